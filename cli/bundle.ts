@@ -1,0 +1,37 @@
+import { copyFile, mkdir } from "node:fs/promises";
+import { join } from "node:path";
+import { build } from "esbuild";
+import { ROOT, readWranglerConfig, requirePackage } from "./project.ts";
+
+/** Writes all that the encoder needs besides Node and FFmpeg, and gives the file to run. Both hosts run this bundle. */
+export async function bundleEncoder(folder: string): Promise<string> {
+  const outfile = join(folder, "server.mjs");
+  await mkdir(folder, { recursive: true });
+  await copyFile(requirePackage.resolve("dejavu-fonts-ttf/ttf/DejaVuSans.ttf"), join(folder, "font.ttf"));
+  await build({
+    entryPoints: [join(ROOT, "container/server.ts")],
+    outfile,
+    bundle: true,
+    platform: "node",
+    format: "esm",
+    target: "node24",
+    // CommonJS dependencies call require() for Node's own modules.
+    banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
+  });
+  return outfile;
+}
+
+export async function bundleWorker(folder: string): Promise<string> {
+  const outfile = join(folder, "worker.mjs");
+  await build({
+    entryPoints: [join(ROOT, readWranglerConfig().main)],
+    outfile,
+    bundle: true,
+    format: "esm",
+    target: "es2024",
+    conditions: ["workerd", "worker", "browser"],
+    external: ["cloudflare:*"],
+    loader: { ".md": "text" },
+  });
+  return outfile;
+}

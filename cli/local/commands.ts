@@ -1,0 +1,69 @@
+import { join } from "node:path";
+import { bundleEncoder } from "../bundle.ts";
+import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
+import { newEncoderToken, newSecrets } from "../secrets.ts";
+import { wrangler } from "../wrangler.ts";
+import { startEncoder } from "./encoder-process.ts";
+import { findBinaries } from "./ffmpeg.ts";
+import { type ServiceOptions, startService } from "./service.ts";
+import { keepVariables } from "./state.ts";
+
+const DEV_ENCODER_URL = "http://127.0.0.1:8788";
+
+function stopOnSignal(stop: () => Promise<void>): void {
+  let isStopping = false;
+  const exit = () => {
+    if (isStopping) return;
+    isStopping = true;
+    void stop().then(() => process.exit(0));
+  };
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
+    // Miniflare's own handlers would exit at once, before anything else had stopped.
+    process.removeAllListeners(signal).on(signal, exit);
+  }
+  // npm runs scripts through a shell, which dies of a signal without passing it on.
+  const parent = process.ppid;
+  if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== parent && exit(), 200);
+}
+
+export async function serve(options: ServiceOptions): Promise<void> {
+  const { url, apiKey, stop } = await startService(options);
+  stopOnSignal(stop);
+  console.log(`
+Kerf is running.
+
+  URL        ${url}
+  API key    ${apiKey}
+  Reference  ${url}/api/docs
+  State      ${options.state}
+
+Upload a video, then compress it:
+
+  export KERF_URL=${url} KERF_API_KEY=${apiKey}
+  curl -H "Authorization: Bearer $KERF_API_KEY" -F file=@video.mp4 $KERF_URL/api/v1/files
+  curl -H "Authorization: Bearer $KERF_API_KEY" -d '{"file_id": "FILE_ID", "preset": "balanced"}' "$KERF_URL/api/v1/jobs?wait=300"
+`);
+}
+
+/** Prepares for a plain `wrangler dev`, and runs the encoder it needs when there is no Docker. */
+export async function runDevEncoder({ workerUrl }: { workerUrl: string }): Promise<void> {
+  const fresh = { ...newSecrets(), KERF_ENCODER_URLS: DEV_ENCODER_URL, KERF_ENCODER_TOKEN: newEncoderToken() };
+  const variables = await keepVariables(join(ROOT, ".dev.vars"), fresh);
+  const database = readWranglerConfig().d1_databases[0].database_name;
+  const migrated = await wrangler(["d1", "migrations", "apply", database, "--local", "--force"]);
+  if (!migrated.ok) throw new UsageError(`Could not migrate the local database.\n${migrated.stderr}`);
+
+  const workFolder = join(ROOT, ".wrangler/encoder");
+  const encoder = await startEncoder({
+    bundle: await bundleEncoder(workFolder),
+    binaries: await findBinaries(),
+    token: variables.KERF_ENCODER_TOKEN,
+    port: Number(new URL(variables.KERF_ENCODER_URLS).port),
+    workerUrl,
+    workFolder,
+  });
+  stopOnSignal(encoder.stop);
+  console.log(
+    `The encoder is running. Start \`npx wrangler dev\` beside it, and use the API key ${variables.KERF_API_KEY}`,
+  );
+}

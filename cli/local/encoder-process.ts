@@ -1,0 +1,76 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import { UsageError } from "../project.ts";
+import type { Binaries } from "./ffmpeg.ts";
+
+type Settings = {
+  bundle: string;
+  binaries: Binaries;
+  token: string;
+  workerUrl: string;
+  workFolder: string;
+  port?: number;
+};
+export type EncoderProcess = { url: string; stop(): Promise<void> };
+
+const RESTART_DELAY_MS = 200;
+
+/** Each encoder leads a process group, so that its FFmpegs go when it does, however it went. */
+function killGroup(child: ChildProcess): void {
+  try {
+    if (child.pid && process.platform !== "win32") process.kill(-child.pid, "SIGKILL");
+    else child.kill("SIGKILL");
+  } catch {
+    // Already gone.
+  }
+}
+
+/** Runs the encoder's bundle on loopback, and starts it again on the same port whenever it dies. */
+export async function startEncoder(settings: Settings): Promise<EncoderProcess> {
+  let port = settings.port ?? 0;
+  let stopping = false;
+
+  function spawnEncoder(): ChildProcess {
+    const { PATH, HOME, SystemRoot, KERF_FONT_PATH } = process.env;
+    const spawned = fork(settings.bundle, {
+      detached: process.platform !== "win32",
+      execArgv: [],
+      stdio: ["ignore", "inherit", "inherit", "ipc"],
+      // Not the launcher's environment, which may hold the operator's key.
+      env: {
+        ...{ PATH, HOME, SystemRoot, KERF_FONT_PATH, ...settings.binaries },
+        KERF_ENCODER_HOST: "127.0.0.1",
+        KERF_ENCODER_PORT: `${port}`,
+        KERF_ENCODER_TOKEN: settings.token,
+        KERF_WORKER_URL: settings.workerUrl,
+        KERF_WORK_DIR: settings.workFolder,
+      },
+    });
+    return spawned.once("exit", () => killGroup(spawned));
+  }
+
+  let child = spawnEncoder();
+  const [ready] = await Promise.race([once(child, "message"), once(child, "exit").then(() => [null])]);
+  if (!ready) throw new UsageError("The encoder did not start; its error is above.");
+  port = ready.port;
+
+  const supervised = (async () => {
+    for (;;) {
+      await once(child, "exit");
+      if (!stopping) await sleep(RESTART_DELAY_MS);
+      if (stopping) return;
+      console.error("An encoder stopped. Starting it again.");
+      child = spawnEncoder();
+    }
+  })();
+
+  return {
+    url: `http://127.0.0.1:${port}`,
+    stop() {
+      stopping = true;
+      killGroup(child);
+      return supervised;
+    },
+  };
+}

@@ -1,0 +1,76 @@
+import { readdir, readFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
+
+type Settings = { bundle: string; host: string; port: number; dataFolder: string; variables: Record<string, string> };
+export type Runtime = { sweep(): Promise<void>; stop(): Promise<void> };
+
+/** Stored data is filed under this name, so it must not follow the names in wrangler.toml, which people edit. */
+const STORAGE_NAME = "kerf";
+
+/** Applies each new migration atomically, keeping the same record of them as wrangler does. */
+async function migrate(miniflare: Miniflare): Promise<void> {
+  const db = await miniflare.getD1Database("DB");
+  await db.exec(
+    "create table if not exists d1_migrations (id integer primary key autoincrement, name text unique, applied_at timestamp default current_timestamp not null)",
+  );
+  const { results } = await db.prepare("select name from d1_migrations").all<{ name: string }>();
+  const applied = results.map(({ name }: { name: string }) => name);
+  const folder = join(ROOT, "migrations");
+  const known = (await readdir(folder)).filter((name) => name.endsWith(".sql")).sort();
+  if (applied.some((name: string) => !known.includes(name))) {
+    throw new UsageError(
+      "This state folder was written by a later version of Kerf. Update Kerf, or use another --state.",
+    );
+  }
+  for (const name of known.filter((candidate) => !applied.includes(candidate))) {
+    const statements = (await readFile(join(folder, name), "utf8")).split("--> statement-breakpoint");
+    await db.batch([
+      ...statements.map((sql) => db.prepare(sql)),
+      db.prepare("insert into d1_migrations (name) values (?)").bind(name),
+    ]);
+  }
+}
+
+/**
+ * Runs the Worker in workerd through Miniflare, the engine inside `wrangler dev`. That command is made for editing:
+ * it restarts the Worker when a file changes, fires no cron, and serves a storage explorer that asks for no key.
+ */
+export async function startRuntime({ bundle, host, port, dataFolder, variables }: Settings): Promise<Runtime> {
+  const config = readWranglerConfig();
+  const objects = config.durable_objects.bindings.map(({ name, class_name }) => [
+    name,
+    { className: class_name, useSQLite: true },
+  ]);
+  const miniflare = new Miniflare(
+    convertV4MiniflareOptions({
+      name: STORAGE_NAME,
+      host,
+      port,
+      cf: false,
+      telemetry: { enabled: false },
+      resourcePersistencePath: dataFolder,
+      modulesRoot: dirname(bundle),
+      modules: [{ type: "ESModule", path: bundle }],
+      compatibilityDate: config.compatibility_date,
+      bindings: variables,
+      d1Databases: { DB: STORAGE_NAME },
+      r2Buckets: { BUCKET: STORAGE_NAME },
+      durableObjects: Object.fromEntries(objects),
+    }),
+  );
+  try {
+    await miniflare.ready;
+    await migrate(miniflare);
+  } catch (error) {
+    await miniflare.dispose().catch(() => {});
+    throw error;
+  }
+  return {
+    async sweep() {
+      await (await miniflare.getWorker()).scheduled({ scheduledTime: new Date() });
+    },
+    stop: () => miniflare.dispose(),
+  };
+}

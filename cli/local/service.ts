@@ -1,0 +1,88 @@
+import { once } from "node:events";
+import { type AddressInfo, createServer } from "node:net";
+import { join, resolve } from "node:path";
+import { bundleEncoder, bundleWorker } from "../bundle.ts";
+import { UsageError } from "../project.ts";
+import { newEncoderToken, newSecrets } from "../secrets.ts";
+import { startEncoder } from "./encoder-process.ts";
+import { findBinaries } from "./ffmpeg.ts";
+import { startRuntime } from "./runtime.ts";
+import { keepVariables, lockState } from "./state.ts";
+
+export type ServiceOptions = { port: number; host: string; state: string; encoders: number };
+export type Service = { url: string; apiKey: string; stop(): Promise<void> };
+
+const DEFAULT_SWEEP_SECONDS = 60;
+
+/** Encoders must be told the Worker's port before it starts, so port 0 is settled here. */
+async function claimPort(host: string, port: number): Promise<number> {
+  const server = createServer().listen(port, host);
+  await once(server, "listening").catch((error: NodeJS.ErrnoException) => {
+    const cause = error.code === "EADDRINUSE" ? "it is in use. Choose another with --port" : error.message;
+    throw new UsageError(`Cannot listen on port ${port} of ${host}: ${cause}.`);
+  });
+  const claimed = (server.address() as AddressInfo).port;
+  await once(server.close(), "close");
+  return claimed;
+}
+
+function urlOf(host: string, port: number): string {
+  const reachable = host === "0.0.0.0" || host === "::" ? "127.0.0.1" : host;
+  return `http://${reachable.includes(":") ? `[${reachable}]` : reachable}:${port}`;
+}
+
+/** Starts the whole of Kerf on this machine, with everything it stores in `options.state`. */
+export async function startService(options: ServiceOptions, env = process.env): Promise<Service> {
+  const state = resolve(options.state);
+  await using started = new AsyncDisposableStack();
+  started.adopt(await lockState(state), (lock) => lock.release());
+
+  const port = await claimPort(options.host, options.port);
+  const url = urlOf(options.host, port);
+  const build = join(state, "build");
+  const [binaries, encoderBundle, workerBundle, secrets] = await Promise.all([
+    findBinaries(env),
+    bundleEncoder(build),
+    bundleWorker(build),
+    keepVariables(join(state, "secrets.env"), newSecrets()),
+  ]);
+
+  const token = newEncoderToken();
+  const encoderUrls: string[] = [];
+  for (let index = 0; index < options.encoders; index++) {
+    const workFolder = join(state, "work", `${index}`);
+    const encoder = await startEncoder({ bundle: encoderBundle, binaries, token, workerUrl: url, workFolder });
+    encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
+  }
+
+  const given = Object.entries(env).flatMap(([name, value]) =>
+    name.startsWith("KERF_") && value ? [[name, value] as const] : [],
+  );
+  const variables = {
+    ...secrets,
+    ...Object.fromEntries(given),
+    KERF_ENCODER_URLS: encoderUrls.join(),
+    KERF_ENCODER_TOKEN: token,
+  };
+  const runtime = await startRuntime({
+    bundle: workerBundle,
+    host: options.host,
+    port,
+    dataFolder: join(state, "data"),
+    variables,
+  });
+  started.defer(() => runtime.stop());
+
+  const health = await fetch(`${url}/health`);
+  if (!health.ok) throw new UsageError(((await health.json()) as { message: string }).message);
+  // The first sweep takes up the work that was in hand when the service last stopped.
+  await runtime.sweep();
+  const sweepMs = Number(env.KERF_SWEEP_SECONDS ?? DEFAULT_SWEEP_SECONDS) * 1000;
+  started.adopt(
+    setInterval(() => runtime.sweep().catch(console.error), sweepMs),
+    clearInterval,
+  );
+
+  const running = started.move();
+  return { url, apiKey: variables.KERF_API_KEY, stop: () => running.disposeAsync() };
+}

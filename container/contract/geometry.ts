@@ -1,0 +1,35 @@
+import { KerfError } from "./errors.ts";
+import { MAX_SIDE_PIXELS } from "./limits.ts";
+import { parseResolution } from "./values.ts";
+
+export type Size = { width: number; height: number };
+
+const evenDown = (value: number) => Math.max(2, Math.floor(value / 2) * 2);
+const nearestEven = (value: number) => Math.max(2, Math.round(value / 2) * 2);
+
+/** 4:2:0 video has no odd sizes. Rounding down keeps a picture inside the box it was given. */
+export const evenSize = (size: Size): Size => ({ width: evenDown(size.width), height: evenDown(size.height) });
+
+export const sameSize = (a: Size, b: Size) => a.width === b.width && a.height === b.height;
+
+/** The largest even size of the same shape inside the box. A side left out is free. */
+export function contain(size: Size, box: Partial<Size>): Size {
+  const width = box.width === undefined ? Infinity : evenDown(box.width);
+  const height = box.height === undefined ? Infinity : evenDown(box.height);
+  const factor = Math.min(width / size.width, height / size.height);
+  const fitted = { width: nearestEven(size.width * factor), height: nearestEven(size.height * factor) };
+  if (Math.max(fitted.width, fitted.height) > MAX_SIDE_PIXELS) {
+    throw new KerfError(
+      "VIDEO_006",
+      `The result would be ${fitted.width}x${fitted.height}, and a side may be at most ${MAX_SIDE_PIXELS} pixels.`,
+    );
+  }
+  return fitted;
+}
+
+export function atResolution(size: Size, text: string | undefined): Size {
+  const resolution = text === undefined ? null : parseResolution(text);
+  if (!resolution) return { width: size.width, height: size.height };
+  if (!("shortSide" in resolution)) return contain(size, resolution);
+  return contain(size, size.width < size.height ? { width: resolution.shortSide } : { height: resolution.shortSide });
+}

@@ -1,0 +1,13 @@
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+export const GIB = 1024 * MIB;
+
+export const MAX_OPERATIONS = 50;
+export const MAX_MERGED_FILES = 100;
+export const MAX_SIDE_PIXELS = 8192;
+export const MAX_DURATION_SECONDS = 12 * 60 * 60;
+export const MAX_THUMBNAILS = 200;
+/** Every output becomes a file record, and a job's records are written in one D1 batch. */
+export const MAX_OUTPUTS = 500;
+export const MAX_ANIMATION_SECONDS = 120;
+export const MAX_SUBTITLE_BYTES = 16 * MIB;

@@ -1,0 +1,105 @@
+import { z } from "zod";
+import type { Size } from "./geometry.ts";
+
+// Media info is stored with every file version. A field added later must be optional.
+
+const name = z.string().max(64);
+const ratio = z.tuple([z.number(), z.number()]);
+export type Ratio = z.infer<typeof ratio>;
+
+const videoInfoSchema = z.object({
+  index: z.int(),
+  codec: name,
+  profile: name.nullable(),
+  /** As displayed: after rotation, with square pixels. */
+  width: z.int(),
+  height: z.int(),
+  storedWidth: z.int(),
+  storedHeight: z.int(),
+  /** Clockwise. */
+  rotationDegrees: z.number(),
+  mirrored: z.boolean(),
+  squarePixels: z.boolean(),
+  variableSize: z.boolean(),
+  interlaced: z.boolean(),
+  pixelFormat: name,
+  /** FFmpeg's names; "unknown" where the file has no tag. */
+  colour: z.object({ matrix: name, primaries: name, transfer: name, fullRange: z.boolean() }),
+  hdr: z.enum(["hlg", "pq"]).nullable(),
+  dolbyVisionProfile: z.int().nullable(),
+  /** Measured from the packets, since headers often give nonsense. */
+  frameRate: ratio,
+  constantRate: z.boolean(),
+  /** Frames that are shown. An edit list hides others. */
+  frameCount: z.int(),
+  hiddenFrameCount: z.int(),
+  timeBase: ratio,
+  durationSeconds: z.number(),
+  lastFrameSeconds: z.number(),
+  longestFrameSeconds: z.number(),
+  keyframeGapSeconds: z.number(),
+  /** How far before a time to seek, so as to be sure of decoding the frame shown then. */
+  seekMarginSeconds: z.number(),
+  reorderDepth: z.int(),
+  /** False where packets carry only a decode time, as in AVI. */
+  hasPresentationTimes: z.boolean(),
+});
+export type VideoInfo = z.infer<typeof videoInfoSchema>;
+
+const audioInfoSchema = z.object({
+  index: z.int(),
+  codec: name,
+  channels: z.int(),
+  layout: name.nullable(),
+  sampleRate: z.int(),
+  bitrate: z.int(),
+  startSeconds: z.number(),
+  endSeconds: z.number(),
+});
+export type AudioInfo = z.infer<typeof audioInfoSchema>;
+
+const streamInfoSchema = z.object({
+  index: z.int(),
+  type: z.enum(["video", "audio", "text_subtitles", "bitmap_subtitles", "cover_art", "data"]),
+  codec: name,
+  language: name.nullable(),
+});
+export type StreamInfo = z.infer<typeof streamInfoSchema>;
+
+export const mediaKindSchema = z.enum(["video", "audio", "image", "subtitles"]);
+
+export const mediaInfoSchema = z.object({
+  kind: mediaKindSchema,
+  /** The usual extension of what the content is, whatever the file is called. */
+  format: name,
+  sha256: z.string().regex(/^[0-9a-f]{64}$/),
+  durationSeconds: z.number(),
+  /** The container time of the first shown frame. Every other time counts from here. */
+  originSeconds: z.number(),
+  /** The clock restarts or jumps, as in transport streams joined end to end. */
+  discontinuous: z.boolean(),
+  hasLocation: z.boolean(),
+  video: videoInfoSchema.nullable(),
+  audio: audioInfoSchema.nullable(),
+  streams: z.array(streamInfoSchema).max(256),
+});
+export type MediaInfo = z.infer<typeof mediaInfoSchema>;
+
+/** What an operation must know of the media before it, to say whether it can apply. */
+export type Shape = {
+  kind: MediaInfo["kind"];
+  durationSeconds: number;
+  picture: Size | null;
+  hasAudio: boolean;
+  dolbyVisionProfile?: number | null;
+};
+
+export function shapeOf(info: MediaInfo): Shape {
+  return {
+    kind: info.kind,
+    durationSeconds: info.durationSeconds,
+    picture: info.video && { width: info.video.width, height: info.video.height },
+    hasAudio: info.audio !== null,
+    dolbyVisionProfile: info.video?.dolbyVisionProfile,
+  };
+}

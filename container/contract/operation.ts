@@ -1,0 +1,86 @@
+import { z } from "zod";
+import { KerfError } from "./errors.ts";
+import type { Size } from "./geometry.ts";
+import type { Shape } from "./media.ts";
+import { formatSeconds } from "./values.ts";
+
+export type OperationContract<Schema extends z.ZodType, Parsed = z.output<Schema>> = {
+  schema: Schema;
+  /** A transform changes the video and hands it on. An extract adds an output and hands on what it was given. */
+  role: "transform" | "extract";
+  /** The other files it reads. */
+  inputs?(operation: Parsed): string[];
+  /** The media after this step. Throws a KerfError when the step cannot apply. */
+  yields(operation: Parsed, media: Shape, input: (fileId: string) => Shape): Shape;
+};
+
+export function defineOperation<Schema extends z.ZodType>(contract: OperationContract<Schema>) {
+  return contract;
+}
+
+export function operationSchema<const Type extends string, Fields extends z.ZodRawShape>(
+  type: Type,
+  description: string,
+  fields: Fields,
+) {
+  return z.strictObject({ type: z.literal(type), ...fields }).describe(description);
+}
+
+type Context = z.RefinementCtx<unknown>;
+
+export function refuse(context: Context, field: string, message: string): void {
+  context.addIssue({ code: "custom", path: [field], message });
+}
+
+export function atMostOne<Value extends object>(value: Value, fields: (keyof Value & string)[], context: Context) {
+  const [first, second] = fields.filter((field) => value[field] !== undefined);
+  if (second) refuse(context, second, `cannot be combined with ${first}; give one of them`);
+}
+
+export function atLeastOne<Value extends object>(value: Value, fields: (keyof Value & string)[], context: Context) {
+  if (fields.every((field) => value[field] === undefined)) {
+    context.addIssue({ code: "custom", message: `give ${fields.join(" or ")}` });
+  }
+}
+
+const KIND_NAMES = { video: "a video", audio: "audio only", image: "a still image", subtitles: "a subtitle file" };
+
+export function lacks(what: string, media: Shape, subject = "the file"): KerfError {
+  return new KerfError("VIDEO_005", `This needs ${what}, but ${subject} is ${KIND_NAMES[media.kind]}.`);
+}
+
+export function needVideoOrAudio(media: Shape, subject?: string): void {
+  if (media.kind !== "video" && media.kind !== "audio") throw lacks("video or audio", media, subject);
+}
+
+/** Profile 5 has no base layer that an ordinary decoder shows in true colours. */
+export function refuseUndecodableColour(dolbyVisionProfile: number | null | undefined): void {
+  if (dolbyVisionProfile !== 5) return;
+  throw new KerfError(
+    "VIDEO_006",
+    "The video is Dolby Vision profile 5, which would come out purple and green. Export it as HDR10, HLG or profile 8.",
+  );
+}
+
+export function needPicture(media: Shape): Size {
+  if (!media.picture) throw lacks("a video stream", media);
+  refuseUndecodableColour(media.dolbyVisionProfile);
+  return media.picture;
+}
+
+export function needVideo(media: Shape): Size {
+  if (media.kind !== "video") throw lacks("a video stream", media);
+  return needPicture(media);
+}
+
+export function needAudio(media: Shape, subject = "the file"): void {
+  if (!media.hasAudio) throw new KerfError("VIDEO_005", `This needs an audio stream, but ${subject} has none.`);
+}
+
+export function needStartWithin(startSeconds: number, media: Shape): void {
+  if (startSeconds < media.durationSeconds) return;
+  throw new KerfError(
+    "VIDEO_006",
+    `The start, ${formatSeconds(startSeconds)}, is not before the end of the media at ${formatSeconds(media.durationSeconds)}.`,
+  );
+}

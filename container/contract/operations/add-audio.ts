@@ -1,0 +1,22 @@
+import { container } from "../formats.ts";
+import { defineOperation, lacks, needAudio, operationSchema } from "../operation.ts";
+import { choice, fileId } from "../values.ts";
+
+export const addAudio = defineOperation({
+  schema: operationSchema("add_audio", "Replace the sound with another file's, copying the video", {
+    audio_file_id: fileId,
+    length: choice(["video", "shortest"])
+      .default("video")
+      .describe("Pad or cut the sound to the video, or end with the shorter of the two"),
+    format: container.optional(),
+  }),
+  role: "transform",
+  inputs: (operation) => [operation.audio_file_id],
+  yields(operation, media, input) {
+    if (media.kind !== "video") throw lacks("a video stream", media);
+    const sound = input(operation.audio_file_id);
+    needAudio(sound, "audio_file_id");
+    const limitSeconds = operation.length === "shortest" ? sound.durationSeconds : Infinity;
+    return { ...media, hasAudio: true, durationSeconds: Math.min(media.durationSeconds, limitSeconds) };
+  },
+});

@@ -1,0 +1,49 @@
+import type { z } from "zod";
+import { CONTAINERS, container, type Speed, VIDEO_CODEC_ALIASES, type VideoCodec } from "../formats.ts";
+import { atResolution, type Size } from "../geometry.ts";
+import { defineOperation, needVideo, operationSchema, refuse } from "../operation.ts";
+import { choice, resolution } from "../values.ts";
+import { crf } from "./transcode.ts";
+
+type Settings = { codec: VideoCodec; crf: number | undefined; speed: Speed };
+
+const PRESETS = {
+  fast: { codec: "h264", crf: 26, speed: "veryfast" },
+  balanced: { codec: "h265", crf: 26, speed: "fast" },
+  quality: { codec: "h265", crf: 22, speed: "medium" },
+} satisfies Record<string, Settings>;
+
+/** These may also stand at the top level of a job request. */
+export const compressionFields = {
+  codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES).optional().describe("Default h265"),
+  preset: choice(["fast", "balanced", "quality"]).optional().describe("Overrides codec and crf"),
+  crf: crf.optional(),
+  resolution: resolution.optional(),
+  format: container.optional(),
+};
+
+const fields = operationSchema("compress", "Make the video smaller", compressionFields);
+
+export function compressionSettings(operation: z.output<typeof fields>): Settings {
+  if (operation.preset) return PRESETS[operation.preset];
+  const fitsFormat = !operation.format || CONTAINERS[operation.format].video.includes("h265");
+  const codec = operation.codec ?? (fitsFormat ? "h265" : operation.format === "webm" ? "av1" : "h264");
+  return { codec, crf: operation.crf, speed: codec === "h265" ? "fast" : "medium" };
+}
+
+/** Compressing never enlarges the picture. */
+export function compressedSize(picture: Size, wanted: string | undefined): Size {
+  const size = atResolution(picture, wanted);
+  return size.width < picture.width ? size : picture;
+}
+
+export const compress = defineOperation({
+  schema: fields.superRefine((operation, context) => {
+    const { codec } = compressionSettings(operation);
+    if (operation.format && !CONTAINERS[operation.format].video.includes(codec)) {
+      refuse(context, "format", `${operation.format} cannot hold ${codec}; use mkv or mp4`);
+    }
+  }),
+  role: "transform",
+  yields: (operation, media) => ({ ...media, picture: compressedSize(needVideo(media), operation.resolution) }),
+});

@@ -1,0 +1,27 @@
+import { z } from "zod";
+import { KerfError } from "../errors.ts";
+import { container } from "../formats.ts";
+import { evenSize } from "../geometry.ts";
+import { defineOperation, needVideo, operationSchema } from "../operation.ts";
+import { pixels } from "../values.ts";
+
+export const crop = defineOperation({
+  schema: operationSchema("crop", "Keep a rectangle of the displayed picture", {
+    x: z.int().min(0).optional().describe("Left edge. Default: centred"),
+    y: z.int().min(0).optional().describe("Top edge. Default: centred"),
+    width: pixels,
+    height: pixels,
+    format: container.optional(),
+  }),
+  role: "transform",
+  yields({ x = 0, y = 0, width, height }, media) {
+    const picture = needVideo(media);
+    if (x + width > picture.width || y + height > picture.height) {
+      throw new KerfError(
+        "VIDEO_006",
+        `A ${width}x${height} rectangle at ${x},${y} reaches outside the ${picture.width}x${picture.height} picture.`,
+      );
+    }
+    return { ...media, picture: evenSize({ width, height }) };
+  },
+});

@@ -1,0 +1,23 @@
+import { z } from "zod";
+import { MAX_ANIMATION_SECONDS } from "../limits.ts";
+import { atMostOne, defineOperation, needStartWithin, needVideo, operationSchema } from "../operation.ts";
+import { length, pixels, resolution, time } from "../values.ts";
+
+export const gif = defineOperation({
+  schema: operationSchema("gif", "Make a looping GIF with its own palette", {
+    start: time.default(0),
+    duration: length
+      .refine((seconds) => seconds <= MAX_ANIMATION_SECONDS, `must be at most ${MAX_ANIMATION_SECONDS} seconds`)
+      .optional()
+      .describe("Default 5"),
+    fps: z.number().min(1).max(50).default(10),
+    resolution: resolution.optional(),
+    width: pixels.optional().describe("Default 480, or the picture's width if that is less"),
+  }).superRefine((operation, context) => atMostOne(operation, ["resolution", "width"], context)),
+  role: "extract",
+  yields(operation, media) {
+    needVideo(media);
+    needStartWithin(operation.start, media);
+    return media;
+  },
+});

@@ -1,0 +1,84 @@
+import { z } from "zod";
+import { KerfError } from "../errors.ts";
+import type { Shape } from "../media.ts";
+import type { OperationContract } from "../operation.ts";
+import { lowerCase } from "../values.ts";
+import { addAudio } from "./add-audio.ts";
+import { compress } from "./compress.ts";
+import { crop } from "./crop.ts";
+import { extractAudio } from "./extract-audio.ts";
+import { gif } from "./gif.ts";
+import { merge } from "./merge.ts";
+import { normalizeAudio } from "./normalize-audio.ts";
+import { preview } from "./preview.ts";
+import { removeAudio } from "./remove-audio.ts";
+import { resize } from "./resize.ts";
+import { rotate } from "./rotate.ts";
+import { storyboard } from "./storyboard.ts";
+import { subtitles } from "./subtitles.ts";
+import { thumbnail } from "./thumbnail.ts";
+import { transcode } from "./transcode.ts";
+import { trim } from "./trim.ts";
+import { trimEnd } from "./trim-end.ts";
+import { watermark } from "./watermark.ts";
+
+export const CONTRACTS = {
+  transcode,
+  compress,
+  resize,
+  crop,
+  rotate,
+  trim,
+  trim_end: trimEnd,
+  watermark,
+  subtitles,
+  add_audio: addAudio,
+  remove_audio: removeAudio,
+  normalize_audio: normalizeAudio,
+  merge,
+  thumbnail,
+  gif,
+  preview,
+  storyboard,
+  extract_audio: extractAudio,
+};
+
+export type OperationType = keyof typeof CONTRACTS;
+type AnySchema = (typeof CONTRACTS)[OperationType]["schema"];
+export type Operation = z.output<AnySchema>;
+export type OperationOf<Type extends OperationType> = Extract<Operation, { type: Type }>;
+
+const withLowerCaseType = (value: unknown) =>
+  typeof value === "object" && value !== null && "type" in value ? { ...value, type: lowerCase(value.type) } : value;
+
+export const anyOperation = z.preprocess(
+  withLowerCaseType,
+  z.discriminatedUnion("type", Object.values(CONTRACTS).map(({ schema }) => schema) as [AnySchema, ...AnySchema[]], {
+    error: `expected an operation whose type is one of ${Object.keys(CONTRACTS).join(", ")}`,
+  }),
+);
+
+export function contractOf(operation: Operation): OperationContract<z.ZodType, Operation> {
+  return CONTRACTS[operation.type];
+}
+
+/** The other files these operations read, each named once. */
+export function inputsOf(operations: Operation[]): string[] {
+  return [...new Set(operations.flatMap((operation) => contractOf(operation).inputs?.(operation) ?? []))];
+}
+
+/** Throws for the first operation that cannot apply, naming its place in the list. */
+export function checkChain(operations: Operation[], source: Shape, input: (fileId: string) => Shape): void {
+  let media = source;
+  for (const [position, operation] of operations.entries()) {
+    try {
+      media = contractOf(operation).yields(operation, media, input);
+    } catch (error) {
+      if (!(error instanceof KerfError)) throw error;
+      const field = `operations[${position}]`;
+      throw new KerfError(error.code, `${field} (${operation.type}): ${error.message}`, {
+        details: [{ field, message: error.message }],
+      });
+    }
+  }
+}

@@ -1,0 +1,33 @@
+import { z } from "zod";
+import { KerfError } from "../errors.ts";
+import { container } from "../formats.ts";
+import { evenSize } from "../geometry.ts";
+import { MAX_DURATION_SECONDS, MAX_MERGED_FILES } from "../limits.ts";
+import { defineOperation, needVideoOrAudio, operationSchema, refuseUndecodableColour } from "../operation.ts";
+import { fileId } from "../values.ts";
+
+export const merge = defineOperation({
+  schema: operationSchema("merge", "Append other files, fitted and padded to the first picture", {
+    file_ids: z.array(fileId).min(1).max(MAX_MERGED_FILES),
+    format: container.optional(),
+  }),
+  role: "transform",
+  inputs: (operation) => operation.file_ids,
+  yields(operation, media, input) {
+    needVideoOrAudio(media);
+    for (const id of operation.file_ids) needVideoOrAudio(input(id), `file ${id}`);
+    const parts = [media, ...operation.file_ids.map(input)];
+    for (const part of parts) refuseUndecodableColour(part.dolbyVisionProfile);
+    const durationSeconds = parts.reduce((sum, part) => sum + part.durationSeconds, 0);
+    if (durationSeconds > MAX_DURATION_SECONDS) {
+      throw new KerfError("VIDEO_007", "The merged media would be longer than the limit of 12 hours.");
+    }
+    const picture = parts.find((part) => part.picture)?.picture;
+    return {
+      kind: picture ? "video" : "audio",
+      durationSeconds,
+      picture: picture ? evenSize(picture) : null,
+      hasAudio: parts.some((part) => part.hasAudio),
+    };
+  },
+});

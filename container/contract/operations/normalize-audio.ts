@@ -1,0 +1,15 @@
+import { z } from "zod";
+import { container } from "../formats.ts";
+import { defineOperation, needAudio, operationSchema } from "../operation.ts";
+
+export const normalizeAudio = defineOperation({
+  schema: operationSchema("normalize_audio", "Bring the sound to a loudness (EBU R 128), copying the video", {
+    lufs: z.number().min(-70).max(-5).default(-16),
+    format: container.optional(),
+  }),
+  role: "transform",
+  yields(_operation, media) {
+    needAudio(media);
+    return media;
+  },
+});

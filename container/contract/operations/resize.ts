@@ -1,0 +1,24 @@
+import type { z } from "zod";
+import { container } from "../formats.ts";
+import { contain, evenSize, type Size } from "../geometry.ts";
+import { atLeastOne, defineOperation, needVideo, operationSchema } from "../operation.ts";
+import { choice, pixels } from "../values.ts";
+
+const schema = operationSchema("resize", "Scale the picture", {
+  width: pixels.optional(),
+  height: pixels.optional(),
+  fit: choice(["contain", "pad", "cover", "stretch"])
+    .default("contain")
+    .describe("With both sides given: fit inside them, fit and add bars, fill and crop, or distort"),
+  format: container.optional(),
+}).superRefine((operation, context) => atLeastOne(operation, ["width", "height"], context));
+
+export function resizedSize({ width, height, fit }: z.output<typeof schema>, picture: Size): Size {
+  return width && height && fit !== "contain" ? evenSize({ width, height }) : contain(picture, { width, height });
+}
+
+export const resize = defineOperation({
+  schema,
+  role: "transform",
+  yields: (operation, media) => ({ ...media, picture: resizedSize(operation, needVideo(media)) }),
+});

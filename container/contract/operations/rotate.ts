@@ -1,0 +1,17 @@
+import { z } from "zod";
+import { container } from "../formats.ts";
+import { atLeastOne, defineOperation, needVideo, operationSchema } from "../operation.ts";
+import { choice } from "../values.ts";
+
+export const rotate = defineOperation({
+  schema: operationSchema("rotate", "Turn the picture, then mirror it", {
+    degrees: z.int().min(-360).max(360).multipleOf(90).optional().describe("Clockwise, in quarter turns"),
+    flip: choice(["horizontal", "vertical", "both"], { h: "horizontal", v: "vertical" }).optional(),
+    format: container.optional(),
+  }).superRefine((operation, context) => atLeastOne(operation, ["degrees", "flip"], context)),
+  role: "transform",
+  yields({ degrees = 0 }, media) {
+    const { width, height } = needVideo(media);
+    return degrees % 180 === 0 ? media : { ...media, picture: { width: height, height: width } };
+  },
+});

@@ -1,0 +1,17 @@
+import { z } from "zod";
+import { defineOperation, needVideo, operationSchema } from "../operation.ts";
+import { length } from "../values.ts";
+
+export const storyboard = defineOperation({
+  schema: operationSchema("storyboard", "Make sprite sheets, and the WebVTT file that players use to scrub them", {
+    interval: length.optional().describe("Time per tile. Default: whole seconds, for at most 100 tiles"),
+    width: z.int().min(16).max(640).default(160).describe("Of a tile"),
+    columns: z.int().min(1).max(12).default(10),
+    rows: z.int().min(1).max(12).default(10),
+  }),
+  role: "extract",
+  yields(_operation, media) {
+    needVideo(media);
+    return media;
+  },
+});

@@ -1,0 +1,42 @@
+import { z } from "zod";
+import { container } from "../formats.ts";
+import { defineOperation, lacks, needVideo, operationSchema, refuse } from "../operation.ts";
+import { fileId, lowerCase } from "../values.ts";
+
+function isEncoding(label: string): boolean {
+  try {
+    return Boolean(new TextDecoder(label));
+  } catch {
+    return false;
+  }
+}
+
+export const subtitles = defineOperation({
+  schema: operationSchema("subtitles", "Add an SRT or WebVTT file as a track, or draw it into the picture", {
+    subtitle_file_id: fileId,
+    burn: z.boolean().default(false),
+    language: z
+      .preprocess(lowerCase, z.string().regex(/^[a-z]{3}$/, 'expected a three-letter ISO 639-2 code, such as "eng"'))
+      .optional(),
+    encoding: z
+      .string()
+      .max(40)
+      .refine(isEncoding, 'expected the name of a text encoding, such as "windows-1251"')
+      .optional()
+      .describe("Default: detected"),
+    format: container.optional(),
+  }).superRefine((operation, context) => {
+    if (operation.format === "avi" && !operation.burn) {
+      refuse(context, "format", "avi cannot hold a subtitle track; set burn, or use another format");
+    }
+  }),
+  role: "transform",
+  inputs: (operation) => [operation.subtitle_file_id],
+  yields(operation, media, input) {
+    if (operation.burn) needVideo(media);
+    else if (media.kind !== "video") throw lacks("a video stream", media);
+    const file = input(operation.subtitle_file_id);
+    if (file.kind !== "subtitles") throw lacks("an SRT or WebVTT file", file, "subtitle_file_id");
+    return media;
+  },
+});

@@ -1,0 +1,33 @@
+import { z } from "zod";
+import { KerfError } from "../errors.ts";
+import { atResolution } from "../geometry.ts";
+import { MAX_THUMBNAILS } from "../limits.ts";
+import { atMostOne, defineOperation, needPicture, operationSchema } from "../operation.ts";
+import { choice, formatSeconds, length, resolution, time } from "../values.ts";
+
+/** How many of the times 0, interval, 2 × interval… fall inside the media. */
+export const countAtInterval = (durationSeconds: number, intervalSeconds: number) =>
+  Math.max(1, Math.ceil(durationSeconds / intervalSeconds - 1e-6));
+
+export const thumbnail = defineOperation({
+  schema: operationSchema("thumbnail", "Take still pictures. With no time given, one frame that is not black", {
+    timestamp: time.optional(),
+    count: z.int().min(1).max(MAX_THUMBNAILS).optional().describe("This many, evenly spread"),
+    interval: length.optional().describe("One at 0 and then at every interval"),
+    resolution: resolution.optional(),
+    format: choice(["jpg", "jpeg", "png", "webp", "gif", "avif", "svg"]).default("jpg"),
+  }).superRefine((operation, context) => atMostOne(operation, ["timestamp", "count", "interval"], context)),
+  role: "extract",
+  yields({ interval, resolution }, media) {
+    atResolution(needPicture(media), resolution);
+    const count = interval ? countAtInterval(media.durationSeconds, interval) : 1;
+    if (count > MAX_THUMBNAILS) {
+      const least = formatSeconds(Math.ceil((media.durationSeconds / MAX_THUMBNAILS) * 1000) / 1000);
+      throw new KerfError(
+        "VIDEO_006",
+        `That interval gives ${count} thumbnails and the limit is ${MAX_THUMBNAILS}. Use ${least} or more, or a storyboard.`,
+      );
+    }
+    return media;
+  },
+});

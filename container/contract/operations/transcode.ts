@@ -1,0 +1,58 @@
+import { z } from "zod";
+import { AUDIO_CODECS, CONTAINERS, container, SPEEDS, VIDEO_CODEC_ALIASES, VIDEO_CODECS } from "../formats.ts";
+import { atResolution } from "../geometry.ts";
+import { atMostOne, defineOperation, needVideo, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
+import { bitrate, choice, resolution } from "../values.ts";
+
+export const crf = z
+  .int()
+  .min(0)
+  .max(63)
+  .describe("Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1)");
+
+export const ENCODING_FIELDS = ["crf", "bitrate", "max_bitrate", "speed", "resolution", "fps"] as const;
+
+const schema = operationSchema("transcode", "Change the container or codecs, copying the streams that can stay", {
+  format: container.optional(),
+  codec: choice([...VIDEO_CODECS, "copy"], VIDEO_CODEC_ALIASES).optional(),
+  crf: crf.optional(),
+  bitrate: bitrate.optional().describe("Average video bitrate"),
+  max_bitrate: bitrate.optional(),
+  speed: choice(SPEEDS).optional().describe("x264's preset names, mapped for the other codecs. Default medium"),
+  resolution: resolution.optional(),
+  fps: z.number().min(1).max(240).optional(),
+  audio_codec: choice([...AUDIO_CODECS, "copy"], { pcm: "pcm_s16le", libopus: "opus", libmp3lame: "mp3" }).optional(),
+  audio_bitrate: bitrate.optional(),
+  keep_metadata: z.boolean().optional().describe("Keep the source's tags, location included"),
+}).superRefine((operation, context) => {
+  atMostOne(operation, ["crf", "bitrate"], context);
+  const conflict = ENCODING_FIELDS.find((field) => operation[field] !== undefined);
+  if (operation.codec === "copy" && conflict) refuse(context, conflict, "needs an encode, but codec is copy");
+  if (operation.audio_codec === "copy" && operation.audio_bitrate) {
+    refuse(context, "audio_bitrate", "needs an encode, but audio_codec is copy");
+  }
+  if ((operation.bitrate ?? 0) > (operation.max_bitrate ?? Infinity)) {
+    refuse(context, "max_bitrate", "is below bitrate");
+  }
+  if (!operation.format) return;
+  const { video, audio } = CONTAINERS[operation.format];
+  for (const [field, held] of [
+    ["codec", video],
+    ["audio_codec", audio],
+  ] as const) {
+    const codec = operation[field];
+    if (codec && codec !== "copy" && !held.includes(codec)) {
+      refuse(context, field, `${operation.format} cannot hold ${codec}; use mkv or mp4`);
+    }
+  }
+});
+
+export const transcode = defineOperation({
+  schema,
+  role: "transform",
+  yields(operation, media) {
+    needVideoOrAudio(media);
+    if (!operation.resolution) return media;
+    return { ...media, picture: atResolution(needVideo(media), operation.resolution) };
+  },
+});

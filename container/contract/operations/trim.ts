@@ -1,0 +1,40 @@
+import type { z } from "zod";
+import { container } from "../formats.ts";
+import {
+  atLeastOne,
+  atMostOne,
+  defineOperation,
+  needStartWithin,
+  needVideoOrAudio,
+  operationSchema,
+  refuse,
+} from "../operation.ts";
+import { length, time } from "../values.ts";
+
+const schema = operationSchema("trim", "Keep exactly the frames whose time is in [start, end)", {
+  start: time.optional().describe("Default 0"),
+  duration: length.optional(),
+  end: time.optional().describe("Default: the end of the media"),
+  format: container.optional(),
+}).superRefine((operation, context) => {
+  atLeastOne(operation, ["start", "duration", "end"], context);
+  atMostOne(operation, ["duration", "end"], context);
+  if (operation.end !== undefined && operation.end <= (operation.start ?? 0)) {
+    refuse(context, "end", "must be after start");
+  }
+});
+
+export function trimWindow({ start = 0, duration, end }: z.output<typeof schema>) {
+  return { startSeconds: start, endSeconds: end ?? start + (duration ?? Infinity) };
+}
+
+export const trim = defineOperation({
+  schema,
+  role: "transform",
+  yields(operation, media) {
+    const { startSeconds, endSeconds } = trimWindow(operation);
+    needVideoOrAudio(media);
+    needStartWithin(startSeconds, media);
+    return { ...media, durationSeconds: Math.min(endSeconds, media.durationSeconds) - startSeconds };
+  },
+});

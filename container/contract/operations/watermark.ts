@@ -1,0 +1,51 @@
+import { z } from "zod";
+import { container } from "../formats.ts";
+import { MAX_SIDE_PIXELS } from "../limits.ts";
+import { atLeastOne, atMostOne, defineOperation, lacks, needVideo, operationSchema } from "../operation.ts";
+import { choice, fileId } from "../values.ts";
+
+const POSITIONS = [
+  "top-left",
+  "top",
+  "top-right",
+  "left",
+  "center",
+  "right",
+  "bottom-left",
+  "bottom",
+  "bottom-right",
+] as const;
+
+const POSITION_ALIASES = {
+  ...Object.fromEntries(POSITIONS.map((position) => [position.replace("-", "_"), position])),
+  "top-center": "top",
+  "bottom-center": "bottom",
+  centre: "center",
+} as const;
+
+export const watermark = defineOperation({
+  schema: operationSchema("watermark", "Draw an image or text over the picture", {
+    image_file_id: fileId.optional(),
+    text: z.string().max(500).regex(/\S/, "must not be blank").optional(),
+    position: choice(POSITIONS, POSITION_ALIASES).default("bottom-right"),
+    opacity: z.number().min(0).max(1).default(1),
+    padding: z.int().min(0).max(MAX_SIDE_PIXELS).default(10).describe("Pixels from the edge"),
+    scale: z
+      .number()
+      .gt(0)
+      .max(1)
+      .optional()
+      .describe("An image's width as a share of the picture's, or the text's size as a share of the short side"),
+    format: container.optional(),
+  }).superRefine((operation, context) => {
+    atLeastOne(operation, ["image_file_id", "text"], context);
+    atMostOne(operation, ["image_file_id", "text"], context);
+  }),
+  role: "transform",
+  inputs: ({ image_file_id }) => (image_file_id ? [image_file_id] : []),
+  yields({ image_file_id }, media, input) {
+    needVideo(media);
+    if (image_file_id && !input(image_file_id).picture) throw lacks("an image", input(image_file_id), "image_file_id");
+    return media;
+  },
+});

@@ -1,0 +1,106 @@
+import { z } from "zod";
+import { failureSchema } from "./errors.ts";
+import { MAX_OPERATIONS, MAX_OUTPUTS, MIB } from "./limits.ts";
+import { mediaInfoSchema } from "./media.ts";
+import { anyOperation } from "./operations/index.ts";
+import { warningSchema } from "./warnings.ts";
+
+/**
+ * Raise this when an order may hold something the previous encoder would not understand. During a deploy the old
+ * image then turns the order down, and the job waits for the new one without spending an attempt.
+ */
+export const PROTOCOL_VERSION = 1;
+
+export const ENCODER_PORT = 8080;
+/** The only host a container can reach. The Worker answers for it. */
+export const GATEWAY_HOST = "kerf.internal";
+export const attemptPath = (attempt: Attempt) => `/internal/attempts/${attempt.fileId}/${attempt.token}`;
+
+/** Results go up in parts of this size: above R2's 5 MiB minimum, below the 100 MiB a container may send at once. */
+export const OUTPUT_PART_BYTES = 16 * MIB;
+
+const id = z.string().regex(/^[\w-]{1,64}$/);
+
+/** A name in the encoder's working folder, and beneath the attempt's prefix in R2. */
+export const objectName = z.string().regex(/^[a-z0-9][a-z0-9_.-]{0,63}$/);
+
+const attemptSchema = z.object({ fileId: id, token: id });
+export type Attempt = z.infer<typeof attemptSchema>;
+
+const inputSchema = z.object({
+  fileId: id,
+  sizeBytes: z.int(),
+  /** Null when the file has not been probed yet. */
+  info: mediaInfoSchema.nullable(),
+});
+export type OrderInput = z.infer<typeof inputSchema>;
+
+export const orderSchema = z.object({
+  protocol: z.int(),
+  attempt: attemptSchema,
+  timeoutSeconds: z.number(),
+  source: inputSchema,
+  /** Null asks for a probe of the source and nothing else. */
+  job: z.object({ operations: z.array(anyOperation), inputs: z.array(inputSchema) }).nullable(),
+});
+export type Order = z.infer<typeof orderSchema>;
+
+export const taskStateSchema = z.object({
+  status: z.enum(["queued", "processing", "complete", "failed", "unreachable", "cancelled"]),
+  durationSeconds: z.number().nullable(),
+});
+export type TaskState = z.infer<typeof taskStateSchema>;
+
+export const progressSchema = z.object({
+  percent: z.int().min(0).max(100),
+  tasks: z.array(taskStateSchema).max(MAX_OPERATIONS),
+});
+export type Progress = z.infer<typeof progressSchema>;
+
+export const outputTypeSchema = z.enum(["video", "audio", "image", "storyboard"]);
+export const methodSchema = z.enum(["encoded", "copied", "smart_cut"]);
+
+const outputSchema = z.object({
+  type: outputTypeSchema,
+  /** True for the transformed video, false for an extract. */
+  transformed: z.boolean(),
+  /** The output's objects are in a folder of this name. */
+  folder: objectName,
+  /** The object to download. Any others in the folder are ones it refers to. */
+  entry: objectName,
+  /** Ends the source's name, such as "_thumbnail_03.jpg". */
+  nameSuffix: z.string().regex(/^\w{0,40}\.[a-z0-9]{1,5}$/),
+  method: methodSchema.optional(),
+  info: mediaInfoSchema,
+});
+export type ReportedOutput = z.infer<typeof outputSchema>;
+
+export const reportSchema = z.discriminatedUnion("outcome", [
+  z.object({ outcome: z.literal("probed"), info: mediaInfoSchema }),
+  z.object({
+    outcome: z.literal("finished"),
+    tasks: z.array(taskStateSchema).max(MAX_OPERATIONS),
+    outputs: z.array(outputSchema).max(MAX_OUTPUTS),
+    warnings: z.array(warningSchema).max(100),
+    /** Set when a task failed. The outputs are then those of the tasks before it. */
+    error: failureSchema.nullable(),
+    bytesRead: z.int(),
+  }),
+  /** Nothing could be done, and trying again would not help. */
+  z.object({ outcome: z.literal("refused"), error: failureSchema }),
+  /** The encoder or its connection let the work down; another attempt may succeed. */
+  z.object({ outcome: z.literal("interrupted"), reason: z.string().max(500) }),
+]);
+export type Report = z.infer<typeof reportSchema>;
+export type JobReport = Extract<Report, { outcome: "finished" }>;
+
+export const encoderStatusSchema = z.object({
+  protocol: z.int(),
+  activeOrders: z.int(),
+  idleSeconds: z.number(),
+  ffmpegVersion: z.string(),
+});
+export type EncoderStatus = z.infer<typeof encoderStatusSchema>;
+
+export const storedPartSchema = z.object({ partNumber: z.int().min(1), etag: z.string() });
+export type StoredPart = z.infer<typeof storedPartSchema>;

@@ -1,0 +1,108 @@
+import type { AudioCodec, Container, Speed, VideoCodec } from "../contract/formats.ts";
+import type { Size } from "../contract/geometry.ts";
+import type { MediaInfo, Ratio, Shape } from "../contract/media.ts";
+import type { Warning } from "../contract/warnings.ts";
+import type { Cue } from "../probe/subtitle-text.ts";
+import type { Packet } from "../probe/timing.ts";
+import type { Command } from "./recipe.ts";
+
+export type Source = { url: string; info: MediaInfo };
+
+/** A stretch of a source, in that source's time. With no source it is black, or silence. */
+export type Span = { source: Source | null; startSeconds: number; endSeconds: number };
+
+export type PictureStep =
+  | { kind: "scale"; size: Size }
+  | { kind: "reshape"; filter: string }
+  /** Adds colours of its own, so it comes after tone mapping. `atSeconds` is the source time at timestamp 0. */
+  | { kind: "paint"; filter: (command: Command, atSeconds: number) => string };
+
+export type Clip = Span & {
+  steps: PictureStep[];
+  /** Set once the clip has been cut: the packets of its source, from before its start to after its end. */
+  packets?: Packet[];
+  /** The clip is its source's first so many packets, and can be copied though it ends early. */
+  copiedPackets?: number;
+};
+
+export type Sound = Span & { filters: string[] };
+
+/** Cues are in the edit's time. They are read only if the video is really written. */
+export type SubtitleTrack = { language: string | null; cues: () => Cue[] };
+
+export type VideoSettings = {
+  codec?: VideoCodec | "copy";
+  crf?: number;
+  bitrate?: number;
+  maxBitrate?: number;
+  speed?: Speed;
+};
+export type AudioSettings = { codec?: AudioCodec | "copy"; bitrate?: number; compact?: boolean };
+
+/**
+ * The media as it stands after some transforms, described but not made. Each transform turns one edit into the next,
+ * and only the last is rendered: that is how any chain becomes one decode and one encode.
+ */
+export type Edit = {
+  primary: Source;
+  picture: Size | null;
+  clips: Clip[];
+  sounds: Sound[];
+  subtitles: SubtitleTrack[];
+  /** Null keeps each frame at its own time. */
+  frameRate: Ratio | null;
+  format?: Container;
+  video: VideoSettings;
+  audio: AudioSettings;
+  /** Copy only the streams that browsers play, if the container is meant for them. */
+  forBrowsers: boolean;
+  keepMetadata: boolean;
+  warnings: Warning[];
+};
+
+export const lengthOf = (span: Span) => span.endSeconds - span.startSeconds;
+export const totalLength = (spans: Span[]) => spans.reduce((sum, span) => sum + lengthOf(span), 0);
+export const durationOf = (edit: Edit) => totalLength(edit.picture ? edit.clips : edit.sounds);
+export const wholeOf = (source: Source): Span => ({ source, startSeconds: 0, endSeconds: source.info.durationSeconds });
+
+export function shapeOfEdit(edit: Edit): Shape {
+  const isMedia = edit.primary.info.kind === "video" || edit.primary.info.kind === "audio";
+  return {
+    kind: isMedia && edit.picture ? "video" : edit.primary.info.kind,
+    durationSeconds: durationOf(edit),
+    picture: edit.picture,
+    hasAudio: edit.sounds.length > 0,
+    dolbyVisionProfile: edit.primary.info.video?.dolbyVisionProfile,
+  };
+}
+
+/** Each span with the time it begins at when they are laid end to end. */
+export function placed<T extends Span>(spans: T[]): { span: T; offsetSeconds: number }[] {
+  let offsetSeconds = 0;
+  return spans.map((span) => {
+    const place = { span, offsetSeconds };
+    offsetSeconds += lengthOf(span);
+    return place;
+  });
+}
+
+export const EPSILON_SECONDS = 1e-6;
+
+export function sliceSpans<T extends Span>(spans: T[], fromSeconds: number, toSeconds: number): T[] {
+  return placed(spans)
+    .map(({ span, offsetSeconds }) => ({
+      ...span,
+      startSeconds: span.startSeconds + Math.max(0, fromSeconds - offsetSeconds),
+      endSeconds: Math.min(span.endSeconds, span.startSeconds + toSeconds - offsetSeconds),
+    }))
+    .filter((span) => lengthOf(span) > EPSILON_SECONDS);
+}
+
+export function addSteps(edit: Edit, picture: Size | null, ...steps: PictureStep[]): Edit {
+  return { ...edit, picture, clips: edit.clips.map((clip) => ({ ...clip, steps: [...clip.steps, ...steps] })) };
+}
+
+export const withWarnings = (edit: Edit, ...warnings: Warning[]): Edit => ({
+  ...edit,
+  warnings: [...edit.warnings, ...warnings],
+});

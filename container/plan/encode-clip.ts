@@ -1,0 +1,78 @@
+import type { Ratio } from "../contract/media.ts";
+import { shownTimes } from "../probe/timing.ts";
+import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, type Source } from "./edit.ts";
+import { AUDIO_PREROLL_SECONDS, asNumber, openAt, secondsAt, timeTolerance } from "./input.ts";
+import { pictureFilters } from "./normalize.ts";
+import type { Command } from "./recipe.ts";
+
+/** A clip's frames on their way to an encoder. */
+export type Frames = { args: string[]; frameCount: number; seconds: number };
+
+/** The presentation times, in ticks, of the frames in a clip that has been cut. */
+export function clipTimes({ source, packets, startSeconds, endSeconds }: Clip): number[] {
+  const video = source?.info.video;
+  if (!source || !video || !packets) return [];
+  const tolerance = timeTolerance(video);
+  return shownTimes(packets).filter((pts) => {
+    const seconds = secondsAt(source, pts) + tolerance;
+    return seconds >= startSeconds && seconds < endSeconds;
+  });
+}
+
+/** The label of a clip's decoded picture, with source time `atSeconds` at timestamp 0. */
+export function openPicture(command: Command, clip: Clip, atSeconds: number, prerollSeconds = 0): string {
+  const video = clip.source?.info.video;
+  if (clip.source && video) return `[${command.input(openAt(clip.source, atSeconds, prerollSeconds))}:${video.index}]`;
+  return command.filter("", ["color=black:size=16x16"]);
+}
+
+/** A time to sample a clip's picture from: on a tick, so that no rounding moves it, and not past the last frame. */
+export function sampleTime({ source }: Clip, seconds: number): number {
+  const video = source?.info.video;
+  if (!video) return seconds;
+  const tick = asNumber(video.timeBase);
+  return Math.floor((Math.min(seconds, video.lastFrameSeconds) + timeTolerance(video)) / tick - EPSILON_SECONDS) * tick;
+}
+
+/** Takes exactly `count` frames at a steady rate from timestamp 0, holding the last one if the source runs out. */
+export function steadyFrames(rate: Ratio, count: number, round: "near" | "up"): string[] {
+  return [
+    `fps=${rate.join("/")}:start_time=0:round=${round}:eof_action=pass`,
+    "tpad=stop_mode=clone:stop=-1",
+    `trim=end_frame=${count}`,
+  ];
+}
+
+const timingArguments = ([frames, seconds]: Ratio) => ["-fps_mode", "vfr", "-enc_time_base", `${seconds}:${frames}`];
+
+export function framesAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): Frames {
+  const atSeconds = sampleTime(clip, clip.startSeconds);
+  const filters = pictureFilters(command, edit, clip, { atSeconds, select: steadyFrames(rate, frameCount, "near") });
+  const picture = command.filter(openPicture(command, clip, atSeconds, AUDIO_PREROLL_SECONDS), filters);
+  return { args: ["-map", picture, ...timingArguments(rate)], frameCount, seconds: frameCount / asNumber(rate) };
+}
+
+/** Encoders guess how long a last frame lasts, which for variable rates can be seconds off. */
+export function holdLastFrame(lastFrameSeconds: number, endSeconds: number): string[] {
+  const isLast = `gte(PTS*TB\\,${(lastFrameSeconds - EPSILON_SECONDS).toFixed(7)})`;
+  return ["-bsf:v", `setts=pts=PTS:dts=DTS:duration=if(${isLast}\\,${endSeconds.toFixed(6)}/TB-PTS\\,DURATION)`];
+}
+
+/** Keeps the frames with these presentation times, in a source opened at the first of them. */
+export const keepTimes = (times: number[]) => `trim=start_pts=0:end_pts=${(times.at(-1) ?? 0) - (times[0] ?? 0) + 1}`;
+
+/** Every frame of the clip, each at its own time. */
+export function framesAsTimed(command: Command, edit: Edit, clip: Clip, source: Source): Frames {
+  const { video } = source.info;
+  if (!video) throw new Error("A clip's source has no video");
+  const times = clipTimes(clip);
+  const select = [clip.packets ? keepTimes(times) : "trim=start_pts=0"];
+  const filters = pictureFilters(command, edit, clip, { atSeconds: clip.startSeconds, select, selectFirst: true });
+  const picture = command.filter(openPicture(command, clip, clip.startSeconds, AUDIO_PREROLL_SECONDS), filters);
+  const lastSeconds = clip.packets ? secondsAt(source, times.at(-1) ?? 0) - clip.startSeconds : video.lastFrameSeconds;
+  const seconds = Math.min(lengthOf(clip), video.durationSeconds - clip.startSeconds);
+  const timing = video.constantRate
+    ? timingArguments(video.frameRate)
+    : [...timingArguments([video.timeBase[1], video.timeBase[0]]), ...holdLastFrame(lastSeconds, seconds)];
+  return { args: ["-map", picture, ...timing], frameCount: clip.packets ? times.length : video.frameCount, seconds };
+}

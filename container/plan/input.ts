@@ -1,0 +1,51 @@
+import type { Ratio, VideoInfo } from "../contract/media.ts";
+import { openingArguments } from "../probe/demuxers.ts";
+import type { Source } from "./edit.ts";
+
+/** Audio is interleaved loosely, and its decoders need a few packets before their output is right. */
+export const AUDIO_PREROLL_SECONDS = 0.5;
+
+export const asNumber = ([numerator, denominator]: Ratio) => numerator / denominator;
+
+/**
+ * How far a frame's stored time may be from the time a user means. Matroska keeps frame 1 of 30 fps at 0.033 s,
+ * and a cut at 1/30 s should still include it.
+ */
+export const timeTolerance = (video: VideoInfo) => Math.min(asNumber(video.timeBase) / 2, 0.0005);
+
+export const secondsAt = ({ info }: Source, pts: number) =>
+  pts * asNumber(info.video?.timeBase ?? [1, 1]) - info.originSeconds;
+
+const METADATA_FILTERS: Record<string, string> = {
+  h264: "h264_metadata",
+  h265: "hevc_metadata",
+  mpeg2video: "mpeg2_metadata",
+};
+
+/** FFmpeg 7 refuses a reserved matrix before any filter could replace it, so the stream itself is corrected. */
+function repairArguments(video: VideoInfo): string[] {
+  const filter = METADATA_FILTERS[video.codec];
+  const UNSPECIFIED = 2;
+  return [
+    ...(video.colour.matrix === "reserved" && filter
+      ? [`-bsf:${video.index}`, `${filter}=matrix_coefficients=${UNSPECIFIED}`]
+      : []),
+    // Rebuilding the graph at each change of size would lose the state of every filter in it.
+    ...(video.variableSize ? [`-reinit_filter:${video.index}`, "0"] : []),
+  ];
+}
+
+/**
+ * Opens a source so that its time `atSeconds` has timestamp 0. Reading starts shortly before that; what comes
+ * earlier has a negative timestamp, for the caller to drop.
+ */
+export function openAt({ url, info }: Source, atSeconds: number, prerollSeconds = 0): string[] {
+  const seekSeconds = atSeconds - prerollSeconds - (info.video?.seekMarginSeconds ?? 0);
+  const seek = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (info.originSeconds + seekSeconds).toFixed(6)];
+  return [
+    ...openingArguments(url, info.format),
+    ...(info.video ? repairArguments(info.video) : []),
+    ...(seekSeconds > 0 ? seek : []),
+    ...["-itsoffset", (-(info.originSeconds + atSeconds)).toFixed(6), "-i", url],
+  ];
+}

@@ -1,0 +1,15 @@
+import { evenSize, sameSize } from "../../contract/geometry.ts";
+import type { OperationOf } from "../../contract/operations/index.ts";
+import { addSteps, withWarnings } from "../edit.ts";
+import type { Planner } from "../planner.ts";
+
+export const planCrop: Planner<OperationOf<"crop">> = (operation, edit) => {
+  const size = evenSize(operation);
+  const { x = "(iw-ow)/2", y = "(ih-oh)/2" } = operation;
+  const cropped = addSteps(edit, size, {
+    kind: "reshape",
+    filter: `crop=${size.width}:${size.height}:${x}:${y}:exact=1`,
+  });
+  const message = `Video needs even sides, so the result is ${size.width}x${size.height}.`;
+  return sameSize(size, operation) ? cropped : withWarnings(cropped, { code: "size_made_even", message });
+};

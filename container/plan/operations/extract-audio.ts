@@ -1,0 +1,38 @@
+import type { OperationOf } from "../../contract/operations/index.ts";
+import { totalLength } from "../edit.ts";
+import type { Planner } from "../planner.ts";
+import { newCommand, newRecipe } from "../recipe.ts";
+import { copyAudio, encodeAudio, untouchedAudio } from "../render-audio.ts";
+
+const FORMATS = {
+  mp3: { codec: "mp3", muxer: ["-f", "mp3"] },
+  m4a: { codec: "aac", muxer: ["-f", "ipod", "-movflags", "+faststart"] },
+  aac: { codec: "aac", muxer: ["-f", "adts"] },
+  flac: { codec: "flac", muxer: ["-f", "flac"] },
+  wav: { codec: "pcm_s16le", muxer: ["-f", "wav", "-rf64", "auto"] },
+  opus: { codec: "opus", muxer: ["-f", "opus"] },
+} as const;
+
+export const planExtractAudio: Planner<OperationOf<"extract_audio">> = (operation, { sounds }) => {
+  const { format, bitrate, sample_rate: sampleRate, channels } = operation;
+  const { codec, muxer } = FORMATS[format];
+  const recipe = newRecipe();
+  const command = newCommand(recipe);
+  const stream = untouchedAudio(sounds);
+  // Encoding a lossy stream again could only lose more.
+  const canCopy = stream?.codec === codec && codec !== "flac" && (bitrate ?? sampleRate ?? channels) === undefined;
+  const audio = canCopy
+    ? copyAudio(command, sounds, stream)
+    : encodeAudio(command, sounds, { codec, bitrate, sampleRate, channels });
+  const entry = `audio.${format}`;
+  const output = [...audio.args, "-map_metadata", "-1", "-map_chapters", "-1", ...muxer, entry];
+  recipe.stages.push(audio.before, [command.run(output, totalLength(sounds), audio.cost)]);
+  recipe.outputs.push({
+    type: "audio",
+    transformed: false,
+    entry,
+    nameSuffix: `.${format}`,
+    expected: { picture: null, audio: audio.expected },
+  });
+  return recipe;
+};

@@ -1,0 +1,43 @@
+import type { Operation, OperationOf, OperationType } from "../../contract/operations/index.ts";
+import type { Planner } from "../planner.ts";
+import { planAddAudio } from "./add-audio.ts";
+import { planCompress } from "./compress.ts";
+import { planCrop } from "./crop.ts";
+import { planExtractAudio } from "./extract-audio.ts";
+import { planGif } from "./gif.ts";
+import { planMerge } from "./merge.ts";
+import { planNormalizeAudio } from "./normalize-audio.ts";
+import { planPreview } from "./preview.ts";
+import { planRemoveAudio } from "./remove-audio.ts";
+import { planResize } from "./resize.ts";
+import { planRotate } from "./rotate.ts";
+import { planStoryboard } from "./storyboard.ts";
+import { planSubtitles } from "./subtitles.ts";
+import { planThumbnail } from "./thumbnail.ts";
+import { planTranscode } from "./transcode.ts";
+import { planTrim } from "./trim.ts";
+import { planTrimEnd } from "./trim-end.ts";
+import { planWatermark } from "./watermark.ts";
+
+const PLANNERS: { [Type in OperationType]: Planner<OperationOf<Type>> } = {
+  transcode: planTranscode,
+  compress: planCompress,
+  resize: planResize,
+  crop: planCrop,
+  rotate: planRotate,
+  trim: planTrim,
+  trim_end: planTrimEnd,
+  watermark: planWatermark,
+  subtitles: planSubtitles,
+  add_audio: planAddAudio,
+  remove_audio: planRemoveAudio,
+  normalize_audio: planNormalizeAudio,
+  merge: planMerge,
+  thumbnail: planThumbnail,
+  gif: planGif,
+  preview: planPreview,
+  storyboard: planStoryboard,
+  extract_audio: planExtractAudio,
+};
+
+export const plannerOf = (operation: Operation): Planner<Operation> => PLANNERS[operation.type];

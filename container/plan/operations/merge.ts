@@ -1,0 +1,57 @@
+import type { Size } from "../../contract/geometry.ts";
+import type { Ratio } from "../../contract/media.ts";
+import type { OperationOf } from "../../contract/operations/index.ts";
+import { shiftCues } from "../cues.ts";
+import { addSteps, type Clip, durationOf, type Edit, type Sound, type SubtitleTrack } from "../edit.ts";
+import { asNumber } from "../input.ts";
+import { openEdit } from "../open-edit.ts";
+import type { Planner } from "../planner.ts";
+import { steadyRate } from "../render-video.ts";
+import { padSteps } from "./resize.ts";
+
+const nothing = (part: Edit) => ({ source: null, startSeconds: 0, endSeconds: durationOf(part) });
+
+function clipsOf(part: Edit, canvas: Size): Clip[] {
+  if (!part.picture) return [{ ...nothing(part), steps: [{ kind: "scale", size: canvas }] }];
+  return addSteps(part, canvas, ...padSteps(part.picture, canvas)).clips;
+}
+
+const soundsOf = (part: Edit): Sound[] => (part.sounds.length > 0 ? part.sounds : [{ ...nothing(part), filters: [] }]);
+
+/** The first video's rate. If that varies, the highest of them all, so that a slow screen recording holds none back. */
+function commonRate(clips: Clip[]): Ratio {
+  const videos = clips.flatMap((clip) => clip.source?.info.video ?? []);
+  const rates = (videos[0]?.constantRate ? videos.slice(0, 1) : videos).map(steadyRate);
+  return rates.reduce((a, b) => (asNumber(b) > asNumber(a) ? b : a));
+}
+
+/** One track for each language, or for each position among the tracks of that language. */
+function joinSubtitles(parts: Edit[]): SubtitleTrack[] {
+  const joined = new Map<string, SubtitleTrack>();
+  let offsetSeconds = 0;
+  for (const part of parts) {
+    const atSeconds = offsetSeconds;
+    for (const [index, { language, cues }] of part.subtitles.entries()) {
+      const key = `${language}/${part.subtitles.slice(0, index).filter((track) => track.language === language).length}`;
+      const earlier = joined.get(key);
+      joined.set(key, { language, cues: () => [...(earlier?.cues() ?? []), ...shiftCues(cues(), atSeconds)] });
+    }
+    offsetSeconds += durationOf(part);
+  }
+  return [...joined.values()];
+}
+
+export const planMerge: Planner<OperationOf<"merge">> = (operation, edit, { survey, input, result }) => {
+  const parts = [edit, ...operation.file_ids.map((id) => openEdit(input(id), survey))];
+  const canvas = result.picture;
+  const clips = canvas ? parts.flatMap((part) => clipsOf(part, canvas)) : [];
+  return {
+    ...edit,
+    picture: canvas,
+    clips,
+    sounds: result.hasAudio ? parts.flatMap(soundsOf) : [],
+    subtitles: joinSubtitles(parts),
+    frameRate: canvas && (edit.frameRate ?? commonRate(clips)),
+    warnings: parts.flatMap((part) => part.warnings),
+  };
+};

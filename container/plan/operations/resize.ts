@@ -1,0 +1,33 @@
+import { contain, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
+import type { OperationOf } from "../../contract/operations/index.ts";
+import { addSteps, type PictureStep, withWarnings } from "../edit.ts";
+import type { Planner } from "../planner.ts";
+
+/** Fits a picture inside a canvas and fills the rest with black. */
+export function padSteps(picture: Size, canvas: Size): PictureStep[] {
+  if (sameSize(picture, canvas)) return [];
+  const size = contain(picture, canvas);
+  const bars: PictureStep = { kind: "paint", filter: () => `pad=${canvas.width}:${canvas.height}:-1:-1` };
+  return [{ kind: "scale", size }, ...(sameSize(size, canvas) ? [] : [bars])];
+}
+
+/** Cropping before scaling spares scaling what would be thrown away. */
+function coverSteps(picture: Size, canvas: Size): PictureStep[] {
+  const factor = Math.min(picture.width / canvas.width, picture.height / canvas.height);
+  const kept = evenSize({ width: Math.round(canvas.width * factor), height: Math.round(canvas.height * factor) });
+  return [
+    { kind: "reshape", filter: `crop=${kept.width}:${kept.height}` },
+    { kind: "scale", size: canvas },
+  ];
+}
+
+export const planResize: Planner<OperationOf<"resize">> = ({ width, height, fit }, edit, { result }) => {
+  const size = result.picture;
+  if (!size || !edit.picture) return edit;
+  const fitSteps = { pad: padSteps, cover: coverSteps, contain: null, stretch: null }[fit];
+  const steps = fitSteps?.(edit.picture, size) ?? [];
+  const resized = addSteps(edit, size, ...(steps.length > 0 ? steps : [{ kind: "scale" as const, size }]));
+  if ((width ?? 0) % 2 === 0 && (height ?? 0) % 2 === 0) return resized;
+  const message = `Video needs even sides, so the result is ${size.width}x${size.height}.`;
+  return withWarnings(resized, { code: "size_made_even", message });
+};

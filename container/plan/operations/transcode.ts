@@ -1,0 +1,41 @@
+import { type Size, sameSize } from "../../contract/geometry.ts";
+import type { Ratio } from "../../contract/media.ts";
+import type { OperationOf } from "../../contract/operations/index.ts";
+import { addSteps, type Edit } from "../edit.ts";
+import type { Planner } from "../planner.ts";
+
+export function scaledTo(edit: Edit, size: Size | null): Edit {
+  return !size || !edit.picture || sameSize(size, edit.picture) ? edit : addSteps(edit, size, { kind: "scale", size });
+}
+
+/** 29.97 and its relatives are short for the exact NTSC rates. */
+function exactRate(fps: number): Ratio {
+  const isNtsc = !Number.isInteger(fps) && Math.abs(fps * 1.001 - Math.round(fps)) < 0.006;
+  if (isNtsc) return [Math.round(fps) * 1000, 1001];
+  return Number.isInteger(fps) ? [fps, 1] : [Math.round(fps * 1000), 1000];
+}
+
+export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit, { result }) => {
+  const { codec, crf, bitrate, max_bitrate, speed, fps } = operation;
+  // A CRF means something else in each codec, so naming a codec starts the settings afresh.
+  const earlier = codec ? {} : edit.video;
+  const setsRate = crf !== undefined || bitrate !== undefined;
+  return {
+    ...scaledTo(edit, result.picture),
+    frameRate: fps && edit.picture ? exactRate(fps) : edit.frameRate,
+    video: {
+      codec: codec ?? earlier.codec,
+      crf: setsRate ? crf : earlier.crf,
+      bitrate: setsRate ? bitrate : earlier.bitrate,
+      maxBitrate: max_bitrate ?? earlier.maxBitrate,
+      speed: speed ?? earlier.speed,
+    },
+    audio: {
+      ...edit.audio,
+      codec: operation.audio_codec ?? edit.audio.codec,
+      bitrate: operation.audio_bitrate ?? edit.audio.bitrate,
+    },
+    forBrowsers: codec !== "copy",
+    keepMetadata: operation.keep_metadata ?? edit.keepMetadata,
+  };
+};

@@ -1,0 +1,80 @@
+import { contain, type Size } from "../../contract/geometry.ts";
+import type { OperationOf } from "../../contract/operations/index.ts";
+import { addSteps, type Edit, type PictureStep, type Source, withWarnings } from "../edit.ts";
+import { fontWarnings } from "../font.ts";
+import { openAt } from "../input.ts";
+import { colourOf, scaleFilter, scalerMatrix } from "../normalize.ts";
+import type { Planner } from "../planner.ts";
+import { addFile, FONT_FILE } from "../recipe.ts";
+
+type Watermark = OperationOf<"watermark">;
+
+const DEFAULT_MAX_IMAGE_SHARE = 1 / 3;
+const DEFAULT_TEXT_SHARE = 0.05;
+/** DejaVu Sans capitals average about this share of the font size in width. */
+const LETTER_WIDTH = 0.7;
+
+/** `spareX` and `spareY` are the filter's expressions for the room the mark leaves. Padding never pushes it out. */
+function place({ position, padding }: Watermark, spareX: string, spareY: string): string {
+  const along = (spare: string, low: string, high: string) => {
+    if (position.includes(low)) return `min(${padding},${spare})`;
+    return position.includes(high) ? `max(0,${spare}-${padding})` : `(${spare})/2`;
+  };
+  return `x='${along(spareX, "left", "right")}':y='${along(spareY, "top", "bottom")}'`;
+}
+
+function imageStep(operation: Watermark, edit: Edit, picture: Size, image: Source): PictureStep {
+  const own = image.info.video ?? picture;
+  const width = operation.scale
+    ? picture.width * operation.scale
+    : Math.min(own.width, picture.width * DEFAULT_MAX_IMAGE_SHARE);
+  const size = contain(own, { width, height: picture.height });
+  return {
+    kind: "paint",
+    filter(command) {
+      const mark = command.filter(`[${command.input(openAt(image, 0))}:${image.info.video?.index}]`, [
+        "trim=end_frame=1",
+        // Earlier than any frame of the video, so that the mark is on the first one too.
+        "settb=1/1000,setpts=-1000",
+        ...["format=rgba", scaleFilter(size), `colorchannelmixer=aa=${operation.opacity}`],
+        ...[`scale=out_color_matrix=${scalerMatrix(colourOf(edit).matrix)}:out_range=tv`, "format=yuva420p"],
+      ]);
+      const under = command.label();
+      return `null${under};${under}${mark}overlay=${place(operation, "W-w", "H-h")}`;
+    },
+  };
+}
+
+function textStep(operation: Watermark, picture: Size, text: string): PictureStep {
+  const lines = text
+    .normalize()
+    .replaceAll("\t", " ")
+    .split(/\r\n|[\r\n]/);
+  const longest = Math.max(...lines.map((line) => [...line].length));
+  const wanted = Math.min(picture.width, picture.height) * (operation.scale ?? DEFAULT_TEXT_SHARE);
+  const room = Math.max(picture.width - 2 * operation.padding, picture.width / 2);
+  const fontSize = Math.max(
+    6,
+    Math.round(Math.min(wanted, room / (longest * LETTER_WIDTH), picture.height / (lines.length * 1.3))),
+  );
+  return {
+    kind: "paint",
+    filter({ recipe }) {
+      recipe.usesFont = true;
+      return [
+        `drawtext=fontfile=${FONT_FILE}:textfile=${addFile(recipe, "txt", lines.join("\n"))}:expansion=none`,
+        `fontsize=${fontSize}:fontcolor=white:alpha=${operation.opacity}`,
+        `borderw=${Math.ceil(fontSize / 20)}:bordercolor=black@0.6`,
+        place(operation, "w-tw", "h-th"),
+      ].join(":");
+    },
+  };
+}
+
+export const planWatermark: Planner<Watermark> = (operation, edit, { input }) => {
+  const { picture } = edit;
+  const { image_file_id, text = "" } = operation;
+  if (!picture) return edit;
+  if (image_file_id) return addSteps(edit, picture, imageStep(operation, edit, picture, input(image_file_id)));
+  return withWarnings(addSteps(edit, picture, textStep(operation, picture, text)), ...fontWarnings(text));
+};

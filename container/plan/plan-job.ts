@@ -1,0 +1,65 @@
+import { type Failure, KerfError } from "../contract/errors.ts";
+import { isContainer } from "../contract/formats.ts";
+import { MAX_OUTPUTS } from "../contract/limits.ts";
+import { shapeOf } from "../contract/media.ts";
+import { contractOf, type Operation } from "../contract/operations/index.ts";
+import { type Edit, type Source, shapeOfEdit } from "./edit.ts";
+import { openEdit } from "./open-edit.ts";
+import { plannerOf } from "./operations/index.ts";
+import type { Recipe } from "./recipe.ts";
+import { render } from "./render.ts";
+import type { Survey } from "./survey.ts";
+
+/** A recipe and the tasks, by position, that it carries out. */
+export type Step = { tasks: number[]; recipe: Recipe };
+
+export type Plan = {
+  /** In the order of each step's first task. All the transforms are one step. */
+  steps: Step[];
+  /** The first task that cannot apply. The steps hold those before it. */
+  refusal: { task: number; error: Failure } | null;
+};
+
+type Sources = { primary: Source; input(fileId: string): Source };
+
+/** Pure: the same operations, media and survey answers always give the same runs. */
+export function planJob(operations: Operation[], { primary, input }: Sources, survey: Survey): Plan {
+  let edit: Edit = openEdit(primary, survey);
+  const transforms: number[] = [];
+  const steps: Step[] = [];
+  let task = 0;
+  try {
+    for (const operation of operations) {
+      const result = contractOf(operation).yields(operation, shapeOfEdit(edit), (id) => shapeOf(input(id).info));
+      const planned = plannerOf(operation)(operation, edit, { survey, input, result });
+      if ("stages" in planned) {
+        steps.push({ tasks: [task], recipe: planned });
+        checkOutputCount(steps);
+      } else {
+        edit = "format" in operation ? withFormat(planned, operation.format) : planned;
+        transforms.push(task);
+      }
+      task++;
+    }
+    const last = transforms.at(-1);
+    if (last !== undefined) {
+      // What only rendering finds impossible is put down to the transform that settled the result.
+      task = last;
+      steps.push({ tasks: transforms, recipe: render(edit, survey) });
+    }
+  } catch (error) {
+    if (!(error instanceof KerfError)) throw error;
+    const before = planJob(operations.slice(0, task), { primary, input }, survey);
+    return { steps: before.steps, refusal: before.refusal ?? { task, error: error.toFailure() } };
+  }
+  return { steps: steps.sort((a, b) => (a.tasks[0] ?? 0) - (b.tasks[0] ?? 0)), refusal: null };
+}
+
+function withFormat(edit: Edit, format: string | undefined): Edit {
+  return format && isContainer(format) ? { ...edit, format } : edit;
+}
+
+function checkOutputCount(steps: Step[]): void {
+  if (steps.reduce((count, step) => count + step.recipe.outputs.length, 1) <= MAX_OUTPUTS) return;
+  throw new KerfError("VIDEO_006", `A job makes at most ${MAX_OUTPUTS} outputs. Split it into several jobs.`);
+}

@@ -1,0 +1,90 @@
+import type { Size } from "../contract/geometry.ts";
+import type { ReportedOutput } from "../contract/protocol.ts";
+import type { Warning } from "../contract/warnings.ts";
+
+/** One FFmpeg process. `cost` weighs it in the job's progress: 1 is a second of video encoded. */
+export type Run = { args: string[]; seconds: number; cost: number };
+
+/** A stretch of a joined video that must decode without an error, to exactly this many frames. */
+export type Seam = { startSeconds: number; endSeconds: number; frameCount: number };
+
+/** What a file must be found to hold before it is published. */
+export type Expectation = {
+  picture: Size | null;
+  video?: { codec: string; seconds: number; frameCount: number; seams?: Seam[] };
+  audio?: { codec: string; seconds: number };
+  subtitleTracks?: number;
+};
+
+export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
+  expected: Expectation;
+  /** Pictures that the entry refers to and that are stored with it. */
+  companions?: { name: string; picture: Size }[];
+  /** The entry is an SVG to be written around this JPEG. */
+  svgAround?: string;
+};
+
+/** How to make some outputs in an empty folder. Every file name in it is generated here, never a user's. */
+export type Recipe = {
+  /** Text files to write first. Users' text reaches FFmpeg only this way. */
+  files: Record<string, string>;
+  usesFont: boolean;
+  /** The runs of a stage may go side by side; stages go in order. */
+  stages: Run[][];
+  outputs: PlannedOutput[];
+  warnings: Warning[];
+  /** A slower, surer way, for when this one fails or its result does not verify. */
+  fallback?: Recipe;
+};
+
+export const FONT_FOLDER = "fonts";
+export const FONT_FILE = `${FONT_FOLDER}/font.ttf`;
+
+export const newRecipe = (): Recipe => ({ files: {}, usesFont: false, stages: [], outputs: [], warnings: [] });
+
+export function addFile(recipe: Recipe, extension: string, text: string): string {
+  const name = `text${Object.keys(recipe.files).length}.${extension}`;
+  recipe.files[name] = text;
+  return name;
+}
+
+export type Command = ReturnType<typeof newCommand>;
+
+export function newCommand(recipe: Recipe) {
+  const inputs: string[][] = [];
+  const chains: string[] = [];
+  let labels = 0;
+  const label = () => `[s${labels++}]`;
+  return {
+    recipe,
+    label,
+    /** Gives the input's number. Asking for the same input twice opens it once. */
+    input(args: string[]): number {
+      const known = inputs.findIndex((input) => input.join() === args.join());
+      return known === -1 ? inputs.push(args) - 1 : known;
+    },
+    /** Adds a chain of filters to the graph, and gives the label of its output. */
+    filter(from: string, filters: string[]): string {
+      const to = label();
+      chains.push(`${from}${filters.join(",")}${to}`);
+      return to;
+    },
+    /** `-copyts` leaves every timestamp as the plan set it, where FFmpeg would otherwise shift and round them. */
+    run(output: string[], seconds: number, cost: number): Run {
+      const graph = chains.length > 0 ? ["-filter_complex", chains.join(";")] : [];
+      return { args: ["-copyts", ...inputs.flat(), ...graph, ...output], seconds, cost };
+    },
+  };
+}
+
+/** Opens files that earlier runs made as one stream, each lasting exactly the given time. */
+export function joinedInput(recipe: Recipe, pieces: { name: string; seconds: number }[]): string[] {
+  let totalSeconds = 0;
+  const entries = pieces.map(({ name, seconds }) => {
+    // Rounding the running total, not each length, keeps the error from adding up.
+    const before = Math.round(totalSeconds * 1e6);
+    totalSeconds += seconds;
+    return `file ${name}\nduration ${Math.round(totalSeconds * 1e6) - before}us\n`;
+  });
+  return ["-protocol_whitelist", "file", "-f", "concat", "-i", addFile(recipe, "ffconcat", entries.join(""))];
+}

@@ -1,0 +1,173 @@
+import { KerfError } from "../contract/errors.ts";
+import { CONTAINERS, type Container } from "../contract/formats.ts";
+import { evenSize, type Size } from "../contract/geometry.ts";
+import type { Ratio, VideoInfo } from "../contract/media.ts";
+import { refuseUndecodableColour } from "../contract/operation.ts";
+import type { ReportedOutput } from "../contract/protocol.ts";
+import { type Clip, type Edit, lengthOf, placed, type Source } from "./edit.ts";
+import { clipTimes, type Frames, framesAsTimed, framesAtRate } from "./encode-clip.ts";
+import { AUDIO_PREROLL_SECONDS, asNumber, openAt } from "./input.ts";
+import { isTurned, needsNormalizing, pictureWarnings } from "./normalize.ts";
+import { type Command, type Expectation, joinedInput, newCommand, type Run } from "./recipe.ts";
+import { isSparse, type Piece, smartCut } from "./smart-cut.ts";
+import type { Survey } from "./survey.ts";
+import { type Encoding, encoderArguments, encodingWarnings } from "./video-codec.ts";
+
+/** The video's part of the last run: its output options, and the runs that must come before. */
+export type VideoPlan = {
+  method: NonNullable<ReportedOutput["method"]>;
+  args: string[];
+  before: Run[];
+  cost: number;
+  picture: Size;
+  expected: NonNullable<Expectation["video"]>;
+};
+
+const COPY_COST = 1 / 100;
+
+type Untouched = { clip: Clip; source: Source; video: VideoInfo };
+
+/** The one clip of an edit whose frames no step has changed, though it may have been cut. */
+function untouchedClip(edit: Edit): Untouched | null {
+  const [clip, ...others] = edit.clips;
+  const { codec, crf, bitrate, maxBitrate, speed } = edit.video;
+  const wantsEncode = (codec && codec !== "copy") || (crf ?? bitrate ?? maxBitrate ?? speed) !== undefined;
+  if (!clip?.source?.info.video || others.length > 0 || clip.steps.length > 0 || edit.frameRate || wantsEncode)
+    return null;
+  return { clip, source: clip.source, video: clip.source.info.video };
+}
+
+/** Why this stream cannot go into the container as it is, or null if it can. */
+function copyObstacle({ source, video }: Untouched, edit: Edit, format: Container): string | null {
+  const { video: held, browser } = CONTAINERS[format];
+  const isMp4 = format === "mp4" || format === "mov";
+  const staysAvi = format === "avi" && source.info.format === "avi";
+  if (!held.includes(video.codec)) return `${format} cannot hold ${video.codec}`;
+  if (video.variableSize) return "the picture changes size";
+  if (!isMp4 && isTurned(video)) return `${format} cannot be relied on to keep its rotation`;
+  if (!isMp4 && video.hiddenFrameCount > 0) return `${format} would show frames that the source hides`;
+  if (!video.hasPresentationTimes && !staysAvi) return "its frames carry no presentation times";
+  if (format === "avi" && !staysAvi && (!video.constantRate || video.reorderDepth > 0)) {
+    return "avi cannot hold variable rates or reordered frames";
+  }
+  const playsInBrowsers = browser?.video.includes(video.codec) && !needsNormalizing(video);
+  return browser && edit.forBrowsers && !playsInBrowsers ? "browsers would not show it right" : null;
+}
+
+function copyVideo(command: Command, { clip, source, video }: Untouched, format: Container): VideoPlan {
+  const input = command.input(openAt(source, 0, AUDIO_PREROLL_SECONDS));
+  const seconds = Math.min(lengthOf(clip), video.durationSeconds);
+  // AVI counts frames in the stream's time base, and wants H.264 with start codes.
+  const annexB = video.codec === "h264" ? ["-bsf:v", "h264_mp4toannexb"] : [];
+  const forAvi = format === "avi" ? ["-r", video.frameRate.join("/"), ...annexB] : [];
+  return {
+    method: "copied",
+    args: [
+      ...["-map", `${input}:${video.index}`, "-c:v", "copy", ...forAvi],
+      ...(clip.copiedPackets ? ["-bsf:v", `noise=drop=gte(n\\,${clip.copiedPackets})`] : []),
+      // Without this the MP4 muxer leaves the Dolby Vision configuration out.
+      ...(video.dolbyVisionProfile === null ? [] : ["-strict", "unofficial"]),
+    ],
+    before: [],
+    cost: seconds * COPY_COST,
+    picture: { width: video.width, height: video.height },
+    expected: { codec: video.codec, seconds, frameCount: clip.packets ? clipTimes(clip).length : video.frameCount },
+  };
+}
+
+function joinPieces(command: Command, pieces: Piece[], extra: string[] = []) {
+  const seconds = pieces.reduce((sum, piece) => sum + piece.seconds, 0);
+  const args = ["-map", `${command.input(joinedInput(command.recipe, pieces))}:v`, "-c:v", "copy", ...extra];
+  return { seconds, joined: { args, before: pieces.map((piece) => piece.run), cost: seconds * COPY_COST } };
+}
+
+/** A rate for a video that has none of its own, or for a container that needs one. */
+export function steadyRate(video: VideoInfo): Ratio {
+  if (video.constantRate) return video.frameRate;
+  const average = Math.round(asNumber(video.frameRate));
+  return [[24, 25, 30, 50, 60].find((rate) => rate >= average) ?? 60, 1];
+}
+
+function encodeVideo(command: Command, edit: Edit, picture: Size, format: Container): VideoPlan {
+  const { recipe } = command;
+  const { video: held, defaultVideo } = CONTAINERS[format];
+  const asked = edit.video.codec;
+  const first = edit.clips[0]?.source;
+  const rate = edit.frameRate ?? (format === "avi" && first?.info.video ? steadyRate(first.info.video) : null);
+  const encoding: Encoding = {
+    ...edit.video,
+    codec: asked && asked !== "copy" && held.includes(asked) ? asked : defaultVideo,
+    // MP4 derives its length from decode times, which reordering would pull seconds away from a long-held frame.
+    bFrames: format !== "avi" && !(!rate && first?.info.video && isSparse(first.info.video)),
+    joinable: edit.clips.length > 1,
+  };
+  recipe.warnings.push(...pictureWarnings(edit.clips), ...encodingWarnings(encoding));
+  const planned = { method: "encoded" as const, picture: evenSize(picture) };
+
+  // Counting frames from the running total keeps rounding from adding up over many clips.
+  const parts = placed(edit.clips)
+    .map(({ span, offsetSeconds }) => {
+      const frameAt = (seconds: number) => Math.round(seconds * asNumber(rate ?? [0, 1]));
+      return { clip: span, frameCount: frameAt(offsetSeconds + lengthOf(span)) - frameAt(offsetSeconds) };
+    })
+    .filter(({ frameCount }, index) => frameCount > 0 || index === 0);
+  const framesOf = (target: Command, { clip, frameCount }: (typeof parts)[number]): Frames =>
+    rate || !clip.source
+      ? framesAtRate(target, edit, clip, rate ?? [25, 1], Math.max(1, frameCount))
+      : framesAsTimed(target, edit, clip, clip.source);
+
+  const [only] = parts;
+  if (only && parts.length === 1) {
+    const { args, seconds, frameCount } = framesOf(command, only);
+    const expected = { codec: encoding.codec, seconds, frameCount };
+    return { ...planned, args: [...args, ...encoderArguments(encoding)], before: [], cost: seconds, expected };
+  }
+
+  // One run a clip: a single graph would hold a decoder and its frames for each of up to 100 files.
+  const pieces = parts.map((part, index) => {
+    const piece = newCommand(recipe);
+    const { args, seconds, frameCount } = framesOf(piece, part);
+    const name = `piece${index}.mp4`;
+    return {
+      name,
+      seconds,
+      frameCount,
+      run: piece.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
+    };
+  });
+  const { seconds, joined } = joinPieces(command, pieces, format === "avi" && rate ? ["-r", rate.join("/")] : []);
+  const frameCount = pieces.reduce((sum, piece) => sum + piece.frameCount, 0);
+  return { ...planned, ...joined, expected: { codec: encoding.codec, seconds, frameCount } };
+}
+
+/** The cheapest way to the right picture: a copy, a smart cut when `survey` is given, or an encode. */
+export function planVideo(
+  command: Command,
+  edit: Edit,
+  picture: Size,
+  format: Container,
+  survey: Survey | null,
+): VideoPlan {
+  for (const { source } of edit.clips) refuseUndecodableColour(source?.info.video?.dolbyVisionProfile);
+  const untouched = untouchedClip(edit);
+  const obstacle = untouched ? copyObstacle(untouched, edit, format) : "an earlier step changes the picture";
+  if (untouched && !obstacle) {
+    const { clip, video } = untouched;
+    if (!clip.packets || (clip.copiedPackets && format !== "avi")) return copyVideo(command, untouched, format);
+    const cut = survey && format !== "avi" && smartCut(command.recipe, clip, survey);
+    if (cut) {
+      const { seconds, joined } = joinPieces(command, cut.pieces);
+      const expected = { codec: video.codec, seconds, frameCount: clipTimes(clip).length, seams: cut.seams };
+      return { method: "smart_cut", ...joined, picture, expected };
+    }
+  }
+  if (edit.video.codec === "copy" && obstacle) {
+    throw new KerfError("VIDEO_006", `The video cannot be copied: ${obstacle}. Leave codec out to have it encoded.`);
+  }
+  return encodeVideo(command, edit, picture, format);
+}
+
+/** The codec the result will have if its container allows, for choosing a container. */
+export function wantedVideoCodec(edit: Edit): string | undefined {
+  return edit.video.codec === "copy" ? untouchedClip(edit)?.video.codec : edit.video.codec;
+}

@@ -1,0 +1,145 @@
+import { KerfError } from "../contract/errors.ts";
+import { CONTAINERS, type Container, isContainer } from "../contract/formats.ts";
+import type { Warning } from "../contract/warnings.ts";
+import { toSrt } from "./cues.ts";
+import { durationOf, type Edit } from "./edit.ts";
+import { AUDIO_PREROLL_SECONDS, openAt } from "./input.ts";
+import { addFile, type Command, newCommand, newRecipe, type Recipe } from "./recipe.ts";
+import { type AudioPlan, COMPACT_BITS_PER_CHANNEL, copyAudio, encodeAudio, untouchedAudio } from "./render-audio.ts";
+import { planVideo, wantedVideoCodec } from "./render-video.ts";
+import type { Survey } from "./survey.ts";
+
+const MUXERS: Record<Container, string> = { mp4: "mp4", mov: "mov", mkv: "matroska", webm: "webm", avi: "avi" };
+const SUBTITLE_CODECS: Partial<Record<Container, string>> = {
+  mp4: "mov_text",
+  mov: "mov_text",
+  mkv: "srt",
+  webm: "webvtt",
+};
+
+function chooseContainer(edit: Edit): Container {
+  if (edit.format) return edit.format;
+  const own = edit.primary.info.format;
+  if (!isContainer(own)) return "mp4";
+  const { video, audio } = CONTAINERS[own];
+  const videoCodec = wantedVideoCodec(edit);
+  const audioCodec = edit.audio.codec === "copy" ? undefined : edit.audio.codec;
+  const holdsSubtitles = edit.subtitles.length === 0 || SUBTITLE_CODECS[own];
+  const holds = (!videoCodec || video.includes(videoCodec)) && (!audioCodec || audio.includes(audioCodec));
+  return holds && holdsSubtitles ? own : "mp4";
+}
+
+function planAudio(command: Command, edit: Edit, format: Container): AudioPlan {
+  const { audio: held, browser, defaultAudio } = CONTAINERS[format];
+  const { codec, bitrate, compact } = edit.audio;
+  const audio = untouchedAudio(edit.sounds);
+  if (audio && held.includes(audio.codec) && !bitrate) {
+    const isWanted = codec
+      ? codec === audio.codec
+      : !edit.forBrowsers || (browser?.audio ?? held).includes(audio.codec);
+    const isSmall = !compact || audio.bitrate <= audio.channels * COMPACT_BITS_PER_CHANNEL * 1.25;
+    // AVI has no way to say that a track starts late.
+    const staysInSync = format !== "avi" || Math.abs(audio.startSeconds) < 0.03;
+    if (codec === "copy" || (isWanted && isSmall && staysInSync)) return copyAudio(command, edit.sounds, audio);
+  }
+  const chosen = codec && codec !== "copy" && held.includes(codec) ? codec : defaultAudio;
+  if (codec === "copy" && audio) {
+    throw new KerfError(
+      "VIDEO_006",
+      `The sound cannot be copied: ${format} cannot hold ${audio.codec}. Leave audio_codec out.`,
+    );
+  }
+  if (codec && codec !== chosen) {
+    const reason = codec === "copy" ? "it had to be cut, aligned or changed" : `${format} cannot hold ${codec}`;
+    command.recipe.warnings.push({
+      code: "audio_converted",
+      message: `The sound was encoded as ${chosen}: ${reason}.`,
+    });
+  }
+  return encodeAudio(command, edit.sounds, { codec: chosen, bitrate, compact });
+}
+
+function planSubtitles(command: Command, edit: Edit, format: Container): { args: string[]; count: number } {
+  const codec = SUBTITLE_CODECS[format];
+  if (!codec) {
+    const dropped: Warning = { code: "track_dropped", message: `Subtitles were dropped: ${format} cannot hold them.` };
+    if (edit.subtitles.length > 0) command.recipe.warnings.push(dropped);
+    return { args: [], count: 0 };
+  }
+  const tracks = edit.subtitles
+    .map((track) => ({ ...track, cues: track.cues() }))
+    .filter(({ cues }) => cues.length > 0);
+  const args = tracks.flatMap(({ cues, language }, index) => {
+    const file = addFile(command.recipe, "srt", toSrt(cues));
+    const input = command.input(["-protocol_whitelist", "file", "-f", "srt", "-i", file]);
+    return ["-map", `${input}:0`, `-c:s:${index}`, codec, ...languageArguments(`s:${index}`, language)];
+  });
+  return { args, count: tracks.length };
+}
+
+const languageArguments = (stream: string, language: string | null | undefined) =>
+  language ? [`-metadata:s:${stream}`, `language=${language}`] : [];
+
+function metadataArguments(command: Command, edit: Edit): string[] {
+  const { info } = edit.primary;
+  if (info.hasLocation && !edit.keepMetadata) {
+    const message = "Location tags were removed. A transcode with keep_metadata keeps them.";
+    command.recipe.warnings.push({ code: "location_removed", message });
+  }
+  const heard = edit.sounds[0]?.source?.info;
+  const language = heard?.streams.find((stream) => stream.index === heard.audio?.index)?.language;
+  const primary = () => `${command.input(openAt(edit.primary, 0, AUDIO_PREROLL_SECONDS))}`;
+  const keepsChapters = edit.keepMetadata && durationOf(edit) === info.durationSeconds;
+  return [
+    ...["-map_metadata", edit.keepMetadata ? primary() : "-1", "-map_chapters", keepsChapters ? primary() : "-1"],
+    ...languageArguments("a:0", language),
+  ];
+}
+
+function muxerArguments(edit: Edit, format: Container, videoCodec: string | undefined): string[] {
+  if (format !== "mp4" && format !== "mov") return ["-f", MUXERS[format]];
+  return [
+    ...["-f", format, "-movflags", `+faststart${edit.keepMetadata ? "+use_metadata_tags" : ""}`, "-write_tmcd", "0"],
+    // Apple's players open H.265 only under this tag.
+    ...(videoCodec === "h265" ? ["-tag:v", "hvc1"] : []),
+  ];
+}
+
+function renderWith(edit: Edit, survey: Survey | null): Recipe {
+  const recipe = newRecipe();
+  const command = newCommand(recipe);
+  const format = chooseContainer(edit);
+  recipe.warnings.push(...edit.warnings);
+  const video = edit.picture && planVideo(command, edit, edit.picture, format, survey);
+  const audio = edit.sounds.length > 0 ? planAudio(command, edit, format) : null;
+  const subtitles = planSubtitles(command, edit, format);
+
+  const extension = !video && !edit.format && format === "mp4" ? "m4a" : format;
+  const entry = `result.${extension}`;
+  const args = [
+    ...[...(video?.args ?? []), ...(audio?.args ?? []), ...subtitles.args],
+    ...[...metadataArguments(command, edit), ...muxerArguments(edit, format, video?.expected.codec), entry],
+  ];
+  const last = command.run(args, durationOf(edit), (video?.cost ?? 0) + (audio?.cost ?? 0));
+  recipe.stages.push([...(video?.before ?? []), ...(audio?.before ?? [])], [last]);
+  recipe.outputs.push({
+    type: video ? "video" : "audio",
+    transformed: true,
+    entry,
+    nameSuffix: `.${extension}`,
+    method: video?.method,
+    expected: {
+      picture: video?.picture ?? null,
+      video: video?.expected,
+      audio: audio?.expected,
+      subtitleTracks: subtitles.count,
+    },
+  });
+  return recipe;
+}
+
+/** The recipe that writes an edit to a file. */
+export function render(edit: Edit, survey: Survey): Recipe {
+  const recipe = renderWith(edit, survey);
+  return recipe.outputs[0]?.method === "smart_cut" ? { ...recipe, fallback: renderWith(edit, null) } : recipe;
+}

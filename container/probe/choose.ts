@@ -1,0 +1,52 @@
+import type { StreamInfo } from "../contract/media.ts";
+import { codecName } from "./picture.ts";
+import type { Track } from "./scan.ts";
+
+const TEXT_SUBTITLES = new Set(["subrip", "srt", "ass", "ssa", "mov_text", "webvtt", "text"]);
+const PICTURE_CODECS = new Set(["mjpeg", "png", "bmp", "webp"]);
+
+function typeOf({ stream, packetCount }: Track, tracks: Track[]): StreamInfo["type"] {
+  if (stream.codec_type === "audio") return "audio";
+  if (stream.codec_type === "subtitle") {
+    return TEXT_SUBTITLES.has(stream.codec_name) ? "text_subtitles" : "bitmap_subtitles";
+  }
+  if (stream.codec_type !== "video") return "data";
+  // Some muxers store a cover as an ordinary track of one picture.
+  const lonePicture = PICTURE_CODECS.has(stream.codec_name) && packetCount === 1 && tracks.length > 1;
+  return stream.disposition.attached_pic || stream.disposition.timed_thumbnails || lonePicture ? "cover_art" : "video";
+}
+
+export function describeStreams(tracks: Track[]): StreamInfo[] {
+  return tracks.map((track) => ({
+    index: track.stream.index,
+    type: typeOf(track, tracks),
+    codec: codecName(track.stream),
+    language: /^(?!und)[a-z]{3}$/.exec(track.stream.tags.language ?? "")?.[0] ?? null,
+  }));
+}
+
+/** The first of the tracks that pass the most tests, earlier tests counting for more. */
+function best(tracks: Track[], tests: ((track: Track) => boolean)[]): Track | undefined {
+  return tests.reduce((left, test) => (left.some(test) ? left.filter(test) : left), tracks)[0];
+}
+
+export function chooseTracks(tracks: Track[], decodable: Set<string>) {
+  const usable = (type: StreamInfo["type"]) =>
+    tracks.filter(
+      (track) => typeOf(track, tracks) === type && track.packetCount > 0 && decodable.has(track.stream.codec_name),
+    );
+  const lengthOf = (track: Track) => track.endSeconds - track.startSeconds;
+  const runsThrough = (among: Track[]) => (track: Track) => lengthOf(track) >= Math.max(...among.map(lengthOf)) / 2;
+  const isDefault = (track: Track) => Boolean(track.stream.disposition.default);
+
+  const videos = usable("video").filter(({ stream }) => stream.width > 0);
+  // Apple's spatial audio shares its name with an unrelated codec that FFmpeg does decode.
+  const audios = usable("audio").filter(
+    ({ stream }) => stream.channels > 0 && stream.sample_rate > 0 && stream.codec_tag_string !== "apac",
+  );
+  const mostFrames = Math.max(...videos.map((track) => track.packetCount));
+  return {
+    video: best(videos, [(track) => track.packetCount >= mostFrames / 5, runsThrough(videos), isDefault]),
+    audio: best(audios, [runsThrough(audios), isDefault]),
+  };
+}

@@ -1,0 +1,127 @@
+import { z } from "zod";
+import { captureProcess, runProcess } from "../run/process.ts";
+import type { Workspace } from "../run/tools.ts";
+import { openingArguments } from "./demuxers.ts";
+
+const optionalNumber = z.coerce.number().optional().catch(undefined);
+const tags = z.record(z.string(), z.string()).default({});
+const sideData = z
+  .array(z.object({ displaymatrix: z.string().optional(), dv_profile: z.number().optional() }))
+  .default([]);
+
+const streamSchema = z.object({
+  index: z.number(),
+  codec_type: z.string().default("data"),
+  codec_name: z.string().default("unknown"),
+  codec_tag_string: z.string().default(""),
+  profile: z.string().optional(),
+  time_base: z.string().default("1/1000"),
+  start_time: optionalNumber,
+  duration: optionalNumber,
+  nb_frames: optionalNumber,
+  width: z.number().default(0),
+  height: z.number().default(0),
+  has_b_frames: z.number().default(0),
+  sample_aspect_ratio: z.string().default("1:1"),
+  pix_fmt: z.string().default("unknown"),
+  field_order: z.string().default("unknown"),
+  color_range: z.string().default("unknown"),
+  color_space: z.string().default("unknown"),
+  color_transfer: z.string().default("unknown"),
+  color_primaries: z.string().default("unknown"),
+  sample_rate: z.coerce.number().default(0),
+  channels: z.number().default(0),
+  channel_layout: z.string().optional(),
+  disposition: z.record(z.string(), z.number()).default({}),
+  side_data_list: sideData,
+  tags,
+});
+export type Stream = z.infer<typeof streamSchema>;
+
+const headerSchema = z.object({
+  streams: z.array(streamSchema),
+  format: z.object({ format_name: z.string(), probe_score: z.number(), duration: optionalNumber, tags }),
+});
+export type Header = z.infer<typeof headerSchema>;
+
+const frameSchema = z.object({
+  width: z.number(),
+  height: z.number(),
+  interlaced_frame: z.number().default(0),
+  side_data_list: sideData,
+});
+export type Frame = z.infer<typeof frameSchema>;
+
+/** Times are in ticks of the stream's time base. */
+export type RawPacket = {
+  streamIndex: number;
+  pts: number | null;
+  dts: number | null;
+  duration: number;
+  sizeBytes: number;
+  keyframe: boolean;
+  hidden: boolean;
+};
+
+export type Located = { url: string; format?: string };
+
+const ffprobeArguments = ({ url, format }: Located, args: string[]) => [
+  ...["-v", "error", ...openingArguments(url, format)],
+  ...[...args, "-i", url],
+];
+
+export async function readHeader({ tools, signal }: Workspace, file: Located) {
+  const args = ffprobeArguments(file, ["-show_format", "-show_streams", "-of", "json"]);
+  const { ok, log, output } = await captureProcess(tools.ffprobe, args, { signal });
+  return { header: ok ? headerSchema.parse(JSON.parse(output)) : null, log };
+}
+
+/** Decodes the keyframes at the given container times, or every keyframe. */
+export async function readKeyframes({ tools, signal }: Workspace, file: Located, index: number, at: number[] | null) {
+  const args = ffprobeArguments(file, [
+    ...["-select_streams", `${index}`, "-skip_frame", "nokey", "-skip_loop_filter", "all"],
+    ...(at ? ["-read_intervals", ["", ...at.map((seconds) => seconds.toFixed(6))].map((t) => `${t}%+#1`).join()] : []),
+    ...["-show_entries", "frame=width,height,interlaced_frame:frame_side_data=displaymatrix", "-of", "json"],
+  ]);
+  const { ok, output } = await captureProcess(tools.ffprobe, args, { signal });
+  return ok ? z.object({ frames: z.array(frameSchema).default([]) }).parse(JSON.parse(output)).frames : [];
+}
+
+const PACKET = /^packet\|stream_index=(\d+)\|pts=([^|]+)\|dts=([^|]+)\|duration=([^|]+)\|size=(\d+)\|flags=(\S)(\S)/;
+const ticks = (text: string | undefined) => (text === "N/A" ? null : Number(text));
+
+/** Lists packets without decoding them. `selection` holds ffprobe's options for choosing streams and times. */
+export function readPackets(
+  workspace: Workspace,
+  file: Located,
+  selection: string[],
+  take: (packet: RawPacket) => void,
+) {
+  const entries = ["-show_entries", "packet=stream_index,pts,dts,duration,size,flags", "-of", "compact"];
+  return runProcess(workspace.tools.ffprobe, ffprobeArguments(file, [...selection, ...entries]), {
+    signal: workspace.signal,
+    onLine(line) {
+      const [, index, pts, dts, duration, size, keyFlag, discardFlag] = PACKET.exec(line) ?? [];
+      if (index === undefined) return;
+      take({
+        streamIndex: Number(index),
+        pts: ticks(pts),
+        dts: ticks(dts),
+        duration: ticks(duration) ?? 0,
+        sizeBytes: Number(size),
+        keyframe: keyFlag === "K",
+        hidden: discardFlag === "D",
+      });
+    },
+  });
+}
+
+export function parseRatio(text: string): [number, number] {
+  const [numerator, denominator] = text.split(/[/:]/).map(Number);
+  return numerator && denominator ? [numerator, denominator] : [1, 1];
+}
+
+export function secondsPerTick(stream: Stream): number {
+  const [numerator, denominator] = parseRatio(stream.time_base);
+  return numerator / denominator;
+}

@@ -1,0 +1,154 @@
+import { createHash } from "node:crypto";
+import { createReadStream } from "node:fs";
+import { KerfError } from "../contract/errors.ts";
+import type { Size } from "../contract/geometry.ts";
+import { KIB, MAX_DURATION_SECONDS, MAX_SIDE_PIXELS } from "../contract/limits.ts";
+import type { AudioInfo, MediaInfo } from "../contract/media.ts";
+import type { Workspace } from "../run/tools.ts";
+import { chooseTracks, describeStreams } from "./choose.ts";
+import { DEMUXERS } from "./demuxers.ts";
+import { type Located, parseRatio, readHeader, readKeyframes } from "./ffprobe.ts";
+import { describePicture } from "./picture.ts";
+import { scanPackets, type Track } from "./scan.ts";
+import { animatedWebpSize, refineFormat, sniff, unreadable } from "./sniff.ts";
+import { measureTiming } from "./timing.ts";
+import { checkWhole, truncated } from "./truncation.ts";
+
+/** A file as FFmpeg opens it, and as a stream of bytes. */
+export type MediaFile = { url: string; bytes(): AsyncIterable<Buffer> };
+type Description = Omit<MediaInfo, "sha256">;
+
+export const localFile = (path: string): MediaFile => ({ url: path, bytes: () => createReadStream(path) });
+
+const HEAD_BYTES = 64 * KIB;
+/** Below this FFmpeg is guessing: almost any bytes hold something like an MP3 frame. */
+const MIN_PROBE_SCORE = 10;
+const SAMPLED_KEYFRAMES = 6;
+/** Audio codecs pad to a whole frame, which should not make a file longer than its video. */
+const AUDIO_PADDING_SECONDS = 0.1;
+const UNINDEXED_FORMATS = new Set(["ts", "mpg", "flv"]);
+const STILL_FORMATS = new Set(["png", "jpg", "webp", "gif", "bmp", "tiff", "avif"]);
+
+const NO_STREAMS = {
+  durationSeconds: 0,
+  originSeconds: 0,
+  discontinuous: false,
+  hasLocation: false,
+  video: null,
+  audio: null,
+  streams: [],
+} satisfies Partial<MediaInfo>;
+
+/** Reads the whole file without decoding it. Throws VIDEO_004 when it is not whole, readable media. */
+export async function probe(workspace: Workspace, file: MediaFile): Promise<MediaInfo> {
+  const head = await readHead(file);
+  const subtitleFormat = sniff(head);
+  const [sha256, description] = await Promise.all([
+    hash(file),
+    subtitleFormat
+      ? { ...NO_STREAMS, kind: "subtitles" as const, format: subtitleFormat }
+      : describe(workspace, file, head),
+  ]);
+  return { ...description, sha256 };
+}
+
+async function readHead(file: MediaFile): Promise<Buffer> {
+  for await (const bytes of file.bytes()) return bytes.subarray(0, HEAD_BYTES);
+  return Buffer.alloc(0);
+}
+
+export async function hash(file: MediaFile): Promise<string> {
+  const digest = createHash("sha256");
+  for await (const bytes of file.bytes()) digest.update(bytes);
+  return digest.digest("hex");
+}
+
+async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer): Promise<Description> {
+  const { header, log } = await readHeader(workspace, { url });
+  if (!header && /moov atom not found|ended prematurely|End of file|error reading header/.test(log)) {
+    throw truncated("it ends before its index");
+  }
+  if (!header || header.format.probe_score < MIN_PROBE_SCORE) {
+    throw unreadable("is not media: its content is no video, audio, image or subtitle format that Kerf reads.");
+  }
+  const demuxer = header.format.format_name.split(",")[0] ?? "";
+  const file = { url, format: refineFormat(DEMUXERS[demuxer] ?? demuxer, head) };
+  const animatedWebp = animatedWebpSize(head);
+  if (animatedWebp) Object.assign(header.streams[0] ?? {}, animatedWebp);
+
+  const scan = await scanPackets(workspace, file, header);
+  checkWhole(file.format, header, scan.tracks, scan.log);
+  const chosen = chooseTracks(scan.tracks, workspace.tools.decodable);
+  if (!chosen.video && !chosen.audio) throw unreadable("holds no video or audio that can be decoded.");
+  if (chosen.video) checkSize(chosen.video.stream);
+
+  const indexed = !UNINDEXED_FORMATS.has(file.format);
+  const picture = chosen.video && (await describeVideo(workspace, file, chosen.video, indexed, demuxer === "mov"));
+  const originSeconds = picture?.originSeconds ?? Math.max(0, chosen.audio?.stream.start_time ?? 0);
+  const video = picture?.video ?? null;
+  const audio = chosen.audio ? describeAudio(chosen.audio, originSeconds, demuxer === "mov") : null;
+  const isStill = video?.frameCount === 1 && STILL_FORMATS.has(file.format);
+  const audioOutlasts = audio && (!video || audio.endSeconds > video.durationSeconds + AUDIO_PADDING_SECONDS);
+  const durationSeconds = audioOutlasts ? audio.endSeconds : (video?.durationSeconds ?? 0);
+  if (durationSeconds > MAX_DURATION_SECONDS) {
+    throw new KerfError("VIDEO_007", "The media is longer than the limit of 12 hours. Split it first.");
+  }
+
+  return {
+    kind: isStill ? "image" : video ? "video" : "audio",
+    format: file.format,
+    durationSeconds: isStill ? 0 : durationSeconds,
+    originSeconds,
+    discontinuous: scan.discontinuous,
+    hasLocation: Object.keys(header.format.tags).some((tag) => /location|gps/i.test(tag)),
+    video,
+    audio,
+    streams: describeStreams(scan.tracks).slice(0, 256),
+  };
+}
+
+function checkSize({ width, height }: Size): void {
+  if (Math.max(width, height) <= MAX_SIDE_PIXELS) return;
+  throw new KerfError(
+    "VIDEO_007",
+    `The picture is ${width}x${height}; a side may be at most ${MAX_SIDE_PIXELS} pixels.`,
+  );
+}
+
+/** Only MP4 and its relatives state where each stream ends, edit lists included. */
+const declaredEnd = ({ stream }: Track, isMp4: boolean) =>
+  isMp4 && stream.duration ? (stream.start_time ?? 0) + stream.duration : undefined;
+
+async function describeVideo(workspace: Workspace, file: Located, track: Track, indexed: boolean, isMp4: boolean) {
+  const { stream } = track;
+  const { timing, originSeconds, keyframeSeconds } = measureTiming(track.packets, {
+    timeBase: parseRatio(stream.time_base),
+    reorderDepth: stream.has_b_frames,
+    declaredEndSeconds: declaredEnd(track, isMp4),
+    indexed,
+  });
+  if (timing.frameCount === 0) throw unreadable("has a video track with no frame to show.");
+  // Only decoding shows a change of size. Recordings and broadcasts have them, so all their keyframes are read.
+  const step = Math.ceil(keyframeSeconds.length / SAMPLED_KEYFRAMES);
+  const sampled = keyframeSeconds.filter((_, index) => index > 0 && (keyframeSeconds.length - 1 - index) % step === 0);
+  const readAll = !indexed || (file.format === "webm" && !timing.constantRate);
+  const times = readAll ? null : sampled.map((seconds) => originSeconds + seconds + 0.001);
+  const frames = await readKeyframes(workspace, file, stream.index, times);
+  return { video: { ...describePicture(stream, frames), ...timing }, originSeconds };
+}
+
+function describeAudio(track: Track, originSeconds: number, isMp4: boolean): AudioInfo {
+  const { stream } = track;
+  const startSeconds = stream.start_time ?? (Number.isFinite(track.startSeconds) ? track.startSeconds : 0);
+  const endSeconds = Math.min(track.endSeconds, declaredEnd(track, isMp4) ?? Infinity);
+  return {
+    index: stream.index,
+    codec: stream.codec_name,
+    channels: stream.channels,
+    layout: stream.channel_layout ?? null,
+    sampleRate: stream.sample_rate,
+    bitrate: Math.round((track.sizeBytes * 8) / Math.max(endSeconds - startSeconds, 0.001)),
+    startSeconds: startSeconds - originSeconds,
+    endSeconds: endSeconds - originSeconds,
+  };
+}

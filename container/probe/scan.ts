@@ -1,0 +1,59 @@
+import type { Workspace } from "../run/tools.ts";
+import { type Header, type Located, type RawPacket, readPackets, type Stream, secondsPerTick } from "./ffprobe.ts";
+
+/** What reading every packet of one stream showed. Only video keeps its packets. */
+export type Track = {
+  stream: Stream;
+  packets: RawPacket[];
+  packetCount: number;
+  sizeBytes: number;
+  startSeconds: number;
+  endSeconds: number;
+};
+
+/** FFmpeg's own thresholds for a break in the clock of a transport or program stream. */
+const JUMP_BACK_SECONDS = 0.1;
+const JUMP_AHEAD_SECONDS = 10;
+
+/** Makes one stream's timestamps run on across the breaks in its clock. */
+function continuousClock(stream: Stream, onBreak: () => void) {
+  let shift = 0;
+  let expected: number | null = null;
+  return (packet: RawPacket): RawPacket => {
+    if (packet.dts === null) return packet;
+    const jump = expected === null ? 0 : packet.dts + shift - expected;
+    const jumpSeconds = jump * secondsPerTick(stream);
+    if (jumpSeconds < -JUMP_BACK_SECONDS || jumpSeconds > JUMP_AHEAD_SECONDS) {
+      shift -= jump;
+      onBreak();
+    }
+    expected = packet.dts + shift + packet.duration;
+    return { ...packet, dts: packet.dts + shift, pts: packet.pts === null ? null : packet.pts + shift };
+  };
+}
+
+export async function scanPackets(workspace: Workspace, file: Located, header: Header) {
+  let discontinuous = false;
+  const mayBreak = file.format === "ts" || file.format === "mpg";
+  const readers = header.streams.map((stream) => {
+    const track: Track = { stream, packets: [], packetCount: 0, sizeBytes: 0, startSeconds: Infinity, endSeconds: 0 };
+    const isSteady = stream.codec_type === "video" || stream.codec_type === "audio";
+    const clock = mayBreak && isSteady ? continuousClock(stream, () => (discontinuous = true)) : null;
+    return { track, clock, tickSeconds: secondsPerTick(stream) };
+  });
+
+  const { log } = await readPackets(workspace, file, [], (read) => {
+    const reader = readers[read.streamIndex];
+    if (!reader || read.sizeBytes === 0) return;
+    const { track, clock, tickSeconds } = reader;
+    const packet = clock ? clock(read) : read;
+    track.packetCount++;
+    track.sizeBytes += packet.sizeBytes;
+    if (track.stream.codec_type === "video") track.packets.push(packet);
+    const time = packet.pts ?? packet.dts;
+    if (time === null || packet.hidden) return;
+    track.startSeconds = Math.min(track.startSeconds, time * tickSeconds);
+    track.endSeconds = Math.max(track.endSeconds, (time + packet.duration) * tickSeconds);
+  });
+  return { tracks: readers.map(({ track }) => track), discontinuous, log };
+}

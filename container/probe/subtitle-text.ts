@@ -1,0 +1,81 @@
+import { isUtf8 } from "node:buffer";
+import { analyse } from "chardet";
+
+export type Cue = { startSeconds: number; endSeconds: number; text: string };
+/** `guessed` names the encoding when nothing in the file said what it was. */
+export type DecodedText = { text: string; guessed: string | null };
+
+function wideEncoding(bytes: Buffer): string | null {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
+  // Subtitles open with a number or "WEBVTT", so without a mark UTF-16 shows as a zero in every other byte.
+  if (bytes[0] && bytes[1] === 0 && bytes[2] && bytes[3] === 0) return "utf-16le";
+  if (bytes[0] === 0 && bytes[1] && bytes[2] === 0 && bytes[3]) return "utf-16be";
+  return null;
+}
+
+const LATIN = /^(windows-125[024]|iso-8859-[129])$/i;
+/** Letters of Central European text that, read as Windows-1252, become symbols no Western word contains. */
+const MISREAD_AS_WESTERN = /\p{L}[³¹¾¼¥£¯]\p{L}/u;
+
+function guessLegacyEncoding(bytes: Buffer): string {
+  // Timing lines would drown the few letters there are to judge by.
+  const words = bytes.toString("latin1").replace(/^[\d\s:,.>-]*$|^WEBVTT.*$/gm, "");
+  const count = (pattern: RegExp) => words.match(pattern)?.length ?? 0;
+  const mostlyAscii = count(/[\x80-\xff]/g) < count(/[a-z]/gi);
+  const matches = analyse(Buffer.from(words, "latin1")).filter(({ name }) => !/^(utf|ascii|iso-2022)/i.test(name));
+  if (!mostlyAscii) return matches.find(({ name }) => !LATIN.test(name))?.name ?? "windows-1252";
+  const western = matches.find(({ name }) => /1252|8859-1$/.test(name))?.confidence ?? 0;
+  const best = matches.find(({ name }) => LATIN.test(name));
+  const clearlyOther = best && best.confidence >= 25 && best.confidence > western * 1.5;
+  if (clearlyOther && /1254|8859-9/.test(best.name)) return "windows-1254";
+  return clearlyOther || MISREAD_AS_WESTERN.test(words) ? "windows-1250" : "windows-1252";
+}
+
+/** Whether the bytes are UTF-8, allowing for a character cut in two at the end of a sample. */
+const looksLikeUtf8 = (bytes: Buffer) =>
+  isUtf8(bytes) || (bytes.length >= 4096 && [1, 2, 3].some((cut) => isUtf8(bytes.subarray(0, -cut))));
+
+export function decodeText(bytes: Buffer, encoding?: string): DecodedText {
+  const known = wideEncoding(bytes) ?? encoding ?? (looksLikeUtf8(bytes) ? "utf-8" : null);
+  const label = known ?? guessLegacyEncoding(bytes);
+  return { text: new TextDecoder(label).decode(bytes), guessed: known ? null : label };
+}
+
+const TIME = String.raw`(?:(\d+):)?(\d{1,2}):(\d{1,2})(?:[,.](\d{1,3})\d*)?`;
+const TIMING = new RegExp(String.raw`^\s*${TIME}\s*--?>\s*${TIME}`);
+const ENTITIES: Record<string, string> = { amp: "&", lt: "<", gt: ">", nbsp: "\u00a0", lrm: "\u200e", rlm: "\u200f" };
+
+function toSeconds([hours = "0", minutes, seconds, fraction = "0"]: (string | undefined)[]): number {
+  return Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds) + Number(`0.${fraction}`);
+}
+
+/** Keeps the italics, bold and underline that SRT shares, and drops WebVTT's voices, classes and karaoke times. */
+function fromWebVtt(text: string): string {
+  return text
+    .replace(/<(?!\/?[biu]>)[^<>\n]*>/g, "")
+    .replace(/&(amp|lt|gt|nbsp|lrm|rlm);/g, (entity, name: string) => ENTITIES[name] ?? entity);
+}
+
+/** Reads SRT and WebVTT alike, forgiving line ends, missing or extra blank lines, and missing cue numbers. */
+export function parseCues(source: string): Cue[] {
+  const lines = source.replace(/[\ufeff\cZ]/g, "").split(/\r*\n|\r/);
+  const isWebVtt = lines.join("").trimStart().startsWith("WEBVTT");
+  const timings = lines.flatMap((line, at) => {
+    const match = TIMING.exec(line);
+    return match ? [{ at, startSeconds: toSeconds(match.slice(1, 5)), endSeconds: toSeconds(match.slice(5, 9)) }] : [];
+  });
+  return timings
+    .map(({ at, ...times }, position) => {
+      const next = timings[position + 1];
+      const body = lines.slice(at + 1, next?.at).map((line) => line.trim());
+      const written = body.join("\n");
+      // In WebVTT a blank line ends the cue, and names and notes follow. In SRT the next cue's number does.
+      const text = isWebVtt
+        ? fromWebVtt(written.replace(/^\n/, "").split("\n\n")[0] ?? "")
+        : written.replace(next && /\S\s*\n\d+\n?$|^\s*\d+$/.test(written) ? /\d+\n?$/ : /$/, "");
+      return { ...times, text: text.replace(/\n+/g, "\n").trim() };
+    })
+    .filter((cue) => cue.text !== "" && cue.endSeconds > cue.startSeconds)
+    .sort((a, b) => a.startSeconds - b.startSeconds);
+}

@@ -1,0 +1,63 @@
+import { KIB } from "../contract/limits.ts";
+import type { OrderInput } from "../contract/protocol.ts";
+import type { ByteRange } from "../contract/range.ts";
+
+const BLOCK_BYTES = 128 * KIB;
+const CACHED_BLOCKS = 384;
+const MAX_BLOCKS_PER_REQUEST = 32;
+/** A reader is read ahead of by this share of what it has taken, so a seek wastes little and a long read never waits. */
+const READ_AHEAD_SHARE = 1 / 4;
+
+type StoredFile = Pick<OrderInput, "fileId" | "sizeBytes">;
+export type BlockCache = ReturnType<typeof createBlockCache>;
+
+/** Reads stored files by range, keeping recent blocks so that the runs of one job share what they fetch. */
+export function createBlockCache(fetchRange: (fileId: string, range: ByteRange) => Promise<Buffer>) {
+  const blocks = new Map<string, Promise<Buffer>>();
+  const keyOf = (file: StoredFile, index: number) => `${file.fileId}/${index}`;
+  let bytesRead = 0;
+
+  function remember(key: string, block: Promise<Buffer>): Promise<Buffer> {
+    blocks.delete(key);
+    blocks.set(key, block);
+    for (const oldest of blocks.keys()) {
+      if (blocks.size <= CACHED_BLOCKS) break;
+      blocks.delete(oldest);
+    }
+    return block;
+  }
+
+  /** Gives block `first`. If it has to be fetched, the same request brings up to `count` blocks. */
+  function load(file: StoredFile, first: number, count: number): Promise<Buffer> {
+    const cached = blocks.get(keyOf(file, first));
+    if (cached) return remember(keyOf(file, first), cached);
+    let end = first + 1;
+    while (end < first + count && end * BLOCK_BYTES < file.sizeBytes && !blocks.has(keyOf(file, end))) end++;
+    const offset = first * BLOCK_BYTES;
+    const length = Math.min(end * BLOCK_BYTES, file.sizeBytes) - offset;
+    bytesRead += length;
+    const fetched = fetchRange(file.fileId, { offset, length });
+    for (let index = first; index < end; index++) {
+      const start = (index - first) * BLOCK_BYTES;
+      const block = fetched.then((bytes) => bytes.subarray(start, start + BLOCK_BYTES));
+      // A block fetched ahead may never be awaited. Whoever does need it still gets the error.
+      block.catch(() => {});
+      remember(keyOf(file, index), block);
+    }
+    return load(file, first, count);
+  }
+
+  async function* read(file: StoredFile, range: ByteRange): AsyncGenerator<Buffer> {
+    const end = range.offset + range.length;
+    const first = Math.floor(range.offset / BLOCK_BYTES);
+    for (let index = first; index * BLOCK_BYTES < end; index++) {
+      const ahead = Math.min(Math.floor((index - first) * READ_AHEAD_SHARE), MAX_BLOCKS_PER_REQUEST);
+      const block = load(file, index, Math.max(1, ahead));
+      if ((index + ahead) * BLOCK_BYTES < end) load(file, index + ahead, ahead);
+      const start = index * BLOCK_BYTES;
+      yield (await block).subarray(Math.max(0, range.offset - start), end - start);
+    }
+  }
+
+  return { read, bytesRead: () => bytesRead };
+}

@@ -1,0 +1,89 @@
+import { open } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
+import pLimit from "p-limit";
+import { z } from "zod";
+import {
+  type Attempt,
+  attemptPath,
+  OUTPUT_PART_BYTES,
+  type Progress,
+  type Report,
+  storedPartSchema,
+} from "../contract/protocol.ts";
+import { type ByteRange, rangeHeader } from "../contract/range.ts";
+import { Interrupted } from "./process.ts";
+
+/** The Worker no longer wants this attempt: it was cancelled, timed out or given to another encoder. */
+export class Fenced extends Error {}
+
+const RETRY_DELAYS_MS = [100, 500, 1000, 2000, 4000];
+/** A finished encode is worth waiting out a Worker deploy for. */
+const REPORT_RETRY_DELAYS_MS = [...RETRY_DELAYS_MS, ...Array<number>(10).fill(5000)];
+const REQUEST_TIMEOUT_MS = 120_000;
+const PARTS_AT_ONCE = 3;
+
+export type Gateway = ReturnType<typeof connectGateway>;
+
+/** The encoder's whole view of the outside: the objects of one attempt, through the Worker. */
+export function connectGateway(workerUrl: string, attempt: Attempt, signal: AbortSignal) {
+  async function call(path: string, init: RequestInit, retryDelaysMs = RETRY_DELAYS_MS): Promise<Buffer> {
+    for (let tries = 0; ; tries++) {
+      try {
+        const deadline = AbortSignal.timeout(REQUEST_TIMEOUT_MS);
+        const response = await fetch(`${workerUrl}${attemptPath(attempt)}${path}`, {
+          ...init,
+          signal: init.signal === null ? deadline : AbortSignal.any([signal, deadline]),
+        });
+        const body = Buffer.from(await response.arrayBuffer());
+        if (response.ok) return body;
+        if (response.status === 410) throw new Fenced();
+        throw new Error(`the Worker answered ${response.status}: ${body.toString().slice(0, 300)}`);
+      } catch (error) {
+        if (error instanceof Fenced) throw error;
+        if (init.signal !== null) signal.throwIfAborted();
+        const delayMs = retryDelaysMs[tries];
+        if (delayMs === undefined) throw new Interrupted("the encoder could not reach storage", { cause: error });
+        await sleep(delayMs);
+      }
+    }
+  }
+
+  const post = (value: unknown): RequestInit => ({ method: "POST", body: JSON.stringify(value) });
+  const json = (body: Buffer): unknown => JSON.parse(body.toString());
+
+  async function upload(path: string, folder: string, name: string): Promise<void> {
+    const target = `/outputs/${folder}/${name}`;
+    await using file = await open(path);
+    const { size } = await file.stat();
+    const readPart = async (index: number) => {
+      const position = index * OUTPUT_PART_BYTES;
+      const body = Buffer.allocUnsafe(Math.min(OUTPUT_PART_BYTES, size - position));
+      const { bytesRead } = await file.read(body, 0, body.length, position);
+      if (bytesRead !== body.length) throw new Interrupted("the encoder's disk gave a short read");
+      return { method: "PUT", body };
+    };
+    if (size <= OUTPUT_PART_BYTES) {
+      await call(target, await readPart(0));
+      return;
+    }
+    const { uploadId } = z.object({ uploadId: z.string() }).parse(json(await call(`${target}/start`, post({}))));
+    const query = new URLSearchParams({ uploadId });
+    const indexes = Array.from({ length: Math.ceil(size / OUTPUT_PART_BYTES) }, (_, index) => index);
+    const parts = await pLimit(PARTS_AT_ONCE).map(indexes, async (index) =>
+      storedPartSchema.parse(json(await call(`${target}/parts/${index + 1}?${query}`, await readPart(index)))),
+    );
+    await call(`${target}/complete?${query}`, post(parts));
+  }
+
+  return {
+    upload,
+    async read(fileId: string, range: ByteRange): Promise<Buffer> {
+      const bytes = await call(`/inputs/${fileId}`, { headers: { range: rangeHeader(range) } });
+      if (bytes.length !== range.length) throw new Interrupted("storage gave a short read");
+      return bytes;
+    },
+    progress: (progress: Progress) => call("/progress", post(progress), []),
+    // No signal: the report of an interrupted attempt goes out after the work was aborted.
+    report: (report: Report) => call("/report", { ...post(report), signal: null }, REPORT_RETRY_DELAYS_MS),
+  };
+}

@@ -1,0 +1,30 @@
+import { join } from "node:path";
+import type { MediaInfo } from "../contract/media.ts";
+import type { Source } from "../plan/edit.ts";
+import { openingArguments } from "../probe/demuxers.ts";
+import { localFile, type MediaFile, probe } from "../probe/probe.ts";
+import { runProcess } from "./process.ts";
+import { damaged, QUIET } from "./run-recipe.ts";
+import type { Workspace } from "./tools.ts";
+
+/**
+ * Makes a file ready to plan with. Plans cut by timestamp, which means nothing where the clock restarts, so such a
+ * file is first copied to disk with FFmpeg mending its clock on the way.
+ */
+export async function openSource(
+  workspace: Workspace,
+  name: string,
+  file: MediaFile,
+  known: MediaInfo | null,
+): Promise<Source> {
+  const info = known ?? (await probe(workspace, file));
+  if (!info.discontinuous) return { url: file.url, info };
+
+  const mended = localFile(join(workspace.folder, `${name}.ts`));
+  const streams = [info.video, info.audio].flatMap((stream) => (stream ? ["-map", `0:${stream.index}`] : []));
+  const input = [...openingArguments(file.url, info.format), "-i", file.url];
+  const args = [...QUIET, "-v", "error", ...input, ...streams, "-c", "copy", mended.url];
+  const { ok } = await runProcess(workspace.tools.ffmpeg, args, { signal: workspace.signal });
+  if (!ok) throw damaged("its timestamps jump and cannot be mended");
+  return { url: mended.url, info: await probe(workspace, mended) };
+}

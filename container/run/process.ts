@@ -1,0 +1,50 @@
+import { spawn } from "node:child_process";
+import { createInterface } from "node:readline";
+
+/** The work was let down by something other than its input, so another attempt may succeed. */
+export class Interrupted extends Error {}
+
+export type ProcessOptions = { cwd?: string; signal?: AbortSignal; onLine?: (line: string) => void };
+export type ProcessResult = { ok: boolean; log: string };
+
+const LOG_TAIL_CHARACTERS = 16_000;
+/** FFmpeg catches SIGTERM and SIGINT, closes its output as if it were whole, and exits with this. */
+const EXIT_ON_SIGNAL = 255;
+
+/** Runs a program to its end. Settles only once the process is gone, so a cancelled run has really stopped. */
+export function runProcess(program: string, args: string[], options: ProcessOptions = {}): Promise<ProcessResult> {
+  const { cwd, signal, onLine } = options;
+  signal?.throwIfAborted();
+  const child = spawn(program, args, {
+    cwd,
+    signal,
+    killSignal: "SIGKILL",
+    stdio: ["ignore", "pipe", "pipe"],
+    env: { PATH: process.env.PATH, HOME: process.env.HOME, SystemRoot: process.env.SystemRoot, SVT_LOG: "1" },
+  });
+  let log = "";
+  child.stderr.setEncoding("utf8").on("data", (text: string) => {
+    log = (log + text).slice(-LOG_TAIL_CHARACTERS);
+  });
+  if (onLine) createInterface({ input: child.stdout }).on("line", onLine);
+  else child.stdout.resume();
+
+  return new Promise((resolve, reject) => {
+    child.on("error", (error) => {
+      if (!signal?.aborted) reject(error);
+    });
+    child.on("close", (code, killedBy) => {
+      const crashed = killedBy === "SIGSEGV" || killedBy === "SIGABRT" || killedBy === "SIGFPE";
+      if (signal?.aborted) reject(signal.reason);
+      else if ((killedBy && !crashed) || code === EXIT_ON_SIGNAL) reject(new Interrupted("FFmpeg was stopped"));
+      else if (log.includes("No space left on device")) reject(new Interrupted("the encoder's disk is full"));
+      else resolve({ ok: code === 0, log });
+    });
+  });
+}
+
+export async function captureProcess(program: string, args: string[], options: ProcessOptions = {}) {
+  const lines: string[] = [];
+  const result = await runProcess(program, args, { ...options, onLine: (line) => lines.push(line) });
+  return { ...result, output: lines.join("\n") };
+}

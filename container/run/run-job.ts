@@ -1,0 +1,129 @@
+import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import { KerfError } from "../contract/errors.ts";
+import type { MediaInfo } from "../contract/media.ts";
+import type { Operation } from "../contract/operations/index.ts";
+import type { JobReport, Progress, ReportedOutput, TaskState } from "../contract/protocol.ts";
+import type { Warning } from "../contract/warnings.ts";
+import type { Source } from "../plan/edit.ts";
+import { type Plan, planJob, type Step } from "../plan/plan-job.ts";
+import type { PlannedOutput, Recipe } from "../plan/recipe.ts";
+import { hash, localFile } from "../probe/probe.ts";
+import { verifyOutput } from "../verify/verify.ts";
+import { costOf, runRecipe } from "./run-recipe.ts";
+import { keepKerfError, withSurvey } from "./survey.ts";
+import type { Workspace } from "./tools.ts";
+
+export type Job = {
+  operations: Operation[];
+  primary: Source;
+  /** An input that could not be opened is its error, which fails the first task that needs it. */
+  inputs: Map<string, Source | KerfError>;
+  store(path: string, folder: string, name: string): Promise<void>;
+  onProgress(progress: Progress): void;
+};
+
+type Made = { outputs: ReportedOutput[]; warnings: Warning[] };
+const MAX_WARNINGS = 100;
+
+async function wrapInSvg(folder: string, output: PlannedOutput, jpeg: string, info: MediaInfo): Promise<MediaInfo> {
+  const size = `width="${info.video?.width}" height="${info.video?.height}"`;
+  const data = await readFile(join(folder, jpeg), "base64");
+  const viewBox = `0 0 ${info.video?.width} ${info.video?.height}`;
+  const path = join(folder, output.entry);
+  await writeFile(
+    path,
+    `<svg xmlns="http://www.w3.org/2000/svg" ${size} viewBox="${viewBox}"><image ${size} href="data:image/jpeg;base64,${data}"/></svg>`,
+  );
+  return { ...info, format: "svg", sha256: await hash(localFile(path)) };
+}
+
+/** Runs a recipe, verifies all that it made, and only then stores any of it. */
+async function make(
+  parent: Workspace,
+  job: Job,
+  step: Step,
+  recipe: Recipe,
+  onProgress: (share: number) => void,
+): Promise<Made> {
+  const folder = await mkdtemp(join(parent.folder, "step"));
+  const workspace = { ...parent, folder };
+  const limit = pLimit(availableParallelism());
+  try {
+    const log = await runRecipe(workspace, recipe, { onProgress });
+    const verified = await limit.map(recipe.outputs, async (output) => ({
+      output,
+      ...(await verifyOutput(workspace, output, log)),
+    }));
+    const outputs = await limit.map(verified, async ({ output, info }, index): Promise<ReportedOutput> => {
+      const { type, transformed, entry, nameSuffix, method, companions = [], svgAround } = output;
+      const stored = svgAround ? await wrapInSvg(folder, output, svgAround, info) : info;
+      const place = `t${step.tasks[0]}-${index}`;
+      for (const name of [...companions.map((file) => file.name), entry])
+        await job.store(join(folder, name), place, name);
+      return { type, transformed, folder: place, entry, nameSuffix, method, info: stored };
+    });
+    return { outputs, warnings: [...recipe.warnings, ...verified.flatMap(({ warnings }) => warnings)] };
+  } catch (error) {
+    if (!(error instanceof KerfError) || !recipe.fallback) throw error;
+    console.error(JSON.stringify({ event: "falling_back", reason: error.message }));
+    return await make(parent, job, step, recipe.fallback, onProgress);
+  } finally {
+    limit.clearQueue();
+    await rm(folder, { recursive: true, force: true });
+  }
+}
+
+function inputOf(job: Job, fileId: string): Source {
+  const input = job.inputs.get(fileId) ?? new KerfError("VIDEO_002", "It was deleted before this step ran.");
+  if (input instanceof KerfError) throw new KerfError(input.code, `File ${fileId}: ${input.message}`);
+  return input;
+}
+
+/** Plan, run, verify: one step at a time until all are done or one fails. */
+export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobReport, "bytesRead">> {
+  let stepStartMs = performance.now();
+  const sources = { primary: job.primary, input: (fileId: string) => inputOf(job, fileId) };
+  const plan = await withSurvey(workspace, (survey) => planJob(job.operations, sources, survey));
+  const tasks = job.operations.map((): TaskState => ({ status: "queued", durationSeconds: null }));
+  const totalCost = plan.steps.reduce((sum, step) => sum + costOf(step.recipe), 0) || 1;
+  const done: (Made & Step)[] = [];
+  let failure: Plan["refusal"] = plan.refusal;
+
+  for (const step of plan.steps) {
+    const mark = (state: TaskState) => {
+      for (const task of step.tasks) tasks[task] = state;
+    };
+    const spentCost = done.reduce((sum, { recipe }) => sum + costOf(recipe), 0);
+    // 100 is for a job whose results are published.
+    const report = (share: number) =>
+      job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOf(step.recipe))) / totalCost), tasks });
+    mark({ status: "processing", durationSeconds: null });
+    report(0);
+    const made = await make(workspace, job, step, step.recipe, report).catch(keepKerfError);
+    mark({ status: "complete", durationSeconds: Math.round(performance.now() - stepStartMs) / 1000 });
+    stepStartMs = performance.now();
+    if (made instanceof KerfError) {
+      failure = { task: step.tasks[0] ?? 0, error: made.toFailure() };
+      break;
+    }
+    done.push({ ...step, ...made });
+  }
+
+  const failedAt = failure?.task ?? Infinity;
+  // A video that already holds the work of tasks after the failed one is not what any step produced.
+  const kept = done.filter((step) => step.tasks.every((task) => task < failedAt));
+  const warnings = new Map(kept.flatMap((step) => step.warnings).map((warning) => [warning.message, warning]));
+  return {
+    outcome: "finished",
+    tasks: tasks.map((state, task) => {
+      if (task === failedAt) return { status: "failed", durationSeconds: state.durationSeconds ?? 0 };
+      return task > failedAt ? { status: "unreachable", durationSeconds: null } : state;
+    }),
+    outputs: kept.flatMap((step) => step.outputs).sort((a, b) => Number(b.transformed) - Number(a.transformed)),
+    warnings: [...warnings.values()].slice(0, MAX_WARNINGS),
+    error: failure?.error ?? null,
+  };
+}

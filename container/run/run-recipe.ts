@@ -1,0 +1,65 @@
+import { copyFile, mkdir, writeFile } from "node:fs/promises";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import { KerfError } from "../contract/errors.ts";
+import { FONT_FILE, FONT_FOLDER, type Recipe, type Run } from "../plan/recipe.ts";
+import { runProcess } from "./process.ts";
+import { checkCapabilities, type Workspace } from "./tools.ts";
+
+export const QUIET = ["-nostdin", "-hide_banner", "-nostats", "-y"];
+const DAMAGED_INPUT =
+  /Invalid data found|Decod(e|ing) error|error while decoding|Invalid NAL|corrupt|Could not find ref/i;
+
+export const showsDamage = (log: string) => DAMAGED_INPUT.test(log);
+export const costOf = (recipe: Recipe) => recipe.stages.flat().reduce((sum, run) => sum + run.cost, 0);
+
+export const damaged = (what: string) =>
+  new KerfError("VIDEO_004", `The file is damaged: ${what}. Export or upload it again.`);
+
+type Options = { logLevel?: "error" | "info"; onProgress?: (share: number) => void };
+
+/** Carries out a recipe in the workspace's folder, and gives what FFmpeg logged. */
+export async function runRecipe(workspace: Workspace, recipe: Recipe, options: Options = {}): Promise<string> {
+  const { tools, folder } = workspace;
+  for (const run of recipe.stages.flat()) checkCapabilities(tools, run.args);
+  await mkdir(join(folder, FONT_FOLDER), { recursive: true });
+  if (recipe.usesFont) await copyFile(tools.fontPath, join(folder, FONT_FILE));
+  for (const [name, text] of Object.entries(recipe.files)) await writeFile(join(folder, name), text);
+
+  const spent = new Map<Run, number>();
+  const advance = (run: Run, share: number) => {
+    spent.set(run, Math.min(1, share) * run.cost);
+    options.onProgress?.([...spent.values()].reduce((sum, cost) => sum + cost) / (costOf(recipe) || 1));
+  };
+  const stop = new AbortController();
+  const signal = AbortSignal.any([workspace.signal, stop.signal]);
+  let log = "";
+
+  async function execute(run: Run): Promise<void> {
+    const args = [...QUIET, "-v", options.logLevel ?? "error", "-progress", "pipe:1", ...run.args];
+    const result = await runProcess(tools.ffmpeg, args, {
+      cwd: folder,
+      signal,
+      onLine(line) {
+        const microseconds = /^out_time_us=(\d+)/.exec(line)?.[1];
+        if (microseconds && run.seconds > 0) advance(run, Number(microseconds) / 1e6 / run.seconds);
+      },
+    });
+    log += result.log;
+    if (result.ok) return advance(run, 1);
+    console.error(JSON.stringify({ event: "ffmpeg_failed", args: run.args, log: result.log }));
+    if (showsDamage(result.log)) throw damaged("its streams cannot be decoded");
+    throw new KerfError(
+      "PROC_008",
+      "FFmpeg could not encode the file with these settings. The encoder's log has its report.",
+    );
+  }
+
+  for (const stage of recipe.stages) {
+    // The first failure stops the others, and all have ended before it is reported.
+    await pLimit(availableParallelism()).map(stage, (run) => execute(run).catch((error: unknown) => stop.abort(error)));
+    signal.throwIfAborted();
+  }
+  return log;
+}

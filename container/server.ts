@@ -1,0 +1,37 @@
+import { mkdir, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { serve } from "@hono/node-server";
+import { createEncoder } from "./app.ts";
+import { ENCODER_PORT, GATEWAY_HOST } from "./contract/protocol.ts";
+import { detectCapabilities } from "./run/tools.ts";
+
+const { env } = process;
+const ffmpeg = env.FFMPEG_PATH ?? "ffmpeg";
+const tools = {
+  ...(await detectCapabilities(ffmpeg)),
+  ffmpeg,
+  ffprobe: env.FFPROBE_PATH ?? "ffprobe",
+  fontPath: env.KERF_FONT_PATH ?? join(import.meta.dirname, "font.ttf"),
+};
+
+// Whatever is in the folder was left by a predecessor that died.
+const workFolder = join(env.KERF_WORK_DIR ?? tmpdir(), "kerf-orders");
+await rm(workFolder, { recursive: true, force: true });
+await mkdir(workFolder, { recursive: true });
+
+const workerUrl = env.KERF_WORKER_URL ?? `http://${GATEWAY_HOST}`;
+const encoder = createEncoder({ tools, workerUrl, workFolder }, env.KERF_ENCODER_TOKEN);
+const address = { hostname: env.KERF_ENCODER_HOST ?? "0.0.0.0", port: Number(env.KERF_ENCODER_PORT ?? ENCODER_PORT) };
+serve({ fetch: encoder.app.fetch, ...address }, ({ port }) => {
+  if (process.send) process.send({ port });
+  else console.log(JSON.stringify({ event: "encoder_ready", port, ffmpeg: tools.version, missing: tools.missing }));
+});
+
+// Cloudflare allows 15 minutes after SIGTERM, which is as long as an order may take.
+process.on("SIGTERM", () => void encoder.drain().then(() => process.exit(0)));
+// The local launcher has gone, and the Worker with it.
+process.on("disconnect", () => {
+  encoder.abortAll();
+  process.exit(0);
+});

@@ -1,0 +1,114 @@
+import { join } from "node:path";
+import { KerfError } from "../contract/errors.ts";
+import { sameSize } from "../contract/geometry.ts";
+import type { MediaInfo } from "../contract/media.ts";
+import { formatSeconds } from "../contract/values.ts";
+import type { Warning } from "../contract/warnings.ts";
+import { asNumber } from "../plan/input.ts";
+import type { Expectation, PlannedOutput, Seam } from "../plan/recipe.ts";
+import { localFile, probe } from "../probe/probe.ts";
+import { captureProcess } from "../run/process.ts";
+import { damaged, QUIET, showsDamage } from "../run/run-recipe.ts";
+import { keepKerfError } from "../run/survey.ts";
+import type { Workspace } from "../run/tools.ts";
+
+/** Encoder delay and the padding of a last frame, at the lowest sample rates. */
+const AUDIO_TOLERANCE_SECONDS = 0.3;
+
+function videoFault({ video }: MediaInfo, expected: NonNullable<Expectation["video"]>): string | null {
+  if (video?.codec !== expected.codec) return `its video is ${video?.codec ?? "missing"}, not ${expected.codec}`;
+  // Matroska does not keep the length of a last frame, so it is not held against the result.
+  const toleranceSeconds = Math.max(
+    0.05,
+    1.5 / asNumber(video.frameRate),
+    video.constantRate ? 0 : video.longestFrameSeconds,
+  );
+  if (
+    Math.abs(video.durationSeconds - expected.seconds) > toleranceSeconds &&
+    video.frameCount !== expected.frameCount
+  ) {
+    return `its video lasts ${formatSeconds(video.durationSeconds)}, not ${formatSeconds(expected.seconds)}`;
+  }
+  if (video.lastFrameSeconds > expected.seconds + toleranceSeconds) {
+    return `its last frame is at ${formatSeconds(video.lastFrameSeconds)}, after its end at ${formatSeconds(expected.seconds)}`;
+  }
+  const mustBeExact = expected.seams !== undefined;
+  return mustBeExact && video.frameCount !== expected.frameCount
+    ? `it has ${video.frameCount} frames, not ${expected.frameCount}`
+    : null;
+}
+
+function audioFault({ audio }: MediaInfo, expected: Expectation["audio"]): string | null {
+  if (audio?.codec !== expected?.codec)
+    return `its sound is ${audio?.codec ?? "missing"}, not ${expected?.codec ?? "absent"}`;
+  if (!audio || !expected || Math.abs(audio.endSeconds - expected.seconds) <= AUDIO_TOLERANCE_SECONDS) return null;
+  return `its sound lasts ${formatSeconds(audio.endSeconds)}, not ${formatSeconds(expected.seconds)}`;
+}
+
+/** How a probed file differs from what was planned, or null if it does not. */
+export function findFault(info: MediaInfo, expected: Expectation): string | null {
+  const sizeOf = (picture: Expectation["picture"]) => (picture ? `${picture.width}x${picture.height}` : "absent");
+  const pictureMatches =
+    info.video && expected.picture ? sameSize(info.video, expected.picture) : !info.video && !expected.picture;
+  if (!pictureMatches) return `its picture is ${sizeOf(info.video)}, not ${sizeOf(expected.picture)}`;
+  const subtitleTracks = info.streams.filter((stream) => stream.type === "text_subtitles").length;
+  if (subtitleTracks !== (expected.subtitleTracks ?? 0))
+    return `it has ${subtitleTracks} subtitle tracks, not ${expected.subtitleTracks}`;
+  return (expected.video && videoFault(info, expected.video)) ?? audioFault(info, expected.audio);
+}
+
+async function decodesCleanly(
+  { tools, signal }: Workspace,
+  path: string,
+  info: MediaInfo,
+  seam: Seam,
+): Promise<boolean> {
+  // Wider than the rounding of any container's clock.
+  const MARGIN_SECONDS = 0.0015;
+  const [from, to] = [seam.startSeconds - MARGIN_SECONDS, seam.endSeconds + MARGIN_SECONDS].map(
+    (s) => s + info.originSeconds,
+  );
+  const seekSeconds = (from ?? 0) - (info.video?.seekMarginSeconds ?? 0);
+  const args = [
+    ...[...QUIET, "-v", "error", "-xerror", "-err_detect", "explode", "-copyts"],
+    ...(seekSeconds > 0 ? ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", seekSeconds.toFixed(6)] : []),
+    ...["-i", path, "-map", "0:v", "-vf", `trim=start=${from?.toFixed(6)}:end=${to?.toFixed(6)}`],
+    ...["-fps_mode", "passthrough", "-enc_time_base", "demux", "-f", "framecrc", "-"],
+  ];
+  const { ok, log, output } = await captureProcess(tools.ffmpeg, args, { signal });
+  return ok && log === "" && output.match(/^0,/gm)?.length === seam.frameCount;
+}
+
+async function verifyFile(workspace: Workspace, name: string, expected: Expectation, log: string): Promise<MediaInfo> {
+  const path = join(workspace.folder, name);
+  const info = await probe(workspace, localFile(path)).catch((error: unknown) =>
+    error instanceof Error && "code" in error && error.code === "ENOENT" ? null : keepKerfError(error),
+  );
+  const fail = (fault: string) =>
+    showsDamage(log)
+      ? damaged(`the result of decoding it is incomplete (${fault})`)
+      : new KerfError("PROC_008", `The result failed its check and was discarded: ${fault}.`);
+  if (!info || info instanceof KerfError) throw fail("it is not readable");
+  const fault = findFault(info, expected);
+  if (fault) throw fail(fault);
+  const seams = await Promise.all(
+    (expected.video?.seams ?? []).map((seam) => decodesCleanly(workspace, path, info, seam)),
+  );
+  if (seams.includes(false)) throw fail("it does not decode across a join");
+  return info;
+}
+
+/** Probes what a recipe made and holds it against the plan. `log` is what FFmpeg said while making it. */
+export async function verifyOutput(workspace: Workspace, output: PlannedOutput, log: string) {
+  for (const { name, picture } of output.companions ?? []) await verifyFile(workspace, name, { picture }, log);
+  const info = await verifyFile(workspace, output.svgAround ?? output.entry, output.expected, log);
+  const warnings: Warning[] = [];
+  const missing = (output.expected.video?.frameCount ?? 0) - (info.video?.frameCount ?? 0);
+  if (showsDamage(log) && output.method === "encoded") {
+    if (missing > (output.expected.video?.frameCount ?? 0) / 10)
+      throw damaged(`${missing} of its frames cannot be decoded`);
+    const lost = missing > 0 ? ` ${missing} frames were skipped, and the timing kept.` : "";
+    warnings.push({ code: "frames_damaged", message: `Parts of the source did not decode cleanly.${lost}` });
+  }
+  return { info, warnings };
+}

@@ -1,0 +1,50 @@
+import { KerfError } from "../../container/contract/errors.ts";
+import type { Config } from "../config.ts";
+
+const encode = (text: string) => new TextEncoder().encode(text);
+
+export const sha256 = async (text: string) => new Uint8Array(await crypto.subtle.digest("SHA-256", encode(text)));
+
+export async function hmac(secret: string | Uint8Array, message: string): Promise<Uint8Array> {
+  const raw = typeof secret === "string" ? encode(secret) : secret;
+  const key = await crypto.subtle.importKey("raw", raw, { name: "HMAC", hash: "SHA-256" }, false, ["sign"]);
+  return new Uint8Array(await crypto.subtle.sign("HMAC", key, encode(message)));
+}
+
+export const toHex = (bytes: Uint8Array) => Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+export const toBase64 = (bytes: Uint8Array) => btoa(String.fromCharCode(...bytes));
+
+/** Compares digests, so that neither the time taken nor the lengths give anything away. */
+export async function isSameSecret(given: string, expected: string): Promise<boolean> {
+  return crypto.subtle.timingSafeEqual(await sha256(given), await sha256(expected));
+}
+
+/** Leave to use one thing, named by a scope, until a time in Unix seconds. */
+export type Grant = { expires: string; signature: string };
+
+export async function grant(config: Config, scope: string, expiresAt: Date): Promise<Grant> {
+  const expires = `${Math.ceil(expiresAt.getTime() / 1000)}`;
+  return { expires, signature: toHex(await hmac(config.KERF_SIGNING_SECRET, `${scope}\n${expires}`)) };
+}
+
+export async function checkGrant(config: Config, scope: string, given: Partial<Grant>): Promise<void> {
+  const expiresAt = new Date(Number(given.expires) * 1000);
+  const expected = await grant(config, scope, expiresAt);
+  if (given.expires !== expected.expires || !(await isSameSecret(given.signature ?? "", expected.signature))) {
+    throw new KerfError(
+      "AUTH_003",
+      "The URL's signature does not match: it was altered or cut short. Use it exactly as given.",
+    );
+  }
+  if (expiresAt.getTime() < Date.now()) {
+    throw new KerfError("AUTH_003", `The URL expired at ${expiresAt.toISOString()}. Ask for a new one.`);
+  }
+}
+
+export async function signUrl(config: Config, origin: string, path: string, expiresAt: Date): Promise<string> {
+  return `${origin}${path}?${new URLSearchParams(await grant(config, path, expiresAt))}`;
+}
+
+export function checkSignedUrl(config: Config, url: URL): Promise<void> {
+  return checkGrant(config, url.pathname, Object.fromEntries(url.searchParams));
+}

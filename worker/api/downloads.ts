@@ -1,0 +1,76 @@
+import { create as contentDisposition } from "content-disposition";
+import { eq } from "drizzle-orm";
+import { mimeTypeOf } from "../../container/contract/formats.ts";
+import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
+import { type Version, versions } from "../db/schema.ts";
+import { folderScope } from "../files/links.ts";
+import { extensionOf } from "../files/names.ts";
+import { keyOf } from "../files/records.ts";
+import { gone, serveObject } from "../files/serve.ts";
+import { type Call, openRoute } from "./route.ts";
+
+const tag = "Downloads";
+const response = "application/octet-stream";
+
+/** These bytes are a user's. Whatever they are, a browser must not run them as a page of this origin. */
+const INERT = {
+  "x-content-type-options": "nosniff",
+  "content-security-policy": "sandbox; default-src 'none'; img-src data:; media-src 'self'",
+  "cache-control": "private, no-transform",
+};
+
+async function versionOf({ services, param }: Call): Promise<Version> {
+  const [version] = await services.db
+    .select()
+    .from(versions)
+    .where(eq(versions.id, param("version_id")));
+  if (!version) throw gone();
+  return version;
+}
+
+export const downloadRoutes = [
+  openRoute(
+    "signature",
+    {
+      method: "get",
+      path: "/download/{version_id}/{name}",
+      tag,
+      summary: "A download_url. Takes HEAD, Range and conditional requests",
+      response,
+    },
+    async (call) => {
+      await checkSignedUrl(call.services.config, call.url);
+      const version = await versionOf(call);
+      const headers = {
+        ...INERT,
+        "content-type": version.mimeType,
+        "content-disposition": contentDisposition(version.filename, { fallback: asciiName(version.filename) }),
+      };
+      return serveObject(call.services.bucket, keyOf(version), call.c.req.raw, headers);
+    },
+  ),
+
+  openRoute(
+    "signature",
+    {
+      method: "get",
+      path: "/folder/{version_id}/{expires}/{signature}/{name}",
+      tag,
+      summary: "The download_url of a storyboard, and the files it refers to by relative URL",
+      response,
+    },
+    async (call) => {
+      const { services, param } = call;
+      await checkGrant(services.config, folderScope(param("version_id")), {
+        expires: param("expires"),
+        signature: param("signature"),
+      });
+      const { prefix } = await versionOf(call);
+      const headers = { ...INERT, "content-type": mimeTypeOf(extensionOf(param("name")).slice(1)) };
+      return serveObject(services.bucket, prefix + param("name"), call.c.req.raw, headers);
+    },
+  ),
+];
+
+/** For clients that do not read `filename*`, which has the name whole. */
+const asciiName = (filename: string) => filename.replace(/[^ -~]|["%\\]/gu, "_");

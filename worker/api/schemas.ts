@@ -1,0 +1,66 @@
+import { z } from "zod";
+import { failureSchema } from "../../container/contract/errors.ts";
+import { MAX_URL_SECONDS } from "../config.ts";
+import type { Page } from "../db/page.ts";
+
+export const timestamp = z.iso.datetime();
+export const isoOrNull = (date: Date | null) => date?.toISOString() ?? null;
+export const binary = z.string().meta({ format: "binary" });
+
+export const errorSchema = z
+  .object({
+    ...failureSchema.shape,
+    status: z.int(),
+    details: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
+  })
+  .meta({ id: "Error" });
+
+const wholeNumber = z.coerce.number({ error: "expected a number" }).int();
+
+export const pageQuery = {
+  limit: wholeNumber.min(1).max(1000).default(50),
+  cursor: z.coerce
+    .number({ error: "expected the next_cursor of an earlier page" })
+    .int()
+    .optional()
+    .meta({ type: "string" }),
+};
+
+export const pageOf = <Item extends z.ZodType>(item: Item) =>
+  z.object({ data: z.array(item), next_cursor: z.string().nullable() });
+
+export async function presentPage<Row, Item>(page: Page<Row>, present: (row: Row) => Item | Promise<Item>) {
+  return { data: await Promise.all(page.rows.map(present)), next_cursor: page.nextCursor };
+}
+
+const MAX_WAIT_SECONDS = 300;
+
+export const waitQuery = (until: string) =>
+  z.strictObject({
+    wait: z.coerce
+      .number({ error: "expected seconds" })
+      .min(0)
+      .default(0)
+      .transform((seconds) => Math.min(seconds, MAX_WAIT_SECONDS))
+      .describe(`Hold the answer until ${until}, for at most this many seconds (up to ${MAX_WAIT_SECONDS})`),
+  });
+
+export const expiresIn = wholeNumber
+  .min(1)
+  .max(MAX_URL_SECONDS)
+  .optional()
+  .describe("Seconds the URL lasts. Default 3600");
+export const versionNumber = wholeNumber.min(1);
+
+export const downloadSchema = z
+  .object({
+    download_url: z.string(),
+    filename: z.string(),
+    mime_type: z.string(),
+    file_size: z.int(),
+    expires_at: timestamp,
+  })
+  .meta({ id: "Download" });
+
+export const deletedSchema = z.object({ id: z.string(), deleted: z.literal(true) }).meta({ id: "Deleted" });
+export const deleted = (id: string) => ({ id, deleted: true as const });

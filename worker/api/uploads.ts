@@ -1,0 +1,144 @@
+import { z } from "zod";
+import { authenticate } from "../accounts/authenticate.ts";
+import { checkSignedUrl, signUrl } from "../accounts/signing.ts";
+import type { Upload } from "../db/schema.ts";
+import { filenameSchema } from "../files/names.ts";
+import { storePart } from "../files/parts.ts";
+import {
+  abortUpload,
+  CHUNK_BYTES,
+  chunkCount,
+  completeUpload,
+  getUpload,
+  receivedParts,
+  startUpload,
+} from "../files/uploads.ts";
+import { fileSchema, presentFile } from "./present-file.ts";
+import { type Call, openRoute, route } from "./route.ts";
+import { binary, deleted, deletedSchema, timestamp } from "./schemas.ts";
+
+const tag = "Uploads";
+
+const initSchema = z.strictObject({
+  filename: filenameSchema,
+  mime_type: z.string().max(255).optional().describe("A hint only: files are judged by their content"),
+  file_size: z.int().min(0).describe("Bytes, up to 10 GB"),
+});
+
+const uploadSchema = z
+  .object({
+    upload_id: z.string(),
+    status: z.enum(["open", "complete"]),
+    filename: z.string(),
+    file_size: z.int(),
+    file_id: z.string().nullable().describe("Set once the upload is complete"),
+    chunk_count: z.int(),
+    chunk_size: z.int(),
+    chunk_urls: z.array(z.string()).describe("One for each part, in order. A PUT to one needs no other credentials"),
+    received_parts: z.array(z.int()),
+    expires_at: timestamp,
+  })
+  .meta({ id: "Upload" });
+
+async function presentUpload(
+  { services, url }: Call,
+  upload: Upload,
+  received: number[],
+): Promise<z.infer<typeof uploadSchema>> {
+  const numbers = Array.from({ length: chunkCount(upload) }, (_, index) => index + 1);
+  const chunkUrl = (part: number) =>
+    signUrl(services.config, url.origin, `/api/v1/uploads/${upload.id}/parts/${part}`, upload.expiresAt);
+  const isComplete = upload.completedAt !== null;
+  return {
+    upload_id: upload.id,
+    status: isComplete ? "complete" : "open",
+    filename: upload.filename,
+    file_size: upload.sizeBytes,
+    file_id: isComplete ? upload.fileId : null,
+    chunk_count: numbers.length,
+    chunk_size: CHUNK_BYTES,
+    chunk_urls: isComplete ? [] : await Promise.all(numbers.map(chunkUrl)),
+    received_parts: isComplete ? numbers : received,
+    expires_at: upload.expiresAt.toISOString(),
+  };
+}
+
+export const uploadRoutes = [
+  route(
+    {
+      method: "post",
+      path: "/api/v1/uploads/init",
+      tag,
+      summary: "Start a chunked upload",
+      body: initSchema,
+      response: uploadSchema,
+    },
+    async (call) => {
+      const { filename, mime_type: mimeType, file_size: sizeBytes } = call.body;
+      return presentUpload(
+        call,
+        await startUpload(call.services, call.accountId, { filename, mimeType, sizeBytes }),
+        [],
+      );
+    },
+  ),
+
+  openRoute(
+    "key or signature",
+    {
+      method: "put",
+      path: "/api/v1/uploads/{id}/parts/{n}",
+      tag,
+      summary: "Send one part, in any order and as often as needed. Content-MD5 is checked if given",
+      streamed: { "application/octet-stream": binary },
+      response: z.object({ part_number: z.int(), size: z.int(), md5: z.string() }),
+    },
+    async ({ c, services, url, param }) => {
+      const isPresigned = url.searchParams.has("signature") || url.searchParams.has("expires");
+      if (isPresigned) await checkSignedUrl(services.config, url);
+      const accountId = isPresigned ? null : (await authenticate(services, c.req.raw)).accountId;
+      const upload = await getUpload(services.db, accountId, param("id"));
+      const { partNumber, sizeBytes, md5 } = await storePart(services, upload, param("n"), c.req.raw);
+      return { part_number: partNumber, size: sizeBytes, md5 };
+    },
+  ),
+
+  route(
+    {
+      method: "get",
+      path: "/api/v1/uploads/{id}",
+      tag,
+      summary: "See which parts have arrived, to resume",
+      response: uploadSchema,
+    },
+    async (call) => {
+      const upload = await getUpload(call.services.db, call.accountId, call.param("id"));
+      const parts = await receivedParts(call.services.db, upload);
+      return presentUpload(
+        call,
+        upload,
+        parts.map((part) => part.partNumber),
+      );
+    },
+  ),
+
+  route(
+    {
+      method: "post",
+      path: "/api/v1/uploads/{id}/complete",
+      tag,
+      summary: "Finish an upload and start its probe. Repeatable",
+      response: fileSchema,
+    },
+    async ({ services, accountId, param }) =>
+      presentFile(await completeUpload(services, await getUpload(services.db, accountId, param("id")))),
+  ),
+
+  route(
+    { method: "delete", path: "/api/v1/uploads/{id}", tag, summary: "Abort an upload", response: deletedSchema },
+    async ({ services, accountId, param }) => {
+      await abortUpload(services, await getUpload(services.db, accountId, param("id")));
+      return deleted(param("id"));
+    },
+  ),
+];

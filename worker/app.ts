@@ -1,0 +1,67 @@
+import { Hono } from "hono";
+import { cors } from "hono/cors";
+import { KerfError } from "../container/contract/errors.ts";
+import { MIB } from "../container/contract/limits.ts";
+import { type App, mount } from "./api/route.ts";
+import { ROUTES } from "./api/routes.ts";
+import { readConfig } from "./config.ts";
+import { hasLocalEncoders } from "./encoders/client.ts";
+import { gateway } from "./encoders/gateway.ts";
+import { describeError, logError } from "./log.ts";
+
+/** Enough for a refused chunk or JSON body. */
+const MAX_DISCARDED_BYTES = 32 * MIB;
+
+/** Many clients read no answer until they have sent their whole body, and would report only a broken pipe. */
+async function discardBody({ body }: Request): Promise<void> {
+  if (!body || body.locked) return;
+  let discarded = 0;
+  try {
+    for await (const chunk of body) {
+      discarded += chunk.length;
+      if (discarded > MAX_DISCARDED_BYTES) return;
+    }
+  } catch {
+    // The client has gone, and needs no answer.
+  }
+}
+
+function explain(error: unknown): KerfError {
+  if (error instanceof KerfError) return error;
+  logError("request_failed", error);
+  const description = describeError(error);
+  if (description.includes("no such table")) {
+    return new KerfError(
+      "DB_001",
+      "The database has no tables yet. Run `npm run deploy`, or `npm run encoder` under `wrangler dev`.",
+    );
+  }
+  if (/D1_|\(10\d{3}\)|Network connection lost/.test(description)) {
+    return new KerfError("DB_001", "Storage is unavailable at the moment. Try again.", {
+      headers: { "retry-after": "1" },
+    });
+  }
+  return new KerfError("PROC_001", "Something went wrong inside Kerf. The server's log has the reason.");
+}
+
+export const app: App = new Hono();
+
+app.use(async (c, next) => {
+  await next();
+  await discardBody(c.req.raw);
+});
+
+// A container reaches the gateway through its outbound handler. Only local encoders come in by the front door.
+app.all("/internal/*", (c) => (hasLocalEncoders(readConfig(c.env)) ? gateway.fetch(c.req.raw, c.env) : c.notFound()));
+
+// Any page may call with a key or a signed URL. Cookies are not allowed across origins.
+app.use(cors({ origin: "*", exposeHeaders: ["*"], maxAge: 86_400 }));
+for (const route of ROUTES) mount(app, route);
+
+app.notFound((c) =>
+  new KerfError(
+    "VIDEO_002",
+    `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}. /api/docs lists them.`,
+  ).toResponse(),
+);
+app.onError((error) => explain(error).toResponse());

@@ -1,0 +1,35 @@
+import { z } from "zod";
+import { KerfError } from "../container/contract/errors.ts";
+
+export const MAX_URL_SECONDS = 7 * 24 * 60 * 60;
+
+const seconds = (fallback: number) => z.coerce.number().positive().default(fallback);
+
+function secret(name: string, minLength: number) {
+  const fix = `Deployed, run \`npm run deploy\` or \`npx wrangler secret put ${name}\`; under \`wrangler dev\`, \`npm run encoder\` writes it to .dev.vars`;
+  return z.string({ error: `is not set. ${fix}` }).min(minLength, `is shorter than ${minLength} characters. ${fix}`);
+}
+
+const configSchema = z.object({
+  KERF_API_KEY: secret("KERF_API_KEY", 1),
+  KERF_SIGNING_SECRET: secret("KERF_SIGNING_SECRET", 32),
+  KERF_MAX_ENCODERS: z.coerce.number().int().positive().default(10),
+  KERF_TIMEOUT_SECONDS: seconds(15 * 60),
+  KERF_URL_TTL_SECONDS: seconds(60 * 60).refine((value) => value <= MAX_URL_SECONDS, "is more than 7 days"),
+  KERF_UPLOAD_TTL_SECONDS: seconds(24 * 60 * 60),
+  KERF_VERSION_TTL_SECONDS: seconds(24 * 60 * 60),
+  /** Encoders that are local processes. Without any, they are containers. */
+  KERF_ENCODER_URLS: z
+    .string()
+    .default("")
+    .transform((urls) => urls.split(",").filter(Boolean)),
+  KERF_ENCODER_TOKEN: z.string().default(""),
+});
+export type Config = z.infer<typeof configSchema>;
+
+export function readConfig(variables: object): Config {
+  const parsed = configSchema.safeParse(variables);
+  if (parsed.success) return parsed.data;
+  const [issue] = parsed.error.issues;
+  throw new KerfError("PROC_001", `This deployment is not set up: ${issue?.path.join(".")} ${issue?.message}.`);
+}

@@ -1,0 +1,49 @@
+import { type Column, getTableColumns, type SQL, sql } from "drizzle-orm";
+import type { BatchItem } from "drizzle-orm/batch";
+import { type DrizzleD1Database, drizzle } from "drizzle-orm/d1";
+import type { SQLiteInsertValue, SQLiteTable } from "drizzle-orm/sqlite-core";
+import { customAlphabet } from "nanoid";
+import { guards } from "./schema.ts";
+
+export type Database = DrizzleD1Database;
+export type Statement = BatchItem<"sqlite">;
+
+const MAX_BOUND_PARAMETERS = 100;
+
+export const openDatabase = (binding: D1Database): Database => drizzle(binding, { casing: "snake_case" });
+
+/** Letters and digits only: an id that starts with a dash would be read as a flag on a command line. */
+export const newId = customAlphabet("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz", 21);
+
+/** `IN` for a list of any length. */
+export const isOneOf = (column: Column, values: (string | number)[]): SQL =>
+  sql`${column} in (select value from json_each(${JSON.stringify(values)}))`;
+
+export function insertAll<Table extends SQLiteTable>(
+  db: Database,
+  table: Table,
+  rows: SQLiteInsertValue<Table>[],
+): Statement[] {
+  const rowsEach = Math.floor(MAX_BOUND_PARAMETERS / Object.keys(getTableColumns(table)).length);
+  return Array.from({ length: Math.ceil(rows.length / rowsEach) }, (_, index) =>
+    db.insert(table).values(rows.slice(index * rowsEach, (index + 1) * rowsEach)),
+  );
+}
+
+export async function commit(db: Database, [first, ...rest]: Statement[]): Promise<void> {
+  if (first) await db.batch([first, ...rest]);
+}
+
+/**
+ * Runs all the statements if the condition holds at that moment, and otherwise none. D1 has no interactive
+ * transactions, and an UPDATE that matches nothing would not stop the rest of its batch.
+ */
+export async function commitIf(db: Database, condition: SQL | undefined, statements: Statement[]): Promise<boolean> {
+  try {
+    await commit(db, [db.insert(guards).select(sql`select 0 where not (${condition})`), ...statements]);
+    return true;
+  } catch (error) {
+    if (error instanceof Error && `${error.message} ${error.cause}`.includes("guard_held")) return false;
+    throw error;
+  }
+}

@@ -1,0 +1,93 @@
+import { Container } from "@cloudflare/containers";
+import { ENCODER_PORT, encoderStatusSchema, GATEWAY_HOST } from "../../container/contract/protocol.ts";
+import { logError } from "../log.ts";
+import type { Env } from "../services.ts";
+import { gateway } from "./gateway.ts";
+
+// The only file that uses @cloudflare/containers. The class stores nothing, so replacing it migrates no data.
+
+export { ContainerProxy } from "@cloudflare/containers";
+
+export class Encoder extends Container<Env> {
+  override defaultPort = ENCODER_PORT;
+  override enableInternet = false;
+  /** Only the safety net: `keepAlive` is what stops an idle container. */
+  override sleepAfter = "2m";
+  protected keepAliveSeconds = 15;
+  protected idleSeconds = 60;
+  protected startDeadlineMs = 60_000;
+  protected statusTimeoutMs = 10_000;
+
+  /** An order starts the container. Any other request finds a stopped one gone, and leaves it so. */
+  override async fetch(request: Request): Promise<Response> {
+    if (request.method !== "POST") {
+      return this.ctx.container?.running
+        ? this.#forward(request)
+        : new Response("The container is not running", { status: 404 });
+    }
+    // Scheduled first, so that a container whose start hangs is stopped too.
+    await this.#scheduleKeepAlive();
+    try {
+      // The package looks at its abort signal only between tries, and one try can hang.
+      const started = this.startAndWaitForPorts({
+        cancellationOptions: { abort: AbortSignal.timeout(this.startDeadlineMs) },
+      });
+      const isLate = await Promise.race([
+        started.then(() => false),
+        scheduler.wait(this.startDeadlineMs).then(() => true),
+      ]);
+      if (isLate) throw new Error("The container did not start in time");
+    } catch (error) {
+      return new Response(error instanceof Error ? error.message : "The container did not start", { status: 503 });
+    }
+    return this.#forward(request);
+  }
+
+  /**
+   * A busy FFmpeg is not activity to the platform, so this renews the timeout while the encoder has an order. It also
+   * destroys an idle or frozen container itself, as the package's own count of requests can leak and keep one billing.
+   */
+  async keepAlive(silences = 0): Promise<void> {
+    if (!this.ctx.container?.running) return;
+    const status = await this.#status();
+    const isIdle = status && status.activeOrders === 0 && status.idleSeconds >= this.idleSeconds;
+    const isFrozen = !status && (silences + 1) * this.keepAliveSeconds * 1000 > this.startDeadlineMs;
+    if (isIdle || isFrozen) return this.destroy();
+    this.renewActivityTimeout();
+    await this.#scheduleKeepAlive(status ? 0 : silences + 1);
+  }
+
+  /** Reached only if a scheduled call was dropped. */
+  override onActivityExpired(): Promise<void> {
+    return this.keepAlive();
+  }
+
+  override onError(error: unknown): void {
+    logError("container_failed", error);
+  }
+
+  /** Not `containerFetch`, which would start a container that has just died. */
+  async #forward(request: Request): Promise<Response> {
+    const port = this.ctx.container?.getTcpPort(ENCODER_PORT);
+    return port ? port.fetch(request) : new Response(null, { status: 404 });
+  }
+
+  async #status() {
+    try {
+      const response = await this.#forward(
+        new Request("http://encoder/status", { signal: AbortSignal.timeout(this.statusTimeoutMs) }),
+      );
+      return encoderStatusSchema.parse(await response.json());
+    } catch {
+      return null;
+    }
+  }
+
+  async #scheduleKeepAlive(silences = 0): Promise<void> {
+    this.deleteSchedules("keepAlive");
+    await this.schedule(this.keepAliveSeconds, "keepAlive", silences);
+  }
+}
+
+// Assigned here, as a static field would skip the setter that registers it.
+Encoder.outboundByHost = { [GATEWAY_HOST]: (request, env) => gateway.fetch(request, env) };

@@ -1,0 +1,118 @@
+import { type Context, Hono } from "hono";
+import { bodyLimit } from "hono/body-limit";
+import { z } from "zod";
+import { MIB } from "../../container/contract/limits.ts";
+import {
+  attemptPath,
+  OUTPUT_PART_BYTES,
+  objectName,
+  progressSchema,
+  reportSchema,
+  storedPartSchema,
+} from "../../container/contract/protocol.ts";
+import { parseRange } from "../../container/contract/range.ts";
+import { isNoSuchUpload, SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "../files/cleanup.ts";
+import type { Readable } from "../jobs/order.ts";
+import { outputPrefix } from "../jobs/publish.ts";
+import { logError } from "../log.ts";
+import { callChain, type Env, servicesOf } from "../services.ts";
+
+// All that an encoder can reach. The token in the path is its only credential, and FileChain honours it only while
+// that attempt is the current one: it can read the attempt's inputs, write under the attempt's prefix, and report.
+
+type Gateway = { Bindings: Env; Variables: { fileId: string; token: string; readable: Readable; mayWrite: boolean } };
+
+const MAX_REPORT_BYTES = 4 * MIB;
+const BASE = attemptPath({ fileId: ":fileId", token: ":token" });
+const fenced = (c: Context) => c.text("This attempt is not the current one", 410);
+
+export const gateway = new Hono<Gateway>().basePath(BASE);
+
+gateway.onError((error, c) => {
+  logError("gateway_failed", error);
+  return error instanceof z.ZodError ? c.text(error.message, 400) : c.text("Try again", 500);
+});
+
+gateway.use(async (c, next) => {
+  const [fileId, token] = [c.req.param("fileId") ?? "", c.req.param("token") ?? ""];
+  const access = await callChain(c.env, fileId, (chain) => chain.access(token));
+  if (!access) return fenced(c);
+  c.set("fileId", fileId);
+  c.set("token", token);
+  c.set("readable", access.readable);
+  c.set("mayWrite", access.mayWrite);
+  await next();
+});
+
+gateway.get("/inputs/:inputId", async (c) => {
+  const key = new Map(Object.entries(c.var.readable)).get(c.req.param("inputId"));
+  if (!key) return c.text("That file is not an input of this attempt", 403);
+  const range = parseRange(c.req.header("range"), Number.MAX_SAFE_INTEGER);
+  if (!range || range === "unsatisfiable") return c.text("Ask for a range", 400);
+  const object = await c.env.BUCKET.get(key, { range });
+  return object ? new Response(object.body, { status: 206 }) : c.text("The input has been deleted", 404);
+});
+
+gateway.use("/outputs/*", async (c, next) => {
+  if (!c.var.mayWrite) return c.text("A probe stores nothing", 403);
+  if (Number(c.req.header("content-length")) > OUTPUT_PART_BYTES) return c.text("Send it in parts", 413);
+  await next();
+});
+
+const OUTPUT = "/outputs/:folder/:name";
+const outputKey = (c: Context<Gateway>) =>
+  outputPrefix(c.var.token, objectName.parse(c.req.param("folder"))) + objectName.parse(c.req.param("name"));
+const multipartOf = (c: Context<Gateway>) =>
+  c.env.BUCKET.resumeMultipartUpload(outputKey(c), c.req.query("uploadId") ?? "");
+
+/** R2 needs a stream's length, which a body may have lost on its way from the container. */
+async function sizedBody(c: Context<Gateway>): Promise<ReadableStream | ArrayBuffer> {
+  const { body, headers } = c.req.raw;
+  return body && headers.has("content-length")
+    ? body.pipeThrough(new FixedLengthStream(Number(headers.get("content-length"))))
+    : c.req.arrayBuffer();
+}
+const partLimit = bodyLimit({ maxSize: OUTPUT_PART_BYTES });
+
+gateway.put(OUTPUT, partLimit, async (c) => {
+  await c.env.BUCKET.put(outputKey(c), await sizedBody(c));
+  return c.body(null, 204);
+});
+
+gateway.post(`${OUTPUT}/start`, async (c) => {
+  const { db, bucket, config } = servicesOf(c.env);
+  const { key, uploadId } = await bucket.createMultipartUpload(outputKey(c));
+  await scheduleCleanup(db, key, secondsFromNow(config.KERF_TIMEOUT_SECONDS + SETTLE_SECONDS), uploadId);
+  return c.json({ uploadId });
+});
+
+gateway.put(`${OUTPUT}/parts/:number`, partLimit, async (c) =>
+  c.json(await multipartOf(c).uploadPart(Number(c.req.param("number")), await sizedBody(c))),
+);
+
+const reportLimit = bodyLimit({ maxSize: MAX_REPORT_BYTES });
+
+gateway.post(`${OUTPUT}/complete`, reportLimit, async (c) => {
+  const parts = z.array(storedPartSchema).parse(await c.req.json());
+  try {
+    await multipartOf(c).complete(parts);
+  } catch (error) {
+    // A repeated call, after the answer to the first was lost.
+    if (!isNoSuchUpload(error) || !(await c.env.BUCKET.head(outputKey(c)))) throw error;
+  }
+  return c.body(null, 204);
+});
+
+gateway.post("/progress", reportLimit, async (c) => {
+  const progress = progressSchema.parse(await c.req.json());
+  return (await callChain(c.env, c.var.fileId, (chain) => chain.progress(c.var.token, progress)))
+    ? c.body(null, 204)
+    : fenced(c);
+});
+
+gateway.post("/report", reportLimit, async (c) => {
+  const report = reportSchema.parse(await c.req.json());
+  return (await callChain(c.env, c.var.fileId, (chain) => chain.report(c.var.token, report)))
+    ? c.body(null, 204)
+    : fenced(c);
+});

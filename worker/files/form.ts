@@ -1,0 +1,100 @@
+import { decodeField, make, type PartInfo } from "multipasta";
+import { fieldError, KerfError } from "../../container/contract/errors.ts";
+import { KIB } from "../../container/contract/limits.ts";
+import { commit, newId } from "../db/database.ts";
+import { files, versions } from "../db/schema.ts";
+import { wakeChain } from "../jobs/queue.ts";
+import type { Services } from "../services.ts";
+import { provisionalType, tidyFilename } from "./names.ts";
+import { openObjectWriter, tooLarge, type WrittenObject } from "./object-writer.ts";
+import { firstRows, getFile, type StoredFile } from "./records.ts";
+
+export type Received = WrittenObject & { filename: string; mimeType: string | undefined };
+type FormRules<Fields> = { fileField: string; maxBytes: number; parseFields(fields: Record<string, string>): Fields };
+
+const MAX_FIELDS = 50;
+const MAX_FIELD_BYTES = 16 * KIB;
+const FORM_OVERHEAD_BYTES = (MAX_FIELDS + 1) * MAX_FIELD_BYTES;
+
+export const isForm = (request: Request) => /^multipart\/form-data/i.test(request.headers.get("content-type") ?? "");
+
+const malformed = (cause: string) => new KerfError("VIDEO_001", `The form cannot be read: ${cause}.`);
+const FORM_FAULTS = {
+  InvalidBoundary: "its Content-Type names no boundary; let the HTTP client set that header",
+  BadHeaders: "a part's headers are malformed",
+  InvalidDisposition: "a part has no name",
+  ReachedLimit: "it has too many fields, or one that is too long",
+  EndNotReached: "it stops before its closing boundary",
+};
+
+/** Browsers and curl write a quote in a file name as %22, and leave a real percent sign alone. */
+const formFilename = (part: PartInfo) => tidyFilename(part.filename?.replaceAll("%22", '"'));
+
+/** Streams a form's one file to R2. `formData()` would hold all of it in memory. */
+export async function receiveForm<Fields>(services: Services, request: Request, rules: FormRules<Fields>) {
+  const { fileField, maxBytes } = rules;
+  const noFile = fieldError(
+    "VIDEO_001",
+    fileField,
+    `send the file as a multipart/form-data field named "${fileField}".`,
+  );
+  if (!isForm(request) || !request.body) throw noFile;
+  if (Number(request.headers.get("content-length")) > maxBytes + FORM_OVERHEAD_BYTES) throw tooLarge(maxBytes);
+
+  const fields = new Map<string, string>();
+  const pending: Uint8Array[] = [];
+  const fileParts: PartInfo[] = [];
+  const parser = make({
+    headers: { "content-type": request.headers.get("content-type") ?? "" },
+    maxParts: MAX_FIELDS,
+    maxFieldSize: MAX_FIELD_BYTES,
+    isFile: (part) => part.filename !== undefined,
+    onField: (part, value) => fields.set(part.name, decodeField(part, value)),
+    onFile(part) {
+      if (part.name !== fileField)
+        throw fieldError("VIDEO_001", part.name, `unknown field; the file goes in "${fileField}".`);
+      if (fileParts.push(part) > 1) throw fieldError("VIDEO_001", fileField, "send one file a request.");
+      return (chunk) => chunk && pending.push(chunk);
+    },
+    onError(error) {
+      throw malformed(FORM_FAULTS[error._tag]);
+    },
+    onDone() {},
+  });
+
+  const writer = await openObjectWriter(services, maxBytes);
+  try {
+    for await (const chunk of request.body.values({ preventCancel: true })) {
+      parser.write(chunk);
+      for (const piece of pending.splice(0)) await writer.write(piece);
+    }
+    parser.end();
+    const [part] = fileParts;
+    if (!part) throw noFile;
+    const parsed = rules.parseFields(Object.fromEntries(fields));
+    const received: Received = { ...(await writer.close()), filename: formFilename(part), mimeType: part.contentType };
+    return { received, fields: parsed };
+  } catch (error) {
+    await writer.discard();
+    throw error;
+  }
+}
+
+/** Makes a file of bytes that have been stored, and starts its probe. */
+export async function addFile(services: Services, accountId: string, received: Received): Promise<StoredFile> {
+  const { db } = services;
+  const mimeType = provisionalType(received.mimeType);
+  const rows = firstRows({
+    ...received,
+    id: newId(),
+    fileId: newId(),
+    accountId,
+    mimeType,
+    isFolder: false,
+    createdAt: new Date(),
+  });
+  await commit(db, [db.insert(files).values(rows.file), db.insert(versions).values(rows.version)]);
+  const stored = await getFile(db, accountId, rows.file.id);
+  await wakeChain(services.env, rows.file.id);
+  return stored;
+}

@@ -1,0 +1,29 @@
+import { grant, signUrl } from "../accounts/signing.ts";
+import type { Config } from "../config.ts";
+import type { Version } from "../db/schema.ts";
+import { urlName } from "./names.ts";
+
+type Linked = Pick<Version, "filename" | "entry" | "isFolder"> & { versionId: string };
+
+export const folderScope = (versionId: string) => `folder:${versionId}`;
+
+/** A link names a version, not a file, so a download that spans a swap never mixes two videos. */
+export async function linkTo(
+  config: Config,
+  origin: string,
+  target: Linked,
+  lifetimeSeconds = config.KERF_URL_TTL_SECONDS,
+) {
+  const expiresAt = new Date(Math.ceil(Date.now() / 1000 + lifetimeSeconds) * 1000);
+  const { versionId, filename, entry, isFolder } = target;
+  const expires_at = expiresAt.toISOString();
+  if (!isFolder) {
+    return {
+      download_url: await signUrl(config, origin, `/download/${versionId}/${urlName(filename)}`, expiresAt),
+      expires_at,
+    };
+  }
+  // Relative URLs keep the path and lose the query, so a folder's signature is in its path.
+  const { expires, signature } = await grant(config, folderScope(versionId), expiresAt);
+  return { download_url: `${origin}/folder/${versionId}/${expires}/${signature}/${entry}`, expires_at };
+}

@@ -1,0 +1,101 @@
+import { and, desc, eq, exists, isNotNull, lte, notExists } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
+import { commit, commitIf, type Database, type Statement } from "../db/database.ts";
+import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
+import { cancelStatement, isActive, settleChain } from "../jobs/queue.ts";
+import type { Services } from "../services.ts";
+import { dropVersions, removeUnowned } from "./cleanup.ts";
+import { extensionOf, withEnding } from "./names.ts";
+import type { StoredFile } from "./records.ts";
+
+const versionOf = (fileId: string, version: number) => and(eq(versions.fileId, fileId), eq(versions.version, version));
+
+export const stillPointsAt = (db: Database, file: FileRecord) =>
+  exists(
+    db
+      .select()
+      .from(files)
+      .where(and(eq(files.id, file.id), eq(files.version, file.version))),
+  );
+
+/** Moves a file's pointer. The name keeps its stem, and takes the extension of what it now points at. */
+export function pointAt(db: Database, file: FileRecord, next: Pick<Version, "version" | "filename">): Statement[] {
+  const now = new Date();
+  const filename = withEnding(file.filename, extensionOf(next.filename));
+  const latestVersion = Math.max(file.latestVersion, next.version);
+  return [
+    db.update(versions).set({ replacedAt: now }).where(versionOf(file.id, file.version)),
+    db.update(versions).set({ replacedAt: null, filename }).where(versionOf(file.id, next.version)),
+    db
+      .update(files)
+      .set({ version: next.version, latestVersion, filename, updatedAt: now })
+      .where(eq(files.id, file.id)),
+  ];
+}
+
+export async function renameFile(db: Database, { file, version }: StoredFile, filename: string): Promise<void> {
+  await commit(db, [
+    db.update(files).set({ filename, updatedAt: new Date() }).where(eq(files.id, file.id)),
+    db.update(versions).set({ filename }).where(eq(versions.id, version.id)),
+  ]);
+}
+
+export async function listVersions(db: Database, fileId: string, page: PageRequest) {
+  const where = and(eq(versions.fileId, fileId), olderThan(versions.version, page));
+  const rows = await db
+    .select()
+    .from(versions)
+    .where(where)
+    .orderBy(desc(versions.version))
+    .limit(page.limit + 1);
+  return toPage(rows, page, (row) => row.version);
+}
+
+export async function getVersion(db: Database, fileId: string, number: number): Promise<Version> {
+  const [version] = await db.select().from(versions).where(versionOf(fileId, number));
+  if (version) return version;
+  throw new KerfError(
+    "VIDEO_002",
+    `File ${fileId} has no version ${number}. A replaced version is kept only for a time.`,
+  );
+}
+
+export async function restoreVersion(db: Database, file: FileRecord, number: number): Promise<void> {
+  const version = await getVersion(db, file.id, number);
+  if (number === file.version) return;
+  const condition = and(
+    stillPointsAt(db, file),
+    exists(db.select().from(versions).where(eq(versions.id, version.id))),
+    notExists(
+      db
+        .select()
+        .from(jobs)
+        .where(and(eq(jobs.fileId, file.id), isActive)),
+    ),
+  );
+  if (await commitIf(db, condition, pointAt(db, file, version))) return;
+  throw new KerfError(
+    "PROC_002",
+    "The file has jobs queued or running, or has just changed. Wait for them or cancel them, then restore.",
+  );
+}
+
+/** Removes a file with all its versions, and stops its work. Files made from it stay. */
+export async function deleteFile(services: Services, fileId: string): Promise<void> {
+  const { db } = services;
+  const owned = await listVersions(db, fileId, { limit: 50 });
+  await commit(db, [
+    cancelStatement(db, eq(jobs.fileId, fileId)),
+    ...dropVersions(db, eq(versions.fileId, fileId)),
+    db.delete(files).where(eq(files.id, fileId)),
+  ]);
+  await settleChain(services.env, fileId);
+  // The sweep finishes whatever this does not.
+  await Promise.allSettled(owned.rows.map((version) => removeUnowned(services, version.prefix)));
+}
+
+export async function expireVersions({ db, config }: Services, now: Date): Promise<void> {
+  const cutoff = new Date(now.getTime() - config.KERF_VERSION_TTL_SECONDS * 1000);
+  await commit(db, dropVersions(db, and(isNotNull(versions.replacedAt), lte(versions.replacedAt, cutoff))));
+}

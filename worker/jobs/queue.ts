@@ -1,0 +1,97 @@
+import { and, asc, desc, eq, exists, type SQL, sql } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
+import type { Database } from "../db/database.ts";
+import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { files, type Job, jobs, versions } from "../db/schema.ts";
+import { isProbed, type StoredFile, selectFiles } from "../files/records.ts";
+import { logError } from "../log.ts";
+import { callChain, type Env } from "../services.ts";
+
+// A file's queue is its rows in `jobs`, in order of position. D1 is the only record of it: FileChain reads what is
+// next, so a lost call to it delays a job but cannot lose one.
+
+/** Spelled out, as SQLite uses the partial index only for these very words. */
+export const isActive = sql`${jobs.status} in ('queued', 'processing')`;
+export const hasEnded = (job: Job) => job.status !== "queued" && job.status !== "processing";
+
+/** The job is still the one that was claimed: not cancelled, finished or queued afresh since. */
+export const isClaimed = (job: Pick<Job, "id" | "position">) =>
+  and(eq(jobs.id, job.id), eq(jobs.position, job.position), isActive);
+export const jobExists = (db: Database, where: SQL | undefined) =>
+  exists(db.select({ id: jobs.id }).from(jobs).where(where));
+
+export const backOfQueue = (fileId: string) =>
+  sql`(select coalesce(max(queued.position), 0) + 1 from ${jobs} queued where queued.file_id = ${fileId})`;
+
+export function cancelStatement(db: Database, where: SQL | undefined) {
+  return db
+    .update(jobs)
+    .set({ status: "cancelled", taskStates: null, completedAt: new Date() })
+    .where(and(where, isActive));
+}
+
+/** What a file needs next: its probe when `job` is null. `key` changes whenever that does. */
+export type Work = { key: string; source: StoredFile; job: Job | null };
+
+export async function nextWork(db: Database, fileId: string): Promise<Work | null> {
+  const [[source], [job]] = await Promise.all([
+    selectFiles(db, eq(files.id, fileId)),
+    db
+      .select()
+      .from(jobs)
+      .where(and(eq(jobs.fileId, fileId), isActive))
+      .orderBy(asc(jobs.position))
+      .limit(1),
+  ]);
+  if (!source) return null;
+  if (!isProbed(source.version)) return { key: `probe:${source.version.id}`, source, job: null };
+  return job ? { key: `job:${job.id}:${job.position}`, source, job } : null;
+}
+
+/** Some of the files that have work to do, in a different choice each time when there are more than `limit`. */
+export async function filesWithWork(db: Database, limit: number): Promise<string[]> {
+  const rows = await db.all<{ file_id: string }>(sql`
+    select file_id from (
+      select file_id from ${jobs} where ${isActive}
+      union select file_id from ${versions} where info is null and error is null
+    ) order by random() limit ${limit}`);
+  return rows.map((row) => row.file_id);
+}
+
+/** The change is already recorded, so if this fails the request still succeeded, and the sweep calls again. */
+export function wakeChain(env: Env, fileId: string): Promise<void> {
+  return callChain(env, fileId, (chain) => chain.wake(fileId)).catch((error) =>
+    logError("wake_failed", error, { file_id: fileId }),
+  );
+}
+
+/** Like `wakeChain`, but returns only once work that is no longer wanted has been stopped. */
+export function settleChain(env: Env, fileId: string): Promise<void> {
+  return callChain(env, fileId, (chain) => chain.settle(fileId)).catch((error) =>
+    logError("wake_failed", error, { file_id: fileId }),
+  );
+}
+
+export async function getJob(db: Database, accountId: string, id: string): Promise<Job> {
+  const [job] = await db.select().from(jobs).where(eq(jobs.id, id));
+  if (job?.accountId !== accountId) throw new KerfError("VIDEO_002", `There is no job with the id ${id}.`);
+  return job;
+}
+
+type JobFilter = { status?: Job["status"] | undefined; fileId?: string | undefined };
+
+export async function listJobs(db: Database, accountId: string, page: PageRequest, { status, fileId }: JobFilter) {
+  const where = and(
+    eq(jobs.accountId, accountId),
+    status && eq(jobs.status, status),
+    fileId === undefined ? undefined : eq(jobs.fileId, fileId),
+    olderThan(jobs.seq, page),
+  );
+  const rows = await db
+    .select()
+    .from(jobs)
+    .where(where)
+    .orderBy(desc(jobs.seq))
+    .limit(page.limit + 1);
+  return toPage(rows, page, (job) => job.seq);
+}

@@ -1,0 +1,42 @@
+import { type Config, readConfig } from "./config.ts";
+import { type Database, openDatabase } from "./db/database.ts";
+import type { Encoder } from "./encoders/encoder.ts";
+import type { EncoderPool } from "./encoders/pool.ts";
+import type { FileChain } from "./jobs/file-chain.ts";
+
+export type Env = {
+  DB: D1Database;
+  BUCKET: R2Bucket;
+  FILE_CHAIN: DurableObjectNamespace<FileChain>;
+  ENCODER_POOL: DurableObjectNamespace<EncoderPool>;
+  ENCODER: DurableObjectNamespace<Encoder>;
+};
+
+/** What the logic works with, whether a request, an alarm or the cron called it. */
+export type Services = { env: Env; config: Config; db: Database; bucket: R2Bucket };
+
+export function servicesOf(env: Env): Services {
+  return { env, config: readConfig(env), db: openDatabase(env.DB), bucket: env.BUCKET };
+}
+
+const RETRY_DELAYS_MS = [50, 250, 1000];
+
+/** A deploy restarts every Durable Object and breaks its stubs, so each try of `call` must make a new one. */
+export async function retryingObject<T>(call: () => Promise<T>): Promise<T> {
+  for (const delayMs of RETRY_DELAYS_MS) {
+    try {
+      return await call();
+    } catch (error) {
+      const flags: { retryable?: unknown; overloaded?: unknown } = Object(error);
+      if (!flags.retryable || flags.overloaded) throw error;
+      await scheduler.wait(delayMs);
+    }
+  }
+  return call();
+}
+
+export const callChain = <T>(env: Env, fileId: string, call: (chain: DurableObjectStub<FileChain>) => Promise<T>) =>
+  retryingObject(() => call(env.FILE_CHAIN.getByName(fileId)));
+
+export const callPool = <T>(env: Env, call: (pool: DurableObjectStub<EncoderPool>) => Promise<T>) =>
+  retryingObject(() => call(env.ENCODER_POOL.getByName("pool")));

@@ -1,0 +1,26 @@
+import { runCleanups } from "./files/cleanup.ts";
+import { expireVersions } from "./files/manage.ts";
+import { expireUploads } from "./files/uploads.ts";
+import { filesWithWork, wakeChain } from "./jobs/queue.ts";
+import { logError } from "./log.ts";
+import type { Services } from "./services.ts";
+
+// These keep one run inside the platform's 1,000 D1 queries and 10,000 subrequests. What is left waits a minute.
+const MAX_WAKES = 1000;
+const MAX_CLEANUPS = 400;
+
+async function reviveChains({ db, env }: Services): Promise<void> {
+  await Promise.all((await filesWithWork(db, MAX_WAKES)).map((fileId) => wakeChain(env, fileId)));
+}
+
+/** The cron's work. Every part is safe to repeat, and one failing does not stop the next. */
+export async function sweep(services: Services, now: Date): Promise<void> {
+  const parts = {
+    revive_chains: () => reviveChains(services),
+    expire_uploads: () => expireUploads(services, now),
+    expire_versions: () => expireVersions(services, now),
+    run_cleanups: () => runCleanups(services, new Date(Math.max(now.getTime(), Date.now())), MAX_CLEANUPS),
+  };
+  for (const [part, run] of Object.entries(parts))
+    await run().catch((error) => logError("sweep_failed", error, { part }));
+}
