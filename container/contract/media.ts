@@ -30,9 +30,10 @@ const videoInfoSchema = z.object({
   /** Measured from the packets, since headers often give nonsense. */
   frameRate: ratio,
   constantRate: z.boolean(),
-  /** Frames that are shown. An edit list hides others. */
+  /** Frames that are shown. An edit list may hide others, before the first and after the last. */
   frameCount: z.int(),
-  hiddenFrameCount: z.int(),
+  hidesStart: z.boolean(),
+  hiddenEndSeconds: z.number(),
   timeBase: ratio,
   durationSeconds: z.number(),
   lastFrameSeconds: z.number(),

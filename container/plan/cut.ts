@@ -2,9 +2,10 @@ import { KerfError } from "../contract/errors.ts";
 import { formatSeconds } from "../contract/values.ts";
 import { shownTimes } from "../probe/timing.ts";
 import { sliceCues } from "./cues.ts";
-import { durationOf, type Edit, EPSILON_SECONDS, sliceSpans } from "./edit.ts";
+import { durationOf, type Edit, EPSILON_SECONDS, sliceSpans, withWarnings } from "./edit.ts";
 import { clipTimes } from "./encode-clip.ts";
 import { asNumber, secondsAt } from "./input.ts";
+import { SPARSE_FRAME_SECONDS } from "./smart-cut.ts";
 import type { Survey } from "./survey.ts";
 
 export function sliceEdit(edit: Edit, fromSeconds: number, toSeconds: number): Edit {
@@ -59,5 +60,8 @@ export function cut(edit: Edit, startSeconds: number, wantedEndSeconds: number, 
   const nextSeconds = next === undefined ? source.info.video.durationSeconds : secondsAt(source, next);
   const toSeconds = nextSeconds <= usualEndSeconds ? Math.max(nextSeconds, wanted.endSeconds) : wanted.endSeconds;
   const sliced = sliceEdit(edit, secondsAt(source, first) - clip.startSeconds, toSeconds - clip.startSeconds);
-  return { ...sliced, clips: sliced.clips.map((kept) => ({ ...kept, packets })) };
+  const kept = { ...sliced, clips: sliced.clips.map((part) => ({ ...part, packets })) };
+  const lateSeconds = secondsAt(source, first) - wanted.startSeconds;
+  const message = `No frame begins at ${formatSeconds(startSeconds)}, so the result starts with the one at ${formatSeconds(startSeconds + lateSeconds)}.`;
+  return lateSeconds > SPARSE_FRAME_SECONDS ? withWarnings(kept, { code: "time_clamped", message }) : kept;
 }

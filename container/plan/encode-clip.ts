@@ -43,7 +43,7 @@ export function steadyFrames(rate: Ratio, count: number, round: "near" | "up"): 
   ];
 }
 
-const timingArguments = ([frames, seconds]: Ratio) => ["-fps_mode", "vfr", "-enc_time_base", `${seconds}:${frames}`];
+const timingArguments = ([frames, seconds]: Ratio) => ["-fps_mode:v", "vfr", "-enc_time_base:v", `${seconds}:${frames}`];
 
 export function framesAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): Frames {
   const atSeconds = sampleTime(clip, clip.startSeconds);

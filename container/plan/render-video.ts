@@ -24,6 +24,8 @@ export type VideoPlan = {
 };
 
 const COPY_COST = 1 / 100;
+/** A copy shows the frame or two that an edit list hid after the end, which is not worth an encode to prevent. */
+const MAX_REVEALED_SECONDS = 0.15;
 
 type Untouched = { clip: Clip; source: Source; video: VideoInfo };
 
@@ -45,7 +47,9 @@ function copyObstacle({ source, video }: Untouched, edit: Edit, format: Containe
   if (!held.includes(video.codec)) return `${format} cannot hold ${video.codec}`;
   if (video.variableSize) return "the picture changes size";
   if (!isMp4 && isTurned(video)) return `${format} cannot be relied on to keep its rotation`;
-  if (!isMp4 && video.hiddenFrameCount > 0) return `${format} would show frames that the source hides`;
+  if ((!isMp4 && video.hidesStart) || video.hiddenEndSeconds > MAX_REVEALED_SECONDS) {
+    return "a copy would show frames that the source hides";
+  }
   if (!video.hasPresentationTimes && !staysAvi) return "its frames carry no presentation times";
   if (format === "avi" && !staysAvi && (!video.constantRate || video.reorderDepth > 0)) {
     return "avi cannot hold variable rates or reordered frames";
@@ -56,10 +60,10 @@ function copyObstacle({ source, video }: Untouched, edit: Edit, format: Containe
 
 function copyVideo(command: Command, { clip, source, video }: Untouched, format: Container): VideoPlan {
   const input = command.input(openAt(source, 0, AUDIO_PREROLL_SECONDS));
-  const seconds = Math.min(lengthOf(clip), video.durationSeconds);
+  const seconds = clip.packets ? lengthOf(clip) : video.durationSeconds + video.hiddenEndSeconds;
   // AVI counts frames in the stream's time base, and wants H.264 with start codes.
   const annexB = video.codec === "h264" ? ["-bsf:v", "h264_mp4toannexb"] : [];
-  const forAvi = format === "avi" ? ["-r", video.frameRate.join("/"), ...annexB] : [];
+  const forAvi = format === "avi" ? ["-r:v", video.frameRate.join("/"), ...annexB] : [];
   return {
     method: "copied",
     args: [
@@ -135,7 +139,7 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
       run: piece.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
     };
   });
-  const { seconds, joined } = joinPieces(command, pieces, format === "avi" && rate ? ["-r", rate.join("/")] : []);
+  const { seconds, joined } = joinPieces(command, pieces, format === "avi" && rate ? ["-r:v", rate.join("/")] : []);
   const frameCount = pieces.reduce((sum, piece) => sum + piece.frameCount, 0);
   return { ...planned, ...joined, expected: { codec: encoding.codec, seconds, frameCount } };
 }

@@ -58,7 +58,7 @@ function matchingEncoder(video: VideoInfo): string[] {
     ...["-c:v", "libx264", ...END_QUALITY, "-profile:v", PROFILES[video.profile ?? ""] ?? "high"],
     // An id of their own keeps these parameter sets from being taken for the source's.
     ...["-x264-params", `sps-id=7:repeat-headers=1:${reordering}`],
-    ...["-fps_mode", "vfr", "-enc_time_base", video.timeBase.join(":")],
+    ...["-fps_mode:v", "vfr", "-enc_time_base:v", video.timeBase.join(":")],
   ];
 }
 

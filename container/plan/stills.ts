@@ -62,7 +62,7 @@ export function takeRun(
   const seconds = (take.count - 1) * take.intervalSeconds;
   recipe.warnings.push(...pictureWarnings([take.clip]).filter(({ code }) => !SILENT_IN_PICTURES.has(code)));
   return command.run(
-    ["-fps_mode", "passthrough", ...finish(command, frames)],
+    ["-fps_mode:v", "passthrough", ...finish(command, frames)],
     seconds,
     SEEK_COST + seconds * DECODE_COST,
   );

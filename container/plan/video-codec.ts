@@ -33,7 +33,7 @@ export function encodingWarnings(encoding: Encoding): Warning[] {
 
 function rateArguments(encoding: Encoding): string[] {
   const { codec, bitrate, maxBitrate } = encoding;
-  const ceiling = maxBitrate ? ["-maxrate", `${maxBitrate}`, "-bufsize", `${maxBitrate * 2}`] : [];
+  const ceiling = maxBitrate ? ["-maxrate:v", `${maxBitrate}`, "-bufsize:v", `${maxBitrate * 2}`] : [];
   // SVT-AV1 takes a ceiling only with CRF.
   if (bitrate) return ["-b:v", `${bitrate}`, ...(codec === "av1" ? [] : ceiling)];
   // libvpx reads -b:v as the ceiling, and 0 as none.

@@ -68,7 +68,8 @@ async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer):
   if (!header && /moov atom not found|ended prematurely|End of file|error reading header/.test(log)) {
     throw truncated("it ends before its index");
   }
-  if (!header || header.format.probe_score < MIN_PROBE_SCORE) {
+  // The score is 0 when the demuxer was named and not guessed.
+  if (!header || (header.format.probe_score || MIN_PROBE_SCORE) < MIN_PROBE_SCORE) {
     throw unreadable("is not media: its content is no video, audio, image or subtitle format that Kerf reads.");
   }
   const demuxer = header.format.format_name.split(",")[0] ?? "";

@@ -1,0 +1,70 @@
+import { expect, onTestFinished, test, vi } from "vitest";
+import { testClip } from "../support/clips.ts";
+import { decodeErrors, frameTimes, inspect } from "../support/inspect.ts";
+import { familyOf, isRunning } from "../support/processes.ts";
+import { launch } from "../support/service.ts";
+
+const SLOW = { type: "transcode", codec: "h264", speed: "veryslow", resolution: "480p" };
+
+async function launched(options) {
+  const service = await launch(options);
+  onTestFinished(() => service.stop());
+  return service;
+}
+
+const encoding = (service) =>
+  vi.waitFor(
+    () => {
+      const family = familyOf(service.pid);
+      expect(family.some(({ command }) => command.includes("veryslow"))).toBe(true);
+      return family;
+    },
+    { timeout: 60_000 },
+  );
+
+test.each([
+  ["a signal", (service) => service.stop("SIGINT")],
+  ["a crash", (service) => service.crash()],
+])(
+  "restarting the whole service mid-job after %s leaves no process, and ends in one correct result",
+  async (_name, end) => {
+    const first = await launched();
+    const file = await first.upload(await testClip({ size: "960x540", seconds: 4 }));
+    const jobs = [await first.submit(file, SLOW, { mode: "replace" }), await first.submit(file, { type: "thumbnail" })];
+    const link = await first.get(`/files/${file.id}/download`);
+    const family = await encoding(first);
+    await end(first);
+    await vi.waitFor(() => expect(family.filter(({ pid }) => isRunning(pid))).toEqual([]), { timeout: 10_000 });
+
+    const second = await launched({ state: first.state });
+    expect(second.key).toBe(first.key);
+    const [encoded, thumbnail] = await Promise.all(jobs.map(second.finished));
+    expect(encoded).toMatchObject({ status: "complete", tasks: [{ attempts: 2 }] });
+    const path = await second.download(encoded.outputs[0].download_url, "result.mp4");
+    expect([await decodeErrors(path), (await frameTimes(path)).length]).toEqual(["", 120]);
+    expect((await inspect(await second.download(thumbnail.outputs[0].download_url, "a.jpg"))).size).toBe("854x480");
+    expect((await second.get(`/files/${file.id}/versions`)).data).toHaveLength(2);
+    expect((await fetch(link.download_url.replace(first.origin, second.origin), { method: "HEAD" })).status).toBe(200);
+  },
+);
+
+test("settings come from the environment, and a state folder or port in use is refused", async () => {
+  const service = await launched({ env: { KERF_API_KEY: "chosen-key", KERF_TIMEOUT_SECONDS: "2" } });
+  expect(service.key).toBe("chosen-key");
+  await expect(launch({ state: service.state })).rejects.toThrow(/Another Kerf is using/);
+  await expect(launch({ flags: ["--port", new URL(service.origin).port] })).rejects.toThrow(
+    /in use. Choose another with --port/,
+  );
+  await expect(launch({ env: { FFMPEG_PATH: "/nowhere/ffmpeg" } })).rejects.toThrow(/FFMPEG_PATH .* cannot be run/);
+
+  const job = await service.submit(await testClip(), { ...SLOW, codec: "h265", resolution: "2160p" });
+  expect((await service.finished(job)).error).toMatchObject({
+    error_code: "PROC_003",
+    message: expect.stringContaining("2 s"),
+  });
+  await vi.waitFor(
+    () => expect(familyOf(service.pid).filter(({ command }) => command.includes("veryslow"))).toEqual([]),
+    { timeout: 10_000 },
+  );
+  expect(await service.stop()).toBe(0);
+});

@@ -1,0 +1,95 @@
+import { writeFile } from "node:fs/promises";
+import { generate, scratch } from "./ffmpeg.ts";
+
+export const FAST_H264 = "-c:v libx264 -preset veryfast -pix_fmt yuv420p";
+export const BT709 = "-colorspace bt709 -color_primaries bt709 -color_trc bt709 -color_range tv";
+export const tone = (seconds, hertz = 440) =>
+  `-f lavfi -i sine=frequency=${hertz}:duration=${seconds}:sample_rate=48000`;
+
+/** A moving test picture with a tone. */
+export function testClip({
+  extension = "mp4",
+  seconds = 2,
+  size = "320x180",
+  rate = 30,
+  audio = true,
+  options = "",
+} = {}) {
+  const picture = `-f lavfi -i testsrc2=size=${size}:rate=${rate}:duration=${seconds}`;
+  const codecs =
+    extension === "webm" ? "-deadline realtime" : `${FAST_H264} ${audio && extension !== "avi" ? "-c:a aac" : ""}`;
+  return generate(extension, picture, audio ? tone(seconds) : "", codecs, options);
+}
+
+export const QUADRANTS = {
+  topLeft: [200, 40, 40],
+  topRight: [40, 180, 40],
+  bottomLeft: [40, 40, 200],
+  bottomRight: [220, 220, 220],
+};
+
+/** An input of four coloured quarters, in RGB, which shows any turn, mirror or shift of colour. */
+export function quadrants(width = 320, height = 180, seconds = 1) {
+  const box = ([x, y], rgb) => `drawbox=${x}:${y}:iw:ih:0x${Buffer.from(rgb).toString("hex")}:fill`;
+  const places = [
+    [0, 0],
+    ["iw/2", 0],
+    [0, "ih/2"],
+    ["iw/2", "ih/2"],
+  ];
+  const boxes = Object.values(QUADRANTS).map((rgb, index) => box(places[index], rgb));
+  return `-f lavfi -i color=size=${width}x${height}:rate=25:duration=${seconds},format=rgb24,scale=${width}:${height},format=rgb24,${boxes.join()}`;
+}
+
+export const TO_BT709 = "scale=out_color_matrix=bt709:out_range=tv";
+export const quadrantClip = (width, height, seconds = 1) =>
+  generate("mp4", quadrants(width, height, seconds), tone(seconds), `-vf ${TO_BT709}`, FAST_H264, BT709);
+
+export const NUMBER_BITS = 12;
+export const BEEP_SECONDS = 0.5;
+
+/**
+ * A clip with each frame's number drawn across its top in binary, over a moving pattern, and a beep at every half
+ * second. `filter` may retime the frames; `options` says how to encode them.
+ */
+export async function numberedClip({
+  extension = "mp4",
+  frames = 240,
+  rate = "30",
+  first = 0,
+  filter = "null",
+  options = FAST_H264,
+  audio = "-c:a aac",
+} = {}) {
+  const [width, height] = [NUMBER_BITS * 16, 96];
+  const pixels = Buffer.alloc(width * height * frames);
+  for (let frame = 0, at = 0; frame < frames; frame++) {
+    for (let y = 0; y < height; y++) {
+      for (let x = 0; x < width; x++) {
+        pixels[at++] =
+          y < height / 2
+            ? (((first + frame) >> (x >> 4)) & 1) * 255
+            : 128 + 90 * Math.sin((x + frame * 2) / 9) * Math.cos(y / 5);
+      }
+    }
+  }
+  const raw = scratch(".gray");
+  await writeFile(raw, pixels);
+  const [numerator, denominator = 1] = rate.split("/");
+  const beeps = `aevalsrc='if(lt(mod(t,${BEEP_SECONDS}),0.05),0.7*sin(2*PI*1000*t),0)':sample_rate=48000:duration=${(frames * denominator) / numerator}`;
+  const picture = `-f rawvideo -pix_fmt gray -s ${width}x${height} -r ${rate} -i`;
+  return generate(
+    extension,
+    picture,
+    [raw],
+    audio ? `-f lavfi -i ${beeps} ${audio}` : "",
+    `-vf ${filter},${TO_BT709} -fps_mode passthrough`,
+    options,
+  );
+}
+
+export async function fileOf(extension, content) {
+  const path = scratch(`.${extension}`);
+  await writeFile(path, content);
+  return path;
+}

@@ -1,0 +1,39 @@
+import { execFile } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { findBinaries } from "../../cli/local/ffmpeg.ts";
+
+export const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries();
+
+/** Under vitest the shared service's folder holds the scratch files, and goes with it. */
+const folder = mkdtempSync(join(process.env.KERF_TEST_FOLDER ?? tmpdir(), "kerf-test-"));
+process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+
+export const scratch = (name = "") => join(folder, `${randomUUID().slice(0, 8)}${name}`);
+
+const execute = (program, args) =>
+  promisify(execFile)(program, args, {
+    encoding: "buffer",
+    maxBuffer: 1024 ** 3,
+    env: { ...process.env, SVT_LOG: "1" },
+  });
+
+/** Strings are split at spaces. What must stay whole, such as a path, goes in an array. */
+const words = (parts) => parts.flatMap((part) => (Array.isArray(part) ? part : part.split(/\s+/).filter(Boolean)));
+
+export const ffmpeg = (...parts) => execute(FFMPEG_PATH, ["-nostdin", "-y", "-v", "error", ...words(parts)]);
+
+export async function ffprobe(path, options) {
+  const { stdout } = await execute(FFPROBE_PATH, ["-v", "error", ...words([options]), "-of", "json", path]);
+  return JSON.parse(stdout);
+}
+
+/** Makes a file with this extension. */
+export async function generate(extension, ...parts) {
+  const path = scratch(`.${extension}`);
+  await ffmpeg(...parts, [path]);
+  return path;
+}

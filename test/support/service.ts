@@ -1,0 +1,101 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { createWriteStream, openAsBlob } from "node:fs";
+import { basename, extname } from "node:path";
+import { pipeline } from "node:stream/promises";
+import { createClient } from "./client.ts";
+import { scratch } from "./ffmpeg.ts";
+
+/** The client, with the steps that most media tests take. */
+export function connect(origin, key) {
+  const client = createClient(origin, key);
+
+  async function download(url, name) {
+    const path = scratch(extname(name));
+    const response = await fetch(url);
+    if (!response.ok) throw new Error(await response.text());
+    await pipeline(response.body, createWriteStream(path));
+    return path;
+  }
+
+  async function uploadChunked(path) {
+    const blob = await openAsBlob(path);
+    const upload = await client.post("/uploads/init", {
+      filename: basename(path),
+      mime_type: "video/mp4",
+      file_size: blob.size,
+    });
+    for (const [index, url] of upload.chunk_urls.entries()) {
+      const body = await blob.slice(index * upload.chunk_size, (index + 1) * upload.chunk_size).arrayBuffer();
+      const response = await fetch(url, {
+        method: "PUT",
+        body,
+        headers: { "content-type": "application/octet-stream" },
+      });
+      if (!response.ok) throw new Error(await response.text());
+      await response.json();
+    }
+    return client.post(`/uploads/${upload.upload_id}/complete`);
+  }
+
+  const upload = async (path, name = basename(path)) => client.uploadBytes(await openAsBlob(path), name, { wait: 120 });
+  const idOf = async (source) => source.id ?? (await upload(source)).id;
+  const finished = ({ id }) => client.get(`/jobs/${id}?wait=300`);
+  const submit = async (source, operations, extra) =>
+    client.post("/jobs", { file_id: await idOf(source), operations: [operations].flat(), ...extra });
+
+  /** Runs operations on a path or a file, insists that they succeed, and downloads what they made. */
+  async function run(source, operations, extra) {
+    const job = await finished(await submit(source, operations, extra));
+    if (job.status !== "complete")
+      throw new Error(`${JSON.stringify(operations)} ended as ${job.status}: ${job.error?.message}`);
+    const paths = await Promise.all(job.outputs.map((output) => download(output.download_url, output.filename)));
+    return {
+      job,
+      paths,
+      path: paths[0],
+      method: job.outputs[0].method,
+      warnings: job.warnings.map((warning) => warning.code),
+    };
+  }
+
+  return { ...client, download, upload, uploadChunked, submit, finished, run };
+}
+
+/** Starts the real launcher, as `npm start` does. */
+export async function launch({ state = scratch(), env = {}, flags = [] } = {}) {
+  const settings = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(KERF_|npm_)/.test(name)));
+  const child = spawn(process.execPath, ["cli/main.ts", "serve", "--port", "0", "--state", state, ...flags], {
+    env: { ...settings, ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+    detached: true,
+  });
+  const exited = once(child, "exit");
+  const ready = Promise.withResolvers();
+  let log = "";
+  let isReady = false;
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on("data", (text) => {
+      log += text;
+      const banner = !isReady && /URL +(\S+)\s+API key +(\S+)\s/.exec(log);
+      if (banner) ready.resolve(banner);
+    });
+  }
+  exited.then(() => ready.reject(new Error(`Kerf did not start:\n${log}`)));
+  const [, origin, key] = await ready.promise;
+  isReady = true;
+
+  const end = async (signal, target) => {
+    if (child.exitCode === null && child.signalCode === null) process.kill(target, signal);
+    return (await exited)[0];
+  };
+  return {
+    ...connect(origin, key),
+    state,
+    pid: child.pid,
+    log: () => log,
+    stop: (signal = "SIGTERM") => end(signal, child.pid),
+    /** Kills the launcher and workerd with no chance to tidy up. */
+    crash: () => end("SIGKILL", -child.pid),
+  };
+}

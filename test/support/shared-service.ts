@@ -1,0 +1,15 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { scratch } from "./ffmpeg.ts";
+import { launch } from "./service.ts";
+
+/** One service for all the media tests. Set KERF_TEST_LOG to a path to keep its log. */
+export default async function setup(project) {
+  process.env.KERF_TEST_FOLDER = scratch();
+  mkdirSync(process.env.KERF_TEST_FOLDER);
+  const service = await launch({ flags: ["--encoders", "2"] });
+  project.provide("service", { origin: service.origin, key: service.key });
+  return async () => {
+    await service.stop();
+    if (process.env.KERF_TEST_LOG) writeFileSync(process.env.KERF_TEST_LOG, service.log());
+  };
+}

@@ -1,0 +1,27 @@
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { FFMPEG_PATH, FFPROBE_PATH, scratch } from "./ffmpeg.ts";
+
+/** An FFmpeg that notes how it was called and then becomes the real one. `before` is more shell to run first. */
+export function spyOnFfmpeg(before = "") {
+  const [program, log] = [scratch("-spy"), scratch(".log")];
+  const note = `printf '%s\\n' "$$ $PPID $(printf '\\t%s' "$@")" >> '${log}'`;
+  writeFileSync(program, `#!/bin/sh\n${note}\n${before}\nexec '${FFMPEG_PATH}' "$@"\n`, { mode: 0o755 });
+  let seen = 0;
+  const all = () =>
+    (existsSync(log) ? readFileSync(log, "utf8") : "")
+      .split("\n")
+      .filter((line) => line.includes("\t-progress\t"))
+      .map((line) => {
+        const [ids, ...args] = line.split("\t");
+        const [pid, encoderPid] = ids.split(" ").map(Number);
+        return { pid, encoderPid, args };
+      });
+  return {
+    env: { FFMPEG_PATH: program, FFPROBE_PATH },
+    /** The runs since `forget` was last called. */
+    runs: () => all().slice(seen),
+    forget() {
+      seen = all().length;
+    },
+  };
+}

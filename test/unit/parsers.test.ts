@@ -1,0 +1,119 @@
+import * as fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { atResolution, contain } from "../../container/contract/geometry.ts";
+import { parseRange } from "../../container/contract/range.ts";
+import { parseBitrate, parseTime } from "../../container/contract/values.ts";
+import { measureRate } from "../../container/probe/timing.ts";
+import { createBlockCache } from "../../container/run/block-cache.ts";
+import { checkCapabilities } from "../../container/run/tools.ts";
+
+fc.configureGlobal({ seed: 1 });
+const two = (value) => `${value}`.padStart(2, "0");
+
+describe("times", () => {
+  test("every clock spelling of a time gives its seconds", () => {
+    fc.assert(
+      fc.property(fc.nat(12), fc.nat(59), fc.nat(59_999), (hours, minutes, milliseconds) => {
+        const seconds = (milliseconds / 1000).toFixed(3).padStart(6, "0");
+        const total = hours * 3600 + minutes * 60 + milliseconds / 1000;
+        for (const text of [
+          `${two(hours)}:${two(minutes)}:${seconds}`,
+          `${hours * 60 + minutes}:${seconds}`,
+          total.toFixed(3),
+        ]) {
+          expect(parseTime(text)).toBeCloseTo(total, 6);
+        }
+      }),
+    );
+  });
+
+  test.each(["", "-1", -1, "1:60", "1:60:00", "1:2:3:4", "1e3", "abc", "1,5", "Infinity", "9".repeat(400)])(
+    "%j is no time",
+    (text) => {
+      expect(parseTime(text)).toBeNull();
+    },
+  );
+});
+
+test("a bitrate is the same as a number, in k and in M, and reading it again changes nothing", () => {
+  fc.assert(
+    fc.property(fc.integer({ min: 6, max: 500_000 }), (kilobits) => {
+      const spellings = [kilobits * 1000, `${kilobits * 1000}`, `${kilobits}k`, `${kilobits}K`, `${kilobits / 1000}M`];
+      expect(spellings.map(parseBitrate)).toEqual(spellings.map(() => kilobits * 1000));
+    }),
+  );
+  expect([2500, "0", "fast", "-5k", "1g"].map(parseBitrate)).toEqual([null, null, null, null, null]);
+});
+
+test("a range is the bytes that slicing would give, or unsatisfiable when there are none", () => {
+  const bound = fc.option(fc.nat(30), { nil: "" });
+  fc.assert(
+    fc.property(bound, bound, fc.integer({ min: 1, max: 20 }), (first, last, size) => {
+      const range = parseRange(`bytes=${first}-${last}`, size);
+      if ((first === "" && last === "") || (first !== "" && last !== "" && last < first)) return range === null;
+      const all = [...Array(size).keys()];
+      const wanted = all.filter((at) =>
+        first === "" ? at >= size - last : at >= first && (last === "" || at <= last),
+      );
+      expect(range).toEqual(wanted.length > 0 ? { offset: wanted[0], length: wanted.length } : "unsatisfiable");
+    }),
+    { numRuns: 500 },
+  );
+});
+
+test("a fitted picture is even, inside its box, touches it, and keeps its shape", () => {
+  const size = fc.record({ width: fc.integer({ min: 64, max: 4096 }), height: fc.integer({ min: 64, max: 4096 }) });
+  fc.assert(
+    fc.property(size, size, (picture, box) => {
+      const { width, height } = contain(picture, box);
+      expect([width % 2, height % 2, width <= box.width, height <= box.height]).toEqual([0, 0, true, true]);
+      expect(Math.min(box.width - width, box.height - height)).toBeLessThan(2);
+      const off = Math.min(
+        Math.abs(width - (height * picture.width) / picture.height),
+        Math.abs(height - (width * picture.height) / picture.width),
+      );
+      expect(off).toBeLessThanOrEqual(1.01);
+    }),
+  );
+  expect(atResolution({ width: 1080, height: 1920 }, "720p")).toEqual({ width: 720, height: 1280 });
+});
+
+test("a steady rate is found through the rounding of a millisecond clock, and a dropped frame makes it variable", () => {
+  const rates = fc.constantFrom([24, 1], [24000, 1001], [25, 1], [30000, 1001], [30, 1], [60000, 1001], [120, 1]);
+  fc.assert(
+    fc.property(rates, fc.integer({ min: 400, max: 3000 }), ([frames, seconds], count) => {
+      const times = Array.from({ length: count }, (_, index) => Math.round((index * seconds * 1000) / frames) / 1000);
+      expect(measureRate(times, 0.001)).toEqual({ frameRate: [frames, seconds], constantRate: true });
+      expect(measureRate(times.toSpliced(count >> 1, 1), 0.001).constantRate).toBe(false);
+    }),
+  );
+});
+
+test("the block cache gives exactly the bytes asked for, and fetches none twice", async () => {
+  const content = Buffer.from(new Uint32Array(1_000_001).map((_, index) => index).buffer);
+  const file = { fileId: "f", sizeBytes: content.length };
+  const ranges = fc.array(fc.tuple(fc.nat(content.length - 1), fc.integer({ min: 1, max: content.length })), {
+    maxLength: 5,
+  });
+  await fc.assert(
+    fc.asyncProperty(ranges, async (reads) => {
+      const cache = createBlockCache(async (_id, { offset, length }) => content.subarray(offset, offset + length));
+      for (const [offset, wanted] of reads) {
+        const length = Math.min(wanted, content.length - offset);
+        const bytes = Buffer.concat(await Array.fromAsync(cache.read(file, { offset, length })));
+        expect(bytes.equals(content.subarray(offset, offset + length))).toBe(true);
+      }
+      expect(cache.bytesRead()).toBeLessThanOrEqual(content.length);
+    }),
+    { numRuns: 40 },
+  );
+});
+
+test("a build that lacks a part refuses only the runs that need it, by name", () => {
+  const build = { missing: ["libx265", "zscale"] };
+  expect(() => checkCapabilities(build, ["-c:v", "libx265"])).toThrow(/lacks libx265, needed for H.265/);
+  expect(() => checkCapabilities(build, ["-filter_complex", "[0:0]trim=1,zscale=npl=203[s0]"])).toThrow(
+    /HDR tone mapping/,
+  );
+  expect(() => checkCapabilities(build, ["-c:v", "libx264", "-filter_complex", "[0:0]scale=2:2[s0]"])).not.toThrow();
+});

@@ -1,0 +1,84 @@
+import { runDurableObjectAlarm } from "cloudflare:test";
+import { env, exports } from "cloudflare:workers";
+import { expect, vi } from "vitest";
+import { attemptPath, GATEWAY_HOST } from "../../../container/contract/protocol.ts";
+import { gateway } from "../../../worker/encoders/gateway.ts";
+import { servicesOf } from "../../../worker/services.ts";
+import { sweep } from "../../../worker/sweep.ts";
+import { createClient } from "../../support/client.ts";
+import { HD_VIDEO } from "../../support/media-info.ts";
+import { platform } from "./stand-in.ts";
+
+export const ORIGIN = "https://kerf.test";
+export const send = (url, init) => exports.default.fetch(new Request(new URL(url, ORIGIN), init));
+export const clientWith = (key) => createClient(ORIGIN, key, send);
+export const api = clientWith(env.KERF_API_KEY);
+
+export const eventually = (check) => vi.waitFor(check, { timeout: 15_000, interval: 10 });
+export const sweepAfter = (hours) => sweep(servicesOf(env), new Date(Date.now() + hours * 3_600_000));
+export const storedKeys = async () => (await env.BUCKET.list()).objects.map((object) => object.key);
+export const ringAlarm = (fileId) => runDurableObjectAlarm(env.FILE_CHAIN.getByName(fileId));
+export const contentOf = async (fileId) =>
+  (await send((await api.get(`/files/${fileId}/download`)).download_url)).text();
+
+/** An order as the encoder that holds it sees it. */
+export function asEncoder(order) {
+  const call = (path, init) =>
+    gateway.fetch(new Request(`http://${GATEWAY_HOST}${attemptPath(order.attempt)}${path}`, init), env);
+  const post = (path, body) => call(path, { method: "POST", body: JSON.stringify(body) });
+  const states = (status) => order.job.operations.map(() => ({ status, durationSeconds: 1 }));
+  async function report(body) {
+    const { status } = await post("/report", body);
+    order.container.finish(order.attempt.token);
+    return status;
+  }
+  return {
+    order,
+    call,
+    report,
+    read: async () => (await call(`/inputs/${order.source.fileId}`, { headers: { range: "bytes=0-999" } })).text(),
+    progress: async (percent) => (await post("/progress", { percent, tasks: states("processing") })).status,
+    async complete(content = "result") {
+      await call("/outputs/t0-0/result.mp4", { method: "PUT", body: content });
+      const output = {
+        type: "video",
+        transformed: true,
+        folder: "t0-0",
+        entry: "result.mp4",
+        nameSuffix: ".mp4",
+        info: HD_VIDEO,
+      };
+      return report({
+        outcome: "finished",
+        tasks: states("complete"),
+        outputs: [output],
+        warnings: [],
+        error: null,
+        bytesRead: 1,
+      });
+    },
+    fail() {
+      const tasks = states("unreachable").with(0, { status: "failed", durationSeconds: 1 });
+      const error = { error_code: "VIDEO_006", message: "It cannot apply." };
+      return report({ outcome: "finished", tasks, outputs: [], warnings: [], error, bytesRead: 1 });
+    },
+  };
+}
+
+/** Waits for the next order that has not been taken yet, for one file or for any. */
+export async function takeOrder(fileId) {
+  const isNext = (order) => !order.taken && (!fileId || order.source.fileId === fileId);
+  await eventually(() => expect(platform.orders.some(isNext), "an order").toBe(true));
+  return asEncoder(Object.assign(platform.orders.find(isNext), { taken: true }));
+}
+
+/** A file whose probe has found a ten-second 720p video. */
+export async function probedFile(content = "source", client = api, info = HD_VIDEO) {
+  const { id } = await client.uploadBytes(content, "clip.mp4");
+  await (await takeOrder(id)).report({ outcome: "probed", info });
+  return id;
+}
+
+export const RESIZE = [{ type: "resize", width: 640 }];
+export const submit = (fileId, extra = {}, client = api) =>
+  client.post("/jobs", { file_id: fileId, operations: RESIZE, ...extra });

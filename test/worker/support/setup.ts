@@ -1,0 +1,16 @@
+import { applyD1Migrations, reset } from "cloudflare:test";
+import { env } from "cloudflare:workers";
+import { beforeEach } from "vitest";
+import { resetPlatform } from "./stand-in.ts";
+
+beforeEach(async () => {
+  // `reset` empties only the stores that are running, and some tests stop them all.
+  await Promise.all([
+    env.DB.prepare("select 1").run(),
+    env.BUCKET.head("x"),
+    env.ENCODER_POOL.getByName("pool").renew("x"),
+  ]);
+  await reset();
+  resetPlatform();
+  await applyD1Migrations(env.DB, env.MIGRATIONS);
+});

@@ -1,0 +1,50 @@
+import { cloudflareTest, readD1Migrations } from "@cloudflare/vitest-plugin";
+import { defineConfig } from "vitest/config";
+
+// Keeps wrangler off the network.
+process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
+process.env.WRANGLER_SEND_METRICS = "false";
+
+const workerd = cloudflareTest({
+  main: "test/worker/support/entry.ts",
+  wrangler: { configPath: "wrangler.toml" },
+  miniflare: {
+    bindings: {
+      KERF_API_KEY: "kf_live_test",
+      KERF_SIGNING_SECRET: "a secret that only the tests sign with",
+      KERF_MAX_ENCODERS: "2",
+      // A developer's .dev.vars must not send the tests to a running encoder.
+      KERF_ENCODER_URLS: "",
+      MIGRATIONS: await readD1Migrations("migrations"),
+    },
+  },
+});
+
+export default defineConfig({
+  test: {
+    maxWorkers: 2,
+    silent: "passed-only",
+    projects: [
+      { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
+      {
+        plugins: [workerd],
+        test: {
+          name: "worker",
+          include: ["test/worker/**/*.test.ts"],
+          setupFiles: ["test/worker/support/setup.ts"],
+          testTimeout: 120_000,
+          hookTimeout: 60_000,
+        },
+      },
+      {
+        test: {
+          name: "e2e",
+          include: ["test/e2e/**/*.test.ts", "test/browser/**/*.test.ts"],
+          globalSetup: ["test/support/shared-service.ts"],
+          testTimeout: 240_000,
+          hookTimeout: 120_000,
+        },
+      },
+    ],
+  },
+});
