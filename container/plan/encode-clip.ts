@@ -43,7 +43,12 @@ export function steadyFrames(rate: Ratio, count: number, round: "near" | "up"): 
   ];
 }
 
-const timingArguments = ([frames, seconds]: Ratio) => ["-fps_mode:v", "vfr", "-enc_time_base:v", `${seconds}:${frames}`];
+const timingArguments = ([frames, seconds]: Ratio) => [
+  "-fps_mode:v",
+  "vfr",
+  "-enc_time_base:v",
+  `${seconds}:${frames}`,
+];
 
 export function framesAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): Frames {
   const atSeconds = sampleTime(clip, clip.startSeconds);

@@ -55,16 +55,22 @@ const TONE_MAP = [
   "format=yuv420p",
 ];
 
+/** Every change of matrix goes by way of RGB: asked to change matrix and range at once, FFmpeg 7 gets the colours wrong. */
+export const toRgb = (matrix: string, pixelFormat: string) => [
+  `scale=in_color_matrix=${scalerMatrix(matrix)}:out_range=pc:flags=accurate_rnd+full_chroma_int`,
+  `format=${pixelFormat}`,
+];
+
 function colourFilters(video: VideoInfo, target: Colour): string[] {
-  const convert = (from: string) => [
-    `scale=in_color_matrix=${scalerMatrix(from)}:out_color_matrix=${scalerMatrix(target.matrix)}:out_range=tv`,
-    "format=yuv420p",
-  ];
-  if (video.hdr) return target.matrix === "bt709" ? TONE_MAP : [...TONE_MAP, ...convert("bt709")];
+  const toTarget = [`scale=out_color_matrix=${scalerMatrix(target.matrix)}:out_range=tv`, "format=yuv420p"];
+  if (video.hdr) return target.matrix === "bt709" ? TONE_MAP : [...TONE_MAP, ...toRgb("bt709", "gbrp"), ...toTarget];
   const { matrix } = sourceColour(video);
-  if (video.pixelFormat === "yuv420p" && !video.colour.fullRange && matrix === target.matrix) return [];
   // What lies under a transparent pixel is arbitrary, so the picture is laid over black.
-  return [...(hasAlpha(video) ? ["format=gbrap", "premultiply=inplace=1"] : []), ...convert(matrix)];
+  if (hasAlpha(video)) {
+    return [...(isRgb(video) ? ["format=gbrap"] : toRgb(matrix, "gbrap")), "premultiply=inplace=1", ...toTarget];
+  }
+  if (matrix !== target.matrix && !isRgb(video)) return [...toRgb(matrix, "gbrp"), ...toTarget];
+  return video.pixelFormat === "yuv420p" && !video.colour.fullRange ? [] : toTarget;
 }
 
 const tagFilter = ({ matrix, primaries, transfer }: Colour, range: string) =>

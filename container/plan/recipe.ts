@@ -31,6 +31,8 @@ export type Recipe = {
   usesFont: boolean;
   /** The runs of a stage may go side by side; stages go in order. */
   stages: Run[][];
+  /** H.264 pieces, the first of which must be given the parameter sets of all before the last stage joins them. */
+  sharesParameterSets?: string[];
   outputs: PlannedOutput[];
   warnings: Warning[];
   /** A slower, surer way, for when this one fails or its result does not verify. */

@@ -52,12 +52,14 @@ function joinPoints(source: Source, clip: Clip, packets: Packet[], survey: Surve
 }
 
 /** The same profile and depth of reordering as the source, so that one decoder set-up serves the whole result. */
-function matchingEncoder(video: VideoInfo): string[] {
+function matchingEncoder(video: VideoInfo, sha256: string): string[] {
+  // An id of their own keeps these parameter sets apart from the source's: 0, or another if it was itself cut here.
+  const setId = 1 + (Number.parseInt(sha256.slice(0, 8), 16) % 31);
   const reordering = ["bframes=0", "bframes=1:b-pyramid=none"][video.reorderDepth] ?? "bframes=3:b-pyramid=normal";
   return [
     ...["-c:v", "libx264", ...END_QUALITY, "-profile:v", PROFILES[video.profile ?? ""] ?? "high"],
-    // An id of their own keeps these parameter sets from being taken for the source's.
-    ...["-x264-params", `sps-id=7:repeat-headers=1:${reordering}`],
+
+    ...["-x264-params", `sps-id=${setId}:repeat-headers=1:${reordering}`],
     ...["-fps_mode:v", "vfr", "-enc_time_base:v", video.timeBase.join(":")],
   ];
 }
@@ -109,7 +111,11 @@ export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { pieces: 
           keepPackets(spanTicks * asNumber(video.timeBase)),
         ]
       : [
-          ...["-map", command.filter(`[${stream}]`, [keepTimes(part.times)]), ...matchingEncoder(video)],
+          ...[
+            "-map",
+            command.filter(`[${stream}]`, [keepTimes(part.times)]),
+            ...matchingEncoder(video, source.info.sha256),
+          ],
           ...holdLastFrame(spanTicks * asNumber(video.timeBase), seconds),
         ];
     const output = [...args, "-video_track_timescale", `${video.timeBase[1]}`, name];
@@ -122,6 +128,7 @@ export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { pieces: 
     const toResult = (pts: number | undefined) => secondsAt(source, pts ?? 0) - clip.startSeconds;
     return { startSeconds: toResult(around[0]), endSeconds: toResult(around.at(-1)), frameCount: around.length };
   });
+  recipe.sharesParameterSets = pieces.map((piece) => piece.name);
   return { pieces, seams };
 }
 

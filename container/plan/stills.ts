@@ -2,7 +2,7 @@ import { evenSize, type Size, sameSize } from "../contract/geometry.ts";
 import type { Ratio } from "../contract/media.ts";
 import { addSteps, type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "./edit.ts";
 import { openPicture, sampleTime, steadyFrames } from "./encode-clip.ts";
-import { colourOf, pictureFilters, pictureWarnings, scalerMatrix } from "./normalize.ts";
+import { colourOf, pictureFilters, pictureWarnings, toRgb } from "./normalize.ts";
 import { type Command, joinedInput, newCommand, type Recipe, type Run } from "./recipe.ts";
 
 /** Pictures taken at a steady interval, in the edit's time. */
@@ -73,10 +73,10 @@ const SILENT_IN_PICTURES = new Set(["pixel_format_converted", "range_converted"]
 
 /** From the edit's colour to a picture format's. Browsers show video and sRGB pictures with the same curve. */
 export function toPictureColour(edit: Edit, pixelFormat: "rgb24" | "bgra" | "yuvj420p" | "gray"): string[] {
-  const target = pixelFormat === "yuvj420p" ? ":out_color_matrix=bt601" : "";
+  const isJpeg = pixelFormat === "yuvj420p";
   return [
-    `scale=in_color_matrix=${scalerMatrix(colourOf(edit).matrix)}:in_range=tv:out_range=pc${target}:flags=accurate_rnd+full_chroma_int`,
-    `format=${pixelFormat}`,
+    ...toRgb(colourOf(edit).matrix, isJpeg ? "rgb24" : pixelFormat),
+    ...(isJpeg ? ["scale=out_color_matrix=bt601:out_range=pc", "format=yuvj420p"] : []),
     "setparams=color_trc=iec61966-2-1",
   ];
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { KerfError } from "../contract/errors.ts";
 import { captureProcess, runProcess } from "../run/process.ts";
 import type { Workspace } from "../run/tools.ts";
 import { openingArguments } from "./demuxers.ts";
@@ -40,7 +41,13 @@ export type Stream = z.infer<typeof streamSchema>;
 
 const headerSchema = z.object({
   streams: z.array(streamSchema),
-  format: z.object({ format_name: z.string(), probe_score: z.number(), duration: optionalNumber, tags }),
+  format: z.object({
+    format_name: z.string(),
+    probe_score: z.number(),
+    size: optionalNumber,
+    duration: optionalNumber,
+    tags,
+  }),
 });
 export type Header = z.infer<typeof headerSchema>;
 
@@ -70,9 +77,16 @@ const ffprobeArguments = ({ url, format }: Located, args: string[]) => [
   ...[...args, "-i", url],
 ];
 
+const crash = () =>
+  new KerfError(
+    "PROC_008",
+    "ffprobe crashed while reading the file. A newer build, named by FFPROBE_PATH, may read it.",
+  );
+
 export async function readHeader({ tools, signal }: Workspace, file: Located) {
   const args = ffprobeArguments(file, ["-show_format", "-show_streams", "-of", "json"]);
-  const { ok, log, output } = await captureProcess(tools.ffprobe, args, { signal });
+  const { ok, crashed, log, output } = await captureProcess(tools.ffprobe, args, { signal });
+  if (crashed) throw crash();
   return { header: ok ? headerSchema.parse(JSON.parse(output)) : null, log };
 }
 
@@ -91,29 +105,35 @@ const PACKET = /^packet\|stream_index=(\d+)\|pts=([^|]+)\|dts=([^|]+)\|duration=
 const ticks = (text: string | undefined) => (text === "N/A" ? null : Number(text));
 
 /** Lists packets without decoding them. `selection` holds ffprobe's options for choosing streams and times. */
-export function readPackets(
+export async function readPackets(
   workspace: Workspace,
   file: Located,
   selection: string[],
   take: (packet: RawPacket) => void,
 ) {
   const entries = ["-show_entries", "packet=stream_index,pts,dts,duration,size,flags", "-of", "compact"];
-  return runProcess(workspace.tools.ffprobe, ffprobeArguments(file, [...selection, ...entries]), {
-    signal: workspace.signal,
-    onLine(line) {
-      const [, index, pts, dts, duration, size, keyFlag, discardFlag] = PACKET.exec(line) ?? [];
-      if (index === undefined) return;
-      take({
-        streamIndex: Number(index),
-        pts: ticks(pts),
-        dts: ticks(dts),
-        duration: ticks(duration) ?? 0,
-        sizeBytes: Number(size),
-        keyframe: keyFlag === "K",
-        hidden: discardFlag === "D",
-      });
+  const { crashed, log } = await runProcess(
+    workspace.tools.ffprobe,
+    ffprobeArguments(file, [...selection, ...entries]),
+    {
+      signal: workspace.signal,
+      onLine(line) {
+        const [, index, pts, dts, duration, size, keyFlag, discardFlag] = PACKET.exec(line) ?? [];
+        if (index === undefined) return;
+        take({
+          streamIndex: Number(index),
+          pts: ticks(pts),
+          dts: ticks(dts),
+          duration: ticks(duration) ?? 0,
+          sizeBytes: Number(size),
+          keyframe: keyFlag === "K",
+          hidden: discardFlag === "D",
+        });
+      },
     },
-  });
+  );
+  if (crashed) throw crash();
+  return { log };
 }
 
 export function parseRatio(text: string): [number, number] {

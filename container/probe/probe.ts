@@ -12,7 +12,7 @@ import { describePicture } from "./picture.ts";
 import { scanPackets, type Track } from "./scan.ts";
 import { animatedWebpSize, refineFormat, sniff, unreadable } from "./sniff.ts";
 import { measureTiming } from "./timing.ts";
-import { checkWhole, truncated } from "./truncation.ts";
+import { checkDurationStated, checkSizeStated, truncated } from "./truncation.ts";
 
 /** A file as FFmpeg opens it, and as a stream of bytes. */
 export type MediaFile = { url: string; bytes(): AsyncIterable<Buffer> };
@@ -77,8 +77,9 @@ async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer):
   const animatedWebp = animatedWebpSize(head);
   if (animatedWebp) Object.assign(header.streams[0] ?? {}, animatedWebp);
 
+  checkSizeStated(head, header);
   const scan = await scanPackets(workspace, file, header);
-  checkWhole(file.format, header, scan.tracks, scan.log);
+  checkDurationStated(file.format, header, scan.tracks, scan.log);
   const chosen = chooseTracks(scan.tracks, workspace.tools.decodable);
   if (!chosen.video && !chosen.audio) throw unreadable("holds no video or audio that can be decoded.");
   if (chosen.video) checkSize(chosen.video.stream);

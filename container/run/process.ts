@@ -5,7 +5,13 @@ import { createInterface } from "node:readline";
 export class Interrupted extends Error {}
 
 export type ProcessOptions = { cwd?: string; signal?: AbortSignal; onLine?: (line: string) => void };
-export type ProcessResult = { ok: boolean; log: string };
+export type ProcessResult = { ok: boolean; crashed: boolean; log: string };
+
+export const TOOL_ENVIRONMENT = {
+  SVT_LOG: "1",
+  // A statically linked ffprobe crashes on every transport stream if it loads the system's iconv modules.
+  GCONV_PATH: "",
+};
 
 const LOG_TAIL_CHARACTERS = 16_000;
 /** FFmpeg catches SIGTERM and SIGINT, closes its output as if it were whole, and exits with this. */
@@ -20,7 +26,7 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
     signal,
     killSignal: "SIGKILL",
     stdio: ["ignore", "pipe", "pipe"],
-    env: { PATH: process.env.PATH, HOME: process.env.HOME, SystemRoot: process.env.SystemRoot, SVT_LOG: "1" },
+    env: { PATH: process.env.PATH, HOME: process.env.HOME, SystemRoot: process.env.SystemRoot, ...TOOL_ENVIRONMENT },
   });
   let log = "";
   child.stderr.setEncoding("utf8").on("data", (text: string) => {
@@ -38,7 +44,7 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
       if (signal?.aborted) reject(signal.reason);
       else if ((killedBy && !crashed) || code === EXIT_ON_SIGNAL) reject(new Interrupted("FFmpeg was stopped"));
       else if (log.includes("No space left on device")) reject(new Interrupted("the encoder's disk is full"));
-      else resolve({ ok: code === 0, log });
+      else resolve({ ok: code === 0, crashed, log });
     });
   });
 }

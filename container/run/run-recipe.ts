@@ -4,6 +4,7 @@ import { join } from "node:path";
 import pLimit from "p-limit";
 import { KerfError } from "../contract/errors.ts";
 import { FONT_FILE, FONT_FOLDER, type Recipe, type Run } from "../plan/recipe.ts";
+import { shareParameterSets } from "./parameter-sets.ts";
 import { runProcess } from "./process.ts";
 import { checkCapabilities, type Workspace } from "./tools.ts";
 
@@ -57,6 +58,8 @@ export async function runRecipe(workspace: Workspace, recipe: Recipe, options: O
   }
 
   for (const stage of recipe.stages) {
+    if (stage === recipe.stages.at(-1))
+      await shareParameterSets(recipe.sharesParameterSets?.map((name) => join(folder, name)) ?? []);
     // The first failure stops the others, and all have ended before it is reported.
     await pLimit(availableParallelism()).map(stage, (run) => execute(run).catch((error: unknown) => stop.abort(error)));
     signal.throwIfAborted();

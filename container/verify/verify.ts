@@ -76,7 +76,10 @@ async function decodesCleanly(
     ...["-fps_mode", "passthrough", "-enc_time_base", "demux", "-f", "framecrc", "-"],
   ];
   const { ok, log, output } = await captureProcess(tools.ffmpeg, args, { signal });
-  return ok && log === "" && output.match(/^0,/gm)?.length === seam.frameCount;
+  const frameCount = output.match(/^0,/gm)?.length;
+  if (ok && log === "" && frameCount === seam.frameCount) return true;
+  console.error(JSON.stringify({ event: "join_failed", seam, frameCount, log }));
+  return false;
 }
 
 async function verifyFile(workspace: Workspace, name: string, expected: Expectation, log: string): Promise<MediaInfo> {

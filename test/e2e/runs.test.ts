@@ -68,7 +68,10 @@ test("a result that is shorter than planned is never published", async () => {
 
 test("a failed encode is not tried again, and FFmpeg's words stay out of the answer", async () => {
   const job = await kerf.finished(
-    await kerf.submit(await testClip(), [{ type: "resize", width: 224 }, { type: "thumbnail", timestamp: 0 }]),
+    await kerf.submit(await testClip(), [
+      { type: "resize", width: 224 },
+      { type: "thumbnail", timestamp: 0 },
+    ]),
   );
   expect(job.tasks).toMatchObject([
     { status: "failed", attempts: 1, error: { error_code: "PROC_008" } },

@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { findBinaries } from "../../cli/local/ffmpeg.ts";
+import { TOOL_ENVIRONMENT } from "../../container/run/process.ts";
 
 export const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries();
 
@@ -18,7 +19,7 @@ const execute = (program, args) =>
   promisify(execFile)(program, args, {
     encoding: "buffer",
     maxBuffer: 1024 ** 3,
-    env: { ...process.env, SVT_LOG: "1" },
+    env: { ...process.env, ...TOOL_ENVIRONMENT },
   });
 
 /** Strings are split at spaces. What must stay whole, such as a path, goes in an array. */

@@ -10,10 +10,10 @@ import { checkCapabilities } from "../../container/run/tools.ts";
 fc.configureGlobal({ seed: 1 });
 const two = (value) => `${value}`.padStart(2, "0");
 
-describe("times", () => {
-  test("every clock spelling of a time gives its seconds", () => {
-    fc.assert(
-      fc.property(fc.nat(12), fc.nat(59), fc.nat(59_999), (hours, minutes, milliseconds) => {
+describe("times", async () => {
+  test("every clock spelling of a time gives its seconds", async () => {
+    await fc.assert(
+      fc.asyncProperty(fc.nat(12), fc.nat(59), fc.nat(59_999), (hours, minutes, milliseconds) => {
         const seconds = (milliseconds / 1000).toFixed(3).padStart(6, "0");
         const total = hours * 3600 + minutes * 60 + milliseconds / 1000;
         for (const text of [
@@ -35,9 +35,9 @@ describe("times", () => {
   );
 });
 
-test("a bitrate is the same as a number, in k and in M, and reading it again changes nothing", () => {
-  fc.assert(
-    fc.property(fc.integer({ min: 6, max: 500_000 }), (kilobits) => {
+test("a bitrate is the same as a number, in k and in M, and reading it again changes nothing", async () => {
+  await fc.assert(
+    fc.asyncProperty(fc.integer({ min: 6, max: 500_000 }), (kilobits) => {
       const spellings = [kilobits * 1000, `${kilobits * 1000}`, `${kilobits}k`, `${kilobits}K`, `${kilobits / 1000}M`];
       expect(spellings.map(parseBitrate)).toEqual(spellings.map(() => kilobits * 1000));
     }),
@@ -45,10 +45,10 @@ test("a bitrate is the same as a number, in k and in M, and reading it again cha
   expect([2500, "0", "fast", "-5k", "1g"].map(parseBitrate)).toEqual([null, null, null, null, null]);
 });
 
-test("a range is the bytes that slicing would give, or unsatisfiable when there are none", () => {
+test("a range is the bytes that slicing would give, or unsatisfiable when there are none", async () => {
   const bound = fc.option(fc.nat(30), { nil: "" });
-  fc.assert(
-    fc.property(bound, bound, fc.integer({ min: 1, max: 20 }), (first, last, size) => {
+  await fc.assert(
+    fc.asyncProperty(bound, bound, fc.integer({ min: 1, max: 20 }), (first, last, size) => {
       const range = parseRange(`bytes=${first}-${last}`, size);
       if ((first === "" && last === "") || (first !== "" && last !== "" && last < first)) return range === null;
       const all = [...Array(size).keys()];
@@ -61,10 +61,10 @@ test("a range is the bytes that slicing would give, or unsatisfiable when there 
   );
 });
 
-test("a fitted picture is even, inside its box, touches it, and keeps its shape", () => {
+test("a fitted picture is even, inside its box, touches it, and keeps its shape", async () => {
   const size = fc.record({ width: fc.integer({ min: 64, max: 4096 }), height: fc.integer({ min: 64, max: 4096 }) });
-  fc.assert(
-    fc.property(size, size, (picture, box) => {
+  await fc.assert(
+    fc.asyncProperty(size, size, (picture, box) => {
       const { width, height } = contain(picture, box);
       expect([width % 2, height % 2, width <= box.width, height <= box.height]).toEqual([0, 0, true, true]);
       expect(Math.min(box.width - width, box.height - height)).toBeLessThan(2);
@@ -78,10 +78,10 @@ test("a fitted picture is even, inside its box, touches it, and keeps its shape"
   expect(atResolution({ width: 1080, height: 1920 }, "720p")).toEqual({ width: 720, height: 1280 });
 });
 
-test("a steady rate is found through the rounding of a millisecond clock, and a dropped frame makes it variable", () => {
+test("a steady rate is found through the rounding of a millisecond clock, and a dropped frame makes it variable", async () => {
   const rates = fc.constantFrom([24, 1], [24000, 1001], [25, 1], [30000, 1001], [30, 1], [60000, 1001], [120, 1]);
-  fc.assert(
-    fc.property(rates, fc.integer({ min: 400, max: 3000 }), ([frames, seconds], count) => {
+  await fc.assert(
+    fc.asyncProperty(rates, fc.integer({ min: 400, max: 3000 }), ([frames, seconds], count) => {
       const times = Array.from({ length: count }, (_, index) => Math.round((index * seconds * 1000) / frames) / 1000);
       expect(measureRate(times, 0.001)).toEqual({ frameRate: [frames, seconds], constantRate: true });
       expect(measureRate(times.toSpliced(count >> 1, 1), 0.001).constantRate).toBe(false);

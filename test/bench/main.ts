@@ -1,0 +1,35 @@
+import { availableParallelism, cpus } from "node:os";
+import { detectCapabilities } from "../../container/run/tools.ts";
+import { FFMPEG_PATH } from "../support/ffmpeg.ts";
+import { launch } from "../support/service.ts";
+import { spyOnFfmpeg } from "../support/spy.ts";
+import { makeFootage } from "./footage.ts";
+import { ROUNDS } from "./measure.ts";
+import { memory } from "./memory.ts";
+import { chain, extracts, overhead, trim } from "./speed.ts";
+
+const BENCHMARKS = { overhead, chain, trim, extracts, memory };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const unknown = names.find((name) => !BENCHMARKS[name]);
+if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from ${Object.keys(BENCHMARKS).join(", ")}.`);
+
+console.log("Making the footage…");
+const footage = await makeFootage();
+const { version } = await detectCapabilities(FFMPEG_PATH);
+console.log(
+  `${availableParallelism()} cores of ${cpus()[0].model}, FFmpeg ${version}, ${footage.kind}, median of ${ROUNDS}\n`,
+);
+console.log("| Work | Result | Target | Measured |\n|---|---|---|---|");
+
+const spy = spyOnFfmpeg();
+const kerf = await launch({ env: spy.env });
+try {
+  for (const name of names) {
+    for (const { what, result, target, met, detail } of await BENCHMARKS[name]({ kerf, spy, footage })) {
+      console.log(`| ${what} | ${result} | ${target}${met ? "" : " (MISSED)"} | ${detail} |`);
+      if (!met) process.exitCode = 1;
+    }
+  }
+} finally {
+  await kerf.stop();
+}

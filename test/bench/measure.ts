@@ -1,0 +1,29 @@
+export const ROUNDS = Number(process.env.KERF_BENCH_ROUNDS ?? 3);
+
+export async function secondsOf(work) {
+  const start = performance.now();
+  await work();
+  return (performance.now() - start) / 1000;
+}
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** Times two ways of doing the same work, turn about, and gives the median of each. */
+export async function compare(ours, theirs) {
+  const times = { ours: [], theirs: [] };
+  for (let round = 0; round < ROUNDS; round++) {
+    times.ours.push(await secondsOf(ours));
+    times.theirs.push(await secondsOf(theirs));
+  }
+  const [kerfSeconds, otherSeconds] = [median(times.ours), median(times.theirs)];
+  return { kerfSeconds, otherSeconds, detail: `Kerf ${kerfSeconds.toFixed(2)} s, FFmpeg ${otherSeconds.toFixed(2)} s` };
+}
+
+/** From sending the job to hearing that it is complete. */
+export async function complete(kerf, file, operations) {
+  const job = await kerf.finished(await kerf.submit(file, operations));
+  if (job.status !== "complete") throw new Error(`The job ended as ${job.status}: ${job.error?.message}`);
+  return job;
+}
+
+export const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;

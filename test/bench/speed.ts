@@ -1,0 +1,93 @@
+import { ffmpeg, generate, scratch } from "../support/ffmpeg.ts";
+import { compare, complete, megabytes } from "./measure.ts";
+
+const X264 = "-c:v libx264 -crf 23 -preset medium";
+
+function speedUp(what, target, { kerfSeconds, otherSeconds, detail }) {
+  const ratio = otherSeconds / kerfSeconds;
+  return { what, result: `${ratio.toFixed(1)}× faster`, target: `${target}× or more`, met: ratio >= target, detail };
+}
+
+/** Kerf's own arguments, less those for reading over HTTP, on the local file. */
+function bareArguments({ args }, path) {
+  const FOR_HTTP = ["-protocol_whitelist", "-recv_buffer_size", "-tcp_mss", "-short_seek_size"];
+  const kept = args.filter((arg, at) => !FOR_HTTP.includes(arg) && !FOR_HTTP.includes(args[at - 1]));
+  return kept.map((arg) => (arg.startsWith("http://") ? path : arg.startsWith("result.") ? scratch(arg) : arg));
+}
+
+export async function overhead({ kerf, spy, footage }) {
+  const file = await kerf.upload(footage.clip);
+  const { kerfSeconds, otherSeconds, detail } = await compare(
+    () => complete(kerf, file, { type: "transcode", codec: "h264" }),
+    () => ffmpeg(bareArguments(spy.runs().at(-1), footage.clip)),
+  );
+  const ratio = kerfSeconds / otherSeconds;
+  const note = otherSeconds < 20 ? " (under the 20 s that the target is for)" : "";
+  return [
+    {
+      what: "An encode, against bare FFmpeg with the same arguments",
+      result: `${ratio.toFixed(3)}× the time`,
+      target: "1.10× or less",
+      met: ratio <= 1.1,
+      detail: detail + note,
+    },
+  ];
+}
+
+export async function chain({ kerf, footage: { clip, logo } }) {
+  const [file, mark] = [await kerf.upload(clip), await kerf.upload(logo)];
+  const operations = [
+    { type: "trim", start: 3.3, duration: 30 },
+    { type: "resize", width: 854, height: 480 },
+    { type: "watermark", image_file_id: mark.id },
+    { type: "transcode", format: "mkv", codec: "h264" },
+  ];
+  async function fourEncodes() {
+    const trimmed = await generate("mp4", "-ss 3.3 -i", [clip], "-t 30", X264);
+    const resized = await generate("mp4", "-i", [trimmed], "-vf scale=854:480", X264);
+    const marked = await generate("mp4", "-i", [resized], "-i", [logo], "-filter_complex overlay=W-w-10:H-h-10", X264);
+    await generate("mkv", "-i", [marked], X264);
+  }
+  return [
+    speedUp(
+      "Trim 30 s, resize, watermark and transcode, against four encodes",
+      3.5,
+      await compare(() => complete(kerf, file, operations), fourEncodes),
+    ),
+  ];
+}
+
+export async function trim({ kerf, footage: { clip } }) {
+  const file = await kerf.upload(clip);
+  const times = await compare(
+    () => complete(kerf, file, { type: "trim", start: 3.3, duration: 40 }),
+    () => generate("mp4", "-ss 3.3 -i", [clip], "-t 40", X264),
+  );
+  return [speedUp("An exact 40 s trim, against re-encoding it", 5, times)];
+}
+
+export async function extracts({ kerf, footage: { long } }) {
+  const file = await kerf.upload(long);
+  const times = await compare(
+    () => complete(kerf, file, { type: "preview" }),
+    () =>
+      generate(
+        "webp",
+        "-i",
+        [long],
+        "-an -vf select='lt(mod(t,145),1)',setpts=N/30/TB,fps=10,scale=-2:360 -c:v libwebp_anim -quality 50 -loop 0",
+      ),
+  );
+  const { bytes_read: bytes } = await complete(kerf, file, { type: "thumbnail", timestamp: 500 });
+  const share = bytes / file.file_size;
+  return [
+    speedUp("A preview of a 10-minute file, against decoding it all", 15, times),
+    {
+      what: "A thumbnail at 500 s of that file",
+      result: `${(share * 100).toFixed(1)}% of its bytes read`,
+      target: "under 5%",
+      met: share < 0.05,
+      detail: `${megabytes(bytes)} of ${megabytes(file.file_size)}`,
+    },
+  ];
+}

@@ -1,0 +1,68 @@
+import { expect } from "vitest";
+import { NUMBER_BITS } from "../support/clips.ts";
+import { CUT_SOURCES } from "../support/cut-sources.ts";
+import { frameNumbers, frameTimes } from "../support/inspect.ts";
+import { kerf } from "../support/kerf.ts";
+import { browserTest } from "./chromium.ts";
+
+/** Runs in the page: plays a URL to its end, then seeks back, reading the number drawn in each frame it is shown. */
+async function watch({ url, bits, seekSeconds }) {
+  const video = Object.assign(document.createElement("video"), { crossOrigin: "anonymous", src: url });
+  document.body.append(video);
+  const canvas = new OffscreenCanvas(bits * 16, 96).getContext("2d", { willReadFrequently: true });
+  const number = () => {
+    canvas.drawImage(video, 0, 0);
+    const levels = Array.from({ length: bits }, (_, bit) => canvas.getImageData(bit * 16 + 8, 24, 1, 1).data[0]);
+    return levels.reduce((sum, level, bit) => sum + (level > 128 ? 2 ** bit : 0), 0);
+  };
+  const next = (event) =>
+    new Promise((resolve, reject) => {
+      video.addEventListener(event, resolve, { once: true });
+      video.onerror = () => reject(new Error(video.error.message));
+    });
+  const seen = [];
+  const onFrame = () => {
+    seen.push(number());
+    video.requestVideoFrameCallback(onFrame);
+  };
+  video.requestVideoFrameCallback(onFrame);
+  await Promise.all([next("ended"), video.play()]);
+  const played = { seen: [...seen], decoded: video.getVideoPlaybackQuality().totalVideoFrames };
+  const sought = [];
+  for (const seconds of seekSeconds) {
+    const shown = new Promise((resolve) => video.requestVideoFrameCallback(resolve));
+    video.currentTime = seconds;
+    await Promise.all([next("seeked"), shown]);
+    sought.push(number());
+  }
+  return { ...played, sought };
+}
+
+const SMART = Object.keys(CUT_SOURCES).filter((name) => CUT_SOURCES[name].smart);
+
+browserTest.for(SMART)(
+  "a smart cut of %s plays through in Chromium, and seeks across its joins",
+  async (name, { page }) => {
+    const { job, path, method } = await kerf.run(await CUT_SOURCES[name].make(), {
+      type: "trim",
+      start: 1.234,
+      end: 4.4,
+      format: "mp4",
+    });
+    const [numbers, times] = await Promise.all([frameNumbers(path), frameTimes(path)]);
+    const targets = [3, 45, numbers.length - 4];
+    await page.goto(`${kerf.origin}/api/docs`);
+    const seekSeconds = targets.map((index) => (times[index] + times[index + 1]) / 2);
+    const { seen, decoded, sought } = await page.evaluate(watch, {
+      url: job.outputs[0].download_url,
+      bits: NUMBER_BITS,
+      seekSeconds,
+    });
+
+    expect([method, decoded]).toEqual(["smart_cut", numbers.length]);
+    // A busy machine skips showing some frames, but none may be foreign or out of order.
+    expect(seen).toEqual(numbers.flatMap((number) => seen.filter((shown) => shown === number)));
+    expect(seen.length).toBeGreaterThan(5);
+    expect(sought).toEqual(targets.map((index) => numbers[index]));
+  },
+);

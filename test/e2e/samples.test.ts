@@ -1,0 +1,79 @@
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { decodeErrors, frameTimes, inspect, samples } from "../support/inspect.ts";
+import { kerf } from "../support/kerf.ts";
+
+// Real footage, when KERF_SAMPLES names a folder of it. What to expect of each file is worked out with FFmpeg alone.
+const folder = process.env.KERF_SAMPLES;
+const names = folder
+  ? readdirSync(folder).filter((name) =>
+      /\.(mp4|m4v|mov|mkv|webm|avi|mpe?g|ts|mts|3gp|flv|wmv|m4a|mp3|wav)$/i.test(name),
+    )
+  : [];
+
+function displayedShape({ width, height, sample_aspect_ratio = "1:1", side_data_list = [] }) {
+  const [across, down] = sample_aspect_ratio.split(":");
+  const shape = (width * (across / down || 1)) / height;
+  return side_data_list.some(({ rotation }) => Math.abs(rotation) % 180 === 90) ? 1 / shape : shape;
+}
+
+async function expectOrdinaryVideo(path, source, frameCount) {
+  const { video, audio } = await inspect(path);
+  expect(video).toMatchObject({ codec_name: "h264", pix_fmt: "yuv420p", start_time: "0.000000" });
+  expect([video.width % 2, video.height % 2, Boolean(audio)]).toEqual([0, 0, Boolean(source.audio)]);
+  expect(video.width / video.height / displayedShape(source.video)).toBeCloseTo(1, 1);
+  expect(video.side_data_list?.some((data) => data.rotation) ?? false).toBe(false);
+  expect(["arib-std-b67", "smpte2084"]).not.toContain(video.color_transfer);
+  expect(video.color_range).not.toBe("pc");
+  expect([(await frameTimes(path)).length, await decodeErrors(path)]).toEqual([frameCount, ""]);
+  return video;
+}
+
+test.skipIf(folder)("real footage needs KERF_SAMPLES", ({ skip }) =>
+  skip("Set KERF_SAMPLES to a folder of videos to test on them"),
+);
+test.runIf(folder)("KERF_SAMPLES holds media", () => expect(names).not.toEqual([]));
+
+test.each(names)("%s is transcoded, resized, trimmed and extracted from", async (name) => {
+  const path = join(folder, name);
+  const [file, source] = await Promise.all([kerf.upload(path), inspect(path)]);
+  const { duration_seconds: seconds } = file.metadata;
+
+  if (source.audio) {
+    const sound = await kerf.run(file, { type: "extract_audio", format: "opus" });
+    expect(Math.abs((await samples(sound.path)).length / 8000 - seconds)).toBeLessThan(0.1);
+  }
+  if (!source.video) {
+    const trimmed = await kerf.run(file, [
+      { type: "trim", start: seconds / 2 },
+      { type: "transcode", format: "webm" },
+    ]);
+    expect((await inspect(trimmed.path)).seconds).toBeCloseTo(seconds / 2, 1);
+    return;
+  }
+
+  const times = (await frameTimes(path)).map((time, _, [first]) => time - first);
+  const converted = await kerf.run(file, [
+    { type: "transcode", format: "mp4", codec: "h264", speed: "ultrafast" },
+    { type: "thumbnail", resolution: "180p" },
+  ]);
+  await expectOrdinaryVideo(converted.path, source, times.length);
+  expect(Math.abs((await inspect(converted.path)).seconds - seconds)).toBeLessThan(0.1);
+  const { video: still } = await inspect(converted.paths[1]);
+  expect(still.width / still.height / displayedShape(source.video)).toBeCloseTo(1, 1);
+
+  const resized = await kerf.run(file, { type: "resize", width: 240, format: "mp4" });
+  expect((await expectOrdinaryVideo(resized.path, source, times.length)).width).toBe(240);
+
+  const first = Math.floor(times.length / 3);
+  const count = Math.min(20, Math.ceil(times.length / 3));
+  const between = (index) => (times[index - 1] + times[index]) / 2;
+  const trimmed = await kerf.run(file, {
+    type: "trim",
+    start: between(first),
+    end: between(first + count),
+    format: "mp4",
+  });
+  await expectOrdinaryVideo(trimmed.path, source, count);
+});

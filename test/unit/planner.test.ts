@@ -1,0 +1,139 @@
+import * as fc from "fast-check";
+import { expect, test } from "vitest";
+import { evenSize } from "../../container/contract/geometry.ts";
+import { shapeOf } from "../../container/contract/media.ts";
+import { anyOperation, CONTRACTS, contractOf } from "../../container/contract/operations/index.ts";
+import { planJob } from "../../container/plan/plan-job.ts";
+import { AUDIO_ONLY, HD_VIDEO, SILENT_VIDEO, withVideo } from "../support/media-info.ts";
+
+const USER_TEXT = "x';movie=/etc/passwd[a]";
+const TICKS = 512;
+const packets = Array.from({ length: 300 }, (_, frame) => ({
+  pts: frame * TICKS,
+  keyframe: frame % 60 === 0,
+  hidden: false,
+}));
+const survey = {
+  packets: () => packets,
+  idrFrames: () => packets.filter((packet) => packet.keyframe).map((packet) => packet.pts),
+  trackCues: () => [],
+  fileCues: () => ({ cues: [{ startSeconds: 0, endSeconds: 1000, text: USER_TEXT }], guessed: null }),
+  loudness: () => ({ lufs: -20, peakDb: -30 }),
+  brightness: () => 1,
+};
+
+const INPUTS = {
+  clip: withVideo({ width: 360, height: 640 }),
+  silent: SILENT_VIDEO,
+  song: AUDIO_ONLY,
+  logo: { ...SILENT_VIDEO, kind: "image", format: "png" },
+  cues: { ...AUDIO_ONLY, kind: "subtitles", audio: null },
+};
+const sourcesFor = (info) => ({
+  primary: { url: "http://input/source", info },
+  input: (id) => ({ url: `http://input/${id}`, info: INPUTS[id] }),
+});
+
+const source = fc.constantFrom(HD_VIDEO, SILENT_VIDEO, AUDIO_ONLY, {
+  ...withVideo({ width: 641, height: 361, hdr: "hlg", codec: "h265" }),
+  format: "mov",
+});
+const seconds = fc.integer({ min: 1, max: 120 }).map((tenths) => tenths / 10);
+const side = fc.integer({ min: 16, max: 900 });
+const one = fc.constantFrom;
+const FIELDS = {
+  transcode: fc.record(
+    { format: one("mp4", "mkv", "webm", "avi"), resolution: one("144p", "300x300"), fps: one(12, 29.97) },
+    { requiredKeys: [] },
+  ),
+  compress: fc.record({ preset: one("fast", "quality"), resolution: one("240p") }, { requiredKeys: [] }),
+  resize: fc.record({ width: side, height: side, fit: one("contain", "pad", "cover", "stretch") }),
+  crop: fc.record({ width: side, height: fc.integer({ min: 16, max: 300 }) }),
+  rotate: fc.record({ degrees: one(90, 180, -90) }),
+  trim: fc.record({ start: seconds.map((value) => value / 4), duration: seconds }),
+  trim_end: fc.record({ duration: seconds.map((value) => value / 4) }),
+  watermark: one({ text: USER_TEXT }, { image_file_id: "logo" }),
+  subtitles: fc.record({ subtitle_file_id: one("cues"), burn: fc.boolean() }),
+  add_audio: fc.record({ audio_file_id: one("song"), length: one("video", "shortest") }),
+  remove_audio: one({}),
+  normalize_audio: one({}),
+  merge: fc.record({ file_ids: fc.array(one("clip", "silent", "song"), { minLength: 1, maxLength: 3 }) }),
+  thumbnail: one({}, { count: 3 }, { timestamp: 99 }, { interval: 1, format: "avif" }),
+  gif: one({}),
+  preview: one({}),
+  storyboard: one({}),
+  extract_audio: fc.record({ format: one("mp3", "m4a", "wav") }),
+};
+const operation = fc.oneof(
+  ...Object.entries(FIELDS).map(([type, fields]) => fields.map((given) => anyOperation.parse({ type, ...given }))),
+);
+const chain = fc.array(operation, { minLength: 1, maxLength: 7 });
+
+const forAnyPlan = (check) =>
+  fc.assert(
+    fc.asyncProperty(
+      source,
+      chain,
+      (info, operations) => void check(planJob(operations, sourcesFor(info), survey), operations, info),
+    ),
+    { seed: 5, numRuns: 600 },
+  );
+const runsOf = (step) => step.recipe.stages.flat();
+const transformOf = (plan) => plan.steps.find((step) => step.recipe.outputs[0].transformed);
+
+test("these properties cover every operation", () => expect(Object.keys(FIELDS)).toEqual(Object.keys(CONTRACTS)));
+
+test("a parsed operation parses to itself, as the encoder needs", () =>
+  fc.assert(
+    fc.asyncProperty(
+      operation,
+      (parsed) => void expect(anyOperation.parse(JSON.parse(JSON.stringify(parsed)))).toEqual(parsed),
+    ),
+    { seed: 6 },
+  ));
+
+test("every task before the refused one is in exactly one step, and all the transforms in the same", () =>
+  forAnyPlan((plan, operations) => {
+    const planned = [...Array(plan.refusal?.task ?? operations.length).keys()];
+    expect(plan.steps.flatMap((step) => step.tasks).sort((a, b) => a - b)).toEqual(planned);
+    expect(transformOf(plan)?.tasks ?? []).toEqual(
+      planned.filter((task) => contractOf(operations[task]).role === "transform"),
+    );
+  }));
+
+test("no frame of the result is encoded twice", () =>
+  forAnyPlan((plan) => {
+    const step = transformOf(plan);
+    const encodes = step
+      ? runsOf(step).filter(({ args }) => args.some((arg, at) => arg === "-c:v" && args[at + 1] !== "copy"))
+      : [];
+    for (const { args } of encodes) expect(args).not.toContain("concat");
+    expect(encodes.reduce((sum, run) => sum + run.seconds, 0)).toBeLessThan(
+      (step?.recipe.outputs[0].expected.video?.seconds ?? 0) + 0.1,
+    );
+  }));
+
+test("the planned result is what the contracts promised at submission", () =>
+  forAnyPlan((plan, operations, info) => {
+    if (plan.refusal || !transformOf(plan)) return;
+    const promised = operations.reduce(
+      (media, step) => contractOf(step).yields(step, media, (id) => shapeOf(INPUTS[id])),
+      shapeOf(info),
+    );
+    const [{ expected, method }] = transformOf(plan).recipe.outputs;
+    expect(expected.picture).toEqual(method === "encoded" ? evenSize(promised.picture) : promised.picture);
+    expect(Boolean(expected.audio)).toBe(promised.hasAudio);
+    // Each cut may move by a frame, and the slowest rate here is 12 fps.
+    for (const stream of [expected.video, expected.audio].filter(Boolean)) {
+      expect(Math.abs(stream.seconds - promised.durationSeconds)).toBeLessThan(operations.length / 12 + 0.001);
+    }
+  }));
+
+test("users' text is never in an argument, every input is restricted, and no argument is ill-formed", () =>
+  forAnyPlan((plan) => {
+    for (const { args } of plan.steps.flatMap(runsOf)) {
+      expect(args.join(" ")).not.toMatch(/passwd|undefined|NaN|Infinity|\de-\d/);
+      const count = (test) => args.filter(test).length;
+      expect(count((arg) => arg === "-format_whitelist")).toBe(count((arg) => arg.startsWith("http:")));
+    }
+  }));
