@@ -1,4 +1,5 @@
 import type { Ratio } from "../contract/media.ts";
+
 import { shownTimes } from "../probe/timing.ts";
 import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, type Source } from "./edit.ts";
 import { AUDIO_PREROLL_SECONDS, asNumber, openAt, secondsAt, timeTolerance } from "./input.ts";
@@ -19,11 +20,28 @@ export function clipTimes({ source, packets, startSeconds, endSeconds }: Clip): 
   });
 }
 
+/** To sample a picture, FFmpeg need not first read and decode the file's opening: an MP4's header says enough. */
+function openToSample(source: Source, atSeconds: number): string[] {
+  const isDescribed = /^(mp4|mov)$/.test(source.info.format) && /^h26[45]$/.test(source.info.video?.codec ?? "");
+  return [
+    ...(isDescribed ? ["-nofind_stream_info"] : []),
+
+    ...openAt(source, atSeconds),
+  ];
+}
+
 /** The label of a clip's decoded picture, with source time `atSeconds` at timestamp 0. */
-export function openPicture(command: Command, clip: Clip, atSeconds: number, prerollSeconds = 0): string {
-  const video = clip.source?.info.video;
-  if (clip.source && video) return `[${command.input(openAt(clip.source, atSeconds, prerollSeconds))}:${video.index}]`;
-  return command.filter("", ["color=black:size=16x16"]);
+export function openPicture(
+  command: Command,
+  { source }: Clip,
+  atSeconds: number,
+  purpose: "encode" | "sample",
+): string {
+  if (!source?.info.video) return command.filter("", ["color=black:size=16x16"]);
+  // An encode opens the source as its sound does, so that one input serves both.
+  const input =
+    purpose === "sample" ? openToSample(source, atSeconds) : openAt(source, atSeconds, AUDIO_PREROLL_SECONDS);
+  return `[${command.input(input)}:${source.info.video.index}]`;
 }
 
 /** A time to sample a clip's picture from: on a tick, so that no rounding moves it, and not past the last frame. */
@@ -53,7 +71,7 @@ const timingArguments = ([frames, seconds]: Ratio) => [
 export function framesAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): Frames {
   const atSeconds = sampleTime(clip, clip.startSeconds);
   const filters = pictureFilters(command, edit, clip, { atSeconds, select: steadyFrames(rate, frameCount, "near") });
-  const picture = command.filter(openPicture(command, clip, atSeconds, AUDIO_PREROLL_SECONDS), filters);
+  const picture = command.filter(openPicture(command, clip, atSeconds, "encode"), filters);
   return { args: ["-map", picture, ...timingArguments(rate)], frameCount, seconds: frameCount / asNumber(rate) };
 }
 
@@ -73,7 +91,7 @@ export function framesAsTimed(command: Command, edit: Edit, clip: Clip, source: 
   const times = clipTimes(clip);
   const select = [clip.packets ? keepTimes(times) : "trim=start_pts=0"];
   const filters = pictureFilters(command, edit, clip, { atSeconds: clip.startSeconds, select, selectFirst: true });
-  const picture = command.filter(openPicture(command, clip, clip.startSeconds, AUDIO_PREROLL_SECONDS), filters);
+  const picture = command.filter(openPicture(command, clip, clip.startSeconds, "encode"), filters);
   const lastSeconds = clip.packets ? secondsAt(source, times.at(-1) ?? 0) - clip.startSeconds : video.lastFrameSeconds;
   const seconds = Math.min(lengthOf(clip), video.durationSeconds - clip.startSeconds);
   const timing = video.constantRate

@@ -56,8 +56,8 @@ const TONE_MAP = [
 ];
 
 /** Every change of matrix goes by way of RGB: asked to change matrix and range at once, FFmpeg 7 gets the colours wrong. */
-export const toRgb = (matrix: string, pixelFormat: string) => [
-  `scale=in_color_matrix=${scalerMatrix(matrix)}:out_range=pc:flags=accurate_rnd+full_chroma_int`,
+export const toRgb = (matrix: string, pixelFormat: string, rounding: "exact" | "fast" = "exact") => [
+  `scale=in_color_matrix=${scalerMatrix(matrix)}:out_range=pc${rounding === "exact" ? ":flags=accurate_rnd+full_chroma_int" : ""}`,
   `format=${pixelFormat}`,
 ];
 

@@ -5,8 +5,8 @@ import type { Warning } from "../contract/warnings.ts";
 /** One FFmpeg process. `cost` weighs it in the job's progress: 1 is a second of video encoded. */
 export type Run = { args: string[]; seconds: number; cost: number };
 
-/** A stretch of a joined video that must decode without an error, to exactly this many frames. */
-export type Seam = { startSeconds: number; endSeconds: number; frameCount: number };
+/** A stretch of a joined video that must decode without an error, to exactly this many frames, from an IDR frame before it. */
+export type Seam = { idrSeconds: number; startSeconds: number; endSeconds: number; frameCount: number };
 
 /** What a file must be found to hold before it is published. */
 export type Expectation = {

@@ -16,7 +16,7 @@ const PROFILES: Record<string, string> = {
   High: "high",
 };
 /** The ends are short, so bits are cheap there, and they must not look worse than the copied frames beside them. */
-const END_QUALITY = ["-preset", "veryfast", "-crf", "16"];
+const END_QUALITY = ["-preset", "superfast", "-crf", "17"];
 /** Frames decoded on each side of a join: more than a decoder can hold back. */
 const SEAM_FRAMES = 6;
 /** A frame held longer than this would leave the decode times of reordered frames far behind their display. */
@@ -126,7 +126,13 @@ export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { pieces: 
     const at = times.indexOf(part.times[0] ?? 0);
     const around = times.slice(Math.max(0, at - SEAM_FRAMES), at + SEAM_FRAMES);
     const toResult = (pts: number | undefined) => secondsAt(source, pts ?? 0) - clip.startSeconds;
-    return { startSeconds: toResult(around[0]), endSeconds: toResult(around.at(-1)), frameCount: around.length };
+    const idr = points.findLast((pts) => pts <= (around[0] ?? 0)) ?? times[0];
+    return {
+      idrSeconds: toResult(idr),
+      startSeconds: toResult(around[0]),
+      endSeconds: toResult(around.at(-1)),
+      frameCount: around.length,
+    };
   });
   recipe.sharesParameterSets = pieces.map((piece) => piece.name);
   return { pieces, seams };

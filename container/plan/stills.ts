@@ -13,6 +13,8 @@ export type Take = Series & { clip: Clip; first: number };
 
 const SEEK_COST = 0.3;
 const DECODE_COST = 0.1;
+/** One process that reads every take is quickest, but each open take holds a decoder and its frames. */
+const MAX_OPEN_TAKES = 8;
 
 /** An edit whose picture has the size its stills should have. */
 export function sizedTo(edit: Edit, size: Size): Edit {
@@ -46,7 +48,17 @@ export function takesOf(edit: Edit, series: Series, seekToEach = false): Take[] 
   return takes;
 }
 
-/** A run that takes the frame being shown at each time of a take. `finish` gets their label and writes them out. */
+/** The label of the frames being shown at each time of a take. */
+function takeFrames(command: Command, edit: Edit, take: Take): string {
+  const atSeconds = sampleTime(take.clip, take.startSeconds);
+  // A lone picture is taken at a high rate, so that decoding stops at the very next frame.
+  const rate: Ratio = take.count === 1 ? [1000, 1] : [1e6, Math.round(take.intervalSeconds * 1e6)];
+  const filters = pictureFilters(command, edit, take.clip, { atSeconds, select: steadyFrames(rate, take.count, "up") });
+  command.recipe.warnings.push(...pictureWarnings([take.clip]).filter(({ code }) => !SILENT_IN_PICTURES.has(code)));
+  return command.filter(openPicture(command, take.clip, atSeconds, "sample"), filters);
+}
+
+/** A run for one take. `finish` gets the label of its frames, and gives the options that write them out. */
 export function takeRun(
   recipe: Recipe,
   edit: Edit,
@@ -54,18 +66,9 @@ export function takeRun(
   finish: (command: Command, frames: string) => string[],
 ): Run {
   const command = newCommand(recipe);
-  const atSeconds = sampleTime(take.clip, take.startSeconds);
-  // A lone picture is taken at a high rate, so that decoding stops at the very next frame.
-  const rate: Ratio = take.count === 1 ? [1000, 1] : [1e6, Math.round(take.intervalSeconds * 1e6)];
-  const filters = pictureFilters(command, edit, take.clip, { atSeconds, select: steadyFrames(rate, take.count, "up") });
-  const frames = command.filter(openPicture(command, take.clip, atSeconds), filters);
+  const output = ["-fps_mode:v", "passthrough", ...finish(command, takeFrames(command, edit, take))];
   const seconds = (take.count - 1) * take.intervalSeconds;
-  recipe.warnings.push(...pictureWarnings([take.clip]).filter(({ code }) => !SILENT_IN_PICTURES.has(code)));
-  return command.run(
-    ["-fps_mode:v", "passthrough", ...finish(command, frames)],
-    seconds,
-    SEEK_COST + seconds * DECODE_COST,
-  );
+  return command.run(output, seconds, SEEK_COST + seconds * DECODE_COST);
 }
 
 /** Pictures have their own pixel formats and levels, so a change to the video's is no news. */
@@ -90,6 +93,17 @@ export function collectFrames(recipe: Recipe, edit: Edit, allSeries: Series[]): 
     return { name, run, seconds: take.count * take.intervalSeconds };
   });
   return { runs: pieces.map((piece) => piece.run), input: joinedInput(recipe, pieces) };
+}
+
+/** The label of all the frames of the series, in order, and the runs that must come before the command. */
+export function joinFrames(command: Command, edit: Edit, allSeries: Series[]): { label: string; before: Run[] } {
+  const takes = allSeries.flatMap((series) => takesOf(edit, series));
+  if (takes.length <= MAX_OPEN_TAKES) {
+    const labels = takes.map((take) => takeFrames(command, edit, take));
+    return { label: command.filter(labels.join(""), [`concat=n=${takes.length}`]), before: [] };
+  }
+  const { runs, input } = collectFrames(command.recipe, edit, allSeries);
+  return { label: `[${command.input(input)}:v]`, before: runs };
 }
 
 /** Collected frames, one after another at a steady rate. */

@@ -44,8 +44,8 @@ export function openingArguments(url: string, format?: string): string[] {
     const demuxer = /\.jpe?g$/.test(url) ? ["-f", "jpeg_pipe"] : [];
     return ["-protocol_whitelist", "file", ...allowed, ...timestamps, ...demuxer];
   }
-  // Left alone, loopback sockets swallow megabytes that FFmpeg never reads, all of them fetched from storage.
-  const smallBuffers = ["-recv_buffer_size", `${128 * KIB}`, "-tcp_mss", `${16 * KIB}`];
+  // Left alone, a loopback socket swallows megabytes that FFmpeg never reads, all of them fetched from storage.
+  const smallBuffers = ["-recv_buffer_size", `${16 * KIB}`, "-tcp_mss", "1400"];
   const readThroughGaps = ["-short_seek_size", `${512 * KIB}`];
   return ["-protocol_whitelist", "http,tcp", ...allowed, ...timestamps, ...smallBuffers, ...readThroughGaps];
 }

@@ -39,15 +39,18 @@ const NO_STREAMS = {
   streams: [],
 } satisfies Partial<MediaInfo>;
 
-/** Reads the whole file without decoding it. Throws VIDEO_004 when it is not whole, readable media. */
-export async function probe(workspace: Workspace, file: MediaFile): Promise<MediaInfo> {
+/**
+ * Reads the whole file, decoding only a few keyframes, and throws VIDEO_004 when it is not whole, readable media.
+ * A picture that Kerf has just encoded has no surprises in its frames, so for that `decode` is false.
+ */
+export async function probe(workspace: Workspace, file: MediaFile, { decode = true } = {}): Promise<MediaInfo> {
   const head = await readHead(file);
   const subtitleFormat = sniff(head);
   const [sha256, description] = await Promise.all([
     hash(file),
     subtitleFormat
       ? { ...NO_STREAMS, kind: "subtitles" as const, format: subtitleFormat }
-      : describe(workspace, file, head),
+      : describe(workspace, file, head, decode),
   ]);
   return { ...description, sha256 };
 }
@@ -63,7 +66,7 @@ export async function hash(file: MediaFile): Promise<string> {
   return digest.digest("hex");
 }
 
-async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer): Promise<Description> {
+async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer, decode: boolean): Promise<Description> {
   const { header, log } = await readHeader(workspace, { url });
   if (!header && /moov atom not found|ended prematurely|End of file|error reading header/.test(log)) {
     throw truncated("it ends before its index");
@@ -84,8 +87,7 @@ async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer):
   if (!chosen.video && !chosen.audio) throw unreadable("holds no video or audio that can be decoded.");
   if (chosen.video) checkSize(chosen.video.stream);
 
-  const indexed = !UNINDEXED_FORMATS.has(file.format);
-  const picture = chosen.video && (await describeVideo(workspace, file, chosen.video, indexed, demuxer === "mov"));
+  const picture = chosen.video && (await describeVideo(workspace, file, chosen.video, demuxer === "mov", decode));
   const originSeconds = picture?.originSeconds ?? Math.max(0, chosen.audio?.stream.start_time ?? 0);
   const video = picture?.video ?? null;
   const audio = chosen.audio ? describeAudio(chosen.audio, originSeconds, demuxer === "mov") : null;
@@ -121,7 +123,8 @@ function checkSize({ width, height }: Size): void {
 const declaredEnd = ({ stream }: Track, isMp4: boolean) =>
   isMp4 && stream.duration ? (stream.start_time ?? 0) + stream.duration : undefined;
 
-async function describeVideo(workspace: Workspace, file: Located, track: Track, indexed: boolean, isMp4: boolean) {
+async function describeVideo(workspace: Workspace, file: Located, track: Track, isMp4: boolean, decode: boolean) {
+  const indexed = !UNINDEXED_FORMATS.has(file.format ?? "");
   const { stream } = track;
   const { timing, originSeconds, keyframeSeconds } = measureTiming(track.packets, {
     timeBase: parseRatio(stream.time_base),
@@ -135,7 +138,7 @@ async function describeVideo(workspace: Workspace, file: Located, track: Track, 
   const sampled = keyframeSeconds.filter((_, index) => index > 0 && (keyframeSeconds.length - 1 - index) % step === 0);
   const readAll = !indexed || (file.format === "webm" && !timing.constantRate);
   const times = readAll ? null : sampled.map((seconds) => originSeconds + seconds + 0.001);
-  const frames = await readKeyframes(workspace, file, stream.index, times);
+  const frames = decode ? await readKeyframes(workspace, file, stream.index, times) : [];
   return { video: { ...describePicture(stream, frames), ...timing }, originSeconds };
 }
 

@@ -90,7 +90,10 @@ export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declar
     lastFrameSeconds,
     longestFrameSeconds: Math.max(largest(gaps), durationSeconds - lastFrameSeconds),
     keyframeGapSeconds,
-    seekMarginSeconds: largest(delays) * tickSeconds + (indexed ? 0 : keyframeGapSeconds + 1),
+    // An index lists decode times, which FFmpeg corrects by one fixed amount. That is right only for a steady rate.
+    seekMarginSeconds:
+      (indexed && trustPts && constantRate ? 0 : largest(delays) * tickSeconds) +
+      (indexed ? 0 : keyframeGapSeconds + 1),
     reorderDepth,
     hasPresentationTimes: trustPts,
   } satisfies Partial<VideoInfo>;

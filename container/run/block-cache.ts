@@ -3,10 +3,11 @@ import type { OrderInput } from "../contract/protocol.ts";
 import type { ByteRange } from "../contract/range.ts";
 
 const BLOCK_BYTES = 128 * KIB;
-const CACHED_BLOCKS = 384;
+const CACHED_BLOCKS = 256;
+const MIN_BLOCKS_PER_REQUEST = 3;
 const MAX_BLOCKS_PER_REQUEST = 32;
 /** A reader is read ahead of by this share of what it has taken, so a seek wastes little and a long read never waits. */
-const READ_AHEAD_SHARE = 1 / 4;
+const READ_AHEAD_SHARE = 1 / 8;
 
 type StoredFile = Pick<OrderInput, "fileId" | "sizeBytes">;
 export type BlockCache = ReturnType<typeof createBlockCache>;
@@ -52,8 +53,8 @@ export function createBlockCache(fetchRange: (fileId: string, range: ByteRange) 
     const first = Math.floor(range.offset / BLOCK_BYTES);
     for (let index = first; index * BLOCK_BYTES < end; index++) {
       const ahead = Math.min(Math.floor((index - first) * READ_AHEAD_SHARE), MAX_BLOCKS_PER_REQUEST);
-      const block = load(file, index, Math.max(1, ahead));
-      if ((index + ahead) * BLOCK_BYTES < end) load(file, index + ahead, ahead);
+      const block = load(file, index, Math.max(MIN_BLOCKS_PER_REQUEST, ahead));
+      if (ahead >= MIN_BLOCKS_PER_REQUEST && (index + ahead) * BLOCK_BYTES < end) load(file, index + ahead, ahead);
       const start = index * BLOCK_BYTES;
       yield (await block).subarray(Math.max(0, range.offset - start), end - start);
     }

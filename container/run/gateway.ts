@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { open } from "node:fs/promises";
+import { type IncomingMessage, request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
 import { z } from "zod";
@@ -22,25 +24,42 @@ const REPORT_RETRY_DELAYS_MS = [...RETRY_DELAYS_MS, ...Array<number>(10).fill(50
 const REQUEST_TIMEOUT_MS = 120_000;
 const PARTS_AT_ONCE = 3;
 
+type Call = { method?: string; headers?: Record<string, string>; body?: Buffer | string };
+
+/** Not fetch, which on a long read takes twice the memory and CPU. */
+async function exchange(url: string, { body, ...options }: Call, signal: AbortSignal) {
+  // An error after the response has begun is also thrown by reading it.
+  const [response] = (await once(
+    request(url, { ...options, signal })
+      .on("error", () => {})
+      .end(body),
+    "response",
+  )) as [IncomingMessage];
+  const chunks: Buffer[] = [];
+  for await (const chunk of response) chunks.push(chunk);
+  return { status: response.statusCode ?? 0, body: Buffer.concat(chunks) };
+}
+
 export type Gateway = ReturnType<typeof connectGateway>;
 
 /** The encoder's whole view of the outside: the objects of one attempt, through the Worker. */
-export function connectGateway(workerUrl: string, attempt: Attempt, signal: AbortSignal) {
-  async function call(path: string, init: RequestInit, retryDelaysMs = RETRY_DELAYS_MS): Promise<Buffer> {
+export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: AbortSignal) {
+  async function call(
+    path: string,
+    options: Call,
+    retryDelaysMs = RETRY_DELAYS_MS,
+    signal = workSignal,
+  ): Promise<Buffer> {
     for (let tries = 0; ; tries++) {
       try {
-        const deadline = AbortSignal.timeout(REQUEST_TIMEOUT_MS);
-        const response = await fetch(`${workerUrl}${attemptPath(attempt)}${path}`, {
-          ...init,
-          signal: init.signal === null ? deadline : AbortSignal.any([signal, deadline]),
-        });
-        const body = Buffer.from(await response.arrayBuffer());
-        if (response.ok) return body;
-        if (response.status === 410) throw new Fenced();
-        throw new Error(`the Worker answered ${response.status}: ${body.toString().slice(0, 300)}`);
+        const deadline = AbortSignal.any([signal, AbortSignal.timeout(REQUEST_TIMEOUT_MS)]);
+        const { status, body } = await exchange(`${workerUrl}${attemptPath(attempt)}${path}`, options, deadline);
+        if (status < 300) return body;
+        if (status === 410) throw new Fenced();
+        throw new Error(`the Worker answered ${status}: ${body.toString().slice(0, 300)}`);
       } catch (error) {
         if (error instanceof Fenced) throw error;
-        if (init.signal !== null) signal.throwIfAborted();
+        signal.throwIfAborted();
         const delayMs = retryDelaysMs[tries];
         if (delayMs === undefined) throw new Interrupted("the encoder could not reach storage", { cause: error });
         await sleep(delayMs);
@@ -48,7 +67,7 @@ export function connectGateway(workerUrl: string, attempt: Attempt, signal: Abor
     }
   }
 
-  const post = (value: unknown): RequestInit => ({ method: "POST", body: JSON.stringify(value) });
+  const post = (value: unknown): Call => ({ method: "POST", body: JSON.stringify(value) });
   const json = (body: Buffer): unknown => JSON.parse(body.toString());
 
   async function upload(path: string, folder: string, name: string): Promise<void> {
@@ -83,7 +102,7 @@ export function connectGateway(workerUrl: string, attempt: Attempt, signal: Abor
       return bytes;
     },
     progress: (progress: Progress) => call("/progress", post(progress), []),
-    // No signal: the report of an interrupted attempt goes out after the work was aborted.
-    report: (report: Report) => call("/report", { ...post(report), signal: null }, REPORT_RETRY_DELAYS_MS),
+    // A signal of its own: the report of an interrupted attempt goes out after the work was aborted.
+    report: (report: Report) => call("/report", post(report), REPORT_RETRY_DELAYS_MS, new AbortController().signal),
   };
 }

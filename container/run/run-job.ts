@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
@@ -40,38 +41,51 @@ async function wrapInSvg(folder: string, output: PlannedOutput, jpeg: string, in
   return { ...info, format: "svg", sha256: await hash(localFile(path)) };
 }
 
-/** Runs a recipe, verifies all that it made, and only then stores any of it. */
+/** Stores an output while it is being verified. One that fails is never reported, so never published, and is swept. */
+async function finishOutput(workspace: Workspace, job: Job, planned: PlannedOutput, folder: string, log: string) {
+  const { type, transformed, entry, nameSuffix, method, companions = [], svgAround } = planned;
+  async function store(): Promise<void> {
+    for (const name of [...companions.map((file) => file.name), entry]) {
+      // A file that FFmpeg did not write is for verifying to report.
+      if (existsSync(join(workspace.folder, name))) await job.store(join(workspace.folder, name), folder, name);
+    }
+  }
+  const [verified] = await Promise.all([verifyOutput(workspace, planned, log).catch(keepKerfError), store()]);
+  if (verified instanceof KerfError) throw verified;
+  const info = svgAround ? await wrapInSvg(workspace.folder, planned, svgAround, verified.info) : verified.info;
+  if (svgAround) await store();
+  const output: ReportedOutput = { type, transformed, folder, entry, nameSuffix, method, info };
+  return { output, warnings: verified.warnings };
+}
+
+/** `name` starts the names of the folders that the outputs are stored in. */
 async function make(
   parent: Workspace,
   job: Job,
-  step: Step,
+  name: string,
   recipe: Recipe,
   onProgress: (share: number) => void,
 ): Promise<Made> {
   const folder = await mkdtemp(join(parent.folder, "step"));
   const workspace = { ...parent, folder };
-  const limit = pLimit(availableParallelism());
   try {
     const log = await runRecipe(workspace, recipe, { onProgress });
-    const verified = await limit.map(recipe.outputs, async (output) => ({
-      output,
-      ...(await verifyOutput(workspace, output, log)),
-    }));
-    const outputs = await limit.map(verified, async ({ output, info }, index): Promise<ReportedOutput> => {
-      const { type, transformed, entry, nameSuffix, method, companions = [], svgAround } = output;
-      const stored = svgAround ? await wrapInSvg(folder, output, svgAround, info) : info;
-      const place = `t${step.tasks[0]}-${index}`;
-      for (const name of [...companions.map((file) => file.name), entry])
-        await job.store(join(folder, name), place, name);
-      return { type, transformed, folder: place, entry, nameSuffix, method, info: stored };
+    const finished = await pLimit(availableParallelism()).map(recipe.outputs, (output, index) =>
+      finishOutput(workspace, job, output, `${name}-${index}`, log).catch(keepKerfError),
+    );
+    const made = finished.map((result) => {
+      if (result instanceof KerfError) throw result;
+      return result;
     });
-    return { outputs, warnings: [...recipe.warnings, ...verified.flatMap(({ warnings }) => warnings)] };
+    return {
+      outputs: made.map(({ output }) => output),
+      warnings: [...recipe.warnings, ...made.flatMap(({ warnings }) => warnings)],
+    };
   } catch (error) {
     if (!(error instanceof KerfError) || !recipe.fallback) throw error;
     console.error(JSON.stringify({ event: "falling_back", reason: error.message }));
-    return await make(parent, job, step, recipe.fallback, onProgress);
+    return await make(parent, job, `${name}b`, recipe.fallback, onProgress);
   } finally {
-    limit.clearQueue();
     await rm(folder, { recursive: true, force: true });
   }
 }
@@ -102,7 +116,7 @@ export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobRe
       job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOf(step.recipe))) / totalCost), tasks });
     mark({ status: "processing", durationSeconds: null });
     report(0);
-    const made = await make(workspace, job, step, step.recipe, report).catch(keepKerfError);
+    const made = await make(workspace, job, `t${step.tasks[0]}`, step.recipe, report).catch(keepKerfError);
     mark({ status: "complete", durationSeconds: Math.round(performance.now() - stepStartMs) / 1000 });
     stepStartMs = performance.now();
     if (made instanceof KerfError) {

@@ -65,14 +65,14 @@ async function decodesCleanly(
 ): Promise<boolean> {
   // Wider than the rounding of any container's clock.
   const MARGIN_SECONDS = 0.0015;
-  const [from, to] = [seam.startSeconds - MARGIN_SECONDS, seam.endSeconds + MARGIN_SECONDS].map(
-    (s) => s + info.originSeconds,
-  );
-  const seekSeconds = (from ?? 0) - (info.video?.seekMarginSeconds ?? 0);
+  const at = (seconds: number) => (info.originSeconds + seconds).toFixed(6);
+  const seekSeconds = seam.idrSeconds - (info.video?.seekMarginSeconds ?? 0);
   const args = [
     ...[...QUIET, "-v", "error", "-xerror", "-err_detect", "explode", "-copyts"],
-    ...(seekSeconds > 0 ? ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", seekSeconds.toFixed(6)] : []),
-    ...["-i", path, "-map", "0:v", "-vf", `trim=start=${from?.toFixed(6)}:end=${to?.toFixed(6)}`],
+    ...(seekSeconds > 0 ? ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", at(seekSeconds)] : []),
+    // A seek may land on the keyframe of an open GOP, where a decoder complains though nothing is wrong.
+    ...["-bsf:v", `noise=drop=lt(pts*tb\\,${at(seam.idrSeconds - MARGIN_SECONDS)})`, "-i", path, "-map", "0:v"],
+    ...["-vf", `trim=start=${at(seam.startSeconds - MARGIN_SECONDS)}:end=${at(seam.endSeconds + MARGIN_SECONDS)}`],
     ...["-fps_mode", "passthrough", "-enc_time_base", "demux", "-f", "framecrc", "-"],
   ];
   const { ok, log, output } = await captureProcess(tools.ffmpeg, args, { signal });
@@ -82,9 +82,15 @@ async function decodesCleanly(
   return false;
 }
 
-async function verifyFile(workspace: Workspace, name: string, expected: Expectation, log: string): Promise<MediaInfo> {
+async function verifyFile(
+  workspace: Workspace,
+  name: string,
+  expected: Expectation,
+  log: string,
+  decode = false,
+): Promise<MediaInfo> {
   const path = join(workspace.folder, name);
-  const info = await probe(workspace, localFile(path)).catch((error: unknown) =>
+  const info = await probe(workspace, localFile(path), { decode }).catch((error: unknown) =>
     error instanceof Error && "code" in error && error.code === "ENOENT" ? null : keepKerfError(error),
   );
   const fail = (fault: string) =>
@@ -104,7 +110,13 @@ async function verifyFile(workspace: Workspace, name: string, expected: Expectat
 /** Probes what a recipe made and holds it against the plan. `log` is what FFmpeg said while making it. */
 export async function verifyOutput(workspace: Workspace, output: PlannedOutput, log: string) {
   for (const { name, picture } of output.companions ?? []) await verifyFile(workspace, name, { picture }, log);
-  const info = await verifyFile(workspace, output.svgAround ?? output.entry, output.expected, log);
+  const info = await verifyFile(
+    workspace,
+    output.svgAround ?? output.entry,
+    output.expected,
+    log,
+    output.method === "copied",
+  );
   const warnings: Warning[] = [];
   const missing = (output.expected.video?.frameCount ?? 0) - (info.video?.frameCount ?? 0);
   if (showsDamage(log) && output.method === "encoded") {

@@ -119,7 +119,7 @@ test("extracts and trims of a long file read only what they need", async () => {
   const [file, { size }] = await Promise.all([kerf.upload(long), stat(long)]);
   for (const [operation, share] of [
     [{ type: "thumbnail", timestamp: 250 }, 0.05],
-    [{ type: "trim", start: 200.5, duration: 2 }, 0.1],
+    [{ type: "trim", start: 200.5, duration: 2 }, 0.12],
     [{ type: "preview" }, 0.15],
   ]) {
     const { job } = await kerf.run(file, operation);

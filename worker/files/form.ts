@@ -5,6 +5,7 @@ import { commit, newId } from "../db/database.ts";
 import { files, versions } from "../db/schema.ts";
 import { wakeChain } from "../jobs/queue.ts";
 import type { Services } from "../services.ts";
+import { chunksOf } from "./chunks.ts";
 import { provisionalType, tidyFilename } from "./names.ts";
 import { openObjectWriter, tooLarge, type WrittenObject } from "./object-writer.ts";
 import { firstRows, getFile, type StoredFile } from "./records.ts";
@@ -64,7 +65,7 @@ export async function receiveForm<Fields>(services: Services, request: Request, 
 
   const writer = await openObjectWriter(services, maxBytes);
   try {
-    for await (const chunk of request.body.values({ preventCancel: true })) {
+    for await (const chunk of chunksOf(request.body)) {
       parser.write(chunk);
       for (const piece of pending.splice(0)) await writer.write(piece);
     }

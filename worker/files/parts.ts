@@ -3,6 +3,7 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { toBase64 } from "../accounts/signing.ts";
 import { type Upload, uploadParts } from "../db/schema.ts";
 import type { Services } from "../services.ts";
+import { chunksOf } from "./chunks.ts";
 import { isNoSuchUpload } from "./cleanup.ts";
 import { alreadyComplete, CHUNK_BYTES, chunkCount, multipartOf } from "./uploads.ts";
 
@@ -21,7 +22,7 @@ async function pump(body: ReadableStream<Uint8Array> | null, to: WritableStream,
   const [toDigest, toBucket] = [digest.getWriter(), to.getWriter()];
   let received = 0;
   try {
-    for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
+    for await (const chunk of chunksOf(body)) {
       received += chunk.length;
       if (received > expected) throw wrongLength(partNumber, expected, "more");
       await toDigest.write(chunk);

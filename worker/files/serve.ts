@@ -1,8 +1,47 @@
 import { KerfError } from "../../container/contract/errors.ts";
-import { contentRange, parseRange } from "../../container/contract/range.ts";
+import { MIB } from "../../container/contract/limits.ts";
+import { type ByteRange, contentRange, parseRange } from "../../container/contract/range.ts";
 
 export const gone = () =>
   new KerfError("VIDEO_002", "The file behind this URL has been deleted, or its version has expired.");
+
+/**
+ * The local R2 reads all of a multipart object's range into memory however slow the client is, so a long range is
+ * fetched a window at a time. 10 GB is then 1,280 of a request's 10,000 subrequests.
+ */
+const WINDOW_BYTES = 8 * MIB;
+
+export async function readObject(
+  bucket: R2Bucket,
+  key: string,
+  { offset, length }: ByteRange,
+): Promise<ReadableStream> {
+  const end = offset + length;
+  const windowAt = async (at: number) => {
+    const object = await bucket.get(key, { range: { offset: at, length: Math.min(WINDOW_BYTES, end - at) } });
+    if (!object) throw gone();
+    return object.body;
+  };
+  const first = await windowAt(offset);
+  if (length <= WINDOW_BYTES) return first;
+
+  const { readable, writable } = new FixedLengthStream(length);
+  async function send(): Promise<void> {
+    let body: ReadableStream | null = first;
+    for (let at = offset + WINDOW_BYTES; body; at += WINDOW_BYTES) {
+      // The next window is asked for while this one flows, which hides R2's latency.
+      const [next]: [ReadableStream | null, unknown] = await Promise.all([
+        at < end ? windowAt(at) : null,
+        body.pipeTo(writable, { preventClose: true }),
+      ]);
+      body = next;
+    }
+    await writable.close();
+  }
+  // A client that has gone, or a file deleted on the way, ends the response short of its stated length.
+  send().catch((error) => writable.abort(error).catch(() => {}));
+  return readable;
+}
 
 const etagsIn = (header: string) => header.split(",").map((tag) => tag.trim());
 
@@ -48,7 +87,5 @@ export async function serveObject(
   const status = range ? 206 : 200;
   if (request.method === "HEAD") return new Response(null, { status, headers });
 
-  const object = await bucket.get(key, range ? { range } : {});
-  if (!object) throw gone();
-  return new Response(object.body, { status, headers });
+  return new Response(await readObject(bucket, key, range ?? { offset: 0, length: head.size }), { status, headers });
 }

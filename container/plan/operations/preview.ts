@@ -4,9 +4,10 @@ import { needVideo } from "../../contract/operation.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { formatSeconds } from "../../contract/values.ts";
 import { durationOf } from "../edit.ts";
+import { colourOf, toRgb } from "../normalize.ts";
 import type { Planner } from "../planner.ts";
 import { newCommand, newRecipe } from "../recipe.ts";
-import { collectFrames, playAt, type Series, sizedTo, toPictureColour } from "../stills.ts";
+import { joinFrames, playAt, type Series, sizedTo } from "../stills.ts";
 
 /** A short video gives this many clips, closer together than asked. */
 const FEWEST_CLIPS = 5;
@@ -29,12 +30,12 @@ export const planPreview: Planner<OperationOf<"preview">> = (operation, source, 
     const count = Math.max(1, Math.round(Math.min(clip_seconds, durationSeconds - startSeconds) * fps));
     return { startSeconds, intervalSeconds: 1 / fps, count };
   });
-  const { runs, input } = collectFrames(recipe, edit, clips);
   const command = newCommand(recipe);
-  const frames = command.filter(`[${command.input(input)}:v]`, [...playAt(fps), ...toPictureColour(edit, "bgra")]);
+  const { label, before } = joinFrames(command, edit, clips);
+  const frames = command.filter(label, [...playAt(fps), ...toRgb(colourOf(edit).matrix, "bgra", "fast")]);
   const seconds = clips.length * clip_seconds;
   const encoder = ["-c:v", "libwebp_anim", "-quality", `${quality}`, "-compression_level", "2", "-loop", "0"];
-  recipe.stages.push(runs, [command.run(["-map", frames, ...encoder, "preview.webp"], seconds, seconds / 4)]);
+  recipe.stages.push(before, [command.run(["-map", frames, ...encoder, "preview.webp"], seconds, seconds / 4)]);
   recipe.outputs.push({
     type: "image",
     transformed: false,

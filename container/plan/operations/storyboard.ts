@@ -7,7 +7,7 @@ import { toWebVtt } from "../cues.ts";
 import { durationOf } from "../edit.ts";
 import type { Planner } from "../planner.ts";
 import { newCommand, newRecipe } from "../recipe.ts";
-import { collectFrames, playAt, sizedTo, toPictureColour } from "../stills.ts";
+import { joinFrames, playAt, sizedTo, toPictureColour } from "../stills.ts";
 
 const DEFAULT_TILES = 100;
 const MAX_TILES = 5000;
@@ -31,12 +31,12 @@ export const planStoryboard: Planner<OperationOf<"storyboard">> = (operation, so
     );
   }
 
-  const { runs, input } = collectFrames(recipe, edit, [{ startSeconds: 0, intervalSeconds, count }]);
   const command = newCommand(recipe);
+  const { label, before } = joinFrames(command, edit, [{ startSeconds: 0, intervalSeconds, count }]);
   const filters = [...playAt(1), ...toPictureColour(edit, "yuvj420p"), `tile=${columns}x${rows}`];
-  const sheets = command.filter(`[${command.input(input)}:v]`, filters);
+  const sheets = command.filter(label, filters);
   const output = ["-map", sheets, "-fps_mode", "passthrough", "-q:v", "4", "-start_number", "0", "sheet%d.jpg"];
-  recipe.stages.push(runs, [command.run(output, count, count / 200)]);
+  recipe.stages.push(before, [command.run(output, count, count / 200)]);
 
   const cues = Array.from({ length: count }, (_, index) => {
     const [x, y] = [(index % columns) * tile.width, Math.floor((index % perSheet) / columns) * tile.height];
