@@ -18,7 +18,7 @@ function bareArguments({ args }, path) {
 export async function overhead({ kerf, spy, footage }) {
   const file = await kerf.upload(footage.clip);
   const { kerfSeconds, otherSeconds, detail } = await compare(
-    () => complete(kerf, file, { type: "transcode", codec: "h264" }),
+    () => complete(kerf, file, { type: "transcode", codec: "h264", speed: "slow" }),
     () => ffmpeg(bareArguments(spy.runs().at(-1), footage.clip)),
   );
   const ratio = kerfSeconds / otherSeconds;
