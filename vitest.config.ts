@@ -9,10 +9,19 @@ const workerd = cloudflareTest({
   main: "test/worker/support/entry.ts",
   wrangler: { configPath: "wrangler.toml" },
   miniflare: {
+    // Nothing leaves these tests, whatever address one of them names.
+    outboundService: () => new Response("No network", { status: 503 }),
     bindings: {
       KERF_API_KEY: "kf_live_test",
       KERF_SIGNING_SECRET: "a secret that only the tests sign with",
+      KERF_ENCRYPTION_SECRET: "a secret that only the tests encrypt with",
+      KERF_PASSWORD: "the password",
+      KERF_TIERS: {
+        roomy: { requests_per_minute: null, concurrent_jobs: null },
+        tiny: { requests_per_minute: null, concurrent_jobs: 1, monthly_bandwidth_bytes: 1000, max_upload_bytes: 600 },
+      },
       KERF_MAX_ENCODERS: "2",
+      KERF_PRIVATE_URLS: "true",
       // A developer's .dev.vars must not send the tests to a running encoder.
       KERF_ENCODER_URLS: "",
       MIGRATIONS: await readD1Migrations("migrations"),

@@ -61,7 +61,7 @@ export async function deploy(
 
   // Shown first: a deploy can fail after its secrets are set, and they cannot be read back.
   for (const [name, value] of missing) {
-    if (name !== "KERF_SIGNING_SECRET" && !env[name]) print(`Setting ${name}. Keep it; it is shown only now: ${value}`);
+    if (!name.endsWith("_SECRET") && !env[name]) print(`Setting ${name}. Keep it; it is shown only now: ${value}`);
   }
   const folder = await mkdtemp(join(tmpdir(), "kerf-deploy-"));
   try {

@@ -18,6 +18,8 @@ program
   .option("--host <address>", "the address to listen on", "127.0.0.1")
   .option("--state <folder>", "where files, records and secrets are kept", ".kerf")
   .option("--encoders <count>", "how many jobs run at once", wholeNumber(1, 64), 1)
+  .option("--private-urls", "let users' URLs name private addresses (default: only when listening on loopback)")
+  .option("--no-private-urls", "refuse private addresses on loopback too")
   .action(async (options) => (await import("./local/commands.ts")).serve(options));
 
 program

@@ -5,9 +5,11 @@ import { MIB } from "../container/contract/limits.ts";
 import { type App, mount } from "./api/route.ts";
 import { ROUTES } from "./api/routes.ts";
 import { readConfig } from "./config.ts";
+import { newId } from "./db/database.ts";
 import { hasLocalEncoders } from "./encoders/client.ts";
 import { gateway } from "./encoders/gateway.ts";
-import { describeError, logError } from "./log.ts";
+import { chunksOf } from "./files/chunks.ts";
+import { describeError, log, logError } from "./log.ts";
 
 /** Enough for a refused chunk or JSON body. */
 const MAX_DISCARDED_BYTES = 32 * MIB;
@@ -17,7 +19,7 @@ async function discardBody({ body }: Request): Promise<void> {
   if (!body || body.locked) return;
   let discarded = 0;
   try {
-    for await (const chunk of body) {
+    for await (const chunk of chunksOf(body)) {
       discarded += chunk.length;
       if (discarded > MAX_DISCARDED_BYTES) return;
     }
@@ -26,9 +28,9 @@ async function discardBody({ body }: Request): Promise<void> {
   }
 }
 
-function explain(error: unknown): KerfError {
+function explain(error: unknown, requestId: string | null | undefined): KerfError {
   if (error instanceof KerfError) return error;
-  logError("request_failed", error);
+  logError("request_failed", error, { request_id: requestId });
   const description = describeError(error);
   if (description.includes("no such table")) {
     return new KerfError(
@@ -54,6 +56,26 @@ app.use(async (c, next) => {
 // A container reaches the gateway through its outbound handler. Only local encoders come in by the front door.
 app.all("/internal/*", (c) => (hasLocalEncoders(readConfig(c.env)) ? gateway.fetch(c.req.raw, c.env) : c.notFound()));
 
+// The log has the route's pattern and never the URL, which may hold a signature.
+app.use(async (c, next) => {
+  const startedMs = Date.now();
+  const requestId = newId();
+  c.set("headers", new Headers({ "x-request-id": requestId }));
+  await next();
+  for (const [name, value] of c.var.headers) c.header(name, value);
+  const { caller, route = null } = c.var;
+  const { status } = c.res;
+  log("request", {
+    ...{ request_id: requestId, method: c.req.method, route, status, duration_ms: Date.now() - startedMs },
+    ...{
+      account_id: caller?.accountId,
+      key_id: caller?.keyId,
+      id: route && status < 400 ? c.req.param("id") : undefined,
+    },
+    error_code: c.error instanceof KerfError ? c.error.code : undefined,
+  });
+});
+
 // Any page may call with a key or a signed URL. Cookies are not allowed across origins.
 app.use(cors({ origin: "*", exposeHeaders: ["*"], maxAge: 86_400 }));
 for (const route of ROUTES) mount(app, route);
@@ -64,4 +86,4 @@ app.notFound((c) =>
     `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}. /api/docs lists them.`,
   ).toResponse(),
 );
-app.onError((error) => explain(error).toResponse());
+app.onError((error, c) => explain(error, c.var.headers?.get("x-request-id")).toResponse());

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { KerfError } from "../container/contract/errors.ts";
+import { tiersSchema } from "./accounts/tiers.ts";
 
 export const MAX_URL_SECONDS = 7 * 24 * 60 * 60;
 
@@ -13,6 +14,12 @@ function secret(name: string, minLength: number) {
 const configSchema = z.object({
   KERF_API_KEY: secret("KERF_API_KEY", 1),
   KERF_SIGNING_SECRET: secret("KERF_SIGNING_SECRET", 32),
+  KERF_ENCRYPTION_SECRET: secret("KERF_ENCRYPTION_SECRET", 32),
+  KERF_PASSWORD: secret("KERF_PASSWORD", 1),
+  KERF_TIERS: tiersSchema.prefault({}),
+  KERF_PRIVATE_URLS: z.stringbool().default(false),
+  KERF_STALL_SECONDS: seconds(15),
+  KERF_FILE_TTL_SECONDS: z.coerce.number().positive().optional(),
   KERF_MAX_ENCODERS: z.coerce.number().int().positive().default(10),
   KERF_TIMEOUT_SECONDS: seconds(15 * 60),
   KERF_URL_TTL_SECONDS: seconds(60 * 60).refine((value) => value <= MAX_URL_SECONDS, "is more than 7 days"),

@@ -2,9 +2,11 @@ import { app } from "./app.ts";
 import { type Env, servicesOf } from "./services.ts";
 import { sweep } from "./sweep.ts";
 
+export { Meter } from "./accounts/meter.ts";
 export { ContainerProxy, Encoder } from "./encoders/encoder.ts";
 export { EncoderPool } from "./encoders/pool.ts";
 export { FileChain } from "./jobs/file-chain.ts";
+export { Courier } from "./webhooks/courier.ts";
 
 export default {
   fetch: app.fetch,

@@ -1,8 +1,10 @@
+import type { Meter } from "./accounts/meter.ts";
 import { type Config, readConfig } from "./config.ts";
 import { type Database, openDatabase } from "./db/database.ts";
 import type { Encoder } from "./encoders/encoder.ts";
 import type { EncoderPool } from "./encoders/pool.ts";
 import type { FileChain } from "./jobs/file-chain.ts";
+import type { Courier } from "./webhooks/courier.ts";
 
 export type Env = {
   DB: D1Database;
@@ -10,6 +12,10 @@ export type Env = {
   FILE_CHAIN: DurableObjectNamespace<FileChain>;
   ENCODER_POOL: DurableObjectNamespace<EncoderPool>;
   ENCODER: DurableObjectNamespace<Encoder>;
+  METER: DurableObjectNamespace<Meter>;
+  COURIER: DurableObjectNamespace<Courier>;
+  /** Local only: a network that refuses to connect to a private address, whatever name led there. */
+  PUBLIC_NETWORK?: Fetcher;
 };
 
 /** What the logic works with, whether a request, an alarm or the cron called it. */
@@ -40,3 +46,6 @@ export const callChain = <T>(env: Env, fileId: string, call: (chain: DurableObje
 
 export const callPool = <T>(env: Env, call: (pool: DurableObjectStub<EncoderPool>) => Promise<T>) =>
   retryingObject(() => call(env.ENCODER_POOL.getByName("pool")));
+
+export const callMeter = <T>(env: Env, ownerId: string, call: (meter: DurableObjectStub<Meter>) => Promise<T>) =>
+  retryingObject(() => call(env.METER.getByName(ownerId)));

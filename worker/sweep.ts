@@ -1,9 +1,9 @@
 import { runCleanups } from "./files/cleanup.ts";
-import { expireVersions } from "./files/manage.ts";
-import { expireUploads } from "./files/uploads.ts";
 import { filesWithWork, wakeChain } from "./jobs/queue.ts";
 import { logError } from "./log.ts";
+import { expireFiles, expireRecords } from "./retention.ts";
 import type { Services } from "./services.ts";
+import { reviveCouriers } from "./webhooks/events.ts";
 
 // These keep one run inside the platform's 1,000 D1 queries and 10,000 subrequests. What is left waits a minute.
 const MAX_WAKES = 1000;
@@ -17,8 +17,9 @@ async function reviveChains({ db, env }: Services): Promise<void> {
 export async function sweep(services: Services, now: Date): Promise<void> {
   const parts = {
     revive_chains: () => reviveChains(services),
-    expire_uploads: () => expireUploads(services, now),
-    expire_versions: () => expireVersions(services, now),
+    revive_couriers: () => reviveCouriers(services.env, services.db, now),
+    expire_records: () => expireRecords(services, now),
+    expire_files: () => expireFiles(services, now),
     run_cleanups: () => runCleanups(services, new Date(Math.max(now.getTime(), Date.now())), MAX_CLEANUPS),
   };
   for (const [part, run] of Object.entries(parts))

@@ -27,13 +27,14 @@ function stopOnSignal(stop: () => Promise<void>): void {
 }
 
 export async function serve(options: ServiceOptions): Promise<void> {
-  const { url, apiKey, stop } = await startService(options);
+  const { url, apiKey, password, stop } = await startService(options);
   stopOnSignal(stop);
   console.log(`
 Kerf is running.
 
   URL        ${url}
   API key    ${apiKey}
+  Password   ${password}
   Reference  ${url}/api/docs
   State      ${options.state}
 
@@ -47,7 +48,12 @@ Upload a video, then compress it:
 
 /** Prepares for a plain `wrangler dev`, and runs the encoder it needs when there is no Docker. */
 export async function runDevEncoder({ workerUrl }: { workerUrl: string }): Promise<void> {
-  const fresh = { ...newSecrets(), KERF_ENCODER_URLS: DEV_ENCODER_URL, KERF_ENCODER_TOKEN: newEncoderToken() };
+  const fresh = {
+    ...newSecrets(),
+    KERF_ENCODER_URLS: DEV_ENCODER_URL,
+    KERF_ENCODER_TOKEN: newEncoderToken(),
+    KERF_PRIVATE_URLS: "true",
+  };
   const variables = await keepVariables(join(ROOT, ".dev.vars"), fresh);
   const database = readWranglerConfig().d1_databases[0].database_name;
   const migrated = await wrangler(["d1", "migrations", "apply", database, "--local", "--force"]);

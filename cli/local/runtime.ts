@@ -3,7 +3,14 @@ import { dirname, join } from "node:path";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
 
-type Settings = { bundle: string; host: string; port: number; dataFolder: string; variables: Record<string, string> };
+type Settings = {
+  bundle: string;
+  host: string;
+  port: number;
+  dataFolder: string;
+  variables: Record<string, string>;
+  privateUrls: boolean;
+};
 export type Runtime = { sweep(): Promise<void>; stop(): Promise<void> };
 
 /** Stored data is filed under this name, so it must not follow the names in wrangler.toml, which people edit. */
@@ -37,7 +44,14 @@ async function migrate(miniflare: Miniflare): Promise<void> {
  * Runs the Worker in workerd through Miniflare, the engine inside `wrangler dev`. That command is made for editing:
  * it restarts the Worker when a file changes, fires no cron, and serves a storage explorer that asks for no key.
  */
-export async function startRuntime({ bundle, host, port, dataFolder, variables }: Settings): Promise<Runtime> {
+export async function startRuntime({
+  bundle,
+  host,
+  port,
+  dataFolder,
+  variables,
+  privateUrls,
+}: Settings): Promise<Runtime> {
   const config = readWranglerConfig();
   const objects = config.durable_objects.bindings.map(({ name, class_name }) => [
     name,
@@ -55,6 +69,9 @@ export async function startRuntime({ bundle, host, port, dataFolder, variables }
       modules: [{ type: "ESModule", path: bundle }],
       compatibilityDate: config.compatibility_date,
       bindings: variables,
+      serviceBindings: privateUrls
+        ? {}
+        : { PUBLIC_NETWORK: { network: { allow: ["public"], tlsOptions: { trustBrowserCas: true } } } },
       d1Databases: { DB: STORAGE_NAME },
       r2Buckets: { BUCKET: STORAGE_NAME },
       durableObjects: Object.fromEntries(objects),

@@ -9,8 +9,8 @@ import { findBinaries } from "./ffmpeg.ts";
 import { startRuntime } from "./runtime.ts";
 import { keepVariables, lockState } from "./state.ts";
 
-export type ServiceOptions = { port: number; host: string; state: string; encoders: number };
-export type Service = { url: string; apiKey: string; stop(): Promise<void> };
+export type ServiceOptions = { port: number; host: string; state: string; encoders: number; privateUrls?: boolean };
+export type Service = { url: string; apiKey: string; password: string; stop(): Promise<void> };
 
 const DEFAULT_SWEEP_SECONDS = 60;
 
@@ -55,6 +55,8 @@ export async function startService(options: ServiceOptions, env = process.env): 
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
 
+  // Whoever can reach the service can make it call what it can reach.
+  const privateUrls = options.privateUrls ?? /^(localhost|127\.\d+\.\d+\.\d+|::1)$/.test(options.host);
   const given = Object.entries(env).flatMap(([name, value]) =>
     name.startsWith("KERF_") && value ? [[name, value] as const] : [],
   );
@@ -63,6 +65,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
     ...Object.fromEntries(given),
     KERF_ENCODER_URLS: encoderUrls.join(),
     KERF_ENCODER_TOKEN: token,
+    KERF_PRIVATE_URLS: `${privateUrls}`,
   };
   const runtime = await startRuntime({
     bundle: workerBundle,
@@ -70,6 +73,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
     port,
     dataFolder: join(state, "data"),
     variables,
+    privateUrls,
   });
   started.defer(() => runtime.stop());
 
@@ -84,5 +88,5 @@ export async function startService(options: ServiceOptions, env = process.env): 
   );
 
   const running = started.move();
-  return { url, apiKey: variables.KERF_API_KEY, stop: () => running.disposeAsync() };
+  return { url, apiKey: variables.KERF_API_KEY, password: variables.KERF_PASSWORD, stop: () => running.disposeAsync() };
 }

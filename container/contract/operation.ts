@@ -8,6 +8,8 @@ export type OperationContract<Schema extends z.ZodType, Parsed = z.output<Schema
   schema: Schema;
   /** A transform changes the video and hands it on. An extract adds an output and hands on what it was given. */
   role: "transform" | "extract";
+  /** Fields that may hold a URL, each with the field that takes the file's id once the Worker has fetched it. */
+  urlFields?: Record<string, string>;
   /** The other files it reads. */
   inputs?(operation: Parsed): string[];
   /** The media after this step. Throws a KerfError when the step cannot apply. */

@@ -6,7 +6,7 @@ import type { Cue } from "../probe/subtitle-text.ts";
 import type { Packet } from "../probe/timing.ts";
 import type { Command } from "./recipe.ts";
 
-export type Source = { url: string; info: MediaInfo };
+export type Source = { url: string; sizeBytes: number; info: MediaInfo };
 
 /** A stretch of a source, in that source's time. With no source it is black, or silence. */
 export type Span = { source: Source | null; startSeconds: number; endSeconds: number };
@@ -36,6 +36,8 @@ export type VideoSettings = {
   bitrate?: number;
   maxBitrate?: number;
   speed?: Speed;
+  /** Measure the video in a first pass, to land on `bitrate`. */
+  twoPass?: boolean;
 };
 export type AudioSettings = { codec?: AudioCodec | "copy"; bitrate?: number; compact?: boolean };
 
@@ -57,6 +59,8 @@ export type Edit = {
   /** Copy only the streams that browsers play, if the container is meant for them. */
   forBrowsers: boolean;
   keepMetadata: boolean;
+  /** A ceiling on the whole file. */
+  maxBytes?: number;
   warnings: Warning[];
 };
 

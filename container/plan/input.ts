@@ -11,7 +11,8 @@ export const asNumber = ([numerator, denominator]: Ratio) => numerator / denomin
  * How far a frame's stored time may be from the time a user means. Matroska keeps frame 1 of 30 fps at 0.033 s,
  * and a cut at 1/30 s should still include it.
  */
-export const timeTolerance = (video: VideoInfo) => Math.min(asNumber(video.timeBase) / 2, 0.0005);
+export const timeTolerance = (video: VideoInfo) =>
+  Math.min(asNumber(video.timeBase) / 2, 0.0005, 0.1 / asNumber(video.frameRate));
 
 export const secondsAt = ({ info }: Source, pts: number) =>
   pts * asNumber(info.video?.timeBase ?? [1, 1]) - info.originSeconds;

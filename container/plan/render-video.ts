@@ -11,7 +11,7 @@ import { isTurned, needsNormalizing, pictureWarnings } from "./normalize.ts";
 import { type Command, type Expectation, joinedInput, newCommand, type Run } from "./recipe.ts";
 import { isSparse, type Piece, smartCut } from "./smart-cut.ts";
 import type { Survey } from "./survey.ts";
-import { type Encoding, encoderArguments, encodingWarnings } from "./video-codec.ts";
+import { type Encoding, encoderArguments, encodingWarnings, takesTwoPasses } from "./video-codec.ts";
 
 /** The video's part of the last run: its output options, and the runs that must come before. */
 export type VideoPlan = {
@@ -124,7 +124,21 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
   if (only && parts.length === 1) {
     const { args, seconds, frameCount } = framesOf(command, only);
     const expected = { codec: encoding.codec, seconds, frameCount };
-    return { ...planned, args: [...args, ...encoderArguments(encoding)], before: [], cost: seconds, expected };
+    if (!takesTwoPasses(encoding))
+      return { ...planned, args: [...args, ...encoderArguments(encoding)], before: [], cost: seconds, expected };
+    const measure = newCommand(recipe);
+    const firstPass = measure.run(
+      [...framesOf(measure, only).args, ...encoderArguments(encoding, 1), "-f", "null", "-"],
+      seconds,
+      seconds / 2,
+    );
+    return {
+      ...planned,
+      args: [...args, ...encoderArguments(encoding, 2)],
+      before: [firstPass],
+      cost: seconds,
+      expected,
+    };
   }
 
   // One run a clip: a single graph would hold a decoder and its frames for each of up to 100 files.

@@ -82,7 +82,10 @@ export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { pieces: 
   const runsToEnd = afterLast === Infinity && endSeconds === video.durationSeconds;
   const copyFrom = points[0] ?? Infinity;
   const copyUntil = runsToEnd && video.constantRate ? Infinity : (points.at(-1) ?? 0);
-  if (copyFrom >= copyUntil || packets.some(({ pts, hidden }) => hidden && pts >= copyFrom && pts < copyUntil))
+  const copied = packets.filter(({ pts }) => pts >= copyFrom && pts < copyUntil);
+  // Chromium fails when it seeks to the keyframe of an open GOP, so those are not carried into a result.
+  const joinable = new Set(points);
+  if (copied.length === 0 || copied.some(({ pts, keyframe, hidden }) => hidden || (keyframe && !joinable.has(pts))))
     return null;
 
   const parts = [

@@ -21,6 +21,11 @@ export type Encoding = Omit<VideoSettings, "codec"> & {
   joinable: boolean;
 };
 
+type Pass = 1 | 2 | null;
+
+/** FFmpeg cannot run SVT-AV1 in two passes. */
+export const takesTwoPasses = ({ twoPass, codec }: Encoding) => twoPass === true && codec !== "av1";
+
 function crfOf({ codec, crf }: Encoding): number {
   return Math.min(Math.max(crf ?? CODECS[codec].defaultCrf, 1), CODECS[codec].maxCrf);
 }
@@ -40,7 +45,7 @@ function rateArguments(encoding: Encoding): string[] {
   return ["-crf", `${crfOf(encoding)}`, ...(codec === "vp9" ? ["-b:v", `${maxBitrate ?? 0}`] : ceiling)];
 }
 
-function tuningArguments({ codec, speed = "medium", bFrames, joinable }: Encoding): string[] {
+function tuningArguments({ codec, speed = "medium", bFrames, joinable }: Encoding, pass: Pass): string[] {
   const level = SPEEDS.indexOf(speed);
   switch (codec) {
     case "h264":
@@ -51,7 +56,12 @@ function tuningArguments({ codec, speed = "medium", bFrames, joinable }: Encodin
         ...(joinable ? ["-x264-params", "stitchable=1"] : []),
       ];
     case "h265":
-      return ["-preset", speed, "-x265-params", `log-level=error${bFrames ? "" : ":bframes=0"}`];
+      return [
+        "-preset",
+        speed,
+        "-x265-params",
+        `log-level=error${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}`,
+      ];
     case "av1":
       return ["-preset", `${AV1_PRESETS[level]}`];
     case "vp9":
@@ -59,6 +69,12 @@ function tuningArguments({ codec, speed = "medium", bFrames, joinable }: Encodin
   }
 }
 
-export function encoderArguments(encoding: Encoding): string[] {
-  return ["-c:v", CODECS[encoding.codec].encoder, ...tuningArguments(encoding), ...rateArguments(encoding)];
+export function encoderArguments(encoding: Encoding, pass: Pass = null): string[] {
+  return [
+    "-c:v",
+    CODECS[encoding.codec].encoder,
+    ...tuningArguments(encoding, pass),
+    ...(pass && encoding.codec !== "h265" ? ["-pass:v", `${pass}`] : []),
+    ...rateArguments(encoding),
+  ];
 }

@@ -75,9 +75,11 @@ export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declar
 
   const keyframeSeconds = packets.filter((packet) => packet.keyframe).map((packet) => toSeconds(packet.pts));
   const keyframeGapSeconds = largest(gapsBetween([...keyframeSeconds, durationSeconds])) || durationSeconds;
-  const delays = raw.map(({ dts, keyframe }, index) =>
-    keyframe && dts !== null ? (packets[index]?.pts ?? 0) - dts : 0,
+  const delays = raw.flatMap(({ dts, keyframe }, index) =>
+    keyframe && dts !== null ? [(packets[index]?.pts ?? 0) - dts] : [],
   );
+  // An index lists keyframes by decode time, which FFmpeg corrects by the first one's delay. Open GOPs have longer ones.
+  const correctedTicks = indexed && trustPts && constantRate ? Math.min(delays[0] ?? 0, delays.at(-1) ?? 0) : 0;
 
   const timing = {
     frameRate: rate.frameRate,
@@ -90,10 +92,8 @@ export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declar
     lastFrameSeconds,
     longestFrameSeconds: Math.max(largest(gaps), durationSeconds - lastFrameSeconds),
     keyframeGapSeconds,
-    // An index lists decode times, which FFmpeg corrects by one fixed amount. That is right only for a steady rate.
     seekMarginSeconds:
-      (indexed && trustPts && constantRate ? 0 : largest(delays) * tickSeconds) +
-      (indexed ? 0 : keyframeGapSeconds + 1),
+      Math.max(0, largest(delays) - correctedTicks) * tickSeconds + (indexed ? 0 : keyframeGapSeconds + 1),
     reorderDepth,
     hasPresentationTimes: trustPts,
   } satisfies Partial<VideoInfo>;

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { MediaInfo } from "../contract/media.ts";
+import type { OrderInput } from "../contract/protocol.ts";
 import type { Source } from "../plan/edit.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { localFile, type MediaFile, probe } from "../probe/probe.ts";
@@ -15,10 +15,10 @@ export async function openSource(
   workspace: Workspace,
   name: string,
   file: MediaFile,
-  known: MediaInfo | null,
+  { info: known, sizeBytes }: OrderInput,
 ): Promise<Source> {
   const info = known ?? (await probe(workspace, file));
-  if (!info.discontinuous) return { url: file.url, info };
+  if (!info.discontinuous) return { url: file.url, sizeBytes, info };
 
   const mended = localFile(join(workspace.folder, `${name}.ts`));
   const streams = [info.video, info.audio].flatMap((stream) => (stream ? ["-map", `0:${stream.index}`] : []));
@@ -26,5 +26,5 @@ export async function openSource(
   const args = [...QUIET, "-v", "error", ...input, ...streams, "-c", "copy", mended.url];
   const { ok } = await runProcess(workspace.tools.ffmpeg, args, { signal: workspace.signal });
   if (!ok) throw damaged("its timestamps jump and cannot be mended");
-  return { url: mended.url, info: await probe(workspace, mended) };
+  return { url: mended.url, sizeBytes, info: await probe(workspace, mended) };
 }

@@ -57,12 +57,12 @@ async function work(workspace: Workspace, order: Order, gateway: Gateway, stop: 
   };
   void sendProgress(gateway, () => progress, stop);
 
-  const primary = await openSource(workspace, "source", fileOf(order.source), order.source.info);
+  const primary = await openSource(workspace, "source", fileOf(order.source), order.source);
   const inputs = new Map<string, Source | KerfError>();
   for (const input of order.job.inputs) {
     inputs.set(
       input.fileId,
-      await openSource(workspace, `input${inputs.size}`, fileOf(input), input.info).catch(keepKerfError),
+      await openSource(workspace, `input${inputs.size}`, fileOf(input), input).catch(keepKerfError),
     );
   }
   const onProgress = (next: Progress) => {

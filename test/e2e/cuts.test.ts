@@ -75,7 +75,7 @@ test("a smart cut leaves the frames between its joins untouched", async () => {
 });
 
 test.each(["mp4", "mkv"])("the header of a smart cut in %s is enough to decode all of it", async (format) => {
-  const source = await CUT_SOURCES["open GOPs with some IDR frames"].make();
+  const source = await CUT_SOURCES["B-frame pyramids"].make();
   const { path, method } = await kerf.run(source, { type: "trim", start: 0.5, end: 7, format });
   const bare = await generate(format, "-i", [path], "-an -c copy -bsf:v filter_units=remove_types=7|8");
   expect([method, await decodeErrors(bare), await frameNumbers(bare)]).toEqual(["smart_cut", "", range(15, 195)]);

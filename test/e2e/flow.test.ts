@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import { readFile, stat } from "node:fs/promises";
-import { createServer } from "node:http";
 import { describe, expect, test } from "vitest";
 import { fileOf, testClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { decodeErrors, frameTimes, inspect, streamHash } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
+import { serve } from "../support/loopback.ts";
 
 const sha256 = async (path) =>
   createHash("sha256")
@@ -139,15 +139,9 @@ describe("a list posing as a video", () => {
     ]),
   )("%s, %s, opens nothing else", async (name, form) => {
     const segment = await readFile(await generate("ts", "-f lavfi -i testsrc2=duration=1"));
-    const requests = [];
-    const server = createServer((request, response) => {
-      requests.push(request.url);
-      response.end(segment);
-    });
-    await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));
-    const list = Buffer.from(LISTS[name](`http://127.0.0.1:${server.address().port}/private.ts`));
+    const { url, requests } = await serve((_request, response) => response.end(segment));
+    const list = Buffer.from(LISTS[name](`${url}/private.ts`));
     const file = await kerf.upload(await fileOf("mp4", form === "plain" ? list : Buffer.concat([ID3_TAG, list])));
-    server.close();
     expect(file.error).toMatchObject({ error_code: "VIDEO_004", message: expect.stringContaining("not media") });
     expect((await kerf.refusal("POST", "/jobs", { file_id: file.id })).error_code).toBe("VIDEO_004");
     expect(requests).toEqual([]);

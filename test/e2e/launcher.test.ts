@@ -1,16 +1,11 @@
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, test, vi } from "vitest";
 import { testClip } from "../support/clips.ts";
 import { decodeErrors, frameTimes, inspect } from "../support/inspect.ts";
+import { launched } from "../support/kerf.ts";
 import { familyOf, isRunning } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
 
 const SLOW = { type: "transcode", codec: "h264", speed: "veryslow", resolution: "480p" };
-
-async function launched(options) {
-  const service = await launch(options);
-  onTestFinished(() => service.stop());
-  return service;
-}
 
 const encoding = (service) =>
   vi.waitFor(

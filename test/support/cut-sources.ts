@@ -26,7 +26,7 @@ export const CUT_SOURCES = {
   "a transport stream": { smart: true, make: () => numberedClip({ extension: "ts", options: x264("bframes=3") }) },
   "open GOPs": { smart: false, make: () => numberedClip({ options: x264("bframes=3:b-adapt=0:open-gop=1") }) },
   "open GOPs with some IDR frames": {
-    smart: true,
+    smart: false,
     make: () =>
       numberedClip({
         options: `${x264("bframes=3:b-adapt=0:open-gop=1")} -force_key_frames 1.5,3.5,5.5,6.5 -forced-idr 1`,

@@ -1,4 +1,16 @@
-import { inject } from "vitest";
-import { connect } from "./service.ts";
+import { inject, onTestFinished } from "vitest";
+import { connect, launch } from "./service.ts";
 
 export const kerf = connect(inject("service").origin, inject("service").key);
+
+/** A service of a test's own, stopped when the test ends. */
+export async function launched(options) {
+  const service = await launch(options);
+  onTestFinished(() => service.stop());
+  return service;
+}
+
+export async function newAccount(tier = "unlimited", operator = kerf) {
+  const account = await operator.post("/accounts", { name: "Acme", tier });
+  return { ...connect(operator.origin, account.api_key), ...account };
+}

@@ -30,7 +30,7 @@ const INPUTS = {
   cues: { ...AUDIO_ONLY, kind: "subtitles", audio: null },
 };
 const sourcesFor = (info) => ({
-  primary: { url: "http://input/source", info },
+  primary: { url: "http://input/source", sizeBytes: 5e6, info },
   input: (id) => ({ url: `http://input/${id}`, info: INPUTS[id] }),
 });
 
@@ -46,7 +46,10 @@ const FIELDS = {
     { format: one("mp4", "mkv", "webm", "avi"), resolution: one("144p", "300x300"), fps: one(12, 29.97) },
     { requiredKeys: [] },
   ),
-  compress: fc.record({ preset: one("fast", "quality"), resolution: one("240p") }, { requiredKeys: [] }),
+  compress: fc.record(
+    { target_ratio: one(0.5), preset: one("fast", "quality"), resolution: one("240p") },
+    { requiredKeys: [] },
+  ),
   resize: fc.record({ width: side, height: side, fit: one("contain", "pad", "cover", "stretch") }),
   crop: fc.record({ width: side, height: fc.integer({ min: 16, max: 300 }) }),
   rotate: fc.record({ degrees: one(90, 180, -90) }),
@@ -105,7 +108,9 @@ test("no frame of the result is encoded twice", () =>
   forAnyPlan((plan) => {
     const step = transformOf(plan);
     const encodes = step
-      ? runsOf(step).filter(({ args }) => args.some((arg, at) => arg === "-c:v" && args[at + 1] !== "copy"))
+      ? runsOf(step).filter(
+          ({ args }) => args.at(-1) !== "-" && args.some((arg, at) => arg === "-c:v" && args[at + 1] !== "copy"),
+        )
       : [];
     for (const { args } of encodes) expect(args).not.toContain("concat");
     expect(encodes.reduce((sum, run) => sum + run.seconds, 0)).toBeLessThan(

@@ -15,7 +15,7 @@ test("a request needs a known key, as Bearer or as the Basic user", async () => 
   ).toBe(200);
 });
 
-test.each(["KERF_API_KEY", "KERF_SIGNING_SECRET"])(
+test.each(["KERF_API_KEY", "KERF_SIGNING_SECRET", "KERF_ENCRYPTION_SECRET", "KERF_PASSWORD"])(
   "without %s every request is refused, with the command that sets it",
   async (name) => {
     for (const path of ["/health", "/api/v1/files"]) {

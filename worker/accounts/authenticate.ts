@@ -1,11 +1,30 @@
+import { eq } from "drizzle-orm";
+import { parse as parseCookies } from "hono/utils/cookie";
 import { KerfError } from "../../container/contract/errors.ts";
+import { accounts, apiKeys } from "../db/schema.ts";
 import type { Services } from "../services.ts";
-import { isSameSecret } from "./signing.ts";
+import { checkLogin, LOGIN_COOKIE, refuseCrossSite } from "./login.ts";
+import { OPERATOR_ID, sandboxOf } from "./scope.ts";
+import { digestOf, isSameSecret } from "./signing.ts";
+import { type Limits, limitsOfTier, UNLIMITED } from "./tiers.ts";
 
-/** The account that the first migration makes, and that the KERF_API_KEY secret opens. */
-export const OPERATOR_ID = "operator";
+export type Caller = {
+  /** Whose records the request sees: the owner's, or for a test key the owner's sandbox. */
+  accountId: string;
+  ownerId: string;
+  keyId: string;
+  limits: Limits;
+  /** Only the deployment's own secrets manage accounts. A key made in the operator's account does not. */
+  isOperator: boolean;
+};
 
-export type Caller = { accountId: string };
+const asOperator = (keyId: string): Caller => ({
+  accountId: OPERATOR_ID,
+  ownerId: OPERATOR_ID,
+  keyId,
+  limits: UNLIMITED,
+  isOperator: true,
+});
 
 const CHALLENGE = { headers: { "www-authenticate": "Bearer" } };
 
@@ -21,10 +40,29 @@ function keyOf(header: string | null): string | null {
   }
 }
 
-export async function authenticate({ config }: Services, request: Request): Promise<Caller> {
+async function callerOfKey({ db, config }: Services, secret: string): Promise<Caller> {
+  if (await isSameSecret(secret, config.KERF_API_KEY)) return asOperator("operator");
+  const [found] = await db
+    .select({ key: apiKeys, tier: accounts.tier })
+    .from(apiKeys)
+    .innerJoin(accounts, eq(accounts.id, apiKeys.accountId))
+    .where(eq(apiKeys.hash, await digestOf(secret)));
+  if (!found)
+    throw new KerfError("AUTH_002", "The API key is not known here. Check that it was copied whole.", CHALLENGE);
+  const { id: keyId, accountId: ownerId, mode, revokedAt } = found.key;
+  if (revokedAt)
+    throw new KerfError("AUTH_004", `The API key was revoked at ${revokedAt.toISOString()}. Use another.`, CHALLENGE);
+  const accountId = mode === "test" ? sandboxOf(ownerId) : ownerId;
+  return { accountId, ownerId, keyId, limits: limitsOfTier(config.KERF_TIERS, found.tier), isOperator: false };
+}
+
+export async function authenticate(services: Services, request: Request): Promise<Caller> {
   const key = keyOf(request.headers.get("authorization"));
-  if (!key)
+  if (key) return callerOfKey(services, key);
+  const token = parseCookies(request.headers.get("cookie") ?? "")[LOGIN_COOKIE];
+  if (!token)
     throw new KerfError("AUTH_001", "No credentials. Send the header Authorization: Bearer <your key>.", CHALLENGE);
-  if (await isSameSecret(key, config.KERF_API_KEY)) return { accountId: OPERATOR_ID };
-  throw new KerfError("AUTH_002", "The API key is not known here. Check that it was copied whole.", CHALLENGE);
+  refuseCrossSite(request);
+  await checkLogin(services, token);
+  return asOperator("login");
 }

@@ -3,7 +3,7 @@ import type { Config } from "../config.ts";
 
 const encode = (text: string) => new TextEncoder().encode(text);
 
-export const sha256 = async (text: string) => new Uint8Array(await crypto.subtle.digest("SHA-256", encode(text)));
+const sha256 = async (text: string) => new Uint8Array(await crypto.subtle.digest("SHA-256", encode(text)));
 
 export async function hmac(secret: string | Uint8Array, message: string): Promise<Uint8Array> {
   const raw = typeof secret === "string" ? encode(secret) : secret;
@@ -12,7 +12,10 @@ export async function hmac(secret: string | Uint8Array, message: string): Promis
 }
 
 export const toHex = (bytes: Uint8Array) => Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
-export const toBase64 = (bytes: Uint8Array) => btoa(String.fromCharCode(...bytes));
+export const toBase64 = (bytes: Uint8Array) => btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+export const fromBase64 = (text: string) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+export const digestOf = async (text: string) => toHex(await sha256(text));
+export const randomToken = (bytes: number) => toHex(crypto.getRandomValues(new Uint8Array(bytes)));
 
 /** Compares digests, so that neither the time taken nor the lengths give anything away. */
 export async function isSameSecret(given: string, expected: string): Promise<boolean> {

@@ -46,7 +46,7 @@ export const downloadRoutes = [
         "content-type": version.mimeType,
         "content-disposition": contentDisposition(version.filename, { fallback: asciiName(version.filename) }),
       };
-      return serveObject(call.services.bucket, keyOf(version), call.c.req.raw, headers);
+      return serveObject(call.services, version.accountId, keyOf(version), call.c.req.raw, headers);
     },
   ),
 
@@ -65,9 +65,9 @@ export const downloadRoutes = [
         expires: param("expires"),
         signature: param("signature"),
       });
-      const { prefix } = await versionOf(call);
+      const { prefix, accountId } = await versionOf(call);
       const headers = { ...INERT, "content-type": mimeTypeOf(extensionOf(param("name")).slice(1)) };
-      return serveObject(services.bucket, prefix + param("name"), call.c.req.raw, headers);
+      return serveObject(services, accountId, prefix + param("name"), call.c.req.raw, headers);
     },
   ),
 ];

@@ -1,24 +1,32 @@
 import { z } from "zod";
-import type { Caller } from "../accounts/authenticate.ts";
-import { addFile, receiveForm } from "../files/form.ts";
+import { KerfError } from "../../container/contract/errors.ts";
+import { atLeastOne, atMostOne } from "../../container/contract/operation.ts";
+import { checkBandwidth } from "../accounts/quota.ts";
+import { addFile, expiryOf, fileStatements, importStatements } from "../files/add.ts";
+import { receiveForm } from "../files/form.ts";
 import { linkTo } from "../files/links.ts";
-import { deleteFile, getVersion, listVersions, renameFile, restoreVersion } from "../files/manage.ts";
+import { changeFile, deleteFile, getVersion, listVersions, restoreVersion } from "../files/manage.ts";
 import { filenameSchema } from "../files/names.ts";
-import { getFile, listFiles } from "../files/records.ts";
-import { MAX_FILE_BYTES } from "../files/uploads.ts";
-import { waitForProbe } from "../jobs/watch.ts";
+import { findFiles, getFile, listFiles, needBytes, type StoredFile } from "../files/records.ts";
+import { TRANSFER_SECONDS } from "../jobs/transfer.ts";
+import { waitForFetch, waitForProbe } from "../jobs/watch.ts";
+import { bucketObjectSchema } from "../transfers/bucket.ts";
+import { checkOrigin } from "../transfers/import.ts";
 import { parse } from "./parse.ts";
 import { fileSchema, presentFile, presentVersion, versionSchema } from "./present-file.ts";
-import { type Call, route } from "./route.ts";
+import { type AccountCall, route } from "./route.ts";
 import {
+  address,
   binary,
   deleted,
   deletedSchema,
   downloadSchema,
   expiresIn,
+  lifetime,
   pageOf,
   pageQuery,
   presentPage,
+  sha256,
   versionNumber,
   waitQuery,
 } from "./schemas.ts";
@@ -26,7 +34,36 @@ import {
 const tag = "Files";
 const probeQuery = waitQuery("the file has been probed");
 
-const fileOf = ({ services, accountId, param }: Call & Caller) => getFile(services.db, accountId, param("id"));
+const fileOf = ({ services, accountId, param }: AccountCall) => getFile(services.db, accountId, param("id"));
+
+const formFields = z.strictObject({ expires_in: lifetime.optional() });
+const fetchSchema = formFields
+  .extend({ url: address.optional(), storage: bucketObjectSchema.optional() })
+  .superRefine((body, context) => {
+    atLeastOne(body, ["url", "storage"], context);
+    atMostOne(body, ["url", "storage"], context);
+  });
+
+async function upload(call: AccountCall): Promise<StoredFile> {
+  const { services, c } = call;
+  const { received, fields } = await receiveForm(services, call, c.req.raw, {
+    fileField: "file",
+    parseFields: (given) => parse(formFields, given),
+  });
+  const file = { id: call.newId, accountId: call.accountId, lifetimeSeconds: fields.expires_in };
+  return addFile(services, file, fileStatements(services, file, received));
+}
+
+async function startFetch(
+  { services, accountId, limits, newId }: AccountCall,
+  body: z.infer<typeof fetchSchema>,
+): Promise<StoredFile> {
+  const origin = body.storage ? { storage: body.storage } : { url: body.url ?? "" };
+  checkOrigin(services.config, body.storage ? "storage" : "url", origin);
+  await checkBandwidth(services.env, accountId, limits);
+  const file = { id: newId, accountId, lifetimeSeconds: body.expires_in };
+  return addFile(services, file, await importStatements(services, file, origin));
+}
 
 export const fileRoutes = [
   route(
@@ -34,19 +71,24 @@ export const fileRoutes = [
       method: "post",
       path: "/api/v1/files",
       tag,
-      summary: "Upload a video, audio, image or subtitle file in one request",
-      streamed: { "multipart/form-data": z.object({ file: binary }) },
+      summary:
+        "Upload a video, audio, image or subtitle file in one request, or have it fetched from a URL or a bucket",
+      streamed: { "multipart/form-data": formFields.extend({ file: binary }) },
+      body: fetchSchema as z.ZodType<z.infer<typeof fetchSchema> | undefined>,
       query: probeQuery,
+      repeat: "same id",
       response: fileSchema,
     },
-    async ({ c, services, accountId, query }) => {
-      const parseFields = (fields: unknown) => parse(z.strictObject({}), fields);
-      const { received } = await receiveForm(services, c.req.raw, {
-        fileField: "file",
-        maxBytes: MAX_FILE_BYTES,
-        parseFields,
-      });
-      return presentFile(await waitForProbe(services, await addFile(services, accountId, received), query.wait));
+    async (call) => {
+      const { services, body, query } = call;
+      const [earlier] = await findFiles(services.db, call.accountId, [call.newId]);
+      const added = earlier ?? (body ? await startFetch(call, body) : await upload(call));
+      const { file, version } = await waitForFetch(services, added, TRANSFER_SECONDS);
+      if (version.origin && version.error) {
+        await deleteFile(services, file.id);
+        throw KerfError.from(version.error);
+      }
+      return presentFile(await waitForProbe(services, { file, version }, query.wait));
     },
   ),
 
@@ -56,11 +98,14 @@ export const fileRoutes = [
       path: "/api/v1/files",
       tag,
       summary: "List files, newest first",
-      query: z.strictObject({ ...pageQuery, parent_id: z.string().optional() }),
+      query: z.strictObject({ ...pageQuery, parent_id: z.string().optional(), sha256: sha256.optional() }),
       response: pageOf(fileSchema),
     },
     async ({ services, accountId, query }) =>
-      presentPage(await listFiles(services.db, accountId, query, query.parent_id), presentFile),
+      presentPage(
+        await listFiles(services.db, accountId, query, { parentId: query.parent_id, sha256: query.sha256 }),
+        presentFile,
+      ),
   ),
 
   route(
@@ -80,12 +125,17 @@ export const fileRoutes = [
       method: "patch",
       path: "/api/v1/files/{id}",
       tag,
-      summary: "Rename a file",
-      body: z.strictObject({ filename: filenameSchema }),
+      summary: "Rename a file, or change when it expires",
+      body: z.strictObject({ filename: filenameSchema.optional(), expires_in: lifetime.nullable().optional() }),
       response: fileSchema,
     },
     async (call) => {
-      await renameFile(call.services.db, await fileOf(call), call.body.filename);
+      const { filename, expires_in: lifetimeSeconds } = call.body;
+      const expiresAt =
+        lifetimeSeconds === undefined
+          ? undefined
+          : expiryOf(call.services, { accountId: call.accountId, lifetimeSeconds });
+      await changeFile(call.services.db, await fileOf(call), { filename, expiresAt });
       return presentFile(await fileOf(call));
     },
   ),
@@ -121,6 +171,7 @@ export const fileRoutes = [
       const { services, url, query } = call;
       const stored = await fileOf(call);
       const version = query.version ? await getVersion(services.db, stored.file.id, query.version) : stored.version;
+      needBytes(version);
       const link = await linkTo(services.config, url.origin, { ...version, versionId: version.id }, query.expires_in);
       return { ...link, filename: version.filename, mime_type: version.mimeType, file_size: version.sizeBytes };
     },

@@ -2,7 +2,7 @@ import { eq } from "drizzle-orm";
 import { streamSSE } from "hono/streaming";
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-import type { Caller } from "../accounts/authenticate.ts";
+
 import { JOB_STATUSES, type Job, versions } from "../db/schema.ts";
 import { gone } from "../files/serve.ts";
 import { jobSchema, presentJob, presentOutput } from "../jobs/present.ts";
@@ -10,7 +10,7 @@ import { getJob, listJobs } from "../jobs/queue.ts";
 import { cancelJob, retryJob, submitJob } from "../jobs/submit.ts";
 import { waitForJob, watchJob } from "../jobs/watch.ts";
 import { jobRequestSchema, toJobRequest } from "./job-request.ts";
-import { type Call, route } from "./route.ts";
+import { type AccountCall, type Call, route } from "./route.ts";
 import { downloadSchema, expiresIn, pageOf, pageQuery, presentPage, waitQuery } from "./schemas.ts";
 
 const tag = "Jobs";
@@ -19,7 +19,7 @@ const endQuery = waitQuery("the job ends");
 /** Keeps a stream of progress inside the 10,000 subrequests that one request may make. EventSource reconnects. */
 const EVENTS_SECONDS = 60 * 60;
 
-const jobOf = ({ services, accountId, param }: Call & Caller) => getJob(services.db, accountId, param("id"));
+export const jobOf = ({ services, accountId, param }: AccountCall) => getJob(services.db, accountId, param("id"));
 const present = ({ services, url }: Call, job: Job) => presentJob(services.config, url.origin, job);
 
 export const jobRoutes = [
@@ -30,11 +30,12 @@ export const jobRoutes = [
       tag,
       summary: "Queue a job",
       body: jobRequestSchema,
+      repeat: "same id",
       query: endQuery,
       response: jobSchema,
     },
     async (call) => {
-      const job = await submitJob(call.services, call.accountId, toJobRequest(call.body));
+      const job = await submitJob(call.services, call, toJobRequest(call, call.body));
       return present(call, await waitForJob(call.services, job, call.query.wait));
     },
   ),

@@ -1,18 +1,31 @@
 import { OpenAPIRegistry, OpenApiGeneratorV3, type RouteConfig } from "@asteasolutions/zod-to-openapi";
 import { z } from "zod";
 import manifest from "../../package.json" with { type: "json" };
+import { LOGIN_COOKIE } from "../accounts/login.ts";
 import type { Route } from "./route.ts";
 import { binary, errorSchema } from "./schemas.ts";
 
-const KEY: Record<string, string[]>[] = [{ bearer: [] }, { basic: [] }];
+const KEY: Record<string, string[]>[] = [{ bearer: [] }, { basic: [] }, { login: [] }];
 const SECURITY = {
   key: KEY,
+  operator: KEY,
   "key or signature": [...KEY, { signature: [] }],
   signature: [{ signature: [] }],
   public: [],
 };
 
-function describeRoute({ method, path, tag, summary, body, streamed, query, response, access }: Route): RouteConfig {
+function describeRoute({
+  method,
+  path,
+  tag,
+  summary,
+  body,
+  streamed,
+  query,
+  response,
+  access,
+  repeat,
+}: Route): RouteConfig {
   const names = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => [name, z.string()]);
   const bodies = Object.entries({ ...streamed, ...(body && { "application/json": body }) });
   const [contentType, schema] = typeof response === "string" ? [response, binary] : ["application/json", response];
@@ -29,6 +42,7 @@ function describeRoute({ method, path, tag, summary, body, streamed, query, resp
     request: {
       params: z.object(Object.fromEntries(names)),
       query,
+      headers: repeat && z.object({ "Idempotency-Key": z.string().max(255).optional() }),
       body:
         bodies.length > 0
           ? { required: true, content: Object.fromEntries(bodies.map(([type, schema]) => [type, { schema }])) }
@@ -58,6 +72,7 @@ export function openApiDocument(routes: Route[], origin: string) {
     name: "signature",
     description: "Part of a URL that Kerf gave out",
   });
+  registry.registerComponent("securitySchemes", "login", { type: "apiKey", in: "cookie", name: LOGIN_COOKIE });
   for (const route of routes) registry.registerPath(describeRoute(route));
   return new OpenApiGeneratorV3(registry.definitions).generateDocument({
     openapi: "3.0.3",

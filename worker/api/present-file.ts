@@ -83,13 +83,14 @@ export const fileSchema = z
     id: z.string(),
     file_id: z.string().describe("The same as id"),
     status: z
-      .enum(["ready", "failed"])
-      .describe("A file is ready for jobs at once; failed means that the probe could not read it"),
+      .enum(["fetching", "ready", "failed"])
+      .describe("A file takes jobs at once; failed means that it could not be fetched or read"),
     ...contentFields,
     error: failureSchema.nullable(),
     parent_id: z.string().nullable(),
     created_at: timestamp,
     updated_at: timestamp,
+    expires_at: timestamp.nullable(),
   })
   .meta({ id: "File" });
 
@@ -97,12 +98,13 @@ export function presentFile({ file, version }: StoredFile): z.infer<typeof fileS
   return {
     id: file.id,
     file_id: file.id,
-    status: version.error ? "failed" : "ready",
+    status: version.error ? "failed" : version.origin ? "fetching" : "ready",
     ...presentContent(version),
     error: version.error,
     parent_id: file.parentId,
     created_at: file.createdAt.toISOString(),
     updated_at: file.updatedAt.toISOString(),
+    expires_at: isoOrNull(file.expiresAt),
   };
 }
 

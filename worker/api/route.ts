@@ -1,10 +1,15 @@
 import type { Context, Hono } from "hono";
 import type { z } from "zod";
+import { KerfError } from "../../container/contract/errors.ts";
 import { authenticate, type Caller } from "../accounts/authenticate.ts";
+import { once, type Repeat } from "../accounts/idempotency.ts";
+import { admitRequest } from "../accounts/quota.ts";
+import { newId } from "../db/database.ts";
+import { isForm } from "../files/form.ts";
 import { type Env, type Services, servicesOf } from "../services.ts";
 import { parse, readJson } from "./parse.ts";
 
-type AppEnv = { Bindings: Env };
+type AppEnv = { Bindings: Env; Variables: { caller?: Caller; route?: string; headers: Headers } };
 export type App = Hono<AppEnv>;
 
 export type Call<Body = unknown, Query = unknown> = {
@@ -26,6 +31,9 @@ type Description<Body, Query, Result> = {
   /** Bodies that the handler reads itself, by content type. */
   streamed?: Record<string, z.ZodType>;
   query?: z.ZodType<Query> & z.ZodObject;
+  /** Set on a route that creates something, which then takes Idempotency-Key. */
+  repeat?: Repeat;
+  operatorOnly?: boolean;
   /** The schema of a JSON answer, or the content type of any other. */
   response: z.ZodType<Result> | string;
 };
@@ -34,7 +42,7 @@ type Answer<Result> = Promise<NoInfer<Result> | Response>;
 
 /** A route is data, so that one list drives the router, the OpenAPI document and the reference page. */
 export type Route = Description<unknown, unknown, unknown> & {
-  access: "key" | "signature" | "key or signature" | "public";
+  access: "key" | "operator" | "signature" | "key or signature" | "public";
   serve(c: Context<AppEnv>): Promise<Response>;
 };
 
@@ -50,31 +58,53 @@ async function respond<Body, Query>(
     url: new URL(c.req.url),
     // Without a schema, the handler's types give it nothing to read here.
     query: (description.query && parse<Query>(description.query, c.req.query())) as Query,
-    body: (description.body && parse(description.body, await readJson(c.req.raw))) as Body,
+    body: (description.body && !(description.streamed && isForm(c.req.raw))
+      ? parse(description.body, await readJson(c.req.raw))
+      : undefined) as Body,
     param: (name) => c.req.param(name) ?? "",
   });
   return result instanceof Response ? result : Response.json(result);
 }
 
+/** Checks a request's credentials, and counts it against their rate limit unless it is free. */
+export async function admitCaller(c: Context<AppEnv>, services: Services, { isFree = false } = {}): Promise<Caller> {
+  const caller = await authenticate(services, c.req.raw);
+  c.set("caller", caller);
+  await admitRequest(c.env, caller, isFree, (name, value) => c.var.headers.set(name, value));
+  return caller;
+}
+
+/** `newId` is for what the route creates. A repeat of a request with an Idempotency-Key gets the same one. */
+export type AccountCall<Body = unknown, Query = unknown> = Call<Body, Query> & Caller & { newId: string };
+
 /** A route for an account. Its credentials are checked before anything else is looked at. */
 export function route<Body, Query, Result>(
   description: Description<Body, Query, Result>,
-  handle: (call: Call<Body, Query> & Caller) => Answer<Result>,
+  handle: (call: AccountCall<Body, Query>) => Answer<Result>,
 ): Route {
+  const { repeat, operatorOnly, path } = description;
   return {
     ...description,
-    access: "key",
+    access: operatorOnly ? "operator" : "key",
     async serve(c) {
       const services = servicesOf(c.env);
-      const caller = await authenticate(services, c.req.raw);
-      return respond(c, services, description, (call) => handle({ ...call, ...caller }));
+      const caller = await admitCaller(c, services);
+      if (operatorOnly && !caller.isOperator)
+        throw new KerfError("AUTH_003", "Only the operator may do this, with the deployment's own key or password.");
+      const key = c.req.header("idempotency-key");
+      return respond(c, services, description, (call) => {
+        const create = (id: string) => handle({ ...call, ...caller, newId: id });
+        return key && repeat
+          ? once(services, { accountId: caller.accountId, key, repeat, request: [path, call.body] }, create)
+          : create(newId());
+      });
     },
   };
 }
 
 /** A route that is public, or whose handler checks a signature itself. */
 export function openRoute<Body, Query, Result>(
-  access: Exclude<Route["access"], "key">,
+  access: Exclude<Route["access"], "key" | "operator">,
   description: Description<Body, Query, Result>,
   handle: (call: Call<Body, Query>) => Answer<Result>,
 ): Route {
@@ -82,5 +112,8 @@ export function openRoute<Body, Query, Result>(
 }
 
 export function mount(app: App, { method, path, serve }: Route): void {
-  app.on(method.toUpperCase(), path.replace(/\{(\w+)\}/g, ":$1"), serve);
+  app.on(method.toUpperCase(), path.replace(/\{(\w+)\}/g, ":$1"), (c) => {
+    c.set("route", path);
+    return serve(c);
+  });
 }

@@ -1,14 +1,26 @@
+import { accountRoutes } from "./accounts.ts";
+import { compressRoutes } from "./compress.ts";
 import { downloadRoutes } from "./downloads.ts";
 import { fileRoutes } from "./files.ts";
 import { jobRoutes } from "./jobs.ts";
+import { keyRoutes } from "./keys.ts";
+import { loginRoutes } from "./login.ts";
 import type { Route } from "./route.ts";
 import { serviceRoutes } from "./service.ts";
 import { uploadRoutes } from "./uploads.ts";
+import { usageRoutes } from "./usage.ts";
+import { webhookRoutes } from "./webhooks.ts";
 
 export const ROUTES: Route[] = [
   ...uploadRoutes,
   ...fileRoutes,
   ...jobRoutes,
+  ...compressRoutes,
   ...downloadRoutes,
+  ...webhookRoutes,
+  ...usageRoutes,
+  ...keyRoutes,
+  ...accountRoutes,
+  ...loginRoutes,
   ...serviceRoutes(() => ROUTES),
 ];

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { failureSchema } from "../../container/contract/errors.ts";
+import { lowerCase } from "../../container/contract/values.ts";
 import { MAX_URL_SECONDS } from "../config.ts";
 import type { Page } from "../db/page.ts";
 
@@ -50,6 +51,13 @@ export const expiresIn = wholeNumber
   .max(MAX_URL_SECONDS)
   .optional()
   .describe("Seconds the URL lasts. Default 3600");
+export const lifetime = wholeNumber
+  .min(1)
+  .max(10 * 365 * 24 * 60 * 60)
+  .describe("Seconds until the file is deleted");
+export const sha256 = z.preprocess(lowerCase, z.string().regex(/^[0-9a-f]{64}$/, "expected 64 hexadecimal digits"));
+export const address = z.string().max(8192);
+export const label = z.string().trim().min(1).max(100);
 export const versionNumber = wholeNumber.min(1);
 
 export const downloadSchema = z

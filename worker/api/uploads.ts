@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { authenticate } from "../accounts/authenticate.ts";
 import { checkSignedUrl, signUrl } from "../accounts/signing.ts";
 import type { Upload } from "../db/schema.ts";
 import { filenameSchema } from "../files/names.ts";
 import { storePart } from "../files/parts.ts";
+import { listFiles } from "../files/records.ts";
 import {
   abortUpload,
   CHUNK_BYTES,
@@ -14,15 +14,19 @@ import {
   startUpload,
 } from "../files/uploads.ts";
 import { fileSchema, presentFile } from "./present-file.ts";
-import { type Call, openRoute, route } from "./route.ts";
-import { binary, deleted, deletedSchema, timestamp } from "./schemas.ts";
+import { admitCaller, type Call, openRoute, route } from "./route.ts";
+import { binary, deleted, deletedSchema, lifetime, sha256, timestamp } from "./schemas.ts";
 
 const tag = "Uploads";
 
 const initSchema = z.strictObject({
   filename: filenameSchema,
   mime_type: z.string().max(255).optional().describe("A hint only: files are judged by their content"),
-  file_size: z.int().min(0).describe("Bytes, up to 10 GB"),
+  file_size: z.int().min(0).describe("Bytes, up to the tier's limit"),
+  sha256: sha256
+    .optional()
+    .describe("If the account has these bytes, the answer is that file. Otherwise the upload is checked against it"),
+  expires_in: lifetime.optional(),
 });
 
 const uploadSchema = z
@@ -71,15 +75,21 @@ export const uploadRoutes = [
       tag,
       summary: "Start a chunked upload",
       body: initSchema,
-      response: uploadSchema,
+      repeat: "replay",
+      response: z.union([uploadSchema, fileSchema.extend({ duplicate: z.literal(true) })]),
     },
     async (call) => {
-      const { filename, mime_type: mimeType, file_size: sizeBytes } = call.body;
-      return presentUpload(
-        call,
-        await startUpload(call.services, call.accountId, { filename, mimeType, sizeBytes }),
-        [],
-      );
+      const { filename, mime_type: mimeType, file_size: sizeBytes, sha256, expires_in } = call.body;
+      const [known] = sha256 ? (await listFiles(call.services.db, call.accountId, { limit: 1 }, { sha256 })).rows : [];
+      if (known) return { ...presentFile(known), duplicate: true as const };
+      const announced = {
+        filename,
+        mimeType,
+        sizeBytes,
+        declaredSha256: sha256 ?? null,
+        lifetimeSeconds: expires_in ?? null,
+      };
+      return presentUpload(call, await startUpload(call.services, call, announced), []);
     },
   ),
 
@@ -96,7 +106,8 @@ export const uploadRoutes = [
     async ({ c, services, url, param }) => {
       const isPresigned = url.searchParams.has("signature") || url.searchParams.has("expires");
       if (isPresigned) await checkSignedUrl(services.config, url);
-      const accountId = isPresigned ? null : (await authenticate(services, c.req.raw)).accountId;
+      // Parts are limited by bandwidth. Counted as requests, they would hold a Free account to 100 MB a minute.
+      const accountId = isPresigned ? null : (await admitCaller(c, services, { isFree: true })).accountId;
       const upload = await getUpload(services.db, accountId, param("id"));
       const { partNumber, sizeBytes, md5 } = await storePart(services, upload, param("n"), c.req.raw);
       return { part_number: partNumber, size: sizeBytes, md5 };

@@ -5,11 +5,15 @@ import type { MediaInfo } from "../../container/contract/media.ts";
 import type { Operation } from "../../container/contract/operations/index.ts";
 import type { ReportedOutput, TaskState } from "../../container/contract/protocol.ts";
 import type { Warning } from "../../container/contract/warnings.ts";
+import type { Sealed } from "../accounts/sealing.ts";
+import type { Destination } from "../transfers/export.ts";
+import type { Origin } from "../transfers/import.ts";
 
 // There are no cascades: when drizzle-kit rebuilds a table, D1 would run them and empty the children.
 
 const time = () => integer({ mode: "timestamp_ms" });
 const json = <T>() => text({ mode: "json" }).$type<T>();
+const sealed = <T>() => text().$type<Sealed<T>>();
 /** The order rows were added in, which lists page by. */
 const sequence = () => integer().primaryKey({ autoIncrement: true });
 
@@ -20,6 +24,41 @@ export const accounts = sqliteTable("accounts", {
   tier: text().notNull(),
   createdAt: time().notNull(),
 });
+
+/** Spelled out, as SQLite uses a partial index only for a query with its very words. */
+export const IN_SANDBOX = sql`account_id like '%.test'`;
+
+export const apiKeys = sqliteTable(
+  "api_keys",
+  {
+    seq: sequence(),
+    id: text().notNull().unique(),
+    accountId: text().notNull(),
+    name: text().notNull(),
+    mode: text({ enum: ["live", "test"] }).notNull(),
+    hash: text().notNull().unique(),
+    /** The key's last characters, to tell it from the others. */
+    hint: text().notNull(),
+    createdAt: time().notNull(),
+    revokedAt: time(),
+  },
+  (table) => [index("api_keys_account").on(table.accountId, table.seq)],
+);
+
+export const logins = sqliteTable("logins", { hash: text().primaryKey(), expiresAt: time().notNull() });
+
+export const idempotencyKeys = sqliteTable(
+  "idempotency_keys",
+  {
+    accountId: text().notNull(),
+    key: text().notNull(),
+    fingerprint: text().notNull(),
+    resourceId: text().notNull(),
+    answer: sealed<unknown>(),
+    createdAt: time().notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.accountId, table.key] }), index("idempotency_keys_age").on(table.createdAt)],
+);
 
 export const files = sqliteTable(
   "files",
@@ -34,10 +73,12 @@ export const files = sqliteTable(
     latestVersion: integer().notNull(),
     createdAt: time().notNull(),
     updatedAt: time().notNull(),
+    expiresAt: time(),
   },
   (table) => [
     index("files_account").on(table.accountId, table.seq),
     index("files_parent").on(table.parentId, table.seq),
+    index("files_expiry").on(table.expiresAt).where(sql`expires_at is not null`),
   ],
 );
 
@@ -57,7 +98,12 @@ export const versions = sqliteTable(
     isFolder: integer({ mode: "boolean" }).notNull(),
     sizeBytes: integer().notNull(),
     mimeType: text().notNull(),
-    /** Both are null until the probe has run. */
+    /** Where to fetch the bytes from. Null once they are here. */
+    origin: sealed<Origin>(),
+    /** What the uploader said, for the probe to check. */
+    declaredSha256: text(),
+    /** These are null until the probe has run. */
+    sha256: text(),
     info: json<MediaInfo>(),
     error: json<Failure>(),
     jobId: text(),
@@ -66,6 +112,8 @@ export const versions = sqliteTable(
   },
   (table) => [
     uniqueIndex("versions_file").on(table.fileId, table.version),
+    index("versions_unfetched").on(table.createdAt).where(sql`origin is not null`),
+    index("versions_content").on(table.accountId, table.sha256),
     index("versions_replaced").on(table.replacedAt).where(sql`replaced_at is not null`),
     index("versions_unprobed").on(table.createdAt).where(sql`info is null and error is null`),
   ],
@@ -81,6 +129,8 @@ export const uploads = sqliteTable(
     filename: text().notNull(),
     mimeType: text().notNull(),
     sizeBytes: integer().notNull(),
+    declaredSha256: text(),
+    lifetimeSeconds: integer(),
     multipartId: text().notNull(),
     createdAt: time().notNull(),
     expiresAt: time().notNull(),
@@ -112,6 +162,8 @@ export type JobOutput = Pick<ReportedOutput, "type" | "method"> & {
   entry: string;
   isFolder: boolean;
   codec: string | null;
+  /** Where it was sent, if the job had a destination. */
+  location?: string | null;
 };
 
 export const JOB_STATUSES = ["queued", "processing", "complete", "failed", "cancelled"] as const;
@@ -136,6 +188,11 @@ export const jobs = sqliteTable(
     warnings: json<Warning[]>().notNull(),
     error: json<Failure>(),
     metadata: json<Record<string, unknown>>().notNull(),
+    /** The URL that the request came by, which the links in its events use. */
+    origin: text().notNull(),
+    webhookUrl: text(),
+    /** Kept for a retry, and forgotten when the job is complete. */
+    destination: sealed<Destination>(),
     inputBytes: integer(),
     bytesRead: integer(),
     durationSeconds: real(),
@@ -148,7 +205,60 @@ export const jobs = sqliteTable(
     index("jobs_account_status").on(table.accountId, table.status, table.seq),
     uniqueIndex("jobs_position").on(table.fileId, table.position),
     index("jobs_file").on(table.fileId, table.seq),
+    index("jobs_sandbox").on(table.createdAt).where(IN_SANDBOX),
     index("jobs_active").on(table.fileId, table.position).where(sql`status in ('queued', 'processing')`),
+  ],
+);
+
+export const EVENTS = ["video.compressed", "video.processed", "video.failed", "validation.complete"] as const;
+
+export const webhooks = sqliteTable(
+  "webhooks",
+  {
+    seq: sequence(),
+    id: text().notNull().unique(),
+    accountId: text().notNull(),
+    url: text().notNull(),
+    events: json<(typeof EVENTS)[number][]>().notNull(),
+    secret: sealed<string>().notNull(),
+    createdAt: time().notNull(),
+  },
+  (table) => [index("webhooks_account").on(table.accountId, table.seq)],
+);
+
+/** A job as it stood when it ended. */
+export type JobSnapshot = Pick<
+  Job,
+  "fileId" | "origin" | "inputBytes" | "durationSeconds" | "outputs" | "warnings" | "error" | "metadata"
+> & { inputFile: string };
+export type DeliveryAttempt = { atMs: number; durationMs: number; status: number | null; error: string | null };
+
+/** One event for one receiver. webhooks/events.ts fills these columns in this order. */
+export const deliveries = sqliteTable(
+  "deliveries",
+  {
+    seq: sequence(),
+    id: text().notNull().unique(),
+    accountId: text().notNull(),
+    /** Null for a job's own webhook_url. */
+    webhookId: text(),
+    jobId: text().notNull(),
+    url: text().notNull(),
+    event: text({ enum: EVENTS }).notNull(),
+    job: json<JobSnapshot>().notNull(),
+    status: text({ enum: ["pending", "delivered", "failed"] }).notNull(),
+    attempts: integer().notNull(),
+    log: json<DeliveryAttempt[]>().notNull(),
+    nextAttemptAt: time(),
+    retryUntil: time().notNull(),
+    createdAt: time().notNull(),
+  },
+  (table) => [
+    index("deliveries_webhook").on(table.webhookId, table.seq),
+    index("deliveries_job").on(table.jobId, table.seq),
+    index("deliveries_age").on(table.retryUntil),
+    index("deliveries_due").on(table.nextAttemptAt).where(sql`status = 'pending'`),
+    index("deliveries_sandbox").on(table.createdAt).where(IN_SANDBOX),
   ],
 );
 
@@ -176,3 +286,7 @@ export type FileRecord = typeof files.$inferSelect;
 export type Version = typeof versions.$inferSelect;
 export type Upload = typeof uploads.$inferSelect;
 export type Job = typeof jobs.$inferSelect;
+
+export type ApiKey = typeof apiKeys.$inferSelect;
+export type Webhook = typeof webhooks.$inferSelect;
+export type Delivery = typeof deliveries.$inferSelect;

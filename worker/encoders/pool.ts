@@ -4,10 +4,16 @@ import { wakeChain } from "../jobs/queue.ts";
 import type { Env } from "../services.ts";
 import { encoderCount } from "./client.ts";
 
-/** Each encoder takes one job and one probe at a time, so a new file's metadata never waits for a long encode. */
-const LANES = ["probe", "job"] as const;
+/**
+ * Each encoder takes one job and one probe at a time, so a new file's metadata never waits for a long encode.
+ * Transfers run in the Worker; they are let in by the pool so that their buffers fit in its memory.
+ */
+const LANES = ["probe", "job", "transfer"] as const;
+const TRANSFERS_AT_ONCE = 8;
 
-export type Ticket = { id: string; fileId: string; accountId: string; lane: (typeof LANES)[number] };
+export type Lane = (typeof LANES)[number];
+/** `limit` is how many leases of this lane the owner may hold at once. */
+export type Ticket = { id: string; fileId: string; ownerId: string; lane: Lane; limit: number | null };
 
 /** A chain renews its lease every few seconds. One that has stopped doing so is not coming back for it. */
 export const LEASE_MS = 120_000;
@@ -27,23 +33,28 @@ export class EncoderPool extends DurableObject<Env> {
         seq integer primary key autoincrement,
         id text not null unique,
         file_id text not null,
-        account_id text not null,
+        owner_id text not null,
         lane text not null,
+        lease_limit integer,
         encoder integer,
         expires_at integer
       );
       create index if not exists tickets_lane on tickets (lane, encoder, seq);
+      create index if not exists tickets_owner on tickets (owner_id, lane, encoder, seq);
+      create table if not exists turns (owner_id text, lane text, turn integer not null, primary key (owner_id, lane));
       create index if not exists tickets_expiry on tickets (expires_at);`);
   }
 
   /** Gives the ticket's encoder, or null if it must wait. Asking again changes nothing. */
-  async acquire({ id, fileId, accountId, lane }: Ticket): Promise<number | null> {
+  async acquire({ id, fileId, ownerId, lane, limit }: Ticket): Promise<number | null> {
+    const insert = "insert into tickets (id, file_id, owner_id, lane, lease_limit) values (?, ?, ?, ?, ?)";
     this.#sql.exec(
-      "insert or ignore into tickets (id, file_id, account_id, lane) values (?, ?, ?, ?)",
+      `${insert} on conflict (id) do update set lease_limit = excluded.lease_limit`,
       id,
       fileId,
-      accountId,
+      ownerId,
       lane,
+      limit,
     );
     this.renew(id);
     await this.#grant(id);
@@ -55,7 +66,7 @@ export class EncoderPool extends DurableObject<Env> {
   }
 
   async release(id: string): Promise<void> {
-    const encoder = this.#encoderOf(id);
+    const encoder = this.#encoderOf(id, "encoders");
     if (encoder !== null) this.#resting.delete(encoder);
     this.#sql.exec("delete from tickets where id = ?", id);
     await this.#grant();
@@ -63,7 +74,7 @@ export class EncoderPool extends DurableObject<Env> {
 
   /** The ticket's encoder was of no use. The ticket keeps its place in the queue. */
   async decline(id: string): Promise<void> {
-    const encoder = this.#encoderOf(id);
+    const encoder = this.#encoderOf(id, "encoders");
     if (encoder !== null) {
       const restMs = Math.min((this.#resting.get(encoder)?.restMs ?? FIRST_REST_MS / 2) * 2, LONGEST_REST_MS);
       this.#resting.set(encoder, { untilMs: Date.now() + restMs, restMs });
@@ -72,32 +83,51 @@ export class EncoderPool extends DurableObject<Env> {
     await this.#grant();
   }
 
+  /** How many encoders have a job: this owner's, or anyone's. */
+  busy(ownerId: string | null): number {
+    const query =
+      "select count(*) as count from tickets where lane = 'job' and encoder is not null and (?1 is null or owner_id = ?1)";
+    return this.#sql.exec<{ count: number }>(query, ownerId).one().count;
+  }
+
   override async alarm(): Promise<void> {
     await this.#grant();
   }
 
-  #encoderOf(id: string): number | null {
-    return (
-      this.#sql.exec<{ encoder: number | null }>("select encoder from tickets where id = ?", id).toArray()[0]
-        ?.encoder ?? null
-    );
+  /** A transfer's number is only a slot, which "encoders" leaves out. */
+  #encoderOf(id: string, among: "all" | "encoders" = "all"): number | null {
+    const [ticket] = this.#sql
+      .exec<{ encoder: number | null; lane: Lane }>("select encoder, lane from tickets where id = ?", id)
+      .toArray();
+    return !ticket || (among === "encoders" && ticket.lane === "transfer") ? null : ticket.encoder;
   }
 
   /** The lowest numbers come first, which keeps a few containers warm and lets the rest stop. */
-  #freeEncoders(lane: Ticket["lane"]): number[] {
+  #freeEncoders(lane: Lane): number[] {
     const leases = this.#sql.exec<{ encoder: number }>(
       "select encoder from tickets where lane = ? and encoder is not null",
       lane,
     );
     const busy = new Set(leases.toArray().map((lease) => lease.encoder));
-    return Array.from({ length: encoderCount(readConfig(this.env)) }, (_, encoder) => encoder).filter(
-      (encoder) => !busy.has(encoder) && (this.#resting.get(encoder)?.untilMs ?? 0) <= Date.now(),
-    );
+    const isRested = (encoder: number) =>
+      lane === "transfer" || (this.#resting.get(encoder)?.untilMs ?? 0) <= Date.now();
+    const count = lane === "transfer" ? TRANSFERS_AT_ONCE : encoderCount(readConfig(this.env));
+    return [...Array(count).keys()].filter((encoder) => !busy.has(encoder) && isRested(encoder));
   }
 
-  #nextWaiting(lane: Ticket["lane"]) {
-    const query = "select id, file_id from tickets where lane = ? and encoder is null order by seq limit 1";
-    return this.#sql.exec<{ id: string; file_id: string }>(query, lane).toArray()[0];
+  /** The oldest ticket of the owner who holds the fewest leases, and of those, of the one served longest ago. */
+  #nextWaiting(lane: Lane) {
+    const query = `
+      select waiting.id, waiting.file_id, waiting.owner_id
+      from (select min(seq) as seq from tickets where lane = ?1 and encoder is null group by owner_id) oldest
+      join tickets waiting on waiting.seq = oldest.seq
+      left join (select owner_id, count(*) as count from tickets where lane = ?1 and encoder is not null group by owner_id) held
+        on held.owner_id = waiting.owner_id
+      left join turns on turns.owner_id = waiting.owner_id and turns.lane = ?1
+      where waiting.lease_limit is null or coalesce(held.count, 0) < waiting.lease_limit
+      order by coalesce(held.count, 0), coalesce(turns.turn, 0), waiting.seq
+      limit 1`;
+    return this.#sql.exec<{ id: string; file_id: string; owner_id: string }>(query, lane).toArray()[0];
   }
 
   /** `asking` is the ticket whose chain is already waiting for this call's answer, and needs no waking. */
@@ -112,6 +142,11 @@ export class EncoderPool extends DurableObject<Env> {
           encoder,
           Date.now() + LEASE_MS,
           next.id,
+        );
+        this.#sql.exec(
+          "insert or replace into turns select ?, ?, coalesce(max(turn), 0) + 1 from turns",
+          next.owner_id,
+          lane,
         );
         if (next.id !== asking) void wakeChain(this.env, next.file_id);
       }

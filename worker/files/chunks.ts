@@ -6,12 +6,15 @@ const CHUNK_BYTES = 256 * KIB;
  * A body in large pieces: read plainly it comes 4 KiB at a time, and the awaits cost more than the copying. Leaving
  * the loop early releases the body without cancelling it.
  */
-export async function* chunksOf(body: ReadableStream | null): AsyncGenerator<Uint8Array> {
+export async function* chunksOf(body: ReadableStream | null, leastBytes = CHUNK_BYTES): AsyncGenerator<Uint8Array> {
   if (!body) return;
   const reader = body.getReader({ mode: "byob" });
   try {
     for (;;) {
-      const { done, value } = await reader.readAtLeast(CHUNK_BYTES, new Uint8Array(CHUNK_BYTES));
+      const { done, value } = await reader.readAtLeast(
+        leastBytes,
+        new Uint8Array(Math.max(leastBytes, CHUNK_BYTES / 8)),
+      );
       if (value?.length) yield value;
       if (done) return;
     }

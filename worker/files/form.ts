@@ -1,17 +1,14 @@
 import { decodeField, make, type PartInfo } from "multipasta";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { KIB } from "../../container/contract/limits.ts";
-import { commit, newId } from "../db/database.ts";
-import { files, versions } from "../db/schema.ts";
-import { wakeChain } from "../jobs/queue.ts";
+import type { Caller } from "../accounts/authenticate.ts";
+import { checkBandwidth, spend } from "../accounts/quota.ts";
 import type { Services } from "../services.ts";
 import { chunksOf } from "./chunks.ts";
-import { provisionalType, tidyFilename } from "./names.ts";
-import { openObjectWriter, tooLarge, type WrittenObject } from "./object-writer.ts";
-import { firstRows, getFile, type StoredFile } from "./records.ts";
+import { tidyFilename } from "./names.ts";
+import { openObjectWriter, type Received, tooLarge } from "./object-writer.ts";
 
-export type Received = WrittenObject & { filename: string; mimeType: string | undefined };
-type FormRules<Fields> = { fileField: string; maxBytes: number; parseFields(fields: Record<string, string>): Fields };
+type FormRules<Fields> = { fileField: string; parseFields(fields: Record<string, string>): Fields };
 
 const MAX_FIELDS = 50;
 const MAX_FIELD_BYTES = 16 * KIB;
@@ -32,8 +29,14 @@ const FORM_FAULTS = {
 const formFilename = (part: PartInfo) => tidyFilename(part.filename?.replaceAll("%22", '"'));
 
 /** Streams a form's one file to R2. `formData()` would hold all of it in memory. */
-export async function receiveForm<Fields>(services: Services, request: Request, rules: FormRules<Fields>) {
-  const { fileField, maxBytes } = rules;
+export async function receiveForm<Fields>(
+  services: Services,
+  { accountId, limits }: Caller,
+  request: Request,
+  rules: FormRules<Fields>,
+) {
+  const { fileField } = rules;
+  const maxBytes = limits.max_upload_bytes;
   const noFile = fieldError(
     "VIDEO_001",
     fileField,
@@ -41,6 +44,8 @@ export async function receiveForm<Fields>(services: Services, request: Request, 
   );
   if (!isForm(request) || !request.body) throw noFile;
   if (Number(request.headers.get("content-length")) > maxBytes + FORM_OVERHEAD_BYTES) throw tooLarge(maxBytes);
+
+  await checkBandwidth(services.env, accountId, limits);
 
   const fields = new Map<string, string>();
   const pending: Uint8Array[] = [];
@@ -74,28 +79,10 @@ export async function receiveForm<Fields>(services: Services, request: Request, 
     if (!part) throw noFile;
     const parsed = rules.parseFields(Object.fromEntries(fields));
     const received: Received = { ...(await writer.close()), filename: formFilename(part), mimeType: part.contentType };
+    await spend(services.env, accountId, { bandwidthBytes: received.sizeBytes });
     return { received, fields: parsed };
   } catch (error) {
     await writer.discard();
     throw error;
   }
-}
-
-/** Makes a file of bytes that have been stored, and starts its probe. */
-export async function addFile(services: Services, accountId: string, received: Received): Promise<StoredFile> {
-  const { db } = services;
-  const mimeType = provisionalType(received.mimeType);
-  const rows = firstRows({
-    ...received,
-    id: newId(),
-    fileId: newId(),
-    accountId,
-    mimeType,
-    isFolder: false,
-    createdAt: new Date(),
-  });
-  await commit(db, [db.insert(files).values(rows.file), db.insert(versions).values(rows.version)]);
-  const stored = await getFile(db, accountId, rows.file.id);
-  await wakeChain(services.env, rows.file.id);
-  return stored;
 }

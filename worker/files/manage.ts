@@ -1,4 +1,4 @@
-import { and, desc, eq, exists, isNotNull, lte, notExists } from "drizzle-orm";
+import { and, desc, eq, exists, notExists } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { commit, commitIf, type Database, type Statement } from "../db/database.ts";
 import { olderThan, type PageRequest, toPage } from "../db/page.ts";
@@ -7,17 +7,12 @@ import { cancelStatement, isActive, settleChain } from "../jobs/queue.ts";
 import type { Services } from "../services.ts";
 import { dropVersions, removeUnowned } from "./cleanup.ts";
 import { extensionOf, withEnding } from "./names.ts";
-import type { StoredFile } from "./records.ts";
+import { fileExists, type StoredFile } from "./records.ts";
 
 const versionOf = (fileId: string, version: number) => and(eq(versions.fileId, fileId), eq(versions.version, version));
 
 export const stillPointsAt = (db: Database, file: FileRecord) =>
-  exists(
-    db
-      .select()
-      .from(files)
-      .where(and(eq(files.id, file.id), eq(files.version, file.version))),
-  );
+  fileExists(db, and(eq(files.id, file.id), eq(files.version, file.version)));
 
 /** Moves a file's pointer. The name keeps its stem, and takes the extension of what it now points at. */
 export function pointAt(db: Database, file: FileRecord, next: Pick<Version, "version" | "filename">): Statement[] {
@@ -34,10 +29,18 @@ export function pointAt(db: Database, file: FileRecord, next: Pick<Version, "ver
   ];
 }
 
-export async function renameFile(db: Database, { file, version }: StoredFile, filename: string): Promise<void> {
+export async function changeFile(
+  db: Database,
+  { file, version }: StoredFile,
+  changes: Partial<Pick<FileRecord, "filename" | "expiresAt">>,
+): Promise<void> {
+  const { filename } = changes;
   await commit(db, [
-    db.update(files).set({ filename, updatedAt: new Date() }).where(eq(files.id, file.id)),
-    db.update(versions).set({ filename }).where(eq(versions.id, version.id)),
+    db
+      .update(files)
+      .set({ ...changes, updatedAt: new Date() })
+      .where(eq(files.id, file.id)),
+    ...(filename ? [db.update(versions).set({ filename }).where(eq(versions.id, version.id))] : []),
   ]);
 }
 
@@ -93,9 +96,4 @@ export async function deleteFile(services: Services, fileId: string): Promise<vo
   await settleChain(services.env, fileId);
   // The sweep finishes whatever this does not.
   await Promise.allSettled(owned.rows.map((version) => removeUnowned(services, version.prefix)));
-}
-
-export async function expireVersions({ db, config }: Services, now: Date): Promise<void> {
-  const cutoff = new Date(now.getTime() - config.KERF_VERSION_TTL_SECONDS * 1000);
-  await commit(db, dropVersions(db, and(isNotNull(versions.replacedAt), lte(versions.replacedAt, cutoff))));
 }

@@ -4,12 +4,15 @@ import { newId } from "../db/database.ts";
 import type { Services } from "../services.ts";
 import { abortMultipart, scheduleCleanup, secondsFromNow } from "./cleanup.ts";
 import { keyOf } from "./records.ts";
-import { emptyFile, sourcePlace } from "./uploads.ts";
 
 /** R2's smallest part, and so the least that a stream of unknown length must hold in memory. */
 const PART_BYTES = 5 * MIB;
 
-export type WrittenObject = { prefix: string; entry: string; sizeBytes: number };
+/** Where the bytes of a user's file go. `id` is never used twice. */
+export const sourcePlace = (id: string) => ({ prefix: `${id}/`, entry: "source" });
+
+type WrittenObject = { prefix: string; entry: string; sizeBytes: number };
+export type Received = WrittenObject & { filename: string; mimeType: string | undefined };
 export type ObjectWriter = Awaited<ReturnType<typeof openObjectWriter>>;
 
 /** Stores a stream of unknown length under a new key, a part at a time. */
@@ -53,12 +56,18 @@ export async function openObjectWriter({ db, bucket, config }: Services, maxByte
       else await bucket.put(key, buffer.subarray(0, filled));
       return { ...place, sizeBytes };
     },
+    sizeBytes: () => sizeBytes,
+    /** Drops all that was written. The writer can then start again. */
     async discard(): Promise<void> {
       if (multipart) await abortMultipart(bucket, key, multipart.uploadId);
-      await bucket.delete(key);
+      [multipart, parts.length, filled, sizeBytes] = [null, 0, 0, 0];
     },
   };
 }
 
+export const emptyFile = () => new KerfError("VIDEO_004", "The file is empty: it has 0 bytes.");
 export const tooLarge = (maxBytes: number) =>
-  new KerfError("VIDEO_007", `The file is too large; the limit is ${maxBytes} bytes.`);
+  new KerfError(
+    "VIDEO_007",
+    `The file is too large; the limit is ${maxBytes} bytes (${Math.floor(maxBytes / MIB)} MB).`,
+  );

@@ -1,5 +1,7 @@
 import { and, eq, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
+import { checkBandwidth, spend } from "../accounts/quota.ts";
+import { limitsOf } from "../accounts/scope.ts";
 import { toBase64 } from "../accounts/signing.ts";
 import { type Upload, uploadParts } from "../db/schema.ts";
 import type { Services } from "../services.ts";
@@ -37,7 +39,8 @@ async function pump(body: ReadableStream<Uint8Array> | null, to: WritableStream,
   return toBase64(new Uint8Array(await digest.digest));
 }
 
-export async function storePart({ db, bucket }: Services, upload: Upload, number: string, request: Request) {
+export async function storePart(services: Services, upload: Upload, number: string, request: Request) {
+  const { db, bucket, env } = services;
   if (upload.completedAt) throw alreadyComplete(upload);
   const partNumber = /^\d+$/.test(number) ? Number(number) : 0;
   if (partNumber < 1 || partNumber > chunkCount(upload)) {
@@ -53,6 +56,8 @@ export async function storePart({ db, bucket }: Services, upload: Upload, number
   if (declaredMd5 !== null && !/^[A-Za-z0-9+/]{22}==$/.test(declaredMd5)) {
     throw badChunk("Content-MD5 must be the 16 bytes of the part's MD5 in base64, not hexadecimal.");
   }
+
+  await checkBandwidth(env, upload.accountId, await limitsOf(services, upload.accountId));
 
   // A write that fails destroys the part's earlier copy, so it counts as missing from here on.
   await db
@@ -77,6 +82,7 @@ export async function storePart({ db, bucket }: Services, upload: Upload, number
   if (stored.status === "rejected") throw stored.reason;
   if (pumped.status === "rejected") throw pumped.reason;
 
+  await spend(env, upload.accountId, { bandwidthBytes: sizeBytes });
   const md5 = pumped.value;
   const isThisPart = and(eq(uploadParts.uploadId, upload.id), eq(uploadParts.partNumber, partNumber));
   if (declaredMd5 !== null && declaredMd5 !== md5) {

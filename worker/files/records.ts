@@ -1,4 +1,4 @@
-import { and, desc, eq, type SQL } from "drizzle-orm";
+import { and, desc, eq, exists, isNull, or, type SQL } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { type Database, isOneOf } from "../db/database.ts";
 import { olderThan, type PageRequest, toPage } from "../db/page.ts";
@@ -11,6 +11,9 @@ export const keyOf = (version: Pick<Version, "prefix" | "entry">) => version.pre
 export const isProbed = ({ info, error }: Version) => info !== null || error !== null;
 
 export const fileNotFound = (id: string) => new KerfError("VIDEO_002", `There is no file with the id ${id}.`);
+
+export const fileExists = (db: Database, where: SQL | undefined) =>
+  exists(db.select({ id: files.id }).from(files).where(where));
 
 export function selectFiles(db: Database, where: SQL | undefined) {
   return db
@@ -31,10 +34,15 @@ export async function getFile(db: Database, accountId: string, id: string): Prom
   return found;
 }
 
-export async function listFiles(db: Database, accountId: string, page: PageRequest, parentId: string | undefined) {
+type FileFilter = { parentId?: string | undefined; sha256?: string | undefined };
+
+export async function listFiles(db: Database, accountId: string, page: PageRequest, { parentId, sha256 }: FileFilter) {
   const where = and(
     eq(files.accountId, accountId),
     parentId === undefined ? undefined : eq(files.parentId, parentId),
+    sha256 === undefined ? undefined : and(eq(versions.accountId, accountId), eq(versions.sha256, sha256)),
+    // A fetch that failed made no file. Its record is there only so that its job can be retried.
+    or(isNull(versions.origin), isNull(versions.error)),
     olderThan(files.seq, page),
   );
   const rows = await selectFiles(db, where)
@@ -43,13 +51,7 @@ export async function listFiles(db: Database, accountId: string, page: PageReque
   return toPage(rows, page, ({ file }) => file.seq);
 }
 
-export type NewVersion = Omit<typeof versions.$inferInsert, "version" | "replacedAt">;
-
-/** The two rows of a file that has only its first version. */
-export function firstRows(version: NewVersion, parentId: string | null = null) {
-  const { fileId: id, accountId, filename, createdAt } = version;
-  return {
-    file: { id, accountId, parentId, filename, version: 1, latestVersion: 1, createdAt, updatedAt: createdAt },
-    version: { ...version, version: 1 },
-  };
+export function needBytes(version: Version): void {
+  if (!version.origin) return;
+  throw version.error ? KerfError.from(version.error) : new KerfError("PROC_002", "The file is still being fetched.");
 }

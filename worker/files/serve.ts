@@ -1,24 +1,30 @@
 import { KerfError } from "../../container/contract/errors.ts";
 import { MIB } from "../../container/contract/limits.ts";
 import { type ByteRange, contentRange, parseRange } from "../../container/contract/range.ts";
+import { checkBandwidth, spend } from "../accounts/quota.ts";
+import { limitsOf } from "../accounts/scope.ts";
+import type { Services } from "../services.ts";
 
 export const gone = () =>
   new KerfError("VIDEO_002", "The file behind this URL has been deleted, or its version has expired.");
 
 /**
  * The local R2 reads all of a multipart object's range into memory however slow the client is, so a long range is
- * fetched a window at a time. 10 GB is then 1,280 of a request's 10,000 subrequests.
+ * fetched a window at a time. 10 GB is then 2,560 of a request's 10,000 subrequests.
  */
 const WINDOW_BYTES = 8 * MIB;
 
+/** `onWindow` hears the size of each window, so that a client that leaves early is charged only for what was fetched. */
 export async function readObject(
   bucket: R2Bucket,
   key: string,
   { offset, length }: ByteRange,
+  onWindow?: (bytes: number) => Promise<void>,
 ): Promise<ReadableStream> {
   const end = offset + length;
   const windowAt = async (at: number) => {
-    const object = await bucket.get(key, { range: { offset: at, length: Math.min(WINDOW_BYTES, end - at) } });
+    const range = { offset: at, length: Math.min(WINDOW_BYTES, end - at) };
+    const [object] = await Promise.all([bucket.get(key, { range }), onWindow?.(range.length)]);
     if (!object) throw gone();
     return object.body;
   };
@@ -62,11 +68,13 @@ function preconditionStatus(headers: Headers, etag: string, modifiedMs: number):
 
 /** Streams an object with ranges and conditional requests. R2's own handling answers a bad range with the whole object. */
 export async function serveObject(
-  bucket: R2Bucket,
+  services: Services,
+  accountId: string,
   key: string,
   request: Request,
   extraHeaders: Record<string, string>,
 ) {
+  const { bucket, env } = services;
   const head = await bucket.head(key);
   if (!head) throw gone();
   const modified = head.uploaded.toUTCString();
@@ -87,5 +95,10 @@ export async function serveObject(
   const status = range ? 206 : 200;
   if (request.method === "HEAD") return new Response(null, { status, headers });
 
-  return new Response(await readObject(bucket, key, range ?? { offset: 0, length: head.size }), { status, headers });
+  await checkBandwidth(env, accountId, await limitsOf(services, accountId));
+  const charge = (bandwidthBytes: number) => spend(env, accountId, { bandwidthBytes });
+  return new Response(await readObject(bucket, key, range ?? { offset: 0, length: head.size }, charge), {
+    status,
+    headers,
+  });
 }

@@ -1,37 +1,37 @@
-import { and, asc, eq, exists, gt, inArray, isNotNull, isNull, lte, type SQL } from "drizzle-orm";
-import { fieldError, KerfError } from "../../container/contract/errors.ts";
-import { GIB, MIB } from "../../container/contract/limits.ts";
+import { and, asc, eq, exists, gt, inArray, isNotNull, isNull, type SQL } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
+import { MIB } from "../../container/contract/limits.ts";
+import type { Caller } from "../accounts/authenticate.ts";
+import { checkBandwidth } from "../accounts/quota.ts";
 import { commit, commitIf, type Database, newId, type Statement } from "../db/database.ts";
-import { files, type Upload, uploadParts, uploads, versions } from "../db/schema.ts";
+import { type Upload, uploadParts, uploads } from "../db/schema.ts";
 import { wakeChain } from "../jobs/queue.ts";
 import type { Services } from "../services.ts";
+import { fileStatements } from "./add.ts";
 import { abortMultipart, isNoSuchUpload, SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "./cleanup.ts";
 import { provisionalType, refuseNonMediaType } from "./names.ts";
-import { firstRows, getFile, keyOf, type StoredFile } from "./records.ts";
+import { emptyFile, sourcePlace, tooLarge } from "./object-writer.ts";
+import { getFile, keyOf, type StoredFile } from "./records.ts";
 
 export const CHUNK_BYTES = 10 * MIB;
-export const MAX_FILE_BYTES = 10 * GIB;
 
 export const chunkCount = (upload: Upload) => Math.ceil(upload.sizeBytes / CHUNK_BYTES);
-/** Where the bytes of a user's file go. `id` is never used twice. */
-export const sourcePlace = (id: string) => ({ prefix: `${id}/`, entry: "source" });
 export const multipartOf = (bucket: R2Bucket, upload: Upload) =>
   bucket.resumeMultipartUpload(keyOf(sourcePlace(upload.id)), upload.multipartId);
 
-export const emptyFile = () => new KerfError("VIDEO_004", "The file is empty: it has 0 bytes.");
-
-type Announced = { filename: string; mimeType: string | undefined; sizeBytes: number };
+type Announced = Pick<Upload, "filename" | "sizeBytes" | "declaredSha256" | "lifetimeSeconds"> & {
+  mimeType: string | undefined;
+};
 
 export async function startUpload(
-  { db, bucket, config }: Services,
-  accountId: string,
+  { db, bucket, config, env }: Services,
+  { accountId, limits }: Caller,
   file: Announced,
 ): Promise<Upload> {
   refuseNonMediaType(file.mimeType);
   if (file.sizeBytes === 0) throw emptyFile();
-  if (file.sizeBytes > MAX_FILE_BYTES) {
-    throw fieldError("VIDEO_007", "file_size", `the file is too large; the limit is ${MAX_FILE_BYTES} bytes (10 GB).`);
-  }
+  if (file.sizeBytes > limits.max_upload_bytes) throw tooLarge(limits.max_upload_bytes);
+  await checkBandwidth(env, accountId, limits, file.sizeBytes);
   const id = newId();
   const place = sourcePlace(id);
   const { uploadId: multipartId } = await bucket.createMultipartUpload(keyOf(place));
@@ -117,25 +117,13 @@ const isOpen = (db: Database, upload: Upload) =>
 
 export async function completeUpload(services: Services, upload: Upload): Promise<StoredFile> {
   const { db } = services;
-  const { id, accountId, fileId, filename, mimeType, sizeBytes } = upload;
+  const { id, accountId, fileId, filename, mimeType, sizeBytes, declaredSha256 } = upload;
   if (!upload.completedAt) {
     await joinParts(services, upload);
-    const createdAt = new Date();
-    const rows = firstRows({
-      id: newId(),
-      ...sourcePlace(id),
-      isFolder: false,
-      accountId,
-      fileId,
-      filename,
-      mimeType,
-      sizeBytes,
-      createdAt,
-    });
+    const file = { id: fileId, accountId, lifetimeSeconds: upload.lifetimeSeconds ?? undefined };
     await commitIf(db, isOpen(db, upload), [
-      db.insert(files).values(rows.file),
-      db.insert(versions).values(rows.version),
-      db.update(uploads).set({ completedAt: createdAt }).where(eq(uploads.id, id)),
+      ...fileStatements(services, file, { ...sourcePlace(id), filename, mimeType, sizeBytes, declaredSha256 }),
+      db.update(uploads).set({ completedAt: new Date() }).where(eq(uploads.id, id)),
       db.delete(uploadParts).where(eq(uploadParts.uploadId, id)),
     ]);
   }
@@ -156,9 +144,4 @@ export async function abortUpload({ db, bucket }: Services, upload: Upload): Pro
   if (!(await commitIf(db, isOpen(db, upload), dropUploads(db, eq(uploads.id, upload.id)))))
     throw alreadyComplete(upload);
   await abortMultipart(bucket, keyOf(sourcePlace(upload.id)), upload.multipartId);
-}
-
-/** The record outlives the parts by a day, so that a late client is told "expired" and not "unknown". */
-export async function expireUploads({ db }: Services, now: Date): Promise<void> {
-  await commit(db, dropUploads(db, lte(uploads.expiresAt, new Date(now.getTime() - 24 * 60 * 60 * 1000))));
 }

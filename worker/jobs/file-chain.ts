@@ -2,16 +2,20 @@ import { DurableObject } from "cloudflare:workers";
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import type { Order, Progress, Report } from "../../container/contract/protocol.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
+import { limitsOf, ownerOf } from "../accounts/scope.ts";
 import { newId } from "../db/database.ts";
-import { type Job, jobs } from "../db/schema.ts";
+import { jobs } from "../db/schema.ts";
 import { checkOrder, stopOrder, submitOrder } from "../encoders/client.ts";
 import { removeUnowned } from "../files/cleanup.ts";
 import { log, logError } from "../log.ts";
 import { callPool, type Env, type Services, servicesOf } from "../services.ts";
+import { type Claim, timingOf } from "./claim.ts";
 import { createLiveStatus, type Live, type Watch } from "./live.ts";
 import { prepareOrder, type Readable } from "./order.ts";
-import { attemptPrefix, failedWith, finishJob, recordProbe } from "./publish.ts";
+import { recordFetch, recordProbe, recordUnusable } from "./preparation.ts";
+import { attemptPrefix, type Ending, failedWith, finishJob, versionsOf } from "./publish.ts";
 import { isClaimed, nextWork, type Work } from "./queue.ts";
+import { runTransfer, TRANSFER_SECONDS, type TransferReport } from "./transfer.ts";
 
 export const MAX_ATTEMPTS = 3;
 /** How often the alarm asks an encoder whether it still has the order, and how many silences lose it. */
@@ -22,17 +26,6 @@ const WAITING_CHECK_MS = 30_000;
 /** D1 is single-threaded, so lists get progress this often. A request for the one job gets it live. */
 const PROGRESS_WRITE_MS = 5000;
 
-type Attempt = { token: string; encoder: number; startedAtMs: number; readable: Readable; silences: number };
-
-/** The work in hand. `ticket` is its place in the pool's queue, kept across attempts. */
-type Claim = {
-  key: string;
-  ticket: string;
-  job: Pick<Job, "id" | "position"> | null;
-  attempts: number;
-  attempt: Attempt | null;
-};
-
 /**
  * Runs one file's work in order. It reconciles: every wake compares the claim in its storage with the head of the
  * queue in D1, so it does not matter which wakes are lost or repeated.
@@ -42,6 +35,8 @@ export class FileChain extends DurableObject<Env> {
   #lastTurn: Promise<unknown> = Promise.resolve();
   /** The token of the order on its way to an encoder, which may take as long as a container takes to start. */
   #submitting: string | null = null;
+  /** The fetch or sending under way in this object. A restart loses it, as it would an encoder. */
+  #transfer: { token: string; stop: AbortController } | null = null;
   #progressWritten = { token: "", atMs: 0 };
 
   async wake(fileId: string): Promise<void> {
@@ -66,7 +61,9 @@ export class FileChain extends DurableObject<Env> {
   /** What the attempt with this token may touch, or null if it is not the current one. */
   access(token: string): { readable: Readable; mayWrite: boolean } | null {
     const claim = this.#claim;
-    return claim?.attempt?.token === token ? { readable: claim.attempt.readable, mayWrite: claim.job !== null } : null;
+    return claim?.attempt?.token === token && claim.lane !== "transfer"
+      ? { readable: claim.attempt.readable, mayWrite: claim.job !== null }
+      : null;
   }
 
   async progress(token: string, progress: Progress): Promise<boolean> {
@@ -91,8 +88,8 @@ export class FileChain extends DurableObject<Env> {
     return true;
   }
 
-  /** Takes an encoder's result. False tells it that the attempt had been given up. */
-  async report(token: string, report: Report): Promise<boolean> {
+  /** Takes an attempt's result. False tells it that the attempt had been given up. */
+  async report(token: string, report: Report | TransferReport): Promise<boolean> {
     const wasCurrent = await this.#inTurn(async () => {
       const claim = this.#claim;
       if (claim?.attempt?.token !== token) return false;
@@ -160,26 +157,46 @@ export class FileChain extends DurableObject<Env> {
     if (this.#claim && this.#claim.key !== work?.key) await this.#drop(this.#claim);
     if (!work) return this.ctx.storage.deleteAlarm();
     const job = work.job && { id: work.job.id, position: work.job.position };
-    const claim = this.#claim ?? this.#save({ key: work.key, ticket: newId(), job, attempts: 0, attempt: null });
+    const lane = job ? "job" : work.source.version.origin ? "transfer" : "probe";
+    const claim = this.#claim ?? this.#save({ key: work.key, lane, ticket: newId(), job, attempts: 0, attempt: null });
     if (claim.attempt) return this.#alarmWithin(CHECK_MS);
 
-    const unreadable = work.source.version.error;
-    if (unreadable) {
-      await this.#fail(claim, work, unreadable);
+    const unusable = work.source.version.error;
+    if (unusable) {
+      await this.#fail(claim, work, unusable);
       return this.#advance();
     }
     const { id: fileId, accountId } = work.source.file;
-    const ticket = { id: claim.ticket, fileId, accountId, lane: job ? ("job" as const) : ("probe" as const) };
+    const limit = claim.lane === "probe" ? null : (await limitsOf(this.#services, accountId)).concurrent_jobs;
+    const ticket = { id: claim.ticket, lane: claim.lane, fileId, ownerId: ownerOf(accountId), limit };
     const encoder = await callPool(this.env, (pool) => pool.acquire(ticket));
     if (encoder === null) return this.ctx.storage.setAlarm(Date.now() + WAITING_CHECK_MS);
+    await this.#start(claim, work, encoder);
+  }
 
+  async #start(claim: Claim, work: Work, encoder: number): Promise<void> {
     const token = newId();
-    const { order, readable } = await prepareOrder(this.#services, work, token);
-    const attempt = { token, encoder, readable, startedAtMs: Date.now(), silences: 0 };
+    const prepared = claim.lane === "transfer" ? null : await prepareOrder(this.#services, work, token);
+    const attempt = { token, encoder, readable: prepared?.readable ?? {}, startedAtMs: Date.now(), silences: 0 };
     this.#save({ ...claim, attempts: claim.attempts + 1, attempt });
-    await this.#alarmWithin(Math.min(CHECK_MS, order.timeoutSeconds * 1000));
-    // Outside the turn, so that a cancellation need not wait for a container to start.
-    this.#submit(encoder, order).catch((error) => logError("chain_failed", error, { file_id: fileId }));
+    await this.#alarmWithin(Math.min(CHECK_MS, this.#timeoutSeconds(claim) * 1000));
+    // Outside the turn, so that a cancellation need not wait for a container to start or a transfer to end.
+    const started = prepared ? this.#submit(encoder, prepared.order) : this.#carry(token, work, claim.unsent);
+    started.catch((error) => logError("chain_failed", error, { file_id: work.source.file.id }));
+  }
+
+  #timeoutSeconds({ lane }: Claim): number {
+    return lane === "transfer" ? TRANSFER_SECONDS : this.#services.config.KERF_TIMEOUT_SECONDS;
+  }
+
+  async #carry(token: string, work: Work, unsent: Ending | undefined): Promise<void> {
+    const transfer = { token, stop: new AbortController() };
+    this.#transfer = transfer;
+    try {
+      await this.report(token, await runTransfer(this.#services, work, unsent, transfer.stop.signal));
+    } finally {
+      if (this.#transfer === transfer) this.#transfer = null;
+    }
   }
 
   async #submit(encoder: number, order: Order): Promise<void> {
@@ -211,36 +228,47 @@ export class FileChain extends DurableObject<Env> {
     await callPool(this.env, (pool) => pool.renew(claim.ticket));
     if (this.#submitting === attempt.token) return;
 
-    const timeoutSeconds = this.#services.config.KERF_TIMEOUT_SECONDS;
-    const state = await checkOrder(this.#services, attempt.encoder, attempt.token);
+    const isTransfer = claim.lane === "transfer";
+    const transferState = this.#transfer?.token === attempt.token ? "running" : "gone";
+    const state = isTransfer ? transferState : await checkOrder(this.#services, attempt.encoder, attempt.token);
     const silences = state === "silent" ? attempt.silences + 1 : 0;
     this.#save({ ...claim, attempt: { ...attempt, silences } });
     const isLost = state === "gone" || silences >= MAX_SILENCES;
-    const isLate = Date.now() - attempt.startedAtMs >= timeoutSeconds * 1000;
+    const isLate = Date.now() - attempt.startedAtMs >= this.#timeoutSeconds(claim) * 1000;
     const work = isLost || isLate ? await this.#nextWork() : null;
     if (work?.key !== claim.key) return;
-    if (isLost) return this.#lose(claim, work, "the encoder stopped or could not be reached");
-    const message = `The encoder did not finish within ${formatSeconds(timeoutSeconds)}. Use a faster speed or a shorter video, or raise KERF_TIMEOUT_SECONDS.`;
+    if (isLost)
+      return this.#lose(
+        claim,
+        work,
+        isTransfer ? "the service restarted" : "the encoder stopped or could not be reached",
+      );
+    const limit = formatSeconds(this.#timeoutSeconds(claim));
+    const message = isTransfer
+      ? `The transfer did not finish within ${limit}.`
+      : `The encoder did not finish within ${limit}. Use a faster speed or a shorter video, or raise KERF_TIMEOUT_SECONDS.`;
     await this.#fail(claim, work, { error_code: "PROC_003", message });
   }
 
-  async #conclude(claim: Claim, work: Work, report: Report): Promise<void> {
+  async #conclude(claim: Claim, work: Work, report: Report | TransferReport): Promise<void> {
+    const { job, source } = work;
     if (report.outcome === "interrupted") return this.#lose(claim, work, report.reason);
     if (report.outcome === "refused") return this.#fail(claim, work, report.error);
-    if (report.outcome === "probed" && !work.job) {
-      await recordProbe(this.#services, work.source.version, report.info);
-    } else if (report.outcome === "finished" && report.tasks.length === work.job?.tasks.length && claim.attempt) {
-      const ending = {
-        ...report,
-        token: claim.attempt.token,
-        attempts: claim.attempts,
-        startedAt: new Date(claim.attempt.startedAtMs),
-      };
-      const refusal = await finishJob(this.#services, work.job, work.source, ending).catch((error: unknown) => {
-        if (error instanceof KerfError) return error;
-        throw error;
-      });
-      if (refusal) return this.#lose(claim, work, "the encoder reported a result that it had not stored");
+    if (report.outcome === "fetched") {
+      await recordFetch(this.#services, source.version, report.received);
+    } else if (report.outcome === "probed" && !job) {
+      await recordProbe(this.#services, source.version, report.info);
+    } else if (report.outcome === "sent" && job && claim.unsent) {
+      await finishJob(this.#services, job, source, { ...claim.unsent, locations: report.locations });
+    } else if (report.outcome === "finished" && report.tasks.length === job?.tasks.length && claim.attempt) {
+      const ending = { ...report, ...timingOf(claim), token: claim.attempt.token };
+      const made = await versionsOf(this.#services, job, source, ending).catch(falseIfRefused);
+      if (!made) return this.#lose(claim, work, "the encoder reported a result that it had not stored");
+      if (job.destination && !report.error) {
+        this.#save({ ...claim, lane: "transfer", ticket: newId(), attempts: 0, attempt: null, unsent: ending });
+        return callPool(this.env, (pool) => pool.release(claim.ticket));
+      }
+      await finishJob(this.#services, job, source, ending, made);
     } else {
       return this.#lose(claim, work, "the encoder's report did not match its order");
     }
@@ -248,6 +276,7 @@ export class FileChain extends DurableObject<Env> {
     await callPool(this.env, (pool) => pool.release(claim.ticket));
   }
 
+  /** Gives up the attempt but not the claim, unless it was the last. */
   async #lose(claim: Claim, work: Work, reason: string): Promise<void> {
     log("attempt_lost", { file_id: work.source.file.id, job_id: work.job?.id, attempts: claim.attempts, reason });
     if (claim.attempts < MAX_ATTEMPTS) return this.#waitForAnother(claim);
@@ -256,27 +285,34 @@ export class FileChain extends DurableObject<Env> {
   }
 
   async #fail(claim: Claim, { job, source }: Work, error: Failure): Promise<void> {
-    if (job) {
-      const startedAt = new Date(claim.attempt?.startedAtMs ?? Date.now());
-      const ending = failedWith(error, job, this.#live.current().running?.tasks);
-      await finishJob(this.#services, job, source, { ...ending, attempts: claim.attempts, startedAt });
+    const plain = job && { ...failedWith(error, job, this.#live.current().running?.tasks), ...timingOf(claim) };
+    if (!job || !plain) {
+      await recordUnusable(this.#services, source.version, error);
+    } else if (claim.unsent) {
+      const message = `The result could not be sent, and is kept in outputs. ${error.message}`;
+      const kept = await finishJob(this.#services, job, source, {
+        ...claim.unsent,
+        error: { ...error, message },
+      }).catch(falseIfRefused);
+      if (kept === false) await finishJob(this.#services, job, source, plain);
     } else {
-      await recordProbe(this.#services, source.version, error);
+      await finishJob(this.#services, job, source, plain);
     }
     await this.#drop(claim);
   }
 
-  /** Gives up the attempt but not the claim. The pool rests the encoder and wakes this chain when there is one. */
+  /** The pool rests the encoder, and wakes this chain when there is one. */
   async #waitForAnother(claim: Claim): Promise<void> {
     this.#save({ ...claim, attempt: null });
-    this.#live.setRunning(null);
-    await this.#abandon(claim.attempt);
+    if (!claim.unsent) this.#live.setRunning(null);
+    await this.#abandon(claim);
     await callPool(this.env, (pool) => pool.decline(claim.ticket));
   }
 
   async #drop(claim: Claim): Promise<void> {
     this.#forget();
-    await this.#abandon(claim.attempt);
+    await this.#abandon(claim);
+    if (claim.unsent?.token) await this.#tidy(claim.unsent.token);
     await callPool(this.env, (pool) => pool.release(claim.ticket));
   }
 
@@ -287,11 +323,19 @@ export class FileChain extends DurableObject<Env> {
   }
 
   /** By now the token opens nothing. This only saves the encoder's time, and the sweep's. */
-  async #abandon(attempt: Attempt | null): Promise<void> {
+  async #abandon({ attempt, lane }: Claim): Promise<void> {
+    if (lane === "transfer") return this.#transfer?.stop.abort();
     if (!attempt) return;
     await stopOrder(this.#services, attempt.encoder, attempt.token);
-    await removeUnowned(this.#services, attemptPrefix(attempt.token)).catch((error) =>
-      logError("cleanup_failed", error),
-    );
+    await this.#tidy(attempt.token);
   }
+
+  #tidy(token: string): Promise<void> {
+    return removeUnowned(this.#services, attemptPrefix(token)).catch((error) => logError("cleanup_failed", error));
+  }
+}
+
+function falseIfRefused(error: unknown): false {
+  if (error instanceof KerfError) return false;
+  throw error;
 }

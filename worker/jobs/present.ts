@@ -29,6 +29,7 @@ const outputSchema = z
     mime_type: z.string(),
     file_size: z.int(),
     method: methodSchema.nullable().describe("How a transformed video's picture was made"),
+    location: z.string().nullable().describe("Where it was sent, for a job with output_url or storage"),
     download_url: z.string(),
     expires_at: timestamp,
   })
@@ -85,11 +86,15 @@ export async function presentOutput(config: Config, origin: string, output: JobO
     mime_type: output.mimeType,
     file_size: output.sizeBytes,
     method: output.method ?? null,
+    location: output.location ?? null,
     ...(await linkTo(config, origin, output, lifetimeSeconds)),
   };
 }
 
-export const compressionOf = (job: Job) =>
+export const ratioOf = (outputBytes: number | undefined, inputBytes: number | null) =>
+  outputBytes && inputBytes ? Number((outputBytes / inputBytes).toPrecision(4)) : null;
+
+const compressionOf = (job: Job) =>
   job.tasks.map((task) => task.operation).findLast((operation) => operation.type === "compress");
 
 export async function presentJob(config: Config, origin: string, job: Job): Promise<PresentedJob> {
@@ -110,7 +115,7 @@ export async function presentJob(config: Config, origin: string, job: Job): Prom
     preset: compression?.preset ?? null,
     input_size: job.inputBytes,
     output_size: main?.sizeBytes ?? null,
-    compression_ratio: main && job.inputBytes ? Number((main.sizeBytes / job.inputBytes).toPrecision(4)) : null,
+    compression_ratio: ratioOf(main?.sizeBytes, job.inputBytes),
     bytes_read: job.bytesRead,
     duration_seconds: job.durationSeconds,
     created_at: job.createdAt.toISOString(),

@@ -1,15 +1,17 @@
-import { and, eq, isNull } from "drizzle-orm";
+import { and, eq } from "drizzle-orm";
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
-import type { MediaInfo } from "../../container/contract/media.ts";
-import type { JobReport, ReportedOutput, TaskState } from "../../container/contract/protocol.ts";
+import type { JobReport, TaskState } from "../../container/contract/protocol.ts";
+import { spend } from "../accounts/quota.ts";
 import { commitIf, insertAll, newId, type Statement } from "../db/database.ts";
-import { files, type Job, type JobOutput, jobs, type Version, versions } from "../db/schema.ts";
+import { files, type Job, type JobOutput, jobs, versions } from "../db/schema.ts";
+import { expiryOf, firstRows, type NewVersion } from "../files/add.ts";
 import { pointAt, stillPointsAt } from "../files/manage.ts";
 import { withEnding } from "../files/names.ts";
-import { firstRows, type NewVersion, type StoredFile } from "../files/records.ts";
-import { log } from "../log.ts";
+import type { StoredFile } from "../files/records.ts";
+import { log, logError } from "../log.ts";
 import type { Services } from "../services.ts";
+import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
 import { isActive, isClaimed, jobExists } from "./queue.ts";
 
 /** Where an attempt's outputs are stored. No other attempt ever writes there. */
@@ -17,16 +19,14 @@ export const attemptPrefix = (token: string) => `${token}/`;
 export const outputPrefix = (token: string, folder: string) => `${attemptPrefix(token)}${folder}/`;
 
 /** How a job's last attempt went. `token` is null when no encoder's result is being taken. */
-export type Ending = Omit<JobReport, "outcome"> & { token: string | null; attempts: number; startedAt: Date };
-
-export async function recordProbe({ db }: Services, version: Version, result: MediaInfo | Failure): Promise<void> {
-  const found =
-    "error_code" in result ? { error: result } : { info: result, mimeType: mimeTypeOf(result.format, result.kind) };
-  await db
-    .update(versions)
-    .set(found)
-    .where(and(eq(versions.id, version.id), isNull(versions.info)));
-}
+export type Ending = Omit<JobReport, "outcome"> & {
+  token: string | null;
+  attempts: number;
+  startedAtMs: number;
+  encoderSeconds: number;
+  /** Where each output was sent. */
+  locations?: (string | null)[];
+};
 
 /** The ending of a job that got no report: the task that was in hand fails, and nothing is kept. */
 export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | undefined) {
@@ -38,50 +38,53 @@ export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | u
   return { error, tasks, outputs: [], warnings: [], bytesRead: 0, token: null };
 }
 
-async function versionOf(
-  { bucket }: Services,
-  job: Job,
-  source: StoredFile,
-  token: string,
-  output: ReportedOutput,
-  swaps: boolean,
-) {
-  const prefix = outputPrefix(token, output.folder);
-  // The encoder is not taken at its word for what is stored.
-  const object = await bucket.head(prefix + output.entry);
-  if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
-  const isCompressed = output.transformed && !swaps && job.tasks.some(({ operation }) => operation.type === "compress");
-  return {
-    id: newId(),
-    accountId: job.accountId,
-    fileId: swaps ? source.file.id : newId(),
-    filename: withEnding(source.file.filename, `${isCompressed ? "_compressed" : ""}${output.nameSuffix}`),
-    prefix,
-    entry: output.entry,
-    isFolder: output.type === "storyboard",
-    sizeBytes: object.size,
-    mimeType: mimeTypeOf(output.info.format, output.info.kind),
-    info: output.info,
-    jobId: job.id,
-    createdAt: new Date(),
-  } satisfies NewVersion;
-}
-
-async function outputStatements(services: Services, job: Job, source: StoredFile, { token, outputs, error }: Ending) {
-  const { db } = services;
+/** The versions that an ending's outputs become. Throws if one is not in storage: the encoder is not taken at its word. */
+export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, { token, outputs, error }: Ending) {
   // A job that failed part-way leaves its file as it was. What its earlier steps made is kept beside it.
   const swapped = job.mode === "replace" && !error ? outputs.find((output) => output.transformed) : undefined;
-  const made = await Promise.all(
-    outputs.map(async (output) => ({
-      output,
-      version: await versionOf(services, job, source, token ?? "", output, output === swapped),
-    })),
+  const isCompression = job.tasks.some(({ operation }) => operation.type === "compress");
+  return Promise.all(
+    outputs.map(async (output) => {
+      const { info, entry, transformed } = output;
+      const prefix = outputPrefix(token ?? "", output.folder);
+      const object = await bucket.head(prefix + entry);
+      if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
+      const swaps = output === swapped;
+      const version = {
+        ...{
+          id: newId(),
+          accountId: job.accountId,
+          jobId: job.id,
+          prefix,
+          entry,
+          info,
+          sha256: info.sha256,
+          sizeBytes: object.size,
+        },
+        fileId: swaps ? source.file.id : newId(),
+        filename: withEnding(
+          source.file.filename,
+          `${isCompression && transformed && !swaps ? "_compressed" : ""}${output.nameSuffix}`,
+        ),
+        isFolder: output.type === "storyboard",
+        mimeType: mimeTypeOf(info.format, info.kind),
+      } satisfies NewVersion;
+      return { output, version, swaps };
+    }),
   );
-  const added = made
-    .filter(({ output }) => output !== swapped)
-    .map(({ version }) => firstRows(version, source.file.id));
-  const replacement = made.find(({ output }) => output === swapped)?.version;
-  const next = replacement && { ...replacement, version: source.file.latestVersion + 1 };
+}
+
+type Made = Awaited<ReturnType<typeof versionsOf>>;
+
+function outputStatements(services: Services, job: Job, source: StoredFile, ending: Ending, made: Made) {
+  const { db } = services;
+  // What is made from a file that expires is given as long to live as that file was.
+  const { expiresAt, createdAt } = source.file;
+  const lifetimeSeconds = expiresAt ? (expiresAt.getTime() - createdAt.getTime()) / 1000 : undefined;
+  const expiry = expiryOf(services, { accountId: job.accountId, lifetimeSeconds });
+  const added = made.filter(({ swaps }) => !swaps).map(({ version }) => firstRows(version, expiry, source.file.id));
+  const replacement = made.find(({ swaps }) => swaps)?.version;
+  const next = replacement && { ...replacement, version: source.file.latestVersion + 1, createdAt: new Date() };
   const statements: Statement[] = [
     ...insertAll(
       db,
@@ -95,13 +98,13 @@ async function outputStatements(services: Services, job: Job, source: StoredFile
     ),
     ...(next ? [db.insert(versions).values(next), ...pointAt(db, source.file, next)] : []),
   ];
-  const listed = made.map(({ output, version }): JobOutput => {
-    const { fileId, filename, mimeType, sizeBytes, entry, isFolder } = version;
-    const codec = (output.info.video ?? output.info.audio)?.codec ?? null;
+  const listed = made.map(({ output: { type, method, info }, version }, index): JobOutput => {
+    const { id: versionId, fileId, filename, mimeType, sizeBytes, entry, isFolder } = version;
+    const codec = (info.video ?? info.audio)?.codec ?? null;
     return {
-      type: output.type,
-      method: output.method,
-      versionId: version.id,
+      type,
+      method,
+      versionId,
       fileId,
       filename,
       mimeType,
@@ -109,6 +112,7 @@ async function outputStatements(services: Services, job: Job, source: StoredFile
       entry,
       isFolder,
       codec,
+      location: ending.locations?.[index],
     };
   });
   return { statements, listed };
@@ -122,28 +126,7 @@ function unreachableStatement({ db }: Services, failed: Job, cause: Failure, now
     .where(and(eq(jobs.fileId, failed.fileId), isActive));
 }
 
-/**
- * Ends a job in one batch: its outputs, its swap, its status and what follows from a failure. Nothing is written if
- * the job was cancelled or ended meanwhile, which is what makes work that ran twice publish once.
- */
-export async function finishJob(services: Services, job: Job, source: StoredFile, ending: Ending): Promise<void> {
-  const { db } = services;
-  const { error, tasks, warnings, attempts, startedAt, bytesRead } = ending;
-  const { statements, listed } = await outputStatements(services, job, source, ending);
-  const now = new Date();
-  const result = {
-    ...{ error, warnings, attempts, startedAt, bytesRead, outputs: listed, taskStates: tasks, completedAt: now },
-    status: error ? ("failed" as const) : ("complete" as const),
-    progress: error ? job.progress : 100,
-    inputBytes: source.version.sizeBytes,
-    durationSeconds: (now.getTime() - startedAt.getTime()) / 1000,
-  };
-  const published = await commitIf(db, and(jobExists(db, isClaimed(job)), stillPointsAt(db, source.file)), [
-    ...statements,
-    db.update(jobs).set(result).where(eq(jobs.id, job.id)),
-    ...(error ? [unreachableStatement(services, job, error, now)] : []),
-  ]);
-  if (!published) return;
+function logTasks(job: Job, { tasks, attempts, error }: Ending): void {
   for (const [index, { id, operation }] of job.tasks.entries()) {
     log("task", {
       ...{
@@ -159,4 +142,46 @@ export async function finishJob(services: Services, job: Job, source: StoredFile
       error_code: tasks[index]?.status === "failed" ? error?.error_code : undefined,
     });
   }
+}
+
+/**
+ * Ends a job in one batch: its outputs, its swap, its status, what follows from a failure, and its events. Nothing is
+ * written if the job was cancelled or ended meanwhile, which is what makes work that ran twice publish once.
+ */
+export async function finishJob(
+  services: Services,
+  job: Job,
+  source: StoredFile,
+  ending: Ending,
+  made?: Made,
+): Promise<void> {
+  const { db, env } = services;
+  const { error, tasks, warnings, attempts, startedAtMs, bytesRead, encoderSeconds } = ending;
+  const { statements, listed } = outputStatements(
+    services,
+    job,
+    source,
+    ending,
+    made ?? (await versionsOf(services, job, source, ending)),
+  );
+  const now = new Date();
+  const result = {
+    ...{ error, warnings, attempts, bytesRead, outputs: listed, taskStates: tasks, completedAt: now },
+    ...(error ? { status: "failed" as const } : { status: "complete" as const, progress: 100, destination: null }),
+    inputBytes: source.version.sizeBytes,
+    startedAt: new Date(startedAtMs),
+    durationSeconds: (now.getTime() - startedAtMs) / 1000,
+  };
+  const published = await commitIf(db, and(jobExists(db, isClaimed(job)), stillPointsAt(db, source.file)), [
+    ...statements,
+    db.update(jobs).set(result).where(eq(jobs.id, job.id)),
+    ...(error ? [unreachableStatement(services, job, error, now)] : []),
+    ...eventStatements(db, job, source.file.filename, now),
+  ]);
+  if (!published) return;
+  logTasks(job, ending);
+  await Promise.all([
+    spend(env, job.accountId, { encoderSeconds }),
+    sendEventsOf(env, db, job).catch((thrown) => logError("wake_failed", thrown)),
+  ]);
 }

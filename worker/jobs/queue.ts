@@ -30,7 +30,7 @@ export function cancelStatement(db: Database, where: SQL | undefined) {
     .where(and(where, isActive));
 }
 
-/** What a file needs next: its probe when `job` is null. `key` changes whenever that does. */
+/** What a file needs next: its fetch and then its probe, when `job` is null. `key` changes whenever that does. */
 export type Work = { key: string; source: StoredFile; job: Job | null };
 
 export async function nextWork(db: Database, fileId: string): Promise<Work | null> {
@@ -44,16 +44,18 @@ export async function nextWork(db: Database, fileId: string): Promise<Work | nul
       .limit(1),
   ]);
   if (!source) return null;
-  if (!isProbed(source.version)) return { key: `probe:${source.version.id}`, source, job: null };
+  if (!isProbed(source.version))
+    return { key: `${source.version.origin ? "fetch" : "probe"}:${source.version.id}`, source, job: null };
   return job ? { key: `job:${job.id}:${job.position}`, source, job } : null;
 }
 
 /** Some of the files that have work to do, in a different choice each time when there are more than `limit`. */
-export async function filesWithWork(db: Database, limit: number): Promise<string[]> {
+export async function filesWithWork(db: Database, limit: number, accountIds?: string[]): Promise<string[]> {
+  const isTheirs = accountIds ? sql`account_id in ${accountIds}` : sql`true`;
   const rows = await db.all<{ file_id: string }>(sql`
     select file_id from (
-      select file_id from ${jobs} where ${isActive}
-      union select file_id from ${versions} where info is null and error is null
+      select file_id from ${jobs} where ${isActive} and ${isTheirs}
+      union select file_id from ${versions} where info is null and error is null and ${isTheirs}
     ) order by random() limit ${limit}`);
   return rows.map((row) => row.file_id);
 }
@@ -72,9 +74,14 @@ export function settleChain(env: Env, fileId: string): Promise<void> {
   );
 }
 
-export async function getJob(db: Database, accountId: string, id: string): Promise<Job> {
+export async function findJob(db: Database, accountId: string, id: string): Promise<Job | null> {
   const [job] = await db.select().from(jobs).where(eq(jobs.id, id));
-  if (job?.accountId !== accountId) throw new KerfError("VIDEO_002", `There is no job with the id ${id}.`);
+  return job?.accountId === accountId ? job : null;
+}
+
+export async function getJob(db: Database, accountId: string, id: string): Promise<Job> {
+  const job = await findJob(db, accountId, id);
+  if (!job) throw new KerfError("VIDEO_002", `There is no job with the id ${id}.`);
   return job;
 }
 

@@ -1,14 +1,27 @@
-import { and, eq, exists, inArray, sql } from "drizzle-orm";
+import { and, eq, inArray, not, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { shapeOf } from "../../container/contract/media.ts";
 import { checkChain, inputsOf, type Operation } from "../../container/contract/operations/index.ts";
+import type { Caller } from "../accounts/authenticate.ts";
+import { checkBandwidth } from "../accounts/quota.ts";
+import { accountExists } from "../accounts/scope.ts";
+import { seal } from "../accounts/sealing.ts";
 import { commitIf, type Database, isOneOf, newId, type Statement } from "../db/database.ts";
 import { files, type Job, jobs, versions } from "../db/schema.ts";
-import { fileNotFound, findFiles, type StoredFile } from "../files/records.ts";
+import { importStatements } from "../files/add.ts";
+import { fileExists, fileNotFound, findFiles, type StoredFile } from "../files/records.ts";
 import type { Services } from "../services.ts";
-import { backOfQueue, cancelStatement, getJob, isActive, jobExists, settleChain, wakeChain } from "./queue.ts";
+import { checkDestination, type Destination } from "../transfers/export.ts";
+import { checkOrigin, type Origin } from "../transfers/import.ts";
+import { checkReceiver } from "../webhooks/registry.ts";
+import { backOfQueue, cancelStatement, findJob, getJob, isActive, jobExists, settleChain, wakeChain } from "./queue.ts";
+import { fetchUrlInputs } from "./url-inputs.ts";
 
-export type JobRequest = Pick<Job, "fileId" | "mode" | "metadata"> & { operations: Operation[] };
+export type JobRequest = Pick<Job, "id" | "mode" | "metadata" | "origin" | "webhookUrl"> & {
+  input: { fileId: string } | Origin;
+  operations: Operation[];
+  destination: Destination | null;
+};
 
 const FRESH = {
   status: "queued",
@@ -26,12 +39,18 @@ const FRESH = {
 /** D1's clock, read as the row is written, so that the times of a file's jobs are in the order of its queue. */
 const DATABASE_NOW = sql`cast(unixepoch('subsec') * 1000 as integer)`;
 
-/** A probe that failed through no fault of the file is tried again when the file is next wanted. */
-const isPassingFault = ({ version }: StoredFile) => version.error?.error_code.startsWith("PROC") ?? false;
+/** A fetch that failed, or a probe that did through no fault of the file, is tried again when the file is next wanted. */
+const isPassingFault = ({ version: { error, origin } }: StoredFile) =>
+  error !== null && (origin !== null || error.error_code.startsWith("PROC"));
 
-/** Refuses what is sure to fail. Gives the statements that must go with queueing the job. */
-async function admit(db: Database, accountId: string, fileId: string, operations: Operation[]): Promise<Statement[]> {
-  const ids = [fileId, ...inputsOf(operations)];
+/** Refuses what is sure to fail, and gives the statements that must go with queueing. `fileId` is null for a new file. */
+async function admit(
+  db: Database,
+  accountId: string,
+  fileId: string | null,
+  operations: Operation[],
+): Promise<Statement[]> {
+  const ids = [...(fileId ? [fileId] : []), ...inputsOf(operations)];
   const [found, [ahead]] = await Promise.all([
     findFiles(db, accountId, ids),
     db
@@ -40,15 +59,12 @@ async function admit(db: Database, accountId: string, fileId: string, operations
       .where(and(isOneOf(jobs.fileId, ids), isActive))
       .limit(1),
   ]);
-  const storedFile = (id: string) => {
+  for (const id of ids) {
     const stored = found.find(({ file }) => file.id === id);
     if (!stored) throw fileNotFound(id);
-    return stored;
-  };
-  const source = storedFile(fileId);
-  for (const id of ids) {
-    const { error } = storedFile(id).version;
-    if (!error || isPassingFault(storedFile(id))) continue;
+    const { error, origin } = stored.version;
+    if (origin && id !== fileId) throw new KerfError("PROC_002", `File ${id} has not been fetched yet.`);
+    if (!error || isPassingFault(stored)) continue;
     throw new KerfError(error.error_code, id === fileId ? error.message : `File ${id}: ${error.message}`);
   }
 
@@ -56,30 +72,52 @@ async function admit(db: Database, accountId: string, fileId: string, operations
   const shapes = new Map(
     found.flatMap(({ file, version }) => (version.info ? [[file.id, shapeOf(version.info)] as const] : [])),
   );
-  const shape = shapes.get(fileId);
+  const shape = shapes.get(fileId ?? "");
   if (shape && shapes.size === found.length && !ahead) checkChain(operations, shape, (id) => shapes.get(id) ?? shape);
-  return isPassingFault(source)
-    ? [db.update(versions).set({ error: null }).where(eq(versions.id, source.version.id))]
-    : [];
+  const again = found.find((stored) => stored.file.id === fileId && isPassingFault(stored));
+  return again ? [db.update(versions).set({ error: null }).where(eq(versions.id, again.version.id))] : [];
 }
 
-const fileExists = (db: Database, id: string) =>
-  exists(db.select({ id: files.id }).from(files).where(eq(files.id, id)));
+async function checkAddresses(
+  { config, env }: Services,
+  caller: Caller,
+  { input, destination, webhookUrl }: JobRequest,
+): Promise<void> {
+  if (!("fileId" in input)) checkOrigin(config, "url" in input ? "input_url" : "input_storage", input);
+  if (destination) checkDestination(config, destination);
+  if (webhookUrl !== null) checkReceiver(config, "webhook_url", webhookUrl);
+  if (destination || !("fileId" in input)) await checkBandwidth(env, caller.accountId, caller.limits);
+}
 
-export async function submitJob({ db, env }: Services, accountId: string, request: JobRequest): Promise<Job> {
-  const { operations, ...settings } = request;
-  const { fileId } = request;
-  const id = newId();
-  const statements = await admit(db, accountId, fileId, operations);
+/** Queues a job. If one with the request's id exists, because the request is a repeat, gives that one. */
+export async function submitJob(services: Services, caller: Caller, request: JobRequest): Promise<Job> {
+  const { db, env, config } = services;
+  const { accountId } = caller;
+  const { input, operations: asked, destination, ...settings } = request;
+  const earlier = await findJob(db, accountId, request.id);
+  if (earlier) return earlier;
+
+  await checkAddresses(services, caller, request);
+  const isStored = "fileId" in input;
+  const fileId = isStored ? input.fileId : newId();
+  const statements = await admit(db, accountId, isStored ? fileId : null, asked);
+  const operations = await fetchUrlInputs(services, accountId, asked);
   const insert = db.insert(jobs).values({
-    ...{ ...FRESH, ...settings, id, accountId, outputs: [], warnings: [] },
+    ...{ ...FRESH, ...settings, accountId, fileId, outputs: [], warnings: [] },
     tasks: operations.map((operation) => ({ id: newId(), operation })),
+    destination: destination && (await seal(config, accountId, destination)),
     position: backOfQueue(fileId),
     createdAt: DATABASE_NOW,
   });
-  if (!(await commitIf(db, fileExists(db, fileId), [...statements, insert]))) throw fileNotFound(fileId);
-  const job = await getJob(db, accountId, id);
-  await wakeChain(env, fileId);
+  const condition = and(
+    not(jobExists(db, eq(jobs.id, request.id))),
+    isStored ? fileExists(db, eq(files.id, fileId)) : accountExists(db, accountId),
+  );
+  const newFile = isStored ? [] : await importStatements(services, { id: fileId, accountId }, input);
+  await commitIf(db, condition, [...newFile, ...statements, insert]);
+  const job = await findJob(db, accountId, request.id);
+  if (!job) throw fileNotFound(fileId);
+  await wakeChain(env, job.fileId);
   return job;
 }
 
@@ -111,7 +149,7 @@ export async function retryJob({ db, env }: Services, job: Job): Promise<Job> {
     .update(jobs)
     .set({ ...FRESH, outputs: [], warnings: [], position: backOfQueue(job.fileId) })
     .where(isRetryable);
-  const condition = and(jobExists(db, isRetryable), fileExists(db, job.fileId));
+  const condition = and(jobExists(db, isRetryable), fileExists(db, eq(files.id, job.fileId)));
   if (!(await commitIf(db, condition, [...statements, requeue]))) throw notRetryable;
   const after = await getJob(db, job.accountId, job.id);
   await wakeChain(env, job.fileId);

@@ -1,4 +1,4 @@
-import type { Job } from "../db/schema.ts";
+import type { Job, Version } from "../db/schema.ts";
 import { getFile, isProbed, type StoredFile } from "../files/records.ts";
 import { callChain, type Services } from "../services.ts";
 import type { Live } from "./live.ts";
@@ -59,13 +59,24 @@ export async function waitForJob(services: Services, job: Job, seconds: number):
   return latest;
 }
 
-export async function waitForProbe(services: Services, stored: StoredFile, seconds: number): Promise<StoredFile> {
-  if (seconds === 0 || isProbed(stored.version)) return stored;
+async function waitForFile(
+  services: Services,
+  stored: StoredFile,
+  seconds: number,
+  isReady: (version: Version) => boolean,
+): Promise<StoredFile> {
+  if (seconds === 0 || isReady(stored.version)) return stored;
   let latest = stored;
   const read = () => getFile(services.db, stored.file.accountId, stored.file.id);
   for await (const { record } of watchFile(services, stored.file.id, read, seconds, null)) {
     latest = record;
-    if (isProbed(record.version)) break;
+    if (isReady(record.version)) break;
   }
   return latest;
 }
+
+export const waitForProbe = (services: Services, stored: StoredFile, seconds: number) =>
+  waitForFile(services, stored, seconds, isProbed);
+
+export const waitForFetch = (services: Services, stored: StoredFile, seconds: number) =>
+  waitForFile(services, stored, seconds, ({ origin, error }) => origin === null || error !== null);

@@ -1,7 +1,7 @@
-import type { z } from "zod";
+import { z } from "zod";
 import { CONTAINERS, container, type Speed, VIDEO_CODEC_ALIASES, type VideoCodec } from "../formats.ts";
 import { atResolution, type Size } from "../geometry.ts";
-import { defineOperation, needVideo, operationSchema, refuse } from "../operation.ts";
+import { atMostOne, defineOperation, needVideo, operationSchema, refuse } from "../operation.ts";
 import { choice, resolution } from "../values.ts";
 import { crf } from "./transcode.ts";
 
@@ -18,6 +18,13 @@ export const compressionFields = {
   codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES).optional().describe("Default h265"),
   preset: choice(["fast", "balanced", "quality"]).optional().describe("Overrides codec and crf"),
   crf: crf.optional(),
+  target_ratio: z
+    .number()
+    .min(0.1)
+    .max(0.9)
+    .optional()
+    .describe("A ceiling on the result's size, as a share of the source's"),
+  target_size_mb: z.number().positive().optional().describe("A ceiling on the result's size, in millions of bytes"),
   resolution: resolution.optional(),
   format: container.optional(),
 };
@@ -39,6 +46,9 @@ export function compressedSize(picture: Size, wanted: string | undefined): Size 
 
 export const compress = defineOperation({
   schema: fields.superRefine((operation, context) => {
+    atMostOne(operation, ["target_ratio", "target_size_mb"], context);
+    if (!operation.preset)
+      for (const target of ["target_ratio", "target_size_mb"] as const) atMostOne(operation, [target, "crf"], context);
     const { codec } = compressionSettings(operation);
     if (operation.format && !CONTAINERS[operation.format].video.includes(codec)) {
       refuse(context, "format", `${operation.format} cannot hold ${codec}; use mkv or mp4`);

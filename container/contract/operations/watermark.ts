@@ -26,6 +26,7 @@ const POSITION_ALIASES = {
 export const watermark = defineOperation({
   schema: operationSchema("watermark", "Draw an image or text over the picture", {
     image_file_id: fileId.optional(),
+    image_url: z.string().max(8192).optional(),
     text: z.string().max(500).regex(/\S/, "must not be blank").optional(),
     position: choice(POSITIONS, POSITION_ALIASES).default("bottom-right"),
     opacity: z.number().min(0).max(1).default(1),
@@ -38,10 +39,11 @@ export const watermark = defineOperation({
       .describe("An image's width as a share of the picture's, or the text's size as a share of the short side"),
     format: container.optional(),
   }).superRefine((operation, context) => {
-    atLeastOne(operation, ["image_file_id", "text"], context);
-    atMostOne(operation, ["image_file_id", "text"], context);
+    atLeastOne(operation, ["image_file_id", "image_url", "text"], context);
+    atMostOne(operation, ["image_file_id", "image_url", "text"], context);
   }),
   role: "transform",
+  urlFields: { image_url: "image_file_id" },
   inputs: ({ image_file_id }) => (image_file_id ? [image_file_id] : []),
   yields({ image_file_id }, media, input) {
     needVideo(media);

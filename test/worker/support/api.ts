@@ -82,3 +82,9 @@ export async function probedFile(content = "source", client = api, info = HD_VID
 export const RESIZE = [{ type: "resize", width: 640 }];
 export const submit = (fileId, extra = {}, client = api) =>
   client.post("/jobs", { file_id: fileId, operations: RESIZE, ...extra });
+
+/** A client for a new account. "roomy" is a tier of the tests' own, with no limit on requests or jobs. */
+export async function newAccount(tier = "roomy") {
+  const { id, api_key } = await api.post("/accounts", { name: "Acme", tier });
+  return { ...clientWith(api_key), id };
+}

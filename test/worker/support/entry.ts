@@ -1,7 +1,7 @@
 import { Encoder as DeployedEncoder } from "../../../worker/index.ts";
 import { containerFor } from "./stand-in.ts";
 
-export { ContainerProxy, default, EncoderPool, FileChain } from "../../../worker/index.ts";
+export { ContainerProxy, Courier, default, EncoderPool, FileChain, Meter } from "../../../worker/index.ts";
 
 /** The deployed class on a stand-in container, with its clocks run fast. The package finds handlers by class name. */
 export class Encoder extends DeployedEncoder {

@@ -8,6 +8,7 @@ beforeEach(async () => {
   await Promise.all([
     env.DB.prepare("select 1").run(),
     env.BUCKET.head("x"),
+    env.METER.getByName(":login").erase(),
     env.ENCODER_POOL.getByName("pool").renew("x"),
   ]);
   await reset();

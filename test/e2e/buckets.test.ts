@@ -1,0 +1,168 @@
+import { createHash } from "node:crypto";
+import { readFile } from "node:fs/promises";
+import S3rver from "@20minutes/s3rver";
+import { AwsClient } from "aws4fetch";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { testClip } from "../support/clips.ts";
+import { scratch } from "../support/ffmpeg.ts";
+import { inspect, streamHash } from "../support/inspect.ts";
+import { serve } from "../support/loopback.ts";
+import { launch } from "../support/service.ts";
+import { storedRecords } from "../support/state.ts";
+
+const credentials = { access_key_id: "S3RVER", secret_access_key: "a-secret-that-must-not-leak" };
+const s3 = new AwsClient({
+  accessKeyId: "S3RVER",
+  secretAccessKey: credentials.secret_access_key,
+  service: "s3",
+  region: "us-east-1",
+  retries: 0,
+});
+const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
+
+let kerf;
+let server;
+let bucket;
+let clip;
+const requests = [];
+const objectAt = (key) => `${bucket.endpoint}/media/${key.split("/").map(encodeURIComponent).join("/")}`;
+const keysUnder = async (prefix) =>
+  [...(await (await s3.fetch(`${bucket.endpoint}/media?prefix=${prefix}`)).text()).matchAll(/<Key>(.*?)<\/Key>/g)].map(
+    ([, key]) => key,
+  );
+
+beforeAll(async () => {
+  server = new S3rver({
+    address: "127.0.0.1",
+    port: 0,
+    silent: true,
+    directory: scratch(),
+    configureBuckets: [{ name: "media" }],
+  });
+  const { port } = await server.run();
+  server.httpServer.prependListener("request", ({ method, url, headers }) =>
+    requests.push({ method, url, headers: { ...headers } }),
+  );
+  bucket = { bucket: "media", endpoint: `http://127.0.0.1:${port}`, credentials };
+  [kerf, clip] = await Promise.all([launch({ env: { KERF_STALL_SECONDS: "600" } }), testClip()]);
+});
+afterAll(async () => {
+  await kerf.stop();
+  server.httpServer.closeAllConnections();
+  await server.close();
+});
+
+test("a job reads from a bucket and writes all its outputs to one, and the credentials show nowhere", async () => {
+  const key = "in/my clip (1)+é.mp4";
+  await s3.fetch(objectAt(key), { method: "PUT", body: await readFile(clip) });
+  const submitted = await kerf.post("/jobs", {
+    input_storage: { ...bucket, key },
+    operations: [
+      { type: "resize", width: 160 },
+      { type: "thumbnail" },
+      { type: "thumbnail", timestamp: 1 },
+      { type: "storyboard" },
+    ],
+    storage: { ...bucket, path: "/out", cache_control: "public, max-age=60" },
+  });
+  const job = await kerf.finished(submitted);
+  const stem = "out/my clip (1)+é";
+  const expected = [
+    `${stem}.mp4`,
+    `${stem}_thumbnail.jpg`,
+    `${stem}_thumbnail_2.jpg`,
+    `${stem}_storyboard/storyboard.vtt`,
+  ];
+  expect(
+    job.outputs.map((output) => output.location),
+    job.error?.message,
+  ).toEqual(expected.map((name) => `s3://media/${name}`));
+  expect((await keysUnder("out/")).sort()).toEqual([...expected, `${stem}_storyboard/sheet0.jpg`].sort());
+  const response = await s3.fetch(objectAt(expected[0]));
+  expect([response.headers.get("content-type"), response.headers.get("cache-control")]).toEqual([
+    "video/mp4",
+    "public, max-age=60",
+  ]);
+  expect(sha256(Buffer.from(await response.arrayBuffer()))).toBe(
+    (await kerf.get(`/files/${job.outputs[0].file_id}`)).metadata.sha256,
+  );
+
+  const everything = [
+    JSON.stringify([submitted, job, await kerf.get("/files")]),
+    kerf.log(),
+    storedRecords(kerf.state),
+  ].join();
+  expect(everything).toContain(job.id);
+  for (const secret of [credentials.secret_access_key, "S3RVER", kerf.key])
+    expect(everything.replace(/Kerf is running[\s\S]*?wait=300/, "")).not.toContain(secret);
+});
+
+test("a large result goes to the bucket in parts", async () => {
+  const source = await testClip({
+    extension: "mkv",
+    size: "1280x720",
+    seconds: 1.5,
+    options: "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t",
+  });
+  const { job } = await kerf.run(
+    await kerf.upload(source, "large.mkv"),
+    { type: "transcode", format: "mov" },
+    { storage: bucket },
+  );
+  const parts = requests.filter(({ method, url }) => method === "PUT" && url.includes("partNumber="));
+  expect([job.outputs[0].location, parts.length]).toEqual([
+    "s3://media/large.mov",
+    Math.ceil(job.output_size / 16 / 1024 ** 2),
+  ]);
+  expect(parts.length).toBeGreaterThan(2);
+  const copy = await kerf.post("/files?wait=60", { storage: { ...bucket, key: "large.mov" } });
+  expect(
+    await streamHash(await kerf.download((await kerf.get(`/files/${copy.id}/download`)).download_url, "a.mov"), "v"),
+  ).toBe(await streamHash(source, "v"));
+});
+
+test("a presigned PUT takes the main output", async () => {
+  const { url } = await s3.sign(`${objectAt("signed/result.mp4")}?X-Amz-Expires=600`, {
+    method: "PUT",
+    aws: { signQuery: true },
+  });
+  const { job } = await kerf.run(clip, [{ type: "resize", width: 64 }, { type: "thumbnail" }], { output_url: url });
+  expect(job.outputs.map((output) => output.location)).toEqual([objectAt("signed/result.mp4"), null]);
+  expect(
+    (
+      await inspect(
+        await kerf.download((await s3.sign(objectAt("signed/result.mp4"), { aws: { signQuery: true } })).url, "a.mp4"),
+      )
+    ).size,
+  ).toBe("64x36");
+});
+
+test("a bucket's refusal is named; the result is kept, and the file is not swapped", async () => {
+  expect((await kerf.refusal("POST", "/files", { storage: { ...bucket, key: "absent.mp4" } })).message).toContain(
+    "404 (NoSuchKey)",
+  );
+  const file = await kerf.upload(clip);
+  const storage = { ...bucket, credentials: { ...credentials, access_key_id: "WRONG" } };
+  const job = await kerf.finished(await kerf.submit(file, { type: "resize", width: 64 }, { mode: "replace", storage }));
+  expect(job).toMatchObject({
+    status: "failed",
+    error: { error_code: "VIDEO_010", message: expect.stringContaining("403 (InvalidAccessKeyId)") },
+  });
+  expect((await inspect(await kerf.download(job.outputs[0].download_url, "a.mp4"))).size).toBe("64x36");
+  expect((await kerf.get(`/files/${file.id}`)).version).toBe(1);
+});
+
+test("a destination that fails is tried again; one that hangs holds no encoder, and can be cancelled", async () => {
+  const flaky = await serve((_request, response, count) => response.writeHead(count === 1 ? 500 : 200).end());
+  const { job } = await kerf.run(clip, { type: "thumbnail" }, { output_url: flaky.url });
+  expect(flaky.requests.map(({ body, headers }) => [body.length, headers["content-length"]])).toEqual(
+    Array(2).fill([job.output_size, `${job.output_size}`]),
+  );
+
+  const silent = await serve(() => {});
+  const stuck = await kerf.submit(clip, { type: "thumbnail" }, { output_url: silent.url });
+  await vi.waitFor(() => expect(silent.requests).toHaveLength(1), { timeout: 30_000 });
+  await kerf.run(clip, { type: "thumbnail" });
+  expect(await kerf.get(`/jobs/${stuck.id}`)).toMatchObject({ status: "processing", outputs: [] });
+  expect((await kerf.post(`/jobs/${stuck.id}/cancel`)).status).toBe("cancelled");
+});

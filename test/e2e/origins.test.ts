@@ -1,0 +1,197 @@
+import { createHash, randomBytes } from "node:crypto";
+import { readFile } from "node:fs/promises";
+import { gzipSync } from "node:zlib";
+import { beforeAll, describe, expect, test, vi } from "vitest";
+import { testClip } from "../support/clips.ts";
+import { generate } from "../support/ffmpeg.ts";
+import { inspect, picture } from "../support/inspect.ts";
+import { kerf, launched, newAccount } from "../support/kerf.ts";
+import { serve } from "../support/loopback.ts";
+import { bytesInBucket } from "../support/state.ts";
+
+const LARGE = randomBytes(12 * 1024 * 1024);
+const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
+const contentOf = async (client, { id }) =>
+  Buffer.from(await (await fetch((await client.get(`/files/${id}/download`)).download_url)).arrayBuffer());
+const cutOff = (response, bytes) => response.write(bytes, () => setTimeout(() => response.destroy(), 50));
+
+/** Answers as a file server does, sending what `send` allows of each answer. */
+function ranged(bytes, { headers }, response, send, etag = '"v1"') {
+  const start = headers["if-range"] === etag ? Number(/(\d+)-/.exec(headers.range)[1]) : 0;
+  const range = start > 0 ? { "content-range": `bytes ${start}-${bytes.length - 1}/${bytes.length}` } : {};
+  send(
+    response.writeHead(start > 0 ? 206 : 200, { etag, "content-length": bytes.length - start, ...range }),
+    bytes.subarray(start),
+  );
+}
+
+let clip;
+beforeAll(async () => {
+  clip = await readFile(await testClip({ seconds: 0.5 }));
+});
+
+describe("a file from a URL arrives whole", () => {
+  const end = (response, bytes) => response.end(bytes);
+  const OTHER = Buffer.from(LARGE).reverse();
+  test.each([
+    ["with a length", (request, response) => ranged(LARGE, request, response, end), [0]],
+    ["without one", (_request, response) => response.write(LARGE, () => response.end()), [0]],
+    [
+      "compressed on the way",
+      (_request, response) => response.writeHead(200, { "content-encoding": "gzip" }).end(gzipSync(LARGE)),
+      [0],
+    ],
+    [
+      "after a redirect",
+      (request, response, count) =>
+        count === 1 ? response.writeHead(302, { location: "/moved" }).end() : ranged(LARGE, request, response, end),
+      [0, 0],
+    ],
+    [
+      "after a 503",
+      (request, response, count) =>
+        count === 1 ? response.writeHead(503).end() : ranged(LARGE, request, response, end),
+      [0, 0],
+    ],
+    [
+      "resumed, from an origin that drops every 5 MB",
+      (request, response) =>
+        ranged(LARGE, request, response, (to, rest) =>
+          rest.length > 5e6 ? cutOff(to, rest.subarray(0, 5e6)) : to.end(rest),
+        ),
+      [0, 5, 10],
+    ],
+    [
+      "resumed, from one that stalls",
+      (request, response, count) =>
+        ranged(LARGE, request, response, (to, rest) => (count === 1 ? to.write(rest.subarray(0, 7e6)) : to.end(rest))),
+      [0, 7],
+    ],
+    [
+      "started again, from one that ignores ranges",
+      (_request, response, count) =>
+        count === 1
+          ? cutOff(response.writeHead(200, { "content-length": LARGE.length }), LARGE.subarray(0, 7e6))
+          : response.end(LARGE),
+      [0, 7],
+    ],
+    [
+      "started again, from one whose file changed",
+      (request, response, count) =>
+        count === 1
+          ? ranged(OTHER, request, response, (to, rest) => cutOff(to, rest.subarray(0, 7e6)), '"v0"')
+          : ranged(LARGE, request, response, end),
+      [0, 7],
+    ],
+  ])("%s", async (_name, handle, startsInMegabytes) => {
+    const origin = await serve(handle);
+    const file = await kerf.post("/files", { url: `${origin.url}/my%20clip%C3%A9.mp4?token=1` });
+    expect(file).toMatchObject({ filename: "my clipé.mp4", file_size: LARGE.length });
+    expect(sha256(await contentOf(kerf, file))).toBe(sha256(LARGE));
+    expect(origin.requests.map(({ headers }) => Math.round((/(\d+)-/.exec(headers.range)?.[1] ?? 0) / 1e6))).toEqual(
+      startsInMegabytes,
+    );
+  });
+});
+
+test("an origin that fails gets a clear error, by a file or by a job, and leaves nothing behind", async () => {
+  const service = await launched({
+    env: {
+      KERF_STALL_SECONDS: "1",
+      KERF_TIERS: '{"small": {"requests_per_minute": null, "concurrent_jobs": null, "max_upload_bytes": 8000000}}',
+    },
+  });
+  const account = await newAccount("small", service);
+  const cases = [
+    [(_request, response) => response.writeHead(404).end("<html>"), "VIDEO_010", /answered 404/],
+    [() => {}, "VIDEO_010", /stalled/],
+    [(_request, response) => response.write("a little"), "VIDEO_010", /stalled/],
+    [({ url }, response) => response.writeHead(302, { location: url }).end(), "VIDEO_010", /redirects in a loop/],
+    [
+      (_request, response) => response.writeHead(302, { location: "file:///etc/passwd" }).end(),
+      "VIDEO_010",
+      /redirect .* refused: only http/,
+    ],
+    [(_request, response) => cutOff(response, LARGE.subarray(0, 6e6)), "VIDEO_010", /dropped the connection/],
+    [(_request, response) => response.destroy(), "VIDEO_010", /could not be reached/],
+    [(_request, response) => response.end(LARGE), "VIDEO_007", /too large/],
+    [(_request, response) => response.write(LARGE), "VIDEO_007", /too large/],
+    [(_request, response) => response.end(), "VIDEO_004", /empty/],
+  ];
+  await Promise.all(
+    cases.map(async ([handle, code, message]) => {
+      const url = `${(await serve(handle)).url}/a.mp4?signature=hush`;
+      const expected = { error_code: code, message: expect.stringMatching(message) };
+      expect(await account.refusal("POST", "/files", { url })).toMatchObject(expected);
+      expect((await account.finished(await account.post("/jobs", { input_url: url }))).error).toEqual(expected);
+    }),
+  );
+  expect([(await account.get("/files")).data, (await account.get("/usage")).storage_bytes]).toEqual([[], 0]);
+  await vi.waitFor(() => expect(bytesInBucket(service.state)).toBe(0), { timeout: 10_000 });
+  expect(service.log()).not.toContain("hush");
+});
+
+test("a job takes its input from a URL, named by its Content-Disposition, and a retry fetches again", async () => {
+  const headers = { "content-disposition": "attachment; filename*=UTF-8''f%C3%AAte.mp4" };
+  const origin = await serve((_request, response, count) =>
+    count === 1 ? response.writeHead(403).end() : response.writeHead(200, headers).end(clip),
+  );
+  const job = await kerf.finished(
+    await kerf.post("/jobs", { input_url: `${origin.url}/download?id=1`, operations: [{ type: "resize", width: 64 }] }),
+  );
+  expect(job).toMatchObject({ status: "failed", error: { error_code: "VIDEO_010" } });
+  const [output] = (await kerf.finished(await kerf.post(`/jobs/${job.id}/retry`))).outputs;
+  expect([output.filename, (await inspect(await kerf.download(output.download_url, "a.mp4"))).size]).toEqual([
+    "fête.mp4",
+    "64x36",
+  ]);
+});
+
+test("a fetch outlives a restart, and deleting its file stops it", async () => {
+  let closed = 0;
+  const origin = await serve((request, response, count) =>
+    count === 2 ? response.end(clip) : response.on("close", () => closed++).write(request.url),
+  );
+  const first = await launched({ env: { KERF_STALL_SECONDS: "600" } });
+  const job = await first.post("/jobs", { input_url: `${origin.url}/a.mp4`, operations: [{ type: "thumbnail" }] });
+  await vi.waitFor(() => expect(origin.requests).toHaveLength(1), { timeout: 10_000 });
+  expect((await first.get(`/files/${job.file_id}`)).status).toBe("fetching");
+  await first.crash();
+  const second = await launched({ state: first.state, env: { KERF_STALL_SECONDS: "600" } });
+  expect((await second.finished(job)).status).toBe("complete");
+
+  const doomed = await second.post("/jobs", { input_url: `${origin.url}/b.mp4` });
+  await vi.waitFor(() => expect(origin.requests).toHaveLength(3), { timeout: 10_000 });
+  await second.delete(`/files/${doomed.file_id}`);
+  await vi.waitFor(() => expect(closed).toBe(2), { timeout: 10_000 });
+  expect((await second.finished(doomed)).status).toBe("cancelled");
+});
+
+test("a watermark's image can come from a URL", async () => {
+  const logo = await readFile(await generate("png", "-f lavfi -i color=white:40x40 -frames:v 1"));
+  const origin = await serve(({ url }, response) =>
+    url === "/logo.png" ? response.end(logo) : response.writeHead(404).end(),
+  );
+  const file = await kerf.upload(await generate("mp4", "-f lavfi -i color=black:160x120:duration=0.2"));
+  const { path } = await kerf.run(file, {
+    type: "watermark",
+    image_url: `${origin.url}/logo.png`,
+    position: "top-left",
+    padding: 0,
+  });
+  expect((await picture(path)).boxOf(([level]) => level > 128)).toEqual({ left: 0, top: 0, right: 40, bottom: 40 });
+  const missing = { file_id: file.id, operations: [{ type: "watermark", image_url: `${origin.url}/none.png` }] };
+  expect((await kerf.refusal("POST", "/jobs", missing)).message).toMatch(
+    /^operations\[0\]\.image_url: .* answered 404/,
+  );
+});
+
+test("--no-private-urls keeps the service off this machine's own servers", async () => {
+  const origin = await serve((_request, response) => response.end(clip));
+  const service = await launched({ flags: ["--no-private-urls"] });
+  for (const url of [origin.url, origin.url.replace("127.0.0.1", "localhost")]) {
+    expect((await service.refusal("POST", "/files", { url })).message).toContain("private or loopback");
+  }
+  await service.run(await testClip({ seconds: 0.2 }), { type: "thumbnail" });
+  expect(origin.requests).toEqual([]);
+});

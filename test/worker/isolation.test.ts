@@ -1,0 +1,169 @@
+import { env } from "cloudflare:workers";
+import { expect, test } from "vitest";
+import { CONTRACTS } from "../../container/contract/operations/index.ts";
+import { api, clientWith, newAccount, probedFile, send, submit, takeOrder } from "./support/api.ts";
+
+/** The only routes that answer without credentials. A new one must be added here on purpose. */
+const PUBLIC = [
+  "GET /",
+  "GET /health",
+  "GET /api/docs",
+  "GET /api/docs/spec",
+  "GET /api/docs/errors",
+  "GET /llm.txt",
+  "POST /login",
+  "POST /logout",
+];
+
+/** Bodies good enough to get past validation, so that the answer is about whose id it is. */
+const BODIES = {
+  "PATCH /api/v1/files/{id}": { filename: "taken.mp4" },
+  "POST /api/v1/files/{id}/restore": { version: 1 },
+  "PATCH /api/v1/accounts/{id}": { tier: "unlimited" },
+  "PUT /api/v1/uploads/{id}/parts/{n}": "x",
+};
+
+async function routesOfSpec() {
+  const { paths } = await (await send("/api/docs/spec")).json();
+  return Object.entries(paths).flatMap(([path, methods]) =>
+    Object.keys(methods).map((method) => ({
+      method: method.toUpperCase(),
+      path,
+      name: `${method.toUpperCase()} ${path}`,
+    })),
+  );
+}
+
+/** An account with one of everything, and nothing running. */
+async function victim() {
+  const client = await newAccount();
+  const files = await probedFile("private", client);
+  const jobs = (await submit(files, { mode: "replace" }, client)).id;
+  await (await takeOrder()).complete();
+  const webhooks = (await client.post("/webhooks", { url: "https://hooks.example.com/", events: ["video.failed"] })).id;
+  const columns = "id, account_id, webhook_id, job_id, url, event, job, status, attempts, log, retry_until, created_at";
+  await env.DB.prepare(
+    `insert into deliveries (${columns}) values ('theirdelivery', ?, ?, ?, '', 'video.failed', '{}', 'delivered', 1, '[]', 0, 0)`,
+  )
+    .bind(client.id, webhooks, jobs)
+    .run();
+  const ids = {
+    ...{ files, jobs, webhooks, accounts: client.id, delivery_id: "theirdelivery" },
+    uploads: (await client.post("/uploads/init", { filename: "a.mp4", file_size: 1 })).upload_id,
+    keys: (await client.get("/keys")).data[0].id,
+    version_id: (await client.get(`/files/${files}/download`)).download_url.split("/")[4],
+  };
+  const others = { n: "1", name: "result.mp4", expires: "9999999999", signature: "0".repeat(64) };
+  const fill = (path) =>
+    path
+      .replace(/(\w+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind].toString()}`)
+      .replace(/\{(\w+)\}/g, (_, name) => (ids[name] ?? others[name]).toString());
+  return { client, ids, fill };
+}
+
+async function everythingStored() {
+  const { results } = await env.DB.prepare(
+    "select name from sqlite_master where type = 'table' and name not glob '[_s][cq][fl]*'",
+  ).all();
+  return Promise.all(results.map(async ({ name }) => (await env.DB.prepare(`select * from ${name}`).all()).results));
+}
+
+const bodyOf = ({ name }) => (typeof BODIES[name] === "object" ? JSON.stringify(BODIES[name]) : BODIES[name]);
+
+test("with no credentials, every route in the OpenAPI document but the public ones gives nothing and changes nothing", async () => {
+  const { fill } = await victim();
+  const routes = await routesOfSpec();
+  const before = await everythingStored();
+  expect(routes.map(({ name }) => name)).toEqual(expect.arrayContaining(PUBLIC));
+  for (const route of routes.filter(({ name }) => !PUBLIC.includes(name))) {
+    const response = await send(fill(route.path), { method: route.method, body: bodyOf(route) });
+    expect([route.name, (await response.json()).error_code]).toEqual([
+      route.name,
+      route.path.startsWith("/api/") ? "AUTH_001" : "AUTH_003",
+    ]);
+  }
+  expect(await everythingStored()).toEqual(before);
+});
+
+test.each([
+  ["another account's key", () => newAccount()],
+  [
+    "the account's own test key",
+    async ({ client }) => clientWith((await client.post("/keys", { name: "Tests", mode: "test" })).api_key),
+  ],
+])("with %s, every route gives nothing of the account's and changes nothing", async (name, makeStranger) => {
+  const target = await victim();
+  const stranger = await makeStranger(target);
+  const before = await everythingStored();
+  const secrets = Object.entries(target.ids)
+    .filter(([kind]) => kind !== "accounts" || name.startsWith("another"))
+    .map(([, id]) => id);
+  for (const route of (await routesOfSpec()).filter(({ name }) => !PUBLIC.includes(name))) {
+    const response = await send(target.fill(route.path), {
+      method: route.method,
+      body: bodyOf(route),
+      headers: { authorization: `Bearer ${stranger.key}` },
+    });
+    const text = await response.text();
+    if (route.path.includes("{"))
+      expect([route.name, [403, 404].includes(response.status)]).toEqual([route.name, true]);
+    else expect([route.name, secrets.filter((id) => text.includes(id))]).toEqual([route.name, []]);
+  }
+  for (const path of [`/jobs?file_id=${target.ids.files}`, `/files?sha256=${"0".repeat(64)}`])
+    expect((await stranger.get(path)).data).toEqual([]);
+  expect(await everythingStored()).toEqual(before);
+});
+
+test("another account's file cannot be reached as a job's input or through an id inside an operation", async () => {
+  const { ids } = await victim();
+  const stranger = await newAccount();
+  const own = await probedFile("own", stranger);
+  const reaching = {
+    watermark: { image_file_id: ids.files },
+    subtitles: { subtitle_file_id: ids.files },
+    add_audio: { audio_file_id: ids.files },
+    merge: { file_ids: [own, ids.files] },
+  };
+  expect(Object.keys(reaching)).toEqual(Object.keys(CONTRACTS).filter((type) => CONTRACTS[type].inputs));
+  const requests = Object.entries(reaching).flatMap(([type, fields]) => [
+    { file_id: own, operations: [{ type, ...fields }] },
+    { input_url: "https://media.example.com/a.mp4", operations: [{ type, ...fields }] },
+  ]);
+  for (const request of [{ file_id: ids.files }, ...requests]) {
+    expect(await stranger.refusal("POST", "/jobs", request)).toMatchObject({
+      status: 404,
+      message: `There is no file with the id ${ids.files}.`,
+    });
+  }
+  const ownHook = await stranger.post("/webhooks", { url: "https://hooks.example.com/", events: ["video.failed"] });
+  expect(
+    (await stranger.refusal("POST", `/webhooks/${ownHook.id}/deliveries/${ids.delivery_id}/redeliver`)).status,
+  ).toBe(404);
+  expect((await api.refusal("GET", `/files/${ids.files}`)).status).toBe(404);
+});
+
+test("deployed, a private address is refused in every field that takes one, whatever the setting says", async () => {
+  const url = "https://127.0.0.1:9/x";
+  const file_id = await probedFile();
+  const bucket = { bucket: "media", endpoint: url, credentials: { access_key_id: "a", secret_access_key: "b" } };
+  expect(env.KERF_PRIVATE_URLS).toBe("true");
+  for (const [path, body, field] of [
+    ["/files", { url }, "url"],
+    ["/files", { storage: { ...bucket, key: "a" } }, "storage.endpoint"],
+    ["/webhooks", { url, events: ["video.failed"] }, "url"],
+    ["/jobs", { input_url: url }, "input_url"],
+    ["/jobs", { input_storage: { ...bucket, key: "a" } }, "input_storage.endpoint"],
+    ["/jobs", { file_id, output_url: url }, "output_url"],
+    ["/jobs", { file_id, storage: bucket }, "storage.endpoint"],
+    ["/jobs", { file_id, webhook_url: url }, "webhook_url"],
+    ["/jobs", { file_id, operations: [{ type: "watermark", image_url: url }] }, "operations[0].image_url"],
+  ]) {
+    expect(await api.refusal("POST", path, body)).toMatchObject({
+      error_code: "VIDEO_010",
+      details: [{ field, message: expect.stringContaining("loopback") }],
+    });
+  }
+  expect((await api.refusal("POST", "/jobs", { file_id, webhook_url: "http://hooks.example.com/" })).message).toContain(
+    "must be https",
+  );
+});

@@ -1,0 +1,75 @@
+import { and, eq, isNull, lt } from "drizzle-orm";
+import { ERRORS, fieldError, KerfError } from "../../container/contract/errors.ts";
+import { newId } from "../db/database.ts";
+import { idempotencyKeys } from "../db/schema.ts";
+import type { Services } from "../services.ts";
+import { seal, unseal } from "./sealing.ts";
+import { hmac, toHex } from "./signing.ts";
+
+/**
+ * How a repeat is answered. With "same id" the handler runs again with the first run's id, and gives what has that id
+ * as it now stands, so even a crash between creating and answering makes nothing twice. With "replay" the first
+ * answer is kept, encrypted, since it may hold a key that is stored nowhere else.
+ */
+export type Repeat = "same id" | "replay";
+
+export const IDEMPOTENCY_SECONDS = 24 * 60 * 60;
+const MAX_KEY_LENGTH = 255;
+/** A "replay" handler takes moments. One that has not answered by now has died. */
+const ABANDONED_MS = 30_000;
+const WAIT_STEPS_MS = [50, 100, 200, 400, 800, 1600];
+
+type Keyed = { accountId: string; key: string; repeat: Repeat; request: unknown };
+
+export async function once(
+  services: Services,
+  { accountId, key, repeat, request }: Keyed,
+  create: (id: string) => Promise<unknown>,
+): Promise<unknown> {
+  const { db, config } = services;
+  if (key.length > MAX_KEY_LENGTH)
+    throw fieldError("VIDEO_001", "Idempotency-Key", `must be at most ${MAX_KEY_LENGTH} characters`);
+  const isThis = and(eq(idempotencyKeys.accountId, accountId), eq(idempotencyKeys.key, key));
+  // Keyed, because a request may hold credentials that a plain hash would let someone test guesses against.
+  const fingerprint = toHex(await hmac(config.KERF_ENCRYPTION_SECRET, `request:${JSON.stringify(request)}`));
+  const mine = { accountId, key, fingerprint, resourceId: newId(), createdAt: new Date() };
+
+  for (const waitMs of WAIT_STEPS_MS) {
+    const isAbandoned = and(
+      isThis,
+      isNull(idempotencyKeys.answer),
+      lt(idempotencyKeys.createdAt, new Date(Date.now() - ABANDONED_MS)),
+    );
+    if (repeat === "replay")
+      await db.delete(idempotencyKeys).where(and(isAbandoned, eq(idempotencyKeys.fingerprint, fingerprint)));
+    await db.insert(idempotencyKeys).values(mine).onConflictDoNothing();
+    const [claim] = await db.select().from(idempotencyKeys).where(isThis);
+    if (!claim) continue;
+    if (claim.fingerprint !== fingerprint) {
+      throw new KerfError("PROC_002", "This Idempotency-Key was used for a different request. Use a new key for each.");
+    }
+    if (claim.answer) return unseal(config, accountId, claim.answer);
+    const isFirst = claim.resourceId === mine.resourceId;
+    if (!isFirst && repeat === "replay") {
+      await scheduler.wait(waitMs);
+      continue;
+    }
+    try {
+      const answer = await create(claim.resourceId);
+      if (repeat === "replay")
+        await db
+          .update(idempotencyKeys)
+          .set({ answer: await seal(config, accountId, answer) })
+          .where(isThis);
+      return answer;
+    } catch (error) {
+      // A refusal leaves the key free for the corrected request.
+      if (isFirst && error instanceof KerfError && ERRORS[error.code].status < 500)
+        await db.delete(idempotencyKeys).where(isThis);
+      throw error;
+    }
+  }
+  throw new KerfError("PROC_002", "A request with this Idempotency-Key is still under way. Try again.", {
+    headers: { "retry-after": "5" },
+  });
+}

@@ -1,0 +1,44 @@
+import { and, desc, eq, isNull } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
+import { type Database, newId } from "../db/database.ts";
+import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { type ApiKey, apiKeys } from "../db/schema.ts";
+import { digestOf, randomToken } from "./signing.ts";
+
+/** A key is 160 random bits, so a plain hash of it cannot be guessed back. */
+export async function mintKey(accountId: string, name: string, mode: ApiKey["mode"]) {
+  const secret = `kf_${mode}_${randomToken(20)}`;
+  const row = {
+    id: newId(),
+    accountId,
+    name,
+    mode,
+    hash: await digestOf(secret),
+    hint: secret.slice(-4),
+    createdAt: new Date(),
+    revokedAt: null,
+  };
+  return { secret, row };
+}
+
+export async function listKeys(db: Database, accountId: string, page: PageRequest) {
+  const where = and(eq(apiKeys.accountId, accountId), olderThan(apiKeys.seq, page));
+  const rows = await db
+    .select()
+    .from(apiKeys)
+    .where(where)
+    .orderBy(desc(apiKeys.seq))
+    .limit(page.limit + 1);
+  return toPage(rows, page, (key) => key.seq);
+}
+
+/** Nothing caches a key, so the next request with it is refused. The row stays, to tell that request why. */
+export async function revokeKey(db: Database, accountId: string, id: string): Promise<void> {
+  const isTheirs = and(eq(apiKeys.id, id), eq(apiKeys.accountId, accountId));
+  if ((await db.$count(apiKeys, isTheirs)) === 0)
+    throw new KerfError("VIDEO_002", `There is no key with the id ${id}.`);
+  await db
+    .update(apiKeys)
+    .set({ revokedAt: new Date() })
+    .where(and(isTheirs, isNull(apiKeys.revokedAt)));
+}

@@ -1,0 +1,57 @@
+import { and, eq, gt } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
+import { logins } from "../db/schema.ts";
+import { secondsFromNow } from "../files/cleanup.ts";
+import { callMeter, type Services } from "../services.ts";
+import { tooMany } from "./quota.ts";
+import { hmac, isSameSecret, randomToken, toHex } from "./signing.ts";
+
+export const LOGIN_COOKIE = "kerf_login";
+export const LOGIN_SECONDS = 7 * 24 * 60 * 60;
+
+const GUESSES_PER_ADDRESS = 5;
+/** An address can be changed or, behind a proxy, made up. */
+const GUESSES_IN_ALL = 30;
+/** No account's id has a colon. */
+const GUESS_METER = ":login";
+
+/** Keyed with the password too, so that changing it ends every login. */
+const hashOf = async ({ config }: Services, token: string) =>
+  toHex(await hmac(config.KERF_SIGNING_SECRET, `login:${token}:${config.KERF_PASSWORD}`));
+
+/** A browser adds a cookie to a request whoever's page made it. These headers say whose, and no page can forge them. */
+export function refuseCrossSite(request: Request): void {
+  const [site, origin] = [request.headers.get("sec-fetch-site"), request.headers.get("origin")];
+  const isOwn = site
+    ? site === "same-origin" || site === "none"
+    : !origin || URL.parse(origin)?.host === new URL(request.url).host;
+  if (!isOwn)
+    throw new KerfError("AUTH_003", "A login cannot be used from another site's page. Send an API key instead.");
+}
+
+/** Gives the token for the cookie. A guess is counted before it is checked, so parallel guesses gain nothing. */
+export async function logIn(services: Services, password: string, address: string): Promise<string> {
+  const { db, env, config } = services;
+  for (const [counter, limit] of [
+    [`from ${address}`, GUESSES_PER_ADDRESS],
+    ["all", GUESSES_IN_ALL],
+  ] as const) {
+    const { allowed, resetAtMs } = await callMeter(env, GUESS_METER, (meter) => meter.admit(counter, limit));
+    if (!allowed) throw tooMany("There have been too many tries at the password. Wait a minute.", resetAtMs);
+  }
+  if (!(await isSameSecret(password, config.KERF_PASSWORD))) throw new KerfError("AUTH_005", "The password is wrong.");
+  await callMeter(env, GUESS_METER, (meter) => meter.forgive(`from ${address}`));
+  const token = randomToken(32);
+  await db.insert(logins).values({ hash: await hashOf(services, token), expiresAt: secondsFromNow(LOGIN_SECONDS) });
+  return token;
+}
+
+export async function checkLogin(services: Services, token: string): Promise<void> {
+  const isLive = and(eq(logins.hash, await hashOf(services, token)), gt(logins.expiresAt, new Date()));
+  if ((await services.db.$count(logins, isLive)) === 0)
+    throw new KerfError("AUTH_005", "The login has expired. Log in again.");
+}
+
+export async function logOut(services: Services, token: string): Promise<void> {
+  await services.db.delete(logins).where(eq(logins.hash, await hashOf(services, token)));
+}

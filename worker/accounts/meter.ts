@@ -1,0 +1,57 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Env } from "../services.ts";
+
+const WINDOW_MS = 60_000;
+
+export type Allowance = { allowed: boolean; remaining: number; resetAtMs: number };
+export type Usage = { bandwidthBytes: number; encoderSeconds: number };
+
+/** One account's counters. Every method reads and writes without awaiting, so parallel requests are counted exactly. */
+export class Meter extends DurableObject<Env> {
+  readonly #sql = this.ctx.storage.sql;
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    this.#sql.exec(`
+      create table if not exists requests (counter text not null, at integer not null);
+      create index if not exists requests_counter on requests (counter, at);
+      create index if not exists requests_at on requests (at);
+      create table if not exists usage (month text primary key, bytes integer not null, seconds real not null);`);
+  }
+
+  /** Lets a request through if the counter has had fewer than `limit` in the last minute. Refusals are not counted. */
+  admit(counter: string, limit: number, { isFree = false } = {}): Allowance {
+    const now = Date.now();
+    this.#sql.exec("delete from requests where at <= ?", now - WINDOW_MS);
+    const query = "select count(*) as used, min(at) as oldest from requests where counter = ?";
+    const { used, oldest } = this.#sql.exec<{ used: number; oldest: number | null }>(query, counter).one();
+    const counts = !isFree && used < limit;
+    if (counts) this.#sql.exec("insert into requests values (?, ?)", counter, now);
+    return {
+      allowed: isFree || counts,
+      remaining: Math.max(0, limit - used - Number(counts)),
+      resetAtMs: (oldest ?? now) + WINDOW_MS,
+    };
+  }
+
+  forgive(counter: string): void {
+    this.#sql.exec("delete from requests where counter = ?", counter);
+  }
+
+  spend(month: string, { bandwidthBytes = 0, encoderSeconds = 0 }: Partial<Usage>): void {
+    const add =
+      "on conflict (month) do update set bytes = bytes + excluded.bytes, seconds = seconds + excluded.seconds";
+    this.#sql.exec(`insert into usage values (?, ?, ?) ${add}`, month, bandwidthBytes, encoderSeconds);
+  }
+
+  usage(month: string): Usage {
+    const [row] = this.#sql
+      .exec<{ bytes: number; seconds: number }>("select * from usage where month = ?", month)
+      .toArray();
+    return { bandwidthBytes: row?.bytes ?? 0, encoderSeconds: row?.seconds ?? 0 };
+  }
+
+  erase(): void {
+    this.#sql.exec("delete from requests; delete from usage;");
+  }
+}

@@ -1,0 +1,69 @@
+import { KerfError } from "../../container/contract/errors.ts";
+import { logError } from "../log.ts";
+import { callMeter, type Env } from "../services.ts";
+import type { Caller } from "./authenticate.ts";
+import type { Usage } from "./meter.ts";
+import { ownerOf } from "./scope.ts";
+import type { Limits } from "./tiers.ts";
+
+/** What the headers say on a tier with no limit, since clients expect a number. */
+const NO_LIMIT = 1_000_000;
+
+export const tooMany = (message: string, untilMs: number) =>
+  new KerfError("SYS_003", message, {
+    headers: { "retry-after": `${Math.max(1, Math.ceil((untilMs - Date.now()) / 1000))}` },
+  });
+
+/** Counts a request against its key. `setHeader` is called whether it is let through or not. */
+export async function admitRequest(
+  env: Env,
+  caller: Caller,
+  isFree: boolean,
+  setHeader: (name: string, value: string) => void,
+): Promise<void> {
+  const limit = caller.limits.requests_per_minute;
+  const { allowed, remaining, resetAtMs } = limit
+    ? await callMeter(env, caller.ownerId, (meter) => meter.admit(caller.keyId, limit, { isFree }))
+    : { allowed: true, remaining: NO_LIMIT, resetAtMs: Date.now() };
+  setHeader("x-ratelimit-limit", `${limit ?? NO_LIMIT}`);
+  setHeader("x-ratelimit-remaining", `${remaining}`);
+  setHeader("x-ratelimit-reset", `${Math.ceil(resetAtMs / 1000)}`);
+  if (!allowed)
+    throw tooMany(
+      `This key has made its ${limit} requests for the minute. Wait as Retry-After says, or use ?wait= instead of polling.`,
+      resetAtMs,
+    );
+}
+
+/** The calendar month, in UTC. */
+export function currentPeriod() {
+  const now = new Date();
+  const [start, end] = [0, 1].map((ahead) => new Date(Date.UTC(now.getUTCFullYear(), now.getUTCMonth() + ahead))) as [
+    Date,
+    Date,
+  ];
+  return { month: now.toISOString().slice(0, 7), start, end };
+}
+
+export const usageOf = (env: Env, accountId: string): Promise<Usage> =>
+  callMeter(env, ownerOf(accountId), (meter) => meter.usage(currentPeriod().month));
+
+/** What was spent has already happened, so failing to record it fails nothing. */
+export function spend(env: Env, accountId: string, usage: Partial<Usage>): Promise<void> {
+  return callMeter(env, ownerOf(accountId), (meter) => meter.spend(currentPeriod().month, usage)).catch((error) =>
+    logError("metering_failed", error),
+  );
+}
+
+/** Refuses a transfer when the month's bandwidth is used up, or has no room for `comingBytes`. */
+export async function checkBandwidth(env: Env, accountId: string, limits: Limits, comingBytes = 1): Promise<void> {
+  const quota = limits.monthly_bandwidth_bytes;
+  if (quota === null) return;
+  const { bandwidthBytes } = await usageOf(env, accountId);
+  if (bandwidthBytes + comingBytes <= quota) return;
+  const { end } = currentPeriod();
+  throw tooMany(
+    `The account has used ${bandwidthBytes} of its ${quota} bytes of bandwidth this month. It starts again at ${end.toISOString()}.`,
+    end.getTime(),
+  );
+}

@@ -1,0 +1,35 @@
+import { eq, exists } from "drizzle-orm";
+import type { Database } from "../db/database.ts";
+import { accounts } from "../db/schema.ts";
+import type { Services } from "../services.ts";
+import { type Limits, limitsOfTier, UNLIMITED } from "./tiers.ts";
+
+// Records carry an `accountId`. A test key's records carry that of the account's sandbox, so every query that keeps
+// accounts apart keeps the sandbox apart too. Tiers, keys and usage belong to the owner of both.
+
+/** The account that the first migration makes, and that the KERF_API_KEY secret and the password open. */
+export const OPERATOR_ID = "operator";
+const SANDBOX_SUFFIX = ".test";
+export const SANDBOX_SECONDS = 24 * 60 * 60;
+
+export const sandboxOf = (ownerId: string) => ownerId + SANDBOX_SUFFIX;
+export const isSandbox = (accountId: string) => accountId.endsWith(SANDBOX_SUFFIX);
+export const ownerOf = (accountId: string) =>
+  isSandbox(accountId) ? accountId.slice(0, -SANDBOX_SUFFIX.length) : accountId;
+
+export const accountExists = (db: Database, accountId: string) =>
+  exists(
+    db
+      .select({ id: accounts.id })
+      .from(accounts)
+      .where(eq(accounts.id, ownerOf(accountId))),
+  );
+
+export async function limitsOf({ db, config }: Services, accountId: string): Promise<Limits> {
+  if (ownerOf(accountId) === OPERATOR_ID) return UNLIMITED;
+  const [account] = await db
+    .select()
+    .from(accounts)
+    .where(eq(accounts.id, ownerOf(accountId)));
+  return limitsOfTier(config.KERF_TIERS, account?.tier ?? "free");
+}

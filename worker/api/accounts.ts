@@ -1,0 +1,114 @@
+import { z } from "zod";
+import { lowerCase } from "../../container/contract/values.ts";
+import { changeAccount, createAccount, deleteAccount, getAccount, listAccounts } from "../accounts/accounts.ts";
+import { isSandbox } from "../accounts/scope.ts";
+import { limitsOfTier, limitsSchema } from "../accounts/tiers.ts";
+import type { Config } from "../config.ts";
+import type { Account } from "../db/schema.ts";
+import { accountSecret } from "../webhooks/message.ts";
+import { type AccountCall, route } from "./route.ts";
+import { deleted, deletedSchema, label, pageOf, pageQuery, presentPage, timestamp } from "./schemas.ts";
+
+const tag = "Accounts";
+const forOperator = { tag, operatorOnly: true };
+const tier = z
+  .preprocess(lowerCase, z.string().max(64))
+  .describe("free, pro, enterprise, unlimited, or one from KERF_TIERS");
+const webhookSecret = z.string().describe("Signs the events sent to a job's own webhook_url");
+
+const accountSchema = z
+  .object({ id: z.string(), name: z.string(), tier: z.string(), limits: limitsSchema, created_at: timestamp })
+  .meta({ id: "Account" });
+
+function present(config: Config, { id, name, tier, createdAt }: Account): z.infer<typeof accountSchema> {
+  return { id, name, tier, limits: limitsOfTier(config.KERF_TIERS, tier), created_at: createdAt.toISOString() };
+}
+
+const accountOf = ({ services, param }: AccountCall) => getAccount(services.db, param("id"));
+
+export const accountRoutes = [
+  route(
+    {
+      method: "get",
+      path: "/api/v1/account",
+      tag,
+      summary: "Get the caller's own account",
+      response: accountSchema.extend({ mode: z.enum(["live", "test"]), webhook_secret: webhookSecret }),
+    },
+    async ({ services: { db, config }, ownerId, accountId }) => ({
+      ...present(config, await getAccount(db, ownerId)),
+      mode: isSandbox(accountId) ? ("test" as const) : ("live" as const),
+      webhook_secret: await accountSecret(config, accountId),
+    }),
+  ),
+
+  route(
+    {
+      ...forOperator,
+      method: "post",
+      path: "/api/v1/accounts",
+      summary: "Create an account, with its first key",
+      body: z.strictObject({ name: label, tier: tier.default("free") }),
+      repeat: "replay",
+      response: accountSchema.extend({ api_key: z.string().describe("Shown only now"), webhook_secret: webhookSecret }),
+    },
+    async ({ services, body }) => {
+      const { account, apiKey } = await createAccount(services, body.name, body.tier);
+      return {
+        ...present(services.config, account),
+        api_key: apiKey,
+        webhook_secret: await accountSecret(services.config, account.id),
+      };
+    },
+  ),
+
+  route(
+    {
+      ...forOperator,
+      method: "get",
+      path: "/api/v1/accounts",
+      summary: "List accounts",
+      query: z.strictObject(pageQuery),
+      response: pageOf(accountSchema),
+    },
+    async ({ services, query }) =>
+      presentPage(await listAccounts(services.db, query), (account) => present(services.config, account)),
+  ),
+
+  route(
+    {
+      ...forOperator,
+      method: "get",
+      path: "/api/v1/accounts/{id}",
+      summary: "Get an account",
+      response: accountSchema,
+    },
+    async (call) => present(call.services.config, await accountOf(call)),
+  ),
+
+  route(
+    {
+      ...forOperator,
+      method: "patch",
+      path: "/api/v1/accounts/{id}",
+      summary: "Change an account's name or tier",
+      body: z.strictObject({ name: label.optional(), tier: tier.optional() }),
+      response: accountSchema,
+    },
+    async (call) => present(call.services.config, await changeAccount(call.services, await accountOf(call), call.body)),
+  ),
+
+  route(
+    {
+      ...forOperator,
+      method: "delete",
+      path: "/api/v1/accounts/{id}",
+      summary: "Delete an account with all its files, and stop its work",
+      response: deletedSchema,
+    },
+    async (call) => {
+      await deleteAccount(call.services, await accountOf(call));
+      return deleted(call.param("id"));
+    },
+  ),
+];

@@ -1,0 +1,131 @@
+import { z } from "zod";
+import { KerfError } from "../../container/contract/errors.ts";
+import { compressionFields } from "../../container/contract/operations/compress.ts";
+import { newId } from "../db/database.ts";
+import type { Job } from "../db/schema.ts";
+import { addFile, fileStatements } from "../files/add.ts";
+import { receiveForm } from "../files/form.ts";
+import { jobSchema, presentJob } from "../jobs/present.ts";
+import { findJob, hasEnded, listJobs } from "../jobs/queue.ts";
+import { submitJob } from "../jobs/submit.ts";
+import { waitForJob } from "../jobs/watch.ts";
+import { jobRequestSchema, toJobRequest } from "./job-request.ts";
+import { parse } from "./parse.ts";
+import { type AccountCall, route } from "./route.ts";
+import { binary, timestamp } from "./schemas.ts";
+
+const tag = "Jobs";
+const DEFAULT_RATIO = 0.3;
+/** After this the answer is the job as it stands, to be followed by its id. */
+const MAX_WAIT_SECONDS = 60 * 60;
+/** For how long a job that has ended is still the one that /api/status speaks of. */
+const RECENT_MS = 10 * 60 * 1000;
+
+const formSchema = z.strictObject(compressionFields);
+
+/** A form's values are all text. With nothing that says how much to compress, the ratio has a default. */
+function compressionOf(fields: Record<string, string>) {
+  const values = Object.entries(fields).map(([name, text]) => [
+    name,
+    /^(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : text,
+  ]);
+  const saysHow = ["target_ratio", "target_size_mb", "crf", "preset"].some((name) => name in fields);
+  return parse(formSchema, { ...(!saysHow && { target_ratio: DEFAULT_RATIO }), ...Object.fromEntries(values) });
+}
+
+async function uploadAndSubmit(call: AccountCall): Promise<Job> {
+  const { services, c } = call;
+  const file = { id: newId(), accountId: call.accountId };
+  const parseFields = (fields: Record<string, string>) =>
+    toJobRequest(call, parse(jobRequestSchema, { ...compressionOf(fields), file_id: file.id }));
+  const { received, fields: request } = await receiveForm(services, call, c.req.raw, {
+    fileField: "video",
+    parseFields,
+  });
+  await addFile(services, file, fileStatements(services, file, received));
+  return submitJob(services, call, request);
+}
+
+const statusSchema = z.object({
+  status: z.enum(["idle", "processing", "complete"]),
+  message: z.string(),
+  elapsed_seconds: z.number(),
+  job_id: z.string().nullable(),
+  progress: z.int().nullable(),
+});
+
+function statusOf(job: Job | undefined): z.infer<typeof statusSchema> {
+  const endedMs = job?.completedAt?.getTime() ?? Date.now();
+  const none = {
+    status: "idle",
+    message: "No job is queued or running.",
+    elapsed_seconds: 0,
+    job_id: null,
+    progress: null,
+  } as const;
+  if (!job || Date.now() - endedMs > RECENT_MS) return none;
+  const about = {
+    job_id: job.id,
+    progress: job.progress,
+    elapsed_seconds: Math.max(0, endedMs - job.createdAt.getTime()) / 1000,
+  };
+  if (!hasEnded(job))
+    return {
+      ...about,
+      status: "processing",
+      message: job.status === "queued" ? "The job is waiting its turn." : "The job is running.",
+    };
+  if (job.status === "complete") return { ...about, status: "complete", message: "The last job is complete." };
+  return {
+    ...about,
+    status: "idle",
+    message: `The last job ended as ${job.status}. ${job.error?.message ?? ""}`.trim(),
+  };
+}
+
+export const compressRoutes = [
+  route(
+    {
+      method: "post",
+      path: "/api/compress",
+      tag,
+      summary: "Upload a video and compress it in one request, by default to 0.3 of its size",
+      streamed: { "multipart/form-data": formSchema.extend({ video: binary }) },
+      repeat: "same id",
+      response: jobSchema.extend({
+        download_url: z.string().nullable(),
+        filename: z.string().nullable(),
+        expires_at: timestamp.nullable(),
+      }),
+    },
+    async (call) => {
+      const { services, url } = call;
+      const queued = (await findJob(services.db, call.accountId, call.newId)) ?? (await uploadAndSubmit(call));
+      const job = await presentJob(services.config, url.origin, await waitForJob(services, queued, MAX_WAIT_SECONDS));
+      if (job.error) throw KerfError.from(job.error);
+      const [main] = job.outputs;
+      return {
+        ...job,
+        download_url: main?.download_url ?? null,
+        filename: main?.filename ?? null,
+        expires_at: main?.expires_at ?? null,
+      };
+    },
+  ),
+
+  route(
+    {
+      method: "get",
+      path: "/api/status",
+      tag,
+      summary: "Get the state of the caller's active job",
+      response: statusSchema,
+    },
+    async ({ services, accountId }) => {
+      const newest = async (status?: Job["status"]) =>
+        (await listJobs(services.db, accountId, { limit: 1 }, { status })).rows[0];
+      const job = (await newest("processing")) ?? (await newest("queued")) ?? (await newest());
+      return statusOf(job && (await waitForJob(services, job, 0)));
+    },
+  ),
+];

@@ -1,0 +1,164 @@
+import { z } from "zod";
+import { choice } from "../../container/contract/values.ts";
+import { type Delivery, EVENTS, type Webhook } from "../db/schema.ts";
+import { newSecret } from "../webhooks/message.ts";
+import {
+  deleteWebhook,
+  getWebhook,
+  listDeliveries,
+  listWebhooks,
+  redeliver,
+  registerWebhook,
+} from "../webhooks/registry.ts";
+import { jobOf } from "./jobs.ts";
+import { type AccountCall, route } from "./route.ts";
+import { address, deleted, deletedSchema, isoOrNull, pageOf, pageQuery, presentPage, timestamp } from "./schemas.ts";
+
+const tag = "Webhooks";
+const query = z.strictObject(pageQuery);
+
+const webhookSchema = z
+  .object({ id: z.string(), url: z.string(), events: z.array(z.enum(EVENTS)), created_at: timestamp })
+  .meta({ id: "Webhook" });
+const present = ({ id, url, events, createdAt }: Webhook) => ({ id, url, events, created_at: createdAt.toISOString() });
+
+const deliverySchema = z
+  .object({
+    id: z.string().describe("The event's id, the same in every attempt"),
+    event: z.enum(EVENTS),
+    job_id: z.string(),
+    webhook_id: z.string().nullable().describe("Null for a job's own webhook_url"),
+    status: z.enum(["pending", "delivered", "failed"]),
+    attempts: z.int(),
+    log: z.array(
+      z.object({
+        at: timestamp,
+        duration_ms: z.int(),
+        response_status: z.int().nullable(),
+        error: z.string().nullable(),
+      }),
+    ),
+    next_attempt_at: timestamp.nullable(),
+    created_at: timestamp,
+  })
+  .meta({ id: "Delivery" });
+
+function presentDelivery({ id, event, status, attempts, ...delivery }: Delivery): z.infer<typeof deliverySchema> {
+  return {
+    ...{ id, event, job_id: delivery.jobId, webhook_id: delivery.webhookId, status, attempts },
+    log: delivery.log.map((attempt) => ({
+      at: new Date(attempt.atMs).toISOString(),
+      duration_ms: attempt.durationMs,
+      response_status: attempt.status,
+      error: attempt.error,
+    })),
+    next_attempt_at: isoOrNull(delivery.nextAttemptAt),
+    created_at: delivery.createdAt.toISOString(),
+  };
+}
+
+const webhookOf = ({ services, accountId, param }: AccountCall) => getWebhook(services.db, accountId, param("id"));
+
+export const webhookRoutes = [
+  route(
+    {
+      method: "post",
+      path: "/api/v1/webhooks",
+      tag,
+      summary: "Register a receiver",
+      body: z.strictObject({
+        url: address,
+        events: z.array(choice(EVENTS)).min(1).max(20),
+        secret: z.string().min(1).max(256).optional().describe("Default: a new one"),
+      }),
+      repeat: "replay",
+      response: webhookSchema.extend({ secret: z.string().optional().describe("If Kerf made it. Shown only now") }),
+    },
+    async ({ services, accountId, body }) => {
+      const secret = body.secret ?? newSecret();
+      return {
+        ...present(await registerWebhook(services, accountId, { ...body, secret })),
+        secret: body.secret ? undefined : secret,
+      };
+    },
+  ),
+
+  route(
+    { method: "get", path: "/api/v1/webhooks", tag, summary: "List receivers", query, response: pageOf(webhookSchema) },
+    async (call) => presentPage(await listWebhooks(call.services.db, call.accountId, call.query), present),
+  ),
+
+  route(
+    {
+      method: "delete",
+      path: "/api/v1/webhooks/{id}",
+      tag,
+      summary: "Delete a receiver, with its log and its unsent events",
+      response: deletedSchema,
+    },
+    async (call) => {
+      await deleteWebhook(call.services.db, await webhookOf(call));
+      return deleted(call.param("id"));
+    },
+  ),
+
+  route(
+    {
+      method: "get",
+      path: "/api/v1/webhooks/{id}/deliveries",
+      tag,
+      summary: "List a receiver's deliveries",
+      query,
+      response: pageOf(deliverySchema),
+    },
+    async (call) =>
+      presentPage(
+        await listDeliveries(call.services.db, { webhookId: (await webhookOf(call)).id }, call.query),
+        presentDelivery,
+      ),
+  ),
+
+  route(
+    {
+      method: "get",
+      path: "/api/v1/jobs/{id}/deliveries",
+      tag,
+      summary: "List a job's deliveries",
+      query,
+      response: pageOf(deliverySchema),
+    },
+    async (call) =>
+      presentPage(
+        await listDeliveries(call.services.db, { jobId: (await jobOf(call)).id }, call.query),
+        presentDelivery,
+      ),
+  ),
+
+  route(
+    {
+      method: "post",
+      path: "/api/v1/webhooks/{id}/deliveries/{delivery_id}/redeliver",
+      tag,
+      summary: "Send a receiver an event again",
+      response: deliverySchema,
+    },
+    async (call) => {
+      await webhookOf(call);
+      return presentDelivery(await redeliver(call.services, call.accountId, call.param("delivery_id")));
+    },
+  ),
+
+  route(
+    {
+      method: "post",
+      path: "/api/v1/jobs/{id}/deliveries/{delivery_id}/redeliver",
+      tag,
+      summary: "Send a job's event again",
+      response: deliverySchema,
+    },
+    async (call) => {
+      await jobOf(call);
+      return presentDelivery(await redeliver(call.services, call.accountId, call.param("delivery_id")));
+    },
+  ),
+];

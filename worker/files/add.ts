@@ -1,0 +1,76 @@
+import { and, eq, not } from "drizzle-orm";
+import { accountExists, isSandbox, SANDBOX_SECONDS } from "../accounts/scope.ts";
+import { seal } from "../accounts/sealing.ts";
+import { commitIf, type Database, newId, type Statement } from "../db/database.ts";
+import { files, versions } from "../db/schema.ts";
+import { wakeChain } from "../jobs/queue.ts";
+import type { Services } from "../services.ts";
+import { nameOfOrigin, type Origin } from "../transfers/import.ts";
+import { secondsFromNow } from "./cleanup.ts";
+import { provisionalType } from "./names.ts";
+import { type Received, sourcePlace } from "./object-writer.ts";
+import { fileExists, getFile, type StoredFile } from "./records.ts";
+
+export type NewVersion = Omit<typeof versions.$inferInsert, "version" | "replacedAt" | "createdAt">;
+/** `lifetimeSeconds` is what was asked for: null keeps the file, and undefined leaves it to the deployment. */
+export type NewFile = { id: string; accountId: string; lifetimeSeconds?: number | null | undefined };
+
+export function expiryOf({ config }: Services, { accountId, lifetimeSeconds }: Omit<NewFile, "id">): Date | null {
+  const wanted = lifetimeSeconds === undefined ? config.KERF_FILE_TTL_SECONDS : lifetimeSeconds;
+  const seconds = Math.min(wanted ?? Infinity, isSandbox(accountId) ? SANDBOX_SECONDS : Infinity);
+  return seconds === Infinity ? null : secondsFromNow(seconds);
+}
+
+/** The two rows of a file that has only its first version. */
+export function firstRows(version: NewVersion, expiresAt: Date | null, parentId: string | null = null) {
+  const { fileId: id, accountId, filename } = version;
+  const createdAt = new Date();
+  return {
+    file: {
+      id,
+      accountId,
+      parentId,
+      filename,
+      version: 1,
+      latestVersion: 1,
+      createdAt,
+      updatedAt: createdAt,
+      expiresAt,
+    },
+    version: { ...version, version: 1, createdAt },
+  };
+}
+
+export function fileStatements(
+  services: Services,
+  file: NewFile,
+  content: Received & Pick<NewVersion, "declaredSha256" | "origin">,
+): Statement[] {
+  const version = {
+    ...content,
+    id: newId(),
+    fileId: file.id,
+    accountId: file.accountId,
+    mimeType: provisionalType(content.mimeType),
+    isFolder: false,
+  };
+  const rows = firstRows(version, expiryOf(services, file));
+  return [services.db.insert(files).values(rows.file), services.db.insert(versions).values(rows.version)];
+}
+
+/** A file with no bytes yet. Its FileChain fetches them, so the fetch outlives the request and a restart. */
+export async function importStatements(services: Services, file: NewFile, origin: Origin): Promise<Statement[]> {
+  const pending = { ...sourcePlace(newId()), sizeBytes: 0, filename: nameOfOrigin(origin), mimeType: undefined };
+  return fileStatements(services, file, { ...pending, origin: await seal(services.config, file.accountId, origin) });
+}
+
+const isNew = (db: Database, file: NewFile) =>
+  and(not(fileExists(db, eq(files.id, file.id))), accountExists(db, file.accountId));
+
+/** Records a file and starts its work. If a repeat of the request got there first, gives the file that made. */
+export async function addFile({ db, env }: Services, file: NewFile, statements: Statement[]): Promise<StoredFile> {
+  await commitIf(db, isNew(db, file), statements);
+  const stored = await getFile(db, file.accountId, file.id);
+  await wakeChain(env, file.id);
+  return stored;
+}

@@ -1,0 +1,45 @@
+import { fieldError, KerfError } from "../../container/contract/errors.ts";
+import { MIB } from "../../container/contract/limits.ts";
+import { anyOperation, contractOf, type Operation } from "../../container/contract/operations/index.ts";
+import { newId } from "../db/database.ts";
+import { addFile, fileStatements } from "../files/add.ts";
+import type { Services } from "../services.ts";
+import { checkAddress } from "../transfers/guarded-fetch.ts";
+import { importObject } from "../transfers/import.ts";
+
+const MAX_BYTES = 20 * MIB;
+/** Long enough for any queue, and for a retry some days later. */
+const LIFETIME_SECONDS = 7 * 24 * 60 * 60;
+
+async function fetchAsFile(services: Services, accountId: string, field: string, url: string): Promise<string> {
+  checkAddress(services.config, field, url);
+  const received = await importObject(services, accountId, { url }, { maxBytes: MAX_BYTES }).catch((error: unknown) => {
+    throw error instanceof KerfError && error.code !== "SYS_003" ? fieldError(error.code, field, error.message) : error;
+  });
+  const file = { id: newId(), accountId, lifetimeSeconds: LIFETIME_SECONDS };
+  return (await addFile(services, file, fileStatements(services, file, received))).file.id;
+}
+
+/** An encoder has no internet, so a small file that an operation names by URL is fetched now and named by id. */
+export async function fetchUrlInputs(
+  services: Services,
+  accountId: string,
+  operations: Operation[],
+): Promise<Operation[]> {
+  const fetched = new Map<string, string>();
+  const resolved: Operation[] = [];
+  for (const [position, operation] of operations.entries()) {
+    const fields: Record<string, unknown> = { ...operation };
+    for (const [urlField, idField] of Object.entries(contractOf(operation).urlFields ?? {})) {
+      const url = fields[urlField];
+      if (typeof url !== "string") continue;
+      fetched.set(
+        url,
+        fetched.get(url) ?? (await fetchAsFile(services, accountId, `operations[${position}].${urlField}`, url)),
+      );
+      Object.assign(fields, { [urlField]: undefined, [idField]: fetched.get(url) });
+    }
+    resolved.push(anyOperation.parse(fields));
+  }
+  return resolved;
+}

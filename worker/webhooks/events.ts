@@ -1,0 +1,74 @@
+import { and, eq, gte, inArray, lte, type SQL, sql } from "drizzle-orm";
+import type { Database, Statement } from "../db/database.ts";
+import { deliveries, type Job, jobs, webhooks } from "../db/schema.ts";
+import { logError } from "../log.ts";
+import { type Env, retryingObject } from "../services.ts";
+
+export const RETRY_MS = 24 * 60 * 60 * 1000;
+/** The sweep sends what is beyond this, when one failure has ended a long queue. */
+const MAX_WAKES = 200;
+
+/** A job and those that its failure made unreachable: the ended jobs from its place in the queue on. */
+const endedWith = (job: Job) =>
+  and(eq(jobs.fileId, job.fileId), gte(jobs.position, job.position), inArray(jobs.status, ["complete", "failed"]));
+
+const EVENT = sql`case
+  when ${jobs.status} = 'failed' then 'video.failed'
+  when exists (select 1 from json_each(${jobs.tasks}) where value ->> '$.operation.type' = 'compress') then 'video.compressed'
+  else 'video.processed' end`;
+
+/** A retry changes the job's row, so an event keeps what it reports. The keys are those of JobSnapshot. */
+const snapshot = (inputFile: string) => sql`json_object(
+  'fileId', ${jobs.fileId}, 'inputFile', ${inputFile}, 'origin', ${jobs.origin}, 'inputBytes', ${jobs.inputBytes},
+  'durationSeconds', ${jobs.durationSeconds}, 'outputs', json(${jobs.outputs}), 'warnings', json(${jobs.warnings}),
+  'error', json(${jobs.error}), 'metadata', json(${jobs.metadata}))`;
+
+/**
+ * Records an event for each receiver of a job that has just ended. These go last in the batch that ends it, so that
+ * there is no ending without its events and no event without its ending.
+ */
+export function eventStatements(db: Database, job: Job, inputFile: string, now: Date): Statement[] {
+  const at = now.getTime();
+  const row = (webhookId: SQL, url: SQL) =>
+    sql`select null, lower(hex(randomblob(16))), ${jobs.accountId}, ${webhookId}, ${jobs.id}, ${url}, ${EVENT}, ${snapshot(inputFile)},
+      'pending', 0, '[]', ${at}, ${at + RETRY_MS}, ${at} from ${jobs}`;
+  const isSubscribed = sql`${webhooks.accountId} = ${jobs.accountId} and ${EVENT} in (select value from json_each(${webhooks.events}))`;
+  return [
+    db
+      .insert(deliveries)
+      .select(
+        sql`${row(sql`${webhooks.id}`, sql`${webhooks.url}`)} join ${webhooks} on ${isSubscribed} where ${endedWith(job)}`,
+      ),
+    db
+      .insert(deliveries)
+      .select(
+        sql`${row(sql`null`, sql`${jobs.webhookUrl}`)} where ${jobs.webhookUrl} is not null and ${endedWith(job)}`,
+      ),
+  ];
+}
+
+export function wakeCourier(env: Env, deliveryId: string): Promise<void> {
+  return retryingObject(() => env.COURIER.getByName(deliveryId).wake(deliveryId)).catch((error) =>
+    logError("wake_failed", error, { delivery_id: deliveryId }),
+  );
+}
+
+async function wakeCouriers(env: Env, db: Database, where: SQL | undefined): Promise<void> {
+  const isPending = sql`${deliveries.status} = 'pending'`;
+  const due = await db
+    .select({ id: deliveries.id })
+    .from(deliveries)
+    .where(and(isPending, where))
+    .orderBy(deliveries.nextAttemptAt)
+    .limit(MAX_WAKES);
+  await Promise.all(due.map(({ id }) => wakeCourier(env, id)));
+}
+
+export function sendEventsOf(env: Env, db: Database, job: Job): Promise<void> {
+  return wakeCouriers(env, db, inArray(deliveries.jobId, db.select({ id: jobs.id }).from(jobs).where(endedWith(job))));
+}
+
+/** Makes sure that every delivery due before the next sweep has its alarm. */
+export function reviveCouriers(env: Env, db: Database, now: Date): Promise<void> {
+  return wakeCouriers(env, db, lte(deliveries.nextAttemptAt, new Date(now.getTime() + 60_000)));
+}
