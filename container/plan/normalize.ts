@@ -45,12 +45,12 @@ export const scalerMatrix = (matrix: string) => ({ bt2020nc: "bt2020", bt470bg: 
 
 export const scaleFilter = ({ width, height }: Size) => `scale=${width}:${height}`;
 
-/** 203 nits is HDR's reference white (ITU-R BT.2408). Mobius leaves what is below it alone and rolls off the rest. */
+/** 203 nits is HDR's reference white (ITU-R BT.2408). Mobius leaves the mid-tones alone and rolls off above them. */
 const TONE_MAP = [
   "zscale=transfer=linear:npl=203",
   "format=gbrpf32le",
   "zscale=primaries=bt709",
-  "tonemap=mobius:param=0.5:desat=0:peak=4.93",
+  "tonemap=mobius:param=0.3:desat=0:peak=4.93",
   "zscale=transfer=bt709:matrix=bt709:range=limited",
   "format=yuv420p",
 ];

@@ -1,6 +1,6 @@
 import { KerfError } from "../contract/errors.ts";
 import type { Size } from "../contract/geometry.ts";
-import { decodeText, parseCues } from "./subtitle-text.ts";
+import { decodeText, opensWithCue, parseCues } from "./subtitle-text.ts";
 
 export const unreadable = (cause: string) => new KerfError("VIDEO_004", `The file ${cause}`);
 
@@ -12,10 +12,7 @@ const SIGNATURES: [RegExp, string][] = [
   [/^\s*<(!doctype html|html)/i, "a web page"],
 ];
 
-function isText(head: Buffer): boolean {
-  const { text } = decodeText(head.subarray(0, 4096));
-  return !/[^\P{Cc}\t\n\r\f\cZ]/u.test(text);
-}
+const isText = (text: string) => !/[^\P{Cc}\t\n\r\f\cZ]/u.test(text.slice(0, 4096));
 
 /**
  * Judges a file by its first bytes before FFmpeg sees it. Gives the format of a subtitle file, null for what may be
@@ -29,9 +26,10 @@ export function sniff(head: Buffer): "srt" | "vtt" | null {
   if (/^.{4}ftyp(heic|heix)/s.test(start)) {
     throw new KerfError("VIDEO_003", "HEIC photos are not supported. Save the picture as JPEG or PNG.");
   }
-  if (!isText(head)) return null;
   const { text } = decodeText(head);
   if (text.trimStart().startsWith("WEBVTT")) return "vtt";
+  if (opensWithCue(text)) return "srt";
+  if (!isText(text)) return null;
   if (parseCues(text).length > 0) return "srt";
   throw unreadable("is not media: it holds plain text, and no SRT or WebVTT subtitles.");
 }

@@ -32,19 +32,23 @@ function guessLegacyEncoding(bytes: Buffer): string {
   return clearlyOther || MISREAD_AS_WESTERN.test(words) ? "windows-1250" : "windows-1252";
 }
 
-/** Whether the bytes are UTF-8, allowing for a character cut in two at the end of a sample. */
-const looksLikeUtf8 = (bytes: Buffer) =>
-  isUtf8(bytes) || (bytes.length >= 4096 && [1, 2, 3].some((cut) => isUtf8(bytes.subarray(0, -cut))));
+/** Legacy text seldom forms a valid UTF-8 sequence by chance, so more whole letters than broken ones means UTF-8. */
+function isMostlyUtf8(bytes: Buffer): boolean {
+  const letters = bytes.toString().match(/\P{ASCII}/gu) ?? [];
+  return letters.filter((letter) => letter === "\ufffd").length * 2 < letters.length;
+}
 
 export function decodeText(bytes: Buffer, encoding?: string): DecodedText {
-  const known = wideEncoding(bytes) ?? encoding ?? (looksLikeUtf8(bytes) ? "utf-8" : null);
-  const label = known ?? guessLegacyEncoding(bytes);
+  const known = wideEncoding(bytes) ?? encoding ?? (isUtf8(bytes) ? "utf-8" : null);
+  const label = known ?? (isMostlyUtf8(bytes) ? "utf-8" : guessLegacyEncoding(bytes));
   return { text: new TextDecoder(label).decode(bytes), guessed: known ? null : label };
 }
 
 const TIME = String.raw`(?:(\d+):)?(\d{1,2}):(\d{1,2})(?:[,.](\d{1,3})\d*)?`;
 const TIMING = new RegExp(String.raw`^\s*${TIME}\s*--?>\s*${TIME}`);
 const ENTITIES: Record<string, string> = { amp: "&", lt: "<", gt: ">", nbsp: "\u00a0", lrm: "\u200e", rlm: "\u200f" };
+
+export const opensWithCue = (text: string) => TIMING.test(text.slice(0, 200).replace(/^\s*\d+\s*[\r\n]/, ""));
 
 function toSeconds([hours = "0", minutes, seconds, fraction = "0"]: (string | undefined)[]): number {
   return Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds) + Number(`0.${fraction}`);
@@ -59,7 +63,7 @@ function fromWebVtt(text: string): string {
 
 /** Reads SRT and WebVTT alike, forgiving line ends, missing or extra blank lines, and missing cue numbers. */
 export function parseCues(source: string): Cue[] {
-  const lines = source.replace(/[\ufeff\cZ]/g, "").split(/\r*\n|\r/);
+  const lines = source.replace(/\ufeff|[^\P{Cc}\t\n\r]/gu, "").split(/\r*\n|\r/);
   const isWebVtt = lines.join("").trimStart().startsWith("WEBVTT");
   const timings = lines.flatMap((line, at) => {
     const match = TIMING.exec(line);

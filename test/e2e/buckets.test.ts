@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import S3rver from "@20minutes/s3rver";
+import s3Accounts from "@20minutes/s3rver/lib/models/account.js";
 import { AwsClient } from "aws4fetch";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { testClip } from "../support/clips.ts";
@@ -10,9 +11,9 @@ import { serve } from "../support/loopback.ts";
 import { launch } from "../support/service.ts";
 import { storedRecords } from "../support/state.ts";
 
-const credentials = { access_key_id: "S3RVER", secret_access_key: "a-secret-that-must-not-leak" };
+const credentials = { access_key_id: "KERFTESTKEY", secret_access_key: "a-secret-that-must-not-leak" };
 const s3 = new AwsClient({
-  accessKeyId: "S3RVER",
+  accessKeyId: credentials.access_key_id,
   secretAccessKey: credentials.secret_access_key,
   service: "s3",
   region: "us-east-1",
@@ -32,6 +33,8 @@ const keysUnder = async (prefix) =>
   );
 
 beforeAll(async () => {
+  // This server checks signatures, against the keys it has been given.
+  s3Accounts.DUMMY_ACCOUNT.createKeyPair(credentials.access_key_id, credentials.secret_access_key);
   server = new S3rver({
     address: "127.0.0.1",
     port: 0,
@@ -93,7 +96,7 @@ test("a job reads from a bucket and writes all its outputs to one, and the crede
     storedRecords(kerf.state),
   ].join();
   expect(everything).toContain(job.id);
-  for (const secret of [credentials.secret_access_key, "S3RVER", kerf.key])
+  for (const secret of [...Object.values(credentials), kerf.key])
     expect(everything.replace(/Kerf is running[\s\S]*?wait=300/, "")).not.toContain(secret);
 });
 

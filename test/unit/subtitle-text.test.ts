@@ -83,6 +83,15 @@ test.each([
   expect([parseCues(decoded.text)[0].text, typeof decoded.guessed]).toEqual([text, "string"]);
 });
 
+test("a stray byte or a NUL spoils neither the file nor its other letters", () => {
+  const bytes = Buffer.concat([Buffer.from("1\n00:00:01,000 --> 00:00:02,000\nDéjà vu\0 "), Buffer.of(0x92)]);
+  expect([sniff(bytes), parseCues(decodeText(bytes).text)[0].text, decodeText(bytes).guessed]).toEqual([
+    "srt",
+    "Déjà vu \ufffd",
+    "utf-8",
+  ]);
+});
+
 test("a named encoding is used instead of a guess", () => {
   expect(decodeText(encodeAs("windows-1250", "ř"), "windows-1250")).toEqual({ text: "ř", guessed: null });
 });

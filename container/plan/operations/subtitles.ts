@@ -40,7 +40,7 @@ export const planSubtitles: Planner<OperationOf<"subtitles">> = (operation, edit
       `The subtitle file has no cue within the video's ${formatSeconds(durationOf(edit))}.`,
     );
   }
-  const message = `The subtitle file is not Unicode, and was read as ${file.guessed}. If letters are wrong, set encoding.`;
+  const message = `The subtitle file is not clean Unicode, and was read as ${file.guessed}. If letters are wrong, set encoding.`;
   const guessed: Warning[] = file.guessed ? [{ code: "encoding_guessed", message }] : [];
   const track = { language: operation.language ?? null, cues: () => cues };
   return withWarnings(
