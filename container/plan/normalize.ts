@@ -50,7 +50,7 @@ const TONE_MAP = [
   "zscale=transfer=linear:npl=203",
   "format=gbrpf32le",
   "zscale=primaries=bt709",
-  "tonemap=mobius:param=0.3:desat=0:peak=4.93",
+  "tonemap=mobius:param=0.4:desat=0:peak=4.93",
   "zscale=transfer=bt709:matrix=bt709:range=limited",
   "format=yuv420p",
 ];
