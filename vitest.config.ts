@@ -1,9 +1,12 @@
 import { cloudflareTest, readD1Migrations } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
+import { bundleConsole } from "./cli/bundle.ts";
 
 // Keeps wrangler off the network.
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
+
+await bundleConsole("worker/console/dist");
 
 const workerd = cloudflareTest({
   main: "test/worker/support/entry.ts",

@@ -35,3 +35,20 @@ export async function bundleWorker(folder: string): Promise<string> {
   });
   return outfile;
 }
+
+/** Builds the scripts and styles of the console and the embed. hls.js becomes a chunk, loaded only to play. */
+export async function bundleConsole(folder: string): Promise<string> {
+  const source = (name: string) => join(ROOT, "worker/console", name);
+  await build({
+    entryPoints: { console: source("main.tsx"), embed: source("embed.ts"), icon: source("icon.svg") },
+    outdir: folder,
+    chunkNames: "chunk-[hash]",
+    bundle: true,
+    splitting: true,
+    minify: true,
+    format: "esm",
+    target: "es2022",
+    loader: { ".svg": "copy" },
+  });
+  return folder;
+}

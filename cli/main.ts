@@ -42,6 +42,11 @@ program
   .argument("[folder]", "where to write it", "container/dist")
   .action(async (folder) => console.log(await (await import("./bundle.ts")).bundleEncoder(folder)));
 
+program
+  .command("console")
+  .description("build the console's static assets, as wrangler does before it runs or deploys")
+  .action(async () => console.log(await (await import("./bundle.ts")).bundleConsole("worker/console/dist")));
+
 try {
   await program.parseAsync();
 } catch (error) {

@@ -63,7 +63,9 @@ CREATE TABLE `files` (
 	`latest_version` integer NOT NULL,
 	`created_at` integer NOT NULL,
 	`updated_at` integer NOT NULL,
-	`expires_at` integer
+	`expires_at` integer,
+	`poster` text,
+	`preview` text
 );
 --> statement-breakpoint
 CREATE UNIQUE INDEX `files_id_unique` ON `files` (`id`);--> statement-breakpoint
@@ -105,6 +107,7 @@ CREATE TABLE `jobs` (
 	`origin` text NOT NULL,
 	`webhook_url` text,
 	`destination` text,
+	`live_prefix` text,
 	`input_bytes` integer,
 	`bytes_read` integer,
 	`duration_seconds` real,
@@ -125,6 +128,19 @@ CREATE TABLE `logins` (
 	`expires_at` integer NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE `publications` (
+	`id` text NOT NULL,
+	`file_id` text PRIMARY KEY NOT NULL,
+	`account_id` text NOT NULL,
+	`is_public` integer NOT NULL,
+	`assets` text NOT NULL,
+	`width` integer NOT NULL,
+	`height` integer NOT NULL,
+	`duration_seconds` real NOT NULL,
+	`published_at` integer NOT NULL
+);
+--> statement-breakpoint
+CREATE UNIQUE INDEX `publications_id_unique` ON `publications` (`id`);--> statement-breakpoint
 CREATE TABLE `upload_parts` (
 	`upload_id` text NOT NULL,
 	`part_number` integer NOT NULL,
@@ -166,6 +182,7 @@ CREATE TABLE `versions` (
 	`info` text,
 	`error` text,
 	`job_id` text,
+	`published_for` text,
 	`created_at` integer NOT NULL,
 	`replaced_at` integer
 );
@@ -173,6 +190,7 @@ CREATE TABLE `versions` (
 CREATE UNIQUE INDEX `versions_prefix_unique` ON `versions` (`prefix`);--> statement-breakpoint
 CREATE UNIQUE INDEX `versions_file` ON `versions` (`file_id`,`version`);--> statement-breakpoint
 CREATE INDEX `versions_unfetched` ON `versions` (`created_at`) WHERE origin is not null;--> statement-breakpoint
+CREATE INDEX `versions_published` ON `versions` (`published_for`) WHERE published_for is not null;--> statement-breakpoint
 CREATE INDEX `versions_content` ON `versions` (`account_id`,`sha256`);--> statement-breakpoint
 CREATE INDEX `versions_replaced` ON `versions` (`replaced_at`) WHERE replaced_at is not null;--> statement-breakpoint
 CREATE INDEX `versions_unprobed` ON `versions` (`created_at`) WHERE info is null and error is null;--> statement-breakpoint

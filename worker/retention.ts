@@ -17,6 +17,7 @@ import { dropVersions } from "./files/cleanup.ts";
 import { fileExists } from "./files/records.ts";
 import { dropUploads } from "./files/uploads.ts";
 import { isActive, jobExists } from "./jobs/queue.ts";
+import { dropPublications } from "./playback/publications.ts";
 import type { Services } from "./services.ts";
 
 const DAY_SECONDS = 24 * 60 * 60;
@@ -37,6 +38,7 @@ export async function expireFiles({ db }: Services, now: Date): Promise<void> {
   await commitIf(db, areAllDue, [
     ...dropVersions(db, isOneOf(versions.fileId, ids)),
     db.delete(files).where(isOneOf(files.id, ids)),
+    ...dropPublications(db, (column) => isOneOf(column, ids)),
   ]);
 }
 

@@ -9,6 +9,7 @@ import type { Courier } from "./webhooks/courier.ts";
 export type Env = {
   DB: D1Database;
   BUCKET: R2Bucket;
+  ASSETS: Fetcher;
   FILE_CHAIN: DurableObjectNamespace<FileChain>;
   ENCODER_POOL: DurableObjectNamespace<EncoderPool>;
   ENCODER: DurableObjectNamespace<Encoder>;

@@ -1,3 +1,4 @@
+import { networkInterfaces } from "node:os";
 import { join } from "node:path";
 import { bundleEncoder } from "../bundle.ts";
 import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
@@ -26,6 +27,15 @@ function stopOnSignal(stop: () => Promise<void>): void {
   if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== parent && exit(), 200);
 }
 
+/** Links follow the host that a visitor came by, so any of the machine's addresses will do. */
+function networkUrls(host: string, url: string): string {
+  const addresses = Object.values(networkInterfaces())
+    .flatMap((found) => found ?? [])
+    .filter(({ family, internal }) => family === "IPv4" && !internal);
+  const urls = host === "0.0.0.0" ? addresses.map(({ address }) => `http://${address}:${new URL(url).port}`) : [];
+  return urls.length > 0 ? `On your network it is at ${urls.join(" or ")}\n\n` : "";
+}
+
 export async function serve(options: ServiceOptions): Promise<void> {
   const { url, apiKey, password, stop } = await startService(options);
   stopOnSignal(stop);
@@ -38,7 +48,7 @@ Kerf is running.
   Reference  ${url}/api/docs
   State      ${options.state}
 
-Upload a video, then compress it:
+${networkUrls(options.host, url)}Open the URL for the console, or upload a video and compress it:
 
   export KERF_URL=${url} KERF_API_KEY=${apiKey}
   curl -H "Authorization: Bearer $KERF_API_KEY" -F file=@video.mp4 $KERF_URL/api/v1/files

@@ -5,6 +5,7 @@ import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
 
 type Settings = {
   bundle: string;
+  assetFolder: string;
   host: string;
   port: number;
   dataFolder: string;
@@ -46,6 +47,7 @@ async function migrate(miniflare: Miniflare): Promise<void> {
  */
 export async function startRuntime({
   bundle,
+  assetFolder,
   host,
   port,
   dataFolder,
@@ -69,9 +71,12 @@ export async function startRuntime({
       modules: [{ type: "ESModule", path: bundle }],
       compatibilityDate: config.compatibility_date,
       bindings: variables,
-      serviceBindings: privateUrls
-        ? {}
-        : { PUBLIC_NETWORK: { network: { allow: ["public"], tlsOptions: { trustBrowserCas: true } } } },
+      serviceBindings: {
+        ASSETS: { disk: { path: assetFolder } },
+        ...(!privateUrls && {
+          PUBLIC_NETWORK: { network: { allow: ["public"], tlsOptions: { trustBrowserCas: true } } },
+        }),
+      },
       d1Databases: { DB: STORAGE_NAME },
       r2Buckets: { BUCKET: STORAGE_NAME },
       durableObjects: Object.fromEntries(objects),

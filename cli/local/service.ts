@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { join, resolve } from "node:path";
-import { bundleEncoder, bundleWorker } from "../bundle.ts";
+import { bundleConsole, bundleEncoder, bundleWorker } from "../bundle.ts";
 import { UsageError } from "../project.ts";
 import { newEncoderToken, newSecrets } from "../secrets.ts";
 import { startEncoder } from "./encoder-process.ts";
@@ -40,10 +40,11 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const port = await claimPort(options.host, options.port);
   const url = urlOf(options.host, port);
   const build = join(state, "build");
-  const [binaries, encoderBundle, workerBundle, secrets] = await Promise.all([
+  const [binaries, encoderBundle, workerBundle, assetFolder, secrets] = await Promise.all([
     findBinaries(env),
     bundleEncoder(build),
     bundleWorker(build),
+    bundleConsole(join(build, "assets")),
     keepVariables(join(state, "secrets.env"), newSecrets()),
   ]);
 
@@ -69,6 +70,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
   };
   const runtime = await startRuntime({
     bundle: workerBundle,
+    assetFolder,
     host: options.host,
     port,
     dataFolder: join(state, "data"),

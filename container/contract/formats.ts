@@ -102,6 +102,9 @@ const MIME_TYPES: Record<string, string> = {
   bmp: "image/bmp",
   tiff: "image/tiff",
   svg: "image/svg+xml",
+  m3u8: "application/vnd.apple.mpegurl",
+  mpd: "application/dash+xml",
+  m4s: "video/iso.segment",
   srt: "application/x-subrip",
   vtt: "text/vtt",
 };

@@ -67,7 +67,7 @@ const streamInfoSchema = z.object({
 });
 export type StreamInfo = z.infer<typeof streamInfoSchema>;
 
-export const mediaKindSchema = z.enum(["video", "audio", "image", "subtitles"]);
+export const mediaKindSchema = z.enum(["video", "audio", "image", "subtitles", "package"]);
 
 export const mediaInfoSchema = z.object({
   kind: mediaKindSchema,
@@ -96,6 +96,8 @@ export type Shape = {
 };
 
 export function shapeOf(info: MediaInfo): Shape {
+  if (info.kind === "package")
+    return { kind: info.kind, durationSeconds: info.durationSeconds, picture: null, hasAudio: false };
   return {
     kind: info.kind,
     durationSeconds: info.durationSeconds,

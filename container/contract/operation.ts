@@ -8,6 +8,8 @@ export type OperationContract<Schema extends z.ZodType, Parsed = z.output<Schema
   schema: Schema;
   /** A transform changes the video and hands it on. An extract adds an output and hands on what it was given. */
   role: "transform" | "extract";
+  /** As the last step of a chain it stands for the transformed video, which is then not made. */
+  replacesVideo?: boolean;
   /** Fields that may hold a URL, each with the field that takes the file's id once the Worker has fetched it. */
   urlFields?: Record<string, string>;
   /** The other files it reads. */
@@ -45,7 +47,13 @@ export function atLeastOne<Value extends object>(value: Value, fields: (keyof Va
   }
 }
 
-const KIND_NAMES = { video: "a video", audio: "audio only", image: "a still image", subtitles: "a subtitle file" };
+const KIND_NAMES = {
+  video: "a video",
+  audio: "audio only",
+  image: "a still image",
+  subtitles: "a subtitle file",
+  package: "a streaming package",
+};
 
 export function lacks(what: string, media: Shape, subject = "the file"): KerfError {
   return new KerfError("VIDEO_005", `This needs ${what}, but ${subject} is ${KIND_NAMES[media.kind]}.`);

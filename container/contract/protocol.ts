@@ -57,7 +57,15 @@ export const progressSchema = z.object({
 });
 export type Progress = z.infer<typeof progressSchema>;
 
-export const outputTypeSchema = z.enum(["video", "audio", "image", "storyboard"]);
+/** Every package has HLS playlists under this one, which is how a DASH package too plays before it is finished. */
+export const MASTER_PLAYLIST = "master.m3u8";
+
+/** The playlists of a package as far as it has been stored. */
+export const playableSchema = z.object({ folder: objectName, playlists: z.record(objectName, z.string()) });
+export type Playable = z.infer<typeof playableSchema>;
+
+export const outputTypeSchema = z.enum(["video", "audio", "image", "storyboard", "hls", "dash"]);
+export const isFolderType = (type: string) => type === "storyboard" || type === "hls" || type === "dash";
 export const methodSchema = z.enum(["encoded", "copied", "smart_cut"]);
 
 const outputSchema = z.object({
@@ -68,6 +76,12 @@ const outputSchema = z.object({
   folder: objectName,
   /** The object to download. Any others in the folder are ones it refers to. */
   entry: objectName,
+  /** The DASH manifest of a package whose entry is HLS. */
+  dashEntry: objectName.optional(),
+  /** What it is for on a page. */
+  role: z.enum(["stream", "mp4", "poster", "thumbnail", "preview", "storyboard"]).optional(),
+  /** Part of the file's publication. */
+  published: z.boolean().optional(),
   /** Ends the source's name, such as "_thumbnail_03.jpg". */
   nameSuffix: z.string().regex(/^\w{0,40}\.[a-z0-9]{1,5}$/),
   method: methodSchema.optional(),

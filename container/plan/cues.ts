@@ -20,4 +20,9 @@ const timing = (cue: Cue) => `${clockTime(cue.startSeconds)} --> ${clockTime(cue
 export const toSrt = (cues: Cue[]) =>
   cues.map((cue, index) => `${index + 1}\n${timing(cue).replaceAll(".", ",")}\n${cue.text}\n\n`).join("");
 
-export const toWebVtt = (cues: Cue[]) => `WEBVTT\n\n${cues.map((cue) => `${timing(cue)}\n${cue.text}\n\n`).join("")}`;
+/** WebVTT shares italics, bold and underline with SRT. Any other angle bracket is text, as is an ampersand. */
+const escapeCue = (text: string) =>
+  text.replace(/<\/?[biu]>|[<>&]/g, (found) => ({ "<": "&lt;", ">": "&gt;", "&": "&amp;" })[found] ?? found);
+
+export const toWebVtt = (cues: Cue[], header?: string) =>
+  `WEBVTT\n${header ? `${header}\n` : ""}\n${cues.map((cue) => `${timing(cue)}\n${escapeCue(cue.text)}\n\n`).join("")}`;

@@ -1,6 +1,6 @@
 import type { AudioCodec, Container, Speed, VideoCodec } from "../contract/formats.ts";
 import type { Size } from "../contract/geometry.ts";
-import type { MediaInfo, Ratio, Shape } from "../contract/media.ts";
+import { type MediaInfo, type Ratio, type Shape, shapeOf } from "../contract/media.ts";
 import type { Warning } from "../contract/warnings.ts";
 import type { Cue } from "../probe/subtitle-text.ts";
 import type { Packet } from "../probe/timing.ts";
@@ -70,6 +70,7 @@ export const durationOf = (edit: Edit) => totalLength(edit.picture ? edit.clips 
 export const wholeOf = (source: Source): Span => ({ source, startSeconds: 0, endSeconds: source.info.durationSeconds });
 
 export function shapeOfEdit(edit: Edit): Shape {
+  if (edit.primary.info.kind === "package") return shapeOf(edit.primary.info);
   const isMedia = edit.primary.info.kind === "video" || edit.primary.info.kind === "audio";
   return {
     kind: isMedia && edit.picture ? "video" : edit.primary.info.kind,

@@ -1,7 +1,7 @@
 import type { Ratio } from "../contract/media.ts";
 
 import { shownTimes } from "../probe/timing.ts";
-import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, type Source } from "./edit.ts";
+import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed, type Source } from "./edit.ts";
 import { AUDIO_PREROLL_SECONDS, asNumber, openAt, secondsAt, timeTolerance } from "./input.ts";
 import { pictureFilters } from "./normalize.ts";
 import type { Command } from "./recipe.ts";
@@ -68,11 +68,26 @@ const timingArguments = ([frames, seconds]: Ratio) => [
   `${seconds}:${frames}`,
 ];
 
-export function framesAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): Frames {
+/** The frames each clip gets at a steady rate. Counting from the running total keeps rounding from adding up. */
+export function steadyParts(edit: Edit, rate: Ratio): { clip: Clip; frameCount: number }[] {
+  const frameAt = (seconds: number) => Math.round(seconds * asNumber(rate));
+  return placed(edit.clips)
+    .map(({ span, offsetSeconds }, index) => ({
+      clip: span,
+      frameCount: Math.max(frameAt(offsetSeconds + lengthOf(span)) - frameAt(offsetSeconds), index === 0 ? 1 : 0),
+    }))
+    .filter(({ frameCount }) => frameCount > 0);
+}
+
+export function pictureAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): string {
   const atSeconds = sampleTime(clip, clip.startSeconds);
   const filters = pictureFilters(command, edit, clip, { atSeconds, select: steadyFrames(rate, frameCount, "near") });
-  const picture = command.filter(openPicture(command, clip, atSeconds, "encode"), filters);
-  return { args: ["-map", picture, ...timingArguments(rate)], frameCount, seconds: frameCount / asNumber(rate) };
+  return command.filter(openPicture(command, clip, atSeconds, "encode"), filters);
+}
+
+export function framesAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): Frames {
+  const args = ["-map", pictureAtRate(command, edit, clip, rate, frameCount), ...timingArguments(rate)];
+  return { args, frameCount, seconds: frameCount / asNumber(rate) };
 }
 
 /** Encoders guess how long a last frame lasts, which for variable rates can be seconds off. */

@@ -32,8 +32,11 @@ export function planJob(operations: Operation[], { primary, input }: Sources, su
     for (const operation of operations) {
       const result = contractOf(operation).yields(operation, shapeOfEdit(edit), (id) => shapeOf(input(id).info));
       const planned = plannerOf(operation)(operation, edit, { survey, input, result });
-      if ("stages" in planned) {
-        steps.push({ tasks: [task], recipe: planned });
+      if (Array.isArray(planned) || "stages" in planned) {
+        // The video is not made for its own sake then, so the transforms' work is this step's.
+        const standsIn = contractOf(operation).replacesVideo && task === operations.length - 1;
+        const tasks = [...(standsIn ? transforms.splice(0) : []), task];
+        steps.push(...[planned].flat().map((recipe) => ({ tasks, recipe })));
         checkOutputCount(steps);
       } else {
         edit = "format" in operation ? withFormat(planned, operation.format) : planned;

@@ -10,7 +10,7 @@ export type PlanContext = {
   result: Shape;
 };
 
-/** A transform's planner gives the next edit; an extract's gives the recipe for its outputs. */
-export type Planner<Operation> = {
-  plan(operation: Operation, edit: Edit, context: PlanContext): Edit | Recipe;
+/** A transform's planner gives the next edit; an extract's gives the recipe, or recipes, for its outputs. */
+export type Planner<Operation, Planned = Edit | Recipe | Recipe[]> = {
+  plan(operation: Operation, edit: Edit, context: PlanContext): Planned;
 }["plan"];

@@ -1,6 +1,7 @@
 import type { Size } from "../contract/geometry.ts";
 import type { ReportedOutput } from "../contract/protocol.ts";
 import type { Warning } from "../contract/warnings.ts";
+import type { Layout } from "../package/layout.ts";
 
 /** One FFmpeg process. `cost` weighs it in the job's progress: 1 is a second of video encoded. */
 export type Run = { args: string[]; seconds: number; cost: number };
@@ -21,6 +22,8 @@ export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
   expected: Expectation;
   /** Pictures that the entry refers to and that are stored with it. */
   companions?: { name: string; picture: Size }[];
+  /** Set for a package, whose segments are stored and verified as they are made. */
+  layout?: Layout;
   /** The entry is an SVG to be written around this JPEG. */
   svgAround?: string;
 };
@@ -71,6 +74,11 @@ export function newCommand(recipe: Recipe) {
       const to = label();
       chains.push(`${from}${filters.join(",")}${to}`);
       return to;
+    },
+    split(from: string, count: number): string[] {
+      const copies = Array.from({ length: count }, label);
+      chains.push(`${from}split=${count}${copies.join("")}`);
+      return copies;
     },
     /** `-copyts` leaves every timestamp as the plan set it, where FFmpeg would otherwise shift and round them. */
     run(output: string[], seconds: number, cost: number): Run {

@@ -4,8 +4,8 @@ import { evenSize, type Size } from "../contract/geometry.ts";
 import type { Ratio, VideoInfo } from "../contract/media.ts";
 import { refuseUndecodableColour } from "../contract/operation.ts";
 import type { ReportedOutput } from "../contract/protocol.ts";
-import { type Clip, type Edit, lengthOf, placed, type Source } from "./edit.ts";
-import { clipTimes, type Frames, framesAsTimed, framesAtRate } from "./encode-clip.ts";
+import { type Clip, type Edit, lengthOf, type Source } from "./edit.ts";
+import { clipTimes, type Frames, framesAsTimed, framesAtRate, steadyParts } from "./encode-clip.ts";
 import { AUDIO_PREROLL_SECONDS, asNumber, openAt } from "./input.ts";
 import { isTurned, needsNormalizing, pictureWarnings } from "./normalize.ts";
 import { type Command, type Expectation, joinedInput, newCommand, type Run } from "./recipe.ts";
@@ -108,16 +108,10 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
   recipe.warnings.push(...pictureWarnings(edit.clips), ...encodingWarnings(encoding));
   const planned = { method: "encoded" as const, picture: evenSize(picture) };
 
-  // Counting frames from the running total keeps rounding from adding up over many clips.
-  const parts = placed(edit.clips)
-    .map(({ span, offsetSeconds }) => {
-      const frameAt = (seconds: number) => Math.round(seconds * asNumber(rate ?? [0, 1]));
-      return { clip: span, frameCount: frameAt(offsetSeconds + lengthOf(span)) - frameAt(offsetSeconds) };
-    })
-    .filter(({ frameCount }, index) => frameCount > 0 || index === 0);
+  const parts = steadyParts(edit, rate ?? [25, 1]);
   const framesOf = (target: Command, { clip, frameCount }: (typeof parts)[number]): Frames =>
     rate || !clip.source
-      ? framesAtRate(target, edit, clip, rate ?? [25, 1], Math.max(1, frameCount))
+      ? framesAtRate(target, edit, clip, rate ?? [25, 1], frameCount)
       : framesAsTimed(target, edit, clip, clip.source);
 
   const [only] = parts;

@@ -19,6 +19,8 @@ export type Encoding = Omit<VideoSettings, "codec"> & {
   bFrames: boolean;
   /** The result is one of several to be joined, which must all share their headers. */
   joinable: boolean;
+  /** An IDR frame every so many frames, and no others. */
+  keyframeInterval?: number;
 };
 
 type Pass = 1 | 2 | null;
@@ -45,13 +47,19 @@ function rateArguments(encoding: Encoding): string[] {
   return ["-crf", `${crfOf(encoding)}`, ...(codec === "vp9" ? ["-b:v", `${maxBitrate ?? 0}`] : ceiling)];
 }
 
-function tuningArguments({ codec, speed = "medium", bFrames, joinable }: Encoding, pass: Pass): string[] {
+function tuningArguments(
+  { codec, speed = "medium", bFrames, joinable, keyframeInterval }: Encoding,
+  pass: Pass,
+): string[] {
   const level = SPEEDS.indexOf(speed);
+  const x264Keyframes = keyframeInterval ? ["-sc_threshold:v", "0"] : [];
+  const x265Keyframes = keyframeInterval ? ":scenecut=0:open-gop=0" : "";
   switch (codec) {
     case "h264":
       return [
         "-preset",
         speed,
+        ...x264Keyframes,
         ...(bFrames ? [] : ["-bf", "0"]),
         ...(joinable ? ["-x264-params", "stitchable=1"] : []),
       ];
@@ -60,7 +68,7 @@ function tuningArguments({ codec, speed = "medium", bFrames, joinable }: Encodin
         "-preset",
         speed,
         "-x265-params",
-        `log-level=error${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}`,
+        `log-level=error${x265Keyframes}${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}`,
       ];
     case "av1":
       return ["-preset", `${AV1_PRESETS[level]}`];
@@ -76,5 +84,6 @@ export function encoderArguments(encoding: Encoding, pass: Pass = null): string[
     ...tuningArguments(encoding, pass),
     ...(pass && encoding.codec !== "h265" ? ["-pass:v", `${pass}`] : []),
     ...rateArguments(encoding),
+    ...(encoding.keyframeInterval ? ["-g:v", `${encoding.keyframeInterval}`] : []),
   ];
 }

@@ -8,6 +8,7 @@ import {
   type Attempt,
   attemptPath,
   OUTPUT_PART_BYTES,
+  type Playable,
   type Progress,
   type Report,
   storedPartSchema,
@@ -101,6 +102,7 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
       if (bytes.length !== range.length) throw new Interrupted("storage gave a short read");
       return bytes;
     },
+    announce: (playable: Playable) => call("/playable", post(playable)),
     progress: (progress: Progress) => call("/progress", post(progress), []),
     // A signal of its own: the report of an interrupted attempt goes out after the work was aborted.
     report: (report: Report) => call("/report", post(report), REPORT_RETRY_DELAYS_MS, new AbortController().signal),

@@ -13,6 +13,8 @@ import { type Plan, planJob, type Step } from "../plan/plan-job.ts";
 import type { PlannedOutput, Recipe } from "../plan/recipe.ts";
 import { hash, localFile } from "../probe/probe.ts";
 import { verifyOutput } from "../verify/verify.ts";
+import type { Gateway } from "./gateway.ts";
+import { runPackage } from "./run-package.ts";
 import { costOf, runRecipe } from "./run-recipe.ts";
 import { keepKerfError, withSurvey } from "./survey.ts";
 import type { Workspace } from "./tools.ts";
@@ -22,12 +24,23 @@ export type Job = {
   primary: Source;
   /** An input that could not be opened is its error, which fails the first task that needs it. */
   inputs: Map<string, Source | KerfError>;
-  store(path: string, folder: string, name: string): Promise<void>;
+  gateway: Pick<Gateway, "upload" | "announce">;
   onProgress(progress: Progress): void;
 };
 
 type Made = { outputs: ReportedOutput[]; warnings: Warning[] };
 const MAX_WARNINGS = 100;
+
+/** The main output is the transformed video or, failing that, a package. */
+const rankOf = ({ transformed, info }: ReportedOutput) => (transformed ? 2 : Number(info.kind === "package"));
+
+function reported(
+  { expected, companions, svgAround, layout, ...output }: PlannedOutput,
+  folder: string,
+  info: MediaInfo,
+): ReportedOutput {
+  return { ...output, folder, info };
+}
 
 async function wrapInSvg(folder: string, output: PlannedOutput, jpeg: string, info: MediaInfo): Promise<MediaInfo> {
   const size = `width="${info.video?.width}" height="${info.video?.height}"`;
@@ -43,19 +56,19 @@ async function wrapInSvg(folder: string, output: PlannedOutput, jpeg: string, in
 
 /** Stores an output while it is being verified. One that fails is never reported, so never published, and is swept. */
 async function finishOutput(workspace: Workspace, job: Job, planned: PlannedOutput, folder: string, log: string) {
-  const { type, transformed, entry, nameSuffix, method, companions = [], svgAround } = planned;
+  const { entry, companions = [], svgAround } = planned;
   async function store(): Promise<void> {
     for (const name of [...companions.map((file) => file.name), entry]) {
       // A file that FFmpeg did not write is for verifying to report.
-      if (existsSync(join(workspace.folder, name))) await job.store(join(workspace.folder, name), folder, name);
+      if (existsSync(join(workspace.folder, name)))
+        await job.gateway.upload(join(workspace.folder, name), folder, name);
     }
   }
   const [verified] = await Promise.all([verifyOutput(workspace, planned, log).catch(keepKerfError), store()]);
   if (verified instanceof KerfError) throw verified;
   const info = svgAround ? await wrapInSvg(workspace.folder, planned, svgAround, verified.info) : verified.info;
   if (svgAround) await store();
-  const output: ReportedOutput = { type, transformed, folder, entry, nameSuffix, method, info };
-  return { output, warnings: verified.warnings };
+  return { output: reported(planned, folder, info), warnings: verified.warnings };
 }
 
 /** `name` starts the names of the folders that the outputs are stored in. */
@@ -69,7 +82,13 @@ async function make(
   const folder = await mkdtemp(join(parent.folder, "step"));
   const workspace = { ...parent, folder };
   try {
-    const log = await runRecipe(workspace, recipe, { onProgress });
+    const encode = (within: Workspace) => runRecipe(within, recipe, { onProgress });
+    const [first] = recipe.outputs;
+    if (first?.layout) {
+      const info = await runPackage(workspace, job.gateway, { ...first, layout: first.layout }, name, encode);
+      return { outputs: [reported(first, name, info)], warnings: recipe.warnings };
+    }
+    const log = await encode(workspace);
     const finished = await pLimit(availableParallelism()).map(recipe.outputs, (output, index) =>
       finishOutput(workspace, job, output, `${name}-${index}`, log).catch(keepKerfError),
     );
@@ -107,17 +126,21 @@ export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobRe
   let failure: Plan["refusal"] = plan.refusal;
 
   for (const step of plan.steps) {
-    const mark = (state: TaskState) => {
-      for (const task of step.tasks) tasks[task] = state;
+    // A task may have several steps, and its time is theirs together.
+    const mark = (status: TaskState["status"], seconds = 0) => {
+      for (const task of step.tasks) {
+        const total = (tasks[task]?.durationSeconds ?? 0) + seconds;
+        tasks[task] = { status, durationSeconds: total > 0 ? Math.round(total * 1000) / 1000 : null };
+      }
     };
     const spentCost = done.reduce((sum, { recipe }) => sum + costOf(recipe), 0);
     // 100 is for a job whose results are published.
     const report = (share: number) =>
       job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOf(step.recipe))) / totalCost), tasks });
-    mark({ status: "processing", durationSeconds: null });
+    mark("processing");
     report(0);
-    const made = await make(workspace, job, `t${step.tasks[0]}`, step.recipe, report).catch(keepKerfError);
-    mark({ status: "complete", durationSeconds: Math.round(performance.now() - stepStartMs) / 1000 });
+    const made = await make(workspace, job, `s${done.length}`, step.recipe, report).catch(keepKerfError);
+    mark("complete", (performance.now() - stepStartMs) / 1000);
     stepStartMs = performance.now();
     if (made instanceof KerfError) {
       failure = { task: step.tasks[0] ?? 0, error: made.toFailure() };
@@ -136,7 +159,7 @@ export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobRe
       if (task === failedAt) return { status: "failed", durationSeconds: state.durationSeconds ?? 0 };
       return task > failedAt ? { status: "unreachable", durationSeconds: null } : state;
     }),
-    outputs: kept.flatMap((step) => step.outputs).sort((a, b) => Number(b.transformed) - Number(a.transformed)),
+    outputs: kept.flatMap((step) => step.outputs).sort((a, b) => rankOf(b) - rankOf(a)),
     warnings: [...warnings.values()].slice(0, MAX_WARNINGS),
     error: failure?.error ?? null,
   };

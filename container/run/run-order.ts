@@ -68,7 +68,7 @@ async function work(workspace: Workspace, order: Order, gateway: Gateway, stop: 
   const onProgress = (next: Progress) => {
     progress = { ...next, percent: Math.max(progress.percent, next.percent) };
   };
-  const report = await runJob(workspace, { operations, primary, inputs, store: gateway.upload, onProgress });
+  const report = await runJob(workspace, { operations, primary, inputs, gateway, onProgress });
   return { ...report, bytesRead: cache.bytesRead() };
 }
 

@@ -83,6 +83,12 @@ async function decodesCleanly(
   return false;
 }
 
+/** `log` is what FFmpeg said while making the result, which tells a damaged source from a faulty encode. */
+export const failedCheck = (fault: string, log: string) =>
+  showsDamage(log)
+    ? damaged(`the result of decoding it is incomplete (${fault})`)
+    : new KerfError("PROC_008", `The result failed its check and was discarded: ${fault}.`);
+
 async function verifyFile(
   workspace: Workspace,
   name: string,
@@ -94,10 +100,7 @@ async function verifyFile(
   const info = await probe(workspace, localFile(path), { decode }).catch((error: unknown) =>
     error instanceof Error && "code" in error && error.code === "ENOENT" ? null : keepKerfError(error),
   );
-  const fail = (fault: string) =>
-    showsDamage(log)
-      ? damaged(`the result of decoding it is incomplete (${fault})`)
-      : new KerfError("PROC_008", `The result failed its check and was discarded: ${fault}.`);
+  const fail = (fault: string) => failedCheck(fault, log);
   if (!info || info instanceof KerfError) throw fail("it is not readable");
   const fault = findFault(info, expected);
   if (fault) throw fail(fault);

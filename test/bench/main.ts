@@ -7,8 +7,9 @@ import { makeFootage } from "./footage.ts";
 import { ROUNDS } from "./measure.ts";
 import { memory } from "./memory.ts";
 import { chain, extracts, overhead, trim } from "./speed.ts";
+import { ladder, playable } from "./streaming.ts";
 
-const BENCHMARKS = { overhead, chain, trim, extracts, memory };
+const BENCHMARKS = { overhead, chain, trim, extracts, ladder, playable, memory };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 const unknown = names.find((name) => !BENCHMARKS[name]);
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from ${Object.keys(BENCHMARKS).join(", ")}.`);

@@ -3,7 +3,7 @@ import { compare, complete, megabytes } from "./measure.ts";
 
 const X264 = "-c:v libx264 -crf 23 -preset medium";
 
-function speedUp(what, target, { kerfSeconds, otherSeconds, detail }) {
+export function speedUp(what, target, { kerfSeconds, otherSeconds, detail }) {
   const ratio = otherSeconds / kerfSeconds;
   return { what, result: `${ratio.toFixed(1)}× faster`, target: `${target}× or more`, met: ratio >= target, detail };
 }

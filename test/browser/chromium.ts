@@ -15,14 +15,23 @@ const MISSING = "No Chromium was found, so the browser tests were skipped. Insta
 if (!executablePath && process.env.CI) throw new Error(MISSING);
 if (!executablePath) process.stderr.write(`\n${MISSING}\n`);
 
+/** A name for loopback that a browser does not know to be one. No other name resolves. */
+export const HOME_HOST = "kerf.test";
+
 export const browserTest = test.skipIf(!executablePath).extend({
   // biome-ignore lint/correctness/noEmptyPattern: vitest reads a fixture's dependencies from this pattern
   page: async ({}, use) => {
     const browser = await chromium.launch({
       executablePath,
-      args: ["--autoplay-policy=no-user-gesture-required", "--disable-quic"],
+      args: [
+        "--autoplay-policy=no-user-gesture-required",
+        "--disable-quic",
+        `--host-resolver-rules=MAP ${HOME_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`,
+      ],
     });
-    await use(await browser.newPage());
+    const page = await browser.newPage();
+    page.setDefaultTimeout(90_000);
+    await use(page);
     await browser.close();
   },
 });

@@ -5,6 +5,7 @@ import { CUT_SOURCES } from "../support/cut-sources.ts";
 import { ffmpeg, generate } from "../support/ffmpeg.ts";
 import { beepTimes, decodeErrors, distance, frameNumbers, frameTimes, inspect } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
+import { range } from "../support/range.ts";
 
 const RUNS = Number(process.env.KERF_CUT_RUNS ?? 4);
 
@@ -14,7 +15,6 @@ const instant = fc.oneof(
   { weight: 1, arbitrary: fc.nat(8).map((seconds) => seconds * 1000) },
 );
 const window = fc.tuple(instant, instant).filter(([start, end]) => end - start >= 150 && start < 7800);
-const range = (first, count) => Array.from({ length: count }, (_, index) => first + index);
 
 async function framesOf(path) {
   const [numbers, times] = await Promise.all([frameNumbers(path), frameTimes(path)]);

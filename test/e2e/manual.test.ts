@@ -37,7 +37,7 @@ test.each(examples)("%s gives %s", async (operation, gives) => {
     { id: ids.SOURCE_ID },
     JSON.parse(operation.replace(/[A-Z_]+_ID/g, (name) => ids[name])),
   );
-  const { video, audio, subtitles, seconds } = await inspect(path);
+  const { video, audio, subtitles, seconds } = await inspect(job.playback_url ?? path);
   // FFmpeg 7 cannot read the size of an animated WebP, so that one is taken from the file's record.
   const { width, height } = video?.width ? video : (await kerf.get(`/files/${job.outputs[0].file_id}`)).metadata;
   const found = [

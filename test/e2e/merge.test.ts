@@ -23,9 +23,9 @@ import {
   samples,
 } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
+import { range } from "../support/range.ts";
 
 const merge = (...files) => ({ type: "merge", file_ids: files.map((file) => file.id) });
-const range = (first, count) => Array.from({ length: count }, (_, index) => first + index);
 
 test("a merge of 20 mixed clips drifts by less than one frame", async () => {
   const RATES = [

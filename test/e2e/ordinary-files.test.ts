@@ -6,6 +6,7 @@ import {
   BT709,
   FAST_H264,
   fileOf,
+  hdrClip,
   numberedClip,
   QUADRANTS,
   quadrantClip,
@@ -30,11 +31,11 @@ import {
   subtitleText,
 } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
+import { range } from "../support/range.ts";
 
 const ENCODE = { type: "transcode", codec: "h264", format: "mp4", speed: "veryfast" };
 const TO_MP4 = { type: "transcode", format: "mp4" };
 const STILL = { type: "thumbnail", timestamp: 0, format: "png" };
-const range = (first, count) => Array.from({ length: count }, (_, index) => first + index);
 const remux = (path, extension, before = "", after = "") => generate(extension, before, "-i", [path], "-c copy", after);
 const rotationOf = ({ video }) => video.side_data_list?.find((data) => "rotation" in data)?.rotation ?? 0;
 const patched = async (path, change) => fileOf("mp4", change(await readFile(path)));
@@ -72,14 +73,6 @@ describe("orientation", () => {
 });
 
 describe("HDR", () => {
-  const hdrClip = (transfer) =>
-    generate(
-      "mp4",
-      quadrants(),
-      `-vf format=gbrpf32le,zscale=tin=bt709:pin=bt709:rin=full:t=${transfer}:p=bt2020:m=bt2020nc:r=limited:npl=203,format=yuv420p10le`,
-      `-c:v libx265 -preset ultrafast -x265-params log-level=none -colorspace bt2020nc -color_primaries bt2020 -color_trc ${transfer}`,
-    );
-
   /** Turns the sample entry's last box into a Dolby Vision configuration of the same length. */
   const withDolbyVision = (path, profile) =>
     patched(path, (bytes) => {

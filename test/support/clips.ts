@@ -93,3 +93,12 @@ export async function fileOf(extension, content) {
   await writeFile(path, content);
   return path;
 }
+
+/** The quarters, graded up to HDR with SDR white at 203 nits. */
+export const hdrClip = (transfer) =>
+  generate(
+    "mp4",
+    quadrants(),
+    `-vf format=gbrpf32le,zscale=tin=bt709:pin=bt709:rin=full:t=${transfer}:p=bt2020:m=bt2020nc:r=limited:npl=203,format=yuv420p10le`,
+    `-c:v libx265 -preset ultrafast -x265-params log-level=none -colorspace bt2020nc -color_primaries bt2020 -color_trc ${transfer}`,
+  );

@@ -66,6 +66,8 @@ const FIELDS = {
   preview: one({}),
   storyboard: one({}),
   extract_audio: fc.record({ format: one("mp3", "m4a", "wav") }),
+  package: one({}, { segment_type: "ts" }),
+  publish: one({}),
 };
 const operation = fc.oneof(
   ...Object.entries(FIELDS).map(([type, fields]) => fields.map((given) => anyOperation.parse({ type, ...given }))),
@@ -95,13 +97,18 @@ test("a parsed operation parses to itself, as the encoder needs", () =>
     { seed: 6 },
   ));
 
-test("every task before the refused one is in exactly one step, and all the transforms in the same", () =>
+test("every task before the refused one is in a step and no other is, and all the transforms share theirs", () =>
   forAnyPlan((plan, operations) => {
     const planned = [...Array(plan.refusal?.task ?? operations.length).keys()];
-    expect(plan.steps.flatMap((step) => step.tasks).sort((a, b) => a - b)).toEqual(planned);
-    expect(transformOf(plan)?.tasks ?? []).toEqual(
-      planned.filter((task) => contractOf(operations[task]).role === "transform"),
-    );
+    expect([...new Set(plan.steps.flatMap((step) => step.tasks))].sort((a, b) => a - b)).toEqual(planned);
+    const transforms = planned.filter((task) => contractOf(operations[task]).role === "transform");
+    const standsIn = planned.length > 0 && contractOf(operations[planned.at(-1)]).replacesVideo;
+    if (standsIn)
+      expect([
+        transformOf(plan),
+        plan.steps.some((step) => `${step.tasks}` === `${[...transforms, planned.at(-1)]}`),
+      ]).toEqual([undefined, true]);
+    else expect(transformOf(plan)?.tasks ?? []).toEqual(transforms);
   }));
 
 test("no frame of the result is encoded twice", () =>

@@ -6,6 +6,7 @@ import { api, clientWith, newAccount, probedFile, send, submit, takeOrder } from
 /** The only routes that answer without credentials. A new one must be added here on purpose. */
 const PUBLIC = [
   "GET /",
+  "GET /assets/{name}",
   "GET /health",
   "GET /api/docs",
   "GET /api/docs/spec",
@@ -19,6 +20,7 @@ const PUBLIC = [
 const BODIES = {
   "PATCH /api/v1/files/{id}": { filename: "taken.mp4" },
   "POST /api/v1/files/{id}/restore": { version: 1 },
+  "PATCH /api/v1/files/{id}/playback": { public: true },
   "PATCH /api/v1/accounts/{id}": { tier: "unlimited" },
   "PUT /api/v1/uploads/{id}/parts/{n}": "x",
 };
@@ -47,13 +49,25 @@ async function victim() {
   )
     .bind(client.id, webhooks, jobs)
     .run();
+  await env.DB.prepare("insert into publications values ('theirembed', ?, ?, 0, '[]', 2, 2, 1, 0)")
+    .bind(files, client.id)
+    .run();
+  await env.DB.prepare("update versions set published_for = file_id").run();
   const ids = {
+    ...{ embed_id: "theirembed", file_id: files },
     ...{ files, jobs, webhooks, accounts: client.id, delivery_id: "theirdelivery" },
     uploads: (await client.post("/uploads/init", { filename: "a.mp4", file_size: 1 })).upload_id,
     keys: (await client.get("/keys")).data[0].id,
     version_id: (await client.get(`/files/${files}/download`)).download_url.split("/")[4],
   };
-  const others = { n: "1", name: "result.mp4", expires: "9999999999", signature: "0".repeat(64) };
+  const others = {
+    attempt: "a",
+    folder: "s0",
+    n: "1",
+    name: "result.mp4",
+    expires: "9999999999",
+    signature: "0".repeat(64),
+  };
   const fill = (path) =>
     path
       .replace(/(\w+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind].toString()}`)
@@ -79,7 +93,7 @@ test("with no credentials, every route in the OpenAPI document but the public on
     const response = await send(fill(route.path), { method: route.method, body: bodyOf(route) });
     expect([route.name, (await response.json()).error_code]).toEqual([
       route.name,
-      route.path.startsWith("/api/") ? "AUTH_001" : "AUTH_003",
+      { api: "AUTH_001", embed: "VIDEO_002", public: "VIDEO_002" }[route.path.split("/")[1]] ?? "AUTH_003",
     ]);
   }
   expect(await everythingStored()).toEqual(before);

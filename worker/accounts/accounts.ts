@@ -11,6 +11,7 @@ import {
   files,
   idempotencyKeys,
   jobs,
+  publications,
   uploads,
   versions,
   webhooks,
@@ -83,7 +84,7 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
     db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
     ...dropUploads(db, isTheirs(uploads.accountId)),
     ...dropVersions(db, isTheirs(versions.accountId)),
-    ...[files, jobs, webhooks, deliveries, idempotencyKeys, apiKeys].map((table) =>
+    ...[files, publications, jobs, webhooks, deliveries, idempotencyKeys, apiKeys].map((table) =>
       db.delete(table).where(isTheirs(table.accountId)),
     ),
     db.delete(accounts).where(eq(accounts.id, id)),

@@ -5,9 +5,10 @@ import { isSandbox } from "../accounts/scope.ts";
 import { limitsOfTier, limitsSchema } from "../accounts/tiers.ts";
 import type { Config } from "../config.ts";
 import type { Account } from "../db/schema.ts";
+import { timestamp } from "../shapes/values.ts";
 import { accountSecret } from "../webhooks/message.ts";
 import { type AccountCall, route } from "./route.ts";
-import { deleted, deletedSchema, label, pageOf, pageQuery, presentPage, timestamp } from "./schemas.ts";
+import { deleted, deletedSchema, label, pageOf, pageQuery, presentPage } from "./schemas.ts";
 
 const tag = "Accounts";
 const forOperator = { tag, operatorOnly: true };

@@ -5,14 +5,16 @@ import { newId } from "../db/database.ts";
 import type { Job } from "../db/schema.ts";
 import { addFile, fileStatements } from "../files/add.ts";
 import { receiveForm } from "../files/form.ts";
-import { jobSchema, presentJob } from "../jobs/present.ts";
+import { presentJob } from "../jobs/present.ts";
 import { findJob, hasEnded, listJobs } from "../jobs/queue.ts";
 import { submitJob } from "../jobs/submit.ts";
 import { waitForJob } from "../jobs/watch.ts";
+import { jobSchema } from "../shapes/job.ts";
+import { timestamp } from "../shapes/values.ts";
 import { jobRequestSchema, toJobRequest } from "./job-request.ts";
 import { parse } from "./parse.ts";
 import { type AccountCall, route } from "./route.ts";
-import { binary, timestamp } from "./schemas.ts";
+import { binary } from "./schemas.ts";
 
 const tag = "Jobs";
 const DEFAULT_RATIO = 0.3;

@@ -19,6 +19,8 @@ const INERT = {
   "cache-control": "private, no-transform",
 };
 
+export const headersFor = (name: string) => ({ ...INERT, "content-type": mimeTypeOf(extensionOf(name).slice(1)) });
+
 async function versionOf({ services, param }: Call): Promise<Version> {
   const [version] = await services.db
     .select()
@@ -56,7 +58,7 @@ export const downloadRoutes = [
       method: "get",
       path: "/folder/{version_id}/{expires}/{signature}/{name}",
       tag,
-      summary: "The download_url of a storyboard, and the files it refers to by relative URL",
+      summary: "The download_url of a package or a storyboard, and the files it refers to by relative URL",
       response,
     },
     async (call) => {
@@ -66,7 +68,7 @@ export const downloadRoutes = [
         signature: param("signature"),
       });
       const { prefix, accountId } = await versionOf(call);
-      const headers = { ...INERT, "content-type": mimeTypeOf(extensionOf(param("name")).slice(1)) };
+      const headers = headersFor(param("name"));
       return serveObject(services, accountId, prefix + param("name"), call.c.req.raw, headers);
     },
   ),

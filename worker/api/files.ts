@@ -10,10 +10,11 @@ import { filenameSchema } from "../files/names.ts";
 import { findFiles, getFile, listFiles, needBytes, type StoredFile } from "../files/records.ts";
 import { TRANSFER_SECONDS } from "../jobs/transfer.ts";
 import { waitForFetch, waitForProbe } from "../jobs/watch.ts";
+import { fileSchema, versionSchema } from "../shapes/file.ts";
 import { bucketObjectSchema } from "../transfers/bucket.ts";
 import { checkOrigin } from "../transfers/import.ts";
 import { parse } from "./parse.ts";
-import { fileSchema, presentFile, presentVersion, versionSchema } from "./present-file.ts";
+import { presentFile, presentVersion } from "./present-file.ts";
 import { type AccountCall, route } from "./route.ts";
 import {
   address,
@@ -88,7 +89,7 @@ export const fileRoutes = [
         await deleteFile(services, file.id);
         throw KerfError.from(version.error);
       }
-      return presentFile(await waitForProbe(services, { file, version }, query.wait));
+      return presentFile(call, await waitForProbe(services, { file, version }, query.wait));
     },
   ),
 
@@ -98,14 +99,21 @@ export const fileRoutes = [
       path: "/api/v1/files",
       tag,
       summary: "List files, newest first",
-      query: z.strictObject({ ...pageQuery, parent_id: z.string().optional(), sha256: sha256.optional() }),
+      query: z.strictObject({
+        ...pageQuery,
+        parent_id: z.string().optional().describe('Files made from this one, or with "none" the uploaded ones'),
+        sha256: sha256.optional(),
+      }),
       response: pageOf(fileSchema),
     },
-    async ({ services, accountId, query }) =>
-      presentPage(
-        await listFiles(services.db, accountId, query, { parentId: query.parent_id, sha256: query.sha256 }),
-        presentFile,
-      ),
+    async (call) => {
+      const { parent_id, sha256 } = call.query;
+      const page = await listFiles(call.services.db, call.accountId, call.query, {
+        parentId: parent_id === "none" ? null : parent_id,
+        sha256,
+      });
+      return presentPage(page, (stored) => presentFile(call, stored));
+    },
   ),
 
   route(
@@ -117,7 +125,7 @@ export const fileRoutes = [
       query: probeQuery,
       response: fileSchema,
     },
-    async (call) => presentFile(await waitForProbe(call.services, await fileOf(call), call.query.wait)),
+    async (call) => presentFile(call, await waitForProbe(call.services, await fileOf(call), call.query.wait)),
   ),
 
   route(
@@ -136,7 +144,7 @@ export const fileRoutes = [
           ? undefined
           : expiryOf(call.services, { accountId: call.accountId, lifetimeSeconds });
       await changeFile(call.services.db, await fileOf(call), { filename, expiresAt });
-      return presentFile(await fileOf(call));
+      return presentFile(call, await fileOf(call));
     },
   ),
 
@@ -204,7 +212,7 @@ export const fileRoutes = [
     },
     async (call) => {
       await restoreVersion(call.services.db, (await fileOf(call)).file, call.body.version);
-      return presentFile(await fileOf(call));
+      return presentFile(call, await fileOf(call));
     },
   ),
 ];

@@ -2,13 +2,13 @@ import { eq } from "drizzle-orm";
 import { streamSSE } from "hono/streaming";
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-
-import { JOB_STATUSES, type Job, versions } from "../db/schema.ts";
+import { type Job, versions } from "../db/schema.ts";
 import { gone } from "../files/serve.ts";
-import { jobSchema, presentJob, presentOutput } from "../jobs/present.ts";
+import { presentJob, presentOutput } from "../jobs/present.ts";
 import { getJob, listJobs } from "../jobs/queue.ts";
 import { cancelJob, retryJob, submitJob } from "../jobs/submit.ts";
 import { waitForJob, watchJob } from "../jobs/watch.ts";
+import { JOB_STATUSES, jobSchema } from "../shapes/job.ts";
 import { jobRequestSchema, toJobRequest } from "./job-request.ts";
 import { type AccountCall, type Call, route } from "./route.ts";
 import { downloadSchema, expiresIn, pageOf, pageQuery, presentPage, waitQuery } from "./schemas.ts";

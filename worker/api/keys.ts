@@ -5,22 +5,12 @@ import { getAccount } from "../accounts/accounts.ts";
 import { listKeys, mintKey, revokeKey } from "../accounts/keys.ts";
 import { isSandbox } from "../accounts/scope.ts";
 import { type ApiKey, apiKeys } from "../db/schema.ts";
+import { keySchema } from "../shapes/account.ts";
 import { type AccountCall, route } from "./route.ts";
-import { deleted, deletedSchema, isoOrNull, label, pageOf, pageQuery, presentPage, timestamp } from "./schemas.ts";
+import { deleted, deletedSchema, isoOrNull, label, pageOf, pageQuery, presentPage } from "./schemas.ts";
 
 const tag = "Keys";
 const accountId = z.string().optional().describe("For the operator: whose key. Default: the caller's");
-
-const keySchema = z
-  .object({
-    id: z.string(),
-    name: z.string(),
-    mode: z.enum(["live", "test"]),
-    hint: z.string().describe("The key's last four characters"),
-    created_at: timestamp,
-    revoked_at: timestamp.nullable(),
-  })
-  .meta({ id: "Key" });
 
 function present({ id, name, mode, hint, createdAt, revokedAt }: Omit<ApiKey, "seq">): z.infer<typeof keySchema> {
   return { id, name, mode, hint, created_at: createdAt.toISOString(), revoked_at: isoOrNull(revokedAt) };

@@ -6,6 +6,7 @@ import operations from "../../docs/operations.md";
 import performance from "../../docs/performance.md";
 import security from "../../docs/security.md";
 import storage from "../../docs/storage.md";
+import streaming from "../../docs/streaming.md";
 import webhooks from "../../docs/webhooks.md";
 import readme from "../../README.md";
 
@@ -13,6 +14,7 @@ export const MANUAL = [
   readme,
   api,
   operations,
+  streaming,
   accounts,
   webhooks,
   storage,

@@ -11,6 +11,7 @@ const SECURITY = {
   operator: KEY,
   "key or signature": [...KEY, { signature: [] }],
   signature: [{ signature: [] }],
+  "public or signature": [{}, { signature: [] }] as Record<string, string[]>[],
   public: [],
 };
 

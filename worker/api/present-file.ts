@@ -1,35 +1,12 @@
-import { z } from "zod";
-import { failureSchema } from "../../container/contract/errors.ts";
-import { type MediaInfo, mediaInfoSchema, mediaKindSchema } from "../../container/contract/media.ts";
+import type { z } from "zod";
+import type { MediaInfo } from "../../container/contract/media.ts";
 import type { Config } from "../config.ts";
-import type { Version } from "../db/schema.ts";
+import type { JobOutput, Version } from "../db/schema.ts";
+import { linkTo } from "../files/links.ts";
 import type { StoredFile } from "../files/records.ts";
-import { isoOrNull, timestamp } from "./schemas.ts";
-
-const metadataSchema = z
-  .object({
-    kind: mediaKindSchema,
-    format: z.string(),
-    duration_seconds: z.number(),
-    bitrate: z.int().nullable(),
-    width: z.int().nullable().describe("As displayed: after rotation, with square pixels"),
-    height: z.int().nullable(),
-    fps: z.number().nullable().describe("Measured from the frames"),
-    variable_fps: z.boolean().nullable(),
-    frame_count: z.int().nullable(),
-    rotation: z.number().nullable().describe("Degrees clockwise that a player turns the stored picture"),
-    video_codec: z.string().nullable(),
-    pixel_format: z.string().nullable(),
-    interlaced: z.boolean().nullable(),
-    hdr: z.enum(["hlg", "pq"]).nullable(),
-    dolby_vision_profile: z.int().nullable(),
-    audio_codec: z.string().nullable(),
-    channels: z.int().nullable(),
-    sample_rate: z.int().nullable(),
-    streams: mediaInfoSchema.shape.streams,
-    sha256: z.string(),
-  })
-  .meta({ id: "MediaMetadata" });
+import type { metadataSchema, PresentedFile, PresentedVersion } from "../shapes/file.ts";
+import type { Call } from "./route.ts";
+import { isoOrNull } from "./schemas.ts";
 
 const rounded = (value: number) => Math.round(value * 1000) / 1000;
 
@@ -60,15 +37,6 @@ function presentMetadata(info: MediaInfo, sizeBytes: number): z.infer<typeof met
   };
 }
 
-const contentFields = {
-  version: z.int(),
-  filename: z.string(),
-  mime_type: z.string(),
-  file_size: z.int(),
-  metadata: metadataSchema.nullable().describe("Null until the file has been probed"),
-  job_id: z.string().nullable().describe("The job that made it"),
-};
-
 const presentContent = (version: Version) => ({
   version: version.version,
   filename: version.filename,
@@ -78,29 +46,17 @@ const presentContent = (version: Version) => ({
   job_id: version.jobId,
 });
 
-export const fileSchema = z
-  .object({
-    id: z.string(),
-    file_id: z.string().describe("The same as id"),
-    status: z
-      .enum(["fetching", "ready", "failed"])
-      .describe("A file takes jobs at once; failed means that it could not be fetched or read"),
-    ...contentFields,
-    error: failureSchema.nullable(),
-    parent_id: z.string().nullable(),
-    created_at: timestamp,
-    updated_at: timestamp,
-    expires_at: timestamp.nullable(),
-  })
-  .meta({ id: "File" });
-
-export function presentFile({ file, version }: StoredFile): z.infer<typeof fileSchema> {
+export async function presentFile({ services, url }: Call, { file, version }: StoredFile): Promise<PresentedFile> {
+  const urlOf = async (picture: JobOutput | null) =>
+    picture && (await linkTo(services.config, url.origin, picture)).download_url;
   return {
     id: file.id,
     file_id: file.id,
     status: version.error ? "failed" : version.origin ? "fetching" : "ready",
     ...presentContent(version),
     error: version.error,
+    poster_url: await urlOf(file.poster),
+    preview_url: await urlOf(file.preview),
     parent_id: file.parentId,
     created_at: file.createdAt.toISOString(),
     updated_at: file.updatedAt.toISOString(),
@@ -108,11 +64,7 @@ export function presentFile({ file, version }: StoredFile): z.infer<typeof fileS
   };
 }
 
-export const versionSchema = z
-  .object({ ...contentFields, current: z.boolean(), created_at: timestamp, expires_at: timestamp.nullable() })
-  .meta({ id: "Version" });
-
-export function presentVersion(config: Config, version: Version): z.infer<typeof versionSchema> {
+export function presentVersion(config: Config, version: Version): PresentedVersion {
   const { replacedAt } = version;
   return {
     ...presentContent(version),

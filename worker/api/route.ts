@@ -42,7 +42,7 @@ type Answer<Result> = Promise<NoInfer<Result> | Response>;
 
 /** A route is data, so that one list drives the router, the OpenAPI document and the reference page. */
 export type Route = Description<unknown, unknown, unknown> & {
-  access: "key" | "operator" | "signature" | "key or signature" | "public";
+  access: "key" | "operator" | "signature" | "key or signature" | "public or signature" | "public";
   serve(c: Context<AppEnv>): Promise<Response>;
 };
 

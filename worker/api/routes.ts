@@ -1,10 +1,12 @@
 import { accountRoutes } from "./accounts.ts";
 import { compressRoutes } from "./compress.ts";
+import { consoleRoutes } from "./console.ts";
 import { downloadRoutes } from "./downloads.ts";
 import { fileRoutes } from "./files.ts";
 import { jobRoutes } from "./jobs.ts";
 import { keyRoutes } from "./keys.ts";
 import { loginRoutes } from "./login.ts";
+import { playbackRoutes } from "./playback.ts";
 import type { Route } from "./route.ts";
 import { serviceRoutes } from "./service.ts";
 import { uploadRoutes } from "./uploads.ts";
@@ -17,10 +19,12 @@ export const ROUTES: Route[] = [
   ...jobRoutes,
   ...compressRoutes,
   ...downloadRoutes,
+  ...playbackRoutes,
   ...webhookRoutes,
   ...usageRoutes,
   ...keyRoutes,
   ...accountRoutes,
   ...loginRoutes,
+  ...consoleRoutes,
   ...serviceRoutes(() => ROUTES),
 ];

@@ -3,8 +3,8 @@ import { failureSchema } from "../../container/contract/errors.ts";
 import { lowerCase } from "../../container/contract/values.ts";
 import { MAX_URL_SECONDS } from "../config.ts";
 import type { Page } from "../db/page.ts";
+import { timestamp } from "../shapes/values.ts";
 
-export const timestamp = z.iso.datetime();
 export const isoOrNull = (date: Date | null) => date?.toISOString() ?? null;
 export const binary = z.string().meta({ format: "binary" });
 

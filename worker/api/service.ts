@@ -35,12 +35,6 @@ export const serviceRoutes = (allRoutes: () => Route[]) => [
 
   openRoute(
     "public",
-    { method: "get", path: "/", tag, summary: "Leads to the reference", response: "text/html" },
-    async ({ c }) => c.redirect("/api/docs"),
-  ),
-
-  openRoute(
-    "public",
     { method: "get", path: "/api/docs", tag, summary: "The reference", response: "text/html" },
     async ({ c }) => c.html(await referencePage(allRoutes())),
   ),

@@ -13,9 +13,10 @@ import {
   receivedParts,
   startUpload,
 } from "../files/uploads.ts";
-import { fileSchema, presentFile } from "./present-file.ts";
+import { fileSchema, uploadSchema } from "../shapes/file.ts";
+import { presentFile } from "./present-file.ts";
 import { admitCaller, type Call, openRoute, route } from "./route.ts";
-import { binary, deleted, deletedSchema, lifetime, sha256, timestamp } from "./schemas.ts";
+import { binary, deleted, deletedSchema, lifetime, sha256 } from "./schemas.ts";
 
 const tag = "Uploads";
 
@@ -28,21 +29,6 @@ const initSchema = z.strictObject({
     .describe("If the account has these bytes, the answer is that file. Otherwise the upload is checked against it"),
   expires_in: lifetime.optional(),
 });
-
-const uploadSchema = z
-  .object({
-    upload_id: z.string(),
-    status: z.enum(["open", "complete"]),
-    filename: z.string(),
-    file_size: z.int(),
-    file_id: z.string().nullable().describe("Set once the upload is complete"),
-    chunk_count: z.int(),
-    chunk_size: z.int(),
-    chunk_urls: z.array(z.string()).describe("One for each part, in order. A PUT to one needs no other credentials"),
-    received_parts: z.array(z.int()),
-    expires_at: timestamp,
-  })
-  .meta({ id: "Upload" });
 
 async function presentUpload(
   { services, url }: Call,
@@ -81,7 +67,7 @@ export const uploadRoutes = [
     async (call) => {
       const { filename, mime_type: mimeType, file_size: sizeBytes, sha256, expires_in } = call.body;
       const [known] = sha256 ? (await listFiles(call.services.db, call.accountId, { limit: 1 }, { sha256 })).rows : [];
-      if (known) return { ...presentFile(known), duplicate: true as const };
+      if (known) return { ...(await presentFile(call, known)), duplicate: true as const };
       const announced = {
         filename,
         mimeType,
@@ -141,8 +127,11 @@ export const uploadRoutes = [
       summary: "Finish an upload and start its probe. Repeatable",
       response: fileSchema,
     },
-    async ({ services, accountId, param }) =>
-      presentFile(await completeUpload(services, await getUpload(services.db, accountId, param("id")))),
+    async (call) =>
+      presentFile(
+        call,
+        await completeUpload(call.services, await getUpload(call.services.db, call.accountId, call.param("id"))),
+      ),
   ),
 
   route(

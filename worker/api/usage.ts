@@ -1,38 +1,14 @@
 import { count, eq, inArray, sum } from "drizzle-orm";
-import { z } from "zod";
 import { getAccount } from "../accounts/accounts.ts";
 import { currentPeriod, usageOf } from "../accounts/quota.ts";
 import { sandboxOf } from "../accounts/scope.ts";
-import { limitsSchema } from "../accounts/tiers.ts";
-import { JOB_STATUSES, jobs, versions } from "../db/schema.ts";
+import { jobs, versions } from "../db/schema.ts";
 import { encoderCount } from "../encoders/client.ts";
 import { callPool } from "../services.ts";
+import { statsSchema, usageSchema } from "../shapes/account.ts";
 import { route } from "./route.ts";
-import { timestamp } from "./schemas.ts";
 
 const tag = "Usage";
-
-const usageSchema = z
-  .object({
-    tier: z.string(),
-    limits: limitsSchema,
-    period_start: timestamp,
-    period_end: timestamp,
-    bandwidth_bytes: z.int().describe("In and out, this month"),
-    encoder_seconds: z.number().describe("This month"),
-    storage_bytes: z.int().describe("Now, with versions that were swapped out"),
-  })
-  .meta({ id: "Usage" });
-
-const statsSchema = z
-  .object({
-    jobs: z.record(z.enum(JOB_STATUSES), z.int()),
-    encoders: z.object({
-      total: z.int(),
-      busy: z.int().describe("With the caller's jobs; for the operator, with anyone's"),
-    }),
-  })
-  .meta({ id: "Stats" });
 
 export const usageRoutes = [
   route(

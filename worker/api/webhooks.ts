@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { choice } from "../../container/contract/values.ts";
-import { type Delivery, EVENTS, type Webhook } from "../db/schema.ts";
+import type { Delivery, Webhook } from "../db/schema.ts";
+import { deliverySchema, EVENTS, webhookSchema } from "../shapes/webhook.ts";
 import { newSecret } from "../webhooks/message.ts";
 import {
   deleteWebhook,
@@ -12,36 +13,12 @@ import {
 } from "../webhooks/registry.ts";
 import { jobOf } from "./jobs.ts";
 import { type AccountCall, route } from "./route.ts";
-import { address, deleted, deletedSchema, isoOrNull, pageOf, pageQuery, presentPage, timestamp } from "./schemas.ts";
+import { address, deleted, deletedSchema, isoOrNull, pageOf, pageQuery, presentPage } from "./schemas.ts";
 
 const tag = "Webhooks";
 const query = z.strictObject(pageQuery);
 
-const webhookSchema = z
-  .object({ id: z.string(), url: z.string(), events: z.array(z.enum(EVENTS)), created_at: timestamp })
-  .meta({ id: "Webhook" });
 const present = ({ id, url, events, createdAt }: Webhook) => ({ id, url, events, created_at: createdAt.toISOString() });
-
-const deliverySchema = z
-  .object({
-    id: z.string().describe("The event's id, the same in every attempt"),
-    event: z.enum(EVENTS),
-    job_id: z.string(),
-    webhook_id: z.string().nullable().describe("Null for a job's own webhook_url"),
-    status: z.enum(["pending", "delivered", "failed"]),
-    attempts: z.int(),
-    log: z.array(
-      z.object({
-        at: timestamp,
-        duration_ms: z.int(),
-        response_status: z.int().nullable(),
-        error: z.string().nullable(),
-      }),
-    ),
-    next_attempt_at: timestamp.nullable(),
-    created_at: timestamp,
-  })
-  .meta({ id: "Delivery" });
 
 function presentDelivery({ id, event, status, attempts, ...delivery }: Delivery): z.infer<typeof deliverySchema> {
   return {

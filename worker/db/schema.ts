@@ -6,6 +6,8 @@ import type { Operation } from "../../container/contract/operations/index.ts";
 import type { ReportedOutput, TaskState } from "../../container/contract/protocol.ts";
 import type { Warning } from "../../container/contract/warnings.ts";
 import type { Sealed } from "../accounts/sealing.ts";
+import { JOB_STATUSES } from "../shapes/job.ts";
+import { EVENTS } from "../shapes/webhook.ts";
 import type { Destination } from "../transfers/export.ts";
 import type { Origin } from "../transfers/import.ts";
 
@@ -74,6 +76,8 @@ export const files = sqliteTable(
     createdAt: time().notNull(),
     updatedAt: time().notNull(),
     expiresAt: time(),
+    poster: json<JobOutput>(),
+    preview: json<JobOutput>(),
   },
   (table) => [
     index("files_account").on(table.accountId, table.seq),
@@ -107,12 +111,15 @@ export const versions = sqliteTable(
     info: json<MediaInfo>(),
     error: json<Failure>(),
     jobId: text(),
+    /** The file whose publication this is an asset of. */
+    publishedFor: text(),
     createdAt: time().notNull(),
     replacedAt: time(),
   },
   (table) => [
     uniqueIndex("versions_file").on(table.fileId, table.version),
     index("versions_unfetched").on(table.createdAt).where(sql`origin is not null`),
+    index("versions_published").on(table.publishedFor).where(sql`published_for is not null`),
     index("versions_content").on(table.accountId, table.sha256),
     index("versions_replaced").on(table.replacedAt).where(sql`replaced_at is not null`),
     index("versions_unprobed").on(table.createdAt).where(sql`info is null and error is null`),
@@ -153,7 +160,7 @@ export const uploadParts = sqliteTable(
 );
 
 export type JobTask = { id: string; operation: Operation };
-export type JobOutput = Pick<ReportedOutput, "type" | "method"> & {
+export type JobOutput = Pick<ReportedOutput, "type" | "method" | "role"> & {
   fileId: string;
   versionId: string;
   filename: string;
@@ -165,8 +172,6 @@ export type JobOutput = Pick<ReportedOutput, "type" | "method"> & {
   /** Where it was sent, if the job had a destination. */
   location?: string | null;
 };
-
-export const JOB_STATUSES = ["queued", "processing", "complete", "failed", "cancelled"] as const;
 
 export const jobs = sqliteTable(
   "jobs",
@@ -193,6 +198,8 @@ export const jobs = sqliteTable(
     webhookUrl: text(),
     /** Kept for a retry, and forgotten when the job is complete. */
     destination: sealed<Destination>(),
+    /** Where the running attempt's package is growing. */
+    livePrefix: text(),
     inputBytes: integer(),
     bytesRead: integer(),
     durationSeconds: real(),
@@ -210,7 +217,18 @@ export const jobs = sqliteTable(
   ],
 );
 
-export const EVENTS = ["video.compressed", "video.processed", "video.failed", "validation.complete"] as const;
+export const publications = sqliteTable("publications", {
+  /** In the embed's URL. */
+  id: text().notNull().unique(),
+  fileId: text().primaryKey(),
+  accountId: text().notNull(),
+  isPublic: integer({ mode: "boolean" }).notNull(),
+  assets: json<JobOutput[]>().notNull(),
+  width: integer().notNull(),
+  height: integer().notNull(),
+  durationSeconds: real().notNull(),
+  publishedAt: time().notNull(),
+});
 
 export const webhooks = sqliteTable(
   "webhooks",
@@ -290,3 +308,5 @@ export type Job = typeof jobs.$inferSelect;
 export type ApiKey = typeof apiKeys.$inferSelect;
 export type Webhook = typeof webhooks.$inferSelect;
 export type Delivery = typeof deliveries.$inferSelect;
+
+export type Publication = typeof publications.$inferSelect;

@@ -6,6 +6,7 @@ import {
   attemptPath,
   OUTPUT_PART_BYTES,
   objectName,
+  playableSchema,
   progressSchema,
   reportSchema,
   storedPartSchema,
@@ -106,6 +107,13 @@ gateway.post(`${OUTPUT}/complete`, reportLimit, async (c) => {
 gateway.post("/progress", reportLimit, async (c) => {
   const progress = progressSchema.parse(await c.req.json());
   return (await callChain(c.env, c.var.fileId, (chain) => chain.progress(c.var.token, progress)))
+    ? c.body(null, 204)
+    : fenced(c);
+});
+
+gateway.post("/playable", reportLimit, async (c) => {
+  const playable = playableSchema.parse(await c.req.json());
+  return (await callChain(c.env, c.var.fileId, (chain) => chain.playable(c.var.token, playable)))
     ? c.body(null, 204)
     : fenced(c);
 });

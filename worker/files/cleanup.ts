@@ -20,24 +20,35 @@ export function dropVersions(db: Database, where: SQL | undefined): Statement[] 
 
 const folderOf = (key: string) => key.slice(0, key.lastIndexOf("/") + 1);
 
-/** Deletes the objects under a prefix that no version owns. */
-export async function removeUnowned({ db, bucket }: Services, prefix: string): Promise<void> {
+/** The objects under a prefix, a page at a time. A page may be short or empty without being the last. */
+async function* pagesUnder(bucket: R2Bucket, prefix: string): AsyncGenerator<R2Object[]> {
   let cursor: string | undefined;
   do {
     const page = await bucket.list({ prefix, cursor });
-    const keys = page.objects.map((object) => object.key);
-    if (keys.length > 0) {
-      const folders = [...new Set(keys.map(folderOf))];
-      const owners = await db
-        .select({ prefix: versions.prefix })
-        .from(versions)
-        .where(isOneOf(versions.prefix, folders));
-      const owned = new Set(owners.map((owner) => owner.prefix));
-      const orphans = keys.filter((key) => !owned.has(folderOf(key)));
-      if (orphans.length > 0) await bucket.delete(orphans);
-    }
+    if (page.objects.length > 0) yield page.objects;
     cursor = page.truncated ? page.cursor : undefined;
   } while (cursor);
+}
+
+export async function objectsUnder(bucket: R2Bucket, prefix: string): Promise<{ key: string; sizeBytes: number }[]> {
+  const found = [];
+  for await (const page of pagesUnder(bucket, prefix))
+    found.push(...page.map(({ key, size }) => ({ key, sizeBytes: size })));
+  return found;
+}
+
+/** Deletes the objects under a prefix that no version owns. */
+export async function removeUnowned({ db, bucket }: Services, prefix: string): Promise<void> {
+  for await (const page of pagesUnder(bucket, prefix)) {
+    const keys = page.map((object) => object.key);
+    const owners = await db
+      .select({ prefix: versions.prefix })
+      .from(versions)
+      .where(isOneOf(versions.prefix, [...new Set(keys.map(folderOf))]));
+    const owned = new Set(owners.map((owner) => owner.prefix));
+    const orphans = keys.filter((key) => !owned.has(folderOf(key)));
+    if (orphans.length > 0) await bucket.delete(orphans);
+  }
 }
 
 /** R2's code for an upload that was already completed or aborted. */

@@ -1,6 +1,8 @@
+import { MASTER_PLAYLIST } from "../../container/contract/protocol.ts";
 import { grant, signUrl } from "../accounts/signing.ts";
 import type { Config } from "../config.ts";
 import type { Version } from "../db/schema.ts";
+import { secondsFromNow } from "./cleanup.ts";
 import { urlName } from "./names.ts";
 
 type Linked = Pick<Version, "filename" | "entry" | "isFolder"> & { versionId: string };
@@ -26,4 +28,16 @@ export async function linkTo(
   // Relative URLs keep the path and lose the query, so a folder's signature is in its path.
   const { expires, signature } = await grant(config, folderScope(versionId), expiresAt);
   return { download_url: `${origin}/folder/${versionId}/${expires}/${signature}/${entry}`, expires_at };
+}
+
+export const liveScope = (fileId: string, prefix: string) => `live:${fileId}:${prefix}`;
+
+/** It names one attempt's prefix, so after a retry it goes dead, and never mixes in the new attempt's segments. */
+export async function liveLink(config: Config, origin: string, fileId: string, prefix: string): Promise<string> {
+  const { expires, signature } = await grant(
+    config,
+    liveScope(fileId, prefix),
+    secondsFromNow(config.KERF_URL_TTL_SECONDS),
+  );
+  return `${origin}/live/${fileId}/${prefix}${expires}/${signature}/${MASTER_PLAYLIST}`;
 }

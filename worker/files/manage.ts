@@ -1,9 +1,10 @@
-import { and, desc, eq, exists, notExists } from "drizzle-orm";
+import { and, desc, eq, exists, notExists, or } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { commit, commitIf, type Database, type Statement } from "../db/database.ts";
 import { olderThan, type PageRequest, toPage } from "../db/page.ts";
 import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
 import { cancelStatement, isActive, settleChain } from "../jobs/queue.ts";
+import { dropPublications } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
 import { dropVersions, removeUnowned } from "./cleanup.ts";
 import { extensionOf, withEnding } from "./names.ts";
@@ -84,16 +85,21 @@ export async function restoreVersion(db: Database, file: FileRecord, number: num
   );
 }
 
-/** Removes a file with all its versions, and stops its work. Files made from it stay. */
+/** Removes a file with its versions and its publication, and stops its work. Other files made from it stay. */
 export async function deleteFile(services: Services, fileId: string): Promise<void> {
   const { db } = services;
-  const owned = await listVersions(db, fileId, { limit: 50 });
+  const owned = await db
+    .select({ prefix: versions.prefix })
+    .from(versions)
+    .where(or(eq(versions.fileId, fileId), eq(versions.publishedFor, fileId)))
+    .limit(50);
   await commit(db, [
     cancelStatement(db, eq(jobs.fileId, fileId)),
     ...dropVersions(db, eq(versions.fileId, fileId)),
     db.delete(files).where(eq(files.id, fileId)),
+    ...dropPublications(db, (column) => eq(column, fileId)),
   ]);
   await settleChain(services.env, fileId);
   // The sweep finishes whatever this does not.
-  await Promise.allSettled(owned.rows.map((version) => removeUnowned(services, version.prefix)));
+  await Promise.allSettled(owned.map((version) => removeUnowned(services, version.prefix)));
 }

@@ -1,4 +1,4 @@
-import { and, desc, eq, exists, isNull, or, type SQL } from "drizzle-orm";
+import { and, desc, eq, exists, isNull, or, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { type Database, isOneOf } from "../db/database.ts";
 import { olderThan, type PageRequest, toPage } from "../db/page.ts";
@@ -34,12 +34,12 @@ export async function getFile(db: Database, accountId: string, id: string): Prom
   return found;
 }
 
-type FileFilter = { parentId?: string | undefined; sha256?: string | undefined };
+type FileFilter = { parentId?: string | null | undefined; sha256?: string | undefined };
 
 export async function listFiles(db: Database, accountId: string, page: PageRequest, { parentId, sha256 }: FileFilter) {
   const where = and(
     eq(files.accountId, accountId),
-    parentId === undefined ? undefined : eq(files.parentId, parentId),
+    parentId === undefined ? undefined : sql`${files.parentId} is ${parentId}`,
     sha256 === undefined ? undefined : and(eq(versions.accountId, accountId), eq(versions.sha256, sha256)),
     // A fetch that failed made no file. Its record is there only so that its job can be retried.
     or(isNull(versions.origin), isNull(versions.error)),

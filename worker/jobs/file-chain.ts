@@ -1,6 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
-import type { Order, Progress, Report } from "../../container/contract/protocol.ts";
+import type { Order, Playable, Progress, Report } from "../../container/contract/protocol.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
 import { limitsOf, ownerOf } from "../accounts/scope.ts";
 import { newId } from "../db/database.ts";
@@ -13,7 +13,7 @@ import { type Claim, timingOf } from "./claim.ts";
 import { createLiveStatus, type Live, type Watch } from "./live.ts";
 import { prepareOrder, type Readable } from "./order.ts";
 import { recordFetch, recordProbe, recordUnusable } from "./preparation.ts";
-import { attemptPrefix, type Ending, failedWith, finishJob, versionsOf } from "./publish.ts";
+import { attemptPrefix, type Ending, failedWith, finishJob, newToken, outputPrefix, versionsOf } from "./publish.ts";
 import { isClaimed, nextWork, type Work } from "./queue.ts";
 import { runTransfer, TRANSFER_SECONDS, type TransferReport } from "./transfer.ts";
 
@@ -38,6 +38,8 @@ export class FileChain extends DurableObject<Env> {
   /** The fetch or sending under way in this object. A restart loses it, as it would an encoder. */
   #transfer: { token: string; stop: AbortController } | null = null;
   #progressWritten = { token: "", atMs: 0 };
+  /** Only in memory: after a restart the next segment brings them all again. */
+  #growing: { prefix: string; playlists: Map<string, string> } | null = null;
 
   async wake(fileId: string): Promise<void> {
     await this.#arm(fileId);
@@ -86,6 +88,25 @@ export class FileChain extends DurableObject<Env> {
       .where(isClaimed(claim.job));
     if (isFirst) this.#live.recordsChanged();
     return true;
+  }
+
+  async playable(token: string, { folder, playlists }: Playable): Promise<boolean> {
+    const claim = this.#claim;
+    if (!claim?.job || claim.attempt?.token !== token) return false;
+    const prefix = outputPrefix(token, folder);
+    const isNew = this.#growing?.prefix !== prefix;
+    this.#growing = { prefix, playlists: new Map(Object.entries(playlists)) };
+    if (!isNew) return true;
+    await this.#services.db.update(jobs).set({ livePrefix: prefix }).where(isClaimed(claim.job));
+    this.#live.recordsChanged();
+    return true;
+  }
+
+  playlist(prefix: string, name: string): string | null {
+    const token = this.#claim?.attempt?.token;
+    const isCurrent =
+      token !== undefined && prefix.startsWith(attemptPrefix(token)) && this.#growing?.prefix === prefix;
+    return (isCurrent && this.#growing?.playlists.get(name)) || null;
   }
 
   /** Takes an attempt's result. False tells it that the attempt had been given up. */
@@ -175,7 +196,7 @@ export class FileChain extends DurableObject<Env> {
   }
 
   async #start(claim: Claim, work: Work, encoder: number): Promise<void> {
-    const token = newId();
+    const token = newToken();
     const prepared = claim.lane === "transfer" ? null : await prepareOrder(this.#services, work, token);
     const attempt = { token, encoder, readable: prepared?.readable ?? {}, startedAtMs: Date.now(), silences: 0 };
     this.#save({ ...claim, attempts: claim.attempts + 1, attempt });
@@ -305,6 +326,8 @@ export class FileChain extends DurableObject<Env> {
   async #waitForAnother(claim: Claim): Promise<void> {
     this.#save({ ...claim, attempt: null });
     if (!claim.unsent) this.#live.setRunning(null);
+    if (claim.job && !claim.unsent)
+      await this.#services.db.update(jobs).set({ livePrefix: null }).where(isClaimed(claim.job));
     await this.#abandon(claim);
     await callPool(this.env, (pool) => pool.decline(claim.ticket));
   }

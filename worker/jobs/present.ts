@@ -1,65 +1,9 @@
-import { z } from "zod";
-import { failureSchema } from "../../container/contract/errors.ts";
 import { compressionSettings } from "../../container/contract/operations/compress.ts";
-import { methodSchema, outputTypeSchema, type TaskState, taskStateSchema } from "../../container/contract/protocol.ts";
-import { warningSchema } from "../../container/contract/warnings.ts";
+import { MASTER_PLAYLIST, type TaskState } from "../../container/contract/protocol.ts";
 import type { Config } from "../config.ts";
-import { JOB_STATUSES, type Job, type JobOutput } from "../db/schema.ts";
-import { linkTo } from "../files/links.ts";
-
-const timestamp = z.iso.datetime();
-
-const taskSchema = z
-  .object({
-    id: z.string(),
-    type: z.string(),
-    parameters: z.record(z.string(), z.unknown()).describe("The operation as it was understood, with its defaults"),
-    status: taskStateSchema.shape.status,
-    attempts: z.int(),
-    duration_seconds: z.number().nullable().describe("Fused tasks all show the time of the run they shared"),
-    error: failureSchema.nullable(),
-  })
-  .meta({ id: "Task" });
-
-const outputSchema = z
-  .object({
-    type: outputTypeSchema,
-    file_id: z.string(),
-    filename: z.string(),
-    mime_type: z.string(),
-    file_size: z.int(),
-    method: methodSchema.nullable().describe("How a transformed video's picture was made"),
-    location: z.string().nullable().describe("Where it was sent, for a job with output_url or storage"),
-    download_url: z.string(),
-    expires_at: timestamp,
-  })
-  .meta({ id: "Output" });
-
-export const jobSchema = z
-  .object({
-    id: z.string(),
-    file_id: z.string(),
-    status: z.enum(JOB_STATUSES),
-    mode: z.enum(["new", "replace"]),
-    progress: z.int(),
-    tasks: z.array(taskSchema),
-    outputs: z.array(outputSchema).describe("The main output comes first"),
-    warnings: z.array(warningSchema),
-    error: failureSchema.nullable(),
-    metadata: z.record(z.string(), z.unknown()),
-    codec: z.string().nullable(),
-    preset: z.string().nullable(),
-    input_size: z.int().nullable(),
-    output_size: z.int().nullable(),
-    compression_ratio: z.number().nullable().describe("output_size / input_size"),
-    bytes_read: z.int().nullable().describe("What the encoder fetched from storage"),
-    duration_seconds: z.number().nullable().describe("From the start of the last attempt to the end"),
-    created_at: timestamp,
-    started_at: timestamp.nullable(),
-    completed_at: timestamp.nullable(),
-  })
-  .meta({ id: "Job" });
-export type PresentedJob = z.infer<typeof jobSchema>;
+import type { Job, JobOutput } from "../db/schema.ts";
+import { linkTo, liveLink } from "../files/links.ts";
+import type { PresentedJob } from "../shapes/job.ts";
 
 function presentTasks(job: Job): PresentedJob["tasks"] {
   const unstarted: TaskState = { status: job.status === "failed" ? "unreachable" : job.status, durationSeconds: null };
@@ -97,6 +41,12 @@ export const ratioOf = (outputBytes: number | undefined, inputBytes: number | nu
 const compressionOf = (job: Job) =>
   job.tasks.map((task) => task.operation).findLast((operation) => operation.type === "compress");
 
+async function playbackUrlOf(config: Config, origin: string, job: Job): Promise<string | null> {
+  if (job.status === "processing") return job.livePrefix && liveLink(config, origin, job.fileId, job.livePrefix);
+  const stream = job.outputs.find(({ type }) => type === "hls" || type === "dash");
+  return stream ? (await linkTo(config, origin, { ...stream, entry: MASTER_PLAYLIST })).download_url : null;
+}
+
 export async function presentJob(config: Config, origin: string, job: Job): Promise<PresentedJob> {
   const compression = compressionOf(job);
   const main = job.status === "complete" ? job.outputs[0] : undefined;
@@ -108,6 +58,7 @@ export async function presentJob(config: Config, origin: string, job: Job): Prom
     progress: job.progress,
     tasks: presentTasks(job),
     outputs: await Promise.all(job.outputs.map((output) => presentOutput(config, origin, output))),
+    playback_url: await playbackUrlOf(config, origin, job),
     warnings: job.warnings,
     error: job.error,
     metadata: job.metadata,

@@ -1,21 +1,25 @@
 import { and, eq } from "drizzle-orm";
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
-import type { JobReport, TaskState } from "../../container/contract/protocol.ts";
+import { isFolderType, type JobReport, type TaskState } from "../../container/contract/protocol.ts";
 import { spend } from "../accounts/quota.ts";
 import { commitIf, insertAll, newId, type Statement } from "../db/database.ts";
 import { files, type Job, type JobOutput, jobs, versions } from "../db/schema.ts";
 import { expiryOf, firstRows, type NewVersion } from "../files/add.ts";
+import { objectsUnder } from "../files/cleanup.ts";
 import { pointAt, stillPointsAt } from "../files/manage.ts";
 import { withEnding } from "../files/names.ts";
 import type { StoredFile } from "../files/records.ts";
 import { log, logError } from "../log.ts";
+import { publishStatement } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
 import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
 import { isActive, isClaimed, jobExists } from "./queue.ts";
 
+/** Two ids: the first names the attempt's prefix, which a playback URL shows, and the second stays secret. */
+export const newToken = () => newId() + newId();
 /** Where an attempt's outputs are stored. No other attempt ever writes there. */
-export const attemptPrefix = (token: string) => `${token}/`;
+export const attemptPrefix = (token: string) => `${token.slice(0, token.length / 2)}/`;
 export const outputPrefix = (token: string, folder: string) => `${attemptPrefix(token)}${folder}/`;
 
 /** How a job's last attempt went. `token` is null when no encoder's result is being taken. */
@@ -50,6 +54,10 @@ export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, {
       const object = await bucket.head(prefix + entry);
       if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
       const swaps = output === swapped;
+      const isFolder = isFolderType(output.type);
+      const sizeBytes = isFolder
+        ? (await objectsUnder(bucket, prefix)).reduce((sum, part) => sum + part.sizeBytes, 0)
+        : object.size;
       const version = {
         ...{
           id: newId(),
@@ -59,14 +67,15 @@ export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, {
           entry,
           info,
           sha256: info.sha256,
-          sizeBytes: object.size,
+          sizeBytes,
         },
         fileId: swaps ? source.file.id : newId(),
         filename: withEnding(
           source.file.filename,
           `${isCompression && transformed && !swaps ? "_compressed" : ""}${output.nameSuffix}`,
         ),
-        isFolder: output.type === "storyboard",
+        isFolder,
+        publishedFor: output.published && !error ? source.file.id : null,
         mimeType: mimeTypeOf(info.format, info.kind),
       } satisfies NewVersion;
       return { output, version, swaps };
@@ -98,12 +107,14 @@ function outputStatements(services: Services, job: Job, source: StoredFile, endi
     ),
     ...(next ? [db.insert(versions).values(next), ...pointAt(db, source.file, next)] : []),
   ];
-  const listed = made.map(({ output: { type, method, info }, version }, index): JobOutput => {
+  const listed = made.flatMap(({ output: { type, method, role, info, dashEntry }, version }, index): JobOutput[] => {
     const { id: versionId, fileId, filename, mimeType, sizeBytes, entry, isFolder } = version;
     const codec = (info.video ?? info.audio)?.codec ?? null;
-    return {
+    const location = ending.locations?.[index];
+    const output = {
       type,
       method,
+      role,
       versionId,
       fileId,
       filename,
@@ -112,10 +123,34 @@ function outputStatements(services: Services, job: Job, source: StoredFile, endi
       entry,
       isFolder,
       codec,
-      location: ending.locations?.[index],
+      location,
     };
+    if (!dashEntry) return [output];
+    // Both manifests list the same segments, so they are two outputs of one file.
+    const asDash = {
+      entry: dashEntry,
+      filename: withEnding(filename, ".mpd"),
+      mimeType: mimeTypeOf("mpd"),
+      location: location?.replace(/[^/]+$/, dashEntry),
+    };
+    return [output, { ...output, ...asDash, type: "dash" }];
   });
-  return { statements, listed };
+  return { statements: [...statements, ...pageStatements(services, job, made, listed)], listed };
+}
+
+/** A file keeps its latest poster and preview for lists to show, and the assets of a publish become its publication. */
+function pageStatements({ db }: Services, job: Job, made: Made, listed: JobOutput[]): Statement[] {
+  const withRole = (role: JobOutput["role"]) => listed.find((output) => output.role === role);
+  const pictures = { poster: withRole("poster") ?? withRole("thumbnail"), preview: withRole("preview") };
+  const assets = made.filter(({ version }) => version.publishedFor);
+  const { video, durationSeconds = 0 } = assets.find(({ output }) => output.role === "stream")?.output.info ?? {};
+  const published = listed.filter((output) => assets.some(({ version }) => version.id === output.versionId));
+  return [
+    ...(pictures.poster || pictures.preview ? [db.update(files).set(pictures).where(eq(files.id, job.fileId))] : []),
+    ...(video
+      ? [publishStatement(db, job, newId(), published, { width: video.width, height: video.height, durationSeconds })]
+      : []),
+  ];
 }
 
 function unreachableStatement({ db }: Services, failed: Job, cause: Failure, now: Date): Statement {

@@ -29,6 +29,7 @@ const FRESH = {
   progress: 0,
   attempts: 0,
   error: null,
+  livePrefix: null,
   inputBytes: null,
   bytesRead: null,
   durationSeconds: null,

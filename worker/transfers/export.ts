@@ -5,6 +5,7 @@ import type { ByteRange } from "../../container/contract/range.ts";
 import { spend } from "../accounts/quota.ts";
 import type { Config } from "../config.ts";
 import type { Version } from "../db/schema.ts";
+import { objectsUnder } from "../files/cleanup.ts";
 import { extensionOf, withEnding } from "../files/names.ts";
 import { keyOf } from "../files/records.ts";
 import { readObject } from "../files/serve.ts";
@@ -107,22 +108,11 @@ const mainObject = (output: Exported): Stored => ({
   mimeType: output.mimeType,
 });
 
-/** The other objects of a folder, the lists that refer to them last, so that a reader never meets a broken link. */
-async function companionsOf({ bucket }: Services, output: Exported): Promise<Stored[]> {
-  const found: Stored[] = [];
-  for (let cursor: string | undefined, more = output.isFolder; more; ) {
-    const page = await bucket.list({ prefix: output.prefix, cursor });
-    found.push(
-      ...page.objects.map(({ key, size }) => ({
-        key,
-        sizeBytes: size,
-        mimeType: mimeTypeOf(extensionOf(key).slice(1)),
-      })),
-    );
-    [more, cursor] = page.truncated ? [true, page.cursor] : [false, undefined];
-  }
-  const isList = ({ key }: Stored) => Number(/\.(m3u8|mpd|vtt)$/.test(key));
-  return found.filter(({ key }) => key !== keyOf(output)).sort((a, b) => isList(a) - isList(b));
+/** The objects of a folder, with the lists after what they refer to, so that a reader never meets a broken link. */
+async function folderObjects({ bucket }: Services, output: Exported): Promise<Stored[]> {
+  const rankOf = (key: string) => (key === keyOf(output) ? 2 : Number(/\.(m3u8|mpd)$/.test(key)));
+  const objects = (await objectsUnder(bucket, output.prefix)).sort((a, b) => rankOf(a.key) - rankOf(b.key));
+  return objects.map((object) => ({ ...object, mimeType: mimeTypeOf(extensionOf(object.key).slice(1)) }));
 }
 
 /** Sends a job's outputs on, and gives where each went: a presigned URL takes only the first. */
@@ -154,11 +144,15 @@ export async function exportOutputs(
     for (let copy = 2; taken.has(name); copy++) name = withEnding(plain, `_${copy}${extensionOf(plain)}`);
     taken.add(name);
     const folder = `${base}${withEnding(name, "")}/`;
-    for (const companion of await companionsOf(sender.services, output)) {
-      await putInBucket(sender, storage, folder + companion.key.slice(output.prefix.length), companion);
+    for (const object of output.isFolder ? await folderObjects(sender.services, output) : [mainObject(output)]) {
+      await putInBucket(
+        sender,
+        storage,
+        output.isFolder ? folder + object.key.slice(output.prefix.length) : base + name,
+        object,
+      );
     }
     const key = output.isFolder ? folder + output.entry : base + name;
-    await putInBucket(sender, storage, key, mainObject(output));
     locations.push(`s3://${storage.bucket}/${key}`);
   }
   return locations;

@@ -10,7 +10,9 @@ import { extractAudio } from "./extract-audio.ts";
 import { gif } from "./gif.ts";
 import { merge } from "./merge.ts";
 import { normalizeAudio } from "./normalize-audio.ts";
+import { packageOperation } from "./package.ts";
 import { preview } from "./preview.ts";
+import { publish } from "./publish.ts";
 import { removeAudio } from "./remove-audio.ts";
 import { resize } from "./resize.ts";
 import { rotate } from "./rotate.ts";
@@ -41,6 +43,8 @@ export const CONTRACTS = {
   preview,
   storyboard,
   extract_audio: extractAudio,
+  package: packageOperation,
+  publish,
 };
 
 export type OperationType = keyof typeof CONTRACTS;

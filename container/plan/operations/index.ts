@@ -7,7 +7,9 @@ import { planExtractAudio } from "./extract-audio.ts";
 import { planGif } from "./gif.ts";
 import { planMerge } from "./merge.ts";
 import { planNormalizeAudio } from "./normalize-audio.ts";
+import { planPackage } from "./package.ts";
 import { planPreview } from "./preview.ts";
+import { planPublish } from "./publish.ts";
 import { planRemoveAudio } from "./remove-audio.ts";
 import { planResize } from "./resize.ts";
 import { planRotate } from "./rotate.ts";
@@ -38,6 +40,8 @@ const PLANNERS: { [Type in OperationType]: Planner<OperationOf<Type>> } = {
   preview: planPreview,
   storyboard: planStoryboard,
   extract_audio: planExtractAudio,
+  package: planPackage,
+  publish: planPublish,
 };
 
 export const plannerOf = (operation: Operation): Planner<Operation> => PLANNERS[operation.type];

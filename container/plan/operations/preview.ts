@@ -6,13 +6,13 @@ import { formatSeconds } from "../../contract/values.ts";
 import { durationOf } from "../edit.ts";
 import { colourOf, toRgb } from "../normalize.ts";
 import type { Planner } from "../planner.ts";
-import { newCommand, newRecipe } from "../recipe.ts";
+import { newCommand, newRecipe, type Recipe } from "../recipe.ts";
 import { joinFrames, playAt, type Series, sizedTo } from "../stills.ts";
 
 /** A short video gives this many clips, closer together than asked. */
 const FEWEST_CLIPS = 5;
 
-export const planPreview: Planner<OperationOf<"preview">> = (operation, source, { result }) => {
+export const planPreview: Planner<OperationOf<"preview">, Recipe> = (operation, source, { result }) => {
   const { clip_seconds, every, fps, height, quality } = operation;
   const recipe = newRecipe();
   const picture = contain(needVideo(result), { height });
@@ -39,6 +39,7 @@ export const planPreview: Planner<OperationOf<"preview">> = (operation, source, 
   recipe.outputs.push({
     type: "image",
     transformed: false,
+    role: "preview",
     entry: "preview.webp",
     nameSuffix: "_preview.webp",
     expected: { picture },

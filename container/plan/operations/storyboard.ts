@@ -6,14 +6,14 @@ import { countAtInterval } from "../../contract/operations/thumbnail.ts";
 import { toWebVtt } from "../cues.ts";
 import { durationOf } from "../edit.ts";
 import type { Planner } from "../planner.ts";
-import { newCommand, newRecipe } from "../recipe.ts";
+import { newCommand, newRecipe, type Recipe } from "../recipe.ts";
 import { joinFrames, playAt, sizedTo, toPictureColour } from "../stills.ts";
 
 const DEFAULT_TILES = 100;
 const MAX_TILES = 5000;
 const MAX_SHEETS = 200;
 
-export const planStoryboard: Planner<OperationOf<"storyboard">> = (operation, source, { result }) => {
+export const planStoryboard: Planner<OperationOf<"storyboard">, Recipe> = (operation, source, { result }) => {
   const recipe = newRecipe();
   const tile = contain(needVideo(result), { width: operation.width });
   const edit = sizedTo(source, tile);

@@ -62,7 +62,7 @@ function encoding(edit: Edit, format: Thumbnail["format"]): { filters: string[];
   }
 }
 
-export const planThumbnail: Planner<Thumbnail> = (operation, source, { survey }): Recipe => {
+export const planThumbnail: Planner<Thumbnail, Recipe> = (operation, source, { survey }): Recipe => {
   const recipe = newRecipe();
   const picture = evenSize(atResolution(source.picture ?? GREY_SAMPLE.size, operation.resolution));
   const edit = sizedTo(source, operation.resolution ? picture : (source.picture ?? picture));
@@ -91,6 +91,7 @@ export const planThumbnail: Planner<Thumbnail> = (operation, source, { survey })
     recipe.outputs.push({
       type: "image",
       transformed: false,
+      role: "thumbnail",
       entry: `still${index}.${format}`,
       nameSuffix: `_thumbnail${isSeries ? `_${`${index + 1}`.padStart(digits, "0")}` : ""}.${format}`,
       expected: { picture },

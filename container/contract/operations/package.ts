@@ -1,0 +1,44 @@
+import { z } from "zod";
+import { SPEEDS, VIDEO_CODEC_ALIASES } from "../formats.ts";
+import { atResolution } from "../geometry.ts";
+import { defineOperation, needPicture, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
+import { bitrate, choice, resolution } from "../values.ts";
+
+const MAX_VARIANTS = 12;
+
+const variant = z.strictObject({
+  resolution,
+  bitrate: bitrate.optional().describe("Average. Default: by quality, under a ceiling that suits the size"),
+  codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES).default("h264"),
+});
+
+export const packageOperation = defineOperation({
+  schema: operationSchema("package", "Make HLS or DASH, playable from its first segments", {
+    format: choice(["hls", "dash", "both"]).default("hls"),
+    variants: z
+      .array(variant)
+      .min(1)
+      .max(MAX_VARIANTS)
+      .optional()
+      .describe("Default: a ladder up to 1080p that never upscales"),
+    segment_duration: z.number().min(1).max(30).default(4),
+    segment_type: choice(["fmp4", "ts"]).default("fmp4"),
+    single_file: z.boolean().default(false).describe("One file for each rendition, read by byte range"),
+    iframe_playlist: z.boolean().default(false),
+    speed: choice(SPEEDS).default("veryfast"),
+  }).superRefine(({ format, segment_type, variants = [], iframe_playlist }, context) => {
+    if (iframe_playlist && format === "dash") refuse(context, "iframe_playlist", "is part of HLS");
+    if (segment_type !== "ts") return;
+    if (format !== "hls") refuse(context, "segment_type", "DASH needs fmp4");
+    if (variants.some(({ codec }) => codec !== "h264"))
+      refuse(context, "segment_type", "players take only h264 in ts; use fmp4");
+  }),
+  role: "extract",
+  replacesVideo: true,
+  yields({ variants = [] }, media) {
+    needVideoOrAudio(media);
+    for (const { resolution } of media.picture ? variants : []) atResolution(needPicture(media), resolution);
+    if (media.picture) needPicture(media);
+    return media;
+  },
+});

@@ -1,0 +1,18 @@
+import { z } from "zod";
+import { defineOperation, needVideo, operationSchema } from "../operation.ts";
+
+export const publish = defineOperation({
+  schema: operationSchema(
+    "publish",
+    "Make all that a page needs: HLS, an MP4, a poster, thumbnails, a preview and a storyboard",
+    {
+      public: z.boolean().default(false).describe("Give URLs that do not expire"),
+    },
+  ),
+  role: "extract",
+  replacesVideo: true,
+  yields(_operation, media) {
+    needVideo(media);
+    return media;
+  },
+});

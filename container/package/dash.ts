@@ -1,0 +1,51 @@
+import { languageTag } from "./hls.ts";
+import { type Layout, type Made, type Piece, peakBitrate, targetSecondsOf } from "./layout.ts";
+
+// Every value here is a number or a name that Kerf made, so nothing needs escaping.
+
+const TIMESCALE = 1_000_000;
+const range = ({ offset, sizeBytes }: Piece) => `${offset}-${(offset ?? 0) + sizeBytes - 1}`;
+
+function segmentsOf({ name, init, segments }: Made, singleFile: boolean): string {
+  const lengths = segments.map(
+    (segment, index) => `<S ${index === 0 ? 't="0" ' : ""}d="${Math.round(segment.seconds * TIMESCALE)}"/>`,
+  );
+  const timeline = `<SegmentTimeline>${lengths.join("")}</SegmentTimeline>`;
+  if (!singleFile || !init) {
+    return `<SegmentTemplate timescale="${TIMESCALE}" initialization="${init?.name}" media="${name}-$Number$.m4s" startNumber="0">${timeline}</SegmentTemplate>`;
+  }
+  const urls = segments.map((segment) => `<SegmentURL mediaRange="${range(segment)}"/>`).join("");
+  return `<BaseURL>${init.name}</BaseURL><SegmentList timescale="${TIMESCALE}"><Initialization range="${range(init)}"/>${timeline}${urls}</SegmentList>`;
+}
+
+function representation(layout: Layout, made: Made): string {
+  const { name, codecs, size, channels, segments } = made;
+  const common = `id="${name}" codecs="${codecs}" bandwidth="${peakBitrate(segments, targetSecondsOf(layout))}"`;
+  const opening = size
+    ? `<Representation ${common} width="${size.width}" height="${size.height}" frameRate="${layout.frameRate.join("/")}" sar="1:1">`
+    : `<Representation ${common} audioSamplingRate="48000"><AudioChannelConfiguration schemeIdUri="urn:mpeg:dash:23003:3:audio_channel_configuration:2011" value="${channels}"/>`;
+  return `      ${opening}${segmentsOf(made, layout.singleFile)}</Representation>`;
+}
+
+/** The DASH manifest for the same segments that the HLS playlists list. */
+export function mpd(layout: Layout, made: Made[]): string {
+  // A player switches only between rungs of one codec.
+  const sets = [...Map.groupBy(made, (rendition) => rendition.codec)].flatMap(([codec, renditions]) => {
+    const type = codec === "aac" ? "audio" : "video";
+    const opening = `    <AdaptationSet contentType="${type}" mimeType="${type}/mp4" segmentAlignment="true" startWithSAP="1">`;
+    return [opening, ...renditions.map((rendition) => representation(layout, rendition)), "    </AdaptationSet>"];
+  });
+  const texts = layout.subtitles.map(
+    ({ name, language }) =>
+      `    <AdaptationSet contentType="text" mimeType="text/vtt" lang="${languageTag(language) ?? "und"}"><Representation id="${name}" bandwidth="256"><BaseURL>${name}.vtt</BaseURL></Representation></AdaptationSet>`,
+  );
+  const profile = `urn:mpeg:dash:profile:${layout.singleFile ? "isoff-main" : "isoff-live"}:2011`;
+  return [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" profiles="${profile}" type="static" mediaPresentationDuration="PT${layout.seconds.toFixed(3)}S" minBufferTime="PT${targetSecondsOf(layout)}S">`,
+    '  <Period id="0" start="PT0S">',
+    ...[...sets, ...texts],
+    "  </Period>",
+    "</MPD>\n",
+  ].join("\n");
+}

@@ -1,0 +1,117 @@
+import { MASTER_PLAYLIST } from "../contract/protocol.ts";
+import {
+  averageBitrate,
+  type Layout,
+  type Made,
+  type Piece,
+  peakBitrate,
+  type Segment,
+  targetSecondsOf,
+} from "./layout.ts";
+
+/** Version 6 is the least that allows EXT-X-MAP outside an I-frame playlist. */
+const HEAD = ["#EXTM3U", "#EXT-X-VERSION:6"];
+/** A transport stream's tables: SDT, PAT and PMT, a packet each. */
+const TS_TABLE_BYTES = 3 * 188;
+
+const text = (lines: (string | false)[]) => `${[...HEAD, ...lines].filter(Boolean).join("\n")}\n`;
+const rangeOf = ({ offset, sizeBytes }: Piece) => `${sizeBytes}@${offset}`;
+const mapTag = (init: Piece | null) =>
+  init !== null && `#EXT-X-MAP:URI="${init.name}"${init.offset === null ? "" : `,BYTERANGE="${rangeOf(init)}"`}`;
+const segmentLines = (segment: Segment) => [
+  `#EXTINF:${segment.seconds.toFixed(6)},`,
+  segment.offset !== null && `#EXT-X-BYTERANGE:${rangeOf(segment)}`,
+  segment.name,
+];
+
+function mediaPlaylist(targetSeconds: number, tags: (string | false)[], segments: Segment[], isWhole: boolean): string {
+  return text([
+    `#EXT-X-TARGETDURATION:${targetSeconds}`,
+    "#EXT-X-MEDIA-SEQUENCE:0",
+    `#EXT-X-PLAYLIST-TYPE:${isWhole ? "VOD" : "EVENT"}`,
+    // A player would otherwise join a growing playlist near its end.
+    !isWhole && "#EXT-X-START:TIME-OFFSET=0",
+    ...tags,
+    ...segments.flatMap(segmentLines),
+    isWhole && "#EXT-X-ENDLIST",
+  ]);
+}
+
+const keyframesOf = ({ segments }: Made): Segment[] =>
+  segments.map((segment) => ({ ...segment, offset: segment.offset ?? 0, sizeBytes: segment.keyframeBytes }));
+
+function iframePlaylist(layout: Layout, rung: Made): string {
+  const [first] = rung.segments;
+  const tables = first ? { name: first.name, offset: 0, sizeBytes: TS_TABLE_BYTES } : null;
+  return mediaPlaylist(
+    targetSecondsOf(layout),
+    ["#EXT-X-I-FRAMES-ONLY", mapTag(rung.init ?? tables)],
+    keyframesOf(rung),
+    true,
+  );
+}
+
+/** FFmpeg keeps three-letter languages, and manifests take the shortest tag that there is. */
+export const languageTag = (language: string | null) => (language ? new Intl.Locale(language).language : null);
+
+function subtitleTags({ subtitles }: Layout): string[] {
+  const names = subtitles.map(
+    ({ language }) => (language && new Intl.DisplayNames("en", { type: "language" }).of(language)) || "Subtitles",
+  );
+  return subtitles.map(({ name, language }, index) => {
+    const label = `${names[index]}${names.indexOf(names[index] ?? "") < index ? ` ${index + 1}` : ""}`;
+    const tag = language ? `LANGUAGE="${languageTag(language)}",` : "";
+    return `#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="text",NAME="${label}",${tag}DEFAULT=NO,URI="${name}.m3u8"`;
+  });
+}
+
+function masterPlaylist(layout: Layout, made: Made[], isWhole: boolean): string {
+  const targetSeconds = targetSecondsOf(layout);
+  const rungs = made.filter((rendition) => rendition.size);
+  const audio = made.find((rendition) => !rendition.size);
+  const picture = ({ size }: Made) => size && `RESOLUTION=${size.width}x${size.height}`;
+  const total = (parts: Made[], of: (part: Made) => number) => parts.reduce((sum, part) => sum + of(part), 0);
+
+  const variants = (rungs.length > 0 ? rungs : made).flatMap((main) => {
+    const parts = main.size && audio ? [main, audio] : [main];
+    const attributes = [
+      `BANDWIDTH=${total(parts, (part) => Math.max(peakBitrate(part.segments, targetSeconds), isWhole ? 0 : part.estimatedBitrate))}`,
+      isWhole && `AVERAGE-BANDWIDTH=${total(parts, (part) => averageBitrate(part.segments))}`,
+      `CODECS="${parts.map((part) => part.codecs).join()}"`,
+      picture(main),
+      main.size && `FRAME-RATE=${(layout.frameRate[0] / layout.frameRate[1]).toFixed(3)}`,
+      parts.length > 1 && 'AUDIO="audio"',
+      layout.subtitles.length > 0 && 'SUBTITLES="text"',
+    ];
+    return [`#EXT-X-STREAM-INF:${attributes.filter(Boolean).join()}`, `${main.name}.m3u8`];
+  });
+  const iframes = (isWhole && layout.iframes ? rungs : []).map((rung) => {
+    const rates = `BANDWIDTH=${peakBitrate(keyframesOf(rung), targetSeconds)},AVERAGE-BANDWIDTH=${averageBitrate(keyframesOf(rung))}`;
+    return `#EXT-X-I-FRAME-STREAM-INF:${rates},CODECS="${rung.codecs}",${picture(rung)},URI="${rung.name}-iframes.m3u8"`;
+  });
+  const sound =
+    rungs.length > 0 &&
+    audio !== undefined &&
+    `#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Sound",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="${audio.channels}",URI="audio.m3u8"`;
+  return text(["#EXT-X-INDEPENDENT-SEGMENTS", sound, ...subtitleTags(layout), ...variants, ...iframes]);
+}
+
+/** Every playlist of a package, by name. Until it is whole they are of the segments so far. */
+export function playlists(layout: Layout, made: Made[], isWhole: boolean): Record<string, string> {
+  const files = { [MASTER_PLAYLIST]: masterPlaylist(layout, made, isWhole) } as Record<string, string>;
+  for (const rendition of made) {
+    files[`${rendition.name}.m3u8`] = mediaPlaylist(
+      targetSecondsOf(layout),
+      [mapTag(rendition.init)],
+      rendition.segments,
+      isWhole,
+    );
+    if (isWhole && layout.iframes && rendition.size)
+      files[`${rendition.name}-iframes.m3u8`] = iframePlaylist(layout, rendition);
+  }
+  for (const { name } of layout.subtitles) {
+    const cues = { name: `${name}.vtt`, offset: null, sizeBytes: 0, keyframeBytes: 0, seconds: layout.seconds };
+    files[`${name}.m3u8`] = mediaPlaylist(Math.ceil(layout.seconds), [], [cues], true);
+  }
+  return files;
+}

@@ -1,0 +1,56 @@
+import type { Size } from "../contract/geometry.ts";
+import type { Ratio } from "../contract/media.ts";
+
+export const MPD = "manifest.mpd";
+/** Transport streams start here, which leaves room for the decode times that come before the first frame. */
+export const TS_START_SECONDS = 1;
+
+/** One stream of a package: a rung if it has a size, and otherwise the sound. */
+export type Rendition = { name: string; codec: string; size?: Size; channels?: number; estimatedBitrate: number };
+
+/** What a package is planned to hold. */
+export type Layout = {
+  renditions: Rendition[];
+  subtitles: { name: string; language: string | null }[];
+  seconds: number;
+  segmentSeconds: number;
+  frameRate: Ratio;
+  segmentType: "fmp4" | "ts";
+  singleFile: boolean;
+  iframes: boolean;
+  dash: boolean;
+};
+
+/** Bytes in one of a package's objects. `offset` is null when they are the whole object. */
+export type Piece = { name: string; offset: number | null; sizeBytes: number };
+export type Segment = Piece & { seconds: number; keyframeBytes: number };
+
+/** A rendition as it was really made. `codecs` is its RFC 6381 name. */
+export type Made = Rendition & { codecs: string; init: Piece | null; segments: Segment[] };
+
+const sum = (values: number[]) => values.reduce((total, value) => total + value, 0);
+export const totalSeconds = (segments: { seconds: number }[]) => sum(segments.map((segment) => segment.seconds));
+export const averageBitrate = (segments: Segment[]) =>
+  Math.ceil((sum(segments.map((segment) => segment.sizeBytes)) * 8) / totalSeconds(segments));
+
+/** RFC 8216, section 4.1: the highest rate of any run of segments lasting from 0.5 to 1.5 target durations. */
+export function peakBitrate(segments: Segment[], targetSeconds: number): number {
+  let peak = averageBitrate(segments);
+  for (let first = 0; first < segments.length; first++) {
+    for (let end = first + 1; end <= segments.length; end++) {
+      const run = segments.slice(first, end);
+      if (totalSeconds(run) > targetSeconds * 1.5) break;
+      if (totalSeconds(run) >= targetSeconds * 0.5) peak = Math.max(peak, averageBitrate(run));
+    }
+  }
+  return peak;
+}
+
+/** A last segment shorter than this is added to the one before: hls.js may never see such a stream end. */
+const SHORTEST_TAIL_SECONDS = 0.25;
+
+export const segmentCountOf = ({ seconds, segmentSeconds }: Layout) =>
+  Math.max(1, Math.ceil((seconds - SHORTEST_TAIL_SECONDS) / segmentSeconds));
+
+/** It may not change while a playlist grows, so it allows for a tail, and for audio, which runs a frame or two over. */
+export const targetSecondsOf = (layout: Layout) => Math.round(layout.segmentSeconds + SHORTEST_TAIL_SECONDS + 0.1);

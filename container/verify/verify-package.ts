@@ -1,0 +1,41 @@
+import { rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { sameSize } from "../contract/geometry.ts";
+import type { MediaInfo } from "../contract/media.ts";
+import { formatSeconds } from "../contract/values.ts";
+import { type Layout, type Made, type Rendition, targetSecondsOf, totalSeconds } from "../package/layout.ts";
+import { localFile, probe } from "../probe/probe.ts";
+import type { Workspace } from "../run/tools.ts";
+import { failedCheck } from "./verify.ts";
+
+/** Probes the start of a rendition, before any playlist names it. */
+export async function verifyOpening(
+  workspace: Workspace,
+  { name, codec, size }: Rendition,
+  bytes: Buffer,
+): Promise<MediaInfo> {
+  const path = join(workspace.folder, `${name}.opening`);
+  await writeFile(path, bytes);
+  const info = await probe(workspace, localFile(path), { decode: false });
+  await rm(path);
+  const isRight = size ? info.video?.codec === codec && sameSize(info.video, size) : info.audio?.codec === codec;
+  if (!isRight) throw failedCheck(`rendition ${name} is not the ${codec} stream that was planned`, "");
+  return info;
+}
+
+/** Every rendition must last as long as the source, and the rungs must be cut at the same times. */
+export function verifyPackage(layout: Layout, made: Made[], log: string): void {
+  const toleranceSeconds = 0.1 + layout.frameRate[1] / layout.frameRate[0];
+  const cutsOf = ({ segments }: Made) => segments.map((segment) => segment.seconds.toFixed(2)).join();
+  for (const rendition of made) {
+    const { name, size, segments } = rendition;
+    const seconds = totalSeconds(segments);
+    if (segments.length === 0 || Math.abs(seconds - layout.seconds) > toleranceSeconds) {
+      throw failedCheck(`rendition ${name} lasts ${formatSeconds(seconds)}, not ${formatSeconds(layout.seconds)}`, log);
+    }
+    const isAligned = !size || cutsOf(rendition) === cutsOf(made[0] ?? rendition);
+    if (!isAligned || segments.some((segment) => Math.round(segment.seconds) > targetSecondsOf(layout))) {
+      throw failedCheck(`rendition ${name} is not cut where it was planned to be`, log);
+    }
+  }
+}

@@ -1,0 +1,222 @@
+import { readFile, stat } from "node:fs/promises";
+import { afterAll, beforeAll, expect } from "vitest";
+import { testClip } from "../support/clips.ts";
+import { serve } from "../support/loopback.ts";
+import { launch } from "../support/service.ts";
+import { browserTest, HOME_HOST } from "./chromium.ts";
+
+// As on a home network: by another name than localhost, over plain HTTP, where a browser withholds its secure features.
+const PASSWORD = "open sesame";
+let kerf;
+let home;
+beforeAll(async () => {
+  kerf = await launch({ flags: ["--host", "0.0.0.0"], env: { KERF_PASSWORD: PASSWORD } });
+  home = kerf.origin.replace("127.0.0.1", HOME_HOST);
+});
+afterAll(() => kerf.stop());
+
+const button = (page, name) => page.getByRole("button", { name, exact: true });
+const videoState = (frame) =>
+  frame
+    .locator("video")
+    .evaluate((video) => ({ seconds: video.currentTime, height: video.videoHeight, source: video.currentSrc }));
+const until = (read) => expect.poll(read, { timeout: 60_000 });
+
+async function logIn(page) {
+  const problems = [];
+  page.on("pageerror", (error) => problems.push(error.message));
+  page.on("console", (message) => /Content Security Policy/.test(message.text()) && problems.push(message.text()));
+  page.on("dialog", (dialog) =>
+    dialog.type() === "alert" ? problems.push("alert") && dialog.dismiss() : dialog.accept(),
+  );
+  await page.goto(home);
+  await page.getByLabel("Password").waitFor();
+  await page.keyboard.type(PASSWORD);
+  await page.keyboard.press("Enter");
+  await page.getByRole("heading", { name: "Library" }).waitFor();
+  return problems;
+}
+
+browserTest(
+  "a wrong password is told so, and an empty library offers a sample that then shows a preview",
+  async ({ page }) => {
+    await page.goto(home);
+    await page.getByLabel("Password").fill("wrong");
+    await button(page, "Log in").click();
+    expect(await page.getByRole("alert").textContent()).toBe("The password is wrong.");
+    const problems = await logIn(page);
+    expect(await page.evaluate(() => isSecureContext)).toBe(false);
+    await button(page, "Try a sample").click();
+    await page.locator(".tile .poster").waitFor();
+    await page.locator(".tile").focus();
+    await page.locator(".tile").hover();
+    await until(() => page.locator(".tile .preview").evaluate((image) => image.naturalHeight)).toBe(240);
+    expect(problems).toEqual([]);
+  },
+);
+
+browserTest(
+  "a multi-chunk MKV is uploaded through a dropped connection, published, played, sought, switched and embedded",
+  async ({ page }) => {
+    const clip = await testClip({
+      extension: "mkv",
+      size: "854x480",
+      seconds: 8,
+      options: "-preset ultrafast -g 30 -b:v 26M -maxrate 26M -bufsize 2M -vf noise=alls=8:allf=t",
+    });
+    expect((await stat(clip)).size).toBeGreaterThan(2 * 10 * 1024 ** 2);
+    const problems = await logIn(page);
+    const sent = [];
+    await page.route("**/parts/*", (route) => {
+      const part = /parts\/(\d+)/.exec(route.request().url())[1];
+      return sent.push(part) && part === "2" && sent.filter((other) => other === part).length < 3
+        ? route.abort("connectionreset")
+        : route.continue();
+    });
+    await page.locator("input[type=file]").setInputFiles(clip);
+    await page.getByRole("link", { name: /\.mkv/ }).click();
+    expect(["1", "2", "3"].map((part) => sent.filter((other) => other === part).length)).toEqual([1, 3, 1]);
+
+    await button(page, "Publish").click();
+    await button(page, "Make public").click();
+    await page.getByLabel("Quality", { exact: true }).waitFor();
+    await page.locator("video").evaluate((video) => video.play());
+    await until(async () => (await videoState(page)).seconds).toBeGreaterThan(0.5);
+    await page.locator("video").evaluate((video) => video.pause());
+    await button(page, "Go to 0:05").click();
+    await until(async () => (await videoState(page)).seconds).toBe(5);
+    for (const height of [360, 480]) {
+      await page.getByLabel("Quality", { exact: true }).selectOption({ label: `${height}p` });
+      await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).play());
+      await until(async () => (await videoState(page)).height).toBe(height);
+    }
+
+    await button(page, "Make private").waitFor();
+    const snippet = await page.getByRole("textbox", { name: "Embed code" }).inputValue();
+    expect(snippet).toContain(`src="${home}/embed/`);
+    const blog = await serve((_request, response) =>
+      response.writeHead(200, { "content-type": "text/html" }).end(`<h1>My blog</h1>${snippet}`),
+    );
+    const visitor = await page.context().browser().newPage();
+    const requested = [];
+    visitor.on("request", (request) => requested.push(request.url()));
+    await visitor.goto(blog.url);
+    const embed = visitor.frameLocator("iframe");
+    await until(async () => (await videoState(embed)).source).toMatch(/^blob:/);
+    expect(requested.filter((url) => /\.(m4s|mp4)/.test(url))).toEqual([]);
+    await button(embed, "Play").click();
+    await until(async () => (await videoState(embed)).seconds).toBeGreaterThan(0.5);
+    await embed.locator("video").evaluate((video) => Object.assign(video, { currentTime: 7 }));
+    await until(() => embed.locator("video").evaluate((video) => video.ended)).toBe(true);
+    expect(requested.some((url) => url.endsWith(".m4s"))).toBe(true);
+    expect(
+      requested.filter((url) => ![blog.url, home, `blob:${home}`, "data:"].some((origin) => url.startsWith(origin))),
+    ).toEqual([]);
+    expect([await visitor.context().cookies(), problems]).toEqual([[], []]);
+  },
+);
+
+browserTest(
+  "a dropped file named with HTML is shown as text, runs operations, and shows why one failed",
+  async ({ page }) => {
+    const name = `</script><img src=x onerror=alert(1)>.mp4`;
+    const problems = await logIn(page);
+    const bytes = [...(await readFile(await testClip({ seconds: 1 })))];
+    await page.evaluate(
+      ({ name, bytes }) => {
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+        dispatchEvent(new DragEvent("drop", { dataTransfer }));
+      },
+      { name, bytes },
+    );
+    await page.getByRole("link", { name }).click();
+    await page.getByRole("heading", { name }).waitFor();
+
+    await page.getByRole("combobox", { name: "Operation" }).selectOption("trim");
+    await page.getByRole("textbox", { name: "Duration" }).fill("0.5");
+    await button(page, "Add another step").click();
+    await page.getByRole("combobox", { name: "Operation" }).selectOption("resize");
+    await page.getByRole("textbox", { name: "Width" }).fill("160");
+    await page.getByLabel("Replace this file").check();
+    await button(page, "Run").click();
+    await page.getByText("160 × 90").waitFor();
+    await button(page, "Restore").click();
+    await page.getByText("320 × 180").waitFor();
+
+    await page.getByRole("combobox", { name: "Operation" }).selectOption("transcode");
+    await page.getByRole("combobox", { name: "Format" }).selectOption("webm");
+    await page.getByRole("combobox", { name: "Codec", exact: true }).selectOption("copy");
+    await button(page, "Run").click();
+    await page.getByRole("link", { name: "Jobs" }).click();
+    await page.getByRole("alert").filter({ hasText: "webm cannot hold h264" }).waitFor();
+
+    const { file_id } = (await kerf.get("/jobs?limit=1")).data[0];
+    await kerf.run({ id: file_id }, { type: "publish" });
+    await page.goto((await kerf.get(`/files/${file_id}/playback`)).embed_url);
+    const described = JSON.parse(await page.locator('script[type="application/ld+json"]').textContent());
+    expect([await page.title(), described.name, await page.locator("img").count(), problems]).toEqual([
+      name.slice(0, -4),
+      name.slice(0, -4),
+      0,
+      [],
+    ]);
+  },
+);
+
+browserTest("neither an uploaded SVG nor a generated one can run script on the console's origin", async ({ page }) => {
+  const hostile = await kerf.uploadBytes(
+    '<svg xmlns="http://www.w3.org/2000/svg"><script>window.ran = true</script></svg>',
+    "a.svg",
+    { type: "image/svg+xml" },
+  );
+  const { job } = await kerf.run(await testClip({ seconds: 0.2 }), { type: "thumbnail", format: "svg" });
+  // Even were the browser to show the file instead of saving it.
+  await page.route("**/download/**", async (route) => {
+    const response = await route.fetch();
+    await route.fulfill({
+      response,
+      headers: { ...response.headers(), "content-disposition": "inline", "content-type": "image/svg+xml" },
+    });
+  });
+  for (const { download_url } of [await kerf.get(`/files/${hostile.id}/download`), job.outputs[0]]) {
+    await page.goto(download_url);
+    expect(await page.evaluate(() => [window.origin, window.ran, document.documentElement.localName])).toEqual([
+      "null",
+      undefined,
+      "svg",
+    ]);
+  }
+});
+
+browserTest("keys, webhooks and usage can be managed by keyboard, and logging out ends it", async ({ page }) => {
+  const problems = await logIn(page);
+  await page.getByRole("link", { name: "Keys" }).press("Enter");
+  await page.getByRole("heading", { name: "New key" }).waitFor();
+  await page.keyboard.press("Tab");
+  await page.keyboard.type("Blog");
+  await page.keyboard.press("Enter");
+  const key = await page.getByRole("textbox", { name: /Your new key/ }).inputValue();
+  const statusWithKey = async () =>
+    (await fetch(`${kerf.origin}/api/v1/files`, { headers: { authorization: `Bearer ${key}` } })).status;
+  expect(await statusWithKey()).toBe(200);
+  await button(page, "Revoke").press("Enter");
+  await until(statusWithKey).toBe(401);
+
+  await page.getByRole("link", { name: "Webhooks" }).press("Enter");
+  await page.getByLabel("URL").fill("https://127.0.0.1:9/hook");
+  await page.keyboard.press("Enter");
+  expect(await page.getByRole("alert").textContent()).toContain("private or loopback");
+  // Validation events are never sent, so nothing calls this address.
+  await kerf.post("/webhooks", { url: "https://hooks.example.com/kerf", events: ["validation.complete"] });
+  await page.reload();
+  await button(page, "Delete").press("Enter");
+  await until(async () => (await kerf.get("/webhooks")).data).toEqual([]);
+
+  await page.getByRole("link", { name: "Usage" }).press("Enter");
+  await page.getByText("0 of 1").waitFor();
+  await button(page, "Log out").press("Enter");
+  await page.reload();
+  await page.getByLabel("Password").waitFor();
+  expect(problems).toEqual([]);
+});

@@ -1,0 +1,277 @@
+import { readFile } from "node:fs/promises";
+import { describe, expect, test, vi } from "vitest";
+import {
+  BEEP_SECONDS,
+  FAST_H264,
+  fileOf,
+  hdrClip,
+  numberedClip,
+  QUADRANTS,
+  quadrantClip,
+  testClip,
+  tone,
+} from "../support/clips.ts";
+import { generate } from "../support/ffmpeg.ts";
+import { checkHls, readMaster, readMedia } from "../support/hls.ts";
+import { beepTimes, corners, distance, frameNumbers, frameTimes, picture } from "../support/inspect.ts";
+import { kerf, launched } from "../support/kerf.ts";
+import { range } from "../support/range.ts";
+import { spyOnFfmpeg } from "../support/spy.ts";
+
+const TWO_RUNGS = [{ resolution: "96p" }, { resolution: "48p", bitrate: "60k" }];
+
+async function packaged(source, fields, before = []) {
+  const { job, warnings } = await kerf.run(source, [...before, { type: "package", segment_duration: 1, ...fields }]);
+  return { job, warnings, ...(await checkHls(job.outputs[0].download_url)) };
+}
+
+describe.each([
+  ["fMP4", {}],
+  ["TS", { segment_type: "ts" }],
+  ["one fMP4 file", { single_file: true }],
+  ["one TS file", { segment_type: "ts", single_file: true }],
+])("HLS in %s", (_name, fields) => {
+  test("has every frame once in each rung, sound in step, and I-frame playlists that decode", async () => {
+    const source = await numberedClip({ frames: 100, rate: "30000/1001" });
+    const { rungs, sound, iframes } = await packaged(source, { ...fields, variants: TWO_RUNGS, iframe_playlist: true });
+    expect(rungs.map((rung) => [rung.size, rung.segments.length])).toEqual([
+      ["192x96", 4],
+      ["96x48", 4],
+    ]);
+    expect(new Set(rungs[0].segments.map(({ name }) => name)).size).toBe(fields.single_file ? 1 : 4);
+    for (const rung of rungs) expect(await frameNumbers(rung.path)).toEqual(range(0, 100));
+    const [firstSeconds] = await frameTimes(rungs[0].path);
+    const beeps = (await beepTimes(sound.path)).map((seconds) => (seconds - firstSeconds) / BEEP_SECONDS);
+    expect(beeps.length).toBeGreaterThan(4);
+    expect(distance(beeps, beeps.map(Math.round)) * BEEP_SECONDS).toBeLessThan(1 / 30);
+
+    expect(iframes.map(({ RESOLUTION }) => RESOLUTION)).toEqual(["192x96", "96x48"]);
+    const keyframes = await readMedia(iframes[0].url);
+    expect([keyframes.lines.includes("#EXT-X-I-FRAMES-ONLY"), iframes[0].BANDWIDTH / keyframes.peak]).toEqual([
+      true,
+      expect.closeTo(1, 2),
+    ]);
+    for (const [index, segment] of keyframes.segments.entries()) {
+      expect(segment.bytes.length).toBeLessThan(rungs[0].segments[index].bytes.length);
+      expect(await frameNumbers(await keyframes.fileWith([segment]))).toEqual([index * 30]);
+    }
+  });
+});
+
+describe("sources", () => {
+  test("the default ladder suits a landscape, a portrait and a small video, and never upscales", async () => {
+    const sizesOf = async (source) => (await packaged(source)).rungs.map((rung) => rung.size);
+    const landscape = await quadrantClip(1280, 720, 0.4);
+    expect(await sizesOf(landscape)).toEqual(["1280x720", "854x480", "640x360"]);
+    expect(await sizesOf(await generate("mp4", "-display_rotation 90 -i", [landscape], "-c copy"))).toEqual([
+      "720x1280",
+      "480x854",
+      "360x640",
+    ]);
+    expect(await sizesOf(await quadrantClip(2560, 1440, 0.12))).toEqual([
+      "1920x1080",
+      "1280x720",
+      "854x480",
+      "640x360",
+    ]);
+    expect(await sizesOf(await quadrantClip(320, 180, 0.4))).toEqual(["320x180"]);
+  });
+
+  test("a silent video has no audio group, and sound alone is one variant", async () => {
+    const silent = await packaged(await testClip({ audio: false }));
+    expect([silent.media, silent.variants[0].CODECS]).toEqual([[], expect.stringMatching(/^avc1\.\w{6}$/)]);
+    const song = await packaged(await generate("flac", tone(3), "-ac 6"));
+    expect(song.variants).toMatchObject([{ CODECS: "mp4a.40.2" }]);
+    expect([song.rungs[0].audio.channels, song.rungs[0].seconds]).toEqual([2, expect.closeTo(3, 1)]);
+  });
+
+  test.each(["fmp4", "ts"])("a sliver at the end joins the last %s segment", async (segment_type) => {
+    const { rungs, sound } = await packaged(await numberedClip({ frames: 62 }), { segment_type });
+    expect([rungs[0].segments.length, sound.segments.length]).toEqual([2, 2]);
+    expect(await frameNumbers(rungs[0].path)).toEqual(range(0, 62));
+  });
+
+  test("HDR is tone-mapped in every rung", async () => {
+    const { rungs, warnings } = await packaged(await hdrClip("arib-std-b67"), {
+      variants: [{ resolution: "180p" }, { resolution: "90p" }],
+    });
+    for (const { path, video } of rungs)
+      expect([video.color_transfer, distance(corners(await picture(path)), QUADRANTS) <= 20]).toEqual(["bt709", true]);
+    expect(warnings).toEqual(["tone_mapped"]);
+  });
+
+  test("a variable rate keeps its duration, with no segment longer than its target", async () => {
+    const slides = await numberedClip({
+      frames: 4,
+      filter: "settb=1/1000,setpts=N*N*500",
+      audio: "",
+      options: `${FAST_H264} -bf 0 -enc_time_base 1/1000 -bsf:v setts=duration=0.5/TB`,
+    });
+    const file = await kerf.upload(slides);
+    const [rung] = (await packaged(file)).rungs;
+    expect([[...new Set(await frameNumbers(rung.path))], rung.seconds]).toEqual([
+      [0, 1, 2, 3],
+      expect.closeTo(file.metadata.duration_seconds, 1),
+    ]);
+  });
+
+  test("H.265 and AV1 rungs are named truly and cut with the H.264 one", async () => {
+    const variants = ["h264", "h265", "av1"].map((codec) => ({ resolution: "180p", codec }));
+    expect((await packaged(await testClip(), { variants })).rungs.map((rung) => rung.video.codec_name)).toEqual([
+      "h264",
+      "hevc",
+      "av1",
+    ]);
+  });
+
+  test("text subtitles become WebVTT renditions", async () => {
+    const { id } = await kerf.upload(await fileOf("srt", "1\n00:00:00,500 --> 00:00:01,500\n<i>R&D</i> <3\n"));
+    const tracks = ["ger", "ger", undefined].map((language) => ({ type: "subtitles", subtitle_file_id: id, language }));
+    const texts = (await packaged(await testClip(), {}, tracks)).media.filter(({ TYPE }) => TYPE === "SUBTITLES");
+    expect(texts.map(({ NAME, LANGUAGE }) => [NAME, LANGUAGE])).toEqual([
+      ["German", "de"],
+      ["German 2", "de"],
+      ["Subtitles", undefined],
+    ]);
+    expect(`${(await readMedia(texts[0].url)).segments[0].bytes}`).toMatch(
+      /^WEBVTT\nX-TIMESTAMP-MAP=.*\n\n00:00:00.500 --> 00:00:01.500\n<i>R&amp;D<\/i> &lt;3\n/,
+    );
+  });
+});
+
+test("a chain that ends in package yields the package instead, and both formats share their segments", async () => {
+  const [first, second] = [
+    await kerf.upload(await numberedClip({ frames: 60 })),
+    await kerf.upload(await numberedClip({ frames: 30, first: 200 })),
+  ];
+  const { job, rungs } = await packaged(first, { format: "both" }, [
+    { type: "trim", start: 1 },
+    { type: "merge", file_ids: [second.id] },
+  ]);
+  expect(await frameNumbers(rungs[0].path)).toEqual([...range(30, 30), ...range(200, 30)]);
+  expect(job.outputs.map(({ type, file_id }) => [type, file_id])).toEqual(
+    ["hls", "dash"].map((type) => [type, job.outputs[0].file_id]),
+  );
+  expect(await (await fetch(job.outputs[1].download_url)).text()).toContain('media="v0-$Number$.m4s"');
+  expect(rungs[0].segments.map(({ name }) => name)).toEqual(["v0-0.m4s", "v0-1.m4s"]);
+  expect((await kerf.refusal("POST", "/jobs", { file_id: job.outputs[0].file_id })).message).toContain(
+    "streaming package",
+  );
+});
+
+test("a package plays before it is finished, from one FFmpeg, and a retry never mixes two attempts' segments", async () => {
+  // Reading at the speed of playing keeps the job running for as long as the test needs.
+  const spy = spyOnFfmpeg('case "$*" in *hls_time*) set -- -readrate 1 "$@";; esac');
+  const service = await launched({ env: spy.env });
+  const file = await service.upload(await numberedClip({ frames: 300 }));
+  const job = await service.submit(file, { type: "package", segment_duration: 1, variants: TWO_RUNGS });
+  const nextUrl = (last) =>
+    vi.waitFor(
+      async () => {
+        const { playback_url, status } = await service.get(`/jobs/${job.id}`);
+        expect([status, playback_url && playback_url.split("/")[5] !== last?.split("/")[5]]).toEqual([
+          "processing",
+          true,
+        ]);
+        return playback_url;
+      },
+      { timeout: 60_000 },
+    );
+
+  const first = await nextUrl();
+  const [rung] = (await readMaster(first)).variants;
+  const early = await readMedia(rung.url);
+  expect([early.type, early.isEnded, early.segments.length < 10]).toEqual(["EVENT", false, true]);
+  expect(await frameNumbers(await early.fileWith(early.segments))).toEqual(range(0, early.segments.length * 30));
+  expect(spy.runs()).toHaveLength(1);
+  expect(spy.runs()[0].args.filter((arg) => ["-i", "aac", "libx264"].includes(arg))).toEqual([
+    "-i",
+    "libx264",
+    "libx264",
+    "aac",
+  ]);
+
+  process.kill(spy.runs()[0].pid, "SIGKILL");
+  const second = await nextUrl(first);
+  for (const url of [first, rung.url, new URL(early.segments[0].name, first)])
+    expect((await fetch(url)).status).toBe(404);
+  const done = await service.finished(job);
+  expect(done).toMatchObject({ status: "complete", tasks: [{ attempts: 2 }] });
+  for (const url of [second, done.playback_url])
+    expect(await frameNumbers((await checkHls(url)).rungs[0].path)).toEqual(range(0, 300));
+  expect((await fetch(second.replace(/\/s0\//, "/s1/"))).status).toBe(403);
+});
+
+describe("publish", () => {
+  const NAME = `</script><img src=x onerror="alert(1)"> & 'co'.mp4`;
+  const statusOf = async (url) => (await fetch(url, { method: "HEAD" })).status;
+  const urlsOf = (playback) => [
+    ...Object.entries(playback)
+      .filter(([name]) => name.endsWith("_url"))
+      .map(([, url]) => url),
+    ...playback.thumbnail_urls,
+  ];
+
+  test("gives all that a page needs, privately, with the name as text", async () => {
+    const file = await kerf.uploadBytes(await readFile(await quadrantClip(1920, 1080, 1)), NAME);
+    expect((await kerf.refusal("GET", `/files/${file.id}/playback`)).message).toContain("not been published");
+    const { job } = await kerf.run(file, { type: "publish" });
+    const playback = await kerf.get(`/files/${file.id}/playback`);
+    expect(job.outputs[0].type).toBe("hls");
+    expect(playback).toMatchObject({
+      public: false,
+      width: 1920,
+      height: 1080,
+      duration_iso8601: "PT1S",
+      json_ld: { "@type": "VideoObject", name: NAME.slice(0, -4) },
+    });
+    expect(await Promise.all(urlsOf(playback).map(statusOf))).toEqual(Array(16).fill(200));
+    expect((await checkHls(playback.hls_url)).rungs).toHaveLength(4);
+    for (const [url, height] of [
+      [playback.mp4_url, 720],
+      [playback.poster_url, 1080],
+      [playback.thumbnail_urls[9], 360],
+    ]) {
+      const shown = await picture(await kerf.download(url, new URL(url).pathname));
+      expect([shown.height, distance(corners(shown), QUADRANTS) < 10]).toEqual([height, true]);
+    }
+    const embed = await fetch(playback.embed_url);
+    for (const markup of [playback.embed_html, playback.json_ld_html, await embed.text()])
+      expect(markup).not.toContain("<img");
+    expect(JSON.parse(/>(.*)<\/script>$/.exec(playback.json_ld_html)[1])).toEqual(playback.json_ld);
+    expect([embed.headers.get("set-cookie"), await statusOf(playback.embed_url.split("?")[0])]).toEqual([null, 404]);
+  });
+
+  test("public URLs are stable, cacheable and open to any origin, until the file is made private or deleted", async () => {
+    const file = await kerf.upload(await testClip({ seconds: 0.5 }));
+    await kerf.run(file, { type: "publish", public: true });
+    const path = `/files/${file.id}/playback`;
+    const first = await kerf.get(path);
+    expect([first.expires_at, await kerf.get(path)]).toEqual([null, first]);
+    const { headers } = await fetch(new URL("v0-0.m4s", first.hls_url), { headers: { origin: "https://blog.test" } });
+    expect([headers.get("cache-control"), headers.get("access-control-allow-origin")]).toEqual([
+      expect.stringContaining("public, max-age=31536000"),
+      "*",
+    ]);
+    expect(
+      await statusOf(
+        `${kerf.origin}/public/${(await kerf.get(`/files/${file.id}/download`)).download_url.split("/")[4]}/source`,
+      ),
+    ).toBe(404);
+
+    await kerf.run(file, [
+      { type: "rotate", degrees: 90 },
+      { type: "publish", public: true },
+    ]);
+    const second = await kerf.get(path);
+    expect([second.embed_url, second.width, second.hls_url === first.hls_url]).toEqual([first.embed_url, 180, false]);
+    const statuses = async () => new Set(await Promise.all([first, second].flatMap(urlsOf).map(statusOf)));
+    expect(await statuses()).toEqual(new Set([200]));
+    expect(await statusOf((await kerf.patch(path, { public: false })).hls_url)).toBe(200);
+    expect(await statuses()).toEqual(new Set([404]));
+    await kerf.patch(path, { public: true });
+    expect(await statuses()).toEqual(new Set([200]));
+    await kerf.delete(`/files/${file.id}`);
+    expect([await statuses(), (await kerf.get(`/files?parent_id=${file.id}`)).data]).toEqual([new Set([404]), []]);
+  });
+});

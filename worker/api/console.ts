@@ -1,0 +1,55 @@
+import { html } from "hono/html";
+import { KerfError } from "../../container/contract/errors.ts";
+import { openRoute } from "./route.ts";
+
+const tag = "Service";
+const POLICY =
+  "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; worker-src blob:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'; form-action 'self'";
+const TYPES: Record<string, string> = {
+  js: "text/javascript; charset=utf-8",
+  css: "text/css; charset=utf-8",
+  svg: "image/svg+xml",
+};
+
+/** The page holds no data: it asks the API, which asks for the login. */
+const PAGE = html`<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Kerf</title>
+<link rel="icon" href="/assets/icon.svg">
+<link rel="stylesheet" href="/assets/console.css">
+<script type="module" src="/assets/console.js"></script>
+<body><noscript>The console needs JavaScript. The API is described at <a href="/api/docs">/api/docs</a>.</noscript></body>
+</html>`;
+
+export const consoleRoutes = [
+  openRoute("public", { method: "get", path: "/", tag, summary: "The console", response: "text/html" }, async ({ c }) =>
+    c.html(await PAGE, 200, { "content-security-policy": POLICY, "referrer-policy": "same-origin" }),
+  ),
+
+  openRoute(
+    "public",
+    {
+      method: "get",
+      path: "/assets/{name}",
+      tag,
+      summary: "The scripts and styles of the console and the embed",
+      response: "text/javascript",
+    },
+    async ({ c, param }) => {
+      const [name, extension = ""] = /^[\w-]+\.(js|css|svg)$/.exec(param("name")) ?? [];
+      const asset = name ? await c.env.ASSETS.fetch(`http://assets/${name}`) : null;
+      if (!asset?.ok) throw new KerfError("VIDEO_002", "There is no such asset.");
+      // A chunk has its hash in its name. The entries are small, and must follow a deploy.
+      const cache = name?.startsWith("chunk-") ? "public, max-age=31536000, immutable" : "no-cache";
+      return new Response(asset.body, {
+        headers: {
+          "content-type": TYPES[extension] ?? "",
+          "cache-control": cache,
+          "x-content-type-options": "nosniff",
+        },
+      });
+    },
+  ),
+];

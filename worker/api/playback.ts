@@ -1,0 +1,163 @@
+import { and, eq } from "drizzle-orm";
+import { z } from "zod";
+import { KerfError } from "../../container/contract/errors.ts";
+import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
+import { commit } from "../db/database.ts";
+import { files, type Publication, publications, versions } from "../db/schema.ts";
+import { runCleanups } from "../files/cleanup.ts";
+import { liveScope } from "../files/links.ts";
+import { getFile, keyOf } from "../files/records.ts";
+import { gone, serveObject } from "../files/serve.ts";
+import { EMBED_POLICY, embedPage } from "../playback/embed-page.ts";
+import { presentPlayback } from "../playback/present.ts";
+import { dropPublications, getPublication, setPublic } from "../playback/publications.ts";
+import { callChain } from "../services.ts";
+import { playbackSchema } from "../shapes/playback.ts";
+import { headersFor } from "./downloads.ts";
+import { type AccountCall, openRoute, route } from "./route.ts";
+import { deleted, deletedSchema, expiresIn } from "./schemas.ts";
+
+const tag = "Playback";
+const path = "/api/v1/files/{id}/playback";
+/** A public URL names a version, and a version's bytes never change. */
+const FOR_A_YEAR = "public, max-age=31536000, immutable, no-transform";
+
+const notPublic = () => new KerfError("VIDEO_002", "There is no public video at this URL.");
+
+async function playbackOf(
+  { services, accountId, param, url }: AccountCall,
+  change: (publication: Publication) => Promise<Publication> | Publication,
+  lifetimeSeconds?: number,
+) {
+  const { file } = await getFile(services.db, accountId, param("id"));
+  const publication = await change(await getPublication(services.db, accountId, file.id));
+  return presentPlayback(services.config, url.origin, publication, file.filename, lifetimeSeconds);
+}
+
+export const playbackRoutes = [
+  route(
+    {
+      method: "get",
+      path,
+      tag,
+      summary: "Get the URLs and the markup of a published file",
+      query: z.strictObject({ expires_in: expiresIn }),
+      response: playbackSchema,
+    },
+    (call) => playbackOf(call, (publication) => publication, call.query.expires_in),
+  ),
+
+  route(
+    {
+      method: "patch",
+      path,
+      tag,
+      summary: "Make a published file public, or private again",
+      body: z.strictObject({ public: z.boolean() }),
+      response: playbackSchema,
+    },
+    (call) => playbackOf(call, (publication) => setPublic(call.services.db, publication, call.body.public)),
+  ),
+
+  route(
+    {
+      method: "delete",
+      path,
+      tag,
+      summary: "Unpublish a file, deleting what publishing made",
+      response: deletedSchema,
+    },
+    async ({ services, accountId, param }) => {
+      const { fileId } = await getPublication(services.db, accountId, param("id"));
+      await commit(
+        services.db,
+        dropPublications(services.db, (column) => eq(column, fileId)),
+      );
+      await Promise.allSettled([runCleanups(services, new Date(), 50)]);
+      return deleted(fileId);
+    },
+  ),
+
+  openRoute(
+    "public or signature",
+    {
+      method: "get",
+      path: "/embed/{embed_id}",
+      tag,
+      summary: "A player to put in an iframe. It sets no cookie and loads nothing from elsewhere",
+      response: "text/html",
+    },
+    async ({ c, services: { db, config }, url, param }) => {
+      const [found] = await db
+        .select({ publication: publications, filename: files.filename })
+        .from(publications)
+        .innerJoin(files, eq(files.id, publications.fileId))
+        .where(eq(publications.id, param("embed_id")));
+      const isSigned = url.searchParams.has("signature");
+      if (!found || !(found.publication.isPublic || isSigned)) throw notPublic();
+      if (!found.publication.isPublic) await checkSignedUrl(config, url);
+      // The page's own URLs end when the one that opened it does.
+      const lifetimeSeconds = found.publication.isPublic
+        ? undefined
+        : Number(url.searchParams.get("expires")) - Date.now() / 1000;
+      const playback = await presentPlayback(config, url.origin, found.publication, found.filename, lifetimeSeconds);
+      const cache = found.publication.isPublic ? "public, max-age=60" : "no-store";
+      return c.html(await embedPage(playback), 200, {
+        "content-security-policy": EMBED_POLICY,
+        "cache-control": cache,
+      });
+    },
+  ),
+
+  openRoute(
+    "public or signature",
+    {
+      method: "get",
+      path: "/public/{version_id}/{name}",
+      tag,
+      summary: "An asset of a public file",
+      response: "application/octet-stream",
+    },
+    async ({ c, services, param }) => {
+      const [found] = await services.db
+        .select({ version: versions })
+        .from(versions)
+        .innerJoin(publications, and(eq(publications.fileId, versions.publishedFor), eq(publications.isPublic, true)))
+        .where(eq(versions.id, param("version_id")));
+      if (!found) throw notPublic();
+      const { version } = found;
+      const key = version.isFolder ? version.prefix + param("name") : keyOf(version);
+      return serveObject(services, version.accountId, key, c.req.raw, {
+        ...headersFor(key),
+        "cache-control": FOR_A_YEAR,
+      });
+    },
+  ),
+
+  openRoute(
+    "signature",
+    {
+      method: "get",
+      path: "/live/{file_id}/{attempt}/{folder}/{expires}/{signature}/{name}",
+      tag,
+      summary: "The playback_url of a job that is still packaging",
+      response: "application/octet-stream",
+    },
+    async ({ c, services, param }) => {
+      const [fileId, name, prefix] = [param("file_id"), param("name"), `${param("attempt")}/${param("folder")}/`];
+      await checkGrant(services.config, liveScope(fileId, prefix), {
+        expires: param("expires"),
+        signature: param("signature"),
+      });
+      const headers = headersFor(name);
+      // A playlist that is still growing is in no object: stored objects never change.
+      const growing = name.endsWith(".m3u8")
+        ? await callChain(services.env, fileId, (chain) => chain.playlist(prefix, name))
+        : null;
+      if (growing) return new Response(growing, { headers: { ...headers, "cache-control": "no-store" } });
+      const [file] = await services.db.select().from(files).where(eq(files.id, fileId));
+      if (!file) throw gone();
+      return serveObject(services, file.accountId, prefix + name, c.req.raw, headers);
+    },
+  ),
+];

@@ -1,0 +1,40 @@
+import "./embed.css";
+
+/** The browser's own controls would spin over a stream that has not been asked to load yet. */
+function offerPlay(video: HTMLVideoElement): void {
+  const button = document.body.appendChild(Object.assign(document.createElement("button"), { ariaLabel: "Play" }));
+  video.controls = false;
+  button.addEventListener("click", () => video.play());
+  const showControls = () => {
+    button.remove();
+    video.controls = true;
+    video.focus({ preventScroll: true });
+  };
+  video.addEventListener("play", showControls, { once: true });
+}
+
+const video = document.querySelector("video");
+const url = video?.dataset.hls;
+
+if (video && url) {
+  // Apple's own player is the best on its devices, and needs no download.
+  if (!("MediaSource" in window) || "ManagedMediaSource" in window) {
+    if (video.canPlayType("application/vnd.apple.mpegurl")) video.src = url;
+  } else {
+    const { default: Hls } = await import("hls.js");
+    // A visitor who has already pressed play keeps the MP4.
+    if (Hls.isSupported() && video.paused) {
+      const fallback = video.src;
+      const hls = new Hls({ autoStartLoad: false, capLevelToPlayerSize: true });
+      video.addEventListener("play", () => hls.startLoad(), { once: true });
+      offerPlay(video);
+      hls.on(Hls.Events.ERROR, (_event, { fatal }) => {
+        if (!fatal) return;
+        hls.destroy();
+        video.src = fallback;
+      });
+      hls.loadSource(url);
+      hls.attachMedia(video);
+    }
+  }
+}

@@ -1,0 +1,94 @@
+import { render } from "preact";
+import { useEffect, useRef, useState } from "preact/hooks";
+import { api, LOGGED_OUT } from "./api.ts";
+import "./console.css";
+import { Uploads } from "./parts/uploads.tsx";
+import { type UploadQueue, useUploadQueue } from "./upload-queue.ts";
+import { FilePage } from "./views/file.tsx";
+import { Jobs } from "./views/jobs.tsx";
+import { Keys } from "./views/keys.tsx";
+import { Library } from "./views/library.tsx";
+import { Login } from "./views/login.tsx";
+import { Usage } from "./views/usage.tsx";
+import { Webhooks } from "./views/webhooks.tsx";
+
+const SECTIONS = { files: "Library", jobs: "Jobs", keys: "Keys", webhooks: "Webhooks", usage: "Usage" };
+
+function View({ section, id, queue }: { section: string; id: string | undefined; queue: UploadQueue }) {
+  if (section === "jobs") return <Jobs />;
+  if (section === "keys") return <Keys />;
+  if (section === "webhooks") return <Webhooks />;
+  if (section === "usage") return <Usage />;
+  return id ? <FilePage key={id} id={id} /> : <Library queue={queue} />;
+}
+
+function Console({ onLogOut }: { onLogOut(): void }) {
+  const [hash, setHash] = useState(location.hash);
+  const [isDragging, setDragging] = useState(false);
+  const queue = useUploadQueue();
+  const main = useRef<HTMLElement>(null);
+  const [, section = "files", id] = /^#\/(\w+)(?:\/(\w+))?/.exec(hash) ?? [];
+
+  useEffect(() => {
+    const listening = new AbortController();
+    const { signal } = listening;
+    const onNavigate = () => {
+      setHash(location.hash);
+      scrollTo(0, 0);
+      main.current?.focus({ preventScroll: true });
+    };
+    const onDrag = (event: DragEvent) => {
+      if (!event.dataTransfer?.types.includes("Files")) return;
+      event.preventDefault();
+      setDragging(event.type === "dragover" || (event.type === "dragleave" && event.relatedTarget !== null));
+      if (event.type === "drop") void queue.add(event.dataTransfer.files);
+    };
+    addEventListener("hashchange", onNavigate, { signal });
+    for (const type of ["dragover", "dragleave", "drop"] as const) addEventListener(type, onDrag, { signal });
+    return () => listening.abort();
+  }, [queue]);
+
+  return (
+    <>
+      <header class="top">
+        <a class="brand" href="#/files">
+          <img src="/assets/icon.svg" alt="" width="26" height="26" /> Kerf
+        </a>
+        <nav aria-label="Sections">
+          {Object.entries(SECTIONS).map(([name, label]) => (
+            <a key={name} href={`#/${name}`} aria-current={name === section ? "page" : undefined}>
+              {label}
+            </a>
+          ))}
+        </nav>
+        <div class="row">
+          <a class="quiet" href="/api/docs">
+            API
+          </a>
+          <button type="button" class="quiet" onClick={() => api("POST", "!/logout").then(onLogOut)}>
+            Log out
+          </button>
+        </div>
+      </header>
+      <main ref={main} tabIndex={-1}>
+        <Uploads queue={queue} />
+        <View section={section} id={id} queue={queue} />
+      </main>
+      {isDragging && <div class="drop-target">Drop to upload</div>}
+    </>
+  );
+}
+
+function App() {
+  const [isLoggedIn, setLoggedIn] = useState<boolean | null>(null);
+  useEffect(() => {
+    const logOut = () => setLoggedIn(false);
+    addEventListener(LOGGED_OUT, logOut);
+    api("GET", "/account").then(() => setLoggedIn(true), logOut);
+    return () => removeEventListener(LOGGED_OUT, logOut);
+  }, []);
+  if (isLoggedIn === null) return null;
+  return isLoggedIn ? <Console onLogOut={() => setLoggedIn(false)} /> : <Login onLogIn={() => setLoggedIn(true)} />;
+}
+
+render(<App />, document.body.appendChild(document.createElement("div")));

@@ -1,0 +1,84 @@
+import type { ComponentChildren } from "preact";
+import { useRef, useState } from "preact/hooks";
+import { formatName } from "../format.ts";
+
+type Children = { children?: ComponentChildren };
+
+export const Problem = ({ message }: { message: string | null | undefined }) =>
+  message ? (
+    <p class="problem" role="alert">
+      {message}
+    </p>
+  ) : null;
+export const Status = ({ status }: { status: string }) => <span class={`status ${status}`}>{formatName(status)}</span>;
+export const Nothing = ({ children }: Children) => <p class="nothing">{children}</p>;
+
+export function Heading({ title, note, children }: Children & { title: string; note?: ComponentChildren }) {
+  document.title = `${title} · Kerf`;
+  return (
+    <div class="heading">
+      <div>
+        <h1>{title}</h1>
+        {note && <p class="note">{note}</p>}
+      </div>
+      <div class="row">{children}</div>
+    </div>
+  );
+}
+
+export function Card({ title, action, children }: Children & { title: string; action?: ComponentChildren }) {
+  return (
+    <section class="card" aria-label={title}>
+      <div class="spread">
+        <h2>{title}</h2>
+        {action}
+      </div>
+      {children}
+    </section>
+  );
+}
+
+/** One line of a list: what it is, a note under that, and its buttons. */
+export function Item({
+  title,
+  note,
+  children,
+  below,
+}: Children & { title: ComponentChildren; note: ComponentChildren; below?: ComponentChildren }) {
+  return (
+    <li>
+      <div class="spread">
+        <div class="grow">
+          <div class="title">{title}</div>
+          <div class="note">{note}</div>
+        </div>
+        <div class="row">{children}</div>
+      </div>
+      {below}
+    </li>
+  );
+}
+
+export function Copyable({ label, value }: { label: string; value: string }) {
+  const input = useRef<HTMLInputElement>(null);
+  const [isCopied, setCopied] = useState(false);
+  async function copy(): Promise<void> {
+    input.current?.select();
+    // There is no clipboard API over plain HTTP on a home network.
+    if (navigator.clipboard) await navigator.clipboard.writeText(value);
+    else document.execCommand("copy");
+    setCopied(true);
+    setTimeout(() => setCopied(false), 1500);
+  }
+  return (
+    <div class="copyable">
+      <label>
+        {label}
+        <input ref={input} readOnly value={value} onFocus={(event) => event.currentTarget.select()} />
+      </label>
+      <button type="button" onClick={copy} aria-label={`Copy ${label}`}>
+        {isCopied ? "Copied" : "Copy"}
+      </button>
+    </div>
+  );
+}

@@ -1,0 +1,95 @@
+import type { PresentedJob } from "../../shapes/job.ts";
+import { api, type Page } from "../api.ts";
+import { formatDate, formatName } from "../format.ts";
+import { useAction } from "../hooks.ts";
+import { Item, Problem, Status } from "./basics.tsx";
+
+export const isActive = (job: PresentedJob) => job.status === "queued" || job.status === "processing";
+
+/** A list's progress may be seconds old, so the running jobs are asked for one by one. */
+export async function loadJobs(query: string): Promise<Page<PresentedJob>> {
+  const page = await api<Page<PresentedJob>>("GET", `/jobs?${query}`);
+  return {
+    ...page,
+    data: await Promise.all(
+      page.data.map((job) => (job.status === "processing" ? api<PresentedJob>("GET", `/jobs/${job.id}`) : job)),
+    ),
+  };
+}
+
+function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: string | undefined; onChange(): void }) {
+  const action = useAction(onChange);
+  const post = (verb: string) => () => action.run(() => api("POST", `/jobs/${job.id}/${verb}`));
+  const failed = job.tasks.find((task) => task.status === "failed");
+  const [main] = job.status === "complete" ? job.outputs : [];
+  const note = (
+    <>
+      {filename && (
+        <>
+          <a href={`#/files/${job.file_id}`}>{filename}</a> ·{" "}
+        </>
+      )}
+      {formatDate(job.created_at)}
+      {job.duration_seconds !== null && ` · ${job.duration_seconds.toFixed(1)}\u00a0s`}
+      {job.status === "processing" && ` · ${job.progress}%`}
+    </>
+  );
+  const below = (
+    <>
+      {job.status === "processing" && <progress max={100} value={job.progress} aria-label="Progress" />}
+      <Problem
+        message={action.error ?? (job.error && `${failed ? `${formatName(failed.type)}: ` : ""}${job.error.message}`)}
+      />
+      {job.warnings.length > 0 && (
+        <details>
+          <summary>
+            {job.warnings.length === 1 ? "1 thing was changed" : `${job.warnings.length} things were changed`}
+          </summary>
+          <ul class="note">
+            {job.warnings.map(({ message }) => (
+              <li key={message}>{message}</li>
+            ))}
+          </ul>
+        </details>
+      )}
+    </>
+  );
+  return (
+    <Item title={job.tasks.map((task) => formatName(task.type)).join(" → ")} note={note} below={below}>
+      <Status status={job.status} />
+      {main && (
+        <a class="button" href={`#/files/${main.file_id}`}>
+          Result
+        </a>
+      )}
+      {isActive(job) && (
+        <button type="button" onClick={post("cancel")}>
+          Cancel
+        </button>
+      )}
+      {(job.status === "failed" || job.status === "cancelled") && (
+        <button type="button" onClick={post("retry")}>
+          Retry
+        </button>
+      )}
+    </Item>
+  );
+}
+
+export function JobList({
+  jobs,
+  names,
+  onChange,
+}: {
+  jobs: PresentedJob[];
+  names?: Map<string, string>;
+  onChange(): void;
+}) {
+  return (
+    <ul class="list">
+      {jobs.map((job) => (
+        <JobItem key={job.id} job={job} filename={names?.get(job.file_id)} onChange={onChange} />
+      ))}
+    </ul>
+  );
+}

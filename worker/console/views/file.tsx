@@ -1,0 +1,117 @@
+import type { PresentedFile, PresentedVersion } from "../../shapes/file.ts";
+import type { Playback } from "../../shapes/playback.ts";
+import { ApiError, api, type Page } from "../api.ts";
+import { formatBytes, formatDate } from "../format.ts";
+import { useAction, useLoaded } from "../hooks.ts";
+import { Card, Heading, Problem } from "../parts/basics.tsx";
+import { Details, Outputs, Share, Versions } from "../parts/file-cards.tsx";
+import { isActive, JobList, loadJobs } from "../parts/job-list.tsx";
+import { OperationForm } from "../parts/operation-form.tsx";
+import { Player } from "../parts/player.tsx";
+
+function nullIfAbsent(error: unknown): null {
+  if (error instanceof ApiError && (error.status === 404 || error.status === 409)) return null;
+  throw error;
+}
+
+async function loadFile(id: string) {
+  // The jobs come first, so that all else is at least as new as they are.
+  const { data: jobs } = await loadJobs(`file_id=${id}&limit=10`);
+  const [file, versions, outputs, playback, link] = await Promise.all([
+    api<PresentedFile>("GET", `/files/${id}`),
+    api<Page<PresentedVersion>>("GET", `/files/${id}/versions`),
+    api<Page<PresentedFile>>("GET", `/files?parent_id=${id}&limit=200`),
+    api<Playback>("GET", `/files/${id}/playback`).catch(nullIfAbsent),
+    api<{ download_url: string }>("GET", `/files/${id}/download`).catch(nullIfAbsent),
+  ]);
+  return { jobs, file, playback, versions: versions.data, outputs: outputs.data, downloadUrl: link?.download_url };
+}
+
+/** The best there is to watch: a package being made, the publication, or the file itself. */
+function Stage({ file, jobs, playback, downloadUrl }: Awaited<ReturnType<typeof loadFile>>) {
+  const kind = file.metadata?.kind;
+  const stream = jobs.find(
+    (job) => job.playback_url && (isActive(job) || (playback && job.tasks.some((task) => task.type === "publish"))),
+  );
+  const streamUrl = (stream && isActive(stream) ? stream.playback_url : null) ?? playback?.hls_url;
+  // Keyed by the job, so that playing goes on undisturbed when its package is finished.
+  if (streamUrl)
+    return (
+      <Player
+        key={`${stream?.id}/${stream?.tasks[0]?.attempts}`}
+        url={streamUrl}
+        isHls
+        posterUrl={playback?.poster_url ?? file.poster_url}
+        storyboardUrl={playback?.storyboard_url}
+      />
+    );
+  if (!downloadUrl) return null;
+  if (kind === "image") return <img class="still" src={downloadUrl} alt={file.filename} />;
+  if (kind === "package") return <Player url={downloadUrl.replace(/[^/]+$/, "master.m3u8")} isHls />;
+  return kind === "video" || kind === "audio" ? (
+    <Player
+      key={`${file.version}/${Boolean(file.poster_url)}`}
+      url={downloadUrl}
+      isHls={false}
+      posterUrl={file.poster_url}
+    />
+  ) : null;
+}
+
+export function FilePage({ id }: { id: string }) {
+  const { value, error, reload } = useLoaded(
+    id,
+    () => loadFile(id),
+    ({ jobs, file }) => jobs.some(isActive) || !(file.metadata || file.error),
+  );
+  const action = useAction();
+  if (!value) return <Problem message={error} />;
+  const { file, jobs, downloadUrl } = value;
+  const isPublishing = jobs.some((job) => isActive(job) && job.tasks.some((task) => task.type === "publish"));
+  const remove = () =>
+    confirm(`Delete ${file.filename}? This cannot be undone.`) &&
+    action.run(async () => {
+      await api("DELETE", `/files/${id}`);
+      location.hash = file.parent_id ? `#/files/${file.parent_id}` : "#/files";
+    });
+
+  return (
+    <>
+      <a class="back" href={file.parent_id ? `#/files/${file.parent_id}` : "#/files"}>
+        ← {file.parent_id ? "Its source" : "Library"}
+      </a>
+      <Heading title={file.filename} note={`${formatBytes(file.file_size)} · ${formatDate(file.created_at)}`}>
+        {downloadUrl && (
+          <a class="button" href={downloadUrl}>
+            Download
+          </a>
+        )}
+        <button type="button" class="danger" onClick={remove}>
+          Delete
+        </button>
+      </Heading>
+      <Problem message={action.error ?? error ?? file.error?.message} />
+      <div class="columns">
+        <div class="stack">
+          <Stage {...value} />
+          {file.metadata?.kind === "video" && (
+            <Share fileId={id} playback={value.playback} isPublishing={isPublishing} onChange={reload} />
+          )}
+          {jobs.length > 0 && (
+            <Card title="Jobs">
+              <JobList jobs={jobs} onChange={reload} />
+            </Card>
+          )}
+          <Outputs files={value.outputs} />
+        </div>
+        <div class="stack">
+          <Details file={file} />
+          {file.metadata && file.metadata.kind !== "package" && file.metadata.kind !== "subtitles" && (
+            <OperationForm fileId={id} onQueued={reload} />
+          )}
+          <Versions fileId={id} versions={value.versions} onChange={reload} />
+        </div>
+      </div>
+    </>
+  );
+}

@@ -1,0 +1,63 @@
+import { useRef, useState } from "preact/hooks";
+import type { PresentedFile } from "../../shapes/file.ts";
+import { api } from "../api.ts";
+import { formatName } from "../format.ts";
+import { useLoaded } from "../hooks.ts";
+import { Heading, Nothing, Problem } from "../parts/basics.tsx";
+import { isActive, JobList, loadJobs } from "../parts/job-list.tsx";
+
+const STATUSES = ["queued", "processing", "complete", "failed", "cancelled"];
+const PAGE_SIZE = 50;
+const MAX_SHOWN = 1000;
+
+export function Jobs() {
+  const [status, setStatus] = useState("");
+  const [limit, setLimit] = useState(PAGE_SIZE);
+  const names = useRef(new Map<string, string>()).current;
+  async function load() {
+    const page = await loadJobs(`limit=${limit}${status && `&status=${status}`}`);
+    const unnamed = new Set(page.data.map((job) => job.file_id).filter((id) => !names.has(id)));
+    await Promise.all(
+      [...unnamed].map(async (id) =>
+        names.set(
+          id,
+          await api<PresentedFile>("GET", `/files/${id}`).then(
+            (file) => file.filename,
+            () => "A deleted file",
+          ),
+        ),
+      ),
+    );
+    return page;
+  }
+  const { value, error, reload } = useLoaded(`${status}/${limit}`, load, ({ data }) => data.some(isActive));
+  return (
+    <>
+      <Heading title="Jobs" note="A file's jobs run in order. Different files run side by side.">
+        <select aria-label="Status" onChange={(event) => setStatus(event.currentTarget.value)}>
+          <option value="">All</option>
+          {STATUSES.map((name) => (
+            <option key={name} value={name}>
+              {formatName(name)}
+            </option>
+          ))}
+        </select>
+      </Heading>
+      <Problem message={error} />
+      {value && (
+        <section class="card">
+          {value.data.length > 0 ? (
+            <JobList jobs={value.data} names={names} onChange={reload} />
+          ) : (
+            <Nothing>No jobs here. Open a file to run one.</Nothing>
+          )}
+        </section>
+      )}
+      {value?.next_cursor && limit < MAX_SHOWN && (
+        <button type="button" onClick={() => setLimit(limit + PAGE_SIZE)}>
+          Show more
+        </button>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,67 @@
+import { useState } from "preact/hooks";
+import type { PresentedKey } from "../../shapes/account.ts";
+import { api, type Page } from "../api.ts";
+import { formatDate } from "../format.ts";
+import { onSubmit, useAction, useLoaded } from "../hooks.ts";
+import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
+
+export function Keys() {
+  const { value, error, reload } = useLoaded("keys", () => api<Page<PresentedKey>>("GET", "/keys?limit=1000"));
+  const [secret, setSecret] = useState("");
+  const action = useAction(reload);
+  const create = onSubmit((data, form) =>
+    action.run(async () => {
+      setSecret((await api<{ api_key: string }>("POST", "/keys", Object.fromEntries(data))).api_key);
+      form.reset();
+    }),
+  );
+  const revoke = ({ id, name }: PresentedKey) =>
+    confirm(`Revoke ${name}? It stops working at once.`) && action.run(() => api("DELETE", `/keys/${id}`));
+  return (
+    <>
+      <Heading
+        title="Keys"
+        note="A live key reaches this library. A test key gets a sandbox that is emptied after a day."
+      />
+      <Problem message={action.error ?? error} />
+      <Card title="New key">
+        <form class="inline" onSubmit={create}>
+          <label class="grow">
+            Name <input name="name" required maxLength={100} placeholder="Production server" />
+          </label>
+          <label>
+            Mode{" "}
+            <select name="mode">
+              <option value="live">Live</option>
+              <option value="test">Test</option>
+            </select>
+          </label>
+          <button type="submit" class="primary" disabled={action.isRunning}>
+            Create key
+          </button>
+        </form>
+        {secret && (
+          <div class="notice">
+            <Copyable label="Your new key, shown only now" value={secret} />
+          </div>
+        )}
+      </Card>
+      <Card title="Your keys">
+        {value?.data.length === 0 && <Nothing>No keys yet, besides the operator's own.</Nothing>}
+        <ul class="list">
+          {value?.data.map((key) => (
+            <Item key={key.id} title={key.name} note={`kf_${key.mode}_…${key.hint} · ${formatDate(key.created_at)}`}>
+              {key.revoked_at ? (
+                <Status status="revoked" />
+              ) : (
+                <button type="button" class="danger" onClick={() => revoke(key)}>
+                  Revoke
+                </button>
+              )}
+            </Item>
+          ))}
+        </ul>
+      </Card>
+    </>
+  );
+}

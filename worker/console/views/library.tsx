@@ -1,0 +1,118 @@
+import { useRef, useState } from "preact/hooks";
+import type { PresentedStats } from "../../shapes/account.ts";
+import type { PresentedFile } from "../../shapes/file.ts";
+import { api, type Page } from "../api.ts";
+import { formatBytes, formatClock, formatName } from "../format.ts";
+import { useAction, useLoaded } from "../hooks.ts";
+import { Heading, Problem } from "../parts/basics.tsx";
+import { recordSample } from "../sample.ts";
+import type { UploadQueue } from "../upload-queue.ts";
+
+const PAGE_SIZE = 48;
+
+/** Keeps the first URL it gets: each refresh signs the same picture anew, and it would be loaded again. */
+function Picture({ url, class: className }: { url: string; class: string }) {
+  const [src, setSrc] = useState<string | null>(url);
+  return src ? (
+    <img class={className} src={src} alt="" loading="lazy" onError={() => setSrc(src === url ? null : url)} />
+  ) : null;
+}
+
+function Tile({ file }: { file: PresentedFile }) {
+  const { metadata } = file;
+  const facts = [metadata?.width && `${metadata.width} × ${metadata.height}`, formatBytes(file.file_size)];
+  return (
+    <li>
+      <a class="tile" href={`#/files/${file.id}`}>
+        <div class="frame">
+          <span class="kind">{file.error ? "Unreadable" : formatName(metadata?.kind ?? "reading…")}</span>
+          {file.poster_url && <Picture class="poster" url={file.poster_url} />}
+          {file.preview_url && <Picture class="preview" url={file.preview_url} />}
+          {metadata && metadata.duration_seconds > 0 && (
+            <span class="length">{formatClock(metadata.duration_seconds)}</span>
+          )}
+        </div>
+        <div class="title">{file.filename}</div>
+        <div class="note">{facts.filter(Boolean).join(" · ")}</div>
+      </a>
+    </li>
+  );
+}
+
+async function loadLibrary(pageCount: number) {
+  // Asked first, so that a job which ends between the two requests still brings another load.
+  const { jobs } = await api<PresentedStats>("GET", "/stats");
+  const files: PresentedFile[] = [];
+  let cursor: string | null = "";
+  for (let count = 0; count < pageCount && cursor !== null; count++) {
+    const page: Page<PresentedFile> = await api(
+      "GET",
+      `/files?parent_id=none&limit=${PAGE_SIZE}${cursor && `&cursor=${cursor}`}`,
+    );
+    files.push(...page.data);
+    cursor = page.next_cursor;
+  }
+  return { files, hasMore: cursor !== null, isBusy: jobs.queued + jobs.processing > 0 };
+}
+
+export function Library({ queue }: { queue: UploadQueue }) {
+  const [pageCount, setPageCount] = useState(1);
+  const { value, error } = useLoaded(
+    `${pageCount}/${queue.finishedCount}`,
+    () => loadLibrary(pageCount),
+    ({ isBusy }) => isBusy,
+  );
+  const picker = useRef<HTMLInputElement>(null);
+  const sample = useAction();
+  const choose = (
+    <button type="button" class="primary" onClick={() => picker.current?.click()}>
+      Upload
+    </button>
+  );
+  const isEmpty = value?.files.length === 0;
+  return (
+    <>
+      <Heading title="Library" note="Drop files anywhere on the page to upload them.">
+        {!isEmpty && choose}
+      </Heading>
+      <input
+        ref={picker}
+        type="file"
+        multiple
+        hidden
+        onChange={({ currentTarget }) => {
+          void queue.add(currentTarget.files ?? []);
+          currentTarget.value = "";
+        }}
+      />
+      <Problem message={error ?? sample.error} />
+      {isEmpty && (
+        <div class="empty">
+          <img src="/assets/icon.svg" alt="" width="48" height="48" />
+          <h2>Your first video goes here</h2>
+          <p class="note">Phone clips, screen recordings and camera files of up to 10 GB.</p>
+          <div class="row">
+            {choose}
+            <button
+              type="button"
+              disabled={sample.isRunning}
+              onClick={() => sample.run(async () => queue.add([await recordSample()]))}
+            >
+              {sample.isRunning ? "Making it…" : "Try a sample"}
+            </button>
+          </div>
+        </div>
+      )}
+      <ul class="tiles">
+        {value?.files.map((file) => (
+          <Tile key={file.id} file={file} />
+        ))}
+      </ul>
+      {value?.hasMore && (
+        <button type="button" onClick={() => setPageCount(pageCount + 1)}>
+          Show more
+        </button>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,21 @@
+import { html, raw } from "hono/html";
+import type { Playback } from "../shapes/playback.ts";
+
+/** It may be framed by anyone, and may load nothing from anywhere else. hls.js plays from blob: URLs. */
+export const EMBED_POLICY =
+  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; media-src 'self' blob:; connect-src 'self'; worker-src blob:; base-uri 'none'";
+
+/** Without script the MP4 plays. With it, the HLS takes its place. */
+export function embedPage(playback: Playback) {
+  return html`<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${playback.json_ld.name}</title>
+<link rel="icon" href="/assets/icon.svg">
+<link rel="stylesheet" href="/assets/embed.css">
+${raw(playback.json_ld_html)}
+<video controls playsinline preload="none" aria-label="${playback.json_ld.name}" poster="${playback.poster_url}" src="${playback.mp4_url}" data-hls="${playback.hls_url}"></video>
+<script type="module" src="/assets/embed.js"></script>
+</html>`;
+}

@@ -1,0 +1,68 @@
+import { html } from "hono/html";
+import { signUrl } from "../accounts/signing.ts";
+import type { Config } from "../config.ts";
+import type { JobOutput, Publication } from "../db/schema.ts";
+import { secondsFromNow } from "../files/cleanup.ts";
+import { linkTo } from "../files/links.ts";
+import { urlName, withEnding } from "../files/names.ts";
+import type { Playback } from "../shapes/playback.ts";
+
+export function isoDuration(totalSeconds: number): string {
+  const seconds = Math.max(1, Math.round(totalSeconds));
+  const parts = { H: Math.floor(seconds / 3600), M: Math.floor(seconds / 60) % 60, S: seconds % 60 };
+  return `PT${Object.entries(parts)
+    .map(([unit, count]) => (count > 0 ? count + unit : ""))
+    .join("")}`;
+}
+
+/** JSON that can stand inside a script element, whatever text is in it. */
+export const scriptJson = (value: unknown) =>
+  JSON.stringify(value).replace(
+    /[<>&\u2028\u2029]/g,
+    (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+
+export async function presentPlayback(
+  config: Config,
+  origin: string,
+  publication: Publication,
+  filename: string,
+  lifetimeSeconds = config.KERF_URL_TTL_SECONDS,
+): Promise<Playback> {
+  const { id, isPublic, width, height, assets } = publication;
+  const urlOf = async (asset: JobOutput) =>
+    isPublic
+      ? `${origin}/public/${asset.versionId}/${asset.isFolder ? asset.entry : urlName(asset.filename)}`
+      : (await linkTo(config, origin, asset, lifetimeSeconds)).download_url;
+  const all = (role: JobOutput["role"]) => Promise.all(assets.filter((asset) => asset.role === role).map(urlOf));
+  const one = async (role: JobOutput["role"]) => (await all(role))[0] ?? "";
+  const expiresAt = secondsFromNow(lifetimeSeconds);
+  const embedUrl = isPublic ? `${origin}/embed/${id}` : await signUrl(config, origin, `/embed/${id}`, expiresAt);
+  const title = withEnding(filename, "");
+  const [posterUrl, mp4Url, duration] = [
+    await one("poster"),
+    await one("mp4"),
+    isoDuration(publication.durationSeconds),
+  ];
+  const style = `border:0;max-width:100%;height:auto;aspect-ratio:${width}/${height}`;
+  const embedHtml = html`<iframe src="${embedUrl}" title="${title}" width="${width}" height="${height}" style="${style}" allow="fullscreen; picture-in-picture" loading="lazy"></iframe>`;
+  const described = {
+    "@context": "https://schema.org",
+    "@type": "VideoObject",
+    ...{
+      name: title,
+      description: title,
+      thumbnailUrl: [posterUrl],
+      uploadDate: publication.publishedAt.toISOString(),
+    },
+    ...{ duration, contentUrl: mp4Url, embedUrl, width, height },
+  };
+  return {
+    ...{ file_id: publication.fileId, public: isPublic, expires_at: isPublic ? null : expiresAt.toISOString() },
+    ...{ hls_url: await one("stream"), mp4_url: mp4Url, poster_url: posterUrl, thumbnail_urls: await all("thumbnail") },
+    ...{ preview_url: await one("preview"), storyboard_url: await one("storyboard") },
+    ...{ embed_url: embedUrl, embed_html: `${await embedHtml}`, json_ld: described },
+    json_ld_html: `<script type="application/ld+json">${scriptJson(described)}</script>`,
+    ...{ duration_seconds: publication.durationSeconds, duration_iso8601: duration, width, height },
+  };
+}

@@ -1,0 +1,25 @@
+import { z } from "zod";
+import { timestamp } from "./values.ts";
+
+export const playbackSchema = z
+  .object({
+    file_id: z.string(),
+    public: z.boolean(),
+    expires_at: timestamp.nullable().describe("When these URLs stop working. Null if they are public"),
+    hls_url: z.string(),
+    mp4_url: z.string(),
+    poster_url: z.string(),
+    thumbnail_urls: z.array(z.string()),
+    preview_url: z.string(),
+    storyboard_url: z.string(),
+    embed_url: z.string(),
+    embed_html: z.string(),
+    json_ld: z.looseObject({ name: z.string() }).describe("A schema.org VideoObject"),
+    json_ld_html: z.string().describe("The same as a script element, escaped to be pasted into a page"),
+    duration_seconds: z.number(),
+    duration_iso8601: z.string(),
+    width: z.int(),
+    height: z.int(),
+  })
+  .meta({ id: "Playback" });
+export type Playback = z.infer<typeof playbackSchema>;
