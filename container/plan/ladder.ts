@@ -20,3 +20,9 @@ export function defaultLadder(picture: Size): Size[] {
 export function ceilingFor({ width, height }: Size, fps: number): number {
   return Math.round(CEILING_AT_1080P * ((width * height) / (1920 * 1080)) ** 0.75 * Math.max(1, fps / 30) ** 0.5);
 }
+
+/** Alone, x264 takes one and a half threads a core. Rungs share that many by their pixels, as more only cost time. */
+export function threadsFor(rung: Size, ladder: Size[], cores: number): number {
+  const pixels = ({ width, height }: Size) => width * height;
+  return Math.ceil((cores * 1.5 * pixels(rung)) / ladder.reduce((sum, size) => sum + pixels(size), 0));
+}

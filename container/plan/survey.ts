@@ -14,6 +14,8 @@ export const GREY_SAMPLE = { name: "sample.gray", size: { width: 32, height: 32 
  * lookups, which keeps it a pure function; run/survey.ts fetches each answer and plans again.
  */
 export type Survey = {
+  /** How many the encoder has. */
+  cores: number;
   packets(source: Source, startSeconds: number, endSeconds: number): Packet[];
   /** The presentation times, in ticks, of the H.264 IDR frames. */
   idrFrames(source: Source, startSeconds: number, endSeconds: number): number[];

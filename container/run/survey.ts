@@ -1,4 +1,5 @@
 import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { KerfError } from "../contract/errors.ts";
@@ -15,7 +16,9 @@ import { captureProcess } from "./process.ts";
 import { damaged, QUIET, runRecipe } from "./run-recipe.ts";
 import type { Workspace } from "./tools.ts";
 
-type Surveyors = { [Name in keyof Survey]: (...args: Parameters<Survey[Name]>) => Promise<ReturnType<Survey[Name]>> };
+type Surveyors = {
+  [Name in Exclude<keyof Survey, "cores">]: (...args: Parameters<Survey[Name]>) => Promise<ReturnType<Survey[Name]>>;
+};
 
 /** Levels up to this are black, allowing for noise and for fades that do not quite reach 0. */
 const BLACK_LEVEL = 24;
@@ -144,6 +147,7 @@ export async function withSurvey<T>(workspace: Workspace, plan: (survey: Survey)
     };
   const find = surveyors(workspace);
   const survey: Survey = {
+    cores: availableParallelism(),
     packets: lookUp(find.packets),
     idrFrames: lookUp(find.idrFrames),
     trackCues: lookUp(find.trackCues),

@@ -5,7 +5,13 @@ const X264 = "-c:v libx264 -crf 23 -preset medium";
 
 export function speedUp(what, target, { kerfSeconds, otherSeconds, detail }) {
   const ratio = otherSeconds / kerfSeconds;
-  return { what, result: `${ratio.toFixed(1)}× faster`, target: `${target}× or more`, met: ratio >= target, detail };
+  return {
+    what,
+    result: `${ratio.toFixed(ratio < 2 ? 2 : 1)}× faster`,
+    target: `${target}× or more`,
+    met: ratio >= target,
+    detail,
+  };
 }
 
 /** Kerf's own arguments, less those for reading over HTTP, on the local file. */

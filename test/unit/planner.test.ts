@@ -14,6 +14,7 @@ const packets = Array.from({ length: 300 }, (_, frame) => ({
   hidden: false,
 }));
 const survey = {
+  cores: 2,
   packets: () => packets,
   idrFrames: () => packets.filter((packet) => packet.keyframe).map((packet) => packet.pts),
   trackCues: () => [],

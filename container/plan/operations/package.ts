@@ -7,8 +7,9 @@ import { toWebVtt } from "../cues.ts";
 import { durationOf, type Edit } from "../edit.ts";
 import { pictureAtRate, steadyParts } from "../encode-clip.ts";
 import { asNumber } from "../input.ts";
-import { ceilingFor, defaultLadder } from "../ladder.ts";
-import { pictureWarnings, scaleFilter } from "../normalize.ts";
+import { ceilingFor, defaultLadder, threadsFor } from "../ladder.ts";
+import { needsNormalizing, pictureWarnings, scaleFilter } from "../normalize.ts";
+import type { PlanContext } from "../planner.ts";
 import { type Command, newCommand, newRecipe, type Recipe } from "../recipe.ts";
 import { audioShape, encodeAudio } from "../render-audio.ts";
 import { steadyRate } from "../render-video.ts";
@@ -49,8 +50,7 @@ function videoTracks(
   source: Edit,
   picture: Size,
   operation: Package,
-  rate: Ratio,
-  segmentFrames: number,
+  { rate, segmentFrames, cores }: { rate: Ratio; segmentFrames: number; cores: number },
 ): Track[] {
   const rungs = (
     operation.variants?.map(({ resolution, ...rest }) => ({
@@ -69,6 +69,7 @@ function videoTracks(
   );
   command.recipe.warnings.push(...pictureWarnings(edit.clips));
 
+  const sizes = rungs.map((rung) => rung.size);
   return rungs.map(({ size, codec, bitrate }, index) => {
     const name = `v${index}`;
     const maxBitrate = bitrate ? Math.round(bitrate * PEAK_OVER_AVERAGE) : ceilingFor(size, asNumber(rate));
@@ -91,6 +92,7 @@ function videoTracks(
         `${rate[1]}:${rate[0]}`,
       ],
       ...[...encoderArguments(encoding), ...(codec === "h265" ? ["-tag:v", "hvc1"] : [])],
+      ...(codec === "h264" ? ["-threads:v", `${threadsFor(size, sizes, cores)}`] : []),
       // Shorter than the distance between keyframes, so that every one starts a segment.
       ...segmenter(operation, name, segmentFrames / asNumber(rate) / 2),
     ];
@@ -98,7 +100,16 @@ function videoTracks(
   });
 }
 
-export function planPackage(operation: Package, edit: Edit): Recipe {
+/** With more rungs than cores, one thread keeps up with them on a source that needs little work, and wastes less. */
+function feedsOnOneThread({ clips }: Edit, tracks: Track[], cores: number): boolean {
+  const [clip, ...others] = clips;
+  const video = clip?.source?.info.video;
+  const sizes = tracks.flatMap(({ rendition }) => rendition.size ?? []);
+  if (!video || others.length > 0 || clip.steps.length > 0 || needsNormalizing(video)) return false;
+  return sizes.length > cores && video.codec === "h264" && sizes.some((size) => sameSize(size, video));
+}
+
+export function planPackage(operation: Package, edit: Edit, { survey: { cores } }: PlanContext): Recipe {
   const recipe = newRecipe();
   const command = newCommand(recipe);
   const seconds = durationOf(edit);
@@ -107,7 +118,9 @@ export function planPackage(operation: Package, edit: Edit): Recipe {
   const rate: Ratio = edit.frameRate ?? (video ? steadyRate(video) : [50, 1]);
   const segmentFrames = Math.max(1, Math.round(operation.segment_duration * asNumber(rate)));
   const segmentSeconds = segmentFrames / asNumber(rate);
-  const tracks = edit.picture ? videoTracks(command, edit, edit.picture, operation, rate, segmentFrames) : [];
+  const tracks = edit.picture
+    ? videoTracks(command, edit, edit.picture, operation, { rate, segmentFrames, cores })
+    : [];
   recipe.warnings.push(...edit.warnings);
 
   if (edit.sounds.length > 0) {
@@ -120,13 +133,13 @@ export function planPackage(operation: Package, edit: Edit): Recipe {
       args: [...audio.args, ...segmenter(operation, "audio", segmentSeconds)],
     });
   }
-  recipe.stages.push([
-    command.run(
-      tracks.flatMap((track) => track.args),
-      seconds,
-      seconds * tracks.length * 0.3,
-    ),
-  ]);
+  const run = command.run(
+    tracks.flatMap((track) => track.args),
+    seconds,
+    seconds * tracks.length * 0.3,
+  );
+  const threads = feedsOnOneThread(edit, tracks, cores) ? ["-filter_complex_threads", "1", "-threads", "1"] : [];
+  recipe.stages.push([{ ...run, args: [...threads, ...run.args] }]);
 
   const subtitles = edit.subtitles
     .map(({ language, cues }, index) => ({ name: `text${index}`, language, cues: cues() }))

@@ -38,7 +38,7 @@ export function planPublish(_operation: OperationOf<"publish">, edit: Edit, cont
   const thumbnail = (fields: object) => CONTRACTS.thumbnail.schema.parse({ type: "thumbnail", ...fields });
   const height = Math.min(360, picture.height);
   return [
-    asAsset(planPackage(CONTRACTS.package.schema.parse({ type: "package" }), edit), "stream"),
+    asAsset(planPackage(CONTRACTS.package.schema.parse({ type: "package" }), edit, context), "stream"),
     asAsset(render(fallback, context.survey), "mp4", "_web.mp4"),
     asAsset(planThumbnail(thumbnail({}), atMost("1080p"), context), "poster", "_poster.jpg"),
     asAsset(planThumbnail(thumbnail({ count: 10 }), atMost("360p"), context), "thumbnail"),
