@@ -61,7 +61,7 @@ export function steadyFrames(rate: Ratio, count: number, round: "near" | "up"): 
   ];
 }
 
-const timingArguments = ([frames, seconds]: Ratio) => [
+export const timingArguments = ([frames, seconds]: Ratio) => [
   "-fps_mode:v",
   "vfr",
   "-enc_time_base:v",

@@ -1,7 +1,7 @@
-import { type Column, desc, eq, inArray, sql } from "drizzle-orm";
+import { type Column, eq, inArray, sql } from "drizzle-orm";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { commit, type Database, newId } from "../db/database.ts";
-import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import {
   type Account,
   accounts,
@@ -50,13 +50,12 @@ export async function createAccount(services: Services, name: string, tier: stri
 }
 
 export async function listAccounts(db: Database, page: PageRequest) {
-  const rows = await db
-    .select()
-    .from(accounts)
-    .where(olderThan(accounts.seq, page))
-    .orderBy(desc(accounts.seq))
-    .limit(page.limit + 1);
-  return toPage(rows, page, (account) => account.seq);
+  return readPage(
+    db.select().from(accounts).where(olderThan(accounts.seq, page)),
+    accounts.seq,
+    page,
+    (account) => account.seq,
+  );
 }
 
 export async function changeAccount(

@@ -1,7 +1,7 @@
-import { and, desc, eq, isNull } from "drizzle-orm";
+import { and, eq, isNull } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { type Database, newId } from "../db/database.ts";
-import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type ApiKey, apiKeys } from "../db/schema.ts";
 import { digestOf, randomToken } from "./signing.ts";
 
@@ -23,13 +23,7 @@ export async function mintKey(accountId: string, name: string, mode: ApiKey["mod
 
 export async function listKeys(db: Database, accountId: string, page: PageRequest) {
   const where = and(eq(apiKeys.accountId, accountId), olderThan(apiKeys.seq, page));
-  const rows = await db
-    .select()
-    .from(apiKeys)
-    .where(where)
-    .orderBy(desc(apiKeys.seq))
-    .limit(page.limit + 1);
-  return toPage(rows, page, (key) => key.seq);
+  return readPage(db.select().from(apiKeys).where(where), apiKeys.seq, page, (key) => key.seq);
 }
 
 /** Nothing caches a key, so the next request with it is refused. The row stays, to tell that request why. */

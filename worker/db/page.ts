@@ -1,4 +1,4 @@
-import { type Column, lt } from "drizzle-orm";
+import { type Column, desc, lt, type SQL } from "drizzle-orm";
 
 export type PageRequest = { limit: number; cursor?: number | undefined };
 export type Page<Row> = { rows: Row[]; nextCursor: string | null };
@@ -6,8 +6,16 @@ export type Page<Row> = { rows: Row[]; nextCursor: string | null };
 export const olderThan = (column: Column, { cursor }: PageRequest) =>
   cursor === undefined ? undefined : lt(column, cursor);
 
-/** Takes rows fetched newest first with a limit of one more than was asked for. */
-export function toPage<Row>(rows: Row[], { limit }: PageRequest, seqOf: (row: Row) => number): Page<Row> {
+type Unordered<Row> = { orderBy(order: SQL): { limit(count: number): PromiseLike<Row[]> } };
+
+/** Reads a page, newest first. One row more is fetched, to learn whether another page follows. */
+export async function readPage<Row>(
+  query: Unordered<Row>,
+  column: Column,
+  { limit }: PageRequest,
+  seqOf: (row: Row) => number,
+): Promise<Page<Row>> {
+  const rows = await query.orderBy(desc(column)).limit(limit + 1);
   const last = rows.length > limit ? rows[limit - 1] : undefined;
   return { rows: rows.slice(0, limit), nextCursor: last ? `${seqOf(last)}` : null };
 }

@@ -1,7 +1,7 @@
-import { and, desc, eq, exists, notExists, or } from "drizzle-orm";
+import { and, eq, exists, notExists, or } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { commit, commitIf, type Database, type Statement } from "../db/database.ts";
-import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
 import { cancelStatement, isActive, settleChain } from "../jobs/queue.ts";
 import { dropPublications } from "../playback/publications.ts";
@@ -47,13 +47,7 @@ export async function changeFile(
 
 export async function listVersions(db: Database, fileId: string, page: PageRequest) {
   const where = and(eq(versions.fileId, fileId), olderThan(versions.version, page));
-  const rows = await db
-    .select()
-    .from(versions)
-    .where(where)
-    .orderBy(desc(versions.version))
-    .limit(page.limit + 1);
-  return toPage(rows, page, (row) => row.version);
+  return readPage(db.select().from(versions).where(where), versions.version, page, (row) => row.version);
 }
 
 export async function getVersion(db: Database, fileId: string, number: number): Promise<Version> {

@@ -1,7 +1,7 @@
-import { and, desc, eq, exists, isNull, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, exists, isNull, or, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { type Database, isOneOf } from "../db/database.ts";
-import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, type Version, versions } from "../db/schema.ts";
 
 /** A file with the version it points at. */
@@ -45,10 +45,7 @@ export async function listFiles(db: Database, accountId: string, page: PageReque
     or(isNull(versions.origin), isNull(versions.error)),
     olderThan(files.seq, page),
   );
-  const rows = await selectFiles(db, where)
-    .orderBy(desc(files.seq))
-    .limit(page.limit + 1);
-  return toPage(rows, page, ({ file }) => file.seq);
+  return readPage(selectFiles(db, where), files.seq, page, ({ file }) => file.seq);
 }
 
 export function needBytes(version: Version): void {

@@ -1,7 +1,7 @@
-import { and, asc, desc, eq, exists, type SQL, sql } from "drizzle-orm";
+import { and, asc, eq, exists, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import type { Database } from "../db/database.ts";
-import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { files, type Job, jobs, versions } from "../db/schema.ts";
 import { isProbed, type StoredFile, selectFiles } from "../files/records.ts";
 import { logError } from "../log.ts";
@@ -94,11 +94,5 @@ export async function listJobs(db: Database, accountId: string, page: PageReques
     fileId === undefined ? undefined : eq(jobs.fileId, fileId),
     olderThan(jobs.seq, page),
   );
-  const rows = await db
-    .select()
-    .from(jobs)
-    .where(where)
-    .orderBy(desc(jobs.seq))
-    .limit(page.limit + 1);
-  return toPage(rows, page, (job) => job.seq);
+  return readPage(db.select().from(jobs).where(where), jobs.seq, page, (job) => job.seq);
 }

@@ -1,9 +1,9 @@
-import { and, desc, eq, sql } from "drizzle-orm";
+import { and, eq, sql } from "drizzle-orm";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { seal } from "../accounts/sealing.ts";
 import type { Config } from "../config.ts";
 import { commit, commitIf, type Database, newId } from "../db/database.ts";
-import { olderThan, type PageRequest, toPage } from "../db/page.ts";
+import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type Delivery, deliveries, type Webhook, webhooks } from "../db/schema.ts";
 import type { Services } from "../services.ts";
 import { allowsPrivate, checkAddress } from "../transfers/guarded-fetch.ts";
@@ -47,16 +47,7 @@ export async function registerWebhook(
 
 export async function listWebhooks(db: Database, accountId: string, page: PageRequest) {
   const where = and(eq(webhooks.accountId, accountId), olderThan(webhooks.seq, page));
-  return toPage(
-    await db
-      .select()
-      .from(webhooks)
-      .where(where)
-      .orderBy(desc(webhooks.seq))
-      .limit(page.limit + 1),
-    page,
-    (row) => row.seq,
-  );
+  return readPage(db.select().from(webhooks).where(where), webhooks.seq, page, (row) => row.seq);
 }
 
 export async function deleteWebhook(db: Database, { id }: Webhook): Promise<void> {
@@ -71,16 +62,7 @@ export async function listDeliveries(db: Database, of: { webhookId: string } | {
     "jobId" in of ? eq(deliveries.jobId, of.jobId) : eq(deliveries.webhookId, of.webhookId),
     olderThan(deliveries.seq, page),
   );
-  return toPage(
-    await db
-      .select()
-      .from(deliveries)
-      .where(where)
-      .orderBy(desc(deliveries.seq))
-      .limit(page.limit + 1),
-    page,
-    (row) => row.seq,
-  );
+  return readPage(db.select().from(deliveries).where(where), deliveries.seq, page, (row) => row.seq);
 }
 
 /** Sends an event again under the same id, with a new day of retries. */

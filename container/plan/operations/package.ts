@@ -5,7 +5,7 @@ import { MASTER_PLAYLIST } from "../../contract/protocol.ts";
 import { MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
 import { toWebVtt } from "../cues.ts";
 import { durationOf, type Edit } from "../edit.ts";
-import { pictureAtRate, steadyParts } from "../encode-clip.ts";
+import { pictureAtRate, steadyParts, timingArguments } from "../encode-clip.ts";
 import { asNumber } from "../input.ts";
 import { ceilingFor, defaultLadder, threadsFor } from "../ladder.ts";
 import { needsNormalizing, pictureWarnings, scaleFilter } from "../normalize.ts";
@@ -83,14 +83,7 @@ function videoTracks(
       keyframeInterval: segmentFrames,
     };
     const args = [
-      ...[
-        "-map",
-        command.filter(copies[index] ?? "", [scaleFilter(size), "setsar=1"]),
-        "-fps_mode:v",
-        "vfr",
-        "-enc_time_base:v",
-        `${rate[1]}:${rate[0]}`,
-      ],
+      ...["-map", command.filter(copies[index] ?? "", [scaleFilter(size), "setsar=1"]), ...timingArguments(rate)],
       ...[...encoderArguments(encoding), ...(codec === "h265" ? ["-tag:v", "hvc1"] : [])],
       ...(codec === "h264" ? ["-threads:v", `${threadsFor(size, sizes, cores)}`] : []),
       // Shorter than the distance between keyframes, so that every one starts a segment.
