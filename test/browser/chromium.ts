@@ -18,7 +18,7 @@ if (!executablePath) process.stderr.write(`\n${MISSING}\n`);
 /** A name for loopback that a browser does not know to be one. No other name resolves. */
 export const HOME_HOST = "kerf.test";
 
-export const browserTest = test.skipIf(!executablePath).extend({
+const withPage = test.extend({
   // biome-ignore lint/correctness/noEmptyPattern: vitest reads a fixture's dependencies from this pattern
   page: async ({}, use) => {
     const browser = await chromium.launch({
@@ -35,3 +35,5 @@ export const browserTest = test.skipIf(!executablePath).extend({
     await browser.close();
   },
 });
+
+export const browserTest = withPage.skipIf(!executablePath);
