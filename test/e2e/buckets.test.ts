@@ -3,8 +3,9 @@ import { readFile } from "node:fs/promises";
 import S3rver from "@20minutes/s3rver";
 import s3Accounts from "@20minutes/s3rver/lib/models/account.js";
 import { AwsClient } from "aws4fetch";
-import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { testClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
 import { scratch } from "../support/ffmpeg.ts";
 import { inspect, streamHash } from "../support/inspect.ts";
 import { serve } from "../support/loopback.ts";
@@ -164,7 +165,7 @@ test("a destination that fails is tried again; one that hangs holds no encoder, 
 
   const silent = await serve(() => {});
   const stuck = await kerf.submit(clip, { type: "thumbnail" }, { output_url: silent.url });
-  await vi.waitFor(() => expect(silent.requests).toHaveLength(1), { timeout: 30_000 });
+  await eventually(() => expect(silent.requests).toHaveLength(1));
   await kerf.run(clip, { type: "thumbnail" });
   expect(await kerf.get(`/jobs/${stuck.id}`)).toMatchObject({ status: "processing", outputs: [] });
   expect((await kerf.post(`/jobs/${stuck.id}/cancel`)).status).toBe("cancelled");

@@ -1,5 +1,6 @@
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { testClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
 import { decodeErrors, frameTimes, inspect } from "../support/inspect.ts";
 import { launched } from "../support/kerf.ts";
 import { familyOf, isRunning } from "../support/processes.ts";
@@ -8,14 +9,11 @@ import { launch } from "../support/service.ts";
 const SLOW = { type: "transcode", codec: "h264", speed: "veryslow", resolution: "480p" };
 
 const encoding = (service) =>
-  vi.waitFor(
-    () => {
-      const family = familyOf(service.pid);
-      expect(family.some(({ command }) => command.includes("veryslow"))).toBe(true);
-      return family;
-    },
-    { timeout: 60_000 },
-  );
+  eventually(() => {
+    const family = familyOf(service.pid);
+    expect(family.some(({ command }) => command.includes("veryslow"))).toBe(true);
+    return family;
+  });
 
 test.each([
   ["a signal", (service) => service.stop("SIGINT")],
@@ -29,7 +27,7 @@ test.each([
     const link = await first.get(`/files/${file.id}/download`);
     const family = await encoding(first);
     await end(first);
-    await vi.waitFor(() => expect(family.filter(({ pid }) => isRunning(pid))).toEqual([]), { timeout: 10_000 });
+    await eventually(() => expect(family.filter(({ pid }) => isRunning(pid))).toEqual([]));
 
     const second = await launched({ state: first.state });
     expect(second.key).toBe(first.key);
@@ -57,9 +55,8 @@ test("settings come from the environment, and a state folder or port in use is r
     error_code: "PROC_003",
     message: expect.stringContaining("2 s"),
   });
-  await vi.waitFor(
-    () => expect(familyOf(service.pid).filter(({ command }) => command.includes("veryslow"))).toEqual([]),
-    { timeout: 10_000 },
+  await eventually(() =>
+    expect(familyOf(service.pid).filter(({ command }) => command.includes("veryslow"))).toEqual([]),
   );
   expect(await service.stop()).toBe(0);
 });

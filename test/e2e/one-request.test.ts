@@ -3,8 +3,9 @@ import { openAsBlob } from "node:fs";
 import { stat } from "node:fs/promises";
 import { request } from "node:http";
 import { json } from "node:stream/consumers";
-import { beforeAll, expect, test, vi } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { fileOf, testClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
 import { decodeErrors, frameTimes } from "../support/inspect.ts";
 import { kerf, launched, newAccount } from "../support/kerf.ts";
 import { bytesInBucket } from "../support/state.ts";
@@ -31,9 +32,7 @@ test.each([
   const account = await newAccount();
   expect(await account.get("/api/status")).toMatchObject({ status: "idle" });
   const answer = account.post("/api/compress", await formOf(clip, fields));
-  await vi.waitFor(async () => expect((await account.get("/api/status")).status).toBe("processing"), {
-    timeout: 30_000,
-  });
+  await eventually(async () => expect((await account.get("/api/status")).status).toBe("processing"));
   const job = await answer;
   const path = await account.download(job.download_url, job.filename);
   const share = (await stat(path)).size / sizeBytes;
@@ -78,7 +77,7 @@ test("a 95 MB form reaches storage while it is still being sent, so it is never 
   for (let sent = 19; sent <= 95; sent += 19) {
     post.write(Buffer.alloc(19 * MIB, sent));
     // At most one part of 5 MiB, and the piece being read, are anywhere but on disk.
-    await vi.waitFor(() => expect(bytesInBucket(service.state)).toBeGreaterThan((sent - 6) * MIB), { timeout: 60_000 });
+    await eventually(() => expect(bytesInBucket(service.state)).toBeGreaterThan((sent - 6) * MIB));
   }
   post.end("\r\n--edge--\r\n");
   expect(await json((await answered)[0])).toMatchObject({ file_size: 95 * MIB });
@@ -105,7 +104,7 @@ test("a Free account can upload 500 MB in chunks, and each request and task leav
       .split("\n")
       .filter((line) => line.startsWith("{"))
       .map((line) => JSON.parse(line));
-  await vi.waitFor(() => expect(lines().filter((line) => line.route?.startsWith("/download"))).toHaveLength(2));
+  await eventually(() => expect(lines().filter((line) => line.route?.startsWith("/download"))).toHaveLength(2));
   expect(lines().filter((line) => line.route?.includes("/parts/"))).toHaveLength(50);
   expect(lines().filter((line) => line.event === "task")).toMatchObject(
     job.tasks.map(({ id, type }) => ({ task_id: id, type, job_id: job.id, account_id: free.id, status: "complete" })),

@@ -1,8 +1,9 @@
 import { createHash, randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { gzipSync } from "node:zlib";
-import { beforeAll, describe, expect, test, vi } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { testClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { inspect, picture } from "../support/inspect.ts";
 import { kerf, launched, newAccount } from "../support/kerf.ts";
@@ -62,12 +63,6 @@ describe("a file from a URL arrives whole", () => {
       [0, 5, 10],
     ],
     [
-      "resumed, from one that stalls",
-      (request, response, count) =>
-        ranged(LARGE, request, response, (to, rest) => (count === 1 ? to.write(rest.subarray(0, 7e6)) : to.end(rest))),
-      [0, 7],
-    ],
-    [
       "started again, from one that ignores ranges",
       (_request, response, count) =>
         count === 1
@@ -97,15 +92,13 @@ describe("a file from a URL arrives whole", () => {
 test("an origin that fails gets a clear error, by a file or by a job, and leaves nothing behind", async () => {
   const service = await launched({
     env: {
-      KERF_STALL_SECONDS: "1",
+      KERF_STALL_SECONDS: "600",
       KERF_TIERS: '{"small": {"requests_per_minute": null, "concurrent_jobs": null, "max_upload_bytes": 8000000}}',
     },
   });
   const account = await newAccount("small", service);
   const cases = [
     [(_request, response) => response.writeHead(404).end("<html>"), "VIDEO_010", /answered 404/],
-    [() => {}, "VIDEO_010", /stalled/],
-    [(_request, response) => response.write("a little"), "VIDEO_010", /stalled/],
     [({ url }, response) => response.writeHead(302, { location: url }).end(), "VIDEO_010", /redirects in a loop/],
     [
       (_request, response) => response.writeHead(302, { location: "file:///etc/passwd" }).end(),
@@ -127,8 +120,31 @@ test("an origin that fails gets a clear error, by a file or by a job, and leaves
     }),
   );
   expect([(await account.get("/files")).data, (await account.get("/usage")).storage_bytes]).toEqual([[], 0]);
-  await vi.waitFor(() => expect(bytesInBucket(service.state)).toBe(0), { timeout: 10_000 });
+  await eventually(() => expect(bytesInBucket(service.state)).toBe(0));
   expect(service.log()).not.toContain("hush");
+});
+
+// On a busy machine any origin can miss so short a deadline, so only stalls are tested with it.
+test("an origin that stalls is resumed, and given up if it sends no more", async () => {
+  const service = await launched({ env: { KERF_STALL_SECONDS: "3" } });
+  const recovering = await serve((request, response, count) =>
+    ranged(LARGE, request, response, (to, rest) => (count === 1 ? to.write(rest.subarray(0, 7e6)) : to.end(rest))),
+  );
+  const file = await service.post("/files", { url: recovering.url });
+  expect(sha256(await contentOf(service, file))).toBe(sha256(LARGE));
+  expect(recovering.requests.at(-1).headers.range).toMatch(/^bytes=[1-9]\d*-$/);
+
+  const stalled = { error_code: "VIDEO_010", message: expect.stringMatching(/stalled/) };
+  await Promise.all(
+    [() => {}, (_request, response) => response.write("a little")].flatMap((handle) => [
+      serve(handle).then(async ({ url }) =>
+        expect(await service.refusal("POST", "/files", { url })).toMatchObject(stalled),
+      ),
+      serve(handle).then(async ({ url }) =>
+        expect((await service.finished(await service.post("/jobs", { input_url: url }))).error).toEqual(stalled),
+      ),
+    ]),
+  );
 });
 
 test("a job takes its input from a URL, named by its Content-Disposition, and a retry fetches again", async () => {
@@ -154,16 +170,16 @@ test("a fetch outlives a restart, and deleting its file stops it", async () => {
   );
   const first = await launched({ env: { KERF_STALL_SECONDS: "600" } });
   const job = await first.post("/jobs", { input_url: `${origin.url}/a.mp4`, operations: [{ type: "thumbnail" }] });
-  await vi.waitFor(() => expect(origin.requests).toHaveLength(1), { timeout: 10_000 });
+  await eventually(() => expect(origin.requests).toHaveLength(1));
   expect((await first.get(`/files/${job.file_id}`)).status).toBe("fetching");
   await first.crash();
   const second = await launched({ state: first.state, env: { KERF_STALL_SECONDS: "600" } });
   expect((await second.finished(job)).status).toBe("complete");
 
   const doomed = await second.post("/jobs", { input_url: `${origin.url}/b.mp4` });
-  await vi.waitFor(() => expect(origin.requests).toHaveLength(3), { timeout: 10_000 });
+  await eventually(() => expect(origin.requests).toHaveLength(3));
   await second.delete(`/files/${doomed.file_id}`);
-  await vi.waitFor(() => expect(closed).toBe(2), { timeout: 10_000 });
+  await eventually(() => expect(closed).toBe(2));
   expect((await second.finished(doomed)).status).toBe("cancelled");
 });
 

@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { describe, expect, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import {
   BEEP_SECONDS,
   FAST_H264,
@@ -11,6 +11,7 @@ import {
   testClip,
   tone,
 } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { checkHls, readMaster, readMedia } from "../support/hls.ts";
 import { beepTimes, corners, distance, frameNumbers, frameTimes, picture } from "../support/inspect.ts";
@@ -166,17 +167,14 @@ test("a package plays before it is finished, from one FFmpeg, and a retry never 
   const file = await service.upload(await numberedClip({ frames: 300 }));
   const job = await service.submit(file, { type: "package", segment_duration: 1, variants: TWO_RUNGS });
   const nextUrl = (last) =>
-    vi.waitFor(
-      async () => {
-        const { playback_url, status } = await service.get(`/jobs/${job.id}`);
-        expect([status, playback_url && playback_url.split("/")[5] !== last?.split("/")[5]]).toEqual([
-          "processing",
-          true,
-        ]);
-        return playback_url;
-      },
-      { timeout: 60_000 },
-    );
+    eventually(async () => {
+      const { playback_url, status } = await service.get(`/jobs/${job.id}`);
+      expect([status, playback_url && playback_url.split("/")[5] !== last?.split("/")[5]]).toEqual([
+        "processing",
+        true,
+      ]);
+      return playback_url;
+    });
 
   const first = await nextUrl();
   const [rung] = (await readMaster(first)).variants;

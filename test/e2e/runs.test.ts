@@ -1,6 +1,7 @@
 import { rm, writeFile } from "node:fs/promises";
-import { afterAll, beforeAll, beforeEach, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import { FAST_H264, numberedClip, testClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
 import { FFMPEG_PATH } from "../support/ffmpeg.ts";
 import { decodeErrors, frameNumbers, frameTimes, inspect, streamHash } from "../support/inspect.ts";
 import { isRunning } from "../support/processes.ts";
@@ -25,7 +26,7 @@ beforeEach(() => spy.forget());
 afterAll(() => kerf.stop());
 
 const SLOW = { type: "transcode", codec: "h264", speed: "veryslow" };
-const firstRun = () => vi.waitFor(() => spy.runs()[0].pid && spy.runs()[0], { timeout: 60_000 });
+const firstRun = () => eventually(() => spy.runs()[0].pid && spy.runs()[0]);
 
 test("a chain of trim, resize, watermark and transcode is one FFmpeg encode", async () => {
   const { path, job } = await kerf.run(await numberedClip(), [

@@ -1,13 +1,13 @@
 import { createHmac } from "node:crypto";
 import { Webhook } from "standardwebhooks";
-import { beforeAll, expect, test, vi } from "vitest";
+import { beforeAll, expect, test } from "vitest";
 import { testClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
 import { inspect } from "../support/inspect.ts";
 import { launched, newAccount } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 
 const ALL = ["video.compressed", "video.processed", "video.failed"];
-const eventually = (check) => vi.waitFor(check, { timeout: 90_000, interval: 100 });
 const receiver = () => serve((_request, response) => response.end());
 const received = (server, count) => eventually(() => expect(server.requests).toHaveLength(count));
 const eventOf = (request) => JSON.parse(request.body);

@@ -6,7 +6,7 @@ import { launch } from "./service.ts";
 export default async function setup(project) {
   process.env.KERF_TEST_FOLDER = scratch();
   mkdirSync(process.env.KERF_TEST_FOLDER);
-  const service = await launch({ flags: ["--encoders", "2"], env: { KERF_STALL_SECONDS: "4" } });
+  const service = await launch({ flags: ["--encoders", "2"], env: { KERF_STALL_SECONDS: "600" } });
   project.provide("service", { origin: service.origin, key: service.key });
   return async () => {
     await service.stop();

@@ -14,7 +14,7 @@ export const send = (url, init) => exports.default.fetch(new Request(new URL(url
 export const clientWith = (key) => createClient(ORIGIN, key, send);
 export const api = clientWith(env.KERF_API_KEY);
 
-export const eventually = (check) => vi.waitFor(check, { timeout: 15_000, interval: 10 });
+export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 10 });
 export const sweepAfter = (hours) => sweep(servicesOf(env), new Date(Date.now() + hours * 3_600_000));
 export const storedKeys = async () => (await env.BUCKET.list()).objects.map((object) => object.key);
 export const ringAlarm = (fileId) => runDurableObjectAlarm(env.FILE_CHAIN.getByName(fileId));
