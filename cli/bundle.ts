@@ -36,7 +36,14 @@ export async function bundleWorker(folder: string): Promise<string> {
   return outfile;
 }
 
-/** Builds the scripts and styles of the console and the embed. hls.js becomes a chunk, loaded only to play. */
+/** The Worker fetches these from its assets to make a PDF, which keeps them out of its own bundle. */
+const REPORT_FONTS = {
+  "regular.ttf": "dejavu-fonts-ttf/ttf/DejaVuSans.ttf",
+  "bold.ttf": "dejavu-fonts-ttf/ttf/DejaVuSans-Bold.ttf",
+  "fallback.woff": "@fontsource/unifont/files/unifont-latin-400-normal.woff",
+};
+
+/** Builds the static assets: the console, the embed and the reports' fonts. hls.js becomes a chunk, loaded only to play. */
 export async function bundleConsole(folder: string): Promise<string> {
   const source = (name: string) => join(ROOT, "worker/console", name);
   await build({
@@ -50,5 +57,7 @@ export async function bundleConsole(folder: string): Promise<string> {
     target: "es2022",
     loader: { ".svg": "copy" },
   });
+  for (const [name, path] of Object.entries(REPORT_FONTS))
+    await copyFile(requirePackage.resolve(path), join(folder, name));
   return folder;
 }

@@ -3,6 +3,7 @@ import { IDEMPOTENCY_SECONDS } from "./accounts/idempotency.ts";
 import { SANDBOX_SECONDS } from "./accounts/scope.ts";
 import { commit, commitIf, isOneOf } from "./db/database.ts";
 import {
+  analyses,
   deliveries,
   files,
   IN_SANDBOX,
@@ -10,6 +11,7 @@ import {
   jobs,
   logins,
   uploads,
+  validations,
   versions,
   webhooks,
 } from "./db/schema.ts";
@@ -22,6 +24,7 @@ import type { Services } from "./services.ts";
 
 const DAY_SECONDS = 24 * 60 * 60;
 const DELIVERY_LOG_SECONDS = 30 * DAY_SECONDS;
+const VALIDATION_SECONDS = DELIVERY_LOG_SECONDS;
 const FILES_A_SWEEP = 400;
 
 /** A file that has expired is kept until its jobs have ended. */
@@ -51,6 +54,7 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     lte(versions.createdAt, ago(DAY_SECONDS)),
   );
   const sandboxCutoff = ago(SANDBOX_SECONDS);
+  const isOldValidation = lte(validations.createdAt, ago(VALIDATION_SECONDS));
   await commit(db, [
     ...dropVersions(
       db,
@@ -66,7 +70,13 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     db.delete(logins).where(lte(logins.expiresAt, now)),
     db.delete(idempotencyKeys).where(lte(idempotencyKeys.createdAt, ago(IDEMPOTENCY_SECONDS))),
     db.delete(deliveries).where(lte(deliveries.retryUntil, ago(DELIVERY_LOG_SECONDS - DAY_SECONDS))),
+    db
+      .delete(analyses)
+      .where(inArray(analyses.subjectId, db.select({ id: validations.id }).from(validations).where(isOldValidation))),
+    db.delete(validations).where(isOldValidation),
 
+    db.delete(analyses).where(and(IN_SANDBOX, lte(analyses.createdAt, sandboxCutoff))),
+    db.delete(validations).where(and(IN_SANDBOX, lte(validations.createdAt, sandboxCutoff))),
     db.delete(jobs).where(and(IN_SANDBOX, lte(jobs.createdAt, sandboxCutoff), sql`not (${isActive})`)),
     db.delete(deliveries).where(and(IN_SANDBOX, lte(deliveries.createdAt, sandboxCutoff))),
     db.delete(webhooks).where(and(IN_SANDBOX, lte(webhooks.createdAt, sandboxCutoff))),

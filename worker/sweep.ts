@@ -1,3 +1,4 @@
+import { pendingAnalyses } from "./analyses/records.ts";
 import { runCleanups } from "./files/cleanup.ts";
 import { filesWithWork, wakeChain } from "./jobs/queue.ts";
 import { logError } from "./log.ts";
@@ -10,7 +11,8 @@ const MAX_WAKES = 1000;
 const MAX_CLEANUPS = 400;
 
 async function reviveChains({ db, env }: Services): Promise<void> {
-  await Promise.all((await filesWithWork(db, MAX_WAKES)).map((fileId) => wakeChain(env, fileId)));
+  const ids = [...(await filesWithWork(db, MAX_WAKES)), ...(await pendingAnalyses(db, MAX_WAKES))];
+  await Promise.all(ids.map((id) => wakeChain(env, id)));
 }
 
 /** The cron's work. Every part is safe to repeat, and one failing does not stop the next. */

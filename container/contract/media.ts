@@ -44,6 +44,8 @@ const videoInfoSchema = z.object({
   reorderDepth: z.int(),
   /** False where packets carry only a decode time, as in AVI. */
   hasPresentationTimes: z.boolean(),
+  /** For 4:4:4 H.264, the build of x264 that made it. */
+  x264Build: z.int().optional(),
 });
 export type VideoInfo = z.infer<typeof videoInfoSchema>;
 

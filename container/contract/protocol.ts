@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { failureSchema } from "./errors.ts";
+import { inspectionSchema } from "./inspection.ts";
 import { MAX_OPERATIONS, MAX_OUTPUTS, MIB } from "./limits.ts";
 import { mediaInfoSchema } from "./media.ts";
+import { metricsSchema } from "./metrics.ts";
 import { anyOperation } from "./operations/index.ts";
 import { warningSchema } from "./warnings.ts";
 
@@ -9,7 +11,7 @@ import { warningSchema } from "./warnings.ts";
  * Raise this when an order may hold something the previous encoder would not understand. During a deploy the old
  * image then turns the order down, and the job waits for the new one without spending an attempt.
  */
-export const PROTOCOL_VERSION = 1;
+export const PROTOCOL_VERSION = 2;
 
 export const ENCODER_PORT = 8080;
 /** The only host a container can reach. The Worker answers for it. */
@@ -35,13 +37,21 @@ const inputSchema = z.object({
 });
 export type OrderInput = z.infer<typeof inputSchema>;
 
+const jobSchema = z.object({ operations: z.array(anyOperation), inputs: z.array(inputSchema) });
+
 export const orderSchema = z.object({
   protocol: z.int(),
   attempt: attemptSchema,
   timeoutSeconds: z.number(),
   source: inputSchema,
-  /** Null asks for a probe of the source and nothing else. */
-  job: z.object({ operations: z.array(anyOperation), inputs: z.array(inputSchema) }).nullable(),
+  /** With no job and no analysis, the order is for a probe of the source. */
+  job: jobSchema.nullable(),
+  analysis: z
+    .discriminatedUnion("kind", [
+      z.object({ kind: z.literal("inspection") }),
+      jobSchema.extend({ kind: z.literal("score"), result: inputSchema }),
+    ])
+    .optional(),
 });
 export type Order = z.infer<typeof orderSchema>;
 
@@ -99,7 +109,11 @@ export const reportSchema = z.discriminatedUnion("outcome", [
     /** Set when a task failed. The outputs are then those of the tasks before it. */
     error: failureSchema.nullable(),
     bytesRead: z.int(),
+    /** Set when the job had to score its video to make it. */
+    metrics: metricsSchema.optional(),
   }),
+  z.object({ outcome: z.literal("scored"), metrics: metricsSchema }),
+  z.object({ outcome: z.literal("inspected"), inspection: inspectionSchema }),
   /** Nothing could be done, and trying again would not help. */
   z.object({ outcome: z.literal("refused"), error: failureSchema }),
   /** The encoder or its connection let the work down; another attempt may succeed. */

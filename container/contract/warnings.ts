@@ -21,6 +21,9 @@ export const warningSchema = z
       "crf_clamped",
       "loudness_not_reached",
       "frames_damaged",
+      "source_kept",
+      "size_limited",
+      "target_missed",
     ]),
     message: z.string().max(1000),
   })

@@ -12,7 +12,8 @@ export type Source = { url: string; sizeBytes: number; info: MediaInfo };
 export type Span = { source: Source | null; startSeconds: number; endSeconds: number };
 
 export type PictureStep =
-  | { kind: "scale"; size: Size }
+  /** `from` is set when the scaling is a way of compressing, whose loss counts against the result's score. */
+  | { kind: "scale"; size: Size; from?: Size }
   | { kind: "reshape"; filter: string }
   /** Adds colours of its own, so it comes after tone mapping. `atSeconds` is the source time at timestamp 0. */
   | { kind: "paint"; filter: (command: Command, atSeconds: number) => string };
@@ -36,10 +37,21 @@ export type VideoSettings = {
   bitrate?: number;
   maxBitrate?: number;
   speed?: Speed;
-  /** Measure the video in a first pass, to land on `bitrate`. */
-  twoPass?: boolean;
+  /** Measure the video in a first pass, to land on `bitrate`. "second" finds an earlier run's measurements. */
+  passes?: "both" | "second";
+  /** The picture has been encoded already, into these files, and is only to be joined. */
+  pieces?: { name: string; seconds: number; frameCount: number; isWhole: boolean }[];
 };
 export type AudioSettings = { codec?: AudioCodec | "copy"; bitrate?: number; compact?: boolean };
+
+/** What a compression must achieve, besides being no larger than what it was given. */
+export type Goal = {
+  vmaf?: number;
+  /** Scenes may have a CRF of their own. */
+  selective: boolean;
+  /** A ceiling on the whole file. */
+  maxBytes?: number;
+};
 
 /**
  * The media as it stands after some transforms, described but not made. Each transform turns one edit into the next,
@@ -59,8 +71,7 @@ export type Edit = {
   /** Copy only the streams that browsers play, if the container is meant for them. */
   forBrowsers: boolean;
   keepMetadata: boolean;
-  /** A ceiling on the whole file. */
-  maxBytes?: number;
+  goal?: Goal;
   warnings: Warning[];
 };
 

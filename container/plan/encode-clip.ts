@@ -7,7 +7,7 @@ import { pictureFilters } from "./normalize.ts";
 import type { Command } from "./recipe.ts";
 
 /** A clip's frames on their way to an encoder. */
-export type Frames = { args: string[]; frameCount: number; seconds: number };
+export type Frames = { picture: string; args: string[]; frameCount: number; seconds: number };
 
 /** The presentation times, in ticks, of the frames in a clip that has been cut. */
 export function clipTimes({ source, packets, startSeconds, endSeconds }: Clip): number[] {
@@ -30,17 +30,15 @@ function openToSample(source: Source, atSeconds: number): string[] {
   ];
 }
 
+/** "encode" is for a run that takes the sound too. */
+type Purpose = "encode" | "piece" | "sample";
+
 /** The label of a clip's decoded picture, with source time `atSeconds` at timestamp 0. */
-export function openPicture(
-  command: Command,
-  { source }: Clip,
-  atSeconds: number,
-  purpose: "encode" | "sample",
-): string {
+export function openPicture(command: Command, { source }: Clip, atSeconds: number, purpose: Purpose): string {
   if (!source?.info.video) return command.filter("", ["color=black:size=16x16"]);
   // An encode opens the source as its sound does, so that one input serves both.
-  const input =
-    purpose === "sample" ? openToSample(source, atSeconds) : openAt(source, atSeconds, AUDIO_PREROLL_SECONDS);
+  const prerollSeconds = purpose === "encode" ? AUDIO_PREROLL_SECONDS : 0;
+  const input = purpose === "sample" ? openToSample(source, atSeconds) : openAt(source, atSeconds, prerollSeconds);
   return `[${command.input(input)}:${source.info.video.index}]`;
 }
 
@@ -79,15 +77,23 @@ export function steadyParts(edit: Edit, rate: Ratio): { clip: Clip; frameCount: 
     .filter(({ frameCount }) => frameCount > 0);
 }
 
-export function pictureAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): string {
+export function framesAtRate(
+  command: Command,
+  edit: Edit,
+  clip: Clip,
+  rate: Ratio,
+  frameCount: number,
+  purpose: Purpose = "encode",
+): Frames {
   const atSeconds = sampleTime(clip, clip.startSeconds);
   const filters = pictureFilters(command, edit, clip, { atSeconds, select: steadyFrames(rate, frameCount, "near") });
-  return command.filter(openPicture(command, clip, atSeconds, "encode"), filters);
-}
-
-export function framesAtRate(command: Command, edit: Edit, clip: Clip, rate: Ratio, frameCount: number): Frames {
-  const args = ["-map", pictureAtRate(command, edit, clip, rate, frameCount), ...timingArguments(rate)];
-  return { args, frameCount, seconds: frameCount / asNumber(rate) };
+  const picture = command.filter(openPicture(command, clip, atSeconds, purpose), filters);
+  return {
+    picture,
+    args: ["-map", picture, ...timingArguments(rate)],
+    frameCount,
+    seconds: frameCount / asNumber(rate),
+  };
 }
 
 /** Encoders guess how long a last frame lasts, which for variable rates can be seconds off. */
@@ -100,17 +106,19 @@ export function holdLastFrame(lastFrameSeconds: number, endSeconds: number): str
 export const keepTimes = (times: number[]) => `trim=start_pts=0:end_pts=${(times.at(-1) ?? 0) - (times[0] ?? 0) + 1}`;
 
 /** Every frame of the clip, each at its own time. */
-export function framesAsTimed(command: Command, edit: Edit, clip: Clip, source: Source): Frames {
-  const { video } = source.info;
-  if (!video) throw new Error("A clip's source has no video");
+export function framesAsTimed(command: Command, edit: Edit, clip: Clip, purpose: Purpose = "encode"): Frames {
+  const { source } = clip;
+  const video = source?.info.video;
+  if (!source || !video) throw new Error("A clip's source has no video");
   const times = clipTimes(clip);
   const select = [clip.packets ? keepTimes(times) : "trim=start_pts=0"];
   const filters = pictureFilters(command, edit, clip, { atSeconds: clip.startSeconds, select, selectFirst: true });
-  const picture = command.filter(openPicture(command, clip, clip.startSeconds, "encode"), filters);
+  const picture = command.filter(openPicture(command, clip, clip.startSeconds, purpose), filters);
   const lastSeconds = clip.packets ? secondsAt(source, times.at(-1) ?? 0) - clip.startSeconds : video.lastFrameSeconds;
   const seconds = Math.min(lengthOf(clip), video.durationSeconds - clip.startSeconds);
   const timing = video.constantRate
     ? timingArguments(video.frameRate)
     : [...timingArguments([video.timeBase[1], video.timeBase[0]]), ...holdLastFrame(lastSeconds, seconds)];
-  return { args: ["-map", picture, ...timing], frameCount: clip.packets ? times.length : video.frameCount, seconds };
+  const frameCount = clip.packets ? times.length : video.frameCount;
+  return { picture, args: ["-map", picture, ...timing], frameCount, seconds };
 }

@@ -31,6 +31,7 @@ function repairArguments(video: VideoInfo): string[] {
     ...(video.colour.matrix === "reserved" && filter
       ? [`-bsf:${video.index}`, `${filter}=matrix_coefficients=${UNSPECIFIED}`]
       : []),
+    ...(video.x264Build ? [`-x264_build:${video.index}`, `${video.x264Build}`] : []),
     // Rebuilding the graph at each change of size would lose the state of every filter in it.
     ...(video.variableSize ? [`-reinit_filter:${video.index}`, "0"] : []),
   ];

@@ -76,6 +76,20 @@ function colourFilters(video: VideoInfo, target: Colour): string[] {
 const tagFilter = ({ matrix, primaries, transfer }: Colour, range: string) =>
   `setparams=range=${range}:colorspace=${matrix}:color_primaries=${primaries}:color_trc=${transfer}`;
 
+const UNTAGGED: Colour = { matrix: "unknown", primaries: "unknown", transfer: "unknown" };
+
+/**
+ * A compression of an untagged picture at its own size adds no tags. Players then show it as they show its source, and
+ * FFmpeg, asked to compare the two, does not first convert one of them.
+ */
+function staysUntagged({ goal, clips: [clip, ...others] }: Edit): boolean {
+  const video = clip?.source?.info.video;
+  if (!goal || !video || others.length > 0 || clip.steps.length > 0 || !video.squarePixels || isRgb(video))
+    return false;
+  const { matrix, primaries, transfer } = video.colour;
+  return !isTurned(video) && [matrix, primaries, transfer].every((tag) => tag === "unknown");
+}
+
 function sourceFilters(video: VideoInfo): string[] {
   const { width, height } = evenSize(video);
   const canvas = [
@@ -120,6 +134,7 @@ export function pictureFilters(command: Command, edit: Edit, clip: Clip, framing
     ...(framing.selectFirst ? [...framing.select, ...deinterlace] : [...deinterlace, ...framing.select]),
     ...filters,
     ...(even && edit.picture && !sameSize(even, edit.picture) ? [`crop=${even.width}:${even.height}:0:0`] : []),
+    ...(staysUntagged(edit) ? [tagFilter(UNTAGGED, "tv")] : []),
     "setsar=1",
   ];
 }

@@ -10,8 +10,8 @@ import type { Recipe } from "./recipe.ts";
 import { render } from "./render.ts";
 import type { Survey } from "./survey.ts";
 
-/** A recipe and the tasks, by position, that it carries out. */
-export type Step = { tasks: number[]; recipe: Recipe };
+/** A recipe and the tasks, by position, that it carries out. The transforms' step also has the edit that it renders. */
+export type Step = { tasks: number[]; recipe: Recipe; edit?: Edit };
 
 export type Plan = {
   /** In the order of each step's first task. All the transforms are one step. */
@@ -20,7 +20,7 @@ export type Plan = {
   refusal: { task: number; error: Failure } | null;
 };
 
-type Sources = { primary: Source; input(fileId: string): Source };
+export type Sources = { primary: Source; input(fileId: string): Source };
 
 /** Pure: the same operations, media and survey answers always give the same runs. */
 export function planJob(operations: Operation[], { primary, input }: Sources, survey: Survey): Plan {
@@ -48,7 +48,7 @@ export function planJob(operations: Operation[], { primary, input }: Sources, su
     if (last !== undefined) {
       // What only rendering finds impossible is put down to the transform that settled the result.
       task = last;
-      steps.push({ tasks: transforms, recipe: render(edit, survey) });
+      steps.push({ tasks: transforms, recipe: render(edit, survey), edit });
     }
   } catch (error) {
     if (!(error instanceof KerfError)) throw error;

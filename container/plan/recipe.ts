@@ -15,7 +15,6 @@ export type Expectation = {
   video?: { codec: string; seconds: number; frameCount: number; seams?: Seam[] };
   audio?: { codec: string; seconds: number };
   subtitleTracks?: number;
-  maxBytes?: number;
 };
 
 export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {

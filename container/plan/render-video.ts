@@ -2,6 +2,7 @@ import { KerfError } from "../contract/errors.ts";
 import { CONTAINERS, type Container } from "../contract/formats.ts";
 import { evenSize, type Size } from "../contract/geometry.ts";
 import type { Ratio, VideoInfo } from "../contract/media.ts";
+import { sumOf } from "../contract/numbers.ts";
 import { refuseUndecodableColour } from "../contract/operation.ts";
 import type { ReportedOutput } from "../contract/protocol.ts";
 import { type Clip, type Edit, lengthOf, type Source } from "./edit.ts";
@@ -9,7 +10,7 @@ import { clipTimes, type Frames, framesAsTimed, framesAtRate, steadyParts } from
 import { AUDIO_PREROLL_SECONDS, asNumber, openAt } from "./input.ts";
 import { isTurned, needsNormalizing, pictureWarnings } from "./normalize.ts";
 import { type Command, type Expectation, joinedInput, newCommand, type Run } from "./recipe.ts";
-import { isSparse, type Piece, smartCut } from "./smart-cut.ts";
+import { isSparse, smartCut } from "./smart-cut.ts";
 import type { Survey } from "./survey.ts";
 import { type Encoding, encoderArguments, encodingWarnings, takesTwoPasses } from "./video-codec.ts";
 
@@ -79,10 +80,10 @@ function copyVideo(command: Command, { clip, source, video }: Untouched, format:
   };
 }
 
-function joinPieces(command: Command, pieces: Piece[], extra: string[] = []) {
-  const seconds = pieces.reduce((sum, piece) => sum + piece.seconds, 0);
+function joinPieces(command: Command, pieces: { name: string; seconds: number; run?: Run }[], extra: string[] = []) {
+  const seconds = sumOf(pieces, (piece) => piece.seconds);
   const args = ["-map", `${command.input(joinedInput(command.recipe, pieces))}:v`, "-c:v", "copy", ...extra];
-  return { seconds, joined: { args, before: pieces.map((piece) => piece.run), cost: seconds * COPY_COST } };
+  return { seconds, joined: { args, before: pieces.flatMap((piece) => piece.run ?? []), cost: seconds * COPY_COST } };
 }
 
 /** A rate for a video that has none of its own, or for a container that needs one. */
@@ -92,8 +93,8 @@ export function steadyRate(video: VideoInfo): Ratio {
   return [[24, 25, 30, 50, 60].find((rate) => rate >= average) ?? 60, 1];
 }
 
-function encodeVideo(command: Command, edit: Edit, picture: Size, format: Container): VideoPlan {
-  const { recipe } = command;
+/** How an edit's picture is encoded for a container. A null rate keeps each frame at its own time. */
+export function encodingOf(edit: Edit, format: Container): { encoding: Encoding; rate: Ratio | null } {
   const { video: held, defaultVideo } = CONTAINERS[format];
   const asked = edit.video.codec;
   const first = edit.clips[0]?.source;
@@ -105,6 +106,12 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
     bFrames: format !== "avi" && !(!rate && first?.info.video && isSparse(first.info.video)),
     joinable: edit.clips.length > 1,
   };
+  return { encoding, rate };
+}
+
+function encodeVideo(command: Command, edit: Edit, picture: Size, format: Container): VideoPlan {
+  const { recipe } = command;
+  const { encoding, rate } = encodingOf(edit, format);
   recipe.warnings.push(...pictureWarnings(edit.clips), ...encodingWarnings(encoding));
   const planned = { method: "encoded" as const, picture: evenSize(picture) };
 
@@ -112,10 +119,10 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
   const framesOf = (target: Command, { clip, frameCount }: (typeof parts)[number]): Frames =>
     rate || !clip.source
       ? framesAtRate(target, edit, clip, rate ?? [25, 1], frameCount)
-      : framesAsTimed(target, edit, clip, clip.source);
+      : framesAsTimed(target, edit, clip);
 
   const [only] = parts;
-  if (only && parts.length === 1) {
+  if (only && parts.length === 1 && !encoding.pieces) {
     const { args, seconds, frameCount } = framesOf(command, only);
     const expected = { codec: encoding.codec, seconds, frameCount };
     if (!takesTwoPasses(encoding))
@@ -129,27 +136,31 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
     return {
       ...planned,
       args: [...args, ...encoderArguments(encoding, 2)],
-      before: [firstPass],
+      before: encoding.passes === "both" ? [firstPass] : [],
       cost: seconds,
       expected,
     };
   }
 
   // One run a clip: a single graph would hold a decoder and its frames for each of up to 100 files.
-  const pieces = parts.map((part, index) => {
-    const piece = newCommand(recipe);
-    const { args, seconds, frameCount } = framesOf(piece, part);
-    const name = `piece${index}.mp4`;
-    return {
-      name,
-      seconds,
-      frameCount,
-      run: piece.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
-    };
-  });
+  const pieces =
+    encoding.pieces ??
+    parts.map((part, index) => {
+      const piece = newCommand(recipe);
+      const { args, seconds, frameCount } = framesOf(piece, part);
+      const name = `piece${index}.mp4`;
+      return {
+        name,
+        seconds,
+        frameCount,
+        run: piece.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
+      };
+    });
   const { seconds, joined } = joinPieces(command, pieces, format === "avi" && rate ? ["-r:v", rate.join("/")] : []);
-  const frameCount = pieces.reduce((sum, piece) => sum + piece.frameCount, 0);
-  return { ...planned, ...joined, expected: { codec: encoding.codec, seconds, frameCount } };
+  const frameCount = sumOf<{ frameCount: number }>(pieces, (piece) => piece.frameCount);
+  // A score is the file's only if every frame that was scored is in it. A damaged source loses some before that.
+  const exactly = encoding.pieces?.every(({ isWhole }) => isWhole) && { seams: [] };
+  return { ...planned, ...joined, expected: { codec: encoding.codec, seconds, frameCount, ...exactly } };
 }
 
 /** The cheapest way to the right picture: a copy, a smart cut when `survey` is given, or an encode. */

@@ -7,7 +7,6 @@ import { AUDIO_PREROLL_SECONDS, openAt } from "./input.ts";
 import { addFile, type Command, newCommand, newRecipe, type Recipe } from "./recipe.ts";
 import { type AudioPlan, COMPACT_BITS_PER_CHANNEL, copyAudio, encodeAudio, untouchedAudio } from "./render-audio.ts";
 import { planVideo, wantedVideoCodec } from "./render-video.ts";
-import { withinSize } from "./size-target.ts";
 import type { Survey } from "./survey.ts";
 
 const MUXERS: Record<Container, string> = { mp4: "mp4", mov: "mov", mkv: "matroska", webm: "webm", avi: "avi" };
@@ -18,7 +17,7 @@ const SUBTITLE_CODECS: Partial<Record<Container, string>> = {
   webm: "webvtt",
 };
 
-function chooseContainer(edit: Edit): Container {
+export function chooseContainer(edit: Edit): Container {
   if (edit.format) return edit.format;
   const own = edit.primary.info.format;
   if (!isContainer(own)) return "mp4";
@@ -106,7 +105,8 @@ function muxerArguments(edit: Edit, format: Container, videoCodec: string | unde
   ];
 }
 
-function renderWith(edit: Edit, survey: Survey | null): Recipe {
+/** With no survey there is no smart cut. */
+export function renderWith(edit: Edit, survey: Survey | null): Recipe {
   const recipe = newRecipe();
   const command = newCommand(recipe);
   const format = chooseContainer(edit);
@@ -134,7 +134,6 @@ function renderWith(edit: Edit, survey: Survey | null): Recipe {
       video: video?.expected,
       audio: audio?.expected,
       subtitleTracks: subtitles.count,
-      maxBytes: edit.maxBytes,
     },
   });
   return recipe;
@@ -142,7 +141,6 @@ function renderWith(edit: Edit, survey: Survey | null): Recipe {
 
 /** The recipe that writes an edit to a file. */
 export function render(edit: Edit, survey: Survey): Recipe {
-  if (edit.maxBytes) return withinSize(edit, edit.maxBytes, (budgeted) => renderWith(budgeted, null));
   const recipe = renderWith(edit, survey);
   return recipe.outputs[0]?.method === "smart_cut" ? { ...recipe, fallback: renderWith(edit, null) } : recipe;
 }

@@ -7,7 +7,7 @@ import { isTurned, needsNormalizing } from "./normalize.ts";
 import { newCommand, type Recipe, type Run, type Seam } from "./recipe.ts";
 import type { Survey } from "./survey.ts";
 
-export type Piece = { name: string; seconds: number; run: Run };
+type Piece = { name: string; seconds: number; run: Run };
 
 const PROFILES: Record<string, string> = {
   "Constrained Baseline": "baseline",

@@ -26,9 +26,9 @@ export type Encoding = Omit<VideoSettings, "codec"> & {
 type Pass = 1 | 2 | null;
 
 /** FFmpeg cannot run SVT-AV1 in two passes. */
-export const takesTwoPasses = ({ twoPass, codec }: Encoding) => twoPass === true && codec !== "av1";
+export const takesTwoPasses = ({ passes, codec }: Encoding) => passes !== undefined && codec !== "av1";
 
-function crfOf({ codec, crf }: Encoding): number {
+export function crfOf({ codec, crf }: Encoding): number {
   return Math.min(Math.max(crf ?? CODECS[codec].defaultCrf, 1), CODECS[codec].maxCrf);
 }
 
@@ -68,7 +68,7 @@ function tuningArguments(
         "-preset",
         speed,
         "-x265-params",
-        `log-level=error${x265Keyframes}${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}`,
+        `log-level=error${joinable ? ":info=0" : ""}${x265Keyframes}${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}`,
       ];
     case "av1":
       return ["-preset", `${AV1_PRESETS[level]}`];

@@ -13,6 +13,7 @@ import { scanPackets, type Track } from "./scan.ts";
 import { animatedWebpSize, refineFormat, sniff, unreadable } from "./sniff.ts";
 import { measureTiming } from "./timing.ts";
 import { checkDurationStated, checkSizeStated, truncated } from "./truncation.ts";
+import { readX264Build } from "./x264-build.ts";
 
 /** A file as FFmpeg opens it, and as a stream of bytes. */
 export type MediaFile = { url: string; bytes(): AsyncIterable<Buffer> };
@@ -55,7 +56,7 @@ export async function probe(workspace: Workspace, file: MediaFile, { decode = tr
   return { ...description, sha256 };
 }
 
-async function readHead(file: MediaFile): Promise<Buffer> {
+export async function readHead(file: MediaFile): Promise<Buffer> {
   for await (const bytes of file.bytes()) return bytes.subarray(0, HEAD_BYTES);
   return Buffer.alloc(0);
 }
@@ -139,7 +140,8 @@ async function describeVideo(workspace: Workspace, file: Located, track: Track, 
   const readAll = !indexed || (file.format === "webm" && !timing.constantRate);
   const times = readAll ? null : sampled.map((seconds) => originSeconds + seconds + 0.001);
   const frames = decode ? await readKeyframes(workspace, file, stream.index, times) : [];
-  return { video: { ...describePicture(stream, frames), ...timing }, originSeconds };
+  const x264Build = await readX264Build(workspace, file, stream);
+  return { video: { ...describePicture(stream, frames), ...timing, ...(x264Build && { x264Build }) }, originSeconds };
 }
 
 function describeAudio(track: Track, originSeconds: number, isMp4: boolean): AudioInfo {

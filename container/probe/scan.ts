@@ -32,7 +32,12 @@ function continuousClock(stream: Stream, onBreak: () => void) {
   };
 }
 
-export async function scanPackets(workspace: Workspace, file: Located, header: Header) {
+export async function scanPackets(
+  workspace: Workspace,
+  file: Located,
+  header: Header,
+  onPacket?: (packet: RawPacket, seconds: number) => void,
+) {
   let discontinuous = false;
   const mayBreak = file.format === "ts" || file.format === "mpg";
   const readers = header.streams.map((stream) => {
@@ -51,6 +56,7 @@ export async function scanPackets(workspace: Workspace, file: Located, header: H
     track.sizeBytes += packet.sizeBytes;
     if (track.stream.codec_type === "video") track.packets.push(packet);
     const time = packet.pts ?? packet.dts;
+    onPacket?.(packet, time === null ? track.endSeconds : time * tickSeconds);
     if (time === null || packet.hidden) return;
     track.startSeconds = Math.min(track.startSeconds, time * tickSeconds);
     track.endSeconds = Math.max(track.endSeconds, (time + packet.duration) * tickSeconds);

@@ -1,10 +1,13 @@
 import { join } from "node:path";
+import { KerfError } from "../contract/errors.ts";
 import type { OrderInput } from "../contract/protocol.ts";
 import type { Source } from "../plan/edit.ts";
+import type { Sources } from "../plan/plan-job.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { localFile, type MediaFile, probe } from "../probe/probe.ts";
 import { runProcess } from "./process.ts";
 import { damaged, QUIET } from "./run-recipe.ts";
+import { keepKerfError } from "./survey.ts";
 import type { Workspace } from "./tools.ts";
 
 /**
@@ -27,4 +30,27 @@ export async function openSource(
   const { ok } = await runProcess(workspace.tools.ffmpeg, args, { signal: workspace.signal });
   if (!ok) throw damaged("its timestamps jump and cannot be mended");
   return { url: mended.url, sizeBytes, info: await probe(workspace, mended) };
+}
+
+/** Opens a job's files. One that cannot be opened fails the first task that needs it. */
+export async function openSources(
+  workspace: Workspace,
+  fileOf: (input: OrderInput) => MediaFile,
+  source: OrderInput,
+  others: OrderInput[],
+): Promise<Sources> {
+  const primary = await openSource(workspace, "source", fileOf(source), source);
+  const inputs = new Map<string, Source | KerfError>();
+  for (const input of others) {
+    const opened = await openSource(workspace, `input${inputs.size}`, fileOf(input), input).catch(keepKerfError);
+    inputs.set(input.fileId, opened);
+  }
+  return {
+    primary,
+    input(fileId) {
+      const input = inputs.get(fileId) ?? new KerfError("VIDEO_002", "It was deleted before this step ran.");
+      if (input instanceof KerfError) throw new KerfError(input.code, `File ${fileId}: ${input.message}`);
+      return input;
+    },
+  };
 }

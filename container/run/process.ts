@@ -1,10 +1,17 @@
 import { spawn } from "node:child_process";
+import { constants, setPriority } from "node:os";
 import { createInterface } from "node:readline";
 
 /** The work was let down by something other than its input, so another attempt may succeed. */
 export class Interrupted extends Error {}
 
-export type ProcessOptions = { cwd?: string; signal?: AbortSignal; onLine?: (line: string) => void };
+export type ProcessOptions = {
+  cwd?: string;
+  signal?: AbortSignal;
+  isBackground?: boolean;
+  onLine?: (line: string) => void;
+  onLogLine?: (line: string) => void;
+};
 export type ProcessResult = { ok: boolean; crashed: boolean; log: string };
 
 export const TOOL_ENVIRONMENT = {
@@ -17,6 +24,14 @@ const LOG_TAIL_CHARACTERS = 16_000;
 /** FFmpeg catches SIGTERM and SIGINT, closes its output as if it were whole, and exits with this. */
 const EXIT_ON_SIGNAL = 255;
 
+function lowerPriority(pid: number): void {
+  try {
+    setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL);
+  } catch {
+    // It has ended already, or the system does not allow it.
+  }
+}
+
 /** Runs a program to its end. Settles only once the process is gone, so a cancelled run has really stopped. */
 export function runProcess(program: string, args: string[], options: ProcessOptions = {}): Promise<ProcessResult> {
   const { cwd, signal, onLine } = options;
@@ -28,10 +43,12 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
     stdio: ["ignore", "pipe", "pipe"],
     env: { PATH: process.env.PATH, HOME: process.env.HOME, SystemRoot: process.env.SystemRoot, ...TOOL_ENVIRONMENT },
   });
+  if (options.isBackground && child.pid) lowerPriority(child.pid);
   let log = "";
   child.stderr.setEncoding("utf8").on("data", (text: string) => {
     log = (log + text).slice(-LOG_TAIL_CHARACTERS);
   });
+  if (options.onLogLine) createInterface({ input: child.stderr }).on("line", options.onLogLine);
   if (onLine) createInterface({ input: child.stdout }).on("line", onLine);
   else child.stdout.resume();
 

@@ -3,14 +3,15 @@ import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import pLimit from "p-limit";
+import { reachGoal } from "../compress/reach-goal.ts";
 import { KerfError } from "../contract/errors.ts";
 import type { MediaInfo } from "../contract/media.ts";
+import type { Metrics } from "../contract/metrics.ts";
 import type { Operation } from "../contract/operations/index.ts";
 import type { JobReport, Progress, ReportedOutput, TaskState } from "../contract/protocol.ts";
 import type { Warning } from "../contract/warnings.ts";
-import type { Source } from "../plan/edit.ts";
-import { type Plan, planJob, type Step } from "../plan/plan-job.ts";
-import type { PlannedOutput, Recipe } from "../plan/recipe.ts";
+import { type Plan, planJob, type Sources, type Step } from "../plan/plan-job.ts";
+import type { PlannedOutput } from "../plan/recipe.ts";
 import { hash, localFile } from "../probe/probe.ts";
 import { verifyOutput } from "../verify/verify.ts";
 import type { Gateway } from "./gateway.ts";
@@ -21,14 +22,12 @@ import type { Workspace } from "./tools.ts";
 
 export type Job = {
   operations: Operation[];
-  primary: Source;
-  /** An input that could not be opened is its error, which fails the first task that needs it. */
-  inputs: Map<string, Source | KerfError>;
+  sources: Sources;
   gateway: Pick<Gateway, "upload" | "announce">;
   onProgress(progress: Progress): void;
 };
 
-type Made = { outputs: ReportedOutput[]; warnings: Warning[] };
+type Made = { outputs: ReportedOutput[]; warnings: Warning[]; metrics?: Metrics };
 const MAX_WARNINGS = 100;
 
 /** The main output is the transformed video or, failing that, a package. */
@@ -76,7 +75,7 @@ async function make(
   parent: Workspace,
   job: Job,
   name: string,
-  recipe: Recipe,
+  { recipe, edit }: Omit<Step, "tasks">,
   onProgress: (share: number) => void,
 ): Promise<Made> {
   const folder = await mkdtemp(join(parent.folder, "step"));
@@ -88,8 +87,10 @@ async function make(
       const info = await runPackage(workspace, job.gateway, { ...first, layout: first.layout }, name, encode);
       return { outputs: [reported(first, name, info)], warnings: recipe.warnings };
     }
-    const log = await encode(workspace);
-    const finished = await pLimit(availableParallelism()).map(recipe.outputs, (output, index) =>
+    const { outputs, warnings, log, metrics } = edit?.goal
+      ? await reachGoal(workspace, edit, edit.goal, onProgress)
+      : { ...recipe, log: await encode(workspace), metrics: undefined };
+    const finished = await pLimit(availableParallelism()).map(outputs, (output, index) =>
       finishOutput(workspace, job, output, `${name}-${index}`, log).catch(keepKerfError),
     );
     const made = finished.map((result) => {
@@ -98,28 +99,22 @@ async function make(
     });
     return {
       outputs: made.map(({ output }) => output),
-      warnings: [...recipe.warnings, ...made.flatMap(({ warnings }) => warnings)],
+      warnings: [...warnings, ...made.flatMap((output) => output.warnings)],
+      metrics,
     };
   } catch (error) {
     if (!(error instanceof KerfError) || !recipe.fallback) throw error;
     console.error(JSON.stringify({ event: "falling_back", reason: error.message }));
-    return await make(parent, job, `${name}b`, recipe.fallback, onProgress);
+    return await make(parent, job, `${name}b`, { recipe: recipe.fallback }, onProgress);
   } finally {
     await rm(folder, { recursive: true, force: true });
   }
 }
 
-function inputOf(job: Job, fileId: string): Source {
-  const input = job.inputs.get(fileId) ?? new KerfError("VIDEO_002", "It was deleted before this step ran.");
-  if (input instanceof KerfError) throw new KerfError(input.code, `File ${fileId}: ${input.message}`);
-  return input;
-}
-
 /** Plan, run, verify: one step at a time until all are done or one fails. */
 export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobReport, "bytesRead">> {
   let stepStartMs = performance.now();
-  const sources = { primary: job.primary, input: (fileId: string) => inputOf(job, fileId) };
-  const plan = await withSurvey(workspace, (survey) => planJob(job.operations, sources, survey));
+  const plan = await withSurvey(workspace, (survey) => planJob(job.operations, job.sources, survey));
   const tasks = job.operations.map((): TaskState => ({ status: "queued", durationSeconds: null }));
   const totalCost = plan.steps.reduce((sum, step) => sum + costOf(step.recipe), 0) || 1;
   const done: (Made & Step)[] = [];
@@ -139,7 +134,7 @@ export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobRe
       job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOf(step.recipe))) / totalCost), tasks });
     mark("processing");
     report(0);
-    const made = await make(workspace, job, `s${done.length}`, step.recipe, report).catch(keepKerfError);
+    const made = await make(workspace, job, `s${done.length}`, step, report).catch(keepKerfError);
     mark("complete", (performance.now() - stepStartMs) / 1000);
     stepStartMs = performance.now();
     if (made instanceof KerfError) {
@@ -162,5 +157,6 @@ export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobRe
     outputs: kept.flatMap((step) => step.outputs).sort((a, b) => rankOf(b) - rankOf(a)),
     warnings: [...warnings.values()].slice(0, MAX_WARNINGS),
     error: failure?.error ?? null,
+    metrics: kept.find((step) => step.metrics)?.metrics,
   };
 }

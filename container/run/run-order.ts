@@ -3,15 +3,15 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { KerfError } from "../contract/errors.ts";
 import type { Order, OrderInput, Progress, Report } from "../contract/protocol.ts";
-import type { Source } from "../plan/edit.ts";
+import { inspect } from "../probe/inspect.ts";
 import { type MediaFile, probe } from "../probe/probe.ts";
+import { scoreResult } from "../quality/score-result.ts";
 import { createBlockCache } from "./block-cache.ts";
 import { connectGateway, Fenced, type Gateway } from "./gateway.ts";
 import { serveInputs } from "./input-server.ts";
-import { openSource } from "./open-source.ts";
+import { openSource, openSources } from "./open-source.ts";
 import { Interrupted } from "./process.ts";
 import { runJob } from "./run-job.ts";
-import { keepKerfError } from "./survey.ts";
 import type { Tools, Workspace } from "./tools.ts";
 
 export type Host = { tools: Tools; workerUrl: string; workFolder: string };
@@ -43,12 +43,22 @@ async function work(workspace: Workspace, order: Order, gateway: Gateway, stop: 
       throw error;
     }),
   );
-  using server = await serveInputs([order.source, ...(order.job?.inputs ?? [])], cache);
+  const { source, analysis } = order;
+  const others = analysis?.kind === "score" ? [...analysis.inputs, analysis.result] : (order.job?.inputs ?? []);
+  using server = await serveInputs([source, ...others], cache);
   const fileOf = (input: OrderInput): MediaFile => ({
     url: server.urlOf(input),
     bytes: () => cache.read(input, { offset: 0, length: input.sizeBytes }),
   });
-  if (!order.job) return { outcome: "probed", info: await probe(workspace, fileOf(order.source)) };
+  if (analysis?.kind === "inspection")
+    return { outcome: "inspected", inspection: await inspect(workspace, fileOf(source), source) };
+  if (analysis?.kind === "score") {
+    const sources = await openSources(workspace, fileOf, source, analysis.inputs);
+    const result = await openSource(workspace, "result", fileOf(analysis.result), analysis.result);
+    const metrics = await scoreResult({ ...workspace, isBackground: true }, analysis.operations, sources, result);
+    return { outcome: "scored", metrics };
+  }
+  if (!order.job) return { outcome: "probed", info: await probe(workspace, fileOf(source)) };
 
   const { operations } = order.job;
   let progress: Progress = {
@@ -57,18 +67,11 @@ async function work(workspace: Workspace, order: Order, gateway: Gateway, stop: 
   };
   void sendProgress(gateway, () => progress, stop);
 
-  const primary = await openSource(workspace, "source", fileOf(order.source), order.source);
-  const inputs = new Map<string, Source | KerfError>();
-  for (const input of order.job.inputs) {
-    inputs.set(
-      input.fileId,
-      await openSource(workspace, `input${inputs.size}`, fileOf(input), input).catch(keepKerfError),
-    );
-  }
+  const sources = await openSources(workspace, fileOf, source, order.job.inputs);
   const onProgress = (next: Progress) => {
     progress = { ...next, percent: Math.max(progress.percent, next.percent) };
   };
-  const report = await runJob(workspace, { operations, primary, inputs, gateway, onProgress });
+  const report = await runJob(workspace, { operations, sources, gateway, onProgress });
   return { ...report, bytesRead: cache.bytesRead() };
 }
 

@@ -42,6 +42,7 @@ export async function runRecipe(workspace: Workspace, recipe: Recipe, options: O
     const result = await runProcess(tools.ffmpeg, args, {
       cwd: folder,
       signal,
+      isBackground: workspace.isBackground,
       onLine(line) {
         const microseconds = /^out_time_us=(\d+)/.exec(line)?.[1];
         if (microseconds && run.seconds > 0) advance(run, Number(microseconds) / 1e6 / run.seconds);

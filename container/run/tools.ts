@@ -11,7 +11,13 @@ export type Capabilities = {
 export type Tools = Capabilities & { ffmpeg: string; ffprobe: string; fontPath: string };
 
 /** Everything that work on one order needs: the programs, a private folder, and the signal that stops it. */
-export type Workspace = { tools: Tools; folder: string; signal: AbortSignal };
+export type Workspace = {
+  tools: Tools;
+  folder: string;
+  signal: AbortSignal;
+  /** Nobody is waiting for this work, so it gives way to any other. */
+  isBackground?: boolean;
+};
 
 /** Input bitstream filters, which repair colour tags before decoding, arrived in FFmpeg 7. */
 export const MIN_FFMPEG_VERSION = 7;
@@ -27,6 +33,7 @@ const OPTIONAL_PARTS = {
   libmp3lame: "MP3 encoding",
   libopus: "Opus encoding",
   zscale: "HDR tone mapping",
+  libvmaf: "quality scores",
   drawtext: "text watermarks",
   subtitles: "burned subtitles",
 };

@@ -1,4 +1,3 @@
-import { stat } from "node:fs/promises";
 import { join } from "node:path";
 import { KerfError } from "../contract/errors.ts";
 import { sameSize } from "../contract/geometry.ts";
@@ -104,13 +103,6 @@ async function verifyFile(
   if (!info || info instanceof KerfError) throw fail("it is not readable");
   const fault = findFault(info, expected);
   if (fault) throw fail(fault);
-  const { size } = await stat(path);
-  if (size > (expected.maxBytes ?? Infinity)) {
-    throw new KerfError(
-      "VIDEO_006",
-      `The target of ${expected.maxBytes} bytes cannot be met; the nearest result had ${size}. Raise it, or lower the resolution.`,
-    );
-  }
   const seams = await Promise.all(
     (expected.video?.seams ?? []).map((seam) => decodesCleanly(workspace, path, info, seam)),
   );

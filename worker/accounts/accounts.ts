@@ -1,10 +1,12 @@
 import { type Column, eq, inArray, sql } from "drizzle-orm";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
+import { pendingAnalyses } from "../analyses/records.ts";
 import { commit, type Database, newId } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import {
   type Account,
   accounts,
+  analyses,
   apiKeys,
   cleanups,
   deliveries,
@@ -13,6 +15,7 @@ import {
   jobs,
   publications,
   uploads,
+  validations,
   versions,
   webhooks,
 } from "../db/schema.ts";
@@ -76,20 +79,21 @@ export async function changeAccount(
 export async function deleteAccount(services: Services, { id }: Account): Promise<void> {
   if (id === OPERATOR_ID) throw new KerfError("PROC_002", "The operator's account cannot be deleted.");
   const { db, env } = services;
-  const isTheirs = (column: Column) => inArray(column, [id, sandboxOf(id)]);
-  const busy = await filesWithWork(db, AT_ONCE, [id, sandboxOf(id)]);
+  const both = [id, sandboxOf(id)];
+  const isTheirs = (column: Column) => inArray(column, both);
+  const busy = [...(await filesWithWork(db, AT_ONCE, both)), ...(await pendingAnalyses(db, AT_ONCE, both))];
   const theirParts = db.select({ id: uploads.multipartId }).from(uploads).where(isTheirs(uploads.accountId));
   await commit(db, [
     db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
     ...dropUploads(db, isTheirs(uploads.accountId)),
     ...dropVersions(db, isTheirs(versions.accountId)),
-    ...[files, publications, jobs, webhooks, deliveries, idempotencyKeys, apiKeys].map((table) =>
+    ...[files, publications, jobs, analyses, validations, webhooks, deliveries, idempotencyKeys, apiKeys].map((table) =>
       db.delete(table).where(isTheirs(table.accountId)),
     ),
     db.delete(accounts).where(eq(accounts.id, id)),
   ]);
   await Promise.allSettled([
-    ...busy.map((fileId) => settleChain(env, fileId)),
+    ...busy.map((chainId) => settleChain(env, chainId)),
     callMeter(env, id, (meter) => meter.erase()),
     runCleanups(services, new Date(), AT_ONCE),
   ]);

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-import { compressionFields } from "../../container/contract/operations/compress.ts";
+import { compressionFields, TARGETS } from "../../container/contract/operations/compress.ts";
 import { newId } from "../db/database.ts";
 import type { Job } from "../db/schema.ts";
 import { addFile, fileStatements } from "../files/add.ts";
@@ -25,13 +25,16 @@ const RECENT_MS = 10 * 60 * 1000;
 
 const formSchema = z.strictObject(compressionFields);
 
-/** A form's values are all text. With nothing that says how much to compress, the ratio has a default. */
+/** A form's values are all text. */
+function typed(text: string): string | number | boolean {
+  if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
+  return /^(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : text;
+}
+
+/** With nothing that says how much to compress, the ratio has a default. */
 function compressionOf(fields: Record<string, string>) {
-  const values = Object.entries(fields).map(([name, text]) => [
-    name,
-    /^(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : text,
-  ]);
-  const saysHow = ["target_ratio", "target_size_mb", "crf", "preset"].some((name) => name in fields);
+  const values = Object.entries(fields).map(([name, text]) => [name, typed(text)]);
+  const saysHow = [...TARGETS, "crf", "preset"].some((name) => name in fields);
   return parse(formSchema, { ...(!saysHow && { target_ratio: DEFAULT_RATIO }), ...Object.fromEntries(values) });
 }
 

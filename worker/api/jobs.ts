@@ -2,16 +2,17 @@ import { eq } from "drizzle-orm";
 import { streamSSE } from "hono/streaming";
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
+import { metricsOfJob } from "../analyses/scores.ts";
 import { type Job, versions } from "../db/schema.ts";
 import { gone } from "../files/serve.ts";
 import { presentJob, presentOutput } from "../jobs/present.ts";
 import { getJob, listJobs } from "../jobs/queue.ts";
 import { cancelJob, retryJob, submitJob } from "../jobs/submit.ts";
 import { waitForJob, watchJob } from "../jobs/watch.ts";
-import { JOB_STATUSES, jobSchema } from "../shapes/job.ts";
+import { JOB_STATUSES, jobMetricsSchema, jobSchema } from "../shapes/job.ts";
 import { jobRequestSchema, toJobRequest } from "./job-request.ts";
 import { type AccountCall, type Call, route } from "./route.ts";
-import { downloadSchema, expiresIn, pageOf, pageQuery, presentPage, waitQuery } from "./schemas.ts";
+import { downloadSchema, expiresIn, MAX_WAIT_SECONDS, pageOf, pageQuery, presentPage, waitQuery } from "./schemas.ts";
 
 const tag = "Jobs";
 const endQuery = waitQuery("the job ends");
@@ -79,6 +80,23 @@ export const jobRoutes = [
       }
       if ((await services.db.$count(versions, eq(versions.id, output.versionId))) === 0) throw gone();
       return presentOutput(services.config, url.origin, output, query.expires_in);
+    },
+  ),
+
+  route(
+    {
+      method: "get",
+      path: "/api/v1/jobs/{id}/metrics",
+      tag,
+      summary: "Get the measured quality of a job's video. Answers 202 if the scoring outlasts the wait",
+      query: waitQuery("the video has been scored", MAX_WAIT_SECONDS),
+      response: jobMetricsSchema,
+    },
+    async (call) => {
+      const job = await jobOf(call);
+      const metrics = await metricsOfJob(call.services, job, call.query.wait);
+      if (metrics) return { job_id: job.id, status: "complete" as const, ...metrics };
+      return call.c.json({ job_id: job.id, status: "processing" }, 202, { "retry-after": "5" });
     },
   ),
 

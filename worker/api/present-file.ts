@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import type { MediaInfo } from "../../container/contract/media.ts";
+import { rounded } from "../../container/contract/numbers.ts";
 import type { Config } from "../config.ts";
 import type { JobOutput, Version } from "../db/schema.ts";
 import { linkTo } from "../files/links.ts";
@@ -8,19 +9,17 @@ import type { metadataSchema, PresentedFile, PresentedVersion } from "../shapes/
 import type { Call } from "./route.ts";
 import { isoOrNull } from "./schemas.ts";
 
-const rounded = (value: number) => Math.round(value * 1000) / 1000;
-
 function presentMetadata(info: MediaInfo, sizeBytes: number): z.infer<typeof metadataSchema> {
   const { video, audio } = info;
   const moving = info.kind === "video" ? video : null;
   return {
     kind: info.kind,
     format: info.format,
-    duration_seconds: rounded(info.durationSeconds),
+    duration_seconds: rounded(info.durationSeconds, 3),
     bitrate: info.durationSeconds > 0 ? Math.round((sizeBytes * 8) / info.durationSeconds) : null,
     width: video?.width ?? null,
     height: video?.height ?? null,
-    fps: moving && rounded(moving.frameRate[0] / moving.frameRate[1]),
+    fps: moving && rounded(moving.frameRate[0] / moving.frameRate[1], 3),
     variable_fps: moving && !moving.constantRate,
     frame_count: moving?.frameCount ?? null,
     rotation: video?.rotationDegrees ?? null,

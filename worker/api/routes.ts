@@ -11,6 +11,7 @@ import type { Route } from "./route.ts";
 import { serviceRoutes } from "./service.ts";
 import { uploadRoutes } from "./uploads.ts";
 import { usageRoutes } from "./usage.ts";
+import { validateRoutes } from "./validate.ts";
 import { webhookRoutes } from "./webhooks.ts";
 
 export const ROUTES: Route[] = [
@@ -18,6 +19,7 @@ export const ROUTES: Route[] = [
   ...fileRoutes,
   ...jobRoutes,
   ...compressRoutes,
+  ...validateRoutes,
   ...downloadRoutes,
   ...playbackRoutes,
   ...webhookRoutes,

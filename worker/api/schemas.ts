@@ -34,14 +34,14 @@ export async function presentPage<Row, Item>(page: Page<Row>, present: (row: Row
   return { data: await Promise.all(page.rows.map(present)), next_cursor: page.nextCursor };
 }
 
-const MAX_WAIT_SECONDS = 300;
+export const MAX_WAIT_SECONDS = 300;
 
-export const waitQuery = (until: string) =>
+export const waitQuery = (until: string, defaultSeconds = 0) =>
   z.strictObject({
     wait: z.coerce
       .number({ error: "expected seconds" })
       .min(0)
-      .default(0)
+      .default(defaultSeconds)
       .transform((seconds) => Math.min(seconds, MAX_WAIT_SECONDS))
       .describe(`Hold the answer until ${until}, for at most this many seconds (up to ${MAX_WAIT_SECONDS})`),
   });

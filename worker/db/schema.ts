@@ -1,7 +1,9 @@
 import { sql } from "drizzle-orm";
 import { check, index, integer, primaryKey, real, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
 import type { Failure } from "../../container/contract/errors.ts";
+import type { Inspection } from "../../container/contract/inspection.ts";
 import type { MediaInfo } from "../../container/contract/media.ts";
+import type { Metrics } from "../../container/contract/metrics.ts";
 import type { Operation } from "../../container/contract/operations/index.ts";
 import type { ReportedOutput, TaskState } from "../../container/contract/protocol.ts";
 import type { Warning } from "../../container/contract/warnings.ts";
@@ -217,6 +219,55 @@ export const jobs = sqliteTable(
   ],
 );
 
+/** A score of a job's video, or an inspection of one of a validation's files. */
+export const analyses = sqliteTable(
+  "analyses",
+  {
+    seq: sequence(),
+    id: text().notNull().unique(),
+    accountId: text().notNull(),
+    kind: text({ enum: ["score", "inspection"] }).notNull(),
+    /** The job or the validation. */
+    subjectId: text().notNull(),
+    fileId: text().notNull(),
+    filename: text().notNull(),
+    /** What it reads, by the id that the encoder knows each by. */
+    versionIds: json<Record<string, string>>().notNull(),
+    operations: json<Operation[]>().notNull(),
+    /** An idle score waits to be asked for. */
+    status: text({ enum: ["idle", "pending", "complete", "failed"] }).notNull(),
+    metrics: json<Metrics>(),
+    inspection: json<Inspection>(),
+    error: json<Failure>(),
+    createdAt: time().notNull(),
+  },
+  (table) => [
+    index("analyses_subject").on(table.subjectId, table.seq),
+    index("analyses_account").on(table.accountId),
+    index("analyses_pending").on(table.seq).where(sql`status = 'pending'`),
+    index("analyses_sandbox").on(table.createdAt).where(IN_SANDBOX),
+  ],
+);
+
+export const validations = sqliteTable(
+  "validations",
+  {
+    id: text().primaryKey(),
+    accountId: text().notNull(),
+    /** The URL that the request came by, which the links in its event use. */
+    origin: text().notNull(),
+    wantsPdf: integer({ mode: "boolean" }).notNull(),
+    wantsCsv: integer({ mode: "boolean" }).notNull(),
+    createdAt: time().notNull(),
+    completedAt: time(),
+  },
+  (table) => [
+    index("validations_account").on(table.accountId),
+    index("validations_age").on(table.createdAt),
+    index("validations_sandbox").on(table.createdAt).where(IN_SANDBOX),
+  ],
+);
+
 export const publications = sqliteTable("publications", {
   /** In the embed's URL. */
   id: text().notNull().unique(),
@@ -260,6 +311,7 @@ export const deliveries = sqliteTable(
     accountId: text().notNull(),
     /** Null for a job's own webhook_url. */
     webhookId: text(),
+    /** For validation.complete this is the validation's id, and `job` is empty. */
     jobId: text().notNull(),
     url: text().notNull(),
     event: text({ enum: EVENTS }).notNull(),
@@ -304,6 +356,9 @@ export type FileRecord = typeof files.$inferSelect;
 export type Version = typeof versions.$inferSelect;
 export type Upload = typeof uploads.$inferSelect;
 export type Job = typeof jobs.$inferSelect;
+
+export type Analysis = typeof analyses.$inferSelect;
+export type Validation = typeof validations.$inferSelect;
 
 export type ApiKey = typeof apiKeys.$inferSelect;
 export type Webhook = typeof webhooks.$inferSelect;

@@ -5,10 +5,11 @@ import type { Env } from "../services.ts";
 import { encoderCount } from "./client.ts";
 
 /**
- * Each encoder takes one job and one probe at a time, so a new file's metadata never waits for a long encode.
+ * Each encoder takes one job, one probe and one score at a time, so a new file's metadata never waits for a long
+ * encode, and no job waits for the scoring of another.
  * Transfers run in the Worker; they are let in by the pool so that their buffers fit in its memory.
  */
-const LANES = ["probe", "job", "transfer"] as const;
+const LANES = ["probe", "job", "score", "transfer"] as const;
 const TRANSFERS_AT_ONCE = 8;
 
 export type Lane = (typeof LANES)[number];

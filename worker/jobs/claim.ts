@@ -5,7 +5,14 @@ import type { Ending } from "./publish.ts";
 
 // What FileChain keeps in its own storage. A field added later must be optional.
 
-export type Attempt = { token: string; encoder: number; startedAtMs: number; readable: Readable; silences: number };
+export type Attempt = {
+  token: string;
+  encoder: number;
+  startedAtMs: number;
+  readable: Readable;
+  versionIds?: Record<string, string>;
+  silences: number;
+};
 
 /** The work in hand. */
 export type Claim = {

@@ -3,19 +3,22 @@ import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import type { Order, Playable, Progress, Report } from "../../container/contract/protocol.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
 import { limitsOf, ownerOf } from "../accounts/scope.ts";
+import { isAnalysisId } from "../analyses/records.ts";
+import { analysisWork } from "../analyses/work.ts";
 import { newId } from "../db/database.ts";
 import { jobs } from "../db/schema.ts";
 import { checkOrder, stopOrder, submitOrder } from "../encoders/client.ts";
 import { removeUnowned } from "../files/cleanup.ts";
 import { log, logError } from "../log.ts";
 import { callPool, type Env, type Services, servicesOf } from "../services.ts";
-import { type Claim, timingOf } from "./claim.ts";
+import type { Claim } from "./claim.ts";
+import { fileWork } from "./file-work.ts";
 import { createLiveStatus, type Live, type Watch } from "./live.ts";
-import { prepareOrder, type Readable } from "./order.ts";
-import { recordFetch, recordProbe, recordUnusable } from "./preparation.ts";
-import { attemptPrefix, type Ending, failedWith, finishJob, newToken, outputPrefix, versionsOf } from "./publish.ts";
-import { isClaimed, nextWork, type Work } from "./queue.ts";
-import { runTransfer, TRANSFER_SECONDS, type TransferReport } from "./transfer.ts";
+import type { Readable } from "./order.ts";
+import { attemptPrefix, type Ending, newToken, outputPrefix } from "./publish.ts";
+import { isClaimed } from "./queue.ts";
+import { TRANSFER_SECONDS, type TransferReport } from "./transfer.ts";
+import type { Work } from "./work.ts";
 
 export const MAX_ATTEMPTS = 3;
 /** How often the alarm asks an encoder whether it still has the order, and how many silences lose it. */
@@ -28,7 +31,7 @@ const PROGRESS_WRITE_MS = 5000;
 
 /**
  * Runs one file's work in order. It reconciles: every wake compares the claim in its storage with the head of the
- * queue in D1, so it does not matter which wakes are lost or repeated.
+ * queue in D1, so it does not matter which wakes are lost or repeated. An analysis gets a chain of its own.
  */
 export class FileChain extends DurableObject<Env> {
   readonly #live = createLiveStatus();
@@ -133,6 +136,11 @@ export class FileChain extends DurableObject<Env> {
     return servicesOf(this.env);
   }
 
+  /** The file's id, or the analysis's. */
+  get #id(): string {
+    return this.ctx.storage.kv.get<string>("fileId") ?? "";
+  }
+
   get #claim(): Claim | undefined {
     return this.ctx.storage.kv.get<Claim>("claim");
   }
@@ -161,14 +169,14 @@ export class FileChain extends DurableObject<Env> {
   }
 
   #nextWork(): Promise<Work | null> {
-    return nextWork(this.#services.db, this.ctx.storage.kv.get<string>("fileId") ?? "");
+    return (isAnalysisId(this.#id) ? analysisWork : fileWork)(this.#services, this.#id);
   }
 
   async #advanceSafely(): Promise<void> {
     try {
       await this.#inTurn(() => this.#advance());
     } catch (error) {
-      logError("chain_failed", error, { file_id: this.ctx.storage.kv.get<string>("fileId") });
+      logError("chain_failed", error, { file_id: this.#id });
       await this.#alarmWithin(CHECK_MS);
     }
   }
@@ -177,19 +185,16 @@ export class FileChain extends DurableObject<Env> {
     const work = await this.#nextWork();
     if (this.#claim && this.#claim.key !== work?.key) await this.#drop(this.#claim);
     if (!work) return this.ctx.storage.deleteAlarm();
-    const job = work.job && { id: work.job.id, position: work.job.position };
-    const lane = job ? "job" : work.source.version.origin ? "transfer" : "probe";
-    const claim = this.#claim ?? this.#save({ key: work.key, lane, ticket: newId(), job, attempts: 0, attempt: null });
+    const { key, lane, job, accountId, obstacle } = work;
+    const claim = this.#claim ?? this.#save({ key, lane, ticket: newId(), job, attempts: 0, attempt: null });
     if (claim.attempt) return this.#alarmWithin(CHECK_MS);
 
-    const unusable = work.source.version.error;
-    if (unusable) {
-      await this.#fail(claim, work, unusable);
+    if (obstacle) {
+      await this.#fail(claim, work, obstacle);
       return this.#advance();
     }
-    const { id: fileId, accountId } = work.source.file;
     const limit = claim.lane === "probe" ? null : (await limitsOf(this.#services, accountId)).concurrent_jobs;
-    const ticket = { id: claim.ticket, lane: claim.lane, fileId, ownerId: ownerOf(accountId), limit };
+    const ticket = { id: claim.ticket, lane: claim.lane, fileId: this.#id, ownerId: ownerOf(accountId), limit };
     const encoder = await callPool(this.env, (pool) => pool.acquire(ticket));
     if (encoder === null) return this.ctx.storage.setAlarm(Date.now() + WAITING_CHECK_MS);
     await this.#start(claim, work, encoder);
@@ -197,13 +202,14 @@ export class FileChain extends DurableObject<Env> {
 
   async #start(claim: Claim, work: Work, encoder: number): Promise<void> {
     const token = newToken();
-    const prepared = claim.lane === "transfer" ? null : await prepareOrder(this.#services, work, token);
-    const attempt = { token, encoder, readable: prepared?.readable ?? {}, startedAtMs: Date.now(), silences: 0 };
+    const prepared = claim.lane === "transfer" ? null : await work.prepare(token);
+    const { readable = {}, versionIds } = prepared ?? {};
+    const attempt = { token, encoder, readable, versionIds, startedAtMs: Date.now(), silences: 0 };
     this.#save({ ...claim, attempts: claim.attempts + 1, attempt });
     await this.#alarmWithin(Math.min(CHECK_MS, this.#timeoutSeconds(claim) * 1000));
     // Outside the turn, so that a cancellation need not wait for a container to start or a transfer to end.
     const started = prepared ? this.#submit(encoder, prepared.order) : this.#carry(token, work, claim.unsent);
-    started.catch((error) => logError("chain_failed", error, { file_id: work.source.file.id }));
+    started.catch((error) => logError("chain_failed", error, { file_id: this.#id }));
   }
 
   #timeoutSeconds({ lane }: Claim): number {
@@ -211,10 +217,11 @@ export class FileChain extends DurableObject<Env> {
   }
 
   async #carry(token: string, work: Work, unsent: Ending | undefined): Promise<void> {
+    if (!work.transfer) throw new Error("There is nothing to transfer");
     const transfer = { token, stop: new AbortController() };
     this.#transfer = transfer;
     try {
-      await this.report(token, await runTransfer(this.#services, work, unsent, transfer.stop.signal));
+      await this.report(token, await work.transfer(unsent, transfer.stop.signal));
     } finally {
       if (this.#transfer === transfer) this.#transfer = null;
     }
@@ -272,53 +279,25 @@ export class FileChain extends DurableObject<Env> {
   }
 
   async #conclude(claim: Claim, work: Work, report: Report | TransferReport): Promise<void> {
-    const { job, source } = work;
     if (report.outcome === "interrupted") return this.#lose(claim, work, report.reason);
     if (report.outcome === "refused") return this.#fail(claim, work, report.error);
-    if (report.outcome === "fetched") {
-      await recordFetch(this.#services, source.version, report.received);
-    } else if (report.outcome === "probed" && !job) {
-      await recordProbe(this.#services, source.version, report.info);
-    } else if (report.outcome === "sent" && job && claim.unsent) {
-      await finishJob(this.#services, job, source, { ...claim.unsent, locations: report.locations });
-    } else if (report.outcome === "finished" && report.tasks.length === job?.tasks.length && claim.attempt) {
-      const ending = { ...report, ...timingOf(claim), token: claim.attempt.token };
-      const made = await versionsOf(this.#services, job, source, ending).catch(falseIfRefused);
-      if (!made) return this.#lose(claim, work, "the encoder reported a result that it had not stored");
-      if (job.destination && !report.error) {
-        this.#save({ ...claim, lane: "transfer", ticket: newId(), attempts: 0, attempt: null, unsent: ending });
-        return callPool(this.env, (pool) => pool.release(claim.ticket));
-      }
-      await finishJob(this.#services, job, source, ending, made);
-    } else {
-      return this.#lose(claim, work, "the encoder's report did not match its order");
-    }
-    this.#forget();
+    const recorded = await work.record(claim, report);
+    if (recorded === "done") this.#forget();
+    else if ("lostBecause" in recorded) return this.#lose(claim, work, recorded.lostBecause);
+    else this.#save({ ...claim, lane: "transfer", ticket: newId(), attempts: 0, attempt: null, ...recorded });
     await callPool(this.env, (pool) => pool.release(claim.ticket));
   }
 
   /** Gives up the attempt but not the claim, unless it was the last. */
   async #lose(claim: Claim, work: Work, reason: string): Promise<void> {
-    log("attempt_lost", { file_id: work.source.file.id, job_id: work.job?.id, attempts: claim.attempts, reason });
+    log("attempt_lost", { file_id: this.#id, job_id: work.job?.id, attempts: claim.attempts, reason });
     if (claim.attempts < MAX_ATTEMPTS) return this.#waitForAnother(claim);
     const message = `All ${MAX_ATTEMPTS} attempts were cut short; in the last, ${reason}. The file is unchanged, and the job can be retried.`;
     await this.#fail(claim, work, { error_code: "PROC_008", message });
   }
 
-  async #fail(claim: Claim, { job, source }: Work, error: Failure): Promise<void> {
-    const plain = job && { ...failedWith(error, job, this.#live.current().running?.tasks), ...timingOf(claim) };
-    if (!job || !plain) {
-      await recordUnusable(this.#services, source.version, error);
-    } else if (claim.unsent) {
-      const message = `The result could not be sent, and is kept in outputs. ${error.message}`;
-      const kept = await finishJob(this.#services, job, source, {
-        ...claim.unsent,
-        error: { ...error, message },
-      }).catch(falseIfRefused);
-      if (kept === false) await finishJob(this.#services, job, source, plain);
-    } else {
-      await finishJob(this.#services, job, source, plain);
-    }
+  async #fail(claim: Claim, work: Work, error: Failure): Promise<void> {
+    await work.fail(claim, error, this.#live.current().running?.tasks);
     await this.#drop(claim);
   }
 
@@ -356,9 +335,4 @@ export class FileChain extends DurableObject<Env> {
   #tidy(token: string): Promise<void> {
     return removeUnowned(this.#services, attemptPrefix(token)).catch((error) => logError("cleanup_failed", error));
   }
-}
-
-function falseIfRefused(error: unknown): false {
-  if (error instanceof KerfError) return false;
-  throw error;
 }

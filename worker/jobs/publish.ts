@@ -3,8 +3,9 @@ import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { isFolderType, type JobReport, type TaskState } from "../../container/contract/protocol.ts";
 import { spend } from "../accounts/quota.ts";
+import { isCompression, newScore } from "../analyses/scores.ts";
 import { commitIf, insertAll, newId, type Statement } from "../db/database.ts";
-import { files, type Job, type JobOutput, jobs, versions } from "../db/schema.ts";
+import { analyses, files, type Job, type JobOutput, jobs, versions } from "../db/schema.ts";
 import { expiryOf, firstRows, type NewVersion } from "../files/add.ts";
 import { objectsUnder } from "../files/cleanup.ts";
 import { pointAt, stillPointsAt } from "../files/manage.ts";
@@ -14,7 +15,7 @@ import { log, logError } from "../log.ts";
 import { publishStatement } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
 import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
-import { isActive, isClaimed, jobExists } from "./queue.ts";
+import { isActive, isClaimed, jobExists, wakeChain } from "./queue.ts";
 
 /** Two ids: the first names the attempt's prefix, which a playback URL shows, and the second stays secret. */
 export const newToken = () => newId() + newId();
@@ -28,6 +29,8 @@ export type Ending = Omit<JobReport, "outcome"> & {
   attempts: number;
   startedAtMs: number;
   encoderSeconds: number;
+  /** By file id, the versions that the attempt read. */
+  versionIds?: Record<string, string>;
   /** Where each output was sent. */
   locations?: (string | null)[];
 };
@@ -46,7 +49,6 @@ export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | u
 export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, { token, outputs, error }: Ending) {
   // A job that failed part-way leaves its file as it was. What its earlier steps made is kept beside it.
   const swapped = job.mode === "replace" && !error ? outputs.find((output) => output.transformed) : undefined;
-  const isCompression = job.tasks.some(({ operation }) => operation.type === "compress");
   return Promise.all(
     outputs.map(async (output) => {
       const { info, entry, transformed } = output;
@@ -72,7 +74,7 @@ export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, {
         fileId: swaps ? source.file.id : newId(),
         filename: withEnding(
           source.file.filename,
-          `${isCompression && transformed && !swaps ? "_compressed" : ""}${output.nameSuffix}`,
+          `${isCompression(job) && transformed && !swaps ? "_compressed" : ""}${output.nameSuffix}`,
         ),
         isFolder,
         publishedFor: output.published && !error ? source.file.id : null,
@@ -188,17 +190,14 @@ export async function finishJob(
   job: Job,
   source: StoredFile,
   ending: Ending,
-  made?: Made,
+  known?: Made,
 ): Promise<void> {
   const { db, env } = services;
   const { error, tasks, warnings, attempts, startedAtMs, bytesRead, encoderSeconds } = ending;
-  const { statements, listed } = outputStatements(
-    services,
-    job,
-    source,
-    ending,
-    made ?? (await versionsOf(services, job, source, ending)),
-  );
+  const made = known ?? (await versionsOf(services, job, source, ending));
+  const { statements, listed } = outputStatements(services, job, source, ending, made);
+  const video = made.find(({ output }) => output.transformed && output.type === "video");
+  const score = video && !error && ending.versionIds ? newScore(job, ending, video.version) : null;
   const now = new Date();
   const result = {
     ...{ error, warnings, attempts, bytesRead, outputs: listed, taskStates: tasks, completedAt: now },
@@ -209,6 +208,7 @@ export async function finishJob(
   };
   const published = await commitIf(db, and(jobExists(db, isClaimed(job)), stillPointsAt(db, source.file)), [
     ...statements,
+    ...(score ? [db.insert(analyses).values(score)] : []),
     db.update(jobs).set(result).where(eq(jobs.id, job.id)),
     ...(error ? [unreachableStatement(services, job, error, now)] : []),
     ...eventStatements(db, job, source.file.filename, now),
@@ -217,6 +217,7 @@ export async function finishJob(
   logTasks(job, ending);
   await Promise.all([
     spend(env, job.accountId, { encoderSeconds }),
+    score?.status === "pending" && wakeChain(env, score.id),
     sendEventsOf(env, db, job).catch((thrown) => logError("wake_failed", thrown)),
   ]);
 }

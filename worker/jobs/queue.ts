@@ -31,9 +31,9 @@ export function cancelStatement(db: Database, where: SQL | undefined) {
 }
 
 /** What a file needs next: its fetch and then its probe, when `job` is null. `key` changes whenever that does. */
-export type Work = { key: string; source: StoredFile; job: Job | null };
+export type Head = { key: string; source: StoredFile; job: Job | null };
 
-export async function nextWork(db: Database, fileId: string): Promise<Work | null> {
+export async function headOfQueue(db: Database, fileId: string): Promise<Head | null> {
   const [[source], [job]] = await Promise.all([
     selectFiles(db, eq(files.id, fileId)),
     db

@@ -6,7 +6,7 @@ import type { Services } from "../services.ts";
 import { exportOutputs } from "../transfers/export.ts";
 import { importObject } from "../transfers/import.ts";
 import { type Ending, versionsOf } from "./publish.ts";
-import type { Work } from "./queue.ts";
+import type { Head } from "./queue.ts";
 
 /** The longest a fetch, or the sending of a job's outputs, may take. */
 export const TRANSFER_SECONDS = 60 * 60;
@@ -19,7 +19,7 @@ export type TransferReport =
 
 async function carry(
   services: Services,
-  { source, job }: Work,
+  { source, job }: Head,
   unsent: Ending | undefined,
   signal: AbortSignal,
 ): Promise<TransferReport> {
@@ -39,13 +39,13 @@ async function carry(
 /** Fetches a file's bytes, or sends the outputs of `unsent` on. This runs in the Worker, which alone has the credentials. */
 export function runTransfer(
   services: Services,
-  work: Work,
+  head: Head,
   unsent: Ending | undefined,
   signal: AbortSignal,
 ): Promise<TransferReport> {
-  return carry(services, work, unsent, signal).catch((error: unknown) => {
+  return carry(services, head, unsent, signal).catch((error: unknown) => {
     if (error instanceof KerfError) return { outcome: "refused", error: error.toFailure() };
-    if (!signal.aborted) logError("transfer_failed", error, { file_id: work.source.file.id });
+    if (!signal.aborted) logError("transfer_failed", error, { file_id: head.source.file.id });
     return { outcome: "interrupted", reason: "storage failed during a transfer" };
   });
 }

@@ -59,6 +59,18 @@ export async function waitForJob(services: Services, job: Job, seconds: number):
   return latest;
 }
 
+/** Reads a record each time its chain says that one has changed, until it is ready or the time is up. */
+export async function waitOnChain<T>(
+  services: Services,
+  chainId: string,
+  read: () => Promise<T>,
+  seconds: number,
+  isReady: (record: T) => boolean,
+): Promise<T> {
+  for await (const { record } of watchFile(services, chainId, read, seconds, null)) if (isReady(record)) return record;
+  return read();
+}
+
 async function waitForFile(
   services: Services,
   stored: StoredFile,
@@ -66,13 +78,8 @@ async function waitForFile(
   isReady: (version: Version) => boolean,
 ): Promise<StoredFile> {
   if (seconds === 0 || isReady(stored.version)) return stored;
-  let latest = stored;
   const read = () => getFile(services.db, stored.file.accountId, stored.file.id);
-  for await (const { record } of watchFile(services, stored.file.id, read, seconds, null)) {
-    latest = record;
-    if (isReady(record.version)) break;
-  }
-  return latest;
+  return waitOnChain(services, stored.file.id, read, seconds, ({ version }) => isReady(version));
 }
 
 export const waitForProbe = (services: Services, stored: StoredFile, seconds: number) =>

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { failureSchema } from "../../container/contract/errors.ts";
+import { metricsSchema } from "../../container/contract/metrics.ts";
 import { methodSchema, outputTypeSchema, taskStateSchema } from "../../container/contract/protocol.ts";
 import { warningSchema } from "../../container/contract/warnings.ts";
 import { timestamp } from "./values.ts";
@@ -59,3 +60,7 @@ export const jobSchema = z
   .meta({ id: "Job" });
 
 export type PresentedJob = z.infer<typeof jobSchema>;
+
+export const jobMetricsSchema = z
+  .object({ job_id: z.string(), status: z.literal("complete"), ...metricsSchema.shape })
+  .meta({ id: "Metrics" });

@@ -13,7 +13,8 @@ export const deliverySchema = z
   .object({
     id: z.string().describe("The event's id, the same in every attempt"),
     event: z.enum(EVENTS),
-    job_id: z.string(),
+    job_id: z.string().nullable(),
+    validation_id: z.string().nullable().describe("In place of job_id, for validation.complete"),
     webhook_id: z.string().nullable().describe("Null for a job's own webhook_url"),
     status: z.enum(["pending", "delivered", "failed"]),
     attempts: z.int(),

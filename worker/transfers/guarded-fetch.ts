@@ -75,8 +75,8 @@ export async function guardedFetch(
 /** Aborts when `beat` has not been called for a time, or when `parent` does. */
 export function stallWatch(host: string, seconds: number, parent?: AbortSignal) {
   const stalled = new AbortController();
-  let timer: ReturnType<typeof setTimeout> | null = null;
-  const pause = () => clearTimeout(timer);
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const pause = () => timer !== undefined && clearTimeout(timer);
   const beat = (extraSeconds = 0) => {
     pause();
     const waitSeconds = Math.ceil(seconds + extraSeconds);

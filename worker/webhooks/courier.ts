@@ -2,6 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import { and, eq } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { unseal } from "../accounts/sealing.ts";
+import { findAnalysis, scoreIdOf } from "../analyses/records.ts";
 import { type Delivery, type DeliveryAttempt, deliveries, webhooks } from "../db/schema.ts";
 import { log, logError } from "../log.ts";
 import { type Env, type Services, servicesOf } from "../services.ts";
@@ -13,6 +14,8 @@ const BACKOFF_SECONDS = [2, 5, 15, 60, 300, 900, 1800];
 const HOUR_SECONDS = 3600;
 const LOGGED_ATTEMPTS = 40;
 const RECOVERY_MS = 30_000;
+/** How long video.compressed waits for its metrics before it is sent without them. */
+const SCORE_WAIT_MS = 30 * 60 * 1000;
 
 async function secretOf({ db, config }: Services, { accountId, webhookId }: Delivery): Promise<string> {
   if (!webhookId) return accountSecret(config, accountId);
@@ -25,7 +28,7 @@ async function post(services: Services, delivery: Delivery): Promise<DeliveryAtt
   const atMs = Date.now();
   const watch = stallWatch(new URL(delivery.url).host, services.config.KERF_STALL_SECONDS);
   try {
-    const body = JSON.stringify(await payloadOf(services.config, delivery));
+    const body = JSON.stringify(await payloadOf(services, delivery));
     const signatures = await signatureHeaders(await secretOf(services, delivery), delivery.id, body);
     const headers = { ...signatures, "content-type": "application/json", "user-agent": "Kerf" };
     const { status, ok } = await guardedFetch(services, delivery.url, {
@@ -49,6 +52,10 @@ async function deliver(services: Services, id: string): Promise<Date | null> {
   const [delivery] = await db.select().from(deliveries).where(eq(deliveries.id, id));
   if (delivery?.status !== "pending" || !delivery.nextAttemptAt) return null;
   if (delivery.nextAttemptAt.getTime() > Date.now()) return delivery.nextAttemptAt;
+  // The end of the scoring wakes this courier.
+  const waitUntil = new Date(delivery.createdAt.getTime() + SCORE_WAIT_MS);
+  const mayWait = delivery.event === "video.compressed" && waitUntil.getTime() > Date.now();
+  if (mayWait && (await findAnalysis(db, scoreIdOf(delivery.jobId)))?.status === "pending") return waitUntil;
 
   const attempt = await post(services, delivery);
   const next = new Date(Date.now() + (BACKOFF_SECONDS[delivery.attempts] ?? HOUR_SECONDS) * 1000);

@@ -1,6 +1,6 @@
-import { and, eq, gte, inArray, lte, type SQL, sql } from "drizzle-orm";
+import { and, type Column, eq, gte, inArray, lte, type SQL, sql } from "drizzle-orm";
 import type { Database, Statement } from "../db/database.ts";
-import { deliveries, type Job, jobs, webhooks } from "../db/schema.ts";
+import { deliveries, type Job, jobs, validations, webhooks } from "../db/schema.ts";
 import { logError } from "../log.ts";
 import { type Env, retryingObject } from "../services.ts";
 
@@ -23,16 +23,37 @@ const snapshot = (inputFile: string) => sql`json_object(
   'durationSeconds', ${jobs.durationSeconds}, 'outputs', json(${jobs.outputs}), 'warnings', json(${jobs.warnings}),
   'error', json(${jobs.error}), 'metadata', json(${jobs.metadata}))`;
 
+/** `subject` is the columns from the account to the snapshot. */
+function newDelivery(subject: SQL, now: Date): SQL {
+  const at = now.getTime();
+  return sql`select null, lower(hex(randomblob(16))), ${subject}, 'pending', 0, '[]', ${at}, ${at + RETRY_MS}, ${at}`;
+}
+
+const subscribes = (accountId: Column, event: SQL) =>
+  sql`${webhooks.accountId} = ${accountId} and ${event} in (select value from json_each(${webhooks.events}))`;
+
+/** Records the event of the validation that `where` finds, if it finds one, for each receiver. */
+export function validationEvents(db: Database, where: SQL | undefined, now: Date): Statement {
+  const event = sql`'validation.complete'`;
+  const row = newDelivery(
+    sql`${validations.accountId}, ${webhooks.id}, ${validations.id}, ${webhooks.url}, ${event}, '{}'`,
+    now,
+  );
+  return db
+    .insert(deliveries)
+    .select(
+      sql`${row} from ${validations} join ${webhooks} on ${subscribes(validations.accountId, event)} where ${where}`,
+    );
+}
+
 /**
  * Records an event for each receiver of a job that has just ended. These go last in the batch that ends it, so that
  * there is no ending without its events and no event without its ending.
  */
 export function eventStatements(db: Database, job: Job, inputFile: string, now: Date): Statement[] {
-  const at = now.getTime();
   const row = (webhookId: SQL, url: SQL) =>
-    sql`select null, lower(hex(randomblob(16))), ${jobs.accountId}, ${webhookId}, ${jobs.id}, ${url}, ${EVENT}, ${snapshot(inputFile)},
-      'pending', 0, '[]', ${at}, ${at + RETRY_MS}, ${at} from ${jobs}`;
-  const isSubscribed = sql`${webhooks.accountId} = ${jobs.accountId} and ${EVENT} in (select value from json_each(${webhooks.events}))`;
+    sql`${newDelivery(sql`${jobs.accountId}, ${webhookId}, ${jobs.id}, ${url}, ${EVENT}, ${snapshot(inputFile)}`, now)} from ${jobs}`;
+  const isSubscribed = subscribes(jobs.accountId, EVENT);
   return [
     db
       .insert(deliveries)
@@ -66,6 +87,11 @@ async function wakeCouriers(env: Env, db: Database, where: SQL | undefined): Pro
 
 export function sendEventsOf(env: Env, db: Database, job: Job): Promise<void> {
   return wakeCouriers(env, db, inArray(deliveries.jobId, db.select({ id: jobs.id }).from(jobs).where(endedWith(job))));
+}
+
+/** Sends what waited for an analysis of this job or validation. */
+export function sendEventsAbout(env: Env, db: Database, subjectId: string): Promise<void> {
+  return wakeCouriers(env, db, eq(deliveries.jobId, subjectId));
 }
 
 /** Makes sure that every delivery due before the next sweep has its alarm. */

@@ -1,7 +1,11 @@
 import { fromBase64, hmac, toBase64, toHex } from "../accounts/signing.ts";
+import { findAnalysis, scoreIdOf } from "../analyses/records.ts";
+import { getValidation } from "../analyses/validations.ts";
 import type { Config } from "../config.ts";
 import type { Delivery } from "../db/schema.ts";
 import { presentOutput, ratioOf } from "../jobs/present.ts";
+import { presentValidation } from "../reports/present.ts";
+import type { Services } from "../services.ts";
 
 const SECRET_PREFIX = "whsec_";
 
@@ -12,8 +16,16 @@ export async function accountSecret(config: Config, accountId: string): Promise<
   return SECRET_PREFIX + toBase64((await hmac(config.KERF_ENCRYPTION_SECRET, `webhooks:${accountId}`)).subarray(0, 24));
 }
 
-/** Built for each attempt, so that a delivery made hours late still has URLs that work. */
-export async function payloadOf(config: Config, { id, event, jobId, job, createdAt }: Delivery) {
+async function validationData({ db, config }: Services, { accountId, jobId }: Delivery) {
+  const found = await getValidation(db, accountId, jobId);
+  const { id, ...validation } = await presentValidation(config, found.validation.origin, found);
+  return { validation_id: id, ...validation };
+}
+
+async function jobData({ db, config }: Services, { event, jobId, job }: Delivery) {
+  const score = event === "video.compressed" && {
+    metrics: (await findAnalysis(db, scoreIdOf(jobId)))?.metrics ?? null,
+  };
   const outputs = await Promise.all(job.outputs.map((output) => presentOutput(config, job.origin, output)));
   const [main] = outputs;
   const result = job.error
@@ -28,15 +40,22 @@ export async function payloadOf(config: Config, { id, event, jobId, job, created
         download_url: main?.download_url,
         download_expires_at: main?.expires_at,
       };
-  const data = {
+  return {
     job_id: jobId,
     file_id: job.fileId,
     input_file: job.inputFile,
     ...result,
+    ...score,
     outputs,
     warnings: job.warnings,
     metadata: job.metadata,
   };
+}
+
+/** Built for each attempt, so that a delivery made hours late still has URLs that work. */
+export async function payloadOf(services: Services, delivery: Delivery) {
+  const { id, event, createdAt } = delivery;
+  const data = await (event === "validation.complete" ? validationData : jobData)(services, delivery);
   return { id, event, timestamp: createdAt.toISOString(), data };
 }
 

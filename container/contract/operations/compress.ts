@@ -13,11 +13,18 @@ const PRESETS = {
   quality: { codec: "h265", crf: 22, speed: "medium" },
 } satisfies Record<string, Settings>;
 
+export const TARGETS = ["target_vmaf", "target_ratio", "target_size_mb"] as const;
+
 /** These may also stand at the top level of a job request. */
 export const compressionFields = {
   codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES).optional().describe("Default h265"),
   preset: choice(["fast", "balanced", "quality"]).optional().describe("Overrides codec and crf"),
   crf: crf.optional(),
+  target_vmaf: z.number().min(80).max(100).optional().describe("The smallest file whose mean VMAF reaches this"),
+  selective: z
+    .boolean()
+    .optional()
+    .describe("Give a scene that would look worse than the rest its own CRF. Default: true with target_vmaf"),
   target_ratio: z
     .number()
     .min(0.1)
@@ -46,9 +53,9 @@ export function compressedSize(picture: Size, wanted: string | undefined): Size 
 
 export const compress = defineOperation({
   schema: fields.superRefine((operation, context) => {
-    atMostOne(operation, ["target_ratio", "target_size_mb"], context);
-    if (!operation.preset)
-      for (const target of ["target_ratio", "target_size_mb"] as const) atMostOne(operation, [target, "crf"], context);
+    atMostOne(operation, operation.preset ? [...TARGETS] : [...TARGETS, "crf"], context);
+    if (operation.selective)
+      atMostOne(operation, [operation.target_ratio ? "target_ratio" : "target_size_mb", "selective"], context);
     const { codec } = compressionSettings(operation);
     if (operation.format && !CONTAINERS[operation.format].video.includes(codec)) {
       refuse(context, "format", `${operation.format} cannot hold ${codec}; use mkv or mp4`);

@@ -1,12 +1,13 @@
 import { compressionSettings } from "../../contract/operations/compress.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
+import type { Goal } from "../edit.ts";
 import type { Planner } from "../planner.ts";
 import { scaledTo } from "./transcode.ts";
 
-function ceilingOf({ target_ratio, target_size_mb }: OperationOf<"compress">, sourceBytes: number): number | undefined {
-  if (target_ratio) return Math.floor(sourceBytes * target_ratio);
-  // More bits than the source had would add nothing.
-  return target_size_mb && Math.floor(Math.min(target_size_mb * 1e6, sourceBytes));
+function goalOf(operation: OperationOf<"compress">, sourceBytes: number): Goal {
+  const { target_vmaf: vmaf, target_ratio, target_size_mb, selective = vmaf !== undefined } = operation;
+  const ceiling = target_ratio ? sourceBytes * target_ratio : target_size_mb && target_size_mb * 1e6;
+  return { vmaf, selective, maxBytes: ceiling && Math.floor(ceiling) };
 }
 
 export const planCompress: Planner<OperationOf<"compress">> = (operation, edit, { result }) => ({
@@ -14,5 +15,5 @@ export const planCompress: Planner<OperationOf<"compress">> = (operation, edit, 
   video: compressionSettings(operation),
   audio: { ...edit.audio, compact: true },
   forBrowsers: true,
-  maxBytes: ceilingOf(operation, edit.primary.sizeBytes),
+  goal: goalOf(operation, edit.primary.sizeBytes),
 });

@@ -5,7 +5,7 @@ import { MASTER_PLAYLIST } from "../../contract/protocol.ts";
 import { MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
 import { toWebVtt } from "../cues.ts";
 import { durationOf, type Edit } from "../edit.ts";
-import { pictureAtRate, steadyParts, timingArguments } from "../encode-clip.ts";
+import { framesAtRate, steadyParts, timingArguments } from "../encode-clip.ts";
 import { asNumber } from "../input.ts";
 import { ceilingFor, defaultLadder, threadsFor } from "../ladder.ts";
 import { needsNormalizing, pictureWarnings, scaleFilter } from "../normalize.ts";
@@ -60,8 +60,8 @@ function videoTracks(
   ).sort((a, b) => b.size.width - a.size.width);
   const largest = rungs[0]?.size ?? picture;
   const edit = sameSize(largest, evenSize(picture)) ? source : sizedTo(source, largest);
-  const clips = steadyParts(edit, rate).map(({ clip, frameCount }) =>
-    pictureAtRate(command, edit, clip, rate, frameCount),
+  const clips = steadyParts(edit, rate).map(
+    ({ clip, frameCount }) => framesAtRate(command, edit, clip, rate, frameCount).picture,
   );
   const copies = command.split(
     clips.length > 1 ? command.filter(clips.join(""), [`concat=n=${clips.length}`]) : clips.join(""),

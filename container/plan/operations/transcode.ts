@@ -4,8 +4,10 @@ import type { OperationOf } from "../../contract/operations/index.ts";
 import { addSteps, type Edit } from "../edit.ts";
 import type { Planner } from "../planner.ts";
 
+/** The edit at the size it is to be encoded at. */
 export function scaledTo(edit: Edit, size: Size | null): Edit {
-  return !size || !edit.picture || sameSize(size, edit.picture) ? edit : addSteps(edit, size, { kind: "scale", size });
+  const from = edit.picture;
+  return !size || !from || sameSize(size, from) ? edit : addSteps(edit, size, { kind: "scale", size, from });
 }
 
 /** 29.97 and its relatives are short for the exact NTSC rates. */
@@ -20,8 +22,11 @@ export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit
   // A CRF means something else in each codec, so naming a codec starts the settings afresh.
   const earlier = codec ? {} : edit.video;
   const setsRate = crf !== undefined || bitrate !== undefined;
+  const hasTarget = (edit.goal?.vmaf ?? edit.goal?.maxBytes) !== undefined;
   return {
     ...scaledTo(edit, result.picture),
+    // An earlier compression's target still binds. Without one, new settings replace it.
+    goal: hasTarget || !(codec || setsRate) ? edit.goal : undefined,
     frameRate: fps && edit.picture ? exactRate(fps) : edit.frameRate,
     video: {
       codec: codec ?? earlier.codec,

@@ -1,0 +1,50 @@
+import type { VideoCodec } from "../contract/formats.ts";
+import { clamp } from "../contract/numbers.ts";
+
+export type Point = { crf: number; vmaf: number };
+/** The VMAF to expect at a CRF. */
+export type Curve = (crf: number) => number;
+
+/** How a codec's CRF behaves on ordinary footage, which is where a search starts. */
+export type Scale = {
+  maxCrf: number;
+  crfStep: number;
+  usual: Point;
+  slope: number;
+  /** A second on its own scores worse than it does in its scene, by about this much CRF. */
+  sampleHandicap: number;
+};
+
+export const SCALES: Record<VideoCodec, Scale> = {
+  h264: { maxCrf: 51, crfStep: 0.1, usual: { crf: 25.3, vmaf: 95 }, slope: 0.125, sampleHandicap: 1 },
+  h265: { maxCrf: 51, crfStep: 0.1, usual: { crf: 24.5, vmaf: 95 }, slope: 0.11, sampleHandicap: 0 },
+  av1: { maxCrf: 63, crfStep: 1, usual: { crf: 42, vmaf: 95 }, slope: 0.048, sampleHandicap: 0 },
+  vp9: { maxCrf: 63, crfStep: 1, usual: { crf: 36, vmaf: 95 }, slope: 0.05, sampleHandicap: 0 },
+};
+
+/** The logarithm of what a score lacks of this rises almost in a straight line with CRF. `slope` is that line's. */
+const CEILING = 101;
+const lossOf = ({ vmaf }: Point) => Math.log(CEILING - vmaf);
+/** Two scores close together say little about the slope, so it is kept within this factor of the usual one. */
+const SLOPE_RANGE = 3;
+
+/** The slope at the end of the points that is nearer to a CRF. */
+export function slopeNear(points: Point[], crf: number, usual: number): number {
+  const [a, b] = points.toSorted((left, right) => Math.abs(left.crf - crf) - Math.abs(right.crf - crf));
+  if (!a || !b) return usual;
+  return clamp((lossOf(a) - lossOf(b)) / (a.crf - b.crf), usual / SLOPE_RANGE, usual * SLOPE_RANGE);
+}
+
+/** Interpolates between the nearest points on either side, and beyond them follows the slope. No two share a CRF. */
+export function curveThrough(points: Point[], usualSlope: number): Curve {
+  const sorted = points.toSorted((a, b) => a.crf - b.crf);
+  return (crf) => {
+    const below = sorted.findLast((point) => point.crf <= crf);
+    const above = sorted.find((point) => point.crf > crf);
+    const from = below ?? above;
+    if (!from) throw new Error("A curve needs a point");
+    const slope =
+      below && above ? (lossOf(above) - lossOf(below)) / (above.crf - below.crf) : slopeNear(sorted, crf, usualSlope);
+    return clamp(CEILING - Math.exp(lossOf(from) + slope * (crf - from.crf)), 0, 100);
+  };
+}

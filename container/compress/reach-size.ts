@@ -1,0 +1,51 @@
+import { rename } from "node:fs/promises";
+import { join } from "node:path";
+import { KerfError } from "../contract/errors.ts";
+import type { AudioSettings, Edit, VideoSettings } from "../plan/edit.ts";
+import type { Workshop } from "../quality/measure.ts";
+import { keepKerfError } from "../run/survey.ts";
+import { type Attempt, attempt } from "./attempt.ts";
+import { budgetOf, nextBitrate, type SizeTrial, unreachableSize } from "./size-budget.ts";
+
+const MAX_ENCODES = 6;
+/** Clamped to each codec's own. */
+const HIGHEST_CRF = 63;
+const BEST = "best";
+/** For a longer video, a target far out of reach is refused on an estimate and not after an encode. */
+const QUICK_SECONDS = 60;
+
+/** Leaves in the folder the largest result it finds that is within the ceiling. */
+export async function reachSize(workshop: Workshop, edit: Edit, maxBytes: number): Promise<Attempt> {
+  const budget = budgetOf(edit, maxBytes);
+  if (budget.seconds > QUICK_SECONDS && maxBytes < budget.leastBytes / 2)
+    throw unreachableSize(maxBytes, budget.leastBytes, "estimated");
+  const encode = (rate: VideoSettings, { bitrate }: AudioSettings) =>
+    attempt(workshop, {
+      ...edit,
+      video: { codec: edit.video.codec, speed: edit.video.speed, ...rate },
+      audio: { ...edit.audio, bitrate },
+    });
+
+  const trials: SizeTrial[] = [];
+  let best: Attempt | null = null;
+  for (let bitrate = nextBitrate(budget, []); bitrate && trials.length < MAX_ENCODES; ) {
+    const passes = trials.length === 0 ? "both" : "second";
+    const made = await encode({ bitrate, passes }, { bitrate: budget.audioBitrate }).catch(keepKerfError);
+    // x264 refuses a bitrate that it cannot get down to.
+    if (made instanceof KerfError) break;
+    trials.push({ bitrate, sizeBytes: made.sizeBytes });
+    if (made.sizeBytes <= maxBytes && made.sizeBytes > (best?.sizeBytes ?? 0)) {
+      best = made;
+      await rename(made.path, join(workshop.folder, BEST));
+    }
+    bitrate = nextBitrate(budget, trials);
+  }
+  if (best) {
+    await rename(join(workshop.folder, BEST), best.path);
+    return best;
+  }
+
+  const least = await encode({ crf: HIGHEST_CRF }, { bitrate: budget.leastAudioBitrate });
+  if (least.sizeBytes > maxBytes) throw unreachableSize(maxBytes, least.sizeBytes, "measured");
+  return { ...least, warnings: least.warnings.filter(({ code }) => code !== "crf_clamped") };
+}

@@ -1,0 +1,81 @@
+import { KerfError } from "../contract/errors.ts";
+import { clamp } from "../contract/numbers.ts";
+import { durationOf, type Edit } from "../plan/edit.ts";
+import { asNumber } from "../plan/input.ts";
+import { audioShape, COMPACT_BITS_PER_CHANNEL } from "../plan/render-audio.ts";
+
+const MAX_AUDIO_SHARE = 0.25;
+const MIN_BITS_PER_CHANNEL = 12_000;
+/** Below these the encoders refuse, or ignore the bitrate. */
+const MIN_BITS_PER_PIXEL = 0.001;
+const MIN_VIDEO_BITRATE = 4000;
+// What a container spends on its header, and on its index for each frame of video and each second of sound.
+const HEADER_BYTES = 2500;
+const BYTES_PER_FRAME = 14;
+const BYTES_PER_AUDIO_SECOND = 400;
+/** The share of the ceiling to aim for, and the least that is accepted. */
+const AIM = 0.97;
+const ENOUGH = 0.92;
+
+export type Budget = {
+  maxBytes: number;
+  seconds: number;
+  audioBitrate: number;
+  /** What the container and the sound are expected to take. */
+  fixedBytes: number;
+  leastAudioBitrate: number;
+  leastVideoBitrate: number;
+  /** An estimate of the smallest file that can be made. */
+  leastBytes: number;
+};
+
+/** Shares a ceiling on the file's size between the container, the sound and the picture. */
+export function budgetOf(edit: Edit, maxBytes: number): Budget {
+  const seconds = durationOf(edit);
+  const fps = asNumber(edit.frameRate ?? edit.primary.info.video?.frameRate ?? [30, 1]);
+  const channels = edit.sounds.length > 0 ? audioShape(edit.sounds, { codec: "aac" }).channels : 0;
+  const overheadBytes = HEADER_BYTES + seconds * (fps * BYTES_PER_FRAME + (channels > 0 ? BYTES_PER_AUDIO_SECOND : 0));
+  const leastAudioBitrate = channels * MIN_BITS_PER_CHANNEL;
+  const share = ((maxBytes - overheadBytes) * 8 * MAX_AUDIO_SHARE) / seconds;
+  const audioBitrate = Math.round(clamp(share, leastAudioBitrate, channels * COMPACT_BITS_PER_CHANNEL));
+  const pixels = (edit.picture?.width ?? 0) * (edit.picture?.height ?? 0);
+  const leastVideoBitrate = Math.max(MIN_VIDEO_BITRATE, pixels * fps * MIN_BITS_PER_PIXEL);
+  return {
+    ...{ maxBytes, seconds, audioBitrate, leastAudioBitrate, leastVideoBitrate },
+    fixedBytes: overheadBytes + (audioBitrate * seconds) / 8,
+    leastBytes: Math.ceil(overheadBytes + ((leastAudioBitrate + leastVideoBitrate) * seconds) / 8),
+  };
+}
+
+export type SizeTrial = { bitrate: number; sizeBytes: number };
+
+/** The video's bitrate for the next encode, or null when there is none worth trying. */
+export function nextBitrate(budget: Budget, trials: SizeTrial[]): number | null {
+  const { maxBytes, seconds, fixedBytes } = budget;
+  const aimBytes = maxBytes * AIM;
+  const byBitrate = trials.toSorted((a, b) => a.bitrate - b.bitrate);
+  const over = byBitrate.find(({ sizeBytes }) => sizeBytes > maxBytes);
+  const under = byBitrate.findLast(({ bitrate }) => bitrate < (over?.bitrate ?? Infinity));
+  if (trials.some(({ sizeBytes }) => sizeBytes <= maxBytes && sizeBytes >= maxBytes * ENOUGH)) return null;
+
+  const nearest = over ?? under;
+  let bitrate = ((aimBytes - fixedBytes) * 8) / seconds;
+  if (over && under) {
+    const way = (aimBytes - under.sizeBytes) / (over.sizeBytes - under.sizeBytes);
+    bitrate = under.bitrate + (over.bitrate - under.bitrate) * way;
+  } else if (nearest) {
+    // An encoder that has missed more than once on the same side answers weakly, so it is pushed harder.
+    const ratio = (aimBytes - fixedBytes) / Math.max(1, nearest.sizeBytes - fixedBytes);
+    bitrate = nearest.bitrate * clamp(Math.max(0, ratio) ** trials.length, 0.1, 4);
+  }
+  return bitrate >= budget.leastVideoBitrate ? Math.round(bitrate) : null;
+}
+
+export function unreachableSize(maxBytes: number, nearestBytes: number, how: "measured" | "estimated"): KerfError {
+  // Rounded up, so that it can be sent back as target_size_mb.
+  const megabytes = Math.ceil((nearestBytes * 1.01) / 1000) / 1000;
+  return new KerfError(
+    "VIDEO_006",
+    `The target of ${maxBytes} bytes cannot be met; the nearest that can is ${how === "estimated" ? "about " : ""}${megabytes} MB. Raise it, or lower the resolution.`,
+  );
+}

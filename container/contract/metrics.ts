@@ -1,0 +1,31 @@
+import { z } from "zod";
+
+// Metrics are stored as they are reported. A field added later must be optional.
+
+export const VMAF_MODEL = "vmaf_v0.6.1";
+export const MAX_SCENES = 600;
+
+const sceneSchema = z.object({
+  start_seconds: z.number(),
+  end_seconds: z.number(),
+  frames: z.int(),
+  vmaf: z.number(),
+  crf: z.number().nullable().describe("Null unless the job chose a CRF for each scene"),
+});
+
+export const metricsSchema = z.object({
+  vmaf: z.number().describe("The mean over frames"),
+  vmaf_lowest_scene: z.number(),
+  psnr: z.number().describe("In dB, from the mean error of every frame and plane; 100 for identical pictures"),
+  ssim: z.number().describe("The mean of every frame and plane"),
+  bitrate_kbps: z.number().describe("Of the whole file"),
+  frames_analyzed: z.int().describe("The frames that VMAF was computed for"),
+  frames_total: z.int(),
+  selective_ratio: z.number().describe("The share of frames encoded at a CRF other than base_crf"),
+  base_crf: z.number().nullable().describe("The CRF that most frames have, when the job chose it"),
+  model: z.string().max(64),
+  width: z.int().describe("The size that the pictures were compared at"),
+  height: z.int(),
+  scenes: z.array(sceneSchema).max(MAX_SCENES),
+});
+export type Metrics = z.infer<typeof metricsSchema>;

@@ -1,0 +1,84 @@
+import { type Inspection, MAX_BITRATE_POINTS } from "../contract/inspection.ts";
+import type { MediaInfo } from "../contract/media.ts";
+import { shapeOf } from "../contract/media.ts";
+import { clamp } from "../contract/numbers.ts";
+import { needVideoOrAudio } from "../contract/operation.ts";
+import type { OrderInput } from "../contract/protocol.ts";
+import { runProcess } from "../run/process.ts";
+import { damaged, QUIET } from "../run/run-recipe.ts";
+import type { Workspace } from "../run/tools.ts";
+import { openingArguments } from "./demuxers.ts";
+import { type Header, readHeader } from "./ffprobe.ts";
+import { type MediaFile, probe, readHead } from "./probe.ts";
+import { scanPackets } from "./scan.ts";
+
+/** Whether an MP4's index comes before its media, or null if its first bytes hold neither. */
+export function indexAtFront(head: Buffer): boolean | null {
+  for (let at = 0; at + 8 <= head.length; at += Math.max(8, head.readUInt32BE(at))) {
+    const type = head.toString("latin1", at + 4, at + 8);
+    if (type === "moov" || type === "mdat") return type === "moov";
+  }
+  return null;
+}
+
+async function weigh(workspace: Workspace, url: string, header: Header, info: MediaInfo) {
+  const intervalSeconds = Math.max(1, Math.ceil(info.durationSeconds / MAX_BITRATE_POINTS));
+  // A sliver at the end joins the interval before it, where it cannot make a false peak.
+  const intervalBytes = Array<number>(Math.max(1, Math.round(info.durationSeconds / intervalSeconds))).fill(0);
+  const { tracks } = await scanPackets(workspace, { url, format: info.format }, header, (packet, seconds) => {
+    if (packet.streamIndex !== info.video?.index && packet.streamIndex !== info.audio?.index) return;
+    const at = clamp(Math.floor((seconds - info.originSeconds) / intervalSeconds + 1e-9), 0, intervalBytes.length - 1);
+    intervalBytes[at] = (intervalBytes[at] ?? 0) + packet.sizeBytes;
+  });
+  const video = tracks.find(({ stream }) => stream.index === info.video?.index);
+  return {
+    intervalSeconds,
+    intervalBytes,
+    videoBytes: video?.sizeBytes ?? 0,
+    keyframeCount: video?.packets.filter(({ keyframe }) => keyframe).length ?? 0,
+  };
+}
+
+async function decode({ tools, signal }: Workspace, url: string, info: MediaInfo) {
+  const streams = [info.video, info.audio].flatMap((stream) => (stream ? ["-map", `0:${stream.index}`] : []));
+  const found = { decodedFrames: 0, decodeErrors: 0 };
+  const args = [
+    ...[...QUIET, "-v", "repeat+error", "-progress", "pipe:1", "-max_error_rate", "1", "-noautorotate"],
+    ...[...openingArguments(url, info.format), "-i", url, ...streams],
+    ...["-fps_mode", "passthrough", "-enc_time_base:v", "demux", "-f", "null", "-"],
+  ];
+  const { ok } = await runProcess(tools.ffmpeg, args, {
+    signal,
+    onLine(line) {
+      found.decodedFrames = Number(/^frame=(\d+)/.exec(line)?.[1] ?? found.decodedFrames);
+    },
+    onLogLine(line) {
+      // The muxer that discards the frames has opinions on their timestamps, which are no fault of the file.
+      if (!line.startsWith("[null @")) found.decodeErrors++;
+    },
+  });
+  return { ...found, decodeErrors: Math.max(found.decodeErrors, ok ? 0 : 1) };
+}
+
+/** Reads every packet and decodes every frame. */
+export async function inspect(
+  workspace: Workspace,
+  file: MediaFile,
+  { info: known, sizeBytes }: OrderInput,
+): Promise<Inspection> {
+  const info = known ?? (await probe(workspace, file));
+  needVideoOrAudio(shapeOf(info));
+  const { header } = await readHeader(workspace, { url: file.url, format: info.format });
+  if (!header) throw damaged("its header cannot be read");
+  const isMp4 = header.format.format_name.startsWith("mov");
+  const video = header.streams.find(({ index }) => index === info.video?.index);
+  return {
+    info,
+    sizeBytes,
+    ...(await weigh(workspace, file.url, header, info)),
+    ...(await decode(workspace, file.url, info)),
+    indexAtFront: isMp4 ? indexAtFront(await readHead(file)) : null,
+    codecTag: isMp4 && video ? video.codec_tag_string.slice(0, 32) : null,
+    statesDuration: header.format.duration !== undefined,
+  };
+}

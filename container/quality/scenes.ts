@@ -1,0 +1,81 @@
+import { contain } from "../contract/geometry.ts";
+import { MAX_MERGED_FILES } from "../contract/limits.ts";
+import { MAX_SCENES } from "../contract/metrics.ts";
+import { clamp, sumOf } from "../contract/numbers.ts";
+import type { Edit } from "../plan/edit.ts";
+import { framesOfPiece, type Piece, slicePiece } from "../plan/pieces.ts";
+import { newCommand, type Recipe, type Run } from "../plan/recipe.ts";
+
+/** On scdet's scale. Cuts between unrelated shots score over 10, and fast motion under 5. */
+const CUT_SCORE = 7;
+const SCAN_BOX = { width: 160, height: 160 };
+const SCAN_COST = 1 / 6;
+/** A shorter scene would spend more on its keyframe than it could gain. */
+const SHORTEST_SECONDS = 1;
+/** A longer one is divided, since what it needs can drift, and all of it is encoded again when it misses. */
+const LONGEST_SECONDS = 30;
+/** Leaves room for the scene that each merged file adds. */
+const MOST_SCENES = MAX_SCENES - MAX_MERGED_FILES - 1;
+
+const SAMPLE_SECONDS = 1;
+const SECONDS_PER_SAMPLE = 8;
+const MOST_SAMPLES = 24;
+/** A video up to this long is its own sample. */
+const UNSAMPLED_SECONDS = 4;
+
+export const cutsFile = (index: number) => `cuts${index}.txt`;
+
+/** Writes the cuts in a piece to its `cutsFile`. The edit's steps are left out, as none of them adds a cut. */
+export function scanRun(recipe: Recipe, edit: Edit, piece: Piece, index: number): Run {
+  const command = newCommand(recipe);
+  const picture = contain(piece.clip.source?.info.video ?? SCAN_BOX, SCAN_BOX);
+  const clip = { ...piece.clip, steps: [{ kind: "scale" as const, size: picture }] };
+  const frames = framesOfPiece(command, { ...edit, picture }, { ...piece, clip });
+  const cuts = [`scdet=threshold=${CUT_SCORE}`, `metadata=print:key=lavfi.scd.time:file=${cutsFile(index)}`];
+  const output = ["-map", command.filter(frames.picture, cuts), "-fps_mode", "passthrough", "-f", "null", "-"];
+  return command.run(output, piece.seconds, piece.seconds * SCAN_COST);
+}
+
+/** The numbers of the frames that start a new shot. */
+export const parseCuts = (text: string) => [...text.matchAll(/^frame:(\d+)/gm)].map(([, frame]) => Number(frame));
+
+const framesIn = (piece: Piece, seconds: number) => Math.ceil((seconds * piece.frameCount) / piece.seconds);
+
+/** Divides a piece at its cuts. `totalSeconds` is the whole video's length: a long one gets longer scenes. */
+export function divideAtCuts(piece: Piece, cuts: number[], totalSeconds: number): Piece[] {
+  const shortestSeconds = Math.max(SHORTEST_SECONDS, totalSeconds / MOST_SCENES);
+  const shortest = framesIn(piece, shortestSeconds);
+  const longest = Math.max(framesIn(piece, LONGEST_SECONDS), shortest * 2);
+  const ranges: [number, number][] = [];
+  let from = 0;
+  for (const to of [...cuts.filter((cut) => cut <= piece.frameCount - shortest), piece.frameCount]) {
+    if (to - from < shortest && to < piece.frameCount) continue;
+    const count = Math.ceil((to - from) / longest);
+    const edge = (part: number) => from + Math.round(((to - from) * part) / count);
+    for (let part = 0; part < count; part++) ranges.push([edge(part), edge(part + 1)]);
+    from = to;
+  }
+  return slicePiece(piece, ranges);
+}
+
+export type Sample = { scene: number; piece: Piece };
+
+/** Short pieces spread evenly over the video's frames, each inside one scene. */
+export function chooseSamples(scenes: Piece[]): Sample[] {
+  const seconds = sumOf(scenes, (scene) => scene.seconds);
+  if (seconds <= UNSAMPLED_SECONDS) return [];
+  const count = clamp(Math.round(seconds / SECONDS_PER_SAMPLE), 2, MOST_SAMPLES);
+  const spacing = sumOf(scenes, (scene) => scene.frameCount) / count;
+  const middles = Array.from({ length: count }, (_, index) => Math.floor((index + 0.5) * spacing));
+  let before = 0;
+  return scenes.flatMap((whole, scene) => {
+    const length = Math.min(whole.frameCount, framesIn(whole, SAMPLE_SECONDS));
+    const ranges = middles
+      .map((middle) => middle - before)
+      .filter((middle) => middle >= 0 && middle < whole.frameCount)
+      .map((middle) => clamp(middle - (length >> 1), 0, whole.frameCount - length))
+      .map((from): [number, number] => [from, from + length]);
+    before += whole.frameCount;
+    return slicePiece(whole, ranges).map((piece) => ({ scene, piece }));
+  });
+}

@@ -1,0 +1,106 @@
+import { evenSize, type Size, sameSize } from "../contract/geometry.ts";
+import type { Ratio } from "../contract/media.ts";
+import { VMAF_MODEL } from "../contract/metrics.ts";
+import { type Edit, type Source, wholeOf } from "../plan/edit.ts";
+import { asNumber, openAt } from "../plan/input.ts";
+import { pictureFilters, scaleFilter } from "../plan/normalize.ts";
+import { framesOfPiece, type Piece } from "../plan/pieces.ts";
+import { type Command, newCommand, type Recipe, type Run } from "../plan/recipe.ts";
+
+/** libvmaf's filters do not fit in a smaller picture. */
+const SMALLEST_SIDE = 64;
+/**
+ * Scores repeat with a video's groups of pictures and with its pulldown, in periods made of 2, 3 and 5. Scoring every
+ * fifth frame of 24 fps shown at 30 was off by 0.5.
+ */
+const SPARSE_STEP = 7;
+/** Below these counts, for the video and for one piece, too few frames would be left. */
+const SPARSE_FROM_FRAMES = { video: 1000, piece: 70 };
+const SCORE_COST = 0.6;
+
+/** VMAF is computed for one frame in so many. */
+export const stepFor = (piece: Piece, totalFrames: number) =>
+  totalFrames >= SPARSE_FROM_FRAMES.video && piece.frameCount >= SPARSE_FROM_FRAMES.piece ? SPARSE_STEP : 1;
+
+/** What a result is held against: the picture as the edit leaves it, less the `resolution` it was encoded at. */
+function referenceOf(edit: Edit, piece: Piece): { edit: Edit; piece: Piece } {
+  const from = unscaledSize(edit);
+  if (!from) return { edit, piece };
+  const clip = { ...piece.clip, steps: piece.clip.steps.slice(0, -1) };
+  return { edit: { ...edit, picture: from }, piece: { ...piece, clip } };
+}
+
+function unscaledSize({ clips }: Edit): Size | undefined {
+  const sizes = clips.map(({ steps }) => steps.at(-1)).map((step) => (step?.kind === "scale" ? step.from : undefined));
+  return sizes.includes(undefined) ? undefined : sizes[0];
+}
+
+export function comparedSize(edit: Edit): Size {
+  const { width, height } = evenSize(unscaledSize(edit) ?? edit.picture ?? { width: 0, height: 0 });
+  const factor = Math.ceil(SMALLEST_SIDE / Math.min(width, height));
+  return { width: width * factor, height: height * factor };
+}
+
+/** A result's frames, made a little late so that rounding never puts one before the reference frame it came from. */
+type Distorted = (command: Command) => string;
+
+function delayed(piece: Piece, result?: Source): string[] {
+  const source = piece.clip.source?.info.video;
+  const videos = [source, result?.info.video].flatMap((video) => video ?? []);
+  const rate: Ratio | null = piece.rate ?? (source?.constantRate ? source.frameRate : null);
+  const tickSeconds = Math.max(...videos.map((video) => asNumber(video.timeBase)));
+  const seconds = rate ? 0.4 / asNumber(rate) : tickSeconds * 0.99;
+  return ["settb=AVTB", `setpts=PTS+${Math.ceil(seconds * 1e6)}`];
+}
+
+/** A piece that was encoded into a file of its own. */
+export const inOwnFile =
+  (piece: Piece, name: string): Distorted =>
+  (command) =>
+    command.filter(`[${command.input(["-protocol_whitelist", "file", "-i", name])}:v]`, delayed(piece));
+
+/** A piece where it lies in a finished file. A copied picture gets the same normalising as its reference. */
+export const inResult =
+  (piece: Piece, result: Edit): Distorted =>
+  (command) => {
+    const source = result.primary;
+    const select = [...delayed(piece, source), `trim=start=0:end=${piece.seconds.toFixed(6)}`];
+    const framing = { atSeconds: piece.offsetSeconds, select, selectFirst: true };
+    const filters = pictureFilters(command, result, { ...wholeOf(source), steps: [] }, framing);
+    const input = command.input(openAt(source, piece.offsetSeconds));
+    return command.filter(`[${input}:${source.info.video?.index}]`, filters);
+  };
+
+export const logsOf = (name: string) => ({ vmaf: `${name}.json`, psnr: `${name}.psnr`, ssim: `${name}.ssim` });
+
+export type Scoring = { name: string; piece: Piece; distorted: Distorted; step: number; threads: number };
+
+/** Writes the piece's `logsOf`. Frames are paired by time, so one that was dropped puts no other out of step. */
+export function scoreRun(recipe: Recipe, edit: Edit, { name, piece, distorted, step, threads }: Scoring): Run {
+  const command = newCommand(recipe);
+  const reference = referenceOf(edit, piece);
+  const size = comparedSize(edit);
+  // Both sides have the same colours. Tagging them alike keeps FFmpeg from converting one.
+  const matched = (picture: Size | null) => [
+    "setparams=colorspace=bt709:range=tv",
+    ...(picture && sameSize(evenSize(picture), size) ? [] : [scaleFilter(size)]),
+    "settb=AVTB",
+  ];
+  const original = command.filter(
+    framesOfPiece(command, reference.edit, reference.piece).picture,
+    matched(reference.edit.picture),
+  );
+  const logs = logsOf(name);
+  const meters = [
+    `psnr=stats_file=${logs.psnr}`,
+    `ssim=stats_file=${logs.ssim}`,
+    `libvmaf=model=version=${VMAF_MODEL}:n_subsample=${step}:n_threads=${threads}:log_fmt=json:log_path=${logs.vmaf}`,
+  ];
+  const copies = command.split(original, meters.length);
+  const measured = meters.reduce(
+    (main, meter, index) => command.filter(`${main}${copies[index]}`, [meter]),
+    command.filter(distorted(command), matched(edit.picture)),
+  );
+  const output = ["-map", measured, "-fps_mode", "passthrough", "-enc_time_base", "filter", "-f", "null", "-"];
+  return command.run(output, piece.seconds, piece.seconds * SCORE_COST);
+}

@@ -1,0 +1,52 @@
+import { and, eq } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
+import type { Metrics } from "../../container/contract/metrics.ts";
+import { type Analysis, analyses, type Job } from "../db/schema.ts";
+import type { Ending } from "../jobs/publish.ts";
+import { wakeChain } from "../jobs/queue.ts";
+import type { Services } from "../services.ts";
+import { findAnalysis, RESULT_INPUT, scoreIdOf, waitForAnalysis } from "./records.ts";
+
+export const isCompression = (job: Job) => job.tasks.some(({ operation }) => operation.type === "compress");
+
+/**
+ * The record of a finished video's score, which pins the versions it was made from. A compression that did not score
+ * itself is scored afterwards, and any other video when somebody asks.
+ */
+export function newScore(job: Job, ending: Ending, result: { id: string; filename: string }) {
+  const { metrics, versionIds } = ending;
+  return {
+    ...{ id: scoreIdOf(job.id), kind: "score", subjectId: job.id, accountId: job.accountId, fileId: job.fileId },
+    filename: result.filename,
+    versionIds: { ...versionIds, [RESULT_INPUT]: result.id },
+    operations: job.tasks.map(({ operation }) => operation),
+    status: metrics ? "complete" : isCompression(job) ? "pending" : "idle",
+    metrics,
+    createdAt: new Date(),
+  } satisfies typeof analyses.$inferInsert;
+}
+
+/** A failure that is the encoder's and not the file's. */
+const mayPass = ({ error }: Analysis) => error?.error_code.startsWith("PROC") === true;
+
+/** A job's metrics, scoring it if that has not been done. Null if they are not ready within `seconds`. */
+export async function metricsOfJob(services: Services, job: Job, seconds: number): Promise<Metrics | null> {
+  const { db, env } = services;
+  if (job.status !== "complete")
+    throw new KerfError("PROC_002", `The job is ${job.status}, so it has no result to score.`);
+  let score = await findAnalysis(db, scoreIdOf(job.id));
+  if (!score)
+    throw new KerfError("VIDEO_005", "The job made no video to score. Packages and extracts have no metrics.");
+  if (score.status === "idle" || mayPass(score)) {
+    const afresh = { status: "pending", error: null } as const;
+    await db
+      .update(analyses)
+      .set(afresh)
+      .where(and(eq(analyses.id, score.id), eq(analyses.status, score.status)));
+    await wakeChain(env, score.id);
+    score = { ...score, ...afresh };
+  }
+  const { metrics, error } = await waitForAnalysis(services, score, seconds);
+  if (error) throw KerfError.from(error);
+  return metrics;
+}

@@ -1,0 +1,101 @@
+import { and, asc, eq, inArray, max, notExists } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
+import { accountExists } from "../accounts/scope.ts";
+import { commitIf, type Database, insertAll, isOneOf, type Statement } from "../db/database.ts";
+import { type Analysis, analyses, files, type Validation, validations } from "../db/schema.ts";
+import { fileNotFound, findFiles, needBytes, type StoredFile, selectFiles } from "../files/records.ts";
+import { wakeChain } from "../jobs/queue.ts";
+import type { Services } from "../services.ts";
+import { validationEvents } from "../webhooks/events.ts";
+import { isPending, newInspectionId, waitForAnalysis } from "./records.ts";
+
+/** A validation with its inspections, in the order that its files were named. */
+export type Inspected = { validation: Validation; inspections: Analysis[] };
+
+export type ValidationRequest = Pick<Validation, "id" | "accountId" | "origin" | "wantsPdf" | "wantsCsv"> & {
+  files: { ids: string[] } | { names: string[] };
+};
+
+/** A name stands for the newest file that has it. */
+async function filesNamed(db: Database, accountId: string, names: string[]): Promise<StoredFile[]> {
+  const newest = db
+    .select({ seq: max(files.seq) })
+    .from(files)
+    .where(and(eq(files.accountId, accountId), isOneOf(files.filename, names)))
+    .groupBy(files.filename);
+  const found = await selectFiles(db, inArray(files.seq, newest));
+  return names.map((name) => {
+    const stored = found.find(({ file }) => file.filename === name);
+    if (!stored) throw new KerfError("VIDEO_002", `There is no file named ${JSON.stringify(name)}. Upload it first.`);
+    return stored;
+  });
+}
+
+async function filesWithIds(db: Database, accountId: string, ids: string[]): Promise<StoredFile[]> {
+  const found = await findFiles(db, accountId, ids);
+  return ids.map((id) => {
+    const stored = found.find(({ file }) => file.id === id);
+    if (!stored) throw fileNotFound(id);
+    return stored;
+  });
+}
+
+export async function findValidation(db: Database, id: string): Promise<Inspected | null> {
+  const [[validation], inspections] = await db.batch([
+    db.select().from(validations).where(eq(validations.id, id)),
+    db.select().from(analyses).where(eq(analyses.subjectId, id)).orderBy(asc(analyses.seq)),
+  ]);
+  return validation ? { validation, inspections } : null;
+}
+
+/** With a null account, for a caller whose signature has been checked. */
+export async function getValidation(db: Database, accountId: string | null, id: string): Promise<Inspected> {
+  const found = await findValidation(db, id);
+  if (found && (accountId === null || found.validation.accountId === accountId)) return found;
+  throw new KerfError("VIDEO_002", `There is no validation with the id ${id}. One is kept for 30 days.`);
+}
+
+/** If one with the request's id exists, because the request is a repeat, gives that one. */
+export async function startValidation({ db, env }: Services, request: ValidationRequest): Promise<Inspected> {
+  const { files: asked, ...settings } = request;
+  const { id, accountId } = settings;
+  const earlier = await findValidation(db, id);
+  if (earlier) return earlier;
+  const stored = await ("ids" in asked
+    ? filesWithIds(db, accountId, asked.ids)
+    : filesNamed(db, accountId, asked.names));
+  for (const { version } of stored) needBytes(version);
+
+  const createdAt = new Date();
+  const rows = stored.map(({ file, version }): typeof analyses.$inferInsert => ({
+    ...{ id: newInspectionId(), kind: "inspection", status: "pending", subjectId: id, accountId, createdAt },
+    ...{ fileId: file.id, filename: file.filename, versionIds: { [file.id]: version.id }, operations: [] },
+  }));
+  const isNew = notExists(db.select({ id: validations.id }).from(validations).where(eq(validations.id, id)));
+  await commitIf(db, and(isNew, accountExists(db, accountId)), [
+    db.insert(validations).values({ ...settings, createdAt }),
+    ...insertAll(db, analyses, rows),
+  ]);
+  const started = await getValidation(db, accountId, id);
+  await Promise.all(started.inspections.map((inspection) => wakeChain(env, inspection.id)));
+  return started;
+}
+
+/** Goes in the batch that ends each inspection. Only with the last one does it change anything. */
+export function completionStatements(db: Database, id: string): Statement[] {
+  const unfinished = db
+    .select({ id: analyses.id })
+    .from(analyses)
+    .where(and(eq(analyses.subjectId, id), isPending));
+  const isOver = and(eq(validations.id, id), notExists(unfinished));
+  const now = new Date();
+  return [db.update(validations).set({ completedAt: now }).where(isOver), validationEvents(db, isOver, now)];
+}
+
+export async function waitForValidation(services: Services, found: Inspected, seconds: number): Promise<Inspected> {
+  const { validation, inspections } = found;
+  if (validation.completedAt || seconds === 0) return found;
+  const deadlineMs = Date.now() + seconds * 1000;
+  for (const inspection of inspections) await waitForAnalysis(services, inspection, (deadlineMs - Date.now()) / 1000);
+  return getValidation(services.db, validation.accountId, validation.id);
+}
