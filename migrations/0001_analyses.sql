@@ -32,4 +32,5 @@ CREATE TABLE `validations` (
 --> statement-breakpoint
 CREATE INDEX `validations_account` ON `validations` (`account_id`);--> statement-breakpoint
 CREATE INDEX `validations_age` ON `validations` (`created_at`);--> statement-breakpoint
-CREATE INDEX `validations_sandbox` ON `validations` (`created_at`) WHERE account_id like '%.test';
+CREATE INDEX `validations_sandbox` ON `validations` (`created_at`) WHERE account_id like '%.test';--> statement-breakpoint
+ALTER TABLE `jobs` ADD `input_version` integer;

@@ -79,6 +79,14 @@ function highestPassing({ crfStep }: Scale, least: number, most: number, passes:
 const crfFor = (scale: Scale, curve: Curve, vmaf: number) =>
   highestPassing(scale, 1, scale.maxCrf, (crf) => curve(crf) >= vmaf);
 
+/** The number whose score is nearest the aim without being below the target. It matters where the steps are coarse. */
+function nearestAbove(scale: Scale, least: number, most: number, scoreAt: Curve, aim: number, target: number): number {
+  const passing = highestPassing(scale, least, most, (value) => scoreAt(value) >= aim);
+  const next = rounded(passing + scale.crfStep, 1);
+  const isNearer = scoreAt(next) >= target - MEAN.under && aim - scoreAt(next) < scoreAt(passing) - aim;
+  return next <= most && isNearer ? next : passing;
+}
+
 /** With several scenes a miss is cheap to correct. Otherwise the aim is the middle of what is accepted. */
 const aimOf = ({ scenes, selective }: Search, target: number) =>
   target + (selective && scenes.length >= 3 ? 0.08 : 0.3);
@@ -86,7 +94,8 @@ const aimOf = ({ scenes, selective }: Search, target: number) =>
 /** The one CRF at which the whole video is expected to meet the target. */
 export function commonCrf(search: Search, target: number): number {
   const scenes = model(search);
-  return crfFor(search.scale, (crf) => weightedMean(scenes, ({ curve }) => curve(crf)), aimOf(search, target));
+  const meanAtCrf = (crf: number) => weightedMean(scenes, ({ curve }) => curve(crf));
+  return nearestAbove(search.scale, 1, search.scale.maxCrf, meanAtCrf, aimOf(search, target), target);
 }
 
 /** The CRF to encode the samples at, or null when they have told enough. */
@@ -149,7 +158,7 @@ export function nextCrfs(search: Search, baseCrf: number, target: number | null)
     movers.add(scene);
   }
   const most = movers.size === scenes.length ? scale.maxCrf : MOST_SHIFT / scale.slope;
-  const crfOf = shifted(highestPassing(scale, -most, most, (shift) => meanAt(scenes, shifted(shift)) >= aim));
+  const crfOf = shifted(nearestAbove(scale, -most, most, (shift) => meanAt(scenes, shifted(shift)), aim, target));
 
   const redone = scenes.filter((scene) => scene.at === scene.crf && crfOf(scene) !== scene.at);
   const isWorthIt = excess < 0 || excess > MEAN.over || framesOf(redone) <= framesOf(scenes) * CHEAP_FIX.share;

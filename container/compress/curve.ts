@@ -11,13 +11,13 @@ export type Scale = {
   crfStep: number;
   usual: Point;
   slope: number;
-  /** A second on its own scores worse than it does in its scene, by about this much CRF. */
+  /** A second on its own scores as its scene does at a CRF higher by about this much. */
   sampleHandicap: number;
 };
 
 export const SCALES: Record<VideoCodec, Scale> = {
   h264: { maxCrf: 51, crfStep: 0.1, usual: { crf: 25.3, vmaf: 95 }, slope: 0.125, sampleHandicap: 1 },
-  h265: { maxCrf: 51, crfStep: 0.1, usual: { crf: 24.5, vmaf: 95 }, slope: 0.11, sampleHandicap: 0 },
+  h265: { maxCrf: 51, crfStep: 0.1, usual: { crf: 24.5, vmaf: 95 }, slope: 0.11, sampleHandicap: -0.3 },
   av1: { maxCrf: 63, crfStep: 1, usual: { crf: 42, vmaf: 95 }, slope: 0.048, sampleHandicap: 0 },
   vp9: { maxCrf: 63, crfStep: 1, usual: { crf: 36, vmaf: 95 }, slope: 0.05, sampleHandicap: 0 },
 };

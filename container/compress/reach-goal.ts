@@ -11,7 +11,7 @@ import type { Workspace } from "../run/tools.ts";
 import { type Attempt, attempt } from "./attempt.ts";
 import { fallsShort, looksBad, overshoots } from "./crf-search.ts";
 import { keepSource } from "./keep-source.ts";
-import { reachQuality, type Trial } from "./reach-quality.ts";
+import { reachQuality } from "./reach-quality.ts";
 import { reachSize } from "./reach-size.ts";
 
 /** What each kind of goal usually costs, in plain encodes. */
@@ -27,12 +27,7 @@ const withWarning = (made: Attempt, code: Warning["code"], message: string): Att
 });
 
 async function toQuality(workshop: Workshop, edit: Edit, { vmaf: target, selective }: Goal): Promise<Attempt> {
-  const size = comparedSize(edit);
-  const measure = (trials: Trial[], sizeBytes = sumOf(trials, (trial) => trial.sizeBytes)) =>
-    metricsOf(trials, size, { sizeBytes, seconds: durationOf(edit) });
-  const isHopeless = (trials: Trial[]) =>
-    sumOf(trials, (trial) => trial.sizeBytes) > givenBytes(edit) && measure(trials).vmaf <= (target ?? Infinity);
-  const trials = await reachQuality(workshop, edit, isHopeless);
+  const trials = await reachQuality(workshop, edit, givenBytes(edit));
   const pieces = trials.map(({ name, piece, score }) => ({
     name,
     seconds: piece.seconds,
@@ -40,7 +35,7 @@ async function toQuality(workshop: Workshop, edit: Edit, { vmaf: target, selecti
     isWhole: score.frameCount === piece.frameCount,
   }));
   const joined = await attempt(workshop, { ...edit, video: { ...edit.video, pieces } });
-  const metrics = measure(trials, joined.sizeBytes);
+  const metrics = metricsOf(trials, comparedSize(edit), { sizeBytes: joined.sizeBytes, seconds: durationOf(edit) });
   const made = { ...joined, metrics };
   if (!target || made.sizeBytes > givenBytes(edit)) return made;
 

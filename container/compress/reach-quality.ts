@@ -2,7 +2,7 @@ import { stat } from "node:fs/promises";
 import { join } from "node:path";
 import { sumOf } from "../contract/numbers.ts";
 import type { Edit } from "../plan/edit.ts";
-import { framesOfPiece, type Piece } from "../plan/pieces.ts";
+import { framesOfPiece, type Piece, slicePiece } from "../plan/pieces.ts";
 import { newCommand, newRecipe } from "../plan/recipe.ts";
 import { chooseContainer } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
@@ -11,11 +11,23 @@ import { findScenes, scorePieces, type Workshop } from "../quality/measure.ts";
 import { chooseSamples } from "../quality/scenes.ts";
 import type { Score } from "../quality/scores.ts";
 import { inOwnFile, stepFor } from "../quality/scoring.ts";
-import { commonCrf, heldBack, nextCrfs, nextSampleCrf, type SceneState, type Search } from "./crf-search.ts";
-import { SCALES } from "./curve.ts";
+import {
+  commonCrf,
+  fallsShort,
+  heldBack,
+  nextCrfs,
+  nextSampleCrf,
+  overshoots,
+  type SceneState,
+  type Search,
+} from "./crf-search.ts";
+import { type Point, SCALES } from "./curve.ts";
 
 const MAX_SAMPLE_ROUNDS = 4;
 const MAX_ROUNDS = 8;
+/** One point of VMAF is never worth more than this factor in size. */
+const MOST_SIZE_PER_POINT = 1.4;
+const MOST_SCENES_TO_HALVE = 3;
 
 /** A piece as it was encoded, in the file `name`. */
 export type Trial = { name: string; piece: Piece; crf: number; score: Score; sizeBytes: number };
@@ -39,7 +51,15 @@ async function tryPieces<T extends Attempt>(workshop: Workshop, edit: Edit, enco
   );
 }
 
-type Scene = SceneState & { piece: Piece; made: Map<number, Trial> };
+type Scene = SceneState & { name: string; piece: Piece; made: Map<number, Trial> };
+
+function newScene(name: string, piece: Piece, samples: Point[]): Scene {
+  return { name, piece, frameCount: piece.frameCount, samples, trials: [], crf: null, made: new Map() };
+}
+
+const bytesOf = (trials: Trial[]) => sumOf(trials, (trial) => trial.sizeBytes);
+const meanVmaf = (trials: Trial[]) =>
+  sumOf(trials, ({ score }) => score.vmaf * score.frameCount) / sumOf(trials, ({ score }) => score.frameCount);
 
 async function trySamples(workshop: Workshop, edit: Edit, encoding: Encoding, search: Search<Scene>) {
   const samples = chooseSamples(search.scenes.map(({ piece }) => piece));
@@ -58,25 +78,18 @@ async function trySamples(workshop: Workshop, edit: Edit, encoding: Encoding, se
   }
 }
 
-/**
- * Encodes and scores every scene until they meet the edit's goal, and gives them in order. It stops short when no
- * CRF would do better, or when `isHopeless` says so of the scenes as they stand.
- */
-export async function reachQuality(
-  workshop: Workshop,
-  edit: Edit,
+type Trying = (attempts: (Attempt & { scene: Scene })[]) => Promise<(Trial & { scene: Scene })[]>;
+
+/** Encodes and scores every scene, and then those that the search asks for, until it asks for none. */
+async function tryScenes(
+  search: Search<Scene>,
+  baseCrf: number,
+  target: number | null,
+  tryAll: Trying,
   isHopeless: (trials: Trial[]) => boolean,
 ): Promise<Trial[]> {
-  const { encoding } = encodingOf(edit, chooseContainer(edit));
-  const target = edit.goal?.vmaf ?? null;
-  const scenes = (await findScenes(workshop, edit)).map(
-    (piece): Scene => ({ piece, frameCount: piece.frameCount, samples: [], trials: [], crf: null, made: new Map() }),
-  );
-  const search = { scale: SCALES[encoding.codec], scenes, selective: edit.goal?.selective ?? false };
-  await trySamples(workshop, edit, encoding, search);
-
+  const { scenes } = search;
   const totalFrames = sumOf(scenes, (scene) => scene.frameCount);
-  const baseCrf = target ? commonCrf(search, target) : crfOf(encoding);
   const standing = () => scenes.flatMap(({ made, crf }) => made.get(crf ?? 0) ?? []);
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const later = round === 0 && target ? heldBack(search, baseCrf) : [];
@@ -84,11 +97,10 @@ export async function reachQuality(
       const scene = scenes[index];
       if (!scene || scene.crf === crf || later.includes(index)) return [];
       const { piece } = scene;
-      return [{ scene, piece, crf, name: `scene${index}-${round}.mp4`, step: stepFor(piece, totalFrames) }];
+      return [{ scene, piece, crf, name: `${scene.name}-${round}.mp4`, step: stepFor(piece, totalFrames) }];
     });
     if (changes.length === 0) break;
-    const untried = changes.filter(({ scene, crf }) => !scene.made.has(crf));
-    for (const trial of await tryPieces(workshop, edit, encoding, untried)) {
+    for (const trial of await tryAll(changes.filter(({ scene, crf }) => !scene.made.has(crf)))) {
       trial.scene.made.set(trial.crf, trial);
       trial.scene.trials.push({ crf: trial.crf, vmaf: trial.score.vmaf });
     }
@@ -106,4 +118,47 @@ export async function reachQuality(
     if (later.length === 0 && isHopeless(standing())) break;
   }
   return standing();
+}
+
+/** What a scene's trials showed is all that is known of its halves. */
+function halvesOf({ name, piece, trials }: Scene): Scene[] {
+  const middle = piece.frameCount >> 1;
+  const halves =
+    middle === 0
+      ? [piece]
+      : slicePiece(piece, [
+          [0, middle],
+          [middle, piece.frameCount],
+        ]);
+  return halves.map((half, index) => newScene(`${name}h${index}`, half, trials));
+}
+
+/**
+ * Gives the edit's scenes in order, encoded so that they meet its goal. It stops short when no CRF would do better, or
+ * when the picture alone would take more than `maxBytes`.
+ */
+export async function reachQuality(workshop: Workshop, edit: Edit, maxBytes: number): Promise<Trial[]> {
+  const { encoding } = encodingOf(edit, chooseContainer(edit));
+  const { vmaf: target = null, selective = false } = edit.goal ?? {};
+  const scenes = (await findScenes(workshop, edit)).map((piece, index) => newScene(`scene${index}`, piece, []));
+  const scale = SCALES[encoding.codec];
+  await trySamples(workshop, edit, encoding, { scale, scenes, selective });
+
+  const excessOf = (trials: Trial[]) => Math.max(0, meanVmaf(trials) - (target ?? Infinity));
+  const isHopeless = (trials: Trial[]) => bytesOf(trials) > maxBytes * MOST_SIZE_PER_POINT ** excessOf(trials);
+  const settle = (search: Search<Scene>) =>
+    tryScenes(
+      search,
+      target ? commonCrf(search, target) : crfOf(encoding),
+      target,
+      (attempts) => tryPieces(workshop, edit, encoding, attempts),
+      isHopeless,
+    );
+  const whole = await settle({ scale, scenes, selective });
+
+  // One step of AV1's CRF can jump over all that is accepted. A step for half the frames does not.
+  const isBetweenSteps = target && overshoots(meanVmaf(whole), target) && whole.some(({ crf }) => crf < scale.maxCrf);
+  if (!isBetweenSteps || !selective || scenes.length > MOST_SCENES_TO_HALVE || isHopeless(whole)) return whole;
+  const halved = await settle({ scale, scenes: scenes.flatMap(halvesOf), selective });
+  return bytesOf(halved) < bytesOf(whole) && !fallsShort(meanVmaf(halved), target) ? halved : whole;
 }

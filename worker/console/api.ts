@@ -27,3 +27,8 @@ export async function api<Answer>(method: string, path: string, body?: unknown):
 }
 
 export const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
+
+export function nullIfAbsent(error: unknown): null {
+  if (error instanceof ApiError && (error.status === 404 || error.status === 409)) return null;
+  throw error;
+}

@@ -12,5 +12,5 @@ export const formatClock = (seconds: number) =>
 export const formatDate = (iso: string) =>
   new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const formatName = (name: string) =>
-  name.replaceAll("_", " ").replace(/\b(crf|mb|fps|gif|lufs|url)\b|^./g, (letters) => letters.toUpperCase());
+  name.replaceAll("_", " ").replace(/\b(crf|vmaf|mb|fps|gif|lufs|url)\b|^./g, (letters) => letters.toUpperCase());
 export const formatCodec = (codec: string) => codec.toUpperCase().replace(/^H(?=26)/, "H.");

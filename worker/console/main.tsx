@@ -1,6 +1,7 @@
 import { render } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { api, LOGGED_OUT } from "./api.ts";
+import { QualityPage } from "./views/quality.tsx";
 import "./console.css";
 import { Uploads } from "./parts/uploads.tsx";
 import { type UploadQueue, useUploadQueue } from "./upload-queue.ts";
@@ -15,7 +16,7 @@ import { Webhooks } from "./views/webhooks.tsx";
 const SECTIONS = { files: "Library", jobs: "Jobs", keys: "Keys", webhooks: "Webhooks", usage: "Usage" };
 
 function View({ section, id, queue }: { section: string; id: string | undefined; queue: UploadQueue }) {
-  if (section === "jobs") return <Jobs />;
+  if (section === "jobs") return id ? <QualityPage key={id} jobId={id} /> : <Jobs />;
   if (section === "keys") return <Keys />;
   if (section === "webhooks") return <Webhooks />;
   if (section === "usage") return <Usage />;

@@ -202,6 +202,8 @@ export const jobs = sqliteTable(
     destination: sealed<Destination>(),
     /** Where the running attempt's package is growing. */
     livePrefix: text(),
+    /** The number of the version that it read. */
+    inputVersion: integer(),
     inputBytes: integer(),
     bytesRead: integer(),
     durationSeconds: real(),

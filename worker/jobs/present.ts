@@ -64,6 +64,7 @@ export async function presentJob(config: Config, origin: string, job: Job): Prom
     metadata: job.metadata,
     codec: main?.codec ?? (compression ? compressionSettings(compression).codec : null),
     preset: compression?.preset ?? null,
+    input_version: job.inputVersion,
     input_size: job.inputBytes,
     output_size: main?.sizeBytes ?? null,
     compression_ratio: ratioOf(main?.sizeBytes, job.inputBytes),

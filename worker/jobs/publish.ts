@@ -202,6 +202,7 @@ export async function finishJob(
   const result = {
     ...{ error, warnings, attempts, bytesRead, outputs: listed, taskStates: tasks, completedAt: now },
     ...(error ? { status: "failed" as const } : { status: "complete" as const, progress: 100, destination: null }),
+    inputVersion: source.version.version,
     inputBytes: source.version.sizeBytes,
     startedAt: new Date(startedAtMs),
     durationSeconds: (now.getTime() - startedAtMs) / 1000,

@@ -30,6 +30,7 @@ const FRESH = {
   attempts: 0,
   error: null,
   livePrefix: null,
+  inputVersion: null,
   inputBytes: null,
   bytesRead: null,
   durationSeconds: null,

@@ -48,6 +48,7 @@ export const jobSchema = z
     metadata: z.record(z.string(), z.unknown()),
     codec: z.string().nullable(),
     preset: z.string().nullable(),
+    input_version: z.int().nullable().describe("The version of the file that the job read"),
     input_size: z.int().nullable(),
     output_size: z.int().nullable(),
     compression_ratio: z.number().nullable().describe("output_size / input_size"),

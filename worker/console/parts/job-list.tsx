@@ -57,6 +57,11 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
   return (
     <Item title={job.tasks.map((task) => formatName(task.type)).join(" → ")} note={note} below={below}>
       <Status status={job.status} />
+      {main?.type === "video" && main.method && !job.playback_url && (
+        <a class="button" href={`#/jobs/${job.id}`}>
+          Compare
+        </a>
+      )}
       {main && (
         <a class="button" href={`#/files/${main.file_id}`}>
           Result

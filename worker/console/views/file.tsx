@@ -1,6 +1,6 @@
 import type { PresentedFile, PresentedVersion } from "../../shapes/file.ts";
 import type { Playback } from "../../shapes/playback.ts";
-import { ApiError, api, type Page } from "../api.ts";
+import { api, nullIfAbsent, type Page } from "../api.ts";
 import { formatBytes, formatDate } from "../format.ts";
 import { useAction, useLoaded } from "../hooks.ts";
 import { Card, Heading, Problem } from "../parts/basics.tsx";
@@ -8,11 +8,6 @@ import { Details, Outputs, Share, Versions } from "../parts/file-cards.tsx";
 import { isActive, JobList, loadJobs } from "../parts/job-list.tsx";
 import { OperationForm } from "../parts/operation-form.tsx";
 import { Player } from "../parts/player.tsx";
-
-function nullIfAbsent(error: unknown): null {
-  if (error instanceof ApiError && (error.status === 404 || error.status === 409)) return null;
-  throw error;
-}
 
 async function loadFile(id: string) {
   // The jobs come first, so that all else is at least as new as they are.

@@ -1,0 +1,109 @@
+import { useState } from "preact/hooks";
+import type { Metrics } from "../../../container/contract/metrics.ts";
+import { sumOf } from "../../../container/contract/numbers.ts";
+import type { PresentedFile } from "../../shapes/file.ts";
+import type { PresentedJob } from "../../shapes/job.ts";
+import { api, nullIfAbsent } from "../api.ts";
+import { formatBytes, formatCodec, formatName } from "../format.ts";
+import { useLoaded } from "../hooks.ts";
+import { Card, Heading, Nothing, Problem } from "../parts/basics.tsx";
+import { SceneChart } from "../parts/scene-chart.tsx";
+import { SideBySide } from "../parts/side-by-side.tsx";
+
+async function loadPair(jobId: string) {
+  const job = await api<PresentedJob>("GET", `/jobs/${jobId}`);
+  type Link = { download_url: string };
+  const [source, result, file] = await Promise.all([
+    api<Link>("GET", `/files/${job.file_id}/download?version=${job.input_version ?? 1}`).catch(nullIfAbsent),
+    api<Link>("GET", `/jobs/${jobId}/download`).catch(nullIfAbsent),
+    api<PresentedFile>("GET", `/files/${job.outputs[0]?.file_id}`).catch(nullIfAbsent),
+  ]);
+  const seconds = file?.metadata?.duration_seconds;
+  return { job, seconds, sourceUrl: source?.download_url ?? null, resultUrl: result?.download_url ?? null };
+}
+
+function Figures({ metrics, job }: { metrics: Metrics; job: PresentedJob }) {
+  const figures = {
+    VMAF: metrics.vmaf.toFixed(1),
+    "Lowest scene": metrics.vmaf_lowest_scene.toFixed(1),
+    "Of the source's size": `${Math.round((job.compression_ratio ?? 0) * 100)}%`,
+    Bitrate: `${(metrics.bitrate_kbps / 1000).toFixed(2)} Mb/s`,
+    PSNR: `${metrics.psnr.toFixed(1)} dB`,
+    SSIM: metrics.ssim.toFixed(3),
+  };
+  return (
+    <section class="card figures" aria-label="Figures">
+      {Object.entries(figures).map(([name, value]) => (
+        <div key={name}>
+          <div class="note">{name}</div>
+          <div class="figure">{value}</div>
+        </div>
+      ))}
+    </section>
+  );
+}
+
+function legendOf(metrics: Metrics, target: number | undefined): string {
+  return [
+    `VMAF at ${metrics.width} × ${metrics.height}, from ${metrics.frames_analyzed} of ${metrics.frames_total} frames.`,
+    target && `The dashed line is the target, ${target}.`,
+    metrics.selective_ratio > 0 && `Blue scenes have CRF ${metrics.base_crf}, and orange ones their own.`,
+    "Choose a scene to see it.",
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+export function QualityPage({ jobId }: { jobId: string }) {
+  const pair = useLoaded(jobId, () => loadPair(jobId));
+  const score = useLoaded(
+    jobId,
+    () => api<Metrics | { status: "processing" }>("GET", `/jobs/${jobId}/metrics?wait=20`),
+    (answer) => !("vmaf" in answer),
+  );
+  const [sought, setSought] = useState({ seconds: 0 });
+  if (!pair.value) return <Problem message={pair.error} />;
+  const { job, sourceUrl, resultUrl, seconds } = pair.value;
+  const metrics = score.value && "vmaf" in score.value ? score.value : null;
+  const target = Number(job.tasks.findLast(({ type }) => type === "compress")?.parameters.target_vmaf) || undefined;
+  const trims = job.tasks.filter(({ type }) => type === "trim");
+  return (
+    <>
+      <a class="back" href={`#/files/${job.file_id}`}>
+        ← Its source
+      </a>
+      <Heading
+        title={job.outputs[0]?.filename ?? "Quality"}
+        note={job.tasks.map(({ type }) => formatName(type)).join(" → ")}
+      >
+        {resultUrl && (
+          <a class="button" href={resultUrl}>
+            Download
+          </a>
+        )}
+      </Heading>
+      <SideBySide
+        source={{ caption: `Source · ${formatBytes(job.input_size ?? 0)}`, url: sourceUrl }}
+        result={{
+          caption: `Result · ${formatBytes(job.output_size ?? 0)} · ${formatCodec(job.codec ?? "")}`,
+          url: resultUrl,
+        }}
+        offsetSeconds={sumOf(trims, ({ parameters }) => Number(parameters.start ?? 0))}
+        durationSeconds={metrics?.scenes.at(-1)?.end_seconds ?? seconds ?? 0}
+        sought={sought}
+      />
+      {metrics && <Figures metrics={metrics} job={job} />}
+      <Card title="Quality by scene">
+        {metrics ? (
+          <>
+            <p class="note">{legendOf(metrics, target)}</p>
+            <SceneChart metrics={metrics} target={target} onSeek={(at) => setSought({ seconds: at })} />
+          </>
+        ) : (
+          !score.error && <Nothing>Comparing the result with its source…</Nothing>
+        )}
+        <Problem message={score.error} />
+      </Card>
+    </>
+  );
+}
