@@ -5,6 +5,7 @@ import { inspect } from "../support/inspect.ts";
 
 const SCENES = 6;
 const SCENE_SECONDS = 8;
+export const SCENE_FRAMES = Array(SCENES).fill(SCENE_SECONDS * 30);
 const PREFERRED = ["dog", "cups", "blocks", "coffee", "juggle", "screencast"];
 const GENERATED = [
   "testsrc2",

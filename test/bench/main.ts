@@ -6,11 +6,14 @@ import { spyOnFfmpeg } from "../support/spy.ts";
 import { makeFootage } from "./footage.ts";
 import { ROUNDS } from "./measure.ts";
 import { memory } from "./memory.ts";
+import { presets, quality, targets } from "./quality.ts";
 import { chain, extracts, overhead, trim } from "./speed.ts";
 import { ladder, playable } from "./streaming.ts";
 
-const BENCHMARKS = { overhead, chain, trim, extracts, ladder, playable, memory };
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const BENCHMARKS = { overhead, chain, trim, extracts, ladder, playable, memory, quality, presets, targets };
+// `targets` takes hours on a large folder, so it runs only by name.
+const usual = Object.keys(BENCHMARKS).filter((name) => name !== "targets");
+const names = process.argv.length > 2 ? process.argv.slice(2) : usual;
 const unknown = names.find((name) => !BENCHMARKS[name]);
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from ${Object.keys(BENCHMARKS).join(", ")}.`);
 
@@ -26,7 +29,7 @@ const spy = spyOnFfmpeg();
 const kerf = await launch({ env: spy.env });
 try {
   for (const name of names) {
-    for (const { what, result, target, met, detail } of await BENCHMARKS[name]({ kerf, spy, footage })) {
+    for await (const { what, result, target, met, detail } of await BENCHMARKS[name]({ kerf, spy, footage })) {
       console.log(`| ${what} | ${result} | ${target}${met ? "" : " (MISSED)"} | ${detail} |`);
       if (!met) process.exitCode = 1;
     }

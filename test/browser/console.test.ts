@@ -220,3 +220,26 @@ browserTest("keys, webhooks and usage can be managed by keyboard, and logging ou
   await page.getByLabel("Password").waitFor();
   expect(problems).toEqual([]);
 });
+
+browserTest("a compression shows its quality by scene, and plays beside its source in step", async ({ page }) => {
+  const source = await testClip({ seconds: 4, options: "-crf 12 -vf negate=enable='gte(t,3)'" });
+  const { job } = await kerf.run(source, [
+    { type: "trim", start: 1 },
+    { type: "compress", codec: "h264", target_vmaf: 92 },
+  ]);
+  const { scenes } = await kerf.get(`/jobs/${job.id}/metrics`);
+  const problems = await logIn(page);
+  await page.goto(`${home}/#/files/${job.file_id}`);
+  await page.getByRole("link", { name: "Compare" }).click();
+  const times = () =>
+    page
+      .locator(".pair video")
+      .evaluateAll((videos) => videos.map((video) => video.readyState > 1 && video.currentTime));
+  await page.getByRole("button", { name: `Scene at 0:02: VMAF ${scenes[1].vmaf.toFixed(1)}` }).click();
+  await until(times).toEqual([3.5, 2.5]);
+  await page.getByRole("button", { name: "Scene at 0:00" }).click();
+  await button(page, "Play both").click();
+  await until(async () => (await times())[1]).toBeGreaterThan(2.9);
+  await until(async () => (await times()).reduce((left, right) => left - right)).toBeCloseTo(1, 1);
+  expect(problems).toEqual([]);
+});

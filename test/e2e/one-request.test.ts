@@ -45,16 +45,12 @@ test.each([
   expect(await account.get("/api/status")).toMatchObject({ status: "complete", job_id: job.id });
 });
 
-test("a size target is a ceiling in every codec, and one that cannot be met names the least that can", async () => {
-  const file = await kerf.upload(clip);
-  expect(
-    (await kerf.run(file, { type: "compress", codec: "av1", target_size_mb: 0.15 })).job.output_size,
-  ).toBeLessThanOrEqual(150_000);
-  const { error } = await kerf.finished(await kerf.submit(file, { type: "compress", target_size_mb: 0.005 }));
-  expect(error).toMatchObject({
-    error_code: "VIDEO_006",
-    message: expect.stringMatching(/least for this video is about \d+/),
-  });
+test("POST /api/compress takes a quality target in place of its default ratio", async () => {
+  const job = await kerf.post(
+    "/api/compress",
+    await formOf(clip, { codec: "h264", target_vmaf: "90", selective: "false" }),
+  );
+  expect(job.tasks[0].parameters).toEqual({ codec: "h264", target_vmaf: 90, selective: false });
 });
 
 test("POST /api/compress names a bad field or a bad file", async () => {

@@ -14,7 +14,7 @@ const eventOf = (request) => JSON.parse(request.body);
 
 let clip;
 beforeAll(async () => {
-  clip = await testClip({ seconds: 0.5 });
+  clip = await testClip({ seconds: 0.5, options: "-crf 15" });
 });
 
 function expectSigned({ body, headers }, secret, options) {
@@ -53,6 +53,8 @@ test("a receiver that fails three times, with a service restart in between, gets
     codec: "h264",
     metadata: { order: "é" },
   });
+  const { job_id, status, ...metrics } = await second.get(`/jobs/${job.id}/metrics`);
+  expect([data.metrics, metrics.vmaf > 80]).toEqual([metrics, true]);
   expect(data.compression_ratio).toBeCloseTo(data.output_size / data.input_size, 3);
   expect((await inspect(await second.download(data.download_url, "a.mp4"))).size).toBe("320x180");
   await eventually(async () => {

@@ -53,7 +53,9 @@ async function victim() {
     .bind(files, client.id)
     .run();
   await env.DB.prepare("update versions set published_for = file_id").run();
+  await env.DB.prepare("insert into validations values ('theirvalidation', ?, '', 1, 1, 0, 0)").bind(client.id).run();
   const ids = {
+    ...{ validations: "theirvalidation", validation_id: "theirvalidation" },
     ...{ embed_id: "theirembed", file_id: files },
     ...{ files, jobs, webhooks, accounts: client.id, delivery_id: "theirdelivery" },
     uploads: (await client.post("/uploads/init", { filename: "a.mp4", file_size: 1 })).upload_id,

@@ -7,10 +7,11 @@ import { crf } from "./transcode.ts";
 
 type Settings = { codec: VideoCodec; crf: number | undefined; speed: Speed };
 
+/** About VMAF 93, 95 and 97 on ordinary footage. docs/quality.md has the measurements. */
 const PRESETS = {
-  fast: { codec: "h264", crf: 26, speed: "veryfast" },
-  balanced: { codec: "h265", crf: 26, speed: "fast" },
-  quality: { codec: "h265", crf: 22, speed: "medium" },
+  fast: { codec: "h264", crf: 23, speed: "veryfast" },
+  balanced: { codec: "h265", crf: 25, speed: "fast" },
+  quality: { codec: "h265", crf: 21, speed: "medium" },
 } satisfies Record<string, Settings>;
 
 export const TARGETS = ["target_vmaf", "target_ratio", "target_size_mb"] as const;
