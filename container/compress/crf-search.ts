@@ -23,6 +23,9 @@ const CHEAP_FIX = { over: 0.3, share: 1 / 3 };
 const SCENE = { under: 1.7, liftedTo: 1.3 };
 /** How far one correction moves a scene before others must share it: the log of the change in what its score lacks. */
 const MOST_SHIFT = 0.4;
+/** How far from the scores it has a curve is believed, in the same unit. Near a scene's ceiling it is falsely flat. */
+const MOST_LEAP = 1;
+const MOST_BIAS = 1.5;
 /** Samples that score this near the target are near enough to go on from. */
 const SAMPLE_TOLERANCE = 1.3;
 
@@ -50,9 +53,9 @@ function model(search: Search): Modelled[] {
     return { ...scene, samples, curve: curveThrough(samples, slope) };
   });
   // Samples differ from their scenes in much the same way throughout a video, which the first scenes encoded show.
-  const tried = guessed.filter(({ trials }) => trials.length > 0);
+  const tried = guessed.filter(({ trials }, index) => trials.length > 0 && search.scenes[index]?.samples.length);
   const errorOf = ({ trials: [first], curve }: Modelled) => (first ? first.vmaf - curve(first.crf) : 0);
-  const bias = tried.length > 0 ? weightedMean(tried, errorOf) : 0;
+  const bias = tried.length > 0 ? clamp(weightedMean(tried, errorOf), -MOST_BIAS, MOST_BIAS) : 0;
   return guessed.map((scene) => ({
     ...scene,
     curve:
@@ -115,6 +118,12 @@ export function heldBack(search: Search, crf: number): number[] {
   return ranked.slice(0, Math.floor(ranked.length / 3)).map(([index]) => index);
 }
 
+/** Keeps a CRF within a leap of those that have been tried. */
+function withinReach(scale: Scale, crfs: number[], crf: number): number {
+  const leap = MOST_LEAP / scale.slope;
+  return onScale(scale, clamp(crf, Math.min(...crfs) - leap, Math.max(...crfs) + leap));
+}
+
 type Placed = Modelled & { at: number; highest: number };
 const meanAt = (scenes: Placed[], crfOf: (scene: Placed) => number) =>
   weightedMean(scenes, (scene) => scene.curve(crfOf(scene)));
@@ -139,7 +148,9 @@ function lift(search: Search, baseCrf: number, level: number | null): Placed[] {
 export function nextCrfs(search: Search, baseCrf: number, target: number | null): number[] {
   const { scale, selective } = search;
   const scenes = lift(search, baseCrf, target);
-  const unmoved = scenes.map(({ at }) => at);
+  const reachable = (scene: Placed, crf: number) =>
+    withinReach(scale, [baseCrf, ...scene.trials.map((trial) => trial.crf)], crf);
+  const unmoved = scenes.map((scene) => reachable(scene, scene.at));
   if (target === null) return unmoved;
   const excess = meanAt(scenes, ({ at }) => at) - target;
   if (excess >= -MEAN.under && excess <= CHEAP_FIX.over) return unmoved;
@@ -162,7 +173,28 @@ export function nextCrfs(search: Search, baseCrf: number, target: number | null)
 
   const redone = scenes.filter((scene) => scene.at === scene.crf && crfOf(scene) !== scene.at);
   const isWorthIt = excess < 0 || excess > MEAN.over || framesOf(redone) <= framesOf(scenes) * CHEAP_FIX.share;
-  return isWorthIt ? scenes.map(crfOf) : unmoved;
+  return isWorthIt ? scenes.map((scene) => reachable(scene, crfOf(scene))) : unmoved;
+}
+
+/**
+ * For a search that has run out of rounds, as one on a tiny or noisy picture can: the trials that are nearest to the
+ * target from above, or else the best there are.
+ */
+export function safestCrfs({ scenes, selective }: Search, target: number): number[] {
+  const chosen = scenes.map((scene) => ({
+    ...scene,
+    better: scene.trials.toSorted((a, b) => b.crf - a.crf).filter(({ crf }) => crf <= (scene.crf ?? 0)),
+  }));
+  const vmafOf = ({ better }: (typeof chosen)[number], step = 0) => better[step]?.vmaf ?? 0;
+  for (;;) {
+    const improvable = chosen.filter(({ better }) => better.length > 1);
+    const low = improvable.filter((scene) => selective && vmafOf(scene) < target - SCENE.under);
+    const byGain = improvable.toSorted((a, b) => vmafOf(a, 1) - vmafOf(a) - (vmafOf(b, 1) - vmafOf(b)));
+    const isShort = fallsShort(weightedMean(chosen, vmafOf), target);
+    const raised = low.length > 0 || !isShort ? low : byGain.slice(0, selective ? 1 : undefined);
+    if (raised.length === 0) return chosen.map(({ better }) => better[0]?.crf ?? 0);
+    for (const { better } of raised) better.shift();
+  }
 }
 
 export const fallsShort = (vmaf: number, target: number) => vmaf < target - MEAN.under;

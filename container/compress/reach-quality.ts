@@ -20,11 +20,12 @@ import {
   overshoots,
   type SceneState,
   type Search,
+  safestCrfs,
 } from "./crf-search.ts";
 import { type Point, SCALES } from "./curve.ts";
 
 const MAX_SAMPLE_ROUNDS = 4;
-const MAX_ROUNDS = 8;
+const MAX_ROUNDS = 10;
 /** One point of VMAF is never worth more than this factor in size. */
 const MOST_SIZE_PER_POINT = 1.4;
 const MOST_SCENES_TO_HALVE = 3;
@@ -115,8 +116,10 @@ async function tryScenes(
           ),
         ),
       );
-    if (later.length === 0 && isHopeless(standing())) break;
+    if (later.length === 0 && isHopeless(standing())) return standing();
   }
+  for (const [index, crf] of (target ? safestCrfs(search, target) : []).entries())
+    Object.assign(scenes[index] ?? {}, { crf });
   return standing();
 }
 

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { commonCrf, heldBack, nextCrfs, nextSampleCrf } from "../../container/compress/crf-search.ts";
+import { commonCrf, heldBack, nextCrfs, nextSampleCrf, safestCrfs } from "../../container/compress/crf-search.ts";
 import { SCALES } from "../../container/compress/curve.ts";
 import { budgetOf, nextBitrate } from "../../container/compress/size-budget.ts";
 import { MAX_SCENES } from "../../container/contract/metrics.ts";
@@ -20,12 +20,14 @@ const forAll = (arbitraries, check) =>
 const scene = fc.record({
   frameCount: fc.integer({ min: 30, max: 900 }),
   ceiling: between(97.4, 100),
-  crfAt90: between(24, 38),
+  crfAt90: between(20, 40),
   power: between(3, 5),
   sampleError: between(-2, 2),
+  jitter: fc.constantFrom(0, 0.3),
   isSampled: fc.boolean(),
 });
-const vmafOf = ({ ceiling, crfAt90, power }, crf) => Math.max(0, ceiling - (ceiling - 90) * (crf / crfAt90) ** power);
+const vmafOf = ({ ceiling, crfAt90, power, jitter }, crf) =>
+  Math.max(0, ceiling - (ceiling - 90) * (crf / crfAt90) ** power + jitter * Math.sin(crf * 37));
 
 /** The search's loop, with a formula in place of the encoder. */
 function simulate(truths, target, selective) {
@@ -37,7 +39,7 @@ function simulate(truths, target, selective) {
     crf = nextSampleCrf(search, target);
   }
   const base = commonCrf(search, target);
-  for (let round = 0; round < 8; round++) {
+  for (let round = 0; round < 10; round++) {
     const later = round === 0 ? heldBack(search, base) : [];
     for (const [index, crf] of nextCrfs(search, base, target).entries()) {
       const one = scenes[index];
@@ -46,6 +48,7 @@ function simulate(truths, target, selective) {
       one.crf = crf;
     }
   }
+  for (const [index, crf] of safestCrfs(search, target).entries()) scenes[index].crf = crf;
   const mean = sumOf(scenes, (one) => vmafOf(one, one.crf) * one.frameCount) / sumOf(scenes, (one) => one.frameCount);
   return { scenes, mean };
 }
