@@ -106,16 +106,6 @@ async function tryScenes(
       trial.scene.trials.push({ crf: trial.crf, vmaf: trial.score.vmaf });
     }
     for (const { scene, crf } of changes) scene.crf = crf;
-    if (process.env.KERF_TRACE)
-      console.error(
-        round,
-        Math.round(performance.now()),
-        JSON.stringify(
-          scenes.map((s) =>
-            [s.samples, s.trials].map((l) => l.map((p) => `${p.crf}:${p.vmaf.toFixed(2)}`).join(" ")).join(" | "),
-          ),
-        ),
-      );
     if (later.length === 0 && isHopeless(standing())) return standing();
   }
   for (const [index, crf] of (target ? safestCrfs(search, target) : []).entries())

@@ -44,6 +44,8 @@ const videoInfoSchema = z.object({
   reorderDepth: z.int(),
   /** False where packets carry only a decode time, as in AVI. */
   hasPresentationTimes: z.boolean(),
+  /** The most ticks by which a packet claims to be decoded after it is shown, when any does. */
+  lateDecodeTicks: z.number().optional(),
   /** For 4:4:4 H.264, the build of x264 that made it. */
   x264Build: z.int().optional(),
 });

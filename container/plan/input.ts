@@ -23,14 +23,17 @@ const METADATA_FILTERS: Record<string, string> = {
   mpeg2video: "mpeg2_metadata",
 };
 
-/** FFmpeg 7 refuses a reserved matrix before any filter could replace it, so the stream itself is corrected. */
 function repairArguments(video: VideoInfo): string[] {
   const filter = METADATA_FILTERS[video.codec];
   const UNSPECIFIED = 2;
+  const repairs = [
+    // FFmpeg 7 refuses a reserved matrix before any filter could replace it, so the stream itself is corrected.
+    ...(video.colour.matrix === "reserved" && filter ? [`${filter}=matrix_coefficients=${UNSPECIFIED}`] : []),
+    // FFmpeg misreads the decode times of an iPhone clip of a few frames, and a copy would then reorder them.
+    ...(video.lateDecodeTicks ? [`setts=pts=PTS:dts=DTS-${video.lateDecodeTicks}`] : []),
+  ];
   return [
-    ...(video.colour.matrix === "reserved" && filter
-      ? [`-bsf:${video.index}`, `${filter}=matrix_coefficients=${UNSPECIFIED}`]
-      : []),
+    ...(repairs.length > 0 ? [`-bsf:${video.index}`, repairs.join()] : []),
     ...(video.x264Build ? [`-x264_build:${video.index}`, `${video.x264Build}`] : []),
     // Rebuilding the graph at each change of size would lose the state of every filter in it.
     ...(video.variableSize ? [`-reinit_filter:${video.index}`, "0"] : []),

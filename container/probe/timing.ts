@@ -80,6 +80,7 @@ export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declar
   );
   // An index lists keyframes by decode time, which FFmpeg corrects by the first one's delay. Open GOPs have longer ones.
   const correctedTicks = indexed && trustPts && constantRate ? Math.min(delays[0] ?? 0, delays.at(-1) ?? 0) : 0;
+  const lateDecodeTicks = largest(raw.map(({ pts, dts }) => (pts === null || dts === null ? 0 : dts - pts)));
 
   const timing = {
     frameRate: rate.frameRate,
@@ -96,6 +97,7 @@ export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declar
       Math.max(0, largest(delays) - correctedTicks) * tickSeconds + (indexed ? 0 : keyframeGapSeconds + 1),
     reorderDepth,
     hasPresentationTimes: trustPts,
+    ...(lateDecodeTicks > 0 && { lateDecodeTicks }),
   } satisfies Partial<VideoInfo>;
   return { timing, originSeconds, keyframeSeconds };
 }

@@ -29,6 +29,9 @@ export function checkDurationStated(format: string, header: Header, tracks: Trac
       ? found < stated - 0.05
       : !header.format.format_name.startsWith("mov") && found < stated * 0.9 - 0.5;
   if (CUT_SHORT.test(log) || isShort) {
-    throw truncated(`it should last ${formatSeconds(stated)}, but its data stops at ${formatSeconds(found)}`);
+    // A file may hold all of its sound ahead of its picture.
+    const picture = tracks.find(({ stream }) => stream.codec_type === "video");
+    const stops = formatSeconds(Math.min(found, picture?.endSeconds ?? found));
+    throw truncated(`it should last ${formatSeconds(stated)}, but its data stops at ${stops}`);
   }
 }

@@ -1,6 +1,9 @@
 import { readFile } from "node:fs/promises";
 import { parse } from "content-disposition";
 import { describe, expect, test } from "vitest";
+import { openAt } from "../../container/plan/input.ts";
+import { localFile, probe } from "../../container/probe/probe.ts";
+import { detectCapabilities } from "../../container/run/tools.ts";
 import {
   BEEP_SECONDS,
   BT709,
@@ -15,7 +18,7 @@ import {
   testClip,
   tone,
 } from "../support/clips.ts";
-import { ffmpeg, generate } from "../support/ffmpeg.ts";
+import { FFMPEG_PATH, FFPROBE_PATH, ffmpeg, generate } from "../support/ffmpeg.ts";
 import {
   beepTimes,
   corners,
@@ -175,6 +178,25 @@ describe("pixels", () => {
     const { path } = await kerf.run(untagged, { type: "resize", width: 320 });
     expect(distance(corners(await picture(path)), QUADRANTS)).toBeLessThan(8);
     await expectColours(await generate("mp4", quadrants(), FAST_H264));
+  });
+
+  test("4:4:4 from an old x264 is told to the decoder, which after a seek would not know", async () => {
+    const bytes = await readFile(await testClip({ seconds: 0.2, options: "-pix_fmt yuv444p" }));
+    bytes.write("142", bytes.indexOf("x264 - core ") + 12);
+    const tools = { ...(await detectCapabilities(FFMPEG_PATH)), ffmpeg: FFMPEG_PATH, ffprobe: FFPROBE_PATH };
+    const url = await fileOf("mp4", bytes);
+    const info = await probe({ tools }, localFile(url));
+    expect(openAt({ url, info }, 0.1).join(" ")).toContain("-x264_build:0 142");
+  });
+
+  test("a few reordered frames stamped as an iPhone stamps them keep their times in a copy", async () => {
+    const options = "-frames:v 5 -x264-params bframes=3:b-adapt=0 -movflags +negative_cts_offsets";
+    const source = await testClip({ extension: "mov", audio: false, options });
+    const { path, method } = await kerf.run(source, { type: "transcode", format: "mp4" });
+    expect([method, (await frameTimes(path)).map((time) => Math.round(time * 30))]).toEqual([
+      "copied",
+      [0, 1, 2, 3, 4],
+    ]);
   });
 
   test("odd sizes become even, before or after fitting", async () => {

@@ -76,4 +76,5 @@ test.each(names)("%s is transcoded, resized, trimmed and extracted from", async 
     format: "mp4",
   });
   await expectOrdinaryVideo(trimmed.path, source, count);
+  expect(trimmed.warnings).not.toContain("frames_damaged");
 });
