@@ -91,14 +91,17 @@ export function scoreRun(recipe: Recipe, edit: Edit, { name, piece, distorted, s
     matched(reference.edit.picture),
   );
   const logs = logsOf(name);
+  // A frame's score needs its two neighbours, for the motion. libvmaf would work on every other frame too, for nothing.
+  const needed = step > 3 ? [`select=lt(mod(n+1\\,${step})\\,3)`] : [];
+  const vmaf = `libvmaf=model=version=${VMAF_MODEL}:n_subsample=${Math.min(step, 3)}:n_threads=${threads}`;
   const meters = [
-    `psnr=stats_file=${logs.psnr}`,
-    `ssim=stats_file=${logs.ssim}`,
-    `libvmaf=model=version=${VMAF_MODEL}:n_subsample=${step}:n_threads=${threads}:log_fmt=json:log_path=${logs.vmaf}`,
+    [`psnr=stats_file=${logs.psnr}`],
+    [`ssim=stats_file=${logs.ssim}`, ...needed],
+    [`${vmaf}:log_fmt=json:log_path=${logs.vmaf}`],
   ];
   const copies = command.split(original, meters.length);
   const measured = meters.reduce(
-    (main, meter, index) => command.filter(`${main}${copies[index]}`, [meter]),
+    (main, filters, index) => command.filter(`${main}${copies[index]}`, filters),
     command.filter(distorted(command), matched(edit.picture)),
   );
   const output = ["-map", measured, "-fps_mode", "passthrough", "-enc_time_base", "filter", "-f", "null", "-"];

@@ -4,6 +4,7 @@ import architecture from "../../docs/architecture.md";
 import deploy from "../../docs/deploy.md";
 import operations from "../../docs/operations.md";
 import performance from "../../docs/performance.md";
+import quality from "../../docs/quality.md";
 import security from "../../docs/security.md";
 import storage from "../../docs/storage.md";
 import streaming from "../../docs/streaming.md";
@@ -14,6 +15,7 @@ export const MANUAL = [
   readme,
   api,
   operations,
+  quality,
   streaming,
   accounts,
   webhooks,

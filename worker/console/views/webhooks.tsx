@@ -5,7 +5,12 @@ import { formatDate } from "../format.ts";
 import { onSubmit, useAction, useLoaded } from "../hooks.ts";
 import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
 
-const EVENTS = ["video.compressed", "video.processed", "video.failed"] satisfies PresentedWebhook["events"];
+const EVENTS = [
+  "video.compressed",
+  "video.processed",
+  "video.failed",
+  "validation.complete",
+] satisfies PresentedWebhook["events"];
 
 function Receiver({ webhook, onDelete }: { webhook: PresentedWebhook; onDelete(): void }) {
   const path = `/webhooks/${webhook.id}/deliveries`;
