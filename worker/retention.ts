@@ -4,16 +4,19 @@ import { SANDBOX_SECONDS } from "./accounts/scope.ts";
 import { commit, commitIf, isOneOf } from "./db/database.ts";
 import {
   analyses,
+  batches,
   deliveries,
   files,
   IN_SANDBOX,
   idempotencyKeys,
   jobs,
   logins,
+  profiles,
   uploads,
   validations,
   versions,
   webhooks,
+  workflows,
 } from "./db/schema.ts";
 import { dropVersions } from "./files/cleanup.ts";
 import { fileExists } from "./files/records.ts";
@@ -77,6 +80,10 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
 
     db.delete(analyses).where(and(IN_SANDBOX, lte(analyses.createdAt, sandboxCutoff))),
     db.delete(validations).where(and(IN_SANDBOX, lte(validations.createdAt, sandboxCutoff))),
+    db.delete(batches).where(and(IN_SANDBOX, lte(batches.createdAt, sandboxCutoff))),
+    ...[profiles, workflows].map((table) =>
+      db.delete(table).where(and(IN_SANDBOX, lte(table.updatedAt, sandboxCutoff))),
+    ),
     db.delete(jobs).where(and(IN_SANDBOX, lte(jobs.createdAt, sandboxCutoff), sql`not (${isActive})`)),
     db.delete(deliveries).where(and(IN_SANDBOX, lte(deliveries.createdAt, sandboxCutoff))),
     db.delete(webhooks).where(and(IN_SANDBOX, lte(webhooks.createdAt, sandboxCutoff))),

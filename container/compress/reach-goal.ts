@@ -92,5 +92,7 @@ export async function reachGoal(
 
   if (ceiling !== null) return { ...(await reachSize(workshop, edit, ceiling)), log };
   const made = kind === "quality" ? await toQuality(workshop, edit, goal) : await attempt(workshop, edit);
+  const limit = goal.limitBytes ?? Infinity;
+  if (made.sizeBytes > limit && limit < givenBytes(edit)) return { ...(await reachSize(workshop, edit, limit)), log };
   return { ...(await neverLarger(workshop, edit, made)), log };
 }

@@ -67,7 +67,15 @@ export const container = choice(CONTAINER_NAMES).describe(
   "The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4",
 );
 
-export const VIDEO_CODEC_ALIASES = { hevc: "h265", libx265: "h265", libx264: "h264", avc: "h264" } as const;
+export const VIDEO_CODEC_ALIASES = {
+  hevc: "h265",
+  libx265: "h265",
+  libx264: "h264",
+  avc: "h264",
+  "libvpx-vp9": "vp9",
+  "libaom-av1": "av1",
+  libsvtav1: "av1",
+} as const;
 
 const MIME_TYPES: Record<string, string> = {
   mp4: "video/mp4",

@@ -33,3 +33,8 @@ export function atResolution(size: Size, text: string | undefined): Size {
   if (!("shortSide" in resolution)) return contain(size, resolution);
   return contain(size, size.width < size.height ? { width: resolution.shortSide } : { height: resolution.shortSide });
 }
+
+export function atMostResolution(picture: Size, text: string | undefined): Size {
+  const size = atResolution(picture, text);
+  return size.width < picture.width ? size : picture;
+}

@@ -54,7 +54,7 @@ export const lowerCase = (value: unknown) => (typeof value === "string" ? value.
 /** One of `names`, in any letter case or under one of its `aliases`. */
 export function choice<const Names extends readonly [string, ...string[]]>(
   names: Names,
-  aliases: Record<string, Names[number]> = {},
+  aliases: Record<string, string> = {},
 ) {
   const known = new Map<unknown, string>(Object.entries(aliases));
   return z.preprocess((value) => known.get(lowerCase(value)) ?? lowerCase(value), z.enum(names));

@@ -49,8 +49,10 @@ export type Goal = {
   vmaf?: number;
   /** Scenes may have a CRF of their own. */
   selective: boolean;
-  /** A ceiling on the whole file. */
+  /** A ceiling on the whole file, to come near to. */
   maxBytes?: number;
+  /** A ceiling that lowers the quality only of a result that would be over it. */
+  limitBytes?: number;
 };
 
 /**

@@ -8,16 +8,19 @@ import {
   accounts,
   analyses,
   apiKeys,
+  batches,
   cleanups,
   deliveries,
   files,
   idempotencyKeys,
   jobs,
+  profiles,
   publications,
   uploads,
   validations,
   versions,
   webhooks,
+  workflows,
 } from "../db/schema.ts";
 import { dropVersions, runCleanups } from "../files/cleanup.ts";
 import { dropUploads } from "../files/uploads.ts";
@@ -87,9 +90,20 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
     db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
     ...dropUploads(db, isTheirs(uploads.accountId)),
     ...dropVersions(db, isTheirs(versions.accountId)),
-    ...[files, publications, jobs, analyses, validations, webhooks, deliveries, idempotencyKeys, apiKeys].map((table) =>
-      db.delete(table).where(isTheirs(table.accountId)),
-    ),
+    ...[
+      files,
+      publications,
+      jobs,
+      batches,
+      profiles,
+      workflows,
+      analyses,
+      validations,
+      webhooks,
+      deliveries,
+      idempotencyKeys,
+      apiKeys,
+    ].map((table) => db.delete(table).where(isTheirs(table.accountId))),
     db.delete(accounts).where(eq(accounts.id, id)),
   ]);
   await Promise.allSettled([

@@ -7,7 +7,7 @@ import type { Services } from "../services.ts";
 // An analysis reads stored versions and changes none, so it needs no place in a file's queue. Each has a chain of its
 // own, named by its id. No file's id has a dash, which is how a chain tells the two apart.
 
-export const isAnalysisId = (id: string) => id.includes("-");
+export const isAnalysisId = (id: string) => /^(score|inspection)-/.test(id);
 export const scoreIdOf = (jobId: string) => `score-${jobId}`;
 export const newInspectionId = () => `inspection-${newId()}`;
 

@@ -1,9 +1,9 @@
-import { and, asc, eq, inArray, max, notExists } from "drizzle-orm";
+import { and, asc, eq, notExists } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { accountExists } from "../accounts/scope.ts";
-import { commitIf, type Database, insertAll, isOneOf, type Statement } from "../db/database.ts";
-import { type Analysis, analyses, files, type Validation, validations } from "../db/schema.ts";
-import { fileNotFound, findFiles, needBytes, type StoredFile, selectFiles } from "../files/records.ts";
+import { commitIf, type Database, insertAll, type Statement } from "../db/database.ts";
+import { type Analysis, analyses, type Validation, validations } from "../db/schema.ts";
+import { findFilesNamed, getFiles, needBytes, type StoredFile } from "../files/records.ts";
 import { wakeChain } from "../jobs/queue.ts";
 import type { Services } from "../services.ts";
 import { validationEvents } from "../webhooks/events.ts";
@@ -16,26 +16,11 @@ export type ValidationRequest = Pick<Validation, "id" | "accountId" | "origin" |
   files: { ids: string[] } | { names: string[] };
 };
 
-/** A name stands for the newest file that has it. */
 async function filesNamed(db: Database, accountId: string, names: string[]): Promise<StoredFile[]> {
-  const newest = db
-    .select({ seq: max(files.seq) })
-    .from(files)
-    .where(and(eq(files.accountId, accountId), isOneOf(files.filename, names)))
-    .groupBy(files.filename);
-  const found = await selectFiles(db, inArray(files.seq, newest));
+  const found = await findFilesNamed(db, accountId, names);
   return names.map((name) => {
     const stored = found.find(({ file }) => file.filename === name);
     if (!stored) throw new KerfError("VIDEO_002", `There is no file named ${JSON.stringify(name)}. Upload it first.`);
-    return stored;
-  });
-}
-
-async function filesWithIds(db: Database, accountId: string, ids: string[]): Promise<StoredFile[]> {
-  const found = await findFiles(db, accountId, ids);
-  return ids.map((id) => {
-    const stored = found.find(({ file }) => file.id === id);
-    if (!stored) throw fileNotFound(id);
     return stored;
   });
 }
@@ -61,9 +46,7 @@ export async function startValidation({ db, env }: Services, request: Validation
   const { id, accountId } = settings;
   const earlier = await findValidation(db, id);
   if (earlier) return earlier;
-  const stored = await ("ids" in asked
-    ? filesWithIds(db, accountId, asked.ids)
-    : filesNamed(db, accountId, asked.names));
+  const stored = await ("ids" in asked ? getFiles(db, accountId, asked.ids) : filesNamed(db, accountId, asked.names));
   for (const { version } of stored) needBytes(version);
 
   const createdAt = new Date();

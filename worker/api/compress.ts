@@ -10,9 +10,11 @@ import { findJob, hasEnded, listJobs } from "../jobs/queue.ts";
 import { submitJob } from "../jobs/submit.ts";
 import { waitForJob } from "../jobs/watch.ts";
 import { jobSchema } from "../shapes/job.ts";
+import { parse } from "../shapes/parse.ts";
+import { jobRequestSchema } from "../shapes/requests.ts";
 import { timestamp } from "../shapes/values.ts";
-import { jobRequestSchema, toJobRequest } from "./job-request.ts";
-import { parse } from "./parse.ts";
+import { toJobRequest } from "./job-request.ts";
+
 import { type AccountCall, route } from "./route.ts";
 import { binary } from "./schemas.ts";
 

@@ -11,13 +11,14 @@ import { findFiles, getFile, listFiles, needBytes, type StoredFile } from "../fi
 import { TRANSFER_SECONDS } from "../jobs/transfer.ts";
 import { waitForFetch, waitForProbe } from "../jobs/watch.ts";
 import { fileSchema, versionSchema } from "../shapes/file.ts";
-import { bucketObjectSchema } from "../transfers/bucket.ts";
+import { parse } from "../shapes/parse.ts";
+import { bucketObjectSchema } from "../shapes/storage.ts";
+import { address } from "../shapes/values.ts";
 import { checkOrigin } from "../transfers/import.ts";
-import { parse } from "./parse.ts";
+
 import { presentFile, presentVersion } from "./present-file.ts";
 import { type AccountCall, route } from "./route.ts";
 import {
-  address,
   binary,
   deleted,
   deletedSchema,

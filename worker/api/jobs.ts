@@ -10,7 +10,8 @@ import { getJob, listJobs } from "../jobs/queue.ts";
 import { cancelJob, retryJob, submitJob } from "../jobs/submit.ts";
 import { waitForJob, watchJob } from "../jobs/watch.ts";
 import { JOB_STATUSES, jobMetricsSchema, jobSchema } from "../shapes/job.ts";
-import { jobRequestSchema, toJobRequest } from "./job-request.ts";
+import { jobRequestSchema } from "../shapes/requests.ts";
+import { toJobRequest, withProfile } from "./job-request.ts";
 import { type AccountCall, type Call, route } from "./route.ts";
 import { downloadSchema, expiresIn, MAX_WAIT_SECONDS, pageOf, pageQuery, presentPage, waitQuery } from "./schemas.ts";
 
@@ -36,7 +37,7 @@ export const jobRoutes = [
       response: jobSchema,
     },
     async (call) => {
-      const job = await submitJob(call.services, call, toJobRequest(call, call.body));
+      const job = await submitJob(call.services, call, toJobRequest(call, await withProfile(call, call.body)));
       return present(call, await waitForJob(call.services, job, call.query.wait));
     },
   ),
@@ -47,12 +48,17 @@ export const jobRoutes = [
       path: "/api/v1/jobs",
       tag,
       summary: "List jobs, newest first",
-      query: z.strictObject({ ...pageQuery, status: z.enum(JOB_STATUSES).optional(), file_id: z.string().optional() }),
+      query: z.strictObject({
+        ...pageQuery,
+        status: z.enum(JOB_STATUSES).optional(),
+        file_id: z.string().optional(),
+        batch_id: z.string().optional(),
+      }),
       response: pageOf(jobSchema),
     },
     async (call) => {
-      const { status, file_id: fileId } = call.query;
-      const page = await listJobs(call.services.db, call.accountId, call.query, { status, fileId });
+      const { status, file_id: fileId, batch_id: batchId } = call.query;
+      const page = await listJobs(call.services.db, call.accountId, call.query, { status, fileId, batchId });
       return presentPage(page, (job) => present(call, job));
     },
   ),

@@ -3,11 +3,12 @@ import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
 import { commit } from "../db/database.ts";
-import { files, type Publication, publications, versions } from "../db/schema.ts";
+import { files, jobs, type Publication, publications, versions } from "../db/schema.ts";
 import { runCleanups } from "../files/cleanup.ts";
 import { liveScope } from "../files/links.ts";
 import { getFile, keyOf } from "../files/records.ts";
 import { gone, serveObject } from "../files/serve.ts";
+import { isJobChain, jobIdOfChain } from "../jobs/queue.ts";
 import { EMBED_POLICY, embedPage } from "../playback/embed-page.ts";
 import { presentPlayback } from "../playback/present.ts";
 import { dropPublications, getPublication, setPublic } from "../playback/publications.ts";
@@ -155,9 +156,10 @@ export const playbackRoutes = [
         ? await callChain(services.env, fileId, (chain) => chain.playlist(prefix, name))
         : null;
       if (growing) return new Response(growing, { headers: { ...headers, "cache-control": "no-store" } });
-      const [file] = await services.db.select().from(files).where(eq(files.id, fileId));
-      if (!file) throw gone();
-      return serveObject(services, file.accountId, prefix + name, c.req.raw, headers);
+      const [table, id] = isJobChain(fileId) ? [jobs, jobIdOfChain(fileId)] : [files, fileId];
+      const [owner] = await services.db.select({ accountId: table.accountId }).from(table).where(eq(table.id, id));
+      if (!owner) throw gone();
+      return serveObject(services, owner.accountId, prefix + name, c.req.raw, headers);
     },
   ),
 ];

@@ -7,7 +7,8 @@ import { admitRequest } from "../accounts/quota.ts";
 import { newId } from "../db/database.ts";
 import { isForm } from "../files/form.ts";
 import { type Env, type Services, servicesOf } from "../services.ts";
-import { parse, readJson } from "./parse.ts";
+import { parse } from "../shapes/parse.ts";
+import { readJson } from "./read-body.ts";
 
 type AppEnv = { Bindings: Env; Variables: { caller?: Caller; route?: string; headers: Headers } };
 export type App = Hono<AppEnv>;

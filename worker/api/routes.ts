@@ -1,4 +1,5 @@
 import { accountRoutes } from "./accounts.ts";
+import { batchRoutes } from "./batches.ts";
 import { compressRoutes } from "./compress.ts";
 import { consoleRoutes } from "./console.ts";
 import { downloadRoutes } from "./downloads.ts";
@@ -7,6 +8,7 @@ import { jobRoutes } from "./jobs.ts";
 import { keyRoutes } from "./keys.ts";
 import { loginRoutes } from "./login.ts";
 import { playbackRoutes } from "./playback.ts";
+import { profileRoutes } from "./profiles.ts";
 import type { Route } from "./route.ts";
 import { serviceRoutes } from "./service.ts";
 import { uploadRoutes } from "./uploads.ts";
@@ -18,6 +20,8 @@ export const ROUTES: Route[] = [
   ...uploadRoutes,
   ...fileRoutes,
   ...jobRoutes,
+  ...batchRoutes,
+  ...profileRoutes,
   ...compressRoutes,
   ...validateRoutes,
   ...downloadRoutes,

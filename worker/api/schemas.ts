@@ -56,7 +56,6 @@ export const lifetime = wholeNumber
   .max(10 * 365 * 24 * 60 * 60)
   .describe("Seconds until the file is deleted");
 export const sha256 = z.preprocess(lowerCase, z.string().regex(/^[0-9a-f]{64}$/, "expected 64 hexadecimal digits"));
-export const address = z.string().max(8192);
 export const label = z.string().trim().min(1).max(100);
 export const versionNumber = wholeNumber.min(1);
 

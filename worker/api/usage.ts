@@ -1,4 +1,4 @@
-import { count, eq, inArray, sum } from "drizzle-orm";
+import { and, count, eq, inArray, not, sum } from "drizzle-orm";
 import { getAccount } from "../accounts/accounts.ts";
 import { currentPeriod, usageOf } from "../accounts/quota.ts";
 import { sandboxOf } from "../accounts/scope.ts";
@@ -51,7 +51,7 @@ export const usageRoutes = [
         services.db
           .select({ status: jobs.status, count: count() })
           .from(jobs)
-          .where(eq(jobs.accountId, accountId))
+          .where(and(eq(jobs.accountId, accountId), not(jobs.skipped)))
           .groupBy(jobs.status),
         callPool(services.env, (pool) => pool.busy(isOperator ? null : ownerId)),
       ]);

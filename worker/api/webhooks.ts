@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { choice } from "../../container/contract/values.ts";
 import type { Delivery, Webhook } from "../db/schema.ts";
+import { address } from "../shapes/values.ts";
 import { deliverySchema, EVENTS, webhookSchema } from "../shapes/webhook.ts";
 import { newSecret } from "../webhooks/message.ts";
 import {
@@ -13,7 +14,7 @@ import {
 } from "../webhooks/registry.ts";
 import { jobOf } from "./jobs.ts";
 import { type AccountCall, route } from "./route.ts";
-import { address, deleted, deletedSchema, isoOrNull, pageOf, pageQuery, presentPage } from "./schemas.ts";
+import { deleted, deletedSchema, isoOrNull, pageOf, pageQuery, presentPage } from "./schemas.ts";
 
 const tag = "Webhooks";
 const query = z.strictObject(pageQuery);

@@ -9,6 +9,7 @@ import type { ReportedOutput, TaskState } from "../../container/contract/protoco
 import type { Warning } from "../../container/contract/warnings.ts";
 import type { Sealed } from "../accounts/sealing.ts";
 import { JOB_STATUSES } from "../shapes/job.ts";
+import type { ProfileDefinition, WorkflowDefinition } from "../shapes/profile.ts";
 import { EVENTS } from "../shapes/webhook.ts";
 import type { Destination } from "../transfers/export.ts";
 import type { Origin } from "../transfers/import.ts";
@@ -161,6 +162,8 @@ export const uploadParts = sqliteTable(
   (table) => [primaryKey({ columns: [table.uploadId, table.partNumber] })],
 );
 
+/** `after` has the ids of the jobs that it waits for. */
+export type WorkflowStep = { name: string; condition: string | null; after: string[] };
 export type JobTask = { id: string; operation: Operation };
 export type JobOutput = Pick<ReportedOutput, "type" | "method" | "role"> & {
   fileId: string;
@@ -200,6 +203,12 @@ export const jobs = sqliteTable(
     webhookUrl: text(),
     /** Kept for a retry, and forgotten when the job is complete. */
     destination: sealed<Destination>(),
+    batchId: text(),
+    profile: text(),
+    /** Set for a job of a workflow. */
+    step: json<WorkflowStep>(),
+    /** Its condition was false. Its status is then cancelled, and lists leave it out. */
+    skipped: integer({ mode: "boolean" }).notNull().default(false),
     /** Where the running attempt's package is growing. */
     livePrefix: text(),
     /** The number of the version that it read. */
@@ -216,10 +225,46 @@ export const jobs = sqliteTable(
     index("jobs_account_status").on(table.accountId, table.status, table.seq),
     uniqueIndex("jobs_position").on(table.fileId, table.position),
     index("jobs_file").on(table.fileId, table.seq),
+    index("jobs_batch").on(table.batchId, table.seq).where(sql`batch_id is not null`),
     index("jobs_sandbox").on(table.createdAt).where(IN_SANDBOX),
     index("jobs_active").on(table.fileId, table.position).where(sql`status in ('queued', 'processing')`),
   ],
 );
+
+export const batches = sqliteTable(
+  "batches",
+  {
+    seq: sequence(),
+    id: text().notNull().unique(),
+    accountId: text().notNull(),
+    profile: text(),
+    workflow: text(),
+    createdAt: time().notNull(),
+    cancelledAt: time(),
+  },
+  (table) => [
+    index("batches_account").on(table.accountId, table.seq),
+    index("batches_sandbox").on(table.createdAt).where(IN_SANDBOX),
+  ],
+);
+
+const definitions = <Definition>(name: string) =>
+  sqliteTable(
+    name,
+    {
+      accountId: text().notNull(),
+      name: text().notNull(),
+      definition: json<Definition>().notNull(),
+      updatedAt: time().notNull(),
+    },
+    (table) => [
+      primaryKey({ columns: [table.accountId, table.name] }),
+      index(`${name}_sandbox`).on(table.updatedAt).where(IN_SANDBOX),
+    ],
+  );
+
+export const profiles = definitions<ProfileDefinition>("profiles");
+export const workflows = definitions<WorkflowDefinition>("workflows");
 
 /** A score of a job's video, or an inspection of one of a validation's files. */
 export const analyses = sqliteTable(
@@ -359,6 +404,7 @@ export type Version = typeof versions.$inferSelect;
 export type Upload = typeof uploads.$inferSelect;
 export type Job = typeof jobs.$inferSelect;
 
+export type Batch = typeof batches.$inferSelect;
 export type Analysis = typeof analyses.$inferSelect;
 export type Validation = typeof validations.$inferSelect;
 

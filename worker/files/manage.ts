@@ -3,7 +3,7 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { commit, commitIf, type Database, type Statement } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
-import { cancelStatement, isActive, settleChain } from "../jobs/queue.ts";
+import { cancelStatement, isActive, settleChain, workflowChains } from "../jobs/queue.ts";
 import { dropPublications } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
 import { dropVersions, removeUnowned } from "./cleanup.ts";
@@ -87,13 +87,14 @@ export async function deleteFile(services: Services, fileId: string): Promise<vo
     .from(versions)
     .where(or(eq(versions.fileId, fileId), eq(versions.publishedFor, fileId)))
     .limit(50);
+  const chains = [fileId, ...(await workflowChains(db, fileId, "all"))];
   await commit(db, [
     cancelStatement(db, eq(jobs.fileId, fileId)),
     ...dropVersions(db, eq(versions.fileId, fileId)),
     db.delete(files).where(eq(files.id, fileId)),
     ...dropPublications(db, (column) => eq(column, fileId)),
   ]);
-  await settleChain(services.env, fileId);
+  await Promise.all(chains.map((chainId) => settleChain(services.env, chainId)));
   // The sweep finishes whatever this does not.
   await Promise.allSettled(owned.map((version) => removeUnowned(services, version.prefix)));
 }

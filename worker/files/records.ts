@@ -1,4 +1,4 @@
-import { and, eq, exists, isNull, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, exists, inArray, isNull, max, or, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { type Database, isOneOf } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
@@ -26,6 +26,26 @@ export function selectFiles(db: Database, where: SQL | undefined) {
 export async function findFiles(db: Database, accountId: string, ids: string[]): Promise<StoredFile[]> {
   const found = ids.length > 0 ? await selectFiles(db, isOneOf(files.id, ids)) : [];
   return found.filter(({ file }) => file.accountId === accountId);
+}
+
+/** In the order of `ids`. */
+export async function getFiles(db: Database, accountId: string, ids: string[]): Promise<StoredFile[]> {
+  const found = new Map((await findFiles(db, accountId, ids)).map((stored) => [stored.file.id, stored]));
+  return ids.map((id) => {
+    const stored = found.get(id);
+    if (!stored) throw fileNotFound(id);
+    return stored;
+  });
+}
+
+/** A name stands for the newest file that has it. */
+export async function findFilesNamed(db: Database, accountId: string, names: string[]): Promise<StoredFile[]> {
+  const newest = db
+    .select({ seq: max(files.seq) })
+    .from(files)
+    .where(and(eq(files.accountId, accountId), isOneOf(files.filename, names)))
+    .groupBy(files.filename);
+  return names.length > 0 ? selectFiles(db, inArray(files.seq, newest)) : [];
 }
 
 export async function getFile(db: Database, accountId: string, id: string): Promise<StoredFile> {

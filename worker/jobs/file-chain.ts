@@ -16,9 +16,10 @@ import { fileWork } from "./file-work.ts";
 import { createLiveStatus, type Live, type Watch } from "./live.ts";
 import type { Readable } from "./order.ts";
 import { attemptPrefix, type Ending, newToken, outputPrefix } from "./publish.ts";
-import { isClaimed } from "./queue.ts";
+import { isClaimed, isJobChain } from "./queue.ts";
 import { TRANSFER_SECONDS, type TransferReport } from "./transfer.ts";
 import type { Work } from "./work.ts";
+import { workflowWork } from "./workflow-work.ts";
 
 export const MAX_ATTEMPTS = 3;
 /** How often the alarm asks an encoder whether it still has the order, and how many silences lose it. */
@@ -31,7 +32,8 @@ const PROGRESS_WRITE_MS = 5000;
 
 /**
  * Runs one file's work in order. It reconciles: every wake compares the claim in its storage with the head of the
- * queue in D1, so it does not matter which wakes are lost or repeated. An analysis gets a chain of its own.
+ * queue in D1, so it does not matter which wakes are lost or repeated. An analysis, or a job of a workflow, gets a
+ * chain of its own.
  */
 export class FileChain extends DurableObject<Env> {
   readonly #live = createLiveStatus();
@@ -136,7 +138,7 @@ export class FileChain extends DurableObject<Env> {
     return servicesOf(this.env);
   }
 
-  /** The file's id, or the analysis's. */
+  /** The chain's name, which is usually its file's id. */
   get #id(): string {
     return this.ctx.storage.kv.get<string>("fileId") ?? "";
   }
@@ -169,7 +171,8 @@ export class FileChain extends DurableObject<Env> {
   }
 
   #nextWork(): Promise<Work | null> {
-    return (isAnalysisId(this.#id) ? analysisWork : fileWork)(this.#services, this.#id);
+    const find = isAnalysisId(this.#id) ? analysisWork : isJobChain(this.#id) ? workflowWork : fileWork;
+    return find(this.#services, this.#id);
   }
 
   async #advanceSafely(): Promise<void> {

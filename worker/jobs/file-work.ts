@@ -5,7 +5,7 @@ import { type Claim, timingOf } from "./claim.ts";
 import { prepareOrder } from "./order.ts";
 import { recordFetch, recordProbe, recordUnusable } from "./preparation.ts";
 import { failedWith, finishJob, versionsOf } from "./publish.ts";
-import { type Head, headOfQueue } from "./queue.ts";
+import { type Head, headOfQueue, wakeChain, workflowChains } from "./queue.ts";
 import { runTransfer, type TransferReport } from "./transfer.ts";
 import { MISMATCH, type Recorded, type Work } from "./work.ts";
 
@@ -55,10 +55,7 @@ async function fail(
   await finishJob(services, job, source, { ...failedWith(error, job, tasks), ...timingOf(claim) });
 }
 
-/** What a file needs next: its fetch, then its probe, then each of its jobs. */
-export async function fileWork(services: Services, fileId: string): Promise<Work | null> {
-  const head = await headOfQueue(services.db, fileId);
-  if (!head) return null;
+export function workOn(services: Services, head: Head): Work {
   const { key, job, source } = head;
   return {
     key,
@@ -71,4 +68,13 @@ export async function fileWork(services: Services, fileId: string): Promise<Work
     record: (claim, report) => record(services, head, claim, report),
     fail: (claim, error, tasks) => fail(services, head, claim, error, tasks),
   };
+}
+
+/** What a file needs next: its fetch, then its probe, then each of its jobs. Those of a workflow are handed on. */
+export async function fileWork(services: Services, fileId: string): Promise<Work | null> {
+  const head = await headOfQueue(services.db, fileId);
+  if (!head?.job?.step) return head && workOn(services, head);
+  const chains = await workflowChains(services.db, fileId, "next");
+  await Promise.all(chains.map((chainId) => wakeChain(services.env, chainId)));
+  return null;
 }

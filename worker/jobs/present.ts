@@ -4,6 +4,7 @@ import type { Config } from "../config.ts";
 import type { Job, JobOutput } from "../db/schema.ts";
 import { linkTo, liveLink } from "../files/links.ts";
 import type { PresentedJob } from "../shapes/job.ts";
+import { chainOf } from "./queue.ts";
 
 function presentTasks(job: Job): PresentedJob["tasks"] {
   const unstarted: TaskState = { status: job.status === "failed" ? "unreachable" : job.status, durationSeconds: null };
@@ -42,7 +43,7 @@ const compressionOf = (job: Job) =>
   job.tasks.map((task) => task.operation).findLast((operation) => operation.type === "compress");
 
 async function playbackUrlOf(config: Config, origin: string, job: Job): Promise<string | null> {
-  if (job.status === "processing") return job.livePrefix && liveLink(config, origin, job.fileId, job.livePrefix);
+  if (job.status === "processing") return job.livePrefix && liveLink(config, origin, chainOf(job), job.livePrefix);
   const stream = job.outputs.find(({ type }) => type === "hls" || type === "dash");
   return stream ? (await linkTo(config, origin, { ...stream, entry: MASTER_PLAYLIST })).download_url : null;
 }
@@ -53,7 +54,11 @@ export async function presentJob(config: Config, origin: string, job: Job): Prom
   return {
     id: job.id,
     file_id: job.fileId,
+    batch_id: job.batchId,
+    profile: job.profile,
+    name: job.step?.name ?? null,
     status: job.status,
+    skipped: job.skipped,
     mode: job.mode,
     progress: job.progress,
     tasks: presentTasks(job),

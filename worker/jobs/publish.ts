@@ -37,7 +37,8 @@ export type Ending = Omit<JobReport, "outcome"> & {
 
 /** The ending of a job that got no report: the task that was in hand fails, and nothing is kept. */
 export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | undefined) {
-  const failedAt = Math.max(0, lastStates?.findIndex((state) => state.status !== "complete") ?? 0);
+  const wasNotRun = error.error_code === "PROC_002";
+  const failedAt = wasNotRun ? -1 : Math.max(0, lastStates?.findIndex((state) => state.status !== "complete") ?? 0);
   const tasks = job.tasks.map((_, task): TaskState => {
     if (task === failedAt) return { status: "failed", durationSeconds: null };
     return (task < failedAt && lastStates?.[task]) || { status: "unreachable", durationSeconds: null };
@@ -211,13 +212,14 @@ export async function finishJob(
     ...statements,
     ...(score ? [db.insert(analyses).values(score)] : []),
     db.update(jobs).set(result).where(eq(jobs.id, job.id)),
-    ...(error ? [unreachableStatement(services, job, error, now)] : []),
+    ...(error && !job.step ? [unreachableStatement(services, job, error, now)] : []),
     ...eventStatements(db, job, source.file.filename, now),
   ]);
   if (!published) return;
   logTasks(job, ending);
   await Promise.all([
     spend(env, job.accountId, { encoderSeconds }),
+    job.step && wakeChain(env, job.fileId),
     score?.status === "pending" && wakeChain(env, score.id),
     sendEventsOf(env, db, job).catch((thrown) => logError("wake_failed", thrown)),
   ]);

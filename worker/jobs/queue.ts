@@ -1,4 +1,4 @@
-import { and, asc, eq, exists, type SQL, sql } from "drizzle-orm";
+import { and, asc, eq, exists, not, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import type { Database } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
@@ -20,7 +20,32 @@ export const isClaimed = (job: Pick<Job, "id" | "position">) =>
 export const jobExists = (db: Database, where: SQL | undefined) =>
   exists(db.select({ id: jobs.id }).from(jobs).where(where));
 
-export const backOfQueue = (fileId: string) =>
+/** D1's clock, read as the row is written, so that the times of a file's jobs are in the order of its queue. */
+export const DATABASE_NOW = sql`cast(unixepoch('subsec') * 1000 as integer)`;
+
+export const SKIPPED = { status: "cancelled", skipped: true } as const;
+
+const OWN_CHAIN = "job-";
+/** The name of the FileChain that runs a job: its file's, or for a job of a workflow its own. */
+export const chainOf = ({ id, fileId, step }: Pick<Job, "id" | "fileId" | "step">) => (step ? OWN_CHAIN + id : fileId);
+export const isJobChain = (chainId: string) => chainId.startsWith(OWN_CHAIN);
+export const jobIdOfChain = (chainId: string) => chainId.slice(OWN_CHAIN.length);
+
+/** The chains of the jobs of workflows that are next on a file, or with `all` of every one that is queued on it. */
+export async function workflowChains(db: Database, fileId: string, which: "next" | "all"): Promise<string[]> {
+  const queued = await db
+    .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
+    .from(jobs)
+    .where(and(eq(jobs.fileId, fileId), isActive))
+    .orderBy(asc(jobs.position));
+  const other = which === "next" ? queued.findIndex(({ step }) => !step) : -1;
+  return queued
+    .slice(0, other === -1 ? undefined : other)
+    .filter(({ step }) => step)
+    .map(chainOf);
+}
+
+export const backOfQueue = (fileId: string | SQL) =>
   sql`(select coalesce(max(queued.position), 0) + 1 from ${jobs} queued where queued.file_id = ${fileId})`;
 
 export function cancelStatement(db: Database, where: SQL | undefined) {
@@ -85,13 +110,20 @@ export async function getJob(db: Database, accountId: string, id: string): Promi
   return job;
 }
 
-type JobFilter = { status?: Job["status"] | undefined; fileId?: string | undefined };
+type JobFilter = { status?: Job["status"] | undefined; fileId?: string; batchId?: string };
 
-export async function listJobs(db: Database, accountId: string, page: PageRequest, { status, fileId }: JobFilter) {
+export async function listJobs(
+  db: Database,
+  accountId: string,
+  page: PageRequest,
+  { status, fileId, batchId }: JobFilter,
+) {
   const where = and(
     eq(jobs.accountId, accountId),
     status && eq(jobs.status, status),
     fileId === undefined ? undefined : eq(jobs.fileId, fileId),
+    batchId === undefined ? undefined : eq(jobs.batchId, batchId),
+    not(jobs.skipped),
     olderThan(jobs.seq, page),
   );
   return readPage(db.select().from(jobs).where(where), jobs.seq, page, (job) => job.seq);

@@ -1,4 +1,4 @@
-import { and, eq, inArray, not, sql } from "drizzle-orm";
+import { and, eq, inArray, not } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { shapeOf } from "../../container/contract/media.ts";
 import { checkChain, inputsOf, type Operation } from "../../container/contract/operations/index.ts";
@@ -14,10 +14,21 @@ import type { Services } from "../services.ts";
 import { checkDestination, type Destination } from "../transfers/export.ts";
 import { checkOrigin, type Origin } from "../transfers/import.ts";
 import { checkReceiver } from "../webhooks/registry.ts";
-import { backOfQueue, cancelStatement, findJob, getJob, isActive, jobExists, settleChain, wakeChain } from "./queue.ts";
+import {
+  backOfQueue,
+  cancelStatement,
+  chainOf,
+  DATABASE_NOW,
+  findJob,
+  getJob,
+  isActive,
+  jobExists,
+  settleChain,
+  wakeChain,
+} from "./queue.ts";
 import { fetchUrlInputs } from "./url-inputs.ts";
 
-export type JobRequest = Pick<Job, "id" | "mode" | "metadata" | "origin" | "webhookUrl"> & {
+export type JobRequest = Pick<Job, "id" | "mode" | "metadata" | "origin" | "webhookUrl" | "profile"> & {
   input: { fileId: string } | Origin;
   operations: Operation[];
   destination: Destination | null;
@@ -25,6 +36,7 @@ export type JobRequest = Pick<Job, "id" | "mode" | "metadata" | "origin" | "webh
 
 const FRESH = {
   status: "queued",
+  skipped: false,
   taskStates: null,
   progress: 0,
   attempts: 0,
@@ -38,15 +50,12 @@ const FRESH = {
   completedAt: null,
 } satisfies Partial<Job>;
 
-/** D1's clock, read as the row is written, so that the times of a file's jobs are in the order of its queue. */
-const DATABASE_NOW = sql`cast(unixepoch('subsec') * 1000 as integer)`;
-
 /** A fetch that failed, or a probe that did through no fault of the file, is tried again when the file is next wanted. */
-const isPassingFault = ({ version: { error, origin } }: StoredFile) =>
+export const isPassingFault = ({ version: { error, origin } }: StoredFile) =>
   error !== null && (origin !== null || error.error_code.startsWith("PROC"));
 
 /** Refuses what is sure to fail, and gives the statements that must go with queueing. `fileId` is null for a new file. */
-async function admit(
+export async function admit(
   db: Database,
   accountId: string,
   fileId: string | null,
@@ -129,7 +138,8 @@ export async function cancelJob({ db, env }: Services, job: Job): Promise<Job> {
   if (after.status !== "cancelled") {
     throw new KerfError("PROC_002", `The job has already ended as ${after.status}, so there is nothing to cancel.`);
   }
-  await settleChain(env, job.fileId);
+  await settleChain(env, chainOf(job));
+  if (job.step) await wakeChain(env, job.fileId);
   return after;
 }
 

@@ -2,7 +2,7 @@ import type { Job, Version } from "../db/schema.ts";
 import { getFile, isProbed, type StoredFile } from "../files/records.ts";
 import { callChain, type Services } from "../services.ts";
 import type { Live } from "./live.ts";
-import { getJob, hasEnded } from "./queue.ts";
+import { chainOf, getJob, hasEnded } from "./queue.ts";
 
 /** Even with nothing to say, a watcher hears from the chain this often. */
 const QUIET_MS = 15_000;
@@ -45,7 +45,7 @@ export async function* watchJob(
 ): AsyncGenerator<Job> {
   if (hasEnded(job)) return yield job;
   const read = () => getJob(services.db, job.accountId, job.id);
-  for await (const { record, live } of watchFile(services, job.fileId, read, seconds, withProgress ? job.id : null)) {
+  for await (const { record, live } of watchFile(services, chainOf(job), read, seconds, withProgress ? job.id : null)) {
     const running = record.status === "processing" && live.running?.jobId === job.id ? live.running : null;
     yield running ? { ...record, progress: running.percent, taskStates: running.tasks } : record;
     if (hasEnded(record)) return;

@@ -37,7 +37,11 @@ export const jobSchema = z
   .object({
     id: z.string(),
     file_id: z.string(),
+    batch_id: z.string().nullable(),
+    profile: z.string().nullable(),
+    name: z.string().nullable().describe("Its name in its workflow"),
     status: z.enum(JOB_STATUSES),
+    skipped: z.boolean().describe("It was cancelled because its condition in its workflow was false"),
     mode: z.enum(["new", "replace"]),
     progress: z.int(),
     tasks: z.array(taskSchema),

@@ -1,58 +1,9 @@
 import { AwsV4Signer } from "aws4fetch";
-import { z } from "zod";
 import type { KerfError } from "../../container/contract/errors.ts";
 import { chunksOf } from "../files/chunks.ts";
+import type { BucketObject } from "../shapes/storage.ts";
 import { statusError } from "./guarded-fetch.ts";
 
-const printable = (max: number) =>
-  z
-    .string()
-    .min(1)
-    .max(max)
-    .regex(/^[ -~]+$/, "must be printable ASCII");
-
-const keyText = z
-  .string()
-  .max(700)
-  .refine((key) => !/\p{Cs}|(^|\/)\.\.?(\/|$)/u.test(key), 'must not have "." or ".." as a part')
-  .transform((key) => key.replace(/^\/+/, ""));
-
-const bucketFields = {
-  bucket: z.string().regex(/^[a-zA-Z0-9][\w.-]{1,254}$/, "is not a bucket name"),
-  region: z
-    .string()
-    .regex(/^[\w-]{1,64}$/, "is not a region name")
-    .default("us-east-1"),
-  endpoint: z
-    .string()
-    .max(2000)
-    .optional()
-    .describe("For a service other than AWS, such as https://ACCOUNT.r2.cloudflarestorage.com"),
-  force_path_style: z
-    .boolean()
-    .optional()
-    .describe("Put the bucket in the path, not the host. Default: true with an endpoint"),
-  credentials: z.strictObject({
-    access_key_id: printable(256),
-    secret_access_key: printable(256),
-    session_token: printable(8192).optional(),
-  }),
-};
-
-export const bucketObjectSchema = z
-  .strictObject({ ...bucketFields, key: keyText.refine(Boolean, "must not be empty") })
-  .meta({ id: "BucketObject" });
-export const bucketFolderSchema = z
-  .strictObject({
-    ...bucketFields,
-    path: keyText.default("").describe("The folder that the outputs go in"),
-    acl: printable(64).optional(),
-    cache_control: printable(256).optional(),
-  })
-  .meta({ id: "BucketFolder" });
-
-export type BucketObject = z.infer<typeof bucketObjectSchema>;
-export type BucketFolder = z.infer<typeof bucketFolderSchema>;
 type Bucket = Omit<BucketObject, "key">;
 
 export const endpointOf = (bucket: Bucket) => bucket.endpoint ?? `https://s3.${bucket.region}.amazonaws.com`;

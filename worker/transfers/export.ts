@@ -10,7 +10,8 @@ import { extensionOf, withEnding } from "../files/names.ts";
 import { keyOf } from "../files/records.ts";
 import { readObject } from "../files/serve.ts";
 import type { Services } from "../services.ts";
-import { type BucketFolder, endpointOf, objectUrl, readStart, refusalOf, signedHeaders, xmlValue } from "./bucket.ts";
+import type { BucketFolder } from "../shapes/storage.ts";
+import { endpointOf, objectUrl, readStart, refusalOf, signedHeaders, xmlValue } from "./bucket.ts";
 import { checkAddress, guardedFetch, type Outgoing, stallWatch, Unreachable } from "./guarded-fetch.ts";
 
 export type Destination = { url: string } | { storage: BucketFolder };

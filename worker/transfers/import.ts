@@ -6,7 +6,8 @@ import { chunksOf } from "../files/chunks.ts";
 import { tidyFilename } from "../files/names.ts";
 import { type ObjectWriter, openObjectWriter, type Received, tooLarge } from "../files/object-writer.ts";
 import type { Services } from "../services.ts";
-import { type BucketObject, endpointOf, objectUrl, refusalOf, signedHeaders } from "./bucket.ts";
+import type { BucketObject } from "../shapes/storage.ts";
+import { endpointOf, objectUrl, refusalOf, signedHeaders } from "./bucket.ts";
 import { checkAddress, guardedFetch, stallWatch, Unreachable } from "./guarded-fetch.ts";
 
 export type Origin = { url: string } | { storage: BucketObject };

@@ -10,7 +10,9 @@ const MAX_WAKES = 200;
 
 /** A job and those that its failure made unreachable: the ended jobs from its place in the queue on. */
 const endedWith = (job: Job) =>
-  and(eq(jobs.fileId, job.fileId), gte(jobs.position, job.position), inArray(jobs.status, ["complete", "failed"]));
+  job.step
+    ? eq(jobs.id, job.id)
+    : and(eq(jobs.fileId, job.fileId), gte(jobs.position, job.position), inArray(jobs.status, ["complete", "failed"]));
 
 const EVENT = sql`case
   when ${jobs.status} = 'failed' then 'video.failed'

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CONTAINERS, container, type Speed, VIDEO_CODEC_ALIASES, type VideoCodec } from "../formats.ts";
-import { atResolution, type Size } from "../geometry.ts";
+import { atMostResolution } from "../geometry.ts";
 import { atMostOne, defineOperation, needVideo, operationSchema, refuse } from "../operation.ts";
 import { choice, resolution } from "../values.ts";
 import { crf } from "./transcode.ts";
@@ -33,7 +33,8 @@ export const compressionFields = {
     .optional()
     .describe("A ceiling on the result's size, as a share of the source's"),
   target_size_mb: z.number().positive().optional().describe("A ceiling on the result's size, in millions of bytes"),
-  resolution: resolution.optional(),
+  max_size_mb: z.number().positive().optional().describe("A ceiling that matters only if the result would be over it"),
+  resolution: resolution.optional().describe("Never enlarges"),
   format: container.optional(),
 };
 
@@ -46,15 +47,10 @@ export function compressionSettings(operation: z.output<typeof fields>): Setting
   return { codec, crf: operation.crf, speed: codec === "h265" ? "fast" : "medium" };
 }
 
-/** Compressing never enlarges the picture. */
-export function compressedSize(picture: Size, wanted: string | undefined): Size {
-  const size = atResolution(picture, wanted);
-  return size.width < picture.width ? size : picture;
-}
-
 export const compress = defineOperation({
   schema: fields.superRefine((operation, context) => {
     atMostOne(operation, operation.preset ? [...TARGETS] : [...TARGETS, "crf"], context);
+    for (const target of TARGETS) atMostOne(operation, [target, "max_size_mb"], context);
     if (operation.selective)
       atMostOne(operation, [operation.target_ratio ? "target_ratio" : "target_size_mb", "selective"], context);
     const { codec } = compressionSettings(operation);
@@ -63,5 +59,5 @@ export const compress = defineOperation({
     }
   }),
   role: "transform",
-  yields: (operation, media) => ({ ...media, picture: compressedSize(needVideo(media), operation.resolution) }),
+  yields: (operation, media) => ({ ...media, picture: atMostResolution(needVideo(media), operation.resolution) }),
 });

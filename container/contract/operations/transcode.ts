@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { AUDIO_CODECS, CONTAINERS, container, SPEEDS, VIDEO_CODEC_ALIASES, VIDEO_CODECS } from "../formats.ts";
-import { atResolution } from "../geometry.ts";
+import { atMostResolution, atResolution } from "../geometry.ts";
 import { atMostOne, defineOperation, needVideo, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, resolution } from "../values.ts";
 
@@ -20,6 +20,7 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
   max_bitrate: bitrate.optional(),
   speed: choice(SPEEDS).optional().describe("x264's preset names, mapped for the other codecs. Default medium"),
   resolution: resolution.optional(),
+  enlarge: z.boolean().optional().describe("False keeps a picture that is smaller than resolution as it is"),
   fps: z.number().min(1).max(240).optional(),
   audio_codec: choice([...AUDIO_CODECS, "copy"], { pcm: "pcm_s16le", libopus: "opus", libmp3lame: "mp3" }).optional(),
   audio_bitrate: bitrate.optional(),
@@ -53,6 +54,9 @@ export const transcode = defineOperation({
   yields(operation, media) {
     needVideoOrAudio(media);
     if (!operation.resolution) return media;
-    return { ...media, picture: atResolution(needVideo(media), operation.resolution) };
+    return {
+      ...media,
+      picture: (operation.enlarge === false ? atMostResolution : atResolution)(needVideo(media), operation.resolution),
+    };
   },
 });

@@ -1,5 +1,5 @@
+import { atMostResolution } from "../../contract/geometry.ts";
 import { needVideo } from "../../contract/operation.ts";
-import { compressedSize } from "../../contract/operations/compress.ts";
 import { CONTRACTS, type OperationOf } from "../../contract/operations/index.ts";
 import type { ReportedOutput } from "../../contract/protocol.ts";
 import type { Edit } from "../edit.ts";
@@ -28,7 +28,7 @@ function asAsset(recipe: Recipe, role: ReportedOutput["role"], nameSuffix?: stri
 /** The HLS comes first, so that there is something to watch at once. */
 export function planPublish(_operation: OperationOf<"publish">, edit: Edit, context: PlanContext): Recipe[] {
   const picture = needVideo(context.result);
-  const atMost = (resolution: string) => scaledTo(edit, compressedSize(picture, resolution));
+  const atMost = (resolution: string) => scaledTo(edit, atMostResolution(picture, resolution));
   const fallback: Edit = {
     ...atMost("720p"),
     ...{ format: "mp4", forBrowsers: true, keepMetadata: false, goal: undefined },

@@ -22,7 +22,7 @@ export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit
   // A CRF means something else in each codec, so naming a codec starts the settings afresh.
   const earlier = codec ? {} : edit.video;
   const setsRate = crf !== undefined || bitrate !== undefined;
-  const hasTarget = (edit.goal?.vmaf ?? edit.goal?.maxBytes) !== undefined;
+  const hasTarget = (edit.goal?.vmaf ?? edit.goal?.maxBytes ?? edit.goal?.limitBytes) !== undefined;
   return {
     ...scaledTo(edit, result.picture),
     // An earlier compression's target still binds. Without one, new settings replace it.

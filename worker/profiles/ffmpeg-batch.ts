@@ -1,0 +1,66 @@
+import { MAX_SIDE_PIXELS } from "../../container/contract/limits.ts";
+import { lowerCase } from "../../container/contract/values.ts";
+
+// `operation` and `parameters` may use FFmpeg-batch's names as well as Kerf's.
+
+export type Fields = Record<string, unknown>;
+/** An operation that has not been validated yet. */
+export type Draft = Fields & { type: string };
+
+const TYPES = new Map([
+  ["add_watermark", "watermark"],
+  ["generate_thumbnail", "thumbnail"],
+  ["create_gif", "gif"],
+  ["trim_video", "trim"],
+]);
+
+export const typeOf = (operation: string) => TYPES.get(`${lowerCase(operation)}`) ?? `${lowerCase(operation)}`;
+
+/** FFmpeg's `W:H`, where a negative side follows from the other, as a box to fit in. */
+function boxOf(scale: unknown): unknown {
+  const sides = /^(-?\d+)[:x](-?\d+)$/.exec(`${scale}`.trim())?.slice(1);
+  return sides?.map((side) => (Number(side) < 0 ? MAX_SIDE_PIXELS : side)).join("x") ?? scale;
+}
+
+function gifSize(scale: unknown): Fields {
+  return /^\d+$/.test(`${scale}`)
+    ? { width: Number(scale), resolution: null }
+    : { resolution: boxOf(scale), width: null };
+}
+
+const RENAMED: Record<string, Record<string, (value: unknown) => Fields>> = {
+  transcode: { preset: (speed) => ({ speed }) },
+  compress: { scale: (scale) => ({ resolution: boxOf(scale) }) },
+  thumbnail: { size: (size) => ({ resolution: boxOf(size) }) },
+  extract_audio: { audio_format: (format) => ({ format }) },
+  gif: { start_time: (start) => ({ start }), scale: gifSize },
+  trim: { start_time: (start) => ({ start }), end_time: (end) => ({ end }) },
+};
+
+export function translate(type: string, parameters: Fields): Fields {
+  const renamed = new Map(Object.entries(new Map(Object.entries(RENAMED)).get(type) ?? {}));
+  return Object.fromEntries(
+    Object.entries(parameters).flatMap(([name, value]) =>
+      Object.entries(renamed.get(name)?.(value) ?? { [name]: value }),
+    ),
+  );
+}
+
+/** FFmpeg-batch's defaults, where they differ from Kerf's and nothing in `given` speaks against them. */
+export function defaultsOf(operation: string, given: Fields): Fields {
+  const lacks = (...names: string[]) => names.every((name) => given[name] === undefined);
+  switch (lowerCase(operation)) {
+    case "transcode":
+      return lacks("format") ? { codec: "h264", audio_codec: "aac" } : {};
+    case "compress":
+      return lacks("format") ? { codec: "h264" } : {};
+    case "add_watermark":
+      return { opacity: 0.7 };
+    case "generate_thumbnail":
+      return { resolution: "1280x720", ...(lacks("count", "interval") && { timestamp: 1 }) };
+    case "extract_audio":
+      return /^(flac|wav)$/i.test(`${given.format}`) ? {} : { bitrate: "192k" };
+    default:
+      return {};
+  }
+}

@@ -1,0 +1,151 @@
+import { MAX_OPERATIONS } from "../../container/contract/limits.ts";
+import { anyOperation } from "../../container/contract/operations/index.ts";
+import { lowerCase } from "../../container/contract/values.ts";
+import { Fault, type Place, parseAt } from "../shapes/parse.ts";
+import type { PresentedWorkflow, ProfileDefinition, WorkflowDefinition } from "../shapes/profile.ts";
+import { BUILT_IN_PROFILES, BUILT_IN_WORKFLOWS } from "./built-in.ts";
+import { ConditionError, parseCondition } from "./condition.ts";
+import { type Draft, defaultsOf, type Fields, translate, typeOf } from "./ffmpeg-batch.ts";
+
+/** An account's own definitions. One with a built-in's name takes its place. */
+export type Library = { profiles: Map<string, ProfileDefinition>; workflows: Map<string, WorkflowDefinition> };
+
+export const BUILT_IN: Library = {
+  profiles: new Map(Object.entries(BUILT_IN_PROFILES)),
+  workflows: new Map(Object.entries(BUILT_IN_WORKFLOWS)),
+};
+
+const MAX_ANCESTORS = 20;
+
+/** Null takes a field away. */
+function merged(draft: Draft, fields: Fields): Draft {
+  const kept = Object.entries({ ...draft, ...fields }).filter(([, value]) => value !== null);
+  return { ...Object.fromEntries(kept), type: draft.type };
+}
+
+/** A watermark may name its image by `watermark_path`, which stands for a file's id until a job is made. */
+export function withImage({ watermark_path, ...draft }: Draft, idOf: (path: string) => string): Draft {
+  if (draft.type === "watermark" && typeof watermark_path === "string")
+    return { ...draft, image_file_id: idOf(watermark_path) };
+  return watermark_path === undefined ? draft : { ...draft, watermark_path };
+}
+
+type Change = { place: Place; typePlace: Place; type: string; fields: Fields; defaults: Fields };
+
+function changesOf(
+  { operations, operation, parameters }: ProfileDefinition,
+  inherited: Draft[],
+  place: Place,
+): Change[] {
+  if (operations) {
+    return operations.map(({ type, ...fields }, index) => {
+      const at = [...place, "operations", index];
+      return { place: at, typePlace: [...at, "type"], type: `${lowerCase(type)}`, fields, defaults: {} };
+    });
+  }
+  const type = operation === undefined ? (inherited.at(-1)?.type ?? "") : typeOf(operation);
+  const fields = translate(type, parameters ?? {});
+  const defaults = defaultsOf(operation ?? "", fields);
+  return [{ place: [...place, "parameters"], typePlace: [...place, "operation"], type, fields, defaults }];
+}
+
+function check(draft: Draft, { place, typePlace }: Change): void {
+  try {
+    parseAt(
+      anyOperation,
+      withImage(draft, () => "id"),
+      place,
+    );
+  } catch (error) {
+    const isOfType = error instanceof Fault && error.place.at(-1) === "type";
+    throw isOfType
+      ? new Fault(typePlace, `${JSON.stringify(draft.type.slice(0, 64))} is unknown: ${error.reason}`)
+      : error;
+  }
+}
+
+/** The operations of a profile by name. `heirs` are the profiles that led here, the nearest last. */
+export function resolveNamed(library: Library, name: string, place: Place, heirs: string[] = []): Draft[] {
+  // A profile may extend the built-in one whose place it takes.
+  const builtIn = BUILT_IN.profiles.get(name);
+  const definition = (heirs.at(-1) === name && builtIn) || (library.profiles.get(name) ?? builtIn);
+  if (!definition) throw new Fault(place, `there is no profile named ${JSON.stringify(name)}`);
+  if (heirs.includes(name) && definition !== builtIn)
+    throw new Fault(
+      place,
+      `the profiles extend each other in a cycle: ${[...heirs.slice(heirs.indexOf(name)), name].join(" → ")}`,
+    );
+  if (heirs.length > MAX_ANCESTORS) throw new Fault(place, `a profile may have at most ${MAX_ANCESTORS} ancestors`);
+  return resolveProfile(library, definition, ["profiles", name], [...heirs, name]);
+}
+
+/** A definition's operations, with what it inherits. Throws a Fault at the place of the first thing that is wrong. */
+export function resolveProfile(
+  library: Library,
+  definition: ProfileDefinition,
+  place: Place,
+  heirs: string[] = [],
+): Draft[] {
+  const inherited = definition.extends ? resolveNamed(library, definition.extends, [...place, "extends"], heirs) : [];
+  const drafts = [...inherited];
+  for (const change of changesOf(definition, inherited, place)) {
+    const index = inherited.findLastIndex(({ type }) => type === change.type);
+    const draft = merged(drafts[index] ?? { type: change.type, ...change.defaults }, change.fields);
+    check(draft, change);
+    drafts[index === -1 ? drafts.length : index] = draft;
+  }
+  if (drafts.length > MAX_OPERATIONS)
+    throw new Fault(place, `with what it inherits, it has more than ${MAX_OPERATIONS} operations`);
+  return drafts;
+}
+
+export type WorkflowJob = PresentedWorkflow["jobs"][number];
+
+function checkCondition(text: string, place: Place): void {
+  try {
+    parseCondition(text);
+  } catch (error) {
+    throw error instanceof ConditionError ? new Fault(place, error.message) : error;
+  }
+}
+
+/** The jobs, each after those that it waits for and otherwise as they are written. */
+export function resolveWorkflow(library: Library, { jobs }: WorkflowDefinition, place: Place): WorkflowJob[] {
+  const names = jobs.map(({ name, profile }) => name ?? profile ?? "");
+  const resolved = new Map<string, WorkflowJob>();
+
+  function resolve(name: string, from: Place, waiting: string[]): WorkflowJob {
+    const index = names.indexOf(name);
+    const [job, at, known] = [jobs[index], [...place, "jobs", index], resolved.get(name)];
+    if (known) return known;
+    if (!job) throw new Fault(from, `the workflow has no job named ${JSON.stringify(name)}`);
+    if (waiting.includes(name))
+      throw new Fault(
+        from,
+        `the jobs wait for each other in a cycle: ${[...waiting.slice(waiting.indexOf(name)), name].join(" → ")}`,
+      );
+    if (job.if !== undefined) checkCondition(job.if, [...at, "if"]);
+    if (job.profile) resolveNamed(library, job.profile, [...at, "profile"]);
+    const operations = resolveProfile(library, { extends: job.profile, operations: job.operations }, at);
+    const awaited = [job.after ?? []].flat().map((other) => resolve(other, [...at, "after"], [...waiting, name]));
+    const after = [...new Set(awaited.flatMap((other) => [...other.after, other.name]))];
+    const whole = { name, profile: job.profile ?? null, operations, if: job.if ?? null, after };
+    resolved.set(name, whole);
+    return whole;
+  }
+
+  for (const [index, name] of names.entries()) {
+    if (names.indexOf(name) < index)
+      throw new Fault(
+        [...place, "jobs", index],
+        `two jobs are named ${JSON.stringify(name)}; give one a name of its own`,
+      );
+    resolve(name, place, []);
+  }
+  return [...resolved.values()];
+}
+
+export function checkLibrary(library: Library): void {
+  for (const name of library.profiles.keys()) resolveNamed(library, name, ["profiles", name]);
+  for (const [name, workflow] of library.workflows) resolveWorkflow(library, workflow, ["workflows", name]);
+}

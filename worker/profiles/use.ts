@@ -1,0 +1,52 @@
+import { fieldError } from "../../container/contract/errors.ts";
+import { anyOperation, type Operation } from "../../container/contract/operations/index.ts";
+import type { Database } from "../db/database.ts";
+import { findFilesNamed } from "../files/records.ts";
+import type { ProfileDefinition } from "../shapes/profile.ts";
+import type { Draft } from "./ffmpeg-batch.ts";
+import { loadLibrary, notFound } from "./library.ts";
+import { BUILT_IN, resolveNamed, resolveProfile, resolveWorkflow, type WorkflowJob, withImage } from "./resolve.ts";
+
+// A job copies its operations when it is made, so a later change to a profile does not reach it.
+
+const baseName = (path: string) => path.replace(/^.*[/\\]/, "");
+
+async function toOperations(db: Database, accountId: string, drafts: Draft[]): Promise<Operation[]> {
+  const paths = drafts.flatMap(({ watermark_path }) => (typeof watermark_path === "string" ? [watermark_path] : []));
+  const found = await findFilesNamed(db, accountId, paths.map(baseName));
+  function idOf(path: string): string {
+    const image = found.find(({ file }) => file.filename === baseName(path));
+    if (image) return image.file.id;
+    throw fieldError(
+      "VIDEO_002",
+      "watermark_path",
+      `there is no file named ${JSON.stringify(baseName(path))}. Upload it first.`,
+    );
+  }
+  return drafts.map((draft) => anyOperation.parse(withImage(draft, idOf)));
+}
+
+/** `profile` is a name, or a definition given with the request. */
+export async function operationsOfProfile(db: Database, accountId: string, profile: string | ProfileDefinition) {
+  const library = await loadLibrary(db, accountId);
+  if (typeof profile !== "string") return toOperations(db, accountId, resolveProfile(library, profile, ["profile"]));
+  if (!library.profiles.has(profile) && !BUILT_IN.profiles.has(profile)) throw notFound("profiles", profile);
+  return toOperations(db, accountId, resolveNamed(library, profile, ["profile"]));
+}
+
+export const nameOfProfile = (profile: string | ProfileDefinition | undefined) =>
+  (typeof profile === "string" ? profile : profile?.extends) ?? null;
+
+export type PlannedJob = Omit<WorkflowJob, "operations"> & { operations: Operation[] };
+
+export async function jobsOfWorkflow(db: Database, accountId: string, name: string): Promise<PlannedJob[]> {
+  const library = await loadLibrary(db, accountId);
+  const definition = library.workflows.get(name) ?? BUILT_IN.workflows.get(name);
+  if (!definition) throw notFound("workflows", name);
+  return Promise.all(
+    resolveWorkflow(library, definition, ["workflows", name]).map(async (job) => ({
+      ...job,
+      operations: await toOperations(db, accountId, job.operations),
+    })),
+  );
+}

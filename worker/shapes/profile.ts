@@ -1,0 +1,95 @@
+import { z } from "zod";
+import { MAX_OPERATIONS } from "../../container/contract/limits.ts";
+import { atLeastOne, atMostOne } from "../../container/contract/operation.ts";
+import { timestamp } from "./values.ts";
+
+// Definitions are stored as they are written here. A field added later must be optional.
+
+export const MAX_WORKFLOW_JOBS = 20;
+
+export const definitionName = z
+  .string()
+  .trim()
+  .toLowerCase()
+  .normalize()
+  .regex(
+    /^[\p{L}\p{N}][\p{L}\p{M}\p{N} _.-]{0,63}$/u,
+    "expected up to 64 letters, digits, spaces, dots, dashes or underscores",
+  );
+
+const description = z.string().max(500).nullish();
+const fields = z.record(z.string(), z.unknown());
+const operations = z
+  .array(z.looseObject({ type: z.string() }))
+  .min(1)
+  .max(MAX_OPERATIONS);
+
+export const profileDefinitionSchema = z
+  .strictObject({
+    description,
+    extends: definitionName.optional().describe("A profile to start from"),
+    operations: operations.optional().describe("One whose type the parent has changes that one; others are added"),
+    operation: z.string().optional().describe("In place of operations, FFmpeg-batch's way of giving one"),
+    parameters: fields.nullish().describe("Of `operation`, or of the parent's last operation"),
+  })
+  .superRefine((definition, context) => {
+    atLeastOne(definition, ["operations", "operation", "extends"], context);
+    atMostOne(definition, ["operations", "operation"], context);
+    atMostOne(definition, ["operations", "parameters"], context);
+  })
+  .meta({ id: "ProfileDefinition" });
+export type ProfileDefinition = z.infer<typeof profileDefinitionSchema>;
+
+const workflowJobSchema = z
+  .strictObject({
+    name: definitionName.optional().describe("Default: its profile's"),
+    profile: definitionName.optional(),
+    operations: operations.optional(),
+    if: z.string().max(200).optional().describe("A condition on the source, such as height >= 1080"),
+    after: z
+      .union([definitionName, z.array(definitionName).max(MAX_WORKFLOW_JOBS)])
+      .optional()
+      .describe("Jobs to wait for"),
+  })
+  .superRefine((job, context) => {
+    atLeastOne(job, ["profile", "operations"], context);
+    atLeastOne(job, ["profile", "name"], context);
+  });
+
+export const workflowDefinitionSchema = z
+  .strictObject({ description, jobs: z.array(workflowJobSchema).min(1).max(MAX_WORKFLOW_JOBS) })
+  .meta({ id: "WorkflowDefinition" });
+export type WorkflowDefinition = z.infer<typeof workflowDefinitionSchema>;
+
+const about = {
+  name: z.string(),
+  description: z.string().nullable(),
+  built_in: z.boolean(),
+  updated_at: timestamp.nullable(),
+};
+const resolved = z.array(z.looseObject({ type: z.string() })).describe("What is run, with all that is inherited");
+
+export const profileSchema = z
+  .object({ ...about, operations: resolved, definition: profileDefinitionSchema })
+  .meta({ id: "Profile" });
+export type PresentedProfile = z.infer<typeof profileSchema>;
+
+export const workflowSchema = z
+  .object({
+    ...about,
+    jobs: z.array(
+      z.object({
+        name: z.string(),
+        profile: z.string().nullable(),
+        operations: resolved,
+        if: z.string().nullable(),
+        after: z.array(z.string()).describe("Every job that it waits for, directly or not"),
+      }),
+    ),
+    definition: workflowDefinitionSchema,
+  })
+  .meta({ id: "Workflow" });
+export type PresentedWorkflow = z.infer<typeof workflowSchema>;
+
+export const importedSchema = z.object({ profiles: z.array(z.string()), workflows: z.array(z.string()) });
+export type Imported = z.infer<typeof importedSchema>;
