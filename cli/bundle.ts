@@ -55,6 +55,9 @@ export async function bundleConsole(folder: string): Promise<string> {
     minify: true,
     format: "esm",
     target: "es2022",
+    // esbuild reads no tsconfig.json inside node_modules.
+    jsx: "automatic",
+    jsxImportSource: "preact",
     loader: { ".svg": "copy" },
   });
   for (const [name, path] of Object.entries(REPORT_FONTS))

@@ -17,13 +17,15 @@ const isCurrent = Object.entries(packagesIn("package-lock.json")).every(
     (!installed[path] && (wanted.optional || wanted.devOptional)),
 );
 
-if (!isCurrent) {
+// Installing runs the prepare script, which starts with this one.
+if (!isCurrent && !process.env.KERF_INSTALLING) {
   console.log("Installing dependencies…");
   // At the default level npm warns about engines, judging by this Node and not by the one it is installing.
   const { status } = spawnSync("npm ci --include=dev --loglevel=error --no-audit --no-fund", {
     cwd: root,
     stdio: "inherit",
     shell: true,
+    env: { ...process.env, KERF_INSTALLING: "1" },
   });
   process.exit(status ?? 1);
 }

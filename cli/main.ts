@@ -1,29 +1,39 @@
-import { Command, InvalidArgumentError } from "commander";
-import { UsageError } from "./project.ts";
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { Command, Option } from "commander";
+import { KerfError } from "../container/contract/errors.ts";
+import { KerfApiError } from "./client/index.ts";
+import { addClientCommands, wholeNumber } from "./commands/index.ts";
+import { printable } from "./commands/terminal.ts";
+import { DEFAULT_STATE } from "./local/registry.ts";
+import { ROOT, UsageError } from "./project.ts";
 
-const wholeNumber = (min: number, max: number) => (text: string) => {
-  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
-  throw new InvalidArgumentError(`Expected a whole number from ${min} to ${max}.`);
-};
+const program = new Command("kerf")
+  .description("A video processing API for your own Cloudflare account, or one machine")
+  .version(JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8")).version)
+  .option("--url <url>", "the server (default: KERF_URL, or a Kerf running on this machine)")
+  .option("--key <key>", "its API key (default: KERF_API_KEY)")
+  .option("--json", "answer in JSON")
+  .configureHelp({ showGlobalOptions: true });
 
-// Each command loads its own modules: the image's build stage runs `bundle` where workerd is not set up.
-const program = new Command("kerf").description(
-  "A video processing API for your own Cloudflare account, or one machine",
-);
+addClientCommands(program);
 
+// These load their own modules, which take a second.
+program.commandsGroup("Running Kerf:");
 program
   .command("serve")
   .description("run Kerf on this machine")
   .option("--port <number>", "the port to listen on; 0 picks a free one", wholeNumber(0, 65535), 8787)
   .option("--host <address>", "the address to listen on", "127.0.0.1")
-  .option("--state <folder>", "where files, records and secrets are kept", ".kerf")
+  .option("--state <folder>", "where files, records and secrets are kept", DEFAULT_STATE)
   .option("--encoders <count>", "how many jobs run at once", wholeNumber(1, 64), 1)
   .option("--private-urls", "let users' URLs name private addresses (default: only when listening on loopback)")
   .option("--no-private-urls", "refuse private addresses on loopback too")
-  .action(async (options) => (await import("./local/commands.ts")).serve(options));
+  .addOption(new Option("--temporary").hideHelp())
+  .action(async (options) => (await import("./local/commands.ts")).serve({ ...options, json: program.opts().json }));
 
 program
-  .command("encoder")
+  .command("encoder", { hidden: true })
   .description("set up and run an encoder for `wrangler dev`")
   .option("--worker-url <url>", "where `wrangler dev` listens", "http://127.0.0.1:8787")
   .action(async (options) => (await import("./local/commands.ts")).runDevEncoder(options));
@@ -32,24 +42,30 @@ program
   .command("deploy")
   .description("deploy to your Cloudflare account; safe to repeat")
   .action(async () => {
+    if (!existsSync(join(ROOT, "package-lock.json")))
+      throw new UsageError("Deploy from a clone of Kerf, with `npm run deploy`.");
     const [{ deploy }, { wrangler }] = await Promise.all([import("./deploy.ts"), import("./wrangler.ts")]);
     await deploy(wrangler, console.log, process.env);
   });
 
 program
-  .command("bundle")
-  .description("build the encoder, as the container image does")
-  .argument("[folder]", "where to write it", "container/dist")
-  .action(async (folder) => console.log(await (await import("./bundle.ts")).bundleEncoder(folder)));
+  .command("build", { hidden: true })
+  .description("build what the installed package runs")
+  .action(async () => (await import("./package.ts")).buildPackage());
 
 program
-  .command("console")
+  .command("console", { hidden: true })
   .description("build the console's static assets, as wrangler does before it runs or deploys")
   .action(async () => console.log(await (await import("./bundle.ts")).bundleConsole("worker/console/dist")));
 
 try {
   await program.parseAsync();
 } catch (error) {
-  console.error(error instanceof UsageError ? error.message : error);
+  const isExplained =
+    [UsageError, KerfError, KerfApiError].some((kind) => error instanceof kind) || "syscall" in Object(error);
+  const { message, code }: { message?: string; code?: string } = Object(error);
+  console.error(isExplained ? printable(message ?? "") : error);
+  if (program.opts().json && !process.stdout.bytesWritten)
+    console.log(JSON.stringify({ error: { error_code: code ?? null, message } }));
   process.exit(1);
 }

@@ -5,7 +5,7 @@ COPY package.json package-lock.json ./
 RUN npm ci --omit=dev --ignore-scripts
 COPY cli cli
 COPY container container
-RUN /usr/local/bin/node cli/main.ts bundle /encoder
+RUN /usr/local/bin/node cli/bundle-encoder.ts /encoder
 
 FROM --platform=linux/amd64 node:24-bookworm-slim
 COPY --from=mwader/static-ffmpeg:8.1.2 /ffmpeg /ffprobe /usr/local/bin/

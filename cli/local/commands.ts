@@ -1,3 +1,4 @@
+import { rm } from "node:fs/promises";
 import { networkInterfaces } from "node:os";
 import { join } from "node:path";
 import { bundleEncoder } from "../bundle.ts";
@@ -6,12 +7,15 @@ import { newEncoderToken, newSecrets } from "../secrets.ts";
 import { wrangler } from "../wrangler.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findBinaries } from "./ffmpeg.ts";
+import { announce } from "./registry.ts";
 import { type ServiceOptions, startService } from "./service.ts";
 import { keepVariables } from "./state.ts";
+import type { Started } from "./temporary.ts";
 
 const DEV_ENCODER_URL = "http://127.0.0.1:8788";
 
-function stopOnSignal(stop: () => Promise<void>): void {
+/** Gives the function that the signals call. */
+function stopOnSignal(stop: () => Promise<void>): () => void {
   let isStopping = false;
   const exit = () => {
     if (isStopping) return;
@@ -25,6 +29,7 @@ function stopOnSignal(stop: () => Promise<void>): void {
   // npm runs scripts through a shell, which dies of a signal without passing it on.
   const parent = process.ppid;
   if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== parent && exit(), 200);
+  return exit;
 }
 
 /** Links follow the host that a visitor came by, so any of the machine's addresses will do. */
@@ -36,9 +41,21 @@ function networkUrls(host: string, url: string): string {
   return urls.length > 0 ? `On your network it is at ${urls.join(" or ")}\n\n` : "";
 }
 
-export async function serve(options: ServiceOptions): Promise<void> {
+/** For the command that started it, and only as long as that lasts. */
+async function serveParent(options: ServiceOptions): Promise<void> {
+  const { url, apiKey, stop } = await startService(options);
+  const exit = stopOnSignal(() => stop().then(() => rm(options.state, { recursive: true, force: true })));
+  process.on("disconnect", exit);
+  if (process.connected) process.send?.({ url, key: apiKey } satisfies Started);
+  else exit();
+}
+
+export async function serve(options: ServiceOptions & { temporary?: boolean; json?: boolean }): Promise<void> {
+  if (options.temporary && process.send) return serveParent(options);
   const { url, apiKey, password, stop } = await startService(options);
-  stopOnSignal(stop);
+  const withdraw = await announce(url, apiKey, options.state);
+  stopOnSignal(() => withdraw().then(stop));
+  if (options.json) return console.log(JSON.stringify({ url, api_key: apiKey, password, state: options.state }));
   console.log(`
 Kerf is running.
 

@@ -10,7 +10,7 @@ import { filenameSchema } from "../files/names.ts";
 import { findFiles, getFile, listFiles, needBytes, type StoredFile } from "../files/records.ts";
 import { TRANSFER_SECONDS } from "../jobs/transfer.ts";
 import { waitForFetch, waitForProbe } from "../jobs/watch.ts";
-import { fileSchema, versionSchema } from "../shapes/file.ts";
+import { downloadSchema, fileSchema, versionSchema } from "../shapes/file.ts";
 import { parse } from "../shapes/parse.ts";
 import { bucketObjectSchema } from "../shapes/storage.ts";
 import { address } from "../shapes/values.ts";
@@ -22,7 +22,6 @@ import {
   binary,
   deleted,
   deletedSchema,
-  downloadSchema,
   expiresIn,
   lifetime,
   pageOf,

@@ -9,11 +9,12 @@ import { presentJob, presentOutput } from "../jobs/present.ts";
 import { getJob, listJobs } from "../jobs/queue.ts";
 import { cancelJob, retryJob, submitJob } from "../jobs/submit.ts";
 import { waitForJob, watchJob } from "../jobs/watch.ts";
+import { downloadSchema } from "../shapes/file.ts";
 import { JOB_STATUSES, jobMetricsSchema, jobSchema } from "../shapes/job.ts";
 import { jobRequestSchema } from "../shapes/requests.ts";
 import { toJobRequest, withProfile } from "./job-request.ts";
 import { type AccountCall, type Call, route } from "./route.ts";
-import { downloadSchema, expiresIn, MAX_WAIT_SECONDS, pageOf, pageQuery, presentPage, waitQuery } from "./schemas.ts";
+import { expiresIn, MAX_WAIT_SECONDS, pageOf, pageQuery, presentPage, waitQuery } from "./schemas.ts";
 
 const tag = "Jobs";
 const endQuery = waitQuery("the job ends");

@@ -3,7 +3,6 @@ import { failureSchema } from "../../container/contract/errors.ts";
 import { lowerCase } from "../../container/contract/values.ts";
 import { MAX_URL_SECONDS } from "../config.ts";
 import type { Page } from "../db/page.ts";
-import { timestamp } from "../shapes/values.ts";
 
 export const isoOrNull = (date: Date | null) => date?.toISOString() ?? null;
 export const binary = z.string().meta({ format: "binary" });
@@ -58,16 +57,6 @@ export const lifetime = wholeNumber
 export const sha256 = z.preprocess(lowerCase, z.string().regex(/^[0-9a-f]{64}$/, "expected 64 hexadecimal digits"));
 export const label = z.string().trim().min(1).max(100);
 export const versionNumber = wholeNumber.min(1);
-
-export const downloadSchema = z
-  .object({
-    download_url: z.string(),
-    filename: z.string(),
-    mime_type: z.string(),
-    file_size: z.int(),
-    expires_at: timestamp,
-  })
-  .meta({ id: "Download" });
 
 export const deletedSchema = z.object({ id: z.string(), deleted: z.literal(true) }).meta({ id: "Deleted" });
 export const deleted = (id: string) => ({ id, deleted: true as const });

@@ -1,36 +1,17 @@
-import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-import { atLeastOne, atMostOne } from "../../container/contract/operation.ts";
-import { fileId } from "../../container/contract/values.ts";
 import { checkSignedUrl } from "../accounts/signing.ts";
 import { getValidation, type Inspected, startValidation, waitForValidation } from "../analyses/validations.ts";
-import { filenameSchema } from "../files/names.ts";
 import { logError } from "../log.ts";
 import { toCsv } from "../reports/csv.ts";
 import { presentResult, presentValidation } from "../reports/present.ts";
 import type { Services } from "../services.ts";
+import { validationRequestSchema } from "../shapes/requests.ts";
 import { validationSchema } from "../shapes/validation.ts";
 import { type Call, openRoute, route } from "./route.ts";
 import { MAX_WAIT_SECONDS, waitQuery } from "./schemas.ts";
 
 const tag = "Validation";
-const MAX_FILES = 100;
-const NAMINGS = ["filename", "filenames", "file_id", "file_ids"] as const;
 const until = "every file has been checked";
-
-const requestSchema = z
-  .strictObject({
-    filename: filenameSchema.optional().describe("An uploaded file. Of several with one name, the newest"),
-    filenames: z.array(filenameSchema).min(1).max(MAX_FILES).optional(),
-    file_id: fileId.optional(),
-    file_ids: z.array(fileId).min(1).max(MAX_FILES).optional(),
-    generate_pdf: z.boolean().default(false),
-    generate_csv: z.boolean().default(false),
-  })
-  .superRefine((request, context) => {
-    atLeastOne(request, [...NAMINGS], context);
-    atMostOne(request, [...NAMINGS], context);
-  });
 
 async function answer({ services, url }: Call, found: Inspected, waitSeconds: number) {
   return presentValidation(services.config, url.origin, await waitForValidation(services, found, waitSeconds));
@@ -55,7 +36,7 @@ export const validateRoutes = [
       path: "/api/v1/validate",
       tag,
       summary: "Decode files whole, and report their codecs, bitrate, errors and whether browsers play them",
-      body: requestSchema,
+      body: validationRequestSchema,
       repeat: "same id",
       query: waitQuery(until, MAX_WAIT_SECONDS),
       response: validationSchema,

@@ -1,5 +1,5 @@
 import { useCallback, useEffect, useRef, useState } from "preact/hooks";
-import { messageOf } from "./api.ts";
+import { kerf, messageOf } from "./api.ts";
 
 const BUSY_MS = 1000;
 const QUIET_MS = 10_000;
@@ -47,6 +47,19 @@ export function useAction(after?: () => void) {
     }
   }
   return { ...state, run };
+}
+
+/** The names of files by id, each asked for once. */
+export function useFileNames() {
+  const names = useRef(new Map<string, string>()).current;
+  const nameOf = (id: string) =>
+    kerf.files.get(id).then(
+      ({ filename }) => filename,
+      () => "A deleted file",
+    );
+  const learn = (ids: string[]) =>
+    Promise.all([...new Set(ids)].filter((id) => !names.has(id)).map(async (id) => names.set(id, await nameOf(id))));
+  return { names, learn };
 }
 
 /** A submit handler that gets the form's data. */

@@ -1,6 +1,7 @@
 import { render } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { api, LOGGED_OUT } from "./api.ts";
+import { kerf, LOGGED_OUT } from "./api.ts";
+import { BatchPage } from "./views/batch.tsx";
 import { QualityPage } from "./views/quality.tsx";
 import "./console.css";
 import { Uploads } from "./parts/uploads.tsx";
@@ -17,6 +18,7 @@ const SECTIONS = { files: "Library", jobs: "Jobs", keys: "Keys", webhooks: "Webh
 
 function View({ section, id, queue }: { section: string; id: string | undefined; queue: UploadQueue }) {
   if (section === "jobs") return id ? <QualityPage key={id} jobId={id} /> : <Jobs />;
+  if (section === "batches" && id) return <BatchPage key={id} id={id} />;
   if (section === "keys") return <Keys />;
   if (section === "webhooks") return <Webhooks />;
   if (section === "usage") return <Usage />;
@@ -66,7 +68,7 @@ function Console({ onLogOut }: { onLogOut(): void }) {
           <a class="quiet" href="/api/docs">
             API
           </a>
-          <button type="button" class="quiet" onClick={() => api("POST", "!/logout").then(onLogOut)}>
+          <button type="button" class="quiet" onClick={() => kerf.request("POST", "/logout").then(onLogOut)}>
             Log out
           </button>
         </div>
@@ -85,7 +87,7 @@ function App() {
   useEffect(() => {
     const logOut = () => setLoggedIn(false);
     addEventListener(LOGGED_OUT, logOut);
-    api("GET", "/account").then(() => setLoggedIn(true), logOut);
+    kerf.request("GET", "/api/v1/account").then(() => setLoggedIn(true), logOut);
     return () => removeEventListener(LOGGED_OUT, logOut);
   }, []);
   if (isLoggedIn === null) return null;

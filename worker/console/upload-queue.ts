@@ -1,11 +1,12 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import { api, messageOf } from "./api.ts";
+import type { Operation } from "../../cli/client/index.ts";
+import { kerf, messageOf } from "./api.ts";
 import { type UploadProgress, uploadFile } from "./upload.ts";
 
 export type QueuedUpload = UploadProgress & { key: number; name: string; error?: string; stop: AbortController };
 export type UploadQueue = ReturnType<typeof useUploadQueue>;
 
-const PICTURES = [
+const PICTURES: Operation[] = [
   { type: "thumbnail", resolution: "360p" },
   { type: "preview", height: 240 },
 ];
@@ -33,7 +34,7 @@ export function useUploadQueue() {
       const stored = await uploadFile(file, stop.signal, (progress) => change(key, progress));
       // Without pictures the library shows the file's kind, which is no reason to call the upload failed.
       if (stored.metadata?.kind === "video")
-        await api("POST", "/jobs", { file_id: stored.id, operations: PICTURES }).catch(() => {});
+        await kerf.jobs.create({ file_id: stored.id, operations: PICTURES }).catch(() => {});
       remove(key);
     } catch (error) {
       change(key, { error: messageOf(error) });

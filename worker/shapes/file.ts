@@ -79,3 +79,13 @@ export const uploadSchema = z
   .meta({ id: "Upload" });
 
 export type PresentedUpload = z.infer<typeof uploadSchema>;
+
+export const downloadSchema = z
+  .object({
+    download_url: z.string(),
+    filename: z.string(),
+    mime_type: z.string(),
+    file_size: z.int(),
+    expires_at: timestamp,
+  })
+  .meta({ id: "Download" });

@@ -4,10 +4,12 @@ import { atLeastOne, atMostOne, refuse } from "../../container/contract/operatio
 import { compressionFields } from "../../container/contract/operations/compress.ts";
 import { anyOperation } from "../../container/contract/operations/index.ts";
 import { choice, fileId } from "../../container/contract/values.ts";
+import { filenameSchema } from "../files/names.ts";
 import { definitionName, profileDefinitionSchema } from "./profile.ts";
 import { bucketFolderSchema, bucketObjectSchema } from "./storage.ts";
 import { address } from "./values.ts";
 
+const MAX_VALIDATED_FILES = 100;
 const MAX_BATCH_FILES = 1000;
 const MAX_METADATA_BYTES = 8 * KIB;
 
@@ -82,3 +84,19 @@ export const batchRequestSchema = z
       refuse(context, "mode", "cannot be replace for a workflow, whose jobs all read the original");
   })
   .meta({ id: "BatchRequest" });
+
+const NAMINGS = ["filename", "filenames", "file_id", "file_ids"] as const;
+
+export const validationRequestSchema = z
+  .strictObject({
+    filename: filenameSchema.optional().describe("An uploaded file. Of several with one name, the newest"),
+    filenames: z.array(filenameSchema).min(1).max(MAX_VALIDATED_FILES).optional(),
+    file_id: fileId.optional(),
+    file_ids: z.array(fileId).min(1).max(MAX_VALIDATED_FILES).optional(),
+    generate_pdf: z.boolean().default(false),
+    generate_csv: z.boolean().default(false),
+  })
+  .superRefine((request, context) => {
+    atLeastOne(request, [...NAMINGS], context);
+    atMostOne(request, [...NAMINGS], context);
+  });

@@ -1,4 +1,8 @@
 import { z } from "zod";
+import type { ErrorCode } from "../../container/contract/errors.ts";
+import type { Metrics } from "../../container/contract/metrics.ts";
+import type { PresentedJob } from "./job.ts";
+import type { PresentedValidation } from "./validation.ts";
 import { timestamp } from "./values.ts";
 
 export const EVENTS = ["video.compressed", "video.processed", "video.failed", "validation.complete"] as const;
@@ -32,3 +36,22 @@ export const deliverySchema = z
   .meta({ id: "Delivery" });
 
 export type PresentedDelivery = z.infer<typeof deliverySchema>;
+
+type AboutJob = Pick<PresentedJob, "file_id" | "outputs" | "warnings" | "metadata"> & {
+  job_id: string;
+  input_file: string;
+};
+type Completed = AboutJob &
+  Pick<PresentedJob, "input_size" | "output_size" | "compression_ratio" | "codec" | "duration_seconds"> & {
+    status: "complete";
+    download_url: string | null;
+    download_expires_at: string | null;
+  };
+
+export type EventContent =
+  | { event: "video.compressed"; data: Completed & { metrics: Metrics | null } }
+  | { event: "video.processed"; data: Completed }
+  | { event: "video.failed"; data: AboutJob & { status: "failed"; error_code: ErrorCode; error_message: string } }
+  | { event: "validation.complete"; data: Omit<PresentedValidation, "id"> & { validation_id: string } };
+
+export type WebhookEvent = { id: string; timestamp: string } & EventContent;

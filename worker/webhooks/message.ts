@@ -6,6 +6,7 @@ import type { Delivery } from "../db/schema.ts";
 import { presentOutput, ratioOf } from "../jobs/present.ts";
 import { presentValidation } from "../reports/present.ts";
 import type { Services } from "../services.ts";
+import type { EventContent, WebhookEvent } from "../shapes/webhook.ts";
 
 const SECRET_PREFIX = "whsec_";
 
@@ -16,47 +17,38 @@ export async function accountSecret(config: Config, accountId: string): Promise<
   return SECRET_PREFIX + toBase64((await hmac(config.KERF_ENCRYPTION_SECRET, `webhooks:${accountId}`)).subarray(0, 24));
 }
 
-async function validationData({ db, config }: Services, { accountId, jobId }: Delivery) {
-  const found = await getValidation(db, accountId, jobId);
-  const { id, ...validation } = await presentValidation(config, found.validation.origin, found);
-  return { validation_id: id, ...validation };
-}
-
-async function jobData({ db, config }: Services, { event, jobId, job }: Delivery) {
-  const score = event === "video.compressed" && {
-    metrics: (await findAnalysis(db, scoreIdOf(jobId)))?.metrics ?? null,
-  };
+async function contentOf({ db, config }: Services, { event, accountId, jobId, job }: Delivery): Promise<EventContent> {
+  if (event === "validation.complete") {
+    const found = await getValidation(db, accountId, jobId);
+    const { id, ...validation } = await presentValidation(config, found.validation.origin, found);
+    return { event, data: { validation_id: id, ...validation } };
+  }
   const outputs = await Promise.all(job.outputs.map((output) => presentOutput(config, job.origin, output)));
+  const { warnings, metadata, error } = job;
+  const about = { job_id: jobId, file_id: job.fileId, input_file: job.inputFile, outputs, warnings, metadata };
+  if (error) {
+    const failure = { status: "failed", error_code: error.error_code, error_message: error.message } as const;
+    return { event: "video.failed", data: { ...about, ...failure } };
+  }
   const [main] = outputs;
-  const result = job.error
-    ? { status: "failed", error_code: job.error.error_code, error_message: job.error.message }
-    : {
-        status: "complete",
-        input_size: job.inputBytes,
-        output_size: main?.file_size,
-        compression_ratio: ratioOf(main?.file_size, job.inputBytes),
-        codec: job.outputs[0]?.codec,
-        duration_seconds: job.durationSeconds,
-        download_url: main?.download_url,
-        download_expires_at: main?.expires_at,
-      };
-  return {
-    job_id: jobId,
-    file_id: job.fileId,
-    input_file: job.inputFile,
-    ...result,
-    ...score,
-    outputs,
-    warnings: job.warnings,
-    metadata: job.metadata,
+  const data = {
+    ...about,
+    status: "complete" as const,
+    input_size: job.inputBytes,
+    output_size: main?.file_size ?? null,
+    compression_ratio: ratioOf(main?.file_size, job.inputBytes),
+    codec: job.outputs[0]?.codec ?? null,
+    duration_seconds: job.durationSeconds,
+    download_url: main?.download_url ?? null,
+    download_expires_at: main?.expires_at ?? null,
   };
+  if (event !== "video.compressed") return { event: "video.processed", data };
+  return { event, data: { ...data, metrics: (await findAnalysis(db, scoreIdOf(jobId)))?.metrics ?? null } };
 }
 
 /** Built for each attempt, so that a delivery made hours late still has URLs that work. */
-export async function payloadOf(services: Services, delivery: Delivery) {
-  const { id, event, createdAt } = delivery;
-  const data = await (event === "validation.complete" ? validationData : jobData)(services, delivery);
-  return { id, event, timestamp: createdAt.toISOString(), data };
+export async function payloadOf(services: Services, delivery: Delivery): Promise<WebhookEvent> {
+  return { id: delivery.id, timestamp: delivery.createdAt.toISOString(), ...(await contentOf(services, delivery)) };
 }
 
 /** Standard Webhooks libraries read a secret as base64 unless told that it is raw, so a plain one is signed both ways. */

@@ -1,8 +1,8 @@
 import { useState } from "preact/hooks";
 import type { PresentedFile, PresentedVersion } from "../../shapes/file.ts";
+import { formatBytes, formatClock, formatCodec, formatDate, formatName } from "../../shapes/format.ts";
 import type { Playback } from "../../shapes/playback.ts";
-import { api } from "../api.ts";
-import { formatBytes, formatClock, formatCodec, formatDate, formatName } from "../format.ts";
+import { kerf } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { Card, Copyable, Item, Problem, Status } from "./basics.tsx";
 
@@ -65,7 +65,7 @@ export function Share({
   const action = useAction(onChange);
   const publish = () =>
     action.run(() =>
-      api("POST", "/jobs", { file_id: fileId, operations: [{ type: "publish", public: playback?.public ?? false }] }),
+      kerf.jobs.create({ file_id: fileId, operations: [{ type: "publish", public: playback?.public ?? false }] }),
     );
   const publishButton = (
     <button
@@ -88,7 +88,7 @@ export function Share({
       </Card>
     );
   }
-  const toggle = () => action.run(() => api("PATCH", `/files/${fileId}/playback`, { public: !playback.public }));
+  const toggle = () => action.run(() => kerf.files.setPublic(fileId, !playback.public));
   return (
     <Card title="Share" action={publishButton}>
       <div class="stack">
@@ -159,10 +159,7 @@ export function Versions({
             {current ? (
               <Status status="current" />
             ) : (
-              <button
-                type="button"
-                onClick={() => action.run(() => api("POST", `/files/${fileId}/restore`, { version }))}
-              >
+              <button type="button" onClick={() => action.run(() => kerf.files.restore(fileId, version))}>
                 Restore
               </button>
             )}

@@ -1,25 +1,23 @@
+import { formatDate, formatName } from "../../shapes/format.ts";
 import type { PresentedJob } from "../../shapes/job.ts";
-import { api, type Page } from "../api.ts";
-import { formatDate, formatName } from "../format.ts";
+import { kerf } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { Item, Problem, Status } from "./basics.tsx";
 
 export const isActive = (job: PresentedJob) => job.status === "queued" || job.status === "processing";
 
 /** A list's progress may be seconds old, so the running jobs are asked for one by one. */
-export async function loadJobs(query: string): Promise<Page<PresentedJob>> {
-  const page = await api<Page<PresentedJob>>("GET", `/jobs?${query}`);
+export async function loadJobs(query: Parameters<typeof kerf.jobs.list>[0]) {
+  const page = await kerf.jobs.list(query);
   return {
     ...page,
-    data: await Promise.all(
-      page.data.map((job) => (job.status === "processing" ? api<PresentedJob>("GET", `/jobs/${job.id}`) : job)),
-    ),
+    data: await Promise.all(page.data.map((job) => (job.status === "processing" ? kerf.jobs.get(job.id) : job))),
   };
 }
 
 function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: string | undefined; onChange(): void }) {
   const action = useAction(onChange);
-  const post = (verb: string) => () => action.run(() => api("POST", `/jobs/${job.id}/${verb}`));
+  const post = (verb: "cancel" | "retry") => () => action.run(() => kerf.jobs[verb](job.id));
   const failed = job.tasks.find((task) => task.status === "failed");
   const [main] = job.status === "complete" ? job.outputs : [];
   const note = (
@@ -29,7 +27,11 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
           <a href={`#/files/${job.file_id}`}>{filename}</a> ·{" "}
         </>
       )}
-      {formatDate(job.created_at)}
+      {job.batch_id ? (
+        <a href={`#/batches/${job.batch_id}`}>{formatDate(job.created_at)}</a>
+      ) : (
+        formatDate(job.created_at)
+      )}
       {job.duration_seconds !== null && ` · ${job.duration_seconds.toFixed(1)}\u00a0s`}
       {job.status === "processing" && ` · ${job.progress}%`}
     </>
@@ -55,7 +57,11 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
     </>
   );
   return (
-    <Item title={job.tasks.map((task) => formatName(task.type)).join(" → ")} note={note} below={below}>
+    <Item
+      title={job.name ?? job.profile ?? job.tasks.map((task) => formatName(task.type)).join(" → ")}
+      note={note}
+      below={below}
+    >
       <Status status={job.status} />
       {main?.type === "video" && main.method && !job.playback_url && (
         <a class="button" href={`#/jobs/${job.id}`}>

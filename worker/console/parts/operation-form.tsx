@@ -1,7 +1,7 @@
 import { useEffect, useState } from "preact/hooks";
 import type { PresentedFile } from "../../shapes/file.ts";
-import { api, type Page } from "../api.ts";
-import { formatName } from "../format.ts";
+import { formatName } from "../../shapes/format.ts";
+import { kerf } from "../api.ts";
 import { onSubmit, useAction } from "../hooks.ts";
 import { Card, Problem } from "./basics.tsx";
 
@@ -74,10 +74,10 @@ export function OperationForm({ fileId, onQueued }: { fileId: string; onQueued()
     onQueued();
   });
   useEffect(() => {
-    void api<Spec>("GET", "!/api/docs/spec").then((spec) =>
-      setSchemas(spec.components.schemas.JobRequest.properties.operations.items.oneOf),
-    );
-    void api<Page<PresentedFile>>("GET", "/files?parent_id=none&limit=200").then((page) => setFiles(page.data));
+    void kerf
+      .request<Spec>("GET", "/api/docs/spec")
+      .then((spec) => setSchemas(spec.components.schemas.JobRequest.properties.operations.items.oneOf));
+    void kerf.files.list({ parent_id: "none", limit: 200 }).then((page) => setFiles(page.data));
   }, []);
 
   const schema = schemas.find((candidate) => typeOf(candidate) === type);
@@ -88,10 +88,12 @@ export function OperationForm({ fileId, onQueued }: { fileId: string; onQueued()
   });
   const run = onSubmit((data) =>
     action.run(() =>
-      api("POST", "/jobs", {
-        file_id: fileId,
-        operations: [...steps, stepFrom(data)],
-        mode: data.has("replace") ? "replace" : "new",
+      kerf.request("POST", "/api/v1/jobs", {
+        body: {
+          file_id: fileId,
+          operations: [...steps, stepFrom(data)],
+          mode: data.has("replace") ? "replace" : "new",
+        },
       }),
     ),
   );

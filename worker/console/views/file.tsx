@@ -1,7 +1,5 @@
-import type { PresentedFile, PresentedVersion } from "../../shapes/file.ts";
-import type { Playback } from "../../shapes/playback.ts";
-import { api, nullIfAbsent, type Page } from "../api.ts";
-import { formatBytes, formatDate } from "../format.ts";
+import { formatBytes, formatDate } from "../../shapes/format.ts";
+import { kerf, nullIfAbsent } from "../api.ts";
 import { useAction, useLoaded } from "../hooks.ts";
 import { Card, Heading, Problem } from "../parts/basics.tsx";
 import { Details, Outputs, Share, Versions } from "../parts/file-cards.tsx";
@@ -11,13 +9,13 @@ import { Player } from "../parts/player.tsx";
 
 async function loadFile(id: string) {
   // The jobs come first, so that all else is at least as new as they are.
-  const { data: jobs } = await loadJobs(`file_id=${id}&limit=10`);
+  const { data: jobs } = await loadJobs({ file_id: id, limit: 10 });
   const [file, versions, outputs, playback, link] = await Promise.all([
-    api<PresentedFile>("GET", `/files/${id}`),
-    api<Page<PresentedVersion>>("GET", `/files/${id}/versions`),
-    api<Page<PresentedFile>>("GET", `/files?parent_id=${id}&limit=200`),
-    api<Playback>("GET", `/files/${id}/playback`).catch(nullIfAbsent),
-    api<{ download_url: string }>("GET", `/files/${id}/download`).catch(nullIfAbsent),
+    kerf.files.get(id),
+    kerf.files.versions(id),
+    kerf.files.list({ parent_id: id, limit: 200 }),
+    kerf.files.playback(id).catch(nullIfAbsent),
+    kerf.files.link(id).catch(nullIfAbsent),
   ]);
   return { jobs, file, playback, versions: versions.data, outputs: outputs.data, downloadUrl: link?.download_url };
 }
@@ -66,7 +64,7 @@ export function FilePage({ id }: { id: string }) {
   const remove = () =>
     confirm(`Delete ${file.filename}? This cannot be undone.`) &&
     action.run(async () => {
-      await api("DELETE", `/files/${id}`);
+      await kerf.files.delete(id);
       location.hash = file.parent_id ? `#/files/${file.parent_id}` : "#/files";
     });
 

@@ -1,33 +1,20 @@
-import { useRef, useState } from "preact/hooks";
-import type { PresentedFile } from "../../shapes/file.ts";
-import { api } from "../api.ts";
-import { formatName } from "../format.ts";
-import { useLoaded } from "../hooks.ts";
+import { useState } from "preact/hooks";
+import { formatName } from "../../shapes/format.ts";
+import { useFileNames, useLoaded } from "../hooks.ts";
 import { Heading, Nothing, Problem } from "../parts/basics.tsx";
 import { isActive, JobList, loadJobs } from "../parts/job-list.tsx";
 
-const STATUSES = ["queued", "processing", "complete", "failed", "cancelled"];
+const STATUSES = ["queued", "processing", "complete", "failed", "cancelled"] as const;
 const PAGE_SIZE = 50;
 const MAX_SHOWN = 1000;
 
 export function Jobs() {
   const [status, setStatus] = useState("");
   const [limit, setLimit] = useState(PAGE_SIZE);
-  const names = useRef(new Map<string, string>()).current;
+  const { names, learn } = useFileNames();
   async function load() {
-    const page = await loadJobs(`limit=${limit}${status && `&status=${status}`}`);
-    const unnamed = new Set(page.data.map((job) => job.file_id).filter((id) => !names.has(id)));
-    await Promise.all(
-      [...unnamed].map(async (id) =>
-        names.set(
-          id,
-          await api<PresentedFile>("GET", `/files/${id}`).then(
-            (file) => file.filename,
-            () => "A deleted file",
-          ),
-        ),
-      ),
-    );
+    const page = await loadJobs({ limit, status: STATUSES.find((name) => name === status) });
+    await learn(page.data.map((job) => job.file_id));
     return page;
   }
   const { value, error, reload } = useLoaded(`${status}/${limit}`, load, ({ data }) => data.some(isActive));

@@ -1,22 +1,25 @@
 import { useState } from "preact/hooks";
 import type { PresentedKey } from "../../shapes/account.ts";
-import { api, type Page } from "../api.ts";
-import { formatDate } from "../format.ts";
+import { formatDate } from "../../shapes/format.ts";
+import { kerf } from "../api.ts";
 import { onSubmit, useAction, useLoaded } from "../hooks.ts";
 import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
 
 export function Keys() {
-  const { value, error, reload } = useLoaded("keys", () => api<Page<PresentedKey>>("GET", "/keys?limit=1000"));
+  const { value, error, reload } = useLoaded("keys", () => kerf.keys.list({ limit: 1000 }));
   const [secret, setSecret] = useState("");
   const action = useAction(reload);
   const create = onSubmit((data, form) =>
     action.run(async () => {
-      setSecret((await api<{ api_key: string }>("POST", "/keys", Object.fromEntries(data))).api_key);
+      setSecret(
+        (await kerf.keys.create({ name: `${data.get("name")}`, mode: data.get("mode") === "test" ? "test" : "live" }))
+          .api_key,
+      );
       form.reset();
     }),
   );
   const revoke = ({ id, name }: PresentedKey) =>
-    confirm(`Revoke ${name}? It stops working at once.`) && action.run(() => api("DELETE", `/keys/${id}`));
+    confirm(`Revoke ${name}? It stops working at once.`) && action.run(() => kerf.keys.revoke(id));
   return (
     <>
       <Heading

@@ -1,10 +1,11 @@
 import { useRef, useState } from "preact/hooks";
-import type { PresentedStats } from "../../shapes/account.ts";
+import type { Page } from "../../../cli/client/index.ts";
 import type { PresentedFile } from "../../shapes/file.ts";
-import { api, type Page } from "../api.ts";
-import { formatBytes, formatClock, formatName } from "../format.ts";
+import { formatBytes, formatClock, formatName } from "../../shapes/format.ts";
+import { kerf } from "../api.ts";
 import { useAction, useLoaded } from "../hooks.ts";
 import { Heading, Problem } from "../parts/basics.tsx";
+import { RunBar } from "../parts/run-bar.tsx";
 import { recordSample } from "../sample.ts";
 import type { UploadQueue } from "../upload-queue.ts";
 
@@ -18,7 +19,7 @@ function Picture({ url, class: className }: { url: string; class: string }) {
   ) : null;
 }
 
-function Tile({ file }: { file: PresentedFile }) {
+function Tile({ file, isSelected, onToggle }: { file: PresentedFile; isSelected: boolean; onToggle(): void }) {
   const { metadata } = file;
   const facts = [metadata?.width && `${metadata.width} × ${metadata.height}`, formatBytes(file.file_size)];
   return (
@@ -35,20 +36,20 @@ function Tile({ file }: { file: PresentedFile }) {
         <div class="title">{file.filename}</div>
         <div class="note">{facts.filter(Boolean).join(" · ")}</div>
       </a>
+      <label class="pick">
+        <input type="checkbox" aria-label={`Select ${file.filename}`} checked={isSelected} onChange={onToggle} />
+      </label>
     </li>
   );
 }
 
 async function loadLibrary(pageCount: number) {
   // Asked first, so that a job which ends between the two requests still brings another load.
-  const { jobs } = await api<PresentedStats>("GET", "/stats");
+  const { jobs } = await kerf.stats();
   const files: PresentedFile[] = [];
-  let cursor: string | null = "";
+  let cursor: string | null | undefined;
   for (let count = 0; count < pageCount && cursor !== null; count++) {
-    const page: Page<PresentedFile> = await api(
-      "GET",
-      `/files?parent_id=none&limit=${PAGE_SIZE}${cursor && `&cursor=${cursor}`}`,
-    );
+    const page: Page<PresentedFile> = await kerf.files.list({ parent_id: "none", limit: PAGE_SIZE, cursor });
     files.push(...page.data);
     cursor = page.next_cursor;
   }
@@ -62,6 +63,11 @@ export function Library({ queue }: { queue: UploadQueue }) {
     () => loadLibrary(pageCount),
     ({ isBusy }) => isBusy,
   );
+  const [picked, setPicked] = useState<string[]>([]);
+  const shownIds = value?.files.map(({ id }) => id) ?? [];
+  const selected = shownIds.filter((id) => picked.includes(id));
+  const toggle = (id: string) =>
+    setPicked(picked.includes(id) ? picked.filter((other) => other !== id) : [...picked, id]);
   const picker = useRef<HTMLInputElement>(null);
   const sample = useAction();
   const choose = (
@@ -72,7 +78,10 @@ export function Library({ queue }: { queue: UploadQueue }) {
   const isEmpty = value?.files.length === 0;
   return (
     <>
-      <Heading title="Library" note="Drop files anywhere on the page to upload them.">
+      <Heading
+        title="Library"
+        note="Drop files anywhere on the page to upload them. Tick some to run a profile or a workflow on them."
+      >
         {!isEmpty && choose}
       </Heading>
       <input
@@ -105,13 +114,16 @@ export function Library({ queue }: { queue: UploadQueue }) {
       )}
       <ul class="tiles">
         {value?.files.map((file) => (
-          <Tile key={file.id} file={file} />
+          <Tile key={file.id} file={file} isSelected={selected.includes(file.id)} onToggle={() => toggle(file.id)} />
         ))}
       </ul>
       {value?.hasMore && (
         <button type="button" onClick={() => setPageCount(pageCount + 1)}>
           Show more
         </button>
+      )}
+      {selected.length > 0 && (
+        <RunBar fileIds={selected} onSelectAll={() => setPicked(shownIds)} onClear={() => setPicked([])} />
       )}
     </>
   );

@@ -1,4 +1,4 @@
-import { api } from "../api.ts";
+import { kerf } from "../api.ts";
 import { onSubmit, useAction } from "../hooks.ts";
 import { Problem } from "../parts/basics.tsx";
 
@@ -8,7 +8,9 @@ export function Login({ onLogIn }: { onLogIn(): void }) {
     <main class="login">
       <form
         class="card stack"
-        onSubmit={onSubmit((data) => action.run(() => api("POST", "!/login", { password: data.get("password") })))}
+        onSubmit={onSubmit((data) =>
+          action.run(() => kerf.request("POST", "/login", { body: { password: data.get("password") } })),
+        )}
       >
         <img src="/assets/icon.svg" alt="" width="44" height="44" />
         <h1>Log in to Kerf</h1>

@@ -1,22 +1,20 @@
 import { useState } from "preact/hooks";
 import type { Metrics } from "../../../container/contract/metrics.ts";
 import { sumOf } from "../../../container/contract/numbers.ts";
-import type { PresentedFile } from "../../shapes/file.ts";
+import { formatBytes, formatCodec, formatName } from "../../shapes/format.ts";
 import type { PresentedJob } from "../../shapes/job.ts";
-import { api, nullIfAbsent } from "../api.ts";
-import { formatBytes, formatCodec, formatName } from "../format.ts";
+import { kerf, nullIfAbsent } from "../api.ts";
 import { useLoaded } from "../hooks.ts";
 import { Card, Heading, Nothing, Problem } from "../parts/basics.tsx";
 import { SceneChart } from "../parts/scene-chart.tsx";
 import { SideBySide } from "../parts/side-by-side.tsx";
 
 async function loadPair(jobId: string) {
-  const job = await api<PresentedJob>("GET", `/jobs/${jobId}`);
-  type Link = { download_url: string };
+  const job = await kerf.jobs.get(jobId);
   const [source, result, file] = await Promise.all([
-    api<Link>("GET", `/files/${job.file_id}/download?version=${job.input_version ?? 1}`).catch(nullIfAbsent),
-    api<Link>("GET", `/jobs/${jobId}/download`).catch(nullIfAbsent),
-    api<PresentedFile>("GET", `/files/${job.outputs[0]?.file_id}`).catch(nullIfAbsent),
+    kerf.files.link(job.file_id, { version: job.input_version ?? undefined }).catch(nullIfAbsent),
+    kerf.jobs.link(jobId).catch(nullIfAbsent),
+    kerf.files.get(job.outputs[0]?.file_id ?? "none").catch(nullIfAbsent),
   ]);
   const seconds = file?.metadata?.duration_seconds;
   return { job, seconds, sourceUrl: source?.download_url ?? null, resultUrl: result?.download_url ?? null };
@@ -56,15 +54,11 @@ function legendOf(metrics: Metrics, target: number | undefined): string {
 
 export function QualityPage({ jobId }: { jobId: string }) {
   const pair = useLoaded(jobId, () => loadPair(jobId));
-  const score = useLoaded(
-    jobId,
-    () => api<Metrics | { status: "processing" }>("GET", `/jobs/${jobId}/metrics?wait=20`),
-    (answer) => !("vmaf" in answer),
-  );
+  const score = useLoaded(jobId, () => kerf.jobs.metrics(jobId));
   const [sought, setSought] = useState({ seconds: 0 });
   if (!pair.value) return <Problem message={pair.error} />;
   const { job, sourceUrl, resultUrl, seconds } = pair.value;
-  const metrics = score.value && "vmaf" in score.value ? score.value : null;
+  const metrics = score.value;
   const target = Number(job.tasks.findLast(({ type }) => type === "compress")?.parameters.target_vmaf) || undefined;
   const trims = job.tasks.filter(({ type }) => type === "trim");
   return (

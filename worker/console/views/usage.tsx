@@ -1,6 +1,5 @@
-import type { PresentedStats, PresentedUsage } from "../../shapes/account.ts";
-import { api } from "../api.ts";
-import { formatBytes, formatClock, formatName } from "../format.ts";
+import { formatBytes, formatClock, formatName } from "../../shapes/format.ts";
+import { kerf } from "../api.ts";
 import { useLoaded } from "../hooks.ts";
 import { Card, Heading, Problem, Status } from "../parts/basics.tsx";
 
@@ -11,7 +10,7 @@ const Figure = ({ title, value, note }: { title: string; value: string; note: st
   </Card>
 );
 
-const load = () => Promise.all([api<PresentedUsage>("GET", "/usage"), api<PresentedStats>("GET", "/stats")]);
+const load = () => Promise.all([kerf.usage(), kerf.stats()]);
 
 export function Usage() {
   const { value, error } = useLoaded("usage", load, ([, stats]) => stats.encoders.busy > 0);

@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
-import type { PresentedDelivery, PresentedWebhook } from "../../shapes/webhook.ts";
-import { api, type Page } from "../api.ts";
-import { formatDate } from "../format.ts";
+import { formatDate } from "../../shapes/format.ts";
+import type { PresentedWebhook } from "../../shapes/webhook.ts";
+import { kerf } from "../api.ts";
 import { onSubmit, useAction, useLoaded } from "../hooks.ts";
 import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
 
@@ -13,10 +13,9 @@ const EVENTS = [
 ] satisfies PresentedWebhook["events"];
 
 function Receiver({ webhook, onDelete }: { webhook: PresentedWebhook; onDelete(): void }) {
-  const path = `/webhooks/${webhook.id}/deliveries`;
   const { value, error, reload } = useLoaded(
-    path,
-    () => api<Page<PresentedDelivery>>("GET", `${path}?limit=10`),
+    webhook.id,
+    () => kerf.webhooks.deliveries(webhook.id, { limit: 10 }),
     ({ data }) => data.some(({ status }) => status === "pending"),
   );
   const action = useAction(reload);
@@ -41,7 +40,7 @@ function Receiver({ webhook, onDelete }: { webhook: PresentedWebhook; onDelete()
             below={<Problem message={log.at(-1)?.error} />}
           >
             <Status status={status} />
-            <button type="button" onClick={() => action.run(() => api("POST", `${path}/${id}/redeliver`))}>
+            <button type="button" onClick={() => action.run(() => kerf.webhooks.redeliver(webhook.id, id))}>
               Send again
             </button>
           </Item>
@@ -52,20 +51,18 @@ function Receiver({ webhook, onDelete }: { webhook: PresentedWebhook; onDelete()
 }
 
 export function Webhooks() {
-  const { value, error, reload } = useLoaded("webhooks", () => api<Page<PresentedWebhook>>("GET", "/webhooks"));
+  const { value, error, reload } = useLoaded("webhooks", () => kerf.webhooks.list());
   const [secret, setSecret] = useState("");
   const action = useAction(reload);
   const register = onSubmit((data, form) =>
     action.run(async () => {
-      setSecret(
-        (await api<{ secret: string }>("POST", "/webhooks", { url: data.get("url"), events: data.getAll("events") }))
-          .secret,
-      );
+      const events = EVENTS.filter((event) => data.getAll("events").includes(event));
+      setSecret((await kerf.webhooks.create({ url: `${data.get("url")}`, events })).secret ?? "");
       form.reset();
     }),
   );
   const remove = ({ id, url }: PresentedWebhook) =>
-    confirm(`Stop sending events to ${url}?`) && action.run(() => api("DELETE", `/webhooks/${id}`));
+    confirm(`Stop sending events to ${url}?`) && action.run(() => kerf.webhooks.delete(id));
   return (
     <>
       <Heading title="Webhooks" note="Kerf tells your server when a job ends, and keeps trying for a day." />

@@ -1,14 +1,18 @@
+// How the console and the command show values to people.
+
 export function formatBytes(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log(Math.max(1, bytes)) / Math.log(1024)));
   const amount = bytes / 1024 ** power;
   return `${amount.toFixed(power > 0 && amount < 100 ? 1 : 0)} ${["B", "KB", "MB", "GB", "TB"][power]}`;
 }
 
-export const formatClock = (seconds: number) =>
-  new Date(Math.round(seconds) * 1000)
-    .toISOString()
-    .slice(11, 19)
-    .replace(/^00:0?|^0/, "");
+export function formatClock(seconds: number): string {
+  const whole = Math.round(seconds);
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const two = (value: number) => `${value}`.padStart(2, "0");
+  return `${hours > 0 ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
+}
+
 export const formatDate = (iso: string) =>
   new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const formatName = (name: string) =>

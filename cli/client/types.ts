@@ -1,0 +1,54 @@
+import type { z } from "zod";
+import type { CONTRACTS, OperationType } from "../../container/contract/operations/index.ts";
+import type { downloadSchema } from "../../worker/shapes/file.ts";
+import type { jobMetricsSchema, PresentedJob } from "../../worker/shapes/job.ts";
+import type { ProfileDefinition } from "../../worker/shapes/profile.ts";
+import type { batchRequestSchema, jobRequestSchema, validationRequestSchema } from "../../worker/shapes/requests.ts";
+
+// Every type here comes from the schemas that the API itself validates with.
+
+export type { ErrorCode } from "../../container/contract/errors.ts";
+export type {
+  PresentedKey as Key,
+  PresentedStats as Stats,
+  PresentedUsage as Usage,
+} from "../../worker/shapes/account.ts";
+export type { BatchSummary, PresentedBatch as Batch } from "../../worker/shapes/batch.ts";
+export type {
+  PresentedFile as StoredFile,
+  PresentedUpload as Upload,
+  PresentedVersion as Version,
+} from "../../worker/shapes/file.ts";
+export type { PresentedJob as Job } from "../../worker/shapes/job.ts";
+export type { Playback } from "../../worker/shapes/playback.ts";
+export type {
+  Imported,
+  PresentedProfile as Profile,
+  PresentedWorkflow as Workflow,
+  ProfileDefinition,
+  WorkflowDefinition,
+} from "../../worker/shapes/profile.ts";
+export type { PresentedValidation as Validation } from "../../worker/shapes/validation.ts";
+export type {
+  PresentedDelivery as Delivery,
+  PresentedWebhook as Webhook,
+  WebhookEvent,
+} from "../../worker/shapes/webhook.ts";
+
+/** What a schema accepts. A field that is tidied before it is checked accepts anything, so it gets its checked type. */
+type Accepted<Schema extends z.ZodType, Given = z.input<Schema>, Parsed = z.output<Schema>> = {
+  [Name in keyof Given]: unknown extends Given[Name] ? Parsed[Name & keyof Parsed] : Given[Name];
+};
+
+export type Operation = { [Type in OperationType]: Accepted<(typeof CONTRACTS)[Type]["schema"]> }[OperationType];
+type Work = { operations?: Operation[]; profile?: string | ProfileDefinition };
+
+export type JobRequest = Omit<Accepted<typeof jobRequestSchema>, keyof Work> & Work;
+export type BatchRequest = Omit<Accepted<typeof batchRequestSchema>, keyof Work> & Work;
+export type ValidationRequest = Accepted<typeof validationRequestSchema>;
+export type Output = PresentedJob["outputs"][number];
+export type Metrics = z.infer<typeof jobMetricsSchema>;
+export type Link = z.infer<typeof downloadSchema>;
+export type Page<Item> = { data: Item[]; next_cursor: string | null };
+export type PageQuery = { limit?: number; cursor?: string };
+export type Abortable = { signal?: AbortSignal };

@@ -1,0 +1,127 @@
+import { KerfApiError, type Retrying, type Transport, unreachable } from "./transport.ts";
+import type { StoredFile, Upload } from "./types.ts";
+
+export type UploadOptions = Retrying & {
+  /** Default: a File's own name. */
+  filename?: string;
+  /** From an earlier `onStart` for the same bytes. Only the parts that are missing are sent. */
+  uploadId?: string | null;
+  /** If the account has these bytes already, nothing is sent. Otherwise the upload is checked against it. */
+  sha256?: string;
+  /** Seconds until the file is deleted. */
+  expiresIn?: number;
+  /** Parts sent at once. Default 4. */
+  concurrency?: number;
+  onStart?(uploadId: string): void;
+  onProgress?(sentBytes: number, totalBytes: number): void;
+};
+
+/** As much of XMLHttpRequest as is used, so that this compiles where there is none. */
+type BrowserRequest = {
+  open(method: string, url: string): void;
+  send(body: Blob): void;
+  abort(): void;
+  getResponseHeader(name: string): string | null;
+  upload: { onprogress: ((event: { loaded: number }) => void) | null };
+  onloadend: (() => void) | null;
+  responseType: string;
+  response: { message?: string } | null;
+  status: number;
+};
+const browser: { XMLHttpRequest?: new () => BrowserRequest } = Object(globalThis);
+
+/** A browser's fetch cannot say how much of a body has gone. */
+function putInBrowser(
+  request: BrowserRequest,
+  url: string,
+  part: Blob,
+  signal: AbortSignal,
+  onSent: (bytes: number) => void,
+) {
+  return new Promise<void>((resolve, reject) => {
+    signal.throwIfAborted();
+    const abort = () => request.abort();
+    request.open("PUT", url);
+    request.responseType = "json";
+    request.upload.onprogress = ({ loaded }) => onSent(loaded);
+    request.onloadend = () => {
+      signal.removeEventListener("abort", abort);
+      const { status, response } = request;
+      if (status === 200) resolve();
+      else
+        reject(
+          status === 0
+            ? unreachable(url)
+            : new KerfApiError(status, response, request.getResponseHeader("retry-after")),
+        );
+    };
+    signal.addEventListener("abort", abort);
+    request.send(part);
+  });
+}
+
+async function open(transport: Transport, bytes: Blob, options: UploadOptions): Promise<Upload | StoredFile> {
+  const { uploadId, sha256, expiresIn, signal, retries, onRetry } = options;
+  const call = { signal, retries, onRetry };
+  if (uploadId) {
+    const earlier = await transport
+      .json<Upload>("GET", `/api/v1/uploads/${encodeURIComponent(uploadId)}`, call)
+      .catch((error: unknown) => {
+        // It has expired, or was aborted.
+        if (error instanceof KerfApiError && (error.status === 404 || error.status === 400)) return null;
+        throw error;
+      });
+    if (earlier?.status === "open" && earlier.file_size === bytes.size) return earlier;
+  }
+  const filename = options.filename ?? ("name" in bytes ? `${bytes.name}` : "upload");
+  const body = { filename, mime_type: bytes.type || undefined, file_size: bytes.size, sha256, expires_in: expiresIn };
+  return transport.json("POST", "/api/v1/uploads/init", { ...call, body });
+}
+
+export async function upload(transport: Transport, bytes: Blob, options: UploadOptions): Promise<StoredFile> {
+  const opened = await open(transport, bytes, options);
+  if (!("upload_id" in opened)) return opened;
+  const { upload_id, chunk_size, chunk_urls, received_parts } = opened;
+  options.onStart?.(upload_id);
+
+  const partOf = (index: number) => bytes.slice(index * chunk_size, (index + 1) * chunk_size);
+  const sent = chunk_urls.map((_, index) => (received_parts.includes(index + 1) ? partOf(index).size : 0));
+  const waiting = [...chunk_urls.entries()].filter(([index]) => sent[index] === 0);
+  const failed = new AbortController();
+  const signal = AbortSignal.any([failed.signal, ...(options.signal ? [options.signal] : [])]);
+  const call = { signal, retries: options.retries, onRetry: options.onRetry };
+  const report = () =>
+    options.onProgress?.(
+      sent.reduce((sum, size) => sum + size, 0),
+      bytes.size,
+    );
+
+  async function put(index: number, url: string): Promise<void> {
+    const part = partOf(index);
+    const onSent = (size: number) => {
+      sent[index] = size;
+      report();
+    };
+    if (browser.XMLHttpRequest && !transport.usesOwnFetch)
+      await putInBrowser(new browser.XMLHttpRequest(), url, part, signal, onSent);
+    else
+      await (await transport.exchange(url, { method: "PUT", body: await part.arrayBuffer(), signal })).body?.cancel();
+    onSent(part.size);
+  }
+
+  async function sendParts(): Promise<void> {
+    for (let next = waiting.shift(); next; next = waiting.shift()) {
+      const [index, url] = next;
+      await transport.retrying(call, () => put(index, url));
+    }
+  }
+
+  report();
+  await Promise.all(
+    Array.from({ length: Math.max(1, options.concurrency ?? 4) }, () =>
+      sendParts().catch((error: unknown) => failed.abort(error)),
+    ),
+  );
+  signal.throwIfAborted();
+  return transport.json("POST", `/api/v1/uploads/${upload_id}/complete`, call);
+}

@@ -1,0 +1,59 @@
+import { sleep, type Transport } from "./transport.ts";
+import type { Abortable, Job } from "./types.ts";
+
+export type WaitOptions<T> = Abortable & { onProgress?(state: T): void };
+
+/** Short enough for any proxy on the way to keep a quiet connection open. */
+const HOLD_SECONDS = 50;
+const PROGRESS_HOLD_SECONDS = 2;
+
+export const hasEnded = ({ status }: { status: string }) => status !== "queued" && status !== "processing";
+
+/** Asks, each time with the server holding its answer, until the thing at a path has ended. */
+export async function poll<T extends { status: string }>(
+  transport: Transport,
+  path: string,
+  { signal, onProgress }: WaitOptions<T>,
+): Promise<T> {
+  for (;;) {
+    const state = await transport.json<T>("GET", path, {
+      signal,
+      query: { wait: onProgress ? PROGRESS_HOLD_SECONDS : HOLD_SECONDS },
+    });
+    onProgress?.(state);
+    if (hasEnded(state)) return state;
+  }
+}
+
+/** The data of each server-sent event, until the stream ends or breaks. */
+async function* eventsIn(body: ReadableStream<Uint8Array> | null): AsyncGenerator<string> {
+  const [reader, decoder] = [body?.getReader(), new TextDecoder()];
+  let rest = "";
+  try {
+    for (let next = await reader?.read(); next?.value; next = await reader?.read()) {
+      const lines = (rest + decoder.decode(next.value, { stream: true })).split("\n");
+      rest = lines.pop() ?? "";
+      yield* lines.filter((line) => line.startsWith("data:")).map((line) => line.slice("data:".length));
+    }
+  } catch {
+    // The caller connects again.
+  } finally {
+    await reader?.cancel().catch(() => {});
+  }
+}
+
+/** Follows a job's events, which costs one request of the rate limit however long the job takes. */
+export async function follow(
+  transport: Transport,
+  path: string,
+  { signal, onProgress }: WaitOptions<Job>,
+): Promise<Job> {
+  for (;;) {
+    for await (const data of eventsIn(await transport.stream(`${path}/events`, { signal }))) {
+      const job: Job = JSON.parse(data);
+      onProgress?.(job);
+      if (hasEnded(job)) return job;
+    }
+    await sleep(1, signal);
+  }
+}

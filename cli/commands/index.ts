@@ -1,0 +1,155 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { JOB_STATUSES } from "../../worker/shapes/job.ts";
+import * as account from "./account.ts";
+import * as jobs from "./jobs.ts";
+import { processFile } from "./process.ts";
+import { processFolder } from "./process-folder.ts";
+import { inSession, type Session } from "./session.ts";
+import { parseJson } from "./task.ts";
+
+export const wholeNumber = (min: number, max: number) => (text: string) => {
+  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+  throw new InvalidArgumentError(`Expected a whole number from ${min} to ${max}.`);
+};
+
+const PROFILES_FLAG = ["--profiles <file>", "import this profiles.yaml first"] as const;
+
+const withTask = (command: Command) =>
+  command
+    .option("-p, --profile <name>", "a profile; `kerf profiles` lists them")
+    .option("-w, --workflow <name>", "a workflow; `kerf workflows` lists them")
+    .option("--operations <json>", `a list of operations, such as '[{"type": "resize", "height": 720}]'`)
+    .option(...PROFILES_FLAG);
+
+const withResult = (command: Command) =>
+  command
+    .option("-o, --output <path>", "a file or a folder to save the result in (default: print its URL)")
+    .option("--no-wait", "only queue the work, and print its id")
+    .option(...PROFILES_FLAG);
+
+function parametersOf(text: string): Record<string, unknown> {
+  const value = parseJson(text, "--params");
+  if (typeof value === "object" && value !== null && !Array.isArray(value)) return { ...value };
+  throw new InvalidArgumentError("Expected a JSON object.");
+}
+
+/** The commands that talk to a server. */
+export function addClientCommands(program: Command): void {
+  const common = <Own extends object>(own: Own) => ({ ...program.opts(), ...own });
+  const run = (command: (session: Session) => Promise<unknown>) => inSession(program.opts(), false, command);
+  const source = ["<file>", "a path, or the id of an uploaded file"] as const;
+
+  program.commandsGroup("Processing:");
+  withTask(
+    program
+      .command("process")
+      .description("process a file and save the result")
+      .argument(...source),
+  )
+    .option("-o, --output <path>", "a file, whose extension sets the format, or a folder", ".")
+    .action((file, options) => processFile(file, common(options)));
+  withTask(program.command("process-folder").description("process every video under a folder").argument("<folder>"))
+    .requiredOption("-o, --output <folder>", "where the folder's structure is mirrored")
+    .option("--extensions <list>", "the files to take, such as mov,wav (default: the usual ones of video)")
+    .option(
+      "--concurrency <count>",
+      "files in hand at once (default: two more than the encoders, up to 8)",
+      wholeNumber(1, 64),
+    )
+    .option("--force", "also do again what is already done")
+    .action((folder, options) => processFolder(folder, common(options)));
+  for (const kind of ["profile", "workflow"]) {
+    withResult(
+      program
+        .command(kind)
+        .description(`run a ${kind} on a file`)
+        .argument(...source)
+        .argument("<name>"),
+    ).action((file, name, options) => processFile(file, common({ ...options, [kind]: name })));
+  }
+  withResult(
+    program
+      .command("create")
+      .description("run one operation on a file")
+      .argument(...source)
+      .argument("<operation>"),
+  )
+    .option("--params <json>", `its parameters, such as '{"crf": 18}'`, parametersOf)
+    .action((file, operation, options) =>
+      processFile(file, common({ ...options, definition: { operation, parameters: options.params } })),
+    );
+
+  program.commandsGroup("Files and jobs:");
+  program
+    .command("upload")
+    .description("upload files and print their ids")
+    .argument("<files...>")
+    .action((paths) => run((session) => jobs.upload(session, paths)));
+  program
+    .command("list")
+    .description("list jobs, newest first")
+    .addOption(new Option("--status <status>").choices(JOB_STATUSES))
+    .option("--batch <id>", "only this batch's")
+    .option("--file <id>", "only this file's")
+    .option("--limit <count>", "how many", wholeNumber(1, 1000), 20)
+    .action((options) => run((session) => jobs.list(session, options)));
+  for (const [name, verb, command] of [
+    ["status", "show", jobs.status],
+    ["watch", "wait for", jobs.watch],
+    ["cancel", "cancel", jobs.cancel],
+  ] as const) {
+    program
+      .command(name)
+      .description(`${verb} a job or a batch`)
+      .argument("<id>")
+      .action((id) => run((session) => command(session, id)));
+  }
+  program
+    .command("download")
+    .description("save the results of a job or a batch")
+    .argument("<id>")
+    .option("-o, --output <path>", "a file or a folder", ".")
+    .action((id, { output }) => run((session) => jobs.download(session, id, output)));
+
+  program.commandsGroup("The account:");
+  for (const kind of ["profiles", "workflows"] as const) {
+    const group = program.command(kind).description(`list, show, import, export or delete ${kind}`);
+    // With no server these show the built-in ones.
+    const read = (command: (session: Session) => Promise<unknown>) => inSession(program.opts(), true, command);
+    group.command("list", { isDefault: true }).action(() => read((session) => account.listDefinitions(session, kind)));
+    group
+      .command("show")
+      .argument("<name>")
+      .action((name) => read((session) => account.showDefinition(session, kind, name)));
+    group
+      .command("delete")
+      .argument("<name>")
+      .action((name) => run((session) => account.deleteDefinition(session, kind, name)));
+    group
+      .command("import")
+      .description("add the profiles and workflows of a profiles.yaml")
+      .argument("<file>")
+      .action((path) => run((session) => account.importProfiles(session, path)));
+    group
+      .command("export")
+      .description("write them as a profiles.yaml")
+      .option("-o, --output <file>")
+      .option("--built-in", "include the built-in ones")
+      .action((options) => read((session) => account.exportProfiles(session, options)));
+  }
+  program
+    .command("stats")
+    .description("count jobs, and show the usage")
+    .action(() => run(account.stats));
+  const keys = program.command("keys").description("list, create or revoke API keys");
+  keys.command("list", { isDefault: true }).action(() => run(account.listKeys));
+  keys
+    .command("create")
+    .argument("<name>")
+    .option("--test", "a key for the sandbox")
+    .action((name, { test }) => run((session) => account.createKey(session, name, test)));
+  keys
+    .command("revoke")
+    .argument("<id>")
+    .action((id) => run((session) => account.revokeKey(session, id)));
+}

@@ -1,0 +1,135 @@
+import { readdir } from "node:fs/promises";
+import { basename, join, resolve } from "node:path";
+import { formatBytes } from "../../worker/shapes/format.ts";
+import { type Batch, type Client, hasEnded, type Job, KerfApiError, type StoredFile } from "../client/index.ts";
+import { UsageError } from "../project.ts";
+import { createNamer } from "./naming.ts";
+import { describeResults, destinationOf, reportEndings, saveAll } from "./process.ts";
+import { failureOf, uploadFile, waitFor } from "./run-file.ts";
+import type { Result } from "./save.ts";
+import type { Session } from "./session.ts";
+import { table } from "./terminal.ts";
+
+function nullIfUnknown(error: unknown): null {
+  if (error instanceof KerfApiError && error.status === 404) return null;
+  throw error;
+}
+
+async function find(kerf: Client, id: string): Promise<Job | Batch> {
+  const found = (await kerf.jobs.get(id).catch(nullIfUnknown)) ?? (await kerf.batches.get(id).catch(nullIfUnknown));
+  if (!found) throw new UsageError(`There is no job or batch with the id ${id}.`);
+  return found;
+}
+
+const isBatch = (found: Job | Batch) => "jobs" in found;
+const jobsIn = (found: Job | Batch) => (isBatch(found) ? found.jobs : [found]);
+const workOf = (job: Job) => job.name ?? job.profile ?? job.tasks.map(({ type }) => type).join(", ");
+
+function jobTable(jobs: Job[]): string {
+  const rows = jobs.map((job) => [
+    job.id,
+    job.status,
+    `${job.progress}%`,
+    job.created_at.slice(0, 19).replace("T", " "),
+    workOf(job),
+    job.outputs[0]?.filename ?? "",
+  ]);
+  return table([["ID", "STATUS", "DONE", "CREATED (UTC)", "WORK", "RESULT"], ...rows]);
+}
+
+function describe(found: Job | Batch): string {
+  const facts = [
+    ["id", found.id],
+    ["status", `${found.status}${hasEnded(found) ? "" : `, ${found.progress}%`}`],
+  ];
+  if (isBatch(found)) {
+    const counts = Object.entries(found.counts).flatMap(([status, count]) => (count > 0 ? `${count} ${status}` : []));
+    return `${table([...facts, ["jobs", counts.join(", ")]])}\n\n${jobTable(found.jobs)}`;
+  }
+  return table([
+    ...facts,
+    ["file", found.file_id],
+    ["work", workOf(found)],
+    ...found.outputs.map(({ filename, file_size }) => ["output", `${filename}  ${formatBytes(file_size)}`]),
+  ]);
+}
+
+function show(session: Session, found: Job | Batch): void {
+  session.terminal.answer(found, describe(found));
+  reportEndings(session, jobsIn(found).filter(hasEnded));
+}
+
+export const status = async (session: Session, id: string) => show(session, await find(session.kerf, id));
+
+export async function watch(session: Session, id: string): Promise<void> {
+  const { kerf, terminal, signal } = session;
+  const meter = terminal.meter(id);
+  const onProgress = (state: Job | Batch) => meter.set(state.status, state.progress / 100);
+  const ended = await (isBatch(await find(kerf, id)) ? kerf.batches : kerf.jobs).wait(id, { signal, onProgress });
+  meter.end();
+  show(session, ended);
+}
+
+export async function cancel({ kerf, terminal }: Session, id: string): Promise<void> {
+  const after = await (isBatch(await find(kerf, id)) ? kerf.batches : kerf.jobs).cancel(id);
+  terminal.answer(after, `${id} is ${after.status}.`);
+}
+
+export async function list(
+  { kerf, terminal }: Session,
+  query: { status?: Job["status"]; limit: number; batch?: string; file?: string },
+) {
+  const { data } = await kerf.jobs.list({
+    status: query.status,
+    limit: query.limit,
+    batch_id: query.batch,
+    file_id: query.file,
+  });
+  terminal.answer(data, data.length > 0 ? jobTable(data) : "There are no jobs.");
+}
+
+export async function upload(session: Session, paths: string[]): Promise<void> {
+  const { kerf, terminal } = session;
+  const files: StoredFile[] = [];
+  for (const path of paths) {
+    const meter = terminal.meter(basename(path));
+    const file = await kerf.files.get((await uploadFile(session, path, meter)).id, { wait: 120 });
+    meter.end();
+    files.push(file);
+    terminal.say(paths.length > 1 ? `${file.id}  ${path}` : file.id);
+    if (!file.error) continue;
+    terminal.note(`Failed: ${path}: ${file.error.message}`);
+    process.exitCode = 1;
+  }
+  terminal.answer(paths.length > 1 ? files : files[0]);
+}
+
+/** Waits for a job or a batch, and saves what it made. */
+export async function download(session: Session, id: string, output: string | undefined): Promise<void> {
+  const { kerf, terminal } = session;
+  const [found, to] = [await find(kerf, id), await destinationOf(output)];
+  if (isBatch(found) && "file" in to) throw new UsageError("A batch has many results, so --output must be a folder.");
+  const meter = terminal.meter(id);
+  const jobs = isBatch(found)
+    ? (await kerf.batches.wait(id, { signal: session.signal })).jobs
+    : await waitFor(session, [found], meter);
+  const results: Result[] = [];
+  // The local source may be in this folder, under the very name that a result would get.
+  const present =
+    "file" in to ? [to.file] : (await readdir(to.folder).catch(() => [])).map((name) => join(to.folder, name));
+  const nameFor = createNamer(present);
+  for (const ofFile of Map.groupBy(
+    jobs.filter((job) => !failureOf(job)),
+    (job) => job.file_id,
+  ).values()) {
+    const source = await kerf.files.get(ofFile[0]?.file_id ?? "").catch(nullIfUnknown);
+    const name = safeName(source?.filename ?? ofFile[0]?.outputs[0]?.filename ?? id);
+    results.push(...(await saveAll(session, ofFile, to, name, meter, nameFor)));
+  }
+  meter.end();
+  reportEndings(session, jobs);
+  terminal.answer({ jobs, paths: results.map(({ path }) => resolve(path)) }, describeResults(results));
+}
+
+/** A name from the server must not choose the folder. */
+const safeName = (filename: string) => filename.replace(/[/\\:*?"<>|]/g, "_").replace(/^\./, "_");

@@ -1,0 +1,219 @@
+import { mkdir, realpath, stat } from "node:fs/promises";
+import { extname, join, relative } from "node:path";
+import pLimit from "p-limit";
+import { sumOf } from "../../container/contract/numbers.ts";
+import { formatBytes, formatClock } from "../../worker/shapes/format.ts";
+import { type Job, KerfApiError } from "../client/index.ts";
+import { UsageError } from "../project.ts";
+import { type Journal, openJournal, type Subject } from "./journal.ts";
+import { createNamer, folded, namedOutputs, withoutExtension } from "./naming.ts";
+import { type Begun, failureOf, resume, submit, uploadFile, waitFor } from "./run-file.ts";
+import { fetchResults, isFolder } from "./save.ts";
+import { scanFolder, VIDEO_EXTENSIONS } from "./scan-folder.ts";
+import { type Common, inSession, type Session } from "./session.ts";
+import { type Task, type TaskOptions, taskOf, workOf } from "./task.ts";
+import type { Meter } from "./terminal.ts";
+
+type Options = Common & TaskOptions & { output: string; concurrency?: number; extensions?: string; force?: boolean };
+
+type Outcome = {
+  source: string;
+  status: "done" | "skipped" | "failed";
+  paths: string[];
+  error: string | null;
+  warnings: Job["warnings"];
+  input_bytes: number;
+  output_bytes: number;
+};
+
+type Run = {
+  session: Session;
+  task: Task;
+  journal: Journal;
+  output: string;
+  isForced: boolean;
+  pathFor(source: string, ending: string): string;
+};
+
+const MOST_AT_ONCE = 8;
+
+/** These would fail every other file too. */
+const endsTheRun = (error: unknown) =>
+  error instanceof KerfApiError
+    ? [0, 401, 403, 429].includes(error.status)
+    : error instanceof Error && "code" in error && error.code === "ENOSPC";
+
+async function startJobs(
+  { session, task, journal, isForced }: Run,
+  source: string,
+  subject: Subject,
+  meter: Meter,
+): Promise<Job[]> {
+  const earlier = journal.begunOf(subject);
+  const begun = earlier?.url === session.url && !session.isTemporary && !isForced ? earlier : {};
+  const remember = (now: Begun) =>
+    session.isTemporary || journal.add({ ...subject, begun: { url: session.url, ...now } });
+  const resumed = await resume(session, begun);
+  if (resumed) return resumed;
+  const file = await uploadFile(session, source, meter, begun, remember);
+  const jobs = await submit(session, file.id, task.work);
+  remember({ jobIds: jobs.map(({ id }) => id) });
+  return jobs;
+}
+
+async function processOne(run: Run, source: string, meter: Meter): Promise<Partial<Outcome>> {
+  const { session, journal, output } = run;
+  const { size: sizeBytes, mtimeMs } = await stat(source);
+  const subject = {
+    source: relative(output, source),
+    sizeBytes,
+    modifiedMs: Math.floor(mtimeMs),
+    task: run.task.fingerprint,
+  };
+  if (!run.isForced && (await journal.isDone(subject))) return { status: "skipped" };
+
+  const jobs = await waitFor(session, await startJobs(run, source, subject, meter), meter);
+  const failures = jobs.flatMap((job) => failureOf(job) ?? []);
+  const named = namedOutputs(
+    jobs.filter(({ status }) => status === "complete"),
+    source,
+  );
+  const results = named.map(({ outputs, ending }) => ({ outputs, path: run.pathFor(source, ending) }));
+  const moveIn = await fetchResults(session, results, (share) => meter.set("downloading", share));
+  // Written first: an entry whose outputs are missing is done again, but an output with no entry could pass for a source.
+  const outputs = results.map(({ outputs: [first], path }) => ({
+    path: relative(output, path),
+    sizeBytes: isFolder(first) ? null : first.file_size,
+  }));
+  journal.add({ ...subject, outputs, isPartial: failures.length > 0 });
+  await moveIn();
+  // Or its folder would grow to the size of the whole run.
+  const stored = new Set(
+    session.isTemporary ? jobs.flatMap((job) => [job, ...job.outputs]).map(({ file_id }) => file_id) : [],
+  );
+  await Promise.allSettled([...stored].map((id) => session.kerf.files.delete(id)));
+  return {
+    ...(failures.length > 0 ? { status: "failed", error: [...new Set(failures)].join(" ") } : { status: "done" }),
+    paths: results.map(({ path }) => path),
+    warnings: jobs.flatMap(({ warnings }) => warnings),
+    input_bytes: sizeBytes,
+    output_bytes: sumOf(results, (result) => result.outputs[0].file_size),
+  };
+}
+
+/** Mirrors a source's place, and keeps clear of every file in the input and of what other sources have been given. */
+function namingFor(
+  input: string,
+  output: string,
+  sources: string[],
+  taken: string[],
+  journal: Journal,
+): Run["pathFor"] {
+  const stems = Map.groupBy(sources, (source) => folded(withoutExtension(source)));
+  const earlier = [...journal.written].map(([path, { source }]) => ({
+    path: join(output, path),
+    source: join(output, source),
+  }));
+  const own = Map.groupBy(earlier, ({ source }) => source);
+  const nameFor = createNamer([...taken, ...earlier.map(({ path }) => path)]);
+  return (source, ending) => {
+    const base = join(output, withoutExtension(relative(input, source)));
+    const mark = new RegExp(`^(_${RegExp.escape(extname(source).slice(1))}(_\\d+)?)?${RegExp.escape(ending)}$`);
+    const before = own.get(source)?.find(({ path }) => path.startsWith(base) && mark.test(path.slice(base.length)));
+    const isContested = (stems.get(folded(withoutExtension(source)))?.length ?? 0) > 1;
+    return before?.path ?? nameFor(base, ending, extname(source), isContested);
+  };
+}
+
+function summaryOf(files: Outcome[], total: number, ignored: number, seconds: number) {
+  const having = (status: Outcome["status"]) => files.filter((file) => file.status === status);
+  const [done, skipped, failed] = [having("done"), having("skipped"), having("failed")];
+  const [input_bytes, output_bytes] = [
+    sumOf(done, (file) => file.input_bytes),
+    sumOf(done, (file) => file.output_bytes),
+  ];
+  const counts = {
+    done: done.length,
+    skipped: skipped.length,
+    failed: failed.length,
+    unfinished: total - files.length,
+    ignored,
+  };
+  const text = [
+    "",
+    `${counts.done} done, ${counts.skipped} already done, ${counts.failed} failed, in ${formatClock(seconds)}.`,
+    ...(done.length > 0 ? [`${formatBytes(input_bytes)} became ${formatBytes(output_bytes)}.`] : []),
+    ...(ignored > 0
+      ? [`${ignored} other ${ignored === 1 ? "file was" : "files were"} passed over; see --extensions.`]
+      : []),
+    ...(counts.unfinished > 0 ? [`${counts.unfinished} unfinished. Run the same command to go on.`] : []),
+    ...failed.map(({ source, error }) => `Failed: ${source}: ${error}`),
+  ];
+  return { value: { ...counts, input_bytes, output_bytes, seconds, files }, text: text.join("\n") };
+}
+
+export async function processFolder(folder: string, options: Options): Promise<void> {
+  const work = workOf(options);
+  if (!(await stat(folder).catch(() => null))?.isDirectory()) throw new UsageError(`There is no folder at ${folder}.`);
+  await mkdir(options.output, { recursive: true });
+  const [input, output] = [await realpath(folder), await realpath(options.output)];
+  const journal = await openJournal(output);
+  const extensions = options.extensions?.toLowerCase().match(/\w+/g) ?? VIDEO_EXTENSIONS;
+  const scan = await scanFolder(
+    input,
+    extensions,
+    (path) => path === output || journal.written.has(relative(output, path)),
+  );
+  if (scan.sources.length === 0)
+    throw new UsageError(`There is no video in ${folder}. Kerf looked for ${extensions.join(", ")}.`);
+  // A link's target is a source too.
+  const targets = await Promise.all(scan.sources.map((path) => realpath(path).catch(() => path)));
+  const pathFor = namingFor(input, output, scan.sources, [...scan.sources, ...targets, ...scan.others], journal);
+
+  await inSession(options, true, async (outer) => {
+    const stop = new AbortController();
+    const session = { ...outer, signal: AbortSignal.any([outer.signal, stop.signal]) };
+    const { kerf, terminal, signal } = session;
+    const run = { session, task: await taskOf(kerf, work), journal, output, pathFor, isForced: options.force ?? false };
+    const atOnce = options.concurrency ?? Math.min(MOST_AT_ONCE, (await kerf.stats()).encoders.total + 2);
+    const blank = {
+      status: "failed",
+      paths: [],
+      error: null,
+      warnings: [],
+      input_bytes: 0,
+      output_bytes: 0,
+    } satisfies Partial<Outcome>;
+    const files = scan.unreadable.map(
+      ({ path, message }): Outcome => ({ ...blank, source: relative(input, path), error: message }),
+    );
+    const [total, startMs] = [files.length + scan.sources.length, Date.now()];
+    const overall = terminal.meter(`${total} files`);
+    overall.set("in all", 0);
+
+    await pLimit(atOnce).map(scan.sources, async (path) => {
+      if (signal.aborted) return;
+      const source = relative(input, path);
+      const meter = terminal.meter(source);
+      const found = await processOne(run, path, meter).catch((error: unknown) => {
+        if (endsTheRun(error)) stop.abort(error);
+        return signal.aborted ? null : { error: error instanceof Error ? error.message : `${error}` };
+      });
+      meter.end();
+      if (!found) return;
+      const outcome: Outcome = { ...blank, source, ...found };
+      files.push(outcome);
+      const skipped = files.filter(({ status }) => status === "skipped").length;
+      overall.set("in all", (files.length - skipped) / (total - skipped || 1));
+      const made = outcome.paths.map((result) => relative(output, result)).join(", ") || "nothing";
+      if (outcome.status !== "skipped")
+        terminal.say(`[${files.length}/${total}] ${source} ${outcome.error ? "failed" : `→ ${made}`}`);
+    });
+
+    overall.end();
+    const { value, text } = summaryOf(files, total, scan.others.length, (Date.now() - startMs) / 1000);
+    terminal.answer(value, text);
+    stop.signal.throwIfAborted();
+    if (value.failed > 0) process.exitCode = 1;
+  });
+}

@@ -1,0 +1,102 @@
+import { stat } from "node:fs/promises";
+import { basename, extname, join, resolve, sep } from "node:path";
+import { formatBytes } from "../../worker/shapes/format.ts";
+import type { Job } from "../client/index.ts";
+import { UsageError } from "../project.ts";
+import { createNamer, namedOutputs, withoutExtension } from "./naming.ts";
+import { failureOf, submit, uploadFile, waitFor } from "./run-file.ts";
+import { fetchResults, isFolder, type Result } from "./save.ts";
+import { type Common, inSession, type Session } from "./session.ts";
+import { inFormat, type TaskOptions, taskOf, workOf } from "./task.ts";
+import type { Meter } from "./terminal.ts";
+
+const FILE_ID = /^[0-9A-Za-z]{21}$/;
+
+/** Where results go: into a folder, or the main one to a file and the rest beside it. */
+export type Destination = { folder: string } | { file: string };
+
+const statOf = (path: string) => stat(path, { bigint: true }).catch(() => null);
+
+async function isSameFile(a: string, b: string): Promise<boolean> {
+  const [left, right] = await Promise.all([statOf(a), statOf(b)]);
+  return left !== null && left.dev === right?.dev && left.ino === right.ino;
+}
+
+export async function destinationOf(output = "."): Promise<Destination> {
+  const isFolderPath =
+    output.endsWith("/") || output.endsWith(sep) || extname(output) === "" || (await statOf(output))?.isDirectory();
+  return isFolderPath ? { folder: output } : { file: output };
+}
+
+/** Downloads what jobs made. `source` names the results in a folder, and is never written over. */
+export async function saveAll(
+  session: Session,
+  jobs: Job[],
+  to: Destination,
+  source: string,
+  meter: Meter,
+  nameFor = createNamer("file" in to ? [to.file] : []),
+): Promise<Result[]> {
+  const base = "file" in to ? withoutExtension(to.file) : join(to.folder, withoutExtension(basename(source)));
+  const results: Result[] = [];
+  for (const { outputs, ending, isMain } of namedOutputs(jobs, source)) {
+    let path = isMain && "file" in to && !isFolder(outputs[0]) ? to.file : nameFor(base, ending, extname(source));
+    while (await isSameFile(path, source)) path = nameFor(base, ending, extname(source));
+    results.push({ outputs, path });
+  }
+  const moveIn = await fetchResults(session, results, (share) => meter.set("downloading", share));
+  await moveIn();
+  return results;
+}
+
+export const describeResults = (results: Result[]) =>
+  results.map(({ path, outputs }) => `${path}  ${formatBytes(outputs[0].file_size)}`).join("\n");
+
+/** Says what went wrong and what was changed, and makes the command fail if a job did. */
+export function reportEndings({ terminal }: Session, jobs: Job[]): void {
+  for (const message of new Set(jobs.flatMap(({ warnings }) => warnings.map((warning) => warning.message))))
+    terminal.note(`Note: ${message}`);
+  for (const failure of jobs.flatMap((job) => failureOf(job) ?? [])) {
+    terminal.note(`Failed: ${failure}`);
+    process.exitCode = 1;
+  }
+}
+
+type Options = Common & TaskOptions & { output?: string; wait?: boolean };
+
+/** `source` is a path, or the id of a file on the server. With no `output` the results stay on the server. */
+export async function processFile(source: string, options: Options): Promise<void> {
+  const work = workOf(options);
+  const found = await statOf(source);
+  if (found?.isDirectory()) throw new UsageError(`${source} is a folder. Use process-folder for that.`);
+  if (!found && !FILE_ID.test(source)) throw new UsageError(`There is no file at ${source}.`);
+  const to = options.output === undefined || options.wait === false ? null : await destinationOf(options.output);
+  if (to && "file" in to && (await isSameFile(to.file, source)))
+    throw new UsageError(`${to.file} is the source, which is never written over. Choose another --output.`);
+
+  await inSession(options, Boolean(found && to), async (session) => {
+    const { kerf, terminal } = session;
+    const task = inFormat(await taskOf(kerf, work), to && "file" in to ? extname(to.file).slice(1) : "");
+    const meter = terminal.meter(basename(source));
+    const file = found ? await uploadFile(session, source, meter) : await kerf.files.get(source);
+    const queued = await submit(session, file.id, task.work);
+    if (options.wait === false)
+      return terminal.answer({ file_id: file.id, jobs: queued }, queued.map(({ id }) => id).join("\n"));
+
+    const jobs = await waitFor(session, queued, meter).catch((error: unknown) => {
+      if (!session.isTemporary)
+        terminal.note(`Still on the server: ${queued.map(({ id }) => `kerf watch ${id}`).join(", ")}`);
+      throw error;
+    });
+    const complete = jobs.filter(({ status }) => status === "complete");
+    const results = to ? await saveAll(session, complete, to, found ? source : basename(file.filename), meter) : [];
+    meter.end();
+    reportEndings(session, jobs);
+    if (jobs.length === 0) terminal.note("Every job of the workflow was skipped.");
+    const urls = complete.flatMap(({ outputs }) => outputs.map(({ download_url }) => download_url));
+    terminal.answer(
+      { file_id: file.id, jobs, paths: results.map(({ path }) => resolve(path)) },
+      to ? describeResults(results) : urls.join("\n"),
+    );
+  });
+}

@@ -1,0 +1,67 @@
+import { basename } from "node:path";
+import { sumOf } from "../../container/contract/numbers.ts";
+import { hasEnded, type Job, KerfApiError } from "../client/index.ts";
+import { blobOf, type Session } from "./session.ts";
+import type { Work } from "./task.ts";
+import type { Meter } from "./terminal.ts";
+
+/** How far an earlier run got with a file on the same server. */
+export type Begun = { uploadId?: string; jobIds?: string[] };
+
+export async function uploadFile(
+  { kerf, signal }: Session,
+  path: string,
+  meter: Meter,
+  begun: Begun = {},
+  onBegun?: (begun: Begun) => void,
+) {
+  return kerf.upload(await blobOf(path), {
+    filename: basename(path).replace(/[\p{Cc}\p{Cs}]/gu, "_"),
+    signal,
+    uploadId: begun.uploadId,
+    onStart: (uploadId) => onBegun?.({ uploadId }),
+    onProgress: (sent, total) => meter.set("uploading", sent / (total || 1)),
+  });
+}
+
+export async function submit({ kerf, signal }: Session, file_id: string, work: Work): Promise<Job[]> {
+  if ("workflow" in work) return (await kerf.batches.create({ file_ids: [file_id], ...work }, { signal })).jobs;
+  return [await kerf.jobs.create({ file_id, ...work }, { signal })];
+}
+
+/** The jobs of an earlier run, if they can still give all its results. */
+export async function resume({ kerf }: Session, { jobIds = [] }: Begun): Promise<Job[] | null> {
+  try {
+    const jobs = await Promise.all(jobIds.map((id) => kerf.jobs.get(id)));
+    if (
+      jobs.length === 0 ||
+      jobs.some(({ status, skipped }) => hasEnded({ status }) && status !== "complete" && !skipped)
+    )
+      return null;
+    await Promise.all(jobs.filter(({ status }) => status === "complete").map(({ id }) => kerf.jobs.link(id)));
+    return jobs;
+  } catch (error) {
+    if (error instanceof KerfApiError && error.status === 404) return null;
+    throw error;
+  }
+}
+
+/** Gives the jobs as they ended, less those that were skipped. */
+export async function waitFor({ kerf, signal }: Session, jobs: Job[], meter: Meter): Promise<Job[]> {
+  const latest = new Map(jobs.map((job) => [job.id, job]));
+  function onProgress(job: Job): void {
+    latest.set(job.id, job);
+    const share = sumOf(latest.values(), (one) => (hasEnded(one) ? 1 : one.progress / 100)) / latest.size;
+    meter.set([...latest.values()].every(({ status }) => status === "queued") ? "queued" : "processing", share);
+  }
+  const ended = await Promise.all(
+    jobs.map((job) => (hasEnded(job) ? job : kerf.jobs.wait(job.id, { signal, onProgress }))),
+  );
+  return ended.filter(({ skipped }) => !skipped);
+}
+
+/** Why a job did not complete, or null if it did. */
+export function failureOf({ status, name, error }: Job): string | null {
+  if (status === "complete") return null;
+  return `${name ? `${name}: ` : ""}${error ? `${error.message} (${error.error_code})` : `The job was ${status}.`}`;
+}

@@ -1,0 +1,37 @@
+import { readdir, stat } from "node:fs/promises";
+import { extname, join } from "node:path";
+
+const VIDEO = "mp4 m4v mov qt mkv webm avi mpg mpeg vob ts mts m2ts flv f4v wmv asf 3gp 3g2 ogv mxf dv";
+
+export const VIDEO_EXTENSIONS = VIDEO.split(" ");
+
+export type Scan = {
+  /** With one of the extensions, in order of path. */
+  sources: string[];
+  others: string[];
+  unreadable: { path: string; message: string }[];
+};
+
+/** Hidden files and folders are passed over, as are links to folders, which could lead in a circle. */
+export async function scanFolder(
+  root: string,
+  extensions: string[],
+  isLeftOut: (path: string) => boolean,
+): Promise<Scan> {
+  const scan: Scan = { sources: [], others: [], unreadable: [] };
+  async function visit(folder: string): Promise<void> {
+    const entries = await readdir(folder, { withFileTypes: true }).catch((error: Error) => {
+      scan.unreadable.push({ path: folder, message: error.message });
+      return [];
+    });
+    for (const entry of entries.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }))) {
+      const path = join(folder, entry.name);
+      if (entry.name.startsWith(".") || isLeftOut(path)) continue;
+      if (entry.isDirectory()) await visit(path);
+      else if (!extensions.includes(extname(path).slice(1).toLowerCase())) scan.others.push(path);
+      else if (entry.isFile() || (await stat(path).catch(() => null))?.isDirectory() !== true) scan.sources.push(path);
+    }
+  }
+  await visit(root);
+  return scan;
+}

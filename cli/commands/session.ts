@@ -1,0 +1,82 @@
+import { openAsBlob } from "node:fs";
+import { access, constants, stat } from "node:fs/promises";
+import { type Client, createClient } from "../client/index.ts";
+import { findRunning } from "../local/registry.ts";
+import { startTemporary } from "../local/temporary.ts";
+import { UsageError } from "../project.ts";
+import { createTerminal, type Terminal } from "./terminal.ts";
+
+export type Common = { url?: string; key?: string; json?: boolean; profiles?: string };
+
+export type Session = {
+  kerf: Client;
+  url: string;
+  /** The service was started for this command, and goes with it. */
+  isTemporary: boolean;
+  terminal: Terminal;
+  /** Aborted by Ctrl-C. */
+  signal: AbortSignal;
+};
+
+const INTERRUPTED = 130;
+
+function checkedUrl(given: string): string {
+  const url = URL.parse(given);
+  if (url?.protocol === "http:" || url?.protocol === "https:") return given;
+  throw new UsageError(`${given} is not a URL. Give one such as https://kerf.example.com.`);
+}
+
+async function findServer(options: Common): Promise<{ url: string; key: string } | null> {
+  const [url, key] = [options.url || process.env.KERF_URL, options.key || process.env.KERF_API_KEY];
+  if (url && key) return { url: checkedUrl(url), key };
+  const running = await findRunning();
+  if (!url) return running ? { url: running.url, key: key || running.key } : null;
+  // The local service's key goes to no other address.
+  if (running?.url === new URL(checkedUrl(url)).origin) return running;
+  throw new UsageError(`There is no key for ${url}. Give --key, or set KERF_API_KEY.`);
+}
+
+/** Runs a command against the server. With `mayStart`, one is started for it if there is none. */
+export async function inSession(
+  options: Common,
+  mayStart: boolean,
+  command: (session: Session) => Promise<unknown>,
+): Promise<void> {
+  const terminal = createTerminal(options.json ?? false);
+  const interrupt = new AbortController();
+  const { signal } = interrupt;
+  for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => interrupt.abort());
+  // A command that does not heed the signal is only reading, and can be left.
+  const left = new Promise((resolve) => signal.addEventListener("abort", () => setTimeout(resolve, 2000)));
+
+  const found = await findServer(options);
+  if (!found && !mayStart)
+    throw new UsageError(
+      "No Kerf is running. Start one with `kerf serve`, or give --url and --key, or set KERF_URL and KERF_API_KEY.",
+    );
+  if (!found) terminal.note("Starting Kerf for this run…");
+  const server = found ? { ...found, stop: async () => {} } : await startTemporary();
+  const kerf = createClient({
+    url: server.url,
+    key: server.key,
+    onRetry: (error, seconds) =>
+      seconds > 3 && terminal.note(`${error.message} Trying again in ${Math.ceil(seconds)} s.`),
+  });
+  try {
+    if (options.profiles) await kerf.profiles.import(await blobOf(options.profiles));
+    await Promise.race([command({ kerf, url: server.url, isTemporary: !found, terminal, signal }), left]);
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  } finally {
+    terminal.close();
+    await server.stop();
+  }
+  if (signal.aborted) process.exit(INTERRUPTED);
+}
+
+export async function blobOf(path: string): Promise<Blob> {
+  const found = await stat(path).catch(() => null);
+  if (!found?.isFile()) throw new UsageError(found ? `${path} is not a file.` : `There is no file at ${path}.`);
+  await access(path, constants.R_OK);
+  return openAsBlob(path);
+}

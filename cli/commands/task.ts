@@ -1,0 +1,76 @@
+import { createHash } from "node:crypto";
+import { anyOperation, CONTRACTS } from "../../container/contract/operations/index.ts";
+import { translate, typeOf } from "../../worker/profiles/ffmpeg-batch.ts";
+import { parseAt } from "../../worker/shapes/parse.ts";
+import type { Client, Operation, ProfileDefinition } from "../client/index.ts";
+import { UsageError } from "../project.ts";
+
+export type TaskOptions = { profile?: string; workflow?: string; operations?: string; definition?: ProfileDefinition };
+export type Work = { workflow: string } | { profile: string | ProfileDefinition } | { operations: Operation[] };
+
+/** What is to be done to each file. `fingerprint` changes when that does, even under the same name. */
+export type Task = { work: Work; types: string[]; fingerprint: string };
+
+export function parseJson(text: string, flag: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new UsageError(`${flag} is not valid JSON: ${error instanceof Error ? error.message : error}`);
+  }
+}
+
+/** Refuses what it can without a server, before one is started or a byte is sent. */
+export function workOf({ profile, workflow, operations, definition }: TaskOptions): Work {
+  if (definition) return { profile: definition };
+  if ([profile, workflow, operations].filter((given) => given !== undefined).length !== 1)
+    throw new UsageError("Give one of --profile, --workflow and --operations. `kerf profiles` lists the profiles.");
+  if (workflow !== undefined) return { workflow };
+  if (profile !== undefined) return { profile };
+  const given = [parseJson(operations ?? "", "--operations")].flat();
+  return { operations: given.map((operation, index) => parseAt(anyOperation, operation, ["operations", index])) };
+}
+
+/** Asks the server for a named profile or workflow, so that a wrong name is refused before anything is uploaded. */
+export async function taskOf(kerf: Client, work: Work): Promise<Task> {
+  const task = (types: string[], meaning: unknown) => ({
+    work,
+    types,
+    fingerprint: createHash("sha256").update(JSON.stringify(meaning)).digest("hex").slice(0, 16),
+  });
+  if ("workflow" in work) return task([], (await kerf.workflows.get(work.workflow)).jobs);
+  if ("profile" in work && typeof work.profile !== "string") return task([typeOf(work.profile.operation ?? "")], work);
+  const { operations } = "profile" in work ? await kerf.profiles.get(`${work.profile}`) : work;
+  return task(
+    operations.map(({ type }) => type.toLowerCase()),
+    operations,
+  );
+}
+
+/** The task with its main output in the format of a file's extension, where the operation has a choice of format. */
+export function inFormat(task: Task, extension: string): Task {
+  const { work, types } = task;
+  const contracts = new Map(Object.entries(CONTRACTS));
+  const last = contracts.get(types.at(-1) ?? "");
+  const type = types.findLast((name) => contracts.get(name)?.role === "transform") ?? types[0] ?? "";
+  if (
+    !extension ||
+    last?.replacesVideo ||
+    !("format" in (contracts.get(type)?.schema.shape ?? {})) ||
+    "workflow" in work
+  )
+    return task;
+
+  const format = extension.toLowerCase().replace(/^m4v$/, "mp4");
+  if ("operations" in work) {
+    const index = contracts.get(type)?.role === "transform" ? types.lastIndexOf(type) : 0;
+    const operations = work.operations.map((operation, at) =>
+      at === index ? Object.assign({}, operation, { format }) : operation,
+    );
+    return { ...task, work: { operations } };
+  }
+  const { profile } = work;
+  if (typeof profile === "string")
+    return { ...task, work: { profile: { extends: profile, operations: [{ type, format }] } } };
+  const parameters = { format, ...translate(type, profile.parameters ?? {}) };
+  return { ...task, work: { profile: { ...profile, parameters } } };
+}

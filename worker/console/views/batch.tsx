@@ -1,0 +1,48 @@
+import { hasEnded } from "../../../cli/client/index.ts";
+import { kerf } from "../api.ts";
+import { useAction, useFileNames, useLoaded } from "../hooks.ts";
+import { Heading, Problem, Status } from "../parts/basics.tsx";
+import { JobList } from "../parts/job-list.tsx";
+
+const MOST_SHOWN = 200;
+
+export function BatchPage({ id }: { id: string }) {
+  const { names, learn } = useFileNames();
+  async function load() {
+    const batch = await kerf.batches.get(id);
+    const shown = batch.jobs
+      .toSorted((a, b) => Number(b.status === "failed") - Number(a.status === "failed"))
+      .slice(0, MOST_SHOWN);
+    await learn(shown.map((job) => job.file_id));
+    return { ...batch, shown };
+  }
+  const { value: batch, error, reload } = useLoaded(id, load, (loaded) => !hasEnded(loaded));
+  const action = useAction(reload);
+  if (!batch) return <Problem message={error} />;
+  const counts = Object.entries(batch.counts).flatMap(([status, count]) => (count > 0 ? `${count} ${status}` : []));
+  return (
+    <>
+      <a class="back" href="#/files">
+        ← Library
+      </a>
+      <Heading title={batch.workflow ?? batch.profile ?? "Batch"} note={counts.join(" · ")}>
+        <Status status={batch.status} />
+        {!hasEnded(batch) && (
+          <button type="button" onClick={() => action.run(() => kerf.batches.cancel(id))}>
+            Cancel all
+          </button>
+        )}
+      </Heading>
+      {!hasEnded(batch) && <progress max={100} value={batch.progress} aria-label="Progress of the batch" />}
+      <Problem message={action.error ?? error} />
+      {batch.shown.length > 0 && (
+        <section class="card">
+          <JobList jobs={batch.shown} names={names} onChange={reload} />
+        </section>
+      )}
+      {batch.jobs.length > MOST_SHOWN && (
+        <p class="note">The first {MOST_SHOWN} jobs are shown, with the failed ones first.</p>
+      )}
+    </>
+  );
+}
