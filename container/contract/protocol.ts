@@ -26,6 +26,7 @@ const id = z.string().regex(/^[\w-]{1,64}$/);
 /** A name in the encoder's working folder, and beneath the attempt's prefix in R2. */
 export const objectName = z.string().regex(/^[a-z0-9][a-z0-9_.-]{0,63}$/);
 
+/** `fileId` names the chain that made the attempt, which for most work is the file's. */
 const attemptSchema = z.object({ fileId: id, token: id });
 export type Attempt = z.infer<typeof attemptSchema>;
 

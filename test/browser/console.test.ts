@@ -243,3 +243,20 @@ browserTest("a compression shows its quality by scene, and plays beside its sour
   await until(async () => (await times()).reduce((left, right) => left - right)).toBeCloseTo(1, 1);
   expect(problems).toEqual([]);
 });
+
+browserTest("a workflow is run on the selected files, and its batch followed to the end", async ({ page }) => {
+  const clip = await testClip({ seconds: 0.3 });
+  const [one, two] = [
+    await kerf.upload(clip, "one.mp4"),
+    await kerf.upload(clip, "two.mp4"),
+    await kerf.upload(clip, "three.mp4"),
+  ];
+  const problems = await logIn(page);
+  for (const name of ["one.mp4", "two.mp4"]) await page.getByLabel(`Select ${name}`).check();
+  await page.getByLabel("Profile or workflow").selectOption("workflow/archive_package");
+  await button(page, "Run").click();
+  await page.getByText("6 complete").waitFor();
+  const [{ id }] = (await kerf.get("/batches")).data;
+  expect(new Set((await kerf.get(`/batches/${id}`)).jobs.map((job) => job.file_id))).toEqual(new Set([one.id, two.id]));
+  expect(problems).toEqual([]);
+});

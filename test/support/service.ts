@@ -66,7 +66,7 @@ export function connect(origin, key) {
 export async function launch({ state = scratch(), env = {}, flags = [] } = {}) {
   const settings = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(KERF_|npm_)/.test(name)));
   const child = spawn(process.execPath, ["cli/main.ts", "serve", "--port", "0", "--state", state, ...flags], {
-    env: { ...settings, ...env },
+    env: { ...settings, XDG_STATE_HOME: scratch(), ...env },
     stdio: ["ignore", "pipe", "pipe"],
     detached: true,
   });

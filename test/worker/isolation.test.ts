@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { CONTRACTS } from "../../container/contract/operations/index.ts";
-import { api, clientWith, newAccount, probedFile, send, submit, takeOrder } from "./support/api.ts";
+import { api, clientWith, newAccount, probedFile, RESIZE, send, submit, takeOrder } from "./support/api.ts";
 
 /** The only routes that answer without credentials. A new one must be added here on purpose. */
 const PUBLIC = [
@@ -54,7 +54,11 @@ async function victim() {
     .run();
   await env.DB.prepare("update versions set published_for = file_id").run();
   await env.DB.prepare("insert into validations values ('theirvalidation', ?, '', 1, 1, 0, 0)").bind(client.id).run();
+  await client.put("/profiles/theirs", { operations: RESIZE });
+  await client.put("/workflows/theirs", { jobs: [{ profile: "theirs", if: "hdr" }] });
+  const batches = (await client.post("/batches", { file_ids: [files], workflow: "theirs" })).id;
   const ids = {
+    ...{ batches, definition: "theirs" },
     ...{ validations: "theirvalidation", validation_id: "theirvalidation" },
     ...{ embed_id: "theirembed", file_id: files },
     ...{ files, jobs, webhooks, accounts: client.id, delivery_id: "theirdelivery" },
@@ -72,6 +76,7 @@ async function victim() {
   };
   const fill = (path) =>
     path
+      .replace(/(profiles|workflows)\/\{name\}/, `$1/${ids.definition}`)
       .replace(/(\w+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind].toString()}`)
       .replace(/\{(\w+)\}/g, (_, name) => (ids[name] ?? others[name]).toString());
   return { client, ids, fill };
@@ -121,7 +126,8 @@ test.each([
       headers: { authorization: `Bearer ${stranger.key}` },
     });
     const text = await response.text();
-    if (route.path.includes("{"))
+    // A name is each account's own, so there is nothing to refuse in putting one.
+    if (route.path.includes("{") && !/^PUT .*\{name\}/.test(route.name))
       expect([route.name, [403, 404].includes(response.status)]).toEqual([route.name, true]);
     else expect([route.name, secrets.filter((id) => text.includes(id))]).toEqual([route.name, []]);
   }

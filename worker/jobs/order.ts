@@ -5,7 +5,7 @@ import { SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "../files/cleanu
 import { findFiles, keyOf } from "../files/records.ts";
 import type { Services } from "../services.ts";
 import { attemptPrefix } from "./publish.ts";
-import type { Head } from "./queue.ts";
+import { chainOf, type Head } from "./queue.ts";
 
 /** By file id, the only objects an attempt may read. */
 export type Readable = Record<string, string>;
@@ -32,7 +32,7 @@ export async function prepareOrder(
   if (job) await scheduleCleanup(db, attemptPrefix(token), secondsFromNow(timeoutSeconds + SETTLE_SECONDS));
   const order: Order = {
     protocol: PROTOCOL_VERSION,
-    attempt: { fileId: source.file.id, token },
+    attempt: { fileId: job ? chainOf(job) : source.file.id, token },
     timeoutSeconds,
     source: asInput(source.file.id, source.version),
     job: job && { operations, inputs: others.map(({ file, version }) => asInput(file.id, version)) },

@@ -56,7 +56,7 @@ function checkExpansion(document: Document, refuse: (node: Node, reason: string)
       return;
     }
     const before = total;
-    total += isCollection(node) ? 1 : 1 + Math.floor(`${node.value}`.length / 64);
+    total += isCollection(node) ? 1 : 1 + Math.floor(String(node.value).length / 64);
     if (node.anchor) anchors.set(node.anchor, "open");
     for (const item of isCollection(node) ? node.items : []) count(item, depth + 1);
     if (node.anchor) anchors.set(node.anchor, total - before);
