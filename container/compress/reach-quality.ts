@@ -10,7 +10,7 @@ import { crfOf, type Encoding, encoderArguments } from "../plan/video-codec.ts";
 import { findScenes, scorePieces, type Workshop } from "../quality/measure.ts";
 import { chooseSamples } from "../quality/scenes.ts";
 import type { Score } from "../quality/scores.ts";
-import { inOwnFile, stepFor } from "../quality/scoring.ts";
+import { inOwnFile, type Sampling, samplingOf } from "../quality/scoring.ts";
 import {
   commonCrf,
   fallsShort,
@@ -32,7 +32,7 @@ const MOST_SCENES_TO_HALVE = 3;
 
 /** A piece as it was encoded, in the file `name`. */
 export type Trial = { name: string; piece: Piece; crf: number; score: Score; sizeBytes: number };
-type Attempt = Pick<Trial, "name" | "piece" | "crf"> & { step: number };
+type Attempt = Pick<Trial, "name" | "piece" | "crf"> & Sampling;
 
 async function tryPieces<T extends Attempt>(workshop: Workshop, edit: Edit, encoding: Encoding, attempts: T[]) {
   const recipe = newRecipe();
@@ -73,6 +73,7 @@ async function trySamples(workshop: Workshop, edit: Edit, encoding: Encoding, se
       name: `sample${index}.mp4`,
       crf: crf - search.scale.sampleHandicap,
       step: 3,
+      hasLeadIn: false,
     }));
     for (const [scene, trials] of Map.groupBy(await tryPieces(workshop, edit, encoding, attempts), (t) => t.scene))
       search.scenes[scene]?.samples.push({ crf, vmaf: sumOf(trials, ({ score }) => score.vmaf) / trials.length });
@@ -98,7 +99,7 @@ async function tryScenes(
       const scene = scenes[index];
       if (!scene || scene.crf === crf || later.includes(index)) return [];
       const { piece } = scene;
-      return [{ scene, piece, crf, name: `${scene.name}-${round}.mp4`, step: stepFor(piece, totalFrames) }];
+      return [{ scene, piece, crf, name: `${scene.name}-${round}.mp4`, ...samplingOf(piece, totalFrames) }];
     });
     if (changes.length === 0) break;
     for (const trial of await tryAll(changes.filter(({ scene, crf }) => !scene.made.has(crf)))) {

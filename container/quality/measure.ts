@@ -55,7 +55,7 @@ export async function scorePieces<T extends Omit<Scoring, "threads">>(
       take(workshop, names.ssim),
     ]);
     if (!vmaf || !psnr) throw damaged("one of its scenes has no frame that can be decoded");
-    scored.push({ ...scoring, score: parseScore({ vmaf, psnr, ssim }) });
+    scored.push({ ...scoring, score: parseScore({ vmaf, psnr, ssim }, scoring.hasLeadIn) });
   }
   return scored;
 }

@@ -11,7 +11,7 @@ import { withSurvey } from "../run/survey.ts";
 import type { Workspace } from "../run/tools.ts";
 import { findScenes, scorePieces } from "./measure.ts";
 import { metricsOf } from "./scores.ts";
-import { comparedSize, inResult, stepFor } from "./scoring.ts";
+import { comparedSize, inResult, samplingOf } from "./scoring.ts";
 
 /** Scores a finished job's video. Planning its transforms again gives the pictures that its encoder was given. */
 export async function scoreResult(
@@ -39,7 +39,7 @@ export async function scoreResult(
       name: `scene${index}`,
       piece,
       distorted: inResult(piece, delivered),
-      step: stepFor(piece, totalFrames),
+      ...samplingOf(piece, totalFrames),
       crf: null,
     })),
   );

@@ -13,14 +13,15 @@ const PSNR_OF_IDENTICAL = 100;
 const meanOf = (values: number[]) => sumOf(values, (value) => value) / values.length;
 const numbersIn = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map(([, value]) => Number(value));
 
-export function parseScore(logs: { vmaf: string; psnr: string; ssim: string }): Score {
+export function parseScore(logs: { vmaf: string; psnr: string; ssim: string }, hasLeadIn: boolean): Score {
   const errors = numbersIn(logs.psnr, /mse_avg:([\d.]+)/g);
   const [first = 0, ...rest] = vmafLogSchema.parse(JSON.parse(logs.vmaf)).frames.map((frame) => frame.metrics.vmaf);
+  const others = rest.length > 0 ? meanOf(rest) : first;
   return {
     frameCount: errors.length,
-    analysedCount: rest.length + 1,
-    // The first frame is a keyframe with no motion, and is always scored, so it stands only for itself.
-    vmaf: rest.length > 0 ? (first + meanOf(rest) * (errors.length - 1)) / errors.length : first,
+    analysedCount: rest.length + Number(!hasLeadIn),
+    // A video's first frame is a keyframe with no motion, and is always scored, so it stands only for itself.
+    vmaf: hasLeadIn ? others : (first + others * (errors.length - 1)) / errors.length,
     squaredError: meanOf(errors),
     ssim: meanOf(numbersIn(logs.ssim, /All:(-?[\d.]+)/g)),
   };

@@ -18,10 +18,6 @@ const SPARSE_STEP = 7;
 const SPARSE_FROM_FRAMES = { video: 1000, piece: 70 };
 const SCORE_COST = 0.6;
 
-/** VMAF is computed for one frame in so many. */
-export const stepFor = (piece: Piece, totalFrames: number) =>
-  totalFrames >= SPARSE_FROM_FRAMES.video && piece.frameCount >= SPARSE_FROM_FRAMES.piece ? SPARSE_STEP : 1;
-
 /** What a result is held against: the picture as the edit leaves it, less the `resolution` it was encoded at. */
 function referenceOf(edit: Edit, piece: Piece): { edit: Edit; piece: Piece } {
   const from = unscaledSize(edit);
@@ -73,10 +69,31 @@ export const inResult =
 
 export const logsOf = (name: string) => ({ vmaf: `${name}.json`, psnr: `${name}.psnr`, ssim: `${name}.ssim` });
 
-export type Scoring = { name: string; piece: Piece; distorted: Distorted; step: number; threads: number };
+/** VMAF is computed for one frame in `step`. With `hasLeadIn` the first score in its log is of no real frame. */
+export type Sampling = { step: number; hasLeadIn: boolean };
+export type Scoring = Sampling & { name: string; piece: Piece; distorted: Distorted; threads: number };
+
+export function samplingOf(piece: Piece, totalFrames: number): Sampling {
+  const isSparse = totalFrames >= SPARSE_FROM_FRAMES.video && piece.frameCount >= SPARSE_FROM_FRAMES.piece;
+  return { step: isSparse ? SPARSE_STEP : 1, hasLeadIn: piece.offsetSeconds > 0 };
+}
+
+/**
+ * libvmaf takes a first frame to be still, which can cost it 10 points. An unlike frame put before it stands for the
+ * scene that it follows in the whole video.
+ */
+function withLeadIn(command: Command, frames: string): string {
+  const [first = "", all] = command.split(frames, 2);
+  const unlike = command.filter(first, ["trim=end_frame=1", "negate", "setpts=PTS-1/TB"]);
+  return command.filter(`${unlike}${all}`, ["interleave"]);
+}
 
 /** Writes the piece's `logsOf`. Frames are paired by time, so one that was dropped puts no other out of step. */
-export function scoreRun(recipe: Recipe, edit: Edit, { name, piece, distorted, step, threads }: Scoring): Run {
+export function scoreRun(
+  recipe: Recipe,
+  edit: Edit,
+  { name, piece, distorted, step, hasLeadIn, threads }: Scoring,
+): Run {
   const command = newCommand(recipe);
   const reference = referenceOf(edit, piece);
   const size = comparedSize(edit);
@@ -92,18 +109,16 @@ export function scoreRun(recipe: Recipe, edit: Edit, { name, piece, distorted, s
   );
   const logs = logsOf(name);
   // A frame's score needs its two neighbours, for the motion. libvmaf would work on every other frame too, for nothing.
-  const needed = step > 3 ? [`select=lt(mod(n+1\\,${step})\\,3)`] : [];
+  const needed = step > 3 ? [`select=lt(mod(n+1\\,${step})\\,3)`] : ["null"];
   const vmaf = `libvmaf=model=version=${VMAF_MODEL}:n_subsample=${Math.min(step, 3)}:n_threads=${threads}`;
-  const meters = [
-    [`psnr=stats_file=${logs.psnr}`],
-    [`ssim=stats_file=${logs.ssim}`, ...needed],
-    [`${vmaf}:log_fmt=json:log_path=${logs.vmaf}`],
-  ];
-  const copies = command.split(original, meters.length);
-  const measured = meters.reduce(
-    (main, filters, index) => command.filter(`${main}${copies[index]}`, filters),
-    command.filter(distorted(command), matched(edit.picture)),
-  );
+  const [forPsnr, forSsim, forVmaf = ""] = command.split(original, 3);
+  const result = command.filter(distorted(command), matched(edit.picture));
+  const afterPsnr = command.filter(`${result}${forPsnr}`, [`psnr=stats_file=${logs.psnr}`]);
+  const afterSsim = command.filter(`${afterPsnr}${forSsim}`, [`ssim=stats_file=${logs.ssim}`]);
+  const led = (frames: string) => (hasLeadIn ? withLeadIn(command, frames) : frames);
+  const measured = command.filter(`${command.filter(led(afterSsim), needed)}${led(forVmaf)}`, [
+    `${vmaf}:log_fmt=json:log_path=${logs.vmaf}`,
+  ]);
   const output = ["-map", measured, "-fps_mode", "passthrough", "-enc_time_base", "filter", "-f", "null", "-"];
   return command.run(output, piece.seconds, piece.seconds * SCORE_COST);
 }

@@ -4,10 +4,10 @@ import { testClip } from "../support/clips.ts";
 import { inspect } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 
-// 32 seconds at 1280x1120, so that every limit bites, and with a frame every 4 seconds, so that encoding it is quick.
+// 32 seconds at 1280x1120, so that every limit bites, and with a frame every 2 seconds, so that encoding it is quick.
 let file;
 beforeAll(async () => {
-  const source = await testClip({ extension: "mkv", seconds: 32, size: "1280x1120", rate: 0.25, options: "-crf 8" });
+  const source = await testClip({ extension: "mkv", seconds: 32, size: "1280x1120", rate: 0.5, options: "-crf 8" });
   file = await kerf.upload(source);
 });
 

@@ -74,7 +74,7 @@ describe("target_vmaf", () => {
     for (const [index, time] of (await frameTimes(result.path)).entries())
       expect(time).toBeCloseTo(times[index + 10] - times[10], 1);
     const scores = await vmafOfFrames(result.path, source, { sourceFilter: "trim=start_frame=10" });
-    expect(Math.abs(metrics.vmaf - meanOf(scores))).toBeLessThan(0.3);
+    expect(Math.abs(metrics.vmaf - meanOf(scores))).toBeLessThan(0.1);
   });
 
   test("one that the resolution puts out of reach is VIDEO_006, and the nearest it names can be met", async () => {
