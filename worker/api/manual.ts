@@ -1,9 +1,12 @@
 import accounts from "../../docs/accounts.md";
 import api from "../../docs/api.md";
 import architecture from "../../docs/architecture.md";
+import cli from "../../docs/cli.md";
+import client from "../../docs/client.md";
 import deploy from "../../docs/deploy.md";
 import operations from "../../docs/operations.md";
 import performance from "../../docs/performance.md";
+import profiles from "../../docs/profiles.md";
 import quality from "../../docs/quality.md";
 import security from "../../docs/security.md";
 import storage from "../../docs/storage.md";
@@ -15,8 +18,11 @@ export const MANUAL = [
   readme,
   api,
   operations,
+  profiles,
   quality,
   streaming,
+  cli,
+  client,
   accounts,
   webhooks,
   storage,
