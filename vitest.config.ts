@@ -1,5 +1,6 @@
 import { cloudflareTest, readD1Migrations } from "@cloudflare/vitest-plugin";
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
 import { bundleConsole } from "./cli/bundle.ts";
 
 // Keeps wrangler off the network.
@@ -32,9 +33,20 @@ const workerd = cloudflareTest({
   },
 });
 
+/** The longest files start first, so that no worker is left running alone at the end. */
+const LONGEST = ["samples", "cli", "ordinary-files", "quality", "cuts", "console", "package"];
+class LongestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]) {
+    const rankOf = ({ moduleId }: TestSpecification) =>
+      LONGEST.findIndex((name) => moduleId.endsWith(`/${name}.test.ts`)) + 1 || Infinity;
+    return (await super.sort(files)).toSorted((a, b) => rankOf(a) - rankOf(b) || 0);
+  }
+}
+
 export default defineConfig({
   test: {
-    maxWorkers: 2,
+    maxWorkers: 3,
+    sequence: { sequencer: LongestFirst },
     silent: "passed-only",
     projects: [
       { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },

@@ -21,7 +21,8 @@ export async function compare(ours, theirs) {
 
 /** From sending the job to hearing that it is complete. */
 export async function complete(kerf, file, operations) {
-  const job = await kerf.finished(await kerf.submit(file, operations));
+  let job = await kerf.submit(file, operations);
+  while (job.status === "queued" || job.status === "processing") job = await kerf.get(`/jobs/${job.id}?wait=240`);
   if (job.status !== "complete") throw new Error(`The job ended as ${job.status}: ${job.error?.message}`);
   return job;
 }

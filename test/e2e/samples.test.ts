@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { decodeErrors, frameTimes, inspect, samples } from "../support/inspect.ts";
+import { decodeAll, frameTimes, inspect, samples } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 
 // Real footage, when KERF_SAMPLES names a folder of it. What to expect of each file is worked out with FFmpeg alone.
@@ -26,7 +26,8 @@ async function expectOrdinaryVideo(path, source, frameCount) {
   expect(video.side_data_list?.some((data) => data.rotation) ?? false).toBe(false);
   expect(["arib-std-b67", "smpte2084"]).not.toContain(video.color_transfer);
   expect(video.color_range).not.toBe("pc");
-  expect([(await frameTimes(path)).length, await decodeErrors(path)]).toEqual([frameCount, ""]);
+  const { times, errors } = await decodeAll(path);
+  expect([times.length, errors]).toEqual([frameCount, ""]);
   return video;
 }
 

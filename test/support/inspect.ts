@@ -20,10 +20,19 @@ export const streamHash = async (path, stream) =>
   `${(await ffmpeg("-i", [path], `-map 0:${stream} -c copy -f md5 -`)).stdout}`;
 
 /** The times of the frames that a decoder shows. */
-export async function frameTimes(path) {
-  const text = `${(await ffmpeg("-copyts -i", [path], "-map 0:v:0 -fps_mode passthrough -enc_time_base demux -f framecrc -")).stdout}`;
+export const frameTimes = async (path) => (await decodeAll(path, "-map 0:v:0")).times;
+
+/** Both of the above, from one decode. */
+export async function decodeAll(path, streams = "-map 0:v:0 -map 0:a:0?") {
+  const { stdout: text, stderr } = await ffmpeg(
+    "-copyts -i",
+    [path],
+    streams,
+    "-fps_mode passthrough -enc_time_base:v demux -c:v wrapped_avframe -f framecrc -",
+  );
   const [, numerator, denominator] = /#tb 0: (\d+)\/(\d+)/.exec(text);
-  return [...text.matchAll(/^0, +-?\d+, +(-?\d+)/gm)].map(([, pts]) => (pts * numerator) / denominator);
+  const times = [...`${text}`.matchAll(/^0, +-?\d+, +(-?\d+)/gm)].map(([, pts]) => (pts * numerator) / denominator);
+  return { times, errors: `${stderr}` };
 }
 
 /** The number drawn in each shown frame of a `numberedClip`. `crop` finds the clip inside a larger picture. */

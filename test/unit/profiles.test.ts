@@ -50,6 +50,9 @@ describe("a profiles.yaml", () => {
     expect(writeLibraryFile(library)).toContain('end_time: "1:30"');
   });
 
+  test("may quote its numbers", async () =>
+    expect(operationsOf(await read(BATCH_YAML.replace(/: (\d+)$/gm, ': "$1"'))).web_optimized[0].crf).toBe(23));
+
   test("may share settings through anchors and merge keys", async () => {
     const text =
       "profiles:\n  a: &a {operation: transcode, parameters: &p {crf: 20}}\n  b: {<<: *a, parameters: {<<: *p, fps: 5}}";
@@ -84,6 +87,10 @@ describe("a profiles.yaml", () => {
     [`profiles: ${"[".repeat(5000)}`, /^Line 1: /],
     ["profiles:\n  a: {operation: gif}\n  a: {operation: gif}", /^Line 3: this is not valid YAML/],
     ["profiles:\n\ta: 1", /^Line 2: this is not valid YAML: Tabs/],
+    [
+      Buffer.from("profiles:\n  a:\n    description: \xcf\xf0\xe8\xe2\xe5\xf2", "latin1"),
+      /^Line 3: the text is not UTF-8/,
+    ],
     ["", /^Line 1: .*top keys profiles and workflows/],
     [
       workflow("{profile: thumbnail}", "{profile: nobody}"),

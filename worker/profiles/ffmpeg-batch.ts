@@ -37,11 +37,16 @@ const RENAMED: Record<string, Record<string, (value: unknown) => Fields>> = {
   trim: { start_time: (start) => ({ start }), end_time: (end) => ({ end }) },
 };
 
+/** FFmpeg-batch hands these to FFmpeg as text, so its users may have quoted them. */
+const NUMBERS = ["crf", "fps", "opacity", "target_size_mb"];
+const unquoted = (name: string, value: unknown) =>
+  NUMBERS.includes(name) && /^\d*\.?\d+$/.test(`${value}`) ? Number(value) : value;
+
 export function translate(type: string, parameters: Fields): Fields {
   const renamed = new Map(Object.entries(new Map(Object.entries(RENAMED)).get(type) ?? {}));
   return Object.fromEntries(
     Object.entries(parameters).flatMap(([name, value]) =>
-      Object.entries(renamed.get(name)?.(value) ?? { [name]: value }),
+      Object.entries(renamed.get(name)?.(value) ?? { [name]: unquoted(name, value) }),
     ),
   );
 }

@@ -35,7 +35,16 @@ function decode(bytes: Uint8Array): string {
   try {
     return new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(bytes);
   } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
+    // Western text has an accent here and there. Runs of them are some other code page, which nothing here names.
+    const text = new TextDecoder("windows-1252").decode(bytes);
+    const line = text
+      .split(/\r\n?|\n/)
+      .findIndex((one) => /\P{ASCII}{3}|[ÂÃ]\P{ASCII}/u.test(one.replace(/^\s*#.*/, "")));
+    if (line === -1) return text;
+    throw new KerfError(
+      "VIDEO_001",
+      `Line ${line + 1}: the text is not UTF-8. Save the file as UTF-8. Nothing was imported.`,
+    );
   }
 }
 
