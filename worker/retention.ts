@@ -1,4 +1,4 @@
-import { and, eq, inArray, isNotNull, lte, not, sql } from "drizzle-orm";
+import { and, type Column, eq, inArray, isNotNull, lte, not, or, sql } from "drizzle-orm";
 import { IDEMPOTENCY_SECONDS } from "./accounts/idempotency.ts";
 import { SANDBOX_SECONDS } from "./accounts/scope.ts";
 import { commit, commitIf, isOneOf } from "./db/database.ts";
@@ -57,6 +57,14 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     lte(versions.createdAt, ago(DAY_SECONDS)),
   );
   const sandboxCutoff = ago(SANDBOX_SECONDS);
+  const hasOld = (table: typeof profiles | typeof workflows, accountId: Column) =>
+    inArray(
+      accountId,
+      db
+        .select({ id: table.accountId })
+        .from(table)
+        .where(and(IN_SANDBOX, lte(table.updatedAt, sandboxCutoff))),
+    );
   const isOldValidation = lte(validations.createdAt, ago(VALIDATION_SECONDS));
   await commit(db, [
     ...dropVersions(
@@ -81,9 +89,9 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     db.delete(analyses).where(and(IN_SANDBOX, lte(analyses.createdAt, sandboxCutoff))),
     db.delete(validations).where(and(IN_SANDBOX, lte(validations.createdAt, sandboxCutoff))),
     db.delete(batches).where(and(IN_SANDBOX, lte(batches.createdAt, sandboxCutoff))),
-    ...[profiles, workflows].map((table) =>
-      db.delete(table).where(and(IN_SANDBOX, lte(table.updatedAt, sandboxCutoff))),
-    ),
+    // Others may need a profile that expires, so a sandbox's definitions go together.
+    db.delete(workflows).where(or(hasOld(workflows, workflows.accountId), hasOld(profiles, workflows.accountId))),
+    db.delete(profiles).where(hasOld(profiles, profiles.accountId)),
     db.delete(jobs).where(and(IN_SANDBOX, lte(jobs.createdAt, sandboxCutoff), sql`not (${isActive})`)),
     db.delete(deliveries).where(and(IN_SANDBOX, lte(deliveries.createdAt, sandboxCutoff))),
     db.delete(webhooks).where(and(IN_SANDBOX, lte(webhooks.createdAt, sandboxCutoff))),

@@ -1,10 +1,8 @@
-import { readdir } from "node:fs/promises";
-import { basename, join, resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { formatBytes } from "../../worker/shapes/format.ts";
 import { type Batch, type Client, hasEnded, type Job, KerfApiError, type StoredFile } from "../client/index.ts";
 import { UsageError } from "../project.ts";
-import { createNamer } from "./naming.ts";
-import { describeResults, destinationOf, reportEndings, saveAll } from "./process.ts";
+import { describeResults, destinationOf, namerFor, reportEndings, saveAll } from "./process.ts";
 import { failureOf, uploadFile, waitFor } from "./run-file.ts";
 import type { Result } from "./save.ts";
 import type { Session } from "./session.ts";
@@ -114,10 +112,7 @@ export async function download(session: Session, id: string, output: string | un
     ? (await kerf.batches.wait(id, { signal: session.signal })).jobs
     : await waitFor(session, [found], meter);
   const results: Result[] = [];
-  // The local source may be in this folder, under the very name that a result would get.
-  const present =
-    "file" in to ? [to.file] : (await readdir(to.folder).catch(() => [])).map((name) => join(to.folder, name));
-  const nameFor = createNamer(present);
+  const nameFor = await namerFor(to);
   for (const ofFile of Map.groupBy(
     jobs.filter((job) => !failureOf(job)),
     (job) => job.file_id,

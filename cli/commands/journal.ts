@@ -42,23 +42,27 @@ export async function openJournal(folder: string) {
     bySource
       .get(source)
       ?.findLast((entry) => entry.sizeBytes === sizeBytes && entry.modifiedMs === modifiedMs && entry.task === task);
-  /** Each path that a run has written, with the last entry that wrote it. */
-  const written = new Map(
-    entries.flatMap((entry) => (entry.outputs ?? []).map((output) => [output.path, entry] as const)),
+  const latest = new Map(
+    entries.flatMap((entry) => (entry.outputs ?? []).map((output) => [output.path, { entry, output }] as const)),
   );
+  /** The files that a run has written and that are still as it wrote them, each with its entry. */
+  const written = new Map<string, Entry>();
+  for (const [name, { entry, output }] of latest) {
+    const found = await stat(join(folder, name)).catch(() => null);
+    if (found && (output.sizeBytes ?? found.size) === found.size) written.set(name, entry);
+  }
 
   return {
     written,
     begunOf: (subject: Subject) => about(subject)?.begun,
     /** The source is unchanged, the task is the same, and the outputs are there as they were written. */
-    async isDone(subject: Subject): Promise<boolean> {
+    isDone(subject: Subject): boolean {
       const entry = about(subject);
-      if (!entry?.outputs || entry.isPartial) return false;
-      const checks = entry.outputs.map(async (output) => {
-        const found = await stat(join(folder, output.path)).catch(() => null);
-        return found !== null && written.get(output.path) === entry && (output.sizeBytes ?? found.size) === found.size;
-      });
-      return (await Promise.all(checks)).every(Boolean);
+      return (
+        entry?.outputs !== undefined &&
+        !entry.isPartial &&
+        entry.outputs.every((output) => written.get(output.path) === entry)
+      );
     },
     /** The line break comes first, so that a line cut short spoils no other. */
     add: (entry: Entry) => appendFileSync(path, `\n${JSON.stringify(entry)}`),

@@ -1,6 +1,7 @@
-import { basename, extname } from "node:path";
+import { basename, extname, join, relative } from "node:path";
 import { withEnding } from "../../worker/files/names.ts";
 import type { Job, Output } from "../client/index.ts";
+import type { Journal } from "./journal.ts";
 import { isFolder, type Result } from "./save.ts";
 
 /** Some file systems ignore letter case, and how an accent is stored. */
@@ -48,5 +49,29 @@ export function createNamer(taken: Iterable<string>) {
     for (let choice = 1; used.has(folded(path)); choice++) path = marked + (choice > 1 ? `_${choice}` : "") + ending;
     used.add(folded(path));
     return path;
+  };
+}
+
+/** Mirrors a source's place, and keeps clear of every file in the input and of what other sources have been given. */
+export function namingFor(
+  input: string,
+  output: string,
+  sources: string[],
+  taken: string[],
+  journal: Journal,
+): (source: string, ending: string) => string {
+  const stems = Map.groupBy(sources, (source) => folded(withoutExtension(source)));
+  const earlier = [...journal.written].map(([path, { source }]) => ({
+    path: join(output, path),
+    source: join(output, source),
+  }));
+  const own = Map.groupBy(earlier, ({ source }) => source);
+  const nameFor = createNamer([...taken, ...earlier.map(({ path }) => path)]);
+  return (source, ending) => {
+    const base = join(output, withoutExtension(relative(input, source)));
+    const mark = new RegExp(`^(_${RegExp.escape(extname(source).slice(1))}(_\\d+)?)?${RegExp.escape(ending)}$`);
+    const before = own.get(source)?.find(({ path }) => path.startsWith(base) && mark.test(path.slice(base.length)));
+    const isContested = (stems.get(folded(withoutExtension(source)))?.length ?? 0) > 1;
+    return before?.path ?? nameFor(base, ending, extname(source), isContested);
   };
 }

@@ -1,30 +1,20 @@
 import { mkdir, realpath, stat } from "node:fs/promises";
-import { extname, join, relative } from "node:path";
+import { relative } from "node:path";
 import pLimit from "p-limit";
 import { sumOf } from "../../container/contract/numbers.ts";
-import { formatBytes, formatClock } from "../../worker/shapes/format.ts";
 import { type Job, KerfApiError } from "../client/index.ts";
 import { UsageError } from "../project.ts";
 import { type Journal, openJournal, type Subject } from "./journal.ts";
-import { createNamer, folded, namedOutputs, withoutExtension } from "./naming.ts";
+import { namedOutputs, namingFor } from "./naming.ts";
 import { type Begun, failureOf, resume, submit, uploadFile, waitFor } from "./run-file.ts";
 import { fetchResults, isFolder } from "./save.ts";
 import { scanFolder, VIDEO_EXTENSIONS } from "./scan-folder.ts";
 import { type Common, inSession, type Session } from "./session.ts";
+import { type Outcome, summaryOf } from "./summary.ts";
 import { type Task, type TaskOptions, taskOf, workOf } from "./task.ts";
 import type { Meter } from "./terminal.ts";
 
 type Options = Common & TaskOptions & { output: string; concurrency?: number; extensions?: string; force?: boolean };
-
-type Outcome = {
-  source: string;
-  status: "done" | "skipped" | "failed";
-  paths: string[];
-  error: string | null;
-  warnings: Job["warnings"];
-  input_bytes: number;
-  output_bytes: number;
-};
 
 type Run = {
   session: Session;
@@ -70,7 +60,7 @@ async function processOne(run: Run, source: string, meter: Meter): Promise<Parti
     modifiedMs: Math.floor(mtimeMs),
     task: run.task.fingerprint,
   };
-  if (!run.isForced && (await journal.isDone(subject))) return { status: "skipped" };
+  if (!run.isForced && journal.isDone(subject)) return { status: "skipped" };
 
   const jobs = await waitFor(session, await startJobs(run, source, subject, meter), meter);
   const failures = jobs.flatMap((job) => failureOf(job) ?? []);
@@ -99,57 +89,6 @@ async function processOne(run: Run, source: string, meter: Meter): Promise<Parti
     input_bytes: sizeBytes,
     output_bytes: sumOf(results, (result) => result.outputs[0].file_size),
   };
-}
-
-/** Mirrors a source's place, and keeps clear of every file in the input and of what other sources have been given. */
-function namingFor(
-  input: string,
-  output: string,
-  sources: string[],
-  taken: string[],
-  journal: Journal,
-): Run["pathFor"] {
-  const stems = Map.groupBy(sources, (source) => folded(withoutExtension(source)));
-  const earlier = [...journal.written].map(([path, { source }]) => ({
-    path: join(output, path),
-    source: join(output, source),
-  }));
-  const own = Map.groupBy(earlier, ({ source }) => source);
-  const nameFor = createNamer([...taken, ...earlier.map(({ path }) => path)]);
-  return (source, ending) => {
-    const base = join(output, withoutExtension(relative(input, source)));
-    const mark = new RegExp(`^(_${RegExp.escape(extname(source).slice(1))}(_\\d+)?)?${RegExp.escape(ending)}$`);
-    const before = own.get(source)?.find(({ path }) => path.startsWith(base) && mark.test(path.slice(base.length)));
-    const isContested = (stems.get(folded(withoutExtension(source)))?.length ?? 0) > 1;
-    return before?.path ?? nameFor(base, ending, extname(source), isContested);
-  };
-}
-
-function summaryOf(files: Outcome[], total: number, ignored: number, seconds: number) {
-  const having = (status: Outcome["status"]) => files.filter((file) => file.status === status);
-  const [done, skipped, failed] = [having("done"), having("skipped"), having("failed")];
-  const [input_bytes, output_bytes] = [
-    sumOf(done, (file) => file.input_bytes),
-    sumOf(done, (file) => file.output_bytes),
-  ];
-  const counts = {
-    done: done.length,
-    skipped: skipped.length,
-    failed: failed.length,
-    unfinished: total - files.length,
-    ignored,
-  };
-  const text = [
-    "",
-    `${counts.done} done, ${counts.skipped} already done, ${counts.failed} failed, in ${formatClock(seconds)}.`,
-    ...(done.length > 0 ? [`${formatBytes(input_bytes)} became ${formatBytes(output_bytes)}.`] : []),
-    ...(ignored > 0
-      ? [`${ignored} other ${ignored === 1 ? "file was" : "files were"} passed over; see --extensions.`]
-      : []),
-    ...(counts.unfinished > 0 ? [`${counts.unfinished} unfinished. Run the same command to go on.`] : []),
-    ...failed.map(({ source, error }) => `Failed: ${source}: ${error}`),
-  ];
-  return { value: { ...counts, input_bytes, output_bytes, seconds, files }, text: text.join("\n") };
 }
 
 export async function processFolder(folder: string, options: Options): Promise<void> {

@@ -1,5 +1,5 @@
-import { stat } from "node:fs/promises";
-import { basename, extname, join, resolve, sep } from "node:path";
+import { readdir, stat } from "node:fs/promises";
+import { basename, dirname, extname, join, resolve, sep } from "node:path";
 import { formatBytes } from "../../worker/shapes/format.ts";
 import type { Job } from "../client/index.ts";
 import { UsageError } from "../project.ts";
@@ -28,22 +28,27 @@ export async function destinationOf(output = "."): Promise<Destination> {
   return isFolderPath ? { folder: output } : { file: output };
 }
 
-/** Downloads what jobs made. `source` names the results in a folder, and is never written over. */
+/** Only a file that was named as the output is written over. Any other in a folder could be somebody's source. */
+export async function namerFor(to: Destination) {
+  const folder = "file" in to ? dirname(to.file) : to.folder;
+  const present = (await readdir(folder).catch(() => [])).map((name) => join(folder, name));
+  return createNamer("file" in to ? [...present, join(to.file)] : present);
+}
+
+/** Downloads what jobs made. `source` names the results in a folder. */
 export async function saveAll(
   session: Session,
   jobs: Job[],
   to: Destination,
   source: string,
   meter: Meter,
-  nameFor = createNamer("file" in to ? [to.file] : []),
+  nameFor: ReturnType<typeof createNamer>,
 ): Promise<Result[]> {
-  const base = "file" in to ? withoutExtension(to.file) : join(to.folder, withoutExtension(basename(source)));
-  const results: Result[] = [];
-  for (const { outputs, ending, isMain } of namedOutputs(jobs, source)) {
-    let path = isMain && "file" in to && !isFolder(outputs[0]) ? to.file : nameFor(base, ending, extname(source));
-    while (await isSameFile(path, source)) path = nameFor(base, ending, extname(source));
-    results.push({ outputs, path });
-  }
+  const base = "file" in to ? withoutExtension(join(to.file)) : join(to.folder, withoutExtension(basename(source)));
+  const results = namedOutputs(jobs, source).map(({ outputs, ending, isMain }) => ({
+    outputs,
+    path: isMain && "file" in to && !isFolder(outputs[0]) ? to.file : nameFor(base, ending, extname(source)),
+  }));
   const moveIn = await fetchResults(session, results, (share) => meter.set("downloading", share));
   await moveIn();
   return results;
@@ -89,7 +94,9 @@ export async function processFile(source: string, options: Options): Promise<voi
       throw error;
     });
     const complete = jobs.filter(({ status }) => status === "complete");
-    const results = to ? await saveAll(session, complete, to, found ? source : basename(file.filename), meter) : [];
+    const results = to
+      ? await saveAll(session, complete, to, found ? source : basename(file.filename), meter, await namerFor(to))
+      : [];
     meter.end();
     reportEndings(session, jobs);
     if (jobs.length === 0) terminal.note("Every job of the workflow was skipped.");

@@ -190,7 +190,9 @@ describe("process-folder", () => {
     expect(await run(...SHRINK)).toMatchObject({ done: 1, skipped: 2 });
     expect(await run("--profile", "web_optimized")).toMatchObject({ done: 3, skipped: 0 });
     expect(filesUnder(folder)).toEqual(all);
-    for (const name of ["a.mp4", "a_mp4.mp4", "b.mov"])
+    cpSync(tiny, join(folder, "b.mp4"));
+    expect(await run("--profile", "web_optimized")).toMatchObject({ done: 2, skipped: 2 });
+    for (const name of ["a.mp4", "a_mp4.mp4", "b.mov", "b.mp4"])
       expect(readFileSync(join(folder, name)).equals(readFileSync(tiny))).toBe(true);
   });
 });

@@ -2,7 +2,17 @@ import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { HD_VIDEO, withVideo } from "../support/media-info.ts";
 import { BATCH_YAML } from "../support/profiles-yaml.ts";
-import { api, eventually, newAccount, probedFile, RESIZE, submit, takeOrder } from "./support/api.ts";
+import {
+  api,
+  clientWith,
+  eventually,
+  newAccount,
+  probedFile,
+  RESIZE,
+  submit,
+  sweepAfter,
+  takeOrder,
+} from "./support/api.ts";
 import { platform } from "./support/stand-in.ts";
 
 const namesOf = async (kind, client = api) =>
@@ -48,6 +58,18 @@ describe("profiles", () => {
     expect(await meaning(other)).toEqual(await meaning(api));
     await api.delete(`/accounts/${other.id}`);
     expect((await env.DB.prepare("select distinct account_id from profiles").all()).results).toHaveLength(1);
+  });
+
+  test("of a sandbox go together after a day, and the account's own stay", async () => {
+    const sandbox = clientWith((await api.post("/keys", { name: "Tests", mode: "test" })).api_key);
+    for (const client of [api, sandbox]) await client.post("/profiles/import", BATCH_YAML);
+    await env.DB.prepare("update profiles set updated_at = 0 where name = 'branded'").run();
+    await sweepAfter(0);
+    expect([
+      await namesOf("profiles", sandbox),
+      await namesOf("workflows", sandbox),
+      await namesOf("workflows"),
+    ]).toEqual([[], [], ["launch"]]);
   });
 
   test("find a watermark_path among the account's own files, by name", async () => {
