@@ -1,5 +1,5 @@
 import type { Ratio, VideoInfo } from "../contract/media.ts";
-import { openingArguments } from "../probe/demuxers.ts";
+import { openingArguments, UNINDEXED_FORMATS } from "../probe/demuxers.ts";
 import type { Source } from "./edit.ts";
 
 /** Audio is interleaved loosely, and its decoders need a few packets before their output is right. */
@@ -23,10 +23,12 @@ const METADATA_FILTERS: Record<string, string> = {
   mpeg2video: "mpeg2_metadata",
 };
 
-function repairArguments(video: VideoInfo): string[] {
+function repairArguments(video: VideoInfo, landsAnywhere: boolean): string[] {
   const filter = METADATA_FILTERS[video.codec];
   const UNSPECIFIED = 2;
   const repairs = [
+    // A decoder would report what comes before the first keyframe as damage. The noise filter only drops.
+    ...(landsAnywhere ? ["noise=drop=not(st(0\\,max(ld(0)\\,key)))"] : []),
     // FFmpeg 7 refuses a reserved matrix before any filter could replace it, so the stream itself is corrected.
     ...(video.colour.matrix === "reserved" && filter ? [`${filter}=matrix_coefficients=${UNSPECIFIED}`] : []),
     // FFmpeg misreads the decode times of an iPhone clip of a few frames, and a copy would then reorder them.
@@ -49,7 +51,7 @@ export function openAt({ url, info }: Source, atSeconds: number, prerollSeconds 
   const seek = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (info.originSeconds + seekSeconds).toFixed(6)];
   return [
     ...openingArguments(url, info.format),
-    ...(info.video ? repairArguments(info.video) : []),
+    ...(info.video ? repairArguments(info.video, seekSeconds > 0 && UNINDEXED_FORMATS.has(info.format)) : []),
     ...(seekSeconds > 0 ? seek : []),
     ...["-itsoffset", (-(info.originSeconds + atSeconds)).toFixed(6), "-i", url],
   ];

@@ -34,6 +34,9 @@ export const DEMUXERS: Record<string, string> = {
   tiff_pipe: "tiff",
 };
 
+/** A seek in these lands anywhere, and not on a keyframe. */
+export const UNINDEXED_FORMATS = new Set(["ts", "mpg", "flv"]);
+
 /** The options that go before `-i`, for FFmpeg and ffprobe alike. `url` is the input server's or a file Kerf made. */
 export function openingArguments(url: string, format?: string): string[] {
   const allowed = ["-format_whitelist", Object.keys(DEMUXERS).join(",")];

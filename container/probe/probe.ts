@@ -6,7 +6,7 @@ import { KIB, MAX_DURATION_SECONDS, MAX_SIDE_PIXELS } from "../contract/limits.t
 import type { AudioInfo, MediaInfo } from "../contract/media.ts";
 import type { Workspace } from "../run/tools.ts";
 import { chooseTracks, describeStreams } from "./choose.ts";
-import { DEMUXERS } from "./demuxers.ts";
+import { DEMUXERS, UNINDEXED_FORMATS } from "./demuxers.ts";
 import { type Located, parseRatio, readHeader, readKeyframes } from "./ffprobe.ts";
 import { describePicture } from "./picture.ts";
 import { scanPackets, type Track } from "./scan.ts";
@@ -27,7 +27,6 @@ const MIN_PROBE_SCORE = 10;
 const SAMPLED_KEYFRAMES = 6;
 /** Audio codecs pad to a whole frame, which should not make a file longer than its video. */
 const AUDIO_PADDING_SECONDS = 0.1;
-const UNINDEXED_FORMATS = new Set(["ts", "mpg", "flv"]);
 const STILL_FORMATS = new Set(["png", "jpg", "webp", "gif", "bmp", "tiff", "avif"]);
 
 const NO_STREAMS = {

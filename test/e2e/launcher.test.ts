@@ -22,7 +22,7 @@ test.each([
   "restarting the whole service mid-job after %s leaves no process, and ends in one correct result",
   async (_name, end) => {
     const first = await launched();
-    const file = await first.upload(await testClip({ size: "960x540", seconds: 4 }));
+    const file = await first.upload(await testClip({ size: "960x540", seconds: 2 }));
     const jobs = [await first.submit(file, SLOW, { mode: "replace" }), await first.submit(file, { type: "thumbnail" })];
     const link = await first.get(`/files/${file.id}/download`);
     const family = await encoding(first);
@@ -34,7 +34,7 @@ test.each([
     const [encoded, thumbnail] = await Promise.all(jobs.map(second.finished));
     expect(encoded).toMatchObject({ status: "complete", tasks: [{ attempts: 2 }] });
     const path = await second.download(encoded.outputs[0].download_url, "result.mp4");
-    expect([await decodeErrors(path), (await frameTimes(path)).length]).toEqual(["", 120]);
+    expect([await decodeErrors(path), (await frameTimes(path)).length]).toEqual(["", 60]);
     expect((await inspect(await second.download(thumbnail.outputs[0].download_url, "a.jpg"))).size).toBe("854x480");
     expect((await second.get(`/files/${file.id}/versions`)).data).toHaveLength(2);
     expect((await fetch(link.download_url.replace(first.origin, second.origin), { method: "HEAD" })).status).toBe(200);

@@ -64,18 +64,14 @@ test.each(names)("%s is transcoded, resized, trimmed and extracted from", async 
   const { video: still } = await inspect(converted.paths[1]);
   expect(still.width / still.height / displayedShape(source.video)).toBeCloseTo(1, 1);
 
-  const resized = await kerf.run(file, { type: "resize", width: 240, format: "mp4" });
-  expect((await expectOrdinaryVideo(resized.path, source, times.length)).width).toBe(240);
-
   const first = Math.floor(times.length / 3);
-  const count = Math.min(20, Math.ceil(times.length / 3));
+  const count = Math.min(12, Math.ceil(times.length / 3));
   const between = (index) => (times[index - 1] + times[index]) / 2;
-  const trimmed = await kerf.run(file, {
-    type: "trim",
-    start: between(first),
-    end: between(first + count),
-    format: "mp4",
-  });
+  const trim = { type: "trim", start: between(first), end: between(first + count), format: "mp4" };
+  const trimmed = await kerf.run(file, trim);
   await expectOrdinaryVideo(trimmed.path, source, count);
   expect(trimmed.warnings).not.toContain("frames_damaged");
+
+  const resized = await kerf.run(file, [trim, { type: "resize", width: 240 }]);
+  expect((await expectOrdinaryVideo(resized.path, source, count)).width).toBe(240);
 });

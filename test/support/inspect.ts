@@ -25,7 +25,7 @@ export const frameTimes = async (path) => (await decodeAll(path, "-map 0:v:0")).
 /** Both of the above, from one decode. */
 export async function decodeAll(path, streams = "-map 0:v:0 -map 0:a:0?") {
   const { stdout: text, stderr } = await ffmpeg(
-    "-copyts -i",
+    "-copyts -skip_loop_filter:v all -i",
     [path],
     streams,
     "-fps_mode passthrough -enc_time_base:v demux -c:v wrapped_avframe -f framecrc -",

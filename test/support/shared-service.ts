@@ -1,4 +1,5 @@
 import { mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { scratch } from "./ffmpeg.ts";
 import { launch } from "./service.ts";
 
@@ -6,6 +7,8 @@ import { launch } from "./service.ts";
 export default async function setup(project) {
   process.env.KERF_TEST_FOLDER = scratch();
   mkdirSync(process.env.KERF_TEST_FOLDER);
+  // Each service and command that a test starts then loads its code faster.
+  process.env.NODE_COMPILE_CACHE = join(process.env.KERF_TEST_FOLDER, "compiled");
   const service = await launch({ flags: ["--encoders", "2"], env: { KERF_STALL_SECONDS: "600" } });
   project.provide("service", { origin: service.origin, key: service.key });
   return async () => {
