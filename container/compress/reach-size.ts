@@ -5,11 +5,13 @@ import type { AudioSettings, Edit, VideoSettings } from "../plan/edit.ts";
 import type { Workshop } from "../quality/measure.ts";
 import { keepKerfError } from "../run/survey.ts";
 import { type Attempt, attempt } from "./attempt.ts";
-import { budgetOf, nextBitrate, type SizeTrial, unreachableSize } from "./size-budget.ts";
+import { budgetOf, isNearEnough, isSaturated, nextBitrate, type SizeTrial, unreachableSize } from "./size-budget.ts";
 
 const MAX_ENCODES = 6;
 /** Clamped to each codec's own. */
 const HIGHEST_CRF = 63;
+/** A picture that is already all but lossless has no use for more bits, so they go to keyframes, which speed up seeking. */
+const KEYFRAME_INTERVALS = [undefined, 15, 3, 1];
 const BEST = "best";
 /** For a longer video, a target far out of reach is refused on an estimate and not after an encode. */
 const QUICK_SECONDS = 60;
@@ -26,19 +28,23 @@ export async function reachSize(workshop: Workshop, edit: Edit, maxBytes: number
       audio: { ...edit.audio, bitrate },
     });
 
-  const trials: SizeTrial[] = [];
   let best: Attempt | null = null;
-  for (let bitrate = nextBitrate(budget, []); bitrate && trials.length < MAX_ENCODES; ) {
-    const passes = trials.length === 0 ? "both" : "second";
-    const made = await encode({ bitrate, passes }, { bitrate: budget.audioBitrate }).catch(keepKerfError);
-    // x264 refuses a bitrate that it cannot get down to.
-    if (made instanceof KerfError) break;
-    trials.push({ bitrate, sizeBytes: made.sizeBytes });
-    if (made.sizeBytes <= maxBytes && made.sizeBytes > (best?.sizeBytes ?? 0)) {
-      best = made;
-      await rename(made.path, join(workshop.folder, BEST));
+  for (const keyframeInterval of KEYFRAME_INTERVALS) {
+    const trials: SizeTrial[] = [];
+    for (let bitrate = nextBitrate(budget, []); bitrate && trials.length < MAX_ENCODES && !isSaturated(trials); ) {
+      const rate = { bitrate, keyframeInterval, passes: trials.length === 0 ? "both" : "second" } as const;
+      const made = await encode(rate, { bitrate: budget.audioBitrate }).catch(keepKerfError);
+      // x264 refuses a bitrate that it cannot get down to.
+      if (made instanceof KerfError) break;
+      trials.push({ bitrate, sizeBytes: made.sizeBytes });
+      if (made.sizeBytes <= maxBytes && made.sizeBytes > (best?.sizeBytes ?? 0)) {
+        best = made;
+        await rename(made.path, join(workshop.folder, BEST));
+      }
+      bitrate = nextBitrate(budget, trials);
     }
-    bitrate = nextBitrate(budget, trials);
+    const hasRoom = trials.every(({ sizeBytes }) => sizeBytes <= maxBytes);
+    if (!best || !hasRoom || isNearEnough(budget, best.sizeBytes)) break;
   }
   if (best) {
     await rename(join(workshop.folder, BEST), best.path);

@@ -56,7 +56,7 @@ export function nextBitrate(budget: Budget, trials: SizeTrial[]): number | null 
   const byBitrate = trials.toSorted((a, b) => a.bitrate - b.bitrate);
   const over = byBitrate.find(({ sizeBytes }) => sizeBytes > maxBytes);
   const under = byBitrate.findLast(({ bitrate }) => bitrate < (over?.bitrate ?? Infinity));
-  if (trials.some(({ sizeBytes }) => sizeBytes <= maxBytes && sizeBytes >= maxBytes * ENOUGH)) return null;
+  if (trials.some(({ sizeBytes }) => sizeBytes <= maxBytes && isNearEnough(budget, sizeBytes))) return null;
 
   const nearest = over ?? under;
   let bitrate = ((aimBytes - fixedBytes) * 8) / seconds;
@@ -77,5 +77,18 @@ export function unreachableSize(maxBytes: number, nearestBytes: number, how: "me
   return new KerfError(
     "VIDEO_006",
     `The target of ${maxBytes} bytes cannot be met; the nearest that can is ${how === "estimated" ? "about " : ""}${megabytes} MB. Raise it, or lower the resolution.`,
+  );
+}
+
+export const isNearEnough = ({ maxBytes }: Budget, sizeBytes: number) => sizeBytes >= maxBytes * ENOUGH;
+
+/** The last encode was given many more bits than the one before, and used hardly any of them. */
+export function isSaturated(trials: SizeTrial[]): boolean {
+  const [before, last] = trials.slice(-2);
+  return (
+    before !== undefined &&
+    last !== undefined &&
+    last.bitrate > before.bitrate * 1.15 &&
+    last.sizeBytes < before.sizeBytes * 1.03
   );
 }

@@ -37,6 +37,8 @@ export type VideoSettings = {
   bitrate?: number;
   maxBitrate?: number;
   speed?: Speed;
+  /** An IDR frame every so many frames, and no others. */
+  keyframeInterval?: number;
   /** Measure the video in a first pass, to land on `bitrate`. "second" finds an earlier run's measurements. */
   passes?: "both" | "second";
   /** The picture has been encoded already, into these files, and is only to be joined. */

@@ -19,8 +19,6 @@ export type Encoding = Omit<VideoSettings, "codec"> & {
   bFrames: boolean;
   /** The result is one of several to be joined, which must all share their headers. */
   joinable: boolean;
-  /** An IDR frame every so many frames, and no others. */
-  keyframeInterval?: number;
 };
 
 type Pass = 1 | 2 | null;

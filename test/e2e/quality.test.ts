@@ -103,6 +103,12 @@ describe("a size target", () => {
     expect([(await frameTimes(path)).length, Boolean((await inspect(path)).audio)]).toEqual([144, true]);
   });
 
+  test("is met within 10% by a picture that needs far less", async () => {
+    const source = await generate("mp4", "-f lavfi -i smptehdbars=size=128x72:duration=3", FAST_H264, "-g 1 -crf 1");
+    const { path } = await kerf.run(source, { type: "compress", codec: "h264", target_ratio: 0.4 });
+    expect((await sizeOf(path)) / (await sizeOf(source)) / 0.4).toSatisfy((share) => share >= 0.9 && share <= 1);
+  });
+
   test("that cannot be met is VIDEO_006, and the nearest it names can be", async () => {
     const compress = { type: "compress", codec: "h264" };
     const { error } = await kerf.finished(await kerf.submit(file, { ...compress, target_size_mb: 0.005 }));
