@@ -33,4 +33,6 @@ ALTER TABLE `jobs` ADD `batch_id` text;--> statement-breakpoint
 ALTER TABLE `jobs` ADD `profile` text;--> statement-breakpoint
 ALTER TABLE `jobs` ADD `step` text;--> statement-breakpoint
 ALTER TABLE `jobs` ADD `skipped` integer DEFAULT false NOT NULL;--> statement-breakpoint
-CREATE INDEX `jobs_batch` ON `jobs` (`batch_id`,`seq`) WHERE batch_id is not null;
+ALTER TABLE `jobs` ADD `held` integer DEFAULT false NOT NULL;--> statement-breakpoint
+CREATE INDEX `jobs_batch` ON `jobs` (`batch_id`,`seq`) WHERE batch_id is not null;--> statement-breakpoint
+CREATE INDEX `jobs_pacing` ON `jobs` (`batch_id`,`held`,`seq`) WHERE status in ('queued', 'processing');

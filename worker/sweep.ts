@@ -1,5 +1,6 @@
 import { pendingAnalyses } from "./analyses/records.ts";
 import { runCleanups } from "./files/cleanup.ts";
+import { reviveBatches } from "./jobs/pacing.ts";
 import { filesWithWork, wakeChain } from "./jobs/queue.ts";
 import { logError } from "./log.ts";
 import { expireFiles, expireRecords } from "./retention.ts";
@@ -19,6 +20,7 @@ async function reviveChains({ db, env }: Services): Promise<void> {
 export async function sweep(services: Services, now: Date): Promise<void> {
   const parts = {
     revive_chains: () => reviveChains(services),
+    revive_batches: () => reviveBatches(services),
     revive_couriers: () => reviveCouriers(services.env, services.db, now),
     expire_records: () => expireRecords(services, now),
     expire_files: () => expireFiles(services, now),

@@ -118,6 +118,40 @@ describe("a batch", () => {
     expect((await api.get(`/jobs?batch_id=${batch.id}&status=failed`)).data).toHaveLength(1);
   });
 
+  async function manyFiles(count) {
+    const id = await probedFile();
+    const numbers = `with recursive n(i) as (select 1 union all select i + 1 from n where i < ${count})`;
+    const both = "account_id, version, filename, created_at";
+    const content = "entry, is_folder, size_bytes, mime_type, info";
+    await env.DB.batch([
+      env.DB.prepare(
+        `${numbers} insert into files (id, ${both}, latest_version, updated_at) select 'f' || i, ${both}, 1, 0 from n, files where id = ?`,
+      ).bind(id),
+      env.DB.prepare(
+        `${numbers} insert into versions (id, file_id, prefix, ${both}, ${content}) select 'v' || i, 'f' || i, i || '/', ${both}, ${content} from n, versions where file_id = ?`,
+      ).bind(id),
+    ]);
+    return Array.from({ length: count }, (_, index) => `f${index + 1}`);
+  }
+
+  test("of 1,000 files and 4,000 jobs takes up a few files at a time, and keeps no other job waiting for all of it", async () => {
+    const batch = await api.post("/batches", { file_ids: await manyFiles(1000), workflow: "multi_format" });
+    await sweepAfter(0);
+    const begun = async () =>
+      (await env.DB.prepare("select count(distinct file_id) as n from jobs where not held").first()).n;
+    expect([batch.counts.queued, batch.jobs.at(-1).file_id, await begun()]).toEqual([4000, "f1000", 8]);
+    await submit("f1000");
+    expect(await begun()).toBe(9);
+    expect((await api.post(`/batches/${batch.id}/cancel`)).counts.cancelled).toBe(4000);
+    await eventually(() => expect(jobOrders().at(-1).job.operations[0].width).toBe(640));
+  });
+
+  test("longer than what is taken up at once runs to its end with no sweep", async () => {
+    const batch = await api.post("/batches", { file_ids: await manyFiles(12), operations: RESIZE });
+    for (let count = 0; count < 12; count++) await (await takeOrder())[count % 3 ? "complete" : "fail"]();
+    expect((await api.get(`/batches/${batch.id}?wait=60`)).counts).toMatchObject({ complete: 8, failed: 4 });
+  });
+
   test("is cancelled as one, keeping what is complete and letting other jobs run", async () => {
     const file_ids = [await probedFile(), await probedFile(), await probedFile()];
     const batch = await api.post("/batches", { file_ids, profile: "trim_30s" });

@@ -209,6 +209,8 @@ export const jobs = sqliteTable(
     step: json<WorkflowStep>(),
     /** Its condition was false. Its status is then cancelled, and lists leave it out. */
     skipped: integer({ mode: "boolean" }).notNull().default(false),
+    /** It waits for its batch to get as far as its file. */
+    held: integer({ mode: "boolean" }).notNull().default(false),
     /** Where the running attempt's package is growing. */
     livePrefix: text(),
     /** The number of the version that it read. */
@@ -226,6 +228,7 @@ export const jobs = sqliteTable(
     uniqueIndex("jobs_position").on(table.fileId, table.position),
     index("jobs_file").on(table.fileId, table.seq),
     index("jobs_batch").on(table.batchId, table.seq).where(sql`batch_id is not null`),
+    index("jobs_pacing").on(table.batchId, table.held, table.seq).where(sql`status in ('queued', 'processing')`),
     index("jobs_sandbox").on(table.createdAt).where(IN_SANDBOX),
     index("jobs_active").on(table.fileId, table.position).where(sql`status in ('queued', 'processing')`),
   ],

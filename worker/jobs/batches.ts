@@ -10,6 +10,7 @@ import type { PlannedJob } from "../profiles/use.ts";
 import type { Services } from "../services.ts";
 import { checkReceiver } from "../webhooks/registry.ts";
 import { insertJobs, type NewJob } from "./insert-jobs.ts";
+import { releaseBatch } from "./pacing.ts";
 import { cancelStatement, chainOf, isActive, SKIPPED, settleChain, wakeChain } from "./queue.ts";
 import { admit, isPassingFault, type JobRequest } from "./submit.ts";
 import { fetchUrlInputs } from "./url-inputs.ts";
@@ -70,7 +71,7 @@ function checkSize({ fileIds, plans, metadata }: BatchRequest): void {
  * stops no other. If a batch with the request's id exists, because the request is a repeat, gives that one.
  */
 export async function submitBatch(services: Services, request: BatchRequest): Promise<Batch> {
-  const { db, env, config } = services;
+  const { db, config } = services;
   const { id, accountId, profile, workflow, fileIds } = request;
   const earlier = await findBatch(db, accountId, id);
   if (earlier) return earlier;
@@ -103,7 +104,7 @@ export async function submitBatch(services: Services, request: BatchRequest): Pr
   ]);
   const batch = await findBatch(db, accountId, id);
   if (!batch) throw new KerfError("VIDEO_002", "One of the files was deleted just now. Nothing was queued.");
-  await Promise.all(fileIds.map((fileId) => wakeChain(env, fileId)));
+  await releaseBatch(services, id);
   return batch;
 }
 
@@ -114,7 +115,7 @@ export const jobsOfBatch = (db: Database, { id }: Batch) =>
 export async function cancelBatch({ db, env }: Services, batch: Batch): Promise<void> {
   const where = and(eq(jobs.batchId, batch.id), isActive);
   const active = await db
-    .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step, status: jobs.status })
+    .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step, held: jobs.held })
     .from(jobs)
     .where(where);
   if (active.length === 0) return;
@@ -122,10 +123,19 @@ export async function cancelBatch({ db, env }: Services, batch: Batch): Promise<
     cancelStatement(db, eq(jobs.batchId, batch.id)),
     db.update(batches).set({ cancelledAt: new Date() }).where(eq(batches.id, batch.id)),
   ]);
-  await Promise.all(
-    active.filter(({ status }) => status === "processing").map((job) => settleChain(env, chainOf(job))),
+  const begun = active.filter(({ held }) => !held);
+  await Promise.all([...new Set(begun.map(chainOf))].map((chainId) => settleChain(env, chainId)));
+  // Jobs of other batches may have been waiting behind these.
+  const behind = and(
+    isOneOf(
+      jobs.fileId,
+      active.map(({ fileId }) => fileId),
+    ),
+    isActive,
+    eq(jobs.held, false),
   );
-  await Promise.all([...new Set(active.map(({ fileId }) => fileId))].map((fileId) => wakeChain(env, fileId)));
+  const waiting = await db.selectDistinct({ fileId: jobs.fileId }).from(jobs).where(behind);
+  await Promise.all(waiting.map(({ fileId }) => wakeChain(env, fileId)));
 }
 
 /** Waits on the job that is likely to end last, and then on any that are left. */

@@ -22,7 +22,7 @@ function inLists(rows: NewJob[]): string[] {
   return lists.map((list) => `[${list.join()}]`);
 }
 
-/** Puts jobs at the back of their files' queues. At D1's 100 parameters a statement, a plain insert would take thousands. */
+/** Puts held jobs at the back of their files' queues. At D1's 100 parameters a statement, a plain insert would take thousands. */
 export function insertJobs(db: Database, shared: Shared, rows: NewJob[]): Statement[] {
   const own = (field: keyof NewJob) => sql.raw(`value ->> '${field}'`);
   const values: Record<string, SQL> = {
@@ -31,6 +31,7 @@ export function insertJobs(db: Database, shared: Shared, rows: NewJob[]): Statem
     ...{ accountId: sql`${shared.accountId}`, batchId: sql`${shared.batchId}`, mode: sql`${shared.mode}` },
     ...{ origin: sql`${shared.origin}`, webhookUrl: sql`${shared.webhookUrl}` },
     ...{ progress: sql`0`, attempts: sql`0`, outputs: sql`'[]'`, warnings: sql`'[]'`, createdAt: DATABASE_NOW },
+    held: sql`1`,
     metadata: sql`${JSON.stringify(shared.metadata)}`,
     position: sql`${backOfQueue(own("fileId"))} + key`,
     completedAt: sql`case when ${own("skipped")} then ${DATABASE_NOW} end`,

@@ -15,6 +15,7 @@ import { log, logError } from "../log.ts";
 import { publishStatement } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
 import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
+import { afterEnding } from "./pacing.ts";
 import { isActive, isClaimed, jobExists, wakeChain } from "./queue.ts";
 
 /** Two ids: the first names the attempt's prefix, which a playback URL shows, and the second stays secret. */
@@ -219,7 +220,7 @@ export async function finishJob(
   logTasks(job, ending);
   await Promise.all([
     spend(env, job.accountId, { encoderSeconds }),
-    job.step && wakeChain(env, job.fileId),
+    afterEnding(services, job),
     score?.status === "pending" && wakeChain(env, score.id),
     sendEventsOf(env, db, job).catch((thrown) => logError("wake_failed", thrown)),
   ]);

@@ -36,7 +36,7 @@ export async function workflowChains(db: Database, fileId: string, which: "next"
   const queued = await db
     .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
     .from(jobs)
-    .where(and(eq(jobs.fileId, fileId), isActive))
+    .where(and(eq(jobs.fileId, fileId), isActive, not(jobs.held)))
     .orderBy(asc(jobs.position));
   const other = which === "next" ? queued.findIndex(({ step }) => !step) : -1;
   return queued
@@ -71,7 +71,7 @@ export async function headOfQueue(db: Database, fileId: string): Promise<Head | 
   if (!source) return null;
   if (!isProbed(source.version))
     return { key: `${source.version.origin ? "fetch" : "probe"}:${source.version.id}`, source, job: null };
-  return job ? { key: `job:${job.id}:${job.position}`, source, job } : null;
+  return job && !job.held ? { key: `job:${job.id}:${job.position}`, source, job } : null;
 }
 
 /** Some of the files that have work to do, in a different choice each time when there are more than `limit`. */
@@ -79,7 +79,7 @@ export async function filesWithWork(db: Database, limit: number, accountIds?: st
   const isTheirs = accountIds ? sql`account_id in ${accountIds}` : sql`true`;
   const rows = await db.all<{ file_id: string }>(sql`
     select file_id from (
-      select file_id from ${jobs} where ${isActive} and ${isTheirs}
+      select file_id from ${jobs} where ${isActive} and not held and ${isTheirs}
       union select file_id from ${versions} where info is null and error is null and ${isTheirs}
     ) order by random() limit ${limit}`);
   return rows.map((row) => row.file_id);

@@ -14,6 +14,7 @@ import type { Services } from "../services.ts";
 import { checkDestination, type Destination } from "../transfers/export.ts";
 import { checkOrigin, type Origin } from "../transfers/import.ts";
 import { checkReceiver } from "../webhooks/registry.ts";
+import { afterEnding, releaseFile } from "./pacing.ts";
 import {
   backOfQueue,
   cancelStatement,
@@ -37,6 +38,7 @@ export type JobRequest = Pick<Job, "id" | "mode" | "metadata" | "origin" | "webh
 const FRESH = {
   status: "queued",
   skipped: false,
+  held: false,
   taskStates: null,
   progress: 0,
   attempts: 0,
@@ -125,21 +127,22 @@ export async function submitJob(services: Services, caller: Caller, request: Job
     isStored ? fileExists(db, eq(files.id, fileId)) : accountExists(db, accountId),
   );
   const newFile = isStored ? [] : await importStatements(services, { id: fileId, accountId }, input);
-  await commitIf(db, condition, [...newFile, ...statements, insert]);
+  await commitIf(db, condition, [...newFile, ...statements, releaseFile(db, fileId), insert]);
   const job = await findJob(db, accountId, request.id);
   if (!job) throw fileNotFound(fileId);
   await wakeChain(env, job.fileId);
   return job;
 }
 
-export async function cancelJob({ db, env }: Services, job: Job): Promise<Job> {
+export async function cancelJob(services: Services, job: Job): Promise<Job> {
+  const { db, env } = services;
   await cancelStatement(db, eq(jobs.id, job.id));
   const after = await getJob(db, job.accountId, job.id);
   if (after.status !== "cancelled") {
     throw new KerfError("PROC_002", `The job has already ended as ${after.status}, so there is nothing to cancel.`);
   }
   await settleChain(env, chainOf(job));
-  if (job.step) await wakeChain(env, job.fileId);
+  await afterEnding(services, job);
   return after;
 }
 
@@ -162,7 +165,7 @@ export async function retryJob({ db, env }: Services, job: Job): Promise<Job> {
     .set({ ...FRESH, outputs: [], warnings: [], position: backOfQueue(job.fileId) })
     .where(isRetryable);
   const condition = and(jobExists(db, isRetryable), fileExists(db, eq(files.id, job.fileId)));
-  if (!(await commitIf(db, condition, [...statements, requeue]))) throw notRetryable;
+  if (!(await commitIf(db, condition, [...statements, releaseFile(db, job.fileId), requeue]))) throw notRetryable;
   const after = await getJob(db, job.accountId, job.id);
   await wakeChain(env, job.fileId);
   return after;

@@ -5,7 +5,8 @@ import { isProbed, selectFiles } from "../files/records.ts";
 import { parseCondition } from "../profiles/condition.ts";
 import type { Services } from "../services.ts";
 import { workOn } from "./file-work.ts";
-import { hasEnded, isActive, isClaimed, jobIdOfChain, SKIPPED, wakeChain } from "./queue.ts";
+import { afterEnding } from "./pacing.ts";
+import { hasEnded, isActive, isClaimed, jobIdOfChain, SKIPPED } from "./queue.ts";
 import type { Work } from "./work.ts";
 
 // A workflow's jobs leave their file as it is, so they can run side by side, each in a chain of its own. They keep
@@ -23,12 +24,12 @@ function obstacleOf(awaited: Job[]): Failure | null {
 }
 
 export async function workflowWork(services: Services, chainId: string): Promise<Work | null> {
-  const { db, env } = services;
+  const { db } = services;
   const [job] = await db
     .select()
     .from(jobs)
     .where(and(eq(jobs.id, jobIdOfChain(chainId)), isActive));
-  if (!job?.step) return null;
+  if (!job?.step || job.held) return null;
   const { after, condition } = job.step;
   const [[source], [ahead], awaited] = await Promise.all([
     selectFiles(db, eq(files.id, job.fileId)),
@@ -45,7 +46,7 @@ export async function workflowWork(services: Services, chainId: string): Promise
       .update(jobs)
       .set({ ...SKIPPED, completedAt: new Date() })
       .where(isClaimed(job));
-    await wakeChain(env, job.fileId);
+    await afterEnding(services, job);
     return null;
   }
   // One that a retry has put behind this job may itself be waiting, for a job that waits for this one.
