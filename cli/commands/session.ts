@@ -46,8 +46,9 @@ export async function inSession(
   const interrupt = new AbortController();
   const { signal } = interrupt;
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => interrupt.abort());
-  // A command that does not heed the signal is only reading, and can be left.
-  const left = new Promise((resolve) => signal.addEventListener("abort", () => setTimeout(resolve, 2000)));
+  // A command that processes has a summary to give and a service to stop. One that only asks need not be waited for.
+  const graceMs = mayStart ? 20_000 : 500;
+  const left = new Promise((resolve) => signal.addEventListener("abort", () => setTimeout(resolve, graceMs)));
 
   const found = await findServer(options);
   if (!found && !mayStart)
