@@ -49,9 +49,12 @@ function repairArguments(video: VideoInfo, landsAnywhere: boolean): string[] {
 export function openAt({ url, info }: Source, atSeconds: number, prerollSeconds = 0): string[] {
   const seekSeconds = atSeconds - prerollSeconds - (info.video?.seekMarginSeconds ?? 0);
   const seek = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (info.originSeconds + seekSeconds).toFixed(6)];
+  const landsAnywhere = seekSeconds > 0 && UNINDEXED_FORMATS.has(info.format);
   return [
     ...openingArguments(url, info.format),
-    ...(info.video ? repairArguments(info.video, seekSeconds > 0 && UNINDEXED_FORMATS.has(info.format)) : []),
+    ...(info.video ? repairArguments(info.video, landsAnywhere) : []),
+    // The first packet of sound may be the end of one. The seek's margin leaves plenty before what is wanted.
+    ...(landsAnywhere && info.video && info.audio ? [`-bsf:${info.audio.index}`, "noise=drop=eq(n\\,0)"] : []),
     ...(seekSeconds > 0 ? seek : []),
     ...["-itsoffset", (-(info.originSeconds + atSeconds)).toFixed(6), "-i", url],
   ];
