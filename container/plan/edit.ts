@@ -1,6 +1,7 @@
 import type { AudioCodec, Container, Speed, VideoCodec } from "../contract/formats.ts";
 import type { Size } from "../contract/geometry.ts";
 import { type MediaInfo, type Ratio, type Shape, shapeOf } from "../contract/media.ts";
+import { sumOf } from "../contract/numbers.ts";
 import type { Warning } from "../contract/warnings.ts";
 import type { Cue } from "../probe/subtitle-text.ts";
 import type { Packet } from "../probe/timing.ts";
@@ -80,7 +81,7 @@ export type Edit = {
 };
 
 export const lengthOf = (span: Span) => span.endSeconds - span.startSeconds;
-export const totalLength = (spans: Span[]) => spans.reduce((sum, span) => sum + lengthOf(span), 0);
+export const totalLength = (spans: Span[]) => sumOf(spans, lengthOf);
 export const durationOf = (edit: Edit) => totalLength(edit.picture ? edit.clips : edit.sounds);
 export const wholeOf = (source: Source): Span => ({ source, startSeconds: 0, endSeconds: source.info.durationSeconds });
 

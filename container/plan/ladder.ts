@@ -1,4 +1,5 @@
 import { atResolution, evenSize, type Size } from "../contract/geometry.ts";
+import { sumOf } from "../contract/numbers.ts";
 
 const SHORT_SIDES = [1080, 720, 480, 360];
 /** A rung this close under the source's own size would be the same picture twice. */
@@ -24,5 +25,5 @@ export function ceilingFor({ width, height }: Size, fps: number): number {
 /** Alone, x264 takes one and a half threads a core. Rungs share that many by their pixels, as more only cost time. */
 export function threadsFor(rung: Size, ladder: Size[], cores: number): number {
   const pixels = ({ width, height }: Size) => width * height;
-  return Math.ceil((cores * 1.5 * pixels(rung)) / ladder.reduce((sum, size) => sum + pixels(size), 0));
+  return Math.ceil((cores * 1.5 * pixels(rung)) / sumOf(ladder, pixels));
 }

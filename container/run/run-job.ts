@@ -7,6 +7,7 @@ import { reachGoal } from "../compress/reach-goal.ts";
 import { KerfError } from "../contract/errors.ts";
 import type { MediaInfo } from "../contract/media.ts";
 import type { Metrics } from "../contract/metrics.ts";
+import { sumOf } from "../contract/numbers.ts";
 import type { Operation } from "../contract/operations/index.ts";
 import type { JobReport, Progress, ReportedOutput, TaskState } from "../contract/protocol.ts";
 import type { Warning } from "../contract/warnings.ts";
@@ -116,7 +117,7 @@ export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobRe
   let stepStartMs = performance.now();
   const plan = await withSurvey(workspace, (survey) => planJob(job.operations, job.sources, survey));
   const tasks = job.operations.map((): TaskState => ({ status: "queued", durationSeconds: null }));
-  const totalCost = plan.steps.reduce((sum, step) => sum + costOf(step.recipe), 0) || 1;
+  const totalCost = sumOf(plan.steps, ({ recipe }) => costOf(recipe)) || 1;
   const done: (Made & Step)[] = [];
   let failure: Plan["refusal"] = plan.refusal;
 
@@ -128,7 +129,7 @@ export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobRe
         tasks[task] = { status, durationSeconds: total > 0 ? Math.round(total * 1000) / 1000 : null };
       }
     };
-    const spentCost = done.reduce((sum, { recipe }) => sum + costOf(recipe), 0);
+    const spentCost = sumOf(done, ({ recipe }) => costOf(recipe));
     // 100 is for a job whose results are published.
     const report = (share: number) =>
       job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOf(step.recipe))) / totalCost), tasks });

@@ -3,6 +3,7 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import pLimit from "p-limit";
 import { KerfError } from "../contract/errors.ts";
+import { sumOf } from "../contract/numbers.ts";
 import { FONT_FILE, FONT_FOLDER, type Recipe, type Run } from "../plan/recipe.ts";
 import { shareParameterSets } from "./parameter-sets.ts";
 import { runProcess } from "./process.ts";
@@ -13,7 +14,7 @@ const DAMAGED_INPUT =
   /Invalid data found|Decod(e|ing) error|error while decoding|Invalid NAL|corrupt|Could not find ref/i;
 
 export const showsDamage = (log: string) => DAMAGED_INPUT.test(log);
-export const costOf = (recipe: Recipe) => recipe.stages.flat().reduce((sum, run) => sum + run.cost, 0);
+export const costOf = (recipe: Recipe) => sumOf(recipe.stages.flat(), (run) => run.cost);
 
 export const damaged = (what: string) =>
   new KerfError("VIDEO_004", `The file is damaged: ${what}. Export or upload it again.`);
@@ -31,7 +32,7 @@ export async function runRecipe(workspace: Workspace, recipe: Recipe, options: O
   const spent = new Map<Run, number>();
   const advance = (run: Run, share: number) => {
     spent.set(run, Math.min(1, share) * run.cost);
-    options.onProgress?.([...spent.values()].reduce((sum, cost) => sum + cost) / (costOf(recipe) || 1));
+    options.onProgress?.(sumOf(spent.values(), (cost) => cost) / (costOf(recipe) || 1));
   };
   const stop = new AbortController();
   const signal = AbortSignal.any([workspace.signal, stop.signal]);

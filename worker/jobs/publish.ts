@@ -1,6 +1,7 @@
 import { and, eq } from "drizzle-orm";
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
+import { sumOf } from "../../container/contract/numbers.ts";
 import { isFolderType, type JobReport, type TaskState } from "../../container/contract/protocol.ts";
 import { spend } from "../accounts/quota.ts";
 import { isCompression, newScore } from "../analyses/scores.ts";
@@ -59,9 +60,7 @@ export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, {
       if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
       const swaps = output === swapped;
       const isFolder = isFolderType(output.type);
-      const sizeBytes = isFolder
-        ? (await objectsUnder(bucket, prefix)).reduce((sum, part) => sum + part.sizeBytes, 0)
-        : object.size;
+      const sizeBytes = isFolder ? sumOf(await objectsUnder(bucket, prefix), (part) => part.sizeBytes) : object.size;
       const version = {
         ...{
           id: newId(),

@@ -3,6 +3,7 @@ import { KerfError } from "../errors.ts";
 import { container } from "../formats.ts";
 import { evenSize } from "../geometry.ts";
 import { MAX_DURATION_SECONDS, MAX_MERGED_FILES } from "../limits.ts";
+import { sumOf } from "../numbers.ts";
 import { defineOperation, needVideoOrAudio, operationSchema, refuseUndecodableColour } from "../operation.ts";
 import { fileId } from "../values.ts";
 
@@ -18,7 +19,7 @@ export const merge = defineOperation({
     for (const id of operation.file_ids) needVideoOrAudio(input(id), `file ${id}`);
     const parts = [media, ...operation.file_ids.map(input)];
     for (const part of parts) refuseUndecodableColour(part.dolbyVisionProfile);
-    const durationSeconds = parts.reduce((sum, part) => sum + part.durationSeconds, 0);
+    const durationSeconds = sumOf(parts, (part) => part.durationSeconds);
     if (durationSeconds > MAX_DURATION_SECONDS) {
       throw new KerfError("VIDEO_007", "The merged media would be longer than the limit of 12 hours.");
     }
