@@ -29,6 +29,7 @@ program
   .option("--encoders <count>", "how many jobs run at once", wholeNumber(1, 64), 1)
   .option("--private-urls", "let users' URLs name private addresses (default: only when listening on loopback)")
   .option("--no-private-urls", "refuse private addresses on loopback too")
+  .option("--open", "serve Bunpeg's routes, and no others, without a key")
   .addOption(new Option("--temporary").hideHelp())
   .action(async (options) => (await import("./local/commands.ts")).serve({ ...options, json: program.opts().json }));
 

@@ -3,13 +3,13 @@ import { cors } from "hono/cors";
 import { KerfError } from "../container/contract/errors.ts";
 import { MIB } from "../container/contract/limits.ts";
 import { type App, mount } from "./api/route.ts";
-import { ROUTES } from "./api/routes.ts";
 import { readConfig } from "./config.ts";
 import { newId } from "./db/database.ts";
 import { hasLocalEncoders } from "./encoders/client.ts";
 import { gateway } from "./encoders/gateway.ts";
 import { chunksOf } from "./files/chunks.ts";
 import { describeError, log, logError } from "./log.ts";
+import { ROUTES } from "./routes.ts";
 
 /** Enough for a refused chunk or JSON body. */
 const MAX_DISCARDED_BYTES = 32 * MIB;
@@ -86,4 +86,8 @@ app.notFound((c) =>
     `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}. /api/docs lists them.`,
   ).toResponse(),
 );
-app.onError((error, c) => explain(error, c.var.headers?.get("x-request-id")).toResponse());
+app.onError((thrown, c) => {
+  const error = explain(thrown, c.var.headers?.get("x-request-id"));
+  const worded = c.var.dialect?.presentError(error);
+  return worded ? Response.json(worded.body, { status: worded.status, headers: error.headers }) : error.toResponse();
+});

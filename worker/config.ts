@@ -18,6 +18,7 @@ const configSchema = z.object({
   KERF_PASSWORD: secret("KERF_PASSWORD", 1),
   KERF_TIERS: tiersSchema.prefault({}),
   KERF_PRIVATE_URLS: z.stringbool().default(false),
+  KERF_OPEN: z.stringbool().default(false),
   KERF_STALL_SECONDS: seconds(15),
   KERF_FILE_TTL_SECONDS: z.coerce.number().positive().optional(),
   KERF_MAX_ENCODERS: z.coerce.number().int().positive().default(10),

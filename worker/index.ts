@@ -3,10 +3,10 @@ import { type Env, servicesOf } from "./services.ts";
 import { sweep } from "./sweep.ts";
 
 export { Meter } from "./accounts/meter.ts";
+export { Courier } from "./dialects/courier.ts";
 export { ContainerProxy, Encoder } from "./encoders/encoder.ts";
 export { EncoderPool } from "./encoders/pool.ts";
 export { FileChain } from "./jobs/file-chain.ts";
-export { Courier } from "./webhooks/courier.ts";
 
 export default {
   fetch: app.fetch,

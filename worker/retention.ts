@@ -5,6 +5,7 @@ import { commit, commitIf, isOneOf } from "./db/database.ts";
 import {
   analyses,
   batches,
+  buckets,
   deliveries,
   files,
   IN_SANDBOX,
@@ -89,6 +90,7 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     db.delete(analyses).where(and(IN_SANDBOX, lte(analyses.createdAt, sandboxCutoff))),
     db.delete(validations).where(and(IN_SANDBOX, lte(validations.createdAt, sandboxCutoff))),
     db.delete(batches).where(and(IN_SANDBOX, lte(batches.createdAt, sandboxCutoff))),
+    db.delete(buckets).where(and(IN_SANDBOX, lte(buckets.updatedAt, sandboxCutoff))),
     // Others may need a profile that expires, so a sandbox's definitions go together.
     db.delete(workflows).where(or(hasOld(workflows, workflows.accountId), hasOld(profiles, workflows.accountId))),
     db.delete(profiles).where(hasOld(profiles, profiles.accountId)),

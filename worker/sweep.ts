@@ -5,6 +5,7 @@ import { filesWithWork, wakeChain } from "./jobs/queue.ts";
 import { logError } from "./log.ts";
 import { expireFiles, expireRecords } from "./retention.ts";
 import type { Services } from "./services.ts";
+import { announceEnding } from "./webhooks/batch-events.ts";
 import { reviveCouriers } from "./webhooks/events.ts";
 
 // These keep one run inside the platform's 1,000 D1 queries and 10,000 subrequests. What is left waits a minute.
@@ -21,6 +22,7 @@ export async function sweep(services: Services, now: Date): Promise<void> {
   const parts = {
     revive_chains: () => reviveChains(services),
     revive_batches: () => reviveBatches(services),
+    announce_batches: () => announceEnding(services, null),
     revive_couriers: () => reviveCouriers(services.env, services.db, now),
     expire_records: () => expireRecords(services, now),
     expire_files: () => expireFiles(services, now),

@@ -9,7 +9,14 @@ import { findBinaries } from "./ffmpeg.ts";
 import { startRuntime } from "./runtime.ts";
 import { keepVariables, lockState } from "./state.ts";
 
-export type ServiceOptions = { port: number; host: string; state: string; encoders: number; privateUrls?: boolean };
+export type ServiceOptions = {
+  port: number;
+  host: string;
+  state: string;
+  encoders: number;
+  privateUrls?: boolean;
+  open?: boolean;
+};
 export type Service = { url: string; apiKey: string; password: string; stop(): Promise<void> };
 
 const DEFAULT_SWEEP_SECONDS = 60;
@@ -64,6 +71,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const variables = {
     ...secrets,
     ...Object.fromEntries(given),
+    ...(options.open && { KERF_OPEN: "true" }),
     KERF_ENCODER_URLS: encoderUrls.join(),
     KERF_ENCODER_TOKEN: token,
     KERF_PRIVATE_URLS: `${privateUrls}`,

@@ -90,6 +90,14 @@ export const mediaInfoSchema = z.object({
 });
 export type MediaInfo = z.infer<typeof mediaInfoSchema>;
 
+/** Of the whole file, in bits per second. Null for a still picture. */
+export const bitrateOf = ({ durationSeconds }: MediaInfo, sizeBytes: number) =>
+  durationSeconds > 0 ? Math.round((sizeBytes * 8) / durationSeconds) : null;
+
+/** All that is not sound counts as picture. */
+export const videoBitrateOf = (info: MediaInfo, sizeBytes: number) =>
+  info.video ? Math.max(0, (bitrateOf(info, sizeBytes) ?? 0) - (info.audio?.bitrate ?? 0)) : 0;
+
 /** What an operation must know of the media before it, to say whether it can apply. */
 export type Shape = {
   kind: MediaInfo["kind"];

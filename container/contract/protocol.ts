@@ -11,7 +11,7 @@ import { warningSchema } from "./warnings.ts";
  * Raise this when an order may hold something the previous encoder would not understand. During a deploy the old
  * image then turns the order down, and the job waits for the new one without spending an attempt.
  */
-export const PROTOCOL_VERSION = 2;
+export const PROTOCOL_VERSION = 3;
 
 export const ENCODER_PORT = 8080;
 /** The only host a container can reach. The Worker answers for it. */
@@ -76,6 +76,7 @@ export const playableSchema = z.object({ folder: objectName, playlists: z.record
 export type Playable = z.infer<typeof playableSchema>;
 
 export const outputTypeSchema = z.enum(["video", "audio", "image", "storyboard", "hls", "dash"]);
+export type OutputType = z.infer<typeof outputTypeSchema>;
 export const isFolderType = (type: string) => type === "storyboard" || type === "hls" || type === "dash";
 export const methodSchema = z.enum(["encoded", "copied", "smart_cut"]);
 

@@ -19,11 +19,11 @@ function segmentsOf({ name, init, segments }: Made, singleFile: boolean): string
 }
 
 function representation(layout: Layout, made: Made): string {
-  const { name, codecs, size, channels, segments } = made;
+  const { name, codecs, size, channels, sampleRate, segments } = made;
   const common = `id="${name}" codecs="${codecs}" bandwidth="${peakBitrate(segments, targetSecondsOf(layout))}"`;
   const opening = size
     ? `<Representation ${common} width="${size.width}" height="${size.height}" frameRate="${layout.frameRate.join("/")}" sar="1:1">`
-    : `<Representation ${common} audioSamplingRate="48000"><AudioChannelConfiguration schemeIdUri="urn:mpeg:dash:23003:3:audio_channel_configuration:2011" value="${channels}"/>`;
+    : `<Representation ${common} audioSamplingRate="${sampleRate}"><AudioChannelConfiguration schemeIdUri="urn:mpeg:dash:23003:3:audio_channel_configuration:2011" value="${channels}"/>`;
   return `      ${opening}${segmentsOf(made, layout.singleFile)}</Representation>`;
 }
 

@@ -6,7 +6,14 @@ export const MPD = "manifest.mpd";
 export const TS_START_SECONDS = 1;
 
 /** One stream of a package: a rung if it has a size, and otherwise the sound. */
-export type Rendition = { name: string; codec: string; size?: Size; channels?: number; estimatedBitrate: number };
+export type Rendition = {
+  name: string;
+  codec: string;
+  size?: Size;
+  channels?: number;
+  sampleRate?: number;
+  estimatedBitrate: number;
+};
 
 /** What a package is planned to hold. */
 export type Layout = {

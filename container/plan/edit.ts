@@ -45,7 +45,13 @@ export type VideoSettings = {
   /** The picture has been encoded already, into these files, and is only to be joined. */
   pieces?: { name: string; seconds: number; frameCount: number; isWhole: boolean }[];
 };
-export type AudioSettings = { codec?: AudioCodec | "copy"; bitrate?: number; compact?: boolean };
+export type AudioSettings = {
+  codec?: AudioCodec | "copy";
+  bitrate?: number;
+  sampleRate?: number;
+  channels?: number;
+  compact?: boolean;
+};
 
 /** What a compression must achieve, besides being no larger than what it was given. */
 export type Goal = {

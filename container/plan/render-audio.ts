@@ -1,6 +1,6 @@
 import type { AudioCodec } from "../contract/formats.ts";
 import type { AudioInfo } from "../contract/media.ts";
-import { OPUS_SAMPLE_RATES, SAMPLE_RATES } from "../contract/operations/extract-audio.ts";
+import { AC3_SAMPLE_RATES, OPUS_SAMPLE_RATES, SAMPLE_RATES } from "../contract/operations/extract-audio.ts";
 import type { Warning } from "../contract/warnings.ts";
 import { EPSILON_SECONDS, lengthOf, placed, type Sound, totalLength } from "./edit.ts";
 import { AUDIO_PREROLL_SECONDS, openAt } from "./input.ts";
@@ -29,7 +29,7 @@ const CODECS: Record<AudioCodec, CodecFacts> = {
   aac: { encoder: "aac", maxChannels: 8, rates: UP_TO_48K, bitsPerChannel: 96_000 },
   mp3: { encoder: "libmp3lame", maxChannels: 2, rates: UP_TO_48K, bitsPerChannel: 96_000, maxBitrate: 320_000 },
   opus: { encoder: "libopus", maxChannels: 8, rates: OPUS_SAMPLE_RATES.slice(-1), bitsPerChannel: 64_000 },
-  ac3: { encoder: "ac3", maxChannels: 6, rates: [32000, 44100, 48000], bitsPerChannel: 96_000, maxBitrate: 640_000 },
+  ac3: { encoder: "ac3", maxChannels: 6, rates: AC3_SAMPLE_RATES, bitsPerChannel: 96_000, maxBitrate: 640_000 },
   flac: { encoder: "flac", maxChannels: 8, rates: SAMPLE_RATES },
   pcm_s16le: { encoder: "pcm_s16le", maxChannels: 8, rates: SAMPLE_RATES },
 };

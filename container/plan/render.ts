@@ -31,9 +31,11 @@ export function chooseContainer(edit: Edit): Container {
 
 function planAudio(command: Command, edit: Edit, format: Container): AudioPlan {
   const { audio: held, browser, defaultAudio } = CONTAINERS[format];
-  const { codec, bitrate, compact } = edit.audio;
+  const { codec, bitrate, sampleRate, channels, compact } = edit.audio;
   const audio = untouchedAudio(edit.sounds);
-  if (audio && held.includes(audio.codec) && !bitrate) {
+  const keepsShape =
+    (sampleRate ?? audio?.sampleRate) === audio?.sampleRate && (channels ?? audio?.channels) === audio?.channels;
+  if (audio && held.includes(audio.codec) && !bitrate && keepsShape) {
     const isWanted = codec
       ? codec === audio.codec
       : !edit.forBrowsers || (browser?.audio ?? held).includes(audio.codec);
@@ -56,7 +58,7 @@ function planAudio(command: Command, edit: Edit, format: Container): AudioPlan {
       message: `The sound was encoded as ${chosen}: ${reason}.`,
     });
   }
-  return encodeAudio(command, edit.sounds, { codec: chosen, bitrate, compact });
+  return encodeAudio(command, edit.sounds, { ...edit.audio, codec: chosen });
 }
 
 function planSubtitles(command: Command, edit: Edit, format: Container): { args: string[]; count: number } {

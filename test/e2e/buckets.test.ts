@@ -1,63 +1,45 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
-import S3rver from "@20minutes/s3rver";
-import s3Accounts from "@20minutes/s3rver/lib/models/account.js";
-import { AwsClient } from "aws4fetch";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
-import { scratch } from "../support/ffmpeg.ts";
 import { inspect, streamHash } from "../support/inspect.ts";
 import { serve } from "../support/loopback.ts";
+import { credentials, s3, startBucket } from "../support/s3.ts";
 import { launch } from "../support/service.ts";
 import { storedRecords } from "../support/state.ts";
 
-const credentials = { access_key_id: "KERFTESTKEY", secret_access_key: "a-secret-that-must-not-leak" };
-const s3 = new AwsClient({
-  accessKeyId: credentials.access_key_id,
-  secretAccessKey: credentials.secret_access_key,
-  service: "s3",
-  region: "us-east-1",
-  retries: 0,
-});
 const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
 let kerf;
 let server;
 let bucket;
 let clip;
-const requests = [];
-const objectAt = (key) => `${bucket.endpoint}/media/${key.split("/").map(encodeURIComponent).join("/")}`;
-const keysUnder = async (prefix) =>
-  [...(await (await s3.fetch(`${bucket.endpoint}/media?prefix=${prefix}`)).text()).matchAll(/<Key>(.*?)<\/Key>/g)].map(
-    ([, key]) => key,
-  );
+let requests;
+let objectAt;
+let keysUnder;
 
 beforeAll(async () => {
-  // This server checks signatures, against the keys it has been given.
-  s3Accounts.DUMMY_ACCOUNT.createKeyPair(credentials.access_key_id, credentials.secret_access_key);
-  server = new S3rver({
-    address: "127.0.0.1",
-    port: 0,
-    silent: true,
-    directory: scratch(),
-    configureBuckets: [{ name: "media" }],
-  });
-  const { port } = await server.run();
-  server.httpServer.prependListener("request", ({ method, url, headers }) =>
-    requests.push({ method, url, headers: { ...headers } }),
-  );
-  bucket = { bucket: "media", endpoint: `http://127.0.0.1:${port}`, credentials };
-  [kerf, clip] = await Promise.all([launch({ env: { KERF_STALL_SECONDS: "600" } }), testClip()]);
+  [server, kerf, clip] = await Promise.all([
+    startBucket(),
+    launch({ env: { KERF_STALL_SECONDS: "600" }, flags: ["--open"] }),
+    testClip(),
+  ]);
+  ({ settings: bucket, requests, objectAt, keysUnder } = server);
 });
 afterAll(async () => {
   await kerf.stop();
-  server.httpServer.closeAllConnections();
-  await server.close();
+  await server.stop();
+});
+
+test("--open serves Bunpeg's routes without a key", async () => {
+  expect(await (await fetch(`${kerf.origin}/files`)).json()).toEqual({ files: [] });
+  expect((await fetch(`${kerf.origin}/api/v1/files`)).status).toBe(401);
 });
 
 test("a job reads from a bucket and writes all its outputs to one, and the credentials show nowhere", async () => {
   const key = "in/my clip (1)+é.mp4";
+  await kerf.put("/buckets/another", { credentials });
   await s3.fetch(objectAt(key), { method: "PUT", body: await readFile(clip) });
   const submitted = await kerf.post("/jobs", {
     input_storage: { ...bucket, key },
@@ -92,7 +74,7 @@ test("a job reads from a bucket and writes all its outputs to one, and the crede
   );
 
   const everything = [
-    JSON.stringify([submitted, job, await kerf.get("/files")]),
+    JSON.stringify([submitted, job, await kerf.get("/files"), await kerf.get("/buckets")]),
     kerf.log(),
     storedRecords(kerf.state),
   ].join();

@@ -1,7 +1,8 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { CONTRACTS } from "../../container/contract/operations/index.ts";
-import { api, clientWith, newAccount, probedFile, RESIZE, send, submit, takeOrder } from "./support/api.ts";
+import { app } from "../../worker/app.ts";
+import { api, clientWith, newAccount, ORIGIN, probedFile, RESIZE, send, submit, takeOrder } from "./support/api.ts";
 
 /** The only routes that answer without credentials. A new one must be added here on purpose. */
 const PUBLIC = [
@@ -28,12 +29,20 @@ const BODIES = {
 async function routesOfSpec() {
   const { paths } = await (await send("/api/docs/spec")).json();
   return Object.entries(paths).flatMap(([path, methods]) =>
-    Object.keys(methods).map((method) => ({
+    Object.entries(methods).map(([method, { tags }]) => ({
+      tag: tags[0],
       method: method.toUpperCase(),
       path,
       name: `${method.toUpperCase()} ${path}`,
     })),
   );
+}
+
+/** A job of another service's API. With no network here its input cannot be fetched, and so it ends. */
+async function failedJob(client, path, body) {
+  const headers = { authorization: `Bearer ${client.key}` };
+  const job = await (await send(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+  return (await client.get(`/batches/${job.id ?? job.job_id}?wait=60`)).id;
 }
 
 /** An account with one of everything, and nothing running. */
@@ -57,7 +66,12 @@ async function victim() {
   await client.put("/profiles/theirs", { operations: RESIZE });
   await client.put("/workflows/theirs", { jobs: [{ profile: "theirs", if: "hdr" }] });
   const batches = (await client.post("/batches", { file_ids: [files], workflow: "theirs" })).id;
+  await client.put("/buckets/theirs", { credentials: { access_key_id: "a", secret_access_key: "b" } });
+  const input = "https://media.example.com/a.mp4";
+  const v1 = await failedJob(client, "/v1/jobs", { input, pipeline: [{ operation: "thumbnail" }] });
+  const v2 = await failedJob(client, "/v2/jobs", { input: { url: input }, outputs: { jpg: {} } });
   const ids = {
+    ...{ v1, v2 },
     ...{ batches, definition: "theirs" },
     ...{ validations: "theirvalidation", validation_id: "theirvalidation" },
     ...{ embed_id: "theirembed", file_id: files },
@@ -76,7 +90,9 @@ async function victim() {
   };
   const fill = (path) =>
     path
-      .replace(/(profiles|workflows)\/\{name\}/, `$1/${ids.definition}`)
+      .replace(/(profiles|workflows|buckets)\/\{name\}/, `$1/${ids.definition}`)
+      .replace(/^\/(v[12])\/(.*)\{id\}/, (_, api, kind) => `/${api}/${kind}${ids[api]}`)
+      .replace(/^\/(\w+)\/\{id\}/, `/$1/${files}`)
       .replace(/(\w+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind].toString()}`)
       .replace(/\{(\w+)\}/g, (_, name) => (ids[name] ?? others[name]).toString());
   return { client, ids, fill };
@@ -91,19 +107,48 @@ async function everythingStored() {
 
 const bodyOf = ({ name }) => (typeof BODIES[name] === "object" ? JSON.stringify(BODIES[name]) : BODIES[name]);
 
-test("with no credentials, every route in the OpenAPI document but the public ones gives nothing and changes nothing", async () => {
-  const { fill } = await victim();
-  const routes = await routesOfSpec();
-  const before = await everythingStored();
-  expect(routes.map(({ name }) => name)).toEqual(expect.arrayContaining(PUBLIC));
-  for (const route of routes.filter(({ name }) => !PUBLIC.includes(name))) {
-    const response = await send(fill(route.path), { method: route.method, body: bodyOf(route) });
-    expect([route.name, (await response.json()).error_code]).toEqual([
-      route.name,
-      { api: "AUTH_001", embed: "VIDEO_002", public: "VIDEO_002" }[route.path.split("/")[1]] ?? "AUTH_003",
-    ]);
+const sendWhenOpen = (path, init) => app.fetch(new Request(ORIGIN + path, init), { ...env, KERF_OPEN: "true" });
+
+test.each([
+  ["every route", send, () => true],
+  ["with KERF_OPEN, every route that is not Bunpeg's", sendWhenOpen, ({ tag }) => tag !== "Bunpeg"],
+])(
+  "with no credentials, %s but the public ones gives nothing and changes nothing",
+  async (_name, sendRequest, isClosed) => {
+    const { fill } = await victim();
+    const routes = await routesOfSpec();
+    const before = await everythingStored();
+    expect(routes.map(({ name }) => name)).toEqual(expect.arrayContaining(PUBLIC));
+    for (const route of routes.filter(({ name }) => !PUBLIC.includes(name)).filter(isClosed)) {
+      const answer = await (await sendRequest(fill(route.path), { method: route.method, body: bodyOf(route) })).json();
+      const inDialect = { Bunpeg: "AUTH_001", ffpipe: "AUTH_001", Coconut: "authentication_failed" }[route.tag];
+      expect([route.name, answer.error_code ?? answer.error.code]).toEqual([
+        route.name,
+        inDialect ??
+          { api: "AUTH_001", embed: "VIDEO_002", public: "VIDEO_002" }[route.path.split("/")[1]] ??
+          "AUTH_003",
+      ]);
+    }
+    expect(await everythingStored()).toEqual(before);
+  },
+);
+
+test("with KERF_OPEN, Bunpeg's routes serve an account of their own, which sees no other's files", async () => {
+  const { ids, fill } = await victim();
+  const body = new FormData();
+  body.set("file", new Blob(["open"]), "open.mp4");
+  const { fileId } = await (await sendWhenOpen("/upload", { method: "POST", body })).json();
+  expect((await (await sendWhenOpen("/files")).json()).files).toMatchObject([{ id: fileId }]);
+  expect(await (await sendWhenOpen("/tasks")).json()).toEqual({ tasks: [] });
+  for (const { tag, path, method } of await routesOfSpec()) {
+    if (tag === "Bunpeg" && path.includes("{"))
+      expect([path, (await sendWhenOpen(fill(path), { method })).status]).toEqual([path, 404]);
   }
-  expect(await everythingStored()).toEqual(before);
+  expect(
+    (await sendWhenOpen("/remove-audio", { method: "POST", body: JSON.stringify({ fileId: ids.files }) })).status,
+  ).toBe(404);
+  expect((await sendWhenOpen("/files", { headers: { authorization: "Bearer wrong" } })).status).toBe(401);
+  expect((await api.refusal("GET", `/files/${fileId}`)).status).toBe(404);
 });
 
 test.each([
@@ -156,6 +201,23 @@ test("another account's file cannot be reached as a job's input or through an id
       status: 404,
       message: `There is no file with the id ${ids.files}.`,
     });
+  }
+  const trim = { type: "trim", start: 0, duration: 1, mode: "append" };
+  for (const [path, body] of [
+    ["/api/v1/jobs", { file_id: own, operations: RESIZE, parent_id: ids.files }],
+    ["/trim", { ...trim, fileId: ids.files }],
+    ["/trim", { ...trim, fileId: own, parent: ids.files }],
+    ["/chain", { fileId: own, operations: [trim, { ...trim, parent: ids.files }] }],
+    ["/bulk", { fileIds: [own, ids.files], operation: trim }],
+    ["/bulk", { fileIds: [own], operation: { ...trim, parent: ids.files } }],
+    ["/merge", { fileIds: [own, ids.files] }],
+    ["/add-audio", { videoFileId: own, audioFileId: ids.files }],
+  ]) {
+    const headers = { authorization: `Bearer ${stranger.key}` };
+    expect([path, (await send(path, { method: "POST", headers, body: JSON.stringify(body) })).status]).toEqual([
+      path,
+      404,
+    ]);
   }
   const ownHook = await stranger.post("/webhooks", { url: "https://hooks.example.com/", events: ["video.failed"] });
   expect(

@@ -4,7 +4,7 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { accounts, apiKeys } from "../db/schema.ts";
 import type { Services } from "../services.ts";
 import { checkLogin, LOGIN_COOKIE, refuseCrossSite } from "./login.ts";
-import { OPERATOR_ID, sandboxOf } from "./scope.ts";
+import { OPEN_ID, OPERATOR_ID, sandboxOf } from "./scope.ts";
 import { digestOf, isSameSecret } from "./signing.ts";
 import { type Limits, limitsOfTier, UNLIMITED } from "./tiers.ts";
 
@@ -56,10 +56,20 @@ async function callerOfKey({ db, config }: Services, secret: string): Promise<Ca
   return { accountId, ownerId, keyId, limits: limitsOfTier(config.KERF_TIERS, found.tier), isOperator: false };
 }
 
-export async function authenticate(services: Services, request: Request): Promise<Caller> {
+/** The account of requests with no credentials is made when the first one comes. The operator may change its tier. */
+async function openCaller({ db, config }: Services): Promise<Caller> {
+  const fresh = { id: OPEN_ID, name: "Open", tier: "unlimited", createdAt: new Date() };
+  const [known] = await db.select().from(accounts).where(eq(accounts.id, OPEN_ID));
+  if (!known) await db.insert(accounts).values(fresh).onConflictDoNothing();
+  const limits = limitsOfTier(config.KERF_TIERS, (known ?? fresh).tier);
+  return { accountId: OPEN_ID, ownerId: OPEN_ID, keyId: OPEN_ID, limits, isOperator: false };
+}
+
+export async function authenticate(services: Services, request: Request, mayBeOpen = false): Promise<Caller> {
   const key = keyOf(request.headers.get("authorization"));
   if (key) return callerOfKey(services, key);
   const token = parseCookies(request.headers.get("cookie") ?? "")[LOGIN_COOKIE];
+  if (!token && mayBeOpen && services.config.KERF_OPEN) return openCaller(services);
   if (!token)
     throw new KerfError("AUTH_001", "No credentials. Send the header Authorization: Bearer <your key>.", CHALLENGE);
   refuseCrossSite(request);

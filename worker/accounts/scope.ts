@@ -9,6 +9,7 @@ import { type Limits, limitsOfTier, UNLIMITED } from "./tiers.ts";
 
 /** The account that the first migration makes, and that the KERF_API_KEY secret and the password open. */
 export const OPERATOR_ID = "operator";
+export const OPEN_ID = "open";
 const SANDBOX_SUFFIX = ".test";
 export const SANDBOX_SECONDS = 24 * 60 * 60;
 

@@ -40,13 +40,14 @@ export const batchRoutes = [
       response: batchSchema,
     },
     async (call) => {
-      const { file_ids, profile, workflow = null, mode, metadata, webhook_url = null } = call.body;
+      const { file_ids, profile, workflow = null, mode, parent_id = null, metadata, webhook_url = null } = call.body;
       const batch = await submitBatch(call.services, {
         ...{
           id: call.newId,
           accountId: call.accountId,
           origin: call.url.origin,
           mode,
+          parentId: parent_id,
           metadata,
           webhookUrl: webhook_url,
         },

@@ -5,7 +5,7 @@ import { checkBandwidth } from "../accounts/quota.ts";
 import { addFile, expiryOf, fileStatements, importStatements } from "../files/add.ts";
 import { receiveForm } from "../files/form.ts";
 import { linkTo } from "../files/links.ts";
-import { changeFile, deleteFile, getVersion, listVersions, restoreVersion } from "../files/manage.ts";
+import { changeFile, deleteFiles, familyOf, getVersion, listVersions, restoreVersion } from "../files/manage.ts";
 import { filenameSchema } from "../files/names.ts";
 import { findFiles, getFile, listFiles, needBytes, type StoredFile } from "../files/records.ts";
 import { TRANSFER_SECONDS } from "../jobs/transfer.ts";
@@ -35,7 +35,7 @@ import {
 const tag = "Files";
 const probeQuery = waitQuery("the file has been probed");
 
-const fileOf = ({ services, accountId, param }: AccountCall) => getFile(services.db, accountId, param("id"));
+export const fileOf = ({ services, accountId, param }: AccountCall) => getFile(services.db, accountId, param("id"));
 
 const formFields = z.strictObject({ expires_in: lifetime.optional() });
 const fetchSchema = formFields
@@ -86,7 +86,7 @@ export const fileRoutes = [
       const added = earlier ?? (body ? await startFetch(call, body) : await upload(call));
       const { file, version } = await waitForFetch(services, added, TRANSFER_SECONDS);
       if (version.origin && version.error) {
-        await deleteFile(services, file.id);
+        await deleteFiles(services, [file.id]);
         throw KerfError.from(version.error);
       }
       return presentFile(call, await waitForProbe(services, { file, version }, query.wait));
@@ -154,11 +154,12 @@ export const fileRoutes = [
       path: "/api/v1/files/{id}",
       tag,
       summary: "Delete a file and its versions, and cancel its jobs",
+      query: z.object({ children: z.stringbool().optional().describe("Also the files made from it, and from those") }),
       response: deletedSchema,
     },
     async (call) => {
       const { file } = await fileOf(call);
-      await deleteFile(call.services, file.id);
+      await deleteFiles(call.services, call.query.children ? await familyOf(call.services.db, file.id) : [file.id]);
       return deleted(file.id);
     },
   ),

@@ -4,6 +4,7 @@ import architecture from "../../docs/architecture.md";
 import cli from "../../docs/cli.md";
 import client from "../../docs/client.md";
 import deploy from "../../docs/deploy.md";
+import migrating from "../../docs/migrating.md";
 import operations from "../../docs/operations.md";
 import performance from "../../docs/performance.md";
 import profiles from "../../docs/profiles.md";
@@ -27,6 +28,7 @@ export const MANUAL = [
   webhooks,
   storage,
   security,
+  migrating,
   deploy,
   architecture,
   performance,

@@ -26,6 +26,8 @@ function describeRoute({
   response,
   access,
   repeat,
+  dialect,
+  status = 200,
 }: Route): RouteConfig {
   const names = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => [name, z.string()]);
   const bodies = Object.entries({ ...streamed, ...(body && { "application/json": body }) });
@@ -35,7 +37,7 @@ function describeRoute({
     path,
     summary,
     tags: [tag],
-    operationId: `${method}${path
+    operationId: `${dialect ? `${tag.toLowerCase()}_` : ""}${method}${path
       .replace(/^\/api\/v1/, "")
       .replace(/\W+/g, "_")
       .replace(/_$/, "")}`,
@@ -50,10 +52,13 @@ function describeRoute({
           : undefined,
     },
     responses: {
-      200: { description: "Done", content: { [contentType]: { schema } } },
+      [status]:
+        status === 302
+          ? { description: "A redirect to a signed URL" }
+          : { description: "Done", content: { [contentType]: { schema } } },
       default: {
-        description: "An error from /api/docs/errors",
-        content: { "application/json": { schema: errorSchema } },
+        description: dialect ? "An error" : "An error from /api/docs/errors",
+        content: { "application/json": { schema: dialect?.errorSchema ?? errorSchema } },
       },
     },
   };

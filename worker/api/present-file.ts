@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { MediaInfo } from "../../container/contract/media.ts";
+import { bitrateOf, type MediaInfo } from "../../container/contract/media.ts";
 import { rounded } from "../../container/contract/numbers.ts";
 import type { Config } from "../config.ts";
 import type { JobOutput, Version } from "../db/schema.ts";
@@ -16,7 +16,7 @@ function presentMetadata(info: MediaInfo, sizeBytes: number): z.infer<typeof met
     kind: info.kind,
     format: info.format,
     duration_seconds: rounded(info.durationSeconds, 3),
-    bitrate: info.durationSeconds > 0 ? Math.round((sizeBytes * 8) / info.durationSeconds) : null,
+    bitrate: bitrateOf(info, sizeBytes),
     width: video?.width ?? null,
     height: video?.height ?? null,
     fps: moving && rounded(moving.frameRate[0] / moving.frameRate[1], 3),

@@ -10,7 +10,7 @@ import { type Env, type Services, servicesOf } from "../services.ts";
 import { parse } from "../shapes/parse.ts";
 import { readJson } from "./read-body.ts";
 
-type AppEnv = { Bindings: Env; Variables: { caller?: Caller; route?: string; headers: Headers } };
+type AppEnv = { Bindings: Env; Variables: { caller?: Caller; route?: string; dialect?: Dialect; headers: Headers } };
 export type App = Hono<AppEnv>;
 
 export type Call<Body = unknown, Query = unknown> = {
@@ -20,6 +20,14 @@ export type Call<Body = unknown, Query = unknown> = {
   body: Body;
   query: Query;
   param(name: string): string;
+};
+
+/** Another service's API, as far as the router must know it. */
+export type Dialect = {
+  errorSchema: z.ZodType;
+  presentError(error: KerfError): { status: number; body: unknown };
+  /** With KERF_OPEN, its routes serve requests that have no credentials. */
+  mayBeOpen?: boolean;
 };
 
 type Description<Body, Query, Result> = {
@@ -35,6 +43,9 @@ type Description<Body, Query, Result> = {
   /** Set on a route that creates something, which then takes Idempotency-Key. */
   repeat?: Repeat;
   operatorOnly?: boolean;
+  dialect?: Dialect | undefined;
+  /** Of a success. Default 200. */
+  status?: 200 | 201 | 302;
   /** The schema of a JSON answer, or the content type of any other. */
   response: z.ZodType<Result> | string;
 };
@@ -64,12 +75,12 @@ async function respond<Body, Query>(
       : undefined) as Body,
     param: (name) => c.req.param(name) ?? "",
   });
-  return result instanceof Response ? result : Response.json(result);
+  return result instanceof Response ? result : Response.json(result, { status: description.status });
 }
 
 /** Checks a request's credentials, and counts it against their rate limit unless it is free. */
 export async function admitCaller(c: Context<AppEnv>, services: Services, { isFree = false } = {}): Promise<Caller> {
-  const caller = await authenticate(services, c.req.raw);
+  const caller = await authenticate(services, c.req.raw, c.var.dialect?.mayBeOpen);
   c.set("caller", caller);
   await admitRequest(c.env, caller, isFree, (name, value) => c.var.headers.set(name, value));
   return caller;
@@ -112,9 +123,12 @@ export function openRoute<Body, Query, Result>(
   return { ...description, access, serve: (c) => respond(c, servicesOf(c.env), description, handle) };
 }
 
-export function mount(app: App, { method, path, serve }: Route): void {
-  app.on(method.toUpperCase(), path.replace(/\{(\w+)\}/g, ":$1"), (c) => {
+export function mount(app: App, { method, path, dialect, serve }: Route): void {
+  const pattern = path.replace(/\{(\w+)\}/g, ":$1");
+  // Some clients of other services end a path with a slash.
+  app.on(method.toUpperCase(), dialect ? [pattern, `${pattern}/`] : [pattern], (c) => {
     c.set("route", path);
+    c.set("dialect", dialect);
     return serve(c);
   });
 }

@@ -8,9 +8,10 @@ import type { Operation } from "../../container/contract/operations/index.ts";
 import type { ReportedOutput, TaskState } from "../../container/contract/protocol.ts";
 import type { Warning } from "../../container/contract/warnings.ts";
 import type { Sealed } from "../accounts/sealing.ts";
-import { JOB_STATUSES } from "../shapes/job.ts";
+import { JOB_MODES, JOB_STATUSES } from "../shapes/job.ts";
 import type { ProfileDefinition, WorkflowDefinition } from "../shapes/profile.ts";
-import { EVENTS } from "../shapes/webhook.ts";
+import type { StoredBucket } from "../shapes/storage.ts";
+import { DELIVERED_EVENTS, type EVENTS } from "../shapes/webhook.ts";
 import type { Destination } from "../transfers/export.ts";
 import type { Origin } from "../transfers/import.ts";
 
@@ -48,6 +49,21 @@ export const apiKeys = sqliteTable(
     revokedAt: time(),
   },
   (table) => [index("api_keys_account").on(table.accountId, table.seq)],
+);
+
+/** Credentials that sign the requests for an account's plain URLs into a bucket. */
+export const buckets = sqliteTable(
+  "buckets",
+  {
+    accountId: text().notNull(),
+    name: text().notNull(),
+    settings: sealed<StoredBucket>().notNull(),
+    updatedAt: time().notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.accountId, table.name] }),
+    index("buckets_sandbox").on(table.updatedAt).where(IN_SANDBOX),
+  ],
 );
 
 export const logins = sqliteTable("logins", { hash: text().primaryKey(), expiresAt: time().notNull() });
@@ -176,6 +192,8 @@ export type JobOutput = Pick<ReportedOutput, "type" | "method" | "role"> & {
   codec: string | null;
   /** Where it was sent, if the job had a destination. */
   location?: string | null;
+  /** That place as an http address. */
+  sentUrl?: string;
 };
 
 export const jobs = sqliteTable(
@@ -188,7 +206,9 @@ export const jobs = sqliteTable(
     /** Its place in the file's queue. A retry takes a new one at the back. */
     position: integer().notNull(),
     status: text({ enum: JOB_STATUSES }).notNull(),
-    mode: text({ enum: ["new", "replace"] }).notNull(),
+    mode: text({ enum: JOB_MODES }).notNull(),
+    /** The parent of the files that it makes, if not its own file. */
+    parentId: text(),
     tasks: json<JobTask[]>().notNull(),
     /** Null until an encoder has had the job; the tasks then follow the job's status. */
     taskStates: json<TaskState[]>(),
@@ -234,6 +254,9 @@ export const jobs = sqliteTable(
   ],
 );
 
+/** Hears when a batch has ended, and with `everyEvent` also when its file is ready and when each job has ended. */
+export type Receiver = { url: string; everyEvent: boolean };
+
 export const batches = sqliteTable(
   "batches",
   {
@@ -244,9 +267,18 @@ export const batches = sqliteTable(
     workflow: text(),
     createdAt: time().notNull(),
     cancelledAt: time(),
+    /** The rest are set for a batch on one file, which it fetches. */
+    fileId: text(),
+    /** The API that it came by, whose words its events are in. */
+    dialect: text(),
+    receiver: json<Receiver>(),
+    /** Its last event has yet to be recorded. */
+    owesEvent: integer({ mode: "boolean" }).notNull().default(false),
   },
   (table) => [
     index("batches_account").on(table.accountId, table.seq),
+    index("batches_file").on(table.fileId).where(sql`file_id is not null`),
+    index("batches_owing").on(table.seq).where(sql`owes_event`),
     index("batches_sandbox").on(table.createdAt).where(IN_SANDBOX),
   ],
 );
@@ -349,7 +381,7 @@ export const webhooks = sqliteTable(
 export type JobSnapshot = Pick<
   Job,
   "fileId" | "origin" | "inputBytes" | "durationSeconds" | "outputs" | "warnings" | "error" | "metadata"
-> & { inputFile: string };
+> & { inputFile: string; batchId?: string | null };
 export type DeliveryAttempt = { atMs: number; durationMs: number; status: number | null; error: string | null };
 
 /** One event for one receiver. webhooks/events.ts fills these columns in this order. */
@@ -361,10 +393,10 @@ export const deliveries = sqliteTable(
     accountId: text().notNull(),
     /** Null for a job's own webhook_url. */
     webhookId: text(),
-    /** For validation.complete this is the validation's id, and `job` is empty. */
+    /** For the event of a validation or a batch this is its id, and `job` has at most `batchId`. */
     jobId: text().notNull(),
     url: text().notNull(),
-    event: text({ enum: EVENTS }).notNull(),
+    event: text({ enum: DELIVERED_EVENTS }).notNull(),
     job: json<JobSnapshot>().notNull(),
     status: text({ enum: ["pending", "delivered", "failed"] }).notNull(),
     attempts: integer().notNull(),

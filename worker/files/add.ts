@@ -6,6 +6,7 @@ import { files, versions } from "../db/schema.ts";
 import { wakeChain } from "../jobs/queue.ts";
 import type { Services } from "../services.ts";
 import { nameOfOrigin, type Origin } from "../transfers/import.ts";
+import { withCredentials } from "../transfers/stored-buckets.ts";
 import { secondsFromNow } from "./cleanup.ts";
 import { provisionalType } from "./names.ts";
 import { type Received, sourcePlace } from "./object-writer.ts";
@@ -60,8 +61,9 @@ export function fileStatements(
 
 /** A file with no bytes yet. Its FileChain fetches them, so the fetch outlives the request and a restart. */
 export async function importStatements(services: Services, file: NewFile, origin: Origin): Promise<Statement[]> {
+  const signed = await withCredentials(services, file.accountId, origin);
   const pending = { ...sourcePlace(newId()), sizeBytes: 0, filename: nameOfOrigin(origin), mimeType: undefined };
-  return fileStatements(services, file, { ...pending, origin: await seal(services.config, file.accountId, origin) });
+  return fileStatements(services, file, { ...pending, origin: await seal(services.config, file.accountId, signed) });
 }
 
 const isNew = (db: Database, file: NewFile) =>

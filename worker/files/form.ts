@@ -8,7 +8,8 @@ import { chunksOf } from "./chunks.ts";
 import { tidyFilename } from "./names.ts";
 import { openObjectWriter, type Received, tooLarge } from "./object-writer.ts";
 
-type FormRules<Fields> = { fileField: string; parseFields(fields: Record<string, string>): Fields };
+/** With no `fileField` the first file is taken, whatever its field is called, and any others are passed over. */
+type FormRules<Fields> = { fileField?: string; maxBytes?: number; parseFields(fields: Record<string, string>): Fields };
 
 const MAX_FIELDS = 50;
 const MAX_FIELD_BYTES = 16 * KIB;
@@ -35,8 +36,8 @@ export async function receiveForm<Fields>(
   request: Request,
   rules: FormRules<Fields>,
 ) {
-  const { fileField } = rules;
-  const maxBytes = limits.max_upload_bytes;
+  const { fileField = "file" } = rules;
+  const maxBytes = Math.min(limits.max_upload_bytes, rules.maxBytes ?? Infinity);
   const noFile = fieldError(
     "VIDEO_001",
     fileField,
@@ -57,7 +58,8 @@ export async function receiveForm<Fields>(
     isFile: (part) => part.filename !== undefined,
     onField: (part, value) => fields.set(part.name, decodeField(part, value)),
     onFile(part) {
-      if (part.name !== fileField)
+      if (!rules.fileField && fileParts.length > 0) return () => {};
+      if (rules.fileField && part.name !== fileField)
         throw fieldError("VIDEO_001", part.name, `unknown field; the file goes in "${fileField}".`);
       if (fileParts.push(part) > 1) throw fieldError("VIDEO_001", fileField, "send one file a request.");
       return (chunk) => chunk && pending.push(chunk);

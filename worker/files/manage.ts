@@ -1,14 +1,17 @@
-import { and, eq, exists, notExists, or } from "drizzle-orm";
+import { and, type Column, eq, exists, not, notExists, or, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
-import { commit, commitIf, type Database, type Statement } from "../db/database.ts";
+import { commit, commitIf, type Database, isOneOf, type Statement } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
-import { cancelStatement, isActive, settleChain, workflowChains } from "../jobs/queue.ts";
+import { cancelStatement, chainOf, isActive, settleChain } from "../jobs/queue.ts";
 import { dropPublications } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
 import { dropVersions, removeUnowned } from "./cleanup.ts";
 import { extensionOf, withEnding } from "./names.ts";
 import { fileExists, type StoredFile } from "./records.ts";
+
+/** What one request stops and removes itself. The chains' alarms and the sweep do the rest. */
+const AT_ONCE = 50;
 
 const versionOf = (fileId: string, version: number) => and(eq(versions.fileId, fileId), eq(versions.version, version));
 
@@ -79,22 +82,36 @@ export async function restoreVersion(db: Database, file: FileRecord, number: num
   );
 }
 
-/** Removes a file with its versions and its publication, and stops its work. Other files made from it stay. */
-export async function deleteFile(services: Services, fileId: string): Promise<void> {
+/** The ids of a file and of all that were made from it, or from those. */
+export async function familyOf(db: Database, fileId: string): Promise<string[]> {
+  const rows = await db.all<{ id: string }>(sql`
+    with recursive family(id) as (select ${fileId} union select child.id from ${files} child join family on child.parent_id = family.id)
+    select id from family`);
+  return rows.map(({ id }) => id);
+}
+
+/** Removes files with their versions and their publications, and stops their work. Other files made from them stay. */
+export async function deleteFiles(services: Services, ids: string[]): Promise<void> {
   const { db } = services;
-  const owned = await db
-    .select({ prefix: versions.prefix })
-    .from(versions)
-    .where(or(eq(versions.fileId, fileId), eq(versions.publishedFor, fileId)))
-    .limit(50);
-  const chains = [fileId, ...(await workflowChains(db, fileId, "all"))];
-  await commit(db, [
-    cancelStatement(db, eq(jobs.fileId, fileId)),
-    ...dropVersions(db, eq(versions.fileId, fileId)),
-    db.delete(files).where(eq(files.id, fileId)),
-    ...dropPublications(db, (column) => eq(column, fileId)),
+  const isTheirs = (column: Column) => isOneOf(column, ids);
+  const [owned, active] = await db.batch([
+    db
+      .select({ prefix: versions.prefix })
+      .from(versions)
+      .where(or(isTheirs(versions.fileId), isTheirs(versions.publishedFor)))
+      .limit(AT_ONCE),
+    db
+      .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
+      .from(jobs)
+      .where(and(isTheirs(jobs.fileId), isActive, not(jobs.held))),
   ]);
-  await Promise.all(chains.map((chainId) => settleChain(services.env, chainId)));
-  // The sweep finishes whatever this does not.
+  await commit(db, [
+    cancelStatement(db, isTheirs(jobs.fileId)),
+    ...dropVersions(db, isTheirs(versions.fileId)),
+    db.delete(files).where(isTheirs(files.id)),
+    ...dropPublications(db, isTheirs),
+  ]);
+  const chains = new Set([...ids.slice(0, AT_ONCE), ...active.map(chainOf)]);
+  await Promise.all([...chains].map((chainId) => settleChain(services.env, chainId)));
   await Promise.allSettled(owned.map((version) => removeUnowned(services, version.prefix)));
 }

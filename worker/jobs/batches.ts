@@ -8,11 +8,13 @@ import { type Batch, batches, files, jobs, versions } from "../db/schema.ts";
 import { getFiles, type StoredFile } from "../files/records.ts";
 import type { PlannedJob } from "../profiles/use.ts";
 import type { Services } from "../services.ts";
+import { announceEnding } from "../webhooks/batch-events.ts";
 import { checkReceiver } from "../webhooks/registry.ts";
+import { admit, isPassingFault } from "./admit.ts";
 import { insertJobs, type NewJob } from "./insert-jobs.ts";
 import { releaseBatch } from "./pacing.ts";
 import { cancelStatement, chainOf, isActive, SKIPPED, settleChain, wakeChain } from "./queue.ts";
-import { admit, isPassingFault, type JobRequest } from "./submit.ts";
+import { type JobRequest, tasksOf } from "./submit.ts";
 import { fetchUrlInputs } from "./url-inputs.ts";
 import { waitForJob } from "./watch.ts";
 import { failsCondition } from "./workflow-work.ts";
@@ -23,10 +25,10 @@ const MAX_OPERATIONS_BYTES = 16 * MIB;
 /** Keeps a waiting request inside its 1,000 D1 queries. */
 const MAX_WAITS = 25;
 
-export type BatchRequest = Pick<JobRequest, "mode" | "metadata" | "origin" | "webhookUrl"> &
+export type BatchRequest = Pick<JobRequest, "mode" | "parentId" | "metadata" | "origin" | "webhookUrl"> &
   Pick<Batch, "id" | "accountId" | "profile" | "workflow"> & { fileIds: string[]; plans: PlannedJob[] };
 
-async function findBatch(db: Database, accountId: string, id: string): Promise<Batch | undefined> {
+export async function findBatch(db: Database, accountId: string, id: string): Promise<Batch | undefined> {
   const [batch] = await db
     .select()
     .from(batches)
@@ -49,7 +51,7 @@ function jobsFor({ file, version }: StoredFile, plans: PlannedJob[], isWorkflow:
   const ids = new Map(plans.map(({ name }) => [name, newId()]));
   return plans.map(({ name, profile, operations, if: condition, after }) => ({
     ...{ id: ids.get(name) ?? "", fileId: file.id, profile },
-    tasks: operations.map((operation) => ({ id: newId(), operation })),
+    tasks: tasksOf(operations),
     step: isWorkflow ? { name, condition, after: after.flatMap((other) => ids.get(other) ?? []) } : null,
     // A job ahead may change the file, so the condition is then left until its turn.
     ...(!isBusy && failsCondition(condition, version) ? SKIPPED : { status: "queued", skipped: false }),
@@ -78,15 +80,14 @@ export async function submitBatch(services: Services, request: BatchRequest): Pr
   checkSize(request);
   if (request.webhookUrl !== null) checkReceiver(config, "webhook_url", request.webhookUrl);
   const sources = await getFiles(db, accountId, fileIds);
+  const { mode, parentId } = request;
   await admit(
     db,
     accountId,
     null,
-    request.plans.flatMap(({ operations }) => operations),
+    request.plans.map(({ operations }) => ({ operations, mode, parentId })),
   );
-  const plans: PlannedJob[] = [];
-  for (const plan of request.plans)
-    plans.push({ ...plan, operations: await fetchUrlInputs(services, accountId, plan.operations) });
+  const plans = await fetchUrlInputs(services, accountId, request.plans);
 
   const busy = await db
     .selectDistinct({ id: jobs.fileId })
@@ -112,7 +113,8 @@ export const jobsOfBatch = (db: Database, { id }: Batch) =>
   db.select().from(jobs).where(eq(jobs.batchId, id)).orderBy(asc(jobs.seq));
 
 /** Jobs that have ended stay as they are. */
-export async function cancelBatch({ db, env }: Services, batch: Batch): Promise<void> {
+export async function cancelBatch(services: Services, batch: Batch): Promise<void> {
+  const { db, env } = services;
   const where = and(eq(jobs.batchId, batch.id), isActive);
   const active = await db
     .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step, held: jobs.held })
@@ -136,6 +138,7 @@ export async function cancelBatch({ db, env }: Services, batch: Batch): Promise<
   );
   const waiting = await db.selectDistinct({ fileId: jobs.fileId }).from(jobs).where(behind);
   await Promise.all(waiting.map(({ fileId }) => wakeChain(env, fileId)));
+  if (batch.owesEvent) await announceEnding(services, batch.id);
 }
 
 /** Waits on the job that is likely to end last, and then on any that are left. */

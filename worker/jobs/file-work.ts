@@ -25,7 +25,7 @@ async function record(
   } else if (report.outcome === "probed" && !job) {
     await recordProbe(services, source.version, report.info);
   } else if (report.outcome === "sent" && job && claim.unsent) {
-    await finishJob(services, job, source, { ...claim.unsent, locations: report.locations });
+    await finishJob(services, job, source, { ...claim.unsent, places: report.places });
   } else if (report.outcome === "finished" && report.tasks.length === job?.tasks.length && claim.attempt) {
     const { token, versionIds } = claim.attempt;
     const ending = { ...report, ...timingOf(claim), token, versionIds };
@@ -74,7 +74,7 @@ export function workOn(services: Services, head: Head): Work {
 export async function fileWork(services: Services, fileId: string): Promise<Work | null> {
   const head = await headOfQueue(services.db, fileId);
   if (!head?.job?.step) return head && workOn(services, head);
-  const chains = await workflowChains(services.db, fileId, "next");
+  const chains = await workflowChains(services.db, fileId);
   await Promise.all(chains.map((chainId) => wakeChain(services.env, chainId)));
   return null;
 }

@@ -4,8 +4,9 @@ import type { Database, Statement } from "../db/database.ts";
 import { type Job, jobs } from "../db/schema.ts";
 import { backOfQueue, DATABASE_NOW } from "./queue.ts";
 
-export type NewJob = Pick<Job, "id" | "fileId" | "profile" | "tasks" | "step" | "status" | "skipped">;
-type Shared = Pick<Job, "accountId" | "batchId" | "mode" | "metadata" | "origin" | "webhookUrl">;
+export type NewJob = Pick<Job, "id" | "fileId" | "profile" | "tasks" | "step" | "status" | "skipped"> &
+  Partial<Pick<Job, "destination" | "metadata">>;
+type Shared = Pick<Job, "accountId" | "batchId" | "mode" | "parentId" | "metadata" | "origin" | "webhookUrl">;
 
 /** In characters, each of up to three bytes. D1 takes 2 MB in one value. */
 const MAX_LIST_LENGTH = MIB / 2;
@@ -32,7 +33,8 @@ export function insertJobs(db: Database, shared: Shared, rows: NewJob[]): Statem
     ...{ origin: sql`${shared.origin}`, webhookUrl: sql`${shared.webhookUrl}` },
     ...{ progress: sql`0`, attempts: sql`0`, outputs: sql`'[]'`, warnings: sql`'[]'`, createdAt: DATABASE_NOW },
     held: sql`1`,
-    metadata: sql`${JSON.stringify(shared.metadata)}`,
+    metadata: sql`coalesce(${own("metadata")}, ${JSON.stringify(shared.metadata)})`,
+    ...{ destination: own("destination"), parentId: sql`${shared.parentId}` },
     position: sql`${backOfQueue(own("fileId"))} + key`,
     completedAt: sql`case when ${own("skipped")} then ${DATABASE_NOW} end`,
   };

@@ -4,6 +4,7 @@ import { type Job, jobs } from "../db/schema.ts";
 import { encoderCount } from "../encoders/client.ts";
 import { logError } from "../log.ts";
 import type { Services } from "../services.ts";
+import { announceEnding } from "../webhooks/batch-events.ts";
 import { isActive, wakeChain } from "./queue.ts";
 
 // A batch's jobs are held, unseen by any chain, and let go a few files at a time. Thousands of chains, each asking D1
@@ -40,6 +41,9 @@ export const releaseFile = (db: Database, fileId: string): Statement =>
 export async function afterEnding(services: Services, { step, fileId, batchId }: Job): Promise<void> {
   await Promise.all([
     step && wakeChain(services.env, fileId),
+    step &&
+      batchId &&
+      announceEnding(services, batchId).catch((error) => logError("wake_failed", error, { batch_id: batchId })),
     batchId && releaseBatch(services, batchId).catch((error) => logError("wake_failed", error, { batch_id: batchId })),
   ]);
 }

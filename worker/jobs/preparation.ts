@@ -7,6 +7,8 @@ import { files, type Version, versions } from "../db/schema.ts";
 import { provisionalType } from "../files/names.ts";
 import type { Received } from "../files/object-writer.ts";
 import type { Services } from "../services.ts";
+import { startEvents } from "../webhooks/batch-events.ts";
+import { wakeCourier } from "../webhooks/events.ts";
 
 // What a new file's fetch and probe found, before its first job can run.
 
@@ -37,8 +39,8 @@ export async function recordProbe(services: Services, version: Version, info: Me
     return recordUnusable(services, version, { error_code: "VIDEO_008", message });
   }
   const found = { info, sha256: info.sha256, mimeType: mimeTypeOf(info.format, info.kind) };
-  await services.db
-    .update(versions)
-    .set(found)
-    .where(and(eq(versions.id, version.id), isNull(versions.info)));
+  const { db, env } = services;
+  const isFirst = and(eq(versions.id, version.id), isNull(versions.info));
+  const [events] = await db.batch([startEvents(db, isFirst), db.update(versions).set(found).where(isFirst)]);
+  await Promise.all(events.map(({ id }) => wakeCourier(env, id)));
 }

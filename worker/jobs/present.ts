@@ -6,7 +6,7 @@ import { linkTo, liveLink } from "../files/links.ts";
 import type { PresentedJob } from "../shapes/job.ts";
 import { chainOf } from "./queue.ts";
 
-function presentTasks(job: Job): PresentedJob["tasks"] {
+export function presentTasks(job: Job): PresentedJob["tasks"] {
   const unstarted: TaskState = { status: job.status === "failed" ? "unreachable" : job.status, durationSeconds: null };
   return job.tasks.map(({ id, operation: { type, ...parameters } }, index) => {
     const { status, durationSeconds } = job.taskStates?.[index] ?? unstarted;

@@ -2,7 +2,12 @@ import { and, eq } from "drizzle-orm";
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
-import { isFolderType, type JobReport, type TaskState } from "../../container/contract/protocol.ts";
+import {
+  isFolderType,
+  type JobReport,
+  type ReportedOutput,
+  type TaskState,
+} from "../../container/contract/protocol.ts";
 import { spend } from "../accounts/quota.ts";
 import { isCompression, newScore } from "../analyses/scores.ts";
 import { commitIf, insertAll, newId, type Statement } from "../db/database.ts";
@@ -15,6 +20,7 @@ import type { StoredFile } from "../files/records.ts";
 import { log, logError } from "../log.ts";
 import { publishStatement } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
+import type { Place } from "../transfers/export.ts";
 import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
 import { afterEnding } from "./pacing.ts";
 import { isActive, isClaimed, jobExists, wakeChain } from "./queue.ts";
@@ -33,8 +39,8 @@ export type Ending = Omit<JobReport, "outcome"> & {
   encoderSeconds: number;
   /** By file id, the versions that the attempt read. */
   versionIds?: Record<string, string>;
-  /** Where each output was sent. */
-  locations?: (string | null)[];
+  /** Where each of the listed outputs was sent. */
+  places?: (Place | null)[];
 };
 
 /** The ending of a job that got no report: the task that was in hand fails, and nothing is kept. */
@@ -51,7 +57,9 @@ export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | u
 /** The versions that an ending's outputs become. Throws if one is not in storage: the encoder is not taken at its word. */
 export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, { token, outputs, error }: Ending) {
   // A job that failed part-way leaves its file as it was. What its earlier steps made is kept beside it.
-  const swapped = job.mode === "replace" && !error ? outputs.find((output) => output.transformed) : undefined;
+  const maySwap = (output: ReportedOutput) =>
+    output.transformed || (job.mode === "replace_main" && !isFolderType(output.type));
+  const swapped = job.mode !== "new" && !error ? outputs.slice(0, 1).find(maySwap) : undefined;
   return Promise.all(
     outputs.map(async (output) => {
       const { info, entry, transformed } = output;
@@ -88,13 +96,41 @@ export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, {
 
 type Made = Awaited<ReturnType<typeof versionsOf>>;
 
+/** A job's outputs as its record lists them, each with the prefix of its objects. */
+export function listOutputs(made: Made): (JobOutput & { prefix: string })[] {
+  return made.flatMap(({ output: { type, method, role, info, dashEntry }, version }) => {
+    const { id: versionId, fileId, filename, mimeType, sizeBytes, prefix, entry, isFolder } = version;
+    const codec = (info.video ?? info.audio)?.codec ?? null;
+    const output = {
+      type,
+      method,
+      role,
+      versionId,
+      fileId,
+      filename,
+      mimeType,
+      sizeBytes,
+      prefix,
+      entry,
+      isFolder,
+      codec,
+    };
+    if (!dashEntry) return [output];
+    // Both manifests list the same segments, so they are two outputs of one file.
+    const asDash = { entry: dashEntry, filename: withEnding(filename, ".mpd"), mimeType: mimeTypeOf("mpd") };
+    return [output, { ...output, ...asDash, type: "dash" }];
+  });
+}
+
 function outputStatements(services: Services, job: Job, source: StoredFile, ending: Ending, made: Made) {
   const { db } = services;
   // What is made from a file that expires is given as long to live as that file was.
   const { expiresAt, createdAt } = source.file;
   const lifetimeSeconds = expiresAt ? (expiresAt.getTime() - createdAt.getTime()) / 1000 : undefined;
   const expiry = expiryOf(services, { accountId: job.accountId, lifetimeSeconds });
-  const added = made.filter(({ swaps }) => !swaps).map(({ version }) => firstRows(version, expiry, source.file.id));
+  const added = made
+    .filter(({ swaps }) => !swaps)
+    .map(({ version }) => firstRows(version, expiry, job.parentId ?? source.file.id));
   const replacement = made.find(({ swaps }) => swaps)?.version;
   const next = replacement && { ...replacement, version: source.file.latestVersion + 1, createdAt: new Date() };
   const statements: Statement[] = [
@@ -110,34 +146,7 @@ function outputStatements(services: Services, job: Job, source: StoredFile, endi
     ),
     ...(next ? [db.insert(versions).values(next), ...pointAt(db, source.file, next)] : []),
   ];
-  const listed = made.flatMap(({ output: { type, method, role, info, dashEntry }, version }, index): JobOutput[] => {
-    const { id: versionId, fileId, filename, mimeType, sizeBytes, entry, isFolder } = version;
-    const codec = (info.video ?? info.audio)?.codec ?? null;
-    const location = ending.locations?.[index];
-    const output = {
-      type,
-      method,
-      role,
-      versionId,
-      fileId,
-      filename,
-      mimeType,
-      sizeBytes,
-      entry,
-      isFolder,
-      codec,
-      location,
-    };
-    if (!dashEntry) return [output];
-    // Both manifests list the same segments, so they are two outputs of one file.
-    const asDash = {
-      entry: dashEntry,
-      filename: withEnding(filename, ".mpd"),
-      mimeType: mimeTypeOf("mpd"),
-      location: location?.replace(/[^/]+$/, dashEntry),
-    };
-    return [output, { ...output, ...asDash, type: "dash" }];
-  });
+  const listed = listOutputs(made).map(({ prefix, ...output }, index) => ({ ...output, ...ending.places?.[index] }));
   return { statements: [...statements, ...pageStatements(services, job, made, listed)], listed };
 }
 

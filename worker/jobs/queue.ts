@@ -31,14 +31,14 @@ export const chainOf = ({ id, fileId, step }: Pick<Job, "id" | "fileId" | "step"
 export const isJobChain = (chainId: string) => chainId.startsWith(OWN_CHAIN);
 export const jobIdOfChain = (chainId: string) => chainId.slice(OWN_CHAIN.length);
 
-/** The chains of the jobs of workflows that are next on a file, or with `all` of every one that is queued on it. */
-export async function workflowChains(db: Database, fileId: string, which: "next" | "all"): Promise<string[]> {
+/** The chains of the jobs of workflows that are next on a file. */
+export async function workflowChains(db: Database, fileId: string): Promise<string[]> {
   const queued = await db
     .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
     .from(jobs)
     .where(and(eq(jobs.fileId, fileId), isActive, not(jobs.held)))
     .orderBy(asc(jobs.position));
-  const other = which === "next" ? queued.findIndex(({ step }) => !step) : -1;
+  const other = queued.findIndex(({ step }) => !step);
   return queued
     .slice(0, other === -1 ? undefined : other)
     .filter(({ step }) => step)

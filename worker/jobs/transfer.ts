@@ -3,9 +3,9 @@ import { unseal } from "../accounts/sealing.ts";
 import type { Received } from "../files/object-writer.ts";
 import { logError } from "../log.ts";
 import type { Services } from "../services.ts";
-import { exportOutputs } from "../transfers/export.ts";
+import { exportOutputs, type Place } from "../transfers/export.ts";
 import { importObject } from "../transfers/import.ts";
-import { type Ending, versionsOf } from "./publish.ts";
+import { type Ending, listOutputs, versionsOf } from "./publish.ts";
 import type { Head } from "./queue.ts";
 
 /** The longest a fetch, or the sending of a job's outputs, may take. */
@@ -13,7 +13,7 @@ export const TRANSFER_SECONDS = 60 * 60;
 
 export type TransferReport =
   | { outcome: "fetched"; received: Received }
-  | { outcome: "sent"; locations: (string | null)[] }
+  | { outcome: "sent"; places: (Place | null)[] }
   | { outcome: "refused"; error: Failure }
   | { outcome: "interrupted"; reason: string };
 
@@ -31,9 +31,9 @@ async function carry(
     };
   }
   if (!job?.destination || !unsent) throw new Error("There is nothing to transfer");
-  const outputs = (await versionsOf(services, job, source, unsent)).map(({ version }) => version);
+  const outputs = listOutputs(await versionsOf(services, job, source, unsent));
   const destination = await unseal(services.config, accountId, job.destination);
-  return { outcome: "sent", locations: await exportOutputs({ services, accountId, signal }, destination, outputs) };
+  return { outcome: "sent", places: await exportOutputs({ services, accountId, signal }, destination, outputs) };
 }
 
 /** Fetches a file's bytes, or sends the outputs of `unsent` on. This runs in the Worker, which alone has the credentials. */

@@ -6,6 +6,7 @@ import { addFile, fileStatements } from "../files/add.ts";
 import type { Services } from "../services.ts";
 import { checkAddress } from "../transfers/guarded-fetch.ts";
 import { importObject } from "../transfers/import.ts";
+import { withCredentials } from "../transfers/stored-buckets.ts";
 
 const MAX_BYTES = 20 * MIB;
 /** Long enough for any queue, and for a retry some days later. */
@@ -13,33 +14,38 @@ const LIFETIME_SECONDS = 7 * 24 * 60 * 60;
 
 async function fetchAsFile(services: Services, accountId: string, field: string, url: string): Promise<string> {
   checkAddress(services.config, field, url);
-  const received = await importObject(services, accountId, { url }, { maxBytes: MAX_BYTES }).catch((error: unknown) => {
+  const received = await importObject(services, accountId, await withCredentials(services, accountId, { url }), {
+    maxBytes: MAX_BYTES,
+  }).catch((error: unknown) => {
     throw error instanceof KerfError && error.code !== "SYS_003" ? fieldError(error.code, field, error.message) : error;
   });
   const file = { id: newId(), accountId, lifetimeSeconds: LIFETIME_SECONDS };
   return (await addFile(services, file, fileStatements(services, file, received))).file.id;
 }
 
-/** An encoder has no internet, so a small file that an operation names by URL is fetched now and named by id. */
-export async function fetchUrlInputs(
+/** An encoder has no internet, so a small file that an operation names by URL is fetched now, once, and named by id. */
+export async function fetchUrlInputs<Planned extends { operations: Operation[] }>(
   services: Services,
   accountId: string,
-  operations: Operation[],
-): Promise<Operation[]> {
+  plans: Planned[],
+): Promise<Planned[]> {
   const fetched = new Map<string, string>();
-  const resolved: Operation[] = [];
-  for (const [position, operation] of operations.entries()) {
+  async function resolve(operation: Operation, position: number): Promise<Operation> {
     const fields: Record<string, unknown> = { ...operation };
     for (const [urlField, idField] of Object.entries(contractOf(operation).urlFields ?? {})) {
       const url = fields[urlField];
       if (typeof url !== "string") continue;
-      fetched.set(
-        url,
-        fetched.get(url) ?? (await fetchAsFile(services, accountId, `operations[${position}].${urlField}`, url)),
-      );
+      const field = `operations[${position}].${urlField}`;
+      fetched.set(url, fetched.get(url) ?? (await fetchAsFile(services, accountId, field, url)));
       Object.assign(fields, { [urlField]: undefined, [idField]: fetched.get(url) });
     }
-    resolved.push(anyOperation.parse(fields));
+    return anyOperation.parse(fields);
+  }
+  const resolved: Planned[] = [];
+  for (const plan of plans) {
+    const operations: Operation[] = [];
+    for (const [position, operation] of plan.operations.entries()) operations.push(await resolve(operation, position));
+    resolved.push({ ...plan, operations });
   }
   return resolved;
 }

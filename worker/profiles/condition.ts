@@ -1,4 +1,4 @@
-import type { MediaInfo } from "../../container/contract/media.ts";
+import { type MediaInfo, videoBitrateOf } from "../../container/contract/media.ts";
 
 // The language of a workflow job's `if`. It is parsed into comparisons of these facts, and never run as code.
 
@@ -15,6 +15,12 @@ const NUMBERS = new Map<string, (source: Source) => number>([
   ["duration", ({ info }) => info.durationSeconds],
   ["fps", ({ info }) => (info.video ? Math.round((100 * info.video.frameRate[0]) / info.video.frameRate[1]) / 100 : 0)],
   ["size_mb", ({ sizeBytes }) => sizeBytes / 1e6],
+  ["size_bytes", ({ sizeBytes }) => sizeBytes],
+  ["video_kbps", (source) => Math.round(videoBitrateOf(source.info, source.sizeBytes) / 1000)],
+  ["audio_kbps", ({ info }) => Math.round((info.audio?.bitrate ?? 0) / 1000)],
+  ["channels", ({ info }) => info.audio?.channels ?? 0],
+  ["sample_rate", ({ info }) => info.audio?.sampleRate ?? 0],
+  ["rotation", ({ info }) => info.video?.rotationDegrees ?? 0],
 ]);
 const WORDS = new Map<string, (source: Source) => string>([
   ["format", ({ info }) => info.format],
@@ -24,6 +30,8 @@ const WORDS = new Map<string, (source: Source) => string>([
 const FLAGS = new Map<string, Condition>([
   ["has_video", ({ info }) => info.kind === "video"],
   ["has_audio", ({ info }) => info.audio !== null],
+  ["audio_only", ({ info }) => info.kind === "audio"],
+  ["hd", (source) => Math.min(...sidesOf(source)) >= 720],
   ["hdr", ({ info }) => Boolean(info.video?.hdr)],
   ["portrait", ({ info }) => (info.video?.height ?? 0) > (info.video?.width ?? 0)],
 ]);
@@ -35,6 +43,8 @@ const COMPARISONS = new Map<string, (fact: number, given: number) => boolean>([
   [">", (fact, given) => fact > given],
   ["<", (fact, given) => fact < given],
 ]);
+
+const quantityOf = (token: string) => (/^\d+(\.\d+)?$/.test(token) ? () => Number(token) : NUMBERS.get(token));
 
 const TOKEN = /[\w.]+|"[^"]*"|'[^']*'|[<>=!]=|&&|\|\||\S/g;
 
@@ -54,12 +64,14 @@ export function parseCondition(text: string): Condition {
 
   function comparison(): Condition {
     const names = [...NUMBERS.keys(), ...WORDS.keys(), ...FLAGS.keys()];
-    const name = take(`one of ${names.join(", ")}`, (token) => names.find((known) => known === token));
-    const [numberOf, wordOf, flag = () => false] = [NUMBERS.get(name), WORDS.get(name), FLAGS.get(name)];
+    const name = take(`one of ${names.join(", ")}`, (token) =>
+      names.includes(token) || quantityOf(token) ? token : undefined,
+    );
+    const [numberOf, wordOf, flag = () => false] = [quantityOf(name), WORDS.get(name), FLAGS.get(name)];
     if (numberOf) {
       const compare = take(`one of ${[...COMPARISONS.keys()].join(" ")}`, (token) => COMPARISONS.get(token));
-      const given = take("a number", (token) => (/^\d+(\.\d+)?$/.test(token) ? Number(token) : undefined));
-      return (source) => compare(numberOf(source), given);
+      const given = take("a number", quantityOf);
+      return (source) => compare(numberOf(source), given(source));
     }
     if (!wordOf && tokens[0] !== "==" && tokens[0] !== "!=") return flag;
     const isEqual = takeEquality();

@@ -7,6 +7,8 @@ import { timestamp } from "./values.ts";
 
 export const JOB_STATUSES = ["queued", "processing", "complete", "failed", "cancelled"] as const;
 
+export const JOB_MODES = ["new", "replace", "replace_main"] as const;
+
 const taskSchema = z
   .object({
     id: z.string(),
@@ -42,7 +44,7 @@ export const jobSchema = z
     name: z.string().nullable().describe("Its name in its workflow"),
     status: z.enum(JOB_STATUSES),
     skipped: z.boolean().describe("It was cancelled because its condition in its workflow was false"),
-    mode: z.enum(["new", "replace"]),
+    mode: z.enum(JOB_MODES),
     progress: z.int(),
     tasks: z.array(taskSchema),
     outputs: z.array(outputSchema).describe("The main output comes first"),

@@ -5,12 +5,13 @@ import { compressionFields } from "../../container/contract/operations/compress.
 import { anyOperation } from "../../container/contract/operations/index.ts";
 import { choice, fileId } from "../../container/contract/values.ts";
 import { filenameSchema } from "../files/names.ts";
+import { JOB_MODES } from "./job.ts";
 import { definitionName, profileDefinitionSchema } from "./profile.ts";
 import { bucketFolderSchema, bucketObjectSchema } from "./storage.ts";
 import { address } from "./values.ts";
 
 const MAX_VALIDATED_FILES = 100;
-const MAX_BATCH_FILES = 1000;
+export const MAX_BATCH_FILES = 1000;
 const MAX_METADATA_BYTES = 8 * KIB;
 
 function fitsMetadata(value: unknown): boolean {
@@ -23,8 +24,11 @@ function fitsMetadata(value: unknown): boolean {
 }
 
 /** What a job may have besides its input and its operations. */
-const jobSettings = {
-  mode: choice(["new", "replace"]).default("new").describe("Make a new file, or swap the result in under the same id"),
+export const jobSettings = {
+  mode: choice(JOB_MODES)
+    .default("new")
+    .describe("Make a new file, or swap the result in under the same id. replace_main swaps in an extract too"),
+  parent_id: fileId.optional().describe("The parent of the files that are made. Default: the source"),
   metadata: z
     .record(z.string(), z.unknown())
     .refine(fitsMetadata, "must be at most 8 KiB as JSON")
@@ -52,7 +56,9 @@ export const jobRequestSchema = z
     profile,
     ...compressionFields,
     ...jobSettings,
-    output_url: address.optional().describe("A presigned PUT for the main output"),
+    output_url: address
+      .optional()
+      .describe("A PUT for the main output, or ending in a slash a PUT for each file beneath it"),
     storage: bucketFolderSchema.optional().describe("An S3-compatible bucket for all the outputs"),
   })
   .superRefine((request, context) => {
@@ -80,7 +86,7 @@ export const batchRequestSchema = z
   .superRefine((request, context) => {
     atLeastOne(request, ["operations", "profile", "workflow"], context);
     atMostOne(request, ["operations", "profile", "workflow"], context);
-    if (request.workflow && request.mode === "replace")
+    if (request.workflow && request.mode !== "new")
       refuse(context, "mode", "cannot be replace for a workflow, whose jobs all read the original");
   })
   .meta({ id: "BatchRequest" });

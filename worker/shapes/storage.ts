@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { outputTypeSchema } from "../../container/contract/protocol.ts";
 
 const printable = (max: number) =>
   z
@@ -38,14 +39,26 @@ const bucketFields = {
 export const bucketObjectSchema = z
   .strictObject({ ...bucketFields, key: keyText.refine(Boolean, "must not be empty") })
   .meta({ id: "BucketObject" });
+const writingFields = { acl: printable(64).optional(), cache_control: printable(256).optional() };
+
+export const outputPath = keyText.refine((path) => /[^/]$/.test(path), "must end in a file's name");
+const namesSchema = z
+  .partialRecord(outputTypeSchema, outputPath)
+  .describe(
+    "By type of output, its path in the folder. %02d counts from 01. A package's other files go beside its manifest",
+  );
+
 export const bucketFolderSchema = z
   .strictObject({
     ...bucketFields,
     path: keyText.default("").describe("The folder that the outputs go in"),
-    acl: printable(64).optional(),
-    cache_control: printable(256).optional(),
+    names: namesSchema.optional(),
+    ...writingFields,
   })
   .meta({ id: "BucketFolder" });
+export const storedBucketSchema = z.strictObject({ ...bucketFields, ...writingFields });
 
 export type BucketObject = z.infer<typeof bucketObjectSchema>;
 export type BucketFolder = z.infer<typeof bucketFolderSchema>;
+export type StoredBucket = z.infer<typeof storedBucketSchema>;
+export type OutputNames = z.infer<typeof namesSchema>;

@@ -7,6 +7,9 @@ import { timestamp } from "./values.ts";
 
 export const EVENTS = ["video.compressed", "video.processed", "video.failed", "validation.complete"] as const;
 
+/** A batch that came by another service's API has two more. */
+export const DELIVERED_EVENTS = [...EVENTS, "batch.started", "batch.ended"] as const;
+
 export const webhookSchema = z
   .object({ id: z.string(), url: z.string(), events: z.array(z.enum(EVENTS)), created_at: timestamp })
   .meta({ id: "Webhook" });
@@ -16,7 +19,7 @@ export type PresentedWebhook = z.infer<typeof webhookSchema>;
 export const deliverySchema = z
   .object({
     id: z.string().describe("The event's id, the same in every attempt"),
-    event: z.enum(EVENTS),
+    event: z.enum(DELIVERED_EVENTS),
     job_id: z.string().nullable(),
     validation_id: z.string().nullable().describe("In place of job_id, for validation.complete"),
     webhook_id: z.string().nullable().describe("Null for a job's own webhook_url"),

@@ -12,12 +12,14 @@ export const endpointOf = (bucket: Bucket) => bucket.endpoint ?? `https://s3.${b
 const escapePart = (part: string) =>
   encodeURIComponent(part).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 
+export const escapePath = (path: string) => path.split("/").map(escapePart).join("/");
+
 export function objectUrl(bucket: Bucket, key: string, query = ""): string {
   const { protocol, host, pathname } = new URL(endpointOf(bucket));
   // A dot in the name would not match the certificate of a virtual host.
   const inPath = bucket.force_path_style ?? (bucket.endpoint !== undefined || bucket.bucket.includes("."));
   const base = inPath ? `${host}${pathname.replace(/\/$/, "")}/${bucket.bucket}` : `${bucket.bucket}.${host}`;
-  return `${protocol}//${base}/${key.split("/").map(escapePart).join("/")}${query}`;
+  return `${protocol}//${base}/${escapePath(key)}${query}`;
 }
 
 export async function signedHeaders(

@@ -23,10 +23,10 @@ const EVENT = sql`case
 const snapshot = (inputFile: string) => sql`json_object(
   'fileId', ${jobs.fileId}, 'inputFile', ${inputFile}, 'origin', ${jobs.origin}, 'inputBytes', ${jobs.inputBytes},
   'durationSeconds', ${jobs.durationSeconds}, 'outputs', json(${jobs.outputs}), 'warnings', json(${jobs.warnings}),
-  'error', json(${jobs.error}), 'metadata', json(${jobs.metadata}))`;
+  'error', json(${jobs.error}), 'metadata', json(${jobs.metadata}), 'batchId', ${jobs.batchId})`;
 
 /** `subject` is the columns from the account to the snapshot. */
-function newDelivery(subject: SQL, now: Date): SQL {
+export function newDelivery(subject: SQL, now: Date): SQL {
   const at = now.getTime();
   return sql`select null, lower(hex(randomblob(16))), ${subject}, 'pending', 0, '[]', ${at}, ${at + RETRY_MS}, ${at}`;
 }

@@ -1,27 +1,47 @@
 import { z } from "zod";
-import { defineOperation, needAudio, operationSchema, refuse } from "../operation.ts";
-import { bitrate, choice } from "../values.ts";
+import { defineOperation, needAudio, needStartWithin, operationSchema, refuse } from "../operation.ts";
+import { bitrate, choice, length, time } from "../values.ts";
 
+export const AUDIO_FORMATS = ["mp3", "m4a", "aac", "flac", "wav", "opus"] as const;
 export const SAMPLE_RATES = [8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 88200, 96000];
 export const OPUS_SAMPLE_RATES = [8000, 12000, 16000, 24000, 48000];
+export const AC3_SAMPLE_RATES = [32000, 44100, 48000];
+
+export const soundFields = {
+  sample_rate: z.literal(SAMPLE_RATES).optional(),
+  channels: z.literal([1, 2, 6, 8]).optional(),
+};
+
+type SoundShape = { sample_rate?: number | undefined; channels?: number | undefined };
+
+/** The field that asks for more than the codec holds, with the reason. */
+export function soundRefusal(
+  codec: string,
+  { sample_rate = 48000, channels = 2 }: SoundShape,
+): [string, string] | null {
+  const mostChannels = { mp3: 2, ac3: 6 }[codec] ?? 8;
+  const rates =
+    { mp3: SAMPLE_RATES.slice(0, -2), opus: OPUS_SAMPLE_RATES, ac3: AC3_SAMPLE_RATES }[codec] ?? SAMPLE_RATES;
+  if (channels > mostChannels) return ["channels", `${codec} holds at most ${mostChannels}`];
+  return rates.includes(sample_rate) ? null : ["sample_rate", `${codec} takes ${rates.join(", ")}`];
+}
 
 export const extractAudio = defineOperation({
   schema: operationSchema("extract_audio", "Save the sound as an audio file", {
-    format: choice(["mp3", "m4a", "aac", "flac", "wav", "opus"]).default("mp3"),
+    format: choice(AUDIO_FORMATS).default("mp3"),
     bitrate: bitrate.optional(),
-    sample_rate: z.literal(SAMPLE_RATES).optional(),
-    channels: z.literal([1, 2, 6, 8]).optional(),
-  }).superRefine(({ format, bitrate, sample_rate = 48000, channels = 2 }, context) => {
+    ...soundFields,
+    start: time.optional().describe("Default 0"),
+    duration: length.optional().describe("Default: to the end"),
+  }).superRefine(({ format, bitrate, ...shape }, context) => {
     if (bitrate && (format === "flac" || format === "wav")) refuse(context, "bitrate", `${format} is lossless`);
-    if (format === "mp3" && channels > 2) refuse(context, "channels", "mp3 holds at most 2");
-    if (format === "mp3" && sample_rate > 48000) refuse(context, "sample_rate", "mp3 goes up to 48000");
-    if (format === "opus" && !OPUS_SAMPLE_RATES.includes(sample_rate)) {
-      refuse(context, "sample_rate", `opus takes ${OPUS_SAMPLE_RATES.join(", ")}`);
-    }
+    const refusal = soundRefusal(format, shape);
+    if (refusal) refuse(context, ...refusal);
   }),
   role: "extract",
-  yields(_operation, media) {
+  yields({ start }, media) {
     needAudio(media);
+    if (start) needStartWithin(start, media);
     return media;
   },
 });

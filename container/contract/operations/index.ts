@@ -71,8 +71,8 @@ export function inputsOf(operations: Operation[]): string[] {
   return [...new Set(operations.flatMap((operation) => contractOf(operation).inputs?.(operation) ?? []))];
 }
 
-/** Throws for the first operation that cannot apply, naming its place in the list. */
-export function checkChain(operations: Operation[], source: Shape, input: (fileId: string) => Shape): void {
+/** Gives the media after the operations. Throws for the first that cannot apply, naming its place in the list. */
+export function checkChain(operations: Operation[], source: Shape, input: (fileId: string) => Shape): Shape {
   let media = source;
   for (const [position, operation] of operations.entries()) {
     try {
@@ -85,4 +85,5 @@ export function checkChain(operations: Operation[], source: Shape, input: (fileI
       });
     }
   }
+  return media;
 }

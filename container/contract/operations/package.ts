@@ -1,16 +1,25 @@
 import { z } from "zod";
 import { SPEEDS, VIDEO_CODEC_ALIASES } from "../formats.ts";
 import { atResolution } from "../geometry.ts";
-import { defineOperation, needPicture, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
+import { atMostOne, defineOperation, needPicture, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, resolution } from "../values.ts";
+import { soundFields } from "./extract-audio.ts";
+import { crf } from "./transcode.ts";
 
-const MAX_VARIANTS = 12;
+export const MAX_VARIANTS = 12;
 
-const variant = z.strictObject({
-  resolution,
-  bitrate: bitrate.optional().describe("Average. Default: by quality, under a ceiling that suits the size"),
-  codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES).default("h264"),
-});
+const variant = z
+  .strictObject({
+    resolution: resolution.optional().describe("Default: the picture's size"),
+    bitrate: bitrate.optional().describe("Average. Default: by quality, under a ceiling that suits the size"),
+    codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES).default("h264"),
+    crf: crf.optional(),
+    max_bitrate: bitrate.optional(),
+  })
+  .superRefine((given, context) => {
+    atMostOne(given, ["crf", "bitrate"], context);
+    if ((given.bitrate ?? 0) > (given.max_bitrate ?? Infinity)) refuse(context, "max_bitrate", "is below bitrate");
+  });
 
 export const packageOperation = defineOperation({
   schema: operationSchema("package", "Make HLS or DASH, playable from its first segments", {
@@ -21,6 +30,13 @@ export const packageOperation = defineOperation({
       .max(MAX_VARIANTS)
       .optional()
       .describe("Default: a ladder up to 1080p that never upscales"),
+    enlarge: z
+      .boolean()
+      .optional()
+      .describe("False brings variants that are larger than the picture down to one of its size"),
+    audio_bitrate: bitrate.optional().describe("Default 64k a channel"),
+    sample_rate: soundFields.sample_rate.describe("Default 48000"),
+    channels: z.literal([1, 2]).optional(),
     segment_duration: z.number().min(1).max(30).default(4),
     segment_type: choice(["fmp4", "ts"]).default("fmp4"),
     single_file: z.boolean().default(false).describe("One file for each rendition, read by byte range"),

@@ -4,12 +4,14 @@ import { contain, evenSize, type Size } from "../geometry.ts";
 import { atLeastOne, defineOperation, needVideo, operationSchema } from "../operation.ts";
 import { choice, pixels } from "../values.ts";
 
+export const fit = choice(["contain", "pad", "cover", "stretch"]).describe(
+  "With both sides given: fit inside them, fit and add bars, fill and crop, or distort",
+);
+
 const schema = operationSchema("resize", "Scale the picture", {
   width: pixels.optional(),
   height: pixels.optional(),
-  fit: choice(["contain", "pad", "cover", "stretch"])
-    .default("contain")
-    .describe("With both sides given: fit inside them, fit and add bars, fill and crop, or distort"),
+  fit: fit.default("contain"),
   format: container.optional(),
 }).superRefine((operation, context) => atLeastOne(operation, ["width", "height"], context));
 

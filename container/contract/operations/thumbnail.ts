@@ -4,6 +4,9 @@ import { atResolution } from "../geometry.ts";
 import { MAX_THUMBNAILS } from "../limits.ts";
 import { atMostOne, defineOperation, needPicture, operationSchema } from "../operation.ts";
 import { choice, formatSeconds, length, resolution, time } from "../values.ts";
+import { fit } from "./resize.ts";
+
+export const IMAGE_FORMATS = ["jpg", "jpeg", "png", "webp", "gif", "avif", "svg"] as const;
 
 /** How many of the times 0, interval, 2 × interval… fall inside the media. */
 export const countAtInterval = (durationSeconds: number, intervalSeconds: number) =>
@@ -15,7 +18,8 @@ export const thumbnail = defineOperation({
     count: z.int().min(1).max(MAX_THUMBNAILS).optional().describe("This many, evenly spread"),
     interval: length.optional().describe("One at 0 and then at every interval"),
     resolution: resolution.optional(),
-    format: choice(["jpg", "jpeg", "png", "webp", "gif", "avif", "svg"]).default("jpg"),
+    fit: fit.optional(),
+    format: choice(IMAGE_FORMATS).default("jpg"),
   }).superRefine((operation, context) => atMostOne(operation, ["timestamp", "count", "interval"], context)),
   role: "extract",
   yields({ interval, resolution }, media) {

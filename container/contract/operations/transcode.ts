@@ -3,6 +3,7 @@ import { AUDIO_CODECS, CONTAINERS, container, SPEEDS, VIDEO_CODEC_ALIASES, VIDEO
 import { atMostResolution, atResolution } from "../geometry.ts";
 import { atMostOne, defineOperation, needVideo, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, resolution } from "../values.ts";
+import { soundFields, soundRefusal } from "./extract-audio.ts";
 
 export const crf = z
   .int()
@@ -10,6 +11,7 @@ export const crf = z
   .max(63)
   .describe("Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1)");
 
+const SOUND_FIELDS = ["audio_bitrate", "sample_rate", "channels"] as const;
 export const ENCODING_FIELDS = ["crf", "bitrate", "max_bitrate", "speed", "resolution", "fps"] as const;
 
 const schema = operationSchema("transcode", "Change the container or codecs, copying the streams that can stay", {
@@ -24,14 +26,21 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
   fps: z.number().min(1).max(240).optional(),
   audio_codec: choice([...AUDIO_CODECS, "copy"], { pcm: "pcm_s16le", libopus: "opus", libmp3lame: "mp3" }).optional(),
   audio_bitrate: bitrate.optional(),
+  ...soundFields,
+  for_browsers: z
+    .boolean()
+    .optional()
+    .describe("False copies any stream that the container holds, whether browsers play it or not"),
   keep_metadata: z.boolean().optional().describe("Keep the source's tags, location included"),
 }).superRefine((operation, context) => {
   atMostOne(operation, ["crf", "bitrate"], context);
   const conflict = ENCODING_FIELDS.find((field) => operation[field] !== undefined);
   if (operation.codec === "copy" && conflict) refuse(context, conflict, "needs an encode, but codec is copy");
-  if (operation.audio_codec === "copy" && operation.audio_bitrate) {
-    refuse(context, "audio_bitrate", "needs an encode, but audio_codec is copy");
-  }
+  const soundConflict = SOUND_FIELDS.find((field) => operation[field] !== undefined);
+  if (operation.audio_codec === "copy" && soundConflict)
+    refuse(context, soundConflict, "needs an encode, but audio_codec is copy");
+  const refusal = soundRefusal(operation.audio_codec ?? CONTAINERS[operation.format ?? "mp4"].defaultAudio, operation);
+  if (refusal) refuse(context, ...refusal);
   if ((operation.bitrate ?? 0) > (operation.max_bitrate ?? Infinity)) {
     refuse(context, "max_bitrate", "is below bitrate");
   }

@@ -1,5 +1,5 @@
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { totalLength } from "../edit.ts";
+import { sliceSpans, totalLength } from "../edit.ts";
 import type { Planner } from "../planner.ts";
 import { newCommand, newRecipe } from "../recipe.ts";
 import { copyAudio, encodeAudio, untouchedAudio } from "../render-audio.ts";
@@ -13,8 +13,9 @@ const FORMATS = {
   opus: { codec: "opus", muxer: ["-f", "opus"] },
 } as const;
 
-export const planExtractAudio: Planner<OperationOf<"extract_audio">> = (operation, { sounds }) => {
-  const { format, bitrate, sample_rate: sampleRate, channels } = operation;
+export const planExtractAudio: Planner<OperationOf<"extract_audio">> = (operation, edit) => {
+  const { format, bitrate, sample_rate: sampleRate, channels, start = 0, duration = Infinity } = operation;
+  const sounds = sliceSpans(edit.sounds, start, start + duration);
   const { codec, muxer } = FORMATS[format];
   const recipe = newRecipe();
   const command = newCommand(recipe);

@@ -17,6 +17,7 @@ import { sizedTo } from "../stills.ts";
 import { encoderArguments } from "../video-codec.ts";
 
 type Package = OperationOf<"package">;
+type Rung = Omit<NonNullable<Package["variants"]>[number], "resolution"> & { size: Size };
 type Track = { rendition: Rendition; args: string[] };
 
 const AUDIO_BITS_PER_CHANNEL = 64_000;
@@ -44,6 +45,20 @@ function segmenter({ segment_type }: Package, name: string, seconds: number): st
   ];
 }
 
+function rungsOf({ variants, enlarge }: Package, picture: Size): Rung[] {
+  if (!variants) return defaultLadder(picture).map((size) => ({ size, codec: "h264" }));
+  const rungs = variants
+    .map(({ resolution, ...rest }) => ({ size: evenSize(atResolution(picture, resolution)), ...rest }))
+    .sort((a, b) => a.size.width - b.size.width);
+  if (enlarge !== false) return rungs;
+  const own = evenSize(picture);
+  // Of those that the picture does not fill, the smallest stands for it, unless one has its size already.
+  const isWanted = ({ size, codec }: Rung, index: number) =>
+    size.width <= own.width ||
+    !rungs.slice(0, index).some((other) => other.codec === codec && other.size.width >= own.width);
+  return rungs.filter(isWanted).map((rung) => (rung.size.width > own.width ? { ...rung, size: own } : rung));
+}
+
 /** One decode feeds every rung, and all have a keyframe on the same frames and nowhere else. */
 function videoTracks(
   command: Command,
@@ -52,12 +67,7 @@ function videoTracks(
   operation: Package,
   { rate, segmentFrames, cores }: { rate: Ratio; segmentFrames: number; cores: number },
 ): Track[] {
-  const rungs = (
-    operation.variants?.map(({ resolution, ...rest }) => ({
-      size: evenSize(atResolution(picture, resolution)),
-      ...rest,
-    })) ?? defaultLadder(picture).map((size) => ({ size, codec: "h264" as const, bitrate: undefined }))
-  ).sort((a, b) => b.size.width - a.size.width);
+  const rungs = rungsOf(operation, picture).sort((a, b) => b.size.width - a.size.width);
   const largest = rungs[0]?.size ?? picture;
   const edit = sameSize(largest, evenSize(picture)) ? source : sizedTo(source, largest);
   const clips = steadyParts(edit, rate).map(
@@ -70,11 +80,13 @@ function videoTracks(
   command.recipe.warnings.push(...pictureWarnings(edit.clips));
 
   const sizes = rungs.map((rung) => rung.size);
-  return rungs.map(({ size, codec, bitrate }, index) => {
+  return rungs.map(({ size, codec, crf, bitrate, max_bitrate }, index) => {
     const name = `v${index}`;
-    const maxBitrate = bitrate ? Math.round(bitrate * PEAK_OVER_AVERAGE) : ceilingFor(size, asNumber(rate));
+    const maxBitrate =
+      max_bitrate ?? (bitrate ? Math.round(bitrate * PEAK_OVER_AVERAGE) : ceilingFor(size, asNumber(rate)));
     const encoding = {
       codec,
+      crf,
       bitrate,
       maxBitrate,
       speed: operation.speed,
@@ -117,12 +129,12 @@ export function planPackage(operation: Package, edit: Edit, { survey: { cores } 
   recipe.warnings.push(...edit.warnings);
 
   if (edit.sounds.length > 0) {
-    const channels = Math.min(2, audioShape(edit.sounds, { codec: "aac" }).channels);
-    const bitrate = channels * AUDIO_BITS_PER_CHANNEL;
-    const audio = encodeAudio(command, edit.sounds, { codec: "aac", channels, bitrate, sampleRate: 48000 });
+    const channels = operation.channels ?? Math.min(2, audioShape(edit.sounds, { codec: "aac" }).channels);
+    const { audio_bitrate: bitrate = channels * AUDIO_BITS_PER_CHANNEL, sample_rate: sampleRate = 48000 } = operation;
+    const audio = encodeAudio(command, edit.sounds, { codec: "aac", channels, bitrate, sampleRate });
     recipe.stages.push(audio.before);
     tracks.push({
-      rendition: { name: "audio", codec: "aac", channels, estimatedBitrate: bitrate },
+      rendition: { name: "audio", codec: "aac", channels, sampleRate, estimatedBitrate: bitrate },
       args: [...audio.args, ...segmenter(operation, "audio", segmentSeconds)],
     });
   }

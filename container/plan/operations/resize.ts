@@ -1,6 +1,6 @@
 import { contain, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { addSteps, type PictureStep, withWarnings } from "../edit.ts";
+import { addSteps, type Edit, type PictureStep, withWarnings } from "../edit.ts";
 import type { Planner } from "../planner.ts";
 
 /** Fits a picture inside a canvas and fills the rest with black. */
@@ -21,12 +21,17 @@ function coverSteps(picture: Size, canvas: Size): PictureStep[] {
   ];
 }
 
+/** The edit at a size that `resizedSize` gave. */
+export function fittedTo(edit: Edit, size: Size, fit: OperationOf<"resize">["fit"]): Edit {
+  const fitSteps = { pad: padSteps, cover: coverSteps, contain: null, stretch: null }[fit];
+  const steps = (edit.picture && fitSteps?.(edit.picture, size)) ?? [];
+  return addSteps(edit, size, ...(steps.length > 0 ? steps : [{ kind: "scale" as const, size }]));
+}
+
 export const planResize: Planner<OperationOf<"resize">> = ({ width, height, fit }, edit, { result }) => {
   const size = result.picture;
   if (!size || !edit.picture) return edit;
-  const fitSteps = { pad: padSteps, cover: coverSteps, contain: null, stretch: null }[fit];
-  const steps = fitSteps?.(edit.picture, size) ?? [];
-  const resized = addSteps(edit, size, ...(steps.length > 0 ? steps : [{ kind: "scale" as const, size }]));
+  const resized = fittedTo(edit, size, fit);
   if ((width ?? 0) % 2 === 0 && (height ?? 0) % 2 === 0) return resized;
   const message = `Video needs even sides, so the result is ${size.width}x${size.height}.`;
   return withWarnings(resized, { code: "size_made_even", message });

@@ -1,12 +1,13 @@
 import { atResolution, evenSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { countAtInterval } from "../../contract/operations/thumbnail.ts";
-import { formatSeconds } from "../../contract/values.ts";
+import { formatSeconds, parseResolution } from "../../contract/values.ts";
 import { durationOf, type Edit } from "../edit.ts";
 import type { Planner } from "../planner.ts";
 import { type Command, newRecipe, type Recipe } from "../recipe.ts";
 import { type Series, sizedTo, takeRun, takesOf, toPictureColour } from "../stills.ts";
 import { GREY_SAMPLE, type Survey } from "../survey.ts";
+import { fittedTo } from "./resize.ts";
 
 type Thumbnail = OperationOf<"thumbnail">;
 
@@ -62,10 +63,17 @@ function encoding(edit: Edit, format: Thumbnail["format"]): { filters: string[];
   }
 }
 
+function framed(edit: Edit, { resolution, fit = "contain" }: Thumbnail): Edit {
+  if (!resolution || !edit.picture) return edit;
+  const box = parseResolution(resolution);
+  if (box && "width" in box && fit !== "contain") return fittedTo(edit, evenSize(box), fit);
+  return sizedTo(edit, atResolution(edit.picture, resolution));
+}
+
 export const planThumbnail: Planner<Thumbnail, Recipe> = (operation, source, { survey }): Recipe => {
   const recipe = newRecipe();
-  const picture = evenSize(atResolution(source.picture ?? GREY_SAMPLE.size, operation.resolution));
-  const edit = sizedTo(source, operation.resolution ? picture : (source.picture ?? picture));
+  const edit = framed(source, operation);
+  const picture = evenSize(edit.picture ?? GREY_SAMPLE.size);
   const series = seriesOf(operation, source, survey);
   const { format, timestamp = 0 } = operation;
   if (timestamp > 0 && timestamp >= durationOf(edit)) {

@@ -39,8 +39,10 @@ export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit
       ...edit.audio,
       codec: operation.audio_codec ?? edit.audio.codec,
       bitrate: operation.audio_bitrate ?? edit.audio.bitrate,
+      sampleRate: operation.sample_rate ?? edit.audio.sampleRate,
+      channels: operation.channels ?? edit.audio.channels,
     },
-    forBrowsers: codec !== "copy",
+    forBrowsers: operation.for_browsers ?? codec !== "copy",
     keepMetadata: operation.keep_metadata ?? edit.keepMetadata,
   };
 };

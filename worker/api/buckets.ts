@@ -1,0 +1,53 @@
+import { z } from "zod";
+import { parse } from "../shapes/parse.ts";
+import { type StoredBucket, storedBucketSchema } from "../shapes/storage.ts";
+import { deleteBucket, listBuckets, storeBucket } from "../transfers/stored-buckets.ts";
+import { route } from "./route.ts";
+import { deleted, deletedSchema } from "./schemas.ts";
+
+const tag = "Buckets";
+const bucketSchema = storedBucketSchema.omit({ credentials: true }).meta({ id: "Bucket" });
+const present = ({ credentials, ...settings }: StoredBucket) => settings;
+
+export const bucketRoutes = [
+  route(
+    {
+      method: "put",
+      path: "/api/v1/buckets/{name}",
+      tag,
+      summary: "Store a bucket's credentials, which then sign the requests for any plain URL into it",
+      body: storedBucketSchema.omit({ bucket: true }),
+      response: bucketSchema,
+    },
+    async ({ services, accountId, body, param }) => {
+      const bucket = parse(storedBucketSchema, { ...body, bucket: param("name") });
+      await storeBucket(services, accountId, bucket);
+      return present(bucket);
+    },
+  ),
+
+  route(
+    {
+      method: "get",
+      path: "/api/v1/buckets",
+      tag,
+      summary: "List stored buckets, without their credentials",
+      response: z.object({ data: z.array(bucketSchema) }),
+    },
+    async ({ services, accountId }) => ({ data: (await listBuckets(services, accountId)).map(present) }),
+  ),
+
+  route(
+    {
+      method: "delete",
+      path: "/api/v1/buckets/{name}",
+      tag,
+      summary: "Forget a bucket's credentials",
+      response: deletedSchema,
+    },
+    async ({ services, accountId, param }) => {
+      await deleteBucket(services, accountId, param("name"));
+      return deleted(param("name"));
+    },
+  ),
+];

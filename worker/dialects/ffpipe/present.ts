@@ -1,0 +1,66 @@
+import { z } from "zod";
+import { warningSchema } from "../../../container/contract/warnings.ts";
+import { isoOrNull } from "../../api/schemas.ts";
+import { linkTo } from "../../files/links.ts";
+import { estimateSeconds } from "../../jobs/estimate.ts";
+import type { FanOut } from "../../jobs/fan-out.ts";
+import type { Services } from "../../services.ts";
+import { timestamp } from "../../shapes/values.ts";
+import { causeOf, endOf, hasFailed, progressOf, statusOf } from "../statuses.ts";
+
+export const failureSchema = z.object({ code: z.string(), message: z.string() });
+
+export const jobSchema = z
+  .object({
+    job_id: z.string(),
+    status: z.enum(["queued", "processing", "completed", "failed"]),
+    progress: z.int(),
+    created_at: timestamp,
+    completed_at: timestamp.nullable(),
+    webhook_url: z.string().nullable(),
+    estimated_duration_seconds: z.int().describe("Of the work itself. It improves once the input has been read"),
+    output_url: z.string().nullable().describe("Where the main result was put, or an expiring URL for it"),
+    outputs: z
+      .array(z.object({ type: z.string(), url: z.string(), file_size: z.int() }))
+      .describe("Those that were not sent have expiring URLs"),
+    warnings: z.array(warningSchema),
+    error: failureSchema.nullable(),
+    metadata: z.record(z.string(), z.unknown()),
+  })
+  .meta({ id: "FfpipeJob" });
+
+export async function presentJob(
+  { db, config }: Services,
+  { batch, jobs, source }: FanOut,
+): Promise<z.infer<typeof jobSchema>> {
+  const made = jobs.flatMap(({ outputs, origin }) => outputs.map((output) => ({ output, origin })));
+  const outputs = await Promise.all(
+    made
+      .toSorted((a, b) => Number(!a.output.sentUrl) - Number(!b.output.sentUrl))
+      .map(async ({ output, origin }) => ({
+        type: output.type,
+        url: output.sentUrl ?? (await linkTo(config, origin, output)).download_url,
+        file_size: output.sizeBytes,
+      })),
+  );
+  const estimates = await Promise.all(jobs.map((job) => estimateSeconds(db, job, source?.version)));
+  const status = statusOf(jobs);
+  const failed = status === "failed" ? jobs.find(hasFailed) : undefined;
+  return {
+    ...{ job_id: batch.id, status, progress: progressOf(jobs), webhook_url: batch.receiver?.url ?? null },
+    ...{ created_at: batch.createdAt.toISOString(), completed_at: isoOrNull(endOf(jobs)) },
+    estimated_duration_seconds: Math.ceil(Math.max(1, ...estimates)),
+    output_url: status === "completed" ? (outputs[0]?.url ?? null) : null,
+    outputs,
+    warnings: [
+      ...new Map(jobs.flatMap(({ warnings }) => warnings).map((warning) => [warning.message, warning])).values(),
+    ],
+    error: failed ? { code: failed.error?.error_code ?? "PROC_002", message: causeOf(failed) } : null,
+    metadata: jobs[0]?.metadata ?? {},
+  };
+}
+
+export async function ffpipeEvent(services: Services, fanOut: FanOut) {
+  const job = await presentJob(services, fanOut);
+  return { event: `job.${job.status}`, ...job };
+}

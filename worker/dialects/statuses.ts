@@ -1,0 +1,26 @@
+import { ERRORS, type KerfError } from "../../container/contract/errors.ts";
+import { sumOf } from "../../container/contract/numbers.ts";
+import type { Job } from "../db/schema.ts";
+import { hasEnded } from "../jobs/queue.ts";
+
+// None of the three services has a status 422, or a job that is cancelled.
+
+export function httpStatusOf(error: KerfError): number {
+  const { status } = ERRORS[error.code];
+  return status === 422 ? 400 : status;
+}
+
+export const hasFailed = ({ status, skipped }: Job) => status === "failed" || (status === "cancelled" && !skipped);
+export const causeOf = (job: Job) => job.error?.message ?? "The job was cancelled.";
+
+/** Of jobs that were asked for together. */
+export function statusOf(jobs: Job[]): "queued" | "processing" | "completed" | "failed" {
+  if (jobs.every(hasEnded)) return jobs.some(hasFailed) ? "failed" : "completed";
+  return jobs.every(({ status }) => status === "queued") ? "queued" : "processing";
+}
+
+export const progressOf = (jobs: Job[]) =>
+  Math.floor(sumOf(jobs, (job) => (hasEnded(job) ? 100 : job.progress)) / jobs.length);
+
+export const endOf = (jobs: Job[]) =>
+  jobs.every(hasEnded) ? new Date(Math.max(...jobs.map((job) => job.completedAt?.getTime() ?? 0))) : null;

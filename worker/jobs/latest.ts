@@ -1,0 +1,22 @@
+import { and, asc, eq, gte, inArray, max, not, or, sql } from "drizzle-orm";
+import type { Database } from "../db/database.ts";
+import { files, type Job, jobs } from "../db/schema.ts";
+import { isActive } from "./queue.ts";
+
+/** The jobs of a file and of its children that had not ended when the newest of them was asked for, in that order. */
+export function latestJobsAround(db: Database, fileId: string): Promise<Job[]> {
+  const family = db
+    .select({ id: files.id })
+    .from(files)
+    .where(or(eq(files.id, fileId), eq(files.parentId, fileId)));
+  const isTheirs = and(inArray(jobs.fileId, family), not(jobs.skipped));
+  const newest = db
+    .select({ at: max(jobs.createdAt) })
+    .from(jobs)
+    .where(isTheirs);
+  return db
+    .select()
+    .from(jobs)
+    .where(and(isTheirs, or(isActive, gte(jobs.completedAt, sql`${newest}`))))
+    .orderBy(asc(jobs.seq));
+}

@@ -1,0 +1,44 @@
+import { accountRoutes } from "./api/accounts.ts";
+import { batchRoutes } from "./api/batches.ts";
+import { bucketRoutes } from "./api/buckets.ts";
+import { compressRoutes } from "./api/compress.ts";
+import { consoleRoutes } from "./api/console.ts";
+import { downloadRoutes } from "./api/downloads.ts";
+import { fileRoutes } from "./api/files.ts";
+import { jobRoutes } from "./api/jobs.ts";
+import { keyRoutes } from "./api/keys.ts";
+import { loginRoutes } from "./api/login.ts";
+import { playbackRoutes } from "./api/playback.ts";
+import { profileRoutes } from "./api/profiles.ts";
+import type { Route } from "./api/route.ts";
+import { serviceRoutes } from "./api/service.ts";
+import { uploadRoutes } from "./api/uploads.ts";
+import { usageRoutes } from "./api/usage.ts";
+import { validateRoutes } from "./api/validate.ts";
+import { webhookRoutes } from "./api/webhooks.ts";
+import { bunpegRoutes } from "./dialects/bunpeg/routes.ts";
+import { coconutRoutes } from "./dialects/coconut/routes.ts";
+import { ffpipeRoutes } from "./dialects/ffpipe/routes.ts";
+
+export const ROUTES: Route[] = [
+  ...uploadRoutes,
+  ...fileRoutes,
+  ...jobRoutes,
+  ...batchRoutes,
+  ...profileRoutes,
+  ...compressRoutes,
+  ...validateRoutes,
+  ...downloadRoutes,
+  ...playbackRoutes,
+  ...webhookRoutes,
+  ...bucketRoutes,
+  ...usageRoutes,
+  ...keyRoutes,
+  ...accountRoutes,
+  ...loginRoutes,
+  ...consoleRoutes,
+  ...serviceRoutes(() => ROUTES),
+  ...bunpegRoutes,
+  ...ffpipeRoutes,
+  ...coconutRoutes,
+];

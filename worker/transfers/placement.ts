@@ -1,0 +1,34 @@
+import type { JobOutput } from "../db/schema.ts";
+import { extensionOf, withEnding } from "../files/names.ts";
+import type { OutputNames } from "../shapes/storage.ts";
+
+/** As in printf: %d, %02d or %.2d counts, and %% is a percent sign. */
+export const numbered = (name: string, number: number) =>
+  name.replace(/%%|%(?:[0.](\d))?d/g, (mark, digits = 1) =>
+    mark === "%%" ? "%" : `${number}`.padStart(Number(digits), "0"),
+  );
+
+type Placed = Pick<JobOutput, "type" | "versionId" | "filename" | "entry" | "isFolder">;
+
+/** For each output, the path in the destination's folder of the file itself, or of a package's manifest. No two are the same. */
+export function pathsOf(outputs: Placed[], names: OutputNames = {}): string[] {
+  const taken = new Set<string>();
+  function unused(name: string): string {
+    let free = name;
+    for (let copy = 2; taken.has(free); copy++) free = withEnding(name, `_${copy}${extensionOf(name)}`);
+    taken.add(free);
+    return free;
+  }
+
+  const folders = new Map<string, string>();
+  return outputs.map(({ type, versionId, filename, entry, isFolder }, index) => {
+    const number = outputs.slice(0, index + 1).filter((other) => other.type === type).length;
+    const named = names[type];
+    // Packages all name their segments alike, so a second one needs a folder of its own.
+    if (named && (!isFolder || number === 1)) return unused(numbered(named, number));
+    const plain = filename.replace(/[/\\]/g, "_").replace(/^\./, "_");
+    if (!isFolder) return unused(plain);
+    folders.set(versionId, folders.get(versionId) ?? unused(withEnding(plain, "")));
+    return `${folders.get(versionId)}/${entry}`;
+  });
+}
