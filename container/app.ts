@@ -29,6 +29,9 @@ export function createEncoder(host: Host, token: string | undefined) {
     if (body.protocol !== PROTOCOL_VERSION) return c.text(`This encoder speaks protocol ${PROTOCOL_VERSION}`, 503);
     const parsed = orderSchema.safeParse(body);
     if (!parsed.success) return c.text(parsed.error.message, 400);
+    const wanted = parsed.data.piece?.brief.ffmpegVersion ?? host.tools.version;
+    if (wanted !== host.tools.version)
+      return c.text(`This encoder has FFmpeg ${host.tools.version}, and its lead another`, 503);
     const id = parsed.data.attempt.token;
     if (!orders.has(id)) {
       const stop = new AbortController();

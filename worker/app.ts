@@ -3,13 +3,13 @@ import { cors } from "hono/cors";
 import { KerfError } from "../container/contract/errors.ts";
 import { MIB } from "../container/contract/limits.ts";
 import { type App, mount } from "./api/route.ts";
-import { readConfig } from "./config.ts";
 import { newId } from "./db/database.ts";
 import { hasLocalEncoders } from "./encoders/client.ts";
 import { gateway } from "./encoders/gateway.ts";
 import { chunksOf } from "./files/chunks.ts";
 import { describeError, log, logError } from "./log.ts";
 import { ROUTES } from "./routes.ts";
+import { servicesOf } from "./services.ts";
 
 /** Enough for a refused chunk or JSON body. */
 const MAX_DISCARDED_BYTES = 32 * MIB;
@@ -54,7 +54,9 @@ app.use(async (c, next) => {
 });
 
 // A container reaches the gateway through its outbound handler. Only local encoders come in by the front door.
-app.all("/internal/*", (c) => (hasLocalEncoders(readConfig(c.env)) ? gateway.fetch(c.req.raw, c.env) : c.notFound()));
+app.all("/internal/*", (c) =>
+  hasLocalEncoders(servicesOf(c.env).config) ? gateway.fetch(c.req.raw, c.env) : c.notFound(),
+);
 
 // The log has the route's pattern and never the URL, which may hold a signature.
 app.use(async (c, next) => {

@@ -23,6 +23,8 @@ const configSchema = z.object({
   KERF_FILE_TTL_SECONDS: z.coerce.number().positive().optional(),
   KERF_MAX_ENCODERS: z.coerce.number().int().positive().default(10),
   KERF_TIMEOUT_SECONDS: seconds(15 * 60),
+  KERF_PIECE_SECONDS: seconds(15),
+  KERF_SPOOL_MB: z.coerce.number().nonnegative().default(128),
   KERF_URL_TTL_SECONDS: seconds(60 * 60).refine((value) => value <= MAX_URL_SECONDS, "is more than 7 days"),
   KERF_UPLOAD_TTL_SECONDS: seconds(24 * 60 * 60),
   KERF_VERSION_TTL_SECONDS: seconds(24 * 60 * 60),

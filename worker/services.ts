@@ -22,8 +22,12 @@ export type Env = {
 /** What the logic works with, whether a request, an alarm or the cron called it. */
 export type Services = { env: Env; config: Config; db: Database; bucket: R2Bucket };
 
+const known = new WeakMap<Env, Services>();
+
 export function servicesOf(env: Env): Services {
-  return { env, config: readConfig(env), db: openDatabase(env.DB), bucket: env.BUCKET };
+  const services = known.get(env) ?? { env, config: readConfig(env), db: openDatabase(env.DB), bucket: env.BUCKET };
+  known.set(env, services);
+  return services;
 }
 
 const RETRY_DELAYS_MS = [50, 250, 1000];

@@ -15,6 +15,9 @@ type Settings = {
 export type EncoderProcess = { url: string; stop(): Promise<void> };
 
 const RESTART_DELAY_MS = 200;
+/** An encoder that is silent for a minute is frozen, and is replaced as a container would be. */
+const WATCH_MS = 15_000;
+const MAX_SILENCES = 4;
 
 /** Each encoder leads a process group, so that its FFmpegs go when it does, however it went. */
 function killGroup(child: ChildProcess): void {
@@ -26,7 +29,7 @@ function killGroup(child: ChildProcess): void {
   }
 }
 
-/** Runs the encoder's bundle on loopback, and starts it again on the same port whenever it dies. */
+/** Runs the encoder's bundle on loopback, and starts it again on the same port whenever it dies or freezes. */
 export async function startEncoder(settings: Settings): Promise<EncoderProcess> {
   let port = settings.port ?? 0;
   let stopping = false;
@@ -65,9 +68,22 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
     }
   })();
 
+  const url = `http://127.0.0.1:${port}`;
+  let silences = 0;
+  const watchdog = setInterval(async () => {
+    const headers = { authorization: `Bearer ${settings.token}` };
+    const answer = await fetch(`${url}/status`, { headers, signal: AbortSignal.timeout(WATCH_MS) }).then(
+      (response) => response.text(),
+      () => null,
+    );
+    silences = answer === null ? silences + 1 : 0;
+    if (silences > 0 && silences % MAX_SILENCES === 0) killGroup(child);
+  }, WATCH_MS);
+
   return {
-    url: `http://127.0.0.1:${port}`,
+    url,
     stop() {
+      clearInterval(watchdog);
       stopping = true;
       killGroup(child);
       return supervised;

@@ -1,16 +1,13 @@
-import { stat } from "node:fs/promises";
-import { join } from "node:path";
 import { sumOf } from "../contract/numbers.ts";
 import type { Edit } from "../plan/edit.ts";
-import { framesOfPiece, type Piece, slicePiece } from "../plan/pieces.ts";
-import { newCommand, newRecipe } from "../plan/recipe.ts";
+import { type Piece, slicePiece } from "../plan/pieces.ts";
 import { chooseContainer } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
-import { crfOf, type Encoding, encoderArguments } from "../plan/video-codec.ts";
-import { findScenes, scorePieces, type Workshop } from "../quality/measure.ts";
+import { crfOf } from "../plan/video-codec.ts";
+import { findScenes } from "../quality/measure.ts";
 import { chooseSamples } from "../quality/scenes.ts";
-import type { Score } from "../quality/scores.ts";
-import { inOwnFile, type Sampling, samplingOf } from "../quality/scoring.ts";
+import { samplingOf } from "../quality/scoring.ts";
+import type { Workshop } from "../run/workshop.ts";
 import {
   commonCrf,
   fallsShort,
@@ -23,34 +20,13 @@ import {
   safestCrfs,
 } from "./crf-search.ts";
 import { type Point, SCALES } from "./curve.ts";
+import { encodeTrials, type Trial } from "./trials.ts";
 
 const MAX_SAMPLE_ROUNDS = 4;
 const MAX_ROUNDS = 10;
 /** One point of VMAF is never worth more than this factor in size. */
 const MOST_SIZE_PER_POINT = 1.4;
 const MOST_SCENES_TO_HALVE = 3;
-
-/** A piece as it was encoded, in the file `name`. */
-export type Trial = { name: string; piece: Piece; crf: number; score: Score; sizeBytes: number };
-type Attempt = Pick<Trial, "name" | "piece" | "crf"> & Sampling;
-
-async function tryPieces<T extends Attempt>(workshop: Workshop, edit: Edit, encoding: Encoding, attempts: T[]) {
-  const recipe = newRecipe();
-  const encodes = attempts.map(({ name, piece, crf }) => {
-    const command = newCommand(recipe);
-    const { args } = framesOfPiece(command, edit, piece);
-    const settings = encoderArguments({ ...encoding, crf, bitrate: undefined, joinable: true });
-    return command.run([...args, ...settings, name], piece.seconds, piece.seconds);
-  });
-  await workshop.run({ ...recipe, stages: [encodes] });
-  const scorings = attempts.map((attempt) => ({ ...attempt, distorted: inOwnFile(attempt.piece, attempt.name) }));
-  return Promise.all(
-    (await scorePieces(workshop, edit, scorings)).map(async (scored) => ({
-      ...scored,
-      sizeBytes: (await stat(join(workshop.folder, scored.name))).size,
-    })),
-  );
-}
 
 type Scene = SceneState & { name: string; piece: Piece; made: Map<number, Trial> };
 
@@ -62,7 +38,7 @@ const bytesOf = (trials: Trial[]) => sumOf(trials, (trial) => trial.sizeBytes);
 const meanVmaf = (trials: Trial[]) =>
   sumOf(trials, ({ score }) => score.vmaf * score.frameCount) / sumOf(trials, ({ score }) => score.frameCount);
 
-async function trySamples(workshop: Workshop, edit: Edit, encoding: Encoding, search: Search<Scene>) {
+async function trySamples(workshop: Workshop, edit: Edit, search: Search<Scene>) {
   const samples = chooseSamples(search.scenes.map(({ piece }) => piece));
   const target = edit.goal?.vmaf;
   for (let round = 0; target && samples.length > 0 && round < MAX_SAMPLE_ROUNDS; round++) {
@@ -75,22 +51,21 @@ async function trySamples(workshop: Workshop, edit: Edit, encoding: Encoding, se
       step: 3,
       hasLeadIn: false,
     }));
-    for (const [scene, trials] of Map.groupBy(await tryPieces(workshop, edit, encoding, attempts), (t) => t.scene))
+    for (const [scene, trials] of Map.groupBy(await encodeTrials(workshop, edit, attempts), (t) => t.scene))
       search.scenes[scene]?.samples.push({ crf, vmaf: sumOf(trials, ({ score }) => score.vmaf) / trials.length });
   }
 }
 
-type Trying = (attempts: (Attempt & { scene: Scene })[]) => Promise<(Trial & { scene: Scene })[]>;
-
 /** Encodes and scores every scene, and then those that the search asks for, until it asks for none. */
 async function tryScenes(
+  workshop: Workshop,
+  edit: Edit,
   search: Search<Scene>,
   baseCrf: number,
-  target: number | null,
-  tryAll: Trying,
   isHopeless: (trials: Trial[]) => boolean,
 ): Promise<Trial[]> {
   const { scenes } = search;
+  const target = edit.goal?.vmaf ?? null;
   const totalFrames = sumOf(scenes, (scene) => scene.frameCount);
   const standing = () => scenes.flatMap(({ made, crf }) => made.get(crf ?? 0) ?? []);
   for (let round = 0; round < MAX_ROUNDS; round++) {
@@ -102,7 +77,11 @@ async function tryScenes(
       return [{ scene, piece, crf, name: `${scene.name}-${round}.mp4`, ...samplingOf(piece, totalFrames) }];
     });
     if (changes.length === 0) break;
-    for (const trial of await tryAll(changes.filter(({ scene, crf }) => !scene.made.has(crf)))) {
+    for (const trial of await encodeTrials(
+      workshop,
+      edit,
+      changes.filter(({ scene, crf }) => !scene.made.has(crf)),
+    )) {
       trial.scene.made.set(trial.crf, trial);
       trial.scene.trials.push({ crf: trial.crf, vmaf: trial.score.vmaf });
     }
@@ -136,18 +115,12 @@ export async function reachQuality(workshop: Workshop, edit: Edit, maxBytes: num
   const { vmaf: target = null, selective = false } = edit.goal ?? {};
   const scenes = (await findScenes(workshop, edit)).map((piece, index) => newScene(`scene${index}`, piece, []));
   const scale = SCALES[encoding.codec];
-  await trySamples(workshop, edit, encoding, { scale, scenes, selective });
+  await trySamples(workshop, edit, { scale, scenes, selective });
 
   const excessOf = (trials: Trial[]) => Math.max(0, meanVmaf(trials) - (target ?? Infinity));
   const isHopeless = (trials: Trial[]) => bytesOf(trials) > maxBytes * MOST_SIZE_PER_POINT ** excessOf(trials);
   const settle = (search: Search<Scene>) =>
-    tryScenes(
-      search,
-      target ? commonCrf(search, target) : crfOf(encoding),
-      target,
-      (attempts) => tryPieces(workshop, edit, encoding, attempts),
-      isHopeless,
-    );
+    tryScenes(workshop, edit, search, target ? commonCrf(search, target) : crfOf(encoding), isHopeless);
   const whole = await settle({ scale, scenes, selective });
 
   // One step of AV1's CRF can jump over all that is accepted. A step for half the frames does not.

@@ -10,6 +10,8 @@ export type OperationContract<Schema extends z.ZodType, Parsed = z.output<Schema
   role: "transform" | "extract";
   /** As the last step of a chain it stands for the transformed video, which is then not made. */
   replacesVideo?: boolean;
+  /** It takes moments however long the file is, so a job of only such steps need not wait for an encode to end. */
+  isQuick?(operation: Parsed): boolean;
   /** Fields that may hold a URL, each with the field that takes the file's id once the Worker has fetched it. */
   urlFields?: Record<string, string>;
   /** The other files it reads. */

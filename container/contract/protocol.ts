@@ -5,6 +5,7 @@ import { MAX_OPERATIONS, MAX_OUTPUTS, MIB } from "./limits.ts";
 import { mediaInfoSchema } from "./media.ts";
 import { metricsSchema } from "./metrics.ts";
 import { anyOperation } from "./operations/index.ts";
+import { pieceEndSchema, pieceOrderSchema } from "./pieces.ts";
 import { warningSchema } from "./warnings.ts";
 
 /**
@@ -40,10 +41,19 @@ export type OrderInput = z.infer<typeof inputSchema>;
 
 const jobSchema = z.object({ operations: z.array(anyOperation), inputs: z.array(inputSchema) });
 
+/** The deployment's settings, as far as an encoder needs them. */
+const termsSchema = z.object({
+  timeoutSeconds: z.number(),
+  encoders: z.int(),
+  pieceSeconds: z.number(),
+  spoolBytes: z.number(),
+});
+export type Terms = z.infer<typeof termsSchema>;
+
 export const orderSchema = z.object({
   protocol: z.int(),
   attempt: attemptSchema,
-  timeoutSeconds: z.number(),
+  ...termsSchema.shape,
   source: inputSchema,
   /** With no job and no analysis, the order is for a probe of the source. */
   job: jobSchema.nullable(),
@@ -53,6 +63,8 @@ export const orderSchema = z.object({
       jobSchema.extend({ kind: z.literal("score"), result: inputSchema }),
     ])
     .optional(),
+  /** Set for a helper, which makes only this piece of the job or the score. */
+  piece: pieceOrderSchema.optional(),
 });
 export type Order = z.infer<typeof orderSchema>;
 
@@ -111,11 +123,14 @@ export const reportSchema = z.discriminatedUnion("outcome", [
     /** Set when a task failed. The outputs are then those of the tasks before it. */
     error: failureSchema.nullable(),
     bytesRead: z.int(),
+    /** How many its work was split into. */
+    pieces: z.int().optional(),
     /** Set when the job had to score its video to make it. */
     metrics: metricsSchema.optional(),
   }),
   z.object({ outcome: z.literal("scored"), metrics: metricsSchema }),
   z.object({ outcome: z.literal("inspected"), inspection: inspectionSchema }),
+  z.object({ outcome: z.literal("helped"), end: pieceEndSchema }),
   /** Nothing could be done, and trying again would not help. */
   z.object({ outcome: z.literal("refused"), error: failureSchema }),
   /** The encoder or its connection let the work down; another attempt may succeed. */

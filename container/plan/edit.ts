@@ -42,8 +42,8 @@ export type VideoSettings = {
   keyframeInterval?: number;
   /** Measure the video in a first pass, to land on `bitrate`. "second" finds an earlier run's measurements. */
   passes?: "both" | "second";
-  /** The picture has been encoded already, into these files, and is only to be joined. */
-  pieces?: { name: string; seconds: number; frameCount: number; isWhole: boolean }[];
+  /** The picture has been encoded already, into these files or URLs, and is only to be joined. */
+  pieces?: { name: string; sizeBytes: number; seconds: number; frameCount: number; isWhole: boolean }[];
 };
 export type AudioSettings = {
   codec?: AudioCodec | "copy";

@@ -8,6 +8,8 @@ import type { Survey } from "./survey.ts";
 /** A run of whole frames of one clip. Pieces can be encoded apart, in any order and at any CRF, and joined by copying. */
 export type Piece = {
   clip: Clip;
+  /** Which of the edit's clips it is part of. */
+  clipIndex: number;
   /** Null keeps each frame at its own time. */
   rate: Ratio | null;
   /** Where it starts in the result. */
@@ -16,28 +18,42 @@ export type Piece = {
   frameCount: number;
 };
 
+/** An edit's picture at a steady rate, as one piece for each clip. */
+export function steadyPieces(edit: Edit, rate: Ratio): Piece[] {
+  let frames = 0;
+  return steadyParts(edit, rate).map(({ clip, frameCount }) => {
+    const offsetSeconds = frames / asNumber(rate);
+    frames += frameCount;
+    return {
+      clip,
+      clipIndex: edit.clips.indexOf(clip),
+      rate,
+      offsetSeconds,
+      seconds: frameCount / asNumber(rate),
+      frameCount,
+    };
+  });
+}
+
+/** With no common rate there is one clip. This is it, ending with its picture. */
+export function timedClip({ clips: [only] }: Edit) {
+  const source = only?.source;
+  const video = source?.info.video;
+  if (!only || !source || !video) throw new Error("There is no picture to divide");
+  return { ...only, source, video, endSeconds: Math.min(only.endSeconds, video.durationSeconds) };
+}
+
 /** An edit's picture as one piece for each clip. */
 export function wholePieces(edit: Edit, rate: Ratio | null, survey: Survey): Piece[] {
-  if (rate) {
-    let frames = 0;
-    return steadyParts(edit, rate).map(({ clip, frameCount }) => {
-      const offsetSeconds = frames / asNumber(rate);
-      frames += frameCount;
-      return { clip, rate, offsetSeconds, seconds: frameCount / asNumber(rate), frameCount };
-    });
-  }
-  // With no common rate there is one clip.
-  const [only] = edit.clips;
-  const source = only?.source;
-  if (!source?.info.video || !only) throw new Error("There is no picture to divide");
-  const endSeconds = Math.min(only.endSeconds, source.info.video.durationSeconds);
-  const clip = { ...only, endSeconds, packets: only.packets ?? survey.packets(source, only.startSeconds, endSeconds) };
-  return [{ clip, rate, offsetSeconds: 0, seconds: lengthOf(clip), frameCount: clipTimes(clip).length }];
+  if (rate) return steadyPieces(edit, rate);
+  const only = timedClip(edit);
+  const clip = { ...only, packets: only.packets ?? survey.packets(only.source, only.startSeconds, only.endSeconds) };
+  return [{ clip, clipIndex: 0, rate, offsetSeconds: 0, seconds: lengthOf(clip), frameCount: clipTimes(clip).length }];
 }
 
 /** The parts of a piece between pairs of frame numbers, each from its first frame up to but not including its second. */
 export function slicePiece(piece: Piece, ranges: [from: number, to: number][]): Piece[] {
-  const { clip, rate } = piece;
+  const { clip, clipIndex, rate } = piece;
   const times = clipTimes(clip);
   const secondsOf = (frame: number) => {
     if (rate) return clip.startSeconds + frame / asNumber(rate);
@@ -50,6 +66,7 @@ export function slicePiece(piece: Piece, ranges: [from: number, to: number][]): 
     const packets = rate ? undefined : clip.packets?.filter(({ pts }) => pts >= first && pts < next);
     return {
       clip: { ...clip, ...span, packets },
+      clipIndex,
       rate,
       offsetSeconds: piece.offsetSeconds + span.startSeconds - clip.startSeconds,
       seconds: span.endSeconds - span.startSeconds,

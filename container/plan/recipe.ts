@@ -2,6 +2,8 @@ import type { Size } from "../contract/geometry.ts";
 import type { ReportedOutput } from "../contract/protocol.ts";
 import type { Warning } from "../contract/warnings.ts";
 import type { Layout } from "../package/layout.ts";
+import type { Edit } from "./edit.ts";
+import type { Ladder } from "./ladder.ts";
 
 /** One FFmpeg process. `cost` weighs it in the job's progress: 1 is a second of video encoded. */
 export type Run = { args: string[]; seconds: number; cost: number };
@@ -27,6 +29,9 @@ export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
   svgAround?: string;
 };
 
+/** A picture to encode, for a file or for the rungs of a package. */
+export type Divisible = { edit: Edit; ladder?: Ladder };
+
 /** How to make some outputs in an empty folder. Every file name in it is generated here, never a user's. */
 export type Recipe = {
   /** Text files to write first. Users' text reaches FFmpeg only this way. */
@@ -38,6 +43,10 @@ export type Recipe = {
   sharesParameterSets?: string[];
   outputs: PlannedOutput[];
   warnings: Warning[];
+  /** Set when its picture could be encoded in pieces. */
+  divisible?: Divisible;
+  /** How the last run can write its file with no disk: `args` lack only where to, and it goes back only into the head. */
+  streamed?: { args: string[]; headBytes: number; expectedBytes: number };
   /** A slower, surer way, for when this one fails or its result does not verify. */
   fallback?: Recipe;
 };
@@ -96,5 +105,8 @@ export function joinedInput(recipe: Recipe, pieces: { name: string; seconds: num
     totalSeconds += seconds;
     return `file ${name}\nduration ${Math.round(totalSeconds * 1e6) - before}us\n`;
   });
-  return ["-protocol_whitelist", "file", "-f", "concat", "-i", addFile(recipe, "ffconcat", entries.join(""))];
+  // What another encoder made is not trusted to be the MP4 that it should be.
+  const areStored = pieces.some(({ name }) => name.startsWith("http:"));
+  const allowed = areStored ? ["file,http,tcp", "-format_whitelist", "concat,mov", "-safe", "0"] : ["file"];
+  return ["-protocol_whitelist", ...allowed, "-f", "concat", "-i", addFile(recipe, "ffconcat", entries.join(""))];
 }

@@ -1,12 +1,14 @@
 import { KerfError } from "../contract/errors.ts";
 import { CONTAINERS, type Container, isContainer } from "../contract/formats.ts";
+import { KIB, MIB } from "../contract/limits.ts";
+import { sumOf } from "../contract/numbers.ts";
 import type { Warning } from "../contract/warnings.ts";
 import { toSrt } from "./cues.ts";
-import { durationOf, type Edit } from "./edit.ts";
+import { durationOf, type Edit, totalLength } from "./edit.ts";
 import { AUDIO_PREROLL_SECONDS, openAt } from "./input.ts";
 import { addFile, type Command, newCommand, newRecipe, type Recipe } from "./recipe.ts";
 import { type AudioPlan, COMPACT_BITS_PER_CHANNEL, copyAudio, encodeAudio, untouchedAudio } from "./render-audio.ts";
-import { planVideo, wantedVideoCodec } from "./render-video.ts";
+import { planVideo, type VideoPlan, wantedVideoCodec } from "./render-video.ts";
 import type { Survey } from "./survey.ts";
 
 const MUXERS: Record<Container, string> = { mp4: "mp4", mov: "mov", mkv: "matroska", webm: "webm", avi: "avi" };
@@ -98,13 +100,38 @@ function metadataArguments(command: Command, edit: Edit): string[] {
   ];
 }
 
-function muxerArguments(edit: Edit, format: Container, videoCodec: string | undefined): string[] {
+/** An MP4's index goes at the front: moved there afterwards, or written into `indexBytes` that are left for it. */
+function muxerArguments(edit: Edit, format: Container, videoCodec: string | undefined, indexBytes?: number): string[] {
   if (format !== "mp4" && format !== "mov") return ["-f", MUXERS[format]];
+  const flags = `${indexBytes ? "" : "+faststart"}${edit.keepMetadata ? "+use_metadata_tags" : ""}`;
   return [
-    ...["-f", format, "-movflags", `+faststart${edit.keepMetadata ? "+use_metadata_tags" : ""}`, "-write_tmcd", "0"],
+    ...[
+      "-f",
+      format,
+      ...(flags ? ["-movflags", flags] : []),
+      ...(indexBytes ? ["-moov_size", `${indexBytes}`] : []),
+      "-write_tmcd",
+      "0",
+    ],
     // Apple's players open H.265 only under this tag.
     ...(videoCodec === "h265" ? ["-tag:v", "hvc1"] : []),
   ];
+}
+
+/** The most that an MP4's tables take for a frame and the sound beside it, for a second of sound, and for a cue. */
+const INDEX_BYTES = { frame: 64, soundSecond: 800, cue: 160, rest: 16 * KIB };
+
+function indexBytesOf(edit: Edit, frameCount: number): number {
+  const cues = sumOf(edit.subtitles, (track) => track.cues().length);
+  const counted =
+    frameCount * INDEX_BYTES.frame + totalLength(edit.sounds) * INDEX_BYTES.soundSecond + cues * INDEX_BYTES.cue;
+  return Math.ceil(counted + INDEX_BYTES.rest);
+}
+
+/** What is known of a result's size before it is made: nothing, if it has still to be encoded. */
+function expectedBytesOf(edit: Edit, method: VideoPlan["method"]): number {
+  if (method === "encoded") return sumOf(edit.video.pieces ?? [], (piece) => piece.sizeBytes);
+  return (edit.primary.sizeBytes * durationOf(edit)) / edit.primary.info.durationSeconds;
 }
 
 /** With no survey there is no smart cut. */
@@ -119,12 +146,29 @@ export function renderWith(edit: Edit, survey: Survey | null): Recipe {
 
   const extension = !video && !edit.format && format === "mp4" ? "m4a" : format;
   const entry = `result.${extension}`;
-  const args = [
-    ...[...(video?.args ?? []), ...(audio?.args ?? []), ...subtitles.args],
-    ...[...metadataArguments(command, edit), ...muxerArguments(edit, format, video?.expected.codec), entry],
+  const streams = [
+    ...(video?.args ?? []),
+    ...(audio?.args ?? []),
+    ...subtitles.args,
+    ...metadataArguments(command, edit),
   ];
-  const last = command.run(args, durationOf(edit), (video?.cost ?? 0) + (audio?.cost ?? 0));
-  recipe.stages.push([...(video?.before ?? []), ...(audio?.before ?? [])], [last]);
+  const runTo = (target: string[], indexBytes?: number) =>
+    command.run(
+      [...streams, ...muxerArguments(edit, format, video?.expected.codec, indexBytes), ...target],
+      durationOf(edit),
+      (video?.cost ?? 0) + (audio?.cost ?? 0),
+    );
+  recipe.stages.push([...(video?.before ?? []), ...(audio?.before ?? [])], [runTo([entry])]);
+  if (video?.method === "encoded" && !edit.video.pieces) recipe.divisible = { edit };
+  // AVI goes back to a header in every gigabyte.
+  if (video && format !== "avi") {
+    const indexBytes = indexBytesOf(edit, video.expected.frameCount);
+    recipe.streamed = {
+      args: runTo([], indexBytes).args,
+      headBytes: indexBytes + MIB,
+      expectedBytes: expectedBytesOf(edit, video.method),
+    };
+  }
   recipe.outputs.push({
     type: video ? "video" : "audio",
     transformed: true,

@@ -3,19 +3,17 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { sumOf } from "../contract/numbers.ts";
 import type { Edit } from "../plan/edit.ts";
-import { type Piece, wholePieces } from "../plan/pieces.ts";
-import { newRecipe, type Recipe } from "../plan/recipe.ts";
+import { type Piece, slicePiece, wholePieces } from "../plan/pieces.ts";
+import { newRecipe } from "../plan/recipe.ts";
 import { chooseContainer } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
 import { damaged } from "../run/run-recipe.ts";
 import { withSurvey } from "../run/survey.ts";
-import type { Workspace } from "../run/tools.ts";
-import { cutsFile, divideAtCuts, parseCuts, scanRun } from "./scenes.ts";
+import type { Crew, Workshop } from "../run/workshop.ts";
+import { divideEqually, stretchOf } from "../split/stretches.ts";
+import { cutsFile, divideAtCuts, parseCuts, SCAN_COST, scanRun } from "./scenes.ts";
 import { parseScore, type Score } from "./scores.ts";
 import { logsOf, type Scoring, scoreRun } from "./scoring.ts";
-
-/** A folder in which recipes are run one after another, each finding what the earlier ones made. */
-export type Workshop = Workspace & { run(recipe: Recipe): Promise<unknown> };
 
 async function take({ folder }: Workshop, name: string): Promise<string> {
   const text = await readFile(join(folder, name), "utf8").catch(() => "");
@@ -23,17 +21,43 @@ async function take({ folder }: Workshop, name: string): Promise<string> {
   return text;
 }
 
+/** For each piece, the numbers of its frames that start a new shot. */
+export async function findCuts(workshop: Workshop, edit: Edit, pieces: Piece[]): Promise<number[][]> {
+  const recipe = newRecipe();
+  recipe.stages.push(pieces.map((piece, index) => scanRun(recipe, edit, piece, index)));
+  await workshop.run(recipe);
+  return Promise.all(pieces.map(async (_, index) => parseCuts(await take(workshop, cutsFile(index)))));
+}
+
+async function shareScan(crew: Crew, wholes: Piece[], totalSeconds: number): Promise<number[][]> {
+  const scans = divideEqually(wholes, totalSeconds, crew.count).flatMap(({ whole, ranges }) => {
+    // Each starts two frames early, as a cut is told from the changes that come before it.
+    const widened = ranges.map(([from, to]): [number, number] => [Math.max(0, from - 2), to]);
+    return slicePiece(whole, widened).map((piece, index) => ({
+      whole,
+      piece,
+      first: widened[index]?.[0] ?? 0,
+      from: ranges[index]?.[0] ?? 0,
+    }));
+  });
+  const results = await crew.share(
+    scans.map(({ piece }) => ({ kind: "scan", stretch: stretchOf(piece) })),
+    totalSeconds * SCAN_COST,
+  ).done;
+  const cuts = scans.map(({ first, from }, index) =>
+    (results[index]?.cuts ?? []).map((cut) => first + cut).filter((cut) => cut >= from),
+  );
+  return wholes.map((whole) => cuts.filter((_, index) => scans[index]?.whole === whole).flat());
+}
+
 export async function findScenes(workshop: Workshop, edit: Edit): Promise<Piece[]> {
   const { rate } = encodingOf(edit, chooseContainer(edit));
   const wholes = await withSurvey(workshop, (survey) => wholePieces(edit, rate, survey));
-  const recipe = newRecipe();
-  recipe.stages.push(wholes.map((piece, index) => scanRun(recipe, edit, piece, index)));
-  await workshop.run(recipe);
   const totalSeconds = sumOf(wholes, (piece) => piece.seconds);
-  const scenes: Piece[] = [];
-  for (const [index, piece] of wholes.entries())
-    scenes.push(...divideAtCuts(piece, parseCuts(await take(workshop, cutsFile(index))), totalSeconds));
-  return scenes;
+  const cuts = await (workshop.crew
+    ? shareScan(workshop.crew, wholes, totalSeconds)
+    : findCuts(workshop, edit, wholes));
+  return wholes.flatMap((piece, index) => divideAtCuts(piece, cuts[index] ?? [], totalSeconds));
 }
 
 /** Gives each scoring back with its score. */

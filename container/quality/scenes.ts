@@ -9,7 +9,7 @@ import { newCommand, type Recipe, type Run } from "../plan/recipe.ts";
 /** On scdet's scale. Cuts between unrelated shots score over 10, and fast motion under 5. */
 const CUT_SCORE = 7;
 const SCAN_BOX = { width: 160, height: 160 };
-const SCAN_COST = 1 / 6;
+export const SCAN_COST = 1 / 6;
 /** A shorter scene would spend more on its keyframe than it could gain. */
 const SHORTEST_SECONDS = 1;
 /** A longer one is divided, since what it needs can drift, and all of it is encoded again when it misses. */

@@ -1,47 +1,62 @@
+import { availableParallelism } from "node:os";
 import { KerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { contractOf, type Operation } from "../contract/operations/index.ts";
-import type { Source } from "../plan/edit.ts";
+import type { Terms } from "../contract/protocol.ts";
+import type { Edit, Source } from "../plan/edit.ts";
 import { openEdit } from "../plan/open-edit.ts";
 import { planJob, type Sources } from "../plan/plan-job.ts";
-import type { Recipe } from "../plan/recipe.ts";
-import { runRecipe } from "../run/run-recipe.ts";
-import { withSurvey } from "../run/survey.ts";
+import type { Survey } from "../plan/survey.ts";
 import type { Workspace } from "../run/tools.ts";
+import { openWorkshop } from "../run/workshop.ts";
+import { describe, shareScenes } from "../split/groups.ts";
+import type { Lead } from "../split/lead.ts";
+import { piecesFor } from "../split/sizing.ts";
 import { findScenes, scorePieces } from "./measure.ts";
 import { metricsOf } from "./scores.ts";
-import { comparedSize, inResult, samplingOf } from "./scoring.ts";
+import { comparedSize, inResult, SCORE_COST, samplingOf } from "./scoring.ts";
 
-/** Scores a finished job's video. Planning its transforms again gives the pictures that its encoder was given. */
-export async function scoreResult(
-  workspace: Workspace,
-  operations: Operation[],
-  sources: Sources,
-  result: Source,
-): Promise<Metrics> {
+/** `edit` has the pictures that the encoder was given, and `delivered` those that it made of them. */
+type Comparison = { edit: Edit; delivered: Edit };
+
+export function planScoring(operations: Operation[], sources: Sources, result: Source, survey: Survey): Comparison {
   const transforms = operations.filter((operation) => contractOf(operation).role === "transform");
-  const { plan, delivered } = await withSurvey(workspace, (survey) => ({
-    plan: planJob(transforms, sources, survey),
-    delivered: openEdit(result, survey),
-  }));
+  const plan = planJob(transforms, sources, survey);
   if (plan.refusal) throw KerfError.from(plan.refusal.error);
   const edit = plan.steps[0]?.edit;
   if (!edit?.picture) throw new KerfError("VIDEO_005", "The job made no video to score.");
+  return { edit, delivered: openEdit(result, survey) };
+}
 
-  const workshop = { ...workspace, run: (recipe: Recipe) => runRecipe(workspace, recipe) };
+/** Scores a finished job's video. */
+export async function scoreResult(
+  workspace: Workspace,
+  subject: Comparison,
+  lead: Lead,
+  terms: Terms,
+): Promise<Metrics> {
+  const { edit, delivered } = subject;
+  // Scoring costs the same whatever the video's codec and speed were.
+  const count = piecesFor(
+    { edit: { ...edit, picture: comparedSize(edit), video: {} } },
+    SCORE_COST,
+    availableParallelism(),
+    terms,
+  );
+  const workshop = openWorkshop(workspace, undefined, { lead, step: 0, subject, count });
   const scenes = await findScenes(workshop, edit);
   const totalFrames = sumOf(scenes, (scene) => scene.frameCount);
-  const scored = await scorePieces(
-    workshop,
-    edit,
-    scenes.map((piece, index) => ({
-      name: `scene${index}`,
-      piece,
-      distorted: inResult(piece, delivered),
-      ...samplingOf(piece, totalFrames),
-      crf: null,
-    })),
-  );
-  return metricsOf(scored, comparedSize(edit), { sizeBytes: result.sizeBytes, seconds: result.info.durationSeconds });
+  const scorings = scenes.map((piece, index) => ({
+    ...{ name: `scene${index}`, piece, distorted: inResult(piece, delivered), crf: null },
+    ...samplingOf(piece, totalFrames),
+  }));
+  const scored = workshop.crew
+    ? await shareScenes(workshop.crew, scorings, SCORE_COST, (group) => ({
+        kind: "scores",
+        scorings: group.map(describe),
+      }))
+    : await scorePieces(workshop, edit, scorings);
+  const { sizeBytes, info } = delivered.primary;
+  return metricsOf(scored, comparedSize(edit), { sizeBytes, seconds: info.durationSeconds });
 }

@@ -16,7 +16,7 @@ const SMALLEST_SIDE = 64;
 const SPARSE_STEP = 7;
 /** Below these counts, for the video and for one piece, too few frames would be left. */
 const SPARSE_FROM_FRAMES = { video: 1000, piece: 70 };
-const SCORE_COST = 0.6;
+export const SCORE_COST = 0.6;
 
 /** What a result is held against: the picture as the edit leaves it, less the `resolution` it was encoded at. */
 function referenceOf(edit: Edit, piece: Piece): { edit: Edit; piece: Piece } {

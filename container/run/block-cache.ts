@@ -1,5 +1,4 @@
 import { KIB } from "../contract/limits.ts";
-import type { OrderInput } from "../contract/protocol.ts";
 import type { ByteRange } from "../contract/range.ts";
 
 const BLOCK_BYTES = 128 * KIB;
@@ -9,13 +8,14 @@ const MAX_BLOCKS_PER_REQUEST = 32;
 /** A reader is read ahead of by this share of what it has taken, so a seek wastes little and a long read never waits. */
 const READ_AHEAD_SHARE = 1 / 8;
 
-type StoredFile = Pick<OrderInput, "fileId" | "sizeBytes">;
+/** `path` is where the gateway has it. */
+export type StoredFile = { path: string; sizeBytes: number };
 export type BlockCache = ReturnType<typeof createBlockCache>;
 
 /** Reads stored files by range, keeping recent blocks so that the runs of one job share what they fetch. */
-export function createBlockCache(fetchRange: (fileId: string, range: ByteRange) => Promise<Buffer>) {
+export function createBlockCache(fetchRange: (path: string, range: ByteRange) => Promise<Buffer>) {
   const blocks = new Map<string, Promise<Buffer>>();
-  const keyOf = (file: StoredFile, index: number) => `${file.fileId}/${index}`;
+  const keyOf = (file: StoredFile, index: number) => `${file.path}/${index}`;
   let bytesRead = 0;
 
   function remember(key: string, block: Promise<Buffer>): Promise<Buffer> {
@@ -37,7 +37,7 @@ export function createBlockCache(fetchRange: (fileId: string, range: ByteRange) 
     const offset = first * BLOCK_BYTES;
     const length = Math.min(end * BLOCK_BYTES, file.sizeBytes) - offset;
     bytesRead += length;
-    const fetched = fetchRange(file.fileId, { offset, length });
+    const fetched = fetchRange(file.path, { offset, length });
     for (let index = first; index < end; index++) {
       const start = (index - first) * BLOCK_BYTES;
       const block = fetched.then((bytes) => bytes.subarray(start, start + BLOCK_BYTES));

@@ -4,6 +4,7 @@ import { type IncomingMessage, request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
 import { z } from "zod";
+import { type LeadAnswer, type LeadMessage, leadAnswerSchema } from "../contract/pieces.ts";
 import {
   type Attempt,
   attemptPath,
@@ -11,6 +12,7 @@ import {
   type Playable,
   type Progress,
   type Report,
+  type StoredPart,
   storedPartSchema,
 } from "../contract/protocol.ts";
 import { type ByteRange, rangeHeader } from "../contract/range.ts";
@@ -21,10 +23,12 @@ export class Fenced extends Error {}
 
 const RETRY_DELAYS_MS = [100, 500, 1000, 2000, 4000];
 /** A finished encode is worth waiting out a Worker deploy for. */
-const REPORT_RETRY_DELAYS_MS = [...RETRY_DELAYS_MS, ...Array<number>(10).fill(5000)];
+const PATIENT_RETRY_DELAYS_MS = [...RETRY_DELAYS_MS, ...Array<number>(10).fill(5000)];
 const REQUEST_TIMEOUT_MS = 120_000;
 const PARTS_AT_ONCE = 3;
 
+/** An attempt's own results, or pieces that are kept for its job. */
+type Area = "outputs" | "pieces";
 type Call = { method?: string; headers?: Record<string, string>; body?: Buffer | string };
 
 /** Not fetch, which on a long read takes twice the memory and CPU. */
@@ -44,7 +48,7 @@ async function exchange(url: string, { body, ...options }: Call, signal: AbortSi
 export type Gateway = ReturnType<typeof connectGateway>;
 
 /** The encoder's whole view of the outside: the objects of one attempt, through the Worker. */
-export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: AbortSignal) {
+export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: AbortSignal, onExchange: () => void) {
   async function call(
     path: string,
     options: Call,
@@ -71,8 +75,18 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
   const post = (value: unknown): Call => ({ method: "POST", body: JSON.stringify(value) });
   const json = (body: Buffer): unknown => JSON.parse(body.toString());
 
-  async function upload(path: string, folder: string, name: string): Promise<void> {
-    const target = `/outputs/${folder}/${name}`;
+  async function startUpload(folder: string, name: string, area: Area = "outputs") {
+    const target = `/${area}/${folder}/${name}`;
+    const { uploadId } = z.object({ uploadId: z.string() }).parse(json(await call(`${target}/start`, post({}))));
+    const query = new URLSearchParams({ uploadId });
+    return {
+      send: async (number: number, body: Buffer) =>
+        storedPartSchema.parse(json(await call(`${target}/parts/${number}?${query}`, { method: "PUT", body }))),
+      complete: (parts: StoredPart[]) => call(`${target}/complete?${query}`, post(parts)),
+    };
+  }
+
+  async function upload(path: string, folder: string, name: string, area: Area = "outputs"): Promise<void> {
     await using file = await open(path);
     const { size } = await file.stat();
     const readPart = async (index: number) => {
@@ -80,31 +94,31 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
       const body = Buffer.allocUnsafe(Math.min(OUTPUT_PART_BYTES, size - position));
       const { bytesRead } = await file.read(body, 0, body.length, position);
       if (bytesRead !== body.length) throw new Interrupted("the encoder's disk gave a short read");
-      return { method: "PUT", body };
+      return body;
     };
-    if (size <= OUTPUT_PART_BYTES) {
-      await call(target, await readPart(0));
-      return;
-    }
-    const { uploadId } = z.object({ uploadId: z.string() }).parse(json(await call(`${target}/start`, post({}))));
-    const query = new URLSearchParams({ uploadId });
+    if (size <= OUTPUT_PART_BYTES)
+      return void (await call(`/${area}/${folder}/${name}`, { method: "PUT", body: await readPart(0) }));
+    const { send, complete } = await startUpload(folder, name, area);
     const indexes = Array.from({ length: Math.ceil(size / OUTPUT_PART_BYTES) }, (_, index) => index);
-    const parts = await pLimit(PARTS_AT_ONCE).map(indexes, async (index) =>
-      storedPartSchema.parse(json(await call(`${target}/parts/${index + 1}?${query}`, await readPart(index)))),
-    );
-    await call(`${target}/complete?${query}`, post(parts));
+    await complete(await pLimit(PARTS_AT_ONCE).map(indexes, async (index) => send(index + 1, await readPart(index))));
   }
 
   return {
     upload,
-    async read(fileId: string, range: ByteRange): Promise<Buffer> {
-      const bytes = await call(`/inputs/${fileId}`, { headers: { range: rangeHeader(range) } });
+    startUpload,
+    async read(path: string, range: ByteRange): Promise<Buffer> {
+      const bytes = await call(`/${path}`, { headers: { range: rangeHeader(range) } });
       if (bytes.length !== range.length) throw new Interrupted("storage gave a short read");
       return bytes;
+    },
+    async exchange(message: LeadMessage): Promise<LeadAnswer> {
+      const answer = await call("/split", post(message), PATIENT_RETRY_DELAYS_MS);
+      onExchange();
+      return leadAnswerSchema.parse(json(answer));
     },
     announce: (playable: Playable) => call("/playable", post(playable)),
     progress: (progress: Progress) => call("/progress", post(progress), []),
     // A signal of its own: the report of an interrupted attempt goes out after the work was aborted.
-    report: (report: Report) => call("/report", post(report), REPORT_RETRY_DELAYS_MS, new AbortController().signal),
+    report: (report: Report) => call("/report", post(report), PATIENT_RETRY_DELAYS_MS, new AbortController().signal),
   };
 }

@@ -3,20 +3,25 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { pipeline } from "node:stream/promises";
-import type { OrderInput } from "../contract/protocol.ts";
 import { contentRange, parseRange } from "../contract/range.ts";
-import type { BlockCache } from "./block-cache.ts";
+import type { MediaFile } from "../probe/probe.ts";
+import type { BlockCache, StoredFile } from "./block-cache.ts";
+
+export type InputServer = Awaited<ReturnType<typeof serveInputs>>;
+
+/** The same text in every encoder that serves the same files in the same order. */
+export const withoutServer = (text: string) => text.replace(/http:\/\/127\.0\.0\.1:\d+\/[\da-f-]{36}/g, "");
 
 /**
- * Serves an order's inputs to FFmpeg on loopback. FFmpeg could read from the Worker itself, but it asks for
+ * Serves stored files to FFmpeg on loopback. FFmpeg could read from the Worker itself, but it asks for
  * open-ended ranges, takes a dropped connection for the end of the file, and would print the attempt's token.
  */
-export async function serveInputs(inputs: OrderInput[], cache: BlockCache) {
+export async function serveInputs(cache: BlockCache) {
   const secret = randomUUID();
-  const pathOf = (input: OrderInput) => `/${secret}/${inputs.indexOf(input)}`;
+  const files = new Map<string, Promise<StoredFile | null>>();
 
-  const server = createServer((request, response) => {
-    const input = inputs.find((candidate) => pathOf(candidate) === request.url);
+  const server = createServer(async (request, response) => {
+    const input = await files.get(request.url ?? "");
     if (!input) return void response.writeHead(404).end();
     const range = parseRange(request.headers.range, input.sizeBytes) ?? { offset: 0, length: input.sizeBytes };
     if (range === "unsatisfiable") return void response.writeHead(416).end();
@@ -31,8 +36,22 @@ export async function serveInputs(inputs: OrderInput[], cache: BlockCache) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   const { port } = server.address() as AddressInfo;
 
+  /** A request for a file that is still to be made waits for it. */
+  function urlOf(file: StoredFile | Promise<StoredFile>): string {
+    const path = `/${secret}/${files.size}`;
+    files.set(
+      path,
+      Promise.resolve(file).catch(() => null),
+    );
+    return `http://127.0.0.1:${port}${path}`;
+  }
+
   return {
-    urlOf: (input: OrderInput) => `http://127.0.0.1:${port}${pathOf(input)}`,
+    urlOf,
+    fileOf: (file: StoredFile): MediaFile => ({
+      url: urlOf(file),
+      bytes: () => cache.read(file, { offset: 0, length: file.sizeBytes }),
+    }),
     [Symbol.dispose]() {
       server.close();
       server.closeAllConnections();

@@ -99,7 +99,7 @@ export async function runPackage(
   gateway: Packager["gateway"],
   { layout, entry }: PlannedOutput & { layout: Layout },
   folder: string,
-  encode: (workspace: Workspace) => Promise<string>,
+  encode: (signal: AbortSignal) => Promise<string>,
 ): Promise<MediaInfo> {
   const liveFolder = layout.singleFile ? `${folder}-live` : folder;
   const packager = { workspace, gateway, layout, liveFolder };
@@ -113,7 +113,7 @@ export async function runPackage(
   const upload = (to: string, name: string) => gateway.upload(join(workspace.folder, name), to, name);
   const cueFiles = layout.subtitles.map(({ name }) => `${name}.vtt`);
   const stop = new AbortController();
-  const encoded = encode({ ...workspace, signal: AbortSignal.any([workspace.signal, stop.signal]) });
+  const encoded = encode(AbortSignal.any([workspace.signal, stop.signal]));
   let isOver = false;
   const over = encoded.catch(() => {}).then(() => (isOver = true));
 

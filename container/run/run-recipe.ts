@@ -13,6 +13,8 @@ export const QUIET = ["-nostdin", "-hide_banner", "-nostats", "-y"];
 const DAMAGED_INPUT =
   /Invalid data found|Decod(e|ing) error|error while decoding|Invalid NAL|corrupt|Could not find ref/i;
 
+/** Stands in the log for what another encoder's FFmpeg said. */
+export const DAMAGE_NOTE = "error while decoding a piece\n";
 export const showsDamage = (log: string) => DAMAGED_INPUT.test(log);
 export const costOf = (recipe: Recipe) => sumOf(recipe.stages.flat(), (run) => run.cost);
 

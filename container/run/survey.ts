@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { mkdtemp, readFile, rm } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
@@ -12,6 +13,7 @@ import { openingArguments } from "../probe/demuxers.ts";
 import { type RawPacket, readPackets } from "../probe/ffprobe.ts";
 import { decodeText, parseCues } from "../probe/subtitle-text.ts";
 import { timePackets } from "../probe/timing.ts";
+import { withoutServer } from "./input-server.ts";
 import { captureProcess } from "./process.ts";
 import { damaged, QUIET, runRecipe } from "./run-recipe.ts";
 import type { Workspace } from "./tools.ts";
@@ -133,13 +135,21 @@ class Unanswered extends Error {
   }
 }
 
+/** By question. */
+export type Answers = Map<string, unknown>;
+
 /** Calls a pure planner again and again, each time with one more of its questions answered, until it asks no more. */
-export async function withSurvey<T>(workspace: Workspace, plan: (survey: Survey) => T): Promise<T> {
-  const answers = new Map<string, unknown>();
+export async function withSurvey<T>(
+  workspace: Workspace,
+  plan: (survey: Survey) => T,
+  answers: Answers = new Map(),
+): Promise<T> {
   const lookUp =
     <Args extends unknown[], Answer>(find: (...args: Args) => Promise<Answer>) =>
     (...args: Args): Answer => {
-      const key = JSON.stringify([find.name, args]);
+      const key = `${find.name} ${createHash("sha256")
+        .update(withoutServer(JSON.stringify(args)))
+        .digest("base64")}`;
       if (!answers.has(key)) throw new Unanswered(key, () => find(...args));
       const answer = answers.get(key);
       if (answer instanceof KerfError) throw answer;

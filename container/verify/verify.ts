@@ -6,7 +6,8 @@ import { formatSeconds } from "../contract/values.ts";
 import type { Warning } from "../contract/warnings.ts";
 import { asNumber } from "../plan/input.ts";
 import type { Expectation, PlannedOutput, Seam } from "../plan/recipe.ts";
-import { localFile, probe } from "../probe/probe.ts";
+import { openingArguments } from "../probe/demuxers.ts";
+import { localFile, type MediaFile, probe } from "../probe/probe.ts";
 import { captureProcess } from "../run/process.ts";
 import { damaged, QUIET, showsDamage } from "../run/run-recipe.ts";
 import { keepKerfError } from "../run/survey.ts";
@@ -71,7 +72,15 @@ async function decodesCleanly(
     ...[...QUIET, "-v", "error", "-xerror", "-err_detect", "explode", "-copyts"],
     ...(seekSeconds > 0 ? ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", at(seekSeconds)] : []),
     // A seek may land on the keyframe of an open GOP, where a decoder complains though nothing is wrong.
-    ...["-bsf:v", `noise=drop=lt(pts*tb\\,${at(seam.idrSeconds - MARGIN_SECONDS)})`, "-i", path, "-map", "0:v"],
+    ...[
+      "-bsf:v",
+      `noise=drop=lt(pts*tb\\,${at(seam.idrSeconds - MARGIN_SECONDS)})`,
+      ...openingArguments(path),
+      "-i",
+      path,
+      "-map",
+      "0:v",
+    ],
     ...["-vf", `trim=start=${at(seam.startSeconds - MARGIN_SECONDS)}:end=${at(seam.endSeconds + MARGIN_SECONDS)}`],
     ...["-fps_mode", "passthrough", "-enc_time_base", "demux", "-f", "framecrc", "-"],
   ];
@@ -90,13 +99,12 @@ export const failedCheck = (fault: string, log: string) =>
 
 async function verifyFile(
   workspace: Workspace,
-  name: string,
+  file: MediaFile,
   expected: Expectation,
   log: string,
   decode = false,
 ): Promise<MediaInfo> {
-  const path = join(workspace.folder, name);
-  const info = await probe(workspace, localFile(path), { decode }).catch((error: unknown) =>
+  const info = await probe(workspace, file, { decode }).catch((error: unknown) =>
     error instanceof Error && "code" in error && error.code === "ENOENT" ? null : keepKerfError(error),
   );
   const fail = (fault: string) => failedCheck(fault, log);
@@ -104,18 +112,20 @@ async function verifyFile(
   const fault = findFault(info, expected);
   if (fault) throw fail(fault);
   const seams = await Promise.all(
-    (expected.video?.seams ?? []).map((seam) => decodesCleanly(workspace, path, info, seam)),
+    (expected.video?.seams ?? []).map((seam) => decodesCleanly(workspace, file.url, info, seam)),
   );
   if (seams.includes(false)) throw fail("it does not decode across a join");
   return info;
 }
 
-/** Probes what a recipe made and holds it against the plan. `log` is what FFmpeg said while making it. */
-export async function verifyOutput(workspace: Workspace, output: PlannedOutput, log: string) {
-  for (const { name, picture } of output.companions ?? []) await verifyFile(workspace, name, { picture }, log);
+/** Probes what a recipe made, in the folder or as `stored`, and holds it against the plan. `log` is what FFmpeg said. */
+export async function verifyOutput(workspace: Workspace, output: PlannedOutput, log: string, stored?: MediaFile) {
+  const inFolder = (name: string) => localFile(join(workspace.folder, name));
+  for (const { name, picture } of output.companions ?? [])
+    await verifyFile(workspace, inFolder(name), { picture }, log);
   const info = await verifyFile(
     workspace,
-    output.svgAround ?? output.entry,
+    stored ?? inFolder(output.svgAround ?? output.entry),
     output.expected,
     log,
     output.method === "copied",

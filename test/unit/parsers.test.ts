@@ -91,7 +91,7 @@ test("a steady rate is found through the rounding of a millisecond clock, and a 
 
 test("the block cache gives exactly the bytes asked for, and fetches none twice", async () => {
   const content = Buffer.from(new Uint32Array(1_000_001).map((_, index) => index).buffer);
-  const file = { fileId: "f", sizeBytes: content.length };
+  const file = { path: "f", sizeBytes: content.length };
   const ranges = fc.array(fc.tuple(fc.nat(content.length - 1), fc.integer({ min: 1, max: content.length })), {
     maxLength: 5,
   });

@@ -1,11 +1,11 @@
 import { and, eq, exists } from "drizzle-orm";
 import type { Failure } from "../../container/contract/errors.ts";
-import { type Order, PROTOCOL_VERSION } from "../../container/contract/protocol.ts";
+import type { Order } from "../../container/contract/protocol.ts";
 import { spend } from "../accounts/quota.ts";
 import { commitIf, isOneOf } from "../db/database.ts";
 import { type Analysis, analyses, type Version, versions } from "../db/schema.ts";
 import { type Claim, timingOf } from "../jobs/claim.ts";
-import { asInput, type PreparedOrder, readableOf } from "../jobs/order.ts";
+import { asInput, type PreparedOrder, readableOf, termsOf } from "../jobs/order.ts";
 import { MISMATCH, type Work } from "../jobs/work.ts";
 import { log, logError } from "../log.ts";
 import type { Services } from "../services.ts";
@@ -49,9 +49,8 @@ function orderFor({ config }: Services, analysis: Analysis, read: Map<string, Ve
   if (!source) throw new Error("An analysis has no source");
   const others = inputs.filter((input) => input !== result);
   const order: Order = {
-    protocol: PROTOCOL_VERSION,
+    ...termsOf(config),
     attempt: { fileId: analysis.id, token },
-    timeoutSeconds: config.KERF_TIMEOUT_SECONDS,
     source,
     job: null,
     analysis: result

@@ -237,6 +237,7 @@ export const jobs = sqliteTable(
     inputVersion: integer(),
     inputBytes: integer(),
     bytesRead: integer(),
+    pieces: integer(),
     durationSeconds: real(),
     createdAt: time().notNull(),
     startedAt: time(),
@@ -425,6 +426,8 @@ export const cleanups = sqliteTable(
     /** With a multipart id, the key of that upload. */
     prefix: text().notNull(),
     multipartId: text(),
+    /** It is put off for as long as this job is queued or running. */
+    jobId: text(),
     dueAt: time().notNull(),
   },
   (table) => [index("cleanups_due").on(table.dueAt)],

@@ -5,6 +5,8 @@ import { retryingObject, type Services } from "../services.ts";
 
 /** Longer than the deadline the container class sets for a start. */
 const SUBMIT_TIMEOUT_MS = 90_000;
+/** A local encoder has nothing to start. */
+const LOCAL_SUBMIT_TIMEOUT_MS = 10_000;
 const ANSWER_TIMEOUT_MS = 5000;
 
 export const hasLocalEncoders = (config: Config) => config.KERF_ENCODER_URLS.length > 0;
@@ -39,7 +41,7 @@ export async function submitOrder(
     encoder,
     "/orders",
     { method: "POST", body: JSON.stringify(order) },
-    SUBMIT_TIMEOUT_MS,
+    hasLocalEncoders(services.config) ? LOCAL_SUBMIT_TIMEOUT_MS : SUBMIT_TIMEOUT_MS,
   );
   if (status === 202) return "accepted";
   log("encoder_declined", { encoder, file_id: order.attempt.fileId, status, reason: text.slice(0, 500) });

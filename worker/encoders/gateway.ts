@@ -2,6 +2,7 @@ import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { z } from "zod";
 import { MIB } from "../../container/contract/limits.ts";
+import { leadMessageSchema } from "../../container/contract/pieces.ts";
 import {
   attemptPath,
   OUTPUT_PART_BYTES,
@@ -13,15 +14,15 @@ import {
 } from "../../container/contract/protocol.ts";
 import { parseRange } from "../../container/contract/range.ts";
 import { isNoSuchUpload, SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "../files/cleanup.ts";
-import type { Readable } from "../jobs/order.ts";
-import { outputPrefix } from "../jobs/publish.ts";
+import type { Access } from "../jobs/file-chain.ts";
 import { logError } from "../log.ts";
 import { callChain, type Env, servicesOf } from "../services.ts";
 
 // All that an encoder can reach. The token in the path is its only credential, and FileChain honours it only while
 // that attempt is the current one: it can read the attempt's inputs, write under the attempt's prefix, and report.
+// A lead can also list pieces, and read those that its helpers made.
 
-type Gateway = { Bindings: Env; Variables: { fileId: string; token: string; readable: Readable; mayWrite: boolean } };
+type Gateway = { Bindings: Env; Variables: { fileId: string; token: string; access: Access } };
 
 const MAX_REPORT_BYTES = 4 * MIB;
 const BASE = attemptPath({ fileId: ":fileId", token: ":token" });
@@ -36,33 +37,45 @@ gateway.onError((error, c) => {
 
 gateway.use(async (c, next) => {
   const [fileId, token] = [c.req.param("fileId") ?? "", c.req.param("token") ?? ""];
-  const access = await callChain(c.env, fileId, (chain) => chain.access(token));
-  if (!access) return fenced(c);
   c.set("fileId", fileId);
   c.set("token", token);
-  c.set("readable", access.readable);
-  c.set("mayWrite", access.mayWrite);
+  const access = await callChain(c.env, fileId, async (chain) => await chain.access(token));
+  if (!access) return fenced(c);
+  c.set("access", access);
   await next();
 });
 
-gateway.get("/inputs/:inputId", async (c) => {
-  const key = new Map(Object.entries(c.var.readable)).get(c.req.param("inputId"));
-  if (!key) return c.text("That file is not an input of this attempt", 403);
+async function read(c: Context<Gateway>, key: string | null | undefined): Promise<Response> {
+  if (!key) return c.text("That file is not one that this attempt may read", 403);
   const range = parseRange(c.req.header("range"), Number.MAX_SAFE_INTEGER);
   if (!range || range === "unsatisfiable") return c.text("Ask for a range", 400);
   const object = await c.env.BUCKET.get(key, { range });
-  return object ? new Response(object.body, { status: 206 }) : c.text("The input has been deleted", 404);
+  return object ? new Response(object.body, { status: 206 }) : c.text("The file has been deleted", 404);
+}
+
+const named = (c: Context, part: string) => objectName.parse(c.req.param(part));
+
+gateway.get("/inputs/:inputId", (c) =>
+  read(c, new Map(Object.entries(c.var.access.readable)).get(c.req.param("inputId"))),
+);
+
+gateway.get("/pieces/:key/:name", async (c) => {
+  const place = await callChain(c.env, c.var.fileId, (chain) => chain.placeOfPiece(c.req.param("key")));
+  return read(c, place && place + named(c, "name"));
 });
 
-gateway.use("/outputs/*", async (c, next) => {
-  if (!c.var.mayWrite) return c.text("A probe stores nothing", 403);
+const OUTPUT = "/:area{outputs|pieces}/:folder/:name";
+const prefixOf = (c: Context<Gateway>) => c.var.access[c.req.param("area") === "pieces" ? "pieces" : "outputs"];
+const outputKey = (c: Context<Gateway>) => `${prefixOf(c)}${named(c, "folder")}/${named(c, "name")}`;
+
+gateway.use(`${OUTPUT}/*`, async (c, next) => {
+  if (!prefixOf(c)) return c.text("This attempt stores nothing there", 403);
   if (Number(c.req.header("content-length")) > OUTPUT_PART_BYTES) return c.text("Send it in parts", 413);
   await next();
 });
 
-const OUTPUT = "/outputs/:folder/:name";
-const outputKey = (c: Context<Gateway>) =>
-  outputPrefix(c.var.token, objectName.parse(c.req.param("folder"))) + objectName.parse(c.req.param("name"));
+gateway.get(OUTPUT, (c) => read(c, outputKey(c)));
+
 const multipartOf = (c: Context<Gateway>) =>
   c.env.BUCKET.resumeMultipartUpload(outputKey(c), c.req.query("uploadId") ?? "");
 
@@ -116,6 +129,12 @@ gateway.post("/playable", reportLimit, async (c) => {
   return (await callChain(c.env, c.var.fileId, (chain) => chain.playable(c.var.token, playable)))
     ? c.body(null, 204)
     : fenced(c);
+});
+
+gateway.post("/split", reportLimit, async (c) => {
+  const message = leadMessageSchema.parse(await c.req.json());
+  const answer = await callChain(c.env, c.var.fileId, async (chain) => await chain.exchange(c.var.token, message));
+  return answer ? Response.json(answer) : fenced(c);
 });
 
 gateway.post("/report", reportLimit, async (c) => {

@@ -1,6 +1,7 @@
-import { asc, lte, type SQL, sql } from "drizzle-orm";
+import { and, asc, eq, lte, type SQL, sql } from "drizzle-orm";
 import { type Database, isOneOf, type Statement } from "../db/database.ts";
-import { cleanups, versions } from "../db/schema.ts";
+import { cleanups, jobs, versions } from "../db/schema.ts";
+import { isActive, jobExists } from "../jobs/queue.ts";
 import type { Services } from "../services.ts";
 
 /** Longer than any write that was already on its way when its owner gave up. */
@@ -12,9 +13,16 @@ export function scheduleCleanup(db: Database, prefix: string, dueAt: Date, multi
   return db.insert(cleanups).values({ prefix, dueAt, multipartId });
 }
 
+/** For what a job stores on its way, which may take hours. */
+export async function scheduleJobCleanup({ db, config }: Services, prefix: string, jobId: string): Promise<void> {
+  await db
+    .insert(cleanups)
+    .values({ prefix, jobId, dueAt: secondsFromNow(config.KERF_TIMEOUT_SECONDS + SETTLE_SECONDS) });
+}
+
 /** Deletes the chosen versions and, in the same batch, records that their bytes are to go. */
 export function dropVersions(db: Database, where: SQL | undefined): Statement[] {
-  const rows = sql`select null, ${versions.prefix}, null, ${Date.now()} from ${versions} where ${where}`;
+  const rows = sql`select null, ${versions.prefix}, null, null, ${Date.now()} from ${versions} where ${where}`;
   return [db.insert(cleanups).select(rows), db.delete(versions).where(where)];
 }
 
@@ -65,12 +73,19 @@ export async function abortMultipart(bucket: R2Bucket, key: string, multipartId:
 /** Carries out up to `limit` of the cleanups that are due. Each may cost a D1 query, of the 1,000 a run is allowed. */
 export async function runCleanups(services: Services, now: Date, limit: number): Promise<void> {
   const { db, bucket } = services;
-  const due = await db
-    .select()
-    .from(cleanups)
-    .where(lte(cleanups.dueAt, now))
-    .orderBy(asc(cleanups.dueAt))
-    .limit(limit);
+  const after = (seconds: number) => new Date(now.getTime() + seconds * 1000);
+  // Put off early, so that when the job does end its last writes have time to land.
+  const isInUse = and(
+    lte(cleanups.dueAt, after(SETTLE_SECONDS / 2)),
+    jobExists(db, and(eq(jobs.id, cleanups.jobId), isActive)),
+  );
+  const [, due] = await db.batch([
+    db
+      .update(cleanups)
+      .set({ dueAt: after(SETTLE_SECONDS) })
+      .where(isInUse),
+    db.select().from(cleanups).where(lte(cleanups.dueAt, now)).orderBy(asc(cleanups.dueAt)).limit(limit),
+  ]);
   const results = await Promise.allSettled(
     due.map(({ prefix, multipartId }) =>
       multipartId ? abortMultipart(bucket, prefix, multipartId) : removeUnowned(services, prefix),

@@ -1,5 +1,5 @@
 import type { Job } from "../db/schema.ts";
-import type { Lane } from "../encoders/pool.ts";
+import type { Lane } from "../encoders/leases.ts";
 import type { Readable } from "./order.ts";
 import type { Ending } from "./publish.ts";
 
@@ -11,6 +11,7 @@ export type Attempt = {
   startedAtMs: number;
   readable: Readable;
   versionIds?: Record<string, string>;
+  pieceFolder?: string;
   silences: number;
 };
 
@@ -18,6 +19,7 @@ export type Attempt = {
 export type Claim = {
   key: string;
   lane: Lane;
+  accountId?: string;
   /** Its place in the pool's queue, kept across attempts. */
   ticket: string;
   job: Pick<Job, "id" | "position"> | null;

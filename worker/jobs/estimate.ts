@@ -1,5 +1,6 @@
 import { and, desc, eq } from "drizzle-orm";
-import { SPEEDS, type Speed, type VideoCodec } from "../../container/contract/formats.ts";
+import { coreSeconds, encodingCost } from "../../container/contract/effort.ts";
+import type { Speed, VideoCodec } from "../../container/contract/formats.ts";
 import { atResolution, type Size } from "../../container/contract/geometry.ts";
 import { clamp, sumOf } from "../../container/contract/numbers.ts";
 import { ENCODING_FIELDS } from "../../container/contract/operations/transcode.ts";
@@ -8,12 +9,9 @@ import { type Job, jobs, type Version, versions } from "../db/schema.ts";
 
 // How long a job will take: a model of its work, scaled by how the account's latest jobs compared with that model.
 
-/** Two cores, and x264's medium. */
-const PIXELS_A_SECOND = 70e6;
+const CORES = 2;
 const COPIED_BYTES_A_SECOND = 30e6;
 const STEP_SECONDS = 0.7;
-const CODEC_COSTS: Record<VideoCodec, number> = { h264: 1, h265: 3, av1: 2, vp9: 3 };
-const SPEED_STEP = 1.35;
 /** A default ladder's pixels, as a multiple of its top rung's. */
 const LADDER_SHARE = 1.7;
 const REMEMBERED_JOBS = 20;
@@ -25,11 +23,9 @@ type Source = Pick<Version, "info" | "sizeBytes">;
 function modelSeconds({ tasks }: Pick<Job, "tasks">, { info, sizeBytes }: Source): number {
   const picture: Size = info ? (info.video ?? { width: 0, height: 0 }) : USUAL.picture;
   const frames = info ? (info.video?.frameCount ?? 0) : (sizeBytes / USUAL.bytesASecond || USUAL.seconds) * USUAL.fps;
-  function encode(resolution: string | undefined, codec: VideoCodec = "h264", speed: Speed = "medium"): number {
-    const { width, height } = picture.width > 0 ? atResolution(picture, resolution) : picture;
-    const effort = CODEC_COSTS[codec] * SPEED_STEP ** (SPEEDS.indexOf(speed) - SPEEDS.indexOf("medium"));
-    return (width * height * frames * effort) / PIXELS_A_SECOND;
-  }
+  const encode = (resolution: string | undefined, codec?: VideoCodec, speed?: Speed) =>
+    coreSeconds(picture.width > 0 ? atResolution(picture, resolution) : picture, frames, encodingCost(codec, speed)) /
+    CORES;
   const encodes = tasks.map(({ operation }) => {
     if (operation.type === "package") {
       const { variants, speed } = operation;

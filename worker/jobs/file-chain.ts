@@ -1,5 +1,6 @@
 import { DurableObject } from "cloudflare:workers";
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
+import type { LeadAnswer, LeadMessage, PieceEnd } from "../../container/contract/pieces.ts";
 import type { Order, Playable, Progress, Report } from "../../container/contract/protocol.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
 import { limitsOf, ownerOf } from "../accounts/scope.ts";
@@ -10,41 +11,54 @@ import { jobs } from "../db/schema.ts";
 import { checkOrder, stopOrder, submitOrder } from "../encoders/client.ts";
 import { removeUnowned } from "../files/cleanup.ts";
 import { log, logError } from "../log.ts";
-import { callPool, type Env, type Services, servicesOf } from "../services.ts";
-import type { Claim } from "./claim.ts";
+import { callPool, type Env, servicesOf } from "../services.ts";
+import { MAX_ATTEMPTS } from "../split/board.ts";
+import { helperWork } from "../split/helper-work.ts";
+import { helperOf } from "../split/helpers.ts";
+import { type HelpWanted, openSplit } from "../split/split.ts";
+import type { Attempt, Claim } from "./claim.ts";
 import { fileWork } from "./file-work.ts";
 import { createLiveStatus, type Live, type Watch } from "./live.ts";
-import type { Readable } from "./order.ts";
-import { attemptPrefix, type Ending, newToken, outputPrefix } from "./publish.ts";
+import type { PreparedOrder, Readable } from "./order.ts";
+import { attemptPrefix, type Ending, newToken } from "./publish.ts";
 import { isClaimed, isJobChain } from "./queue.ts";
+import { trackRunning } from "./running.ts";
 import { TRANSFER_SECONDS, type TransferReport } from "./transfer.ts";
 import type { Work } from "./work.ts";
 import { workflowWork } from "./workflow-work.ts";
 
-export const MAX_ATTEMPTS = 3;
 /** How often the alarm asks an encoder whether it still has the order, and how many silences lose it. */
 const CHECK_MS = 5000;
 const MAX_SILENCES = 3;
 /** The pool wakes a chain when its turn comes. This is for when that call is lost. */
 const WAITING_CHECK_MS = 30_000;
-/** D1 is single-threaded, so lists get progress this often. A request for the one job gets it live. */
-const PROGRESS_WRITE_MS = 5000;
+
+/** What an attempt may touch through the gateway. */
+export type Access = { readable: Readable; outputs: string | null; pieces: string | null };
+
+const workOf = (chainId: string) =>
+  helperOf(chainId) ? helperWork : isAnalysisId(chainId) ? analysisWork : isJobChain(chainId) ? workflowWork : fileWork;
+
+const cutShort = (reason: string): Failure => ({
+  error_code: "PROC_008",
+  message: `All ${MAX_ATTEMPTS} attempts were cut short; in the last, ${reason}. The file is unchanged, and the job can be retried.`,
+});
 
 /**
  * Runs one file's work in order. It reconciles: every wake compares the claim in its storage with the head of the
- * queue in D1, so it does not matter which wakes are lost or repeated. An analysis, or a job of a workflow, gets a
- * chain of its own.
+ * queue in D1, so it does not matter which wakes are lost or repeated. An analysis, a job of a workflow and each helper
+ * of a split get a chain of their own.
  */
 export class FileChain extends DurableObject<Env> {
+  readonly #services = servicesOf(this.env);
   readonly #live = createLiveStatus();
+  readonly #running = trackRunning(this.#services.db, this.#live);
+  readonly #split = openSplit(this.ctx, this.env);
   #lastTurn: Promise<unknown> = Promise.resolve();
   /** The token of the order on its way to an encoder, which may take as long as a container takes to start. */
   #submitting: string | null = null;
   /** The fetch or sending under way in this object. A restart loses it, as it would an encoder. */
   #transfer: { token: string; stop: AbortController } | null = null;
-  #progressWritten = { token: "", atMs: 0 };
-  /** Only in memory: after a restart the next segment brings them all again. */
-  #growing: { prefix: string; playlists: Map<string, string> } | null = null;
 
   async wake(fileId: string): Promise<void> {
     await this.#arm(fileId);
@@ -65,60 +79,62 @@ export class FileChain extends DurableObject<Env> {
     return this.#live.watch(watch);
   }
 
-  /** What the attempt with this token may touch, or null if it is not the current one. */
-  access(token: string): { readable: Readable; mayWrite: boolean } | null {
-    const claim = this.#claim;
-    return claim?.attempt?.token === token && claim.lane !== "transfer"
-      ? { readable: claim.attempt.readable, mayWrite: claim.job !== null }
-      : null;
+  /** Null if the token is not the current attempt's. The same goes for the null or false of the calls below. */
+  access(token: string): Access | null {
+    const claim = this.#claimOf(token);
+    if (!claim || claim.lane === "transfer") return null;
+    const { readable, pieceFolder = null } = claim.attempt;
+    return claim.job
+      ? { readable, outputs: attemptPrefix(token), pieces: this.#split.folderFor(token) }
+      : { readable, outputs: null, pieces: pieceFolder };
   }
 
   async progress(token: string, progress: Progress): Promise<boolean> {
-    const claim = this.#claim;
-    if (!claim?.job || claim.attempt?.token !== token) return false;
-    this.#live.setRunning({ ...progress, jobId: claim.job.id });
-    const isFirst = this.#progressWritten.token !== token;
-    if (!isFirst && Date.now() - this.#progressWritten.atMs < PROGRESS_WRITE_MS) return true;
-    this.#progressWritten = { token, atMs: Date.now() };
-    const startedAt = new Date(claim.attempt.startedAtMs);
-    await this.#services.db
-      .update(jobs)
-      .set({
-        status: "processing",
-        progress: progress.percent,
-        taskStates: progress.tasks,
-        attempts: claim.attempts,
-        startedAt,
-      })
-      .where(isClaimed(claim.job));
-    if (isFirst) this.#live.recordsChanged();
-    return true;
+    const claim = this.#claimOf(token);
+    if (claim?.job) await this.#running.progress({ ...claim, job: claim.job }, progress);
+    return Boolean(claim?.job);
   }
 
-  async playable(token: string, { folder, playlists }: Playable): Promise<boolean> {
-    const claim = this.#claim;
-    if (!claim?.job || claim.attempt?.token !== token) return false;
-    const prefix = outputPrefix(token, folder);
-    const isNew = this.#growing?.prefix !== prefix;
-    this.#growing = { prefix, playlists: new Map(Object.entries(playlists)) };
-    if (!isNew) return true;
-    await this.#services.db.update(jobs).set({ livePrefix: prefix }).where(isClaimed(claim.job));
-    this.#live.recordsChanged();
-    return true;
+  async playable(token: string, playable: Playable): Promise<boolean> {
+    const claim = this.#claimOf(token);
+    if (claim?.job) await this.#running.playable({ ...claim, job: claim.job }, playable);
+    return Boolean(claim?.job);
   }
 
   playlist(prefix: string, name: string): string | null {
     const token = this.#claim?.attempt?.token;
-    const isCurrent =
-      token !== undefined && prefix.startsWith(attemptPrefix(token)) && this.#growing?.prefix === prefix;
-    return (isCurrent && this.#growing?.playlists.get(name)) || null;
+    return token ? this.#running.playlist(token, prefix, name) : null;
+  }
+
+  async exchange(token: string, message: LeadMessage): Promise<LeadAnswer | null> {
+    const claim = this.#claimOf(token);
+    if (!claim || claim.lane === "probe" || helperOf(this.#id)) return null;
+    return this.#split.exchange(claim, claim.attempt, message, () => this.#claimOf(token) !== null);
+  }
+
+  placeOfPiece(key: string): string | null {
+    return this.#split.placeOf(key);
+  }
+
+  // A helper's chain makes these three calls, perhaps while this one waits for it, so they take no turn.
+
+  helpWanted(helper: number): HelpWanted | null {
+    return this.#split.helpWanted(helper, this.#claim);
+  }
+
+  assign(helper: number, token: string): PreparedOrder | null {
+    return this.#split.assign(helper, token);
+  }
+
+  handIn(helper: number, token: string, end: PieceEnd | null, loss: Failure | null): void {
+    this.#split.handIn(helper, token, end, loss);
   }
 
   /** Takes an attempt's result. False tells it that the attempt had been given up. */
   async report(token: string, report: Report | TransferReport): Promise<boolean> {
     const wasCurrent = await this.#inTurn(async () => {
-      const claim = this.#claim;
-      if (claim?.attempt?.token !== token) return false;
+      const claim = this.#claimOf(token);
+      if (!claim) return false;
       const work = await this.#nextWork();
       if (work?.key === claim.key) await this.#conclude(claim, work, report);
       return true;
@@ -134,10 +150,6 @@ export class FileChain extends DurableObject<Env> {
     await this.#advanceSafely();
   }
 
-  get #services(): Services {
-    return servicesOf(this.env);
-  }
-
   /** The chain's name, which is usually its file's id. */
   get #id(): string {
     return this.ctx.storage.kv.get<string>("fileId") ?? "";
@@ -145,6 +157,11 @@ export class FileChain extends DurableObject<Env> {
 
   get #claim(): Claim | undefined {
     return this.ctx.storage.kv.get<Claim>("claim");
+  }
+
+  #claimOf(token: string): (Claim & { attempt: Attempt }) | null {
+    const claim = this.#claim;
+    return claim?.attempt?.token === token ? { ...claim, attempt: claim.attempt } : null;
   }
 
   #save(claim: Claim): Claim {
@@ -171,8 +188,7 @@ export class FileChain extends DurableObject<Env> {
   }
 
   #nextWork(): Promise<Work | null> {
-    const find = isAnalysisId(this.#id) ? analysisWork : isJobChain(this.#id) ? workflowWork : fileWork;
-    return find(this.#services, this.#id);
+    return workOf(this.#id)(this.#services, this.#id);
   }
 
   async #advanceSafely(): Promise<void> {
@@ -189,14 +205,18 @@ export class FileChain extends DurableObject<Env> {
     if (this.#claim && this.#claim.key !== work?.key) await this.#drop(this.#claim);
     if (!work) return this.ctx.storage.deleteAlarm();
     const { key, lane, job, accountId, obstacle } = work;
-    const claim = this.#claim ?? this.#save({ key, lane, ticket: newId(), job, attempts: 0, attempt: null });
+    const claim = this.#claim ?? this.#save({ key, lane, accountId, ticket: newId(), job, attempts: 0, attempt: null });
     if (claim.attempt) return this.#alarmWithin(CHECK_MS);
 
     if (obstacle) {
       await this.#fail(claim, work, obstacle);
       return this.#advance();
     }
-    const limit = claim.lane === "probe" ? null : (await limitsOf(this.#services, accountId)).concurrent_jobs;
+    // A job that is split is still one job.
+    const limit =
+      claim.lane === "probe" || claim.lane === "piece"
+        ? null
+        : (await limitsOf(this.#services, accountId)).concurrent_jobs;
     const ticket = { id: claim.ticket, lane: claim.lane, fileId: this.#id, ownerId: ownerOf(accountId), limit };
     const encoder = await callPool(this.env, (pool) => pool.acquire(ticket));
     if (encoder === null) return this.ctx.storage.setAlarm(Date.now() + WAITING_CHECK_MS);
@@ -205,13 +225,15 @@ export class FileChain extends DurableObject<Env> {
 
   async #start(claim: Claim, work: Work, encoder: number): Promise<void> {
     const token = newToken();
-    const prepared = claim.lane === "transfer" ? null : await work.prepare(token);
-    const { readable = {}, versionIds } = prepared ?? {};
-    const attempt = { token, encoder, readable, versionIds, startedAtMs: Date.now(), silences: 0 };
+    const prepared = claim.lane === "transfer" ? undefined : await work.prepare(token);
+    if (prepared === null) return this.#drop(claim).then(() => this.#advance());
+    if (prepared && !prepared.order.piece) this.#split.keepOrder(prepared);
+    const { readable = {}, versionIds, pieceFolder } = prepared ?? {};
+    const attempt = { token, encoder, readable, versionIds, pieceFolder, startedAtMs: Date.now(), silences: 0 };
     this.#save({ ...claim, attempts: claim.attempts + 1, attempt });
     await this.#alarmWithin(Math.min(CHECK_MS, this.#timeoutSeconds(claim) * 1000));
     // Outside the turn, so that a cancellation need not wait for a container to start or a transfer to end.
-    const started = prepared ? this.#submit(encoder, prepared.order) : this.#carry(token, work, claim.unsent);
+    const started = prepared ? this.#submit(work, encoder, prepared.order) : this.#carry(token, work, claim.unsent);
     started.catch((error) => logError("chain_failed", error, { file_id: this.#id }));
   }
 
@@ -230,7 +252,7 @@ export class FileChain extends DurableObject<Env> {
     }
   }
 
-  async #submit(encoder: number, order: Order): Promise<void> {
+  async #submit(work: Work, encoder: number, order: Order): Promise<void> {
     const { token } = order.attempt;
     this.#submitting = token;
     const answer = await submitOrder(this.#services, encoder, order);
@@ -244,11 +266,11 @@ export class FileChain extends DurableObject<Env> {
       return;
     }
     await this.#inTurn(async () => {
-      const claim = this.#claim;
-      if (claim?.attempt?.token !== token) return;
+      const claim = this.#claimOf(token);
+      if (!claim) return;
       // The time a container took to start is not the job's, and waiting for capacity spends no attempt.
       if (answer === "accepted") this.#save({ ...claim, attempt: { ...claim.attempt, startedAtMs: Date.now() } });
-      else await this.#waitForAnother({ ...claim, attempts: claim.attempts - 1 });
+      else await this.#waitForAnother({ ...claim, attempts: claim.attempts - 1 }, work, null);
     });
   }
 
@@ -265,7 +287,8 @@ export class FileChain extends DurableObject<Env> {
     const silences = state === "silent" ? attempt.silences + 1 : 0;
     this.#save({ ...claim, attempt: { ...attempt, silences } });
     const isLost = state === "gone" || silences >= MAX_SILENCES;
-    const isLate = Date.now() - attempt.startedAtMs >= this.#timeoutSeconds(claim) * 1000;
+    const isLate =
+      Date.now() - Math.max(attempt.startedAtMs, this.#split.leadClockMs()) >= this.#timeoutSeconds(claim) * 1000;
     const work = isLost || isLate ? await this.#nextWork() : null;
     if (work?.key !== claim.key) return;
     if (isLost)
@@ -278,7 +301,7 @@ export class FileChain extends DurableObject<Env> {
     const message = isTransfer
       ? `The transfer did not finish within ${limit}.`
       : `The encoder did not finish within ${limit}. Use a faster speed or a shorter video, or raise KERF_TIMEOUT_SECONDS.`;
-    await this.#fail(claim, work, { error_code: "PROC_003", message });
+    await this.#retryOrFail(claim, work, { error_code: "PROC_003", message }, false);
   }
 
   async #conclude(claim: Claim, work: Work, report: Report | TransferReport): Promise<void> {
@@ -288,15 +311,19 @@ export class FileChain extends DurableObject<Env> {
     if (recorded === "done") this.#forget();
     else if ("lostBecause" in recorded) return this.#lose(claim, work, recorded.lostBecause);
     else this.#save({ ...claim, lane: "transfer", ticket: newId(), attempts: 0, attempt: null, ...recorded });
-    await callPool(this.env, (pool) => pool.release(claim.ticket));
+    await Promise.all([this.#split.close(), callPool(this.env, (pool) => pool.release(claim.ticket))]);
   }
 
-  /** Gives up the attempt but not the claim, unless it was the last. */
-  async #lose(claim: Claim, work: Work, reason: string): Promise<void> {
+  #lose(claim: Claim, work: Work, reason: string): Promise<void> {
     log("attempt_lost", { file_id: this.#id, job_id: work.job?.id, attempts: claim.attempts, reason });
-    if (claim.attempts < MAX_ATTEMPTS) return this.#waitForAnother(claim);
-    const message = `All ${MAX_ATTEMPTS} attempts were cut short; in the last, ${reason}. The file is unchanged, and the job can be retried.`;
-    await this.#fail(claim, work, { error_code: "PROC_008", message });
+    return this.#retryOrFail(claim, work, cutShort(reason), claim.attempts < MAX_ATTEMPTS);
+  }
+
+  /** Gives up the attempt but not the claim, unless it was the last. A split counts its attempts by the piece. */
+  #retryOrFail(claim: Claim, work: Work, error: Failure, mayRetry: boolean): Promise<void> {
+    return (this.#split.mayLeadAgain(error) ?? mayRetry)
+      ? this.#waitForAnother(claim, work, error)
+      : this.#fail(claim, work, error);
   }
 
   async #fail(claim: Claim, work: Work, error: Failure): Promise<void> {
@@ -305,7 +332,8 @@ export class FileChain extends DurableObject<Env> {
   }
 
   /** The pool rests the encoder, and wakes this chain when there is one. */
-  async #waitForAnother(claim: Claim): Promise<void> {
+  async #waitForAnother(claim: Claim, work: Work, loss: Failure | null): Promise<void> {
+    await work.giveBack?.(claim, loss);
     this.#save({ ...claim, attempt: null });
     if (!claim.unsent) this.#live.setRunning(null);
     if (claim.job && !claim.unsent)
@@ -316,7 +344,7 @@ export class FileChain extends DurableObject<Env> {
 
   async #drop(claim: Claim): Promise<void> {
     this.#forget();
-    await this.#abandon(claim);
+    await Promise.all([this.#abandon(claim), this.#split.close()]);
     if (claim.unsent?.token) await this.#tidy(claim.unsent.token);
     await callPool(this.env, (pool) => pool.release(claim.ticket));
   }
@@ -328,11 +356,11 @@ export class FileChain extends DurableObject<Env> {
   }
 
   /** By now the token opens nothing. This only saves the encoder's time, and the sweep's. */
-  async #abandon({ attempt, lane }: Claim): Promise<void> {
+  async #abandon({ attempt, lane, job }: Claim): Promise<void> {
     if (lane === "transfer") return this.#transfer?.stop.abort();
     if (!attempt) return;
     await stopOrder(this.#services, attempt.encoder, attempt.token);
-    await this.#tidy(attempt.token);
+    if (job) await this.#tidy(attempt.token);
   }
 
   #tidy(token: string): Promise<void> {

@@ -1,5 +1,7 @@
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
+import { contractOf } from "../../container/contract/operations/index.ts";
 import type { Report, TaskState } from "../../container/contract/protocol.ts";
+import type { Job } from "../db/schema.ts";
 import type { Services } from "../services.ts";
 import { type Claim, timingOf } from "./claim.ts";
 import { prepareOrder } from "./order.ts";
@@ -8,6 +10,8 @@ import { failedWith, finishJob, versionsOf } from "./publish.ts";
 import { type Head, headOfQueue, wakeChain, workflowChains } from "./queue.ts";
 import { runTransfer, type TransferReport } from "./transfer.ts";
 import { MISMATCH, type Recorded, type Work } from "./work.ts";
+
+const isQuick = ({ tasks }: Job) => tasks.every(({ operation }) => contractOf(operation).isQuick?.(operation));
 
 function falseIfRefused(error: unknown): false {
   if (error instanceof KerfError) return false;
@@ -60,7 +64,7 @@ export function workOn(services: Services, head: Head): Work {
   return {
     key,
     job: job && { id: job.id, position: job.position },
-    lane: job ? "job" : source.version.origin ? "transfer" : "probe",
+    lane: job ? (isQuick(job) ? "quick" : "job") : source.version.origin ? "transfer" : "probe",
     accountId: source.file.accountId,
     obstacle: source.version.error,
     prepare: (token) => prepareOrder(services, head, token),

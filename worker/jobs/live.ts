@@ -10,6 +10,8 @@ export type Watch = {
   progressOf: string | null;
 };
 
+export type LiveStatus = ReturnType<typeof createLiveStatus>;
+
 /** A file's live status, and the requests waiting for it to change. It is only in memory: a restart wakes them all. */
 export function createLiveStatus() {
   let live: Live = { revision: crypto.randomUUID(), tick: 0, running: null };

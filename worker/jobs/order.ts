@@ -1,7 +1,10 @@
+import { MIB } from "../../container/contract/limits.ts";
 import { inputsOf } from "../../container/contract/operations/index.ts";
 import { type Order, type OrderInput, PROTOCOL_VERSION } from "../../container/contract/protocol.ts";
+import type { Config } from "../config.ts";
 import type { Version } from "../db/schema.ts";
-import { SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "../files/cleanup.ts";
+import { encoderCount } from "../encoders/client.ts";
+import { scheduleJobCleanup } from "../files/cleanup.ts";
 import { findFiles, keyOf } from "../files/records.ts";
 import type { Services } from "../services.ts";
 import { attemptPrefix } from "./publish.ts";
@@ -10,10 +13,20 @@ import { chainOf, type Head } from "./queue.ts";
 /** By file id, the only objects an attempt may read. */
 export type Readable = Record<string, string>;
 
-/** `versionIds` is kept with a job's result, for scoring it against what it was made from. */
-export type PreparedOrder = { order: Order; readable: Readable; versionIds: Record<string, string> };
+/** `versionIds` is kept with a job's result, for scoring it against what it was made from. A helper may write only in its `pieceFolder`. */
+export type PreparedOrder = {
+  order: Order;
+  readable: Readable;
+  versionIds: Record<string, string>;
+  pieceFolder?: string;
+};
 
 export const asInput = (fileId: string, { sizeBytes, info }: Version): OrderInput => ({ fileId, sizeBytes, info });
+
+export const termsOf = (config: Config) => ({
+  ...{ protocol: PROTOCOL_VERSION, timeoutSeconds: config.KERF_TIMEOUT_SECONDS, encoders: encoderCount(config) },
+  ...{ pieceSeconds: config.KERF_PIECE_SECONDS, spoolBytes: config.KERF_SPOOL_MB * MIB },
+});
 
 export function readableOf(read: Map<string, Version>): Omit<PreparedOrder, "order"> {
   const byFile = (of: (version: Version) => string) =>
@@ -21,19 +34,15 @@ export function readableOf(read: Map<string, Version>): Omit<PreparedOrder, "ord
   return { readable: byFile(keyOf), versionIds: byFile(({ id }) => id) };
 }
 
-export async function prepareOrder(
-  { db, config }: Services,
-  { source, job }: Head,
-  token: string,
-): Promise<PreparedOrder> {
+export async function prepareOrder(services: Services, { source, job }: Head, token: string): Promise<PreparedOrder> {
   const operations = job?.tasks.map((task) => task.operation) ?? [];
-  const others = await findFiles(db, source.file.accountId, inputsOf(operations));
-  const timeoutSeconds = config.KERF_TIMEOUT_SECONDS;
-  if (job) await scheduleCleanup(db, attemptPrefix(token), secondsFromNow(timeoutSeconds + SETTLE_SECONDS));
+  const [others] = await Promise.all([
+    findFiles(services.db, source.file.accountId, inputsOf(operations)),
+    job && scheduleJobCleanup(services, attemptPrefix(token), job.id),
+  ]);
   const order: Order = {
-    protocol: PROTOCOL_VERSION,
+    ...termsOf(services.config),
     attempt: { fileId: job ? chainOf(job) : source.file.id, token },
-    timeoutSeconds,
     source: asInput(source.file.id, source.version),
     job: job && { operations, inputs: others.map(({ file, version }) => asInput(file.id, version)) },
   };

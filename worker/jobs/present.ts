@@ -74,6 +74,7 @@ export async function presentJob(config: Config, origin: string, job: Job): Prom
     output_size: main?.sizeBytes ?? null,
     compression_ratio: ratioOf(main?.sizeBytes, job.inputBytes),
     bytes_read: job.bytesRead,
+    pieces: job.pieces,
     duration_seconds: job.durationSeconds,
     created_at: job.createdAt.toISOString(),
     started_at: job.startedAt?.toISOString() ?? null,

@@ -212,6 +212,7 @@ export async function finishJob(
   const result = {
     ...{ error, warnings, attempts, bytesRead, outputs: listed, taskStates: tasks, completedAt: now },
     ...(error ? { status: "failed" as const } : { status: "complete" as const, progress: 100, destination: null }),
+    pieces: ending.pieces || null,
     inputVersion: source.version.version,
     inputBytes: source.version.sizeBytes,
     startedAt: new Date(startedAtMs),

@@ -86,10 +86,14 @@ export async function filesWithWork(db: Database, limit: number, accountIds?: st
 }
 
 /** The change is already recorded, so if this fails the request still succeeded, and the sweep calls again. */
-export function wakeChain(env: Env, fileId: string): Promise<void> {
-  return callChain(env, fileId, (chain) => chain.wake(fileId)).catch((error) =>
-    logError("wake_failed", error, { file_id: fileId }),
-  );
+export async function wakeChain(env: Env, fileId: string): Promise<boolean> {
+  try {
+    await callChain(env, fileId, (chain) => chain.wake(fileId));
+    return true;
+  } catch (error) {
+    logError("wake_failed", error, { file_id: fileId });
+    return false;
+  }
 }
 
 /** Like `wakeChain`, but returns only once work that is no longer wanted has been stopped. */

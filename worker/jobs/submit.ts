@@ -47,6 +47,7 @@ const FRESH = {
   inputVersion: null,
   inputBytes: null,
   bytesRead: null,
+  pieces: null,
   durationSeconds: null,
   startedAt: null,
   completedAt: null,

@@ -1,6 +1,6 @@
 import type { Failure } from "../../container/contract/errors.ts";
 import type { Report, TaskState } from "../../container/contract/protocol.ts";
-import type { Lane } from "../encoders/pool.ts";
+import type { Lane } from "../encoders/leases.ts";
 import type { Claim } from "./claim.ts";
 import type { PreparedOrder } from "./order.ts";
 import type { Ending } from "./publish.ts";
@@ -17,10 +17,13 @@ export type Work = Pick<Claim, "key" | "job"> & {
   accountId: string;
   /** Why it cannot be done at all. */
   obstacle: Failure | null;
-  prepare(token: string): Promise<PreparedOrder>;
+  /** Null if the work has turned out to be done. */
+  prepare(token: string): Promise<PreparedOrder | null>;
   /** Takes the place of an order in the transfer lane. */
   transfer?(unsent: Ending | undefined, signal: AbortSignal): Promise<TransferReport>;
   record(claim: Claim, report: Report | TransferReport): Promise<Recorded>;
+  /** Hears that the claim's attempt is given up: lost, or with no `loss` turned down. */
+  giveBack?(claim: Claim, loss: Failure | null): Promise<void>;
   /** `tasks` are the last states heard of. */
   fail(claim: Claim, error: Failure, tasks: TaskState[] | undefined): Promise<void>;
 };

@@ -59,6 +59,7 @@ export const jobSchema = z
     output_size: z.int().nullable(),
     compression_ratio: z.number().nullable().describe("output_size / input_size"),
     bytes_read: z.int().nullable().describe("What the encoder fetched from storage"),
+    pieces: z.int().nullable().describe("How many its work was split into. Null if it was done whole"),
     duration_seconds: z.number().nullable().describe("From the start of the last attempt to the end"),
     created_at: timestamp,
     started_at: timestamp.nullable(),

@@ -3,6 +3,8 @@ import { MAX_ANIMATION_SECONDS } from "../limits.ts";
 import { atMostOne, defineOperation, needStartWithin, needVideo, operationSchema } from "../operation.ts";
 import { length, pixels, resolution, time } from "../values.ts";
 
+const QUICK_SECONDS = 10;
+
 export const gif = defineOperation({
   schema: operationSchema("gif", "Make a looping GIF with its own palette", {
     start: time.default(0),
@@ -15,6 +17,7 @@ export const gif = defineOperation({
     width: pixels.optional().describe("Default 480, or the picture's width if that is less"),
   }).superRefine((operation, context) => atMostOne(operation, ["resolution", "width"], context)),
   role: "extract",
+  isQuick: ({ duration = 0 }) => duration <= QUICK_SECONDS,
   yields(operation, media) {
     needVideo(media);
     needStartWithin(operation.start, media);

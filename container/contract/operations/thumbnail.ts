@@ -8,6 +8,8 @@ import { fit } from "./resize.ts";
 
 export const IMAGE_FORMATS = ["jpg", "jpeg", "png", "webp", "gif", "avif", "svg"] as const;
 
+const QUICK_COUNT = 20;
+
 /** How many of the times 0, interval, 2 × interval… fall inside the media. */
 export const countAtInterval = (durationSeconds: number, intervalSeconds: number) =>
   Math.max(1, Math.ceil(durationSeconds / intervalSeconds - 1e-6));
@@ -22,6 +24,7 @@ export const thumbnail = defineOperation({
     format: choice(IMAGE_FORMATS).default("jpg"),
   }).superRefine((operation, context) => atMostOne(operation, ["timestamp", "count", "interval"], context)),
   role: "extract",
+  isQuick: ({ interval, count = 1 }) => !interval && count <= QUICK_COUNT,
   yields({ interval, resolution }, media) {
     atResolution(needPicture(media), resolution);
     const count = interval ? countAtInterval(media.durationSeconds, interval) : 1;

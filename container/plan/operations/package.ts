@@ -1,28 +1,22 @@
-import { atResolution, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
-import type { Ratio } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { MASTER_PLAYLIST } from "../../contract/protocol.ts";
 import { MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
 import { toWebVtt } from "../cues.ts";
 import { durationOf, type Edit } from "../edit.ts";
-import { framesAtRate, steadyParts, timingArguments } from "../encode-clip.ts";
 import { asNumber } from "../input.ts";
-import { ceilingFor, defaultLadder, threadsFor } from "../ladder.ts";
-import { needsNormalizing, pictureWarnings, scaleFilter } from "../normalize.ts";
+import { encodeRungs, feedingArguments, type Ladder, planLadder, type Rung } from "../ladder.ts";
+import { pictureWarnings } from "../normalize.ts";
+import { steadyPieces } from "../pieces.ts";
 import type { PlanContext } from "../planner.ts";
-import { type Command, newCommand, newRecipe, type Recipe } from "../recipe.ts";
+import { type Command, joinedInput, newCommand, newRecipe, type Recipe } from "../recipe.ts";
 import { audioShape, encodeAudio } from "../render-audio.ts";
-import { steadyRate } from "../render-video.ts";
-import { sizedTo } from "../stills.ts";
-import { encoderArguments } from "../video-codec.ts";
 
 type Package = OperationOf<"package">;
-type Rung = Omit<NonNullable<Package["variants"]>[number], "resolution"> & { size: Size };
 type Track = { rendition: Rendition; args: string[] };
 
 const AUDIO_BITS_PER_CHANNEL = 64_000;
-/** How far a stretch may run over a bitrate that was asked for. */
-const PEAK_OVER_AVERAGE = 1.2;
+const TRACK_COST = 0.3;
+const JOIN_COST = 1 / 30;
 
 /** FFmpeg only cuts the segments and lists them. The playlists that players read are written from that list. */
 function segmenter({ segment_type }: Package, name: string, seconds: number): string[] {
@@ -45,112 +39,78 @@ function segmenter({ segment_type }: Package, name: string, seconds: number): st
   ];
 }
 
-function rungsOf({ variants, enlarge }: Package, picture: Size): Rung[] {
-  if (!variants) return defaultLadder(picture).map((size) => ({ size, codec: "h264" }));
-  const rungs = variants
-    .map(({ resolution, ...rest }) => ({ size: evenSize(atResolution(picture, resolution)), ...rest }))
-    .sort((a, b) => a.size.width - b.size.width);
-  if (enlarge !== false) return rungs;
-  const own = evenSize(picture);
-  // Of those that the picture does not fill, the smallest stands for it, unless one has its size already.
-  const isWanted = ({ size, codec }: Rung, index: number) =>
-    size.width <= own.width ||
-    !rungs.slice(0, index).some((other) => other.codec === codec && other.size.width >= own.width);
-  return rungs.filter(isWanted).map((rung) => (rung.size.width > own.width ? { ...rung, size: own } : rung));
+/** `pictures` are the options that give each rung its stream. */
+function tracksOf(command: Command, edit: Edit, ladder: Ladder, pictures: string[][]): Track[] {
+  const { operation, rungs, segmentFrames, rate } = ladder;
+  const segmentSeconds = segmentFrames / asNumber(rate);
+  const tracks: Track[] = rungs.map(({ name, size, encoding: { codec, maxBitrate = 0 } }, index) => ({
+    rendition: { name, codec, size, estimatedBitrate: maxBitrate },
+    // Shorter than the distance between keyframes, so that every one starts a segment.
+    args: [
+      ...(pictures[index] ?? []),
+      ...(codec === "h265" ? ["-tag:v", "hvc1"] : []),
+      ...segmenter(operation, name, segmentSeconds / 2),
+    ],
+  }));
+  if (edit.sounds.length === 0) return tracks;
+  const channels = operation.channels ?? Math.min(2, audioShape(edit.sounds, { codec: "aac" }).channels);
+  const { audio_bitrate: bitrate = channels * AUDIO_BITS_PER_CHANNEL, sample_rate: sampleRate = 48000 } = operation;
+  const audio = encodeAudio(command, edit.sounds, { codec: "aac", channels, bitrate, sampleRate });
+  command.recipe.stages.push(audio.before);
+  const rendition = { name: "audio", codec: "aac", channels, sampleRate, estimatedBitrate: bitrate };
+  return [...tracks, { rendition, args: [...audio.args, ...segmenter(operation, "audio", segmentSeconds)] }];
 }
 
-/** One decode feeds every rung, and all have a keyframe on the same frames and nowhere else. */
-function videoTracks(
-  command: Command,
-  source: Edit,
-  picture: Size,
-  operation: Package,
-  { rate, segmentFrames, cores }: { rate: Ratio; segmentFrames: number; cores: number },
-): Track[] {
-  const rungs = rungsOf(operation, picture).sort((a, b) => b.size.width - a.size.width);
-  const largest = rungs[0]?.size ?? picture;
-  const edit = sameSize(largest, evenSize(picture)) ? source : sizedTo(source, largest);
-  const clips = steadyParts(edit, rate).map(
-    ({ clip, frameCount }) => framesAtRate(command, edit, clip, rate, frameCount).picture,
-  );
-  const copies = command.split(
-    clips.length > 1 ? command.filter(clips.join(""), [`concat=n=${clips.length}`]) : clips.join(""),
-    rungs.length,
-  );
-  command.recipe.warnings.push(...pictureWarnings(edit.clips));
-
-  const sizes = rungs.map((rung) => rung.size);
-  return rungs.map(({ size, codec, crf, bitrate, max_bitrate }, index) => {
-    const name = `v${index}`;
-    const maxBitrate =
-      max_bitrate ?? (bitrate ? Math.round(bitrate * PEAK_OVER_AVERAGE) : ceilingFor(size, asNumber(rate)));
-    const encoding = {
-      codec,
-      crf,
-      bitrate,
-      maxBitrate,
-      speed: operation.speed,
-      bFrames: true,
-      joinable: false,
-      keyframeInterval: segmentFrames,
-    };
-    const args = [
-      ...["-map", command.filter(copies[index] ?? "", [scaleFilter(size), "setsar=1"]), ...timingArguments(rate)],
-      ...[...encoderArguments(encoding), ...(codec === "h265" ? ["-tag:v", "hvc1"] : [])],
-      ...(codec === "h264" ? ["-threads:v", `${threadsFor(size, sizes, cores)}`] : []),
-      // Shorter than the distance between keyframes, so that every one starts a segment.
-      ...segmenter(operation, name, segmentFrames / asNumber(rate) / 2),
-    ];
-    return { rendition: { name, codec, size, estimatedBitrate: maxBitrate }, args };
-  });
+/** Adds each subtitle track's WebVTT to the recipe's files. */
+function subtitlesOf(recipe: Recipe, edit: Edit, { segment_type }: Package) {
+  const clock = `X-TIMESTAMP-MAP=MPEGTS:${segment_type === "ts" ? TS_START_SECONDS * 90_000 : 0},LOCAL:00:00:00.000`;
+  const tracks = edit.subtitles
+    .map(({ language, cues }, index) => ({ name: `text${index}`, language, cues: cues() }))
+    .filter(({ cues }) => cues.length > 0);
+  for (const { name, cues } of tracks) recipe.files[`${name}.vtt`] = toWebVtt(cues, clock);
+  return tracks.map(({ name, language }) => ({ name, language }));
 }
 
-/** With more rungs than cores, one thread keeps up with them on a source that needs little work, and wastes less. */
-function feedsOnOneThread({ clips }: Edit, tracks: Track[], cores: number): boolean {
-  const [clip, ...others] = clips;
-  const video = clip?.source?.info.video;
-  const sizes = tracks.flatMap(({ rendition }) => rendition.size ?? []);
-  if (!video || others.length > 0 || clip.steps.length > 0 || needsNormalizing(video)) return false;
-  return sizes.length > cores && video.codec === "h264" && sizes.some((size) => sameSize(size, video));
-}
-
-export function planPackage(operation: Package, edit: Edit, { survey: { cores } }: PlanContext): Recipe {
+/** Cuts rungs that were encoded in pieces into the same segments, and encodes the sound. */
+export function packageOfPieces(
+  edit: Edit,
+  ladder: Ladder,
+  piecesOf: (rung: Rung) => { name: string; seconds: number }[],
+): Recipe {
   const recipe = newRecipe();
   const command = newCommand(recipe);
-  const seconds = durationOf(edit);
-  const video = edit.clips[0]?.source?.info.video;
-  // Segments are counted in frames, so a variable rate is made steady.
-  const rate: Ratio = edit.frameRate ?? (video ? steadyRate(video) : [50, 1]);
-  const segmentFrames = Math.max(1, Math.round(operation.segment_duration * asNumber(rate)));
-  const segmentSeconds = segmentFrames / asNumber(rate);
-  const tracks = edit.picture
-    ? videoTracks(command, edit, edit.picture, operation, { rate, segmentFrames, cores })
-    : [];
-  recipe.warnings.push(...edit.warnings);
+  const pictures = ladder.rungs.map((rung) => [
+    "-map",
+    `${command.input(joinedInput(recipe, piecesOf(rung)))}:v`,
+    "-c:v",
+    "copy",
+  ]);
+  const args = tracksOf(command, edit, ladder, pictures).flatMap((track) => track.args);
+  recipe.stages.push([command.run(args, durationOf(edit), durationOf(edit) * JOIN_COST)]);
+  subtitlesOf(recipe, edit, ladder.operation);
+  return recipe;
+}
 
-  if (edit.sounds.length > 0) {
-    const channels = operation.channels ?? Math.min(2, audioShape(edit.sounds, { codec: "aac" }).channels);
-    const { audio_bitrate: bitrate = channels * AUDIO_BITS_PER_CHANNEL, sample_rate: sampleRate = 48000 } = operation;
-    const audio = encodeAudio(command, edit.sounds, { codec: "aac", channels, bitrate, sampleRate });
-    recipe.stages.push(audio.before);
-    tracks.push({
-      rendition: { name: "audio", codec: "aac", channels, sampleRate, estimatedBitrate: bitrate },
-      args: [...audio.args, ...segmenter(operation, "audio", segmentSeconds)],
-    });
-  }
+export function planPackage(operation: Package, source: Edit, { survey: { cores } }: PlanContext): Recipe {
+  const recipe = newRecipe();
+  const command = newCommand(recipe);
+  const { edit, ladder } = planLadder(operation, source, cores);
+  const { rate, segmentFrames } = ladder;
+  const seconds = durationOf(edit);
+  recipe.warnings.push(...pictureWarnings(edit.clips), ...edit.warnings);
+  const tracks = tracksOf(
+    command,
+    edit,
+    ladder,
+    edit.picture ? encodeRungs(command, edit, ladder, steadyPieces(edit, rate), "whole") : [],
+  );
   const run = command.run(
     tracks.flatMap((track) => track.args),
     seconds,
-    seconds * tracks.length * 0.3,
+    seconds * tracks.length * TRACK_COST,
   );
-  const threads = feedsOnOneThread(edit, tracks, cores) ? ["-filter_complex_threads", "1", "-threads", "1"] : [];
-  recipe.stages.push([{ ...run, args: [...threads, ...run.args] }]);
-
-  const subtitles = edit.subtitles
-    .map(({ language, cues }, index) => ({ name: `text${index}`, language, cues: cues() }))
-    .filter(({ cues }) => cues.length > 0);
-  const clock = `X-TIMESTAMP-MAP=MPEGTS:${operation.segment_type === "ts" ? TS_START_SECONDS * 90_000 : 0},LOCAL:00:00:00.000`;
-  for (const { name, cues } of subtitles) recipe.files[`${name}.vtt`] = toWebVtt(cues, clock);
+  recipe.stages.push([{ ...run, args: [...feedingArguments(edit, ladder), ...run.args] }]);
+  if (edit.picture) recipe.divisible = { edit, ladder };
 
   const isDash = operation.format === "dash";
   recipe.outputs.push({
@@ -162,8 +122,13 @@ export function planPackage(operation: Package, edit: Edit, { survey: { cores } 
     expected: { picture: null },
     layout: {
       renditions: tracks.map((track) => track.rendition),
-      subtitles: subtitles.map(({ name, language }) => ({ name, language })),
-      ...{ seconds, segmentSeconds, frameRate: rate, segmentType: operation.segment_type },
+      subtitles: subtitlesOf(recipe, edit, operation),
+      ...{
+        seconds,
+        segmentSeconds: segmentFrames / asNumber(rate),
+        frameRate: rate,
+        segmentType: operation.segment_type,
+      },
       ...{ singleFile: operation.single_file, iframes: operation.iframe_playlist, dash: operation.format !== "hls" },
     },
   });

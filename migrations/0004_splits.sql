@@ -1,0 +1,2 @@
+ALTER TABLE `cleanups` ADD `job_id` text;--> statement-breakpoint
+ALTER TABLE `jobs` ADD `pieces` integer;
