@@ -34,7 +34,7 @@ const workerd = cloudflareTest({
 });
 
 /** The longest files start first, so that no worker is left running alone at the end. */
-const LONGEST = ["samples", "cli", "ordinary-files", "quality", "cuts", "console", "package"];
+const LONGEST = ["samples", "faults", "cli", "split", "ordinary-files", "quality", "cuts", "console", "package"];
 class LongestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]) {
     const rankOf = ({ moduleId }: TestSpecification) =>
@@ -69,6 +69,7 @@ export default defineConfig({
           hookTimeout: 120_000,
         },
       },
+      { test: { name: "faults", include: ["test/faults/*.test.ts"], testTimeout: 0 } },
     ],
   },
 });

@@ -1,5 +1,5 @@
 import { copyFile, mkdir } from "node:fs/promises";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { build } from "esbuild";
 import { ROOT, readWranglerConfig, requirePackage } from "./project.ts";
 
@@ -21,10 +21,10 @@ export async function bundleEncoder(folder: string): Promise<string> {
   return outfile;
 }
 
-export async function bundleWorker(folder: string): Promise<string> {
+export async function bundleWorker(folder: string, main = readWranglerConfig().main): Promise<string> {
   const outfile = join(folder, "worker.mjs");
   await build({
-    entryPoints: [join(ROOT, readWranglerConfig().main)],
+    entryPoints: [resolve(ROOT, main)],
     outfile,
     bundle: true,
     format: "esm",

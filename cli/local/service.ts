@@ -16,6 +16,8 @@ export type ServiceOptions = {
   encoders: number;
   privateUrls?: boolean;
   open?: boolean;
+  /** Another entry for the Worker, as the fault suite has. */
+  worker?: string;
 };
 export type Service = { url: string; apiKey: string; password: string; stop(): Promise<void> };
 
@@ -50,7 +52,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const [binaries, encoderBundle, workerBundle, assetFolder, secrets] = await Promise.all([
     findBinaries(env),
     bundleEncoder(build),
-    bundleWorker(build),
+    bundleWorker(build, options.worker),
     bundleConsole(join(build, "assets")),
     keepVariables(join(state, "secrets.env"), newSecrets()),
   ]);

@@ -25,6 +25,8 @@ export type Clip = Span & {
   packets?: Packet[];
   /** The clip is its source's first so many packets, and can be copied though it ends early. */
   copiedPackets?: number;
+  /** For a slice at a steady rate, the start of the clip that it is part of, from where its frames are counted. */
+  gridSeconds?: number;
 };
 
 export type Sound = Span & { filters: string[] };

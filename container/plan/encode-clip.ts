@@ -59,6 +59,24 @@ export function steadyFrames(rate: Ratio, count: number, round: "near" | "up"): 
   ];
 }
 
+/** A slice takes the very frames that its whole clip would, which a grid of its own would round differently. */
+function framesOnGrid(clip: Clip, atSeconds: number, rate: Ratio, count: number): string[] {
+  const { gridSeconds = clip.startSeconds } = clip;
+  const first = Math.round((clip.startSeconds - gridSeconds) * asNumber(rate));
+  if (first === 0 || !clip.source) return steadyFrames(rate, count, "near");
+  const steady = `fps=${rate.join("/")}:eof_action=pass`;
+  const asInWhole = `setpts=PTS+round(${(atSeconds - sampleTime(clip, gridSeconds)).toFixed(9)}/TB)`;
+  // The last filter gives back the frames' lengths, which setpts takes away.
+  return [
+    asInWhole,
+    steady,
+    "tpad=stop_mode=clone:stop=-1",
+    `trim=start_pts=${first}:end_pts=${first + count}`,
+    `setpts=PTS-${first}`,
+    steady,
+  ];
+}
+
 export const timingArguments = ([frames, seconds]: Ratio) => [
   "-fps_mode:v",
   "vfr",
@@ -86,7 +104,10 @@ export function framesAtRate(
   purpose: Purpose = "encode",
 ): Frames {
   const atSeconds = sampleTime(clip, clip.startSeconds);
-  const filters = pictureFilters(command, edit, clip, { atSeconds, select: steadyFrames(rate, frameCount, "near") });
+  const filters = pictureFilters(command, edit, clip, {
+    atSeconds,
+    select: framesOnGrid(clip, atSeconds, rate, frameCount),
+  });
   const picture = command.filter(openPicture(command, clip, atSeconds, purpose), filters);
   return {
     picture,
@@ -105,6 +126,17 @@ export function holdLastFrame(lastFrameSeconds: number, endSeconds: number): str
 /** Keeps the frames with these presentation times, in a source opened at the first of them. */
 export const keepTimes = (times: number[]) => `trim=start_pts=0:end_pts=${(times.at(-1) ?? 0) - (times[0] ?? 0) + 1}`;
 
+/** Makes a clip whose frames keep their own times last as long as it should. */
+export function endingArguments(clip: Clip): string[] {
+  const { source, startSeconds } = clip;
+  const video = source?.info.video;
+  if (!source || !video || video.constantRate) return [];
+  const lastSeconds = clip.packets
+    ? secondsAt(source, clipTimes(clip).at(-1) ?? 0) - startSeconds
+    : video.lastFrameSeconds;
+  return holdLastFrame(lastSeconds, Math.min(lengthOf(clip), video.durationSeconds - startSeconds));
+}
+
 /** Every frame of the clip, each at its own time. */
 export function framesAsTimed(command: Command, edit: Edit, clip: Clip, purpose: Purpose = "encode"): Frames {
   const { source } = clip;
@@ -114,11 +146,11 @@ export function framesAsTimed(command: Command, edit: Edit, clip: Clip, purpose:
   const select = [clip.packets ? keepTimes(times) : "trim=start_pts=0"];
   const filters = pictureFilters(command, edit, clip, { atSeconds: clip.startSeconds, select, selectFirst: true });
   const picture = command.filter(openPicture(command, clip, clip.startSeconds, purpose), filters);
-  const lastSeconds = clip.packets ? secondsAt(source, times.at(-1) ?? 0) - clip.startSeconds : video.lastFrameSeconds;
   const seconds = Math.min(lengthOf(clip), video.durationSeconds - clip.startSeconds);
-  const timing = video.constantRate
-    ? timingArguments(video.frameRate)
-    : [...timingArguments([video.timeBase[1], video.timeBase[0]]), ...holdLastFrame(lastSeconds, seconds)];
+  const timing = [
+    ...timingArguments(video.constantRate ? video.frameRate : [video.timeBase[1], video.timeBase[0]]),
+    ...endingArguments(clip),
+  ];
   const frameCount = clip.packets ? times.length : video.frameCount;
   return { picture, args: ["-map", picture, ...timing], frameCount, seconds };
 }

@@ -65,7 +65,7 @@ export function slicePiece(piece: Piece, ranges: [from: number, to: number][]): 
     const [first = -Infinity, next = Infinity] = [times[from], times[to]];
     const packets = rate ? undefined : clip.packets?.filter(({ pts }) => pts >= first && pts < next);
     return {
-      clip: { ...clip, ...span, packets },
+      clip: { ...clip, ...span, packets, gridSeconds: clip.gridSeconds ?? clip.startSeconds },
       clipIndex,
       rate,
       offsetSeconds: piece.offsetSeconds + span.startSeconds - clip.startSeconds,

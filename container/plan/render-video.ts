@@ -6,7 +6,7 @@ import { sumOf } from "../contract/numbers.ts";
 import { refuseUndecodableColour } from "../contract/operation.ts";
 import type { ReportedOutput } from "../contract/protocol.ts";
 import { type Clip, type Edit, lengthOf, type Source } from "./edit.ts";
-import { clipTimes, type Frames, framesAsTimed, framesAtRate, steadyParts } from "./encode-clip.ts";
+import { clipTimes, endingArguments, type Frames, framesAsTimed, framesAtRate, steadyParts } from "./encode-clip.ts";
 import { AUDIO_PREROLL_SECONDS, asNumber, openAt } from "./input.ts";
 import { isTurned, needsNormalizing, pictureWarnings } from "./normalize.ts";
 import { type Command, type Expectation, joinedInput, newCommand, type Run } from "./recipe.ts";
@@ -156,7 +156,8 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
         run: piece.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
       };
     });
-  const { seconds, joined } = joinPieces(command, pieces, format === "avi" && rate ? ["-r:v", rate.join("/")] : []);
+  const timing = rate ? (format === "avi" ? ["-r:v", rate.join("/")] : []) : edit.clips.flatMap(endingArguments);
+  const { seconds, joined } = joinPieces(command, pieces, timing);
   const frameCount = sumOf<{ frameCount: number }>(pieces, (piece) => piece.frameCount);
   // A score is the file's only if every frame that was scored is in it. A damaged source loses some before that.
   const exactly = encoding.pieces?.every(({ isWhole }) => isWhole) && { seams: [] };

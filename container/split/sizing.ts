@@ -43,7 +43,7 @@ export function pieceCount(
 ): number {
   // The model may be out by a factor of a few, and no piece should come near its timeout.
   const longest = Math.min(LONGEST * pieceSeconds, timeoutSeconds / 4);
-  const isLong = workSeconds >= Math.min(LONG_JOB * pieceSeconds, longest);
+  const isLong = workSeconds >= LONG_JOB * pieceSeconds;
   const mayGain = encoders > 1 && mediaSeconds >= LONG_JOB * pieceSeconds;
   if (!isLong && !mayGain) return 1;
   // Each piece starts with a keyframe that the whole would not have, so short ones make a larger file.
@@ -51,7 +51,7 @@ export function pieceCount(
     Math.min(encoders * PIECES_AN_ENCODER, workSeconds / (SHORTEST * pieceSeconds), mediaSeconds / pieceSeconds),
   );
   const even = spread > encoders ? spread - (spread % encoders) : spread;
-  const most = clamp(Math.floor(mediaSeconds / LEAST_MEDIA_SECONDS), 1, MAX_PIECES);
+  const most = clamp(Math.floor(mediaSeconds / Math.max(LEAST_MEDIA_SECONDS, SHORTEST * pieceSeconds)), 1, MAX_PIECES);
   return clamp(Math.max(even, Math.ceil(workSeconds / longest)), 1, most);
 }
 

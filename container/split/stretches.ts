@@ -100,7 +100,7 @@ export function pieceOf(edit: Edit, rate: Ratio | null, stretch: Stretch | Rough
       ...place,
       clipIndex,
       rate,
-      clip: { ...clip, startSeconds, endSeconds },
+      clip: { ...clip, startSeconds, endSeconds, gridSeconds: clip.startSeconds },
       seconds: endSeconds - startSeconds,
     };
   }

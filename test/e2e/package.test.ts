@@ -197,7 +197,7 @@ test("a package plays before it is finished, from one FFmpeg, and a retry never 
   expect(done).toMatchObject({ status: "complete", tasks: [{ attempts: 2 }] });
   for (const url of [second, done.playback_url])
     expect(await frameNumbers((await checkHls(url)).rungs[0].path)).toEqual(range(0, 300));
-  expect((await fetch(second.replace(/\/s0\//, "/s1/"))).status).toBe(403);
+  expect((await fetch(second.replace("/s0-0/", "/s1-0/"))).status).toBe(403);
 });
 
 describe("publish", () => {

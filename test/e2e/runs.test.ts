@@ -1,4 +1,3 @@
-import { rm, writeFile } from "node:fs/promises";
 import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import { FAST_H264, numberedClip, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
@@ -83,13 +82,13 @@ test("a failed encode is not tried again, and FFmpeg's words stay out of the ans
 });
 
 test("a smart cut that goes wrong falls back to a full encode", async () => {
-  await writeFile(`${spy.env.FFMPEG_PATH}.break`, "");
+  spy.raise("break");
   const { path, method } = await kerf.run(await numberedClip({ options: `${FAST_H264} -g 30` }), {
     type: "trim",
     start: 0.5,
     end: 5.5,
   });
-  await rm(`${spy.env.FFMPEG_PATH}.break`);
+  spy.lower("break");
   expect(spy.runs().some((run) => run.args.join().includes("sps-id"))).toBe(true);
   expect([method, await frameNumbers(path)]).toEqual([
     "encoded",

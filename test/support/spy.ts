@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { FFMPEG_PATH, FFPROBE_PATH, scratch } from "./ffmpeg.ts";
 
 /** An FFmpeg that notes how it was called and then becomes the real one. `before` is more shell to run first. */
@@ -20,6 +20,9 @@ export function spyOnFfmpeg(before = "") {
     env: { FFMPEG_PATH: program, FFPROBE_PATH },
     /** The runs since `forget` was last called. */
     runs: () => all().slice(seen),
+    /** `before` can test for a flag as `[ -e "$0.name" ]`. */
+    raise: (flag) => writeFileSync(`${program}.${flag}`, ""),
+    lower: (flag) => rmSync(`${program}.${flag}`, { force: true }),
     forget() {
       seen = all().length;
     },

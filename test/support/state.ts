@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { DatabaseSync } from "node:sqlite";
 
 // A look at what a local service has on disk, behind its API's back.
 
@@ -22,3 +23,10 @@ export const storedRecords = (state) =>
     .filter((path) => !isBlob(path))
     .map((path) => readFileSync(path, "latin1"))
     .join();
+
+/** Parts of multipart uploads that were neither completed nor aborted. The service must have stopped. */
+export function unfinishedParts(state) {
+  const [path] = filesUnder(join(state, "data")).filter((file) => /R2BucketObject\/[\da-f]+\.sqlite$/.test(file));
+  using database = new DatabaseSync(path);
+  return database.prepare("select count(*) as count from _mf_multipart_parts where object_key is null").get().count;
+}

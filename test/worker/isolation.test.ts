@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { CONTRACTS } from "../../container/contract/operations/index.ts";
 import { app } from "../../worker/app.ts";
 import { api, clientWith, newAccount, ORIGIN, probedFile, RESIZE, send, submit, takeOrder } from "./support/api.ts";
+import { strictly } from "./support/strict.ts";
 
 /** The only routes that answer without credentials. A new one must be added here on purpose. */
 const PUBLIC = [
@@ -107,7 +108,8 @@ async function everythingStored() {
 
 const bodyOf = ({ name }) => (typeof BODIES[name] === "object" ? JSON.stringify(BODIES[name]) : BODIES[name]);
 
-const sendWhenOpen = (path, init) => app.fetch(new Request(ORIGIN + path, init), { ...env, KERF_OPEN: "true" });
+const sendWhenOpen = (path, init) =>
+  strictly((strictEnv) => app.fetch(new Request(ORIGIN + path, init), { ...strictEnv, KERF_OPEN: "true" }));
 
 test.each([
   ["every route", send, () => true],

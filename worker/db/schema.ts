@@ -101,6 +101,7 @@ export const files = sqliteTable(
   (table) => [
     index("files_account").on(table.accountId, table.seq),
     index("files_parent").on(table.parentId, table.seq),
+    index("files_account_parent").on(table.accountId, table.parentId, table.seq),
     index("files_expiry").on(table.expiresAt).where(sql`expires_at is not null`),
   ],
 );

@@ -58,7 +58,8 @@ type FileFilter = { parentId?: string | null | undefined; sha256?: string | unde
 
 export async function listFiles(db: Database, accountId: string, page: PageRequest, { parentId, sha256 }: FileFilter) {
   const where = and(
-    eq(files.accountId, accountId),
+    // The plus keeps SQLite from walking all the account's files, where their versions have an index by content.
+    sha256 === undefined ? eq(files.accountId, accountId) : sql`+${files.accountId} = ${accountId}`,
     parentId === undefined ? undefined : sql`${files.parentId} is ${parentId}`,
     sha256 === undefined ? undefined : and(eq(versions.accountId, accountId), eq(versions.sha256, sha256)),
     // A fetch that failed made no file. Its record is there only so that its job can be retried.

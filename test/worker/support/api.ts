@@ -8,6 +8,7 @@ import { sweep } from "../../../worker/sweep.ts";
 import { createClient } from "../../support/client.ts";
 import { HD_VIDEO } from "../../support/media-info.ts";
 import { platform } from "./stand-in.ts";
+import { strictly } from "./strict.ts";
 
 export const ORIGIN = "https://kerf.test";
 export const send = (url, init) => exports.default.fetch(new Request(new URL(url, ORIGIN), init));
@@ -15,7 +16,8 @@ export const clientWith = (key) => createClient(ORIGIN, key, send);
 export const api = clientWith(env.KERF_API_KEY);
 
 export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 10 });
-export const sweepAfter = (hours) => sweep(servicesOf(env), new Date(Date.now() + hours * 3_600_000));
+export const sweepAfter = (hours) =>
+  strictly((strictEnv) => sweep(servicesOf(strictEnv), new Date(Date.now() + hours * 3_600_000)));
 export const storedKeys = async () => (await env.BUCKET.list()).objects.map((object) => object.key);
 export const ringAlarm = (fileId) => runDurableObjectAlarm(env.FILE_CHAIN.getByName(fileId));
 export const contentOf = async (fileId) =>
@@ -24,7 +26,9 @@ export const contentOf = async (fileId) =>
 /** An order as the encoder that holds it sees it. */
 export function asEncoder(order) {
   const call = (path, init) =>
-    gateway.fetch(new Request(`http://${GATEWAY_HOST}${attemptPath(order.attempt)}${path}`, init), env);
+    strictly((strictEnv) =>
+      gateway.fetch(new Request(`http://${GATEWAY_HOST}${attemptPath(order.attempt)}${path}`, init), strictEnv),
+    );
   const post = (path, body) => call(path, { method: "POST", body: JSON.stringify(body) });
   const states = (status) => order.job.operations.map(() => ({ status, durationSeconds: 1 }));
   async function report(body) {
@@ -35,6 +39,7 @@ export function asEncoder(order) {
   return {
     order,
     call,
+    post,
     report,
     read: async () => (await call(`/inputs/${order.source.fileId}`, { headers: { range: "bytes=0-999" } })).text(),
     progress: async (percent) => (await post("/progress", { percent, tasks: states("processing") })).status,

@@ -1,10 +1,16 @@
-import { Encoder as DeployedEncoder } from "../../../worker/index.ts";
+import * as deployed from "../../../worker/index.ts";
 import { containerFor } from "./stand-in.ts";
+import { strictHandler, strictObject } from "./strict.ts";
 
-export { ContainerProxy, Courier, default, EncoderPool, FileChain, Meter } from "../../../worker/index.ts";
+export { ContainerProxy } from "../../../worker/index.ts";
+export default strictHandler(deployed.default);
+export const Courier = strictObject(deployed.Courier);
+export const EncoderPool = strictObject(deployed.EncoderPool);
+export const FileChain = strictObject(deployed.FileChain);
+export const Meter = strictObject(deployed.Meter);
 
 /** The deployed class on a stand-in container, with its clocks run fast. The package finds handlers by class name. */
-export class Encoder extends DeployedEncoder {
+export class Encoder extends deployed.Encoder {
   sleepAfter = "2s";
   keepAliveSeconds = 1;
   idleSeconds = 2;

@@ -1,7 +1,11 @@
 import { applyD1Migrations, reset } from "cloudflare:test";
 import { env } from "cloudflare:workers";
-import { beforeEach } from "vitest";
+import { afterEach, beforeEach, expect } from "vitest";
 import { resetPlatform } from "./stand-in.ts";
+import { violations } from "./strict.ts";
+
+// Kerf survives many errors, so a limit that it broke might otherwise go unseen.
+afterEach(() => expect(violations.splice(0)).toEqual([]));
 
 beforeEach(async () => {
   // `reset` empties only the stores that are running, and some tests stop them all.

@@ -1,0 +1,187 @@
+import { readFile } from "node:fs/promises";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
+import { BEEP_SECONDS, FAST_H264, numberedClip, testClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
+import { checkHls, readMaster, readMedia } from "../support/hls.ts";
+import { beepTimes, decodeAll, frameNumbers, frameTimes, inspect, streamHash } from "../support/inspect.ts";
+import { range } from "../support/range.ts";
+import { launch } from "../support/service.ts";
+import { spyOnFfmpeg } from "../support/spy.ts";
+import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
+
+// On this service every encode is long enough to split, and every result large enough to stream.
+// While a file is there, a piece that starts at 3 s or later waits. One of width 100 loses a frame.
+const FAULTS = `case "$*" in
+  *-itsoffset\\ -[3-9].*stitchable*) while [ -e "$0.hold" ]; do sleep 0.1; done;;
+  *scale=100:*piece.mp4) for arg; do shift; [ "$arg" = piece.mp4 ] && set -- "$@" -frames:v 5; set -- "$@" "$arg"; done;;
+esac`;
+
+let kerf;
+let spy;
+let settings;
+let numbered;
+let logSeen = 0;
+beforeAll(async () => {
+  spy = spyOnFfmpeg(FAULTS);
+  settings = { env: { ...spy.env, KERF_PIECE_SECONDS: "0.03", KERF_SPOOL_MB: "0" }, flags: ["--encoders", "2"] };
+  [kerf, numbered] = await Promise.all([
+    launch(settings),
+    numberedClip({ frames: 180, options: `${FAST_H264} -g 20` }),
+  ]);
+});
+beforeEach(() => spy.forget());
+afterEach(() => expect(fallbacks()).toEqual([]));
+afterAll(() => kerf.stop());
+
+function fallbacks() {
+  const fresh = kerf.log().slice(logSeen);
+  logSeen += fresh.length;
+  return fresh.match(/.*falling_back.*/g) ?? [];
+}
+
+const ENCODE = { type: "transcode", codec: "h264" };
+const pieceRuns = () => spy.runs().filter(({ args }) => args.includes("stitchable=1"));
+const startOf = ({ args }) => -args[args.indexOf("-itsoffset") + 1];
+
+async function expectInSync(path, offsetSeconds = 0) {
+  const beeps = await beepTimes(path);
+  const errors = beeps.map((time) =>
+    Math.abs(((time + offsetSeconds + BEEP_SECONDS / 2) % BEEP_SECONDS) - BEEP_SECONDS / 2),
+  );
+  expect([beeps.length > 5, Math.max(...errors) < 1 / 60]).toEqual([true, true]);
+}
+
+test.each([
+  ["open groups of pictures", { options: `${FAST_H264} -x264-params keyint=20:open-gop=1:scenecut=0` }, "mp4"],
+  [
+    "one keyframe, at 29.97 fps in Matroska",
+    { extension: "mkv", rate: "30000/1001", options: `${FAST_H264} -g 999 -sc_threshold 0` },
+    "mkv",
+  ],
+  ["a transport stream", { extension: "ts", options: `${FAST_H264} -g 25` }, "mov"],
+  [
+    "a variable rate with a long pause",
+    {
+      filter: "settb=1/9000,setpts=PTS+if(gt(N\\,70)\\,27000\\,0)+mod(N\\,3)*40",
+      options: `${FAST_H264} -g 25 -enc_time_base 1/9000`,
+      audio: "",
+    },
+    "mp4",
+  ],
+])("pieces of a source with %s join into its frames, each at its own time", async (_name, quirks, format) => {
+  const source = await numberedClip({ frames: 150, ...quirks });
+  const { job, path, warnings } = await kerf.run(source, { ...ENCODE, format });
+  const [{ times, errors }, own] = [await decodeAll(path), await frameTimes(source)];
+  expect([job.pieces > 2, errors, warnings, await frameNumbers(path)]).toEqual([true, "", [], range(0, 150)]);
+  expect(Math.max(...times.map((time, index) => Math.abs(time - times[0] - (own[index] - own[0]))))).toBeLessThan(
+    0.0021,
+  );
+});
+
+test("a fused chain is spread over both encoders, each piece seeks, and the sound is encoded once", async () => {
+  const subtitles = await kerf.uploadBytes("1\n00:00:03,000 --> 00:00:04,000\nHello\n", "a.srt");
+  const { job, path } = await kerf.run(numbered, [
+    { type: "trim", start: 0.7, duration: 5 },
+    { type: "subtitles", subtitle_file_id: subtitles.id },
+    { type: "normalize_audio", lufs: -14 },
+    { type: "watermark", text: "k", position: "bottom-left" },
+    { ...ENCODE, speed: "slow" },
+  ]);
+  expect(await frameNumbers(path)).toEqual(range(21, 150));
+  await expectInSync(path, 0.7);
+  const starts = pieceRuns().map(startOf);
+  expect([new Set(pieceRuns().map((run) => run.encoderPid)).size, new Set(starts).size]).toEqual([2, job.pieces]);
+  expect(pieceRuns().every(({ args }) => args.includes("-ss") && !args.includes("aac"))).toBe(true);
+  // The helper was told the loudness, and did not measure it again.
+  const measuring = spy.runs().filter(({ args }) => args.includes("aac") || args.join().includes("ebur128"));
+  expect([
+    new Set(measuring.map((run) => run.encoderPid)).size,
+    measuring.filter(({ args }) => args.includes("aac")).length,
+  ]).toEqual([1, 1]);
+  const bytes = await readFile(path);
+  expect([(await inspect(path)).subtitles.length, bytes.indexOf("moov") < bytes.indexOf("mdat")]).toEqual([1, true]);
+});
+
+test("pieces at another frame rate repeat the same frames as the whole would", async () => {
+  const source = await numberedClip({ frames: 100, rate: "24" });
+  const { job, path } = await kerf.run(source, { ...ENCODE, fps: 30, speed: "slow" });
+  expect([job.pieces > 2, await frameNumbers(path)]).toEqual([true, await frameNumbers(source, "fps=30")]);
+});
+
+test("a merge is split within its clips, and its score is taken in pieces too", async () => {
+  const other = await kerf.upload(await numberedClip({ frames: 60, first: 500 }));
+  const { job, path } = await kerf.run(numbered, { type: "merge", file_ids: [other.id] });
+  expect([job.pieces > 2, await frameNumbers(path)]).toEqual([true, [...range(0, 180), ...range(500, 60)]]);
+  await expectInSync(path);
+  const metrics = await kerf.get(`/jobs/${job.id}/metrics`);
+  expect([metrics.frames_total, metrics.vmaf > 90, kerf.log().includes(`"chain":"score-${job.id}"`)]).toEqual([
+    240,
+    true,
+    true,
+  ]);
+});
+
+test("a quality target and a size target are met in pieces", async () => {
+  const source = await testClip({ seconds: 4, size: "160x90", options: "-crf 8 -g 30" });
+  const file = await kerf.upload(source);
+  const { job, path } = await kerf.run(file, { type: "compress", codec: "h264", target_vmaf: 90 });
+  const [{ vmaf }, measured] = [await kerf.get(`/jobs/${job.id}/metrics`), meanOf(await vmafOfFrames(path, source))];
+  expect([job.pieces > 2, measured > 89.7 && measured < 91, Math.abs(vmaf - measured) < 0.3]).toEqual([
+    true,
+    true,
+    true,
+  ]);
+
+  const sized = await kerf.run(file, { type: "compress", codec: "h264", target_ratio: 0.6 });
+  expect([sized.job.pieces > 2, (await frameTimes(sized.path)).length]).toEqual([true, 120]);
+  expect(sized.job.compression_ratio).toSatisfy((ratio) => ratio > 0.54 && ratio <= 0.6);
+});
+
+test("a large copy goes to storage as it is written, with its index at the front", async () => {
+  const source = await testClip({
+    extension: "mkv",
+    size: "1280x720",
+    seconds: 1,
+    options: "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t",
+  });
+  const { job, path } = await kerf.run(source, { type: "transcode", format: "mov" });
+  const bytes = await readFile(path);
+  expect([job.output_size > 2 * 16 * 1024 ** 2, job.pieces, bytes.indexOf("moov") < bytes.indexOf("mdat")]).toEqual([
+    true,
+    null,
+    true,
+  ]);
+  expect([spy.runs().at(-1).args.at(-1).slice(0, 4), await streamHash(path, "v")]).toEqual([
+    "ftp:",
+    await streamHash(source, "v"),
+  ]);
+});
+
+test("a piece with too few frames is never joined: the video is encoded whole", async () => {
+  const { path } = await kerf.run(numbered, [
+    { type: "resize", width: 100 },
+    { ...ENCODE, speed: "slower" },
+  ]);
+  expect([await frameNumbers(path), fallbacks()]).toEqual([range(0, 180), [expect.stringContaining("has 5 frames")]]);
+});
+
+test("a package plays from its first pieces, and after a crash only the unfinished ones are made again", async () => {
+  spy.raise("hold");
+  const variants = [{ resolution: "96p" }, { resolution: "48p" }];
+  const submitted = await kerf.submit(numbered, { type: "package", segment_duration: 1, variants, speed: "slow" });
+  await eventually(async () => {
+    const { playback_url, progress } = await kerf.get(`/jobs/${submitted.id}`);
+    const playlist = await readMedia((await readMaster(playback_url)).variants[0].url);
+    expect([playlist.type, playlist.segments.length, progress > 50]).toEqual(["EVENT", 3, true]);
+  });
+  await kerf.crash();
+  spy.lower("hold");
+  spy.forget();
+  [kerf, logSeen] = [await launch({ ...settings, state: kerf.state }), 0];
+
+  const job = await kerf.finished(submitted);
+  expect([job.status, job.pieces, pieceRuns().map(startOf)]).toEqual(["complete", 3, [4]]);
+  const { rungs, sound } = await checkHls(job.playback_url);
+  expect([await frameNumbers(rungs[0].path), rungs[1].size]).toEqual([range(0, 180), "96x48"]);
+  await expectInSync(sound.path);
+});

@@ -1,0 +1,190 @@
+import { randomUUID } from "node:crypto";
+import { readFile } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { FAST_H264, numberedClip } from "../support/clips.ts";
+import { frameNumbers } from "../support/inspect.ts";
+import { serve } from "../support/loopback.ts";
+import { seeded } from "../support/random.ts";
+import { range } from "../support/range.ts";
+import { unfinishedParts } from "../support/state.ts";
+import { startMachine } from "./machine.ts";
+
+// The seed fixes the jobs and the order of the faults. Where each fault lands also depends on timing.
+const SEED = Number(process.env.KERF_FAULT_SEED ?? 1);
+const JOBS = Number(process.env.KERF_FAULT_JOBS ?? 12);
+const IS_LONG = JOBS > 50;
+const [FRAMES, DROPPED, AT_ONCE] = [120, 3, 5];
+
+/** Each kind of job, and the frames of its result given those of its input. */
+const KINDS = {
+  swap: {
+    mode: "replace",
+    operations: [{ type: "trim", start: DROPPED / 30 }],
+    shows: (frames) => frames.slice(DROPPED),
+  },
+  encode: { operations: [{ type: "transcode", codec: "h264", format: "mkv" }], shows: (frames) => frames },
+  remux: { operations: [{ type: "transcode", format: "mov" }], shows: (frames) => frames },
+  thumbnail: { operations: [{ type: "thumbnail", timestamp: 1 }], shows: (frames) => [frames[30]] },
+  package: { operations: [{ type: "package", segment_duration: 1 }], shows: (frames) => frames },
+};
+
+const hasEnded = ({ status }) => status !== "queued" && status !== "processing";
+const until = (check, minutes) => vi.waitFor(check, { timeout: minutes * 60_000, interval: 500 });
+
+/** As a careful client would: the same request again, under the same key, until it is not the server that fails. */
+async function insist(kerf, method, path, body) {
+  const headers = { "idempotency-key": randomUUID() };
+  return until(async () => {
+    const response = await kerf.request(method, path, body, headers);
+    const answer = await response.json();
+    if (response.status >= 500) throw new Error(`${method} ${path}: ${answer.message}`);
+    return answer;
+  }, 3);
+}
+
+/** Submits the jobs a few at a time, and now and then cancels one or deletes its file. Gives what was accepted. */
+async function work(kerf, random, clip, webhook_url) {
+  const [files, jobs] = [[], []];
+  const kinds = range(0, JOBS).flatMap(() => random.shuffled(Object.keys(KINDS)));
+  const mischief = range(0, JOBS).flatMap(() => random.shuffled(["cancel", "delete", ...Array(10).fill(null)]));
+  for (const index of range(0, JOBS)) {
+    if (index % 4 === 0 || files.every(({ isDeleted }) => isDeleted)) {
+      const form = new FormData();
+      form.set("file", new Blob([clip]), "clip.mp4");
+      files.push({ id: (await insist(kerf, "POST", "/files", form)).id, isDeleted: false });
+    }
+    const file = random.pick(files.filter(({ isDeleted }) => !isDeleted).slice(-3));
+    const { shows, ...request } = KINDS[kinds[index]];
+    const { id } = await insist(kerf, "POST", "/jobs", { ...request, file_id: file.id, webhook_url });
+    jobs.push({ id: id.toString(), kind: kinds[index], file });
+    await until(
+      async () =>
+        expect((await insist(kerf, "GET", "/jobs?limit=40")).data.filter((job) => !hasEnded(job)).length).toBeLessThan(
+          AT_ONCE,
+        ),
+      10,
+    );
+
+    const [choice, delayMs] = [random.between(0, 1), random.between(0, 600)];
+    if (!mischief[index]) continue;
+    await sleep(delayMs);
+    const { data: running } = await insist(kerf, "GET", "/jobs?status=processing");
+    const victim = jobs.find((job) => job.id === running[Math.floor(choice * running.length)]?.id) ?? jobs.at(-1);
+    if (mischief[index] === "cancel") await insist(kerf, "POST", `/jobs/${victim.id}/cancel`);
+    else await insist(kerf, "DELETE", `/files/${Object.assign(victim.file, { isDeleted: true }).id}`);
+    victim.wasStopped = true;
+  }
+  return { files, jobs };
+}
+
+/** Goes through every harm in a random order, again and again, and at least once. */
+async function harm(machine, random, isOver) {
+  const done = [];
+  for (let round = 0; round === 0 || (IS_LONG && !isOver()); round++) {
+    for (const name of random.shuffled(Object.keys(machine.harms))) {
+      await sleep(random.between(500, IS_LONG ? 9000 : 2500));
+      await machine.harms[name]();
+      done.push(name);
+    }
+  }
+  return done;
+}
+
+async function checkFile(kerf, file, jobs, clip) {
+  const complete = jobs.filter(({ status }) => status === "complete");
+  const swaps = complete.filter(({ kind }) => kind === "swap");
+  const children = (await kerf.get(`/files?parent_id=${file.id}`)).data;
+  expect(children.map(({ job_id }) => job_id).sort(), "published once").toEqual(
+    complete
+      .filter(({ kind }) => kind !== "swap")
+      .map(({ id }) => id)
+      .sort(),
+  );
+  for (const job of complete) {
+    const swapsBefore = swaps.filter((swap) => jobs.indexOf(swap) < jobs.indexOf(job)).length;
+    expect(job.input_version, "in order").toBe(1 + swapsBefore);
+    if (file.isDeleted && job.kind === "swap") continue;
+    const input = range(0, FRAMES).slice(swapsBefore * DROPPED);
+    expect(await frameNumbers(job.outputs[0].download_url), `${job.kind} ${job.id}`).toEqual(
+      KINDS[job.kind].shows(input),
+    );
+  }
+  if (file.isDeleted) return;
+  expect((await kerf.get(`/files/${file.id}`)).version, "swapped once").toBe(1 + swaps.length);
+  const { download_url } = await kerf.get(`/files/${file.id}/download?version=1`);
+  expect(Buffer.from(await (await fetch(download_url)).arrayBuffer()).equals(clip), "the source is unharmed").toBe(
+    true,
+  );
+}
+
+const countsOf = (names) =>
+  Object.entries(Object.groupBy(names, (name) => name))
+    .map(([name, all]) => `${all.length} ${name}`)
+    .join(", ");
+
+test(`${JOBS} jobs under the faults of seed ${SEED} all end, are right and published once, and leave nothing behind`, async () => {
+  const clip = await readFile(await numberedClip({ frames: FRAMES, options: `${FAST_H264} -g 15` }));
+  const machine = await startMachine(seeded(SEED + 1), { longestFreezeSeconds: IS_LONG ? 45 : 3 });
+  onTestFinished(machine.stop);
+  const { kerf } = machine;
+  const receiver = await serve((_request, response, count) => response.writeHead(count % 7 === 0 ? 500 : 200).end());
+
+  await machine.setFaults(true);
+  let isOver = false;
+  const working = work(kerf, seeded(SEED), clip, receiver.url).finally(() => {
+    isOver = true;
+  });
+  const [{ files, jobs }, harms] = await Promise.all([working, harm(machine, seeded(SEED + 2), () => isOver)]);
+  await until(
+    async () =>
+      expect((await insist(kerf, "GET", "/jobs?limit=1000")).data.filter((job) => !hasEnded(job))).toEqual([]),
+    5,
+  );
+  await machine.heal();
+
+  const listed = (await kerf.get("/jobs?limit=1000")).data.reverse();
+  expect(
+    listed.map(({ id }) => id),
+    "each accepted job once",
+  ).toEqual(jobs.map(({ id }) => id));
+  const ended = jobs.map((job, index) => ({ ...listed[index], ...job }));
+  for (const file of files)
+    await checkFile(
+      kerf,
+      file,
+      ended.filter((job) => job.file === file),
+      clip,
+    );
+  // A job may fail only because it, or one ahead of it, ran out of attempts.
+  for (const { status, error, wasStopped, file } of ended) {
+    if (status === "failed") expect(error.message).toMatch(/attempts were cut short|failed ahead of it/);
+    if (status === "cancelled") expect(wasStopped || file.isDeleted).toBe(true);
+  }
+  expect(ended.filter(({ status }) => status === "complete").length).toBeGreaterThanOrEqual(JOBS / 4);
+
+  const told = ended.filter(({ status }) => status !== "cancelled");
+  await until(() => {
+    const events = receiver.requests
+      .filter((_, index) => (index + 1) % 7 !== 0)
+      .flatMap(({ body }) => (body ? JSON.parse(body) : []));
+    const distinct = [...new Map(events.map(({ id, data }) => [id, `${data.job_id} ${data.status}`])).values()];
+    expect(distinct.sort(), "one event for each job").toEqual(told.map(({ id, status }) => `${id} ${status}`).sort());
+  }, 3);
+
+  expect(await (await fetch(`${kerf.origin}/faults/audit`)).json()).toEqual({ orphans: [], missing: [] });
+  await machine.stop();
+  expect(unfinishedParts(machine.state)).toBe(0);
+
+  const log = machine.log();
+  const injected = [...log.matchAll(/"fault":"([^"]+)"/g)].map(([, fault]) => fault);
+  const losses = [...log.matchAll(/"event":"attempt_lost".*"reason":"([^"]+)"/g)].map(([, reason]) => `× ${reason}`);
+  expect([injected.length > JOBS, log.includes("falling_back")]).toEqual([true, false]);
+  console.log(
+    [
+      `Jobs: ${countsOf(ended.map(({ status }) => status))}`,
+      `Faults: ${countsOf([...harms, ...injected])}`,
+      `Attempts lost: ${countsOf(losses)}`,
+    ].join("\n"),
+  );
+});

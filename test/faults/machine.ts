@@ -1,0 +1,73 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { scratch } from "../support/ffmpeg.ts";
+import { familyOf } from "../support/processes.ts";
+import { launch } from "../support/service.ts";
+import { spyOnFfmpeg } from "../support/spy.ts";
+
+/** Once the flag is raised, the next file that FFmpeg writes goes to a device that is always full. */
+const FULL_DISK = `for last; do :; done
+case "$last" in *.mp4|*.mkv|*.jpg) [ -e "$0.full" ] && [ -e /dev/full ] && ln -sf /dev/full "$last" && rm -f "$0.full";; esac`;
+
+function signal(pid, name) {
+  try {
+    process.kill(pid, name);
+  } catch {
+    // It ended by itself just now.
+  }
+}
+
+/** A service that can be harmed in each of the ways that a machine can. It harms only the processes that it started. */
+export async function startMachine(random, { longestFreezeSeconds }) {
+  const [state, spy] = [scratch(), spyOnFfmpeg(FULL_DISK)];
+  // Every encode is split, and every result above 40 kB streamed.
+  const env = { ...spy.env, KERF_PIECE_SECONDS: "0.02", KERF_SPOOL_MB: "0.04", KERF_SWEEP_SECONDS: "3" };
+  const flags = ["--encoders", "2", "--worker", "test/faults/worker.ts"];
+  let service = await launch({ state, env, flags });
+  let earlierLogs = "";
+  const setFaults = (isOn) =>
+    fetch(`${service.origin}/faults${isOn ? `?seed=${Math.floor(random.between(0, 1e9))}` : ""}`);
+  const someProcess = (pattern) =>
+    random.pick(familyOf(service.pid).filter(({ command }) => pattern.test(command)))?.pid;
+
+  async function restart(end) {
+    await end();
+    earlierLogs += service.log();
+    service = await launch({ state, env, flags: [...flags, "--port", new URL(service.origin).port] });
+    await setFaults(true);
+  }
+
+  const harms = {
+    killEncoder() {
+      const pid = someProcess(/server\.mjs/);
+      if (pid) signal(pid, "SIGKILL");
+    },
+    killFfmpeg() {
+      const pid = someProcess(/ -progress /);
+      if (pid) signal(pid, "SIGKILL");
+    },
+    async freezeEncoder() {
+      const [pid, seconds] = [someProcess(/server\.mjs/), random.between(1, longestFreezeSeconds)];
+      if (!pid) return;
+      // Each encoder leads a process group, with its FFmpegs in it.
+      signal(-pid, "SIGSTOP");
+      await sleep(seconds * 1000);
+      signal(-pid, "SIGCONT");
+    },
+    fillDisk: () => spy.raise("full"),
+    restart: () => restart(random.pick([service.stop, service.crash])),
+  };
+
+  return {
+    /** Its address and key stay the same across restarts. */
+    kerf: service,
+    state,
+    harms,
+    setFaults,
+    log: () => earlierLogs + service.log(),
+    async heal() {
+      spy.lower("full");
+      await setFaults(false);
+    },
+    stop: () => service.stop(),
+  };
+}

@@ -1,0 +1,58 @@
+// Runs inside workerd. `around(call, run)` stands between the Worker and every call that it makes to D1 or R2.
+
+function interceptD1(db, around) {
+  const wrap = (real, sql, params) => ({
+    ...{ real, sql, params },
+    bind: (...values) => wrap(real.bind(...values), sql, values),
+    ...Object.fromEntries(
+      ["run", "all", "raw", "first"].map((name) => [
+        name,
+        (...args) => around({ store: "D1", name, statements: [{ sql, params }] }, () => real[name](...args)),
+      ]),
+    ),
+  });
+  return {
+    prepare: (sql) => wrap(db.prepare(sql), sql, []),
+    batch: (statements) =>
+      around({ store: "D1", name: "batch", statements }, () => db.batch(statements.map(({ real }) => real))),
+  };
+}
+
+function interceptR2(bucket, around) {
+  const methods = (target, names, key) =>
+    Object.fromEntries(
+      names.map((name) => [
+        name,
+        (...args) =>
+          around({ store: "R2", name, key: key ?? args[0], args }, (changed = args) => target[name](...changed)),
+      ]),
+    );
+  const upload = (real) => ({
+    key: real.key,
+    uploadId: real.uploadId,
+    ...methods(real, ["uploadPart", "complete", "abort"], real.key),
+  });
+  const { createMultipartUpload, ...plain } = methods(bucket, [
+    "head",
+    "get",
+    "put",
+    "delete",
+    "list",
+    "createMultipartUpload",
+  ]);
+  return {
+    ...plain,
+    createMultipartUpload: async (...args) => upload(await createMultipartUpload(...args)),
+    resumeMultipartUpload: (...args) => upload(bucket.resumeMultipartUpload(...args)),
+  };
+}
+
+/** Gives a function from an environment to the intercepted one, which is the same each time. */
+export function intercepting(around, more = () => ({})) {
+  const made = new WeakMap();
+  return (env) => {
+    if (!made.has(env))
+      made.set(env, { ...env, DB: interceptD1(env.DB, around), BUCKET: interceptR2(env.BUCKET, around), ...more(env) });
+    return made.get(env);
+  };
+}

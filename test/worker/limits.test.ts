@@ -1,0 +1,90 @@
+import { env } from "cloudflare:workers";
+import { expect, test } from "vitest";
+import { api, probedFile, send, submit, takeOrder } from "./support/api.ts";
+import { strictly, tally, violations } from "./support/strict.ts";
+
+const times = (count, item) => Array(count).fill(item);
+
+test.each([
+  [
+    "parameters",
+    ({ DB }) =>
+      DB.prepare(`select ${times(101, "?")}`)
+        .bind(...times(101, 1))
+        .all(),
+  ],
+  ["LIKE", ({ DB }) => DB.prepare("select ? like ?").bind("a", "b".repeat(51)).all()],
+  ["too large", ({ DB }) => DB.prepare("select ?").bind("é".repeat(1_000_001)).all()],
+  ["queries", ({ DB }) => DB.batch(times(1001, DB.prepare("select 1")))],
+  ["subrequests", async ({ METER }) => times(10_001, "a").map(METER.getByName)],
+  ["one write a second", ({ BUCKET }) => BUCKET.put("twice", "a").then(() => BUCKET.put("twice", "b"))],
+  ["Too many keys", ({ BUCKET }) => BUCKET.delete(times(1001, "a"))],
+])("the strict bindings notice %s", async (cause, work) => {
+  await expect(strictly(work)).rejects.toThrow(cause);
+  expect(violations.splice(0)).toEqual([expect.stringContaining(cause)]);
+});
+
+test("the Worker's own calls go through them", async () => {
+  const before = tally.queries;
+  await api.get("/files");
+  const afterRequest = tally.queries;
+  await probedFile();
+  expect([afterRequest - before, tally.queries - afterRequest > 5]).toEqual([1, true]);
+});
+
+/** Copies a table's first row, with new values in the columns named, until the table has `total`. */
+async function fill(table, total, changes) {
+  const { results } = await env.DB.prepare(`select name from pragma_table_info('${table}') where name != 'seq'`).all();
+  const columns = results.map(({ name }) => name);
+  await env.DB.prepare(
+    `with recursive counter(n) as (select count(*) + 1 from ${table} union all select n + 1 from counter where n < ${total})
+     insert into ${table} (${columns}) select ${columns.map((name) => changes[name] ?? name)} from counter, (select * from ${table} order by rowid limit 1)`,
+  ).run();
+}
+
+test("listing files or jobs at 100,000 rows reads no more rows than at 1,000", async () => {
+  const fileId = await probedFile();
+  await submit(fileId);
+  await (await takeOrder()).complete();
+  const LISTS = [
+    ...[
+      "/files",
+      "/files?cursor=500",
+      "/files?parent_id=none",
+      `/files?parent_id=${fileId}`,
+      `/files?sha256=${"1".repeat(64)}`,
+    ],
+    ...[
+      "/jobs",
+      "/jobs?cursor=500",
+      "/jobs?status=complete",
+      "/jobs?status=failed",
+      `/jobs?file_id=${fileId}`,
+      "/jobs?batch_id=none",
+    ],
+  ].map((path) => `/api/v1${path}`);
+
+  async function rowsReadAt(total) {
+    const inFile = "'file' || n";
+    await fill("files", total, { id: inFile });
+    await fill("versions", total, {
+      id: "'version' || n",
+      file_id: inFile,
+      prefix: "n || '/'",
+      info: "null",
+      error: "'{}'",
+    });
+    await fill("jobs", total, { id: "'job' || n", file_id: inFile, outputs: "'[]'" });
+    const read = {};
+    for (const path of [...LISTS, `/files?parent=${fileId}`, `/status/${fileId}`]) {
+      Object.assign(tally, { isCountingRows: true, rowsRead: 0 });
+      expect((await send(path, { headers: { authorization: `Bearer ${api.key}` } })).status).toBe(200);
+      read[path] = tally.rowsRead;
+    }
+    tally.isCountingRows = false;
+    return read;
+  }
+  const few = await rowsReadAt(1000);
+  expect(few["/api/v1/files"]).toBeGreaterThan(50);
+  expect(await rowsReadAt(100_000)).toEqual(few);
+});
