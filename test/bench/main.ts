@@ -4,13 +4,29 @@ import { FFMPEG_PATH } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
 import { makeFootage } from "./footage.ts";
+import { load } from "./load.ts";
 import { ROUNDS } from "./measure.ts";
-import { memory } from "./memory.ts";
+import { large, memory } from "./memory.ts";
 import { presets, quality, targets } from "./quality.ts";
 import { chain, extracts, overhead, trim } from "./speed.ts";
+import { split } from "./split.ts";
 import { ladder, playable } from "./streaming.ts";
 
-const BENCHMARKS = { overhead, chain, trim, extracts, ladder, playable, memory, quality, presets, targets };
+const BENCHMARKS = {
+  overhead,
+  chain,
+  trim,
+  extracts,
+  ladder,
+  playable,
+  split,
+  load,
+  memory,
+  large,
+  quality,
+  presets,
+  targets,
+};
 // `targets` takes hours on a large folder, so it runs only by name.
 const usual = Object.keys(BENCHMARKS).filter((name) => name !== "targets");
 const names = process.argv.length > 2 ? process.argv.slice(2) : usual;

@@ -1,18 +1,20 @@
 import { createHash } from "node:crypto";
 import { readFileSync, rmSync, statSync } from "node:fs";
 import { testClip } from "../support/clips.ts";
+import { generate } from "../support/ffmpeg.ts";
 import { familyOf } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
-import { megabytes, secondsOf } from "./measure.ts";
+import { complete, megabytes, secondsOf } from "./measure.ts";
 
+const NAMES = {
+  workerd: "workerd",
+  "server.mjs": "encoder",
+  "main.ts": "launcher",
+  ffprobe: "ffprobe",
+  ffmpeg: "FFmpeg",
+};
 const nameOf = ({ command }) =>
-  command.includes("workerd")
-    ? "workerd"
-    : command.includes("server.mjs")
-      ? "encoder"
-      : command.includes("main.ts")
-        ? "launcher"
-        : command.split(" ")[0].split("/").at(-1);
+  Object.entries(NAMES).find(([mark]) => command.split(" -")[0].includes(mark))?.[1] ?? "other";
 
 /** Linux keeps each process's peak, which sampling could miss. */
 function peakBytes({ pid, bytes }) {
@@ -23,50 +25,100 @@ function peakBytes({ pid, bytes }) {
   }
 }
 
-/** On a service of its own, so that no earlier work has already grown a heap. */
-export async function memory({ footage }) {
-  const path = await footage.looped(Math.ceil(1024 ** 3 / statSync(footage.clip).size));
+/**
+ * Uploads a file, perhaps runs a job on it, and downloads what there is then. It has a service of its own, so that no
+ * earlier work has already grown a heap. `peaks` and `growths` are by kind of process.
+ */
+async function carry(path, operation) {
   const kerf = await launch();
   await kerf.upload(await testClip());
   const before = new Map(familyOf(kerf.pid).map(({ pid, bytes }) => [pid, bytes]));
-  const growth = new Map();
-  const sample = () => {
+  const [peaks, growths] = [{}, {}];
+  function sample() {
     for (const entry of familyOf(kerf.pid)) {
-      growth.set(
-        nameOf(entry),
-        Math.max(growth.get(nameOf(entry)) ?? 0, peakBytes(entry) - (before.get(entry.pid) ?? 0)),
-      );
+      const [name, peak] = [nameOf(entry), peakBytes(entry)];
+      peaks[name] = Math.max(peaks[name] ?? 0, peak);
+      growths[name] = Math.max(growths[name] ?? 0, peak - (before.get(entry.pid) ?? 0));
     }
-  };
-  const sampler = setInterval(sample, 250);
+  }
+  const sampler = setInterval(sample, 500);
   try {
-    let file;
+    let id;
     const digest = createHash("sha256");
-    const upSeconds = await secondsOf(async () => {
-      file = await kerf.uploadChunked(path);
-    });
-    const { metadata } = await kerf.get(`/files/${file.id}?wait=300`);
-    const downSeconds = await secondsOf(async () => {
-      for await (const chunk of (await fetch((await kerf.get(`/files/${file.id}/download`)).download_url)).body)
-        digest.update(chunk);
-    });
-    if (digest.digest("hex") !== metadata.sha256) throw new Error("The download differs from what was probed");
+    const seconds = {
+      upload: await secondsOf(async () => {
+        ({ id } = await kerf.uploadChunked(path));
+      }),
+      work: await secondsOf(async () => {
+        if (operation) id = (await complete(kerf, { id }, operation)).outputs[0].file_id;
+        else await kerf.get(`/files/${id}?wait=300`);
+      }),
+      download: await secondsOf(async () => {
+        for await (const chunk of (await fetch((await kerf.get(`/files/${id}/download`)).download_url)).body)
+          digest.update(chunk);
+      }),
+    };
+    if (digest.digest("hex") !== (await kerf.get(`/files/${id}`)).metadata.sha256)
+      throw new Error("The download differs from what was probed");
     sample();
-    const largest = Math.max(...growth.values());
-    const each = [...growth].map(([name, bytes]) => `${name} ${megabytes(bytes)}`).join(", ");
-    const detail = `${each}; ${megabytes(file.file_size)} up in ${upSeconds.toFixed(0)} s, down in ${downSeconds.toFixed(0)} s`;
-    return [
-      {
-        what: "Largest growth of any process over a 1 GB upload, probe and download",
-        result: megabytes(largest),
-        target: "200 MB or less",
-        met: largest <= 200e6,
-        detail,
-      },
-    ];
+    return { peaks, growths, seconds };
   } finally {
     clearInterval(sampler);
     await kerf.stop();
-    rmSync(path);
+    for (const used of [path, kerf.state]) rmSync(used, { recursive: true });
   }
+}
+
+const total = (values) => Object.values(values).reduce((sum, value) => sum + value, 0);
+const listed = (values, unit) =>
+  Object.entries(values)
+    .map(([name, value]) => `${name} ${unit(value)}`)
+    .join(", ");
+
+export async function memory({ footage }) {
+  const { growths } = await carry(await footage.looped(Math.ceil(1024 ** 3 / statSync(footage.clip).size)));
+  const largest = Math.max(...Object.values(growths));
+  return [
+    {
+      what: "Largest growth of any process over a 1 GB upload, probe and download",
+      ...{
+        result: megabytes(largest),
+        target: "200 MB or less",
+        met: largest <= 200e6,
+        detail: listed(growths, megabytes),
+      },
+    },
+  ];
+}
+
+export async function large({ footage }) {
+  // About the bitrate of a phone's 4K, which is what files this large usually are.
+  const dense = await generate(
+    "mp4",
+    "-i",
+    [footage.clip],
+    "-t 8 -c:v libx264 -preset ultrafast -vf noise=alls=12:allf=t -b:v 50M -c:a copy",
+  );
+  const ofSize = (bytes) =>
+    generate("mkv", `-stream_loop ${Math.round(bytes / statSync(dense).size) - 1} -i`, [dense], "-c copy");
+  const REMUX = { type: "transcode", format: "mp4" };
+  const [small, big] = [await carry(await ofSize(500e6), REMUX), await carry(await ofSize(5e9), REMUX)];
+  const [time, growth] = [total(big.seconds) / total(small.seconds), 100 * (total(big.peaks) / total(small.peaks) - 1)];
+  const inSeconds = (seconds) => `${seconds.toFixed(0)} s`;
+  return [
+    {
+      what: "A 5 GB upload, remux and download, against a 500 MB one",
+      ...{ result: `${time.toFixed(1)}× the time`, target: "12× or less", met: time <= 12 },
+      detail: `${listed(big.seconds, inSeconds)}; against ${inSeconds(total(small.seconds))} in all`,
+    },
+    {
+      what: "Its peak memory, summed over the processes",
+      ...{
+        result: `${growth >= 0 ? "+" : ""}${growth.toFixed(0)}%`,
+        target: "within 25%",
+        met: Math.abs(growth) <= 25,
+      },
+      detail: `${listed(big.peaks, megabytes)}; against ${listed(small.peaks, megabytes)}`,
+    },
+  ];
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { readFile } from "node:fs/promises";
+import { readFile, writeFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { FAST_H264, numberedClip } from "../support/clips.ts";
@@ -126,7 +126,10 @@ const countsOf = (names) =>
 test(`${JOBS} jobs under the faults of seed ${SEED} all end, are right and published once, and leave nothing behind`, async () => {
   const clip = await readFile(await numberedClip({ frames: FRAMES, options: `${FAST_H264} -g 15` }));
   const machine = await startMachine(seeded(SEED + 1), { longestFreezeSeconds: IS_LONG ? 45 : 3 });
-  onTestFinished(machine.stop);
+  onTestFinished(async () => {
+    await machine.stop();
+    if (process.env.KERF_TEST_LOG) await writeFile(process.env.KERF_TEST_LOG, machine.log());
+  });
   const { kerf } = machine;
   const receiver = await serve((_request, response, count) => response.writeHead(count % 7 === 0 ? 500 : 200).end());
 

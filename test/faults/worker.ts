@@ -1,7 +1,7 @@
 import * as deployed from "../../worker/index.ts";
 import { servicesOf } from "../../worker/services.ts";
 import { sweep } from "../../worker/sweep.ts";
-import { intercepting } from "../support/bindings.ts";
+import { intercepting, withBindings } from "../support/bindings.ts";
 import { seeded } from "../support/random.ts";
 
 // The Worker, with storage that fails and callbacks that come late or twice. Locally all its objects share this module.
@@ -72,13 +72,6 @@ export default {
   scheduled: (controller, env) => deployed.default.scheduled(controller, faulty(env)),
 };
 
-const withFaults = (Base) =>
-  class extends Base {
-    constructor(ctx, env) {
-      super(ctx, faulty(env));
-    }
-  };
-
 export { Encoder, EncoderPool, Meter } from "../../worker/index.ts";
-export const FileChain = withFaults(deployed.FileChain);
-export const Courier = withFaults(deployed.Courier);
+export const FileChain = withBindings(deployed.FileChain, faulty);
+export const Courier = withBindings(deployed.Courier, faulty);

@@ -56,3 +56,11 @@ export function intercepting(around, more = () => ({})) {
     return made.get(env);
   };
 }
+
+/** A Durable Object class that works with `change(env)`. */
+export const withBindings = (Base, change) =>
+  class extends Base {
+    constructor(ctx, env) {
+      super(ctx, change(env));
+    }
+  };

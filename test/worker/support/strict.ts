@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { AsyncLocalStorage } from "node:async_hooks";
-import { intercepting } from "../../support/bindings.ts";
+import { intercepting, withBindings } from "../../support/bindings.ts";
 
 // Cloudflare's limits, which local development does not enforce. Every test in this folder runs under them.
 
@@ -115,11 +115,7 @@ export const strictHandler = (handler) => ({
 
 /** A Durable Object whose every call and alarm is an invocation. */
 export function strictObject(Base) {
-  class Strict extends Base {
-    constructor(ctx, real) {
-      super(ctx, strictEnv(real));
-    }
-  }
+  const Strict = withBindings(Base, strictEnv);
   for (let from = Base.prototype; from.constructor.name !== "DurableObject"; from = Object.getPrototypeOf(from)) {
     for (const name of Object.getOwnPropertyNames(from).filter((own) => own !== "constructor")) {
       Strict.prototype[name] = function (...args) {

@@ -1,0 +1,59 @@
+import { testClip } from "../support/clips.ts";
+import { launch } from "../support/service.ts";
+import { complete, secondsOf } from "./measure.ts";
+import { simulateLongVideo, simulateShortJobs } from "./simulation.ts";
+
+const CONTAINERS = [10, 100, 375];
+const [LONG_SECONDS, SHORT_SECONDS] = [2 * 3600, 30];
+/** Cloudflare's price for a busy standard-4, which has four cores. */
+const DOLLARS_A_CORE_HOUR = 0.401 / 4;
+
+const row = (what, result, detail) => ({ what, result, target: "none", met: true, detail });
+
+/** What the smallest job costs, from its upload to its answer: its time, and its calls to D1. */
+async function smallestJob() {
+  const kerf = await launch({ flags: ["--worker", "test/bench/worker.ts"] });
+  try {
+    const clip = await testClip({ seconds: 0.1, size: "32x32" });
+    const calls = async () => (await (await fetch(`${kerf.origin}/counts`)).json()).D1;
+    const [times, TURNS] = [[], 9];
+    const before = await calls();
+    for (let turn = 0; turn < TURNS; turn++) {
+      const file = await kerf.upload(clip);
+      times.push(await secondsOf(() => complete(kerf, file, { type: "transcode", codec: "h264" })));
+    }
+    return { orderSeconds: times.sort((a, b) => a - b)[TURNS >> 1], d1Calls: ((await calls()) - before) / TURNS };
+  } finally {
+    await kerf.stop();
+  }
+}
+
+/** The estimate of cost and the simulations. Each pace is in seconds of one core for a second of video. */
+export async function* scale({ wholePace, paces, joinPace }) {
+  const { orderSeconds, d1Calls } = await smallestJob();
+  const measured = { paces, joinPace, orderSeconds };
+  yield row(
+    "The smallest job",
+    `${Math.round(orderSeconds * 1000)} ms`,
+    `${d1Calls.toFixed(0)} calls to D1, with its upload and its probe`,
+  );
+  const dollars = ((wholePace * 60) / 3600) * DOLLARS_A_CORE_HOUR;
+  yield row(
+    "Estimate: a minute of 720p H.264",
+    `$${dollars.toFixed(4)}`,
+    `${(wholePace * 60).toFixed(0)} core-seconds`,
+  );
+
+  for (const encoders of CONTAINERS) {
+    const { count, seconds, joinSeconds, poolCalls } = await simulateLongVideo(encoders, LONG_SECONDS, measured);
+    const detail = `${count} pieces; the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
+    yield row(`Simulation: a 2-hour video on ${encoders} containers`, `${seconds.toFixed(0)} s`, detail);
+  }
+  for (const encoders of CONTAINERS) {
+    const { jobsASecond, poolCalls, poolBusy } = await simulateShortJobs(encoders, SHORT_SECONDS, measured);
+    // A running job also writes its progress every five seconds.
+    const d1 = jobsASecond * d1Calls + encoders / 5;
+    const detail = `${d1.toFixed(0)} calls a second to D1; ${poolCalls.toFixed(0)} to the pool, which is ${(poolBusy * 100).toFixed(0)}% busy`;
+    yield row(`Simulation: 30-second videos on ${encoders} containers`, `${jobsASecond.toFixed(1)} a second`, detail);
+  }
+}

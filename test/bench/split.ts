@@ -1,0 +1,93 @@
+import { execFileSync } from "node:child_process";
+import { statSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { ffprobe, generate } from "../support/ffmpeg.ts";
+import { samples } from "../support/inspect.ts";
+import { familyOf } from "../support/processes.ts";
+import { launch } from "../support/service.ts";
+import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
+import { complete, megabytes, secondsOf } from "./measure.ts";
+import { scale } from "./scale.ts";
+
+const ENCODE = { type: "transcode", codec: "h264", audio_bitrate: "128k" };
+const [SECONDS, RATE] = [120, 8000];
+
+/** A service whose every encoder, with the FFmpegs that it starts, has one core to itself. */
+async function launchPinned(encoders, env = {}) {
+  if (availableParallelism() < encoders) throw new Error(`This needs ${encoders} cores`);
+  const kerf = await launch({ flags: ["--encoders", `${encoders}`], env });
+  const processes = familyOf(kerf.pid).filter(({ command }) => command.includes("server.mjs"));
+  for (const [core, { pid }] of processes.entries()) execFileSync("taskset", ["-acp", `${core}`, `${pid}`]);
+  return kerf;
+}
+
+async function encodeOn(source, encoders, env, operation = ENCODE) {
+  const kerf = await launchPinned(encoders, env);
+  try {
+    const file = await kerf.upload(source);
+    let job;
+    const seconds = await secondsOf(async () => {
+      job = await complete(kerf, file, operation);
+    });
+    const pieceSeconds = [...kerf.log().matchAll(/"event":"piece".*"duration_seconds":([\d.]+)/g)].map(([, taken]) =>
+      Number(taken),
+    );
+    return { seconds, job, pieceSeconds, path: await kerf.download(job.outputs[0].download_url, "result.mp4") };
+  } finally {
+    await kerf.stop();
+  }
+}
+
+const timesOf = async (path) =>
+  (await ffprobe(path, "-select_streams v -show_entries packet=pts_time")).packets
+    .map(({ pts_time }) => Number(pts_time))
+    .sort((a, b) => a - b);
+
+/** How far one sound is from the other near their ends, by where they match best. */
+async function driftSeconds(path, other) {
+  const [a, b] = await Promise.all([samples(path), samples(other)]);
+  const [from, reach] = [Math.min(a.length, b.length) - 2 * RATE, RATE / 10];
+  const match = (shift) =>
+    a.subarray(from, from + RATE).reduce((sum, value, index) => sum + value * b[from + index + shift], 0);
+  const shifts = Array.from({ length: 2 * reach + 1 }, (_, index) => [index - reach, match(index - reach)]);
+  const [best] = shifts.sort(([, x], [, y]) => y - x)[0];
+  return Math.max(Math.abs(best), Math.abs(a.length - b.length)) / RATE;
+}
+
+export async function* split({ footage }) {
+  const source = await generate("mp4", "-i", [await footage.looped(3)], `-t ${SECONDS} -c copy`);
+  const whole = await encodeOn(source, 1, { KERF_PIECE_SECONDS: "100000" });
+  const two = await encodeOn(source, 2);
+  const [times, wholeTimes] = [await timesOf(two.path), await timesOf(whole.path)];
+  const areSame =
+    times.length === wholeTimes.length && times.every((time, index) => Math.abs(time - wholeTimes[index]) < 1e-4);
+  const drift = await driftSeconds(two.path, whole.path);
+  const [size, wholeSize] = [two.path, whole.path].map((path) => statSync(path).size);
+  const [vmaf, wholeVmaf] = [
+    meanOf(await vmafOfFrames(two.path, source)),
+    meanOf(await vmafOfFrames(whole.path, source)),
+  ];
+  const [speed, growth] = [whole.seconds / two.seconds, 100 * (size / wholeSize - 1)];
+  yield* [
+    {
+      what: "A 2-minute 720p transcode on two encoders, against unsplit on one, each pinned to a core",
+      ...{ result: `${speed.toFixed(2)}× faster`, target: "1.7× or more", met: speed >= 1.7 },
+      detail: `${two.seconds.toFixed(1)} s in ${two.job.pieces} pieces, against ${whole.seconds.toFixed(1)} s`,
+    },
+    {
+      what: "Its frames and sound, against the unsplit encode's",
+      result: `${areSame ? "the same" : "other"} frame times, sound ${(drift * 1000).toFixed(1)} ms apart`,
+      ...{ target: "the same, within a frame", met: areSame && drift <= 1 / 30, detail: `${times.length} frames` },
+    },
+    {
+      what: "Its size and VMAF",
+      result: `${growth >= 0 ? "+" : ""}${growth.toFixed(1)}%, ${vmaf >= wholeVmaf ? "+" : ""}${(vmaf - wholeVmaf).toFixed(2)}`,
+      ...{ target: "within 3% and 0.5", met: Math.abs(growth) <= 3 && Math.abs(vmaf - wholeVmaf) <= 0.5 },
+      detail: `${megabytes(size)} at ${vmaf.toFixed(2)}, against ${megabytes(wholeSize)} at ${wholeVmaf.toFixed(2)}`,
+    },
+  ];
+  // A join is a copy of the picture beside an encode of the sound. Here it is of the source, which is larger than any pieces.
+  const join = await encodeOn(source, 1, { KERF_SPOOL_MB: "0" }, { ...ENCODE, codec: "copy" });
+  const paces = two.pieceSeconds.map((seconds) => (seconds * two.job.pieces) / SECONDS);
+  yield* scale({ wholePace: whole.seconds / SECONDS, paces, joinPace: join.seconds / SECONDS });
+}
