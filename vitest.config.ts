@@ -63,7 +63,7 @@ export default defineConfig({
       {
         test: {
           name: "e2e",
-          include: ["test/e2e/**/*.test.ts", "test/browser/**/*.test.ts"],
+          include: ["test/e2e/**/*.test.ts", "test/browser/**/*.test.ts", "test/compat/*.test.ts"],
           globalSetup: ["test/support/shared-service.ts"],
           testTimeout: 240_000,
           hookTimeout: 120_000,

@@ -15,12 +15,10 @@ export const fileNotFound = (id: string) => new KerfError("VIDEO_002", `There is
 export const fileExists = (db: Database, where: SQL | undefined) =>
   exists(db.select({ id: files.id }).from(files).where(where));
 
+export const isCurrentVersion = and(eq(versions.fileId, files.id), eq(versions.version, files.version));
+
 export function selectFiles(db: Database, where: SQL | undefined) {
-  return db
-    .select({ file: files, version: versions })
-    .from(files)
-    .innerJoin(versions, and(eq(versions.fileId, files.id), eq(versions.version, files.version)))
-    .where(where);
+  return db.select({ file: files, version: versions }).from(files).innerJoin(versions, isCurrentVersion).where(where);
 }
 
 export async function findFiles(db: Database, accountId: string, ids: string[]): Promise<StoredFile[]> {

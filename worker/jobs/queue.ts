@@ -3,7 +3,7 @@ import { KerfError } from "../../container/contract/errors.ts";
 import type { Database } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { files, type Job, jobs, versions } from "../db/schema.ts";
-import { isProbed, type StoredFile, selectFiles } from "../files/records.ts";
+import { isCurrentVersion, isProbed, type StoredFile } from "../files/records.ts";
 import { logError } from "../log.ts";
 import { callChain, type Env } from "../services.ts";
 
@@ -59,16 +59,15 @@ export function cancelStatement(db: Database, where: SQL | undefined) {
 export type Head = { key: string; source: StoredFile; job: Job | null };
 
 export async function headOfQueue(db: Database, fileId: string): Promise<Head | null> {
-  const [[source], [job]] = await Promise.all([
-    selectFiles(db, eq(files.id, fileId)),
-    db
-      .select()
-      .from(jobs)
-      .where(and(eq(jobs.fileId, fileId), isActive))
-      .orderBy(asc(jobs.position))
-      .limit(1),
-  ]);
-  if (!source) return null;
+  const first = sql`(select min(position) from ${jobs} where file_id = ${fileId} and status in ('queued', 'processing'))`;
+  const [found] = await db
+    .select({ file: files, version: versions, job: jobs })
+    .from(files)
+    .innerJoin(versions, isCurrentVersion)
+    .leftJoin(jobs, and(eq(jobs.fileId, files.id), eq(jobs.position, first)))
+    .where(eq(files.id, fileId));
+  if (!found) return null;
+  const { job, ...source } = found;
   if (!isProbed(source.version))
     return { key: `${source.version.origin ? "fetch" : "probe"}:${source.version.id}`, source, job: null };
   return job && !job.held ? { key: `job:${job.id}:${job.position}`, source, job } : null;
