@@ -29,8 +29,8 @@ export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
   svgAround?: string;
 };
 
-/** A picture to encode, for a file or for the rungs of a package. */
-export type Divisible = { edit: Edit; ladder?: Ladder };
+/** A picture to encode, for a file or for the rungs of a package. With `encodesSound`, its sound can be a piece too. */
+export type Divisible = { edit: Edit; ladder?: Ladder; encodesSound?: boolean };
 
 /** How to make some outputs in an empty folder. Every file name in it is generated here, never a user's. */
 export type Recipe = {

@@ -159,7 +159,9 @@ export function renderWith(edit: Edit, survey: Survey | null): Recipe {
       (video?.cost ?? 0) + (audio?.cost ?? 0),
     );
   recipe.stages.push([...(video?.before ?? []), ...(audio?.before ?? [])], [runTo([entry])]);
-  if (video?.method === "encoded" && !edit.video.pieces) recipe.divisible = { edit };
+  // AVI cannot say that a sound starts with its codec's delay.
+  const encodesSound = audio !== null && audio.cost > 0 && format !== "avi";
+  if (video?.method === "encoded" && !edit.video.pieces) recipe.divisible = { edit, encodesSound };
   // AVI goes back to a header in every gigabyte.
   if (video && format !== "avi") {
     const indexBytes = indexBytesOf(edit, video.expected.frameCount);

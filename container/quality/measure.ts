@@ -10,7 +10,7 @@ import { encodingOf } from "../plan/render-video.ts";
 import { damaged } from "../run/run-recipe.ts";
 import { withSurvey } from "../run/survey.ts";
 import type { Crew, Workshop } from "../run/workshop.ts";
-import { divideEqually, stretchOf } from "../split/stretches.ts";
+import { rangesOf, stretchOf } from "../split/stretches.ts";
 import { cutsFile, divideAtCuts, parseCuts, SCAN_COST, scanRun } from "./scenes.ts";
 import { parseScore, type Score } from "./scores.ts";
 import { logsOf, type Scoring, scoreRun } from "./scoring.ts";
@@ -30,7 +30,7 @@ export async function findCuts(workshop: Workshop, edit: Edit, pieces: Piece[]):
 }
 
 async function shareScan(crew: Crew, wholes: Piece[], totalSeconds: number): Promise<number[][]> {
-  const scans = divideEqually(wholes, totalSeconds, crew.count).flatMap(({ whole, ranges }) => {
+  const scans = rangesOf(wholes, totalSeconds, crew.count).flatMap(({ whole, ranges }) => {
     // Each starts two frames early, as a cut is told from the changes that come before it.
     const widened = ranges.map(([from, to]): [number, number] => [Math.max(0, from - 2), to]);
     return slicePiece(whole, widened).map((piece, index) => ({

@@ -12,7 +12,7 @@ import type { Workspace } from "../run/tools.ts";
 import { openWorkshop } from "../run/workshop.ts";
 import { describe, shareScenes } from "../split/groups.ts";
 import type { Lead } from "../split/lead.ts";
-import { piecesFor } from "../split/sizing.ts";
+import { sizingOf } from "../split/sizing.ts";
 import { findScenes, scorePieces } from "./measure.ts";
 import { metricsOf } from "./scores.ts";
 import { comparedSize, inResult, SCORE_COST, samplingOf } from "./scoring.ts";
@@ -38,13 +38,13 @@ export async function scoreResult(
 ): Promise<Metrics> {
   const { edit, delivered } = subject;
   // Scoring costs the same whatever the video's codec and speed were.
-  const count = piecesFor(
+  const sizing = sizingOf(
     { edit: { ...edit, picture: comparedSize(edit), video: {} } },
     SCORE_COST,
     availableParallelism(),
     terms,
   );
-  const workshop = openWorkshop(workspace, undefined, { lead, step: 0, subject, count });
+  const workshop = openWorkshop(workspace, undefined, { lead, step: 0, subject, ...sizing });
   const scenes = await findScenes(workshop, edit);
   const totalFrames = sumOf(scenes, (scene) => scene.frameCount);
   const scorings = scenes.map((piece, index) => ({

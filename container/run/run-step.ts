@@ -15,7 +15,7 @@ import type { PlannedOutput, Recipe } from "../plan/recipe.ts";
 import { hash, localFile } from "../probe/probe.ts";
 import { packageInPieces } from "../split/join.ts";
 import { type Lead, LostPiece } from "../split/lead.ts";
-import { piecesFor } from "../split/sizing.ts";
+import { type Sizing, sizingOf } from "../split/sizing.ts";
 import { verifyOutput } from "../verify/verify.ts";
 import type { Gateway } from "./gateway.ts";
 import type { InputServer } from "./input-server.ts";
@@ -29,6 +29,8 @@ import { type Result, type Studio, writeResult } from "./write-result.ts";
 /** What an order's steps have to work with. */
 export type Means = { gateway: Gateway; server: InputServer; lead: Lead; terms: Terms };
 export type Made = { outputs: ReportedOutput[]; warnings: Warning[]; metrics?: Metrics };
+
+const WHOLE: Sizing = { count: 1, taper: 1 };
 
 function reported(
   { expected, companions, svgAround, layout, ...output }: PlannedOutput,
@@ -135,9 +137,9 @@ export async function runStep(
   const encodes = edit?.goal ? usualEncodes(edit, edit.goal) : 1;
   let folders = 0;
 
-  async function make(recipe: Recipe, count: number): Promise<Made> {
+  async function make(recipe: Recipe, { count, taper }: Sizing): Promise<Made> {
     const folder = await mkdtemp(join(parent.folder, "step"));
-    const split = recipe.divisible && { lead, step: number, subject: recipe.divisible, count };
+    const split = recipe.divisible && { lead, step: number, subject: recipe.divisible, count, taper };
     const onSpent = (spent: number, begun: number) =>
       onProgress(
         edit?.goal
@@ -158,15 +160,15 @@ export async function runStep(
 
   /** Pieces that did not check out give way to one whole encode, and a smart cut to a full one. */
   async function makeSurely(recipe: Recipe): Promise<Made> {
-    const count = recipe.divisible ? piecesFor(recipe.divisible, encodes, availableParallelism(), terms) : 1;
-    const made = await make(recipe, count).catch(keepKerfError);
+    const sizing = recipe.divisible ? sizingOf(recipe.divisible, encodes, availableParallelism(), terms) : WHOLE;
+    const made = await make(recipe, sizing).catch(keepKerfError);
     if (!(made instanceof KerfError)) return made;
-    const mayWorkWhole = count > 1 && made.code === "PROC_008" && !(made instanceof LostPiece);
+    const mayWorkWhole = sizing.count > 1 && made.code === "PROC_008" && !(made instanceof LostPiece);
     if (!mayWorkWhole && !recipe.fallback) throw made;
     console.error(JSON.stringify({ event: "falling_back", reason: made.message }));
     if (recipe.fallback) return makeSurely(recipe.fallback);
     await lead.withdraw();
-    return make(recipe, 1);
+    return make(recipe, WHOLE);
   }
   return makeSurely(planned);
 }

@@ -3,11 +3,12 @@ import type { Recipe } from "../plan/recipe.ts";
 import type { Assignment } from "../split/assignments.ts";
 import type { Lead, Shared } from "../split/lead.ts";
 import type { Subject } from "../split/make-piece.ts";
+import type { Sizing } from "../split/sizing.ts";
 import { costOf, DAMAGE_NOTE, runRecipe } from "./run-recipe.ts";
 import type { Workspace } from "./tools.ts";
 
 /** The encoders that a step's work is shared with, in about `count` pieces. `cost` is as for a run. */
-export type Crew = { count: number; share(assignments: Assignment[], cost: number, signal?: AbortSignal): Shared };
+export type Crew = Sizing & { share(assignments: Assignment[], cost: number, signal?: AbortSignal): Shared };
 
 /** A folder in which recipes are run one after another, each finding what the earlier ones made. */
 export type Workshop = Workspace & {
@@ -18,7 +19,7 @@ export type Workshop = Workspace & {
   crew: Crew | null;
 };
 
-export type Split = { lead: Lead; step: number; subject: Subject; count: number };
+export type Split = Sizing & { lead: Lead; step: number; subject: Subject };
 
 /** `onSpent` hears the cost of what has been done, and of all that has been begun. */
 export function openWorkshop(
@@ -41,8 +42,8 @@ export function openWorkshop(
     };
   }
 
-  const crewOf = ({ lead, step, subject, count }: Split): Crew => ({
-    count,
+  const crewOf = ({ lead, step, subject, count, taper }: Split): Crew => ({
+    ...{ count, taper },
     share(assignments, cost, signal = workspace.signal) {
       const { pieces, done } = lead.share({ ...workspace, signal }, step, subject, assignments, begin(cost));
       const noted = done.then((results) => {

@@ -45,7 +45,7 @@ async function runInto(studio: Studio, recipe: Recipe, args: string[], write: Wr
 /** Carries out a recipe that writes one video, in pieces if the studio has a crew. */
 export async function writeResult(studio: Studio, whole: Recipe): Promise<Result> {
   const recipe =
-    studio.crew && whole.divisible ? await joinOfPieces(studio, studio.crew, whole.divisible.edit, whole) : whole;
+    studio.crew && whole.divisible ? await joinOfPieces(studio, studio.crew, whole.divisible, whole) : whole;
   const { outputs, warnings, streamed } = recipe;
   const name = outputs[0]?.entry ?? "";
   if (streamed && streamed.expectedBytes > studio.spoolBytes) {

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { SPEEDS, VIDEO_CODECS } from "../contract/formats.ts";
+import { CONTAINER_NAMES, SPEEDS, VIDEO_CODECS } from "../contract/formats.ts";
+import { mediaInfoSchema } from "../contract/media.ts";
 import { objectName } from "../contract/protocol.ts";
 
 // The work of a piece, and its result. A helper plans the job for itself and is told only numbers and choices, so a lead
@@ -30,6 +31,7 @@ const sampled = { name: objectName, stretch: stretchSchema, step: z.int(), hasLe
 
 export const assignmentSchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("encode"), stretch: z.union([stretchSchema, roughSchema]), video: settingsSchema }),
+  z.object({ kind: z.literal("sound"), bitrate: z.int().optional() }),
   z.object({ kind: z.literal("rungs"), fromFrame: z.int(), toFrame: z.int() }),
   z.object({ kind: z.literal("scan"), stretch: stretchSchema }),
   z.object({ kind: z.literal("trials"), trials: z.array(z.object({ ...sampled, crf: z.number() })) }),
@@ -62,6 +64,8 @@ export const resultSchema = z.object({
     .default([]),
   scores: z.array(scoreSchema).default([]),
   cuts: z.array(z.int()).default([]),
+  /** Of a sound's one file. */
+  sound: mediaInfoSchema.extend({ format: z.enum(CONTAINER_NAMES), video: z.null() }).optional(),
   /** FFmpeg found the source damaged. */
   isDamaged: z.boolean().default(false),
 });

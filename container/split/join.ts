@@ -1,15 +1,16 @@
 import { sumOf } from "../contract/numbers.ts";
-import { durationOf, type Edit, type VideoSettings } from "../plan/edit.ts";
+import { durationOf, type Edit, type VideoSettings, wholeOf } from "../plan/edit.ts";
 import { asNumber } from "../plan/input.ts";
 import type { Ladder, Rung } from "../plan/ladder.ts";
 import { packageOfPieces } from "../plan/operations/package.ts";
 import { steadyPieces } from "../plan/pieces.ts";
-import type { Recipe } from "../plan/recipe.ts";
+import type { Divisible, Recipe } from "../plan/recipe.ts";
 import { chooseContainer, renderWith } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
 import type { Crew, Workshop } from "../run/workshop.ts";
 import { failedCheck } from "../verify/verify.ts";
-import type { Assignment } from "./assignments.ts";
+import type { Assignment, PieceResult, Rough, Stretch } from "./assignments.ts";
+import type { Pending } from "./lead.ts";
 import { divide } from "./stretches.ts";
 
 /** A quick encode at one quality shows how much of a bitrate each piece needs. */
@@ -19,41 +20,63 @@ const LEAST_BITRATE = 4000;
 /** FFmpeg closes a segment when it sees the next begin, so the first piece must hold two. */
 const FIRST_SEGMENTS = 2;
 
-/** Has the picture of `whole`, a recipe that would encode it in one run, made in pieces, and gives the recipe that joins them. */
-export async function joinOfPieces(workshop: Workshop, crew: Crew, edit: Edit, whole: Recipe): Promise<Recipe> {
-  const seconds = durationOf(edit);
-  const stretches = divide(edit, encodingOf(edit, chooseContainer(edit)).rate, seconds, crew.count);
-  async function encode(settingsOf: (index: number) => VideoSettings, cost: number) {
-    const { pieces, done } = crew.share(
-      stretches.map((stretch, index): Assignment => ({ kind: "encode", stretch, video: settingsOf(index) })),
-      cost,
-    );
-    return (await done).map(
-      ({ files: [file] }, index) => file && { ...file, name: pieces[index]?.urlOf(file.name) ?? "" },
-    );
-  }
+/** A piece's one file, named by its URL. A stretch with no frames has none. */
+const fileOf = ({ files: [file] }: PieceResult, piece: Pending | undefined) =>
+  file && { ...file, name: piece?.urlOf(file.name) ?? "" };
 
-  // Two passes move bits to where they are needed, but only within a piece.
+/** The settings of each stretch. Two passes move bits to where they are needed, but only within a piece. */
+async function settingsOf(crew: Crew, edit: Edit, stretches: (Stretch | Rough)[]): Promise<VideoSettings[]> {
   const { bitrate, passes } = edit.video;
-  const gauged = bitrate && passes ? await encode(() => GAUGE, seconds * GAUGE_COST) : [];
-  const meanRate = sumOf(gauged, (file) => file?.sizeBytes ?? 0) / seconds;
-  const files = await encode((index) => {
-    const gauge = gauged[index];
-    if (!gauge || !bitrate) return edit.video;
-    return {
-      ...edit.video,
-      passes: "both",
-      bitrate: Math.max(LEAST_BITRATE, Math.round((bitrate * gauge.sizeBytes) / gauge.seconds / meanRate)),
-    };
-  }, seconds);
+  if (!bitrate || !passes) return stretches.map(() => edit.video);
+  const seconds = durationOf(edit);
+  const gauged = await crew.share(
+    stretches.map((stretch) => ({ kind: "encode", stretch, video: GAUGE })),
+    seconds * GAUGE_COST,
+  ).done;
+  const meanRate = sumOf(gauged, ({ files: [file] }) => file?.sizeBytes ?? 0) / seconds;
+  return gauged.map(({ files: [file] }) => {
+    const need = file ? file.sizeBytes / file.seconds / meanRate : 1;
+    return { ...edit.video, passes: "both", bitrate: Math.max(LEAST_BITRATE, Math.round(bitrate * need)) };
+  });
+}
 
-  const pieces = files.flatMap((file) => file ?? []);
+/** The edit with a sound that has been encoded already, and is only to be copied. */
+function withSound(edit: Edit, made: PieceResult | undefined, piece: Pending | undefined): Edit {
+  const file = made && fileOf(made, piece);
+  if (!file || !made.sound) return edit;
+  const sound = { ...wholeOf({ url: file.name, sizeBytes: file.sizeBytes, info: made.sound }), filters: [] };
+  return { ...edit, format: chooseContainer(edit), sounds: [sound], audio: { codec: "copy" } };
+}
+
+/** Has `whole`, a recipe that would encode the edit in one run, made in pieces, and gives the recipe that joins them. */
+export async function joinOfPieces(
+  workshop: Workshop,
+  crew: Crew,
+  { edit, encodesSound }: Divisible,
+  whole: Recipe,
+): Promise<Recipe> {
+  const stretches = divide(edit, encodingOf(edit, chooseContainer(edit)).rate, crew);
+  const settings = await settingsOf(crew, edit, stretches);
+  // The sound is one piece however long it is, so it starts first.
+  const sound: Assignment[] = encodesSound ? [{ kind: "sound", bitrate: edit.audio.bitrate }] : [];
+  const pictures = stretches.map(
+    (stretch, index): Assignment => ({ kind: "encode", stretch, video: settings[index] ?? {} }),
+  );
+  const shared = crew.share([...sound, ...pictures], durationOf(edit));
+  const results = await shared.done;
+
+  const pieces = results.flatMap((result, index) => (!result.sound && fileOf(result, shared.pieces[index])) || []);
   const [frames, wanted] = [sumOf(pieces, (piece) => piece.frameCount), whole.outputs[0]?.expected.video?.frameCount];
   if (frames !== wanted) throw failedCheck(`its pieces have ${frames} frames, not ${wanted}`, workshop.log());
-  const joined = renderWith({ ...edit, video: { ...edit.video, pieces } }, null);
+  const joined = renderWith(
+    { ...withSound(edit, results[0], shared.pieces[0]), video: { ...edit.video, pieces } },
+    null,
+  );
+  const video = joined.outputs[0]?.expected.video;
   return {
     ...joined,
-    outputs: whole.outputs.map((output) => ({ ...output, expected: joined.outputs[0]?.expected ?? output.expected })),
+    warnings: whole.warnings,
+    outputs: whole.outputs.map((output) => ({ ...output, expected: { ...output.expected, video } })),
   };
 }
 

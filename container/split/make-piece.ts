@@ -7,7 +7,7 @@ import { asNumber } from "../plan/input.ts";
 import { rungsRecipe } from "../plan/ladder.ts";
 import { framesOfPiece, type Piece } from "../plan/pieces.ts";
 import { type Divisible, newCommand, newRecipe } from "../plan/recipe.ts";
-import { chooseContainer } from "../plan/render.ts";
+import { chooseContainer, renderWith } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
 import { encoderArguments, takesTwoPasses } from "../plan/video-codec.ts";
 import { readPackets } from "../probe/ffprobe.ts";
@@ -18,14 +18,14 @@ import { showsDamage } from "../run/run-recipe.ts";
 import { keepKerfError, withSurvey } from "../run/survey.ts";
 import type { Workspace } from "../run/tools.ts";
 import { openWorkshop, type Workshop } from "../run/workshop.ts";
-import { failedCheck } from "../verify/verify.ts";
+import { failedCheck, verifyOutput } from "../verify/verify.ts";
 import { type Assignment, type PieceResult, type Rough, type Stretch, workSchema } from "./assignments.ts";
 import { pieceOf } from "./stretches.ts";
 
 /** What pieces are made from. `delivered` is the finished video, when that is being scored. */
 export type Subject = Divisible & { delivered?: Edit };
 type Planned = { name: string; seconds: number; frameCount: number };
-type Made = Partial<Pick<PieceResult, "scores" | "cuts">> & { files?: Planned[] };
+type Made = Partial<Pick<PieceResult, "scores" | "cuts" | "sound">> & { files?: Planned[] };
 
 const PIECE_FILE = "piece.mp4";
 
@@ -61,8 +61,34 @@ async function encode(workshop: Workshop, whole: Edit, stretch: Stretch | Rough,
   return { files: [{ name: PIECE_FILE, seconds: piece.seconds, frameCount: piece.frameCount }] };
 }
 
+/** All of the sound, in the container that it will end in, so that copying it there keeps the codec's delay. */
+async function encodeSound(workshop: Workshop, edit: Edit, bitrate: number | undefined): Promise<Made> {
+  const format = chooseContainer(edit);
+  const recipe = renderWith(
+    {
+      ...edit,
+      format,
+      picture: null,
+      clips: [],
+      subtitles: [],
+      keepMetadata: false,
+      audio: { ...edit.audio, bitrate },
+    },
+    null,
+  );
+  await workshop.run(recipe);
+  const [output] = recipe.outputs;
+  if (!output) throw new Error("A sound's recipe has no output");
+  const { info } = await verifyOutput(workshop, output, workshop.log());
+  return {
+    files: [{ name: output.entry, seconds: info.durationSeconds, frameCount: 0 }],
+    sound: { ...info, format, video: null },
+  };
+}
+
 async function fulfil(workshop: Workshop, { edit, ladder, delivered }: Subject, assignment: Assignment): Promise<Made> {
   if (assignment.kind === "encode") return encode(workshop, edit, assignment.stretch, assignment.video);
+  if (assignment.kind === "sound") return encodeSound(workshop, edit, assignment.bitrate);
   if (assignment.kind === "scan") {
     const [cuts] = await findCuts(workshop, edit, [await open(workshop, edit, assignment.stretch)]);
     return { cuts };
@@ -95,7 +121,7 @@ async function fulfil(workshop: Workshop, { edit, ladder, delivered }: Subject, 
 
 async function countFrames(workshop: Workshop, path: string): Promise<number> {
   let count = 0;
-  await readPackets(workshop, { url: path }, [], ({ hidden }) => {
+  await readPackets(workshop, { url: path }, ["-select_streams", "v"], ({ hidden }) => {
     if (!hidden) count++;
   });
   return count;
@@ -108,12 +134,13 @@ export async function makePiece(
   { key, subject, assignment }: { key: string; subject: Subject; assignment: Assignment },
   onProgress: (share: number) => void = () => {},
 ): Promise<PieceResult> {
+  const startedMs = performance.now();
   const folder = await mkdtemp(join(parent.folder, "piece"));
   // Only an encode is one run, whose progress is the piece's.
   const isOneRun = assignment.kind === "encode" || assignment.kind === "rungs";
   const workshop = openWorkshop({ ...parent, folder }, (spent, known) => isOneRun && onProgress(spent / known));
   try {
-    const { files = [], scores = [], cuts = [] } = await fulfil(workshop, subject, assignment);
+    const { files = [], scores = [], cuts = [], sound } = await fulfil(workshop, subject, assignment);
     const isDamaged = showsDamage(workshop.log());
     const stored: PieceResult["files"] = [];
     for (const file of files) {
@@ -124,7 +151,12 @@ export async function makePiece(
         throw failedCheck(`one of its pieces has ${count} frames, not ${file.frameCount}`, workshop.log());
       stored.push({ ...file, isWhole: count === file.frameCount, sizeBytes: (await stat(path)).size });
     }
-    return { files: stored, scores, cuts, isDamaged };
+    const timing = {
+      duration_seconds: Math.round(performance.now() - startedMs) / 1000,
+      media_seconds: files[0]?.seconds,
+    };
+    console.log(JSON.stringify({ event: "piece_made", kind: assignment.kind, ...timing }));
+    return { files: stored, scores, cuts, sound, isDamaged };
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

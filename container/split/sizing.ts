@@ -9,7 +9,9 @@ import type { Divisible } from "../plan/recipe.ts";
 const DECODE_COST = 0.12;
 const TONE_MAP_COST = 2;
 /** Enough that an encoder with an easy piece finds another, and none is left working alone for long. */
-const PIECES_AN_ENCODER = 3;
+const PIECES_AN_ENCODER = 4;
+/** When encoders take several pieces each, the last are made short, so that all finish together. */
+const TAPER = 1.5;
 /** These are multiples of `pieceSeconds`. */
 const SHORTEST = 1 / 3;
 const LONGEST = 8;
@@ -17,7 +19,7 @@ const LONG_JOB = 4;
 const LEAST_MEDIA_SECONDS = 1;
 
 /** In seconds of one core. */
-export function workOf({ edit, ladder }: Divisible): number {
+function workOf({ edit, ladder }: Divisible): number {
   const picture = edit.picture ?? { width: 0, height: 0 };
   const rungs = ladder?.rungs ?? [{ size: picture, encoding: edit.video }];
   return sumOf(edit.clips, (clip) => {
@@ -55,6 +57,10 @@ export function pieceCount(
   return clamp(Math.max(even, Math.ceil(workSeconds / longest)), 1, most);
 }
 
+export type Sizing = { count: number; taper: number };
+
 /** `plainEncodes` is how many times over the work is likely to be done. */
-export const piecesFor = (divisible: Divisible, plainEncodes: number, cores: number, terms: Terms) =>
-  pieceCount((workOf(divisible) * plainEncodes) / cores, durationOf(divisible.edit), terms);
+export function sizingOf(divisible: Divisible, plainEncodes: number, cores: number, terms: Terms): Sizing {
+  const count = pieceCount((workOf(divisible) * plainEncodes) / cores, durationOf(divisible.edit), terms);
+  return { count, taper: terms.encoders > 1 && count >= 2 * terms.encoders ? TAPER : 1 };
+}

@@ -1,51 +1,46 @@
 import type { Ratio } from "../contract/media.ts";
-import { type Clip, type Edit, lengthOf, type Source } from "../plan/edit.ts";
+import { type Clip, durationOf, type Edit, lengthOf, type Source } from "../plan/edit.ts";
 import { clipTimes } from "../plan/encode-clip.ts";
 import { asNumber, secondsAt } from "../plan/input.ts";
 import { type Piece, slicePiece, steadyPieces, timedClip } from "../plan/pieces.ts";
 import type { Survey } from "../plan/survey.ts";
 import type { Packet } from "../probe/timing.ts";
 import type { Rough, Stretch } from "./assignments.ts";
+import type { Sizing } from "./sizing.ts";
 
 // Where an edit's picture is divided. Nothing here reads more of the source than the stretch in hand.
 
-/** A cut may move by this share of a piece to reach a keyframe, which is often a change of scene too. */
-const REACH_SHARE = 1 / 8;
+/** A cut may move by this share of the shortest piece to reach a keyframe, which is often a change of scene too. */
+const REACH_SHARE = 1 / 4;
 
 export const stretchOf = ({ clip, clipIndex, offsetSeconds, frameCount }: Piece): Stretch => ({
   ...{ clipIndex, startSeconds: clip.startSeconds, endSeconds: clip.endSeconds, offsetSeconds, frameCount },
 });
 
-/** `count` ranges that are as equal as whole numbers allow. */
-export function equalRanges(total: number, count: number): [number, number][] {
-  const edge = (index: number) => Math.round((total * index) / count);
-  return Array.from({ length: count }, (_, index): [number, number] => [edge(index), edge(index + 1)]).filter(
-    ([from, to]) => to > from,
-  );
-}
+/** How much of the whole comes before a piece. With a `taper` above 1, each is shorter than the one before. */
+export const shareBefore = (index: number, count: number, taper: number) => 1 - (1 - index / count) ** taper;
 
-/** Each whole piece divided by its share of `count`, and at least once. */
-export function divideEqually(
-  wholes: Piece[],
-  totalSeconds: number,
-  count: number,
-): { whole: Piece; ranges: [number, number][] }[] {
-  return wholes.map((whole) => ({
-    whole,
-    ranges: equalRanges(whole.frameCount, Math.max(1, Math.round((count * whole.seconds) / totalSeconds))),
-  }));
+/** Each whole piece in ranges of frames: its share of `count`, and at least one. */
+export function rangesOf(wholes: Piece[], totalSeconds: number, count: number, taper = 1) {
+  return wholes.map((whole) => {
+    const length = Math.max(1, Math.round((count * whole.seconds) / totalSeconds));
+    const edge = (index: number) => Math.round(whole.frameCount * shareBefore(index, length, taper));
+    const ranges = Array.from({ length }, (_, index): [number, number] => [edge(index), edge(index + 1)]);
+    return { whole, ranges: ranges.filter(([from, to]) => to > from) };
+  });
 }
 
 /** At a steady rate the frames are known without looking. Otherwise each piece finds its own ends. */
-export function divide(edit: Edit, rate: Ratio | null, totalSeconds: number, count: number): (Stretch | Rough)[] {
+export function divide(edit: Edit, rate: Ratio | null, { count, taper }: Sizing): (Stretch | Rough)[] {
   if (rate)
-    return divideEqually(steadyPieces(edit, rate), totalSeconds, count).flatMap(({ whole, ranges }) =>
+    return rangesOf(steadyPieces(edit, rate), durationOf(edit), count, taper).flatMap(({ whole, ranges }) =>
       slicePiece(whole, ranges).map(stretchOf),
     );
   const clip = timedClip(edit);
-  const seconds = lengthOf(clip) / count;
-  const reachSeconds = Math.min(seconds * REACH_SHARE, clip.video.keyframeGapSeconds / 2);
-  const edge = (index: number) => (index === count ? clip.endSeconds : clip.startSeconds + index * seconds);
+  const edge = (index: number) =>
+    index === count ? clip.endSeconds : clip.startSeconds + lengthOf(clip) * shareBefore(index, count, taper);
+  const shortest = edge(count) - edge(count - 1);
+  const reachSeconds = Math.min(shortest * REACH_SHARE, clip.video.keyframeGapSeconds / 2);
   return Array.from({ length: count }, (_, index) => ({
     startSeconds: edge(index),
     endSeconds: edge(index + 1),

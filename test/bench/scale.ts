@@ -29,9 +29,9 @@ async function smallestJob() {
 }
 
 /** The estimate of cost and the simulations. Each pace is in seconds of one core for a second of video. */
-export async function* scale({ wholePace, paces, joinPace }) {
+export async function* scale({ wholePace, ...paces }) {
   const { orderSeconds, d1Calls } = await smallestJob();
-  const measured = { paces, joinPace, orderSeconds };
+  const measured = { ...paces, orderSeconds };
   yield row(
     "The smallest job",
     `${Math.round(orderSeconds * 1000)} ms`,
@@ -45,8 +45,12 @@ export async function* scale({ wholePace, paces, joinPace }) {
   );
 
   for (const encoders of CONTAINERS) {
-    const { count, seconds, joinSeconds, poolCalls } = await simulateLongVideo(encoders, LONG_SECONDS, measured);
-    const detail = `${count} pieces; the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
+    const { count, seconds, soundSeconds, joinSeconds, poolCalls } = await simulateLongVideo(
+      encoders,
+      LONG_SECONDS,
+      measured,
+    );
+    const detail = `${count} pieces; the sound ${soundSeconds.toFixed(0)} s, the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
     yield row(`Simulation: a 2-hour video on ${encoders} containers`, `${seconds.toFixed(0)} s`, detail);
   }
   for (const encoders of CONTAINERS) {

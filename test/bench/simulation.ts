@@ -1,6 +1,7 @@
 import { DatabaseSync } from "node:sqlite";
 import { openEdit } from "../../container/plan/open-edit.ts";
-import { piecesFor } from "../../container/split/sizing.ts";
+import { sizingOf } from "../../container/split/sizing.ts";
+import { shareBefore } from "../../container/split/stretches.ts";
 import { openLeases } from "../../worker/encoders/leases.ts";
 import { LEAD, openBoard } from "../../worker/split/board.ts";
 import { helpersToCall } from "../../worker/split/helpers.ts";
@@ -83,12 +84,12 @@ function createPool(clock, encoders) {
   };
 }
 
-/** `measured` has, in seconds of one core for a second of video, `paces` of pieces and `joinPace`; and `orderSeconds`. */
-export function simulateLongVideo(encoders, durationSeconds, { paces, joinPace, orderSeconds }) {
+/** `measured` has, in seconds of one core for a second of video, `paces` of pieces, `soundPace` and `joinPace`; and `orderSeconds`. */
+export function simulateLongVideo(encoders, durationSeconds, { paces, soundPace, joinPace, orderSeconds }) {
   const clock = createClock();
   const [pool, board] = [createPool(clock, encoders), openBoard(storage(), clock.now)];
   const edit = openEdit({ info: { ...HD_VIDEO, durationSeconds } });
-  const count = piecesFor({ edit }, 1, CORES, { encoders, pieceSeconds: 15, timeoutSeconds: 900 });
+  const { count, taper } = sizingOf({ edit }, 1, CORES, { encoders, pieceSeconds: 15, timeoutSeconds: 900 });
   const awake = new Set();
   let lastCallMs = -Infinity;
 
@@ -96,7 +97,11 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, joinPace, 
     const token = `${holder} ${clock.now()}`;
     const piece = board.take(holder, token);
     if (!piece) return;
-    await clock.sleep(orderSeconds + (paces[piece.key % paces.length] * durationSeconds) / count / CORES);
+    const index = Number(piece.key);
+    const share = shareBefore(index + 1, count, taper) - shareBefore(index, count, taper);
+    // Neither a sound's encoder nor a join can use a second core.
+    const pace = piece.key === "sound" ? soundPace : (paces[index % paces.length] * share) / CORES;
+    await clock.sleep(orderSeconds + pace * durationSeconds);
     board.end(piece.key, token, { outcome: "made" });
   }
 
@@ -121,13 +126,19 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, joinPace, 
   return clock.run(async () => {
     const joinSeconds = joinPace * durationSeconds;
     await pool.lease("job", async () => {
-      board.ask(range(0, count).map((key) => ({ key: `${key}`, work: "" })));
+      board.ask(["sound", ...range(0, count)].map((key) => ({ key: `${key}`, work: "" })));
       void callHelpers();
       while (board.heldBy(null)) await make(LEAD);
-      while (board.endings() < count) await clock.sleep(0.1);
+      while (board.endings() <= count) await clock.sleep(0.1);
       await clock.sleep(joinSeconds);
     });
-    return { count, seconds: clock.seconds(), joinSeconds, poolCalls: pool.peakCalls() };
+    return {
+      count,
+      seconds: clock.seconds(),
+      joinSeconds,
+      soundSeconds: soundPace * durationSeconds,
+      poolCalls: pool.peakCalls(),
+    };
   });
 }
 

@@ -29,10 +29,12 @@ async function encodeOn(source, encoders, env, operation = ENCODE) {
     const seconds = await secondsOf(async () => {
       job = await complete(kerf, file, operation);
     });
-    const pieceSeconds = [...kerf.log().matchAll(/"event":"piece".*"duration_seconds":([\d.]+)/g)].map(([, taken]) =>
-      Number(taken),
-    );
-    return { seconds, job, pieceSeconds, path: await kerf.download(job.outputs[0].download_url, "result.mp4") };
+    const logged = (kerf.log().match(/\{"event":"piece_made".*/g) ?? []).map((line) => JSON.parse(line));
+    const pieces = logged.map(({ kind, duration_seconds, media_seconds }) => ({
+      kind,
+      pace: duration_seconds / media_seconds,
+    }));
+    return { seconds, job, pieces, path: await kerf.download(job.outputs[0].download_url, "result.mp4") };
   } finally {
     await kerf.stop();
   }
@@ -86,8 +88,9 @@ export async function* split({ footage }) {
       detail: `${megabytes(size)} at ${vmaf.toFixed(2)}, against ${megabytes(wholeSize)} at ${wholeVmaf.toFixed(2)}`,
     },
   ];
-  // A join is a copy of the picture beside an encode of the sound. Here it is of the source, which is larger than any pieces.
-  const join = await encodeOn(source, 1, { KERF_SPOOL_MB: "0" }, { ...ENCODE, codec: "copy" });
-  const paces = two.pieceSeconds.map((seconds) => (seconds * two.job.pieces) / SECONDS);
-  yield* scale({ wholePace: whole.seconds / SECONDS, paces, joinPace: join.seconds / SECONDS });
+  // A join does what a streamed remux of its result does.
+  const join = await encodeOn(two.path, 1, { KERF_SPOOL_MB: "0" }, { type: "transcode", format: "mov" });
+  const paces = two.pieces.filter(({ kind }) => kind === "encode").map(({ pace }) => pace);
+  const soundPace = two.pieces.find(({ kind }) => kind === "sound").pace;
+  yield* scale({ wholePace: whole.seconds / SECONDS, paces, soundPace, joinPace: join.seconds / SECONDS });
 }

@@ -48,7 +48,7 @@ async function expectInSync(path, offsetSeconds = 0) {
   const errors = beeps.map((time) =>
     Math.abs(((time + offsetSeconds + BEEP_SECONDS / 2) % BEEP_SECONDS) - BEEP_SECONDS / 2),
   );
-  expect([beeps.length > 5, Math.max(...errors) < 1 / 60]).toEqual([true, true]);
+  expect([beeps.length > 5, Math.max(...errors) < 0.005]).toEqual([true, true]);
 }
 
 test.each([
@@ -90,14 +90,11 @@ test("a fused chain is spread over both encoders, each piece seeks, and the soun
   expect(await frameNumbers(path)).toEqual(range(21, 150));
   await expectInSync(path, 0.7);
   const starts = pieceRuns().map(startOf);
-  expect([new Set(pieceRuns().map((run) => run.encoderPid)).size, new Set(starts).size]).toEqual([2, job.pieces]);
+  expect([new Set(pieceRuns().map((run) => run.encoderPid)).size, new Set(starts).size]).toEqual([2, job.pieces - 1]);
   expect(pieceRuns().every(({ args }) => args.includes("-ss") && !args.includes("aac"))).toBe(true);
   // The helper was told the loudness, and did not measure it again.
-  const measuring = spy.runs().filter(({ args }) => args.includes("aac") || args.join().includes("ebur128"));
-  expect([
-    new Set(measuring.map((run) => run.encoderPid)).size,
-    measuring.filter(({ args }) => args.includes("aac")).length,
-  ]).toEqual([1, 1]);
+  const runsWith = (word) => spy.runs().filter(({ args }) => args.some((arg) => word.test(arg)));
+  expect([new Set(runsWith(/ebur128/).map((run) => run.encoderPid)).size, runsWith(/^aac$/).length]).toEqual([1, 1]);
   const bytes = await readFile(path);
   expect([(await inspect(path)).subtitles.length, bytes.indexOf("moov") < bytes.indexOf("mdat")]).toEqual([1, true]);
 });
@@ -106,6 +103,20 @@ test("pieces at another frame rate repeat the same frames as the whole would", a
   const source = await numberedClip({ frames: 100, rate: "24" });
   const { job, path } = await kerf.run(source, { ...ENCODE, fps: 30, speed: "slow" });
   expect([job.pieces > 2, await frameNumbers(path)]).toEqual([true, await frameNumbers(source, "fps=30")]);
+});
+
+test.each([
+  ["webm", "opus"],
+  ["mkv", "aac"],
+  ["mov", "mp3"],
+])("a sound that is encoded apart for %s, as %s, stays in step", async (format, audio_codec) => {
+  const { path } = await kerf.run(numbered, { type: "transcode", format, audio_codec, audio_bitrate: "64k", crf: 30 });
+  const [first] = await frameTimes(path);
+  expect([spy.runs().at(-1).args.join(" ").includes("-c:a copy"), (await inspect(path)).audio.codec_name]).toEqual([
+    true,
+    audio_codec,
+  ]);
+  await expectInSync(path, -first);
 });
 
 test("a merge is split within its clips, and its score is taken in pieces too", async () => {

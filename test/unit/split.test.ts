@@ -24,7 +24,7 @@ test("a short job stays whole, and a long one is split however few the encoders 
     pieceCount(50, 120, { ...TERMS, encoders: 1 }),
   ]).toEqual([1, 1, 1]);
   expect([pieceCount(105, 120, { ...TERMS, encoders: 2 }), pieceCount(3600, 7200, { ...TERMS, encoders: 1 })]).toEqual([
-    6, 30,
+    8, 30,
   ]);
 });
 
@@ -65,7 +65,7 @@ test("however its frames and keyframes fall, a video's pieces hold each frame on
             packets.filter(({ pts }) => pts / 15360 >= from - 0.5 && pts / 15360 <= to + 2 * longestFrameSeconds),
         };
         const edit = openEdit({ url: "a", sizeBytes: 1, info: { ...HD_VIDEO, durationSeconds, video } }, survey);
-        const pieces = divide(edit, null, durationSeconds, count).map((stretch) =>
+        const pieces = divide(edit, null, { count, taper: 1 + (count % 2) / 2 }).map((stretch) =>
           pieceOf(edit, null, stretch, survey),
         );
         expect(pieces.flatMap(({ clip }) => clipTimes(clip))).toEqual(packets.map(({ pts }) => pts));
