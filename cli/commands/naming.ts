@@ -5,7 +5,7 @@ import type { Journal } from "./journal.ts";
 import { isFolder, type Result } from "./save.ts";
 
 /** Some file systems ignore letter case, and how an accent is stored. */
-export const folded = (path: string) => path.normalize().toLowerCase();
+const folded = (path: string) => path.normalize().toLowerCase();
 
 export const withoutExtension = (path: string) => path.slice(0, path.length - extname(path).length);
 

@@ -9,7 +9,7 @@ export const MAX_PIECES = 1000;
 export const MAX_BRIEF_LENGTH = MIB;
 
 /** A hash of the work, so a lead that starts again asks for the same keys. */
-export const pieceKey = z.string().regex(/^[0-9a-f]{24}$/);
+const pieceKey = z.string().regex(/^[0-9a-f]{24}$/);
 const text = z.string().max(256 * KIB);
 
 /** What a helper needs besides the order. Pieces from different builds of FFmpeg might not join. */

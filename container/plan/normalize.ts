@@ -140,7 +140,7 @@ export function pictureFilters(command: Command, edit: Edit, clip: Clip, framing
 }
 
 /** What `pictureFilters` changes about this source, beyond turning it upright. */
-export function normalizingWarnings(video: VideoInfo): Warning[] {
+function normalizingWarnings(video: VideoInfo): Warning[] {
   const size = `${video.width}x${video.height}`;
   const changes: [boolean, Warning["code"], string][] = [
     [video.hdr !== null, "tone_mapped", `The ${video.hdr?.toUpperCase()} HDR picture was tone-mapped to BT.709.`],

@@ -56,8 +56,12 @@ export async function probe(workspace: Workspace, file: MediaFile, { decode = tr
 }
 
 export async function readHead(file: MediaFile): Promise<Buffer> {
-  for await (const bytes of file.bytes()) return bytes.subarray(0, HEAD_BYTES);
-  return Buffer.alloc(0);
+  let head = Buffer.alloc(0);
+  for await (const bytes of file.bytes()) {
+    head = Buffer.concat([head, bytes]);
+    if (head.length >= HEAD_BYTES) break;
+  }
+  return head.subarray(0, HEAD_BYTES);
 }
 
 export async function hash(file: MediaFile): Promise<string> {

@@ -12,13 +12,23 @@ const READ_AHEAD_SHARE = 1 / 8;
 export type StoredFile = { path: string; sizeBytes: number };
 export type BlockCache = ReturnType<typeof createBlockCache>;
 
+/** The parts of `chunks` from one offset to another. Nothing is copied. */
+function between(chunks: Buffer[], from: number, to: number): Buffer[] {
+  let next = 0;
+  return chunks.flatMap((chunk) => {
+    const at = next;
+    next += chunk.length;
+    return next > from && at < to ? [chunk.subarray(Math.max(0, from - at), to - at)] : [];
+  });
+}
+
 /** Reads stored files by range, keeping recent blocks so that the runs of one job share what they fetch. */
-export function createBlockCache(fetchRange: (path: string, range: ByteRange) => Promise<Buffer>) {
-  const blocks = new Map<string, Promise<Buffer>>();
+export function createBlockCache(fetchRange: (path: string, range: ByteRange) => Promise<Buffer[]>) {
+  const blocks = new Map<string, Promise<Buffer[]>>();
   const keyOf = (file: StoredFile, index: number) => `${file.path}/${index}`;
   let bytesRead = 0;
 
-  function remember(key: string, block: Promise<Buffer>): Promise<Buffer> {
+  function remember(key: string, block: Promise<Buffer[]>): Promise<Buffer[]> {
     blocks.delete(key);
     blocks.set(key, block);
     for (const oldest of blocks.keys()) {
@@ -29,7 +39,7 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
   }
 
   /** Gives block `first`. If it has to be fetched, the same request brings up to `count` blocks. */
-  function load(file: StoredFile, first: number, count: number): Promise<Buffer> {
+  function load(file: StoredFile, first: number, count: number): Promise<Buffer[]> {
     const cached = blocks.get(keyOf(file, first));
     if (cached) return remember(keyOf(file, first), cached);
     let end = first + 1;
@@ -40,7 +50,7 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
     const fetched = fetchRange(file.path, { offset, length });
     for (let index = first; index < end; index++) {
       const start = (index - first) * BLOCK_BYTES;
-      const block = fetched.then((bytes) => bytes.subarray(start, start + BLOCK_BYTES));
+      const block = fetched.then((chunks) => between(chunks, start, start + BLOCK_BYTES));
       // A block fetched ahead may never be awaited. Whoever does need it still gets the error.
       block.catch(() => {});
       remember(keyOf(file, index), block);
@@ -56,7 +66,7 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
       const block = load(file, index, Math.max(MIN_BLOCKS_PER_REQUEST, ahead));
       if (ahead >= MIN_BLOCKS_PER_REQUEST && (index + ahead) * BLOCK_BYTES < end) load(file, index + ahead, ahead);
       const start = index * BLOCK_BYTES;
-      yield (await block).subarray(Math.max(0, range.offset - start), end - start);
+      yield* between(await block, range.offset - start, end - start);
     }
   }
 

@@ -4,6 +4,7 @@ import { type IncomingMessage, request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
 import { z } from "zod";
+import { sumOf } from "../contract/numbers.ts";
 import { type LeadAnswer, type LeadMessage, leadAnswerSchema } from "../contract/pieces.ts";
 import {
   type Attempt,
@@ -42,7 +43,7 @@ async function exchange(url: string, { body, ...options }: Call, signal: AbortSi
   )) as [IncomingMessage];
   const chunks: Buffer[] = [];
   for await (const chunk of response) chunks.push(chunk);
-  return { status: response.statusCode ?? 0, body: Buffer.concat(chunks) };
+  return { status: response.statusCode ?? 0, chunks };
 }
 
 export type Gateway = ReturnType<typeof connectGateway>;
@@ -54,14 +55,14 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
     options: Call,
     retryDelaysMs = RETRY_DELAYS_MS,
     signal = workSignal,
-  ): Promise<Buffer> {
+  ): Promise<Buffer[]> {
     for (let tries = 0; ; tries++) {
       try {
         const deadline = AbortSignal.any([signal, AbortSignal.timeout(REQUEST_TIMEOUT_MS)]);
-        const { status, body } = await exchange(`${workerUrl}${attemptPath(attempt)}${path}`, options, deadline);
-        if (status < 300) return body;
+        const { status, chunks } = await exchange(`${workerUrl}${attemptPath(attempt)}${path}`, options, deadline);
+        if (status < 300) return chunks;
         if (status === 410) throw new Fenced();
-        throw new Error(`the Worker answered ${status}: ${body.toString().slice(0, 300)}`);
+        throw new Error(`the Worker answered ${status}: ${Buffer.concat(chunks).toString().slice(0, 300)}`);
       } catch (error) {
         if (error instanceof Fenced) throw error;
         signal.throwIfAborted();
@@ -73,7 +74,7 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
   }
 
   const post = (value: unknown): Call => ({ method: "POST", body: JSON.stringify(value) });
-  const json = (body: Buffer): unknown => JSON.parse(body.toString());
+  const json = (chunks: Buffer[]): unknown => JSON.parse(Buffer.concat(chunks).toString());
 
   async function startUpload(folder: string, name: string, area: Area = "outputs") {
     const target = `/${area}/${folder}/${name}`;
@@ -106,10 +107,11 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
   return {
     upload,
     startUpload,
-    async read(path: string, range: ByteRange): Promise<Buffer> {
-      const bytes = await call(`/${path}`, { headers: { range: rangeHeader(range) } });
-      if (bytes.length !== range.length) throw new Interrupted("storage gave a short read");
-      return bytes;
+    /** The bytes stay in the chunks they came in: joining them would be a third of the cost of a read. */
+    async read(path: string, range: ByteRange): Promise<Buffer[]> {
+      const chunks = await call(`/${path}`, { headers: { range: rangeHeader(range) } });
+      if (sumOf(chunks, (chunk) => chunk.length) !== range.length) throw new Interrupted("storage gave a short read");
+      return chunks;
     },
     async exchange(message: LeadMessage): Promise<LeadAnswer> {
       const answer = await call("/split", post(message), PATIENT_RETRY_DELAYS_MS);

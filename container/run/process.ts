@@ -18,6 +18,8 @@ export const TOOL_ENVIRONMENT = {
   SVT_LOG: "1",
   // A statically linked ffprobe crashes on every transport stream if it loads the system's iconv modules.
   GCONV_PATH: "",
+  // Huge pages spare a short run about a tenth of its time, which in a virtual machine goes on page faults.
+  GLIBC_TUNABLES: "glibc.malloc.hugetlb=1",
 };
 
 const LOG_TAIL_CHARACTERS = 16_000;

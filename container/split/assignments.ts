@@ -29,7 +29,7 @@ const settingsSchema = z.object({
 
 const sampled = { name: objectName, stretch: stretchSchema, step: z.int(), hasLeadIn: z.boolean() };
 
-export const assignmentSchema = z.discriminatedUnion("kind", [
+const assignmentSchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("encode"), stretch: z.union([stretchSchema, roughSchema]), video: settingsSchema }),
   z.object({ kind: z.literal("sound"), bitrate: z.int().optional() }),
   z.object({ kind: z.literal("rungs"), fromFrame: z.int(), toFrame: z.int() }),

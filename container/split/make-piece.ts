@@ -121,7 +121,7 @@ async function fulfil(workshop: Workshop, { edit, ladder, delivered }: Subject, 
 
 async function countFrames(workshop: Workshop, path: string): Promise<number> {
   let count = 0;
-  await readPackets(workshop, { url: path }, ["-select_streams", "v"], ({ hidden }) => {
+  await readPackets(workshop, { url: path }, ["-nofind_stream_info", "-select_streams", "v"], ({ hidden }) => {
     if (!hidden) count++;
   });
   return count;

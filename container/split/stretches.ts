@@ -62,14 +62,11 @@ function cutNear(clip: Clip & { source: Source }, seconds: number, reachSeconds:
 }
 
 /** At a constant rate the packets follow from the first, which spares reading the stretch twice. */
-function packetsOf(
-  clip: ReturnType<typeof timedClip>,
+function steadyPackets(
+  { source, video }: ReturnType<typeof timedClip>,
   startSeconds: number,
   endSeconds: number,
-  survey: Survey,
 ): Packet[] {
-  const { source, video } = clip;
-  if (!video.constantRate) return survey.packets(source, startSeconds, endSeconds);
   const tickSeconds = asNumber(video.timeBase);
   const frameTicks = 1 / asNumber(video.frameRate) / tickSeconds;
   const first = Math.round((startSeconds + source.info.originSeconds) / tickSeconds);
@@ -99,15 +96,18 @@ export function pieceOf(edit: Edit, rate: Ratio | null, stretch: Stretch | Rough
       seconds: endSeconds - startSeconds,
     };
   }
-  const whole = timedClip(edit);
-  const exact = (seconds: number) =>
-    "reachSeconds" in stretch ? cutNear(whole, seconds, stretch.reachSeconds, survey) : seconds;
+  const timed = timedClip(edit);
+  const reach = "reachSeconds" in stretch ? stretch.reachSeconds : 0;
+  // Frames with times of their own must all be looked at, and one look finds both ends too.
+  const seen = () => survey.packets(timed.source, stretch.startSeconds - reach, stretch.endSeconds + reach);
+  const whole = timed.packets || timed.video.constantRate ? timed : { ...timed, packets: seen() };
+  const exact = (seconds: number) => ("reachSeconds" in stretch ? cutNear(whole, seconds, reach, survey) : seconds);
   const [startSeconds, endSeconds] = [exact(stretch.startSeconds), exact(stretch.endSeconds)];
   const clip = {
     ...whole,
     startSeconds,
     endSeconds,
-    packets: whole.packets ?? packetsOf(whole, startSeconds, endSeconds, survey),
+    packets: whole.packets ?? steadyPackets(whole, startSeconds, endSeconds),
   };
   const place = {
     offsetSeconds: startSeconds - whole.startSeconds,

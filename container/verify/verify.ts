@@ -47,7 +47,7 @@ function audioFault({ audio }: MediaInfo, expected: Expectation["audio"]): strin
 }
 
 /** How a probed file differs from what was planned, or null if it does not. */
-export function findFault(info: MediaInfo, expected: Expectation): string | null {
+function findFault(info: MediaInfo, expected: Expectation): string | null {
   const sizeOf = (picture: Expectation["picture"]) => (picture ? `${picture.width}x${picture.height}` : "absent");
   const pictureMatches =
     info.video && expected.picture ? sameSize(info.video, expected.picture) : !info.video && !expected.picture;

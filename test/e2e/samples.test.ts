@@ -65,7 +65,7 @@ test.each(names)("%s is transcoded, resized, trimmed and extracted from", async 
   expect(still.width / still.height / displayedShape(source.video)).toBeCloseTo(1, 1);
 
   const first = Math.floor(times.length / 3);
-  const count = Math.min(12, Math.ceil(times.length / 3));
+  const count = Math.min(8, Math.ceil(times.length / 3));
   const between = (index) => (times[index - 1] + times[index]) / 2;
   const trim = { type: "trim", start: between(first), end: between(first + count), format: "mp4" };
   const trimmed = await kerf.run(file, trim);

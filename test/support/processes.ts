@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 
 /** The processes that are running, leaving out those that have ended and not been reaped. */
-export function processTable() {
+function processTable() {
   const lines = `${execFileSync("ps", ["-A", "-o", "pid=,ppid=,rss=,stat=,args="])}`.trim().split("\n");
   return lines
     .map((line) => /^\s*(\d+)\s+(\d+)\s+(\d+)\s+(\S+)\s+(.*)$/.exec(line))

@@ -97,7 +97,12 @@ test("the block cache gives exactly the bytes asked for, and fetches none twice"
   });
   await fc.assert(
     fc.asyncProperty(ranges, async (reads) => {
-      const cache = createBlockCache(async (_id, { offset, length }) => content.subarray(offset, offset + length));
+      const cache = createBlockCache(async (_id, { offset, length }) => {
+        const [bytes, size] = [content.subarray(offset, offset + length), 50_001];
+        return Array.from({ length: Math.ceil(length / size) }, (_, index) =>
+          bytes.subarray(index * size, (index + 1) * size),
+        );
+      });
       for (const [offset, wanted] of reads) {
         const length = Math.min(wanted, content.length - offset);
         const bytes = Buffer.concat(await Array.fromAsync(cache.read(file, { offset, length })));

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { GIB, MIB } from "../../container/contract/limits.ts";
 
-export const MAX_FILE_BYTES = 10 * GIB;
+const MAX_FILE_BYTES = 10 * GIB;
 
 const limit = z.int().positive().nullable().describe("Null is no limit");
 

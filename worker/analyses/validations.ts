@@ -25,7 +25,7 @@ async function filesNamed(db: Database, accountId: string, names: string[]): Pro
   });
 }
 
-export async function findValidation(db: Database, id: string): Promise<Inspected | null> {
+async function findValidation(db: Database, id: string): Promise<Inspected | null> {
   const [[validation], inspections] = await db.batch([
     db.select().from(validations).where(eq(validations.id, id)),
     db.select().from(analyses).where(eq(analyses.subjectId, id)).orderBy(asc(analyses.seq)),

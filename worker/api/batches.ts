@@ -14,6 +14,7 @@ const batchOf = ({ services, accountId, param }: AccountCall) => getBatch(servic
 
 async function answer({ services, accountId, url }: AccountCall, id: string, waitSeconds: number) {
   if (waitSeconds > 0) await waitForBatch(services, await getBatch(services.db, accountId, id), waitSeconds);
+  // Read again, as it may have been cancelled meanwhile.
   return presentBatch(services, url.origin, await getBatch(services.db, accountId, id));
 }
 

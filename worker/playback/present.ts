@@ -7,7 +7,7 @@ import { linkTo } from "../files/links.ts";
 import { urlName, withEnding } from "../files/names.ts";
 import type { Playback } from "../shapes/playback.ts";
 
-export function isoDuration(totalSeconds: number): string {
+function isoDuration(totalSeconds: number): string {
   const seconds = Math.max(1, Math.round(totalSeconds));
   const parts = { H: Math.floor(seconds / 3600), M: Math.floor(seconds / 60) % 60, S: seconds % 60 };
   return `PT${Object.entries(parts)
@@ -16,7 +16,7 @@ export function isoDuration(totalSeconds: number): string {
 }
 
 /** JSON that can stand inside a script element, whatever text is in it. */
-export const scriptJson = (value: unknown) =>
+const scriptJson = (value: unknown) =>
   JSON.stringify(value).replace(
     /[<>&\u2028\u2029]/g,
     (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,

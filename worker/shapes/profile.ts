@@ -5,7 +5,7 @@ import { timestamp } from "./values.ts";
 
 // Definitions are stored as they are written here. A field added later must be optional.
 
-export const MAX_WORKFLOW_JOBS = 20;
+const MAX_WORKFLOW_JOBS = 20;
 
 export const definitionName = z
   .string()

@@ -13,7 +13,8 @@ import { type Env, servicesOf } from "../services.ts";
 import { type Board, LEAD, MAX_ATTEMPTS, openBoard } from "./board.ts";
 import { helperChain, helpersToCall } from "./helpers.ts";
 
-const WAIT_MS = 1000;
+/** How long a lead's request waits for news. Each request calls more helpers, so it is short while some are asleep. */
+const [CALLING_WAIT_MS, WAIT_MS] = [1000, 5000];
 
 /** What a chain keeps of a split, beside its pieces. A field added later must be optional. */
 type State = {
@@ -61,15 +62,12 @@ export function openSplit({ storage }: DurableObjectState, env: Env) {
     callHelpers();
   }
 
+  const helpersWanted = () => Math.min(board().waiting() + board().helping(), encoderCount(servicesOf(env).config) - 1);
+
   function callHelpers(): void {
     const current = state();
     if (!current?.isShared) return;
-    const open = board().waiting() + board().helping();
-    const called = helpersToCall(
-      awake,
-      Math.min(open, encoderCount(servicesOf(env).config) - 1),
-      Date.now() - lastCallMs,
-    );
+    const called = helpersToCall(awake, helpersWanted(), Date.now() - lastCallMs);
     if (called.length === 0 || board().waiting() === 0) return;
     lastCallMs = Date.now();
     kv.put("split", { ...current, helpers: Math.max(current.helpers, ...called.map((helper) => helper + 1)) });
@@ -86,7 +84,7 @@ export function openSplit({ storage }: DurableObjectState, env: Env) {
         listeners.delete(wake);
         resolve();
       };
-      const timer = setTimeout(wake, WAIT_MS);
+      const timer = setTimeout(wake, awake.size < helpersWanted() ? CALLING_WAIT_MS : WAIT_MS);
       listeners.add(wake);
     });
   }

@@ -24,7 +24,7 @@ export const contentOf = async (fileId) =>
   (await send((await api.get(`/files/${fileId}/download`)).download_url)).text();
 
 /** An order as the encoder that holds it sees it. */
-export function asEncoder(order) {
+function asEncoder(order) {
   const call = (path, init) =>
     strictly((strictEnv) =>
       gateway.fetch(new Request(`http://${GATEWAY_HOST}${attemptPath(order.attempt)}${path}`, init), strictEnv),
