@@ -1,0 +1,78 @@
+import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
+import { describe, expect, test } from "vitest";
+import { scratch } from "../support/ffmpeg.ts";
+import { frameNumbers } from "../support/inspect.ts";
+import { kerf, launched } from "../support/kerf.ts";
+import { range } from "../support/range.ts";
+import { connect } from "../support/service.ts";
+import { breaksBetween } from "./additions.ts";
+import { lasting, SETTINGS } from "./snapshot.ts";
+
+// What is in releases/ never changes. If a test here fails, the change is what must give way.
+
+const RELEASES = join(import.meta.dirname, "releases");
+const current = await (await fetch(`${kerf.origin}/api/docs/spec`)).json();
+
+describe.each(readdirSync(RELEASES))("since %s", (release) => {
+  const read = (name) => JSON.parse(gunzipSync(readFileSync(join(RELEASES, release, `${name}.json.gz`))));
+
+  test("the API has only been added to", () => expect(breaksBetween(read("openapi"), current)).toEqual([]));
+
+  test("what was stored opens whole, and the work that was under way is finished", async () => {
+    const state = scratch();
+    mkdirSync(state);
+    execFileSync("tar", ["xzf", join(RELEASES, release, "state.tar.gz"), "-C", state]);
+    const { key, answers, hashes, unfinished } = read("expected");
+    const { origin } = await launched({ state, env: SETTINGS });
+    const account = connect(origin, key);
+
+    for (const [path, answer] of Object.entries(answers))
+      expect(lasting(await account.get(path), origin), path).toMatchObject(answer);
+    for (const [path, hash] of Object.entries(hashes)) {
+      const bytes = await (await fetch((await account.get(path)).download_url)).bytes();
+      expect(createHash("sha256").update(bytes).digest("hex"), path).toBe(hash);
+    }
+    const jobs = await Promise.all(unfinished.map((id) => account.finished({ id })));
+    expect(await Promise.all(jobs.map(({ outputs }) => frameNumbers(outputs[0].download_url)))).toEqual([
+      range(0, 120),
+      range(30, 90),
+    ]);
+  });
+});
+
+const job = ({ components }) => components.schemas.Job;
+const request = ({ components }) => components.schemas.JobRequest;
+const operations = (document) => request(document).properties.operations;
+
+test.each([
+  ["a route removed", (document) => delete document.paths["/api/v1/jobs/{id}/retry"]],
+  ["a field removed from an answer", (document) => delete job(document).properties.progress],
+  ["a field of an answer that may be missing", (document) => job(document).required.pop()],
+  ["a field of another type", (document) => Object.assign(job(document).properties.progress, { type: "string" })],
+  ["a value removed", (document) => request(document).properties.mode.enum.pop()],
+  ["another default", (document) => Object.assign(request(document).properties.mode, { default: "replace" })],
+  ["a field newly required", (document) => Object.assign(request(document), { required: ["mode"] })],
+  ["a tighter limit", (document) => Object.assign(operations(document), { maxItems: 10 })],
+  ["an operation removed", (document) => operations(document).items.oneOf.pop()],
+  ["a parameter removed", (document) => document.paths["/api/v1/jobs"].get.parameters.pop()],
+  ["a key needed where none was", ({ paths }) => Object.assign(paths["/health"].get, { security: [{ bearer: [] }] })],
+])("%s is a break", (_name, change) => {
+  const changed = structuredClone(current);
+  change(changed);
+  expect(breaksBetween(current, changed)).not.toEqual([]);
+});
+
+test("a new route, field, value or operation, and a wider limit, are no break", () => {
+  const earlier = structuredClone(current);
+  delete earlier.paths["/api/v1/buckets"];
+  delete request(earlier).properties.parent_id;
+  job(earlier).required = job(earlier).required.filter((name) => name !== "pieces");
+  delete job(earlier).properties.pieces;
+  request(earlier).properties.mode.enum.pop();
+  Object.assign(operations(earlier), { maxItems: 10 }).items.oneOf.pop();
+  expect(breaksBetween(earlier, current)).toEqual([]);
+});
