@@ -3,9 +3,16 @@ import { join, resolve } from "node:path";
 import { build } from "esbuild";
 import { ROOT, readWranglerConfig, requirePackage } from "./project.ts";
 
+/** Where `bundleService` puts each part. */
+export const bundlesIn = (folder: string) => ({
+  encoder: join(folder, "server.mjs"),
+  worker: join(folder, "worker.mjs"),
+  assets: join(folder, "assets"),
+});
+
 /** Writes all that the encoder needs besides Node and FFmpeg, and gives the file to run. Both hosts run this bundle. */
 export async function bundleEncoder(folder: string): Promise<string> {
-  const outfile = join(folder, "server.mjs");
+  const outfile = bundlesIn(folder).encoder;
   await mkdir(folder, { recursive: true });
   await copyFile(requirePackage.resolve("dejavu-fonts-ttf/ttf/DejaVuSans.ttf"), join(folder, "font.ttf"));
   await build({
@@ -21,8 +28,7 @@ export async function bundleEncoder(folder: string): Promise<string> {
   return outfile;
 }
 
-export async function bundleWorker(folder: string, main = readWranglerConfig().main): Promise<string> {
-  const outfile = join(folder, "worker.mjs");
+async function bundleWorker(outfile: string, main: string): Promise<void> {
   await build({
     entryPoints: [resolve(ROOT, main)],
     outfile,
@@ -33,7 +39,6 @@ export async function bundleWorker(folder: string, main = readWranglerConfig().m
     external: ["cloudflare:*"],
     loader: { ".md": "text" },
   });
-  return outfile;
 }
 
 /** The Worker fetches these from its assets to make a PDF, which keeps them out of its own bundle. */
@@ -62,5 +67,12 @@ export async function bundleConsole(folder: string): Promise<string> {
   });
   for (const [name, path] of Object.entries(REPORT_FONTS))
     await copyFile(requirePackage.resolve(path), join(folder, name));
+  return folder;
+}
+
+/** Bundles all that a local service runs, and gives the folder. */
+export async function bundleService(folder: string, main = readWranglerConfig().main): Promise<string> {
+  const { worker, assets } = bundlesIn(folder);
+  await Promise.all([bundleEncoder(folder), bundleWorker(worker, main), bundleConsole(assets)]);
   return folder;
 }

@@ -31,7 +31,7 @@ program
   .option("--no-private-urls", "refuse private addresses on loopback too")
   .option("--open", "serve Bunpeg's routes, and no others, without a key")
   .addOption(new Option("--temporary").hideHelp())
-  .addOption(new Option("--worker <entry>").hideHelp())
+  .addOption(new Option("--build <folder>").hideHelp())
   .action(async (options) => (await import("./local/commands.ts")).serve({ ...options, json: program.opts().json }));
 
 program

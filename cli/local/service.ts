@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { join, resolve } from "node:path";
-import { bundleConsole, bundleEncoder, bundleWorker } from "../bundle.ts";
+import { bundleService, bundlesIn } from "../bundle.ts";
 import { UsageError } from "../project.ts";
 import { newEncoderToken, newSecrets } from "../secrets.ts";
 import { startEncoder } from "./encoder-process.ts";
@@ -16,8 +16,8 @@ export type ServiceOptions = {
   encoders: number;
   privateUrls?: boolean;
   open?: boolean;
-  /** Another entry for the Worker, as the fault suite has. */
-  worker?: string;
+  /** A folder that is bundled already. Tests share one, or put another Worker in it. */
+  build?: string;
 };
 export type Service = { url: string; apiKey: string; password: string; stop(): Promise<void> };
 
@@ -48,20 +48,18 @@ export async function startService(options: ServiceOptions, env = process.env): 
 
   const port = await claimPort(options.host, options.port);
   const url = urlOf(options.host, port);
-  const build = join(state, "build");
-  const [binaries, encoderBundle, workerBundle, assetFolder, secrets] = await Promise.all([
+  const [binaries, build, secrets] = await Promise.all([
     findBinaries(env),
-    bundleEncoder(build),
-    bundleWorker(build, options.worker),
-    bundleConsole(join(build, "assets")),
+    options.build ?? bundleService(join(state, "build")),
     keepVariables(join(state, "secrets.env"), newSecrets()),
   ]);
+  const bundles = bundlesIn(build);
 
   const token = newEncoderToken();
   const encoderUrls: string[] = [];
   for (let index = 0; index < options.encoders; index++) {
     const workFolder = join(state, "work", `${index}`);
-    const encoder = await startEncoder({ bundle: encoderBundle, binaries, token, workerUrl: url, workFolder });
+    const encoder = await startEncoder({ bundle: bundles.encoder, binaries, token, workerUrl: url, workFolder });
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
 
@@ -79,8 +77,8 @@ export async function startService(options: ServiceOptions, env = process.env): 
     KERF_PRIVATE_URLS: `${privateUrls}`,
   };
   const runtime = await startRuntime({
-    bundle: workerBundle,
-    assetFolder,
+    bundle: bundles.worker,
+    assetFolder: bundles.assets,
     host: options.host,
     port,
     dataFolder: join(state, "data"),

@@ -1,4 +1,6 @@
+import { bundleService } from "../../cli/bundle.ts";
 import { testClip } from "../support/clips.ts";
+import { scratch } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
 import { complete, secondsOf } from "./measure.ts";
 import { simulateLongVideo, simulateShortJobs } from "./simulation.ts";
@@ -12,7 +14,7 @@ const row = (what, result, detail) => ({ what, result, target: "none", met: true
 
 /** What the smallest job costs, from its upload to its answer: its time, and its calls to D1. */
 async function smallestJob() {
-  const kerf = await launch({ flags: ["--worker", "test/bench/worker.ts"] });
+  const kerf = await launch({ build: await bundleService(scratch(), "test/bench/worker.ts") });
   try {
     const clip = await testClip({ seconds: 0.1, size: "32x32" });
     const calls = async () => (await (await fetch(`${kerf.origin}/counts`)).json()).D1;

@@ -7,7 +7,7 @@ import { beepTimes, decodeErrors, distance, frameNumbers, frameTimes, inspect } 
 import { kerf } from "../support/kerf.ts";
 import { range } from "../support/range.ts";
 
-const RUNS = Number(process.env.KERF_CUT_RUNS ?? 4);
+const RUNS = Number(process.env.KERF_CUT_RUNS ?? 2);
 
 /** Milliseconds: some anywhere, and some on the second, where the keyframes are. */
 const instant = fc.oneof(

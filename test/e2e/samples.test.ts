@@ -56,7 +56,7 @@ test.each(names)("%s is transcoded, resized, trimmed and extracted from", async 
 
   const times = (await frameTimes(path)).map((time, _, [first]) => time - first);
   const converted = await kerf.run(file, [
-    { type: "transcode", format: "mp4", codec: "h264", speed: "ultrafast" },
+    { type: "transcode", format: "mp4", codec: "h264", speed: "ultrafast", resolution: "360p", enlarge: false },
     { type: "thumbnail", resolution: "180p" },
   ]);
   await expectOrdinaryVideo(converted.path, source, times.length);

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { bundleService } from "../../cli/bundle.ts";
 import { scratch } from "../support/ffmpeg.ts";
 import { familyOf } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
@@ -21,8 +22,8 @@ export async function startMachine(random, { longestFreezeSeconds }) {
   const [state, spy] = [scratch(), spyOnFfmpeg(FULL_DISK)];
   // Every encode is split, and every result above 40 kB streamed.
   const env = { ...spy.env, KERF_PIECE_SECONDS: "0.02", KERF_SPOOL_MB: "0.04", KERF_SWEEP_SECONDS: "3" };
-  const flags = ["--encoders", "2", "--worker", "test/faults/worker.ts"];
-  let service = await launch({ state, env, flags });
+  const [flags, build] = [["--encoders", "2"], await bundleService(scratch(), "test/faults/worker.ts")];
+  let service = await launch({ state, env, flags, build });
   let earlierLogs = "";
   const setFaults = (isOn) =>
     fetch(`${service.origin}/faults${isOn ? `?seed=${Math.floor(random.between(0, 1e9))}` : ""}`);
@@ -32,7 +33,7 @@ export async function startMachine(random, { longestFreezeSeconds }) {
   async function restart(end) {
     await end();
     earlierLogs += service.log();
-    service = await launch({ state, env, flags: [...flags, "--port", new URL(service.origin).port] });
+    service = await launch({ state, env, build, flags: [...flags, "--port", new URL(service.origin).port] });
     await setFaults(true);
   }
 

@@ -62,10 +62,11 @@ export function connect(origin, key) {
   return { ...client, download, upload, uploadChunked, submit, finished, run };
 }
 
-/** Starts the real launcher, as `npm start` does. */
-export async function launch({ state = scratch(), env = {}, flags = [] } = {}) {
+/** Starts the real launcher, as `npm start` does. With a `build`, it need not bundle anything. */
+export async function launch({ state = scratch(), env = {}, flags = [], build = process.env.KERF_TEST_BUILD } = {}) {
+  const options = ["--port", "0", "--state", state, ...(build ? ["--build", build] : []), ...flags];
   const settings = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(KERF_|npm_)/.test(name)));
-  const child = spawn(process.execPath, ["cli/main.ts", "serve", "--port", "0", "--state", state, ...flags], {
+  const child = spawn(process.execPath, ["cli/main.ts", "serve", ...options], {
     env: { ...settings, XDG_STATE_HOME: scratch(), ...env },
     stdio: ["ignore", "pipe", "pipe"],
     detached: true,

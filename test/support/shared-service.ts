@@ -10,6 +10,7 @@ export default async function setup(project) {
   // Each service and command that a test starts then loads its code faster.
   process.env.NODE_COMPILE_CACHE = join(process.env.KERF_TEST_FOLDER, "compiled");
   const service = await launch({ flags: ["--encoders", "2"], env: { KERF_STALL_SECONDS: "600" } });
+  process.env.KERF_TEST_BUILD = join(service.state, "build");
   project.provide("service", { origin: service.origin, key: service.key });
   return async () => {
     await service.stop();
