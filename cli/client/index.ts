@@ -1,14 +1,14 @@
 import { download } from "./download.ts";
 import { type Call, type ClientOptions, createTransport, type Retrying } from "./transport.ts";
 import type * as Api from "./types.ts";
-import { type UploadOptions, upload } from "./upload.ts";
+import { type Bytes, type UploadOptions, upload } from "./upload.ts";
 import { follow, poll, type WaitOptions } from "./wait.ts";
 
 // This folder runs in Node, browsers and Workers, so it uses only what all three have, and imports only types.
 
 export { type ClientOptions, KerfApiError } from "./transport.ts";
 export type * from "./types.ts";
-export type { UploadOptions } from "./upload.ts";
+export type { Bytes, UploadOptions } from "./upload.ts";
 export { verifyWebhook, WebhookError } from "./verify-webhook.ts";
 export { hasEnded, type WaitOptions } from "./wait.ts";
 
@@ -32,8 +32,8 @@ export function createClient(options: ClientOptions) {
   });
 
   return {
-    /** Sends a file in parts, several at once. In Node, `openAsBlob` gives a Blob without reading the file. */
-    upload: (bytes: Blob, settings: UploadOptions = {}) => upload(transport, bytes, settings),
+    /** Sends a file in parts, several at once. In Node, `openAsBlob` gives a Blob of a file below 4 GiB. */
+    upload: (bytes: Bytes, settings: UploadOptions = {}) => upload(transport, bytes, settings),
     /** Takes an output, or anything else with a `download_url`. */
     download: ({ download_url }: { download_url: string }, call: Retrying = {}) =>
       download(transport, download_url, call),

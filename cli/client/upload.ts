@@ -1,6 +1,13 @@
 import { KerfApiError, type Retrying, type Transport, unreachable } from "./transport.ts";
 import type { StoredFile, Upload } from "./types.ts";
 
+/** A Blob, or as much of one as an upload needs. */
+export type Bytes = {
+  size: number;
+  type?: string;
+  slice(start: number, end: number): { size: number; arrayBuffer(): Promise<ArrayBuffer> };
+};
+
 export type UploadOptions = Retrying & {
   /** Default: a File's own name. */
   filename?: string;
@@ -60,7 +67,7 @@ function putInBrowser(
   });
 }
 
-async function open(transport: Transport, bytes: Blob, options: UploadOptions): Promise<Upload | StoredFile> {
+async function open(transport: Transport, bytes: Bytes, options: UploadOptions): Promise<Upload | StoredFile> {
   const { uploadId, sha256, expiresIn, signal, retries, onRetry } = options;
   const call = { signal, retries, onRetry };
   if (uploadId) {
@@ -78,7 +85,7 @@ async function open(transport: Transport, bytes: Blob, options: UploadOptions): 
   return transport.json("POST", "/api/v1/uploads/init", { ...call, body });
 }
 
-export async function upload(transport: Transport, bytes: Blob, options: UploadOptions): Promise<StoredFile> {
+export async function upload(transport: Transport, bytes: Bytes, options: UploadOptions): Promise<StoredFile> {
   const opened = await open(transport, bytes, options);
   if (!("upload_id" in opened)) return opened;
   const { upload_id, chunk_size, chunk_urls, received_parts } = opened;
@@ -102,7 +109,7 @@ export async function upload(transport: Transport, bytes: Blob, options: UploadO
       sent[index] = size;
       report();
     };
-    if (browser.XMLHttpRequest && !transport.usesOwnFetch)
+    if (browser.XMLHttpRequest && !transport.usesOwnFetch && part instanceof Blob)
       await putInBrowser(new browser.XMLHttpRequest(), url, part, signal, onSent);
     else
       await (await transport.exchange(url, { method: "PUT", body: await part.arrayBuffer(), signal })).body?.cancel();

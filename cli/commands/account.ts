@@ -1,7 +1,8 @@
 import { writeFile } from "node:fs/promises";
 import { formatBytes, formatClock } from "../../worker/shapes/format.ts";
 import { all } from "../client/index.ts";
-import { blobOf, type Session } from "./session.ts";
+import { blobOf } from "./file-bytes.ts";
+import type { Session } from "./session.ts";
 import { table } from "./terminal.ts";
 
 type Kind = "profiles" | "workflows";

@@ -1,7 +1,8 @@
 import { basename } from "node:path";
 import { sumOf } from "../../container/contract/numbers.ts";
 import { hasEnded, type Job, KerfApiError } from "../client/index.ts";
-import { blobOf, type Session } from "./session.ts";
+import { bytesOf } from "./file-bytes.ts";
+import type { Session } from "./session.ts";
 import type { Work } from "./task.ts";
 import type { Meter } from "./terminal.ts";
 
@@ -15,7 +16,7 @@ export async function uploadFile(
   begun: Begun = {},
   onBegun?: (begun: Begun) => void,
 ) {
-  return kerf.upload(await blobOf(path), {
+  return kerf.upload(await bytesOf(path), {
     filename: basename(path).replace(/[\p{Cc}\p{Cs}]/gu, "_"),
     signal,
     uploadId: begun.uploadId,

@@ -1,9 +1,8 @@
-import { openAsBlob } from "node:fs";
-import { access, constants, stat } from "node:fs/promises";
 import { type Client, createClient } from "../client/index.ts";
 import { findRunning } from "../local/registry.ts";
 import { startTemporary } from "../local/temporary.ts";
 import { UsageError } from "../project.ts";
+import { blobOf } from "./file-bytes.ts";
 import { createTerminal, type Terminal } from "./terminal.ts";
 
 export type Common = { url?: string; key?: string; json?: boolean; profiles?: string };
@@ -73,11 +72,4 @@ export async function inSession(
     await server.stop();
   }
   if (signal.aborted) process.exit(INTERRUPTED);
-}
-
-export async function blobOf(path: string): Promise<Blob> {
-  const found = await stat(path).catch(() => null);
-  if (!found?.isFile()) throw new UsageError(found ? `${path} is not a file.` : `There is no file at ${path}.`);
-  await access(path, constants.R_OK);
-  return openAsBlob(path);
 }

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { createWriteStream, openAsBlob } from "node:fs";
 import { basename, extname } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { bytesOf } from "../../cli/commands/file-bytes.ts";
 import { createClient } from "./client.ts";
 import { scratch } from "./ffmpeg.ts";
 
@@ -19,7 +20,7 @@ export function connect(origin, key) {
   }
 
   async function uploadChunked(path) {
-    const blob = await openAsBlob(path);
+    const blob = await bytesOf(path);
     const upload = await client.post("/uploads/init", {
       filename: basename(path),
       mime_type: "video/mp4",
