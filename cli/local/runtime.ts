@@ -2,6 +2,7 @@ import { readdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
+import { quickenLocalR2 } from "./quicken-r2.ts";
 
 type Settings = {
   bundle: string;
@@ -54,6 +55,7 @@ export async function startRuntime({
   variables,
   privateUrls,
 }: Settings): Promise<Runtime> {
+  quickenLocalR2();
   const config = readWranglerConfig();
   const objects = config.durable_objects.bindings.map(({ name, class_name }) => [
     name,
