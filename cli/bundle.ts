@@ -1,6 +1,6 @@
 import { copyFile, mkdir } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { build } from "esbuild";
+import { build, stop } from "esbuild";
 import { ROOT, readWranglerConfig, requirePackage } from "./project.ts";
 
 /** Where `bundleService` puts each part. */
@@ -74,5 +74,7 @@ export async function bundleConsole(folder: string): Promise<string> {
 export async function bundleService(folder: string, main = readWranglerConfig().main): Promise<string> {
   const { worker, assets } = bundlesIn(folder);
   await Promise.all([bundleEncoder(folder), bundleWorker(worker, main), bundleConsole(assets)]);
+  // Its process would otherwise stay for as long as the service does.
+  await stop();
   return folder;
 }

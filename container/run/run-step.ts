@@ -15,7 +15,7 @@ import type { PlannedOutput, Recipe } from "../plan/recipe.ts";
 import { hash, localFile } from "../probe/probe.ts";
 import { packageInPieces } from "../split/join.ts";
 import { type Lead, LostPiece } from "../split/lead.ts";
-import { type Sizing, sizingOf } from "../split/sizing.ts";
+import { type Sizing, sizingOf, WHOLE } from "../split/sizing.ts";
 import { verifyOutput } from "../verify/verify.ts";
 import type { Gateway } from "./gateway.ts";
 import type { InputServer } from "./input-server.ts";
@@ -29,8 +29,6 @@ import { type Result, type Studio, writeResult } from "./write-result.ts";
 /** What an order's steps have to work with. */
 export type Means = { gateway: Gateway; server: InputServer; lead: Lead; terms: Terms };
 export type Made = { outputs: ReportedOutput[]; warnings: Warning[]; metrics?: Metrics };
-
-const WHOLE: Sizing = { count: 1, taper: 1 };
 
 function reported(
   { expected, companions, svgAround, layout, ...output }: PlannedOutput,
@@ -137,14 +135,14 @@ export async function runStep(
   const encodes = edit?.goal ? usualEncodes(edit, edit.goal) : 1;
   let folders = 0;
 
-  async function make(recipe: Recipe, { count, taper }: Sizing): Promise<Made> {
+  async function make(recipe: Recipe, sizing: Sizing): Promise<Made> {
     const folder = await mkdtemp(join(parent.folder, "step"));
-    const split = recipe.divisible && { lead, step: number, subject: recipe.divisible, count, taper };
+    const split = recipe.divisible && { lead, step: number, subject: recipe.divisible, ...sizing };
     const onSpent = (spent: number, begun: number) =>
       onProgress(
         edit?.goal
           ? shareOfGoal(spent, durationOf(edit) * encodes)
-          : Math.min(1, spent / (count > 1 ? begun * 1.05 : costOf(recipe) || 1)),
+          : Math.min(1, spent / (sizing.count > 1 ? begun * 1.05 : costOf(recipe) || 1)),
       );
     const workshop = openWorkshop({ ...parent, folder }, onSpent, split);
     const studio = { ...workshop, gateway, spoolBytes: terms.spoolBytes, newFolder: () => `s${number}-${folders++}` };

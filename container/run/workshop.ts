@@ -42,8 +42,8 @@ export function openWorkshop(
     };
   }
 
-  const crewOf = ({ lead, step, subject, count, taper }: Split): Crew => ({
-    ...{ count, taper },
+  const crewOf = ({ lead, step, subject, ...sizing }: Split): Crew => ({
+    ...sizing,
     share(assignments, cost, signal = workspace.signal) {
       const { pieces, done } = lead.share({ ...workspace, signal }, step, subject, assignments, begin(cost));
       const noted = done.then((results) => {

@@ -13,8 +13,11 @@ const stretchSchema = z.object({
 });
 export type Stretch = z.infer<typeof stretchSchema>;
 
-/** A stretch whose ends have yet to be moved to frames, each to a keyframe if one is within `reachSeconds`. */
-const roughSchema = z.object({ startSeconds: z.number(), endSeconds: z.number(), reachSeconds: z.number() });
+/** Where a cut is wanted. It is moved to a frame: to a keyframe, if one is within reach. */
+const roughCutSchema = z.object({ seconds: z.number(), reachSeconds: z.number() });
+export type RoughCut = z.infer<typeof roughCutSchema>;
+
+const roughSchema = z.object({ start: roughCutSchema, end: roughCutSchema });
 export type Rough = z.infer<typeof roughSchema>;
 
 const settingsSchema = z.object({

@@ -57,19 +57,19 @@ export async function joinOfPieces(
 ): Promise<Recipe> {
   const stretches = divide(edit, encodingOf(edit, chooseContainer(edit)).rate, crew);
   const settings = await settingsOf(crew, edit, stretches);
-  // The sound is one piece however long it is, so it starts first.
   const sound: Assignment[] = encodesSound ? [{ kind: "sound", bitrate: edit.audio.bitrate }] : [];
   const pictures = stretches.map(
     (stretch, index): Assignment => ({ kind: "encode", stretch, video: settings[index] ?? {} }),
   );
-  const shared = crew.share([...sound, ...pictures], durationOf(edit));
+  const soundAt = Math.min(crew.soundPosition, pictures.length);
+  const shared = crew.share(pictures.toSpliced(soundAt, 0, ...sound), durationOf(edit));
   const results = await shared.done;
 
   const pieces = results.flatMap((result, index) => (!result.sound && fileOf(result, shared.pieces[index])) || []);
   const [frames, wanted] = [sumOf(pieces, (piece) => piece.frameCount), whole.outputs[0]?.expected.video?.frameCount];
   if (frames !== wanted) throw failedCheck(`its pieces have ${frames} frames, not ${wanted}`, workshop.log());
   const joined = renderWith(
-    { ...withSound(edit, results[0], shared.pieces[0]), video: { ...edit.video, pieces } },
+    { ...withSound(edit, results[soundAt], shared.pieces[soundAt]), video: { ...edit.video, pieces } },
     null,
   );
   const video = joined.outputs[0]?.expected.video;

@@ -2,7 +2,7 @@ import { coreSeconds, encodingCost } from "../contract/effort.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
 import { MAX_PIECES } from "../contract/pieces.ts";
 import type { Terms } from "../contract/protocol.ts";
-import { durationOf, lengthOf } from "../plan/edit.ts";
+import { durationOf, type Edit, lengthOf } from "../plan/edit.ts";
 import { asNumber } from "../plan/input.ts";
 import type { Divisible } from "../plan/recipe.ts";
 
@@ -10,8 +10,9 @@ const DECODE_COST = 0.12;
 const TONE_MAP_COST = 2;
 /** Enough that an encoder with an easy piece finds another, and none is left working alone for long. */
 const PIECES_AN_ENCODER = 4;
-/** When encoders take several pieces each, the last are made short, so that all finish together. */
-const TAPER = 1.5;
+const MOST_TAPER = 0.9;
+/** On one core. The sound is picked out of the whole source, so reading that counts too. */
+const SOUND_PACE = { mediaSecondsASecond: 100, sourceBytesASecond: 100e6 };
 /** These are multiples of `pieceSeconds`. */
 const SHORTEST = 1 / 3;
 const LONGEST = 8;
@@ -57,10 +58,38 @@ export function pieceCount(
   return clamp(Math.max(even, Math.ceil(workSeconds / longest)), 1, most);
 }
 
-export type Sizing = { count: number; taper: number };
+function soundWorkOf({ sounds }: Edit): number {
+  return sumOf(sounds, (sound) => {
+    const { source } = sound;
+    const bytes = source ? (source.sizeBytes * lengthOf(sound)) / source.info.durationSeconds : 0;
+    return lengthOf(sound) / SOUND_PACE.mediaSecondsASecond + bytes / SOUND_PACE.sourceBytesASecond;
+  });
+}
+
+export type Sizing = {
+  count: number;
+  /** The first piece is longer than the mean by about this share, and the last shorter, so that all end together. */
+  taper: number;
+  /** How many pieces of the picture go before the sound: those that take longer. */
+  soundPosition: number;
+};
+
+export const WHOLE: Sizing = { count: 1, taper: 0, soundPosition: 0 };
+
+/** How much of the whole comes before a piece. */
+export const shareBefore = (index: number, count: number, taper: number) =>
+  (index / count) * (1 + taper * (1 - index / count));
 
 /** `plainEncodes` is how many times over the work is likely to be done. */
 export function sizingOf(divisible: Divisible, plainEncodes: number, cores: number, terms: Terms): Sizing {
-  const count = pieceCount((workOf(divisible) * plainEncodes) / cores, durationOf(divisible.edit), terms);
-  return { count, taper: terms.encoders > 1 && count >= 2 * terms.encoders ? TAPER : 1 };
+  const encodeSeconds = workOf(divisible) / cores;
+  const count = pieceCount(encodeSeconds * plainEncodes, durationOf(divisible.edit), terms);
+  // With few pieces for each encoder, a long first one would end last.
+  const taper = terms.encoders > 1 ? clamp((count / terms.encoders - 1) / 2, 0, MOST_TAPER) : 0;
+  const shares = Array.from(
+    { length: count },
+    (_, index) => shareBefore(index + 1, count, taper) - shareBefore(index, count, taper),
+  );
+  const soundShare = soundWorkOf(divisible.edit) / encodeSeconds;
+  return { count, taper, soundPosition: shares.filter((share) => share > soundShare).length };
 }

@@ -5,23 +5,23 @@ import { asNumber, secondsAt } from "../plan/input.ts";
 import { type Piece, slicePiece, steadyPieces, timedClip } from "../plan/pieces.ts";
 import type { Survey } from "../plan/survey.ts";
 import type { Packet } from "../probe/timing.ts";
-import type { Rough, Stretch } from "./assignments.ts";
-import type { Sizing } from "./sizing.ts";
+import type { Rough, RoughCut, Stretch } from "./assignments.ts";
+import { type Sizing, shareBefore } from "./sizing.ts";
 
 // Where an edit's picture is divided. Nothing here reads more of the source than the stretch in hand.
 
-/** A cut may move by this share of the shortest piece to reach a keyframe, which is often a change of scene too. */
-const REACH_SHARE = 1 / 4;
+/**
+ * A cut may move by this share of the shorter piece beside it to reach a keyframe, and so never passes the next cut.
+ * The picture changes there anyway, which makes the piece's own keyframe cost about half as much.
+ */
+const REACH_SHARE = 0.4;
 
 export const stretchOf = ({ clip, clipIndex, offsetSeconds, frameCount }: Piece): Stretch => ({
   ...{ clipIndex, startSeconds: clip.startSeconds, endSeconds: clip.endSeconds, offsetSeconds, frameCount },
 });
 
-/** How much of the whole comes before a piece. With a `taper` above 1, each is shorter than the one before. */
-export const shareBefore = (index: number, count: number, taper: number) => 1 - (1 - index / count) ** taper;
-
 /** Each whole piece in ranges of frames: its share of `count`, and at least one. */
-export function rangesOf(wholes: Piece[], totalSeconds: number, count: number, taper = 1) {
+export function rangesOf(wholes: Piece[], totalSeconds: number, count: number, taper = 0) {
   return wholes.map((whole) => {
     const length = Math.max(1, Math.round((count * whole.seconds) / totalSeconds));
     const edge = (index: number) => Math.round(whole.frameCount * shareBefore(index, length, taper));
@@ -37,19 +37,18 @@ export function divide(edit: Edit, rate: Ratio | null, { count, taper }: Sizing)
       slicePiece(whole, ranges).map(stretchOf),
     );
   const clip = timedClip(edit);
-  const edge = (index: number) =>
-    index === count ? clip.endSeconds : clip.startSeconds + lengthOf(clip) * shareBefore(index, count, taper);
-  const shortest = edge(count) - edge(count - 1);
-  const reachSeconds = Math.min(shortest * REACH_SHARE, clip.video.keyframeGapSeconds / 2);
-  return Array.from({ length: count }, (_, index) => ({
-    startSeconds: edge(index),
-    endSeconds: edge(index + 1),
-    reachSeconds,
-  }));
+  const edge = (index: number) => clip.startSeconds + lengthOf(clip) * shareBefore(index, count, taper);
+  const cutBefore = (index: number): RoughCut => {
+    if (index === 0 || index === count)
+      return { seconds: index ? clip.endSeconds : clip.startSeconds, reachSeconds: 0 };
+    const roomSeconds = (edge(index + 1) - edge(index)) * REACH_SHARE;
+    return { seconds: edge(index), reachSeconds: Math.min(roomSeconds, clip.video.keyframeGapSeconds / 2) };
+  };
+  return Array.from({ length: count }, (_, index) => ({ start: cutBefore(index), end: cutBefore(index + 1) }));
 }
 
 /** The time of the frame that a cut near `seconds` comes before. The pieces on both sides of it find the same one. */
-function cutNear(clip: Clip & { source: Source }, seconds: number, reachSeconds: number, survey: Survey): number {
+function cutNear(clip: Clip & { source: Source }, { seconds, reachSeconds }: RoughCut, survey: Survey): number {
   if (seconds <= clip.startSeconds || seconds >= clip.endSeconds) return seconds;
   const packets = clip.packets ?? survey.packets(clip.source, seconds - reachSeconds, seconds + reachSeconds);
   const timesOf = (some: Packet[]) =>
@@ -97,12 +96,16 @@ export function pieceOf(edit: Edit, rate: Ratio | null, stretch: Stretch | Rough
     };
   }
   const timed = timedClip(edit);
-  const reach = "reachSeconds" in stretch ? stretch.reachSeconds : 0;
+  const isRough = "start" in stretch;
+  const [from, to] = isRough
+    ? [stretch.start.seconds - stretch.start.reachSeconds, stretch.end.seconds + stretch.end.reachSeconds]
+    : [stretch.startSeconds, stretch.endSeconds];
   // Frames with times of their own must all be looked at, and one look finds both ends too.
-  const seen = () => survey.packets(timed.source, stretch.startSeconds - reach, stretch.endSeconds + reach);
-  const whole = timed.packets || timed.video.constantRate ? timed : { ...timed, packets: seen() };
-  const exact = (seconds: number) => ("reachSeconds" in stretch ? cutNear(whole, seconds, reach, survey) : seconds);
-  const [startSeconds, endSeconds] = [exact(stretch.startSeconds), exact(stretch.endSeconds)];
+  const whole =
+    timed.packets || timed.video.constantRate ? timed : { ...timed, packets: survey.packets(timed.source, from, to) };
+  const [startSeconds, endSeconds] = isRough
+    ? [cutNear(whole, stretch.start, survey), cutNear(whole, stretch.end, survey)]
+    : [from, to];
   const clip = {
     ...whole,
     startSeconds,

@@ -1,7 +1,6 @@
 import { DatabaseSync } from "node:sqlite";
 import { openEdit } from "../../container/plan/open-edit.ts";
-import { sizingOf } from "../../container/split/sizing.ts";
-import { shareBefore } from "../../container/split/stretches.ts";
+import { shareBefore, sizingOf } from "../../container/split/sizing.ts";
 import { openLeases } from "../../worker/encoders/leases.ts";
 import { LEAD, openBoard } from "../../worker/split/board.ts";
 import { helpersToCall } from "../../worker/split/helpers.ts";
@@ -15,6 +14,7 @@ const CORES = 4;
 /** Assumed: a container's cold start, and a call from one Durable Object to another. */
 const [START_SECONDS, CALL_SECONDS] = [3, 0.02];
 const RENEW_SECONDS = 5;
+const SOURCE_BYTES_A_SECOND = 440e3;
 const storage = () => asObjectStorage(new DatabaseSync(":memory:"));
 
 function createClock() {
@@ -88,8 +88,12 @@ function createPool(clock, encoders) {
 export function simulateLongVideo(encoders, durationSeconds, { paces, soundPace, joinPace, orderSeconds }) {
   const clock = createClock();
   const [pool, board] = [createPool(clock, encoders), openBoard(storage(), clock.now)];
-  const edit = openEdit({ info: { ...HD_VIDEO, durationSeconds } });
-  const { count, taper } = sizingOf({ edit }, 1, CORES, { encoders, pieceSeconds: 15, timeoutSeconds: 900 });
+  const edit = openEdit({ sizeBytes: durationSeconds * SOURCE_BYTES_A_SECOND, info: { ...HD_VIDEO, durationSeconds } });
+  const { count, taper, soundPosition } = sizingOf({ edit }, 1, CORES, {
+    encoders,
+    pieceSeconds: 15,
+    timeoutSeconds: 900,
+  });
   const awake = new Set();
   let lastCallMs = -Infinity;
 
@@ -126,7 +130,11 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, soundPace,
   return clock.run(async () => {
     const joinSeconds = joinPace * durationSeconds;
     await pool.lease("job", async () => {
-      board.ask(["sound", ...range(0, count)].map((key) => ({ key: `${key}`, work: "" })));
+      board.ask(
+        range(0, count)
+          .toSpliced(soundPosition, 0, "sound")
+          .map((key) => ({ key: `${key}`, work: "" })),
+      );
       void callHelpers();
       while (board.heldBy(null)) await make(LEAD);
       while (board.endings() <= count) await clock.sleep(0.1);

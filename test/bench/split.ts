@@ -6,7 +6,7 @@ import { samples } from "../support/inspect.ts";
 import { familyOf } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
 import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
-import { complete, megabytes, secondsOf } from "./measure.ts";
+import { complete, megabytes, ROUNDS, secondsOf } from "./measure.ts";
 import { scale } from "./scale.ts";
 
 const ENCODE = { type: "transcode", codec: "h264", audio_bitrate: "128k" };
@@ -58,8 +58,13 @@ async function driftSeconds(path, other) {
 
 export async function* split({ footage }) {
   const source = await generate("mp4", "-i", [await footage.looped(3)], `-t ${SECONDS} -c copy`);
-  const whole = await encodeOn(source, 1, { KERF_PIECE_SECONDS: "100000" });
-  const two = await encodeOn(source, 2);
+  const [wholes, twos] = [[], []];
+  for (let round = 0; round < ROUNDS; round++) {
+    wholes.push(await encodeOn(source, 1, { KERF_PIECE_SECONDS: "100000" }));
+    twos.push(await encodeOn(source, 2));
+  }
+  const [whole, two] = [wholes, twos].map((runs) => runs.toSorted((a, b) => a.seconds - b.seconds)[ROUNDS >> 1]);
+  const eachRound = twos.map(({ seconds }, round) => `${(wholes[round].seconds / seconds).toFixed(2)}×`).join(", ");
   const [times, wholeTimes] = [await timesOf(two.path), await timesOf(whole.path)];
   const areSame =
     times.length === wholeTimes.length && times.every((time, index) => Math.abs(time - wholeTimes[index]) < 1e-4);
@@ -74,7 +79,7 @@ export async function* split({ footage }) {
     {
       what: "A 2-minute 720p transcode on two encoders, against unsplit on one, each pinned to a core",
       ...{ result: `${speed.toFixed(2)}× faster`, target: "1.7× or more", met: speed >= 1.7 },
-      detail: `${two.seconds.toFixed(1)} s in ${two.job.pieces} pieces, against ${whole.seconds.toFixed(1)} s`,
+      detail: `${two.seconds.toFixed(1)} s in ${two.job.pieces} pieces, against ${whole.seconds.toFixed(1)} s; by round ${eachRound}`,
     },
     {
       what: "Its frames and sound, against the unsplit encode's",

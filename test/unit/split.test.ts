@@ -6,7 +6,7 @@ import { clipTimes } from "../../container/plan/encode-clip.ts";
 import { openEdit } from "../../container/plan/open-edit.ts";
 import { answersOf, briefOf } from "../../container/split/brief.ts";
 import { segmentRanges } from "../../container/split/join.ts";
-import { pieceCount } from "../../container/split/sizing.ts";
+import { pieceCount, shareBefore, sizingOf } from "../../container/split/sizing.ts";
 import { divide, pieceOf } from "../../container/split/stretches.ts";
 import { openLeases } from "../../worker/encoders/leases.ts";
 import { openBoard } from "../../worker/split/board.ts";
@@ -42,6 +42,25 @@ test("no piece is expected to come near its timeout, unless it could be no short
     ),
   ));
 
+test("the longest work goes first: pieces shrink, and the sound comes after those that outlast it", () => {
+  const sized = (durationSeconds, cores, encoders) =>
+    sizingOf(
+      { edit: openEdit({ sizeBytes: durationSeconds * 5e5, info: { ...HD_VIDEO, durationSeconds } }) },
+      1,
+      cores,
+      {
+        ...TERMS,
+        encoders,
+      },
+    );
+  const { count, taper, soundPosition } = sized(120, 1, 2);
+  const edges = range(0, count + 1).map((index) => shareBefore(index, count, taper));
+  const shares = edges.slice(1).map((edge, index) => edge - edges[index]);
+  expect([edges[0], edges.at(-1), shares]).toEqual([0, 1, shares.toSorted((a, b) => b - a)]);
+  expect(shares.at(-1)).toBeLessThan(0.03);
+  expect([soundPosition, sized(7200, 4, 100).soundPosition, sized(7200, 4, 1).taper]).toEqual([count, 0, 0]);
+});
+
 test("however its frames and keyframes fall, a video's pieces hold each frame once, in order", () => {
   const frame = fc.record({
     gap: fc.oneof({ weight: 30, arbitrary: fc.integer({ min: 400, max: 600 }) }, fc.integer({ min: 1, max: 90_000 })),
@@ -65,7 +84,7 @@ test("however its frames and keyframes fall, a video's pieces hold each frame on
             packets.filter(({ pts }) => pts / 15360 >= from - 0.5 && pts / 15360 <= to + 2 * longestFrameSeconds),
         };
         const edit = openEdit({ url: "a", sizeBytes: 1, info: { ...HD_VIDEO, durationSeconds, video } }, survey);
-        const pieces = divide(edit, null, { count, taper: 1 + (count % 2) / 2 }).map((stretch) =>
+        const pieces = divide(edit, null, { count, taper: (count % 2) * 0.9 }).map((stretch) =>
           pieceOf(edit, null, stretch, survey),
         );
         expect(pieces.flatMap(({ clip }) => clipTimes(clip))).toEqual(packets.map(({ pts }) => pts));
