@@ -68,12 +68,14 @@ app.use(async (c, next) => {
   const { caller, route = null } = c.var;
   const { status } = c.res;
   log("request", {
-    ...{ request_id: requestId, method: c.req.method, route, status, duration_ms: Date.now() - startedMs },
-    ...{
-      account_id: caller?.accountId,
-      key_id: caller?.keyId,
-      id: route && status < 400 ? c.req.param("id") : undefined,
-    },
+    request_id: requestId,
+    method: c.req.method,
+    route,
+    status,
+    duration_ms: Date.now() - startedMs,
+    account_id: caller?.accountId,
+    key_id: caller?.keyId,
+    id: route && status < 400 ? c.req.param("id") : undefined,
     error_code: c.error instanceof KerfError ? c.error.code : undefined,
   });
 });

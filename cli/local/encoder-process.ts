@@ -42,7 +42,11 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
       stdio: ["ignore", "inherit", "inherit", "ipc"],
       // Not the launcher's environment, which may hold the operator's key.
       env: {
-        ...{ PATH, HOME, SystemRoot, KERF_FONT_PATH, ...settings.binaries },
+        PATH,
+        HOME,
+        SystemRoot,
+        KERF_FONT_PATH,
+        ...settings.binaries,
         KERF_ENCODER_HOST: "127.0.0.1",
         KERF_ENCODER_PORT: `${port}`,
         KERF_ENCODER_TOKEN: settings.token,

@@ -41,7 +41,11 @@ export function budgetOf(edit: Edit, maxBytes: number): Budget {
   const pixels = (edit.picture?.width ?? 0) * (edit.picture?.height ?? 0);
   const leastVideoBitrate = Math.max(MIN_VIDEO_BITRATE, pixels * fps * MIN_BITS_PER_PIXEL);
   return {
-    ...{ maxBytes, seconds, audioBitrate, leastAudioBitrate, leastVideoBitrate },
+    maxBytes,
+    seconds,
+    audioBitrate,
+    leastAudioBitrate,
+    leastVideoBitrate,
     fixedBytes: overheadBytes + (audioBitrate * seconds) / 8,
     leastBytes: Math.ceil(overheadBytes + ((leastAudioBitrate + leastVideoBitrate) * seconds) / 8),
   };

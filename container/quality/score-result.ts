@@ -48,7 +48,10 @@ export async function scoreResult(
   const scenes = await findScenes(workshop, edit);
   const totalFrames = sumOf(scenes, (scene) => scene.frameCount);
   const scorings = scenes.map((piece, index) => ({
-    ...{ name: `scene${index}`, piece, distorted: inResult(piece, delivered), crf: null },
+    name: `scene${index}`,
+    piece,
+    distorted: inResult(piece, delivered),
+    crf: null,
     ...samplingOf(piece, totalFrames),
   }));
   const scored = workshop.crew

@@ -8,8 +8,11 @@ import { objectName } from "../contract/protocol.ts";
 
 /** A `Piece` without its clip's source, steps and packets. */
 const stretchSchema = z.object({
-  ...{ clipIndex: z.int(), startSeconds: z.number(), endSeconds: z.number() },
-  ...{ offsetSeconds: z.number(), frameCount: z.int() },
+  clipIndex: z.int(),
+  startSeconds: z.number(),
+  endSeconds: z.number(),
+  offsetSeconds: z.number(),
+  frameCount: z.int(),
 });
 export type Stretch = z.infer<typeof stretchSchema>;
 
@@ -21,12 +24,12 @@ const roughSchema = z.object({ start: roughCutSchema, end: roughCutSchema });
 export type Rough = z.infer<typeof roughSchema>;
 
 const settingsSchema = z.object({
-  ...{
-    codec: z.enum([...VIDEO_CODECS, "copy"]).optional(),
-    speed: z.enum(SPEEDS).optional(),
-    crf: z.number().optional(),
-  },
-  ...{ bitrate: z.int().optional(), maxBitrate: z.int().optional(), keyframeInterval: z.int().optional() },
+  codec: z.enum([...VIDEO_CODECS, "copy"]).optional(),
+  speed: z.enum(SPEEDS).optional(),
+  crf: z.number().optional(),
+  bitrate: z.int().optional(),
+  maxBitrate: z.int().optional(),
+  keyframeInterval: z.int().optional(),
   passes: z.enum(["both", "second"]).optional(),
 });
 

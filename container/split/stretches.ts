@@ -17,7 +17,11 @@ import { type Sizing, shareBefore } from "./sizing.ts";
 const REACH_SHARE = 0.4;
 
 export const stretchOf = ({ clip, clipIndex, offsetSeconds, frameCount }: Piece): Stretch => ({
-  ...{ clipIndex, startSeconds: clip.startSeconds, endSeconds: clip.endSeconds, offsetSeconds, frameCount },
+  clipIndex,
+  startSeconds: clip.startSeconds,
+  endSeconds: clip.endSeconds,
+  offsetSeconds,
+  frameCount,
 });
 
 /** Each whole piece in ranges of frames: its share of `count`, and at least one. */

@@ -57,7 +57,8 @@ export async function load() {
       {
         what: `${(FILES * JOBS_EACH).toLocaleString("en")} jobs over ${FILES} files, submitted at once`,
         result: `${inOrder.toLocaleString("en")} complete in order, ${refusals.length} errors`,
-        ...{ target: "all, and none", met: inOrder === FILES * JOBS_EACH && refusals.length === 0 },
+        target: "all, and none",
+        met: inOrder === FILES * JOBS_EACH && refusals.length === 0,
         detail: `${seconds.toFixed(0)} s; ${waits.length} status requests meanwhile took ${at(0.5)} at the median and ${at(1)} at most`,
       },
     ];

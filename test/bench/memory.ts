@@ -81,12 +81,10 @@ export async function memory({ footage }) {
   return [
     {
       what: "Largest growth of any process over a 1 GB upload, probe and download",
-      ...{
-        result: megabytes(largest),
-        target: "200 MB or less",
-        met: largest <= 200e6,
-        detail: listed(growths, megabytes),
-      },
+      result: megabytes(largest),
+      target: "200 MB or less",
+      met: largest <= 200e6,
+      detail: listed(growths, megabytes),
     },
   ];
 }
@@ -108,16 +106,16 @@ export async function large({ footage }) {
   return [
     {
       what: "A 5 GB upload, remux and download, against a 500 MB one",
-      ...{ result: `${time.toFixed(1)}× the time`, target: "12× or less", met: time <= 12 },
+      result: `${time.toFixed(1)}× the time`,
+      target: "12× or less",
+      met: time <= 12,
       detail: `${listed(big.seconds, inSeconds)}; against ${inSeconds(total(small.seconds))} in all`,
     },
     {
       what: "Its peak memory, summed over the processes",
-      ...{
-        result: `${growth >= 0 ? "+" : ""}${growth.toFixed(0)}%`,
-        target: "within 25%",
-        met: Math.abs(growth) <= 25,
-      },
+      result: `${growth >= 0 ? "+" : ""}${growth.toFixed(0)}%`,
+      target: "within 25%",
+      met: Math.abs(growth) <= 25,
       detail: `${listed(big.peaks, megabytes)}; against ${listed(small.peaks, megabytes)}`,
     },
   ];

@@ -78,18 +78,23 @@ export async function* split({ footage }) {
   yield* [
     {
       what: "A 2-minute 720p transcode on two encoders, against unsplit on one, each pinned to a core",
-      ...{ result: `${speed.toFixed(2)}× faster`, target: "1.7× or more", met: speed >= 1.7 },
+      result: `${speed.toFixed(2)}× faster`,
+      target: "1.7× or more",
+      met: speed >= 1.7,
       detail: `${two.seconds.toFixed(1)} s in ${two.job.pieces} pieces, against ${whole.seconds.toFixed(1)} s; by round ${eachRound}`,
     },
     {
       what: "Its frames and sound, against the unsplit encode's",
       result: `${areSame ? "the same" : "other"} frame times, sound ${(drift * 1000).toFixed(1)} ms apart`,
-      ...{ target: "the same, within a frame", met: areSame && drift <= 1 / 30, detail: `${times.length} frames` },
+      target: "the same, within a frame",
+      met: areSame && drift <= 1 / 30,
+      detail: `${times.length} frames`,
     },
     {
       what: "Its size and VMAF",
       result: `${growth >= 0 ? "+" : ""}${growth.toFixed(1)}%, ${vmaf >= wholeVmaf ? "+" : ""}${(vmaf - wholeVmaf).toFixed(2)}`,
-      ...{ target: "within 3% and 0.5", met: Math.abs(growth) <= 3 && Math.abs(vmaf - wholeVmaf) <= 0.5 },
+      target: "within 3% and 0.5",
+      met: Math.abs(growth) <= 3 && Math.abs(vmaf - wholeVmaf) <= 0.5,
       detail: `${megabytes(size)} at ${vmaf.toFixed(2)}, against ${megabytes(wholeSize)} at ${wholeVmaf.toFixed(2)}`,
     },
   ];

@@ -203,7 +203,10 @@ test("a new file's metadata is there at once, and it can be downloaded twice and
       audio: [pick(own.audio, "index codec_name sample_rate channels channel_layout")],
       subtitle: [],
     },
-    ...{ format: pick(own.format, "format_name nb_streams size"), duration: 2, hasAudio: true, hasVideo: true },
+    format: pick(own.format, "format_name nb_streams size"),
+    duration: 2,
+    hasAudio: true,
+    hasVideo: true,
   });
 
   for (const route of ["download", "output"]) {

@@ -54,7 +54,9 @@ test("the blog's job leaves ten thumbnails, a 720p MP4 and playable HLS in the b
     },
   );
   expect(job.created).toMatchObject({
-    ...{ status: "job.starting", progress: "0%", completed_at: null },
+    status: "job.starting",
+    progress: "0%",
+    completed_at: null,
     created_at: expect.stringMatching(/^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d \+0000$/),
     outputs: ["image", "video", "httpstream"].map((type) => ({ type, status: `${type}.waiting` })),
   });
@@ -78,7 +80,9 @@ test("the blog's job leaves ten thumbnails, a 720p MP4 and playable HLS in the b
 
   const { created, ...ended } = job;
   expect(ended).toMatchObject({
-    ...{ status: "job.completed", progress: "100%", input: { status: "input.transferred" } },
+    status: "job.completed",
+    progress: "100%",
+    input: { status: "input.transferred" },
     outputs: [
       { key: "jpg:720p", status: "image.created", urls: thumbnails.map(bucket.objectAt) },
       { key: "mp4:720p", status: "video.encoded", url: bucket.objectAt(at("play_720p.mp4")) },
@@ -221,7 +225,8 @@ test("the client can read the reason for a refusal, and for an input that is not
     "outputs.mp4.notvalidparam: unknown field",
   ]);
   expect(await run({ input: { url: bucket.objectAt("absent.mp4") }, outputs: { mp4: {} } })).toMatchObject({
-    ...{ status: "job.failed", outputs: [{ status: "video.failed" }] },
+    status: "job.failed",
+    outputs: [{ status: "video.failed" }],
     input: { status: "input.failed", error: expect.stringContaining("404") },
   });
 });

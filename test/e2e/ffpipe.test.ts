@@ -54,7 +54,8 @@ test("a transcode is read from and written to a stored bucket, signed, and its w
   const job = await run({
     output: bucket.objectAt("processed/video-001.mp4"),
     pipeline: [{ operation: "transcode", codec: "h264", resolution: "1280x720", bitrate: "2500k", preset: "fast" }],
-    ...{ webhook_url: receiver.url, metadata },
+    webhook_url: receiver.url,
+    metadata,
   });
   const path = await bucket.save("processed/video-001.mp4");
   const { format, video, audio, size } = await inspect(path);

@@ -167,7 +167,11 @@ describe("metrics", () => {
       psnr: expect.closeTo(Number(/average:([\d.]+)/.exec(await summary("psnr"))[1]), 1),
       ssim: expect.closeTo(Number(/All:([\d.]+)/.exec(await summary("ssim"))[1]), 3),
       bitrate_kbps: Math.round(((await sizeOf(result.path)) * 8) / 6000),
-      ...{ frames_analyzed: 144, frames_total: 144, selective_ratio: 0, width: 256, height: 144 },
+      frames_analyzed: 144,
+      frames_total: 144,
+      selective_ratio: 0,
+      width: 256,
+      height: 144,
     });
     expect(metrics.vmaf_lowest_scene).toBe(Math.min(...metrics.scenes.map(({ vmaf }) => vmaf)));
   });

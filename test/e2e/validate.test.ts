@@ -22,7 +22,12 @@ test("a sound file gets its codecs, its bitrate second by second, its keyframes,
   const { results, status, pdf_url } = await account.post("/validate", { filename: "interview.mp4" });
   expect([status, pdf_url, results.length]).toEqual(["complete", null, 1]);
   expect(results[0]).toMatchObject({
-    ...{ file_id: file.id, valid: true, browser_playable: true, findings: [], format: "mp4", duration_seconds: 4 },
+    file_id: file.id,
+    valid: true,
+    browser_playable: true,
+    findings: [],
+    format: "mp4",
+    duration_seconds: 4,
     video: { codec: "h264", profile: "High", width: 320, height: 180, fps: 30, frame_count: 120 },
     audio: { codec: "aac", channels: 1, sample_rate: 48000 },
     keyframes: { count: 4, average_interval_seconds: 1, longest_interval_seconds: 1 },

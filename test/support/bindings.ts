@@ -2,7 +2,9 @@
 
 function interceptD1(db, around) {
   const wrap = (real, sql, params) => ({
-    ...{ real, sql, params },
+    real,
+    sql,
+    params,
     bind: (...values) => wrap(real.bind(...values), sql, values),
     ...Object.fromEntries(
       ["run", "all", "raw", "first"].map((name) => [

@@ -62,7 +62,12 @@ export async function readMedia(url) {
   const fileWith = (parts) =>
     fileOf(segments[0].name.endsWith(".ts") ? "ts" : "mp4", Buffer.concat([init, ...parts.map(({ bytes }) => bytes)]));
   return {
-    ...{ lines, target, segments, fileWith, type: one("PLAYLIST-TYPE"), isEnded: all("ENDLIST").length === 1 },
+    lines,
+    target,
+    segments,
+    fileWith,
+    type: one("PLAYLIST-TYPE"),
+    isEnded: all("ENDLIST").length === 1,
     seconds: sum(segments.map(({ seconds }) => seconds)),
     average: rateOf(segments),
     peak: Math.max(rateOf(segments), ...counted.map(rateOf)),

@@ -5,20 +5,32 @@ import { api, eventually, newAccount, probedFile, ringAlarm, submit, sweepAfter,
 import { platform } from "./support/stand-in.ts";
 
 const METRICS = {
-  ...{ vmaf: 94, vmaf_lowest_scene: 93, psnr: 41, ssim: 0.98, bitrate_kbps: 900, model: "vmaf_v0.6.1" },
-  ...{
-    frames_analyzed: 300,
-    frames_total: 300,
-    selective_ratio: 0,
-    base_crf: null,
-    width: 1280,
-    height: 720,
-    scenes: [],
-  },
+  vmaf: 94,
+  vmaf_lowest_scene: 93,
+  psnr: 41,
+  ssim: 0.98,
+  bitrate_kbps: 900,
+  model: "vmaf_v0.6.1",
+  frames_analyzed: 300,
+  frames_total: 300,
+  selective_ratio: 0,
+  base_crf: null,
+  width: 1280,
+  height: 720,
+  scenes: [],
 };
 const INSPECTION = {
-  ...{ info: HD_VIDEO, sizeBytes: 6, intervalSeconds: 10, intervalBytes: [6], videoBytes: 5, keyframeCount: 5 },
-  ...{ indexAtFront: true, codecTag: "avc1", statesDuration: true, decodedFrames: 300, decodeErrors: 0 },
+  info: HD_VIDEO,
+  sizeBytes: 6,
+  intervalSeconds: 10,
+  intervalBytes: [6],
+  videoBytes: 5,
+  keyframeCount: 5,
+  indexAtFront: true,
+  codecTag: "avc1",
+  statesDuration: true,
+  decodedFrames: 300,
+  decodeErrors: 0,
 };
 const count = async (table) => (await env.DB.prepare(`select count(*) as n from ${table}`).first()).n;
 const COMPRESS = { operations: [{ type: "compress" }], webhook_url: "https://hooks.example.com/" };

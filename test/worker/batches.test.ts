@@ -108,7 +108,9 @@ describe("a batch", () => {
     const waiting = api.get(`/batches/${batch.id}?wait=60`);
     await last.complete();
     expect(await waiting).toMatchObject({
-      ...{ status: "complete", progress: 100, counts: { complete: 2, failed: 1 } },
+      status: "complete",
+      progress: 100,
+      counts: { complete: 2, failed: 1 },
       jobs: [
         { metadata: { run: "é" }, batch_id: batch.id },
         { error: { error_code: "VIDEO_004" } },
@@ -233,7 +235,9 @@ describe("a workflow", () => {
     await sd.complete();
     expect(widthOf(await takeOrder())).toBe(300);
     expect(await api.get(`/batches/${batch.id}`)).toMatchObject({
-      ...{ status: "complete", counts: { complete: 1, skipped: 1, cancelled: 0 }, jobs: [{ name: "sd" }] },
+      status: "complete",
+      counts: { complete: 1, skipped: 1, cancelled: 0 },
+      jobs: [{ name: "sd" }],
       skipped: [{ file_id: fileId, name: "hd", if: "height >= 1080" }],
     });
   });

@@ -16,7 +16,11 @@ export const isCompression = (job: Job) => job.tasks.some(({ operation }) => ope
 export function newScore(job: Job, ending: Ending, result: { id: string; filename: string }) {
   const { metrics, versionIds } = ending;
   return {
-    ...{ id: scoreIdOf(job.id), kind: "score", subjectId: job.id, accountId: job.accountId, fileId: job.fileId },
+    id: scoreIdOf(job.id),
+    kind: "score",
+    subjectId: job.id,
+    accountId: job.accountId,
+    fileId: job.fileId,
     filename: result.filename,
     versionIds: { ...versionIds, [RESULT_INPUT]: result.id },
     operations: job.tasks.map(({ operation }) => operation),

@@ -51,8 +51,16 @@ export async function startValidation({ db, env }: Services, request: Validation
 
   const createdAt = new Date();
   const rows = stored.map(({ file, version }): typeof analyses.$inferInsert => ({
-    ...{ id: newInspectionId(), kind: "inspection", status: "pending", subjectId: id, accountId, createdAt },
-    ...{ fileId: file.id, filename: file.filename, versionIds: { [file.id]: version.id }, operations: [] },
+    id: newInspectionId(),
+    kind: "inspection",
+    status: "pending",
+    subjectId: id,
+    accountId,
+    createdAt,
+    fileId: file.id,
+    filename: file.filename,
+    versionIds: { [file.id]: version.id },
+    operations: [],
   }));
   const isNew = notExists(db.select({ id: validations.id }).from(validations).where(eq(validations.id, id)));
   await commitIf(db, and(isNew, accountExists(db, accountId)), [

@@ -33,8 +33,12 @@ async function finish({ db, env }: Services, analysis: Analysis, claim: Claim, f
   if (!isRecorded) return;
   const { encoderSeconds, attempts } = timingOf(claim);
   log("analysis", {
-    ...{ analysis_id: id, account_id: accountId, status: finding.status, attempts },
-    ...{ duration_seconds: encoderSeconds, error_code: finding.error?.error_code },
+    analysis_id: id,
+    account_id: accountId,
+    status: finding.status,
+    attempts,
+    duration_seconds: encoderSeconds,
+    error_code: finding.error?.error_code,
   });
   await Promise.all([
     spend(env, accountId, { encoderSeconds }),

@@ -43,16 +43,17 @@ export const batchRoutes = [
     async (call) => {
       const { file_ids, profile, workflow = null, mode, parent_id = null, metadata, webhook_url = null } = call.body;
       const batch = await submitBatch(call.services, {
-        ...{
-          id: call.newId,
-          accountId: call.accountId,
-          origin: call.url.origin,
-          mode,
-          parentId: parent_id,
-          metadata,
-          webhookUrl: webhook_url,
-        },
-        ...{ fileIds: [...new Set(file_ids)], profile: nameOfProfile(profile), workflow, plans: await plansOf(call) },
+        id: call.newId,
+        accountId: call.accountId,
+        origin: call.url.origin,
+        mode,
+        parentId: parent_id,
+        metadata,
+        webhookUrl: webhook_url,
+        fileIds: [...new Set(file_ids)],
+        profile: nameOfProfile(profile),
+        workflow,
+        plans: await plansOf(call),
       });
       return answer(call, batch.id, call.query.wait);
     },

@@ -24,15 +24,13 @@ export function toJobRequest({ newId, url }: AccountCall, body: Body): JobReques
     ...compression
   } = body;
   return {
-    ...{
-      id: newId,
-      origin: url.origin,
-      mode,
-      parentId: parent_id ?? null,
-      metadata,
-      webhookUrl: webhook_url ?? null,
-      profile: nameOfProfile(profile),
-    },
+    id: newId,
+    origin: url.origin,
+    mode,
+    parentId: parent_id ?? null,
+    metadata,
+    webhookUrl: webhook_url ?? null,
+    profile: nameOfProfile(profile),
     input: file_id ? { fileId: file_id } : input_storage ? { storage: input_storage } : { url: input_url ?? "" },
     operations: operations ?? [parse(compress.schema, { type: "compress", ...compression })],
     destination: storage ? { storage } : output_url === undefined ? null : { url: output_url },

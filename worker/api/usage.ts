@@ -30,7 +30,10 @@ export const usageRoutes = [
           .where(inArray(versions.accountId, [ownerId, sandboxOf(ownerId)])),
       ]);
       return {
-        ...{ tier: account.tier, limits, period_start: start.toISOString(), period_end: end.toISOString() },
+        tier: account.tier,
+        limits,
+        period_start: start.toISOString(),
+        period_end: end.toISOString(),
         bandwidth_bytes: usage.bandwidthBytes,
         encoder_seconds: Math.round(usage.encoderSeconds * 1000) / 1000,
         storage_bytes: Number(stored?.bytes ?? 0),

@@ -24,7 +24,13 @@ const present = ({ id, url, events, createdAt }: Webhook) => ({ id, url, events,
 function presentDelivery({ id, event, status, attempts, ...delivery }: Delivery): z.infer<typeof deliverySchema> {
   const [job_id, validation_id] = event === "validation.complete" ? [null, delivery.jobId] : [delivery.jobId, null];
   return {
-    ...{ id, event, job_id, validation_id, webhook_id: delivery.webhookId, status, attempts },
+    id,
+    event,
+    job_id,
+    validation_id,
+    webhook_id: delivery.webhookId,
+    status,
+    attempts,
     log: delivery.log.map((attempt) => ({
       at: new Date(attempt.atMs).toISOString(),
       duration_ms: attempt.durationMs,

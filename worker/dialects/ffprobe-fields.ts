@@ -33,19 +33,21 @@ const FORMAT_NAMES: [RegExp, string][] = [
 const seconds = (value: number) => value.toFixed(6);
 
 const videoFields = (video: VideoInfo, bitrate: number) => ({
-  ...{ profile: video.profile, width: video.storedWidth, height: video.storedHeight, has_b_frames: video.reorderDepth },
-  ...{
-    pix_fmt: video.pixelFormat,
-    color_range: video.colour.fullRange ? "pc" : "tv",
-    color_space: video.colour.matrix,
-  },
-  ...{ color_transfer: video.colour.transfer, color_primaries: video.colour.primaries },
-  ...{
-    r_frame_rate: video.frameRate.join("/"),
-    avg_frame_rate: video.frameRate.join("/"),
-    time_base: video.timeBase.join("/"),
-  },
-  ...{ duration: seconds(video.durationSeconds), bit_rate: `${bitrate}`, nb_frames: `${video.frameCount}` },
+  profile: video.profile,
+  width: video.storedWidth,
+  height: video.storedHeight,
+  has_b_frames: video.reorderDepth,
+  pix_fmt: video.pixelFormat,
+  color_range: video.colour.fullRange ? "pc" : "tv",
+  color_space: video.colour.matrix,
+  color_transfer: video.colour.transfer,
+  color_primaries: video.colour.primaries,
+  r_frame_rate: video.frameRate.join("/"),
+  avg_frame_rate: video.frameRate.join("/"),
+  time_base: video.timeBase.join("/"),
+  duration: seconds(video.durationSeconds),
+  bit_rate: `${bitrate}`,
+  nb_frames: `${video.frameCount}`,
   // ffprobe counts anticlockwise.
   ...(video.rotationDegrees !== 0 && {
     side_data_list: [{ rotation: video.rotationDegrees > 180 ? 360 - video.rotationDegrees : -video.rotationDegrees }],
@@ -53,13 +55,18 @@ const videoFields = (video: VideoInfo, bitrate: number) => ({
 });
 
 const audioFields = (audio: AudioInfo) => ({
-  ...{ sample_rate: `${audio.sampleRate}`, channels: audio.channels, channel_layout: audio.layout },
-  ...{ duration: seconds(audio.endSeconds - audio.startSeconds), bit_rate: `${audio.bitrate}` },
+  sample_rate: `${audio.sampleRate}`,
+  channels: audio.channels,
+  channel_layout: audio.layout,
+  duration: seconds(audio.endSeconds - audio.startSeconds),
+  bit_rate: `${audio.bitrate}`,
 });
 
 export function ffprobeFields(info: MediaInfo, sizeBytes: number) {
   const streams = info.streams.map(({ index, type, codec, language }) => ({
-    ...{ index, codec_type: CODEC_TYPES[type], codec_name: codec === "h265" ? "hevc" : codec },
+    index,
+    codec_type: CODEC_TYPES[type],
+    codec_name: codec === "h265" ? "hevc" : codec,
     ...(index === info.video?.index && videoFields(info.video, videoBitrateOf(info, sizeBytes))),
     ...(index === info.audio?.index && audioFields(info.audio)),
     tags: language ? { language } : {},
@@ -67,8 +74,10 @@ export function ffprobeFields(info: MediaInfo, sizeBytes: number) {
   const format = {
     nb_streams: streams.length,
     format_name: FORMAT_NAMES.find(([names]) => names.test(info.format))?.[1] ?? info.format,
-    ...{ start_time: seconds(info.originSeconds), duration: seconds(info.durationSeconds) },
-    ...{ size: `${sizeBytes}`, bit_rate: bitrateOf(info, sizeBytes)?.toString() },
+    start_time: seconds(info.originSeconds),
+    duration: seconds(info.durationSeconds),
+    size: `${sizeBytes}`,
+    bit_rate: bitrateOf(info, sizeBytes)?.toString(),
   };
   return { streams, format };
 }

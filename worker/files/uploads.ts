@@ -37,8 +37,14 @@ export async function startUpload(
   const { uploadId: multipartId } = await bucket.createMultipartUpload(keyOf(place));
   const upload: Upload = {
     ...file,
-    ...{ id, accountId, multipartId, fileId: newId(), mimeType: provisionalType(file.mimeType) },
-    ...{ createdAt: new Date(), expiresAt: secondsFromNow(config.KERF_UPLOAD_TTL_SECONDS), completedAt: null },
+    id,
+    accountId,
+    multipartId,
+    fileId: newId(),
+    mimeType: provisionalType(file.mimeType),
+    createdAt: new Date(),
+    expiresAt: secondsFromNow(config.KERF_UPLOAD_TTL_SECONDS),
+    completedAt: null,
   };
   await commit(db, [
     db.insert(uploads).values(upload),

@@ -50,7 +50,9 @@ export function listBatches(db: Database, accountId: string, page: PageRequest) 
 function jobsFor({ file, version }: StoredFile, plans: PlannedJob[], isWorkflow: boolean, isBusy: boolean): NewJob[] {
   const ids = new Map(plans.map(({ name }) => [name, newId()]));
   return plans.map(({ name, profile, operations, if: condition, after }) => ({
-    ...{ id: ids.get(name) ?? "", fileId: file.id, profile },
+    id: ids.get(name) ?? "",
+    fileId: file.id,
+    profile,
     tasks: tasksOf(operations),
     step: isWorkflow ? { name, condition, after: after.flatMap((other) => ids.get(other) ?? []) } : null,
     // A job ahead may change the file, so the condition is then left until its turn.

@@ -49,7 +49,12 @@ export async function submitFanOut(services: Services, caller: Caller, request: 
     rows.push({
       // A lone job has its batch's id, so that the one id serves in every route.
       id: request.branches.length === 1 ? id : newId(),
-      ...{ fileId, profile: null, status: "queued", skipped: false, metadata, tasks: tasksOf(operations) },
+      fileId,
+      profile: null,
+      status: "queued",
+      skipped: false,
+      metadata,
+      tasks: tasksOf(operations),
       step: { name, condition, after: [] },
       destination: await sealDestination(services, accountId, destination),
     });

@@ -24,8 +24,11 @@ export type PreparedOrder = {
 export const asInput = (fileId: string, { sizeBytes, info }: Version): OrderInput => ({ fileId, sizeBytes, info });
 
 export const termsOf = (config: Config) => ({
-  ...{ protocol: PROTOCOL_VERSION, timeoutSeconds: config.KERF_TIMEOUT_SECONDS, encoders: encoderCount(config) },
-  ...{ pieceSeconds: config.KERF_PIECE_SECONDS, spoolBytes: config.KERF_SPOOL_MB * MIB },
+  protocol: PROTOCOL_VERSION,
+  timeoutSeconds: config.KERF_TIMEOUT_SECONDS,
+  encoders: encoderCount(config),
+  pieceSeconds: config.KERF_PIECE_SECONDS,
+  spoolBytes: config.KERF_SPOOL_MB * MIB,
 });
 
 export function readableOf(read: Map<string, Version>): Omit<PreparedOrder, "order"> {

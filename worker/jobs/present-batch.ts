@@ -24,7 +24,11 @@ function summarise({ id, profile, workflow, createdAt, cancelledAt }: Batch, tal
   const underWay = sumOf(tallies, ({ status, progress }) => (status === "processing" ? progress : 0));
   const endedMs = tallies.reduce((latest, { completedAt }) => Math.max(latest, completedAt?.getTime() ?? 0), 0);
   return {
-    ...{ id, status: statusOf(counts, cancelledAt !== null), counts, profile, workflow },
+    id,
+    status: statusOf(counts, cancelledAt !== null),
+    counts,
+    profile,
+    workflow,
     progress: active === 0 ? 100 : Math.floor((100 * ended + underWay) / (ended + active)),
     created_at: createdAt.toISOString(),
     completed_at: active === 0 ? new Date(endedMs).toISOString() : null,

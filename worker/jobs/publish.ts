@@ -70,16 +70,14 @@ export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, {
       const isFolder = isFolderType(output.type);
       const sizeBytes = isFolder ? sumOf(await objectsUnder(bucket, prefix), (part) => part.sizeBytes) : object.size;
       const version = {
-        ...{
-          id: newId(),
-          accountId: job.accountId,
-          jobId: job.id,
-          prefix,
-          entry,
-          info,
-          sha256: info.sha256,
-          sizeBytes,
-        },
+        id: newId(),
+        accountId: job.accountId,
+        jobId: job.id,
+        prefix,
+        entry,
+        info,
+        sha256: info.sha256,
+        sizeBytes,
         fileId: swaps ? source.file.id : newId(),
         filename: withEnding(
           source.file.filename,
@@ -176,14 +174,12 @@ function unreachableStatement({ db }: Services, failed: Job, cause: Failure, now
 function logTasks(job: Job, { tasks, attempts, error }: Ending): void {
   for (const [index, { id, operation }] of job.tasks.entries()) {
     log("task", {
-      ...{
-        task_id: id,
-        job_id: job.id,
-        file_id: job.fileId,
-        account_id: job.accountId,
-        type: operation.type,
-        attempts,
-      },
+      task_id: id,
+      job_id: job.id,
+      file_id: job.fileId,
+      account_id: job.accountId,
+      type: operation.type,
+      attempts,
       status: tasks[index]?.status,
       duration_seconds: tasks[index]?.durationSeconds,
       error_code: tasks[index]?.status === "failed" ? error?.error_code : undefined,
@@ -210,7 +206,13 @@ export async function finishJob(
   const score = video && !error && ending.versionIds ? newScore(job, ending, video.version) : null;
   const now = new Date();
   const result = {
-    ...{ error, warnings, attempts, bytesRead, outputs: listed, taskStates: tasks, completedAt: now },
+    error,
+    warnings,
+    attempts,
+    bytesRead,
+    outputs: listed,
+    taskStates: tasks,
+    completedAt: now,
     ...(error ? { status: "failed" as const } : { status: "complete" as const, progress: 100, destination: null }),
     pieces: ending.pieces || null,
     inputVersion: source.version.version,

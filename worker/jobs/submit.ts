@@ -96,7 +96,13 @@ export async function submitJob(
   const inserts: Statement[] = [];
   for (const { operations, destination, ...settings } of await fetchUrlInputs(services, accountId, all)) {
     const row = {
-      ...{ ...FRESH, ...settings, accountId, fileId, outputs: [], warnings: [], tasks: tasksOf(operations) },
+      ...FRESH,
+      ...settings,
+      accountId,
+      fileId,
+      outputs: [],
+      warnings: [],
+      tasks: tasksOf(operations),
       destination: await sealDestination(services, accountId, destination),
     };
     inserts.push(db.insert(jobs).values({ ...row, position: backOfQueue(fileId), createdAt: DATABASE_NOW }));

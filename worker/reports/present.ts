@@ -22,7 +22,10 @@ function detailsOf(inspection: Inspection): Details {
     file_size: inspection.sizeBytes,
     duration_seconds: rounded(durationSeconds, 3),
     video: video && {
-      ...{ codec: video.codec, profile: video.profile, width: video.width, height: video.height },
+      codec: video.codec,
+      profile: video.profile,
+      width: video.width,
+      height: video.height,
       fps: rounded(video.frameRate[0] / video.frameRate[1], 3),
       frame_count: video.frameCount,
       pixel_format: video.pixelFormat,
@@ -31,7 +34,9 @@ function detailsOf(inspection: Inspection): Details {
       bits_per_pixel: rounded((videoBytes * 8) / (video.storedWidth * video.storedHeight * video.frameCount || 1), 4),
     },
     audio: audio && {
-      ...{ codec: audio.codec, channels: audio.channels, sample_rate: audio.sampleRate },
+      codec: audio.codec,
+      channels: audio.channels,
+      sample_rate: audio.sampleRate,
       bitrate_kbps: rounded(audio.bitrate / 1000, 1),
     },
     bitrate: {

@@ -20,7 +20,11 @@ export async function helperWork({ env }: Services, chainId: string): Promise<Wo
   }
 
   return {
-    ...{ key: splitId, job: null, lane, accountId, obstacle: null },
+    key: splitId,
+    job: null,
+    lane,
+    accountId,
+    obstacle: null,
     // The types of a stub turn tuples into arrays.
     prepare: (token) =>
       callChain(env, leadChain, async (chain) => (await chain.assign(helper, token)) as PreparedOrder | null),

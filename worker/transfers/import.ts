@@ -80,7 +80,8 @@ async function fetchOnce(services: Services, state: Import): Promise<void> {
   const { host } = new URL(url);
   const offset = state.seen?.canResume ? writer.sizeBytes() : 0;
   const headers: Record<string, string> = {
-    ...{ "accept-encoding": "identity", "user-agent": "Kerf" },
+    "accept-encoding": "identity",
+    "user-agent": "Kerf",
     ...(offset > 0 && {
       range: `bytes=${offset}-`,
       ...(state.seen?.validator && { "if-range": state.seen.validator }),

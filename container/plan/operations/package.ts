@@ -123,13 +123,13 @@ export function planPackage(operation: Package, source: Edit, { survey: { cores 
     layout: {
       renditions: tracks.map((track) => track.rendition),
       subtitles: subtitlesOf(recipe, edit, operation),
-      ...{
-        seconds,
-        segmentSeconds: segmentFrames / asNumber(rate),
-        frameRate: rate,
-        segmentType: operation.segment_type,
-      },
-      ...{ singleFile: operation.single_file, iframes: operation.iframe_playlist, dash: operation.format !== "hls" },
+      seconds,
+      segmentSeconds: segmentFrames / asNumber(rate),
+      frameRate: rate,
+      segmentType: operation.segment_type,
+      singleFile: operation.single_file,
+      iframes: operation.iframe_playlist,
+      dash: operation.format !== "hls",
     },
   });
   return recipe;

@@ -31,7 +31,10 @@ export function planPublish(_operation: OperationOf<"publish">, edit: Edit, cont
   const atMost = (resolution: string) => scaledTo(edit, atMostResolution(picture, resolution));
   const fallback: Edit = {
     ...atMost("720p"),
-    ...{ format: "mp4", forBrowsers: true, keepMetadata: false, goal: undefined },
+    format: "mp4",
+    forBrowsers: true,
+    keepMetadata: false,
+    goal: undefined,
     video: { codec: "h264", speed: "veryfast" },
     audio: { compact: true },
   };

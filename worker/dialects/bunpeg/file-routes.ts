@@ -39,7 +39,10 @@ async function urlOf(call: AccountCall): Promise<string> {
 export const fileRoutes = [
   route(
     {
-      ...{ ...BUNPEG, method: "post", path: "/upload", summary: "Upload the form's first file, of up to 500 MB" },
+      ...BUNPEG,
+      method: "post",
+      path: "/upload",
+      summary: "Upload the form's first file, of up to 500 MB",
       streamed: { "multipart/form-data": z.object({ file: binary }) },
       response: idSchema,
     },

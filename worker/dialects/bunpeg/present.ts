@@ -28,8 +28,13 @@ export function presentMeta(info: MediaInfo, size: number): z.infer<typeof metaS
 }
 
 export const fileSchema = z.object({
-  ...{ id: z.string(), file_name: z.string(), file_path: z.string(), mime_type: z.string() },
-  ...{ metadata: metaSchema.nullable(), parent: z.string().nullable(), created_at: z.string() },
+  id: z.string(),
+  file_name: z.string(),
+  file_path: z.string(),
+  mime_type: z.string(),
+  metadata: metaSchema.nullable(),
+  parent: z.string().nullable(),
+  created_at: z.string(),
 });
 
 export const presentFile = ({ file, version }: StoredFile): z.infer<typeof fileSchema> => ({
@@ -44,19 +49,30 @@ export const presentFile = ({ file, version }: StoredFile): z.infer<typeof fileS
 
 const streams = z.array(streamSchema);
 export const probeSchema = z.object({
-  ...{ streams: z.object({ video: streams, audio: streams, subtitle: streams }), format: formatSchema },
-  ...{ bitrate: z.int().nullable(), sampleRate: z.string().nullable(), duration: z.number() },
-  ...{ loudness: z.null(), keyframes: z.null(), hasAudio: z.boolean(), hasVideo: z.boolean() },
+  streams: z.object({ video: streams, audio: streams, subtitle: streams }),
+  format: formatSchema,
+  bitrate: z.int().nullable(),
+  sampleRate: z.string().nullable(),
+  duration: z.number(),
+  loudness: z.null(),
+  keyframes: z.null(),
+  hasAudio: z.boolean(),
+  hasVideo: z.boolean(),
 });
 
 export function presentProbe(info: MediaInfo, { sizeBytes }: Version): z.infer<typeof probeSchema> {
   const { streams, format } = ffprobeFields(info, sizeBytes);
   const ofType = (type: string) => streams.filter((stream) => stream.codec_type === type);
   return {
-    ...{ streams: { video: ofType("video"), audio: ofType("audio"), subtitle: ofType("subtitle") }, format },
-    ...{ bitrate: bitrateOf(info, sizeBytes), sampleRate: info.audio && `${info.audio.sampleRate}` },
-    ...{ duration: info.durationSeconds, loudness: null, keyframes: null },
-    ...{ hasAudio: info.audio !== null, hasVideo: info.video !== null },
+    streams: { video: ofType("video"), audio: ofType("audio"), subtitle: ofType("subtitle") },
+    format,
+    bitrate: bitrateOf(info, sizeBytes),
+    sampleRate: info.audio && `${info.audio.sampleRate}`,
+    duration: info.durationSeconds,
+    loudness: null,
+    keyframes: null,
+    hasAudio: info.audio !== null,
+    hasVideo: info.video !== null,
   };
 }
 
@@ -74,8 +90,13 @@ export function presentStatus(fileId: string, jobs: Job[]): z.infer<typeof statu
 }
 
 export const taskSchema = z.object({
-  ...{ id: z.int(), code: z.string(), file_id: z.string(), operation: z.string(), args: z.string().describe("JSON") },
-  ...{ status: z.enum(["queued", "processing", "completed", "failed", "unreachable"]), error: z.string().nullable() },
+  id: z.int(),
+  code: z.string(),
+  file_id: z.string(),
+  operation: z.string(),
+  args: z.string().describe("JSON"),
+  status: z.enum(["queued", "processing", "completed", "failed", "unreachable"]),
+  error: z.string().nullable(),
 });
 
 const askedSchema = z.array(z.looseObject({ type: z.string() })).catch([]);
@@ -89,12 +110,13 @@ export function presentTasksOf(job: Job): z.infer<typeof taskSchema>[] {
     const { type, ...args } = asked[index] ?? { type: task.type, ...task.parameters };
     const status = task.status === "complete" ? "completed" : task.status === "cancelled" ? "failed" : task.status;
     return {
-      ...{ id: job.seq * IDS_A_JOB + index, code: task.id, file_id: job.fileId, operation: type },
-      ...{
-        args: JSON.stringify({ file_id: job.fileId, ...args }),
-        status,
-        error: status === "failed" ? causeOf(job) : null,
-      },
+      id: job.seq * IDS_A_JOB + index,
+      code: task.id,
+      file_id: job.fileId,
+      operation: type,
+      args: JSON.stringify({ file_id: job.fileId, ...args }),
+      status,
+      error: status === "failed" ? causeOf(job) : null,
     };
   });
 }

@@ -44,13 +44,11 @@ const side = z
 export const STEPS = {
   transcode: z.object({
     format: container,
-    ...{
-      ...codecs,
-      preset: choice(SPEEDS).optional(),
-      crf: crf.optional(),
-      audio_bitrate: bitrate.optional(),
-      ...placing,
-    },
+    ...codecs,
+    preset: choice(SPEEDS).optional(),
+    crf: crf.optional(),
+    audio_bitrate: bitrate.optional(),
+    ...placing,
   }),
   "resize-video": z.object({ width: side, height: side, ...video }),
   trim: z.object({

@@ -60,8 +60,14 @@ export const bunpegRoutes = [
   route({ ...post("bulk", "Queue one operation on each of many files"), body: bulkSchema }, async (call) => {
     const { operations, ...settings } = translate(call.body.operation, ["operation"]);
     const batch = await submitBatch(call.services, {
-      ...{ ...settings, id: call.newId, accountId: call.accountId, origin: call.url.origin },
-      ...{ webhookUrl: null, profile: null, workflow: null, fileIds: [...new Set(call.body.file_ids)] },
+      ...settings,
+      id: call.newId,
+      accountId: call.accountId,
+      origin: call.url.origin,
+      webhookUrl: null,
+      profile: null,
+      workflow: null,
+      fileIds: [...new Set(call.body.file_ids)],
       plans: [{ name: "", profile: null, operations, if: null, after: [] }],
     });
     return queued((await jobsOfBatch(call.services.db, batch)).map(({ id }) => id));

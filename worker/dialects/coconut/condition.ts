@@ -3,15 +3,21 @@ import { ConditionError, parseCondition } from "../../profiles/condition.ts";
 /** Coconut's facts about the input, in the words of a workflow's conditions. */
 export const FACTS = new Map(
   Object.entries({
-    ...{ width: "width", height: "height", duration: "duration", fps: "fps", rotation: "rotation", size: "size_bytes" },
-    ...{ video_bitrate: "video_kbps", audio_bitrate: "audio_kbps", channels: "channels", sample_rate: "sample_rate" },
-    ...{
-      is_hd: "hd",
-      is_audio_only: "audio_only",
-      format: "format",
-      video_codec: "video_codec",
-      audio_codec: "audio_codec",
-    },
+    width: "width",
+    height: "height",
+    duration: "duration",
+    fps: "fps",
+    rotation: "rotation",
+    size: "size_bytes",
+    video_bitrate: "video_kbps",
+    audio_bitrate: "audio_kbps",
+    channels: "channels",
+    sample_rate: "sample_rate",
+    is_hd: "hd",
+    is_audio_only: "audio_only",
+    format: "format",
+    video_codec: "video_codec",
+    audio_codec: "audio_codec",
   }),
 );
 

@@ -50,25 +50,19 @@ export function videoDrafts(format: Format, output: OutputOf<"video">): object[]
   if (isSilent) refuseGiven({ ...audio, codec: undefined }, "with the audio turned off");
   const frame = framing(video.size, output.fit);
   const transcode = {
-    ...{
-      type: "transcode",
-      format: container,
-      codec: video.codec,
-      resolution: frame ? undefined : resolutionOf(video.size),
-    },
-    ...{
-      bitrate: video.bitrate,
-      fps: video.fps || undefined,
-      crf: crfOf(format),
-      max_bitrate: options.maxrate,
-      speed: options.preset,
-    },
-    ...{
-      audio_codec: isSilent ? undefined : audio.codec,
-      audio_bitrate: audio.bitrate,
-      ...soundOf(audio),
-      keep_metadata: options.metadata,
-    },
+    type: "transcode",
+    format: container,
+    codec: video.codec,
+    resolution: frame ? undefined : resolutionOf(video.size),
+    bitrate: video.bitrate,
+    fps: video.fps || undefined,
+    crf: crfOf(format),
+    max_bitrate: options.maxrate,
+    speed: options.preset,
+    audio_codec: isSilent ? undefined : audio.codec,
+    audio_bitrate: audio.bitrate,
+    ...soundOf(audio),
+    keep_metadata: options.metadata,
   };
   return [
     ...trimOf(output),
@@ -150,12 +144,11 @@ export function streamDrafts(output: OutputOf<"httpstream">): object[] {
   const hasHls = output.hls !== undefined || output.dash?.hlsfmp4;
   const fitsTs = !output.dash && variants.every(({ codec = "h264" }) => codec === "h264");
   const packaging = {
-    ...{
-      type: "package",
-      format: output.dash ? (hasHls ? "both" : "dash") : "hls",
-      segment_type: fitsTs ? "ts" : "fmp4",
-    },
-    ...{ variants: variants.length > 0 ? variants : undefined, enlarge: false },
+    type: "package",
+    format: output.dash ? (hasHls ? "both" : "dash") : "hls",
+    segment_type: fitsTs ? "ts" : "fmp4",
+    variants: variants.length > 0 ? variants : undefined,
+    enlarge: false,
     speed: agreed(
       "preset",
       rungs.map(({ options }) => options.preset),

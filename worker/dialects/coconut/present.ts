@@ -70,12 +70,12 @@ export async function presentJob(services: Services, fanOut: FanOut): Promise<z.
   const { batch, jobs } = fanOut;
   const [status, end] = [statusOf(jobs), endOf(jobs)];
   return {
-    ...{ id: batch.id, created_at: dateOf(batch.createdAt), completed_at: end && dateOf(end) },
-    ...{
-      status: `job.${status === "queued" ? "starting" : status}`,
-      progress: `${progressOf(jobs)}%`,
-      input: presentInput(fanOut),
-    },
+    id: batch.id,
+    created_at: dateOf(batch.createdAt),
+    completed_at: end && dateOf(end),
+    status: `job.${status === "queued" ? "starting" : status}`,
+    progress: `${progressOf(jobs)}%`,
+    input: presentInput(fanOut),
     outputs: await Promise.all(jobs.map((job) => presentOutput(services, job))),
   };
 }

@@ -28,13 +28,20 @@ export const OUTPUTS = {
   gif: z.strictObject({ ...file, ...stretch }),
   still: z
     .strictObject({
-      ...{ ...file, fit, number: z.int().min(1).max(MAX_THUMBNAILS).optional(), interval: length.optional() },
+      ...file,
+      fit,
+      number: z.int().min(1).max(MAX_THUMBNAILS).optional(),
+      interval: length.optional(),
       offsets: z.array(time).min(1).max(MAX_OPERATIONS).optional(),
     })
     .superRefine((output, context) => atMostOne(output, ["number", "interval", "offsets"], context)),
   httpstream: z
     .strictObject({
-      ...{ ...common, ...folder, ...stretch, watermark, hls: z.strictObject(folder).optional() },
+      ...common,
+      ...folder,
+      ...stretch,
+      watermark,
+      hls: z.strictObject(folder).optional(),
       dash: z.strictObject({ ...folder, hlsfmp4: z.boolean().optional() }).optional(),
       playlist_name: z
         .string()
@@ -48,8 +55,11 @@ export type OutputOf<Kind extends keyof typeof OUTPUTS> = z.output<(typeof OUTPU
 
 /** Its values are checked as a native bucket's, which has the same names. */
 const bucket = {
-  ...{ bucket: z.string().optional(), region: z.string().optional(), endpoint: z.string().optional() },
-  ...{ force_path_style: z.boolean().optional(), credentials: z.record(z.string(), z.string()).optional() },
+  bucket: z.string().optional(),
+  region: z.string().optional(),
+  endpoint: z.string().optional(),
+  force_path_style: z.boolean().optional(),
+  credentials: z.record(z.string(), z.string()).optional(),
 };
 const service = z
   .string()

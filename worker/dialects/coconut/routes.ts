@@ -42,8 +42,14 @@ const fanOutOf = ({ services, accountId }: AccountCall, id: string) => getFanOut
 export const coconutRoutes = [
   route(
     {
-      ...{ ...COCONUT, method: "post", path: "/v2/jobs", summary: "Make outputs from one input" },
-      ...{ body: requestSchema, repeat: "same id", status: 201, response: jobSchema },
+      ...COCONUT,
+      method: "post",
+      path: "/v2/jobs",
+      summary: "Make outputs from one input",
+      body: requestSchema,
+      repeat: "same id",
+      status: 201,
+      response: jobSchema,
     },
     async (call) => {
       const { services, body, newId: id } = call;
@@ -52,7 +58,11 @@ export const coconutRoutes = [
       if (storage) checkDestination(services.config, { storage });
       if (body.notification) checkReceiver(services.config, "notification.url", body.notification.url);
       await submitFanOut(services, call, {
-        ...{ id, dialect: "coconut", origin: call.url.origin, input, branches: branchesOf(body, storage) },
+        id,
+        dialect: "coconut",
+        origin: call.url.origin,
+        input,
+        branches: branchesOf(body, storage),
         receiver: body.notification ? receiverOf(body.notification) : null,
       });
       return presentJob(services, await fanOutOf(call, id));
@@ -65,12 +75,10 @@ export const coconutRoutes = [
 
   route(
     {
-      ...{
-        ...COCONUT,
-        method: "get",
-        path: "/v2/metadata/jobs/{id}",
-        summary: "Get the streams of a job's input and videos",
-      },
+      ...COCONUT,
+      method: "get",
+      path: "/v2/metadata/jobs/{id}",
+      summary: "Get the streams of a job's input and videos",
       response: z.object({ job_id: z.string(), metadata: metadataSchema }),
     },
     async (call) => ({

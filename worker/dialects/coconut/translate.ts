@@ -72,11 +72,9 @@ function branchOf(format: string, given: unknown, place: Place, bucket: BucketFo
     if (bucket && Object.values(names).includes(undefined)) throw new Fault([...place, "path"], "is required");
     const label: Label = { key: output.key ?? format, type, format, withMetadata };
     return {
-      ...{
-        name: label.key,
-        metadata: { coconut: label },
-        operations: drafts.map((draft) => parseAt(anyOperation, draft, place)),
-      },
+      name: label.key,
+      metadata: { coconut: label },
+      operations: drafts.map((draft) => parseAt(anyOperation, draft, place)),
       condition: output.if === undefined ? null : translateCondition(output.if),
       destination: bucket && { storage: { ...bucket, names: names as OutputNames } },
     };

@@ -47,8 +47,12 @@ export async function presentJob(
   const status = statusOf(jobs);
   const failed = status === "failed" ? jobs.find(hasFailed) : undefined;
   return {
-    ...{ job_id: batch.id, status, progress: progressOf(jobs), webhook_url: batch.receiver?.url ?? null },
-    ...{ created_at: batch.createdAt.toISOString(), completed_at: isoOrNull(endOf(jobs)) },
+    job_id: batch.id,
+    status,
+    progress: progressOf(jobs),
+    webhook_url: batch.receiver?.url ?? null,
+    created_at: batch.createdAt.toISOString(),
+    completed_at: isoOrNull(endOf(jobs)),
     estimated_duration_seconds: Math.ceil(Math.max(1, ...estimates)),
     output_url: status === "completed" ? (outputs[0]?.url ?? null) : null,
     outputs,

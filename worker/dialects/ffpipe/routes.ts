@@ -37,7 +37,11 @@ export const ffpipeRoutes = [
       checkAddress(services.config, "input", body.input);
       if (typeof body.output === "string") checkAddress(services.config, "output", body.output);
       await submitFanOut(services, call, {
-        ...{ id, dialect: "ffpipe", origin: call.url.origin, input: { url: body.input }, branches: translate(body) },
+        id,
+        dialect: "ffpipe",
+        origin: call.url.origin,
+        input: { url: body.input },
+        branches: translate(body),
         receiver: typeof body.webhook_url === "string" ? { url: body.webhook_url, everyEvent: false } : null,
       });
       const fanOut = await fanOutOf(call, id);

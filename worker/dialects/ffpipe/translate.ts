@@ -81,7 +81,10 @@ function operationsOf(pipeline: Step[], named: string): Operation[] {
 /** One job, or with variants and no package one for each variant. */
 export function translate({ pipeline, output, metadata }: FfpipeRequest): Branch[] {
   const branch = (operations: Operation[], name?: string): Branch => ({
-    ...{ name: name ?? "pipeline", condition: null, operations, metadata },
+    name: name ?? "pipeline",
+    condition: null,
+    operations,
+    metadata,
     destination: output ? destinationOf(output, operations, name) : null,
   });
   const named = formatOf(output);
