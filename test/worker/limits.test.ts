@@ -24,6 +24,19 @@ test.each([
   expect(violations.splice(0)).toEqual([expect.stringContaining(cause)]);
 });
 
+test("a seventh call waits until one of six is answered", async () => {
+  await strictly(async ({ BUCKET }) => {
+    const bodies = Array.from({ length: 6 }, () => new FixedLengthStream(1));
+    const puts = bodies.map(({ readable }, index) => BUCKET.put(`waiting/${index}`, readable));
+    const seventh = BUCKET.head("waiting/0");
+    await env.BUCKET.head("waiting/0");
+    await new Response("a").body.pipeTo(bodies[0].writable);
+    expect(await seventh).toMatchObject({ size: 1 });
+    await Promise.all([...bodies.slice(1).map(({ writable }) => new Response("a").body.pipeTo(writable)), ...puts]);
+    await env.BUCKET.delete(bodies.map((_, index) => `waiting/${index}`));
+  });
+});
+
 test("the Worker's own calls go through them", async () => {
   const before = tally.queries;
   await api.get("/files");

@@ -1,5 +1,6 @@
 import { env } from "cloudflare:workers";
 import { AsyncLocalStorage } from "node:async_hooks";
+import pLimit from "p-limit";
 import { intercepting, withBindings } from "../../support/bindings.ts";
 
 // Cloudflare's limits, which local development does not enforce. Every test in this folder runs under them.
@@ -7,6 +8,7 @@ import { intercepting, withBindings } from "../../support/bindings.ts";
 const MAX = {
   queries: 1000,
   subrequests: 10_000,
+  connections: 6,
   parameters: 100,
   likeBytes: 50,
   valueBytes: 2e6,
@@ -95,14 +97,16 @@ const countedNamespace = (namespace) => ({
 const strictEnv = intercepting(
   async (call, run) => {
     count("subrequests");
-    return (call.store === "D1" ? aroundD1 : aroundR2)(call, run);
+    // A seventh call waits for an answer to one of the six, so work that needs all seven at once never ends.
+    const connect = invocation.getStore()?.connect ?? ((open) => open());
+    return (call.store === "D1" ? aroundD1 : aroundR2)(call, (...args) => connect(() => run(...args)));
   },
   (real) => Object.fromEntries(OBJECTS.map((name) => [name, countedNamespace(real[name])])),
 );
 
 /** Runs `work` as one invocation. */
 export const strictly = (work, real = env) =>
-  invocation.run({ queries: 0, subrequests: 0 }, () => work(strictEnv(real)));
+  invocation.run({ queries: 0, subrequests: 0, connect: pLimit(MAX.connections) }, () => work(strictEnv(real)));
 
 export const strictHandler = (handler) => ({
   fetch(request, real, ctx) {
