@@ -8,15 +8,15 @@ import { isAnalysisId } from "../analyses/records.ts";
 import { analysisWork } from "../analyses/work.ts";
 import { newId } from "../db/database.ts";
 import { jobs } from "../db/schema.ts";
-import { checkOrder, stopOrder, submitOrder } from "../encoders/client.ts";
-import { removeUnowned } from "../files/cleanup.ts";
 import { log, logError } from "../log.ts";
 import { callPool, type Env, servicesOf } from "../services.ts";
 import { MAX_ATTEMPTS } from "../split/board.ts";
 import { helperWork } from "../split/helper-work.ts";
 import { helperOf } from "../split/helpers.ts";
 import { type HelpWanted, openSplit } from "../split/split.ts";
-import type { Attempt, Claim } from "./claim.ts";
+import { openChainState } from "./chain-state.ts";
+import type { Claim } from "./claim.ts";
+import { openDispatch } from "./dispatch.ts";
 import { fileWork } from "./file-work.ts";
 import { createLiveStatus, type Live, type Watch } from "./live.ts";
 import type { PreparedOrder, Readable } from "./order.ts";
@@ -54,11 +54,8 @@ export class FileChain extends DurableObject<Env> {
   readonly #live = createLiveStatus();
   readonly #running = trackRunning(this.#services.db, this.#live);
   readonly #split = openSplit(this.ctx, this.env);
-  #lastTurn: Promise<unknown> = Promise.resolve();
-  /** The token of the order on its way to an encoder, which may take as long as a container takes to start. */
-  #submitting: string | null = null;
-  /** The fetch or sending under way in this object. A restart loses it, as it would an encoder. */
-  #transfer: { token: string; stop: AbortController } | null = null;
+  readonly #state = openChainState(this.ctx.storage);
+  readonly #dispatch = openDispatch(this.#services);
 
   async wake(fileId: string): Promise<void> {
     await this.#arm(fileId);
@@ -81,7 +78,7 @@ export class FileChain extends DurableObject<Env> {
 
   /** Null if the token is not the current attempt's. The same goes for the null or false of the calls below. */
   access(token: string): Access | null {
-    const claim = this.#claimOf(token);
+    const claim = this.#state.claimOf(token);
     if (!claim || claim.lane === "transfer") return null;
     const { readable, pieceFolder = null } = claim.attempt;
     return claim.job
@@ -90,26 +87,26 @@ export class FileChain extends DurableObject<Env> {
   }
 
   async progress(token: string, progress: Progress): Promise<boolean> {
-    const claim = this.#claimOf(token);
+    const claim = this.#state.claimOf(token);
     if (claim?.job) await this.#running.progress({ ...claim, job: claim.job }, progress);
     return Boolean(claim?.job);
   }
 
   async playable(token: string, playable: Playable): Promise<boolean> {
-    const claim = this.#claimOf(token);
+    const claim = this.#state.claimOf(token);
     if (claim?.job) await this.#running.playable({ ...claim, job: claim.job }, playable);
     return Boolean(claim?.job);
   }
 
   playlist(prefix: string, name: string): string | null {
-    const token = this.#claim?.attempt?.token;
+    const token = this.#state.claim()?.attempt?.token;
     return token ? this.#running.playlist(token, prefix, name) : null;
   }
 
   async exchange(token: string, message: LeadMessage): Promise<LeadAnswer | null> {
-    const claim = this.#claimOf(token);
-    if (!claim || claim.lane === "probe" || helperOf(this.#id)) return null;
-    return this.#split.exchange(claim, claim.attempt, message, () => this.#claimOf(token) !== null);
+    const claim = this.#state.claimOf(token);
+    if (!claim || claim.lane === "probe" || helperOf(this.#state.id())) return null;
+    return this.#split.exchange(claim, claim.attempt, message, () => this.#state.claimOf(token) !== null);
   }
 
   placeOfPiece(key: string): string | null {
@@ -119,7 +116,7 @@ export class FileChain extends DurableObject<Env> {
   // A helper's chain makes these three calls, perhaps while this one waits for it, so they take no turn.
 
   helpWanted(helper: number): HelpWanted | null {
-    return this.#split.helpWanted(helper, this.#claim);
+    return this.#split.helpWanted(helper, this.#state.claim());
   }
 
   assign(helper: number, token: string): PreparedOrder | null {
@@ -132,8 +129,8 @@ export class FileChain extends DurableObject<Env> {
 
   /** Takes an attempt's result. False tells it that the attempt had been given up. */
   async report(token: string, report: Report | TransferReport): Promise<boolean> {
-    const wasCurrent = await this.#inTurn(async () => {
-      const claim = this.#claimOf(token);
+    const wasCurrent = await this.#state.inTurn(async () => {
+      const claim = this.#state.claimOf(token);
       if (!claim) return false;
       const work = await this.#nextWork();
       if (work?.key === claim.key) await this.#conclude(claim, work, report);
@@ -146,67 +143,38 @@ export class FileChain extends DurableObject<Env> {
   override async alarm(): Promise<void> {
     // Set first: the platform gives up on an alarm that keeps throwing.
     await this.ctx.storage.setAlarm(Date.now() + CHECK_MS);
-    await this.#inTurn(() => this.#checkAttempt()).catch((error) => logError("chain_failed", error));
+    await this.#state.inTurn(() => this.#checkAttempt()).catch((error) => logError("chain_failed", error));
     await this.#advanceSafely();
   }
 
-  /** The chain's name, which is usually its file's id. */
-  get #id(): string {
-    return this.ctx.storage.kv.get<string>("fileId") ?? "";
-  }
-
-  get #claim(): Claim | undefined {
-    return this.ctx.storage.kv.get<Claim>("claim");
-  }
-
-  #claimOf(token: string): (Claim & { attempt: Attempt }) | null {
-    const claim = this.#claim;
-    return claim?.attempt?.token === token ? { ...claim, attempt: claim.attempt } : null;
-  }
-
-  #save(claim: Claim): Claim {
-    this.ctx.storage.kv.put("claim", claim);
-    return claim;
-  }
-
   async #arm(fileId: string): Promise<void> {
-    this.ctx.storage.kv.put("fileId", fileId);
-    await this.#alarmWithin(CHECK_MS);
-  }
-
-  async #alarmWithin(delayMs: number): Promise<void> {
-    const atMs = await this.ctx.storage.getAlarm();
-    const isSet = atMs !== null && atMs > Date.now() && atMs <= Date.now() + delayMs;
-    if (!isSet) await this.ctx.storage.setAlarm(Date.now() + delayMs);
-  }
-
-  /** Awaiting D1 lets other calls in, so every change of claim waits for the one before it. */
-  #inTurn<T>(change: () => Promise<T>): Promise<T> {
-    const turn = this.#lastTurn.then(change);
-    this.#lastTurn = turn.catch(() => {});
-    return turn;
+    this.#state.setId(fileId);
+    await this.#state.alarmWithin(CHECK_MS);
   }
 
   #nextWork(): Promise<Work | null> {
-    return workOf(this.#id)(this.#services, this.#id);
+    return workOf(this.#state.id())(this.#services, this.#state.id());
   }
 
   async #advanceSafely(): Promise<void> {
     try {
-      await this.#inTurn(() => this.#advance());
+      await this.#state.inTurn(() => this.#advance());
     } catch (error) {
-      logError("chain_failed", error, { file_id: this.#id });
-      await this.#alarmWithin(CHECK_MS);
+      logError("chain_failed", error, { file_id: this.#state.id() });
+      await this.#state.alarmWithin(CHECK_MS);
     }
   }
 
   async #advance(): Promise<void> {
     const work = await this.#nextWork();
-    if (this.#claim && this.#claim.key !== work?.key) await this.#drop(this.#claim);
+    const held = this.#state.claim();
+    if (held && held.key !== work?.key) await this.#drop(held);
     if (!work) return this.ctx.storage.deleteAlarm();
     const { key, lane, job, accountId, obstacle } = work;
-    const claim = this.#claim ?? this.#save({ key, lane, accountId, ticket: newId(), job, attempts: 0, attempt: null });
-    if (claim.attempt) return this.#alarmWithin(CHECK_MS);
+    const claim =
+      this.#state.claim() ??
+      this.#state.save({ key, lane, accountId, ticket: newId(), job, attempts: 0, attempt: null });
+    if (claim.attempt) return this.#state.alarmWithin(CHECK_MS);
 
     if (obstacle) {
       await this.#fail(claim, work, obstacle);
@@ -217,7 +185,7 @@ export class FileChain extends DurableObject<Env> {
       claim.lane === "probe" || claim.lane === "piece"
         ? null
         : (await limitsOf(this.#services, accountId)).concurrent_jobs;
-    const ticket = { id: claim.ticket, lane: claim.lane, fileId: this.#id, ownerId: ownerOf(accountId), limit };
+    const ticket = { id: claim.ticket, lane: claim.lane, fileId: this.#state.id(), ownerId: ownerOf(accountId), limit };
     const encoder = await callPool(this.env, (pool) => pool.acquire(ticket));
     if (encoder === null) return this.ctx.storage.setAlarm(Date.now() + WAITING_CHECK_MS);
     await this.#start(claim, work, encoder);
@@ -230,33 +198,25 @@ export class FileChain extends DurableObject<Env> {
     if (prepared && !prepared.order.piece) this.#split.keepOrder(prepared);
     const { readable = {}, versionIds, pieceFolder } = prepared ?? {};
     const attempt = { token, encoder, readable, versionIds, pieceFolder, startedAtMs: Date.now(), silences: 0 };
-    this.#save({ ...claim, attempts: claim.attempts + 1, attempt });
-    await this.#alarmWithin(Math.min(CHECK_MS, this.#timeoutSeconds(claim) * 1000));
+    this.#state.save({ ...claim, attempts: claim.attempts + 1, attempt });
+    await this.#state.alarmWithin(Math.min(CHECK_MS, this.#timeoutSeconds(claim) * 1000));
     // Outside the turn, so that a cancellation need not wait for a container to start or a transfer to end.
     const started = prepared ? this.#submit(work, encoder, prepared.order) : this.#carry(token, work, claim.unsent);
-    started.catch((error) => logError("chain_failed", error, { file_id: this.#id }));
+    started.catch((error) => logError("chain_failed", error, { file_id: this.#state.id() }));
   }
 
   #timeoutSeconds({ lane }: Claim): number {
     return lane === "transfer" ? TRANSFER_SECONDS : this.#services.config.KERF_TIMEOUT_SECONDS;
   }
 
-  async #carry(token: string, work: Work, unsent: Ending | undefined): Promise<void> {
-    if (!work.transfer) throw new Error("There is nothing to transfer");
-    const transfer = { token, stop: new AbortController() };
-    this.#transfer = transfer;
-    try {
-      await this.report(token, await work.transfer(unsent, transfer.stop.signal));
-    } finally {
-      if (this.#transfer === transfer) this.#transfer = null;
-    }
+  async #carry(token: string, { transfer }: Work, unsent: Ending | undefined): Promise<void> {
+    if (!transfer) throw new Error("There is nothing to transfer");
+    await this.#dispatch.carry(token, async (signal) => this.report(token, await transfer(unsent, signal)));
   }
 
   async #submit(work: Work, encoder: number, order: Order): Promise<void> {
     const { token } = order.attempt;
-    this.#submitting = token;
-    const answer = await submitOrder(this.#services, encoder, order);
-    if (this.#submitting === token) this.#submitting = null;
+    const answer = await this.#dispatch.submit(encoder, order);
     if (answer === "invalid") {
       const error = new KerfError(
         "PROC_001",
@@ -265,38 +225,33 @@ export class FileChain extends DurableObject<Env> {
       await this.report(token, { outcome: "refused", error: error.toFailure() });
       return;
     }
-    await this.#inTurn(async () => {
-      const claim = this.#claimOf(token);
+    await this.#state.inTurn(async () => {
+      const claim = this.#state.claimOf(token);
       if (!claim) return;
       // The time a container took to start is not the job's, and waiting for capacity spends no attempt.
-      if (answer === "accepted") this.#save({ ...claim, attempt: { ...claim.attempt, startedAtMs: Date.now() } });
+      if (answer === "accepted") this.#state.save({ ...claim, attempt: { ...claim.attempt, startedAtMs: Date.now() } });
       else await this.#waitForAnother({ ...claim, attempts: claim.attempts - 1 }, work, null);
     });
   }
 
   async #checkAttempt(): Promise<void> {
-    const claim = this.#claim;
+    const claim = this.#state.claim();
     const attempt = claim?.attempt;
     if (!claim || !attempt) return;
     await callPool(this.env, (pool) => pool.renew(claim.ticket));
-    if (this.#submitting === attempt.token) return;
+    if (this.#dispatch.isSubmitting(attempt.token)) return;
 
     const isTransfer = claim.lane === "transfer";
-    const transferState = this.#transfer?.token === attempt.token ? "running" : "gone";
-    const state = isTransfer ? transferState : await checkOrder(this.#services, attempt.encoder, attempt.token);
+    const state = await this.#dispatch.check(claim, attempt);
     const silences = state === "silent" ? attempt.silences + 1 : 0;
-    this.#save({ ...claim, attempt: { ...attempt, silences } });
+    this.#state.save({ ...claim, attempt: { ...attempt, silences } });
     const isLost = state === "gone" || silences >= MAX_SILENCES;
     const isLate =
       Date.now() - Math.max(attempt.startedAtMs, this.#split.leadClockMs()) >= this.#timeoutSeconds(claim) * 1000;
     const work = isLost || isLate ? await this.#nextWork() : null;
     if (work?.key !== claim.key) return;
-    if (isLost)
-      return this.#lose(
-        claim,
-        work,
-        isTransfer ? "the service restarted" : "the encoder stopped or could not be reached",
-      );
+    const cause = isTransfer ? "the service restarted" : "the encoder stopped or could not be reached";
+    if (isLost) return this.#lose(claim, work, cause);
     const limit = formatSeconds(this.#timeoutSeconds(claim));
     const message = isTransfer
       ? `The transfer did not finish within ${limit}.`
@@ -310,12 +265,12 @@ export class FileChain extends DurableObject<Env> {
     const recorded = await work.record(claim, report);
     if (recorded === "done") this.#forget();
     else if ("lostBecause" in recorded) return this.#lose(claim, work, recorded.lostBecause);
-    else this.#save({ ...claim, lane: "transfer", ticket: newId(), attempts: 0, attempt: null, ...recorded });
+    else this.#state.save({ ...claim, lane: "transfer", ticket: newId(), attempts: 0, attempt: null, ...recorded });
     await Promise.all([this.#split.close(), callPool(this.env, (pool) => pool.release(claim.ticket))]);
   }
 
   #lose(claim: Claim, work: Work, reason: string): Promise<void> {
-    log("attempt_lost", { file_id: this.#id, job_id: work.job?.id, attempts: claim.attempts, reason });
+    log("attempt_lost", { file_id: this.#state.id(), job_id: work.job?.id, attempts: claim.attempts, reason });
     return this.#retryOrFail(claim, work, cutShort(reason), claim.attempts < MAX_ATTEMPTS);
   }
 
@@ -334,36 +289,24 @@ export class FileChain extends DurableObject<Env> {
   /** The pool rests the encoder, and wakes this chain when there is one. */
   async #waitForAnother(claim: Claim, work: Work, loss: Failure | null): Promise<void> {
     await work.giveBack?.(claim, loss);
-    this.#save({ ...claim, attempt: null });
+    this.#state.save({ ...claim, attempt: null });
     if (!claim.unsent) this.#live.setRunning(null);
     if (claim.job && !claim.unsent)
       await this.#services.db.update(jobs).set({ livePrefix: null }).where(isClaimed(claim.job));
-    await this.#abandon(claim);
+    await this.#dispatch.abandon(claim);
     await callPool(this.env, (pool) => pool.decline(claim.ticket));
   }
 
   async #drop(claim: Claim): Promise<void> {
     this.#forget();
-    await Promise.all([this.#abandon(claim), this.#split.close()]);
-    if (claim.unsent?.token) await this.#tidy(claim.unsent.token);
+    await Promise.all([this.#dispatch.abandon(claim), this.#split.close()]);
+    if (claim.unsent?.token) await this.#dispatch.tidy(claim.unsent.token);
     await callPool(this.env, (pool) => pool.release(claim.ticket));
   }
 
   #forget(): void {
-    this.ctx.storage.kv.delete("claim");
+    this.#state.forget();
     this.#live.setRunning(null);
     this.#live.recordsChanged();
-  }
-
-  /** By now the token opens nothing. This only saves the encoder's time, and the sweep's. */
-  async #abandon({ attempt, lane, job }: Claim): Promise<void> {
-    if (lane === "transfer") return this.#transfer?.stop.abort();
-    if (!attempt) return;
-    await stopOrder(this.#services, attempt.encoder, attempt.token);
-    if (job) await this.#tidy(attempt.token);
-  }
-
-  #tidy(token: string): Promise<void> {
-    return removeUnowned(this.#services, attemptPrefix(token)).catch((error) => logError("cleanup_failed", error));
   }
 }
