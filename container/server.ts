@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { serve } from "@hono/node-server";
 import { createEncoder } from "./app.ts";
 import { ENCODER_PORT, GATEWAY_HOST } from "./contract/protocol.ts";
+import { logEvent } from "./run/log.ts";
 import { detectCapabilities } from "./run/tools.ts";
 
 const { env } = process;
@@ -25,7 +26,7 @@ const encoder = createEncoder({ tools, workerUrl, workFolder }, env.KERF_ENCODER
 const address = { hostname: env.KERF_ENCODER_HOST ?? "0.0.0.0", port: Number(env.KERF_ENCODER_PORT ?? ENCODER_PORT) };
 serve({ fetch: encoder.app.fetch, ...address }, ({ port }) => {
   if (process.send) process.send({ port });
-  else console.log(JSON.stringify({ event: "encoder_ready", port, ffmpeg: tools.version, missing: tools.missing }));
+  else logEvent("encoder_ready", { port, ffmpeg: tools.version, missing: tools.missing });
 });
 
 // Cloudflare allows 15 minutes after SIGTERM, which is as long as an order may take.

@@ -1,6 +1,7 @@
 import { mkdir, realpath, stat } from "node:fs/promises";
 import { relative } from "node:path";
 import pLimit from "p-limit";
+import { isSystemError } from "../../container/contract/errors.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
 import { type Job, KerfApiError } from "../client/index.ts";
 import { UsageError } from "../project.ts";
@@ -29,9 +30,7 @@ const MOST_AT_ONCE = 8;
 
 /** These would fail every other file too. */
 const endsTheRun = (error: unknown) =>
-  error instanceof KerfApiError
-    ? [0, 401, 403, 429].includes(error.status)
-    : error instanceof Error && "code" in error && error.code === "ENOSPC";
+  error instanceof KerfApiError ? [0, 401, 403, 429].includes(error.status) : isSystemError(error, "ENOSPC");
 
 async function startJobs(
   { session, task, journal, isForced }: Run,

@@ -2,6 +2,7 @@ import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { z } from "zod";
+import { isSystemError } from "../../container/contract/errors.ts";
 
 // A running service leaves a note that only its user can read, so that the command finds it from any folder.
 
@@ -36,7 +37,7 @@ async function readNote(path: string): Promise<Note[]> {
     return health.headers.has("x-request-id") ? [note] : [];
   } catch (error) {
     // Its service crashed.
-    if (error instanceof Error && "code" in error && error.code === "ESRCH") await rm(path, { force: true });
+    if (isSystemError(error, "ESRCH")) await rm(path, { force: true });
     return [];
   }
 }

@@ -1,11 +1,10 @@
 import { once } from "node:events";
 import { get, type IncomingMessage } from "node:http";
-import { KerfError } from "../contract/errors.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
 import type { Edit } from "../plan/edit.ts";
 import type { PlannedOutput } from "../plan/recipe.ts";
 import { renderWith } from "../plan/render.ts";
 import { untouchedAudio } from "../plan/render-audio.ts";
-import { keepKerfError } from "../run/survey.ts";
 import { type Result, type Studio, streamResult, writeResult } from "../run/write-result.ts";
 
 /** Whether the source's own bytes are what was asked for, but for being smaller. */

@@ -1,9 +1,8 @@
 import { rename } from "node:fs/promises";
 import { join } from "node:path";
-import { KerfError } from "../contract/errors.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
 import type { AudioSettings, Edit, VideoSettings } from "../plan/edit.ts";
 import { renderWith } from "../plan/render.ts";
-import { keepKerfError } from "../run/survey.ts";
 import { type Result, type Studio, writeResult } from "../run/write-result.ts";
 import { LostPiece } from "../split/lead.ts";
 import { budgetOf, isNearEnough, isSaturated, nextBitrate, type SizeTrial, unreachableSize } from "./size-budget.ts";

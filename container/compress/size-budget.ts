@@ -1,7 +1,7 @@
 import { KerfError } from "../contract/errors.ts";
+import { asNumber } from "../contract/media.ts";
 import { clamp } from "../contract/numbers.ts";
 import { durationOf, type Edit } from "../plan/edit.ts";
-import { asNumber } from "../plan/input.ts";
 import { audioShape, COMPACT_BITS_PER_CHANNEL } from "../plan/render-audio.ts";
 
 const MAX_AUDIO_SHARE = 0.25;

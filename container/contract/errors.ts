@@ -68,3 +68,13 @@ export class KerfError extends Error {
 export function fieldError(code: ErrorCode, field: string, message: string): KerfError {
   return new KerfError(code, `${field}: ${message}`, { details: [{ field, message }] });
 }
+
+/** Turns a refusal into a value, to be thrown later by the task it belongs to. */
+export function keepKerfError(error: unknown): KerfError {
+  if (error instanceof KerfError) return error;
+  throw error;
+}
+
+/** Whether Node failed with this code from the system, such as ENOENT. */
+export const isSystemError = (error: unknown, code: string) =>
+  error instanceof Error && "code" in error && error.code === code;

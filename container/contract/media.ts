@@ -6,6 +6,7 @@ import type { Size } from "./geometry.ts";
 const name = z.string().max(64);
 const ratio = z.tuple([z.number(), z.number()]);
 export type Ratio = z.infer<typeof ratio>;
+export const asNumber = ([numerator, denominator]: Ratio) => numerator / denominator;
 
 const videoInfoSchema = z.object({
   index: z.int(),

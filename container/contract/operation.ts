@@ -80,8 +80,13 @@ export function needPicture(media: Shape): Size {
   return media.picture;
 }
 
-export function needVideo(media: Shape): Size {
+/** For what only copies the picture, and so need not be able to decode it. */
+export function needVideoStream(media: Shape): void {
   if (media.kind !== "video") throw lacks("a video stream", media);
+}
+
+export function needVideo(media: Shape): Size {
+  needVideoStream(media);
   return needPicture(media);
 }
 

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { MAX_SIDE_PIXELS } from "./limits.ts";
+import { rounded } from "./numbers.ts";
 
 // Each schema here accepts its own output, because the encoder validates an order the Worker has already parsed.
 
@@ -71,4 +72,4 @@ export const resolution = z.preprocess(
 export const pixels = z.int().min(2).max(MAX_SIDE_PIXELS);
 export const fileId = z.string().min(1).max(64);
 
-export const formatSeconds = (seconds: number) => `${Number(seconds.toFixed(3))} s`;
+export const formatSeconds = (seconds: number) => `${rounded(seconds, 3)} s`;

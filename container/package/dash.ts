@@ -1,12 +1,12 @@
 import { languageTag } from "./hls.ts";
-import { type Layout, type Made, type Piece, peakBitrate, targetSecondsOf } from "./layout.ts";
+import { type Extent, type Layout, peakBitrate, type StoredRendition, targetSecondsOf } from "./layout.ts";
 
 // Every value here is a number or a name that Kerf made, so nothing needs escaping.
 
 const TIMESCALE = 1_000_000;
-const range = ({ offset, sizeBytes }: Piece) => `${offset}-${(offset ?? 0) + sizeBytes - 1}`;
+const range = ({ offset, sizeBytes }: Extent) => `${offset}-${(offset ?? 0) + sizeBytes - 1}`;
 
-function segmentsOf({ name, init, segments }: Made, singleFile: boolean): string {
+function segmentsOf({ name, init, segments }: StoredRendition, singleFile: boolean): string {
   const lengths = segments.map(
     (segment, index) => `<S ${index === 0 ? 't="0" ' : ""}d="${Math.round(segment.seconds * TIMESCALE)}"/>`,
   );
@@ -18,7 +18,7 @@ function segmentsOf({ name, init, segments }: Made, singleFile: boolean): string
   return `<BaseURL>${init.name}</BaseURL><SegmentList timescale="${TIMESCALE}"><Initialization range="${range(init)}"/>${timeline}${urls}</SegmentList>`;
 }
 
-function representation(layout: Layout, made: Made): string {
+function representation(layout: Layout, made: StoredRendition): string {
   const { name, codecs, size, channels, sampleRate, segments } = made;
   const common = `id="${name}" codecs="${codecs}" bandwidth="${peakBitrate(segments, targetSecondsOf(layout))}"`;
   const opening = size
@@ -28,7 +28,7 @@ function representation(layout: Layout, made: Made): string {
 }
 
 /** The DASH manifest for the same segments that the HLS playlists list. */
-export function mpd(layout: Layout, made: Made[]): string {
+export function mpd(layout: Layout, made: StoredRendition[]): string {
   // A player switches only between rungs of one codec.
   const sets = [...Map.groupBy(made, (rendition) => rendition.codec)].flatMap(([codec, renditions]) => {
     const type = codec === "aac" ? "audio" : "video";

@@ -1,11 +1,13 @@
+import { asNumber } from "../contract/media.ts";
+import { sumOf } from "../contract/numbers.ts";
 import { MASTER_PLAYLIST } from "../contract/protocol.ts";
 import {
   averageBitrate,
+  type Extent,
   type Layout,
-  type Made,
-  type Piece,
   peakBitrate,
   type Segment,
+  type StoredRendition,
   targetSecondsOf,
 } from "./layout.ts";
 
@@ -15,8 +17,8 @@ const HEAD = ["#EXTM3U", "#EXT-X-VERSION:6"];
 const TS_TABLE_BYTES = 3 * 188;
 
 const text = (lines: (string | false)[]) => `${[...HEAD, ...lines].filter(Boolean).join("\n")}\n`;
-const rangeOf = ({ offset, sizeBytes }: Piece) => `${sizeBytes}@${offset}`;
-const mapTag = (init: Piece | null) =>
+const rangeOf = ({ offset, sizeBytes }: Extent) => `${sizeBytes}@${offset}`;
+const mapTag = (init: Extent | null) =>
   init !== null && `#EXT-X-MAP:URI="${init.name}"${init.offset === null ? "" : `,BYTERANGE="${rangeOf(init)}"`}`;
 const segmentLines = (segment: Segment) => [
   `#EXTINF:${segment.seconds.toFixed(6)},`,
@@ -37,10 +39,10 @@ function mediaPlaylist(targetSeconds: number, tags: (string | false)[], segments
   ]);
 }
 
-const keyframesOf = ({ segments }: Made): Segment[] =>
+const keyframesOf = ({ segments }: StoredRendition): Segment[] =>
   segments.map((segment) => ({ ...segment, offset: segment.offset ?? 0, sizeBytes: segment.keyframeBytes }));
 
-function iframePlaylist(layout: Layout, rung: Made): string {
+function iframePlaylist(layout: Layout, rung: StoredRendition): string {
   const [first] = rung.segments;
   const tables = first ? { name: first.name, offset: 0, sizeBytes: TS_TABLE_BYTES } : null;
   return mediaPlaylist(
@@ -65,21 +67,20 @@ function subtitleTags({ subtitles }: Layout): string[] {
   });
 }
 
-function masterPlaylist(layout: Layout, made: Made[], isWhole: boolean): string {
+function masterPlaylist(layout: Layout, made: StoredRendition[], isWhole: boolean): string {
   const targetSeconds = targetSecondsOf(layout);
   const rungs = made.filter((rendition) => rendition.size);
   const audio = made.find((rendition) => !rendition.size);
-  const picture = ({ size }: Made) => size && `RESOLUTION=${size.width}x${size.height}`;
-  const total = (parts: Made[], of: (part: Made) => number) => parts.reduce((sum, part) => sum + of(part), 0);
+  const picture = ({ size }: StoredRendition) => size && `RESOLUTION=${size.width}x${size.height}`;
 
   const variants = (rungs.length > 0 ? rungs : made).flatMap((main) => {
     const parts = main.size && audio ? [main, audio] : [main];
     const attributes = [
-      `BANDWIDTH=${total(parts, (part) => Math.max(peakBitrate(part.segments, targetSeconds), isWhole ? 0 : part.estimatedBitrate))}`,
-      isWhole && `AVERAGE-BANDWIDTH=${total(parts, (part) => averageBitrate(part.segments))}`,
+      `BANDWIDTH=${sumOf(parts, (part) => Math.max(peakBitrate(part.segments, targetSeconds), isWhole ? 0 : part.estimatedBitrate))}`,
+      isWhole && `AVERAGE-BANDWIDTH=${sumOf(parts, (part) => averageBitrate(part.segments))}`,
       `CODECS="${parts.map((part) => part.codecs).join()}"`,
       picture(main),
-      main.size && `FRAME-RATE=${(layout.frameRate[0] / layout.frameRate[1]).toFixed(3)}`,
+      main.size && `FRAME-RATE=${(asNumber(layout.frameRate)).toFixed(3)}`,
       parts.length > 1 && 'AUDIO="audio"',
       layout.subtitles.length > 0 && 'SUBTITLES="text"',
     ];
@@ -97,7 +98,7 @@ function masterPlaylist(layout: Layout, made: Made[], isWhole: boolean): string 
 }
 
 /** Every playlist of a package, by name. Until it is whole they are of the segments so far. */
-export function playlists(layout: Layout, made: Made[], isWhole: boolean): Record<string, string> {
+export function playlists(layout: Layout, made: StoredRendition[], isWhole: boolean): Record<string, string> {
   const files = { [MASTER_PLAYLIST]: masterPlaylist(layout, made, isWhole) } as Record<string, string>;
   for (const rendition of made) {
     files[`${rendition.name}.m3u8`] = mediaPlaylist(

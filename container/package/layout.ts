@@ -1,5 +1,6 @@
 import type { Size } from "../contract/geometry.ts";
 import type { Ratio } from "../contract/media.ts";
+import { sumOf } from "../contract/numbers.ts";
 
 export const MPD = "manifest.mpd";
 /** Transport streams start here, which leaves room for the decode times that come before the first frame. */
@@ -29,16 +30,15 @@ export type Layout = {
 };
 
 /** Bytes in one of a package's objects. `offset` is null when they are the whole object. */
-export type Piece = { name: string; offset: number | null; sizeBytes: number };
-export type Segment = Piece & { seconds: number; keyframeBytes: number };
+export type Extent = { name: string; offset: number | null; sizeBytes: number };
+export type Segment = Extent & { seconds: number; keyframeBytes: number };
 
 /** A rendition as it was really made. `codecs` is its RFC 6381 name. */
-export type Made = Rendition & { codecs: string; init: Piece | null; segments: Segment[] };
+export type StoredRendition = Rendition & { codecs: string; init: Extent | null; segments: Segment[] };
 
-const sum = (values: number[]) => values.reduce((total, value) => total + value, 0);
-export const totalSeconds = (segments: { seconds: number }[]) => sum(segments.map((segment) => segment.seconds));
+export const totalSeconds = (segments: { seconds: number }[]) => sumOf(segments, (segment) => segment.seconds);
 export const averageBitrate = (segments: Segment[]) =>
-  Math.ceil((sum(segments.map((segment) => segment.sizeBytes)) * 8) / totalSeconds(segments));
+  Math.ceil((sumOf(segments, (segment) => segment.sizeBytes) * 8) / totalSeconds(segments));
 
 /** RFC 8216, section 4.1: the highest rate of any run of segments lasting from 0.5 to 1.5 target durations. */
 export function peakBitrate(segments: Segment[], targetSeconds: number): number {

@@ -1,10 +1,11 @@
 import { KerfError } from "../contract/errors.ts";
+import { asNumber } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
 import { shownTimes } from "../probe/timing.ts";
 import { sliceCues } from "./cues.ts";
 import { durationOf, type Edit, EPSILON_SECONDS, sliceSpans, withWarnings } from "./edit.ts";
 import { clipTimes } from "./encode-clip.ts";
-import { asNumber, secondsAt } from "./input.ts";
+import { secondsAt } from "./input.ts";
 import { SPARSE_FRAME_SECONDS } from "./smart-cut.ts";
 import type { Survey } from "./survey.ts";
 

@@ -1,8 +1,8 @@
-import type { Ratio } from "../contract/media.ts";
+import { asNumber, type Ratio } from "../contract/media.ts";
 
 import { shownTimes } from "../probe/timing.ts";
 import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed, type Source } from "./edit.ts";
-import { AUDIO_PREROLL_SECONDS, asNumber, openAt, secondsAt, timeTolerance } from "./input.ts";
+import { AUDIO_PREROLL_SECONDS, openAt, secondsAt, timeTolerance } from "./input.ts";
 import { pictureFilters } from "./normalize.ts";
 import type { Command } from "./recipe.ts";
 

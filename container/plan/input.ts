@@ -1,11 +1,9 @@
-import type { Ratio, VideoInfo } from "../contract/media.ts";
+import { asNumber, type VideoInfo } from "../contract/media.ts";
 import { openingArguments, UNINDEXED_FORMATS } from "../probe/demuxers.ts";
 import type { Source } from "./edit.ts";
 
 /** Audio is interleaved loosely, and its decoders need a few packets before their output is right. */
 export const AUDIO_PREROLL_SECONDS = 0.5;
-
-export const asNumber = ([numerator, denominator]: Ratio) => numerator / denominator;
 
 /**
  * How far a frame's stored time may be from the time a user means. Matroska keeps frame 1 of 30 fps at 0.033 s,

@@ -1,10 +1,9 @@
 import { atResolution, evenSize, type Size, sameSize } from "../contract/geometry.ts";
-import type { Ratio } from "../contract/media.ts";
+import { asNumber, type Ratio } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import type { OperationOf } from "../contract/operations/index.ts";
 import type { Edit } from "./edit.ts";
 import { framesAtRate, timingArguments } from "./encode-clip.ts";
-import { asNumber } from "./input.ts";
 import { needsNormalizing, scaleFilter } from "./normalize.ts";
 import { type Piece, slicePiece, steadyPieces } from "./pieces.ts";
 import { type Command, newCommand, newRecipe, type Recipe } from "./recipe.ts";

@@ -1,7 +1,7 @@
-import type { Ratio } from "../contract/media.ts";
+import { asNumber, type Ratio } from "../contract/media.ts";
 import { type Clip, type Edit, lengthOf } from "./edit.ts";
 import { clipTimes, type Frames, framesAsTimed, framesAtRate, steadyParts } from "./encode-clip.ts";
-import { asNumber, secondsAt } from "./input.ts";
+import { secondsAt } from "./input.ts";
 import type { Command } from "./recipe.ts";
 import type { Survey } from "./survey.ts";
 

@@ -2,6 +2,7 @@ import { type Failure, KerfError } from "../contract/errors.ts";
 import { isContainer } from "../contract/formats.ts";
 import { MAX_OUTPUTS } from "../contract/limits.ts";
 import { shapeOf } from "../contract/media.ts";
+import { sumOf } from "../contract/numbers.ts";
 import { contractOf, type Operation } from "../contract/operations/index.ts";
 import { type Edit, type Source, shapeOfEdit } from "./edit.ts";
 import { openEdit } from "./open-edit.ts";
@@ -63,6 +64,6 @@ function withFormat(edit: Edit, format: string | undefined): Edit {
 }
 
 function checkOutputCount(steps: Step[]): void {
-  if (steps.reduce((count, step) => count + step.recipe.outputs.length, 1) <= MAX_OUTPUTS) return;
+  if (1 + sumOf(steps, (step) => step.recipe.outputs.length) <= MAX_OUTPUTS) return;
   throw new KerfError("VIDEO_006", `A job makes at most ${MAX_OUTPUTS} outputs. Split it into several jobs.`);
 }

@@ -1,13 +1,13 @@
 import { KerfError } from "../contract/errors.ts";
 import { CONTAINERS, type Container } from "../contract/formats.ts";
 import { evenSize, type Size } from "../contract/geometry.ts";
-import type { Ratio, VideoInfo } from "../contract/media.ts";
+import { asNumber, type Ratio, type VideoInfo } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { refuseUndecodableColour } from "../contract/operation.ts";
 import type { ReportedOutput } from "../contract/protocol.ts";
 import { type Clip, type Edit, lengthOf, type Source } from "./edit.ts";
 import { clipTimes, endingArguments, type Frames, framesAsTimed, framesAtRate, steadyParts } from "./encode-clip.ts";
-import { AUDIO_PREROLL_SECONDS, asNumber, openAt } from "./input.ts";
+import { AUDIO_PREROLL_SECONDS, openAt } from "./input.ts";
 import { isTurned, needsNormalizing, pictureWarnings } from "./normalize.ts";
 import { type Command, type Expectation, joinedInput, newCommand, type Run } from "./recipe.ts";
 import { isSparse, smartCut } from "./smart-cut.ts";

@@ -1,8 +1,8 @@
-import type { VideoInfo } from "../contract/media.ts";
+import { asNumber, type VideoInfo } from "../contract/media.ts";
 import type { Packet } from "../probe/timing.ts";
 import type { Clip, Source } from "./edit.ts";
 import { clipTimes, holdLastFrame, keepTimes } from "./encode-clip.ts";
-import { asNumber, openAt, secondsAt } from "./input.ts";
+import { openAt, secondsAt } from "./input.ts";
 import { isTurned, needsNormalizing } from "./normalize.ts";
 import { newCommand, type Recipe, type Run, type Seam } from "./recipe.ts";
 import type { Survey } from "./survey.ts";

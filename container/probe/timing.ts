@@ -1,4 +1,4 @@
-import type { Ratio, VideoInfo } from "../contract/media.ts";
+import { asNumber, type Ratio, type VideoInfo } from "../contract/media.ts";
 import type { RawPacket } from "./ffprobe.ts";
 
 /** A video packet with the time it is shown at, in ticks. Lists of them are in decode order. */
@@ -65,7 +65,7 @@ export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declar
 
   const rate = measureRate(times, tickSeconds);
   const usualSeconds = rate.constantRate
-    ? rate.frameRate[1] / rate.frameRate[0]
+    ? 1 / asNumber(rate.frameRate)
     : (gaps.toSorted((a, b) => a - b)[gaps.length >> 1] ?? 0);
   const packetSeconds = (raw[packets.findIndex(({ pts }) => pts === shown.at(-1))]?.duration ?? 0) * tickSeconds;
   const declaredSeconds = (declaredEndSeconds ?? 0) - originSeconds - lastFrameSeconds;

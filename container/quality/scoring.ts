@@ -1,8 +1,8 @@
 import { evenSize, type Size, sameSize } from "../contract/geometry.ts";
-import type { Ratio } from "../contract/media.ts";
+import { asNumber, type Ratio } from "../contract/media.ts";
 import { VMAF_MODEL } from "../contract/metrics.ts";
 import { type Edit, type Source, wholeOf } from "../plan/edit.ts";
-import { asNumber, openAt } from "../plan/input.ts";
+import { openAt } from "../plan/input.ts";
 import { pictureFilters, scaleFilter } from "../plan/normalize.ts";
 import { framesOfPiece, type Piece } from "../plan/pieces.ts";
 import { type Command, newCommand, type Recipe, type Run } from "../plan/recipe.ts";

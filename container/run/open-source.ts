@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { KerfError } from "../contract/errors.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
 import type { OrderInput } from "../contract/protocol.ts";
 import type { Source } from "../plan/edit.ts";
 import type { Sources } from "../plan/plan-job.ts";
@@ -7,7 +7,6 @@ import { openingArguments } from "../probe/demuxers.ts";
 import { localFile, type MediaFile, probe } from "../probe/probe.ts";
 import { runProcess } from "./process.ts";
 import { damaged, QUIET } from "./run-recipe.ts";
-import { keepKerfError } from "./survey.ts";
 import type { Workspace } from "./tools.ts";
 
 /**

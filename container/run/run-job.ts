@@ -1,11 +1,10 @@
-import { KerfError } from "../contract/errors.ts";
-import { sumOf } from "../contract/numbers.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
+import { rounded, sumOf } from "../contract/numbers.ts";
 import type { Operation } from "../contract/operations/index.ts";
 import type { JobReport, Progress, ReportedOutput, TaskState } from "../contract/protocol.ts";
 import type { Plan, Step } from "../plan/plan-job.ts";
 import { costOf } from "./run-recipe.ts";
 import { type Made, type Means, runStep } from "./run-step.ts";
-import { keepKerfError } from "./survey.ts";
 import type { Workspace } from "./tools.ts";
 
 export type Job = Means & { operations: Operation[]; plan(): Promise<Plan>; onProgress(progress: Progress): void };
@@ -29,7 +28,7 @@ export async function runJob(workspace: Workspace, job: Job): Promise<Omit<JobRe
     const mark = (status: TaskState["status"], seconds = 0) => {
       for (const task of step.tasks) {
         const total = (tasks[task]?.durationSeconds ?? 0) + seconds;
-        tasks[task] = { status, durationSeconds: total > 0 ? Math.round(total * 1000) / 1000 : null };
+        tasks[task] = { status, durationSeconds: total > 0 ? rounded(total, 3) : null };
       }
     };
     const spentCost = sumOf(done, ({ recipe }) => costOf(recipe));

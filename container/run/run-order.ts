@@ -1,6 +1,6 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { KerfError } from "../contract/errors.ts";
+import { isSystemError, KerfError } from "../contract/errors.ts";
 import type { Order, Report } from "../contract/protocol.ts";
 import { createBlockCache } from "./block-cache.ts";
 import { carryOut } from "./carry-out.ts";
@@ -30,7 +30,7 @@ function reportOf(error: unknown): Report {
   if (error instanceof KerfError) return { outcome: "refused", error: error.toFailure() };
   console.error(error);
   if (error instanceof Interrupted) return { outcome: "interrupted", reason: error.message };
-  const isFull = error instanceof Error && "code" in error && error.code === "ENOSPC";
+  const isFull = isSystemError(error, "ENOSPC");
   return {
     outcome: "interrupted",
     reason: isFull ? "the encoder's disk is full" : "the encoder hit an internal error",

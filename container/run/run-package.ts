@@ -5,11 +5,11 @@ import type { MediaInfo } from "../contract/media.ts";
 import { mpd } from "../package/dash.ts";
 import { playlists } from "../package/hls.ts";
 import {
+  type Extent,
   type Layout,
-  type Made,
   MPD,
-  type Piece,
   type Rendition,
+  type StoredRendition,
   segmentCountOf,
   totalSeconds,
 } from "../package/layout.ts";
@@ -28,12 +28,12 @@ type Packager = {
   layout: Layout;
   liveFolder: string;
 };
-type Growing = Made & { info: MediaInfo | null };
+type Growing = StoredRendition & { info: MediaInfo | null };
 
 const singleName = ({ name }: Rendition, layout: Layout) => `${name}.${layout.segmentType === "ts" ? "ts" : "mp4"}`;
 
 /** Stores one of FFmpeg's files and takes it off the disk, so that a package needs no room there unless it is one file. */
-async function storePiece(
+async function storeFile(
   { workspace, gateway, layout, liveFolder }: Packager,
   rendition: Rendition,
   name: string,
@@ -68,8 +68,8 @@ async function collect(packager: Packager, rendition: Growing, isOver: boolean):
   const listed = await listSegments(packager, rendition, isOver);
   for (const { name, seconds } of listed.slice(rendition.segments.length)) {
     const initName = `${rendition.name}-init.mp4`;
-    const init = !rendition.info && !isTs ? await storePiece(packager, rendition, initName) : null;
-    const bytes = await storePiece(packager, rendition, name);
+    const init = !rendition.info && !isTs ? await storeFile(packager, rendition, initName) : null;
+    const bytes = await storeFile(packager, rendition, name);
     if (!rendition.info) {
       rendition.info = await verifyOpening(workspace, rendition, init ? Buffer.concat([init, bytes]) : bytes);
       rendition.codecs = codecsOf(rendition.codec, init ?? bytes, isTs);
@@ -80,12 +80,12 @@ async function collect(packager: Packager, rendition: Growing, isOver: boolean):
   }
 }
 
-/** The same pieces as ranges of the one file that they were appended to. */
-function inSingleFile(made: Made, layout: Layout): Made {
+/** The same segments as ranges of the one file that they were appended to. */
+function inSingleFile(made: StoredRendition, layout: Layout): StoredRendition {
   let end = 0;
-  function place<T extends Piece>(piece: T): T {
-    end += piece.sizeBytes;
-    return { ...piece, name: singleName(made, layout), offset: end - piece.sizeBytes };
+  function place<T extends Extent>(extent: T): T {
+    end += extent.sizeBytes;
+    return { ...extent, name: singleName(made, layout), offset: end - extent.sizeBytes };
   }
   return { ...made, init: made.init && place(made.init), segments: made.segments.map(place) };
 }

@@ -5,6 +5,7 @@ import pLimit from "p-limit";
 import { KerfError } from "../contract/errors.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { FONT_FILE, FONT_FOLDER, type Recipe, type Run } from "../plan/recipe.ts";
+import { logFault } from "./log.ts";
 import { shareParameterSets } from "./parameter-sets.ts";
 import { runProcess } from "./process.ts";
 import { checkCapabilities, type Workspace } from "./tools.ts";
@@ -53,7 +54,7 @@ export async function runRecipe(workspace: Workspace, recipe: Recipe, options: O
     });
     log += result.log;
     if (result.ok) return advance(run, 1);
-    console.error(JSON.stringify({ event: "ffmpeg_failed", args: run.args, log: result.log }));
+    logFault("ffmpeg_failed", { args: run.args, log: result.log });
     if (showsDamage(result.log)) throw damaged("its streams cannot be decoded");
     throw new KerfError(
       "PROC_008",

@@ -3,10 +3,11 @@ import { mkdtemp, readFile, rm } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
-import { KerfError } from "../contract/errors.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
 import { MAX_SUBTITLE_BYTES } from "../contract/limits.ts";
+import { asNumber } from "../contract/media.ts";
 import type { Source } from "../plan/edit.ts";
-import { asNumber, openAt } from "../plan/input.ts";
+import { openAt } from "../plan/input.ts";
 import type { Recipe } from "../plan/recipe.ts";
 import { GREY_SAMPLE, type Survey } from "../plan/survey.ts";
 import { openingArguments } from "../probe/demuxers.ts";
@@ -174,10 +175,4 @@ export async function withSurvey<T>(
       answers.set(question.key, await question.find().catch(keepKerfError));
     }
   }
-}
-
-/** Turns a refusal into a value, to be thrown later by the task it belongs to. */
-export function keepKerfError(error: unknown): KerfError {
-  if (error instanceof KerfError) return error;
-  throw error;
 }

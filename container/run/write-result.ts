@@ -5,6 +5,7 @@ import type { Metrics } from "../contract/metrics.ts";
 import type { Recipe } from "../plan/recipe.ts";
 import { joinOfPieces } from "../split/join.ts";
 import type { Gateway } from "./gateway.ts";
+import { logFault } from "./log.ts";
 import { serveOutput, type Write } from "./output-server.ts";
 import { openStreamUpload, WentBack } from "./stream-upload.ts";
 import type { Workshop } from "./workshop.ts";
@@ -60,7 +61,7 @@ export async function writeResult(studio: Studio, whole: Recipe): Promise<Result
     } catch (error) {
       // The room left for the index may have been too little, or this FFmpeg may lack FTP.
       if (!(error instanceof WentBack) && !(error instanceof KerfError && error.code === "PROC_008")) throw error;
-      console.error(JSON.stringify({ event: "falling_back", reason: "The result could not be streamed" }));
+      logFault("falling_back", { reason: "The result could not be streamed" });
     }
   }
   await studio.run(recipe);

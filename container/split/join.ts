@@ -1,6 +1,6 @@
+import { asNumber } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { durationOf, type Edit, type VideoSettings, wholeOf } from "../plan/edit.ts";
-import { asNumber } from "../plan/input.ts";
 import type { Ladder, Rung } from "../plan/ladder.ts";
 import { packageOfPieces } from "../plan/operations/package.ts";
 import { steadyPieces } from "../plan/pieces.ts";

@@ -1,10 +1,9 @@
 import { createHash } from "node:crypto";
-import { KerfError } from "../contract/errors.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
 import { sumOf } from "../contract/numbers.ts";
 import type { Brief, LeadMessage, PieceEnd } from "../contract/pieces.ts";
 import type { Gateway } from "../run/gateway.ts";
 import type { InputServer } from "../run/input-server.ts";
-import { keepKerfError } from "../run/survey.ts";
 import type { Workspace } from "../run/tools.ts";
 import { type Assignment, type PieceResult, resultSchema } from "./assignments.ts";
 import { makePiece, type Subject } from "./make-piece.ts";

@@ -1,9 +1,9 @@
 import { mkdtemp, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { encodeTrials } from "../compress/trials.ts";
-import { KerfError } from "../contract/errors.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
+import { asNumber } from "../contract/media.ts";
 import type { Edit, VideoSettings } from "../plan/edit.ts";
-import { asNumber } from "../plan/input.ts";
 import { rungsRecipe } from "../plan/ladder.ts";
 import { framesOfPiece, type Piece } from "../plan/pieces.ts";
 import { type Divisible, newCommand, newRecipe } from "../plan/recipe.ts";
@@ -14,8 +14,9 @@ import { readPackets } from "../probe/ffprobe.ts";
 import { findCuts, scorePieces } from "../quality/measure.ts";
 import { inResult } from "../quality/scoring.ts";
 import type { Gateway } from "../run/gateway.ts";
+import { logEvent } from "../run/log.ts";
 import { showsDamage } from "../run/run-recipe.ts";
-import { keepKerfError, withSurvey } from "../run/survey.ts";
+import { withSurvey } from "../run/survey.ts";
 import type { Workspace } from "../run/tools.ts";
 import { openWorkshop, type Workshop } from "../run/workshop.ts";
 import { failedCheck, verifyOutput } from "../verify/verify.ts";
@@ -155,7 +156,7 @@ export async function makePiece(
       duration_seconds: Math.round(performance.now() - startedMs) / 1000,
       media_seconds: files[0]?.seconds,
     };
-    console.log(JSON.stringify({ event: "piece_made", kind: assignment.kind, ...timing }));
+    logEvent("piece_made", { kind: assignment.kind, ...timing });
     return { files: stored, scores, cuts, sound, isDamaged };
   } finally {
     await rm(folder, { recursive: true, force: true });

@@ -1,9 +1,9 @@
 import { coreSeconds, encodingCost } from "../contract/effort.ts";
+import { asNumber } from "../contract/media.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
 import { MAX_PIECES } from "../contract/pieces.ts";
 import type { Terms } from "../contract/protocol.ts";
 import { durationOf, type Edit, lengthOf } from "../plan/edit.ts";
-import { asNumber } from "../plan/input.ts";
 import type { Divisible } from "../plan/recipe.ts";
 
 const DECODE_COST = 0.12;

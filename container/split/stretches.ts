@@ -1,7 +1,7 @@
-import type { Ratio } from "../contract/media.ts";
+import { asNumber, type Ratio } from "../contract/media.ts";
 import { type Clip, durationOf, type Edit, lengthOf, type Source } from "../plan/edit.ts";
 import { clipTimes } from "../plan/encode-clip.ts";
-import { asNumber, secondsAt } from "../plan/input.ts";
+import { secondsAt } from "../plan/input.ts";
 import { type Piece, slicePiece, steadyPieces, timedClip } from "../plan/pieces.ts";
 import type { Survey } from "../plan/survey.ts";
 import type { Packet } from "../probe/timing.ts";

@@ -1,9 +1,9 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { sameSize } from "../contract/geometry.ts";
-import type { MediaInfo } from "../contract/media.ts";
+import { asNumber, type MediaInfo } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
-import { type Layout, type Made, type Rendition, targetSecondsOf, totalSeconds } from "../package/layout.ts";
+import { type Layout, type Rendition, type StoredRendition, targetSecondsOf, totalSeconds } from "../package/layout.ts";
 import { localFile, probe } from "../probe/probe.ts";
 import type { Workspace } from "../run/tools.ts";
 import { failedCheck } from "./verify.ts";
@@ -24,9 +24,9 @@ export async function verifyOpening(
 }
 
 /** Every rendition must last as long as the source, and the rungs must be cut at the same times. */
-export function verifyPackage(layout: Layout, made: Made[], log: string): void {
-  const toleranceSeconds = 0.1 + layout.frameRate[1] / layout.frameRate[0];
-  const cutsOf = ({ segments }: Made) => segments.map((segment) => segment.seconds.toFixed(2)).join();
+export function verifyPackage(layout: Layout, made: StoredRendition[], log: string): void {
+  const toleranceSeconds = 0.1 + 1 / asNumber(layout.frameRate);
+  const cutsOf = ({ segments }: StoredRendition) => segments.map((segment) => segment.seconds.toFixed(2)).join();
   for (const rendition of made) {
     const { name, size, segments } = rendition;
     const seconds = totalSeconds(segments);

@@ -1,16 +1,15 @@
 import { join } from "node:path";
-import { KerfError } from "../contract/errors.ts";
+import { isSystemError, KerfError, keepKerfError } from "../contract/errors.ts";
 import { sameSize } from "../contract/geometry.ts";
-import type { MediaInfo } from "../contract/media.ts";
+import { asNumber, type MediaInfo } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
 import type { Warning } from "../contract/warnings.ts";
-import { asNumber } from "../plan/input.ts";
 import type { Expectation, PlannedOutput, Seam } from "../plan/recipe.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { localFile, type MediaFile, probe } from "../probe/probe.ts";
+import { logFault } from "../run/log.ts";
 import { captureProcess } from "../run/process.ts";
 import { damaged, QUIET, showsDamage } from "../run/run-recipe.ts";
-import { keepKerfError } from "../run/survey.ts";
 import type { Workspace } from "../run/tools.ts";
 
 /** Encoder delay and the padding of a last frame, at the lowest sample rates. */
@@ -87,7 +86,7 @@ async function decodesCleanly(
   const { ok, log, output } = await captureProcess(tools.ffmpeg, args, { signal });
   const frameCount = output.match(/^0,/gm)?.length;
   if (ok && log === "" && frameCount === seam.frameCount) return true;
-  console.error(JSON.stringify({ event: "join_failed", seam, frameCount, log }));
+  logFault("join_failed", { seam, frameCount, log });
   return false;
 }
 
@@ -105,7 +104,7 @@ async function verifyFile(
   decode = false,
 ): Promise<MediaInfo> {
   const info = await probe(workspace, file, { decode }).catch((error: unknown) =>
-    error instanceof Error && "code" in error && error.code === "ENOENT" ? null : keepKerfError(error),
+    isSystemError(error, "ENOENT") ? null : keepKerfError(error),
   );
   const fail = (fault: string) => failedCheck(fault, log);
   if (!info || info instanceof KerfError) throw fail("it is not readable");

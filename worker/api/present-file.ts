@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import { bitrateOf, type MediaInfo } from "../../container/contract/media.ts";
+import { asNumber, bitrateOf, type MediaInfo } from "../../container/contract/media.ts";
 import { rounded } from "../../container/contract/numbers.ts";
 import type { Config } from "../config.ts";
 import type { JobOutput, Version } from "../db/schema.ts";
@@ -19,7 +19,7 @@ function presentMetadata(info: MediaInfo, sizeBytes: number): z.infer<typeof met
     bitrate: bitrateOf(info, sizeBytes),
     width: video?.width ?? null,
     height: video?.height ?? null,
-    fps: moving && rounded(moving.frameRate[0] / moving.frameRate[1], 3),
+    fps: moving && rounded(asNumber(moving.frameRate), 3),
     variable_fps: moving && !moving.constantRate,
     frame_count: moving?.frameCount ?? null,
     rotation: video?.rotationDegrees ?? null,

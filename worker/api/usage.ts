@@ -1,4 +1,5 @@
 import { and, count, eq, inArray, not, sum } from "drizzle-orm";
+import { rounded } from "../../container/contract/numbers.ts";
 import { getAccount } from "../accounts/accounts.ts";
 import { currentPeriod, usageOf } from "../accounts/quota.ts";
 import { sandboxOf } from "../accounts/scope.ts";
@@ -35,7 +36,7 @@ export const usageRoutes = [
         period_start: start.toISOString(),
         period_end: end.toISOString(),
         bandwidth_bytes: usage.bandwidthBytes,
-        encoder_seconds: Math.round(usage.encoderSeconds * 1000) / 1000,
+        encoder_seconds: rounded(usage.encoderSeconds, 3),
         storage_bytes: Number(stored?.bytes ?? 0),
       };
     },

@@ -27,6 +27,7 @@ type Gateway = { Bindings: Env; Variables: { fileId: string; token: string; acce
 const MAX_REPORT_BYTES = 4 * MIB;
 const BASE = attemptPath({ fileId: ":fileId", token: ":token" });
 const fenced = (c: Context) => c.text("This attempt is not the current one", 410);
+const acknowledge = (c: Context, wasCurrent: boolean) => (wasCurrent ? c.body(null, 204) : fenced(c));
 
 export const gateway = new Hono<Gateway>().basePath(BASE);
 
@@ -119,16 +120,12 @@ gateway.post(`${OUTPUT}/complete`, reportLimit, async (c) => {
 
 gateway.post("/progress", reportLimit, async (c) => {
   const progress = progressSchema.parse(await c.req.json());
-  return (await callChain(c.env, c.var.fileId, (chain) => chain.progress(c.var.token, progress)))
-    ? c.body(null, 204)
-    : fenced(c);
+  return acknowledge(c, await callChain(c.env, c.var.fileId, (chain) => chain.progress(c.var.token, progress)));
 });
 
 gateway.post("/playable", reportLimit, async (c) => {
   const playable = playableSchema.parse(await c.req.json());
-  return (await callChain(c.env, c.var.fileId, (chain) => chain.playable(c.var.token, playable)))
-    ? c.body(null, 204)
-    : fenced(c);
+  return acknowledge(c, await callChain(c.env, c.var.fileId, (chain) => chain.playable(c.var.token, playable)));
 });
 
 gateway.post("/split", reportLimit, async (c) => {
@@ -139,7 +136,5 @@ gateway.post("/split", reportLimit, async (c) => {
 
 gateway.post("/report", reportLimit, async (c) => {
   const report = reportSchema.parse(await c.req.json());
-  return (await callChain(c.env, c.var.fileId, (chain) => chain.report(c.var.token, report)))
-    ? c.body(null, 204)
-    : fenced(c);
+  return acknowledge(c, await callChain(c.env, c.var.fileId, (chain) => chain.report(c.var.token, report)));
 });

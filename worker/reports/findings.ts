@@ -1,6 +1,6 @@
 import { CONTAINERS } from "../../container/contract/formats.ts";
 import type { Inspection } from "../../container/contract/inspection.ts";
-import type { VideoInfo } from "../../container/contract/media.ts";
+import { asNumber, type VideoInfo } from "../../container/contract/media.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
 import type { Finding } from "../shapes/validation.ts";
 
@@ -22,7 +22,7 @@ function pictureRules({ info, codecTag }: Inspection, video: VideoInfo): Rule[] 
   const { codec, pixelFormat, width, height, keyframeGapSeconds } = video;
   const playing = CONTAINERS[info.format === "webm" ? "webm" : "mp4"].browser;
   const isPlainFormat = /^yuvj?420p$/.test(pixelFormat) || (codec !== "h264" && pixelFormat === "yuv420p10le");
-  const fps = video.frameRate[0] / video.frameRate[1];
+  const fps = asNumber(video.frameRate);
   const steady = { ...ENCODE, fps: Math.min(60, Math.max(24, Math.round(fps))) };
   const audioCodec = info.audio?.codec;
   if (video.dolbyVisionProfile === 5) {

@@ -1,3 +1,4 @@
+import { rounded } from "../../container/contract/numbers.ts";
 import type { Details } from "../shapes/validation.ts";
 import { COLOURS, MARGIN, type Sheet, WIDTH } from "./pdf-sheet.ts";
 
@@ -13,7 +14,7 @@ function roundStep(value: number): number {
 }
 
 function timeLabel(seconds: number, totalSeconds: number): string {
-  if (totalSeconds < 60) return `${Number(seconds.toFixed(1))} s`;
+  if (totalSeconds < 60) return `${rounded(seconds, 1)} s`;
   return new Date(seconds * 1000).toISOString().slice(totalSeconds < 3600 ? 14 : 11, 19);
 }
 

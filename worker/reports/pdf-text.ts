@@ -1,5 +1,6 @@
 import fontkit from "@cantoo/fontkit";
 import type { Color, PDFDocument, PDFFont, PDFPage } from "@cantoo/pdf-lib";
+import { sumOf } from "../../container/contract/numbers.ts";
 
 export type LoadFont = (name: "regular.ttf" | "bold.ttf" | "fallback.woff") => Promise<ArrayBuffer>;
 export type Style = { size: number; color: Color; isBold?: boolean };
@@ -50,7 +51,7 @@ export async function createTypesetter(document: PDFDocument, load: LoadFont, na
   }
 
   const widthOf = (text: string, style: Style) =>
-    runsOf(text, style).reduce((width, run) => width + run.font.widthOfTextAtSize(run.text, style.size), 0);
+    sumOf(runsOf(text, style), (run) => run.font.widthOfTextAtSize(run.text, style.size));
 
   return {
     widthOf,

@@ -1,4 +1,5 @@
 import type { Inspection } from "../../container/contract/inspection.ts";
+import { asNumber } from "../../container/contract/media.ts";
 import { rounded, sumOf } from "../../container/contract/numbers.ts";
 import { signUrl } from "../accounts/signing.ts";
 import type { Inspected } from "../analyses/validations.ts";
@@ -26,7 +27,7 @@ function detailsOf(inspection: Inspection): Details {
       profile: video.profile,
       width: video.width,
       height: video.height,
-      fps: rounded(video.frameRate[0] / video.frameRate[1], 3),
+      fps: rounded(asNumber(video.frameRate), 3),
       frame_count: video.frameCount,
       pixel_format: video.pixelFormat,
       hdr: video.hdr,

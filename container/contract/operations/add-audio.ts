@@ -1,5 +1,5 @@
 import { container } from "../formats.ts";
-import { defineOperation, lacks, needAudio, operationSchema } from "../operation.ts";
+import { defineOperation, needAudio, needVideoStream, operationSchema } from "../operation.ts";
 import { choice, fileId } from "../values.ts";
 
 export const addAudio = defineOperation({
@@ -13,7 +13,7 @@ export const addAudio = defineOperation({
   role: "transform",
   inputs: (operation) => [operation.audio_file_id],
   yields(operation, media, input) {
-    if (media.kind !== "video") throw lacks("a video stream", media);
+    needVideoStream(media);
     const sound = input(operation.audio_file_id);
     needAudio(sound, "audio_file_id");
     const limitSeconds = operation.length === "shortest" ? sound.durationSeconds : Infinity;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { container } from "../formats.ts";
-import { defineOperation, lacks, needVideo, operationSchema, refuse } from "../operation.ts";
+import { defineOperation, lacks, needVideo, needVideoStream, operationSchema, refuse } from "../operation.ts";
 import { fileId, lowerCase } from "../values.ts";
 
 function isEncoding(label: string): boolean {
@@ -34,7 +34,7 @@ export const subtitles = defineOperation({
   inputs: (operation) => [operation.subtitle_file_id],
   yields(operation, media, input) {
     if (operation.burn) needVideo(media);
-    else if (media.kind !== "video") throw lacks("a video stream", media);
+    else needVideoStream(media);
     const file = input(operation.subtitle_file_id);
     if (file.kind !== "subtitles") throw lacks("an SRT or WebVTT file", file, "subtitle_file_id");
     return media;

@@ -1,7 +1,8 @@
 import { evenSize, sameSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { addSteps, withWarnings } from "../edit.ts";
+import { addSteps } from "../edit.ts";
 import type { Planner } from "../planner.ts";
+import { warnOfEvenSides } from "./resize.ts";
 
 export const planCrop: Planner<OperationOf<"crop">> = (operation, edit) => {
   const size = evenSize(operation);
@@ -10,6 +11,5 @@ export const planCrop: Planner<OperationOf<"crop">> = (operation, edit) => {
     kind: "reshape",
     filter: `crop=${size.width}:${size.height}:${x}:${y}:exact=1`,
   });
-  const message = `Video needs even sides, so the result is ${size.width}x${size.height}.`;
-  return sameSize(size, operation) ? cropped : withWarnings(cropped, { code: "size_made_even", message });
+  return sameSize(size, operation) ? cropped : warnOfEvenSides(cropped, size);
 };

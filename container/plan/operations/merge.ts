@@ -1,9 +1,8 @@
 import type { Size } from "../../contract/geometry.ts";
-import type { Ratio } from "../../contract/media.ts";
+import { asNumber, type Ratio } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { shiftCues } from "../cues.ts";
 import { addSteps, type Clip, durationOf, type Edit, type Sound, type SubtitleTrack } from "../edit.ts";
-import { asNumber } from "../input.ts";
 import { openEdit } from "../open-edit.ts";
 import type { Planner } from "../planner.ts";
 import { steadyRate } from "../render-video.ts";

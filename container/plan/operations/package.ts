@@ -1,9 +1,9 @@
+import { asNumber } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { MASTER_PLAYLIST } from "../../contract/protocol.ts";
 import { MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
 import { toWebVtt } from "../cues.ts";
 import { durationOf, type Edit } from "../edit.ts";
-import { asNumber } from "../input.ts";
 import { encodeRungs, feedingArguments, type Ladder, planLadder, type Rung } from "../ladder.ts";
 import { pictureWarnings } from "../normalize.ts";
 import { steadyPieces } from "../pieces.ts";

@@ -28,11 +28,15 @@ export function fittedTo(edit: Edit, size: Size, fit: OperationOf<"resize">["fit
   return addSteps(edit, size, ...(steps.length > 0 ? steps : [{ kind: "scale" as const, size }]));
 }
 
+export const warnOfEvenSides = (edit: Edit, { width, height }: Size) =>
+  withWarnings(edit, {
+    code: "size_made_even",
+    message: `Video needs even sides, so the result is ${width}x${height}.`,
+  });
+
 export const planResize: Planner<OperationOf<"resize">> = ({ width, height, fit }, edit, { result }) => {
   const size = result.picture;
   if (!size || !edit.picture) return edit;
   const resized = fittedTo(edit, size, fit);
-  if ((width ?? 0) % 2 === 0 && (height ?? 0) % 2 === 0) return resized;
-  const message = `Video needs even sides, so the result is ${size.width}x${size.height}.`;
-  return withWarnings(resized, { code: "size_made_even", message });
+  return (width ?? 0) % 2 === 0 && (height ?? 0) % 2 === 0 ? resized : warnOfEvenSides(resized, size);
 };

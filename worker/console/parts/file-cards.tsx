@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { rounded } from "../../../container/contract/numbers.ts";
 import type { PresentedFile, PresentedVersion } from "../../shapes/file.ts";
 import { formatBytes, formatClock, formatCodec, formatDate, formatName } from "../../shapes/format.ts";
 import type { Playback } from "../../shapes/playback.ts";
@@ -17,7 +18,7 @@ export function Details({ file: { id, metadata } }: { file: PresentedFile }) {
       metadata?.width &&
       joined(
         `${metadata.width} × ${metadata.height}`,
-        metadata.fps && `${Number(metadata.fps.toFixed(2))} fps`,
+        metadata.fps && `${rounded(metadata.fps, 2)} fps`,
         metadata.variable_fps && "variable",
       ),
     Video: joined(

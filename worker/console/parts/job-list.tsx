@@ -1,10 +1,11 @@
+import { hasEnded } from "../../../cli/client/index.ts";
 import { formatDate, formatName } from "../../shapes/format.ts";
 import type { PresentedJob } from "../../shapes/job.ts";
 import { kerf } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { Item, Problem, Status } from "./basics.tsx";
 
-export const isActive = (job: PresentedJob) => job.status === "queued" || job.status === "processing";
+export const isActive = (job: PresentedJob) => !hasEnded(job);
 
 /** A list's progress may be seconds old, so the running jobs are asked for one by one. */
 export async function loadJobs(query: Parameters<typeof kerf.jobs.list>[0]) {
