@@ -19,11 +19,11 @@ const miniflare = new Miniflare(
   convertV4MiniflareOptions({ modules: true, script, cf: false, telemetry: { enabled: false }, r2Buckets: ["BUCKET"] }),
 );
 const bucket = await miniflare.getR2Bucket("BUCKET");
+const services = JSON.stringify(getServices.mock.settledResults.at(-1).value);
 const read = async (key, options) => Buffer.from(await (await bucket.get(key, options)).arrayBuffer());
 afterAll(() => miniflare.dispose());
 
 test("the installed Miniflare takes large chunks when it stores an object, stores a part and reads parts", () => {
-  const services = JSON.stringify(getServices.mock.settledResults.at(-1).value);
   expect(services.match(/inLargeChunks\(value\)/g)).toHaveLength(3);
 });
 
