@@ -1,7 +1,8 @@
-import { execFileSync } from "node:child_process";
+import { execFile, execFileSync } from "node:child_process";
 import { statSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import { ffprobe, generate } from "../support/ffmpeg.ts";
+import { promisify } from "node:util";
+import { FFMPEG_PATH, ffprobe, generate } from "../support/ffmpeg.ts";
 import { samples } from "../support/inspect.ts";
 import { familyOf } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
@@ -40,6 +41,13 @@ async function encodeOn(source, encoders, env, operation = ENCODE) {
   }
 }
 
+/** The most that any split could gain here: two busy cores are often each slower than one. */
+async function gainOfTwoCores(source) {
+  const encode = ["-v", "error", "-t", "12", "-i", source, "-an", "-c:v", "libx264", "-f", "null", "-"];
+  const onCore = (core) => promisify(execFile)("taskset", ["-c", `${core}`, FFMPEG_PATH, "-nostdin", ...encode]);
+  return (2 * (await secondsOf(() => onCore(0)))) / (await secondsOf(() => Promise.all([0, 1].map(onCore))));
+}
+
 const timesOf = async (path) =>
   (await ffprobe(path, "-select_streams v -show_entries packet=pts_time")).packets
     .map(({ pts_time }) => Number(pts_time))
@@ -58,10 +66,11 @@ async function driftSeconds(path, other) {
 
 export async function* split({ footage }) {
   const source = await generate("mp4", "-i", [await footage.looped(3)], `-t ${SECONDS} -c copy`);
-  const [wholes, twos] = [[], []];
+  const [wholes, twos, gains] = [[], [], []];
   for (let round = 0; round < ROUNDS; round++) {
     wholes.push(await encodeOn(source, 1, { KERF_PIECE_SECONDS: "100000" }));
     twos.push(await encodeOn(source, 2));
+    gains.push(await gainOfTwoCores(source));
   }
   const [whole, two] = [wholes, twos].map((runs) => runs.toSorted((a, b) => a.seconds - b.seconds)[ROUNDS >> 1]);
   const eachRound = twos.map(({ seconds }, round) => `${(wholes[round].seconds / seconds).toFixed(2)}×`).join(", ");
@@ -96,6 +105,13 @@ export async function* split({ footage }) {
       target: "within 3% and 0.5",
       met: Math.abs(growth) <= 3 && Math.abs(vmaf - wholeVmaf) <= 0.5,
       detail: `${megabytes(size)} at ${vmaf.toFixed(2)}, against ${megabytes(wholeSize)} at ${wholeVmaf.toFixed(2)}`,
+    },
+    {
+      what: "Two bare FFmpegs at once on those cores, against one after the other",
+      result: `${gains.toSorted((a, b) => a - b)[ROUNDS >> 1].toFixed(2)}× faster`,
+      target: "none",
+      met: true,
+      detail: `by round ${gains.map((gain) => `${gain.toFixed(2)}×`).join(", ")}`,
     },
   ];
   // A join does what a streamed remux of its result does.
