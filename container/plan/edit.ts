@@ -27,6 +27,8 @@ export type Clip = Span & {
   copiedPackets?: number;
   /** For a slice at a steady rate, the start of the clip that it is part of, from where its frames are counted. */
   gridSeconds?: number;
+  /** It starts with a keyframe that a seek to its very time will find, so nothing before it need be decoded. */
+  startsAtKeyframe?: boolean;
 };
 
 export type Sound = Span & { filters: string[] };

@@ -1,8 +1,7 @@
 import { asNumber, type Ratio } from "../contract/media.ts";
-
 import { shownTimes } from "../probe/timing.ts";
 import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed, type Source } from "./edit.ts";
-import { AUDIO_PREROLL_SECONDS, openAt, secondsAt, timeTolerance } from "./input.ts";
+import { AUDIO_PREROLL_SECONDS, openAt, openAtKeyframe, secondsAt, timeTolerance } from "./input.ts";
 import { pictureFilters } from "./normalize.ts";
 import type { Command } from "./recipe.ts";
 
@@ -23,22 +22,22 @@ export function clipTimes({ source, packets, startSeconds, endSeconds }: Clip): 
 /** To sample a picture, FFmpeg need not first read and decode the file's opening: an MP4's header says enough. */
 function openToSample(source: Source, atSeconds: number): string[] {
   const isDescribed = /^(mp4|mov)$/.test(source.info.format) && /^h26[45]$/.test(source.info.video?.codec ?? "");
-  return [
-    ...(isDescribed ? ["-nofind_stream_info"] : []),
-
-    ...openAt(source, atSeconds),
-  ];
+  return [...(isDescribed ? ["-nofind_stream_info"] : []), ...openAt(source, atSeconds)];
 }
 
 /** "encode" is for a run that takes the sound too. */
 type Purpose = "encode" | "piece" | "sample";
 
 /** The label of a clip's decoded picture, with source time `atSeconds` at timestamp 0. */
-export function openPicture(command: Command, { source }: Clip, atSeconds: number, purpose: Purpose): string {
+export function openPicture(command: Command, clip: Clip, atSeconds: number, purpose: Purpose): string {
+  const { source } = clip;
   if (!source?.info.video) return command.filter("", ["color=black:size=16x16"]);
-  // An encode opens the source as its sound does, so that one input serves both.
-  const prerollSeconds = purpose === "encode" ? AUDIO_PREROLL_SECONDS : 0;
-  const input = purpose === "sample" ? openToSample(source, atSeconds) : openAt(source, atSeconds, prerollSeconds);
+  const input = {
+    // An encode opens the source as its sound does, so that one input serves both.
+    encode: () => openAt(source, atSeconds, AUDIO_PREROLL_SECONDS),
+    piece: () => (clip.startsAtKeyframe ? openAtKeyframe : openAt)(source, atSeconds),
+    sample: () => openToSample(source, atSeconds),
+  }[purpose]();
   return `[${command.input(input)}:${source.info.video.index}]`;
 }
 

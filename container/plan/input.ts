@@ -57,3 +57,10 @@ export function openAt({ url, info }: Source, atSeconds: number, prerollSeconds 
     ...["-itsoffset", (-(info.originSeconds + atSeconds)).toFixed(6), "-i", url],
   ];
 }
+
+/** Opens a source at a keyframe's time without the seek's margin, which would land on the keyframe before. */
+export function openAtKeyframe(source: Source, atSeconds: number): string[] {
+  const { video, format } = source.info;
+  if (!video || UNINDEXED_FORMATS.has(format) || atSeconds === 0) return openAt(source, atSeconds);
+  return openAt(source, atSeconds, -video.seekMarginSeconds - timeTolerance(video));
+}

@@ -1,5 +1,5 @@
 import { asNumber, type Ratio } from "../contract/media.ts";
-import { type Clip, durationOf, type Edit, lengthOf, type Source } from "../plan/edit.ts";
+import { durationOf, type Edit, lengthOf } from "../plan/edit.ts";
 import { clipTimes } from "../plan/encode-clip.ts";
 import { secondsAt } from "../plan/input.ts";
 import { type Piece, slicePiece, steadyPieces, timedClip } from "../plan/pieces.ts";
@@ -15,6 +15,8 @@ import { type Sizing, shareBefore } from "./sizing.ts";
  * The picture changes there anyway, which makes the piece's own keyframe cost about half as much.
  */
 const REACH_SHARE = 0.4;
+
+type TimedClip = ReturnType<typeof timedClip>;
 
 export const stretchOf = ({ clip, clipIndex, offsetSeconds, frameCount }: Piece): Stretch => ({
   clipIndex,
@@ -51,25 +53,25 @@ export function divide(edit: Edit, rate: Ratio | null, { count, taper }: Sizing)
   return Array.from({ length: count }, (_, index) => ({ start: cutBefore(index), end: cutBefore(index + 1) }));
 }
 
+type Cut = { seconds: number; isAtKeyframe?: boolean };
+
 /** The time of the frame that a cut near `seconds` comes before. The pieces on both sides of it find the same one. */
-function cutNear(clip: Clip & { source: Source }, { seconds, reachSeconds }: RoughCut, survey: Survey): number {
-  if (seconds <= clip.startSeconds || seconds >= clip.endSeconds) return seconds;
+function cutNear(clip: TimedClip, { seconds, reachSeconds }: RoughCut, survey: Survey): Cut {
+  if (seconds <= clip.startSeconds || seconds >= clip.endSeconds) return { seconds };
   const packets = clip.packets ?? survey.packets(clip.source, seconds - reachSeconds, seconds + reachSeconds);
   const timesOf = (some: Packet[]) =>
     some.filter(({ hidden }) => !hidden).map(({ pts }) => secondsAt(clip.source, pts));
   const nearest = (times: number[]) => times.sort((a, b) => Math.abs(a - seconds) - Math.abs(b - seconds) || a - b)[0];
-  const keyframe = nearest(
-    timesOf(packets.filter((packet) => packet.keyframe)).filter((time) => Math.abs(time - seconds) <= reachSeconds),
-  );
-  return Math.min(keyframe ?? nearest(timesOf(packets).filter((time) => time >= seconds)) ?? Infinity, clip.endSeconds);
+  const keyframes = timesOf(packets.filter((packet) => packet.keyframe));
+  const keyframe = nearest(keyframes.filter((time) => Math.abs(time - seconds) <= reachSeconds));
+  const frame = keyframe ?? nearest(timesOf(packets).filter((time) => time >= seconds)) ?? Infinity;
+  // A demuxer that seeks by decode time could land on a keyframe that follows closely.
+  const isCrowded = keyframes.some((time) => time > frame && time <= frame + 2 * clip.video.seekMarginSeconds);
+  return { seconds: Math.min(frame, clip.endSeconds), isAtKeyframe: frame === keyframe && !isCrowded };
 }
 
 /** At a constant rate the packets follow from the first, which spares reading the stretch twice. */
-function steadyPackets(
-  { source, video }: ReturnType<typeof timedClip>,
-  startSeconds: number,
-  endSeconds: number,
-): Packet[] {
+function steadyPackets({ source, video }: TimedClip, startSeconds: number, endSeconds: number): Packet[] {
   const tickSeconds = asNumber(video.timeBase);
   const frameTicks = 1 / asNumber(video.frameRate) / tickSeconds;
   const first = Math.round((startSeconds + source.info.originSeconds) / tickSeconds);
@@ -107,13 +109,15 @@ export function pieceOf(edit: Edit, rate: Ratio | null, stretch: Stretch | Rough
   // Frames with times of their own must all be looked at, and one look finds both ends too.
   const whole =
     timed.packets || timed.video.constantRate ? timed : { ...timed, packets: survey.packets(timed.source, from, to) };
-  const [startSeconds, endSeconds] = isRough
-    ? [cutNear(whole, stretch.start, survey), cutNear(whole, stretch.end, survey)]
-    : [from, to];
+  const { seconds: startSeconds, isAtKeyframe }: Cut = isRough
+    ? cutNear(whole, stretch.start, survey)
+    : { seconds: from };
+  const endSeconds = isRough ? cutNear(whole, stretch.end, survey).seconds : to;
   const clip = {
     ...whole,
     startSeconds,
     endSeconds,
+    startsAtKeyframe: isAtKeyframe,
     packets: whole.packets ?? steadyPackets(whole, startSeconds, endSeconds),
   };
   const place = {

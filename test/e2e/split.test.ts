@@ -58,6 +58,12 @@ test.each([
     { extension: "mkv", rate: "30000/1001", options: `${FAST_H264} -g 999 -sc_threshold 0` },
     "mkv",
   ],
+  ["keyframes two frames apart", { options: `${FAST_H264} -g 2 -bf 1` }, "mp4"],
+  [
+    "open groups in H.265",
+    { options: "-c:v libx265 -pix_fmt yuv420p -x265-params keyint=20:scenecut=0:log-level=none" },
+    "mp4",
+  ],
   ["a transport stream", { extension: "ts", options: `${FAST_H264} -g 25` }, "mov"],
   [
     "a variable rate with a long pause",
@@ -76,6 +82,15 @@ test.each([
   expect(Math.max(...times.map((time, index) => Math.abs(time - times[0] - (own[index] - own[0]))))).toBeLessThan(
     0.0021,
   );
+});
+
+test("a piece that starts at a keyframe does not seek to before it", async () => {
+  const source = await numberedClip({ frames: 180, options: `${FAST_H264} -bf 2 -g 6 -sc_threshold 0` });
+  const { path } = await kerf.run(source, ENCODE);
+  const seeks = pieceRuns().filter(({ args }) => args.includes("-ss"));
+  const exact = seeks.filter((run) => run.args[run.args.indexOf("-ss") + 1] >= startOf(run));
+  expect([exact.length > 2, await frameNumbers(path)]).toEqual([true, range(0, 180)]);
+  expect(exact.map((run) => Math.round(startOf(run) * 30) % 6)).toEqual(exact.map(() => 0));
 });
 
 test("a fused chain is spread over both encoders, each piece seeks, and the sound is encoded once", async () => {
