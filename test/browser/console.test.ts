@@ -260,3 +260,19 @@ browserTest("a workflow is run on the selected files, and its batch followed to 
   expect(new Set((await kerf.get(`/batches/${id}`)).jobs.map((job) => job.file_id))).toEqual(new Set([one.id, two.id]));
   expect(problems).toEqual([]);
 });
+
+browserTest(
+  "a video whose picture the browser cannot decode says so, and one that it can does not",
+  async ({ page }) => {
+    await kerf.upload(await testClip({ options: "-c:v mpeg4" }), "old.mp4");
+    await kerf.upload(await testClip(), "new.mp4");
+    await logIn(page);
+    const notice = page.getByText("This browser cannot play the original");
+    await page.getByRole("link", { name: "old.mp4" }).click();
+    await notice.waitFor();
+    await page.goBack();
+    await page.getByRole("link", { name: "new.mp4" }).click();
+    await until(async () => (await videoState(page)).height).toBe(180);
+    expect(await notice.count()).toBe(0);
+  },
+);

@@ -38,7 +38,13 @@ function Filmstrip({ url, onSeek }: { url: string; onSeek(seconds: number): void
   );
 }
 
-type Source = { url: string; isHls: boolean; posterUrl?: string | null; storyboardUrl?: string };
+type Source = {
+  url: string;
+  isHls: boolean;
+  needsPicture?: boolean;
+  posterUrl?: string | null;
+  storyboardUrl?: string;
+};
 
 /** Keeps the source it was first given: a fresh signature on the same video must not restart it. Change its key for that. */
 export function Player(props: Source) {
@@ -88,6 +94,8 @@ export function Player(props: Source) {
         preload="metadata"
         poster={posterUrl ?? undefined}
         onError={() => setUnplayable(true)}
+        // A browser that lacks the picture's codec, often a phone's H.265, plays the sound and reports no error.
+        onLoadedMetadata={({ currentTarget }) => props.needsPicture && setUnplayable(currentTarget.videoWidth === 0)}
       />
       {isUnplayable && (
         <p class="over">

@@ -46,6 +46,7 @@ function Stage({ file, jobs, playback, downloadUrl }: Awaited<ReturnType<typeof 
       key={`${file.version}/${Boolean(file.poster_url)}`}
       url={downloadUrl}
       isHls={false}
+      needsPicture={kind === "video"}
       posterUrl={file.poster_url}
     />
   ) : null;
