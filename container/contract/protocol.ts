@@ -12,7 +12,7 @@ import { warningSchema } from "./warnings.ts";
  * Raise this when an order may hold something the previous encoder would not understand. During a deploy the old
  * image then turns the order down, and the job waits for the new one without spending an attempt.
  */
-export const PROTOCOL_VERSION = 3;
+export const PROTOCOL_VERSION = 4;
 
 export const ENCODER_PORT = 8080;
 /** The only host a container can reach. The Worker answers for it. */
