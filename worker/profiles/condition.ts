@@ -1,5 +1,4 @@
-import { asNumber, type MediaInfo, videoBitrateOf } from "../../container/contract/media.ts";
-import { rounded } from "../../container/contract/numbers.ts";
+import { type MediaInfo, videoBitrateOf } from "../../container/contract/media.ts";
 
 // The language of a workflow job's `if`. It is parsed into comparisons of these facts, and never run as code.
 
@@ -14,7 +13,7 @@ const NUMBERS = new Map<string, (source: Source) => number>([
   ["short_side", (source) => Math.min(...sidesOf(source))],
   ["long_side", (source) => Math.max(...sidesOf(source))],
   ["duration", ({ info }) => info.durationSeconds],
-  ["fps", ({ info }) => (info.video ? rounded(asNumber(info.video.frameRate), 2) : 0)],
+  ["fps", ({ info }) => (info.video ? Math.round((100 * info.video.frameRate[0]) / info.video.frameRate[1]) / 100 : 0)],
   ["size_mb", ({ sizeBytes }) => sizeBytes / 1e6],
   ["size_bytes", ({ sizeBytes }) => sizeBytes],
   ["video_kbps", (source) => Math.round(videoBitrateOf(source.info, source.sizeBytes) / 1000)],
