@@ -80,7 +80,7 @@ function masterPlaylist(layout: Layout, made: StoredRendition[], isWhole: boolea
       isWhole && `AVERAGE-BANDWIDTH=${sumOf(parts, (part) => averageBitrate(part.segments))}`,
       `CODECS="${parts.map((part) => part.codecs).join()}"`,
       picture(main),
-      main.size && `FRAME-RATE=${(asNumber(layout.frameRate)).toFixed(3)}`,
+      main.size && `FRAME-RATE=${asNumber(layout.frameRate).toFixed(3)}`,
       parts.length > 1 && 'AUDIO="audio"',
       layout.subtitles.length > 0 && 'SUBTITLES="text"',
     ];

@@ -28,16 +28,18 @@ function openToSample(source: Source, atSeconds: number): string[] {
 /** "encode" is for a run that takes the sound too. */
 type Purpose = "encode" | "piece" | "sample";
 
+function openFor(purpose: Purpose, source: Source, atSeconds: number, isAtKeyframe = false): string[] {
+  if (purpose === "sample") return openToSample(source, atSeconds);
+  // An encode opens the source as its sound does, so that one input serves both.
+  if (purpose === "encode") return openAt(source, atSeconds, AUDIO_PREROLL_SECONDS);
+  return isAtKeyframe ? openAtKeyframe(source, atSeconds) : openAt(source, atSeconds);
+}
+
 /** The label of a clip's decoded picture, with source time `atSeconds` at timestamp 0. */
 export function openPicture(command: Command, clip: Clip, atSeconds: number, purpose: Purpose): string {
   const { source } = clip;
   if (!source?.info.video) return command.filter("", ["color=black:size=16x16"]);
-  const input = {
-    // An encode opens the source as its sound does, so that one input serves both.
-    encode: () => openAt(source, atSeconds, AUDIO_PREROLL_SECONDS),
-    piece: () => (clip.startsAtKeyframe ? openAtKeyframe : openAt)(source, atSeconds),
-    sample: () => openToSample(source, atSeconds),
-  }[purpose]();
+  const input = openFor(purpose, source, atSeconds, clip.startsAtKeyframe);
   return `[${command.input(input)}:${source.info.video.index}]`;
 }
 

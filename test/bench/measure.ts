@@ -6,7 +6,7 @@ export async function secondsOf(work) {
   return (performance.now() - start) / 1000;
 }
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const median = (items, of = (value) => value) => items.toSorted((a, b) => of(a) - of(b))[items.length >> 1];
 
 /** Times two ways of doing the same work, turn about, and gives the median of each. */
 export async function compare(ours, theirs) {

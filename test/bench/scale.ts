@@ -2,7 +2,7 @@ import { bundleService } from "../../cli/bundle.ts";
 import { testClip } from "../support/clips.ts";
 import { scratch } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
-import { complete, secondsOf } from "./measure.ts";
+import { complete, median, secondsOf } from "./measure.ts";
 import { simulateLongVideo, simulateShortJobs } from "./simulation.ts";
 
 const CONTAINERS = [10, 100, 375];
@@ -24,7 +24,7 @@ async function smallestJob() {
       const file = await kerf.upload(clip);
       times.push(await secondsOf(() => complete(kerf, file, { type: "transcode", codec: "h264" })));
     }
-    return { orderSeconds: times.sort((a, b) => a - b)[TURNS >> 1], d1Calls: ((await calls()) - before) / TURNS };
+    return { orderSeconds: median(times), d1Calls: ((await calls()) - before) / TURNS };
   } finally {
     await kerf.stop();
   }

@@ -7,7 +7,7 @@ import { samples } from "../support/inspect.ts";
 import { familyOf } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
 import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
-import { complete, megabytes, ROUNDS, secondsOf } from "./measure.ts";
+import { complete, median, megabytes, ROUNDS, secondsOf } from "./measure.ts";
 import { scale } from "./scale.ts";
 
 const ENCODE = { type: "transcode", codec: "h264", audio_bitrate: "128k" };
@@ -72,7 +72,7 @@ export async function* split({ footage }) {
     twos.push(await encodeOn(source, 2));
     gains.push(await gainOfTwoCores(source));
   }
-  const [whole, two] = [wholes, twos].map((runs) => runs.toSorted((a, b) => a.seconds - b.seconds)[ROUNDS >> 1]);
+  const [whole, two] = [wholes, twos].map((runs) => median(runs, (run) => run.seconds));
   const eachRound = twos.map(({ seconds }, round) => `${(wholes[round].seconds / seconds).toFixed(2)}×`).join(", ");
   const [times, wholeTimes] = [await timesOf(two.path), await timesOf(whole.path)];
   const areSame =
@@ -108,7 +108,7 @@ export async function* split({ footage }) {
     },
     {
       what: "Two bare FFmpegs at once on those cores, against one after the other",
-      result: `${gains.toSorted((a, b) => a - b)[ROUNDS >> 1].toFixed(2)}× faster`,
+      result: `${median(gains).toFixed(2)}× faster`,
       target: "none",
       met: true,
       detail: `by round ${gains.map((gain) => `${gain.toFixed(2)}×`).join(", ")}`,

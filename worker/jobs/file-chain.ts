@@ -53,8 +53,8 @@ export class FileChain extends DurableObject<Env> {
   readonly #services = servicesOf(this.env);
   readonly #live = createLiveStatus();
   readonly #running = trackRunning(this.#services.db, this.#live);
-  readonly #split = openSplit(this.ctx, this.env);
   readonly #state = openChainState(this.ctx.storage);
+  readonly #split = openSplit(this.ctx, this.env, this.#state.id);
   readonly #dispatch = openDispatch(this.#services);
 
   async wake(fileId: string): Promise<void> {

@@ -42,10 +42,9 @@ export type Split = ReturnType<typeof openSplit>;
  * A chain's side of a split: it answers the lead, and calls helpers. A helper is a FileChain of its own, which leases an
  * encoder for one piece at a time, so other jobs get their turn between pieces.
  */
-export function openSplit({ storage }: DurableObjectState, env: Env) {
+export function openSplit({ storage }: DurableObjectState, env: Env, chainId: () => string) {
   const { kv } = storage;
   const state = () => kv.get<State>("split");
-  const chainId = () => kv.get<string>("fileId") ?? "";
   let opened: Board | undefined;
   // Most chains never split, and are spared the table.
   const board = () => {
