@@ -27,11 +27,12 @@ program
   .option("--host <address>", "the address to listen on", "127.0.0.1")
   .option("--state <folder>", "where files, records and secrets are kept", DEFAULT_STATE)
   .option("--encoders <count>", "how many jobs run at once", wholeNumber(1, 64), 1)
-  .option("--private-urls", "let users' URLs name private addresses (default: only when listening on loopback)")
+  .option("--private-urls", "let users' URLs name private addresses (default: on loopback, without KERF_PUBLIC_URL)")
   .option("--no-private-urls", "refuse private addresses on loopback too")
   .option("--open", "serve Bunpeg's routes, and no others, without a key")
   .addOption(new Option("--temporary").hideHelp())
   .addOption(new Option("--build <folder>").hideHelp())
+  .addOption(new Option("--edge-cache").hideHelp())
   .action(async (options) => (await import("./local/commands.ts")).serve({ ...options, json: program.opts().json }));
 
 program

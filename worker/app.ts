@@ -4,6 +4,7 @@ import { KerfError } from "../container/contract/errors.ts";
 import { MIB } from "../container/contract/limits.ts";
 import { type App, mount } from "./api/route.ts";
 import { newId } from "./db/database.ts";
+import { notMigrated } from "./db/migrations.ts";
 import { hasLocalEncoders } from "./encoders/client.ts";
 import { gateway } from "./encoders/gateway.ts";
 import { chunksOf } from "./files/chunks.ts";
@@ -32,12 +33,7 @@ function explain(error: unknown, requestId: string | null | undefined): KerfErro
   if (error instanceof KerfError) return error;
   logError("request_failed", error, { request_id: requestId });
   const description = describeError(error);
-  if (description.includes("no such table")) {
-    return new KerfError(
-      "DB_001",
-      "The database has no tables yet. Run `npm run deploy`, or `npm run encoder` under `wrangler dev`.",
-    );
-  }
+  if (/no such (table|column)/.test(description)) return notMigrated();
   if (/D1_|\(10\d{3}\)|Network connection lost/.test(description)) {
     return new KerfError("DB_001", "Storage is unavailable at the moment. Try again.", {
       headers: { "retry-after": "1" },

@@ -11,6 +11,14 @@ function secret(name: string, minLength: number) {
   return z.string({ error: `is not set. ${fix}` }).min(minLength, `is shorter than ${minLength} characters. ${fix}`);
 }
 
+/** Kerf's pages and cookie are rooted at "/", so it needs a host of its own and not a path on one. */
+const publicUrl = z.string().transform((text, context) => {
+  const url = URL.parse(text.trim());
+  if (url && /^https?:$/.test(url.protocol) && url.href === `${url.origin}/`) return url.origin;
+  context.addIssue("must be a scheme and a host with no path, such as https://video.example.com");
+  return z.NEVER;
+});
+
 const configSchema = z.object({
   KERF_API_KEY: secret("KERF_API_KEY", 1),
   KERF_SIGNING_SECRET: secret("KERF_SIGNING_SECRET", 32),
@@ -21,6 +29,9 @@ const configSchema = z.object({
   KERF_OPEN: z.stringbool().default(false),
   KERF_STALL_SECONDS: seconds(15),
   KERF_FILE_TTL_SECONDS: z.coerce.number().positive().optional(),
+  KERF_JOB_TTL_SECONDS: z.coerce.number().positive().optional(),
+  KERF_PUBLIC_URL: publicUrl.optional(),
+  KERF_LOCATION: z.enum(["wnam", "enam", "weur", "eeur", "apac", "oc"]).optional(),
   KERF_MAX_ENCODERS: z.coerce.number().int().positive().default(10),
   KERF_TIMEOUT_SECONDS: seconds(15 * 60),
   KERF_PIECE_SECONDS: seconds(15),
@@ -43,3 +54,6 @@ export function readConfig(variables: object): Config {
   const [issue] = parsed.error.issues;
   throw new KerfError("PROC_001", `This deployment is not set up: ${issue?.path.join(".")} ${issue?.message}.`);
 }
+
+/** Where links point: at KERF_PUBLIC_URL, or else at the origin that a request came by. */
+export const publicOrigin = (config: Config, requestOrigin: string) => config.KERF_PUBLIC_URL ?? requestOrigin;

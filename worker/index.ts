@@ -3,6 +3,7 @@ import { type Env, servicesOf } from "./services.ts";
 import { sweep } from "./sweep.ts";
 
 export { Meter } from "./accounts/meter.ts";
+export { Cleaner } from "./cleaner.ts";
 export { Courier } from "./dialects/courier.ts";
 export { ContainerProxy, Encoder } from "./encoders/encoder.ts";
 export { EncoderPool } from "./encoders/pool.ts";

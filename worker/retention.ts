@@ -1,4 +1,4 @@
-import { and, type Column, eq, inArray, isNotNull, lte, not, or, sql } from "drizzle-orm";
+import { and, type Column, eq, inArray, isNotNull, isNull, lte, not, or, sql } from "drizzle-orm";
 import { IDEMPOTENCY_SECONDS } from "./accounts/idempotency.ts";
 import { SANDBOX_SECONDS } from "./accounts/scope.ts";
 import { commit, commitIf, isOneOf } from "./db/database.ts";
@@ -20,33 +20,80 @@ import {
   workflows,
 } from "./db/schema.ts";
 import { dropVersions } from "./files/cleanup.ts";
+import { dropFiles } from "./files/manage.ts";
 import { fileExists } from "./files/records.ts";
 import { dropUploads } from "./files/uploads.ts";
 import { isActive, jobExists } from "./jobs/queue.ts";
-import { dropPublications } from "./playback/publications.ts";
 import type { Services } from "./services.ts";
 
 const DAY_SECONDS = 24 * 60 * 60;
 const DELIVERY_LOG_SECONDS = 30 * DAY_SECONDS;
 const VALIDATION_SECONDS = DELIVERY_LOG_SECONDS;
-const FILES_A_SWEEP = 400;
+const FILES_AT_ONCE = 400;
+const JOBS_AT_ONCE = 400;
+/** Each may have thousands of jobs. */
+const BATCHES_AT_ONCE = 10;
 
-/** A file that has expired is kept until its jobs have ended. */
-export async function expireFiles({ db }: Services, now: Date): Promise<void> {
+/** Every text in the operations of the jobs that have not ended. The ids of the files that they read are among them. */
+const NAMED_BY_ACTIVE_JOBS = sql`(select atom from ${jobs}, json_tree(${jobs.tasks}) where ${isActive} and type = 'text')`;
+
+/** Deletes some of the expired files, except those that a job has yet to read. True if more may be due. */
+export async function expireFiles({ db }: Services, now: Date): Promise<boolean> {
   const isDue = and(
     isNotNull(files.expiresAt),
     lte(files.expiresAt, now),
     not(jobExists(db, and(eq(jobs.fileId, files.id), isActive))),
+    sql`${files.id} not in ${NAMED_BY_ACTIVE_JOBS}`,
   );
-  const ids = (await db.select({ id: files.id }).from(files).where(isDue).limit(FILES_A_SWEEP)).map((file) => file.id);
-  if (ids.length === 0) return;
-  // If one has just been given a job or more time, the next sweep takes the others.
+  const ids = (await db.select({ id: files.id }).from(files).where(isDue).limit(FILES_AT_ONCE)).map((file) => file.id);
+  if (ids.length === 0) return false;
+  // If one has just been given a job or more time, the next run takes the others.
   const areAllDue = not(fileExists(db, and(isOneOf(files.id, ids), sql`not (${isDue})`)));
-  await commitIf(db, areAllDue, [
-    ...dropVersions(db, isOneOf(versions.fileId, ids)),
-    db.delete(files).where(isOneOf(files.id, ids)),
-    ...dropPublications(db, (column) => isOneOf(column, ids)),
+  await commitIf(db, areAllDue, dropFiles(db, ids));
+  return ids.length === FILES_AT_ONCE;
+}
+
+/**
+ * Deletes some of the jobs that ended more than KERF_JOB_TTL_SECONDS ago. True if more may be due. The jobs of a
+ * batch refer to each other, so they go together.
+ */
+export async function expireJobs({ db, config }: Services, now: Date): Promise<boolean> {
+  if (config.KERF_JOB_TTL_SECONDS === undefined) return false;
+  const cutoff = new Date(now.getTime() - config.KERF_JOB_TTL_SECONDS * 1000);
+  // An unsent event or a score reads the record, and a repeat of an Idempotency-Key would make a missing one again.
+  const isNeeded = (id: Column) => sql`(
+    exists (select 1 from ${deliveries} where ${deliveries.jobId} = ${id} and +${deliveries.status} = 'pending')
+    or exists (select 1 from ${analyses} where ${analyses.subjectId} = ${id} and +${analyses.status} = 'pending')
+    or ${id} in (select ${idempotencyKeys.resourceId} from ${idempotencyKeys}))`;
+  const isOld = sql`(not (${isActive}) and ${lte(jobs.completedAt, cutoff)} and not ${isNeeded(jobs.id)})`;
+  const oldJobs = db
+    .select({ id: jobs.id })
+    .from(jobs)
+    .where(and(isNull(jobs.batchId), isOld))
+    .orderBy(jobs.completedAt)
+    .limit(JOBS_AT_ONCE);
+  const oldBatches = db
+    .select({ id: batches.id })
+    .from(batches)
+    .where(
+      and(
+        lte(batches.createdAt, cutoff),
+        not(batches.owesEvent),
+        not(isNeeded(batches.id)),
+        not(jobExists(db, and(eq(jobs.batchId, batches.id), not(isOld)))),
+      ),
+    )
+    .orderBy(batches.createdAt)
+    .limit(BATCHES_AT_ONCE);
+  const jobsOfOldBatches = db.select({ id: jobs.id }).from(jobs).where(inArray(jobs.batchId, oldBatches));
+  const [, , , goneJobs, goneBatches] = await db.batch([
+    db.delete(analyses).where(inArray(analyses.subjectId, oldJobs)),
+    db.delete(analyses).where(inArray(analyses.subjectId, jobsOfOldBatches)),
+    db.delete(jobs).where(inArray(jobs.batchId, oldBatches)),
+    db.delete(jobs).where(inArray(jobs.id, oldJobs)).returning({ id: jobs.id }),
+    db.delete(batches).where(inArray(batches.id, oldBatches)).returning({ id: batches.id }),
   ]);
+  return goneJobs.length === JOBS_AT_ONCE || goneBatches.length === BATCHES_AT_ONCE;
 }
 
 export async function expireRecords({ db, config }: Services, now: Date): Promise<void> {
@@ -70,7 +117,12 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
   await commit(db, [
     ...dropVersions(
       db,
-      and(isNotNull(versions.replacedAt), lte(versions.replacedAt, ago(config.KERF_VERSION_TTL_SECONDS))),
+      and(
+        isNotNull(versions.replacedAt),
+        lte(versions.replacedAt, ago(config.KERF_VERSION_TTL_SECONDS)),
+        // A publication goes on showing an asset whose own file was swapped.
+        isNull(versions.publishedFor),
+      ),
     ),
     // The record of a fetch that failed is kept for a day, for its job to be retried.
     db

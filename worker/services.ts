@@ -1,4 +1,5 @@
 import type { Meter } from "./accounts/meter.ts";
+import type { Cleaner } from "./cleaner.ts";
 import { type Config, readConfig } from "./config.ts";
 import { type Database, openDatabase } from "./db/database.ts";
 import type { Encoder } from "./encoders/encoder.ts";
@@ -15,12 +16,16 @@ export type Env = {
   ENCODER: DurableObjectNamespace<Encoder>;
   METER: DurableObjectNamespace<Meter>;
   COURIER: DurableObjectNamespace<Courier>;
+  CLEANER: DurableObjectNamespace<Cleaner>;
   /** Local only: a network that refuses to connect to a private address, whatever name led there. */
   PUBLIC_NETWORK?: Fetcher;
 };
 
 /** What the logic works with, whether a request, an alarm or the cron called it. */
 export type Services = { env: Env; config: Config; db: Database; bucket: R2Bucket };
+
+/** An invocation may wait on six connections at once. Work that overlaps its calls leaves one for everything else. */
+export const CALLS_AT_ONCE = 5;
 
 const known = new WeakMap<Env, Services>();
 
@@ -46,11 +51,20 @@ export async function retryingObject<T>(call: () => Promise<T>): Promise<T> {
   return call();
 }
 
+/** A new object is made near the database and the bucket, and not near whoever first happens to call it. */
+export function objectNamed<T extends Rpc.DurableObjectBranded>(
+  env: Env,
+  namespace: DurableObjectNamespace<T>,
+  name: string,
+): DurableObjectStub<T> {
+  return namespace.getByName(name, { locationHint: servicesOf(env).config.KERF_LOCATION });
+}
+
 export const callChain = <T>(env: Env, fileId: string, call: (chain: DurableObjectStub<FileChain>) => Promise<T>) =>
-  retryingObject(() => call(env.FILE_CHAIN.getByName(fileId)));
+  retryingObject(() => call(objectNamed(env, env.FILE_CHAIN, fileId)));
 
 export const callPool = <T>(env: Env, call: (pool: DurableObjectStub<EncoderPool>) => Promise<T>) =>
-  retryingObject(() => call(env.ENCODER_POOL.getByName("pool")));
+  retryingObject(() => call(objectNamed(env, env.ENCODER_POOL, "pool")));
 
 export const callMeter = <T>(env: Env, ownerId: string, call: (meter: DurableObjectStub<Meter>) => Promise<T>) =>
-  retryingObject(() => call(env.METER.getByName(ownerId)));
+  retryingObject(() => call(objectNamed(env, env.METER, ownerId)));

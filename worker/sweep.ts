@@ -1,16 +1,16 @@
 import { pendingAnalyses } from "./analyses/records.ts";
-import { runCleanups } from "./files/cleanup.ts";
+import { clearBacklog } from "./cleaner.ts";
+import { postponeCleanups } from "./files/cleanup.ts";
 import { reviveBatches } from "./jobs/pacing.ts";
 import { filesWithWork, wakeChain } from "./jobs/queue.ts";
 import { logError } from "./log.ts";
-import { expireFiles, expireRecords } from "./retention.ts";
+import { expireRecords } from "./retention.ts";
 import type { Services } from "./services.ts";
 import { announceEnding } from "./webhooks/batch-events.ts";
 import { reviveCouriers } from "./webhooks/events.ts";
 
-// These keep one run inside the platform's 1,000 D1 queries and 10,000 subrequests. What is left waits a minute.
+/** Keeps one run inside the platform's 10,000 subrequests. What is left waits a minute. */
 const MAX_WAKES = 1000;
-const MAX_CLEANUPS = 400;
 
 async function reviveChains({ db, env }: Services): Promise<void> {
   const ids = [...(await filesWithWork(db, MAX_WAKES)), ...(await pendingAnalyses(db, MAX_WAKES))];
@@ -25,8 +25,10 @@ export async function sweep(services: Services, now: Date): Promise<void> {
     announce_batches: () => announceEnding(services, null),
     revive_couriers: () => reviveCouriers(services.env, services.db, now),
     expire_records: () => expireRecords(services, now),
-    expire_files: () => expireFiles(services, now),
-    run_cleanups: () => runCleanups(services, new Date(Math.max(now.getTime(), Date.now())), MAX_CLEANUPS),
+    expire_files: () => clearBacklog(services, "files", now),
+    expire_jobs: () => clearBacklog(services, "jobs", now),
+    postpone_cleanups: () => postponeCleanups(services, now),
+    run_cleanups: () => clearBacklog(services, "objects", now),
   };
   for (const [part, run] of Object.entries(parts))
     await run().catch((error) => logError("sweep_failed", error, { part }));

@@ -32,8 +32,10 @@ function stopOnSignal(stop: () => Promise<void>): () => void {
   return exit;
 }
 
-/** Links follow the host that a visitor came by, so any of the machine's addresses will do. */
+/** Without KERF_PUBLIC_URL, links follow the host that a visitor came by, so any of the machine's addresses will do. */
 function networkUrls(host: string, url: string): string {
+  const { KERF_PUBLIC_URL } = process.env;
+  if (KERF_PUBLIC_URL) return `Links point at ${KERF_PUBLIC_URL}, which your proxy must pass on to ${url}\n\n`;
   const addresses = Object.values(networkInterfaces())
     .flatMap((found) => found ?? [])
     .filter(({ family, internal }) => family === "IPv4" && !internal);

@@ -12,15 +12,30 @@ type Settings = {
   dataFolder: string;
   variables: Record<string, string>;
   privateUrls: boolean;
+  edgeCache: boolean;
 };
 export type Runtime = { sweep(): Promise<void>; stop(): Promise<void> };
 
 /** Stored data is filed under this name, so it must not follow the names in wrangler.toml, which people edit. */
 const STORAGE_NAME = "kerf";
 
-/** Applies each new migration atomically, keeping the same record of them as wrangler does. */
-async function migrate(miniflare: Miniflare): Promise<void> {
-  const db = await miniflare.getD1Database("DB");
+const storageIn = (dataFolder: string) => ({
+  name: STORAGE_NAME,
+  cf: false,
+  telemetry: { enabled: false },
+  resourcePersistencePath: dataFolder,
+  compatibilityDate: readWranglerConfig().compatibility_date,
+  d1Databases: { DB: STORAGE_NAME },
+});
+
+/**
+ * Applies each new migration atomically, keeping the same record of them as wrangler does. It opens the database
+ * without the Worker, so that no request and no alarm meets an old schema.
+ */
+export async function migrate(dataFolder: string): Promise<void> {
+  await using started = new AsyncDisposableStack();
+  const options = convertV4MiniflareOptions({ ...storageIn(dataFolder), modules: true, script: "export default {}" });
+  const db = await started.adopt(new Miniflare(options), (miniflare) => miniflare.dispose()).getD1Database("DB");
   await db.exec(
     "create table if not exists d1_migrations (id integer primary key autoincrement, name text unique, applied_at timestamp default current_timestamp not null)",
   );
@@ -54,6 +69,7 @@ export async function startRuntime({
   dataFolder,
   variables,
   privateUrls,
+  edgeCache,
 }: Settings): Promise<Runtime> {
   quickenLocalR2();
   const config = readWranglerConfig();
@@ -63,15 +79,12 @@ export async function startRuntime({
   ]);
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
-      name: STORAGE_NAME,
+      ...storageIn(dataFolder),
       host,
       port,
-      cf: false,
-      telemetry: { enabled: false },
-      resourcePersistencePath: dataFolder,
+      cacheAPI: edgeCache,
       modulesRoot: dirname(bundle),
       modules: [{ type: "ESModule", path: bundle }],
-      compatibilityDate: config.compatibility_date,
       bindings: variables,
       serviceBindings: {
         ASSETS: { disk: { path: assetFolder } },
@@ -79,14 +92,12 @@ export async function startRuntime({
           PUBLIC_NETWORK: { network: { allow: ["public"], tlsOptions: { trustBrowserCas: true } } },
         }),
       },
-      d1Databases: { DB: STORAGE_NAME },
       r2Buckets: { BUCKET: STORAGE_NAME },
       durableObjects: Object.fromEntries(objects),
     }),
   );
   try {
     await miniflare.ready;
-    await migrate(miniflare);
   } catch (error) {
     await miniflare.dispose().catch(() => {});
     throw error;

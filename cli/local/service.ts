@@ -6,7 +6,7 @@ import { UsageError } from "../project.ts";
 import { newEncoderToken, newSecrets } from "../secrets.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findBinaries } from "./ffmpeg.ts";
-import { startRuntime } from "./runtime.ts";
+import { migrate, startRuntime } from "./runtime.ts";
 import { keepVariables, lockState } from "./state.ts";
 
 export type ServiceOptions = {
@@ -18,6 +18,8 @@ export type ServiceOptions = {
   open?: boolean;
   /** A folder that is bundled already. Tests share one, or put another Worker in it. */
   build?: string;
+  /** For tests. Miniflare's cache never evicts, so it would keep a second copy of all that was watched, deleted or not. */
+  edgeCache?: boolean;
 };
 export type Service = { url: string; apiKey: string; password: string; stop(): Promise<void> };
 
@@ -48,6 +50,8 @@ export async function startService(options: ServiceOptions, env = process.env): 
 
   const port = await claimPort(options.host, options.port);
   const url = urlOf(options.host, port);
+  const dataFolder = join(state, "data");
+  await migrate(dataFolder);
   const [binaries, build, secrets] = await Promise.all([
     findBinaries(env),
     options.build ?? bundleService(join(state, "build")),
@@ -63,8 +67,9 @@ export async function startService(options: ServiceOptions, env = process.env): 
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
 
-  // Whoever can reach the service can make it call what it can reach.
-  const privateUrls = options.privateUrls ?? /^(localhost|127\.\d+\.\d+\.\d+|::1)$/.test(options.host);
+  // Whoever can reach the service can make it call what it can reach. Behind a proxy that is more than this machine's users.
+  const isOnLoopback = /^(localhost|127\.\d+\.\d+\.\d+|::1)$/.test(options.host);
+  const privateUrls = options.privateUrls ?? (isOnLoopback && !env.KERF_PUBLIC_URL);
   const given = Object.entries(env).flatMap(([name, value]) =>
     name.startsWith("KERF_") && value ? [[name, value] as const] : [],
   );
@@ -81,9 +86,10 @@ export async function startService(options: ServiceOptions, env = process.env): 
     assetFolder: bundles.assets,
     host: options.host,
     port,
-    dataFolder: join(state, "data"),
+    dataFolder,
     variables,
     privateUrls,
+    edgeCache: options.edgeCache ?? false,
   });
   started.defer(() => runtime.stop());
 

@@ -33,7 +33,13 @@ const endedSchema = z.object({ key: pieceKey, end: pieceEndSchema });
 export const leadMessageSchema = z.object({
   /** The pieces that it needs now, in order, in place of those of any lower round. With no brief, only the lead can make them. */
   ask: z
-    .object({ round: z.int(), pieces: z.array(askedSchema).max(2 * MAX_PIECES), brief: briefSchema.nullable() })
+    .object({
+      round: z.int(),
+      pieces: z.array(askedSchema).max(2 * MAX_PIECES),
+      brief: briefSchema.nullable(),
+      /** About how long one encoder would take to make them all. */
+      workSeconds: z.number().optional(),
+    })
     .optional(),
   made: endedSchema.optional(),
   /** It wants a piece to make. */

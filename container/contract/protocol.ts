@@ -12,7 +12,7 @@ import { warningSchema } from "./warnings.ts";
  * Raise this when an order may hold something the previous encoder would not understand. During a deploy the old
  * image then turns the order down, and the job waits for the new one without spending an attempt.
  */
-export const PROTOCOL_VERSION = 4;
+export const PROTOCOL_VERSION = 5;
 
 export const ENCODER_PORT = 8080;
 /** The only host a container can reach. The Worker answers for it. */
@@ -83,8 +83,15 @@ export type Progress = z.infer<typeof progressSchema>;
 /** Every package has HLS playlists under this one, which is how a DASH package too plays before it is finished. */
 export const MASTER_PLAYLIST = "master.m3u8";
 
-/** The playlists of a package as far as it has been stored. */
-export const playableSchema = z.object({ folder: objectName, playlists: z.record(objectName, z.string()) });
+/**
+ * The next lines of a package's playlists. A playlist is all its texts in the order of their positions, so a message
+ * that comes twice changes nothing. A text with no position is at 0.
+ */
+export const playableSchema = z.object({
+  folder: objectName,
+  playlists: z.record(objectName, z.string()),
+  positions: z.record(objectName, z.int().min(0).max(99_999_999)).optional(),
+});
 export type Playable = z.infer<typeof playableSchema>;
 
 export const outputTypeSchema = z.enum(["video", "audio", "image", "storyboard", "hls", "dash"]);

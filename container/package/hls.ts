@@ -16,7 +16,10 @@ const HEAD = ["#EXTM3U", "#EXT-X-VERSION:6"];
 /** A transport stream's tables: SDT, PAT and PMT, a packet each. */
 const TS_TABLE_BYTES = 3 * 188;
 
-const text = (lines: (string | false)[]) => `${[...HEAD, ...lines].filter(Boolean).join("\n")}\n`;
+const END = "#EXT-X-ENDLIST";
+
+const linesOf = (lines: (string | false)[]) => lines.flatMap((line) => (line ? `${line}\n` : [])).join("");
+const text = (lines: (string | false)[]) => linesOf([...HEAD, ...lines]);
 const rangeOf = ({ offset, sizeBytes }: Extent) => `${sizeBytes}@${offset}`;
 const mapTag = (init: Extent | null) =>
   init !== null && `#EXT-X-MAP:URI="${init.name}"${init.offset === null ? "" : `,BYTERANGE="${rangeOf(init)}"`}`;
@@ -35,7 +38,7 @@ function mediaPlaylist(targetSeconds: number, tags: (string | false)[], segments
     !isWhole && "#EXT-X-START:TIME-OFFSET=0",
     ...tags,
     ...segments.flatMap(segmentLines),
-    isWhole && "#EXT-X-ENDLIST",
+    isWhole && END,
   ]);
 }
 
@@ -67,7 +70,7 @@ function subtitleTags({ subtitles }: Layout): string[] {
   });
 }
 
-function masterPlaylist(layout: Layout, made: StoredRendition[], isWhole: boolean): string {
+export function masterPlaylist(layout: Layout, made: StoredRendition[], isWhole: boolean): string {
   const targetSeconds = targetSecondsOf(layout);
   const rungs = made.filter((rendition) => rendition.size);
   const audio = made.find((rendition) => !rendition.size);
@@ -97,22 +100,29 @@ function masterPlaylist(layout: Layout, made: StoredRendition[], isWhole: boolea
   return text(["#EXT-X-INDEPENDENT-SEGMENTS", sound, ...subtitleTags(layout), ...variants, ...iframes]);
 }
 
-/** Every playlist of a package, by name. Until it is whole they are of the segments so far. */
-export function playlists(layout: Layout, made: StoredRendition[], isWhole: boolean): Record<string, string> {
-  const files = { [MASTER_PLAYLIST]: masterPlaylist(layout, made, isWhole) } as Record<string, string>;
+/** What a rendition's growing playlist gains with its segments from `from` on. The first gain has its header. */
+export function growingPlaylist(layout: Layout, { init, segments }: StoredRendition, from: number, isEnd: boolean) {
+  const opening = from === 0 ? mediaPlaylist(targetSecondsOf(layout), [mapTag(init)], [], false) : "";
+  return opening + linesOf([...segments.slice(from).flatMap(segmentLines), isEnd && END]);
+}
+
+/** By name. Each lists one file, so it is whole from the start. */
+export function subtitlePlaylists({ subtitles, seconds }: Layout): Record<string, string> {
+  return Object.fromEntries(
+    subtitles.map(({ name }) => {
+      const cues = { name: `${name}.vtt`, offset: null, sizeBytes: 0, keyframeBytes: 0, seconds };
+      return [`${name}.m3u8`, mediaPlaylist(Math.ceil(seconds), [], [cues], true)];
+    }),
+  );
+}
+
+/** Every playlist of a finished package, by name. */
+export function playlists(layout: Layout, made: StoredRendition[]): Record<string, string> {
+  const files = { [MASTER_PLAYLIST]: masterPlaylist(layout, made, true) } as Record<string, string>;
   for (const rendition of made) {
-    files[`${rendition.name}.m3u8`] = mediaPlaylist(
-      targetSecondsOf(layout),
-      [mapTag(rendition.init)],
-      rendition.segments,
-      isWhole,
-    );
-    if (isWhole && layout.iframes && rendition.size)
-      files[`${rendition.name}-iframes.m3u8`] = iframePlaylist(layout, rendition);
+    const { name, init, segments, size } = rendition;
+    files[`${name}.m3u8`] = mediaPlaylist(targetSecondsOf(layout), [mapTag(init)], segments, true);
+    if (layout.iframes && size) files[`${name}-iframes.m3u8`] = iframePlaylist(layout, rendition);
   }
-  for (const { name } of layout.subtitles) {
-    const cues = { name: `${name}.vtt`, offset: null, sizeBytes: 0, keyframeBytes: 0, seconds: layout.seconds };
-    files[`${name}.m3u8`] = mediaPlaylist(Math.ceil(layout.seconds), [], [cues], true);
-  }
-  return files;
+  return { ...files, ...subtitlePlaylists(layout) };
 }

@@ -1,4 +1,5 @@
 import { asNumber, type VideoInfo } from "../contract/media.ts";
+import { minOf } from "../contract/numbers.ts";
 import type { Packet } from "../probe/timing.ts";
 import type { Clip, Source } from "./edit.ts";
 import { clipTimes, holdLastFrame, keepTimes } from "./encode-clip.ts";
@@ -74,7 +75,7 @@ export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { pieces: 
   if (!source || !video || !packets || !canSmartCut(video)) return null;
   const times = clipTimes(clip);
   const last = times.at(-1) ?? 0;
-  const afterLast = Math.min(...packets.filter((packet) => packet.pts > last).map((packet) => packet.pts));
+  const afterLast = minOf(packets, ({ pts }) => (pts > last ? pts : Infinity));
   const endSeconds = Math.min(clip.endSeconds, video.durationSeconds);
 
   const points = joinPoints(source, clip, packets, survey).filter((pts) => pts >= (times[0] ?? 0) && pts <= afterLast);

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Size } from "../contract/geometry.ts";
 import { type Metrics, VMAF_MODEL } from "../contract/metrics.ts";
-import { rounded, sumOf } from "../contract/numbers.ts";
+import { minOf, rounded, sumOf } from "../contract/numbers.ts";
 import type { Piece } from "../plan/pieces.ts";
 
 /** Means over the frames of one piece. */
@@ -40,7 +40,10 @@ export function metricsOf(scenes: ScoredScene[], size: Size, file: { sizeBytes: 
       mean((score) => score.vmaf),
       2,
     ),
-    vmaf_lowest_scene: rounded(Math.min(...scenes.map(({ score }) => score.vmaf)), 2),
+    vmaf_lowest_scene: rounded(
+      minOf(scenes, ({ score }) => score.vmaf),
+      2,
+    ),
     psnr: rounded(Math.min(PSNR_OF_IDENTICAL, 10 * Math.log10(255 ** 2 / mean((score) => score.squaredError))), 2),
     ssim: rounded(
       mean((score) => score.ssim),

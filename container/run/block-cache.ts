@@ -1,4 +1,5 @@
 import { KIB } from "../contract/limits.ts";
+import { clamp } from "../contract/numbers.ts";
 import type { ByteRange } from "../contract/range.ts";
 
 const BLOCK_BYTES = 128 * KIB;
@@ -6,10 +7,15 @@ const CACHED_BLOCKS = 256;
 const MIN_BLOCKS_PER_REQUEST = 3;
 const MAX_BLOCKS_PER_REQUEST = 32;
 /** A reader is read ahead of by this share of what it has taken, so a seek wastes little and a long read never waits. */
-const READ_AHEAD_SHARE = 1 / 8;
+const READ_AHEAD_SHARE = 1 / 5;
+/** Each request to storage takes a tenth of a second to begin, so the read-ahead is fetched by several at once. */
+const REQUESTS_AHEAD = 4;
+/** For all the readers together. With more, they would push each other's blocks out before those were read. */
+const MAX_BLOCKS_AHEAD = CACHED_BLOCKS / 2;
+const PRELOADED_BLOCKS = { start: 8, end: 2 };
 
-/** `path` is where the gateway has it. */
-export type StoredFile = { path: string; sizeBytes: number };
+/** `path` is where the gateway has it. A file that will be read whole is read ahead of in full from its first byte. */
+export type StoredFile = { path: string; sizeBytes: number; isReadWhole?: boolean };
 export type BlockCache = ReturnType<typeof createBlockCache>;
 
 /** The parts of `chunks` from one offset to another. Nothing is copied. */
@@ -26,7 +32,7 @@ function between(chunks: Buffer[], from: number, to: number): Buffer[] {
 export function createBlockCache(fetchRange: (path: string, range: ByteRange) => Promise<Buffer[]>) {
   const blocks = new Map<string, Promise<Buffer[]>>();
   const keyOf = (file: StoredFile, index: number) => `${file.path}/${index}`;
-  let bytesRead = 0;
+  let [bytesRead, readers] = [0, 0];
 
   function remember(key: string, block: Promise<Buffer[]>): Promise<Buffer[]> {
     blocks.delete(key);
@@ -61,14 +67,33 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
   async function* read(file: StoredFile, range: ByteRange): AsyncGenerator<Buffer> {
     const end = range.offset + range.length;
     const first = Math.floor(range.offset / BLOCK_BYTES);
-    for (let index = first; index * BLOCK_BYTES < end; index++) {
-      const ahead = Math.min(Math.floor((index - first) * READ_AHEAD_SHARE), MAX_BLOCKS_PER_REQUEST);
-      const block = load(file, index, Math.max(MIN_BLOCKS_PER_REQUEST, ahead));
-      if (ahead >= MIN_BLOCKS_PER_REQUEST && (index + ahead) * BLOCK_BYTES < end) load(file, index + ahead, ahead);
-      const start = index * BLOCK_BYTES;
-      yield* between(await block, range.offset - start, end - start);
+    const endBlock = Math.ceil(end / BLOCK_BYTES);
+    let requested = first;
+    readers++;
+    try {
+      for (let index = first; index < endBlock; index++) {
+        const wanted = file.isReadWhole ? Infinity : (index - first) * READ_AHEAD_SHARE;
+        const ahead = Math.floor(Math.min(wanted, MAX_BLOCKS_AHEAD / readers));
+        const count = clamp(Math.floor(ahead / REQUESTS_AHEAD), MIN_BLOCKS_PER_REQUEST, MAX_BLOCKS_PER_REQUEST);
+        const block = load(file, index, count);
+        requested = Math.max(requested, index + 1);
+        for (; requested < Math.min(endBlock, index + 1 + ahead); requested++) load(file, requested, count);
+        const start = index * BLOCK_BYTES;
+        yield* between(await block, range.offset - start, end - start);
+      }
+    } finally {
+      readers--;
     }
   }
 
-  return { read, bytesRead: () => bytesRead };
+  /** Fetches what FFmpeg needs to open an MP4: its start, and its index at the end. */
+  function preload(file: StoredFile): void {
+    const blockCount = Math.ceil(file.sizeBytes / BLOCK_BYTES);
+    if (blockCount === 0) return;
+    load(file, 0, PRELOADED_BLOCKS.start);
+    for (let index = Math.max(0, blockCount - PRELOADED_BLOCKS.end); index < blockCount; index++)
+      load(file, index, PRELOADED_BLOCKS.end);
+  }
+
+  return { read, preload, bytesRead: () => bytesRead };
 }

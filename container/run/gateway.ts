@@ -1,9 +1,10 @@
 import { once } from "node:events";
-import { open } from "node:fs/promises";
+import { open, readFile, stat } from "node:fs/promises";
 import { type IncomingMessage, request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import pLimit from "p-limit";
+import { Semaphore } from "async-mutex";
 import { z } from "zod";
+import { KIB } from "../contract/limits.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { type LeadAnswer, type LeadMessage, leadAnswerSchema } from "../contract/pieces.ts";
 import {
@@ -26,7 +27,12 @@ const RETRY_DELAYS_MS = [100, 500, 1000, 2000, 4000];
 /** A finished encode is worth waiting out a Worker deploy for. */
 const PATIENT_RETRY_DELAYS_MS = [...RETRY_DELAYS_MS, ...Array<number>(10).fill(5000)];
 const REQUEST_TIMEOUT_MS = 120_000;
-const PARTS_AT_ONCE = 3;
+/**
+ * A write to R2 takes half a second or more, whatever its size, so many are sent at once. Each counts as its size in
+ * these units, and as at least one: that is 128 small segments, or four whole parts.
+ */
+const WRITE_UNIT_BYTES = 512 * KIB;
+const WRITE_UNITS_AT_ONCE = 128;
 
 /** An attempt's own results, or pieces that are kept for its job. */
 type Area = "outputs" | "pieces";
@@ -44,6 +50,13 @@ async function exchange(url: string, { body, ...options }: Call, signal: AbortSi
   const chunks: Buffer[] = [];
   for await (const chunk of response) chunks.push(chunk);
   return { status: response.statusCode ?? 0, chunks };
+}
+
+export async function readRange(path: string, { offset, length }: ByteRange): Promise<Buffer> {
+  await using file = await open(path);
+  const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
+  if (bytesRead !== length) throw new Interrupted("the encoder's disk gave a short read");
+  return buffer;
 }
 
 export type Gateway = ReturnType<typeof connectGateway>;
@@ -76,32 +89,36 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
   const post = (value: unknown): Call => ({ method: "POST", body: JSON.stringify(value) });
   const json = (chunks: Buffer[]): unknown => JSON.parse(Buffer.concat(chunks).toString());
 
+  const writes = new Semaphore(WRITE_UNITS_AT_ONCE);
+
+  /** The body is read only when its turn comes, so writes that wait take no memory. */
+  function put(path: string, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer): Promise<Buffer[]> {
+    const units = Math.max(1, Math.ceil(sizeBytes / WRITE_UNIT_BYTES));
+    return writes.runExclusive(async () => call(path, { method: "PUT", body: await readBody() }), units);
+  }
+
   async function startUpload(folder: string, name: string, area: Area = "outputs") {
     const target = `/${area}/${folder}/${name}`;
     const { uploadId } = z.object({ uploadId: z.string() }).parse(json(await call(`${target}/start`, post({}))));
     const query = new URLSearchParams({ uploadId });
     return {
-      send: async (number: number, body: Buffer) =>
-        storedPartSchema.parse(json(await call(`${target}/parts/${number}?${query}`, { method: "PUT", body }))),
+      send: async (number: number, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer) =>
+        storedPartSchema.parse(json(await put(`${target}/parts/${number}?${query}`, sizeBytes, readBody))),
       complete: (parts: StoredPart[]) => call(`${target}/complete?${query}`, post(parts)),
     };
   }
 
+  /** Call it for as many files as are ready. It holds the writes back itself. */
   async function upload(path: string, folder: string, name: string, area: Area = "outputs"): Promise<void> {
-    await using file = await open(path);
-    const { size } = await file.stat();
-    const readPart = async (index: number) => {
-      const position = index * OUTPUT_PART_BYTES;
-      const body = Buffer.allocUnsafe(Math.min(OUTPUT_PART_BYTES, size - position));
-      const { bytesRead } = await file.read(body, 0, body.length, position);
-      if (bytesRead !== body.length) throw new Interrupted("the encoder's disk gave a short read");
-      return body;
-    };
-    if (size <= OUTPUT_PART_BYTES)
-      return void (await call(`/${area}/${folder}/${name}`, { method: "PUT", body: await readPart(0) }));
+    const { size } = await stat(path);
+    if (size <= OUTPUT_PART_BYTES) return void (await put(`/${area}/${folder}/${name}`, size, () => readFile(path)));
     const { send, complete } = await startUpload(folder, name, area);
-    const indexes = Array.from({ length: Math.ceil(size / OUTPUT_PART_BYTES) }, (_, index) => index);
-    await complete(await pLimit(PARTS_AT_ONCE).map(indexes, async (index) => send(index + 1, await readPart(index))));
+    const parts = Array.from({ length: Math.ceil(size / OUTPUT_PART_BYTES) }, (_, index) => {
+      const offset = index * OUTPUT_PART_BYTES;
+      const length = Math.min(OUTPUT_PART_BYTES, size - offset);
+      return send(index + 1, length, () => readRange(path, { offset, length }));
+    });
+    await complete(await Promise.all(parts));
   }
 
   return {

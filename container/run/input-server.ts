@@ -7,6 +7,8 @@ import { contentRange, parseRange } from "../contract/range.ts";
 import type { MediaFile } from "../probe/probe.ts";
 import type { BlockCache, StoredFile } from "./block-cache.ts";
 
+const PRELOADED_FILES = 2;
+
 export type InputServer = Awaited<ReturnType<typeof serveInputs>>;
 
 /** The same text in every encoder that serves the same files in the same order. */
@@ -18,11 +20,23 @@ export const withoutServer = (text: string) => text.replace(/http:\/\/127\.0\.0\
  */
 export async function serveInputs(cache: BlockCache) {
   const secret = randomUUID();
-  const files = new Map<string, Promise<StoredFile | null>>();
+  const files: Promise<StoredFile | null>[] = [];
+  const opened = new Set<number>();
+
+  /** FFmpeg joins pieces one after another, and would wait for storage to answer before each. */
+  function preloadAfter(number: number): void {
+    if (opened.has(number)) return;
+    opened.add(number);
+    for (const next of files.slice(number + 1, number + 1 + PRELOADED_FILES))
+      void next.then((file) => file?.isReadWhole && cache.preload(file));
+  }
 
   const server = createServer(async (request, response) => {
-    const input = await files.get(request.url ?? "");
+    const [, given, name] = (request.url ?? "").split("/");
+    const number = given === secret ? Number(name) : Number.NaN;
+    const input = await files[number];
     if (!input) return void response.writeHead(404).end();
+    if (input.isReadWhole) preloadAfter(number);
     const range = parseRange(request.headers.range, input.sizeBytes) ?? { offset: 0, length: input.sizeBytes };
     if (range === "unsatisfiable") return void response.writeHead(416).end();
     response.writeHead(206, {
@@ -38,19 +52,15 @@ export async function serveInputs(cache: BlockCache) {
 
   /** A request for a file that is still to be made waits for it. */
   function urlOf(file: StoredFile | Promise<StoredFile>): string {
-    const path = `/${secret}/${files.size}`;
-    files.set(
-      path,
-      Promise.resolve(file).catch(() => null),
-    );
-    return `http://127.0.0.1:${port}${path}`;
+    const number = files.push(Promise.resolve(file).catch(() => null)) - 1;
+    return `http://127.0.0.1:${port}/${secret}/${number}`;
   }
 
   return {
     urlOf,
     fileOf: (file: StoredFile): MediaFile => ({
       url: urlOf(file),
-      bytes: () => cache.read(file, { offset: 0, length: file.sizeBytes }),
+      bytes: () => cache.read({ ...file, isReadWhole: true }, { offset: 0, length: file.sizeBytes }),
     }),
     [Symbol.dispose]() {
       server.close();

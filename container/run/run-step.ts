@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import pLimit from "p-limit";
+import pLimit, { type LimitFunction } from "p-limit";
 import { reachGoal, usualEncodes } from "../compress/reach-goal.ts";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
 import type { MediaInfo } from "../contract/media.ts";
@@ -51,16 +51,18 @@ async function wrapInSvg(folder: string, output: PlannedOutput, jpeg: string, in
 }
 
 /** Stores an output while it is being verified. One that fails is never reported, so never published, and is swept. */
-async function finishOutput(studio: Studio, planned: PlannedOutput) {
+async function finishOutput(studio: Studio, planned: PlannedOutput, limit: LimitFunction) {
   const { entry, companions = [], svgAround } = planned;
   const folder = studio.newFolder();
   async function store(): Promise<void> {
-    for (const name of [...companions.map((file) => file.name), entry]) {
-      // A file that FFmpeg did not write is for verifying to report.
-      if (existsSync(join(studio.folder, name))) await studio.gateway.upload(join(studio.folder, name), folder, name);
-    }
+    // A file that FFmpeg did not write is for verifying to report.
+    const names = [...companions.map((file) => file.name), entry].filter((name) =>
+      existsSync(join(studio.folder, name)),
+    );
+    await Promise.all(names.map((name) => studio.gateway.upload(join(studio.folder, name), folder, name)));
   }
-  const [verified] = await Promise.all([verifyOutput(studio, planned, studio.log()).catch(keepKerfError), store()]);
+  const verifying = limit(() => verifyOutput(studio, planned, studio.log()).catch(keepKerfError));
+  const [verified] = await Promise.all([verifying, store()]);
   if (verified instanceof KerfError) throw verified;
   const info = svgAround ? await wrapInSvg(studio.folder, planned, svgAround, verified.info) : verified.info;
   if (svgAround) await store();
@@ -88,9 +90,13 @@ async function makeFiles(studio: Studio, server: InputServer, { recipe, edit }: 
   const { outputs, warnings, metrics, folder, sizeBytes }: Result = edit?.goal
     ? await reachGoal(studio, edit, edit.goal)
     : await writeResult(studio, recipe);
-  const finished = await pLimit(availableParallelism()).map(outputs, (output) =>
-    (folder ? finishStored(studio, server, output, folder, sizeBytes) : finishOutput(studio, output)).catch(
-      keepKerfError,
+  // Verifying takes a core, but storing only waits, so only the first is limited here.
+  const limit = pLimit(availableParallelism());
+  const finished = await Promise.all(
+    outputs.map((output) =>
+      (folder ? finishStored(studio, server, output, folder, sizeBytes) : finishOutput(studio, output, limit)).catch(
+        keepKerfError,
+      ),
     ),
   );
   const made = finished.map((result) => {

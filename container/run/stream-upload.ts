@@ -1,6 +1,8 @@
 import { open } from "node:fs/promises";
 import { OUTPUT_PART_BYTES, type StoredPart } from "../contract/protocol.ts";
-import type { Gateway } from "./gateway.ts";
+import { type Gateway, readRange } from "./gateway.ts";
+
+const BUFFERS = 4;
 
 type Target = { gateway: Gateway; folder: string; name: string };
 
@@ -12,21 +14,31 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
   const headParts = Math.ceil(headBytes / OUTPUT_PART_BYTES);
   const headEnd = headParts * OUTPUT_PART_BYTES;
   const head = await open(path, "w+");
-  let upload: Awaited<ReturnType<Gateway["startUpload"]>> | undefined;
-  const parts: StoredPart[] = [];
-  // One part is filled while the one before it is sent.
-  let [filling, spare] = [Buffer.allocUnsafe(OUTPUT_PART_BYTES), Buffer.allocUnsafe(OUTPUT_PART_BYTES)];
-  let sending: Promise<unknown> = Promise.resolve();
+  let upload: ReturnType<Gateway["startUpload"]> | undefined;
+  const parts: Promise<StoredPart>[] = [];
+  // The buffers are used in turn: one is filled while the others are sent.
+  const buffers: Buffer[] = [];
   let [tailBytes, filled] = [0, 0];
 
-  async function send(number: number, length: number): Promise<void> {
-    await sending;
-    upload ??= await gateway.startUpload(folder, name);
-    sending = upload.send(number, filling.subarray(0, length)).then((part) => parts.push(part));
-    sending.catch(() => {});
-    [filling, spare, filled] = [spare, filling, 0];
+  function send(number: number, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer): void {
+    upload ??= gateway.startUpload(folder, name);
+    const part = upload.then((started) => started.send(number, sizeBytes, readBody));
+    // Whoever next waits for this part gets the error.
+    part.catch(() => {});
+    parts.push(part);
   }
-  const sendTail = () => send(headParts + Math.ceil(tailBytes / OUTPUT_PART_BYTES), filled);
+
+  function filling(): Buffer {
+    const buffer = buffers[parts.length % BUFFERS] ?? Buffer.allocUnsafe(OUTPUT_PART_BYTES);
+    buffers[parts.length % BUFFERS] = buffer;
+    return buffer;
+  }
+
+  function sendTail(): void {
+    const body = filling().subarray(0, filled);
+    send(headParts + parts.length + 1, filled, () => body);
+    filled = 0;
+  }
 
   return {
     async write(position: number, bytes: Buffer): Promise<void> {
@@ -35,9 +47,12 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
         written += (await head.write(bytes, written, at - written, position + written)).bytesWritten;
       if (at < bytes.length && position + at !== headEnd + tailBytes) throw new WentBack();
       while (at < bytes.length) {
-        const copied = bytes.copy(filling, filled, at);
+        const copied = bytes.copy(filling(), filled, at);
         [at, filled, tailBytes] = [at + copied, filled + copied, tailBytes + copied];
-        if (filled === OUTPUT_PART_BYTES) await sendTail();
+        if (filled < OUTPUT_PART_BYTES) continue;
+        sendTail();
+        // This is the part that the next buffer still holds.
+        await parts.at(-BUFFERS);
       }
     },
     /** Gives the file's size. */
@@ -46,14 +61,14 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
         await gateway.upload(path, folder, name);
         return (await head.stat()).size;
       }
-      if (filled > 0) await sendTail();
+      if (filled > 0) sendTail();
       await head.truncate(headEnd);
       for (let part = 0; part < headParts; part++) {
-        await head.read(filling, 0, OUTPUT_PART_BYTES, part * OUTPUT_PART_BYTES);
-        await send(part + 1, OUTPUT_PART_BYTES);
+        const range = { offset: part * OUTPUT_PART_BYTES, length: OUTPUT_PART_BYTES };
+        send(part + 1, range.length, () => readRange(path, range));
       }
-      await sending;
-      await upload?.complete(parts.sort((a, b) => a.partNumber - b.partNumber));
+      const stored = await Promise.all(parts);
+      await (await upload)?.complete(stored.sort((a, b) => a.partNumber - b.partNumber));
       return headEnd + tailBytes;
     },
     [Symbol.asyncDispose]: () => head.close(),

@@ -45,7 +45,11 @@ export function openWorkshop(
   const crewOf = ({ lead, step, subject, ...sizing }: Split): Crew => ({
     ...sizing,
     share(assignments, cost, signal = workspace.signal) {
-      const { pieces, done } = lead.share({ ...workspace, signal }, step, subject, assignments, begin(cost));
+      const { pieces, done } = lead.share(
+        { ...workspace, signal },
+        { step, subject, assignments, workSeconds: cost * sizing.pace },
+        begin(cost),
+      );
       const noted = done.then((results) => {
         if (results.some(({ isDamaged }) => isDamaged)) log += DAMAGE_NOTE;
         return results;

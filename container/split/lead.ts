@@ -16,6 +16,9 @@ export type Pending = { result: Promise<PieceResult>; urlOf(name: string): strin
 /** `done` settles when every piece is made, or one has failed. */
 export type Shared = { pieces: Pending[]; done: Promise<PieceResult[]> };
 
+/** `workSeconds` is about how long one encoder would take over all the assignments. */
+type Sharing = { step: number; subject: Subject; assignments: Assignment[]; workSeconds: number };
+
 export type Lead = ReturnType<typeof becomeLead>;
 
 export const endOf = (made: PieceResult | KerfError, bytesRead: number): PieceEnd =>
@@ -52,9 +55,7 @@ export function becomeLead(gateway: Gateway, server: InputServer, brief: () => B
 
   function share(
     workspace: Workspace,
-    step: number,
-    subject: Subject,
-    assignments: Assignment[],
+    { step, subject, assignments, workSeconds }: Sharing,
     onProgress: (share: number) => void,
   ): Shared {
     const asked = assignments.map((assignment) => {
@@ -92,7 +93,8 @@ export function becomeLead(gateway: Gateway, server: InputServer, brief: () => B
     async function finish(): Promise<PieceResult[]> {
       const results = Promise.all(asked.map(({ result }) => result));
       results.catch(() => {});
-      await tell({ ask: { round: ++round, pieces: asked.map(({ key, work }) => ({ key, work })), brief: brief() } });
+      const pieces = asked.map(({ key, work }) => ({ key, work }));
+      await tell({ ask: { round: ++round, pieces, brief: brief(), workSeconds } });
       const working = work();
       try {
         return await Promise.race([results, Promise.all([working, listen()]).then(() => results)]);
@@ -109,6 +111,7 @@ export function becomeLead(gateway: Gateway, server: InputServer, brief: () => B
           result.then(({ files }) => ({
             path: `pieces/${key}/${name}`,
             sizeBytes: files.find((file) => file.name === name)?.sizeBytes ?? 0,
+            isReadWhole: true,
           })),
         ),
     }));

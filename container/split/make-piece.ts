@@ -1,5 +1,7 @@
 import { mkdtemp, rm, stat } from "node:fs/promises";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import pLimit from "p-limit";
 import { encodeTrials } from "../compress/trials.ts";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
 import { asNumber } from "../contract/media.ts";
@@ -143,14 +145,21 @@ export async function makePiece(
   try {
     const { files = [], scores = [], cuts = [], sound } = await fulfil(workshop, subject, assignment);
     const isDamaged = showsDamage(workshop.log());
+    const [counts] = await Promise.all([
+      pLimit(availableParallelism()).map(files, ({ name }) => countFrames(workshop, join(folder, name))),
+      Promise.all(files.map(({ name }) => gateway.upload(join(folder, name), key, name, "pieces"))),
+    ]);
     const stored: PieceResult["files"] = [];
-    for (const file of files) {
-      const path = join(folder, file.name);
-      const [count] = await Promise.all([countFrames(workshop, path), gateway.upload(path, key, file.name, "pieces")]);
+    for (const [index, file] of files.entries()) {
+      const count = counts[index] ?? 0;
       // A damaged source loses frames, and the check of the whole says whether it lost too many.
       if (count !== file.frameCount && !(isDamaged && count > 0))
         throw failedCheck(`one of its pieces has ${count} frames, not ${file.frameCount}`, workshop.log());
-      stored.push({ ...file, isWhole: count === file.frameCount, sizeBytes: (await stat(path)).size });
+      stored.push({
+        ...file,
+        isWhole: count === file.frameCount,
+        sizeBytes: (await stat(join(folder, file.name))).size,
+      });
     }
     const timing = {
       duration_seconds: Math.round(performance.now() - startedMs) / 1000,

@@ -72,9 +72,11 @@ export type Sizing = {
   taper: number;
   /** How many pieces of the picture go before the sound: those that take longer. */
   soundPosition: number;
+  /** About how long one encoder takes for a second of the video, in a plain encode. */
+  pace: number;
 };
 
-export const WHOLE: Sizing = { count: 1, taper: 0, soundPosition: 0 };
+export const WHOLE: Sizing = { count: 1, taper: 0, soundPosition: 0, pace: 0 };
 
 /** How much of the whole comes before a piece. */
 export const shareBefore = (index: number, count: number, taper: number) =>
@@ -91,5 +93,6 @@ export function sizingOf(divisible: Divisible, plainEncodes: number, cores: numb
     (_, index) => shareBefore(index + 1, count, taper) - shareBefore(index, count, taper),
   );
   const soundShare = soundWorkOf(divisible.edit) / encodeSeconds;
-  return { count, taper, soundPosition: shares.filter((share) => share > soundShare).length };
+  const soundPosition = shares.filter((share) => share > soundShare).length;
+  return { count, taper, soundPosition, pace: encodeSeconds / durationOf(divisible.edit) };
 }

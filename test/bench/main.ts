@@ -3,6 +3,7 @@ import { detectCapabilities } from "../../container/run/tools.ts";
 import { FFMPEG_PATH } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
+import { longPackage, slowImport, slowPackage } from "./cloudflare.ts";
 import { makeFootage } from "./footage.ts";
 import { load } from "./load.ts";
 import { ROUNDS } from "./measure.ts";
@@ -19,6 +20,9 @@ const BENCHMARKS = {
   extracts,
   ladder,
   playable,
+  slowPackage,
+  slowImport,
+  longPackage,
   split,
   load,
   memory,
@@ -29,7 +33,8 @@ const BENCHMARKS = {
 };
 // `targets` takes hours on a large folder, so it runs only by name.
 const usual = Object.keys(BENCHMARKS).filter((name) => name !== "targets");
-const names = process.argv.length > 2 ? process.argv.slice(2) : usual;
+const GROUPS = { cloudflare: ["slowPackage", "slowImport", "longPackage"] };
+const names = process.argv.length > 2 ? process.argv.slice(2).flatMap((name) => GROUPS[name] ?? name) : usual;
 const unknown = names.find((name) => !BENCHMARKS[name]);
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from ${Object.keys(BENCHMARKS).join(", ")}.`);
 
@@ -37,7 +42,7 @@ console.log("Making the footage…");
 const footage = await makeFootage();
 const { version } = await detectCapabilities(FFMPEG_PATH);
 console.log(
-  `${availableParallelism()} cores of ${cpus()[0].model}, FFmpeg ${version}, ${footage.kind}, median of ${ROUNDS}\n`,
+  `${availableParallelism()} cores of ${cpus()[0].model}, FFmpeg ${version}, ${footage.kind}, ${process.env.KERF_TEST_PROFILE ?? "local"} storage, median of ${ROUNDS}\n`,
 );
 console.log("| Work | Result | Target | Measured |\n|---|---|---|---|");
 

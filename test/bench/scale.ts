@@ -1,6 +1,4 @@
-import { bundleService } from "../../cli/bundle.ts";
 import { testClip } from "../support/clips.ts";
-import { scratch } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
 import { complete, median, secondsOf } from "./measure.ts";
 import { simulateLongVideo, simulateShortJobs } from "./simulation.ts";
@@ -14,17 +12,16 @@ const row = (what, result, detail) => ({ what, result, target: "none", met: true
 
 /** What the smallest job costs, from its upload to its answer: its time, and its calls to D1. */
 async function smallestJob() {
-  const kerf = await launch({ build: await bundleService(scratch(), "test/bench/worker.ts") });
+  const kerf = await launch({ profile: "local" });
   try {
     const clip = await testClip({ seconds: 0.1, size: "32x32" });
-    const calls = async () => (await (await fetch(`${kerf.origin}/counts`)).json()).D1;
     const [times, TURNS] = [[], 9];
-    const before = await calls();
+    await kerf.takeCounts();
     for (let turn = 0; turn < TURNS; turn++) {
       const file = await kerf.upload(clip);
       times.push(await secondsOf(() => complete(kerf, file, { type: "transcode", codec: "h264" })));
     }
-    return { orderSeconds: median(times), d1Calls: ((await calls()) - before) / TURNS };
+    return { orderSeconds: median(times), d1Calls: (await kerf.takeCounts()).D1 / TURNS };
   } finally {
     await kerf.stop();
   }

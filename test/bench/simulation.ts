@@ -77,6 +77,8 @@ function createPool(clock, encoders) {
       const encoder = leases.encoderOf(ticket.id);
       await clock.sleep(4 * CALL_SECONDS + (started.has(encoder) ? 0 : START_SECONDS));
       started.add(encoder);
+      // The chain tells the pool that the encoder has taken the order.
+      call(() => {});
       await work();
       isHeld = false;
       call(() => leases.release(ticket.id));

@@ -2,24 +2,32 @@ import * as deployed from "../../worker/index.ts";
 import { servicesOf } from "../../worker/services.ts";
 import { sweep } from "../../worker/sweep.ts";
 import { intercepting, withBindings } from "../support/bindings.ts";
+import { withLatency } from "../support/cloudflare-profile.ts";
 import { seeded } from "../support/random.ts";
 
-// The Worker, with storage that fails and callbacks that come late or twice. Locally all its objects share this module.
+// The Worker under the Cloudflare profile, with calls that fail and callbacks that come late or twice. Locally all its
+// objects share this module.
 
 const FAILING_CALLS = 0.02;
 const UNRULY_CALLBACKS = 0.12;
+const FAILURES = {
+  D1: () => new Error("D1_ERROR: Network connection lost."),
+  R2: () => new Error("We encountered an internal error. (10001)"),
+  DO: () => Object.assign(new Error("Network connection lost."), { retryable: true }),
+};
 
 let random = null;
 const note = (fault) => console.log(JSON.stringify({ fault }));
 
 /** A call may fail before it has done anything, or after it has done everything. */
-const faulty = intercepting(async ({ store }, run) => {
+const failing = intercepting(async ({ store }, run) => {
   if (!random?.chance(FAILING_CALLS)) return run();
   const tookEffect = random.chance(0.5);
   if (tookEffect) await run();
   note(`${store} ${tookEffect ? "answer lost" : "call failed"}`);
-  throw new Error(store === "D1" ? "D1_ERROR: Network connection lost." : "We encountered an internal error. (10001)");
+  throw FAILURES[store]();
 });
+const faulty = (env) => failing(withLatency(env));
 
 async function callback(request, env, ctx) {
   const body = request.method === "GET" ? undefined : await request.arrayBuffer();
@@ -43,18 +51,19 @@ async function callback(request, env, ctx) {
   return fault === "unanswered" ? new Response("Lost", { status: 502 }) : response;
 }
 
-/** After a sweep two days from now: the objects that no version owns, and the versions that have no object. */
+/** After a sweep two days from now: the cleanups left, the objects that no version owns, and the versions that have no object. */
 async function audit(env) {
-  const due = env.DB.prepare("select count(*) as count from cleanups");
-  for (let round = 0; round < 20 && (await due.first("count")) > 0; round++)
-    await sweep(servicesOf(env), new Date(Date.now() + 48 * 3_600_000));
+  await sweep(servicesOf(env), new Date(Date.now() + 48 * 3_600_000));
+  const cleanups = await env.DB.prepare("select count(*) as count from cleanups").first("count");
   const { results: versions } = await env.DB.prepare("select prefix, entry from versions").all();
   const keys = [];
   for (let page = { truncated: true }; page.truncated; keys.push(...page.objects.map(({ key }) => key)))
     page = await env.BUCKET.list({ cursor: page.cursor });
+  const [prefixes, stored] = [new Set(versions.map(({ prefix }) => prefix)), new Set(keys)];
   return {
-    orphans: keys.filter((key) => !versions.some(({ prefix }) => key.startsWith(prefix))),
-    missing: versions.map(({ prefix, entry }) => prefix + entry).filter((key) => !keys.includes(key)),
+    cleanups,
+    orphans: keys.filter((key) => !prefixes.has(key.replace(/[^/]*$/, ""))),
+    missing: versions.map(({ prefix, entry }) => prefix + entry).filter((key) => !stored.has(key)),
   };
 }
 
@@ -72,6 +81,8 @@ export default {
   scheduled: (controller, env) => deployed.default.scheduled(controller, faulty(env)),
 };
 
-export { Encoder, EncoderPool, Meter } from "../../worker/index.ts";
+export { Encoder, Meter } from "../../worker/index.ts";
+export const Cleaner = withBindings(deployed.Cleaner, faulty);
+export const EncoderPool = withBindings(deployed.EncoderPool, faulty);
 export const FileChain = withBindings(deployed.FileChain, faulty);
 export const Courier = withBindings(deployed.Courier, faulty);

@@ -1,4 +1,5 @@
-// Runs inside workerd. `around(call, run)` stands between the Worker and every call that it makes to D1 or R2.
+// Runs inside workerd. `around(call, run)` stands between the Worker and every call that it makes to D1, R2 or a
+// Durable Object.
 
 function interceptD1(db, around) {
   const wrap = (real, sql, params) => ({
@@ -49,12 +50,31 @@ function interceptR2(bucket, around) {
   };
 }
 
+const OBJECTS = ["FILE_CHAIN", "ENCODER_POOL", "ENCODER", "METER", "COURIER", "CLEANER"];
+
+const interceptObjects = (binding, namespace, around) => ({
+  getByName(key, options) {
+    const call =
+      (name) =>
+      (...args) =>
+        around({ store: "DO", binding, name, key, args }, (changed = args) =>
+          namespace.getByName(key, options)[name](...changed),
+        );
+    return new Proxy({}, { get: (_stub, name) => (name === "then" ? undefined : call(name)) });
+  },
+});
+
 /** Gives a function from an environment to the intercepted one, which is the same each time. */
-export function intercepting(around, more = () => ({})) {
+export function intercepting(around) {
   const made = new WeakMap();
   return (env) => {
     if (!made.has(env))
-      made.set(env, { ...env, DB: interceptD1(env.DB, around), BUCKET: interceptR2(env.BUCKET, around), ...more(env) });
+      made.set(env, {
+        ...env,
+        DB: interceptD1(env.DB, around),
+        BUCKET: interceptR2(env.BUCKET, around),
+        ...Object.fromEntries(OBJECTS.map((name) => [name, interceptObjects(name, env[name], around)])),
+      });
     return made.get(env);
   };
 }

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { createWriteStream, openAsBlob } from "node:fs";
 import { basename, extname } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { bundleService } from "../../cli/bundle.ts";
 import { bytesOf } from "../../cli/commands/file-bytes.ts";
 import { createClient } from "./client.ts";
 import { scratch } from "./ffmpeg.ts";
@@ -63,12 +64,34 @@ export function connect(origin, key) {
   return { ...client, download, upload, uploadChunked, submit, finished, run };
 }
 
-/** Starts the real launcher, as `npm start` does. With a `build`, it need not bundle anything. */
-export async function launch({ state = scratch(), env = {}, flags = [], build = process.env.KERF_TEST_BUILD } = {}) {
-  const options = ["--port", "0", "--state", state, ...(build ? ["--build", build] : []), ...flags];
+let measuredBuild = process.env.KERF_TEST_MEASURED_BUILD;
+
+/** The bundle whose Worker counts its calls. It is built once. */
+export function buildMeasured() {
+  measuredBuild ??= bundleService(scratch(), "test/support/measured-worker.ts");
+  return measuredBuild;
+}
+
+/**
+ * Starts the real launcher, as `npm start` does. With a `build`, it need not bundle anything. A `profile` runs the Worker
+ * that counts its calls: "local" on storage as it is, and "cloudflare" on slow storage with an edge cache.
+ */
+export async function launch({
+  state = scratch(),
+  env = {},
+  flags = [],
+  profile = process.env.KERF_TEST_PROFILE,
+  build = profile ? buildMeasured() : process.env.KERF_TEST_BUILD,
+} = {}) {
+  const options = [
+    ...["--port", "0", "--state", state],
+    ...(build ? ["--build", await build] : []),
+    ...(profile === "cloudflare" ? ["--edge-cache"] : []),
+    ...flags,
+  ];
   const settings = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(KERF_|npm_)/.test(name)));
   const child = spawn(process.execPath, ["cli/main.ts", "serve", ...options], {
-    env: { ...settings, XDG_STATE_HOME: scratch(), ...env },
+    env: { ...settings, XDG_STATE_HOME: scratch(), KERF_TEST_PROFILE: profile, ...env },
     stdio: ["ignore", "pipe", "pipe"],
     detached: true,
   });
@@ -96,6 +119,8 @@ export async function launch({ state = scratch(), env = {}, flags = [], build = 
     state,
     pid: child.pid,
     log: () => log,
+    /** With a profile: the Worker's counts since this was last called. */
+    takeCounts: async () => (await fetch(`${origin}/counts?reset`)).json(),
     stop: (signal = "SIGTERM") => end(signal, child.pid),
     /** Kills the launcher and workerd with no chance to tidy up. */
     crash: () => end("SIGKILL", -child.pid),

@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { api, probedFile, send, submit, takeOrder } from "./support/api.ts";
-import { strictly, tally, violations } from "./support/strict.ts";
+import { hooks, strictly, tally, violations } from "./support/strict.ts";
 
 const times = (count, item) => Array(count).fill(item);
 
@@ -16,7 +16,14 @@ test.each([
   ["LIKE", ({ DB }) => DB.prepare("select ? like ?").bind("a", "b".repeat(51)).all()],
   ["too large", ({ DB }) => DB.prepare("select ?").bind("é".repeat(1_000_001)).all()],
   ["queries", ({ DB }) => DB.batch(times(1001, DB.prepare("select 1")))],
-  ["subrequests", async ({ METER }) => times(10_001, "a").map(METER.getByName)],
+  [
+    "subrequests",
+    ({ METER }) => {
+      hooks.around = async () => {};
+      return Promise.all(times(10_001, "a").map((name) => METER.getByName(name).erase()));
+    },
+  ],
+  ["chain of calls", () => strictly(({ METER }) => METER.getByName("a").erase(), env, 16)],
   ["one write a second", ({ BUCKET }) => BUCKET.put("twice", "a").then(() => BUCKET.put("twice", "b"))],
   ["Too many keys", ({ BUCKET }) => BUCKET.delete(times(1001, "a"))],
 ])("the strict bindings notice %s", async (cause, work) => {

@@ -72,7 +72,7 @@ export async function authenticate(services: Services, request: Request, mayBeOp
   if (!token && mayBeOpen && services.config.KERF_OPEN) return openCaller(services);
   if (!token)
     throw new KerfError("AUTH_001", "No credentials. Send the header Authorization: Bearer <your key>.", CHALLENGE);
-  refuseCrossSite(request);
+  refuseCrossSite(services.config, request);
   await checkLogin(services, token);
   return asOperator("login");
 }

@@ -1,5 +1,6 @@
 import { and, eq, gt } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
+import type { Config } from "../config.ts";
 import { logins } from "../db/schema.ts";
 import { secondsFromNow } from "../files/cleanup.ts";
 import { callMeter, type Services } from "../services.ts";
@@ -20,11 +21,11 @@ const hashOf = async ({ config }: Services, token: string) =>
   toHex(await hmac(config.KERF_SIGNING_SECRET, `login:${token}:${config.KERF_PASSWORD}`));
 
 /** A browser adds a cookie to a request whoever's page made it. These headers say whose, and no page can forge them. */
-export function refuseCrossSite(request: Request): void {
+export function refuseCrossSite(config: Config, request: Request): void {
   const [site, origin] = [request.headers.get("sec-fetch-site"), request.headers.get("origin")];
   const isOwn = site
     ? site === "same-origin" || site === "none"
-    : !origin || URL.parse(origin)?.host === new URL(request.url).host;
+    : !origin || origin === config.KERF_PUBLIC_URL || URL.parse(origin)?.host === new URL(request.url).host;
   if (!isOwn)
     throw new KerfError("AUTH_003", "A login cannot be used from another site's page. Send an API key instead.");
 }

@@ -1,5 +1,5 @@
 import { KerfError } from "../../container/contract/errors.ts";
-import type { Config } from "../config.ts";
+import { type Config, publicOrigin } from "../config.ts";
 
 const encode = (text: string) => new TextEncoder().encode(text);
 
@@ -45,7 +45,7 @@ export async function checkGrant(config: Config, scope: string, given: Partial<G
 }
 
 export async function signUrl(config: Config, origin: string, path: string, expiresAt: Date): Promise<string> {
-  return `${origin}${path}?${new URLSearchParams(await grant(config, path, expiresAt))}`;
+  return `${publicOrigin(config, origin)}${path}?${new URLSearchParams(await grant(config, path, expiresAt))}`;
 }
 
 export function checkSignedUrl(config: Config, url: URL): Promise<void> {

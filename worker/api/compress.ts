@@ -108,7 +108,7 @@ export const compressRoutes = [
     async (call) => {
       const { services, url } = call;
       const queued = (await findJob(services.db, call.accountId, call.newId)) ?? (await uploadAndSubmit(call));
-      const job = await presentJob(services.config, url.origin, await waitForJob(services, queued, MAX_WAIT_SECONDS));
+      const job = await presentJob(services, url.origin, await waitForJob(services, queued, MAX_WAIT_SECONDS));
       if (job.error) throw KerfError.from(job.error);
       const [main] = job.outputs;
       return {

@@ -3,8 +3,9 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { openRoute } from "./route.ts";
 
 const tag = "Service";
-const POLICY =
-  "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; worker-src blob:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'; form-action 'self'";
+/** Links point at `origin`, which is not the page's own when the console is opened past the proxy. */
+const policyOf = (origin: string) =>
+  `default-src 'self'; connect-src 'self' ${origin}; img-src 'self' ${origin} data:; media-src 'self' ${origin} blob:; worker-src blob:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'; form-action 'self'`;
 const TYPES: Record<string, string> = {
   js: "text/javascript; charset=utf-8",
   css: "text/css; charset=utf-8",
@@ -24,8 +25,11 @@ const PAGE = html`<!doctype html>
 </html>`;
 
 export const consoleRoutes = [
-  openRoute("public", { method: "get", path: "/", tag, summary: "The console", response: "text/html" }, async ({ c }) =>
-    c.html(await PAGE, 200, { "content-security-policy": POLICY, "referrer-policy": "same-origin" }),
+  openRoute(
+    "public",
+    { method: "get", path: "/", tag, summary: "The console", response: "text/html" },
+    async ({ c, url }) =>
+      c.html(await PAGE, 200, { "content-security-policy": policyOf(url.origin), "referrer-policy": "same-origin" }),
   ),
 
   openRoute(

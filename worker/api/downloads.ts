@@ -1,12 +1,11 @@
 import { create as contentDisposition } from "content-disposition";
-import { eq } from "drizzle-orm";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
-import { type Version, versions } from "../db/schema.ts";
 import { folderScope } from "../files/links.ts";
 import { extensionOf } from "../files/names.ts";
 import { keyOf } from "../files/records.ts";
 import { gone, serveObject } from "../files/serve.ts";
+import { openVersion } from "../playback/assets.ts";
 import { type Call, openRoute } from "./route.ts";
 
 const tag = "Downloads";
@@ -21,13 +20,10 @@ const INERT = {
 
 export const headersFor = (name: string) => ({ ...INERT, "content-type": mimeTypeOf(extensionOf(name).slice(1)) });
 
-async function versionOf({ services, param }: Call): Promise<Version> {
-  const [version] = await services.db
-    .select()
-    .from(versions)
-    .where(eq(versions.id, param("version_id")));
-  if (!version) throw gone();
-  return version;
+async function versionOf({ services, url, param }: Call) {
+  const opened = await openVersion(services, url.origin, param("version_id"));
+  if (!opened) throw gone();
+  return opened;
 }
 
 export const downloadRoutes = [
@@ -42,13 +38,13 @@ export const downloadRoutes = [
     },
     async (call) => {
       await checkSignedUrl(call.services.config, call.url);
-      const version = await versionOf(call);
+      const { version, reader } = await versionOf(call);
       const headers = {
         ...INERT,
         "content-type": version.mimeType,
         "content-disposition": contentDisposition(version.filename, { fallback: asciiName(version.filename) }),
       };
-      return serveObject(call.services, version.accountId, keyOf(version), call.c.req.raw, headers);
+      return serveObject(reader, keyOf(version), call.c.req.raw, headers);
     },
   ),
 
@@ -67,9 +63,8 @@ export const downloadRoutes = [
         expires: param("expires"),
         signature: param("signature"),
       });
-      const { prefix, accountId } = await versionOf(call);
-      const headers = headersFor(param("name"));
-      return serveObject(services, accountId, prefix + param("name"), call.c.req.raw, headers);
+      const { version, reader } = await versionOf(call);
+      return serveObject(reader, version.prefix + param("name"), call.c.req.raw, headersFor(param("name")));
     },
   ),
 ];

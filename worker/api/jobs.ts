@@ -5,7 +5,7 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { metricsOfJob } from "../analyses/scores.ts";
 import { type Job, versions } from "../db/schema.ts";
 import { gone } from "../files/serve.ts";
-import { presentJob, presentOutput } from "../jobs/present.ts";
+import { jobPresenter, presentJob, presentOutput } from "../jobs/present.ts";
 import { getJob, listJobs } from "../jobs/queue.ts";
 import { cancelJob, retryJob, submitJob } from "../jobs/submit.ts";
 import { waitForJob, watchJob } from "../jobs/watch.ts";
@@ -23,7 +23,7 @@ const endQuery = waitQuery("the job ends");
 const EVENTS_SECONDS = 60 * 60;
 
 export const jobOf = ({ services, accountId, param }: AccountCall) => getJob(services.db, accountId, param("id"));
-const present = ({ services, url }: Call, job: Job) => presentJob(services.config, url.origin, job);
+const present = ({ services, url }: Call, job: Job) => presentJob(services, url.origin, job);
 
 export const jobRoutes = [
   route(
@@ -60,7 +60,7 @@ export const jobRoutes = [
     async (call) => {
       const { status, file_id: fileId, batch_id: batchId } = call.query;
       const page = await listJobs(call.services.db, call.accountId, call.query, { status, fileId, batchId });
-      return presentPage(page, (job) => present(call, job));
+      return presentPage(page, await jobPresenter(call.services, call.url.origin, page.rows));
     },
   ),
 

@@ -32,7 +32,7 @@ export const loginRoutes = [
       response: z.object({ logged_in: z.literal(true) }),
     },
     async ({ c, services, url }) => {
-      refuseCrossSite(c.req.raw);
+      refuseCrossSite(services.config, c.req.raw);
       const { password } = parse(loginSchema, await readFields(c.req.raw));
       const token = await logIn(services, password, c.req.header("cf-connecting-ip") ?? "unknown");
       // Not Secure over plain HTTP, where a browser on a home network would drop it.
@@ -56,7 +56,7 @@ export const loginRoutes = [
       response: z.object({ logged_in: z.literal(false) }),
     },
     async ({ c, services }) => {
-      refuseCrossSite(c.req.raw);
+      refuseCrossSite(services.config, c.req.raw);
       await logOut(services, getCookie(c, LOGIN_COOKIE) ?? "");
       deleteCookie(c, LOGIN_COOKIE);
       return c.json({ logged_in: false });

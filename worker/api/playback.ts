@@ -1,17 +1,18 @@
-import { and, eq } from "drizzle-orm";
+import { eq } from "drizzle-orm";
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
 import { commit } from "../db/database.ts";
-import { files, jobs, type Publication, publications, versions } from "../db/schema.ts";
+import { files, jobs, type Publication, publications } from "../db/schema.ts";
 import { runCleanups } from "../files/cleanup.ts";
 import { liveScope } from "../files/links.ts";
 import { getFile, keyOf } from "../files/records.ts";
-import { gone, serveObject } from "../files/serve.ts";
+import { gone, meteredBucket, serveObject } from "../files/serve.ts";
 import { isJobChain, jobIdOfChain } from "../jobs/queue.ts";
-import { EMBED_POLICY, embedPage } from "../playback/embed-page.ts";
+import { ACCESS_SECONDS, openVersion } from "../playback/assets.ts";
+import { embedPage, embedPolicy } from "../playback/embed-page.ts";
 import { presentPlayback } from "../playback/present.ts";
-import { dropPublications, getPublication, setPublic } from "../playback/publications.ts";
+import { dropPublications, getPublication, needStream, setPublic } from "../playback/publications.ts";
 import { callChain } from "../services.ts";
 import { playbackSchema } from "../shapes/playback.ts";
 import { headersFor } from "./downloads.ts";
@@ -20,8 +21,8 @@ import { deleted, deletedSchema, expiresIn } from "./schemas.ts";
 
 const tag = "Playback";
 const path = "/api/v1/files/{id}/playback";
-/** A public URL names a version, and a version's bytes never change. */
-const FOR_A_YEAR = "public, max-age=31536000, immutable, no-transform";
+/** A public URL names a version, whose bytes never change. A proxy or a CDN must still ask whether it is public. */
+const PUBLIC_CACHING = `public, max-age=31536000, s-maxage=${ACCESS_SECONDS}, immutable, no-transform`;
 
 const notPublic = () => new KerfError("VIDEO_002", "There is no public video at this URL.");
 
@@ -32,6 +33,7 @@ async function playbackOf(
 ) {
   const { file } = await getFile(services.db, accountId, param("id"));
   const publication = await change(await getPublication(services.db, accountId, file.id));
+  needStream(publication);
   return presentPlayback(services.config, url.origin, publication, file.filename, lifetimeSeconds);
 }
 
@@ -70,10 +72,7 @@ export const playbackRoutes = [
     },
     async ({ services, accountId, param }) => {
       const { fileId } = await getPublication(services.db, accountId, param("id"));
-      await commit(
-        services.db,
-        dropPublications(services.db, (column) => eq(column, fileId)),
-      );
+      await commit(services.db, dropPublications(services.db, [fileId]));
       await Promise.allSettled([runCleanups(services, new Date(), 50)]);
       return deleted(fileId);
     },
@@ -97,6 +96,7 @@ export const playbackRoutes = [
       const isSigned = url.searchParams.has("signature");
       if (!found || !(found.publication.isPublic || isSigned)) throw notPublic();
       if (!found.publication.isPublic) await checkSignedUrl(config, url);
+      needStream(found.publication);
       // The page's own URLs end when the one that opened it does.
       const lifetimeSeconds = found.publication.isPublic
         ? undefined
@@ -104,7 +104,7 @@ export const playbackRoutes = [
       const playback = await presentPlayback(config, url.origin, found.publication, found.filename, lifetimeSeconds);
       const cache = found.publication.isPublic ? "public, max-age=60" : "no-store";
       return c.html(await embedPage(playback), 200, {
-        "content-security-policy": EMBED_POLICY,
+        "content-security-policy": embedPolicy(url.origin),
         "cache-control": cache,
       });
     },
@@ -119,19 +119,12 @@ export const playbackRoutes = [
       summary: "An asset of a public file",
       response: "application/octet-stream",
     },
-    async ({ c, services, param }) => {
-      const [found] = await services.db
-        .select({ version: versions })
-        .from(versions)
-        .innerJoin(publications, and(eq(publications.fileId, versions.publishedFor), eq(publications.isPublic, true)))
-        .where(eq(versions.id, param("version_id")));
-      if (!found) throw notPublic();
-      const { version } = found;
+    async ({ c, services, url, param }) => {
+      const opened = await openVersion(services, url.origin, param("version_id"));
+      if (!opened?.version.isPublic) throw notPublic();
+      const { version, reader } = opened;
       const key = version.isFolder ? version.prefix + param("name") : keyOf(version);
-      return serveObject(services, version.accountId, key, c.req.raw, {
-        ...headersFor(key),
-        "cache-control": FOR_A_YEAR,
-      });
+      return serveObject(reader, key, c.req.raw, { ...headersFor(key), "cache-control": PUBLIC_CACHING });
     },
   ),
 
@@ -159,7 +152,7 @@ export const playbackRoutes = [
       const [table, id] = isJobChain(fileId) ? [jobs, jobIdOfChain(fileId)] : [files, fileId];
       const [owner] = await services.db.select({ accountId: table.accountId }).from(table).where(eq(table.id, id));
       if (!owner) throw gone();
-      return serveObject(services, owner.accountId, prefix + name, c.req.raw, headers);
+      return serveObject(meteredBucket(services, owner.accountId), prefix + name, c.req.raw, headers);
     },
   ),
 ];

@@ -69,6 +69,8 @@ export function presentVersion(config: Config, version: Version): PresentedVersi
     ...presentContent(version),
     current: replacedAt === null,
     created_at: version.createdAt.toISOString(),
-    expires_at: isoOrNull(replacedAt && new Date(replacedAt.getTime() + config.KERF_VERSION_TTL_SECONDS * 1000)),
+    expires_at: version.publishedFor
+      ? null
+      : isoOrNull(replacedAt && new Date(replacedAt.getTime() + config.KERF_VERSION_TTL_SECONDS * 1000)),
   };
 }

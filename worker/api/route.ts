@@ -4,8 +4,10 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { authenticate, type Caller } from "../accounts/authenticate.ts";
 import { once, type Repeat } from "../accounts/idempotency.ts";
 import { admitRequest } from "../accounts/quota.ts";
+import { publicOrigin } from "../config.ts";
 import { newId } from "../db/database.ts";
 import { isForm } from "../files/form.ts";
+import { forgetCachedAssets } from "../playback/assets.ts";
 import { type Env, type Services, servicesOf } from "../services.ts";
 import { parse } from "../shapes/parse.ts";
 import { readJson } from "./read-body.ts";
@@ -16,6 +18,7 @@ export type App = Hono<AppEnv>;
 export type Call<Body = unknown, Query = unknown> = {
   c: Context<AppEnv>;
   services: Services;
+  /** The request's URL as the outside sees it. Links are made from its origin. */
   url: URL;
   body: Body;
   query: Query;
@@ -64,10 +67,12 @@ async function respond<Body, Query>(
   description: Description<Body, Query, unknown>,
   handle: (call: Call<Body, Query>) => Promise<unknown>,
 ): Promise<Response> {
+  const { origin, pathname, search } = new URL(c.req.url);
+  const url = new URL(publicOrigin(services.config, origin) + pathname + search);
   const result = await handle({
     c,
     services,
-    url: new URL(c.req.url),
+    url,
     // Without a schema, the handler's types give it nothing to read here.
     query: (description.query && parse<Query>(description.query, c.req.query())) as Query,
     body: (description.body && !(description.streamed && isForm(c.req.raw))
@@ -94,7 +99,7 @@ export function route<Body, Query, Result>(
   description: Description<Body, Query, Result>,
   handle: (call: AccountCall<Body, Query>) => Answer<Result>,
 ): Route {
-  const { repeat, operatorOnly, path } = description;
+  const { method, repeat, operatorOnly, path } = description;
   return {
     ...description,
     access: operatorOnly ? "operator" : "key",
@@ -104,11 +109,16 @@ export function route<Body, Query, Result>(
       if (operatorOnly && !caller.isOperator)
         throw new KerfError("AUTH_003", "Only the operator may do this, with the deployment's own key or password.");
       const key = c.req.header("idempotency-key");
-      return respond(c, services, description, (call) => {
+      return respond(c, services, description, async (call) => {
         const create = (id: string) => handle({ ...call, ...caller, newId: id });
-        return key && repeat
-          ? once(services, { accountId: caller.accountId, key, repeat, request: [path, call.body] }, create)
-          : create(newId());
+        try {
+          return await (key && repeat
+            ? once(services, { accountId: caller.accountId, key, repeat, request: [path, call.body] }, create)
+            : create(newId()));
+        } finally {
+          // Making a video private, or deleting it or its account, must take effect here at once.
+          if (method === "patch" || method === "delete") await forgetCachedAssets(call.url.origin);
+        }
       });
     },
   };

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { ERRORS, KerfError } from "../../container/contract/errors.ts";
-import { accounts } from "../db/schema.ts";
-import { canEncode } from "../encoders/client.ts";
+import { checkMigrated } from "../db/migrations.ts";
+import { whyNoEncoder } from "../encoders/client.ts";
 import { MANUAL } from "./manual.ts";
 import { openApiDocument } from "./openapi.ts";
 import { referencePage } from "./reference-page.ts";
@@ -24,12 +24,13 @@ export const serviceRoutes = (allRoutes: () => Route[]) => [
       response: z.object({ status: z.literal("ok") }),
     },
     async ({ services }) => {
-      const [hasEncoder] = await Promise.all([canEncode(services), services.db.select().from(accounts).limit(1)]);
-      if (hasEncoder) return { status: "ok" as const };
-      throw new KerfError(
-        "DB_001",
-        "No encoder answers, so jobs will wait. Under `wrangler dev`, start one with `npm run encoder`.",
-      );
+      const [obstacle] = await Promise.all([
+        whyNoEncoder(services),
+        checkMigrated(services.db),
+        services.bucket.head("health"),
+      ]);
+      if (obstacle) throw new KerfError("DB_001", obstacle);
+      return { status: "ok" as const };
     },
   ),
 

@@ -1,9 +1,11 @@
 import { z } from "zod";
 import { checkSignedUrl, signUrl } from "../accounts/signing.ts";
 import type { Upload } from "../db/schema.ts";
+import { expiryOf } from "../files/add.ts";
+import { keepUntil } from "../files/manage.ts";
 import { filenameSchema } from "../files/names.ts";
 import { storePart } from "../files/parts.ts";
-import { listFiles } from "../files/records.ts";
+import { getFile, listFiles } from "../files/records.ts";
 import {
   abortUpload,
   CHUNK_BYTES,
@@ -66,8 +68,14 @@ export const uploadRoutes = [
     },
     async (call) => {
       const { filename, mime_type: mimeType, file_size: sizeBytes, sha256, expires_in } = call.body;
-      const [known] = sha256 ? (await listFiles(call.services.db, call.accountId, { limit: 1 }, { sha256 })).rows : [];
-      if (known) return { ...(await presentFile(call, known)), duplicate: true as const };
+      const { db } = call.services;
+      const { accountId } = call;
+      const [known] = sha256 ? (await listFiles(db, accountId, { limit: 1 }, { sha256 })).rows : [];
+      // An asset of a publication would go when its video is unpublished.
+      if (known && !known.version.publishedFor) {
+        await keepUntil(db, known, expiryOf(call.services, { accountId, lifetimeSeconds: expires_in }));
+        return { ...(await presentFile(call, await getFile(db, accountId, known.file.id))), duplicate: true as const };
+      }
       const announced = {
         filename,
         mimeType,

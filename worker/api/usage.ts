@@ -3,7 +3,9 @@ import { rounded } from "../../container/contract/numbers.ts";
 import { getAccount } from "../accounts/accounts.ts";
 import { currentPeriod, usageOf } from "../accounts/quota.ts";
 import { sandboxOf } from "../accounts/scope.ts";
+import { reportBatchedUsage } from "../accounts/usage-batch.ts";
 import { jobs, versions } from "../db/schema.ts";
+import { describeOutage } from "../encoders/availability.ts";
 import { encoderCount } from "../encoders/client.ts";
 import { callPool } from "../services.ts";
 import { statsSchema, usageSchema } from "../shapes/account.ts";
@@ -24,7 +26,7 @@ export const usageRoutes = [
       const { start, end } = currentPeriod();
       const [account, usage, [stored]] = await Promise.all([
         getAccount(db, ownerId),
-        usageOf(env, ownerId),
+        reportBatchedUsage(env).then(() => usageOf(env, ownerId)),
         db
           .select({ bytes: sum(versions.sizeBytes) })
           .from(versions)
@@ -51,17 +53,21 @@ export const usageRoutes = [
       response: statsSchema,
     },
     async ({ services, accountId, ownerId, isOperator }) => {
-      const [counts, busy] = await Promise.all([
+      const [counts, busy, outage] = await Promise.all([
         services.db
           .select({ status: jobs.status, count: count() })
           .from(jobs)
           .where(and(eq(jobs.accountId, accountId), not(jobs.skipped)))
           .groupBy(jobs.status),
         callPool(services.env, (pool) => pool.busy(isOperator ? null : ownerId)),
+        callPool(services.env, async (pool) => await pool.outage()),
       ]);
       const byStatus = { queued: 0, processing: 0, complete: 0, failed: 0, cancelled: 0 };
       for (const { status, count } of counts) byStatus[status] = count;
-      return { jobs: byStatus, encoders: { total: encoderCount(services.config), busy } };
+      return {
+        jobs: byStatus,
+        encoders: { total: encoderCount(services.config), busy, problem: outage ? describeOutage(outage) : undefined },
+      };
     },
   ),
 ];

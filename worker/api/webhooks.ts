@@ -19,7 +19,13 @@ import { deleted, deletedSchema, isoOrNull, pageOf, pageQuery, presentPage } fro
 const tag = "Webhooks";
 const query = z.strictObject(pageQuery);
 
-const present = ({ id, url, events, createdAt }: Webhook) => ({ id, url, events, created_at: createdAt.toISOString() });
+const present = ({ id, url, events, createdAt, disabledAt }: Webhook) => ({
+  id,
+  url,
+  events,
+  created_at: createdAt.toISOString(),
+  disabled_at: isoOrNull(disabledAt),
+});
 
 function presentDelivery({ id, event, status, attempts, ...delivery }: Delivery): z.infer<typeof deliverySchema> {
   const [job_id, validation_id] = event === "validation.complete" ? [null, delivery.jobId] : [delivery.jobId, null];

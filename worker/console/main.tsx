@@ -1,6 +1,8 @@
 import { render } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { kerf, LOGGED_OUT } from "./api.ts";
+import { useLoaded } from "./hooks.ts";
+import { Problem } from "./parts/basics.tsx";
 import { BatchPage } from "./views/batch.tsx";
 import { QualityPage } from "./views/quality.tsx";
 import "./console.css";
@@ -29,6 +31,7 @@ function Console({ onLogOut }: { onLogOut(): void }) {
   const [hash, setHash] = useState(location.hash);
   const [isDragging, setDragging] = useState(false);
   const queue = useUploadQueue();
+  const stats = useLoaded("stats", () => kerf.stats());
   const main = useRef<HTMLElement>(null);
   const [, section = "files", id] = /^#\/(\w+)(?:\/(\w+))?/.exec(hash) ?? [];
 
@@ -74,6 +77,7 @@ function Console({ onLogOut }: { onLogOut(): void }) {
         </div>
       </header>
       <main ref={main} tabIndex={-1}>
+        <Problem message={stats.value?.encoders.problem} />
         <Uploads queue={queue} />
         <View section={section} id={id} queue={queue} />
       </main>

@@ -131,7 +131,7 @@ export const versions = sqliteTable(
     info: json<MediaInfo>(),
     error: json<Failure>(),
     jobId: text(),
-    /** The file whose publication this is an asset of. */
+    /** The file whose publication this is an asset of. An asset in use may outlast its own row in `files`. */
     publishedFor: text(),
     createdAt: time().notNull(),
     replacedAt: time(),
@@ -252,6 +252,7 @@ export const jobs = sqliteTable(
     index("jobs_batch").on(table.batchId, table.seq).where(sql`batch_id is not null`),
     index("jobs_pacing").on(table.batchId, table.held, table.seq).where(sql`status in ('queued', 'processing')`),
     index("jobs_sandbox").on(table.createdAt).where(IN_SANDBOX),
+    index("jobs_age").on(table.completedAt).where(sql`batch_id is null`),
     index("jobs_active").on(table.fileId, table.position).where(sql`status in ('queued', 'processing')`),
   ],
 );
@@ -280,6 +281,7 @@ export const batches = sqliteTable(
   (table) => [
     index("batches_account").on(table.accountId, table.seq),
     index("batches_file").on(table.fileId).where(sql`file_id is not null`),
+    index("batches_age").on(table.createdAt),
     index("batches_owing").on(table.seq).where(sql`owes_event`),
     index("batches_sandbox").on(table.createdAt).where(IN_SANDBOX),
   ],
@@ -375,6 +377,8 @@ export const webhooks = sqliteTable(
     events: json<(typeof EVENTS)[number][]>().notNull(),
     secret: sealed<string>().notNull(),
     createdAt: time().notNull(),
+    /** When the receiver answered 410 Gone. Its events are then recorded but not sent. */
+    disabledAt: time(),
   },
   (table) => [index("webhooks_account").on(table.accountId, table.seq)],
 );

@@ -2,6 +2,7 @@ import { Container } from "@cloudflare/containers";
 import { ENCODER_PORT, encoderStatusSchema, GATEWAY_HOST } from "../../container/contract/protocol.ts";
 import { logError } from "../log.ts";
 import type { Env } from "../services.ts";
+import { IDLE_SECONDS } from "./availability.ts";
 import { gateway } from "./gateway.ts";
 
 // The only file that uses @cloudflare/containers. The class stores nothing, so replacing it migrates no data.
@@ -14,12 +15,14 @@ export class Encoder extends Container<Env> {
   /** Only the safety net: `keepAlive` is what stops an idle container. */
   override sleepAfter = "2m";
   protected keepAliveSeconds = 15;
-  protected idleSeconds = 60;
+  protected idleSeconds = IDLE_SECONDS;
   protected startDeadlineMs = 60_000;
   protected statusTimeoutMs = 10_000;
 
   /** An order starts the container. Any other request finds a stopped one gone, and leaves it so. */
   override async fetch(request: Request): Promise<Response> {
+    // The constructor throws where containers are not set up, so an answer to this is all that /health needs.
+    if (request.url.endsWith("/configured")) return new Response(null, { status: 204 });
     if (request.method !== "POST") {
       return this.ctx.container?.running
         ? this.#forward(request)
@@ -36,8 +39,10 @@ export class Encoder extends Container<Env> {
         started.then(() => false),
         scheduler.wait(this.startDeadlineMs).then(() => true),
       ]);
-      if (isLate) throw new Error("The container did not start in time");
+      if (isLate) throw new Error(`The container did not start within ${this.startDeadlineMs / 1000} s`);
     } catch (error) {
+      // Each order that is tried again would put off the keep-alive that ends a hung container.
+      if (this.ctx.container?.running && !(await this.#status())) await this.destroy();
       return new Response(error instanceof Error ? error.message : "The container did not start", { status: 503 });
     }
     return this.#forward(request);

@@ -13,7 +13,8 @@ import {
   storedPartSchema,
 } from "../../container/contract/protocol.ts";
 import { parseRange } from "../../container/contract/range.ts";
-import { isNoSuchUpload, SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "../files/cleanup.ts";
+import { SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "../files/cleanup.ts";
+import { completeMultipart } from "../files/objects.ts";
 import type { Access } from "../jobs/file-chain.ts";
 import { logError } from "../log.ts";
 import { callChain, type Env, servicesOf } from "../services.ts";
@@ -109,12 +110,7 @@ const reportLimit = bodyLimit({ maxSize: MAX_REPORT_BYTES });
 
 gateway.post(`${OUTPUT}/complete`, reportLimit, async (c) => {
   const parts = z.array(storedPartSchema).parse(await c.req.json());
-  try {
-    await multipartOf(c).complete(parts);
-  } catch (error) {
-    // A repeated call, after the answer to the first was lost.
-    if (!isNoSuchUpload(error) || !(await c.env.BUCKET.head(outputKey(c)))) throw error;
-  }
+  await completeMultipart(c.env.BUCKET, multipartOf(c), parts);
   return c.body(null, 204);
 });
 

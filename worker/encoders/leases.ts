@@ -16,16 +16,26 @@ const TRANSFERS_AT_ONCE = 8;
 
 export type Lane = keyof typeof LANES;
 /** `fileId` names the chain to wake. `limit` is how many leases the owner may hold at once. */
-export type Ticket = { id: string; fileId: string; ownerId: string; lane: Lane; limit: number | null };
+export type Ticket = {
+  id: string;
+  fileId: string;
+  ownerId: string;
+  lane: Lane;
+  limit: number | null;
+  needsWarmEncoder?: boolean | undefined;
+};
 
 /** A chain renews its lease every few seconds. One that has stopped doing so is not coming back for it. */
 const LEASE_MS = 120_000;
 const FIRST_REST_MS = 500;
 const LONGEST_REST_MS = 15_000;
 
-/** The oldest ticket of the owner who holds the fewest leases, and of those, of the one served longest ago. */
+/**
+ * The oldest ticket of the owner who holds the fewest leases, and of those, of the one served longest ago. The
+ * parameters are the lane, its peers, and whether the encoder on offer is warm.
+ */
 const NEXT_WAITING = `
-  with oldest as (select min(seq) as seq from tickets where lane = ?1 and encoder is null group by owner_id),
+  with oldest as (select min(seq) as seq from tickets where lane = ?1 and encoder is null and (?3 or not needs_warm) group by owner_id),
   queue as (
     select waiting.*, (
       select count(*) from tickets held
@@ -57,6 +67,9 @@ export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now 
     create index if not exists tickets_owner on tickets (owner_id, lane, encoder, seq);
     create table if not exists turns (owner_id text, lane text, turn integer not null, primary key (owner_id, lane));
     create index if not exists tickets_expiry on tickets (expires_at);`);
+  // Release 0.1.0 made the table without this column.
+  if (sql.exec("select 1 from pragma_table_info('tickets') where name = 'needs_warm'").toArray().length === 0)
+    sql.exec("alter table tickets add column needs_warm integer not null default 0");
   /** Encoders that turned an order down, left alone for longer each time. */
   const resting = new Map<number, { untilMs: number; restMs: number }>();
 
@@ -91,18 +104,20 @@ export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now 
 
   return {
     renew,
+    encoderBehind,
     encoderOf: (id: string) => find(id)?.encoder ?? null,
 
     /** Asking again changes nothing. */
-    enqueue({ id, fileId, ownerId, lane, limit }: Ticket): void {
-      const insert = "insert into tickets (id, file_id, owner_id, lane, lease_limit) values (?, ?, ?, ?, ?)";
+    enqueue({ id, fileId, ownerId, lane, limit, needsWarmEncoder = false }: Ticket): void {
       sql.exec(
-        `${insert} on conflict (id) do update set lease_limit = excluded.lease_limit`,
+        `insert into tickets (id, file_id, owner_id, lane, lease_limit, needs_warm) values (?, ?, ?, ?, ?, ?)
+         on conflict (id) do update set lease_limit = excluded.lease_limit, needs_warm = excluded.needs_warm`,
         id,
         fileId,
         ownerId,
         lane,
         limit,
+        Number(needsWarmEncoder),
       );
       renew(id);
     },
@@ -122,17 +137,20 @@ export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now 
       sql.exec("update tickets set encoder = null, expires_at = null where id = ?", id);
     },
 
-    /** Leases every slot that can be, and gives the tickets that got one. */
-    grant(): Pick<Ticket, "id" | "fileId">[] {
+    /** Leases every slot that can be, and gives the tickets that got one. With no `warm`, every encoder is running. */
+    grant(warm?: Set<number>): Pick<Ticket, "id" | "fileId">[] {
       sql.exec("delete from tickets where expires_at < ?", now());
       const granted = [];
       for (const lane of Object.keys(LANES) as Lane[]) {
-        for (const encoder of hasQueue(lane) ? freeEncoders(lane) : []) {
+        const free = hasQueue(lane) ? freeEncoders(lane) : [];
+        const isWarm = (encoder: number) => Number(lane === "transfer" || !warm || warm.has(encoder));
+        for (const encoder of free.sort((a, b) => isWarm(b) - isWarm(a))) {
           const [next] = sql
             .exec<{ id: string; file_id: string; owner_id: string }>(
               NEXT_WAITING,
               lane,
               JSON.stringify(LANES[lane].peers),
+              isWarm(encoder),
             )
             .toArray();
           if (!next) break;

@@ -1,12 +1,15 @@
 import { DurableObject } from "cloudflare:workers";
 import { wakeChain } from "../jobs/queue.ts";
 import { type Env, servicesOf } from "../services.ts";
-import { encoderCount } from "./client.ts";
+import { type Outage, openAvailability } from "./availability.ts";
+import { encoderCount, hasLocalEncoders } from "./client.ts";
 import { openLeases, type Ticket } from "./leases.ts";
 
 /** Hands encoders to the chains that want one, and wakes a waiting chain when its turn comes. */
 export class EncoderPool extends DurableObject<Env> {
-  readonly #leases = openLeases(this.ctx.storage.sql, encoderCount(servicesOf(this.env).config));
+  readonly #config = servicesOf(this.env).config;
+  readonly #leases = openLeases(this.ctx.storage.sql, encoderCount(this.#config));
+  readonly #availability = openAvailability(this.ctx.storage.sql);
   #alarmMs = 0;
 
   /** Gives the ticket's encoder, or null if it must wait. */
@@ -16,18 +19,33 @@ export class EncoderPool extends DurableObject<Env> {
     return this.#leases.encoderOf(ticket.id);
   }
 
+  /** The encoder has taken an order, so it is running. */
+  accepted(encoder: number): Promise<void> {
+    this.#availability.accepted(encoder);
+    return this.#grant();
+  }
+
   renew(id: string): void {
+    this.#keepWarm(id);
     this.#leases.renew(id);
   }
 
   release(id: string): Promise<void> {
+    this.#keepWarm(id);
     this.#leases.release(id);
     return this.#grant();
   }
 
-  decline(id: string): Promise<void> {
+  /** `refusal` is why the ticket's encoder turned its order down, if that is what happened. */
+  decline(id: string, refusal?: string): Promise<void> {
+    const encoder = this.#leases.encoderBehind(id);
+    if (encoder !== null && refusal !== undefined) this.#availability.refused(encoder, refusal);
     this.#leases.decline(id);
     return this.#grant();
+  }
+
+  outage(): Outage | null {
+    return this.#availability.outage();
   }
 
   busy(ownerId: string | null): number {
@@ -39,9 +57,15 @@ export class EncoderPool extends DurableObject<Env> {
     return this.#grant();
   }
 
+  #keepWarm(id: string): void {
+    const encoder = this.#leases.encoderBehind(id);
+    if (encoder !== null) this.#availability.worked(encoder);
+  }
+
   /** `asking` is the ticket whose chain is already waiting for this call's answer, and needs no waking. */
   async #grant(asking?: string): Promise<void> {
-    for (const { id, fileId } of this.#leases.grant()) if (id !== asking) void wakeChain(this.env, fileId);
+    const warm = hasLocalEncoders(this.#config) ? undefined : this.#availability.warm();
+    for (const { id, fileId } of this.#leases.grant(warm)) if (id !== asking) void wakeChain(this.env, fileId);
     const nextMs = this.#leases.nextChangeMs();
     // An alarm that comes early only looks again, and costs less than moving it on every call.
     if (nextMs === Infinity || (this.#alarmMs > Date.now() && this.#alarmMs <= nextMs)) return;

@@ -70,7 +70,7 @@ export async function receiveForm<Fields>(
     onDone() {},
   });
 
-  const writer = await openObjectWriter(services, maxBytes);
+  await using writer = await openObjectWriter(services, maxBytes);
   try {
     for await (const chunk of chunksOf(request.body)) {
       parser.write(chunk);

@@ -1,6 +1,6 @@
 import { MASTER_PLAYLIST } from "../../container/contract/protocol.ts";
 import { grant, signUrl } from "../accounts/signing.ts";
-import type { Config } from "../config.ts";
+import { type Config, publicOrigin } from "../config.ts";
 import type { Version } from "../db/schema.ts";
 import { secondsFromNow } from "./cleanup.ts";
 import { urlName } from "./names.ts";
@@ -9,7 +9,10 @@ type Linked = Pick<Version, "filename" | "entry" | "isFolder"> & { versionId: st
 
 export const folderScope = (versionId: string) => `folder:${versionId}`;
 
-/** A link names a version, not a file, so a download that spans a swap never mixes two videos. */
+/**
+ * A link names a version, not a file, so a download that spans a swap never mixes two videos. `origin` may have been
+ * stored with a job before KERF_PUBLIC_URL was set, so the setting is applied here too.
+ */
 export async function linkTo(
   config: Config,
   origin: string,
@@ -27,7 +30,10 @@ export async function linkTo(
   }
   // Relative URLs keep the path and lose the query, so a folder's signature is in its path.
   const { expires, signature } = await grant(config, folderScope(versionId), expiresAt);
-  return { download_url: `${origin}/folder/${versionId}/${expires}/${signature}/${entry}`, expires_at };
+  return {
+    download_url: `${publicOrigin(config, origin)}/folder/${versionId}/${expires}/${signature}/${entry}`,
+    expires_at,
+  };
 }
 
 export const liveScope = (fileId: string, prefix: string) => `live:${fileId}:${prefix}`;

@@ -1,10 +1,10 @@
-import { and, type Column, eq, exists, not, notExists, or, sql } from "drizzle-orm";
+import { and, type Column, eq, exists, inArray, not, notExists, or, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { commit, commitIf, type Database, isOneOf, type Statement } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
 import { cancelStatement, chainOf, isActive, settleChain } from "../jobs/queue.ts";
-import { dropPublications } from "../playback/publications.ts";
+import { assetFilesOf, dropPublications, isShownAsset } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
 import { dropVersions, removeUnowned } from "./cleanup.ts";
 import { extensionOf, withEnding } from "./names.ts";
@@ -38,14 +38,22 @@ export async function changeFile(
   { file, version }: StoredFile,
   changes: Partial<Pick<FileRecord, "filename" | "expiresAt">>,
 ): Promise<void> {
-  const { filename } = changes;
+  const { filename, expiresAt } = changes;
+  const assets = assetFilesOf([file.id]);
   await commit(db, [
     db
       .update(files)
       .set({ ...changes, updatedAt: new Date() })
       .where(eq(files.id, file.id)),
     ...(filename ? [db.update(versions).set({ filename }).where(eq(versions.id, version.id))] : []),
+    ...(expiresAt === undefined ? [] : [db.update(files).set({ expiresAt }).where(inArray(files.id, assets))]),
   ]);
+}
+
+/** Makes sure that a file lasts until `expiresAt`, where null is for good. */
+export async function keepUntil(db: Database, stored: StoredFile, expiresAt: Date | null): Promise<void> {
+  const current = stored.file.expiresAt;
+  if (current && (!expiresAt || expiresAt > current)) await changeFile(db, stored, { expiresAt });
 }
 
 export async function listVersions(db: Database, fileId: string, page: PageRequest) {
@@ -90,6 +98,17 @@ export async function familyOf(db: Database, fileId: string): Promise<string[]> 
   return rows.map(({ id }) => id);
 }
 
+/** Deletes the records of files, their versions and their publications, and leaves their bytes to the cleanups. */
+export function dropFiles(db: Database, ids: string[]): Statement[] {
+  const isTheirs = (column: Column) => isOneOf(column, ids);
+  return [
+    cancelStatement(db, isTheirs(jobs.fileId)),
+    ...dropVersions(db, and(isTheirs(versions.fileId), not(isShownAsset))),
+    db.delete(files).where(isTheirs(files.id)),
+    ...dropPublications(db, ids),
+  ];
+}
+
 /** Removes files with their versions and their publications, and stops their work. Other files made from them stay. */
 export async function deleteFiles(services: Services, ids: string[]): Promise<void> {
   const { db } = services;
@@ -105,13 +124,11 @@ export async function deleteFiles(services: Services, ids: string[]): Promise<vo
       .from(jobs)
       .where(and(isTheirs(jobs.fileId), isActive, not(jobs.held))),
   ]);
-  await commit(db, [
-    cancelStatement(db, isTheirs(jobs.fileId)),
-    ...dropVersions(db, isTheirs(versions.fileId)),
-    db.delete(files).where(isTheirs(files.id)),
-    ...dropPublications(db, isTheirs),
-  ]);
+  await commit(db, dropFiles(db, ids));
   const chains = new Set([...ids.slice(0, AT_ONCE), ...active.map(chainOf)]);
   await Promise.all([...chains].map((chainId) => settleChain(services.env, chainId)));
-  await Promise.allSettled(owned.map((version) => removeUnowned(services, version.prefix)));
+  await removeUnowned(
+    services,
+    owned.map(({ prefix }) => prefix),
+  );
 }

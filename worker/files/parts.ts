@@ -6,7 +6,7 @@ import { toBase64 } from "../accounts/signing.ts";
 import { type Upload, uploadParts } from "../db/schema.ts";
 import type { Services } from "../services.ts";
 import { chunksOf } from "./chunks.ts";
-import { isNoSuchUpload } from "./cleanup.ts";
+import { isNoSuchUpload } from "./objects.ts";
 import { alreadyComplete, CHUNK_BYTES, chunkCount, multipartOf } from "./uploads.ts";
 
 const badChunk = (message: string) => new KerfError("VIDEO_008", message);

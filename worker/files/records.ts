@@ -1,8 +1,8 @@
-import { and, eq, exists, inArray, isNull, max, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, exists, getTableColumns, inArray, isNull, max, or, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { type Database, isOneOf } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
-import { type FileRecord, files, type Version, versions } from "../db/schema.ts";
+import { type FileRecord, files, type JobOutput, type Version, versions } from "../db/schema.ts";
 
 /** A file with the version it points at. */
 export type StoredFile = { file: FileRecord; version: Version };
@@ -17,8 +17,26 @@ export const fileExists = (db: Database, where: SQL | undefined) =>
 
 export const isCurrentVersion = and(eq(versions.fileId, files.id), eq(versions.version, files.version));
 
+/**
+ * A file's poster or preview is another file, which may since have been swapped or deleted. This gives that file's
+ * current picture, or else the version that was made if it is still stored, or else null.
+ */
+function storedPicture(picture: typeof files.poster | typeof files.preview): SQL<JobOutput | null> {
+  return sql`(
+    select json_set(${picture}, '$.versionId', shown.id, '$.filename', shown.filename, '$.entry', shown.entry)
+    from ${versions} shown
+    where shown.file_id = ${picture} ->> 'fileId'
+      and (shown.id = ${picture} ->> 'versionId' or (shown.replaced_at is null and shown.mime_type like 'image/%'))
+    order by shown.replaced_at is null desc limit 1)`.mapWith(picture);
+}
+
 export function selectFiles(db: Database, where: SQL | undefined) {
-  return db.select({ file: files, version: versions }).from(files).innerJoin(versions, isCurrentVersion).where(where);
+  const file = {
+    ...getTableColumns(files),
+    poster: storedPicture(files.poster),
+    preview: storedPicture(files.preview),
+  };
+  return db.select({ file, version: versions }).from(files).innerJoin(versions, isCurrentVersion).where(where);
 }
 
 export async function findFiles(db: Database, accountId: string, ids: string[]): Promise<StoredFile[]> {

@@ -9,32 +9,57 @@ export const gone = () =>
   new KerfError("VIDEO_002", "The file behind this URL has been deleted, or its version has expired.");
 
 /**
- * The local R2 reads all of a multipart object's range into memory however slow the client is, so a long range is
- * fetched a window at a time. 10 GB is then 2,560 of a request's 10,000 subrequests.
+ * A long range is read a window at a time. The local R2 reads all of a multipart object's range into memory however slow
+ * the client is, and the edge cache holds a window in each entry. 10 GB is 1,280 windows.
  */
-const WINDOW_BYTES = 8 * MIB;
+export const WINDOW_BYTES = 8 * MIB;
 
-/** `onWindow` hears the size of each window, so that a client that leaves early is charged only for what was fetched. */
+export type ObjectHead = Pick<R2Object, "size" | "httpEtag" | "uploaded">;
+
+/** Both give null for an object that is not there. A range never crosses from one window into the next. */
+export type ObjectReader = {
+  head(key: string): Promise<ObjectHead | null>;
+  read(key: string, range: ByteRange): Promise<ReadableStream | null>;
+};
+
+/** Where a response's bytes come from, and how they count against an account's bandwidth. */
+export type MeteredReader = ObjectReader & {
+  checkQuota(): Promise<void> | void;
+  charge(bytes: number): Promise<void> | void;
+};
+
+export const bucketReader = (bucket: R2Bucket): ObjectReader => ({
+  head: (key) => bucket.head(key),
+  read: async (key, range) => (await bucket.get(key, { range }))?.body ?? null,
+});
+
+export const meteredBucket = (services: Services, accountId: string): MeteredReader => ({
+  ...bucketReader(services.bucket),
+  checkQuota: async () => checkBandwidth(services.env, accountId, await limitsOf(services, accountId)),
+  charge: (bandwidthBytes) => spend(services.env, accountId, { bandwidthBytes }),
+});
+
+/** Each window is charged as it is read, so that a client that leaves early pays only for what was fetched. */
 export async function readObject(
-  bucket: R2Bucket,
+  reader: ObjectReader & Partial<MeteredReader>,
   key: string,
   { offset, length }: ByteRange,
-  onWindow?: (bytes: number) => Promise<void>,
 ): Promise<ReadableStream> {
   const end = offset + length;
+  const nextWindow = (at: number) => at - (at % WINDOW_BYTES) + WINDOW_BYTES;
   const windowAt = async (at: number) => {
-    const range = { offset: at, length: Math.min(WINDOW_BYTES, end - at) };
-    const [object] = await Promise.all([bucket.get(key, { range }), onWindow?.(range.length)]);
-    if (!object) throw gone();
-    return object.body;
+    const range = { offset: at, length: Math.min(nextWindow(at), end) - at };
+    const [body] = await Promise.all([reader.read(key, range), reader.charge?.(range.length)]);
+    if (!body) throw gone();
+    return body;
   };
   const first = await windowAt(offset);
-  if (length <= WINDOW_BYTES) return first;
+  if (end <= nextWindow(offset)) return first;
 
   const { readable, writable } = new FixedLengthStream(length);
   async function send(): Promise<void> {
     let body: ReadableStream | null = first;
-    for (let at = offset + WINDOW_BYTES; body; at += WINDOW_BYTES) {
+    for (let at = nextWindow(offset); body; at += WINDOW_BYTES) {
       // The next window is asked for while this one flows, which hides R2's latency.
       const [next]: [ReadableStream | null, unknown] = await Promise.all([
         at < end ? windowAt(at) : null,
@@ -68,18 +93,18 @@ function preconditionStatus(headers: Headers, etag: string, modifiedMs: number):
 
 /** Streams an object with ranges and conditional requests. R2's own handling answers a bad range with the whole object. */
 export async function serveObject(
-  services: Services,
-  accountId: string,
+  reader: MeteredReader,
   key: string,
   request: Request,
-  extraHeaders: Record<string, string>,
+  extraHeaders: Record<string, string> & { "cache-control": string },
 ) {
-  const { bucket, env } = services;
-  const head = await bucket.head(key);
+  const head = await reader.head(key);
   if (!head) throw gone();
   const modified = head.uploaded.toUTCString();
   const headers = new Headers({ "accept-ranges": "bytes", etag: head.httpEtag, "last-modified": modified });
   const refusal = preconditionStatus(request.headers, head.httpEtag, Date.parse(modified));
+  // A cache takes the freshness of its copy from the 304.
+  if (refusal === 304) headers.set("cache-control", extraHeaders["cache-control"]);
   if (refusal) return new Response(null, { status: refusal, headers });
 
   const ifRange = request.headers.get("if-range");
@@ -95,10 +120,6 @@ export async function serveObject(
   const status = range ? 206 : 200;
   if (request.method === "HEAD") return new Response(null, { status, headers });
 
-  await checkBandwidth(env, accountId, await limitsOf(services, accountId));
-  const charge = (bandwidthBytes: number) => spend(env, accountId, { bandwidthBytes });
-  return new Response(await readObject(bucket, key, range ?? { offset: 0, length: head.size }, charge), {
-    status,
-    headers,
-  });
+  await reader.checkQuota();
+  return new Response(await readObject(reader, key, range ?? { offset: 0, length: head.size }), { status, headers });
 }

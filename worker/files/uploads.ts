@@ -8,9 +8,10 @@ import { type Upload, uploadParts, uploads } from "../db/schema.ts";
 import { wakeChain } from "../jobs/queue.ts";
 import type { Services } from "../services.ts";
 import { fileStatements } from "./add.ts";
-import { abortMultipart, isNoSuchUpload, SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "./cleanup.ts";
+import { SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "./cleanup.ts";
 import { provisionalType, refuseNonMediaType } from "./names.ts";
 import { emptyFile, sourcePlace, tooLarge } from "./object-writer.ts";
+import { abortMultipart, isNoSuchUpload, isStalePart } from "./objects.ts";
 import { getFile, keyOf, type StoredFile } from "./records.ts";
 
 export const CHUNK_BYTES = 10 * MIB;
@@ -88,9 +89,6 @@ function incomplete(upload: Upload, received: R2UploadedPart[]): KerfError {
     `The upload is incomplete: ${subject} missing. Send what is missing, then complete it again.`,
   );
 }
-
-/** R2's code for a part whose ETag is not the one it holds. */
-const isStalePart = (error: unknown) => error instanceof Error && error.message.includes("(10025)");
 
 async function joinParts({ db, bucket }: Services, upload: Upload): Promise<void> {
   const isJoined = async () => (await bucket.head(keyOf(sourcePlace(upload.id))))?.size === upload.sizeBytes;

@@ -1,7 +1,6 @@
 import type { Order } from "../../container/contract/protocol.ts";
 import { checkOrder, stopOrder, submitOrder } from "../encoders/client.ts";
 import { removeUnowned } from "../files/cleanup.ts";
-import { logError } from "../log.ts";
 import type { Services } from "../services.ts";
 import type { Attempt, Claim } from "./claim.ts";
 import { attemptPrefix } from "./publish.ts";
@@ -13,8 +12,7 @@ export function openDispatch(services: Services) {
   /** The fetch or sending under way. A restart loses it, as it would an encoder. */
   let transfer: { token: string; stop: AbortController } | null = null;
 
-  const tidy = (token: string) =>
-    removeUnowned(services, attemptPrefix(token)).catch((error) => logError("cleanup_failed", error));
+  const tidy = (token: string) => removeUnowned(services, [attemptPrefix(token)]);
 
   return {
     async submit(encoder: number, order: Order) {

@@ -52,19 +52,24 @@ const cutShort = (reason: string): Failure => ({
 export class FileChain extends DurableObject<Env> {
   readonly #services = servicesOf(this.env);
   readonly #live = createLiveStatus();
-  readonly #running = trackRunning(this.#services.db, this.#live);
+  readonly #running = trackRunning(this.#services.db, this.#live, this.ctx.storage.kv);
   readonly #state = openChainState(this.ctx.storage);
   readonly #split = openSplit(this.ctx, this.env, this.#state.id);
   readonly #dispatch = openDispatch(this.#services);
+  #checkedAtMs = 0;
 
-  async wake(fileId: string): Promise<void> {
-    await this.#arm(fileId);
-    void this.#advanceSafely();
+  /**
+   * The work is left to an alarm, which rings at once. Chains wake each other, and the platform allows only 16
+   * invocations in one chain of calls; an alarm starts a new one.
+   */
+  wake(fileId: string): Promise<void> {
+    this.#state.setId(fileId);
+    return this.#state.wake();
   }
 
   async settle(fileId: string): Promise<void> {
-    await this.#arm(fileId);
-    await this.#advanceSafely();
+    this.#state.setId(fileId);
+    await Promise.all([this.#state.alarmWithin(CHECK_MS), this.#advanceSafely()]);
     this.#live.recordsChanged();
   }
 
@@ -99,8 +104,7 @@ export class FileChain extends DurableObject<Env> {
   }
 
   playlist(prefix: string, name: string): string | null {
-    const token = this.#state.claim()?.attempt?.token;
-    return token ? this.#running.playlist(token, prefix, name) : null;
+    return this.#running.playlist(prefix, name);
   }
 
   async exchange(token: string, message: LeadMessage): Promise<LeadAnswer | null> {
@@ -136,20 +140,20 @@ export class FileChain extends DurableObject<Env> {
       if (work?.key === claim.key) await this.#conclude(claim, work, report);
       return true;
     });
-    if (wasCurrent) void this.#advanceSafely();
+    // A transfer pauses for the sake of a new invocation, with a fresh allowance of subrequests.
+    if (wasCurrent && report.outcome === "paused") await this.#state.wake();
+    else if (wasCurrent) void this.#advanceSafely();
     return wasCurrent;
   }
 
   override async alarm(): Promise<void> {
-    // Set first: the platform gives up on an alarm that keeps throwing.
-    await this.ctx.storage.setAlarm(Date.now() + CHECK_MS);
-    await this.#state.inTurn(() => this.#checkAttempt()).catch((error) => logError("chain_failed", error));
-    await this.#advanceSafely();
-  }
-
-  async #arm(fileId: string): Promise<void> {
-    this.#state.setId(fileId);
-    await this.#state.alarmWithin(CHECK_MS);
+    const isCheckDue = !this.#state.takeWake() || Date.now() - this.#checkedAtMs >= CHECK_MS;
+    await Promise.all([
+      // Set first: the platform gives up on an alarm that keeps throwing.
+      this.#state.setAlarm(CHECK_MS),
+      isCheckDue && this.#state.inTurn(() => this.#checkAttempt()).catch((error) => logError("chain_failed", error)),
+      this.#advanceSafely(),
+    ]);
   }
 
   #nextWork(): Promise<Work | null> {
@@ -169,8 +173,8 @@ export class FileChain extends DurableObject<Env> {
     const work = await this.#nextWork();
     const held = this.#state.claim();
     if (held && held.key !== work?.key) await this.#drop(held);
-    if (!work) return this.ctx.storage.deleteAlarm();
-    const { key, lane, job, accountId, obstacle } = work;
+    if (!work) return this.#state.eraseIfIdle();
+    const { key, lane, job, accountId, obstacle, needsWarmEncoder } = work;
     const claim =
       this.#state.claim() ??
       this.#state.save({ key, lane, accountId, ticket: newId(), job, attempts: 0, attempt: null });
@@ -186,8 +190,8 @@ export class FileChain extends DurableObject<Env> {
         ? null
         : (await limitsOf(this.#services, accountId)).concurrent_jobs;
     const ticket = { id: claim.ticket, lane: claim.lane, fileId: this.#state.id(), ownerId: ownerOf(accountId), limit };
-    const encoder = await callPool(this.env, (pool) => pool.acquire(ticket));
-    if (encoder === null) return this.ctx.storage.setAlarm(Date.now() + WAITING_CHECK_MS);
+    const encoder = await callPool(this.env, (pool) => pool.acquire({ ...ticket, needsWarmEncoder }));
+    if (encoder === null) return this.#state.setAlarm(WAITING_CHECK_MS);
     await this.#start(claim, work, encoder);
   }
 
@@ -199,6 +203,7 @@ export class FileChain extends DurableObject<Env> {
     const { readable = {}, versionIds, pieceFolder } = prepared ?? {};
     const attempt = { token, encoder, readable, versionIds, pieceFolder, startedAtMs: Date.now(), silences: 0 };
     this.#state.save({ ...claim, attempts: claim.attempts + 1, attempt });
+    this.#checkedAtMs = Date.now();
     await this.#state.alarmWithin(Math.min(CHECK_MS, this.#timeoutSeconds(claim) * 1000));
     // Outside the turn, so that a cancellation need not wait for a container to start or a transfer to end.
     const started = prepared ? this.#submit(work, encoder, prepared.order) : this.#carry(token, work, claim.unsent);
@@ -211,13 +216,14 @@ export class FileChain extends DurableObject<Env> {
 
   async #carry(token: string, { transfer }: Work, unsent: Ending | undefined): Promise<void> {
     if (!transfer) throw new Error("There is nothing to transfer");
-    await this.#dispatch.carry(token, async (signal) => this.report(token, await transfer(unsent, signal)));
+    const checkpoint = this.#state.checkpointOf(token);
+    await this.#dispatch.carry(token, async (signal) => this.report(token, await transfer(unsent, signal, checkpoint)));
   }
 
   async #submit(work: Work, encoder: number, order: Order): Promise<void> {
     const { token } = order.attempt;
     const answer = await this.#dispatch.submit(encoder, order);
-    if (answer === "invalid") {
+    if (answer.outcome === "invalid") {
       const error = new KerfError(
         "PROC_001",
         "The encoder did not understand the job. The server's log has the reason.",
@@ -229,15 +235,18 @@ export class FileChain extends DurableObject<Env> {
       const claim = this.#state.claimOf(token);
       if (!claim) return;
       // The time a container took to start is not the job's, and waiting for capacity spends no attempt.
-      if (answer === "accepted") this.#state.save({ ...claim, attempt: { ...claim.attempt, startedAtMs: Date.now() } });
-      else await this.#waitForAnother({ ...claim, attempts: claim.attempts - 1 }, work, null);
+      if (answer.outcome === "accepted")
+        this.#state.save({ ...claim, attempt: { ...claim.attempt, startedAtMs: Date.now() } });
+      else await this.#waitForAnother({ ...claim, attempts: claim.attempts - 1 }, work, null, answer.cause);
     });
+    if (answer.outcome === "accepted") await callPool(this.env, (pool) => pool.accepted(encoder));
   }
 
   async #checkAttempt(): Promise<void> {
     const claim = this.#state.claim();
     const attempt = claim?.attempt;
     if (!claim || !attempt) return;
+    this.#checkedAtMs = Date.now();
     await callPool(this.env, (pool) => pool.renew(claim.ticket));
     if (this.#dispatch.isSubmitting(attempt.token)) return;
 
@@ -261,6 +270,7 @@ export class FileChain extends DurableObject<Env> {
 
   async #conclude(claim: Claim, work: Work, report: Report | TransferReport): Promise<void> {
     if (report.outcome === "interrupted") return this.#lose(claim, work, report.reason);
+    if (report.outcome === "paused") return this.#waitForAnother({ ...claim, attempts: 0 }, work, null);
     if (report.outcome === "refused") return this.#fail(claim, work, report.error);
     const recorded = await work.record(claim, report);
     if (recorded === "done") this.#forget();
@@ -271,7 +281,9 @@ export class FileChain extends DurableObject<Env> {
 
   #lose(claim: Claim, work: Work, reason: string): Promise<void> {
     log("attempt_lost", { file_id: this.#state.id(), job_id: work.job?.id, attempts: claim.attempts, reason });
-    return this.#retryOrFail(claim, work, cutShort(reason), claim.attempts < MAX_ATTEMPTS);
+    // A transfer resumes where it stopped, so only the losses in a row that get no further count.
+    const attempts = this.#state.gotFurthest(claim) ? 0 : claim.attempts;
+    return this.#retryOrFail({ ...claim, attempts }, work, cutShort(reason), attempts < MAX_ATTEMPTS);
   }
 
   /** Gives up the attempt but not the claim, unless it was the last. A split counts its attempts by the piece. */
@@ -286,15 +298,15 @@ export class FileChain extends DurableObject<Env> {
     await this.#drop(claim);
   }
 
-  /** The pool rests the encoder, and wakes this chain when there is one. */
-  async #waitForAnother(claim: Claim, work: Work, loss: Failure | null): Promise<void> {
+  /** The pool rests the encoder, and wakes this chain when there is one. `refusal` is why it turned the order down. */
+  async #waitForAnother(claim: Claim, work: Work, loss: Failure | null, refusal?: string): Promise<void> {
     await work.giveBack?.(claim, loss);
     this.#state.save({ ...claim, attempt: null });
-    if (!claim.unsent) this.#live.setRunning(null);
+    if (!claim.unsent) this.#running.clear();
     if (claim.job && !claim.unsent)
       await this.#services.db.update(jobs).set({ livePrefix: null }).where(isClaimed(claim.job));
     await this.#dispatch.abandon(claim);
-    await callPool(this.env, (pool) => pool.decline(claim.ticket));
+    await callPool(this.env, (pool) => pool.decline(claim.ticket, refusal));
   }
 
   async #drop(claim: Claim): Promise<void> {
@@ -306,7 +318,7 @@ export class FileChain extends DurableObject<Env> {
 
   #forget(): void {
     this.#state.forget();
-    this.#live.setRunning(null);
+    this.#running.clear();
     this.#live.recordsChanged();
   }
 }

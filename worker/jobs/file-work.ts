@@ -68,7 +68,7 @@ export function workOn(services: Services, head: Head): Work {
     accountId: source.file.accountId,
     obstacle: source.version.error,
     prepare: (token) => prepareOrder(services, head, token),
-    transfer: (unsent, signal) => runTransfer(services, head, unsent, signal),
+    transfer: (unsent, signal, checkpoint) => runTransfer(services, head, unsent, { signal, checkpoint }),
     record: (claim, report) => record(services, head, claim, report),
     fail: (claim, error, tasks) => fail(services, head, claim, error, tasks),
   };

@@ -5,7 +5,7 @@ import { type Batch, jobs } from "../db/schema.ts";
 import type { Services } from "../services.ts";
 import type { BatchSummary, PresentedBatch } from "../shapes/batch.ts";
 import { jobsOfBatch } from "./batches.ts";
-import { presentJob } from "./present.ts";
+import { jobPresenter } from "./present.ts";
 
 /** Some of a batch's jobs that have the same status. `progress` is their sum. */
 type Tally = Pick<typeof jobs.$inferSelect, "status" | "skipped" | "completedAt"> & { count: number; progress: number };
@@ -62,14 +62,15 @@ export async function summariseBatches(db: Database, some: Batch[]): Promise<Bat
   );
 }
 
-export async function presentBatch({ db, config }: Services, origin: string, batch: Batch): Promise<PresentedBatch> {
-  const all = await jobsOfBatch(db, batch);
+export async function presentBatch(services: Services, origin: string, batch: Batch): Promise<PresentedBatch> {
+  const all = await jobsOfBatch(services.db, batch);
+  const present = await jobPresenter(services, origin, all);
   return {
     ...summarise(
       batch,
       all.map((job) => ({ ...job, count: 1 })),
     ),
-    jobs: await Promise.all(all.filter(({ skipped }) => !skipped).map((job) => presentJob(config, origin, job))),
+    jobs: await Promise.all(all.filter(({ skipped }) => !skipped).map(present)),
     skipped: all
       .filter(({ skipped }) => skipped)
       .map(({ fileId, step }) => ({ file_id: fileId, name: step?.name ?? "", if: step?.condition ?? "" })),

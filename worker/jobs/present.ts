@@ -2,9 +2,12 @@ import { compressionSettings } from "../../container/contract/operations/compres
 import { MASTER_PLAYLIST, type TaskState } from "../../container/contract/protocol.ts";
 import type { Config } from "../config.ts";
 import type { Job, JobOutput } from "../db/schema.ts";
+import { describeOutage, type Outage } from "../encoders/availability.ts";
+import { recentOutage } from "../encoders/client.ts";
 import { linkTo, liveLink } from "../files/links.ts";
+import type { Services } from "../services.ts";
 import type { PresentedJob } from "../shapes/job.ts";
-import { chainOf } from "./queue.ts";
+import { chainOf, hasEnded } from "./queue.ts";
 
 export function presentTasks(job: Job): PresentedJob["tasks"] {
   const unstarted: TaskState = { status: job.status === "failed" ? "unreachable" : job.status, durationSeconds: null };
@@ -48,7 +51,22 @@ async function playbackUrlOf(config: Config, origin: string, job: Job): Promise<
   return stream ? (await linkTo(config, origin, { ...stream, entry: MASTER_PLAYLIST })).download_url : null;
 }
 
-export async function presentJob(config: Config, origin: string, job: Job): Promise<PresentedJob> {
+/** A job that has begun is held up only if its own encoder has gone too. */
+function waitingReasonOf({ status }: Job, outage: Outage | null): string | null {
+  const isHeldUp = outage && (status === "queued" || (status === "processing" && outage.isTotal));
+  return isHeldUp ? describeOutage(outage) : null;
+}
+
+/** Gives the function that presents these jobs. What they have in common is looked up once. */
+export async function jobPresenter(services: Services, origin: string, jobs: Job[]) {
+  const outage = jobs.every(hasEnded) ? null : await recentOutage(services);
+  return (job: Job) => present(services.config, origin, job, outage);
+}
+
+export const presentJob = async (services: Services, origin: string, job: Job) =>
+  (await jobPresenter(services, origin, [job]))(job);
+
+async function present(config: Config, origin: string, job: Job, outage: Outage | null): Promise<PresentedJob> {
   const compression = compressionOf(job);
   const main = job.status === "complete" ? job.outputs[0] : undefined;
   return {
@@ -61,6 +79,7 @@ export async function presentJob(config: Config, origin: string, job: Job): Prom
     skipped: job.skipped,
     mode: job.mode,
     progress: job.progress,
+    waiting_reason: waitingReasonOf(job, outage),
     tasks: presentTasks(job),
     outputs: await Promise.all(job.outputs.map((output) => presentOutput(config, origin, output))),
     playback_url: await playbackUrlOf(config, origin, job),

@@ -10,14 +10,16 @@ import {
 } from "../../container/contract/protocol.ts";
 import { spend } from "../accounts/quota.ts";
 import { isCompression, newScore } from "../analyses/scores.ts";
+import { publicOrigin } from "../config.ts";
 import { commitIf, insertAll, newId, type Statement } from "../db/database.ts";
 import { analyses, files, type Job, type JobOutput, jobs, versions } from "../db/schema.ts";
 import { expiryOf, firstRows, type NewVersion } from "../files/add.ts";
-import { objectsUnder } from "../files/cleanup.ts";
 import { pointAt, stillPointsAt } from "../files/manage.ts";
 import { withEnding } from "../files/names.ts";
+import { objectsUnder } from "../files/objects.ts";
 import type { StoredFile } from "../files/records.ts";
 import { log, logError } from "../log.ts";
+import { forgetCachedAssets } from "../playback/assets.ts";
 import { publishStatement } from "../playback/publications.ts";
 import type { Services } from "../services.ts";
 import type { Place } from "../transfers/export.ts";
@@ -55,41 +57,42 @@ export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | u
 }
 
 /** The versions that an ending's outputs become. Throws if one is not in storage: the encoder is not taken at its word. */
-export function versionsOf({ bucket }: Services, job: Job, source: StoredFile, { token, outputs, error }: Ending) {
+export async function versionsOf({ bucket }: Services, job: Job, source: StoredFile, ending: Ending) {
+  const { token, outputs, error } = ending;
   // A job that failed part-way leaves its file as it was. What its earlier steps made is kept beside it.
   const maySwap = (output: ReportedOutput) =>
     output.transformed || (job.mode === "replace_main" && !isFolderType(output.type));
   const swapped = job.mode !== "new" && !error ? outputs.slice(0, 1).find(maySwap) : undefined;
-  return Promise.all(
-    outputs.map(async (output) => {
-      const { info, entry, transformed } = output;
-      const prefix = outputPrefix(token ?? "", output.folder);
-      const object = await bucket.head(prefix + entry);
-      if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
-      const swaps = output === swapped;
-      const isFolder = isFolderType(output.type);
-      const sizeBytes = isFolder ? sumOf(await objectsUnder(bucket, prefix), (part) => part.sizeBytes) : object.size;
-      const version = {
-        id: newId(),
-        accountId: job.accountId,
-        jobId: job.id,
-        prefix,
-        entry,
-        info,
-        sha256: info.sha256,
-        sizeBytes,
-        fileId: swaps ? source.file.id : newId(),
-        filename: withEnding(
-          source.file.filename,
-          `${isCompression(job) && transformed && !swaps ? "_compressed" : ""}${output.nameSuffix}`,
-        ),
-        isFolder,
-        publishedFor: output.published && !error ? source.file.id : null,
-        mimeType: mimeTypeOf(info.format, info.kind),
-      } satisfies NewVersion;
-      return { output, version, swaps };
-    }),
-  );
+  const stored = token && outputs.length > 0 ? await objectsUnder(bucket, attemptPrefix(token)) : [];
+  return outputs.map((output) => {
+    const { info, entry, transformed } = output;
+    const prefix = outputPrefix(token ?? "", output.folder);
+    const objects = stored.filter(({ key }) => key.startsWith(prefix));
+    const object = objects.find(({ key }) => key === prefix + entry);
+    if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
+    const swaps = output === swapped;
+    const isFolder = isFolderType(output.type);
+    const sizeBytes = sumOf(isFolder ? objects : [object], (part) => part.sizeBytes);
+    const version = {
+      id: newId(),
+      accountId: job.accountId,
+      jobId: job.id,
+      prefix,
+      entry,
+      info,
+      sha256: info.sha256,
+      sizeBytes,
+      fileId: swaps ? source.file.id : newId(),
+      filename: withEnding(
+        source.file.filename,
+        `${isCompression(job) && transformed && !swaps ? "_compressed" : ""}${output.nameSuffix}`,
+      ),
+      isFolder,
+      publishedFor: output.published && !error ? source.file.id : null,
+      mimeType: mimeTypeOf(info.format, info.kind),
+    } satisfies NewVersion;
+    return { output, version, swaps };
+  });
 }
 
 type Made = Awaited<ReturnType<typeof versionsOf>>;
@@ -122,13 +125,15 @@ export function listOutputs(made: Made): (JobOutput & { prefix: string })[] {
 
 function outputStatements(services: Services, job: Job, source: StoredFile, ending: Ending, made: Made) {
   const { db } = services;
-  // What is made from a file that expires is given as long to live as that file was.
+  // What is made from a file that expires is given as long to live as that file was. Published assets go with it.
   const { expiresAt, createdAt } = source.file;
   const lifetimeSeconds = expiresAt ? (expiresAt.getTime() - createdAt.getTime()) / 1000 : undefined;
   const expiry = expiryOf(services, { accountId: job.accountId, lifetimeSeconds });
   const added = made
     .filter(({ swaps }) => !swaps)
-    .map(({ version }) => firstRows(version, expiry, job.parentId ?? source.file.id));
+    .map(({ version }) =>
+      firstRows(version, version.publishedFor ? expiresAt : expiry, job.parentId ?? source.file.id),
+    );
   const replacement = made.find(({ swaps }) => swaps)?.version;
   const next = replacement && { ...replacement, version: source.file.latestVersion + 1, createdAt: new Date() };
   const statements: Statement[] = [
@@ -232,6 +237,8 @@ export async function finishJob(
   await Promise.all([
     spend(env, job.accountId, { encoderSeconds }),
     afterEnding(services, job),
+    // Publishing again may have made a public video private.
+    made.some(({ version }) => version.publishedFor) && forgetCachedAssets(publicOrigin(services.config, job.origin)),
     score?.status === "pending" && wakeChain(env, score.id),
     sendEventsOf(env, db, job).catch((thrown) => logError("wake_failed", thrown)),
   ]);

@@ -3,7 +3,7 @@ import type { Database } from "../db/database.ts";
 import { jobs } from "../db/schema.ts";
 import type { Attempt, Claim } from "./claim.ts";
 import type { LiveStatus } from "./live.ts";
-import { attemptPrefix, outputPrefix } from "./publish.ts";
+import { outputPrefix } from "./publish.ts";
 import { isClaimed } from "./queue.ts";
 
 /** D1 is single-threaded, so lists get progress this often. A request for the one job gets it live. */
@@ -11,10 +11,16 @@ const PROGRESS_WRITE_MS = 5000;
 
 type Running = Claim & { job: NonNullable<Claim["job"]>; attempt: Attempt };
 
-/** What a job's encoder says while it works. It is only in memory: after a restart the next message brings it all again. */
-export function trackRunning(db: Database, live: LiveStatus) {
+const PLAYLISTS = "playlist ";
+const playlistKey = (prefix: string, name: string) => `${PLAYLISTS}${prefix}${name} `;
+
+/**
+ * What a job's encoder says while it works. Its progress is only in memory, since the next message brings all of it
+ * again. Its playlists come a few lines at a time, and are kept in the chain's storage.
+ */
+export function trackRunning(db: Database, live: LiveStatus, kv: SyncKvStorage) {
   let written = { token: "", atMs: 0 };
-  let growing: { prefix: string; playlists: Map<string, string> } | null = null;
+  let recordedPrefix = "";
 
   return {
     async progress({ job, attempts, attempt: { token, startedAtMs } }: Running, progress: Progress): Promise<void> {
@@ -35,22 +41,24 @@ export function trackRunning(db: Database, live: LiveStatus) {
       if (isFirst) live.recordsChanged();
     },
 
-    async playable({ job, attempt }: Running, { folder, playlists }: Playable): Promise<void> {
+    async playable({ job, attempt }: Running, { folder, playlists, positions = {} }: Playable): Promise<void> {
       const prefix = outputPrefix(attempt.token, folder);
-      const isNew = growing?.prefix !== prefix;
-      growing = { prefix, playlists: new Map(Object.entries(playlists)) };
-      if (!isNew) return;
-      try {
-        await db.update(jobs).set({ livePrefix: prefix }).where(isClaimed(job));
-      } catch (error) {
-        growing = null;
-        throw error;
-      }
+      for (const [name, text] of Object.entries(playlists))
+        kv.put(playlistKey(prefix, name) + `${positions[name] ?? 0}`.padStart(8, "0"), text);
+      if (recordedPrefix === prefix) return;
+      await db.update(jobs).set({ livePrefix: prefix }).where(isClaimed(job));
+      recordedPrefix = prefix;
       live.recordsChanged();
     },
 
-    /** A playlist of the package that the attempt with this token is making. */
-    playlist: (token: string, prefix: string, name: string) =>
-      (prefix.startsWith(attemptPrefix(token)) && growing?.prefix === prefix && growing.playlists.get(name)) || null,
+    /** A playlist of a package that the running attempt is making. */
+    playlist: (prefix: string, name: string): string | null =>
+      Array.from(kv.list<string>({ prefix: playlistKey(prefix, name) }), ([, text]) => text).join("") || null,
+
+    /** The attempt is over. */
+    clear(): void {
+      live.setRunning(null);
+      for (const [key] of [...kv.list({ prefix: PLAYLISTS })]) kv.delete(key);
+    },
   };
 }

@@ -1,6 +1,7 @@
 import type { Failure } from "../../container/contract/errors.ts";
 import type { Report, TaskState } from "../../container/contract/protocol.ts";
 import type { Lane } from "../encoders/leases.ts";
+import type { Checkpoint } from "../transfers/checkpoint.ts";
 import type { Claim } from "./claim.ts";
 import type { PreparedOrder } from "./order.ts";
 import type { Ending } from "./publish.ts";
@@ -17,10 +18,12 @@ export type Work = Pick<Claim, "key" | "job"> & {
   accountId: string;
   /** Why it cannot be done at all. */
   obstacle: Failure | null;
+  /** It is not worth starting a container for, and waits for one that is running anyway. */
+  needsWarmEncoder?: boolean;
   /** Null if the work has turned out to be done. */
   prepare(token: string): Promise<PreparedOrder | null>;
   /** Takes the place of an order in the transfer lane. */
-  transfer?(unsent: Ending | undefined, signal: AbortSignal): Promise<TransferReport>;
+  transfer?(unsent: Ending | undefined, signal: AbortSignal, checkpoint: Checkpoint): Promise<TransferReport>;
   record(claim: Claim, report: Report | TransferReport): Promise<Recorded>;
   /** Hears that the claim's attempt is given up: lost, or with no `loss` turned down. */
   giveBack?(claim: Claim, loss: Failure | null): Promise<void>;

@@ -1,9 +1,9 @@
 import { html, raw } from "hono/html";
 import type { Playback } from "../shapes/playback.ts";
 
-/** It may be framed by anyone, and may load nothing from anywhere else. hls.js plays from blob: URLs. */
-export const EMBED_POLICY =
-  "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; media-src 'self' blob:; connect-src 'self'; worker-src blob:; base-uri 'none'";
+/** It may be framed by anyone, and may load only from Kerf, whose links point at `origin`. hls.js plays from blob: URLs. */
+export const embedPolicy = (origin: string) =>
+  `default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' ${origin}; media-src 'self' ${origin} blob:; connect-src 'self' ${origin}; worker-src blob:; base-uri 'none'`;
 
 /** Without script the MP4 plays. With it, the HLS takes its place. */
 export function embedPage(playback: Playback) {

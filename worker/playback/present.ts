@@ -40,7 +40,7 @@ export async function presentPlayback(
   const embedUrl = isPublic ? `${origin}/embed/${id}` : await signUrl(config, origin, `/embed/${id}`, expiresAt);
   const title = withEnding(filename, "");
   const [posterUrl, mp4Url, duration] = [
-    await one("poster"),
+    (await one("poster")) || (await one("thumbnail")),
     await one("mp4"),
     isoDuration(publication.durationSeconds),
   ];

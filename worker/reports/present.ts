@@ -1,6 +1,6 @@
 import type { Inspection } from "../../container/contract/inspection.ts";
 import { asNumber } from "../../container/contract/media.ts";
-import { rounded, sumOf } from "../../container/contract/numbers.ts";
+import { maxOf, rounded, sumOf } from "../../container/contract/numbers.ts";
 import { signUrl } from "../accounts/signing.ts";
 import type { Inspected } from "../analyses/validations.ts";
 import type { Config } from "../config.ts";
@@ -45,7 +45,7 @@ function detailsOf(inspection: Inspection): Details {
         sumOf(intervalBytes, (bytes) => bytes),
         durationSeconds,
       ),
-      peak_kbps: Math.max(...kbps),
+      peak_kbps: maxOf(kbps, (rate) => rate),
       interval_seconds: intervalSeconds,
       kbps,
     },

@@ -36,6 +36,7 @@ export const statsSchema = z
     encoders: z.object({
       total: z.int(),
       busy: z.int().describe("With the caller's jobs; for the operator, with anyone's"),
+      problem: z.string().optional().describe("Set while encoders keep failing to start, with the cause"),
     }),
   })
   .meta({ id: "Stats" });

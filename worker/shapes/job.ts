@@ -46,6 +46,10 @@ export const jobSchema = z
     skipped: z.boolean().describe("It was cancelled because its condition in its workflow was false"),
     mode: z.enum(JOB_MODES),
     progress: z.int(),
+    waiting_reason: z
+      .string()
+      .nullable()
+      .describe("Set while the job waits for encoders that fail to start, with the cause"),
     tasks: z.array(taskSchema),
     outputs: z.array(outputSchema).describe("The main output comes first"),
     playback_url: z.string().nullable().describe("HLS, from the moment a package has something to play"),

@@ -11,7 +11,15 @@ export const EVENTS = ["video.compressed", "video.processed", "video.failed", "v
 export const DELIVERED_EVENTS = [...EVENTS, "batch.started", "batch.ended"] as const;
 
 export const webhookSchema = z
-  .object({ id: z.string(), url: z.string(), events: z.array(z.enum(EVENTS)), created_at: timestamp })
+  .object({
+    id: z.string(),
+    url: z.string(),
+    events: z.array(z.enum(EVENTS)),
+    created_at: timestamp,
+    disabled_at: timestamp
+      .nullable()
+      .describe("When it answered 410 Gone. Nothing is sent until an event is redelivered"),
+  })
   .meta({ id: "Webhook" });
 
 export type PresentedWebhook = z.infer<typeof webhookSchema>;

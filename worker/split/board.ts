@@ -101,6 +101,7 @@ export function openBoard(sql: Pick<SqlStorage, "exec">, now = Date.now) {
     /** The token of the attempt that made a piece. */
     makerOf: (key: string) =>
       sql.exec<Row>("select * from pieces where key = ? and ending is not null", key).toArray()[0]?.token ?? null,
+    unfinished: () => number("select count(*) as value from pieces where ending is null"),
     waiting: () => number("select count(*) as value from pieces where ending is null and holder is null"),
     helping: () => number("select count(*) as value from pieces where ending is null and holder >= 0"),
     lastEndedAtMs: () => number("select max(ended_at) as value from pieces"),

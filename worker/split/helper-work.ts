@@ -13,7 +13,7 @@ export async function helperWork({ env }: Services, chainId: string): Promise<Wo
   const { helper = 0, leadChain = "" } = helperOf(chainId) ?? {};
   const wanted = await callChain(env, leadChain, async (chain) => await chain.helpWanted(helper));
   if (!wanted) return null;
-  const { splitId, accountId, lane } = wanted;
+  const { splitId, accountId, lane, needsWarmEncoder } = wanted;
 
   async function handIn({ attempt }: Claim, end: PieceEnd | null, loss: Failure | null): Promise<void> {
     if (attempt) await callChain(env, leadChain, (chain) => chain.handIn(helper, attempt.token, end, loss));
@@ -25,6 +25,7 @@ export async function helperWork({ env }: Services, chainId: string): Promise<Wo
     lane,
     accountId,
     obstacle: null,
+    needsWarmEncoder,
     // The types of a stub turn tuples into arrays.
     prepare: (token) =>
       callChain(env, leadChain, async (chain) => (await chain.assign(helper, token)) as PreparedOrder | null),

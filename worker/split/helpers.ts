@@ -16,3 +16,13 @@ export function helpersToCall(awake: Set<number>, wanted: number, sinceCallMs: n
   const asleep = Array.from({ length: wanted }, (_, helper) => helper).filter((helper) => !awake.has(helper));
   return asleep.slice(0, Math.max(0, Math.min(allowed, wanted - awake.size)));
 }
+
+/**
+ * What starting a container costs, in seconds of a busy one: about 3 s to start, and the minute for which it then
+ * idles, billed at 28% of the busy rate.
+ */
+const START_COST_SECONDS = 20;
+
+/** Whether this helper's share of the open work, beside the lead and the helpers before it, pays for a container. */
+export const isWorthStarting = (helper: number, openWorkSeconds: number) =>
+  openWorkSeconds / (helper + 2) >= START_COST_SECONDS;

@@ -8,10 +8,9 @@ import type { Attempt, Claim } from "../jobs/claim.ts";
 import type { PreparedOrder } from "../jobs/order.ts";
 import { attemptPrefix } from "../jobs/publish.ts";
 import { settleChain, wakeChain } from "../jobs/queue.ts";
-import { logError } from "../log.ts";
 import { type Env, servicesOf } from "../services.ts";
 import { type Board, LEAD, MAX_ATTEMPTS, openBoard } from "./board.ts";
-import { helperChain, helpersToCall } from "./helpers.ts";
+import { helperChain, helpersToCall, isWorthStarting } from "./helpers.ts";
 
 /** How long a lead's request waits for news. Each request calls more helpers, so it is short while some are asleep. */
 const [CALLING_WAIT_MS, WAIT_MS] = [1000, 5000];
@@ -27,6 +26,8 @@ type State = {
   token: string;
   round: number;
   isShared: boolean;
+  /** About how long a piece of that list takes. */
+  pieceSeconds?: number | undefined;
   /** How many helpers have ever been called. */
   helpers: number;
   /** How often the lead was lost while no further piece was made. */
@@ -35,7 +36,7 @@ type State = {
 };
 
 /** What a helper's chain needs to know before it has an encoder. */
-export type HelpWanted = { splitId: string; accountId: string; lane: "piece" | "score" };
+export type HelpWanted = { splitId: string; accountId: string; lane: "piece" | "score"; needsWarmEncoder: boolean };
 export type Split = ReturnType<typeof openSplit>;
 
 /**
@@ -118,6 +119,7 @@ export function openSplit({ storage }: DurableObjectState, env: Env, chainId: ()
       token,
       round: asked.round,
       isShared: asked.brief !== null,
+      pieceSeconds: asked.workSeconds && asked.workSeconds / asked.pieces.length,
     } satisfies State);
     kv.put("brief", asked.brief);
     board().ask(asked.pieces);
@@ -163,10 +165,16 @@ export function openSplit({ storage }: DurableObjectState, env: Env, chainId: ()
     helpWanted(helper: number, claim: Claim | undefined): HelpWanted | null {
       const current = state();
       const isWanted = current && (board().heldBy(helper) || (current.isShared && board().heldBy(null)));
-      if (!isWanted) awake.delete(helper);
-      return isWanted
-        ? { splitId: current.prefix, accountId: current.accountId, lane: claim?.lane === "score" ? "score" : "piece" }
-        : null;
+      if (!isWanted) {
+        awake.delete(helper);
+        return null;
+      }
+      return {
+        splitId: current.prefix,
+        accountId: current.accountId,
+        lane: claim?.lane === "score" ? "score" : "piece",
+        needsWarmEncoder: !isWorthStarting(helper, board().unfinished() * (current.pieceSeconds ?? Infinity)),
+      };
     },
 
     /** The lead's order, for one piece. Null if the last has just been taken. */
@@ -215,12 +223,14 @@ export function openSplit({ storage }: DurableObjectState, env: Env, chainId: ()
       if (!current) return;
       for (const key of ["split", "brief"]) kv.delete(key);
       board().clear();
+      // The chain may now erase its storage, and the table with it.
+      opened = undefined;
       awake.clear();
       changed();
       await Promise.all(
         Array.from({ length: current.helpers }, (_, helper) => settleChain(env, helperChain(chainId(), helper))),
       );
-      void removeUnowned(servicesOf(env), current.prefix).catch((error) => logError("cleanup_failed", error));
+      void removeUnowned(servicesOf(env), [current.prefix]);
     },
   };
 }

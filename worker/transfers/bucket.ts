@@ -1,8 +1,9 @@
 import { AwsV4Signer } from "aws4fetch";
-import type { KerfError } from "../../container/contract/errors.ts";
+import { KerfError } from "../../container/contract/errors.ts";
+import { KIB } from "../../container/contract/limits.ts";
 import { chunksOf } from "../files/chunks.ts";
 import type { BucketObject } from "../shapes/storage.ts";
-import { statusError } from "./guarded-fetch.ts";
+import { retryAfterMs, Throttled, Unreachable } from "./backoff.ts";
 
 type Bucket = Omit<BucketObject, "key">;
 
@@ -46,16 +47,41 @@ export async function signedHeaders(
   return Object.fromEntries((await signer.sign()).headers);
 }
 
-/** The start of a body, which is all that S3's answers need, however much a server sends. */
-export async function readStart(response: Response): Promise<string> {
-  for await (const chunk of chunksOf(response.body)) return new TextDecoder().decode(chunk);
-  return "";
+const MAX_ANSWER_LENGTH = 64 * KIB;
+
+/** The start of a body, which is all that S3's answers need. S3 sends white space first to keep a slow answer alive. */
+export async function readAnswer(response: Response, onChunk: () => void = () => {}): Promise<string> {
+  const decoder = new TextDecoder();
+  let text = "";
+  for await (const chunk of chunksOf(response.body, 1)) {
+    onChunk();
+    text = (text + decoder.decode(chunk, { stream: true })).replace(/\s+/g, " ");
+    if (text.length > MAX_ANSWER_LENGTH) break;
+  }
+  return text;
 }
 
 export const xmlValue = (xml: string, name: string) => new RegExp(`<${name}>([^<]*)</${name}>`).exec(xml)?.[1];
 
-/** Only S3's error code is passed on: its message may quote the credentials. */
-export async function refusalOf(url: string, response: Response): Promise<KerfError> {
-  const code = /^\w{1,60}$/.exec(xmlValue(await readStart(response).catch(() => ""), "Code") ?? "")?.[0];
-  return statusError(new URL(url).host, response.status, code ? ` (${code})` : "");
+const THROTTLING_CODES = new Set(["SlowDown", "ServiceUnavailable", "RequestLimitExceeded", "TooManyRequests"]);
+const PASSING_CODES = new Set(["InternalError", "RequestTimeout", "BadDigest", "IncompleteBody", "OperationAborted"]);
+
+/** S3 names the right region in a header, or for a request that was signed for another, in the body. */
+function regionAdvice({ headers }: Response, answer: string, region: string | undefined): string {
+  const actual = /^[\w-]{1,64}$/.exec(headers.get("x-amz-bucket-region") ?? xmlValue(answer, "Region") ?? "")?.[0];
+  return region && actual && actual !== region
+    ? ` The bucket is in ${actual}, not ${region}: set its region to that.`
+    : "";
+}
+
+/** The error for an answer that is not a success. Only S3's code is passed on: its message may quote the credentials. */
+export function refusalOf(url: string, response: Response, answer: string, region?: string): KerfError {
+  const { status, headers } = response;
+  const code = /^\w{1,60}$/.exec(xmlValue(answer, "Code") ?? "")?.[0] ?? "";
+  const answered = `${new URL(url).host} answered ${status}${response.ok ? " with an error" : ""}${code && ` (${code})`}.`;
+  const waitMs = retryAfterMs(headers);
+  if (status === 429 || THROTTLING_CODES.has(code) || (status === 503 && waitMs !== null))
+    return new Throttled(answered, waitMs ?? 0);
+  if (status >= 500 || status === 408 || PASSING_CODES.has(code)) return new Unreachable(answered);
+  return new KerfError("VIDEO_010", answered + regionAdvice(response, answer, region));
 }

@@ -1,17 +1,21 @@
-import pLimit from "p-limit";
 import { KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
 import type { OutputType } from "../../container/contract/protocol.ts";
+import { spend } from "../accounts/quota.ts";
 import type { Config } from "../config.ts";
 import type { JobOutput } from "../db/schema.ts";
-import { objectsUnder } from "../files/cleanup.ts";
 import { extensionOf } from "../files/names.ts";
+import { objectsUnder } from "../files/objects.ts";
 import { keyOf } from "../files/records.ts";
+import { retryingStorage } from "../files/retry.ts";
+import type { Services } from "../services.ts";
 import type { BucketFolder, OutputNames } from "../shapes/storage.ts";
 import { endpointOf, escapePath, objectUrl } from "./bucket.ts";
+import type { Checkpoint } from "./checkpoint.ts";
 import { checkAddress } from "./guarded-fetch.ts";
 import { pathsOf } from "./placement.ts";
-import { putAtUrl, putInBucket, type Sender, type Stored } from "./send.ts";
+import { PART_BYTES, putInBucket } from "./put-in-bucket.ts";
+import { openSender, putAtUrl, type Sender, type Stored } from "./send.ts";
 
 /** Where a job's outputs go. With `only`, the last output of that type goes and no other. */
 export type Destination = ({ url: string; names?: OutputNames } | { storage: BucketFolder }) & {
@@ -28,8 +32,11 @@ type Folder = {
 /** `rank` puts a list after all that it refers to, so that a reader never meets a broken link. */
 type Shipment = Stored & { path: string; rank: number };
 
-/** Each has two connections open, of the six that a Worker may wait on. */
-const OBJECTS_AT_ONCE = 3;
+/** What an export keeps in its checkpoint: how many of its objects, in their order, have arrived. */
+export type ExportState = { sentCount: number };
+
+/** Each object, or part of one, takes up to five subrequests, and an invocation may make 10,000. */
+const PARTS_A_ROUND = 1000;
 
 export const isFolderUrl = (url: string) => URL.parse(url)?.pathname.endsWith("/") === true;
 
@@ -61,16 +68,12 @@ function atUrl(sender: Sender, url: string, names: OutputNames | undefined): Fol
   };
 }
 
-async function shipmentsOf(
-  { services }: Sender,
-  output: Exported,
-  path: string,
-  hasTwin: boolean,
-): Promise<Shipment[]> {
+async function shipmentsOf(services: Services, output: Exported, path: string, hasTwin: boolean): Promise<Shipment[]> {
   const { sizeBytes, mimeType, prefix, type } = output;
   if (!output.isFolder) return [{ key: keyOf(output), sizeBytes, mimeType, path, rank: 0 }];
   const othersList = hasTwin && (type === "hls" ? ".mpd" : ".m3u8");
-  const objects = (await objectsUnder(services.bucket, prefix)).filter(({ key }) => extensionOf(key) !== othersList);
+  const listed = await retryingStorage(() => objectsUnder(services.bucket, prefix));
+  const objects = listed.filter(({ key }) => extensionOf(key) !== othersList);
   return objects.map((object) => ({
     ...object,
     mimeType: mimeTypeOf(extensionOf(object.key).slice(1)),
@@ -92,31 +95,51 @@ function chosenOf(destination: Destination, outputs: Exported[]): Exported[] {
   throw new KerfError("VIDEO_010", `${cause}. End the URL with a slash, or use storage.`);
 }
 
-/** Sends a job's outputs on, and gives where each went. */
+/** As many of the shipments as one invocation can send, and at least one. */
+function firstRoundOf(shipments: Shipment[]): Shipment[] {
+  let parts = 0;
+  return shipments.filter(({ sizeBytes }, index) => {
+    parts += Math.max(1, Math.ceil(sizeBytes / PART_BYTES));
+    return index === 0 || parts <= PARTS_A_ROUND;
+  });
+}
+
+/** Sends a job's outputs on, and gives where each went. Null means that more are left, for another call to send. */
 export async function exportOutputs(
-  sender: Sender,
+  services: Services,
+  accountId: string,
   destination: Destination,
   outputs: Exported[],
-): Promise<(Place | null)[]> {
+  { signal, checkpoint }: { signal: AbortSignal; checkpoint: Checkpoint<ExportState> },
+): Promise<(Place | null)[] | null> {
+  const sender = openSender(services, signal);
   const folder =
     "url" in destination ? atUrl(sender, destination.url, destination.names) : inBucket(sender, destination.storage);
   const chosen = chosenOf(destination, outputs);
   const paths = pathsOf(chosen, folder.names);
-  const shipments = new Map<string, Shipment>();
+  const byPath = new Map<string, Shipment>();
   for (const [index, output] of chosen.entries()) {
     const hasTwin = chosen.some((other) => other !== output && other.versionId === output.versionId);
-    for (const shipment of await shipmentsOf(sender, output, paths[index] ?? "", hasTwin))
-      shipments.set(shipment.path, shipment);
+    for (const shipment of await shipmentsOf(services, output, paths[index] ?? "", hasTwin))
+      byPath.set(shipment.path, shipment);
   }
-  const limit = pLimit(OBJECTS_AT_ONCE);
+  const shipments = [...byPath.values()].sort((a, b) => a.rank - b.rank);
+
+  let sentCount = checkpoint.saved?.sentCount ?? 0;
+  const arrived = new Set<Shipment | undefined>();
+  async function send(shipment: Shipment): Promise<void> {
+    await folder.put(shipment.path, shipment);
+    arrived.add(shipment);
+    while (arrived.has(shipments[sentCount])) sentCount++;
+    checkpoint.save({ sentCount }, sentCount);
+  }
   try {
-    for (const rank of [0, 1, 2]) {
-      const due = [...shipments.values()].filter((shipment) => shipment.rank === rank);
-      await limit.map(due, (shipment) => folder.put(shipment.path, shipment));
-    }
+    const round = firstRoundOf(shipments.slice(sentCount));
+    for (const due of Map.groupBy(round, ({ rank }) => rank).values()) await sender.all(due, send);
   } finally {
-    limit.clearQueue();
+    await spend(services.env, accountId, { bandwidthBytes: sender.sentBytes() });
   }
+  if (sentCount < shipments.length) return null;
   return outputs.map((output) =>
     chosen.includes(output) ? folder.placeOf(paths[chosen.indexOf(output)] ?? "") : null,
   );

@@ -3,6 +3,7 @@ import type { Config } from "../config.ts";
 import { hasLocalEncoders } from "../encoders/client.ts";
 import type { Services } from "../services.ts";
 import { addressRefusal } from "./address.ts";
+import { Unreachable } from "./backoff.ts";
 
 // Every request to an address that a user gave goes through here. Messages name only the host: the rest of a URL
 // often holds a signature.
@@ -16,20 +17,6 @@ export const allowsPrivate = (config: Config) => config.KERF_PRIVATE_URLS && has
 export function checkAddress(config: Config, field: string, url: string): void {
   const refusal = addressRefusal(URL.parse(url), allowsPrivate(config));
   if (refusal) throw fieldError("VIDEO_010", field, `the URL is refused: ${refusal}.`);
-}
-
-/** A failure that another try may not meet. */
-export class Unreachable extends KerfError {
-  constructor(message: string) {
-    super("VIDEO_010", message);
-  }
-}
-
-export function statusError(host: string, status: number, detail = ""): KerfError {
-  const message = `${host} answered ${status}${detail}.`;
-  return status >= 500 || status === 429 || status === 408
-    ? new Unreachable(message)
-    : new KerfError("VIDEO_010", message);
 }
 
 export type Outgoing = {
@@ -55,7 +42,10 @@ export async function guardedFetch(
         `${redirects > 0 ? `A redirect from ${firstHost}` : "The URL"} is refused: ${refusal}.`,
       );
     const { host } = url;
-    const init = { method, headers, signal, body: await body?.(), redirect: "manual" } as const;
+    // A GET would otherwise go through Cloudflare's cache. The option also sends Cache-Control: no-cache, which S3
+    // would store with an object that is PUT.
+    const cache = method === "GET" || method === "HEAD" ? "no-store" : undefined;
+    const init = { method, headers, signal, cache, body: await body?.(), redirect: "manual" } as const;
     const response = await (env.PUBLIC_NETWORK ? env.PUBLIC_NETWORK.fetch(url, init) : fetch(url, init)).catch(() => {
       signal.throwIfAborted();
       throw new Unreachable(`${host} could not be reached. Check the name, the port and its certificate.`);

@@ -1,14 +1,25 @@
 import { parse as parseDisposition } from "content-disposition";
+import { KerfError } from "../../container/contract/errors.ts";
 import { checkBandwidth, spend } from "../accounts/quota.ts";
 import { limitsOf } from "../accounts/scope.ts";
 import type { Config } from "../config.ts";
 import { chunksOf } from "../files/chunks.ts";
 import { tidyFilename } from "../files/names.ts";
-import { type ObjectWriter, openObjectWriter, type Received, tooLarge } from "../files/object-writer.ts";
+import {
+  type ObjectWriter,
+  openObjectWriter,
+  type Received,
+  type StoredStart,
+  tooLarge,
+} from "../files/object-writer.ts";
+import { isNoSuchUpload, isStalePart } from "../files/objects.ts";
+import { retryingStorage } from "../files/retry.ts";
 import type { Services } from "../services.ts";
 import type { BucketObject } from "../shapes/storage.ts";
-import { endpointOf, objectUrl, refusalOf, signedHeaders } from "./bucket.ts";
-import { checkAddress, guardedFetch, stallWatch, Unreachable } from "./guarded-fetch.ts";
+import { Throttled, throttledWaitMs, Unreachable } from "./backoff.ts";
+import { endpointOf, objectUrl, readAnswer, refusalOf, signedHeaders } from "./bucket.ts";
+import type { Checkpoint } from "./checkpoint.ts";
+import { checkAddress, guardedFetch, stallWatch } from "./guarded-fetch.ts";
 
 export type Origin = { url: string } | { storage: BucketObject };
 
@@ -65,6 +76,9 @@ function continues(response: Response, seen: Seen, offset: number): boolean {
   return Number(start) === offset && isSameFile;
 }
 
+/** What an import keeps in its checkpoint. */
+export type ImportState = { seen: Seen; stored: StoredStart };
+
 type Import = {
   origin: Origin;
   writer: ObjectWriter;
@@ -96,11 +110,14 @@ async function fetchOnce(services: Services, state: Import): Promise<void> {
       signal: watch.signal,
     });
     if (response.status === 200) {
+      // In this order, so that no checkpoint has one file's parts under another's description.
+      watch.pause();
+      await writer.discard();
       state.seen = describe(response);
       if ((state.seen.sizeBytes ?? 0) > maxBytes) throw tooLarge(maxBytes);
-      await writer.discard();
     } else if (offset === 0 || (response.status !== 206 && response.status !== 416)) {
-      throw await refusalOf(url, response);
+      const answer = await readAnswer(response).catch(() => "");
+      throw refusalOf(url, response, answer, "storage" in origin ? origin.storage.region : undefined);
     } else if (!state.seen || !continues(response, state.seen, offset)) {
       state.seen = null;
       throw new Unreachable(`The file at ${host} changed while it was being fetched.`);
@@ -123,45 +140,66 @@ async function fetchOnce(services: Services, state: Import): Promise<void> {
   }
 }
 
-/** Streams a file from a URL or a bucket into R2, a part at a time. If it fails, nothing is left there. */
+/** Asks again for as long as the origin's failures may pass. `onProgress` hears how many bytes each try ended with. */
+async function fetchAll(services: Services, state: Import, onProgress: (bytes: number) => void): Promise<void> {
+  let [furthest, fruitless, throttled] = [state.writer.sizeBytes(), 0, 0];
+  for (let tries = 1; ; tries++) {
+    try {
+      return await fetchOnce(services, state);
+    } catch (error) {
+      if (!(error instanceof Unreachable) || tries === MAX_TRIES) throw error;
+      if (state.writer.sizeBytes() > furthest) [furthest, fruitless, throttled] = [state.writer.sizeBytes(), 0, 0];
+      else if (!(error instanceof Throttled)) fruitless++;
+      const waitMs = error instanceof Throttled ? throttledWaitMs(error, ++throttled) : fruitless > 0 ? 1000 : 100;
+      if (waitMs === null || fruitless === FRUITLESS_TRIES) throw error;
+      await scheduler.wait(waitMs, { signal: state.signal });
+    } finally {
+      onProgress(state.writer.sizeBytes());
+    }
+  }
+}
+
+type ImportOptions = { maxBytes?: number; signal?: AbortSignal; checkpoint?: Checkpoint<ImportState> };
+
+/**
+ * Streams a file from a URL or a bucket into R2. If it fails, nothing is left there, unless the failure was storage's
+ * and there is a checkpoint to go on from.
+ */
 export async function importObject(
   services: Services,
   accountId: string,
   origin: Origin,
-  options: { maxBytes?: number; signal?: AbortSignal } = {},
+  { signal, checkpoint, ...options }: ImportOptions = {},
 ): Promise<Received> {
-  const limits = await limitsOf(services, accountId);
+  const limits = await retryingStorage(() => limitsOf(services, accountId));
   await checkBandwidth(services.env, accountId, limits);
   const maxBytes = Math.min(limits.max_upload_bytes, options.maxBytes ?? Infinity);
-  const state: Import = {
-    origin,
-    maxBytes,
-    writer: await openObjectWriter(services, maxBytes),
-    seen: null,
-    signal: options.signal,
-  };
-  let furthest = 0;
+  await using writer = await openObjectWriter(services, maxBytes, {
+    resume: checkpoint?.saved?.stored,
+    onStored(stored) {
+      const { seen } = state;
+      // A file that is known only by its length could have changed in the meantime without that showing.
+      if (stored && seen?.canResume && seen.validator)
+        checkpoint?.save({ seen, stored }, stored.etags.length * stored.partBytes);
+      else checkpoint?.save(undefined, 0);
+    },
+  });
+  const state: Import = { origin, maxBytes, writer, signal, seen: checkpoint?.saved?.seen ?? null };
+  let bandwidthBytes = 0;
   try {
-    for (let tries = 1, fruitless = 0; ; tries++) {
-      const error = await fetchOnce(services, state).catch(
-        (thrown: unknown) => thrown ?? new Error("The fetch failed"),
-      );
-      if (!error) break;
-      fruitless = state.writer.sizeBytes() > furthest ? 0 : fruitless + 1;
-      furthest = Math.max(furthest, state.writer.sizeBytes());
-      if (!(error instanceof Unreachable) || fruitless === FRUITLESS_TRIES || tries === MAX_TRIES) throw error;
-      await scheduler.wait(fruitless > 0 ? 1000 : 100);
-    }
+    await fetchAll(services, state, (bytes) => {
+      bandwidthBytes = Math.max(bandwidthBytes, bytes);
+    });
     const { filename, mimeType } = state.seen ?? {};
-    return {
-      ...(await state.writer.close()),
-      filename: filename ? tidyFilename(filename) : nameOfOrigin(origin),
-      mimeType,
-    };
+    return { ...(await writer.close()), filename: filename ? tidyFilename(filename) : nameOfOrigin(origin), mimeType };
   } catch (error) {
-    await state.writer.discard();
+    const isUploadLost = isNoSuchUpload(error) || isStalePart(error);
+    const willResume = checkpoint && !signal?.aborted && !(error instanceof KerfError) && !isUploadLost;
+    // The attempt that ends the import is charged for all of it.
+    if (willResume) bandwidthBytes = 0;
+    else await writer.discard();
     throw error;
   } finally {
-    await spend(services.env, accountId, { bandwidthBytes: Math.max(furthest, state.writer.sizeBytes()) });
+    await spend(services.env, accountId, { bandwidthBytes });
   }
 }

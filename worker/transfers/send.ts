@@ -1,94 +1,132 @@
-import { KerfError } from "../../container/contract/errors.ts";
-import { KIB, MIB } from "../../container/contract/limits.ts";
+import pLimit from "p-limit";
+import { KIB } from "../../container/contract/limits.ts";
 import type { ByteRange } from "../../container/contract/range.ts";
-import { spend } from "../accounts/quota.ts";
-import { readObject } from "../files/serve.ts";
-import type { Services } from "../services.ts";
+import { toBase64 } from "../accounts/signing.ts";
+import type { ListedObject } from "../files/objects.ts";
+import { retryingStorage } from "../files/retry.ts";
+import { bucketReader, readObject } from "../files/serve.ts";
+import { CALLS_AT_ONCE, type Services } from "../services.ts";
 import type { StoredBucket } from "../shapes/storage.ts";
-import { objectUrl, readStart, refusalOf, signedHeaders, xmlValue } from "./bucket.ts";
-import { guardedFetch, type Outgoing, stallWatch, Unreachable } from "./guarded-fetch.ts";
+import { Throttled, throttledWaitMs, Unreachable } from "./backoff.ts";
+import { readAnswer, refusalOf, signedHeaders } from "./bucket.ts";
+import { guardedFetch, stallWatch } from "./guarded-fetch.ts";
 
-/** Above S3's 5 MiB minimum, and below the 100 MiB that one outgoing request may be limited to. */
-const PART_BYTES = 16 * MIB;
 const RETRY_DELAYS_MS = [500, 2000];
 /** How far a body has got cannot be seen, so a request is allowed the time it would take at this rate. */
 const SLOWEST_BYTES_PER_SECOND = 256 * KIB;
 
-export type Sender = { services: Services; accountId: string; signal: AbortSignal };
-export type Stored = { key: string; sizeBytes: number; mimeType: string };
-type Message = Pick<Outgoing, "method" | "headers"> & { text?: string; part?: { key: string; range: ByteRange } };
+export type Stored = ListedObject & { mimeType: string };
+/** Bytes in R2, which are read again for each try. */
+export type StoredRange = { key: string; range: ByteRange; md5?: ArrayBuffer | undefined };
 
-async function send({ services, accountId, signal }: Sender, url: string, { text, part, ...request }: Message) {
-  const body = part
-    ? () => readObject(services.bucket, part.key, part.range)
-    : text === undefined
-      ? undefined
-      : () => text;
-  for (let tries = 0; ; tries++) {
+export type Message = {
+  method: string;
+  headers?: Record<string, string>;
+  body?: string | StoredRange;
+  /** Signs the request, and has it carry the MD5 of its bytes, without which a bucket with Object Lock refuses them. */
+  bucket?: StoredBucket;
+  /** How much longer than usual the server may stay silent. */
+  extraSeconds?: number;
+  /** For a request whose 200 is a success only if its body holds this text. */
+  successMark?: string;
+  /** Send it even after the transfer has been stopped. */
+  isCleanup?: boolean;
+};
+type Answer = { headers: Headers; text: string };
+
+export type Sender = ReturnType<typeof openSender>;
+
+/** Sends the requests of one export, a few at a time. When the server throttles one of them, they all wait. */
+export function openSender(services: Services, parent: AbortSignal) {
+  const limit = pLimit(CALLS_AT_ONCE);
+  const failed = new AbortController();
+  const stopped = AbortSignal.any([parent, failed.signal]);
+  let [resumeAtMs, sentBytes] = [0, 0];
+
+  const read = ({ key, range }: StoredRange) => readObject(bucketReader(services.bucket), key, range);
+
+  async function hash(bytes: StoredRange): Promise<ArrayBuffer> {
+    const digest = new crypto.DigestStream("MD5");
+    return (await Promise.all([digest.digest, read(bytes).then((stream) => stream.pipeTo(digest))]))[0];
+  }
+
+  async function sendOnce(url: string, message: Message, signal: AbortSignal): Promise<Answer> {
+    const { method, headers = {}, body, bucket, extraSeconds = 0, successMark } = message;
+    const sizeBytes = typeof body === "object" ? body.range.length : 0;
     const watch = stallWatch(new URL(url).host, services.config.KERF_STALL_SECONDS, signal);
-    watch.beat((part?.range.length ?? 0) / SLOWEST_BYTES_PER_SECOND);
+    const beat = () => watch.beat(extraSeconds + sizeBytes / SLOWEST_BYTES_PER_SECOND);
+    async function openBody(): Promise<BodyInit> {
+      watch.pause();
+      return (typeof body === "object" ? retryingStorage(() => read(body)) : Promise.resolve(body ?? "")).finally(beat);
+    }
     try {
-      const response = await guardedFetch(services, url, { ...request, body, signal: watch.signal });
-      if (!response.ok) throw await refusalOf(url, response);
-      const answer = await readStart(response).catch(() => "");
-      if (part) await spend(services.env, accountId, { bandwidthBytes: part.range.length });
-      return { etag: response.headers.get("etag") ?? "", answer };
-    } catch (error) {
-      const delayMs = RETRY_DELAYS_MS[tries];
-      if (!(error instanceof Unreachable) || delayMs === undefined) throw error;
-      await scheduler.wait(delayMs);
+      beat();
+      const response = await guardedFetch(services, url, {
+        method,
+        // A signature is good for only 15 minutes, so each try has its own.
+        headers: bucket ? await signedHeaders(bucket, method, url, headers) : headers,
+        body: body === undefined ? undefined : openBody,
+        signal: watch.signal,
+      });
+      const text = await readAnswer(response, beat).catch(() => "");
+      if (!response.ok || (successMark && text.includes("<Error>")))
+        throw refusalOf(url, response, text, bucket?.region);
+      if (successMark && !text.includes(successMark))
+        throw new Unreachable(`${new URL(url).host} did not finish its answer.`);
+      sentBytes += sizeBytes;
+      return { headers: response.headers, text };
     } finally {
       watch.end();
     }
   }
-}
 
-const whole = ({ key, sizeBytes }: Stored) => ({ key, range: { offset: 0, length: sizeBytes } });
-const escapeXml = (text: string) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
-
-export async function putAtUrl(sender: Sender, url: string, stored: Stored): Promise<void> {
-  await send(sender, url, { method: "PUT", headers: { "content-type": stored.mimeType }, part: whole(stored) });
-}
-
-export async function putInBucket(sender: Sender, bucket: StoredBucket, key: string, stored: Stored): Promise<void> {
-  async function call(query: string, message: Message, from = sender) {
-    const url = objectUrl(bucket, key, query);
-    return send(from, url, { ...message, headers: await signedHeaders(bucket, message.method, url, message.headers) });
-  }
-  const { acl, cache_control } = bucket;
-  const headers = {
-    "content-type": stored.mimeType,
-    ...(acl && { "x-amz-acl": acl }),
-    ...(cache_control && { "cache-control": cache_control }),
-  };
-  if (stored.sizeBytes <= PART_BYTES) return void (await call("", { method: "PUT", headers, part: whole(stored) }));
-
-  const uploadId = xmlValue((await call("?uploads", { method: "POST", headers, text: "" })).answer, "UploadId");
-  if (!uploadId) throw new KerfError("VIDEO_010", "The bucket did not start a multipart upload. Check the endpoint.");
-  const upload = `uploadId=${encodeURIComponent(uploadId)}`;
-  try {
-    const parts: string[] = [];
-    for (let offset = 0; offset < stored.sizeBytes; offset += PART_BYTES) {
-      const part = { key: stored.key, range: { offset, length: Math.min(PART_BYTES, stored.sizeBytes - offset) } };
-      const { etag } = await call(`?partNumber=${parts.length + 1}&${upload}`, { method: "PUT", headers: {}, part });
-      parts.push(`<Part><PartNumber>${parts.length + 1}</PartNumber><ETag>${escapeXml(etag)}</ETag></Part>`);
+  async function sendSurely(url: string, message: Message): Promise<Answer> {
+    const signal = message.isCleanup ? AbortSignal.timeout(10_000) : stopped;
+    signal.throwIfAborted();
+    const { body, bucket } = message;
+    const md5 = bucket && typeof body === "object" && (body.md5 ?? (await retryingStorage(() => hash(body))));
+    const headers = { ...message.headers, ...(md5 && { "content-md5": toBase64(new Uint8Array(md5)) }) };
+    for (let [failures, throttled] = [0, 0]; ; ) {
+      while (Date.now() < resumeAtMs && !message.isCleanup) await scheduler.wait(resumeAtMs - Date.now(), { signal });
+      try {
+        return await sendOnce(url, { ...message, headers }, signal);
+      } catch (error) {
+        if (!(error instanceof Unreachable)) throw error;
+        const waitMs = error instanceof Throttled ? throttledWaitMs(error, ++throttled) : RETRY_DELAYS_MS[failures++];
+        if (!waitMs) throw error;
+        if (error instanceof Throttled) resumeAtMs = Math.max(resumeAtMs, Date.now() + waitMs);
+        await scheduler.wait(waitMs, { signal });
+      }
     }
-    const text = `<CompleteMultipartUpload>${parts.join("")}</CompleteMultipartUpload>`;
-    const { answer } = await call(`?${upload}`, {
-      method: "POST",
-      headers: { "content-type": "application/xml" },
-      text,
-    });
-    // S3 may answer 200 and report a failure in the body.
-    if (!answer.includes("<CompleteMultipartUploadResult"))
-      throw new KerfError("VIDEO_010", "The bucket failed to join the parts of the upload.");
-  } catch (error) {
-    // The bucket's owner pays for the parts of an upload that is left open.
-    await call(
-      `?${upload}`,
-      { method: "DELETE", headers: {} },
-      { ...sender, signal: AbortSignal.timeout(10_000) },
-    ).catch(() => {});
-    throw error;
   }
+
+  return {
+    send: (url: string, message: Message) => limit(() => sendSurely(url, message)),
+    sentBytes: () => sentBytes,
+
+    /** Runs tasks that send. The first failure stops all the sender's requests, and is thrown once these have ended. */
+    async all<Item, Result>(items: Item[], task: (item: Item, index: number) => Promise<Result>): Promise<Result[]> {
+      const results: Result[] = [];
+      await pLimit(CALLS_AT_ONCE).map(items, async (item, index) => {
+        try {
+          if (!stopped.aborted) results[index] = await task(item, index);
+        } catch (error) {
+          failed.abort(error);
+        }
+      });
+      stopped.throwIfAborted();
+      return results;
+    },
+  };
+}
+
+export const wholeOf = ({ key, sizeBytes, md5 }: Stored): StoredRange => ({
+  key,
+  md5,
+  range: { offset: 0, length: sizeBytes },
+});
+
+/** It has no Content-MD5, which the URL's signature would not cover. */
+export async function putAtUrl(sender: Sender, url: string, stored: Stored): Promise<void> {
+  await sender.send(url, { method: "PUT", headers: { "content-type": stored.mimeType }, body: wholeOf(stored) });
 }

@@ -2,7 +2,7 @@ import { and, type Column, eq, gte, inArray, lte, type SQL, sql } from "drizzle-
 import type { Database, Statement } from "../db/database.ts";
 import { deliveries, type Job, jobs, validations, webhooks } from "../db/schema.ts";
 import { logError } from "../log.ts";
-import { type Env, retryingObject } from "../services.ts";
+import { type Env, objectNamed, retryingObject } from "../services.ts";
 
 export const RETRY_MS = 24 * 60 * 60 * 1000;
 /** The sweep sends what is beyond this, when one failure has ended a long queue. */
@@ -71,7 +71,7 @@ export function eventStatements(db: Database, job: Job, inputFile: string, now: 
 }
 
 export function wakeCourier(env: Env, deliveryId: string): Promise<void> {
-  return retryingObject(() => env.COURIER.getByName(deliveryId).wake(deliveryId)).catch((error) =>
+  return retryingObject(() => objectNamed(env, env.COURIER, deliveryId).wake(deliveryId)).catch((error) =>
     logError("wake_failed", error, { delivery_id: deliveryId }),
   );
 }

@@ -1,4 +1,4 @@
-import { and, eq, sql } from "drizzle-orm";
+import { and, eq, inArray, sql } from "drizzle-orm";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { seal } from "../accounts/sealing.ts";
 import type { Config } from "../config.ts";
@@ -65,13 +65,20 @@ export async function listDeliveries(db: Database, of: { webhookId: string } | {
   return readPage(db.select().from(deliveries).where(where), deliveries.seq, page, (row) => row.seq);
 }
 
-/** Sends an event again under the same id, with a new day of retries. */
+/** Sends an event again under the same id, with a new day of retries. A receiver that had answered 410 is enabled again. */
 export async function redeliver({ db, env }: Services, accountId: string, id: string): Promise<Delivery> {
-  const [delivery] = await db
-    .update(deliveries)
-    .set({ status: "pending", nextAttemptAt: new Date(), retryUntil: new Date(Date.now() + RETRY_MS) })
-    .where(and(eq(deliveries.id, id), eq(deliveries.accountId, accountId)))
-    .returning();
+  const isThis = and(eq(deliveries.id, id), eq(deliveries.accountId, accountId));
+  const [[delivery]] = await db.batch([
+    db
+      .update(deliveries)
+      .set({ status: "pending", nextAttemptAt: new Date(), retryUntil: new Date(Date.now() + RETRY_MS) })
+      .where(isThis)
+      .returning(),
+    db
+      .update(webhooks)
+      .set({ disabledAt: null })
+      .where(inArray(webhooks.id, db.select({ id: deliveries.webhookId }).from(deliveries).where(isThis))),
+  ]);
   if (!delivery) throw new KerfError("VIDEO_002", `There is no delivery with the id ${id}.`);
   await wakeCourier(env, id);
   return delivery;

@@ -2,7 +2,7 @@ import { applyD1Migrations, reset } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { afterEach, beforeEach, expect } from "vitest";
 import { resetPlatform } from "./stand-in.ts";
-import { violations } from "./strict.ts";
+import { hooks, violations } from "./strict.ts";
 
 // Kerf survives many errors, so a limit that it broke might otherwise go unseen.
 afterEach(() => expect(violations.splice(0)).toEqual([]));
@@ -17,5 +17,6 @@ beforeEach(async () => {
   ]);
   await reset();
   resetPlatform();
+  hooks.around = null;
   await applyD1Migrations(env.DB, env.MIGRATIONS);
 });

@@ -15,13 +15,15 @@ const MAX = {
   sqlBytes: 100_000,
   keys: 1000,
   bodyBytes: 100e6,
+  depth: 16,
 };
 const SHORT_PAGE = 3;
-const OBJECTS = ["FILE_CHAIN", "ENCODER_POOL", "ENCODER", "METER", "COURIER"];
 
 export const violations = [];
 /** `rowsRead` is D1's own count, over all invocations. */
-export const tally = { queries: 0, rowsRead: 0 };
+export const tally = { queries: 0, rowsRead: 0, deepest: 0 };
+/** A test may set `around` to watch, hold or fail the Worker's calls. It is cleared before each test. */
+export const hooks = { around: null };
 const invocation = new AsyncLocalStorage();
 const lastWriteMs = new Map();
 const destroyedParts = new Set();
@@ -87,26 +89,26 @@ async function aroundR2({ name, key, args }, run) {
   return result;
 }
 
-const countedNamespace = (namespace) => ({
-  getByName(name) {
-    count("subrequests");
-    return namespace.getByName(name);
-  },
+/** The depth travels as a last argument, which `strictObject` takes off again. An encoder's object is only fetched. */
+function aroundObject({ binding, args }, run) {
+  const callDepth = (invocation.getStore()?.depth ?? 0) + 1;
+  tally.deepest = Math.max(tally.deepest, callDepth);
+  check(callDepth <= MAX.depth, `More than ${MAX.depth} invocations in one chain of calls`);
+  return run(binding === "ENCODER" ? args : [...args, { callDepth }]);
+}
+
+const strictEnv = intercepting(async (call, real) => {
+  count("subrequests");
+  const run = (...args) => (hooks.around ? hooks.around(call, () => real(...args)) : real(...args));
+  if (call.store === "DO") return aroundObject(call, run);
+  // A seventh call waits for an answer to one of the six, so work that needs all seven at once never ends.
+  const connect = invocation.getStore()?.connect ?? ((open) => open());
+  return (call.store === "D1" ? aroundD1 : aroundR2)(call, (...args) => connect(() => run(...args)));
 });
 
-const strictEnv = intercepting(
-  async (call, run) => {
-    count("subrequests");
-    // A seventh call waits for an answer to one of the six, so work that needs all seven at once never ends.
-    const connect = invocation.getStore()?.connect ?? ((open) => open());
-    return (call.store === "D1" ? aroundD1 : aroundR2)(call, (...args) => connect(() => run(...args)));
-  },
-  (real) => Object.fromEntries(OBJECTS.map((name) => [name, countedNamespace(real[name])])),
-);
-
 /** Runs `work` as one invocation. */
-export const strictly = (work, real = env) =>
-  invocation.run({ queries: 0, subrequests: 0, connect: pLimit(MAX.connections) }, () => work(strictEnv(real)));
+export const strictly = (work, real = env, depth = 1) =>
+  invocation.run({ queries: 0, subrequests: 0, depth, connect: pLimit(MAX.connections) }, () => work(strictEnv(real)));
 
 export const strictHandler = (handler) => ({
   fetch(request, real, ctx) {
@@ -123,7 +125,10 @@ export function strictObject(Base) {
   for (let from = Base.prototype; from.constructor.name !== "DurableObject"; from = Object.getPrototypeOf(from)) {
     for (const name of Object.getOwnPropertyNames(from).filter((own) => own !== "constructor")) {
       Strict.prototype[name] = function (...args) {
-        return strictly(() => Base.prototype[name].apply(this, args));
+        const depth = args.at(-1)?.callDepth ? args.pop().callDepth : undefined;
+        // An object that calls its own method starts no new chain. An alarm does.
+        const ownDepth = name === "alarm" ? 1 : invocation.getStore()?.depth;
+        return strictly(() => Base.prototype[name].apply(this, args), env, depth ?? ownDepth);
       };
     }
   }

@@ -43,6 +43,7 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
       <Problem
         message={action.error ?? (job.error && `${failed ? `${formatName(failed.type)}: ` : ""}${job.error.message}`)}
       />
+      {job.waiting_reason && <p class="note">{job.waiting_reason}</p>}
       {job.warnings.length > 0 && (
         <details>
           <summary>

@@ -29,6 +29,12 @@ function Receiver({ webhook, onDelete }: { webhook: PresentedWebhook; onDelete()
       }
     >
       <p class="note">{webhook.events.join(", ")}</p>
+      <Problem
+        message={
+          webhook.disabled_at &&
+          "This receiver answered 410 Gone, so nothing more is sent to it. Send any event again to resume."
+        }
+      />
       <Problem message={action.error ?? error} />
       {value?.data.length === 0 && <Nothing>Nothing has been sent here yet.</Nothing>}
       <ul class="list">

@@ -1,0 +1,87 @@
+import { appendFile, readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { MediaInfo } from "../contract/media.ts";
+import { type Layout, type Rendition, type StoredRendition, segmentCountOf, totalSeconds } from "../package/layout.ts";
+import { codecsOf, keyframeBytesOf } from "../package/segment-facts.ts";
+import { verifyOpening } from "../verify/verify-package.ts";
+import type { Workspace } from "./tools.ts";
+
+export const singleName = ({ name }: Rendition, layout: Layout) =>
+  `${name}.${layout.segmentType === "ts" ? "ts" : "mp4"}`;
+
+type Listed = { name: string; seconds: number };
+
+/** `store` starts to store a file of the workspace, and settles when it has arrived. */
+type Store = (name: string) => Promise<void>;
+
+/** Follows one rendition's segments from FFmpeg's list to storage. */
+export function watchSegments(workspace: Workspace, layout: Layout, planned: Rendition, store: Store) {
+  const path = (name: string) => join(workspace.folder, name);
+  const isTs = layout.segmentType === "ts";
+  const made: StoredRendition & { info: MediaInfo | null } = {
+    ...planned,
+    codecs: "",
+    init: null,
+    segments: [],
+    info: null,
+  };
+  const arrived = new Set<string>();
+  let storedCount = 0;
+
+  /** The whole segments made since the last call. The last is held back until the end, and takes in any after it. */
+  async function listNew(isOver: boolean): Promise<Listed[]> {
+    const list = await readFile(path(`${planned.name}.list`), "utf8").catch(() => "");
+    const previous = made.segments.at(-1);
+    const from = previous ? list.lastIndexOf(`\n${previous.name}\n`) : 0;
+    if (from === -1) return [];
+    const listed = [...list.slice(from).matchAll(/^#EXTINF:([\d.]+),\n(\S+)\n/gm)].map(([, seconds, name = ""]) => ({
+      name,
+      seconds: Number(seconds),
+    }));
+    const [last, ...tail] = listed.splice(segmentCountOf(layout) - 1 - made.segments.length);
+    if (!last || !isOver) return listed;
+    for (const piece of tail) await appendFile(path(last.name), await readFile(path(piece.name)));
+    return [...listed, { name: last.name, seconds: totalSeconds([last, ...tail]) }];
+  }
+
+  /** A stored file leaves the disk, so that a package needs no room there unless it is one file. */
+  async function take(name: string): Promise<Buffer> {
+    const bytes = await readFile(path(name));
+    if (layout.singleFile) await appendFile(path(singleName(planned, layout)), bytes);
+    store(name)
+      .then(() => {
+        arrived.add(name);
+        return rm(path(name));
+      })
+      // The caller's `store` has seen the failure.
+      .catch(() => {});
+    return bytes;
+  }
+
+  return {
+    made,
+
+    /** Reads the new segments and starts to store them. It does not wait for storage. */
+    async collect(isOver: boolean): Promise<void> {
+      for (const { name, seconds } of await listNew(isOver)) {
+        const initName = `${planned.name}-init.mp4`;
+        const init = !made.info && !isTs ? await take(initName) : null;
+        const bytes = await take(name);
+        if (!made.info) {
+          made.info = await verifyOpening(workspace, planned, init ? Buffer.concat([init, bytes]) : bytes);
+          made.codecs = codecsOf(planned.codec, init ?? bytes, isTs);
+          made.init = init && { name: initName, offset: null, sizeBytes: init.length };
+        }
+        const keyframeBytes = planned.size ? keyframeBytesOf(bytes, isTs) : 0;
+        made.segments.push({ name, offset: null, sizeBytes: bytes.length, seconds, keyframeBytes });
+      }
+    },
+
+    /** The rendition as far as it has arrived with no gap. Its segments arrive in any order. */
+    stored(): StoredRendition {
+      if (!made.init || arrived.has(made.init.name))
+        while (arrived.has(made.segments[storedCount]?.name ?? "")) storedCount++;
+      return { ...made, segments: made.segments.slice(0, storedCount) };
+    },
+  };
+}

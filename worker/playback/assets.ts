@@ -1,0 +1,76 @@
+import { eq } from "drizzle-orm";
+import { keepKerfError } from "../../container/contract/errors.ts";
+import { checkBandwidth, currentPeriod, tooMany } from "../accounts/quota.ts";
+import { limitsOf } from "../accounts/scope.ts";
+import { spendLater } from "../accounts/usage-batch.ts";
+import { newId } from "../db/database.ts";
+import { publications, type Version, versions } from "../db/schema.ts";
+import { bucketReader, type MeteredReader, meteredBucket } from "../files/serve.ts";
+import type { Services } from "../services.ts";
+import { cachedReader, openEdgeCache } from "./edge-cache.ts";
+
+// What a request for a version's bytes needs to know. For a published asset, each data centre keeps that in its cache
+// for a short time, so a viewer's request waits for neither D1 nor the account's Meter.
+
+/** How long a data centre may go on serving an asset that was made private or deleted somewhere else. */
+export const ACCESS_SECONDS = 30;
+/** A cached record counts only while this entry is as it was before the record was read from D1. */
+const GENERATION = "generation";
+
+type Served = Pick<Version, "accountId" | "prefix" | "entry" | "isFolder" | "filename" | "mimeType"> & {
+  /** Null for a version that is not a published asset. */
+  isPublic: boolean | null;
+};
+type Cached = { version: Served; quotaRefusal: string | null; generation: string | null };
+
+/** Has this data centre read from D1 again. Call it after any change to who may see a published asset. */
+export async function forgetCachedAssets(origin: string): Promise<void> {
+  await openEdgeCache(origin).put(GENERATION, newId(), 2 * ACCESS_SECONDS);
+}
+
+async function findVersion({ db }: Services, versionId: string): Promise<Served | undefined> {
+  const { accountId, prefix, entry, isFolder, filename, mimeType } = versions;
+  const [version] = await db
+    .select({ accountId, prefix, entry, isFolder, filename, mimeType, isPublic: publications.isPublic })
+    .from(versions)
+    .leftJoin(publications, eq(publications.fileId, versions.publishedFor))
+    .where(eq(versions.id, versionId));
+  return version;
+}
+
+async function quotaRefusalOf(services: Services, accountId: string): Promise<string | null> {
+  const limits = await limitsOf(services, accountId);
+  return (await checkBandwidth(services.env, accountId, limits).catch(keepKerfError))?.message ?? null;
+}
+
+/** A version and the way to read its bytes, or null if there is no such version. */
+export async function openVersion(
+  services: Services,
+  origin: string,
+  versionId: string,
+): Promise<{ version: Served; reader: MeteredReader } | null> {
+  const cache = openEdgeCache(origin);
+  const key = `version ${versionId}`;
+  const read = async () => (await cache.match(key))?.json<Cached>();
+  const [generation = null, known] = await Promise.all([cache.match(GENERATION).then((hit) => hit?.text()), read()]);
+
+  function opened({ version, quotaRefusal }: Cached, isCacheWorking: boolean) {
+    const reader: MeteredReader = {
+      ...(isCacheWorking ? cachedReader(cache, services.bucket) : bucketReader(services.bucket)),
+      checkQuota() {
+        if (quotaRefusal) throw tooMany(quotaRefusal, currentPeriod().end.getTime());
+      },
+      charge: (bytes) => spendLater(services.env, version.accountId, bytes),
+    };
+    return { version, reader };
+  }
+  if (known?.generation === generation) return opened(known, true);
+
+  const version = await findVersion(services, versionId);
+  if (!version) return null;
+  if (version.isPublic === null) return { version, reader: meteredBucket(services, version.accountId) };
+  const fresh = { version, quotaRefusal: await quotaRefusalOf(services, version.accountId), generation };
+  await cache.put(key, JSON.stringify(fresh), ACCESS_SECONDS);
+  // Where the cache keeps nothing, filling it would only read every object twice.
+  return opened(fresh, (await read()) !== undefined);
+}
