@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command, Option } from "commander";
 import { KerfError } from "../container/contract/errors.ts";
+import { LOCATIONS } from "../container/contract/locations.ts";
 import { KerfApiError } from "./client/index.ts";
 import { addClientCommands, wholeNumber } from "./commands/index.ts";
 import { printable } from "./commands/terminal.ts";
@@ -44,11 +45,17 @@ program
 program
   .command("deploy")
   .description("deploy to your Cloudflare account; safe to repeat")
-  .action(async () => {
+  .addOption(
+    new Option(
+      "--location <place>",
+      "where to keep the bucket, the database and the containers (default: near you)",
+    ).choices(LOCATIONS),
+  )
+  .action(async ({ location }) => {
     if (!existsSync(join(ROOT, "package-lock.json")))
       throw new UsageError("Deploy from a clone of Kerf, with `npm run deploy`.");
     const [{ deploy }, { wrangler }] = await Promise.all([import("./deploy.ts"), import("./wrangler.ts")]);
-    await deploy(wrangler, console.log, process.env);
+    await deploy(wrangler, console.log, process.env, { location, isLogged: !process.stdout.isTTY });
   });
 
 program

@@ -10,15 +10,19 @@ export const requirePackage = createRequire(import.meta.url);
 /** A failure that the user can put right, shown without a stack. */
 export class UsageError extends Error {}
 
-const wranglerConfigSchema = z.object({
+/** It keeps the settings that Kerf does not read, since a deploy writes the whole configuration out again. */
+const wranglerConfigSchema = z.looseObject({
   name: z.string(),
   main: z.string(),
   compatibility_date: z.string(),
-  d1_databases: z.tuple([z.object({ database_name: z.string() })]),
-  r2_buckets: z.tuple([z.object({ bucket_name: z.string() })]),
-  durable_objects: z.object({ bindings: z.array(z.object({ name: z.string(), class_name: z.string() })) }),
+  vars: z.looseObject({}).optional(),
+  d1_databases: z.tuple([z.looseObject({ binding: z.string(), database_name: z.string() })]),
+  r2_buckets: z.tuple([z.looseObject({ bucket_name: z.string() })]),
+  durable_objects: z.looseObject({ bindings: z.array(z.looseObject({ name: z.string(), class_name: z.string() })) }),
+  containers: z.array(z.looseObject({ constraints: z.looseObject({}).optional() })).default([]),
 });
+export type WranglerConfig = z.infer<typeof wranglerConfigSchema>;
 
-export function readWranglerConfig() {
+export function readWranglerConfig(): WranglerConfig {
   return wranglerConfigSchema.parse(parse(readFileSync(join(ROOT, "wrangler.toml"), "utf8")));
 }

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { KerfError } from "../container/contract/errors.ts";
+import { LOCATIONS } from "../container/contract/locations.ts";
 import { tiersSchema } from "./accounts/tiers.ts";
 
 export const MAX_URL_SECONDS = 7 * 24 * 60 * 60;
@@ -31,7 +32,7 @@ const configSchema = z.object({
   KERF_FILE_TTL_SECONDS: z.coerce.number().positive().optional(),
   KERF_JOB_TTL_SECONDS: z.coerce.number().positive().optional(),
   KERF_PUBLIC_URL: publicUrl.optional(),
-  KERF_LOCATION: z.enum(["wnam", "enam", "weur", "eeur", "apac", "oc"]).optional(),
+  KERF_LOCATION: z.enum(LOCATIONS).optional(),
   KERF_MAX_ENCODERS: z.coerce.number().int().positive().default(10),
   KERF_TIMEOUT_SECONDS: seconds(15 * 60),
   KERF_PIECE_SECONDS: seconds(15),

@@ -48,6 +48,7 @@ function describe(found: Job | Batch): string {
     ...facts,
     ["file", found.file_id],
     ["work", workOf(found)],
+    ...(found.waiting_reason ? [["waiting", found.waiting_reason]] : []),
     ...found.outputs.map(({ filename, file_size }) => ["output", `${filename}  ${formatBytes(file_size)}`]),
   ]);
 }

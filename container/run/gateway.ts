@@ -62,7 +62,7 @@ export async function readRange(path: string, { offset, length }: ByteRange): Pr
 export type Gateway = ReturnType<typeof connectGateway>;
 
 /** The encoder's whole view of the outside: the objects of one attempt, through the Worker. */
-export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: AbortSignal, onExchange: () => void) {
+export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: AbortSignal, onHeadway: () => void) {
   async function call(
     path: string,
     options: Call,
@@ -132,10 +132,13 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
     },
     async exchange(message: LeadMessage): Promise<LeadAnswer> {
       const answer = await call("/split", post(message), PATIENT_RETRY_DELAYS_MS);
-      onExchange();
+      onHeadway();
       return leadAnswerSchema.parse(json(answer));
     },
-    announce: (playable: Playable) => call("/playable", post(playable)),
+    async announce(playable: Playable): Promise<void> {
+      await call("/playable", post(playable), PATIENT_RETRY_DELAYS_MS);
+      onHeadway();
+    },
     progress: (progress: Progress) => call("/progress", post(progress), []),
     // A signal of its own: the report of an interrupted attempt goes out after the work was aborted.
     report: (report: Report) => call("/report", post(report), PATIENT_RETRY_DELAYS_MS, new AbortController().signal),

@@ -40,7 +40,7 @@ function reportOf(error: unknown): Report {
 /** Carries out an order and reports the result. Aborting `stop` with a Fenced ends it with no report. */
 export async function runOrder(host: Host, order: Order, stop: AbortController): Promise<void> {
   const timeout = setTimeout(() => stop.abort(new Fenced()), (order.timeoutSeconds + TIMEOUT_GRACE_SECONDS) * 1000);
-  // A lead lasts as long as its pieces do, and each of those has a timeout of its own.
+  // As in the Worker, the time starts again whenever a piece ends or a package grows.
   const gateway = connectGateway(host.workerUrl, order.attempt, stop.signal, () => timeout.refresh());
   let folder: string | undefined;
   let report: Report | null;

@@ -1,10 +1,11 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
 import { decodeErrors, frameTimes, inspect } from "../support/inspect.ts";
 import { launched } from "../support/kerf.ts";
+import { freePort } from "../support/loopback.ts";
 import { familyOf, isRunning } from "../support/processes.ts";
-import { launch } from "../support/service.ts";
+import { connect, launch } from "../support/service.ts";
 
 const SLOW = { type: "transcode", codec: "h264", speed: "veryslow", resolution: "480p" };
 
@@ -59,4 +60,19 @@ test("settings come from the environment, and a state folder or port in use is r
     expect(familyOf(service.pid).filter(({ command }) => command.includes("veryslow"))).toEqual([]),
   );
   expect(await service.stop()).toBe(0);
+});
+
+test("from the first moment that a new service answers, it is healthy and takes an upload", async () => {
+  const port = await freePort();
+  const starting = launched({ flags: ["--port", `${port}`], env: { KERF_API_KEY: "key" } });
+  const kerf = connect(`http://127.0.0.1:${port}`, "key");
+  const first = await vi.waitFor(() => fetch(`${kerf.origin}/health`), { timeout: 90_000, interval: 2 });
+  const [batches, file] = await Promise.all([kerf.get("/batches"), kerf.uploadBytes("text", "a.mp4")]);
+  expect([first.status, batches.data, file.status]).toEqual([200, [], "ready"]);
+  await starting;
+});
+
+test("a KERF_PUBLIC_URL that is not an origin is refused at the start", async () => {
+  for (const KERF_PUBLIC_URL of ["video.example.com", "https://example.com/kerf"])
+    await expect(launch({ env: { KERF_PUBLIC_URL } })).rejects.toThrow(/KERF_PUBLIC_URL must be a scheme and a host/);
 });

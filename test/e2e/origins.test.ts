@@ -8,7 +8,7 @@ import { generate } from "../support/ffmpeg.ts";
 import { inspect, picture } from "../support/inspect.ts";
 import { kerf, launched, newAccount } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
-import { bytesInBucket } from "../support/state.ts";
+import { bytesInBucket, checkpointedParts } from "../support/state.ts";
 
 const LARGE = randomBytes(12 * 1024 * 1024);
 const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
@@ -55,6 +55,12 @@ describe("a file from a URL arrives whole", () => {
       [0, 0],
     ],
     [
+      "after being told five times to slow down",
+      (request, response, count) =>
+        count <= 5 ? response.writeHead(503).end("<Code>SlowDown</Code>") : ranged(LARGE, request, response, end),
+      [0, 0, 0, 0, 0, 0],
+    ],
+    [
       "resumed, from an origin that drops every 5 MB",
       (request, response) =>
         ranged(LARGE, request, response, (to, rest) =>
@@ -86,6 +92,9 @@ describe("a file from a URL arrives whole", () => {
     expect(origin.requests.map(({ headers }) => Math.round((/(\d+)-/.exec(headers.range)?.[1] ?? 0) / 1e6))).toEqual(
       startsInMegabytes,
     );
+    // These are what `cache: "no-store"` sends, which on Cloudflare also takes a request past its cache.
+    for (const { headers } of origin.requests)
+      expect(headers).toMatchObject({ "cache-control": "no-cache", pragma: "no-cache" });
   });
 });
 
@@ -181,6 +190,47 @@ test("a fetch outlives a restart, and deleting its file stops it", async () => {
   await second.delete(`/files/${doomed.file_id}`);
   await eventually(() => expect(closed).toBe(2));
   expect((await second.finished(doomed)).status).toBe("cancelled");
+});
+
+describe("a fetch that is cut off by restarts", () => {
+  const MIB = 1024 * 1024;
+  const HUGE = randomBytes(52 * MIB);
+  const options = { env: { KERF_STALL_SECONDS: "600" } };
+  const startsOf = ({ requests }) => requests.map(({ headers }) => (/(\d+)-/.exec(headers.range)?.[1] ?? 0) / MIB);
+
+  /** Waits until the chain has recorded this many stored parts, and then kills the service and starts it again. */
+  async function restartAfter(service, parts) {
+    await eventually(() => expect(checkpointedParts(service.state)).toBe(parts));
+    await service.crash();
+    return launched({ ...options, state: service.state });
+  }
+
+  test("goes on from the parts that it has stored, however often that happens", async () => {
+    // Each answer stops a little after the end of one more part.
+    const origin = await serve((request, response) =>
+      ranged(HUGE, request, response, (to, rest) =>
+        rest.length > 12 * MIB ? to.write(rest.subarray(0, 11 * MIB)) : to.end(rest),
+      ),
+    );
+    let service = await launched(options);
+    const { file_id: id } = await service.post("/jobs", { input_url: origin.url });
+    for (const parts of [1, 2, 3, 4]) service = await restartAfter(service, parts);
+    await service.get(`/files/${id}?wait=200`);
+    expect([sha256(await contentOf(service, { id })), startsOf(origin)]).toEqual([sha256(HUGE), [0, 10, 20, 30, 40]]);
+  });
+
+  test("starts again if the file has changed meanwhile", async () => {
+    const origin = await serve((request, response, count) =>
+      count === 1
+        ? ranged(HUGE, request, response, (to, rest) => to.write(rest.subarray(0, 11 * MIB)), '"v0"')
+        : ranged(LARGE, request, response, (to, rest) => to.end(rest)),
+    );
+    const first = await launched(options);
+    const { file_id: id } = await first.post("/jobs", { input_url: origin.url });
+    const second = await restartAfter(first, 1);
+    await second.get(`/files/${id}?wait=200`);
+    expect([sha256(await contentOf(second, { id })), startsOf(origin)]).toEqual([sha256(LARGE), [0, 10]]);
+  });
 });
 
 test("a watermark's image can come from a URL", async () => {

@@ -131,3 +131,38 @@ test("a receiver's redirect is checked like any address, and the failure is in t
     expect((await account.get(`/jobs/${job.id}/deliveries`)).data[0].log[0].error).toMatch(/redirect .* refused/),
   );
 });
+
+test.each([
+  ["in seconds", () => "3000"],
+  ["as a date", () => new Date(Date.now() + 3000_000).toUTCString()],
+])("a receiver's Retry-After %s sets the time of the next try", async (_name, retryAfter) => {
+  const account = await newAccount();
+  const server = await serve((_request, response) => response.writeHead(429, { "retry-after": retryAfter() }).end());
+  const { job } = await account.run(clip, { type: "thumbnail" }, { webhook_url: server.url });
+  await eventually(async () => {
+    const [{ attempts, status, next_attempt_at }] = (await account.get(`/jobs/${job.id}/deliveries`)).data;
+    expect([attempts, status]).toEqual([1, "pending"]);
+    expect(Math.round((Date.parse(next_attempt_at) - server.requests[0].atMs) / 100_000)).toBe(30);
+  });
+});
+
+test("410 ends an event's tries and disables its receiver, whose later events are kept until one is sent again", async () => {
+  const account = await newAccount();
+  const server = await serve((_request, response, count) => response.writeHead(count === 1 ? 410 : 200).end());
+  const { id } = await account.post("/webhooks", { url: server.url, events: ALL });
+  const file = await account.upload(clip);
+  const deliveries = async () => (await account.get(`/webhooks/${id}/deliveries`)).data.reverse();
+  async function runUntil(statuses) {
+    await account.run(file, { type: "thumbnail" });
+    await eventually(async () => expect((await deliveries()).map(({ status }) => status)).toEqual(statuses));
+  }
+  await runUntil(["failed"]);
+  await runUntil(["failed", "failed"]);
+  const [, unsent] = await deliveries();
+  expect([server.requests.length, unsent.log[0].error]).toEqual([1, expect.stringContaining("410 Gone")]);
+  expect((await account.get("/webhooks")).data[0].disabled_at).toEqual(expect.any(String));
+
+  await account.post(`/webhooks/${id}/deliveries/${unsent.id}/redeliver`);
+  await runUntil(["failed", "delivered", "delivered"]);
+  expect((await account.get("/webhooks")).data[0].disabled_at).toBeNull();
+});

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { readFile, writeFile } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
+import pLimit from "p-limit";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { FAST_H264, numberedClip } from "../support/clips.ts";
 import { frameNumbers } from "../support/inspect.ts";
@@ -14,7 +15,11 @@ import { startMachine } from "./machine.ts";
 const SEED = Number(process.env.KERF_FAULT_SEED ?? 1);
 const JOBS = Number(process.env.KERF_FAULT_JOBS ?? 12);
 const IS_LONG = JOBS > 50;
-const [FRAMES, DROPPED, AT_ONCE] = [120, 3, 5];
+// On slow storage a job mostly waits, so many run at once.
+const [FRAMES, DROPPED, AT_ONCE] = [120, 3, IS_LONG ? 12 : 5];
+
+/** A full disk waits for the next write. */
+const HARM_LASTS_MS = 10_000;
 
 /** Each kind of job, and the frames of its result given those of its input. */
 const KINDS = {
@@ -29,7 +34,6 @@ const KINDS = {
   package: { operations: [{ type: "package", segment_duration: 1 }], shows: (frames) => frames },
 };
 
-const hasEnded = ({ status }) => status !== "queued" && status !== "processing";
 const until = (check, minutes) => vi.waitFor(check, { timeout: minutes * 60_000, interval: 500 });
 
 /** As a careful client would: the same request again, under the same key, until it is not the server that fails. */
@@ -43,28 +47,33 @@ async function insist(kerf, method, path, body) {
   }, 3);
 }
 
+async function activeCount(kerf) {
+  const { queued, processing } = (await insist(kerf, "GET", "/stats")).jobs;
+  return queued + processing;
+}
+
+/** Every job, oldest first. */
+async function listAll(kerf, cursor) {
+  const { data, next_cursor } = await kerf.get(`/jobs?limit=500${cursor ? `&cursor=${cursor}` : ""}`);
+  return [...(next_cursor ? await listAll(kerf, next_cursor) : []), ...data.reverse()];
+}
+
 /** Submits the jobs a few at a time, and now and then cancels one or deletes its file. Gives what was accepted. */
 async function work(kerf, random, clip, webhook_url) {
   const [files, jobs] = [[], []];
   const kinds = range(0, JOBS).flatMap(() => random.shuffled(Object.keys(KINDS)));
   const mischief = range(0, JOBS).flatMap(() => random.shuffled(["cancel", "delete", ...Array(10).fill(null)]));
   for (const index of range(0, JOBS)) {
-    if (index % 4 === 0 || files.every(({ isDeleted }) => isDeleted)) {
+    if (index % 3 === 0 || files.every(({ isDeleted }) => isDeleted)) {
       const form = new FormData();
       form.set("file", new Blob([clip]), "clip.mp4");
-      files.push({ id: (await insist(kerf, "POST", "/files", form)).id, isDeleted: false });
+      files.push({ atMs: Date.now(), id: (await insist(kerf, "POST", "/files", form)).id, isDeleted: false });
     }
-    const file = random.pick(files.filter(({ isDeleted }) => !isDeleted).slice(-3));
+    const file = random.pick(files.filter(({ isDeleted }) => !isDeleted).slice(-4));
     const { shows, ...request } = KINDS[kinds[index]];
     const { id } = await insist(kerf, "POST", "/jobs", { ...request, file_id: file.id, webhook_url });
     jobs.push({ id: id.toString(), kind: kinds[index], file });
-    await until(
-      async () =>
-        expect((await insist(kerf, "GET", "/jobs?limit=40")).data.filter((job) => !hasEnded(job)).length).toBeLessThan(
-          AT_ONCE,
-        ),
-      10,
-    );
+    await until(async () => expect(await activeCount(kerf)).toBeLessThan(AT_ONCE), 10);
 
     const [choice, delayMs] = [random.between(0, 1), random.between(0, 600)];
     if (!mischief[index]) continue;
@@ -84,8 +93,9 @@ async function harm(machine, random, isOver) {
   for (let round = 0; round === 0 || (IS_LONG && !isOver()); round++) {
     for (const name of random.shuffled(Object.keys(machine.harms))) {
       await sleep(random.between(500, IS_LONG ? 9000 : 2500));
+      const fromMs = Date.now();
       await machine.harms[name]();
-      done.push(name);
+      done.push({ name, fromMs, toMs: Date.now() });
     }
   }
   return done;
@@ -118,14 +128,29 @@ async function checkFile(kerf, file, jobs, clip) {
   );
 }
 
+/**
+ * Whether this suite took all three attempts of the job, or of its file's probe: Kerf says that it lost them, its log
+ * has three losses on that file, and at least three harms were done while the job or the probe could be running.
+ */
+function wasRobbed({ error, file, completed_at }, harms, log) {
+  const losses = log.match(new RegExp(`"event":"attempt_lost","file_id":"[^"]*${file.id}"`, "g")) ?? [];
+  const during = harms.filter(
+    ({ fromMs, toMs }) => fromMs < Date.parse(completed_at) && toMs > file.atMs - HARM_LASTS_MS,
+  );
+  return /attempts were cut short/.test(error.message) && losses.length >= 3 && during.length >= 3;
+}
+
 const countsOf = (names) =>
   Object.entries(Object.groupBy(names, (name) => name))
     .map(([name, all]) => `${all.length} ${name}`)
     .join(", ");
 
-test(`${JOBS} jobs under the faults of seed ${SEED} all end, are right and published once, and leave nothing behind`, async () => {
+test(`${JOBS} jobs on slow storage, under the faults of seed ${SEED}, complete, are right and published once, and leave nothing behind`, async () => {
   const clip = await readFile(await numberedClip({ frames: FRAMES, options: `${FAST_H264} -g 15` }));
-  const machine = await startMachine(seeded(SEED + 1), { longestFreezeSeconds: IS_LONG ? 45 : 3 });
+  const machine = await startMachine(seeded(SEED + 1), {
+    encoders: IS_LONG ? 5 : 2,
+    longestFreezeSeconds: IS_LONG ? 45 : 3,
+  });
   onTestFinished(async () => {
     await machine.stop();
     if (process.env.KERF_TEST_LOG) await writeFile(process.env.KERF_TEST_LOG, machine.log());
@@ -139,32 +164,40 @@ test(`${JOBS} jobs under the faults of seed ${SEED} all end, are right and publi
     isOver = true;
   });
   const [{ files, jobs }, harms] = await Promise.all([working, harm(machine, seeded(SEED + 2), () => isOver)]);
-  await until(
-    async () =>
-      expect((await insist(kerf, "GET", "/jobs?limit=1000")).data.filter((job) => !hasEnded(job))).toEqual([]),
-    5,
-  );
+  await until(async () => expect(await activeCount(kerf)).toBe(0), 10);
   await machine.heal();
 
-  const listed = (await kerf.get("/jobs?limit=1000")).data.reverse();
+  const listed = await listAll(kerf);
   expect(
     listed.map(({ id }) => id),
     "each accepted job once",
   ).toEqual(jobs.map(({ id }) => id));
   const ended = jobs.map((job, index) => ({ ...listed[index], ...job }));
-  for (const file of files)
-    await checkFile(
+  await pLimit(8).map(files, (file) =>
+    checkFile(
       kerf,
       file,
       ended.filter((job) => job.file === file),
       clip,
-    );
-  // A job may fail only because it, or one ahead of it, ran out of attempts.
-  for (const { status, error, wasStopped, file } of ended) {
-    if (status === "failed") expect(error.message).toMatch(/attempts were cut short|failed ahead of it/);
-    if (status === "cancelled") expect(wasStopped || file.isDeleted).toBe(true);
-  }
-  expect(ended.filter(({ status }) => status === "complete").length).toBeGreaterThanOrEqual(JOBS / 4);
+    ),
+  );
+
+  // Every job completes, unless the suite stopped it or robbed it of all its attempts. A robbed job takes those that
+  // were queued behind it on its file with it.
+  const robbed = ended.filter((job) => job.status === "failed" && wasRobbed(job, harms, machine.log()));
+  const fateOf = (job) => {
+    if (job.status === "complete") return "complete";
+    if (job.status === "cancelled" && (job.wasStopped || job.file.isDeleted))
+      return job.wasStopped ? "stopped" : "deleted with its file";
+    if (robbed.includes(job)) return "robbed";
+    return robbed.some(({ id }) => job.error?.message.includes(`job ${id} failed ahead`))
+      ? "behind a robbed one"
+      : null;
+  };
+  expect(
+    ended.filter((job) => !fateOf(job)),
+    "every other job completes",
+  ).toEqual([]);
 
   const told = ended.filter(({ status }) => status !== "cancelled");
   await until(() => {
@@ -175,7 +208,17 @@ test(`${JOBS} jobs under the faults of seed ${SEED} all end, are right and publi
     expect(distinct.sort(), "one event for each job").toEqual(told.map(({ id, status }) => `${id} ${status}`).sort());
   }, 3);
 
-  expect(await (await fetch(`${kerf.origin}/faults/audit`)).json()).toEqual({ orphans: [], missing: [] });
+  const failed = ended.filter(({ status, file }) => status === "failed" && !file.isDeleted);
+  const retried = await pLimit(1).map(failed, async ({ id }) => kerf.finished(await kerf.post(`/jobs/${id}/retry`)));
+  expect(
+    retried.filter(({ status }) => status !== "complete"),
+    "a failed job completes when it is retried",
+  ).toEqual([]);
+
+  await until(async () => {
+    const audit = await (await fetch(`${kerf.origin}/faults/audit`)).json();
+    expect(audit).toEqual({ cleanups: 0, orphans: [], missing: [] });
+  }, 10);
   await machine.stop();
   expect(unfinishedParts(machine.state)).toBe(0);
 
@@ -185,8 +228,8 @@ test(`${JOBS} jobs under the faults of seed ${SEED} all end, are right and publi
   expect([injected.length > JOBS, log.includes("falling_back")]).toEqual([true, false]);
   console.log(
     [
-      `Jobs: ${countsOf(ended.map(({ status }) => status))}`,
-      `Faults: ${countsOf([...harms, ...injected])}`,
+      `Jobs: ${countsOf(ended.map(fateOf))}`,
+      `Faults: ${countsOf([...harms.map(({ name }) => name), ...injected])}`,
       `Attempts lost: ${countsOf(losses)}`,
     ].join("\n"),
   );

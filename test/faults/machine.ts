@@ -18,11 +18,11 @@ function signal(pid, name) {
 }
 
 /** A service that can be harmed in each of the ways that a machine can. It harms only the processes that it started. */
-export async function startMachine(random, { longestFreezeSeconds }) {
+export async function startMachine(random, { encoders, longestFreezeSeconds }) {
   const [state, spy] = [scratch(), spyOnFfmpeg(FULL_DISK)];
   // Every encode is split, and every result above 40 kB streamed.
   const env = { ...spy.env, KERF_PIECE_SECONDS: "0.02", KERF_SPOOL_MB: "0.04", KERF_SWEEP_SECONDS: "3" };
-  const [flags, build] = [["--encoders", "2"], await bundleService(scratch(), "test/faults/worker.ts")];
+  const [flags, build] = [["--encoders", `${encoders}`], await bundleService(scratch(), "test/faults/worker.ts")];
   let service = await launch({ state, env, flags, build });
   let earlierLogs = "";
   const setFaults = (isOn) =>

@@ -1,6 +1,8 @@
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { copyFileSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
+import { deserialize } from "node:v8";
+import { scratch } from "./ffmpeg.ts";
 
 // A look at what a local service has on disk, behind its API's back.
 
@@ -29,4 +31,19 @@ export function unfinishedParts(state) {
   const [path] = filesUnder(join(state, "data")).filter((file) => /R2BucketObject\/[\da-f]+\.sqlite$/.test(file));
   using database = new DatabaseSync(path);
   return database.prepare("select count(*) as count from _mf_multipart_parts where object_key is null").get().count;
+}
+
+/** How many parts the checkpoint of the one import that is under way lists. */
+export function checkpointedParts(state) {
+  const counts = filesUnder(join(state, "data"))
+    .filter((file) => /FileChain\/[\da-f]+\.sqlite$/.test(file))
+    .flatMap((path) => {
+      // A copy, since workerd holds the database open.
+      const copy = scratch();
+      for (const ending of ["", "-wal"]) copyFileSync(path + ending, copy + ending);
+      using database = new DatabaseSync(copy);
+      return database.prepare("select value from _cf_KV where key = 'checkpoint'").all();
+    })
+    .map(({ value }) => deserialize(value).state.stored.etags.length);
+  return counts[0] ?? 0;
 }

@@ -150,3 +150,15 @@ test("users' text is never in an argument, every input is restricted, and no arg
       expect(count((arg) => arg === "-format_whitelist")).toBe(count((arg) => arg.startsWith("http:")));
     }
   }));
+
+test("a smart cut is planned whatever the number of packets after it", () => {
+  const many = Array.from({ length: 300_000 }, (_, frame) => ({
+    pts: frame * TICKS,
+    keyframe: frame % 60 === 0,
+    hidden: false,
+  }));
+  const long = { ...withVideo({ durationSeconds: 10_000, frameCount: many.length }), durationSeconds: 10_000 };
+  const trim = anyOperation.parse({ type: "trim", start: 1.1, end: 8.1 });
+  const { steps } = planJob([trim], sourcesFor(long), { ...survey, packets: () => many });
+  expect(steps[0].recipe.outputs[0].method).toBe("smart_cut");
+});

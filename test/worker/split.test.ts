@@ -25,11 +25,12 @@ function asLead(encoder) {
   const tell = async (message) => (await encoder.post("/split", { heard: 0, ...message })).json();
   return {
     ...encoder,
-    ask: (count, { round = 1, brief = BRIEF, first = 0 } = {}) =>
+    ask: (count, { round = 1, brief = BRIEF, first = 0, workSeconds } = {}) =>
       tell({
         ask: {
           round,
           brief,
+          workSeconds,
           pieces: Array.from({ length: count }, (_, index) => ({ key: keyOf(first + index), work: "work" })),
         },
       }),
@@ -180,4 +181,28 @@ test("a thumbnail counts against its account's jobs at once", async () => {
   ]);
   await running.complete();
   expect((await takeOrder()).order.source.fileId).toBe(second);
+});
+
+test("short pieces start no container, but use one that is running anyway", async () => {
+  const [fileId, other] = [await probedFile(), await probedFile()];
+  await submit(fileId);
+  const lead = asLead(await takeOrder());
+  await lead.ask(4, { workSeconds: 16 });
+  const waitingPieces = () =>
+    runInDurableObject(env.ENCODER_POOL.getByName("pool"), (_pool, { storage }) =>
+      storage.sql.exec("select encoder from tickets where lane = 'piece'").toArray(),
+    );
+  await eventually(async () => expect(await waitingPieces()).toEqual([{ encoder: null }]));
+  expect([...platform.containers.values()].filter(({ starts }) => starts.length > 0)).toHaveLength(1);
+
+  await submit(other);
+  await (await takeOrder(other)).complete();
+  expect((await takeOrder()).order.piece.key).toBe(keyOf(0));
+});
+
+test("pieces that are worth it start a container", async () => {
+  await submit(await probedFile());
+  const lead = asLead(await takeOrder());
+  await lead.ask(4, { workSeconds: 60 });
+  expect((await takeOrder()).order.container).not.toBe(lead.order.container);
 });

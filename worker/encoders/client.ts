@@ -81,7 +81,7 @@ export async function whyNoEncoder(services: Services): Promise<string | null> {
   ]);
   if (status === 204) return outage?.isTotal ? describeOutage(outage) : null;
   return text.includes("Containers have not been enabled")
-    ? "This Worker has no containers. Under `wrangler dev`, pass --enable-containers or start an encoder with `npm run encoder`."
+    ? "This Worker has no containers. Under `wrangler dev`, set enable_containers in wrangler.toml or start an encoder with `npm run encoder`."
     : describeOutage({ cause: asCause(text), isTotal: true });
 }
 

@@ -30,20 +30,11 @@ export class Encoder extends Container<Env> {
     }
     // Scheduled first, so that a container whose start hangs is stopped too.
     await this.#scheduleKeepAlive();
-    try {
-      // The package looks at its abort signal only between tries, and one try can hang.
-      const started = this.startAndWaitForPorts({
-        cancellationOptions: { abort: AbortSignal.timeout(this.startDeadlineMs) },
-      });
-      const isLate = await Promise.race([
-        started.then(() => false),
-        scheduler.wait(this.startDeadlineMs).then(() => true),
-      ]);
-      if (isLate) throw new Error(`The container did not start within ${this.startDeadlineMs / 1000} s`);
-    } catch (error) {
+    const failure = await this.#start();
+    if (failure !== null) {
       // Each order that is tried again would put off the keep-alive that ends a hung container.
       if (this.ctx.container?.running && !(await this.#status())) await this.destroy();
-      return new Response(error instanceof Error ? error.message : "The container did not start", { status: 503 });
+      return new Response(failure, { status: 503 });
     }
     return this.#forward(request);
   }
@@ -69,6 +60,24 @@ export class Encoder extends Container<Env> {
 
   override onError(error: unknown): void {
     logError("container_failed", error);
+  }
+
+  /** Gives why the container did not start, or null if it did. */
+  async #start(): Promise<string | null> {
+    const late = `The container did not start within ${this.startDeadlineMs / 1000} s`;
+    const abort = AbortSignal.timeout(this.startDeadlineMs);
+    const started = this.startAndWaitForPorts({ cancellationOptions: { abort } }).then(
+      () => null,
+      (error: unknown) => {
+        if (!(error instanceof Error)) return String(error);
+        // When it is aborted, the package keeps what went wrong in the last try as the cause.
+        return abort.aborted
+          ? `${late}${error.cause instanceof Error ? `: ${error.cause.message}` : ""}`
+          : error.message;
+      },
+    );
+    // The package looks at its abort signal only between tries, and one try can hang.
+    return Promise.race([started, scheduler.wait(this.startDeadlineMs + 1000).then(() => late)]);
   }
 
   /** Not `containerFetch`, which would start a container that has just died. */

@@ -255,8 +255,8 @@ export class FileChain extends DurableObject<Env> {
     const silences = state === "silent" ? attempt.silences + 1 : 0;
     this.#state.save({ ...claim, attempt: { ...attempt, silences } });
     const isLost = state === "gone" || silences >= MAX_SILENCES;
-    const isLate =
-      Date.now() - Math.max(attempt.startedAtMs, this.#split.leadClockMs()) >= this.#timeoutSeconds(claim) * 1000;
+    const sinceMs = Math.max(attempt.startedAtMs, this.#split.leadClockMs(), this.#running.grewAtMs());
+    const isLate = Date.now() - sinceMs >= this.#timeoutSeconds(claim) * 1000;
     const work = isLost || isLate ? await this.#nextWork() : null;
     if (work?.key !== claim.key) return;
     const cause = isTransfer ? "the service restarted" : "the encoder stopped or could not be reached";

@@ -12,6 +12,7 @@ const PROGRESS_WRITE_MS = 5000;
 type Running = Claim & { job: NonNullable<Claim["job"]>; attempt: Attempt };
 
 const PLAYLISTS = "playlist ";
+const GREW_AT = `${PLAYLISTS}grew at`;
 const playlistKey = (prefix: string, name: string) => `${PLAYLISTS}${prefix}${name} `;
 
 /**
@@ -45,6 +46,7 @@ export function trackRunning(db: Database, live: LiveStatus, kv: SyncKvStorage) 
       const prefix = outputPrefix(attempt.token, folder);
       for (const [name, text] of Object.entries(playlists))
         kv.put(playlistKey(prefix, name) + `${positions[name] ?? 0}`.padStart(8, "0"), text);
+      kv.put(GREW_AT, Date.now());
       if (recordedPrefix === prefix) return;
       await db.update(jobs).set({ livePrefix: prefix }).where(isClaimed(job));
       recordedPrefix = prefix;
@@ -54,6 +56,9 @@ export function trackRunning(db: Database, live: LiveStatus, kv: SyncKvStorage) 
     /** A playlist of a package that the running attempt is making. */
     playlist: (prefix: string, name: string): string | null =>
       Array.from(kv.list<string>({ prefix: playlistKey(prefix, name) }), ([, text]) => text).join("") || null,
+
+    /** When the attempt last added segments to a package, or 0. Its timeout counts from then. */
+    grewAtMs: () => kv.get<number>(GREW_AT) ?? 0,
 
     /** The attempt is over. */
     clear(): void {

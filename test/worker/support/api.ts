@@ -1,6 +1,6 @@
 import { runDurableObjectAlarm } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
-import { expect, vi } from "vitest";
+import { expect, onTestFinished, vi } from "vitest";
 import { attemptPath, GATEWAY_HOST } from "../../../container/contract/protocol.ts";
 import { gateway } from "../../../worker/encoders/gateway.ts";
 import { servicesOf } from "../../../worker/services.ts";
@@ -62,6 +62,26 @@ function asEncoder(order) {
         bytesRead: 1,
       });
     },
+    /** Stores and reports extracts, each given as its role, its file's name and its content. */
+    async extract(extracts, extra = {}) {
+      const outputs = [];
+      for (const [role, entry, content = role, others = {}] of extracts) {
+        const [folder, format] = [`s${outputs.length}-0`, entry.split(".").at(-1)];
+        for (const [name, body] of Object.entries({ ...others, [entry]: content }))
+          await call(`/outputs/${folder}/${name}`, { method: "PUT", body });
+        const [type, kind] = { m3u8: ["hls", "package"], mp4: ["video", "video"] }[format] ?? ["image", "image"];
+        const info = { ...HD_VIDEO, kind, format };
+        outputs.push({ type, transformed: false, folder, entry, role, nameSuffix: `.${format}`, info, ...extra });
+      }
+      return report({
+        outcome: "finished",
+        tasks: states("complete"),
+        outputs,
+        warnings: [],
+        error: null,
+        bytesRead: 1,
+      });
+    },
     fail() {
       const tasks = states("unreachable").with(0, { status: "failed", durationSeconds: 1 });
       const error = { error_code: "VIDEO_006", message: "It cannot apply." };
@@ -93,3 +113,30 @@ export async function newAccount(tier = "roomy") {
   const { id, api_key } = await api.post("/accounts", { name: "Acme", tier });
   return { ...clientWith(api_key), id };
 }
+
+/** Publishes a file, and gives its job. Its stream has one segment, v0-0.m4s. */
+export async function publish(fileId, { client = api, isPublic = true, mp4 = "mp4" } = {}) {
+  const job = await submit(fileId, { operations: [{ type: "publish", public: isPublic }] }, client);
+  const assets = [
+    ["stream", "master.m3u8", "#EXTM3U", { "v0-0.m4s": "0123456789" }],
+    ["mp4", "result.mp4", mp4],
+    ["poster", "poster.jpg"],
+    ["thumbnail", "thumbnail.jpg"],
+    ["preview", "preview.webp"],
+  ];
+  await (await takeOrder(fileId)).extract(assets, { published: true });
+  return client.get(`/jobs/${job.id}`);
+}
+
+/** Runs the rest of a test under other settings. The Worker reads its settings once, so this changes what it read. */
+export function useSettings(settings) {
+  const config = strictly((strictEnv) => servicesOf(strictEnv).config);
+  const before = Object.fromEntries(Object.keys(settings).map((name) => [name, config[name]]));
+  Object.assign(config, settings);
+  onTestFinished(() => void Object.assign(config, before));
+}
+
+export const rowsIn = (table) => env.DB.prepare(`select count(*) as count from ${table}`).first("count");
+
+/** Not `text()`, which warns of a body whose type is not text. */
+export const textOf = async (response) => new TextDecoder().decode(await response.bytes());

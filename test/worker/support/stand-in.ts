@@ -4,17 +4,24 @@ import { PROTOCOL_VERSION } from "../../../container/contract/protocol.ts";
 
 const NO_INSTANCE = "There is no container instance that can be provided to this Durable Object, try again later";
 
-export const platform = { containers: new Map(), orders: [], hasCapacity: true, protocol: PROTOCOL_VERSION };
+const usual = () => ({
+  containers: new Map(),
+  orders: [],
+  hasCapacity: true,
+  hangs: false,
+  protocol: PROTOCOL_VERSION,
+});
 
-export function resetPlatform() {
-  Object.assign(platform, { containers: new Map(), orders: [], hasCapacity: true, protocol: PROTOCOL_VERSION });
-}
+export const platform = usual();
+export const resetPlatform = () => Object.assign(platform, usual());
 
 function createContainer() {
   let exit = Promise.withResolvers();
   const container = {
     running: false,
     frozen: false,
+    /** It runs, and its port is not open yet. */
+    isStarting: false,
     starts: [],
     tokens: new Set(),
     intercepted: new Map(),
@@ -51,7 +58,8 @@ function createContainer() {
   async function answer(request) {
     if (!container.running) throw new Error(platform.hasCapacity ? "The container is not running" : NO_INSTANCE);
     const [, route, token] = new URL(request.url).pathname.split("/");
-    if (container.frozen) {
+    if (container.isStarting) throw new Error("The container is not listening in the TCP address 10.0.0.1:8080");
+    if (container.frozen || platform.hangs) {
       await new Promise((_, reject) => request.signal.addEventListener("abort", () => reject(request.signal.reason)));
     }
     if (route === "status") {

@@ -1,0 +1,57 @@
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { FAST_H264, numberedClip, testClip } from "../support/clips.ts";
+import { generate } from "../support/ffmpeg.ts";
+import { checkHls } from "../support/hls.ts";
+import { frameNumbers, streamHash } from "../support/inspect.ts";
+import { range } from "../support/range.ts";
+import { launch } from "../support/service.ts";
+
+// Under the Cloudflare profile. These count how many writes overlap; `npm run bench` has the times.
+
+let kerf;
+beforeAll(async () => {
+  kerf = await launch({ profile: "cloudflare", env: { KERF_SPOOL_MB: "1" } });
+});
+afterAll(() => kerf.stop());
+
+async function countsOf(path, operations) {
+  const file = await kerf.upload(path);
+  await kerf.takeCounts();
+  const job = await kerf.finished(await kerf.submit(file, operations));
+  expect(job.error).toBeNull();
+  return { job, ...(await kerf.takeCounts()) };
+}
+
+test("a package's segments are stored side by side, up to a bound, and it is whole", async () => {
+  const clip = await numberedClip({ frames: 40, rate: "1", audio: "", options: `${FAST_H264} -g 1` });
+  const { job, mostWritesAtOnce } = await countsOf(clip, { type: "package", segment_duration: 1 });
+  expect(mostWritesAtOnce).toBeGreaterThan(8);
+  expect(await frameNumbers((await checkHls(job.playback_url)).rungs[0].path)).toEqual(range(0, 40));
+});
+
+test("what the encoder tells the Worker of a package grows in step with its length", async () => {
+  const SEGMENTS = 1500;
+  const clip = await generate(
+    "mp4",
+    `-f lavfi -i testsrc2=size=32x18:rate=1:duration=${SEGMENTS} -preset ultrafast -pix_fmt yuv420p`,
+  );
+  const { job, mostWritesAtOnce, messageBytes } = await countsOf(clip, { type: "package", segment_duration: 1 });
+  expect(mostWritesAtOnce).toBeLessThanOrEqual(128);
+  // A segment's two lines are 32 bytes. The rest is for the progress and the wrapping that each second of the job adds.
+  expect(messageBytes).toBeLessThan(SEGMENTS * 40 + 2000 * job.duration_seconds);
+});
+
+test("thumbnails are stored side by side", async () => {
+  const { job, mostWritesAtOnce } = await countsOf(await testClip(), { type: "thumbnail", count: 30 });
+  expect([job.outputs.length, mostWritesAtOnce > 8]).toEqual([30, true]);
+});
+
+test("the parts of a result that is streamed are stored side by side, and it is whole", async () => {
+  const options = "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t";
+  const clip = await testClip({ extension: "mkv", size: "1280x720", seconds: 2.5, options });
+  const { job, mostWritesAtOnce, parts } = await countsOf(clip, { type: "transcode", format: "mov" });
+  expect([parts > 4, mostWritesAtOnce > 1, mostWritesAtOnce <= 5]).toEqual([true, true, true]);
+  expect(await streamHash(await kerf.download(job.outputs[0].download_url, "a.mov"), "v")).toBe(
+    await streamHash(clip, "v"),
+  );
+});
