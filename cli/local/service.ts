@@ -67,15 +67,15 @@ export async function startService(options: ServiceOptions, env = process.env): 
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
 
-  // Whoever can reach the service can make it call what it can reach. Behind a proxy that is more than this machine's users.
-  const isOnLoopback = /^(localhost|127\.\d+\.\d+\.\d+|::1)$/.test(options.host);
-  const privateUrls = options.privateUrls ?? (isOnLoopback && !env.KERF_PUBLIC_URL);
   const given = Object.entries(env).flatMap(([name, value]) =>
     name.startsWith("KERF_") && value ? [[name, value] as const] : [],
   );
+  const settings = { ...secrets, ...Object.fromEntries(given) };
+  // Whoever can reach the service can make it call what it can reach. Behind a proxy that is more than this machine's users.
+  const isOnLoopback = /^(localhost|127\.\d+\.\d+\.\d+|::1)$/.test(options.host);
+  const privateUrls = options.privateUrls ?? (isOnLoopback && !("KERF_PUBLIC_URL" in settings));
   const variables = {
-    ...secrets,
-    ...Object.fromEntries(given),
+    ...settings,
     ...(options.open && { KERF_OPEN: "true" }),
     KERF_ENCODER_URLS: encoderUrls.join(),
     KERF_ENCODER_TOKEN: token,
