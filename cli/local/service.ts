@@ -51,11 +51,11 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const port = await claimPort(options.host, options.port);
   const url = urlOf(options.host, port);
   const dataFolder = join(state, "data");
-  await migrate(dataFolder);
   const [binaries, build, secrets] = await Promise.all([
     findBinaries(env),
     options.build ?? bundleService(join(state, "build")),
     keepVariables(join(state, "secrets.env"), newSecrets()),
+    migrate(dataFolder),
   ]);
   const bundles = bundlesIn(build);
 

@@ -8,6 +8,7 @@ import { isAnalysisId } from "../analyses/records.ts";
 import { analysisWork } from "../analyses/work.ts";
 import { newId } from "../db/database.ts";
 import { jobs } from "../db/schema.ts";
+import { retryingStorage } from "../files/retry.ts";
 import { log, logError } from "../log.ts";
 import { callPool, type Env, servicesOf } from "../services.ts";
 import { MAX_ATTEMPTS } from "../split/board.ts";
@@ -217,7 +218,11 @@ export class FileChain extends DurableObject<Env> {
   async #carry(token: string, { transfer }: Work, unsent: Ending | undefined): Promise<void> {
     if (!transfer) throw new Error("There is nothing to transfer");
     const checkpoint = this.#state.checkpointOf(token);
-    await this.#dispatch.carry(token, async (signal) => this.report(token, await transfer(unsent, signal, checkpoint)));
+    await this.#dispatch.carry(token, async (signal) => {
+      const report = await transfer(unsent, signal, checkpoint);
+      // As an encoder does, so that one failed call to D1 does not waste a whole transfer.
+      await retryingStorage(() => this.report(token, report));
+    });
   }
 
   async #submit(work: Work, encoder: number, order: Order): Promise<void> {
