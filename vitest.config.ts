@@ -34,7 +34,20 @@ const workerd = cloudflareTest({
 });
 
 /** The longest files start first, so that no worker is left running alone at the end. */
-const LONGEST = ["samples", "faults", "cli", "split", "ordinary-files", "quality", "cuts", "console", "package"];
+const LONGEST = [
+  "samples",
+  "faults",
+  "cli",
+  "split",
+  "ordinary-files",
+  "quality",
+  "cuts",
+  "origins",
+  "s3-faults",
+  "console",
+  "package",
+  "slow-storage",
+];
 class LongestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]) {
     const rankOf = ({ moduleId }: TestSpecification) =>

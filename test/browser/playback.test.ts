@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { NUMBER_BITS } from "../support/clips.ts";
+import { NUMBER_BITS, testClip } from "../support/clips.ts";
 import { CUT_SOURCES } from "../support/cut-sources.ts";
 import { frameNumbers, frameTimes } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
@@ -66,3 +66,10 @@ browserTest.for(SMART)(
     expect(sought).toEqual(targets.map((index) => numbers[index]));
   },
 );
+
+browserTest("the embed of a video of four frames plays to its end", async ({ page }) => {
+  const { job } = await kerf.run(await testClip({ seconds: 0.13 }), { type: "publish", public: true });
+  await page.goto((await kerf.get(`/files/${job.file_id}/playback`)).embed_url, { waitUntil: "networkidle" });
+  await page.locator("video").evaluate((video) => void video.play());
+  await expect.poll(() => page.locator("video").evaluate(({ ended }) => ended), { timeout: 60_000 }).toBe(true);
+});

@@ -5,8 +5,12 @@ import type { Playback } from "../shapes/playback.ts";
 export const embedPolicy = (origin: string) =>
   `default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' ${origin}; media-src 'self' ${origin} blob:; connect-src 'self' ${origin}; worker-src blob:; base-uri 'none'`;
 
+/** hls.js may never see a shorter stream end, and the browser then does not start it. */
+const SHORTEST_STREAM_SECONDS = 0.5;
+
 /** Without script the MP4 plays. With it, the HLS takes its place. */
 export function embedPage(playback: Playback) {
+  const hlsUrl = playback.duration_seconds < SHORTEST_STREAM_SECONDS ? "" : playback.hls_url;
   return html`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -15,7 +19,7 @@ export function embedPage(playback: Playback) {
 <link rel="icon" href="/assets/icon.svg">
 <link rel="stylesheet" href="/assets/embed.css">
 ${raw(playback.json_ld_html)}
-<video controls playsinline preload="none" aria-label="${playback.json_ld.name}" poster="${playback.poster_url}" src="${playback.mp4_url}" data-hls="${playback.hls_url}"></video>
+<video controls playsinline preload="none" aria-label="${playback.json_ld.name}" poster="${playback.poster_url}" src="${playback.mp4_url}" data-hls="${hlsUrl}"></video>
 <script type="module" src="/assets/embed.js"></script>
 </html>`;
 }
