@@ -7,7 +7,7 @@ const CACHED_BLOCKS = 256;
 const MIN_BLOCKS_PER_REQUEST = 3;
 const MAX_BLOCKS_PER_REQUEST = 32;
 /** A reader is read ahead of by this share of what it has taken, so a seek wastes little and a long read never waits. */
-const READ_AHEAD_SHARE = 1 / 5;
+const READ_AHEAD_SHARE = 1 / 8;
 /** Each request to storage takes a tenth of a second to begin, so the read-ahead is fetched by several at once. */
 const REQUESTS_AHEAD = 4;
 /** For all the readers together. With more, they would push each other's blocks out before those were read. */
@@ -77,7 +77,9 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
         const count = clamp(Math.floor(ahead / REQUESTS_AHEAD), MIN_BLOCKS_PER_REQUEST, MAX_BLOCKS_PER_REQUEST);
         const block = load(file, index, count);
         requested = Math.max(requested, index + 1);
-        for (; requested < Math.min(endBlock, index + 1 + ahead); requested++) load(file, requested, count);
+        // A request brings `count` blocks, so it is sent only when they all lie within the read-ahead.
+        for (; requested < endBlock && requested + count <= index + 1 + ahead; requested++)
+          load(file, requested, count);
         const start = index * BLOCK_BYTES;
         yield* between(await block, range.offset - start, end - start);
       }
