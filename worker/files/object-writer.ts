@@ -8,8 +8,8 @@ import { openPartBuffers, spareBufferBytes } from "./part-buffers.ts";
 import { keyOf } from "./records.ts";
 import { retryingStorage } from "./retry.ts";
 
-/** The larger is used unless memory is short. The smaller is the least that R2 takes. */
-const [PART_BYTES, SMALL_PART_BYTES] = [10 * MIB, 5 * MIB];
+/** The smaller is the least that R2 takes. */
+const [LARGE_PART_BYTES, SMALL_PART_BYTES] = [10 * MIB, 5 * MIB];
 const HOUR_MS = 60 * 60 * 1000;
 /** What a writer has stored is swept after the first of these, so it must not still be at work by then. */
 const [CLEANUP_MS, RESUMABLE_MS] = [24 * HOUR_MS, 20 * HOUR_MS];
@@ -23,15 +23,21 @@ export type ObjectWriter = Awaited<ReturnType<typeof openObjectWriter>>;
 
 /** The start of an object, as far as it is stored without a gap. Another writer can go on from there. */
 export type StoredStart = { id: string; openedAtMs: number; partBytes: number; uploadId: string; etags: string[] };
-type Options = { resume?: StoredStart | undefined; onStored?(start: StoredStart | undefined): void };
+type Options = {
+  /** For a source that may be long and fast. The parts are small all the same when memory is short. */
+  wantsLargeParts?: boolean;
+  resume?: StoredStart | undefined;
+  onStored?(start: StoredStart | undefined): void;
+};
 
 /** Stores a stream of unknown length under a new key, several parts at a time. Dispose of it to free its memory. */
-export async function openObjectWriter({ db, bucket }: Services, maxBytes: number, { resume, onStored }: Options = {}) {
+export async function openObjectWriter({ db, bucket }: Services, maxBytes: number, options: Options = {}) {
+  const { wantsLargeParts, resume, onStored } = options;
   const resumed = resume && Date.now() - resume.openedAtMs < RESUMABLE_MS ? resume : undefined;
   const { id, openedAtMs, partBytes } = resumed ?? {
     id: newId(),
     openedAtMs: Date.now(),
-    partBytes: spareBufferBytes() >= 4 * PART_BYTES ? PART_BYTES : SMALL_PART_BYTES,
+    partBytes: wantsLargeParts && spareBufferBytes() >= 4 * LARGE_PART_BYTES ? LARGE_PART_BYTES : SMALL_PART_BYTES,
   };
   const place = sourcePlace(id);
   const key = keyOf(place);

@@ -175,6 +175,7 @@ export async function importObject(
   await checkBandwidth(services.env, accountId, limits);
   const maxBytes = Math.min(limits.max_upload_bytes, options.maxBytes ?? Infinity);
   await using writer = await openObjectWriter(services, maxBytes, {
+    wantsLargeParts: true,
     resume: checkpoint?.saved?.stored,
     onStored(stored) {
       const { seen } = state;
