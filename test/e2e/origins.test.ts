@@ -10,7 +10,7 @@ import { kerf, launched, newAccount } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 import { bytesInBucket, checkpointedParts } from "../support/state.ts";
 
-const LARGE = randomBytes(12 * 1024 * 1024);
+const LARGE = randomBytes(24 * 1024 * 1024);
 const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
 const contentOf = async (client, { id }) =>
   Buffer.from(await (await fetch((await client.get(`/files/${id}/download`)).download_url)).arrayBuffer());
@@ -66,7 +66,7 @@ describe("a file from a URL arrives whole", () => {
         ranged(LARGE, request, response, (to, rest) =>
           rest.length > 5e6 ? cutOff(to, rest.subarray(0, 5e6)) : to.end(rest),
         ),
-      [0, 5, 10],
+      [0, 5, 10, 15, 20, 25],
     ],
     [
       "started again, from one that ignores ranges",
@@ -194,7 +194,7 @@ test("a fetch outlives a restart, and deleting its file stops it", async () => {
 
 describe("a fetch that is cut off by restarts", () => {
   const MIB = 1024 * 1024;
-  const HUGE = randomBytes(52 * MIB);
+  const HUGE = randomBytes(82 * MIB);
   const options = { env: { KERF_STALL_SECONDS: "600" } };
   const startsOf = ({ requests }) => requests.map(({ headers }) => (/(\d+)-/.exec(headers.range)?.[1] ?? 0) / MIB);
 
@@ -209,27 +209,27 @@ describe("a fetch that is cut off by restarts", () => {
     // Each answer stops a little after the end of one more part.
     const origin = await serve((request, response) =>
       ranged(HUGE, request, response, (to, rest) =>
-        rest.length > 12 * MIB ? to.write(rest.subarray(0, 11 * MIB)) : to.end(rest),
+        rest.length > 18 * MIB ? to.write(rest.subarray(0, 17 * MIB)) : to.end(rest),
       ),
     );
     let service = await launched(options);
     const { file_id: id } = await service.post("/jobs", { input_url: origin.url });
     for (const parts of [1, 2, 3, 4]) service = await restartAfter(service, parts);
     await service.get(`/files/${id}?wait=200`);
-    expect([sha256(await contentOf(service, { id })), startsOf(origin)]).toEqual([sha256(HUGE), [0, 10, 20, 30, 40]]);
+    expect([sha256(await contentOf(service, { id })), startsOf(origin)]).toEqual([sha256(HUGE), [0, 16, 32, 48, 64]]);
   });
 
   test("starts again if the file has changed meanwhile", async () => {
     const origin = await serve((request, response, count) =>
       count === 1
-        ? ranged(HUGE, request, response, (to, rest) => to.write(rest.subarray(0, 11 * MIB)), '"v0"')
+        ? ranged(HUGE, request, response, (to, rest) => to.write(rest.subarray(0, 17 * MIB)), '"v0"')
         : ranged(LARGE, request, response, (to, rest) => to.end(rest)),
     );
     const first = await launched(options);
     const { file_id: id } = await first.post("/jobs", { input_url: origin.url });
     const second = await restartAfter(first, 1);
     await second.get(`/files/${id}?wait=200`);
-    expect([sha256(await contentOf(second, { id })), startsOf(origin)]).toEqual([sha256(LARGE), [0, 10]]);
+    expect([sha256(await contentOf(second, { id })), startsOf(origin)]).toEqual([sha256(LARGE), [0, 16]]);
   });
 });
 

@@ -25,26 +25,27 @@ function holdParts() {
   return held;
 }
 
-test("five parts of 10 MiB are on their way at once, and no more", async () => {
-  const [bytes, held] = [numbered(71 * MIB), holdParts()];
+test("five parts of a form are on their way at once, and no more", async () => {
+  const [bytes, held] = [numbered(41 * MIB), holdParts()];
   const uploaded = api.uploadBytes(bytes, "a.mp4");
   await eventually(() => expect(held.sizes).toHaveLength(5));
   await scheduler.wait(1000);
-  expect(held.sizes).toEqual(Array(5).fill(10 * MIB));
+  expect(held.sizes).toEqual(Array(5).fill(5 * MIB));
   held.isReleased = true;
   expect((await uploaded).file_size).toBe(bytes.length);
   await expectStored(bytes);
 });
 
 test("uploads side by side share the isolate's memory, and none waits for another", async () => {
-  const [bytes, held] = [numbered(41 * MIB), holdParts()];
+  const [bytes, held] = [numbered(31 * MIB), holdParts()];
   const uploads = [];
-  for (const parts of [4, 6, 7]) {
+  for (const parts of [5, 10, 14, 15]) {
     uploads.push(api.uploadBytes(bytes, "a.mp4"));
     await eventually(() => expect(held.sizes.length).toBeGreaterThanOrEqual(parts));
   }
   await scheduler.wait(1000);
-  expect(held.sizes.reduce((sum, size) => sum + size) / MIB).toBeLessThanOrEqual(70);
+  // The shared 80 MiB, and the one part that the last upload always gets.
+  expect(held.sizes.reduce((sum, size) => sum + size) / MIB).toBeLessThanOrEqual(85);
   held.isReleased = true;
   await Promise.all(uploads);
   await expectStored(bytes);

@@ -9,7 +9,7 @@ import { keyOf } from "./records.ts";
 import { retryingStorage } from "./retry.ts";
 
 /** The smaller is the least that R2 takes. */
-const [LARGE_PART_BYTES, SMALL_PART_BYTES] = [10 * MIB, 5 * MIB];
+const [LARGE_PART_BYTES, SMALL_PART_BYTES] = [16 * MIB, 5 * MIB];
 const HOUR_MS = 60 * 60 * 1000;
 /** What a writer has stored is swept after the first of these, so it must not still be at work by then. */
 const [CLEANUP_MS, RESUMABLE_MS] = [24 * HOUR_MS, 20 * HOUR_MS];

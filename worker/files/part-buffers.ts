@@ -4,7 +4,7 @@ import { sumOf } from "../../container/contract/numbers.ts";
 // All the requests and Durable Objects in an isolate share 128 MB. A writer always has one buffer. It gets more, to send
 // parts side by side, only while all writers together hold less than the budget. So no writer ever waits for another.
 
-const BUDGET_BYTES = 64 * MIB;
+const BUDGET_BYTES = 80 * MIB;
 /** A request that is cancelled runs no more code, so what it held stops counting after this. */
 const FORGOTTEN_MS = 5 * 60_000;
 
