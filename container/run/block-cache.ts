@@ -2,17 +2,17 @@ import { KIB } from "../contract/limits.ts";
 import { clamp } from "../contract/numbers.ts";
 import type { ByteRange } from "../contract/range.ts";
 
-const BLOCK_BYTES = 128 * KIB;
-const CACHED_BLOCKS = 256;
-const MIN_BLOCKS_PER_REQUEST = 3;
-const MAX_BLOCKS_PER_REQUEST = 32;
+const BLOCK_BYTES = 64 * KIB;
+const CACHED_BLOCKS = 512;
+const MIN_BLOCKS_PER_REQUEST = 4;
+const MAX_BLOCKS_PER_REQUEST = 64;
 /** A reader is read ahead of by this share of what it has taken, so a seek wastes little and a long read never waits. */
 const READ_AHEAD_SHARE = 1 / 8;
 /** Each request to storage takes a tenth of a second to begin, so the read-ahead is fetched by several at once. */
 const REQUESTS_AHEAD = 4;
 /** For all the readers together. With more, they would push each other's blocks out before those were read. */
 const MAX_BLOCKS_AHEAD = CACHED_BLOCKS / 2;
-const PRELOADED_BLOCKS = { start: 8, end: 2 };
+const PRELOADED_BLOCKS = { start: 16, end: 4 };
 
 /** `path` is where the gateway has it. A file that will be read whole is read ahead of in full from its first byte. */
 export type StoredFile = { path: string; sizeBytes: number; isReadWhole?: boolean };
