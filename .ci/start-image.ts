@@ -6,7 +6,7 @@ import { once } from "node:events";
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { findBinaries } from "../cli/local/ffmpeg.ts";
-import { ENCODER_PORT, encoderStatusSchema, PROTOCOL_VERSION } from "../container/contract/protocol.ts";
+import { ENCODER_PORT, encoderStatusSchema, PROTOCOL_VERSION } from "../container/contract/protocol/protocol.ts";
 
 const [build, image, bin] = ["build", "encoder", "bin"].map((name) => resolve(process.argv[2], name));
 const dockerfile = readFileSync("container/Dockerfile", "utf8");

@@ -1,8 +1,8 @@
 import { Hono } from "hono";
 import { bearerAuth } from "hono/bearer-auth";
-import { type EncoderStatus, orderSchema, PROTOCOL_VERSION } from "./contract/protocol.ts";
-import { Fenced } from "./run/gateway.ts";
-import { Interrupted } from "./run/process.ts";
+import { type EncoderStatus, encodeRequestSchema, PROTOCOL_VERSION } from "./contract/protocol/protocol.ts";
+import { Interrupted } from "./ffmpeg/process.ts";
+import { Fenced } from "./io/gateway.ts";
 import { type Host, runOrder } from "./run/run-order.ts";
 
 /** The encoder's side of the protocol. A container needs no token: only its Durable Object can reach it. */
@@ -27,9 +27,9 @@ export function createEncoder(host: Host, token: string | undefined) {
     const body = await c.req.json<{ protocol?: unknown }>();
     if (!accepting) return c.text("This encoder is shutting down", 503);
     if (body.protocol !== PROTOCOL_VERSION) return c.text(`This encoder speaks protocol ${PROTOCOL_VERSION}`, 503);
-    const parsed = orderSchema.safeParse(body);
+    const parsed = encodeRequestSchema.safeParse(body);
     if (!parsed.success) return c.text(parsed.error.message, 400);
-    const wanted = parsed.data.piece?.brief.ffmpegVersion ?? host.tools.version;
+    const wanted = parsed.data.chunk?.sharedAnalysis.ffmpegVersion ?? host.tools.version;
     if (wanted !== host.tools.version)
       return c.text(`This encoder has FFmpeg ${host.tools.version}, and its lead another`, 503);
     const id = parsed.data.attempt.token;

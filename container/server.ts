@@ -3,9 +3,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { serve } from "@hono/node-server";
 import { createEncoder } from "./app.ts";
-import { ENCODER_PORT, GATEWAY_HOST } from "./contract/protocol.ts";
-import { logEvent } from "./run/log.ts";
-import { detectCapabilities } from "./run/tools.ts";
+import { ENCODER_PORT, GATEWAY_HOST } from "./contract/protocol/protocol.ts";
+import { detectCapabilities } from "./ffmpeg/capabilities.ts";
+import { logEvent } from "./io/log.ts";
 
 const { env } = process;
 const ffmpeg = env.FFMPEG_PATH ?? "ffmpeg";

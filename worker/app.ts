@@ -5,12 +5,12 @@ import { MIB } from "../container/contract/limits.ts";
 import { type App, mount } from "./api/route.ts";
 import { newId } from "./db/database.ts";
 import { notMigrated } from "./db/migrations.ts";
-import { hasLocalEncoders } from "./encoders/client.ts";
-import { gateway } from "./encoders/gateway.ts";
-import { chunksOf } from "./files/chunks.ts";
-import { describeError, log, logError } from "./log.ts";
+import { gateway } from "./gateway/gateway.ts";
+import { hasLocalEncoders } from "./platform/config.ts";
+import { describeError, log, logError } from "./platform/log.ts";
+import { servicesOf } from "./platform/services.ts";
 import { ROUTES } from "./routes.ts";
-import { servicesOf } from "./services.ts";
+import { chunksOf } from "./storage/streams.ts";
 
 /** Enough for a refused chunk or JSON body. */
 const MAX_DISCARDED_BYTES = 32 * MIB;

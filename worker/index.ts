@@ -1,15 +1,21 @@
+import { GATEWAY_HOST } from "../container/contract/protocol/protocol.ts";
 import { app } from "./app.ts";
-import { type Env, servicesOf } from "./services.ts";
+import { Encoder } from "./encoders/encoder.ts";
+import { gateway } from "./gateway/gateway.ts";
+import { type Env, servicesOf } from "./platform/services.ts";
 import { sweep } from "./sweep.ts";
 
 export { Meter } from "./accounts/meter.ts";
-export { Cleaner } from "./cleaner.ts";
-export { Courier } from "./dialects/courier.ts";
+export { Courier } from "./courier.ts";
 export { ContainerProxy, Encoder } from "./encoders/encoder.ts";
-export { EncoderPool } from "./encoders/pool.ts";
-export { FileChain } from "./jobs/file-chain.ts";
+export { FileChain } from "./file-chain.ts";
+export { Cleaner } from "./retention/cleaner.ts";
+export { EncoderPool } from "./scheduler/pool.ts";
 
 export default {
   fetch: app.fetch,
   scheduled: (controller, env) => sweep(servicesOf(env), new Date(controller.scheduledTime)),
 } satisfies ExportedHandler<Env>;
+
+// This must be an assignment: a static field would bypass the setter that registers the handler.
+Encoder.outboundByHost = { [GATEWAY_HOST]: (request, env) => gateway.fetch(request, env) };

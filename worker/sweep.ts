@@ -1,20 +1,21 @@
 import { pendingAnalyses } from "./analyses/records.ts";
-import { clearBacklog } from "./cleaner.ts";
-import { postponeCleanups } from "./files/cleanup.ts";
-import { reviveBatches } from "./jobs/pacing.ts";
-import { filesWithWork, wakeChain } from "./jobs/queue.ts";
-import { logError } from "./log.ts";
-import { expireRecords } from "./retention.ts";
-import type { Services } from "./services.ts";
+import { reviveBatches } from "./jobs/held-jobs.ts";
+import { filesWithWork } from "./jobs/queue.ts";
+import { logError } from "./platform/log.ts";
+import type { Services } from "./platform/services.ts";
+import { clearBacklog } from "./retention/cleaner.ts";
+import { expireRecords } from "./retention/expire.ts";
+import { wakeChain } from "./scheduler/client.ts";
+import { postponeCleanups } from "./storage/cleanup.ts";
 import { announceEnding } from "./webhooks/batch-events.ts";
-import { reviveCouriers } from "./webhooks/events.ts";
+import { reviveDeliveries } from "./webhooks/events.ts";
 
 /** Keeps one run inside the platform's 10,000 subrequests. What is left waits a minute. */
 const MAX_WAKES = 1000;
 
 async function reviveChains({ db, env }: Services): Promise<void> {
-  const ids = [...(await filesWithWork(db, MAX_WAKES)), ...(await pendingAnalyses(db, MAX_WAKES))];
-  await Promise.all(ids.map((id) => wakeChain(env, id)));
+  const chains = [...(await filesWithWork(db, MAX_WAKES)), ...(await pendingAnalyses(db, MAX_WAKES))];
+  await Promise.all(chains.map((address) => wakeChain(env, address)));
 }
 
 /** The cron's work. Every part is safe to repeat, and one failing does not stop the next. */
@@ -23,7 +24,7 @@ export async function sweep(services: Services, now: Date): Promise<void> {
     revive_chains: () => reviveChains(services),
     revive_batches: () => reviveBatches(services),
     announce_batches: () => announceEnding(services, null),
-    revive_couriers: () => reviveCouriers(services.env, services.db, now),
+    revive_deliveries: () => reviveDeliveries(services.env, services.db, now),
     expire_records: () => expireRecords(services, now),
     expire_files: () => clearBacklog(services, "files", now),
     expire_jobs: () => clearBacklog(services, "jobs", now),

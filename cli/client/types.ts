@@ -1,9 +1,9 @@
 import type { z } from "zod";
 import type { CONTRACTS, OperationType } from "../../container/contract/operations/index.ts";
-import type { downloadSchema } from "../../worker/shapes/file.ts";
-import type { jobMetricsSchema, PresentedJob } from "../../worker/shapes/job.ts";
-import type { ProfileDefinition } from "../../worker/shapes/profile.ts";
-import type { batchRequestSchema, jobRequestSchema, validationRequestSchema } from "../../worker/shapes/requests.ts";
+import type { downloadSchema } from "../../worker/schemas/file.ts";
+import type { jobMetricsSchema, PresentedJob } from "../../worker/schemas/job.ts";
+import type { ProfileDefinition } from "../../worker/schemas/profile.ts";
+import type { batchRequestSchema, jobRequestSchema, validationRequestSchema } from "../../worker/schemas/requests.ts";
 
 // Every type here comes from the schemas that the API itself validates with.
 
@@ -12,28 +12,28 @@ export type {
   PresentedKey as Key,
   PresentedStats as Stats,
   PresentedUsage as Usage,
-} from "../../worker/shapes/account.ts";
-export type { BatchSummary, PresentedBatch as Batch } from "../../worker/shapes/batch.ts";
+} from "../../worker/schemas/account.ts";
+export type { BatchSummary, PresentedBatch as Batch } from "../../worker/schemas/batch.ts";
 export type {
   PresentedFile as StoredFile,
   PresentedUpload as Upload,
   PresentedVersion as Version,
-} from "../../worker/shapes/file.ts";
-export type { PresentedJob as Job } from "../../worker/shapes/job.ts";
-export type { Playback } from "../../worker/shapes/playback.ts";
+} from "../../worker/schemas/file.ts";
+export type { PresentedJob as Job } from "../../worker/schemas/job.ts";
+export type { Playback } from "../../worker/schemas/playback.ts";
 export type {
   Imported,
   PresentedProfile as Profile,
   PresentedWorkflow as Workflow,
   ProfileDefinition,
   WorkflowDefinition,
-} from "../../worker/shapes/profile.ts";
-export type { PresentedValidation as Validation } from "../../worker/shapes/validation.ts";
+} from "../../worker/schemas/profile.ts";
+export type { PresentedValidation as Validation } from "../../worker/schemas/validation.ts";
 export type {
   PresentedDelivery as Delivery,
   PresentedWebhook as Webhook,
   WebhookEvent,
-} from "../../worker/shapes/webhook.ts";
+} from "../../worker/schemas/webhook.ts";
 
 /** What a schema accepts. A field that is tidied before it is checked accepts anything, so it gets its checked type. */
 type Accepted<Schema extends z.ZodType, Given = z.input<Schema>, Parsed = z.output<Schema>> = {

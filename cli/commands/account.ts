@@ -1,5 +1,5 @@
 import { writeFile } from "node:fs/promises";
-import { formatBytes, formatClock } from "../../worker/shapes/format.ts";
+import { formatBytes, formatClock } from "../../worker/schemas/format.ts";
 import { all } from "../client/index.ts";
 import { blobOf } from "./file-bytes.ts";
 import type { Session } from "./session.ts";

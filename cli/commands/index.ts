@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { JOB_STATUSES } from "../../worker/shapes/job.ts";
+import { JOB_STATUSES } from "../../worker/schemas/job.ts";
 import * as account from "./account.ts";
 import * as jobs from "./jobs.ts";
 import { processFile } from "./process.ts";

@@ -1,6 +1,7 @@
 import { basename, resolve } from "node:path";
-import { formatBytes } from "../../worker/shapes/format.ts";
-import { type Batch, type Client, hasEnded, type Job, KerfApiError, type StoredFile } from "../client/index.ts";
+import { formatBytes } from "../../worker/schemas/format.ts";
+import { type Client, hasEnded, KerfApiError } from "../client/index.ts";
+import type { Batch, Job, StoredFile } from "../client/types.ts";
 import { UsageError } from "../project.ts";
 import { describeResults, destinationOf, namerFor, reportEndings, saveAll } from "./process.ts";
 import { failureOf, uploadFile, waitFor } from "./run-file.ts";

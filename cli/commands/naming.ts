@@ -1,6 +1,6 @@
 import { basename, extname, join, relative } from "node:path";
 import { withEnding } from "../../worker/files/names.ts";
-import type { Job, Output } from "../client/index.ts";
+import type { Job, Output } from "../client/types.ts";
 import type { Journal } from "./journal.ts";
 import { isFolder, type Result } from "./save.ts";
 

@@ -1,7 +1,7 @@
 import { readdir, stat } from "node:fs/promises";
 import { basename, dirname, extname, join, resolve, sep } from "node:path";
-import { formatBytes } from "../../worker/shapes/format.ts";
-import type { Job } from "../client/index.ts";
+import { formatBytes } from "../../worker/schemas/format.ts";
+import type { Job } from "../client/types.ts";
 import { UsageError } from "../project.ts";
 import { createNamer, namedOutputs, withoutExtension } from "./naming.ts";
 import { failureOf, submit, uploadFile, waitFor } from "./run-file.ts";

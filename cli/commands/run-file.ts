@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { sumOf } from "../../container/contract/numbers.ts";
-import { hasEnded, type Job, KerfApiError } from "../client/index.ts";
+import { hasEnded, KerfApiError } from "../client/index.ts";
+import type { Job } from "../client/types.ts";
 import { bytesOf } from "./file-bytes.ts";
 import type { Session } from "./session.ts";
 import type { Work } from "./task.ts";

@@ -6,8 +6,8 @@ import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import pLimit from "p-limit";
 import { sumOf } from "../../container/contract/numbers.ts";
-import { isFolderType, MASTER_PLAYLIST, objectName } from "../../container/contract/protocol.ts";
-import type { Output } from "../client/index.ts";
+import { isFolderType, MASTER_PLAYLIST, objectName } from "../../container/contract/protocol/protocol.ts";
+import type { Output } from "../client/types.ts";
 import type { Session } from "./session.ts";
 
 const OBJECTS_AT_ONCE = 4;

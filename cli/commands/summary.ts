@@ -1,6 +1,6 @@
 import { sumOf } from "../../container/contract/numbers.ts";
-import { formatBytes, formatClock } from "../../worker/shapes/format.ts";
-import type { Job } from "../client/index.ts";
+import { formatBytes, formatClock } from "../../worker/schemas/format.ts";
+import type { Job } from "../client/types.ts";
 
 /** What became of one file of a folder, as --json gives it. */
 export type Outcome = {

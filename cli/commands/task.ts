@@ -1,8 +1,9 @@
 import { createHash } from "node:crypto";
 import { anyOperation, CONTRACTS } from "../../container/contract/operations/index.ts";
 import { translate, typeOf } from "../../worker/profiles/ffmpeg-batch.ts";
-import { parseAt } from "../../worker/shapes/parse.ts";
-import type { Client, Operation, ProfileDefinition } from "../client/index.ts";
+import { parseAt } from "../../worker/schemas/parse.ts";
+import type { Client } from "../client/index.ts";
+import type { Operation, ProfileDefinition } from "../client/types.ts";
 import { UsageError } from "../project.ts";
 
 export type TaskOptions = { profile?: string; workflow?: string; operations?: string; definition?: ProfileDefinition };

@@ -1,5 +1,5 @@
 import { styleText } from "node:util";
-import { formatClock } from "../../worker/shapes/format.ts";
+import { formatClock } from "../../worker/schemas/format.ts";
 
 const BAR_WIDTH = 20;
 const FRAME_MS = 100;

@@ -1,7 +1,7 @@
 import { chmod, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import { runProcess } from "../../container/run/process.ts";
-import { detectCapabilities, MIN_FFMPEG_VERSION } from "../../container/run/tools.ts";
+import { detectCapabilities, MIN_FFMPEG_VERSION } from "../../container/ffmpeg/capabilities.ts";
+import { runProcess } from "../../container/ffmpeg/process.ts";
 import { requirePackage, UsageError } from "../project.ts";
 
 export type Binaries = { FFMPEG_PATH: string; FFPROBE_PATH: string };

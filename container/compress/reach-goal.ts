@@ -22,14 +22,14 @@ const withWarning = (made: Result, code: Warning["code"], message: string): Resu
 
 async function toQuality(studio: Studio, edit: Edit, { vmaf: target, selective }: Goal): Promise<Result> {
   const trials = await reachQuality(studio, edit, givenBytes(edit));
-  const pieces = trials.map(({ name, piece, score, sizeBytes }) => ({
+  const chunks = trials.map(({ name, chunk, score, sizeBytes }) => ({
     name,
     sizeBytes,
-    seconds: piece.seconds,
-    frameCount: piece.frameCount,
-    isWhole: score.frameCount === piece.frameCount,
+    seconds: chunk.seconds,
+    frameCount: chunk.frameCount,
+    isWhole: score.frameCount === chunk.frameCount,
   }));
-  const joined = await writeResult(studio, renderWith({ ...edit, video: { ...edit.video, pieces } }, null));
+  const joined = await writeResult(studio, renderWith({ ...edit, video: { ...edit.video, chunks } }, null));
   const metrics = metricsOf(trials, comparedSize(edit), { sizeBytes: joined.sizeBytes, seconds: durationOf(edit) });
   const made = { ...joined, metrics };
   if (!target || made.sizeBytes > givenBytes(edit)) return made;

@@ -1,6 +1,6 @@
 import { sumOf } from "../contract/numbers.ts";
+import { type Chunk, sliceChunk } from "../plan/chunks.ts";
 import type { Edit } from "../plan/edit.ts";
-import { type Piece, slicePiece } from "../plan/pieces.ts";
 import { chooseContainer } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
 import { crfOf } from "../plan/video-codec.ts";
@@ -28,10 +28,10 @@ const MAX_ROUNDS = 10;
 const MOST_SIZE_PER_POINT = 1.4;
 const MOST_SCENES_TO_HALVE = 3;
 
-type Scene = SceneState & { name: string; piece: Piece; made: Map<number, Trial> };
+type Scene = SceneState & { name: string; chunk: Chunk; made: Map<number, Trial> };
 
-function newScene(name: string, piece: Piece, samples: Point[]): Scene {
-  return { name, piece, frameCount: piece.frameCount, samples, trials: [], crf: null, made: new Map() };
+function newScene(name: string, chunk: Chunk, samples: Point[]): Scene {
+  return { name, chunk, frameCount: chunk.frameCount, samples, trials: [], crf: null, made: new Map() };
 }
 
 const bytesOf = (trials: Trial[]) => sumOf(trials, (trial) => trial.sizeBytes);
@@ -39,7 +39,7 @@ const meanVmaf = (trials: Trial[]) =>
   sumOf(trials, ({ score }) => score.vmaf * score.frameCount) / sumOf(trials, ({ score }) => score.frameCount);
 
 async function trySamples(workshop: Workshop, edit: Edit, search: Search<Scene>) {
-  const samples = chooseSamples(search.scenes.map(({ piece }) => piece));
+  const samples = chooseSamples(search.scenes.map(({ chunk }) => chunk));
   const target = edit.goal?.vmaf;
   for (let round = 0; target && samples.length > 0 && round < MAX_SAMPLE_ROUNDS; round++) {
     const crf = nextSampleCrf(search, target);
@@ -73,8 +73,8 @@ async function tryScenes(
     const changes = nextCrfs(search, baseCrf, target).flatMap((crf, index) => {
       const scene = scenes[index];
       if (!scene || scene.crf === crf || later.includes(index)) return [];
-      const { piece } = scene;
-      return [{ scene, piece, crf, name: `${scene.name}-${round}.mp4`, ...samplingOf(piece, totalFrames) }];
+      const { chunk } = scene;
+      return [{ scene, chunk, crf, name: `${scene.name}-${round}.mp4`, ...samplingOf(chunk, totalFrames) }];
     });
     if (changes.length === 0) break;
     for (const trial of await encodeTrials(
@@ -94,14 +94,14 @@ async function tryScenes(
 }
 
 /** What a scene's trials showed is all that is known of its halves. */
-function halvesOf({ name, piece, trials }: Scene): Scene[] {
-  const middle = piece.frameCount >> 1;
+function halvesOf({ name, chunk, trials }: Scene): Scene[] {
+  const middle = chunk.frameCount >> 1;
   const halves =
     middle === 0
-      ? [piece]
-      : slicePiece(piece, [
+      ? [chunk]
+      : sliceChunk(chunk, [
           [0, middle],
-          [middle, piece.frameCount],
+          [middle, chunk.frameCount],
         ]);
   return halves.map((half, index) => newScene(`${name}h${index}`, half, trials));
 }
@@ -113,7 +113,7 @@ function halvesOf({ name, piece, trials }: Scene): Scene[] {
 export async function reachQuality(workshop: Workshop, edit: Edit, maxBytes: number): Promise<Trial[]> {
   const { encoding } = encodingOf(edit, chooseContainer(edit));
   const { vmaf: target = null, selective = false } = edit.goal ?? {};
-  const scenes = (await findScenes(workshop, edit)).map((piece, index) => newScene(`scene${index}`, piece, []));
+  const scenes = (await findScenes(workshop, edit)).map((chunk, index) => newScene(`scene${index}`, chunk, []));
   const scale = SCALES[encoding.codec];
   await trySamples(workshop, edit, { scale, scenes, selective });
 

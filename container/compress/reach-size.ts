@@ -4,7 +4,7 @@ import { KerfError, keepKerfError } from "../contract/errors.ts";
 import type { AudioSettings, Edit, VideoSettings } from "../plan/edit.ts";
 import { renderWith } from "../plan/render.ts";
 import { type Result, type Studio, writeResult } from "../run/write-result.ts";
-import { LostPiece } from "../split/lead.ts";
+import { LostChunk } from "../split/lead.ts";
 import { budgetOf, isNearEnough, isSaturated, nextBitrate, type SizeTrial, unreachableSize } from "./size-budget.ts";
 
 const MAX_ENCODES = 6;
@@ -40,7 +40,7 @@ export async function reachSize(studio: Studio, edit: Edit, maxBytes: number): P
     for (let bitrate = nextBitrate(budget, []); bitrate && trials.length < MAX_ENCODES && !isSaturated(trials); ) {
       const rate = { bitrate, keyframeInterval, passes: trials.length === 0 ? "both" : "second" } as const;
       const made = await encode(rate, { bitrate: budget.audioBitrate }).catch(keepKerfError);
-      if (made instanceof LostPiece) throw made;
+      if (made instanceof LostChunk) throw made;
       // x264 refuses a bitrate that it cannot get down to.
       if (made instanceof KerfError) break;
       trials.push({ bitrate, sizeBytes: made.sizeBytes });

@@ -1,22 +1,22 @@
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
+import { type Chunk, framesOfChunk } from "../plan/chunks.ts";
 import type { Edit } from "../plan/edit.ts";
-import { framesOfPiece, type Piece } from "../plan/pieces.ts";
 import { newCommand, newRecipe } from "../plan/recipe.ts";
 import { chooseContainer } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
 import { encoderArguments } from "../plan/video-codec.ts";
-import { scorePieces } from "../quality/measure.ts";
+import { scoreChunks } from "../quality/measure.ts";
 import type { Score } from "../quality/scores.ts";
 import { inOwnFile, type Sampling, SCORE_COST } from "../quality/scoring.ts";
 import type { Workshop } from "../run/workshop.ts";
 import { describe, shareScenes } from "../split/groups.ts";
 
-/** A piece as it was encoded, in the file or at the URL `name`. */
-export type Trial = { name: string; piece: Piece; crf: number; score: Score; sizeBytes: number };
-type Wanted = Pick<Trial, "name" | "piece" | "crf"> & Sampling;
+/** A chunk as it was encoded, in the file or at the URL `name`. */
+export type Trial = { name: string; chunk: Chunk; crf: number; score: Score; sizeBytes: number };
+type Wanted = Pick<Trial, "name" | "chunk" | "crf"> & Sampling;
 
-/** Encodes each piece at its CRF, and scores it. */
+/** Encodes each chunk at its CRF, and scores it. */
 export async function encodeTrials<T extends Wanted>(
   workshop: Workshop,
   edit: Edit,
@@ -31,17 +31,17 @@ export async function encodeTrials<T extends Wanted>(
   }
   const { encoding } = encodingOf(edit, chooseContainer(edit));
   const recipe = newRecipe();
-  const encodes = wanted.map(({ name, piece, crf }) => {
+  const encodes = wanted.map(({ name, chunk, crf }) => {
     const command = newCommand(recipe);
-    const { args } = framesOfPiece(command, edit, piece);
+    const { args } = framesOfChunk(command, edit, chunk);
     const settings = encoderArguments({ ...encoding, crf, bitrate: undefined, joinable: true });
-    return command.run([...args, ...settings, name], piece.seconds, piece.seconds);
+    return command.run([...args, ...settings, name], chunk.seconds, chunk.seconds);
   });
   await workshop.run({ ...recipe, stages: [encodes] });
-  const scored = await scorePieces(
+  const scored = await scoreChunks(
     workshop,
     edit,
-    wanted.map((one) => ({ ...one, distorted: inOwnFile(one.piece, one.name) })),
+    wanted.map((one) => ({ ...one, distorted: inOwnFile(one.chunk, one.name) })),
   );
   return Promise.all(
     scored.map(async (one) => ({ ...one, sizeBytes: (await stat(join(workshop.folder, one.name))).size })),

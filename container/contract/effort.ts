@@ -1,7 +1,7 @@
 import { SPEEDS, type Speed, type VideoCodec } from "./formats.ts";
 import type { Size } from "./geometry.ts";
 
-// A rough model of how long encoding takes on one core. It sizes the pieces of a split, and estimates for users.
+// A rough model of how long encoding takes on one core. It sizes the chunks of a split, and estimates for users.
 
 /** With x264's medium, on ordinary footage. */
 const PIXELS_A_SECOND = 35e6;

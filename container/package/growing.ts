@@ -1,5 +1,5 @@
 import { minOf } from "../contract/numbers.ts";
-import { MASTER_PLAYLIST, type Playable } from "../contract/protocol.ts";
+import { MASTER_PLAYLIST, type Playable } from "../contract/protocol/protocol.ts";
 import { growingPlaylist, masterPlaylist, subtitlePlaylists } from "./hls.ts";
 import type { Layout, StoredRendition } from "./layout.ts";
 

@@ -1,6 +1,6 @@
 import { asNumber } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
-import { MASTER_PLAYLIST } from "../contract/protocol.ts";
+import { MASTER_PLAYLIST } from "../contract/protocol/protocol.ts";
 import {
   averageBitrate,
   type Extent,

@@ -47,7 +47,7 @@ export type VideoSettings = {
   /** Measure the video in a first pass, to land on `bitrate`. "second" finds an earlier run's measurements. */
   passes?: "both" | "second";
   /** The picture has been encoded already, into these files or URLs, and is only to be joined. */
-  pieces?: { name: string; sizeBytes: number; seconds: number; frameCount: number; isWhole: boolean }[];
+  chunks?: { name: string; sizeBytes: number; seconds: number; frameCount: number; isWhole: boolean }[];
 };
 export type AudioSettings = {
   codec?: AudioCodec | "copy";

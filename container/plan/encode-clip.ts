@@ -26,7 +26,7 @@ function openToSample(source: Source, atSeconds: number): string[] {
 }
 
 /** "encode" is for a run that takes the sound too. */
-type Purpose = "encode" | "piece" | "sample";
+type Purpose = "encode" | "chunk" | "sample";
 
 function openFor(purpose: Purpose, source: Source, atSeconds: number, isAtKeyframe = false): string[] {
   if (purpose === "sample") return openToSample(source, atSeconds);

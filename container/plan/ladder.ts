@@ -2,10 +2,10 @@ import { atResolution, evenSize, type Size, sameSize } from "../contract/geometr
 import { asNumber, type Ratio } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import type { OperationOf } from "../contract/operations/index.ts";
+import { type Chunk, sliceChunk, steadyChunks } from "./chunks.ts";
 import type { Edit } from "./edit.ts";
 import { framesAtRate, timingArguments } from "./encode-clip.ts";
 import { needsNormalizing, scaleFilter } from "./normalize.ts";
-import { type Piece, slicePiece, steadyPieces } from "./pieces.ts";
 import { type Command, newCommand, newRecipe, type Recipe } from "./recipe.ts";
 import { steadyRate } from "./render-video.ts";
 import { sizedTo } from "./stills.ts";
@@ -83,16 +83,16 @@ export function planLadder(operation: Package, source: Edit, cores: number): { e
   return { edit, ladder: { operation, rungs, rate, segmentFrames, cores } };
 }
 
-/** For each rung, the options that encode these pieces one after another. One decode feeds them all. */
+/** For each rung, the options that encode these chunks one after another. One decode feeds them all. */
 export function encodeRungs(
   command: Command,
   edit: Edit,
   { rungs, rate, cores }: Ladder,
-  pieces: Piece[],
-  extent: "whole" | "piece",
+  chunks: Chunk[],
+  extent: "whole" | "chunk",
 ): string[][] {
-  const purpose = extent === "whole" ? "encode" : "piece";
-  const clips = pieces.map(
+  const purpose = extent === "whole" ? "encode" : "chunk";
+  const clips = chunks.map(
     ({ clip, frameCount }) => framesAtRate(command, edit, clip, rate, frameCount, purpose).picture,
   );
   const frames = clips.length > 1 ? command.filter(clips.join(""), [`concat=n=${clips.length}`]) : clips.join("");
@@ -100,7 +100,7 @@ export function encodeRungs(
   const sizes = rungs.map((rung) => rung.size);
   return rungs.map(({ size, encoding }, index) => [
     ...["-map", command.filter(copies[index] ?? "", [scaleFilter(size), "setsar=1"]), ...timingArguments(rate)],
-    ...encoderArguments({ ...encoding, joinable: extent === "piece" }),
+    ...encoderArguments({ ...encoding, joinable: extent === "chunk" }),
     ...(encoding.codec === "h264" ? ["-threads:v", `${threadsFor(size, sizes, cores)}`] : []),
   ]);
 }
@@ -117,12 +117,12 @@ export function feedingArguments({ clips: [clip, ...others] }: Edit, { rungs, co
 export function rungsRecipe(edit: Edit, ladder: Ladder, from: number, to: number): Recipe {
   const recipe = newRecipe();
   const command = newCommand(recipe);
-  const pieces = steadyPieces(edit, ladder.rate).flatMap((whole) => {
+  const chunks = steadyChunks(edit, ladder.rate).flatMap((whole) => {
     const first = Math.round(whole.offsetSeconds * asNumber(ladder.rate));
     const range: [number, number] = [Math.max(0, from - first), Math.min(whole.frameCount, to - first)];
-    return range[1] > range[0] ? slicePiece(whole, [range]) : [];
+    return range[1] > range[0] ? sliceChunk(whole, [range]) : [];
   });
-  const outputs = encodeRungs(command, edit, ladder, pieces, "piece").flatMap((args, index) => [
+  const outputs = encodeRungs(command, edit, ladder, chunks, "chunk").flatMap((args, index) => [
     ...args,
     `${ladder.rungs[index]?.name}.mp4`,
   ]);

@@ -1,5 +1,5 @@
 import type { Size } from "../contract/geometry.ts";
-import type { ReportedOutput } from "../contract/protocol.ts";
+import type { ReportedOutput } from "../contract/protocol/protocol.ts";
 import type { Warning } from "../contract/warnings.ts";
 import type { Layout } from "../package/layout.ts";
 import type { Edit } from "./edit.ts";
@@ -29,7 +29,7 @@ export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
   svgAround?: string;
 };
 
-/** A picture to encode, for a file or for the rungs of a package. With `encodesSound`, its sound can be a piece too. */
+/** A picture to encode, for a file or for the rungs of a package. With `encodesSound`, its sound can be a chunk too. */
 export type Divisible = { edit: Edit; ladder?: Ladder; encodesSound?: boolean };
 
 /** How to make some outputs in an empty folder. Every file name in it is generated here, never a user's. */
@@ -39,11 +39,11 @@ export type Recipe = {
   usesFont: boolean;
   /** The runs of a stage may go side by side; stages go in order. */
   stages: Run[][];
-  /** H.264 pieces, the first of which must be given the parameter sets of all before the last stage joins them. */
+  /** H.264 chunks, the first of which must be given the parameter sets of all before the last stage joins them. */
   sharesParameterSets?: string[];
   outputs: PlannedOutput[];
   warnings: Warning[];
-  /** Set when its picture could be encoded in pieces. */
+  /** Set when its picture could be encoded in chunks. */
   divisible?: Divisible;
   /** How the last run can write its file with no disk: `args` lack only where to, and it goes back only into the head. */
   streamed?: { args: string[]; headBytes: number; expectedBytes: number };
@@ -97,16 +97,16 @@ export function newCommand(recipe: Recipe) {
 }
 
 /** Opens files that earlier runs made as one stream, each lasting exactly the given time. */
-export function joinedInput(recipe: Recipe, pieces: { name: string; seconds: number }[]): string[] {
+export function joinedInput(recipe: Recipe, chunks: { name: string; seconds: number }[]): string[] {
   let totalSeconds = 0;
-  const entries = pieces.map(({ name, seconds }) => {
+  const entries = chunks.map(({ name, seconds }) => {
     // Rounding the running total, not each length, keeps the error from adding up.
     const before = Math.round(totalSeconds * 1e6);
     totalSeconds += seconds;
     return `file ${name}\nduration ${Math.round(totalSeconds * 1e6) - before}us\n`;
   });
   // What another encoder made is not trusted to be the MP4 that it should be.
-  const areStored = pieces.some(({ name }) => name.startsWith("http:"));
+  const areStored = chunks.some(({ name }) => name.startsWith("http:"));
   const allowed = areStored ? ["file,http,tcp", "-format_whitelist", "concat,mov", "-safe", "0"] : ["file"];
   return ["-protocol_whitelist", ...allowed, "-f", "concat", "-i", addFile(recipe, "ffconcat", entries.join(""))];
 }

@@ -76,17 +76,17 @@ export function mixSounds(command: Command, sounds: Sound[], shape: AudioShape):
   if (only && sounds.length === 1)
     return { label: soundLabel(command, only, shape, sampleAt(lengthOf(only))), before: [] };
 
-  const pieces = placed(sounds).flatMap(({ span, offsetSeconds }, index) => {
+  const chunks = placed(sounds).flatMap(({ span, offsetSeconds }, index) => {
     const samples = sampleAt(offsetSeconds + lengthOf(span)) - sampleAt(offsetSeconds);
-    const piece = newCommand(command.recipe);
+    const chunk = newCommand(command.recipe);
     const name = `sound${index}.nut`;
     const seconds = samples / shape.sampleRate;
-    const args = ["-map", soundLabel(piece, span, shape, samples), "-c:a", "pcm_s16le", name];
-    return samples > 0 ? [{ name, seconds, run: piece.run(args, seconds, seconds / 200) }] : [];
+    const args = ["-map", soundLabel(chunk, span, shape, samples), "-c:a", "pcm_s16le", name];
+    return samples > 0 ? [{ name, seconds, run: chunk.run(args, seconds, seconds / 200) }] : [];
   });
-  const joined = `[${command.input(joinedInput(command.recipe, pieces))}:a]`;
+  const joined = `[${command.input(joinedInput(command.recipe, chunks))}:a]`;
   const label = command.filter(joined, ["asetpts=N/SR/TB", `aformat=channel_layouts=${LAYOUTS[shape.channels]}`]);
-  return { label, before: pieces.map((piece) => piece.run) };
+  return { label, before: chunks.map((chunk) => chunk.run) };
 }
 
 function rateArguments({ codec, bitrate, compact }: AudioEncoding, { channels }: AudioShape): string[] {

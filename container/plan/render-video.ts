@@ -4,7 +4,7 @@ import { evenSize, type Size } from "../contract/geometry.ts";
 import { asNumber, type Ratio, type VideoInfo } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { refuseUndecodableColour } from "../contract/operation.ts";
-import type { ReportedOutput } from "../contract/protocol.ts";
+import type { ReportedOutput } from "../contract/protocol/protocol.ts";
 import { type Clip, type Edit, lengthOf, type Source } from "./edit.ts";
 import { clipTimes, endingArguments, type Frames, framesAsTimed, framesAtRate, steadyParts } from "./encode-clip.ts";
 import { AUDIO_PREROLL_SECONDS, openAt } from "./input.ts";
@@ -80,10 +80,10 @@ function copyVideo(command: Command, { clip, source, video }: Untouched, format:
   };
 }
 
-function joinPieces(command: Command, pieces: { name: string; seconds: number; run?: Run }[], extra: string[] = []) {
-  const seconds = sumOf(pieces, (piece) => piece.seconds);
-  const args = ["-map", `${command.input(joinedInput(command.recipe, pieces))}:v`, "-c:v", "copy", ...extra];
-  return { seconds, joined: { args, before: pieces.flatMap((piece) => piece.run ?? []), cost: seconds * COPY_COST } };
+function joinChunks(command: Command, chunks: { name: string; seconds: number; run?: Run }[], extra: string[] = []) {
+  const seconds = sumOf(chunks, (chunk) => chunk.seconds);
+  const args = ["-map", `${command.input(joinedInput(command.recipe, chunks))}:v`, "-c:v", "copy", ...extra];
+  return { seconds, joined: { args, before: chunks.flatMap((chunk) => chunk.run ?? []), cost: seconds * COPY_COST } };
 }
 
 /** A rate for a video that has none of its own, or for a container that needs one. */
@@ -122,7 +122,7 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
       : framesAsTimed(target, edit, clip);
 
   const [only] = parts;
-  if (only && parts.length === 1 && !encoding.pieces) {
+  if (only && parts.length === 1 && !encoding.chunks) {
     const { args, seconds, frameCount } = framesOf(command, only);
     const expected = { codec: encoding.codec, seconds, frameCount };
     if (!takesTwoPasses(encoding))
@@ -143,24 +143,24 @@ function encodeVideo(command: Command, edit: Edit, picture: Size, format: Contai
   }
 
   // One run a clip: a single graph would hold a decoder and its frames for each of up to 100 files.
-  const pieces =
-    encoding.pieces ??
+  const chunks =
+    encoding.chunks ??
     parts.map((part, index) => {
-      const piece = newCommand(recipe);
-      const { args, seconds, frameCount } = framesOf(piece, part);
-      const name = `piece${index}.mp4`;
+      const chunk = newCommand(recipe);
+      const { args, seconds, frameCount } = framesOf(chunk, part);
+      const name = `chunk${index}.mp4`;
       return {
         name,
         seconds,
         frameCount,
-        run: piece.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
+        run: chunk.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
       };
     });
   const timing = rate ? (format === "avi" ? ["-r:v", rate.join("/")] : []) : edit.clips.flatMap(endingArguments);
-  const { seconds, joined } = joinPieces(command, pieces, timing);
-  const frameCount = sumOf<{ frameCount: number }>(pieces, (piece) => piece.frameCount);
+  const { seconds, joined } = joinChunks(command, chunks, timing);
+  const frameCount = sumOf<{ frameCount: number }>(chunks, (chunk) => chunk.frameCount);
   // A score is the file's only if every frame that was scored is in it. A damaged source loses some before that.
-  const exactly = encoding.pieces?.every(({ isWhole }) => isWhole) && { seams: [] };
+  const exactly = encoding.chunks?.every(({ isWhole }) => isWhole) && { seams: [] };
   return { ...planned, ...joined, expected: { codec: encoding.codec, seconds, frameCount, ...exactly } };
 }
 
@@ -180,7 +180,7 @@ export function planVideo(
     if (!clip.packets || (clip.copiedPackets && format !== "avi")) return copyVideo(command, untouched, format);
     const cut = survey && format !== "avi" && smartCut(command.recipe, clip, survey);
     if (cut) {
-      const { seconds, joined } = joinPieces(command, cut.pieces);
+      const { seconds, joined } = joinChunks(command, cut.chunks);
       const expected = { codec: video.codec, seconds, frameCount: clipTimes(clip).length, seams: cut.seams };
       return { method: "smart_cut", ...joined, picture, expected };
     }

@@ -130,7 +130,7 @@ function indexBytesOf(edit: Edit, frameCount: number): number {
 
 /** What is known of a result's size before it is made: nothing, if it has still to be encoded. */
 function expectedBytesOf(edit: Edit, method: VideoPlan["method"]): number {
-  if (method === "encoded") return sumOf(edit.video.pieces ?? [], (piece) => piece.sizeBytes);
+  if (method === "encoded") return sumOf(edit.video.chunks ?? [], (chunk) => chunk.sizeBytes);
   return (edit.primary.sizeBytes * durationOf(edit)) / edit.primary.info.durationSeconds;
 }
 
@@ -161,7 +161,7 @@ export function renderWith(edit: Edit, survey: Survey | null): Recipe {
   recipe.stages.push([...(video?.before ?? []), ...(audio?.before ?? [])], [runTo([entry])]);
   // AVI cannot say that a sound starts with its codec's delay.
   const encodesSound = audio !== null && audio.cost > 0 && format !== "avi";
-  if (video?.method === "encoded" && !edit.video.pieces) recipe.divisible = { edit, encodesSound };
+  if (video?.method === "encoded" && !edit.video.chunks) recipe.divisible = { edit, encodesSound };
   // AVI goes back to a header in every gigabyte.
   if (video && format !== "avi") {
     const indexBytes = indexBytesOf(edit, video.expected.frameCount);

@@ -8,7 +8,7 @@ import { isTurned, needsNormalizing } from "./normalize.ts";
 import { newCommand, type Recipe, type Run, type Seam } from "./recipe.ts";
 import type { Survey } from "./survey.ts";
 
-type Piece = { name: string; seconds: number; run: Run };
+type Chunk = { name: string; seconds: number; run: Run };
 
 const PROFILES: Record<string, string> = {
   "Constrained Baseline": "baseline",
@@ -67,9 +67,9 @@ function matchingEncoder(video: VideoInfo, sha256: string): string[] {
 
 /**
  * Cuts a clip by encoding only the frames before its first IDR frame and after its last, and copying the rest.
- * Gives null when there is nothing to copy, or any doubt that the pieces would join.
+ * Gives null when there is nothing to copy, or any doubt that the chunks would join.
  */
-export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { pieces: Piece[]; seams: Seam[] } | null {
+export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { chunks: Chunk[]; seams: Seam[] } | null {
   const { source, packets } = clip;
   const video = source?.info.video;
   if (!source || !video || !packets || !canSmartCut(video)) return null;
@@ -95,14 +95,14 @@ export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { pieces: 
     { copy: false, times: times.filter((pts) => pts >= copyUntil) },
   ].filter((part) => part.times.length > 0);
 
-  const pieces = parts.map((part, index): Piece => {
+  const chunks = parts.map((part, index): Chunk => {
     const [first = 0] = part.times;
     const next = parts[index + 1]?.times[0];
     const seconds = (next === undefined ? endSeconds : secondsAt(source, next)) - secondsAt(source, first);
     const spanTicks = (part.times.at(-1) ?? 0) - first;
     const command = newCommand(recipe);
     const stream = `${command.input(openAt(source, secondsAt(source, first)))}:${video.index}`;
-    const name = `piece${index}.mp4`;
+    const name = `chunk${index}.mp4`;
     const args = part.copy
       ? [
           "-map",
@@ -138,8 +138,8 @@ export function smartCut(recipe: Recipe, clip: Clip, survey: Survey): { pieces: 
       frameCount: around.length,
     };
   });
-  recipe.sharesParameterSets = pieces.map((piece) => piece.name);
-  return { pieces, seams };
+  recipe.sharesParameterSets = chunks.map((chunk) => chunk.name);
+  return { chunks, seams };
 }
 
 /** The noise filter adds none when given only `drop`. */

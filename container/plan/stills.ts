@@ -87,12 +87,12 @@ export function toPictureColour(edit: Edit, pixelFormat: "rgb24" | "bgra" | "yuv
 /** Decodes the series into lossless files, and gives the runs that do it and the input that reads them in order. */
 export function collectFrames(recipe: Recipe, edit: Edit, allSeries: Series[]): { runs: Run[]; input: string[] } {
   const takes = allSeries.flatMap((series) => takesOf(edit, series));
-  const pieces = takes.map((take, index) => {
+  const chunks = takes.map((take, index) => {
     const name = `frames${index}.nut`;
     const run = takeRun(recipe, edit, take, (_command, frames) => ["-map", frames, "-c:v", "ffvhuff", name]);
     return { name, run, seconds: take.count * take.intervalSeconds };
   });
-  return { runs: pieces.map((piece) => piece.run), input: joinedInput(recipe, pieces) };
+  return { runs: chunks.map((chunk) => chunk.run), input: joinedInput(recipe, chunks) };
 }
 
 /** The label of all the frames of the series, in order, and the runs that must come before the command. */

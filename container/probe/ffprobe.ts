@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { KerfError } from "../contract/errors.ts";
-import { captureProcess, runProcess } from "../run/process.ts";
-import type { Workspace } from "../run/tools.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { captureProcess, runProcess } from "../ffmpeg/process.ts";
 import { openingArguments } from "./demuxers.ts";
 
 const optionalNumber = z.coerce.number().optional().catch(undefined);

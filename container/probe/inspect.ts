@@ -3,10 +3,10 @@ import type { MediaInfo } from "../contract/media.ts";
 import { shapeOf } from "../contract/media.ts";
 import { clamp } from "../contract/numbers.ts";
 import { needVideoOrAudio } from "../contract/operation.ts";
-import type { OrderInput } from "../contract/protocol.ts";
-import { runProcess } from "../run/process.ts";
-import { damaged, QUIET } from "../run/run-recipe.ts";
-import type { Workspace } from "../run/tools.ts";
+import type { RequestInput } from "../contract/protocol/protocol.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { damaged, QUIET } from "../ffmpeg/damage.ts";
+import { runProcess } from "../ffmpeg/process.ts";
 import { openingArguments } from "./demuxers.ts";
 import { type Header, readHeader } from "./ffprobe.ts";
 import { type MediaFile, probe, readHead } from "./probe.ts";
@@ -64,7 +64,7 @@ async function decode({ tools, signal }: Workspace, url: string, info: MediaInfo
 export async function inspect(
   workspace: Workspace,
   file: MediaFile,
-  { info: known, sizeBytes }: OrderInput,
+  { info: known, sizeBytes }: RequestInput,
 ): Promise<Inspection> {
   const info = known ?? (await probe(workspace, file));
   needVideoOrAudio(shapeOf(info));

@@ -4,7 +4,7 @@ import { KerfError } from "../contract/errors.ts";
 import type { Size } from "../contract/geometry.ts";
 import { KIB, MAX_DURATION_SECONDS, MAX_SIDE_PIXELS } from "../contract/limits.ts";
 import type { AudioInfo, MediaInfo } from "../contract/media.ts";
-import type { Workspace } from "../run/tools.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { chooseTracks, describeStreams } from "./choose.ts";
 import { DEMUXERS, UNINDEXED_FORMATS } from "./demuxers.ts";
 import { type Located, parseRatio, readHeader, readKeyframes } from "./ffprobe.ts";

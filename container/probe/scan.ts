@@ -1,4 +1,4 @@
-import type { Workspace } from "../run/tools.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { type Header, type Located, type RawPacket, readPackets, type Stream, secondsPerTick } from "./ffprobe.ts";
 
 /** What reading every packet of one stream showed. Only video keeps its packets. */

@@ -1,5 +1,5 @@
-import { captureProcess } from "../run/process.ts";
-import type { Workspace } from "../run/tools.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { captureProcess } from "../ffmpeg/process.ts";
 import { openingArguments } from "./demuxers.ts";
 import type { Located, Stream } from "./ffprobe.ts";
 

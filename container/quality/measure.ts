@@ -2,12 +2,12 @@ import { readFile, rm } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { sumOf } from "../contract/numbers.ts";
+import { damaged } from "../ffmpeg/damage.ts";
+import { type Chunk, sliceChunk, wholeChunks } from "../plan/chunks.ts";
 import type { Edit } from "../plan/edit.ts";
-import { type Piece, slicePiece, wholePieces } from "../plan/pieces.ts";
 import { newRecipe } from "../plan/recipe.ts";
 import { chooseContainer } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
-import { damaged } from "../run/run-recipe.ts";
 import { withSurvey } from "../run/survey.ts";
 import type { Crew, Workshop } from "../run/workshop.ts";
 import { rangesOf, stretchOf } from "../split/stretches.ts";
@@ -21,27 +21,27 @@ async function take({ folder }: Workshop, name: string): Promise<string> {
   return text;
 }
 
-/** For each piece, the numbers of its frames that start a new shot. */
-export async function findCuts(workshop: Workshop, edit: Edit, pieces: Piece[]): Promise<number[][]> {
+/** For each chunk, the numbers of its frames that start a new shot. */
+export async function findCuts(workshop: Workshop, edit: Edit, chunks: Chunk[]): Promise<number[][]> {
   const recipe = newRecipe();
-  recipe.stages.push(pieces.map((piece, index) => scanRun(recipe, edit, piece, index)));
+  recipe.stages.push(chunks.map((chunk, index) => scanRun(recipe, edit, chunk, index)));
   await workshop.run(recipe);
-  return Promise.all(pieces.map(async (_, index) => parseCuts(await take(workshop, cutsFile(index)))));
+  return Promise.all(chunks.map(async (_, index) => parseCuts(await take(workshop, cutsFile(index)))));
 }
 
-async function shareScan(crew: Crew, wholes: Piece[], totalSeconds: number): Promise<number[][]> {
+async function shareScan(crew: Crew, wholes: Chunk[], totalSeconds: number): Promise<number[][]> {
   const scans = rangesOf(wholes, totalSeconds, crew.count).flatMap(({ whole, ranges }) => {
     // Each starts two frames early, as a cut is told from the changes that come before it.
     const widened = ranges.map(([from, to]): [number, number] => [Math.max(0, from - 2), to]);
-    return slicePiece(whole, widened).map((piece, index) => ({
+    return sliceChunk(whole, widened).map((chunk, index) => ({
       whole,
-      piece,
+      chunk,
       first: widened[index]?.[0] ?? 0,
       from: ranges[index]?.[0] ?? 0,
     }));
   });
   const results = await crew.share(
-    scans.map(({ piece }) => ({ kind: "scan", stretch: stretchOf(piece) })),
+    scans.map(({ chunk }) => ({ kind: "scan", stretch: stretchOf(chunk) })),
     totalSeconds * SCAN_COST,
   ).done;
   const cuts = scans.map(({ first, from }, index) =>
@@ -50,18 +50,18 @@ async function shareScan(crew: Crew, wholes: Piece[], totalSeconds: number): Pro
   return wholes.map((whole) => cuts.filter((_, index) => scans[index]?.whole === whole).flat());
 }
 
-export async function findScenes(workshop: Workshop, edit: Edit): Promise<Piece[]> {
+export async function findScenes(workshop: Workshop, edit: Edit): Promise<Chunk[]> {
   const { rate } = encodingOf(edit, chooseContainer(edit));
-  const wholes = await withSurvey(workshop, (survey) => wholePieces(edit, rate, survey));
-  const totalSeconds = sumOf(wholes, (piece) => piece.seconds);
+  const wholes = await withSurvey(workshop, (survey) => wholeChunks(edit, rate, survey));
+  const totalSeconds = sumOf(wholes, (chunk) => chunk.seconds);
   const cuts = await (workshop.crew
     ? shareScan(workshop.crew, wholes, totalSeconds)
     : findCuts(workshop, edit, wholes));
-  return wholes.flatMap((piece, index) => divideAtCuts(piece, cuts[index] ?? [], totalSeconds));
+  return wholes.flatMap((chunk, index) => divideAtCuts(chunk, cuts[index] ?? [], totalSeconds));
 }
 
 /** Gives each scoring back with its score. */
-export async function scorePieces<T extends Omit<Scoring, "threads">>(
+export async function scoreChunks<T extends Omit<Scoring, "threads">>(
   workshop: Workshop,
   edit: Edit,
   scorings: T[],

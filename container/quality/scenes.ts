@@ -2,8 +2,8 @@ import { contain } from "../contract/geometry.ts";
 import { MAX_MERGED_FILES } from "../contract/limits.ts";
 import { MAX_SCENES } from "../contract/metrics.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
+import { type Chunk, framesOfChunk, sliceChunk } from "../plan/chunks.ts";
 import type { Edit } from "../plan/edit.ts";
-import { framesOfPiece, type Piece, slicePiece } from "../plan/pieces.ts";
 import { newCommand, type Recipe, type Run } from "../plan/recipe.ts";
 
 /** On scdet's scale. Cuts between unrelated shots score over 10, and fast motion under 5. */
@@ -25,43 +25,43 @@ const UNSAMPLED_SECONDS = 4;
 
 export const cutsFile = (index: number) => `cuts${index}.txt`;
 
-/** Writes the cuts in a piece to its `cutsFile`. The edit's steps are left out, as none of them adds a cut. */
-export function scanRun(recipe: Recipe, edit: Edit, piece: Piece, index: number): Run {
+/** Writes the cuts in a chunk to its `cutsFile`. The edit's steps are left out, as none of them adds a cut. */
+export function scanRun(recipe: Recipe, edit: Edit, chunk: Chunk, index: number): Run {
   const command = newCommand(recipe);
-  const picture = contain(piece.clip.source?.info.video ?? SCAN_BOX, SCAN_BOX);
-  const clip = { ...piece.clip, steps: [{ kind: "scale" as const, size: picture }] };
-  const frames = framesOfPiece(command, { ...edit, picture }, { ...piece, clip });
+  const picture = contain(chunk.clip.source?.info.video ?? SCAN_BOX, SCAN_BOX);
+  const clip = { ...chunk.clip, steps: [{ kind: "scale" as const, size: picture }] };
+  const frames = framesOfChunk(command, { ...edit, picture }, { ...chunk, clip });
   const cuts = [`scdet=threshold=${CUT_SCORE}`, `metadata=print:key=lavfi.scd.time:file=${cutsFile(index)}`];
   const output = ["-map", command.filter(frames.picture, cuts), "-fps_mode", "passthrough", "-f", "null", "-"];
-  return command.run(output, piece.seconds, piece.seconds * SCAN_COST);
+  return command.run(output, chunk.seconds, chunk.seconds * SCAN_COST);
 }
 
 /** The numbers of the frames that start a new shot. */
 export const parseCuts = (text: string) => [...text.matchAll(/^frame:(\d+)/gm)].map(([, frame]) => Number(frame));
 
-const framesIn = (piece: Piece, seconds: number) => Math.ceil((seconds * piece.frameCount) / piece.seconds);
+const framesIn = (chunk: Chunk, seconds: number) => Math.ceil((seconds * chunk.frameCount) / chunk.seconds);
 
-/** Divides a piece at its cuts. `totalSeconds` is the whole video's length: a long one gets longer scenes. */
-export function divideAtCuts(piece: Piece, cuts: number[], totalSeconds: number): Piece[] {
+/** Divides a chunk at its cuts. `totalSeconds` is the whole video's length: a long one gets longer scenes. */
+export function divideAtCuts(chunk: Chunk, cuts: number[], totalSeconds: number): Chunk[] {
   const shortestSeconds = Math.max(SHORTEST_SECONDS, totalSeconds / MOST_SCENES);
-  const shortest = framesIn(piece, shortestSeconds);
-  const longest = Math.max(framesIn(piece, LONGEST_SECONDS), shortest * 2);
+  const shortest = framesIn(chunk, shortestSeconds);
+  const longest = Math.max(framesIn(chunk, LONGEST_SECONDS), shortest * 2);
   const ranges: [number, number][] = [];
   let from = 0;
-  for (const to of [...cuts.filter((cut) => cut <= piece.frameCount - shortest), piece.frameCount]) {
-    if (to - from < shortest && to < piece.frameCount) continue;
+  for (const to of [...cuts.filter((cut) => cut <= chunk.frameCount - shortest), chunk.frameCount]) {
+    if (to - from < shortest && to < chunk.frameCount) continue;
     const count = Math.ceil((to - from) / longest);
     const edge = (part: number) => from + Math.round(((to - from) * part) / count);
     for (let part = 0; part < count; part++) ranges.push([edge(part), edge(part + 1)]);
     from = to;
   }
-  return slicePiece(piece, ranges);
+  return sliceChunk(chunk, ranges);
 }
 
-export type Sample = { scene: number; piece: Piece };
+export type Sample = { scene: number; chunk: Chunk };
 
-/** Short pieces spread evenly over the video's frames, each inside one scene. */
-export function chooseSamples(scenes: Piece[]): Sample[] {
+/** Short chunks spread evenly over the video's frames, each inside one scene. */
+export function chooseSamples(scenes: Chunk[]): Sample[] {
   const seconds = sumOf(scenes, (scene) => scene.seconds);
   if (seconds <= UNSAMPLED_SECONDS) return [];
   const count = clamp(Math.round(seconds / SECONDS_PER_SAMPLE), 2, MOST_SAMPLES);
@@ -76,6 +76,6 @@ export function chooseSamples(scenes: Piece[]): Sample[] {
       .map((middle) => clamp(middle - (length >> 1), 0, whole.frameCount - length))
       .map((from): [number, number] => [from, from + length]);
     before += whole.frameCount;
-    return slicePiece(whole, ranges).map((piece) => ({ scene, piece }));
+    return sliceChunk(whole, ranges).map((chunk) => ({ scene, chunk }));
   });
 }

@@ -3,17 +3,17 @@ import { KerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { contractOf, type Operation } from "../contract/operations/index.ts";
-import type { Terms } from "../contract/protocol.ts";
+import type { EncoderSettings } from "../contract/protocol/protocol.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
 import type { Edit, Source } from "../plan/edit.ts";
 import { openEdit } from "../plan/open-edit.ts";
 import { planJob, type Sources } from "../plan/plan-job.ts";
 import type { Survey } from "../plan/survey.ts";
-import type { Workspace } from "../run/tools.ts";
 import { openWorkshop } from "../run/workshop.ts";
 import { describe, shareScenes } from "../split/groups.ts";
 import type { Lead } from "../split/lead.ts";
 import { sizingOf } from "../split/sizing.ts";
-import { findScenes, scorePieces } from "./measure.ts";
+import { findScenes, scoreChunks } from "./measure.ts";
 import { metricsOf } from "./scores.ts";
 import { comparedSize, inResult, SCORE_COST, samplingOf } from "./scoring.ts";
 
@@ -34,7 +34,7 @@ export async function scoreResult(
   workspace: Workspace,
   subject: Comparison,
   lead: Lead,
-  terms: Terms,
+  terms: EncoderSettings,
 ): Promise<Metrics> {
   const { edit, delivered } = subject;
   // Scoring costs the same whatever the video's codec and speed were.
@@ -47,19 +47,19 @@ export async function scoreResult(
   const workshop = openWorkshop(workspace, undefined, { lead, step: 0, subject, ...sizing });
   const scenes = await findScenes(workshop, edit);
   const totalFrames = sumOf(scenes, (scene) => scene.frameCount);
-  const scorings = scenes.map((piece, index) => ({
+  const scorings = scenes.map((chunk, index) => ({
     name: `scene${index}`,
-    piece,
-    distorted: inResult(piece, delivered),
+    chunk,
+    distorted: inResult(chunk, delivered),
     crf: null,
-    ...samplingOf(piece, totalFrames),
+    ...samplingOf(chunk, totalFrames),
   }));
   const scored = workshop.crew
     ? await shareScenes(workshop.crew, scorings, SCORE_COST, (group) => ({
         kind: "scores",
         scorings: group.map(describe),
       }))
-    : await scorePieces(workshop, edit, scorings);
+    : await scoreChunks(workshop, edit, scorings);
   const { sizeBytes, info } = delivered.primary;
   return metricsOf(scored, comparedSize(edit), { sizeBytes, seconds: info.durationSeconds });
 }

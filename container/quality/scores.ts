@@ -2,9 +2,9 @@ import { z } from "zod";
 import type { Size } from "../contract/geometry.ts";
 import { type Metrics, VMAF_MODEL } from "../contract/metrics.ts";
 import { minOf, rounded, sumOf } from "../contract/numbers.ts";
-import type { Piece } from "../plan/pieces.ts";
+import type { Chunk } from "../plan/chunks.ts";
 
-/** Means over the frames of one piece. */
+/** Means over the frames of one chunk. */
 export type Score = { frameCount: number; analysedCount: number; vmaf: number; squaredError: number; ssim: number };
 
 const vmafLogSchema = z.object({ frames: z.array(z.object({ metrics: z.object({ vmaf: z.number() }) })) });
@@ -27,7 +27,7 @@ export function parseScore(logs: { vmaf: string; psnr: string; ssim: string }, h
   };
 }
 
-export type ScoredScene = { piece: Piece; score: Score; crf: number | null };
+export type ScoredScene = { chunk: Chunk; score: Score; crf: number | null };
 
 /** `file` is the result that the scenes make up. */
 export function metricsOf(scenes: ScoredScene[], size: Size, file: { sizeBytes: number; seconds: number }): Metrics {
@@ -56,9 +56,9 @@ export function metricsOf(scenes: ScoredScene[], size: Size, file: { sizeBytes: 
     base_crf: base[0]?.crf ?? null,
     model: VMAF_MODEL,
     ...size,
-    scenes: scenes.map(({ piece, score, crf }) => ({
-      start_seconds: rounded(piece.offsetSeconds, 3),
-      end_seconds: rounded(piece.offsetSeconds + piece.seconds, 3),
+    scenes: scenes.map(({ chunk, score, crf }) => ({
+      start_seconds: rounded(chunk.offsetSeconds, 3),
+      end_seconds: rounded(chunk.offsetSeconds + chunk.seconds, 3),
       frames: score.frameCount,
       vmaf: rounded(score.vmaf, 2),
       crf,

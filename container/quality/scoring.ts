@@ -1,10 +1,10 @@
 import { evenSize, type Size, sameSize } from "../contract/geometry.ts";
 import { asNumber, type Ratio } from "../contract/media.ts";
 import { VMAF_MODEL } from "../contract/metrics.ts";
+import { type Chunk, framesOfChunk } from "../plan/chunks.ts";
 import { type Edit, type Source, wholeOf } from "../plan/edit.ts";
 import { openAt } from "../plan/input.ts";
 import { pictureFilters, scaleFilter } from "../plan/normalize.ts";
-import { framesOfPiece, type Piece } from "../plan/pieces.ts";
 import { type Command, newCommand, type Recipe, type Run } from "../plan/recipe.ts";
 
 /** libvmaf's filters do not fit in a smaller picture. */
@@ -14,16 +14,16 @@ const SMALLEST_SIDE = 64;
  * fifth frame of 24 fps shown at 30 was off by 0.5.
  */
 const SPARSE_STEP = 7;
-/** Below these counts, for the video and for one piece, too few frames would be left. */
-const SPARSE_FROM_FRAMES = { video: 1000, piece: 70 };
+/** Below these counts, for the video and for one chunk, too few frames would be left. */
+const SPARSE_FROM_FRAMES = { video: 1000, chunk: 70 };
 export const SCORE_COST = 0.6;
 
 /** What a result is held against: the picture as the edit leaves it, less the `resolution` it was encoded at. */
-function referenceOf(edit: Edit, piece: Piece): { edit: Edit; piece: Piece } {
+function referenceOf(edit: Edit, chunk: Chunk): { edit: Edit; chunk: Chunk } {
   const from = unscaledSize(edit);
-  if (!from) return { edit, piece };
-  const clip = { ...piece.clip, steps: piece.clip.steps.slice(0, -1) };
-  return { edit: { ...edit, picture: from }, piece: { ...piece, clip } };
+  if (!from) return { edit, chunk };
+  const clip = { ...chunk.clip, steps: chunk.clip.steps.slice(0, -1) };
+  return { edit: { ...edit, picture: from }, chunk: { ...chunk, clip } };
 }
 
 function unscaledSize({ clips }: Edit): Size | undefined {
@@ -40,30 +40,30 @@ export function comparedSize(edit: Edit): Size {
 /** A result's frames, made a little late so that rounding never puts one before the reference frame it came from. */
 type Distorted = (command: Command) => string;
 
-function delayed(piece: Piece, result?: Source): string[] {
-  const source = piece.clip.source?.info.video;
+function delayed(chunk: Chunk, result?: Source): string[] {
+  const source = chunk.clip.source?.info.video;
   const videos = [source, result?.info.video].flatMap((video) => video ?? []);
-  const rate: Ratio | null = piece.rate ?? (source?.constantRate ? source.frameRate : null);
+  const rate: Ratio | null = chunk.rate ?? (source?.constantRate ? source.frameRate : null);
   const tickSeconds = Math.max(...videos.map((video) => asNumber(video.timeBase)));
   const seconds = rate ? 0.4 / asNumber(rate) : tickSeconds * 0.99;
   return ["settb=AVTB", `setpts=PTS+${Math.ceil(seconds * 1e6)}`];
 }
 
-/** A piece that was encoded into a file of its own. */
+/** A chunk that was encoded into a file of its own. */
 export const inOwnFile =
-  (piece: Piece, name: string): Distorted =>
+  (chunk: Chunk, name: string): Distorted =>
   (command) =>
-    command.filter(`[${command.input(["-protocol_whitelist", "file", "-i", name])}:v]`, delayed(piece));
+    command.filter(`[${command.input(["-protocol_whitelist", "file", "-i", name])}:v]`, delayed(chunk));
 
-/** A piece where it lies in a finished file. A copied picture gets the same normalising as its reference. */
+/** A chunk where it lies in a finished file. A copied picture gets the same normalising as its reference. */
 export const inResult =
-  (piece: Piece, result: Edit): Distorted =>
+  (chunk: Chunk, result: Edit): Distorted =>
   (command) => {
     const source = result.primary;
-    const select = [...delayed(piece, source), `trim=start=0:end=${piece.seconds.toFixed(6)}`];
-    const framing = { atSeconds: piece.offsetSeconds, select, selectFirst: true };
+    const select = [...delayed(chunk, source), `trim=start=0:end=${chunk.seconds.toFixed(6)}`];
+    const framing = { atSeconds: chunk.offsetSeconds, select, selectFirst: true };
     const filters = pictureFilters(command, result, { ...wholeOf(source), steps: [] }, framing);
-    const input = command.input(openAt(source, piece.offsetSeconds));
+    const input = command.input(openAt(source, chunk.offsetSeconds));
     return command.filter(`[${input}:${source.info.video?.index}]`, filters);
   };
 
@@ -71,11 +71,11 @@ export const logsOf = (name: string) => ({ vmaf: `${name}.json`, psnr: `${name}.
 
 /** VMAF is computed for one frame in `step`. With `hasLeadIn` the first score in its log is of no real frame. */
 export type Sampling = { step: number; hasLeadIn: boolean };
-export type Scoring = Sampling & { name: string; piece: Piece; distorted: Distorted; threads: number };
+export type Scoring = Sampling & { name: string; chunk: Chunk; distorted: Distorted; threads: number };
 
-export function samplingOf(piece: Piece, totalFrames: number): Sampling {
-  const isSparse = totalFrames >= SPARSE_FROM_FRAMES.video && piece.frameCount >= SPARSE_FROM_FRAMES.piece;
-  return { step: isSparse ? SPARSE_STEP : 1, hasLeadIn: piece.offsetSeconds > 0 };
+export function samplingOf(chunk: Chunk, totalFrames: number): Sampling {
+  const isSparse = totalFrames >= SPARSE_FROM_FRAMES.video && chunk.frameCount >= SPARSE_FROM_FRAMES.chunk;
+  return { step: isSparse ? SPARSE_STEP : 1, hasLeadIn: chunk.offsetSeconds > 0 };
 }
 
 /**
@@ -88,14 +88,14 @@ function withLeadIn(command: Command, frames: string): string {
   return command.filter(`${unlike}${all}`, ["interleave"]);
 }
 
-/** Writes the piece's `logsOf`. Frames are paired by time, so one that was dropped puts no other out of step. */
+/** Writes the chunk's `logsOf`. Frames are paired by time, so one that was dropped puts no other out of step. */
 export function scoreRun(
   recipe: Recipe,
   edit: Edit,
-  { name, piece, distorted, step, hasLeadIn, threads }: Scoring,
+  { name, chunk, distorted, step, hasLeadIn, threads }: Scoring,
 ): Run {
   const command = newCommand(recipe);
-  const reference = referenceOf(edit, piece);
+  const reference = referenceOf(edit, chunk);
   const size = comparedSize(edit);
   // Both sides have the same colours. Tagging them alike keeps FFmpeg from converting one.
   const matched = (picture: Size | null) => [
@@ -104,7 +104,7 @@ export function scoreRun(
     "settb=AVTB",
   ];
   const original = command.filter(
-    framesOfPiece(command, reference.edit, reference.piece).picture,
+    framesOfChunk(command, reference.edit, reference.chunk).picture,
     matched(reference.edit.picture),
   );
   const logs = logsOf(name);
@@ -120,5 +120,5 @@ export function scoreRun(
     `${vmaf}:log_fmt=json:log_path=${logs.vmaf}`,
   ]);
   const output = ["-map", measured, "-fps_mode", "passthrough", "-enc_time_base", "filter", "-f", "null", "-"];
-  return command.run(output, piece.seconds, piece.seconds * SCORE_COST);
+  return command.run(output, chunk.seconds, chunk.seconds * SCORE_COST);
 }

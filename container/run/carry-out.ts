@@ -1,23 +1,23 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Order, OrderInput, Progress, Report } from "../contract/protocol.ts";
+import type { EncodeRequest, Progress, Report, RequestInput } from "../contract/protocol/protocol.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import type { BlockCache } from "../io/block-cache.ts";
+import { Fenced, type Gateway } from "../io/gateway.ts";
+import type { InputServer } from "../io/input-server.ts";
 import { planJob } from "../plan/plan-job.ts";
 import { inspect } from "../probe/inspect.ts";
 import { probe } from "../probe/probe.ts";
 import { planScoring, scoreResult } from "../quality/score-result.ts";
 import { answersOf, briefOf } from "../split/brief.ts";
 import { becomeLead, endOf } from "../split/lead.ts";
-import { help, type Subject } from "../split/make-piece.ts";
-import type { BlockCache } from "./block-cache.ts";
-import { Fenced, type Gateway } from "./gateway.ts";
-import type { InputServer } from "./input-server.ts";
+import { help, type Subject } from "../split/make-chunk.ts";
 import { openSource, openSources } from "./open-source.ts";
 import { runJob } from "./run-job.ts";
 import { type Answers, withSurvey } from "./survey.ts";
-import type { Workspace } from "./tools.ts";
 
 /** An order with its ways to the outside. */
-type Held = { order: Order; gateway: Gateway; server: InputServer; cache: BlockCache; stop: AbortController };
-type Score = Extract<Order["analysis"], { kind: "score" }>;
+type Held = { order: EncodeRequest; gateway: Gateway; server: InputServer; cache: BlockCache; stop: AbortController };
+type Score = Extract<EncodeRequest["analysis"], { kind: "score" }>;
 
 const PROGRESS_INTERVAL_MS = 500;
 /** Unchanged progress is still sent this often, which is how an encoder learns that it missed a cancellation. */
@@ -36,14 +36,14 @@ async function sendProgress(gateway: Gateway, current: () => Progress, stop: Abo
   }
 }
 
-const fileOf = ({ server }: Held, { fileId, sizeBytes }: OrderInput) =>
+const fileOf = ({ server }: Held, { fileId, sizeBytes }: RequestInput) =>
   server.fileOf({ path: `inputs/${fileId}`, sizeBytes });
 
 /** A helper starts from its lead's answers, and a lead passes its own on. */
-async function begin(workspace: Workspace, held: Held, inputs: OrderInput[], others: OrderInput[] = []) {
+async function begin(workspace: Workspace, held: Held, inputs: RequestInput[], others: RequestInput[] = []) {
   const { order, gateway, server } = held;
   const sources = await openSources(workspace, (input) => fileOf(held, input), order.source, inputs);
-  const answers: Answers = order.piece ? answersOf(order.piece.brief) : new Map();
+  const answers: Answers = order.chunk ? answersOf(order.chunk.sharedAnalysis) : new Map();
   const lead = becomeLead(gateway, server, () =>
     briefOf(answers, [order.source, ...inputs, ...others], workspace.tools.version),
   );
@@ -53,12 +53,12 @@ async function begin(workspace: Workspace, held: Held, inputs: OrderInput[], oth
 async function helpWith(
   workspace: Workspace,
   held: Held,
-  piece: NonNullable<Order["piece"]>,
+  chunk: NonNullable<EncodeRequest["chunk"]>,
   subjects: (Subject | undefined)[],
 ): Promise<Report> {
   return {
-    outcome: "helped",
-    end: endOf(await help(workspace, held.gateway, piece, subjects), held.cache.bytesRead()),
+    outcome: "chunk_ended",
+    end: endOf(await help(workspace, held.gateway, chunk, subjects), held.cache.bytesRead()),
   };
 }
 
@@ -67,28 +67,28 @@ async function doScore(workspace: Workspace, held: Held, { operations, inputs, r
   const { sources, answers, lead } = await begin(workspace, held, inputs, [result]);
   const delivered = await openSource(workspace, "result", fileOf(held, result), result);
   const subject = await withSurvey(workspace, (survey) => planScoring(operations, sources, delivered, survey), answers);
-  if (order.piece) return helpWith(workspace, held, order.piece, [subject]);
+  if (order.chunk) return helpWith(workspace, held, order.chunk, [subject]);
   return { outcome: "scored", metrics: await scoreResult(workspace, subject, lead, order) };
 }
 
 async function doJob(
   workspace: Workspace,
   held: Held,
-  { operations, inputs }: NonNullable<Order["job"]>,
+  { operations, inputs }: NonNullable<EncodeRequest["job"]>,
 ): Promise<Report> {
   const { order, gateway, server, cache, stop } = held;
   let progress: Progress = {
     percent: 0,
     tasks: operations.map((_, task) => ({ status: task === 0 ? "processing" : "queued", durationSeconds: null })),
   };
-  if (!order.piece) void sendProgress(gateway, () => progress, stop);
+  if (!order.chunk) void sendProgress(gateway, () => progress, stop);
   const { sources, answers, lead } = await begin(workspace, held, inputs);
   const plan = () => withSurvey(workspace, (survey) => planJob(operations, sources, survey), answers);
-  if (order.piece)
+  if (order.chunk)
     return helpWith(
       workspace,
       held,
-      order.piece,
+      order.chunk,
       (await plan()).steps.map(({ recipe }) => (recipe.fallback ?? recipe).divisible),
     );
 
@@ -96,10 +96,10 @@ async function doJob(
     progress = { ...next, percent: Math.max(progress.percent, next.percent) };
   };
   const report = await runJob(workspace, { operations, plan, gateway, server, lead, terms: order, onProgress });
-  return { ...report, bytesRead: cache.bytesRead() + lead.bytesReadByHelpers(), pieces: lead.piecesMade() };
+  return { ...report, bytesRead: cache.bytesRead() + lead.bytesReadByHelpers(), pieces: lead.chunksMade() };
 }
 
-/** Does what an order asks: a probe, an inspection, a score or a job, or one piece of the last two. */
+/** Does what an order asks: a probe, an inspection, a score or a job, or one chunk of the last two. */
 export async function carryOut(workspace: Workspace, held: Held): Promise<Report> {
   const { source, job, analysis } = held.order;
   if (analysis?.kind === "score") return doScore({ ...workspace, isBackground: true }, held, analysis);

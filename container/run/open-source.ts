@@ -1,13 +1,13 @@
 import { join } from "node:path";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
-import type { OrderInput } from "../contract/protocol.ts";
+import type { RequestInput } from "../contract/protocol/protocol.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { damaged, QUIET } from "../ffmpeg/damage.ts";
+import { runProcess } from "../ffmpeg/process.ts";
 import type { Source } from "../plan/edit.ts";
 import type { Sources } from "../plan/plan-job.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { localFile, type MediaFile, probe } from "../probe/probe.ts";
-import { runProcess } from "./process.ts";
-import { damaged, QUIET } from "./run-recipe.ts";
-import type { Workspace } from "./tools.ts";
 
 /**
  * Makes a file ready to plan with. Plans cut by timestamp, which means nothing where the clock restarts, so such a
@@ -17,7 +17,7 @@ export async function openSource(
   workspace: Workspace,
   name: string,
   file: MediaFile,
-  { info: known, sizeBytes }: OrderInput,
+  { info: known, sizeBytes }: RequestInput,
 ): Promise<Source> {
   const info = known ?? (await probe(workspace, file));
   if (!info.discontinuous) return { url: file.url, sizeBytes, info };
@@ -34,9 +34,9 @@ export async function openSource(
 /** Opens a job's files. One that cannot be opened fails the first task that needs it. */
 export async function openSources(
   workspace: Workspace,
-  fileOf: (input: OrderInput) => MediaFile,
-  source: OrderInput,
-  others: OrderInput[],
+  fileOf: (input: RequestInput) => MediaFile,
+  source: RequestInput,
+  others: RequestInput[],
 ): Promise<Sources> {
   const primary = await openSource(workspace, "source", fileOf(source), source);
   const inputs = new Map<string, Source | KerfError>();

@@ -1,8 +1,8 @@
 import { type FileHandle, open } from "node:fs/promises";
 
-// The pieces of a smart cut come from two encoders, each with its own H.264 parameter sets, and FFmpeg gives a joined
-// file only the first piece's. A player that ignores parameter sets inside the stream, as the avc1 sample entry lets
-// it, would then have the wrong ones. So the first piece's header is made to list them all.
+// The chunks of a smart cut come from two encoders, each with its own H.264 parameter sets, and FFmpeg gives a joined
+// file only the first chunk's. A player that ignores parameter sets inside the stream, as the avc1 sample entry lets
+// it, would then have the wrong ones. So the first chunk's header is made to list them all.
 
 /** From `moov` down to `avcC`, each box with the bytes of fields that come before its children. */
 const PATH = Object.entries({ moov: 0, trak: 0, mdia: 0, minf: 0, stbl: 0, stsd: 8, avc1: 78, avcC: 0 });
@@ -24,7 +24,7 @@ async function locate(file: FileHandle): Promise<number[]> {
       const header = await readAt(file, position, 16);
       if (header.toString("latin1", 4, 8) === type) break;
       const size = header.readUInt32BE(0) === 1 ? Number(header.readBigUInt64BE(8)) : header.readUInt32BE(0);
-      if (size < HEADER_BYTES) throw new Error(`A piece has no ${type} box`);
+      if (size < HEADER_BYTES) throw new Error(`A chunk has no ${type} box`);
       position += size;
     }
     starts.push(position);

@@ -1,11 +1,11 @@
 import { KerfError, keepKerfError } from "../contract/errors.ts";
 import { rounded, sumOf } from "../contract/numbers.ts";
 import type { Operation } from "../contract/operations/index.ts";
-import type { JobReport, Progress, ReportedOutput, TaskState } from "../contract/protocol.ts";
+import type { JobReport, Progress, ReportedOutput, TaskState } from "../contract/protocol/protocol.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
 import type { Plan, Step } from "../plan/plan-job.ts";
 import { costOf } from "./run-recipe.ts";
 import { type Made, type Means, runStep } from "./run-step.ts";
-import type { Workspace } from "./tools.ts";
 
 export type Job = Means & { operations: Operation[]; plan(): Promise<Plan>; onProgress(progress: Progress): void };
 

@@ -1,20 +1,25 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { isSystemError, KerfError } from "../contract/errors.ts";
-import type { Order, Report } from "../contract/protocol.ts";
-import { createBlockCache } from "./block-cache.ts";
+import type { EncodeRequest, Report } from "../contract/protocol/protocol.ts";
+import type { Tools, Workspace } from "../ffmpeg/capabilities.ts";
+import { Interrupted } from "../ffmpeg/process.ts";
+import { createBlockCache } from "../io/block-cache.ts";
+import { connectGateway, Fenced, type Gateway } from "../io/gateway.ts";
+import { serveInputs } from "../io/input-server.ts";
 import { carryOut } from "./carry-out.ts";
-import { connectGateway, Fenced, type Gateway } from "./gateway.ts";
-import { serveInputs } from "./input-server.ts";
-import { Interrupted } from "./process.ts";
-import type { Tools, Workspace } from "./tools.ts";
 
 export type Host = { tools: Tools; workerUrl: string; workFolder: string };
 
 /** The Worker enforces the timeout. This only stops an encoder that has lost touch with it. */
 const TIMEOUT_GRACE_SECONDS = 30;
 
-async function work(workspace: Workspace, order: Order, gateway: Gateway, stop: AbortController): Promise<Report> {
+async function work(
+  workspace: Workspace,
+  order: EncodeRequest,
+  gateway: Gateway,
+  stop: AbortController,
+): Promise<Report> {
   // FFmpeg would take a failed read for the end of the file, so one stops the whole order.
   const cache = createBlockCache((path, range) =>
     gateway.read(path, range).catch((error: unknown) => {
@@ -38,9 +43,9 @@ function reportOf(error: unknown): Report {
 }
 
 /** Carries out an order and reports the result. Aborting `stop` with a Fenced ends it with no report. */
-export async function runOrder(host: Host, order: Order, stop: AbortController): Promise<void> {
+export async function runOrder(host: Host, order: EncodeRequest, stop: AbortController): Promise<void> {
   const timeout = setTimeout(() => stop.abort(new Fenced()), (order.timeoutSeconds + TIMEOUT_GRACE_SECONDS) * 1000);
-  // As in the Worker, the time starts again whenever a piece ends or a package grows.
+  // As in the Worker, the time starts again whenever a chunk ends or a package grows.
   const gateway = connectGateway(host.workerUrl, order.attempt, stop.signal, () => timeout.refresh());
   let folder: string | undefined;
   let report: Report | null;

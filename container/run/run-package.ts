@@ -2,6 +2,8 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { MediaInfo } from "../contract/media.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import type { Gateway } from "../io/gateway.ts";
 import { mpd } from "../package/dash.ts";
 import { trackGrowth } from "../package/growing.ts";
 import { playlists } from "../package/hls.ts";
@@ -9,9 +11,7 @@ import { type Extent, type Layout, MPD, type StoredRendition } from "../package/
 import type { PlannedOutput } from "../plan/recipe.ts";
 import { hash, localFile } from "../probe/probe.ts";
 import { verifyPackage } from "../verify/verify-package.ts";
-import type { Gateway } from "./gateway.ts";
 import { singleName, watchSegments } from "./segments.ts";
-import type { Workspace } from "./tools.ts";
 
 const POLL_MS = 100;
 

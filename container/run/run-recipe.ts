@@ -4,23 +4,16 @@ import { join } from "node:path";
 import pLimit from "p-limit";
 import { KerfError } from "../contract/errors.ts";
 import { sumOf } from "../contract/numbers.ts";
+import { checkCapabilities, type Workspace } from "../ffmpeg/capabilities.ts";
+import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
+import { runProcess } from "../ffmpeg/process.ts";
+import { logFault } from "../io/log.ts";
 import { FONT_FILE, FONT_FOLDER, type Recipe, type Run } from "../plan/recipe.ts";
-import { logFault } from "./log.ts";
 import { shareParameterSets } from "./parameter-sets.ts";
-import { runProcess } from "./process.ts";
-import { checkCapabilities, type Workspace } from "./tools.ts";
-
-export const QUIET = ["-nostdin", "-hide_banner", "-nostats", "-y"];
-const DAMAGED_INPUT =
-  /Invalid data found|Decod(e|ing) error|error while decoding|Invalid NAL|corrupt|Could not find ref/i;
 
 /** Stands in the log for what another encoder's FFmpeg said. */
-export const DAMAGE_NOTE = "error while decoding a piece\n";
-export const showsDamage = (log: string) => DAMAGED_INPUT.test(log);
+export const DAMAGE_NOTE = "error while decoding a chunk\n";
 export const costOf = (recipe: Recipe) => sumOf(recipe.stages.flat(), (run) => run.cost);
-
-export const damaged = (what: string) =>
-  new KerfError("VIDEO_004", `The file is damaged: ${what}. Export or upload it again.`);
 
 type Options = { logLevel?: "error" | "info"; onProgress?: (share: number) => void };
 

@@ -7,27 +7,27 @@ import { reachGoal, usualEncodes } from "../compress/reach-goal.ts";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
 import type { MediaInfo } from "../contract/media.ts";
 import type { Metrics } from "../contract/metrics.ts";
-import type { ReportedOutput, Terms } from "../contract/protocol.ts";
+import type { EncoderSettings, ReportedOutput } from "../contract/protocol/protocol.ts";
 import type { Warning } from "../contract/warnings.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import type { Gateway } from "../io/gateway.ts";
+import type { InputServer } from "../io/input-server.ts";
+import { logFault } from "../io/log.ts";
 import { durationOf } from "../plan/edit.ts";
 import type { Step } from "../plan/plan-job.ts";
 import type { PlannedOutput, Recipe } from "../plan/recipe.ts";
 import { hash, localFile } from "../probe/probe.ts";
-import { packageInPieces } from "../split/join.ts";
-import { type Lead, LostPiece } from "../split/lead.ts";
+import { packageInChunks } from "../split/join.ts";
+import { type Lead, LostChunk } from "../split/lead.ts";
 import { type Sizing, sizingOf, WHOLE } from "../split/sizing.ts";
 import { verifyOutput } from "../verify/verify.ts";
-import type { Gateway } from "./gateway.ts";
-import type { InputServer } from "./input-server.ts";
-import { logFault } from "./log.ts";
 import { runPackage } from "./run-package.ts";
 import { costOf } from "./run-recipe.ts";
-import type { Workspace } from "./tools.ts";
 import { openWorkshop } from "./workshop.ts";
 import { type Result, type Studio, writeResult } from "./write-result.ts";
 
 /** What an order's steps have to work with. */
-export type Means = { gateway: Gateway; server: InputServer; lead: Lead; terms: Terms };
+export type Means = { gateway: Gateway; server: InputServer; lead: Lead; terms: EncoderSettings };
 export type Made = { outputs: ReportedOutput[]; warnings: Warning[]; metrics?: Metrics };
 
 function reported(
@@ -118,7 +118,7 @@ async function makePackage(
   const { crew } = studio;
   const { edit, ladder } = recipe.divisible ?? {};
   const encode = (signal: AbortSignal) =>
-    crew && edit && ladder ? packageInPieces(studio, crew, edit, ladder, signal) : studio.run(recipe, signal);
+    crew && edit && ladder ? packageInChunks(studio, crew, edit, ladder, signal) : studio.run(recipe, signal);
   const folder = studio.newFolder();
   const info = await runPackage(studio, studio.gateway, output, folder, (signal) => encode(signal).then(studio.log));
   return { outputs: [reported(output, folder, info)], warnings: recipe.warnings };
@@ -162,12 +162,12 @@ export async function runStep(
     }
   }
 
-  /** Pieces that did not check out give way to one whole encode, and a smart cut to a full one. */
+  /** Chunks that did not check out give way to one whole encode, and a smart cut to a full one. */
   async function makeSurely(recipe: Recipe): Promise<Made> {
     const sizing = recipe.divisible ? sizingOf(recipe.divisible, encodes, availableParallelism(), terms) : WHOLE;
     const made = await make(recipe, sizing).catch(keepKerfError);
     if (!(made instanceof KerfError)) return made;
-    const mayWorkWhole = sizing.count > 1 && made.code === "PROC_008" && !(made instanceof LostPiece);
+    const mayWorkWhole = sizing.count > 1 && made.code === "PROC_008" && !(made instanceof LostChunk);
     if (!mayWorkWhole && !recipe.fallback) throw made;
     logFault("falling_back", { reason: made.message });
     if (recipe.fallback) return makeSurely(recipe.fallback);

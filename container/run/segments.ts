@@ -1,10 +1,10 @@
 import { appendFile, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { MediaInfo } from "../contract/media.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { type Layout, type Rendition, type StoredRendition, segmentCountOf, totalSeconds } from "../package/layout.ts";
 import { codecsOf, keyframeBytesOf } from "../package/segment-facts.ts";
 import { verifyOpening } from "../verify/verify-package.ts";
-import type { Workspace } from "./tools.ts";
 
 export const singleName = ({ name }: Rendition, layout: Layout) =>
   `${name}.${layout.segmentType === "ts" ? "ts" : "mp4"}`;
@@ -40,7 +40,7 @@ export function watchSegments(workspace: Workspace, layout: Layout, planned: Ren
     }));
     const [last, ...tail] = listed.splice(segmentCountOf(layout) - 1 - made.segments.length);
     if (!last || !isOver) return listed;
-    for (const piece of tail) await appendFile(path(last.name), await readFile(path(piece.name)));
+    for (const chunk of tail) await appendFile(path(last.name), await readFile(path(chunk.name)));
     return [...listed, { name: last.name, seconds: totalSeconds([last, ...tail]) }];
   }
 

@@ -6,6 +6,10 @@ import { buffer } from "node:stream/consumers";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
 import { MAX_SUBTITLE_BYTES } from "../contract/limits.ts";
 import { asNumber } from "../contract/media.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { damaged, QUIET } from "../ffmpeg/damage.ts";
+import { captureProcess } from "../ffmpeg/process.ts";
+import { withoutServer } from "../io/input-server.ts";
 import type { Source } from "../plan/edit.ts";
 import { openAt } from "../plan/input.ts";
 import type { Recipe } from "../plan/recipe.ts";
@@ -14,10 +18,7 @@ import { openingArguments } from "../probe/demuxers.ts";
 import { type RawPacket, readPackets } from "../probe/ffprobe.ts";
 import { decodeText, parseCues } from "../probe/subtitle-text.ts";
 import { timePackets } from "../probe/timing.ts";
-import { withoutServer } from "./input-server.ts";
-import { captureProcess } from "./process.ts";
-import { damaged, QUIET, runRecipe } from "./run-recipe.ts";
-import type { Workspace } from "./tools.ts";
+import { runRecipe } from "./run-recipe.ts";
 
 type Surveyors = {
   [Name in Exclude<keyof Survey, "cores">]: (...args: Parameters<Survey[Name]>) => Promise<ReturnType<Survey[Name]>>;

@@ -1,13 +1,13 @@
 import { sumOf } from "../contract/numbers.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
 import type { Recipe } from "../plan/recipe.ts";
 import type { Assignment } from "../split/assignments.ts";
 import type { Lead, Shared } from "../split/lead.ts";
-import type { Subject } from "../split/make-piece.ts";
+import type { Subject } from "../split/make-chunk.ts";
 import type { Sizing } from "../split/sizing.ts";
 import { costOf, DAMAGE_NOTE, runRecipe } from "./run-recipe.ts";
-import type { Workspace } from "./tools.ts";
 
-/** The encoders that a step's work is shared with, in about `count` pieces. `cost` is as for a run. */
+/** The encoders that a step's work is shared with, in about `count` chunks. `cost` is as for a run. */
 export type Crew = Sizing & { share(assignments: Assignment[], cost: number, signal?: AbortSignal): Shared };
 
 /** A folder in which recipes are run one after another, each finding what the earlier ones made. */
@@ -45,7 +45,7 @@ export function openWorkshop(
   const crewOf = ({ lead, step, subject, ...sizing }: Split): Crew => ({
     ...sizing,
     share(assignments, cost, signal = workspace.signal) {
-      const { pieces, done } = lead.share(
+      const { chunks, done } = lead.share(
         { ...workspace, signal },
         { step, subject, assignments, workSeconds: cost * sizing.pace },
         begin(cost),
@@ -54,7 +54,7 @@ export function openWorkshop(
         if (results.some(({ isDamaged }) => isDamaged)) log += DAMAGE_NOTE;
         return results;
       });
-      return { pieces, done: noted };
+      return { chunks, done: noted };
     },
   });
 

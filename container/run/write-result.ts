@@ -2,12 +2,12 @@ import { stat } from "node:fs/promises";
 import { join } from "node:path";
 import { KerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
+import type { Gateway } from "../io/gateway.ts";
+import { logFault } from "../io/log.ts";
+import { serveOutput, type Write } from "../io/output-server.ts";
+import { openStreamUpload, WentBack } from "../io/stream-upload.ts";
 import type { Recipe } from "../plan/recipe.ts";
-import { joinOfPieces } from "../split/join.ts";
-import type { Gateway } from "./gateway.ts";
-import { logFault } from "./log.ts";
-import { serveOutput, type Write } from "./output-server.ts";
-import { openStreamUpload, WentBack } from "./stream-upload.ts";
+import { joinOfChunks } from "../split/join.ts";
 import type { Workshop } from "./workshop.ts";
 
 /** A workshop that makes a job's video. A result that may be larger than `spoolBytes` goes to storage as it is written. */
@@ -43,10 +43,10 @@ async function runInto(studio: Studio, recipe: Recipe, args: string[], write: Wr
   await studio.run({ ...recipe, stages }).finally(server.ended);
 }
 
-/** Carries out a recipe that writes one video, in pieces if the studio has a crew. */
+/** Carries out a recipe that writes one video, in chunks if the studio has a crew. */
 export async function writeResult(studio: Studio, whole: Recipe): Promise<Result> {
   const recipe =
-    studio.crew && whole.divisible ? await joinOfPieces(studio, studio.crew, whole.divisible, whole) : whole;
+    studio.crew && whole.divisible ? await joinOfChunks(studio, studio.crew, whole.divisible, whole) : whole;
   const { outputs, warnings, streamed } = recipe;
   const name = outputs[0]?.entry ?? "";
   if (streamed && streamed.expectedBytes > studio.spoolBytes) {

@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { CONTAINER_NAMES, SPEEDS, VIDEO_CODECS } from "../contract/formats.ts";
 import { mediaInfoSchema } from "../contract/media.ts";
-import { objectName } from "../contract/protocol.ts";
+import { objectName } from "../contract/protocol/protocol.ts";
 
-// The work of a piece, and its result. A helper plans the job for itself and is told only numbers and choices, so a lead
+// The work of a chunk, and its result. A helper plans the job for itself and is told only numbers and choices, so a lead
 // cannot make it run anything that the job's own operations would not.
 
-/** A `Piece` without its clip's source, steps and packets. */
+/** A `Chunk` without its clip's source, steps and packets. */
 const stretchSchema = z.object({
   clipIndex: z.int(),
   startSeconds: z.number(),
@@ -75,4 +75,4 @@ export const resultSchema = z.object({
   /** FFmpeg found the source damaged. */
   isDamaged: z.boolean().default(false),
 });
-export type PieceResult = z.infer<typeof resultSchema>;
+export type ChunkResult = z.infer<typeof resultSchema>;

@@ -1,8 +1,8 @@
 import { deserialize, serialize } from "node:v8";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { MIB } from "../contract/limits.ts";
-import { type Brief, MAX_BRIEF_LENGTH } from "../contract/pieces.ts";
-import type { OrderInput } from "../contract/protocol.ts";
+import { MAX_ANALYSIS_LENGTH, type SharedAnalysis } from "../contract/protocol/chunks.ts";
+import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { Packet } from "../probe/timing.ts";
 import type { Answers } from "../run/survey.ts";
 
@@ -30,15 +30,15 @@ function asTimes(steps: Packet[]): Packet[] {
 const withPackets = (answers: Answers, change: (packets: Packet[]) => Packet[]): Answers =>
   new Map([...answers].map(([question, answer]) => [question, isPackets(question, answer) ? change(answer) : answer]));
 
-/** Null if only the lead can make the pieces. A source whose clock jumps is mended on its disk. */
-export function briefOf(answers: Answers, inputs: OrderInput[], ffmpegVersion: string): Brief | null {
+/** Null if only the lead can make the chunks. A source whose clock jumps is mended on its disk. */
+export function briefOf(answers: Answers, inputs: RequestInput[], ffmpegVersion: string): SharedAnalysis | null {
   if (inputs.some(({ info, sizeBytes }) => (info ? info.discontinuous : sizeBytes > MAX_UNPROBED_BYTES))) return null;
   const plain = new Map([...answers].filter(([, answer]) => !(answer instanceof Error)));
   const packed = gzipSync(serialize(withPackets(plain, asSteps))).toString("base64");
-  return packed.length <= MAX_BRIEF_LENGTH ? { ffmpegVersion, answers: packed } : null;
+  return packed.length <= MAX_ANALYSIS_LENGTH ? { ffmpegVersion, answers: packed } : null;
 }
 
-export function answersOf({ answers }: Brief): Answers {
+export function answersOf({ answers }: SharedAnalysis): Answers {
   return withPackets(
     deserialize(gunzipSync(Buffer.from(answers, "base64"), { maxOutputLength: MAX_UNPACKED_BYTES })),
     asTimes,

@@ -1,30 +1,30 @@
 import { asNumber } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
+import { steadyChunks } from "../plan/chunks.ts";
 import { durationOf, type Edit, type VideoSettings, wholeOf } from "../plan/edit.ts";
 import type { Ladder, Rung } from "../plan/ladder.ts";
-import { packageOfPieces } from "../plan/operations/package.ts";
-import { steadyPieces } from "../plan/pieces.ts";
+import { packageOfChunks } from "../plan/operations/package.ts";
 import type { Divisible, Recipe } from "../plan/recipe.ts";
 import { chooseContainer, renderWith } from "../plan/render.ts";
 import { encodingOf } from "../plan/render-video.ts";
 import type { Crew, Workshop } from "../run/workshop.ts";
 import { failedCheck } from "../verify/verify.ts";
-import type { Assignment, PieceResult, Rough, Stretch } from "./assignments.ts";
+import type { Assignment, ChunkResult, Rough, Stretch } from "./assignments.ts";
 import type { Pending } from "./lead.ts";
 import { divide } from "./stretches.ts";
 
-/** A quick encode at one quality shows how much of a bitrate each piece needs. */
+/** A quick encode at one quality shows how much of a bitrate each chunk needs. */
 const GAUGE = { codec: "h264", speed: "veryfast", crf: 28 } satisfies VideoSettings;
 const GAUGE_COST = 0.4;
 const LEAST_BITRATE = 4000;
-/** FFmpeg closes a segment when it sees the next begin, so the first piece must hold two. */
+/** FFmpeg closes a segment when it sees the next begin, so the first chunk must hold two. */
 const FIRST_SEGMENTS = 2;
 
-/** A piece's one file, named by its URL. A stretch with no frames has none. */
-const fileOf = ({ files: [file] }: PieceResult, piece: Pending | undefined) =>
-  file && { ...file, name: piece?.urlOf(file.name) ?? "" };
+/** A chunk's one file, named by its URL. A stretch with no frames has none. */
+const fileOf = ({ files: [file] }: ChunkResult, chunk: Pending | undefined) =>
+  file && { ...file, name: chunk?.urlOf(file.name) ?? "" };
 
-/** The settings of each stretch. Two passes move bits to where they are needed, but only within a piece. */
+/** The settings of each stretch. Two passes move bits to where they are needed, but only within a chunk. */
 async function settingsOf(crew: Crew, edit: Edit, stretches: (Stretch | Rough)[]): Promise<VideoSettings[]> {
   const { bitrate, passes } = edit.video;
   if (!bitrate || !passes) return stretches.map(() => edit.video);
@@ -41,15 +41,15 @@ async function settingsOf(crew: Crew, edit: Edit, stretches: (Stretch | Rough)[]
 }
 
 /** The edit with a sound that has been encoded already, and is only to be copied. */
-function withSound(edit: Edit, made: PieceResult | undefined, piece: Pending | undefined): Edit {
-  const file = made && fileOf(made, piece);
+function withSound(edit: Edit, made: ChunkResult | undefined, chunk: Pending | undefined): Edit {
+  const file = made && fileOf(made, chunk);
   if (!file || !made.sound) return edit;
   const sound = { ...wholeOf({ url: file.name, sizeBytes: file.sizeBytes, info: made.sound }), filters: [] };
   return { ...edit, format: chooseContainer(edit), sounds: [sound], audio: { codec: "copy" } };
 }
 
-/** Has `whole`, a recipe that would encode the edit in one run, made in pieces, and gives the recipe that joins them. */
-export async function joinOfPieces(
+/** Has `whole`, a recipe that would encode the edit in one run, made in chunks, and gives the recipe that joins them. */
+export async function joinOfChunks(
   workshop: Workshop,
   crew: Crew,
   { edit, encodesSound }: Divisible,
@@ -65,11 +65,11 @@ export async function joinOfPieces(
   const shared = crew.share(pictures.toSpliced(soundAt, 0, ...sound), durationOf(edit));
   const results = await shared.done;
 
-  const pieces = results.flatMap((result, index) => (!result.sound && fileOf(result, shared.pieces[index])) || []);
-  const [frames, wanted] = [sumOf(pieces, (piece) => piece.frameCount), whole.outputs[0]?.expected.video?.frameCount];
-  if (frames !== wanted) throw failedCheck(`its pieces have ${frames} frames, not ${wanted}`, workshop.log());
+  const chunks = results.flatMap((result, index) => (!result.sound && fileOf(result, shared.chunks[index])) || []);
+  const [frames, wanted] = [sumOf(chunks, (chunk) => chunk.frameCount), whole.outputs[0]?.expected.video?.frameCount];
+  if (frames !== wanted) throw failedCheck(`its chunks have ${frames} frames, not ${wanted}`, workshop.log());
   const joined = renderWith(
-    { ...withSound(edit, results[soundAt], shared.pieces[soundAt]), video: { ...edit.video, pieces } },
+    { ...withSound(edit, results[soundAt], shared.chunks[soundAt]), video: { ...edit.video, chunks } },
     null,
   );
   const video = joined.outputs[0]?.expected.video;
@@ -92,29 +92,29 @@ export function segmentRanges(frameCount: number, segmentFrames: number, count: 
   return ranges;
 }
 
-/** Packages the pieces in order while they are still being made. */
-export async function packageInPieces(
+/** Packages the chunks in order while they are still being made. */
+export async function packageInChunks(
   workshop: Workshop,
   crew: Crew,
   edit: Edit,
   ladder: Ladder,
   signal: AbortSignal,
 ): Promise<void> {
-  const frameCount = sumOf(steadyPieces(edit, ladder.rate), (piece) => piece.frameCount);
+  const frameCount = sumOf(steadyChunks(edit, ladder.rate), (chunk) => chunk.frameCount);
   const ranges = segmentRanges(frameCount, ladder.segmentFrames, crew.count);
   const stop = new AbortController();
   const both = AbortSignal.any([signal, stop.signal]);
-  const { pieces, done } = crew.share(
+  const { chunks, done } = crew.share(
     ranges.map(([fromFrame, toFrame]): Assignment => ({ kind: "rungs", fromFrame, toFrame })),
     durationOf(edit),
     both,
   );
   const filesOf = ({ name }: Rung) =>
     ranges.map(([from, to], index) => ({
-      name: pieces[index]?.urlOf(`${name}.mp4`) ?? "",
+      name: chunks[index]?.urlOf(`${name}.mp4`) ?? "",
       seconds: (to - from) / asNumber(ladder.rate),
     }));
-  const joined = workshop.run(packageOfPieces(edit, ladder, filesOf), both);
+  const joined = workshop.run(packageOfChunks(edit, ladder, filesOf), both);
   // The first failure stops the other, and both have ended before it is reported.
   await Promise.all([done, joined].map((part) => part.catch((error: unknown) => stop.abort(error))));
   both.throwIfAborted();

@@ -1,19 +1,19 @@
 import { coreSeconds, encodingCost } from "../contract/effort.ts";
 import { asNumber } from "../contract/media.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
-import { MAX_PIECES } from "../contract/pieces.ts";
-import type { Terms } from "../contract/protocol.ts";
+import { MAX_CHUNKS } from "../contract/protocol/chunks.ts";
+import type { EncoderSettings } from "../contract/protocol/protocol.ts";
 import { durationOf, type Edit, lengthOf } from "../plan/edit.ts";
 import type { Divisible } from "../plan/recipe.ts";
 
 const DECODE_COST = 0.12;
 const TONE_MAP_COST = 2;
-/** Enough that an encoder with an easy piece finds another, and none is left working alone for long. */
-const PIECES_AN_ENCODER = 4;
+/** Enough that an encoder with an easy chunk finds another, and none is left working alone for long. */
+const CHUNKS_AN_ENCODER = 4;
 const MOST_TAPER = 0.9;
 /** On one core. The sound is picked out of the whole source, so reading that counts too. */
 const SOUND_PACE = { mediaSecondsASecond: 100, sourceBytesASecond: 100e6 };
-/** These are multiples of `pieceSeconds`. */
+/** These are multiples of `chunkSeconds`. */
 const SHORTEST = 1 / 3;
 const LONGEST = 8;
 const LONG_JOB = 4;
@@ -38,23 +38,23 @@ function workOf({ edit, ladder }: Divisible): number {
   });
 }
 
-/** How many pieces to make of work that would take one encoder `workSeconds`. 1 leaves it whole. */
-export function pieceCount(
+/** How many chunks to make of work that would take one encoder `workSeconds`. 1 leaves it whole. */
+export function chunkCount(
   workSeconds: number,
   mediaSeconds: number,
-  { encoders, pieceSeconds, timeoutSeconds }: Omit<Terms, "spoolBytes">,
+  { encoders, chunkSeconds, timeoutSeconds }: Omit<EncoderSettings, "spoolBytes">,
 ): number {
-  // The model may be out by a factor of a few, and no piece should come near its timeout.
-  const longest = Math.min(LONGEST * pieceSeconds, timeoutSeconds / 4);
-  const isLong = workSeconds >= LONG_JOB * pieceSeconds;
-  const mayGain = encoders > 1 && mediaSeconds >= LONG_JOB * pieceSeconds;
+  // The model may be out by a factor of a few, and no chunk should come near its timeout.
+  const longest = Math.min(LONGEST * chunkSeconds, timeoutSeconds / 4);
+  const isLong = workSeconds >= LONG_JOB * chunkSeconds;
+  const mayGain = encoders > 1 && mediaSeconds >= LONG_JOB * chunkSeconds;
   if (!isLong && !mayGain) return 1;
-  // Each piece starts with a keyframe that the whole would not have, so short ones make a larger file.
+  // Each chunk starts with a keyframe that the whole would not have, so short ones make a larger file.
   const spread = Math.floor(
-    Math.min(encoders * PIECES_AN_ENCODER, workSeconds / (SHORTEST * pieceSeconds), mediaSeconds / pieceSeconds),
+    Math.min(encoders * CHUNKS_AN_ENCODER, workSeconds / (SHORTEST * chunkSeconds), mediaSeconds / chunkSeconds),
   );
   const even = spread > encoders ? spread - (spread % encoders) : spread;
-  const most = clamp(Math.floor(mediaSeconds / Math.max(LEAST_MEDIA_SECONDS, SHORTEST * pieceSeconds)), 1, MAX_PIECES);
+  const most = clamp(Math.floor(mediaSeconds / Math.max(LEAST_MEDIA_SECONDS, SHORTEST * chunkSeconds)), 1, MAX_CHUNKS);
   return clamp(Math.max(even, Math.ceil(workSeconds / longest)), 1, most);
 }
 
@@ -68,9 +68,9 @@ function soundWorkOf({ sounds }: Edit): number {
 
 export type Sizing = {
   count: number;
-  /** The first piece is longer than the mean by about this share, and the last shorter, so that all end together. */
+  /** The first chunk is longer than the mean by about this share, and the last shorter, so that all end together. */
   taper: number;
-  /** How many pieces of the picture go before the sound: those that take longer. */
+  /** How many chunks of the picture go before the sound: those that take longer. */
   soundPosition: number;
   /** About how long one encoder takes for a second of the video, in a plain encode. */
   pace: number;
@@ -78,15 +78,15 @@ export type Sizing = {
 
 export const WHOLE: Sizing = { count: 1, taper: 0, soundPosition: 0, pace: 0 };
 
-/** How much of the whole comes before a piece. */
+/** How much of the whole comes before a chunk. */
 export const shareBefore = (index: number, count: number, taper: number) =>
   (index / count) * (1 + taper * (1 - index / count));
 
 /** `plainEncodes` is how many times over the work is likely to be done. */
-export function sizingOf(divisible: Divisible, plainEncodes: number, cores: number, terms: Terms): Sizing {
+export function sizingOf(divisible: Divisible, plainEncodes: number, cores: number, terms: EncoderSettings): Sizing {
   const encodeSeconds = workOf(divisible) / cores;
-  const count = pieceCount(encodeSeconds * plainEncodes, durationOf(divisible.edit), terms);
-  // With few pieces for each encoder, a long first one would end last.
+  const count = chunkCount(encodeSeconds * plainEncodes, durationOf(divisible.edit), terms);
+  // With few chunks for each encoder, a long first one would end last.
   const taper = terms.encoders > 1 ? clamp((count / terms.encoders - 1) / 2, 0, MOST_TAPER) : 0;
   const shares = Array.from(
     { length: count },

@@ -1,8 +1,8 @@
 import { asNumber, type Ratio } from "../contract/media.ts";
+import { type Chunk, sliceChunk, steadyChunks, timedClip } from "../plan/chunks.ts";
 import { durationOf, type Edit, lengthOf } from "../plan/edit.ts";
 import { clipTimes } from "../plan/encode-clip.ts";
 import { secondsAt } from "../plan/input.ts";
-import { type Piece, slicePiece, steadyPieces, timedClip } from "../plan/pieces.ts";
 import type { Survey } from "../plan/survey.ts";
 import type { Packet } from "../probe/timing.ts";
 import type { Rough, RoughCut, Stretch } from "./assignments.ts";
@@ -11,14 +11,14 @@ import { type Sizing, shareBefore } from "./sizing.ts";
 // Where an edit's picture is divided. Nothing here reads more of the source than the stretch in hand.
 
 /**
- * A cut may move by this share of the shorter piece beside it to reach a keyframe, and so never passes the next cut.
- * The picture changes there anyway, which makes the piece's own keyframe cost about half as much.
+ * A cut may move by this share of the shorter chunk beside it to reach a keyframe, and so never passes the next cut.
+ * The picture changes there anyway, which makes the chunk's own keyframe cost about half as much.
  */
 const REACH_SHARE = 0.4;
 
 type TimedClip = ReturnType<typeof timedClip>;
 
-export const stretchOf = ({ clip, clipIndex, offsetSeconds, frameCount }: Piece): Stretch => ({
+export const stretchOf = ({ clip, clipIndex, offsetSeconds, frameCount }: Chunk): Stretch => ({
   clipIndex,
   startSeconds: clip.startSeconds,
   endSeconds: clip.endSeconds,
@@ -26,8 +26,8 @@ export const stretchOf = ({ clip, clipIndex, offsetSeconds, frameCount }: Piece)
   frameCount,
 });
 
-/** Each whole piece in ranges of frames: its share of `count`, and at least one. */
-export function rangesOf(wholes: Piece[], totalSeconds: number, count: number, taper = 0) {
+/** Each whole chunk in ranges of frames: its share of `count`, and at least one. */
+export function rangesOf(wholes: Chunk[], totalSeconds: number, count: number, taper = 0) {
   return wholes.map((whole) => {
     const length = Math.max(1, Math.round((count * whole.seconds) / totalSeconds));
     const edge = (index: number) => Math.round(whole.frameCount * shareBefore(index, length, taper));
@@ -36,11 +36,11 @@ export function rangesOf(wholes: Piece[], totalSeconds: number, count: number, t
   });
 }
 
-/** At a steady rate the frames are known without looking. Otherwise each piece finds its own ends. */
+/** At a steady rate the frames are known without looking. Otherwise each chunk finds its own ends. */
 export function divide(edit: Edit, rate: Ratio | null, { count, taper }: Sizing): (Stretch | Rough)[] {
   if (rate)
-    return rangesOf(steadyPieces(edit, rate), durationOf(edit), count, taper).flatMap(({ whole, ranges }) =>
-      slicePiece(whole, ranges).map(stretchOf),
+    return rangesOf(steadyChunks(edit, rate), durationOf(edit), count, taper).flatMap(({ whole, ranges }) =>
+      sliceChunk(whole, ranges).map(stretchOf),
     );
   const clip = timedClip(edit);
   const edge = (index: number) => clip.startSeconds + lengthOf(clip) * shareBefore(index, count, taper);
@@ -55,7 +55,7 @@ export function divide(edit: Edit, rate: Ratio | null, { count, taper }: Sizing)
 
 type Cut = { seconds: number; isAtKeyframe?: boolean };
 
-/** The time of the frame that a cut near `seconds` comes before. The pieces on both sides of it find the same one. */
+/** The time of the frame that a cut near `seconds` comes before. The chunks on both sides of it find the same one. */
 function cutNear(clip: TimedClip, { seconds, reachSeconds }: RoughCut, survey: Survey): Cut {
   if (seconds <= clip.startSeconds || seconds >= clip.endSeconds) return { seconds };
   const packets = clip.packets ?? survey.packets(clip.source, seconds - reachSeconds, seconds + reachSeconds);
@@ -87,8 +87,8 @@ function steadyPackets({ source, video }: TimedClip, startSeconds: number, endSe
   }));
 }
 
-/** The piece that a stretch stands for. One that falls in a pause of a screen recording may have no frames. */
-export function pieceOf(edit: Edit, rate: Ratio | null, stretch: Stretch | Rough, survey: Survey): Piece {
+/** The chunk that a stretch stands for. One that falls in a pause of a screen recording may have no frames. */
+export function chunkOf(edit: Edit, rate: Ratio | null, stretch: Stretch | Rough, survey: Survey): Chunk {
   if (rate && "clipIndex" in stretch) {
     const { clipIndex, startSeconds, endSeconds, ...place } = stretch;
     const clip = edit.clips[clipIndex];

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { sameSize } from "../contract/geometry.ts";
 import { asNumber, type MediaInfo } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { type Layout, type Rendition, type StoredRendition, targetSecondsOf, totalSeconds } from "../package/layout.ts";
 import { localFile, probe } from "../probe/probe.ts";
-import type { Workspace } from "../run/tools.ts";
 import { failedCheck } from "./verify.ts";
 
 /** Probes the start of a rendition, before any playlist names it. */

@@ -4,13 +4,13 @@ import { sameSize } from "../contract/geometry.ts";
 import { asNumber, type MediaInfo } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
 import type { Warning } from "../contract/warnings.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
+import { captureProcess } from "../ffmpeg/process.ts";
+import { logFault } from "../io/log.ts";
 import type { Expectation, PlannedOutput, Seam } from "../plan/recipe.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { localFile, type MediaFile, probe } from "../probe/probe.ts";
-import { logFault } from "../run/log.ts";
-import { captureProcess } from "../run/process.ts";
-import { damaged, QUIET, showsDamage } from "../run/run-recipe.ts";
-import type { Workspace } from "../run/tools.ts";
 
 /** Encoder delay and the padding of a last frame, at the lowest sample rates. */
 const AUDIO_TOLERANCE_SECONDS = 0.3;

@@ -1,5 +1,5 @@
 import { availableParallelism, cpus } from "node:os";
-import { detectCapabilities } from "../../container/run/tools.ts";
+import { detectCapabilities } from "../../container/ffmpeg/capabilities.ts";
 import { FFMPEG_PATH } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";

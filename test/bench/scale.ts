@@ -49,7 +49,7 @@ export async function* scale({ wholePace, ...paces }) {
       LONG_SECONDS,
       measured,
     );
-    const detail = `${count} pieces; the sound ${soundSeconds.toFixed(0)} s, the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
+    const detail = `${count} chunks; the sound ${soundSeconds.toFixed(0)} s, the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
     yield row(`Simulation: a 2-hour video on ${encoders} containers`, `${seconds.toFixed(0)} s`, detail);
   }
   for (const encoders of CONTAINERS) {

@@ -1,9 +1,9 @@
 import { DatabaseSync } from "node:sqlite";
 import { openEdit } from "../../container/plan/open-edit.ts";
 import { shareBefore, sizingOf } from "../../container/split/sizing.ts";
-import { openLeases } from "../../worker/encoders/leases.ts";
-import { LEAD, openBoard } from "../../worker/split/board.ts";
-import { helpersToCall } from "../../worker/split/helpers.ts";
+import { CHUNK_LANE, openLeases } from "../../worker/scheduler/leases.ts";
+import { COORDINATOR, openChunkQueue } from "../../worker/split/chunk-queue.ts";
+import { slotsToWake } from "../../worker/split/scale-out.ts";
 import { HD_VIDEO } from "../support/media-info.ts";
 import { range } from "../support/range.ts";
 import { asObjectStorage } from "../support/sqlite.ts";
@@ -62,7 +62,7 @@ function createPool(clock, encoders) {
     peakCalls: () => Math.max(...callsBySecond.values()),
     /** Runs `work` while holding a lease, and renews it as a chain does. */
     async lease(lane, work) {
-      const ticket = { id: `${waiting.size}`, fileId: "", ownerId: "owner", lane, limit: null };
+      const ticket = { id: `${waiting.size}`, chain: "", ownerId: "owner", lane, limit: null };
       const granted = new Promise((resolve) => waiting.set(ticket.id, resolve));
       call(() => leases.enqueue(ticket));
       const hasToWait = leases.encoderOf(ticket.id) === null;
@@ -86,14 +86,14 @@ function createPool(clock, encoders) {
   };
 }
 
-/** `measured` has, in seconds of one core for a second of video, `paces` of pieces, `soundPace` and `joinPace`; and `orderSeconds`. */
+/** `measured` has, in seconds of one core for a second of video, `paces` of chunks, `soundPace` and `joinPace`; and `orderSeconds`. */
 export function simulateLongVideo(encoders, durationSeconds, { paces, soundPace, joinPace, orderSeconds }) {
   const clock = createClock();
-  const [pool, board] = [createPool(clock, encoders), openBoard(storage(), clock.now)];
+  const [pool, board] = [createPool(clock, encoders), openChunkQueue(storage(), clock.now)];
   const edit = openEdit({ sizeBytes: durationSeconds * SOURCE_BYTES_A_SECOND, info: { ...HD_VIDEO, durationSeconds } });
   const { count, taper, soundPosition } = sizingOf({ edit }, 1, CORES, {
     encoders,
-    pieceSeconds: 15,
+    chunkSeconds: 15,
     timeoutSeconds: 900,
   });
   const awake = new Set();
@@ -101,27 +101,27 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, soundPace,
 
   async function make(holder) {
     const token = `${holder} ${clock.now()}`;
-    const piece = board.take(holder, token);
-    if (!piece) return;
-    const index = Number(piece.key);
+    const chunk = board.take(holder, token);
+    if (!chunk) return;
+    const index = Number(chunk.key);
     const share = shareBefore(index + 1, count, taper) - shareBefore(index, count, taper);
     // Neither a sound's encoder nor a join can use a second core.
-    const pace = piece.key === "sound" ? soundPace : (paces[index % paces.length] * share) / CORES;
+    const pace = chunk.key === "sound" ? soundPace : (paces[index % paces.length] * share) / CORES;
     await clock.sleep(orderSeconds + pace * durationSeconds);
-    board.end(piece.key, token, { outcome: "made" });
+    board.end(chunk.key, token, { outcome: "made" });
   }
 
   async function help(helper) {
     awake.add(helper);
-    while (board.heldBy(null)) await pool.lease("piece", () => make(helper));
+    while (board.heldBy(null)) await pool.lease(CHUNK_LANE, () => make(helper));
     awake.delete(helper);
   }
 
-  async function callHelpers() {
+  async function wakeChunkEncoders() {
     for (; board.waiting() > 0; await clock.sleep(1)) {
-      const called = helpersToCall(
+      const called = slotsToWake(
         awake,
-        Math.min(board.waiting() + board.helping(), encoders - 1),
+        Math.min(board.waiting() + board.heldByOthers(), encoders - 1),
         clock.now() - lastCallMs,
       );
       if (called.length > 0) lastCallMs = clock.now();
@@ -137,9 +137,9 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, soundPace,
           .toSpliced(soundPosition, 0, "sound")
           .map((key) => ({ key: `${key}`, work: "" })),
       );
-      void callHelpers();
-      while (board.heldBy(null)) await make(LEAD);
-      while (board.endings() <= count) await clock.sleep(0.1);
+      void wakeChunkEncoders();
+      while (board.heldBy(null)) await make(COORDINATOR);
+      while (board.endedCount() <= count) await clock.sleep(0.1);
       await clock.sleep(joinSeconds);
     });
     return {

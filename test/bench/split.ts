@@ -30,12 +30,12 @@ async function encodeOn(source, encoders, env, operation = ENCODE) {
     const seconds = await secondsOf(async () => {
       job = await complete(kerf, file, operation);
     });
-    const logged = (kerf.log().match(/\{"event":"piece_made".*/g) ?? []).map((line) => JSON.parse(line));
-    const pieces = logged.map(({ kind, duration_seconds, media_seconds }) => ({
+    const logged = (kerf.log().match(/\{"event":"chunk_made".*/g) ?? []).map((line) => JSON.parse(line));
+    const chunks = logged.map(({ kind, duration_seconds, media_seconds }) => ({
       kind,
       pace: duration_seconds / media_seconds,
     }));
-    return { seconds, job, pieces, path: await kerf.download(job.outputs[0].download_url, "result.mp4") };
+    return { seconds, job, chunks, path: await kerf.download(job.outputs[0].download_url, "result.mp4") };
   } finally {
     await kerf.stop();
   }
@@ -90,7 +90,7 @@ export async function* split({ footage }) {
       result: `${speed.toFixed(2)}× faster`,
       target: "1.7× or more",
       met: speed >= 1.7,
-      detail: `${two.seconds.toFixed(1)} s in ${two.job.pieces} pieces, against ${whole.seconds.toFixed(1)} s; by round ${eachRound}`,
+      detail: `${two.seconds.toFixed(1)} s in ${two.job.pieces} chunks, against ${whole.seconds.toFixed(1)} s; by round ${eachRound}`,
     },
     {
       what: "Its frames and sound, against the unsplit encode's",
@@ -116,7 +116,7 @@ export async function* split({ footage }) {
   ];
   // A join does what a streamed remux of its result does.
   const join = await encodeOn(two.path, 1, { KERF_SPOOL_MB: "0" }, { type: "transcode", format: "mov" });
-  const paces = two.pieces.filter(({ kind }) => kind === "encode").map(({ pace }) => pace);
-  const soundPace = two.pieces.find(({ kind }) => kind === "sound").pace;
+  const paces = two.chunks.filter(({ kind }) => kind === "encode").map(({ pace }) => pace);
+  const soundPace = two.chunks.find(({ kind }) => kind === "sound").pace;
   yield* scale({ wholePace: whole.seconds / SECONDS, paces, soundPace, joinPace: join.seconds / SECONDS });
 }

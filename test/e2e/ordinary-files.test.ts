@@ -1,9 +1,9 @@
 import { readFile } from "node:fs/promises";
 import { parse } from "content-disposition";
 import { describe, expect, test } from "vitest";
+import { detectCapabilities } from "../../container/ffmpeg/capabilities.ts";
 import { openAt } from "../../container/plan/input.ts";
 import { localFile, probe } from "../../container/probe/probe.ts";
-import { detectCapabilities } from "../../container/run/tools.ts";
 import {
   BEEP_SECONDS,
   BT709,

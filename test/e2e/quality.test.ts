@@ -59,7 +59,7 @@ describe("target_vmaf", () => {
     expect(metrics.vmaf - metrics.vmaf_lowest_scene).toBeLessThan(2);
   });
 
-  test("pieces of a trimmed, variable-rate source hold exactly its frames, at their times", async () => {
+  test("chunks of a trimmed, variable-rate source hold exactly its frames, at their times", async () => {
     const filter = "setpts=(N+floor(N/3)+floor(N/7))/30/TB,negate=enable='between(n,50,99)'";
     const source = await numberedClip({ frames: 150, filter, options: `${FAST_H264} -crf 4 -g 40` });
     const times = await frameTimes(source);

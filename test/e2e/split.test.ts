@@ -10,10 +10,10 @@ import { spyOnFfmpeg } from "../support/spy.ts";
 import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
 
 // On this service every encode is long enough to split, and every result large enough to stream.
-// While a file is there, a piece that starts at 3 s or later waits. One of width 100 loses a frame.
+// While a file is there, a chunk that starts at 3 s or later waits. One of width 100 loses a frame.
 const FAULTS = `case "$*" in
   *-itsoffset\\ -[3-9].*stitchable*) while [ -e "$0.hold" ]; do sleep 0.1; done;;
-  *scale=100:*piece.mp4) for arg; do shift; [ "$arg" = piece.mp4 ] && set -- "$@" -frames:v 5; set -- "$@" "$arg"; done;;
+  *scale=100:*chunk.mp4) for arg; do shift; [ "$arg" = chunk.mp4 ] && set -- "$@" -frames:v 5; set -- "$@" "$arg"; done;;
 esac`;
 
 let kerf;
@@ -40,7 +40,7 @@ function fallbacks() {
 }
 
 const ENCODE = { type: "transcode", codec: "h264" };
-const pieceRuns = () => spy.runs().filter(({ args }) => args.includes("stitchable=1"));
+const chunkRuns = () => spy.runs().filter(({ args }) => args.includes("stitchable=1"));
 const startOf = ({ args }) => -args[args.indexOf("-itsoffset") + 1];
 
 async function expectInSync(path, offsetSeconds = 0) {
@@ -74,7 +74,7 @@ test.each([
     },
     "mp4",
   ],
-])("pieces of a source with %s join into its frames, each at its own time", async (_name, quirks, format) => {
+])("chunks of a source with %s join into its frames, each at its own time", async (_name, quirks, format) => {
   const source = await numberedClip({ frames: 150, ...quirks });
   const { job, path, warnings } = await kerf.run(source, { ...ENCODE, format });
   const [{ times, errors }, own] = [await decodeAll(path), await frameTimes(source)];
@@ -84,16 +84,16 @@ test.each([
   );
 });
 
-test("a piece that starts at a keyframe does not seek to before it", async () => {
+test("a chunk that starts at a keyframe does not seek to before it", async () => {
   const source = await numberedClip({ frames: 180, options: `${FAST_H264} -bf 2 -g 6 -sc_threshold 0` });
   const { path } = await kerf.run(source, ENCODE);
-  const seeks = pieceRuns().filter(({ args }) => args.includes("-ss"));
+  const seeks = chunkRuns().filter(({ args }) => args.includes("-ss"));
   const exact = seeks.filter((run) => run.args[run.args.indexOf("-ss") + 1] >= startOf(run));
   expect([exact.length > 2, await frameNumbers(path)]).toEqual([true, range(0, 180)]);
   expect(exact.map((run) => Math.round(startOf(run) * 30) % 6)).toEqual(exact.map(() => 0));
 });
 
-test("a fused chain is spread over both encoders, each piece seeks, and the sound is encoded once", async () => {
+test("a fused chain is spread over both encoders, each chunk seeks, and the sound is encoded once", async () => {
   const subtitles = await kerf.uploadBytes("1\n00:00:03,000 --> 00:00:04,000\nHello\n", "a.srt");
   const { job, path } = await kerf.run(numbered, [
     { type: "trim", start: 0.7, duration: 5 },
@@ -104,9 +104,9 @@ test("a fused chain is spread over both encoders, each piece seeks, and the soun
   ]);
   expect(await frameNumbers(path)).toEqual(range(21, 150));
   await expectInSync(path, 0.7);
-  const starts = pieceRuns().map(startOf);
-  expect([new Set(pieceRuns().map((run) => run.encoderPid)).size, new Set(starts).size]).toEqual([2, job.pieces - 1]);
-  expect(pieceRuns().every(({ args }) => args.includes("-ss") && !args.includes("aac"))).toBe(true);
+  const starts = chunkRuns().map(startOf);
+  expect([new Set(chunkRuns().map((run) => run.encoderPid)).size, new Set(starts).size]).toEqual([2, job.pieces - 1]);
+  expect(chunkRuns().every(({ args }) => args.includes("-ss") && !args.includes("aac"))).toBe(true);
   // The helper was told the loudness, and did not measure it again.
   const runsWith = (word) => spy.runs().filter(({ args }) => args.some((arg) => word.test(arg)));
   expect([new Set(runsWith(/ebur128/).map((run) => run.encoderPid)).size, runsWith(/^aac$/).length]).toEqual([1, 1]);
@@ -114,7 +114,7 @@ test("a fused chain is spread over both encoders, each piece seeks, and the soun
   expect([(await inspect(path)).subtitles.length, bytes.indexOf("moov") < bytes.indexOf("mdat")]).toEqual([1, true]);
 });
 
-test("pieces at another frame rate repeat the same frames as the whole would", async () => {
+test("chunks at another frame rate repeat the same frames as the whole would", async () => {
   const source = await numberedClip({ frames: 100, rate: "24" });
   const { job, path } = await kerf.run(source, { ...ENCODE, fps: 30, speed: "slow" });
   expect([job.pieces > 2, await frameNumbers(path)]).toEqual([true, await frameNumbers(source, "fps=30")]);
@@ -134,7 +134,7 @@ test.each([
   await expectInSync(path, -first);
 });
 
-test("a merge is split within its clips, and its score is taken in pieces too", async () => {
+test("a merge is split within its clips, and its score is taken in chunks too", async () => {
   const other = await kerf.upload(await numberedClip({ frames: 60, first: 500 }));
   const { job, path } = await kerf.run(numbered, { type: "merge", file_ids: [other.id] });
   expect([job.pieces > 2, await frameNumbers(path)]).toEqual([true, [...range(0, 180), ...range(500, 60)]]);
@@ -147,7 +147,7 @@ test("a merge is split within its clips, and its score is taken in pieces too", 
   ]);
 });
 
-test("a quality target and a size target are met in pieces", async () => {
+test("a quality target and a size target are met in chunks", async () => {
   const source = await testClip({ seconds: 4, size: "160x90", options: "-crf 8 -g 30" });
   const file = await kerf.upload(source);
   const { job, path } = await kerf.run(file, { type: "compress", codec: "h264", target_vmaf: 90 });
@@ -183,7 +183,7 @@ test("a large copy goes to storage as it is written, with its index at the front
   ]);
 });
 
-test("a piece with too few frames is never joined: the video is encoded whole", async () => {
+test("a chunk with too few frames is never joined: the video is encoded whole", async () => {
   const { path } = await kerf.run(numbered, [
     { type: "resize", width: 100 },
     { ...ENCODE, speed: "slower" },
@@ -191,7 +191,7 @@ test("a piece with too few frames is never joined: the video is encoded whole", 
   expect([await frameNumbers(path), fallbacks()]).toEqual([range(0, 180), [expect.stringContaining("has 5 frames")]]);
 });
 
-test("a package plays from its first pieces, and after a crash only the unfinished ones are made again", async () => {
+test("a package plays from its first chunks, and after a crash only the unfinished ones are made again", async () => {
   spy.raise("hold");
   const variants = [{ resolution: "96p" }, { resolution: "48p" }];
   const submitted = await kerf.submit(numbered, { type: "package", segment_duration: 1, variants, speed: "slow" });
@@ -206,7 +206,7 @@ test("a package plays from its first pieces, and after a crash only the unfinish
   [kerf, logSeen] = [await launch({ ...settings, state: kerf.state }), 0];
 
   const job = await kerf.finished(submitted);
-  expect([job.status, job.pieces, pieceRuns().map(startOf)]).toEqual(["complete", 3, [4]]);
+  expect([job.status, job.pieces, chunkRuns().map(startOf)]).toEqual(["complete", 3, [4]]);
   const { rungs, sound } = await checkHls(job.playback_url);
   expect([await frameNumbers(rungs[0].path), rungs[1].size]).toEqual([range(0, 180), "96x48"]);
   await expectInSync(sound.path);

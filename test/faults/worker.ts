@@ -1,5 +1,5 @@
 import * as deployed from "../../worker/index.ts";
-import { servicesOf } from "../../worker/services.ts";
+import { servicesOf } from "../../worker/platform/services.ts";
 import { sweep } from "../../worker/sweep.ts";
 import { intercepting, withBindings } from "../support/bindings.ts";
 import { withLatency } from "../support/cloudflare-profile.ts";

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { findBinaries } from "../../cli/local/ffmpeg.ts";
-import { TOOL_ENVIRONMENT } from "../../container/run/process.ts";
+import { TOOL_ENVIRONMENT } from "../../container/ffmpeg/process.ts";
 
 export const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries();
 

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { addressRefusal } from "../../worker/transfers/address.ts";
+import { addressRefusal } from "../../worker/network/address.ts";
 
 // Pure: none of these addresses is ever called.
 const verdicts = (url) => [false, true].map((allowPrivate) => addressRefusal(URL.parse(url), allowPrivate) === null);

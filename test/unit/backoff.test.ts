@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { retryAfterMs, Throttled, throttledWaitMs } from "../../worker/transfers/backoff.ts";
+import { retryAfterMs, Throttled, throttledWaitMs } from "../../worker/network/backoff.ts";
 import { range } from "../support/range.ts";
 
 const waitFor = (text) => retryAfterMs(new Headers({ "retry-after": text }));

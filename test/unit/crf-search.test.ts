@@ -102,9 +102,9 @@ test("scenes cover every frame once, are neither too short nor too many, and hol
         frames += one.frameCount;
       }
       expect([frames, scenes.length <= MAX_SCENES]).toEqual([frameCount, true]);
-      const isInside = ({ scene: index, piece }) =>
-        piece.offsetSeconds >= scenes[index].offsetSeconds &&
-        piece.clip.endSeconds <= scenes[index].clip.endSeconds + 1e-6;
+      const isInside = ({ scene: index, chunk }) =>
+        chunk.offsetSeconds >= scenes[index].offsetSeconds &&
+        chunk.clip.endSeconds <= scenes[index].clip.endSeconds + 1e-6;
       expect(chooseSamples(scenes).every(isInside)).toBe(true);
     },
   ));

@@ -3,9 +3,9 @@ import { describe, expect, test } from "vitest";
 import { atResolution, contain } from "../../container/contract/geometry.ts";
 import { parseRange } from "../../container/contract/range.ts";
 import { parseBitrate, parseTime } from "../../container/contract/values.ts";
+import { checkCapabilities } from "../../container/ffmpeg/capabilities.ts";
+import { createBlockCache } from "../../container/io/block-cache.ts";
 import { measureRate } from "../../container/probe/timing.ts";
-import { createBlockCache } from "../../container/run/block-cache.ts";
-import { checkCapabilities } from "../../container/run/tools.ts";
 
 fc.configureGlobal({ seed: 1 });
 const two = (value) => `${value}`.padStart(2, "0");

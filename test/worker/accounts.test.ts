@@ -12,7 +12,7 @@ import {
   storedKeys,
   submit,
   sweepAfter,
-  takeOrder,
+  takeRequest,
 } from "./support/api.ts";
 import { platform } from "./support/stand-in.ts";
 
@@ -50,7 +50,7 @@ describe("keys", () => {
     const [kept, passing] = [await probedFile("live", live), await probedFile("test", sandbox)];
     await sandbox.post("/webhooks", { url: "https://hooks.example.com/", events: ["video.failed"] });
     await submit(passing, {}, sandbox);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect([
       (await sandbox.refusal("GET", `/files/${kept}`)).status,
       (await live.refusal("GET", `/files/${passing}`)).status,
@@ -181,17 +181,17 @@ describe("limits", () => {
     const free = await newAccount("free");
     const files = [await probedFile("a", free), await probedFile("b", free)];
     for (const fileId of files) await submit(fileId, {}, free);
-    const first = await takeOrder(files[0]);
+    const first = await takeRequest(files[0]);
     await first.progress(5);
     await submit(await probedFile());
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect(await free.get("/stats")).toEqual({
       jobs: { queued: 1, processing: 1, complete: 0, failed: 0, cancelled: 0 },
       encoders: { total: 2, busy: 1 },
     });
     expect(platform.orders.filter((order) => order.job && order.source.fileId === files[1])).toEqual([]);
     await first.complete();
-    await takeOrder(files[1]);
+    await takeRequest(files[1]);
     expect((await free.get("/usage")).encoder_seconds).toBeGreaterThan(0);
   });
 
@@ -201,11 +201,11 @@ describe("limits", () => {
     for (let index = 0; index < 25; index++) files.push(await probedFile("x", busy));
     const otherFile = await probedFile("y", other);
     await Promise.all(files.flatMap((fileId) => [1, 2, 3, 4].map(() => submit(fileId, {}, busy))));
-    const running = [await takeOrder(), await takeOrder()];
+    const running = [await takeRequest(), await takeRequest()];
     await submit(otherFile, {}, other);
     await env.FILE_CHAIN.getByName(otherFile).settle(otherFile);
     await running[0].complete();
-    expect((await takeOrder()).order.source.fileId).toBe(otherFile);
+    expect((await takeRequest()).order.source.fileId).toBe(otherFile);
   });
 });
 
@@ -216,7 +216,7 @@ describe("repeats", () => {
     const body = { file_id: await probedFile() };
     const jobs = await Promise.all(Array.from({ length: 8 }, () => api.post("/jobs", body, keyed)));
     expect(new Set(jobs.map((job) => job.id)).size).toBe(1);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect(await api.post("/jobs", body, keyed)).toMatchObject({ id: jobs[0].id, status: "complete" });
     expect((await api.get("/jobs")).data).toHaveLength(1);
     expect((await api.refusal("POST", "/jobs", { ...body, crf: 30 }, keyed)).error_code).toBe("PROC_002");
@@ -250,7 +250,7 @@ describe("repeats", () => {
     const { upload_id, chunk_urls } = await theirs.post("/uploads/init", { ...announced });
     await send(chunk_urls[0], { method: "PUT", body: "y" });
     const file = await theirs.post(`/uploads/${upload_id}/complete`);
-    const encoder = await takeOrder(file.id);
+    const encoder = await takeRequest(file.id);
     await encoder.report({ outcome: "probed", info: { ...HD_VIDEO, sha256: "1".repeat(64) } });
     expect((await theirs.get(`/files/${file.id}`)).error).toMatchObject({
       error_code: "VIDEO_008",
@@ -264,7 +264,7 @@ describe("retention", () => {
     const [id, kept] = [await probedFile(), await probedFile()];
     await api.patch(`/files/${id}`, { expires_in: 3600 });
     await submit(id);
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     await sweepAfter(1.1);
     expect(await encoder.complete()).toBe(204);
     expect((await api.get("/files")).data).toHaveLength(3);
@@ -278,7 +278,7 @@ describe("retention", () => {
     const id = await probedFile("a", account);
     await probedFile("b", sandbox);
     await submit(id, { mode: "replace" }, account);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     await account.post(
       "/webhooks",
       { url: "https://hooks.example.com/", events: ["video.failed"] },
@@ -287,7 +287,7 @@ describe("retention", () => {
     const upload = await account.post("/uploads/init", { filename: "a.mp4", file_size: 1 });
     await send(upload.chunk_urls[0], { method: "PUT", body: "x" });
     await submit(id, {}, account);
-    const running = await takeOrder();
+    const running = await takeRequest();
     await running.call("/outputs/t0-0/result.mp4", { method: "PUT", body: "half" });
     const own = await probedFile();
 

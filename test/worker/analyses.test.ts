@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { HD_VIDEO } from "../support/media-info.ts";
-import { api, eventually, newAccount, probedFile, ringAlarm, submit, sweepAfter, takeOrder } from "./support/api.ts";
+import { api, eventually, newAccount, probedFile, ringAlarm, submit, sweepAfter, takeRequest } from "./support/api.ts";
 import { platform } from "./support/stand-in.ts";
 
 const METRICS = {
@@ -39,14 +39,14 @@ const metricsNow = (job) => api.request("GET", `/jobs/${job.id}/metrics?wait=0`)
 
 async function finished(extra, client = api) {
   const job = await submit(await probedFile("source", client), extra, client);
-  await (await takeOrder()).complete();
+  await (await takeRequest()).complete();
   return job;
 }
 
 describe("scoring", () => {
   test("a compression can be downloaded, and the file's next job run, while it is scored; only its event waits", async () => {
     const job = await finished({ ...COMPRESS, mode: "replace" });
-    const scoring = await takeOrder();
+    const scoring = await takeRequest();
     expect(scoring.order.analysis).toMatchObject({ kind: "score", operations: [{ type: "compress" }] });
     const result = await scoring.call("/inputs/result", { headers: { range: "bytes=0-99" } });
     expect([await scoring.read(), await result.text()]).toEqual(["source", "result"]);
@@ -54,7 +54,7 @@ describe("scoring", () => {
 
     expect((await api.get(`/jobs/${job.id}/download`)).file_size).toBe(6);
     const next = await submit(job.file_id);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect([(await api.get(`/jobs/${next.id}`)).status, (await metricsNow(job)).status]).toEqual(["complete", 202]);
     expect(await attemptsOf(job)).toBe(0);
 
@@ -69,11 +69,11 @@ describe("scoring", () => {
     await sweepAfter(0);
     expect(platform.orders.filter((order) => order.analysis)).toEqual([]);
     const answer = api.refusal("GET", `/jobs/${job.id}/metrics`);
-    await (await takeOrder()).report({ outcome: "refused", error: { error_code: "PROC_008", message: "No." } });
+    await (await takeRequest()).report({ outcome: "refused", error: { error_code: "PROC_008", message: "No." } });
     expect((await answer).error_code).toBe("PROC_008");
     await Promise.all([metricsNow(job), metricsNow(job)]);
-    await (await takeOrder()).report({ outcome: "interrupted", reason: "it was stopped" });
-    await (await takeOrder()).report({ outcome: "scored", metrics: METRICS });
+    await (await takeRequest()).report({ outcome: "interrupted", reason: "it was stopped" });
+    await (await takeRequest()).report({ outcome: "scored", metrics: METRICS });
     expect([(await metricsNow(job)).status, platform.orders.filter((order) => order.analysis).length]).toEqual([
       200, 3,
     ]);
@@ -81,9 +81,9 @@ describe("scoring", () => {
 
   test("deleting the source stops the scoring, says why, and lets the event go", async () => {
     const job = await finished(COMPRESS);
-    const { order } = await takeOrder();
+    const { order } = await takeRequest();
     await api.delete(`/files/${job.file_id}`);
-    await ringAlarm(order.attempt.fileId);
+    await ringAlarm(order.attempt.chain);
     expect(await api.refusal("GET", `/jobs/${job.id}/metrics`)).toMatchObject({
       error_code: "VIDEO_002",
       message: expect.stringContaining("no longer stored"),
@@ -117,10 +117,10 @@ describe("a validation", () => {
     ];
     const started = await api.post("/validate?wait=0", ...request);
     expect(started).toMatchObject({ status: "processing", csv_url: null, results: [{ valid: null }, { valid: null }] });
-    await (await takeOrder()).report({ outcome: "inspected", inspection: INSPECTION });
+    await (await takeRequest()).report({ outcome: "inspected", inspection: INSPECTION });
     expect(await count("deliveries")).toBe(0);
     const waiting = api.post("/validate", ...request);
-    await (await takeOrder()).report({ outcome: "inspected", inspection: INSPECTION });
+    await (await takeRequest()).report({ outcome: "inspected", inspection: INSPECTION });
     expect(await waiting).toMatchObject({
       id: started.id,
       status: "complete",
@@ -147,7 +147,7 @@ describe("a validation", () => {
     const account = await newAccount();
     const { file_id } = await finished({}, account);
     await account.post("/validate?wait=0", { file_id });
-    const { order } = await takeOrder();
+    const { order } = await takeRequest();
     await api.delete(`/accounts/${account.id}`);
     expect([await count("validations"), await count("analyses"), order.container.tokens.size]).toEqual([0, 0, 0]);
   });

@@ -11,7 +11,7 @@ import {
   RESIZE,
   submit,
   sweepAfter,
-  takeOrder,
+  takeRequest,
 } from "./support/api.ts";
 import { platform } from "./support/stand-in.ts";
 
@@ -20,7 +20,7 @@ const namesOf = async (kind, client = api) =>
 const widthOf = ({ order }) => order.job.operations[0].width;
 const statuses = async ({ id }) =>
   (await api.get(`/batches/${id}`)).jobs.map(({ name, status }) => `${name ?? ""} ${status}`.trim());
-const jobOrders = () => platform.orders.filter((order) => order.job);
+const jobRequests = () => platform.orders.filter((order) => order.job);
 
 describe("profiles", () => {
   test("are an account's own, take a built-in's place until deleted, and are copied into a job", async () => {
@@ -35,7 +35,7 @@ describe("profiles", () => {
     for (const name of ["child", "thumbnail"]) await api.delete(`/profiles/${name}`);
     expect((await api.get("/profiles/thumbnail")).built_in).toBe(true);
     expect((await api.refusal("DELETE", "/profiles/thumbnail")).message).toContain("built in");
-    expect([job.profile, (await takeOrder()).order.job.operations]).toEqual([
+    expect([job.profile, (await takeRequest()).order.job.operations]).toEqual([
       "child",
       [{ type: "resize", width: 640, height: 640, fit: "pad" }],
     ]);
@@ -88,7 +88,7 @@ describe("profiles", () => {
 describe("a batch", () => {
   test("goes on past a bad file, and adds up its jobs' progress", async () => {
     const bad = (await api.uploadBytes("text", "bad.mp4")).id;
-    await (await takeOrder(bad)).report({
+    await (await takeRequest(bad)).report({
       outcome: "refused",
       error: { error_code: "VIDEO_004", message: "It is not media." },
     });
@@ -99,7 +99,7 @@ describe("a batch", () => {
       batch.id,
       file_ids,
     ]);
-    const [first, last] = [await takeOrder(file_ids[0]), await takeOrder(file_ids[2])];
+    const [first, last] = [await takeRequest(file_ids[0]), await takeRequest(file_ids[2])];
     await first.complete();
     await last.progress(40);
     await eventually(async () =>
@@ -145,20 +145,20 @@ describe("a batch", () => {
     await submit("f1000");
     expect(await begun()).toBe(9);
     expect((await api.post(`/batches/${batch.id}/cancel`)).counts.cancelled).toBe(4000);
-    await eventually(() => expect(jobOrders().at(-1).job.operations[0].width).toBe(640));
+    await eventually(() => expect(jobRequests().at(-1).job.operations[0].width).toBe(640));
   });
 
   test("longer than what is taken up at once runs to its end with no sweep", async () => {
     const batch = await api.post("/batches", { file_ids: await manyFiles(12), operations: RESIZE });
-    for (let count = 0; count < 12; count++) await (await takeOrder())[count % 3 ? "complete" : "fail"]();
+    for (let count = 0; count < 12; count++) await (await takeRequest())[count % 3 ? "complete" : "fail"]();
     expect((await api.get(`/batches/${batch.id}?wait=60`)).counts).toMatchObject({ complete: 8, failed: 4 });
   });
 
   test("is cancelled as one, keeping what is complete and letting other jobs run", async () => {
     const file_ids = [await probedFile(), await probedFile(), await probedFile()];
     const batch = await api.post("/batches", { file_ids, profile: "trim_30s" });
-    await (await takeOrder()).complete();
-    const running = await takeOrder();
+    await (await takeRequest()).complete();
+    const running = await takeRequest();
     await running.progress(1);
     await submit(running.order.source.fileId);
     expect(await api.post(`/batches/${batch.id}/cancel`)).toMatchObject({
@@ -166,7 +166,7 @@ describe("a batch", () => {
       counts: { complete: 1, cancelled: 2 },
     });
     expect(await running.progress(2)).toBe(410);
-    expect(widthOf(await takeOrder(running.order.source.fileId))).toBe(640);
+    expect(widthOf(await takeRequest(running.order.source.fileId))).toBe(640);
   });
 
   test("with another account's file, or too many, queues nothing", async () => {
@@ -192,7 +192,7 @@ describe("a workflow", () => {
     return api.post("/batches", { file_ids: [fileId], workflow: "w", webhook_url: "https://hooks.example.com/" });
   }
   async function takeTwo() {
-    return [await takeOrder(), await takeOrder()].sort((a, b) => widthOf(a) - widthOf(b));
+    return [await takeRequest(), await takeRequest()].sort((a, b) => widthOf(a) - widthOf(b));
   }
 
   test("runs its jobs side by side on the original, and a failure stops only those that wait for it", async () => {
@@ -205,7 +205,7 @@ describe("a workflow", () => {
     const batch = await start(await probedFile("original"), ...jobs);
     const [a, b] = await takeTwo();
     await b.complete("from b");
-    const afterB = await takeOrder();
+    const afterB = await takeRequest();
     expect([widthOf(a), widthOf(afterB), await afterB.read()]).toEqual([100, 400, "original"]);
     await a.fail();
     await afterB.complete();
@@ -216,7 +216,7 @@ describe("a workflow", () => {
 
     for (const index of [0, 2]) await api.post(`/jobs/${ended.jobs[index].id}/retry`);
     for (const width of [100, 300]) {
-      const retried = await takeOrder();
+      const retried = await takeRequest();
       expect(widthOf(retried)).toBe(width);
       await retried.complete();
     }
@@ -229,11 +229,11 @@ describe("a workflow", () => {
     const hd = resize("hd", 100, { if: "height >= 1080" });
     const batch = await start(fileId, hd, resize("sd", 200, { if: `height == ${HD_VIDEO.video.height}`, after: "hd" }));
     await submit(fileId, { operations: [{ type: "resize", width: 300 }] });
-    await (await takeOrder()).complete("swapped");
-    const sd = await takeOrder();
-    expect([widthOf(sd), await sd.read(), jobOrders().length]).toEqual([200, "swapped", 2]);
+    await (await takeRequest()).complete("swapped");
+    const sd = await takeRequest();
+    expect([widthOf(sd), await sd.read(), jobRequests().length]).toEqual([200, "swapped", 2]);
     await sd.complete();
-    expect(widthOf(await takeOrder())).toBe(300);
+    expect(widthOf(await takeRequest())).toBe(300);
     expect(await api.get(`/batches/${batch.id}`)).toMatchObject({
       status: "complete",
       counts: { complete: 1, skipped: 1, cancelled: 0 },
@@ -246,8 +246,8 @@ describe("a workflow", () => {
     const { id } = await api.uploadBytes("new", "clip.mp4");
     const jobs = [resize("hd", 100, { if: "height >= 1080" }), resize("any", 200)];
     const early = await start(id, ...jobs);
-    await (await takeOrder()).report({ outcome: "probed", info: HD_VIDEO });
-    await (await takeOrder()).complete();
+    await (await takeRequest()).report({ outcome: "probed", info: HD_VIDEO });
+    await (await takeRequest()).complete();
     await api.get(`/batches/${early.id}?wait=60`);
     expect([await statuses(early), (await start(id, ...jobs)).jobs.map(({ name }) => name)]).toEqual([
       ["any complete"],

@@ -1,8 +1,8 @@
 import { runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { attemptPath, GATEWAY_HOST, PROTOCOL_VERSION } from "../../container/contract/protocol.ts";
-import { api, eventually, takeOrder } from "./support/api.ts";
+import { attemptPath, GATEWAY_HOST, PROTOCOL_VERSION } from "../../container/contract/protocol/protocol.ts";
+import { api, eventually, takeRequest } from "./support/api.ts";
 import { containerFor, platform } from "./support/stand-in.ts";
 
 // The class under test is the deployed one; support/entry.ts shortens its clocks: it sleeps after 2 s, and checks every 1 s.
@@ -21,7 +21,7 @@ test("an order starts the container with no internet and no secrets, and the nex
 
 test("the container reaches the gateway through its outbound handler, and no other host", async () => {
   const { id } = await api.uploadBytes("source", "a.mp4");
-  const { attempt } = (await takeOrder()).order;
+  const { attempt } = (await takeRequest()).order;
   expect([...container().intercepted.keys()]).toEqual([GATEWAY_HOST]);
   const answers = await runInDurableObject(encoder(), async () => {
     const outbound = container().intercepted.get(GATEWAY_HOST);

@@ -2,7 +2,7 @@ import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { keyInBucket } from "../../worker/transfers/stored-buckets.ts";
 import { HD_VIDEO } from "../support/media-info.ts";
-import { api, eventually, probedFile, send, sweepAfter, takeOrder } from "./support/api.ts";
+import { api, eventually, probedFile, send, sweepAfter, takeRequest } from "./support/api.ts";
 
 async function call(method, path, body, headers = {}) {
   const isRaw = body instanceof FormData || typeof body === "string";
@@ -63,7 +63,7 @@ describe("Bunpeg", () => {
     const trim = { type: "trim", start: 0, duration: 2, mode: "append" };
     await post("/chain", { fileId, operations: [trim, trim] });
     expect((await get(`/status/${fileId}`)).status).toBe("processing");
-    await (await takeOrder()).fail();
+    await (await takeRequest()).fail();
     expect(await get(`/status/${fileId}`)).toMatchObject({ status: "failed", error: "It cannot apply." });
     expect((await get("/tasks")).tasks).toMatchObject([
       { status: "failed", error: "It cannot apply." },
@@ -71,7 +71,7 @@ describe("Bunpeg", () => {
     ]);
     await scheduler.wait(5);
     await post("/remove-audio", { fileId });
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect((await get(`/status/${fileId}`)).status).toBe("completed");
   });
 });

@@ -1,7 +1,7 @@
 import { env } from "cloudflare:workers";
 import { afterEach, expect, test, vi } from "vitest";
 import { MIB } from "../../container/contract/limits.ts";
-import { api, eventually, newAccount, probedFile, publish, send, submit, takeOrder, textOf } from "./support/api.ts";
+import { api, eventually, newAccount, probedFile, publish, send, submit, takeRequest, textOf } from "./support/api.ts";
 import { hooks } from "./support/strict.ts";
 
 // Published media, through workerd's own Cache API.
@@ -166,7 +166,7 @@ test.each([
 
 test("a file that is not published is never cached", async () => {
   await submit(await probedFile());
-  await (await takeOrder()).complete();
+  await (await takeRequest()).complete();
   const [{ download_url }] = (await api.get("/jobs")).data[0].outputs;
   await textOf(await send(download_url));
   expect((await callsFor(download_url, { method: "HEAD" })).calls).toContain("R2 head");

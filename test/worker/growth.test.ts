@@ -13,7 +13,7 @@ import {
   storedKeys,
   submit,
   sweepAfter,
-  takeOrder,
+  takeRequest,
   useSettings,
 } from "./support/api.ts";
 import { hooks, tally } from "./support/strict.ts";
@@ -48,14 +48,14 @@ test("chains and couriers that have finished store nothing, and a chain works ag
   const fileId = await probedFile();
   for (const round of [1, 2]) {
     const job = await submit(fileId, { webhook_url: "https://hooks.example.com/" });
-    const lead = await takeOrder();
+    const lead = await takeRequest();
     const ask = {
       round: 1,
-      brief: { ffmpegVersion: "none", answers: "" },
-      pieces: [{ key: "0".repeat(24), work: "" }],
+      sharedAnalysis: { ffmpegVersion: "none", answers: "" },
+      chunks: [{ key: "0".repeat(24), work: "" }],
     };
     await lead.post("/split", { heard: 0, ask });
-    await takeOrder();
+    await takeRequest();
     // The receiver cannot be reached from here, so the event is made to run out of time.
     await lead.complete();
     await env.DB.prepare("update deliveries set retry_until = 0").run();
@@ -106,7 +106,7 @@ test("jobs that end without an encoder wake one another without deepening the ch
   }));
   await api.put("/workflows/long", { jobs: steps });
   const batch = await api.post("/batches", { file_ids: [fileId], workflow: "long" });
-  const first = await takeOrder();
+  const first = await takeRequest();
   tally.deepest = 0;
   await first.fail();
   await eventually(async () => expect((await api.get(`/batches/${batch.id}`)).counts.failed).toBe(18));
@@ -115,7 +115,7 @@ test("jobs that end without an encoder wake one another without deepening the ch
 
 test("a playlist that grows past 4 MiB comes in small messages, in any order, and outlives a restart", async () => {
   const job = await submit(await probedFile(), { operations: [{ type: "package" }] });
-  const encoder = await takeOrder();
+  const encoder = await takeRequest();
   await encoder.progress(1);
   const lines = range(0, 12).map((position) => `${position}\n`.repeat(200_000));
   for (const position of [0, 2, 1, 2, 10, 11, ...range(3, 7)]) {
@@ -134,7 +134,7 @@ test("a playlist that grows past 4 MiB comes in small messages, in any order, an
 test("a package that still grows is not timed out, however long it has run", async () => {
   const fileId = await probedFile();
   const job = await submit(fileId, { operations: [{ type: "package" }] });
-  const encoder = await takeOrder();
+  const encoder = await takeRequest();
   await encoder.progress(1);
   await encoder.post("/playable", { folder: "s0-0", playlists: { "master.m3u8": "#EXTM3U" } });
   await runInDurableObject(env.FILE_CHAIN.getByName(fileId), (_chain, { storage: { kv } }) => {
@@ -148,7 +148,7 @@ test("a package that still grows is not timed out, however long it has run", asy
 describe("the records of jobs", () => {
   async function finishedJob(fileId, extra, headers) {
     const job = await api.post("/jobs", { file_id: fileId, operations: RESIZE, ...extra }, headers);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     return job.id;
   }
   const listed = async () => (await api.get("/jobs")).data.map(({ id }) => id).reverse();
@@ -185,10 +185,10 @@ describe("the records of jobs", () => {
     useSettings({ KERF_JOB_TTL_SECONDS: 60 });
     const fileIds = [await probedFile(), await probedFile()];
     const batch = await api.post("/batches", { file_ids: fileIds, operations: RESIZE });
-    await (await takeOrder(fileIds[0])).complete();
+    await (await takeRequest(fileIds[0])).complete();
     await sweepAfter(1);
     expect((await api.get(`/batches/${batch.id}`)).jobs).toHaveLength(2);
-    await (await takeOrder(fileIds[1])).complete();
+    await (await takeRequest(fileIds[1])).complete();
     await sweepAfter(1);
     expect(await Promise.all(["batches", "jobs", "analyses"].map(rowsIn))).toEqual([0, 0, 0]);
   });

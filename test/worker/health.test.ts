@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { api, eventually, probedFile, send, submit, takeOrder } from "./support/api.ts";
+import { api, eventually, probedFile, send, submit, takeRequest } from "./support/api.ts";
 import { containerFor, platform } from "./support/stand-in.ts";
 
 async function health() {
@@ -44,14 +44,14 @@ test.each([
   expect((await health())[1]).not.toContain("npm run encoder");
 
   Object.assign(platform, usual);
-  await takeOrder();
+  await takeRequest();
   await eventually(async () => expect(await shown()).toEqual([...WELL, undefined, null, null]));
 });
 
 test("while one encoder works, others that cannot start show on the jobs that wait, and the service is healthy", async () => {
   const [first, second] = [await probedFile(), await probedFile()];
   const running = await submit(first);
-  await (await takeOrder()).progress(10);
+  await (await takeRequest()).progress(10);
   platform.hasCapacity = false;
   const waiting = await submit(second);
   await eventually(async () => expect((await api.get(`/jobs/${waiting.id}`)).waiting_reason).toEqual(NO_CAPACITY));

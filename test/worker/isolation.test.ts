@@ -2,7 +2,7 @@ import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { CONTRACTS } from "../../container/contract/operations/index.ts";
 import { app } from "../../worker/app.ts";
-import { api, clientWith, newAccount, ORIGIN, probedFile, RESIZE, send, submit, takeOrder } from "./support/api.ts";
+import { api, clientWith, newAccount, ORIGIN, probedFile, RESIZE, send, submit, takeRequest } from "./support/api.ts";
 import { strictly } from "./support/strict.ts";
 
 /** The only routes that answer without credentials. A new one must be added here on purpose. */
@@ -51,7 +51,7 @@ async function victim() {
   const client = await newAccount();
   const files = await probedFile("private", client);
   const jobs = (await submit(files, { mode: "replace" }, client)).id;
-  await (await takeOrder()).complete();
+  await (await takeRequest()).complete();
   const webhooks = (await client.post("/webhooks", { url: "https://hooks.example.com/", events: ["video.failed"] })).id;
   const columns = "id, account_id, webhook_id, job_id, url, event, job, status, attempts, log, retry_until, created_at";
   await env.DB.prepare(

@@ -11,7 +11,7 @@ import {
   storedKeys,
   submit,
   sweepAfter,
-  takeOrder,
+  takeRequest,
 } from "./support/api.ts";
 import { platform } from "./support/stand-in.ts";
 
@@ -21,7 +21,7 @@ describe("results", () => {
   test("mode new makes a child and leaves the source", async () => {
     const fileId = await probedFile("source");
     const job = await submit(fileId, { metadata: { order: 7 } });
-    await (await takeOrder()).complete("result");
+    await (await takeRequest()).complete("result");
     const done = await jobNow(job);
     expect(done).toMatchObject({
       status: "complete",
@@ -43,7 +43,7 @@ describe("results", () => {
     const before = await api.get(`/files/${fileId}/download`);
     await submit(fileId, { mode: "replace" });
     expect((await api.post(`/files/${fileId}/restore`, { version: 1 })).version).toBe(1);
-    await (await takeOrder()).complete("second");
+    await (await takeRequest()).complete("second");
     expect([await contentOf(fileId), await (await send(before.download_url)).text()]).toEqual(["second", "first"]);
     expect((await api.get(`/files/${fileId}/versions`)).data).toMatchObject([
       { version: 2, current: true, expires_at: null },
@@ -53,7 +53,7 @@ describe("results", () => {
     await api.post(`/files/${fileId}/restore`, { version: 1 });
     await submit(fileId, { mode: "replace" });
     expect((await api.refusal("POST", `/files/${fileId}/restore`, { version: 2 })).error_code).toBe("PROC_002");
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     expect(await encoder.read()).toBe("first");
     await encoder.complete("third");
     await sweepAfter(23);
@@ -66,7 +66,7 @@ describe("results", () => {
   test("a result that was reported but never stored is not published", async () => {
     const fileId = await probedFile("source");
     const job = await submit(fileId, { mode: "replace" });
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     const output = {
       type: "video",
       transformed: true,
@@ -84,7 +84,7 @@ describe("results", () => {
       bytesRead: 0,
     });
     expect(await contentOf(fileId)).toBe("source");
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect((await jobNow(job)).tasks[0].attempts).toBe(2);
   });
 });
@@ -93,18 +93,18 @@ describe("order", () => {
   test("different files run side by side, up to the number of encoders, and a probe does not wait for them", async () => {
     const files = [await probedFile(), await probedFile(), await probedFile()];
     for (const fileId of files) await submit(fileId);
-    const [first, second] = [await takeOrder(files[0]), await takeOrder(files[1])];
+    const [first, second] = [await takeRequest(files[0]), await takeRequest(files[1])];
     expect(first.order.container).not.toBe(second.order.container);
     await probedFile();
     expect(platform.orders.filter((order) => order.job)).toHaveLength(2);
     await first.complete();
-    expect((await takeOrder(files[2])).order.container).toBe(first.order.container);
+    expect((await takeRequest(files[2])).order.container).toBe(first.order.container);
   });
 
   test("a failure makes the jobs already queued unreachable; later ones and retries run", async () => {
     const fileId = await probedFile("source");
     const [failing, behind] = [await submit(fileId, { mode: "replace" }), await submit(fileId)];
-    await (await takeOrder()).fail();
+    await (await takeRequest()).fail();
     expect(await jobNow(failing)).toMatchObject({
       status: "failed",
       tasks: [{ status: "failed", error: { error_code: "VIDEO_006" } }],
@@ -118,9 +118,9 @@ describe("order", () => {
 
     const later = await submit(fileId);
     expect(await api.post(`/jobs/${behind.id}/retry`)).toMatchObject({ id: behind.id, status: "queued", error: null });
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect([(await jobNow(later)).status, (await jobNow(behind)).status]).toEqual(["complete", "queued"]);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect((await api.get(`/jobs?status=complete&file_id=${fileId}`)).data.map((job) => job.id)).toEqual([
       later.id,
       behind.id,
@@ -132,7 +132,7 @@ describe("order", () => {
     const { id } = await api.uploadBytes("text", "a.mp4");
     const job = await submit(id);
     const error = { error_code: "VIDEO_004", message: "The file is not media." };
-    await (await takeOrder()).report({ outcome: "refused", error });
+    await (await takeRequest()).report({ outcome: "refused", error });
     expect((await api.get(`/jobs/${job.id}?wait=20`)).error).toEqual(error);
     expect(await api.get(`/files/${id}`)).toMatchObject({ status: "failed", error });
     expect(await api.refusal("POST", "/jobs", { file_id: id })).toMatchObject(error);
@@ -144,7 +144,7 @@ describe("attempts", () => {
     const fileId = await probedFile("source");
     const job = await submit(fileId, { mode: "replace" });
     for (let attempt = 1; attempt <= 3; attempt++) {
-      const encoder = await takeOrder();
+      const encoder = await takeRequest();
       await encoder.call("/outputs/t0-0/result.mp4", { method: "PUT", body: "half" });
       encoder.order.container.die();
       await eventually(async () => {
@@ -164,7 +164,7 @@ describe("attempts", () => {
   test("a report sent twice is published once", async () => {
     const fileId = await probedFile();
     await submit(fileId);
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     expect((await Promise.all([encoder.complete(), encoder.complete()])).sort()).toEqual([204, 410]);
     expect((await api.get(`/files?parent_id=${fileId}`)).data).toHaveLength(1);
   });
@@ -183,14 +183,14 @@ describe("attempts", () => {
     await eventually(async () => expect(await tries()).toBeGreaterThan(before + 3));
     expect((await jobNow(job)).status).toBe("queued");
     Object.assign(platform, usual);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect(await jobNow(job)).toMatchObject({ status: "complete", tasks: [{ attempts: 1 }] });
   });
 
   test("a run is stopped at 15 minutes, and not before", async () => {
     const fileId = await probedFile();
     const job = await submit(fileId);
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     await encoder.progress(10);
     const runFor = async (minutes) => {
       await runInDurableObject(env.FILE_CHAIN.getByName(fileId), (_chain, { storage }) => {
@@ -211,7 +211,7 @@ describe("attempts", () => {
 
   test("an attempt outlives a restart of the objects", async () => {
     const job = await submit(await probedFile());
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     await abortAllDurableObjects();
     expect(await encoder.complete()).toBe(204);
     expect(await jobNow(job)).toMatchObject({ status: "complete", tasks: [{ attempts: 1 }] });
@@ -224,17 +224,17 @@ describe("attempts", () => {
     for (const order of platform.orders) order.taken = true;
     await env.DB.prepare("update jobs set status = 'queued', position = 2").run();
     await sweepAfter(0);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect((await jobNow(job)).status).toBe("complete");
   });
 
   test("a probe that the encoders let down is tried again for the next job", async () => {
     const { id } = await api.uploadBytes("source", "a.mp4");
     for (let attempt = 0; attempt < 3; attempt++)
-      await (await takeOrder()).report({ outcome: "interrupted", reason: "it broke" });
+      await (await takeRequest()).report({ outcome: "interrupted", reason: "it broke" });
     expect((await api.get(`/files/${id}`)).error.error_code).toBe("PROC_008");
     await submit(id);
-    expect((await takeOrder()).order.job).toBeNull();
+    expect((await takeRequest()).order.job).toBeNull();
   });
 });
 
@@ -242,7 +242,7 @@ describe("stopping", () => {
   test("cancel stops the encoder, discards its work and lets the next job run", async () => {
     const fileId = await probedFile("source");
     const [job, next] = [await submit(fileId, { mode: "replace" }), await submit(fileId)];
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     await encoder.progress(40);
     expect(await api.post(`/jobs/${job.id}/cancel`)).toMatchObject({
       status: "cancelled",
@@ -250,7 +250,7 @@ describe("stopping", () => {
     });
     expect(encoder.order.container.tokens.has(encoder.order.attempt.token)).toBe(false);
     expect(await encoder.complete("late")).toBe(410);
-    await (await takeOrder()).complete();
+    await (await takeRequest()).complete();
     expect([await contentOf(fileId), (await jobNow(next)).status]).toEqual(["source", "complete"]);
     expect((await api.refusal("POST", `/jobs/${next.id}/cancel`)).error_code).toBe("PROC_002");
   });
@@ -258,9 +258,9 @@ describe("stopping", () => {
   test("deleting a file cancels its jobs and removes its bytes, but not the files made from it", async () => {
     const fileId = await probedFile();
     await submit(fileId);
-    await (await takeOrder()).complete("child");
+    await (await takeRequest()).complete("child");
     const job = await submit(fileId);
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     await api.delete(`/files/${fileId}`);
     expect([(await jobNow(job)).status, await encoder.complete()]).toEqual(["cancelled", 410]);
     const [child, ...others] = (await api.get("/files")).data;
@@ -270,7 +270,7 @@ describe("stopping", () => {
   test("the sweep removes what an attempt stored and did not report, and nothing else", async () => {
     const fileId = await probedFile();
     await submit(fileId);
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     await encoder.call("/outputs/t9-9/stray.mp4", { method: "PUT", body: "stray" });
     await encoder.complete();
     await env.BUCKET.put("someone/else", "not Kerf's");
@@ -282,7 +282,7 @@ describe("stopping", () => {
 describe("watching", () => {
   test("wait holds the answer until the job ends, or until its time is up", async () => {
     const job = await submit(await probedFile());
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     await encoder.progress(10);
     await encoder.progress(35);
     expect(await api.get(`/jobs/${job.id}?wait=0.1`)).toMatchObject({
@@ -297,7 +297,7 @@ describe("watching", () => {
 
   test("events follow the job and end with it", async () => {
     const job = await submit(await probedFile());
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     const response = await api.request("GET", `/jobs/${job.id}/events`);
     expect(response.headers.get("content-type")).toBe("text/event-stream");
     let text = "";
@@ -325,7 +325,7 @@ describe("the gateway", () => {
   test("lets an attempt read its own inputs and write under its own prefix, and nothing else", async () => {
     const [fileId, other] = [await probedFile("mine"), await probedFile("another")];
     await submit(fileId);
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     expect(await encoder.read()).toBe("mine");
     for (const id of [other, "__proto__"])
       expect((await encoder.call(`/inputs/${id}`, { headers: { range: "bytes=0-1" } })).status).toBe(403);
@@ -339,7 +339,7 @@ describe("the gateway", () => {
 
   test("lets a probe write nothing, and has no public door when encoders are containers", async () => {
     const { id } = await api.uploadBytes("source", "a.mp4");
-    const encoder = await takeOrder();
+    const encoder = await takeRequest();
     expect((await encoder.call("/outputs/t0-0/a.mp4", { method: "PUT", body: "x" })).status).toBe(403);
     const publicPath = `/internal/attempts/${id}/${encoder.order.attempt.token}/inputs/${id}`;
     expect((await send(publicPath, { headers: { range: "bytes=0-1" } })).status).toBe(404);

@@ -9,7 +9,7 @@ import {
   storedKeys,
   submit,
   sweepAfter,
-  takeOrder,
+  takeRequest,
   textOf,
   useSettings,
 } from "./support/api.ts";
@@ -31,7 +31,7 @@ const leftovers = async () => [
 /** Swaps a picture for one with this content. */
 async function swap(fileId, content) {
   await submit(fileId, { mode: "replace_main", operations: [{ type: "thumbnail", resolution: "90p" }] });
-  await (await takeOrder(fileId)).extract([[undefined, "result.jpg", content]]);
+  await (await takeRequest(fileId)).extract([[undefined, "result.jpg", content]]);
 }
 
 describe("a publication", () => {
@@ -115,7 +115,7 @@ describe("a publication", () => {
 test("a file's poster_url follows its thumbnail through a swap, and is null once that is deleted", async () => {
   const fileId = await probedFile();
   const job = await submit(fileId, { operations: [{ type: "thumbnail" }] });
-  await (await takeOrder()).extract([["thumbnail", "thumbnail.jpg", "first"]]);
+  await (await takeRequest()).extract([["thumbnail", "thumbnail.jpg", "first"]]);
   const [{ file_id: thumbnailId }] = (await api.get(`/jobs/${job.id}`)).outputs;
   const posterUrls = async () => [
     (await api.get(`/files/${fileId}`)).poster_url,
@@ -133,7 +133,7 @@ test("a file that a queued job names inside an operation does not expire until t
   const [fileId, otherId] = [await probedFile(), await probedFile("appended")];
   await api.patch(`/files/${otherId}`, { expires_in: HOUR });
   await submit(fileId, { operations: [{ type: "merge", file_ids: [otherId] }] });
-  const encoder = await takeOrder();
+  const encoder = await takeRequest();
   await sweepAfter(2);
   expect(await (await encoder.call(`/inputs/${otherId}`, { headers: { range: "bytes=0-99" } })).text()).toBe(
     "appended",

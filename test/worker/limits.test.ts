@@ -1,6 +1,6 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { api, probedFile, send, submit, takeOrder } from "./support/api.ts";
+import { api, probedFile, send, submit, takeRequest } from "./support/api.ts";
 import { hooks, strictly, tally, violations } from "./support/strict.ts";
 
 const times = (count, item) => Array(count).fill(item);
@@ -65,7 +65,7 @@ async function fill(table, total, changes) {
 test("listing files or jobs at 100,000 rows reads no more rows than at 1,000", async () => {
   const fileId = await probedFile();
   await submit(fileId);
-  await (await takeOrder()).complete();
+  await (await takeRequest()).complete();
   const LISTS = [
     ...[
       "/files",

@@ -10,7 +10,7 @@ import {
   storedKeys,
   submit,
   sweepAfter,
-  takeOrder,
+  takeRequest,
 } from "./support/api.ts";
 
 const event = fc.record({
@@ -101,7 +101,7 @@ async function play(events) {
 
   for (const { kind, pick } of events) {
     await acts[kind](pick, model.queue[0]);
-    if (model.queue.length > 0) encoder ??= await takeOrder(fileId);
+    if (model.queue.length > 0) encoder ??= await takeRequest(fileId);
     const { data } = await api.get(`/jobs?file_id=${fileId}`);
     expect(data.reverse().map((job) => job.status)).toEqual(model.jobs.map((job) => job.status));
     expect(await contentOf(fileId)).toBe(model.content);

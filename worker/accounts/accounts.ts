@@ -1,37 +1,11 @@
-import { type Column, eq, inArray, sql } from "drizzle-orm";
+import { eq } from "drizzle-orm";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
-import { pendingAnalyses } from "../analyses/records.ts";
 import { commit, type Database, newId } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
-import {
-  type Account,
-  accounts,
-  analyses,
-  apiKeys,
-  batches,
-  buckets,
-  cleanups,
-  deliveries,
-  files,
-  idempotencyKeys,
-  jobs,
-  profiles,
-  publications,
-  uploads,
-  validations,
-  versions,
-  webhooks,
-  workflows,
-} from "../db/schema.ts";
-import { dropVersions, runCleanups } from "../files/cleanup.ts";
-import { dropUploads } from "../files/uploads.ts";
-import { filesWithWork, settleChain } from "../jobs/queue.ts";
-import { callMeter, type Services } from "../services.ts";
+import { type Account, accounts, apiKeys } from "../db/schema.ts";
+import type { Services } from "../platform/services.ts";
 import { mintKey } from "./keys.ts";
-import { OPERATOR_ID, sandboxOf } from "./scope.ts";
-
-/** What one request stops and removes itself. The chains' alarms and the sweep do the rest. */
-const AT_ONCE = 200;
+import { OPERATOR_ID } from "./scope.ts";
 
 function checkTier({ config }: Services, tier: string): void {
   if (!config.KERF_TIERS.has(tier))
@@ -77,40 +51,4 @@ export async function changeAccount(
   }
   await services.db.update(accounts).set({ name, tier }).where(eq(accounts.id, account.id));
   return { ...account, name, tier };
-}
-
-/** Removes an account and its sandbox with all their records and bytes, and stops their work. */
-export async function deleteAccount(services: Services, { id }: Account): Promise<void> {
-  if (id === OPERATOR_ID) throw new KerfError("PROC_002", "The operator's account cannot be deleted.");
-  const { db, env } = services;
-  const both = [id, sandboxOf(id)];
-  const isTheirs = (column: Column) => inArray(column, both);
-  const busy = [...(await filesWithWork(db, AT_ONCE, both)), ...(await pendingAnalyses(db, AT_ONCE, both))];
-  const theirParts = db.select({ id: uploads.multipartId }).from(uploads).where(isTheirs(uploads.accountId));
-  await commit(db, [
-    db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
-    ...dropUploads(db, isTheirs(uploads.accountId)),
-    ...dropVersions(db, isTheirs(versions.accountId)),
-    ...[
-      files,
-      publications,
-      jobs,
-      batches,
-      buckets,
-      profiles,
-      workflows,
-      analyses,
-      validations,
-      webhooks,
-      deliveries,
-      idempotencyKeys,
-      apiKeys,
-    ].map((table) => db.delete(table).where(isTheirs(table.accountId))),
-    db.delete(accounts).where(eq(accounts.id, id)),
-  ]);
-  await Promise.allSettled([
-    ...busy.map((chainId) => settleChain(env, chainId)),
-    callMeter(env, id, (meter) => meter.erase()),
-    runCleanups(services, new Date(), AT_ONCE),
-  ]);
 }

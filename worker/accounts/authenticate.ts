@@ -2,11 +2,11 @@ import { eq } from "drizzle-orm";
 import { parse as parseCookies } from "hono/utils/cookie";
 import { KerfError } from "../../container/contract/errors.ts";
 import { accounts, apiKeys } from "../db/schema.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../platform/services.ts";
+import { type Limits, limitsOfTier, UNLIMITED } from "../schemas/tiers.ts";
 import { checkLogin, LOGIN_COOKIE, refuseCrossSite } from "./login.ts";
 import { OPEN_ID, OPERATOR_ID, sandboxOf } from "./scope.ts";
 import { digestOf, isSameSecret } from "./signing.ts";
-import { type Limits, limitsOfTier, UNLIMITED } from "./tiers.ts";
 
 export type Caller = {
   /** Whose records the request sees: the owner's, or for a test key the owner's sandbox. */

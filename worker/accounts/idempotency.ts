@@ -2,7 +2,7 @@ import { and, eq, isNull, lt } from "drizzle-orm";
 import { ERRORS, fieldError, KerfError } from "../../container/contract/errors.ts";
 import { newId } from "../db/database.ts";
 import { idempotencyKeys } from "../db/schema.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../platform/services.ts";
 import { seal, unseal } from "./sealing.ts";
 import { hmac, toHex } from "./signing.ts";
 

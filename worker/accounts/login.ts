@@ -1,9 +1,10 @@
 import { and, eq, gt } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
-import type { Config } from "../config.ts";
 import { logins } from "../db/schema.ts";
-import { secondsFromNow } from "../files/cleanup.ts";
-import { callMeter, type Services } from "../services.ts";
+import type { Config } from "../platform/config.ts";
+import type { Services } from "../platform/services.ts";
+import { secondsFromNow } from "../platform/time.ts";
+import { callMeter } from "./meter.ts";
 import { tooMany } from "./quota.ts";
 import { hmac, isSameSecret, randomToken, toHex } from "./signing.ts";
 

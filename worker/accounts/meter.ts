@@ -1,5 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Env } from "../services.ts";
+import type { Remote } from "../platform/durable-objects.ts";
+import { callObject } from "../platform/durable-objects.ts";
+import type { Env } from "../platform/services.ts";
 
 const WINDOW_MS = 60_000;
 
@@ -55,3 +57,6 @@ export class Meter extends DurableObject<Env> {
     this.#sql.exec("delete from requests; delete from usage;");
   }
 }
+
+export const callMeter = <T>(env: Env, ownerId: string, call: (meter: Remote<Meter>) => Promise<T>) =>
+  callObject(env, env.METER, ownerId, call);

@@ -1,10 +1,11 @@
 import { KerfError } from "../../container/contract/errors.ts";
-import { logError } from "../log.ts";
-import { callMeter, type Env } from "../services.ts";
+import { logError } from "../platform/log.ts";
+import type { Env } from "../platform/services.ts";
+import type { Limits } from "../schemas/tiers.ts";
 import type { Caller } from "./authenticate.ts";
 import type { Usage } from "./meter.ts";
+import { callMeter } from "./meter.ts";
 import { ownerOf } from "./scope.ts";
-import type { Limits } from "./tiers.ts";
 
 /** What the headers say on a tier with no limit, since clients expect a number. */
 const NO_LIMIT = 1_000_000;

@@ -1,8 +1,8 @@
 import { eq, exists } from "drizzle-orm";
 import type { Database } from "../db/database.ts";
 import { accounts } from "../db/schema.ts";
-import type { Services } from "../services.ts";
-import { type Limits, limitsOfTier, UNLIMITED } from "./tiers.ts";
+import type { Services } from "../platform/services.ts";
+import { type Limits, limitsOfTier, UNLIMITED } from "../schemas/tiers.ts";
 
 // Records carry an `accountId`. A test key's records carry that of the account's sandbox, so every query that keeps
 // accounts apart keeps the sandbox apart too. Tiers, keys and usage belong to the owner of both.

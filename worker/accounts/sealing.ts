@@ -1,11 +1,9 @@
 import { KerfError } from "../../container/contract/errors.ts";
-import type { Config } from "../config.ts";
+import type { Sealed } from "../db/schema.ts";
+import type { Config } from "../platform/config.ts";
 import { fromBase64, hmac, toBase64 } from "./signing.ts";
 
 const NONCE_BYTES = 12;
-
-/** A value that is stored only encrypted. The type remembers what is inside. */
-export type Sealed<T> = string & { readonly holds?: T };
 
 /** Each account has a key of its own, so a sealed value copied to another account's record does not open. */
 async function keyOf(config: Config, accountId: string): Promise<CryptoKey> {

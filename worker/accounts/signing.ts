@@ -1,5 +1,5 @@
 import { KerfError } from "../../container/contract/errors.ts";
-import { type Config, publicOrigin } from "../config.ts";
+import { type Config, publicOrigin } from "../platform/config.ts";
 
 const encode = (text: string) => new TextEncoder().encode(text);
 

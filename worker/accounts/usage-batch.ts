@@ -1,5 +1,5 @@
 import { waitUntil } from "cloudflare:workers";
-import type { Env } from "../services.ts";
+import type { Env } from "../platform/services.ts";
 import { spend } from "./quota.ts";
 
 // Viewers make thousands of requests a second, and an account has one Meter. So each isolate adds up their bytes, and

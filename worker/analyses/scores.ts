@@ -2,33 +2,10 @@ import { and, eq } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import type { Metrics } from "../../container/contract/metrics.ts";
 import { type Analysis, analyses, type Job } from "../db/schema.ts";
-import type { Ending } from "../jobs/publish.ts";
-import { wakeChain } from "../jobs/queue.ts";
-import type { Services } from "../services.ts";
-import { findAnalysis, RESULT_INPUT, scoreIdOf, waitForAnalysis } from "./records.ts";
-
-export const isCompression = (job: Job) => job.tasks.some(({ operation }) => operation.type === "compress");
-
-/**
- * The record of a finished video's score, which pins the versions it was made from. A compression that did not score
- * itself is scored afterwards, and any other video when somebody asks.
- */
-export function newScore(job: Job, ending: Ending, result: { id: string; filename: string }) {
-  const { metrics, versionIds } = ending;
-  return {
-    id: scoreIdOf(job.id),
-    kind: "score",
-    subjectId: job.id,
-    accountId: job.accountId,
-    fileId: job.fileId,
-    filename: result.filename,
-    versionIds: { ...versionIds, [RESULT_INPUT]: result.id },
-    operations: job.tasks.map(({ operation }) => operation),
-    status: metrics ? "complete" : isCompression(job) ? "pending" : "idle",
-    metrics,
-    createdAt: new Date(),
-  } satisfies typeof analyses.$inferInsert;
-}
+import type { Services } from "../platform/services.ts";
+import { analysisChain, scoreIdOf } from "../scheduler/address.ts";
+import { wakeChain } from "../scheduler/client.ts";
+import { findAnalysis, waitForAnalysis } from "./records.ts";
 
 /** A failure that is the encoder's and not the file's. */
 const mayPass = ({ error }: Analysis) => error?.error_code.startsWith("PROC") === true;
@@ -47,7 +24,7 @@ export async function metricsOfJob(services: Services, job: Job, seconds: number
       .update(analyses)
       .set(afresh)
       .where(and(eq(analyses.id, score.id), eq(analyses.status, score.status)));
-    await wakeChain(env, score.id);
+    await wakeChain(env, analysisChain(score.id));
     score = { ...score, ...afresh };
   }
   const { metrics, error } = await waitForAnalysis(services, score, seconds);

@@ -4,10 +4,11 @@ import { accountExists } from "../accounts/scope.ts";
 import { commitIf, type Database, insertAll, type Statement } from "../db/database.ts";
 import { type Analysis, analyses, type Validation, validations } from "../db/schema.ts";
 import { findFilesNamed, getFiles, needBytes, type StoredFile } from "../files/records.ts";
-import { wakeChain } from "../jobs/queue.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../platform/services.ts";
+import { analysisChain, newInspectionId } from "../scheduler/address.ts";
+import { wakeChain } from "../scheduler/client.ts";
 import { validationEvents } from "../webhooks/events.ts";
-import { isPending, newInspectionId, waitForAnalysis } from "./records.ts";
+import { isPending, waitForAnalysis } from "./records.ts";
 
 /** A validation with its inspections, in the order that its files were named. */
 export type Inspected = { validation: Validation; inspections: Analysis[] };
@@ -68,7 +69,7 @@ export async function startValidation({ db, env }: Services, request: Validation
     ...insertAll(db, analyses, rows),
   ]);
   const started = await getValidation(db, accountId, id);
-  await Promise.all(started.inspections.map((inspection) => wakeChain(env, inspection.id)));
+  await Promise.all(started.inspections.map((inspection) => wakeChain(env, analysisChain(inspection.id))));
   return started;
 }
 

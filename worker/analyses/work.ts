@@ -1,16 +1,18 @@
 import { and, eq, exists } from "drizzle-orm";
 import type { Failure } from "../../container/contract/errors.ts";
-import type { Order } from "../../container/contract/protocol.ts";
+import type { EncodeRequest } from "../../container/contract/protocol/protocol.ts";
 import { spend } from "../accounts/quota.ts";
 import { commitIf, isOneOf } from "../db/database.ts";
 import { type Analysis, analyses, type Version, versions } from "../db/schema.ts";
-import { type Claim, timingOf } from "../jobs/claim.ts";
-import { asInput, type PreparedOrder, readableOf, termsOf } from "../jobs/order.ts";
-import { MISMATCH, type Work } from "../jobs/work.ts";
-import { log, logError } from "../log.ts";
-import type { Services } from "../services.ts";
+import { asInput, type PreparedRequest, readAccessTo, settingsOf } from "../encoders/request.ts";
+import { RESULT_INPUT } from "../jobs/score.ts";
+import { log, logError } from "../platform/log.ts";
+import type { Services } from "../platform/services.ts";
+import { analysisChain, chainName } from "../scheduler/address.ts";
+import { type Claim, timingOf } from "../scheduler/claim.ts";
+import { MISMATCH, type Work } from "../scheduler/work.ts";
 import { sendEventsAbout } from "../webhooks/events.ts";
-import { findAnalysis, isPending, RESULT_INPUT } from "./records.ts";
+import { findAnalysis, isPending } from "./records.ts";
 import { completionStatements } from "./validations.ts";
 
 const GONE: Record<Analysis["kind"], Failure> = {
@@ -46,22 +48,27 @@ async function finish({ db, env }: Services, analysis: Analysis, claim: Claim, f
   ]);
 }
 
-function orderFor({ config }: Services, analysis: Analysis, read: Map<string, Version>, token: string): PreparedOrder {
+function requestFor(
+  { config }: Services,
+  analysis: Analysis,
+  read: Map<string, Version>,
+  token: string,
+): PreparedRequest {
   const inputs = [...read].map(([fileId, version]) => asInput(fileId, version));
   const named = (fileId: string) => inputs.find((input) => input.fileId === fileId);
   const [source, result] = [named(analysis.fileId), named(RESULT_INPUT)];
   if (!source) throw new Error("An analysis has no source");
   const others = inputs.filter((input) => input !== result);
-  const order: Order = {
-    ...termsOf(config),
-    attempt: { fileId: analysis.id, token },
+  const request: EncodeRequest = {
+    ...settingsOf(config),
+    attempt: { chain: chainName(analysisChain(analysis.id)), token },
     source,
     job: null,
     analysis: result
       ? { kind: "score", operations: analysis.operations, inputs: others, result }
       : { kind: "inspection" },
   };
-  return { order, ...readableOf(read) };
+  return { request, ...readAccessTo(read) };
 }
 
 export async function analysisWork(services: Services, id: string): Promise<Work | null> {
@@ -87,16 +94,18 @@ export async function analysisWork(services: Services, id: string): Promise<Work
     lane: analysis.kind === "score" ? "score" : "job",
     accountId: analysis.accountId,
     obstacle,
-    prepare: async (token) => orderFor(services, analysis, read, token),
-    async record(claim, report) {
-      if (report.outcome === "scored" && analysis.kind === "score") {
-        await finish(services, analysis, claim, { status: "complete", metrics: report.metrics });
-      } else if (report.outcome === "inspected" && analysis.kind === "inspection") {
-        await finish(services, analysis, claim, { status: "complete", inspection: report.inspection });
-      } else {
-        return MISMATCH;
-      }
-      return "done";
+    encode: {
+      prepare: async (token) => requestFor(services, analysis, read, token),
+      async record(claim, report) {
+        if (report.outcome === "scored" && analysis.kind === "score") {
+          await finish(services, analysis, claim, { status: "complete", metrics: report.metrics });
+        } else if (report.outcome === "inspected" && analysis.kind === "inspection") {
+          await finish(services, analysis, claim, { status: "complete", inspection: report.inspection });
+        } else {
+          return MISMATCH;
+        }
+        return "done";
+      },
     },
     fail: (claim, error) => finish(services, analysis, claim, { status: "failed", error }),
   };

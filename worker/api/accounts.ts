@@ -1,12 +1,13 @@
 import { z } from "zod";
 import { lowerCase } from "../../container/contract/values.ts";
-import { changeAccount, createAccount, deleteAccount, getAccount, listAccounts } from "../accounts/accounts.ts";
+import { changeAccount, createAccount, getAccount, listAccounts } from "../accounts/accounts.ts";
 import { isSandbox } from "../accounts/scope.ts";
-import { limitsOfTier, limitsSchema } from "../accounts/tiers.ts";
-import type { Config } from "../config.ts";
 import type { Account } from "../db/schema.ts";
-import { timestamp } from "../shapes/values.ts";
-import { accountSecret } from "../webhooks/message.ts";
+import type { Config } from "../platform/config.ts";
+import { deleteAccount } from "../retention/delete-account.ts";
+import { limitsOfTier, limitsSchema } from "../schemas/tiers.ts";
+import { timestamp } from "../schemas/values.ts";
+import { accountSecret } from "../webhooks/signature.ts";
 import { type AccountCall, route } from "./route.ts";
 import { deleted, deletedSchema, label, pageOf, pageQuery, presentPage } from "./schemas.ts";
 

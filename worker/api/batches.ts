@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { cancelBatch, getBatch, listBatches, submitBatch, waitForBatch } from "../jobs/batches.ts";
-import { presentBatch, summariseBatches } from "../jobs/present-batch.ts";
+import { cancelBatch, getBatch, listBatches, submitBatch, waitForBatch } from "../batches/batches.ts";
+import { presentBatch, summariseBatches } from "../batches/present.ts";
 import { jobsOfWorkflow, nameOfProfile, operationsOfProfile, type PlannedJob } from "../profiles/use.ts";
-import { batchSchema, batchSummarySchema } from "../shapes/batch.ts";
-import { batchRequestSchema } from "../shapes/requests.ts";
+import { batchSchema, batchSummarySchema } from "../schemas/batch.ts";
+import { batchRequestSchema } from "../schemas/requests.ts";
 import { type AccountCall, route } from "./route.ts";
 import { pageOf, pageQuery, waitQuery } from "./schemas.ts";
 

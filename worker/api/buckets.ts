@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { parse } from "../shapes/parse.ts";
-import { type StoredBucket, storedBucketSchema } from "../shapes/storage.ts";
+import { parse } from "../schemas/parse.ts";
+import { type StoredBucket, storedBucketSchema } from "../schemas/storage.ts";
 import { deleteBucket, listBuckets, storeBucket } from "../transfers/stored-buckets.ts";
 import { route } from "./route.ts";
 import { deleted, deletedSchema } from "./schemas.ts";

@@ -3,9 +3,9 @@ import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
 import { folderScope } from "../files/links.ts";
 import { extensionOf } from "../files/names.ts";
-import { keyOf } from "../files/records.ts";
-import { gone, serveObject } from "../files/serve.ts";
 import { openVersion } from "../playback/assets.ts";
+import { keyOf } from "../storage/objects.ts";
+import { gone, serveObject } from "../storage/serve.ts";
 import { type Call, openRoute } from "./route.ts";
 
 const tag = "Downloads";

@@ -2,8 +2,8 @@ import type { z } from "zod";
 import { compress } from "../../container/contract/operations/compress.ts";
 import type { JobRequest } from "../jobs/submit.ts";
 import { nameOfProfile, operationsOfProfile } from "../profiles/use.ts";
-import { parse } from "../shapes/parse.ts";
-import type { jobRequestSchema } from "../shapes/requests.ts";
+import { parse } from "../schemas/parse.ts";
+import type { jobRequestSchema } from "../schemas/requests.ts";
 import type { AccountCall } from "./route.ts";
 
 type Body = z.infer<typeof jobRequestSchema>;

@@ -5,7 +5,7 @@ import { getAccount } from "../accounts/accounts.ts";
 import { listKeys, mintKey, revokeKey } from "../accounts/keys.ts";
 import { isSandbox } from "../accounts/scope.ts";
 import { type ApiKey, apiKeys } from "../db/schema.ts";
-import { keySchema } from "../shapes/account.ts";
+import { keySchema } from "../schemas/account.ts";
 import { type AccountCall, route } from "./route.ts";
 import { deleted, deletedSchema, isoOrNull, label, pageOf, pageQuery, presentPage } from "./schemas.ts";
 

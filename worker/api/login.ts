@@ -2,7 +2,7 @@ import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
 import { LOGIN_COOKIE, LOGIN_SECONDS, logIn, logOut, refuseCrossSite } from "../accounts/login.ts";
-import { parse } from "../shapes/parse.ts";
+import { parse } from "../schemas/parse.ts";
 import { readJson, readText } from "./read-body.ts";
 import { openRoute } from "./route.ts";
 

@@ -4,17 +4,21 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
 import { commit } from "../db/database.ts";
 import { files, jobs, type Publication, publications } from "../db/schema.ts";
-import { runCleanups } from "../files/cleanup.ts";
 import { liveScope } from "../files/links.ts";
-import { getFile, keyOf } from "../files/records.ts";
-import { gone, meteredBucket, serveObject } from "../files/serve.ts";
-import { isJobChain, jobIdOfChain } from "../jobs/queue.ts";
-import { ACCESS_SECONDS, openVersion } from "../playback/assets.ts";
+import { dropPublications, getPublication, needStream, setPublic } from "../files/publications.ts";
+import { getFile } from "../files/records.ts";
+import type { Remote } from "../platform/durable-objects.ts";
+import { openVersion } from "../playback/assets.ts";
 import { embedPage, embedPolicy } from "../playback/embed-page.ts";
 import { presentPlayback } from "../playback/present.ts";
-import { dropPublications, getPublication, needStream, setPublic } from "../playback/publications.ts";
-import { callChain } from "../services.ts";
-import { playbackSchema } from "../shapes/playback.ts";
+import { parseAddress } from "../scheduler/address.ts";
+import { callChain } from "../scheduler/client.ts";
+import { playbackSchema } from "../schemas/playback.ts";
+import { runCleanups } from "../storage/cleanup.ts";
+import { ACCESS_SECONDS } from "../storage/edge-cache.ts";
+import { keyOf } from "../storage/objects.ts";
+import { gone, meteredBucket, serveObject } from "../storage/serve.ts";
+import type { PlaylistApi } from "../work/progress.ts";
 import { headersFor } from "./downloads.ts";
 import { type AccountCall, openRoute, route } from "./route.ts";
 import { deleted, deletedSchema, expiresIn } from "./schemas.ts";
@@ -138,18 +142,19 @@ export const playbackRoutes = [
       response: "application/octet-stream",
     },
     async ({ c, services, param }) => {
-      const [fileId, name, prefix] = [param("file_id"), param("name"), `${param("attempt")}/${param("folder")}/`];
-      await checkGrant(services.config, liveScope(fileId, prefix), {
+      const [chainName, name, prefix] = [param("file_id"), param("name"), `${param("attempt")}/${param("folder")}/`];
+      const address = parseAddress(chainName);
+      await checkGrant(services.config, liveScope(chainName, prefix), {
         expires: param("expires"),
         signature: param("signature"),
       });
       const headers = headersFor(name);
       // A playlist that is still growing is in no object: stored objects never change.
       const growing = name.endsWith(".m3u8")
-        ? await callChain(services.env, fileId, (chain) => chain.playlist(prefix, name))
+        ? await callChain(services.env, address, (chain: Remote<PlaylistApi>) => chain.playlist(prefix, name))
         : null;
       if (growing) return new Response(growing, { headers: { ...headers, "cache-control": "no-store" } });
-      const [table, id] = isJobChain(fileId) ? [jobs, jobIdOfChain(fileId)] : [files, fileId];
+      const [table, id] = address.kind === "step" ? [jobs, address.jobId] : [files, chainName];
       const [owner] = await services.db.select({ accountId: table.accountId }).from(table).where(eq(table.id, id));
       if (!owner) throw gone();
       return serveObject(meteredBucket(services, owner.accountId), prefix + name, c.req.raw, headers);

@@ -1,11 +1,11 @@
 import type { z } from "zod";
 import { asNumber, bitrateOf, type MediaInfo } from "../../container/contract/media.ts";
 import { rounded } from "../../container/contract/numbers.ts";
-import type { Config } from "../config.ts";
 import type { JobOutput, Version } from "../db/schema.ts";
 import { linkTo } from "../files/links.ts";
 import type { StoredFile } from "../files/records.ts";
-import type { metadataSchema, PresentedFile, PresentedVersion } from "../shapes/file.ts";
+import type { Config } from "../platform/config.ts";
+import type { metadataSchema, PresentedFile, PresentedVersion } from "../schemas/file.ts";
 import type { Call } from "./route.ts";
 import { isoOrNull } from "./schemas.ts";
 

@@ -12,7 +12,7 @@ import {
 } from "../profiles/library.ts";
 import { BUILT_IN, type Library, resolveNamed, resolveWorkflow } from "../profiles/resolve.ts";
 import { readLibraryFile, writeLibraryFile } from "../profiles/yaml-file.ts";
-import { parseAt } from "../shapes/parse.ts";
+import { parseAt } from "../schemas/parse.ts";
 import {
   definitionName,
   importedSchema,
@@ -22,7 +22,7 @@ import {
   profileSchema,
   workflowDefinitionSchema,
   workflowSchema,
-} from "../shapes/profile.ts";
+} from "../schemas/profile.ts";
 import { readBytes } from "./read-body.ts";
 import { type AccountCall, route } from "./route.ts";
 import { binary, deleted, deletedSchema, pageOf, pageQuery } from "./schemas.ts";

@@ -4,12 +4,12 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { authenticate, type Caller } from "../accounts/authenticate.ts";
 import { once, type Repeat } from "../accounts/idempotency.ts";
 import { admitRequest } from "../accounts/quota.ts";
-import { publicOrigin } from "../config.ts";
 import { newId } from "../db/database.ts";
 import { isForm } from "../files/form.ts";
-import { forgetCachedAssets } from "../playback/assets.ts";
-import { type Env, type Services, servicesOf } from "../services.ts";
-import { parse } from "../shapes/parse.ts";
+import { publicOrigin } from "../platform/config.ts";
+import { type Env, type Services, servicesOf } from "../platform/services.ts";
+import { parse } from "../schemas/parse.ts";
+import { forgetCachedAssets } from "../storage/edge-cache.ts";
 import { readJson } from "./read-body.ts";
 
 type AppEnv = { Bindings: Env; Variables: { caller?: Caller; route?: string; dialect?: Dialect; headers: Headers } };

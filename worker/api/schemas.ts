@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { failureSchema } from "../../container/contract/errors.ts";
 import { lowerCase } from "../../container/contract/values.ts";
-import { MAX_URL_SECONDS } from "../config.ts";
 import type { Page } from "../db/page.ts";
+import { MAX_URL_SECONDS } from "../platform/config.ts";
 
 export const isoOrNull = (date: Date | null) => date?.toISOString() ?? null;
 export const binary = z.string().meta({ format: "binary" });

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { ERRORS, KerfError } from "../../container/contract/errors.ts";
 import { checkMigrated } from "../db/migrations.ts";
-import { whyNoEncoder } from "../encoders/client.ts";
+import { whyNoEncoder } from "../scheduler/outage.ts";
 import { MANUAL } from "./manual.ts";
 import { openApiDocument } from "./openapi.ts";
 import { referencePage } from "./reference-page.ts";

@@ -3,7 +3,6 @@ import { checkSignedUrl, signUrl } from "../accounts/signing.ts";
 import type { Upload } from "../db/schema.ts";
 import { expiryOf } from "../files/add.ts";
 import { keepUntil } from "../files/manage.ts";
-import { filenameSchema } from "../files/names.ts";
 import { storePart } from "../files/parts.ts";
 import { getFile, listFiles } from "../files/records.ts";
 import {
@@ -15,7 +14,7 @@ import {
   receivedParts,
   startUpload,
 } from "../files/uploads.ts";
-import { fileSchema, uploadSchema } from "../shapes/file.ts";
+import { filenameSchema, fileSchema, uploadSchema } from "../schemas/file.ts";
 import { presentFile } from "./present-file.ts";
 import { admitCaller, type Call, openRoute, route } from "./route.ts";
 import { binary, deleted, deletedSchema, lifetime, sha256 } from "./schemas.ts";

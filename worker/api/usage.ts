@@ -6,9 +6,9 @@ import { sandboxOf } from "../accounts/scope.ts";
 import { reportBatchedUsage } from "../accounts/usage-batch.ts";
 import { jobs, versions } from "../db/schema.ts";
 import { describeOutage } from "../encoders/availability.ts";
-import { encoderCount } from "../encoders/client.ts";
-import { callPool } from "../services.ts";
-import { statsSchema, usageSchema } from "../shapes/account.ts";
+import { encoderCount } from "../platform/config.ts";
+import { callPool } from "../scheduler/pool.ts";
+import { statsSchema, usageSchema } from "../schemas/account.ts";
 import { route } from "./route.ts";
 
 const tag = "Usage";
@@ -60,7 +60,7 @@ export const usageRoutes = [
           .where(and(eq(jobs.accountId, accountId), not(jobs.skipped)))
           .groupBy(jobs.status),
         callPool(services.env, (pool) => pool.busy(isOperator ? null : ownerId)),
-        callPool(services.env, async (pool) => await pool.outage()),
+        callPool(services.env, (pool) => pool.outage()),
       ]);
       const byStatus = { queued: 0, processing: 0, complete: 0, failed: 0, cancelled: 0 };
       for (const { status, count } of counts) byStatus[status] = count;

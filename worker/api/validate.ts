@@ -1,12 +1,12 @@
 import { KerfError } from "../../container/contract/errors.ts";
 import { checkSignedUrl } from "../accounts/signing.ts";
 import { getValidation, type Inspected, startValidation, waitForValidation } from "../analyses/validations.ts";
-import { logError } from "../log.ts";
+import { logError } from "../platform/log.ts";
+import type { Services } from "../platform/services.ts";
 import { toCsv } from "../reports/csv.ts";
 import { presentResult, presentValidation } from "../reports/present.ts";
-import type { Services } from "../services.ts";
-import { validationRequestSchema } from "../shapes/requests.ts";
-import { validationSchema } from "../shapes/validation.ts";
+import { validationRequestSchema } from "../schemas/requests.ts";
+import { validationSchema } from "../schemas/validation.ts";
 import { type Call, openRoute, route } from "./route.ts";
 import { MAX_WAIT_SECONDS, waitQuery } from "./schemas.ts";
 

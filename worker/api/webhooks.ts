@@ -1,9 +1,8 @@
 import { z } from "zod";
 import { choice } from "../../container/contract/values.ts";
 import type { Delivery, Webhook } from "../db/schema.ts";
-import { address } from "../shapes/values.ts";
-import { deliverySchema, EVENTS, webhookSchema } from "../shapes/webhook.ts";
-import { newSecret } from "../webhooks/message.ts";
+import { address } from "../schemas/values.ts";
+import { deliverySchema, EVENTS, webhookSchema } from "../schemas/webhook.ts";
 import {
   deleteWebhook,
   getWebhook,
@@ -12,6 +11,7 @@ import {
   redeliver,
   registerWebhook,
 } from "../webhooks/registry.ts";
+import { newSecret } from "../webhooks/signature.ts";
 import { jobOf } from "./jobs.ts";
 import { type AccountCall, route } from "./route.ts";
 import { deleted, deletedSchema, isoOrNull, pageOf, pageQuery, presentPage } from "./schemas.ts";

@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { Operation } from "../../cli/client/index.ts";
+import type { Operation } from "../../cli/client/types.ts";
 import { kerf, messageOf } from "./api.ts";
 import { type UploadProgress, uploadFile } from "./upload.ts";
 

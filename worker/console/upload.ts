@@ -1,4 +1,4 @@
-import type { StoredFile } from "../../cli/client/index.ts";
+import type { StoredFile } from "../../cli/client/types.ts";
 import { kerf } from "./api.ts";
 
 export type UploadProgress = { share: number; isWaiting: boolean };

@@ -5,15 +5,12 @@ import type { Inspection } from "../../container/contract/inspection.ts";
 import type { MediaInfo } from "../../container/contract/media.ts";
 import type { Metrics } from "../../container/contract/metrics.ts";
 import type { Operation } from "../../container/contract/operations/index.ts";
-import type { ReportedOutput, TaskState } from "../../container/contract/protocol.ts";
+import type { ReportedOutput, TaskState } from "../../container/contract/protocol/protocol.ts";
 import type { Warning } from "../../container/contract/warnings.ts";
-import type { Sealed } from "../accounts/sealing.ts";
-import { JOB_MODES, JOB_STATUSES } from "../shapes/job.ts";
-import type { ProfileDefinition, WorkflowDefinition } from "../shapes/profile.ts";
-import type { StoredBucket } from "../shapes/storage.ts";
-import { DELIVERED_EVENTS, type EVENTS } from "../shapes/webhook.ts";
-import type { Destination } from "../transfers/export.ts";
-import type { Origin } from "../transfers/import.ts";
+import { JOB_MODES, JOB_STATUSES } from "../schemas/job.ts";
+import type { ProfileDefinition, WorkflowDefinition } from "../schemas/profile.ts";
+import type { Destination, Origin, StoredBucket } from "../schemas/storage.ts";
+import { DELIVERED_EVENTS, type EVENTS } from "../schemas/webhook.ts";
 
 // There are no cascades: when drizzle-kit rebuilds a table, D1 would run them and empty the children.
 
@@ -456,3 +453,6 @@ export type Webhook = typeof webhooks.$inferSelect;
 export type Delivery = typeof deliveries.$inferSelect;
 
 export type Publication = typeof publications.$inferSelect;
+
+/** A value that is stored only encrypted. The type remembers what is inside. */
+export type Sealed<T> = string & { readonly holds?: T };

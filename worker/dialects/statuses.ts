@@ -1,7 +1,7 @@
 import { ERRORS, type KerfError } from "../../container/contract/errors.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
+import { hasEnded } from "../db/job-status.ts";
 import type { Job } from "../db/schema.ts";
-import { hasEnded } from "../jobs/queue.ts";
 
 // None of the three services has a status 422, or a job that is cancelled.
 

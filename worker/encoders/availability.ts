@@ -1,18 +1,18 @@
 /** A container stops once it has been idle for this long. */
 export const IDLE_SECONDS = 60;
 
-/** One refusal is common, as when the platform is short of capacity for a moment. So many in a row, or so long a run, is not. */
+/** A single refusal is common when the platform is short of capacity. This many in a row, or for this long, is an outage. */
 const SERIOUS = { refusals: 3, afterMs: 30_000 };
-/** Nothing is started just to find out, so with no job trying, a cause is forgotten after this. */
+/** Kerf starts no container just to test it, so an outage is forgotten after this long without a new refusal. */
 const REMEMBERED_MS = 5 * 60_000;
 
-/** Encoders keep turning orders down. `isTotal` means that no other is running either. */
+/** Encoders keep refusing requests. `isTotal` is true when no other encoder is running either. */
 export type Outage = { cause: string; isTotal: boolean };
 
 export const describeOutage = ({ cause, isTotal }: Outage) =>
   `${isTotal ? "No encoder" : "No further encoder"} can be started, so jobs wait and Kerf keeps trying. The cause: ${cause}`;
 
-/** Which encoders are running, and whether others start when asked. It does no I/O but on the pool's own storage. */
+/** Tracks, in the pool's storage, which encoders are running and whether others start when asked. */
 export function openAvailability(sql: Pick<SqlStorage, "exec">, now = Date.now) {
   sql.exec(`
     create table if not exists warm (encoder integer primary key, until_ms integer not null);
@@ -34,7 +34,7 @@ export function openAvailability(sql: Pick<SqlStorage, "exec">, now = Date.now) 
     );
 
   return {
-    /** The encoders that are running, so that an order for one costs no start. */
+    /** The encoders that are running, and so can take a request without a cold start. */
     warm,
 
     accepted(encoder: number): void {
@@ -42,7 +42,7 @@ export function openAvailability(sql: Pick<SqlStorage, "exec">, now = Date.now) 
       sql.exec("delete from refusals");
     },
 
-    /** It has had an order until now. One that is still starting stays cold. */
+    /** Extends the time for which a running encoder counts as warm. An encoder that is still starting stays cold. */
     worked(encoder: number): void {
       sql.exec("update warm set until_ms = ? where encoder = ? and until_ms > ?", warmUntil(), encoder, now());
     },

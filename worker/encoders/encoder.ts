@@ -1,9 +1,8 @@
 import { Container } from "@cloudflare/containers";
-import { ENCODER_PORT, encoderStatusSchema, GATEWAY_HOST } from "../../container/contract/protocol.ts";
-import { logError } from "../log.ts";
-import type { Env } from "../services.ts";
+import { ENCODER_PORT, encoderStatusSchema } from "../../container/contract/protocol/protocol.ts";
+import { logError } from "../platform/log.ts";
+import type { Env } from "../platform/services.ts";
 import { IDLE_SECONDS } from "./availability.ts";
-import { gateway } from "./gateway.ts";
 
 // The only file that uses @cloudflare/containers. The class stores nothing, so replacing it migrates no data.
 
@@ -12,14 +11,14 @@ export { ContainerProxy } from "@cloudflare/containers";
 export class Encoder extends Container<Env> {
   override defaultPort = ENCODER_PORT;
   override enableInternet = false;
-  /** Only the safety net: `keepAlive` is what stops an idle container. */
+  /** A fallback. Normally `keepAlive` stops an idle container sooner. */
   override sleepAfter = "2m";
   protected keepAliveSeconds = 15;
   protected idleSeconds = IDLE_SECONDS;
   protected startDeadlineMs = 60_000;
   protected statusTimeoutMs = 10_000;
 
-  /** An order starts the container. Any other request finds a stopped one gone, and leaves it so. */
+  /** Only an encode request starts the container. Any other request to a stopped container is answered with 404. */
   override async fetch(request: Request): Promise<Response> {
     // The constructor throws where containers are not set up, so an answer to this is all that /health needs.
     if (request.url.endsWith("/configured")) return new Response(null, { status: 204 });
@@ -32,7 +31,7 @@ export class Encoder extends Container<Env> {
     await this.#scheduleKeepAlive();
     const failure = await this.#start();
     if (failure !== null) {
-      // Each order that is tried again would put off the keep-alive that ends a hung container.
+      // Every retried request postpones the keep-alive, so a hung container has to be destroyed here.
       if (this.ctx.container?.running && !(await this.#status())) await this.destroy();
       return new Response(failure, { status: 503 });
     }
@@ -40,7 +39,7 @@ export class Encoder extends Container<Env> {
   }
 
   /**
-   * A busy FFmpeg is not activity to the platform, so this renews the timeout while the encoder has an order. It also
+   * A busy FFmpeg is not activity to the platform, so this renews the timeout while the encoder has work. It also
    * destroys an idle or frozen container itself, as the package's own count of requests can leak and keep one billing.
    */
   async keepAlive(silences = 0): Promise<void> {
@@ -62,7 +61,7 @@ export class Encoder extends Container<Env> {
     logError("container_failed", error);
   }
 
-  /** Gives why the container did not start, or null if it did. */
+  /** Returns the reason that the container did not start, or null if it started. */
   async #start(): Promise<string | null> {
     const late = `The container did not start within ${this.startDeadlineMs / 1000} s`;
     const abort = AbortSignal.timeout(this.startDeadlineMs);
@@ -80,7 +79,7 @@ export class Encoder extends Container<Env> {
     return Promise.race([started, scheduler.wait(this.startDeadlineMs + 1000).then(() => late)]);
   }
 
-  /** Not `containerFetch`, which would start a container that has just died. */
+  /** `containerFetch` is not used here, because it would restart a container that has just died. */
   async #forward(request: Request): Promise<Response> {
     const port = this.ctx.container?.getTcpPort(ENCODER_PORT);
     return port ? port.fetch(request) : new Response(null, { status: 404 });
@@ -102,6 +101,3 @@ export class Encoder extends Container<Env> {
     await this.schedule(this.keepAliveSeconds, "keepAlive", silences);
   }
 }
-
-// Assigned here, as a static field would skip the setter that registers it.
-Encoder.outboundByHost = { [GATEWAY_HOST]: (request, env) => gateway.fetch(request, env) };

@@ -1,15 +1,13 @@
 import { and, eq, not } from "drizzle-orm";
 import { accountExists, isSandbox, SANDBOX_SECONDS } from "../accounts/scope.ts";
-import { seal } from "../accounts/sealing.ts";
 import { commitIf, type Database, newId, type Statement } from "../db/database.ts";
 import { files, versions } from "../db/schema.ts";
-import { wakeChain } from "../jobs/queue.ts";
-import type { Services } from "../services.ts";
-import { nameOfOrigin, type Origin } from "../transfers/import.ts";
-import { withCredentials } from "../transfers/stored-buckets.ts";
-import { secondsFromNow } from "./cleanup.ts";
+import type { Services } from "../platform/services.ts";
+import { secondsFromNow } from "../platform/time.ts";
+import { fileChain } from "../scheduler/address.ts";
+import { wakeChain } from "../scheduler/client.ts";
+import type { Received } from "../storage/object-writer.ts";
 import { provisionalType } from "./names.ts";
-import { type Received, sourcePlace } from "./object-writer.ts";
 import { fileExists, getFile, type StoredFile } from "./records.ts";
 
 export type NewVersion = Omit<typeof versions.$inferInsert, "version" | "replacedAt" | "createdAt">;
@@ -59,13 +57,6 @@ export function fileStatements(
   return [services.db.insert(files).values(rows.file), services.db.insert(versions).values(rows.version)];
 }
 
-/** A file with no bytes yet. Its FileChain fetches them, so the fetch outlives the request and a restart. */
-export async function importStatements(services: Services, file: NewFile, origin: Origin): Promise<Statement[]> {
-  const signed = await withCredentials(services, file.accountId, origin);
-  const pending = { ...sourcePlace(newId()), sizeBytes: 0, filename: nameOfOrigin(origin), mimeType: undefined };
-  return fileStatements(services, file, { ...pending, origin: await seal(services.config, file.accountId, signed) });
-}
-
 const isNew = (db: Database, file: NewFile) =>
   and(not(fileExists(db, eq(files.id, file.id))), accountExists(db, file.accountId));
 
@@ -73,6 +64,6 @@ const isNew = (db: Database, file: NewFile) =>
 export async function addFile({ db, env }: Services, file: NewFile, statements: Statement[]): Promise<StoredFile> {
   await commitIf(db, isNew(db, file), statements);
   const stored = await getFile(db, file.accountId, file.id);
-  await wakeChain(env, file.id);
+  await wakeChain(env, fileChain(file.id));
   return stored;
 }

@@ -3,10 +3,10 @@ import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { KIB } from "../../container/contract/limits.ts";
 import type { Caller } from "../accounts/authenticate.ts";
 import { checkBandwidth, spend } from "../accounts/quota.ts";
-import type { Services } from "../services.ts";
-import { chunksOf } from "./chunks.ts";
+import type { Services } from "../platform/services.ts";
+import { openObjectWriter, type Received, tooLarge } from "../storage/object-writer.ts";
+import { chunksOf } from "../storage/streams.ts";
 import { tidyFilename } from "./names.ts";
-import { openObjectWriter, type Received, tooLarge } from "./object-writer.ts";
 
 /** With no `fileField` the first file is taken, whatever its field is called, and any others are passed over. */
 type FormRules<Fields> = { fileField?: string; maxBytes?: number; parseFields(fields: Record<string, string>): Fields };

@@ -1,8 +1,8 @@
-import { MASTER_PLAYLIST } from "../../container/contract/protocol.ts";
+import { MASTER_PLAYLIST } from "../../container/contract/protocol/protocol.ts";
 import { grant, signUrl } from "../accounts/signing.ts";
-import { type Config, publicOrigin } from "../config.ts";
 import type { Version } from "../db/schema.ts";
-import { secondsFromNow } from "./cleanup.ts";
+import { type Config, publicOrigin } from "../platform/config.ts";
+import { secondsFromNow } from "../platform/time.ts";
 import { urlName } from "./names.ts";
 
 type Linked = Pick<Version, "filename" | "entry" | "isFolder"> & { versionId: string };

@@ -1,17 +1,12 @@
-import { and, type Column, eq, exists, inArray, not, notExists, or, sql } from "drizzle-orm";
+import { and, eq, exists, inArray, notExists } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
-import { commit, commitIf, type Database, isOneOf, type Statement } from "../db/database.ts";
+import { commit, commitIf, type Database, type Statement } from "../db/database.ts";
+import { isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
-import { cancelStatement, chainOf, isActive, settleChain } from "../jobs/queue.ts";
-import { assetFilesOf, dropPublications, isShownAsset } from "../playback/publications.ts";
-import type { Services } from "../services.ts";
-import { dropVersions, removeUnowned } from "./cleanup.ts";
 import { extensionOf, withEnding } from "./names.ts";
+import { assetFilesOf } from "./publications.ts";
 import { fileExists, type StoredFile } from "./records.ts";
-
-/** What one request stops and removes itself. The chains' alarms and the sweep do the rest. */
-const AT_ONCE = 50;
 
 const versionOf = (fileId: string, version: number) => and(eq(versions.fileId, fileId), eq(versions.version, version));
 
@@ -87,48 +82,5 @@ export async function restoreVersion(db: Database, file: FileRecord, number: num
   throw new KerfError(
     "PROC_002",
     "The file has jobs queued or running, or has just changed. Wait for them or cancel them, then restore.",
-  );
-}
-
-/** The ids of a file and of all that were made from it, or from those. */
-export async function familyOf(db: Database, fileId: string): Promise<string[]> {
-  const rows = await db.all<{ id: string }>(sql`
-    with recursive family(id) as (select ${fileId} union select child.id from ${files} child join family on child.parent_id = family.id)
-    select id from family`);
-  return rows.map(({ id }) => id);
-}
-
-/** Deletes the records of files, their versions and their publications, and leaves their bytes to the cleanups. */
-export function dropFiles(db: Database, ids: string[]): Statement[] {
-  const isTheirs = (column: Column) => isOneOf(column, ids);
-  return [
-    cancelStatement(db, isTheirs(jobs.fileId)),
-    ...dropVersions(db, and(isTheirs(versions.fileId), not(isShownAsset))),
-    db.delete(files).where(isTheirs(files.id)),
-    ...dropPublications(db, ids),
-  ];
-}
-
-/** Removes files with their versions and their publications, and stops their work. Other files made from them stay. */
-export async function deleteFiles(services: Services, ids: string[]): Promise<void> {
-  const { db } = services;
-  const isTheirs = (column: Column) => isOneOf(column, ids);
-  const [owned, active] = await db.batch([
-    db
-      .select({ prefix: versions.prefix })
-      .from(versions)
-      .where(or(isTheirs(versions.fileId), isTheirs(versions.publishedFor)))
-      .limit(AT_ONCE),
-    db
-      .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
-      .from(jobs)
-      .where(and(isTheirs(jobs.fileId), isActive, not(jobs.held))),
-  ]);
-  await commit(db, dropFiles(db, ids));
-  const chains = new Set([...ids.slice(0, AT_ONCE), ...active.map(chainOf)]);
-  await Promise.all([...chains].map((chainId) => settleChain(services.env, chainId)));
-  await removeUnowned(
-    services,
-    owned.map(({ prefix }) => prefix),
   );
 }

@@ -1,14 +1,5 @@
-import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-
-const MAX_NAME_LENGTH = 255;
-
-/** A name is only ever shown or sent back. No key or path is made from one. */
-export const filenameSchema = z
-  .string()
-  .min(1)
-  .max(MAX_NAME_LENGTH)
-  .refine((name) => !/[\p{Cc}\p{Cs}]/u.test(name), "must not hold control characters");
+import { MAX_NAME_LENGTH } from "../schemas/file.ts";
 
 /** For a name that came with a form or a URL, where refusing it would help nobody. */
 export function tidyFilename(name: string | undefined): string {

@@ -4,9 +4,9 @@ import { checkBandwidth, spend } from "../accounts/quota.ts";
 import { limitsOf } from "../accounts/scope.ts";
 import { toBase64 } from "../accounts/signing.ts";
 import { type Upload, uploadParts } from "../db/schema.ts";
-import type { Services } from "../services.ts";
-import { chunksOf } from "./chunks.ts";
-import { isNoSuchUpload } from "./objects.ts";
+import type { Services } from "../platform/services.ts";
+import { isNoSuchUpload } from "../storage/objects.ts";
+import { chunksOf } from "../storage/streams.ts";
 import { alreadyComplete, CHUNK_BYTES, chunkCount, multipartOf } from "./uploads.ts";
 
 const badChunk = (message: string) => new KerfError("VIDEO_008", message);

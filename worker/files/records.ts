@@ -7,7 +7,6 @@ import { type FileRecord, files, type JobOutput, type Version, versions } from "
 /** A file with the version it points at. */
 export type StoredFile = { file: FileRecord; version: Version };
 
-export const keyOf = (version: Pick<Version, "prefix" | "entry">) => version.prefix + version.entry;
 export const isProbed = ({ info, error }: Version) => info !== null || error !== null;
 
 export const fileNotFound = (id: string) => new KerfError("VIDEO_002", `There is no file with the id ${id}.`);

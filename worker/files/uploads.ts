@@ -5,14 +5,16 @@ import type { Caller } from "../accounts/authenticate.ts";
 import { checkBandwidth } from "../accounts/quota.ts";
 import { commit, commitIf, type Database, newId, type Statement } from "../db/database.ts";
 import { type Upload, uploadParts, uploads } from "../db/schema.ts";
-import { wakeChain } from "../jobs/queue.ts";
-import type { Services } from "../services.ts";
+import type { Services } from "../platform/services.ts";
+import { secondsFromNow } from "../platform/time.ts";
+import { fileChain } from "../scheduler/address.ts";
+import { wakeChain } from "../scheduler/client.ts";
+import { SETTLE_SECONDS, scheduleCleanup } from "../storage/cleanup.ts";
+import { emptyFile, sourcePlace, tooLarge } from "../storage/object-writer.ts";
+import { abortMultipart, isNoSuchUpload, isStalePart, keyOf } from "../storage/objects.ts";
 import { fileStatements } from "./add.ts";
-import { SETTLE_SECONDS, scheduleCleanup, secondsFromNow } from "./cleanup.ts";
 import { provisionalType, refuseNonMediaType } from "./names.ts";
-import { emptyFile, sourcePlace, tooLarge } from "./object-writer.ts";
-import { abortMultipart, isNoSuchUpload, isStalePart } from "./objects.ts";
-import { getFile, keyOf, type StoredFile } from "./records.ts";
+import { getFile, type StoredFile } from "./records.ts";
 
 export const CHUNK_BYTES = 10 * MIB;
 
@@ -132,7 +134,7 @@ export async function completeUpload(services: Services, upload: Upload): Promis
     ]);
   }
   const stored = await getFile(db, accountId, fileId);
-  await wakeChain(services.env, fileId);
+  await wakeChain(services.env, fileChain(fileId));
   return stored;
 }
 

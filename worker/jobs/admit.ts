@@ -3,9 +3,9 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { type Shape, shapeOf } from "../../container/contract/media.ts";
 import { checkChain, inputsOf, type Operation } from "../../container/contract/operations/index.ts";
 import { type Database, isOneOf, type Statement } from "../db/database.ts";
+import { isActive } from "../db/job-status.ts";
 import { type Job, jobs, versions } from "../db/schema.ts";
 import { fileNotFound, findFiles, getFiles, type StoredFile } from "../files/records.ts";
-import { isActive } from "./queue.ts";
 
 /** A fetch that failed, or a probe that did through no fault of the file, is tried again when the file is next wanted. */
 export const isPassingFault = ({ version: { error, origin } }: StoredFile) =>

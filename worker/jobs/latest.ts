@@ -1,7 +1,7 @@
 import { and, asc, eq, gte, inArray, max, not, or, sql } from "drizzle-orm";
 import type { Database } from "../db/database.ts";
+import { isActive } from "../db/job-status.ts";
 import { files, type Job, jobs } from "../db/schema.ts";
-import { isActive } from "./queue.ts";
 
 /** The jobs of a file and of its children that had not ended when the newest of them was asked for, in that order. */
 export function latestJobsAround(db: Database, fileId: string): Promise<Job[]> {

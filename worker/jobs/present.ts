@@ -1,13 +1,14 @@
 import { compressionSettings } from "../../container/contract/operations/compress.ts";
-import { MASTER_PLAYLIST, type TaskState } from "../../container/contract/protocol.ts";
-import type { Config } from "../config.ts";
+import { MASTER_PLAYLIST, type TaskState } from "../../container/contract/protocol/protocol.ts";
+import { hasEnded } from "../db/job-status.ts";
 import type { Job, JobOutput } from "../db/schema.ts";
 import { describeOutage, type Outage } from "../encoders/availability.ts";
-import { recentOutage } from "../encoders/client.ts";
 import { linkTo, liveLink } from "../files/links.ts";
-import type { Services } from "../services.ts";
-import type { PresentedJob } from "../shapes/job.ts";
-import { chainOf, hasEnded } from "./queue.ts";
+import type { Config } from "../platform/config.ts";
+import type { Services } from "../platform/services.ts";
+import { chainName, chainOf } from "../scheduler/address.ts";
+import { recentOutage } from "../scheduler/outage.ts";
+import type { PresentedJob } from "../schemas/job.ts";
 
 export function presentTasks(job: Job): PresentedJob["tasks"] {
   const unstarted: TaskState = { status: job.status === "failed" ? "unreachable" : job.status, durationSeconds: null };
@@ -46,7 +47,8 @@ const compressionOf = (job: Job) =>
   job.tasks.map((task) => task.operation).findLast((operation) => operation.type === "compress");
 
 async function playbackUrlOf(config: Config, origin: string, job: Job): Promise<string | null> {
-  if (job.status === "processing") return job.livePrefix && liveLink(config, origin, chainOf(job), job.livePrefix);
+  if (job.status === "processing")
+    return job.livePrefix && liveLink(config, origin, chainName(chainOf(job)), job.livePrefix);
   const stream = job.outputs.find(({ type }) => type === "hls" || type === "dash");
   return stream ? (await linkTo(config, origin, { ...stream, entry: MASTER_PLAYLIST })).download_url : null;
 }

@@ -1,38 +1,23 @@
-import { and, asc, eq, exists, not, type SQL, sql } from "drizzle-orm";
+import { and, asc, eq, not, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import type { Database } from "../db/database.ts";
+import { isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { files, type Job, jobs, versions } from "../db/schema.ts";
 import { isCurrentVersion, isProbed, type StoredFile } from "../files/records.ts";
-import { logError } from "../log.ts";
-import { callChain, type Env } from "../services.ts";
+import type { Address } from "../scheduler/address.ts";
+import { chainOf, fileChain } from "../scheduler/address.ts";
 
 // A file's queue is its rows in `jobs`, in order of position. D1 is the only record of it: FileChain reads what is
 // next, so a lost call to it delays a job but cannot lose one.
-
-/** Spelled out, as SQLite uses the partial index only for these very words. */
-export const isActive = sql`${jobs.status} in ('queued', 'processing')`;
-export const hasEnded = (job: Job) => job.status !== "queued" && job.status !== "processing";
-
-/** The job is still the one that was claimed: not cancelled, finished or queued afresh since. */
-export const isClaimed = (job: Pick<Job, "id" | "position">) =>
-  and(eq(jobs.id, job.id), eq(jobs.position, job.position), isActive);
-export const jobExists = (db: Database, where: SQL | undefined) =>
-  exists(db.select({ id: jobs.id }).from(jobs).where(where));
 
 /** D1's clock, read as the row is written, so that the times of a file's jobs are in the order of its queue. */
 export const DATABASE_NOW = sql`cast(unixepoch('subsec') * 1000 as integer)`;
 
 export const SKIPPED = { status: "cancelled", skipped: true } as const;
 
-const OWN_CHAIN = "job-";
-/** The name of the FileChain that runs a job: its file's, or for a job of a workflow its own. */
-export const chainOf = ({ id, fileId, step }: Pick<Job, "id" | "fileId" | "step">) => (step ? OWN_CHAIN + id : fileId);
-export const isJobChain = (chainId: string) => chainId.startsWith(OWN_CHAIN);
-export const jobIdOfChain = (chainId: string) => chainId.slice(OWN_CHAIN.length);
-
 /** The chains of the jobs of workflows that are next on a file. */
-export async function workflowChains(db: Database, fileId: string): Promise<string[]> {
+export async function workflowChains(db: Database, fileId: string): Promise<Address[]> {
   const queued = await db
     .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
     .from(jobs)
@@ -48,15 +33,8 @@ export async function workflowChains(db: Database, fileId: string): Promise<stri
 export const backOfQueue = (fileId: string | SQL) =>
   sql`(select coalesce(max(queued.position), 0) + 1 from ${jobs} queued where queued.file_id = ${fileId})`;
 
-export function cancelStatement(db: Database, where: SQL | undefined) {
-  return db
-    .update(jobs)
-    .set({ status: "cancelled", taskStates: null, completedAt: new Date() })
-    .where(and(where, isActive));
-}
-
-/** What a file needs next: its fetch and then its probe, when `job` is null. `key` changes whenever that does. */
-export type Head = { key: string; source: StoredFile; job: Job | null };
+/** A file and its next job. `job` is null while the file still has to be fetched or probed. */
+export type Head = { source: StoredFile; job: Job | null };
 
 export async function headOfQueue(db: Database, fileId: string): Promise<Head | null> {
   const first = sql`(select min(position) from ${jobs} where file_id = ${fileId} and status in ('queued', 'processing'))`;
@@ -68,38 +46,19 @@ export async function headOfQueue(db: Database, fileId: string): Promise<Head | 
     .where(eq(files.id, fileId));
   if (!found) return null;
   const { job, ...source } = found;
-  if (!isProbed(source.version))
-    return { key: `${source.version.origin ? "fetch" : "probe"}:${source.version.id}`, source, job: null };
-  return job && !job.held ? { key: `job:${job.id}:${job.position}`, source, job } : null;
+  if (!isProbed(source.version)) return { source, job: null };
+  return job && !job.held ? { source, job } : null;
 }
 
 /** Some of the files that have work to do, in a different choice each time when there are more than `limit`. */
-export async function filesWithWork(db: Database, limit: number, accountIds?: string[]): Promise<string[]> {
+export async function filesWithWork(db: Database, limit: number, accountIds?: string[]): Promise<Address[]> {
   const isTheirs = accountIds ? sql`account_id in ${accountIds}` : sql`true`;
   const rows = await db.all<{ file_id: string }>(sql`
     select file_id from (
       select file_id from ${jobs} where ${isActive} and not held and ${isTheirs}
       union select file_id from ${versions} where info is null and error is null and ${isTheirs}
     ) order by random() limit ${limit}`);
-  return rows.map((row) => row.file_id);
-}
-
-/** The change is already recorded, so if this fails the request still succeeded, and the sweep calls again. */
-export async function wakeChain(env: Env, fileId: string): Promise<boolean> {
-  try {
-    await callChain(env, fileId, (chain) => chain.wake(fileId));
-    return true;
-  } catch (error) {
-    logError("wake_failed", error, { file_id: fileId });
-    return false;
-  }
-}
-
-/** Like `wakeChain`, but returns only once work that is no longer wanted has been stopped. */
-export function settleChain(env: Env, fileId: string): Promise<void> {
-  return callChain(env, fileId, (chain) => chain.settle(fileId)).catch((error) =>
-    logError("wake_failed", error, { file_id: fileId }),
-  );
+  return rows.map((row) => fileChain(row.file_id));
 }
 
 export async function findJob(db: Database, accountId: string, id: string): Promise<Job | null> {

@@ -6,27 +6,21 @@ import { checkBandwidth } from "../accounts/quota.ts";
 import { accountExists } from "../accounts/scope.ts";
 import { seal } from "../accounts/sealing.ts";
 import { commitIf, newId, type Statement } from "../db/database.ts";
+import { cancelStatement, jobExists } from "../db/job-status.ts";
 import { files, type Job, jobs } from "../db/schema.ts";
-import { importStatements } from "../files/add.ts";
 import { fileExists, fileNotFound } from "../files/records.ts";
-import type { Services } from "../services.ts";
-import { checkDestination, type Destination } from "../transfers/export.ts";
-import { checkOrigin, type Origin } from "../transfers/import.ts";
+import type { Services } from "../platform/services.ts";
+import { chainOf, fileChain } from "../scheduler/address.ts";
+import { settleChain, wakeChain } from "../scheduler/client.ts";
+import type { Destination, Origin } from "../schemas/storage.ts";
+import { checkDestination } from "../transfers/export.ts";
+import { checkOrigin } from "../transfers/import.ts";
+import { importStatements } from "../transfers/pending-file.ts";
 import { withWritingCredentials } from "../transfers/stored-buckets.ts";
 import { checkReceiver } from "../webhooks/registry.ts";
 import { admit } from "./admit.ts";
-import { afterEnding, releaseFile } from "./pacing.ts";
-import {
-  backOfQueue,
-  cancelStatement,
-  chainOf,
-  DATABASE_NOW,
-  findJob,
-  getJob,
-  jobExists,
-  settleChain,
-  wakeChain,
-} from "./queue.ts";
+import { afterEnding, releaseFile } from "./held-jobs.ts";
+import { backOfQueue, DATABASE_NOW, findJob, getJob } from "./queue.ts";
 import { fetchUrlInputs } from "./url-inputs.ts";
 
 export type JobRequest = Pick<Job, "id" | "mode" | "parentId" | "metadata" | "origin" | "webhookUrl" | "profile"> & {
@@ -115,7 +109,7 @@ export async function submitJob(
   await commitIf(db, condition, [...newFile, ...statements, releaseFile(db, fileId), ...inserts]);
   const job = await findJob(db, accountId, request.id);
   if (!job) throw fileNotFound(fileId);
-  await wakeChain(env, job.fileId);
+  await wakeChain(env, fileChain(job.fileId));
   return job;
 }
 
@@ -149,6 +143,6 @@ export async function retryJob({ db, env }: Services, job: Job): Promise<Job> {
   const condition = and(jobExists(db, isRetryable), fileExists(db, eq(files.id, job.fileId)));
   if (!(await commitIf(db, condition, [...statements, releaseFile(db, job.fileId), requeue]))) throw notRetryable;
   const after = await getJob(db, job.accountId, job.id);
-  await wakeChain(env, job.fileId);
+  await wakeChain(env, fileChain(job.fileId));
   return after;
 }

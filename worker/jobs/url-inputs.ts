@@ -3,8 +3,8 @@ import { MIB } from "../../container/contract/limits.ts";
 import { anyOperation, contractOf, type Operation } from "../../container/contract/operations/index.ts";
 import { newId } from "../db/database.ts";
 import { addFile, fileStatements } from "../files/add.ts";
-import type { Services } from "../services.ts";
-import { checkAddress } from "../transfers/guarded-fetch.ts";
+import { checkAddress } from "../network/guarded-fetch.ts";
+import type { Services } from "../platform/services.ts";
 import { importObject } from "../transfers/import.ts";
 import { withCredentials } from "../transfers/stored-buckets.ts";
 

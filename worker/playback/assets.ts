@@ -3,30 +3,19 @@ import { keepKerfError } from "../../container/contract/errors.ts";
 import { checkBandwidth, currentPeriod, tooMany } from "../accounts/quota.ts";
 import { limitsOf } from "../accounts/scope.ts";
 import { spendLater } from "../accounts/usage-batch.ts";
-import { newId } from "../db/database.ts";
 import { publications, type Version, versions } from "../db/schema.ts";
-import { bucketReader, type MeteredReader, meteredBucket } from "../files/serve.ts";
-import type { Services } from "../services.ts";
-import { cachedReader, openEdgeCache } from "./edge-cache.ts";
+import type { Services } from "../platform/services.ts";
+import { ACCESS_SECONDS, cachedReader, GENERATION, openEdgeCache } from "../storage/edge-cache.ts";
+import { bucketReader, type MeteredReader, meteredBucket } from "../storage/serve.ts";
 
 // What a request for a version's bytes needs to know. For a published asset, each data centre keeps that in its cache
 // for a short time, so a viewer's request waits for neither D1 nor the account's Meter.
-
-/** How long a data centre may go on serving an asset that was made private or deleted somewhere else. */
-export const ACCESS_SECONDS = 30;
-/** A cached record counts only while this entry is as it was before the record was read from D1. */
-const GENERATION = "generation";
 
 type Served = Pick<Version, "accountId" | "prefix" | "entry" | "isFolder" | "filename" | "mimeType"> & {
   /** Null for a version that is not a published asset. */
   isPublic: boolean | null;
 };
 type Cached = { version: Served; quotaRefusal: string | null; generation: string | null };
-
-/** Has this data centre read from D1 again. Call it after any change to who may see a published asset. */
-export async function forgetCachedAssets(origin: string): Promise<void> {
-  await openEdgeCache(origin).put(GENERATION, newId(), 2 * ACCESS_SECONDS);
-}
 
 async function findVersion({ db }: Services, versionId: string): Promise<Served | undefined> {
   const { accountId, prefix, entry, isFolder, filename, mimeType } = versions;

@@ -1,5 +1,5 @@
 import { html, raw } from "hono/html";
-import type { Playback } from "../shapes/playback.ts";
+import type { Playback } from "../schemas/playback.ts";
 
 /** It may be framed by anyone, and may load only from Kerf, whose links point at `origin`. hls.js plays from blob: URLs. */
 export const embedPolicy = (origin: string) =>

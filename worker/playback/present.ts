@@ -1,11 +1,11 @@
 import { html } from "hono/html";
 import { signUrl } from "../accounts/signing.ts";
-import type { Config } from "../config.ts";
 import type { JobOutput, Publication } from "../db/schema.ts";
-import { secondsFromNow } from "../files/cleanup.ts";
 import { linkTo } from "../files/links.ts";
 import { urlName, withEnding } from "../files/names.ts";
-import type { Playback } from "../shapes/playback.ts";
+import type { Config } from "../platform/config.ts";
+import { secondsFromNow } from "../platform/time.ts";
+import type { Playback } from "../schemas/playback.ts";
 
 function isoDuration(totalSeconds: number): string {
   const seconds = Math.max(1, Math.round(totalSeconds));

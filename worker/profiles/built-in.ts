@@ -1,4 +1,4 @@
-import type { ProfileDefinition, WorkflowDefinition } from "../shapes/profile.ts";
+import type { ProfileDefinition, WorkflowDefinition } from "../schemas/profile.ts";
 
 const H264 = { type: "transcode", format: "mp4", codec: "h264", audio_codec: "aac" };
 const FITTED = { type: "compress", format: "mp4", codec: "h264" };

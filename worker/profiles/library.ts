@@ -4,7 +4,7 @@ import { KIB } from "../../container/contract/limits.ts";
 import { accountExists } from "../accounts/scope.ts";
 import { commitIf, type Database, insertAll, isOneOf } from "../db/database.ts";
 import { profiles, workflows } from "../db/schema.ts";
-import { Fault } from "../shapes/parse.ts";
+import { Fault } from "../schemas/parse.ts";
 import { BUILT_IN, checkLibrary, type Library } from "./resolve.ts";
 
 export type Kind = keyof Library;

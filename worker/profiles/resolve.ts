@@ -1,8 +1,8 @@
 import { MAX_OPERATIONS } from "../../container/contract/limits.ts";
 import { anyOperation } from "../../container/contract/operations/index.ts";
 import { lowerCase } from "../../container/contract/values.ts";
-import { Fault, type Place, parseAt } from "../shapes/parse.ts";
-import type { PresentedWorkflow, ProfileDefinition, WorkflowDefinition } from "../shapes/profile.ts";
+import { Fault, type Place, parseAt } from "../schemas/parse.ts";
+import type { PresentedWorkflow, ProfileDefinition, WorkflowDefinition } from "../schemas/profile.ts";
 import { BUILT_IN_PROFILES, BUILT_IN_WORKFLOWS } from "./built-in.ts";
 import { ConditionError, parseCondition } from "./condition.ts";
 import { type Draft, defaultsOf, type Fields, translate, typeOf } from "./ffmpeg-batch.ts";

@@ -2,7 +2,7 @@ import { fieldError } from "../../container/contract/errors.ts";
 import { anyOperation, type Operation } from "../../container/contract/operations/index.ts";
 import type { Database } from "../db/database.ts";
 import { findFilesNamed } from "../files/records.ts";
-import type { ProfileDefinition } from "../shapes/profile.ts";
+import type { ProfileDefinition } from "../schemas/profile.ts";
 import type { Draft } from "./ffmpeg-batch.ts";
 import { loadLibrary, notFound } from "./library.ts";
 import { BUILT_IN, resolveNamed, resolveProfile, resolveWorkflow, type WorkflowJob, withImage } from "./resolve.ts";

@@ -11,8 +11,8 @@ import {
 } from "yaml";
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-import { Fault, type Place, parseAt } from "../shapes/parse.ts";
-import { definitionName, profileDefinitionSchema, workflowDefinitionSchema } from "../shapes/profile.ts";
+import { Fault, type Place, parseAt } from "../schemas/parse.ts";
+import { definitionName, profileDefinitionSchema, workflowDefinitionSchema } from "../schemas/profile.ts";
 import type { Library } from "./resolve.ts";
 
 /** Far more than 200 profiles and 200 workflows hold. */

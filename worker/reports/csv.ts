@@ -1,5 +1,5 @@
 import { stringify } from "csv-stringify/browser/esm/sync";
-import type { ValidationResult } from "../shapes/validation.ts";
+import type { ValidationResult } from "../schemas/validation.ts";
 
 const COLUMNS: Record<string, (result: ValidationResult) => string | number | boolean | null | undefined> = {
   filename: (result) => result.filename,

@@ -2,7 +2,7 @@ import { CONTAINERS } from "../../container/contract/formats.ts";
 import type { Inspection } from "../../container/contract/inspection.ts";
 import { asNumber, type VideoInfo } from "../../container/contract/media.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
-import type { Finding } from "../shapes/validation.ts";
+import type { Finding } from "../schemas/validation.ts";
 
 type Rule = [applies: boolean, code: Finding["code"], Finding["severity"], message: string, fix: Finding["fix"]];
 

@@ -1,5 +1,5 @@
 import { rounded } from "../../container/contract/numbers.ts";
-import type { Details } from "../shapes/validation.ts";
+import type { Details } from "../schemas/validation.ts";
 import { COLOURS, MARGIN, type Sheet, WIDTH } from "./pdf-sheet.ts";
 
 const HEIGHT = 130;

@@ -1,6 +1,6 @@
 import { PDFDocument } from "@cantoo/pdf-lib";
 import { formatSeconds } from "../../container/contract/values.ts";
-import type { ValidationResult } from "../shapes/validation.ts";
+import type { ValidationResult } from "../schemas/validation.ts";
 import { drawBitrateChart } from "./pdf-chart.ts";
 import { COLOURS, createSheet, MARGIN, type Sheet } from "./pdf-sheet.ts";
 import { createTypesetter, type LoadFont } from "./pdf-text.ts";

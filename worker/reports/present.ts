@@ -3,10 +3,10 @@ import { asNumber } from "../../container/contract/media.ts";
 import { maxOf, rounded, sumOf } from "../../container/contract/numbers.ts";
 import { signUrl } from "../accounts/signing.ts";
 import type { Inspected } from "../analyses/validations.ts";
-import type { Config } from "../config.ts";
 import type { Analysis } from "../db/schema.ts";
-import { secondsFromNow } from "../files/cleanup.ts";
-import type { Details, PresentedValidation, ValidationResult } from "../shapes/validation.ts";
+import type { Config } from "../platform/config.ts";
+import { secondsFromNow } from "../platform/time.ts";
+import type { Details, PresentedValidation, ValidationResult } from "../schemas/validation.ts";
 import { findingsOf } from "./findings.ts";
 
 const kbpsOf = (bytes: number, seconds: number) => rounded((bytes * 8) / Math.max(seconds, 0.001) / 1000, 1);

@@ -1,236 +1,235 @@
 import type { Failure } from "../../container/contract/errors.ts";
-import type { Brief, LeadAnswer, LeadMessage, PieceEnd } from "../../container/contract/pieces.ts";
-import type { Order } from "../../container/contract/protocol.ts";
+import type { ChunkOutcome, CoordinatorMessage, CoordinatorReply } from "../../container/contract/protocol/chunks.ts";
+import type { EncodeRequest } from "../../container/contract/protocol/protocol.ts";
 import { newId } from "../db/database.ts";
-import { encoderCount } from "../encoders/client.ts";
-import { removeUnowned, scheduleJobCleanup } from "../files/cleanup.ts";
-import type { Attempt, Claim } from "../jobs/claim.ts";
-import type { PreparedOrder } from "../jobs/order.ts";
-import { attemptPrefix } from "../jobs/publish.ts";
-import { settleChain, wakeChain } from "../jobs/queue.ts";
-import { type Env, servicesOf } from "../services.ts";
-import { type Board, LEAD, MAX_ATTEMPTS, openBoard } from "./board.ts";
-import { helperChain, helpersToCall, isWorthStarting } from "./helpers.ts";
+import type { PreparedRequest } from "../encoders/request.ts";
+import { encoderCount } from "../platform/config.ts";
+import type { Services } from "../platform/services.ts";
+import type { Address } from "../scheduler/address.ts";
+import { chainName } from "../scheduler/address.ts";
+import type { Attempt, Claim } from "../scheduler/claim.ts";
+import { MAX_ATTEMPTS } from "../scheduler/claim.ts";
+import { settleChain, wakeChain } from "../scheduler/client.ts";
+import type { Lane } from "../scheduler/leases.ts";
+import { CHUNK_LANE } from "../scheduler/leases.ts";
+import { attemptPrefix } from "../scheduler/token.ts";
+import { removeUnowned, scheduleJobCleanup } from "../storage/cleanup.ts";
+import type { ChunkQueue } from "./chunk-queue.ts";
+import { COORDINATOR, openChunkQueue } from "./chunk-queue.ts";
+import { isWorthStarting, slotsToWake } from "./scale-out.ts";
+import { openSplitStorage } from "./state.ts";
 
-/** How long a lead's request waits for news. Each request calls more helpers, so it is short while some are asleep. */
-const [CALLING_WAIT_MS, WAIT_MS] = [1000, 5000];
+// A long encode is split into chunks. The job's own encoder is the coordinator: it lists the chunks, encodes some of
+// them, and joins them. Other encoders take the rest. Each of these chunk encoders is leased by a chain of its own, for
+// one chunk at a time, so that other jobs get their turn in between.
 
-/** What a chain keeps of a split, beside its pieces. A field added later must be optional. */
-type State = {
-  /** The pieces are stored under this. It outlasts the lead's attempts, which have prefixes of their own. */
-  prefix: string;
-  /** The inputs that the pieces were made from. */
-  versions: string;
-  accountId: string;
-  /** The lead's attempt, and its latest list of pieces. */
-  token: string;
-  round: number;
-  isShared: boolean;
-  /** About how long a piece of that list takes. */
-  pieceSeconds?: number | undefined;
-  /** How many helpers have ever been called. */
-  helpers: number;
-  /** How often the lead was lost while no further piece was made. */
-  leadLosses: number;
-  endingsAtLoss: number;
-};
+/** How long a coordinator's request waits for a chunk to end. */
+const WAIT_MS = 5000;
+/** Each of its requests also wakes more chunk encoders, so the wait is short until all of them are awake. */
+const SCALING_WAIT_MS = 1000;
 
-/** What a helper's chain needs to know before it has an encoder. */
-export type HelpWanted = { splitId: string; accountId: string; lane: "piece" | "score"; needsWarmEncoder: boolean };
-export type Split = ReturnType<typeof openSplit>;
+/** What a chunk encoder's chain needs in order to ask the pool for an encoder. */
+export type ChunkDemand = { splitId: string; accountId: string; lane: Lane; needsWarmEncoder: boolean };
 
 /**
- * A chain's side of a split: it answers the lead, and calls helpers. A helper is a FileChain of its own, which leases an
- * encoder for one piece at a time, so other jobs get their turn between pieces.
+ * The FileChain methods that a chunk encoder's chain calls on its coordinator's chain. They are synchronous, because the
+ * coordinator's chain may at that moment be waiting for the caller.
  */
-export function openSplit({ storage }: DurableObjectState, env: Env, chainId: () => string) {
-  const { kv } = storage;
-  const state = () => kv.get<State>("split");
-  let opened: Board | undefined;
-  // Most chains never split, and are spared the table.
-  const board = () => {
-    opened ??= openBoard(storage.sql);
+export type SplitApi = {
+  chunkDemand(slot: number): ChunkDemand | null;
+  assignChunk(slot: number, token: string): PreparedRequest | null;
+  returnChunk(slot: number, token: string, outcome: ChunkOutcome | null, loss: Failure | null): void;
+};
+
+export type Split = ReturnType<typeof openSplit>;
+
+/** The Worker's side of a split. It keeps the chunk queue, answers the coordinator, and wakes chunk encoders. */
+export function openSplit(services: Services, storage: DurableObjectStorage, address: () => Address) {
+  const { env, config } = services;
+  const saved = openSplitStorage(storage.kv);
+  const { state } = saved;
+  let opened: ChunkQueue | undefined;
+  // The table is created on first use, since most chains never split.
+  const queue = () => {
+    opened ??= openChunkQueue(storage.sql);
     return opened;
   };
-  /** Only in memory: after a restart every helper is called again. */
+  /** Kept only in memory, so after a restart every slot is woken again. */
   const awake = new Set<number>();
-  let lastCallMs = 0;
+  let lastWakeMs = 0;
   const listeners = new Set<() => void>();
+
+  const chunkChain = (slot: number): Address => ({ kind: "chunk", coordinator: address(), slot });
+  const slotsWanted = () => Math.min(queue().waiting() + queue().heldByOthers(), encoderCount(config) - 1);
+  const folderOf = (token: string) => `${state()?.prefix}${attemptPrefix(token)}`;
 
   function changed(): void {
     for (const listener of listeners) listener();
-    callHelpers();
+    wakeChunkEncoders();
   }
 
-  const helpersWanted = () => Math.min(board().waiting() + board().helping(), encoderCount(servicesOf(env).config) - 1);
-
-  function callHelpers(): void {
+  function wakeChunkEncoders(): void {
     const current = state();
     if (!current?.isShared) return;
-    const called = helpersToCall(awake, helpersWanted(), Date.now() - lastCallMs);
-    if (called.length === 0 || board().waiting() === 0) return;
-    lastCallMs = Date.now();
-    kv.put("split", { ...current, helpers: Math.max(current.helpers, ...called.map((helper) => helper + 1)) });
-    for (const helper of called) {
-      awake.add(helper);
-      void wakeChain(env, helperChain(chainId(), helper)).then((isAwake) => isAwake || awake.delete(helper));
+    const slots = slotsToWake(awake, slotsWanted(), Date.now() - lastWakeMs);
+    if (slots.length === 0 || queue().waiting() === 0) return;
+    lastWakeMs = Date.now();
+    saved.saveState({ ...current, slots: Math.max(current.slots, ...slots.map((slot) => slot + 1)) });
+    for (const slot of slots) {
+      awake.add(slot);
+      void wakeChain(env, chunkChain(slot)).then((isAwake) => isAwake || awake.delete(slot));
     }
   }
 
-  function news(): Promise<void> {
+  function nextChange(): Promise<void> {
     return new Promise((resolve) => {
       const wake = () => {
         clearTimeout(timer);
         listeners.delete(wake);
         resolve();
       };
-      const timer = setTimeout(wake, awake.size < helpersWanted() ? CALLING_WAIT_MS : WAIT_MS);
+      const timer = setTimeout(wake, awake.size < slotsWanted() ? SCALING_WAIT_MS : WAIT_MS);
       listeners.add(wake);
     });
   }
 
-  async function ask(
-    claim: Claim,
-    { token, versionIds }: Attempt,
-    asked: NonNullable<LeadMessage["ask"]>,
+  /** Puts the coordinator's list of chunks in the queue. */
+  async function enqueue(
+    { job, accountId = "", attempt: { token, versionIds } }: Claim & { attempt: Attempt },
+    list: NonNullable<CoordinatorMessage["ask"]>,
     isCurrent: () => boolean,
   ) {
     const versions = JSON.stringify(versionIds);
     const prefix = state()?.prefix ?? `${newId()}/`;
-    if (!state() && claim.job) await scheduleJobCleanup(servicesOf(env), prefix, claim.job.id);
-    const fresh = {
-      prefix,
-      versions,
-      accountId: claim.accountId ?? "",
-      token,
-      round: 0,
-      helpers: 0,
-      leadLosses: 0,
-      endingsAtLoss: 0,
-    };
-    const current = state() ?? fresh;
-    // A list that comes late must not undo the one after it.
-    if (!isCurrent() || (current.token === token && current.round >= asked.round)) return;
-    // Another of the job's files was swapped between two attempts.
-    if (current.versions !== versions) board().clear();
-    kv.put("split", {
+    if (!state() && job) await scheduleJobCleanup(services, prefix, job.id);
+    const counts = { round: 0, slots: 0, coordinatorLosses: 0, endingsAtLoss: 0 };
+    const current = state() ?? { prefix, versions, accountId, token, ...counts };
+    // A list that arrives late must not replace a newer one.
+    if (!isCurrent() || (current.token === token && current.round >= list.round)) return;
+    // If one of the job's inputs was swapped between two attempts, the finished chunks are out of date.
+    if (current.versions !== versions) queue().clear();
+    saved.saveState({
       ...current,
       versions,
       token,
-      round: asked.round,
-      isShared: asked.brief !== null,
-      pieceSeconds: asked.workSeconds && asked.workSeconds / asked.pieces.length,
-    } satisfies State);
-    kv.put("brief", asked.brief);
-    board().ask(asked.pieces);
+      round: list.round,
+      isShared: list.sharedAnalysis !== null,
+      chunkSeconds: list.workSeconds && list.workSeconds / list.chunks.length,
+    });
+    saved.saveSharedAnalysis(list.sharedAnalysis);
+    queue().ask(list.chunks);
     changed();
   }
 
-  const folderOf = (token: string) => `${state()?.prefix}${attemptPrefix(token)}`;
-
   return {
-    /** A helper's order is its lead's, and is never taken from an encoder. */
-    keepOrder: (prepared: PreparedOrder) => kv.put("prepared", prepared),
+    /** A chunk encoder's request is built from this copy, and never from anything that an encoder sends. */
+    saveRequest: saved.saveRequest,
 
-    /** Where this attempt stores the pieces that it makes. */
+    /** The folder in R2 where the coordinator's attempt stores its chunks. Null if the work has not been split. */
     folderFor: (token: string) => (state() ? folderOf(token) : null),
 
-    /** Where a finished piece's files are. */
-    placeOf(key: string): string | null {
-      const maker = state() && board().makerOf(key);
-      return maker ? `${folderOf(maker)}${key}/` : null;
+    /** The folder in R2 that holds a finished chunk's files. */
+    chunkPrefix(key: string): string | null {
+      const token = state() && queue().tokenOf(key);
+      return token ? `${folderOf(token)}${key}/` : null;
     },
 
-    /** Null if the attempt is given up meanwhile. */
-    async exchange(
-      claim: Claim,
-      attempt: Attempt,
-      message: LeadMessage,
+    /** Handles a message from the coordinator. Returns null if its attempt is given up in the meantime. */
+    async coordinate(
+      claim: Claim & { attempt: Attempt },
+      message: CoordinatorMessage,
       isCurrent: () => boolean,
-    ): Promise<LeadAnswer | null> {
-      if (message.ask) await ask(claim, attempt, message.ask, isCurrent);
+    ): Promise<CoordinatorReply | null> {
+      const { token } = claim.attempt;
+      if (message.ask) await enqueue(claim, message.ask, isCurrent);
       if (!state() || !isCurrent()) return null;
-      if (message.made && board().end(message.made.key, attempt.token, message.made.end)) changed();
-      callHelpers();
-      const answer = () => ({
-        taken: (message.take && board().take(LEAD, attempt.token)?.key) || null,
-        ...board().endedSince(message.heard),
+      if (message.made && queue().end(message.made.key, token, message.made.end)) changed();
+      wakeChunkEncoders();
+      const reply = () => ({
+        taken: (message.take && queue().take(COORDINATOR, token)?.key) || null,
+        ...queue().endedSince(message.heard),
       });
-      const first = answer();
+      const first = reply();
       if (!message.wait || first.taken || first.ended.length > 0) return first;
-      await news();
-      return isCurrent() ? answer() : null;
+      await nextChange();
+      return isCurrent() ? reply() : null;
     },
 
-    helpWanted(helper: number, claim: Claim | undefined): HelpWanted | null {
+    /** Null if there is no chunk for this slot. `lane` is the lane of the coordinator's own claim. */
+    demand(slot: number, lane: Lane | undefined): ChunkDemand | null {
       const current = state();
-      const isWanted = current && (board().heldBy(helper) || (current.isShared && board().heldBy(null)));
-      if (!isWanted) {
-        awake.delete(helper);
+      const hasChunk = current && (queue().heldBy(slot) || (current.isShared && queue().heldBy(null)));
+      if (!hasChunk) {
+        awake.delete(slot);
         return null;
       }
       return {
         splitId: current.prefix,
         accountId: current.accountId,
-        lane: claim?.lane === "score" ? "score" : "piece",
-        needsWarmEncoder: !isWorthStarting(helper, board().unfinished() * (current.pieceSeconds ?? Infinity)),
+        lane: lane === "score" ? "score" : CHUNK_LANE,
+        needsWarmEncoder: !isWorthStarting(slot, queue().unfinished() * (current.chunkSeconds ?? Infinity)),
       };
     },
 
-    /** The lead's order, for one piece. Null if the last has just been taken. */
-    assign(helper: number, token: string): PreparedOrder | null {
-      const [lead, brief] = [kv.get<PreparedOrder>("prepared"), kv.get<Brief | null>("brief")];
-      const piece = state() && lead && brief && board().take(helper, token);
-      if (!piece) return null;
-      const order: Order = {
-        ...lead.order,
-        attempt: { fileId: helperChain(chainId(), helper), token },
-        piece: { ...piece, brief },
+    /** Gives a slot the next chunk, and returns the request for it. Null if the last chunk has just been taken. */
+    assign(slot: number, token: string): PreparedRequest | null {
+      const [prepared, sharedAnalysis] = [saved.request(), saved.sharedAnalysis()];
+      const chunk = state() && prepared && sharedAnalysis && queue().take(slot, token);
+      if (!chunk) return null;
+      const request: EncodeRequest = {
+        ...prepared.request,
+        attempt: { chain: chainName(chunkChain(slot)), token },
+        chunk: { ...chunk, sharedAnalysis },
       };
-      return { ...lead, order, pieceFolder: order.job ? folderOf(token) : undefined };
+      return { ...prepared, request, chunkFolder: request.job ? folderOf(token) : undefined };
     },
 
-    /** With no ending the piece goes back, and `loss` counts against it. */
-    handIn(helper: number, token: string, end: PieceEnd | null, loss: Failure | null): void {
-      const piece = state() && board().heldBy(helper);
-      if (piece?.token !== token) return;
-      if (end) board().end(piece.key, token, end);
-      else board().release(helper, loss);
+    /** Ends a slot's chunk. With no outcome the chunk goes back in the queue, and a `loss` spends one of its attempts. */
+    takeBack(slot: number, token: string, outcome: ChunkOutcome | null, loss: Failure | null): void {
+      const chunk = state() && queue().heldBy(slot);
+      if (chunk?.token !== token) return;
+      if (outcome) queue().end(chunk.key, token, outcome);
+      else queue().release(slot, loss);
       changed();
     },
 
-    /** When the lead's time began: with its piece, or else with the last that ended. It has no limit while it waits for helpers. */
-    leadClockMs(): number {
+    /**
+     * The timeout applies to each chunk. So the coordinator's time counts from when it took its chunk, or else from when
+     * the last chunk ended. It does not count while the coordinator only waits for other encoders.
+     */
+    progressedAtMs(): number {
       if (!state()) return 0;
-      return board().heldBy(LEAD)?.taken_at ?? (board().helping() > 0 ? Date.now() : board().lastEndedAtMs());
+      return (
+        queue().heldBy(COORDINATOR)?.taken_at ?? (queue().heldByOthers() > 0 ? Date.now() : queue().lastEndedAtMs())
+      );
     },
 
-    /** Whether a lead that was lost may start again, or null if it had not split. Only losses with no piece made between them add up. */
-    mayLeadAgain(loss: Failure): boolean | null {
+    /**
+     * Records the loss of the coordinator, and says whether it may start again. Its count of attempts starts again
+     * whenever a chunk is finished. Returns null if the work had not been split.
+     */
+    loseCoordinator(loss: Failure): boolean | null {
       const current = state();
       if (!current) return null;
-      board().release(LEAD, loss);
-      const leadLosses = board().endings() > current.endingsAtLoss ? 1 : current.leadLosses + 1;
-      kv.put("split", { ...current, leadLosses, endingsAtLoss: board().endings() });
+      queue().release(COORDINATOR, loss);
+      const coordinatorLosses = queue().endedCount() > current.endingsAtLoss ? 1 : current.coordinatorLosses + 1;
+      saved.saveState({ ...current, coordinatorLosses, endingsAtLoss: queue().endedCount() });
       changed();
-      return leadLosses < MAX_ATTEMPTS;
+      return coordinatorLosses < MAX_ATTEMPTS;
     },
 
-    /** Stops the helpers and removes the pieces. What this misses, their alarms and the sweep do. */
+    /** Stops the chunk encoders and removes the chunks. If a call fails, their own alarms and the sweep finish the job. */
     async close(): Promise<void> {
-      kv.delete("prepared");
       const current = state();
+      saved.clear();
       if (!current) return;
-      for (const key of ["split", "brief"]) kv.delete(key);
-      board().clear();
+      queue().clear();
       // The chain may now erase its storage, and the table with it.
       opened = undefined;
       awake.clear();
       changed();
-      await Promise.all(
-        Array.from({ length: current.helpers }, (_, helper) => settleChain(env, helperChain(chainId(), helper))),
-      );
-      void removeUnowned(servicesOf(env), [current.prefix]);
+      await Promise.all(Array.from({ length: current.slots }, (_, slot) => settleChain(env, chunkChain(slot))));
+      void removeUnowned(services, [current.prefix]);
     },
   };
 }

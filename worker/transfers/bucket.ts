@@ -1,9 +1,9 @@
 import { AwsV4Signer } from "aws4fetch";
 import { KerfError } from "../../container/contract/errors.ts";
 import { KIB } from "../../container/contract/limits.ts";
-import { chunksOf } from "../files/chunks.ts";
-import type { BucketObject } from "../shapes/storage.ts";
-import { retryAfterMs, Throttled, Unreachable } from "./backoff.ts";
+import { retryAfterMs, Throttled, Unreachable } from "../network/backoff.ts";
+import type { BucketObject } from "../schemas/storage.ts";
+import { chunksOf } from "../storage/streams.ts";
 
 type Bucket = Omit<BucketObject, "key">;
 

@@ -1,26 +1,20 @@
 import { KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
-import type { OutputType } from "../../container/contract/protocol.ts";
 import { spend } from "../accounts/quota.ts";
-import type { Config } from "../config.ts";
 import type { JobOutput } from "../db/schema.ts";
 import { extensionOf } from "../files/names.ts";
-import { objectsUnder } from "../files/objects.ts";
-import { keyOf } from "../files/records.ts";
-import { retryingStorage } from "../files/retry.ts";
-import type { Services } from "../services.ts";
-import type { BucketFolder, OutputNames } from "../shapes/storage.ts";
+import { checkAddress } from "../network/guarded-fetch.ts";
+import type { Config } from "../platform/config.ts";
+import type { Services } from "../platform/services.ts";
+import type { Checkpoint } from "../scheduler/checkpoint.ts";
+import type { BucketFolder, Destination, OutputNames } from "../schemas/storage.ts";
+import { keyOf, objectsUnder } from "../storage/objects.ts";
+import { retryingStorage } from "../storage/retry.ts";
 import { endpointOf, escapePath, objectUrl } from "./bucket.ts";
-import type { Checkpoint } from "./checkpoint.ts";
-import { checkAddress } from "./guarded-fetch.ts";
 import { pathsOf } from "./placement.ts";
 import { PART_BYTES, putInBucket } from "./put-in-bucket.ts";
 import { openSender, putAtUrl, type Sender, type Stored } from "./send.ts";
 
-/** Where a job's outputs go. With `only`, the last output of that type goes and no other. */
-export type Destination = ({ url: string; names?: OutputNames } | { storage: BucketFolder }) & {
-  only?: OutputType | "main";
-};
 export type Place = { location: string; sentUrl: string };
 
 type Exported = JobOutput & { prefix: string };

@@ -2,26 +2,24 @@ import { parse as parseDisposition } from "content-disposition";
 import { KerfError } from "../../container/contract/errors.ts";
 import { checkBandwidth, spend } from "../accounts/quota.ts";
 import { limitsOf } from "../accounts/scope.ts";
-import type { Config } from "../config.ts";
-import { chunksOf } from "../files/chunks.ts";
 import { tidyFilename } from "../files/names.ts";
+import { Throttled, throttledWaitMs, Unreachable } from "../network/backoff.ts";
+import { checkAddress, guardedFetch, stallWatch } from "../network/guarded-fetch.ts";
+import type { Config } from "../platform/config.ts";
+import type { Services } from "../platform/services.ts";
+import type { Checkpoint } from "../scheduler/checkpoint.ts";
+import type { Origin } from "../schemas/storage.ts";
 import {
   type ObjectWriter,
   openObjectWriter,
   type Received,
   type StoredStart,
   tooLarge,
-} from "../files/object-writer.ts";
-import { isNoSuchUpload, isStalePart } from "../files/objects.ts";
-import { retryingStorage } from "../files/retry.ts";
-import type { Services } from "../services.ts";
-import type { BucketObject } from "../shapes/storage.ts";
-import { Throttled, throttledWaitMs, Unreachable } from "./backoff.ts";
+} from "../storage/object-writer.ts";
+import { isNoSuchUpload, isStalePart } from "../storage/objects.ts";
+import { retryingStorage } from "../storage/retry.ts";
+import { chunksOf } from "../storage/streams.ts";
 import { endpointOf, objectUrl, readAnswer, refusalOf, signedHeaders } from "./bucket.ts";
-import type { Checkpoint } from "./checkpoint.ts";
-import { checkAddress, guardedFetch, stallWatch } from "./guarded-fetch.ts";
-
-export type Origin = { url: string } | { storage: BucketObject };
 
 /** A try that gets further than any before it earns another, up to this many in all. */
 const MAX_TRIES = 50;

@@ -1,6 +1,6 @@
 import type { JobOutput } from "../db/schema.ts";
 import { extensionOf, withEnding } from "../files/names.ts";
-import type { OutputNames } from "../shapes/storage.ts";
+import type { OutputNames } from "../schemas/storage.ts";
 
 /** As in printf: %d, %02d or %.2d counts, and %% is a percent sign. */
 export const numbered = (name: string, number: number) =>

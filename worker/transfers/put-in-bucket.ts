@@ -1,6 +1,6 @@
 import { KerfError } from "../../container/contract/errors.ts";
 import { MIB } from "../../container/contract/limits.ts";
-import type { StoredBucket } from "../shapes/storage.ts";
+import type { StoredBucket } from "../schemas/storage.ts";
 import { objectUrl, xmlValue } from "./bucket.ts";
 import { type Message, type Sender, type Stored, wholeOf } from "./send.ts";
 

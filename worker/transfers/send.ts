@@ -2,14 +2,14 @@ import pLimit from "p-limit";
 import { KIB } from "../../container/contract/limits.ts";
 import type { ByteRange } from "../../container/contract/range.ts";
 import { toBase64 } from "../accounts/signing.ts";
-import type { ListedObject } from "../files/objects.ts";
-import { retryingStorage } from "../files/retry.ts";
-import { bucketReader, readObject } from "../files/serve.ts";
-import { CALLS_AT_ONCE, type Services } from "../services.ts";
-import type { StoredBucket } from "../shapes/storage.ts";
-import { Throttled, throttledWaitMs, Unreachable } from "./backoff.ts";
+import { Throttled, throttledWaitMs, Unreachable } from "../network/backoff.ts";
+import { guardedFetch, stallWatch } from "../network/guarded-fetch.ts";
+import { CALLS_AT_ONCE, type Services } from "../platform/services.ts";
+import type { StoredBucket } from "../schemas/storage.ts";
+import type { ListedObject } from "../storage/objects.ts";
+import { retryingStorage } from "../storage/retry.ts";
+import { bucketReader, readObject } from "../storage/serve.ts";
 import { readAnswer, refusalOf, signedHeaders } from "./bucket.ts";
-import { guardedFetch, stallWatch } from "./guarded-fetch.ts";
 
 const RETRY_DELAYS_MS = [500, 2000];
 /** How far a body has got cannot be seen, so a request is allowed the time it would take at this rate. */

@@ -1,15 +1,14 @@
 import { and, asc, eq, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
-import { outputTypeSchema } from "../../container/contract/protocol.ts";
+import { outputTypeSchema } from "../../container/contract/protocol/protocol.ts";
 import { seal, unseal } from "../accounts/sealing.ts";
 import { commitIf } from "../db/database.ts";
 import { buckets } from "../db/schema.ts";
-import type { Services } from "../services.ts";
-import type { StoredBucket } from "../shapes/storage.ts";
+import { checkAddress } from "../network/guarded-fetch.ts";
+import type { Services } from "../platform/services.ts";
+import type { Destination, Origin, StoredBucket } from "../schemas/storage.ts";
 import { endpointOf, objectUrl } from "./bucket.ts";
-import { type Destination, isFolderUrl } from "./export.ts";
-import { checkAddress } from "./guarded-fetch.ts";
-import type { Origin } from "./import.ts";
+import { isFolderUrl } from "./export.ts";
 
 const MAX_BUCKETS = 50;
 

@@ -1,9 +1,9 @@
 import { and, eq, inArray, lt, not, or, type SQL, sql } from "drizzle-orm";
 import type { Database } from "../db/database.ts";
+import { isActive, jobExists } from "../db/job-status.ts";
 import { batches, type Delivery, deliveries, jobs, versions } from "../db/schema.ts";
-import { isActive, jobExists } from "../jobs/queue.ts";
-import type { Services } from "../services.ts";
-import { newDelivery, wakeCourier } from "./events.ts";
+import type { Services } from "../platform/services.ts";
+import { newDelivery, wakeDelivery } from "./events.ts";
 
 // The events of a batch that has a receiver. Those of its jobs are like any job's.
 
@@ -34,7 +34,7 @@ export async function announceEnding({ db, env }: Services, batchId: string | nu
     recordEvents(db, "batch.ended", sql`${batches} where ${isDue}`),
     db.update(batches).set({ owesEvent: false }).where(isDue),
   ]);
-  await Promise.all(events.map(({ id }) => wakeCourier(env, id)));
+  await Promise.all(events.map(({ id }) => wakeDelivery(env, id)));
 }
 
 /** A batch's last event lets each of the others be tried once, so that they arrive in order when all is well. */

@@ -1,8 +1,10 @@
 import { and, type Column, eq, gte, inArray, lte, type SQL, sql } from "drizzle-orm";
 import type { Database, Statement } from "../db/database.ts";
 import { deliveries, type Job, jobs, validations, webhooks } from "../db/schema.ts";
-import { logError } from "../log.ts";
-import { type Env, objectNamed, retryingObject } from "../services.ts";
+import type { Remote } from "../platform/durable-objects.ts";
+import { callObject } from "../platform/durable-objects.ts";
+import { logError } from "../platform/log.ts";
+import type { Env } from "../platform/services.ts";
 
 export const RETRY_MS = 24 * 60 * 60 * 1000;
 /** The sweep sends what is beyond this, when one failure has ended a long queue. */
@@ -70,13 +72,17 @@ export function eventStatements(db: Database, job: Job, inputFile: string, now: 
   ];
 }
 
-export function wakeCourier(env: Env, deliveryId: string): Promise<void> {
-  return retryingObject(() => objectNamed(env, env.COURIER, deliveryId).wake(deliveryId)).catch((error) =>
-    logError("wake_failed", error, { delivery_id: deliveryId }),
+/** The Durable Object that retries one webhook delivery. It is deployed under the class name Courier. */
+export type DeliveryObject = { wake(deliveryId: string): Promise<void> };
+
+/** Has a recorded delivery sent now. If this call fails, the next sweep makes it again. */
+export function wakeDelivery(env: Env, deliveryId: string): Promise<void> {
+  return callObject(env, env.COURIER, deliveryId, (object: Remote<DeliveryObject>) => object.wake(deliveryId)).catch(
+    (error) => logError("wake_failed", error, { delivery_id: deliveryId }),
   );
 }
 
-async function wakeCouriers(env: Env, db: Database, where: SQL | undefined): Promise<void> {
+async function wakeDeliveries(env: Env, db: Database, where: SQL | undefined): Promise<void> {
   const isPending = sql`${deliveries.status} = 'pending'`;
   const due = await db
     .select({ id: deliveries.id })
@@ -84,19 +90,23 @@ async function wakeCouriers(env: Env, db: Database, where: SQL | undefined): Pro
     .where(and(isPending, where))
     .orderBy(deliveries.nextAttemptAt)
     .limit(MAX_WAKES);
-  await Promise.all(due.map(({ id }) => wakeCourier(env, id)));
+  await Promise.all(due.map(({ id }) => wakeDelivery(env, id)));
 }
 
 export function sendEventsOf(env: Env, db: Database, job: Job): Promise<void> {
-  return wakeCouriers(env, db, inArray(deliveries.jobId, db.select({ id: jobs.id }).from(jobs).where(endedWith(job))));
+  return wakeDeliveries(
+    env,
+    db,
+    inArray(deliveries.jobId, db.select({ id: jobs.id }).from(jobs).where(endedWith(job))),
+  );
 }
 
 /** Sends what waited for an analysis of this job or validation. */
 export function sendEventsAbout(env: Env, db: Database, subjectId: string): Promise<void> {
-  return wakeCouriers(env, db, eq(deliveries.jobId, subjectId));
+  return wakeDeliveries(env, db, eq(deliveries.jobId, subjectId));
 }
 
 /** Makes sure that every delivery due before the next sweep has its alarm. */
-export function reviveCouriers(env: Env, db: Database, now: Date): Promise<void> {
-  return wakeCouriers(env, db, lte(deliveries.nextAttemptAt, new Date(now.getTime() + 60_000)));
+export function reviveDeliveries(env: Env, db: Database, now: Date): Promise<void> {
+  return wakeDeliveries(env, db, lte(deliveries.nextAttemptAt, new Date(now.getTime() + 60_000)));
 }

@@ -1,13 +1,13 @@
 import { and, eq, inArray, sql } from "drizzle-orm";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { seal } from "../accounts/sealing.ts";
-import type { Config } from "../config.ts";
 import { commit, commitIf, type Database, newId } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type Delivery, deliveries, type Webhook, webhooks } from "../db/schema.ts";
-import type { Services } from "../services.ts";
-import { allowsPrivate, checkAddress } from "../transfers/guarded-fetch.ts";
-import { RETRY_MS, wakeCourier } from "./events.ts";
+import { allowsPrivate, checkAddress } from "../network/guarded-fetch.ts";
+import type { Config } from "../platform/config.ts";
+import type { Services } from "../platform/services.ts";
+import { RETRY_MS, wakeDelivery } from "./events.ts";
 
 const MAX_WEBHOOKS = 20;
 
@@ -80,6 +80,6 @@ export async function redeliver({ db, env }: Services, accountId: string, id: st
       .where(inArray(webhooks.id, db.select({ id: deliveries.webhookId }).from(deliveries).where(isThis))),
   ]);
   if (!delivery) throw new KerfError("VIDEO_002", `There is no delivery with the id ${id}.`);
-  await wakeCourier(env, id);
+  await wakeDelivery(env, id);
   return delivery;
 }

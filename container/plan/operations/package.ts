@@ -1,12 +1,12 @@
 import { asNumber } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { MASTER_PLAYLIST } from "../../contract/protocol.ts";
+import { MASTER_PLAYLIST } from "../../contract/protocol/protocol.ts";
 import { MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
+import { steadyChunks } from "../chunks.ts";
 import { toWebVtt } from "../cues.ts";
 import { durationOf, type Edit } from "../edit.ts";
 import { encodeRungs, feedingArguments, type Ladder, planLadder, type Rung } from "../ladder.ts";
 import { pictureWarnings } from "../normalize.ts";
-import { steadyPieces } from "../pieces.ts";
 import type { PlanContext } from "../planner.ts";
 import { type Command, joinedInput, newCommand, newRecipe, type Recipe } from "../recipe.ts";
 import { audioShape, encodeAudio } from "../render-audio.ts";
@@ -71,17 +71,17 @@ function subtitlesOf(recipe: Recipe, edit: Edit, { segment_type }: Package) {
   return tracks.map(({ name, language }) => ({ name, language }));
 }
 
-/** Cuts rungs that were encoded in pieces into the same segments, and encodes the sound. */
-export function packageOfPieces(
+/** Cuts rungs that were encoded in chunks into the same segments, and encodes the sound. */
+export function packageOfChunks(
   edit: Edit,
   ladder: Ladder,
-  piecesOf: (rung: Rung) => { name: string; seconds: number }[],
+  chunksOf: (rung: Rung) => { name: string; seconds: number }[],
 ): Recipe {
   const recipe = newRecipe();
   const command = newCommand(recipe);
   const pictures = ladder.rungs.map((rung) => [
     "-map",
-    `${command.input(joinedInput(recipe, piecesOf(rung)))}:v`,
+    `${command.input(joinedInput(recipe, chunksOf(rung)))}:v`,
     "-c:v",
     "copy",
   ]);
@@ -102,7 +102,7 @@ export function planPackage(operation: Package, source: Edit, { survey: { cores 
     command,
     edit,
     ladder,
-    edit.picture ? encodeRungs(command, edit, ladder, steadyPieces(edit, rate), "whole") : [],
+    edit.picture ? encodeRungs(command, edit, ladder, steadyChunks(edit, rate), "whole") : [],
   );
   const run = command.run(
     tracks.flatMap((track) => track.args),

@@ -1,7 +1,7 @@
 import { atMostResolution } from "../../contract/geometry.ts";
 import { needVideo } from "../../contract/operation.ts";
 import { CONTRACTS, type OperationOf } from "../../contract/operations/index.ts";
-import type { ReportedOutput } from "../../contract/protocol.ts";
+import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
 import type { Edit } from "../edit.ts";
 import type { PlanContext } from "../planner.ts";
 import type { Recipe } from "../recipe.ts";

@@ -1,9 +1,9 @@
 import { runDurableObjectAlarm } from "cloudflare:test";
 import { env, exports } from "cloudflare:workers";
 import { expect, onTestFinished, vi } from "vitest";
-import { attemptPath, GATEWAY_HOST } from "../../../container/contract/protocol.ts";
-import { gateway } from "../../../worker/encoders/gateway.ts";
-import { servicesOf } from "../../../worker/services.ts";
+import { attemptPath, GATEWAY_HOST } from "../../../container/contract/protocol/protocol.ts";
+import { gateway } from "../../../worker/gateway/gateway.ts";
+import { servicesOf } from "../../../worker/platform/services.ts";
 import { sweep } from "../../../worker/sweep.ts";
 import { createClient } from "../../support/client.ts";
 import { HD_VIDEO } from "../../support/media-info.ts";
@@ -91,7 +91,7 @@ function asEncoder(order) {
 }
 
 /** Waits for the next order that has not been taken yet, for one file or for any. */
-export async function takeOrder(fileId) {
+export async function takeRequest(fileId) {
   const isNext = (order) => !order.taken && (!fileId || order.source.fileId === fileId);
   await eventually(() => expect(platform.orders.some(isNext), "an order").toBe(true));
   return asEncoder(Object.assign(platform.orders.find(isNext), { taken: true }));
@@ -100,7 +100,7 @@ export async function takeOrder(fileId) {
 /** A file whose probe has found a ten-second 720p video. */
 export async function probedFile(content = "source", client = api, info = HD_VIDEO) {
   const { id } = await client.uploadBytes(content, "clip.mp4");
-  await (await takeOrder(id)).report({ outcome: "probed", info });
+  await (await takeRequest(id)).report({ outcome: "probed", info });
   return id;
 }
 
@@ -124,7 +124,7 @@ export async function publish(fileId, { client = api, isPublic = true, mp4 = "mp
     ["thumbnail", "thumbnail.jpg"],
     ["preview", "preview.webp"],
   ];
-  await (await takeOrder(fileId)).extract(assets, { published: true });
+  await (await takeRequest(fileId)).extract(assets, { published: true });
   return client.get(`/jobs/${job.id}`);
 }
 

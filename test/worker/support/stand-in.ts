@@ -1,4 +1,4 @@
-import { PROTOCOL_VERSION } from "../../../container/contract/protocol.ts";
+import { PROTOCOL_VERSION } from "../../../container/contract/protocol/protocol.ts";
 
 // A stand-in for `ctx.container`, with an encoder inside that takes orders and does nothing. Tests play its part.
 

@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { useRef, useState } from "preact/hooks";
-import { formatName } from "../../shapes/format.ts";
+import { formatName } from "../../schemas/format.ts";
 
 type Children = { children?: ComponentChildren };
 

@@ -1,8 +1,8 @@
 import { useState } from "preact/hooks";
 import { rounded } from "../../../container/contract/numbers.ts";
-import type { PresentedFile, PresentedVersion } from "../../shapes/file.ts";
-import { formatBytes, formatClock, formatCodec, formatDate, formatName } from "../../shapes/format.ts";
-import type { Playback } from "../../shapes/playback.ts";
+import type { PresentedFile, PresentedVersion } from "../../schemas/file.ts";
+import { formatBytes, formatClock, formatCodec, formatDate, formatName } from "../../schemas/format.ts";
+import type { Playback } from "../../schemas/playback.ts";
 import { kerf } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { Card, Copyable, Item, Problem, Status } from "./basics.tsx";

@@ -1,6 +1,6 @@
 import { hasEnded } from "../../../cli/client/index.ts";
-import { formatDate, formatName } from "../../shapes/format.ts";
-import type { PresentedJob } from "../../shapes/job.ts";
+import { formatDate, formatName } from "../../schemas/format.ts";
+import type { PresentedJob } from "../../schemas/job.ts";
 import { kerf } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { Item, Problem, Status } from "./basics.tsx";

@@ -1,6 +1,6 @@
 import { useEffect, useState } from "preact/hooks";
-import type { PresentedFile } from "../../shapes/file.ts";
-import { formatName } from "../../shapes/format.ts";
+import type { PresentedFile } from "../../schemas/file.ts";
+import { formatName } from "../../schemas/format.ts";
 import { kerf } from "../api.ts";
 import { onSubmit, useAction } from "../hooks.ts";
 import { Card, Problem } from "./basics.tsx";

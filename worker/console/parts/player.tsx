@@ -1,6 +1,6 @@
 import type Hls from "hls.js";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { formatClock } from "../../shapes/format.ts";
+import { formatClock } from "../../schemas/format.ts";
 
 type Tile = { seconds: number; url: string; box: number[] };
 const STRIP_TILES = 10;

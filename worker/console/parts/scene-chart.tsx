@@ -1,5 +1,5 @@
 import type { Metrics } from "../../../container/contract/metrics.ts";
-import { formatClock } from "../../shapes/format.ts";
+import { formatClock } from "../../schemas/format.ts";
 
 /** A bar narrower than this share of the chart has no room for its number. */
 const LABELLED_SHARE = 0.09;

@@ -1,6 +1,6 @@
 import type { RefObject } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { formatClock } from "../../shapes/format.ts";
+import { formatClock } from "../../schemas/format.ts";
 
 /** While playing, the source is sought only when it has slipped this far, since a seek makes it stutter. */
 const SLIP_SECONDS = 0.25;

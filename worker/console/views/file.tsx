@@ -1,4 +1,4 @@
-import { formatBytes, formatDate } from "../../shapes/format.ts";
+import { formatBytes, formatDate } from "../../schemas/format.ts";
 import { kerf, nullIfAbsent } from "../api.ts";
 import { useAction, useLoaded } from "../hooks.ts";
 import { Card, Heading, Problem } from "../parts/basics.tsx";

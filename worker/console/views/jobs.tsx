@@ -1,5 +1,5 @@
 import { useState } from "preact/hooks";
-import { formatName } from "../../shapes/format.ts";
+import { formatName } from "../../schemas/format.ts";
 import { useFileNames, useLoaded } from "../hooks.ts";
 import { Heading, Nothing, Problem } from "../parts/basics.tsx";
 import { isActive, JobList, loadJobs } from "../parts/job-list.tsx";

@@ -1,6 +1,6 @@
 import { useState } from "preact/hooks";
-import type { PresentedKey } from "../../shapes/account.ts";
-import { formatDate } from "../../shapes/format.ts";
+import type { PresentedKey } from "../../schemas/account.ts";
+import { formatDate } from "../../schemas/format.ts";
 import { kerf } from "../api.ts";
 import { onSubmit, useAction, useLoaded } from "../hooks.ts";
 import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";

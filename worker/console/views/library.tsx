@@ -1,7 +1,7 @@
 import { useRef, useState } from "preact/hooks";
-import type { Page } from "../../../cli/client/index.ts";
-import type { PresentedFile } from "../../shapes/file.ts";
-import { formatBytes, formatClock, formatName } from "../../shapes/format.ts";
+import type { Page } from "../../../cli/client/types.ts";
+import type { PresentedFile } from "../../schemas/file.ts";
+import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
 import { kerf } from "../api.ts";
 import { useAction, useLoaded } from "../hooks.ts";
 import { Heading, Problem } from "../parts/basics.tsx";

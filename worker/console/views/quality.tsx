@@ -1,8 +1,8 @@
 import { useState } from "preact/hooks";
 import type { Metrics } from "../../../container/contract/metrics.ts";
 import { sumOf } from "../../../container/contract/numbers.ts";
-import { formatBytes, formatCodec, formatName } from "../../shapes/format.ts";
-import type { PresentedJob } from "../../shapes/job.ts";
+import { formatBytes, formatCodec, formatName } from "../../schemas/format.ts";
+import type { PresentedJob } from "../../schemas/job.ts";
 import { kerf, nullIfAbsent } from "../api.ts";
 import { useLoaded } from "../hooks.ts";
 import { Card, Heading, Nothing, Problem } from "../parts/basics.tsx";

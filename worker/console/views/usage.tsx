@@ -1,4 +1,4 @@
-import { formatBytes, formatClock, formatName } from "../../shapes/format.ts";
+import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
 import { kerf } from "../api.ts";
 import { useLoaded } from "../hooks.ts";
 import { Card, Heading, Problem, Status } from "../parts/basics.tsx";

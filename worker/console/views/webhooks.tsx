@@ -1,6 +1,6 @@
 import { useState } from "preact/hooks";
-import { formatDate } from "../../shapes/format.ts";
-import type { PresentedWebhook } from "../../shapes/webhook.ts";
+import { formatDate } from "../../schemas/format.ts";
+import type { PresentedWebhook } from "../../schemas/webhook.ts";
 import { kerf } from "../api.ts";
 import { onSubmit, useAction, useLoaded } from "../hooks.ts";
 import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";

@@ -7,11 +7,11 @@ import { binary, MAX_WAIT_SECONDS } from "../../api/schemas.ts";
 import { addFile, fileStatements } from "../../files/add.ts";
 import { receiveForm } from "../../files/form.ts";
 import { linkTo } from "../../files/links.ts";
-import { deleteFiles, familyOf } from "../../files/manage.ts";
 import { listFiles, needBytes } from "../../files/records.ts";
+import { waitForProbe } from "../../files/wait.ts";
 import { latestJobsAround } from "../../jobs/latest.ts";
 import { listJobs } from "../../jobs/queue.ts";
-import { waitForProbe } from "../../jobs/watch.ts";
+import { deleteFiles, familyOf } from "../../retention/delete-files.ts";
 import { BUNPEG } from "./dialect.ts";
 import * as shown from "./present.ts";
 

@@ -11,7 +11,7 @@ import { AUDIO_FORMATS } from "../../../container/contract/operations/extract-au
 import { IMAGE_FORMATS } from "../../../container/contract/operations/thumbnail.ts";
 import { crf } from "../../../container/contract/operations/transcode.ts";
 import { bitrate, choice, fileId, length, pixels, time } from "../../../container/contract/values.ts";
-import { MAX_BATCH_FILES } from "../../shapes/requests.ts";
+import { MAX_BATCH_FILES } from "../../schemas/requests.ts";
 
 const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 

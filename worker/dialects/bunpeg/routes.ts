@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { fileId } from "../../../container/contract/values.ts";
 import { type AccountCall, route } from "../../api/route.ts";
+import { jobsOfBatch, submitBatch } from "../../batches/batches.ts";
 import { newId } from "../../db/database.ts";
-import { jobsOfBatch, submitBatch } from "../../jobs/batches.ts";
 import { submitJob } from "../../jobs/submit.ts";
-import { parse } from "../../shapes/parse.ts";
+import { parse } from "../../schemas/parse.ts";
 import { BUNPEG } from "./dialect.ts";
 import { fileRoutes } from "./file-routes.ts";
 import { addAudioSchema, bulkSchema, chainSchema, eitherCase, mergeSchema, STEPS, stepSchema } from "./requests.ts";

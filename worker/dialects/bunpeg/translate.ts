@@ -1,6 +1,6 @@
 import { anyOperation, contractOf, type Operation } from "../../../container/contract/operations/index.ts";
 import type { JobRequest } from "../../jobs/submit.ts";
-import { type Place, parseAt } from "../../shapes/parse.ts";
+import { type Place, parseAt } from "../../schemas/parse.ts";
 import type { Step } from "./requests.ts";
 
 /** `metadata.bunpeg` has, for each task, the step that it came from, which /tasks gives back. */

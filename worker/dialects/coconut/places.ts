@@ -1,6 +1,6 @@
-import { Fault, type Place, parseAt } from "../../shapes/parse.ts";
-import { type BucketFolder, bucketFolderSchema, bucketObjectSchema } from "../../shapes/storage.ts";
-import type { Origin } from "../../transfers/import.ts";
+import { Fault, type Place, parseAt } from "../../schemas/parse.ts";
+import type { Origin } from "../../schemas/storage.ts";
+import { type BucketFolder, bucketFolderSchema, bucketObjectSchema } from "../../schemas/storage.ts";
 import type { CoconutRequest } from "./requests.ts";
 
 type Service = { service?: string | undefined; region?: string | undefined; endpoint?: string | undefined };

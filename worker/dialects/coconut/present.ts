@@ -1,9 +1,9 @@
 import { z } from "zod";
+import type { FanOut } from "../../batches/fan-out.ts";
 import { isOneOf } from "../../db/database.ts";
 import { type Delivery, type Job, type JobOutput, type Version, versions } from "../../db/schema.ts";
 import { linkTo } from "../../files/links.ts";
-import type { FanOut } from "../../jobs/fan-out.ts";
-import type { Services } from "../../services.ts";
+import type { Services } from "../../platform/services.ts";
 import { ffprobeFields, formatSchema, streamSchema } from "../ffprobe-fields.ts";
 import { causeOf, endOf, hasFailed, progressOf, statusOf } from "../statuses.ts";
 

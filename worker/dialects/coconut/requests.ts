@@ -3,8 +3,8 @@ import { MAX_OPERATIONS, MAX_THUMBNAILS } from "../../../container/contract/limi
 import { atLeastOne, atMostOne } from "../../../container/contract/operation.ts";
 import { MAX_VARIANTS } from "../../../container/contract/operations/package.ts";
 import { choice, length, time } from "../../../container/contract/values.ts";
-import { outputPath } from "../../shapes/storage.ts";
-import { address } from "../../shapes/values.ts";
+import { outputPath } from "../../schemas/storage.ts";
+import { address } from "../../schemas/values.ts";
 
 const common = {
   key: z.string().max(200).optional(),

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { KerfError } from "../../../container/contract/errors.ts";
 import { type AccountCall, type Dialect, route } from "../../api/route.ts";
-import { getFanOut, submitFanOut } from "../../jobs/fan-out.ts";
+import { getFanOut, submitFanOut } from "../../batches/fan-out.ts";
 import { checkDestination } from "../../transfers/export.ts";
 import { checkOrigin } from "../../transfers/import.ts";
 import { checkReceiver } from "../../webhooks/registry.ts";

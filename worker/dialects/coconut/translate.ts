@@ -1,9 +1,9 @@
 import { anyOperation } from "../../../container/contract/operations/index.ts";
+import type { Branch } from "../../batches/fan-out.ts";
 import type { Receiver } from "../../db/schema.ts";
-import type { Branch } from "../../jobs/fan-out.ts";
 import { ConditionError } from "../../profiles/condition.ts";
-import { Fault, type Place, parseAt } from "../../shapes/parse.ts";
-import { type BucketFolder, type OutputNames, outputPath } from "../../shapes/storage.ts";
+import { Fault, type Place, parseAt } from "../../schemas/parse.ts";
+import { type BucketFolder, type OutputNames, outputPath } from "../../schemas/storage.ts";
 import { numbered } from "../../transfers/placement.ts";
 import { translateCondition } from "./condition.ts";
 import { FormatError, parseFormat } from "./format.ts";

@@ -2,10 +2,11 @@ import { isContainer } from "../../../container/contract/formats.ts";
 import { AUDIO_FORMATS } from "../../../container/contract/operations/extract-audio.ts";
 import type { Operation } from "../../../container/contract/operations/index.ts";
 import { IMAGE_FORMATS } from "../../../container/contract/operations/thumbnail.ts";
-import type { OutputType } from "../../../container/contract/protocol.ts";
+import type { OutputType } from "../../../container/contract/protocol/protocol.ts";
 import { extensionOf } from "../../files/names.ts";
-import { Fault } from "../../shapes/parse.ts";
-import { type Destination, isFolderUrl } from "../../transfers/export.ts";
+import { Fault } from "../../schemas/parse.ts";
+import type { Destination } from "../../schemas/storage.ts";
+import { isFolderUrl } from "../../transfers/export.ts";
 
 const MANIFESTS = { hls: "master.m3u8", dash: "manifest.mpd" };
 const SAME_FORMAT: Record<string, string> = { jpeg: "jpg", m4v: "mp4", ogg: "opus" };

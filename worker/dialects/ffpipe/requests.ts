@@ -14,8 +14,8 @@ import { IMAGE_FORMATS } from "../../../container/contract/operations/thumbnail.
 import { crf } from "../../../container/contract/operations/transcode.ts";
 import { watermark } from "../../../container/contract/operations/watermark.ts";
 import { bitrate, choice, resolution, time } from "../../../container/contract/values.ts";
-import { jobSettings } from "../../shapes/requests.ts";
-import { address } from "../../shapes/values.ts";
+import { jobSettings } from "../../schemas/requests.ts";
+import { address } from "../../schemas/values.ts";
 
 const step = <const Name extends string, Fields extends z.ZodRawShape>(name: Name, fields: Fields) =>
   z.strictObject({ operation: z.literal(name), ...fields });

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { type AccountCall, type Dialect, route } from "../../api/route.ts";
-import { getFanOut, submitFanOut } from "../../jobs/fan-out.ts";
-import { waitForProbe } from "../../jobs/watch.ts";
-import { checkAddress } from "../../transfers/guarded-fetch.ts";
+import { getFanOut, submitFanOut } from "../../batches/fan-out.ts";
+import { waitForProbe } from "../../files/wait.ts";
+import { checkAddress } from "../../network/guarded-fetch.ts";
 import { httpStatusOf } from "../statuses.ts";
 import { failureSchema, jobSchema, presentJob } from "./present.ts";
 import { requestSchema } from "./requests.ts";

@@ -1,7 +1,7 @@
 import { isContainer } from "../../../container/contract/formats.ts";
 import { anyOperation, contractOf, type Operation } from "../../../container/contract/operations/index.ts";
-import type { Branch } from "../../jobs/fan-out.ts";
-import { Fault, parseAt } from "../../shapes/parse.ts";
+import type { Branch } from "../../batches/fan-out.ts";
+import { Fault, parseAt } from "../../schemas/parse.ts";
 import { destinationOf, formatOf, isAudio, isImage } from "./output.ts";
 import type { FfpipeRequest, Step, StepOf } from "./requests.ts";
 

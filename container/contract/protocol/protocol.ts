@@ -1,0 +1,163 @@
+import { z } from "zod";
+import { failureSchema } from "../errors.ts";
+import { inspectionSchema } from "../inspection.ts";
+import { MAX_OPERATIONS, MAX_OUTPUTS, MIB } from "../limits.ts";
+import { mediaInfoSchema } from "../media.ts";
+import { metricsSchema } from "../metrics.ts";
+import { anyOperation } from "../operations/index.ts";
+import { warningSchema } from "../warnings.ts";
+import { chunkOutcomeSchema, chunkRequestSchema } from "./chunks.ts";
+
+/**
+ * Raise this when an order may hold something the previous encoder would not understand. During a deploy the old
+ * image then turns the order down, and the job waits for the new one without spending an attempt.
+ */
+export const PROTOCOL_VERSION = 5;
+
+export const ENCODER_PORT = 8080;
+/**
+ * Where an encoder takes encode requests. This path and the fields of `encoderStatusSchema` are the same in every
+ * protocol version, so that during a deploy a new Worker can still watch the work on an old encoder.
+ */
+export const REQUESTS_PATH = "/orders";
+/** The only host a container can reach. The Worker answers for it. */
+export const GATEWAY_HOST = "kerf.internal";
+export const attemptPath = (attempt: Attempt) => `/internal/attempts/${attempt.chain}/${attempt.token}`;
+
+/** Results go up in parts of this size: above R2's 5 MiB minimum, below the 100 MiB a container may send at once. */
+export const OUTPUT_PART_BYTES = 16 * MIB;
+
+const id = z.string().regex(/^[\w-]{1,64}$/);
+
+/** A name in the encoder's working folder, and beneath the attempt's prefix in R2. */
+export const objectName = z.string().regex(/^[a-z0-9][a-z0-9_.-]{0,63}$/);
+
+/** `chain` is the name of the FileChain that started the attempt. */
+const attemptSchema = z.object({ chain: id, token: id });
+export type Attempt = z.infer<typeof attemptSchema>;
+
+const inputSchema = z.object({
+  fileId: id,
+  sizeBytes: z.int(),
+  /** Null when the file has not been probed yet. */
+  info: mediaInfoSchema.nullable(),
+});
+export type RequestInput = z.infer<typeof inputSchema>;
+
+const jobSchema = z.object({ operations: z.array(anyOperation), inputs: z.array(inputSchema) });
+
+/** The deployment's settings, as far as an encoder needs them. */
+const settingsSchema = z.object({
+  timeoutSeconds: z.number(),
+  encoders: z.int(),
+  chunkSeconds: z.number(),
+  spoolBytes: z.number(),
+});
+export type EncoderSettings = z.infer<typeof settingsSchema>;
+
+export const encodeRequestSchema = z.object({
+  protocol: z.int(),
+  attempt: attemptSchema,
+  ...settingsSchema.shape,
+  source: inputSchema,
+  /** With no job and no analysis, the order is for a probe of the source. */
+  job: jobSchema.nullable(),
+  analysis: z
+    .discriminatedUnion("kind", [
+      z.object({ kind: z.literal("inspection") }),
+      jobSchema.extend({ kind: z.literal("score"), result: inputSchema }),
+    ])
+    .optional(),
+  /** Set for a helper, which makes only this chunk of the job or the score. */
+  chunk: chunkRequestSchema.optional(),
+});
+export type EncodeRequest = z.infer<typeof encodeRequestSchema>;
+
+export const taskStateSchema = z.object({
+  status: z.enum(["queued", "processing", "complete", "failed", "unreachable", "cancelled"]),
+  durationSeconds: z.number().nullable(),
+});
+export type TaskState = z.infer<typeof taskStateSchema>;
+
+export const progressSchema = z.object({
+  percent: z.int().min(0).max(100),
+  tasks: z.array(taskStateSchema).max(MAX_OPERATIONS),
+});
+export type Progress = z.infer<typeof progressSchema>;
+
+/** Every package has HLS playlists under this one, which is how a DASH package too plays before it is finished. */
+export const MASTER_PLAYLIST = "master.m3u8";
+
+/**
+ * The next lines of a package's playlists. A playlist is all its texts in the order of their positions, so a message
+ * that comes twice changes nothing. A text with no position is at 0.
+ */
+export const playableSchema = z.object({
+  folder: objectName,
+  playlists: z.record(objectName, z.string()),
+  positions: z.record(objectName, z.int().min(0).max(99_999_999)).optional(),
+});
+export type Playable = z.infer<typeof playableSchema>;
+
+export const outputTypeSchema = z.enum(["video", "audio", "image", "storyboard", "hls", "dash"]);
+export type OutputType = z.infer<typeof outputTypeSchema>;
+export const isFolderType = (type: string) => type === "storyboard" || type === "hls" || type === "dash";
+export const methodSchema = z.enum(["encoded", "copied", "smart_cut"]);
+
+const outputSchema = z.object({
+  type: outputTypeSchema,
+  /** True for the transformed video, false for an extract. */
+  transformed: z.boolean(),
+  /** The output's objects are in a folder of this name. */
+  folder: objectName,
+  /** The object to download. Any others in the folder are ones it refers to. */
+  entry: objectName,
+  /** The DASH manifest of a package whose entry is HLS. */
+  dashEntry: objectName.optional(),
+  /** What it is for on a page. */
+  role: z.enum(["stream", "mp4", "poster", "thumbnail", "preview", "storyboard"]).optional(),
+  /** Part of the file's publication. */
+  published: z.boolean().optional(),
+  /** Ends the source's name, such as "_thumbnail_03.jpg". */
+  nameSuffix: z.string().regex(/^\w{0,40}\.[a-z0-9]{1,5}$/),
+  method: methodSchema.optional(),
+  info: mediaInfoSchema,
+});
+export type ReportedOutput = z.infer<typeof outputSchema>;
+
+export const reportSchema = z.discriminatedUnion("outcome", [
+  z.object({ outcome: z.literal("probed"), info: mediaInfoSchema }),
+  z.object({
+    outcome: z.literal("finished"),
+    tasks: z.array(taskStateSchema).max(MAX_OPERATIONS),
+    outputs: z.array(outputSchema).max(MAX_OUTPUTS),
+    warnings: z.array(warningSchema).max(100),
+    /** Set when a task failed. The outputs are then those of the tasks before it. */
+    error: failureSchema.nullable(),
+    bytesRead: z.int(),
+    /** How many chunks the work was split into. The field has the name that it has in the API. */
+    pieces: z.int().optional(),
+    /** Set when the job had to score its video to make it. */
+    metrics: metricsSchema.optional(),
+  }),
+  z.object({ outcome: z.literal("scored"), metrics: metricsSchema }),
+  z.object({ outcome: z.literal("inspected"), inspection: inspectionSchema }),
+  z.object({ outcome: z.literal("chunk_ended"), end: chunkOutcomeSchema }),
+  /** Nothing could be done, and trying again would not help. */
+  z.object({ outcome: z.literal("refused"), error: failureSchema }),
+  /** The encoder or its connection let the work down; another attempt may succeed. */
+  z.object({ outcome: z.literal("interrupted"), reason: z.string().max(500) }),
+]);
+export type Report = z.infer<typeof reportSchema>;
+export type JobReport = Extract<Report, { outcome: "finished" }>;
+
+export const encoderStatusSchema = z.object({
+  protocol: z.int(),
+  activeOrders: z.int(),
+  idleSeconds: z.number(),
+  ffmpegVersion: z.string(),
+});
+export type EncoderStatus = z.infer<typeof encoderStatusSchema>;
+
+export const storedPartSchema = z.object({ partNumber: z.int().min(1), etag: z.string() });
+export type StoredPart = z.infer<typeof storedPartSchema>;

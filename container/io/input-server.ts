@@ -1,0 +1,70 @@
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import { pipeline } from "node:stream/promises";
+import { contentRange, parseRange } from "../contract/range.ts";
+import type { MediaFile } from "../probe/probe.ts";
+import type { BlockCache, StoredFile } from "./block-cache.ts";
+
+const PRELOADED_FILES = 2;
+
+export type InputServer = Awaited<ReturnType<typeof serveInputs>>;
+
+/** The same text in every encoder that serves the same files in the same order. */
+export const withoutServer = (text: string) => text.replace(/http:\/\/127\.0\.0\.1:\d+\/[\da-f-]{36}/g, "");
+
+/**
+ * Serves stored files to FFmpeg on loopback. FFmpeg could read from the Worker itself, but it asks for
+ * open-ended ranges, takes a dropped connection for the end of the file, and would print the attempt's token.
+ */
+export async function serveInputs(cache: BlockCache) {
+  const secret = randomUUID();
+  const files: Promise<StoredFile | null>[] = [];
+  const opened = new Set<number>();
+
+  /** FFmpeg joins chunks one after another, and would wait for storage to answer before each. */
+  function preloadAfter(number: number): void {
+    if (opened.has(number)) return;
+    opened.add(number);
+    for (const next of files.slice(number + 1, number + 1 + PRELOADED_FILES))
+      void next.then((file) => file?.isReadWhole && cache.preload(file));
+  }
+
+  const server = createServer(async (request, response) => {
+    const [, given, name] = (request.url ?? "").split("/");
+    const number = given === secret ? Number(name) : Number.NaN;
+    const input = await files[number];
+    if (!input) return void response.writeHead(404).end();
+    if (input.isReadWhole) preloadAfter(number);
+    const range = parseRange(request.headers.range, input.sizeBytes) ?? { offset: 0, length: input.sizeBytes };
+    if (range === "unsatisfiable") return void response.writeHead(416).end();
+    response.writeHead(206, {
+      "accept-ranges": "bytes",
+      "content-length": range.length,
+      "content-range": contentRange(range, input.sizeBytes),
+    });
+    // FFmpeg hangs up whenever it seeks. A failed fetch is not lost here: it has already aborted the order.
+    pipeline(cache.read(input, range), response).catch(() => {});
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const { port } = server.address() as AddressInfo;
+
+  /** A request for a file that is still to be made waits for it. */
+  function urlOf(file: StoredFile | Promise<StoredFile>): string {
+    const number = files.push(Promise.resolve(file).catch(() => null)) - 1;
+    return `http://127.0.0.1:${port}/${secret}/${number}`;
+  }
+
+  return {
+    urlOf,
+    fileOf: (file: StoredFile): MediaFile => ({
+      url: urlOf(file),
+      bytes: () => cache.read({ ...file, isReadWhole: true }, { offset: 0, length: file.sizeBytes }),
+    }),
+    [Symbol.dispose]() {
+      server.close();
+      server.closeAllConnections();
+    },
+  };
+}

@@ -1,0 +1,79 @@
+import { open } from "node:fs/promises";
+import { OUTPUT_PART_BYTES, type StoredPart } from "../contract/protocol/protocol.ts";
+import { type Gateway, readRange } from "./gateway.ts";
+
+const BUFFERS = 4;
+
+type Target = { gateway: Gateway; folder: string; name: string };
+
+/**
+ * Stores a file while it is being written. Its first `headBytes`, which the writer may go back to, wait in a file at
+ * `path` and go last. The rest must come in order, and never touches the disk.
+ */
+export async function openStreamUpload({ gateway, folder, name }: Target, path: string, headBytes: number) {
+  const headParts = Math.ceil(headBytes / OUTPUT_PART_BYTES);
+  const headEnd = headParts * OUTPUT_PART_BYTES;
+  const head = await open(path, "w+");
+  let upload: ReturnType<Gateway["startUpload"]> | undefined;
+  const parts: Promise<StoredPart>[] = [];
+  // The buffers are used in turn: one is filled while the others are sent.
+  const buffers: Buffer[] = [];
+  let [tailBytes, filled] = [0, 0];
+
+  function send(number: number, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer): void {
+    upload ??= gateway.startUpload(folder, name);
+    const part = upload.then((started) => started.send(number, sizeBytes, readBody));
+    // Whoever next waits for this part gets the error.
+    part.catch(() => {});
+    parts.push(part);
+  }
+
+  function filling(): Buffer {
+    const buffer = buffers[parts.length % BUFFERS] ?? Buffer.allocUnsafe(OUTPUT_PART_BYTES);
+    buffers[parts.length % BUFFERS] = buffer;
+    return buffer;
+  }
+
+  function sendTail(): void {
+    const body = filling().subarray(0, filled);
+    send(headParts + parts.length + 1, filled, () => body);
+    filled = 0;
+  }
+
+  return {
+    async write(position: number, bytes: Buffer): Promise<void> {
+      let at = Math.min(bytes.length, Math.max(0, headEnd - position));
+      for (let written = 0; written < at; )
+        written += (await head.write(bytes, written, at - written, position + written)).bytesWritten;
+      if (at < bytes.length && position + at !== headEnd + tailBytes) throw new WentBack();
+      while (at < bytes.length) {
+        const copied = bytes.copy(filling(), filled, at);
+        [at, filled, tailBytes] = [at + copied, filled + copied, tailBytes + copied];
+        if (filled < OUTPUT_PART_BYTES) continue;
+        sendTail();
+        // This is the part that the next buffer still holds.
+        await parts.at(-BUFFERS);
+      }
+    },
+    /** Gives the file's size. */
+    async finish(): Promise<number> {
+      if (tailBytes === 0) {
+        await gateway.upload(path, folder, name);
+        return (await head.stat()).size;
+      }
+      if (filled > 0) sendTail();
+      await head.truncate(headEnd);
+      for (let part = 0; part < headParts; part++) {
+        const range = { offset: part * OUTPUT_PART_BYTES, length: OUTPUT_PART_BYTES };
+        send(part + 1, range.length, () => readRange(path, range));
+      }
+      const stored = await Promise.all(parts);
+      await (await upload)?.complete(stored.sort((a, b) => a.partNumber - b.partNumber));
+      return headEnd + tailBytes;
+    },
+    [Symbol.asyncDispose]: () => head.close(),
+  };
+}
+
+/** The writer went back to bytes that had already been sent. */
+export class WentBack extends Error {}

@@ -1,0 +1,59 @@
+import { getTableColumns, type SQL, sql } from "drizzle-orm";
+import { MIB } from "../../container/contract/limits.ts";
+import type { Database, Statement } from "../db/database.ts";
+import { type Job, jobs } from "../db/schema.ts";
+import { backOfQueue, DATABASE_NOW } from "../jobs/queue.ts";
+
+export type NewJob = Pick<Job, "id" | "fileId" | "profile" | "tasks" | "step" | "status" | "skipped"> &
+  Partial<Pick<Job, "destination" | "metadata">>;
+type Shared = Pick<Job, "accountId" | "batchId" | "mode" | "parentId" | "metadata" | "origin" | "webhookUrl">;
+
+/** In characters, each of up to three bytes. D1 takes 2 MB in one value. */
+const MAX_LIST_LENGTH = MIB / 2;
+
+function inLists(rows: NewJob[]): string[] {
+  const lists: string[][] = [];
+  let length = Infinity;
+  for (const text of rows.map((row) => JSON.stringify(row))) {
+    if (length + text.length > MAX_LIST_LENGTH) length = 0;
+    if (length === 0) lists.push([]);
+    lists.at(-1)?.push(text);
+    length += text.length;
+  }
+  return lists.map((list) => `[${list.join()}]`);
+}
+
+/** Puts held jobs at the back of their files' queues. At D1's 100 parameters a statement, a plain insert would take thousands. */
+export function insertJobs(db: Database, shared: Shared, rows: NewJob[]): Statement[] {
+  const own = (field: keyof NewJob) => sql.raw(`value ->> '${field}'`);
+  const values: Record<string, SQL> = {
+    id: own("id"),
+    fileId: own("fileId"),
+    profile: own("profile"),
+    tasks: own("tasks"),
+    step: own("step"),
+    status: own("status"),
+    skipped: own("skipped"),
+    accountId: sql`${shared.accountId}`,
+    batchId: sql`${shared.batchId}`,
+    mode: sql`${shared.mode}`,
+    origin: sql`${shared.origin}`,
+    webhookUrl: sql`${shared.webhookUrl}`,
+    progress: sql`0`,
+    attempts: sql`0`,
+    outputs: sql`'[]'`,
+    warnings: sql`'[]'`,
+    createdAt: DATABASE_NOW,
+    held: sql`1`,
+    metadata: sql`coalesce(${own("metadata")}, ${JSON.stringify(shared.metadata)})`,
+    destination: own("destination"),
+    parentId: sql`${shared.parentId}`,
+    position: sql`${backOfQueue(own("fileId"))} + key`,
+    completedAt: sql`case when ${own("skipped")} then ${DATABASE_NOW} end`,
+  };
+  const columns = sql.join(
+    Object.keys(getTableColumns(jobs)).map((name) => values[name] ?? sql`null`),
+    sql`, `,
+  );
+  return inLists(rows).map((list) => db.insert(jobs).select(sql`select ${columns} from json_each(${list})`));
+}

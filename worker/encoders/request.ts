@@ -1,0 +1,38 @@
+import { MIB } from "../../container/contract/limits.ts";
+import type { EncodeRequest, RequestInput } from "../../container/contract/protocol/protocol.ts";
+import { PROTOCOL_VERSION } from "../../container/contract/protocol/protocol.ts";
+import type { Version } from "../db/schema.ts";
+import type { Config } from "../platform/config.ts";
+import { encoderCount } from "../platform/config.ts";
+import { keyOf } from "../storage/objects.ts";
+
+/** The only objects that an attempt may read: the R2 key of each input, by file id. */
+export type Readable = Record<string, string>;
+
+/** An encode request, and what the gateway lets its attempt read and write. */
+export type PreparedRequest = {
+  request: EncodeRequest;
+  readable: Readable;
+  /** The version of each input, by file id. A result is later scored against these same versions. */
+  versionIds: Record<string, string>;
+  /** The only folder that a chunk encoder may write in. */
+  chunkFolder?: string;
+};
+
+export const asInput = (fileId: string, { sizeBytes, info }: Version): RequestInput => ({ fileId, sizeBytes, info });
+
+/** The fields that every encode request takes from the deployment's settings. */
+export const settingsOf = (config: Config) => ({
+  protocol: PROTOCOL_VERSION,
+  timeoutSeconds: config.KERF_TIMEOUT_SECONDS,
+  encoders: encoderCount(config),
+  chunkSeconds: config.KERF_PIECE_SECONDS,
+  spoolBytes: config.KERF_SPOOL_MB * MIB,
+});
+
+/** Lets an attempt read these versions, which are keyed by file id. */
+export function readAccessTo(read: Map<string, Version>): Omit<PreparedRequest, "request"> {
+  const byFile = (of: (version: Version) => string) =>
+    Object.fromEntries([...read].map(([id, version]) => [id, of(version)]));
+  return { readable: byFile(keyOf), versionIds: byFile(({ id }) => id) };
+}

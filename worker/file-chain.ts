@@ -1,0 +1,137 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Failure } from "../container/contract/errors.ts";
+import type { ChunkOutcome, CoordinatorMessage } from "../container/contract/protocol/chunks.ts";
+import type { Playable, Progress, Report } from "../container/contract/protocol/protocol.ts";
+import { analysisWork } from "./analyses/work.ts";
+import { stepWork } from "./batches/step-work.ts";
+import type { Access, GatewayApi } from "./gateway/gateway.ts";
+import type { Env } from "./platform/services.ts";
+import { servicesOf } from "./platform/services.ts";
+import type { Address } from "./scheduler/address.ts";
+import { parseAddress } from "./scheduler/address.ts";
+import type { SchedulerApi } from "./scheduler/client.ts";
+import type { Watch } from "./scheduler/live.ts";
+import { createLiveStatus } from "./scheduler/live.ts";
+import { createScheduler } from "./scheduler/scheduler.ts";
+import { openChainState } from "./scheduler/state.ts";
+import { attemptPrefix } from "./scheduler/token.ts";
+import type { WorkSource } from "./scheduler/work.ts";
+import { chunkWork } from "./split/chunk-work.ts";
+import type { SplitApi } from "./split/split.ts";
+import { openSplit } from "./split/split.ts";
+import { splitSource } from "./split/split-source.ts";
+import { fileWork, jobSource } from "./work/file-work.ts";
+import type { PlaylistApi } from "./work/progress.ts";
+import { trackProgress } from "./work/progress.ts";
+
+/**
+ * The Durable Object that runs work in order. There is one for each file, and one for each of the other kinds of
+ * `Address`. This class only connects the scheduler to the work that its address names, and to its callers.
+ */
+export class FileChain extends DurableObject<Env> implements SchedulerApi, GatewayApi, SplitApi, PlaylistApi {
+  readonly #services = servicesOf(this.env);
+  readonly #state = openChainState(this.ctx.storage);
+  readonly #live = createLiveStatus();
+  readonly #progress = trackProgress(this.#services.db, this.#live, this.ctx.storage.kv);
+  readonly #split = openSplit(this.#services, this.ctx.storage, () => this.#address());
+  readonly #scheduler = createScheduler(this.#services, this.#state, this.#live, () => this.#source());
+
+  #address(): Address {
+    return parseAddress(this.#state.name());
+  }
+
+  #source(): WorkSource {
+    const [services, address] = [this.#services, this.#address()];
+    switch (address.kind) {
+      case "file":
+        return jobSource(this.#split, this.#progress, () => fileWork(services, address.fileId));
+      case "step":
+        return jobSource(this.#split, this.#progress, () => stepWork(services, address.jobId));
+      case "analysis":
+        return splitSource(this.#split, () => analysisWork(services, address.analysisId));
+      case "chunk":
+        return { next: () => chunkWork(services, address.coordinator, address.slot) };
+    }
+  }
+
+  // SchedulerApi
+
+  wake(name: string) {
+    this.#state.setName(name);
+    return this.#state.wake();
+  }
+
+  settle(name: string) {
+    this.#state.setName(name);
+    return this.#scheduler.settle();
+  }
+
+  status() {
+    return this.#live.current();
+  }
+
+  watch(watch: Watch) {
+    return this.#live.watch(watch);
+  }
+
+  override alarm() {
+    return this.#scheduler.alarm();
+  }
+
+  // GatewayApi
+
+  access(token: string): Access | null {
+    const claim = this.#state.claimOf(token);
+    if (!claim || claim.lane === "transfer") return null;
+    const { readable = {}, chunkFolder = null } = claim.attempt;
+    return claim.job
+      ? { readable, outputs: attemptPrefix(token), chunks: this.#split.folderFor(token) }
+      : { readable, outputs: null, chunks: chunkFolder };
+  }
+
+  async progress(token: string, progress: Progress) {
+    const claim = this.#state.claimOf(token);
+    if (claim?.job) await this.#progress.update({ ...claim, job: claim.job }, progress);
+    return Boolean(claim?.job);
+  }
+
+  async playable(token: string, playable: Playable) {
+    const claim = this.#state.claimOf(token);
+    if (claim?.job) await this.#progress.addPlaylistLines({ ...claim, job: claim.job }, playable);
+    return Boolean(claim?.job);
+  }
+
+  async coordinate(token: string, message: CoordinatorMessage) {
+    const claim = this.#state.claimOf(token);
+    if (!claim || claim.lane === "probe" || this.#address().kind === "chunk") return null;
+    return this.#split.coordinate(claim, message, () => this.#state.claimOf(token) !== null);
+  }
+
+  chunkPrefix(key: string) {
+    return this.#split.chunkPrefix(key);
+  }
+
+  report(token: string, report: Report) {
+    return this.#scheduler.report(token, report);
+  }
+
+  // SplitApi
+
+  chunkDemand(slot: number) {
+    return this.#split.demand(slot, this.#state.claim()?.lane);
+  }
+
+  assignChunk(slot: number, token: string) {
+    return this.#split.assign(slot, token);
+  }
+
+  returnChunk(slot: number, token: string, outcome: ChunkOutcome | null, loss: Failure | null) {
+    this.#split.takeBack(slot, token, outcome, loss);
+  }
+
+  // PlaylistApi
+
+  playlist(prefix: string, name: string) {
+    return this.#progress.playlist(prefix, name);
+  }
+}

@@ -1,0 +1,158 @@
+import { type Context, Hono } from "hono";
+import { bodyLimit } from "hono/body-limit";
+import { z } from "zod";
+import { MIB } from "../../container/contract/limits.ts";
+import type { CoordinatorMessage, CoordinatorReply } from "../../container/contract/protocol/chunks.ts";
+import { coordinatorMessageSchema } from "../../container/contract/protocol/chunks.ts";
+import type { Playable, Progress, Report } from "../../container/contract/protocol/protocol.ts";
+import {
+  attemptPath,
+  OUTPUT_PART_BYTES,
+  objectName,
+  playableSchema,
+  progressSchema,
+  reportSchema,
+  storedPartSchema,
+} from "../../container/contract/protocol/protocol.ts";
+import { parseRange } from "../../container/contract/range.ts";
+import type { Readable } from "../encoders/request.ts";
+import type { Remote } from "../platform/durable-objects.ts";
+import { logError } from "../platform/log.ts";
+import { type Env, servicesOf } from "../platform/services.ts";
+import { secondsFromNow } from "../platform/time.ts";
+import type { Address } from "../scheduler/address.ts";
+import { parseAddress } from "../scheduler/address.ts";
+import { callChain } from "../scheduler/client.ts";
+import { SETTLE_SECONDS, scheduleCleanup } from "../storage/cleanup.ts";
+import { completeMultipart } from "../storage/objects.ts";
+
+// The gateway is all that an encoder can reach. The token in the path is the encoder's only credential, and it works
+// only while its attempt is the chain's current one. It lets the encoder read the attempt's inputs, write under the
+// attempt's prefix, and report. A coordinator can also queue chunks, and read the chunks that other encoders stored.
+
+/** What an attempt may read, and the folders in R2 where it may write its outputs and its chunks. */
+export type Access = { readable: Readable; outputs: string | null; chunks: string | null };
+
+/** The FileChain methods behind the gateway. Null or false means that the token is not the current attempt's. */
+export type GatewayApi = {
+  access(token: string): Access | null;
+  progress(token: string, progress: Progress): Promise<boolean>;
+  playable(token: string, playable: Playable): Promise<boolean>;
+  coordinate(token: string, message: CoordinatorMessage): Promise<CoordinatorReply | null>;
+  chunkPrefix(key: string): string | null;
+  report(token: string, report: Report): Promise<boolean>;
+};
+
+type Gateway = { Bindings: Env; Variables: { chain: Address; token: string; access: Access } };
+
+const callOwnChain = <T>(c: Context<Gateway>, call: (chain: Remote<GatewayApi>) => Promise<T>) =>
+  callChain(c.env, c.var.chain, call);
+
+const MAX_REPORT_BYTES = 4 * MIB;
+const BASE = attemptPath({ chain: ":chain", token: ":token" });
+const fenced = (c: Context) => c.text("This attempt is not the current one", 410);
+const acknowledge = (c: Context, wasCurrent: boolean) => (wasCurrent ? c.body(null, 204) : fenced(c));
+
+export const gateway = new Hono<Gateway>().basePath(BASE);
+
+gateway.onError((error, c) => {
+  logError("gateway_failed", error);
+  return error instanceof z.ZodError ? c.text(error.message, 400) : c.text("Try again", 500);
+});
+
+gateway.use(async (c, next) => {
+  c.set("chain", parseAddress(c.req.param("chain") ?? ""));
+  c.set("token", c.req.param("token") ?? "");
+  const access = await callOwnChain(c, (chain) => chain.access(c.var.token));
+  if (!access) return fenced(c);
+  c.set("access", access);
+  await next();
+});
+
+async function read(c: Context<Gateway>, key: string | null | undefined): Promise<Response> {
+  if (!key) return c.text("That file is not one that this attempt may read", 403);
+  const range = parseRange(c.req.header("range"), Number.MAX_SAFE_INTEGER);
+  if (!range || range === "unsatisfiable") return c.text("Ask for a range", 400);
+  const object = await c.env.BUCKET.get(key, { range });
+  return object ? new Response(object.body, { status: 206 }) : c.text("The file has been deleted", 404);
+}
+
+const named = (c: Context, part: string) => objectName.parse(c.req.param(part));
+
+gateway.get("/inputs/:inputId", (c) =>
+  read(c, new Map(Object.entries(c.var.access.readable)).get(c.req.param("inputId"))),
+);
+
+gateway.get("/chunks/:key/:name", async (c) => {
+  const prefix = await callOwnChain(c, (chain) => chain.chunkPrefix(c.req.param("key")));
+  return read(c, prefix && prefix + named(c, "name"));
+});
+
+const OUTPUT = "/:area{outputs|chunks}/:folder/:name";
+const prefixOf = (c: Context<Gateway>) => c.var.access[c.req.param("area") === "chunks" ? "chunks" : "outputs"];
+const outputKey = (c: Context<Gateway>) => `${prefixOf(c)}${named(c, "folder")}/${named(c, "name")}`;
+
+gateway.use(`${OUTPUT}/*`, async (c, next) => {
+  if (!prefixOf(c)) return c.text("This attempt stores nothing there", 403);
+  if (Number(c.req.header("content-length")) > OUTPUT_PART_BYTES) return c.text("Send it in parts", 413);
+  await next();
+});
+
+gateway.get(OUTPUT, (c) => read(c, outputKey(c)));
+
+const multipartOf = (c: Context<Gateway>) =>
+  c.env.BUCKET.resumeMultipartUpload(outputKey(c), c.req.query("uploadId") ?? "");
+
+/** R2 needs a stream's length, which a body may have lost on its way from the container. */
+async function sizedBody(c: Context<Gateway>): Promise<ReadableStream | ArrayBuffer> {
+  const { body, headers } = c.req.raw;
+  return body && headers.has("content-length")
+    ? body.pipeThrough(new FixedLengthStream(Number(headers.get("content-length"))))
+    : c.req.arrayBuffer();
+}
+const partLimit = bodyLimit({ maxSize: OUTPUT_PART_BYTES });
+
+gateway.put(OUTPUT, partLimit, async (c) => {
+  await c.env.BUCKET.put(outputKey(c), await sizedBody(c));
+  return c.body(null, 204);
+});
+
+gateway.post(`${OUTPUT}/start`, async (c) => {
+  const { db, bucket, config } = servicesOf(c.env);
+  const { key, uploadId } = await bucket.createMultipartUpload(outputKey(c));
+  await scheduleCleanup(db, key, secondsFromNow(config.KERF_TIMEOUT_SECONDS + SETTLE_SECONDS), uploadId);
+  return c.json({ uploadId });
+});
+
+gateway.put(`${OUTPUT}/parts/:number`, partLimit, async (c) =>
+  c.json(await multipartOf(c).uploadPart(Number(c.req.param("number")), await sizedBody(c))),
+);
+
+const reportLimit = bodyLimit({ maxSize: MAX_REPORT_BYTES });
+
+gateway.post(`${OUTPUT}/complete`, reportLimit, async (c) => {
+  const parts = z.array(storedPartSchema).parse(await c.req.json());
+  await completeMultipart(c.env.BUCKET, multipartOf(c), parts);
+  return c.body(null, 204);
+});
+
+gateway.post("/progress", reportLimit, async (c) => {
+  const progress = progressSchema.parse(await c.req.json());
+  return acknowledge(c, await callOwnChain(c, (chain) => chain.progress(c.var.token, progress)));
+});
+
+gateway.post("/playable", reportLimit, async (c) => {
+  const playable = playableSchema.parse(await c.req.json());
+  return acknowledge(c, await callOwnChain(c, (chain) => chain.playable(c.var.token, playable)));
+});
+
+gateway.post("/split", reportLimit, async (c) => {
+  const message = coordinatorMessageSchema.parse(await c.req.json());
+  const answer = await callOwnChain(c, (chain) => chain.coordinate(c.var.token, message));
+  return answer ? Response.json(answer) : fenced(c);
+});
+
+gateway.post("/report", reportLimit, async (c) => {
+  const report = reportSchema.parse(await c.req.json());
+  return acknowledge(c, await callOwnChain(c, (chain) => chain.report(c.var.token, report)));
+});

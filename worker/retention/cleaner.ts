@@ -1,0 +1,54 @@
+import { DurableObject } from "cloudflare:workers";
+import type { Remote } from "../platform/durable-objects.ts";
+import { callObject } from "../platform/durable-objects.ts";
+import { logError } from "../platform/log.ts";
+import { type Env, type Services, servicesOf } from "../platform/services.ts";
+import { runCleanups } from "../storage/cleanup.ts";
+import { expireFiles, expireJobs } from "./expire.ts";
+
+/** `runBatch` deletes one batch and says whether more may be due. Only cleanups can be shared between cleaners. */
+const BACKLOGS = {
+  files: { runBatch: expireFiles, cleaners: 1 },
+  jobs: { runBatch: expireJobs, cleaners: 1 },
+  // Files that expired a moment ago have their cleanups dated by the clock.
+  objects: {
+    runBatch: (services: Services, now: Date) => runCleanups(services, new Date(Math.max(now.getTime(), Date.now()))),
+    cleaners: 8,
+  },
+};
+export type Backlog = keyof typeof BACKLOGS;
+
+/** Deletes the first batch of what is due, and hands any more to Cleaners. */
+export async function clearBacklog(services: Services, backlog: Backlog, now: Date): Promise<void> {
+  const { env } = services;
+  const { runBatch, cleaners } = BACKLOGS[backlog];
+  if (!(await runBatch(services, now))) return;
+  await Promise.all(
+    Array.from({ length: cleaners }, (_, index) =>
+      callObject(env, env.CLEANER, `${backlog}-${index}`, (cleaner: Remote<Cleaner>) => cleaner.wake(backlog, now)),
+    ),
+  );
+}
+
+/**
+ * Works through a backlog that is too long for one sweep. Each batch runs in an alarm of its own, which has a fresh
+ * allowance of queries and subrequests.
+ */
+export class Cleaner extends DurableObject<Env> {
+  async wake(backlog: Backlog, now: Date): Promise<void> {
+    this.ctx.storage.kv.put("work", { backlog, now });
+    await this.ctx.storage.setAlarm(Date.now());
+  }
+
+  override async alarm(): Promise<void> {
+    const { storage } = this.ctx;
+    const work = storage.kv.get<{ backlog: Backlog; now: Date }>("work");
+    // After a failure the next sweep starts again.
+    const hasMore =
+      work &&
+      (await BACKLOGS[work.backlog]
+        .runBatch(servicesOf(this.env), work.now)
+        .catch((error) => logError("sweep_failed", error, { part: work.backlog })));
+    await (hasMore ? storage.setAlarm(Date.now()) : storage.deleteAll());
+  }
+}

@@ -1,0 +1,71 @@
+import type { Column } from "drizzle-orm";
+import { eq, inArray, sql } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
+import { callMeter } from "../accounts/meter.ts";
+import { OPERATOR_ID, sandboxOf } from "../accounts/scope.ts";
+import { pendingAnalyses } from "../analyses/records.ts";
+import { commit } from "../db/database.ts";
+import type { Account } from "../db/schema.ts";
+import {
+  accounts,
+  analyses,
+  apiKeys,
+  batches,
+  buckets,
+  cleanups,
+  deliveries,
+  files,
+  idempotencyKeys,
+  jobs,
+  profiles,
+  publications,
+  uploads,
+  validations,
+  versions,
+  webhooks,
+  workflows,
+} from "../db/schema.ts";
+import { dropUploads } from "../files/uploads.ts";
+import { filesWithWork } from "../jobs/queue.ts";
+import type { Services } from "../platform/services.ts";
+import { settleChain } from "../scheduler/client.ts";
+import { dropVersions, runCleanups } from "../storage/cleanup.ts";
+
+/** What one request stops and removes itself. The chains' alarms and the sweep do the rest. */
+const AT_ONCE = 200;
+
+/** Removes an account and its sandbox with all their records and bytes, and stops their work. */
+export async function deleteAccount(services: Services, { id }: Account): Promise<void> {
+  if (id === OPERATOR_ID) throw new KerfError("PROC_002", "The operator's account cannot be deleted.");
+  const { db, env } = services;
+  const both = [id, sandboxOf(id)];
+  const isTheirs = (column: Column) => inArray(column, both);
+  const busy = [...(await filesWithWork(db, AT_ONCE, both)), ...(await pendingAnalyses(db, AT_ONCE, both))];
+  const theirParts = db.select({ id: uploads.multipartId }).from(uploads).where(isTheirs(uploads.accountId));
+  await commit(db, [
+    db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
+    ...dropUploads(db, isTheirs(uploads.accountId)),
+    ...dropVersions(db, isTheirs(versions.accountId)),
+    ...[
+      files,
+      publications,
+      jobs,
+      batches,
+      buckets,
+      profiles,
+      workflows,
+      analyses,
+      validations,
+      webhooks,
+      deliveries,
+      idempotencyKeys,
+      apiKeys,
+    ].map((table) => db.delete(table).where(isTheirs(table.accountId))),
+    db.delete(accounts).where(eq(accounts.id, id)),
+  ]);
+  await Promise.allSettled([
+    ...busy.map((address) => settleChain(env, address)),
+    callMeter(env, id, (meter) => meter.erase()),
+    runCleanups(services, new Date(), AT_ONCE),
+  ]);
+}

@@ -1,0 +1,57 @@
+import type { Column } from "drizzle-orm";
+import { and, not, or, sql } from "drizzle-orm";
+import type { Database, Statement } from "../db/database.ts";
+import { commit, isOneOf } from "../db/database.ts";
+import { cancelStatement, isActive } from "../db/job-status.ts";
+import { files, jobs, versions } from "../db/schema.ts";
+import { dropPublications, isShownAsset } from "../files/publications.ts";
+import type { Services } from "../platform/services.ts";
+import { chainOf, fileChain, uniqueChains } from "../scheduler/address.ts";
+import { settleChain } from "../scheduler/client.ts";
+import { dropVersions, removeUnowned } from "../storage/cleanup.ts";
+
+/** What one request stops and removes itself. The chains' alarms and the sweep do the rest. */
+const AT_ONCE = 50;
+
+/** The ids of a file and of all that were made from it, or from those. */
+export async function familyOf(db: Database, fileId: string): Promise<string[]> {
+  const rows = await db.all<{ id: string }>(sql`
+    with recursive family(id) as (select ${fileId} union select child.id from ${files} child join family on child.parent_id = family.id)
+    select id from family`);
+  return rows.map(({ id }) => id);
+}
+
+/** Deletes the records of files, their versions and their publications, and leaves their bytes to the cleanups. */
+export function dropFiles(db: Database, ids: string[]): Statement[] {
+  const isTheirs = (column: Column) => isOneOf(column, ids);
+  return [
+    cancelStatement(db, isTheirs(jobs.fileId)),
+    ...dropVersions(db, and(isTheirs(versions.fileId), not(isShownAsset))),
+    db.delete(files).where(isTheirs(files.id)),
+    ...dropPublications(db, ids),
+  ];
+}
+
+/** Removes files with their versions and their publications, and stops their work. Other files made from them stay. */
+export async function deleteFiles(services: Services, ids: string[]): Promise<void> {
+  const { db } = services;
+  const isTheirs = (column: Column) => isOneOf(column, ids);
+  const [owned, active] = await db.batch([
+    db
+      .select({ prefix: versions.prefix })
+      .from(versions)
+      .where(or(isTheirs(versions.fileId), isTheirs(versions.publishedFor)))
+      .limit(AT_ONCE),
+    db
+      .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
+      .from(jobs)
+      .where(and(isTheirs(jobs.fileId), isActive, not(jobs.held))),
+  ]);
+  await commit(db, dropFiles(db, ids));
+  const chains = uniqueChains([...ids.slice(0, AT_ONCE).map(fileChain), ...active.map(chainOf)]);
+  await Promise.all(chains.map((address) => settleChain(services.env, address)));
+  await removeUnowned(
+    services,
+    owned.map(({ prefix }) => prefix),
+  );
+}

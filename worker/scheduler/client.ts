@@ -1,0 +1,45 @@
+import type { Remote } from "../platform/durable-objects.ts";
+import { callObject } from "../platform/durable-objects.ts";
+import { logError } from "../platform/log.ts";
+import type { Env } from "../platform/services.ts";
+import type { Address } from "./address.ts";
+import { chainName } from "./address.ts";
+import type { Live, Watch } from "./live.ts";
+
+/** The methods that every FileChain has, whatever work it runs. A chain does not know its own name until it is told. */
+export type SchedulerApi = {
+  wake(name: string): Promise<void>;
+  settle(name: string): Promise<void>;
+  status(): Live;
+  watch(watch: Watch): Promise<Live>;
+};
+
+/** Calls a FileChain. To call methods outside `SchedulerApi`, give the callback's parameter a type. */
+export const callChain = <T, Api = SchedulerApi>(
+  env: Env,
+  address: Address,
+  call: (chain: Remote<Api>) => Promise<T>,
+) => callObject(env, env.FILE_CHAIN, chainName(address), call);
+
+/**
+ * Tells a chain to look for work, and returns whether it was reached. The work is already recorded in D1, so a failure
+ * here is only logged: the next sweep wakes the chain again.
+ */
+export async function wakeChain(env: Env, address: Address): Promise<boolean> {
+  const name = chainName(address);
+  try {
+    await callChain(env, address, (chain) => chain.wake(name));
+    return true;
+  } catch (error) {
+    logError("wake_failed", error, { file_id: name });
+    return false;
+  }
+}
+
+/** Like `wakeChain`, but returns only after the chain has stopped any work that was cancelled or deleted. */
+export function settleChain(env: Env, address: Address): Promise<void> {
+  const name = chainName(address);
+  return callChain(env, address, (chain) => chain.settle(name)).catch((error) =>
+    logError("wake_failed", error, { file_id: name }),
+  );
+}

@@ -1,0 +1,100 @@
+import { z } from "zod";
+import { failureSchema } from "../../container/contract/errors.ts";
+import { mediaInfoSchema, mediaKindSchema } from "../../container/contract/media.ts";
+import { timestamp } from "./values.ts";
+
+export const metadataSchema = z
+  .object({
+    kind: mediaKindSchema,
+    format: z.string(),
+    duration_seconds: z.number(),
+    bitrate: z.int().nullable(),
+    width: z.int().nullable().describe("As displayed: after rotation, with square pixels"),
+    height: z.int().nullable(),
+    fps: z.number().nullable().describe("Measured from the frames"),
+    variable_fps: z.boolean().nullable(),
+    frame_count: z.int().nullable(),
+    rotation: z.number().nullable().describe("Degrees clockwise that a player turns the stored picture"),
+    video_codec: z.string().nullable(),
+    pixel_format: z.string().nullable(),
+    interlaced: z.boolean().nullable(),
+    hdr: z.enum(["hlg", "pq"]).nullable(),
+    dolby_vision_profile: z.int().nullable(),
+    audio_codec: z.string().nullable(),
+    channels: z.int().nullable(),
+    sample_rate: z.int().nullable(),
+    streams: mediaInfoSchema.shape.streams,
+    sha256: z.string(),
+  })
+  .meta({ id: "MediaMetadata" });
+
+const contentFields = {
+  version: z.int(),
+  filename: z.string(),
+  mime_type: z.string(),
+  file_size: z.int(),
+  metadata: metadataSchema.nullable().describe("Null until the file has been probed"),
+  job_id: z.string().nullable().describe("The job that made it"),
+};
+
+export const fileSchema = z
+  .object({
+    id: z.string(),
+    file_id: z.string().describe("The same as id"),
+    status: z
+      .enum(["fetching", "ready", "failed"])
+      .describe("A file takes jobs at once; failed means that it could not be fetched or read"),
+    ...contentFields,
+    error: failureSchema.nullable(),
+    poster_url: z.string().nullable().describe("Of the latest thumbnail or publish job"),
+    preview_url: z.string().nullable(),
+    parent_id: z.string().nullable(),
+    created_at: timestamp,
+    updated_at: timestamp,
+    expires_at: timestamp.nullable(),
+  })
+  .meta({ id: "File" });
+
+export type PresentedFile = z.infer<typeof fileSchema>;
+
+export const versionSchema = z
+  .object({ ...contentFields, current: z.boolean(), created_at: timestamp, expires_at: timestamp.nullable() })
+  .meta({ id: "Version" });
+
+export type PresentedVersion = z.infer<typeof versionSchema>;
+
+export const uploadSchema = z
+  .object({
+    upload_id: z.string(),
+    status: z.enum(["open", "complete"]),
+    filename: z.string(),
+    file_size: z.int(),
+    file_id: z.string().nullable().describe("Set once the upload is complete"),
+    chunk_count: z.int(),
+    chunk_size: z.int(),
+    chunk_urls: z.array(z.string()).describe("One for each part, in order. A PUT to one needs no other credentials"),
+    received_parts: z.array(z.int()),
+    expires_at: timestamp,
+  })
+  .meta({ id: "Upload" });
+
+export type PresentedUpload = z.infer<typeof uploadSchema>;
+
+export const downloadSchema = z
+  .object({
+    download_url: z.string(),
+    filename: z.string(),
+    mime_type: z.string(),
+    file_size: z.int(),
+    expires_at: timestamp,
+  })
+  .meta({ id: "Download" });
+
+export const MAX_NAME_LENGTH = 255;
+
+/** A name is only ever shown or sent back. No key or path is made from one. */
+export const filenameSchema = z
+  .string()
+  .min(1)
+  .max(MAX_NAME_LENGTH)
+  .refine((name) => !/[\p{Cc}\p{Cs}]/u.test(name), "must not hold control characters");

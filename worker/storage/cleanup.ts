@@ -1,0 +1,122 @@
+import { and, asc, eq, inArray, lte, not, type SQL, sql } from "drizzle-orm";
+import pLimit from "p-limit";
+import { type Database, isOneOf, type Statement } from "../db/database.ts";
+import { isActive, jobExists } from "../db/job-status.ts";
+import { cleanups, jobs, versions } from "../db/schema.ts";
+import { logError } from "../platform/log.ts";
+import { CALLS_AT_ONCE, type Services } from "../platform/services.ts";
+import { secondsFromNow } from "../platform/time.ts";
+import { abortMultipart, pagesUnder } from "./objects.ts";
+
+/** Longer than any write that was already on its way when its owner gave up. */
+export const SETTLE_SECONDS = 60 * 60;
+
+/** A cleanup that was claimed and not finished falls due again after this. */
+const CLAIM_SECONDS = 10 * 60;
+const CLEANUPS_A_RUN = 400;
+const KEYS_A_DELETE = 1000;
+
+export function scheduleCleanup(db: Database, prefix: string, dueAt: Date, multipartId?: string) {
+  return db.insert(cleanups).values({ prefix, dueAt, multipartId });
+}
+
+/** For what a job stores on its way, which may take hours. */
+export async function scheduleJobCleanup({ db, config }: Services, prefix: string, jobId: string): Promise<void> {
+  await db
+    .insert(cleanups)
+    .values({ prefix, jobId, dueAt: secondsFromNow(config.KERF_TIMEOUT_SECONDS + SETTLE_SECONDS) });
+}
+
+/** Deletes the chosen versions and, in the same batch, records that their bytes are to go. */
+export function dropVersions(db: Database, where: SQL | undefined): Statement[] {
+  const rows = sql`select null, ${versions.prefix}, null, null, ${Date.now()} from ${versions} where ${where}`;
+  return [db.insert(cleanups).select(rows), db.delete(versions).where(where)];
+}
+
+const folderOf = (key: string) => key.slice(0, key.lastIndexOf("/") + 1);
+
+/** The prefixes of the versions that lie at or under any of these. Keys are ASCII, and "~" sorts after all of it. */
+async function ownedUnder(db: Database, prefixes: string[]): Promise<Set<string>> {
+  const rows = await db.all<{ prefix: string }>(sql`
+    select prefix from json_each(${JSON.stringify(prefixes)}) cross join ${versions}
+    where prefix >= value and prefix < value || '~'`);
+  return new Set(rows.map(({ prefix }) => prefix));
+}
+
+/** Deletes the objects under these prefixes that no version owns. Gives the prefixes that could not be listed. */
+async function removeUnownedUnder({ db, bucket }: Services, prefixes: string[]): Promise<Set<string>> {
+  const owned = await ownedUnder(db, prefixes);
+  const unlisted = new Set<string>();
+  // A delete is slow and takes many keys, so the prefixes share them.
+  const orphans: string[] = [];
+  async function collect(prefix: string): Promise<void> {
+    for await (const page of pagesUnder(bucket, prefix)) {
+      orphans.push(...page.map(({ key }) => key).filter((key) => !owned.has(folderOf(key))));
+      if (orphans.length < KEYS_A_DELETE) continue;
+      const keys = orphans.splice(0, KEYS_A_DELETE);
+      await bucket.delete(keys).catch((error: unknown) => {
+        orphans.push(...keys);
+        throw error;
+      });
+    }
+  }
+  await pLimit(CALLS_AT_ONCE).map(
+    prefixes.filter((prefix) => !owned.has(prefix)),
+    (prefix) =>
+      collect(prefix).catch((error) => {
+        logError("cleanup_failed", error);
+        unlisted.add(prefix);
+      }),
+  );
+  while (orphans.length > 0) await bucket.delete(orphans.splice(0, KEYS_A_DELETE));
+  return unlisted;
+}
+
+/** Removes bytes ahead of the sweep, which has a cleanup for each of these prefixes. So a failure here fails nothing. */
+export async function removeUnowned(services: Services, prefixes: string[]): Promise<void> {
+  if (prefixes.length > 0)
+    await removeUnownedUnder(services, prefixes).catch((error) => logError("cleanup_failed", error));
+}
+
+const isInUse = (db: Database) => jobExists(db, and(eq(jobs.id, cleanups.jobId), isActive));
+const later = (now: Date, seconds: number) => new Date(now.getTime() + seconds * 1000);
+
+/** Puts off the cleanups of running jobs early, so that when a job does end its last writes have time to land. */
+export async function postponeCleanups({ db }: Services, now: Date): Promise<void> {
+  await db
+    .update(cleanups)
+    .set({ dueAt: later(now, SETTLE_SECONDS) })
+    .where(and(lte(cleanups.dueAt, later(now, SETTLE_SECONDS / 2)), isInUse(db)));
+}
+
+/** Carries out up to `limit` of the cleanups that are due, in three D1 queries. True if more may be due. */
+export async function runCleanups(services: Services, now: Date, limit = CLEANUPS_A_RUN): Promise<boolean> {
+  const { db, bucket } = services;
+  const due = db
+    .select({ seq: cleanups.seq })
+    .from(cleanups)
+    .where(and(lte(cleanups.dueAt, now), not(isInUse(db))))
+    .orderBy(asc(cleanups.dueAt))
+    .limit(limit);
+  // Moving the time claims the rows, so that runs side by side share the queue, and one that fails blocks no other.
+  const claimed = await db
+    .update(cleanups)
+    .set({ dueAt: later(now, CLAIM_SECONDS) })
+    .where(inArray(cleanups.seq, due))
+    .returning();
+  if (claimed.length === 0) return false;
+
+  const prefixes = claimed.filter(({ multipartId }) => !multipartId).map(({ prefix }) => prefix);
+  const unlisted = await removeUnownedUnder(services, prefixes);
+  const done = await pLimit(CALLS_AT_ONCE).map(claimed, async ({ seq, prefix, multipartId }) => {
+    try {
+      if (multipartId) await abortMultipart(bucket, prefix, multipartId);
+      return unlisted.has(prefix) ? [] : [seq];
+    } catch (error) {
+      logError("cleanup_failed", error);
+      return [];
+    }
+  });
+  await db.delete(cleanups).where(isOneOf(cleanups.seq, done.flat()));
+  return claimed.length === limit;
+}

@@ -1,0 +1,125 @@
+import { KerfError } from "../../container/contract/errors.ts";
+import { MIB } from "../../container/contract/limits.ts";
+import { type ByteRange, contentRange, parseRange } from "../../container/contract/range.ts";
+import { checkBandwidth, spend } from "../accounts/quota.ts";
+import { limitsOf } from "../accounts/scope.ts";
+import type { Services } from "../platform/services.ts";
+
+export const gone = () =>
+  new KerfError("VIDEO_002", "The file behind this URL has been deleted, or its version has expired.");
+
+/**
+ * A long range is read a window at a time. The local R2 reads all of a multipart object's range into memory however slow
+ * the client is, and the edge cache holds a window in each entry. 10 GB is 1,280 windows.
+ */
+export const WINDOW_BYTES = 8 * MIB;
+
+export type ObjectHead = Pick<R2Object, "size" | "httpEtag" | "uploaded">;
+
+/** Both give null for an object that is not there. A range never crosses from one window into the next. */
+export type ObjectReader = {
+  head(key: string): Promise<ObjectHead | null>;
+  read(key: string, range: ByteRange): Promise<ReadableStream | null>;
+};
+
+/** Where a response's bytes come from, and how they count against an account's bandwidth. */
+export type MeteredReader = ObjectReader & {
+  checkQuota(): Promise<void> | void;
+  charge(bytes: number): Promise<void> | void;
+};
+
+export const bucketReader = (bucket: R2Bucket): ObjectReader => ({
+  head: (key) => bucket.head(key),
+  read: async (key, range) => (await bucket.get(key, { range }))?.body ?? null,
+});
+
+export const meteredBucket = (services: Services, accountId: string): MeteredReader => ({
+  ...bucketReader(services.bucket),
+  checkQuota: async () => checkBandwidth(services.env, accountId, await limitsOf(services, accountId)),
+  charge: (bandwidthBytes) => spend(services.env, accountId, { bandwidthBytes }),
+});
+
+/** Each window is charged as it is read, so that a client that leaves early pays only for what was fetched. */
+export async function readObject(
+  reader: ObjectReader & Partial<MeteredReader>,
+  key: string,
+  { offset, length }: ByteRange,
+): Promise<ReadableStream> {
+  const end = offset + length;
+  const nextWindow = (at: number) => at - (at % WINDOW_BYTES) + WINDOW_BYTES;
+  const windowAt = async (at: number) => {
+    const range = { offset: at, length: Math.min(nextWindow(at), end) - at };
+    const [body] = await Promise.all([reader.read(key, range), reader.charge?.(range.length)]);
+    if (!body) throw gone();
+    return body;
+  };
+  const first = await windowAt(offset);
+  if (end <= nextWindow(offset)) return first;
+
+  const { readable, writable } = new FixedLengthStream(length);
+  async function send(): Promise<void> {
+    let body: ReadableStream | null = first;
+    for (let at = nextWindow(offset); body; at += WINDOW_BYTES) {
+      // The next window is asked for while this one flows, which hides R2's latency.
+      const [next]: [ReadableStream | null, unknown] = await Promise.all([
+        at < end ? windowAt(at) : null,
+        body.pipeTo(writable, { preventClose: true }),
+      ]);
+      body = next;
+    }
+    await writable.close();
+  }
+  // A client that has gone, or a file deleted on the way, ends the response short of its stated length.
+  send().catch((error) => writable.abort(error).catch(() => {}));
+  return readable;
+}
+
+const etagsIn = (header: string) => header.split(",").map((tag) => tag.trim());
+
+/** RFC 9110, section 13.2.2. Null lets the request go on. */
+function preconditionStatus(headers: Headers, etag: string, modifiedMs: number): 304 | 412 | null {
+  const dateIn = (name: string) => Date.parse(headers.get(name) ?? "");
+  const ifMatch = headers.get("if-match");
+  const isChanged = ifMatch
+    ? !etagsIn(ifMatch).some((tag) => tag === "*" || tag === etag)
+    : modifiedMs > dateIn("if-unmodified-since");
+  if (isChanged) return 412;
+  const ifNoneMatch = headers.get("if-none-match");
+  const isCached = ifNoneMatch
+    ? etagsIn(ifNoneMatch).some((tag) => tag === "*" || tag.replace(/^W\//, "") === etag)
+    : modifiedMs <= dateIn("if-modified-since");
+  return isCached ? 304 : null;
+}
+
+/** Streams an object with ranges and conditional requests. R2's own handling answers a bad range with the whole object. */
+export async function serveObject(
+  reader: MeteredReader,
+  key: string,
+  request: Request,
+  extraHeaders: Record<string, string> & { "cache-control": string },
+) {
+  const head = await reader.head(key);
+  if (!head) throw gone();
+  const modified = head.uploaded.toUTCString();
+  const headers = new Headers({ "accept-ranges": "bytes", etag: head.httpEtag, "last-modified": modified });
+  const refusal = preconditionStatus(request.headers, head.httpEtag, Date.parse(modified));
+  // A cache takes the freshness of its copy from the 304.
+  if (refusal === 304) headers.set("cache-control", extraHeaders["cache-control"]);
+  if (refusal) return new Response(null, { status: refusal, headers });
+
+  const ifRange = request.headers.get("if-range");
+  const isCurrent = !ifRange || ifRange === head.httpEtag || ifRange === modified;
+  const range = isCurrent ? parseRange(request.headers.get("range"), head.size) : null;
+  if (range === "unsatisfiable") {
+    headers.set("content-range", `bytes */${head.size}`);
+    return new Response(null, { status: 416, headers });
+  }
+  for (const [name, value] of Object.entries(extraHeaders)) headers.set(name, value);
+  headers.set("content-length", `${range?.length ?? head.size}`);
+  if (range) headers.set("content-range", contentRange(range, head.size));
+  const status = range ? 206 : 200;
+  if (request.method === "HEAD") return new Response(null, { status, headers });
+
+  await reader.checkQuota();
+  return new Response(await readObject(reader, key, range ?? { offset: 0, length: head.size }), { status, headers });
+}

@@ -1,0 +1,143 @@
+import { and, eq } from "drizzle-orm";
+import type { Failure } from "../../container/contract/errors.ts";
+import { spend } from "../accounts/quota.ts";
+import { commitIf, insertAll, newId, type Statement } from "../db/database.ts";
+import { isActive, isClaimed, jobExists } from "../db/job-status.ts";
+import { analyses, files, type Job, type JobOutput, jobs, versions } from "../db/schema.ts";
+import { expiryOf, firstRows } from "../files/add.ts";
+import { pointAt, stillPointsAt } from "../files/manage.ts";
+import { publishStatement } from "../files/publications.ts";
+import type { StoredFile } from "../files/records.ts";
+import { afterEnding } from "../jobs/held-jobs.ts";
+import { newScore } from "../jobs/score.ts";
+import { publicOrigin } from "../platform/config.ts";
+import { log, logError } from "../platform/log.ts";
+import type { Services } from "../platform/services.ts";
+import { analysisChain } from "../scheduler/address.ts";
+import { wakeChain } from "../scheduler/client.ts";
+import { forgetCachedAssets } from "../storage/edge-cache.ts";
+import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
+import type { JobResult, Made } from "./outputs.ts";
+import { listOutputs, versionsOf } from "./outputs.ts";
+
+function outputStatements(services: Services, job: Job, source: StoredFile, result: JobResult, made: Made) {
+  const { db } = services;
+  // An output gets the same lifetime that its source was given. A published asset expires together with its source.
+  const { expiresAt, createdAt } = source.file;
+  const lifetimeSeconds = expiresAt ? (expiresAt.getTime() - createdAt.getTime()) / 1000 : undefined;
+  const expiry = expiryOf(services, { accountId: job.accountId, lifetimeSeconds });
+  const added = made
+    .filter(({ swaps }) => !swaps)
+    .map(({ version }) =>
+      firstRows(version, version.publishedFor ? expiresAt : expiry, job.parentId ?? source.file.id),
+    );
+  const replacement = made.find(({ swaps }) => swaps)?.version;
+  const next = replacement && { ...replacement, version: source.file.latestVersion + 1, createdAt: new Date() };
+  const statements: Statement[] = [
+    ...insertAll(
+      db,
+      files,
+      added.map((rows) => rows.file),
+    ),
+    ...insertAll(
+      db,
+      versions,
+      added.map((rows) => rows.version),
+    ),
+    ...(next ? [db.insert(versions).values(next), ...pointAt(db, source.file, next)] : []),
+  ];
+  const listed = listOutputs(made).map(({ prefix, ...output }, index) => ({ ...output, ...result.places?.[index] }));
+  return { statements: [...statements, ...pageStatements(services, job, made, listed)], listed };
+}
+
+/** Records the file's latest poster and preview, which lists show, and the publication that a `publish` made. */
+function pageStatements({ db }: Services, job: Job, made: Made, listed: JobOutput[]): Statement[] {
+  const withRole = (role: JobOutput["role"]) => listed.find((output) => output.role === role);
+  const images = { poster: withRole("poster") ?? withRole("thumbnail"), preview: withRole("preview") };
+  const assets = made.filter(({ version }) => version.publishedFor);
+  const { video, durationSeconds = 0 } = assets.find(({ output }) => output.role === "stream")?.output.info ?? {};
+  const published = listed.filter((output) => assets.some(({ version }) => version.id === output.versionId));
+  return [
+    ...(images.poster || images.preview ? [db.update(files).set(images).where(eq(files.id, job.fileId))] : []),
+    ...(video
+      ? [publishStatement(db, job, newId(), published, { width: video.width, height: video.height, durationSeconds })]
+      : []),
+  ];
+}
+
+function unreachableStatement({ db }: Services, failed: Job, cause: Failure, now: Date): Statement {
+  const message = `Not run, because job ${failed.id} failed ahead of it on the same file (${cause.error_code}). Retry it if it still applies.`;
+  return db
+    .update(jobs)
+    .set({ status: "failed", error: { error_code: "PROC_002", message }, completedAt: now })
+    .where(and(eq(jobs.fileId, failed.fileId), isActive));
+}
+
+function logTasks(job: Job, { tasks, attempts, error }: JobResult): void {
+  for (const [index, { id, operation }] of job.tasks.entries()) {
+    log("task", {
+      task_id: id,
+      job_id: job.id,
+      file_id: job.fileId,
+      account_id: job.accountId,
+      type: operation.type,
+      attempts,
+      status: tasks[index]?.status,
+      duration_seconds: tasks[index]?.durationSeconds,
+      error_code: tasks[index]?.status === "failed" ? error?.error_code : undefined,
+    });
+  }
+}
+
+/**
+ * Commits a job in one D1 batch: its outputs, the swap of its file, its status, the failure of the jobs behind it, and
+ * its webhook events. Nothing is written if the job was cancelled or has already ended, so a job that ran twice is
+ * committed once.
+ */
+export async function finishJob(
+  services: Services,
+  job: Job,
+  source: StoredFile,
+  result: JobResult,
+  known?: Made,
+): Promise<void> {
+  const { db, env } = services;
+  const { error, tasks, warnings, attempts, startedAtMs, bytesRead, encoderSeconds } = result;
+  const made = known ?? (await versionsOf(services, job, source, result));
+  const { statements, listed } = outputStatements(services, job, source, result, made);
+  const video = made.find(({ output }) => output.transformed && output.type === "video");
+  const score = video && !error && result.versionIds ? newScore(job, result, video.version) : null;
+  const now = new Date();
+  const changes = {
+    error,
+    warnings,
+    attempts,
+    bytesRead,
+    outputs: listed,
+    taskStates: tasks,
+    completedAt: now,
+    ...(error ? { status: "failed" as const } : { status: "complete" as const, progress: 100, destination: null }),
+    pieces: result.pieces || null,
+    inputVersion: source.version.version,
+    inputBytes: source.version.sizeBytes,
+    startedAt: new Date(startedAtMs),
+    durationSeconds: (now.getTime() - startedAtMs) / 1000,
+  };
+  const isCommitted = await commitIf(db, and(jobExists(db, isClaimed(job)), stillPointsAt(db, source.file)), [
+    ...statements,
+    ...(score ? [db.insert(analyses).values(score)] : []),
+    db.update(jobs).set(changes).where(eq(jobs.id, job.id)),
+    ...(error && !job.step ? [unreachableStatement(services, job, error, now)] : []),
+    ...eventStatements(db, job, source.file.filename, now),
+  ]);
+  if (!isCommitted) return;
+  logTasks(job, result);
+  await Promise.all([
+    spend(env, job.accountId, { encoderSeconds }),
+    afterEnding(services, job),
+    // Publishing again may have made a public video private.
+    made.some(({ version }) => version.publishedFor) && forgetCachedAssets(publicOrigin(services.config, job.origin)),
+    score?.status === "pending" && wakeChain(env, analysisChain(score.id)),
+    sendEventsOf(env, db, job).catch((thrown) => logError("wake_failed", thrown)),
+  ]);
+}

@@ -1,0 +1,37 @@
+import { headOfQueue, workflowChains } from "../jobs/queue.ts";
+import type { Services } from "../platform/services.ts";
+import { wakeChain } from "../scheduler/client.ts";
+import type { Work, WorkSource } from "../scheduler/work.ts";
+import type { Split } from "../split/split.ts";
+import { splitSource } from "../split/split-source.ts";
+import { jobWork } from "./job-work.ts";
+import type { JobProgress } from "./progress.ts";
+import { fetchWork, probeWork } from "./source-work.ts";
+
+/** The next work on a file: its fetch, then its probe, then each of its jobs in order. */
+export async function fileWork(services: Services, fileId: string): Promise<Work | null> {
+  const head = await headOfQueue(services.db, fileId);
+  if (!head) return null;
+  const { source, job } = head;
+  if (!job)
+    return source.version.origin ? fetchWork(services, source, source.version.origin) : probeWork(services, source);
+  if (!job.step) return jobWork(services, job, source);
+  // A workflow's jobs run in chains of their own. Each wakes this chain when it ends.
+  const chains = await workflowChains(services.db, fileId);
+  await Promise.all(chains.map((address) => wakeChain(services.env, address)));
+  return null;
+}
+
+/** Jobs can be split, and they report progress. This adds both to the way that `next` is scheduled. */
+export function jobSource(split: Split, progress: JobProgress, next: WorkSource["next"]): WorkSource {
+  return {
+    ...splitSource(split, next),
+    progressedAtMs: () => Math.max(split.progressedAtMs(), progress.grewAtMs()),
+    // A finished package stays playable while it is being sent, so only a lost encode withdraws it.
+    onRetry: async ({ job, unsent }) => (job && !unsent ? progress.withdraw(job) : undefined),
+    onRelease(following) {
+      if (!following) progress.clear();
+      return split.close();
+    },
+  };
+}

@@ -1,0 +1,76 @@
+import { KerfError } from "../../container/contract/errors.ts";
+import { contractOf } from "../../container/contract/operations/index.ts";
+import { unseal } from "../accounts/sealing.ts";
+import type { Job } from "../db/schema.ts";
+import type { StoredFile } from "../files/records.ts";
+import type { Services } from "../platform/services.ts";
+import type { Checkpoint } from "../scheduler/checkpoint.ts";
+import { timingOf } from "../scheduler/claim.ts";
+import type { Encode, Transfer, Work } from "../scheduler/work.ts";
+import { MISMATCH } from "../scheduler/work.ts";
+import { retryingStorage } from "../storage/retry.ts";
+import type { ExportState, Place } from "../transfers/export.ts";
+import { exportOutputs } from "../transfers/export.ts";
+import { finishJob } from "./commit.ts";
+import type { JobResult } from "./outputs.ts";
+import { failedWith, listOutputs, versionsOf } from "./outputs.ts";
+import { prepareRequest } from "./request.ts";
+
+const isQuick = ({ tasks }: Job) => tasks.every(({ operation }) => contractOf(operation).isQuick?.(operation));
+
+function falseIfRefused(error: unknown): false {
+  if (error instanceof KerfError) return false;
+  throw error;
+}
+
+function encodeOf(services: Services, job: Job, source: StoredFile): Encode<JobResult> {
+  return {
+    prepare: (token) => prepareRequest(services, { source, job }, token),
+    async record(claim, report) {
+      if (report.outcome !== "finished" || report.tasks.length !== job.tasks.length || !claim.attempt) return MISMATCH;
+      const { token, versionIds } = claim.attempt;
+      const result = { ...report, ...timingOf(claim), token, versionIds };
+      const made = await versionsOf(services, job, source, result).catch(falseIfRefused);
+      if (!made) return { lostBecause: "the encoder reported a result that it had not stored" };
+      if (job.destination && !report.error) return { unsent: result };
+      await finishJob(services, job, source, result, made);
+      return "done";
+    },
+  };
+}
+
+/** Sends a job's outputs to its destination. The job is committed only once they have arrived. */
+function exportOf(services: Services, job: Job, source: StoredFile): Transfer<JobResult, (Place | null)[]> {
+  return {
+    async run({ unsent }, signal, checkpoint: Checkpoint<ExportState>) {
+      if (!job.destination || !unsent) throw new Error("There is nothing to transfer");
+      const outputs = listOutputs(await retryingStorage(() => versionsOf(services, job, source, unsent)));
+      const destination = await unseal(services.config, job.accountId, job.destination);
+      return exportOutputs(services, job.accountId, destination, outputs, { signal, checkpoint });
+    },
+    async record({ unsent }, places) {
+      if (unsent) await finishJob(services, job, source, { ...unsent, places });
+    },
+  };
+}
+
+/** A job is encoded, sent to its destination if it has one, and then committed. */
+export function jobWork(services: Services, job: Job, source: StoredFile): Work<JobResult> {
+  return {
+    key: `job:${job.id}:${job.position}`,
+    job: { id: job.id, position: job.position },
+    lane: isQuick(job) ? "quick" : "job",
+    accountId: source.file.accountId,
+    obstacle: source.version.error,
+    encode: encodeOf(services, job, source),
+    transfer: exportOf(services, job, source),
+    async fail(claim, error, tasks) {
+      if (claim.unsent) {
+        const message = `The result could not be sent, and is kept in outputs. ${error.message}`;
+        const result = { ...claim.unsent, error: { ...error, message } };
+        if ((await finishJob(services, job, source, result).catch(falseIfRefused)) !== false) return;
+      }
+      await finishJob(services, job, source, { ...failedWith(error, job, tasks), ...timingOf(claim) });
+    },
+  };
+}

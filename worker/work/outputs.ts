@@ -1,0 +1,108 @@
+import type { Failure } from "../../container/contract/errors.ts";
+import { KerfError } from "../../container/contract/errors.ts";
+import { mimeTypeOf } from "../../container/contract/formats.ts";
+import { sumOf } from "../../container/contract/numbers.ts";
+import type { JobReport, ReportedOutput, TaskState } from "../../container/contract/protocol/protocol.ts";
+import { isFolderType } from "../../container/contract/protocol/protocol.ts";
+import { newId } from "../db/database.ts";
+import type { Job, JobOutput } from "../db/schema.ts";
+import type { NewVersion } from "../files/add.ts";
+import { withEnding } from "../files/names.ts";
+import type { StoredFile } from "../files/records.ts";
+import { isCompression } from "../jobs/score.ts";
+import type { Services } from "../platform/services.ts";
+import { attemptPrefix } from "../scheduler/token.ts";
+import { objectsUnder } from "../storage/objects.ts";
+import type { Place } from "../transfers/export.ts";
+
+export const outputPrefix = (token: string, folder: string) => `${attemptPrefix(token)}${folder}/`;
+
+/** The result of a job's last attempt. `token` is null when the job failed without a report from its encoder. */
+export type JobResult = Omit<JobReport, "outcome"> & {
+  token: string | null;
+  attempts: number;
+  startedAtMs: number;
+  encoderSeconds: number;
+  /** By file id, the versions that the attempt read. */
+  versionIds?: Record<string, string>;
+  /** Where each of the listed outputs was sent. */
+  places?: (Place | null)[];
+};
+
+/** The result of a job that got no report: the task that was running fails, and there are no outputs. */
+export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | undefined) {
+  const wasNotRun = error.error_code === "PROC_002";
+  const failedAt = wasNotRun ? -1 : Math.max(0, lastStates?.findIndex((state) => state.status !== "complete") ?? 0);
+  const tasks = job.tasks.map((_, task): TaskState => {
+    if (task === failedAt) return { status: "failed", durationSeconds: null };
+    return (task < failedAt && lastStates?.[task]) || { status: "unreachable", durationSeconds: null };
+  });
+  return { error, tasks, outputs: [], warnings: [], bytesRead: 0, token: null };
+}
+
+/** The file versions for a result's outputs. Encoders are not trusted, so this throws if an output is not in R2. */
+export async function versionsOf({ bucket }: Services, job: Job, source: StoredFile, result: JobResult) {
+  const { token, outputs, error } = result;
+  // A job that failed part-way leaves its file as it was. The outputs of its earlier steps become new files.
+  const maySwap = (output: ReportedOutput) =>
+    output.transformed || (job.mode === "replace_main" && !isFolderType(output.type));
+  const swapped = job.mode !== "new" && !error ? outputs.slice(0, 1).find(maySwap) : undefined;
+  const stored = token && outputs.length > 0 ? await objectsUnder(bucket, attemptPrefix(token)) : [];
+  return outputs.map((output) => {
+    const { info, entry, transformed } = output;
+    const prefix = outputPrefix(token ?? "", output.folder);
+    const objects = stored.filter(({ key }) => key.startsWith(prefix));
+    const object = objects.find(({ key }) => key === prefix + entry);
+    if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
+    const swaps = output === swapped;
+    const isFolder = isFolderType(output.type);
+    const sizeBytes = sumOf(isFolder ? objects : [object], (part) => part.sizeBytes);
+    const version = {
+      id: newId(),
+      accountId: job.accountId,
+      jobId: job.id,
+      prefix,
+      entry,
+      info,
+      sha256: info.sha256,
+      sizeBytes,
+      fileId: swaps ? source.file.id : newId(),
+      filename: withEnding(
+        source.file.filename,
+        `${isCompression(job) && transformed && !swaps ? "_compressed" : ""}${output.nameSuffix}`,
+      ),
+      isFolder,
+      publishedFor: output.published && !error ? source.file.id : null,
+      mimeType: mimeTypeOf(info.format, info.kind),
+    } satisfies NewVersion;
+    return { output, version, swaps };
+  });
+}
+
+export type Made = Awaited<ReturnType<typeof versionsOf>>;
+
+/** A job's outputs as its record lists them, each with the prefix of its objects. */
+export function listOutputs(made: Made): (JobOutput & { prefix: string })[] {
+  return made.flatMap(({ output: { type, method, role, info, dashEntry }, version }) => {
+    const { id: versionId, fileId, filename, mimeType, sizeBytes, prefix, entry, isFolder } = version;
+    const codec = (info.video ?? info.audio)?.codec ?? null;
+    const output = {
+      type,
+      method,
+      role,
+      versionId,
+      fileId,
+      filename,
+      mimeType,
+      sizeBytes,
+      prefix,
+      entry,
+      isFolder,
+      codec,
+    };
+    if (!dashEntry) return [output];
+    // Both manifests list the same segments, so they are two outputs of one file.
+    const asDash = { entry: dashEntry, filename: withEnding(filename, ".mpd"), mimeType: mimeTypeOf("mpd") };
+    return [output, { ...output, ...asDash, type: "dash" }];
+  });
+}

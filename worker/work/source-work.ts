@@ -1,0 +1,86 @@
+import { and, eq, isNotNull, isNull } from "drizzle-orm";
+import type { Failure } from "../../container/contract/errors.ts";
+import { mimeTypeOf } from "../../container/contract/formats.ts";
+import type { MediaInfo } from "../../container/contract/media.ts";
+import { unseal } from "../accounts/sealing.ts";
+import { commit } from "../db/database.ts";
+import type { Sealed } from "../db/schema.ts";
+import { files, type Version, versions } from "../db/schema.ts";
+import { provisionalType } from "../files/names.ts";
+import type { StoredFile } from "../files/records.ts";
+import type { Services } from "../platform/services.ts";
+import type { Checkpoint } from "../scheduler/checkpoint.ts";
+import type { Claim, StoredResult } from "../scheduler/claim.ts";
+import type { Encode, Transfer, Work } from "../scheduler/work.ts";
+import { MISMATCH } from "../scheduler/work.ts";
+import type { Origin } from "../schemas/storage.ts";
+import type { Received } from "../storage/object-writer.ts";
+import type { ImportState } from "../transfers/import.ts";
+import { importObject } from "../transfers/import.ts";
+import { startEvents } from "../webhooks/batch-events.ts";
+import { wakeDelivery } from "../webhooks/events.ts";
+import { prepareRequest } from "./request.ts";
+
+// The work that a new file needs before its first job can run: a fetch if it comes from a URL, and then a probe.
+
+async function recordFetch({ db }: Services, version: Version, { mimeType, ...received }: Received): Promise<void> {
+  await commit(db, [
+    db
+      .update(versions)
+      .set({ ...received, mimeType: provisionalType(mimeType), origin: null })
+      .where(and(eq(versions.id, version.id), isNotNull(versions.origin))),
+    db.update(files).set({ filename: received.filename, updatedAt: new Date() }).where(eq(files.id, version.fileId)),
+  ]);
+}
+
+async function recordUnusable({ db }: Services, version: Version, error: Failure): Promise<void> {
+  await db
+    .update(versions)
+    .set({ error })
+    .where(and(eq(versions.id, version.id), isNull(versions.info)));
+}
+
+async function recordProbe(services: Services, version: Version, info: MediaInfo): Promise<void> {
+  if (version.declaredSha256 && version.declaredSha256 !== info.sha256) {
+    const message = `The upload does not match the sha256 it was announced with: its bytes have ${info.sha256}. Upload it again.`;
+    return recordUnusable(services, version, { error_code: "VIDEO_008", message });
+  }
+  const found = { info, sha256: info.sha256, mimeType: mimeTypeOf(info.format, info.kind) };
+  const { db, env } = services;
+  const isFirst = and(eq(versions.id, version.id), isNull(versions.info));
+  const [events] = await db.batch([startEvents(db, isFirst), db.update(versions).set(found).where(isFirst)]);
+  await Promise.all(events.map(({ id }) => wakeDelivery(env, id)));
+}
+
+const workOn = (services: Services, { file, version }: StoredFile) => ({
+  job: null,
+  accountId: file.accountId,
+  obstacle: null,
+  fail: (_claim: Claim, error: Failure) => recordUnusable(services, version, error),
+});
+
+export function fetchWork(services: Services, source: StoredFile, origin: Sealed<Origin>): Work {
+  const { id, accountId } = source.version;
+  const transfer: Transfer<StoredResult, Received> = {
+    async run(_claim, signal, checkpoint: Checkpoint<ImportState>) {
+      return importObject(services, accountId, await unseal(services.config, accountId, origin), {
+        signal,
+        checkpoint,
+      });
+    },
+    record: (_claim, received) => recordFetch(services, source.version, received),
+  };
+  return { ...workOn(services, source), key: `fetch:${id}`, lane: "transfer", transfer };
+}
+
+export function probeWork(services: Services, source: StoredFile): Work {
+  const encode: Encode = {
+    prepare: (token) => prepareRequest(services, { source, job: null }, token),
+    async record(_claim, report) {
+      if (report.outcome !== "probed") return MISMATCH;
+      await recordProbe(services, source.version, report.info);
+      return "done";
+    },
+  };
+  return { ...workOn(services, source), key: `probe:${source.version.id}`, lane: "probe", encode };
+}
