@@ -1,19 +1,37 @@
+import { readFile } from "node:fs/promises";
 import { cloudflareTest, readD1Migrations } from "@cloudflare/vitest-plugin";
-import { defineConfig } from "vitest/config";
-import { BaseSequencer, type TestSpecification } from "vitest/node";
+import { defineConfig, type Plugin } from "vitest/config";
+import { BaseSequencer, parseCLI, type TestSpecification } from "vitest/node";
 import { bundleConsole } from "./cli/bundle.ts";
+import { filesOfSuite } from "./test/suites.ts";
 
-// Keeps wrangler off the network.
+// These settings keep wrangler off the network.
 process.env.CLOUDFLARE_CF_FETCH_ENABLED = "false";
 process.env.WRANGLER_SEND_METRICS = "false";
 
 await bundleConsole("worker/console/dist");
 
+// A file or a test that is named on the command line runs whichever suite it belongs to.
+const { filter, options } = parseCLI(["vitest", ...process.argv.slice(2)], { allowUnknownOptions: true });
+const namesTests = filter.length > 0 || options.testNamePattern !== undefined;
+const files = filesOfSuite(namesTests ? "all" : (process.env.KERF_TEST_SUITE ?? "all"));
+const projectOf = (file: string) => /^test\/(unit|worker|faults)\//.exec(file)?.[1] ?? "e2e";
+const project = (name: string) => ({ name, include: files.filter((file) => projectOf(file) === name) });
+
+/** `@cloudflare/containers` ships source maps without their sources. Vite warns about each map that it loads. */
+const skipContainersSourceMaps: Plugin = {
+  name: "skip-containers-source-maps",
+  load: {
+    filter: { id: /\/@cloudflare\/containers\/dist\/.*\.js$/ },
+    handler: async (path) => (await readFile(path, "utf8")).replace(/^\/\/# sourceMappingURL=.*$/m, ""),
+  },
+};
+
 const workerd = cloudflareTest({
   main: "test/worker/support/entry.ts",
   wrangler: { configPath: "wrangler.toml" },
   miniflare: {
-    // Nothing leaves these tests, whatever address one of them names.
+    // No request reaches the network, whatever address a test gives the Worker.
     outboundService: () => new Response("No network", { status: 503 }),
     bindings: {
       KERF_API_KEY: "kf_live_test",
@@ -34,25 +52,31 @@ const workerd = cloudflareTest({
 });
 
 /** The longest files start first, so that no worker is left running alone at the end. */
-const LONGEST = [
-  "samples",
-  "faults",
-  "cli",
-  "split",
-  "ordinary-files",
-  "quality",
-  "cuts",
-  "origins",
-  "s3-faults",
-  "console",
-  "package",
-  "slow-storage",
+const LONGEST_FIRST = [
+  "e2e/samples",
+  "e2e/ordinary-files",
+  "e2e/quality",
+  "e2e/origins",
+  "e2e/s3-faults",
+  "e2e/random-trims",
+  "e2e/cli",
+  "browser/console",
+  "e2e/split",
+  "e2e/slow-storage",
+  "e2e/package",
+  "faults/faults",
+  "e2e/flow",
+  "e2e/encode",
+  "e2e/webhooks",
+  "e2e/manual",
+  "worker/edge",
+  "e2e/hls",
 ];
 class LongestFirst extends BaseSequencer {
-  override async sort(files: TestSpecification[]) {
+  override async sort(specifications: TestSpecification[]) {
     const rankOf = ({ moduleId }: TestSpecification) =>
-      LONGEST.findIndex((name) => moduleId.endsWith(`/${name}.test.ts`)) + 1 || Infinity;
-    return (await super.sort(files)).toSorted((a, b) => rankOf(a) - rankOf(b) || 0);
+      LONGEST_FIRST.findIndex((name) => moduleId.endsWith(`/${name}.test.ts`)) + 1 || Infinity;
+    return (await super.sort(specifications)).toSorted((a, b) => rankOf(a) - rankOf(b) || 0);
   }
 }
 
@@ -61,13 +85,16 @@ export default defineConfig({
     maxWorkers: 3,
     sequence: { sequencer: LongestFirst },
     silent: "passed-only",
+    // Vitest lists every test that takes longer than this. Its default of 300 ms would list nearly every media test.
+    slowTestThreshold: 120_000,
+    // Vitest would suggest sharing one process between files, but the files keep state in their modules.
+    experimental: { diagnostics: { isolate: false } },
     projects: [
-      { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
+      { test: { ...project("unit"), testTimeout: 60_000 } },
       {
-        plugins: [workerd],
+        plugins: [workerd, skipContainersSourceMaps],
         test: {
-          name: "worker",
-          include: ["test/worker/**/*.test.ts"],
+          ...project("worker"),
           setupFiles: ["test/worker/support/setup.ts"],
           testTimeout: 120_000,
           hookTimeout: 60_000,
@@ -75,14 +102,13 @@ export default defineConfig({
       },
       {
         test: {
-          name: "e2e",
-          include: ["test/e2e/**/*.test.ts", "test/browser/**/*.test.ts", "test/compat/*.test.ts"],
+          ...project("e2e"),
           globalSetup: ["test/support/shared-service.ts"],
           testTimeout: 240_000,
           hookTimeout: 120_000,
         },
       },
-      { test: { name: "faults", include: ["test/faults/*.test.ts"], testTimeout: 0 } },
+      { test: { ...project("faults"), testTimeout: 0 } },
     ],
   },
 });

@@ -1,71 +1,11 @@
-import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { BEEP_SECONDS, FAST_H264, numberedClip } from "../support/clips.ts";
+import { FAST_H264, numberedClip } from "../support/clips.ts";
 import { CUT_SOURCES } from "../support/cut-sources.ts";
+import { expectExact, framesOf } from "../support/exact-cut.ts";
 import { ffmpeg, generate } from "../support/ffmpeg.ts";
-import { beepTimes, decodeErrors, distance, frameNumbers, frameTimes, inspect } from "../support/inspect.ts";
+import { decodeErrors, frameNumbers, frameTimes, inspect } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { range } from "../support/range.ts";
-
-const RUNS = Number(process.env.KERF_CUT_RUNS ?? 2);
-
-/** Milliseconds: some anywhere, and some on the second, where the keyframes are. */
-const instant = fc.oneof(
-  { weight: 3, arbitrary: fc.noBias(fc.nat(8000)) },
-  { weight: 1, arbitrary: fc.nat(8).map((seconds) => seconds * 1000) },
-);
-const window = fc.tuple(instant, instant).filter(([start, end]) => end - start >= 150 && start < 7800);
-
-async function framesOf(path) {
-  const [numbers, times] = await Promise.all([frameNumbers(path), frameTimes(path)]);
-  return numbers.map((number, index) => ({ number, seconds: times[index] - times[0] }));
-}
-
-async function expectExact(path, wanted) {
-  const got = await framesOf(path);
-  expect(got.map(({ number }) => number)).toEqual(wanted.map(({ number }) => number));
-  const startSeconds = wanted[0].seconds;
-  expect(
-    distance(
-      got.map(({ seconds }) => seconds),
-      wanted.map(({ seconds }) => seconds - startSeconds),
-    ),
-  ).toBeLessThan(0.002);
-  expect(await decodeErrors(path)).toBe("");
-  const { audio, seconds, video } = await inspect(path);
-  expect(Math.abs(seconds - (wanted.at(-1).seconds - startSeconds + 1 / 30))).toBeLessThan(0.1);
-  if (!audio) return;
-  const beeps = (await beepTimes(path)).map((time) => (time - video.start_time + startSeconds) / BEEP_SECONDS);
-  expect(beeps.length).toBeGreaterThanOrEqual(Math.floor((seconds - 0.2) / BEEP_SECONDS));
-  expect(distance(beeps, beeps.map(Math.round)) * BEEP_SECONDS).toBeLessThan(1 / 30);
-}
-
-test.each(Object.keys(CUT_SOURCES))(
-  "random trims of %s give exactly the frames asked for, with sound in step",
-  async (name) => {
-    const { make, smart } = CUT_SOURCES[name];
-    const source = await make();
-    const [file, frames] = await Promise.all([kerf.upload(source), framesOf(source)]);
-    const methods = [];
-    const windows = [[1234, 6789], ...(await fc.sample(window, { seed: name.length, numRuns: RUNS }))];
-    for (const [index, [start, end]] of windows.map((pair) => pair.map((ms) => ms / 1000)).entries()) {
-      const { path, method } = await kerf.run(file, {
-        type: "trim",
-        start,
-        end,
-        format: ["mp4", "mkv", "mov"][index % 3],
-      });
-      await expectExact(
-        path,
-        frames.filter(({ seconds }) => seconds >= start - 1e-6 && seconds < end - 1e-6),
-      ).catch((error) => {
-        throw Object.assign(error, { message: `[${start}, ${end}) ${method} #${index}: ${error.message}` });
-      });
-      methods.push(method);
-    }
-    expect(methods[0]).toBe(smart ? "smart_cut" : "encoded");
-  },
-);
 
 test("a smart cut leaves the frames between its joins untouched", async () => {
   const source = await CUT_SOURCES["B-frame pyramids"].make();

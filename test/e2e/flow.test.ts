@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFile, stat } from "node:fs/promises";
 import { describe, expect, test } from "vitest";
-import { fileOf, testClip } from "../support/clips.ts";
+import { fileOf, largeClip, testClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { decodeErrors, frameTimes, inspect, streamHash } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
@@ -46,12 +46,7 @@ test("the chunked flow turns a video into a smaller H.265 file that plays", asyn
 });
 
 test("a result larger than one part is stored whole", async () => {
-  const source = await testClip({
-    extension: "mkv",
-    size: "1280x720",
-    seconds: 1.5,
-    options: "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t",
-  });
+  const source = await largeClip();
   const { path, job } = await kerf.run(source, { type: "transcode", format: "mov" });
   expect(job.output_size).toBeGreaterThan(2 * 16 * 1024 * 1024);
   expect(await streamHash(path, "v")).toBe(await streamHash(source, "v"));
@@ -101,16 +96,6 @@ test("a failing step leaves the stored file whole, and makes the later steps unr
   expect(await sha256(await stored(file.id))).toBe(await sha256(source));
   expect((await inspect(await stored(job.outputs[0].file_id))).size).toBe("160x90");
   expect((await kerf.run(file, { type: "thumbnail" })).job.status).toBe("complete");
-});
-
-test("progress comes from FFmpeg while it works", async () => {
-  const file = await kerf.upload(await testClip({ size: "1280x720", seconds: 8 }));
-  const job = await kerf.submit(file, { type: "transcode", codec: "h264", speed: "slow" });
-  const text = await (await kerf.request("GET", `/jobs/${job.id}/events`)).text();
-  const progress = [...text.matchAll(/^data: (.*)$/gm)].map(([, data]) => JSON.parse(data).progress);
-  expect(progress).toEqual(progress.toSorted((a, b) => a - b));
-  expect(progress.filter((percent) => percent > 0 && percent < 99)).not.toEqual([]);
-  expect(progress.at(-1)).toBe(100);
 });
 
 test("a refused chunk gets its answer, though the client sends all of it first", async () => {

@@ -1,63 +1,14 @@
 import { readFile } from "node:fs/promises";
 import { describe, expect, test } from "vitest";
-import {
-  BEEP_SECONDS,
-  FAST_H264,
-  fileOf,
-  hdrClip,
-  numberedClip,
-  QUADRANTS,
-  quadrantClip,
-  testClip,
-  tone,
-} from "../support/clips.ts";
+import { FAST_H264, fileOf, hdrClip, numberedClip, QUADRANTS, quadrantClip, testClip, tone } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { checkHls, readMaster, readMedia } from "../support/hls.ts";
-import { beepTimes, corners, distance, frameNumbers, frameTimes, picture } from "../support/inspect.ts";
+import { corners, distance, frameNumbers, picture } from "../support/inspect.ts";
 import { kerf, launched } from "../support/kerf.ts";
+import { packaged, TWO_RUNGS } from "../support/package.ts";
 import { range } from "../support/range.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
-
-const TWO_RUNGS = [{ resolution: "96p" }, { resolution: "48p", bitrate: "60k" }];
-
-async function packaged(source, fields, before = []) {
-  const { job, warnings } = await kerf.run(source, [...before, { type: "package", segment_duration: 1, ...fields }]);
-  return { job, warnings, ...(await checkHls(job.outputs[0].download_url)) };
-}
-
-describe.each([
-  ["fMP4", {}],
-  ["TS", { segment_type: "ts" }],
-  ["one fMP4 file", { single_file: true }],
-  ["one TS file", { segment_type: "ts", single_file: true }],
-])("HLS in %s", (_name, fields) => {
-  test("has every frame once in each rung, sound in step, and I-frame playlists that decode", async () => {
-    const source = await numberedClip({ frames: 100, rate: "30000/1001" });
-    const { rungs, sound, iframes } = await packaged(source, { ...fields, variants: TWO_RUNGS, iframe_playlist: true });
-    expect(rungs.map((rung) => [rung.size, rung.segments.length])).toEqual([
-      ["192x96", 4],
-      ["96x48", 4],
-    ]);
-    expect(new Set(rungs[0].segments.map(({ name }) => name)).size).toBe(fields.single_file ? 1 : 4);
-    for (const rung of rungs) expect(await frameNumbers(rung.path)).toEqual(range(0, 100));
-    const [firstSeconds] = await frameTimes(rungs[0].path);
-    const beeps = (await beepTimes(sound.path)).map((seconds) => (seconds - firstSeconds) / BEEP_SECONDS);
-    expect(beeps.length).toBeGreaterThan(4);
-    expect(distance(beeps, beeps.map(Math.round)) * BEEP_SECONDS).toBeLessThan(1 / 30);
-
-    expect(iframes.map(({ RESOLUTION }) => RESOLUTION)).toEqual(["192x96", "96x48"]);
-    const keyframes = await readMedia(iframes[0].url);
-    expect([keyframes.lines.includes("#EXT-X-I-FRAMES-ONLY"), iframes[0].BANDWIDTH / keyframes.peak]).toEqual([
-      true,
-      expect.closeTo(1, 2),
-    ]);
-    for (const [index, segment] of keyframes.segments.entries()) {
-      expect(segment.bytes.length).toBeLessThan(rungs[0].segments[index].bytes.length);
-      expect(await frameNumbers(await keyframes.fileWith([segment]))).toEqual([index * 30]);
-    }
-  });
-});
 
 describe("sources", () => {
   test("the default ladder suits a landscape, a portrait and a small video, and never upscales", async () => {

@@ -121,3 +121,13 @@ test.each([
   const path = await kerf.download(job.outputs[0].download_url, "result.mp4");
   expect([await decodeErrors(path), (await frameTimes(path)).length]).toEqual(["", 120]);
 });
+
+test("progress comes from FFmpeg while it works", async () => {
+  const file = await kerf.upload(await testClip({ size: "1280x720", seconds: 8 }));
+  const job = await kerf.submit(file, { type: "transcode", codec: "h264", speed: "slow" });
+  const text = await (await kerf.request("GET", `/jobs/${job.id}/events`)).text();
+  const progress = [...text.matchAll(/^data: (.*)$/gm)].map(([, data]) => JSON.parse(data).progress);
+  expect(progress).toEqual(progress.toSorted((a, b) => a - b));
+  expect(progress.filter((percent) => percent > 0 && percent < 99)).not.toEqual([]);
+  expect(progress.at(-1)).toBe(100);
+});

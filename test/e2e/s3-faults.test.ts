@@ -1,9 +1,8 @@
 import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, test, vi } from "vitest";
-import { testClip } from "../support/clips.ts";
+import { largeClip, longTinyClip, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
-import { generate } from "../support/ffmpeg.ts";
 import { kerf, launched } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 import { credentials } from "../support/s3.ts";
@@ -38,15 +37,11 @@ const exported = async (source, operations, { storage }, service = kerf) =>
   service.finished(await service.submit(source, operations, { storage }));
 
 let clip;
-let largeClip;
+let largePath;
 let large;
 beforeAll(async () => {
-  const options = "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t";
-  [clip, largeClip] = await Promise.all([
-    testClip(),
-    testClip({ extension: "mkv", size: "1280x720", seconds: 1.5, options }),
-  ]);
-  large = await kerf.upload(largeClip);
+  [clip, largePath] = await Promise.all([testClip(), largeClip()]);
+  large = await kerf.upload(largePath);
 });
 
 test("every object and part carries its Content-MD5 under the signature, and no Cache-Control of Kerf's own", async () => {
@@ -98,7 +93,7 @@ describe("CompleteMultipartUpload", () => {
         return response.end(" ".repeat(300_000) + JOINED);
       },
     });
-    expect([(await exported(largeClip, REMUX, bucket, service)).error, bucket.of("complete").length]).toEqual([
+    expect([(await exported(largePath, REMUX, bucket, service)).error, bucket.of("complete").length]).toEqual([
       null,
       1,
     ]);
@@ -154,10 +149,7 @@ test.each([
 
 test("a package of more objects than one invocation may send goes on after a restart, and its playlists arrive last", async () => {
   const SEGMENTS = 1200;
-  const source = await generate(
-    "mp4",
-    `-f lavfi -i testsrc2=size=32x18:rate=1:duration=${SEGMENTS} -preset ultrafast -pix_fmt yuv420p`,
-  );
+  const source = await longTinyClip(SEGMENTS);
   let isHeld = true;
   const bucket = await startBucket({ put: (_response, count) => count > 100 && isHeld });
   const first = await launched({ env: { KERF_STALL_SECONDS: "600" } });

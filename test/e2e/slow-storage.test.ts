@@ -1,6 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { FAST_H264, numberedClip, testClip } from "../support/clips.ts";
-import { generate } from "../support/ffmpeg.ts";
+import { FAST_H264, largeClip, longTinyClip, numberedClip, testClip } from "../support/clips.ts";
 import { checkHls } from "../support/hls.ts";
 import { frameNumbers, streamHash } from "../support/inspect.ts";
 import { range } from "../support/range.ts";
@@ -31,10 +30,7 @@ test("a package's segments are stored side by side, up to a bound, and it is who
 
 test("what the encoder tells the Worker of a package grows in step with its length", async () => {
   const SEGMENTS = 1500;
-  const clip = await generate(
-    "mp4",
-    `-f lavfi -i testsrc2=size=32x18:rate=1:duration=${SEGMENTS} -preset ultrafast -pix_fmt yuv420p`,
-  );
+  const clip = await longTinyClip(SEGMENTS);
   const { job, mostWritesAtOnce, messageBytes } = await countsOf(clip, { type: "package", segment_duration: 1 });
   expect(mostWritesAtOnce).toBeLessThanOrEqual(128);
   // A segment's two lines are 32 bytes. The rest is for the progress and the wrapping that each second of the job adds.
@@ -47,8 +43,7 @@ test("thumbnails are stored side by side", async () => {
 });
 
 test("the parts of a result that is streamed are stored side by side, and it is whole", async () => {
-  const options = "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t";
-  const clip = await testClip({ extension: "mkv", size: "1280x720", seconds: 2.5, options });
+  const clip = await largeClip(2.5);
   const { job, mostWritesAtOnce, parts } = await countsOf(clip, { type: "transcode", format: "mov" });
   expect([parts > 4, mostWritesAtOnce > 1, mostWritesAtOnce <= 5]).toEqual([true, true, true]);
   expect(await streamHash(await kerf.download(job.outputs[0].download_url, "a.mov"), "v")).toBe(

@@ -21,6 +21,19 @@ export function testClip({
   return generate(extension, picture, audio ? tone(seconds) : "", codecs, options);
 }
 
+/** Nearly lossless 720p noise in Matroska. It is quick to make, and 1.5 seconds of it exceed two parts of 16 MiB. */
+export const largeClip = (seconds = 1.5) =>
+  testClip({
+    extension: "mkv",
+    size: "1280x720",
+    seconds,
+    options: "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t",
+  });
+
+/** A silent 32x18 video at one frame a second, for tests that need many segments and few bytes. */
+export const longTinyClip = (seconds) =>
+  generate("mp4", `-f lavfi -i testsrc2=size=32x18:rate=1:duration=${seconds} -preset ultrafast -pix_fmt yuv420p`);
+
 export const QUADRANTS = {
   topLeft: [200, 40, 40],
   topRight: [40, 180, 40],

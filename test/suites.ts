@@ -1,0 +1,31 @@
+import { globSync } from "node:fs";
+
+/**
+ * The quick suite, which `npm test` runs. It must finish within five minutes on two cores, and need nothing but the npm
+ * dependencies. Every other test file is in the slow suite, which `npm run test:slow` runs.
+ */
+const QUICK = [
+  "test/unit/**/*.test.ts",
+  "test/worker/**/*.test.ts",
+  "test/compat/*.test.ts",
+  // These run the whole service with real FFmpeg, on the paths that users take most.
+  "test/e2e/client.test.ts",
+  "test/e2e/cuts.test.ts",
+  "test/e2e/encode.test.ts",
+  "test/e2e/flow.test.ts",
+  "test/e2e/hls.test.ts",
+  "test/e2e/manual.test.ts",
+  "test/e2e/webhooks.test.ts",
+];
+
+/** Lists the test files of the suite named "quick", "slow" or "all". */
+export function filesOfSuite(suite: string): string[] {
+  const stale = QUICK.find((pattern) => globSync(pattern).length === 0);
+  if (stale) throw new Error(`The quick suite in test/suites.ts lists ${stale}, which matches no file.`);
+  const all = globSync("test/**/*.test.ts");
+  const quick = globSync(QUICK);
+  if (suite === "all") return all;
+  if (suite === "quick") return quick;
+  if (suite === "slow") return all.filter((file) => !quick.includes(file));
+  throw new Error(`KERF_TEST_SUITE must be quick, slow or all, not "${suite}".`);
+}
