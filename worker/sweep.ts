@@ -10,7 +10,7 @@ import { postponeCleanups } from "./storage/cleanup.ts";
 import { announceEnding } from "./webhooks/batch-events.ts";
 import { reviveDeliveries } from "./webhooks/events.ts";
 
-/** Keeps one run inside the platform's 10,000 subrequests. What is left waits a minute. */
+/** Keeps one sweep under the platform's limit of 10,000 subrequests. The rest wait for the next sweep. */
 const MAX_WAKES = 1000;
 
 async function reviveChains({ db, env }: Services): Promise<void> {
@@ -18,7 +18,10 @@ async function reviveChains({ db, env }: Services): Promise<void> {
   await Promise.all(chains.map((address) => wakeChain(env, address)));
 }
 
-/** The cron's work. Every part is safe to repeat, and one failing does not stop the next. */
+/**
+ * Runs every minute. It restarts work whose wake was lost, and deletes what has expired. Every part is safe to repeat,
+ * and a failure in one does not stop the next.
+ */
 export async function sweep(services: Services, now: Date): Promise<void> {
   const parts = {
     revive_chains: () => reviveChains(services),

@@ -137,7 +137,7 @@ function wasRobbed({ error, file, completed_at }, harms, log) {
   const during = harms.filter(
     ({ fromMs, toMs }) => fromMs < Date.parse(completed_at) && toMs > file.atMs - HARM_LASTS_MS,
   );
-  return /attempts were cut short/.test(error.message) && losses.length >= 3 && during.length >= 3;
+  return /attempts were interrupted/.test(error.message) && losses.length >= 3 && during.length >= 3;
 }
 
 const countsOf = (names) =>

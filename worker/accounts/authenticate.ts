@@ -9,12 +9,15 @@ import { OPEN_ID, OPERATOR_ID, sandboxOf } from "./scope.ts";
 import { digestOf, isSameSecret } from "./signing.ts";
 
 export type Caller = {
-  /** Whose records the request sees: the owner's, or for a test key the owner's sandbox. */
+  /** The account whose records the request sees. For a test key this is the owner's sandbox. */
   accountId: string;
   ownerId: string;
   keyId: string;
   limits: Limits;
-  /** Only the deployment's own secrets manage accounts. A key made in the operator's account does not. */
+  /**
+   * Only the operator may manage accounts. That takes KERF_API_KEY or the password, and not merely a key of the same
+   * account.
+   */
   isOperator: boolean;
 };
 
@@ -56,7 +59,10 @@ async function callerOfKey({ db, config }: Services, secret: string): Promise<Ca
   return { accountId, ownerId, keyId, limits: limitsOfTier(config.KERF_TIERS, found.tier), isOperator: false };
 }
 
-/** The account of requests with no credentials is made when the first one comes. The operator may change its tier. */
+/**
+ * With KERF_OPEN, requests without credentials share one account. It is created on first use, and the operator may
+ * change its tier.
+ */
 async function openCaller({ db, config }: Services): Promise<Caller> {
   const fresh = { id: OPEN_ID, name: "Open", tier: "unlimited", createdAt: new Date() };
   const [known] = await db.select().from(accounts).where(eq(accounts.id, OPEN_ID));

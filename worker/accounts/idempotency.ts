@@ -7,15 +7,18 @@ import { seal, unseal } from "./sealing.ts";
 import { hmac, toHex } from "./signing.ts";
 
 /**
- * How a repeat is answered. With "same id" the handler runs again with the first run's id, and gives what has that id
- * as it now stands, so even a crash between creating and answering makes nothing twice. With "replay" the first
- * answer is kept, encrypted, since it may hold a key that is stored nowhere else.
+ * How a request with a known Idempotency-Key is answered.
+ *
+ * With "same id", the handler runs again with the id from the first run, and returns the current state of that
+ * resource. Nothing is created twice, even after a crash between creating and answering.
+ *
+ * With "replay", the first answer is stored and sent again. It is stored encrypted, since it may contain an API key.
  */
 export type Repeat = "same id" | "replay";
 
 export const IDEMPOTENCY_SECONDS = 24 * 60 * 60;
 const MAX_KEY_LENGTH = 255;
-/** A "replay" handler takes moments. One that has not answered by now has died. */
+/** A "replay" handler is quick, so one that has not answered in this time is assumed to have crashed. */
 const ABANDONED_MS = 30_000;
 const WAIT_STEPS_MS = [50, 100, 200, 400, 800, 1600];
 
@@ -30,7 +33,7 @@ export async function once(
   if (key.length > MAX_KEY_LENGTH)
     throw fieldError("VIDEO_001", "Idempotency-Key", `must be at most ${MAX_KEY_LENGTH} characters`);
   const isThis = and(eq(idempotencyKeys.accountId, accountId), eq(idempotencyKeys.key, key));
-  // Keyed, because a request may hold credentials that a plain hash would let someone test guesses against.
+  // This is an HMAC because a request may contain credentials, and a plain hash would let someone test guesses.
   const fingerprint = toHex(await hmac(config.KERF_ENCRYPTION_SECRET, `request:${JSON.stringify(request)}`));
   const mine = { accountId, key, fingerprint, resourceId: newId(), createdAt: new Date() };
 
@@ -63,7 +66,7 @@ export async function once(
           .where(isThis);
       return answer;
     } catch (error) {
-      // A refusal leaves the key free for the corrected request.
+      // After a 4xx error the key is freed, so that the client can use it for the corrected request.
       if (isFirst && error instanceof KerfError && ERRORS[error.code].status < 500)
         await db.delete(idempotencyKeys).where(isThis);
       throw error;

@@ -5,7 +5,7 @@ import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type ApiKey, apiKeys } from "../db/schema.ts";
 import { digestOf, randomToken } from "./signing.ts";
 
-/** A key is 160 random bits, so a plain hash of it cannot be guessed back. */
+/** Creates an API key. It has 160 random bits, so storing a plain hash of it is safe. */
 export async function mintKey(accountId: string, name: string, mode: ApiKey["mode"]) {
   const secret = `kf_${mode}_${randomToken(20)}`;
   const row = {
@@ -26,7 +26,9 @@ export async function listKeys(db: Database, accountId: string, page: PageReques
   return readPage(db.select().from(apiKeys).where(where), apiKeys.seq, page, (key) => key.seq);
 }
 
-/** Nothing caches a key, so the next request with it is refused. The row stays, to tell that request why. */
+/**
+ * Takes effect at once, since keys are never cached. The row is kept so that later requests can be told why they fail.
+ */
 export async function revokeKey(db: Database, accountId: string, id: string): Promise<void> {
   const isTheirs = and(eq(apiKeys.id, id), eq(apiKeys.accountId, accountId));
   if ((await db.$count(apiKeys, isTheirs)) === 0)

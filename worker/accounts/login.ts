@@ -12,16 +12,16 @@ export const LOGIN_COOKIE = "kerf_login";
 export const LOGIN_SECONDS = 7 * 24 * 60 * 60;
 
 const GUESSES_PER_ADDRESS = 5;
-/** An address can be changed or, behind a proxy, made up. */
+/** A second limit over all addresses, because an attacker can change address or, behind a proxy, forge one. */
 const GUESSES_IN_ALL = 30;
-/** No account's id has a colon. */
+/** The name of the Meter that counts guesses. It cannot clash with an account's, as no account id has a colon. */
 const GUESS_METER = ":login";
 
-/** Keyed with the password too, so that changing it ends every login. */
+/** The hash covers the password too, so that changing the password ends every login. */
 const hashOf = async ({ config }: Services, token: string) =>
   toHex(await hmac(config.KERF_SIGNING_SECRET, `login:${token}:${config.KERF_PASSWORD}`));
 
-/** A browser adds a cookie to a request whoever's page made it. These headers say whose, and no page can forge them. */
+/** Prevents cross-site request forgery. Browsers send the cookie from any page, but no page can forge these headers. */
 export function refuseCrossSite(config: Config, request: Request): void {
   const [site, origin] = [request.headers.get("sec-fetch-site"), request.headers.get("origin")];
   const isOwn = site
@@ -31,7 +31,7 @@ export function refuseCrossSite(config: Config, request: Request): void {
     throw new KerfError("AUTH_003", "A login cannot be used from another site's page. Send an API key instead.");
 }
 
-/** Gives the token for the cookie. A guess is counted before it is checked, so parallel guesses gain nothing. */
+/** Returns the token for the cookie. A guess is counted before it is checked, so guessing in parallel gains nothing. */
 export async function logIn(services: Services, password: string, address: string): Promise<string> {
   const { db, env, config } = services;
   for (const [counter, limit] of [

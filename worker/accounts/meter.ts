@@ -21,7 +21,9 @@ export class Meter extends DurableObject<Env> {
       create table if not exists usage (month text primary key, bytes integer not null, seconds real not null);`);
   }
 
-  /** Lets a request through if the counter has had fewer than `limit` in the last minute. Refusals are not counted. */
+  /**
+   * Allows a request if the counter has had fewer than `limit` in the last minute. Refused requests are not counted.
+   */
   admit(counter: string, limit: number, { isFree = false } = {}): Allowance {
     const now = Date.now();
     this.#sql.exec("delete from requests where at <= ?", now - WINDOW_MS);

@@ -7,7 +7,7 @@ import type { Usage } from "./meter.ts";
 import { callMeter } from "./meter.ts";
 import { ownerOf } from "./scope.ts";
 
-/** What the headers say on a tier with no limit, since clients expect a number. */
+/** The limit that the X-RateLimit headers show on an unlimited tier, since clients expect a number. */
 const NO_LIMIT = 1_000_000;
 
 export const tooMany = (message: string, untilMs: number) =>
@@ -15,7 +15,9 @@ export const tooMany = (message: string, untilMs: number) =>
     headers: { "retry-after": `${Math.max(1, Math.ceil((untilMs - Date.now()) / 1000))}` },
   });
 
-/** Counts a request against its key. `setHeader` is called whether it is let through or not. */
+/**
+ * Counts a request against its key's rate limit, and throws if it is over. The X-RateLimit headers are set either way.
+ */
 export async function admitRequest(
   env: Env,
   caller: Caller,
@@ -49,7 +51,7 @@ export function currentPeriod() {
 export const usageOf = (env: Env, accountId: string): Promise<Usage> =>
   callMeter(env, ownerOf(accountId), (meter) => meter.usage(currentPeriod().month));
 
-/** What was spent has already happened, so failing to record it fails nothing. */
+/** Adds to an account's usage. A failure is only logged, since the work has already been done. */
 export function spend(env: Env, accountId: string, usage: Partial<Usage>): Promise<void> {
   return callMeter(env, ownerOf(accountId), (meter) => meter.spend(currentPeriod().month, usage)).catch((error) =>
     logError("metering_failed", error),

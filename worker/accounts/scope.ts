@@ -4,10 +4,11 @@ import { accounts } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import { type Limits, limitsOfTier, UNLIMITED } from "../schemas/tiers.ts";
 
-// Records carry an `accountId`. A test key's records carry that of the account's sandbox, so every query that keeps
-// accounts apart keeps the sandbox apart too. Tiers, keys and usage belong to the owner of both.
+// Every record has an `accountId`. Records made with a test key have the id of the account's sandbox instead, so the
+// queries that keep accounts apart keep the sandbox apart too. Tiers, keys and usage belong to the account itself,
+// which is called the owner.
 
-/** The account that the first migration makes, and that the KERF_API_KEY secret and the password open. */
+/** The account that the first migration creates. KERF_API_KEY and the console password both log in to it. */
 export const OPERATOR_ID = "operator";
 export const OPEN_ID = "open";
 const SANDBOX_SUFFIX = ".test";

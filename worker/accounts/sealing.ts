@@ -5,7 +5,7 @@ import { fromBase64, hmac, toBase64 } from "./signing.ts";
 
 const NONCE_BYTES = 12;
 
-/** Each account has a key of its own, so a sealed value copied to another account's record does not open. */
+/** Each account has its own encryption key, so a value copied into another account's record cannot be decrypted. */
 async function keyOf(config: Config, accountId: string): Promise<CryptoKey> {
   const raw = await hmac(config.KERF_ENCRYPTION_SECRET, `sealing:${accountId}`);
   return crypto.subtle.importKey("raw", raw, "AES-GCM", false, ["encrypt", "decrypt"]);

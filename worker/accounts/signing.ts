@@ -17,12 +17,12 @@ export const fromBase64 = (text: string) => Uint8Array.from(atob(text), (charact
 export const digestOf = async (text: string) => toHex(await sha256(text));
 export const randomToken = (bytes: number) => toHex(crypto.getRandomValues(new Uint8Array(bytes)));
 
-/** Compares digests, so that neither the time taken nor the lengths give anything away. */
+/** Compares digests in constant time, so that the time taken reveals neither the secret nor its length. */
 export async function isSameSecret(given: string, expected: string): Promise<boolean> {
   return crypto.subtle.timingSafeEqual(await sha256(given), await sha256(expected));
 }
 
-/** Leave to use one thing, named by a scope, until a time in Unix seconds. */
+/** A signed permission to use one resource, which a scope names. `expires` is in Unix seconds. */
 export type Grant = { expires: string; signature: string };
 
 export async function grant(config: Config, scope: string, expiresAt: Date): Promise<Grant> {
@@ -36,7 +36,7 @@ export async function checkGrant(config: Config, scope: string, given: Partial<G
   if (given.expires !== expected.expires || !(await isSameSecret(given.signature ?? "", expected.signature))) {
     throw new KerfError(
       "AUTH_003",
-      "The URL's signature does not match: it was altered or cut short. Use it exactly as given.",
+      "The URL's signature does not match: it was altered or truncated. Use it exactly as given.",
     );
   }
   if (expiresAt.getTime() < Date.now()) {

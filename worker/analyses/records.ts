@@ -9,7 +9,9 @@ import { waitOnChain } from "../scheduler/watch.ts";
 // An analysis is a quality score or an inspection. It reads stored versions and changes none, so it needs no place in
 // a file's queue, and runs in a chain of its own.
 
-/** Spelled out, as SQLite uses the partial index only for these very words. */
+/**
+ * Written as a literal, because SQLite uses a partial index only if the query repeats the index's condition exactly.
+ */
 export const isPending = sql`${analyses.status} = 'pending'`;
 
 export async function findAnalysis(db: Database, id: string): Promise<Analysis | undefined> {
@@ -17,7 +19,7 @@ export async function findAnalysis(db: Database, id: string): Promise<Analysis |
   return analysis;
 }
 
-/** A different choice each time when there are more than `limit`. */
+/** The chains of up to `limit` pending analyses, chosen at random so that none is always left out. */
 export async function pendingAnalyses(db: Database, limit: number, accountIds?: string[]): Promise<Address[]> {
   const where = and(isPending, accountIds && sql`${analyses.accountId} in ${accountIds}`);
   const rows = await db.select({ id: analyses.id }).from(analyses).where(where).orderBy(sql`random()`).limit(limit);

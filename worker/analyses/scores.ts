@@ -7,10 +7,10 @@ import { analysisChain, scoreIdOf } from "../scheduler/address.ts";
 import { wakeChain } from "../scheduler/client.ts";
 import { findAnalysis, waitForAnalysis } from "./records.ts";
 
-/** A failure that is the encoder's and not the file's. */
-const mayPass = ({ error }: Analysis) => error?.error_code.startsWith("PROC") === true;
+/** Whether the encoder was at fault and not the file, so that scoring again may succeed. */
+const isTransient = ({ error }: Analysis) => error?.error_code.startsWith("PROC") === true;
 
-/** A job's metrics, scoring it if that has not been done. Null if they are not ready within `seconds`. */
+/** Returns a job's metrics, and starts the scoring if necessary. Null if they are not ready within `seconds`. */
 export async function metricsOfJob(services: Services, job: Job, seconds: number): Promise<Metrics | null> {
   const { db, env } = services;
   if (job.status !== "complete")
@@ -18,14 +18,14 @@ export async function metricsOfJob(services: Services, job: Job, seconds: number
   let score = await findAnalysis(db, scoreIdOf(job.id));
   if (!score)
     throw new KerfError("VIDEO_005", "The job made no video to score. Packages and extracts have no metrics.");
-  if (score.status === "idle" || mayPass(score)) {
-    const afresh = { status: "pending", error: null } as const;
+  if (score.status === "idle" || isTransient(score)) {
+    const pending = { status: "pending", error: null } as const;
     await db
       .update(analyses)
-      .set(afresh)
+      .set(pending)
       .where(and(eq(analyses.id, score.id), eq(analyses.status, score.status)));
     await wakeChain(env, analysisChain(score.id));
-    score = { ...score, ...afresh };
+    score = { ...score, ...pending };
   }
   const { metrics, error } = await waitForAnalysis(services, score, seconds);
   if (error) throw KerfError.from(error);

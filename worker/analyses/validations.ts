@@ -10,7 +10,7 @@ import { wakeChain } from "../scheduler/client.ts";
 import { validationEvents } from "../webhooks/events.ts";
 import { isPending, waitForAnalysis } from "./records.ts";
 
-/** A validation with its inspections, in the order that its files were named. */
+/** A validation with its inspections, in the order in which the request named the files. */
 export type Inspected = { validation: Validation; inspections: Analysis[] };
 
 export type ValidationRequest = Pick<Validation, "id" | "accountId" | "origin" | "wantsPdf" | "wantsCsv"> & {
@@ -34,14 +34,14 @@ async function findValidation(db: Database, id: string): Promise<Inspected | nul
   return validation ? { validation, inspections } : null;
 }
 
-/** With a null account, for a caller whose signature has been checked. */
+/** `accountId` is null for a request whose signed URL has already been checked. */
 export async function getValidation(db: Database, accountId: string | null, id: string): Promise<Inspected> {
   const found = await findValidation(db, id);
   if (found && (accountId === null || found.validation.accountId === accountId)) return found;
   throw new KerfError("VIDEO_002", `There is no validation with the id ${id}. One is kept for 30 days.`);
 }
 
-/** If one with the request's id exists, because the request is a repeat, gives that one. */
+/** Starts an inspection of each file. A repeated request returns the validation that the first one created. */
 export async function startValidation({ db, env }: Services, request: ValidationRequest): Promise<Inspected> {
   const { files: asked, ...settings } = request;
   const { id, accountId } = settings;
@@ -73,7 +73,7 @@ export async function startValidation({ db, env }: Services, request: Validation
   return started;
 }
 
-/** Goes in the batch that ends each inspection. Only with the last one does it change anything. */
+/** Add these to the batch that ends an inspection. They complete the validation if that was its last inspection. */
 export function completionStatements(db: Database, id: string): Statement[] {
   const unfinished = db
     .select({ id: analyses.id })

@@ -87,10 +87,10 @@ export async function analysisWork(services: Services, id: string): Promise<Work
   );
   const obstacle = read.size < wanted.length ? GONE[analysis.kind] : (read.get(analysis.fileId)?.error ?? null);
   return {
-    // A change of key stops an attempt whose files have been deleted.
+    // If a file is deleted the key changes, and the scheduler then stops the running attempt.
     key: obstacle ? "refuse" : "analyse",
     job: null,
-    // Somebody waits for an inspection, and it counts against their concurrent jobs.
+    // A user is waiting for an inspection, so it queues like a job and counts towards their limit on concurrent jobs.
     lane: analysis.kind === "score" ? "score" : "job",
     accountId: analysis.accountId,
     obstacle,

@@ -7,7 +7,7 @@ import { cancelStatement, isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type Batch, batches, files, jobs, versions } from "../db/schema.ts";
 import { getFiles, type StoredFile } from "../files/records.ts";
-import { admit, isPassingFault } from "../jobs/admit.ts";
+import { admit, hasTransientError } from "../jobs/admit.ts";
 import { releaseBatch } from "../jobs/held-jobs.ts";
 import { SKIPPED } from "../jobs/queue.ts";
 import { type JobRequest, tasksOf } from "../jobs/submit.ts";
@@ -22,10 +22,10 @@ import { checkReceiver } from "../webhooks/registry.ts";
 import { insertJobs, type NewJob } from "./insert-jobs.ts";
 import { failsCondition } from "./step-work.ts";
 
-/** 1,000 files through the largest built-in workflow. */
+/** Enough to run 1,000 files through the largest built-in workflow. */
 const MAX_JOBS = 4000;
 const MAX_OPERATIONS_BYTES = 16 * MIB;
-/** Keeps a waiting request inside its 1,000 D1 queries. */
+/** Keeps a waiting request under the platform's limit of 1,000 D1 queries. */
 const MAX_WAITS = 25;
 
 export type BatchRequest = Pick<JobRequest, "mode" | "parentId" | "metadata" | "origin" | "webhookUrl"> &
@@ -58,7 +58,7 @@ function jobsFor({ file, version }: StoredFile, plans: PlannedJob[], isWorkflow:
     profile,
     tasks: tasksOf(operations),
     step: isWorkflow ? { name, condition, after: after.flatMap((other) => ids.get(other) ?? []) } : null,
-    // A job ahead may change the file, so the condition is then left until its turn.
+    // A job that is already queued may change the file, so in that case the condition is checked later.
     ...(!isBusy && failsCondition(condition, version) ? SKIPPED : { status: "queued", skipped: false }),
   }));
 }
@@ -74,8 +74,8 @@ function checkSize({ fileIds, plans, metadata }: BatchRequest): void {
 }
 
 /**
- * Queues the same work on many files, in one write. A file that the work cannot apply to gets a job that fails, and
- * stops no other. If a batch with the request's id exists, because the request is a repeat, gives that one.
+ * Queues the same work on many files, in one write. If the work cannot apply to a file, only that file's job fails. A
+ * repeated request returns the batch that the first one created.
  */
 export async function submitBatch(services: Services, request: BatchRequest): Promise<Batch> {
   const { db, config } = services;
@@ -102,7 +102,7 @@ export async function submitBatch(services: Services, request: BatchRequest): Pr
   const rows = sources.flatMap((source) => jobsFor(source, plans, workflow !== null, busyIds.has(source.file.id)));
   const isNew = notExists(db.select({ id: batches.id }).from(batches).where(eq(batches.id, id)));
   const allExist = sql`${db.$count(files, isOneOf(files.id, fileIds))} = ${fileIds.length}`;
-  const again = sources.filter(isPassingFault).map(({ version }) => version.id);
+  const again = sources.filter(hasTransientError).map(({ version }) => version.id);
   await commitIf(db, and(isNew, allExist), [
     db.insert(batches).values({ id, accountId, profile, workflow, createdAt: new Date() }),
     db.update(versions).set({ error: null }).where(isOneOf(versions.id, again)),
@@ -117,7 +117,7 @@ export async function submitBatch(services: Services, request: BatchRequest): Pr
 export const jobsOfBatch = (db: Database, { id }: Batch) =>
   db.select().from(jobs).where(eq(jobs.batchId, id)).orderBy(asc(jobs.seq));
 
-/** Jobs that have ended stay as they are. */
+/** Cancels the jobs of a batch that have not ended yet. */
 export async function cancelBatch(services: Services, batch: Batch): Promise<void> {
   const { db, env } = services;
   const where = and(eq(jobs.batchId, batch.id), isActive);

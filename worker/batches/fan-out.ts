@@ -28,10 +28,10 @@ export type FanOutRequest = Pick<Batch, "id" | "dialect" | "receiver"> & {
   input: Origin;
   branches: Branch[];
 };
-/** `source` is gone once the file has been deleted. */
+/** `source` is undefined once the file has been deleted. */
 export type FanOut = { batch: Batch; jobs: Job[]; source: StoredFile | undefined };
 
-/** If a batch with the request's id exists, because the request is a repeat, this adds nothing. */
+/** Queues a fan-out. A repeated request adds nothing. */
 export async function submitFanOut(services: Services, caller: Caller, request: FanOutRequest): Promise<void> {
   const { db, env } = services;
   const { accountId } = caller;
@@ -48,7 +48,7 @@ export async function submitFanOut(services: Services, caller: Caller, request: 
     request.branches,
   )) {
     rows.push({
-      // A lone job has its batch's id, so that the one id serves in every route.
+      // A single job gets its batch's id, so that the same id works in the routes for jobs and for batches.
       id: request.branches.length === 1 ? id : newId(),
       fileId,
       profile: null,
@@ -73,7 +73,7 @@ export async function submitFanOut(services: Services, caller: Caller, request: 
   await wakeChain(env, fileChain(fileId));
 }
 
-/** With the live progress of its running jobs. */
+/** Reads a fan-out's file and jobs, with live progress for the jobs that are running. */
 export async function readFanOut(services: Services, batch: Batch): Promise<FanOut> {
   const { db } = services;
   const [stored, [source]] = await Promise.all([

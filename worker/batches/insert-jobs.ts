@@ -8,7 +8,7 @@ export type NewJob = Pick<Job, "id" | "fileId" | "profile" | "tasks" | "step" | 
   Partial<Pick<Job, "destination" | "metadata">>;
 type Shared = Pick<Job, "accountId" | "batchId" | "mode" | "parentId" | "metadata" | "origin" | "webhookUrl">;
 
-/** In characters, each of up to three bytes. D1 takes 2 MB in one value. */
+/** D1 allows 2 MB in one value. This length is in characters, which take up to three bytes each. */
 const MAX_LIST_LENGTH = MIB / 2;
 
 function inLists(rows: NewJob[]): string[] {
@@ -23,7 +23,10 @@ function inLists(rows: NewJob[]): string[] {
   return lists.map((list) => `[${list.join()}]`);
 }
 
-/** Puts held jobs at the back of their files' queues. At D1's 100 parameters a statement, a plain insert would take thousands. */
+/**
+ * Adds held jobs to the back of their files' queues. The rows are passed as JSON lists, because with D1's limit of 100
+ * parameters a plain insert would need thousands of statements.
+ */
 export function insertJobs(db: Database, shared: Shared, rows: NewJob[]): Statement[] {
   const own = (field: keyof NewJob) => sql.raw(`value ->> '${field}'`);
   const values: Record<string, SQL> = {

@@ -7,7 +7,7 @@ import type { Services } from "../platform/services.ts";
 import type { BatchSummary, PresentedBatch } from "../schemas/batch.ts";
 import { jobsOfBatch } from "./batches.ts";
 
-/** Some of a batch's jobs that have the same status. `progress` is their sum. */
+/** A group of a batch's jobs that have the same status. `progress` is the sum of their percentages. */
 type Tally = Pick<typeof jobs.$inferSelect, "status" | "skipped" | "completedAt"> & { count: number; progress: number };
 
 function statusOf(counts: BatchSummary["counts"], isCancelled: boolean): BatchSummary["status"] {

@@ -10,8 +10,9 @@ import { parseCondition } from "../profiles/condition.ts";
 import type { Work } from "../scheduler/work.ts";
 import { jobWork } from "../work/job-work.ts";
 
-// A workflow's jobs leave their file as it is, so they can run side by side, each in a chain of its own. They keep
-// their place in the file's queue: they start when all other jobs ahead have ended, and those behind wait for them.
+// A workflow's jobs leave their file unchanged, so they can run side by side, each in its own chain. They still keep
+// their place in the file's queue: they start when all ordinary jobs ahead have ended, and ordinary jobs behind wait
+// for them.
 
 export function failsCondition(condition: string | null, { info, sizeBytes }: Version): boolean {
   return condition !== null && info !== null && !parseCondition(condition)({ info, sizeBytes });
@@ -50,7 +51,7 @@ export async function stepWork(services: Services, jobId: string): Promise<Work 
     await afterEnding(services, job);
     return null;
   }
-  // One that a retry has put behind this job may itself be waiting, for a job that waits for this one.
+  // Only jobs ahead in the queue are waited for. A retry may have moved one behind, and waiting for it could deadlock.
   if (awaited.some((other) => !hasEnded(other) && other.position < job.position)) return null;
   const work = jobWork(services, job, source);
   return { ...work, obstacle: work.obstacle ?? obstacleOf(awaited) };

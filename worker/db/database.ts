@@ -35,8 +35,9 @@ export async function commit(db: Database, [first, ...rest]: Statement[]): Promi
 }
 
 /**
- * Runs all the statements if the condition holds at that moment, and otherwise none. D1 has no interactive
- * transactions, and an UPDATE that matches nothing would not stop the rest of its batch.
+ * Runs the statements as one transaction if the condition holds, and returns whether it did. D1 has no interactive
+ * transactions, and an UPDATE that matches no row would not stop the rest of its batch. So a first statement violates a
+ * constraint when the condition is false.
  */
 export async function commitIf(db: Database, condition: SQL | undefined, statements: Statement[]): Promise<boolean> {
   try {

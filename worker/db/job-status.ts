@@ -4,12 +4,14 @@ import type { Database } from "./database.ts";
 import type { Job } from "./schema.ts";
 import { jobs } from "./schema.ts";
 
-/** Spelled out, as SQLite uses the partial index only for these very words. */
+/**
+ * Written as a literal, because SQLite uses a partial index only if the query repeats the index's condition exactly.
+ */
 export const isActive = sql`${jobs.status} in ('queued', 'processing')`;
 
 export const hasEnded = (job: Job) => job.status !== "queued" && job.status !== "processing";
 
-/** The job is still the one that was claimed: not cancelled, finished or queued afresh since. */
+/** Matches the job only if it has not been cancelled, finished or requeued since a chain claimed it. */
 export const isClaimed = (job: Pick<Job, "id" | "position">) =>
   and(eq(jobs.id, job.id), eq(jobs.position, job.position), isActive);
 

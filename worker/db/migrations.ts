@@ -9,7 +9,10 @@ export const notMigrated = () =>
     "The database lacks migrations that this version needs. Run `npm run deploy`, or `npm run encoder` under `wrangler dev`.",
   );
 
-/** Wrangler and the local launcher both record the migrations that they apply in this table. */
+/**
+ * Throws if the latest migration has not been applied. Wrangler and the local launcher both record migrations in
+ * `d1_migrations`.
+ */
 export async function checkMigrated(db: Database): Promise<void> {
   const latest = `${journal.entries.at(-1)?.tag}.sql`;
   if ((await db.all(sql`select 1 from d1_migrations where name = ${latest}`)).length === 0) throw notMigrated();

@@ -8,7 +8,7 @@ export const olderThan = (column: Column, { cursor }: PageRequest) =>
 
 type Unordered<Row> = { orderBy(order: SQL): { limit(count: number): PromiseLike<Row[]> } };
 
-/** Reads a page, newest first. One row more is fetched, to learn whether another page follows. */
+/** Reads a page, newest first. It fetches one extra row to learn whether another page follows. */
 export async function readPage<Row>(
   query: Unordered<Row>,
   column: Column,

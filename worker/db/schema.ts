@@ -12,12 +12,12 @@ import type { ProfileDefinition, WorkflowDefinition } from "../schemas/profile.t
 import type { Destination, Origin, StoredBucket } from "../schemas/storage.ts";
 import { DELIVERED_EVENTS, type EVENTS } from "../schemas/webhook.ts";
 
-// There are no cascades: when drizzle-kit rebuilds a table, D1 would run them and empty the children.
+// No foreign key cascades: when drizzle-kit rebuilds a table, D1 would run the cascades and empty the child tables.
 
 const time = () => integer({ mode: "timestamp_ms" });
 const json = <T>() => text({ mode: "json" }).$type<T>();
 const sealed = <T>() => text().$type<Sealed<T>>();
-/** The order rows were added in, which lists page by. */
+/** Numbers the rows in the order in which they were added. Lists use it as their cursor. */
 const sequence = () => integer().primaryKey({ autoIncrement: true });
 
 export const accounts = sqliteTable("accounts", {
@@ -28,7 +28,9 @@ export const accounts = sqliteTable("accounts", {
   createdAt: time().notNull(),
 });
 
-/** Spelled out, as SQLite uses a partial index only for a query with its very words. */
+/**
+ * Written as a literal, because SQLite uses a partial index only if the query repeats the index's condition exactly.
+ */
 export const IN_SANDBOX = sql`account_id like '%.test'`;
 
 export const apiKeys = sqliteTable(
@@ -40,7 +42,7 @@ export const apiKeys = sqliteTable(
     name: text().notNull(),
     mode: text({ enum: ["live", "test"] }).notNull(),
     hash: text().notNull().unique(),
-    /** The key's last characters, to tell it from the others. */
+    /** The key's last characters, so that a user can tell their keys apart. */
     hint: text().notNull(),
     createdAt: time().notNull(),
     revokedAt: time(),
@@ -48,7 +50,7 @@ export const apiKeys = sqliteTable(
   (table) => [index("api_keys_account").on(table.accountId, table.seq)],
 );
 
-/** Credentials that sign the requests for an account's plain URLs into a bucket. */
+/** An account's stored S3 credentials. Kerf uses them to sign requests for unsigned URLs in those buckets. */
 export const buckets = sqliteTable(
   "buckets",
   {
@@ -86,7 +88,7 @@ export const files = sqliteTable(
     accountId: text().notNull(),
     parentId: text(),
     filename: text().notNull(),
-    /** The pointer that a swap or a restore moves. */
+    /** The number of the current version. Replacing or restoring the file changes it. */
     version: integer().notNull(),
     latestVersion: integer().notNull(),
     createdAt: time().notNull(),
@@ -103,7 +105,7 @@ export const files = sqliteTable(
   ],
 );
 
-/** Bytes in R2, which never change. Only what is known about them does. */
+/** One version of a file's content. Its bytes in R2 never change. */
 export const versions = sqliteTable(
   "versions",
   {
@@ -115,20 +117,23 @@ export const versions = sqliteTable(
     /** Ends in a slash. Every object under it belongs to this version. */
     prefix: text().notNull().unique(),
     entry: text().notNull(),
-    /** The entry refers to other objects under the prefix, so links to it cover them too. */
+    /**
+     * True for a package or a storyboard, whose entry refers to other objects. A link to it then covers the whole
+     * prefix.
+     */
     isFolder: integer({ mode: "boolean" }).notNull(),
     sizeBytes: integer().notNull(),
     mimeType: text().notNull(),
-    /** Where to fetch the bytes from. Null once they are here. */
+    /** Where to fetch the bytes from. Null once they are in R2. */
     origin: sealed<Origin>(),
-    /** What the uploader said, for the probe to check. */
+    /** The hash that the uploader stated, which is checked after the probe. */
     declaredSha256: text(),
     /** These are null until the probe has run. */
     sha256: text(),
     info: json<MediaInfo>(),
     error: json<Failure>(),
     jobId: text(),
-    /** The file whose publication this is an asset of. An asset in use may outlast its own row in `files`. */
+    /** For a published asset, the id of the file that was published. The asset can outlast its own row in `files`. */
     publishedFor: text(),
     createdAt: time().notNull(),
     replacedAt: time(),
@@ -148,7 +153,7 @@ export const uploads = sqliteTable(
   {
     id: text().primaryKey(),
     accountId: text().notNull(),
-    /** Chosen at the start, so that completing twice gives one file. */
+    /** Chosen when the upload starts, so that completing it twice creates only one file. */
     fileId: text().notNull(),
     filename: text().notNull(),
     mimeType: text().notNull(),
@@ -163,20 +168,20 @@ export const uploads = sqliteTable(
   (table) => [index("uploads_expiry").on(table.expiresAt)],
 );
 
-/** R2 cannot list an upload's parts. */
+/** The parts of an upload are recorded here because R2 cannot list them. */
 export const uploadParts = sqliteTable(
   "upload_parts",
   {
     uploadId: text().notNull(),
     partNumber: integer().notNull(),
-    /** Null while the part is being written, and if that failed. */
+    /** Null while the part is being written, and after a write that failed. */
     etag: text(),
     writes: integer().notNull(),
   },
   (table) => [primaryKey({ columns: [table.uploadId, table.partNumber] })],
 );
 
-/** `after` has the ids of the jobs that it waits for. */
+/** A job's role in a workflow. `after` has the ids of the jobs that it waits for. */
 export type WorkflowStep = { name: string; condition: string | null; after: string[] };
 export type JobTask = { id: string; operation: Operation };
 export type JobOutput = Pick<ReportedOutput, "type" | "method" | "role"> & {
@@ -188,9 +193,9 @@ export type JobOutput = Pick<ReportedOutput, "type" | "method" | "role"> & {
   entry: string;
   isFolder: boolean;
   codec: string | null;
-  /** Where it was sent, if the job had a destination. */
+  /** Where the output was sent, if the job had a destination. */
   location?: string | null;
-  /** That place as an http address. */
+  /** The same location as an HTTP URL. */
   sentUrl?: string;
 };
 
@@ -201,14 +206,14 @@ export const jobs = sqliteTable(
     id: text().notNull().unique(),
     accountId: text().notNull(),
     fileId: text().notNull(),
-    /** Its place in the file's queue. A retry takes a new one at the back. */
+    /** The job's place in its file's queue. A retry moves it to the back. */
     position: integer().notNull(),
     status: text({ enum: JOB_STATUSES }).notNull(),
     mode: text({ enum: JOB_MODES }).notNull(),
-    /** The parent of the files that it makes, if not its own file. */
+    /** The parent of the files that the job creates. Null means the job's own file. */
     parentId: text(),
     tasks: json<JobTask[]>().notNull(),
-    /** Null until an encoder has had the job; the tasks then follow the job's status. */
+    /** Null until an encoder has reported on the job. Until then, the tasks are shown with the job's status. */
     taskStates: json<TaskState[]>(),
     progress: integer().notNull(),
     attempts: integer().notNull(),
@@ -216,22 +221,22 @@ export const jobs = sqliteTable(
     warnings: json<Warning[]>().notNull(),
     error: json<Failure>(),
     metadata: json<Record<string, unknown>>().notNull(),
-    /** The URL that the request came by, which the links in its events use. */
+    /** The origin that the request came to. The links in the job's webhook events use it. */
     origin: text().notNull(),
     webhookUrl: text(),
-    /** Kept for a retry, and forgotten when the job is complete. */
+    /** Kept for a retry, and deleted when the job completes. */
     destination: sealed<Destination>(),
     batchId: text(),
     profile: text(),
     /** Set for a job of a workflow. */
     step: json<WorkflowStep>(),
-    /** Its condition was false. Its status is then cancelled, and lists leave it out. */
+    /** True if the job's workflow condition was false. Its status is then "cancelled", and lists leave it out. */
     skipped: integer({ mode: "boolean" }).notNull().default(false),
-    /** It waits for its batch to get as far as its file. */
+    /** True while a batch's job waits to be released. No chain runs a held job. */
     held: integer({ mode: "boolean" }).notNull().default(false),
-    /** Where the running attempt's package is growing. */
+    /** The R2 prefix of the package that the running attempt is writing. */
     livePrefix: text(),
-    /** The number of the version that it read. */
+    /** The number of the file version that the job read. */
     inputVersion: integer(),
     inputBytes: integer(),
     bytesRead: integer(),
@@ -254,7 +259,10 @@ export const jobs = sqliteTable(
   ],
 );
 
-/** Hears when a batch has ended, and with `everyEvent` also when its file is ready and when each job has ended. */
+/**
+ * A batch's webhook. It is told when the batch ends, and with `everyEvent` also when the file is ready and as each job
+ * ends.
+ */
 export type Receiver = { url: string; everyEvent: boolean };
 
 export const batches = sqliteTable(
@@ -267,12 +275,12 @@ export const batches = sqliteTable(
     workflow: text(),
     createdAt: time().notNull(),
     cancelledAt: time(),
-    /** The rest are set for a batch on one file, which it fetches. */
+    /** This column and the following ones are set only for a fan-out: a batch that fetches one file. */
     fileId: text(),
-    /** The API that it came by, whose words its events are in. */
+    /** The compatible API that created the batch. Its events are sent in that API's format. */
     dialect: text(),
     receiver: json<Receiver>(),
-    /** Its last event has yet to be recorded. */
+    /** True until the event for the end of the batch has been recorded. */
     owesEvent: integer({ mode: "boolean" }).notNull().default(false),
   },
   (table) => [
@@ -302,7 +310,7 @@ const definitions = <Definition>(name: string) =>
 export const profiles = definitions<ProfileDefinition>("profiles");
 export const workflows = definitions<WorkflowDefinition>("workflows");
 
-/** A score of a job's video, or an inspection of one of a validation's files. */
+/** A quality score of a job's video, or an inspection of one file in a validation. */
 export const analyses = sqliteTable(
   "analyses",
   {
@@ -310,14 +318,14 @@ export const analyses = sqliteTable(
     id: text().notNull().unique(),
     accountId: text().notNull(),
     kind: text({ enum: ["score", "inspection"] }).notNull(),
-    /** The job or the validation. */
+    /** The id of the job or the validation. */
     subjectId: text().notNull(),
     fileId: text().notNull(),
     filename: text().notNull(),
-    /** What it reads, by the id that the encoder knows each by. */
+    /** The versions that the analysis reads, keyed by the ids that the encoder knows them by. */
     versionIds: json<Record<string, string>>().notNull(),
     operations: json<Operation[]>().notNull(),
-    /** An idle score waits to be asked for. */
+    /** An "idle" score is not computed until somebody asks for it. */
     status: text({ enum: ["idle", "pending", "complete", "failed"] }).notNull(),
     metrics: json<Metrics>(),
     inspection: json<Inspection>(),
@@ -337,7 +345,7 @@ export const validations = sqliteTable(
   {
     id: text().primaryKey(),
     accountId: text().notNull(),
-    /** The URL that the request came by, which the links in its event use. */
+    /** The origin that the request came to. The links in the validation's webhook event use it. */
     origin: text().notNull(),
     wantsPdf: integer({ mode: "boolean" }).notNull(),
     wantsCsv: integer({ mode: "boolean" }).notNull(),
@@ -352,7 +360,7 @@ export const validations = sqliteTable(
 );
 
 export const publications = sqliteTable("publications", {
-  /** In the embed's URL. */
+  /** Appears in the embed's URL. */
   id: text().notNull().unique(),
   fileId: text().primaryKey(),
   accountId: text().notNull(),
@@ -380,23 +388,23 @@ export const webhooks = sqliteTable(
   (table) => [index("webhooks_account").on(table.accountId, table.seq)],
 );
 
-/** A job as it stood when it ended. */
+/** A copy of a job's fields from the moment that it ended. */
 export type JobSnapshot = Pick<
   Job,
   "fileId" | "origin" | "inputBytes" | "durationSeconds" | "outputs" | "warnings" | "error" | "metadata"
 > & { inputFile: string; batchId?: string | null };
 export type DeliveryAttempt = { atMs: number; durationMs: number; status: number | null; error: string | null };
 
-/** One event for one receiver. webhooks/events.ts fills these columns in this order. */
+/** One event for one receiver. webhooks/events.ts inserts by position, so it depends on the order of these columns. */
 export const deliveries = sqliteTable(
   "deliveries",
   {
     seq: sequence(),
     id: text().notNull().unique(),
     accountId: text().notNull(),
-    /** Null for a job's own webhook_url. */
+    /** Null when the receiver is a job's own webhook_url. */
     webhookId: text(),
-    /** For the event of a validation or a batch this is its id, and `job` has at most `batchId`. */
+    /** For an event about a validation or a batch, this is that record's id, and `job` holds at most `batchId`. */
     jobId: text().notNull(),
     url: text().notNull(),
     event: text({ enum: DELIVERED_EVENTS }).notNull(),
@@ -418,24 +426,25 @@ export const deliveries = sqliteTable(
 );
 
 /**
- * Places in R2 to look at later. A row is written before anything is stored there, or with the deletion of what owned
- * it. When it falls due, whatever no version owns is removed: so no orphan is missed, and the bucket is never scanned.
+ * Prefixes in R2 to check later. A row is written before anything is stored under a prefix, or when the prefix's owner
+ * is deleted. When the row is due, the objects there that no version owns are removed. So no orphan is missed, and the
+ * bucket is never scanned.
  */
 export const cleanups = sqliteTable(
   "cleanups",
   {
     seq: sequence(),
-    /** With a multipart id, the key of that upload. */
+    /** If `multipartId` is set, this is the key of that multipart upload. */
     prefix: text().notNull(),
     multipartId: text(),
-    /** It is put off for as long as this job is queued or running. */
+    /** The cleanup is postponed for as long as this job is queued or running. */
     jobId: text(),
     dueAt: time().notNull(),
   },
   (table) => [index("cleanups_due").on(table.dueAt)],
 );
 
-/** Always empty: inserting into it fails, which is how `commitIf` undoes a batch. */
+/** Always empty. Inserting into it fails, which is how `commitIf` aborts a batch. */
 export const guards = sqliteTable("guards", { held: integer().notNull() }, () => [check("guard_held", sql`held = 1`)]);
 
 export type Account = typeof accounts.$inferSelect;
@@ -454,5 +463,5 @@ export type Delivery = typeof deliveries.$inferSelect;
 
 export type Publication = typeof publications.$inferSelect;
 
-/** A value that is stored only encrypted. The type remembers what is inside. */
+/** A value of type `T`, encrypted for storage. */
 export type Sealed<T> = string & { readonly holds?: T };

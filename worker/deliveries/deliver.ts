@@ -13,7 +13,7 @@ import { scoreIdOf } from "../scheduler/address.ts";
 import { hasEventsAhead } from "../webhooks/batch-events.ts";
 import { accountSecret, signatureHeaders } from "../webhooks/signature.ts";
 
-/** After these, once an hour until a day has passed. */
+/** The delays before the first retries. Later retries come once an hour, until a day has passed. */
 const BACKOFF_SECONDS = [2, 5, 15, 60, 300, 900, 1800];
 const HOUR_SECONDS = 3600;
 const LOGGED_ATTEMPTS = 40;
@@ -29,7 +29,7 @@ type Outcome = { attempt: DeliveryAttempt; isFinal: boolean; notBeforeMs: number
 const GONE = 410;
 const GONE_EARLIER = "Not sent, because the receiver has answered 410 Gone. Send any event again to resume.";
 
-/** Null if the receiver has asked for no more events. */
+/** The secret to sign with. Null if the receiver has answered 410 Gone, and so wants no more events. */
 async function secretOf({ db, config }: Services, { accountId, webhookId }: Delivery): Promise<string | null> {
   if (!webhookId) return accountSecret(config, accountId);
   const [webhook] = await db.select().from(webhooks).where(eq(webhooks.id, webhookId));
@@ -70,14 +70,14 @@ async function post(services: Services, delivery: Delivery, write: PayloadWriter
   }
 }
 
-/** Null when there is to be no other try. A receiver that asks for more time than is left gets one last try at the end. */
+/** When to try again, or null for never. If Retry-After is past the deadline, one last try is made at the deadline. */
 function nextTryOf({ attempts, retryUntil }: Delivery, { attempt, isFinal, notBeforeMs }: Outcome): Date | null {
   const usualMs = Date.now() + (BACKOFF_SECONDS[attempts] ?? HOUR_SECONDS) * 1000;
   if (attempt.error === null || isFinal || usualMs > retryUntil.getTime()) return null;
   return new Date(clamp(notBeforeMs, usualMs, retryUntil.getTime()));
 }
 
-/** Tries a delivery if it is due, and gives the time of the next try, or null when there will be none. */
+/** Sends a delivery if it is due. Returns the time of the next try, or null if there will be none. */
 export async function deliver(services: Services, id: string, write: PayloadWriter): Promise<Date | null> {
   const { db } = services;
   const [delivery] = await db.select().from(deliveries).where(eq(deliveries.id, id));
@@ -99,7 +99,7 @@ export async function deliver(services: Services, id: string, write: PayloadWrit
     db
       .update(deliveries)
       .set({ status, nextAttemptAt, ...attempts })
-      // A redelivery asked for meanwhile has moved the deadline, and stands.
+      // A redelivery requested in the meantime has moved the deadline, and must not be overwritten.
       .where(and(eq(deliveries.id, id), eq(deliveries.retryUntil, delivery.retryUntil))),
     ...(goneId ? [db.update(webhooks).set({ disabledAt: new Date() }).where(eq(webhooks.id, goneId))] : []),
   ]);

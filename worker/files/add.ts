@@ -11,7 +11,9 @@ import { provisionalType } from "./names.ts";
 import { fileExists, getFile, type StoredFile } from "./records.ts";
 
 export type NewVersion = Omit<typeof versions.$inferInsert, "version" | "replacedAt" | "createdAt">;
-/** `lifetimeSeconds` is what was asked for: null keeps the file, and undefined leaves it to the deployment. */
+/**
+ * `lifetimeSeconds` comes from the request. Null keeps the file for ever, and undefined uses the deployment's default.
+ */
 export type NewFile = { id: string; accountId: string; lifetimeSeconds?: number | null | undefined };
 
 export function expiryOf({ config }: Services, { accountId, lifetimeSeconds }: Omit<NewFile, "id">): Date | null {
@@ -20,7 +22,7 @@ export function expiryOf({ config }: Services, { accountId, lifetimeSeconds }: O
   return seconds === Infinity ? null : secondsFromNow(seconds);
 }
 
-/** The two rows of a file that has only its first version. */
+/** The rows for a new file and its first version. */
 export function firstRows(version: NewVersion, expiresAt: Date | null, parentId: string | null = null) {
   const { fileId: id, accountId, filename } = version;
   const createdAt = new Date();
@@ -60,7 +62,7 @@ export function fileStatements(
 const isNew = (db: Database, file: NewFile) =>
   and(not(fileExists(db, eq(files.id, file.id))), accountExists(db, file.accountId));
 
-/** Records a file and starts its work. If a repeat of the request got there first, gives the file that made. */
+/** Records a file and wakes its chain. A repeated request returns the file that the first one created. */
 export async function addFile({ db, env }: Services, file: NewFile, statements: Statement[]): Promise<StoredFile> {
   await commitIf(db, isNew(db, file), statements);
   const stored = await getFile(db, file.accountId, file.id);

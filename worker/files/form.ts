@@ -8,7 +8,7 @@ import { openObjectWriter, type Received, tooLarge } from "../storage/object-wri
 import { chunksOf } from "../storage/streams.ts";
 import { tidyFilename } from "./names.ts";
 
-/** With no `fileField` the first file is taken, whatever its field is called, and any others are passed over. */
+/** Without `fileField`, the form's first file is used whatever its field is called, and other files are ignored. */
 type FormRules<Fields> = { fileField?: string; maxBytes?: number; parseFields(fields: Record<string, string>): Fields };
 
 const MAX_FIELDS = 50;
@@ -74,7 +74,7 @@ export async function receiveForm<Fields>(
   try {
     for await (const chunk of chunksOf(request.body)) {
       parser.write(chunk);
-      for (const piece of pending.splice(0)) await writer.write(piece);
+      for (const bytes of pending.splice(0)) await writer.write(bytes);
     }
     parser.end();
     const [part] = fileParts;

@@ -38,7 +38,10 @@ export async function linkTo(
 
 export const liveScope = (fileId: string, prefix: string) => `live:${fileId}:${prefix}`;
 
-/** It names one attempt's prefix, so after a retry it goes dead, and never mixes in the new attempt's segments. */
+/**
+ * A link to a package that is still being encoded. It names one attempt's prefix, so it stops working after a retry,
+ * and a player never mixes the segments of two attempts.
+ */
 export async function liveLink(config: Config, origin: string, fileId: string, prefix: string): Promise<string> {
   const { expires, signature } = await grant(
     config,

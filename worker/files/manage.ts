@@ -13,7 +13,7 @@ const versionOf = (fileId: string, version: number) => and(eq(versions.fileId, f
 export const stillPointsAt = (db: Database, file: FileRecord) =>
   fileExists(db, and(eq(files.id, file.id), eq(files.version, file.version)));
 
-/** Moves a file's pointer. The name keeps its stem, and takes the extension of what it now points at. */
+/** Makes `next` the file's current version. The file's name keeps its stem, and takes that version's extension. */
 export function pointAt(db: Database, file: FileRecord, next: Pick<Version, "version" | "filename">): Statement[] {
   const now = new Date();
   const filename = withEnding(file.filename, extensionOf(next.filename));
@@ -45,7 +45,7 @@ export async function changeFile(
   ]);
 }
 
-/** Makes sure that a file lasts until `expiresAt`, where null is for good. */
+/** Extends a file's life to at least `expiresAt`. Null means for ever. */
 export async function keepUntil(db: Database, stored: StoredFile, expiresAt: Date | null): Promise<void> {
   const current = stored.file.expiresAt;
   if (current && (!expiresAt || expiresAt > current)) await changeFile(db, stored, { expiresAt });

@@ -1,7 +1,7 @@
 import { KerfError } from "../../container/contract/errors.ts";
 import { MAX_NAME_LENGTH } from "../schemas/file.ts";
 
-/** For a name that came with a form or a URL, where refusing it would help nobody. */
+/** Cleans up a name from a form or a URL. The user did not type it, so refusing it would not help them. */
 export function tidyFilename(name: string | undefined): string {
   const tidy = (name ?? "").slice(-MAX_NAME_LENGTH).replace(/[\p{Cc}\p{Cs}]/gu, "");
   return tidy || "upload";
@@ -12,7 +12,7 @@ const EXTENSION = /(?<=.)\.[a-z0-9]{1,5}$/i;
 export const extensionOf = (filename: string) => EXTENSION.exec(filename)?.[0] ?? "";
 export const withEnding = (filename: string, ending: string) => filename.replace(EXTENSION, "") + ending;
 
-/** The name as the last part of a URL, for tools that save a download under that. */
+/** The name in a form that can end a URL, for tools such as wget that name a download after its URL. */
 export const urlName = (filename: string) => filename.replace(/[^\w.-]+/g, "_").replace(/^\.+/, "_");
 
 const NEVER_MEDIA = /^(application\/(pdf|zip|x-zip-compressed|gzip|json|msword|x-msdownload)|text\/(html|csv))$/;
@@ -20,7 +20,7 @@ const MEDIA = /^(video|audio|image)\/[\w.+-]{1,60}$/;
 
 const essence = (mimeType: string | undefined) => (mimeType ?? "").split(";")[0]?.trim().toLowerCase() ?? "";
 
-/** Spares a long upload when the client itself says that the file is something else. */
+/** Refuses an upload early when its declared type is clearly not media. */
 export function refuseNonMediaType(mimeType: string | undefined): void {
   if (!NEVER_MEDIA.test(essence(mimeType))) return;
   throw new KerfError(
@@ -29,6 +29,6 @@ export function refuseNonMediaType(mimeType: string | undefined): void {
   );
 }
 
-/** What to call the bytes until the probe has said what they are. */
+/** The MIME type to show until the probe has identified the content. */
 export const provisionalType = (mimeType: string | undefined) =>
   MEDIA.test(essence(mimeType)) ? essence(mimeType) : "application/octet-stream";

@@ -17,7 +17,7 @@ function wrongLength(partNumber: number, expected: number, got: string): KerfErr
   );
 }
 
-/** Passes a body on to R2 while hashing and counting it. `tee()` would buffer for the slower of its two readers. */
+/** Streams a body to R2, and returns its MD5. `tee()` is not used, since it would buffer for the slower reader. */
 async function pump(body: ReadableStream<Uint8Array> | null, to: WritableStream, partNumber: number, expected: number) {
   const digest = new crypto.DigestStream("MD5");
   digest.digest.catch(() => {});
@@ -59,7 +59,7 @@ export async function storePart(services: Services, upload: Upload, number: stri
 
   await checkBandwidth(env, upload.accountId, await limitsOf(services, upload.accountId));
 
-  // A write that fails destroys the part's earlier copy, so it counts as missing from here on.
+  // A failed write destroys any earlier copy of the part, so the part counts as missing until this write succeeds.
   await db
     .insert(uploadParts)
     .values({ uploadId: upload.id, partNumber, writes: 1 })
@@ -72,7 +72,7 @@ export async function storePart(services: Services, upload: Upload, number: stri
     multipartOf(bucket, upload)
       .uploadPart(partNumber, readable)
       .catch(async (error: unknown) => {
-        // Unless someone reads on, the pump would wait for ever.
+        // Nothing reads the stream now, so without this `pump` would wait for ever.
         if (!readable.locked) await readable.cancel(error);
         throw isNoSuchUpload(error) ? new KerfError("VIDEO_009", "The upload has been completed or aborted.") : error;
       }),

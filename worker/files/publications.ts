@@ -5,17 +5,24 @@ import { cancelStatement } from "../db/job-status.ts";
 import { files, type Job, type JobOutput, jobs, type Publication, publications, versions } from "../db/schema.ts";
 import { dropVersions } from "../storage/cleanup.ts";
 
-// A publication is a file's page: the assets of its latest `publish`, under an id that a later one keeps. Assets of
-// earlier ones stay reachable while it is public, because their URLs may be in someone's blog.
+// A publication is what a `publish` job makes of a file: a stream, an MP4, a poster and other assets. Its id stays the
+// same when the file is published again. Earlier assets stay reachable while the publication is public, because their
+// URLs may be in someone's blog.
 //
-// Each asset is also listed as a file, but it is the publication that keeps the asset's bytes. So a publication lives
-// exactly as long as the file that was published, whatever is done to those other files.
+// Each asset is also listed as a file, but the publication owns the asset's bytes. So a publication lives exactly as
+// long as the file that was published, whatever happens to the assets' own files.
 
-type Picture = Pick<Publication, "width" | "height" | "durationSeconds">;
+type VideoFacts = Pick<Publication, "width" | "height" | "durationSeconds">;
 
-export function publishStatement(db: Database, job: Job, id: string, assets: JobOutput[], picture: Picture): Statement {
+export function publishStatement(
+  db: Database,
+  job: Job,
+  id: string,
+  assets: JobOutput[],
+  video: VideoFacts,
+): Statement {
   const isPublic = job.tasks.some(({ operation }) => operation.type === "publish" && operation.public);
-  const latest = { ...picture, assets, isPublic, publishedAt: new Date() };
+  const latest = { ...video, assets, isPublic, publishedAt: new Date() };
   return db
     .insert(publications)
     .values({ id, fileId: job.fileId, accountId: job.accountId, ...latest })
@@ -40,7 +47,10 @@ export async function setPublic(db: Database, publication: Publication, isPublic
   return { ...publication, isPublic };
 }
 
-/** Refuses a publication whose stream release 0.1.0 let expire. Its row is kept, so that its embed_url can work again. */
+/**
+ * Throws if the publication has no stream, which can happen to one made by release 0.1.0, where assets could expire.
+ * The row is kept, so that the same embed_url works after the file is published again.
+ */
 export function needStream({ fileId, assets }: Publication): void {
   if (!assets.some(({ role }) => role === "stream"))
     throw new KerfError("VIDEO_002", `The published media of file ${fileId} is no longer stored. Publish it again.`);
@@ -52,8 +62,8 @@ export const isShownAsset = sql`exists (
   where ${publications.fileId} = ${versions.publishedFor} and value ->> 'versionId' = ${versions.id})`;
 
 /**
- * The ids of the files that hold the assets of these files' publications, and of any publications of those. A file that
- * was swapped holds its owner's own work instead, and is left out.
+ * The ids of the files that hold these files' published assets, recursively. An asset's file that the user has since
+ * replaced holds their own work, and is left out.
  */
 export const assetFilesOf = (fileIds: string[]): SQL => sql`(
   with recursive asset(id) as (
@@ -65,7 +75,7 @@ export const assetFilesOf = (fileIds: string[]): SQL => sql`(
 export function dropPublications(db: Database, fileIds: string[]): Statement[] {
   const isAssetFile = (column: Column) => inArray(column, assetFilesOf(fileIds));
   const isUnpublished = (column: Column) => or(isOneOf(column, fileIds), isAssetFile(column));
-  // The conditions read the published versions, so those go last.
+  // The conditions read the published versions, so those are deleted last.
   return [
     cancelStatement(db, isAssetFile(jobs.fileId)),
     db.delete(files).where(isAssetFile(files.id)),

@@ -4,7 +4,7 @@ import { type Database, isOneOf } from "../db/database.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, type JobOutput, type Version, versions } from "../db/schema.ts";
 
-/** A file with the version it points at. */
+/** A file with its current version. */
 export type StoredFile = { file: FileRecord; version: Version };
 
 export const isProbed = ({ info, error }: Version) => info !== null || error !== null;
@@ -17,23 +17,23 @@ export const fileExists = (db: Database, where: SQL | undefined) =>
 export const isCurrentVersion = and(eq(versions.fileId, files.id), eq(versions.version, files.version));
 
 /**
- * A file's poster or preview is another file, which may since have been swapped or deleted. This gives that file's
- * current picture, or else the version that was made if it is still stored, or else null.
+ * A file's poster or preview is another file, which may since have been replaced or deleted. This selects that file's
+ * current version if it is an image, or else the original version if it is still stored, or else null.
  */
-function storedPicture(picture: typeof files.poster | typeof files.preview): SQL<JobOutput | null> {
+function storedImage(image: typeof files.poster | typeof files.preview): SQL<JobOutput | null> {
   return sql`(
-    select json_set(${picture}, '$.versionId', shown.id, '$.filename', shown.filename, '$.entry', shown.entry)
+    select json_set(${image}, '$.versionId', shown.id, '$.filename', shown.filename, '$.entry', shown.entry)
     from ${versions} shown
-    where shown.file_id = ${picture} ->> 'fileId'
-      and (shown.id = ${picture} ->> 'versionId' or (shown.replaced_at is null and shown.mime_type like 'image/%'))
-    order by shown.replaced_at is null desc limit 1)`.mapWith(picture);
+    where shown.file_id = ${image} ->> 'fileId'
+      and (shown.id = ${image} ->> 'versionId' or (shown.replaced_at is null and shown.mime_type like 'image/%'))
+    order by shown.replaced_at is null desc limit 1)`.mapWith(image);
 }
 
 export function selectFiles(db: Database, where: SQL | undefined) {
   const file = {
     ...getTableColumns(files),
-    poster: storedPicture(files.poster),
-    preview: storedPicture(files.preview),
+    poster: storedImage(files.poster),
+    preview: storedImage(files.preview),
   };
   return db.select({ file, version: versions }).from(files).innerJoin(versions, isCurrentVersion).where(where);
 }
@@ -43,7 +43,7 @@ export async function findFiles(db: Database, accountId: string, ids: string[]):
   return found.filter(({ file }) => file.accountId === accountId);
 }
 
-/** In the order of `ids`. */
+/** Returns the files in the order of `ids`, and throws if one is missing. */
 export async function getFiles(db: Database, accountId: string, ids: string[]): Promise<StoredFile[]> {
   const found = new Map((await findFiles(db, accountId, ids)).map((stored) => [stored.file.id, stored]));
   return ids.map((id) => {
@@ -53,7 +53,7 @@ export async function getFiles(db: Database, accountId: string, ids: string[]): 
   });
 }
 
-/** A name stands for the newest file that has it. */
+/** If several files have the same name, only the newest is returned. */
 export async function findFilesNamed(db: Database, accountId: string, names: string[]): Promise<StoredFile[]> {
   const newest = db
     .select({ seq: max(files.seq) })
@@ -73,11 +73,11 @@ type FileFilter = { parentId?: string | null | undefined; sha256?: string | unde
 
 export async function listFiles(db: Database, accountId: string, page: PageRequest, { parentId, sha256 }: FileFilter) {
   const where = and(
-    // The plus keeps SQLite from walking all the account's files, where their versions have an index by content.
+    // The unary plus stops SQLite from using the index by account, so that it uses the much narrower index by hash.
     sha256 === undefined ? eq(files.accountId, accountId) : sql`+${files.accountId} = ${accountId}`,
     parentId === undefined ? undefined : sql`${files.parentId} is ${parentId}`,
     sha256 === undefined ? undefined : and(eq(versions.accountId, accountId), eq(versions.sha256, sha256)),
-    // A fetch that failed made no file. Its record is there only so that its job can be retried.
+    // A file whose fetch failed is not listed. Its record is kept only so that its job can be retried.
     or(isNull(versions.origin), isNull(versions.error)),
     olderThan(files.seq, page),
   );

@@ -57,7 +57,7 @@ export async function startUpload(
   return upload;
 }
 
-/** `accountId` is null for a request that came by a presigned URL. */
+/** `accountId` is null for a request whose presigned URL has already been checked. */
 export async function getUpload(db: Database, accountId: string | null, id: string): Promise<Upload> {
   const [upload] = await db.select().from(uploads).where(eq(uploads.id, id));
   if (!upload || (accountId !== null && upload.accountId !== accountId)) {
@@ -99,7 +99,7 @@ async function joinParts({ db, bucket }: Services, upload: Upload): Promise<void
     if (parts.length < chunkCount(upload)) throw incomplete(upload, parts);
     await multipartOf(bucket, upload).complete(parts);
   } catch (error) {
-    // An earlier or a simultaneous call got there first.
+    // An earlier or concurrent call has already completed the upload.
     if (await isJoined()) return;
     if (isNoSuchUpload(error))
       throw new KerfError("VIDEO_009", "The upload was aborted or has expired. Start a new one.");

@@ -7,30 +7,37 @@ import { isActive } from "../db/job-status.ts";
 import { type Job, jobs, versions } from "../db/schema.ts";
 import { fileNotFound, findFiles, getFiles, type StoredFile } from "../files/records.ts";
 
-/** A fetch that failed, or a probe that did through no fault of the file, is tried again when the file is next wanted. */
-export const isPassingFault = ({ version: { error, origin } }: StoredFile) =>
+/**
+ * Whether the file's error is worth a retry when a job next needs it: a failed fetch, or a probe that the encoder
+ * failed.
+ */
+export const hasTransientError = ({ version: { error, origin } }: StoredFile) =>
   error !== null && (origin !== null || error.error_code.startsWith("PROC"));
 
-type Asked = Pick<Job, "mode" | "parentId"> & { operations: Operation[] };
+type RequestedJob = Pick<Job, "mode" | "parentId"> & { operations: Operation[] };
 
-function checkInTurn(asked: Asked[], source: Shape, input: (fileId: string) => Shape): void {
+function checkInOrder(requested: RequestedJob[], source: Shape, input: (fileId: string) => Shape): void {
   let media = source;
-  for (const { operations, mode } of asked) {
+  for (const { operations, mode } of requested) {
     const result = checkChain(operations, media, input);
-    // What an extract is like, its contract does not say.
+    // This mode replaces the file with an extract, and a contract does not describe its extract, so checking stops
+    // here.
     if (mode === "replace_main") return;
     if (mode === "replace") media = result;
   }
 }
 
-/** Refuses jobs that are sure to fail, and gives the statements that must go with queueing them. `fileId` is null for a new file. */
+/**
+ * Throws if a job is sure to fail. Otherwise returns the statements to commit together with the jobs. `fileId` is null
+ * for a new file.
+ */
 export async function admit(
   db: Database,
   accountId: string,
   fileId: string | null,
-  asked: Asked[],
+  requested: RequestedJob[],
 ): Promise<Statement[]> {
-  const ids = [...(fileId ? [fileId] : []), ...inputsOf(asked.flatMap(({ operations }) => operations))];
+  const ids = [...(fileId ? [fileId] : []), ...inputsOf(requested.flatMap(({ operations }) => operations))];
   const [found, [ahead]] = await Promise.all([
     findFiles(db, accountId, ids),
     db
@@ -41,7 +48,7 @@ export async function admit(
     getFiles(
       db,
       accountId,
-      asked.flatMap(({ parentId }) => parentId ?? []),
+      requested.flatMap(({ parentId }) => parentId ?? []),
     ),
   ]);
   for (const id of ids) {
@@ -49,16 +56,16 @@ export async function admit(
     if (!stored) throw fileNotFound(id);
     const { error, origin } = stored.version;
     if (origin && id !== fileId) throw new KerfError("PROC_002", `File ${id} has not been fetched yet.`);
-    if (!error || isPassingFault(stored)) continue;
+    if (!error || hasTransientError(stored)) continue;
     throw new KerfError(error.error_code, id === fileId ? error.message : `File ${id}: ${error.message}`);
   }
 
-  // A job ahead may change the media, so only a known file with an empty queue can be judged now.
+  // A queued job may change the media, so operations are checked now only against probed files with empty queues.
   const shapes = new Map(
     found.flatMap(({ file, version }) => (version.info ? [[file.id, shapeOf(version.info)] as const] : [])),
   );
   const shape = shapes.get(fileId ?? "");
-  if (shape && shapes.size === found.length && !ahead) checkInTurn(asked, shape, (id) => shapes.get(id) ?? shape);
-  const again = found.find((stored) => stored.file.id === fileId && isPassingFault(stored));
+  if (shape && shapes.size === found.length && !ahead) checkInOrder(requested, shape, (id) => shapes.get(id) ?? shape);
+  const again = found.find((stored) => stored.file.id === fileId && hasTransientError(stored));
   return again ? [db.update(versions).set({ error: null }).where(eq(versions.id, again.version.id))] : [];
 }

@@ -7,30 +7,33 @@ import { ENCODING_FIELDS } from "../../container/contract/operations/transcode.t
 import type { Database } from "../db/database.ts";
 import { type Job, jobs, type Version, versions } from "../db/schema.ts";
 
-// How long a job will take: a model of its work, scaled by how the account's latest jobs compared with that model.
+// Estimates how long a job will take. A model of the work is scaled by how the account's latest jobs compared with it.
 
 const CORES = 2;
 const COPIED_BYTES_A_SECOND = 30e6;
 const STEP_SECONDS = 0.7;
-/** A default ladder's pixels, as a multiple of its top rung's. */
+/** The pixels in a default ladder, as a multiple of those in its top rendition. */
 const LADDER_SHARE = 1.7;
 const REMEMBERED_JOBS = 20;
-/** What a file is taken to be until its probe has run. */
-const USUAL = { picture: { width: 1920, height: 1080 }, fps: 30, bytesASecond: 1e6, seconds: 60 };
+/** What is assumed of a file that has not been probed yet. */
+const USUAL = { frameSize: { width: 1920, height: 1080 }, fps: 30, bytesASecond: 1e6, seconds: 60 };
 
 type Source = Pick<Version, "info" | "sizeBytes">;
 
 function modelSeconds({ tasks }: Pick<Job, "tasks">, { info, sizeBytes }: Source): number {
-  const picture: Size = info ? (info.video ?? { width: 0, height: 0 }) : USUAL.picture;
+  const frameSize: Size = info ? (info.video ?? { width: 0, height: 0 }) : USUAL.frameSize;
   const frames = info ? (info.video?.frameCount ?? 0) : (sizeBytes / USUAL.bytesASecond || USUAL.seconds) * USUAL.fps;
   const encode = (resolution: string | undefined, codec?: VideoCodec, speed?: Speed) =>
-    coreSeconds(picture.width > 0 ? atResolution(picture, resolution) : picture, frames, encodingCost(codec, speed)) /
-    CORES;
+    coreSeconds(
+      frameSize.width > 0 ? atResolution(frameSize, resolution) : frameSize,
+      frames,
+      encodingCost(codec, speed),
+    ) / CORES;
   const encodes = tasks.map(({ operation }) => {
     if (operation.type === "package") {
       const { variants, speed } = operation;
       return variants
-        ? sumOf(variants, (rung) => encode(rung.resolution, rung.codec, speed))
+        ? sumOf(variants, (variant) => encode(variant.resolution, variant.codec, speed))
         : LADDER_SHARE * encode(undefined, "h264", speed);
     }
     if (operation.type !== "transcode") return operation.type === "watermark" ? encode(undefined) : 0;
@@ -38,12 +41,12 @@ function modelSeconds({ tasks }: Pick<Job, "tasks">, { info, sizeBytes }: Source
     const isCopy = codec === "copy" || (!codec && ENCODING_FIELDS.every((field) => operation[field] === undefined));
     return isCopy ? 0 : encode(resolution, codec, speed);
   });
-  // Transforms are fused, so only the costliest counts.
+  // Transforms are fused into one encode, so only the costliest counts.
   return STEP_SECONDS * tasks.length + sizeBytes / COPIED_BYTES_A_SECOND + Math.max(...encodes);
 }
 
-/** A picture that would be too large has no model, and its job fails at once. */
-function modelOrLeast(job: Pick<Job, "tasks">, source: Source): number {
+/** The model throws for a frame size that is too large. Such a job fails at once, so it gets the shortest estimate. */
+function modelOrShortest(job: Pick<Job, "tasks">, source: Source): number {
   try {
     return modelSeconds(job, source);
   } catch {
@@ -63,13 +66,13 @@ async function paceOf(db: Database, accountId: string): Promise<number> {
     .orderBy(desc(jobs.seq))
     .limit(REMEMBERED_JOBS);
   const known = recent.filter(isModelled);
-  const modelled = sumOf(known, (job) => modelOrLeast(job, job));
+  const modelled = sumOf(known, (job) => modelOrShortest(job, job));
   return modelled > 0 ? clamp(sumOf(known, (job) => job.seconds ?? 0) / modelled, 0.1, 10) : 1;
 }
 
-/** From its start to its end, without the wait for an encoder. For a job that has ended it is what it took. */
+/** The job's running time, without any wait for an encoder. For a job that has ended, this is the time that it took. */
 export async function estimateSeconds(db: Database, job: Job, source: Source | undefined): Promise<number> {
   if (job.durationSeconds !== null) return job.durationSeconds;
   if (job.startedAt && job.progress >= 10) return (Date.now() - job.startedAt.getTime()) / 10 / job.progress;
-  return modelOrLeast(job, source ?? { info: null, sizeBytes: 0 }) * (await paceOf(db, job.accountId));
+  return modelOrShortest(job, source ?? { info: null, sizeBytes: 0 }) * (await paceOf(db, job.accountId));
 }

@@ -9,13 +9,13 @@ import { fileChain } from "../scheduler/address.ts";
 import { wakeChain } from "../scheduler/client.ts";
 import { announceEnding } from "../webhooks/batch-events.ts";
 
-// A batch's jobs are held, unseen by any chain, and let go a few files at a time. Thousands of chains, each asking D1
-// whether its turn had come, would leave it no time for anything else.
+// A batch's jobs start out held, which hides them from the chains, and are released a few files at a time. Otherwise
+// thousands of chains would query D1 at once, and leave it no time for anything else.
 
 const SPARE_FILES = 4;
 const BATCHES_A_SWEEP = 100;
 
-/** Lets go as many files as keep every encoder busy with one more in line. */
+/** Releases enough files to keep every encoder busy, with one more file waiting for each. */
 export async function releaseBatch({ db, env, config }: Services, batchId: string): Promise<void> {
   const having = (held: boolean) => and(eq(jobs.batchId, batchId), eq(jobs.held, held), isActive);
   const underWay = db
@@ -34,14 +34,14 @@ export async function releaseBatch({ db, env, config }: Services, batchId: strin
   );
 }
 
-/** A job that is asked for by itself waits for those ahead on its file, but not for the rest of their batch. */
+/** Releases one file's held jobs, so that a job submitted behind them need not wait for the rest of their batch. */
 export const releaseFile = (db: Database, fileId: string): Statement =>
   db
     .update(jobs)
     .set({ held: false })
     .where(and(eq(jobs.fileId, fileId), eq(jobs.held, true), isActive));
 
-/** Starts what waited for a job that has ended. If this fails, the sweep does it. */
+/** Starts the work that was waiting for this job to end. If that fails, the next sweep does it. */
 export async function afterEnding(services: Services, { step, fileId, batchId }: Job): Promise<void> {
   await Promise.all([
     step && wakeChain(services.env, fileChain(fileId)),

@@ -3,7 +3,9 @@ import type { Database } from "../db/database.ts";
 import { isActive } from "../db/job-status.ts";
 import { files, type Job, jobs } from "../db/schema.ts";
 
-/** The jobs of a file and of its children that had not ended when the newest of them was asked for, in that order. */
+/**
+ * The current jobs of a file and its children: those that were unfinished when the newest was submitted, oldest first.
+ */
 export function latestJobsAround(db: Database, fileId: string): Promise<Job[]> {
   const family = db
     .select({ id: files.id })

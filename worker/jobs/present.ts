@@ -53,13 +53,13 @@ async function playbackUrlOf(config: Config, origin: string, job: Job): Promise<
   return stream ? (await linkTo(config, origin, { ...stream, entry: MASTER_PLAYLIST })).download_url : null;
 }
 
-/** A job that has begun is held up only if its own encoder has gone too. */
+/** A running job is affected by an outage only if its own encoder has stopped too. */
 function waitingReasonOf({ status }: Job, outage: Outage | null): string | null {
   const isHeldUp = outage && (status === "queued" || (status === "processing" && outage.isTotal));
   return isHeldUp ? describeOutage(outage) : null;
 }
 
-/** Gives the function that presents these jobs. What they have in common is looked up once. */
+/** Returns a function that presents any of these jobs. The encoders' status is looked up once for all of them. */
 export async function jobPresenter(services: Services, origin: string, jobs: Job[]) {
   const outage = jobs.every(hasEnded) ? null : await recentOutage(services);
   return (job: Job) => present(services.config, origin, job, outage);

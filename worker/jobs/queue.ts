@@ -8,15 +8,15 @@ import { isCurrentVersion, isProbed, type StoredFile } from "../files/records.ts
 import type { Address } from "../scheduler/address.ts";
 import { chainOf, fileChain } from "../scheduler/address.ts";
 
-// A file's queue is its rows in `jobs`, in order of position. D1 is the only record of it: FileChain reads what is
-// next, so a lost call to it delays a job but cannot lose one.
+// A file's queue is its rows in `jobs`, ordered by position. D1 is the only record of the queue, and FileChain reads
+// its next job from there. So a lost call to FileChain can delay a job, but cannot lose it.
 
-/** D1's clock, read as the row is written, so that the times of a file's jobs are in the order of its queue. */
+/** D1's own clock, read as the row is written, so that a file's jobs have creation times in the order of its queue. */
 export const DATABASE_NOW = sql`cast(unixepoch('subsec') * 1000 as integer)`;
 
 export const SKIPPED = { status: "cancelled", skipped: true } as const;
 
-/** The chains of the jobs of workflows that are next on a file. */
+/** The chains of the workflow jobs at the front of a file's queue. */
 export async function workflowChains(db: Database, fileId: string): Promise<Address[]> {
   const queued = await db
     .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
@@ -50,7 +50,7 @@ export async function headOfQueue(db: Database, fileId: string): Promise<Head | 
   return job && !job.held ? { source, job } : null;
 }
 
-/** Some of the files that have work to do, in a different choice each time when there are more than `limit`. */
+/** The chains of up to `limit` files that have work to do, chosen at random so that none is always left out. */
 export async function filesWithWork(db: Database, limit: number, accountIds?: string[]): Promise<Address[]> {
   const isTheirs = accountIds ? sql`account_id in ${accountIds}` : sql`true`;
   const rows = await db.all<{ file_id: string }>(sql`

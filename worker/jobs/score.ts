@@ -2,14 +2,16 @@ import type { Metrics } from "../../container/contract/metrics.ts";
 import type { analyses, Job } from "../db/schema.ts";
 import { scoreIdOf } from "../scheduler/address.ts";
 
-/** What the encoder calls the video being scored, which after a swap has the same file id as its source. */
+/**
+ * The input id of the video being scored. Its file id will not do: after a replacement, the source has the same one.
+ */
 export const RESULT_INPUT = "result";
 
 export const isCompression = (job: Job) => job.tasks.some(({ operation }) => operation.type === "compress");
 
 /**
- * The record of a finished video's score, which pins the versions it was made from. A compression that did not score
- * itself is scored afterwards, and any other video when somebody asks.
+ * The row for a finished video's quality score, which names the versions that the video was made from. A compression
+ * without metrics is scored at once. Any other video is scored when somebody asks.
  */
 export function newScore(
   job: Job,

@@ -29,7 +29,7 @@ export type JobRequest = Pick<Job, "id" | "mode" | "parentId" | "metadata" | "or
   destination: Destination | null;
 };
 
-const FRESH = {
+const NOT_STARTED = {
   status: "queued",
   skipped: false,
   held: false,
@@ -67,8 +67,8 @@ export async function sealDestination(services: Services, accountId: string, des
 }
 
 /**
- * Queues a job, and in the same write any that are to follow it on its file. If one with the request's id exists,
- * because the request is a repeat, gives that one.
+ * Queues a job, together with any `following` jobs on the same file, in one write. A repeated request returns the job
+ * that the first one created.
  */
 export async function submitJob(
   services: Services,
@@ -90,7 +90,7 @@ export async function submitJob(
   const inserts: Statement[] = [];
   for (const { operations, destination, ...settings } of await fetchUrlInputs(services, accountId, all)) {
     const row = {
-      ...FRESH,
+      ...NOT_STARTED,
       ...settings,
       accountId,
       fileId,
@@ -138,7 +138,7 @@ export async function retryJob({ db, env }: Services, job: Job): Promise<Job> {
   const isRetryable = and(eq(jobs.id, job.id), inArray(jobs.status, ["failed", "cancelled"]));
   const requeue = db
     .update(jobs)
-    .set({ ...FRESH, outputs: [], warnings: [], position: backOfQueue(job.fileId) })
+    .set({ ...NOT_STARTED, outputs: [], warnings: [], position: backOfQueue(job.fileId) })
     .where(isRetryable);
   const condition = and(jobExists(db, isRetryable), fileExists(db, eq(files.id, job.fileId)));
   if (!(await commitIf(db, condition, [...statements, releaseFile(db, job.fileId), requeue]))) throw notRetryable;

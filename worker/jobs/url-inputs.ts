@@ -23,7 +23,10 @@ async function fetchAsFile(services: Services, accountId: string, field: string,
   return (await addFile(services, file, fileStatements(services, file, received))).file.id;
 }
 
-/** An encoder has no internet, so a small file that an operation names by URL is fetched now, once, and named by id. */
+/**
+ * Encoders have no internet access. So a small file that an operation names by URL, such as a watermark, is fetched
+ * when the job is submitted, and the URL is replaced with the new file's id.
+ */
 export async function fetchUrlInputs<Planned extends { operations: Operation[] }>(
   services: Services,
   accountId: string,

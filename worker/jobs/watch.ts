@@ -5,7 +5,7 @@ import { chainOf } from "../scheduler/address.ts";
 import { watchChain } from "../scheduler/watch.ts";
 import { getJob } from "./queue.ts";
 
-/** The job as it changes, with the encoder's latest progress, until it ends or the time is up. */
+/** Yields the job each time it changes, with the encoder's latest progress, until it ends or the time is up. */
 export async function* watchJob(
   services: Services,
   job: Job,

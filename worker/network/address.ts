@@ -1,6 +1,9 @@
 import ipaddr from "ipaddr.js";
 
-/** The ranges of a home or office network, and of this machine. Link-local is not among them: cloud metadata is there. */
+/**
+ * The ranges of a home or office network, and of this machine. Link-local is left out, as cloud metadata services use
+ * it.
+ */
 const PRIVATE_RANGES = new Set(["loopback", "private", "uniqueLocal", "carrierGradeNat"]);
 const PRIVATE_NAME = /^[^.]+$|\.(localhost|local|localdomain|internal|lan|home\.arpa)$/;
 const METADATA_HOSTS = new Set(["metadata", "metadata.google.internal", "100.100.100.200", "fd00:ec2::254"]);

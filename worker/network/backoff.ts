@@ -1,6 +1,6 @@
 import { KerfError } from "../../container/contract/errors.ts";
 
-/** A failure that another try may not meet. */
+/** A failure that may not happen again, and so is worth a retry. */
 export class Unreachable extends KerfError {
   constructor(message: string) {
     super("VIDEO_010", message);

@@ -11,7 +11,7 @@ import { Unreachable } from "./backoff.ts";
 const MAX_REDIRECTS = 5;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
-/** Never on Cloudflare, whatever the setting says. */
+/** Private addresses are never allowed on Cloudflare, whatever the setting says. */
 export const allowsPrivate = (config: Config) => config.KERF_PRIVATE_URLS && hasLocalEncoders(config);
 
 export function checkAddress(config: Config, field: string, url: string): void {
@@ -23,7 +23,7 @@ export type Outgoing = {
   method: string;
   headers: Record<string, string>;
   signal: AbortSignal;
-  /** Called again for each redirect, since a stream can be sent once. */
+  /** A function, because a stream can be sent only once and a redirect needs the body again. */
   body?: () => Promise<BodyInit> | BodyInit;
 };
 
@@ -51,7 +51,7 @@ export async function guardedFetch(
       throw new Unreachable(`${host} could not be reached. Check the name, the port and its certificate.`);
     });
     const location = response.headers.get("location");
-    // Only 307 and 308 ask for a body to be sent again, and a signed request is good for one address alone.
+    // Only 307 and 308 ask for a body to be sent again, and an S3 signature is valid for only one URL.
     const follows =
       REDIRECTS.has(response.status) && (method === "GET" || response.status >= 307) && !headers.authorization;
     if (!follows || location === null) return response;
@@ -62,7 +62,7 @@ export async function guardedFetch(
   }
 }
 
-/** Aborts when `beat` has not been called for a time, or when `parent` does. */
+/** A watchdog timer. Its signal aborts when `beat` has not been called for `seconds`, or when `parent` aborts. */
 export function stallWatch(host: string, seconds: number, parent?: AbortSignal) {
   const stalled = new AbortController();
   let timer: ReturnType<typeof setTimeout> | undefined;
@@ -80,7 +80,7 @@ export function stallWatch(host: string, seconds: number, parent?: AbortSignal) 
     signal: parent ? AbortSignal.any([parent, stalled.signal]) : stalled.signal,
     beat,
     pause,
-    /** Also drops whatever is left of the response. */
+    /** Stops the timer, and aborts whatever is left of the response. */
     end() {
       pause();
       stalled.abort();

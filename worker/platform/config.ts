@@ -40,7 +40,7 @@ const configSchema = z.object({
   KERF_URL_TTL_SECONDS: seconds(60 * 60).refine((value) => value <= MAX_URL_SECONDS, "is more than 7 days"),
   KERF_UPLOAD_TTL_SECONDS: seconds(24 * 60 * 60),
   KERF_VERSION_TTL_SECONDS: seconds(24 * 60 * 60),
-  /** Encoders that are local processes. Without any, they are containers. */
+  /** The URLs of encoders that run as local processes. If there are none, the encoders are containers. */
   KERF_ENCODER_URLS: z
     .string()
     .default("")
@@ -56,7 +56,7 @@ export function readConfig(variables: object): Config {
   throw new KerfError("PROC_001", `This deployment is not set up: ${issue?.path.join(".")} ${issue?.message}.`);
 }
 
-/** Where links point: at KERF_PUBLIC_URL, or else at the origin that a request came by. */
+/** The origin to use in links: KERF_PUBLIC_URL if it is set, or else the origin that the request came to. */
 export const publicOrigin = (config: Config, requestOrigin: string) => config.KERF_PUBLIC_URL ?? requestOrigin;
 
 export const hasLocalEncoders = (config: Config) => config.KERF_ENCODER_URLS.length > 0;

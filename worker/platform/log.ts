@@ -1,6 +1,6 @@
 type Fields = Record<string, string | number | boolean | null | undefined>;
 
-/** One line of JSON. Callers pass ids and figures: never a key, a signature, a token or a user's URL. */
+/** Logs one line of JSON. Pass only ids and numbers, and never a key, a signature, a token or a user's URL. */
 export function log(event: string, fields: Fields = {}): void {
   console.log(JSON.stringify({ event, ...fields }));
 }

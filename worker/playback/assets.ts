@@ -8,8 +8,8 @@ import type { Services } from "../platform/services.ts";
 import { ACCESS_SECONDS, cachedReader, GENERATION, openEdgeCache } from "../storage/edge-cache.ts";
 import { bucketReader, type MeteredReader, meteredBucket } from "../storage/serve.ts";
 
-// What a request for a version's bytes needs to know. For a published asset, each data centre keeps that in its cache
-// for a short time, so a viewer's request waits for neither D1 nor the account's Meter.
+// Looks up what is needed to serve a version's bytes. For a published asset, each data centre caches the answer for a
+// short time, so a viewer's request waits for neither D1 nor the account's Meter.
 
 type Served = Pick<Version, "accountId" | "prefix" | "entry" | "isFolder" | "filename" | "mimeType"> & {
   /** Null for a version that is not a published asset. */
@@ -32,7 +32,7 @@ async function quotaRefusalOf(services: Services, accountId: string): Promise<st
   return (await checkBandwidth(services.env, accountId, limits).catch(keepKerfError))?.message ?? null;
 }
 
-/** A version and the way to read its bytes, or null if there is no such version. */
+/** Returns a version and a reader for its bytes, or null if there is no such version. */
 export async function openVersion(
   services: Services,
   origin: string,
@@ -60,6 +60,6 @@ export async function openVersion(
   if (version.isPublic === null) return { version, reader: meteredBucket(services, version.accountId) };
   const fresh = { version, quotaRefusal: await quotaRefusalOf(services, version.accountId), generation };
   await cache.put(key, JSON.stringify(fresh), ACCESS_SECONDS);
-  // Where the cache keeps nothing, filling it would only read every object twice.
+  // If the cache keeps nothing, as on workers.dev, reading through it would only fetch every object twice.
   return opened(fresh, (await read()) !== undefined);
 }

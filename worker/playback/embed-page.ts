@@ -1,14 +1,17 @@
 import { html, raw } from "hono/html";
 import type { Playback } from "../schemas/playback.ts";
 
-/** It may be framed by anyone, and may load only from Kerf, whose links point at `origin`. hls.js plays from blob: URLs. */
+/**
+ * The embed's Content-Security-Policy. Any site may frame the page, and it may load only from Kerf. hls.js needs blob:
+ * URLs.
+ */
 export const embedPolicy = (origin: string) =>
   `default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' ${origin}; media-src 'self' ${origin} blob:; connect-src 'self' ${origin}; worker-src blob:; base-uri 'none'`;
 
-/** hls.js may never see a shorter stream end, and the browser then does not start it. */
+/** hls.js may miss the end of a stream shorter than this, and playback then never starts. Such a video plays as MP4. */
 const SHORTEST_STREAM_SECONDS = 0.5;
 
-/** Without script the MP4 plays. With it, the HLS takes its place. */
+/** The page plays the MP4 without any script. Its script switches to the HLS stream. */
 export function embedPage(playback: Playback) {
   const hlsUrl = playback.duration_seconds < SHORTEST_STREAM_SECONDS ? "" : playback.hls_url;
   return html`<!doctype html>

@@ -15,7 +15,7 @@ function isoDuration(totalSeconds: number): string {
     .join("")}`;
 }
 
-/** JSON that can stand inside a script element, whatever text is in it. */
+/** JSON that is safe inside a script element, whatever text it contains. */
 const scriptJson = (value: unknown) =>
   JSON.stringify(value).replace(
     /[<>&\u2028\u2029]/g,

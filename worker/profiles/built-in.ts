@@ -29,11 +29,11 @@ export const BUILT_IN_PROFILES: Record<string, ProfileDefinition> = {
     operations: [{ type: "thumbnail", resolution: "1280x720" }],
   },
   audio_mp3: {
-    description: "The sound as MP3 at 192 kb/s",
+    description: "The audio as MP3 at 192 kb/s",
     operations: [{ type: "extract_audio", format: "mp3", bitrate: "192k" }],
   },
   audio_aac: {
-    description: "The sound as AAC at 256 kb/s, in an M4A",
+    description: "The audio as AAC at 256 kb/s, in an M4A",
     operations: [{ type: "extract_audio", format: "m4a", bitrate: "256k" }],
   },
   preview_gif: {
@@ -44,7 +44,7 @@ export const BUILT_IN_PROFILES: Record<string, ProfileDefinition> = {
 };
 
 const jobsOf = (...profiles: string[]) => profiles.map((profile) => ({ profile }));
-const withSound = (profile: string) => ({ profile, if: "has_audio" });
+const withAudio = (profile: string) => ({ profile, if: "has_audio" });
 
 export const BUILT_IN_WORKFLOWS: Record<string, WorkflowDefinition> = {
   social_media_package: {
@@ -52,11 +52,11 @@ export const BUILT_IN_WORKFLOWS: Record<string, WorkflowDefinition> = {
     jobs: jobsOf("social_media", "thumbnail", "preview_gif"),
   },
   archive_package: {
-    description: "A high-quality copy, its sound and a thumbnail",
-    jobs: [...jobsOf("high_quality"), withSound("audio_mp3"), ...jobsOf("thumbnail")],
+    description: "A high-quality copy, its audio and a thumbnail",
+    jobs: [...jobsOf("high_quality"), withAudio("audio_mp3"), ...jobsOf("thumbnail")],
   },
   multi_format: {
-    description: "Versions for the web and for phones, the sound and a thumbnail",
-    jobs: [...jobsOf("web_optimized", "mobile_optimized"), withSound("audio_aac"), ...jobsOf("thumbnail")],
+    description: "Versions for the web and for phones, the audio and a thumbnail",
+    jobs: [...jobsOf("web_optimized", "mobile_optimized"), withAudio("audio_aac"), ...jobsOf("thumbnail")],
   },
 };

@@ -1,6 +1,6 @@
 import { type MediaInfo, videoBitrateOf } from "../../container/contract/media.ts";
 
-// The language of a workflow job's `if`. It is parsed into comparisons of these facts, and never run as code.
+// The language of a workflow job's `if`. A condition is parsed into comparisons of these values, and never run as code.
 
 export type Source = { info: MediaInfo; sizeBytes: number };
 export type Condition = (source: Source) => boolean;

@@ -1,7 +1,7 @@
 import { MAX_SIDE_PIXELS } from "../../container/contract/limits.ts";
 import { lowerCase } from "../../container/contract/values.ts";
 
-// `operation` and `parameters` may use FFmpeg-batch's names as well as Kerf's.
+// A profile's `operation` and `parameters` may use FFmpeg-batch's names. This file translates them into Kerf's.
 
 export type Fields = Record<string, unknown>;
 /** An operation that has not been validated yet. */
@@ -16,7 +16,7 @@ const TYPES = new Map([
 
 export const typeOf = (operation: string) => TYPES.get(`${lowerCase(operation)}`) ?? `${lowerCase(operation)}`;
 
-/** FFmpeg's `W:H`, where a negative side follows from the other, as a box to fit in. */
+/** Turns FFmpeg's `W:H`, where a negative side keeps the aspect ratio, into a bounding box. */
 function boxOf(scale: unknown): unknown {
   const sides = /^(-?\d+)[:x](-?\d+)$/.exec(`${scale}`.trim())?.slice(1);
   return sides?.map((side) => (Number(side) < 0 ? MAX_SIDE_PIXELS : side)).join("x") ?? scale;
@@ -51,7 +51,7 @@ export function translate(type: string, parameters: Fields): Fields {
   );
 }
 
-/** FFmpeg-batch's defaults, where they differ from Kerf's and nothing in `given` speaks against them. */
+/** FFmpeg-batch's defaults, where they differ from Kerf's and do not conflict with the `given` fields. */
 export function defaultsOf(operation: string, given: Fields): Fields {
   const lacks = (...names: string[]) => names.every((name) => given[name] === undefined);
   switch (lowerCase(operation)) {

@@ -14,7 +14,7 @@ const TABLES = { profiles, workflows };
 const KINDS = ["profiles", "workflows"] as const;
 const MAX_OF_A_KIND = 200;
 const MAX_DEFINITION_BYTES = 16 * KIB;
-/** These are routes. */
+/** These names would clash with routes. */
 const RESERVED = ["import", "export"];
 
 export async function loadLibrary(db: Database, accountId: string): Promise<StoredLibrary> {
@@ -45,7 +45,7 @@ export const notFound = (kind: Kind, name: string) =>
     `There is no ${kind.slice(0, -1)} named ${JSON.stringify(name)}. GET /api/v1/${kind} lists them.`,
   );
 
-/** Adds or replaces definitions: all of them, or none if the account's would then not all be sound. */
+/** Adds or replaces definitions. Nothing is saved unless all of the account's definitions would still be valid. */
 export async function saveDefinitions(db: Database, accountId: string, changes: Library): Promise<void> {
   const next = overlaid(await loadLibrary(db, accountId), changes);
   for (const kind of KINDS) {
@@ -72,7 +72,7 @@ export async function saveDefinitions(db: Database, accountId: string, changes: 
   ]);
 }
 
-/** A built-in one whose place it had taken is then back. */
+/** If the definition overrode a built-in one, the built-in one applies again. */
 export async function deleteDefinition(db: Database, accountId: string, kind: Kind, name: string): Promise<void> {
   const library = await loadLibrary(db, accountId);
   if (!library[kind].delete(name)) {

@@ -7,7 +7,7 @@ import { BUILT_IN_PROFILES, BUILT_IN_WORKFLOWS } from "./built-in.ts";
 import { ConditionError, parseCondition } from "./condition.ts";
 import { type Draft, defaultsOf, type Fields, translate, typeOf } from "./ffmpeg-batch.ts";
 
-/** An account's own definitions. One with a built-in's name takes its place. */
+/** An account's own definitions. A definition with a built-in name overrides the built-in one. */
 export type Library = { profiles: Map<string, ProfileDefinition>; workflows: Map<string, WorkflowDefinition> };
 
 export const BUILT_IN: Library = {
@@ -17,13 +17,13 @@ export const BUILT_IN: Library = {
 
 const MAX_ANCESTORS = 20;
 
-/** Null takes a field away. */
+/** A null in `fields` removes that field. */
 function merged(draft: Draft, fields: Fields): Draft {
   const kept = Object.entries({ ...draft, ...fields }).filter(([, value]) => value !== null);
   return { ...Object.fromEntries(kept), type: draft.type };
 }
 
-/** A watermark may name its image by `watermark_path`, which stands for a file's id until a job is made. */
+/** A profile may name a watermark's image by `watermark_path`. This replaces the path with the id of that file. */
 export function withImage({ watermark_path, ...draft }: Draft, idOf: (path: string) => string): Draft {
   if (draft.type === "watermark" && typeof watermark_path === "string")
     return { ...draft, image_file_id: idOf(watermark_path) };
@@ -64,29 +64,32 @@ function check(draft: Draft, { place, typePlace }: Change): void {
   }
 }
 
-/** The operations of a profile by name. `heirs` are the profiles that led here, the nearest last. */
-export function resolveNamed(library: Library, name: string, place: Place, heirs: string[] = []): Draft[] {
-  // A profile may extend the built-in one whose place it takes.
+/** The operations of a named profile. `descendants` are the profiles whose `extends` led here, the nearest last. */
+export function resolveNamed(library: Library, name: string, place: Place, descendants: string[] = []): Draft[] {
+  // A profile that overrides a built-in one may also extend it.
   const builtIn = BUILT_IN.profiles.get(name);
-  const definition = (heirs.at(-1) === name && builtIn) || (library.profiles.get(name) ?? builtIn);
+  const definition = (descendants.at(-1) === name && builtIn) || (library.profiles.get(name) ?? builtIn);
   if (!definition) throw new Fault(place, `there is no profile named ${JSON.stringify(name)}`);
-  if (heirs.includes(name) && definition !== builtIn)
+  if (descendants.includes(name) && definition !== builtIn)
     throw new Fault(
       place,
-      `the profiles extend each other in a cycle: ${[...heirs.slice(heirs.indexOf(name)), name].join(" → ")}`,
+      `the profiles extend each other in a cycle: ${[...descendants.slice(descendants.indexOf(name)), name].join(" → ")}`,
     );
-  if (heirs.length > MAX_ANCESTORS) throw new Fault(place, `a profile may have at most ${MAX_ANCESTORS} ancestors`);
-  return resolveProfile(library, definition, ["profiles", name], [...heirs, name]);
+  if (descendants.length > MAX_ANCESTORS)
+    throw new Fault(place, `a profile may have at most ${MAX_ANCESTORS} ancestors`);
+  return resolveProfile(library, definition, ["profiles", name], [...descendants, name]);
 }
 
-/** A definition's operations, with what it inherits. Throws a Fault at the place of the first thing that is wrong. */
+/** A definition's operations, including inherited ones. Throws a Fault that locates the first error. */
 export function resolveProfile(
   library: Library,
   definition: ProfileDefinition,
   place: Place,
-  heirs: string[] = [],
+  descendants: string[] = [],
 ): Draft[] {
-  const inherited = definition.extends ? resolveNamed(library, definition.extends, [...place, "extends"], heirs) : [];
+  const inherited = definition.extends
+    ? resolveNamed(library, definition.extends, [...place, "extends"], descendants)
+    : [];
   const drafts = [...inherited];
   for (const change of changesOf(definition, inherited, place)) {
     const index = inherited.findLastIndex(({ type }) => type === change.type);
@@ -109,7 +112,7 @@ function checkCondition(text: string, place: Place): void {
   }
 }
 
-/** The jobs, each after those that it waits for and otherwise as they are written. */
+/** Returns a workflow's jobs in the order written, except that each comes after the jobs that it waits for. */
 export function resolveWorkflow(library: Library, { jobs }: WorkflowDefinition, place: Place): WorkflowJob[] {
   const names = jobs.map(({ name, profile }) => name ?? profile ?? "");
   const resolved = new Map<string, WorkflowJob>();

@@ -7,7 +7,7 @@ import type { Draft } from "./ffmpeg-batch.ts";
 import { loadLibrary, notFound } from "./library.ts";
 import { BUILT_IN, resolveNamed, resolveProfile, resolveWorkflow, type WorkflowJob, withImage } from "./resolve.ts";
 
-// A job copies its operations when it is made, so a later change to a profile does not reach it.
+// A job gets its own copy of a profile's operations, so changing the profile later does not affect the job.
 
 const baseName = (path: string) => path.replace(/^.*[/\\]/, "");
 

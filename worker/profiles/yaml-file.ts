@@ -15,7 +15,7 @@ import { Fault, type Place, parseAt } from "../schemas/parse.ts";
 import { definitionName, profileDefinitionSchema, workflowDefinitionSchema } from "../schemas/profile.ts";
 import type { Library } from "./resolve.ts";
 
-/** Far more than 200 profiles and 200 workflows hold. */
+/** Stops a file whose aliases expand without bound. 200 profiles and 200 workflows need far fewer values. */
 const MAX_VALUES = 100_000;
 const MAX_DEPTH = 20;
 
@@ -35,7 +35,7 @@ function decode(bytes: Uint8Array): string {
   try {
     return new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(bytes);
   } catch {
-    // Western text has an accent here and there. Runs of them are some other code page, which nothing here names.
+    // Western European text has isolated accents. A run of non-ASCII characters suggests another, unknown code page.
     const text = new TextDecoder("windows-1252").decode(bytes);
     const line = text
       .split(/\r\n?|\n/)
@@ -48,7 +48,7 @@ function decode(bytes: Uint8Array): string {
   }
 }
 
-/** Follows every alias without building anything, and refuses the one at which the file has grown too much. */
+/** Adds up the size of every alias without expanding it, and throws at the alias where the total passes the limit. */
 function checkExpansion(document: Document, refuse: (node: Node, reason: string) => KerfError): void {
   const anchors = new Map<string, number | "open">();
   let total = 0;
@@ -73,7 +73,7 @@ function checkExpansion(document: Document, refuse: (node: Node, reason: string)
   count(document.contents, 0);
 }
 
-/** The node at a place, or else the nearest one around it. Names are matched in any letter case. */
+/** The node at a path, or else its nearest ancestor. Names match in any letter case. */
 function nodeAt(node: unknown, [key, ...rest]: Place): Node | undefined {
   if (!isNode(node)) return undefined;
   if (key === undefined || !isCollection(node)) return node;
@@ -94,7 +94,7 @@ function definitionsIn<T>(entries: object | null | undefined, kind: string, sche
   return definitions;
 }
 
-/** Reads a profiles.yaml and hands it to `use`. A Fault, from either, is given its line. */
+/** Parses a profiles.yaml and passes it to `use`. A Fault from either step is reported with its line number. */
 export async function readLibraryFile(bytes: Uint8Array, use: (library: Library) => Promise<void>): Promise<Library> {
   const lineCounter = new LineCounter();
   const atLine = (offset: number, reason: string, details?: KerfError["details"]) =>
@@ -131,7 +131,7 @@ function valueOfDocument(document: Document): unknown {
   }
 }
 
-/** Written so that YAML 1.1 readers, FFmpeg-batch's among them, also take times and words such as "no" for text. */
+/** Quotes times and words such as "no", so that YAML 1.1 readers such as FFmpeg-batch also read them as text. */
 export function writeLibraryFile({ profiles, workflows }: Library): string {
   const file = { profiles: Object.fromEntries(profiles), workflows: Object.fromEntries(workflows) };
   return stringify(file, { compat: "yaml-1.1", aliasDuplicateObjects: false, lineWidth: 0 });

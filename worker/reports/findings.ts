@@ -6,7 +6,7 @@ import type { Finding } from "../schemas/validation.ts";
 
 type Rule = [applies: boolean, code: Finding["code"], Finding["severity"], message: string, fix: Finding["fix"]];
 
-/** This copies the streams that browsers play, and encodes and normalises the others. */
+/** This operation copies the streams that browsers can play, and re-encodes the others. */
 const TO_MP4 = { type: "transcode", format: "mp4" };
 const ENCODE = { ...TO_MP4, codec: "h264" };
 const TO_M4A = { type: "extract_audio", format: "m4a" };
@@ -18,12 +18,12 @@ const AUDIO_FILES = {
 /** A seek decodes from the keyframe before it. x264's own default is 250 frames, which this allows at 24 fps. */
 const LONGEST_KEYFRAME_GAP_SECONDS = 10.5;
 
-function pictureRules({ info, codecTag }: Inspection, video: VideoInfo): Rule[] {
+function videoRules({ info, codecTag }: Inspection, video: VideoInfo): Rule[] {
   const { codec, pixelFormat, width, height, keyframeGapSeconds } = video;
   const playing = CONTAINERS[info.format === "webm" ? "webm" : "mp4"].browser;
   const isPlainFormat = /^yuvj?420p$/.test(pixelFormat) || (codec !== "h264" && pixelFormat === "yuv420p10le");
   const fps = asNumber(video.frameRate);
-  const steady = { ...ENCODE, fps: Math.min(60, Math.max(24, Math.round(fps))) };
+  const constantRate = { ...ENCODE, fps: Math.min(60, Math.max(24, Math.round(fps))) };
   const audioCodec = info.audio?.codec;
   if (video.dolbyVisionProfile === 5) {
     const message =
@@ -43,10 +43,10 @@ function pictureRules({ info, codecTag }: Inspection, video: VideoInfo): Rule[] 
       audioCodec !== undefined && !playing?.audio.includes(audioCodec),
       "audio_codec",
       "error",
-      `Not every browser plays ${audioCodec} sound in a video.`,
+      `Not every browser plays ${audioCodec} audio in a video.`,
       TO_MP4,
     ],
-    [!isPlainFormat, "pixel_format", "error", `Most hardware decoders cannot show ${pixelFormat} pictures.`, ENCODE],
+    [!isPlainFormat, "pixel_format", "error", `Most hardware decoders cannot show ${pixelFormat} video.`, ENCODE],
     [
       codecTag === "hev1",
       "hevc_tag",
@@ -56,12 +56,12 @@ function pictureRules({ info, codecTag }: Inspection, video: VideoInfo): Rule[] 
     ],
     [video.hdr !== null, "hdr", "warning", "HDR looks pale or dark wherever it is not tone-mapped.", ENCODE],
     [video.interlaced, "interlaced", "warning", "Browsers do not deinterlace, so motion will show combing.", ENCODE],
-    [video.variableSize, "size_changes", "warning", "The picture changes size, which some players get wrong.", ENCODE],
+    [video.variableSize, "size_changes", "warning", "The frame size changes, which some players get wrong.", ENCODE],
     [
       video.squarePixels && (width % 2 === 1 || height % 2 === 1),
       "odd_size",
       "warning",
-      `Some decoders refuse a picture with an odd side, as ${width}x${height} has.`,
+      `Some decoders refuse frames with an odd width or height, as ${width}x${height} has.`,
       ENCODE,
     ],
     [
@@ -69,19 +69,19 @@ function pictureRules({ info, codecTag }: Inspection, video: VideoInfo): Rule[] 
       "sparse_keyframes",
       "warning",
       `Keyframes are up to ${formatSeconds(keyframeGapSeconds)} apart, which makes seeking slow.`,
-      video.constantRate && fps >= 24 ? ENCODE : steady,
+      video.constantRate && fps >= 24 ? ENCODE : constantRate,
     ],
     [
       !video.constantRate,
       "variable_frame_rate",
       "info",
       "The frame rate varies. Browsers cope; editors may lose sync.",
-      steady,
+      constantRate,
     ],
   ];
 }
 
-function soundRules({ info }: Inspection): Rule[] {
+function audioRules({ info }: Inspection): Rule[] {
   const codec = info.audio?.codec ?? "";
   return [
     [
@@ -91,11 +91,11 @@ function soundRules({ info }: Inspection): Rule[] {
       `Not every browser opens ${info.format} files.`,
       TO_M4A,
     ],
-    [!AUDIO_FILES.codecs.test(codec), "audio_codec", "error", `Not every browser plays ${codec} sound.`, TO_M4A],
+    [!AUDIO_FILES.codecs.test(codec), "audio_codec", "error", `Not every browser plays ${codec} audio.`, TO_M4A],
   ];
 }
 
-/** What stands between a file and playing well in every current browser, the worst first. */
+/** The reasons that a file may not play well in every current browser, worst first. */
 export function findingsOf(inspection: Inspection): Finding[] {
   const { info, decodeErrors } = inspection;
   const rewrite = info.video ? { type: "transcode", format: info.format === "webm" ? "webm" : "mp4" } : TO_M4A;
@@ -107,7 +107,7 @@ export function findingsOf(inspection: Inspection): Finding[] {
       `Decoding reported ${decodeErrors} ${decodeErrors === 1 ? "error" : "errors"}. Browsers may stop there. Encoding it again gives a file that plays through, but does not restore what is lost.`,
       { ...(info.video ? ENCODE : TO_MP4), ...(info.audio && { audio_bitrate: "192k" }) },
     ],
-    ...(info.video ? pictureRules(inspection, info.video) : soundRules(inspection)),
+    ...(info.video ? videoRules(inspection, info.video) : audioRules(inspection)),
     [
       inspection.indexAtFront === false,
       "index_at_end",

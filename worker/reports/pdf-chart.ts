@@ -7,7 +7,7 @@ const AXIS = { left: 42, bottom: 18, top: 8 };
 const LABEL = { size: 7.5, color: COLOURS.faint };
 const TIME_STEPS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200];
 
-/** The least of 1, 2 and 5 times a power of ten that reaches `value`. */
+/** The smallest number of the form 1, 2 or 5 times a power of ten that is at least `value`. */
 function roundStep(value: number): number {
   const power = 10 ** Math.floor(Math.log10(Math.max(value, 1)));
   return ([1, 2, 5].find((factor) => factor * power >= value) ?? 10) * power;

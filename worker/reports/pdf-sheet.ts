@@ -19,7 +19,7 @@ const LEADING = 1.45;
 export type Cell = { text: string; style: Style; x?: number; width?: number };
 export type Sheet = ReturnType<typeof createSheet>;
 
-/** Pages that are filled from the top down, a new one starting when the last is full. */
+/** Lays content out from the top of the page down, and starts a new page when one is full. */
 export function createSheet(document: PDFDocument, type: Typesetter) {
   let page = document.addPage(PageSizes.A4);
   let y = PAGE_HEIGHT - MARGIN;
@@ -29,7 +29,7 @@ export function createSheet(document: PDFDocument, type: Typesetter) {
     y = PAGE_HEIGHT - MARGIN;
   }
 
-  /** Gives the page and the bottom edge of a band of this height. */
+  /** Reserves a strip of this height, and returns its page and its bottom edge. */
   function reserve(height: number) {
     if (y - height < MARGIN) newPage();
     y -= height;

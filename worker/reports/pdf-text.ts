@@ -20,8 +20,8 @@ const REPLACEMENT = "\ufffd";
 const printable = (text: string) => text.normalize("NFC").replace(/[\p{Cc}\p{Cf}\p{Variation_Selector}]/gu, "");
 
 /**
- * Sets text in any script. DejaVu has Latin, Greek, Cyrillic, Arabic and Hebrew; Unifont, which is large and plain, is
- * loaded only if `names` need more. A character in neither is drawn as a replacement mark.
+ * Draws text in any script. DejaVu covers Latin, Greek, Cyrillic, Arabic and Hebrew. Unifont is large and plain, so it
+ * is loaded only if `names` need it. A character that neither font has is drawn as a replacement mark.
  */
 export async function createTypesetter(document: PDFDocument, load: LoadFont, names: string[]) {
   document.registerFontkit(fontkit);

@@ -37,7 +37,7 @@ function factsOf({
     Video: video
       ? `${video.codec}${video.profile ? ` (${video.profile})` : ""}, ${video.width}x${video.height}, ${video.fps} fps, ${video.pixel_format}${video.hdr ? `, ${video.hdr.toUpperCase()} HDR` : ""}`
       : "None",
-    Sound: audio
+    Audio: audio
       ? `${audio.codec}, ${counted(audio.channels, "channel")}, ${audio.sample_rate} Hz, ${kbps(audio.bitrate_kbps)}`
       : "None",
     Bitrate:

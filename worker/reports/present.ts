@@ -61,7 +61,7 @@ function detailsOf(inspection: Inspection): Details {
 export function presentResult({ fileId, filename, inspection, error }: Analysis): ValidationResult {
   const file = { file_id: fileId, filename, error };
   if (!inspection) {
-    // A file that was deleted, or that the encoder gave up on, may be sound.
+    // If the file was deleted or the encoder failed, nothing is known about whether the file is valid.
     const verdict = error && error.error_code !== "VIDEO_002" && error.error_code.startsWith("VIDEO") ? false : null;
     return {
       ...file,

@@ -6,11 +6,14 @@ import { type Env, type Services, servicesOf } from "../platform/services.ts";
 import { runCleanups } from "../storage/cleanup.ts";
 import { expireFiles, expireJobs } from "./expire.ts";
 
-/** `runBatch` deletes one batch and says whether more may be due. Only cleanups can be shared between cleaners. */
+/**
+ * `runBatch` deletes one batch, and returns whether more may be due. Only the objects can be shared among several
+ * Cleaners.
+ */
 const BACKLOGS = {
   files: { runBatch: expireFiles, cleaners: 1 },
   jobs: { runBatch: expireJobs, cleaners: 1 },
-  // Files that expired a moment ago have their cleanups dated by the clock.
+  // The cleanups of files that this sweep has just expired are dated later than `now`.
   objects: {
     runBatch: (services: Services, now: Date) => runCleanups(services, new Date(Math.max(now.getTime(), Date.now()))),
     cleaners: 8,
@@ -43,7 +46,7 @@ export class Cleaner extends DurableObject<Env> {
   override async alarm(): Promise<void> {
     const { storage } = this.ctx;
     const work = storage.kv.get<{ backlog: Backlog; now: Date }>("work");
-    // After a failure the next sweep starts again.
+    // After a failure this Cleaner stops, and the next sweep starts it again.
     const hasMore =
       work &&
       (await BACKLOGS[work.backlog]

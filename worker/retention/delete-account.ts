@@ -31,7 +31,7 @@ import type { Services } from "../platform/services.ts";
 import { settleChain } from "../scheduler/client.ts";
 import { dropVersions, runCleanups } from "../storage/cleanup.ts";
 
-/** What one request stops and removes itself. The chains' alarms and the sweep do the rest. */
+/** How many chains one request stops and how many cleanups it runs. The chains' alarms and the sweep do the rest. */
 const AT_ONCE = 200;
 
 /** Removes an account and its sandbox with all their records and bytes, and stops their work. */

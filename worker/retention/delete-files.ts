@@ -10,10 +10,10 @@ import { chainOf, fileChain, uniqueChains } from "../scheduler/address.ts";
 import { settleChain } from "../scheduler/client.ts";
 import { dropVersions, removeUnowned } from "../storage/cleanup.ts";
 
-/** What one request stops and removes itself. The chains' alarms and the sweep do the rest. */
+/** How many files one request stops and removes the bytes of. The chains' alarms and the sweep do the rest. */
 const AT_ONCE = 50;
 
-/** The ids of a file and of all that were made from it, or from those. */
+/** The ids of a file and all its descendants. */
 export async function familyOf(db: Database, fileId: string): Promise<string[]> {
   const rows = await db.all<{ id: string }>(sql`
     with recursive family(id) as (select ${fileId} union select child.id from ${files} child join family on child.parent_id = family.id)
@@ -21,7 +21,7 @@ export async function familyOf(db: Database, fileId: string): Promise<string[]> 
   return rows.map(({ id }) => id);
 }
 
-/** Deletes the records of files, their versions and their publications, and leaves their bytes to the cleanups. */
+/** Deletes the records of files, their versions and their publications, and schedules cleanups for their bytes. */
 export function dropFiles(db: Database, ids: string[]): Statement[] {
   const isTheirs = (column: Column) => isOneOf(column, ids);
   return [

@@ -31,10 +31,10 @@ const DELIVERY_LOG_SECONDS = 30 * DAY_SECONDS;
 const VALIDATION_SECONDS = DELIVERY_LOG_SECONDS;
 const FILES_AT_ONCE = 400;
 const JOBS_AT_ONCE = 400;
-/** Each may have thousands of jobs. */
+/** A batch may have thousands of jobs, so few are deleted at a time. */
 const BATCHES_AT_ONCE = 10;
 
-/** Every text in the operations of the jobs that have not ended. The ids of the files that they read are among them. */
+/** Every string in the operations of unfinished jobs. That includes the id of any other file that such a job reads. */
 const NAMED_BY_ACTIVE_JOBS = sql`(select atom from ${jobs}, json_tree(${jobs.tasks}) where ${isActive} and type = 'text')`;
 
 /** Deletes some of the expired files, except those that a job has yet to read. True if more may be due. */
@@ -47,7 +47,7 @@ export async function expireFiles({ db }: Services, now: Date): Promise<boolean>
   );
   const ids = (await db.select({ id: files.id }).from(files).where(isDue).limit(FILES_AT_ONCE)).map((file) => file.id);
   if (ids.length === 0) return false;
-  // If one has just been given a job or more time, the next run takes the others.
+  // If a file has just been given a job or a longer life, nothing is deleted now, and the next run deletes the others.
   const areAllDue = not(fileExists(db, and(isOneOf(files.id, ids), sql`not (${isDue})`)));
   await commitIf(db, areAllDue, dropFiles(db, ids));
   return ids.length === FILES_AT_ONCE;
@@ -60,7 +60,8 @@ export async function expireFiles({ db }: Services, now: Date): Promise<boolean>
 export async function expireJobs({ db, config }: Services, now: Date): Promise<boolean> {
   if (config.KERF_JOB_TTL_SECONDS === undefined) return false;
   const cutoff = new Date(now.getTime() - config.KERF_JOB_TTL_SECONDS * 1000);
-  // An unsent event or a score reads the record, and a repeat of an Idempotency-Key would make a missing one again.
+  // A pending event or score still needs the record. So does an Idempotency-Key, or a repeat would create the job
+  // again.
   const isNeeded = (id: Column) => sql`(
     exists (select 1 from ${deliveries} where ${deliveries.jobId} = ${id} and +${deliveries.status} = 'pending')
     or exists (select 1 from ${analyses} where ${analyses.subjectId} = ${id} and +${analyses.status} = 'pending')
@@ -120,11 +121,11 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
       and(
         isNotNull(versions.replacedAt),
         lte(versions.replacedAt, ago(config.KERF_VERSION_TTL_SECONDS)),
-        // A publication goes on showing an asset whose own file was swapped.
+        // A publication still shows an asset after the asset's own file has been replaced.
         isNull(versions.publishedFor),
       ),
     ),
-    // The record of a fetch that failed is kept for a day, for its job to be retried.
+    // The record of a failed fetch is kept for a day, so that its job can be retried.
     db
       .update(files)
       .set({ expiresAt: now })
@@ -143,7 +144,7 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     db.delete(validations).where(and(IN_SANDBOX, lte(validations.createdAt, sandboxCutoff))),
     db.delete(batches).where(and(IN_SANDBOX, lte(batches.createdAt, sandboxCutoff))),
     db.delete(buckets).where(and(IN_SANDBOX, lte(buckets.updatedAt, sandboxCutoff))),
-    // Others may need a profile that expires, so a sandbox's definitions go together.
+    // Other definitions may depend on a profile that expires, so a sandbox's definitions are all deleted together.
     db.delete(workflows).where(or(hasOld(workflows, workflows.accountId), hasOld(profiles, workflows.accountId))),
     db.delete(profiles).where(hasOld(profiles, profiles.accountId)),
     db.delete(jobs).where(and(IN_SANDBOX, lte(jobs.createdAt, sandboxCutoff), sql`not (${isActive})`)),

@@ -8,10 +8,10 @@ import { CALLS_AT_ONCE, type Services } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
 import { abortMultipart, pagesUnder } from "./objects.ts";
 
-/** Longer than any write that was already on its way when its owner gave up. */
+/** How long a cleanup waits for writes that were already in flight when their attempt was given up. */
 export const SETTLE_SECONDS = 60 * 60;
 
-/** A cleanup that was claimed and not finished falls due again after this. */
+/** A cleanup that was claimed but not finished becomes due again after this long. */
 const CLAIM_SECONDS = 10 * 60;
 const CLEANUPS_A_RUN = 400;
 const KEYS_A_DELETE = 1000;
@@ -20,14 +20,14 @@ export function scheduleCleanup(db: Database, prefix: string, dueAt: Date, multi
   return db.insert(cleanups).values({ prefix, dueAt, multipartId });
 }
 
-/** For what a job stores on its way, which may take hours. */
+/** Schedules a cleanup that is postponed for as long as the job runs, which may be hours. */
 export async function scheduleJobCleanup({ db, config }: Services, prefix: string, jobId: string): Promise<void> {
   await db
     .insert(cleanups)
     .values({ prefix, jobId, dueAt: secondsFromNow(config.KERF_TIMEOUT_SECONDS + SETTLE_SECONDS) });
 }
 
-/** Deletes the chosen versions and, in the same batch, records that their bytes are to go. */
+/** Deletes the chosen versions and, in the same batch, schedules cleanups for their bytes. */
 export function dropVersions(db: Database, where: SQL | undefined): Statement[] {
   const rows = sql`select null, ${versions.prefix}, null, null, ${Date.now()} from ${versions} where ${where}`;
   return [db.insert(cleanups).select(rows), db.delete(versions).where(where)];
@@ -35,7 +35,7 @@ export function dropVersions(db: Database, where: SQL | undefined): Statement[] 
 
 const folderOf = (key: string) => key.slice(0, key.lastIndexOf("/") + 1);
 
-/** The prefixes of the versions that lie at or under any of these. Keys are ASCII, and "~" sorts after all of it. */
+/** The prefixes of the versions at or under any of these prefixes. "~" sorts after every character that keys use. */
 async function ownedUnder(db: Database, prefixes: string[]): Promise<Set<string>> {
   const rows = await db.all<{ prefix: string }>(sql`
     select prefix from json_each(${JSON.stringify(prefixes)}) cross join ${versions}
@@ -43,11 +43,11 @@ async function ownedUnder(db: Database, prefixes: string[]): Promise<Set<string>
   return new Set(rows.map(({ prefix }) => prefix));
 }
 
-/** Deletes the objects under these prefixes that no version owns. Gives the prefixes that could not be listed. */
+/** Deletes the objects under these prefixes that no version owns. Returns the prefixes that could not be listed. */
 async function removeUnownedUnder({ db, bucket }: Services, prefixes: string[]): Promise<Set<string>> {
   const owned = await ownedUnder(db, prefixes);
   const unlisted = new Set<string>();
-  // A delete is slow and takes many keys, so the prefixes share them.
+  // A delete call is slow but takes many keys, so keys are collected across prefixes.
   const orphans: string[] = [];
   async function collect(prefix: string): Promise<void> {
     for await (const page of pagesUnder(bucket, prefix)) {
@@ -72,7 +72,9 @@ async function removeUnownedUnder({ db, bucket }: Services, prefixes: string[]):
   return unlisted;
 }
 
-/** Removes bytes ahead of the sweep, which has a cleanup for each of these prefixes. So a failure here fails nothing. */
+/**
+ * Removes objects without waiting for the sweep. A failure is only logged, since each prefix has a cleanup scheduled.
+ */
 export async function removeUnowned(services: Services, prefixes: string[]): Promise<void> {
   if (prefixes.length > 0)
     await removeUnownedUnder(services, prefixes).catch((error) => logError("cleanup_failed", error));
@@ -81,7 +83,10 @@ export async function removeUnowned(services: Services, prefixes: string[]): Pro
 const isInUse = (db: Database) => jobExists(db, and(eq(jobs.id, cleanups.jobId), isActive));
 const later = (now: Date, seconds: number) => new Date(now.getTime() + seconds * 1000);
 
-/** Puts off the cleanups of running jobs early, so that when a job does end its last writes have time to land. */
+/**
+ * Postpones the cleanups of running jobs well before they are due, so that a job's last writes always have time to
+ * land.
+ */
 export async function postponeCleanups({ db }: Services, now: Date): Promise<void> {
   await db
     .update(cleanups)
@@ -89,7 +94,7 @@ export async function postponeCleanups({ db }: Services, now: Date): Promise<voi
     .where(and(lte(cleanups.dueAt, later(now, SETTLE_SECONDS / 2)), isInUse(db)));
 }
 
-/** Carries out up to `limit` of the cleanups that are due, in three D1 queries. True if more may be due. */
+/** Runs up to `limit` of the cleanups that are due, in three D1 queries. Returns true if more may be due. */
 export async function runCleanups(services: Services, now: Date, limit = CLEANUPS_A_RUN): Promise<boolean> {
   const { db, bucket } = services;
   const due = db
@@ -98,7 +103,7 @@ export async function runCleanups(services: Services, now: Date, limit = CLEANUP
     .where(and(lte(cleanups.dueAt, now), not(isInUse(db))))
     .orderBy(asc(cleanups.dueAt))
     .limit(limit);
-  // Moving the time claims the rows, so that runs side by side share the queue, and one that fails blocks no other.
+  // Moving the due time claims the rows. Concurrent runs then get different rows, and a failing row blocks no others.
   const claimed = await db
     .update(cleanups)
     .set({ dueAt: later(now, CLAIM_SECONDS) })

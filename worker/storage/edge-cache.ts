@@ -5,12 +5,17 @@ import { bucketReader, type ObjectHead, type ObjectReader, WINDOW_BYTES } from "
 
 // Cloudflare's Cache API, which is local to one data centre. It may drop any entry, and on workers.dev it keeps none.
 
-/** Stored objects never change, so this only limits how long a deleted one's bytes linger, out of anyone's reach. */
+/**
+ * Stored objects never change, so this only limits how long a deleted object stays in the cache, where nobody can read
+ * it.
+ */
 const OBJECT_SECONDS = 24 * 60 * 60;
 
 export type EdgeCache = ReturnType<typeof openEdgeCache>;
 
-/** A failure of the cache counts as a miss. The cache has a name, so that no request to `origin` is answered from it. */
+/**
+ * A cache error counts as a miss. This is a named cache, so that no ordinary request to `origin` is answered from it.
+ */
 export function openEdgeCache(origin: string) {
   async function use<T>(call: (cache: Cache) => Promise<T>): Promise<T | undefined> {
     try {
@@ -38,8 +43,9 @@ const headOf = ({ headers }: Response): ObjectHead => ({
 });
 
 /**
- * Reads objects through the cache, a window to an entry. A missing window streams from R2 into the cache and is then
- * read from there, so none is held in the Worker's memory, and a seek into a long MP4 fetches only what is near it.
+ * Reads objects through the cache, with one entry for each window. A missing window is streamed from R2 into the cache
+ * and then read from there. So no window is held in the Worker's memory, and a seek into a long MP4 fetches only nearby
+ * bytes.
  */
 export function cachedReader(cache: EdgeCache, bucket: R2Bucket): ObjectReader {
   const direct = bucketReader(bucket);
@@ -80,10 +86,15 @@ export function cachedReader(cache: EdgeCache, bucket: R2Bucket): ObjectReader {
 /** How long a data centre may go on serving an asset that was made private or deleted somewhere else. */
 export const ACCESS_SECONDS = 30;
 
-/** A cached record counts only while this entry is as it was before the record was read from D1. */
+/**
+ * Changing this entry invalidates every cached record: a record is valid only while the entry has the value that it
+ * saw.
+ */
 export const GENERATION = "generation";
 
-/** Has this data centre read from D1 again. Call it after any change to who may see a published asset. */
+/**
+ * Makes this data centre read access rules from D1 again. Call it after any change to who may see a published asset.
+ */
 export async function forgetCachedAssets(origin: string): Promise<void> {
   await openEdgeCache(origin).put(GENERATION, newId(), 2 * ACCESS_SECONDS);
 }

@@ -7,23 +7,23 @@ import { abortMultipart, completeMultipart, keyOf } from "./objects.ts";
 import { openPartBuffers, spareBufferBytes } from "./part-buffers.ts";
 import { retryingStorage } from "./retry.ts";
 
-/** The smaller is the least that R2 takes. */
+/** 5 MiB is the smallest part that R2 accepts. */
 const [LARGE_PART_BYTES, SMALL_PART_BYTES] = [16 * MIB, 5 * MIB];
 const HOUR_MS = 60 * 60 * 1000;
-/** What a writer has stored is swept after the first of these, so it must not still be at work by then. */
+/** The sweep removes an unfinished object after CLEANUP_MS, so a writer may resume one only well before that. */
 const [CLEANUP_MS, RESUMABLE_MS] = [24 * HOUR_MS, 20 * HOUR_MS];
 
-/** Where the bytes of a user's file go. `id` is never used twice. */
+/** Where the bytes of a user's file are stored. `id` must be new. */
 export const sourcePlace = (id: string) => ({ prefix: `${id}/`, entry: "source" });
 
 type WrittenObject = { prefix: string; entry: string; sizeBytes: number };
 export type Received = WrittenObject & { filename: string; mimeType: string | undefined };
 export type ObjectWriter = Awaited<ReturnType<typeof openObjectWriter>>;
 
-/** The start of an object, as far as it is stored without a gap. Another writer can go on from there. */
+/** The parts of an object that are stored so far, up to the first gap. Another writer can resume from there. */
 export type StoredStart = { id: string; openedAtMs: number; partBytes: number; uploadId: string; etags: string[] };
 type Options = {
-  /** For a source that may be long and fast. The parts are small all the same when memory is short. */
+  /** Set this for a source that may be long and fast. The parts are still small if memory is short. */
   wantsLargeParts?: boolean;
   resume?: StoredStart | undefined;
   onStored?(start: StoredStart | undefined): void;
@@ -46,7 +46,7 @@ export async function openObjectWriter({ db, bucket }: Services, maxBytes: numbe
   const buffers = openPartBuffers(partBytes);
   const sending = new Set<Promise<void>>();
   let upload = resumed && Promise.resolve(bucket.resumeMultipartUpload(key, resumed.uploadId));
-  /** A part that is on its way has an empty one. */
+  /** The ETag of a part that is still being stored is the empty string. */
   let etags = [...(resumed?.etags ?? [])];
   let failure: { error: unknown } | null = null;
   let buffer: Uint8Array | null = null;
@@ -63,7 +63,7 @@ export async function openObjectWriter({ db, bucket }: Services, maxBytes: numbe
     upload ??= startUpload();
     const multipart = await upload;
     etags[number - 1] = (await retryingStorage(() => multipart.uploadPart(number, bytes))).etag;
-    // A resumed writer must have something left to write, so a start never takes in the last part.
+    // The last part is never reported as stored, so that a resumed writer always has something left to write.
     const gap = etags
       .slice(0, Math.ceil(sizeBytes / partBytes) - 1)
       .concat("")
@@ -102,11 +102,11 @@ export async function openObjectWriter({ db, bucket }: Services, maxBytes: numbe
       if (sizeBytes + chunk.length > maxBytes) throw tooLarge(maxBytes);
       for (let offset = 0; offset < chunk.length; ) {
         const into = await bufferWithRoom();
-        const piece = chunk.subarray(offset, offset + partBytes - filled);
-        into.set(piece, filled);
-        filled += piece.length;
-        offset += piece.length;
-        sizeBytes += piece.length;
+        const slice = chunk.subarray(offset, offset + partBytes - filled);
+        into.set(slice, filled);
+        filled += slice.length;
+        offset += slice.length;
+        sizeBytes += slice.length;
       }
     },
     async close(): Promise<WrittenObject> {
@@ -124,7 +124,7 @@ export async function openObjectWriter({ db, bucket }: Services, maxBytes: numbe
       return { ...place, sizeBytes };
     },
     sizeBytes: () => sizeBytes,
-    /** Drops all that was written. The writer can then start again. */
+    /** Drops everything that was written. The writer can then start again. */
     async discard(): Promise<void> {
       await Promise.all(sending);
       onStored?.(undefined);

@@ -1,6 +1,6 @@
 import type { Version } from "../db/schema.ts";
 
-// R2's listings and multipart uploads, with their quirks smoothed over.
+// Wrappers that hide the quirks of R2's listings and multipart uploads.
 
 /** The objects under a prefix, a page at a time. A page may be short or empty without being the last. */
 export async function* pagesUnder(bucket: R2Bucket, prefix: string): AsyncGenerator<R2Object[]> {

@@ -5,7 +5,9 @@ import { sumOf } from "../../container/contract/numbers.ts";
 // parts side by side, only while all writers together hold less than the budget. So no writer ever waits for another.
 
 const BUDGET_BYTES = 80 * MIB;
-/** A request that is cancelled runs no more code, so what it held stops counting after this. */
+/**
+ * A cancelled request never gets to release its buffers, so a writer that is idle for this long is no longer counted.
+ */
 const FORGOTTEN_MS = 5 * 60_000;
 
 const holders = new Map<symbol, { bytes: number; atMs: number }>();
@@ -16,7 +18,7 @@ export function spareBufferBytes(): number {
   return BUDGET_BYTES - sumOf(holders.values(), ({ bytes }) => bytes);
 }
 
-/** One writer's buffers. They are used again, since the garbage collector would let dead ones pile up. */
+/** One writer's buffers. They are reused, since the garbage collector would let discarded ones pile up. */
 export function openPartBuffers(partBytes: number) {
   const holder = Symbol();
   const free: Uint8Array[] = [];
@@ -28,7 +30,7 @@ export function openPartBuffers(partBytes: number) {
   }
 
   return {
-    /** Null if the writer must wait until it can give one of its own back. */
+    /** Returns null if the writer must wait for one of its own buffers to become free. */
     take(): Uint8Array | null {
       const used = free.pop();
       if (!used && count > 0 && spareBufferBytes() < partBytes) return null;

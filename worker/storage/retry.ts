@@ -6,7 +6,9 @@ const RETRY_DELAYS_MS = [1000, 2000, 4000, 8000];
 /** R2's internal error, unavailability and rate limit, and a connection to R2 or D1 that was lost or reset. */
 const TRANSIENT = /\((10001|10043|10058)\)|Network connection lost|caused object to be reset|reset because its code/;
 
-/** Repeats a call to R2 or D1 that fails for a passing reason. It may have taken effect, so it must be safe to repeat. */
+/**
+ * Retries a call to R2 or D1 after a transient error. A failed call may have taken effect, so it must be idempotent.
+ */
 export async function retryingStorage<T>(call: () => PromiseLike<T>): Promise<T> {
   for (const delayMs of RETRY_DELAYS_MS) {
     try {

@@ -9,14 +9,14 @@ export const gone = () =>
   new KerfError("VIDEO_002", "The file behind this URL has been deleted, or its version has expired.");
 
 /**
- * A long range is read a window at a time. The local R2 reads all of a multipart object's range into memory however slow
- * the client is, and the edge cache holds a window in each entry. 10 GB is 1,280 windows.
+ * A long range is read in windows of this size. The local R2 loads a multipart object's whole range into memory,
+ * however slow the client is, and the edge cache stores one window in each entry. 10 GB is 1,280 windows.
  */
 export const WINDOW_BYTES = 8 * MIB;
 
 export type ObjectHead = Pick<R2Object, "size" | "httpEtag" | "uploaded">;
 
-/** Both give null for an object that is not there. A range never crosses from one window into the next. */
+/** Both methods return null if the object does not exist. A range must lie within one window. */
 export type ObjectReader = {
   head(key: string): Promise<ObjectHead | null>;
   read(key: string, range: ByteRange): Promise<ReadableStream | null>;
@@ -60,7 +60,7 @@ export async function readObject(
   async function send(): Promise<void> {
     let body: ReadableStream | null = first;
     for (let at = nextWindow(offset); body; at += WINDOW_BYTES) {
-      // The next window is asked for while this one flows, which hides R2's latency.
+      // The next window is requested while this one is being sent, which hides R2's latency.
       const [next]: [ReadableStream | null, unknown] = await Promise.all([
         at < end ? windowAt(at) : null,
         body.pipeTo(writable, { preventClose: true }),
@@ -69,14 +69,14 @@ export async function readObject(
     }
     await writable.close();
   }
-  // A client that has gone, or a file deleted on the way, ends the response short of its stated length.
+  // If the client leaves or the file is deleted meanwhile, the response ends short of its Content-Length.
   send().catch((error) => writable.abort(error).catch(() => {}));
   return readable;
 }
 
 const etagsIn = (header: string) => header.split(",").map((tag) => tag.trim());
 
-/** RFC 9110, section 13.2.2. Null lets the request go on. */
+/** Evaluates conditional headers as in RFC 9110, section 13.2.2. Null means that the request proceeds. */
 function preconditionStatus(headers: Headers, etag: string, modifiedMs: number): 304 | 412 | null {
   const dateIn = (name: string) => Date.parse(headers.get(name) ?? "");
   const ifMatch = headers.get("if-match");
@@ -91,7 +91,10 @@ function preconditionStatus(headers: Headers, etag: string, modifiedMs: number):
   return isCached ? 304 : null;
 }
 
-/** Streams an object with ranges and conditional requests. R2's own handling answers a bad range with the whole object. */
+/**
+ * Streams an object, with ranges and conditional requests. R2's own range handling would answer a bad range with the
+ * whole object.
+ */
 export async function serveObject(
   reader: MeteredReader,
   key: string,

@@ -3,8 +3,8 @@ import { KIB } from "../../container/contract/limits.ts";
 const CHUNK_BYTES = 256 * KIB;
 
 /**
- * A body in large pieces: read plainly it comes 4 KiB at a time, and the awaits cost more than the copying. Leaving
- * the loop early releases the body without cancelling it.
+ * Reads a body in large buffers. A plain read returns 4 KiB at a time, and those awaits cost more than the copying.
+ * Leaving the loop early releases the body without cancelling it.
  */
 export async function* chunksOf(body: ReadableStream | null, leastBytes = CHUNK_BYTES): AsyncGenerator<Uint8Array> {
   if (!body) return;

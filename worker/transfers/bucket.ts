@@ -17,7 +17,7 @@ export const escapePath = (path: string) => path.split("/").map(escapePart).join
 
 export function objectUrl(bucket: Bucket, key: string, query = ""): string {
   const { protocol, host, pathname } = new URL(endpointOf(bucket));
-  // A dot in the name would not match the certificate of a virtual host.
+  // A bucket name with a dot goes in the path, because as a host name it would not match the TLS certificate.
   const inPath = bucket.force_path_style ?? (bucket.endpoint !== undefined || bucket.bucket.includes("."));
   const base = inPath ? `${host}${pathname.replace(/\/$/, "")}/${bucket.bucket}` : `${bucket.bucket}.${host}`;
   return `${protocol}//${base}/${escapePath(key)}${query}`;
@@ -49,7 +49,10 @@ export async function signedHeaders(
 
 const MAX_ANSWER_LENGTH = 64 * KIB;
 
-/** The start of a body, which is all that S3's answers need. S3 sends white space first to keep a slow answer alive. */
+/**
+ * Reads the start of a body, which is enough for any S3 response. S3 may send white space first, to keep a slow
+ * response alive.
+ */
 export async function readAnswer(response: Response, onChunk: () => void = () => {}): Promise<string> {
   const decoder = new TextDecoder();
   let text = "";
@@ -66,7 +69,7 @@ export const xmlValue = (xml: string, name: string) => new RegExp(`<${name}>([^<
 const THROTTLING_CODES = new Set(["SlowDown", "ServiceUnavailable", "RequestLimitExceeded", "TooManyRequests"]);
 const PASSING_CODES = new Set(["InternalError", "RequestTimeout", "BadDigest", "IncompleteBody", "OperationAborted"]);
 
-/** S3 names the right region in a header, or for a request that was signed for another, in the body. */
+/** After a request to the wrong region, S3 names the right one either in a header or in the body. */
 function regionAdvice({ headers }: Response, answer: string, region: string | undefined): string {
   const actual = /^[\w-]{1,64}$/.exec(headers.get("x-amz-bucket-region") ?? xmlValue(answer, "Region") ?? "")?.[0];
   return region && actual && actual !== region
@@ -74,7 +77,10 @@ function regionAdvice({ headers }: Response, answer: string, region: string | un
     : "";
 }
 
-/** The error for an answer that is not a success. Only S3's code is passed on: its message may quote the credentials. */
+/**
+ * The error for an unsuccessful response. Only S3's error code is passed on, since its message may quote the
+ * credentials.
+ */
 export function refusalOf(url: string, response: Response, answer: string, region?: string): KerfError {
   const { status, headers } = response;
   const code = /^\w{1,60}$/.exec(xmlValue(answer, "Code") ?? "")?.[0] ?? "";

@@ -23,13 +23,16 @@ type Folder = {
   put(path: string, object: Stored): Promise<void>;
   placeOf(path: string): Place;
 };
-/** `rank` puts a list after all that it refers to, so that a reader never meets a broken link. */
-type Shipment = Stored & { path: string; rank: number };
+/**
+ * Objects are sent in order of `rank`, which puts a playlist after the files that it lists. So a reader never finds a
+ * broken link.
+ */
+type ExportedObject = Stored & { path: string; rank: number };
 
 /** What an export keeps in its checkpoint: how many of its objects, in their order, have arrived. */
 export type ExportState = { sentCount: number };
 
-/** Each object, or part of one, takes up to five subrequests, and an invocation may make 10,000. */
+/** How many objects or parts one invocation sends. Each takes up to five of the 10,000 subrequests that it may make. */
 const PARTS_A_ROUND = 1000;
 
 export const isFolderUrl = (url: string) => URL.parse(url)?.pathname.endsWith("/") === true;
@@ -51,7 +54,10 @@ function inBucket(sender: Sender, storage: BucketFolder): Folder {
   };
 }
 
-/** A URL that names a file takes what is put there, whatever its path. The query may be a signature, and is not shown. */
+/**
+ * A URL that ends in a slash is a folder, and any other URL is one file. Its query may be a signature, so it is never
+ * shown.
+ */
 function atUrl(sender: Sender, url: string, names: OutputNames | undefined): Folder {
   const { origin, pathname, search } = new URL(url);
   const addressOf = (path: string) => origin + pathname + (isFolderUrl(url) ? escapePath(path) : "");
@@ -62,12 +68,17 @@ function atUrl(sender: Sender, url: string, names: OutputNames | undefined): Fol
   };
 }
 
-async function shipmentsOf(services: Services, output: Exported, path: string, hasTwin: boolean): Promise<Shipment[]> {
+async function objectsOf(
+  services: Services,
+  output: Exported,
+  path: string,
+  sharesSegments: boolean,
+): Promise<ExportedObject[]> {
   const { sizeBytes, mimeType, prefix, type } = output;
   if (!output.isFolder) return [{ key: keyOf(output), sizeBytes, mimeType, path, rank: 0 }];
-  const othersList = hasTwin && (type === "hls" ? ".mpd" : ".m3u8");
+  const otherManifest = sharesSegments && (type === "hls" ? ".mpd" : ".m3u8");
   const listed = await retryingStorage(() => objectsUnder(services.bucket, prefix));
-  const objects = listed.filter(({ key }) => extensionOf(key) !== othersList);
+  const objects = listed.filter(({ key }) => extensionOf(key) !== otherManifest);
   return objects.map((object) => ({
     ...object,
     mimeType: mimeTypeOf(extensionOf(object.key).slice(1)),
@@ -89,16 +100,19 @@ function chosenOf(destination: Destination, outputs: Exported[]): Exported[] {
   throw new KerfError("VIDEO_010", `${cause}. End the URL with a slash, or use storage.`);
 }
 
-/** As many of the shipments as one invocation can send, and at least one. */
-function firstRoundOf(shipments: Shipment[]): Shipment[] {
+/** As many of the objects as one invocation can send, and at least one. */
+function firstRoundOf(objects: ExportedObject[]): ExportedObject[] {
   let parts = 0;
-  return shipments.filter(({ sizeBytes }, index) => {
+  return objects.filter(({ sizeBytes }, index) => {
     parts += Math.max(1, Math.ceil(sizeBytes / PART_BYTES));
     return index === 0 || parts <= PARTS_A_ROUND;
   });
 }
 
-/** Sends a job's outputs on, and gives where each went. Null means that more are left, for another call to send. */
+/**
+ * Sends a job's outputs to its destination, and returns where each went. Returns null if another call must send the
+ * rest.
+ */
 export async function exportOutputs(
   services: Services,
   accountId: string,
@@ -111,29 +125,29 @@ export async function exportOutputs(
     "url" in destination ? atUrl(sender, destination.url, destination.names) : inBucket(sender, destination.storage);
   const chosen = chosenOf(destination, outputs);
   const paths = pathsOf(chosen, folder.names);
-  const byPath = new Map<string, Shipment>();
+  const byPath = new Map<string, ExportedObject>();
   for (const [index, output] of chosen.entries()) {
-    const hasTwin = chosen.some((other) => other !== output && other.versionId === output.versionId);
-    for (const shipment of await shipmentsOf(services, output, paths[index] ?? "", hasTwin))
-      byPath.set(shipment.path, shipment);
+    const sharesSegments = chosen.some((other) => other !== output && other.versionId === output.versionId);
+    for (const object of await objectsOf(services, output, paths[index] ?? "", sharesSegments))
+      byPath.set(object.path, object);
   }
-  const shipments = [...byPath.values()].sort((a, b) => a.rank - b.rank);
+  const objects = [...byPath.values()].sort((a, b) => a.rank - b.rank);
 
   let sentCount = checkpoint.saved?.sentCount ?? 0;
-  const arrived = new Set<Shipment | undefined>();
-  async function send(shipment: Shipment): Promise<void> {
-    await folder.put(shipment.path, shipment);
-    arrived.add(shipment);
-    while (arrived.has(shipments[sentCount])) sentCount++;
+  const arrived = new Set<ExportedObject | undefined>();
+  async function send(object: ExportedObject): Promise<void> {
+    await folder.put(object.path, object);
+    arrived.add(object);
+    while (arrived.has(objects[sentCount])) sentCount++;
     checkpoint.save({ sentCount }, sentCount);
   }
   try {
-    const round = firstRoundOf(shipments.slice(sentCount));
+    const round = firstRoundOf(objects.slice(sentCount));
     for (const due of Map.groupBy(round, ({ rank }) => rank).values()) await sender.all(due, send);
   } finally {
     await spend(services.env, accountId, { bandwidthBytes: sender.sentBytes() });
   }
-  if (sentCount < shipments.length) return null;
+  if (sentCount < objects.length) return null;
   return outputs.map((output) =>
     chosen.includes(output) ? folder.placeOf(paths[chosen.indexOf(output)] ?? "") : null,
   );

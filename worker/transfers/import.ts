@@ -21,9 +21,9 @@ import { retryingStorage } from "../storage/retry.ts";
 import { chunksOf } from "../storage/streams.ts";
 import { endpointOf, objectUrl, readAnswer, refusalOf, signedHeaders } from "./bucket.ts";
 
-/** A try that gets further than any before it earns another, up to this many in all. */
+/** Every try that gets further than the ones before is followed by another, up to this many in all. */
 const MAX_TRIES = 50;
-const FRUITLESS_TRIES = 2;
+const MAX_STALLED_TRIES = 2;
 
 export function checkOrigin(config: Config, field: string, origin: Origin): void {
   if ("url" in origin) checkAddress(config, field, origin.url);
@@ -41,7 +41,7 @@ export function nameOfOrigin(origin: Origin): string {
   }
 }
 
-/** What the first answer said of the file, to be sure that a later one continues the same file. */
+/** What the first response said about the file. It is used to check that a resumed download continues the same file. */
 type Seen = {
   sizeBytes: number | null;
   validator: string | null;
@@ -51,7 +51,8 @@ type Seen = {
 };
 
 function describe({ headers }: Response): Seen {
-  // A compressed body is decoded on the way in, so its lengths and offsets are not ours.
+  // A compressed body is decoded as it arrives, so the server's lengths and offsets do not match the bytes that are
+  // stored.
   const isEncoded = (headers.get("content-encoding") ?? "identity") !== "identity";
   const sizeBytes = isEncoded || !headers.has("content-length") ? null : Number(headers.get("content-length"));
   const etag = headers.get("etag");
@@ -85,7 +86,7 @@ type Import = {
   signal: AbortSignal | undefined;
 };
 
-/** One request: from where the last stopped if the origin allows, and otherwise from the start. */
+/** Makes one request. It resumes the download if the server allows that, and otherwise starts from the beginning. */
 async function fetchOnce(services: Services, state: Import): Promise<void> {
   const { origin, writer, maxBytes } = state;
   const url = addressOf(origin);
@@ -108,7 +109,7 @@ async function fetchOnce(services: Services, state: Import): Promise<void> {
       signal: watch.signal,
     });
     if (response.status === 200) {
-      // In this order, so that no checkpoint has one file's parts under another's description.
+      // The old parts are discarded first, so that no checkpoint pairs them with the description of a newer file.
       watch.pause();
       await writer.discard();
       state.seen = describe(response);
@@ -138,18 +139,18 @@ async function fetchOnce(services: Services, state: Import): Promise<void> {
   }
 }
 
-/** Asks again for as long as the origin's failures may pass. `onProgress` hears how many bytes each try ended with. */
+/** Retries while the server's failures look temporary. `onProgress` gets the number of bytes held after each try. */
 async function fetchAll(services: Services, state: Import, onProgress: (bytes: number) => void): Promise<void> {
-  let [furthest, fruitless, throttled] = [state.writer.sizeBytes(), 0, 0];
+  let [furthest, stalled, throttled] = [state.writer.sizeBytes(), 0, 0];
   for (let tries = 1; ; tries++) {
     try {
       return await fetchOnce(services, state);
     } catch (error) {
       if (!(error instanceof Unreachable) || tries === MAX_TRIES) throw error;
-      if (state.writer.sizeBytes() > furthest) [furthest, fruitless, throttled] = [state.writer.sizeBytes(), 0, 0];
-      else if (!(error instanceof Throttled)) fruitless++;
-      const waitMs = error instanceof Throttled ? throttledWaitMs(error, ++throttled) : fruitless > 0 ? 1000 : 100;
-      if (waitMs === null || fruitless === FRUITLESS_TRIES) throw error;
+      if (state.writer.sizeBytes() > furthest) [furthest, stalled, throttled] = [state.writer.sizeBytes(), 0, 0];
+      else if (!(error instanceof Throttled)) stalled++;
+      const waitMs = error instanceof Throttled ? throttledWaitMs(error, ++throttled) : stalled > 0 ? 1000 : 100;
+      if (waitMs === null || stalled === MAX_STALLED_TRIES) throw error;
       await scheduler.wait(waitMs, { signal: state.signal });
     } finally {
       onProgress(state.writer.sizeBytes());
@@ -160,8 +161,8 @@ async function fetchAll(services: Services, state: Import, onProgress: (bytes: n
 type ImportOptions = { maxBytes?: number; signal?: AbortSignal; checkpoint?: Checkpoint<ImportState> };
 
 /**
- * Streams a file from a URL or a bucket into R2. If it fails, nothing is left there, unless the failure was storage's
- * and there is a checkpoint to go on from.
+ * Streams a file from a URL or a bucket into R2. A failure leaves nothing behind, unless R2 itself failed and there is
+ * a checkpoint to resume from.
  */
 export async function importObject(
   services: Services,
@@ -177,7 +178,7 @@ export async function importObject(
     resume: checkpoint?.saved?.stored,
     onStored(stored) {
       const { seen } = state;
-      // A file that is known only by its length could have changed in the meantime without that showing.
+      // Without an ETag or a date, a change to the file between two attempts could go unnoticed, so nothing is saved.
       if (stored && seen?.canResume && seen.validator)
         checkpoint?.save({ seen, stored }, stored.etags.length * stored.partBytes);
       else checkpoint?.save(undefined, 0);
@@ -194,7 +195,7 @@ export async function importObject(
   } catch (error) {
     const isUploadLost = isNoSuchUpload(error) || isStalePart(error);
     const willResume = checkpoint && !signal?.aborted && !(error instanceof KerfError) && !isUploadLost;
-    // The attempt that ends the import is charged for all of it.
+    // The whole import is charged to the attempt that finishes it.
     if (willResume) bandwidthBytes = 0;
     else await writer.discard();
     throw error;

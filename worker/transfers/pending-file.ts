@@ -9,7 +9,9 @@ import { sourcePlace } from "../storage/object-writer.ts";
 import { nameOfOrigin } from "./import.ts";
 import { withCredentials } from "./stored-buckets.ts";
 
-/** A file with no bytes yet. Its FileChain fetches them, so the fetch outlives the request and a restart. */
+/**
+ * Creates a file that has no bytes yet. Its FileChain fetches them, so the fetch survives the request and any restart.
+ */
 export async function importStatements(services: Services, file: NewFile, origin: Origin): Promise<Statement[]> {
   const signed = await withCredentials(services, file.accountId, origin);
   const pending = { ...sourcePlace(newId()), sizeBytes: 0, filename: nameOfOrigin(origin), mimeType: undefined };

@@ -2,7 +2,7 @@ import type { JobOutput } from "../db/schema.ts";
 import { extensionOf, withEnding } from "../files/names.ts";
 import type { OutputNames } from "../schemas/storage.ts";
 
-/** As in printf: %d, %02d or %.2d counts, and %% is a percent sign. */
+/** Fills in a number as printf does: %d, %02d or %.2d is the number, and %% is a percent sign. */
 export const numbered = (name: string, number: number) =>
   name.replace(/%%|%(?:[0.](\d))?d/g, (mark, digits = 1) =>
     mark === "%%" ? "%" : `${number}`.padStart(Number(digits), "0"),
@@ -10,7 +10,7 @@ export const numbered = (name: string, number: number) =>
 
 type Placed = Pick<JobOutput, "type" | "versionId" | "filename" | "entry" | "isFolder">;
 
-/** For each output, the path in the destination's folder of the file itself, or of a package's manifest. No two are the same. */
+/** A distinct path in the destination's folder for each output. For a package, this is the path of its manifest. */
 export function pathsOf(outputs: Placed[], names: OutputNames = {}): string[] {
   const taken = new Set<string>();
   function unused(name: string): string {
@@ -24,7 +24,7 @@ export function pathsOf(outputs: Placed[], names: OutputNames = {}): string[] {
   return outputs.map(({ type, versionId, filename, entry, isFolder }, index) => {
     const number = outputs.slice(0, index + 1).filter((other) => other.type === type).length;
     const named = names[type];
-    // Packages all name their segments alike, so a second one needs a folder of its own.
+    // All packages use the same segment names, so a second package needs a folder of its own.
     if (named && (!isFolder || number === 1)) return unused(numbered(named, number));
     const plain = filename.replace(/[/\\]/g, "_").replace(/^\./, "_");
     if (!isFolder) return unused(plain);

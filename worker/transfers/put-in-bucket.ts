@@ -32,7 +32,7 @@ export async function putInBucket(sender: Sender, bucket: StoredBucket, key: str
     return `<Part><PartNumber>${index + 1}</PartNumber><ETag>${escapeXml(etag)}</ETag></Part>`;
   }
 
-  /** The ETag of an object that was joined ends in the number of its parts. */
+  /** The ETag of a completed multipart upload ends in its number of parts. */
   async function isJoined(): Promise<boolean> {
     const head = await call("", { method: "HEAD" }).catch(() => null);
     const hasItsSize = head?.headers.get("content-length") === `${stored.sizeBytes}`;
@@ -49,7 +49,7 @@ export async function putInBucket(sender: Sender, bucket: StoredBucket, key: str
         successMark: "</CompleteMultipartUploadResult>",
       });
     } catch (error) {
-      // A try whose answer was lost may have succeeded, and the upload is then unknown to the next.
+      // An earlier try may have succeeded although its response was lost. The upload then no longer exists.
       const isUnknown = error instanceof KerfError && error.message.includes("(NoSuchUpload)");
       if (!isUnknown || !(await isJoined())) throw error;
     }

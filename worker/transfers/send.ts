@@ -12,7 +12,9 @@ import { bucketReader, readObject } from "../storage/serve.ts";
 import { readAnswer, refusalOf, signedHeaders } from "./bucket.ts";
 
 const RETRY_DELAYS_MS = [500, 2000];
-/** How far a body has got cannot be seen, so a request is allowed the time it would take at this rate. */
+/**
+ * The progress of a request body cannot be observed, so a request is allowed the time that it would take at this rate.
+ */
 const SLOWEST_BYTES_PER_SECOND = 256 * KIB;
 
 export type Stored = ListedObject & { mimeType: string };
@@ -23,13 +25,15 @@ export type Message = {
   method: string;
   headers?: Record<string, string>;
   body?: string | StoredRange;
-  /** Signs the request, and has it carry the MD5 of its bytes, without which a bucket with Object Lock refuses them. */
+  /**
+   * If set, the request is signed for this bucket and carries a Content-MD5, which buckets with Object Lock require.
+   */
   bucket?: StoredBucket;
   /** How much longer than usual the server may stay silent. */
   extraSeconds?: number;
-  /** For a request whose 200 is a success only if its body holds this text. */
+  /** Set for a request that can fail with status 200. It has succeeded only if its body contains this text. */
   successMark?: string;
-  /** Send it even after the transfer has been stopped. */
+  /** If true, the request is sent even after the transfer has been stopped. */
   isCleanup?: boolean;
 };
 type Answer = { headers: Headers; text: string };
@@ -80,7 +84,7 @@ export function openSender(services: Services, parent: AbortSignal) {
     }
   }
 
-  async function sendSurely(url: string, message: Message): Promise<Answer> {
+  async function sendWithRetries(url: string, message: Message): Promise<Answer> {
     const signal = message.isCleanup ? AbortSignal.timeout(10_000) : stopped;
     signal.throwIfAborted();
     const { body, bucket } = message;
@@ -101,10 +105,13 @@ export function openSender(services: Services, parent: AbortSignal) {
   }
 
   return {
-    send: (url: string, message: Message) => limit(() => sendSurely(url, message)),
+    send: (url: string, message: Message) => limit(() => sendWithRetries(url, message)),
     sentBytes: () => sentBytes,
 
-    /** Runs tasks that send. The first failure stops all the sender's requests, and is thrown once these have ended. */
+    /**
+     * Runs a task for each item, a few at a time. The first failure aborts all the sender's requests, and is thrown
+     * once they have ended.
+     */
     async all<Item, Result>(items: Item[], task: (item: Item, index: number) => Promise<Result>): Promise<Result[]> {
       const results: Result[] = [];
       await pLimit(CALLS_AT_ONCE).map(items, async (item, index) => {
@@ -126,7 +133,7 @@ export const wholeOf = ({ key, sizeBytes, md5 }: Stored): StoredRange => ({
   range: { offset: 0, length: sizeBytes },
 });
 
-/** It has no Content-MD5, which the URL's signature would not cover. */
+/** The request has no Content-MD5, since a presigned URL's signature would not cover that header. */
 export async function putAtUrl(sender: Sender, url: string, stored: Stored): Promise<void> {
   await sender.send(url, { method: "PUT", headers: { "content-type": stored.mimeType }, body: wholeOf(stored) });
 }

@@ -26,7 +26,7 @@ export async function storeBucket({ db, config }: Services, accountId: string, b
 
 export async function listBuckets({ db, config }: Services, accountId: string): Promise<StoredBucket[]> {
   const rows = await db.select().from(buckets).where(eq(buckets.accountId, accountId)).orderBy(asc(buckets.name));
-  // One that was sealed under an earlier secret is as good as gone, and must not stand in the way of other URLs.
+  // Credentials encrypted under an earlier secret cannot be read. They are skipped, so that other URLs still work.
   const opened = await Promise.allSettled(rows.map(({ settings }) => unseal(config, accountId, settings)));
   return opened.flatMap((result) => (result.status === "fulfilled" ? [result.value] : []));
 }
@@ -60,7 +60,10 @@ async function findPlace(services: Services, accountId: string, url: string) {
   return places.find((place): place is { bucket: StoredBucket; key: string } => place.key !== null);
 }
 
-/** A plain URL into a stored bucket as that bucket's object. Anything else stays as it is. */
+/**
+ * If a URL is unsigned and points into a bucket with stored credentials, returns it as that bucket's object. Any other
+ * origin is returned unchanged.
+ */
 export async function withCredentials(services: Services, accountId: string, origin: Origin): Promise<Origin> {
   const place = "url" in origin && (await findPlace(services, accountId, origin.url));
   return place ? { storage: { ...place.bucket, key: place.key } } : origin;

@@ -5,7 +5,7 @@ import { batches, type Delivery, deliveries, jobs, versions } from "../db/schema
 import type { Services } from "../platform/services.ts";
 import { newDelivery, wakeDelivery } from "./events.ts";
 
-// The events of a batch that has a receiver. Those of its jobs are like any job's.
+// The webhook events of a batch that has a receiver. Its jobs' events are in events.ts, like those of any job.
 
 function recordEvents(db: Database, event: Delivery["event"], from: SQL) {
   const subject = sql`${batches.accountId}, null, ${batches.id}, ${batches.receiver} ->> 'url', ${event}, json_object('batchId', ${batches.id})`;
@@ -15,7 +15,10 @@ function recordEvents(db: Database, event: Delivery["event"], from: SQL) {
     .returning({ id: deliveries.id });
 }
 
-/** Goes ahead of the statement that records the probe of the version that `where` finds. */
+/**
+ * Records `batch.started` for the version that `where` finds. Put it before the statement that records that version's
+ * probe.
+ */
 export const startEvents = (db: Database, where: SQL | undefined) =>
   recordEvents(
     db,
@@ -23,7 +26,7 @@ export const startEvents = (db: Database, where: SQL | undefined) =>
     sql`${versions} join ${batches} on ${batches.fileId} = ${versions.fileId} where ${where} and ${batches.receiver} ->> 'everyEvent'`,
   );
 
-/** Records, once, the event of this batch or of any whose jobs have all ended, however they did. */
+/** Records `batch.ended` once for a batch whose jobs have all ended. With a null `batchId`, it checks every batch. */
 export async function announceEnding({ db, env }: Services, batchId: string | null): Promise<void> {
   const isDue = and(
     batchId === null ? undefined : eq(batches.id, batchId),
@@ -37,7 +40,9 @@ export async function announceEnding({ db, env }: Services, batchId: string | nu
   await Promise.all(events.map(({ id }) => wakeDelivery(env, id)));
 }
 
-/** A batch's last event lets each of the others be tried once, so that they arrive in order when all is well. */
+/**
+ * `batch.ended` waits until the batch's other events have each been tried once, so that they normally arrive in order.
+ */
 export async function hasEventsAhead(db: Database, { event, jobId: batchId, seq }: Delivery): Promise<boolean> {
   if (event !== "batch.ended") return false;
   const jobIds = db.select({ id: jobs.id }).from(jobs).where(eq(jobs.batchId, batchId));

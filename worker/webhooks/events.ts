@@ -7,10 +7,10 @@ import { logError } from "../platform/log.ts";
 import type { Env } from "../platform/services.ts";
 
 export const RETRY_MS = 24 * 60 * 60 * 1000;
-/** The sweep sends what is beyond this, when one failure has ended a long queue. */
+/** One failure can end a long queue of jobs. The sweep sends any of their events beyond this many. */
 const MAX_WAKES = 200;
 
-/** A job and those that its failure made unreachable: the ended jobs from its place in the queue on. */
+/** Matches a job, and the jobs behind it in the queue that its failure made unreachable. */
 const endedWith = (job: Job) =>
   job.step
     ? eq(jobs.id, job.id)
@@ -21,13 +21,13 @@ const EVENT = sql`case
   when exists (select 1 from json_each(${jobs.tasks}) where value ->> '$.operation.type' = 'compress') then 'video.compressed'
   else 'video.processed' end`;
 
-/** A retry changes the job's row, so an event keeps what it reports. The keys are those of JobSnapshot. */
+/** A retry overwrites the job's row, so each event stores its own copy. The keys are those of JobSnapshot. */
 const snapshot = (inputFile: string) => sql`json_object(
   'fileId', ${jobs.fileId}, 'inputFile', ${inputFile}, 'origin', ${jobs.origin}, 'inputBytes', ${jobs.inputBytes},
   'durationSeconds', ${jobs.durationSeconds}, 'outputs', json(${jobs.outputs}), 'warnings', json(${jobs.warnings}),
   'error', json(${jobs.error}), 'metadata', json(${jobs.metadata}), 'batchId', ${jobs.batchId})`;
 
-/** `subject` is the columns from the account to the snapshot. */
+/** The start of a SELECT for one new row of `deliveries`. `subject` supplies the columns from `accountId` to `job`. */
 export function newDelivery(subject: SQL, now: Date): SQL {
   const at = now.getTime();
   return sql`select null, lower(hex(randomblob(16))), ${subject}, 'pending', 0, '[]', ${at}, ${at + RETRY_MS}, ${at}`;
@@ -36,7 +36,7 @@ export function newDelivery(subject: SQL, now: Date): SQL {
 const subscribes = (accountId: Column, event: SQL) =>
   sql`${webhooks.accountId} = ${accountId} and ${event} in (select value from json_each(${webhooks.events}))`;
 
-/** Records the event of the validation that `where` finds, if it finds one, for each receiver. */
+/** Records an event for each subscribed webhook, if `where` finds a validation. */
 export function validationEvents(db: Database, where: SQL | undefined, now: Date): Statement {
   const event = sql`'validation.complete'`;
   const row = newDelivery(
@@ -51,8 +51,8 @@ export function validationEvents(db: Database, where: SQL | undefined, now: Date
 }
 
 /**
- * Records an event for each receiver of a job that has just ended. These go last in the batch that ends it, so that
- * there is no ending without its events and no event without its ending.
+ * Records an event for each receiver of a job that has just ended. Put these statements last in the batch that ends the
+ * job, so that the job's status and its events are committed together.
  */
 export function eventStatements(db: Database, job: Job, inputFile: string, now: Date): Statement[] {
   const row = (webhookId: SQL, url: SQL) =>
@@ -75,7 +75,7 @@ export function eventStatements(db: Database, job: Job, inputFile: string, now: 
 /** The Durable Object that retries one webhook delivery. It is deployed under the class name Courier. */
 export type DeliveryObject = { wake(deliveryId: string): Promise<void> };
 
-/** Has a recorded delivery sent now. If this call fails, the next sweep makes it again. */
+/** Starts to send a recorded delivery. If this call fails, the next sweep repeats it. */
 export function wakeDelivery(env: Env, deliveryId: string): Promise<void> {
   return callObject(env, env.COURIER, deliveryId, (object: Remote<DeliveryObject>) => object.wake(deliveryId)).catch(
     (error) => logError("wake_failed", error, { delivery_id: deliveryId }),
@@ -101,7 +101,7 @@ export function sendEventsOf(env: Env, db: Database, job: Job): Promise<void> {
   );
 }
 
-/** Sends what waited for an analysis of this job or validation. */
+/** Sends the events that were waiting for an analysis of this job or validation. */
 export function sendEventsAbout(env: Env, db: Database, subjectId: string): Promise<void> {
   return wakeDeliveries(env, db, eq(deliveries.jobId, subjectId));
 }

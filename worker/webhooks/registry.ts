@@ -11,7 +11,7 @@ import { RETRY_MS, wakeDelivery } from "./events.ts";
 
 const MAX_WEBHOOKS = 20;
 
-/** An event holds download URLs, so it crosses the internet only encrypted. */
+/** An event contains download URLs, so a receiver on the internet must use https. */
 export function checkReceiver(config: Config, field: string, url: string): void {
   checkAddress(config, field, url);
   if (new URL(url).protocol !== "https:" && !allowsPrivate(config))
