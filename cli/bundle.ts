@@ -1,16 +1,20 @@
-import { copyFile, mkdir } from "node:fs/promises";
-import { join, resolve } from "node:path";
-import { build, stop } from "esbuild";
+import { existsSync } from "node:fs";
+import { copyFile, mkdir, readFile, writeFile } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import { build, type Plugin, stop } from "esbuild";
 import { ROOT, readWranglerConfig, requirePackage } from "./project.ts";
 
-/** Where `bundleService` puts each part. */
+/** The paths that `bundleService` writes inside `folder`. */
 export const bundlesIn = (folder: string) => ({
   encoder: join(folder, "server.mjs"),
   worker: join(folder, "worker.mjs"),
   assets: join(folder, "assets"),
 });
 
-/** Writes all that the encoder needs besides Node and FFmpeg, and gives the file to run. Both hosts run this bundle. */
+/**
+ * Writes everything that the encoder needs besides Node and FFmpeg, and returns the file to run. The container image
+ * and the local launcher run this same bundle.
+ */
 export async function bundleEncoder(folder: string): Promise<string> {
   const outfile = bundlesIn(folder).encoder;
   await mkdir(folder, { recursive: true });
@@ -41,40 +45,79 @@ async function bundleWorker(outfile: string, main: string): Promise<void> {
   });
 }
 
-/** The Worker fetches these from its assets to make a PDF, which keeps them out of its own bundle. */
+/** The Worker fetches these fonts from the static assets when it makes a PDF, which keeps its own bundle small. */
 const REPORT_FONTS = {
   "regular.ttf": "dejavu-fonts-ttf/ttf/DejaVuSans.ttf",
   "bold.ttf": "dejavu-fonts-ttf/ttf/DejaVuSans-Bold.ttf",
   "fallback.woff": "@fontsource/unifont/files/unifont-latin-400-normal.woff",
 };
 
-/** Builds the static assets: the console, the embed and the reports' fonts. hls.js becomes a chunk, loaded only to play. */
+const SCALAR_PACKAGE = "@scalar/api-reference";
+const PACKED_SCALAR = join(ROOT, "dist/scalar.js");
+
+/** Scalar's prebuilt browser script. The package does not export it, so it is found beside the package's entry. */
+const standaloneScalar = () => join(dirname(requirePackage.resolve(SCALAR_PACKAGE)), "browser/standalone.js");
+
+/**
+ * Copies Scalar's browser script into the npm package. Scalar's own dependencies take hundreds of megabytes, and an
+ * installed Kerf needs only this one file.
+ */
+export async function packScalar(): Promise<void> {
+  const notice = "/*! Scalar API Reference | MIT License | https://github.com/scalar/scalar */\n";
+  await writeFile(PACKED_SCALAR, notice + (await readFile(standaloneScalar(), "utf8")));
+}
+
+/** Resolves an import of Scalar to its prebuilt script, which is copied to the assets without being parsed again. */
+const prebuiltScalar: Plugin = {
+  name: "prebuilt-scalar",
+  setup(bundler) {
+    const isPacked = ROOT.includes("node_modules") && existsSync(PACKED_SCALAR);
+    const path = isPacked ? PACKED_SCALAR : standaloneScalar();
+    bundler.onResolve({ filter: new RegExp(`^${SCALAR_PACKAGE}$`) }, () => ({ path, namespace: "scalar" }));
+    bundler.onLoad({ filter: /./, namespace: "scalar" }, async () => ({
+      contents: await readFile(path),
+      loader: "copy",
+    }));
+  },
+};
+
+/**
+ * Builds the static assets: the console, the embedded player, the API reference and the reports' fonts. hls.js and
+ * Scalar become separate files with a hash in their names, so a browser loads them only when needed and caches them.
+ */
 export async function bundleConsole(folder: string): Promise<string> {
   const source = (name: string) => join(ROOT, "worker/console", name);
   await build({
-    entryPoints: { console: source("main.tsx"), embed: source("embed.ts"), icon: source("icon.svg") },
+    entryPoints: {
+      console: source("main.tsx"),
+      embed: source("embed.ts"),
+      reference: source("reference.ts"),
+      icon: source("icon.svg"),
+    },
     outdir: folder,
     chunkNames: "chunk-[hash]",
+    assetNames: "chunk-[hash]",
     bundle: true,
     splitting: true,
     minify: true,
     format: "esm",
     target: "es2022",
-    // esbuild reads no tsconfig.json inside node_modules.
+    // esbuild ignores a tsconfig.json inside node_modules, which is where an installed Kerf is.
     jsx: "automatic",
     jsxImportSource: "preact",
     loader: { ".svg": "copy" },
+    plugins: [prebuiltScalar],
   });
   for (const [name, path] of Object.entries(REPORT_FONTS))
     await copyFile(requirePackage.resolve(path), join(folder, name));
   return folder;
 }
 
-/** Bundles all that a local service runs, and gives the folder. */
+/** Bundles the encoder, the Worker and the static assets for a local service, and returns the folder. */
 export async function bundleService(folder: string, main = readWranglerConfig().main): Promise<string> {
   const { worker, assets } = bundlesIn(folder);
   await Promise.all([bundleEncoder(folder), bundleWorker(worker, main), bundleConsole(assets)]);
-  // Its process would otherwise stay for as long as the service does.
+  // esbuild's child process would otherwise keep running for as long as the service does.
   await stop();
   return folder;
 }

@@ -128,7 +128,7 @@ test("the OpenAPI document has every operation and no dangling reference, and th
   expect(types).toEqual(Object.keys(CONTRACTS));
   for (const [, name] of JSON.stringify(spec).matchAll(/#\/components\/schemas\/(\w+)/g))
     expect(spec.components.schemas).toHaveProperty(name);
-  expect(await (await send("/api/docs")).text()).toContain("/api/v1/uploads/init");
+  expect(await (await send("/api/docs")).text()).toContain('src="/assets/reference.js"');
   expect(await (await send("/llm.txt")).text()).toContain("# Operations");
   expect((await (await send("/api/docs/errors")).json()).data.map((row) => row.error_code)).toEqual(
     Object.keys(ERRORS),

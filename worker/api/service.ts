@@ -4,7 +4,7 @@ import { checkMigrated } from "../db/migrations.ts";
 import { whyNoEncoder } from "../scheduler/outage.ts";
 import { MANUAL } from "./manual.ts";
 import { openApiDocument } from "./openapi.ts";
-import { referencePage } from "./reference-page.ts";
+import { REFERENCE_PAGE, REFERENCE_POLICY } from "./reference-page.ts";
 import { openRoute, type Route } from "./route.ts";
 
 const tag = "Service";
@@ -37,7 +37,11 @@ export const serviceRoutes = (allRoutes: () => Route[]) => [
   openRoute(
     "public",
     { method: "get", path: "/api/docs", tag, summary: "The reference", response: "text/html" },
-    async ({ c }) => c.html(await referencePage(allRoutes())),
+    async ({ c }) =>
+      c.html(await REFERENCE_PAGE, 200, {
+        "content-security-policy": REFERENCE_POLICY,
+        "referrer-policy": "same-origin",
+      }),
   ),
 
   openRoute(
