@@ -39,7 +39,7 @@ function asCoordinator(encoder) {
     ended: async () =>
       (await tell({})).ended.map(({ key, end }) => [Number(key), end.error?.error_code ?? end.outcome]),
     async make(key) {
-      await encoder.call(`/chunks/${key}/chunk.mp4`, { method: "PUT", body: "the lead's" });
+      await encoder.call(`/chunks/${key}/chunk.mp4`, { method: "PUT", body: "the coordinator's" });
       await tell({ made: { key, end: MADE } });
     },
     readChunk: async (number) =>
@@ -47,125 +47,139 @@ function asCoordinator(encoder) {
   };
 }
 
-async function helpWith(helper) {
-  await helper.call(`/chunks/${helper.order.chunk.key}/chunk.mp4`, { method: "PUT", body: "the helper's" });
-  return helper.report({ outcome: "chunk_ended", end: MADE });
+async function finishChunk(chunkEncoder) {
+  await chunkEncoder.call(`/chunks/${chunkEncoder.order.chunk.key}/chunk.mp4`, {
+    method: "PUT",
+    body: "the chunk encoder's",
+  });
+  return chunkEncoder.report({ outcome: "chunk_ended", end: MADE });
 }
 
-/** A job whose lead has listed its chunks, and whose helper has the first. */
+/** A job whose coordinator has listed its chunks, and whose chunk encoder has the first. */
 async function splitJob(count, client = api) {
   const fileId = await probedFile("source", client);
   const job = await submit(fileId, {}, client);
-  const lead = asCoordinator(await takeRequest());
-  await lead.ask(count);
-  return { fileId, job, lead, helper: await takeRequest() };
+  const coordinator = asCoordinator(await takeRequest());
+  await coordinator.ask(count);
+  return { fileId, job, coordinator, chunkEncoder: await takeRequest() };
 }
 
 const interrupt = (encoder) => encoder.report({ outcome: "interrupted", reason: "it broke" });
 
-test("a helper on another encoder reads the job's inputs and stores only chunks, which the lead reads and the end removes", async () => {
-  const { job, lead, helper } = await splitJob(2, await newAccount("tiny"));
-  expect(helper.order).toMatchObject({
-    job: lead.order.job,
+test("a chunk encoder on another encoder reads the job's inputs and stores only chunks, which the coordinator reads and the end removes", async () => {
+  const { job, coordinator, chunkEncoder } = await splitJob(2, await newAccount("tiny"));
+  expect(chunkEncoder.order).toMatchObject({
+    job: coordinator.order.job,
     chunk: { key: keyOf(0), work: "work", sharedAnalysis: ANALYSIS },
   });
-  expect([helper.order.container === lead.order.container, await helper.read()]).toEqual([false, "source"]);
-  expect((await helper.call("/outputs/s0/result.mp4", { method: "PUT", body: "x" })).status).toBe(403);
-  expect((await helper.post("/split", { heard: 0, take: true })).status).toBe(410);
-
-  expect([await lead.take(), await lead.take()]).toEqual([keyOf(1), keyOf(1)]);
-  await lead.make(keyOf(1));
-  expect([await helpWith(helper), await helpWith(helper)]).toEqual([204, 410]);
-  expect([await lead.take(), await lead.readChunk(0), await lead.readChunk(1)]).toEqual([
-    null,
-    "the helper's",
-    "the lead's",
+  expect([chunkEncoder.order.container === coordinator.order.container, await chunkEncoder.read()]).toEqual([
+    false,
+    "source",
   ]);
-  expect(await lead.complete()).toBe(204);
+  expect((await chunkEncoder.call("/outputs/s0/result.mp4", { method: "PUT", body: "x" })).status).toBe(403);
+  expect((await chunkEncoder.post("/split", { heard: 0, take: true })).status).toBe(410);
+
+  expect([await coordinator.take(), await coordinator.take()]).toEqual([keyOf(1), keyOf(1)]);
+  await coordinator.make(keyOf(1));
+  expect([await finishChunk(chunkEncoder), await finishChunk(chunkEncoder)]).toEqual([204, 410]);
+  expect([await coordinator.take(), await coordinator.readChunk(0), await coordinator.readChunk(1)]).toEqual([
+    null,
+    "the chunk encoder's",
+    "the coordinator's",
+  ]);
+  expect(await coordinator.complete()).toBe(204);
   await eventually(async () => expect((await storedKeys()).filter((key) => key.includes("chunk"))).toEqual([]));
   expect(await env.DB.prepare("select status from jobs where id = ?").bind(job.id).first("status")).toBe("complete");
 });
 
 test("a lost chunk is tried again by itself, and its third loss is its end", async () => {
-  const { lead, helper } = await splitJob(1);
-  await interrupt(helper);
+  const { coordinator, chunkEncoder } = await splitJob(1);
+  await interrupt(chunkEncoder);
   const second = await takeRequest();
-  expect([second.order.chunk.key, await helpWith(helper), await lead.ended()]).toEqual([keyOf(0), 410, []]);
+  expect([second.order.chunk.key, await finishChunk(chunkEncoder), await coordinator.ended()]).toEqual([
+    keyOf(0),
+    410,
+    [],
+  ]);
   second.order.container.die();
   await ringAlarm(second.order.attempt.chain);
   await interrupt(await takeRequest());
-  expect(await lead.ended()).toEqual([[0, "PROC_008"]]);
+  expect(await coordinator.ended()).toEqual([[0, "PROC_008"]]);
 });
 
-test("finished chunks outlast their lead, a restart and days of sweeps, and a lead that gets further may be lost any number of times", async () => {
-  const { job, helper, ...first } = await splitJob(5);
-  let { lead } = first;
+test("finished chunks outlast their coordinator, a restart and days of sweeps, and a coordinator that gets further may be lost any number of times", async () => {
+  const { job, chunkEncoder, ...first } = await splitJob(5);
+  let { coordinator } = first;
   for (let chunk = 1; chunk < 5; chunk++) {
-    await lead.make(await lead.take());
-    await interrupt(lead);
+    await coordinator.make(await coordinator.take());
+    await interrupt(coordinator);
     await abortAllDurableObjects();
     await sweepAfter(48);
-    lead = asCoordinator(await takeRequest());
-    await lead.ask(5);
+    coordinator = asCoordinator(await takeRequest());
+    await coordinator.ask(5);
   }
-  await helpWith(helper);
-  expect([(await lead.ended()).length, await lead.take(), await lead.readChunk(1)]).toEqual([5, null, "the lead's"]);
-  await lead.complete();
+  await finishChunk(chunkEncoder);
+  expect([(await coordinator.ended()).length, await coordinator.take(), await coordinator.readChunk(1)]).toEqual([
+    5,
+    null,
+    "the coordinator's",
+  ]);
+  await coordinator.complete();
   expect(await api.get(`/jobs/${job.id}`)).toMatchObject({ status: "complete", tasks: [{ attempts: 5 }] });
 });
 
-test("a lead that is lost three times with nothing more made fails its job, and stops its helper", async () => {
-  const { job, lead, helper } = await splitJob(2);
-  await interrupt(lead);
+test("a coordinator that is lost three times with nothing more made fails its job, and stops its chunk encoder", async () => {
+  const { job, coordinator, chunkEncoder } = await splitJob(2);
+  await interrupt(coordinator);
   await interrupt(await takeRequest());
   await interrupt(await takeRequest());
   expect((await api.get(`/jobs/${job.id}`)).error.error_code).toBe("PROC_008");
-  expect(helper.order.container.tokens.has(helper.order.attempt.token)).toBe(false);
+  expect(chunkEncoder.order.container.tokens.has(chunkEncoder.order.attempt.token)).toBe(false);
 });
 
-test("the timeout is each chunk's: a lead may wait for longer, and a helper that is late loses its chunk", async () => {
-  const { fileId, lead, helper } = await splitJob(1);
-  for (const chainId of [fileId, helper.order.attempt.chain]) {
+test("the timeout is each chunk's: a coordinator may wait for longer, and a chunk encoder that is late loses its chunk", async () => {
+  const { fileId, coordinator, chunkEncoder } = await splitJob(1);
+  for (const chainId of [fileId, chunkEncoder.order.attempt.chain]) {
     await eventually(async () => {
       await runInDurableObject(env.FILE_CHAIN.getByName(chainId), (_chain, { storage: { kv } }) => {
         const claim = kv.get("claim");
-        if ([lead, helper].some(({ order }) => order.attempt.token === claim?.attempt?.token))
+        if ([coordinator, chunkEncoder].some(({ order }) => order.attempt.token === claim?.attempt?.token))
           kv.put("claim", { ...claim, attempt: { ...claim.attempt, startedAtMs: Date.now() - 3_600_000 } });
       });
       await ringAlarm(chainId);
-      if (chainId !== fileId) expect((await helper.call("/inputs/none")).status).toBe(410);
+      if (chainId !== fileId) expect((await chunkEncoder.call("/inputs/none")).status).toBe(410);
     });
   }
-  expect([await lead.progress(50), (await takeRequest()).order.chunk.key]).toEqual([204, keyOf(0)]);
+  expect([await coordinator.progress(50), (await takeRequest()).order.chunk.key]).toEqual([204, keyOf(0)]);
 });
 
 test("a list that comes late changes nothing, and a new one withdraws the chunks that it leaves out", async () => {
   const fileId = await probedFile();
   await submit(fileId);
-  const lead = asCoordinator(await takeRequest());
-  await lead.ask(2, { sharedAnalysis: null });
-  expect(await lead.take()).toBe(keyOf(0));
-  await lead.ask(1, { sharedAnalysis: null, round: 2, first: 7 });
-  await lead.ask(2, { sharedAnalysis: null });
-  expect([await lead.take(), platform.orders.filter((order) => order.chunk)]).toEqual([keyOf(7), []]);
+  const coordinator = asCoordinator(await takeRequest());
+  await coordinator.ask(2, { sharedAnalysis: null });
+  expect(await coordinator.take()).toBe(keyOf(0));
+  await coordinator.ask(1, { sharedAnalysis: null, round: 2, first: 7 });
+  await coordinator.ask(2, { sharedAnalysis: null });
+  expect([await coordinator.take(), platform.orders.filter((order) => order.chunk)]).toEqual([keyOf(7), []]);
 });
 
-test("cancelling stops the lead and its helper, and leaves no chunk", async () => {
-  const { job, lead, helper } = await splitJob(3);
-  await lead.make(await lead.take());
+test("cancelling stops the coordinator and its chunk encoder, and leaves no chunk", async () => {
+  const { job, coordinator, chunkEncoder } = await splitJob(3);
+  await coordinator.make(await coordinator.take());
   await api.post(`/jobs/${job.id}/cancel`);
-  expect([lead, helper].map(({ order }) => order.container.tokens.size)).toEqual([0, 0]);
+  expect([coordinator, chunkEncoder].map(({ order }) => order.container.tokens.size)).toEqual([0, 0]);
   await eventually(async () => expect(await storedKeys()).toHaveLength(1));
   expect((await api.get("/stats")).encoders.busy).toBe(0);
 });
 
-test("with every encoder busy a thumbnail starts at once, and another job after the chunk in hand", async () => {
-  const [other, pictured] = [await probedFile(), await probedFile()];
-  const { helper } = await splitJob(5);
+test("with every encoder busy a thumbnail starts at once, and another job after the chunk that is running", async () => {
+  const [other, thumbnailed] = [await probedFile(), await probedFile()];
+  const { chunkEncoder } = await splitJob(5);
   await submit(other);
-  await submit(pictured, THUMBNAIL);
-  expect((await takeRequest()).order.source.fileId).toBe(pictured);
-  await helpWith(helper);
+  await submit(thumbnailed, THUMBNAIL);
+  expect((await takeRequest()).order.source.fileId).toBe(thumbnailed);
+  await finishChunk(chunkEncoder);
   const next = await takeRequest();
   expect(next.order.source.fileId).toBe(other);
   await next.complete();
@@ -190,8 +204,8 @@ test("a thumbnail counts against its account's jobs at once", async () => {
 test("short chunks start no container, but use one that is running anyway", async () => {
   const [fileId, other] = [await probedFile(), await probedFile()];
   await submit(fileId);
-  const lead = asCoordinator(await takeRequest());
-  await lead.ask(4, { workSeconds: 16 });
+  const coordinator = asCoordinator(await takeRequest());
+  await coordinator.ask(4, { workSeconds: 16 });
   const waitingChunks = () =>
     runInDurableObject(env.ENCODER_POOL.getByName("pool"), (_pool, { storage }) =>
       storage.sql.exec("select encoder from tickets where lane = ?", CHUNK_LANE).toArray(),
@@ -206,7 +220,7 @@ test("short chunks start no container, but use one that is running anyway", asyn
 
 test("chunks that are worth it start a container", async () => {
   await submit(await probedFile());
-  const lead = asCoordinator(await takeRequest());
-  await lead.ask(4, { workSeconds: 60 });
-  expect((await takeRequest()).order.container).not.toBe(lead.order.container);
+  const coordinator = asCoordinator(await takeRequest());
+  await coordinator.ask(4, { workSeconds: 60 });
+  expect((await takeRequest()).order.container).not.toBe(coordinator.order.container);
 });

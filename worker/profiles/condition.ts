@@ -2,7 +2,7 @@ import { type MediaInfo, videoBitrateOf } from "../../container/contract/media.t
 
 // The language of a workflow job's `if`. A condition is parsed into comparisons of these values, and never run as code.
 
-export type Source = { info: MediaInfo; sizeBytes: number };
+type Source = { info: MediaInfo; sizeBytes: number };
 export type Condition = (source: Source) => boolean;
 
 const sidesOf = ({ info }: Source) => [info.video?.width ?? 0, info.video?.height ?? 0];

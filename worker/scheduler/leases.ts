@@ -55,8 +55,6 @@ const NEXT_WAITING = `
   order by held, coalesce(turn, 0), seq
   limit 1`;
 
-export type Leases = ReturnType<typeof openLeases>;
-
 /** Tracks, in the pool's storage, which ticket holds which encoder and which tickets are waiting. */
 export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now = Date.now) {
   sql.exec(`

@@ -1,0 +1,65 @@
+// The import rules that `npm run lint` enforces. docs/architecture.md says what each folder is for.
+
+/**
+ * Every source folder, from the top layer down, with one layer on each line. A file may import from its own folder and
+ * from any folder that is listed after it. So no two folders can import each other.
+ */
+// biome-ignore format: the lines are the layers
+const FOLDERS = [
+  "worker/console", "worker/console/views", "worker/console/parts",
+  "cli", "cli/commands", "cli/local", "cli/client",
+
+  "worker",
+  "worker/dialects/bunpeg", "worker/dialects/coconut", "worker/dialects/ffpipe", "worker/dialects",
+  "worker/api", "worker/gateway",
+  "worker/deliveries", "worker/retention", "worker/reports", "worker/analyses", "worker/batches", "worker/playback",
+  "worker/work", "worker/split", "worker/jobs", "worker/transfers",
+  "worker/profiles", "worker/files", "worker/webhooks", "worker/scheduler", "worker/encoders",
+  "worker/storage", "worker/network", "worker/accounts", "worker/platform", "worker/db", "worker/schemas",
+
+  "container", "container/probe", "container/plan", "container/ffmpeg",
+  "container/contract/protocol", "container/contract/operations", "container/contract",
+];
+
+const SOURCE = "^(worker|container|cli)/";
+const filesIn = (folder) => `^${folder}/[^/]+$`;
+
+const layerRules = FOLDERS.slice(1).map((folder, index) => ({
+  name: "no-import-from-above",
+  comment: `${folder} may import only from the folders that follow it in .dependency-cruiser.js.`,
+  from: { path: filesIn(folder) },
+  to: { path: FOLDERS.slice(0, index + 1).map(filesIn) },
+}));
+
+const rules = [
+  { name: "no-circle", comment: "Imports of types count too.", from: {}, to: { circular: true } },
+  ...layerRules,
+  {
+    name: "no-unlisted-folder",
+    comment: "Add the new folder to its layer in .dependency-cruiser.js.",
+    from: { path: SOURCE },
+    to: { path: SOURCE, pathNot: FOLDERS.map(filesIn) },
+  },
+  {
+    name: "worker-imports-only-the-contract",
+    comment: "The rest of container/ needs Node and FFmpeg.",
+    from: { path: "^worker/" },
+    to: { path: "^container/", pathNot: "^container/contract/" },
+  },
+  {
+    name: "no-io-in-plan-or-contract",
+    comment: "Planning is a pure function, and the contract also runs in the Worker.",
+    from: { path: "^container/(plan|contract)/" },
+    to: { path: ["^container/(io|ffmpeg)/", "^(node:)?(fs|child_process|http|net|os)(/|$)"] },
+  },
+  { name: "no-import-of-tests", from: { path: SOURCE }, to: { path: "^test/" } },
+];
+
+export default {
+  forbidden: rules.map((rule) => ({ ...rule, severity: "error" })),
+  options: {
+    tsPreCompilationDeps: true,
+    doNotFollow: { path: "node_modules" },
+    exclude: { path: "^(container|worker/console)/dist/" },
+  },
+};
