@@ -17,7 +17,7 @@ const tools = {
 };
 
 // Whatever is in the folder was left by a predecessor that died.
-const workFolder = join(env.KERF_WORK_DIR ?? tmpdir(), "kerf-orders");
+const workFolder = join(env.KERF_WORK_DIR ?? tmpdir(), "kerf-requests");
 await rm(workFolder, { recursive: true, force: true });
 await mkdir(workFolder, { recursive: true });
 

@@ -1,202 +1,130 @@
-import { clamp, rounded, sumOf } from "../contract/numbers.ts";
-import { type Curve, curveThrough, type Point, type Scale, slopeNear } from "./curve.ts";
+import { sumOf } from "../contract/numbers.ts";
+import type { Chunk } from "../plan/render/chunks.ts";
+import { sliceChunk } from "../plan/render/chunks.ts";
+import { chooseSamples } from "../quality/scenes.ts";
+import { samplingOf } from "../quality/scoring.ts";
+import type { SceneState, Search } from "./crf-choice.ts";
+import {
+  commonCrf,
+  deferredScenes,
+  fallsShort,
+  nextCrfs,
+  nextSampleCrf,
+  overshoots,
+  safestCrfs,
+} from "./crf-choice.ts";
+import type { Point, Scale } from "./curve.ts";
+import type { Trial, TrialRequest } from "./trials.ts";
 
-// Chooses what to encode next from what has been scored so far. It is pure; reach-quality.ts does the encoding.
+// The search for the CRFs that meet a VMAF target. It does no I/O itself: the caller passes in the encoder.
 
-export type SceneState = {
-  frameCount: number;
-  /** The mean of its samples at each CRF that they were encoded at. */
-  samples: Point[];
-  /** Each encode of the whole scene, the first one first. */
-  trials: Point[];
-  /** The CRF of the trial that stands, or null before the first. */
-  crf: number | null;
+/** Encodes each chunk at its CRF and scores it. */
+type EncodeTrials = <T extends TrialRequest>(requests: T[]) => Promise<(T & Trial)[]>;
+
+type SearchOptions = {
+  scale: Scale;
+  /** The mean VMAF to reach. With no target, the scenes start at `defaultCrf` and are only kept near their own mean. */
+  target: number | null;
+  defaultCrf: number;
+  /** Scenes may have different CRFs. */
+  selective: boolean;
+  /** The search stops early once it is clear that the video alone will be larger than this. */
+  maxBytes: number;
 };
 
-export type Search<Scene = SceneState> = { scale: Scale; scenes: Scene[]; selective: boolean };
+const MAX_SAMPLE_ROUNDS = 4;
+const MAX_ROUNDS = 10;
+/** One point of VMAF is never worth more than this factor in size. */
+const MAX_SIZE_FACTOR_PER_POINT = 1.4;
+const MAX_SCENES_TO_HALVE = 3;
 
-/** How far the mean may be from the target. With the error of scoring only some frames, that is -0.3 to +1. */
-const MEAN = { under: 0.1, over: 0.75 };
-/** A smaller excess is corrected too, when that takes encoding at most this share of the frames again. */
-const CHEAP_FIX = { over: 0.3, share: 1 / 3 };
-/** How far below the target a scene may be, again with room for error, and where one that is lower is put. */
-const SCENE = { under: 1.7, liftedTo: 1.3 };
-/** How far one correction moves a scene before others must share it: the log of the change in what its score lacks. */
-const MOST_SHIFT = 0.4;
-/** How far from the scores it has a curve is believed, in the same unit. Near a scene's ceiling it is falsely flat. */
-const MOST_LEAP = 1;
-const MOST_BIAS = 1.5;
-/** Samples that score this near the target are near enough to go on from. */
-const SAMPLE_TOLERANCE = 1.3;
+type Scene = SceneState & { name: string; chunk: Chunk; trialsByCrf: Map<number, Trial> };
 
-const framesOf = (scenes: SceneState[]) => sumOf(scenes, (scene) => scene.frameCount);
-const weightedMean = <T extends SceneState>(scenes: T[], of: (scene: T) => number) =>
-  sumOf(scenes, (scene) => of(scene) * scene.frameCount) / framesOf(scenes);
-
-type Modelled = SceneState & { curve: Curve };
-
-/** A scene with no sample of its own is taken to be like the average of those that have one. */
-function samplesOf(scene: SceneState, { scenes, scale }: Search): Point[] {
-  const sampled = scenes.filter(({ samples }) => samples.length > 0);
-  if (scene.samples.length > 0) return scene.samples;
-  const means = sampled[0]?.samples.map(({ crf }, round) => ({
-    crf,
-    vmaf: sumOf(sampled, ({ samples }) => samples[round]?.vmaf ?? 0) / sampled.length,
-  }));
-  return means ?? [scale.usual];
+function newScene(name: string, chunk: Chunk, samples: Point[]): Scene {
+  return { name, chunk, frameCount: chunk.frameCount, samples, trials: [], crf: null, trialsByCrf: new Map() };
 }
 
-function model(search: Search): Modelled[] {
-  const { slope } = search.scale;
-  const guessed = search.scenes.map((scene) => {
-    const samples = samplesOf(scene, search);
-    return { ...scene, samples, curve: curveThrough(samples, slope) };
-  });
-  // Samples differ from their scenes in much the same way throughout a video, which the first scenes encoded show.
-  const tried = guessed.filter(({ trials }, index) => trials.length > 0 && search.scenes[index]?.samples.length);
-  const errorOf = ({ trials: [first], curve }: Modelled) => (first ? first.vmaf - curve(first.crf) : 0);
-  const bias = tried.length > 0 ? clamp(weightedMean(tried, errorOf), -MOST_BIAS, MOST_BIAS) : 0;
-  return guessed.map((scene) => ({
-    ...scene,
-    curve:
-      scene.crf === null
-        ? (crf) => Math.min(100, scene.curve(crf) + bias)
-        : curveThrough(scene.trials, slopeNear(scene.samples, scene.crf, slope)),
-  }));
-}
+const bytesOf = (trials: Trial[]) => sumOf(trials, (trial) => trial.sizeBytes);
+const meanVmaf = (trials: Trial[]) =>
+  sumOf(trials, ({ score }) => score.vmaf * score.frameCount) / sumOf(trials, ({ score }) => score.frameCount);
 
-const onScale = ({ crfStep, maxCrf }: Scale, crf: number) =>
-  clamp(rounded(Math.round(crf / crfStep) * crfStep, 1), 1, maxCrf);
-
-/** The highest number, on the scale's steps, that passes a test which lower ones pass too. `least` if none does. */
-function highestPassing({ crfStep }: Scale, least: number, most: number, passes: (value: number) => boolean): number {
-  let [low, high] = [Math.round(least / crfStep), Math.round(most / crfStep)];
-  while (low < high) {
-    const middle = Math.ceil((low + high) / 2);
-    if (passes(rounded(middle * crfStep, 1))) low = middle;
-    else high = middle - 1;
-  }
-  return rounded(low * crfStep, 1);
-}
-
-const crfFor = (scale: Scale, curve: Curve, vmaf: number) =>
-  highestPassing(scale, 1, scale.maxCrf, (crf) => curve(crf) >= vmaf);
-
-/** The number whose score is nearest the aim without being below the target. It matters where the steps are coarse. */
-function nearestAbove(scale: Scale, least: number, most: number, scoreAt: Curve, aim: number, target: number): number {
-  const passing = highestPassing(scale, least, most, (value) => scoreAt(value) >= aim);
-  const next = rounded(passing + scale.crfStep, 1);
-  const isNearer = scoreAt(next) >= target - MEAN.under && aim - scoreAt(next) < scoreAt(passing) - aim;
-  return next <= most && isNearer ? next : passing;
-}
-
-/** With several scenes a miss is cheap to correct. Otherwise the aim is the middle of what is accepted. */
-const aimOf = ({ scenes, selective }: Search, target: number) =>
-  target + (selective && scenes.length >= 3 ? 0.08 : 0.3);
-
-/** The one CRF at which the whole video is expected to meet the target. */
-export function commonCrf(search: Search, target: number): number {
-  const scenes = model(search);
-  const meanAtCrf = (crf: number) => weightedMean(scenes, ({ curve }) => curve(crf));
-  return nearestAbove(search.scale, 1, search.scale.maxCrf, meanAtCrf, aimOf(search, target), target);
-}
-
-/** The CRF to encode the samples at, or null when they have told enough. */
-export function nextSampleCrf(search: Search, target: number): number | null {
-  const scenes = model(search);
-  const tried = search.scenes.find(({ samples }) => samples.length > 0)?.samples.map(({ crf }) => crf) ?? [];
-  const isNear = (crf: number) =>
-    Math.abs(weightedMean(scenes, ({ curve }) => curve(crf)) - target) <= SAMPLE_TOLERANCE;
-  const crf = commonCrf(search, target);
-  return tried.some(isNear) || tried.includes(crf) ? null : crf;
-}
-
-/** The scenes to encode last: the third that look best, which can make up for a miss by the others at no cost. */
-export function heldBack(search: Search, crf: number): number[] {
-  if (!search.selective) return [];
-  const ranked = [...model(search).entries()].sort(([, a], [, b]) => b.curve(crf) - a.curve(crf));
-  return ranked.slice(0, Math.floor(ranked.length / 3)).map(([index]) => index);
-}
-
-/** Keeps a CRF within a leap of those that have been tried. */
-function withinReach(scale: Scale, crfs: number[], crf: number): number {
-  const leap = MOST_LEAP / scale.slope;
-  return onScale(scale, clamp(crf, Math.min(...crfs) - leap, Math.max(...crfs) + leap));
-}
-
-type Placed = Modelled & { at: number; highest: number };
-const meanAt = (scenes: Placed[], crfOf: (scene: Placed) => number) =>
-  weightedMean(scenes, (scene) => scene.curve(crfOf(scene)));
-
-/** Each scene where it stands, unless it would look bad there. */
-function lift(search: Search, baseCrf: number, level: number | null): Placed[] {
-  const scenes = model(search);
-  const mean = level ?? weightedMean(scenes, ({ curve, crf }) => curve(crf ?? baseCrf));
-  return scenes.map((scene) => {
-    const at = scene.crf ?? baseCrf;
-    if (!search.selective) return { ...scene, at, highest: search.scale.maxCrf };
-    const lifted = crfFor(search.scale, scene.curve, mean - SCENE.liftedTo);
-    const isLow = scene.curve(at) < mean - SCENE.under;
-    return { ...scene, at: isLow ? lifted : at, highest: isLow ? lifted : Math.max(at, lifted) };
-  });
-}
-
-/**
- * The CRF for each scene. Those that differ from the scene's `crf` are to be encoded; when none does, the search is
- * over. With no target the scenes are only kept near their own mean.
- */
-export function nextCrfs(search: Search, baseCrf: number, target: number | null): number[] {
-  const { scale, selective } = search;
-  const scenes = lift(search, baseCrf, target);
-  const reachable = (scene: Placed, crf: number) =>
-    withinReach(scale, [baseCrf, ...scene.trials.map((trial) => trial.crf)], crf);
-  const unmoved = scenes.map((scene) => reachable(scene, scene.at));
-  if (target === null) return unmoved;
-  const excess = meanAt(scenes, ({ at }) => at) - target;
-  if (excess >= -MEAN.under && excess <= CHEAP_FIX.over) return unmoved;
-
-  // What has to be encoded anyway moves first. Then the worst scenes are raised, or the best lowered.
-  const aim = aimOf(search, target);
-  const direction = Math.sign(excess);
-  const isDue = (scene: Placed) => !selective || scene.at !== scene.crf;
-  const movers = new Set(scenes.filter(isDue));
-  const shifted = (shift: number) => (scene: Placed) =>
-    movers.has(scene) ? Math.min(onScale(scale, scene.at + shift), scene.highest) : scene.at;
-  const others = scenes.filter((scene) => !isDue(scene));
-  for (const scene of others.sort((a, b) => direction * (b.curve(b.at) - a.curve(a.at)))) {
-    const reach = meanAt(scenes, shifted((direction * MOST_SHIFT) / scale.slope));
-    if (direction > 0 ? reach <= target + CHEAP_FIX.over : reach >= aim) break;
-    movers.add(scene);
-  }
-  const most = movers.size === scenes.length ? scale.maxCrf : MOST_SHIFT / scale.slope;
-  const crfOf = shifted(nearestAbove(scale, -most, most, (shift) => meanAt(scenes, shifted(shift)), aim, target));
-
-  const redone = scenes.filter((scene) => scene.at === scene.crf && crfOf(scene) !== scene.at);
-  const isWorthIt = excess < 0 || excess > MEAN.over || framesOf(redone) <= framesOf(scenes) * CHEAP_FIX.share;
-  return isWorthIt ? scenes.map((scene) => reachable(scene, crfOf(scene))) : unmoved;
-}
-
-/**
- * For a search that has run out of rounds, as one on a tiny or noisy picture can: the trials that are nearest to the
- * target from above, or else the best there are.
- */
-export function safestCrfs({ scenes, selective }: Search, target: number): number[] {
-  const chosen = scenes.map((scene) => ({
-    ...scene,
-    better: scene.trials.toSorted((a, b) => b.crf - a.crf).filter(({ crf }) => crf <= (scene.crf ?? 0)),
-  }));
-  const vmafOf = ({ better }: (typeof chosen)[number], step = 0) => better[step]?.vmaf ?? 0;
-  for (;;) {
-    const improvable = chosen.filter(({ better }) => better.length > 1);
-    const low = improvable.filter((scene) => selective && vmafOf(scene) < target - SCENE.under);
-    const byGain = improvable.toSorted((a, b) => vmafOf(a, 1) - vmafOf(a) - (vmafOf(b, 1) - vmafOf(b)));
-    const isShort = fallsShort(weightedMean(chosen, vmafOf), target);
-    const raised = low.length > 0 || !isShort ? low : byGain.slice(0, selective ? 1 : undefined);
-    if (raised.length === 0) return chosen.map(({ better }) => better[0]?.crf ?? 0);
-    for (const { better } of raised) better.shift();
+async function trySamples(encode: EncodeTrials, search: Search<Scene>, target: number) {
+  const samples = chooseSamples(search.scenes.map(({ chunk }) => chunk));
+  for (let round = 0; samples.length > 0 && round < MAX_SAMPLE_ROUNDS; round++) {
+    const crf = nextSampleCrf(search, target);
+    if (crf === null) return;
+    const attempts = samples.map((sample, index) => ({
+      ...sample,
+      name: `sample${index}.mp4`,
+      crf: crf - search.scale.sampleCrfOffset,
+      step: 3,
+      hasLeadIn: false,
+    }));
+    for (const [scene, trials] of Map.groupBy(await encode(attempts), (trial) => trial.scene))
+      search.scenes[scene]?.samples.push({ crf, vmaf: sumOf(trials, ({ score }) => score.vmaf) / trials.length });
   }
 }
 
-export const fallsShort = (vmaf: number, target: number) => vmaf < target - MEAN.under;
-export const overshoots = (vmaf: number, target: number) => vmaf > target + 1;
-export const looksBad = (sceneVmaf: number, target: number) => sceneVmaf < target - 2;
+/** Encodes and scores every scene, and then those that the search asks for, until it asks for none. */
+async function tryScenes(
+  encode: EncodeTrials,
+  search: Search<Scene>,
+  target: number | null,
+  baseCrf: number,
+  isHopeless: (trials: Trial[]) => boolean,
+): Promise<Trial[]> {
+  const { scenes } = search;
+  const totalFrames = sumOf(scenes, (scene) => scene.frameCount);
+  const current = () => scenes.flatMap(({ trialsByCrf, crf }) => trialsByCrf.get(crf ?? 0) ?? []);
+  for (let round = 0; round < MAX_ROUNDS; round++) {
+    const deferred = round === 0 && target ? deferredScenes(search, baseCrf) : [];
+    const changes = nextCrfs(search, baseCrf, target).flatMap((crf, index) => {
+      const scene = scenes[index];
+      if (!scene || scene.crf === crf || deferred.includes(index)) return [];
+      const { chunk } = scene;
+      return [{ scene, chunk, crf, name: `${scene.name}-${round}.mp4`, ...samplingOf(chunk, totalFrames) }];
+    });
+    if (changes.length === 0) break;
+    for (const trial of await encode(changes.filter(({ scene, crf }) => !scene.trialsByCrf.has(crf)))) {
+      trial.scene.trialsByCrf.set(trial.crf, trial);
+      trial.scene.trials.push({ crf: trial.crf, vmaf: trial.score.vmaf });
+    }
+    for (const { scene, crf } of changes) scene.crf = crf;
+    if (deferred.length === 0 && isHopeless(current())) return current();
+  }
+  for (const [index, crf] of (target ? safestCrfs(search, target) : []).entries())
+    Object.assign(scenes[index] ?? {}, { crf });
+  return current();
+}
+
+/** What a scene's trials showed is all that is known of its halves. */
+function halvesOf({ name, chunk, trials }: Scene): Scene[] {
+  const middle = chunk.frameCount >> 1;
+  const halves =
+    middle === 0
+      ? [chunk]
+      : sliceChunk(chunk, [
+          [0, middle],
+          [middle, chunk.frameCount],
+        ]);
+  return halves.map((half, index) => newScene(`${name}h${index}`, half, trials));
+}
+
+/** Returns the chosen trial of each scene, in order. If no CRF meets the target, these are the nearest trials. */
+export async function searchCrfs(chunks: Chunk[], options: SearchOptions, encode: EncodeTrials): Promise<Trial[]> {
+  const { scale, target, defaultCrf, selective, maxBytes } = options;
+  const scenes = chunks.map((chunk, index) => newScene(`scene${index}`, chunk, []));
+  if (target) await trySamples(encode, { scale, scenes, selective }, target);
+
+  const excessOf = (trials: Trial[]) => Math.max(0, meanVmaf(trials) - (target ?? Infinity));
+  const isHopeless = (trials: Trial[]) => bytesOf(trials) > maxBytes * MAX_SIZE_FACTOR_PER_POINT ** excessOf(trials);
+  const runSearch = (search: Search<Scene>) =>
+    tryScenes(encode, search, target, target ? commonCrf(search, target) : defaultCrf, isHopeless);
+  const whole = await runSearch({ scale, scenes, selective });
+
+  // One step of AV1's CRF can jump over all that is accepted. A step for half the frames does not.
+  const isBetweenSteps = target && overshoots(meanVmaf(whole), target) && whole.some(({ crf }) => crf < scale.maxCrf);
+  if (!isBetweenSteps || !selective || scenes.length > MAX_SCENES_TO_HALVE || isHopeless(whole)) return whole;
+  const halved = await runSearch({ scale, scenes: scenes.flatMap(halvesOf), selective });
+  return bytesOf(halved) < bytesOf(whole) && !fallsShort(meanVmaf(halved), target) ? halved : whole;
+}

@@ -12,14 +12,14 @@ export type Scale = {
   usual: Point;
   slope: number;
   /** A second on its own scores as its scene does at a CRF higher by about this much. */
-  sampleHandicap: number;
+  sampleCrfOffset: number;
 };
 
 export const SCALES: Record<VideoCodec, Scale> = {
-  h264: { maxCrf: 51, crfStep: 0.1, usual: { crf: 25.3, vmaf: 95 }, slope: 0.125, sampleHandicap: 1 },
-  h265: { maxCrf: 51, crfStep: 0.1, usual: { crf: 24.5, vmaf: 95 }, slope: 0.11, sampleHandicap: -0.3 },
-  av1: { maxCrf: 63, crfStep: 1, usual: { crf: 42, vmaf: 95 }, slope: 0.048, sampleHandicap: 0 },
-  vp9: { maxCrf: 63, crfStep: 1, usual: { crf: 36, vmaf: 95 }, slope: 0.05, sampleHandicap: 0 },
+  h264: { maxCrf: 51, crfStep: 0.1, usual: { crf: 25.3, vmaf: 95 }, slope: 0.125, sampleCrfOffset: 1 },
+  h265: { maxCrf: 51, crfStep: 0.1, usual: { crf: 24.5, vmaf: 95 }, slope: 0.11, sampleCrfOffset: -0.3 },
+  av1: { maxCrf: 63, crfStep: 1, usual: { crf: 42, vmaf: 95 }, slope: 0.048, sampleCrfOffset: 0 },
+  vp9: { maxCrf: 63, crfStep: 1, usual: { crf: 36, vmaf: 95 }, slope: 0.05, sampleCrfOffset: 0 },
 };
 
 /** The logarithm of what a score lacks of this rises almost in a straight line with CRF. `slope` is that line's. */

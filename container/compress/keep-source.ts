@@ -1,11 +1,13 @@
 import { once } from "node:events";
 import { get, type IncomingMessage } from "node:http";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
-import type { Edit } from "../plan/edit.ts";
-import type { PlannedOutput } from "../plan/recipe.ts";
-import { renderWith } from "../plan/render.ts";
-import { untouchedAudio } from "../plan/render-audio.ts";
-import { type Result, type Studio, streamResult, writeResult } from "../run/write-result.ts";
+import type { JobContext } from "../execute/context.ts";
+import { planFileOf } from "../execute/context.ts";
+import type { Result } from "../execute/write-result.ts";
+import { streamResult, writeResult } from "../execute/write-result.ts";
+import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
+import type { Edit } from "../plan/edit/edit.ts";
+import { untouchedAudio } from "../plan/render/audio.ts";
 
 /** Whether the source's own bytes are what was asked for, but for being smaller. */
 function isWholeSource(edit: Edit, output: PlannedOutput): boolean {
@@ -15,28 +17,28 @@ function isWholeSource(edit: Edit, output: PlannedOutput): boolean {
     url.startsWith("http:") &&
     output.nameSuffix === `.${info.format}` &&
     !edit.clips.some((clip) => clip.packets) &&
-    untouchedAudio(edit.sounds) === info.audio &&
-    edit.sounds.every(({ source }) => source === edit.primary) &&
+    untouchedAudio(edit.audioClips) === info.audio &&
+    edit.audioClips.every(({ source }) => source === edit.primary) &&
     edit.subtitles.length === ownSubtitles &&
     (!info.hasLocation || edit.keepMetadata)
   );
 }
 
 /** The source's streams in a file no larger than `maxBytes`, or null if the edit changes them or they do not fit. */
-export async function keepSource(studio: Studio, edit: Edit, maxBytes: number): Promise<Result | null> {
+export async function keepSource(context: JobContext, edit: Edit, maxBytes: number): Promise<Result | null> {
   const copy: Edit = { ...edit, video: {}, audio: { ...edit.audio, compact: false }, forBrowsers: false };
-  const recipe = renderWith(copy, null);
-  const [output] = recipe.outputs;
+  const plan = await planFileOf(context, copy);
+  const [output] = plan.outputs;
   if (output?.method !== "copied") return null;
-  const made = await writeResult(studio, recipe).catch(keepKerfError);
-  if (made instanceof KerfError) return null;
-  if (made.sizeBytes <= maxBytes) return made;
+  const result = await writeResult(context, plan).catch(keepKerfError);
+  if (result instanceof KerfError) return null;
+  if (result.sizeBytes <= maxBytes) return result;
   if (!isWholeSource(edit, output)) return null;
 
   // FFmpeg's index and tags can take more room than the source's did.
   const { url, info } = edit.primary;
-  const stored = await streamResult(studio, output.entry, 1, async (write) => {
-    const [response] = (await once(get(url, { signal: studio.signal }), "response")) as [IncomingMessage];
+  const stored = await streamResult(context, output.entry, 1, async (write) => {
+    const [response] = (await once(get(url, { signal: context.signal }), "response")) as [IncomingMessage];
     let position = 0;
     for await (const bytes of response) {
       await write(position, bytes);

@@ -1,8 +1,9 @@
 import { KerfError } from "../contract/errors.ts";
 import { asNumber } from "../contract/media.ts";
 import { clamp } from "../contract/numbers.ts";
-import { durationOf, type Edit } from "../plan/edit.ts";
-import { audioShape, COMPACT_BITS_PER_CHANNEL } from "../plan/render-audio.ts";
+import type { Edit } from "../plan/edit/edit.ts";
+import { durationOf } from "../plan/edit/edit.ts";
+import { audioShape, COMPACT_BITS_PER_CHANNEL } from "../plan/render/audio.ts";
 
 const MAX_AUDIO_SHARE = 0.25;
 const MIN_BITS_PER_CHANNEL = 12_000;
@@ -23,31 +24,31 @@ export type Budget = {
   audioBitrate: number;
   /** What the container and the sound are expected to take. */
   fixedBytes: number;
-  leastAudioBitrate: number;
-  leastVideoBitrate: number;
+  minAudioBitrate: number;
+  minVideoBitrate: number;
   /** An estimate of the smallest file that can be made. */
-  leastBytes: number;
+  minBytes: number;
 };
 
 /** Shares a ceiling on the file's size between the container, the sound and the picture. */
 export function budgetOf(edit: Edit, maxBytes: number): Budget {
   const seconds = durationOf(edit);
   const fps = asNumber(edit.frameRate ?? edit.primary.info.video?.frameRate ?? [30, 1]);
-  const channels = edit.sounds.length > 0 ? audioShape(edit.sounds, { codec: "aac" }).channels : 0;
+  const channels = edit.audioClips.length > 0 ? audioShape(edit.audioClips, { codec: "aac" }).channels : 0;
   const overheadBytes = HEADER_BYTES + seconds * (fps * BYTES_PER_FRAME + (channels > 0 ? BYTES_PER_AUDIO_SECOND : 0));
-  const leastAudioBitrate = channels * MIN_BITS_PER_CHANNEL;
+  const minAudioBitrate = channels * MIN_BITS_PER_CHANNEL;
   const share = ((maxBytes - overheadBytes) * 8 * MAX_AUDIO_SHARE) / seconds;
-  const audioBitrate = Math.round(clamp(share, leastAudioBitrate, channels * COMPACT_BITS_PER_CHANNEL));
-  const pixels = (edit.picture?.width ?? 0) * (edit.picture?.height ?? 0);
-  const leastVideoBitrate = Math.max(MIN_VIDEO_BITRATE, pixels * fps * MIN_BITS_PER_PIXEL);
+  const audioBitrate = Math.round(clamp(share, minAudioBitrate, channels * COMPACT_BITS_PER_CHANNEL));
+  const pixels = (edit.frameSize?.width ?? 0) * (edit.frameSize?.height ?? 0);
+  const minVideoBitrate = Math.max(MIN_VIDEO_BITRATE, pixels * fps * MIN_BITS_PER_PIXEL);
   return {
     maxBytes,
     seconds,
     audioBitrate,
-    leastAudioBitrate,
-    leastVideoBitrate,
+    minAudioBitrate,
+    minVideoBitrate,
     fixedBytes: overheadBytes + (audioBitrate * seconds) / 8,
-    leastBytes: Math.ceil(overheadBytes + ((leastAudioBitrate + leastVideoBitrate) * seconds) / 8),
+    minBytes: Math.ceil(overheadBytes + ((minAudioBitrate + minVideoBitrate) * seconds) / 8),
   };
 }
 
@@ -72,7 +73,7 @@ export function nextBitrate(budget: Budget, trials: SizeTrial[]): number | null 
     const ratio = (aimBytes - fixedBytes) / Math.max(1, nearest.sizeBytes - fixedBytes);
     bitrate = nearest.bitrate * clamp(Math.max(0, ratio) ** trials.length, 0.1, 4);
   }
-  return bitrate >= budget.leastVideoBitrate ? Math.round(bitrate) : null;
+  return bitrate >= budget.minVideoBitrate ? Math.round(bitrate) : null;
 }
 
 export function unreachableSize(maxBytes: number, nearestBytes: number, how: "measured" | "estimated"): KerfError {

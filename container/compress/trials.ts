@@ -1,49 +1,53 @@
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
-import { type Chunk, framesOfChunk } from "../plan/chunks.ts";
-import type { Edit } from "../plan/edit.ts";
-import { newCommand, newRecipe } from "../plan/recipe.ts";
-import { chooseContainer } from "../plan/render.ts";
-import { encodingOf } from "../plan/render-video.ts";
-import { encoderArguments } from "../plan/video-codec.ts";
+import type { JobContext } from "../execute/context.ts";
+import { executePlan } from "../execute/context.ts";
+import { newCommand, newPlan } from "../plan/command/ffmpeg-plan.ts";
+import type { Edit } from "../plan/edit/edit.ts";
+import type { Chunk } from "../plan/render/chunks.ts";
+import { framesOfChunk } from "../plan/render/chunks.ts";
+import { chooseContainer } from "../plan/render/render.ts";
+import { encodingOf } from "../plan/render/video.ts";
+import { encoderArguments } from "../plan/render/video-codec.ts";
 import { scoreChunks } from "../quality/measure.ts";
 import type { Score } from "../quality/scores.ts";
-import { inOwnFile, type Sampling, SCORE_COST } from "../quality/scoring.ts";
-import type { Workshop } from "../run/workshop.ts";
-import { describe, shareScenes } from "../split/groups.ts";
+import type { Sampling } from "../quality/scoring.ts";
+import { inOwnFile, SCORE_COST } from "../quality/scoring.ts";
+import { distributeScenes, sceneSpecOf } from "../quality/split-scenes.ts";
+import type { Splitter } from "../split/splitter.ts";
 
 /** A chunk as it was encoded, in the file or at the URL `name`. */
 export type Trial = { name: string; chunk: Chunk; crf: number; score: Score; sizeBytes: number };
-type Wanted = Pick<Trial, "name" | "chunk" | "crf"> & Sampling;
+export type TrialRequest = Pick<Trial, "name" | "chunk" | "crf"> & Sampling;
 
 /** Encodes each chunk at its CRF, and scores it. */
-export async function encodeTrials<T extends Wanted>(
-  workshop: Workshop,
+export async function encodeTrials<T extends TrialRequest>(
+  context: JobContext,
+  splitter: Splitter | null,
   edit: Edit,
   wanted: T[],
 ): Promise<(T & Trial)[]> {
-  if (workshop.crew && wanted.length > 0) {
-    const assign = (group: T[]) => ({
-      kind: "trials" as const,
-      trials: group.map((one) => ({ ...describe(one), crf: one.crf })),
-    });
-    return shareScenes(workshop.crew, wanted, 1 + SCORE_COST, assign);
+  if (splitter && wanted.length > 0) {
+    return distributeScenes(context, splitter, wanted, 1 + SCORE_COST, (group) => ({
+      kind: "trials",
+      trials: group.map((trial) => ({ ...sceneSpecOf(trial), crf: trial.crf })),
+    }));
   }
   const { encoding } = encodingOf(edit, chooseContainer(edit));
-  const recipe = newRecipe();
+  const plan = newPlan();
   const encodes = wanted.map(({ name, chunk, crf }) => {
-    const command = newCommand(recipe);
+    const command = newCommand(plan);
     const { args } = framesOfChunk(command, edit, chunk);
     const settings = encoderArguments({ ...encoding, crf, bitrate: undefined, joinable: true });
     return command.run([...args, ...settings, name], chunk.seconds, chunk.seconds);
   });
-  await workshop.run({ ...recipe, stages: [encodes] });
+  await executePlan(context, { ...plan, stages: [encodes] });
   const scored = await scoreChunks(
-    workshop,
+    context,
     edit,
-    wanted.map((one) => ({ ...one, distorted: inOwnFile(one.chunk, one.name) })),
+    wanted.map((trial) => ({ ...trial, distorted: inOwnFile(trial.chunk, trial.name) })),
   );
   return Promise.all(
-    scored.map(async (one) => ({ ...one, sizeBytes: (await stat(join(workshop.folder, one.name))).size })),
+    scored.map(async (trial) => ({ ...trial, sizeBytes: (await stat(join(context.folder, trial.name))).size })),
   );
 }

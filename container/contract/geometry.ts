@@ -34,7 +34,7 @@ export function atResolution(size: Size, text: string | undefined): Size {
   return contain(size, size.width < size.height ? { width: resolution.shortSide } : { height: resolution.shortSide });
 }
 
-export function atMostResolution(picture: Size, text: string | undefined): Size {
-  const size = atResolution(picture, text);
-  return size.width < picture.width ? size : picture;
+export function atMostResolution(frameSize: Size, text: string | undefined): Size {
+  const size = atResolution(frameSize, text);
+  return size.width < frameSize.width ? size : frameSize;
 }

@@ -52,7 +52,7 @@ const videoInfoSchema = z.object({
 });
 export type VideoInfo = z.infer<typeof videoInfoSchema>;
 
-const audioInfoSchema = z.object({
+export const audioInfoSchema = z.object({
   index: z.int(),
   codec: name,
   channels: z.int(),
@@ -64,7 +64,10 @@ const audioInfoSchema = z.object({
 });
 export type AudioInfo = z.infer<typeof audioInfoSchema>;
 
-const streamInfoSchema = z.object({
+/** An ISO 639-2 code, such as "eng". */
+export const LANGUAGE_CODE = /^[a-z]{3}$/;
+
+export const streamInfoSchema = z.object({
   index: z.int(),
   type: z.enum(["video", "audio", "text_subtitles", "bitmap_subtitles", "cover_art", "data"]),
   codec: name,
@@ -103,18 +106,18 @@ export const videoBitrateOf = (info: MediaInfo, sizeBytes: number) =>
 export type Shape = {
   kind: MediaInfo["kind"];
   durationSeconds: number;
-  picture: Size | null;
+  frameSize: Size | null;
   hasAudio: boolean;
   dolbyVisionProfile?: number | null;
 };
 
 export function shapeOf(info: MediaInfo): Shape {
   if (info.kind === "package")
-    return { kind: info.kind, durationSeconds: info.durationSeconds, picture: null, hasAudio: false };
+    return { kind: info.kind, durationSeconds: info.durationSeconds, frameSize: null, hasAudio: false };
   return {
     kind: info.kind,
     durationSeconds: info.durationSeconds,
-    picture: info.video && { width: info.video.width, height: info.video.height },
+    frameSize: info.video && { width: info.video.width, height: info.video.height },
     hasAudio: info.audio !== null,
     dolbyVisionProfile: info.video?.dolbyVisionProfile,
   };

@@ -74,10 +74,10 @@ export function refuseUndecodableColour(dolbyVisionProfile: number | null | unde
   );
 }
 
-export function needPicture(media: Shape): Size {
-  if (!media.picture) throw lacks("a video stream", media);
+export function needFrameSize(media: Shape): Size {
+  if (!media.frameSize) throw lacks("a video stream", media);
   refuseUndecodableColour(media.dolbyVisionProfile);
-  return media.picture;
+  return media.frameSize;
 }
 
 /** For what only copies the picture, and so need not be able to decode it. */
@@ -87,7 +87,7 @@ export function needVideoStream(media: Shape): void {
 
 export function needVideo(media: Shape): Size {
   needVideoStream(media);
-  return needPicture(media);
+  return needFrameSize(media);
 }
 
 export function needAudio(media: Shape, subject = "the file"): void {

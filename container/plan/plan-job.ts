@@ -1,20 +1,24 @@
-import { type Failure, KerfError } from "../contract/errors.ts";
+import type { Failure } from "../contract/errors.ts";
+import { KerfError } from "../contract/errors.ts";
 import { isContainer } from "../contract/formats.ts";
 import { MAX_OUTPUTS } from "../contract/limits.ts";
 import { shapeOf } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
-import { contractOf, type Operation } from "../contract/operations/index.ts";
-import { type Edit, type Source, shapeOfEdit } from "./edit.ts";
-import { openEdit } from "./open-edit.ts";
+import type { Operation } from "../contract/operations/index.ts";
+import { contractOf } from "../contract/operations/index.ts";
+import type { Source } from "./command/input.ts";
+import type { Edit } from "./edit/edit.ts";
+import { shapeOfEdit } from "./edit/edit.ts";
+import type { Planning } from "./edit/needs.ts";
+import { openEdit } from "./edit/open-edit.ts";
 import { plannerOf } from "./operations/index.ts";
-import type { Recipe } from "./recipe.ts";
-import { render } from "./render.ts";
-import type { Survey } from "./survey.ts";
+import { render } from "./render/render.ts";
+import type { StepPlan } from "./render/step-plan.ts";
 
 /** A recipe and the tasks, by position, that it carries out. The transforms' step also has the edit that it renders. */
-export type Step = { tasks: number[]; recipe: Recipe; edit?: Edit };
+export type Step = { tasks: number[]; plan: StepPlan; edit?: Edit };
 
-export type Plan = {
+export type JobPlan = {
   /** In the order of each step's first task. All the transforms are one step. */
   steps: Step[];
   /** The first task that cannot apply. The steps hold those before it. */
@@ -24,20 +28,21 @@ export type Plan = {
 export type Sources = { primary: Source; input(fileId: string): Source };
 
 /** Pure: the same operations, media and survey answers always give the same runs. */
-export function planJob(operations: Operation[], { primary, input }: Sources, survey: Survey): Plan {
-  let edit: Edit = openEdit(primary, survey);
+export function* planJob(operations: Operation[], { primary, input }: Sources, cores: number): Planning<JobPlan> {
+  let edit: Edit = openEdit(primary);
   const transforms: number[] = [];
   const steps: Step[] = [];
   let task = 0;
   try {
     for (const operation of operations) {
       const result = contractOf(operation).yields(operation, shapeOfEdit(edit), (id) => shapeOf(input(id).info));
-      const planned = plannerOf(operation)(operation, edit, { survey, input, result });
+      const returned = plannerOf(operation)(operation, edit, { input, result, cores });
+      const planned = "next" in returned ? yield* returned : returned;
       if (Array.isArray(planned) || "stages" in planned) {
         // The video is not made for its own sake then, so the transforms' work is this step's.
-        const standsIn = contractOf(operation).replacesVideo && task === operations.length - 1;
-        const tasks = [...(standsIn ? transforms.splice(0) : []), task];
-        steps.push(...[planned].flat().map((recipe) => ({ tasks, recipe })));
+        const replacesVideo = contractOf(operation).replacesVideo && task === operations.length - 1;
+        const tasks = [...(replacesVideo ? transforms.splice(0) : []), task];
+        steps.push(...[planned].flat().map((plan) => ({ tasks, plan })));
         checkOutputCount(steps);
       } else {
         edit = "format" in operation ? withFormat(planned, operation.format) : planned;
@@ -49,11 +54,11 @@ export function planJob(operations: Operation[], { primary, input }: Sources, su
     if (last !== undefined) {
       // What only rendering finds impossible is put down to the transform that settled the result.
       task = last;
-      steps.push({ tasks: transforms, recipe: render(edit, survey), edit });
+      steps.push({ tasks: transforms, plan: yield* render(edit), edit });
     }
   } catch (error) {
     if (!(error instanceof KerfError)) throw error;
-    const before = planJob(operations.slice(0, task), { primary, input }, survey);
+    const before = yield* planJob(operations.slice(0, task), { primary, input }, cores);
     return { steps: before.steps, refusal: before.refusal ?? { task, error: error.toFailure() } };
   }
   return { steps: steps.sort((a, b) => (a.tasks[0] ?? 0) - (b.tasks[0] ?? 0)), refusal: null };
@@ -64,6 +69,6 @@ function withFormat(edit: Edit, format: string | undefined): Edit {
 }
 
 function checkOutputCount(steps: Step[]): void {
-  if (1 + sumOf(steps, (step) => step.recipe.outputs.length) <= MAX_OUTPUTS) return;
+  if (1 + sumOf(steps, (step) => step.plan.outputs.length) <= MAX_OUTPUTS) return;
   throw new KerfError("VIDEO_006", `A job makes at most ${MAX_OUTPUTS} outputs. Split it into several jobs.`);
 }

@@ -2,9 +2,11 @@ import { contain } from "../contract/geometry.ts";
 import { MAX_MERGED_FILES } from "../contract/limits.ts";
 import { MAX_SCENES } from "../contract/metrics.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
-import { type Chunk, framesOfChunk, sliceChunk } from "../plan/chunks.ts";
-import type { Edit } from "../plan/edit.ts";
-import { newCommand, type Recipe, type Run } from "../plan/recipe.ts";
+import type { FfmpegPlan, Run } from "../plan/command/ffmpeg-plan.ts";
+import { newCommand } from "../plan/command/ffmpeg-plan.ts";
+import type { Edit } from "../plan/edit/edit.ts";
+import type { Chunk } from "../plan/render/chunks.ts";
+import { framesOfChunk, sliceChunk } from "../plan/render/chunks.ts";
 
 /** On scdet's scale. Cuts between unrelated shots score over 10, and fast motion under 5. */
 const CUT_SCORE = 7;
@@ -15,24 +17,24 @@ const SHORTEST_SECONDS = 1;
 /** A longer one is divided, since what it needs can drift, and all of it is encoded again when it misses. */
 const LONGEST_SECONDS = 30;
 /** Leaves room for the scene that each merged file adds. */
-const MOST_SCENES = MAX_SCENES - MAX_MERGED_FILES - 1;
+const SCENE_LIMIT = MAX_SCENES - MAX_MERGED_FILES - 1;
 
 const SAMPLE_SECONDS = 1;
 const SECONDS_PER_SAMPLE = 8;
-const MOST_SAMPLES = 24;
+const MAX_SAMPLES = 24;
 /** A video up to this long is its own sample. */
 const UNSAMPLED_SECONDS = 4;
 
 export const cutsFile = (index: number) => `cuts${index}.txt`;
 
 /** Writes the cuts in a chunk to its `cutsFile`. The edit's steps are left out, as none of them adds a cut. */
-export function scanRun(recipe: Recipe, edit: Edit, chunk: Chunk, index: number): Run {
-  const command = newCommand(recipe);
-  const picture = contain(chunk.clip.source?.info.video ?? SCAN_BOX, SCAN_BOX);
-  const clip = { ...chunk.clip, steps: [{ kind: "scale" as const, size: picture }] };
-  const frames = framesOfChunk(command, { ...edit, picture }, { ...chunk, clip });
+export function scanRun(plan: FfmpegPlan, edit: Edit, chunk: Chunk, index: number): Run {
+  const command = newCommand(plan);
+  const frameSize = contain(chunk.clip.source?.info.video ?? SCAN_BOX, SCAN_BOX);
+  const clip = { ...chunk.clip, steps: [{ kind: "scale" as const, size: frameSize }] };
+  const frames = framesOfChunk(command, { ...edit, frameSize }, { ...chunk, clip });
   const cuts = [`scdet=threshold=${CUT_SCORE}`, `metadata=print:key=lavfi.scd.time:file=${cutsFile(index)}`];
-  const output = ["-map", command.filter(frames.picture, cuts), "-fps_mode", "passthrough", "-f", "null", "-"];
+  const output = ["-map", command.filter(frames.label, cuts), "-fps_mode", "passthrough", "-f", "null", "-"];
   return command.run(output, chunk.seconds, chunk.seconds * SCAN_COST);
 }
 
@@ -43,7 +45,7 @@ const framesIn = (chunk: Chunk, seconds: number) => Math.ceil((seconds * chunk.f
 
 /** Divides a chunk at its cuts. `totalSeconds` is the whole video's length: a long one gets longer scenes. */
 export function divideAtCuts(chunk: Chunk, cuts: number[], totalSeconds: number): Chunk[] {
-  const shortestSeconds = Math.max(SHORTEST_SECONDS, totalSeconds / MOST_SCENES);
+  const shortestSeconds = Math.max(SHORTEST_SECONDS, totalSeconds / SCENE_LIMIT);
   const shortest = framesIn(chunk, shortestSeconds);
   const longest = Math.max(framesIn(chunk, LONGEST_SECONDS), shortest * 2);
   const ranges: [number, number][] = [];
@@ -64,7 +66,7 @@ export type Sample = { scene: number; chunk: Chunk };
 export function chooseSamples(scenes: Chunk[]): Sample[] {
   const seconds = sumOf(scenes, (scene) => scene.seconds);
   if (seconds <= UNSAMPLED_SECONDS) return [];
-  const count = clamp(Math.round(seconds / SECONDS_PER_SAMPLE), 2, MOST_SAMPLES);
+  const count = clamp(Math.round(seconds / SECONDS_PER_SAMPLE), 2, MAX_SAMPLES);
   const spacing = sumOf(scenes, (scene) => scene.frameCount) / count;
   const middles = Array.from({ length: count }, (_, index) => Math.floor((index + 0.5) * spacing));
   let before = 0;

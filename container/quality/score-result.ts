@@ -1,51 +1,51 @@
-import { availableParallelism } from "node:os";
 import { KerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import { sumOf } from "../contract/numbers.ts";
-import { contractOf, type Operation } from "../contract/operations/index.ts";
+import type { Operation } from "../contract/operations/index.ts";
+import { contractOf } from "../contract/operations/index.ts";
 import type { EncoderSettings } from "../contract/protocol/protocol.ts";
-import type { Workspace } from "../ffmpeg/capabilities.ts";
-import type { Edit, Source } from "../plan/edit.ts";
-import { openEdit } from "../plan/open-edit.ts";
-import { planJob, type Sources } from "../plan/plan-job.ts";
-import type { Survey } from "../plan/survey.ts";
-import { openWorkshop } from "../run/workshop.ts";
-import { describe, shareScenes } from "../split/groups.ts";
-import type { Lead } from "../split/lead.ts";
+import type { JobContext } from "../execute/context.ts";
+import type { Source } from "../plan/command/input.ts";
+import type { Edit } from "../plan/edit/edit.ts";
+import type { Planning } from "../plan/edit/needs.ts";
+import { openEdit } from "../plan/edit/open-edit.ts";
+import type { Sources } from "../plan/plan-job.ts";
+import { planJob } from "../plan/plan-job.ts";
 import { sizingOf } from "../split/sizing.ts";
+import type { Splitter } from "../split/splitter.ts";
 import { findScenes, scoreChunks } from "./measure.ts";
 import { metricsOf } from "./scores.ts";
 import { comparedSize, inResult, SCORE_COST, samplingOf } from "./scoring.ts";
+import { distributeScenes, sceneSpecOf } from "./split-scenes.ts";
 
 /** `edit` has the pictures that the encoder was given, and `delivered` those that it made of them. */
-type Comparison = { edit: Edit; delivered: Edit };
+export type Comparison = { edit: Edit; delivered: Edit };
 
-export function planScoring(operations: Operation[], sources: Sources, result: Source, survey: Survey): Comparison {
+export function* planScoring(
+  operations: Operation[],
+  sources: Sources,
+  result: Source,
+  cores: number,
+): Planning<Comparison> {
   const transforms = operations.filter((operation) => contractOf(operation).role === "transform");
-  const plan = planJob(transforms, sources, survey);
-  if (plan.refusal) throw KerfError.from(plan.refusal.error);
-  const edit = plan.steps[0]?.edit;
-  if (!edit?.picture) throw new KerfError("VIDEO_005", "The job made no video to score.");
-  return { edit, delivered: openEdit(result, survey) };
+  const jobPlan = yield* planJob(transforms, sources, cores);
+  if (jobPlan.refusal) throw KerfError.from(jobPlan.refusal.error);
+  const edit = jobPlan.steps[0]?.edit;
+  if (!edit?.frameSize) throw new KerfError("VIDEO_005", "The job made no video to score.");
+  return { edit, delivered: openEdit(result) };
 }
 
-/** Scores a finished job's video. */
+/** Scoring costs the same whichever codec and speed the video was encoded with. */
+export const scoringSizing = ({ edit }: Comparison, cores: number, settings: EncoderSettings) =>
+  sizingOf({ edit: { ...edit, frameSize: comparedSize(edit), video: {} } }, SCORE_COST, cores, settings);
+
+/** Scores a finished job's video against its source. */
 export async function scoreResult(
-  workspace: Workspace,
-  subject: Comparison,
-  lead: Lead,
-  terms: EncoderSettings,
+  context: JobContext,
+  splitter: Splitter | null,
+  { edit, delivered }: Comparison,
 ): Promise<Metrics> {
-  const { edit, delivered } = subject;
-  // Scoring costs the same whatever the video's codec and speed were.
-  const sizing = sizingOf(
-    { edit: { ...edit, picture: comparedSize(edit), video: {} } },
-    SCORE_COST,
-    availableParallelism(),
-    terms,
-  );
-  const workshop = openWorkshop(workspace, undefined, { lead, step: 0, subject, ...sizing });
-  const scenes = await findScenes(workshop, edit);
+  const scenes = await findScenes(context, splitter, edit);
   const totalFrames = sumOf(scenes, (scene) => scene.frameCount);
   const scorings = scenes.map((chunk, index) => ({
     name: `scene${index}`,
@@ -54,12 +54,12 @@ export async function scoreResult(
     crf: null,
     ...samplingOf(chunk, totalFrames),
   }));
-  const scored = workshop.crew
-    ? await shareScenes(workshop.crew, scorings, SCORE_COST, (group) => ({
+  const scored = splitter
+    ? await distributeScenes(context, splitter, scorings, SCORE_COST, (group) => ({
         kind: "scores",
-        scorings: group.map(describe),
+        scorings: group.map(sceneSpecOf),
       }))
-    : await scoreChunks(workshop, edit, scorings);
+    : await scoreChunks(context, edit, scorings);
   const { sizeBytes, info } = delivered.primary;
   return metricsOf(scored, comparedSize(edit), { sizeBytes, seconds: info.durationSeconds });
 }

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import type { Size } from "../contract/geometry.ts";
-import { type Metrics, VMAF_MODEL } from "../contract/metrics.ts";
+import type { Metrics } from "../contract/metrics.ts";
+import { VMAF_MODEL } from "../contract/metrics.ts";
 import { minOf, rounded, sumOf } from "../contract/numbers.ts";
-import type { Chunk } from "../plan/chunks.ts";
+import type { Chunk } from "../plan/render/chunks.ts";
 
 /** Means over the frames of one chunk. */
 export type Score = { frameCount: number; analysedCount: number; vmaf: number; squaredError: number; ssim: number };

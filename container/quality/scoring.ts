@@ -1,11 +1,17 @@
-import { evenSize, type Size, sameSize } from "../contract/geometry.ts";
-import { asNumber, type Ratio } from "../contract/media.ts";
+import type { Size } from "../contract/geometry.ts";
+import { evenSize, sameSize } from "../contract/geometry.ts";
+import type { Ratio } from "../contract/media.ts";
+import { asNumber } from "../contract/media.ts";
 import { VMAF_MODEL } from "../contract/metrics.ts";
-import { type Chunk, framesOfChunk } from "../plan/chunks.ts";
-import { type Edit, type Source, wholeOf } from "../plan/edit.ts";
-import { openAt } from "../plan/input.ts";
-import { pictureFilters, scaleFilter } from "../plan/normalize.ts";
-import { type Command, newCommand, type Recipe, type Run } from "../plan/recipe.ts";
+import type { Command, FfmpegPlan, Run } from "../plan/command/ffmpeg-plan.ts";
+import { newCommand } from "../plan/command/ffmpeg-plan.ts";
+import type { Source } from "../plan/command/input.ts";
+import { openAt } from "../plan/command/input.ts";
+import type { Edit } from "../plan/edit/edit.ts";
+import { wholeOf } from "../plan/edit/edit.ts";
+import type { Chunk } from "../plan/render/chunks.ts";
+import { framesOfChunk } from "../plan/render/chunks.ts";
+import { scaleFilter, videoFilters } from "../plan/render/normalize.ts";
 
 /** libvmaf's filters do not fit in a smaller picture. */
 const SMALLEST_SIDE = 64;
@@ -23,7 +29,7 @@ function referenceOf(edit: Edit, chunk: Chunk): { edit: Edit; chunk: Chunk } {
   const from = unscaledSize(edit);
   if (!from) return { edit, chunk };
   const clip = { ...chunk.clip, steps: chunk.clip.steps.slice(0, -1) };
-  return { edit: { ...edit, picture: from }, chunk: { ...chunk, clip } };
+  return { edit: { ...edit, frameSize: from }, chunk: { ...chunk, clip } };
 }
 
 function unscaledSize({ clips }: Edit): Size | undefined {
@@ -32,7 +38,7 @@ function unscaledSize({ clips }: Edit): Size | undefined {
 }
 
 export function comparedSize(edit: Edit): Size {
-  const { width, height } = evenSize(unscaledSize(edit) ?? edit.picture ?? { width: 0, height: 0 });
+  const { width, height } = evenSize(unscaledSize(edit) ?? edit.frameSize ?? { width: 0, height: 0 });
   const factor = Math.ceil(SMALLEST_SIDE / Math.min(width, height));
   return { width: width * factor, height: height * factor };
 }
@@ -62,7 +68,7 @@ export const inResult =
     const source = result.primary;
     const select = [...delayed(chunk, source), `trim=start=0:end=${chunk.seconds.toFixed(6)}`];
     const framing = { atSeconds: chunk.offsetSeconds, select, selectFirst: true };
-    const filters = pictureFilters(command, result, { ...wholeOf(source), steps: [] }, framing);
+    const filters = videoFilters(command, result, { ...wholeOf(source), steps: [] }, framing);
     const input = command.input(openAt(source, chunk.offsetSeconds));
     return command.filter(`[${input}:${source.info.video?.index}]`, filters);
   };
@@ -90,29 +96,29 @@ function withLeadIn(command: Command, frames: string): string {
 
 /** Writes the chunk's `logsOf`. Frames are paired by time, so one that was dropped puts no other out of step. */
 export function scoreRun(
-  recipe: Recipe,
+  plan: FfmpegPlan,
   edit: Edit,
   { name, chunk, distorted, step, hasLeadIn, threads }: Scoring,
 ): Run {
-  const command = newCommand(recipe);
+  const command = newCommand(plan);
   const reference = referenceOf(edit, chunk);
   const size = comparedSize(edit);
   // Both sides have the same colours. Tagging them alike keeps FFmpeg from converting one.
-  const matched = (picture: Size | null) => [
+  const matched = (frameSize: Size | null) => [
     "setparams=colorspace=bt709:range=tv",
-    ...(picture && sameSize(evenSize(picture), size) ? [] : [scaleFilter(size)]),
+    ...(frameSize && sameSize(evenSize(frameSize), size) ? [] : [scaleFilter(size)]),
     "settb=AVTB",
   ];
   const original = command.filter(
-    framesOfChunk(command, reference.edit, reference.chunk).picture,
-    matched(reference.edit.picture),
+    framesOfChunk(command, reference.edit, reference.chunk).label,
+    matched(reference.edit.frameSize),
   );
   const logs = logsOf(name);
   // A frame's score needs its two neighbours, for the motion. libvmaf would work on every other frame too, for nothing.
   const needed = step > 3 ? [`select=lt(mod(n+1\\,${step})\\,3)`] : ["null"];
   const vmaf = `libvmaf=model=version=${VMAF_MODEL}:n_subsample=${Math.min(step, 3)}:n_threads=${threads}`;
   const [forPsnr, forSsim, forVmaf = ""] = command.split(original, 3);
-  const result = command.filter(distorted(command), matched(edit.picture));
+  const result = command.filter(distorted(command), matched(edit.frameSize));
   const afterPsnr = command.filter(`${result}${forPsnr}`, [`psnr=stats_file=${logs.psnr}`]);
   const afterSsim = command.filter(`${afterPsnr}${forSsim}`, [`ssim=stats_file=${logs.ssim}`]);
   const led = (frames: string) => (hasLeadIn ? withLeadIn(command, frames) : frames);

@@ -1,121 +1,92 @@
-import { asNumber } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
-import { steadyChunks } from "../plan/chunks.ts";
-import { durationOf, type Edit, type VideoSettings, wholeOf } from "../plan/edit.ts";
-import type { Ladder, Rung } from "../plan/ladder.ts";
-import { packageOfChunks } from "../plan/operations/package.ts";
-import type { Divisible, Recipe } from "../plan/recipe.ts";
-import { chooseContainer, renderWith } from "../plan/render.ts";
-import { encodingOf } from "../plan/render-video.ts";
-import type { Crew, Workshop } from "../run/workshop.ts";
+import type { JobContext } from "../execute/context.ts";
+import { logOf, planFileOf } from "../execute/context.ts";
+import type { Result } from "../execute/write-result.ts";
+import { writeResult } from "../execute/write-result.ts";
+import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
+import type { Source } from "../plan/command/input.ts";
+import type { Edit, VideoSettings } from "../plan/edit/edit.ts";
+import { durationOf, wholeOf } from "../plan/edit/edit.ts";
+import { chooseContainer } from "../plan/render/render.ts";
+import type { Splittable, StepPlan } from "../plan/render/step-plan.ts";
+import { encodingOf } from "../plan/render/video.ts";
 import { failedCheck } from "../verify/verify.ts";
-import type { Assignment, ChunkResult, Rough, Stretch } from "./assignments.ts";
-import type { Pending } from "./lead.ts";
-import { divide } from "./stretches.ts";
+import type { ApproximateRange, ChunkSpec, FrameRange } from "./chunk-spec.ts";
+import { divide } from "./ranges.ts";
+import type { Splitter } from "./splitter.ts";
 
-/** A quick encode at one quality shows how much of a bitrate each chunk needs. */
-const GAUGE = { codec: "h264", speed: "veryfast", crf: 28 } satisfies VideoSettings;
-const GAUGE_COST = 0.4;
-const LEAST_BITRATE = 4000;
-/** FFmpeg closes a segment when it sees the next begin, so the first chunk must hold two. */
-const FIRST_SEGMENTS = 2;
+/** A quick encode at a constant quality shows how much of the bitrate each chunk needs. */
+const COMPLEXITY_PASS = { codec: "h264", speed: "veryfast", crf: 28 } satisfies VideoSettings;
+const COMPLEXITY_PASS_COST = 0.4;
+const MIN_BITRATE = 4000;
 
-/** A chunk's one file, named by its URL. A stretch with no frames has none. */
-const fileOf = ({ files: [file] }: ChunkResult, chunk: Pending | undefined) =>
-  file && { ...file, name: chunk?.urlOf(file.name) ?? "" };
-
-/** The settings of each stretch. Two passes move bits to where they are needed, but only within a chunk. */
-async function settingsOf(crew: Crew, edit: Edit, stretches: (Stretch | Rough)[]): Promise<VideoSettings[]> {
+/** Two-pass encoding moves bits to where they are needed, but only within a chunk. This shares them between chunks. */
+async function settingsOfChunks(
+  context: JobContext,
+  splitter: Splitter,
+  edit: Edit,
+  ranges: (FrameRange | ApproximateRange)[],
+): Promise<VideoSettings[]> {
   const { bitrate, passes } = edit.video;
-  if (!bitrate || !passes) return stretches.map(() => edit.video);
+  if (!bitrate || !passes) return ranges.map(() => edit.video);
   const seconds = durationOf(edit);
-  const gauged = await crew.share(
-    stretches.map((stretch) => ({ kind: "encode", stretch, video: GAUGE })),
-    seconds * GAUGE_COST,
-  ).done;
-  const meanRate = sumOf(gauged, ({ files: [file] }) => file?.sizeBytes ?? 0) / seconds;
-  return gauged.map(({ files: [file] }) => {
-    const need = file ? file.sizeBytes / file.seconds / meanRate : 1;
-    return { ...edit.video, passes: "both", bitrate: Math.max(LEAST_BITRATE, Math.round(bitrate * need)) };
+  const specs = ranges.map((range): ChunkSpec => ({ kind: "encode", range, video: COMPLEXITY_PASS }));
+  const results = await splitter.enqueue(context, specs, seconds * COMPLEXITY_PASS_COST).done;
+  const meanRate = sumOf(results, ({ files: [file] }) => file?.sizeBytes ?? 0) / seconds;
+  return results.map(({ files: [file] }) => {
+    const complexity = file ? file.sizeBytes / file.seconds / meanRate : 1;
+    return { ...edit.video, passes: "both", bitrate: Math.max(MIN_BITRATE, Math.round(bitrate * complexity)) };
   });
 }
 
-/** The edit with a sound that has been encoded already, and is only to be copied. */
-function withSound(edit: Edit, made: ChunkResult | undefined, chunk: Pending | undefined): Edit {
-  const file = made && fileOf(made, chunk);
-  if (!file || !made.sound) return edit;
-  const sound = { ...wholeOf({ url: file.name, sizeBytes: file.sizeBytes, info: made.sound }), filters: [] };
-  return { ...edit, format: chooseContainer(edit), sounds: [sound], audio: { codec: "copy" } };
+/** Replaces the edit's audio with a file that is already encoded, and only has to be copied. */
+function withEncodedAudio(edit: Edit, audio: Source): Edit {
+  const audioClips = [{ ...wholeOf(audio), filters: [] }];
+  return { ...edit, format: chooseContainer(edit), audioClips, audio: { codec: "copy" } };
 }
 
-/** Has `whole`, a recipe that would encode the edit in one run, made in chunks, and gives the recipe that joins them. */
-export async function joinOfChunks(
-  workshop: Workshop,
-  crew: Crew,
-  { edit, encodesSound }: Divisible,
-  whole: Recipe,
-): Promise<Recipe> {
-  const stretches = divide(edit, encodingOf(edit, chooseContainer(edit)).rate, crew);
-  const settings = await settingsOf(crew, edit, stretches);
-  const sound: Assignment[] = encodesSound ? [{ kind: "sound", bitrate: edit.audio.bitrate }] : [];
-  const pictures = stretches.map(
-    (stretch, index): Assignment => ({ kind: "encode", stretch, video: settings[index] ?? {} }),
-  );
-  const soundAt = Math.min(crew.soundPosition, pictures.length);
-  const shared = crew.share(pictures.toSpliced(soundAt, 0, ...sound), durationOf(edit));
-  const results = await shared.done;
+/** Encodes the edit in chunks, and returns a plan that joins them into the file that `unsplit` would have written. */
+async function encodeInChunks(
+  context: JobContext,
+  splitter: Splitter,
+  { edit, encodesAudio }: Splittable,
+  unsplit: FfmpegPlan,
+): Promise<FfmpegPlan> {
+  const ranges = divide(edit, encodingOf(edit, chooseContainer(edit)).rate, splitter);
+  const settings = await settingsOfChunks(context, splitter, edit, ranges);
+  const specs = ranges.map((range, index): ChunkSpec => ({ kind: "encode", range, video: settings[index] ?? {} }));
+  if (encodesAudio) specs.splice(splitter.audioPosition, 0, { kind: "audio", bitrate: edit.audio.bitrate });
+  const { urlOf, done } = splitter.enqueue(context, specs, durationOf(edit));
 
-  const chunks = results.flatMap((result, index) => (!result.sound && fileOf(result, shared.chunks[index])) || []);
-  const [frames, wanted] = [sumOf(chunks, (chunk) => chunk.frameCount), whole.outputs[0]?.expected.video?.frameCount];
-  if (frames !== wanted) throw failedCheck(`its chunks have ${frames} frames, not ${wanted}`, workshop.log());
-  const joined = renderWith(
-    { ...withSound(edit, results[soundAt], shared.chunks[soundAt]), video: { ...edit.video, chunks } },
-    null,
-  );
+  const chunks: NonNullable<VideoSettings["chunks"]> = [];
+  let audio: Source | undefined;
+  for (const [index, result] of (await done).entries()) {
+    const [file] = result.files;
+    // A range with no frames makes no file.
+    if (!file) continue;
+    const url = urlOf(index, file.name);
+    if (specs[index]?.kind === "encode") chunks.push({ ...file, name: url });
+    else if (result.audio) audio = { url, sizeBytes: file.sizeBytes, info: result.audio };
+  }
+  const [frames, wanted] = [sumOf(chunks, (chunk) => chunk.frameCount), unsplit.outputs[0]?.expected.video?.frameCount];
+  if (frames !== wanted) throw failedCheck(`its chunks have ${frames} frames, not ${wanted}`, logOf(context));
+
+  const withAudio = audio ? withEncodedAudio(edit, audio) : edit;
+  const joined = await planFileOf(context, { ...withAudio, video: { ...edit.video, chunks } });
   const video = joined.outputs[0]?.expected.video;
   return {
     ...joined,
-    warnings: whole.warnings,
-    outputs: whole.outputs.map((output) => ({ ...output, expected: { ...output.expected, video } })),
+    warnings: unsplit.warnings,
+    outputs: unsplit.outputs.map((output) => ({ ...output, expected: { ...output.expected, video } })),
   };
 }
 
-/** Whole segments, few at first so that there is soon something to play, and then twice as many each time. */
-export function segmentRanges(frameCount: number, segmentFrames: number, count: number): [number, number][] {
-  const usual = Math.ceil(frameCount / segmentFrames / count);
-  const ranges: [number, number][] = [];
-  for (let from = 0, segments = FIRST_SEGMENTS; from < frameCount; segments *= 2) {
-    const to = Math.min(frameCount, from + Math.min(segments, Math.max(usual, FIRST_SEGMENTS)) * segmentFrames);
-    ranges.push([from, to]);
-    from = to;
-  }
-  return ranges;
-}
-
-/** Packages the chunks in order while they are still being made. */
-export async function packageInChunks(
-  workshop: Workshop,
-  crew: Crew,
-  edit: Edit,
-  ladder: Ladder,
-  signal: AbortSignal,
-): Promise<void> {
-  const frameCount = sumOf(steadyChunks(edit, ladder.rate), (chunk) => chunk.frameCount);
-  const ranges = segmentRanges(frameCount, ladder.segmentFrames, crew.count);
-  const stop = new AbortController();
-  const both = AbortSignal.any([signal, stop.signal]);
-  const { chunks, done } = crew.share(
-    ranges.map(([fromFrame, toFrame]): Assignment => ({ kind: "rungs", fromFrame, toFrame })),
-    durationOf(edit),
-    both,
-  );
-  const filesOf = ({ name }: Rung) =>
-    ranges.map(([from, to], index) => ({
-      name: chunks[index]?.urlOf(`${name}.mp4`) ?? "",
-      seconds: (to - from) / asNumber(ladder.rate),
-    }));
-  const joined = workshop.run(packageOfChunks(edit, ladder, filesOf), both);
-  // The first failure stops the other, and both have ended before it is reported.
-  await Promise.all([done, joined].map((part) => part.catch((error: unknown) => stop.abort(error))));
-  both.throwIfAborted();
+/** Runs a plan that writes one file. Given a splitter and video to encode, it encodes chunks and joins them. */
+export async function writeSplitOrWhole(
+  context: JobContext,
+  splitter: Splitter | null,
+  plan: StepPlan,
+): Promise<Result> {
+  const last = splitter && plan.splittable ? await encodeInChunks(context, splitter, plan.splittable, plan) : plan;
+  return writeResult(context, last);
 }

@@ -1,15 +1,17 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { sameSize } from "../contract/geometry.ts";
-import { asNumber, type MediaInfo } from "../contract/media.ts";
+import type { MediaInfo } from "../contract/media.ts";
+import { asNumber } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
-import { type Layout, type Rendition, type StoredRendition, targetSecondsOf, totalSeconds } from "../package/layout.ts";
+import type { Layout, Rendition, StoredRendition } from "../package/layout.ts";
+import { targetSecondsOf, totalSeconds } from "../package/layout.ts";
 import { localFile, probe } from "../probe/probe.ts";
 import { failedCheck } from "./verify.ts";
 
 /** Probes the start of a rendition, before any playlist names it. */
-export async function verifyOpening(
+export async function verifyFirstSegment(
   workspace: Workspace,
   { name, codec, size }: Rendition,
   bytes: Buffer,
@@ -24,16 +26,16 @@ export async function verifyOpening(
 }
 
 /** Every rendition must last as long as the source, and the rungs must be cut at the same times. */
-export function verifyPackage(layout: Layout, made: StoredRendition[], log: string): void {
+export function verifyPackage(layout: Layout, renditions: StoredRendition[], log: string): void {
   const toleranceSeconds = 0.1 + 1 / asNumber(layout.frameRate);
   const cutsOf = ({ segments }: StoredRendition) => segments.map((segment) => segment.seconds.toFixed(2)).join();
-  for (const rendition of made) {
+  for (const rendition of renditions) {
     const { name, size, segments } = rendition;
     const seconds = totalSeconds(segments);
     if (segments.length === 0 || Math.abs(seconds - layout.seconds) > toleranceSeconds) {
       throw failedCheck(`rendition ${name} lasts ${formatSeconds(seconds)}, not ${formatSeconds(layout.seconds)}`, log);
     }
-    const isAligned = !size || cutsOf(rendition) === cutsOf(made[0] ?? rendition);
+    const isAligned = !size || cutsOf(rendition) === cutsOf(renditions[0] ?? rendition);
     if (!isAligned || segments.some((segment) => Math.round(segment.seconds) > targetSecondsOf(layout))) {
       throw failedCheck(`rendition ${name} is not cut where it was planned to be`, log);
     }

@@ -1,21 +1,23 @@
 import { join } from "node:path";
 import { isSystemError, KerfError, keepKerfError } from "../contract/errors.ts";
 import { sameSize } from "../contract/geometry.ts";
-import { asNumber, type MediaInfo } from "../contract/media.ts";
+import type { MediaInfo } from "../contract/media.ts";
+import { asNumber } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
 import type { Warning } from "../contract/warnings.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
 import { captureProcess } from "../ffmpeg/process.ts";
 import { logFault } from "../io/log.ts";
-import type { Expectation, PlannedOutput, Seam } from "../plan/recipe.ts";
+import type { Expectation, PlannedOutput, Seam } from "../plan/command/ffmpeg-plan.ts";
 import { openingArguments } from "../probe/demuxers.ts";
-import { localFile, type MediaFile, probe } from "../probe/probe.ts";
+import type { MediaFile } from "../probe/probe.ts";
+import { localFile, probe } from "../probe/probe.ts";
 
 /** Encoder delay and the padding of a last frame, at the lowest sample rates. */
 const AUDIO_TOLERANCE_SECONDS = 0.3;
 
-function videoFault({ video }: MediaInfo, expected: NonNullable<Expectation["video"]>): string | null {
+function videoMismatch({ video }: MediaInfo, expected: NonNullable<Expectation["video"]>): string | null {
   if (video?.codec !== expected.codec) return `its video is ${video?.codec ?? "missing"}, not ${expected.codec}`;
   // Matroska does not keep the length of a last frame, so it is not held against the result.
   const toleranceSeconds = Math.max(
@@ -38,7 +40,7 @@ function videoFault({ video }: MediaInfo, expected: NonNullable<Expectation["vid
     : null;
 }
 
-function audioFault({ audio }: MediaInfo, expected: Expectation["audio"]): string | null {
+function audioMismatch({ audio }: MediaInfo, expected: Expectation["audio"]): string | null {
   if (audio?.codec !== expected?.codec)
     return `its sound is ${audio?.codec ?? "missing"}, not ${expected?.codec ?? "absent"}`;
   if (!audio || !expected || Math.abs(audio.endSeconds - expected.seconds) <= AUDIO_TOLERANCE_SECONDS) return null;
@@ -46,15 +48,16 @@ function audioFault({ audio }: MediaInfo, expected: Expectation["audio"]): strin
 }
 
 /** How a probed file differs from what was planned, or null if it does not. */
-function findFault(info: MediaInfo, expected: Expectation): string | null {
-  const sizeOf = (picture: Expectation["picture"]) => (picture ? `${picture.width}x${picture.height}` : "absent");
-  const pictureMatches =
-    info.video && expected.picture ? sameSize(info.video, expected.picture) : !info.video && !expected.picture;
-  if (!pictureMatches) return `its picture is ${sizeOf(info.video)}, not ${sizeOf(expected.picture)}`;
+function findMismatch(info: MediaInfo, expected: Expectation): string | null {
+  const sizeOf = (frameSize: Expectation["frameSize"]) =>
+    frameSize ? `${frameSize.width}x${frameSize.height}` : "absent";
+  const sizeMatches =
+    info.video && expected.frameSize ? sameSize(info.video, expected.frameSize) : !info.video && !expected.frameSize;
+  if (!sizeMatches) return `its picture is ${sizeOf(info.video)}, not ${sizeOf(expected.frameSize)}`;
   const subtitleTracks = info.streams.filter((stream) => stream.type === "text_subtitles").length;
   if (subtitleTracks !== (expected.subtitleTracks ?? 0))
     return `it has ${subtitleTracks} subtitle tracks, not ${expected.subtitleTracks}`;
-  return (expected.video && videoFault(info, expected.video)) ?? audioFault(info, expected.audio);
+  return (expected.video && videoMismatch(info, expected.video)) ?? audioMismatch(info, expected.audio);
 }
 
 async function decodesCleanly(
@@ -91,10 +94,10 @@ async function decodesCleanly(
 }
 
 /** `log` is what FFmpeg said while making the result, which tells a damaged source from a faulty encode. */
-export const failedCheck = (fault: string, log: string) =>
+export const failedCheck = (mismatch: string, log: string) =>
   showsDamage(log)
-    ? damaged(`the result of decoding it is incomplete (${fault})`)
-    : new KerfError("PROC_008", `The result failed its check and was discarded: ${fault}.`);
+    ? damaged(`the result of decoding it is incomplete (${mismatch})`)
+    : new KerfError("PROC_008", `The result failed its check and was discarded: ${mismatch}.`);
 
 async function verifyFile(
   workspace: Workspace,
@@ -106,10 +109,10 @@ async function verifyFile(
   const info = await probe(workspace, file, { decode }).catch((error: unknown) =>
     isSystemError(error, "ENOENT") ? null : keepKerfError(error),
   );
-  const fail = (fault: string) => failedCheck(fault, log);
+  const fail = (mismatch: string) => failedCheck(mismatch, log);
   if (!info || info instanceof KerfError) throw fail("it is not readable");
-  const fault = findFault(info, expected);
-  if (fault) throw fail(fault);
+  const mismatch = findMismatch(info, expected);
+  if (mismatch) throw fail(mismatch);
   const seams = await Promise.all(
     (expected.video?.seams ?? []).map((seam) => decodesCleanly(workspace, file.url, info, seam)),
   );
@@ -120,8 +123,8 @@ async function verifyFile(
 /** Probes what a recipe made, in the folder or as `stored`, and holds it against the plan. `log` is what FFmpeg said. */
 export async function verifyOutput(workspace: Workspace, output: PlannedOutput, log: string, stored?: MediaFile) {
   const inFolder = (name: string) => localFile(join(workspace.folder, name));
-  for (const { name, picture } of output.companions ?? [])
-    await verifyFile(workspace, inFolder(name), { picture }, log);
+  for (const { name, frameSize } of output.companions ?? [])
+    await verifyFile(workspace, inFolder(name), { frameSize }, log);
   const info = await verifyFile(
     workspace,
     stored ?? inFolder(output.svgAround ?? output.entry),

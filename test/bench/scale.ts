@@ -6,11 +6,11 @@ import { simulateLongVideo, simulateShortJobs } from "./simulation.ts";
 const CONTAINERS = [10, 100, 375];
 const [LONG_SECONDS, SHORT_SECONDS] = [2 * 3600, 30];
 /** Cloudflare's price for a busy standard-4, which has four cores. */
-const DOLLARS_A_CORE_HOUR = 0.401 / 4;
+const DOLLARS_PER_CORE_HOUR = 0.401 / 4;
 
 const row = (what, result, detail) => ({ what, result, target: "none", met: true, detail });
 
-/** What the smallest job costs, from its upload to its answer: its time, and its calls to D1. */
+/** Measures the fixed cost of a job on a tiny file: its time, and its calls to D1. */
 async function smallestJob() {
   const kerf = await launch({ profile: "local" });
   try {
@@ -21,7 +21,7 @@ async function smallestJob() {
       const file = await kerf.upload(clip);
       times.push(await secondsOf(() => complete(kerf, file, { type: "transcode", codec: "h264" })));
     }
-    return { orderSeconds: median(times), d1Calls: (await kerf.takeCounts()).D1 / TURNS };
+    return { requestSeconds: median(times), d1Calls: (await kerf.takeCounts()).D1 / TURNS };
   } finally {
     await kerf.stop();
   }
@@ -29,14 +29,14 @@ async function smallestJob() {
 
 /** The estimate of cost and the simulations. Each pace is in seconds of one core for a second of video. */
 export async function* scale({ wholePace, ...paces }) {
-  const { orderSeconds, d1Calls } = await smallestJob();
-  const measured = { ...paces, orderSeconds };
+  const { requestSeconds, d1Calls } = await smallestJob();
+  const measured = { ...paces, requestSeconds };
   yield row(
     "The smallest job",
-    `${Math.round(orderSeconds * 1000)} ms`,
+    `${Math.round(requestSeconds * 1000)} ms`,
     `${d1Calls.toFixed(0)} calls to D1, with its upload and its probe`,
   );
-  const dollars = ((wholePace * 60) / 3600) * DOLLARS_A_CORE_HOUR;
+  const dollars = ((wholePace * 60) / 3600) * DOLLARS_PER_CORE_HOUR;
   yield row(
     "Estimate: a minute of 720p H.264",
     `$${dollars.toFixed(4)}`,
@@ -44,19 +44,19 @@ export async function* scale({ wholePace, ...paces }) {
   );
 
   for (const encoders of CONTAINERS) {
-    const { count, seconds, soundSeconds, joinSeconds, poolCalls } = await simulateLongVideo(
+    const { count, seconds, audioSeconds, joinSeconds, poolCalls } = await simulateLongVideo(
       encoders,
       LONG_SECONDS,
       measured,
     );
-    const detail = `${count} chunks; the sound ${soundSeconds.toFixed(0)} s, the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
+    const detail = `${count} chunks; the audio ${audioSeconds.toFixed(0)} s, the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
     yield row(`Simulation: a 2-hour video on ${encoders} containers`, `${seconds.toFixed(0)} s`, detail);
   }
   for (const encoders of CONTAINERS) {
-    const { jobsASecond, poolCalls, poolBusy } = await simulateShortJobs(encoders, SHORT_SECONDS, measured);
+    const { jobsPerSecond, poolCalls, poolBusy } = await simulateShortJobs(encoders, SHORT_SECONDS, measured);
     // A running job also writes its progress every five seconds.
-    const d1 = jobsASecond * d1Calls + encoders / 5;
+    const d1 = jobsPerSecond * d1Calls + encoders / 5;
     const detail = `${d1.toFixed(0)} calls a second to D1; ${poolCalls.toFixed(0)} to the pool, which is ${(poolBusy * 100).toFixed(0)}% busy`;
-    yield row(`Simulation: 30-second videos on ${encoders} containers`, `${jobsASecond.toFixed(1)} a second`, detail);
+    yield row(`Simulation: 30-second videos on ${encoders} containers`, `${jobsPerSecond.toFixed(1)} a second`, detail);
   }
 }

@@ -1,5 +1,5 @@
 import { DatabaseSync } from "node:sqlite";
-import { openEdit } from "../../container/plan/open-edit.ts";
+import { openEdit } from "../../container/plan/edit/open-edit.ts";
 import { shareBefore, sizingOf } from "../../container/split/sizing.ts";
 import { CHUNK_LANE, openLeases } from "../../worker/scheduler/leases.ts";
 import { COORDINATOR, openChunkQueue } from "../../worker/split/chunk-queue.ts";
@@ -8,13 +8,13 @@ import { HD_VIDEO } from "../support/media-info.ts";
 import { range } from "../support/range.ts";
 import { asObjectStorage } from "../support/sqlite.ts";
 
-// The real leases, board, sizing and calling of helpers, on a made-up clock. Only the work itself is replaced, by its times.
+// Runs the real leases, chunk queue, sizing and scale-out on a simulated clock. Encoding is replaced by measured times.
 
 const CORES = 4;
-/** Assumed: a container's cold start, and a call from one Durable Object to another. */
+/** Assumed times for a container's cold start, and for a call from one Durable Object to another. */
 const [START_SECONDS, CALL_SECONDS] = [3, 0.02];
 const RENEW_SECONDS = 5;
-const SOURCE_BYTES_A_SECOND = 440e3;
+const SOURCE_BYTES_PER_SECOND = 440e3;
 const storage = () => asObjectStorage(new DatabaseSync(":memory:"));
 
 function createClock() {
@@ -77,7 +77,7 @@ function createPool(clock, encoders) {
       const encoder = leases.encoderOf(ticket.id);
       await clock.sleep(4 * CALL_SECONDS + (started.has(encoder) ? 0 : START_SECONDS));
       started.add(encoder);
-      // The chain tells the pool that the encoder has taken the order.
+      // The chain tells the pool that the encoder has accepted the request.
       call(() => {});
       await work();
       isHeld = false;
@@ -86,90 +86,93 @@ function createPool(clock, encoders) {
   };
 }
 
-/** `measured` has, in seconds of one core for a second of video, `paces` of chunks, `soundPace` and `joinPace`; and `orderSeconds`. */
-export function simulateLongVideo(encoders, durationSeconds, { paces, soundPace, joinPace, orderSeconds }) {
+/** Each pace is in core-seconds per second of video. `requestSeconds` is the fixed cost of one encode request. */
+export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace, joinPace, requestSeconds }) {
   const clock = createClock();
-  const [pool, board] = [createPool(clock, encoders), openChunkQueue(storage(), clock.now)];
-  const edit = openEdit({ sizeBytes: durationSeconds * SOURCE_BYTES_A_SECOND, info: { ...HD_VIDEO, durationSeconds } });
-  const { count, taper, soundPosition } = sizingOf({ edit }, 1, CORES, {
+  const [pool, queue] = [createPool(clock, encoders), openChunkQueue(storage(), clock.now)];
+  const edit = openEdit({
+    sizeBytes: durationSeconds * SOURCE_BYTES_PER_SECOND,
+    info: { ...HD_VIDEO, durationSeconds },
+  });
+  const { count, taper, audioPosition } = sizingOf({ edit }, 1, CORES, {
     encoders,
     chunkSeconds: 15,
     timeoutSeconds: 900,
   });
   const awake = new Set();
-  let lastCallMs = -Infinity;
+  let lastWakeMs = -Infinity;
 
-  async function make(holder) {
+  async function encodeChunk(holder) {
     const token = `${holder} ${clock.now()}`;
-    const chunk = board.take(holder, token);
+    const chunk = queue.take(holder, token);
     if (!chunk) return;
     const index = Number(chunk.key);
     const share = shareBefore(index + 1, count, taper) - shareBefore(index, count, taper);
-    // Neither a sound's encoder nor a join can use a second core.
-    const pace = chunk.key === "sound" ? soundPace : (paces[index % paces.length] * share) / CORES;
-    await clock.sleep(orderSeconds + pace * durationSeconds);
-    board.end(chunk.key, token, { outcome: "made" });
+    // Neither the audio encoder nor a join can use a second core.
+    const pace = chunk.key === "audio" ? audioPace : (paces[index % paces.length] * share) / CORES;
+    await clock.sleep(requestSeconds + pace * durationSeconds);
+    queue.end(chunk.key, token, { outcome: "made" });
   }
 
-  async function help(helper) {
-    awake.add(helper);
-    while (board.heldBy(null)) await pool.lease(CHUNK_LANE, () => make(helper));
-    awake.delete(helper);
+  async function runChunkEncoder(slot) {
+    awake.add(slot);
+    while (queue.heldBy(null)) await pool.lease(CHUNK_LANE, () => encodeChunk(slot));
+    awake.delete(slot);
   }
 
   async function wakeChunkEncoders() {
-    for (; board.waiting() > 0; await clock.sleep(1)) {
-      const called = slotsToWake(
+    for (; queue.waiting() > 0; await clock.sleep(1)) {
+      const woken = slotsToWake(
         awake,
-        Math.min(board.waiting() + board.heldByOthers(), encoders - 1),
-        clock.now() - lastCallMs,
+        Math.min(queue.waiting() + queue.heldByOthers(), encoders - 1),
+        clock.now() - lastWakeMs,
       );
-      if (called.length > 0) lastCallMs = clock.now();
-      for (const helper of called) void help(helper);
+      if (woken.length > 0) lastWakeMs = clock.now();
+      for (const slot of woken) void runChunkEncoder(slot);
     }
   }
 
   return clock.run(async () => {
     const joinSeconds = joinPace * durationSeconds;
     await pool.lease("job", async () => {
-      board.ask(
+      queue.ask(
         range(0, count)
-          .toSpliced(soundPosition, 0, "sound")
+          .toSpliced(audioPosition, 0, "audio")
           .map((key) => ({ key: `${key}`, work: "" })),
       );
       void wakeChunkEncoders();
-      while (board.heldBy(null)) await make(COORDINATOR);
-      while (board.endedCount() <= count) await clock.sleep(0.1);
+      while (queue.heldBy(null)) await encodeChunk(COORDINATOR);
+      while (queue.endedCount() <= count) await clock.sleep(0.1);
       await clock.sleep(joinSeconds);
     });
     return {
       count,
       seconds: clock.seconds(),
       joinSeconds,
-      soundSeconds: soundPace * durationSeconds,
+      audioSeconds: audioPace * durationSeconds,
       poolCalls: pool.peakCalls(),
     };
   });
 }
 
-/** Every encoder kept busy with files that are each probed, and then encoded whole. */
-export function simulateShortJobs(encoders, durationSeconds, { paces, orderSeconds }) {
+/** Keeps every encoder busy with short files, each of which is probed and then encoded without a split. */
+export function simulateShortJobs(encoders, durationSeconds, { paces, requestSeconds }) {
   const clock = createClock();
   const pool = createPool(clock, encoders);
   const ROUNDS = 6;
   return clock.run(async () => {
     const client = async (index) => {
       for (const round of range(0, ROUNDS)) {
-        await pool.lease("probe", () => clock.sleep(orderSeconds));
+        await pool.lease("probe", () => clock.sleep(requestSeconds));
         await pool.lease("job", () =>
-          clock.sleep(orderSeconds + (paces[(index + round) % paces.length] * durationSeconds) / CORES),
+          clock.sleep(requestSeconds + (paces[(index + round) % paces.length] * durationSeconds) / CORES),
         );
       }
     };
     await Promise.all(range(0, 2 * encoders).map(client));
     const seconds = clock.seconds();
     return {
-      jobsASecond: (2 * encoders * ROUNDS) / seconds,
+      jobsPerSecond: (2 * encoders * ROUNDS) / seconds,
       poolCalls: pool.spent.calls / seconds,
       poolBusy: pool.spent.ms / 1000 / seconds,
     };

@@ -13,7 +13,7 @@ import { scale } from "./scale.ts";
 const ENCODE = { type: "transcode", codec: "h264", audio_bitrate: "128k" };
 const [SECONDS, RATE] = [120, 8000];
 
-/** A service whose every encoder, with the FFmpegs that it starts, has one core to itself. */
+/** Starts a service in which each encoder, with its FFmpeg processes, is pinned to a core of its own. */
 async function launchPinned(encoders, env = {}) {
   if (availableParallelism() < encoders) throw new Error(`This needs ${encoders} cores`);
   const kerf = await launch({ flags: ["--encoders", `${encoders}`], env });
@@ -30,7 +30,7 @@ async function encodeOn(source, encoders, env, operation = ENCODE) {
     const seconds = await secondsOf(async () => {
       job = await complete(kerf, file, operation);
     });
-    const logged = (kerf.log().match(/\{"event":"chunk_made".*/g) ?? []).map((line) => JSON.parse(line));
+    const logged = (kerf.log().match(/\{"event":"chunk_encoded".*/g) ?? []).map((line) => JSON.parse(line));
     const chunks = logged.map(({ kind, duration_seconds, media_seconds }) => ({
       kind,
       pace: duration_seconds / media_seconds,
@@ -41,7 +41,7 @@ async function encodeOn(source, encoders, env, operation = ENCODE) {
   }
 }
 
-/** The most that any split could gain here: two busy cores are often each slower than one. */
+/** The most that a split could gain on this hardware. Two busy cores are often each slower than one core alone. */
 async function gainOfTwoCores(source) {
   const encode = ["-v", "error", "-t", "12", "-i", source, "-an", "-c:v", "libx264", "-f", "null", "-"];
   const onCore = (core) => promisify(execFile)("taskset", ["-c", `${core}`, FFMPEG_PATH, "-nostdin", ...encode]);
@@ -53,7 +53,7 @@ const timesOf = async (path) =>
     .map(({ pts_time }) => Number(pts_time))
     .sort((a, b) => a - b);
 
-/** How far one sound is from the other near their ends, by where they match best. */
+/** The offset between two files' audio near their ends, found from where the samples match best. */
 async function driftSeconds(path, other) {
   const [a, b] = await Promise.all([samples(path), samples(other)]);
   const [from, reach] = [Math.min(a.length, b.length) - 2 * RATE, RATE / 10];
@@ -93,8 +93,8 @@ export async function* split({ footage }) {
       detail: `${two.seconds.toFixed(1)} s in ${two.job.pieces} chunks, against ${whole.seconds.toFixed(1)} s; by round ${eachRound}`,
     },
     {
-      what: "Its frames and sound, against the unsplit encode's",
-      result: `${areSame ? "the same" : "other"} frame times, sound ${(drift * 1000).toFixed(1)} ms apart`,
+      what: "Its frames and audio, against the unsplit encode's",
+      result: `${areSame ? "the same" : "other"} frame times, audio ${(drift * 1000).toFixed(1)} ms apart`,
       target: "the same, within a frame",
       met: areSame && drift <= 1 / 30,
       detail: `${times.length} frames`,
@@ -114,9 +114,9 @@ export async function* split({ footage }) {
       detail: `by round ${gains.map((gain) => `${gain.toFixed(2)}×`).join(", ")}`,
     },
   ];
-  // A join does what a streamed remux of its result does.
+  // A streamed remux of the result does the same work as a join, so it is timed in its place.
   const join = await encodeOn(two.path, 1, { KERF_SPOOL_MB: "0" }, { type: "transcode", format: "mov" });
   const paces = two.chunks.filter(({ kind }) => kind === "encode").map(({ pace }) => pace);
-  const soundPace = two.chunks.find(({ kind }) => kind === "sound").pace;
-  yield* scale({ wholePace: whole.seconds / SECONDS, paces, soundPace, joinPace: join.seconds / SECONDS });
+  const audioPace = two.chunks.find(({ kind }) => kind === "audio").pace;
+  yield* scale({ wholePace: whole.seconds / SECONDS, paces, audioPace, joinPace: join.seconds / SECONDS });
 }

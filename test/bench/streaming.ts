@@ -1,6 +1,6 @@
 import { mkdirSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { ceilingFor, defaultLadder } from "../../container/plan/ladder.ts";
+import { ceilingFor, defaultLadder } from "../../container/plan/render/ladder.ts";
 import { ffmpeg, scratch } from "../support/ffmpeg.ts";
 import { compare, complete, secondsOf } from "./measure.ts";
 import { speedUp } from "./speed.ts";

@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { parse } from "content-disposition";
 import { describe, expect, test } from "vitest";
 import { detectCapabilities } from "../../container/ffmpeg/capabilities.ts";
-import { openAt } from "../../container/plan/input.ts";
+import { openAt } from "../../container/plan/command/input.ts";
 import { localFile, probe } from "../../container/probe/probe.ts";
 import {
   BEEP_SECONDS,

@@ -10,7 +10,7 @@ import { spyOnFfmpeg } from "../support/spy.ts";
 import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
 
 // On this service every encode is long enough to split, and every result large enough to stream.
-// While a file is there, a chunk that starts at 3 s or later waits. One of width 100 loses a frame.
+// While the "hold" flag is raised, a chunk that starts at 3 s or later waits. A chunk 100 pixels wide loses frames.
 const FAULTS = `case "$*" in
   *-itsoffset\\ -[3-9].*stitchable*) while [ -e "$0.hold" ]; do sleep 0.1; done;;
   *scale=100:*chunk.mp4) for arg; do shift; [ "$arg" = chunk.mp4 ] && set -- "$@" -frames:v 5; set -- "$@" "$arg"; done;;
@@ -52,7 +52,7 @@ async function expectInSync(path, offsetSeconds = 0) {
 }
 
 test.each([
-  ["open groups of pictures", { options: `${FAST_H264} -x264-params keyint=20:open-gop=1:scenecut=0` }, "mp4"],
+  ["open GOPs", { options: `${FAST_H264} -x264-params keyint=20:open-gop=1:scenecut=0` }, "mp4"],
   [
     "one keyframe, at 29.97 fps in Matroska",
     { extension: "mkv", rate: "30000/1001", options: `${FAST_H264} -g 999 -sc_threshold 0` },
@@ -60,7 +60,7 @@ test.each([
   ],
   ["keyframes two frames apart", { options: `${FAST_H264} -g 2 -bf 1` }, "mp4"],
   [
-    "open groups in H.265",
+    "open GOPs in H.265",
     { options: "-c:v libx265 -pix_fmt yuv420p -x265-params keyint=20:scenecut=0:log-level=none" },
     "mp4",
   ],
@@ -93,7 +93,7 @@ test("a chunk that starts at a keyframe does not seek to before it", async () =>
   expect(exact.map((run) => Math.round(startOf(run) * 30) % 6)).toEqual(exact.map(() => 0));
 });
 
-test("a fused chain is spread over both encoders, each chunk seeks, and the sound is encoded once", async () => {
+test("a fused chain is spread over both encoders, each chunk seeks, and the audio is encoded once", async () => {
   const subtitles = await kerf.uploadBytes("1\n00:00:03,000 --> 00:00:04,000\nHello\n", "a.srt");
   const { job, path } = await kerf.run(numbered, [
     { type: "trim", start: 0.7, duration: 5 },
@@ -107,7 +107,7 @@ test("a fused chain is spread over both encoders, each chunk seeks, and the soun
   const starts = chunkRuns().map(startOf);
   expect([new Set(chunkRuns().map((run) => run.encoderPid)).size, new Set(starts).size]).toEqual([2, job.pieces - 1]);
   expect(chunkRuns().every(({ args }) => args.includes("-ss") && !args.includes("aac"))).toBe(true);
-  // The helper was told the loudness, and did not measure it again.
+  // The chunk encoder was told the loudness, and did not measure it again.
   const runsWith = (word) => spy.runs().filter(({ args }) => args.some((arg) => word.test(arg)));
   expect([new Set(runsWith(/ebur128/).map((run) => run.encoderPid)).size, runsWith(/^aac$/).length]).toEqual([1, 1]);
   const bytes = await readFile(path);
@@ -124,7 +124,7 @@ test.each([
   ["webm", "opus"],
   ["mkv", "aac"],
   ["mov", "mp3"],
-])("a sound that is encoded apart for %s, as %s, stays in step", async (format, audio_codec) => {
+])("audio that is encoded as its own chunk for %s, as %s, stays in sync", async (format, audio_codec) => {
   const { path } = await kerf.run(numbered, { type: "transcode", format, audio_codec, audio_bitrate: "64k", crf: 30 });
   const [first] = await frameTimes(path);
   expect([spy.runs().at(-1).args.join(" ").includes("-c:a copy"), (await inspect(path)).audio.codec_name]).toEqual([

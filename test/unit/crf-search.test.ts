@@ -1,22 +1,22 @@
 import * as fc from "fast-check";
-import { expect, test } from "vitest";
-import { commonCrf, heldBack, nextCrfs, nextSampleCrf, safestCrfs } from "../../container/compress/crf-search.ts";
+import { describe, expect, test } from "vitest";
+import { searchCrfs } from "../../container/compress/crf-search.ts";
 import { SCALES } from "../../container/compress/curve.ts";
 import { budgetOf, nextBitrate } from "../../container/compress/size-budget.ts";
 import { MAX_SCENES } from "../../container/contract/metrics.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
-import { openEdit } from "../../container/plan/open-edit.ts";
+import { openEdit } from "../../container/plan/edit/open-edit.ts";
 import { chooseSamples, divideAtCuts } from "../../container/quality/scenes.ts";
 import { HD_VIDEO } from "../support/media-info.ts";
 
 const between = (min, max) => fc.double({ min, max, noNaN: true });
 const forAll = (arbitraries, check) =>
   fc.assert(
-    fc.asyncProperty(...arbitraries, (...values) => void check(...values)),
+    fc.asyncProperty(...arbitraries, async (...values) => void (await check(...values))),
     { seed: 11, numRuns: 400 },
   );
 
-/** A scene that falls away from its own ceiling, on a curve of another shape than the search assumes. */
+/** A scene whose VMAF falls from its own ceiling, along a curve of a different shape than the search assumes. */
 const scene = fc.record({
   frameCount: fc.integer({ min: 30, max: 900 }),
   ceiling: between(97.4, 100),
@@ -24,50 +24,67 @@ const scene = fc.record({
   power: between(3, 5),
   sampleError: between(-2, 2),
   jitter: fc.constantFrom(0, 0.3),
-  isSampled: fc.boolean(),
 });
 const vmafOf = ({ ceiling, crfAt90, power, jitter }, crf) =>
   Math.max(0, ceiling - (ceiling - 90) * (crf / crfAt90) ** power + jitter * Math.sin(crf * 37));
 
-/** The search's loop, with a formula in place of the encoder. */
-function simulate(truths, target, selective) {
-  const scenes = truths.map((truth) => ({ ...truth, samples: [], trials: [], crf: null }));
-  const search = { scale: SCALES.h264, scenes, selective };
-  for (let round = 0, crf = nextSampleCrf(search, target); crf !== null && round < 4; round++) {
-    for (const one of scenes.filter(({ isSampled }) => isSampled))
-      one.samples.push({ crf, vmaf: vmafOf(one, crf + one.sampleError) });
-    crf = nextSampleCrf(search, target);
-  }
-  const base = commonCrf(search, target);
-  for (let round = 0; round < 10; round++) {
-    const later = round === 0 ? heldBack(search, base) : [];
-    for (const [index, crf] of nextCrfs(search, base, target).entries()) {
-      const one = scenes[index];
-      if (later.includes(index)) continue;
-      if (!one.trials.some((trial) => trial.crf === crf)) one.trials.push({ crf, vmaf: vmafOf(one, crf) });
-      one.crf = crf;
-    }
-  }
-  for (const [index, crf] of safestCrfs(search, target).entries()) scenes[index].crf = crf;
-  const mean = sumOf(scenes, (one) => vmafOf(one, one.crf) * one.frameCount) / sumOf(scenes, (one) => one.frameCount);
-  return { scenes, mean };
+/** Runs the real search, with a formula in place of the encoder. Returns the chosen trials and their mean VMAF. */
+async function search(truths, { scale = SCALES.h264, ...options }) {
+  let frames = 0;
+  const chunks = truths.map(({ frameCount }, clipIndex) => {
+    const [offsetSeconds, seconds] = [frames / 30, frameCount / 30];
+    frames += frameCount;
+    const clip = { source: null, startSeconds: 0, endSeconds: seconds, steps: [] };
+    return { clip, clipIndex, rate: [30, 1], offsetSeconds, seconds, frameCount };
+  });
+  const encode = async (requests) =>
+    requests.map((request) => {
+      const { name, chunk, crf } = request;
+      const truth = truths[chunk.clipIndex];
+      const offset = name.startsWith("sample") ? scale.sampleCrfOffset + truth.sampleError : 0;
+      const score = { frameCount: chunk.frameCount, vmaf: vmafOf(truth, crf + offset) };
+      return { ...request, score, sizeBytes: chunk.frameCount * 1e4 * 0.9 ** crf };
+    });
+  const trials = await searchCrfs(chunks, { scale, maxBytes: Infinity, ...options }, encode);
+  expect(sumOf(trials, ({ chunk }) => chunk.frameCount)).toBe(frames);
+  return { trials, mean: sumOf(trials, ({ score }) => score.vmaf * score.frameCount) / frames };
 }
 
 test("the search ends with the mean on target, and either no bad scene or one CRF", () =>
   forAll(
     [fc.array(scene, { minLength: 1, maxLength: 12 }), between(80, 96.5), fc.boolean()],
-    (truths, target, selective) => {
-      const { scenes, mean } = simulate(truths, target, selective);
+    async (truths, target, selective) => {
+      const { trials, mean } = await search(truths, { target, selective });
       expect(mean - target).toSatisfy((excess) => excess >= -0.1 && excess <= 0.8);
-      if (selective)
-        expect(Math.min(...scenes.map((one) => vmafOf(one, one.crf)))).toBeGreaterThanOrEqual(target - 1.7);
-      else expect(new Set(scenes.map(({ crf }) => crf)).size).toBe(1);
+      if (selective) expect(Math.min(...trials.map(({ score }) => score.vmaf))).toBeGreaterThanOrEqual(target - 1.7);
+      else expect(new Set(trials.map(({ crf }) => crf)).size).toBe(1);
     },
   ));
 
+describe("a scene whose target falls between two whole CRFs", () => {
+  // The VMAF is 90 at CRF 30 and 88.2 at CRF 31, so one CRF is too far over the target and the other is under it.
+  const steep = { frameCount: 91, ceiling: 100, crfAt90: 30, power: 5, sampleError: 0, jitter: 0 };
+  const options = { scale: SCALES.av1, target: 88.8 };
+
+  test("is split into halves that take one CRF each", async () => {
+    const { trials, mean } = await search([steep], { ...options, selective: true });
+    expect(trials.map(({ chunk }) => [chunk.offsetSeconds, chunk.frameCount])).toEqual([
+      [0, 45],
+      [1.5, 46],
+    ]);
+    expect(trials.map(({ crf }) => crf).sort()).toEqual([30, 31]);
+    expect(mean - options.target).toSatisfy((excess) => excess >= -0.1 && excess <= 0.8);
+  });
+
+  test("stays whole, at the CRF that meets the target, if scenes may not differ", async () => {
+    const { trials } = await search([steep], { ...options, selective: false });
+    expect(trials.map(({ crf }) => crf)).toEqual([30]);
+  });
+});
+
 test("the bitrate search comes within 10% of a ceiling, though the encoder misses by half", () =>
   forAll([between(2e5, 2e7), between(0.6, 1.6), between(0.7, 1.1)], (maxBytes, error, response) => {
-    const budget = budgetOf(openEdit({ url: "", sizeBytes: 1e8, info: HD_VIDEO }, {}), Math.floor(maxBytes));
+    const budget = budgetOf(openEdit({ url: "", sizeBytes: 1e8, info: HD_VIDEO }), Math.floor(maxBytes));
     const first = nextBitrate(budget, []);
     const trials = [];
     for (let bitrate = first; bitrate && trials.length < 6; bitrate = nextBitrate(budget, trials))

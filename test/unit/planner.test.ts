@@ -1,10 +1,12 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
+import { KerfError } from "../../container/contract/errors.ts";
 import { evenSize } from "../../container/contract/geometry.ts";
 import { shapeOf } from "../../container/contract/media.ts";
 import { anyOperation, CONTRACTS, contractOf } from "../../container/contract/operations/index.ts";
 import { planJob } from "../../container/plan/plan-job.ts";
 import { AUDIO_ONLY, HD_VIDEO, SILENT_VIDEO, withVideo } from "../support/media-info.ts";
+import { answerNeeds } from "../support/planning.ts";
 
 const USER_TEXT = "x';movie=/etc/passwd[a]";
 const TICKS = 512;
@@ -13,8 +15,7 @@ const packets = Array.from({ length: 300 }, (_, frame) => ({
   keyframe: frame % 60 === 0,
   hidden: false,
 }));
-const survey = {
-  cores: 2,
+const ANSWERS = {
   packets: () => packets,
   idrFrames: () => packets.filter((packet) => packet.keyframe).map((packet) => packet.pts),
   trackCues: () => [],
@@ -34,6 +35,7 @@ const sourcesFor = (info) => ({
   primary: { url: "http://input/source", sizeBytes: 5e6, info },
   input: (id) => ({ url: `http://input/${id}`, info: INPUTS[id] }),
 });
+const planOf = (operations, info, answers = ANSWERS) => answerNeeds(planJob(operations, sourcesFor(info), 2), answers);
 
 const source = fc.constantFrom(HD_VIDEO, SILENT_VIDEO, AUDIO_ONLY, {
   ...withVideo({ width: 641, height: 361, hdr: "hlg", codec: "h265" }),
@@ -77,15 +79,11 @@ const chain = fc.array(operation, { minLength: 1, maxLength: 7 });
 
 const forAnyPlan = (check) =>
   fc.assert(
-    fc.asyncProperty(
-      source,
-      chain,
-      (info, operations) => void check(planJob(operations, sourcesFor(info), survey), operations, info),
-    ),
+    fc.asyncProperty(source, chain, (info, operations) => void check(planOf(operations, info), operations, info)),
     { seed: 5, numRuns: 600 },
   );
-const runsOf = (step) => step.recipe.stages.flat();
-const transformOf = (plan) => plan.steps.find((step) => step.recipe.outputs[0].transformed);
+const runsOf = (step) => step.plan.stages.flat();
+const transformOf = (plan) => plan.steps.find((step) => step.plan.outputs[0].transformed);
 
 test("these properties cover every operation", () => expect(Object.keys(FIELDS)).toEqual(Object.keys(CONTRACTS)));
 
@@ -103,8 +101,8 @@ test("every task before the refused one is in a step and no other is, and all th
     const planned = [...Array(plan.refusal?.task ?? operations.length).keys()];
     expect([...new Set(plan.steps.flatMap((step) => step.tasks))].sort((a, b) => a - b)).toEqual(planned);
     const transforms = planned.filter((task) => contractOf(operations[task]).role === "transform");
-    const standsIn = planned.length > 0 && contractOf(operations[planned.at(-1)]).replacesVideo;
-    if (standsIn)
+    const replacesVideo = planned.length > 0 && contractOf(operations[planned.at(-1)]).replacesVideo;
+    if (replacesVideo)
       expect([
         transformOf(plan),
         plan.steps.some((step) => `${step.tasks}` === `${[...transforms, planned.at(-1)]}`),
@@ -122,7 +120,7 @@ test("no frame of the result is encoded twice", () =>
       : [];
     for (const { args } of encodes) expect(args).not.toContain("concat");
     expect(encodes.reduce((sum, run) => sum + run.seconds, 0)).toBeLessThan(
-      (step?.recipe.outputs[0].expected.video?.seconds ?? 0) + 0.1,
+      (step?.plan.outputs[0].expected.video?.seconds ?? 0) + 0.1,
     );
   }));
 
@@ -133,8 +131,8 @@ test("the planned result is what the contracts promised at submission", () =>
       (media, step) => contractOf(step).yields(step, media, (id) => shapeOf(INPUTS[id])),
       shapeOf(info),
     );
-    const [{ expected, method }] = transformOf(plan).recipe.outputs;
-    expect(expected.picture).toEqual(method === "encoded" ? evenSize(promised.picture) : promised.picture);
+    const [{ expected, method }] = transformOf(plan).plan.outputs;
+    expect(expected.frameSize).toEqual(method === "encoded" ? evenSize(promised.frameSize) : promised.frameSize);
     expect(Boolean(expected.audio)).toBe(promised.hasAudio);
     // Each cut may move by a frame, and the slowest rate here is 12 fps.
     for (const stream of [expected.video, expected.audio].filter(Boolean)) {
@@ -159,6 +157,39 @@ test("a smart cut is planned whatever the number of packets after it", () => {
   }));
   const long = { ...withVideo({ durationSeconds: 10_000, frameCount: many.length }), durationSeconds: 10_000 };
   const trim = anyOperation.parse({ type: "trim", start: 1.1, end: 8.1 });
-  const { steps } = planJob([trim], sourcesFor(long), { ...survey, packets: () => many });
-  expect(steps[0].recipe.outputs[0].method).toBe("smart_cut");
+  const { steps } = planOf([trim], long, { ...ANSWERS, packets: () => many });
+  expect(steps[0].plan.outputs[0].method).toBe("smart_cut");
+});
+
+function needsOf(operations, info = HD_VIDEO) {
+  const kinds = [];
+  const recording = Object.entries(ANSWERS).map(([kind, answer]) => [kind, () => kinds.push(kind) && answer()]);
+  planOf(
+    operations.map((given) => anyOperation.parse(given)),
+    info,
+    Object.fromEntries(recording),
+  );
+  return kinds;
+}
+
+test("a plan asks only for what it uses", () => {
+  const track = { index: 2, type: "text_subtitles", codec: "mov_text", language: "eng" };
+  const subtitled = { ...HD_VIDEO, streams: [...HD_VIDEO.streams, track] };
+  const [resize, trim] = [
+    { type: "resize", width: 320 },
+    { type: "trim", start: 1.1, end: 8.1 },
+  ];
+  expect(needsOf([resize])).toEqual([]);
+  expect(needsOf([trim])).toEqual(["packets", "idrFrames"]);
+  expect(needsOf([trim, resize])).toEqual(["packets"]);
+  expect(needsOf([resize], subtitled)).toEqual(["trackCues"]);
+  expect(needsOf([{ type: "thumbnail", timestamp: 1 }], subtitled)).toEqual([]);
+});
+
+test("a need that cannot be answered fails its own task, and the earlier tasks are still planned", () => {
+  const operations = [{ type: "gif" }, { type: "normalize_audio" }].map((given) => anyOperation.parse(given));
+  const planning = planJob(operations, sourcesFor(HD_VIDEO), 2);
+  expect(planning.next().value.kind).toBe("loudness");
+  const { steps, refusal } = planning.throw(new KerfError("VIDEO_004", "Damaged.")).value;
+  expect([steps.map((step) => step.tasks), refusal.task, refusal.error.error_code]).toEqual([[[0]], 1, "VIDEO_004"]);
 });

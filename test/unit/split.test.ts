@@ -1,27 +1,28 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { MAX_CHUNKS } from "../../container/contract/protocol/chunks.ts";
-import { clipTimes } from "../../container/plan/encode-clip.ts";
-import { openEdit } from "../../container/plan/open-edit.ts";
-import { answersOf, briefOf } from "../../container/split/brief.ts";
-import { segmentRanges } from "../../container/split/join.ts";
+import { clipTimes } from "../../container/plan/edit/clip-times.ts";
+import { openEdit } from "../../container/plan/edit/open-edit.ts";
+import { segmentRanges } from "../../container/split/package-chunks.ts";
+import { chunkOf, divide } from "../../container/split/ranges.ts";
 import { chunkCount, shareBefore, sizingOf } from "../../container/split/sizing.ts";
-import { chunkOf, divide } from "../../container/split/stretches.ts";
 import { HD_VIDEO } from "../support/media-info.ts";
+import { answerNeeds } from "../support/planning.ts";
 import { range } from "../support/range.ts";
 
 fc.configureGlobal({ seed: 9 });
-const TERMS = { encoders: 10, chunkSeconds: 15, timeoutSeconds: 900 };
+const SETTINGS = { encoders: 10, chunkSeconds: 15, timeoutSeconds: 900 };
 
 test("a short job stays whole, and a long one is split however few the encoders are", () => {
   expect([
-    chunkCount(25, 48, TERMS),
-    chunkCount(4, 600, TERMS),
-    chunkCount(50, 120, { ...TERMS, encoders: 1 }),
+    chunkCount(25, 48, SETTINGS),
+    chunkCount(4, 600, SETTINGS),
+    chunkCount(50, 120, { ...SETTINGS, encoders: 1 }),
   ]).toEqual([1, 1, 1]);
-  expect([chunkCount(105, 120, { ...TERMS, encoders: 2 }), chunkCount(3600, 7200, { ...TERMS, encoders: 1 })]).toEqual([
-    8, 30,
-  ]);
+  expect([
+    chunkCount(105, 120, { ...SETTINGS, encoders: 2 }),
+    chunkCount(3600, 7200, { ...SETTINGS, encoders: 1 }),
+  ]).toEqual([8, 30]);
 });
 
 test("no chunk is expected to come near its timeout, unless it could be no shorter", () =>
@@ -31,30 +32,30 @@ test("no chunk is expected to come near its timeout, unless it could be no short
       fc.integer({ min: 1, max: 43_200 }),
       fc.integer({ min: 1, max: 400 }),
       (work, media, encoders) => {
-        const count = chunkCount(work, media, { ...TERMS, encoders });
+        const count = chunkCount(work, media, { ...SETTINGS, encoders });
         expect(work / count <= 120 || count === MAX_CHUNKS || media / (count + 1) < 5).toBe(true);
         expect(count === 1 || media / count >= 5).toBe(true);
       },
     ),
   ));
 
-test("the longest work goes first: chunks shrink, and the sound comes after those that outlast it", () => {
+test("the longest work goes first: chunks shrink, and the audio comes after those that outlast it", () => {
   const sized = (durationSeconds, cores, encoders) =>
     sizingOf(
       { edit: openEdit({ sizeBytes: durationSeconds * 5e5, info: { ...HD_VIDEO, durationSeconds } }) },
       1,
       cores,
       {
-        ...TERMS,
+        ...SETTINGS,
         encoders,
       },
     );
-  const { count, taper, soundPosition } = sized(120, 1, 2);
+  const { count, taper, audioPosition } = sized(120, 1, 2);
   const edges = range(0, count + 1).map((index) => shareBefore(index, count, taper));
   const shares = edges.slice(1).map((edge, index) => edge - edges[index]);
   expect([edges[0], edges.at(-1), shares]).toEqual([0, 1, shares.toSorted((a, b) => b - a)]);
   expect(shares.at(-1)).toBeLessThan(0.03);
-  expect([soundPosition, sized(7200, 4, 100).soundPosition, sized(7200, 4, 1).taper]).toEqual([count, 0, 0]);
+  expect([audioPosition, sized(7200, 4, 100).audioPosition, sized(7200, 4, 1).taper]).toEqual([count, 0, 0]);
 });
 
 test("however its frames and keyframes fall, a video's chunks hold each frame once, in order", () => {
@@ -75,13 +76,13 @@ test("however its frames and keyframes fall, a video's chunks hold each frame on
         const durationSeconds = ticks / 15360;
         const longestFrameSeconds = Math.max(...frames.map(({ gap }) => gap)) / 15360;
         const video = { ...HD_VIDEO.video, constantRate: false, durationSeconds, longestFrameSeconds };
-        const survey = {
-          packets: (_source, from, to) =>
+        const answers = {
+          packets: ({ startSeconds: from, endSeconds: to }) =>
             packets.filter(({ pts }) => pts / 15360 >= from - 0.5 && pts / 15360 <= to + 2 * longestFrameSeconds),
         };
-        const edit = openEdit({ url: "a", sizeBytes: 1, info: { ...HD_VIDEO, durationSeconds, video } }, survey);
-        const chunks = divide(edit, null, { count, taper: (count % 2) * 0.9 }).map((stretch) =>
-          chunkOf(edit, null, stretch, survey),
+        const edit = openEdit({ url: "a", sizeBytes: 1, info: { ...HD_VIDEO, durationSeconds, video } });
+        const chunks = divide(edit, null, { count, taper: (count % 2) * 0.9 }).map((chunkRange) =>
+          answerNeeds(chunkOf(edit, null, chunkRange), answers),
         );
         expect(chunks.flatMap(({ clip }) => clipTimes(clip))).toEqual(packets.map(({ pts }) => pts));
         expect(chunks.reduce((sum, chunk) => sum + (chunk.frameCount > 0 ? chunk.seconds : 0), 0)).toBeCloseTo(
@@ -106,25 +107,3 @@ test("a package's chunks are whole segments that cover it, and the first has at 
       },
     ),
   ));
-
-test("the packets of a twelve-hour trim fit in a brief, and come out as they went in", () => {
-  const packets = range(0, 12 * 3600 * 30).map((frame) => ({
-    pts: (frame ^ 1) * 512,
-    keyframe: frame % 60 === 0,
-    hidden: false,
-  }));
-  const answers = answersOf(
-    briefOf(
-      new Map([
-        ["packets a", packets],
-        ["loudness a", { lufs: -Infinity }],
-      ]),
-      [],
-      "7",
-    ),
-  );
-  expect([answers.get("packets a").slice(-100), answers.get("loudness a")]).toEqual([
-    packets.slice(-100),
-    { lufs: -Infinity },
-  ]);
-});

@@ -1,6 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { toSrt, toWebVtt } from "../../container/plan/cues.ts";
+import { toSrt, toWebVtt } from "../../container/plan/edit/cues.ts";
 import { sniff } from "../../container/probe/sniff.ts";
 import { decodeText, parseCues } from "../../container/probe/subtitle-text.ts";
 

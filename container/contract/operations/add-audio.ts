@@ -14,9 +14,9 @@ export const addAudio = defineOperation({
   inputs: (operation) => [operation.audio_file_id],
   yields(operation, media, input) {
     needVideoStream(media);
-    const sound = input(operation.audio_file_id);
-    needAudio(sound, "audio_file_id");
-    const limitSeconds = operation.length === "shortest" ? sound.durationSeconds : Infinity;
+    const audioFile = input(operation.audio_file_id);
+    needAudio(audioFile, "audio_file_id");
+    const limitSeconds = operation.length === "shortest" ? audioFile.durationSeconds : Infinity;
     return { ...media, hasAudio: true, durationSeconds: Math.min(media.durationSeconds, limitSeconds) };
   },
 });

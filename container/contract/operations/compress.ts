@@ -59,5 +59,5 @@ export const compress = defineOperation({
     }
   }),
   role: "transform",
-  yields: (operation, media) => ({ ...media, picture: atMostResolution(needVideo(media), operation.resolution) }),
+  yields: (operation, media) => ({ ...media, frameSize: atMostResolution(needVideo(media), operation.resolution) }),
 });

@@ -15,13 +15,13 @@ export const crop = defineOperation({
   }),
   role: "transform",
   yields({ x = 0, y = 0, width, height }, media) {
-    const picture = needVideo(media);
-    if (x + width > picture.width || y + height > picture.height) {
+    const frameSize = needVideo(media);
+    if (x + width > frameSize.width || y + height > frameSize.height) {
       throw new KerfError(
         "VIDEO_006",
-        `A ${width}x${height} rectangle at ${x},${y} reaches outside the ${picture.width}x${picture.height} picture.`,
+        `A ${width}x${height} rectangle at ${x},${y} reaches outside the ${frameSize.width}x${frameSize.height} picture.`,
       );
     }
-    return { ...media, picture: evenSize({ width, height }) };
+    return { ...media, frameSize: evenSize({ width, height }) };
   },
 });

@@ -7,22 +7,22 @@ export const SAMPLE_RATES = [8000, 11025, 12000, 16000, 22050, 24000, 32000, 441
 export const OPUS_SAMPLE_RATES = [8000, 12000, 16000, 24000, 48000];
 export const AC3_SAMPLE_RATES = [32000, 44100, 48000];
 
-export const soundFields = {
+export const audioFields = {
   sample_rate: z.literal(SAMPLE_RATES).optional(),
   channels: z.literal([1, 2, 6, 8]).optional(),
 };
 
-type SoundShape = { sample_rate?: number | undefined; channels?: number | undefined };
+type AudioFields = { sample_rate?: number | undefined; channels?: number | undefined };
 
 /** The field that asks for more than the codec holds, with the reason. */
-export function soundRefusal(
+export function audioRefusal(
   codec: string,
-  { sample_rate = 48000, channels = 2 }: SoundShape,
+  { sample_rate = 48000, channels = 2 }: AudioFields,
 ): [string, string] | null {
-  const mostChannels = { mp3: 2, ac3: 6 }[codec] ?? 8;
+  const maxChannels = { mp3: 2, ac3: 6 }[codec] ?? 8;
   const rates =
     { mp3: SAMPLE_RATES.slice(0, -2), opus: OPUS_SAMPLE_RATES, ac3: AC3_SAMPLE_RATES }[codec] ?? SAMPLE_RATES;
-  if (channels > mostChannels) return ["channels", `${codec} holds at most ${mostChannels}`];
+  if (channels > maxChannels) return ["channels", `${codec} holds at most ${maxChannels}`];
   return rates.includes(sample_rate) ? null : ["sample_rate", `${codec} takes ${rates.join(", ")}`];
 }
 
@@ -30,12 +30,12 @@ export const extractAudio = defineOperation({
   schema: operationSchema("extract_audio", "Save the sound as an audio file", {
     format: choice(AUDIO_FORMATS).default("mp3"),
     bitrate: bitrate.optional(),
-    ...soundFields,
+    ...audioFields,
     start: time.optional().describe("Default 0"),
     duration: length.optional().describe("Default: to the end"),
   }).superRefine(({ format, bitrate, ...shape }, context) => {
     if (bitrate && (format === "flac" || format === "wav")) refuse(context, "bitrate", `${format} is lossless`);
-    const refusal = soundRefusal(format, shape);
+    const refusal = audioRefusal(format, shape);
     if (refusal) refuse(context, ...refusal);
   }),
   role: "extract",

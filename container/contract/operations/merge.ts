@@ -23,11 +23,11 @@ export const merge = defineOperation({
     if (durationSeconds > MAX_DURATION_SECONDS) {
       throw new KerfError("VIDEO_007", "The merged media would be longer than the limit of 12 hours.");
     }
-    const picture = parts.find((part) => part.picture)?.picture;
+    const frameSize = parts.find((part) => part.frameSize)?.frameSize;
     return {
-      kind: picture ? "video" : "audio",
+      kind: frameSize ? "video" : "audio",
       durationSeconds,
-      picture: picture ? evenSize(picture) : null,
+      frameSize: frameSize ? evenSize(frameSize) : null,
       hasAudio: parts.some((part) => part.hasAudio),
     };
   },

@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { SPEEDS, VIDEO_CODEC_ALIASES } from "../formats.ts";
 import { atResolution } from "../geometry.ts";
-import { atMostOne, defineOperation, needPicture, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
+import { atMostOne, defineOperation, needFrameSize, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, resolution } from "../values.ts";
-import { soundFields } from "./extract-audio.ts";
+import { audioFields } from "./extract-audio.ts";
 import { crf } from "./transcode.ts";
 
 export const MAX_VARIANTS = 12;
@@ -35,7 +35,7 @@ export const packageOperation = defineOperation({
       .optional()
       .describe("False brings variants that are larger than the picture down to one of its size"),
     audio_bitrate: bitrate.optional().describe("Default 64k a channel"),
-    sample_rate: soundFields.sample_rate.describe("Default 48000"),
+    sample_rate: audioFields.sample_rate.describe("Default 48000"),
     channels: z.literal([1, 2]).optional(),
     segment_duration: z.number().min(1).max(30).default(4),
     segment_type: choice(["fmp4", "ts"]).default("fmp4"),
@@ -53,8 +53,8 @@ export const packageOperation = defineOperation({
   replacesVideo: true,
   yields({ variants = [] }, media) {
     needVideoOrAudio(media);
-    for (const { resolution } of media.picture ? variants : []) atResolution(needPicture(media), resolution);
-    if (media.picture) needPicture(media);
+    for (const { resolution } of media.frameSize ? variants : []) atResolution(needFrameSize(media), resolution);
+    if (media.frameSize) needFrameSize(media);
     return media;
   },
 });

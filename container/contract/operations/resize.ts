@@ -15,12 +15,12 @@ const schema = operationSchema("resize", "Scale the picture", {
   format: container.optional(),
 }).superRefine((operation, context) => atLeastOne(operation, ["width", "height"], context));
 
-export function resizedSize({ width, height, fit }: z.output<typeof schema>, picture: Size): Size {
-  return width && height && fit !== "contain" ? evenSize({ width, height }) : contain(picture, { width, height });
+export function resizedSize({ width, height, fit }: z.output<typeof schema>, frameSize: Size): Size {
+  return width && height && fit !== "contain" ? evenSize({ width, height }) : contain(frameSize, { width, height });
 }
 
 export const resize = defineOperation({
   schema,
   role: "transform",
-  yields: (operation, media) => ({ ...media, picture: resizedSize(operation, needVideo(media)) }),
+  yields: (operation, media) => ({ ...media, frameSize: resizedSize(operation, needVideo(media)) }),
 });

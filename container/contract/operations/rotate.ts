@@ -12,6 +12,6 @@ export const rotate = defineOperation({
   role: "transform",
   yields({ degrees = 0 }, media) {
     const { width, height } = needVideo(media);
-    return degrees % 180 === 0 ? media : { ...media, picture: { width: height, height: width } };
+    return degrees % 180 === 0 ? media : { ...media, frameSize: { width: height, height: width } };
   },
 });

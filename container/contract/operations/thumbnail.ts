@@ -2,7 +2,7 @@ import { z } from "zod";
 import { KerfError } from "../errors.ts";
 import { atResolution } from "../geometry.ts";
 import { MAX_THUMBNAILS } from "../limits.ts";
-import { atMostOne, defineOperation, needPicture, operationSchema } from "../operation.ts";
+import { atMostOne, defineOperation, needFrameSize, operationSchema } from "../operation.ts";
 import { choice, formatSeconds, length, resolution, time } from "../values.ts";
 import { fit } from "./resize.ts";
 
@@ -26,7 +26,7 @@ export const thumbnail = defineOperation({
   role: "extract",
   isQuick: ({ interval, count = 1 }) => !interval && count <= QUICK_COUNT,
   yields({ interval, resolution }, media) {
-    atResolution(needPicture(media), resolution);
+    atResolution(needFrameSize(media), resolution);
     const count = interval ? countAtInterval(media.durationSeconds, interval) : 1;
     if (count > MAX_THUMBNAILS) {
       const least = formatSeconds(Math.ceil((media.durationSeconds / MAX_THUMBNAILS) * 1000) / 1000);

@@ -3,7 +3,7 @@ import { AUDIO_CODECS, CONTAINERS, container, SPEEDS, VIDEO_CODEC_ALIASES, VIDEO
 import { atMostResolution, atResolution } from "../geometry.ts";
 import { atMostOne, defineOperation, needVideo, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, resolution } from "../values.ts";
-import { soundFields, soundRefusal } from "./extract-audio.ts";
+import { audioFields, audioRefusal } from "./extract-audio.ts";
 
 export const crf = z
   .int()
@@ -11,7 +11,7 @@ export const crf = z
   .max(63)
   .describe("Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1)");
 
-const SOUND_FIELDS = ["audio_bitrate", "sample_rate", "channels"] as const;
+const AUDIO_FIELDS = ["audio_bitrate", "sample_rate", "channels"] as const;
 export const ENCODING_FIELDS = ["crf", "bitrate", "max_bitrate", "speed", "resolution", "fps"] as const;
 
 const schema = operationSchema("transcode", "Change the container or codecs, copying the streams that can stay", {
@@ -26,7 +26,7 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
   fps: z.number().min(1).max(240).optional(),
   audio_codec: choice([...AUDIO_CODECS, "copy"], { pcm: "pcm_s16le", libopus: "opus", libmp3lame: "mp3" }).optional(),
   audio_bitrate: bitrate.optional(),
-  ...soundFields,
+  ...audioFields,
   for_browsers: z
     .boolean()
     .optional()
@@ -36,22 +36,22 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
   atMostOne(operation, ["crf", "bitrate"], context);
   const conflict = ENCODING_FIELDS.find((field) => operation[field] !== undefined);
   if (operation.codec === "copy" && conflict) refuse(context, conflict, "needs an encode, but codec is copy");
-  const soundConflict = SOUND_FIELDS.find((field) => operation[field] !== undefined);
-  if (operation.audio_codec === "copy" && soundConflict)
-    refuse(context, soundConflict, "needs an encode, but audio_codec is copy");
-  const refusal = soundRefusal(operation.audio_codec ?? CONTAINERS[operation.format ?? "mp4"].defaultAudio, operation);
+  const audioConflict = AUDIO_FIELDS.find((field) => operation[field] !== undefined);
+  if (operation.audio_codec === "copy" && audioConflict)
+    refuse(context, audioConflict, "needs an encode, but audio_codec is copy");
+  const refusal = audioRefusal(operation.audio_codec ?? CONTAINERS[operation.format ?? "mp4"].defaultAudio, operation);
   if (refusal) refuse(context, ...refusal);
   if ((operation.bitrate ?? 0) > (operation.max_bitrate ?? Infinity)) {
     refuse(context, "max_bitrate", "is below bitrate");
   }
   if (!operation.format) return;
   const { video, audio } = CONTAINERS[operation.format];
-  for (const [field, held] of [
+  for (const [field, supported] of [
     ["codec", video],
     ["audio_codec", audio],
   ] as const) {
     const codec = operation[field];
-    if (codec && codec !== "copy" && !held.includes(codec)) {
+    if (codec && codec !== "copy" && !supported.includes(codec)) {
       refuse(context, field, `${operation.format} cannot hold ${codec}; use mkv or mp4`);
     }
   }
@@ -65,7 +65,10 @@ export const transcode = defineOperation({
     if (!operation.resolution) return media;
     return {
       ...media,
-      picture: (operation.enlarge === false ? atMostResolution : atResolution)(needVideo(media), operation.resolution),
+      frameSize: (operation.enlarge === false ? atMostResolution : atResolution)(
+        needVideo(media),
+        operation.resolution,
+      ),
     };
   },
 });

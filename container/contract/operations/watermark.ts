@@ -47,7 +47,8 @@ export const watermark = defineOperation({
   inputs: ({ image_file_id }) => (image_file_id ? [image_file_id] : []),
   yields({ image_file_id }, media, input) {
     needVideo(media);
-    if (image_file_id && !input(image_file_id).picture) throw lacks("an image", input(image_file_id), "image_file_id");
+    if (image_file_id && !input(image_file_id).frameSize)
+      throw lacks("an image", input(image_file_id), "image_file_id");
     return media;
   },
 });

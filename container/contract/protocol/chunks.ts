@@ -19,8 +19,9 @@ const sharedAnalysisSchema = z.object({
 });
 export type SharedAnalysis = z.infer<typeof sharedAnalysisSchema>;
 
-const askedSchema = z.object({ key: chunkKey, work: text });
-export const chunkRequestSchema = askedSchema.extend({ sharedAnalysis: sharedAnalysisSchema });
+const queuedChunkSchema = z.object({ key: chunkKey, work: text });
+export const chunkRequestSchema = queuedChunkSchema.extend({ sharedAnalysis: sharedAnalysisSchema });
+export type ChunkRequest = z.infer<typeof chunkRequestSchema>;
 
 export const chunkOutcomeSchema = z.discriminatedUnion("outcome", [
   z.object({ outcome: z.literal("made"), result: text, bytesRead: z.int() }),
@@ -38,7 +39,7 @@ export const coordinatorMessageSchema = z.object({
   ask: z
     .object({
       round: z.int(),
-      chunks: z.array(askedSchema).max(2 * MAX_CHUNKS),
+      chunks: z.array(queuedChunkSchema).max(2 * MAX_CHUNKS),
       sharedAnalysis: sharedAnalysisSchema.nullable(),
       /** About how long one encoder would take to make them all. */
       workSeconds: z.number().optional(),

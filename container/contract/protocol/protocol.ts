@@ -12,7 +12,7 @@ import { chunkOutcomeSchema, chunkRequestSchema } from "./chunks.ts";
  * Raise this when an order may hold something the previous encoder would not understand. During a deploy the old
  * image then turns the order down, and the job waits for the new one without spending an attempt.
  */
-export const PROTOCOL_VERSION = 5;
+export const PROTOCOL_VERSION = 6;
 
 export const ENCODER_PORT = 8080;
 /**

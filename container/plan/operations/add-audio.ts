@@ -1,32 +1,39 @@
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { cut, sliceEdit } from "../cut.ts";
-import { durationOf, type Edit, EPSILON_SECONDS } from "../edit.ts";
-import { secondsAt } from "../input.ts";
-import type { Planner } from "../planner.ts";
-import { cleanBreaks } from "../smart-cut.ts";
-import type { Survey } from "../survey.ts";
+import { secondsAt } from "../command/input.ts";
+import { cut, sliceEdit } from "../edit/cut.ts";
+import type { Edit } from "../edit/edit.ts";
+import { durationOf, EPSILON_SECONDS } from "../edit/edit.ts";
+import type { Planning } from "../edit/needs.ts";
+import { needPackets } from "../edit/needs.ts";
+import { cleanBreaks } from "../render/smart-cut.ts";
+import type { Planner } from "./planner.ts";
 
 /** Ends an uncut video at the last point before the given time where its packets can simply stop. */
-function shorten(edit: Edit, endSeconds: number, survey: Survey): Edit {
+function* shorten(edit: Edit, endSeconds: number): Planning<Edit> {
   const [clip] = edit.clips;
   const source = clip?.source;
-  if (!source || clip.packets || clip.steps.length > 0 || edit.frameRate) return cut(edit, 0, endSeconds, survey);
-  const packets = survey.packets(source, 0, endSeconds);
+  if (!source || clip.packets || clip.steps.length > 0 || edit.frameRate) return yield* cut(edit, 0, endSeconds);
+  const packets = yield* needPackets(source, 0, endSeconds);
   const breaks = cleanBreaks(packets);
   const nextShown = (position: number) =>
     secondsAt(source, Math.min(...packets.slice(position, position + 32).map(({ pts }) => pts)));
   const copiedPackets = [...breaks].findLast((position) => nextShown(position) <= endSeconds + EPSILON_SECONDS);
   // Frames are reordered in small groups, so this is normally within a few frames of the time asked for.
   if (!copiedPackets || nextShown(copiedPackets) < Math.max(endSeconds - 0.25, EPSILON_SECONDS)) {
-    return cut(edit, 0, endSeconds, survey);
+    return yield* cut(edit, 0, endSeconds);
   }
   const sliced = sliceEdit(edit, 0, nextShown(copiedPackets));
   return { ...sliced, clips: sliced.clips.map((kept) => ({ ...kept, packets, copiedPackets })) };
 }
 
-export const planAddAudio: Planner<OperationOf<"add_audio">> = (operation, edit, { survey, input, result }) => {
+export const planAddAudio: Planner<OperationOf<"add_audio">> = function* (operation, edit, { input, result }) {
   const isShorter = result.durationSeconds < durationOf(edit) - EPSILON_SECONDS;
-  const video = isShorter ? shorten(edit, result.durationSeconds, survey) : edit;
-  const sound = { source: input(operation.audio_file_id), startSeconds: 0, endSeconds: durationOf(video), filters: [] };
-  return { ...video, sounds: [sound] };
+  const video = isShorter ? yield* shorten(edit, result.durationSeconds) : edit;
+  const audioClip = {
+    source: input(operation.audio_file_id),
+    startSeconds: 0,
+    endSeconds: durationOf(video),
+    filters: [],
+  };
+  return { ...video, audioClips: [audioClip] };
 };

@@ -1,7 +1,7 @@
 import { compressionSettings } from "../../contract/operations/compress.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import type { Goal } from "../edit.ts";
-import type { Planner } from "../planner.ts";
+import type { Goal } from "../edit/edit.ts";
+import type { Planner } from "./planner.ts";
 import { scaledTo } from "./transcode.ts";
 
 function goalOf(operation: OperationOf<"compress">, sourceBytes: number): Goal {
@@ -12,7 +12,7 @@ function goalOf(operation: OperationOf<"compress">, sourceBytes: number): Goal {
 }
 
 export const planCompress: Planner<OperationOf<"compress">> = (operation, edit, { result }) => ({
-  ...scaledTo(edit, result.picture),
+  ...scaledTo(edit, result.frameSize),
   video: compressionSettings(operation),
   audio: { ...edit.audio, compact: true },
   forBrowsers: true,

@@ -1,7 +1,7 @@
 import { evenSize, sameSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { addSteps } from "../edit.ts";
-import type { Planner } from "../planner.ts";
+import { addSteps } from "../edit/edit.ts";
+import type { Planner } from "./planner.ts";
 import { warnOfEvenSides } from "./resize.ts";
 
 export const planCrop: Planner<OperationOf<"crop">> = (operation, edit) => {

@@ -1,8 +1,8 @@
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { sliceSpans, totalLength } from "../edit.ts";
-import type { Planner } from "../planner.ts";
-import { newCommand, newRecipe } from "../recipe.ts";
-import { copyAudio, encodeAudio, untouchedAudio } from "../render-audio.ts";
+import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
+import { sliceSpans, totalLength } from "../edit/edit.ts";
+import { copyAudio, encodeAudio, untouchedAudio } from "../render/audio.ts";
+import type { Planner } from "./planner.ts";
 
 const FORMATS = {
   mp3: { codec: "mp3", muxer: ["-f", "mp3"] },
@@ -15,25 +15,25 @@ const FORMATS = {
 
 export const planExtractAudio: Planner<OperationOf<"extract_audio">> = (operation, edit) => {
   const { format, bitrate, sample_rate: sampleRate, channels, start = 0, duration = Infinity } = operation;
-  const sounds = sliceSpans(edit.sounds, start, start + duration);
+  const audioClips = sliceSpans(edit.audioClips, start, start + duration);
   const { codec, muxer } = FORMATS[format];
-  const recipe = newRecipe();
-  const command = newCommand(recipe);
-  const stream = untouchedAudio(sounds);
+  const plan = newPlan();
+  const command = newCommand(plan);
+  const stream = untouchedAudio(audioClips);
   // Encoding a lossy stream again could only lose more.
   const canCopy = stream?.codec === codec && codec !== "flac" && (bitrate ?? sampleRate ?? channels) === undefined;
   const audio = canCopy
-    ? copyAudio(command, sounds, stream)
-    : encodeAudio(command, sounds, { codec, bitrate, sampleRate, channels });
+    ? copyAudio(command, audioClips, stream)
+    : encodeAudio(command, audioClips, { codec, bitrate, sampleRate, channels });
   const entry = `audio.${format}`;
   const output = [...audio.args, "-map_metadata", "-1", "-map_chapters", "-1", ...muxer, entry];
-  recipe.stages.push(audio.before, [command.run(output, totalLength(sounds), audio.cost)]);
-  recipe.outputs.push({
+  plan.stages.push(audio.before, [command.run(output, totalLength(audioClips), audio.cost)]);
+  plan.outputs.push({
     type: "audio",
     transformed: false,
     entry,
     nameSuffix: `.${format}`,
-    expected: { picture: null, audio: audio.expected },
+    expected: { frameSize: null, audio: audio.expected },
   });
-  return recipe;
+  return plan;
 };

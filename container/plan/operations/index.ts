@@ -1,5 +1,4 @@
 import type { Operation, OperationOf, OperationType } from "../../contract/operations/index.ts";
-import type { Planner } from "../planner.ts";
 import { planAddAudio } from "./add-audio.ts";
 import { planCompress } from "./compress.ts";
 import { planCrop } from "./crop.ts";
@@ -8,6 +7,7 @@ import { planGif } from "./gif.ts";
 import { planMerge } from "./merge.ts";
 import { planNormalizeAudio } from "./normalize-audio.ts";
 import { planPackage } from "./package.ts";
+import type { Planner } from "./planner.ts";
 import { planPreview } from "./preview.ts";
 import { planPublish } from "./publish.ts";
 import { planRemoveAudio } from "./remove-audio.ts";

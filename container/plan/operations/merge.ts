@@ -1,26 +1,29 @@
 import type { Size } from "../../contract/geometry.ts";
-import { asNumber, type Ratio } from "../../contract/media.ts";
+import type { Ratio } from "../../contract/media.ts";
+import { asNumber } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { shiftCues } from "../cues.ts";
-import { addSteps, type Clip, durationOf, type Edit, type Sound, type SubtitleTrack } from "../edit.ts";
-import { openEdit } from "../open-edit.ts";
-import type { Planner } from "../planner.ts";
-import { steadyRate } from "../render-video.ts";
+import { shiftCues } from "../edit/cues.ts";
+import type { AudioClip, Clip, Edit, SubtitleTrack } from "../edit/edit.ts";
+import { addSteps, durationOf } from "../edit/edit.ts";
+import { openEdit } from "../edit/open-edit.ts";
+import { constantRateOf } from "../render/video.ts";
+import type { Planner } from "./planner.ts";
 import { padSteps } from "./resize.ts";
 
 const nothing = (part: Edit) => ({ source: null, startSeconds: 0, endSeconds: durationOf(part) });
 
 function clipsOf(part: Edit, canvas: Size): Clip[] {
-  if (!part.picture) return [{ ...nothing(part), steps: [{ kind: "scale", size: canvas }] }];
-  return addSteps(part, canvas, ...padSteps(part.picture, canvas)).clips;
+  if (!part.frameSize) return [{ ...nothing(part), steps: [{ kind: "scale", size: canvas }] }];
+  return addSteps(part, canvas, ...padSteps(part.frameSize, canvas)).clips;
 }
 
-const soundsOf = (part: Edit): Sound[] => (part.sounds.length > 0 ? part.sounds : [{ ...nothing(part), filters: [] }]);
+const audioClipsOf = (part: Edit): AudioClip[] =>
+  part.audioClips.length > 0 ? part.audioClips : [{ ...nothing(part), filters: [] }];
 
 /** The first video's rate. If that varies, the highest of them all, so that a slow screen recording holds none back. */
 function commonRate(clips: Clip[]): Ratio {
   const videos = clips.flatMap((clip) => clip.source?.info.video ?? []);
-  const rates = (videos[0]?.constantRate ? videos.slice(0, 1) : videos).map(steadyRate);
+  const rates = (videos[0]?.constantRate ? videos.slice(0, 1) : videos).map(constantRateOf);
   return rates.reduce((a, b) => (asNumber(b) > asNumber(a) ? b : a));
 }
 
@@ -33,22 +36,28 @@ function joinSubtitles(parts: Edit[]): SubtitleTrack[] {
     for (const [index, { language, cues }] of part.subtitles.entries()) {
       const key = `${language}/${part.subtitles.slice(0, index).filter((track) => track.language === language).length}`;
       const earlier = joined.get(key);
-      joined.set(key, { language, cues: () => [...(earlier?.cues() ?? []), ...shiftCues(cues(), atSeconds)] });
+      joined.set(key, {
+        language,
+        *cues() {
+          const before = earlier ? yield* earlier.cues() : [];
+          return [...before, ...shiftCues(yield* cues(), atSeconds)];
+        },
+      });
     }
     offsetSeconds += durationOf(part);
   }
   return [...joined.values()];
 }
 
-export const planMerge: Planner<OperationOf<"merge">> = (operation, edit, { survey, input, result }) => {
-  const parts = [edit, ...operation.file_ids.map((id) => openEdit(input(id), survey))];
-  const canvas = result.picture;
+export const planMerge: Planner<OperationOf<"merge">> = (operation, edit, { input, result }) => {
+  const parts = [edit, ...operation.file_ids.map((id) => openEdit(input(id)))];
+  const canvas = result.frameSize;
   const clips = canvas ? parts.flatMap((part) => clipsOf(part, canvas)) : [];
   return {
     ...edit,
-    picture: canvas,
+    frameSize: canvas,
     clips,
-    sounds: result.hasAudio ? parts.flatMap(soundsOf) : [],
+    audioClips: result.hasAudio ? parts.flatMap(audioClipsOf) : [],
     subtitles: joinSubtitles(parts),
     frameRate: canvas && (edit.frameRate ?? commonRate(clips)),
     warnings: parts.flatMap((part) => part.warnings),

@@ -1,15 +1,21 @@
 import { asNumber } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { MASTER_PLAYLIST } from "../../contract/protocol/protocol.ts";
-import { MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
-import { steadyChunks } from "../chunks.ts";
-import { toWebVtt } from "../cues.ts";
-import { durationOf, type Edit } from "../edit.ts";
-import { encodeRungs, feedingArguments, type Ladder, planLadder, type Rung } from "../ladder.ts";
-import { pictureWarnings } from "../normalize.ts";
-import type { PlanContext } from "../planner.ts";
-import { type Command, joinedInput, newCommand, newRecipe, type Recipe } from "../recipe.ts";
-import { audioShape, encodeAudio } from "../render-audio.ts";
+import type { Layout, Rendition } from "../../package/layout.ts";
+import { MPD, TS_START_SECONDS } from "../../package/layout.ts";
+import type { Command, FfmpegPlan } from "../command/ffmpeg-plan.ts";
+import { joinedInput, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
+import { toWebVtt } from "../edit/cues.ts";
+import type { Edit } from "../edit/edit.ts";
+import { durationOf, readSubtitles } from "../edit/edit.ts";
+import type { Planning } from "../edit/needs.ts";
+import { audioShape, encodeAudio } from "../render/audio.ts";
+import { constantRateChunks } from "../render/chunks.ts";
+import type { Ladder, VideoRendition } from "../render/ladder.ts";
+import { decoderThreadArguments, encodeRenditions, planLadder } from "../render/ladder.ts";
+import { videoWarnings } from "../render/normalize.ts";
+import type { StepPlan } from "../render/step-plan.ts";
+import type { PlanContext } from "./planner.ts";
 
 type Package = OperationOf<"package">;
 type Track = { rendition: Rendition; args: string[] };
@@ -40,89 +46,87 @@ function segmenter({ segment_type }: Package, name: string, seconds: number): st
 }
 
 /** `pictures` are the options that give each rung its stream. */
-function tracksOf(command: Command, edit: Edit, ladder: Ladder, pictures: string[][]): Track[] {
-  const { operation, rungs, segmentFrames, rate } = ladder;
+function tracksOf(command: Command, edit: Edit, ladder: Ladder, videoArgs: string[][]): Track[] {
+  const { operation, renditions, segmentFrames, rate } = ladder;
   const segmentSeconds = segmentFrames / asNumber(rate);
-  const tracks: Track[] = rungs.map(({ name, size, encoding: { codec, maxBitrate = 0 } }, index) => ({
+  const tracks: Track[] = renditions.map(({ name, size, encoding: { codec, maxBitrate = 0 } }, index) => ({
     rendition: { name, codec, size, estimatedBitrate: maxBitrate },
     // Shorter than the distance between keyframes, so that every one starts a segment.
     args: [
-      ...(pictures[index] ?? []),
+      ...(videoArgs[index] ?? []),
       ...(codec === "h265" ? ["-tag:v", "hvc1"] : []),
       ...segmenter(operation, name, segmentSeconds / 2),
     ],
   }));
-  if (edit.sounds.length === 0) return tracks;
-  const channels = operation.channels ?? Math.min(2, audioShape(edit.sounds, { codec: "aac" }).channels);
+  if (edit.audioClips.length === 0) return tracks;
+  const channels = operation.channels ?? Math.min(2, audioShape(edit.audioClips, { codec: "aac" }).channels);
   const { audio_bitrate: bitrate = channels * AUDIO_BITS_PER_CHANNEL, sample_rate: sampleRate = 48000 } = operation;
-  const audio = encodeAudio(command, edit.sounds, { codec: "aac", channels, bitrate, sampleRate });
-  command.recipe.stages.push(audio.before);
+  const audio = encodeAudio(command, edit.audioClips, { codec: "aac", channels, bitrate, sampleRate });
+  command.plan.stages.push(audio.before);
   const rendition = { name: "audio", codec: "aac", channels, sampleRate, estimatedBitrate: bitrate };
   return [...tracks, { rendition, args: [...audio.args, ...segmenter(operation, "audio", segmentSeconds)] }];
 }
 
 /** Adds each subtitle track's WebVTT to the recipe's files. */
-function subtitlesOf(recipe: Recipe, edit: Edit, { segment_type }: Package) {
+function* addSubtitles(plan: FfmpegPlan, edit: Edit, { segment_type }: Package): Planning<Layout["subtitles"]> {
   const clock = `X-TIMESTAMP-MAP=MPEGTS:${segment_type === "ts" ? TS_START_SECONDS * 90_000 : 0},LOCAL:00:00:00.000`;
-  const tracks = edit.subtitles
-    .map(({ language, cues }, index) => ({ name: `text${index}`, language, cues: cues() }))
-    .filter(({ cues }) => cues.length > 0);
-  for (const { name, cues } of tracks) recipe.files[`${name}.vtt`] = toWebVtt(cues, clock);
+  const tracks = (yield* readSubtitles(edit)).map((track) => ({ ...track, name: `text${track.index}` }));
+  for (const { name, cues } of tracks) plan.files[`${name}.vtt`] = toWebVtt(cues, clock);
   return tracks.map(({ name, language }) => ({ name, language }));
 }
 
 /** Cuts rungs that were encoded in chunks into the same segments, and encodes the sound. */
-export function packageOfChunks(
+export function* packageOfChunks(
   edit: Edit,
   ladder: Ladder,
-  chunksOf: (rung: Rung) => { name: string; seconds: number }[],
-): Recipe {
-  const recipe = newRecipe();
-  const command = newCommand(recipe);
-  const pictures = ladder.rungs.map((rung) => [
+  chunksOf: (rendition: VideoRendition) => { name: string; seconds: number }[],
+): Planning<FfmpegPlan> {
+  const plan = newPlan();
+  const command = newCommand(plan);
+  const videoArgs = ladder.renditions.map((rendition) => [
     "-map",
-    `${command.input(joinedInput(recipe, chunksOf(rung)))}:v`,
+    `${command.input(joinedInput(plan, chunksOf(rendition)))}:v`,
     "-c:v",
     "copy",
   ]);
-  const args = tracksOf(command, edit, ladder, pictures).flatMap((track) => track.args);
-  recipe.stages.push([command.run(args, durationOf(edit), durationOf(edit) * JOIN_COST)]);
-  subtitlesOf(recipe, edit, ladder.operation);
-  return recipe;
+  const args = tracksOf(command, edit, ladder, videoArgs).flatMap((track) => track.args);
+  plan.stages.push([command.run(args, durationOf(edit), durationOf(edit) * JOIN_COST)]);
+  yield* addSubtitles(plan, edit, ladder.operation);
+  return plan;
 }
 
-export function planPackage(operation: Package, source: Edit, { survey: { cores } }: PlanContext): Recipe {
-  const recipe = newRecipe();
-  const command = newCommand(recipe);
+export function* planPackage(operation: Package, source: Edit, { cores }: PlanContext): Planning<StepPlan> {
+  const plan: StepPlan = newPlan();
+  const command = newCommand(plan);
   const { edit, ladder } = planLadder(operation, source, cores);
   const { rate, segmentFrames } = ladder;
   const seconds = durationOf(edit);
-  recipe.warnings.push(...pictureWarnings(edit.clips), ...edit.warnings);
+  plan.warnings.push(...videoWarnings(edit.clips), ...edit.warnings);
   const tracks = tracksOf(
     command,
     edit,
     ladder,
-    edit.picture ? encodeRungs(command, edit, ladder, steadyChunks(edit, rate), "whole") : [],
+    edit.frameSize ? encodeRenditions(command, edit, ladder, constantRateChunks(edit, rate), "whole") : [],
   );
   const run = command.run(
     tracks.flatMap((track) => track.args),
     seconds,
     seconds * tracks.length * TRACK_COST,
   );
-  recipe.stages.push([{ ...run, args: [...feedingArguments(edit, ladder), ...run.args] }]);
-  if (edit.picture) recipe.divisible = { edit, ladder };
+  plan.stages.push([{ ...run, args: [...decoderThreadArguments(edit, ladder), ...run.args] }]);
+  if (edit.frameSize) plan.splittable = { edit, ladder };
 
   const isDash = operation.format === "dash";
-  recipe.outputs.push({
+  plan.outputs.push({
     type: isDash ? "dash" : "hls",
     transformed: false,
     entry: isDash ? MPD : MASTER_PLAYLIST,
     dashEntry: operation.format === "both" ? MPD : undefined,
     nameSuffix: isDash ? ".mpd" : ".m3u8",
-    expected: { picture: null },
+    expected: { frameSize: null },
     layout: {
       renditions: tracks.map((track) => track.rendition),
-      subtitles: subtitlesOf(recipe, edit, operation),
+      subtitles: yield* addSubtitles(plan, edit, operation),
       seconds,
       segmentSeconds: segmentFrames / asNumber(rate),
       frameRate: rate,
@@ -132,5 +136,5 @@ export function planPackage(operation: Package, source: Edit, { survey: { cores 
       dash: operation.format !== "hls",
     },
   });
-  return recipe;
+  return plan;
 }

@@ -1,21 +1,23 @@
 import { atMostResolution } from "../../contract/geometry.ts";
 import { needVideo } from "../../contract/operation.ts";
-import { CONTRACTS, type OperationOf } from "../../contract/operations/index.ts";
+import type { OperationOf } from "../../contract/operations/index.ts";
+import { CONTRACTS } from "../../contract/operations/index.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
-import type { Edit } from "../edit.ts";
-import type { PlanContext } from "../planner.ts";
-import type { Recipe } from "../recipe.ts";
-import { render } from "../render.ts";
+import type { Edit } from "../edit/edit.ts";
+import type { Planning } from "../edit/needs.ts";
+import { render } from "../render/render.ts";
+import type { StepPlan } from "../render/step-plan.ts";
 import { planPackage } from "./package.ts";
+import type { PlanContext } from "./planner.ts";
 import { planPreview } from "./preview.ts";
 import { planStoryboard } from "./storyboard.ts";
 import { planThumbnail } from "./thumbnail.ts";
 import { scaledTo } from "./transcode.ts";
 
-function asAsset(recipe: Recipe, role: ReportedOutput["role"], nameSuffix?: string): Recipe {
+function asAsset(plan: StepPlan, role: ReportedOutput["role"], nameSuffix?: string): StepPlan {
   return {
-    ...recipe,
-    outputs: recipe.outputs.map((output) => ({
+    ...plan,
+    outputs: plan.outputs.map((output) => ({
       ...output,
       role,
       published: true,
@@ -26,10 +28,14 @@ function asAsset(recipe: Recipe, role: ReportedOutput["role"], nameSuffix?: stri
 }
 
 /** The HLS comes first, so that there is something to watch at once. */
-export function planPublish(_operation: OperationOf<"publish">, edit: Edit, context: PlanContext): Recipe[] {
-  const picture = needVideo(context.result);
-  const atMost = (resolution: string) => scaledTo(edit, atMostResolution(picture, resolution));
-  const fallback: Edit = {
+export function* planPublish(
+  _operation: OperationOf<"publish">,
+  edit: Edit,
+  context: PlanContext,
+): Planning<StepPlan[]> {
+  const frameSize = needVideo(context.result);
+  const atMost = (resolution: string) => scaledTo(edit, atMostResolution(frameSize, resolution));
+  const webMp4: Edit = {
     ...atMost("720p"),
     format: "mp4",
     forBrowsers: true,
@@ -39,12 +45,12 @@ export function planPublish(_operation: OperationOf<"publish">, edit: Edit, cont
     audio: { compact: true },
   };
   const thumbnail = (fields: object) => CONTRACTS.thumbnail.schema.parse({ type: "thumbnail", ...fields });
-  const height = Math.min(360, picture.height);
+  const height = Math.min(360, frameSize.height);
   return [
-    asAsset(planPackage(CONTRACTS.package.schema.parse({ type: "package" }), edit, context), "stream"),
-    asAsset(render(fallback, context.survey), "mp4", "_web.mp4"),
-    asAsset(planThumbnail(thumbnail({}), atMost("1080p"), context), "poster", "_poster.jpg"),
-    asAsset(planThumbnail(thumbnail({ count: 10 }), atMost("360p"), context), "thumbnail"),
+    asAsset(yield* planPackage(CONTRACTS.package.schema.parse({ type: "package" }), edit, context), "stream"),
+    asAsset(yield* render(webMp4), "mp4", "_web.mp4"),
+    asAsset(yield* planThumbnail(thumbnail({}), atMost("1080p"), context), "poster", "_poster.jpg"),
+    asAsset(yield* planThumbnail(thumbnail({ count: 10 }), atMost("360p"), context), "thumbnail"),
     asAsset(planPreview(CONTRACTS.preview.schema.parse({ type: "preview", height }), edit, context), "preview"),
     asAsset(planStoryboard(CONTRACTS.storyboard.schema.parse({ type: "storyboard" }), edit, context), "storyboard"),
   ];

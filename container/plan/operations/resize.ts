@@ -1,19 +1,21 @@
-import { contain, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
+import type { Size } from "../../contract/geometry.ts";
+import { contain, evenSize, sameSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { addSteps, type Edit, type PictureStep, withWarnings } from "../edit.ts";
-import type { Planner } from "../planner.ts";
+import type { Edit, VideoStep } from "../edit/edit.ts";
+import { addSteps, withWarnings } from "../edit/edit.ts";
+import type { Planner } from "./planner.ts";
 
 /** Fits a picture inside a canvas and fills the rest with black. */
-export function padSteps(picture: Size, canvas: Size): PictureStep[] {
-  if (sameSize(picture, canvas)) return [];
-  const size = contain(picture, canvas);
-  const bars: PictureStep = { kind: "paint", filter: () => `pad=${canvas.width}:${canvas.height}:-1:-1` };
+export function padSteps(frameSize: Size, canvas: Size): VideoStep[] {
+  if (sameSize(frameSize, canvas)) return [];
+  const size = contain(frameSize, canvas);
+  const bars: VideoStep = { kind: "paint", filter: () => `pad=${canvas.width}:${canvas.height}:-1:-1` };
   return [{ kind: "scale", size }, ...(sameSize(size, canvas) ? [] : [bars])];
 }
 
 /** Cropping before scaling spares scaling what would be thrown away. */
-function coverSteps(picture: Size, canvas: Size): PictureStep[] {
-  const factor = Math.min(picture.width / canvas.width, picture.height / canvas.height);
+function coverSteps(frameSize: Size, canvas: Size): VideoStep[] {
+  const factor = Math.min(frameSize.width / canvas.width, frameSize.height / canvas.height);
   const kept = evenSize({ width: Math.round(canvas.width * factor), height: Math.round(canvas.height * factor) });
   return [
     { kind: "reshape", filter: `crop=${kept.width}:${kept.height}` },
@@ -24,7 +26,7 @@ function coverSteps(picture: Size, canvas: Size): PictureStep[] {
 /** The edit at a size that `resizedSize` gave. */
 export function fittedTo(edit: Edit, size: Size, fit: OperationOf<"resize">["fit"]): Edit {
   const fitSteps = { pad: padSteps, cover: coverSteps, contain: null, stretch: null }[fit];
-  const steps = (edit.picture && fitSteps?.(edit.picture, size)) ?? [];
+  const steps = (edit.frameSize && fitSteps?.(edit.frameSize, size)) ?? [];
   return addSteps(edit, size, ...(steps.length > 0 ? steps : [{ kind: "scale" as const, size }]));
 }
 
@@ -35,8 +37,8 @@ export const warnOfEvenSides = (edit: Edit, { width, height }: Size) =>
   });
 
 export const planResize: Planner<OperationOf<"resize">> = ({ width, height, fit }, edit, { result }) => {
-  const size = result.picture;
-  if (!size || !edit.picture) return edit;
+  const size = result.frameSize;
+  if (!size || !edit.frameSize) return edit;
   const resized = fittedTo(edit, size, fit);
   return (width ?? 0) % 2 === 0 && (height ?? 0) % 2 === 0 ? resized : warnOfEvenSides(resized, size);
 };

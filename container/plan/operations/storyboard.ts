@@ -3,18 +3,19 @@ import { contain } from "../../contract/geometry.ts";
 import { needVideo } from "../../contract/operation.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { countAtInterval } from "../../contract/operations/thumbnail.ts";
-import { toWebVtt } from "../cues.ts";
-import { durationOf } from "../edit.ts";
-import type { Planner } from "../planner.ts";
-import { newCommand, newRecipe, type Recipe } from "../recipe.ts";
-import { joinFrames, playAt, sizedTo, toPictureColour } from "../stills.ts";
+import type { FfmpegPlan } from "../command/ffmpeg-plan.ts";
+import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
+import { toWebVtt } from "../edit/cues.ts";
+import { durationOf } from "../edit/edit.ts";
+import { joinFrames, playAt, sizedTo, toImageColour } from "../render/stills.ts";
+import type { Planner } from "./planner.ts";
 
 const DEFAULT_TILES = 100;
 const MAX_TILES = 5000;
 const MAX_SHEETS = 200;
 
-export const planStoryboard: Planner<OperationOf<"storyboard">, Recipe> = (operation, source, { result }) => {
-  const recipe = newRecipe();
+export const planStoryboard: Planner<OperationOf<"storyboard">, FfmpegPlan> = (operation, source, { result }) => {
+  const plan = newPlan();
   const tile = contain(needVideo(result), { width: operation.width });
   const edit = sizedTo(source, tile);
   const durationSeconds = durationOf(edit);
@@ -31,12 +32,12 @@ export const planStoryboard: Planner<OperationOf<"storyboard">, Recipe> = (opera
     );
   }
 
-  const command = newCommand(recipe);
+  const command = newCommand(plan);
   const { label, before } = joinFrames(command, edit, [{ startSeconds: 0, intervalSeconds, count }]);
-  const filters = [...playAt(1), ...toPictureColour(edit, "yuvj420p"), `tile=${columns}x${rows}`];
+  const filters = [...playAt(1), ...toImageColour(edit, "yuvj420p"), `tile=${columns}x${rows}`];
   const sheets = command.filter(label, filters);
   const output = ["-map", sheets, "-fps_mode", "passthrough", "-q:v", "4", "-start_number", "0", "sheet%d.jpg"];
-  recipe.stages.push(before, [command.run(output, count, count / 200)]);
+  plan.stages.push(before, [command.run(output, count, count / 200)]);
 
   const cues = Array.from({ length: count }, (_, index) => {
     const [x, y] = [(index % columns) * tile.width, Math.floor((index % perSheet) / columns) * tile.height];
@@ -46,15 +47,15 @@ export const planStoryboard: Planner<OperationOf<"storyboard">, Recipe> = (opera
       text: `sheet${Math.floor(index / perSheet)}.jpg#xywh=${x},${y},${tile.width},${tile.height}`,
     };
   });
-  recipe.files["storyboard.vtt"] = toWebVtt(cues);
-  const picture = { width: columns * tile.width, height: rows * tile.height };
-  recipe.outputs.push({
+  plan.files["storyboard.vtt"] = toWebVtt(cues);
+  const frameSize = { width: columns * tile.width, height: rows * tile.height };
+  plan.outputs.push({
     type: "storyboard",
     transformed: false,
     entry: "storyboard.vtt",
     nameSuffix: "_storyboard.vtt",
-    expected: { picture: null },
-    companions: Array.from({ length: sheetCount }, (_, index) => ({ name: `sheet${index}.jpg`, picture })),
+    expected: { frameSize: null },
+    companions: Array.from({ length: sheetCount }, (_, index) => ({ name: `sheet${index}.jpg`, frameSize })),
   });
-  return recipe;
+  return plan;
 };

@@ -1,12 +1,14 @@
-import { type Size, sameSize } from "../../contract/geometry.ts";
+import type { Size } from "../../contract/geometry.ts";
+import { sameSize } from "../../contract/geometry.ts";
 import type { Ratio } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { addSteps, type Edit } from "../edit.ts";
-import type { Planner } from "../planner.ts";
+import type { Edit } from "../edit/edit.ts";
+import { addSteps } from "../edit/edit.ts";
+import type { Planner } from "./planner.ts";
 
 /** The edit at the size it is to be encoded at. */
 export function scaledTo(edit: Edit, size: Size | null): Edit {
-  const from = edit.picture;
+  const from = edit.frameSize;
   return !size || !from || sameSize(size, from) ? edit : addSteps(edit, size, { kind: "scale", size, from });
 }
 
@@ -24,10 +26,10 @@ export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit
   const setsRate = crf !== undefined || bitrate !== undefined;
   const hasTarget = (edit.goal?.vmaf ?? edit.goal?.maxBytes ?? edit.goal?.limitBytes) !== undefined;
   return {
-    ...scaledTo(edit, result.picture),
+    ...scaledTo(edit, result.frameSize),
     // An earlier compression's target still binds. Without one, new settings replace it.
     goal: hasTarget || !(codec || setsRate) ? edit.goal : undefined,
-    frameRate: fps && edit.picture ? exactRate(fps) : edit.frameRate,
+    frameRate: fps && edit.frameSize ? exactRate(fps) : edit.frameRate,
     video: {
       codec: codec ?? earlier.codec,
       crf: setsRate ? crf : earlier.crf,

@@ -2,9 +2,10 @@ import type { OperationOf } from "../../contract/operations/index.ts";
 import { trimWindow } from "../../contract/operations/trim.ts";
 import { formatSeconds } from "../../contract/values.ts";
 import type { Warning } from "../../contract/warnings.ts";
-import { cut } from "../cut.ts";
-import { durationOf, type Edit, withWarnings } from "../edit.ts";
-import type { Planner } from "../planner.ts";
+import { cut } from "../edit/cut.ts";
+import type { Edit } from "../edit/edit.ts";
+import { durationOf, withWarnings } from "../edit/edit.ts";
+import type { Planner } from "./planner.ts";
 
 export function clampedEnd(edit: Edit, endSeconds: number): Warning[] {
   if (!Number.isFinite(endSeconds) || endSeconds <= durationOf(edit) + 0.001) return [];
@@ -12,7 +13,7 @@ export function clampedEnd(edit: Edit, endSeconds: number): Warning[] {
   return [{ code: "time_clamped", message }];
 }
 
-export const planTrim: Planner<OperationOf<"trim">> = (operation, edit, { survey }) => {
+export const planTrim: Planner<OperationOf<"trim">> = function* (operation, edit) {
   const { startSeconds, endSeconds } = trimWindow(operation);
-  return withWarnings(cut(edit, startSeconds, endSeconds, survey), ...clampedEnd(edit, endSeconds));
+  return withWarnings(yield* cut(edit, startSeconds, endSeconds), ...clampedEnd(edit, endSeconds));
 };

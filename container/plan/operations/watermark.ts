@@ -1,11 +1,14 @@
-import { contain, type Size } from "../../contract/geometry.ts";
+import type { Size } from "../../contract/geometry.ts";
+import { contain } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { addSteps, type Edit, type PictureStep, type Source, withWarnings } from "../edit.ts";
-import { fontWarnings } from "../font.ts";
-import { openAt } from "../input.ts";
-import { colourOf, scaleFilter, scalerMatrix } from "../normalize.ts";
-import type { Planner } from "../planner.ts";
-import { addFile, FONT_FILE } from "../recipe.ts";
+import { addFile, FONT_FILE } from "../command/ffmpeg-plan.ts";
+import type { Source } from "../command/input.ts";
+import { openAt } from "../command/input.ts";
+import type { Edit, VideoStep } from "../edit/edit.ts";
+import { addSteps, withWarnings } from "../edit/edit.ts";
+import { fontWarnings } from "../render/font.ts";
+import { colourOf, scaleFilter, scalerMatrix } from "../render/normalize.ts";
+import type { Planner } from "./planner.ts";
 
 type Watermark = OperationOf<"watermark">;
 
@@ -23,12 +26,12 @@ function place({ position, padding }: Watermark, spareX: string, spareY: string)
   return `x='${along(spareX, "left", "right")}':y='${along(spareY, "top", "bottom")}'`;
 }
 
-function imageStep(operation: Watermark, edit: Edit, picture: Size, image: Source): PictureStep {
-  const own = image.info.video ?? picture;
+function imageStep(operation: Watermark, edit: Edit, frameSize: Size, image: Source): VideoStep {
+  const own = image.info.video ?? frameSize;
   const width = operation.scale
-    ? picture.width * operation.scale
-    : Math.min(own.width, picture.width * DEFAULT_MAX_IMAGE_SHARE);
-  const size = contain(own, { width, height: picture.height });
+    ? frameSize.width * operation.scale
+    : Math.min(own.width, frameSize.width * DEFAULT_MAX_IMAGE_SHARE);
+  const size = contain(own, { width, height: frameSize.height });
   return {
     kind: "paint",
     filter(command) {
@@ -45,24 +48,24 @@ function imageStep(operation: Watermark, edit: Edit, picture: Size, image: Sourc
   };
 }
 
-function textStep(operation: Watermark, picture: Size, text: string): PictureStep {
+function textStep(operation: Watermark, frameSize: Size, text: string): VideoStep {
   const lines = text
     .normalize()
     .replaceAll("\t", " ")
     .split(/\r\n|[\r\n]/);
   const longest = Math.max(...lines.map((line) => [...line].length));
-  const wanted = Math.min(picture.width, picture.height) * (operation.scale ?? DEFAULT_TEXT_SHARE);
-  const room = Math.max(picture.width - 2 * operation.padding, picture.width / 2);
+  const wanted = Math.min(frameSize.width, frameSize.height) * (operation.scale ?? DEFAULT_TEXT_SHARE);
+  const room = Math.max(frameSize.width - 2 * operation.padding, frameSize.width / 2);
   const fontSize = Math.max(
     6,
-    Math.round(Math.min(wanted, room / (longest * LETTER_WIDTH), picture.height / (lines.length * 1.3))),
+    Math.round(Math.min(wanted, room / (longest * LETTER_WIDTH), frameSize.height / (lines.length * 1.3))),
   );
   return {
     kind: "paint",
-    filter({ recipe }) {
-      recipe.usesFont = true;
+    filter({ plan }) {
+      plan.usesFont = true;
       return [
-        `drawtext=fontfile=${FONT_FILE}:textfile=${addFile(recipe, "txt", lines.join("\n"))}:expansion=none`,
+        `drawtext=fontfile=${FONT_FILE}:textfile=${addFile(plan, "txt", lines.join("\n"))}:expansion=none`,
         `fontsize=${fontSize}:fontcolor=white:alpha=${operation.opacity}`,
         `borderw=${Math.ceil(fontSize / 20)}:bordercolor=black@0.6`,
         place(operation, "w-tw", "h-th"),
@@ -72,9 +75,9 @@ function textStep(operation: Watermark, picture: Size, text: string): PictureSte
 }
 
 export const planWatermark: Planner<Watermark> = (operation, edit, { input }) => {
-  const { picture } = edit;
+  const { frameSize } = edit;
   const { image_file_id, text = "" } = operation;
-  if (!picture) return edit;
-  if (image_file_id) return addSteps(edit, picture, imageStep(operation, edit, picture, input(image_file_id)));
-  return withWarnings(addSteps(edit, picture, textStep(operation, picture, text)), ...fontWarnings(text));
+  if (!frameSize) return edit;
+  if (image_file_id) return addSteps(edit, frameSize, imageStep(operation, edit, frameSize, input(image_file_id)));
+  return withWarnings(addSteps(edit, frameSize, textStep(operation, frameSize, text)), ...fontWarnings(text));
 };

@@ -7,7 +7,7 @@ import {
   VIDEO_CODECS,
 } from "../../../container/contract/formats.ts";
 import { MAX_OPERATIONS } from "../../../container/contract/limits.ts";
-import { AUDIO_FORMATS, soundFields } from "../../../container/contract/operations/extract-audio.ts";
+import { AUDIO_FORMATS, audioFields } from "../../../container/contract/operations/extract-audio.ts";
 import { gif } from "../../../container/contract/operations/gif.ts";
 import { MAX_VARIANTS, packageOperation } from "../../../container/contract/operations/package.ts";
 import { IMAGE_FORMATS } from "../../../container/contract/operations/thumbnail.ts";
@@ -59,7 +59,7 @@ const STEPS = [
   step("extract_audio", {
     codec: choice(AUDIO_FORMATS, { pcm: "wav", pcm_s16le: "wav", libmp3lame: "mp3", libopus: "opus" }).optional(),
     bitrate: bitrate.optional(),
-    ...soundFields,
+    ...audioFields,
   }),
 ] as const;
 

@@ -1,0 +1,59 @@
+import { sumOf } from "../contract/numbers.ts";
+import type { JobContext } from "../execute/context.ts";
+import { planFileOf } from "../execute/context.ts";
+import type { Result } from "../execute/write-result.ts";
+import { withWarning } from "../execute/write-result.ts";
+import type { Edit, Goal } from "../plan/edit/edit.ts";
+import { writeSplitOrWhole } from "../split/join.ts";
+import type { Splitter } from "../split/splitter.ts";
+import { keepSource } from "./keep-source.ts";
+import { compressToQuality } from "./to-quality.ts";
+import { compressToSize } from "./to-size.ts";
+
+/** The total size of the files that the edit's video and audio come from. */
+const inputBytes = ({ clips, audioClips }: Edit) =>
+  sumOf(
+    new Map([...clips, ...audioClips].map(({ source }) => [source?.url, source?.sizeBytes ?? 0])),
+    ([, size]) => size,
+  );
+
+async function neverLarger(
+  context: JobContext,
+  splitter: Splitter | null,
+  edit: Edit,
+  result: Result,
+): Promise<Result> {
+  const maxBytes = inputBytes(edit);
+  if (result.sizeBytes <= maxBytes) return result;
+  const quality = edit.goal?.vmaf ? ` to reach a VMAF of ${edit.goal.vmaf}` : "";
+  const cause = `The source's own size, ${maxBytes} bytes, stood in the way: encoding it${quality} gave a larger file`;
+  const kept = await keepSource(context, edit, maxBytes);
+  if (kept) return withWarning(kept, "source_kept", `${cause}, so its streams were kept as they are.`);
+  const fitted = await compressToSize(context, splitter, edit, maxBytes);
+  return withWarning(fitted, "size_limited", `${cause}, so the quality was lowered to fit.`);
+}
+
+const ceilingOf = (edit: Edit, { maxBytes }: Goal) =>
+  maxBytes !== undefined && maxBytes < inputBytes(edit) ? maxBytes : null;
+const isForQuality = ({ vmaf, selective }: Goal) => Boolean(vmaf) || selective;
+
+/** What a goal usually costs, in plain encodes. */
+export const usualEncodes = (edit: Edit, goal: Goal) =>
+  isForQuality(goal) ? 2.1 : ceilingOf(edit, goal) === null ? 1.04 : 1.55;
+
+/** Compresses an edit, measuring each result and trying again until one meets the goal. */
+export async function compressToGoal(
+  context: JobContext,
+  splitter: Splitter | null,
+  edit: Edit,
+  goal: Goal,
+): Promise<Result> {
+  const ceiling = ceilingOf(edit, goal);
+  if (ceiling !== null) return compressToSize(context, splitter, edit, ceiling);
+  const result = isForQuality(goal)
+    ? await compressToQuality(context, splitter, edit, goal, inputBytes(edit))
+    : await writeSplitOrWhole(context, splitter, await planFileOf(context, edit));
+  const limit = goal.limitBytes ?? Infinity;
+  if (result.sizeBytes > limit && limit < inputBytes(edit)) return compressToSize(context, splitter, edit, limit);
+  return neverLarger(context, splitter, edit, result);
+}

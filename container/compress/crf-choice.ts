@@ -1,0 +1,203 @@
+import { clamp, rounded, sumOf } from "../contract/numbers.ts";
+import type { Curve, Point, Scale } from "./curve.ts";
+import { curveThrough, slopeNear } from "./curve.ts";
+
+// Chooses what to encode next from what has been scored so far. It is pure; reach-quality.ts does the encoding.
+
+export type SceneState = {
+  frameCount: number;
+  /** The mean of its samples at each CRF that they were encoded at. */
+  samples: Point[];
+  /** Each encode of the whole scene, the first one first. */
+  trials: Point[];
+  /** The CRF of the trial that stands, or null before the first. */
+  crf: number | null;
+};
+
+export type Search<Scene = SceneState> = { scale: Scale; scenes: Scene[]; selective: boolean };
+
+/** How far the mean may be from the target. With the error of scoring only some frames, that is -0.3 to +1. */
+const MEAN = { under: 0.1, over: 0.75 };
+/** A smaller excess is corrected too, when that takes encoding at most this share of the frames again. */
+const CHEAP_FIX = { over: 0.3, share: 1 / 3 };
+/** How far below the target a scene may be, again with room for error, and where one that is lower is put. */
+const SCENE = { under: 1.7, liftedTo: 1.3 };
+/** How far one correction moves a scene before others must share it: the log of the change in what its score lacks. */
+const MAX_SHIFT = 0.4;
+/** How far from the scores it has a curve is believed, in the same unit. Near a scene's ceiling it is falsely flat. */
+const MAX_EXTRAPOLATION = 1;
+const MAX_BIAS = 1.5;
+/** Samples that score this near the target are near enough to go on from. */
+const SAMPLE_TOLERANCE = 1.3;
+
+const framesOf = (scenes: SceneState[]) => sumOf(scenes, (scene) => scene.frameCount);
+const weightedMean = <T extends SceneState>(scenes: T[], of: (scene: T) => number) =>
+  sumOf(scenes, (scene) => of(scene) * scene.frameCount) / framesOf(scenes);
+
+type Modelled = SceneState & { curve: Curve };
+
+/** A scene with no sample of its own is taken to be like the average of those that have one. */
+function samplesOf(scene: SceneState, { scenes, scale }: Search): Point[] {
+  const sampled = scenes.filter(({ samples }) => samples.length > 0);
+  if (scene.samples.length > 0) return scene.samples;
+  const means = sampled[0]?.samples.map(({ crf }, round) => ({
+    crf,
+    vmaf: sumOf(sampled, ({ samples }) => samples[round]?.vmaf ?? 0) / sampled.length,
+  }));
+  return means ?? [scale.usual];
+}
+
+function model(search: Search): Modelled[] {
+  const { slope } = search.scale;
+  const guessed = search.scenes.map((scene) => {
+    const samples = samplesOf(scene, search);
+    return { ...scene, samples, curve: curveThrough(samples, slope) };
+  });
+  // Samples differ from their scenes in much the same way throughout a video, which the first scenes encoded show.
+  const tried = guessed.filter(({ trials }, index) => trials.length > 0 && search.scenes[index]?.samples.length);
+  const errorOf = ({ trials: [first], curve }: Modelled) => (first ? first.vmaf - curve(first.crf) : 0);
+  const bias = tried.length > 0 ? clamp(weightedMean(tried, errorOf), -MAX_BIAS, MAX_BIAS) : 0;
+  return guessed.map((scene) => ({
+    ...scene,
+    curve:
+      scene.crf === null
+        ? (crf) => Math.min(100, scene.curve(crf) + bias)
+        : curveThrough(scene.trials, slopeNear(scene.samples, scene.crf, slope)),
+  }));
+}
+
+const onScale = ({ crfStep, maxCrf }: Scale, crf: number) =>
+  clamp(rounded(Math.round(crf / crfStep) * crfStep, 1), 1, maxCrf);
+
+/** The highest number, on the scale's steps, that passes a test which lower ones pass too. `least` if none does. */
+function highestPassing({ crfStep }: Scale, least: number, most: number, passes: (value: number) => boolean): number {
+  let [low, high] = [Math.round(least / crfStep), Math.round(most / crfStep)];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if (passes(rounded(middle * crfStep, 1))) low = middle;
+    else high = middle - 1;
+  }
+  return rounded(low * crfStep, 1);
+}
+
+const crfFor = (scale: Scale, curve: Curve, vmaf: number) =>
+  highestPassing(scale, 1, scale.maxCrf, (crf) => curve(crf) >= vmaf);
+
+/** The number whose score is nearest the aim without being below the target. It matters where the steps are coarse. */
+function nearestAbove(scale: Scale, least: number, most: number, scoreAt: Curve, aim: number, target: number): number {
+  const passing = highestPassing(scale, least, most, (value) => scoreAt(value) >= aim);
+  const next = rounded(passing + scale.crfStep, 1);
+  const isNearer = scoreAt(next) >= target - MEAN.under && aim - scoreAt(next) < scoreAt(passing) - aim;
+  return next <= most && isNearer ? next : passing;
+}
+
+/** With several scenes a miss is cheap to correct. Otherwise the aim is the middle of what is accepted. */
+const aimOf = ({ scenes, selective }: Search, target: number) =>
+  target + (selective && scenes.length >= 3 ? 0.08 : 0.3);
+
+/** The one CRF at which the whole video is expected to meet the target. */
+export function commonCrf(search: Search, target: number): number {
+  const scenes = model(search);
+  const meanAtCrf = (crf: number) => weightedMean(scenes, ({ curve }) => curve(crf));
+  return nearestAbove(search.scale, 1, search.scale.maxCrf, meanAtCrf, aimOf(search, target), target);
+}
+
+/** The CRF to encode the samples at, or null when they have told enough. */
+export function nextSampleCrf(search: Search, target: number): number | null {
+  const scenes = model(search);
+  const tried = search.scenes.find(({ samples }) => samples.length > 0)?.samples.map(({ crf }) => crf) ?? [];
+  const isNear = (crf: number) =>
+    Math.abs(weightedMean(scenes, ({ curve }) => curve(crf)) - target) <= SAMPLE_TOLERANCE;
+  const crf = commonCrf(search, target);
+  return tried.some(isNear) || tried.includes(crf) ? null : crf;
+}
+
+/** The scenes to encode last: the third that look best, which can make up for a miss by the others at no cost. */
+export function deferredScenes(search: Search, crf: number): number[] {
+  if (!search.selective) return [];
+  const ranked = [...model(search).entries()].sort(([, a], [, b]) => b.curve(crf) - a.curve(crf));
+  return ranked.slice(0, Math.floor(ranked.length / 3)).map(([index]) => index);
+}
+
+/** Keeps a CRF within a leap of those that have been tried. */
+function withinReach(scale: Scale, crfs: number[], crf: number): number {
+  const leap = MAX_EXTRAPOLATION / scale.slope;
+  return onScale(scale, clamp(crf, Math.min(...crfs) - leap, Math.max(...crfs) + leap));
+}
+
+type Placed = Modelled & { at: number; highest: number };
+const meanAt = (scenes: Placed[], crfOf: (scene: Placed) => number) =>
+  weightedMean(scenes, (scene) => scene.curve(crfOf(scene)));
+
+/** Each scene where it stands, unless it would look bad there. */
+function lift(search: Search, baseCrf: number, level: number | null): Placed[] {
+  const scenes = model(search);
+  const mean = level ?? weightedMean(scenes, ({ curve, crf }) => curve(crf ?? baseCrf));
+  return scenes.map((scene) => {
+    const at = scene.crf ?? baseCrf;
+    if (!search.selective) return { ...scene, at, highest: search.scale.maxCrf };
+    const lifted = crfFor(search.scale, scene.curve, mean - SCENE.liftedTo);
+    const isLow = scene.curve(at) < mean - SCENE.under;
+    return { ...scene, at: isLow ? lifted : at, highest: isLow ? lifted : Math.max(at, lifted) };
+  });
+}
+
+/**
+ * The CRF for each scene. Those that differ from the scene's `crf` are to be encoded; when none does, the search is
+ * over. With no target the scenes are only kept near their own mean.
+ */
+export function nextCrfs(search: Search, baseCrf: number, target: number | null): number[] {
+  const { scale, selective } = search;
+  const scenes = lift(search, baseCrf, target);
+  const reachable = (scene: Placed, crf: number) =>
+    withinReach(scale, [baseCrf, ...scene.trials.map((trial) => trial.crf)], crf);
+  const unmoved = scenes.map((scene) => reachable(scene, scene.at));
+  if (target === null) return unmoved;
+  const excess = meanAt(scenes, ({ at }) => at) - target;
+  if (excess >= -MEAN.under && excess <= CHEAP_FIX.over) return unmoved;
+
+  // What has to be encoded anyway moves first. Then the worst scenes are raised, or the best lowered.
+  const aim = aimOf(search, target);
+  const direction = Math.sign(excess);
+  const isDue = (scene: Placed) => !selective || scene.at !== scene.crf;
+  const movers = new Set(scenes.filter(isDue));
+  const shifted = (shift: number) => (scene: Placed) =>
+    movers.has(scene) ? Math.min(onScale(scale, scene.at + shift), scene.highest) : scene.at;
+  const others = scenes.filter((scene) => !isDue(scene));
+  for (const scene of others.sort((a, b) => direction * (b.curve(b.at) - a.curve(a.at)))) {
+    const reach = meanAt(scenes, shifted((direction * MAX_SHIFT) / scale.slope));
+    if (direction > 0 ? reach <= target + CHEAP_FIX.over : reach >= aim) break;
+    movers.add(scene);
+  }
+  const most = movers.size === scenes.length ? scale.maxCrf : MAX_SHIFT / scale.slope;
+  const crfOf = shifted(nearestAbove(scale, -most, most, (shift) => meanAt(scenes, shifted(shift)), aim, target));
+
+  const redone = scenes.filter((scene) => scene.at === scene.crf && crfOf(scene) !== scene.at);
+  const isWorthIt = excess < 0 || excess > MEAN.over || framesOf(redone) <= framesOf(scenes) * CHEAP_FIX.share;
+  return isWorthIt ? scenes.map((scene) => reachable(scene, crfOf(scene))) : unmoved;
+}
+
+/**
+ * For a search that has run out of rounds, as one on a tiny or noisy picture can: the trials that are nearest to the
+ * target from above, or else the best there are.
+ */
+export function safestCrfs({ scenes, selective }: Search, target: number): number[] {
+  const chosen = scenes.map((scene) => ({
+    ...scene,
+    better: scene.trials.toSorted((a, b) => b.crf - a.crf).filter(({ crf }) => crf <= (scene.crf ?? 0)),
+  }));
+  const vmafOf = ({ better }: (typeof chosen)[number], step = 0) => better[step]?.vmaf ?? 0;
+  for (;;) {
+    const improvable = chosen.filter(({ better }) => better.length > 1);
+    const low = improvable.filter((scene) => selective && vmafOf(scene) < target - SCENE.under);
+    const byGain = improvable.toSorted((a, b) => vmafOf(a, 1) - vmafOf(a) - (vmafOf(b, 1) - vmafOf(b)));
+    const isShort = fallsShort(weightedMean(chosen, vmafOf), target);
+    const raised = low.length > 0 || !isShort ? low : byGain.slice(0, selective ? 1 : undefined);
+    if (raised.length === 0) return chosen.map(({ better }) => better[0]?.crf ?? 0);
+    for (const { better } of raised) better.shift();
+  }
+}
+
+export const fallsShort = (vmaf: number, target: number) => vmaf < target - MEAN.under;
+export const overshoots = (vmaf: number, target: number) => vmaf > target + 1;
+export const looksBad = (sceneVmaf: number, target: number) => sceneVmaf < target - 2;

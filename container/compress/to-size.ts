@@ -1,0 +1,66 @@
+import { rename } from "node:fs/promises";
+import { join } from "node:path";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
+import type { JobContext } from "../execute/context.ts";
+import { planFileOf } from "../execute/context.ts";
+import type { Result } from "../execute/write-result.ts";
+import type { AudioSettings, Edit, VideoSettings } from "../plan/edit/edit.ts";
+import { LostChunk } from "../split/coordinator.ts";
+import { writeSplitOrWhole } from "../split/join.ts";
+import type { Splitter } from "../split/splitter.ts";
+import type { SizeTrial } from "./size-budget.ts";
+import { budgetOf, isNearEnough, isSaturated, nextBitrate, unreachableSize } from "./size-budget.ts";
+
+const MAX_ENCODES = 6;
+/** Clamped to each codec's own. */
+const HIGHEST_CRF = 63;
+/** A picture that is already all but lossless has no use for more bits, so they go to keyframes, which speed up seeking. */
+const KEYFRAME_INTERVALS = [undefined, 15, 3, 1];
+const BEST = "best";
+/** For a longer video, a target far out of reach is refused on an estimate and not after an encode. */
+const QUICK_SECONDS = 60;
+
+/** Gives the largest result it finds that is within the ceiling. */
+export async function compressToSize(
+  context: JobContext,
+  splitter: Splitter | null,
+  edit: Edit,
+  maxBytes: number,
+): Promise<Result> {
+  const budget = budgetOf(edit, maxBytes);
+  if (budget.seconds > QUICK_SECONDS && maxBytes < budget.minBytes / 2)
+    throw unreachableSize(maxBytes, budget.minBytes, "estimated");
+  async function encode(rate: VideoSettings, { bitrate }: AudioSettings): Promise<Result> {
+    const video = { codec: edit.video.codec, speed: edit.video.speed, ...rate };
+    const plan = await planFileOf(context, { ...edit, video, audio: { ...edit.audio, bitrate } });
+    return writeSplitOrWhole(context, splitter, plan);
+  }
+
+  let best: Result | null = null;
+  for (const keyframeInterval of KEYFRAME_INTERVALS) {
+    const trials: SizeTrial[] = [];
+    for (let bitrate = nextBitrate(budget, []); bitrate && trials.length < MAX_ENCODES && !isSaturated(trials); ) {
+      const rate = { bitrate, keyframeInterval, passes: trials.length === 0 ? "both" : "second" } as const;
+      const result = await encode(rate, { bitrate: budget.audioBitrate }).catch(keepKerfError);
+      if (result instanceof LostChunk) throw result;
+      // x264 refuses a bitrate that it cannot get down to.
+      if (result instanceof KerfError) break;
+      trials.push({ bitrate, sizeBytes: result.sizeBytes });
+      if (result.sizeBytes <= maxBytes && result.sizeBytes > (best?.sizeBytes ?? 0)) {
+        best = result;
+        await rename(result.path, join(context.folder, BEST));
+      }
+      bitrate = nextBitrate(budget, trials);
+    }
+    const hasRoom = trials.every(({ sizeBytes }) => sizeBytes <= maxBytes);
+    if (!best || !hasRoom || isNearEnough(budget, best.sizeBytes)) break;
+  }
+  if (best) {
+    await rename(join(context.folder, BEST), best.path);
+    return best;
+  }
+
+  const smallest = await encode({ crf: HIGHEST_CRF }, { bitrate: budget.minAudioBitrate });
+  if (smallest.sizeBytes > maxBytes) throw unreachableSize(maxBytes, smallest.sizeBytes, "measured");
+  return { ...smallest, warnings: smallest.warnings.filter(({ code }) => code !== "crf_clamped") };
+}

@@ -1,0 +1,167 @@
+import { createHash } from "node:crypto";
+import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { buffer } from "node:stream/consumers";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
+import { MAX_SUBTITLE_BYTES } from "../contract/limits.ts";
+import { asNumber } from "../contract/media.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { damaged, QUIET } from "../ffmpeg/damage.ts";
+import { captureProcess } from "../ffmpeg/process.ts";
+import { withoutServer } from "../io/input-server.ts";
+import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
+import type { Source } from "../plan/command/input.ts";
+import { openAt } from "../plan/command/input.ts";
+import type { Answers, Need, Planning } from "../plan/edit/needs.ts";
+import { GREY_SAMPLE } from "../plan/edit/needs.ts";
+import { openingArguments } from "../probe/demuxers.ts";
+import type { RawPacket } from "../probe/ffprobe.ts";
+import { readPackets } from "../probe/ffprobe.ts";
+import { decodeText, parseCues } from "../probe/subtitle-text.ts";
+import { timePackets } from "../probe/timing.ts";
+import { runPlan } from "./run-plan.ts";
+
+type Kind = Need["kind"];
+type NeedOf<K extends Kind> = Extract<Need, { kind: K }> & { kind: K };
+
+/** The answers found so far: for each kind of need, by a hash of the need. A failure to read is remembered too. */
+export type SourceAnalysis = { [K in Kind]: Map<string, Answers[K] | KerfError> };
+
+export const emptyAnalysis = (): SourceAnalysis => ({
+  packets: new Map(),
+  idrFrames: new Map(),
+  trackCues: new Map(),
+  fileCues: new Map(),
+  loudness: new Map(),
+  brightness: new Map(),
+});
+
+/** Levels up to this are black, allowing for noise and for fades that do not quite reach 0. */
+const BLACK_LEVEL = 24;
+const IDR_SLICE = 5;
+
+function videoOf({ info }: Source) {
+  if (!info.video) throw new Error("The analysed source has no video");
+  return info.video;
+}
+
+const captureFfmpeg = ({ tools, signal }: Workspace, args: string[]) =>
+  captureProcess(tools.ffmpeg, [...QUIET, "-v", "error", "-copyts", ...args, "-"], { signal });
+
+async function measure<T>(
+  workspace: Workspace,
+  plan: FfmpegPlan,
+  read: (folder: string, log: string) => Promise<T>,
+): Promise<T> {
+  const folder = await mkdtemp(join(workspace.folder, "analysis"));
+  const answer = await read(folder, await runPlan({ ...workspace, folder }, plan, { logLevel: "info" }));
+  await rm(folder, { recursive: true });
+  return answer;
+}
+
+const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise<Answers[K]> } = {
+  async packets(workspace, { source, startSeconds, endSeconds }) {
+    const video = videoOf(source);
+    const { originSeconds, format } = source.info;
+    const seekSeconds = startSeconds - video.seekMarginSeconds - 0.5;
+    // Far enough past the end to meet the next frame, and every frame that reordering has held back.
+    const stopSeconds = endSeconds + video.longestFrameSeconds * 2 + 17 / asNumber(video.frameRate);
+    const interval = `${seekSeconds > 0 ? (originSeconds + seekSeconds).toFixed(6) : ""}%${(originSeconds + stopSeconds).toFixed(6)}`;
+    const packets: RawPacket[] = [];
+    const selection = ["-select_streams", `${video.index}`, "-read_intervals", interval];
+    await readPackets(
+      workspace,
+      { url: source.url, format },
+      selection,
+      (packet) => packet.sizeBytes > 0 && packets.push(packet),
+    );
+    return timePackets(packets, video.hasPresentationTimes, video.reorderDepth);
+  },
+
+  async idrFrames(workspace, { source, startSeconds, endSeconds }) {
+    const video = videoOf(source);
+    const { output } = await captureFfmpeg(workspace, [
+      ...[...openAt(source, startSeconds), "-t", `${endSeconds - startSeconds + 0.1}`, "-map", `0:${video.index}`],
+      ...[
+        "-c",
+        "copy",
+        "-bsf:v",
+        `filter_units=pass_types=${IDR_SLICE}`,
+        "-avoid_negative_ts",
+        "disabled",
+        "-f",
+        "framecrc",
+      ],
+    ]);
+    const [, numerator, denominator] = /^#tb 0: (\d+)\/(\d+)/m.exec(output) ?? [];
+    return [...output.matchAll(/^0, +-?\d+, +(-?\d+), +\d+, +[1-9]/gm)].map(([, pts]) => {
+      const seconds = (Number(pts) * Number(numerator)) / Number(denominator);
+      return Math.round((seconds + startSeconds + source.info.originSeconds) / asNumber(video.timeBase));
+    });
+  },
+
+  async trackCues(workspace, { source: { url, info }, streamIndex }) {
+    const { ok, output } = await captureFfmpeg(workspace, [
+      ...openingArguments(url, info.format),
+      "-i",
+      url,
+      "-map",
+      `0:${streamIndex}`,
+      "-f",
+      "srt",
+    ]);
+    if (!ok) throw damaged(`subtitle track ${streamIndex} cannot be read`);
+    // FFmpeg spells the track's default style out in every cue, at a size that suits only the source's height.
+    return parseCues(output.replace(/<\/?font[^>]*>/g, ""));
+  },
+
+  async fileCues({ signal }, { source, encoding }) {
+    const response = await fetch(source.url, { signal });
+    if (!response.body || Number(response.headers.get("content-length")) > MAX_SUBTITLE_BYTES) {
+      throw new KerfError("VIDEO_007", "A subtitle file may be at most 16 MiB.");
+    }
+    const { text, guessed } = decodeText(await buffer(response.body), encoding);
+    return { cues: parseCues(text), guessed };
+  },
+
+  loudness: (workspace, { plan }) =>
+    measure(workspace, plan, async (_folder, log) => {
+      const summary = log.slice(log.lastIndexOf("Summary:"));
+      const figure = (pattern: RegExp) => Number(pattern.exec(summary)?.[1] ?? -Infinity);
+      return { lufs: figure(/I:\s+(-?[\d.]+) LUFS/), peakDb: figure(/Peak:\s+(-?[\d.]+) dBFS/) };
+    }),
+
+  brightness: (workspace, { plan }) =>
+    measure(workspace, plan, async (folder) => {
+      const levels = await readFile(join(folder, GREY_SAMPLE.name));
+      return levels.filter((level) => level > BLACK_LEVEL).length / Math.max(1, levels.length);
+    }),
+};
+
+async function answerTo<K extends Kind>(workspace: Workspace, need: NeedOf<K>, analysis: SourceAnalysis) {
+  // The input server's address is left out of the key, so that every encoder of a split computes the same key.
+  const key = createHash("sha256")
+    .update(withoutServer(JSON.stringify(need)))
+    .digest("hex");
+  const known: SourceAnalysis[K] = analysis[need.kind];
+  const answer = known.get(key) ?? (await READERS[need.kind](workspace, need).catch(keepKerfError));
+  known.set(key, answer);
+  return answer;
+}
+
+/**
+ * Runs a planning function to its end, answering each need from `analysis` or else by reading the media. If the media
+ * cannot be read, the error is thrown where the need arose, so that the planner blames the right task.
+ */
+export async function resolveNeeds<T>(
+  workspace: Workspace,
+  planning: Planning<T>,
+  analysis = emptyAnalysis(),
+): Promise<T> {
+  let state = planning.next();
+  while (!state.done) {
+    const answer = await answerTo(workspace, state.value, analysis);
+    state = answer instanceof KerfError ? planning.throw(answer) : planning.next(answer);
+  }
+  return state.value;
+}

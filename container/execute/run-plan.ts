@@ -1,0 +1,66 @@
+import { copyFile, mkdir, writeFile } from "node:fs/promises";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import { KerfError } from "../contract/errors.ts";
+import { sumOf } from "../contract/numbers.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { checkCapabilities } from "../ffmpeg/capabilities.ts";
+import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
+import { runProcess } from "../ffmpeg/process.ts";
+import { logFault } from "../io/log.ts";
+import type { FfmpegPlan, Run } from "../plan/command/ffmpeg-plan.ts";
+import { FONT_FILE, FONT_FOLDER } from "../plan/command/ffmpeg-plan.ts";
+import { shareParameterSets } from "./parameter-sets.ts";
+
+export const costOf = (plan: FfmpegPlan) => sumOf(plan.stages.flat(), (run) => run.cost);
+
+type Options = { logLevel?: "error" | "info"; onProgress?: (share: number) => void };
+
+/** Carries out a recipe in the workspace's folder, and gives what FFmpeg logged. */
+export async function runPlan(workspace: Workspace, plan: FfmpegPlan, options: Options = {}): Promise<string> {
+  const { tools, folder } = workspace;
+  for (const run of plan.stages.flat()) checkCapabilities(tools, run.args);
+  await mkdir(join(folder, FONT_FOLDER), { recursive: true });
+  if (plan.usesFont) await copyFile(tools.fontPath, join(folder, FONT_FILE));
+  for (const [name, text] of Object.entries(plan.files)) await writeFile(join(folder, name), text);
+
+  const spent = new Map<Run, number>();
+  const advance = (run: Run, share: number) => {
+    spent.set(run, Math.min(1, share) * run.cost);
+    options.onProgress?.(sumOf(spent.values(), (cost) => cost) / (costOf(plan) || 1));
+  };
+  const stop = new AbortController();
+  const signal = AbortSignal.any([workspace.signal, stop.signal]);
+  let log = "";
+
+  async function execute(run: Run): Promise<void> {
+    const args = [...QUIET, "-v", options.logLevel ?? "error", "-progress", "pipe:1", ...run.args];
+    const result = await runProcess(tools.ffmpeg, args, {
+      cwd: folder,
+      signal,
+      isBackground: workspace.isBackground,
+      onLine(line) {
+        const microseconds = /^out_time_us=(\d+)/.exec(line)?.[1];
+        if (microseconds && run.seconds > 0) advance(run, Number(microseconds) / 1e6 / run.seconds);
+      },
+    });
+    log += result.log;
+    if (result.ok) return advance(run, 1);
+    logFault("ffmpeg_failed", { args: run.args, log: result.log });
+    if (showsDamage(result.log)) throw damaged("its streams cannot be decoded");
+    throw new KerfError(
+      "PROC_008",
+      "FFmpeg could not encode the file with these settings. The encoder's log has its report.",
+    );
+  }
+
+  for (const stage of plan.stages) {
+    if (stage === plan.stages.at(-1))
+      await shareParameterSets(plan.sharesParameterSets?.map((name) => join(folder, name)) ?? []);
+    // The first failure stops the others, and all have ended before it is reported.
+    await pLimit(availableParallelism()).map(stage, (run) => execute(run).catch((error: unknown) => stop.abort(error)));
+    signal.throwIfAborted();
+  }
+  return log;
+}

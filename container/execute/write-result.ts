@@ -1,0 +1,72 @@
+import { stat } from "node:fs/promises";
+import { join } from "node:path";
+import { KerfError } from "../contract/errors.ts";
+import type { Metrics } from "../contract/metrics.ts";
+import type { Warning } from "../contract/warnings.ts";
+import { logFault } from "../io/log.ts";
+import type { Write } from "../io/output-server.ts";
+import { serveOutput } from "../io/output-server.ts";
+import { openStreamUpload, WentBack } from "../io/stream-upload.ts";
+import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
+import type { JobContext } from "./context.ts";
+import { executePlan } from "./context.ts";
+
+/** A whole result, not yet verified: stored in `folder`, or else at `path`, where the next result overwrites it. */
+export type Result = Pick<FfmpegPlan, "outputs" | "warnings"> & {
+  path: string;
+  folder?: string;
+  sizeBytes: number;
+  metrics?: Metrics;
+};
+
+/** Stores all that `produce` writes, under the name of the result's entry. */
+export async function streamResult(
+  context: JobContext,
+  name: string,
+  headBytes: number,
+  produce: (write: Write) => Promise<void>,
+) {
+  const [folder, path] = [context.newOutputFolder(), join(context.folder, `${name}.head`)];
+  await using upload = await openStreamUpload({ gateway: context.gateway, folder, name }, path, headBytes);
+  await produce(upload.write);
+  return { path, folder, sizeBytes: await upload.finish() };
+}
+
+async function runInto(context: JobContext, plan: FfmpegPlan, args: string[], write: Write): Promise<void> {
+  using server = await serveOutput(write);
+  const stages = plan.stages.map((stage) =>
+    stage === plan.stages.at(-1) ? stage.map((run) => ({ ...run, args: [...args, ...server.args] })) : stage,
+  );
+  // When storing fails FFmpeg does too, but knows nothing of the cause.
+  await executePlan(context, { ...plan, stages }).finally(server.ended);
+}
+
+/** Runs a plan that writes one file. A file that may be larger than `spoolBytes` goes to storage as it is written. */
+export async function writeResult(context: JobContext, plan: FfmpegPlan): Promise<Result> {
+  const { outputs, warnings, streamed } = plan;
+  const name = outputs[0]?.entry ?? "";
+  if (streamed && streamed.expectedBytes > context.settings.spoolBytes) {
+    try {
+      return {
+        outputs,
+        warnings,
+        ...(await streamResult(context, name, streamed.headBytes, (write) =>
+          runInto(context, plan, streamed.args, write),
+        )),
+      };
+    } catch (error) {
+      // The room left for the index may have been too little, or this FFmpeg may lack FTP.
+      if (!(error instanceof WentBack) && !(error instanceof KerfError && error.code === "PROC_008")) throw error;
+      logFault("falling_back", { reason: "The result could not be streamed" });
+    }
+  }
+  await executePlan(context, plan);
+  const path = join(context.folder, name);
+  // A file that FFmpeg did not write is for verifying to report.
+  return { outputs, warnings, path, sizeBytes: (await stat(path).catch(() => ({ size: 0 }))).size };
+}
+
+export const withWarning = (result: Result, code: Warning["code"], message: string): Result => ({
+  ...result,
+  warnings: [...result.warnings, { code, message }],
+});

@@ -1,0 +1,84 @@
+import { availableParallelism } from "node:os";
+import { keepKerfError } from "../contract/errors.ts";
+import type { Metrics } from "../contract/metrics.ts";
+import type { EncodeRequest, Progress, Report, RequestInput } from "../contract/protocol/protocol.ts";
+import { resolveNeeds } from "../execute/analysis.ts";
+import type { JobContext } from "../execute/context.ts";
+import type { BlockCache } from "../io/block-cache.ts";
+import type { Sources } from "../plan/plan-job.ts";
+import { planJob } from "../plan/plan-job.ts";
+import { inspect } from "../probe/inspect.ts";
+import { probe } from "../probe/probe.ts";
+import { planScoring, scoreResult, scoringSizing } from "../quality/score-result.ts";
+import { chunkOutcomeOf, createCoordinator } from "../split/coordinator.ts";
+import { splitterFor } from "../split/splitter.ts";
+import { chunkEncoderFor, encodeRequestedChunk } from "./encode-chunk.ts";
+import { inputFile, openSource, openSources } from "./open-source.ts";
+import { runJob } from "./run-job.ts";
+import { sendProgress } from "./send-progress.ts";
+
+type JobRequest = NonNullable<EncodeRequest["job"]>;
+type ScoreRequest = Extract<EncodeRequest["analysis"], { kind: "score" }>;
+
+const planStepsOf = (context: JobContext, { operations }: JobRequest, sources: Sources) =>
+  resolveNeeds(context, planJob(operations, sources, availableParallelism()), context.analysis);
+
+async function planComparison(context: JobContext, source: RequestInput, { operations, inputs, result }: ScoreRequest) {
+  const sources = await openSources(context, source, inputs);
+  const delivered = await openSource(context, "result", result);
+  return resolveNeeds(context, planScoring(operations, sources, delivered, availableParallelism()), context.analysis);
+}
+
+async function handleJob(context: JobContext, source: RequestInput, job: JobRequest, stop: AbortController) {
+  let progress: Progress = {
+    percent: 0,
+    tasks: job.operations.map((_, task) => ({ status: task === 0 ? "processing" : "queued", durationSeconds: null })),
+  };
+  void sendProgress(context.gateway, () => progress, stop);
+  const sources = await openSources(context, source, job.inputs);
+  const coordinator = createCoordinator(context, [source, ...job.inputs]);
+  const report = await runJob(context, coordinator, {
+    taskCount: job.operations.length,
+    plan: () => planStepsOf(context, job, sources),
+    onProgress(next) {
+      progress = { ...next, percent: Math.max(progress.percent, next.percent) };
+    },
+  });
+  return { ...report, bytesRead: coordinator.bytesReadByChunkEncoders(), pieces: coordinator.finishedChunkCount() };
+}
+
+async function handleScore(context: JobContext, source: RequestInput, score: ScoreRequest): Promise<Metrics> {
+  const comparison = await planComparison(context, source, score);
+  const coordinator = createCoordinator(context, [source, ...score.inputs, score.result]);
+  const sizing = scoringSizing(comparison, availableParallelism(), context.settings);
+  return scoreResult(context, splitterFor(coordinator, 0, sizing, chunkEncoderFor(comparison)), comparison);
+}
+
+/** Plans a job or a score as its coordinator did, and returns what each step's chunks are encoded from. */
+async function planChunkSources(context: JobContext, { source, job, analysis }: EncodeRequest) {
+  if (analysis?.kind === "score") return [await planComparison(context, source, analysis)];
+  if (!job) return [];
+  const { steps } = await planStepsOf(context, job, await openSources(context, source, job.inputs));
+  // A smart cut is never split, but its fallback can be.
+  return steps.map(({ plan }) => (plan.fallback ?? plan).splittable);
+}
+
+/** Does what a request asks for: one chunk, a score, an inspection, a job or a probe. */
+export async function dispatch(
+  context: JobContext,
+  request: EncodeRequest,
+  cache: BlockCache,
+  stop: AbortController,
+): Promise<Report> {
+  const { source, job, analysis, chunk } = request;
+  if (chunk) {
+    const planSources = (withAnalysis: JobContext) => planChunkSources(withAnalysis, request);
+    const result = await encodeRequestedChunk(context, chunk, planSources).catch(keepKerfError);
+    return { outcome: "chunk_ended", end: chunkOutcomeOf(result, cache.bytesRead()) };
+  }
+  if (analysis?.kind === "score") return { outcome: "scored", metrics: await handleScore(context, source, analysis) };
+  if (analysis) return { outcome: "inspected", inspection: await inspect(context, inputFile(context, source), source) };
+  if (!job) return { outcome: "probed", info: await probe(context, inputFile(context, source)) };
+  const report = await handleJob(context, source, job, stop);
+  return { ...report, bytesRead: report.bytesRead + cache.bytesRead() };
+}

@@ -1,0 +1,196 @@
+import { stat } from "node:fs/promises";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import pLimit from "p-limit";
+import { encodeTrials } from "../compress/trials.ts";
+import { KerfError } from "../contract/errors.ts";
+import { asNumber } from "../contract/media.ts";
+import type { ChunkRequest } from "../contract/protocol/chunks.ts";
+import { resolveNeeds } from "../execute/analysis.ts";
+import type { JobContext } from "../execute/context.ts";
+import { executePlan, inSubfolder, logOf, planFileOf } from "../execute/context.ts";
+import { progressMeter } from "../execute/progress.ts";
+import { showsDamage } from "../ffmpeg/damage.ts";
+import { logEvent } from "../io/log.ts";
+import { newCommand, newPlan } from "../plan/command/ffmpeg-plan.ts";
+import type { Edit, VideoSettings } from "../plan/edit/edit.ts";
+import type { Chunk } from "../plan/render/chunks.ts";
+import { framesOfChunk } from "../plan/render/chunks.ts";
+import { planRenditionChunk } from "../plan/render/ladder.ts";
+import { chooseContainer } from "../plan/render/render.ts";
+import type { Splittable } from "../plan/render/step-plan.ts";
+import { encodingOf } from "../plan/render/video.ts";
+import { encoderArguments, takesTwoPasses } from "../plan/render/video-codec.ts";
+import { readPackets } from "../probe/ffprobe.ts";
+import { findCuts, scoreChunks } from "../quality/measure.ts";
+import { inResult } from "../quality/scoring.ts";
+import type { ApproximateRange, ChunkResult, ChunkSpec, FrameRange } from "../split/chunk-spec.ts";
+import { parseWork } from "../split/chunk-spec.ts";
+import type { ChunkEncoder } from "../split/coordinator.ts";
+import { chunkOf } from "../split/ranges.ts";
+import { unpackAnalysis } from "../split/shared-analysis.ts";
+import { failedCheck, verifyOutput } from "../verify/verify.ts";
+
+/** What a step's chunks are encoded from. `delivered` is set when a finished video is being scored. */
+export type ChunkSource = Splittable & { delivered?: Edit };
+type PlannedFile = { name: string; seconds: number; frameCount: number };
+type ChunkOutput = Partial<Pick<ChunkResult, "scores" | "cuts" | "audio">> & { files?: PlannedFile[] };
+
+const CHUNK_FILE = "chunk.mp4";
+
+function findChunk(context: JobContext, edit: Edit, range: FrameRange | ApproximateRange): Promise<Chunk> {
+  const { rate } = encodingOf(edit, chooseContainer(edit));
+  return resolveNeeds(context, chunkOf(edit, rate, range));
+}
+
+async function withChunks<T extends { range: FrameRange }>(context: JobContext, edit: Edit, items: T[]) {
+  const opened: (T & { chunk: Chunk })[] = [];
+  for (const item of items) opened.push({ ...item, chunk: await findChunk(context, edit, item.range) });
+  return opened;
+}
+
+async function encodeVideoRange(
+  context: JobContext,
+  whole: Edit,
+  range: FrameRange | ApproximateRange,
+  video: VideoSettings,
+): Promise<ChunkOutput> {
+  const edit = { ...whole, video, format: chooseContainer(whole) };
+  const chunk = await findChunk(context, edit, range);
+  if (chunk.frameCount === 0) return {};
+  const encoding = { ...encodingOf(edit, edit.format).encoding, joinable: true };
+  const plan = newPlan();
+  for (const pass of takesTwoPasses(encoding) ? ([1, 2] as const) : [null]) {
+    const command = newCommand(plan);
+    const output = [...framesOfChunk(command, edit, chunk).args, ...encoderArguments(encoding, pass)];
+    plan.stages.push([
+      command.run(
+        [...output, ...(pass === 1 ? ["-f", "null", "-"] : [CHUNK_FILE])],
+        chunk.seconds,
+        chunk.seconds / (pass === 1 ? 2 : 1),
+      ),
+    ]);
+  }
+  await executePlan(context, plan);
+  return { files: [{ name: CHUNK_FILE, seconds: chunk.seconds, frameCount: chunk.frameCount }] };
+}
+
+/** All of the sound, in the container that it will end in, so that copying it there keeps the codec's delay. */
+async function encodeAllAudio(context: JobContext, edit: Edit, bitrate: number | undefined): Promise<ChunkOutput> {
+  const format = chooseContainer(edit);
+  const audioOnly = { ...edit, format, frameSize: null, clips: [], subtitles: [], keepMetadata: false };
+  const plan = await planFileOf(context, { ...audioOnly, audio: { ...edit.audio, bitrate } });
+  await executePlan(context, plan);
+  const [output] = plan.outputs;
+  if (!output) throw new Error("The plan for the audio has no output");
+  const { info } = await verifyOutput(context, output, logOf(context));
+  return {
+    files: [{ name: output.entry, seconds: info.durationSeconds, frameCount: 0 }],
+    audio: { ...info, format, video: null },
+  };
+}
+
+async function runSpec(
+  context: JobContext,
+  { edit, ladder, delivered }: ChunkSource,
+  spec: ChunkSpec,
+): Promise<ChunkOutput> {
+  if (spec.kind === "encode") return encodeVideoRange(context, edit, spec.range, spec.video);
+  if (spec.kind === "audio") return encodeAllAudio(context, edit, spec.bitrate);
+  if (spec.kind === "scan") {
+    const [cuts] = await findCuts(context, edit, [await findChunk(context, edit, spec.range)]);
+    return { cuts };
+  }
+  if (spec.kind === "trials") {
+    const trials = await encodeTrials(context, null, edit, await withChunks(context, edit, spec.trials));
+    const files = trials.map(({ name, chunk: { seconds, frameCount } }) => ({ name, seconds, frameCount }));
+    return { files, scores: trials.map(({ score }) => score) };
+  }
+  if (spec.kind === "scores" && delivered) {
+    const scorings = await withChunks(context, edit, spec.scorings);
+    const scored = await scoreChunks(
+      context,
+      edit,
+      scorings.map((scoring) => ({ ...scoring, distorted: inResult(scoring.chunk, delivered) })),
+    );
+    return { scores: scored.map(({ score }) => score) };
+  }
+  if (spec.kind !== "renditions" || !ladder) throw new KerfError("PROC_001", "A chunk does not belong to its job.");
+  await executePlan(context, planRenditionChunk(edit, ladder, spec.fromFrame, spec.toFrame));
+  const frameCount = spec.toFrame - spec.fromFrame;
+  return {
+    files: ladder.renditions.map(({ name }) => ({
+      name: `${name}.mp4`,
+      frameCount,
+      seconds: frameCount / asNumber(ladder.rate),
+    })),
+  };
+}
+
+async function countFrames(context: JobContext, path: string): Promise<number> {
+  let count = 0;
+  await readPackets(context, { url: path }, ["-nofind_stream_info", "-select_streams", "v"], ({ hidden }) => {
+    if (!hidden) count++;
+  });
+  return count;
+}
+
+async function encodeAndStore(
+  context: JobContext,
+  source: ChunkSource,
+  key: string,
+  spec: ChunkSpec,
+): Promise<ChunkResult> {
+  const { folder, gateway } = context;
+  const startedMs = performance.now();
+  const { files = [], scores = [], cuts = [], audio } = await runSpec(context, source, spec);
+  const isDamaged = showsDamage(logOf(context));
+  const [counts] = await Promise.all([
+    pLimit(availableParallelism()).map(files, ({ name }) => countFrames(context, join(folder, name))),
+    Promise.all(files.map(({ name }) => gateway.upload(join(folder, name), key, name, "chunks"))),
+  ]);
+  const stored: ChunkResult["files"] = [];
+  for (const [index, file] of files.entries()) {
+    const count = counts[index] ?? 0;
+    // A damaged source loses frames, and the check of the whole says whether it lost too many.
+    if (count !== file.frameCount && !(isDamaged && count > 0))
+      throw failedCheck(`one of its chunks has ${count} frames, not ${file.frameCount}`, logOf(context));
+    stored.push({
+      ...file,
+      isWhole: count === file.frameCount,
+      sizeBytes: (await stat(join(folder, file.name))).size,
+    });
+  }
+  const timing = {
+    duration_seconds: Math.round(performance.now() - startedMs) / 1000,
+    media_seconds: files[0]?.seconds,
+  };
+  logEvent("chunk_encoded", { kind: spec.kind, ...timing });
+  return { files: stored, scores, cuts, audio, isDamaged };
+}
+
+/** Encodes chunks of this source. Each chunk's files are stored, and their frames are counted. */
+export function chunkEncoderFor(source: ChunkSource): ChunkEncoder {
+  return (parent, key, spec, onProgress) => {
+    // The other kinds run several plans one after another, so their progress would go backwards.
+    const isOnePlan = spec.kind === "encode" || spec.kind === "renditions";
+    const progress = progressMeter((doneCost, startedCost) => isOnePlan && onProgress(doneCost / startedCost));
+    return inSubfolder(parent, "chunk", progress, (context) => encodeAndStore(context, source, key, spec));
+  };
+}
+
+/**
+ * A chunk encoder's side of a split. It plans the job from the coordinator's source analysis, and encodes one chunk.
+ * `planSources` returns the source of each step's chunks.
+ */
+export async function encodeRequestedChunk(
+  parent: JobContext,
+  { key, work, sharedAnalysis }: ChunkRequest,
+  planSources: (context: JobContext) => Promise<(ChunkSource | undefined)[]>,
+): Promise<ChunkResult> {
+  const { step, spec } = parseWork(work);
+  const context = { ...parent, analysis: unpackAnalysis(sharedAnalysis) };
+  const source = (await planSources(context))[step];
+  if (!source) throw new KerfError("PROC_008", "Two encoders planned the job differently.");
+  return chunkEncoderFor(source)(context, key, spec, () => {});
+}

@@ -1,0 +1,91 @@
+import { existsSync } from "node:fs";
+import { readFile, writeFile } from "node:fs/promises";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import pLimit, { type LimitFunction } from "p-limit";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
+import type { MediaInfo } from "../contract/media.ts";
+import type { Metrics } from "../contract/metrics.ts";
+import type { ReportedOutput } from "../contract/protocol/protocol.ts";
+import type { Warning } from "../contract/warnings.ts";
+import type { JobContext } from "../execute/context.ts";
+import { logOf } from "../execute/context.ts";
+import type { Result } from "../execute/write-result.ts";
+import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
+import { hash, localFile } from "../probe/probe.ts";
+import { verifyOutput } from "../verify/verify.ts";
+
+export type StepResult = { outputs: ReportedOutput[]; warnings: Warning[]; metrics?: Metrics };
+type Finished = { output: ReportedOutput; warnings: Warning[] };
+
+export function reportedOutput(
+  { expected, companions, svgAround, layout, ...output }: PlannedOutput,
+  folder: string,
+  info: MediaInfo,
+): ReportedOutput {
+  return { ...output, folder, info };
+}
+
+async function wrapInSvg(folder: string, output: PlannedOutput, jpeg: string, info: MediaInfo): Promise<MediaInfo> {
+  const size = `width="${info.video?.width}" height="${info.video?.height}"`;
+  const data = await readFile(join(folder, jpeg), "base64");
+  const viewBox = `0 0 ${info.video?.width} ${info.video?.height}`;
+  const path = join(folder, output.entry);
+  await writeFile(
+    path,
+    `<svg xmlns="http://www.w3.org/2000/svg" ${size} viewBox="${viewBox}"><image ${size} href="data:image/jpeg;base64,${data}"/></svg>`,
+  );
+  return { ...info, format: "svg", sha256: await hash(localFile(path)) };
+}
+
+/** Stores an output while verifying it. If it fails it is never reported, and the Worker's sweep removes it. */
+async function verifyAndStore(context: JobContext, planned: PlannedOutput, limit: LimitFunction): Promise<Finished> {
+  const { entry, companions = [], svgAround } = planned;
+  const folder = context.newOutputFolder();
+  async function store(): Promise<void> {
+    // A missing file is skipped here, because verification reports it.
+    const names = [...companions.map((file) => file.name), entry].filter((name) =>
+      existsSync(join(context.folder, name)),
+    );
+    await Promise.all(names.map((name) => context.gateway.upload(join(context.folder, name), folder, name)));
+  }
+  const verifying = limit(() => verifyOutput(context, planned, logOf(context)).catch(keepKerfError));
+  const [verified] = await Promise.all([verifying, store()]);
+  if (verified instanceof KerfError) throw verified;
+  const info = svgAround ? await wrapInSvg(context.folder, planned, svgAround, verified.info) : verified.info;
+  if (svgAround) await store();
+  return { output: reportedOutput(planned, folder, info), warnings: verified.warnings };
+}
+
+/** Verifies an output that was streamed to storage, by reading it back from there. */
+async function verifyStored(
+  context: JobContext,
+  planned: PlannedOutput,
+  folder: string,
+  sizeBytes: number,
+): Promise<Finished> {
+  const stored = context.server.fileOf({ path: `outputs/${folder}/${planned.entry}`, sizeBytes });
+  const { info, warnings } = await verifyOutput(context, planned, logOf(context), stored);
+  return { output: reportedOutput(planned, folder, info), warnings };
+}
+
+/** Verifies every output of a result, and stores those that are not stored yet. */
+export async function finishOutputs(
+  context: JobContext,
+  { outputs, warnings, metrics, folder, sizeBytes }: Result,
+): Promise<StepResult> {
+  // Verifying an output occupies a core. Storing it only waits, so storing is not limited here.
+  const limit = pLimit(availableParallelism());
+  const finish = (output: PlannedOutput) =>
+    folder ? verifyStored(context, output, folder, sizeBytes) : verifyAndStore(context, output, limit);
+  const settled = await Promise.all(outputs.map((output) => finish(output).catch(keepKerfError)));
+  const finished = settled.map((result) => {
+    if (result instanceof KerfError) throw result;
+    return result;
+  });
+  return {
+    outputs: finished.map(({ output }) => output),
+    warnings: [...warnings, ...finished.flatMap((output) => output.warnings)],
+    metrics,
+  };
+}

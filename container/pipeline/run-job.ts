@@ -1,0 +1,70 @@
+import { KerfError, keepKerfError } from "../contract/errors.ts";
+import { rounded, sumOf } from "../contract/numbers.ts";
+import type { JobReport, Progress, ReportedOutput, TaskState } from "../contract/protocol/protocol.ts";
+import type { JobContext } from "../execute/context.ts";
+import { costOf } from "../execute/run-plan.ts";
+import type { JobPlan, Step } from "../plan/plan-job.ts";
+import type { Coordinator } from "../split/coordinator.ts";
+import type { StepResult } from "./finish-outputs.ts";
+import { runStep } from "./run-step.ts";
+
+type Job = { taskCount: number; plan(): Promise<JobPlan>; onProgress(progress: Progress): void };
+
+const MAX_WARNINGS = 100;
+
+/** The main output is the transformed video or, failing that, a package. */
+const rankOf = ({ transformed, info }: ReportedOutput) => (transformed ? 2 : Number(info.kind === "package"));
+
+/** Plan, run, verify: one step at a time until all are done or one fails. */
+export async function runJob(
+  context: JobContext,
+  coordinator: Coordinator,
+  job: Job,
+): Promise<Omit<JobReport, "bytesRead">> {
+  let stepStartMs = performance.now();
+  const jobPlan = await job.plan();
+  const tasks = Array.from({ length: job.taskCount }, (): TaskState => ({ status: "queued", durationSeconds: null }));
+  const totalCost = sumOf(jobPlan.steps, ({ plan }) => costOf(plan)) || 1;
+  const done: (StepResult & Step)[] = [];
+  let failure: JobPlan["refusal"] = jobPlan.refusal;
+
+  for (const step of jobPlan.steps) {
+    // A task may have several steps, and its time is theirs together.
+    const mark = (status: TaskState["status"], seconds = 0) => {
+      for (const task of step.tasks) {
+        const total = (tasks[task]?.durationSeconds ?? 0) + seconds;
+        tasks[task] = { status, durationSeconds: total > 0 ? rounded(total, 3) : null };
+      }
+    };
+    const spentCost = sumOf(done, ({ plan }) => costOf(plan));
+    // 100 is for a job whose results are published.
+    const report = (share: number) =>
+      job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOf(step.plan))) / totalCost), tasks });
+    mark("processing");
+    report(0);
+    const result = await runStep(context, coordinator, done.length, step, report).catch(keepKerfError);
+    mark("complete", (performance.now() - stepStartMs) / 1000);
+    stepStartMs = performance.now();
+    if (result instanceof KerfError) {
+      failure = { task: step.tasks[0] ?? 0, error: result.toFailure() };
+      break;
+    }
+    done.push({ ...step, ...result });
+  }
+
+  const failedAt = failure?.task ?? Infinity;
+  // A video that already holds the work of tasks after the failed one is not what any step produced.
+  const kept = done.filter((step) => step.tasks.every((task) => task < failedAt));
+  const warnings = new Map(kept.flatMap((step) => step.warnings).map((warning) => [warning.message, warning]));
+  return {
+    outcome: "finished",
+    tasks: tasks.map((state, task) => {
+      if (task === failedAt) return { status: "failed", durationSeconds: state.durationSeconds ?? 0 };
+      return task > failedAt ? { status: "unreachable", durationSeconds: null } : state;
+    }),
+    outputs: kept.flatMap((step) => step.outputs).sort((a, b) => rankOf(b) - rankOf(a)),
+    warnings: [...warnings.values()].slice(0, MAX_WARNINGS),
+    error: failure?.error ?? null,
+    metrics: kept.find((step) => step.metrics)?.metrics,
+  };
+}

@@ -1,0 +1,128 @@
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { MediaInfo } from "../contract/media.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import type { Gateway } from "../io/gateway.ts";
+import { mpd } from "../package/dash.ts";
+import { trackGrowth } from "../package/growing.ts";
+import { playlists } from "../package/hls.ts";
+import type { Extent, Layout, StoredRendition } from "../package/layout.ts";
+import { MPD } from "../package/layout.ts";
+import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
+import { hash, localFile } from "../probe/probe.ts";
+import { verifyPackage } from "../verify/verify-package.ts";
+import { singleName, watchSegments } from "./segments.ts";
+
+const POLL_MS = 100;
+
+/** The same segments as ranges of the one file that they were appended to. */
+function inSingleFile(rendition: StoredRendition, layout: Layout): StoredRendition {
+  let end = 0;
+  function place<T extends Extent>(extent: T): T {
+    end += extent.sizeBytes;
+    return { ...extent, name: singleName(rendition, layout), offset: end - extent.sizeBytes };
+  }
+  return { ...rendition, init: rendition.init && place(rendition.init), segments: rendition.segments.map(place) };
+}
+
+/**
+ * Stores a package's segments while `encode` makes them, telling the Worker what can be played so far, and then
+ * writes its manifests. A single-file package is played meanwhile from a second folder, which the sweep removes.
+ */
+export async function runPackage(
+  workspace: Workspace,
+  gateway: Pick<Gateway, "upload" | "announce">,
+  { layout, entry }: PlannedOutput & { layout: Layout },
+  folder: string,
+  encode: (signal: AbortSignal) => Promise<string>,
+): Promise<MediaInfo> {
+  const liveFolder = layout.singleFile ? `${folder}-live` : folder;
+  const stop = new AbortController();
+  const signal = AbortSignal.any([workspace.signal, stop.signal]);
+  const uploads: Promise<void>[] = [];
+
+  /** The first upload that fails stops FFmpeg. */
+  function store(to: string, name: string): Promise<void> {
+    const upload = gateway.upload(join(workspace.folder, name), to, name);
+    uploads.push(upload.catch((error: unknown) => stop.abort(error)));
+    return upload;
+  }
+
+  async function storeManifests(to: string, files: Record<string, string>): Promise<void> {
+    for (const [name, text] of Object.entries(files)) await writeFile(join(workspace.folder, name), text);
+    await Promise.all(Object.keys(files).map((name) => store(to, name)));
+  }
+
+  const watchers = layout.renditions.map((rendition) =>
+    watchSegments(workspace, layout, rendition, (name) => store(liveFolder, name)),
+  );
+  const renditions = watchers.map((watcher) => watcher.rendition);
+  const cueFiles = layout.subtitles.map(({ name }) => `${name}.vtt`);
+  const nextMessage = trackGrowth(layout, liveFolder);
+  let liveCues: Promise<unknown> | undefined;
+
+  async function announce(isWhole: boolean): Promise<void> {
+    // FFmpeg's first segment shows that the cues have been written.
+    if (renditions.every(({ segments }) => segments.length === 0)) return;
+    liveCues ??= Promise.all(cueFiles.map((name) => store(liveFolder, name)));
+    await liveCues;
+    const stored = watchers.map((watcher) => watcher.stored());
+    for (let message = nextMessage(stored, isWhole); message; message = nextMessage(stored, isWhole))
+      await gateway.announce(message);
+  }
+
+  /** Calls `step` again and again until `work` has ended, and once more after that. */
+  async function pollUntil<T>(work: Promise<T>, step: (isOver: boolean) => Promise<unknown>): Promise<T> {
+    let isOver = false;
+    const over = work.catch(() => {}).then(() => (isOver = true));
+    for (let isLast = false; !isLast; ) {
+      await Promise.race([over, sleep(POLL_MS)]);
+      signal.throwIfAborted();
+      isLast = isOver;
+      await step(isLast);
+    }
+    return work;
+  }
+
+  async function storeTheRest(): Promise<void> {
+    const final = layout.singleFile ? renditions.map((rendition) => inSingleFile(rendition, layout)) : renditions;
+    const whole = layout.singleFile
+      ? [...renditions.map((rendition) => singleName(rendition, layout)), ...cueFiles]
+      : [];
+    const manifests = { ...playlists(layout, final), ...(layout.dash && { [MPD]: mpd(layout, final) }) };
+    // Both folders' playlists have the same names on the disk, so one set goes after the other.
+    const live = layout.singleFile ? storeManifests(liveFolder, playlists(layout, renditions)) : Promise.resolve();
+    await Promise.all([
+      live.then(() => storeManifests(folder, manifests)),
+      ...whole.map((name) => store(folder, name)),
+    ]);
+    await Promise.all(uploads);
+  }
+
+  const encoded = encode(signal);
+  try {
+    const log = await pollUntil(encoded, async (isOver) => {
+      await Promise.all(watchers.map((watcher) => watcher.collect(isOver)));
+      await announce(false);
+    });
+    verifyPackage(layout, renditions, log);
+    await pollUntil(storeTheRest(), () => announce(false));
+    await announce(true);
+  } finally {
+    stop.abort(new Error("The package was given up"));
+    await encoded.catch(() => {});
+  }
+
+  const top = renditions[0]?.info;
+  if (!top) throw new Error("A verified package has no first rendition");
+  return {
+    ...top,
+    kind: "package",
+    format: entry.split(".").at(-1) ?? "",
+    durationSeconds: layout.seconds,
+    audio: renditions.at(-1)?.info?.audio ?? null,
+    streams: [],
+    sha256: await hash(localFile(join(workspace.folder, entry))),
+  };
+}

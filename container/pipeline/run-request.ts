@@ -1,0 +1,81 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { isSystemError, KerfError } from "../contract/errors.ts";
+import type { EncodeRequest, Report } from "../contract/protocol/protocol.ts";
+import { emptyAnalysis } from "../execute/analysis.ts";
+import type { JobContext } from "../execute/context.ts";
+import { outputFolderNamer } from "../execute/context.ts";
+import { progressMeter } from "../execute/progress.ts";
+import type { Tools, Workspace } from "../ffmpeg/capabilities.ts";
+import { Interrupted } from "../ffmpeg/process.ts";
+import { createBlockCache } from "../io/block-cache.ts";
+import type { Gateway } from "../io/gateway.ts";
+import { connectGateway, Fenced } from "../io/gateway.ts";
+import { serveInputs } from "../io/input-server.ts";
+import { dispatch } from "./dispatch.ts";
+
+export type Host = { tools: Tools; workerUrl: string; workFolder: string };
+
+/** The Worker enforces the timeout. This only stops an encoder that has lost touch with it. */
+const TIMEOUT_GRACE_SECONDS = 30;
+
+async function serveAndDispatch(
+  workspace: Workspace,
+  request: EncodeRequest,
+  gateway: Gateway,
+  stop: AbortController,
+): Promise<Report> {
+  // FFmpeg would take a failed read for the end of the file, so one stops the whole order.
+  const cache = createBlockCache((path, range) =>
+    gateway.read(path, range).catch((error: unknown) => {
+      stop.abort(error);
+      throw error;
+    }),
+  );
+  using server = await serveInputs(cache);
+  const context: JobContext = {
+    ...workspace,
+    isBackground: request.analysis?.kind === "score",
+    gateway,
+    server,
+    settings: request,
+    analysis: emptyAnalysis(),
+    newOutputFolder: outputFolderNamer(0),
+    ffmpegLog: [],
+    progress: progressMeter(),
+  };
+  return await dispatch(context, request, cache, stop);
+}
+
+function reportOf(error: unknown): Report {
+  if (error instanceof KerfError) return { outcome: "refused", error: error.toFailure() };
+  console.error(error);
+  if (error instanceof Interrupted) return { outcome: "interrupted", reason: error.message };
+  const isFull = isSystemError(error, "ENOSPC");
+  return {
+    outcome: "interrupted",
+    reason: isFull ? "the encoder's disk is full" : "the encoder hit an internal error",
+  };
+}
+
+/** Carries out an order and reports the result. Aborting `stop` with a Fenced ends it with no report. */
+export async function runRequest(host: Host, request: EncodeRequest, stop: AbortController): Promise<void> {
+  const timeout = setTimeout(() => stop.abort(new Fenced()), (request.timeoutSeconds + TIMEOUT_GRACE_SECONDS) * 1000);
+  // As in the Worker, the time starts again whenever a chunk ends or a package grows.
+  const gateway = connectGateway(host.workerUrl, request.attempt, stop.signal, () => timeout.refresh());
+  let folder: string | undefined;
+  let report: Report | null;
+  try {
+    folder = await mkdtemp(join(host.workFolder, "request"));
+    report = await serveAndDispatch({ tools: host.tools, folder, signal: stop.signal }, request, gateway, stop);
+    stop.signal.throwIfAborted();
+  } catch (thrown) {
+    const error: unknown = stop.signal.aborted ? stop.signal.reason : thrown;
+    report = error instanceof Fenced ? null : reportOf(error);
+  }
+  clearTimeout(timeout);
+  stop.abort(new Fenced());
+  if (folder) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  // If the report cannot be delivered, the Worker finds the order gone and tries again.
+  if (report) await gateway.report(report).catch((error: unknown) => error instanceof Fenced || console.error(error));
+}

@@ -1,0 +1,105 @@
+import { availableParallelism } from "node:os";
+import { compressToGoal, usualEncodes } from "../compress/compress.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
+import type { JobContext } from "../execute/context.ts";
+import { executePlan, inSubfolder, logOf, outputFolderNamer } from "../execute/context.ts";
+import { progressMeter } from "../execute/progress.ts";
+import { costOf } from "../execute/run-plan.ts";
+import { logFault } from "../io/log.ts";
+import type { Layout } from "../package/layout.ts";
+import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
+import type { Edit } from "../plan/edit/edit.ts";
+import { durationOf } from "../plan/edit/edit.ts";
+import type { Step } from "../plan/plan-job.ts";
+import type { StepPlan } from "../plan/render/step-plan.ts";
+import type { Coordinator } from "../split/coordinator.ts";
+import { LostChunk } from "../split/coordinator.ts";
+import { writeSplitOrWhole } from "../split/join.ts";
+import { packageInChunks } from "../split/package-chunks.ts";
+import { sizingOf } from "../split/sizing.ts";
+import type { Splitter } from "../split/splitter.ts";
+import { splitterFor } from "../split/splitter.ts";
+import { chunkEncoderFor } from "./encode-chunk.ts";
+import type { StepResult } from "./finish-outputs.ts";
+import { finishOutputs, reportedOutput } from "./finish-outputs.ts";
+import { runPackage } from "./run-package.ts";
+
+/** Chooses the strategy for a plan: a package, a compression to a goal, or a plain run. */
+async function produce(
+  context: JobContext,
+  splitter: Splitter | null,
+  plan: StepPlan,
+  edit: Edit | undefined,
+): Promise<StepResult> {
+  const [first] = plan.outputs;
+  if (first?.layout) return producePackage(context, splitter, plan, { ...first, layout: first.layout });
+  const result = edit?.goal
+    ? await compressToGoal(context, splitter, edit, edit.goal)
+    : await writeSplitOrWhole(context, splitter, plan);
+  return finishOutputs(context, result);
+}
+
+async function producePackage(
+  context: JobContext,
+  splitter: Splitter | null,
+  plan: StepPlan,
+  output: PlannedOutput & { layout: Layout },
+): Promise<StepResult> {
+  const { edit, ladder } = plan.splittable ?? {};
+  async function encode(signal: AbortSignal): Promise<string> {
+    if (splitter && edit && ladder) await packageInChunks({ ...context, signal }, splitter, edit, ladder);
+    else await executePlan({ ...context, signal }, plan);
+    return logOf(context);
+  }
+  const folder = context.newOutputFolder();
+  const info = await runPackage(context, context.gateway, output, folder, encode);
+  return { outputs: [reportedOutput(output, folder, info)], warnings: plan.warnings };
+}
+
+/** The number of encodes that a goal needs is unknown, so past the usual cost the last tenth fills ever more slowly. */
+const shareOfGoal = (doneCost: number, usualCost: number) =>
+  doneCost < usualCost ? (0.9 * doneCost) / usualCost : 1 - (0.1 * usualCost) / doneCost;
+
+/** Makes, verifies and stores the outputs of one step. `index` is the step's position in the job's plan. */
+export async function runStep(
+  jobContext: JobContext,
+  coordinator: Coordinator,
+  index: number,
+  step: Step,
+  onProgress: (share: number) => void,
+): Promise<StepResult> {
+  const parent = { ...jobContext, newOutputFolder: outputFolderNamer(index) };
+  const { edit } = step;
+  const encodes = edit?.goal ? usualEncodes(edit, edit.goal) : 1;
+
+  function splitterOf({ splittable }: StepPlan): Splitter | null {
+    if (!splittable) return null;
+    const sizing = sizingOf(splittable, encodes, availableParallelism(), parent.settings);
+    return splitterFor(coordinator, index, sizing, chunkEncoderFor(splittable));
+  }
+
+  function attempt(plan: StepPlan, splitter: Splitter | null): Promise<StepResult> {
+    const progress = progressMeter((doneCost, startedCost) =>
+      onProgress(
+        edit?.goal
+          ? shareOfGoal(doneCost, durationOf(edit) * encodes)
+          : Math.min(1, doneCost / (splitter ? startedCost * 1.05 : costOf(plan) || 1)),
+      ),
+    );
+    return inSubfolder(parent, "step", progress, (context) => produce(context, splitter, plan, edit));
+  }
+
+  /** A failed smart cut falls back to a full encode, and a failed split falls back to an unsplit encode. */
+  async function attemptWithFallback(plan: StepPlan): Promise<StepResult> {
+    const splitter = splitterOf(plan);
+    const result = await attempt(plan, splitter).catch(keepKerfError);
+    if (!(result instanceof KerfError)) return result;
+    const mayWorkUnsplit = splitter && result.code === "PROC_008" && !(result instanceof LostChunk);
+    if (!mayWorkUnsplit && !plan.fallback) throw result;
+    logFault("falling_back", { reason: result.message });
+    if (plan.fallback) return attemptWithFallback(plan.fallback);
+    await coordinator.withdraw();
+    return attempt(plan, null);
+  }
+  return attemptWithFallback(step.plan);
+}

@@ -1,0 +1,22 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Progress } from "../contract/protocol/protocol.ts";
+import type { Gateway } from "../io/gateway.ts";
+import { Fenced } from "../io/gateway.ts";
+
+const PROGRESS_INTERVAL_MS = 500;
+/** Unchanged progress is still sent this often, which is how an encoder learns that it missed a cancellation. */
+const HEARTBEAT_INTERVAL_MS = 5000;
+
+/** Sends the current progress to the Worker until `stop` is aborted. Aborts `stop` if the attempt is no longer wanted. */
+export async function sendProgress(gateway: Gateway, current: () => Progress, stop: AbortController): Promise<void> {
+  let last = { text: "", atMs: 0 };
+  while (!stop.signal.aborted) {
+    const text = JSON.stringify(current());
+    if (text !== last.text || Date.now() - last.atMs > HEARTBEAT_INTERVAL_MS) {
+      last = { text, atMs: Date.now() };
+      // Progress that does not arrive is no reason to stop: the next will.
+      await gateway.progress(current()).catch((error: unknown) => error instanceof Fenced && stop.abort(error));
+    }
+    await sleep(PROGRESS_INTERVAL_MS);
+  }
+}

@@ -1,0 +1,69 @@
+import type { MediaInfo, VideoInfo } from "../../contract/media.ts";
+import { asNumber } from "../../contract/media.ts";
+import { openingArguments, UNINDEXED_FORMATS } from "../../probe/demuxers.ts";
+
+/** A probed input file, at a URL or path that FFmpeg can open. */
+export type Source = { url: string; sizeBytes: number; info: MediaInfo };
+
+/** Audio is interleaved loosely, and its decoders need a few packets before their output is right. */
+export const AUDIO_PREROLL_SECONDS = 0.5;
+
+/**
+ * How far a frame's stored time may be from the time a user means. Matroska keeps frame 1 of 30 fps at 0.033 s,
+ * and a cut at 1/30 s should still include it.
+ */
+export const timeTolerance = (video: VideoInfo) =>
+  Math.min(asNumber(video.timeBase) / 2, 0.0005, 0.1 / asNumber(video.frameRate));
+
+export const secondsAt = ({ info }: Source, pts: number) =>
+  pts * asNumber(info.video?.timeBase ?? [1, 1]) - info.originSeconds;
+
+const METADATA_FILTERS: Record<string, string> = {
+  h264: "h264_metadata",
+  h265: "hevc_metadata",
+  mpeg2video: "mpeg2_metadata",
+};
+
+function repairArguments(video: VideoInfo, landsAnywhere: boolean): string[] {
+  const filter = METADATA_FILTERS[video.codec];
+  const UNSPECIFIED = 2;
+  const repairs = [
+    // A decoder would report what comes before the first keyframe as damage. The noise filter only drops.
+    ...(landsAnywhere ? ["noise=drop=not(st(0\\,max(ld(0)\\,key)))"] : []),
+    // FFmpeg 7 refuses a reserved matrix before any filter could replace it, so the stream itself is corrected.
+    ...(video.colour.matrix === "reserved" && filter ? [`${filter}=matrix_coefficients=${UNSPECIFIED}`] : []),
+    // FFmpeg misreads the decode times of an iPhone clip of a few frames, and a copy would then reorder them.
+    ...(video.lateDecodeTicks ? [`setts=pts=PTS:dts=DTS-${video.lateDecodeTicks}`] : []),
+  ];
+  return [
+    ...(repairs.length > 0 ? [`-bsf:${video.index}`, repairs.join()] : []),
+    ...(video.x264Build ? [`-x264_build:${video.index}`, `${video.x264Build}`] : []),
+    // Rebuilding the graph at each change of size would lose the state of every filter in it.
+    ...(video.variableSize ? [`-reinit_filter:${video.index}`, "0"] : []),
+  ];
+}
+
+/**
+ * Opens a source so that its time `atSeconds` has timestamp 0. Reading starts shortly before that; what comes
+ * earlier has a negative timestamp, for the caller to drop.
+ */
+export function openAt({ url, info }: Source, atSeconds: number, prerollSeconds = 0): string[] {
+  const seekSeconds = atSeconds - prerollSeconds - (info.video?.seekMarginSeconds ?? 0);
+  const seek = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (info.originSeconds + seekSeconds).toFixed(6)];
+  const landsAnywhere = seekSeconds > 0 && UNINDEXED_FORMATS.has(info.format);
+  return [
+    ...openingArguments(url, info.format),
+    ...(info.video ? repairArguments(info.video, landsAnywhere) : []),
+    // The first packet of sound may be the end of one. The seek's margin leaves plenty before what is wanted.
+    ...(landsAnywhere && info.video && info.audio ? [`-bsf:${info.audio.index}`, "noise=drop=eq(n\\,0)"] : []),
+    ...(seekSeconds > 0 ? seek : []),
+    ...["-itsoffset", (-(info.originSeconds + atSeconds)).toFixed(6), "-i", url],
+  ];
+}
+
+/** Opens a source at a keyframe's time without the seek's margin, which would land on the keyframe before. */
+export function openAtKeyframe(source: Source, atSeconds: number): string[] {
+  const { video, format } = source.info;
+  if (!video || UNINDEXED_FORMATS.has(format) || atSeconds === 0) return openAt(source, atSeconds);
+  return openAt(source, atSeconds, -video.seekMarginSeconds - timeTolerance(video));
+}

@@ -1,0 +1,22 @@
+import type { Shape } from "../../contract/media.ts";
+import type { Source } from "../command/input.ts";
+import type { Edit } from "../edit/edit.ts";
+import type { Planning } from "../edit/needs.ts";
+import type { StepPlan } from "../render/step-plan.ts";
+
+export type PlanContext = {
+  /** Another file that the operation reads. */
+  input(fileId: string): Source;
+  /** The media after the operation, according to the operation's contract. */
+  result: Shape;
+  /** The number of cores that the encoder has. */
+  cores: number;
+};
+
+/** A transform returns the next edit. An extract returns the plan, or the plans, for its outputs. */
+type Planned = Edit | StepPlan | StepPlan[];
+
+/** Plans one operation. A planner that needs to read the media is a generator, as edit/needs.ts explains. */
+export type Planner<Operation, Result = Planned | Planning<Planned>> = {
+  plan(operation: Operation, edit: Edit, context: PlanContext): Result;
+}["plan"];

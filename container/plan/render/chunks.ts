@@ -1,0 +1,90 @@
+import type { Ratio } from "../../contract/media.ts";
+import { asNumber } from "../../contract/media.ts";
+import type { Command } from "../command/ffmpeg-plan.ts";
+import { secondsAt } from "../command/input.ts";
+import { clipTimes } from "../edit/clip-times.ts";
+import type { Clip, Edit } from "../edit/edit.ts";
+import { lengthOf } from "../edit/edit.ts";
+import type { Planning } from "../edit/needs.ts";
+import { needPackets } from "../edit/needs.ts";
+import type { Frames } from "./encode-clip.ts";
+import { frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
+
+/** A run of whole frames of one clip. Chunks can be encoded apart, in any order and at any CRF, and joined by copying. */
+export type Chunk = {
+  clip: Clip;
+  /** Which of the edit's clips it is part of. */
+  clipIndex: number;
+  /** Null keeps each frame at its own time. */
+  rate: Ratio | null;
+  /** Where it starts in the result. */
+  offsetSeconds: number;
+  seconds: number;
+  frameCount: number;
+};
+
+/** An edit's picture at a steady rate, as one chunk for each clip. */
+export function constantRateChunks(edit: Edit, rate: Ratio): Chunk[] {
+  let frames = 0;
+  return frameCountsAtRate(edit, rate).map(({ clip, frameCount }) => {
+    const offsetSeconds = frames / asNumber(rate);
+    frames += frameCount;
+    return {
+      clip,
+      clipIndex: edit.clips.indexOf(clip),
+      rate,
+      offsetSeconds,
+      seconds: frameCount / asNumber(rate),
+      frameCount,
+    };
+  });
+}
+
+/** With no common rate there is one clip. This is it, ending with its picture. */
+export function timedClip({ clips: [only] }: Edit) {
+  const source = only?.source;
+  const video = source?.info.video;
+  if (!only || !source || !video) throw new Error("There is no picture to divide");
+  return { ...only, source, video, endSeconds: Math.min(only.endSeconds, video.durationSeconds) };
+}
+
+/** An edit's picture as one chunk for each clip. */
+export function* wholeChunks(edit: Edit, rate: Ratio | null): Planning<Chunk[]> {
+  if (rate) return constantRateChunks(edit, rate);
+  const only = timedClip(edit);
+  const clip = {
+    ...only,
+    packets: only.packets ?? (yield* needPackets(only.source, only.startSeconds, only.endSeconds)),
+  };
+  return [{ clip, clipIndex: 0, rate, offsetSeconds: 0, seconds: lengthOf(clip), frameCount: clipTimes(clip).length }];
+}
+
+/** The parts of a chunk between pairs of frame numbers, each from its first frame up to but not including its second. */
+export function sliceChunk(chunk: Chunk, ranges: [from: number, to: number][]): Chunk[] {
+  const { clip, clipIndex, rate } = chunk;
+  const times = clipTimes(clip);
+  const secondsOf = (frame: number) => {
+    if (rate) return clip.startSeconds + frame / asNumber(rate);
+    const pts = times[frame];
+    return pts === undefined || !clip.source ? clip.endSeconds : secondsAt(clip.source, pts);
+  };
+  return ranges.map(([from, to]) => {
+    const span = { startSeconds: secondsOf(from), endSeconds: secondsOf(to) };
+    const [first = -Infinity, next = Infinity] = [times[from], times[to]];
+    const packets = rate ? undefined : clip.packets?.filter(({ pts }) => pts >= first && pts < next);
+    return {
+      clip: { ...clip, ...span, packets, gridSeconds: clip.gridSeconds ?? clip.startSeconds },
+      clipIndex,
+      rate,
+      offsetSeconds: chunk.offsetSeconds + span.startSeconds - clip.startSeconds,
+      seconds: span.endSeconds - span.startSeconds,
+      frameCount: to - from,
+    };
+  });
+}
+
+/** The chunk's frames from timestamp 0, as the edit's steps leave them. */
+export function framesOfChunk(command: Command, edit: Edit, { clip, rate, frameCount }: Chunk): Frames {
+  if (rate) return framesAtRate(command, edit, clip, rate, frameCount, "chunk");
+  return framesAsTimed(command, edit, clip, "chunk");
+}

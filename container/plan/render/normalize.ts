@@ -1,0 +1,163 @@
+import type { Size } from "../../contract/geometry.ts";
+import { evenSize, sameSize } from "../../contract/geometry.ts";
+import type { VideoInfo } from "../../contract/media.ts";
+import type { Warning } from "../../contract/warnings.ts";
+import type { Command } from "../command/ffmpeg-plan.ts";
+import type { Clip, Edit, VideoStep } from "../edit/edit.ts";
+
+// The one place where a source's quirks are undone. Every operation that decodes a picture goes through
+// `pictureFilters`, and gets it upright, progressive, square-pixelled, even, SDR, limited-range 8-bit 4:2:0.
+
+export type Colour = { matrix: string; primaries: string; transfer: string };
+
+const BT709: Colour = { matrix: "bt709", primaries: "bt709", transfer: "bt709" };
+const MATRICES = ["bt709", "smpte170m", "bt470bg", "bt2020nc", "smpte240m", "fcc"];
+const PRIMARIES = ["bt709", "smpte170m", "bt470bg", "bt470m", "bt2020", "smpte240m", "smpte431", "smpte432"];
+const TRANSFERS = ["bt709", "smpte170m", "iec61966-2-1", "bt2020-10", "bt2020-12", "smpte2084", "arib-std-b67"];
+
+const isRgb = (video: VideoInfo) => /rgb|bgr|gbr|pal8/.test(video.pixelFormat);
+const hasAlpha = (video: VideoInfo) => /^yuva|^ya|gbrap|rgba|bgra|argb|abgr/.test(video.pixelFormat);
+const isEightBit420 = (video: VideoInfo) => /^yuvj?420p$/.test(video.pixelFormat);
+const hasReservedTags = ({ colour }: VideoInfo) =>
+  [colour.matrix, colour.primaries, colour.transfer].includes("reserved");
+
+/** The source's tags, with missing ones as players assume them. A result must say so, or resizing would change them. */
+function sourceColour(video: VideoInfo): Colour {
+  const isHighDefinition = video.storedWidth >= 1280 || video.storedHeight > 576 || isRgb(video);
+  const assumed = video.hdr
+    ? { matrix: "bt2020nc", primaries: "bt2020" }
+    : { matrix: isHighDefinition ? "bt709" : "smpte170m", primaries: "bt709" };
+  const { matrix, primaries, transfer } = video.colour;
+  return {
+    matrix: MATRICES.includes(matrix) ? matrix : assumed.matrix,
+    primaries: PRIMARIES.includes(primaries) ? primaries : assumed.primaries,
+    transfer: TRANSFERS.includes(transfer) ? transfer : "bt709",
+  };
+}
+
+/** The colour an edit is rendered in: its first picture's, or BT.709 for HDR. */
+export function colourOf(edit: Edit): Colour {
+  const video = edit.clips.find((clip) => clip.source)?.source?.info.video;
+  return video && !video.hdr ? sourceColour(video) : BT709;
+}
+
+/** The scale filter's names for the matrices. */
+export const scalerMatrix = (matrix: string) => ({ bt2020nc: "bt2020", bt470bg: "bt601" })[matrix] ?? matrix;
+
+export const scaleFilter = ({ width, height }: Size) => `scale=${width}:${height}`;
+
+/** 203 nits is HDR's reference white (ITU-R BT.2408). Mobius leaves the mid-tones alone and rolls off above them. */
+const TONE_MAP = [
+  "zscale=transfer=linear:npl=203",
+  "format=gbrpf32le",
+  "zscale=primaries=bt709",
+  "tonemap=mobius:param=0.4:desat=0:peak=4.93",
+  "zscale=transfer=bt709:matrix=bt709:range=limited",
+  "format=yuv420p",
+];
+
+/** Every change of matrix goes by way of RGB: asked to change matrix and range at once, FFmpeg 7 gets the colours wrong. */
+export const toRgb = (matrix: string, pixelFormat: string, rounding: "exact" | "fast" = "exact") => [
+  `scale=in_color_matrix=${scalerMatrix(matrix)}:out_range=pc${rounding === "exact" ? ":flags=accurate_rnd+full_chroma_int" : ""}`,
+  `format=${pixelFormat}`,
+];
+
+function colourFilters(video: VideoInfo, target: Colour): string[] {
+  const toTarget = [`scale=out_color_matrix=${scalerMatrix(target.matrix)}:out_range=tv`, "format=yuv420p"];
+  if (video.hdr) return target.matrix === "bt709" ? TONE_MAP : [...TONE_MAP, ...toRgb("bt709", "gbrp"), ...toTarget];
+  const { matrix } = sourceColour(video);
+  // What lies under a transparent pixel is arbitrary, so the picture is laid over black.
+  if (hasAlpha(video)) {
+    return [...(isRgb(video) ? ["format=gbrap"] : toRgb(matrix, "gbrap")), "premultiply=inplace=1", ...toTarget];
+  }
+  if (matrix !== target.matrix && !isRgb(video)) return [...toRgb(matrix, "gbrp"), ...toTarget];
+  return video.pixelFormat === "yuv420p" && !video.colour.fullRange ? [] : toTarget;
+}
+
+const tagFilter = ({ matrix, primaries, transfer }: Colour, range: string) =>
+  `setparams=range=${range}:colorspace=${matrix}:color_primaries=${primaries}:color_trc=${transfer}`;
+
+const UNTAGGED: Colour = { matrix: "unknown", primaries: "unknown", transfer: "unknown" };
+
+/**
+ * A compression of an untagged picture at its own size adds no tags. Players then show it as they show its source, and
+ * FFmpeg, asked to compare the two, does not first convert one of them.
+ */
+function staysUntagged({ goal, clips: [clip, ...others] }: Edit): boolean {
+  const video = clip?.source?.info.video;
+  if (!goal || !video || others.length > 0 || clip.steps.length > 0 || !video.squarePixels || isRgb(video))
+    return false;
+  const { matrix, primaries, transfer } = video.colour;
+  return !isRotatedOrMirrored(video) && [matrix, primaries, transfer].every((tag) => tag === "unknown");
+}
+
+function sourceFilters(video: VideoInfo): string[] {
+  const { width, height } = evenSize(video);
+  const canvas = [
+    `scale=${width}:${height}:force_original_aspect_ratio=decrease:force_divisible_by=2:eval=frame`,
+    `pad=${width}:${height}:-1:-1:eval=frame`,
+  ];
+  return [
+    ...(isRgb(video) ? [] : [tagFilter(sourceColour(video), video.colour.fullRange ? "pc" : "tv")]),
+    ...(video.variableSize ? canvas : []),
+  ];
+}
+
+type Framing = {
+  /** The source time at timestamp 0. */
+  atSeconds: number;
+  /** Filters that choose the frames, so that no later filter works on one that will be dropped. */
+  select: string[];
+  /** Whether `select` may drop frames before deinterlacing, which looks at a frame's neighbours. */
+  selectFirst?: boolean;
+};
+
+export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: Framing): string[] {
+  const video = clip.source?.info.video;
+  const target = colourOf(edit);
+  const squared: VideoStep[] = video && !video.squarePixels ? [{ kind: "scale", size: video }] : [];
+  const steps = [...squared, ...clip.steps].filter(
+    (step, index, all) => !(step.kind === "scale" && all[index + 1]?.kind === "scale"),
+  );
+  const filters = steps.map((step) => {
+    if (step.kind === "scale") return scaleFilter(step.size);
+    return step.kind === "reshape" ? step.filter : step.filter(command, framing.atSeconds);
+  });
+  // Colour is converted as late as possible: tone mapping 4K costs nine times what 720p does.
+  const firstPaint = steps.findIndex((step) => step.kind === "paint");
+  const colour = [...(video ? colourFilters(video, target) : ["format=yuv420p"]), tagFilter(target, "tv")];
+  filters.splice(firstPaint === -1 ? filters.length : firstPaint, 0, ...colour);
+
+  const deinterlace = video?.interlaced ? ["bwdif=mode=send_frame:deint=all"] : [];
+  const even = edit.frameSize && evenSize(edit.frameSize);
+  return [
+    ...(video ? sourceFilters(video) : []),
+    ...(framing.selectFirst ? [...framing.select, ...deinterlace] : [...deinterlace, ...framing.select]),
+    ...filters,
+    ...(even && edit.frameSize && !sameSize(even, edit.frameSize) ? [`crop=${even.width}:${even.height}:0:0`] : []),
+    ...(staysUntagged(edit) ? [tagFilter(UNTAGGED, "tv")] : []),
+    "setsar=1",
+  ];
+}
+
+/** What `pictureFilters` changes about this source, beyond turning it upright. */
+function normalizingWarnings(video: VideoInfo): Warning[] {
+  const size = `${video.width}x${video.height}`;
+  const changes: [boolean, Warning["code"], string][] = [
+    [video.hdr !== null, "tone_mapped", `The ${video.hdr?.toUpperCase()} HDR picture was tone-mapped to BT.709.`],
+    [video.interlaced, "deinterlaced", "The interlaced picture was deinterlaced."],
+    [!isEightBit420(video) && !video.hdr, "pixel_format_converted", `${video.pixelFormat} became 8-bit 4:2:0.`],
+    [video.colour.fullRange && !isRgb(video), "range_converted", "Full-range levels became limited range."],
+    [hasReservedTags(video), "colour_tags_replaced", "Reserved colour tags were replaced."],
+    [!video.squarePixels, "pixels_squared", `Non-square pixels were scaled to the displayed shape, ${size}.`],
+    [!sameSize(video, evenSize(video)), "size_made_even", `The ${size} picture was given even sides.`],
+    [video.variableSize, "canvas_fixed", `The picture changes size, and was fitted to one ${size} canvas.`],
+  ];
+  return changes.filter(([applies]) => applies).map(([, code, message]) => ({ code, message }));
+}
+
+export const needsNormalizing = (video: VideoInfo) => normalizingWarnings(video).length > 0;
+export const isRotatedOrMirrored = (video: VideoInfo) => video.rotationDegrees !== 0 || video.mirrored;
+
+export const videoWarnings = (clips: Clip[]) =>
+  clips.flatMap(({ source }) => (source?.info.video ? normalizingWarnings(source.info.video) : []));

@@ -1,0 +1,150 @@
+import type { VideoInfo } from "../../contract/media.ts";
+import { asNumber } from "../../contract/media.ts";
+import { minOf } from "../../contract/numbers.ts";
+import type { Packet } from "../../probe/timing.ts";
+import type { FfmpegPlan, Run, Seam } from "../command/ffmpeg-plan.ts";
+import { newCommand } from "../command/ffmpeg-plan.ts";
+import type { Source } from "../command/input.ts";
+import { openAt, secondsAt } from "../command/input.ts";
+import { clipTimes, SPARSE_FRAME_SECONDS } from "../edit/clip-times.ts";
+import type { Clip } from "../edit/edit.ts";
+import type { Planning } from "../edit/needs.ts";
+import { need } from "../edit/needs.ts";
+import { holdLastFrame, keepTimes } from "./encode-clip.ts";
+import { isRotatedOrMirrored, needsNormalizing } from "./normalize.ts";
+
+type CutChunk = { name: string; seconds: number; run: Run };
+
+const PROFILES: Record<string, string> = {
+  "Constrained Baseline": "baseline",
+  Baseline: "baseline",
+  Main: "main",
+  High: "high",
+};
+/** The ends are short, so bits are cheap there, and they must not look worse than the copied frames beside them. */
+const END_QUALITY = ["-preset", "superfast", "-crf", "17"];
+/** Frames decoded on each side of a join: more than a decoder can hold back. */
+const SEAM_FRAMES = 6;
+
+export const isSparse = (video: VideoInfo) => !video.constantRate && video.longestFrameSeconds > SPARSE_FRAME_SECONDS;
+
+function canSmartCut(video: VideoInfo): boolean {
+  const isPlain = !needsNormalizing(video) && !isRotatedOrMirrored(video) && video.hasPresentationTimes;
+  return video.codec === "h264" && Object.hasOwn(PROFILES, video.profile ?? "") && isPlain;
+}
+
+/** The positions at which every earlier packet is also shown earlier than every later one. */
+export function cleanBreaks(packets: Packet[]): Set<number> {
+  const earliestFrom = packets.map((packet) => packet.pts);
+  for (let index = packets.length - 2; index >= 0; index--) {
+    earliestFrom[index] = Math.min(earliestFrom[index] ?? Infinity, earliestFrom[index + 1] ?? Infinity);
+  }
+  const breaks = new Set<number>();
+  let latest = -Infinity;
+  for (const [index, packet] of packets.entries()) {
+    if (latest < (earliestFrom[index] ?? Infinity)) breaks.add(index);
+    latest = Math.max(latest, packet.pts);
+  }
+  return breaks;
+}
+
+/** A keyframe of an open GOP is no place to join: the frames after it still refer to the ones before. */
+function* joinPoints(source: Source, clip: Clip, packets: Packet[]): Planning<number[]> {
+  const { startSeconds, endSeconds } = clip;
+  const idrFrames = new Set(yield* need({ kind: "idrFrames", source, startSeconds, endSeconds }));
+  const breaks = cleanBreaks(packets);
+  return packets.filter((packet, index) => idrFrames.has(packet.pts) && breaks.has(index)).map((packet) => packet.pts);
+}
+
+/** The same profile and depth of reordering as the source, so that one decoder set-up serves the whole result. */
+function matchingEncoder(video: VideoInfo, sha256: string): string[] {
+  // An id of their own keeps these parameter sets apart from the source's: 0, or another if it was itself cut here.
+  const setId = 1 + (Number.parseInt(sha256.slice(0, 8), 16) % 31);
+  const reordering = ["bframes=0", "bframes=1:b-pyramid=none"][video.reorderDepth] ?? "bframes=3:b-pyramid=normal";
+  return [
+    ...["-c:v", "libx264", ...END_QUALITY, "-profile:v", PROFILES[video.profile ?? ""] ?? "high"],
+
+    ...["-x264-params", `sps-id=${setId}:repeat-headers=1:${reordering}`],
+    ...["-fps_mode:v", "vfr", "-enc_time_base:v", video.timeBase.join(":")],
+  ];
+}
+
+/**
+ * Cuts a clip by encoding only the frames before its first IDR frame and after its last, and copying the rest.
+ * Gives null when there is nothing to copy, or any doubt that the chunks would join.
+ */
+export function* smartCut(plan: FfmpegPlan, clip: Clip): Planning<{ chunks: CutChunk[]; seams: Seam[] } | null> {
+  const { source, packets } = clip;
+  const video = source?.info.video;
+  if (!source || !video || !packets || !canSmartCut(video)) return null;
+  const times = clipTimes(clip);
+  const last = times.at(-1) ?? 0;
+  const afterLast = minOf(packets, ({ pts }) => (pts > last ? pts : Infinity));
+  const endSeconds = Math.min(clip.endSeconds, video.durationSeconds);
+
+  const points = (yield* joinPoints(source, clip, packets)).filter((pts) => pts >= (times[0] ?? 0) && pts <= afterLast);
+  // The end of the file is as good as an IDR frame, unless an edit list hides packets there.
+  const runsToEnd = afterLast === Infinity && endSeconds === video.durationSeconds;
+  const copyFrom = points[0] ?? Infinity;
+  const copyUntil = runsToEnd && video.constantRate ? Infinity : (points.at(-1) ?? 0);
+  const copied = packets.filter(({ pts }) => pts >= copyFrom && pts < copyUntil);
+  // Chromium fails when it seeks to the keyframe of an open GOP, so those are not carried into a result.
+  const joinable = new Set(points);
+  if (copied.length === 0 || copied.some(({ pts, keyframe, hidden }) => hidden || (keyframe && !joinable.has(pts))))
+    return null;
+
+  const parts = [
+    { copy: false, times: times.filter((pts) => pts < copyFrom) },
+    { copy: true, times: times.filter((pts) => pts >= copyFrom && pts < copyUntil) },
+    { copy: false, times: times.filter((pts) => pts >= copyUntil) },
+  ].filter((part) => part.times.length > 0);
+
+  const chunks = parts.map((part, index): CutChunk => {
+    const [first = 0] = part.times;
+    const next = parts[index + 1]?.times[0];
+    const seconds = (next === undefined ? endSeconds : secondsAt(source, next)) - secondsAt(source, first);
+    const spanTicks = (part.times.at(-1) ?? 0) - first;
+    const command = newCommand(plan);
+    const stream = `${command.input(openAt(source, secondsAt(source, first)))}:${video.index}`;
+    const name = `chunk${index}.mp4`;
+    const args = part.copy
+      ? [
+          "-map",
+          stream,
+          "-c:v",
+          "copy",
+          "-t",
+          `${seconds + 0.001}`,
+          "-bsf:v",
+          keepPackets(spanTicks * asNumber(video.timeBase)),
+        ]
+      : [
+          ...[
+            "-map",
+            command.filter(`[${stream}]`, [keepTimes(part.times)]),
+            ...matchingEncoder(video, source.info.sha256),
+          ],
+          ...holdLastFrame(spanTicks * asNumber(video.timeBase), seconds),
+        ];
+    const output = [...args, "-video_track_timescale", `${video.timeBase[1]}`, name];
+    return { name, seconds, run: command.run(output, seconds, part.copy ? seconds / 100 : seconds / 2) };
+  });
+
+  const seams = parts.slice(1).map((part): Seam => {
+    const at = times.indexOf(part.times[0] ?? 0);
+    const around = times.slice(Math.max(0, at - SEAM_FRAMES), at + SEAM_FRAMES);
+    const toResult = (pts: number | undefined) => secondsAt(source, pts ?? 0) - clip.startSeconds;
+    const idr = points.findLast((pts) => pts <= (around[0] ?? 0)) ?? times[0];
+    return {
+      idrSeconds: toResult(idr),
+      startSeconds: toResult(around[0]),
+      endSeconds: toResult(around.at(-1)),
+      frameCount: around.length,
+    };
+  });
+  plan.sharesParameterSets = chunks.map((chunk) => chunk.name);
+  return { chunks, seams };
+}
+
+/** The noise filter adds none when given only `drop`. */
+const keepPackets = (lastSeconds: number) => `noise=drop=lt(pts\\,0)+gt(pts*tb\\,${(lastSeconds + 1e-6).toFixed(7)})`;

@@ -1,0 +1,18 @@
+import type { FfmpegPlan } from "../command/ffmpeg-plan.ts";
+import type { Edit } from "../edit/edit.ts";
+import type { Ladder } from "./ladder.ts";
+
+/** Video that can be encoded in chunks, for one file or for the renditions of a package. */
+export type Splittable = {
+  edit: Edit;
+  ladder?: Ladder;
+  /** The audio has to be encoded as well, and can be a chunk of its own. */
+  encodesAudio?: boolean;
+};
+
+/** The FFmpeg plan for one step of a job, with the other ways in which that step could be run. */
+export type StepPlan = FfmpegPlan & {
+  splittable?: Splittable;
+  /** A slower and safer plan, to run if this plan fails or its result does not pass verification. */
+  fallback?: StepPlan;
+};

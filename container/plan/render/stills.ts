@@ -1,0 +1,122 @@
+import type { Size } from "../../contract/geometry.ts";
+import { evenSize, sameSize } from "../../contract/geometry.ts";
+import type { Ratio } from "../../contract/media.ts";
+import type { Command, FfmpegPlan, Run } from "../command/ffmpeg-plan.ts";
+import { joinedInput, newCommand } from "../command/ffmpeg-plan.ts";
+import type { Clip, Edit } from "../edit/edit.ts";
+import { addSteps, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
+import { constantRateFilters, openVideo, sampleTime } from "./encode-clip.ts";
+import { colourOf, toRgb, videoFilters, videoWarnings } from "./normalize.ts";
+
+/** Pictures taken at a steady interval, in the edit's time. */
+export type FrameSeries = { startSeconds: number; intervalSeconds: number; count: number };
+
+/** The part of a series that one run decodes, in its clip's time. `first` is its place in the whole series. */
+export type FrameBatch = FrameSeries & { clip: Clip; first: number };
+
+const SEEK_COST = 0.3;
+const DECODE_COST = 0.1;
+/** One process that reads every take is quickest, but each open take holds a decoder and its frames. */
+const MAX_OPEN_BATCHES = 8;
+
+/** An edit whose picture has the size its stills should have. */
+export function sizedTo(edit: Edit, size: Size): Edit {
+  return edit.frameSize && sameSize(size, edit.frameSize)
+    ? edit
+    : addSteps(edit, evenSize(size), { kind: "scale", size: evenSize(size) });
+}
+
+/**
+ * Splits a series into runs. Pictures further apart than the keyframes each get a run that seeks, so a long file is
+ * hardly read; closer ones are decoded through, because each seek would decode the same frames again.
+ */
+export function batchesOf(edit: Edit, series: FrameSeries, seekToEach = false): FrameBatch[] {
+  const places = placed(edit.clips);
+  const batches: FrameBatch[] = [];
+  for (let index = 0; index < series.count; index++) {
+    const seconds = series.startSeconds + index * series.intervalSeconds;
+    const place = places.findLast(({ offsetSeconds }) => offsetSeconds <= seconds + EPSILON_SECONDS);
+    if (!place) continue;
+    const clip = place.span;
+    const previous = batches.at(-1);
+    const isClose = series.intervalSeconds <= Math.max(1, clip.source?.info.video?.keyframeGapSeconds ?? 1);
+    if (previous?.clip === clip && isClose && !seekToEach) {
+      previous.count++;
+      continue;
+    }
+    // A cut clip must not show the first frame that was cut off.
+    const withinSeconds = Math.max(0, Math.min(seconds - place.offsetSeconds, lengthOf(clip) - 0.002));
+    batches.push({ ...series, clip, startSeconds: clip.startSeconds + withinSeconds, count: 1, first: index });
+  }
+  return batches;
+}
+
+/** The label of the frames being shown at each time of a take. */
+function batchFrames(command: Command, edit: Edit, batch: FrameBatch): string {
+  const atSeconds = sampleTime(batch.clip, batch.startSeconds);
+  // A lone picture is taken at a high rate, so that decoding stops at the very next frame.
+  const rate: Ratio = batch.count === 1 ? [1000, 1] : [1e6, Math.round(batch.intervalSeconds * 1e6)];
+  const filters = videoFilters(command, edit, batch.clip, {
+    atSeconds,
+    select: constantRateFilters(rate, batch.count, "up"),
+  });
+  command.plan.warnings.push(...videoWarnings([batch.clip]).filter(({ code }) => !IRRELEVANT_TO_IMAGES.has(code)));
+  return command.filter(openVideo(command, batch.clip, atSeconds, "sample"), filters);
+}
+
+/** A run for one take. `finish` gets the label of its frames, and gives the options that write them out. */
+export function batchRun(
+  plan: FfmpegPlan,
+  edit: Edit,
+  batch: FrameBatch,
+  finish: (command: Command, frames: string) => string[],
+): Run {
+  const command = newCommand(plan);
+  const output = ["-fps_mode:v", "passthrough", ...finish(command, batchFrames(command, edit, batch))];
+  const seconds = (batch.count - 1) * batch.intervalSeconds;
+  return command.run(output, seconds, SEEK_COST + seconds * DECODE_COST);
+}
+
+/** Pictures have their own pixel formats and levels, so a change to the video's is no news. */
+const IRRELEVANT_TO_IMAGES = new Set(["pixel_format_converted", "range_converted"]);
+
+/** From the edit's colour to a picture format's. Browsers show video and sRGB pictures with the same curve. */
+export function toImageColour(edit: Edit, pixelFormat: "rgb24" | "bgra" | "yuvj420p" | "gray"): string[] {
+  const isJpeg = pixelFormat === "yuvj420p";
+  return [
+    ...toRgb(colourOf(edit).matrix, isJpeg ? "rgb24" : pixelFormat),
+    ...(isJpeg ? ["scale=out_color_matrix=bt601:out_range=pc", "format=yuvj420p"] : []),
+    "setparams=color_trc=iec61966-2-1",
+  ];
+}
+
+/** Decodes the series into lossless files, and gives the runs that do it and the input that reads them in order. */
+export function collectFrames(
+  plan: FfmpegPlan,
+  edit: Edit,
+  allSeries: FrameSeries[],
+): { runs: Run[]; input: string[] } {
+  const batches = allSeries.flatMap((series) => batchesOf(edit, series));
+  const chunks = batches.map((batch, index) => {
+    const name = `frames${index}.nut`;
+    const run = batchRun(plan, edit, batch, (_command, frames) => ["-map", frames, "-c:v", "ffvhuff", name]);
+    return { name, run, seconds: batch.count * batch.intervalSeconds };
+  });
+  return { runs: chunks.map((chunk) => chunk.run), input: joinedInput(plan, chunks) };
+}
+
+/** The label of all the frames of the series, in order, and the runs that must come before the command. */
+export function joinFrames(command: Command, edit: Edit, allSeries: FrameSeries[]): { label: string; before: Run[] } {
+  const batches = allSeries.flatMap((series) => batchesOf(edit, series));
+  if (batches.length <= MAX_OPEN_BATCHES) {
+    const labels = batches.map((batch) => batchFrames(command, edit, batch));
+    return { label: command.filter(labels.join(""), [`concat=n=${batches.length}`]), before: [] };
+  }
+  const { runs, input } = collectFrames(command.plan, edit, allSeries);
+  return { label: `[${command.input(input)}:v]`, before: runs };
+}
+
+/** Collected frames, one after another at a steady rate. */
+export function playAt(fps: number): string[] {
+  return [`settb=1000/${Math.round(fps * 1000)}`, "setpts=N", `fps=${fps}:eof_action=pass`];
+}

@@ -1,0 +1,88 @@
+import type { VideoCodec } from "../../contract/formats.ts";
+import { SPEEDS } from "../../contract/formats.ts";
+import type { Warning } from "../../contract/warnings.ts";
+import type { VideoSettings } from "../edit/edit.ts";
+
+/** The defaults give about the same quality, on scales that differ. CRF 0 is lossless or "unset", and plays nowhere. */
+const CODECS: Record<VideoCodec, { encoder: string; defaultCrf: number; maxCrf: number }> = {
+  h264: { encoder: "libx264", defaultCrf: 23, maxCrf: 51 },
+  h265: { encoder: "libx265", defaultCrf: 23, maxCrf: 51 },
+  av1: { encoder: "libsvtav1", defaultCrf: 35, maxCrf: 63 },
+  vp9: { encoder: "libvpx-vp9", defaultCrf: 32, maxCrf: 63 },
+};
+
+// In the order of SPEEDS.
+const AV1_PRESETS = [12, 11, 10, 10, 9, 8, 6, 5, 4];
+const VP9_CPU_USED = [8, 7, 5, 5, 4, 3, 2, 1, 0];
+
+export type Encoding = Omit<VideoSettings, "codec"> & {
+  codec: VideoCodec;
+  bFrames: boolean;
+  /** The result is one of several to be joined, which must all share their headers. */
+  joinable: boolean;
+};
+
+type Pass = 1 | 2 | null;
+
+/** FFmpeg cannot run SVT-AV1 in two passes. */
+export const takesTwoPasses = ({ passes, codec }: Encoding) => passes !== undefined && codec !== "av1";
+
+export function crfOf({ codec, crf }: Encoding): number {
+  return Math.min(Math.max(crf ?? CODECS[codec].defaultCrf, 1), CODECS[codec].maxCrf);
+}
+
+export function encodingWarnings(encoding: Encoding): Warning[] {
+  if (encoding.crf === undefined || encoding.crf === crfOf(encoding)) return [];
+  const message = `CRF ${encoding.crf} is outside the range of ${encoding.codec}; ${crfOf(encoding)} was used.`;
+  return [{ code: "crf_clamped", message }];
+}
+
+function rateArguments(encoding: Encoding): string[] {
+  const { codec, bitrate, maxBitrate } = encoding;
+  const ceiling = maxBitrate ? ["-maxrate:v", `${maxBitrate}`, "-bufsize:v", `${maxBitrate * 2}`] : [];
+  // SVT-AV1 takes a ceiling only with CRF.
+  if (bitrate) return ["-b:v", `${bitrate}`, ...(codec === "av1" ? [] : ceiling)];
+  // libvpx reads -b:v as the ceiling, and 0 as none.
+  return ["-crf", `${crfOf(encoding)}`, ...(codec === "vp9" ? ["-b:v", `${maxBitrate ?? 0}`] : ceiling)];
+}
+
+function tuningArguments(
+  { codec, speed = "medium", bFrames, joinable, keyframeInterval }: Encoding,
+  pass: Pass,
+): string[] {
+  const level = SPEEDS.indexOf(speed);
+  const x264Keyframes = keyframeInterval ? ["-sc_threshold:v", "0"] : [];
+  const x265Keyframes = keyframeInterval ? ":scenecut=0:open-gop=0" : "";
+  switch (codec) {
+    case "h264":
+      return [
+        "-preset",
+        speed,
+        ...x264Keyframes,
+        ...(bFrames ? [] : ["-bf", "0"]),
+        ...(joinable ? ["-x264-params", "stitchable=1"] : []),
+      ];
+    case "h265":
+      return [
+        "-preset",
+        speed,
+        "-x265-params",
+        `log-level=error${joinable ? ":info=0" : ""}${x265Keyframes}${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}`,
+      ];
+    case "av1":
+      return ["-preset", `${AV1_PRESETS[level]}`];
+    case "vp9":
+      return ["-deadline", level < 2 ? "realtime" : "good", "-cpu-used", `${VP9_CPU_USED[level]}`, "-row-mt", "1"];
+  }
+}
+
+export function encoderArguments(encoding: Encoding, pass: Pass = null): string[] {
+  return [
+    "-c:v",
+    CODECS[encoding.codec].encoder,
+    ...tuningArguments(encoding, pass),
+    ...(pass && encoding.codec !== "h265" ? ["-pass:v", `${pass}`] : []),
+    ...rateArguments(encoding),
+    ...(encoding.keyframeInterval ? ["-g:v", `${encoding.keyframeInterval}`] : []),
+  ];
+}

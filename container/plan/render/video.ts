@@ -1,0 +1,206 @@
+import { KerfError } from "../../contract/errors.ts";
+import type { Container } from "../../contract/formats.ts";
+import { CONTAINERS } from "../../contract/formats.ts";
+import type { Size } from "../../contract/geometry.ts";
+import { evenSize } from "../../contract/geometry.ts";
+import type { Ratio, VideoInfo } from "../../contract/media.ts";
+import { asNumber } from "../../contract/media.ts";
+import { sumOf } from "../../contract/numbers.ts";
+import { refuseUndecodableColour } from "../../contract/operation.ts";
+import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
+import type { Command, Expectation, Run } from "../command/ffmpeg-plan.ts";
+import { joinedInput, newCommand } from "../command/ffmpeg-plan.ts";
+import type { Source } from "../command/input.ts";
+import { AUDIO_PREROLL_SECONDS, openAt } from "../command/input.ts";
+import { clipTimes } from "../edit/clip-times.ts";
+import type { Clip, Edit } from "../edit/edit.ts";
+import { lengthOf } from "../edit/edit.ts";
+import type { Planning } from "../edit/needs.ts";
+import type { Frames } from "./encode-clip.ts";
+import { endingArguments, frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
+import { isRotatedOrMirrored, needsNormalizing, videoWarnings } from "./normalize.ts";
+import { isSparse, smartCut } from "./smart-cut.ts";
+import type { Encoding } from "./video-codec.ts";
+import { encoderArguments, encodingWarnings, takesTwoPasses } from "./video-codec.ts";
+
+/** The video's part of the last run: its output options, and the runs that must come before. */
+export type VideoPlan = {
+  method: NonNullable<ReportedOutput["method"]>;
+  args: string[];
+  before: Run[];
+  cost: number;
+  frameSize: Size;
+  expected: NonNullable<Expectation["video"]>;
+};
+
+const COPY_COST = 1 / 100;
+/** A copy shows the frame or two that an edit list hid after the end, which is not worth an encode to prevent. */
+const MAX_REVEALED_SECONDS = 0.15;
+
+type Untouched = { clip: Clip; source: Source; video: VideoInfo };
+
+/** The one clip of an edit whose frames no step has changed, though it may have been cut. */
+function untouchedClip(edit: Edit): Untouched | null {
+  const [clip, ...others] = edit.clips;
+  const { codec, crf, bitrate, maxBitrate, speed } = edit.video;
+  const wantsEncode = (codec && codec !== "copy") || (crf ?? bitrate ?? maxBitrate ?? speed) !== undefined;
+  if (!clip?.source?.info.video || others.length > 0 || clip.steps.length > 0 || edit.frameRate || wantsEncode)
+    return null;
+  return { clip, source: clip.source, video: clip.source.info.video };
+}
+
+/** Why this stream cannot go into the container as it is, or null if it can. */
+function copyObstacle({ source, video }: Untouched, edit: Edit, format: Container): string | null {
+  const { video: supported, browser } = CONTAINERS[format];
+  const isMp4 = format === "mp4" || format === "mov";
+  const staysAvi = format === "avi" && source.info.format === "avi";
+  if (!supported.includes(video.codec)) return `${format} cannot hold ${video.codec}`;
+  if (video.variableSize) return "the picture changes size";
+  if (!isMp4 && isRotatedOrMirrored(video)) return `${format} cannot be relied on to keep its rotation`;
+  if ((!isMp4 && video.hidesStart) || video.hiddenEndSeconds > MAX_REVEALED_SECONDS) {
+    return "a copy would show frames that the source hides";
+  }
+  if (!video.hasPresentationTimes && !staysAvi) return "its frames carry no presentation times";
+  if (format === "avi" && !staysAvi && (!video.constantRate || video.reorderDepth > 0)) {
+    return "avi cannot hold variable rates or reordered frames";
+  }
+  const playsInBrowsers = browser?.video.includes(video.codec) && !needsNormalizing(video);
+  return browser && edit.forBrowsers && !playsInBrowsers ? "browsers would not show it right" : null;
+}
+
+function copyVideo(command: Command, { clip, source, video }: Untouched, format: Container): VideoPlan {
+  const input = command.input(openAt(source, 0, AUDIO_PREROLL_SECONDS));
+  const seconds = clip.packets ? lengthOf(clip) : video.durationSeconds + video.hiddenEndSeconds;
+  // AVI counts frames in the stream's time base, and wants H.264 with start codes.
+  const annexB = video.codec === "h264" ? ["-bsf:v", "h264_mp4toannexb"] : [];
+  const forAvi = format === "avi" ? ["-r:v", video.frameRate.join("/"), ...annexB] : [];
+  return {
+    method: "copied",
+    args: [
+      ...["-map", `${input}:${video.index}`, "-c:v", "copy", ...forAvi],
+      ...(clip.copiedPackets ? ["-bsf:v", `noise=drop=gte(n\\,${clip.copiedPackets})`] : []),
+      // Without this the MP4 muxer leaves the Dolby Vision configuration out.
+      ...(video.dolbyVisionProfile === null ? [] : ["-strict", "unofficial"]),
+    ],
+    before: [],
+    cost: seconds * COPY_COST,
+    frameSize: { width: video.width, height: video.height },
+    expected: { codec: video.codec, seconds, frameCount: clip.packets ? clipTimes(clip).length : video.frameCount },
+  };
+}
+
+function joinChunks(command: Command, chunks: { name: string; seconds: number; run?: Run }[], extra: string[] = []) {
+  const seconds = sumOf(chunks, (chunk) => chunk.seconds);
+  const args = ["-map", `${command.input(joinedInput(command.plan, chunks))}:v`, "-c:v", "copy", ...extra];
+  return { seconds, joined: { args, before: chunks.flatMap((chunk) => chunk.run ?? []), cost: seconds * COPY_COST } };
+}
+
+/** A rate for a video that has none of its own, or for a container that needs one. */
+export function constantRateOf(video: VideoInfo): Ratio {
+  if (video.constantRate) return video.frameRate;
+  const average = Math.round(asNumber(video.frameRate));
+  return [[24, 25, 30, 50, 60].find((rate) => rate >= average) ?? 60, 1];
+}
+
+/** How an edit's picture is encoded for a container. A null rate keeps each frame at its own time. */
+export function encodingOf(edit: Edit, format: Container): { encoding: Encoding; rate: Ratio | null } {
+  const { video: supported, defaultVideo } = CONTAINERS[format];
+  const asked = edit.video.codec;
+  const first = edit.clips[0]?.source;
+  const rate = edit.frameRate ?? (format === "avi" && first?.info.video ? constantRateOf(first.info.video) : null);
+  const encoding: Encoding = {
+    ...edit.video,
+    codec: asked && asked !== "copy" && supported.includes(asked) ? asked : defaultVideo,
+    // MP4 derives its length from decode times, which reordering would pull seconds away from a long-held frame.
+    bFrames: format !== "avi" && !(!rate && first?.info.video && isSparse(first.info.video)),
+    joinable: edit.clips.length > 1,
+  };
+  return { encoding, rate };
+}
+
+function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Container): VideoPlan {
+  const { plan } = command;
+  const { encoding, rate } = encodingOf(edit, format);
+  plan.warnings.push(...videoWarnings(edit.clips), ...encodingWarnings(encoding));
+  const planned = { method: "encoded" as const, frameSize: evenSize(frameSize) };
+
+  const parts = frameCountsAtRate(edit, rate ?? [25, 1]);
+  const framesOf = (target: Command, { clip, frameCount }: (typeof parts)[number]): Frames =>
+    rate || !clip.source
+      ? framesAtRate(target, edit, clip, rate ?? [25, 1], frameCount)
+      : framesAsTimed(target, edit, clip);
+
+  const [only] = parts;
+  if (only && parts.length === 1 && !encoding.chunks) {
+    const { args, seconds, frameCount } = framesOf(command, only);
+    const expected = { codec: encoding.codec, seconds, frameCount };
+    if (!takesTwoPasses(encoding))
+      return { ...planned, args: [...args, ...encoderArguments(encoding)], before: [], cost: seconds, expected };
+    const measure = newCommand(plan);
+    const firstPass = measure.run(
+      [...framesOf(measure, only).args, ...encoderArguments(encoding, 1), "-f", "null", "-"],
+      seconds,
+      seconds / 2,
+    );
+    return {
+      ...planned,
+      args: [...args, ...encoderArguments(encoding, 2)],
+      before: encoding.passes === "both" ? [firstPass] : [],
+      cost: seconds,
+      expected,
+    };
+  }
+
+  // One run a clip: a single graph would hold a decoder and its frames for each of up to 100 files.
+  const chunks =
+    encoding.chunks ??
+    parts.map((part, index) => {
+      const chunk = newCommand(plan);
+      const { args, seconds, frameCount } = framesOf(chunk, part);
+      const name = `chunk${index}.mp4`;
+      return {
+        name,
+        seconds,
+        frameCount,
+        run: chunk.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
+      };
+    });
+  const timing = rate ? (format === "avi" ? ["-r:v", rate.join("/")] : []) : edit.clips.flatMap(endingArguments);
+  const { seconds, joined } = joinChunks(command, chunks, timing);
+  const frameCount = sumOf<{ frameCount: number }>(chunks, (chunk) => chunk.frameCount);
+  // A score is the file's only if every frame that was scored is in it. A damaged source loses some before that.
+  const exactly = encoding.chunks?.every(({ isWhole }) => isWhole) && { seams: [] };
+  return { ...planned, ...joined, expected: { codec: encoding.codec, seconds, frameCount, ...exactly } };
+}
+
+/** The cheapest way to the right picture: a copy, a smart cut when `survey` is given, or an encode. */
+export function* planVideo(
+  command: Command,
+  edit: Edit,
+  frameSize: Size,
+  format: Container,
+  allowSmartCut: boolean,
+): Planning<VideoPlan> {
+  for (const { source } of edit.clips) refuseUndecodableColour(source?.info.video?.dolbyVisionProfile);
+  const untouched = untouchedClip(edit);
+  const obstacle = untouched ? copyObstacle(untouched, edit, format) : "an earlier step changes the picture";
+  if (untouched && !obstacle) {
+    const { clip, video } = untouched;
+    if (!clip.packets || (clip.copiedPackets && format !== "avi")) return copyVideo(command, untouched, format);
+    const cut = allowSmartCut && format !== "avi" && (yield* smartCut(command.plan, clip));
+    if (cut) {
+      const { seconds, joined } = joinChunks(command, cut.chunks);
+      const expected = { codec: video.codec, seconds, frameCount: clipTimes(clip).length, seams: cut.seams };
+      return { method: "smart_cut", ...joined, frameSize, expected };
+    }
+  }
+  if (edit.video.codec === "copy" && obstacle) {
+    throw new KerfError("VIDEO_006", `The video cannot be copied: ${obstacle}. Leave codec out to have it encoded.`);
+  }
+  return encodeVideo(command, edit, frameSize, format);
+}
+
+/** The codec the result will have if its container allows, for choosing a container. */
+export function wantedVideoCodec(edit: Edit): string | undefined {
+  return edit.video.codec === "copy" ? untouchedClip(edit)?.video.codec : edit.video.codec;
+}
