@@ -64,7 +64,7 @@ test("the search ends with the mean on target, and either no bad scene or one CR
 describe("a scene whose target falls between two whole CRFs", () => {
   // The VMAF is 90 at CRF 30 and 88.2 at CRF 31, so one CRF is too far over the target and the other is under it.
   const steep = { frameCount: 91, ceiling: 100, crfAt90: 30, power: 5, sampleError: 0, jitter: 0 };
-  const options = { scale: SCALES.av1, target: 88.8 };
+  const options = { scale: SCALES.av1, target: 88.9 };
 
   test("is split into halves that take one CRF each", async () => {
     const { trials, mean } = await search([steep], { ...options, selective: true });
