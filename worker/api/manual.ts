@@ -9,14 +9,19 @@ import operations from "../../docs/operations.md";
 import performance from "../../docs/performance.md";
 import profiles from "../../docs/profiles.md";
 import quality from "../../docs/quality.md";
+import quickStart from "../../docs/quick-start.md";
+import recipes from "../../docs/recipes.md";
 import security from "../../docs/security.md";
 import storage from "../../docs/storage.md";
 import streaming from "../../docs/streaming.md";
 import webhooks from "../../docs/webhooks.md";
 import readme from "../../README.md";
 
+/** Every page of the manual as one text, which /llm.txt serves. */
 export const MANUAL = [
   readme,
+  quickStart,
+  recipes,
   api,
   operations,
   profiles,

@@ -1,0 +1,160 @@
+import { execFile, spawn, spawnSync } from "node:child_process";
+import { copyFileSync, readFileSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { promisify } from "node:util";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { browserTest } from "../browser/chromium.ts";
+import { newFolder } from "../support/cli.ts";
+import { fileOf, testClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
+import { inspect } from "../support/inspect.ts";
+import { newAccount } from "../support/kerf.ts";
+import { freePort } from "../support/loopback.ts";
+
+// These tests run the code blocks of the quick start and the recipes, as a reader would. A `json` block that follows
+// an `sh` block is the answer that the reader is told to expect.
+
+const hasJq = spawnSync("jq", ["--version"]).status === 0;
+const MISSING = "jq was not found, so the tests of the manual's recipes were skipped.";
+if (!hasJq && process.env.CI) throw new Error(MISSING);
+if (!hasJq) process.stderr.write(`\n${MISSING}\n`);
+
+const quickStart = readFileSync("docs/quick-start.md", "utf8");
+const recipes = readFileSync("docs/recipes.md", "utf8");
+
+const blocksOf = (markdown) =>
+  [...markdown.matchAll(/^```(\w+)\n(.*?)^```$/gms)].map(([, language, code]) => ({ language, code }));
+const recipe = (heading) => recipes.split(/^## /m).find((section) => section.startsWith(`${heading}\n`));
+const codeOf = (markdown, language) => blocksOf(markdown).find((block) => block.language === language).code;
+
+/** The manual's figures come from a real clip, so any number may differ. `…` matches any text. */
+function patternOf(shown) {
+  const literal = RegExp.escape(shown.replaceAll(/\d+(\.\d+)?(?= MB)|(?<=127\.0\.0\.1:)\d+/g, "…"));
+  return new RegExp(`^${literal.replaceAll("…", ".+")}$`, "m");
+}
+
+/** A matcher for an answer that has at least the fields shown. Warnings depend on the clip, so any list matches. */
+function matcherOf(shown, name) {
+  if (name === "warnings") return expect.any(Array);
+  if (typeof shown === "number") return expect.any(Number);
+  if (typeof shown === "string") return expect.stringMatching(patternOf(shown));
+  if (Array.isArray(shown)) return shown.map((item) => matcherOf(item));
+  if (typeof shown !== "object" || shown === null) return shown;
+  return Object.fromEntries(Object.entries(shown).map(([key, value]) => [key, matcherOf(value, key)]));
+}
+
+/** A reader's folder, with a video in it, and an account of the reader's own. */
+async function newReader() {
+  const [kerf, folder] = [await newAccount(), newFolder()];
+  const env = { ...process.env, KERF_URL: kerf.origin, KERF_API_KEY: kerf.key };
+  const path = (name) => join(folder, name);
+  copyFileSync(
+    await testClip({ extension: "mov", seconds: 2.5, size: "640x360", options: "-crf 4" }),
+    path("video.mov"),
+  );
+
+  /** Runs the `sh` blocks in one shell, and compares what each prints with the answer under it. */
+  async function run(blocks) {
+    const steps = blocks.flatMap(({ language, code }, index) =>
+      language === "sh" ? [{ code, answer: blocks[index + 1]?.language === "json" && blocks[index + 1].code }] : [],
+    );
+    const script = steps.map(({ code }) => code).join("printf '\\0'\n");
+    const { stdout } = await promisify(execFile)("bash", ["-eo", "pipefail", "-c", script], { cwd: folder, env });
+    for (const [index, printed] of stdout.split("\0").entries()) {
+      const { code, answer } = steps[index];
+      if (answer) expect(JSON.parse(printed), code).toMatchObject(matcherOf(JSON.parse(answer)));
+    }
+  }
+
+  /** Saves and starts a recipe's server. Returns a function that reads what the server has printed. */
+  async function start(code, variables = {}) {
+    writeFileSync(path("main.mjs"), code);
+    symlinkSync(resolve("node_modules"), path("node_modules"));
+    const child = spawn(process.execPath, ["main.mjs"], {
+      cwd: folder,
+      env: { ...env, ...variables },
+      stdio: ["ignore", "pipe", "inherit"],
+    });
+    onTestFinished(() => child.kill());
+    let printed = "";
+    child.stdout.on("data", (text) => (printed += text));
+    await eventually(() => expect(printed).not.toBe(""));
+    return () => printed;
+  }
+
+  const follow = (blocks) => run([...blocksOf(recipe("Before you start")), ...blocks]);
+  return { kerf, path, run, follow, start };
+}
+
+describe.skipIf(!hasJq)("the manual's shell examples", () => {
+  test("the quick start ends with a two-second MP4 and a thumbnail", async () => {
+    const { run, path } = await newReader();
+    await run(blocksOf(quickStart));
+    const { video, seconds } = await inspect(path("result.mp4"));
+    expect(video).toMatchObject({ codec_name: "h264", height: 360 });
+    expect(seconds).toBeCloseTo(2, 1);
+    expect((await inspect(path("thumbnail.jpg"))).video.codec_name).toBe("mjpeg");
+  });
+
+  test("the web-ready MP4 has H.264 and AAC", async () => {
+    const { follow, path } = await newReader();
+    await follow(blocksOf(recipe("Make a web-ready MP4")));
+    expect(await inspect(path("web.mp4"))).toMatchObject({
+      video: { codec_name: "h264", pix_fmt: "yuv420p" },
+      audio: { codec_name: "aac" },
+    });
+  });
+
+  test("the size limit is met by a video that was over it", async () => {
+    const { follow, path } = await newReader();
+    await follow(blocksOf(recipe("Fit a video under a size limit")));
+    expect(statSync(path("video.mov")).size).toBeGreaterThan(500_000);
+    expect(statSync(path("small.mp4")).size).toBeLessThanOrEqual(500_000);
+  });
+
+  browserTest("the published video plays on a page of another origin", async ({ page }) => {
+    const { follow, path } = await newReader();
+    await follow(blocksOf(recipe("Put a video on a page")));
+    await page.goto(`file://${path("page.html")}`);
+    const player = page.frameLocator("iframe");
+    await player.getByRole("button", { name: "Play" }).click();
+    const position = () => player.locator("video").evaluate(({ currentTime }) => currentTime);
+    await expect.poll(position, { timeout: 90_000 }).toBeGreaterThan(0);
+  });
+
+  test("the webhook receiver prints a job's event, and refuses a request that Kerf did not sign", async () => {
+    const { follow, start, path } = await newReader();
+    const port = await freePort();
+    const section = recipe("Receive a webhook").replaceAll("3001", port);
+    const blocks = blocksOf(section);
+    const receiverIndex = blocks.findIndex(({ language }) => language === "js");
+    await follow(blocks.slice(0, receiverIndex));
+    const { secret } = JSON.parse(readFileSync(path("webhook.json"), "utf8"));
+    const printed = await start(codeOf(section, "js"), { WEBHOOK_SECRET: secret });
+    await follow(blocks.slice(receiverIndex));
+    await eventually(() => expect(printed()).toMatch(patternOf(codeOf(section, "text").trim())));
+    expect((await fetch(`http://127.0.0.1:${port}/kerf`, { method: "POST", body: "{}" })).status).toBe(401);
+  });
+});
+
+browserTest("the browser upload sends a file of two parts, and the browser never sees the key", async ({ page }) => {
+  const { kerf, start, path } = await newReader();
+  const port = await freePort();
+  const section = recipe("Upload from a browser").replaceAll("3000", port);
+  writeFileSync(path("upload.html"), codeOf(section, "html"));
+  await start(codeOf(section, "js"));
+  const received = [];
+  page.on("response", (response) => received.push(response.text()));
+
+  const bytes = Buffer.concat([readFileSync(path("video.mov")), Buffer.alloc(10 * 1024 ** 2)]);
+  await page.goto(`http://127.0.0.1:${port}`);
+  await page.getByLabel("Video").setInputFiles(await fileOf("mov", bytes));
+  const message = await page.getByText(/^(Uploaded as|The upload failed)/).textContent();
+  expect(message).toMatch(/^Uploaded as file \w+$/);
+
+  const { download_url } = await kerf.get(`/files/${message.split(" ").at(-1)}/download`);
+  expect(readFileSync(await kerf.download(download_url, "video.mov")).equals(bytes)).toBe(true);
+  const seen = (await Promise.all(received)).join("\n");
+  expect(seen).toContain('"part_number":2');
+  expect(seen).not.toContain(kerf.key);
+});
