@@ -12,24 +12,28 @@ import { servicesOf } from "./platform/services.ts";
 import { ROUTES } from "./routes.ts";
 import { chunksOf } from "./storage/streams.ts";
 
-/** Enough for a refused chunk or JSON body. */
+/** Enough for the body of a rejected upload part or JSON request. */
 const MAX_DISCARDED_BYTES = 32 * MIB;
 
-/** Many clients read no answer until they have sent their whole body, and would report only a broken pipe. */
+/**
+ * Reads and drops whatever is left of a request body. Many clients read no response until they have sent their whole
+ * body, and would otherwise report a broken pipe instead of the error.
+ */
 async function discardBody({ body }: Request): Promise<void> {
   if (!body || body.locked) return;
-  let discarded = 0;
+  let discardedBytes = 0;
   try {
-    for await (const chunk of chunksOf(body)) {
-      discarded += chunk.length;
-      if (discarded > MAX_DISCARDED_BYTES) return;
+    for await (const buffer of chunksOf(body)) {
+      discardedBytes += buffer.length;
+      if (discardedBytes > MAX_DISCARDED_BYTES) return;
     }
   } catch {
-    // The client has gone, and needs no answer.
+    // The client has disconnected, so it needs no response.
   }
 }
 
-function explain(error: unknown, requestId: string | null | undefined): KerfError {
+/** Logs an unexpected error, and replaces it with an error that reveals nothing internal to the caller. */
+function toKerfError(error: unknown, requestId: string | null | undefined): KerfError {
   if (error instanceof KerfError) return error;
   logError("request_failed", error, { request_id: requestId });
   const description = describeError(error);
@@ -49,12 +53,12 @@ app.use(async (c, next) => {
   await discardBody(c.req.raw);
 });
 
-// A container reaches the gateway through its outbound handler. Only local encoders come in by the front door.
+// A deployed container reaches the gateway through its outbound handler. Only local encoders use this public route.
 app.all("/internal/*", (c) =>
   hasLocalEncoders(servicesOf(c.env).config) ? gateway.fetch(c.req.raw, c.env) : c.notFound(),
 );
 
-// The log has the route's pattern and never the URL, which may hold a signature.
+// The log records the route's pattern and never the URL, which may contain a signature.
 app.use(async (c, next) => {
   const startedMs = Date.now();
   const requestId = newId();
@@ -87,7 +91,9 @@ app.notFound((c) =>
   ).toResponse(),
 );
 app.onError((thrown, c) => {
-  const error = explain(thrown, c.var.headers?.get("x-request-id"));
-  const worded = c.var.dialect?.presentError(error);
-  return worded ? Response.json(worded.body, { status: worded.status, headers: error.headers }) : error.toResponse();
+  const error = toKerfError(thrown, c.var.headers?.get("x-request-id"));
+  const inDialect = c.var.dialect?.presentError(error);
+  return inDialect
+    ? Response.json(inDialect.body, { status: inDialect.status, headers: error.headers })
+    : error.toResponse();
 });

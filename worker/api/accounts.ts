@@ -15,8 +15,8 @@ const tag = "Accounts";
 const forOperator = { tag, operatorOnly: true };
 const tier = z
   .preprocess(lowerCase, z.string().max(64))
-  .describe("free, pro, enterprise, unlimited, or one from KERF_TIERS");
-const webhookSecret = z.string().describe("Signs the events sent to a job's own webhook_url");
+  .describe("`free`, `pro`, `enterprise`, `unlimited`, or a tier defined in `KERF_TIERS`");
+const webhookSecret = z.string().describe("The secret that signs the events sent to a job's `webhook_url`");
 
 const accountSchema = z
   .object({ id: z.string(), name: z.string(), tier: z.string(), limits: limitsSchema, created_at: timestamp })
@@ -34,7 +34,7 @@ export const accountRoutes = [
       method: "get",
       path: "/api/v1/account",
       tag,
-      summary: "Get the caller's own account",
+      summary: "Get your account",
       response: accountSchema.extend({ mode: z.enum(["live", "test"]), webhook_secret: webhookSecret }),
     },
     async ({ services: { db, config }, ownerId, accountId }) => ({
@@ -49,10 +49,14 @@ export const accountRoutes = [
       ...forOperator,
       method: "post",
       path: "/api/v1/accounts",
-      summary: "Create an account, with its first key",
+      summary: "Create an account",
+      description: "The response includes the account's first API key.",
       body: z.strictObject({ name: label, tier: tier.default("free") }),
       repeat: "replay",
-      response: accountSchema.extend({ api_key: z.string().describe("Shown only now"), webhook_secret: webhookSecret }),
+      response: accountSchema.extend({
+        api_key: z.string().describe("The API key. Store it, because it cannot be retrieved later"),
+        webhook_secret: webhookSecret,
+      }),
     },
     async ({ services, body }) => {
       const { account, apiKey } = await createAccount(services, body.name, body.tier);
@@ -105,7 +109,8 @@ export const accountRoutes = [
       ...forOperator,
       method: "delete",
       path: "/api/v1/accounts/{id}",
-      summary: "Delete an account with all its files, and stop its work",
+      summary: "Delete an account",
+      description: "Deletes all the account's files and stops its jobs.",
       response: deletedSchema,
     },
     async (call) => {

@@ -8,17 +8,17 @@ import { type AccountCall, route } from "./route.ts";
 import { pageOf, pageQuery, waitQuery } from "./schemas.ts";
 
 const tag = "Batches";
-const query = waitQuery("all its jobs have ended");
+const query = waitQuery("every job in the batch has ended");
 
 const batchOf = ({ services, accountId, param }: AccountCall) => getBatch(services.db, accountId, param("id"));
 
-async function answer({ services, accountId, url }: AccountCall, id: string, waitSeconds: number) {
+async function waitAndPresent({ services, accountId, url }: AccountCall, id: string, waitSeconds: number) {
   if (waitSeconds > 0) await waitForBatch(services, await getBatch(services.db, accountId, id), waitSeconds);
-  // Read again, as it may have been cancelled meanwhile.
+  // The batch is read again because it may have been cancelled during the wait.
   return presentBatch(services, url.origin, await getBatch(services.db, accountId, id));
 }
 
-async function plansOf({
+async function plannedJobsOf({
   services: { db },
   accountId,
   body,
@@ -34,7 +34,8 @@ export const batchRoutes = [
       method: "post",
       path: "/api/v1/batches",
       tag,
-      summary: "Run operations, a profile or a workflow on up to 1,000 files",
+      summary: "Create a batch",
+      description: "Runs a list of operations, a profile or a workflow on each of up to 1,000 files.",
       body: batchRequestSchema,
       repeat: "same id",
       query,
@@ -53,9 +54,9 @@ export const batchRoutes = [
         fileIds: [...new Set(file_ids)],
         profile: nameOfProfile(profile),
         workflow,
-        plans: await plansOf(call),
+        plans: await plannedJobsOf(call),
       });
-      return answer(call, batch.id, call.query.wait);
+      return waitAndPresent(call, batch.id, call.query.wait);
     },
   ),
 
@@ -64,7 +65,8 @@ export const batchRoutes = [
       method: "get",
       path: "/api/v1/batches",
       tag,
-      summary: "List batches, without their jobs",
+      summary: "List batches",
+      description: "The list leaves out each batch's jobs. Get a batch to see them.",
       query: z.strictObject(pageQuery),
       response: pageOf(batchSummarySchema),
     },
@@ -76,7 +78,7 @@ export const batchRoutes = [
 
   route(
     { method: "get", path: "/api/v1/batches/{id}", tag, summary: "Get a batch", query, response: batchSchema },
-    (call) => answer(call, call.param("id"), call.query.wait),
+    (call) => waitAndPresent(call, call.param("id"), call.query.wait),
   ),
 
   route(
@@ -84,12 +86,13 @@ export const batchRoutes = [
       method: "post",
       path: "/api/v1/batches/{id}/cancel",
       tag,
-      summary: "Cancel the jobs of a batch that have not ended",
+      summary: "Cancel a batch",
+      description: "Cancels the batch's queued and running jobs.",
       response: batchSchema,
     },
     async (call) => {
       await cancelBatch(call.services, await batchOf(call));
-      return answer(call, call.param("id"), 0);
+      return waitAndPresent(call, call.param("id"), 0);
     },
   ),
 ];

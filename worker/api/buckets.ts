@@ -15,7 +15,10 @@ export const bucketRoutes = [
       method: "put",
       path: "/api/v1/buckets/{name}",
       tag,
-      summary: "Store a bucket's credentials, which then sign the requests for any plain URL into it",
+      summary: "Store a bucket's credentials",
+      description:
+        "Kerf then signs its requests to any plain URL that points into this S3-compatible bucket, so jobs do not " +
+        "have to include the credentials.",
       body: storedBucketSchema.omit({ bucket: true }),
       response: bucketSchema,
     },
@@ -31,7 +34,8 @@ export const bucketRoutes = [
       method: "get",
       path: "/api/v1/buckets",
       tag,
-      summary: "List stored buckets, without their credentials",
+      summary: "List stored buckets",
+      description: "The credentials are never returned.",
       response: z.object({ data: z.array(bucketSchema) }),
     },
     async ({ services, accountId }) => ({ data: (await listBuckets(services, accountId)).map(present) }),
@@ -42,7 +46,8 @@ export const bucketRoutes = [
       method: "delete",
       path: "/api/v1/buckets/{name}",
       tag,
-      summary: "Forget a bucket's credentials",
+      summary: "Delete a bucket's credentials",
+      description: "The bucket itself and its objects are not touched.",
       response: deletedSchema,
     },
     async ({ services, accountId, param }) => {

@@ -21,24 +21,24 @@ import { binary } from "./schemas.ts";
 
 const tag = "Jobs";
 const DEFAULT_RATIO = 0.3;
-/** After this the answer is the job as it stands, to be followed by its id. */
+/** After this long the response is the unfinished job, which the caller can poll by its id. */
 const MAX_WAIT_SECONDS = 60 * 60;
-/** For how long a job that has ended is still the one that /api/status speaks of. */
+/** How long /api/status keeps reporting a job after the job has ended. */
 const RECENT_MS = 10 * 60 * 1000;
 
 const formSchema = z.strictObject(compressionFields);
 
-/** A form's values are all text. */
-function typed(text: string): string | number | boolean {
+/** A form sends every value as text, so numbers and booleans are converted before validation. */
+function parseFormValue(text: string): string | number | boolean {
   if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
   return /^(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : text;
 }
 
-/** With nothing that says how much to compress, the ratio has a default. */
+/** The default ratio applies only when the form gives no target, CRF or preset. */
 function compressionOf(fields: Record<string, string>) {
-  const values = Object.entries(fields).map(([name, text]) => [name, typed(text)]);
-  const saysHow = [...TARGETS, "crf", "preset"].some((name) => name in fields);
-  return parse(formSchema, { ...(!saysHow && { target_ratio: DEFAULT_RATIO }), ...Object.fromEntries(values) });
+  const values = Object.entries(fields).map(([name, text]) => [name, parseFormValue(text)]);
+  const hasRateControl = [...TARGETS, "crf", "preset"].some((name) => name in fields);
+  return parse(formSchema, { ...(!hasRateControl && { target_ratio: DEFAULT_RATIO }), ...Object.fromEntries(values) });
 }
 
 async function uploadAndSubmit(call: AccountCall): Promise<Job> {
@@ -64,28 +64,28 @@ const statusSchema = z.object({
 
 function statusOf(job: Job | undefined): z.infer<typeof statusSchema> {
   const endedMs = job?.completedAt?.getTime() ?? Date.now();
-  const none = {
+  const idle = {
     status: "idle",
     message: "No job is queued or running.",
     elapsed_seconds: 0,
     job_id: null,
     progress: null,
   } as const;
-  if (!job || Date.now() - endedMs > RECENT_MS) return none;
-  const about = {
+  if (!job || Date.now() - endedMs > RECENT_MS) return idle;
+  const common = {
     job_id: job.id,
     progress: job.progress,
     elapsed_seconds: Math.max(0, endedMs - job.createdAt.getTime()) / 1000,
   };
   if (!hasEnded(job))
     return {
-      ...about,
+      ...common,
       status: "processing",
       message: job.status === "queued" ? "The job is waiting its turn." : "The job is running.",
     };
-  if (job.status === "complete") return { ...about, status: "complete", message: "The last job is complete." };
+  if (job.status === "complete") return { ...common, status: "complete", message: "The last job is complete." };
   return {
-    ...about,
+    ...common,
     status: "idle",
     message: `The last job ended as ${job.status}. ${job.error?.message ?? ""}`.trim(),
   };
@@ -97,7 +97,10 @@ export const compressRoutes = [
       method: "post",
       path: "/api/compress",
       tag,
-      summary: "Upload a video and compress it in one request, by default to 0.3 of its size",
+      summary: "Upload and compress a video",
+      description:
+        "Uploads the file in the `video` field, waits for the compression and returns the finished job. Without a " +
+        "target, `crf` or `preset`, the result is at most 0.3 of the source's size.",
       streamed: { "multipart/form-data": formSchema.extend({ video: binary }) },
       repeat: "same id",
       response: jobSchema.extend({
@@ -126,7 +129,10 @@ export const compressRoutes = [
       method: "get",
       path: "/api/status",
       tag,
-      summary: "Get the state of the caller's active job",
+      summary: "Get the current job's status",
+      description:
+        "Returns `processing` while the account has a queued or running job, `complete` for ten minutes after the " +
+        "latest job completed, and otherwise `idle`.",
       response: statusSchema,
     },
     async ({ services, accountId }) => {

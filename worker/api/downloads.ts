@@ -11,14 +11,17 @@ import { type Call, openRoute } from "./route.ts";
 const tag = "Downloads";
 const response = "application/octet-stream";
 
-/** These bytes are a user's. Whatever they are, a browser must not run them as a page of this origin. */
-const INERT = {
+/** Users supply these bytes, so a browser must never run them as a page of this origin. */
+const USER_CONTENT_HEADERS = {
   "x-content-type-options": "nosniff",
   "content-security-policy": "sandbox; default-src 'none'; img-src data:; media-src 'self'",
   "cache-control": "private, no-transform",
 };
 
-export const headersFor = (name: string) => ({ ...INERT, "content-type": mimeTypeOf(extensionOf(name).slice(1)) });
+export const headersFor = (name: string) => ({
+  ...USER_CONTENT_HEADERS,
+  "content-type": mimeTypeOf(extensionOf(name).slice(1)),
+});
 
 async function versionOf({ services, url, param }: Call) {
   const opened = await openVersion(services, url.origin, param("version_id"));
@@ -33,14 +36,15 @@ export const downloadRoutes = [
       method: "get",
       path: "/download/{version_id}/{name}",
       tag,
-      summary: "A download_url. Takes HEAD, Range and conditional requests",
+      summary: "Download a file",
+      description: "This route serves a `download_url`. It supports HEAD, Range and conditional requests.",
       response,
     },
     async (call) => {
       await checkSignedUrl(call.services.config, call.url);
       const { version, reader } = await versionOf(call);
       const headers = {
-        ...INERT,
+        ...USER_CONTENT_HEADERS,
         "content-type": version.mimeType,
         "content-disposition": contentDisposition(version.filename, { fallback: asciiName(version.filename) }),
       };
@@ -54,7 +58,10 @@ export const downloadRoutes = [
       method: "get",
       path: "/folder/{version_id}/{expires}/{signature}/{name}",
       tag,
-      summary: "The download_url of a package or a storyboard, and the files it refers to by relative URL",
+      summary: "Download part of a package or storyboard",
+      description:
+        "This route serves the `download_url` of an HLS or DASH package or of a storyboard. The signature is in " +
+        "the path, so it also covers the playlists, segments and images that are referred to by relative URL.",
       response,
     },
     async (call) => {
@@ -69,5 +76,5 @@ export const downloadRoutes = [
   ),
 ];
 
-/** For clients that do not read `filename*`, which has the name whole. */
+/** The fallback name for clients that ignore `filename*`, which carries the exact name. */
 const asciiName = (filename: string) => filename.replace(/[^ -~]|["%\\]/gu, "_");

@@ -73,8 +73,10 @@ export const fileRoutes = [
       method: "post",
       path: "/api/v1/files",
       tag,
-      summary:
-        "Upload a video, audio, image or subtitle file in one request, or have it fetched from a URL or a bucket",
+      summary: "Upload or import a file",
+      description:
+        "Send a video, audio, image or subtitle file as the multipart field `file`. Or send JSON with `url` or " +
+        "`storage`, and Kerf fetches the file. For a large file, use a resumable upload instead.",
       streamed: { "multipart/form-data": formFields.extend({ file: binary }) },
       body: fetchSchema as z.ZodType<z.infer<typeof fetchSchema> | undefined>,
       query: probeQuery,
@@ -83,8 +85,8 @@ export const fileRoutes = [
     },
     async (call) => {
       const { services, body, query } = call;
-      const [earlier] = await findFiles(services.db, call.accountId, [call.newId]);
-      const added = earlier ?? (body ? await startFetch(call, body) : await upload(call));
+      const [existing] = await findFiles(services.db, call.accountId, [call.newId]);
+      const added = existing ?? (body ? await startFetch(call, body) : await upload(call));
       const { file, version } = await waitForFetch(services, added, TRANSFER_SECONDS);
       if (version.origin && version.error) {
         await deleteFiles(services, [file.id]);
@@ -99,11 +101,14 @@ export const fileRoutes = [
       method: "get",
       path: "/api/v1/files",
       tag,
-      summary: "List files, newest first",
+      summary: "List files",
       query: z.strictObject({
         ...pageQuery,
-        parent_id: z.string().optional().describe('Files made from this one, or with "none" the uploaded ones'),
-        sha256: sha256.optional(),
+        parent_id: z
+          .string()
+          .optional()
+          .describe("Only the files made from this file. `none` lists the files that have no parent"),
+        sha256: sha256.optional().describe("Only the files whose content has this SHA-256 hash"),
       }),
       response: pageOf(fileSchema),
     },
@@ -122,7 +127,7 @@ export const fileRoutes = [
       method: "get",
       path: "/api/v1/files/{id}",
       tag,
-      summary: "Get a file and its metadata",
+      summary: "Get a file",
       query: probeQuery,
       response: fileSchema,
     },
@@ -134,7 +139,8 @@ export const fileRoutes = [
       method: "patch",
       path: "/api/v1/files/{id}",
       tag,
-      summary: "Rename a file, or change when it expires",
+      summary: "Update a file",
+      description: "Renames the file, or changes when it expires.",
       body: z.strictObject({ filename: filenameSchema.optional(), expires_in: lifetime.nullable().optional() }),
       response: fileSchema,
     },
@@ -154,8 +160,11 @@ export const fileRoutes = [
       method: "delete",
       path: "/api/v1/files/{id}",
       tag,
-      summary: "Delete a file and its versions, and cancel its jobs",
-      query: z.object({ children: z.stringbool().optional().describe("Also the files made from it, and from those") }),
+      summary: "Delete a file",
+      description: "Deletes every version of the file and cancels its jobs.",
+      query: z.object({
+        children: z.stringbool().optional().describe("Also delete the files made from this file, recursively"),
+      }),
       response: deletedSchema,
     },
     async (call) => {
@@ -170,10 +179,11 @@ export const fileRoutes = [
       method: "get",
       path: "/api/v1/files/{id}/download",
       tag,
-      summary: "Get an expiring URL for a file",
+      summary: "Get a file's download URL",
+      description: "The URL needs no credentials, and expires.",
       query: z.strictObject({
         expires_in: expiresIn,
-        version: versionNumber.optional().describe("Default: the current one"),
+        version: versionNumber.optional().describe("Default: the current version"),
       }),
       response: downloadSchema,
     },
@@ -192,7 +202,7 @@ export const fileRoutes = [
       method: "get",
       path: "/api/v1/files/{id}/versions",
       tag,
-      summary: "List a file's versions, newest first",
+      summary: "List a file's versions",
       query: z.strictObject(pageQuery),
       response: pageOf(versionSchema),
     },
@@ -208,7 +218,9 @@ export const fileRoutes = [
       method: "post",
       path: "/api/v1/files/{id}/restore",
       tag,
-      summary: "Make an earlier version the current one",
+      summary: "Restore a version",
+      description:
+        "Makes an earlier version the current version. This is rejected while the file has queued or running jobs.",
       body: z.strictObject({ version: versionNumber }),
       response: fileSchema,
     },

@@ -37,7 +37,7 @@ export function toJobRequest({ newId, url }: AccountCall, body: Body): JobReques
   };
 }
 
-/** The body with its profile, if it has one, spelled out as operations. */
+/** If the request names a profile, returns the request with the operations of that profile filled in. */
 export async function withProfile({ services, accountId }: AccountCall, body: Body): Promise<Body> {
   return body.profile ? { ...body, operations: await operationsOfProfile(services.db, accountId, body.profile) } : body;
 }

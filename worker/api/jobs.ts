@@ -19,7 +19,10 @@ import { expiresIn, MAX_WAIT_SECONDS, pageOf, pageQuery, presentPage, waitQuery 
 const tag = "Jobs";
 const endQuery = waitQuery("the job ends");
 
-/** Keeps a stream of progress inside the 10,000 subrequests that one request may make. EventSource reconnects. */
+/**
+ * Ends a progress stream before it reaches the 10,000 subrequests that one request may make. EventSource then
+ * reconnects.
+ */
 const EVENTS_SECONDS = 60 * 60;
 
 export const jobOf = ({ services, accountId, param }: AccountCall) => getJob(services.db, accountId, param("id"));
@@ -32,6 +35,9 @@ export const jobRoutes = [
       path: "/api/v1/jobs",
       tag,
       summary: "Queue a job",
+      description:
+        "A job runs a list of operations on one file, in order. Jobs on the same file run one at a time, in the " +
+        "order they were accepted. Choose an example to see a request for each operation.",
       body: jobRequestSchema,
       repeat: "same id",
       query: endQuery,
@@ -48,7 +54,8 @@ export const jobRoutes = [
       method: "get",
       path: "/api/v1/jobs",
       tag,
-      summary: "List jobs, newest first",
+      summary: "List jobs",
+      description: "The `progress` in a list may be 5 seconds old.",
       query: z.strictObject({
         ...pageQuery,
         status: z.enum(JOB_STATUSES).optional(),
@@ -74,7 +81,8 @@ export const jobRoutes = [
       method: "get",
       path: "/api/v1/jobs/{id}/download",
       tag,
-      summary: "Get an expiring URL for a job's main output",
+      summary: "Get a job's download URL",
+      description: "Returns an expiring URL for the main output of a complete job.",
       query: z.strictObject({ expires_in: expiresIn }),
       response: downloadSchema,
     },
@@ -95,7 +103,10 @@ export const jobRoutes = [
       method: "get",
       path: "/api/v1/jobs/{id}/metrics",
       tag,
-      summary: "Get the measured quality of a job's video. Answers 202 if the scoring outlasts the wait",
+      summary: "Get a job's quality metrics",
+      description:
+        "Compares the job's video with its source, using VMAF, PSNR and SSIM. If the scores are not ready when " +
+        "`wait` runs out, the status is 202 and you should ask again.",
       query: waitQuery("the video has been scored", MAX_WAIT_SECONDS),
       response: jobMetricsSchema,
     },
@@ -112,7 +123,10 @@ export const jobRoutes = [
       method: "get",
       path: "/api/v1/jobs/{id}/events",
       tag,
-      summary: "Follow a job: each server-sent event is the whole job",
+      summary: "Stream a job's progress",
+      description:
+        "Each server-sent event contains the whole job as JSON. The stream ends when the job does. Reconnect if " +
+        "it closes earlier.",
       response: "text/event-stream",
     },
     async (call) => {
@@ -134,7 +148,8 @@ export const jobRoutes = [
       method: "post",
       path: "/api/v1/jobs/{id}/cancel",
       tag,
-      summary: "Cancel a job, stopping its FFmpeg",
+      summary: "Cancel a job",
+      description: "Stops the job's FFmpeg processes. Jobs queued behind it still run.",
       response: jobSchema,
     },
     async (call) => present(call, await cancelJob(call.services, await jobOf(call))),
@@ -145,7 +160,8 @@ export const jobRoutes = [
       method: "post",
       path: "/api/v1/jobs/{id}/retry",
       tag,
-      summary: "Queue a failed or cancelled job again, under the same id",
+      summary: "Retry a job",
+      description: "Queues a failed or cancelled job again, with the same id.",
       response: jobSchema,
     },
     async (call) => present(call, await retryJob(call.services, await jobOf(call))),

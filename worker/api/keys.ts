@@ -10,7 +10,10 @@ import { type AccountCall, route } from "./route.ts";
 import { deleted, deletedSchema, isoOrNull, label, pageOf, pageQuery, presentPage } from "./schemas.ts";
 
 const tag = "Keys";
-const accountId = z.string().optional().describe("For the operator: whose key. Default: the caller's");
+const accountId = z
+  .string()
+  .optional()
+  .describe("The account that owns the key. Only the operator may name another account. Default: your own");
 
 function present({ id, name, mode, hint, createdAt, revokedAt }: Omit<ApiKey, "seq">): z.infer<typeof keySchema> {
   return { id, name, mode, hint, created_at: createdAt.toISOString(), revoked_at: isoOrNull(revokedAt) };
@@ -18,12 +21,12 @@ function present({ id, name, mode, hint, createdAt, revokedAt }: Omit<ApiKey, "s
 
 async function ownerFor(
   { services, accountId, ownerId, isOperator }: AccountCall,
-  asked: string | undefined,
+  requestedId: string | undefined,
 ): Promise<string> {
   if (isSandbox(accountId)) throw new KerfError("AUTH_003", "A test key cannot manage keys. Use a live one.");
-  if (asked === undefined || asked === ownerId) return ownerId;
+  if (requestedId === undefined || requestedId === ownerId) return ownerId;
   if (!isOperator) throw new KerfError("AUTH_003", "Only the operator may manage another account's keys.");
-  return (await getAccount(services.db, asked)).id;
+  return (await getAccount(services.db, requestedId)).id;
 }
 
 export const keyRoutes = [
@@ -32,10 +35,13 @@ export const keyRoutes = [
       method: "post",
       path: "/api/v1/keys",
       tag,
-      summary: "Create a key. A test key sees only a sandbox",
+      summary: "Create a key",
+      description: "A `test` key works in a sandbox, and cannot see the account's live files or jobs.",
       body: z.strictObject({ name: label, mode: choice(["live", "test"]).default("live"), account_id: accountId }),
       repeat: "replay",
-      response: keySchema.extend({ api_key: z.string().describe("Shown only now") }),
+      response: keySchema.extend({
+        api_key: z.string().describe("The API key. Store it, because it cannot be retrieved later"),
+      }),
     },
     async (call) => {
       const { row, secret } = await mintKey(await ownerFor(call, call.body.account_id), call.body.name, call.body.mode);
@@ -62,7 +68,8 @@ export const keyRoutes = [
       method: "delete",
       path: "/api/v1/keys/{id}",
       tag,
-      summary: "Revoke a key, at once",
+      summary: "Revoke a key",
+      description: "The key stops working immediately.",
       query: z.strictObject({ account_id: accountId }),
       response: deletedSchema,
     },

@@ -27,7 +27,8 @@ export const loginRoutes = [
       method: "post",
       path: "/login",
       tag,
-      summary: "Log in as the operator. The cookie then works on every route, from this site's own pages",
+      summary: "Log in as the operator",
+      description: "Sets a cookie that authenticates every route, but only for requests from this site's own pages.",
       streamed: { "application/x-www-form-urlencoded": loginSchema },
       response: z.object({ logged_in: z.literal(true) }),
     },
@@ -35,7 +36,7 @@ export const loginRoutes = [
       refuseCrossSite(services.config, c.req.raw);
       const { password } = parse(loginSchema, await readFields(c.req.raw));
       const token = await logIn(services, password, c.req.header("cf-connecting-ip") ?? "unknown");
-      // Not Secure over plain HTTP, where a browser on a home network would drop it.
+      // The cookie is not marked Secure over plain HTTP, because a browser on a home network would then drop it.
       setCookie(c, LOGIN_COOKIE, token, {
         httpOnly: true,
         sameSite: "Lax",
@@ -52,7 +53,7 @@ export const loginRoutes = [
       method: "post",
       path: "/logout",
       tag,
-      summary: "End a login",
+      summary: "Log out",
       response: z.object({ logged_in: z.literal(false) }),
     },
     async ({ c, services }) => {

@@ -25,7 +25,10 @@ import { deleted, deletedSchema, expiresIn } from "./schemas.ts";
 
 const tag = "Playback";
 const path = "/api/v1/files/{id}/playback";
-/** A public URL names a version, whose bytes never change. A proxy or a CDN must still ask whether it is public. */
+/**
+ * A public URL names a version, whose bytes never change, so a browser may cache it forever. A proxy or a CDN must
+ * still check back, because the video may be made private.
+ */
 const PUBLIC_CACHING = `public, max-age=31536000, s-maxage=${ACCESS_SECONDS}, immutable, no-transform`;
 
 const notPublic = () => new KerfError("VIDEO_002", "There is no public video at this URL.");
@@ -47,7 +50,10 @@ export const playbackRoutes = [
       method: "get",
       path,
       tag,
-      summary: "Get the URLs and the markup of a published file",
+      summary: "Get a file's playback URLs",
+      description:
+        "Returns the stream, image and embed URLs of a file, and HTML to paste into a page. Run the `publish` " +
+        "operation on the file first.",
       query: z.strictObject({ expires_in: expiresIn }),
       response: playbackSchema,
     },
@@ -59,7 +65,8 @@ export const playbackRoutes = [
       method: "patch",
       path,
       tag,
-      summary: "Make a published file public, or private again",
+      summary: "Make a file public or private",
+      description: "The URLs of a public file never expire. The URLs of a private file are signed, and expire.",
       body: z.strictObject({ public: z.boolean() }),
       response: playbackSchema,
     },
@@ -71,7 +78,8 @@ export const playbackRoutes = [
       method: "delete",
       path,
       tag,
-      summary: "Unpublish a file, deleting what publishing made",
+      summary: "Unpublish a file",
+      description: "Deletes the files that `publish` made, and keeps the source file.",
       response: deletedSchema,
     },
     async ({ services, accountId, param }) => {
@@ -88,7 +96,10 @@ export const playbackRoutes = [
       method: "get",
       path: "/embed/{embed_id}",
       tag,
-      summary: "A player to put in an iframe. It sets no cookie and loads nothing from elsewhere",
+      summary: "Open the embedded player",
+      description:
+        "This route serves the `embed_url`, a page for an iframe. The page sets no cookie and loads nothing from " +
+        "other hosts.",
       response: "text/html",
     },
     async ({ c, services: { db, config }, url, param }) => {
@@ -101,7 +112,7 @@ export const playbackRoutes = [
       if (!found || !(found.publication.isPublic || isSigned)) throw notPublic();
       if (!found.publication.isPublic) await checkSignedUrl(config, url);
       needStream(found.publication);
-      // The page's own URLs end when the one that opened it does.
+      // The media URLs in the page expire at the same time as the signed URL of the page.
       const lifetimeSeconds = found.publication.isPublic
         ? undefined
         : Number(url.searchParams.get("expires")) - Date.now() / 1000;
@@ -120,7 +131,8 @@ export const playbackRoutes = [
       method: "get",
       path: "/public/{version_id}/{name}",
       tag,
-      summary: "An asset of a public file",
+      summary: "Get a public file's media",
+      description: "Serves the playlists, segments, MP4 and images of a public file.",
       response: "application/octet-stream",
     },
     async ({ c, services, url, param }) => {
@@ -138,7 +150,8 @@ export const playbackRoutes = [
       method: "get",
       path: "/live/{file_id}/{attempt}/{folder}/{expires}/{signature}/{name}",
       tag,
-      summary: "The playback_url of a job that is still packaging",
+      summary: "Play a package in progress",
+      description: "This route serves the `playback_url` of a job that is still packaging.",
       response: "application/octet-stream",
     },
     async ({ c, services, param }) => {
@@ -149,7 +162,7 @@ export const playbackRoutes = [
         signature: param("signature"),
       });
       const headers = headersFor(name);
-      // A playlist that is still growing is in no object: stored objects never change.
+      // Stored objects never change, so a playlist that is still growing comes from the job's Durable Object.
       const growing = name.endsWith(".m3u8")
         ? await callChain(services.env, address, (chain: Remote<PlaylistApi>) => chain.playlist(prefix, name))
         : null;

@@ -11,7 +11,8 @@ import { isoOrNull } from "./schemas.ts";
 
 function presentMetadata(info: MediaInfo, sizeBytes: number): z.infer<typeof metadataSchema> {
   const { video, audio } = info;
-  const moving = info.kind === "video" ? video : null;
+  // A still image also has a video stream, but no meaningful frame rate or frame count.
+  const motionVideo = info.kind === "video" ? video : null;
   return {
     kind: info.kind,
     format: info.format,
@@ -19,13 +20,13 @@ function presentMetadata(info: MediaInfo, sizeBytes: number): z.infer<typeof met
     bitrate: bitrateOf(info, sizeBytes),
     width: video?.width ?? null,
     height: video?.height ?? null,
-    fps: moving && rounded(asNumber(moving.frameRate), 3),
-    variable_fps: moving && !moving.constantRate,
-    frame_count: moving?.frameCount ?? null,
+    fps: motionVideo && rounded(asNumber(motionVideo.frameRate), 3),
+    variable_fps: motionVideo && !motionVideo.constantRate,
+    frame_count: motionVideo?.frameCount ?? null,
     rotation: video?.rotationDegrees ?? null,
     video_codec: video?.codec ?? null,
     pixel_format: video?.pixelFormat ?? null,
-    interlaced: moving?.interlaced ?? null,
+    interlaced: motionVideo?.interlaced ?? null,
     hdr: video?.hdr ?? null,
     dolby_vision_profile: video?.dolbyVisionProfile ?? null,
     audio_codec: audio?.codec ?? null,
@@ -46,8 +47,8 @@ const presentContent = (version: Version) => ({
 });
 
 export async function presentFile({ services, url }: Call, { file, version }: StoredFile): Promise<PresentedFile> {
-  const urlOf = async (picture: JobOutput | null) =>
-    picture && (await linkTo(services.config, url.origin, picture)).download_url;
+  const urlOf = async (image: JobOutput | null) =>
+    image && (await linkTo(services.config, url.origin, image)).download_url;
   return {
     id: file.id,
     file_id: file.id,

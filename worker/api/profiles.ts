@@ -28,12 +28,12 @@ import { type AccountCall, route } from "./route.ts";
 import { binary, deleted, deletedSchema, pageOf, pageQuery } from "./schemas.ts";
 
 const tag = "Profiles";
-const NONE: Library = { profiles: new Map(), workflows: new Map() };
+const EMPTY_LIBRARY: Library = { profiles: new Map(), workflows: new Map() };
 
 const libraryOf = ({ services, accountId }: AccountCall) => loadLibrary(services.db, accountId);
 const nameOf = ({ param }: AccountCall) => parseAt(definitionName, param("name"), ["name"]);
 
-function about<Definition extends { description?: string | null }>(
+function presentCommonFields<Definition extends { description?: string | null }>(
   library: StoredLibrary,
   kind: Kind,
   name: string,
@@ -45,12 +45,22 @@ function about<Definition extends { description?: string | null }>(
 }
 
 function presentProfile(library: StoredLibrary, name: string): PresentedProfile {
-  const profile = about(library, "profiles", name, library.profiles.get(name) ?? BUILT_IN.profiles.get(name));
+  const profile = presentCommonFields(
+    library,
+    "profiles",
+    name,
+    library.profiles.get(name) ?? BUILT_IN.profiles.get(name),
+  );
   return { ...profile, operations: resolveNamed(library, name, ["name"]) };
 }
 
 function presentWorkflow(library: StoredLibrary, name: string): PresentedWorkflow {
-  const workflow = about(library, "workflows", name, library.workflows.get(name) ?? BUILT_IN.workflows.get(name));
+  const workflow = presentCommonFields(
+    library,
+    "workflows",
+    name,
+    library.workflows.get(name) ?? BUILT_IN.workflows.get(name),
+  );
   return { ...workflow, jobs: resolveWorkflow(library, workflow.definition, ["workflows", name]) };
 }
 
@@ -60,7 +70,7 @@ function routesFor<Definition, Presented>(
   response: z.ZodType<Presented>,
   present: (library: StoredLibrary, name: string) => Presented,
 ) {
-  const [one, path] = [kind.slice(0, -1), `/api/v1/${kind}/{name}`];
+  const [singular, path] = [kind.slice(0, -1), `/api/v1/${kind}/{name}`];
   const query = z.strictObject({ ...pageQuery, limit: pageQuery.limit.unwrap().default(1000) });
   return [
     route(
@@ -68,7 +78,8 @@ function routesFor<Definition, Presented>(
         method: "get",
         path: `/api/v1/${kind}`,
         tag,
-        summary: `List the built-in ${kind} and the account's own`,
+        summary: `List ${kind}`,
+        description: `Lists the built-in ${kind} and the account's own.`,
         query,
         response: pageOf(response),
       },
@@ -83,28 +94,25 @@ function routesFor<Definition, Presented>(
         };
       },
     ),
-    route({ method: "get", path, tag, summary: `Get a ${one}`, response }, async (call) =>
+    route({ method: "get", path, tag, summary: `Get a ${singular}`, response }, async (call) =>
       present(await libraryOf(call), nameOf(call)),
     ),
-    route({ method: "put", path, tag, summary: `Create or replace a ${one}`, body, response }, async (call) => {
+    route({ method: "put", path, tag, summary: `Create or replace a ${singular}`, body, response }, async (call) => {
       await saveDefinitions(call.services.db, call.accountId, {
-        ...NONE,
+        ...EMPTY_LIBRARY,
         [kind]: new Map([[nameOf(call), call.body]]),
       });
       return present(await libraryOf(call), nameOf(call));
     }),
-    route(
-      { method: "delete", path, tag, summary: `Delete one of the account's ${kind}`, response: deletedSchema },
-      async (call) => {
-        await deleteDefinition(call.services.db, call.accountId, kind, nameOf(call));
-        return deleted(nameOf(call));
-      },
-    ),
+    route({ method: "delete", path, tag, summary: `Delete a ${singular}`, response: deletedSchema }, async (call) => {
+      await deleteDefinition(call.services.db, call.accountId, kind, nameOf(call));
+      return deleted(nameOf(call));
+    }),
   ];
 }
 
-/** The body, or the file in it if it is a form. */
-async function fileIn(request: Request): Promise<Uint8Array> {
+/** Returns the `file` field of a multipart form, or else the whole request body. */
+async function readYamlFile(request: Request): Promise<Uint8Array> {
   const bytes = await readBytes(request);
   if (!isForm(request)) return bytes;
   const form = await new Response(bytes, { headers: request.headers }).formData().catch(() => null);
@@ -119,13 +127,16 @@ export const profileRoutes = [
       method: "post",
       path: "/api/v1/profiles/import",
       tag,
-      summary: "Add or replace the profiles and workflows of a profiles.yaml: all of them, or none",
+      summary: "Import profiles and workflows",
+      description:
+        "Adds or replaces every profile and workflow in a profiles.yaml file. If any of them is invalid, nothing " +
+        "is saved.",
       streamed: { "application/yaml": binary, "multipart/form-data": z.object({ file: binary }) },
       response: importedSchema,
     },
     async ({ c, services, accountId }) => {
       const save = (library: Library) => saveDefinitions(services.db, accountId, library);
-      const { profiles, workflows } = await readLibraryFile(await fileIn(c.req.raw), save);
+      const { profiles, workflows } = await readLibraryFile(await readYamlFile(c.req.raw), save);
       return { profiles: [...profiles.keys()], workflows: [...workflows.keys()] };
     },
   ),
@@ -135,12 +146,15 @@ export const profileRoutes = [
       method: "get",
       path: "/api/v1/profiles/export",
       tag,
-      summary: "Get the account's profiles and workflows as a profiles.yaml",
-      query: z.strictObject({ built_in: z.stringbool().default(false).describe("Include the built-in ones") }),
+      summary: "Export profiles and workflows",
+      description: "Returns the account's profiles and workflows as a profiles.yaml file.",
+      query: z.strictObject({
+        built_in: z.stringbool().default(false).describe("Include the built-in profiles and workflows"),
+      }),
       response: "application/yaml",
     },
     async (call) =>
-      new Response(writeLibraryFile(overlaid(call.query.built_in ? BUILT_IN : NONE, await libraryOf(call))), {
+      new Response(writeLibraryFile(overlaid(call.query.built_in ? BUILT_IN : EMPTY_LIBRARY, await libraryOf(call))), {
         headers: {
           "content-type": "application/yaml; charset=utf-8",
           "content-disposition": 'attachment; filename="profiles.yaml"',

@@ -4,20 +4,20 @@ import { MIB } from "../../container/contract/limits.ts";
 const MAX_BODY_BYTES = MIB;
 
 export async function readBytes(request: Request): Promise<Uint8Array> {
-  const chunks: Uint8Array[] = [];
+  const buffers: Uint8Array[] = [];
   let sizeBytes = 0;
-  for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
-    sizeBytes += chunk.length;
+  for await (const buffer of request.body?.values({ preventCancel: true }) ?? []) {
+    sizeBytes += buffer.length;
     if (sizeBytes > MAX_BODY_BYTES)
       throw new KerfError("VIDEO_007", "The request body is too large; JSON or YAML may be at most 1 MiB.");
-    chunks.push(chunk);
+    buffers.push(buffer);
   }
-  return new Uint8Array(await new Blob(chunks).arrayBuffer());
+  return new Uint8Array(await new Blob(buffers).arrayBuffer());
 }
 
 export const readText = async (request: Request) => new TextDecoder().decode(await readBytes(request));
 
-/** Whatever the Content-Type says, since `curl -d` calls JSON a form. */
+/** Ignores the Content-Type, because `curl -d` labels JSON as a form. An empty body counts as `{}`. */
 export async function readJson(request: Request): Promise<unknown> {
   const text = await readText(request);
   if (text.trim() === "") return {};

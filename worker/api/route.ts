@@ -15,48 +15,57 @@ import { readJson } from "./read-body.ts";
 type AppEnv = { Bindings: Env; Variables: { caller?: Caller; route?: string; dialect?: Dialect; headers: Headers } };
 export type App = Hono<AppEnv>;
 
+/** What a route handler receives. `body` and `query` have already been validated. */
 export type Call<Body = unknown, Query = unknown> = {
   c: Context<AppEnv>;
   services: Services;
-  /** The request's URL as the outside sees it. Links are made from its origin. */
+  /** The request's URL with the public origin, which links in the response must use. */
   url: URL;
   body: Body;
   query: Query;
   param(name: string): string;
 };
 
-/** Another service's API, as far as the router must know it. */
+/** What the router needs to know about a compatibility API that imitates another service. */
 export type Dialect = {
   errorSchema: z.ZodType;
   presentError(error: KerfError): { status: number; body: unknown };
-  /** With KERF_OPEN, its routes serve requests that have no credentials. */
+  /** Whether the dialect's routes accept requests without credentials when KERF_OPEN is set. */
   mayBeOpen?: boolean;
 };
 
-type Description<Body, Query, Result> = {
+type RouteDefinition<Body, Query, Result> = {
   method: "get" | "post" | "put" | "patch" | "delete";
-  /** In OpenAPI's form: /files/{id}. */
+  /** In OpenAPI's syntax, such as /files/{id}. */
   path: string;
   tag: string;
+  /** A short title, which the reference shows in its sidebar. */
   summary: string;
+  /** Markdown that the reference shows under the title. */
+  description?: string | undefined;
+  /** The schema of a JSON body, which is validated before the handler runs. */
   body?: z.ZodType<Body>;
-  /** Bodies that the handler reads itself, by content type. */
+  /** Bodies that the handler reads itself, by content type. These schemas only document the route. */
   streamed?: Record<string, z.ZodType>;
   query?: z.ZodType<Query> & z.ZodObject;
-  /** Set on a route that creates something, which then takes Idempotency-Key. */
+  /** Set this on a route that creates something, so that the route accepts an Idempotency-Key header. */
   repeat?: Repeat;
   operatorOnly?: boolean;
   dialect?: Dialect | undefined;
-  /** Of a success. Default 200. */
+  /** The status of a successful response. Default 200. */
   status?: 200 | 201 | 302;
-  /** The schema of a JSON answer, or the content type of any other. */
+  /** The schema of a JSON response, or the content type of any other response. */
   response: z.ZodType<Result> | string;
 };
 
-type Answer<Result> = Promise<NoInfer<Result> | Response>;
+type HandlerResult<Result> = Promise<NoInfer<Result> | Response>;
 
-/** A route is data, so that one list drives the router, the OpenAPI document and the reference page. */
-export type Route = Description<unknown, unknown, unknown> & {
+/**
+ * A route is plain data, so that one list drives both the router and the OpenAPI document. This layer is used instead
+ * of @hono/zod-openapi, whose validators read a whole multipart upload into memory before the handler runs, and reject
+ * JSON that is sent without a JSON Content-Type.
+ */
+export type Route = RouteDefinition<unknown, unknown, unknown> & {
   access: "key" | "operator" | "signature" | "key or signature" | "public or signature" | "public";
   serve(c: Context<AppEnv>): Promise<Response>;
 };
@@ -64,7 +73,7 @@ export type Route = Description<unknown, unknown, unknown> & {
 async function respond<Body, Query>(
   c: Context<AppEnv>,
   services: Services,
-  description: Description<Body, Query, unknown>,
+  definition: RouteDefinition<Body, Query, unknown>,
   handle: (call: Call<Body, Query>) => Promise<unknown>,
 ): Promise<Response> {
   const { origin, pathname, search } = new URL(c.req.url);
@@ -73,17 +82,17 @@ async function respond<Body, Query>(
     c,
     services,
     url,
-    // Without a schema, the handler's types give it nothing to read here.
-    query: (description.query && parse<Query>(description.query, c.req.query())) as Query,
-    body: (description.body && !(description.streamed && isForm(c.req.raw))
-      ? parse(description.body, await readJson(c.req.raw))
+    // A route without a schema gets undefined here, which its handler sees as `unknown`.
+    query: (definition.query && parse<Query>(definition.query, c.req.query())) as Query,
+    body: (definition.body && !(definition.streamed && isForm(c.req.raw))
+      ? parse(definition.body, await readJson(c.req.raw))
       : undefined) as Body,
     param: (name) => c.req.param(name) ?? "",
   });
-  return result instanceof Response ? result : Response.json(result, { status: description.status });
+  return result instanceof Response ? result : Response.json(result, { status: definition.status });
 }
 
-/** Checks a request's credentials, and counts it against their rate limit unless it is free. */
+/** Authenticates a request, and counts it against the caller's rate limit unless `isFree` is set. */
 export async function admitCaller(c: Context<AppEnv>, services: Services, { isFree = false } = {}): Promise<Caller> {
   const caller = await authenticate(services, c.req.raw, c.var.dialect?.mayBeOpen);
   c.set("caller", caller);
@@ -91,17 +100,17 @@ export async function admitCaller(c: Context<AppEnv>, services: Services, { isFr
   return caller;
 }
 
-/** `newId` is for what the route creates. A repeat of a request with an Idempotency-Key gets the same one. */
+/** `newId` is the id for whatever the route creates. A request repeated with an Idempotency-Key gets the same id. */
 export type AccountCall<Body = unknown, Query = unknown> = Call<Body, Query> & Caller & { newId: string };
 
-/** A route for an account. Its credentials are checked before anything else is looked at. */
+/** Defines a route that needs an account. The credentials are checked before the query or the body is read. */
 export function route<Body, Query, Result>(
-  description: Description<Body, Query, Result>,
-  handle: (call: AccountCall<Body, Query>) => Answer<Result>,
+  definition: RouteDefinition<Body, Query, Result>,
+  handle: (call: AccountCall<Body, Query>) => HandlerResult<Result>,
 ): Route {
-  const { method, repeat, operatorOnly, path } = description;
+  const { method, repeat, operatorOnly, path } = definition;
   return {
-    ...description,
+    ...definition,
     access: operatorOnly ? "operator" : "key",
     async serve(c) {
       const services = servicesOf(c.env);
@@ -109,14 +118,15 @@ export function route<Body, Query, Result>(
       if (operatorOnly && !caller.isOperator)
         throw new KerfError("AUTH_003", "Only the operator may do this, with the deployment's own key or password.");
       const key = c.req.header("idempotency-key");
-      return respond(c, services, description, async (call) => {
+      return respond(c, services, definition, async (call) => {
         const create = (id: string) => handle({ ...call, ...caller, newId: id });
         try {
           return await (key && repeat
             ? once(services, { accountId: caller.accountId, key, repeat, request: [path, call.body] }, create)
             : create(newId()));
         } finally {
-          // Making a video private, or deleting it or its account, must take effect here at once.
+          // Making a video private, or deleting the video or its account, must take effect immediately in this data
+          // centre's cache.
           if (method === "patch" || method === "delete") await forgetCachedAssets(call.url.origin);
         }
       });
@@ -124,13 +134,13 @@ export function route<Body, Query, Result>(
   };
 }
 
-/** A route that is public, or whose handler checks a signature itself. */
+/** Defines a route that is public, or whose handler checks a signature itself. */
 export function openRoute<Body, Query, Result>(
   access: Exclude<Route["access"], "key" | "operator">,
-  description: Description<Body, Query, Result>,
-  handle: (call: Call<Body, Query>) => Answer<Result>,
+  definition: RouteDefinition<Body, Query, Result>,
+  handle: (call: Call<Body, Query>) => HandlerResult<Result>,
 ): Route {
-  return { ...description, access, serve: (c) => respond(c, servicesOf(c.env), description, handle) };
+  return { ...definition, access, serve: (c) => respond(c, servicesOf(c.env), definition, handle) };
 }
 
 export function mount(app: App, { method, path, dialect, serve }: Route): void {

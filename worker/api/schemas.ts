@@ -18,16 +18,19 @@ export const errorSchema = z
 const wholeNumber = z.coerce.number({ error: "expected a number" }).int();
 
 export const pageQuery = {
-  limit: wholeNumber.min(1).max(1000).default(50),
+  limit: wholeNumber.min(1).max(1000).default(50).describe("The most items to return"),
   cursor: z.coerce
     .number({ error: "expected the next_cursor of an earlier page" })
     .int()
     .optional()
-    .meta({ type: "string" }),
+    .meta({ type: "string", description: "The `next_cursor` of the previous page" }),
 };
 
 export const pageOf = <Item extends z.ZodType>(item: Item) =>
-  z.object({ data: z.array(item), next_cursor: z.string().nullable() });
+  z.object({
+    data: z.array(item),
+    next_cursor: z.string().nullable().describe("Pass this as `cursor` to get the next page. Null on the last page"),
+  });
 
 export async function presentPage<Row, Item>(page: Page<Row>, present: (row: Row) => Item | Promise<Item>) {
   return { data: await Promise.all(page.rows.map(present)), next_cursor: page.nextCursor };
@@ -42,14 +45,14 @@ export const waitQuery = (until: string, defaultSeconds = 0) =>
       .min(0)
       .default(defaultSeconds)
       .transform((seconds) => Math.min(seconds, MAX_WAIT_SECONDS))
-      .describe(`Hold the answer until ${until}, for at most this many seconds (up to ${MAX_WAIT_SECONDS})`),
+      .describe(`Wait up to this many seconds (at most ${MAX_WAIT_SECONDS}) to respond, until ${until}`),
   });
 
 export const expiresIn = wholeNumber
   .min(1)
   .max(MAX_URL_SECONDS)
   .optional()
-  .describe("Seconds the URL lasts. Default 3600");
+  .describe("Seconds until the URL expires. Default 3600");
 export const lifetime = wholeNumber
   .min(1)
   .max(10 * 365 * 24 * 60 * 60)

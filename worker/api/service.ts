@@ -12,7 +12,7 @@ const errorTableSchema = z.object({
   data: z.array(z.object({ error_code: z.string(), status: z.int(), meaning: z.string() })),
 });
 
-/** `allRoutes` is a function because these routes are among those they describe. */
+/** `allRoutes` is a function because the OpenAPI document also describes these routes. */
 export const serviceRoutes = (allRoutes: () => Route[]) => [
   openRoute(
     "public",
@@ -20,23 +20,24 @@ export const serviceRoutes = (allRoutes: () => Route[]) => [
       method: "get",
       path: "/health",
       tag,
-      summary: "200 once jobs can run",
+      summary: "Check the service's health",
+      description: "Returns 200 when the database, the bucket and the encoders are ready for jobs.",
       response: z.object({ status: z.literal("ok") }),
     },
     async ({ services }) => {
-      const [obstacle] = await Promise.all([
+      const [encoderProblem] = await Promise.all([
         whyNoEncoder(services),
         checkMigrated(services.db),
         services.bucket.head("health"),
       ]);
-      if (obstacle) throw new KerfError("DB_001", obstacle);
+      if (encoderProblem) throw new KerfError("DB_001", encoderProblem);
       return { status: "ok" as const };
     },
   ),
 
   openRoute(
     "public",
-    { method: "get", path: "/api/docs", tag, summary: "The reference", response: "text/html" },
+    { method: "get", path: "/api/docs", tag, summary: "Open this reference", response: "text/html" },
     async ({ c }) =>
       c.html(await REFERENCE_PAGE, 200, {
         "content-security-policy": REFERENCE_POLICY,
@@ -46,13 +47,13 @@ export const serviceRoutes = (allRoutes: () => Route[]) => [
 
   openRoute(
     "public",
-    { method: "get", path: "/api/docs/spec", tag, summary: "The OpenAPI document", response: z.looseObject({}) },
+    { method: "get", path: "/api/docs/spec", tag, summary: "Get the OpenAPI document", response: z.looseObject({}) },
     async ({ url }) => Response.json(openApiDocument(allRoutes(), url.origin)),
   ),
 
   openRoute(
     "public",
-    { method: "get", path: "/api/docs/errors", tag, summary: "The error table", response: errorTableSchema },
+    { method: "get", path: "/api/docs/errors", tag, summary: "List the error codes", response: errorTableSchema },
     async () => ({
       data: Object.entries(ERRORS).map(([error_code, facts]) => ({ error_code, ...facts })),
     }),
@@ -60,7 +61,7 @@ export const serviceRoutes = (allRoutes: () => Route[]) => [
 
   openRoute(
     "public",
-    { method: "get", path: "/llm.txt", tag, summary: "The manual as one text", response: "text/plain" },
+    { method: "get", path: "/llm.txt", tag, summary: "Get the manual as one text file", response: "text/plain" },
     async ({ c }) => c.text(MANUAL),
   ),
 ];

@@ -23,11 +23,14 @@ const tag = "Uploads";
 
 const initSchema = z.strictObject({
   filename: filenameSchema,
-  mime_type: z.string().max(255).optional().describe("A hint only: files are judged by their content"),
-  file_size: z.int().min(0).describe("Bytes, up to the tier's limit"),
+  mime_type: z.string().max(255).optional().describe("Only a hint. Kerf detects the type from the file's content"),
+  file_size: z.int().min(0).describe("The size in bytes, up to the limit of the account's tier"),
   sha256: sha256
     .optional()
-    .describe("If the account has these bytes, the answer is that file. Otherwise the upload is checked against it"),
+    .describe(
+      "If the account already has a file with this hash, the response is that file and nothing needs to be " +
+        "sent. Otherwise the uploaded bytes are checked against the hash",
+    ),
   expires_in: lifetime.optional(),
 });
 
@@ -36,8 +39,8 @@ async function presentUpload(
   upload: Upload,
   received: number[],
 ): Promise<z.infer<typeof uploadSchema>> {
-  const numbers = Array.from({ length: chunkCount(upload) }, (_, index) => index + 1);
-  const chunkUrl = (part: number) =>
+  const partNumbers = Array.from({ length: chunkCount(upload) }, (_, index) => index + 1);
+  const partUrl = (part: number) =>
     signUrl(services.config, url.origin, `/api/v1/uploads/${upload.id}/parts/${part}`, upload.expiresAt);
   const isComplete = upload.completedAt !== null;
   return {
@@ -46,10 +49,10 @@ async function presentUpload(
     filename: upload.filename,
     file_size: upload.sizeBytes,
     file_id: isComplete ? upload.fileId : null,
-    chunk_count: numbers.length,
+    chunk_count: partNumbers.length,
     chunk_size: CHUNK_BYTES,
-    chunk_urls: isComplete ? [] : await Promise.all(numbers.map(chunkUrl)),
-    received_parts: isComplete ? numbers : received,
+    chunk_urls: isComplete ? [] : await Promise.all(partNumbers.map(partUrl)),
+    received_parts: isComplete ? partNumbers : received,
     expires_at: upload.expiresAt.toISOString(),
   };
 }
@@ -60,7 +63,10 @@ export const uploadRoutes = [
       method: "post",
       path: "/api/v1/uploads/init",
       tag,
-      summary: "Start a chunked upload",
+      summary: "Start a resumable upload",
+      description:
+        "Cut the file into parts of `chunk_size` bytes, PUT each part to its URL in `chunk_urls`, and then " +
+        "complete the upload.",
       body: initSchema,
       repeat: "replay",
       response: z.union([uploadSchema, fileSchema.extend({ duplicate: z.literal(true) })]),
@@ -69,20 +75,23 @@ export const uploadRoutes = [
       const { filename, mime_type: mimeType, file_size: sizeBytes, sha256, expires_in } = call.body;
       const { db } = call.services;
       const { accountId } = call;
-      const [known] = sha256 ? (await listFiles(db, accountId, { limit: 1 }, { sha256 })).rows : [];
-      // An asset of a publication would go when its video is unpublished.
-      if (known && !known.version.publishedFor) {
-        await keepUntil(db, known, expiryOf(call.services, { accountId, lifetimeSeconds: expires_in }));
-        return { ...(await presentFile(call, await getFile(db, accountId, known.file.id))), duplicate: true as const };
+      const [duplicate] = sha256 ? (await listFiles(db, accountId, { limit: 1 }, { sha256 })).rows : [];
+      // A file that belongs to a publication is not reused, because unpublishing the video would delete it.
+      if (duplicate && !duplicate.version.publishedFor) {
+        await keepUntil(db, duplicate, expiryOf(call.services, { accountId, lifetimeSeconds: expires_in }));
+        return {
+          ...(await presentFile(call, await getFile(db, accountId, duplicate.file.id))),
+          duplicate: true as const,
+        };
       }
-      const announced = {
+      const declared = {
         filename,
         mimeType,
         sizeBytes,
         declaredSha256: sha256 ?? null,
         lifetimeSeconds: expires_in ?? null,
       };
-      return presentUpload(call, await startUpload(call.services, call, announced), []);
+      return presentUpload(call, await startUpload(call.services, call, declared), []);
     },
   ),
 
@@ -92,14 +101,18 @@ export const uploadRoutes = [
       method: "put",
       path: "/api/v1/uploads/{id}/parts/{n}",
       tag,
-      summary: "Send one part, in any order and as often as needed. Content-MD5 is checked if given",
+      summary: "Upload a part",
+      description:
+        "Parts may be sent in any order, in parallel, and more than once. A `Content-MD5` header is checked if " +
+        "present.",
       streamed: { "application/octet-stream": binary },
       response: z.object({ part_number: z.int(), size: z.int(), md5: z.string() }),
     },
     async ({ c, services, url, param }) => {
       const isPresigned = url.searchParams.has("signature") || url.searchParams.has("expires");
       if (isPresigned) await checkSignedUrl(services.config, url);
-      // Parts are limited by bandwidth. Counted as requests, they would hold a Free account to 100 MB a minute.
+      // Parts count against the bandwidth quota only. If they counted as requests, a Free account could upload just 100
+      // MB a minute.
       const accountId = isPresigned ? null : (await admitCaller(c, services, { isFree: true })).accountId;
       const upload = await getUpload(services.db, accountId, param("id"));
       const { partNumber, sizeBytes, md5 } = await storePart(services, upload, param("n"), c.req.raw);
@@ -112,7 +125,8 @@ export const uploadRoutes = [
       method: "get",
       path: "/api/v1/uploads/{id}",
       tag,
-      summary: "See which parts have arrived, to resume",
+      summary: "Get an upload",
+      description: "To resume an upload, send the parts that are missing from `received_parts`.",
       response: uploadSchema,
     },
     async (call) => {
@@ -131,7 +145,8 @@ export const uploadRoutes = [
       method: "post",
       path: "/api/v1/uploads/{id}/complete",
       tag,
-      summary: "Finish an upload and start its probe. Repeatable",
+      summary: "Complete an upload",
+      description: "Joins the parts into a file and starts probing the file. It is safe to repeat this request.",
       response: fileSchema,
     },
     async (call) =>

@@ -19,7 +19,7 @@ export const usageRoutes = [
       method: "get",
       path: "/api/v1/usage",
       tag,
-      summary: "Get the account's usage against its tier",
+      summary: "Get usage and limits",
       response: usageSchema,
     },
     async ({ services: { db, env }, ownerId, limits }) => {
@@ -49,7 +49,7 @@ export const usageRoutes = [
       method: "get",
       path: "/api/v1/stats",
       tag,
-      summary: "Count jobs by status, and busy encoders",
+      summary: "Get job and encoder counts",
       response: statsSchema,
     },
     async ({ services, accountId, ownerId, isOperator }) => {

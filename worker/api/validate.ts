@@ -13,14 +13,14 @@ import { MAX_WAIT_SECONDS, waitQuery } from "./schemas.ts";
 const tag = "Validation";
 const until = "every file has been checked";
 
-async function answer({ services, url }: Call, found: Inspected, waitSeconds: number) {
+async function waitAndPresent({ services, url }: Call, found: Inspected, waitSeconds: number) {
   return presentValidation(services.config, url.origin, await waitForValidation(services, found, waitSeconds));
 }
 
 async function pdfOf({ env }: Services, { validation, inspections }: Inspected): Promise<Uint8Array> {
   const loadFont = async (name: string) => (await env.ASSETS.fetch(`http://assets/${name}`)).arrayBuffer();
   try {
-    // The libraries take time to start, which no other request should pay for.
+    // The PDF libraries are slow to initialise, so only this request loads them.
     const { toPdf } = await import("../reports/pdf.ts");
     return await toPdf(inspections.map(presentResult), validation.createdAt, loadFont);
   } catch (error) {
@@ -35,7 +35,10 @@ export const validateRoutes = [
       method: "post",
       path: "/api/v1/validate",
       tag,
-      summary: "Decode files whole, and report their codecs, bitrate, errors and whether browsers play them",
+      summary: "Validate files",
+      description:
+        "Decodes each file from start to end, and reports its codecs, bitrate and decoding errors, and whether " +
+        "browsers can play it.",
       body: validationRequestSchema,
       repeat: "same id",
       query: waitQuery(until, MAX_WAIT_SECONDS),
@@ -46,7 +49,7 @@ export const validateRoutes = [
       const ids = file_id ? [file_id] : file_ids;
       const files = ids ? { ids } : { names: filenames ?? [filename ?? ""] };
       const request = { id: call.newId, accountId: call.accountId, origin: call.url.origin, wantsPdf, wantsCsv, files };
-      return answer(call, await startValidation(call.services, request), call.query.wait);
+      return waitAndPresent(call, await startValidation(call.services, request), call.query.wait);
     },
   ),
 
@@ -55,12 +58,13 @@ export const validateRoutes = [
       method: "get",
       path: "/api/v1/validations/{id}",
       tag,
-      summary: "Get a validation, with new URLs for its reports",
+      summary: "Get a validation",
+      description: "Each response has freshly signed URLs for the reports.",
       query: waitQuery(until),
       response: validationSchema,
     },
     async (call) =>
-      answer(call, await getValidation(call.services.db, call.accountId, call.param("id")), call.query.wait),
+      waitAndPresent(call, await getValidation(call.services.db, call.accountId, call.param("id")), call.query.wait),
   ),
 
   openRoute(
@@ -69,7 +73,8 @@ export const validateRoutes = [
       method: "get",
       path: "/reports/{validation_id}/{name}",
       tag,
-      summary: "A validation's pdf_url or csv_url",
+      summary: "Download a validation report",
+      description: "This route serves a validation's `pdf_url` and `csv_url`.",
       response: "application/pdf",
     },
     async ({ services, url, param }) => {

@@ -56,14 +56,25 @@ export const webhookRoutes = [
       method: "post",
       path: "/api/v1/webhooks",
       tag,
-      summary: "Register a receiver",
+      summary: "Create a webhook",
+      description: "Kerf POSTs a signed event to `url` whenever one of the `events` happens in the account.",
       body: z.strictObject({
         url: address,
         events: z.array(choice(EVENTS)).min(1).max(20),
-        secret: z.string().min(1).max(256).optional().describe("Default: a new one"),
+        secret: z
+          .string()
+          .min(1)
+          .max(256)
+          .optional()
+          .describe("The secret that signs the events. Default: Kerf generates a secret"),
       }),
       repeat: "replay",
-      response: webhookSchema.extend({ secret: z.string().optional().describe("If Kerf made it. Shown only now") }),
+      response: webhookSchema.extend({
+        secret: z
+          .string()
+          .optional()
+          .describe("Present only if Kerf generated the secret. Store it, because it cannot be retrieved later"),
+      }),
     },
     async ({ services, accountId, body }) => {
       const secret = body.secret ?? newSecret();
@@ -75,7 +86,7 @@ export const webhookRoutes = [
   ),
 
   route(
-    { method: "get", path: "/api/v1/webhooks", tag, summary: "List receivers", query, response: pageOf(webhookSchema) },
+    { method: "get", path: "/api/v1/webhooks", tag, summary: "List webhooks", query, response: pageOf(webhookSchema) },
     async (call) => presentPage(await listWebhooks(call.services.db, call.accountId, call.query), present),
   ),
 
@@ -84,7 +95,8 @@ export const webhookRoutes = [
       method: "delete",
       path: "/api/v1/webhooks/{id}",
       tag,
-      summary: "Delete a receiver, with its log and its unsent events",
+      summary: "Delete a webhook",
+      description: "Also deletes the webhook's delivery log and its unsent events.",
       response: deletedSchema,
     },
     async (call) => {
@@ -98,7 +110,7 @@ export const webhookRoutes = [
       method: "get",
       path: "/api/v1/webhooks/{id}/deliveries",
       tag,
-      summary: "List a receiver's deliveries",
+      summary: "List a webhook's deliveries",
       query,
       response: pageOf(deliverySchema),
     },
@@ -130,7 +142,7 @@ export const webhookRoutes = [
       method: "post",
       path: "/api/v1/webhooks/{id}/deliveries/{delivery_id}/redeliver",
       tag,
-      summary: "Send a receiver an event again",
+      summary: "Redeliver a webhook's event",
       response: deliverySchema,
     },
     async (call) => {
@@ -144,7 +156,7 @@ export const webhookRoutes = [
       method: "post",
       path: "/api/v1/jobs/{id}/deliveries/{delivery_id}/redeliver",
       tag,
-      summary: "Send a job's event again",
+      summary: "Redeliver a job's event",
       response: deliverySchema,
     },
     async (call) => {

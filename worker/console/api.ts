@@ -2,7 +2,10 @@ import { createClient, KerfApiError } from "../../cli/client/index.ts";
 
 export const LOGGED_OUT = "kerf:logged-out";
 
-/** It has the login's cookie. Pages refresh themselves, so a failure is shown at once and not tried again. */
+/**
+ * The client authenticates with the login cookie. Pages refresh themselves, so a failed request is shown immediately
+ * and is not retried.
+ */
 export const kerf = createClient({
   url: location.origin,
   retries: 0,

@@ -1,7 +1,7 @@
 import "./embed.css";
 
-/** The browser's own controls would spin over a stream that has not been asked to load yet. */
-function offerPlay(video: HTMLVideoElement): void {
+/** Shows a play button, because the native controls would show a spinner over a stream that has not started loading. */
+function showPlayButton(video: HTMLVideoElement): void {
   const button = document.body.appendChild(Object.assign(document.createElement("button"), { ariaLabel: "Play" }));
   video.controls = false;
   button.addEventListener("click", () => video.play());
@@ -17,7 +17,7 @@ const video = document.querySelector("video");
 const url = video?.dataset.hls;
 
 if (video && url) {
-  // Apple's own player is the best on its devices, and needs no download.
+  // Apple's native HLS player works best on Apple devices, and saves downloading hls.js.
   if (!("MediaSource" in window) || "ManagedMediaSource" in window) {
     if (video.canPlayType("application/vnd.apple.mpegurl")) video.src = url;
   } else {
@@ -27,7 +27,7 @@ if (video && url) {
       const fallback = video.src;
       const hls = new Hls({ autoStartLoad: false, capLevelToPlayerSize: true });
       video.addEventListener("play", () => hls.startLoad(), { once: true });
-      offerPlay(video);
+      showPlayButton(video);
       hls.on(Hls.Events.ERROR, (_event, { fatal }) => {
         if (!fatal) return;
         hls.destroy();

@@ -1,13 +1,16 @@
 import { useCallback, useEffect, useRef, useState } from "preact/hooks";
 import { kerf, messageOf } from "./api.ts";
 
-const BUSY_MS = 1000;
-const QUIET_MS = 10_000;
+const BUSY_POLL_MS = 1000;
+const IDLE_POLL_MS = 10_000;
 
-/** Loads something for `key`, and keeps it fresh: every second while `isBusy` says so, and otherwise now and then. */
+/**
+ * Calls `load` whenever `key` changes, and then polls: every second while `isBusy` is true, and otherwise every ten
+ * seconds.
+ */
 export function useLoaded<T>(key: string, load: () => Promise<T>, isBusy: (value: T) => boolean = () => false) {
   const [state, setState] = useState<{ value?: T; error?: string }>({});
-  const [round, setRound] = useState(0);
+  const [reloadCount, setReloadCount] = useState(0);
   const latest = useRef({ load, isBusy });
   latest.current = { load, isBusy };
 
@@ -21,19 +24,19 @@ export function useLoaded<T>(key: string, load: () => Promise<T>, isBusy: (value
       );
       if (!isCurrent) return;
       setState((before) => ({ ...before, ...next }));
-      timer = setTimeout(refresh, "value" in next && latest.current.isBusy(next.value) ? BUSY_MS : QUIET_MS);
+      timer = setTimeout(refresh, "value" in next && latest.current.isBusy(next.value) ? BUSY_POLL_MS : IDLE_POLL_MS);
     }
     void refresh();
     return () => {
       isCurrent = false;
       clearTimeout(timer);
     };
-  }, [key, round]);
+  }, [key, reloadCount]);
 
-  return { ...state, reload: useCallback(() => setRound((count) => count + 1), []) };
+  return { ...state, reload: useCallback(() => setReloadCount((count) => count + 1), []) };
 }
 
-/** Runs what a button does, keeping whether it is under way and why it failed. */
+/** Runs a button's action, and tracks whether the action is running and why it failed. */
 export function useAction(after?: () => void) {
   const [state, setState] = useState<{ isRunning: boolean; error?: string }>({ isRunning: false });
   async function run(action: () => Promise<unknown>): Promise<void> {
@@ -49,7 +52,7 @@ export function useAction(after?: () => void) {
   return { ...state, run };
 }
 
-/** The names of files by id, each asked for once. */
+/** A cache of filenames by id. `loadNames` fetches each name only once. */
 export function useFileNames() {
   const names = useRef(new Map<string, string>()).current;
   const nameOf = (id: string) =>
@@ -57,12 +60,12 @@ export function useFileNames() {
       ({ filename }) => filename,
       () => "A deleted file",
     );
-  const learn = (ids: string[]) =>
+  const loadNames = (ids: string[]) =>
     Promise.all([...new Set(ids)].filter((id) => !names.has(id)).map(async (id) => names.set(id, await nameOf(id))));
-  return { names, learn };
+  return { names, loadNames };
 }
 
-/** A submit handler that gets the form's data. */
+/** Wraps a submit handler so that it receives the form's data and the page does not navigate. */
 export const onSubmit =
   (handle: (data: FormData, form: HTMLFormElement) => void) => (event: Event & { currentTarget: HTMLFormElement }) => {
     event.preventDefault();

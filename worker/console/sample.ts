@@ -27,7 +27,7 @@ function draw(context: CanvasRenderingContext2D, seconds: number): void {
   context.fillText(`Kerf sample  ${seconds.toFixed(1)} s`, 56, 92);
 }
 
-/** Records a few seconds of a drawn sunrise, so that a new library has something to try without a download. */
+/** Records a short canvas animation, so that a new user has a video to try without downloading anything. */
 export async function recordSample(): Promise<File> {
   const canvas = Object.assign(document.createElement("canvas"), { width: WIDTH, height: HEIGHT });
   const context = canvas.getContext("2d");

@@ -6,12 +6,12 @@ import { type UploadProgress, uploadFile } from "./upload.ts";
 export type QueuedUpload = UploadProgress & { key: number; name: string; error?: string; stop: AbortController };
 export type UploadQueue = ReturnType<typeof useUploadQueue>;
 
-const PICTURES: Operation[] = [
+const LIBRARY_IMAGES: Operation[] = [
   { type: "thumbnail", resolution: "360p" },
   { type: "preview", height: 240 },
 ];
 
-/** Uploads go on while the user looks at other pages, so this lives at the top of the app. */
+/** Uploads continue while the user visits other pages, so call this hook in the app's top-level component. */
 export function useUploadQueue() {
   const [uploads, setUploads] = useState<QueuedUpload[]>([]);
   const [finishedCount, setFinishedCount] = useState(0);
@@ -32,9 +32,9 @@ export function useUploadQueue() {
     setUploads((all) => [...all, { key, stop, name: file.name, share: 0, isWaiting: false }]);
     try {
       const stored = await uploadFile(file, stop.signal, (progress) => change(key, progress));
-      // Without pictures the library shows the file's kind, which is no reason to call the upload failed.
+      // A failure here does not fail the upload. Without these images the library shows the file's kind instead.
       if (stored.metadata?.kind === "video")
-        await kerf.jobs.create({ file_id: stored.id, operations: PICTURES }).catch(() => {});
+        await kerf.jobs.create({ file_id: stored.id, operations: LIBRARY_IMAGES }).catch(() => {});
       remove(key);
     } catch (error) {
       change(key, { error: messageOf(error) });

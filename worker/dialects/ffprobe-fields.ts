@@ -8,7 +8,7 @@ import {
   videoBitrateOf,
 } from "../../container/contract/media.ts";
 
-// What Kerf's probe found, under ffprobe's names and with its types, as Bunpeg and Coconut give it.
+// Bunpeg and Coconut return ffprobe's output, so this presents Kerf's media info with ffprobe's names and types.
 
 export const streamSchema = z.looseObject({ index: z.int(), codec_type: z.string(), codec_name: z.string() });
 export const formatSchema = z.looseObject({ format_name: z.string(), duration: z.string(), size: z.string() });
@@ -48,7 +48,7 @@ const videoFields = (video: VideoInfo, bitrate: number) => ({
   duration: seconds(video.durationSeconds),
   bit_rate: `${bitrate}`,
   nb_frames: `${video.frameCount}`,
-  // ffprobe counts anticlockwise.
+  // ffprobe measures rotation anticlockwise, and Kerf measures it clockwise.
   ...(video.rotationDegrees !== 0 && {
     side_data_list: [{ rotation: video.rotationDegrees > 180 ? 360 - video.rotationDegrees : -video.rotationDegrees }],
   }),

@@ -3,7 +3,7 @@ import { sumOf } from "../../container/contract/numbers.ts";
 import { hasEnded } from "../db/job-status.ts";
 import type { Job } from "../db/schema.ts";
 
-// None of the three services has a status 422, or a job that is cancelled.
+// Bunpeg, Coconut and ffpipe have no HTTP status 422 and no cancelled job, so these become 400 and a failed job.
 
 export function httpStatusOf(error: KerfError): number {
   const { status } = ERRORS[error.code];
@@ -13,7 +13,7 @@ export function httpStatusOf(error: KerfError): number {
 export const hasFailed = ({ status, skipped }: Job) => status === "failed" || (status === "cancelled" && !skipped);
 export const causeOf = (job: Job) => job.error?.message ?? "The job was cancelled.";
 
-/** Of jobs that were asked for together. */
+/** The combined status of jobs that were submitted together. */
 export function statusOf(jobs: Job[]): "queued" | "processing" | "completed" | "failed" {
   if (jobs.every(hasEnded)) return jobs.some(hasFailed) ? "failed" : "completed";
   return jobs.every(({ status }) => status === "queued") ? "queued" : "processing";

@@ -22,9 +22,9 @@ export const usageSchema = z
     limits: limitsSchema,
     period_start: timestamp,
     period_end: timestamp,
-    bandwidth_bytes: z.int().describe("In and out, this month"),
-    encoder_seconds: z.number().describe("This month"),
-    storage_bytes: z.int().describe("Now, with versions that were swapped out"),
+    bandwidth_bytes: z.int().describe("Bytes uploaded and downloaded this month"),
+    encoder_seconds: z.number().describe("Encoder time used this month"),
+    storage_bytes: z.int().describe("Bytes stored now, including replaced versions that are still kept"),
   })
   .meta({ id: "Usage" });
 
@@ -35,8 +35,10 @@ export const statsSchema = z
     jobs: z.record(z.enum(JOB_STATUSES), z.int()),
     encoders: z.object({
       total: z.int(),
-      busy: z.int().describe("With the caller's jobs; for the operator, with anyone's"),
-      problem: z.string().optional().describe("Set while encoders keep failing to start, with the cause"),
+      busy: z
+        .int()
+        .describe("Encoders that are running your jobs. For the operator, encoders that are running any job"),
+      problem: z.string().optional().describe("The cause, while encoders keep failing to start"),
     }),
   })
   .meta({ id: "Stats" });

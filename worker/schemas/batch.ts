@@ -5,7 +5,11 @@ import { timestamp } from "./values.ts";
 export const batchSummarySchema = z
   .object({
     id: z.string(),
-    status: z.enum(JOB_STATUSES).describe("Once all its jobs have ended: failed only if none is complete. See counts"),
+    status: z
+      .enum(JOB_STATUSES)
+      .describe(
+        "A finished batch is `failed` only if none of its jobs completed, so check `counts` for partial failures",
+      ),
     progress: z.int(),
     counts: z.record(z.enum([...JOB_STATUSES, "skipped"]), z.int()),
     profile: z.string().nullable(),
@@ -19,10 +23,10 @@ export type BatchSummary = z.infer<typeof batchSummarySchema>;
 export const batchSchema = z
   .object({
     ...batchSummarySchema.shape,
-    jobs: z.array(jobSchema).describe("File by file, in the order asked for"),
+    jobs: z.array(jobSchema).describe("Grouped by file, in the order of `file_ids`"),
     skipped: z
       .array(z.object({ file_id: z.string(), name: z.string(), if: z.string() }))
-      .describe("Jobs whose condition was false"),
+      .describe("The workflow jobs that did not run because their `if` condition was false"),
   })
   .meta({ id: "Batch" });
 export type PresentedBatch = z.infer<typeof batchSchema>;

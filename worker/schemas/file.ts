@@ -9,12 +9,12 @@ export const metadataSchema = z
     format: z.string(),
     duration_seconds: z.number(),
     bitrate: z.int().nullable(),
-    width: z.int().nullable().describe("As displayed: after rotation, with square pixels"),
+    width: z.int().nullable().describe("The displayed width, after rotation and with square pixels"),
     height: z.int().nullable(),
-    fps: z.number().nullable().describe("Measured from the frames"),
+    fps: z.number().nullable().describe("The frame rate, measured from the frames' timestamps"),
     variable_fps: z.boolean().nullable(),
     frame_count: z.int().nullable(),
-    rotation: z.number().nullable().describe("Degrees clockwise that a player turns the stored picture"),
+    rotation: z.number().nullable().describe("Degrees clockwise that a player rotates the stored frames"),
     video_codec: z.string().nullable(),
     pixel_format: z.string().nullable(),
     interlaced: z.boolean().nullable(),
@@ -34,21 +34,23 @@ const contentFields = {
   mime_type: z.string(),
   file_size: z.int(),
   metadata: metadataSchema.nullable().describe("Null until the file has been probed"),
-  job_id: z.string().nullable().describe("The job that made it"),
+  job_id: z.string().nullable().describe("The job that made this version. Null for an upload or an import"),
 };
 
 export const fileSchema = z
   .object({
     id: z.string(),
-    file_id: z.string().describe("The same as id"),
+    file_id: z.string().describe("The same as `id`"),
     status: z
       .enum(["fetching", "ready", "failed"])
-      .describe("A file takes jobs at once; failed means that it could not be fetched or read"),
+      .describe(
+        "You can queue jobs without waiting for `ready`. `failed` means that the file could not be fetched or probed",
+      ),
     ...contentFields,
     error: failureSchema.nullable(),
-    poster_url: z.string().nullable().describe("Of the latest thumbnail or publish job"),
+    poster_url: z.string().nullable().describe("An image from the file's latest `thumbnail` or `publish` job"),
     preview_url: z.string().nullable(),
-    parent_id: z.string().nullable(),
+    parent_id: z.string().nullable().describe("The file that this file was made from"),
     created_at: timestamp,
     updated_at: timestamp,
     expires_at: timestamp.nullable(),
@@ -70,10 +72,12 @@ export const uploadSchema = z
     filename: z.string(),
     file_size: z.int(),
     file_id: z.string().nullable().describe("Set once the upload is complete"),
-    chunk_count: z.int(),
-    chunk_size: z.int(),
-    chunk_urls: z.array(z.string()).describe("One for each part, in order. A PUT to one needs no other credentials"),
-    received_parts: z.array(z.int()),
+    chunk_count: z.int().describe("The number of parts"),
+    chunk_size: z.int().describe("The size in bytes of every part except the last"),
+    chunk_urls: z
+      .array(z.string())
+      .describe("A signed URL for each part, in order. A PUT to these URLs needs no other credentials"),
+    received_parts: z.array(z.int()).describe("The numbers of the parts that have arrived, counting from 1"),
     expires_at: timestamp,
   })
   .meta({ id: "Upload" });
@@ -92,9 +96,9 @@ export const downloadSchema = z
 
 export const MAX_NAME_LENGTH = 255;
 
-/** A name is only ever shown or sent back. No key or path is made from one. */
+/** A filename is only displayed or returned. No storage key or path is ever built from it. */
 export const filenameSchema = z
   .string()
   .min(1)
   .max(MAX_NAME_LENGTH)
-  .refine((name) => !/[\p{Cc}\p{Cs}]/u.test(name), "must not hold control characters");
+  .refine((name) => !/[\p{Cc}\p{Cs}]/u.test(name), "must not contain control characters");

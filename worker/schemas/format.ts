@@ -1,4 +1,4 @@
-// How the console and the command show values to people.
+// Formats values for display in the console and the CLI.
 
 export function formatBytes(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log(Math.max(1, bytes)) / Math.log(1024)));
@@ -9,8 +9,8 @@ export function formatBytes(bytes: number): string {
 export function formatClock(seconds: number): string {
   const whole = Math.round(seconds);
   const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
-  const two = (value: number) => `${value}`.padStart(2, "0");
-  return `${hours > 0 ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
+  const twoDigits = (value: number) => `${value}`.padStart(2, "0");
+  return `${hours > 0 ? `${hours}:${twoDigits(minutes)}` : minutes}:${twoDigits(whole % 60)}`;
 }
 
 export const formatDate = (iso: string) =>

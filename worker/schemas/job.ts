@@ -13,10 +13,15 @@ const taskSchema = z
   .object({
     id: z.string(),
     type: z.string(),
-    parameters: z.record(z.string(), z.unknown()).describe("The operation as it was understood, with its defaults"),
+    parameters: z
+      .record(z.string(), z.unknown())
+      .describe("The operation's fields after parsing, with defaults filled in"),
     status: taskStateSchema.shape.status,
     attempts: z.int(),
-    duration_seconds: z.number().nullable().describe("Fused tasks all show the time of the run they shared"),
+    duration_seconds: z
+      .number()
+      .nullable()
+      .describe("Tasks that shared one FFmpeg run each show the duration of that whole run"),
     error: failureSchema.nullable(),
   })
   .meta({ id: "Task" });
@@ -28,8 +33,10 @@ const outputSchema = z
     filename: z.string(),
     mime_type: z.string(),
     file_size: z.int(),
-    method: methodSchema.nullable().describe("How a transformed video's picture was made"),
-    location: z.string().nullable().describe("Where it was sent, for a job with output_url or storage"),
+    method: methodSchema
+      .nullable()
+      .describe("Whether the video stream was encoded, copied, or re-encoded only around the cuts (`smart_cut`)"),
+    location: z.string().nullable().describe("Where the output was uploaded, if the job has `output_url` or `storage`"),
     download_url: z.string(),
     expires_at: timestamp,
   })
@@ -41,19 +48,22 @@ export const jobSchema = z
     file_id: z.string(),
     batch_id: z.string().nullable(),
     profile: z.string().nullable(),
-    name: z.string().nullable().describe("Its name in its workflow"),
+    name: z.string().nullable().describe("The job's name in its workflow"),
     status: z.enum(JOB_STATUSES),
-    skipped: z.boolean().describe("It was cancelled because its condition in its workflow was false"),
+    skipped: z.boolean().describe("True if the job was cancelled because its `if` condition in the workflow was false"),
     mode: z.enum(JOB_MODES),
-    progress: z.int(),
+    progress: z.int().describe("A percentage, from 0 to 100"),
     waiting_reason: z
       .string()
       .nullable()
-      .describe("Set while the job waits for encoders that fail to start, with the cause"),
-    tasks: z.array(taskSchema),
+      .describe("The cause, while the job is waiting for encoders that fail to start"),
+    tasks: z.array(taskSchema).describe("One task for each operation, in order"),
     outputs: z.array(outputSchema).describe("The main output comes first"),
-    playback_url: z.string().nullable().describe("HLS, from the moment a package has something to play"),
-    warnings: z.array(warningSchema),
+    playback_url: z
+      .string()
+      .nullable()
+      .describe("An HLS URL, available as soon as the first segments of a package are ready"),
+    warnings: z.array(warningSchema).describe("What Kerf changed without being asked, such as a dropped track"),
     error: failureSchema.nullable(),
     metadata: z.record(z.string(), z.unknown()),
     codec: z.string().nullable(),
@@ -61,10 +71,16 @@ export const jobSchema = z
     input_version: z.int().nullable().describe("The version of the file that the job read"),
     input_size: z.int().nullable(),
     output_size: z.int().nullable(),
-    compression_ratio: z.number().nullable().describe("output_size / input_size"),
-    bytes_read: z.int().nullable().describe("What the encoder fetched from storage"),
-    pieces: z.int().nullable().describe("How many its work was split into. Null if it was done whole"),
-    duration_seconds: z.number().nullable().describe("From the start of the last attempt to the end"),
+    compression_ratio: z.number().nullable().describe("`output_size` divided by `input_size`"),
+    bytes_read: z.int().nullable().describe("The bytes that the encoder read from storage"),
+    pieces: z
+      .int()
+      .nullable()
+      .describe("The number of chunks that the encode was split into. Null if it was not split"),
+    duration_seconds: z
+      .number()
+      .nullable()
+      .describe("The time from the start of the job's last attempt until the job ended"),
     created_at: timestamp,
     started_at: timestamp.nullable(),
     completed_at: timestamp.nullable(),

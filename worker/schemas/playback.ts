@@ -15,7 +15,7 @@ export const playbackSchema = z
     embed_url: z.string(),
     embed_html: z.string(),
     json_ld: z.looseObject({ name: z.string() }).describe("A schema.org VideoObject"),
-    json_ld_html: z.string().describe("The same as a script element, escaped to be pasted into a page"),
+    json_ld_html: z.string().describe("`json_ld` as a script element, escaped so that it can be pasted into a page"),
     duration_seconds: z.number(),
     duration_iso8601: z.string(),
     width: z.int(),

@@ -3,7 +3,7 @@ import { MAX_OPERATIONS } from "../../container/contract/limits.ts";
 import { atLeastOne, atMostOne } from "../../container/contract/operation.ts";
 import { timestamp } from "./values.ts";
 
-// Definitions are stored as they are written here. A field added later must be optional.
+// Definitions are stored in this form, so any field that is added must be optional.
 
 const MAX_WORKFLOW_JOBS = 20;
 
@@ -27,10 +27,20 @@ const operations = z
 export const profileDefinitionSchema = z
   .strictObject({
     description,
-    extends: definitionName.optional().describe("A profile to start from"),
-    operations: operations.optional().describe("One whose type the parent has changes that one; others are added"),
-    operation: z.string().optional().describe("In place of operations, FFmpeg-batch's way of giving one"),
-    parameters: fields.nullish().describe("Of `operation`, or of the parent's last operation"),
+    extends: definitionName.optional().describe("The parent profile, whose operations this profile inherits"),
+    operations: operations
+      .optional()
+      .describe(
+        "An operation of the same type as an inherited operation overrides that operation's fields. Any other is " +
+          "appended",
+      ),
+    operation: z
+      .string()
+      .optional()
+      .describe("A single operation's name, as FFmpeg-batch writes it. Use this instead of `operations`"),
+    parameters: fields
+      .nullish()
+      .describe("The fields of `operation`, or overrides for the parent profile's last operation"),
   })
   .superRefine((definition, context) => {
     atLeastOne(definition, ["operations", "operation", "extends"], context);
@@ -42,14 +52,18 @@ export type ProfileDefinition = z.infer<typeof profileDefinitionSchema>;
 
 const workflowJobSchema = z
   .strictObject({
-    name: definitionName.optional().describe("Default: its profile's"),
+    name: definitionName.optional().describe("Default: the name of the job's profile"),
     profile: definitionName.optional(),
     operations: operations.optional(),
-    if: z.string().max(200).optional().describe("A condition on the source, such as height >= 1080"),
+    if: z
+      .string()
+      .max(200)
+      .optional()
+      .describe("Run the job only if the source meets this condition, such as `height >= 1080`"),
     after: z
       .union([definitionName, z.array(definitionName).max(MAX_WORKFLOW_JOBS)])
       .optional()
-      .describe("Jobs to wait for"),
+      .describe("The names of the jobs that this job waits for"),
   })
   .superRefine((job, context) => {
     atLeastOne(job, ["profile", "operations"], context);
@@ -61,29 +75,31 @@ export const workflowDefinitionSchema = z
   .meta({ id: "WorkflowDefinition" });
 export type WorkflowDefinition = z.infer<typeof workflowDefinitionSchema>;
 
-const about = {
+const commonFields = {
   name: z.string(),
   description: z.string().nullable(),
   built_in: z.boolean(),
   updated_at: timestamp.nullable(),
 };
-const resolved = z.array(z.looseObject({ type: z.string() })).describe("What is run, with all that is inherited");
+const resolved = z
+  .array(z.looseObject({ type: z.string() }))
+  .describe("The operations that run, including inherited operations");
 
 export const profileSchema = z
-  .object({ ...about, operations: resolved, definition: profileDefinitionSchema })
+  .object({ ...commonFields, operations: resolved, definition: profileDefinitionSchema })
   .meta({ id: "Profile" });
 export type PresentedProfile = z.infer<typeof profileSchema>;
 
 export const workflowSchema = z
   .object({
-    ...about,
+    ...commonFields,
     jobs: z.array(
       z.object({
         name: z.string(),
         profile: z.string().nullable(),
         operations: resolved,
         if: z.string().nullable(),
-        after: z.array(z.string()).describe("Every job that it waits for, directly or not"),
+        after: z.array(z.string()).describe("Every job that this job waits for, directly or indirectly"),
       }),
     ),
     definition: workflowDefinitionSchema,

@@ -18,48 +18,63 @@ function fitsMetadata(value: unknown): boolean {
   try {
     return new TextEncoder().encode(JSON.stringify(value)).length <= MAX_METADATA_BYTES;
   } catch {
-    // Nested too deeply to write out, which takes far more than the limit.
+    // The value is nested too deeply to serialise, which means that it is far over the limit.
     return false;
   }
 }
 
-/** What a job may have besides its input and its operations. */
+/** The fields that job and batch requests share, apart from their input and operations. */
 export const jobSettings = {
   mode: choice(JOB_MODES)
     .default("new")
-    .describe("Make a new file, or swap the result in under the same id. replace_main swaps in an extract too"),
-  parent_id: fileId.optional().describe("The parent of the files that are made. Default: the source"),
+    .describe(
+      "`new` stores each output as a new file. `replace` makes the transformed video the source file's new " +
+        "version, under the same id. `replace_main` does the same, but if the job transforms nothing it uses the " +
+        "first output, such as extracted audio",
+    ),
+  parent_id: fileId.optional().describe("The `parent_id` for the output files. Default: the source file"),
   metadata: z
     .record(z.string(), z.unknown())
     .refine(fitsMetadata, "must be at most 8 KiB as JSON")
     .default({})
-    .describe("Yours, returned with the job and its events"),
-  webhook_url: address.optional().describe("Gets this job's event, signed with the account's secret"),
+    .describe("Your own JSON, up to 8 KiB, which is returned with the job and its webhook events"),
+  webhook_url: address
+    .optional()
+    .describe("A URL to notify when the job ends. The event is signed with the account's `webhook_secret`"),
 };
 
 const operations = z.array(anyOperation).min(1).max(MAX_OPERATIONS);
 const profile = z
   .union([definitionName, profileDefinitionSchema], "expected a profile's name or its definition")
   .optional()
-  .describe("In place of operations: a profile's name, or a definition");
+  .describe("A profile's name or an inline profile definition. Use this instead of `operations`");
 
 const INPUTS = ["file_id", "input_url", "input_storage"] as const;
 
 export const jobRequestSchema = z
   .strictObject({
-    file_id: fileId.optional(),
-    input_url: address.optional().describe("Instead of file_id: fetched into a new file, whose id the job has"),
-    input_storage: bucketObjectSchema.optional().describe("The same, from an S3-compatible bucket"),
+    file_id: fileId.optional().describe("The file to process. Give this, `input_url` or `input_storage`"),
+    input_url: address
+      .optional()
+      .describe("A URL to fetch the input from. The input is stored as a new file, whose id is the job's `file_id`"),
+    input_storage: bucketObjectSchema
+      .optional()
+      .describe("Like `input_url`, but fetches the input from an S3-compatible bucket"),
     operations: operations
       .optional()
-      .describe("Run in order. Without them, the job is a compression set by the fields beside this one"),
+      .describe(
+        "The operations to run, in order. With neither `operations` nor `profile`, the job compresses the file, " +
+          "using top-level fields such as `preset` and `target_vmaf`",
+      ),
     profile,
     ...compressionFields,
     ...jobSettings,
     output_url: address
       .optional()
-      .describe("A PUT for the main output, or ending in a slash a PUT for each file beneath it"),
-    storage: bucketFolderSchema.optional().describe("An S3-compatible bucket for all the outputs"),
+      .describe(
+        "A URL that Kerf PUTs the main output to. If the URL ends in a slash, Kerf PUTs every output file under it",
+      ),
+    storage: bucketFolderSchema.optional().describe("An S3-compatible bucket to upload all the outputs to"),
   })
   .superRefine((request, context) => {
     if (INPUTS.every((field) => request[field] === undefined))
@@ -91,11 +106,13 @@ export const batchRequestSchema = z
   })
   .meta({ id: "BatchRequest" });
 
-const NAMINGS = ["filename", "filenames", "file_id", "file_ids"] as const;
+const FILE_SELECTORS = ["filename", "filenames", "file_id", "file_ids"] as const;
 
 export const validationRequestSchema = z
   .strictObject({
-    filename: filenameSchema.optional().describe("An uploaded file. Of several with one name, the newest"),
+    filename: filenameSchema
+      .optional()
+      .describe("The name of an uploaded file. If several files have this name, the newest is used"),
     filenames: z.array(filenameSchema).min(1).max(MAX_VALIDATED_FILES).optional(),
     file_id: fileId.optional(),
     file_ids: z.array(fileId).min(1).max(MAX_VALIDATED_FILES).optional(),
@@ -103,6 +120,6 @@ export const validationRequestSchema = z
     generate_csv: z.boolean().default(false),
   })
   .superRefine((request, context) => {
-    atLeastOne(request, [...NAMINGS], context);
-    atMostOne(request, [...NAMINGS], context);
+    atLeastOne(request, [...FILE_SELECTORS], context);
+    atMostOne(request, [...FILE_SELECTORS], context);
   });

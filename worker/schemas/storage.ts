@@ -29,7 +29,7 @@ const bucketFields = {
   force_path_style: z
     .boolean()
     .optional()
-    .describe("Put the bucket in the path, not the host. Default: true with an endpoint"),
+    .describe("Put the bucket's name in the URL's path instead of its host. Default: true if `endpoint` is set"),
   credentials: z.strictObject({
     access_key_id: printable(256),
     secret_access_key: printable(256),
@@ -46,7 +46,8 @@ export const outputPath = keyText.refine((path) => /[^/]$/.test(path), "must end
 const namesSchema = z
   .partialRecord(outputTypeSchema, outputPath)
   .describe(
-    "By type of output, its path in the folder. %02d counts from 01. A package's other files go beside its manifest",
+    "The path inside the folder for each type of output. `%02d` is replaced by a counter that starts at 01. A " +
+      "package's other files go in the same folder as its manifest",
   );
 
 export const bucketFolderSchema = z
@@ -66,7 +67,7 @@ export type OutputNames = z.infer<typeof namesSchema>;
 
 export type Origin = { url: string } | { storage: BucketObject };
 
-/** Where a job's outputs go. With `only`, the last output of that type goes and no other. */
+/** Where a job's outputs are uploaded. With `only`, just the last output of that type is uploaded. */
 export type Destination = ({ url: string; names?: OutputNames } | { storage: BucketFolder }) & {
   only?: OutputType | "main";
 };

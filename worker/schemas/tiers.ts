@@ -3,7 +3,7 @@ import { GIB, MIB } from "../../container/contract/limits.ts";
 
 const MAX_FILE_BYTES = 10 * GIB;
 
-const limit = z.int().positive().nullable().describe("Null is no limit");
+const limit = z.int().positive().nullable().describe("Null means unlimited");
 
 export const limitsSchema = z.strictObject({
   requests_per_minute: limit,
@@ -40,7 +40,7 @@ function parseJson(value: unknown): unknown {
   }
 }
 
-/** KERF_TIERS changes built-in tiers and adds others, which start from Free's limits. */
+/** KERF_TIERS overrides built-in tiers and adds new tiers. A new tier starts from the Free tier's limits. */
 export const tiersSchema = z
   .preprocess(
     parseJson,
@@ -57,5 +57,5 @@ export const tiersSchema = z
     return tiers.set("unlimited", UNLIMITED);
   });
 
-/** An account whose tier has been taken out of the settings is held to Free. */
+/** An account whose tier has been removed from KERF_TIERS gets the Free tier's limits. */
 export const limitsOfTier = (tiers: Map<string, Limits>, tier: string) => tiers.get(tier) ?? tiers.get("free") ?? FREE;

@@ -24,9 +24,9 @@ const findingSchema = z
     ]),
     severity: z
       .enum(["error", "warning", "info"])
-      .describe("An error keeps some current browser from playing the file"),
+      .describe("`error` means that at least one current browser cannot play the file"),
     message: z.string(),
-    fix: z.record(z.string(), z.unknown()).nullable().describe("An operation that puts it right"),
+    fix: z.record(z.string(), z.unknown()).nullable().describe("An operation that fixes the problem, to use in a job"),
   })
   .meta({ id: "Finding" });
 export type Finding = z.infer<typeof findingSchema>;
@@ -54,12 +54,12 @@ const detailsSchema = z.object({
     average_kbps: z.number(),
     peak_kbps: z.number(),
     interval_seconds: z.number(),
-    kbps: z.array(z.number()).describe("Picture and sound, for each interval"),
+    kbps: z.array(z.number()).describe("The combined video and audio bitrate in each interval"),
   }),
   keyframes: z
     .object({ count: z.int(), average_interval_seconds: z.number(), longest_interval_seconds: z.number() })
     .nullable(),
-  decode: z.object({ errors: z.int().describe("How often the decoders complained"), frames: z.int() }),
+  decode: z.object({ errors: z.int().describe("The number of errors that the decoders reported"), frames: z.int() }),
 });
 export type Details = z.infer<typeof detailsSchema>;
 
@@ -71,9 +71,9 @@ const resultSchema = z
     valid: z
       .boolean()
       .nullable()
-      .describe("It is whole media that decodes without an error. Null if that is not known"),
-    browser_playable: z.boolean().nullable().describe("No finding is an error"),
-    error: failureSchema.nullable().describe("Why it could not be checked. The details are then left out"),
+      .describe("True if the file is complete and decodes without errors. Null if that is not known"),
+    browser_playable: z.boolean().nullable().describe("True if no finding has the severity `error`"),
+    error: failureSchema.nullable().describe("Why the file could not be checked. The media details are then omitted"),
     findings: z.array(findingSchema),
     ...detailsSchema.partial().shape,
   })
@@ -85,9 +85,9 @@ export const validationSchema = z
     id: z.string(),
     status: z.enum(["processing", "complete"]),
     results: z.array(resultSchema),
-    pdf_url: z.string().nullable().describe("If it was asked for, once the validation is complete"),
+    pdf_url: z.string().nullable().describe("Set once the validation is complete, if `generate_pdf` was true"),
     csv_url: z.string().nullable(),
-    expires_at: timestamp.nullable().describe("Of the URLs"),
+    expires_at: timestamp.nullable().describe("When `pdf_url` and `csv_url` expire"),
     created_at: timestamp,
     completed_at: timestamp.nullable(),
   })

@@ -1,7 +1,7 @@
 import { z } from "zod";
 
-// The schemas of the API's answers and larger requests are in this folder. They do no I/O, so the client takes its types
-// from them.
+// This folder holds the schemas of the API's responses and larger requests. It does no I/O, so the client can import
+// its types from here.
 
 export const timestamp = z.iso.datetime();
 export const address = z.string().max(8192);

@@ -7,7 +7,7 @@ import { timestamp } from "./values.ts";
 
 export const EVENTS = ["video.compressed", "video.processed", "video.failed", "validation.complete"] as const;
 
-/** A batch that came by another service's API has two more. */
+/** A batch submitted through a compatibility API also sends these two events. */
 export const DELIVERED_EVENTS = [...EVENTS, "batch.started", "batch.ended"] as const;
 
 export const webhookSchema = z
@@ -18,7 +18,7 @@ export const webhookSchema = z
     created_at: timestamp,
     disabled_at: timestamp
       .nullable()
-      .describe("When it answered 410 Gone. Nothing is sent until an event is redelivered"),
+      .describe("When the receiver responded with 410 Gone. Kerf sends it nothing more until you redeliver an event"),
   })
   .meta({ id: "Webhook" });
 
@@ -29,8 +29,8 @@ export const deliverySchema = z
     id: z.string().describe("The event's id, the same in every attempt"),
     event: z.enum(DELIVERED_EVENTS),
     job_id: z.string().nullable(),
-    validation_id: z.string().nullable().describe("In place of job_id, for validation.complete"),
-    webhook_id: z.string().nullable().describe("Null for a job's own webhook_url"),
+    validation_id: z.string().nullable().describe("Set instead of `job_id` for a `validation.complete` event"),
+    webhook_id: z.string().nullable().describe("Null if the event went to the job's `webhook_url`"),
     status: z.enum(["pending", "delivered", "failed"]),
     attempts: z.int(),
     log: z.array(
@@ -48,11 +48,11 @@ export const deliverySchema = z
 
 export type PresentedDelivery = z.infer<typeof deliverySchema>;
 
-type AboutJob = Pick<PresentedJob, "file_id" | "outputs" | "warnings" | "metadata"> & {
+type JobEventData = Pick<PresentedJob, "file_id" | "outputs" | "warnings" | "metadata"> & {
   job_id: string;
   input_file: string;
 };
-type Completed = AboutJob &
+type CompletedJobData = JobEventData &
   Pick<PresentedJob, "input_size" | "output_size" | "compression_ratio" | "codec" | "duration_seconds"> & {
     status: "complete";
     download_url: string | null;
@@ -60,9 +60,9 @@ type Completed = AboutJob &
   };
 
 export type EventContent =
-  | { event: "video.compressed"; data: Completed & { metrics: Metrics | null } }
-  | { event: "video.processed"; data: Completed }
-  | { event: "video.failed"; data: AboutJob & { status: "failed"; error_code: ErrorCode; error_message: string } }
+  | { event: "video.compressed"; data: CompletedJobData & { metrics: Metrics | null } }
+  | { event: "video.processed"; data: CompletedJobData }
+  | { event: "video.failed"; data: JobEventData & { status: "failed"; error_code: ErrorCode; error_message: string } }
   | { event: "validation.complete"; data: Omit<PresentedValidation, "id"> & { validation_id: string } };
 
 export type WebhookEvent = { id: string; timestamp: string } & EventContent;

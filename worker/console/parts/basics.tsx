@@ -38,7 +38,7 @@ export function Card({ title, action, children }: Children & { title: string; ac
   );
 }
 
-/** One line of a list: what it is, a note under that, and its buttons. */
+/** One row of a list: a title, a note under the title, and buttons. */
 export function Item({
   title,
   note,

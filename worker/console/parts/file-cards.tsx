@@ -7,14 +7,14 @@ import { kerf } from "../api.ts";
 import { useAction } from "../hooks.ts";
 import { Card, Copyable, Item, Problem, Status } from "./basics.tsx";
 
-const FIRST_OUTPUTS = 4;
+const COLLAPSED_OUTPUT_COUNT = 4;
 
 export function Details({ file: { id, metadata } }: { file: PresentedFile }) {
   const joined = (...parts: unknown[]) => parts.filter(Boolean).join(" · ");
   const facts = {
     Format: metadata?.format.toUpperCase(),
     Duration: metadata?.duration_seconds && formatClock(metadata.duration_seconds),
-    Picture:
+    Frames:
       metadata?.width &&
       joined(
         `${metadata.width} × ${metadata.height}`,
@@ -24,9 +24,9 @@ export function Details({ file: { id, metadata } }: { file: PresentedFile }) {
     Video: joined(
       metadata?.video_codec && formatCodec(metadata.video_codec),
       metadata?.hdr && `HDR (${metadata.hdr.toUpperCase()})`,
-      metadata?.rotation && `turned ${metadata.rotation}°`,
+      metadata?.rotation && `rotated ${metadata.rotation}°`,
     ),
-    Sound:
+    Audio:
       metadata?.audio_codec &&
       joined(
         metadata.audio_codec.toUpperCase(),
@@ -118,7 +118,7 @@ export function Outputs({ files }: { files: PresentedFile[] }) {
   if (files.length === 0) return null;
   const isMinor = ({ metadata }: PresentedFile) => Number(metadata?.kind === "image" || metadata?.kind === "subtitles");
   const sorted = files.toSorted((a, b) => isMinor(a) - isMinor(b));
-  const more = files.length > FIRST_OUTPUTS && (
+  const more = files.length > COLLAPSED_OUTPUT_COUNT && (
     <button type="button" class="quiet" onClick={() => setShowsAll(!showsAll)}>
       {showsAll ? "Show fewer" : `Show all ${files.length}`}
     </button>
@@ -126,7 +126,7 @@ export function Outputs({ files }: { files: PresentedFile[] }) {
   return (
     <Card title="Outputs" action={more}>
       <ul class="list">
-        {sorted.slice(0, showsAll ? undefined : FIRST_OUTPUTS).map(({ id, filename, metadata, file_size }) => (
+        {sorted.slice(0, showsAll ? undefined : COLLAPSED_OUTPUT_COUNT).map(({ id, filename, metadata, file_size }) => (
           <Item
             key={id}
             title={<a href={`#/files/${id}`}>{filename}</a>}

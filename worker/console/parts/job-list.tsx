@@ -7,7 +7,7 @@ import { Item, Problem, Status } from "./basics.tsx";
 
 export const isActive = (job: PresentedJob) => !hasEnded(job);
 
-/** A list's progress may be seconds old, so the running jobs are asked for one by one. */
+/** The progress in a list may be seconds old, so each running job is fetched separately. */
 export async function loadJobs(query: Parameters<typeof kerf.jobs.list>[0]) {
   const page = await kerf.jobs.list(query);
   return {

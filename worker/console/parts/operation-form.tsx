@@ -5,7 +5,7 @@ import { kerf } from "../api.ts";
 import { onSubmit, useAction } from "../hooks.ts";
 import { Card, Problem } from "./basics.tsx";
 
-// The form is drawn from the OpenAPI document, so a new operation or field appears here by itself.
+// The form is generated from the OpenAPI document, so a new operation or field appears here automatically.
 
 type Field = { type?: string; enum?: (string | number)[]; default?: unknown; description?: string; anyOf?: Field[] };
 type OperationSchema = { description: string; properties: Record<string, Field> };
@@ -16,7 +16,7 @@ type Step = Record<string, unknown> & { type: string };
 
 const typeOf = (schema: OperationSchema) => `${schema.properties.type?.enum?.[0]}`;
 const isFileField = (name: string) => /file_ids?$/.test(name);
-/** Lists of objects, such as a package's variants, are left to the API. */
+/** The form omits lists of objects, such as a package's variants. Those can be set only through the API. */
 const fieldsOf = (schema: OperationSchema) =>
   Object.entries(schema.properties).filter(
     ([name, field]) => name !== "type" && (field.type !== "array" || isFileField(name)),

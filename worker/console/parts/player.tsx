@@ -41,19 +41,22 @@ function Filmstrip({ url, onSeek }: { url: string; onSeek(seconds: number): void
 type Source = {
   url: string;
   isHls: boolean;
-  needsPicture?: boolean;
+  expectsVideo?: boolean;
   posterUrl?: string | null;
   storyboardUrl?: string;
 };
 
-/** Keeps the source it was first given: a fresh signature on the same video must not restart it. Change its key for that. */
+/**
+ * The player keeps its first URL, so that a newly signed URL for the same video does not restart playback. Change the
+ * component's key to play something else.
+ */
 export function Player(props: Source) {
   const [{ url, isHls, posterUrl }] = useState(props);
   const video = useRef<HTMLVideoElement>(null);
   const hls = useRef<Hls | null>(null);
   const storyboardUrl = useRef<string | undefined>(undefined);
   storyboardUrl.current ??= props.storyboardUrl;
-  const [rungs, setRungs] = useState<string[]>([]);
+  const [renditions, setRenditions] = useState<string[]>([]);
   const [isUnplayable, setUnplayable] = useState(false);
 
   useEffect(() => {
@@ -65,10 +68,13 @@ export function Player(props: Source) {
       if (!Engine?.isSupported()) return void element.setAttribute("src", url);
       hls.current = new Engine();
       hls.current.on(Engine.Events.MANIFEST_PARSED, (_event, { levels }) =>
-        setRungs(levels.filter(({ height }) => height > 0).map(({ width, height }) => `${Math.min(width, height)}p`)),
+        setRenditions(
+          levels.filter(({ height }) => height > 0).map(({ width, height }) => `${Math.min(width, height)}p`),
+        ),
       );
       hls.current.on(Engine.Events.ERROR, (_event, { fatal }) => fatal && setUnplayable(true));
-      // A change of rung empties the buffer, and without a seek Chromium freezes the picture until the next keyframe.
+      // Switching renditions empties the buffer. Without a seek, Chromium then freezes the video until the next
+      // keyframe.
       hls.current.on(Engine.Events.BUFFER_FLUSHED, (_event, { start, end }) => {
         const seconds = element.currentTime;
         if (start <= seconds && seconds < end) element.currentTime = seconds;
@@ -94,8 +100,8 @@ export function Player(props: Source) {
         preload="metadata"
         poster={posterUrl ?? undefined}
         onError={() => setUnplayable(true)}
-        // A browser that lacks the picture's codec, often a phone's H.265, plays the sound and reports no error.
-        onLoadedMetadata={({ currentTarget }) => props.needsPicture && setUnplayable(currentTarget.videoWidth === 0)}
+        // A browser without the video codec (often a phone's H.265) plays only the audio and reports no error.
+        onLoadedMetadata={({ currentTarget }) => props.expectsVideo && setUnplayable(currentTarget.videoWidth === 0)}
       />
       {isUnplayable && (
         <p class="over">
@@ -104,10 +110,10 @@ export function Player(props: Source) {
             : "This browser cannot play the original. Publish it to watch it anywhere."}
         </p>
       )}
-      {(storyboardUrl.current || rungs.length > 1) && (
+      {(storyboardUrl.current || renditions.length > 1) && (
         <div class="under">
           {storyboardUrl.current && <Filmstrip url={storyboardUrl.current} onSeek={seek} />}
-          {rungs.length > 1 && (
+          {renditions.length > 1 && (
             <select
               aria-label="Quality"
               onChange={(event) =>
@@ -115,7 +121,7 @@ export function Player(props: Source) {
               }
             >
               <option value="-1">Auto</option>
-              {rungs.map((label, level) => (
+              {renditions.map((label, level) => (
                 <option key={label} value={level}>
                   {label}
                 </option>

@@ -6,7 +6,7 @@ const LABELLED_SHARE = 0.09;
 
 type Props = { metrics: Metrics; target: number | undefined; onSeek(seconds: number): void };
 
-/** A bar for each scene, as wide as the scene is long. */
+/** Draws a bar for each scene. The bar's height is the scene's VMAF, and its width is the scene's duration. */
 export function SceneChart({ metrics: { scenes, base_crf, vmaf_lowest_scene }, target, onSeek }: Props) {
   const totalSeconds = scenes.at(-1)?.end_seconds ?? 1;
   const lowest = Math.min(vmaf_lowest_scene, target ?? 100);

@@ -2,13 +2,21 @@ import type { RefObject } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import { formatClock } from "../../schemas/format.ts";
 
-/** While playing, the source is sought only when it has slipped this far, since a seek makes it stutter. */
-const SLIP_SECONDS = 0.25;
+/** During playback the source is resynchronised only after it drifts this far, because seeking makes it stutter. */
+const MAX_DRIFT_SECONDS = 0.25;
 
 export type Side = { caption: string; url: string | null };
 
-function Half({ side, video, isMuted }: { side: Side; video: RefObject<HTMLVideoElement | null>; isMuted: boolean }) {
-  // A fresh signature on the same video must not restart it.
+function SidePlayer({
+  side,
+  video,
+  isMuted,
+}: {
+  side: Side;
+  video: RefObject<HTMLVideoElement | null>;
+  isMuted: boolean;
+}) {
+  // The first URL is kept, so that a newly signed URL for the same video does not restart playback.
   const [url] = useState(side.url);
   const [isUnplayable, setUnplayable] = useState(false);
   return (
@@ -20,7 +28,7 @@ function Half({ side, video, isMuted }: { side: Side; video: RefObject<HTMLVideo
         playsInline
         preload="auto"
         onError={() => setUnplayable(true)}
-        // With a codec that it lacks, a browser may play the sound alone and report nothing.
+        // A browser without the video codec may play only the audio and report no error.
         onLoadedMetadata={(event) => setUnplayable(event.currentTarget.videoWidth === 0)}
       />
       {(isUnplayable || !url) && <p class="over">{url ? "This browser cannot play it." : "It is no longer stored."}</p>}
@@ -35,12 +43,14 @@ type Props = {
   /** Where the result begins in the source. */
   offsetSeconds: number;
   durationSeconds: number;
-  /** Each new object moves both videos there. */
-  sought: { seconds: number };
+  /** Passing a new object seeks both videos to that time. */
+  seekTarget: { seconds: number };
 };
 
-/** Two videos under one set of controls. The result keeps the time, unless it cannot be played. */
-export function SideBySide({ source, result, offsetSeconds, durationSeconds, sought }: Props) {
+/**
+ * Plays two videos with one set of controls. The source follows the result's clock, unless the result is unplayable.
+ */
+export function SideBySide({ source, result, offsetSeconds, durationSeconds, seekTarget }: Props) {
   const [left, right] = [useRef<HTMLVideoElement>(null), useRef<HTMLVideoElement>(null)];
   const [seconds, setSeconds] = useState(0);
   const [isPlaying, setPlaying] = useState(false);
@@ -51,24 +61,24 @@ export function SideBySide({ source, result, offsetSeconds, durationSeconds, sou
     for (const video of [left.current, right.current]) if (video) video.currentTime = startOf(video) + to;
     setSeconds(to);
   }
-  useEffect(() => seek(sought.seconds), [sought]);
+  useEffect(() => seek(seekTarget.seconds), [seekTarget]);
 
   useEffect(() => {
-    const [leader, follower] = playable();
-    if (!isPlaying || !leader) return setPlaying(false);
-    const now = () => leader.currentTime - startOf(leader);
-    if (now() >= durationSeconds - SLIP_SECONDS) seek(0);
+    const [clockVideo, syncedVideo] = playable();
+    if (!isPlaying || !clockVideo) return setPlaying(false);
+    const now = () => clockVideo.currentTime - startOf(clockVideo);
+    if (now() >= durationSeconds - MAX_DRIFT_SECONDS) seek(0);
     for (const video of playable()) video.play().catch(() => setPlaying(false));
     const timer = setInterval(() => {
       setSeconds(now());
-      if (leader.ended || now() >= durationSeconds) setPlaying(false);
-      else if (follower && Math.abs(follower.currentTime - offsetSeconds - now()) > SLIP_SECONDS)
-        follower.currentTime = offsetSeconds + now();
+      if (clockVideo.ended || now() >= durationSeconds) setPlaying(false);
+      else if (syncedVideo && Math.abs(syncedVideo.currentTime - offsetSeconds - now()) > MAX_DRIFT_SECONDS)
+        syncedVideo.currentTime = offsetSeconds + now();
     }, 200);
     return () => {
       clearInterval(timer);
       for (const video of playable()) video.pause();
-      // Paused, both show the very same frame.
+      // Seeking on pause makes both videos show exactly the same frame.
       seek(now());
     };
   }, [isPlaying]);
@@ -76,8 +86,8 @@ export function SideBySide({ source, result, offsetSeconds, durationSeconds, sou
   return (
     <section class="stack" aria-label="Source beside result">
       <div class="pair">
-        <Half side={source} video={left} isMuted />
-        <Half side={result} video={right} isMuted={false} />
+        <SidePlayer side={source} video={left} isMuted />
+        <SidePlayer side={result} video={right} isMuted={false} />
       </div>
       <div class="spread transport">
         <button type="button" class="primary" onClick={() => setPlaying(!isPlaying)}>

@@ -3,7 +3,7 @@ import { Card, Item, Problem } from "./basics.tsx";
 
 function noteOf({ error, isWaiting, share }: QueuedUpload): string {
   if (error) return "Not uploaded";
-  if (isWaiting) return "The connection dropped. Waiting to go on…";
+  if (isWaiting) return "The connection dropped. Waiting to resume…";
   return share < 1 ? `${Math.floor(share * 100)}%` : "Reading the file…";
 }
 

@@ -4,16 +4,16 @@ import { useAction, useFileNames, useLoaded } from "../hooks.ts";
 import { Heading, Problem, Status } from "../parts/basics.tsx";
 import { JobList } from "../parts/job-list.tsx";
 
-const MOST_SHOWN = 200;
+const MAX_SHOWN = 200;
 
 export function BatchPage({ id }: { id: string }) {
-  const { names, learn } = useFileNames();
+  const { names, loadNames } = useFileNames();
   async function load() {
     const batch = await kerf.batches.get(id);
     const shown = batch.jobs
       .toSorted((a, b) => Number(b.status === "failed") - Number(a.status === "failed"))
-      .slice(0, MOST_SHOWN);
-    await learn(shown.map((job) => job.file_id));
+      .slice(0, MAX_SHOWN);
+    await loadNames(shown.map((job) => job.file_id));
     return { ...batch, shown };
   }
   const { value: batch, error, reload } = useLoaded(id, load, (loaded) => !hasEnded(loaded));
@@ -40,8 +40,8 @@ export function BatchPage({ id }: { id: string }) {
           <JobList jobs={batch.shown} names={names} onChange={reload} />
         </section>
       )}
-      {batch.jobs.length > MOST_SHOWN && (
-        <p class="note">The first {MOST_SHOWN} jobs are shown, with the failed ones first.</p>
+      {batch.jobs.length > MAX_SHOWN && (
+        <p class="note">The first {MAX_SHOWN} jobs are shown, with the failed ones first.</p>
       )}
     </>
   );

@@ -8,7 +8,7 @@ import { OperationForm } from "../parts/operation-form.tsx";
 import { Player } from "../parts/player.tsx";
 
 async function loadFile(id: string) {
-  // The jobs come first, so that all else is at least as new as they are.
+  // The jobs are loaded first, so that the rest of the page includes the results of any job shown as complete.
   const { data: jobs } = await loadJobs({ file_id: id, limit: 10 });
   const [file, versions, outputs, playback, link] = await Promise.all([
     kerf.files.get(id),
@@ -20,14 +20,14 @@ async function loadFile(id: string) {
   return { jobs, file, playback, versions: versions.data, outputs: outputs.data, downloadUrl: link?.download_url };
 }
 
-/** The best there is to watch: a package being made, the publication, or the file itself. */
-function Stage({ file, jobs, playback, downloadUrl }: Awaited<ReturnType<typeof loadFile>>) {
+/** Shows the first of these that exists: a package in progress, the published stream, or the file itself. */
+function Viewer({ file, jobs, playback, downloadUrl }: Awaited<ReturnType<typeof loadFile>>) {
   const kind = file.metadata?.kind;
   const stream = jobs.find(
     (job) => job.playback_url && (isActive(job) || (playback && job.tasks.some((task) => task.type === "publish"))),
   );
   const streamUrl = (stream && isActive(stream) ? stream.playback_url : null) ?? playback?.hls_url;
-  // Keyed by the job, so that playing goes on undisturbed when its package is finished.
+  // The player is keyed by the job, so that playback continues when packaging finishes.
   if (streamUrl)
     return (
       <Player
@@ -46,7 +46,7 @@ function Stage({ file, jobs, playback, downloadUrl }: Awaited<ReturnType<typeof 
       key={`${file.version}/${Boolean(file.poster_url)}`}
       url={downloadUrl}
       isHls={false}
-      needsPicture={kind === "video"}
+      expectsVideo={kind === "video"}
       posterUrl={file.poster_url}
     />
   ) : null;
@@ -72,7 +72,7 @@ export function FilePage({ id }: { id: string }) {
   return (
     <>
       <a class="back" href={file.parent_id ? `#/files/${file.parent_id}` : "#/files"}>
-        ← {file.parent_id ? "Its source" : "Library"}
+        ← {file.parent_id ? "Source file" : "Library"}
       </a>
       <Heading title={file.filename} note={`${formatBytes(file.file_size)} · ${formatDate(file.created_at)}`}>
         {downloadUrl && (
@@ -87,7 +87,7 @@ export function FilePage({ id }: { id: string }) {
       <Problem message={action.error ?? error ?? file.error?.message} />
       <div class="columns">
         <div class="stack">
-          <Stage {...value} />
+          <Viewer {...value} />
           {file.metadata?.kind === "video" && (
             <Share fileId={id} playback={value.playback} isPublishing={isPublishing} onChange={reload} />
           )}

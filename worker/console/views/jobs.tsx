@@ -11,10 +11,10 @@ const MAX_SHOWN = 1000;
 export function Jobs() {
   const [status, setStatus] = useState("");
   const [limit, setLimit] = useState(PAGE_SIZE);
-  const { names, learn } = useFileNames();
+  const { names, loadNames } = useFileNames();
   async function load() {
     const page = await loadJobs({ limit, status: STATUSES.find((name) => name === status) });
-    await learn(page.data.map((job) => job.file_id));
+    await loadNames(page.data.map((job) => job.file_id));
     return page;
   }
   const { value, error, reload } = useLoaded(`${status}/${limit}`, load, ({ data }) => data.some(isActive));

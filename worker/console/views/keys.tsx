@@ -24,7 +24,7 @@ export function Keys() {
     <>
       <Heading
         title="Keys"
-        note="A live key reaches this library. A test key gets a sandbox that is emptied after a day."
+        note="A live key has access to this library. A test key gets a sandbox that is emptied after a day."
       />
       <Problem message={action.error ?? error} />
       <Card title="New key">

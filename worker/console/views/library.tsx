@@ -11,8 +11,8 @@ import type { UploadQueue } from "../upload-queue.ts";
 
 const PAGE_SIZE = 48;
 
-/** Keeps the first URL it gets: each refresh signs the same picture anew, and it would be loaded again. */
-function Picture({ url, class: className }: { url: string; class: string }) {
+/** Keeps the first URL, because each refresh signs a new URL for the same image and the browser would load it again. */
+function TileImage({ url, class: className }: { url: string; class: string }) {
   const [src, setSrc] = useState<string | null>(url);
   return src ? (
     <img class={className} src={src} alt="" loading="lazy" onError={() => setSrc(src === url ? null : url)} />
@@ -27,8 +27,8 @@ function Tile({ file, isSelected, onToggle }: { file: PresentedFile; isSelected:
       <a class="tile" href={`#/files/${file.id}`}>
         <div class="frame">
           <span class="kind">{file.error ? "Unreadable" : formatName(metadata?.kind ?? "reading…")}</span>
-          {file.poster_url && <Picture class="poster" url={file.poster_url} />}
-          {file.preview_url && <Picture class="preview" url={file.preview_url} />}
+          {file.poster_url && <TileImage class="poster" url={file.poster_url} />}
+          {file.preview_url && <TileImage class="preview" url={file.preview_url} />}
           {metadata && metadata.duration_seconds > 0 && (
             <span class="length">{formatClock(metadata.duration_seconds)}</span>
           )}
@@ -44,7 +44,7 @@ function Tile({ file, isSelected, onToggle }: { file: PresentedFile; isSelected:
 }
 
 async function loadLibrary(pageCount: number) {
-  // Asked first, so that a job which ends between the two requests still brings another load.
+  // The counts are fetched first, so that a job which ends between the two requests still causes another refresh.
   const { jobs } = await kerf.stats();
   const files: PresentedFile[] = [];
   let cursor: string | null | undefined;

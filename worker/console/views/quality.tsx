@@ -45,7 +45,7 @@ function legendOf(metrics: Metrics, target: number | undefined): string {
   return [
     `VMAF at ${metrics.width} × ${metrics.height}, from ${metrics.frames_analyzed} of ${metrics.frames_total} frames.`,
     target && `The dashed line is the target, ${target}.`,
-    metrics.selective_ratio > 0 && `Blue scenes have CRF ${metrics.base_crf}, and orange ones their own.`,
+    metrics.selective_ratio > 0 && `Blue scenes have CRF ${metrics.base_crf}, and orange scenes have their own CRF.`,
     "Choose a scene to see it.",
   ]
     .filter(Boolean)
@@ -55,7 +55,7 @@ function legendOf(metrics: Metrics, target: number | undefined): string {
 export function QualityPage({ jobId }: { jobId: string }) {
   const pair = useLoaded(jobId, () => loadPair(jobId));
   const score = useLoaded(jobId, () => kerf.jobs.metrics(jobId));
-  const [sought, setSought] = useState({ seconds: 0 });
+  const [seekTarget, setSeekTarget] = useState({ seconds: 0 });
   if (!pair.value) return <Problem message={pair.error} />;
   const { job, sourceUrl, resultUrl, seconds } = pair.value;
   const metrics = score.value;
@@ -64,7 +64,7 @@ export function QualityPage({ jobId }: { jobId: string }) {
   return (
     <>
       <a class="back" href={`#/files/${job.file_id}`}>
-        ← Its source
+        ← Source file
       </a>
       <Heading
         title={job.outputs[0]?.filename ?? "Quality"}
@@ -84,14 +84,14 @@ export function QualityPage({ jobId }: { jobId: string }) {
         }}
         offsetSeconds={sumOf(trims, ({ parameters }) => Number(parameters.start ?? 0))}
         durationSeconds={metrics?.scenes.at(-1)?.end_seconds ?? seconds ?? 0}
-        sought={sought}
+        seekTarget={seekTarget}
       />
       {metrics && <Figures metrics={metrics} job={job} />}
       <Card title="Quality by scene">
         {metrics ? (
           <>
             <p class="note">{legendOf(metrics, target)}</p>
-            <SceneChart metrics={metrics} target={target} onSeek={(at) => setSought({ seconds: at })} />
+            <SceneChart metrics={metrics} target={target} onSeek={(at) => setSeekTarget({ seconds: at })} />
           </>
         ) : (
           !score.error && <Nothing>Comparing the result with its source…</Nothing>

@@ -26,8 +26,8 @@ export function Usage() {
     <>
       <Heading title="Usage" note={`${month} · ${formatName(usage.tier)} tier`} />
       <div class="figures">
-        <Figure title="Storage" value={formatBytes(usage.storage_bytes)} note="Now, with old versions" />
-        <Figure title="Bandwidth" value={formatBytes(usage.bandwidth_bytes)} note="In and out, this month" />
+        <Figure title="Storage" value={formatBytes(usage.storage_bytes)} note="Including old versions" />
+        <Figure title="Bandwidth" value={formatBytes(usage.bandwidth_bytes)} note="Uploads and downloads this month" />
         <Figure
           title="Encoding time"
           value={hours < 10 ? formatClock(usage.encoder_seconds) : `${hours.toFixed(1)} h`}

@@ -93,7 +93,7 @@ export function Webhooks() {
         </form>
         {secret && (
           <div class="notice">
-            <Copyable label="Its signing secret, shown only now" value={secret} />
+            <Copyable label="Signing secret, shown only now" value={secret} />
           </div>
         )}
       </Card>

@@ -13,16 +13,22 @@ import { latestJobsAround } from "../../jobs/latest.ts";
 import { listJobs } from "../../jobs/queue.ts";
 import { deleteFiles, familyOf } from "../../retention/delete-files.ts";
 import { BUNPEG } from "./dialect.ts";
-import * as shown from "./present.ts";
+import * as bunpeg from "./present.ts";
 
 const MAX_UPLOAD_BYTES = 500 * MIB;
-/** Bunpeg's lists have no pages. */
+/** Bunpeg's lists are not paginated, so they return only the newest items. */
 const NEWEST = { limit: 1000 };
 
 const idSchema = z.object({ fileId: z.string(), file_id: z.string() });
-const get = (path: string, summary: string) => ({ ...BUNPEG, method: "get" as const, path, summary });
+const get = (path: string, summary: string, description?: string) => ({
+  ...BUNPEG,
+  method: "get" as const,
+  path,
+  summary,
+  description,
+});
 
-async function probed(call: AccountCall) {
+async function probedFileOf(call: AccountCall) {
   const { version } = await waitForProbe(call.services, await fileOf(call), MAX_WAIT_SECONDS);
   if (version.info) return { version, info: version.info };
   throw version.error
@@ -42,7 +48,8 @@ export const fileRoutes = [
       ...BUNPEG,
       method: "post",
       path: "/upload",
-      summary: "Upload the form's first file, of up to 500 MB",
+      summary: "Upload a file",
+      description: "Stores the first file in the form, which may be up to 500 MB.",
       streamed: { "multipart/form-data": z.object({ file: binary }) },
       response: idSchema,
     },
@@ -59,58 +66,69 @@ export const fileRoutes = [
 
   route(
     {
-      ...get("/files", "List the newest 1,000 files, oldest first"),
+      ...get("/files", "List files", "Returns the newest 1,000 files, oldest first."),
       query: z.object({ parent: z.string().optional() }),
       response: z.object({
-        files: z.array(shown.fileSchema.extend({ metadata: z.string().nullable().describe("JSON") })),
+        files: z.array(
+          bunpeg.fileSchema.extend({
+            metadata: z.string().nullable().describe("The metadata, encoded as a JSON string"),
+          }),
+        ),
       }),
     },
     async ({ services, accountId, query }) => {
       const { rows } = await listFiles(services.db, accountId, NEWEST, { parentId: query.parent || undefined });
-      const files = rows.toReversed().map(shown.presentFile);
+      const files = rows.toReversed().map(bunpeg.presentFile);
       return { files: files.map((file) => ({ ...file, metadata: file.metadata && JSON.stringify(file.metadata) })) };
     },
   ),
 
-  route({ ...get("/files/{id}", "Get a file"), response: z.object({ file: shown.fileSchema }) }, async (call) => ({
-    file: shown.presentFile(await fileOf(call)),
+  route({ ...get("/files/{id}", "Get a file"), response: z.object({ file: bunpeg.fileSchema }) }, async (call) => ({
+    file: bunpeg.presentFile(await fileOf(call)),
   })),
 
   route(
     {
-      ...get("/meta/{id}", "Get a file's metadata, waiting for its probe"),
-      response: z.object({ meta: shown.metaSchema, mimeType: z.string() }),
+      ...get("/meta/{id}", "Get a file's metadata", "Waits until the file has been probed."),
+      response: z.object({ meta: bunpeg.metaSchema, mimeType: z.string() }),
     },
     async (call) => {
-      const { info, version } = await probed(call);
-      return { meta: shown.presentMeta(info, version.sizeBytes), mimeType: version.mimeType };
-    },
-  ),
-
-  route(
-    { ...get("/probe/{id}", "Get a file's streams, in ffprobe's fields"), response: shown.probeSchema },
-    async (call) => {
-      const { info, version } = await probed(call);
-      return shown.presentProbe(info, version);
+      const { info, version } = await probedFileOf(call);
+      return { meta: bunpeg.presentMeta(info, version.sizeBytes), mimeType: version.mimeType };
     },
   ),
 
   route(
-    { ...get("/status/{id}", "How the latest work on a file and its children stands"), response: shown.statusSchema },
+    { ...get("/probe/{id}", "Get a file's streams", "The fields have ffprobe's names."), response: bunpeg.probeSchema },
     async (call) => {
-      const { file } = await fileOf(call);
-      return shown.presentStatus(file.id, await latestJobsAround(call.services.db, file.id));
+      const { info, version } = await probedFileOf(call);
+      return bunpeg.presentProbe(info, version);
     },
   ),
 
   route(
     {
-      ...get("/tasks", "List the tasks of the newest 1,000 jobs, oldest first"),
-      response: z.object({ tasks: z.array(shown.taskSchema) }),
+      ...get(
+        "/status/{id}",
+        "Get a file's status",
+        "Returns the combined status of the latest jobs on the file and on the files made from it.",
+      ),
+      response: bunpeg.statusSchema,
+    },
+    async (call) => {
+      const { file } = await fileOf(call);
+      return bunpeg.presentStatus(file.id, await latestJobsAround(call.services.db, file.id));
+    },
+  ),
+
+  route(
+    {
+      ...get("/tasks", "List tasks", "Returns the tasks of the newest 1,000 jobs, oldest first."),
+      response: z.object({ tasks: z.array(bunpeg.taskSchema) }),
     },
     async ({ services, accountId }) => {
       const { rows } = await listJobs(services.db, accountId, NEWEST, {});
-      return { tasks: rows.toReversed().flatMap(shown.presentTasksOf) };
+      return { tasks: rows.toReversed().flatMap(bunpeg.presentTasksOf) };
     },
   ),
 
@@ -120,7 +138,11 @@ export const fileRoutes = [
 
   ...["/output/{id}", "/download/{id}"].map((path) =>
     route(
-      { ...get(path, "Download a file, which stays"), status: 302, response: "application/octet-stream" },
+      {
+        ...get(path, "Download a file", "Redirects to a signed URL. The file is not deleted afterwards."),
+        status: 302,
+        response: "application/octet-stream",
+      },
       async (call) => call.c.redirect(await urlOf(call)),
     ),
   ),

@@ -82,7 +82,7 @@ export const statusSchema = z.object({
   error: z.string().optional(),
 });
 
-/** `jobs` are in the order they were asked for. The first to fail is the cause of the others. */
+/** `jobs` must be in submission order, because the first failure is the cause of any later failures. */
 export function presentStatus(fileId: string, jobs: Job[]): z.infer<typeof statusSchema> {
   const status = jobs.length === 0 ? "empty" : statusOf(jobs);
   const failed = status === "failed" ? jobs.find(hasFailed) : undefined;
@@ -94,23 +94,23 @@ export const taskSchema = z.object({
   code: z.string(),
   file_id: z.string(),
   operation: z.string(),
-  args: z.string().describe("JSON"),
+  args: z.string().describe("The task's arguments, encoded as a JSON string"),
   status: z.enum(["queued", "processing", "completed", "failed", "unreachable"]),
   error: z.string().nullable(),
 });
 
-const askedSchema = z.array(z.looseObject({ type: z.string() })).catch([]);
-/** More than the tasks of one job. */
-const IDS_A_JOB = 100;
+const requestedStepsSchema = z.array(z.looseObject({ type: z.string() })).catch([]);
+/** Bunpeg's task ids are integers. Each job gets a range of ids that is larger than its greatest number of tasks. */
+const TASK_IDS_PER_JOB = 100;
 
-/** A job that came by another route shows its operations in Kerf's words. */
+/** A job that was not submitted through Bunpeg's routes shows Kerf's own operation names and fields. */
 export function presentTasksOf(job: Job): z.infer<typeof taskSchema>[] {
-  const asked = askedSchema.parse(job.metadata.bunpeg);
+  const requestedSteps = requestedStepsSchema.parse(job.metadata.bunpeg);
   return presentTasks(job).map((task, index) => {
-    const { type, ...args } = asked[index] ?? { type: task.type, ...task.parameters };
+    const { type, ...args } = requestedSteps[index] ?? { type: task.type, ...task.parameters };
     const status = task.status === "complete" ? "completed" : task.status === "cancelled" ? "failed" : task.status;
     return {
-      id: job.seq * IDS_A_JOB + index,
+      id: job.seq * TASK_IDS_PER_JOB + index,
       code: task.id,
       file_id: job.fileId,
       operation: type,

@@ -15,7 +15,10 @@ import { MAX_BATCH_FILES } from "../../schemas/requests.ts";
 
 const snakeCase = (name: string) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
-/** Bunpeg's documentation has camelCase, and its later server snake_case. A null is a field left out. */
+/**
+ * Bunpeg's documentation uses camelCase and its later server uses snake_case, so both are accepted. A null field counts
+ * as omitted.
+ */
 function inSnakeCase(value: unknown): unknown {
   if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
   const given = Object.entries(value).filter(([, field]) => field !== null);
@@ -24,23 +27,26 @@ function inSnakeCase(value: unknown): unknown {
 
 export const eitherCase = <Schema extends z.ZodType>(schema: Schema) => z.preprocess(inSnakeCase, schema);
 
-const placing = {
+const outputFields = {
   mode: choice(["append", "replace"])
     .optional()
-    .describe("Make a new file, or swap. Default: extracts append, and the rest replace"),
-  parent: fileId.optional().describe("The parent of a new file. Default: its source"),
+    .describe(
+      "`append` makes a new file and `replace` replaces the source. Default: `append` for extract-audio and " +
+        "extract-thumbnail, otherwise `replace`",
+    ),
+  parent: fileId.optional().describe("The parent of the new file. Default: the source file"),
 };
 const container = choice(CONTAINER_NAMES);
-const video = { output_format: container.optional(), ...placing };
+const videoOutputFields = { output_format: container.optional(), ...outputFields };
 const codecs = {
   video_codec: choice(VIDEO_CODECS, VIDEO_CODEC_ALIASES).optional(),
   audio_codec: choice(AUDIO_CODECS).optional(),
 };
-const side = z
-  .union([z.literal([-1, -2]), pixels], "expected pixels from 2 to 8192, or -1 or -2 to keep the shape")
+const dimension = z
+  .union([z.literal([-1, -2]), pixels], "expected pixels from 2 to 8192, or -1 or -2 to keep the aspect ratio")
   .optional();
 
-/** Those that a chain or a bulk may hold. */
+/** The operations that /chain and /bulk accept. Each also has a route of its own. */
 export const STEPS = {
   transcode: z.object({
     format: container,
@@ -48,19 +54,19 @@ export const STEPS = {
     preset: choice(SPEEDS).optional(),
     crf: crf.optional(),
     audio_bitrate: bitrate.optional(),
-    ...placing,
+    ...outputFields,
   }),
-  "resize-video": z.object({ width: side, height: side, ...video }),
+  "resize-video": z.object({ width: dimension, height: dimension, ...videoOutputFields }),
   trim: z.object({
     start: time,
     duration: length,
-    exact: z.boolean().optional().describe("Every trim is exact"),
-    ...video,
+    exact: z.boolean().optional().describe("Ignored, because every trim is frame-accurate"),
+    ...videoOutputFields,
   }),
-  "trim-end": z.object({ duration: length, ...video }),
-  "extract-audio": z.object({ audio_format: choice(AUDIO_FORMATS), ...placing }),
-  "remove-audio": z.object(video),
-  "extract-thumbnail": z.object({ timestamp: time, image_format: choice(IMAGE_FORMATS), ...placing }),
+  "trim-end": z.object({ duration: length, ...videoOutputFields }),
+  "extract-audio": z.object({ audio_format: choice(AUDIO_FORMATS), ...outputFields }),
+  "remove-audio": z.object(videoOutputFields),
+  "extract-thumbnail": z.object({ timestamp: time, image_format: choice(IMAGE_FORMATS), ...outputFields }),
 };
 
 export const stepSchema = eitherCase(
@@ -80,9 +86,11 @@ export const stepSchema = eitherCase(
 );
 
 export const addAudioSchema = eitherCase(
-  z.object({ video_file_id: fileId, audio_file_id: fileId, ...codecs, ...video }),
+  z.object({ video_file_id: fileId, audio_file_id: fileId, ...codecs, ...videoOutputFields }),
 );
-export const mergeSchema = eitherCase(z.object({ file_ids: z.array(fileId).min(2).max(MAX_MERGED_FILES), ...video }));
+export const mergeSchema = eitherCase(
+  z.object({ file_ids: z.array(fileId).min(2).max(MAX_MERGED_FILES), ...videoOutputFields }),
+);
 export const chainSchema = eitherCase(
   z.object({ file_id: fileId, operations: z.array(stepSchema).min(1).max(MAX_OPERATIONS) }),
 );

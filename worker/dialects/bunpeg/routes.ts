@@ -13,16 +13,17 @@ import { type Translated, translate, translateChain } from "./translate.ts";
 const response = z
   .object({
     success: z.literal(true),
-    job_id: z.string().describe("The last of job_ids"),
-    job_ids: z.array(z.string()).describe("The jobs that were queued, for /api/v1/jobs"),
+    job_id: z.string().describe("The last id in `job_ids`"),
+    job_ids: z.array(z.string()).describe("The ids of the queued jobs, which also work with `/api/v1/jobs`"),
   })
   .meta({ id: "BunpegQueued" });
 const queued = (ids: string[]) => ({ success: true as const, job_id: ids.at(-1) ?? "", job_ids: ids });
-const post = (name: string, summary: string) => ({
+const post = (name: string, summary: string, description?: string) => ({
   ...BUNPEG,
   method: "post" as const,
   path: `/${name}`,
   summary,
+  description,
   response,
 });
 
@@ -45,11 +46,18 @@ export const bunpegRoutes = [
   ),
 
   route(
-    { ...post("add-audio", "Replace a video's sound, ending with the shorter of the two"), body: addAudioSchema },
+    {
+      ...post(
+        "add-audio",
+        "Replace a video's audio",
+        "The result ends when the video or the audio does, whichever is shorter.",
+      ),
+      body: addAudioSchema,
+    },
     (call) => submit(call, call.body.video_file_id, [translate({ type: "add-audio", ...call.body }, [])]),
   ),
 
-  route({ ...post("merge", "Append the other files to the first"), body: mergeSchema }, (call) =>
+  route({ ...post("merge", "Merge files", "Appends the other files to the first file."), body: mergeSchema }, (call) =>
     submit(call, call.body.file_ids[0] ?? "", [translate({ type: "merge-media", ...call.body }, [])]),
   ),
 
@@ -74,7 +82,14 @@ export const bunpegRoutes = [
   }),
 
   route(
-    { ...BUNPEG, method: "get", path: "/dash/{id}", summary: "Queue DASH packaging, into a child file", response },
+    {
+      ...BUNPEG,
+      method: "get",
+      path: "/dash/{id}",
+      summary: "Queue DASH packaging",
+      description: "The package becomes a new file whose parent is the source.",
+      response,
+    },
     (call) => submit(call, call.param("id"), [translate({ type: "dash" }, [])]),
   ),
 ];

@@ -3,11 +3,13 @@ import type { JobRequest } from "../../jobs/submit.ts";
 import { type Place, parseAt } from "../../schemas/parse.ts";
 import type { Step } from "./requests.ts";
 
-/** `metadata.bunpeg` has, for each task, the step that it came from, which /tasks gives back. */
+/** `metadata.bunpeg` records the Bunpeg step that each task came from, so that /tasks can return it. */
 export type Translated = Pick<JobRequest, "operations" | "mode" | "parentId"> & { metadata: { bunpeg: Step[] } };
 
-const sideOf = (pixels: number | undefined) => (pixels && pixels > 0 ? pixels : undefined);
+/** Bunpeg uses -1 or -2 for a dimension that follows the aspect ratio, where Kerf omits the field. */
+const dimensionOf = (pixels: number | undefined) => (pixels && pixels > 0 ? pixels : undefined);
 
+/** Returns the Kerf operations for a step, not yet validated. */
 function draftsOf(step: Step): object[] {
   const format = "output_format" in step ? step.output_format : undefined;
   switch (step.type) {
@@ -16,7 +18,7 @@ function draftsOf(step: Step): object[] {
       return [{ type: "transcode", format, codec, speed, crf, audio_codec, audio_bitrate, for_browsers: false }];
     }
     case "resize-video":
-      return [{ type: "resize", width: sideOf(step.width), height: sideOf(step.height), format }];
+      return [{ type: "resize", width: dimensionOf(step.width), height: dimensionOf(step.height), format }];
     case "trim":
       return [{ type: "trim", start: step.start, duration: step.duration, format }];
     case "trim-end":
@@ -45,22 +47,25 @@ const isExtract = (operation: Operation) => contractOf(operation).role === "extr
 export function translate(step: Step, place: Place): Translated {
   const operations = draftsOf(step).map((draft) => parseAt(anyOperation, draft, place));
   const transformMode = step.mode === "append" ? "new" : "replace";
-  // A thumbnail never takes the place of its source, whatever the request says.
+  // A thumbnail never replaces its source, whatever the request says.
   const extractMode = step.mode === "replace" && step.type === "extract-audio" ? "replace_main" : "new";
   const mode = operations.every(isExtract) ? extractMode : transformMode;
   return { operations, mode, parentId: step.parent ?? null, metadata: { bunpeg: operations.map(() => step) } };
 }
 
-/** Swaps and extracts, which leave each other nothing to keep, can share a job and so one encode. */
-const canShare = ({ mode, operations }: Translated) =>
+/**
+ * Steps that replace the file or only extract from it keep no intermediate video, so they can share a job and therefore
+ * a single encode.
+ */
+const canShareJob = ({ mode, operations }: Translated) =>
   mode === "replace" || (mode === "new" && operations.every(isExtract));
 
-/** A chain as jobs that run in order. */
+/** Translates a chain into jobs that run in order, combining neighbouring steps where possible. */
 export function translateChain(steps: Step[]): Translated[] {
   const jobs: Translated[] = [];
   for (const next of steps.map((step, index) => translate(step, ["operations", index]))) {
     const last = jobs.at(-1);
-    if (!last || !canShare(last) || !canShare(next) || last.parentId !== next.parentId) {
+    if (!last || !canShareJob(last) || !canShareJob(next) || last.parentId !== next.parentId) {
       jobs.push(next);
       continue;
     }

@@ -1,7 +1,7 @@
 import { ConditionError, parseCondition } from "../../profiles/condition.ts";
 
-/** Coconut's facts about the input, in the words of a workflow's conditions. */
-export const FACTS = new Map(
+/** Maps Coconut's input variables to the names that a workflow's conditions use. */
+export const VARIABLES = new Map(
   Object.entries({
     width: "width",
     height: "height",
@@ -22,23 +22,23 @@ export const FACTS = new Map(
 );
 
 const TOKEN = /\{\{[^{}]*\}\}|[\w.]+|"[^"]*"|'[^']*'|[<>=!]=|<>|&&|\|\||\S/g;
-const SPELLINGS = new Map([
+const OPERATOR_ALIASES = new Map([
   ["=", "=="],
   ["<>", "!="],
 ]);
-const SHARED = /^([\d.]+|"\w+"|'\w+'|and|or|not|true|false|[<>=!]=|&&|\|\||[<>()!])$/i;
+const UNCHANGED_TOKEN = /^([\d.]+|"\w+"|'\w+'|and|or|not|true|false|[<>=!]=|&&|\|\||[<>()!])$/i;
 
 function translateToken(token: string): string {
   const name = /^\{\{\s*input\.(\w+)\s*\}\}$/.exec(token)?.[1] ?? "";
-  const word = FACTS.get(name) ?? SPELLINGS.get(token) ?? (SHARED.test(token) ? token : undefined);
+  const word = VARIABLES.get(name) ?? OPERATOR_ALIASES.get(token) ?? (UNCHANGED_TOKEN.test(token) ? token : undefined);
   if (word) return word;
-  const facts = [...FACTS.keys()].join(", ");
+  const names = [...VARIABLES.keys()].join(", ");
   throw new ConditionError(
-    `${JSON.stringify(token)} is not supported. Compare {{ input.NAME }}, where NAME is one of ${facts}`,
+    `${JSON.stringify(token)} is not supported. Compare {{ input.NAME }}, where NAME is one of ${names}`,
   );
 }
 
-/** The same condition as a workflow would have it. Throws a ConditionError if it is not one. */
+/** Translates a Coconut condition into a workflow condition. Throws a ConditionError if the text is invalid. */
 export function translateCondition(text: string): string {
   const translated = (text.match(TOKEN) ?? []).map(translateToken).join(" ");
   parseCondition(translated);

@@ -8,7 +8,7 @@ import {
 import { AUDIO_FORMATS } from "../../../container/contract/operations/extract-audio.ts";
 import { parseBitrate } from "../../../container/contract/values.ts";
 
-// Coconut's format strings: container:video:audio:options, container:audio, or container:size.
+// Parses Coconut's format strings: container:video:audio:options, container:audio, or container:size.
 
 export class FormatError extends Error {}
 
@@ -31,7 +31,7 @@ export type Options = {
 export type Kind = "video" | "audio" | "still" | "gif" | "httpstream";
 export type Format = { kind: Kind; container: string; video: VideoSpec; audio: AudioSpec; options: Options };
 
-/** For each field, what a token gives it, or undefined if the token is not one of its. */
+/** A parser for each field. A parser returns undefined for a token that belongs to another field. */
 type Readers<Spec> = { [Field in keyof Spec]-?: (token: string) => Spec[Field] | undefined };
 
 const KINDS: [Kind, readonly string[]][] = [
@@ -49,7 +49,7 @@ const oneOf =
 const numberIn = (pattern: RegExp) => (token: string) => (pattern.test(token) ? Number.parseFloat(token) : undefined);
 const bitrate = (token: string) => (/^[\d.]+[km]$/.test(token) && parseBitrate(token)) || undefined;
 
-/** A side that is 0 or left out follows the other. */
+/** A dimension that is 0 or omitted follows the aspect ratio. */
 function size(token: string): Size | undefined {
   if (/^[1-9]\d*p$/.test(token)) return { shortSide: Number.parseInt(token, 10) };
   const [whole, width, height] = /^(\d*)x(\d*)$/.exec(token) ?? [];
@@ -100,7 +100,7 @@ const OPTIONS: Readers<Options> = {
   maxrate: option("maxrate", bitrate),
   preset: option("preset", (value) => SPEEDS.find((speed) => speed === value)),
   metadata: option("metadata", oneOf({ 0: false, 1: true })),
-  // These two are taken only with the value that every encode has.
+  // These two options are accepted only with the value that Kerf always encodes with.
   pix_fmt: option("pix_fmt", oneOf({ yuv420p: "yuv420p" })),
   vprofile: option("vprofile", oneOf({ high: "high" })),
 };
@@ -130,16 +130,16 @@ export function parseFormat(text: string): Format {
     throw new FormatError(`the container ${JSON.stringify(container)} is not supported; use one of ${known}`);
   }
   const next = () => parts.shift() ?? "";
-  // An audio format may leave an empty place for the video.
+  // An audio format may leave the video section empty, as in mp3::128k.
   if (kind === "audio" && parts.length > 1 && parts[0] === "") next();
-  const isPicture = kind === "still" || kind === "gif";
+  const isImage = kind === "still" || kind === "gif";
   const format = {
     kind,
     container,
     video:
       kind === "video"
         ? readPart("the video setting", VIDEO, next())
-        : isPicture
+        : isImage
           ? readPart<VideoSpec>("the size", { size }, next())
           : {},
     audio: kind === "video" || kind === "audio" ? readPart("the audio setting", AUDIO, next()) : {},

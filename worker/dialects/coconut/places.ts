@@ -25,14 +25,14 @@ function endpointOf({ service = "", region = "us-east-1", endpoint }: Service, p
   );
 }
 
-function refuseAny(fields: object, place: Place, reason: string): void {
+function rejectIfAnySet(fields: object, place: Place, reason: string): void {
   const [name] = Object.keys(fields);
   if (name) throw new Fault([...place, name], reason);
 }
 
 export function originOf({ url, ...bucket }: CoconutRequest["input"]): Origin {
   if (url !== undefined) {
-    refuseAny(bucket, ["input"], "cannot be combined with url");
+    rejectIfAnySet(bucket, ["input"], "cannot be combined with url");
     return { url };
   }
   const { service, ...fields } = bucket;
@@ -49,13 +49,13 @@ function decoded(text: string): string {
   }
 }
 
-/** Null keeps the results in Kerf. */
+/** Returns null when the results are to stay in Kerf. */
 export function bucketOf(storage: CoconutRequest["storage"]): BucketFolder | null {
   if (!storage) return null;
   const { service, ...fields } = storage;
   if (service === "coconut") {
     const { path, ...others } = fields;
-    refuseAny(others, ["storage"], "does not apply to results that stay in Kerf");
+    rejectIfAnySet(others, ["storage"], "does not apply to results that stay in Kerf");
     return null;
   }
   const cache_control = fields.cache_control && decoded(fields.cache_control);

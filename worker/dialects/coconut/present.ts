@@ -8,14 +8,19 @@ import { ffprobeFields, formatSchema, streamSchema } from "../ffprobe-fields.ts"
 import { causeOf, endOf, hasFailed, progressOf, statusOf } from "../statuses.ts";
 
 const namingFields = { key: z.string(), type: z.enum(["video", "image", "httpstream"]), format: z.string() };
-/** What each job keeps in `metadata.coconut` of the output that it is. */
+/** Each Coconut output is one Kerf job, which stores this description of the output in `metadata.coconut`. */
 const labelSchema = z.object({ ...namingFields, withMetadata: z.boolean() });
 export type Label = z.infer<typeof labelSchema>;
 const labelOf = (job: Job) => labelSchema.parse(job.metadata.coconut);
 
 const outputSchema = z.object({
   ...namingFields,
-  status: z.string().describe("The type, a dot, and waiting, encoding, encoded, created, packaged, skipped or failed"),
+  status: z
+    .string()
+    .describe(
+      "The output's type and state, such as `video.encoded`. The state is waiting, encoding, encoded, created, " +
+        "packaged, skipped or failed",
+    ),
   url: z.string().optional(),
   urls: z.array(z.union([z.string(), z.object({ format: z.string(), url: z.string() })])).optional(),
   error: z.string().optional(),
@@ -37,7 +42,7 @@ export const jobSchema = z
   })
   .meta({ id: "CoconutJob" });
 
-const DONE = { video: "encoded", image: "created", httpstream: "packaged" };
+const FINAL_STATES = { video: "encoded", image: "created", httpstream: "packaged" };
 const dateOf = (date: Date) =>
   date
     .toISOString()
@@ -51,16 +56,20 @@ async function presentOutput({ config }: Services, job: Job): Promise<z.infer<ty
   if (job.status !== "complete")
     return inState(job.skipped ? "skipped" : job.status === "queued" ? "waiting" : "encoding");
   const urlOf = async (output: JobOutput) => output.sentUrl ?? (await linkTo(config, job.origin, output)).download_url;
-  const made = await Promise.all(
+  const links = await Promise.all(
     job.outputs.map(async (output) => ({ format: output.type, url: await urlOf(output) })),
   );
-  const urls = { video: undefined, image: made.map(({ url }) => url), httpstream: made }[type];
-  return { ...inState(DONE[type]), url: type !== "httpstream" && made.length === 1 ? made[0]?.url : undefined, urls };
+  const urls = { video: undefined, image: links.map(({ url }) => url), httpstream: links }[type];
+  return {
+    ...inState(FINAL_STATES[type]),
+    url: type !== "httpstream" && links.length === 1 ? links[0]?.url : undefined,
+    urls,
+  };
 }
 
 function presentInput({ source, jobs }: FanOut): z.infer<typeof inputSchema> {
   if (source?.version.error) return { status: "input.failed", error: source.version.error.message };
-  // The file may have expired since.
+  // The input file may have expired since it was fetched, so a job that has run also counts as proof of the transfer.
   if (source?.version.info || jobs.some((job) => job.attempts > 0 || job.skipped))
     return { status: "input.transferred" };
   return source ? { status: "input.starting" } : { status: "input.failed", error: jobs.map(causeOf)[0] };
@@ -83,7 +92,7 @@ export async function presentJob(services: Services, fanOut: FanOut): Promise<z.
 const mediaSchema = z.object({ streams: z.array(streamSchema), format: formatSchema }).nullable();
 export const metadataSchema = z.object({
   input: mediaSchema,
-  outputs: z.record(z.string(), mediaSchema).describe("By key, of each finished video"),
+  outputs: z.record(z.string(), mediaSchema).describe("The streams of each finished video, by the output's key"),
 });
 
 export async function presentMetadata(
@@ -115,8 +124,8 @@ async function contentOf(services: Services, fanOut: FanOut, { event, jobId }: D
       event: event === "video.failed" ? "output.failed" : "output.completed",
       data: await presentOutput(services, job),
     };
-  const whole = await presentJob(services, fanOut);
-  return { event: whole.status, data: { type: "job", ...whole } };
+  const presented = await presentJob(services, fanOut);
+  return { event: presented.status, data: { type: "job", ...presented } };
 }
 
 export async function coconutEvent(services: Services, fanOut: FanOut, delivery: Delivery) {

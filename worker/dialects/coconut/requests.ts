@@ -8,11 +8,20 @@ import { address } from "../../schemas/values.ts";
 
 const common = {
   key: z.string().max(200).optional(),
-  if: z.string().max(500).optional().describe("Such as {{ input.width }} >= 1280"),
+  if: z
+    .string()
+    .max(500)
+    .optional()
+    .describe("Make this output only if a condition holds, such as `{{ input.width }} >= 1280`"),
 };
-const file = { ...common, path: outputPath.optional().describe("Required with a bucket") };
-const stretch = { offset: time.optional(), duration: length.optional() };
-const fit = choice(["pad", "crop"]).optional().describe("With both sides given. Default pad");
+const file = {
+  ...common,
+  path: outputPath.optional().describe("The output's path in the bucket. Required when `storage` is a bucket"),
+};
+const timeRange = { offset: time.optional(), duration: length.optional() };
+const fit = choice(["pad", "crop"])
+  .optional()
+  .describe("How to fill the frame when both a width and a height are given. Default `pad`");
 const watermark = z
   .strictObject({
     url: address,
@@ -21,11 +30,11 @@ const watermark = z
   .optional();
 const folder = { path: z.string().max(700).default("") };
 
-/** By kind of format. */
+/** The schema of an output, for each kind of format. */
 export const OUTPUTS = {
-  video: z.strictObject({ ...file, ...stretch, fit, watermark }),
-  audio: z.strictObject({ ...file, ...stretch }),
-  gif: z.strictObject({ ...file, ...stretch }),
+  video: z.strictObject({ ...file, ...timeRange, fit, watermark }),
+  audio: z.strictObject({ ...file, ...timeRange }),
+  gif: z.strictObject({ ...file, ...timeRange }),
   still: z
     .strictObject({
       ...file,
@@ -39,7 +48,7 @@ export const OUTPUTS = {
     .strictObject({
       ...common,
       ...folder,
-      ...stretch,
+      ...timeRange,
       watermark,
       hls: z.strictObject(folder).optional(),
       dash: z.strictObject({ ...folder, hlsfmp4: z.boolean().optional() }).optional(),
@@ -53,7 +62,7 @@ export const OUTPUTS = {
 };
 export type OutputOf<Kind extends keyof typeof OUTPUTS> = z.output<(typeof OUTPUTS)[Kind]>;
 
-/** Its values are checked as a native bucket's, which has the same names. */
+/** These values are validated later by Kerf's own bucket schemas, which use the same field names. */
 const bucket = {
   bucket: z.string().optional(),
   region: z.string().optional(),
@@ -63,7 +72,7 @@ const bucket = {
 };
 const service = z
   .string()
-  .describe("s3, s3other, wasabi, dospaces, linode, scaleway, gcs, or any other with an endpoint");
+  .describe("s3, s3other, wasabi, dospaces, linode, scaleway, gcs, or any S3-compatible service with an `endpoint`");
 const anyOutput = z.record(z.string(), z.unknown());
 
 export const requestSchema = z
@@ -83,7 +92,7 @@ export const requestSchema = z
         cache_control: z.string().optional(),
       })
       .optional()
-      .describe('Without it, or with the service "coconut", the results stay in Kerf'),
+      .describe("Where to upload the results. If omitted, or if `service` is `coconut`, the results stay in Kerf"),
     notification: z
       .strictObject({
         type: z.literal("http", "only http is supported").default("http"),
@@ -95,7 +104,7 @@ export const requestSchema = z
       .optional(),
     outputs: z
       .record(z.string().max(200), z.union([anyOutput, z.array(anyOutput)]))
-      .describe("By format, an output or a list of them"),
+      .describe("Each key is a format, such as `mp4:720p`, and each value is an output or a list of outputs"),
   })
   .meta({ id: "CoconutRequest" });
 export type CoconutRequest = z.output<typeof requestSchema>;

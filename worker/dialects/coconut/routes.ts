@@ -11,7 +11,7 @@ import { jobSchema, metadataSchema, presentJob, presentMetadata } from "./presen
 import { requestSchema } from "./requests.ts";
 import { branchesOf, receiverOf } from "./translate.ts";
 
-const BY_STATUS: Record<number, string> = {
+const ERROR_CODES_BY_STATUS: Record<number, string> = {
   401: "authentication_failed",
   403: "forbidden",
   404: "not_found",
@@ -19,13 +19,13 @@ const BY_STATUS: Record<number, string> = {
 };
 
 function presentError(error: KerfError) {
-  const own = httpStatusOf(error);
-  // Clients read a message only with a 400 or a 401.
-  const status = own >= 500 || own in BY_STATUS ? own : 400;
+  const kerfStatus = httpStatusOf(error);
+  // Coconut's clients show an error's message only when the status is 400 or 401.
+  const status = kerfStatus >= 500 || kerfStatus in ERROR_CODES_BY_STATUS ? kerfStatus : 400;
   const section =
     /^(input|storage|notification|outputs|operations)\b/.exec(error.details?.[0]?.field ?? "")?.[1] ?? "request";
   const invalid = section.startsWith("o") ? "output_param_not_valid" : `${section}_not_valid`;
-  const error_code = status === 400 ? invalid : (BY_STATUS[status] ?? "server_error");
+  const error_code = status === 400 ? invalid : (ERROR_CODES_BY_STATUS[status] ?? "server_error");
   return { status, body: { status: "error", error_code, message: error.message } };
 }
 
@@ -45,7 +45,8 @@ export const coconutRoutes = [
       ...COCONUT,
       method: "post",
       path: "/v2/jobs",
-      summary: "Make outputs from one input",
+      summary: "Create a job",
+      description: "Fetches one input and makes each of the outputs from it.",
       body: requestSchema,
       repeat: "same id",
       status: 201,
@@ -78,7 +79,8 @@ export const coconutRoutes = [
       ...COCONUT,
       method: "get",
       path: "/v2/metadata/jobs/{id}",
-      summary: "Get the streams of a job's input and videos",
+      summary: "Get a job's metadata",
+      description: "Returns the streams of the input and of each finished video, with ffprobe's field names.",
       response: z.object({ job_id: z.string(), metadata: metadataSchema }),
     },
     async (call) => ({

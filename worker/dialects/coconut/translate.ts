@@ -13,7 +13,7 @@ import { type CoconutRequest, OUTPUTS, type OutputOf } from "./requests.ts";
 
 const MAX_OUTPUTS = 50;
 
-/** `names` has no path that the output left out. */
+/** A value in `names` is undefined when the output gave no path. */
 type Planned = {
   type: Label["type"];
   drafts: object[];
@@ -21,7 +21,7 @@ type Planned = {
   output: OutputOf<"audio">;
 };
 
-/** A percent sign in the name of one file is no counter. */
+/** Escapes percent signs, so that the path of a single file is not read as a pattern with a counter. */
 const literal = (path: string | undefined) => path?.replaceAll("%", "%%");
 
 function manifestsOf({ path, hls, dash, playlist_name }: OutputOf<"httpstream">, place: Place): Planned["names"] {
@@ -61,7 +61,7 @@ function plan(formatText: string, given: unknown, place: Place): Planned {
     return { type: "video", output, drafts: audioDrafts(format, output), names: { audio: literal(output.path) } };
   }
   const output = parseAt(OUTPUTS.video, given, place);
-  // The result of a source with no picture is audio.
+  // If the source has no video, the result is an audio output, which needs the same path.
   const path = literal(output.path);
   return { type: "video", output, drafts: videoDrafts(format, output), names: { video: path, audio: path } };
 }
@@ -84,7 +84,7 @@ function branchOf(format: string, given: unknown, place: Place, bucket: BucketFo
   }
 }
 
-/** A job for each output. */
+/** Translates each output into a job of its own. */
 export function branchesOf({ outputs, notification }: CoconutRequest, bucket: BucketFolder | null): Branch[] {
   const listed = Object.entries(outputs).flatMap(([format, given]) =>
     [given].flat().map((output, index) => ({
@@ -97,7 +97,8 @@ export function branchesOf({ outputs, notification }: CoconutRequest, bucket: Bu
   const taken = new Set<string>();
   return listed.map(({ format, output, place }) => {
     const branch = branchOf(format, output, place, bucket, notification?.metadata ?? false);
-    // Outputs with conditions may be alternatives for one place. Packages name their segments alike.
+    // Conditional outputs may share a path, since they may be alternatives. Two packages cannot share a folder, because
+    // their segments have the same names.
     const { hls, dash, ...files } = (branch.condition === null && branch.destination?.storage.names) || {};
     const folders = [hls, dash].flatMap((manifest) => manifest?.replace(/[^/]*$/, "") ?? []);
     for (const path of new Set([...Object.values(files), ...folders])) {

@@ -9,10 +9,10 @@ import type { Destination } from "../../schemas/storage.ts";
 import { isFolderUrl } from "../../transfers/export.ts";
 
 const MANIFESTS = { hls: "master.m3u8", dash: "manifest.mpd" };
-const SAME_FORMAT: Record<string, string> = { jpeg: "jpg", m4v: "mp4", ogg: "opus" };
-const canonical = (format: string) => SAME_FORMAT[format] ?? format;
+const FORMAT_ALIASES: Record<string, string> = { jpeg: "jpg", m4v: "mp4", ogg: "opus" };
+const canonical = (format: string) => FORMAT_ALIASES[format] ?? format;
 
-/** The format that the output's name asks for, or "" if it has no extension. */
+/** Returns the format implied by the output URL's extension, or "" if there is no extension. */
 export function formatOf(output: string | null | undefined): string {
   const name = URL.parse(output ?? "")?.pathname.replace(/^.*\//, "") ?? "";
   return canonical(extensionOf(name).slice(1).toLowerCase());
@@ -29,22 +29,22 @@ function resultOf(operation: Operation): { type: OutputType; format: string } {
   return { type: operation.type === "thumbnail" ? "image" : isContainer(format) ? "video" : "audio", format };
 }
 
-/** A folder takes every result, and a file the last one of its format. */
+/** A folder URL receives every result. A file URL receives only the last result in the file's format. */
 export function destinationOf(output: string, operations: Operation[], videoName?: string): Destination {
   if (isFolderUrl(output)) return { url: output, names: { ...MANIFESTS, ...(videoName && { video: videoName }) } };
-  const refuse = (reason: string) => new Fault(["output"], reason);
-  if (videoName) throw refuse("must end in a slash, as each of the variants is a file");
+  const invalid = (reason: string) => new Fault(["output"], reason);
+  if (videoName) throw invalid("must end in a slash, as each of the variants is a file");
   const wanted = formatOf(output);
   const isPackaged = operations.at(-1)?.type === "package";
   const results = operations.map(resultOf).filter(({ type }) => type !== "video" || !isPackaged);
   const last = results.findLast(({ format }) => !wanted || format === wanted);
   if (!last || last !== results.findLast(({ type }) => type === last.type)) {
     const made = [...new Set(results.map(({ format }) => `.${format}`))].join(" and ");
-    throw refuse(`names a .${wanted} file, but the pipeline ends with ${made}. Change one, or end it with a slash`);
+    throw invalid(`names a .${wanted} file, but the pipeline ends with ${made}. Change one, or end it with a slash`);
   }
   if (last.type !== "hls" && last.type !== "dash") return { url: output, only: last.type };
   const { origin, pathname, search } = new URL(output);
   const [, folder, name = ""] = /^(.*\/)([\w.-]+)$/.exec(pathname) ?? [];
-  if (search || !wanted || !folder) throw refuse("must end in a slash, as a package is many files");
+  if (search || !wanted || !folder) throw invalid("must end in a slash, as a package is many files");
   return { url: origin + folder, names: { ...MANIFESTS, [last.type]: name } };
 }

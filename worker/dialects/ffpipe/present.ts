@@ -18,11 +18,19 @@ export const jobSchema = z
     created_at: timestamp,
     completed_at: timestamp.nullable(),
     webhook_url: z.string().nullable(),
-    estimated_duration_seconds: z.int().describe("Of the work itself. It improves once the input has been read"),
-    output_url: z.string().nullable().describe("Where the main result was put, or an expiring URL for it"),
+    estimated_duration_seconds: z
+      .int()
+      .describe(
+        "The estimated processing time, without time in the queue. The estimate improves once the input has been " +
+          "probed",
+      ),
+    output_url: z
+      .string()
+      .nullable()
+      .describe("Where the main result was uploaded, or an expiring URL if the result stayed in Kerf"),
     outputs: z
       .array(z.object({ type: z.string(), url: z.string(), file_size: z.int() }))
-      .describe("Those that were not sent have expiring URLs"),
+      .describe("Every result. A result that stayed in Kerf has an expiring URL"),
     warnings: z.array(warningSchema),
     error: failureSchema.nullable(),
     metadata: z.record(z.string(), z.unknown()),
@@ -33,9 +41,9 @@ export async function presentJob(
   { db, config }: Services,
   { batch, jobs, source }: FanOut,
 ): Promise<z.infer<typeof jobSchema>> {
-  const made = jobs.flatMap(({ outputs, origin }) => outputs.map((output) => ({ output, origin })));
+  const jobOutputs = jobs.flatMap(({ outputs, origin }) => outputs.map((output) => ({ output, origin })));
   const outputs = await Promise.all(
-    made
+    jobOutputs
       .toSorted((a, b) => Number(!a.output.sentUrl) - Number(!b.output.sentUrl))
       .map(async ({ output, origin }) => ({
         type: output.type,

@@ -20,7 +20,7 @@ import { address } from "../../schemas/values.ts";
 const step = <const Name extends string, Fields extends z.ZodRawShape>(name: Name, fields: Fields) =>
   z.strictObject({ operation: z.literal(name), ...fields });
 
-const picture = {
+const videoFields = {
   codec: choice([...VIDEO_CODECS, "copy"], VIDEO_CODEC_ALIASES).optional(),
   resolution: resolution.optional(),
   bitrate: bitrate.optional(),
@@ -31,23 +31,23 @@ const { start, duration, fps } = gif.schema.shape;
 
 const STEPS = [
   step("transcode", {
-    ...picture,
+    ...videoFields,
     variants: z
-      .array(z.strictObject(picture))
+      .array(z.strictObject(videoFields))
       .min(1)
       .max(MAX_VARIANTS)
       .optional()
-      .describe("A package's rungs, or else a file each"),
+      .describe("The renditions of the package. Without a `package` step, each variant becomes a separate file"),
     preset: choice(SPEEDS).optional(),
     fps: z.number().min(1).max(240).optional(),
-    format: choice(CONTAINER_NAMES).optional().describe("Default: by the output's extension, or mp4"),
+    format: choice(CONTAINER_NAMES).optional().describe("Default: the format of the output's extension, or mp4"),
     audio_codec: choice([...AUDIO_CODECS, "copy"]).optional(),
     audio_bitrate: bitrate.optional(),
   }),
   step("package", {
     format: packageOperation.schema.shape.format,
     segment_duration: packageOperation.schema.shape.segment_duration,
-    master_playlist: z.literal(true, "can only be true: there always is one").optional(),
+    master_playlist: z.literal(true, "can only be true: a master playlist is always written").optional(),
   }),
   step("overlay", { image: address, position, opacity, padding, scale }),
   step("thumbnail", {
@@ -70,7 +70,10 @@ export const requestSchema = z
     input: address,
     output: address
       .nullish()
-      .describe("A file's URL, or a folder's ending in a slash. Default: the results stay in Kerf"),
+      .describe(
+        "The URL to upload the result to. A URL that ends in a slash is a folder, and receives every result. " +
+          "Default: the results stay in Kerf",
+      ),
     pipeline: z
       .array(z.discriminatedUnion("operation", STEPS, { error: `expected one of ${names}` }))
       .min(1)

@@ -17,7 +17,7 @@ const dialect: Dialect = {
 };
 const FFPIPE = { tag: "ffpipe", dialect, response: jobSchema };
 
-/** An input that can be read this soon gets an estimate from its own length and size. */
+/** If the input is probed within this time, the first response estimates from its real duration and frame size. */
 const ESTIMATE_WAIT_SECONDS = 1;
 
 const fanOutOf = ({ services, accountId }: AccountCall, id: string) => getFanOut(services, accountId, "ffpipe", id);
