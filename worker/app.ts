@@ -1,50 +1,15 @@
 import { Hono } from "hono";
 import { cors } from "hono/cors";
 import { KerfError } from "../container/contract/errors.ts";
-import { MIB } from "../container/contract/limits.ts";
+import { toKerfError } from "./api/errors.ts";
+import { discardBody } from "./api/read-body.ts";
 import { type App, mount } from "./api/route.ts";
 import { newId } from "./db/database.ts";
-import { notMigrated } from "./db/migrations.ts";
 import { gateway } from "./gateway/gateway.ts";
 import { hasLocalEncoders } from "./platform/config.ts";
-import { describeError, log, logError } from "./platform/log.ts";
+import { log } from "./platform/log.ts";
 import { servicesOf } from "./platform/services.ts";
 import { ROUTES } from "./routes.ts";
-import { chunksOf } from "./storage/streams.ts";
-
-/** Enough for the body of a rejected upload part or JSON request. */
-const MAX_DISCARDED_BYTES = 32 * MIB;
-
-/**
- * Reads and drops whatever is left of a request body. Many clients read no response until they have sent their whole
- * body, and would otherwise report a broken pipe instead of the error.
- */
-async function discardBody({ body }: Request): Promise<void> {
-  if (!body || body.locked) return;
-  let discardedBytes = 0;
-  try {
-    for await (const buffer of chunksOf(body)) {
-      discardedBytes += buffer.length;
-      if (discardedBytes > MAX_DISCARDED_BYTES) return;
-    }
-  } catch {
-    // The client has disconnected, so it needs no response.
-  }
-}
-
-/** Logs an unexpected error, and replaces it with an error that reveals nothing internal to the caller. */
-function toKerfError(error: unknown, requestId: string | null | undefined): KerfError {
-  if (error instanceof KerfError) return error;
-  logError("request_failed", error, { request_id: requestId });
-  const description = describeError(error);
-  if (/no such (table|column)/.test(description)) return notMigrated();
-  if (/D1_|\(10\d{3}\)|Network connection lost/.test(description)) {
-    return new KerfError("DB_001", "Storage is unavailable at the moment. Try again.", {
-      headers: { "retry-after": "1" },
-    });
-  }
-  return new KerfError("PROC_001", "Something went wrong inside Kerf. The server's log has the reason.");
-}
 
 export const app: App = new Hono();
 

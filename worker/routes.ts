@@ -1,17 +1,21 @@
 import { accountRoutes } from "./api/accounts.ts";
+import { assetRoutes } from "./api/assets.ts";
 import { batchRoutes } from "./api/batches.ts";
 import { bucketRoutes } from "./api/buckets.ts";
 import { compressRoutes } from "./api/compress.ts";
 import { consoleRoutes } from "./api/console.ts";
 import { downloadRoutes } from "./api/downloads.ts";
 import { fileRoutes } from "./api/files.ts";
+import { healthRoutes } from "./api/health.ts";
 import { jobRoutes } from "./api/jobs.ts";
 import { keyRoutes } from "./api/keys.ts";
 import { loginRoutes } from "./api/login.ts";
 import { playbackRoutes } from "./api/playback.ts";
+import { playbackMediaRoutes } from "./api/playback-media.ts";
 import { profileRoutes } from "./api/profiles.ts";
+import { referenceRoutes } from "./api/reference/routes.ts";
 import type { Route } from "./api/route.ts";
-import { serviceRoutes } from "./api/service.ts";
+import { statusRoutes } from "./api/status.ts";
 import { uploadRoutes } from "./api/uploads.ts";
 import { usageRoutes } from "./api/usage.ts";
 import { validateRoutes } from "./api/validate.ts";
@@ -20,6 +24,7 @@ import { bunpegRoutes } from "./dialects/bunpeg/routes.ts";
 import { coconutRoutes } from "./dialects/coconut/routes.ts";
 import { ffpipeRoutes } from "./dialects/ffpipe/routes.ts";
 
+/** The router matches in this order, and the reference lists the routes in this order. */
 export const ROUTES: Route[] = [
   ...uploadRoutes,
   ...fileRoutes,
@@ -27,9 +32,11 @@ export const ROUTES: Route[] = [
   ...batchRoutes,
   ...profileRoutes,
   ...compressRoutes,
+  ...statusRoutes,
   ...validateRoutes,
   ...downloadRoutes,
   ...playbackRoutes,
+  ...playbackMediaRoutes,
   ...webhookRoutes,
   ...bucketRoutes,
   ...usageRoutes,
@@ -37,7 +44,9 @@ export const ROUTES: Route[] = [
   ...accountRoutes,
   ...loginRoutes,
   ...consoleRoutes,
-  ...serviceRoutes(() => ROUTES),
+  ...assetRoutes,
+  ...healthRoutes,
+  ...referenceRoutes(() => ROUTES),
   ...bunpegRoutes,
   ...ffpipeRoutes,
   ...coconutRoutes,

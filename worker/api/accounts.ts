@@ -8,8 +8,9 @@ import { deleteAccount } from "../retention/delete-account.ts";
 import { limitsOfTier, limitsSchema } from "../schemas/tiers.ts";
 import { timestamp } from "../schemas/values.ts";
 import { accountSecret } from "../webhooks/signature.ts";
+import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { type AccountCall, route } from "./route.ts";
-import { deleted, deletedSchema, label, pageOf, pageQuery, presentPage } from "./schemas.ts";
+import { deleted, deletedSchema, label } from "./schemas.ts";
 
 const tag = "Accounts";
 const forOperator = { tag, operatorOnly: true };

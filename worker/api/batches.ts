@@ -4,8 +4,9 @@ import { presentBatch, summariseBatches } from "../batches/present.ts";
 import { jobsOfWorkflow, nameOfProfile, operationsOfProfile, type PlannedJob } from "../profiles/use.ts";
 import { batchSchema, batchSummarySchema } from "../schemas/batch.ts";
 import { batchRequestSchema } from "../schemas/requests.ts";
+import { pageOf, pageQuery } from "./pagination.ts";
 import { type AccountCall, route } from "./route.ts";
-import { pageOf, pageQuery, waitQuery } from "./schemas.ts";
+import { waitQuery } from "./schemas.ts";
 
 const tag = "Batches";
 const query = waitQuery("every job in the batch has ended");

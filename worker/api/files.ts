@@ -16,22 +16,10 @@ import { bucketObjectSchema } from "../schemas/storage.ts";
 import { address } from "../schemas/values.ts";
 import { checkOrigin } from "../transfers/import.ts";
 import { importStatements } from "../transfers/pending-file.ts";
-
+import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { presentFile, presentVersion } from "./present-file.ts";
 import { type AccountCall, route } from "./route.ts";
-import {
-  binary,
-  deleted,
-  deletedSchema,
-  expiresIn,
-  lifetime,
-  pageOf,
-  pageQuery,
-  presentPage,
-  sha256,
-  versionNumber,
-  waitQuery,
-} from "./schemas.ts";
+import { binary, deleted, deletedSchema, expiresIn, lifetime, sha256, versionNumber, waitQuery } from "./schemas.ts";
 
 const tag = "Files";
 const probeQuery = waitQuery("the file has been probed");

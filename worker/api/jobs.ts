@@ -13,8 +13,9 @@ import { JOB_STATUSES, jobMetricsSchema, jobSchema } from "../schemas/job.ts";
 import { jobRequestSchema } from "../schemas/requests.ts";
 import { gone } from "../storage/serve.ts";
 import { toJobRequest, withProfile } from "./job-request.ts";
+import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { type AccountCall, type Call, route } from "./route.ts";
-import { expiresIn, MAX_WAIT_SECONDS, pageOf, pageQuery, presentPage, waitQuery } from "./schemas.ts";
+import { expiresIn, MAX_WAIT_SECONDS, waitQuery } from "./schemas.ts";
 
 const tag = "Jobs";
 const endQuery = waitQuery("the job ends");

@@ -6,8 +6,10 @@ import { listKeys, mintKey, revokeKey } from "../accounts/keys.ts";
 import { isSandbox } from "../accounts/scope.ts";
 import { type ApiKey, apiKeys } from "../db/schema.ts";
 import { keySchema } from "../schemas/account.ts";
+import { isoOrNull } from "../schemas/values.ts";
+import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { type AccountCall, route } from "./route.ts";
-import { deleted, deletedSchema, isoOrNull, label, pageOf, pageQuery, presentPage } from "./schemas.ts";
+import { deleted, deletedSchema, label } from "./schemas.ts";
 
 const tag = "Keys";
 const accountId = z

@@ -6,8 +6,8 @@ import { linkTo } from "../files/links.ts";
 import type { StoredFile } from "../files/records.ts";
 import type { Config } from "../platform/config.ts";
 import type { metadataSchema, PresentedFile, PresentedVersion } from "../schemas/file.ts";
+import { isoOrNull } from "../schemas/values.ts";
 import type { Call } from "./route.ts";
-import { isoOrNull } from "./schemas.ts";
 
 function presentMetadata(info: MediaInfo, sizeBytes: number): z.infer<typeof metadataSchema> {
   const { video, audio } = info;

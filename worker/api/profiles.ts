@@ -23,9 +23,10 @@ import {
   workflowDefinitionSchema,
   workflowSchema,
 } from "../schemas/profile.ts";
+import { pageOf, pageQuery } from "./pagination.ts";
 import { readBytes } from "./read-body.ts";
 import { type AccountCall, route } from "./route.ts";
-import { binary, deleted, deletedSchema, pageOf, pageQuery } from "./schemas.ts";
+import { binary, deleted, deletedSchema } from "./schemas.ts";
 
 const tag = "Profiles";
 const EMPTY_LIBRARY: Library = { profiles: new Map(), workflows: new Map() };

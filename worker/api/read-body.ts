@@ -1,5 +1,6 @@
 import { KerfError } from "../../container/contract/errors.ts";
 import { MIB } from "../../container/contract/limits.ts";
+import { chunksOf } from "../storage/streams.ts";
 
 const MAX_BODY_BYTES = MIB;
 
@@ -26,5 +27,25 @@ export async function readJson(request: Request): Promise<unknown> {
   } catch (error) {
     const reason = error instanceof Error ? error.message.slice(0, 200) : "it cannot be parsed";
     throw new KerfError("VIDEO_001", `The request body is not valid JSON: ${reason}`);
+  }
+}
+
+/** Enough for the body of a rejected upload part or JSON request. */
+const MAX_DISCARDED_BYTES = 32 * MIB;
+
+/**
+ * Reads and drops whatever is left of a request body. Many clients read no response until they have sent their whole
+ * body, and would otherwise report a broken pipe instead of the error.
+ */
+export async function discardBody({ body }: Request): Promise<void> {
+  if (!body || body.locked) return;
+  let discardedBytes = 0;
+  try {
+    for await (const buffer of chunksOf(body)) {
+      discardedBytes += buffer.length;
+      if (discardedBytes > MAX_DISCARDED_BYTES) return;
+    }
+  } catch {
+    // The client has disconnected, so it needs no response.
   }
 }

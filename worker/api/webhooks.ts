@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { choice } from "../../container/contract/values.ts";
 import type { Delivery, Webhook } from "../db/schema.ts";
-import { address } from "../schemas/values.ts";
+import { address, isoOrNull } from "../schemas/values.ts";
 import { deliverySchema, EVENTS, webhookSchema } from "../schemas/webhook.ts";
 import {
   deleteWebhook,
@@ -13,8 +13,9 @@ import {
 } from "../webhooks/registry.ts";
 import { newSecret } from "../webhooks/signature.ts";
 import { jobOf } from "./jobs.ts";
+import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { type AccountCall, route } from "./route.ts";
-import { deleted, deletedSchema, isoOrNull, pageOf, pageQuery, presentPage } from "./schemas.ts";
+import { deleted, deletedSchema } from "./schemas.ts";
 
 const tag = "Webhooks";
 const query = z.strictObject(pageQuery);

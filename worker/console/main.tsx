@@ -1,13 +1,13 @@
 import { render } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { kerf, LOGGED_OUT } from "./api.ts";
-import { useLoaded } from "./hooks.ts";
+import { kerf, LOGGED_OUT } from "./data/client.ts";
+import { useLoaded } from "./data/use-loaded.ts";
 import { Problem } from "./parts/basics.tsx";
 import { BatchPage } from "./views/batch.tsx";
 import { QualityPage } from "./views/quality.tsx";
 import "./console.css";
+import { type UploadQueue, useUploadQueue } from "./data/upload-queue.ts";
 import { Uploads } from "./parts/uploads.tsx";
-import { type UploadQueue, useUploadQueue } from "./upload-queue.ts";
 import { FilePage } from "./views/file.tsx";
 import { Jobs } from "./views/jobs.tsx";
 import { Keys } from "./views/keys.tsx";

@@ -5,6 +5,8 @@ type Configuration = NonNullable<ReferenceProps["configuration"]>;
 /** Scalar's prebuilt script exports nothing, and defines this global instead. */
 declare const Scalar: { createApiReference(selector: string, configuration: Configuration): void };
 
+// Scalar's copy of zod would otherwise try eval, which the page's Content-Security-Policy reports as a violation.
+Object.assign(globalThis, { __zod_globalConfig: { jitless: true } });
 await import("@scalar/api-reference");
 
 Scalar.createApiReference("#reference", {

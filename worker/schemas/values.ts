@@ -5,3 +5,5 @@ import { z } from "zod";
 
 export const timestamp = z.iso.datetime();
 export const address = z.string().max(8192);
+
+export const isoOrNull = (date: Date | null) => date?.toISOString() ?? null;

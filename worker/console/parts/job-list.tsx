@@ -1,20 +1,9 @@
-import { hasEnded } from "../../../cli/client/index.ts";
 import { formatDate, formatName } from "../../schemas/format.ts";
 import type { PresentedJob } from "../../schemas/job.ts";
-import { kerf } from "../api.ts";
-import { useAction } from "../hooks.ts";
+import { kerf } from "../data/client.ts";
+import { isActive } from "../data/jobs.ts";
+import { useAction } from "../data/use-action.ts";
 import { Item, Problem, Status } from "./basics.tsx";
-
-export const isActive = (job: PresentedJob) => !hasEnded(job);
-
-/** The progress in a list may be seconds old, so each running job is fetched separately. */
-export async function loadJobs(query: Parameters<typeof kerf.jobs.list>[0]) {
-  const page = await kerf.jobs.list(query);
-  return {
-    ...page,
-    data: await Promise.all(page.data.map((job) => (job.status === "processing" ? kerf.jobs.get(job.id) : job))),
-  };
-}
 
 function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: string | undefined; onChange(): void }) {
   const action = useAction(onChange);

@@ -1,8 +1,8 @@
 import { useEffect, useState } from "preact/hooks";
 import type { PresentedFile } from "../../schemas/file.ts";
 import { formatName } from "../../schemas/format.ts";
-import { kerf } from "../api.ts";
-import { onSubmit, useAction } from "../hooks.ts";
+import { kerf } from "../data/client.ts";
+import { onSubmit, useAction } from "../data/use-action.ts";
 import { Card, Problem } from "./basics.tsx";
 
 // The form is generated from the OpenAPI document, so a new operation or field appears here automatically.

@@ -1,5 +1,6 @@
-import { kerf } from "../api.ts";
-import { onSubmit, useAction, useLoaded } from "../hooks.ts";
+import { kerf } from "../data/client.ts";
+import { onSubmit, useAction } from "../data/use-action.ts";
+import { useLoaded } from "../data/use-loaded.ts";
 import { Problem } from "./basics.tsx";
 
 const loadChoices = async () => ({

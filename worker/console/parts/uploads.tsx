@@ -1,4 +1,4 @@
-import type { QueuedUpload, UploadQueue } from "../upload-queue.ts";
+import type { QueuedUpload, UploadQueue } from "../data/upload-queue.ts";
 import { Card, Item, Problem } from "./basics.tsx";
 
 function noteOf({ error, isWaiting, share }: QueuedUpload): string {

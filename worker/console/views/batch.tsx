@@ -1,6 +1,8 @@
 import { hasEnded } from "../../../cli/client/index.ts";
-import { kerf } from "../api.ts";
-import { useAction, useFileNames, useLoaded } from "../hooks.ts";
+import { kerf } from "../data/client.ts";
+import { useAction } from "../data/use-action.ts";
+import { useFileNames } from "../data/use-file-names.ts";
+import { useLoaded } from "../data/use-loaded.ts";
 import { Heading, Problem, Status } from "../parts/basics.tsx";
 import { JobList } from "../parts/job-list.tsx";
 

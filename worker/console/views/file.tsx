@@ -1,9 +1,14 @@
 import { formatBytes, formatDate } from "../../schemas/format.ts";
-import { kerf, nullIfAbsent } from "../api.ts";
-import { useAction, useLoaded } from "../hooks.ts";
+import { kerf, nullIfAbsent } from "../data/client.ts";
+import { isActive, loadJobs } from "../data/jobs.ts";
+import { useAction } from "../data/use-action.ts";
+import { useLoaded } from "../data/use-loaded.ts";
 import { Card, Heading, Problem } from "../parts/basics.tsx";
-import { Details, Outputs, Share, Versions } from "../parts/file-cards.tsx";
-import { isActive, JobList, loadJobs } from "../parts/job-list.tsx";
+import { Details } from "../parts/file-details.tsx";
+import { Outputs } from "../parts/file-outputs.tsx";
+import { Share } from "../parts/file-share.tsx";
+import { Versions } from "../parts/file-versions.tsx";
+import { JobList } from "../parts/job-list.tsx";
 import { OperationForm } from "../parts/operation-form.tsx";
 import { Player } from "../parts/player.tsx";
 

@@ -1,8 +1,10 @@
 import { useState } from "preact/hooks";
 import { formatName } from "../../schemas/format.ts";
-import { useFileNames, useLoaded } from "../hooks.ts";
+import { isActive, loadJobs } from "../data/jobs.ts";
+import { useFileNames } from "../data/use-file-names.ts";
+import { useLoaded } from "../data/use-loaded.ts";
 import { Heading, Nothing, Problem } from "../parts/basics.tsx";
-import { isActive, JobList, loadJobs } from "../parts/job-list.tsx";
+import { JobList } from "../parts/job-list.tsx";
 
 const STATUSES = ["queued", "processing", "complete", "failed", "cancelled"] as const;
 const PAGE_SIZE = 50;

@@ -1,8 +1,9 @@
 import { useState } from "preact/hooks";
 import type { PresentedKey } from "../../schemas/account.ts";
 import { formatDate } from "../../schemas/format.ts";
-import { kerf } from "../api.ts";
-import { onSubmit, useAction, useLoaded } from "../hooks.ts";
+import { kerf } from "../data/client.ts";
+import { onSubmit, useAction } from "../data/use-action.ts";
+import { useLoaded } from "../data/use-loaded.ts";
 import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
 
 export function Keys() {

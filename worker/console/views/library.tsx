@@ -2,12 +2,13 @@ import { useRef, useState } from "preact/hooks";
 import type { Page } from "../../../cli/client/types.ts";
 import type { PresentedFile } from "../../schemas/file.ts";
 import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
-import { kerf } from "../api.ts";
-import { useAction, useLoaded } from "../hooks.ts";
+import { kerf } from "../data/client.ts";
+import { recordSample } from "../data/record-sample.ts";
+import type { UploadQueue } from "../data/upload-queue.ts";
+import { useAction } from "../data/use-action.ts";
+import { useLoaded } from "../data/use-loaded.ts";
 import { Heading, Problem } from "../parts/basics.tsx";
 import { RunBar } from "../parts/run-bar.tsx";
-import { recordSample } from "../sample.ts";
-import type { UploadQueue } from "../upload-queue.ts";
 
 const PAGE_SIZE = 48;
 

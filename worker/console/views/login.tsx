@@ -1,5 +1,5 @@
-import { kerf } from "../api.ts";
-import { onSubmit, useAction } from "../hooks.ts";
+import { kerf } from "../data/client.ts";
+import { onSubmit, useAction } from "../data/use-action.ts";
 import { Problem } from "../parts/basics.tsx";
 
 export function Login({ onLogIn }: { onLogIn(): void }) {

@@ -1,6 +1,6 @@
 import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
-import { kerf } from "../api.ts";
-import { useLoaded } from "../hooks.ts";
+import { kerf } from "../data/client.ts";
+import { useLoaded } from "../data/use-loaded.ts";
 import { Card, Heading, Problem, Status } from "../parts/basics.tsx";
 
 const Figure = ({ title, value, note }: { title: string; value: string; note: string }) => (

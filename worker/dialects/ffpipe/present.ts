@@ -1,11 +1,10 @@
 import { z } from "zod";
 import { warningSchema } from "../../../container/contract/warnings.ts";
-import { isoOrNull } from "../../api/schemas.ts";
 import type { FanOut } from "../../batches/fan-out.ts";
 import { linkTo } from "../../files/links.ts";
 import { estimateSeconds } from "../../jobs/estimate.ts";
 import type { Services } from "../../platform/services.ts";
-import { timestamp } from "../../schemas/values.ts";
+import { isoOrNull, timestamp } from "../../schemas/values.ts";
 import { causeOf, endOf, hasFailed, progressOf, statusOf } from "../statuses.ts";
 
 export const failureSchema = z.object({ code: z.string(), message: z.string() });

@@ -1,4 +1,4 @@
-import { createClient, KerfApiError } from "../../cli/client/index.ts";
+import { createClient, KerfApiError } from "../../../cli/client/index.ts";
 
 export const LOGGED_OUT = "kerf:logged-out";
 

@@ -1,5 +1,5 @@
-import type { StoredFile } from "../../cli/client/types.ts";
-import { kerf } from "./api.ts";
+import type { StoredFile } from "../../../cli/client/types.ts";
+import { kerf } from "./client.ts";
 
 export type UploadProgress = { share: number; isWaiting: boolean };
 

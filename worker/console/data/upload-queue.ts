@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { Operation } from "../../cli/client/types.ts";
-import { kerf, messageOf } from "./api.ts";
+import type { Operation } from "../../../cli/client/types.ts";
+import { kerf, messageOf } from "./client.ts";
 import { type UploadProgress, uploadFile } from "./upload.ts";
 
 export type QueuedUpload = UploadProgress & { key: number; name: string; error?: string; stop: AbortController };

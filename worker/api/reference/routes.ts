@@ -1,11 +1,9 @@
 import { z } from "zod";
-import { ERRORS, KerfError } from "../../container/contract/errors.ts";
-import { checkMigrated } from "../db/migrations.ts";
-import { whyNoEncoder } from "../scheduler/outage.ts";
-import { MANUAL } from "./manual.ts";
+import { ERRORS } from "../../../container/contract/errors.ts";
+import { MANUAL } from "../manual.ts";
+import { openRoute, type Route } from "../route.ts";
 import { openApiDocument } from "./openapi.ts";
-import { REFERENCE_PAGE, REFERENCE_POLICY } from "./reference-page.ts";
-import { openRoute, type Route } from "./route.ts";
+import { REFERENCE_PAGE, REFERENCE_POLICY } from "./page.ts";
 
 const tag = "Service";
 const errorTableSchema = z.object({
@@ -13,28 +11,7 @@ const errorTableSchema = z.object({
 });
 
 /** `allRoutes` is a function because the OpenAPI document also describes these routes. */
-export const serviceRoutes = (allRoutes: () => Route[]) => [
-  openRoute(
-    "public",
-    {
-      method: "get",
-      path: "/health",
-      tag,
-      summary: "Check the service's health",
-      description: "Returns 200 when the database, the bucket and the encoders are ready for jobs.",
-      response: z.object({ status: z.literal("ok") }),
-    },
-    async ({ services }) => {
-      const [encoderProblem] = await Promise.all([
-        whyNoEncoder(services),
-        checkMigrated(services.db),
-        services.bucket.head("health"),
-      ]);
-      if (encoderProblem) throw new KerfError("DB_001", encoderProblem);
-      return { status: "ok" as const };
-    },
-  ),
-
+export const referenceRoutes = (allRoutes: () => Route[]) => [
   openRoute(
     "public",
     { method: "get", path: "/api/docs", tag, summary: "Open this reference", response: "text/html" },

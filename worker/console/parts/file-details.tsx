@@ -1,0 +1,47 @@
+import { rounded } from "../../../container/contract/numbers.ts";
+import type { PresentedFile } from "../../schemas/file.ts";
+import { formatClock, formatCodec } from "../../schemas/format.ts";
+import { Card } from "./basics.tsx";
+
+export function Details({ file: { id, metadata } }: { file: PresentedFile }) {
+  const joined = (...parts: unknown[]) => parts.filter(Boolean).join(" · ");
+  const facts = {
+    Format: metadata?.format.toUpperCase(),
+    Duration: metadata?.duration_seconds && formatClock(metadata.duration_seconds),
+    Frames:
+      metadata?.width &&
+      joined(
+        `${metadata.width} × ${metadata.height}`,
+        metadata.fps && `${rounded(metadata.fps, 2)} fps`,
+        metadata.variable_fps && "variable",
+      ),
+    Video: joined(
+      metadata?.video_codec && formatCodec(metadata.video_codec),
+      metadata?.hdr && `HDR (${metadata.hdr.toUpperCase()})`,
+      metadata?.rotation && `rotated ${metadata.rotation}°`,
+    ),
+    Audio:
+      metadata?.audio_codec &&
+      joined(
+        metadata.audio_codec.toUpperCase(),
+        `${metadata.channels} ch`,
+        `${(metadata.sample_rate ?? 0) / 1000} kHz`,
+      ),
+    Bitrate: metadata?.bitrate && `${(metadata.bitrate / 1e6).toFixed(2)} Mb/s`,
+    Id: id,
+  };
+  return (
+    <Card title="Details">
+      <dl>
+        {Object.entries(facts)
+          .filter(([, value]) => value)
+          .map(([name, value]) => (
+            <div key={name}>
+              <dt>{name}</dt>
+              <dd>{value}</dd>
+            </div>
+          ))}
+      </dl>
+    </Card>
+  );
+}
