@@ -7,7 +7,7 @@ import { Fenced } from "./io/gateway.ts";
 import type { Host } from "./pipeline/run-request.ts";
 import { runRequest } from "./pipeline/run-request.ts";
 
-/** The encoder's side of the protocol. A container needs no token: only its Durable Object can reach it. */
+/** The encoder's HTTP routes. A container needs no token, because only its Durable Object can reach it. */
 export function createEncoder(host: Host, token: string | undefined) {
   const active = new Map<string, { stop: AbortController; ended: Promise<void> }>();
   let lastActiveMs = Date.now();
@@ -50,7 +50,7 @@ export function createEncoder(host: Host, token: string | undefined) {
 
   app.get(`${REQUESTS_PATH}/:token`, (c) => c.body(null, active.has(c.req.param("token")) ? 204 : 404));
 
-  // Answers once FFmpeg has gone, so that the encoder is really free when the pool hands it on.
+  // Responds only after FFmpeg has exited, so that the encoder is really free when the pool leases it again.
   app.delete(`${REQUESTS_PATH}/:token`, async (c) => {
     const request = active.get(c.req.param("token"));
     const wasWorking = request && !request.stop.signal.aborted;
@@ -61,7 +61,7 @@ export function createEncoder(host: Host, token: string | undefined) {
 
   return {
     app,
-    /** Takes no more orders, and settles when those in hand have ended. */
+    /** Refuses new requests, and resolves when the running ones have ended. */
     async drain(): Promise<void> {
       accepting = false;
       await Promise.all([...active.values()].map((request) => request.ended));

@@ -16,7 +16,7 @@ const tools = {
   fontPath: env.KERF_FONT_PATH ?? join(import.meta.dirname, "font.ttf"),
 };
 
-// Whatever is in the folder was left by a predecessor that died.
+// Anything in the folder was left by an earlier encoder process that crashed.
 const workFolder = join(env.KERF_WORK_DIR ?? tmpdir(), "kerf-requests");
 await rm(workFolder, { recursive: true, force: true });
 await mkdir(workFolder, { recursive: true });
@@ -29,9 +29,9 @@ serve({ fetch: encoder.app.fetch, ...address }, ({ port }) => {
   else logEvent("encoder_ready", { port, ffmpeg: tools.version, missing: tools.missing });
 });
 
-// Cloudflare allows 15 minutes after SIGTERM, which is as long as an order may take.
+// Cloudflare allows 15 minutes after SIGTERM, which is as long as a request may take.
 process.on("SIGTERM", () => void encoder.drain().then(() => process.exit(0)));
-// The local launcher has gone, and the Worker with it.
+// The local launcher has exited, and so has the Worker.
 process.on("disconnect", () => {
   encoder.abortAll();
   process.exit(0);

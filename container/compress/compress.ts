@@ -26,9 +26,9 @@ async function neverLarger(
   const maxBytes = inputBytes(edit);
   if (result.sizeBytes <= maxBytes) return result;
   const quality = edit.goal?.vmaf ? ` to reach a VMAF of ${edit.goal.vmaf}` : "";
-  const cause = `The source's own size, ${maxBytes} bytes, stood in the way: encoding it${quality} gave a larger file`;
+  const cause = `Encoding the video${quality} gave a file larger than the source's own size, ${maxBytes} bytes`;
   const kept = await keepSource(context, edit, maxBytes);
-  if (kept) return withWarning(kept, "source_kept", `${cause}, so its streams were kept as they are.`);
+  if (kept) return withWarning(kept, "source_kept", `${cause}, so the source's streams were kept as they are.`);
   const fitted = await compressToSize(context, splitter, edit, maxBytes);
   return withWarning(fitted, "size_limited", `${cause}, so the quality was lowered to fit.`);
 }
@@ -37,11 +37,11 @@ const ceilingOf = (edit: Edit, { maxBytes }: Goal) =>
   maxBytes !== undefined && maxBytes < inputBytes(edit) ? maxBytes : null;
 const isForQuality = ({ vmaf, selective }: Goal) => Boolean(vmaf) || selective;
 
-/** What a goal usually costs, in plain encodes. */
+/** The usual cost of reaching a goal, as a multiple of one plain encode. */
 export const usualEncodes = (edit: Edit, goal: Goal) =>
   isForQuality(goal) ? 2.1 : ceilingOf(edit, goal) === null ? 1.04 : 1.55;
 
-/** Compresses an edit, measuring each result and trying again until one meets the goal. */
+/** Compresses an edit. Each result is measured, and the video is encoded again until a result meets the goal. */
 export async function compressToGoal(
   context: JobContext,
   splitter: Splitter | null,

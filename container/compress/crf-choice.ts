@@ -2,32 +2,39 @@ import { clamp, rounded, sumOf } from "../contract/numbers.ts";
 import type { Curve, Point, Scale } from "./curve.ts";
 import { curveThrough, slopeNear } from "./curve.ts";
 
-// Chooses what to encode next from what has been scored so far. It is pure; reach-quality.ts does the encoding.
+// Pure functions that choose the next CRFs to try from the scores so far. The loop that calls them is in crf-search.ts.
 
 export type SceneState = {
   frameCount: number;
-  /** The mean of its samples at each CRF that they were encoded at. */
+  /** The mean VMAF of the scene's short samples, at each CRF that was tried. */
   samples: Point[];
-  /** Each encode of the whole scene, the first one first. */
+  /** The VMAF of each encode of the whole scene, oldest first. */
   trials: Point[];
-  /** The CRF of the trial that stands, or null before the first. */
+  /** The CRF of the currently chosen trial. Null before the first trial. */
   crf: number | null;
 };
 
 export type Search<Scene = SceneState> = { scale: Scale; scenes: Scene[]; selective: boolean };
 
-/** How far the mean may be from the target. With the error of scoring only some frames, that is -0.3 to +1. */
+/**
+ * How far the mean VMAF may be from the target. With the error from scoring only some frames, this gives -0.3 to +1.
+ */
 const MEAN = { under: 0.1, over: 0.75 };
-/** A smaller excess is corrected too, when that takes encoding at most this share of the frames again. */
+/** A smaller excess is also corrected, if at most this share of the frames has to be encoded again. */
 const CHEAP_FIX = { over: 0.3, share: 1 / 3 };
-/** How far below the target a scene may be, again with room for error, and where one that is lower is put. */
+/** A scene more than `under` points below the target is raised to `liftedTo` points below it. Both allow for error. */
 const SCENE = { under: 1.7, liftedTo: 1.3 };
-/** How far one correction moves a scene before others must share it: the log of the change in what its score lacks. */
+/**
+ * The most that one correction changes a scene before other scenes share the correction. The unit is the change in
+ * log(101 - VMAF), as in curve.ts.
+ */
 const MAX_SHIFT = 0.4;
-/** How far from the scores it has a curve is believed, in the same unit. Near a scene's ceiling it is falsely flat. */
+/**
+ * How far beyond its measured points a curve is trusted, in the same unit. Near a scene's best score it is too flat.
+ */
 const MAX_EXTRAPOLATION = 1;
 const MAX_BIAS = 1.5;
-/** Samples that score this near the target are near enough to go on from. */
+/** Sampling stops once the samples score within this many points of the target. */
 const SAMPLE_TOLERANCE = 1.3;
 
 const framesOf = (scenes: SceneState[]) => sumOf(scenes, (scene) => scene.frameCount);
@@ -36,7 +43,7 @@ const weightedMean = <T extends SceneState>(scenes: T[], of: (scene: T) => numbe
 
 type Modelled = SceneState & { curve: Curve };
 
-/** A scene with no sample of its own is taken to be like the average of those that have one. */
+/** A scene with no sample of its own is given the average of the other scenes' samples. */
 function samplesOf(scene: SceneState, { scenes, scale }: Search): Point[] {
   const sampled = scenes.filter(({ samples }) => samples.length > 0);
   if (scene.samples.length > 0) return scene.samples;
@@ -53,7 +60,7 @@ function model(search: Search): Modelled[] {
     const samples = samplesOf(scene, search);
     return { ...scene, samples, curve: curveThrough(samples, slope) };
   });
-  // Samples differ from their scenes in much the same way throughout a video, which the first scenes encoded show.
+  // Samples mispredict their scenes by a similar amount throughout a video. The scenes encoded so far show that bias.
   const tried = guessed.filter(({ trials }, index) => trials.length > 0 && search.scenes[index]?.samples.length);
   const errorOf = ({ trials: [first], curve }: Modelled) => (first ? first.vmaf - curve(first.crf) : 0);
   const bias = tried.length > 0 ? clamp(weightedMean(tried, errorOf), -MAX_BIAS, MAX_BIAS) : 0;
@@ -69,7 +76,7 @@ function model(search: Search): Modelled[] {
 const onScale = ({ crfStep, maxCrf }: Scale, crf: number) =>
   clamp(rounded(Math.round(crf / crfStep) * crfStep, 1), 1, maxCrf);
 
-/** The highest number, on the scale's steps, that passes a test which lower ones pass too. `least` if none does. */
+/** Binary search, in the scale's steps, for the highest value that passes. Returns `least` if no value passes. */
 function highestPassing({ crfStep }: Scale, least: number, most: number, passes: (value: number) => boolean): number {
   let [low, high] = [Math.round(least / crfStep), Math.round(most / crfStep)];
   while (low < high) {
@@ -83,7 +90,10 @@ function highestPassing({ crfStep }: Scale, least: number, most: number, passes:
 const crfFor = (scale: Scale, curve: Curve, vmaf: number) =>
   highestPassing(scale, 1, scale.maxCrf, (crf) => curve(crf) >= vmaf);
 
-/** The number whose score is nearest the aim without being below the target. It matters where the steps are coarse. */
+/**
+ * Returns the CRF, or CRF shift, whose score is nearest to `aim` without falling short of `target`. This differs from
+ * `highestPassing` mainly for codecs that take only whole CRFs.
+ */
 function nearestAbove(scale: Scale, least: number, most: number, scoreAt: Curve, aim: number, target: number): number {
   const passing = highestPassing(scale, least, most, (value) => scoreAt(value) >= aim);
   const next = rounded(passing + scale.crfStep, 1);
@@ -91,18 +101,21 @@ function nearestAbove(scale: Scale, least: number, most: number, scoreAt: Curve,
   return next <= most && isNearer ? next : passing;
 }
 
-/** With several scenes a miss is cheap to correct. Otherwise the aim is the middle of what is accepted. */
+/**
+ * The VMAF to aim for. With several scenes a miss is cheap to correct, so the aim is just above the target. Otherwise
+ * it is the middle of the accepted range.
+ */
 const aimOf = ({ scenes, selective }: Search, target: number) =>
   target + (selective && scenes.length >= 3 ? 0.08 : 0.3);
 
-/** The one CRF at which the whole video is expected to meet the target. */
+/** The single CRF at which the whole video is expected to meet the target. */
 export function commonCrf(search: Search, target: number): number {
   const scenes = model(search);
   const meanAtCrf = (crf: number) => weightedMean(scenes, ({ curve }) => curve(crf));
   return nearestAbove(search.scale, 1, search.scale.maxCrf, meanAtCrf, aimOf(search, target), target);
 }
 
-/** The CRF to encode the samples at, or null when they have told enough. */
+/** The next CRF to encode the samples at. Null when more sampling would not help. */
 export function nextSampleCrf(search: Search, target: number): number | null {
   const scenes = model(search);
   const tried = search.scenes.find(({ samples }) => samples.length > 0)?.samples.map(({ crf }) => crf) ?? [];
@@ -112,14 +125,17 @@ export function nextSampleCrf(search: Search, target: number): number | null {
   return tried.some(isNear) || tried.includes(crf) ? null : crf;
 }
 
-/** The scenes to encode last: the third that look best, which can make up for a miss by the others at no cost. */
+/**
+ * The best-scoring third of the scenes. They are encoded last, so that their CRFs can make up for a miss by the other
+ * scenes without an extra encode.
+ */
 export function deferredScenes(search: Search, crf: number): number[] {
   if (!search.selective) return [];
   const ranked = [...model(search).entries()].sort(([, a], [, b]) => b.curve(crf) - a.curve(crf));
   return ranked.slice(0, Math.floor(ranked.length / 3)).map(([index]) => index);
 }
 
-/** Keeps a CRF within a leap of those that have been tried. */
+/** Limits a CRF to within MAX_EXTRAPOLATION of the CRFs that have been tried. */
 function withinReach(scale: Scale, crfs: number[], crf: number): number {
   const leap = MAX_EXTRAPOLATION / scale.slope;
   return onScale(scale, clamp(crf, Math.min(...crfs) - leap, Math.max(...crfs) + leap));
@@ -129,7 +145,7 @@ type Placed = Modelled & { at: number; highest: number };
 const meanAt = (scenes: Placed[], crfOf: (scene: Placed) => number) =>
   weightedMean(scenes, (scene) => scene.curve(crfOf(scene)));
 
-/** Each scene where it stands, unless it would look bad there. */
+/** Keeps each scene at its current CRF, except that a scene scoring far below `level` is given a lower CRF. */
 function lift(search: Search, baseCrf: number, level: number | null): Placed[] {
   const scenes = model(search);
   const mean = level ?? weightedMean(scenes, ({ curve, crf }) => curve(crf ?? baseCrf));
@@ -143,8 +159,8 @@ function lift(search: Search, baseCrf: number, level: number | null): Placed[] {
 }
 
 /**
- * The CRF for each scene. Those that differ from the scene's `crf` are to be encoded; when none does, the search is
- * over. With no target the scenes are only kept near their own mean.
+ * Returns the next CRF for each scene. A scene whose CRF changes has to be encoded, and the search is over when no CRF
+ * changes. With no target, the scenes are only kept near their own mean.
  */
 export function nextCrfs(search: Search, baseCrf: number, target: number | null): number[] {
   const { scale, selective } = search;
@@ -156,7 +172,7 @@ export function nextCrfs(search: Search, baseCrf: number, target: number | null)
   const excess = meanAt(scenes, ({ at }) => at) - target;
   if (excess >= -MEAN.under && excess <= CHEAP_FIX.over) return unmoved;
 
-  // What has to be encoded anyway moves first. Then the worst scenes are raised, or the best lowered.
+  // Scenes that have to be encoded anyway are adjusted first. Then the worst scenes are raised, or the best lowered.
   const aim = aimOf(search, target);
   const direction = Math.sign(excess);
   const isDue = (scene: Placed) => !selective || scene.at !== scene.crf;
@@ -178,8 +194,8 @@ export function nextCrfs(search: Search, baseCrf: number, target: number | null)
 }
 
 /**
- * For a search that has run out of rounds, as one on a tiny or noisy picture can: the trials that are nearest to the
- * target from above, or else the best there are.
+ * Chooses among the trials already made, since a search on tiny or noisy video can run out of rounds. Returns the CRFs
+ * that come nearest to the target from above, or else those of the best trials.
  */
 export function safestCrfs({ scenes, selective }: Search, target: number): number[] {
   const chosen = scenes.map((scene) => ({

@@ -65,7 +65,7 @@ async function trySamples(encode: EncodeTrials, search: Search<Scene>, target: n
   }
 }
 
-/** Encodes and scores every scene, and then those that the search asks for, until it asks for none. */
+/** Encodes and scores every scene, and then encodes again each scene whose CRF changes, until no CRF changes. */
 async function tryScenes(
   encode: EncodeTrials,
   search: Search<Scene>,
@@ -97,7 +97,7 @@ async function tryScenes(
   return current();
 }
 
-/** What a scene's trials showed is all that is known of its halves. */
+/** Splits a scene in two. The scene's trials serve as the samples of both halves. */
 function halvesOf({ name, chunk, trials }: Scene): Scene[] {
   const middle = chunk.frameCount >> 1;
   const halves =
@@ -122,7 +122,7 @@ export async function searchCrfs(chunks: Chunk[], options: SearchOptions, encode
     tryScenes(encode, search, target, target ? commonCrf(search, target) : defaultCrf, isHopeless);
   const whole = await runSearch({ scale, scenes, selective });
 
-  // One step of AV1's CRF can jump over all that is accepted. A step for half the frames does not.
+  // AV1 takes only whole CRFs, and one step can jump over the accepted range. A step for half of the frames does not.
   const isBetweenSteps = target && overshoots(meanVmaf(whole), target) && whole.some(({ crf }) => crf < scale.maxCrf);
   if (!isBetweenSteps || !selective || scenes.length > MAX_SCENES_TO_HALVE || isHopeless(whole)) return whole;
   const halved = await runSearch({ scale, scenes: scenes.flatMap(halvesOf), selective });

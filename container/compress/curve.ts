@@ -2,16 +2,16 @@ import type { VideoCodec } from "../contract/formats.ts";
 import { clamp } from "../contract/numbers.ts";
 
 export type Point = { crf: number; vmaf: number };
-/** The VMAF to expect at a CRF. */
+/** Predicts the VMAF at a CRF. */
 export type Curve = (crf: number) => number;
 
-/** How a codec's CRF behaves on ordinary footage, which is where a search starts. */
+/** How a codec's CRF behaves on ordinary footage. A search starts from these figures. */
 export type Scale = {
   maxCrf: number;
   crfStep: number;
   usual: Point;
   slope: number;
-  /** A second on its own scores as its scene does at a CRF higher by about this much. */
+  /** A one-second sample scores about the same as its whole scene does at a CRF that is this much higher. */
   sampleCrfOffset: number;
 };
 
@@ -22,20 +22,20 @@ export const SCALES: Record<VideoCodec, Scale> = {
   vp9: { maxCrf: 63, crfStep: 1, usual: { crf: 36, vmaf: 95 }, slope: 0.05, sampleCrfOffset: 0 },
 };
 
-/** The logarithm of what a score lacks of this rises almost in a straight line with CRF. `slope` is that line's. */
+/** log(CEILING - VMAF) rises almost linearly with CRF. Every `slope` in this folder is the slope of that line. */
 const CEILING = 101;
 const lossOf = ({ vmaf }: Point) => Math.log(CEILING - vmaf);
-/** Two scores close together say little about the slope, so it is kept within this factor of the usual one. */
+/** Two scores close together say little about the slope, so the slope is kept within this factor of the usual slope. */
 const SLOPE_RANGE = 3;
 
-/** The slope at the end of the points that is nearer to a CRF. */
+/** The slope between the two points that are nearest to a CRF. */
 export function slopeNear(points: Point[], crf: number, usual: number): number {
   const [a, b] = points.toSorted((left, right) => Math.abs(left.crf - crf) - Math.abs(right.crf - crf));
   if (!a || !b) return usual;
   return clamp((lossOf(a) - lossOf(b)) / (a.crf - b.crf), usual / SLOPE_RANGE, usual * SLOPE_RANGE);
 }
 
-/** Interpolates between the nearest points on either side, and beyond them follows the slope. No two share a CRF. */
+/** Interpolates between the points, and extrapolates along the nearest slope. The points must have distinct CRFs. */
 export function curveThrough(points: Point[], usualSlope: number): Curve {
   const sorted = points.toSorted((a, b) => a.crf - b.crf);
   return (crf) => {

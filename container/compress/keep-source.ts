@@ -9,7 +9,7 @@ import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
 import { untouchedAudio } from "../plan/render/audio.ts";
 
-/** Whether the source's own bytes are what was asked for, but for being smaller. */
+/** Whether the source file itself has the container and the streams that were asked for. */
 function isWholeSource(edit: Edit, output: PlannedOutput): boolean {
   const { info, url } = edit.primary;
   const ownSubtitles = info.streams.filter(({ type }) => type === "text_subtitles").length;
@@ -24,7 +24,7 @@ function isWholeSource(edit: Edit, output: PlannedOutput): boolean {
   );
 }
 
-/** The source's streams in a file no larger than `maxBytes`, or null if the edit changes them or they do not fit. */
+/** Copies the source's streams into the result. Returns null if the edit changes them, or if they exceed `maxBytes`. */
 export async function keepSource(context: JobContext, edit: Edit, maxBytes: number): Promise<Result | null> {
   const copy: Edit = { ...edit, video: {}, audio: { ...edit.audio, compact: false }, forBrowsers: false };
   const plan = await planFileOf(context, copy);
@@ -35,7 +35,7 @@ export async function keepSource(context: JobContext, edit: Edit, maxBytes: numb
   if (result.sizeBytes <= maxBytes) return result;
   if (!isWholeSource(edit, output)) return null;
 
-  // FFmpeg's index and tags can take more room than the source's did.
+  // FFmpeg's index and tags made the remuxed file too large, so the source's own bytes become the result.
   const { url, info } = edit.primary;
   const stored = await streamResult(context, output.entry, 1, async (write) => {
     const [response] = (await once(get(url, { signal: context.signal }), "response")) as [IncomingMessage];

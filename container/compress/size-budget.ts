@@ -7,14 +7,14 @@ import { audioShape, COMPACT_BITS_PER_CHANNEL } from "../plan/render/audio.ts";
 
 const MAX_AUDIO_SHARE = 0.25;
 const MIN_BITS_PER_CHANNEL = 12_000;
-/** Below these the encoders refuse, or ignore the bitrate. */
+/** Below these bitrates, the video encoders fail or ignore the bitrate. */
 const MIN_BITS_PER_PIXEL = 0.001;
 const MIN_VIDEO_BITRATE = 4000;
-// What a container spends on its header, and on its index for each frame of video and each second of sound.
+// A container's overhead: its header, and its index for each video frame and each second of audio.
 const HEADER_BYTES = 2500;
 const BYTES_PER_FRAME = 14;
 const BYTES_PER_AUDIO_SECOND = 400;
-/** The share of the ceiling to aim for, and the least that is accepted. */
+/** The share of the size limit to aim for, and the lowest share that ends the search. */
 const AIM = 0.97;
 const ENOUGH = 0.92;
 
@@ -22,7 +22,7 @@ export type Budget = {
   maxBytes: number;
   seconds: number;
   audioBitrate: number;
-  /** What the container and the sound are expected to take. */
+  /** The expected size of the container's overhead and the audio. */
   fixedBytes: number;
   minAudioBitrate: number;
   minVideoBitrate: number;
@@ -30,7 +30,7 @@ export type Budget = {
   minBytes: number;
 };
 
-/** Shares a ceiling on the file's size between the container, the sound and the picture. */
+/** Divides a limit on the file's size between the container, the audio and the video. */
 export function budgetOf(edit: Edit, maxBytes: number): Budget {
   const seconds = durationOf(edit);
   const fps = asNumber(edit.frameRate ?? edit.primary.info.video?.frameRate ?? [30, 1]);
@@ -54,7 +54,7 @@ export function budgetOf(edit: Edit, maxBytes: number): Budget {
 
 export type SizeTrial = { bitrate: number; sizeBytes: number };
 
-/** The video's bitrate for the next encode, or null when there is none worth trying. */
+/** The video bitrate for the next encode. Null when no other bitrate is worth trying. */
 export function nextBitrate(budget: Budget, trials: SizeTrial[]): number | null {
   const { maxBytes, seconds, fixedBytes } = budget;
   const aimBytes = maxBytes * AIM;
@@ -69,7 +69,7 @@ export function nextBitrate(budget: Budget, trials: SizeTrial[]): number | null 
     const way = (aimBytes - under.sizeBytes) / (over.sizeBytes - under.sizeBytes);
     bitrate = under.bitrate + (over.bitrate - under.bitrate) * way;
   } else if (nearest) {
-    // An encoder that has missed more than once on the same side answers weakly, so it is pushed harder.
+    // Repeated misses on the same side mean that the size responds weakly to the bitrate, so each correction is larger.
     const ratio = (aimBytes - fixedBytes) / Math.max(1, nearest.sizeBytes - fixedBytes);
     bitrate = nearest.bitrate * clamp(Math.max(0, ratio) ** trials.length, 0.1, 4);
   }
@@ -77,7 +77,7 @@ export function nextBitrate(budget: Budget, trials: SizeTrial[]): number | null 
 }
 
 export function unreachableSize(maxBytes: number, nearestBytes: number, how: "measured" | "estimated"): KerfError {
-  // Rounded up, so that it can be sent back as target_size_mb.
+  // The size is rounded up, so that the user can send it back as target_size_mb.
   const megabytes = Math.ceil((nearestBytes * 1.01) / 1000) / 1000;
   return new KerfError(
     "VIDEO_006",
@@ -87,7 +87,7 @@ export function unreachableSize(maxBytes: number, nearestBytes: number, how: "me
 
 export const isNearEnough = ({ maxBytes }: Budget, sizeBytes: number) => sizeBytes >= maxBytes * ENOUGH;
 
-/** The last encode was given many more bits than the one before, and used hardly any of them. */
+/** Whether the last encode had a much higher bitrate than the previous encode, but came out hardly any larger. */
 export function isSaturated(trials: SizeTrial[]): boolean {
   const [before, last] = trials.slice(-2);
   return (

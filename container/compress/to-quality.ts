@@ -17,7 +17,10 @@ import { searchCrfs } from "./crf-search.ts";
 import { SCALES } from "./curve.ts";
 import { encodeTrials } from "./trials.ts";
 
-/** Compresses an edit to its goal's VMAF. A result larger than `maxBytes` is returned unchecked, for the caller to replace. */
+/**
+ * Compresses an edit to its goal's VMAF. A result larger than `maxBytes` is returned unchecked, for the caller to
+ * replace.
+ */
 export async function compressToQuality(
   context: JobContext,
   splitter: Splitter | null,

@@ -12,15 +12,15 @@ import type { SizeTrial } from "./size-budget.ts";
 import { budgetOf, isNearEnough, isSaturated, nextBitrate, unreachableSize } from "./size-budget.ts";
 
 const MAX_ENCODES = 6;
-/** Clamped to each codec's own. */
+/** This is clamped to each codec's own highest CRF. */
 const HIGHEST_CRF = 63;
-/** A picture that is already all but lossless has no use for more bits, so they go to keyframes, which speed up seeking. */
+/** Video that is nearly lossless cannot use more bits, so spare bits go to more keyframes, which speed up seeking. */
 const KEYFRAME_INTERVALS = [undefined, 15, 3, 1];
 const BEST = "best";
-/** For a longer video, a target far out of reach is refused on an estimate and not after an encode. */
+/** For video longer than this, a target far out of reach is refused from an estimate, without encoding. */
 const QUICK_SECONDS = 60;
 
-/** Gives the largest result it finds that is within the ceiling. */
+/** Searches for the bitrate that gives the largest result within `maxBytes`. */
 export async function compressToSize(
   context: JobContext,
   splitter: Splitter | null,
@@ -43,7 +43,7 @@ export async function compressToSize(
       const rate = { bitrate, keyframeInterval, passes: trials.length === 0 ? "both" : "second" } as const;
       const result = await encode(rate, { bitrate: budget.audioBitrate }).catch(keepKerfError);
       if (result instanceof LostChunk) throw result;
-      // x264 refuses a bitrate that it cannot get down to.
+      // x264 fails if the bitrate is lower than it can reach.
       if (result instanceof KerfError) break;
       trials.push({ bitrate, sizeBytes: result.sizeBytes });
       if (result.sizeBytes <= maxBytes && result.sizeBytes > (best?.sizeBytes ?? 0)) {

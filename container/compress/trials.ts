@@ -16,7 +16,7 @@ import { inOwnFile, SCORE_COST } from "../quality/scoring.ts";
 import { distributeScenes, sceneSpecOf } from "../quality/split-scenes.ts";
 import type { Splitter } from "../split/splitter.ts";
 
-/** A chunk as it was encoded, in the file or at the URL `name`. */
+/** One encode of a chunk, with its score. `name` is the name or the URL of its file. */
 export type Trial = { name: string; chunk: Chunk; crf: number; score: Score; sizeBytes: number };
 export type TrialRequest = Pick<Trial, "name" | "chunk" | "crf"> & Sampling;
 

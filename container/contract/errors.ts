@@ -38,7 +38,9 @@ export type Failure = z.infer<typeof failureSchema>;
 export type ErrorDetail = { field: string; message: string };
 type ErrorExtras = { details?: ErrorDetail[]; headers?: Record<string, string>; cause?: unknown };
 
-/** An error whose message is written for the caller: it gives the cause and the way out, and nothing internal. */
+/**
+ * An error whose message is written for the API's caller. The message gives the cause and the fix, and no internals.
+ */
 export class KerfError extends Error {
   readonly code: ErrorCode;
   readonly details: ErrorDetail[] | undefined;
@@ -69,12 +71,14 @@ export function fieldError(code: ErrorCode, field: string, message: string): Ker
   return new KerfError(code, `${field}: ${message}`, { details: [{ field, message }] });
 }
 
-/** Turns a refusal into a value, to be thrown later by the task it belongs to. */
+/**
+ * For use in `.catch()`: returns a KerfError as a value, so that it can be handled later, and rethrows anything else.
+ */
 export function keepKerfError(error: unknown): KerfError {
   if (error instanceof KerfError) return error;
   throw error;
 }
 
-/** Whether Node failed with this code from the system, such as ENOENT. */
+/** Whether this is a Node system error with the given code, such as ENOENT. */
 export const isSystemError = (error: unknown, code: string) =>
   error instanceof Error && "code" in error && error.code === code;

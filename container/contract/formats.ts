@@ -27,7 +27,7 @@ type ContainerFacts = {
   audio: readonly string[];
   defaultVideo: VideoCodec;
   defaultAudio: AudioCodec;
-  /** What every current browser plays, for the containers that are meant for browsers. */
+  /** The codecs that every current browser plays. Set only for containers that are meant for browsers. */
   browser?: { video: readonly string[]; audio: readonly string[] };
 };
 

@@ -7,12 +7,12 @@ export type Size = { width: number; height: number };
 const evenDown = (value: number) => Math.max(2, Math.floor(value / 2) * 2);
 const nearestEven = (value: number) => Math.max(2, Math.round(value / 2) * 2);
 
-/** 4:2:0 video has no odd sizes. Rounding down keeps a picture inside the box it was given. */
+/** 4:2:0 video needs even dimensions. Rounding down keeps the frame inside the box that it was fitted to. */
 export const evenSize = (size: Size): Size => ({ width: evenDown(size.width), height: evenDown(size.height) });
 
 export const sameSize = (a: Size, b: Size) => a.width === b.width && a.height === b.height;
 
-/** The largest even size of the same shape inside the box. A side left out is free. */
+/** The largest even size with the same aspect ratio that fits in the box. A side that is left out has no limit. */
 export function contain(size: Size, box: Partial<Size>): Size {
   const width = box.width === undefined ? Infinity : evenDown(box.width);
   const height = box.height === undefined ? Infinity : evenDown(box.height);

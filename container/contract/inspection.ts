@@ -5,11 +5,11 @@ import { mediaInfoSchema } from "./media.ts";
 
 export const MAX_BITRATE_POINTS = 240;
 
-/** What reading and decoding all of a file showed. */
+/** The findings from reading and decoding a whole file. */
 export const inspectionSchema = z.object({
   info: mediaInfoSchema,
   sizeBytes: z.int(),
-  /** The bytes of picture and sound in each interval, from the first frame on. */
+  /** `intervalBytes` has the bytes of video and audio in each interval of this length, starting at the first frame. */
   intervalSeconds: z.number(),
   intervalBytes: z.array(z.int()).max(MAX_BITRATE_POINTS),
   videoBytes: z.int(),

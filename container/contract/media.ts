@@ -12,7 +12,7 @@ const videoInfoSchema = z.object({
   index: z.int(),
   codec: name,
   profile: name.nullable(),
-  /** As displayed: after rotation, with square pixels. */
+  /** The displayed size: after rotation, and with square pixels. */
   width: z.int(),
   height: z.int(),
   storedWidth: z.int(),
@@ -28,10 +28,10 @@ const videoInfoSchema = z.object({
   colour: z.object({ matrix: name, primaries: name, transfer: name, fullRange: z.boolean() }),
   hdr: z.enum(["hlg", "pq"]).nullable(),
   dolbyVisionProfile: z.int().nullable(),
-  /** Measured from the packets, since headers often give nonsense. */
+  /** Measured from the packets, because headers are often wrong. */
   frameRate: ratio,
   constantRate: z.boolean(),
-  /** Frames that are shown. An edit list may hide others, before the first and after the last. */
+  /** The number of frames that are shown. An edit list may hide others, before the first and after the last. */
   frameCount: z.int(),
   hidesStart: z.boolean(),
   hiddenEndSeconds: z.number(),
@@ -40,14 +40,14 @@ const videoInfoSchema = z.object({
   lastFrameSeconds: z.number(),
   longestFrameSeconds: z.number(),
   keyframeGapSeconds: z.number(),
-  /** How far before a time to seek, so as to be sure of decoding the frame shown then. */
+  /** How much earlier than a given time to seek, to be sure of decoding the frame that is shown at that time. */
   seekMarginSeconds: z.number(),
   reorderDepth: z.int(),
   /** False where packets carry only a decode time, as in AVI. */
   hasPresentationTimes: z.boolean(),
-  /** The most ticks by which a packet claims to be decoded after it is shown, when any does. */
+  /** The largest amount by which a packet's decode time is after its presentation time. Absent if no packet's is. */
   lateDecodeTicks: z.number().optional(),
-  /** For 4:4:4 H.264, the build of x264 that made it. */
+  /** For 4:4:4 H.264, the build of x264 that encoded the stream. */
   x264Build: z.int().optional(),
 });
 export type VideoInfo = z.infer<typeof videoInfoSchema>;
@@ -79,13 +79,13 @@ export const mediaKindSchema = z.enum(["video", "audio", "image", "subtitles", "
 
 export const mediaInfoSchema = z.object({
   kind: mediaKindSchema,
-  /** The usual extension of what the content is, whatever the file is called. */
+  /** The usual file extension for the content, whatever the file is actually called. */
   format: name,
   sha256: z.string().regex(/^[0-9a-f]{64}$/),
   durationSeconds: z.number(),
   /** The container time of the first shown frame. Every other time counts from here. */
   originSeconds: z.number(),
-  /** The clock restarts or jumps, as in transport streams joined end to end. */
+  /** The timestamps restart or jump, as they do in concatenated transport streams. */
   discontinuous: z.boolean(),
   hasLocation: z.boolean(),
   video: videoInfoSchema.nullable(),
@@ -94,15 +94,15 @@ export const mediaInfoSchema = z.object({
 });
 export type MediaInfo = z.infer<typeof mediaInfoSchema>;
 
-/** Of the whole file, in bits per second. Null for a still picture. */
+/** The bitrate of the whole file, in bits per second. Null for a still image. */
 export const bitrateOf = ({ durationSeconds }: MediaInfo, sizeBytes: number) =>
   durationSeconds > 0 ? Math.round((sizeBytes * 8) / durationSeconds) : null;
 
-/** All that is not sound counts as picture. */
+/** Everything that is not audio is counted as video, including the container's overhead. */
 export const videoBitrateOf = (info: MediaInfo, sizeBytes: number) =>
   info.video ? Math.max(0, (bitrateOf(info, sizeBytes) ?? 0) - (info.audio?.bitrate ?? 0)) : 0;
 
-/** What an operation must know of the media before it, to say whether it can apply. */
+/** What an operation needs to know about its input media, to decide whether it can apply. */
 export type Shape = {
   kind: MediaInfo["kind"];
   durationSeconds: number;

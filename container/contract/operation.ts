@@ -6,17 +6,21 @@ import { formatSeconds } from "./values.ts";
 
 export type OperationContract<Schema extends z.ZodType, Parsed = z.output<Schema>> = {
   schema: Schema;
-  /** A transform changes the video and hands it on. An extract adds an output and hands on what it was given. */
+  /**
+   * A transform changes the video for the steps that follow. An extract adds an output and leaves the video unchanged.
+   */
   role: "transform" | "extract";
-  /** As the last step of a chain it stands for the transformed video, which is then not made. */
+  /**
+   * If this is the last operation, its outputs are the job's only video. No separate file is made for the transforms.
+   */
   replacesVideo?: boolean;
-  /** It takes moments however long the file is, so a job of only such steps need not wait for an encode to end. */
+  /** Whether it is fast however long the file is. A job of only such operations does not wait behind long encodes. */
   isQuick?(operation: Parsed): boolean;
-  /** Fields that may hold a URL, each with the field that takes the file's id once the Worker has fetched it. */
+  /** Maps each field that may hold a URL to the field that gets the file's id once the Worker has fetched the URL. */
   urlFields?: Record<string, string>;
-  /** The other files it reads. */
+  /** The ids of the other files that the operation reads. */
   inputs?(operation: Parsed): string[];
-  /** The media after this step. Throws a KerfError when the step cannot apply. */
+  /** Describes the media after this operation. Throws a KerfError if the operation cannot apply. */
   yields(operation: Parsed, media: Shape, input: (fileId: string) => Shape): Shape;
 };
 
@@ -80,7 +84,7 @@ export function needFrameSize(media: Shape): Size {
   return media.frameSize;
 }
 
-/** For what only copies the picture, and so need not be able to decode it. */
+/** For operations that only copy the video, and so do not have to be able to decode it. */
 export function needVideoStream(media: Shape): void {
   if (media.kind !== "video") throw lacks("a video stream", media);
 }

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { MAX_SIDE_PIXELS } from "./limits.ts";
 import { rounded } from "./numbers.ts";
 
-// Each schema here accepts its own output, because the encoder validates an order the Worker has already parsed.
+// Each schema here accepts its own output, because the encoder validates a request that the Worker has already parsed.
 
 const CLOCK = /^(?:(?:(\d+):)?(\d+):)?(\d+(?:\.\d+)?|\.\d+)$/;
 

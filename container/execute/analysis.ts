@@ -36,7 +36,7 @@ export const emptyAnalysis = (): SourceAnalysis => ({
   brightness: new Map(),
 });
 
-/** Levels up to this are black, allowing for noise and for fades that do not quite reach 0. */
+/** Luma levels up to this count as black, to allow for noise and for fades that do not quite reach 0. */
 const BLACK_LEVEL = 24;
 const IDR_SLICE = 5;
 
@@ -64,7 +64,7 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
     const video = videoOf(source);
     const { originSeconds, format } = source.info;
     const seekSeconds = startSeconds - video.seekMarginSeconds - 0.5;
-    // Far enough past the end to meet the next frame, and every frame that reordering has held back.
+    // Read far enough past the end to include the next frame, and every frame that reordering has delayed.
     const stopSeconds = endSeconds + video.longestFrameSeconds * 2 + 17 / asNumber(video.frameRate);
     const interval = `${seekSeconds > 0 ? (originSeconds + seekSeconds).toFixed(6) : ""}%${(originSeconds + stopSeconds).toFixed(6)}`;
     const packets: RawPacket[] = [];
@@ -111,7 +111,7 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
       "srt",
     ]);
     if (!ok) throw damaged(`subtitle track ${streamIndex} cannot be read`);
-    // FFmpeg spells the track's default style out in every cue, at a size that suits only the source's height.
+    // FFmpeg writes the track's default style into every cue, with a font size that suits only the source's height.
     return parseCues(output.replace(/<\/?font[^>]*>/g, ""));
   },
 

@@ -1,10 +1,10 @@
 import { type FileHandle, open } from "node:fs/promises";
 
-// The chunks of a smart cut come from two encoders, each with its own H.264 parameter sets, and FFmpeg gives a joined
-// file only the first chunk's. A player that ignores parameter sets inside the stream, as the avc1 sample entry lets
-// it, would then have the wrong ones. So the first chunk's header is made to list them all.
+// A smart cut joins copied and newly encoded H.264, which have different parameter sets (SPS and PPS). FFmpeg writes
+// only the first chunk's sets in the joined file's header. The avc1 sample entry allows a player to ignore sets inside
+// the stream, and such a player would use the wrong sets. So all the sets are added to the first chunk's header.
 
-/** From `moov` down to `avcC`, each box with the bytes of fields that come before its children. */
+/** The boxes from `moov` down to `avcC`, each with the size in bytes of the fields that precede its children. */
 const PATH = Object.entries({ moov: 0, trak: 0, mdia: 0, minf: 0, stbl: 0, stsd: 8, avc1: 78, avcC: 0 });
 const HEADER_BYTES = 8;
 /** Version, profile, compatibility, level and length size. */
@@ -15,7 +15,7 @@ async function readAt(file: FileHandle, position: number, length: number): Promi
   return buffer.subarray(0, bytesRead);
 }
 
-/** Where each box of PATH starts. */
+/** Returns the offset of each box of PATH. */
 async function locate(file: FileHandle): Promise<number[]> {
   const starts: number[] = [];
   let position = 0;
@@ -33,7 +33,7 @@ async function locate(file: FileHandle): Promise<number[]> {
   return starts;
 }
 
-/** An AVCDecoderConfigurationRecord (ISO/IEC 14496-15). Each set keeps its two bytes of length. */
+/** Reads an AVCDecoderConfigurationRecord (ISO/IEC 14496-15). Each set includes its two-byte length prefix. */
 async function readRecord(file: FileHandle) {
   const starts = await locate(file);
   const start = starts.at(-1) ?? 0;
@@ -61,7 +61,9 @@ async function readRecord(file: FileHandle) {
 const distinct = (sets: Buffer[]) =>
   sets.filter((set, index) => sets.findIndex((other) => other.equals(set)) === index);
 
-/** Gives the first MP4 the parameter sets of all. Its `moov` must be last, so that growing it moves no sample. */
+/**
+ * Adds the other MP4s' parameter sets to the first MP4. Its `moov` must be last, so that growing it moves no sample.
+ */
 export async function shareParameterSets([first, ...others]: string[]): Promise<void> {
   if (!first || others.length === 0) return;
   await using file = await open(first, "r+");

@@ -5,7 +5,9 @@ export type ProgressMeter = {
   start(cost: number): (share: number) => void;
 };
 
-/** Adds up work whose total is not known in advance. `onChange` gets the cost of the work done and of all work started. */
+/**
+ * Adds up work whose total is not known in advance. `onChange` gets the cost of the work done and of all work started.
+ */
 export function progressMeter(onChange: (doneCost: number, startedCost: number) => void = () => {}): ProgressMeter {
   const started: { cost: number; share: number }[] = [];
   return {

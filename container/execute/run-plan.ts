@@ -17,7 +17,7 @@ export const costOf = (plan: FfmpegPlan) => sumOf(plan.stages.flat(), (run) => r
 
 type Options = { logLevel?: "error" | "info"; onProgress?: (share: number) => void };
 
-/** Carries out a recipe in the workspace's folder, and gives what FFmpeg logged. */
+/** Runs a plan's FFmpeg processes in the workspace's folder, and returns what they logged. */
 export async function runPlan(workspace: Workspace, plan: FfmpegPlan, options: Options = {}): Promise<string> {
   const { tools, folder } = workspace;
   for (const run of plan.stages.flat()) checkCapabilities(tools, run.args);
@@ -58,7 +58,7 @@ export async function runPlan(workspace: Workspace, plan: FfmpegPlan, options: O
   for (const stage of plan.stages) {
     if (stage === plan.stages.at(-1))
       await shareParameterSets(plan.sharesParameterSets?.map((name) => join(folder, name)) ?? []);
-    // The first failure stops the others, and all have ended before it is reported.
+    // The first run that fails stops the others. All have exited before the failure is thrown.
     await pLimit(availableParallelism()).map(stage, (run) => execute(run).catch((error: unknown) => stop.abort(error)));
     signal.throwIfAborted();
   }

@@ -11,7 +11,10 @@ import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { JobContext } from "./context.ts";
 import { executePlan } from "./context.ts";
 
-/** A whole result, not yet verified: stored in `folder`, or else at `path`, where the next result overwrites it. */
+/**
+ * A finished result that is not verified yet. If `folder` is set, it is already in that folder in storage. Otherwise it
+ * is on disk at `path`, where the next result will overwrite it.
+ */
 export type Result = Pick<FfmpegPlan, "outputs" | "warnings"> & {
   path: string;
   folder?: string;
@@ -19,7 +22,7 @@ export type Result = Pick<FfmpegPlan, "outputs" | "warnings"> & {
   metrics?: Metrics;
 };
 
-/** Stores all that `produce` writes, under the name of the result's entry. */
+/** Uploads what `produce` writes, as the object `name` in a new folder. The first `headBytes` can be rewritten. */
 export async function streamResult(
   context: JobContext,
   name: string,
@@ -37,7 +40,7 @@ async function runInto(context: JobContext, plan: FfmpegPlan, args: string[], wr
   const stages = plan.stages.map((stage) =>
     stage === plan.stages.at(-1) ? stage.map((run) => ({ ...run, args: [...args, ...server.args] })) : stage,
   );
-  // When storing fails FFmpeg does too, but knows nothing of the cause.
+  // When the upload fails, FFmpeg fails too, but only the server's error gives the cause.
   await executePlan(context, { ...plan, stages }).finally(server.ended);
 }
 
@@ -55,14 +58,14 @@ export async function writeResult(context: JobContext, plan: FfmpegPlan): Promis
         )),
       };
     } catch (error) {
-      // The room left for the index may have been too little, or this FFmpeg may lack FTP.
+      // Write to disk instead. The space reserved for the index may have been too small, or this FFmpeg may lack FTP.
       if (!(error instanceof WentBack) && !(error instanceof KerfError && error.code === "PROC_008")) throw error;
       logFault("falling_back", { reason: "The result could not be streamed" });
     }
   }
   await executePlan(context, plan);
   const path = join(context.folder, name);
-  // A file that FFmpeg did not write is for verifying to report.
+  // A missing file is not an error here, because verification reports it.
   return { outputs, warnings, path, sizeBytes: (await stat(path).catch(() => ({ size: 0 }))).size };
 }
 

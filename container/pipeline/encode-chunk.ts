@@ -75,7 +75,7 @@ async function encodeVideoRange(
   return { files: [{ name: CHUNK_FILE, seconds: chunk.seconds, frameCount: chunk.frameCount }] };
 }
 
-/** All of the sound, in the container that it will end in, so that copying it there keeps the codec's delay. */
+/** Encodes all of the audio in the result's container format, so that copying it later keeps the codec's delay. */
 async function encodeAllAudio(context: JobContext, edit: Edit, bitrate: number | undefined): Promise<ChunkOutput> {
   const format = chooseContainer(edit);
   const audioOnly = { ...edit, format, frameSize: null, clips: [], subtitles: [], keepMetadata: false };
@@ -152,7 +152,7 @@ async function encodeAndStore(
   const stored: ChunkResult["files"] = [];
   for (const [index, file] of files.entries()) {
     const count = counts[index] ?? 0;
-    // A damaged source loses frames, and the check of the whole says whether it lost too many.
+    // A damaged source loses frames. Verifying the joined video decides whether it lost too many.
     if (count !== file.frameCount && !(isDamaged && count > 0))
       throw failedCheck(`one of its chunks has ${count} frames, not ${file.frameCount}`, logOf(context));
     stored.push({

@@ -13,8 +13,8 @@ export const inputFile = ({ server }: JobContext, { fileId, sizeBytes }: Request
   server.fileOf({ path: `inputs/${fileId}`, sizeBytes });
 
 /**
- * Makes a file ready to plan with. Plans cut by timestamp, which means nothing where the clock restarts, so such a
- * file is first copied to disk with FFmpeg mending its clock on the way.
+ * Probes a file if necessary, so that it can be planned with. Plans cut by timestamp, so a file whose timestamps jump
+ * is first remuxed to disk, which makes FFmpeg repair them.
  */
 export async function openSource(context: JobContext, name: string, stored: RequestInput): Promise<Source> {
   const { info: known, sizeBytes } = stored;
@@ -31,7 +31,7 @@ export async function openSource(context: JobContext, name: string, stored: Requ
   return { url: repaired.url, sizeBytes, info: await probe(context, repaired) };
 }
 
-/** Opens a job's files. One that cannot be opened fails the first task that needs it. */
+/** Opens a job's files. If an extra input cannot be opened, the first task that needs that input fails. */
 export async function openSources(context: JobContext, source: RequestInput, others: RequestInput[]): Promise<Sources> {
   const primary = await openSource(context, "source", source);
   const inputs = new Map<string, Source | KerfError>();

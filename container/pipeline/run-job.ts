@@ -12,10 +12,10 @@ type Job = { taskCount: number; plan(): Promise<JobPlan>; onProgress(progress: P
 
 const MAX_WARNINGS = 100;
 
-/** The main output is the transformed video or, failing that, a package. */
+/** The main output is listed first. It is the transformed video or, if there is none, a package. */
 const rankOf = ({ transformed, info }: ReportedOutput) => (transformed ? 2 : Number(info.kind === "package"));
 
-/** Plan, run, verify: one step at a time until all are done or one fails. */
+/** Plans the job, then runs and verifies one step at a time, until all steps are done or one fails. */
 export async function runJob(
   context: JobContext,
   coordinator: Coordinator,
@@ -29,7 +29,7 @@ export async function runJob(
   let failure: JobPlan["refusal"] = jobPlan.refusal;
 
   for (const step of jobPlan.steps) {
-    // A task may have several steps, and its time is theirs together.
+    // A task may have several steps. Its duration is the sum of theirs.
     const mark = (status: TaskState["status"], seconds = 0) => {
       for (const task of step.tasks) {
         const total = (tasks[task]?.durationSeconds ?? 0) + seconds;
@@ -37,7 +37,7 @@ export async function runJob(
       }
     };
     const spentCost = sumOf(done, ({ plan }) => costOf(plan));
-    // 100 is for a job whose results are published.
+    // Progress stops at 99, because 100 means that the Worker has published the results.
     const report = (share: number) =>
       job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOf(step.plan))) / totalCost), tasks });
     mark("processing");
@@ -53,7 +53,7 @@ export async function runJob(
   }
 
   const failedAt = failure?.task ?? Infinity;
-  // A video that already holds the work of tasks after the failed one is not what any step produced.
+  // A step is discarded if it includes the failed task or a later task, as a fused chain of transforms can.
   const kept = done.filter((step) => step.tasks.every((task) => task < failedAt));
   const warnings = new Map(kept.flatMap((step) => step.warnings).map((warning) => [warning.message, warning]));
   return {

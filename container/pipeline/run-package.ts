@@ -16,7 +16,7 @@ import { singleName, watchSegments } from "./segments.ts";
 
 const POLL_MS = 100;
 
-/** The same segments as ranges of the one file that they were appended to. */
+/** Describes the same segments as byte ranges of the single file that they were appended to. */
 function inSingleFile(rendition: StoredRendition, layout: Layout): StoredRendition {
   let end = 0;
   function place<T extends Extent>(extent: T): T {
@@ -27,8 +27,9 @@ function inSingleFile(rendition: StoredRendition, layout: Layout): StoredRenditi
 }
 
 /**
- * Stores a package's segments while `encode` makes them, telling the Worker what can be played so far, and then
- * writes its manifests. A single-file package is played meanwhile from a second folder, which the sweep removes.
+ * Stores a package's segments while `encode` writes them, tells the Worker what can be played so far, and finally
+ * writes the manifests. Until a single-file package is finished, it plays from segments in a second folder, which the
+ * Worker's sweep removes later.
  */
 export async function runPackage(
   workspace: Workspace,
@@ -63,7 +64,7 @@ export async function runPackage(
   let liveCues: Promise<unknown> | undefined;
 
   async function announce(isWhole: boolean): Promise<void> {
-    // FFmpeg's first segment shows that the cues have been written.
+    // The subtitle files are written before FFmpeg starts, so they exist once there is a segment.
     if (renditions.every(({ segments }) => segments.length === 0)) return;
     liveCues ??= Promise.all(cueFiles.map((name) => store(liveFolder, name)));
     await liveCues;
@@ -72,7 +73,7 @@ export async function runPackage(
       await gateway.announce(message);
   }
 
-  /** Calls `step` again and again until `work` has ended, and once more after that. */
+  /** Calls `step` repeatedly until `work` has ended, and once more after that. */
   async function pollUntil<T>(work: Promise<T>, step: (isOver: boolean) => Promise<unknown>): Promise<T> {
     let isOver = false;
     const over = work.catch(() => {}).then(() => (isOver = true));
@@ -91,7 +92,7 @@ export async function runPackage(
       ? [...renditions.map((rendition) => singleName(rendition, layout)), ...cueFiles]
       : [];
     const manifests = { ...playlists(layout, final), ...(layout.dash && { [MPD]: mpd(layout, final) }) };
-    // Both folders' playlists have the same names on the disk, so one set goes after the other.
+    // The two folders' playlists have the same names on disk, so they are written and stored one set after the other.
     const live = layout.singleFile ? storeManifests(liveFolder, playlists(layout, renditions)) : Promise.resolve();
     await Promise.all([
       live.then(() => storeManifests(folder, manifests)),
@@ -110,7 +111,7 @@ export async function runPackage(
     await pollUntil(storeTheRest(), () => announce(false));
     await announce(true);
   } finally {
-    stop.abort(new Error("The package was given up"));
+    stop.abort(new Error("Packaging has stopped"));
     await encoded.catch(() => {});
   }
 

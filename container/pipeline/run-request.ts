@@ -16,7 +16,9 @@ import { dispatch } from "./dispatch.ts";
 
 export type Host = { tools: Tools; workerUrl: string; workFolder: string };
 
-/** The Worker enforces the timeout. This only stops an encoder that has lost touch with it. */
+/**
+ * The Worker enforces the timeout. The encoder's own, later timeout matters only if it loses contact with the Worker.
+ */
 const TIMEOUT_GRACE_SECONDS = 30;
 
 async function serveAndDispatch(
@@ -25,7 +27,7 @@ async function serveAndDispatch(
   gateway: Gateway,
   stop: AbortController,
 ): Promise<Report> {
-  // FFmpeg would take a failed read for the end of the file, so one stops the whole order.
+  // FFmpeg would mistake a failed read for the end of the file, so a failed read stops the whole request.
   const cache = createBlockCache((path, range) =>
     gateway.read(path, range).catch((error: unknown) => {
       stop.abort(error);
@@ -58,10 +60,10 @@ function reportOf(error: unknown): Report {
   };
 }
 
-/** Carries out an order and reports the result. Aborting `stop` with a Fenced ends it with no report. */
+/** Runs an encode request and reports the result. If `stop` is aborted with a Fenced error, no report is sent. */
 export async function runRequest(host: Host, request: EncodeRequest, stop: AbortController): Promise<void> {
   const timeout = setTimeout(() => stop.abort(new Fenced()), (request.timeoutSeconds + TIMEOUT_GRACE_SECONDS) * 1000);
-  // As in the Worker, the time starts again whenever a chunk ends or a package grows.
+  // As in the Worker, the timeout restarts whenever a chunk ends or a package grows.
   const gateway = connectGateway(host.workerUrl, request.attempt, stop.signal, () => timeout.refresh());
   let folder: string | undefined;
   let report: Report | null;
@@ -76,6 +78,6 @@ export async function runRequest(host: Host, request: EncodeRequest, stop: Abort
   clearTimeout(timeout);
   stop.abort(new Fenced());
   if (folder) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
-  // If the report cannot be delivered, the Worker finds the order gone and tries again.
+  // If the report cannot be delivered, the Worker finds that the request is gone and starts another attempt.
   if (report) await gateway.report(report).catch((error: unknown) => error instanceof Fenced || console.error(error));
 }

@@ -12,10 +12,10 @@ export const singleName = ({ name }: Rendition, layout: Layout) =>
 
 type Listed = { name: string; seconds: number };
 
-/** `store` starts to store a file of the workspace, and settles when it has arrived. */
+/** Uploads a file from the workspace's folder, and resolves when the file is stored. */
 type Store = (name: string) => Promise<void>;
 
-/** Follows one rendition's segments from FFmpeg's list to storage. */
+/** Watches FFmpeg's list of one rendition's segments, and stores each new segment. */
 export function watchSegments(workspace: Workspace, layout: Layout, planned: Rendition, store: Store) {
   const path = (name: string) => join(workspace.folder, name);
   const isTs = layout.segmentType === "ts";
@@ -29,7 +29,10 @@ export function watchSegments(workspace: Workspace, layout: Layout, planned: Ren
   const arrived = new Set<string>();
   let storedCount = 0;
 
-  /** The whole segments made since the last call. The last is held back until the end, and takes in any after it. */
+  /**
+   * The segments completed since the last call. The last planned segment waits until FFmpeg has ended, and any extra
+   * segments after it are appended to it.
+   */
   async function listNew(isOver: boolean): Promise<Listed[]> {
     const list = await readFile(path(`${planned.name}.list`), "utf8").catch(() => "");
     const previous = rendition.segments.at(-1);
@@ -45,7 +48,7 @@ export function watchSegments(workspace: Workspace, layout: Layout, planned: Ren
     return [...listed, { name: last.name, seconds: totalSeconds([last, ...tail]) }];
   }
 
-  /** A stored file leaves the disk, so that a package needs no room there unless it is one file. */
+  /** Each file is deleted once it is stored, so only a single-file package needs disk space for all of its segments. */
   async function storeFile(name: string): Promise<Buffer> {
     const bytes = await readFile(path(name));
     if (layout.singleFile) await appendFile(path(singleName(planned, layout)), bytes);
@@ -54,7 +57,7 @@ export function watchSegments(workspace: Workspace, layout: Layout, planned: Ren
         arrived.add(name);
         return rm(path(name));
       })
-      // The caller's `store` has seen the failure.
+      // The caller's `store` already handles the failure.
       .catch(() => {});
     return bytes;
   }
@@ -78,7 +81,7 @@ export function watchSegments(workspace: Workspace, layout: Layout, planned: Ren
       }
     },
 
-    /** The rendition as far as it has arrived with no gap. Its segments arrive in any order. */
+    /** The rendition up to the first segment that is not stored yet. Uploads can finish in any order. */
     stored(): StoredRendition {
       if (!rendition.init || arrived.has(rendition.init.name))
         while (arrived.has(rendition.segments[storedCount]?.name ?? "")) storedCount++;

@@ -15,19 +15,19 @@ import { plannerOf } from "./operations/index.ts";
 import { render } from "./render/render.ts";
 import type { StepPlan } from "./render/step-plan.ts";
 
-/** A recipe and the tasks, by position, that it carries out. The transforms' step also has the edit that it renders. */
+/** An FFmpeg plan, and the positions of the tasks that it performs. The transforms' step also has their edit. */
 export type Step = { tasks: number[]; plan: StepPlan; edit?: Edit };
 
 export type JobPlan = {
-  /** In the order of each step's first task. All the transforms are one step. */
+  /** Ordered by each step's first task. All the transforms are fused into one step. */
   steps: Step[];
-  /** The first task that cannot apply. The steps hold those before it. */
+  /** The first task that cannot apply. The steps then cover only the tasks before it. */
   refusal: { task: number; error: Failure } | null;
 };
 
 export type Sources = { primary: Source; input(fileId: string): Source };
 
-/** Pure: the same operations, media and survey answers always give the same runs. */
+/** Plans a job. This is pure: the same operations, media and answers to its needs always give the same plan. */
 export function* planJob(operations: Operation[], { primary, input }: Sources, cores: number): Planning<JobPlan> {
   let edit: Edit = openEdit(primary);
   const transforms: number[] = [];
@@ -39,7 +39,7 @@ export function* planJob(operations: Operation[], { primary, input }: Sources, c
       const returned = plannerOf(operation)(operation, edit, { input, result, cores });
       const planned = "next" in returned ? yield* returned : returned;
       if (Array.isArray(planned) || "stages" in planned) {
-        // The video is not made for its own sake then, so the transforms' work is this step's.
+        // No separate video is made in this case, so the transforms are performed by this step.
         const replacesVideo = contractOf(operation).replacesVideo && task === operations.length - 1;
         const tasks = [...(replacesVideo ? transforms.splice(0) : []), task];
         steps.push(...[planned].flat().map((plan) => ({ tasks, plan })));
@@ -52,7 +52,7 @@ export function* planJob(operations: Operation[], { primary, input }: Sources, c
     }
     const last = transforms.at(-1);
     if (last !== undefined) {
-      // What only rendering finds impossible is put down to the transform that settled the result.
+      // An error that only rendering finds is blamed on the last transform.
       task = last;
       steps.push({ tasks: transforms, plan: yield* render(edit), edit });
     }

@@ -41,7 +41,7 @@ async function distributeScan(
   totalSeconds: number,
 ): Promise<number[][]> {
   const scans = rangesOf(wholes, totalSeconds, splitter.count).flatMap(({ whole, ranges }) => {
-    // Each starts two frames early, as a cut is told from the changes that come before it.
+    // Each scan starts two frames early, because a cut is detected by comparison with the preceding frame differences.
     const widened = ranges.map(([from, to]): [number, number] => [Math.max(0, from - 2), to]);
     return sliceChunk(whole, widened).map((chunk, index) => ({
       whole,
@@ -71,7 +71,7 @@ export async function findScenes(context: JobContext, splitter: Splitter | null,
   return wholes.flatMap((chunk, index) => divideAtCuts(chunk, cuts[index] ?? [], totalSeconds));
 }
 
-/** Gives each scoring back with its score. */
+/** Scores each chunk, and returns the scorings with their scores added. */
 export async function scoreChunks<T extends Omit<Scoring, "threads">>(
   context: JobContext,
   edit: Edit,

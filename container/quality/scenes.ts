@@ -8,13 +8,13 @@ import type { Edit } from "../plan/edit/edit.ts";
 import type { Chunk } from "../plan/render/chunks.ts";
 import { framesOfChunk, sliceChunk } from "../plan/render/chunks.ts";
 
-/** On scdet's scale. Cuts between unrelated shots score over 10, and fast motion under 5. */
+/** The scdet threshold. Cuts between unrelated shots score over 10, and fast motion scores under 5. */
 const CUT_SCORE = 7;
 const SCAN_BOX = { width: 160, height: 160 };
 export const SCAN_COST = 1 / 6;
-/** A shorter scene would spend more on its keyframe than it could gain. */
+/** A shorter scene would spend more bits on its keyframe than its own CRF could save. */
 const SHORTEST_SECONDS = 1;
-/** A longer one is divided, since what it needs can drift, and all of it is encoded again when it misses. */
+/** A longer scene is divided, because its content can change gradually, and a miss means encoding all of it again. */
 const LONGEST_SECONDS = 30;
 /** Leaves room for the scene that each merged file adds. */
 const SCENE_LIMIT = MAX_SCENES - MAX_MERGED_FILES - 1;
@@ -22,12 +22,12 @@ const SCENE_LIMIT = MAX_SCENES - MAX_MERGED_FILES - 1;
 const SAMPLE_SECONDS = 1;
 const SECONDS_PER_SAMPLE = 8;
 const MAX_SAMPLES = 24;
-/** A video up to this long is its own sample. */
+/** A video up to this long is not sampled, because encoding all of it costs little more. */
 const UNSAMPLED_SECONDS = 4;
 
 export const cutsFile = (index: number) => `cuts${index}.txt`;
 
-/** Writes the cuts in a chunk to its `cutsFile`. The edit's steps are left out, as none of them adds a cut. */
+/** A run that writes a chunk's scene cuts to its `cutsFile`. The edit's filters are skipped, since none adds a cut. */
 export function scanRun(plan: FfmpegPlan, edit: Edit, chunk: Chunk, index: number): Run {
   const command = newCommand(plan);
   const frameSize = contain(chunk.clip.source?.info.video ?? SCAN_BOX, SCAN_BOX);
@@ -43,7 +43,9 @@ export const parseCuts = (text: string) => [...text.matchAll(/^frame:(\d+)/gm)].
 
 const framesIn = (chunk: Chunk, seconds: number) => Math.ceil((seconds * chunk.frameCount) / chunk.seconds);
 
-/** Divides a chunk at its cuts. `totalSeconds` is the whole video's length: a long one gets longer scenes. */
+/**
+ * Divides a chunk into scenes at its cuts. `totalSeconds` is the whole video's length: long videos get longer scenes.
+ */
 export function divideAtCuts(chunk: Chunk, cuts: number[], totalSeconds: number): Chunk[] {
   const shortestSeconds = Math.max(SHORTEST_SECONDS, totalSeconds / SCENE_LIMIT);
   const shortest = framesIn(chunk, shortestSeconds);

@@ -18,7 +18,7 @@ import { metricsOf } from "./scores.ts";
 import { comparedSize, inResult, SCORE_COST, samplingOf } from "./scoring.ts";
 import { distributeScenes, sceneSpecOf } from "./split-scenes.ts";
 
-/** `edit` has the pictures that the encoder was given, and `delivered` those that it made of them. */
+/** `edit` describes the frames that were fed to the video encoder, and `delivered` is the finished video. */
 export type Comparison = { edit: Edit; delivered: Edit };
 
 export function* planScoring(

@@ -5,7 +5,7 @@ import { VMAF_MODEL } from "../contract/metrics.ts";
 import { minOf, rounded, sumOf } from "../contract/numbers.ts";
 import type { Chunk } from "../plan/render/chunks.ts";
 
-/** Means over the frames of one chunk. */
+/** The mean scores over the frames of one chunk. */
 export type Score = { frameCount: number; analysedCount: number; vmaf: number; squaredError: number; ssim: number };
 
 const vmafLogSchema = z.object({ frames: z.array(z.object({ metrics: z.object({ vmaf: z.number() }) })) });
@@ -21,7 +21,7 @@ export function parseScore(logs: { vmaf: string; psnr: string; ssim: string }, h
   return {
     frameCount: errors.length,
     analysedCount: rest.length + Number(!hasLeadIn),
-    // A video's first frame is a keyframe with no motion, and is always scored, so it stands only for itself.
+    // A video's first frame is always scored, but as a keyframe with no motion it is not typical. It counts only once.
     vmaf: hasLeadIn ? others : (first + others * (errors.length - 1)) / errors.length,
     squaredError: meanOf(errors),
     ssim: meanOf(numbersIn(logs.ssim, /All:(-?[\d.]+)/g)),

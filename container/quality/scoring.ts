@@ -13,18 +13,20 @@ import type { Chunk } from "../plan/render/chunks.ts";
 import { framesOfChunk } from "../plan/render/chunks.ts";
 import { scaleFilter, videoFilters } from "../plan/render/normalize.ts";
 
-/** libvmaf's filters do not fit in a smaller picture. */
+/** libvmaf's filters do not fit in a smaller frame. */
 const SMALLEST_SIDE = 64;
 /**
- * Scores repeat with a video's groups of pictures and with its pulldown, in periods made of 2, 3 and 5. Scoring every
- * fifth frame of 24 fps shown at 30 was off by 0.5.
+ * VMAF is sampled every 7 frames because scores repeat with GOPs and pulldown, whose periods are multiples of 2, 3 and
+ * 5. Scoring every fifth frame of 24 fps video shown at 30 fps was off by 0.5.
  */
 const SPARSE_STEP = 7;
-/** Below these counts, for the video and for one chunk, too few frames would be left. */
+/** A video or a chunk with fewer frames than this has every frame scored, since a sample would be too small. */
 const SPARSE_FROM_FRAMES = { video: 1000, chunk: 70 };
 export const SCORE_COST = 0.6;
 
-/** What a result is held against: the picture as the edit leaves it, less the `resolution` it was encoded at. */
+/**
+ * The reference that a result is compared with: the edit's video, before it was scaled to the requested `resolution`.
+ */
 function referenceOf(edit: Edit, chunk: Chunk): { edit: Edit; chunk: Chunk } {
   const from = unscaledSize(edit);
   if (!from) return { edit, chunk };
@@ -43,7 +45,10 @@ export function comparedSize(edit: Edit): Size {
   return { width: width * factor, height: height * factor };
 }
 
-/** A result's frames, made a little late so that rounding never puts one before the reference frame it came from. */
+/**
+ * Returns the label of a result's frames. They are slightly delayed, so that rounding never puts a frame before its
+ * reference frame.
+ */
 type Distorted = (command: Command) => string;
 
 function delayed(chunk: Chunk, result?: Source): string[] {
@@ -55,13 +60,13 @@ function delayed(chunk: Chunk, result?: Source): string[] {
   return ["settb=AVTB", `setpts=PTS+${Math.ceil(seconds * 1e6)}`];
 }
 
-/** A chunk that was encoded into a file of its own. */
+/** Reads a chunk that was encoded into a file of its own. */
 export const inOwnFile =
   (chunk: Chunk, name: string): Distorted =>
   (command) =>
     command.filter(`[${command.input(["-protocol_whitelist", "file", "-i", name])}:v]`, delayed(chunk));
 
-/** A chunk where it lies in a finished file. A copied picture gets the same normalising as its reference. */
+/** Reads a chunk from its place in a finished file. Copied video is normalised in the same way as its reference. */
 export const inResult =
   (chunk: Chunk, result: Edit): Distorted =>
   (command) => {
@@ -75,7 +80,7 @@ export const inResult =
 
 export const logsOf = (name: string) => ({ vmaf: `${name}.json`, psnr: `${name}.psnr`, ssim: `${name}.ssim` });
 
-/** VMAF is computed for one frame in `step`. With `hasLeadIn` the first score in its log is of no real frame. */
+/** VMAF is computed for one frame in every `step`. With `hasLeadIn`, the log's first score is for the lead-in frame. */
 export type Sampling = { step: number; hasLeadIn: boolean };
 export type Scoring = Sampling & { name: string; chunk: Chunk; distorted: Distorted; threads: number };
 
@@ -85,16 +90,16 @@ export function samplingOf(chunk: Chunk, totalFrames: number): Sampling {
 }
 
 /**
- * libvmaf takes a first frame to be still, which can cost it 10 points. An unlike frame put before it stands for the
- * scene that it follows in the whole video.
+ * libvmaf treats a first frame as having no motion, which can cost that frame 10 points. So a negated copy is put in
+ * front of it, to imitate the cut from the previous scene.
  */
 function withLeadIn(command: Command, frames: string): string {
   const [first = "", all] = command.split(frames, 2);
-  const unlike = command.filter(first, ["trim=end_frame=1", "negate", "setpts=PTS-1/TB"]);
-  return command.filter(`${unlike}${all}`, ["interleave"]);
+  const negated = command.filter(first, ["trim=end_frame=1", "negate", "setpts=PTS-1/TB"]);
+  return command.filter(`${negated}${all}`, ["interleave"]);
 }
 
-/** Writes the chunk's `logsOf`. Frames are paired by time, so one that was dropped puts no other out of step. */
+/** A run that writes the chunk's `logsOf`. Frames are paired by time, so a dropped frame does not misalign the rest. */
 export function scoreRun(
   plan: FfmpegPlan,
   edit: Edit,
@@ -103,7 +108,7 @@ export function scoreRun(
   const command = newCommand(plan);
   const reference = referenceOf(edit, chunk);
   const size = comparedSize(edit);
-  // Both sides have the same colours. Tagging them alike keeps FFmpeg from converting one.
+  // Both inputs have the same colours. Giving them the same tags keeps FFmpeg from converting either.
   const matched = (frameSize: Size | null) => [
     "setparams=colorspace=bt709:range=tv",
     ...(frameSize && sameSize(evenSize(frameSize), size) ? [] : [scaleFilter(size)]),
@@ -114,17 +119,19 @@ export function scoreRun(
     matched(reference.edit.frameSize),
   );
   const logs = logsOf(name);
-  // A frame's score needs its two neighbours, for the motion. libvmaf would work on every other frame too, for nothing.
+  // A frame's motion score needs its two neighbours. The remaining frames are dropped, or libvmaf would process them
+  // too.
   const needed = step > 3 ? [`select=lt(mod(n+1\\,${step})\\,3)`] : ["null"];
   const vmaf = `libvmaf=model=version=${VMAF_MODEL}:n_subsample=${Math.min(step, 3)}:n_threads=${threads}`;
   const [forPsnr, forSsim, forVmaf = ""] = command.split(original, 3);
   const result = command.filter(distorted(command), matched(edit.frameSize));
   const afterPsnr = command.filter(`${result}${forPsnr}`, [`psnr=stats_file=${logs.psnr}`]);
   const afterSsim = command.filter(`${afterPsnr}${forSsim}`, [`ssim=stats_file=${logs.ssim}`]);
-  const led = (frames: string) => (hasLeadIn ? withLeadIn(command, frames) : frames);
-  const measured = command.filter(`${command.filter(led(afterSsim), needed)}${led(forVmaf)}`, [
-    `${vmaf}:log_fmt=json:log_path=${logs.vmaf}`,
-  ]);
+  const withOptionalLeadIn = (frames: string) => (hasLeadIn ? withLeadIn(command, frames) : frames);
+  const measured = command.filter(
+    `${command.filter(withOptionalLeadIn(afterSsim), needed)}${withOptionalLeadIn(forVmaf)}`,
+    [`${vmaf}:log_fmt=json:log_path=${logs.vmaf}`],
+  );
   const output = ["-map", measured, "-fps_mode", "passthrough", "-enc_time_base", "filter", "-f", "null", "-"];
   return command.run(output, chunk.seconds, chunk.seconds * SCORE_COST);
 }

@@ -11,7 +11,9 @@ import { parseFromEncoder } from "./untrusted.ts";
 // A chunk encoder plans the job for itself, and a spec holds only bounded numbers, choices from fixed lists and plain
 // file names. So a coordinator cannot make it run anything that the job's own operations would not.
 
-/** Part of every chunk's key. Raise it when specs or results change, so that no stored result of an older form is read. */
+/**
+ * Part of every chunk's key. Raise it when specs or results change, so that no stored result of an older form is read.
+ */
 export const CHUNK_FORMAT_VERSION = 2;
 
 /** Twelve hours at 1,000 frames a second. */

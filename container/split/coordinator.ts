@@ -12,7 +12,9 @@ import { packAnalysis } from "./shared-analysis.ts";
 export class LostChunk extends KerfError {}
 
 export type QueuedChunks = {
-  /** The URL of a file that the chunk at `index` makes. It can be opened at once: a read waits until the chunk is done. */
+  /**
+   * The URL of a file that the chunk at `index` makes. It can be opened at once: a read waits until the chunk is done.
+   */
   urlOf(index: number, name: string): string;
   /** Resolves with the results in order, or rejects as soon as one chunk fails. */
   done: Promise<ChunkResult[]>;

@@ -14,7 +14,9 @@ import type { Splitter } from "./splitter.ts";
 /** FFmpeg closes a segment only when the next one begins, so the first chunk must hold two segments. */
 const FIRST_SEGMENTS = 2;
 
-/** Divides the frames into chunks of whole segments. The chunks start short, so that playback starts soon, and double. */
+/**
+ * Divides the frames into chunks of whole segments. The chunks start short, so that playback starts soon, and double.
+ */
 export function segmentRanges(frameCount: number, segmentFrames: number, count: number): [number, number][] {
   const usual = Math.ceil(frameCount / segmentFrames / count);
   const ranges: [number, number][] = [];

@@ -14,11 +14,11 @@ import type { ApproximateCut, ApproximateRange, FrameRange } from "./chunk-spec.
 import type { Sizing } from "./sizing.ts";
 import { shareBefore } from "./sizing.ts";
 
-// Where an edit's picture is divided. Nothing here reads more of the source than the stretch in hand.
+// Divides an edit's video into chunks. Finding a chunk's frames reads only that chunk's part of the source.
 
 /**
- * A cut may move by this share of the shorter chunk beside it to reach a keyframe, and so never passes the next cut.
- * The picture changes there anyway, which makes the chunk's own keyframe cost about half as much.
+ * To reach a keyframe, a cut may move by this share of the shorter neighbouring chunk, so it never passes the next cut.
+ * The image changes at a source keyframe anyway, which roughly halves the cost of the chunk's own keyframe.
  */
 const REACH_SHARE = 0.4;
 
@@ -32,7 +32,7 @@ export const frameRangeOf = ({ clip, clipIndex, offsetSeconds, frameCount }: Chu
   frameCount,
 });
 
-/** Each whole chunk in ranges of frames: its share of `count`, and at least one. */
+/** Divides each of `wholes` into frame ranges. Each gets its share of `count` ranges, and at least one. */
 export function rangesOf(wholes: Chunk[], totalSeconds: number, count: number, taper = 0) {
   return wholes.map((whole) => {
     const length = Math.max(1, Math.round((count * whole.seconds) / totalSeconds));
@@ -42,7 +42,7 @@ export function rangesOf(wholes: Chunk[], totalSeconds: number, count: number, t
   });
 }
 
-/** At a steady rate the frames are known without looking. Otherwise each chunk finds its own ends. */
+/** At a constant frame rate the ranges are exact. Otherwise they are approximate, and each chunk finds its own ends. */
 export function divide(edit: Edit, rate: Ratio | null, { count, taper }: Sizing): (FrameRange | ApproximateRange)[] {
   if (rate)
     return rangesOf(constantRateChunks(edit, rate), durationOf(edit), count, taper).flatMap(({ whole, ranges }) =>
@@ -61,7 +61,7 @@ export function divide(edit: Edit, rate: Ratio | null, { count, taper }: Sizing)
 
 type Cut = { seconds: number; isAtKeyframe?: boolean };
 
-/** The time of the frame that a cut near `seconds` comes before. The chunks on both sides of it find the same one. */
+/** Moves an approximate cut to the time of a frame. The chunks on both sides of the cut find the same frame. */
 function* cutNear(clip: TimedClip, { seconds, reachSeconds }: ApproximateCut): Planning<Cut> {
   if (seconds <= clip.startSeconds || seconds >= clip.endSeconds) return { seconds };
   const packets = clip.packets ?? (yield* needPackets(clip.source, seconds - reachSeconds, seconds + reachSeconds));
@@ -71,12 +71,12 @@ function* cutNear(clip: TimedClip, { seconds, reachSeconds }: ApproximateCut): P
   const keyframes = timesOf(packets.filter((packet) => packet.keyframe));
   const keyframe = nearest(keyframes.filter((time) => Math.abs(time - seconds) <= reachSeconds));
   const frame = keyframe ?? nearest(timesOf(packets).filter((time) => time >= seconds)) ?? Infinity;
-  // A demuxer that seeks by decode time could land on a keyframe that follows closely.
+  // A demuxer that seeks by decode time could land on another keyframe just after this frame.
   const isCrowded = keyframes.some((time) => time > frame && time <= frame + 2 * clip.video.seekMarginSeconds);
   return { seconds: Math.min(frame, clip.endSeconds), isAtKeyframe: frame === keyframe && !isCrowded };
 }
 
-/** At a constant rate the packets follow from the first, which spares reading the stretch twice. */
+/** At a constant frame rate the packets' times can be computed, which avoids reading the range twice. */
 function constantRatePackets({ source, video }: TimedClip, startSeconds: number, endSeconds: number): Packet[] {
   const tickSeconds = asNumber(video.timeBase);
   const frameTicks = 1 / asNumber(video.frameRate) / tickSeconds;
@@ -84,7 +84,7 @@ function constantRatePackets({ source, video }: TimedClip, startSeconds: number,
   const frameAt = (seconds: number) =>
     seconds >= video.durationSeconds ? video.frameCount : Math.round(seconds * asNumber(video.frameRate));
   const count = frameAt(endSeconds) - frameAt(startSeconds);
-  // A stored time may be a tick or two off the grid, so the last is put late enough to be kept.
+  // A stored time may be a tick or two off the grid, so the last time is made late enough to include its frame.
   const slack = (frame: number) => (frame > 0 && frame === count - 1 ? Math.floor(frameTicks * 0.45) : 0);
   return Array.from({ length: count }, (_, frame) => ({
     pts: first + Math.round(frame * frameTicks) + slack(frame),
@@ -93,7 +93,7 @@ function constantRatePackets({ source, video }: TimedClip, startSeconds: number,
   }));
 }
 
-/** The chunk that a stretch stands for. One that falls in a pause of a screen recording may have no frames. */
+/** Finds the frames of a range. A range that falls in a pause of a screen recording may have no frames. */
 export function* chunkOf(edit: Edit, rate: Ratio | null, range: FrameRange | ApproximateRange): Planning<Chunk> {
   if (rate && "clipIndex" in range) {
     const { clipIndex, startSeconds, endSeconds, ...place } = range;
@@ -112,7 +112,7 @@ export function* chunkOf(edit: Edit, rate: Ratio | null, range: FrameRange | App
   const [from, to] = isApproximate
     ? [range.start.seconds - range.start.reachSeconds, range.end.seconds + range.end.reachSeconds]
     : [range.startSeconds, range.endSeconds];
-  // Frames with times of their own must all be looked at, and one look finds both ends too.
+  // At a variable frame rate all the range's packets must be read, and the same read serves to find both ends.
   const whole =
     timed.packets || timed.video.constantRate
       ? timed

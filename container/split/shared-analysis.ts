@@ -64,7 +64,9 @@ const decibels = z.codec(z.number().min(-1000).max(1000).nullable(), z.custom<nu
 
 /** A track's times count from the container's origin, which can be far from 0. */
 const cueSeconds = z.number().min(0).max(1e10);
-/** As `parseCues` leaves it: with no control character but tab and line feed, and no blank line to end the cue early. */
+/**
+ * As `parseCues` leaves it: with no control character but tab and line feed, and no blank line to end the cue early.
+ */
 const cueText = z
   .string()
   .max(MAX_SUBTITLE_BYTES)

@@ -9,18 +9,20 @@ import type { Splittable } from "../plan/render/step-plan.ts";
 
 const DECODE_COST = 0.12;
 const TONE_MAP_COST = 2;
-/** Enough that an encoder with an easy chunk finds another, and none is left working alone for long. */
+/**
+ * With several chunks each, an encoder that finishes early takes another chunk, and no encoder works alone for long.
+ */
 const CHUNKS_PER_ENCODER = 4;
 const MAX_TAPER = 0.9;
-/** On one core. The sound is picked out of the whole source, so reading that counts too. */
+/** The speed of an audio encode on one core. The audio is demuxed from the whole source, so reading that counts too. */
 const AUDIO_PACE = { mediaSecondsPerSecond: 100, sourceBytesPerSecond: 100e6 };
 /** These are multiples of `chunkSeconds`. */
-const SHORTEST = 1 / 3;
-const LONGEST = 8;
+const MIN_CHUNK_LENGTH = 1 / 3;
+const MAX_CHUNK_LENGTH = 8;
 const LONG_JOB = 4;
 const MIN_MEDIA_SECONDS = 1;
 
-/** In seconds of one core. */
+/** Estimates the work of one plain encode, in core-seconds. */
 function workOf({ edit, ladder }: Splittable): number {
   const frameSize = edit.frameSize ?? { width: 0, height: 0 };
   const renditions = ladder?.renditions ?? [{ size: frameSize, encoding: edit.video }];
@@ -39,23 +41,31 @@ function workOf({ edit, ladder }: Splittable): number {
   });
 }
 
-/** How many chunks to make of work that would take one encoder `workSeconds`. 1 leaves it whole. */
+/** The number of chunks for work that would take one encoder `workSeconds`. 1 means that the work is not split. */
 export function chunkCount(
   workSeconds: number,
   mediaSeconds: number,
   { encoders, chunkSeconds, timeoutSeconds }: Omit<EncoderSettings, "spoolBytes">,
 ): number {
-  // The model may be out by a factor of a few, and no chunk should come near its timeout.
-  const longest = Math.min(LONGEST * chunkSeconds, timeoutSeconds / 4);
+  // The estimate may be several times too low, and no chunk should come near its timeout.
+  const longest = Math.min(MAX_CHUNK_LENGTH * chunkSeconds, timeoutSeconds / 4);
   const isLong = workSeconds >= LONG_JOB * chunkSeconds;
   const mayGain = encoders > 1 && mediaSeconds >= LONG_JOB * chunkSeconds;
   if (!isLong && !mayGain) return 1;
-  // Each chunk starts with a keyframe that the whole would not have, so short ones make a larger file.
+  // Each chunk starts with an extra keyframe, so short chunks make the file larger.
   const spread = Math.floor(
-    Math.min(encoders * CHUNKS_PER_ENCODER, workSeconds / (SHORTEST * chunkSeconds), mediaSeconds / chunkSeconds),
+    Math.min(
+      encoders * CHUNKS_PER_ENCODER,
+      workSeconds / (MIN_CHUNK_LENGTH * chunkSeconds),
+      mediaSeconds / chunkSeconds,
+    ),
   );
   const even = spread > encoders ? spread - (spread % encoders) : spread;
-  const most = clamp(Math.floor(mediaSeconds / Math.max(MIN_MEDIA_SECONDS, SHORTEST * chunkSeconds)), 1, MAX_CHUNKS);
+  const most = clamp(
+    Math.floor(mediaSeconds / Math.max(MIN_MEDIA_SECONDS, MIN_CHUNK_LENGTH * chunkSeconds)),
+    1,
+    MAX_CHUNKS,
+  );
   return clamp(Math.max(even, Math.ceil(workSeconds / longest)), 1, most);
 }
 
@@ -69,19 +79,21 @@ function audioWorkOf({ audioClips }: Edit): number {
 
 export type Sizing = {
   count: number;
-  /** The first chunk is longer than the mean by about this share, and the last shorter, so that all end together. */
+  /**
+   * The first chunk is longer than the mean by about this share, and the last is shorter, so encoders finish together.
+   */
   taper: number;
-  /** How many chunks of the picture go before the sound: those that take longer. */
+  /** The audio chunk's position in the queue. It comes after the video chunks that take longer than it does. */
   audioPosition: number;
-  /** About how long one encoder takes for a second of the video, in a plain encode. */
+  /** About how many seconds one encoder takes for a second of the video, in a plain encode. */
   pace: number;
 };
 
-/** How much of the whole comes before a chunk. */
+/** The share of the video that comes before the chunk at `index`. */
 export const shareBefore = (index: number, count: number, taper: number) =>
   (index / count) * (1 + taper * (1 - index / count));
 
-/** `plainEncodes` is how many times over the work is likely to be done. */
+/** Decides how to split a step. `plainEncodes` is its expected work, as a multiple of one plain encode. */
 export function sizingOf(
   splittable: Splittable,
   plainEncodes: number,
@@ -90,7 +102,7 @@ export function sizingOf(
 ): Sizing {
   const encodeSeconds = workOf(splittable) / cores;
   const count = chunkCount(encodeSeconds * plainEncodes, durationOf(splittable.edit), settings);
-  // With few chunks for each encoder, a long first one would end last.
+  // With few chunks for each encoder, a long first chunk would finish last.
   const taper = settings.encoders > 1 ? clamp((count / settings.encoders - 1) / 2, 0, MAX_TAPER) : 0;
   const shares = Array.from(
     { length: count },

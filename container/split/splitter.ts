@@ -3,7 +3,9 @@ import type { ChunkSpec } from "./chunk-spec.ts";
 import type { ChunkEncoder, Coordinator, QueuedChunks } from "./coordinator.ts";
 import type { Sizing } from "./sizing.ts";
 
-/** Spreads one step's chunks over the free encoders. Where a function takes a null splitter, it does the work itself. */
+/**
+ * Spreads one step's chunks over the free encoders. Where a function takes a null splitter, it does the work itself.
+ */
 export type Splitter = Sizing & {
   /** `cost` is the cost of all these chunks together, in the unit of a `Run`'s cost. */
   enqueue(context: JobContext, specs: ChunkSpec[], cost: number): QueuedChunks;

@@ -10,7 +10,7 @@ import { targetSecondsOf, totalSeconds } from "../package/layout.ts";
 import { localFile, probe } from "../probe/probe.ts";
 import { failedCheck } from "./verify.ts";
 
-/** Probes the start of a rendition, before any playlist names it. */
+/** Probes a rendition's first segment, before any playlist refers to it. */
 export async function verifyFirstSegment(
   workspace: Workspace,
   { name, codec, size }: Rendition,
@@ -25,7 +25,7 @@ export async function verifyFirstSegment(
   return info;
 }
 
-/** Every rendition must last as long as the source, and the rungs must be cut at the same times. */
+/** Every rendition must last as long as the source, and all video renditions must be segmented at the same times. */
 export function verifyPackage(layout: Layout, renditions: StoredRendition[], log: string): void {
   const toleranceSeconds = 0.1 + 1 / asNumber(layout.frameRate);
   const cutsOf = ({ segments }: StoredRendition) => segments.map((segment) => segment.seconds.toFixed(2)).join();

@@ -14,12 +14,12 @@ import { openingArguments } from "../probe/demuxers.ts";
 import type { MediaFile } from "../probe/probe.ts";
 import { localFile, probe } from "../probe/probe.ts";
 
-/** Encoder delay and the padding of a last frame, at the lowest sample rates. */
+/** Allows for encoder delay and the padding of the last audio frame, at the lowest sample rates. */
 const AUDIO_TOLERANCE_SECONDS = 0.3;
 
 function videoMismatch({ video }: MediaInfo, expected: NonNullable<Expectation["video"]>): string | null {
   if (video?.codec !== expected.codec) return `its video is ${video?.codec ?? "missing"}, not ${expected.codec}`;
-  // Matroska does not keep the length of a last frame, so it is not held against the result.
+  // Matroska does not store the last frame's duration, so the tolerance has to cover that frame.
   const toleranceSeconds = Math.max(
     0.05,
     1.5 / asNumber(video.frameRate),
@@ -42,18 +42,18 @@ function videoMismatch({ video }: MediaInfo, expected: NonNullable<Expectation["
 
 function audioMismatch({ audio }: MediaInfo, expected: Expectation["audio"]): string | null {
   if (audio?.codec !== expected?.codec)
-    return `its sound is ${audio?.codec ?? "missing"}, not ${expected?.codec ?? "absent"}`;
+    return `its audio is ${audio?.codec ?? "missing"}, not ${expected?.codec ?? "absent"}`;
   if (!audio || !expected || Math.abs(audio.endSeconds - expected.seconds) <= AUDIO_TOLERANCE_SECONDS) return null;
-  return `its sound lasts ${formatSeconds(audio.endSeconds)}, not ${formatSeconds(expected.seconds)}`;
+  return `its audio lasts ${formatSeconds(audio.endSeconds)}, not ${formatSeconds(expected.seconds)}`;
 }
 
-/** How a probed file differs from what was planned, or null if it does not. */
+/** Describes how a probed file differs from its plan. Returns null if it matches. */
 function findMismatch(info: MediaInfo, expected: Expectation): string | null {
   const sizeOf = (frameSize: Expectation["frameSize"]) =>
     frameSize ? `${frameSize.width}x${frameSize.height}` : "absent";
   const sizeMatches =
     info.video && expected.frameSize ? sameSize(info.video, expected.frameSize) : !info.video && !expected.frameSize;
-  if (!sizeMatches) return `its picture is ${sizeOf(info.video)}, not ${sizeOf(expected.frameSize)}`;
+  if (!sizeMatches) return `its frame size is ${sizeOf(info.video)}, not ${sizeOf(expected.frameSize)}`;
   const subtitleTracks = info.streams.filter((stream) => stream.type === "text_subtitles").length;
   if (subtitleTracks !== (expected.subtitleTracks ?? 0))
     return `it has ${subtitleTracks} subtitle tracks, not ${expected.subtitleTracks}`;
@@ -66,14 +66,14 @@ async function decodesCleanly(
   info: MediaInfo,
   seam: Seam,
 ): Promise<boolean> {
-  // Wider than the rounding of any container's clock.
+  // This is more than the rounding error of any container's timestamps.
   const MARGIN_SECONDS = 0.0015;
   const at = (seconds: number) => (info.originSeconds + seconds).toFixed(6);
   const seekSeconds = seam.idrSeconds - (info.video?.seekMarginSeconds ?? 0);
   const args = [
     ...[...QUIET, "-v", "error", "-xerror", "-err_detect", "explode", "-copyts"],
     ...(seekSeconds > 0 ? ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", at(seekSeconds)] : []),
-    // A seek may land on the keyframe of an open GOP, where a decoder complains though nothing is wrong.
+    // Packets before the IDR frame are dropped. A seek may land in an open GOP, where a decoder reports false errors.
     ...[
       "-bsf:v",
       `noise=drop=lt(pts*tb\\,${at(seam.idrSeconds - MARGIN_SECONDS)})`,
@@ -93,7 +93,7 @@ async function decodesCleanly(
   return false;
 }
 
-/** `log` is what FFmpeg said while making the result, which tells a damaged source from a faulty encode. */
+/** `log` is FFmpeg's log from making the result. It tells a damaged source from a faulty encode. */
 export const failedCheck = (mismatch: string, log: string) =>
   showsDamage(log)
     ? damaged(`the result of decoding it is incomplete (${mismatch})`)
@@ -120,7 +120,10 @@ async function verifyFile(
   return info;
 }
 
-/** Probes what a recipe made, in the folder or as `stored`, and holds it against the plan. `log` is what FFmpeg said. */
+/**
+ * Probes an output and checks it against the plan. The output is read from the workspace's folder, or from `stored` if
+ * that is given. `log` is FFmpeg's log from making it.
+ */
 export async function verifyOutput(workspace: Workspace, output: PlannedOutput, log: string, stored?: MediaFile) {
   const inFolder = (name: string) => localFile(join(workspace.folder, name));
   for (const { name, frameSize } of output.companions ?? [])

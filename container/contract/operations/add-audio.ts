@@ -3,11 +3,11 @@ import { defineOperation, needAudio, needVideoStream, operationSchema } from "..
 import { choice, fileId } from "../values.ts";
 
 export const addAudio = defineOperation({
-  schema: operationSchema("add_audio", "Replace the sound with another file's, copying the video", {
+  schema: operationSchema("add_audio", "Replace the audio with another file's, copying the video", {
     audio_file_id: fileId,
     length: choice(["video", "shortest"])
       .default("video")
-      .describe("Pad or cut the sound to the video, or end with the shorter of the two"),
+      .describe("Pad or cut the audio to the video's length, or end with the shorter of the two"),
     format: container.optional(),
   }),
   role: "transform",

@@ -16,12 +16,12 @@ const PRESETS = {
 
 export const TARGETS = ["target_vmaf", "target_ratio", "target_size_mb"] as const;
 
-/** These may also stand at the top level of a job request. */
+/** These fields are also accepted at the top level of a job request. */
 export const compressionFields = {
   codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES).optional().describe("Default h265"),
   preset: choice(["fast", "balanced", "quality"]).optional().describe("Overrides codec and crf"),
   crf: crf.optional(),
-  target_vmaf: z.number().min(80).max(100).optional().describe("The smallest file whose mean VMAF reaches this"),
+  target_vmaf: z.number().min(80).max(100).optional().describe("Make the smallest file whose mean VMAF reaches this"),
   selective: z
     .boolean()
     .optional()
@@ -31,9 +31,13 @@ export const compressionFields = {
     .min(0.1)
     .max(0.9)
     .optional()
-    .describe("A ceiling on the result's size, as a share of the source's"),
-  target_size_mb: z.number().positive().optional().describe("A ceiling on the result's size, in millions of bytes"),
-  max_size_mb: z.number().positive().optional().describe("A ceiling that matters only if the result would be over it"),
+    .describe("The result's maximum size, as a share of the source's"),
+  target_size_mb: z.number().positive().optional().describe("The result's maximum size, in millions of bytes"),
+  max_size_mb: z
+    .number()
+    .positive()
+    .optional()
+    .describe("A size limit, in millions of bytes, that lowers the quality only if the result would exceed it"),
   resolution: resolution.optional().describe("Never enlarges"),
   format: container.optional(),
 };

@@ -6,7 +6,7 @@ import { defineOperation, needVideo, operationSchema } from "../operation.ts";
 import { pixels } from "../values.ts";
 
 export const crop = defineOperation({
-  schema: operationSchema("crop", "Keep a rectangle of the displayed picture", {
+  schema: operationSchema("crop", "Keep a rectangle of the frame as it is displayed", {
     x: z.int().min(0).optional().describe("Left edge. Default: centred"),
     y: z.int().min(0).optional().describe("Top edge. Default: centred"),
     width: pixels,
@@ -19,7 +19,7 @@ export const crop = defineOperation({
     if (x + width > frameSize.width || y + height > frameSize.height) {
       throw new KerfError(
         "VIDEO_006",
-        `A ${width}x${height} rectangle at ${x},${y} reaches outside the ${frameSize.width}x${frameSize.height} picture.`,
+        `A ${width}x${height} rectangle at ${x},${y} reaches outside the ${frameSize.width}x${frameSize.height} frame.`,
       );
     }
     return { ...media, frameSize: evenSize({ width, height }) };

@@ -14,7 +14,7 @@ export const audioFields = {
 
 type AudioFields = { sample_rate?: number | undefined; channels?: number | undefined };
 
-/** The field that asks for more than the codec holds, with the reason. */
+/** Returns the field whose value the codec does not support, and the reason. Null if the codec supports both. */
 export function audioRefusal(
   codec: string,
   { sample_rate = 48000, channels = 2 }: AudioFields,
@@ -27,7 +27,7 @@ export function audioRefusal(
 }
 
 export const extractAudio = defineOperation({
-  schema: operationSchema("extract_audio", "Save the sound as an audio file", {
+  schema: operationSchema("extract_audio", "Save the audio as a separate file", {
     format: choice(AUDIO_FORMATS).default("mp3"),
     bitrate: bitrate.optional(),
     ...audioFields,

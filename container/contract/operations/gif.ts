@@ -14,7 +14,7 @@ export const gif = defineOperation({
       .describe("Default 5"),
     fps: z.number().min(1).max(50).default(10),
     resolution: resolution.optional(),
-    width: pixels.optional().describe("Default 480, or the picture's width if that is less"),
+    width: pixels.optional().describe("Default 480, or the video's width if that is less"),
   }).superRefine((operation, context) => atMostOne(operation, ["resolution", "width"], context)),
   role: "extract",
   isQuick: ({ duration = 0 }) => duration <= QUICK_SECONDS,

@@ -66,12 +66,12 @@ export function contractOf(operation: Operation): OperationContract<z.ZodType, O
   return CONTRACTS[operation.type];
 }
 
-/** The other files these operations read, each named once. */
+/** The ids of the other files that these operations read, without duplicates. */
 export function inputsOf(operations: Operation[]): string[] {
   return [...new Set(operations.flatMap((operation) => contractOf(operation).inputs?.(operation) ?? []))];
 }
 
-/** Gives the media after the operations. Throws for the first that cannot apply, naming its place in the list. */
+/** Describes the media after all the operations. Throws for the first that cannot apply, naming its position. */
 export function checkChain(operations: Operation[], source: Shape, input: (fileId: string) => Shape): Shape {
   let media = source;
   for (const [position, operation] of operations.entries()) {

@@ -8,7 +8,7 @@ import { defineOperation, needVideoOrAudio, operationSchema, refuseUndecodableCo
 import { fileId } from "../values.ts";
 
 export const merge = defineOperation({
-  schema: operationSchema("merge", "Append other files, fitted and padded to the first picture", {
+  schema: operationSchema("merge", "Append other files, fitted and padded to the first video's frame size", {
     file_ids: z.array(fileId).min(1).max(MAX_MERGED_FILES),
     format: container.optional(),
   }),

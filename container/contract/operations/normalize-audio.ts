@@ -3,7 +3,7 @@ import { container } from "../formats.ts";
 import { defineOperation, needAudio, operationSchema } from "../operation.ts";
 
 export const normalizeAudio = defineOperation({
-  schema: operationSchema("normalize_audio", "Bring the sound to a loudness (EBU R 128), copying the video", {
+  schema: operationSchema("normalize_audio", "Adjust the audio to a target loudness (EBU R 128), copying the video", {
     lufs: z.number().min(-70).max(-5).default(-16),
     format: container.optional(),
   }),

@@ -10,8 +10,10 @@ export const MAX_VARIANTS = 12;
 
 const variant = z
   .strictObject({
-    resolution: resolution.optional().describe("Default: the picture's size"),
-    bitrate: bitrate.optional().describe("Average. Default: by quality, under a ceiling that suits the size"),
+    resolution: resolution.optional().describe("Default: the video's size"),
+    bitrate: bitrate
+      .optional()
+      .describe("Average bitrate. Default: constant quality, with a maximum bitrate that suits the frame size"),
     codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES).default("h264"),
     crf: crf.optional(),
     max_bitrate: bitrate.optional(),
@@ -33,8 +35,8 @@ export const packageOperation = defineOperation({
     enlarge: z
       .boolean()
       .optional()
-      .describe("False brings variants that are larger than the picture down to one of its size"),
-    audio_bitrate: bitrate.optional().describe("Default 64k a channel"),
+      .describe("If false, variants larger than the video are replaced by one variant at the video's size"),
+    audio_bitrate: bitrate.optional().describe("Default 64k per channel"),
     sample_rate: audioFields.sample_rate.describe("Default 48000"),
     channels: z.literal([1, 2]).optional(),
     segment_duration: z.number().min(1).max(30).default(4),

@@ -4,7 +4,7 @@ import { defineOperation, needVideo, operationSchema } from "../operation.ts";
 export const publish = defineOperation({
   schema: operationSchema(
     "publish",
-    "Make all that a page needs: HLS, an MP4, a poster, thumbnails, a preview and a storyboard",
+    "Make everything that a web page needs: HLS, an MP4, a poster, thumbnails, a preview and a storyboard",
     {
       public: z.boolean().default(false).describe("Give URLs that do not expire"),
     },

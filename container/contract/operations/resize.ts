@@ -8,7 +8,7 @@ export const fit = choice(["contain", "pad", "cover", "stretch"]).describe(
   "With both sides given: fit inside them, fit and add bars, fill and crop, or distort",
 );
 
-const schema = operationSchema("resize", "Scale the picture", {
+const schema = operationSchema("resize", "Scale the video", {
   width: pixels.optional(),
   height: pixels.optional(),
   fit: fit.default("contain"),

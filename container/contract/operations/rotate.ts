@@ -4,8 +4,8 @@ import { atLeastOne, defineOperation, needVideo, operationSchema } from "../oper
 import { choice } from "../values.ts";
 
 export const rotate = defineOperation({
-  schema: operationSchema("rotate", "Turn the picture, then mirror it", {
-    degrees: z.int().min(-360).max(360).multipleOf(90).optional().describe("Clockwise, in quarter turns"),
+  schema: operationSchema("rotate", "Rotate the video, then mirror it", {
+    degrees: z.int().min(-360).max(360).multipleOf(90).optional().describe("Clockwise, in multiples of 90"),
     flip: choice(["horizontal", "vertical", "both"], { h: "horizontal", v: "vertical" }).optional(),
     format: container.optional(),
   }).superRefine((operation, context) => atLeastOne(operation, ["degrees", "flip"], context)),

@@ -5,7 +5,7 @@ import { length } from "../values.ts";
 export const storyboard = defineOperation({
   schema: operationSchema("storyboard", "Make sprite sheets, and the WebVTT file that players use to scrub them", {
     interval: length.optional().describe("Time per tile. Default: whole seconds, for at most 100 tiles"),
-    width: z.int().min(16).max(640).default(160).describe("Of a tile"),
+    width: z.int().min(16).max(640).default(160).describe("The width of a tile"),
     columns: z.int().min(1).max(12).default(10),
     rows: z.int().min(1).max(12).default(10),
   }),

@@ -12,7 +12,7 @@ function isEncoding(label: string): boolean {
 }
 
 export const subtitles = defineOperation({
-  schema: operationSchema("subtitles", "Add an SRT or WebVTT file as a track, or draw it into the picture", {
+  schema: operationSchema("subtitles", "Add an SRT or WebVTT file as a track, or burn it into the video", {
     subtitle_file_id: fileId,
     burn: z.boolean().default(false),
     language: z

@@ -15,10 +15,10 @@ export const countAtInterval = (durationSeconds: number, intervalSeconds: number
   Math.max(1, Math.ceil(durationSeconds / intervalSeconds - 1e-6));
 
 export const thumbnail = defineOperation({
-  schema: operationSchema("thumbnail", "Take still pictures. With no time given, one frame that is not black", {
+  schema: operationSchema("thumbnail", "Save frames as images. With no time given, saves one frame that is not black", {
     timestamp: time.optional(),
-    count: z.int().min(1).max(MAX_THUMBNAILS).optional().describe("This many, evenly spread"),
-    interval: length.optional().describe("One at 0 and then at every interval"),
+    count: z.int().min(1).max(MAX_THUMBNAILS).optional().describe("The number of thumbnails, evenly spread"),
+    interval: length.optional().describe("The time between thumbnails, starting at 0"),
     resolution: resolution.optional(),
     fit: fit.optional(),
     format: choice(IMAGE_FORMATS).default("jpg"),

@@ -22,7 +22,7 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
   max_bitrate: bitrate.optional(),
   speed: choice(SPEEDS).optional().describe("x264's preset names, mapped for the other codecs. Default medium"),
   resolution: resolution.optional(),
-  enlarge: z.boolean().optional().describe("False keeps a picture that is smaller than resolution as it is"),
+  enlarge: z.boolean().optional().describe("If false, video that is smaller than resolution keeps its size"),
   fps: z.number().min(1).max(240).optional(),
   audio_codec: choice([...AUDIO_CODECS, "copy"], { pcm: "pcm_s16le", libopus: "opus", libmp3lame: "mp3" }).optional(),
   audio_bitrate: bitrate.optional(),
@@ -30,7 +30,7 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
   for_browsers: z
     .boolean()
     .optional()
-    .describe("False copies any stream that the container holds, whether browsers play it or not"),
+    .describe("If false, any stream that the container supports is copied, whether browsers play it or not"),
   keep_metadata: z.boolean().optional().describe("Keep the source's tags, location included"),
 }).superRefine((operation, context) => {
   atMostOne(operation, ["crf", "bitrate"], context);

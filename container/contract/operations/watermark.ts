@@ -24,7 +24,7 @@ const POSITION_ALIASES = {
 } as const;
 
 export const watermark = defineOperation({
-  schema: operationSchema("watermark", "Draw an image or text over the picture", {
+  schema: operationSchema("watermark", "Draw an image or text over the video", {
     image_file_id: fileId.optional(),
     image_url: z.string().max(8192).optional(),
     text: z.string().max(500).regex(/\S/, "must not be blank").optional(),
@@ -36,7 +36,7 @@ export const watermark = defineOperation({
       .gt(0)
       .max(1)
       .optional()
-      .describe("An image's width as a share of the picture's, or the text's size as a share of the short side"),
+      .describe("An image's width as a share of the frame's, or the text's size as a share of the short side"),
     format: container.optional(),
   }).superRefine((operation, context) => {
     atLeastOne(operation, ["image_file_id", "image_url", "text"], context);

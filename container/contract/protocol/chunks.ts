@@ -2,17 +2,21 @@ import { z } from "zod";
 import { failureSchema } from "../errors.ts";
 import { KIB, MIB } from "../limits.ts";
 
-// The encoder that has a job is its lead. A lead divides long work into chunks and lists them with the job's chain, which
-// hands each to the lead or to a helper. To the Worker a chunk's work and its result are only text.
+// The encoder that runs a job is that job's coordinator. It divides long work into chunks and puts them in the chunk
+// queue of the job's FileChain, which hands each chunk to the coordinator or to a chunk encoder. The Worker treats a
+// chunk's work and result as opaque text. The encoders validate both, in split/chunk-spec.ts.
 
 export const MAX_CHUNKS = 1000;
 export const MAX_ANALYSIS_LENGTH = MIB;
 
-/** A hash of the work, so a lead that starts again asks for the same keys. */
+/** A hash of the chunk's work, so that a restarted coordinator asks for the same keys and reuses finished chunks. */
 const chunkKey = z.string().regex(/^[0-9a-f]{24}$/);
 const text = z.string().max(256 * KIB);
 
-/** What a helper needs besides the order. Chunks from different builds of FFmpeg might not join. */
+/**
+ * What a chunk encoder needs besides the job's request. `answers` is the source analysis, as split/shared-analysis.ts
+ * packs it. The FFmpeg versions must match, because chunks from different builds might not join.
+ */
 const sharedAnalysisSchema = z.object({
   ffmpegVersion: z.string().max(200),
   answers: z.string().max(MAX_ANALYSIS_LENGTH),
@@ -26,36 +30,41 @@ export type ChunkRequest = z.infer<typeof chunkRequestSchema>;
 export const chunkOutcomeSchema = z.discriminatedUnion("outcome", [
   z.object({ outcome: z.literal("made"), result: text, bytesRead: z.int() }),
   z.object({ outcome: z.literal("refused"), error: failureSchema }),
-  /** Its every attempt was cut short. */
+  /** Every attempt at the chunk was interrupted. */
   z.object({ outcome: z.literal("lost"), error: failureSchema }),
 ]);
 export type ChunkOutcome = z.infer<typeof chunkOutcomeSchema>;
 
 const endedSchema = z.object({ key: chunkKey, end: chunkOutcomeSchema });
 
-/** What a lead tells the chain. Saying it twice changes nothing. */
+/** A message from the coordinator to the chunk queue. Sending the same message twice is harmless. */
 export const coordinatorMessageSchema = z.object({
-  /** The chunks that it needs now, in order, in place of those of any lower round. With no brief, only the lead can make them. */
+  /**
+   * The chunks that the coordinator needs, in order. They replace the unfinished chunks of any lower round. If
+   * `sharedAnalysis` is null, only the coordinator can encode them.
+   */
   ask: z
     .object({
       round: z.int(),
       chunks: z.array(queuedChunkSchema).max(2 * MAX_CHUNKS),
       sharedAnalysis: sharedAnalysisSchema.nullable(),
-      /** About how long one encoder would take to make them all. */
+      /** About how long one encoder would take to encode all the chunks. */
       workSeconds: z.number().optional(),
     })
     .optional(),
+  /** The outcome of a chunk that the coordinator encoded itself. */
   made: endedSchema.optional(),
-  /** It wants a chunk to make. */
+  /** The coordinator wants a chunk to encode. */
   take: z.boolean().optional(),
-  /** Hold the answer for a moment if there is no news. */
+  /** If there is nothing new, hold the reply for a few seconds, as a long poll. */
   wait: z.boolean().optional(),
-  /** How many endings it has heard. */
+  /** How many chunk outcomes the coordinator has already received. */
   heard: z.int(),
 });
 export type CoordinatorMessage = z.infer<typeof coordinatorMessageSchema>;
 
 export const coordinatorReplySchema = z.object({
+  /** The chunk that the coordinator should encode next. */
   taken: chunkKey.nullable(),
   ended: z.array(endedSchema),
   heard: z.int(),

@@ -9,8 +9,8 @@ import { warningSchema } from "../warnings.ts";
 import { chunkOutcomeSchema, chunkRequestSchema } from "./chunks.ts";
 
 /**
- * Raise this when an order may hold something the previous encoder would not understand. During a deploy the old
- * image then turns the order down, and the job waits for the new one without spending an attempt.
+ * Raise this when a request may hold something that the previous encoder would not understand. During a deploy the old
+ * image then refuses the request, and the job waits for the new image without spending an attempt.
  */
 export const PROTOCOL_VERSION = 6;
 
@@ -20,11 +20,11 @@ export const ENCODER_PORT = 8080;
  * protocol version, so that during a deploy a new Worker can still watch the work on an old encoder.
  */
 export const REQUESTS_PATH = "/orders";
-/** The only host a container can reach. The Worker answers for it. */
+/** The only host that a container can reach. The Worker serves it. */
 export const GATEWAY_HOST = "kerf.internal";
 export const attemptPath = (attempt: Attempt) => `/internal/attempts/${attempt.chain}/${attempt.token}`;
 
-/** Results go up in parts of this size: above R2's 5 MiB minimum, below the 100 MiB a container may send at once. */
+/** Results are uploaded in parts of this size. R2's minimum is 5 MiB, and a container may send 100 MiB at once. */
 export const OUTPUT_PART_BYTES = 16 * MIB;
 
 const id = z.string().regex(/^[\w-]{1,64}$/);
@@ -60,7 +60,7 @@ export const encodeRequestSchema = z.object({
   attempt: attemptSchema,
   ...settingsSchema.shape,
   source: inputSchema,
-  /** With no job and no analysis, the order is for a probe of the source. */
+  /** A request with no job and no analysis is a probe of the source. */
   job: jobSchema.nullable(),
   analysis: z
     .discriminatedUnion("kind", [
@@ -68,7 +68,7 @@ export const encodeRequestSchema = z.object({
       jobSchema.extend({ kind: z.literal("score"), result: inputSchema }),
     ])
     .optional(),
-  /** Set for a helper, which makes only this chunk of the job or the score. */
+  /** Set for a chunk encoder, which encodes only this chunk of the job or the score. */
   chunk: chunkRequestSchema.optional(),
 });
 export type EncodeRequest = z.infer<typeof encodeRequestSchema>;
@@ -85,12 +85,12 @@ export const progressSchema = z.object({
 });
 export type Progress = z.infer<typeof progressSchema>;
 
-/** Every package has HLS playlists under this one, which is how a DASH package too plays before it is finished. */
+/** Every package has HLS playlists under this name, so that a DASH package can also be played before it is finished. */
 export const MASTER_PLAYLIST = "master.m3u8";
 
 /**
- * The next lines of a package's playlists. A playlist is all its texts in the order of their positions, so a message
- * that comes twice changes nothing. A text with no position is at 0.
+ * New lines for a package's playlists. The Worker builds each playlist by joining its texts in order of position, so a
+ * repeated message is harmless. The default position is 0.
  */
 export const playableSchema = z.object({
   folder: objectName,
@@ -110,15 +110,15 @@ const outputSchema = z.object({
   transformed: z.boolean(),
   /** The output's objects are in a folder of this name. */
   folder: objectName,
-  /** The object to download. Any others in the folder are ones it refers to. */
+  /** The object to download. Any other objects in the folder are files that it refers to. */
   entry: objectName,
   /** The DASH manifest of a package whose entry is HLS. */
   dashEntry: objectName.optional(),
-  /** What it is for on a page. */
+  /** What the output is used for on a web page. */
   role: z.enum(["stream", "mp4", "poster", "thumbnail", "preview", "storyboard"]).optional(),
-  /** Part of the file's publication. */
+  /** The output is part of the file's publication. */
   published: z.boolean().optional(),
-  /** Ends the source's name, such as "_thumbnail_03.jpg". */
+  /** Appended to the source's name to name the output, such as "_thumbnail_03.jpg". */
   nameSuffix: z.string().regex(/^\w{0,40}\.[a-z0-9]{1,5}$/),
   method: methodSchema.optional(),
   info: mediaInfoSchema,
@@ -137,7 +137,7 @@ export const reportSchema = z.discriminatedUnion("outcome", [
     bytesRead: z.int(),
     /** How many chunks the work was split into. The field has the name that it has in the API. */
     pieces: z.int().optional(),
-    /** Set when the job had to score its video to make it. */
+    /** Set when the job scored its video while encoding it. */
     metrics: metricsSchema.optional(),
   }),
   z.object({ outcome: z.literal("scored"), metrics: metricsSchema }),
@@ -145,7 +145,7 @@ export const reportSchema = z.discriminatedUnion("outcome", [
   z.object({ outcome: z.literal("chunk_ended"), end: chunkOutcomeSchema }),
   /** Nothing could be done, and trying again would not help. */
   z.object({ outcome: z.literal("refused"), error: failureSchema }),
-  /** The encoder or its connection let the work down; another attempt may succeed. */
+  /** The encoder or its connection failed. Another attempt may succeed. */
   z.object({ outcome: z.literal("interrupted"), reason: z.string().max(500) }),
 ]);
 export type Report = z.infer<typeof reportSchema>;

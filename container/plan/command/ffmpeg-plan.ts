@@ -3,13 +3,15 @@ import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Layout } from "../../package/layout.ts";
 
-/** One FFmpeg process. `cost` weighs it in the job's progress: 1 is a second of video encoded. */
+/**
+ * One FFmpeg process. `cost` is its weight in the job's progress, where 1 is the work of encoding a second of video.
+ */
 export type Run = { args: string[]; seconds: number; cost: number };
 
-/** A stretch of a joined video that must decode without an error, to exactly this many frames, from an IDR frame before it. */
+/** The frames around a join. Decoding from the IDR frame at `idrSeconds` must give exactly this many, with no error. */
 export type Seam = { idrSeconds: number; startSeconds: number; endSeconds: number; frameCount: number };
 
-/** What a file must be found to hold before it is published. */
+/** What verification must find in a file before the file is published. */
 export type Expectation = {
   frameSize: Size | null;
   video?: { codec: string; seconds: number; frameCount: number; seams?: Seam[] };
@@ -19,26 +21,33 @@ export type Expectation = {
 
 export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
   expected: Expectation;
-  /** Pictures that the entry refers to and that are stored with it. */
+  /** Images that the entry refers to and that are stored with it. */
   companions?: { name: string; frameSize: Size }[];
   /** Set for a package, whose segments are stored and verified as they are made. */
   layout?: Layout;
-  /** The entry is an SVG to be written around this JPEG. */
+  /** The name of a JPEG. The entry is an SVG file that embeds this JPEG, and is written after FFmpeg has run. */
   svgAround?: string;
 };
 
-/** How to make some outputs in an empty folder. Every file name in it is generated here, never a user's. */
+/**
+ * The FFmpeg runs that make some outputs in an empty folder. Every file name in a plan is generated, never a user's.
+ */
 export type FfmpegPlan = {
   /** Text files to write first. Users' text reaches FFmpeg only this way. */
   files: Record<string, string>;
   usesFont: boolean;
-  /** The runs of a stage may go side by side; stages go in order. */
+  /** The stages run in order. The runs within one stage may run in parallel. */
   stages: Run[][];
-  /** H.264 chunks, the first of which must be given the parameter sets of all before the last stage joins them. */
+  /**
+   * H.264 chunks that the last stage joins. Before that, the first chunk is given the parameter sets of all of them.
+   */
   sharesParameterSets?: string[];
   outputs: PlannedOutput[];
   warnings: Warning[];
-  /** How the last run can write its file with no disk: `args` lack only where to, and it goes back only into the head. */
+  /**
+   * Arguments with which the last run can stream its file to storage. `args` lacks only the output URL. FFmpeg then
+   * seeks back only within the first `headBytes`.
+   */
   streamed?: { args: string[]; headBytes: number; expectedBytes: number };
 };
 
@@ -63,12 +72,12 @@ export function newCommand(plan: FfmpegPlan) {
   return {
     plan,
     label,
-    /** Gives the input's number. Asking for the same input twice opens it once. */
+    /** Adds an input and returns its index. An input that is added twice is opened once. */
     input(args: string[]): number {
       const known = inputs.findIndex((input) => input.join() === args.join());
       return known === -1 ? inputs.push(args) - 1 : known;
     },
-    /** Adds a chain of filters to the graph, and gives the label of its output. */
+    /** Adds a chain of filters to the graph, and returns the label of its output. */
     filter(from: string, filters: string[]): string {
       const to = label();
       chains.push(`${from}${filters.join(",")}${to}`);
@@ -87,7 +96,7 @@ export function newCommand(plan: FfmpegPlan) {
   };
 }
 
-/** Opens files that earlier runs made as one stream, each lasting exactly the given time. */
+/** Returns the arguments that open files from earlier runs as one stream. Each file lasts exactly its `seconds`. */
 export function joinedInput(plan: FfmpegPlan, chunks: { name: string; seconds: number }[]): string[] {
   let totalSeconds = 0;
   const entries = chunks.map(({ name, seconds }) => {
@@ -96,7 +105,7 @@ export function joinedInput(plan: FfmpegPlan, chunks: { name: string; seconds: n
     totalSeconds += seconds;
     return `file ${name}\nduration ${Math.round(totalSeconds * 1e6) - before}us\n`;
   });
-  // What another encoder made is not trusted to be the MP4 that it should be.
+  // A file from another encoder is not trusted to be an MP4, so the demuxers are restricted.
   const areStored = chunks.some(({ name }) => name.startsWith("http:"));
   const allowed = areStored ? ["file,http,tcp", "-format_whitelist", "concat,mov", "-safe", "0"] : ["file"];
   return ["-protocol_whitelist", ...allowed, "-f", "concat", "-i", addFile(plan, "ffconcat", entries.join(""))];

@@ -9,8 +9,8 @@ export type Source = { url: string; sizeBytes: number; info: MediaInfo };
 export const AUDIO_PREROLL_SECONDS = 0.5;
 
 /**
- * How far a frame's stored time may be from the time a user means. Matroska keeps frame 1 of 30 fps at 0.033 s,
- * and a cut at 1/30 s should still include it.
+ * How far a frame's stored time may be from the time that a user means. Matroska stores frame 1 of 30 fps video at
+ * 0.033 s, and a cut at 1/30 s should still include that frame.
  */
 export const timeTolerance = (video: VideoInfo) =>
   Math.min(asNumber(video.timeBase) / 2, 0.0005, 0.1 / asNumber(video.frameRate));
@@ -28,24 +28,25 @@ function repairArguments(video: VideoInfo, landsAnywhere: boolean): string[] {
   const filter = METADATA_FILTERS[video.codec];
   const UNSPECIFIED = 2;
   const repairs = [
-    // A decoder would report what comes before the first keyframe as damage. The noise filter only drops.
+    // A decoder would report packets before the first keyframe as damage. The noise filter only drops them.
     ...(landsAnywhere ? ["noise=drop=not(st(0\\,max(ld(0)\\,key)))"] : []),
     // FFmpeg 7 refuses a reserved matrix before any filter could replace it, so the stream itself is corrected.
     ...(video.colour.matrix === "reserved" && filter ? [`${filter}=matrix_coefficients=${UNSPECIFIED}`] : []),
-    // FFmpeg misreads the decode times of an iPhone clip of a few frames, and a copy would then reorder them.
+    // FFmpeg misreads the decode times of iPhone clips that have only a few frames, and a copy would reorder the
+    // frames.
     ...(video.lateDecodeTicks ? [`setts=pts=PTS:dts=DTS-${video.lateDecodeTicks}`] : []),
   ];
   return [
     ...(repairs.length > 0 ? [`-bsf:${video.index}`, repairs.join()] : []),
     ...(video.x264Build ? [`-x264_build:${video.index}`, `${video.x264Build}`] : []),
-    // Rebuilding the graph at each change of size would lose the state of every filter in it.
+    // Rebuilding the filter graph whenever the frame size changes would lose the state of every filter.
     ...(video.variableSize ? [`-reinit_filter:${video.index}`, "0"] : []),
   ];
 }
 
 /**
- * Opens a source so that its time `atSeconds` has timestamp 0. Reading starts shortly before that; what comes
- * earlier has a negative timestamp, for the caller to drop.
+ * Opens a source so that its time `atSeconds` has timestamp 0. Reading starts shortly before that time. Earlier frames
+ * have negative timestamps, and the caller must drop them.
  */
 export function openAt({ url, info }: Source, atSeconds: number, prerollSeconds = 0): string[] {
   const seekSeconds = atSeconds - prerollSeconds - (info.video?.seekMarginSeconds ?? 0);
@@ -54,7 +55,7 @@ export function openAt({ url, info }: Source, atSeconds: number, prerollSeconds 
   return [
     ...openingArguments(url, info.format),
     ...(info.video ? repairArguments(info.video, landsAnywhere) : []),
-    // The first packet of sound may be the end of one. The seek's margin leaves plenty before what is wanted.
+    // After such a seek the first audio packet may be partial. The seek's margin makes it safe to drop.
     ...(landsAnywhere && info.video && info.audio ? [`-bsf:${info.audio.index}`, "noise=drop=eq(n\\,0)"] : []),
     ...(seekSeconds > 0 ? seek : []),
     ...["-itsoffset", (-(info.originSeconds + atSeconds)).toFixed(6), "-i", url],

@@ -13,5 +13,7 @@ export function clipTimes({ source, packets, startSeconds, endSeconds }: Clip): 
   });
 }
 
-/** A frame held longer than this would leave the decode times of reordered frames far behind their display. */
+/**
+ * If a frame is shown for longer than this, reordered frames would have decode times far before their display times.
+ */
 export const SPARSE_FRAME_SECONDS = 0.25;

@@ -3,7 +3,7 @@ import type { Cue } from "../../probe/subtitle-text.ts";
 export const shiftCues = (cues: Cue[], bySeconds: number): Cue[] =>
   cues.map((cue) => ({ ...cue, startSeconds: cue.startSeconds + bySeconds, endSeconds: cue.endSeconds + bySeconds }));
 
-/** The cues shown between two times, counted from the first. */
+/** The cues that are shown between two times, with their times counted from `fromSeconds`. */
 export function sliceCues(cues: Cue[], fromSeconds: number, toSeconds: number): Cue[] {
   const clipped = cues.map((cue) => ({
     ...cue,

@@ -25,8 +25,8 @@ export function sliceEdit(edit: Edit, fromSeconds: number, toSeconds: number): E
 }
 
 /**
- * Keeps the frames whose time is in [start, end). The cut moves to the edges of those frames, and the sound and
- * subtitles are cut at the same two instants, so nothing slips.
+ * Keeps the frames whose time is in [start, end). The cut moves to the edges of those frames. Audio and subtitles are
+ * cut at the same two instants, so they stay in sync.
  */
 export function* cut(edit: Edit, startSeconds: number, wantedEndSeconds: number): Planning<Edit> {
   const durationSeconds = durationOf(edit);
@@ -44,7 +44,7 @@ export function* cut(edit: Edit, startSeconds: number, wantedEndSeconds: number)
     return sliceEdit(edit, onGrid(startSeconds), onGrid(endSeconds));
   }
 
-  // With no common rate there is one clip, or only sound.
+  // An edit with no frame rate of its own has a single clip, or only audio.
   const [clip] = edit.clips;
   const source = clip?.source;
   if (!clip || !source?.info.video) return sliceEdit(edit, startSeconds, endSeconds);
@@ -58,7 +58,7 @@ export function* cut(edit: Edit, startSeconds: number, wantedEndSeconds: number)
   const [first, last] = [times[0], times.at(-1)];
   if (first === undefined || last === undefined) throw empty;
 
-  // The last frame lasts until the next, unless it is held far past the end that was asked for.
+  // The last frame lasts until the next frame, unless that is far past the requested end.
   const next = shownTimes(packets).find((pts) => pts > last);
   const usualEndSeconds = secondsAt(source, last) + 1.5 / asNumber(source.info.video.frameRate);
   const nextSeconds = next === undefined ? source.info.video.durationSeconds : secondsAt(source, next);

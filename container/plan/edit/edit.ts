@@ -10,25 +10,28 @@ import type { Command } from "../command/ffmpeg-plan.ts";
 import type { Source } from "../command/input.ts";
 import type { Planning } from "./needs.ts";
 
-/** A stretch of a source, in that source's time. With no source it is black, or silence. */
+/** A time range of a source, in that source's time. With no source, it is black video or silence. */
 export type Span = { source: Source | null; startSeconds: number; endSeconds: number };
 
 export type VideoStep =
-  /** `from` is set when the scaling is a way of compressing, whose loss counts against the result's score. */
+  /** `from` is set when scaling is part of compressing. The quality score then includes the loss from scaling. */
   | { kind: "scale"; size: Size; from?: Size }
+  /** Crops, rotates or flips the frame. */
   | { kind: "reshape"; filter: string }
-  /** Adds colours of its own, so it comes after tone mapping. `atSeconds` is the source time at timestamp 0. */
+  /** Draws on the frame, so it must come after tone mapping. `atSeconds` is the source time at timestamp 0. */
   | { kind: "paint"; filter: (command: Command, atSeconds: number) => string };
 
 export type Clip = Span & {
   steps: VideoStep[];
   /** Set once the clip has been cut: the packets of its source, from before its start to after its end. */
   packets?: Packet[];
-  /** The clip is its source's first so many packets, and can be copied though it ends early. */
+  /** The clip is exactly this many packets from the start of its source, so it can be copied although it ends early. */
   copiedPackets?: number;
-  /** For a slice at a steady rate, the start of the clip that it is part of, from where its frames are counted. */
+  /** For a slice at a constant frame rate: the start of the whole clip, from which frames are counted. */
   gridSeconds?: number;
-  /** It starts with a keyframe that a seek to its very time will find, so nothing before it need be decoded. */
+  /**
+   * The clip starts with a keyframe that an exact seek will find, so nothing before that keyframe has to be decoded.
+   */
   startsAtKeyframe?: boolean;
 };
 
@@ -46,11 +49,11 @@ export type VideoSettings = {
   bitrate?: number;
   maxBitrate?: number;
   speed?: Speed;
-  /** An IDR frame every so many frames, and no others. */
+  /** Put an IDR frame at this interval, in frames, and nowhere else. */
   keyframeInterval?: number;
-  /** Measure the video in a first pass, to land on `bitrate`. "second" finds an earlier run's measurements. */
+  /** Use two passes to reach `bitrate`. "second" skips the first pass and reuses the statistics of an earlier run. */
   passes?: "both" | "second";
-  /** The picture has been encoded already, into these files or URLs, and is only to be joined. */
+  /** The video is already encoded into these files or URLs, which only have to be joined. */
   chunks?: { name: string; sizeBytes: number; seconds: number; frameCount: number; isWhole: boolean }[];
 };
 export type AudioSettings = {
@@ -61,33 +64,35 @@ export type AudioSettings = {
   compact?: boolean;
 };
 
-/** What a compression must achieve, besides being no larger than what it was given. */
+/** What a compression must achieve, besides being no larger than its input. */
 export type Goal = {
   vmaf?: number;
-  /** Scenes may have a CRF of their own. */
+  /** Scenes may have different CRFs. */
   selective: boolean;
-  /** A ceiling on the whole file, to come near to. */
+  /** A target size for the whole file. The result should come close to this size without exceeding it. */
   maxBytes?: number;
-  /** A ceiling that lowers the quality only of a result that would be over it. */
+  /** A limit on the file's size, which lowers the quality only if the result would exceed it. */
   limitBytes?: number;
 };
 
 /**
- * The media as it stands after some transforms, described but not made. Each transform turns one edit into the next,
- * and only the last is rendered: that is how any chain becomes one decode and one encode.
+ * A description of the media after some transforms, like a timeline in a video editor. Each transform turns one edit
+ * into the next, and only the last edit is rendered. So any chain of transforms takes one decode and one encode.
  */
 export type Edit = {
   primary: Source;
+  /** Null if there is no video. */
   frameSize: Size | null;
+  /** The video, in playing order. */
   clips: Clip[];
   audioClips: AudioClip[];
   subtitles: SubtitleTrack[];
-  /** Null keeps each frame at its own time. */
+  /** Null keeps the source's own timestamps. */
   frameRate: Ratio | null;
   format?: Container;
   video: VideoSettings;
   audio: AudioSettings;
-  /** Copy only the streams that browsers play, if the container is meant for them. */
+  /** If the container is meant for browsers, copy a stream only if browsers can play it. */
   forBrowsers: boolean;
   keepMetadata: boolean;
   goal?: Goal;
@@ -111,7 +116,7 @@ export function shapeOfEdit(edit: Edit): Shape {
   };
 }
 
-/** Each span with the time it begins at when they are laid end to end. */
+/** Pairs each span with its start time when the spans are played one after another. */
 export function placed<T extends Span>(spans: T[]): { span: T; offsetSeconds: number }[] {
   let offsetSeconds = 0;
   return spans.map((span) => {

@@ -9,9 +9,9 @@ import { need } from "./needs.ts";
 const DROPPED_BECAUSE: Record<Exclude<StreamInfo["type"], "text_subtitles">, string> = {
   video: "one video track is kept",
   audio: "one audio track that can be decoded is kept",
-  bitmap_subtitles: "subtitles stored as pictures cannot be converted",
+  bitmap_subtitles: "subtitles stored as images cannot be converted",
   cover_art: "it is cover art",
-  data: "it holds data, not picture or sound",
+  data: "it holds data, not video or audio",
 };
 
 function trackWarnings({ info }: Source): Warning[] {
@@ -25,7 +25,7 @@ function trackWarnings({ info }: Source): Warning[] {
   });
 }
 
-/** A source as an edit that changes nothing. */
+/** Returns the edit that leaves a source unchanged. */
 export function openEdit(source: Source): Edit {
   const { video, audio, streams, originSeconds, durationSeconds } = source.info;
   return {

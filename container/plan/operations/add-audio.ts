@@ -8,7 +8,9 @@ import { needPackets } from "../edit/needs.ts";
 import { cleanBreaks } from "../render/smart-cut.ts";
 import type { Planner } from "./planner.ts";
 
-/** Ends an uncut video at the last point before the given time where its packets can simply stop. */
+/**
+ * Shortens an uncut video without encoding it if possible, by ending at the last packet that it can be truncated at.
+ */
 function* shorten(edit: Edit, endSeconds: number): Planning<Edit> {
   const [clip] = edit.clips;
   const source = clip?.source;
@@ -18,7 +20,7 @@ function* shorten(edit: Edit, endSeconds: number): Planning<Edit> {
   const nextShown = (position: number) =>
     secondsAt(source, Math.min(...packets.slice(position, position + 32).map(({ pts }) => pts)));
   const copiedPackets = [...breaks].findLast((position) => nextShown(position) <= endSeconds + EPSILON_SECONDS);
-  // Frames are reordered in small groups, so this is normally within a few frames of the time asked for.
+  // Frames are reordered only in small groups, so such a packet is normally within a few frames of the requested end.
   if (!copiedPackets || nextShown(copiedPackets) < Math.max(endSeconds - 0.25, EPSILON_SECONDS)) {
     return yield* cut(edit, 0, endSeconds);
   }

@@ -20,7 +20,7 @@ export const planExtractAudio: Planner<OperationOf<"extract_audio">> = (operatio
   const plan = newPlan();
   const command = newCommand(plan);
   const stream = untouchedAudio(audioClips);
-  // Encoding a lossy stream again could only lose more.
+  // A lossy stream is copied if possible, because encoding it again could only lose quality.
   const canCopy = stream?.codec === codec && codec !== "flac" && (bitrate ?? sampleRate ?? channels) === undefined;
   const audio = canCopy
     ? copyAudio(command, audioClips, stream)

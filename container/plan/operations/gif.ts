@@ -25,7 +25,7 @@ export const planGif: Planner<OperationOf<"gif">> = (
   const count = Math.max(1, Math.round(seconds * fps));
   if (duration) plan.warnings.push(...clampedEnd(edit, start + duration));
 
-  // The palette needs every frame before the first can be written. Reading them twice from disk spares the memory.
+  // The palette needs every frame before the first can be written. Reading the frames twice from disk saves memory.
   const { runs, input } = collectFrames(plan, edit, [{ startSeconds: start, intervalSeconds: 1 / fps, count }]);
   const frames = [...playAt(fps), ...toImageColour(edit, "rgb24")];
   const sample = newCommand(plan);

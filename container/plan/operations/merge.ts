@@ -20,14 +20,17 @@ function clipsOf(part: Edit, canvas: Size): Clip[] {
 const audioClipsOf = (part: Edit): AudioClip[] =>
   part.audioClips.length > 0 ? part.audioClips : [{ ...nothing(part), filters: [] }];
 
-/** The first video's rate. If that varies, the highest of them all, so that a slow screen recording holds none back. */
+/**
+ * Uses the first video's frame rate. If that rate is variable, uses the highest rate of all the videos, so that a slow
+ * screen recording does not lower the rate of the others.
+ */
 function commonRate(clips: Clip[]): Ratio {
   const videos = clips.flatMap((clip) => clip.source?.info.video ?? []);
   const rates = (videos[0]?.constantRate ? videos.slice(0, 1) : videos).map(constantRateOf);
   return rates.reduce((a, b) => (asNumber(b) > asNumber(a) ? b : a));
 }
 
-/** One track for each language, or for each position among the tracks of that language. */
+/** Joins the parts' subtitle tracks by language. Several tracks in the same language are matched by their order. */
 function joinSubtitles(parts: Edit[]): SubtitleTrack[] {
   const joined = new Map<string, SubtitleTrack>();
   let offsetSeconds = 0;

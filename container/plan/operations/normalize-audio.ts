@@ -29,23 +29,23 @@ function amplified(audioClips: AudioClip[], gainDb: number, limit: boolean): Aud
   return audioClips.map((audioClip) => ({ ...audioClip, filters: [...audioClip.filters, ...filters] }));
 }
 
-/** One steady gain, which keeps the dynamics. Only peaks that it would push too high are limited. */
+/** Applies one constant gain, which preserves the dynamics. A limiter is added only if peaks would be too high. */
 export const planNormalizeAudio: Planner<OperationOf<"normalize_audio">> = function* ({ lufs }, edit) {
   const original = yield* measure(edit.audioClips);
   if (original.lufs <= SILENCE_LUFS) {
-    const message = "The sound is silent or too short to measure, and was left as it is.";
+    const message = "The audio is silent or too short to measure, and was left as it is.";
     return withWarnings(edit, { code: "loudness_not_reached", message });
   }
   let gainDb = lufs - original.lufs;
   if (original.peakDb + gainDb <= CEILING_DB) return { ...edit, audioClips: amplified(edit.audioClips, gainDb, false) };
 
-  // Limiting takes some loudness away again, by an amount that only measuring shows.
+  // The limiter lowers the loudness by an amount that has to be measured.
   for (let corrections = 0; ; corrections++) {
     const limited = { ...edit, audioClips: amplified(edit.audioClips, gainDb, true) };
     const { lufs: reached } = yield* measure(limited.audioClips);
     if (lufs - reached <= TOLERANCE_LU) return limited;
     if (corrections === MAX_CORRECTIONS) {
-      const message = `The sound reached ${reached} LUFS; going on to ${lufs} would have distorted it.`;
+      const message = `The audio reached ${reached} LUFS; going on to ${lufs} would have distorted it.`;
       return withWarnings(limited, { code: "loudness_not_reached", message });
     }
     gainDb += lufs - reached;

@@ -26,7 +26,7 @@ const JOIN_COST = 1 / 30;
 
 /** FFmpeg only cuts the segments and lists them. The playlists that players read are written from that list. */
 function segmenter({ segment_type }: Package, name: string, seconds: number): string[] {
-  // Each output's encoder has a delay of its own. An offset or an edit list keeps picture and sound together.
+  // Each output's codec has a different delay. A timestamp offset or an edit list keeps video and audio in sync.
   const clock =
     segment_type === "ts"
       ? ["-muxdelay", "0", "-output_ts_offset", `${TS_START_SECONDS}`]
@@ -45,13 +45,13 @@ function segmenter({ segment_type }: Package, name: string, seconds: number): st
   ];
 }
 
-/** `pictures` are the options that give each rung its stream. */
+/** `videoArgs` has, for each video rendition, the output options that produce its stream. */
 function tracksOf(command: Command, edit: Edit, ladder: Ladder, videoArgs: string[][]): Track[] {
   const { operation, renditions, segmentFrames, rate } = ladder;
   const segmentSeconds = segmentFrames / asNumber(rate);
   const tracks: Track[] = renditions.map(({ name, size, encoding: { codec, maxBitrate = 0 } }, index) => ({
     rendition: { name, codec, size, estimatedBitrate: maxBitrate },
-    // Shorter than the distance between keyframes, so that every one starts a segment.
+    // The segment time is shorter than the keyframe interval, so that every keyframe starts a segment.
     args: [
       ...(videoArgs[index] ?? []),
       ...(codec === "h265" ? ["-tag:v", "hvc1"] : []),
@@ -67,7 +67,7 @@ function tracksOf(command: Command, edit: Edit, ladder: Ladder, videoArgs: strin
   return [...tracks, { rendition, args: [...audio.args, ...segmenter(operation, "audio", segmentSeconds)] }];
 }
 
-/** Adds each subtitle track's WebVTT to the recipe's files. */
+/** Adds each subtitle track to the plan's files, as WebVTT. */
 function* addSubtitles(plan: FfmpegPlan, edit: Edit, { segment_type }: Package): Planning<Layout["subtitles"]> {
   const clock = `X-TIMESTAMP-MAP=MPEGTS:${segment_type === "ts" ? TS_START_SECONDS * 90_000 : 0},LOCAL:00:00:00.000`;
   const tracks = (yield* readSubtitles(edit)).map((track) => ({ ...track, name: `text${track.index}` }));
@@ -75,7 +75,7 @@ function* addSubtitles(plan: FfmpegPlan, edit: Edit, { segment_type }: Package):
   return tracks.map(({ name, language }) => ({ name, language }));
 }
 
-/** Cuts rungs that were encoded in chunks into the same segments, and encodes the sound. */
+/** Plans the run that segments renditions which were encoded in chunks. The same run encodes the audio. */
 export function* packageOfChunks(
   edit: Edit,
   ladder: Ladder,

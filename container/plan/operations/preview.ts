@@ -11,7 +11,7 @@ import type { FrameSeries } from "../render/stills.ts";
 import { joinFrames, playAt, sizedTo } from "../render/stills.ts";
 import type { Planner } from "./planner.ts";
 
-/** A short video gives this many clips, closer together than asked. */
+/** A short video still gets this many clips, closer together than was requested. */
 const MIN_CLIPS = 5;
 
 export const planPreview: Planner<OperationOf<"preview">, FfmpegPlan> = (operation, source, { result }) => {

@@ -27,7 +27,7 @@ function asAsset(plan: StepPlan, role: ReportedOutput["role"], nameSuffix?: stri
   };
 }
 
-/** The HLS comes first, so that there is something to watch at once. */
+/** The HLS package comes first, so that playback can start at once. */
 export function* planPublish(
   _operation: OperationOf<"publish">,
   edit: Edit,

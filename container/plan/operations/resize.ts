@@ -5,7 +5,7 @@ import type { Edit, VideoStep } from "../edit/edit.ts";
 import { addSteps, withWarnings } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
 
-/** Fits a picture inside a canvas and fills the rest with black. */
+/** Fits a frame inside a canvas and fills the rest with black. */
 export function padSteps(frameSize: Size, canvas: Size): VideoStep[] {
   if (sameSize(frameSize, canvas)) return [];
   const size = contain(frameSize, canvas);
@@ -13,7 +13,7 @@ export function padSteps(frameSize: Size, canvas: Size): VideoStep[] {
   return [{ kind: "scale", size }, ...(sameSize(size, canvas) ? [] : [bars])];
 }
 
-/** Cropping before scaling spares scaling what would be thrown away. */
+/** Crops first, to avoid scaling pixels that would be thrown away. */
 function coverSteps(frameSize: Size, canvas: Size): VideoStep[] {
   const factor = Math.min(frameSize.width / canvas.width, frameSize.height / canvas.height);
   const kept = evenSize({ width: Math.round(canvas.width * factor), height: Math.round(canvas.height * factor) });
@@ -23,7 +23,7 @@ function coverSteps(frameSize: Size, canvas: Size): VideoStep[] {
   ];
 }
 
-/** The edit at a size that `resizedSize` gave. */
+/** Resizes an edit to a size that `resizedSize` returned. */
 export function fittedTo(edit: Edit, size: Size, fit: OperationOf<"resize">["fit"]): Edit {
   const fitSteps = { pad: padSteps, cover: coverSteps, contain: null, stretch: null }[fit];
   const steps = (edit.frameSize && fitSteps?.(edit.frameSize, size)) ?? [];

@@ -11,11 +11,11 @@ import { alreadyKnown, need } from "../edit/needs.ts";
 import { fontWarnings } from "../render/font.ts";
 import type { Planner } from "./planner.ts";
 
-/** libass sizes text by the picture's height, which is too large for the width of an upright video. */
+/** libass sizes text by the frame's height, which makes it too large for the width of portrait video. */
 const fontSize = ({ frameSize }: Edit) =>
   Math.round(18 * Math.min(1, frameSize ? (frameSize.width / frameSize.height) * 1.1 : 1));
 
-/** The cues are tied to each clip's source time, so that a later cut or seek moves them with the picture. */
+/** The cues are tied to each clip's source time, so that a later cut or seek moves them with the video. */
 function burn(edit: Edit, cues: Cue[]): Edit {
   const clips = placed(edit.clips).map(({ span: clip, offsetSeconds }) => {
     const step: VideoStep = {

@@ -41,7 +41,7 @@ function* seriesOf({ timestamp, count, interval }: Thumbnail, edit: Edit): Plann
   const durationSeconds = durationOf(edit);
   if (interval)
     return { startSeconds: 0, intervalSeconds: interval, count: countAtInterval(durationSeconds, interval) };
-  // The middle of each equal part, which avoids the black first and last frames.
+  // Takes the middle of each equal part, because the first and last frames are often black.
   if (count) return { startSeconds: durationSeconds / count / 2, intervalSeconds: durationSeconds / count, count };
   return single(timestamp ?? (yield* nonBlackTime(edit)));
 }

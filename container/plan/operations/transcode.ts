@@ -6,13 +6,13 @@ import type { Edit } from "../edit/edit.ts";
 import { addSteps } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
 
-/** The edit at the size it is to be encoded at. */
+/** Scales an edit to the size that it will be encoded at. */
 export function scaledTo(edit: Edit, size: Size | null): Edit {
   const from = edit.frameSize;
   return !size || !from || sameSize(size, from) ? edit : addSteps(edit, size, { kind: "scale", size, from });
 }
 
-/** 29.97 and its relatives are short for the exact NTSC rates. */
+/** Rates such as 29.97 are read as the exact NTSC rates, such as 30000/1001. */
 function exactRate(fps: number): Ratio {
   const isNtsc = !Number.isInteger(fps) && Math.abs(fps * 1.001 - Math.round(fps)) < 0.006;
   if (isNtsc) return [Math.round(fps) * 1000, 1001];
@@ -21,13 +21,14 @@ function exactRate(fps: number): Ratio {
 
 export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit, { result }) => {
   const { codec, crf, bitrate, max_bitrate, speed, fps } = operation;
-  // A CRF means something else in each codec, so naming a codec starts the settings afresh.
+  // Each codec has its own CRF scale, so choosing a codec discards the earlier settings.
   const earlier = codec ? {} : edit.video;
   const setsRate = crf !== undefined || bitrate !== undefined;
   const hasTarget = (edit.goal?.vmaf ?? edit.goal?.maxBytes ?? edit.goal?.limitBytes) !== undefined;
   return {
     ...scaledTo(edit, result.frameSize),
-    // An earlier compression's target still binds. Without one, new settings replace it.
+    // An earlier compression's target still applies. If it had no target, a new codec or rate replaces that
+    // compression.
     goal: hasTarget || !(codec || setsRate) ? edit.goal : undefined,
     frameRate: fps && edit.frameSize ? exactRate(fps) : edit.frameRate,
     video: {

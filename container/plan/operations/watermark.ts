@@ -17,7 +17,9 @@ const DEFAULT_TEXT_SHARE = 0.05;
 /** DejaVu Sans capitals average about this share of the font size in width. */
 const LETTER_WIDTH = 0.7;
 
-/** `spareX` and `spareY` are the filter's expressions for the room the mark leaves. Padding never pushes it out. */
+/**
+ * `spareX` and `spareY` are filter expressions for the space around the watermark. Padding never pushes it off screen.
+ */
 function place({ position, padding }: Watermark, spareX: string, spareY: string): string {
   const along = (spare: string, low: string, high: string) => {
     if (position.includes(low)) return `min(${padding},${spare})`;
@@ -37,7 +39,7 @@ function imageStep(operation: Watermark, edit: Edit, frameSize: Size, image: Sou
     filter(command) {
       const mark = command.filter(`[${command.input(openAt(image, 0))}:${image.info.video?.index}]`, [
         "trim=end_frame=1",
-        // Earlier than any frame of the video, so that the mark is on the first one too.
+        // The image's timestamp is before every video frame, so that the watermark is on the first frame too.
         "settb=1/1000,setpts=-1000",
         ...["format=rgba", scaleFilter(size), `colorchannelmixer=aa=${operation.opacity}`],
         ...[`scale=out_color_matrix=${scalerMatrix(colourOf(edit).matrix)}:out_range=tv`, "format=yuva420p"],

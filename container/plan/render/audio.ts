@@ -13,10 +13,12 @@ export type AudioShape = { sampleRate: number; channels: number };
 export type AudioEncoding = Partial<AudioShape> & { codec: AudioCodec; bitrate?: number; compact?: boolean };
 
 const ENCODE_COST = 1 / 30;
-/** Encoder delay and frame padding put a track's ends this far from the video's without anything being wrong. */
+/** Encoder delay and frame padding can put the ends of a correct audio track this far from the ends of the video. */
 const ALIGNED_SECONDS = 0.1;
 
-/** The layouts that every encoder here accepts. 5.1(side) and the rest are remapped into the next one up. */
+/**
+ * The layouts that every audio encoder here accepts. Others, such as 5.1(side), are remapped to the next larger layout.
+ */
 const LAYOUTS: Record<number, string> = { 1: "mono", 2: "stereo", 6: "5.1", 8: "7.1" };
 
 type CodecFacts = {
@@ -39,7 +41,7 @@ export const COMPACT_BITS_PER_CHANNEL = 64_000;
 
 const audioOf = (audioClips: AudioClip[]) => audioClips.flatMap(({ source }) => source?.info.audio ?? []);
 
-/** The least that holds every one of the sounds, within what the codec takes. */
+/** The smallest layout and sample rate that hold all the audio clips, within the codec's limits. */
 export function audioShape(audioClips: AudioClip[], { codec, ...asked }: AudioEncoding): AudioShape {
   const { rates, maxChannels } = CODECS[codec];
   const channelCount = Math.max(1, ...audioOf(audioClips).map((audio) => audio.channels));
@@ -50,7 +52,7 @@ export function audioShape(audioClips: AudioClip[], { codec, ...asked }: AudioEn
   };
 }
 
-/** Exactly `samples` of one sound: silence fills in for a late start, a gap or an early end. */
+/** Returns the label of exactly `samples` samples of a clip. Silence fills a late start, a gap or an early end. */
 function audioClipLabel(
   command: Command,
   audioClip: AudioClip,
@@ -64,7 +66,7 @@ function audioClipLabel(
     return command.filter("", [`anullsrc=r=${sampleRate}:cl=${layout}`, ...exactLength]);
   }
   const input = command.input(openAt(audioClip.source, audioClip.startSeconds, AUDIO_PREROLL_SECONDS));
-  // A downmix leaves the bass channel out unless told, and would clip unless scaled.
+  // By default a downmix leaves out the LFE channel, and it can clip unless it is scaled.
   const downmix = channels < audio.channels ? ":lfe_mix_level=0.5:rematrix_maxval=1" : "";
   const shape = `aformat=sample_rates=${sampleRate}:channel_layouts=${layout}`;
   return command.filter(`[${input}:${audio.index}]`, [
@@ -76,7 +78,7 @@ function audioClipLabel(
   ]);
 }
 
-/** The sounds laid end to end, each at the sample where the one before it stops, so that they cannot drift. */
+/** Concatenates audio clips. Each starts at the exact sample where the previous clip ends, so they cannot drift. */
 export function joinAudioClips(
   command: Command,
   audioClips: AudioClip[],
@@ -90,7 +92,7 @@ export function joinAudioClips(
   const chunks = placed(audioClips).flatMap(({ span, offsetSeconds }, index) => {
     const samples = sampleAt(offsetSeconds + lengthOf(span)) - sampleAt(offsetSeconds);
     const chunk = newCommand(command.plan);
-    const name = `sound${index}.nut`;
+    const name = `audio${index}.nut`;
     const seconds = samples / shape.sampleRate;
     const args = ["-map", audioClipLabel(chunk, span, shape, samples), "-c:a", "pcm_s16le", name];
     return samples > 0 ? [{ name, seconds, run: chunk.run(args, seconds, seconds / 200) }] : [];
@@ -106,7 +108,7 @@ function rateArguments({ codec, bitrate, compact }: AudioEncoding, { channels }:
   if (codec === "mp3" && !bitrate) return ["-q:a", "2"];
   const usual = (compact || channels > 2 ? COMPACT_BITS_PER_CHANNEL : bitsPerChannel) * channels;
   const chosen = Math.min(bitrate ?? usual, maxBitrate);
-  // FFmpeg's manual finds the fast AAC coder better as well as faster from 64 kb/s up.
+  // According to FFmpeg's manual, the fast AAC coder is better as well as faster from 64 kb/s up.
   const coder = codec === "aac" && chosen / channels >= 64_000 ? ["-aac_coder", "fast"] : [];
   return ["-b:a", `${chosen}`, ...coder];
 }
@@ -115,7 +117,7 @@ function conversionWarnings(audioClips: AudioClip[], encoding: AudioEncoding, sh
   return audioOf(audioClips).flatMap(({ channels, sampleRate }) => {
     const lostChannels = !encoding.channels && shape.channels < channels;
     const lostRate = !encoding.sampleRate && shape.sampleRate < sampleRate;
-    const message = `Sound with ${channels} channels at ${sampleRate} Hz became ${shape.channels} at ${shape.sampleRate} Hz for ${encoding.codec}.`;
+    const message = `Audio with ${channels} channels at ${sampleRate} Hz became ${shape.channels} at ${shape.sampleRate} Hz for ${encoding.codec}.`;
     return lostChannels || lostRate ? [{ code: "audio_converted" as const, message }] : [];
   });
 }
@@ -133,7 +135,7 @@ export function encodeAudio(command: Command, audioClips: AudioClip[], encoding:
   };
 }
 
-/** The stream behind the sounds, if they are all of it, unchanged and starting with the picture. */
+/** Returns the source's audio stream if the clips are that whole stream, unchanged and starting with the video. */
 export function untouchedAudio([audioClip, ...others]: AudioClip[]): AudioInfo | null {
   const audio = audioClip?.source?.info.audio;
   if (
@@ -150,7 +152,7 @@ export function untouchedAudio([audioClip, ...others]: AudioClip[]): AudioInfo |
 }
 
 export function copyAudio(command: Command, [audioClip]: AudioClip[], audio: AudioInfo): AudioPlan {
-  if (!audioClip?.source) throw new Error("There is no sound to copy");
+  if (!audioClip?.source) throw new Error("There is no audio to copy");
   const input = command.input(openAt(audioClip.source, 0, AUDIO_PREROLL_SECONDS));
   const expected = { codec: audio.codec, seconds: audio.endSeconds };
   return { args: ["-map", `${input}:${audio.index}`, "-c:a", "copy"], before: [], cost: 0, expected };

@@ -10,20 +10,22 @@ import { needPackets } from "../edit/needs.ts";
 import type { Frames } from "./encode-clip.ts";
 import { frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
 
-/** A run of whole frames of one clip. Chunks can be encoded apart, in any order and at any CRF, and joined by copying. */
+/**
+ * Consecutive frames of one clip. Chunks can be encoded separately, in any order and at any CRF, and joined by copying.
+ */
 export type Chunk = {
   clip: Clip;
-  /** Which of the edit's clips it is part of. */
+  /** The position of the chunk's clip in the edit. */
   clipIndex: number;
-  /** Null keeps each frame at its own time. */
+  /** Null keeps the source's own timestamps. */
   rate: Ratio | null;
-  /** Where it starts in the result. */
+  /** Where the chunk starts in the result. */
   offsetSeconds: number;
   seconds: number;
   frameCount: number;
 };
 
-/** An edit's picture at a steady rate, as one chunk for each clip. */
+/** An edit's video at a constant frame rate, as one chunk for each clip. */
 export function constantRateChunks(edit: Edit, rate: Ratio): Chunk[] {
   let frames = 0;
   return frameCountsAtRate(edit, rate).map(({ clip, frameCount }) => {
@@ -40,15 +42,15 @@ export function constantRateChunks(edit: Edit, rate: Ratio): Chunk[] {
   });
 }
 
-/** With no common rate there is one clip. This is it, ending with its picture. */
+/** Returns the only clip of an edit that keeps its source's timestamps. The clip ends where its video stream ends. */
 export function timedClip({ clips: [only] }: Edit) {
   const source = only?.source;
   const video = source?.info.video;
-  if (!only || !source || !video) throw new Error("There is no picture to divide");
+  if (!only || !source || !video) throw new Error("There is no video to divide");
   return { ...only, source, video, endSeconds: Math.min(only.endSeconds, video.durationSeconds) };
 }
 
-/** An edit's picture as one chunk for each clip. */
+/** An edit's video, as one chunk for each clip. */
 export function* wholeChunks(edit: Edit, rate: Ratio | null): Planning<Chunk[]> {
   if (rate) return constantRateChunks(edit, rate);
   const only = timedClip(edit);
@@ -59,7 +61,7 @@ export function* wholeChunks(edit: Edit, rate: Ratio | null): Planning<Chunk[]> 
   return [{ clip, clipIndex: 0, rate, offsetSeconds: 0, seconds: lengthOf(clip), frameCount: clipTimes(clip).length }];
 }
 
-/** The parts of a chunk between pairs of frame numbers, each from its first frame up to but not including its second. */
+/** Slices a chunk into the given ranges of frame numbers. Each range includes `from` and excludes `to`. */
 export function sliceChunk(chunk: Chunk, ranges: [from: number, to: number][]): Chunk[] {
   const { clip, clipIndex, rate } = chunk;
   const times = clipTimes(clip);
@@ -83,7 +85,7 @@ export function sliceChunk(chunk: Chunk, ranges: [from: number, to: number][]): 
   });
 }
 
-/** The chunk's frames from timestamp 0, as the edit's steps leave them. */
+/** The chunk's frames after the edit's filters, starting at timestamp 0. */
 export function framesOfChunk(command: Command, edit: Edit, { clip, rate, frameCount }: Chunk): Frames {
   if (rate) return framesAtRate(command, edit, clip, rate, frameCount, "chunk");
   return framesAsTimed(command, edit, clip, "chunk");

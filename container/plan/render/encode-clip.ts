@@ -8,26 +8,26 @@ import type { Clip, Edit } from "../edit/edit.ts";
 import { EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
 import { videoFilters } from "./normalize.ts";
 
-/** A clip's frames on their way to an encoder. */
+/** A clip's filtered frames: their label in the filter graph, and the output options that map and time them. */
 export type Frames = { label: string; args: string[]; frameCount: number; seconds: number };
 
-/** To sample a picture, FFmpeg need not first read and decode the file's opening: an MP4's header says enough. */
+/** To sample frames, FFmpeg can skip analysing the start of the file, because an MP4's header describes the stream. */
 function openToSample(source: Source, atSeconds: number): string[] {
   const isDescribed = /^(mp4|mov)$/.test(source.info.format) && /^h26[45]$/.test(source.info.video?.codec ?? "");
   return [...(isDescribed ? ["-nofind_stream_info"] : []), ...openAt(source, atSeconds)];
 }
 
-/** "encode" is for a run that takes the sound too. */
+/** Why a clip is opened: for a run that also reads its audio ("encode"), for a chunk, or to sample frames. */
 type Purpose = "encode" | "chunk" | "sample";
 
 function openFor(purpose: Purpose, source: Source, atSeconds: number, isAtKeyframe = false): string[] {
   if (purpose === "sample") return openToSample(source, atSeconds);
-  // An encode opens the source as its sound does, so that one input serves both.
+  // The source is opened with the same arguments as for its audio, so that one input serves both.
   if (purpose === "encode") return openAt(source, atSeconds, AUDIO_PREROLL_SECONDS);
   return isAtKeyframe ? openAtKeyframe(source, atSeconds) : openAt(source, atSeconds);
 }
 
-/** The label of a clip's decoded picture, with source time `atSeconds` at timestamp 0. */
+/** Returns the label of a clip's decoded video, with source time `atSeconds` at timestamp 0. */
 export function openVideo(command: Command, clip: Clip, atSeconds: number, purpose: Purpose): string {
   const { source } = clip;
   if (!source?.info.video) return command.filter("", ["color=black:size=16x16"]);
@@ -35,7 +35,7 @@ export function openVideo(command: Command, clip: Clip, atSeconds: number, purpo
   return `[${command.input(input)}:${source.info.video.index}]`;
 }
 
-/** A time to sample a clip's picture from: on a tick, so that no rounding moves it, and not past the last frame. */
+/** Moves a time onto a tick of the time base, so that rounding cannot move it, and to no later than the last frame. */
 export function sampleTime({ source }: Clip, seconds: number): number {
   const video = source?.info.video;
   if (!video) return seconds;
@@ -43,7 +43,7 @@ export function sampleTime({ source }: Clip, seconds: number): number {
   return Math.floor((Math.min(seconds, video.lastFrameSeconds) + timeTolerance(video)) / tick - EPSILON_SECONDS) * tick;
 }
 
-/** Takes exactly `count` frames at a steady rate from timestamp 0, holding the last one if the source runs out. */
+/** Filters that give exactly `count` frames from timestamp 0. The last frame is repeated if the source runs out. */
 export function constantRateFilters(rate: Ratio, count: number, round: "near" | "up"): string[] {
   return [
     `fps=${rate.join("/")}:start_time=0:round=${round}:eof_action=pass`,
@@ -52,14 +52,16 @@ export function constantRateFilters(rate: Ratio, count: number, round: "near" | 
   ];
 }
 
-/** A slice takes the very frames that its whole clip would, which a grid of its own would round differently. */
+/**
+ * Selects the same frames for a slice as for the whole clip. Counting from the slice's start would round differently.
+ */
 function framesOnGrid(clip: Clip, atSeconds: number, rate: Ratio, count: number): string[] {
   const { gridSeconds = clip.startSeconds } = clip;
   const first = Math.round((clip.startSeconds - gridSeconds) * asNumber(rate));
   if (first === 0 || !clip.source) return constantRateFilters(rate, count, "near");
   const fpsFilter = `fps=${rate.join("/")}:eof_action=pass`;
   const asInWhole = `setpts=PTS+round(${(atSeconds - sampleTime(clip, gridSeconds)).toFixed(9)}/TB)`;
-  // The last filter gives back the frames' lengths, which setpts takes away.
+  // The second fps filter restores the frames' durations, which setpts removes.
   return [
     asInWhole,
     fpsFilter,
@@ -77,7 +79,7 @@ export const timingArguments = ([frames, seconds]: Ratio) => [
   `${seconds}:${frames}`,
 ];
 
-/** The frames each clip gets at a steady rate. Counting from the running total keeps rounding from adding up. */
+/** The number of frames in each clip at a constant rate. Rounding the running total keeps errors from adding up. */
 export function frameCountsAtRate(edit: Edit, rate: Ratio): { clip: Clip; frameCount: number }[] {
   const frameAt = (seconds: number) => Math.round(seconds * asNumber(rate));
   return placed(edit.clips)
@@ -110,7 +112,7 @@ export function framesAtRate(
   };
 }
 
-/** Encoders guess how long a last frame lasts, which for variable rates can be seconds off. */
+/** Sets the last frame's duration. Encoders guess it, and at a variable frame rate the guess can be seconds off. */
 export function holdLastFrame(lastFrameSeconds: number, endSeconds: number): string[] {
   const isLast = `gte(PTS*TB\\,${(lastFrameSeconds - EPSILON_SECONDS).toFixed(7)})`;
   return ["-bsf:v", `setts=pts=PTS:dts=DTS:duration=if(${isLast}\\,${endSeconds.toFixed(6)}/TB-PTS\\,DURATION)`];
@@ -119,7 +121,7 @@ export function holdLastFrame(lastFrameSeconds: number, endSeconds: number): str
 /** Keeps the frames with these presentation times, in a source opened at the first of them. */
 export const keepTimes = (times: number[]) => `trim=start_pts=0:end_pts=${(times.at(-1) ?? 0) - (times[0] ?? 0) + 1}`;
 
-/** Makes a clip whose frames keep their own times last as long as it should. */
+/** Sets the duration of a variable-rate clip's last frame, so that the clip ends at the right time. */
 export function endingArguments(clip: Clip): string[] {
   const { source, startSeconds } = clip;
   const video = source?.info.video;
@@ -130,7 +132,7 @@ export function endingArguments(clip: Clip): string[] {
   return holdLastFrame(lastSeconds, Math.min(lengthOf(clip), video.durationSeconds - startSeconds));
 }
 
-/** Every frame of the clip, each at its own time. */
+/** Every frame of the clip, with its original timing. */
 export function framesAsTimed(command: Command, edit: Edit, clip: Clip, purpose: Purpose = "encode"): Frames {
   const { source } = clip;
   const video = source?.info.video;

@@ -20,7 +20,7 @@ type Package = OperationOf<"package">;
 type Variant = Omit<NonNullable<Package["variants"]>[number], "resolution"> & { size: Size };
 
 export type VideoRendition = { name: string; size: Size; encoding: Encoding };
-/** The pictures of a package, largest first. All have a keyframe every `segmentFrames`, and nowhere else. */
+/** The video renditions of a package, largest first. All have a keyframe every `segmentFrames`, and nowhere else. */
 export type Ladder = {
   operation: Package;
   renditions: VideoRendition[];
@@ -29,10 +29,10 @@ export type Ladder = {
   cores: number;
 };
 
-/** How far a stretch may run over a bitrate that was asked for. */
+/** How far the peak bitrate may exceed a requested average bitrate. */
 const PEAK_OVER_AVERAGE = 1.2;
 const SHORT_SIDES = [1080, 720, 480, 360];
-/** A rung this close under the source's own size would be the same picture twice. */
+/** A lower rendition must be at most this share of the top one's size, or the two would be nearly the same. */
 const MAX_LOWER_RENDITION_RATIO = 0.85;
 const CEILING_AT_1080P = 6_000_000;
 
@@ -47,12 +47,14 @@ export function defaultLadder(frameSize: Size): Size[] {
   ];
 }
 
-/** The bits that a picture needs grow more slowly than its pixels, or its frames. */
+/** The default maximum bitrate. The bitrate that video needs grows more slowly than its pixel count and frame rate. */
 export function ceilingFor({ width, height }: Size, fps: number): number {
   return Math.round(CEILING_AT_1080P * ((width * height) / (1920 * 1080)) ** 0.75 * Math.max(1, fps / 30) ** 0.5);
 }
 
-/** Alone, x264 takes one and a half threads a core. Rungs share that many by their pixels, as more only cost time. */
+/**
+ * By default x264 uses 1.5 threads per core. The renditions share that many by pixel count, since more would be slower.
+ */
 function threadsFor(rendition: Size, ladder: Size[], cores: number): number {
   const pixels = ({ width, height }: Size) => width * height;
   return Math.ceil((cores * 1.5 * pixels(rendition)) / sumOf(ladder, pixels));
@@ -65,7 +67,8 @@ function variantsOf({ variants, enlarge }: Package, frameSize: Size): Variant[] 
     .sort((a, b) => a.size.width - b.size.width);
   if (enlarge !== false) return renditions;
   const own = evenSize(frameSize);
-  // Of those that the picture does not fill, the smallest stands for it, unless one has its size already.
+  // Of the renditions larger than the source, only the smallest is kept, and it is reduced to the source's size. It is
+  // dropped too if another rendition with the same codec already has that size.
   const isWanted = ({ size, codec }: Variant, index: number) =>
     size.width <= own.width ||
     !renditions.slice(0, index).some((other) => other.codec === codec && other.size.width >= own.width);
@@ -74,10 +77,10 @@ function variantsOf({ variants, enlarge }: Package, frameSize: Size): Variant[] 
     .map((rendition) => (rendition.size.width > own.width ? { ...rendition, size: own } : rendition));
 }
 
-/** The ladder, and the edit at the size of its top rung. */
+/** Returns the ladder, and the edit scaled to the size of the top rendition. */
 export function planLadder(operation: Package, source: Edit, cores: number): { edit: Edit; ladder: Ladder } {
   const video = source.clips[0]?.source?.info.video;
-  // Segments are counted in frames, so a variable rate is made steady.
+  // Segments are counted in frames, so a variable frame rate is made constant.
   const rate: Ratio = source.frameRate ?? (video ? constantRateOf(video) : [50, 1]);
   const segmentFrames = Math.max(1, Math.round(operation.segment_duration * asNumber(rate)));
   const variants = source.frameSize
@@ -96,7 +99,7 @@ export function planLadder(operation: Package, source: Edit, cores: number): { e
   return { edit, ladder: { operation, renditions, rate, segmentFrames, cores } };
 }
 
-/** For each rung, the options that encode these chunks one after another. One decode feeds them all. */
+/** Returns, for each rendition, the options that encode these chunks in order. One decode feeds all the renditions. */
 export function encodeRenditions(
   command: Command,
   edit: Edit,
@@ -118,7 +121,9 @@ export function encodeRenditions(
   ]);
 }
 
-/** With more rungs than cores, one thread keeps up with them on a source that needs little work, and wastes less. */
+/**
+ * With more renditions than cores, one thread can decode and filter a simple source fast enough, with less overhead.
+ */
 export function decoderThreadArguments({ clips: [clip, ...others] }: Edit, { renditions, cores }: Ladder): string[] {
   const video = clip?.source?.info.video;
   if (!video || others.length > 0 || clip.steps.length > 0 || needsNormalizing(video)) return [];
@@ -127,7 +132,7 @@ export function decoderThreadArguments({ clips: [clip, ...others] }: Edit, { ren
   return keepsUp ? ["-filter_complex_threads", "1", "-threads", "1"] : [];
 }
 
-/** Encodes the frames in [from, to) into an MP4 for each rung. */
+/** Plans the encode of the frames in [from, to) into one MP4 for each rendition. */
 export function planRenditionChunk(edit: Edit, ladder: Ladder, from: number, to: number): FfmpegPlan {
   const plan = newPlan();
   const command = newCommand(plan);

@@ -5,8 +5,8 @@ import type { Warning } from "../../contract/warnings.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import type { Clip, Edit, VideoStep } from "../edit/edit.ts";
 
-// The one place where a source's quirks are undone. Every operation that decodes a picture goes through
-// `pictureFilters`, and gets it upright, progressive, square-pixelled, even, SDR, limited-range 8-bit 4:2:0.
+// The one place where a source's quirks are removed. Every operation that decodes video uses `videoFilters`, and gets
+// upright, progressive, SDR, limited-range 8-bit 4:2:0 frames with square pixels and even dimensions.
 
 export type Colour = { matrix: string; primaries: string; transfer: string };
 
@@ -21,7 +21,10 @@ const isEightBit420 = (video: VideoInfo) => /^yuvj?420p$/.test(video.pixelFormat
 const hasReservedTags = ({ colour }: VideoInfo) =>
   [colour.matrix, colour.primaries, colour.transfer].includes("reserved");
 
-/** The source's tags, with missing ones as players assume them. A result must say so, or resizing would change them. */
+/**
+ * The source's colour tags, with missing tags filled in as players assume them. Players guess from the frame size, so a
+ * resized result must be tagged or its colours would change.
+ */
 function sourceColour(video: VideoInfo): Colour {
   const isHighDefinition = video.storedWidth >= 1280 || video.storedHeight > 576 || isRgb(video);
   const assumed = video.hdr
@@ -35,7 +38,7 @@ function sourceColour(video: VideoInfo): Colour {
   };
 }
 
-/** The colour an edit is rendered in: its first picture's, or BT.709 for HDR. */
+/** The colour space that an edit is rendered in: that of its first video, or BT.709 if that video is HDR. */
 export function colourOf(edit: Edit): Colour {
   const video = edit.clips.find((clip) => clip.source)?.source?.info.video;
   return video && !video.hdr ? sourceColour(video) : BT709;
@@ -56,7 +59,9 @@ const TONE_MAP = [
   "format=yuv420p",
 ];
 
-/** Every change of matrix goes by way of RGB: asked to change matrix and range at once, FFmpeg 7 gets the colours wrong. */
+/**
+ * Every change of matrix goes through RGB, because FFmpeg 7 gets colours wrong if it changes matrix and range at once.
+ */
 export const toRgb = (matrix: string, pixelFormat: string, rounding: "exact" | "fast" = "exact") => [
   `scale=in_color_matrix=${scalerMatrix(matrix)}:out_range=pc${rounding === "exact" ? ":flags=accurate_rnd+full_chroma_int" : ""}`,
   `format=${pixelFormat}`,
@@ -66,7 +71,7 @@ function colourFilters(video: VideoInfo, target: Colour): string[] {
   const toTarget = [`scale=out_color_matrix=${scalerMatrix(target.matrix)}:out_range=tv`, "format=yuv420p"];
   if (video.hdr) return target.matrix === "bt709" ? TONE_MAP : [...TONE_MAP, ...toRgb("bt709", "gbrp"), ...toTarget];
   const { matrix } = sourceColour(video);
-  // What lies under a transparent pixel is arbitrary, so the picture is laid over black.
+  // The colour under a transparent pixel is arbitrary, so the frame is composited over black.
   if (hasAlpha(video)) {
     return [...(isRgb(video) ? ["format=gbrap"] : toRgb(matrix, "gbrap")), "premultiply=inplace=1", ...toTarget];
   }
@@ -80,8 +85,8 @@ const tagFilter = ({ matrix, primaries, transfer }: Colour, range: string) =>
 const UNTAGGED: Colour = { matrix: "unknown", primaries: "unknown", transfer: "unknown" };
 
 /**
- * A compression of an untagged picture at its own size adds no tags. Players then show it as they show its source, and
- * FFmpeg, asked to compare the two, does not first convert one of them.
+ * Compressing untagged video at its own size adds no colour tags. Players then show the result as they show the source,
+ * and FFmpeg compares the two without first converting either.
  */
 function staysUntagged({ goal, clips: [clip, ...others] }: Edit): boolean {
   const video = clip?.source?.info.video;
@@ -106,7 +111,7 @@ function sourceFilters(video: VideoInfo): string[] {
 type Framing = {
   /** The source time at timestamp 0. */
   atSeconds: number;
-  /** Filters that choose the frames, so that no later filter works on one that will be dropped. */
+  /** Filters that select the frames. They come early, so that no later filter works on a frame that will be dropped. */
   select: string[];
   /** Whether `select` may drop frames before deinterlacing, which looks at a frame's neighbours. */
   selectFirst?: boolean;
@@ -140,18 +145,18 @@ export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: 
   ];
 }
 
-/** What `pictureFilters` changes about this source, beyond turning it upright. */
+/** Lists what `videoFilters` changes about this source, other than turning it upright. */
 function normalizingWarnings(video: VideoInfo): Warning[] {
   const size = `${video.width}x${video.height}`;
   const changes: [boolean, Warning["code"], string][] = [
-    [video.hdr !== null, "tone_mapped", `The ${video.hdr?.toUpperCase()} HDR picture was tone-mapped to BT.709.`],
-    [video.interlaced, "deinterlaced", "The interlaced picture was deinterlaced."],
+    [video.hdr !== null, "tone_mapped", `The ${video.hdr?.toUpperCase()} HDR video was tone-mapped to BT.709.`],
+    [video.interlaced, "deinterlaced", "The interlaced video was deinterlaced."],
     [!isEightBit420(video) && !video.hdr, "pixel_format_converted", `${video.pixelFormat} became 8-bit 4:2:0.`],
     [video.colour.fullRange && !isRgb(video), "range_converted", "Full-range levels became limited range."],
     [hasReservedTags(video), "colour_tags_replaced", "Reserved colour tags were replaced."],
     [!video.squarePixels, "pixels_squared", `Non-square pixels were scaled to the displayed shape, ${size}.`],
-    [!sameSize(video, evenSize(video)), "size_made_even", `The ${size} picture was given even sides.`],
-    [video.variableSize, "canvas_fixed", `The picture changes size, and was fitted to one ${size} canvas.`],
+    [!sameSize(video, evenSize(video)), "size_made_even", `The ${size} video was given even sides.`],
+    [video.variableSize, "canvas_fixed", `The frame size changes, so the video was fitted to one ${size} canvas.`],
   ];
   return changes.filter(([applies]) => applies).map(([, code, message]) => ({ code, message }));
 }

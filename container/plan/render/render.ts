@@ -57,14 +57,14 @@ function planAudio(command: Command, edit: Edit, format: Container): AudioPlan {
   if (codec === "copy" && audio) {
     throw new KerfError(
       "VIDEO_006",
-      `The sound cannot be copied: ${format} cannot hold ${audio.codec}. Leave audio_codec out.`,
+      `The audio cannot be copied: ${format} cannot hold ${audio.codec}. Leave audio_codec out.`,
     );
   }
   if (codec && codec !== chosen) {
     const reason = codec === "copy" ? "it had to be cut, aligned or changed" : `${format} cannot hold ${codec}`;
     command.plan.warnings.push({
       code: "audio_converted",
-      message: `The sound was encoded as ${chosen}: ${reason}.`,
+      message: `The audio was encoded as ${chosen}: ${reason}.`,
     });
   }
   return encodeAudio(command, edit.audioClips, { ...edit.audio, codec: chosen });
@@ -110,7 +110,10 @@ function metadataArguments(command: Command, edit: Edit): string[] {
   ];
 }
 
-/** An MP4's index goes at the front: moved there afterwards, or written into `indexBytes` that are left for it. */
+/**
+ * An MP4's index goes at the front. It is either moved there afterwards, or written into `indexBytes` of reserved
+ * space.
+ */
 function muxerArguments(edit: Edit, format: Container, videoCodec: string | undefined, indexBytes?: number): string[] {
   if (format !== "mp4" && format !== "mov") return ["-f", MUXERS[format]];
   const flags = `${indexBytes ? "" : "+faststart"}${edit.keepMetadata ? "+use_metadata_tags" : ""}`;
@@ -128,7 +131,7 @@ function muxerArguments(edit: Edit, format: Container, videoCodec: string | unde
   ];
 }
 
-/** The most that an MP4's tables take for a frame and the sound beside it, for a second of sound, and for a cue. */
+/** Upper bounds on an MP4's index: for a frame with its interleaved audio, for a second of audio, and for a cue. */
 const INDEX_BYTES = { frame: 64, audioSecond: 800, cue: 160, rest: 16 * KIB };
 
 function indexBytesOf(edit: Edit, frameCount: number, cueCount: number): number {
@@ -139,7 +142,7 @@ function indexBytesOf(edit: Edit, frameCount: number, cueCount: number): number 
   return Math.ceil(counted + INDEX_BYTES.rest);
 }
 
-/** What is known of a result's size before it is made: nothing, if it has still to be encoded. */
+/** Estimates a result's size before it is written. Returns 0 if the video has not been encoded yet. */
 function expectedBytesOf(edit: Edit, method: VideoPlan["method"]): number {
   if (method === "encoded") return sumOf(edit.video.chunks ?? [], (chunk) => chunk.sizeBytes);
   return (edit.primary.sizeBytes * durationOf(edit)) / edit.primary.info.durationSeconds;
@@ -169,10 +172,10 @@ function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
       (video?.cost ?? 0) + (audio?.cost ?? 0),
     );
   plan.stages.push([...(video?.before ?? []), ...(audio?.before ?? [])], [runTo([entry])]);
-  // AVI cannot say that a sound starts with its codec's delay.
+  // AVI cannot signal an audio codec's delay, so its audio cannot be encoded separately and then copied.
   const encodesAudio = audio !== null && audio.cost > 0 && format !== "avi";
   if (video?.method === "encoded" && !edit.video.chunks) plan.splittable = { edit, encodesAudio };
-  // AVI goes back to a header in every gigabyte.
+  // AVI cannot be streamed, because its muxer seeks back to a header in every gigabyte.
   if (video && format !== "avi") {
     const indexBytes = indexBytesOf(edit, video.expected.frameCount, subtitles.cueCount);
     plan.streamed = {

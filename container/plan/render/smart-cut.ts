@@ -21,9 +21,9 @@ const PROFILES: Record<string, string> = {
   Main: "main",
   High: "high",
 };
-/** The ends are short, so bits are cheap there, and they must not look worse than the copied frames beside them. */
+/** The encoded ends are short, so high quality costs little. They must not look worse than the copied frames. */
 const END_QUALITY = ["-preset", "superfast", "-crf", "17"];
-/** Frames decoded on each side of a join: more than a decoder can hold back. */
+/** The number of frames to verify on each side of a join. It is more than a decoder can delay. */
 const SEAM_FRAMES = 6;
 
 export const isSparse = (video: VideoInfo) => !video.constantRate && video.longestFrameSeconds > SPARSE_FRAME_SECONDS;
@@ -33,7 +33,7 @@ function canSmartCut(video: VideoInfo): boolean {
   return video.codec === "h264" && Object.hasOwn(PROFILES, video.profile ?? "") && isPlain;
 }
 
-/** The positions at which every earlier packet is also shown earlier than every later one. */
+/** The positions, in decode order, where every earlier packet is also shown before every later packet. */
 export function cleanBreaks(packets: Packet[]): Set<number> {
   const earliestFrom = packets.map((packet) => packet.pts);
   for (let index = packets.length - 2; index >= 0; index--) {
@@ -48,7 +48,7 @@ export function cleanBreaks(packets: Packet[]): Set<number> {
   return breaks;
 }
 
-/** A keyframe of an open GOP is no place to join: the frames after it still refer to the ones before. */
+/** Only IDR frames can be join points. Frames after the keyframe of an open GOP still refer to frames before it. */
 function* joinPoints(source: Source, clip: Clip, packets: Packet[]): Planning<number[]> {
   const { startSeconds, endSeconds } = clip;
   const idrFrames = new Set(yield* need({ kind: "idrFrames", source, startSeconds, endSeconds }));
@@ -56,9 +56,9 @@ function* joinPoints(source: Source, clip: Clip, packets: Packet[]): Planning<nu
   return packets.filter((packet, index) => idrFrames.has(packet.pts) && breaks.has(index)).map((packet) => packet.pts);
 }
 
-/** The same profile and depth of reordering as the source, so that one decoder set-up serves the whole result. */
+/** Uses the source's profile and reorder depth, so that one decoder configuration serves the whole result. */
 function matchingEncoder(video: VideoInfo, sha256: string): string[] {
-  // An id of their own keeps these parameter sets apart from the source's: 0, or another if it was itself cut here.
+  // These parameter sets need a different id from the source's. That is 0, unless the source is itself a smart cut.
   const setId = 1 + (Number.parseInt(sha256.slice(0, 8), 16) % 31);
   const reordering = ["bframes=0", "bframes=1:b-pyramid=none"][video.reorderDepth] ?? "bframes=3:b-pyramid=normal";
   return [
@@ -70,8 +70,8 @@ function matchingEncoder(video: VideoInfo, sha256: string): string[] {
 }
 
 /**
- * Cuts a clip by encoding only the frames before its first IDR frame and after its last, and copying the rest.
- * Gives null when there is nothing to copy, or any doubt that the chunks would join.
+ * Cuts a clip by encoding only the frames before its first IDR frame and after its last, and copying the rest. Returns
+ * null when there is nothing to copy, or any doubt that the chunks would join.
  */
 export function* smartCut(plan: FfmpegPlan, clip: Clip): Planning<{ chunks: CutChunk[]; seams: Seam[] } | null> {
   const { source, packets } = clip;
@@ -83,12 +83,12 @@ export function* smartCut(plan: FfmpegPlan, clip: Clip): Planning<{ chunks: CutC
   const endSeconds = Math.min(clip.endSeconds, video.durationSeconds);
 
   const points = (yield* joinPoints(source, clip, packets)).filter((pts) => pts >= (times[0] ?? 0) && pts <= afterLast);
-  // The end of the file is as good as an IDR frame, unless an edit list hides packets there.
+  // The copy can also run to the end of the file, unless an edit list hides packets there.
   const runsToEnd = afterLast === Infinity && endSeconds === video.durationSeconds;
   const copyFrom = points[0] ?? Infinity;
   const copyUntil = runsToEnd && video.constantRate ? Infinity : (points.at(-1) ?? 0);
   const copied = packets.filter(({ pts }) => pts >= copyFrom && pts < copyUntil);
-  // Chromium fails when it seeks to the keyframe of an open GOP, so those are not carried into a result.
+  // Chromium fails when it seeks to the keyframe of an open GOP, so such keyframes are never copied into a result.
   const joinable = new Set(points);
   if (copied.length === 0 || copied.some(({ pts, keyframe, hidden }) => hidden || (keyframe && !joinable.has(pts))))
     return null;
@@ -146,5 +146,5 @@ export function* smartCut(plan: FfmpegPlan, clip: Clip): Planning<{ chunks: CutC
   return { chunks, seams };
 }
 
-/** The noise filter adds none when given only `drop`. */
+/** Given only `drop`, the noise filter drops packets and adds no noise. */
 const keepPackets = (lastSeconds: number) => `noise=drop=lt(pts\\,0)+gt(pts*tb\\,${(lastSeconds + 1e-6).toFixed(7)})`;

@@ -8,18 +8,21 @@ import { addSteps, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
 import { constantRateFilters, openVideo, sampleTime } from "./encode-clip.ts";
 import { colourOf, toRgb, videoFilters, videoWarnings } from "./normalize.ts";
 
-/** Pictures taken at a steady interval, in the edit's time. */
+/** Frames taken at a fixed interval, in the edit's time. */
 export type FrameSeries = { startSeconds: number; intervalSeconds: number; count: number };
 
-/** The part of a series that one run decodes, in its clip's time. `first` is its place in the whole series. */
+/**
+ * The part of a series that one run decodes, in its clip's time. `first` is the position of its first frame in the
+ * series.
+ */
 export type FrameBatch = FrameSeries & { clip: Clip; first: number };
 
 const SEEK_COST = 0.3;
 const DECODE_COST = 0.1;
-/** One process that reads every take is quickest, but each open take holds a decoder and its frames. */
+/** One process that reads every batch is fastest, but each open batch holds a decoder and its frames in memory. */
 const MAX_OPEN_BATCHES = 8;
 
-/** An edit whose picture has the size its stills should have. */
+/** Scales an edit to the size that its images should have. */
 export function sizedTo(edit: Edit, size: Size): Edit {
   return edit.frameSize && sameSize(size, edit.frameSize)
     ? edit
@@ -27,8 +30,8 @@ export function sizedTo(edit: Edit, size: Size): Edit {
 }
 
 /**
- * Splits a series into runs. Pictures further apart than the keyframes each get a run that seeks, so a long file is
- * hardly read; closer ones are decoded through, because each seek would decode the same frames again.
+ * Splits a series into batches. Frames further apart than the keyframes each get their own seek, so little of a long
+ * file is read. Closer frames share a batch, because separate seeks would decode the same frames repeatedly.
  */
 export function batchesOf(edit: Edit, series: FrameSeries, seekToEach = false): FrameBatch[] {
   const places = placed(edit.clips);
@@ -51,10 +54,10 @@ export function batchesOf(edit: Edit, series: FrameSeries, seekToEach = false): 
   return batches;
 }
 
-/** The label of the frames being shown at each time of a take. */
+/** Returns the label of the frames that are on screen at each of a batch's times. */
 function batchFrames(command: Command, edit: Edit, batch: FrameBatch): string {
   const atSeconds = sampleTime(batch.clip, batch.startSeconds);
-  // A lone picture is taken at a high rate, so that decoding stops at the very next frame.
+  // A single frame is sampled at a high rate, so that decoding stops at the very next frame.
   const rate: Ratio = batch.count === 1 ? [1000, 1] : [1e6, Math.round(batch.intervalSeconds * 1e6)];
   const filters = videoFilters(command, edit, batch.clip, {
     atSeconds,
@@ -64,7 +67,7 @@ function batchFrames(command: Command, edit: Edit, batch: FrameBatch): string {
   return command.filter(openVideo(command, batch.clip, atSeconds, "sample"), filters);
 }
 
-/** A run for one take. `finish` gets the label of its frames, and gives the options that write them out. */
+/** The run for one batch. `finish` gets the label of the frames, and returns the options that write them out. */
 export function batchRun(
   plan: FfmpegPlan,
   edit: Edit,
@@ -77,10 +80,12 @@ export function batchRun(
   return command.run(output, seconds, SEEK_COST + seconds * DECODE_COST);
 }
 
-/** Pictures have their own pixel formats and levels, so a change to the video's is no news. */
+/** Image formats have their own pixel formats and ranges, so these conversions are not worth a warning. */
 const IRRELEVANT_TO_IMAGES = new Set(["pixel_format_converted", "range_converted"]);
 
-/** From the edit's colour to a picture format's. Browsers show video and sRGB pictures with the same curve. */
+/**
+ * Converts the edit's colours to an image format's. Browsers show video and sRGB images with the same transfer curve.
+ */
 export function toImageColour(edit: Edit, pixelFormat: "rgb24" | "bgra" | "yuvj420p" | "gray"): string[] {
   const isJpeg = pixelFormat === "yuvj420p";
   return [
@@ -90,7 +95,7 @@ export function toImageColour(edit: Edit, pixelFormat: "rgb24" | "bgra" | "yuvj4
   ];
 }
 
-/** Decodes the series into lossless files, and gives the runs that do it and the input that reads them in order. */
+/** Returns runs that decode the series into lossless files, and the input arguments that read those files in order. */
 export function collectFrames(
   plan: FfmpegPlan,
   edit: Edit,
@@ -105,7 +110,7 @@ export function collectFrames(
   return { runs: chunks.map((chunk) => chunk.run), input: joinedInput(plan, chunks) };
 }
 
-/** The label of all the frames of the series, in order, and the runs that must come before the command. */
+/** Returns the label of all the series' frames, in order, and the runs that must come before the command. */
 export function joinFrames(command: Command, edit: Edit, allSeries: FrameSeries[]): { label: string; before: Run[] } {
   const batches = allSeries.flatMap((series) => batchesOf(edit, series));
   if (batches.length <= MAX_OPEN_BATCHES) {
@@ -116,7 +121,7 @@ export function joinFrames(command: Command, edit: Edit, allSeries: FrameSeries[
   return { label: `[${command.input(input)}:v]`, before: runs };
 }
 
-/** Collected frames, one after another at a steady rate. */
+/** Filters that retime collected frames to play one after another at this frame rate. */
 export function playAt(fps: number): string[] {
   return [`settb=1000/${Math.round(fps * 1000)}`, "setpts=N", `fps=${fps}:eof_action=pass`];
 }

@@ -3,7 +3,10 @@ import { SPEEDS } from "../../contract/formats.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { VideoSettings } from "../edit/edit.ts";
 
-/** The defaults give about the same quality, on scales that differ. CRF 0 is lossless or "unset", and plays nowhere. */
+/**
+ * The default CRFs give about the same quality. CRF 0 is never used: it means "unset", or lossless video that players
+ * reject.
+ */
 const CODECS: Record<VideoCodec, { encoder: string; defaultCrf: number; maxCrf: number }> = {
   h264: { encoder: "libx264", defaultCrf: 23, maxCrf: 51 },
   h265: { encoder: "libx265", defaultCrf: 23, maxCrf: 51 },
@@ -18,7 +21,7 @@ const VP9_CPU_USED = [8, 7, 5, 5, 4, 3, 2, 1, 0];
 export type Encoding = Omit<VideoSettings, "codec"> & {
   codec: VideoCodec;
   bFrames: boolean;
-  /** The result is one of several to be joined, which must all share their headers. */
+  /** The output will be joined to others, so all of them must have identical stream headers. */
   joinable: boolean;
 };
 
@@ -40,9 +43,9 @@ export function encodingWarnings(encoding: Encoding): Warning[] {
 function rateArguments(encoding: Encoding): string[] {
   const { codec, bitrate, maxBitrate } = encoding;
   const ceiling = maxBitrate ? ["-maxrate:v", `${maxBitrate}`, "-bufsize:v", `${maxBitrate * 2}`] : [];
-  // SVT-AV1 takes a ceiling only with CRF.
+  // SVT-AV1 accepts a maximum bitrate only together with a CRF.
   if (bitrate) return ["-b:v", `${bitrate}`, ...(codec === "av1" ? [] : ceiling)];
-  // libvpx reads -b:v as the ceiling, and 0 as none.
+  // libvpx reads -b:v as the maximum bitrate, and 0 as no maximum.
   return ["-crf", `${crfOf(encoding)}`, ...(codec === "vp9" ? ["-b:v", `${maxBitrate ?? 0}`] : ceiling)];
 }
 

@@ -34,12 +34,12 @@ export type VideoPlan = {
 };
 
 const COPY_COST = 1 / 100;
-/** A copy shows the frame or two that an edit list hid after the end, which is not worth an encode to prevent. */
+/** A copy reveals frames that an edit list hid after the end. Up to this much is not worth an encode to prevent. */
 const MAX_REVEALED_SECONDS = 0.15;
 
 type Untouched = { clip: Clip; source: Source; video: VideoInfo };
 
-/** The one clip of an edit whose frames no step has changed, though it may have been cut. */
+/** Returns the edit's only clip if nothing changes its frames or asks for an encode. The clip may have been cut. */
 function untouchedClip(edit: Edit): Untouched | null {
   const [clip, ...others] = edit.clips;
   const { codec, crf, bitrate, maxBitrate, speed } = edit.video;
@@ -55,7 +55,7 @@ function copyObstacle({ source, video }: Untouched, edit: Edit, format: Containe
   const isMp4 = format === "mp4" || format === "mov";
   const staysAvi = format === "avi" && source.info.format === "avi";
   if (!supported.includes(video.codec)) return `${format} cannot hold ${video.codec}`;
-  if (video.variableSize) return "the picture changes size";
+  if (video.variableSize) return "its frame size changes";
   if (!isMp4 && isRotatedOrMirrored(video)) return `${format} cannot be relied on to keep its rotation`;
   if ((!isMp4 && video.hidesStart) || video.hiddenEndSeconds > MAX_REVEALED_SECONDS) {
     return "a copy would show frames that the source hides";
@@ -95,14 +95,14 @@ function joinChunks(command: Command, chunks: { name: string; seconds: number; r
   return { seconds, joined: { args, before: chunks.flatMap((chunk) => chunk.run ?? []), cost: seconds * COPY_COST } };
 }
 
-/** A rate for a video that has none of its own, or for a container that needs one. */
+/** Chooses a constant frame rate for a video: its own, or else the next common rate at or above its average. */
 export function constantRateOf(video: VideoInfo): Ratio {
   if (video.constantRate) return video.frameRate;
   const average = Math.round(asNumber(video.frameRate));
   return [[24, 25, 30, 50, 60].find((rate) => rate >= average) ?? 60, 1];
 }
 
-/** How an edit's picture is encoded for a container. A null rate keeps each frame at its own time. */
+/** How an edit's video is encoded for a container. A null rate keeps the source's own timestamps. */
 export function encodingOf(edit: Edit, format: Container): { encoding: Encoding; rate: Ratio | null } {
   const { video: supported, defaultVideo } = CONTAINERS[format];
   const asked = edit.video.codec;
@@ -111,7 +111,7 @@ export function encodingOf(edit: Edit, format: Container): { encoding: Encoding;
   const encoding: Encoding = {
     ...edit.video,
     codec: asked && asked !== "copy" && supported.includes(asked) ? asked : defaultVideo,
-    // MP4 derives its length from decode times, which reordering would pull seconds away from a long-held frame.
+    // MP4 derives its duration from decode times. With B-frames, a long-held frame would make that seconds too short.
     bFrames: format !== "avi" && !(!rate && first?.info.video && isSparse(first.info.video)),
     joinable: edit.clips.length > 1,
   };
@@ -151,7 +151,7 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
     };
   }
 
-  // One run a clip: a single graph would hold a decoder and its frames for each of up to 100 files.
+  // Each clip gets its own run, because a single graph would hold a decoder and its frames for each of up to 100 files.
   const chunks =
     encoding.chunks ??
     parts.map((part, index) => {
@@ -168,12 +168,13 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
   const timing = rate ? (format === "avi" ? ["-r:v", rate.join("/")] : []) : edit.clips.flatMap(endingArguments);
   const { seconds, joined } = joinChunks(command, chunks, timing);
   const frameCount = sumOf<{ frameCount: number }>(chunks, (chunk) => chunk.frameCount);
-  // A score is the file's only if every frame that was scored is in it. A damaged source loses some before that.
+  // The frame count must be exact, or the chunks' scores would not describe the file. An empty list of seams asks for
+  // that check. It is skipped if a damaged source has already lost frames.
   const exactly = encoding.chunks?.every(({ isWhole }) => isWhole) && { seams: [] };
   return { ...planned, ...joined, expected: { codec: encoding.codec, seconds, frameCount, ...exactly } };
 }
 
-/** The cheapest way to the right picture: a copy, a smart cut when `survey` is given, or an encode. */
+/** Plans the cheapest way to produce the video: a copy, a smart cut if that is allowed, or an encode. */
 export function* planVideo(
   command: Command,
   edit: Edit,
@@ -183,7 +184,7 @@ export function* planVideo(
 ): Planning<VideoPlan> {
   for (const { source } of edit.clips) refuseUndecodableColour(source?.info.video?.dolbyVisionProfile);
   const untouched = untouchedClip(edit);
-  const obstacle = untouched ? copyObstacle(untouched, edit, format) : "an earlier step changes the picture";
+  const obstacle = untouched ? copyObstacle(untouched, edit, format) : "an earlier step changes the video";
   if (untouched && !obstacle) {
     const { clip, video } = untouched;
     if (!clip.packets || (clip.copiedPackets && format !== "avi")) return copyVideo(command, untouched, format);
@@ -200,7 +201,7 @@ export function* planVideo(
   return encodeVideo(command, edit, frameSize, format);
 }
 
-/** The codec the result will have if its container allows, for choosing a container. */
+/** The video codec that was asked for, which is used to choose a container that can hold it. */
 export function wantedVideoCodec(edit: Edit): string | undefined {
   return edit.video.codec === "copy" ? untouchedClip(edit)?.video.codec : edit.video.codec;
 }
