@@ -15,7 +15,7 @@ const schema = operationSchema("resize", "Scale the video", {
   format: container.optional(),
 }).superRefine((operation, context) => atLeastOne(operation, ["width", "height"], context));
 
-export function resizedSize({ width, height, fit }: z.output<typeof schema>, frameSize: Size): Size {
+function resizedSize({ width, height, fit }: z.output<typeof schema>, frameSize: Size): Size {
   return width && height && fit !== "contain" ? evenSize({ width, height }) : contain(frameSize, { width, height });
 }
 

@@ -36,7 +36,7 @@ export type Answers = {
   /** The share of GREY_SAMPLE's pixels that are not black. */
   brightness: number;
 };
-export type Answer = Answers[Need["kind"]];
+type Answer = Answers[Need["kind"]];
 
 /** A pure computation that yields each fact it needs, and finally returns a T. */
 export type Planning<T> = Generator<Need, T, Answer>;

@@ -23,7 +23,7 @@ function coverSteps(frameSize: Size, canvas: Size): VideoStep[] {
   ];
 }
 
-/** Resizes an edit to a size that `resizedSize` returned. */
+/** Resizes an edit to exactly `size`. For "contain", the caller must have chosen a size with the same aspect ratio. */
 export function fittedTo(edit: Edit, size: Size, fit: OperationOf<"resize">["fit"]): Edit {
   const fitSteps = { pad: padSteps, cover: coverSteps, contain: null, stretch: null }[fit];
   const steps = (edit.frameSize && fitSteps?.(edit.frameSize, size)) ?? [];
