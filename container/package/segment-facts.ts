@@ -1,62 +1,68 @@
-// What the manifests must say of a segment, read from its own bytes.
+import { createFile, type ISOFile, MP4BoxBuffer } from "mp4box";
+import { KIB } from "../contract/limits.ts";
 
-const hex = (bytes: Buffer) => bytes.toString("hex");
+// Reads from a segment's bytes what the manifests must state: the codec string and the size of the first keyframe.
+//
+// Use mp4box only on segments that Kerf wrote. It trusts the sample counts in a file, so a damaged upload can make it
+// allocate until the process dies.
+
+const APPEND_BYTES = 16 * KIB;
 const TS_PACKET_BYTES = 188;
+/** The PID that FFmpeg's muxer assigns to the first stream. */
+const TS_VIDEO_PID = 0x100;
+/** An Annex B start code, and the NAL unit header of an H.264 sequence parameter set. */
+const SPS_START = "\x00\x00\x01\x67";
 
-function payloadOf(bytes: Buffer, type: string): Buffer {
-  const at = bytes.indexOf(type);
-  if (at === -1) throw new Error(`A segment has no ${type} box`);
-  return bytes.subarray(at + 4);
+/** Parses boxes until `find` returns one. mp4box needs its own copy of the bytes, so the media data is left unread. */
+function findBox<Box>(bytes: Buffer, type: string, find: (file: ISOFile) => Box | undefined): Box {
+  const file = createFile();
+  for (let at = 0; at < bytes.length; at += APPEND_BYTES) {
+    file.appendBuffer(MP4BoxBuffer.fromArrayBuffer(new Uint8Array(bytes.subarray(at, at + APPEND_BYTES)).buffer, at));
+    const box = find(file);
+    if (box) return box;
+  }
+  throw new Error(`A segment has no ${type} box`);
 }
 
-/** ISO/IEC 14496-15, annex E. */
-function hevcName(record: Buffer): string {
-  const profile = record.readUInt8(1);
-  const compatibility = Number.parseInt(
-    [...record.readUInt32BE(2).toString(2).padStart(32, "0")].reverse().join(""),
-    2,
-  );
-  const constraints = [...record.subarray(6, 12)]
-    .map((byte) => `.${byte.toString(16).toUpperCase()}`)
-    .join("")
-    .replace(/(\.0)+$/, "");
-  return `hvc1.${profile & 0x1f}.${compatibility.toString(16).toUpperCase()}.${profile & 0x20 ? "H" : "L"}${record.readUInt8(12)}${constraints}`;
+function mp4CodecString(initSegment: Buffer): string {
+  const stsd = findBox(initSegment, "stsd", (file) => file.moov?.traks[0]?.mdia.minf.stbl.stsd);
+  const codec = stsd.entries[0]?.getCodec() ?? "";
+  // mp4box writes HEVC's flags in lower case. The manifests use upper case, as ISO/IEC 14496-15, annex E does.
+  return codec.replace(/(?<=^hvc1).*/, (parameters) => parameters.toUpperCase());
 }
 
-function av1Name(record: Buffer): string {
-  const [level, flags] = [record.readUInt8(1), record.readUInt8(2)];
-  return `av01.${level >> 5}.${`${level & 0x1f}`.padStart(2, "0")}${flags & 0x80 ? "H" : "M"}.${flags & 0x40 ? "10" : "08"}`;
+/** A transport stream has no sample entry, so the profile, constraint flags and level come from the H.264 SPS. */
+function tsCodecString(segment: Buffer): string {
+  const at = segment.indexOf(SPS_START);
+  if (at === -1) throw new Error("A segment has no sequence parameter set");
+  return `avc1.${segment.toString("hex", at + SPS_START.length, at + SPS_START.length + 3)}`;
 }
 
-/** The RFC 6381 name of a rendition's codec, from its init segment or, for a transport stream, its first segment. */
+/** Returns a rendition's RFC 6381 codec string. `bytes` is the init segment, or a transport stream's first segment. */
 export function codecsOf(codec: string, bytes: Buffer, isTransportStream: boolean): string {
   if (codec === "aac") return "mp4a.40.2";
-  if (codec === "h265") return hevcName(payloadOf(bytes, "hvcC"));
-  if (codec === "av1") return av1Name(payloadOf(bytes, "av1C"));
-  const SEQUENCE_PARAMETERS = "\x00\x00\x01\x67";
-  return `avc1.${hex(isTransportStream ? payloadOf(bytes, SEQUENCE_PARAMETERS).subarray(0, 3) : payloadOf(bytes, "avcC").subarray(1, 4))}`;
+  return isTransportStream ? tsCodecString(bytes) : mp4CodecString(bytes);
 }
 
 function firstSampleEnd(segment: Buffer): number {
-  const run = payloadOf(segment, "trun");
-  const flags = run.readUInt32BE(0);
-  // With one sample its size is in another box, and the whole segment is the keyframe anyway.
-  if (!(flags & 0x200)) return segment.length;
-  const fieldsBefore = [0x1, 0x4, 0x100].filter((flag) => flags & flag).length;
-  const moofStart = segment.indexOf("moof") - 4;
-  return moofStart + run.readInt32BE(8) + run.readUInt32BE(8 + 4 * fieldsBefore);
+  const moof = findBox(segment, "moof", (file) => file.moofs[0]);
+  const trun = moof.trafs[0]?.truns[0];
+  const sampleBytes = trun?.sample_size[0];
+  // A fragment with a single sample keeps its size in the tfhd box. The whole segment is then the keyframe.
+  if (!trun || sampleBytes === undefined) return segment.length;
+  return (moof.start ?? 0) + trun.data_offset + sampleBytes;
 }
 
 function secondFrameStart(segment: Buffer): number {
-  const VIDEO_PID = 0x100;
-  let starts = 0;
+  const [PAYLOAD_START_FLAG, PID_MASK] = [0x4000, 0x1fff];
+  let frames = 0;
   for (let at = 0; at + TS_PACKET_BYTES <= segment.length; at += TS_PACKET_BYTES) {
-    const startsVideo = (segment.readUInt16BE(at + 1) & 0x5fff) === (0x4000 | VIDEO_PID);
-    if (startsVideo && ++starts === 2) return at;
+    const header = segment.readUInt16BE(at + 1);
+    if (header & PAYLOAD_START_FLAG && (header & PID_MASK) === TS_VIDEO_PID && ++frames === 2) return at;
   }
   return segment.length;
 }
 
-/** How much of a video segment must be read to decode its first frame. */
+/** Returns how many bytes a player must read from the start of a video segment to decode its first frame. */
 export const keyframeBytesOf = (segment: Buffer, isTransportStream: boolean) =>
   isTransportStream ? secondFrameStart(segment) : firstSampleEnd(segment);
