@@ -1,3 +1,4 @@
+import { createParser } from "eventsource-parser";
 import { sleep, type Transport } from "./transport.ts";
 import type { Abortable, Job } from "./types.ts";
 
@@ -25,18 +26,18 @@ export async function poll<T extends { status: string }>(
   }
 }
 
-/** The data of each server-sent event, until the stream ends or breaks. */
+/** Yields the data of each server-sent event, until the stream ends or the connection drops. */
 async function* eventsIn(body: ReadableStream<Uint8Array> | null): AsyncGenerator<string> {
   const [reader, decoder] = [body?.getReader(), new TextDecoder()];
-  let rest = "";
+  const parsed: string[] = [];
+  const parser = createParser({ onEvent: ({ data }) => parsed.push(data) });
   try {
     for (let next = await reader?.read(); next?.value; next = await reader?.read()) {
-      const lines = (rest + decoder.decode(next.value, { stream: true })).split("\n");
-      rest = lines.pop() ?? "";
-      yield* lines.filter((line) => line.startsWith("data:")).map((line) => line.slice("data:".length));
+      parser.feed(decoder.decode(next.value, { stream: true }));
+      yield* parsed.splice(0);
     }
   } catch {
-    // The caller connects again.
+    // The connection dropped, and the caller reconnects.
   } finally {
     await reader?.cancel().catch(() => {});
   }

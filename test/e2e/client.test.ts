@@ -74,6 +74,21 @@ test("a job whose first answer was lost is made once, followed to its end, and i
   await expect(verifyWebhook(body, headers, secret, { toleranceSeconds: -1 })).rejects.toThrow(/too old/);
 });
 
+test("a job's events are read however the bytes are divided, and a stream that drops is opened again", async () => {
+  const streams = [
+    ': no change\n\ndata: {"status":"processing","name":"é"}\r\n\r\ndata: {"status":"comp',
+    'data: {"status":\ndata: "complete"}\n\n',
+  ];
+  async function* byteByByte(text) {
+    for (const byte of Buffer.from(text)) yield Uint8Array.of(byte);
+    throw new Error("Dropped");
+  }
+  const fetch = async () => new Response(ReadableStream.from(byteByByte(streams.shift())));
+  const states = [];
+  await createClient({ url: "http://kerf.test", fetch }).jobs.wait("id", { onProgress: (job) => states.push(job) });
+  expect(states).toEqual([{ status: "processing", name: "é" }, { status: "complete" }]);
+});
+
 test("Retry-After is waited out, unless it is too long, and a refusal is not tried again", async () => {
   const answering = async (...answers) => {
     const server = await serve((_request, response, count) => {
