@@ -49,4 +49,4 @@ const event = await verifyWebhook("", {}, "");
 if (event.event === "video.compressed") event.data.metrics?.vmaf.toFixed();
 TS
 "$root/node_modules/.bin/node" "$root/node_modules/typescript/bin/tsc" --noEmit --strict --module nodenext --target es2022 --types "" use.ts
-echo "The installed package processed a file, served, and gave its client with types."
+echo "The installed package processed a file, served, and provided a typed client."

@@ -1,5 +1,5 @@
-// Follows container/Dockerfile without Docker: builds from only the files it copies, then runs its command in a folder
-// that holds only the result, with FFmpeg found on PATH and no settings.
+// Tests container/Dockerfile without Docker. Builds from only the files that the Dockerfile copies, then runs its
+// command in a folder that holds only the build's output, with FFmpeg on PATH and no settings.
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
@@ -46,4 +46,4 @@ try {
   encoder.kill("SIGTERM");
 }
 assert.deepEqual(await once(encoder, "exit"), [0, null]);
-console.log("The encoder started, answered and stopped on SIGTERM.");
+console.log("The encoder started, responded and stopped on SIGTERM.");

@@ -1,4 +1,4 @@
 import { bundleEncoder } from "./bundle.ts";
 
-// The image's build stage runs this. It has neither the Worker's code nor workerd, which the kerf command would load.
+// The Dockerfile runs this script because its build stage lacks the Worker's code and workerd, which `kerf` loads.
 console.log(await bundleEncoder(process.argv[2] ?? "container/dist"));

@@ -9,9 +9,9 @@ import type { Wrangler, WranglerResult } from "./wrangler.ts";
 
 const namesSchema = z.array(z.object({ name: z.string() }));
 
-function failure(doing: string, { stdout, stderr }: WranglerResult): UsageError {
+function failure(action: string, { stdout, stderr }: WranglerResult): UsageError {
   return new UsageError(
-    `Could not ${doing}. Put that right and run this again; what is done will not be redone.\n${stderr || stdout}`,
+    `Could not ${action}. Fix the problem and run this again. Completed steps are not repeated.\n${stderr || stdout}`,
   );
 }
 
@@ -19,9 +19,9 @@ function failure(doing: string, { stdout, stderr }: WranglerResult): UsageError 
 const namesIn = ({ stdout }: WranglerResult) =>
   namesSchema.parse(JSON.parse(stdout.slice(stdout.search(/^\[/m)))).map(({ name }) => name);
 
-/** Keeps the containers and the Durable Objects near the bucket. Constraints that wrangler.toml has already stand. */
-function placedIn(config: WranglerConfig, location: Location): WranglerConfig {
-  // Oceania has too few containers to be asked for alone.
+/** Places the containers and Durable Objects near the bucket. Settings in wrangler.toml take precedence. */
+function withLocation(config: WranglerConfig, location: Location): WranglerConfig {
+  // Oceania has too little container capacity to be the only region.
   const regions = location === "oc" ? ["OC", "APAC"] : [location.toUpperCase()];
   return {
     ...config,
@@ -30,10 +30,10 @@ function placedIn(config: WranglerConfig, location: Location): WranglerConfig {
   };
 }
 
-/** `isLogged` says that the output is not going to a person's terminal. */
+/** `isLogged` means that the output is not a terminal and may be kept, so secrets must not be printed. */
 export type DeployOptions = { location?: Location | undefined; isLogged?: boolean };
 
-/** Brings a Cloudflare account up to date with this checkout. Every step first looks at what is already there. */
+/** Deploys this checkout to a Cloudflare account. Each step checks what exists first, so a deploy is safe to repeat. */
 export async function deploy(
   wrangler: Wrangler,
   print: (line: string) => void,
@@ -43,24 +43,24 @@ export async function deploy(
   const config = readWranglerConfig();
   const [{ binding, database_name: database }] = config.d1_databases;
   const bucket = config.r2_buckets[0].bucket_name;
-  async function run(doing: string, args: string[], show = false): Promise<WranglerResult> {
+  async function run(action: string, args: string[], show = false): Promise<WranglerResult> {
     const result = await wrangler(args, { show });
-    if (!result.ok) throw failure(doing, result);
+    if (!result.ok) throw failure(action, result);
     return result;
   }
 
-  const hintOf = (location: Location | undefined) => (location ? ["--location", location] : []);
+  const locationArguments = (location: Location | undefined) => (location ? ["--location", location] : []);
 
-  /** Gives where the bucket is. It holds the most and cannot move, so everything else follows it. */
+  /** Returns the bucket's location. The bucket holds the most data and cannot move, so the rest is placed near it. */
   async function ensureBucket(): Promise<Location | undefined> {
-    const look = () => wrangler(["r2", "bucket", "info", bucket, "--json"]);
-    let info = await look();
+    const readBucketInfo = () => wrangler(["r2", "bucket", "info", bucket, "--json"]);
+    let info = await readBucketInfo();
     if (!info.ok) {
       if (!/10006|does not exist/.test(info.stderr + info.stdout)) throw failure("look for the bucket", info);
       print(`Creating the bucket ${bucket}`);
-      const create = ["r2", "bucket", "create", bucket, "--no-update-config", ...hintOf(options.location)];
+      const create = ["r2", "bucket", "create", bucket, "--no-update-config", ...locationArguments(options.location)];
       await run("create the bucket", create);
-      info = await look();
+      info = await readBucketInfo();
     }
     const reported = /"location": *"(\w+)"/.exec(info.stdout)?.[1]?.toLowerCase();
     return LOCATIONS.find((known) => known === reported) ?? options.location;
@@ -72,13 +72,14 @@ export async function deploy(
     print(`The bucket ${bucket} is in ${location} and cannot move, so Kerf runs there and not in ${options.location}.`);
   if (!namesIn(databases).includes(database)) {
     print(`Creating the database ${database}`);
-    await run("create the database", ["d1", "create", database, "--no-update-config", ...hintOf(location)]);
+    await run("create the database", ["d1", "create", database, "--no-update-config", ...locationArguments(location)]);
   }
 
-  // Before the deploy, so that new code never meets an old schema.
+  // Migrations run before the deploy, so that new code never meets an old schema.
   await run("migrate the database", ["d1", "migrations", "apply", binding, "--remote", "--force"], true);
 
-  // Only "no such Worker" means no secrets. Taking any other failure for that would replace the ones in use.
+  // Only a "Worker not found" error means that there are no secrets. Treating any other failure that way would
+  // overwrite the secrets in use.
   const listed = await wrangler(["secret", "list", "--format", "json"]);
   if (!listed.ok && !/10007|Worker "[^"]*".* not found/.test(listed.stderr + listed.stdout))
     throw failure("list the secrets", listed);
@@ -87,7 +88,7 @@ export async function deploy(
     .filter(([name]) => !present.includes(name))
     .map(([name, generated]) => [name, env[name] ?? generated] as const);
 
-  // Shown first: a deploy can fail after its secrets are set, and they cannot be read back.
+  // Secrets are printed before the deploy, which can fail after setting them. They cannot be read back.
   const isLogged = options.isLogged || env.CI || env.WORKERS_CI;
   for (const [name, value] of missing.filter(([name]) => !name.endsWith("_SECRET") && !env[name])) {
     print(
@@ -107,9 +108,9 @@ export async function deploy(
     args.push("--secrets-file", join(folder, "secrets.json"));
   }
   if (location) {
-    // Beside wrangler.toml, since the paths inside are relative to it.
+    // The file goes next to wrangler.toml, because the paths in it are relative to that folder.
     const path = temporary.adopt(join(ROOT, "wrangler.deploy.json"), (file) => rm(file, { force: true }));
-    await writeFile(path, JSON.stringify(placedIn(config, location)));
+    await writeFile(path, JSON.stringify(withLocation(config, location)));
     args.push("--config", path);
   }
   await run("deploy (building the image needs Docker)", args, true);

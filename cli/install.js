@@ -1,5 +1,5 @@
-// Runs before every npm script, on whatever Node the machine has, and installs the dependencies if they are not the
-// lockfile's. It is JavaScript because the Node that runs TypeScript is one of them.
+// Runs before the npm scripts, and installs the dependencies if they do not match the lockfile. This file is JavaScript
+// because it runs on the machine's own Node: the Node that runs TypeScript is one of the dependencies.
 import { spawnSync } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 
@@ -17,10 +17,10 @@ const isCurrent = Object.entries(packagesIn("package-lock.json")).every(
     (!installed[path] && (wanted.optional || wanted.devOptional)),
 );
 
-// Installing runs the prepare script, which starts with this one.
+// `npm ci` runs the prepare script, which runs this file again. KERF_INSTALLING stops that recursion.
 if (!isCurrent && !process.env.KERF_INSTALLING) {
   console.log("Installing dependencies…");
-  // At the default level npm warns about engines, judging by this Node and not by the one it is installing.
+  // At the default log level npm warns about `engines`, judging by this Node rather than the one being installed.
   const { status } = spawnSync("npm ci --include=dev --loglevel=error --no-audit --no-fund", {
     cwd: root,
     stdio: "inherit",

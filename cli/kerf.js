@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// The `kerf` command. It is JavaScript, and starts on any Node, because the Node that Kerf needs is one of its dependencies.
+// The `kerf` command. This file is JavaScript so that it starts on any Node. On an older Node it starts again under the
+// Node that Kerf installs as a dependency.
 import { spawn } from "node:child_process";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
@@ -8,7 +9,7 @@ import { fileURLToPath } from "node:url";
 const NODE_VERSION = 24;
 
 if (Number.parseInt(process.versions.node, 10) >= NODE_VERSION) {
-  // Node runs no TypeScript from inside node_modules, so an installed Kerf runs its bundle.
+  // Node does not run TypeScript inside node_modules, so an installed package runs its bundle.
   const isInstalled = import.meta.url.includes("/node_modules/");
   await import(new URL(isInstalled ? "../dist/main.js" : "main.ts", import.meta.url).href);
 } else {

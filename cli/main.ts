@@ -13,13 +13,13 @@ const program = new Command("kerf")
   .description("A video processing API for your own Cloudflare account, or one machine")
   .version(JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8")).version)
   .option("--url <url>", "the server (default: KERF_URL, or a Kerf running on this machine)")
-  .option("--key <key>", "its API key (default: KERF_API_KEY)")
-  .option("--json", "answer in JSON")
+  .option("--key <key>", "the server's API key (default: KERF_API_KEY)")
+  .option("--json", "print the result as JSON")
   .configureHelp({ showGlobalOptions: true });
 
 addClientCommands(program);
 
-// These load their own modules, which take a second.
+// These commands import their modules on demand, because loading them takes about a second.
 program.commandsGroup("Running Kerf:");
 program
   .command("serve")
@@ -28,7 +28,7 @@ program
   .option("--host <address>", "the address to listen on", "127.0.0.1")
   .option("--state <folder>", "where files, records and secrets are kept", DEFAULT_STATE)
   .option("--encoders <count>", "how many jobs run at once", wholeNumber(1, 64), 1)
-  .option("--private-urls", "let users' URLs name private addresses (default: on loopback, without KERF_PUBLIC_URL)")
+  .option("--private-urls", "allow private addresses in users' URLs (default: on loopback, without KERF_PUBLIC_URL)")
   .option("--no-private-urls", "refuse private addresses on loopback too")
   .option("--open", "serve Bunpeg's routes, and no others, without a key")
   .addOption(new Option("--temporary").hideHelp())
@@ -71,10 +71,10 @@ program
 try {
   await program.parseAsync();
 } catch (error) {
-  const isExplained =
+  const isExpected =
     [UsageError, KerfError, KerfApiError].some((kind) => error instanceof kind) || "syscall" in Object(error);
   const { message, code }: { message?: string; code?: string } = Object(error);
-  console.error(isExplained ? printable(message ?? "") : error);
+  console.error(isExpected ? printable(message ?? "") : error);
   if (program.opts().json && !process.stdout.bytesWritten)
     console.log(JSON.stringify({ error: { error_code: code ?? null, message } }));
   process.exit(1);

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { build } from "esbuild";
 import { ROOT, requirePackage } from "./project.ts";
 
-/** Writes what an installed package runs: the command, the client and the client's types. */
+/** Builds dist/, which an installed package runs: the command, the client and the client's type declarations. */
 export async function buildPackage(): Promise<void> {
   const outdir = join(ROOT, "dist");
   await rm(outdir, { recursive: true, force: true });

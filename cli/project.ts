@@ -7,10 +7,10 @@ import { z } from "zod";
 export const ROOT = join(import.meta.dirname, "..");
 export const requirePackage = createRequire(import.meta.url);
 
-/** A failure that the user can put right, shown without a stack. */
+/** An error that the user can fix. It is printed without a stack trace. */
 export class UsageError extends Error {}
 
-/** It keeps the settings that Kerf does not read, since a deploy writes the whole configuration out again. */
+/** The objects are loose so that unknown settings survive: a deploy writes the whole configuration out again. */
 const wranglerConfigSchema = z.looseObject({
   name: z.string(),
   main: z.string(),

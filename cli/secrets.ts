@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 
 const random = (bytes: number) => randomBytes(bytes).toString("hex");
 
-/** The secrets every deployment needs, freshly made. There are no defaults. */
+/** Generates the secrets that every deployment needs. None of them has a default value. */
 export function newSecrets() {
   return {
     KERF_API_KEY: `kf_live_${random(20)}`,

@@ -5,7 +5,7 @@ import { ROOT, requirePackage } from "./project.ts";
 
 export type WranglerResult = { ok: boolean; stdout: string; stderr: string };
 
-/** With `show`, wrangler has the terminal, for its progress and its questions, and nothing is captured. */
+/** With `show`, wrangler uses the terminal for its progress and prompts, and its output is not captured. */
 export type Wrangler = (args: string[], options?: { show?: boolean }) => Promise<WranglerResult>;
 
 export const wrangler: Wrangler = async (args, { show = false } = {}) => {

@@ -1,4 +1,4 @@
-# The build context is the repository's root.
+# The build context is the root of the repository.
 FROM --platform=linux/amd64 node:24-bookworm-slim AS build
 WORKDIR /kerf
 COPY package.json package-lock.json ./

@@ -4,7 +4,8 @@ import type * as Api from "./types.ts";
 import { type Bytes, type UploadOptions, upload } from "./upload.ts";
 import { follow, poll, type WaitOptions } from "./wait.ts";
 
-// This folder runs in Node, browsers and Workers, so it uses only what all three have, and imports only types.
+// This folder runs in Node, browsers and Workers, so it uses only APIs that all three have. From the rest of Kerf it
+// imports only types.
 
 export { type ClientOptions, KerfApiError } from "./transport.ts";
 export type * from "./types.ts";
@@ -13,10 +14,10 @@ export { verifyWebhook, WebhookError } from "./verify-webhook.ts";
 export { hasEnded, type WaitOptions } from "./wait.ts";
 
 export type Client = ReturnType<typeof createClient>;
-type Creating = Pick<Call, "idempotencyKey" | "signal">;
+type CreateOptions = Pick<Call, "idempotencyKey" | "signal">;
 type Deleted = { id: string; deleted: true };
 
-const at = (...parts: string[]) => `/api/v1/${parts.map(encodeURIComponent).join("/")}`;
+const apiPath = (...parts: string[]) => `/api/v1/${parts.map(encodeURIComponent).join("/")}`;
 
 export function createClient(options: ClientOptions) {
   const transport = createTransport(options);
@@ -25,92 +26,94 @@ export function createClient(options: ClientOptions) {
   const patch = <T>(path: string, body: object) => transport.json<T>("PATCH", path, { body });
   const remove = (path: string) => transport.json<Deleted>("DELETE", path);
   const definitions = <Definition, Presented>(kind: string) => ({
-    list: () => get<Api.Page<Presented>>(at(kind)),
-    get: (name: string) => get<Presented>(at(kind, name)),
-    put: (name: string, body: Definition) => transport.json<Presented>("PUT", at(kind, name), { body }),
-    delete: (name: string) => remove(at(kind, name)),
+    list: () => get<Api.Page<Presented>>(apiPath(kind)),
+    get: (name: string) => get<Presented>(apiPath(kind, name)),
+    put: (name: string, body: Definition) => transport.json<Presented>("PUT", apiPath(kind, name), { body }),
+    delete: (name: string) => remove(apiPath(kind, name)),
   });
 
   return {
-    /** Sends a file in parts, several at once. In Node, `openAsBlob` gives a Blob of a file below 4 GiB. */
+    /** Uploads a file in parallel parts. In Node, use `openAsBlob` to get a Blob of a file smaller than 4 GiB. */
     upload: (bytes: Bytes, settings: UploadOptions = {}) => upload(transport, bytes, settings),
-    /** Takes an output, or anything else with a `download_url`. */
+    /** Downloads a job's output, or any other object that has a `download_url`. */
     download: ({ download_url }: { download_url: string }, call: Retrying = {}) =>
       download(transport, download_url, call),
     files: {
       list: (query?: Api.PageQuery & { parent_id?: string; sha256?: string }) =>
-        get<Api.Page<Api.StoredFile>>(at("files"), query),
-      /** `wait` holds the answer until the file has been probed, for at most so many seconds. */
-      get: (id: string, query?: { wait?: number }) => get<Api.StoredFile>(at("files", id), query),
-      fromUrl: (url: string, call?: Creating) => post<Api.StoredFile>(at("files"), { url }, call),
+        get<Api.Page<Api.StoredFile>>(apiPath("files"), query),
+      /** With `wait`, the server delays its response until the file has been probed, for at most that many seconds. */
+      get: (id: string, query?: { wait?: number }) => get<Api.StoredFile>(apiPath("files", id), query),
+      fromUrl: (url: string, call?: CreateOptions) => post<Api.StoredFile>(apiPath("files"), { url }, call),
       update: (id: string, changes: { filename?: string; expires_in?: number | null }) =>
-        patch<Api.StoredFile>(at("files", id), changes),
-      delete: (id: string) => remove(at("files", id)),
+        patch<Api.StoredFile>(apiPath("files", id), changes),
+      delete: (id: string) => remove(apiPath("files", id)),
       link: (id: string, query?: { version?: number; expires_in?: number }) =>
-        get<Api.Link>(at("files", id, "download"), query),
-      versions: (id: string, query?: Api.PageQuery) => get<Api.Page<Api.Version>>(at("files", id, "versions"), query),
-      restore: (id: string, version: number) => post<Api.StoredFile>(at("files", id, "restore"), { version }),
-      playback: (id: string) => get<Api.Playback>(at("files", id, "playback")),
+        get<Api.Link>(apiPath("files", id, "download"), query),
+      versions: (id: string, query?: Api.PageQuery) =>
+        get<Api.Page<Api.Version>>(apiPath("files", id, "versions"), query),
+      restore: (id: string, version: number) => post<Api.StoredFile>(apiPath("files", id, "restore"), { version }),
+      playback: (id: string) => get<Api.Playback>(apiPath("files", id, "playback")),
       setPublic: (id: string, isPublic: boolean) =>
-        patch<Api.Playback>(at("files", id, "playback"), { public: isPublic }),
+        patch<Api.Playback>(apiPath("files", id, "playback"), { public: isPublic }),
     },
     jobs: {
-      create: (request: Api.JobRequest, call?: Creating) => post<Api.Job>(at("jobs"), request, call),
+      create: (request: Api.JobRequest, call?: CreateOptions) => post<Api.Job>(apiPath("jobs"), request, call),
       list: (query?: Api.PageQuery & { status?: Api.Job["status"]; file_id?: string; batch_id?: string }) =>
-        get<Api.Page<Api.Job>>(at("jobs"), query),
-      get: (id: string) => get<Api.Job>(at("jobs", id)),
-      /** Gives the job once it has ended, however it ended: check its `status`. */
+        get<Api.Page<Api.Job>>(apiPath("jobs"), query),
+      get: (id: string) => get<Api.Job>(apiPath("jobs", id)),
+      /** Resolves when the job has ended, even if it failed or was cancelled. Check its `status`. */
       wait: (id: string, settings: WaitOptions<Api.Job> = {}) =>
-        (settings.onProgress ? follow : poll<Api.Job>)(transport, at("jobs", id), settings),
-      cancel: (id: string) => post<Api.Job>(at("jobs", id, "cancel")),
-      retry: (id: string) => post<Api.Job>(at("jobs", id, "retry")),
-      link: (id: string, query?: { expires_in?: number }) => get<Api.Link>(at("jobs", id, "download"), query),
-      /** Waits for the scoring. */
+        (settings.onProgress ? follow : poll<Api.Job>)(transport, apiPath("jobs", id), settings),
+      cancel: (id: string) => post<Api.Job>(apiPath("jobs", id, "cancel")),
+      retry: (id: string) => post<Api.Job>(apiPath("jobs", id, "retry")),
+      link: (id: string, query?: { expires_in?: number }) => get<Api.Link>(apiPath("jobs", id, "download"), query),
+      /** Resolves when the job's quality scores have been measured. */
       metrics: (id: string, { signal }: Api.Abortable = {}) =>
-        poll<Api.Metrics>(transport, at("jobs", id, "metrics"), { signal }),
+        poll<Api.Metrics>(transport, apiPath("jobs", id, "metrics"), { signal }),
     },
     batches: {
-      create: (request: Api.BatchRequest, call?: Creating) => post<Api.Batch>(at("batches"), request, call),
-      list: (query?: Api.PageQuery) => get<Api.Page<Api.BatchSummary>>(at("batches"), query),
-      get: (id: string) => get<Api.Batch>(at("batches", id)),
-      wait: (id: string, settings: WaitOptions<Api.Batch> = {}) => poll(transport, at("batches", id), settings),
-      cancel: (id: string) => post<Api.Batch>(at("batches", id, "cancel")),
+      create: (request: Api.BatchRequest, call?: CreateOptions) => post<Api.Batch>(apiPath("batches"), request, call),
+      list: (query?: Api.PageQuery) => get<Api.Page<Api.BatchSummary>>(apiPath("batches"), query),
+      get: (id: string) => get<Api.Batch>(apiPath("batches", id)),
+      wait: (id: string, settings: WaitOptions<Api.Batch> = {}) => poll(transport, apiPath("batches", id), settings),
+      cancel: (id: string) => post<Api.Batch>(apiPath("batches", id, "cancel")),
     },
     profiles: {
       ...definitions<Api.ProfileDefinition, Api.Profile>("profiles"),
-      /** Takes a profiles.yaml, with its workflows. */
-      import: (yaml: string | Blob) => post<Api.Imported>(at("profiles", "import"), yaml),
-      export: (query?: { built_in?: boolean }) => transport.text(at("profiles", "export"), { query }),
+      /** Imports the profiles and workflows in the text of a profiles.yaml. */
+      import: (yaml: string | Blob) => post<Api.Imported>(apiPath("profiles", "import"), yaml),
+      export: (query?: { built_in?: boolean }) => transport.text(apiPath("profiles", "export"), { query }),
     },
     workflows: definitions<Api.WorkflowDefinition, Api.Workflow>("workflows"),
     webhooks: {
       create: (body: Pick<Api.Webhook, "url" | "events"> & { secret?: string }) =>
-        post<Api.Webhook & { secret?: string }>(at("webhooks"), body),
-      list: (query?: Api.PageQuery) => get<Api.Page<Api.Webhook>>(at("webhooks"), query),
-      delete: (id: string) => remove(at("webhooks", id)),
+        post<Api.Webhook & { secret?: string }>(apiPath("webhooks"), body),
+      list: (query?: Api.PageQuery) => get<Api.Page<Api.Webhook>>(apiPath("webhooks"), query),
+      delete: (id: string) => remove(apiPath("webhooks", id)),
       deliveries: (id: string, query?: Api.PageQuery) =>
-        get<Api.Page<Api.Delivery>>(at("webhooks", id, "deliveries"), query),
+        get<Api.Page<Api.Delivery>>(apiPath("webhooks", id, "deliveries"), query),
       redeliver: (id: string, deliveryId: string) =>
-        post<Api.Delivery>(at("webhooks", id, "deliveries", deliveryId, "redeliver")),
+        post<Api.Delivery>(apiPath("webhooks", id, "deliveries", deliveryId, "redeliver")),
     },
     keys: {
-      create: (body: { name: string; mode?: Api.Key["mode"] }) => post<Api.Key & { api_key: string }>(at("keys"), body),
-      list: (query?: Api.PageQuery) => get<Api.Page<Api.Key>>(at("keys"), query),
-      revoke: (id: string) => remove(at("keys", id)),
+      create: (body: { name: string; mode?: Api.Key["mode"] }) =>
+        post<Api.Key & { api_key: string }>(apiPath("keys"), body),
+      list: (query?: Api.PageQuery) => get<Api.Page<Api.Key>>(apiPath("keys"), query),
+      revoke: (id: string) => remove(apiPath("keys", id)),
     },
-    /** Gives the validation once every file has been checked. */
-    async validate(request: Api.ValidationRequest, call: Creating = {}) {
-      const { id } = await post<Api.Validation>(at("validate"), request, { ...call, query: { wait: 0 } });
-      return poll<Api.Validation>(transport, at("validations", id), call);
+    /** Starts a validation, and resolves when every file has been checked. */
+    async validate(request: Api.ValidationRequest, call: CreateOptions = {}) {
+      const { id } = await post<Api.Validation>(apiPath("validate"), request, { ...call, query: { wait: 0 } });
+      return poll<Api.Validation>(transport, apiPath("validations", id), call);
     },
-    usage: () => get<Api.Usage>(at("usage")),
-    stats: () => get<Api.Stats>(at("stats")),
-    /** For any other route. `path` starts at the host, as in /api/v1/accounts. */
+    usage: () => get<Api.Usage>(apiPath("usage")),
+    stats: () => get<Api.Stats>(apiPath("stats")),
+    /** Calls any other route. `path` is the full path, such as /api/v1/accounts. */
     request: transport.json,
   };
 }
 
-/** Every item of a list, page after page: `all((page) => kerf.files.list(page))`. */
+/** Iterates over every item of a paginated list: `all((page) => kerf.files.list(page))`. */
 export async function* all<Item>(list: (page: Api.PageQuery) => Promise<Api.Page<Item>>): AsyncGenerator<Item> {
   for (let cursor: string | null | undefined; cursor !== null; ) {
     const page: Api.Page<Item> = await list({ limit: 1000, cursor });

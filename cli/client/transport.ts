@@ -2,24 +2,24 @@ import type { ErrorDetail } from "../../container/contract/errors.ts";
 import type { Abortable, ErrorCode } from "./types.ts";
 
 export type ClientOptions = {
-  /** Where Kerf is, such as http://127.0.0.1:8787. */
+  /** The server's base URL, such as http://127.0.0.1:8787. */
   url: string;
-  /** Leave it out on Kerf's own pages, which have the login's cookie. */
+  /** The API key. Omit it on Kerf's own pages, where the login cookie authenticates requests. */
   key?: string;
-  /** How often a request is tried again after a dropped connection or a 5xx. Default 5. */
+  /** How many times a request is retried after a dropped connection or a 5xx response. Default 5. */
   retries?: number;
-  /** The most seconds that one request spends waiting out a rate limit. Default 300. */
+  /** The longest total time that one request waits for a rate limit to clear. Default 300. */
   maxRateLimitWaitSeconds?: number;
   onRetry?(error: KerfApiError, delaySeconds: number): void;
-  /** Hears of every error that a request ends with, before it is thrown. */
+  /** Called with the error of a request that has finally failed, just before the error is thrown. */
   onError?(error: KerfApiError): void;
-  /** In place of the global one, for a service binding or a proxy. */
+  /** Replaces the global `fetch`, for example with a service binding or a proxy. */
   fetch?(url: string, init: RequestInit): Promise<Response>;
 };
 
 type ErrorBody = { error_code?: ErrorCode; message?: string; details?: ErrorDetail[] };
 
-/** A request that was refused, or with `status` 0 one that got no answer. */
+/** A failed request. `status` is the HTTP status, or 0 if there was no response. */
 export class KerfApiError extends Error {
   override readonly name = "KerfApiError";
   readonly status: number;
@@ -28,7 +28,7 @@ export class KerfApiError extends Error {
   readonly retryAfterSeconds: number | null;
 
   constructor(status: number, body: ErrorBody | null, retryAfter: string | null = null) {
-    super(body?.message ?? `The server answered ${status}.`);
+    super(body?.message ?? `The server responded with status ${status}.`);
     this.status = status;
     this.code = body?.error_code ?? null;
     this.details = body?.details ?? [];
@@ -60,8 +60,8 @@ export function sleep(seconds: number, signal?: AbortSignal): Promise<void> {
 }
 
 const MAX_BACKOFF_SECONDS = 8;
-/** A job's own failure comes as a 500 too, and would only come again. */
-const mayPass = ({ status, code, retryAfterSeconds }: KerfApiError) =>
+/** A failed job is also reported as a 500 (PROC_008), but a retry would only return the same failure. */
+const isRetryable = ({ status, code, retryAfterSeconds }: KerfApiError) =>
   status === 0 || status === 429 || retryAfterSeconds !== null || (status >= 500 && code !== "PROC_008");
 
 export type Retrying = Abortable & Pick<ClientOptions, "retries" | "onRetry">;
@@ -87,15 +87,15 @@ export function createTransport(options: ClientOptions) {
         const seconds = Math.max(error.retryAfterSeconds ?? 0, backoff);
         if (error.status === 429) rateLimitSeconds -= seconds;
         else failures++;
-        if (!mayPass(error) || rateLimitSeconds < 0 || failures > retries) throw error;
+        if (!isRetryable(error) || rateLimitSeconds < 0 || failures > retries) throw error;
         onRetry?.(error, seconds);
         await sleep(seconds, signal);
       }
     }
   }
 
-  /** One try. It throws unless the answer is a success. */
-  async function exchange(url: string, init: RequestInit): Promise<Response> {
+  /** Sends a request once, and throws unless the response is a success. */
+  async function fetchOnce(url: string, init: RequestInit): Promise<Response> {
     const response = await (options.fetch ? options.fetch(url, init) : fetch(url, init)).catch(() => {
       throw unreachable(url);
     });
@@ -104,7 +104,7 @@ export function createTransport(options: ClientOptions) {
     throw new KerfApiError(response.status, body, response.headers.get("retry-after"));
   }
 
-  /** Every POST has an Idempotency-Key, so trying one again never makes anything twice. */
+  /** Every POST has an Idempotency-Key, so a retry never creates anything twice. */
   function send<T>(method: string, path: string, call: Call, read: (response: Response) => Promise<T>): Promise<T> {
     const { query = {}, body, signal } = call;
     const given = Object.entries(query).flatMap(([name, value]): [string, string][] =>
@@ -117,7 +117,7 @@ export function createTransport(options: ClientOptions) {
       ...(body !== undefined && { "content-type": isRaw(body) ? "application/octet-stream" : "application/json" }),
     };
     const init = { method, headers, signal, body: body === undefined || isRaw(body) ? body : JSON.stringify(body) };
-    return retrying(call, async () => read(await exchange(url, init))).catch((error: unknown) => {
+    return retrying(call, async () => read(await fetchOnce(url, init))).catch((error: unknown) => {
       if (error instanceof KerfApiError) options.onError?.(error);
       throw error;
     });
@@ -134,15 +134,15 @@ export function createTransport(options: ClientOptions) {
       return JSON.parse(text);
     } catch {
       throw new KerfApiError(response.status, {
-        message: `${base} answered with something other than Kerf's JSON. Check the address.`,
+        message: `${base} responded with something other than Kerf's JSON. Check the address.`,
       });
     }
   }
 
   return {
     retrying,
-    exchange,
-    usesOwnFetch: options.fetch !== undefined,
+    fetchOnce,
+    hasCustomFetch: options.fetch !== undefined,
     json: <T>(method: string, path: string, call: Call = {}) => send<T>(method, path, call, jsonOf),
     text: (path: string, call: Call = {}) => send("GET", path, call, textOf),
     stream: (path: string, call: Call = {}) => send("GET", path, call, async (response) => response.body),

@@ -35,7 +35,7 @@ export type {
   WebhookEvent,
 } from "../../worker/schemas/webhook.ts";
 
-/** What a schema accepts. A field that is tidied before it is checked accepts anything, so it gets its checked type. */
+/** The input type of a schema. zod types a preprocessed field's input as `unknown`, so its output type is used. */
 type Accepted<Schema extends z.ZodType, Given = z.input<Schema>, Parsed = z.output<Schema>> = {
   [Name in keyof Given]: unknown extends Given[Name] ? Parsed[Name & keyof Parsed] : Given[Name];
 };

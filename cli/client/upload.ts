@@ -1,7 +1,7 @@
 import { KerfApiError, type Retrying, type Transport, unreachable } from "./transport.ts";
 import type { StoredFile, Upload } from "./types.ts";
 
-/** A Blob, or as much of one as an upload needs. */
+/** A Blob, or any object with the members of a Blob that an upload uses. */
 export type Bytes = {
   size: number;
   type?: string;
@@ -9,21 +9,21 @@ export type Bytes = {
 };
 
 export type UploadOptions = Retrying & {
-  /** Default: a File's own name. */
+  /** Defaults to the name of the File. */
   filename?: string;
-  /** From an earlier `onStart` for the same bytes. Only the parts that are missing are sent. */
+  /** Resumes the upload whose id `onStart` reported for the same bytes. Only the missing parts are sent. */
   uploadId?: string | null;
-  /** If the account has these bytes already, nothing is sent. Otherwise the upload is checked against it. */
+  /** If the account already has a file with this hash, nothing is sent. Otherwise the upload must match the hash. */
   sha256?: string;
   /** Seconds until the file is deleted. */
   expiresIn?: number;
-  /** Parts sent at once. Default 4. */
+  /** How many parts are sent in parallel. Default 4. */
   concurrency?: number;
   onStart?(uploadId: string): void;
   onProgress?(sentBytes: number, totalBytes: number): void;
 };
 
-/** As much of XMLHttpRequest as is used, so that this compiles where there is none. */
+/** The members of XMLHttpRequest that are used here, so that this file compiles without the DOM's types. */
 type BrowserRequest = {
   open(method: string, url: string): void;
   send(body: Blob): void;
@@ -37,7 +37,7 @@ type BrowserRequest = {
 };
 const browser: { XMLHttpRequest?: new () => BrowserRequest } = Object(globalThis);
 
-/** A browser's fetch cannot say how much of a body has gone. */
+/** Uploads a part with XMLHttpRequest, because a browser's fetch does not report upload progress. */
 function putInBrowser(
   request: BrowserRequest,
   url: string,
@@ -67,14 +67,14 @@ function putInBrowser(
   });
 }
 
-async function open(transport: Transport, bytes: Bytes, options: UploadOptions): Promise<Upload | StoredFile> {
+async function openUpload(transport: Transport, bytes: Bytes, options: UploadOptions): Promise<Upload | StoredFile> {
   const { uploadId, sha256, expiresIn, signal, retries, onRetry } = options;
   const call = { signal, retries, onRetry };
   if (uploadId) {
     const earlier = await transport
       .json<Upload>("GET", `/api/v1/uploads/${encodeURIComponent(uploadId)}`, call)
       .catch((error: unknown) => {
-        // It has expired, or was aborted.
+        // The earlier upload has expired or was aborted, so a new one is started.
         if (error instanceof KerfApiError && (error.status === 404 || error.status === 400)) return null;
         throw error;
       });
@@ -86,7 +86,7 @@ async function open(transport: Transport, bytes: Bytes, options: UploadOptions):
 }
 
 export async function upload(transport: Transport, bytes: Bytes, options: UploadOptions): Promise<StoredFile> {
-  const opened = await open(transport, bytes, options);
+  const opened = await openUpload(transport, bytes, options);
   if (!("upload_id" in opened)) return opened;
   const { upload_id, chunk_size, chunk_urls, received_parts } = opened;
   options.onStart?.(upload_id);
@@ -109,10 +109,10 @@ export async function upload(transport: Transport, bytes: Bytes, options: Upload
       sent[index] = size;
       report();
     };
-    if (browser.XMLHttpRequest && !transport.usesOwnFetch && part instanceof Blob)
+    if (browser.XMLHttpRequest && !transport.hasCustomFetch && part instanceof Blob)
       await putInBrowser(new browser.XMLHttpRequest(), url, part, signal, onSent);
     else
-      await (await transport.exchange(url, { method: "PUT", body: await part.arrayBuffer(), signal })).body?.cancel();
+      await (await transport.fetchOnce(url, { method: "PUT", body: await part.arrayBuffer(), signal })).body?.cancel();
     onSent(part.size);
   }
 

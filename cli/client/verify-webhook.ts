@@ -1,8 +1,10 @@
 import type { WebhookEvent } from "./types.ts";
 
+// This file does not use the standardwebhooks library, whose tolerance is fixed at five minutes.
+
 const SECRET_PREFIX = "whsec_";
 
-type GivenHeaders = { get(name: string): string | null } | Record<string, string | string[] | undefined>;
+type RequestHeaders = { get(name: string): string | null } | Record<string, string | string[] | undefined>;
 
 export class WebhookError extends Error {
   override readonly name = "WebhookError";
@@ -16,7 +18,7 @@ function fromBase64(text: string) {
   }
 }
 
-function headerOf(headers: GivenHeaders, name: string): string {
+function headerOf(headers: RequestHeaders, name: string): string {
   const found =
     typeof headers.get === "function"
       ? headers.get(name)
@@ -26,12 +28,12 @@ function headerOf(headers: GivenHeaders, name: string): string {
 }
 
 /**
- * Gives the event in a request, or throws a WebhookError if Kerf did not sign it in the last `toleranceSeconds`.
- * `body` must be exactly as it arrived, not parsed and written again.
+ * Verifies a webhook request and returns its event. Throws a WebhookError unless Kerf signed the request within the
+ * last `toleranceSeconds`. `body` must be the raw body, not JSON that was parsed and serialized again.
  */
 export async function verifyWebhook(
   body: string | Uint8Array | ArrayBuffer,
-  headers: GivenHeaders,
+  headers: RequestHeaders,
   secret: string,
   { toleranceSeconds = 300 } = {},
 ): Promise<WebhookEvent> {

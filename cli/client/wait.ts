@@ -4,13 +4,13 @@ import type { Abortable, Job } from "./types.ts";
 
 export type WaitOptions<T> = Abortable & { onProgress?(state: T): void };
 
-/** Short enough for any proxy on the way to keep a quiet connection open. */
-const HOLD_SECONDS = 50;
-const PROGRESS_HOLD_SECONDS = 2;
+/** A long poll is kept short enough that proxies do not close the idle connection. */
+const LONG_POLL_SECONDS = 50;
+const PROGRESS_POLL_SECONDS = 2;
 
 export const hasEnded = ({ status }: { status: string }) => status !== "queued" && status !== "processing";
 
-/** Asks, each time with the server holding its answer, until the thing at a path has ended. */
+/** Long-polls the resource at `path` until it has ended. */
 export async function poll<T extends { status: string }>(
   transport: Transport,
   path: string,
@@ -19,7 +19,7 @@ export async function poll<T extends { status: string }>(
   for (;;) {
     const state = await transport.json<T>("GET", path, {
       signal,
-      query: { wait: onProgress ? PROGRESS_HOLD_SECONDS : HOLD_SECONDS },
+      query: { wait: onProgress ? PROGRESS_POLL_SECONDS : LONG_POLL_SECONDS },
     });
     onProgress?.(state);
     if (hasEnded(state)) return state;
@@ -43,7 +43,7 @@ async function* eventsIn(body: ReadableStream<Uint8Array> | null): AsyncGenerato
   }
 }
 
-/** Follows a job's events, which costs one request of the rate limit however long the job takes. */
+/** Follows a job's server-sent events. The stream counts as one request against the rate limit. */
 export async function follow(
   transport: Transport,
   path: string,

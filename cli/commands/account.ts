@@ -14,25 +14,25 @@ export async function listDefinitions({ kerf, terminal }: Session, kind: Kind): 
     built_in ? "built in" : "yours",
     description ?? "",
   ]);
-  terminal.answer(data, table([["NAME", "FROM", "DESCRIPTION"], ...rows]));
+  terminal.result(data, table([["NAME", "FROM", "DESCRIPTION"], ...rows]));
 }
 
 export async function showDefinition({ kerf, terminal }: Session, kind: Kind, name: string): Promise<void> {
   const found = await kerf[kind].get(name);
   const steps = "jobs" in found ? found.jobs : found.operations;
-  terminal.answer(
+  terminal.result(
     found,
     [`${found.name}: ${found.description ?? ""}`, ...steps.map((step) => `  ${JSON.stringify(step)}`)].join("\n"),
   );
 }
 
 export async function deleteDefinition({ kerf, terminal }: Session, kind: Kind, name: string): Promise<void> {
-  terminal.answer(await kerf[kind].delete(name), `${name} is deleted.`);
+  terminal.result(await kerf[kind].delete(name), `${name} is deleted.`);
 }
 
 export async function importProfiles({ kerf, terminal }: Session, path: string): Promise<void> {
   const imported = await kerf.profiles.import(await blobOf(path));
-  terminal.answer(
+  terminal.result(
     imported,
     table(Object.entries(imported).map(([kind, names]) => [`${names.length} ${kind}`, names.join(", ")])),
   );
@@ -44,7 +44,7 @@ export async function exportProfiles(
 ): Promise<void> {
   const yaml = await kerf.profiles.export({ built_in: builtIn });
   if (output) await writeFile(output, yaml);
-  terminal.answer({ yaml }, output ?? yaml.trimEnd());
+  terminal.result({ yaml }, output ?? yaml.trimEnd());
 }
 
 export async function stats({ kerf, terminal }: Session): Promise<void> {
@@ -56,7 +56,7 @@ export async function stats({ kerf, terminal }: Session): Promise<void> {
     ["bandwidth", `${formatBytes(usage.bandwidth_bytes)} this month`],
     ["encoding", `${formatClock(usage.encoder_seconds)} this month`],
   ];
-  terminal.answer({ jobs, encoders, usage }, table(rows));
+  terminal.result({ jobs, encoders, usage }, table(rows));
 }
 
 export async function listKeys({ kerf, terminal }: Session): Promise<void> {
@@ -67,20 +67,20 @@ export async function listKeys({ kerf, terminal }: Session): Promise<void> {
     revoked_at ? "revoked" : "active",
     name,
   ]);
-  terminal.answer(
+  terminal.result(
     keys,
     keys.length > 0
       ? table([["ID", "KEY", "STATE", "NAME"], ...rows])
-      : "There are no keys. Make one with `kerf keys create NAME`.",
+      : "There are no keys. Create one with `kerf keys create NAME`.",
   );
 }
 
 export async function createKey({ kerf, terminal }: Session, name: string, isTest: boolean): Promise<void> {
   const key = await kerf.keys.create({ name, mode: isTest ? "test" : "live" });
   terminal.note("This key is shown only now.");
-  terminal.answer(key, key.api_key);
+  terminal.result(key, key.api_key);
 }
 
 export async function revokeKey({ kerf, terminal }: Session, id: string): Promise<void> {
-  terminal.answer(await kerf.keys.revoke(id), `${id} is revoked.`);
+  terminal.result(await kerf.keys.revoke(id), `${id} is revoked.`);
 }

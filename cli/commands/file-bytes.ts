@@ -2,7 +2,10 @@ import { access, constants, open, stat } from "node:fs/promises";
 import type { Bytes } from "../client/upload.ts";
 import { UsageError } from "../project.ts";
 
-/** A file to upload, read a part at a time. Node's `openAsBlob` takes a size modulo 4 GiB, and would send only that much. */
+/**
+ * Opens a file for upload, to be read one part at a time. Node's `openAsBlob` is not used because it reports the size
+ * modulo 4 GiB, which would truncate a larger file.
+ */
 export async function bytesOf(path: string): Promise<Bytes> {
   const found = await stat(path).catch(() => null);
   if (!found?.isFile()) throw new UsageError(found ? `${path} is not a file.` : `There is no file at ${path}.`);
@@ -27,7 +30,7 @@ export async function bytesOf(path: string): Promise<Bytes> {
   };
 }
 
-/** A small file, read whole. */
+/** Reads a small file into memory. */
 export async function blobOf(path: string): Promise<Blob> {
   const bytes = await bytesOf(path);
   return new Blob([await bytes.slice(0, bytes.size).arrayBuffer()]);

@@ -14,14 +14,14 @@ export const wholeNumber = (min: number, max: number) => (text: string) => {
 
 const PROFILES_FLAG = ["--profiles <file>", "import this profiles.yaml first"] as const;
 
-const withTask = (command: Command) =>
+const withTaskOptions = (command: Command) =>
   command
     .option("-p, --profile <name>", "a profile; `kerf profiles` lists them")
     .option("-w, --workflow <name>", "a workflow; `kerf workflows` lists them")
     .option("--operations <json>", `a list of operations, such as '[{"type": "resize", "height": 720}]'`)
     .option(...PROFILES_FLAG);
 
-const withResult = (command: Command) =>
+const withResultOptions = (command: Command) =>
   command
     .option("-o, --output <path>", "a file or a folder to save the result in (default: print its URL)")
     .option("--no-wait", "only queue the work, and print its id")
@@ -33,14 +33,14 @@ function parametersOf(text: string): Record<string, unknown> {
   throw new InvalidArgumentError("Expected a JSON object.");
 }
 
-/** The commands that talk to a server. */
+/** Adds the commands that call a server's API. */
 export function addClientCommands(program: Command): void {
   const common = <Own extends object>(own: Own) => ({ ...program.opts(), ...own });
   const run = (command: (session: Session) => Promise<unknown>) => inSession(program.opts(), false, command);
   const source = ["<file>", "a path, or the id of an uploaded file"] as const;
 
   program.commandsGroup("Processing:");
-  withTask(
+  withTaskOptions(
     program
       .command("process")
       .description("process a file and save the result")
@@ -48,18 +48,20 @@ export function addClientCommands(program: Command): void {
   )
     .option("-o, --output <path>", "a file, whose extension sets the format, or a folder", ".")
     .action((file, options) => processFile(file, common(options)));
-  withTask(program.command("process-folder").description("process every video under a folder").argument("<folder>"))
-    .requiredOption("-o, --output <folder>", "where the folder's structure is mirrored")
-    .option("--extensions <list>", "the files to take, such as mov,wav (default: the usual ones of video)")
+  withTaskOptions(
+    program.command("process-folder").description("process every video under a folder").argument("<folder>"),
+  )
+    .requiredOption("-o, --output <folder>", "where to save the results, in the same folder structure")
+    .option("--extensions <list>", "the extensions to process, such as mov,wav (default: common video extensions)")
     .option(
       "--concurrency <count>",
-      "files in hand at once (default: two more than the encoders, up to 8)",
+      "how many files to process at once (default: the number of encoders plus two, up to 8)",
       wholeNumber(1, 64),
     )
-    .option("--force", "also do again what is already done")
+    .option("--force", "process files again even if they are already done")
     .action((folder, options) => processFolder(folder, common(options)));
   for (const kind of ["profile", "workflow"]) {
-    withResult(
+    withResultOptions(
       program
         .command(kind)
         .description(`run a ${kind} on a file`)
@@ -67,14 +69,14 @@ export function addClientCommands(program: Command): void {
         .argument("<name>"),
     ).action((file, name, options) => processFile(file, common({ ...options, [kind]: name })));
   }
-  withResult(
+  withResultOptions(
     program
       .command("create")
       .description("run one operation on a file")
       .argument(...source)
       .argument("<operation>"),
   )
-    .option("--params <json>", `its parameters, such as '{"crf": 18}'`, parametersOf)
+    .option("--params <json>", `the operation's parameters, such as '{"crf": 18}'`, parametersOf)
     .action((file, operation, options) =>
       processFile(file, common({ ...options, definition: { operation, parameters: options.params } })),
     );
@@ -89,9 +91,9 @@ export function addClientCommands(program: Command): void {
     .command("list")
     .description("list jobs, newest first")
     .addOption(new Option("--status <status>").choices(JOB_STATUSES))
-    .option("--batch <id>", "only this batch's")
-    .option("--file <id>", "only this file's")
-    .option("--limit <count>", "how many", wholeNumber(1, 1000), 20)
+    .option("--batch <id>", "only the jobs of this batch")
+    .option("--file <id>", "only the jobs of this file")
+    .option("--limit <count>", "how many jobs to list", wholeNumber(1, 1000), 20)
     .action((options) => run((session) => jobs.list(session, options)));
   for (const [name, verb, command] of [
     ["status", "show", jobs.status],
@@ -111,10 +113,10 @@ export function addClientCommands(program: Command): void {
     .option("-o, --output <path>", "a file or a folder", ".")
     .action((id, { output }) => run((session) => jobs.download(session, id, output)));
 
-  program.commandsGroup("The account:");
+  program.commandsGroup("Account:");
   for (const kind of ["profiles", "workflows"] as const) {
     const group = program.command(kind).description(`list, show, import, export or delete ${kind}`);
-    // With no server these show the built-in ones.
+    // If no server is running, these commands start a temporary one and show the built-in definitions.
     const read = (command: (session: Session) => Promise<unknown>) => inSession(program.opts(), true, command);
     group.command("list", { isDefault: true }).action(() => read((session) => account.listDefinitions(session, kind)));
     group
@@ -132,21 +134,21 @@ export function addClientCommands(program: Command): void {
       .action((path) => run((session) => account.importProfiles(session, path)));
     group
       .command("export")
-      .description("write them as a profiles.yaml")
+      .description("write the profiles and workflows as a profiles.yaml")
       .option("-o, --output <file>")
-      .option("--built-in", "include the built-in ones")
+      .option("--built-in", "include the built-in profiles and workflows")
       .action((options) => read((session) => account.exportProfiles(session, options)));
   }
   program
     .command("stats")
-    .description("count jobs, and show the usage")
+    .description("show job counts and usage")
     .action(() => run(account.stats));
   const keys = program.command("keys").description("list, create or revoke API keys");
   keys.command("list", { isDefault: true }).action(() => run(account.listKeys));
   keys
     .command("create")
     .argument("<name>")
-    .option("--test", "a key for the sandbox")
+    .option("--test", "create a test key, for the sandbox")
     .action((name, { test }) => run((session) => account.createKey(session, name, test)));
   keys
     .command("revoke")

@@ -3,26 +3,26 @@ import { formatBytes } from "../../worker/schemas/format.ts";
 import { type Client, hasEnded, KerfApiError } from "../client/index.ts";
 import type { Batch, Job, StoredFile } from "../client/types.ts";
 import { UsageError } from "../project.ts";
-import { describeResults, destinationOf, namerFor, reportEndings, saveAll } from "./process.ts";
+import { describeResults, destinationOf, namerFor, reportProblems, saveAll } from "./process.ts";
 import { failureOf, uploadFile, waitFor } from "./run-file.ts";
 import type { Result } from "./save.ts";
 import type { Session } from "./session.ts";
 import { table } from "./terminal.ts";
 
-function nullIfUnknown(error: unknown): null {
+function nullIfNotFound(error: unknown): null {
   if (error instanceof KerfApiError && error.status === 404) return null;
   throw error;
 }
 
 async function find(kerf: Client, id: string): Promise<Job | Batch> {
-  const found = (await kerf.jobs.get(id).catch(nullIfUnknown)) ?? (await kerf.batches.get(id).catch(nullIfUnknown));
+  const found = (await kerf.jobs.get(id).catch(nullIfNotFound)) ?? (await kerf.batches.get(id).catch(nullIfNotFound));
   if (!found) throw new UsageError(`There is no job or batch with the id ${id}.`);
   return found;
 }
 
 const isBatch = (found: Job | Batch) => "jobs" in found;
 const jobsIn = (found: Job | Batch) => (isBatch(found) ? found.jobs : [found]);
-const workOf = (job: Job) => job.name ?? job.profile ?? job.tasks.map(({ type }) => type).join(", ");
+const describeWork = (job: Job) => job.name ?? job.profile ?? job.tasks.map(({ type }) => type).join(", ");
 
 function jobTable(jobs: Job[]): string {
   const rows = jobs.map((job) => [
@@ -30,7 +30,7 @@ function jobTable(jobs: Job[]): string {
     job.status,
     `${job.progress}%`,
     job.created_at.slice(0, 19).replace("T", " "),
-    workOf(job),
+    describeWork(job),
     job.outputs[0]?.filename ?? "",
   ]);
   return table([["ID", "STATUS", "DONE", "CREATED (UTC)", "WORK", "RESULT"], ...rows]);
@@ -48,31 +48,31 @@ function describe(found: Job | Batch): string {
   return table([
     ...facts,
     ["file", found.file_id],
-    ["work", workOf(found)],
+    ["work", describeWork(found)],
     ...(found.waiting_reason ? [["waiting", found.waiting_reason]] : []),
     ...found.outputs.map(({ filename, file_size }) => ["output", `${filename}  ${formatBytes(file_size)}`]),
   ]);
 }
 
 function show(session: Session, found: Job | Batch): void {
-  session.terminal.answer(found, describe(found));
-  reportEndings(session, jobsIn(found).filter(hasEnded));
+  session.terminal.result(found, describe(found));
+  reportProblems(session, jobsIn(found).filter(hasEnded));
 }
 
 export const status = async (session: Session, id: string) => show(session, await find(session.kerf, id));
 
 export async function watch(session: Session, id: string): Promise<void> {
   const { kerf, terminal, signal } = session;
-  const meter = terminal.meter(id);
-  const onProgress = (state: Job | Batch) => meter.set(state.status, state.progress / 100);
+  const progress = terminal.progressBar(id);
+  const onProgress = (state: Job | Batch) => progress.set(state.status, state.progress / 100);
   const ended = await (isBatch(await find(kerf, id)) ? kerf.batches : kerf.jobs).wait(id, { signal, onProgress });
-  meter.end();
+  progress.end();
   show(session, ended);
 }
 
 export async function cancel({ kerf, terminal }: Session, id: string): Promise<void> {
   const after = await (isBatch(await find(kerf, id)) ? kerf.batches : kerf.jobs).cancel(id);
-  terminal.answer(after, `${id} is ${after.status}.`);
+  terminal.result(after, `${id} is ${after.status}.`);
 }
 
 export async function list(
@@ -85,48 +85,48 @@ export async function list(
     batch_id: query.batch,
     file_id: query.file,
   });
-  terminal.answer(data, data.length > 0 ? jobTable(data) : "There are no jobs.");
+  terminal.result(data, data.length > 0 ? jobTable(data) : "There are no jobs.");
 }
 
 export async function upload(session: Session, paths: string[]): Promise<void> {
   const { kerf, terminal } = session;
   const files: StoredFile[] = [];
   for (const path of paths) {
-    const meter = terminal.meter(basename(path));
-    const file = await kerf.files.get((await uploadFile(session, path, meter)).id, { wait: 120 });
-    meter.end();
+    const progress = terminal.progressBar(basename(path));
+    const file = await kerf.files.get((await uploadFile(session, path, progress)).id, { wait: 120 });
+    progress.end();
     files.push(file);
-    terminal.say(paths.length > 1 ? `${file.id}  ${path}` : file.id);
+    terminal.print(paths.length > 1 ? `${file.id}  ${path}` : file.id);
     if (!file.error) continue;
     terminal.note(`Failed: ${path}: ${file.error.message}`);
     process.exitCode = 1;
   }
-  terminal.answer(paths.length > 1 ? files : files[0]);
+  terminal.result(paths.length > 1 ? files : files[0]);
 }
 
-/** Waits for a job or a batch, and saves what it made. */
+/** Waits for a job or a batch, and saves its outputs. */
 export async function download(session: Session, id: string, output: string | undefined): Promise<void> {
   const { kerf, terminal } = session;
   const [found, to] = [await find(kerf, id), await destinationOf(output)];
   if (isBatch(found) && "file" in to) throw new UsageError("A batch has many results, so --output must be a folder.");
-  const meter = terminal.meter(id);
+  const progress = terminal.progressBar(id);
   const jobs = isBatch(found)
     ? (await kerf.batches.wait(id, { signal: session.signal })).jobs
-    : await waitFor(session, [found], meter);
+    : await waitFor(session, [found], progress);
   const results: Result[] = [];
   const nameFor = await namerFor(to);
   for (const ofFile of Map.groupBy(
     jobs.filter((job) => !failureOf(job)),
     (job) => job.file_id,
   ).values()) {
-    const source = await kerf.files.get(ofFile[0]?.file_id ?? "").catch(nullIfUnknown);
+    const source = await kerf.files.get(ofFile[0]?.file_id ?? "").catch(nullIfNotFound);
     const name = safeName(source?.filename ?? ofFile[0]?.outputs[0]?.filename ?? id);
-    results.push(...(await saveAll(session, ofFile, to, name, meter, nameFor)));
+    results.push(...(await saveAll(session, ofFile, to, name, progress, nameFor)));
   }
-  meter.end();
-  reportEndings(session, jobs);
-  terminal.answer({ jobs, paths: results.map(({ path }) => resolve(path)) }, describeResults(results));
+  progress.end();
+  reportProblems(session, jobs);
+  terminal.result({ jobs, paths: results.map(({ path }) => resolve(path)) }, describeResults(results));
 }
 
-/** A name from the server must not choose the folder. */
+/** Sanitizes a file name from the server, so that the name cannot lead outside the output folder. */
 const safeName = (filename: string) => filename.replace(/[/\\:*?"<>|]/g, "_").replace(/^\./, "_");

@@ -4,22 +4,25 @@ import type { Job, Output } from "../client/types.ts";
 import type { Journal } from "./journal.ts";
 import { isFolder, type Result } from "./save.ts";
 
-/** Some file systems ignore letter case, and how an accent is stored. */
-const folded = (path: string) => path.normalize().toLowerCase();
+/** Normalizes a path for comparison, because some file systems ignore case and Unicode normalization. */
+const comparable = (path: string) => path.normalize().toLowerCase();
 
 export const withoutExtension = (path: string) => path.slice(0, path.length - extname(path).length);
 
-const plain = (text: string) => text.replace(/[^\p{L}\p{M}\p{N}_.-]/gu, "_");
+const sanitize = (text: string) => text.replace(/[^\p{L}\p{M}\p{N}_.-]/gu, "_");
 
-/** `stem` starts the names that the server gave. Only one of a series, or beside a main output, keeps what follows it. */
+/**
+ * Returns what follows the source's stem in an output's local name. The server's own names start with `stem`. Their
+ * suffix is kept only for a secondary output or for a numbered series.
+ */
 function endingOf(job: Job, output: Output, isMain: boolean, stem: string): string {
-  const own = job.name ? `_${plain(job.name)}` : "";
-  if (isFolder(output)) return isMain && own ? own : `${own}_${output.type}`;
+  const jobSuffix = job.name ? `_${sanitize(job.name)}` : "";
+  if (isFolder(output)) return isMain && jobSuffix ? jobSuffix : `${jobSuffix}_${output.type}`;
   const suffix = output.filename.startsWith(stem) ? withoutExtension(output.filename).slice(stem.length) : "";
-  return own + plain((isMain && !/\d$/.test(suffix) ? "" : suffix) + extname(output.filename));
+  return jobSuffix + sanitize((isMain && !/\d$/.test(suffix) ? "" : suffix) + extname(output.filename));
 }
 
-/** The outputs of jobs, each with what follows the source's stem in its name. No two have the same. */
+/** Lists the outputs of jobs, each with a unique ending to append to the source's stem. */
 export function namedOutputs(
   jobs: Job[],
   source: string,
@@ -38,21 +41,25 @@ export function namedOutputs(
 }
 
 /**
- * Hands out paths, none twice and none that is in `taken`. A second choice keeps the source's own extension, as in
- * clip_mov.mp4.
+ * Creates a function that returns unique paths, avoiding those in `taken`. When a name is in use, the source's
+ * extension is added to it, as in clip_mov.mp4.
  */
 export function createNamer(taken: Iterable<string>) {
-  const used = new Set([...taken].map(folded));
-  return (base: string, ending: string, sourceExtension: string, isContested = false): string => {
-    const marked = `${base}_${sourceExtension.slice(1) || "out"}`;
-    let path = (isContested ? marked : base) + ending;
-    for (let choice = 1; used.has(folded(path)); choice++) path = marked + (choice > 1 ? `_${choice}` : "") + ending;
-    used.add(folded(path));
+  const used = new Set([...taken].map(comparable));
+  return (base: string, ending: string, sourceExtension: string, sharesStem = false): string => {
+    const withSourceExtension = `${base}_${sourceExtension.slice(1) || "out"}`;
+    let path = (sharesStem ? withSourceExtension : base) + ending;
+    for (let choice = 1; used.has(comparable(path)); choice++)
+      path = withSourceExtension + (choice > 1 ? `_${choice}` : "") + ending;
+    used.add(comparable(path));
     return path;
   };
 }
 
-/** Mirrors a source's place, and keeps clear of every file in the input and of what other sources have been given. */
+/**
+ * Creates the function that names results for `process-folder`. Results mirror the input's folder structure, and never
+ * overwrite an input file or another source's result.
+ */
 export function namingFor(
   input: string,
   output: string,
@@ -60,18 +67,22 @@ export function namingFor(
   taken: string[],
   journal: Journal,
 ): (source: string, ending: string) => string {
-  const stems = Map.groupBy(sources, (source) => folded(withoutExtension(source)));
+  const stems = Map.groupBy(sources, (source) => comparable(withoutExtension(source)));
   const earlier = [...journal.written].map(([path, { source }]) => ({
     path: join(output, path),
     source: join(output, source),
   }));
-  const own = Map.groupBy(earlier, ({ source }) => source);
+  const earlierBySource = Map.groupBy(earlier, ({ source }) => source);
   const nameFor = createNamer([...taken, ...earlier.map(({ path }) => path)]);
   return (source, ending) => {
     const base = join(output, withoutExtension(relative(input, source)));
-    const mark = new RegExp(`^(_${RegExp.escape(extname(source).slice(1))}(_\\d+)?)?${RegExp.escape(ending)}$`);
-    const before = own.get(source)?.find(({ path }) => path.startsWith(base) && mark.test(path.slice(base.length)));
-    const isContested = (stems.get(folded(withoutExtension(source)))?.length ?? 0) > 1;
-    return before?.path ?? nameFor(base, ending, extname(source), isContested);
+    const endingPattern = new RegExp(
+      `^(_${RegExp.escape(extname(source).slice(1))}(_\\d+)?)?${RegExp.escape(ending)}$`,
+    );
+    const before = earlierBySource
+      .get(source)
+      ?.find(({ path }) => path.startsWith(base) && endingPattern.test(path.slice(base.length)));
+    const sharesStem = (stems.get(comparable(withoutExtension(source)))?.length ?? 0) > 1;
+    return before?.path ?? nameFor(base, ending, extname(source), sharesStem);
   };
 }

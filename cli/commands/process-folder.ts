@@ -6,17 +6,18 @@ import { sumOf } from "../../container/contract/numbers.ts";
 import { KerfApiError } from "../client/index.ts";
 import type { Job } from "../client/types.ts";
 import { UsageError } from "../project.ts";
-import { type Journal, openJournal, type Subject } from "./journal.ts";
+import { type EntryKey, type Journal, openJournal } from "./journal.ts";
 import { namedOutputs, namingFor } from "./naming.ts";
-import { type Begun, failureOf, resume, submit, uploadFile, waitFor } from "./run-file.ts";
+import { failureOf, resume, type StartedWork, submit, uploadFile, waitFor } from "./run-file.ts";
 import { fetchResults, isFolder } from "./save.ts";
 import { scanFolder, VIDEO_EXTENSIONS } from "./scan-folder.ts";
-import { type Common, inSession, type Session } from "./session.ts";
+import { type GlobalOptions, inSession, type Session } from "./session.ts";
 import { type Outcome, summaryOf } from "./summary.ts";
 import { type Task, type TaskOptions, taskOf, workOf } from "./task.ts";
-import type { Meter } from "./terminal.ts";
+import type { ProgressBar } from "./terminal.ts";
 
-type Options = Common & TaskOptions & { output: string; concurrency?: number; extensions?: string; force?: boolean };
+type Options = GlobalOptions &
+  TaskOptions & { output: string; concurrency?: number; extensions?: string; force?: boolean };
 
 type Run = {
   session: Session;
@@ -27,57 +28,58 @@ type Run = {
   pathFor(source: string, ending: string): string;
 };
 
-const MOST_AT_ONCE = 8;
+const MAX_DEFAULT_CONCURRENCY = 8;
 
-/** These would fail every other file too. */
-const endsTheRun = (error: unknown) =>
+/** These errors would fail every other file too, so they stop the run. */
+const isFatal = (error: unknown) =>
   error instanceof KerfApiError ? [0, 401, 403, 429].includes(error.status) : isSystemError(error, "ENOSPC");
 
 async function startJobs(
   { session, task, journal, isForced }: Run,
   source: string,
-  subject: Subject,
-  meter: Meter,
+  key: EntryKey,
+  progress: ProgressBar,
 ): Promise<Job[]> {
-  const earlier = journal.begunOf(subject);
-  const begun = earlier?.url === session.url && !session.isTemporary && !isForced ? earlier : {};
-  const remember = (now: Begun) =>
-    session.isTemporary || journal.add({ ...subject, begun: { url: session.url, ...now } });
-  const resumed = await resume(session, begun);
+  const earlier = journal.startedWorkOf(key);
+  const started = earlier?.url === session.url && !session.isTemporary && !isForced ? earlier : {};
+  const record = (now: StartedWork) =>
+    session.isTemporary || journal.add({ ...key, begun: { url: session.url, ...now } });
+  const resumed = await resume(session, started);
   if (resumed) return resumed;
-  const file = await uploadFile(session, source, meter, begun, remember);
+  const file = await uploadFile(session, source, progress, started, record);
   const jobs = await submit(session, file.id, task.work);
-  remember({ jobIds: jobs.map(({ id }) => id) });
+  record({ jobIds: jobs.map(({ id }) => id) });
   return jobs;
 }
 
-async function processOne(run: Run, source: string, meter: Meter): Promise<Partial<Outcome>> {
+async function processOne(run: Run, source: string, progress: ProgressBar): Promise<Partial<Outcome>> {
   const { session, journal, output } = run;
   const { size: sizeBytes, mtimeMs } = await stat(source);
-  const subject = {
+  const key = {
     source: relative(output, source),
     sizeBytes,
     modifiedMs: Math.floor(mtimeMs),
     task: run.task.fingerprint,
   };
-  if (!run.isForced && journal.isDone(subject)) return { status: "skipped" };
+  if (!run.isForced && journal.isDone(key)) return { status: "skipped" };
 
-  const jobs = await waitFor(session, await startJobs(run, source, subject, meter), meter);
+  const jobs = await waitFor(session, await startJobs(run, source, key, progress), progress);
   const failures = jobs.flatMap((job) => failureOf(job) ?? []);
   const named = namedOutputs(
     jobs.filter(({ status }) => status === "complete"),
     source,
   );
   const results = named.map(({ outputs, ending }) => ({ outputs, path: run.pathFor(source, ending) }));
-  const moveIn = await fetchResults(session, results, (share) => meter.set("downloading", share));
-  // Written first: an entry whose outputs are missing is done again, but an output with no entry could pass for a source.
+  const moveIntoPlace = await fetchResults(session, results, (fraction) => progress.set("downloading", fraction));
+  // The entry is written before the outputs are moved into place. After a crash, an entry without its outputs is simply
+  // processed again, but an output without an entry could be mistaken for a source.
   const outputs = results.map(({ outputs: [first], path }) => ({
     path: relative(output, path),
     sizeBytes: isFolder(first) ? null : first.file_size,
   }));
-  journal.add({ ...subject, outputs, isPartial: failures.length > 0 });
-  await moveIn();
-  // Or its folder would grow to the size of the whole run.
+  journal.add({ ...key, outputs, isPartial: failures.length > 0 });
+  await moveIntoPlace();
+  // A temporary service's copies are deleted after each file, or its state folder would grow with the whole run.
   const stored = new Set(
     session.isTemporary ? jobs.flatMap((job) => [job, ...job.outputs]).map(({ file_id }) => file_id) : [],
   );
@@ -105,7 +107,7 @@ export async function processFolder(folder: string, options: Options): Promise<v
   );
   if (scan.sources.length === 0)
     throw new UsageError(`There is no video in ${folder}. Kerf looked for ${extensions.join(", ")}.`);
-  // A link's target is a source too.
+  // The target of a symbolic link is a source too, and must not be overwritten.
   const targets = await Promise.all(scan.sources.map((path) => realpath(path).catch(() => path)));
   const pathFor = namingFor(input, output, scan.sources, [...scan.sources, ...targets, ...scan.others], journal);
 
@@ -114,7 +116,8 @@ export async function processFolder(folder: string, options: Options): Promise<v
     const session = { ...outer, signal: AbortSignal.any([outer.signal, stop.signal]) };
     const { kerf, terminal, signal } = session;
     const run = { session, task: await taskOf(kerf, work), journal, output, pathFor, isForced: options.force ?? false };
-    const atOnce = options.concurrency ?? Math.min(MOST_AT_ONCE, (await kerf.stats()).encoders.total + 2);
+    const concurrency =
+      options.concurrency ?? Math.min(MAX_DEFAULT_CONCURRENCY, (await kerf.stats()).encoders.total + 2);
     const blank = {
       status: "failed",
       paths: [],
@@ -127,31 +130,31 @@ export async function processFolder(folder: string, options: Options): Promise<v
       ({ path, message }): Outcome => ({ ...blank, source: relative(input, path), error: message }),
     );
     const [total, startMs] = [files.length + scan.sources.length, Date.now()];
-    const overall = terminal.meter(`${total} files`);
-    overall.set("in all", 0);
+    const overall = terminal.progressBar(`${total} files`);
+    overall.set("total", 0);
 
-    await pLimit(atOnce).map(scan.sources, async (path) => {
+    await pLimit(concurrency).map(scan.sources, async (path) => {
       if (signal.aborted) return;
       const source = relative(input, path);
-      const meter = terminal.meter(source);
-      const found = await processOne(run, path, meter).catch((error: unknown) => {
-        if (endsTheRun(error)) stop.abort(error);
+      const progress = terminal.progressBar(source);
+      const found = await processOne(run, path, progress).catch((error: unknown) => {
+        if (isFatal(error)) stop.abort(error);
         return signal.aborted ? null : { error: error instanceof Error ? error.message : `${error}` };
       });
-      meter.end();
+      progress.end();
       if (!found) return;
       const outcome: Outcome = { ...blank, source, ...found };
       files.push(outcome);
       const skipped = files.filter(({ status }) => status === "skipped").length;
-      overall.set("in all", (files.length - skipped) / (total - skipped || 1));
-      const made = outcome.paths.map((result) => relative(output, result)).join(", ") || "nothing";
+      overall.set("total", (files.length - skipped) / (total - skipped || 1));
+      const saved = outcome.paths.map((result) => relative(output, result)).join(", ") || "nothing";
       if (outcome.status !== "skipped")
-        terminal.say(`[${files.length}/${total}] ${source} ${outcome.error ? "failed" : `→ ${made}`}`);
+        terminal.print(`[${files.length}/${total}] ${source} ${outcome.error ? "failed" : `→ ${saved}`}`);
     });
 
     overall.end();
     const { value, text } = summaryOf(files, total, scan.others.length, (Date.now() - startMs) / 1000);
-    terminal.answer(value, text);
+    terminal.result(value, text);
     stop.signal.throwIfAborted();
     if (value.failed > 0) process.exitCode = 1;
   });

@@ -6,13 +6,13 @@ import { UsageError } from "../project.ts";
 import { createNamer, namedOutputs, withoutExtension } from "./naming.ts";
 import { failureOf, submit, uploadFile, waitFor } from "./run-file.ts";
 import { fetchResults, isFolder, type Result } from "./save.ts";
-import { type Common, inSession, type Session } from "./session.ts";
+import { type GlobalOptions, inSession, type Session } from "./session.ts";
 import { inFormat, type TaskOptions, taskOf, workOf } from "./task.ts";
-import type { Meter } from "./terminal.ts";
+import type { ProgressBar } from "./terminal.ts";
 
 const FILE_ID = /^[0-9A-Za-z]{21}$/;
 
-/** Where results go: into a folder, or the main one to a file and the rest beside it. */
+/** Where results are saved. With `file`, the main result goes to that path and the others go next to it. */
 export type Destination = { folder: string } | { file: string };
 
 const statOf = (path: string) => stat(path, { bigint: true }).catch(() => null);
@@ -28,20 +28,20 @@ export async function destinationOf(output = "."): Promise<Destination> {
   return isFolderPath ? { folder: output } : { file: output };
 }
 
-/** Only a file that was named as the output is written over. Any other in a folder could be somebody's source. */
+/** Only the file named by --output may be overwritten. Any other file in the folder could be a source. */
 export async function namerFor(to: Destination) {
   const folder = "file" in to ? dirname(to.file) : to.folder;
   const present = (await readdir(folder).catch(() => [])).map((name) => join(folder, name));
   return createNamer("file" in to ? [...present, join(to.file)] : present);
 }
 
-/** Downloads what jobs made. `source` names the results in a folder. */
+/** Downloads the outputs of jobs. Results that go into a folder are named after `source`. */
 export async function saveAll(
   session: Session,
   jobs: Job[],
   to: Destination,
   source: string,
-  meter: Meter,
+  progress: ProgressBar,
   nameFor: ReturnType<typeof createNamer>,
 ): Promise<Result[]> {
   const base = "file" in to ? withoutExtension(join(to.file)) : join(to.folder, withoutExtension(basename(source)));
@@ -49,16 +49,16 @@ export async function saveAll(
     outputs,
     path: isMain && "file" in to && !isFolder(outputs[0]) ? to.file : nameFor(base, ending, extname(source)),
   }));
-  const moveIn = await fetchResults(session, results, (share) => meter.set("downloading", share));
-  await moveIn();
+  const moveIntoPlace = await fetchResults(session, results, (fraction) => progress.set("downloading", fraction));
+  await moveIntoPlace();
   return results;
 }
 
 export const describeResults = (results: Result[]) =>
   results.map(({ path, outputs }) => `${path}  ${formatBytes(outputs[0].file_size)}`).join("\n");
 
-/** Says what went wrong and what was changed, and makes the command fail if a job did. */
-export function reportEndings({ terminal }: Session, jobs: Job[]): void {
+/** Prints the jobs' warnings and failures, and sets the exit code to 1 if a job failed. */
+export function reportProblems({ terminal }: Session, jobs: Job[]): void {
   for (const message of new Set(jobs.flatMap(({ warnings }) => warnings.map((warning) => warning.message))))
     terminal.note(`Note: ${message}`);
   for (const failure of jobs.flatMap((job) => failureOf(job) ?? [])) {
@@ -67,7 +67,7 @@ export function reportEndings({ terminal }: Session, jobs: Job[]): void {
   }
 }
 
-type Options = Common & TaskOptions & { output?: string; wait?: boolean };
+type Options = GlobalOptions & TaskOptions & { output?: string; wait?: boolean };
 
 /** `source` is a path, or the id of a file on the server. With no `output` the results stay on the server. */
 export async function processFile(source: string, options: Options): Promise<void> {
@@ -77,31 +77,31 @@ export async function processFile(source: string, options: Options): Promise<voi
   if (!found && !FILE_ID.test(source)) throw new UsageError(`There is no file at ${source}.`);
   const to = options.output === undefined || options.wait === false ? null : await destinationOf(options.output);
   if (to && "file" in to && (await isSameFile(to.file, source)))
-    throw new UsageError(`${to.file} is the source, which is never written over. Choose another --output.`);
+    throw new UsageError(`${to.file} is the source, which is never overwritten. Choose another --output.`);
 
   await inSession(options, Boolean(found && to), async (session) => {
     const { kerf, terminal } = session;
     const task = inFormat(await taskOf(kerf, work), to && "file" in to ? extname(to.file).slice(1) : "");
-    const meter = terminal.meter(basename(source));
-    const file = found ? await uploadFile(session, source, meter) : await kerf.files.get(source);
+    const progress = terminal.progressBar(basename(source));
+    const file = found ? await uploadFile(session, source, progress) : await kerf.files.get(source);
     const queued = await submit(session, file.id, task.work);
     if (options.wait === false)
-      return terminal.answer({ file_id: file.id, jobs: queued }, queued.map(({ id }) => id).join("\n"));
+      return terminal.result({ file_id: file.id, jobs: queued }, queued.map(({ id }) => id).join("\n"));
 
-    const jobs = await waitFor(session, queued, meter).catch((error: unknown) => {
+    const jobs = await waitFor(session, queued, progress).catch((error: unknown) => {
       if (!session.isTemporary)
         terminal.note(`Still on the server: ${queued.map(({ id }) => `kerf watch ${id}`).join(", ")}`);
       throw error;
     });
     const complete = jobs.filter(({ status }) => status === "complete");
     const results = to
-      ? await saveAll(session, complete, to, found ? source : basename(file.filename), meter, await namerFor(to))
+      ? await saveAll(session, complete, to, found ? source : basename(file.filename), progress, await namerFor(to))
       : [];
-    meter.end();
-    reportEndings(session, jobs);
+    progress.end();
+    reportProblems(session, jobs);
     if (jobs.length === 0) terminal.note("Every job of the workflow was skipped.");
     const urls = complete.flatMap(({ outputs }) => outputs.map(({ download_url }) => download_url));
-    terminal.answer(
+    terminal.result(
       { file_id: file.id, jobs, paths: results.map(({ path }) => resolve(path)) },
       to ? describeResults(results) : urls.join("\n"),
     );

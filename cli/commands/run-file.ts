@@ -5,24 +5,24 @@ import type { Job } from "../client/types.ts";
 import { bytesOf } from "./file-bytes.ts";
 import type { Session } from "./session.ts";
 import type { Work } from "./task.ts";
-import type { Meter } from "./terminal.ts";
+import type { ProgressBar } from "./terminal.ts";
 
-/** How far an earlier run got with a file on the same server. */
-export type Begun = { uploadId?: string; jobIds?: string[] };
+/** The upload or jobs that an earlier run started for a file on the same server. */
+export type StartedWork = { uploadId?: string; jobIds?: string[] };
 
 export async function uploadFile(
   { kerf, signal }: Session,
   path: string,
-  meter: Meter,
-  begun: Begun = {},
-  onBegun?: (begun: Begun) => void,
+  progress: ProgressBar,
+  started: StartedWork = {},
+  onStarted?: (started: StartedWork) => void,
 ) {
   return kerf.upload(await bytesOf(path), {
     filename: basename(path).replace(/[\p{Cc}\p{Cs}]/gu, "_"),
     signal,
-    uploadId: begun.uploadId,
-    onStart: (uploadId) => onBegun?.({ uploadId }),
-    onProgress: (sent, total) => meter.set("uploading", sent / (total || 1)),
+    uploadId: started.uploadId,
+    onStart: (uploadId) => onStarted?.({ uploadId }),
+    onProgress: (sent, total) => progress.set("uploading", sent / (total || 1)),
   });
 }
 
@@ -31,8 +31,8 @@ export async function submit({ kerf, signal }: Session, file_id: string, work: W
   return [await kerf.jobs.create({ file_id, ...work }, { signal })];
 }
 
-/** The jobs of an earlier run, if they can still give all its results. */
-export async function resume({ kerf }: Session, { jobIds = [] }: Begun): Promise<Job[] | null> {
+/** Returns the jobs of an earlier run, or null if any of them failed or its results no longer exist. */
+export async function resume({ kerf }: Session, { jobIds = [] }: StartedWork): Promise<Job[] | null> {
   try {
     const jobs = await Promise.all(jobIds.map((id) => kerf.jobs.get(id)));
     if (
@@ -48,13 +48,13 @@ export async function resume({ kerf }: Session, { jobIds = [] }: Begun): Promise
   }
 }
 
-/** Gives the jobs as they ended, less those that were skipped. */
-export async function waitFor({ kerf, signal }: Session, jobs: Job[], meter: Meter): Promise<Job[]> {
+/** Waits for the jobs to end, and returns those that were not skipped. */
+export async function waitFor({ kerf, signal }: Session, jobs: Job[], progress: ProgressBar): Promise<Job[]> {
   const latest = new Map(jobs.map((job) => [job.id, job]));
   function onProgress(job: Job): void {
     latest.set(job.id, job);
-    const share = sumOf(latest.values(), (one) => (hasEnded(one) ? 1 : one.progress / 100)) / latest.size;
-    meter.set([...latest.values()].every(({ status }) => status === "queued") ? "queued" : "processing", share);
+    const fraction = sumOf(latest.values(), (each) => (hasEnded(each) ? 1 : each.progress / 100)) / latest.size;
+    progress.set([...latest.values()].every(({ status }) => status === "queued") ? "queued" : "processing", fraction);
   }
   const ended = await Promise.all(
     jobs.map((job) => (hasEnded(job) ? job : kerf.jobs.wait(job.id, { signal, onProgress }))),
@@ -62,7 +62,7 @@ export async function waitFor({ kerf, signal }: Session, jobs: Job[], meter: Met
   return ended.filter(({ skipped }) => !skipped);
 }
 
-/** Why a job did not complete, or null if it did. */
+/** Returns why a job did not complete, or null if it did. */
 export function failureOf({ status, name, error }: Job): string | null {
   if (status === "complete") return null;
   return `${name ? `${name}: ` : ""}${error ? `${error.message} (${error.error_code})` : `The job was ${status}.`}`;

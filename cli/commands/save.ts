@@ -10,7 +10,7 @@ import { isFolderType, MASTER_PLAYLIST, objectName } from "../../container/contr
 import type { Output } from "../client/types.ts";
 import type { Session } from "./session.ts";
 
-const OBJECTS_AT_ONCE = 4;
+const PARALLEL_DOWNLOADS = 4;
 
 async function fetchTo(
   { kerf, signal }: Session,
@@ -20,22 +20,25 @@ async function fetchTo(
 ): Promise<void> {
   const bytes = await kerf.download({ download_url: url }, { signal });
   async function* counted(): AsyncGenerator<Uint8Array> {
-    for await (const chunk of bytes) {
-      onBytes(chunk.length);
-      yield chunk;
+    for await (const buffer of bytes) {
+      onBytes(buffer.length);
+      yield buffer;
     }
   }
   await pipeline(counted, createWriteStream(path), { signal });
 }
 
-/** The names that a playlist or a storyboard's WebVTT refers to. Only plain ones, which cannot lead out of the folder. */
+/** Returns the file names in a playlist or a storyboard's WebVTT, except any that could lead outside the folder. */
 const namesIn = (list: string) =>
   [...list.matchAll(/URI="([^"]+)"|^([^#\s]+\.\w+)(?:#.*)?$/gm)]
     .map(([, quoted, bare]) => quoted ?? bare ?? "")
     .filter((name) => objectName.safeParse(name).success);
 
-/** Every package has HLS playlists, and its DASH manifest names the same segments. */
-async function objectsOf({ kerf, signal }: Session, entries: Output[]): Promise<Set<string>> {
+/**
+ * Lists the files of a package or storyboard. Following the HLS playlists is enough: every package has them, and its
+ * DASH manifest lists the same segments.
+ */
+async function listFolder({ kerf, signal }: Session, entries: Output[]): Promise<Set<string>> {
   const [first] = entries;
   const names = new Set(entries.map(({ download_url }) => objectName.parse(basename(new URL(download_url).pathname))));
   if (first?.type !== "storyboard") names.add(MASTER_PLAYLIST);
@@ -53,52 +56,53 @@ async function fetchFolder(
   folder: string,
   onBytes: (count: number) => void,
 ): Promise<void> {
-  await pLimit(OBJECTS_AT_ONCE).map(await objectsOf(session, outputs), (name) =>
+  await pLimit(PARALLEL_DOWNLOADS).map(await listFolder(session, outputs), (name) =>
     fetchTo(session, new URL(name, outputs[0].download_url).href, join(folder, name), onBytes),
   );
 }
 
-/** The same each time, so that a later run writes over what a killed one left. */
-const partOf = (path: string) => join(dirname(path), `.kerf-part-${hash("sha1", basename(path)).slice(0, 12)}`);
+/** The temporary name is deterministic, so that a later run overwrites what a killed run left behind. */
+const temporaryPathOf = (path: string) =>
+  join(dirname(path), `.kerf-part-${hash("sha1", basename(path)).slice(0, 12)}`);
 
-/** What goes to one path: a file, or a folder that has one manifest or two. */
+/** What is saved at one path: a file, or a folder with an output for each of its manifests. */
 export type Result = { outputs: [Output, ...Output[]]; path: string };
 
 export const isFolder = ({ type }: Output) => isFolderType(type);
 
 /**
- * Downloads results beside their places, and gives the function that moves them in. So a file under its own name is
- * always whole.
+ * Downloads results under temporary names, and returns a function that moves them into place. A file that has its final
+ * name is therefore always complete.
  */
-export async function fetchResults(session: Session, results: Result[], onShare: (share: number) => void) {
+export async function fetchResults(session: Session, results: Result[], onProgress: (fraction: number) => void) {
   const totalBytes = sumOf(results, ({ outputs }) => outputs[0].file_size);
   let bytes = 0;
   const onBytes = (count: number) => {
     bytes += count;
-    onShare(bytes / totalBytes);
+    onProgress(bytes / totalBytes);
   };
   try {
     for (const { outputs, path } of results) {
       const [output] = outputs;
-      await rm(partOf(path), { recursive: true, force: true });
-      await mkdir(isFolder(output) ? partOf(path) : dirname(path), { recursive: true });
+      await rm(temporaryPathOf(path), { recursive: true, force: true });
+      await mkdir(isFolder(output) ? temporaryPathOf(path) : dirname(path), { recursive: true });
       await (isFolder(output)
-        ? fetchFolder(session, outputs, partOf(path), onBytes)
-        : fetchTo(session, output.download_url, partOf(path), onBytes));
+        ? fetchFolder(session, outputs, temporaryPathOf(path), onBytes)
+        : fetchTo(session, output.download_url, temporaryPathOf(path), onBytes));
     }
   } catch (error) {
-    await Promise.allSettled(results.map(({ path }) => rm(partOf(path), { recursive: true, force: true })));
+    await Promise.allSettled(results.map(({ path }) => rm(temporaryPathOf(path), { recursive: true, force: true })));
     throw error;
   }
   return async () => {
     for (const { outputs, path } of results) {
-      if (!isFolder(outputs[0])) await rename(partOf(path), path);
-      else await mergeFolder(partOf(path), path);
+      if (!isFolder(outputs[0])) await rename(temporaryPathOf(path), path);
+      else await mergeFolder(temporaryPathOf(path), path);
     }
   };
 }
 
-/** Whatever else the folder holds is left. */
+/** Moves the files into `to`, and leaves any other files there untouched. */
 async function mergeFolder(from: string, to: string): Promise<void> {
   await mkdir(to, { recursive: true });
   for (const name of await readdir(from)) await rename(join(from, name), join(to, name));

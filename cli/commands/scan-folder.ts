@@ -6,17 +6,17 @@ const VIDEO = "mp4 m4v mov qt mkv webm avi mpg mpeg vob ts mts m2ts flv f4v wmv 
 export const VIDEO_EXTENSIONS = VIDEO.split(" ");
 
 export type Scan = {
-  /** With one of the extensions, in order of path. */
+  /** The files that have one of the wanted extensions, sorted by path. */
   sources: string[];
   others: string[];
   unreadable: { path: string; message: string }[];
 };
 
-/** Hidden files and folders are passed over, as are links to folders, which could lead in a circle. */
+/** Skips hidden files and folders. Also skips symbolic links to folders, which could form a cycle. */
 export async function scanFolder(
   root: string,
   extensions: string[],
-  isLeftOut: (path: string) => boolean,
+  isExcluded: (path: string) => boolean,
 ): Promise<Scan> {
   const scan: Scan = { sources: [], others: [], unreadable: [] };
   async function visit(folder: string): Promise<void> {
@@ -26,7 +26,7 @@ export async function scanFolder(
     });
     for (const entry of entries.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }))) {
       const path = join(folder, entry.name);
-      if (entry.name.startsWith(".") || isLeftOut(path)) continue;
+      if (entry.name.startsWith(".") || isExcluded(path)) continue;
       if (entry.isDirectory()) await visit(path);
       else if (!extensions.includes(extname(path).slice(1).toLowerCase())) scan.others.push(path);
       else if (entry.isFile() || (await stat(path).catch(() => null))?.isDirectory() !== true) scan.sources.push(path);

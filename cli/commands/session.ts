@@ -5,19 +5,19 @@ import { UsageError } from "../project.ts";
 import { blobOf } from "./file-bytes.ts";
 import { createTerminal, type Terminal } from "./terminal.ts";
 
-export type Common = { url?: string; key?: string; json?: boolean; profiles?: string };
+export type GlobalOptions = { url?: string; key?: string; json?: boolean; profiles?: string };
 
 export type Session = {
   kerf: Client;
   url: string;
-  /** The service was started for this command, and goes with it. */
+  /** The service was started for this command, and stops when the command ends. */
   isTemporary: boolean;
   terminal: Terminal;
   /** Aborted by Ctrl-C. */
   signal: AbortSignal;
 };
 
-const INTERRUPTED = 130;
+const EXIT_CODE_INTERRUPTED = 130;
 
 function checkedUrl(given: string): string {
   const url = URL.parse(given);
@@ -25,19 +25,19 @@ function checkedUrl(given: string): string {
   throw new UsageError(`${given} is not a URL. Give one such as https://kerf.example.com.`);
 }
 
-async function findServer(options: Common): Promise<{ url: string; key: string } | null> {
+async function findServer(options: GlobalOptions): Promise<{ url: string; key: string } | null> {
   const [url, key] = [options.url || process.env.KERF_URL, options.key || process.env.KERF_API_KEY];
   if (url && key) return { url: checkedUrl(url), key };
   const running = await findRunning();
   if (!url) return running ? { url: running.url, key: key || running.key } : null;
-  // The local service's key goes to no other address.
+  // The local service's key is never sent to any other address.
   if (running?.url === new URL(checkedUrl(url)).origin) return running;
-  throw new UsageError(`There is no key for ${url}. Give --key, or set KERF_API_KEY.`);
+  throw new UsageError(`There is no key for ${url}. Pass --key, or set KERF_API_KEY.`);
 }
 
-/** Runs a command against the server. With `mayStart`, one is started for it if there is none. */
+/** Runs a command against the server. With `mayStart`, a temporary server is started if none is found. */
 export async function inSession(
-  options: Common,
+  options: GlobalOptions,
   mayStart: boolean,
   command: (session: Session) => Promise<unknown>,
 ): Promise<void> {
@@ -45,14 +45,16 @@ export async function inSession(
   const interrupt = new AbortController();
   const { signal } = interrupt;
   for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => interrupt.abort());
-  // A command that processes has a summary to give and a service to stop. One that only asks need not be waited for.
+  // After Ctrl-C, a processing command needs time to print its summary and stop its service. A query does not.
   const graceMs = mayStart ? 20_000 : 500;
-  const left = new Promise((resolve) => signal.addEventListener("abort", () => setTimeout(resolve, graceMs)));
+  const gracePeriodOver = new Promise((resolve) =>
+    signal.addEventListener("abort", () => setTimeout(resolve, graceMs)),
+  );
 
   const found = await findServer(options);
   if (!found && !mayStart)
     throw new UsageError(
-      "No Kerf is running. Start one with `kerf serve`, or give --url and --key, or set KERF_URL and KERF_API_KEY.",
+      "No Kerf is running. Start one with `kerf serve`, or pass --url and --key, or set KERF_URL and KERF_API_KEY.",
     );
   if (!found) terminal.note("Starting Kerf for this run…");
   const server = found ? { ...found, stop: async () => {} } : await startTemporary();
@@ -64,12 +66,12 @@ export async function inSession(
   });
   try {
     if (options.profiles) await kerf.profiles.import(await blobOf(options.profiles));
-    await Promise.race([command({ kerf, url: server.url, isTemporary: !found, terminal, signal }), left]);
+    await Promise.race([command({ kerf, url: server.url, isTemporary: !found, terminal, signal }), gracePeriodOver]);
   } catch (error) {
     if (!signal.aborted) throw error;
   } finally {
     terminal.close();
     await server.stop();
   }
-  if (signal.aborted) process.exit(INTERRUPTED);
+  if (signal.aborted) process.exit(EXIT_CODE_INTERRUPTED);
 }

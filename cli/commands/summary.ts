@@ -2,7 +2,7 @@ import { sumOf } from "../../container/contract/numbers.ts";
 import { formatBytes, formatClock } from "../../worker/schemas/format.ts";
 import type { Job } from "../client/types.ts";
 
-/** What became of one file of a folder, as --json gives it. */
+/** The outcome for one file of a folder, as --json prints it. */
 export type Outcome = {
   source: string;
   status: "done" | "skipped" | "failed";
@@ -32,7 +32,7 @@ export function summaryOf(files: Outcome[], total: number, ignored: number, seco
     `${counts.done} done, ${counts.skipped} already done, ${counts.failed} failed, in ${formatClock(seconds)}.`,
     ...(done.length > 0 ? [`${formatBytes(input_bytes)} became ${formatBytes(output_bytes)}.`] : []),
     ...(ignored > 0
-      ? [`${ignored} other ${ignored === 1 ? "file was" : "files were"} passed over; see --extensions.`]
+      ? [`${ignored} other ${ignored === 1 ? "file was" : "files were"} ignored; see --extensions.`]
       : []),
     ...(counts.unfinished > 0 ? [`${counts.unfinished} unfinished. Run the same command to go on.`] : []),
     ...failed.map(({ source, error }) => `Failed: ${source}: ${error}`),

@@ -9,7 +9,7 @@ import { UsageError } from "../project.ts";
 export type TaskOptions = { profile?: string; workflow?: string; operations?: string; definition?: ProfileDefinition };
 export type Work = { workflow: string } | { profile: string | ProfileDefinition } | { operations: Operation[] };
 
-/** What is to be done to each file. `fingerprint` changes when that does, even under the same name. */
+/** The work to do on each file. `fingerprint` changes when the work does, even if a profile keeps its name. */
 export type Task = { work: Work; types: string[]; fingerprint: string };
 
 export function parseJson(text: string, flag: string): unknown {
@@ -20,23 +20,23 @@ export function parseJson(text: string, flag: string): unknown {
   }
 }
 
-/** Refuses what it can without a server, before one is started or a byte is sent. */
+/** Validates the options as far as possible without a server, before a server is started or anything is uploaded. */
 export function workOf({ profile, workflow, operations, definition }: TaskOptions): Work {
   if (definition) return { profile: definition };
-  if ([profile, workflow, operations].filter((given) => given !== undefined).length !== 1)
+  if ([profile, workflow, operations].filter((option) => option !== undefined).length !== 1)
     throw new UsageError("Give one of --profile, --workflow and --operations. `kerf profiles` lists the profiles.");
   if (workflow !== undefined) return { workflow };
   if (profile !== undefined) return { profile };
-  const given = [parseJson(operations ?? "", "--operations")].flat();
-  return { operations: given.map((operation, index) => parseAt(anyOperation, operation, ["operations", index])) };
+  const parsed = [parseJson(operations ?? "", "--operations")].flat();
+  return { operations: parsed.map((operation, index) => parseAt(anyOperation, operation, ["operations", index])) };
 }
 
 /** Asks the server for a named profile or workflow, so that a wrong name is refused before anything is uploaded. */
 export async function taskOf(kerf: Client, work: Work): Promise<Task> {
-  const task = (types: string[], meaning: unknown) => ({
+  const task = (types: string[], definition: unknown) => ({
     work,
     types,
-    fingerprint: createHash("sha256").update(JSON.stringify(meaning)).digest("hex").slice(0, 16),
+    fingerprint: createHash("sha256").update(JSON.stringify(definition)).digest("hex").slice(0, 16),
   });
   if ("workflow" in work) return task([], (await kerf.workflows.get(work.workflow)).jobs);
   if ("profile" in work && typeof work.profile !== "string") return task([typeOf(work.profile.operation ?? "")], work);
@@ -47,7 +47,7 @@ export async function taskOf(kerf: Client, work: Work): Promise<Task> {
   );
 }
 
-/** The task with its main output in the format of a file's extension, where the operation has a choice of format. */
+/** Sets the format of the task's main output from a file extension, if the operation has a `format` parameter. */
 export function inFormat(task: Task, extension: string): Task {
   const { work, types } = task;
   const contracts = new Map(Object.entries(CONTRACTS));

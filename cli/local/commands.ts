@@ -7,14 +7,14 @@ import { newEncoderToken, newSecrets } from "../secrets.ts";
 import { wrangler } from "../wrangler.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findBinaries } from "./ffmpeg.ts";
-import { announce } from "./registry.ts";
+import { registerService } from "./registry.ts";
 import { type ServiceOptions, startService } from "./service.ts";
-import { keepVariables } from "./state.ts";
+import { ensureVariables } from "./state.ts";
 import type { Started } from "./temporary.ts";
 
 const DEV_ENCODER_URL = "http://127.0.0.1:8788";
 
-/** Gives the function that the signals call. */
+/** Calls `stop` and exits on a termination signal. Returns a function that starts the same shutdown. */
 function stopOnSignal(stop: () => Promise<void>): () => void {
   let isStopping = false;
   const exit = () => {
@@ -26,13 +26,16 @@ function stopOnSignal(stop: () => Promise<void>): () => void {
     // Miniflare's own handlers would exit at once, before anything else had stopped.
     process.removeAllListeners(signal).on(signal, exit);
   }
-  // npm runs scripts through a shell, which dies of a signal without passing it on.
+  // npm runs scripts through a shell, which exits on a signal without forwarding it. So the parent is watched too.
   const parent = process.ppid;
   if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== parent && exit(), 200);
   return exit;
 }
 
-/** Without KERF_PUBLIC_URL, links follow the host that a visitor came by, so any of the machine's addresses will do. */
+/**
+ * Describes how other machines reach the service. Without KERF_PUBLIC_URL, links use each request's own host, so any of
+ * this machine's addresses works.
+ */
 function networkUrls(host: string, url: string): string {
   const { KERF_PUBLIC_URL } = process.env;
   if (KERF_PUBLIC_URL) return `Links point at ${KERF_PUBLIC_URL}, which your proxy must pass on to ${url}\n\n`;
@@ -43,7 +46,7 @@ function networkUrls(host: string, url: string): string {
   return urls.length > 0 ? `On your network it is at ${urls.join(" or ")}\n\n` : "";
 }
 
-/** For the command that started it, and only as long as that lasts. */
+/** Runs a temporary service for the parent process. When the parent exits, the service stops and deletes its state. */
 async function serveParent(options: ServiceOptions): Promise<void> {
   const { url, apiKey, stop } = await startService(options);
   const exit = stopOnSignal(() => stop().then(() => rm(options.state, { recursive: true, force: true })));
@@ -55,8 +58,8 @@ async function serveParent(options: ServiceOptions): Promise<void> {
 export async function serve(options: ServiceOptions & { temporary?: boolean; json?: boolean }): Promise<void> {
   if (options.temporary && process.send) return serveParent(options);
   const { url, apiKey, password, stop } = await startService(options);
-  const withdraw = await announce(url, apiKey, options.state);
-  stopOnSignal(() => withdraw().then(stop));
+  const unregister = await registerService(url, apiKey, options.state);
+  stopOnSignal(() => unregister().then(stop));
   if (options.json) return console.log(JSON.stringify({ url, api_key: apiKey, password, state: options.state }));
   console.log(`
 Kerf is running.
@@ -75,15 +78,15 @@ ${networkUrls(options.host, url)}Open the URL for the console, or upload a video
 `);
 }
 
-/** Prepares for a plain `wrangler dev`, and runs the encoder it needs when there is no Docker. */
+/** Prepares the secrets and database for a plain `wrangler dev`, and runs an encoder for it without Docker. */
 export async function runDevEncoder({ workerUrl }: { workerUrl: string }): Promise<void> {
-  const fresh = {
+  const generated = {
     ...newSecrets(),
     KERF_ENCODER_URLS: DEV_ENCODER_URL,
     KERF_ENCODER_TOKEN: newEncoderToken(),
     KERF_PRIVATE_URLS: "true",
   };
-  const variables = await keepVariables(join(ROOT, ".dev.vars"), fresh);
+  const variables = await ensureVariables(join(ROOT, ".dev.vars"), generated);
   const database = readWranglerConfig().d1_databases[0].database_name;
   const migrated = await wrangler(["d1", "migrations", "apply", database, "--local", "--force"]);
   if (!migrated.ok) throw new UsageError(`Could not migrate the local database.\n${migrated.stderr}`);

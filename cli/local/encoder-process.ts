@@ -15,17 +15,17 @@ type Settings = {
 export type EncoderProcess = { url: string; stop(): Promise<void> };
 
 const RESTART_DELAY_MS = 200;
-/** An encoder that is silent for a minute is frozen, and is replaced as a container would be. */
-const WATCH_MS = 15_000;
-const MAX_SILENCES = 4;
+/** An encoder that does not respond for a minute is considered frozen, and is replaced as a container would be. */
+const HEALTH_CHECK_MS = 15_000;
+const MAX_FAILED_CHECKS = 4;
 
-/** Each encoder leads a process group, so that its FFmpegs go when it does, however it went. */
+/** Each encoder has its own process group, so that its FFmpeg processes can be killed even after it has crashed. */
 function killGroup(child: ChildProcess): void {
   try {
     if (child.pid && process.platform !== "win32") process.kill(-child.pid, "SIGKILL");
     else child.kill("SIGKILL");
   } catch {
-    // Already gone.
+    // The processes have already exited.
   }
 }
 
@@ -40,7 +40,7 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
       detached: process.platform !== "win32",
       execArgv: [],
       stdio: ["ignore", "inherit", "inherit", "ipc"],
-      // Not the launcher's environment, which may hold the operator's key.
+      // The encoder does not inherit the launcher's environment, which may contain the operator's key.
       env: {
         PATH,
         HOME,
@@ -73,16 +73,16 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
   })();
 
   const url = `http://127.0.0.1:${port}`;
-  let silences = 0;
+  let failedChecks = 0;
   const watchdog = setInterval(async () => {
     const headers = { authorization: `Bearer ${settings.token}` };
-    const answer = await fetch(`${url}/status`, { headers, signal: AbortSignal.timeout(WATCH_MS) }).then(
+    const status = await fetch(`${url}/status`, { headers, signal: AbortSignal.timeout(HEALTH_CHECK_MS) }).then(
       (response) => response.text(),
       () => null,
     );
-    silences = answer === null ? silences + 1 : 0;
-    if (silences > 0 && silences % MAX_SILENCES === 0) killGroup(child);
-  }, WATCH_MS);
+    failedChecks = status === null ? failedChecks + 1 : 0;
+    if (failedChecks > 0 && failedChecks % MAX_FAILED_CHECKS === 0) killGroup(child);
+  }, HEALTH_CHECK_MS);
 
   return {
     url,

@@ -2,7 +2,7 @@ import { readdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
-import { quickenLocalR2 } from "./quicken-r2.ts";
+import { enlargeLocalR2Buffers } from "./r2-buffers.ts";
 
 type Settings = {
   bundle: string;
@@ -16,7 +16,7 @@ type Settings = {
 };
 export type Runtime = { sweep(): Promise<void>; stop(): Promise<void> };
 
-/** Stored data is filed under this name, so it must not follow the names in wrangler.toml, which people edit. */
+/** Miniflare keys stored data by this name, so it must not depend on wrangler.toml, whose names users may edit. */
 const STORAGE_NAME = "kerf";
 
 const storageIn = (dataFolder: string) => ({
@@ -29,8 +29,8 @@ const storageIn = (dataFolder: string) => ({
 });
 
 /**
- * Applies each new migration atomically, keeping the same record of them as wrangler does. It opens the database
- * without the Worker, so that no request and no alarm meets an old schema.
+ * Applies each new migration atomically, and records it in the same table as wrangler does. The database is opened
+ * without the Worker, so that no request or alarm runs against an old schema.
  */
 export async function migrate(dataFolder: string): Promise<void> {
   await using started = new AsyncDisposableStack();
@@ -58,8 +58,9 @@ export async function migrate(dataFolder: string): Promise<void> {
 }
 
 /**
- * Runs the Worker in workerd through Miniflare, the engine inside `wrangler dev`. That command is made for editing:
- * it restarts the Worker when a file changes, fires no cron, and serves a storage explorer that asks for no key.
+ * Runs the Worker in workerd through Miniflare, the engine inside `wrangler dev`. `wrangler dev` itself is not used
+ * because it restarts the Worker when a file changes, fires no cron triggers, and serves a storage explorer without
+ * authentication.
  */
 export async function startRuntime({
   bundle,
@@ -71,7 +72,7 @@ export async function startRuntime({
   privateUrls,
   edgeCache,
 }: Settings): Promise<Runtime> {
-  quickenLocalR2();
+  enlargeLocalR2Buffers();
   const config = readWranglerConfig();
   const objects = config.durable_objects.bindings.map(({ name, class_name }) => [
     name,

@@ -7,7 +7,7 @@ import { newEncoderToken, newSecrets } from "../secrets.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findBinaries } from "./ffmpeg.ts";
 import { migrate, startRuntime } from "./runtime.ts";
-import { keepVariables, lockState } from "./state.ts";
+import { ensureVariables, lockState } from "./state.ts";
 
 export type ServiceOptions = {
   port: number;
@@ -16,16 +16,19 @@ export type ServiceOptions = {
   encoders: number;
   privateUrls?: boolean;
   open?: boolean;
-  /** A folder that is bundled already. Tests share one, or put another Worker in it. */
+  /** A folder of ready-made bundles. Tests use this to share one build, or to substitute another Worker. */
   build?: string;
-  /** For tests. Miniflare's cache never evicts, so it would keep a second copy of all that was watched, deleted or not. */
+  /**
+   * Enables the Cache API, for tests only. Miniflare's cache never evicts, so it would keep a second copy of every
+   * video that was played, even after the video was deleted.
+   */
   edgeCache?: boolean;
 };
 export type Service = { url: string; apiKey: string; password: string; stop(): Promise<void> };
 
 const DEFAULT_SWEEP_SECONDS = 60;
 
-/** Encoders must be told the Worker's port before it starts, so port 0 is settled here. */
+/** Checks that the port is free, and resolves port 0, because encoders need the port before the Worker starts. */
 async function claimPort(host: string, port: number): Promise<number> {
   const server = createServer().listen(port, host);
   await once(server, "listening").catch((error: NodeJS.ErrnoException) => {
@@ -42,7 +45,7 @@ function urlOf(host: string, port: number): string {
   return `http://${reachable.includes(":") ? `[${reachable}]` : reachable}:${port}`;
 }
 
-/** Starts the whole of Kerf on this machine, with everything it stores in `options.state`. */
+/** Starts the Worker and its encoders on this machine. Everything is stored under `options.state`. */
 export async function startService(options: ServiceOptions, env = process.env): Promise<Service> {
   const state = resolve(options.state);
   await using started = new AsyncDisposableStack();
@@ -54,7 +57,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const [binaries, build, secrets] = await Promise.all([
     findBinaries(env),
     options.build ?? bundleService(join(state, "build")),
-    keepVariables(join(state, "secrets.env"), newSecrets()),
+    ensureVariables(join(state, "secrets.env"), newSecrets()),
     migrate(dataFolder),
   ]);
   const bundles = bundlesIn(build);
@@ -67,11 +70,12 @@ export async function startService(options: ServiceOptions, env = process.env): 
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
 
-  const given = Object.entries(env).flatMap(([name, value]) =>
+  const fromEnvironment = Object.entries(env).flatMap(([name, value]) =>
     name.startsWith("KERF_") && value ? [[name, value] as const] : [],
   );
-  const settings = { ...secrets, ...Object.fromEntries(given) };
-  // Whoever can reach the service can make it call what it can reach. Behind a proxy that is more than this machine's users.
+  const settings = { ...secrets, ...Object.fromEntries(fromEnvironment) };
+  // Any client can make the service fetch a URL, so private addresses are allowed by default only when all clients are
+  // on this machine. KERF_PUBLIC_URL implies a proxy, which lets other clients in.
   const isOnLoopback = /^(localhost|127\.\d+\.\d+\.\d+|::1)$/.test(options.host);
   const privateUrls = options.privateUrls ?? (isOnLoopback && !("KERF_PUBLIC_URL" in settings));
   const variables = {
@@ -95,7 +99,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
 
   const health = await fetch(`${url}/health`);
   if (!health.ok) throw new UsageError(((await health.json()) as { message: string }).message);
-  // The first sweep takes up the work that was in hand when the service last stopped.
+  // The first sweep resumes the work that was in progress when the service last stopped.
   await runtime.sweep();
   const sweepMs = Number(env.KERF_SWEEP_SECONDS ?? DEFAULT_SWEEP_SECONDS) * 1000;
   started.adopt(

@@ -11,8 +11,8 @@ const LOG_TAIL_CHARACTERS = 2000;
 export type Started = { url: string; key: string };
 
 /**
- * Starts a service for one command, as a process of its own, which keeps its log off the terminal. It stops and removes
- * its folder when this process goes, however that happens.
+ * Starts a service for a single command. The service is a separate process, which keeps its log off the terminal. It
+ * stops and deletes its folder when this process exits, even if this process is killed.
  */
 export async function startTemporary(): Promise<Started & { stop(): Promise<void> }> {
   const state = await mkdtemp(join(tmpdir(), "kerf-"));
@@ -21,10 +21,10 @@ export async function startTemporary(): Promise<Started & { stop(): Promise<void
   const args = ["serve", "--port", "0", "--state", state, "--encoders", `${encoders}`, "--temporary"];
   const child = fork(join(ROOT, "cli/kerf.js"), args, {
     execArgv: [],
-    // A Ctrl-C reaches only the command, which then stops the service in its own time.
+    // Detaching keeps Ctrl-C from reaching the service, so the command can finish up before it stops the service.
     detached: process.platform !== "win32",
     stdio: ["ignore", "ignore", "pipe", "ipc"],
-    // A server needs a short limit on a job. Here somebody is waiting, and can interrupt.
+    // A shared server needs a short job timeout. Here the user is watching and can interrupt, so the timeout is long.
     env: { KERF_TIMEOUT_SECONDS: `${12 * 60 * 60}`, ...process.env },
   });
   let log = "";

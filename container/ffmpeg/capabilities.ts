@@ -5,30 +5,32 @@ export type Capabilities = {
   version: string;
   majorVersion: number | null;
   decodable: Set<string>;
-  /** The names in OPTIONAL_PARTS that this build lacks. */
+  /** The names in OPTIONAL_COMPONENTS that this build lacks. */
   missing: string[];
 };
 export type Tools = Capabilities & { ffmpeg: string; ffprobe: string; fontPath: string };
 
-/** Everything that work on one order needs: the programs, a private folder, and the signal that stops it. */
+/**
+ * What one encode request needs to run FFmpeg: the programs, a private folder, and the signal that cancels the work.
+ */
 export type Workspace = {
   tools: Tools;
   folder: string;
   signal: AbortSignal;
-  /** Nobody is waiting for this work, so it gives way to any other. */
+  /** No user is waiting for this work, so its processes run at a lower priority. */
   isBackground?: boolean;
 };
 
 /** Input bitstream filters, which repair colour tags before decoding, arrived in FFmpeg 7. */
 export const MIN_FFMPEG_VERSION = 7;
 
-const OPTIONAL_PARTS = {
+const OPTIONAL_COMPONENTS = {
   libx264: "H.264 encoding",
   libx265: "H.265 encoding",
   libsvtav1: "AV1 encoding",
   "libvpx-vp9": "VP9 encoding",
-  "libaom-av1": "AVIF pictures",
-  libwebp: "WebP pictures",
+  "libaom-av1": "AVIF images",
+  libwebp: "WebP images",
   libwebp_anim: "animated WebP",
   libmp3lame: "MP3 encoding",
   libopus: "Opus encoding",
@@ -39,27 +41,28 @@ const OPTIONAL_PARTS = {
 };
 
 export async function detectCapabilities(ffmpeg: string): Promise<Capabilities> {
-  const ask = async (flag: string) => (await captureProcess(ffmpeg, ["-hide_banner", flag])).output;
+  const outputOf = async (flag: string) => (await captureProcess(ffmpeg, ["-hide_banner", flag])).output;
   const [banner, codecs, encoders, filters] = await Promise.all([
-    ask("-version"),
-    ask("-codecs"),
-    ask("-encoders"),
-    ask("-filters"),
+    outputOf("-version"),
+    outputOf("-codecs"),
+    outputOf("-encoders"),
+    outputOf("-filters"),
   ]);
   const listed = new Set(`${encoders}\n${filters}`.split("\n").map((line) => line.trim().split(/\s+/)[1]));
-  // Builds from git have no release number, but libavformat's follows it: 61 is FFmpeg 7.
+  // Builds from git have no release number, so it is derived from libavformat's version: 61 is FFmpeg 7.
   const library = /libavformat\s+(\d+)/.exec(banner)?.[1];
   return {
     version: /version (\S+)/.exec(banner)?.[1] ?? "unknown",
     majorVersion: library ? Number(library) - 54 : null,
     decodable: new Set([...codecs.matchAll(/^ D\S{5} (\S+)/gm)].map((match) => match[1] ?? "")),
-    missing: Object.keys(OPTIONAL_PARTS).filter((name) => !listed.has(name)),
+    missing: Object.keys(OPTIONAL_COMPONENTS).filter((name) => !listed.has(name)),
   };
 }
 
+/** Throws PROC_008 if `args` use an encoder or filter that this build lacks. */
 export function checkCapabilities(capabilities: Capabilities, args: string[]): void {
   const words = new Set(args.flatMap((arg) => arg.split(/[,;=\]]/)));
-  for (const [name, purpose] of Object.entries(OPTIONAL_PARTS)) {
+  for (const [name, purpose] of Object.entries(OPTIONAL_COMPONENTS)) {
     if (!capabilities.missing.includes(name) || !words.has(name)) continue;
     throw new KerfError(
       "PROC_008",

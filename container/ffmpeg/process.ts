@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { constants, setPriority } from "node:os";
 import { createInterface } from "node:readline";
 
-/** The work was let down by something other than its input, so another attempt may succeed. */
+/** The work failed for a reason other than its input, so another attempt may succeed. */
 export class Interrupted extends Error {}
 
 export type ProcessOptions = {
@@ -18,23 +18,23 @@ export const TOOL_ENVIRONMENT = {
   SVT_LOG: "1",
   // A statically linked ffprobe crashes on every transport stream if it loads the system's iconv modules.
   GCONV_PATH: "",
-  // Huge pages spare a short run about a tenth of its time, which in a virtual machine goes on page faults.
+  // Huge pages make a short run about 10% faster in a virtual machine, where page faults are expensive.
   GLIBC_TUNABLES: "glibc.malloc.hugetlb=1",
 };
 
 const LOG_TAIL_CHARACTERS = 16_000;
-/** FFmpeg catches SIGTERM and SIGINT, closes its output as if it were whole, and exits with this. */
+/** FFmpeg exits with this code after SIGTERM or SIGINT, leaving a truncated output that looks complete. */
 const EXIT_ON_SIGNAL = 255;
 
 function lowerPriority(pid: number): void {
   try {
     setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL);
   } catch {
-    // It has ended already, or the system does not allow it.
+    // The process has already exited, or the system does not allow the change.
   }
 }
 
-/** Runs a program to its end. Settles only once the process is gone, so a cancelled run has really stopped. */
+/** Runs a program. The promise settles only after the process has exited, so a cancelled run has really stopped. */
 export function runProcess(program: string, args: string[], options: ProcessOptions = {}): Promise<ProcessResult> {
   const { cwd, signal, onLine } = options;
   signal?.throwIfAborted();

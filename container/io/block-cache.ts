@@ -6,20 +6,23 @@ const BLOCK_BYTES = 64 * KIB;
 const CACHED_BLOCKS = 512;
 const MIN_BLOCKS_PER_REQUEST = 4;
 const MAX_BLOCKS_PER_REQUEST = 64;
-/** A reader is read ahead of by this share of what it has taken, so a seek wastes little and a long read never waits. */
-const READ_AHEAD_SHARE = 1 / 8;
-/** Each request to storage takes a tenth of a second to begin, so the read-ahead is fetched by several at once. */
+/**
+ * The read-ahead is this fraction of what a reader has consumed so far. A short read after a seek therefore wastes
+ * little, and a long read does not wait for storage.
+ */
+const READ_AHEAD_RATIO = 1 / 8;
+/** A request to storage has about 100 ms of latency, so the read-ahead is split over several parallel requests. */
 const REQUESTS_AHEAD = 4;
-/** For all the readers together. With more, they would push each other's blocks out before those were read. */
+/** The read-ahead of all readers together. With more, they would evict each other's blocks before reading them. */
 const MAX_BLOCKS_AHEAD = CACHED_BLOCKS / 2;
 const PRELOADED_BLOCKS = { start: 16, end: 4 };
 
-/** `path` is where the gateway has it. A file that will be read whole is read ahead of in full from its first byte. */
+/** `path` is the file's path on the gateway. `isReadWhole` turns on the full read-ahead from the first byte. */
 export type StoredFile = { path: string; sizeBytes: number; isReadWhole?: boolean };
 export type BlockCache = ReturnType<typeof createBlockCache>;
 
-/** The parts of `buffers` from one offset to another. Nothing is copied. */
-function between(buffers: Buffer[], from: number, to: number): Buffer[] {
+/** Returns the bytes from offset `from` up to offset `to`, without copying them. */
+function sliceBuffers(buffers: Buffer[], from: number, to: number): Buffer[] {
   let next = 0;
   return buffers.flatMap((buffer) => {
     const at = next;
@@ -28,7 +31,7 @@ function between(buffers: Buffer[], from: number, to: number): Buffer[] {
   });
 }
 
-/** Reads stored files by range, keeping recent blocks so that the runs of one job share what they fetch. */
+/** Reads stored files by range. Recent blocks are cached, so that the FFmpeg runs of one job share what they fetch. */
 export function createBlockCache(fetchRange: (path: string, range: ByteRange) => Promise<Buffer[]>) {
   const blocks = new Map<string, Promise<Buffer[]>>();
   const keyOf = (file: StoredFile, index: number) => `${file.path}/${index}`;
@@ -44,7 +47,7 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
     return block;
   }
 
-  /** Gives block `first`. If it has to be fetched, the same request brings up to `count` blocks. */
+  /** Returns block `first`. On a cache miss, one request fetches up to `count` blocks starting there. */
   function load(file: StoredFile, first: number, count: number): Promise<Buffer[]> {
     const cached = blocks.get(keyOf(file, first));
     if (cached) return remember(keyOf(file, first), cached);
@@ -56,8 +59,8 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
     const fetched = fetchRange(file.path, { offset, length });
     for (let index = first; index < end; index++) {
       const start = (index - first) * BLOCK_BYTES;
-      const block = fetched.then((buffers) => between(buffers, start, start + BLOCK_BYTES));
-      // A block fetched ahead may never be awaited. Whoever does need it still gets the error.
+      const block = fetched.then((buffers) => sliceBuffers(buffers, start, start + BLOCK_BYTES));
+      // A read-ahead block may never be awaited. A reader that does await it still gets the error.
       block.catch(() => {});
       remember(keyOf(file, index), block);
     }
@@ -72,23 +75,23 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
     readers++;
     try {
       for (let index = first; index < endBlock; index++) {
-        const wanted = file.isReadWhole ? Infinity : (index - first) * READ_AHEAD_SHARE;
+        const wanted = file.isReadWhole ? Infinity : (index - first) * READ_AHEAD_RATIO;
         const ahead = Math.floor(Math.min(wanted, MAX_BLOCKS_AHEAD / readers));
         const count = clamp(Math.floor(ahead / REQUESTS_AHEAD), MIN_BLOCKS_PER_REQUEST, MAX_BLOCKS_PER_REQUEST);
         const block = load(file, index, count);
         requested = Math.max(requested, index + 1);
-        // A request brings `count` blocks, so it is sent only when they all lie within the read-ahead.
+        // A request fetches `count` blocks, so it is sent only when all of them are within the read-ahead.
         for (; requested < endBlock && requested + count <= index + 1 + ahead; requested++)
           load(file, requested, count);
         const start = index * BLOCK_BYTES;
-        yield* between(await block, range.offset - start, end - start);
+        yield* sliceBuffers(await block, range.offset - start, end - start);
       }
     } finally {
       readers--;
     }
   }
 
-  /** Fetches what FFmpeg needs to open an MP4: its start, and its index at the end. */
+  /** Fetches what FFmpeg needs to open an MP4: the start of the file, and the `moov` box at its end. */
   function preload(file: StoredFile): void {
     const blockCount = Math.ceil(file.sizeBytes / BLOCK_BYTES);
     if (blockCount === 0) return;

@@ -20,27 +20,27 @@ import {
 import { type ByteRange, rangeHeader } from "../contract/range.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
 
-/** The Worker no longer wants this attempt: it was cancelled, timed out or given to another encoder. */
+/** The Worker has revoked this attempt: it was cancelled, timed out, or was reassigned to another encoder. */
 export class Fenced extends Error {}
 
 const RETRY_DELAYS_MS = [100, 500, 1000, 2000, 4000];
-/** A finished encode is worth waiting out a Worker deploy for. */
-const PATIENT_RETRY_DELAYS_MS = [...RETRY_DELAYS_MS, ...Array<number>(10).fill(5000)];
+/** These retries last about a minute, so that finished work is not lost while the Worker is being deployed. */
+const LONG_RETRY_DELAYS_MS = [...RETRY_DELAYS_MS, ...Array<number>(10).fill(5000)];
 const REQUEST_TIMEOUT_MS = 120_000;
 /**
- * A write to R2 takes half a second or more, whatever its size, so many are sent at once. Each counts as its size in
- * these units, and as at least one: that is 128 small segments, or four whole parts.
+ * A write to R2 takes half a second or more whatever its size, so many writes run in parallel. Each write counts as its
+ * size in these units, rounded up. The limit allows 128 small segments, or four full upload parts.
  */
 const WRITE_UNIT_BYTES = 512 * KIB;
 const WRITE_UNITS_AT_ONCE = 128;
 
-/** An attempt's own results, or chunks that are kept for its job. */
+/** Where an upload goes: with the attempt's own outputs, or with the chunks that all attempts of the job share. */
 type Area = "outputs" | "chunks";
-type Call = { method?: string; headers?: Record<string, string>; body?: Buffer | string };
+type CallOptions = { method?: string; headers?: Record<string, string>; body?: Buffer | string };
 
-/** Not fetch, which on a long read takes twice the memory and CPU. */
-async function exchange(url: string, { body, ...options }: Call, signal: AbortSignal) {
-  // An error after the response has begun is also thrown by reading it.
+/** Uses node:http because fetch takes twice the memory and CPU on a long read. */
+async function httpRequest(url: string, { body, ...options }: CallOptions, signal: AbortSignal) {
+  // The error listener can be empty: `once` rejects on an early error, and reading the response throws a later one.
   const [response] = (await once(
     request(url, { ...options, signal })
       .on("error", () => {})
@@ -55,27 +55,35 @@ async function exchange(url: string, { body, ...options }: Call, signal: AbortSi
 export async function readRange(path: string, { offset, length }: ByteRange): Promise<Buffer> {
   await using file = await open(path);
   const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
-  if (bytesRead !== length) throw new Interrupted("the encoder's disk gave a short read");
+  if (bytesRead !== length) throw new Interrupted("the encoder's disk returned fewer bytes than requested");
   return buffer;
 }
 
 export type Gateway = ReturnType<typeof connectGateway>;
 
-/** The encoder's whole view of the outside: the objects of one attempt, through the Worker. */
-export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: AbortSignal, onHeadway: () => void) {
+/**
+ * Creates the client for the Worker's gateway, which is the encoder's only access to the outside and reaches only this
+ * attempt's objects. `extendTimeout` is called whenever the Worker accepts a chunk message or a playlist update.
+ */
+export function connectGateway(
+  workerUrl: string,
+  attempt: Attempt,
+  workSignal: AbortSignal,
+  extendTimeout: () => void,
+) {
   async function call(
     path: string,
-    options: Call,
+    options: CallOptions,
     retryDelaysMs = RETRY_DELAYS_MS,
     signal = workSignal,
   ): Promise<Buffer[]> {
     for (let tries = 0; ; tries++) {
       try {
         const deadline = AbortSignal.any([signal, AbortSignal.timeout(REQUEST_TIMEOUT_MS)]);
-        const { status, buffers } = await exchange(`${workerUrl}${attemptPath(attempt)}${path}`, options, deadline);
+        const { status, buffers } = await httpRequest(`${workerUrl}${attemptPath(attempt)}${path}`, options, deadline);
         if (status < 300) return buffers;
         if (status === 410) throw new Fenced();
-        throw new Error(`the Worker answered ${status}: ${Buffer.concat(buffers).toString().slice(0, 300)}`);
+        throw new Error(`the Worker responded with ${status}: ${Buffer.concat(buffers).toString().slice(0, 300)}`);
       } catch (error) {
         if (error instanceof Fenced) throw error;
         signal.throwIfAborted();
@@ -86,12 +94,12 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
     }
   }
 
-  const post = (value: unknown): Call => ({ method: "POST", body: JSON.stringify(value) });
+  const post = (value: unknown): CallOptions => ({ method: "POST", body: JSON.stringify(value) });
   const json = (buffers: Buffer[]): unknown => JSON.parse(Buffer.concat(buffers).toString());
 
   const writes = new Semaphore(WRITE_UNITS_AT_ONCE);
 
-  /** The body is read only when its turn comes, so writes that wait take no memory. */
+  /** `readBody` is called only when the write starts, so queued writes use no memory. */
   function put(path: string, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer): Promise<Buffer[]> {
     const units = Math.max(1, Math.ceil(sizeBytes / WRITE_UNIT_BYTES));
     return writes.runExclusive(async () => call(path, { method: "PUT", body: await readBody() }), units);
@@ -108,7 +116,7 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
     };
   }
 
-  /** Call it for as many files as are ready. It holds the writes back itself. */
+  /** Uploads a local file. Callers may start any number of uploads at once, because `put` limits the concurrency. */
   async function upload(path: string, folder: string, name: string, area: Area = "outputs"): Promise<void> {
     const { size } = await stat(path);
     if (size <= OUTPUT_PART_BYTES) return void (await put(`/${area}/${folder}/${name}`, size, () => readFile(path)));
@@ -124,24 +132,24 @@ export function connectGateway(workerUrl: string, attempt: Attempt, workSignal: 
   return {
     upload,
     startUpload,
-    /** The bytes stay in the buffers they came in: joining them would be a third of the cost of a read. */
+    /** Returns the buffers as they arrived. Concatenating them would account for a third of the cost of a read. */
     async read(path: string, range: ByteRange): Promise<Buffer[]> {
       const buffers = await call(`/${path}`, { headers: { range: rangeHeader(range) } });
       if (sumOf(buffers, (buffer) => buffer.length) !== range.length)
-        throw new Interrupted("storage gave a short read");
+        throw new Interrupted("storage returned fewer bytes than requested");
       return buffers;
     },
     async exchange(message: CoordinatorMessage): Promise<CoordinatorReply> {
-      const answer = await call("/split", post(message), PATIENT_RETRY_DELAYS_MS);
-      onHeadway();
-      return coordinatorReplySchema.parse(json(answer));
+      const reply = await call("/split", post(message), LONG_RETRY_DELAYS_MS);
+      extendTimeout();
+      return coordinatorReplySchema.parse(json(reply));
     },
     async announce(playable: Playable): Promise<void> {
-      await call("/playable", post(playable), PATIENT_RETRY_DELAYS_MS);
-      onHeadway();
+      await call("/playable", post(playable), LONG_RETRY_DELAYS_MS);
+      extendTimeout();
     },
     progress: (progress: Progress) => call("/progress", post(progress), []),
-    // A signal of its own: the report of an interrupted attempt goes out after the work was aborted.
-    report: (report: Report) => call("/report", post(report), PATIENT_RETRY_DELAYS_MS, new AbortController().signal),
+    // The report has its own signal, because an interrupted attempt is reported after the work has been aborted.
+    report: (report: Report) => call("/report", post(report), LONG_RETRY_DELAYS_MS, new AbortController().signal),
   };
 }

@@ -11,19 +11,22 @@ const PRELOADED_FILES = 2;
 
 export type InputServer = Awaited<ReturnType<typeof serveInputs>>;
 
-/** The same text in every encoder that serves the same files in the same order. */
+/**
+ * Removes the server's port and secret from the URLs in `text`. The result is the same on every encoder that registers
+ * the same files in the same order.
+ */
 export const withoutServer = (text: string) => text.replace(/http:\/\/127\.0\.0\.1:\d+\/[\da-f-]{36}/g, "");
 
 /**
- * Serves stored files to FFmpeg on loopback. FFmpeg could read from the Worker itself, but it asks for
- * open-ended ranges, takes a dropped connection for the end of the file, and would print the attempt's token.
+ * Serves stored files to FFmpeg on loopback. FFmpeg does not read from the Worker directly because it requests
+ * open-ended ranges, treats a dropped connection as the end of the file, and would log the attempt's token.
  */
 export async function serveInputs(cache: BlockCache) {
   const secret = randomUUID();
   const files: Promise<StoredFile | null>[] = [];
   const opened = new Set<number>();
 
-  /** FFmpeg joins chunks one after another, and would wait for storage to answer before each. */
+  /** Preloads the next files. FFmpeg opens chunks one by one to join them, and would wait for storage at each. */
   function preloadAfter(number: number): void {
     if (opened.has(number)) return;
     opened.add(number);
@@ -44,13 +47,14 @@ export async function serveInputs(cache: BlockCache) {
       "content-length": range.length,
       "content-range": contentRange(range, input.sizeBytes),
     });
-    // FFmpeg hangs up whenever it seeks. A failed fetch is not lost here: it has already aborted the order.
+    // FFmpeg closes the connection whenever it seeks, so errors are expected here. A failed read from storage is not
+    // lost: it has already aborted the encode request.
     pipeline(cache.read(input, range), response).catch(() => {});
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   const { port } = server.address() as AddressInfo;
 
-  /** A request for a file that is still to be made waits for it. */
+  /** Registers a file and returns its URL. If `file` is a promise, requests for that URL wait for it. */
   function urlOf(file: StoredFile | Promise<StoredFile>): string {
     const number = files.push(Promise.resolve(file).catch(() => null)) - 1;
     return `http://127.0.0.1:${port}/${secret}/${number}`;

@@ -1,4 +1,4 @@
-/** One line of JSON, as the Worker writes its own. */
+/** Logs one line of JSON, in the same format as the Worker's log. */
 export const logEvent = (event: string, fields: Record<string, unknown>) =>
   console.log(JSON.stringify({ event, ...fields }));
 

@@ -5,7 +5,7 @@ import { createInterface } from "node:readline";
 
 export type Write = (position: number, bytes: Buffer) => Promise<void>;
 
-/** The answers of RFC 959 that need no work. */
+/** Fixed replies to the FTP commands (RFC 959) that need no action. */
 const REPLIES: Record<string, string> = {
   USER: "331 Go on",
   TYPE: "200 Binary",
@@ -20,8 +20,9 @@ async function listen(server: Server): Promise<number> {
 }
 
 /**
- * Takes one file from FFmpeg on loopback, as writes at positions. A muxer must go back to finish its header, and FTP is
- * the only protocol in which FFmpeg can seek while it writes. `ended` settles when all that was sent has been written.
+ * Receives one file from FFmpeg over FTP on loopback, and passes its bytes and their positions to `write`. A muxer must
+ * seek back to finish its header, and FTP is the only network protocol in which FFmpeg can seek while writing. `ended`
+ * settles when everything that FFmpeg sent has been written.
  */
 export async function serveOutput(write: Write) {
   const password = randomUUID();
@@ -45,11 +46,11 @@ export async function serveOutput(write: Write) {
     }
   }
 
-  async function converse(control: Socket): Promise<void> {
-    let [isKnown, position, data] = [false, 0, Promise.withResolvers<Socket>()];
-    async function answer(verb: string, argument: string): Promise<string> {
-      if (verb === "PASS") isKnown = argument === password;
-      if (verb !== "USER" && !isKnown) return "530 Not allowed";
+  async function handleControlConnection(control: Socket): Promise<void> {
+    let [isLoggedIn, position, data] = [false, 0, Promise.withResolvers<Socket>()];
+    async function replyTo(verb: string, argument: string): Promise<string> {
+      if (verb === "PASS") isLoggedIn = argument === password;
+      if (verb !== "USER" && !isLoggedIn) return "530 Not allowed";
       switch (verb) {
         case "PASS":
           return "230 Welcome";
@@ -73,11 +74,11 @@ export async function serveOutput(write: Write) {
     control.write("220 Ready\r\n");
     for await (const line of createInterface({ input: control, crlfDelay: Infinity })) {
       const [verb = "", argument = ""] = line.split(" ");
-      control.write(`${await answer(verb, argument)}\r\n`);
+      control.write(`${await replyTo(verb, argument)}\r\n`);
     }
   }
 
-  const port = await listen(serve((socket) => void converse(socket).catch(() => socket.destroy())));
+  const port = await listen(serve((socket) => void handleControlConnection(socket).catch(() => socket.destroy())));
   return {
     args: ["-ftp-write-seekable", "1", `ftp://kerf:${password}@127.0.0.1:${port}/result`],
     ended: () => received,

@@ -7,8 +7,8 @@ const BUFFERS = 4;
 type Target = { gateway: Gateway; folder: string; name: string };
 
 /**
- * Stores a file while it is being written. Its first `headBytes`, which the writer may go back to, wait in a file at
- * `path` and go last. The rest must come in order, and never touches the disk.
+ * Uploads a file while it is being written. The writer may seek within the first `headBytes`, so those are kept in a
+ * local file at `path` and uploaded last. The rest must be written sequentially, and never touches the disk.
  */
 export async function openStreamUpload({ gateway, folder, name }: Target, path: string, headBytes: number) {
   const headParts = Math.ceil(headBytes / OUTPUT_PART_BYTES);
@@ -16,26 +16,26 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
   const head = await open(path, "w+");
   let upload: ReturnType<Gateway["startUpload"]> | undefined;
   const parts: Promise<StoredPart>[] = [];
-  // The buffers are used in turn: one is filled while the others are sent.
+  // The buffers form a ring: one is filled while the others are uploaded.
   const buffers: Buffer[] = [];
   let [tailBytes, filled] = [0, 0];
 
   function send(number: number, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer): void {
     upload ??= gateway.startUpload(folder, name);
     const part = upload.then((started) => started.send(number, sizeBytes, readBody));
-    // Whoever next waits for this part gets the error.
+    // The error is thrown later, when `write` or `finish` awaits this part.
     part.catch(() => {});
     parts.push(part);
   }
 
-  function filling(): Buffer {
+  function currentBuffer(): Buffer {
     const buffer = buffers[parts.length % BUFFERS] ?? Buffer.allocUnsafe(OUTPUT_PART_BYTES);
     buffers[parts.length % BUFFERS] = buffer;
     return buffer;
   }
 
   function sendTail(): void {
-    const body = filling().subarray(0, filled);
+    const body = currentBuffer().subarray(0, filled);
     send(headParts + parts.length + 1, filled, () => body);
     filled = 0;
   }
@@ -47,15 +47,15 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
         written += (await head.write(bytes, written, at - written, position + written)).bytesWritten;
       if (at < bytes.length && position + at !== headEnd + tailBytes) throw new WentBack();
       while (at < bytes.length) {
-        const copied = bytes.copy(filling(), filled, at);
+        const copied = bytes.copy(currentBuffer(), filled, at);
         [at, filled, tailBytes] = [at + copied, filled + copied, tailBytes + copied];
         if (filled < OUTPUT_PART_BYTES) continue;
         sendTail();
-        // This is the part that the next buffer still holds.
+        // The next buffer cannot be reused until the part that it holds has been uploaded.
         await parts.at(-BUFFERS);
       }
     },
-    /** Gives the file's size. */
+    /** Completes the upload and returns the file's size in bytes. */
     async finish(): Promise<number> {
       if (tailBytes === 0) {
         await gateway.upload(path, folder, name);
@@ -75,5 +75,5 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
   };
 }
 
-/** The writer went back to bytes that had already been sent. */
+/** The writer seeked outside the head of the file, where bytes can only be appended. */
 export class WentBack extends Error {}

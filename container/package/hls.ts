@@ -11,15 +11,15 @@ import {
   targetSecondsOf,
 } from "./layout.ts";
 
-/** Version 6 is the least that allows EXT-X-MAP outside an I-frame playlist. */
-const HEAD = ["#EXTM3U", "#EXT-X-VERSION:6"];
-/** A transport stream's tables: SDT, PAT and PMT, a packet each. */
+/** Version 6 is the lowest that allows EXT-X-MAP outside an I-frame playlist. */
+const HEADER_TAGS = ["#EXTM3U", "#EXT-X-VERSION:6"];
+/** A transport stream starts with its SDT, PAT and PMT tables, which take one packet each. */
 const TS_TABLE_BYTES = 3 * 188;
 
 const END = "#EXT-X-ENDLIST";
 
 const linesOf = (lines: (string | false)[]) => lines.flatMap((line) => (line ? `${line}\n` : [])).join("");
-const text = (lines: (string | false)[]) => linesOf([...HEAD, ...lines]);
+const playlistText = (lines: (string | false)[]) => linesOf([...HEADER_TAGS, ...lines]);
 const rangeOf = ({ offset, sizeBytes }: Extent) => `${sizeBytes}@${offset}`;
 const mapTag = (init: Extent | null) =>
   init !== null && `#EXT-X-MAP:URI="${init.name}"${init.offset === null ? "" : `,BYTERANGE="${rangeOf(init)}"`}`;
@@ -29,34 +29,39 @@ const segmentLines = (segment: Segment) => [
   segment.name,
 ];
 
-function mediaPlaylist(targetSeconds: number, tags: (string | false)[], segments: Segment[], isWhole: boolean): string {
-  return text([
+function mediaPlaylist(
+  targetSeconds: number,
+  tags: (string | false)[],
+  segments: Segment[],
+  isComplete: boolean,
+): string {
+  return playlistText([
     `#EXT-X-TARGETDURATION:${targetSeconds}`,
     "#EXT-X-MEDIA-SEQUENCE:0",
-    `#EXT-X-PLAYLIST-TYPE:${isWhole ? "VOD" : "EVENT"}`,
+    `#EXT-X-PLAYLIST-TYPE:${isComplete ? "VOD" : "EVENT"}`,
     // A player would otherwise join a growing playlist near its end.
-    !isWhole && "#EXT-X-START:TIME-OFFSET=0",
+    !isComplete && "#EXT-X-START:TIME-OFFSET=0",
     ...tags,
     ...segments.flatMap(segmentLines),
-    isWhole && END,
+    isComplete && END,
   ]);
 }
 
 const keyframesOf = ({ segments }: StoredRendition): Segment[] =>
   segments.map((segment) => ({ ...segment, offset: segment.offset ?? 0, sizeBytes: segment.keyframeBytes }));
 
-function iframePlaylist(layout: Layout, rung: StoredRendition): string {
-  const [first] = rung.segments;
+function iframePlaylist(layout: Layout, video: StoredRendition): string {
+  const [first] = video.segments;
   const tables = first ? { name: first.name, offset: 0, sizeBytes: TS_TABLE_BYTES } : null;
   return mediaPlaylist(
     targetSecondsOf(layout),
-    ["#EXT-X-I-FRAMES-ONLY", mapTag(rung.init ?? tables)],
-    keyframesOf(rung),
+    ["#EXT-X-I-FRAMES-ONLY", mapTag(video.init ?? tables)],
+    keyframesOf(video),
     true,
   );
 }
 
-/** FFmpeg keeps three-letter languages, and manifests take the shortest tag that there is. */
+/** Converts FFmpeg's three-letter language code to the shortest BCP 47 tag, which manifests require. */
 export const languageTag = (language: string | null) => (language ? new Intl.Locale(language).language : null);
 
 function subtitleTags({ subtitles }: Layout): string[] {
@@ -70,43 +75,43 @@ function subtitleTags({ subtitles }: Layout): string[] {
   });
 }
 
-export function masterPlaylist(layout: Layout, made: StoredRendition[], isWhole: boolean): string {
+export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComplete: boolean): string {
   const targetSeconds = targetSecondsOf(layout);
-  const rungs = made.filter((rendition) => rendition.size);
-  const audio = made.find((rendition) => !rendition.size);
-  const picture = ({ size }: StoredRendition) => size && `RESOLUTION=${size.width}x${size.height}`;
+  const videos = stored.filter((rendition) => rendition.size);
+  const audio = stored.find((rendition) => !rendition.size);
+  const resolution = ({ size }: StoredRendition) => size && `RESOLUTION=${size.width}x${size.height}`;
 
-  const variants = (rungs.length > 0 ? rungs : made).flatMap((main) => {
-    const parts = main.size && audio ? [main, audio] : [main];
+  const variants = (videos.length > 0 ? videos : stored).flatMap((main) => {
+    const streams = main.size && audio ? [main, audio] : [main];
     const attributes = [
-      `BANDWIDTH=${sumOf(parts, (part) => Math.max(peakBitrate(part.segments, targetSeconds), isWhole ? 0 : part.estimatedBitrate))}`,
-      isWhole && `AVERAGE-BANDWIDTH=${sumOf(parts, (part) => averageBitrate(part.segments))}`,
-      `CODECS="${parts.map((part) => part.codecs).join()}"`,
-      picture(main),
+      `BANDWIDTH=${sumOf(streams, (stream) => Math.max(peakBitrate(stream.segments, targetSeconds), isComplete ? 0 : stream.estimatedBitrate))}`,
+      isComplete && `AVERAGE-BANDWIDTH=${sumOf(streams, (stream) => averageBitrate(stream.segments))}`,
+      `CODECS="${streams.map((stream) => stream.codecs).join()}"`,
+      resolution(main),
       main.size && `FRAME-RATE=${asNumber(layout.frameRate).toFixed(3)}`,
-      parts.length > 1 && 'AUDIO="audio"',
+      streams.length > 1 && 'AUDIO="audio"',
       layout.subtitles.length > 0 && 'SUBTITLES="text"',
     ];
     return [`#EXT-X-STREAM-INF:${attributes.filter(Boolean).join()}`, `${main.name}.m3u8`];
   });
-  const iframes = (isWhole && layout.iframes ? rungs : []).map((rung) => {
-    const rates = `BANDWIDTH=${peakBitrate(keyframesOf(rung), targetSeconds)},AVERAGE-BANDWIDTH=${averageBitrate(keyframesOf(rung))}`;
-    return `#EXT-X-I-FRAME-STREAM-INF:${rates},CODECS="${rung.codecs}",${picture(rung)},URI="${rung.name}-iframes.m3u8"`;
+  const iframes = (isComplete && layout.iframes ? videos : []).map((video) => {
+    const rates = `BANDWIDTH=${peakBitrate(keyframesOf(video), targetSeconds)},AVERAGE-BANDWIDTH=${averageBitrate(keyframesOf(video))}`;
+    return `#EXT-X-I-FRAME-STREAM-INF:${rates},CODECS="${video.codecs}",${resolution(video)},URI="${video.name}-iframes.m3u8"`;
   });
-  const sound =
-    rungs.length > 0 &&
+  const audioTag =
+    videos.length > 0 &&
     audio !== undefined &&
     `#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Sound",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="${audio.channels}",URI="audio.m3u8"`;
-  return text(["#EXT-X-INDEPENDENT-SEGMENTS", sound, ...subtitleTags(layout), ...variants, ...iframes]);
+  return playlistText(["#EXT-X-INDEPENDENT-SEGMENTS", audioTag, ...subtitleTags(layout), ...variants, ...iframes]);
 }
 
-/** What a rendition's growing playlist gains with its segments from `from` on. The first gain has its header. */
+/** Returns the lines that the segments from index `from` add to a growing playlist, with the header if `from` is 0. */
 export function growingPlaylist(layout: Layout, { init, segments }: StoredRendition, from: number, isEnd: boolean) {
   const opening = from === 0 ? mediaPlaylist(targetSecondsOf(layout), [mapTag(init)], [], false) : "";
   return opening + linesOf([...segments.slice(from).flatMap(segmentLines), isEnd && END]);
 }
 
-/** By name. Each lists one file, so it is whole from the start. */
+/** Returns the subtitle playlists by file name. Each lists a single WebVTT file, so it is complete from the start. */
 export function subtitlePlaylists({ subtitles, seconds }: Layout): Record<string, string> {
   return Object.fromEntries(
     subtitles.map(({ name }) => {
@@ -116,10 +121,10 @@ export function subtitlePlaylists({ subtitles, seconds }: Layout): Record<string
   );
 }
 
-/** Every playlist of a finished package, by name. */
-export function playlists(layout: Layout, made: StoredRendition[]): Record<string, string> {
-  const files = { [MASTER_PLAYLIST]: masterPlaylist(layout, made, true) } as Record<string, string>;
-  for (const rendition of made) {
+/** Returns every playlist of a finished package, by file name. */
+export function playlists(layout: Layout, stored: StoredRendition[]): Record<string, string> {
+  const files = { [MASTER_PLAYLIST]: masterPlaylist(layout, stored, true) } as Record<string, string>;
+  for (const rendition of stored) {
     const { name, init, segments, size } = rendition;
     files[`${name}.m3u8`] = mediaPlaylist(targetSecondsOf(layout), [mapTag(init)], segments, true);
     if (layout.iframes && size) files[`${name}-iframes.m3u8`] = iframePlaylist(layout, rendition);

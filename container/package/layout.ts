@@ -3,10 +3,10 @@ import type { Ratio } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 
 export const MPD = "manifest.mpd";
-/** Transport streams start here, which leaves room for the decode times that come before the first frame. */
+/** The first PTS of a transport stream. The offset leaves room for decode timestamps before the first frame. */
 export const TS_START_SECONDS = 1;
 
-/** One stream of a package: a rung if it has a size, and otherwise the sound. */
+/** One stream of a package. A video rendition has a `size`, and the audio rendition does not. */
 export type Rendition = {
   name: string;
   codec: string;
@@ -29,11 +29,11 @@ export type Layout = {
   dash: boolean;
 };
 
-/** Bytes in one of a package's objects. `offset` is null when they are the whole object. */
+/** A byte range in one of a package's files. `offset` is null when the range is the whole file. */
 export type Extent = { name: string; offset: number | null; sizeBytes: number };
 export type Segment = Extent & { seconds: number; keyframeBytes: number };
 
-/** A rendition as it was really made. `codecs` is its RFC 6381 name. */
+/** A rendition with the segments that were actually written. `codecs` is its RFC 6381 codec string. */
 export type StoredRendition = Rendition & { codecs: string; init: Extent | null; segments: Segment[] };
 
 export const totalSeconds = (segments: { seconds: number }[]) => sumOf(segments, (segment) => segment.seconds);
@@ -53,11 +53,14 @@ export function peakBitrate(segments: Segment[], targetSeconds: number): number 
   return peak;
 }
 
-/** A last segment shorter than this is added to the one before: hls.js may never see such a stream end. */
+/** A shorter last segment is merged into the previous one, because hls.js may otherwise never detect the end. */
 const SHORTEST_TAIL_SECONDS = 0.25;
 
 export const segmentCountOf = ({ seconds, segmentSeconds }: Layout) =>
   Math.max(1, Math.ceil((seconds - SHORTEST_TAIL_SECONDS) / segmentSeconds));
 
-/** It may not change while a playlist grows, so it allows for a tail, and for audio, which runs a frame or two over. */
+/**
+ * Returns the HLS target duration. The value must not change while a playlist grows, so it allows for a merged last
+ * segment, and for audio segments, which run a frame or two longer.
+ */
 export const targetSecondsOf = (layout: Layout) => Math.round(layout.segmentSeconds + SHORTEST_TAIL_SECONDS + 0.1);

@@ -1,7 +1,7 @@
 import { KIB } from "../contract/limits.ts";
 
 /**
- * The only demuxers that may open a user's file, with the extension of what each reads. None of them follows a
+ * The only demuxers that may open a user's file, each with its format's file extension. None of them follows a
  * reference to another file, as hls, dash, concat and image2 do.
  */
 export const DEMUXERS: Record<string, string> = {
@@ -34,20 +34,23 @@ export const DEMUXERS: Record<string, string> = {
   tiff_pipe: "tiff",
 };
 
-/** A seek in these lands anywhere, and not on a keyframe. */
+/** These formats have no keyframe index, so a seek may land on any frame. */
 export const UNINDEXED_FORMATS = new Set(["ts", "mpg", "flv"]);
 
-/** The options that go before `-i`, for FFmpeg and ffprobe alike. `url` is the input server's or a file Kerf made. */
+/**
+ * Returns the options that go before `-i`, for both FFmpeg and ffprobe. `url` is a URL of the input server, or the path
+ * of a file that Kerf wrote.
+ */
 export function openingArguments(url: string, format?: string): string[] {
   const allowed = ["-format_whitelist", Object.keys(DEMUXERS).join(",")];
-  // Program streams leave out the presentation time of many frames.
+  // MPEG program streams omit the presentation timestamp of many frames.
   const timestamps = format === "mpg" ? ["-fflags", "+genpts"] : [];
   if (!url.startsWith("http:")) {
-    // By its extension FFmpeg would hand a picture to image2.
+    // FFmpeg would choose the image2 demuxer for this extension, and image2 is not allowed.
     const demuxer = /\.jpe?g$/.test(url) ? ["-f", "jpeg_pipe"] : [];
     return ["-protocol_whitelist", "file", ...allowed, ...timestamps, ...demuxer];
   }
-  // Left alone, a loopback socket swallows megabytes that FFmpeg never reads, all of them fetched from storage.
+  // With default buffers, a loopback socket accepts megabytes that FFmpeg never reads, all fetched from storage.
   const smallBuffers = ["-recv_buffer_size", `${16 * KIB}`, "-tcp_mss", "1400"];
   const readThroughGaps = ["-short_seek_size", `${512 * KIB}`];
   return ["-protocol_whitelist", "http,tcp", ...allowed, ...timestamps, ...smallBuffers, ...readThroughGaps];

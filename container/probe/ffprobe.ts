@@ -59,7 +59,7 @@ const frameSchema = z.object({
 });
 export type Frame = z.infer<typeof frameSchema>;
 
-/** Times are in ticks of the stream's time base. */
+/** A packet as ffprobe lists it. Times are in ticks of the stream's time base. */
 export type RawPacket = {
   streamIndex: number;
   pts: number | null;
@@ -67,9 +67,11 @@ export type RawPacket = {
   duration: number;
   sizeBytes: number;
   keyframe: boolean;
+  /** The packet is decoded but not shown, usually because an edit list excludes it. */
   hidden: boolean;
 };
 
+/** Where FFmpeg opens a file, and the file's format if that is already known. */
 export type Located = { url: string; format?: string };
 
 const ffprobeArguments = ({ url, format }: Located, args: string[]) => [
@@ -77,7 +79,7 @@ const ffprobeArguments = ({ url, format }: Located, args: string[]) => [
   ...[...args, "-i", url],
 ];
 
-const crash = () =>
+const crashError = () =>
   new KerfError(
     "PROC_008",
     "ffprobe crashed while reading the file. A newer build, named by FFPROBE_PATH, may read it.",
@@ -86,11 +88,11 @@ const crash = () =>
 export async function readHeader({ tools, signal }: Workspace, file: Located) {
   const args = ffprobeArguments(file, ["-show_format", "-show_streams", "-of", "json"]);
   const { ok, crashed, log, output } = await captureProcess(tools.ffprobe, args, { signal });
-  if (crashed) throw crash();
+  if (crashed) throw crashError();
   return { header: ok ? headerSchema.parse(JSON.parse(output)) : null, log };
 }
 
-/** Decodes the keyframes at the given container times, or every keyframe. */
+/** Decodes the first keyframe and those at the container times in `at`, or every keyframe if `at` is null. */
 export async function readKeyframes({ tools, signal }: Workspace, file: Located, index: number, at: number[] | null) {
   const args = ffprobeArguments(file, [
     ...["-select_streams", `${index}`, "-skip_frame", "nokey", "-skip_loop_filter", "all"],
@@ -109,7 +111,7 @@ export async function readPackets(
   workspace: Workspace,
   file: Located,
   selection: string[],
-  take: (packet: RawPacket) => void,
+  onPacket: (packet: RawPacket) => void,
 ) {
   const entries = ["-show_entries", "packet=stream_index,pts,dts,duration,size,flags", "-of", "compact"];
   const { crashed, log } = await runProcess(
@@ -120,7 +122,7 @@ export async function readPackets(
       onLine(line) {
         const [, index, pts, dts, duration, size, keyFlag, discardFlag] = PACKET.exec(line) ?? [];
         if (index === undefined) return;
-        take({
+        onPacket({
           streamIndex: Number(index),
           pts: ticks(pts),
           dts: ticks(dts),
@@ -132,7 +134,7 @@ export async function readPackets(
       },
     },
   );
-  if (crashed) throw crash();
+  if (crashed) throw crashError();
   return { log };
 }
 

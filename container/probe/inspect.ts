@@ -12,8 +12,11 @@ import { type Header, readHeader } from "./ffprobe.ts";
 import { type MediaFile, probe, readHead } from "./probe.ts";
 import { scanPackets } from "./scan.ts";
 
-/** Whether an MP4's index comes before its media, or null if its first bytes hold neither. */
-export function indexAtFront(head: Buffer): boolean | null {
+/**
+ * Returns whether an MP4's `moov` box comes before its `mdat` box, or null if `head` contains neither. This reads box
+ * headers only. mp4box would also expand the sample tables, which in a damaged upload can exhaust the memory.
+ */
+function indexAtFront(head: Buffer): boolean | null {
   for (let at = 0; at + 8 <= head.length; at += Math.max(8, head.readUInt32BE(at))) {
     const type = head.toString("latin1", at + 4, at + 8);
     if (type === "moov" || type === "mdat") return type === "moov";
@@ -21,9 +24,9 @@ export function indexAtFront(head: Buffer): boolean | null {
   return null;
 }
 
-async function weigh(workspace: Workspace, url: string, header: Header, info: MediaInfo) {
+async function measureBitrate(workspace: Workspace, url: string, header: Header, info: MediaInfo) {
   const intervalSeconds = Math.max(1, Math.ceil(info.durationSeconds / MAX_BITRATE_POINTS));
-  // A sliver at the end joins the interval before it, where it cannot make a false peak.
+  // A short remainder is added to the last full interval, so that the remainder cannot show as a false peak.
   const intervalBytes = Array<number>(Math.max(1, Math.round(info.durationSeconds / intervalSeconds))).fill(0);
   const { tracks } = await scanPackets(workspace, { url, format: info.format }, header, (packet, seconds) => {
     if (packet.streamIndex !== info.video?.index && packet.streamIndex !== info.audio?.index) return;
@@ -39,7 +42,7 @@ async function weigh(workspace: Workspace, url: string, header: Header, info: Me
   };
 }
 
-async function decode({ tools, signal }: Workspace, url: string, info: MediaInfo) {
+async function decodeAll({ tools, signal }: Workspace, url: string, info: MediaInfo) {
   const streams = [info.video, info.audio].flatMap((stream) => (stream ? ["-map", `0:${stream.index}`] : []));
   const found = { decodedFrames: 0, decodeErrors: 0 };
   const args = [
@@ -53,14 +56,14 @@ async function decode({ tools, signal }: Workspace, url: string, info: MediaInfo
       found.decodedFrames = Number(/^frame=(\d+)/.exec(line)?.[1] ?? found.decodedFrames);
     },
     onLogLine(line) {
-      // The muxer that discards the frames has opinions on their timestamps, which are no fault of the file.
+      // The null muxer complains about the timestamps of the frames it discards. Those lines are not decode errors.
       if (!line.startsWith("[null @")) found.decodeErrors++;
     },
   });
   return { ...found, decodeErrors: Math.max(found.decodeErrors, ok ? 0 : 1) };
 }
 
-/** Reads every packet and decodes every frame. */
+/** Collects the data for a validation report. This reads every packet and decodes every frame. */
 export async function inspect(
   workspace: Workspace,
   file: MediaFile,
@@ -75,8 +78,8 @@ export async function inspect(
   return {
     info,
     sizeBytes,
-    ...(await weigh(workspace, file.url, header, info)),
-    ...(await decode(workspace, file.url, info)),
+    ...(await measureBitrate(workspace, file.url, header, info)),
+    ...(await decodeAll(workspace, file.url, info)),
     indexAtFront: isMp4 ? indexAtFront(await readHead(file)) : null,
     codecTag: isMp4 && video ? video.codec_tag_string.slice(0, 32) : null,
     statesDuration: header.format.duration !== undefined,

@@ -5,27 +5,27 @@ import type { Size } from "../contract/geometry.ts";
 import { KIB, MAX_DURATION_SECONDS, MAX_SIDE_PIXELS } from "../contract/limits.ts";
 import type { AudioInfo, MediaInfo } from "../contract/media.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
-import { chooseTracks, describeStreams } from "./choose.ts";
+import { chooseTracks, describeStreams } from "./choose-tracks.ts";
 import { DEMUXERS, UNINDEXED_FORMATS } from "./demuxers.ts";
 import { type Located, parseRatio, readHeader, readKeyframes } from "./ffprobe.ts";
-import { describePicture } from "./picture.ts";
 import { scanPackets, type Track } from "./scan.ts";
 import { animatedWebpSize, refineFormat, sniff, unreadable } from "./sniff.ts";
 import { measureTiming } from "./timing.ts";
-import { checkDurationStated, checkSizeStated, truncated } from "./truncation.ts";
+import { checkDeclaredDuration, checkDeclaredSize, truncated } from "./truncation.ts";
+import { describeVideoStream } from "./video-stream.ts";
 import { readX264Build } from "./x264-build.ts";
 
-/** A file as FFmpeg opens it, and as a stream of bytes. */
+/** A file that FFmpeg can open at `url`, and that Node can read with `bytes`. */
 export type MediaFile = { url: string; bytes(): AsyncIterable<Buffer> };
 type Description = Omit<MediaInfo, "sha256">;
 
 export const localFile = (path: string): MediaFile => ({ url: path, bytes: () => createReadStream(path) });
 
 const HEAD_BYTES = 64 * KIB;
-/** Below this FFmpeg is guessing: almost any bytes hold something like an MP3 frame. */
+/** Below this score FFmpeg is only guessing: almost any data contains something that looks like an MP3 frame. */
 const MIN_PROBE_SCORE = 10;
 const SAMPLED_KEYFRAMES = 6;
-/** Audio codecs pad to a whole frame, which should not make a file longer than its video. */
+/** Audio codecs pad the end to a whole frame. That padding should not make a file longer than its video. */
 const AUDIO_PADDING_SECONDS = 0.1;
 const STILL_FORMATS = new Set(["png", "jpg", "webp", "gif", "bmp", "tiff", "avif"]);
 
@@ -40,8 +40,9 @@ const NO_STREAMS = {
 } satisfies Partial<MediaInfo>;
 
 /**
- * Reads the whole file, decoding only a few keyframes, and throws VIDEO_004 when it is not whole, readable media.
- * A picture that Kerf has just encoded has no surprises in its frames, so for that `decode` is false.
+ * Describes a file by reading all of its packets and decoding a few keyframes. Throws VIDEO_004 if the file is
+ * truncated or is not readable media. Pass `decode: false` for video that Kerf has just encoded, whose frames are known
+ * to match its header.
  */
 export async function probe(workspace: Workspace, file: MediaFile, { decode = true } = {}): Promise<MediaInfo> {
   const head = await readHead(file);
@@ -75,7 +76,7 @@ async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer, 
   if (!header && /moov atom not found|ended prematurely|End of file|error reading header/.test(log)) {
     throw truncated("it ends before its index");
   }
-  // The score is 0 when the demuxer was named and not guessed.
+  // The score is 0 when the demuxer was forced with `-f` rather than detected.
   if (!header || (header.format.probe_score || MIN_PROBE_SCORE) < MIN_PROBE_SCORE) {
     throw unreadable("is not media: its content is no video, audio, image or subtitle format that Kerf reads.");
   }
@@ -84,16 +85,16 @@ async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer, 
   const animatedWebp = animatedWebpSize(head);
   if (animatedWebp) Object.assign(header.streams[0] ?? {}, animatedWebp);
 
-  checkSizeStated(head, header);
+  checkDeclaredSize(head, header);
   const scan = await scanPackets(workspace, file, header);
-  checkDurationStated(file.format, header, scan.tracks, scan.log);
+  checkDeclaredDuration(file.format, header, scan.tracks, scan.log);
   const chosen = chooseTracks(scan.tracks, workspace.tools.decodable);
   if (!chosen.video && !chosen.audio) throw unreadable("holds no video or audio that can be decoded.");
-  if (chosen.video) checkSize(chosen.video.stream);
+  if (chosen.video) checkFrameSize(chosen.video.stream);
 
-  const picture = chosen.video && (await describeVideo(workspace, file, chosen.video, demuxer === "mov", decode));
-  const originSeconds = picture?.originSeconds ?? Math.max(0, chosen.audio?.stream.start_time ?? 0);
-  const video = picture?.video ?? null;
+  const described = chosen.video && (await describeVideo(workspace, file, chosen.video, demuxer === "mov", decode));
+  const originSeconds = described?.originSeconds ?? Math.max(0, chosen.audio?.stream.start_time ?? 0);
+  const video = described?.video ?? null;
   const audio = chosen.audio ? describeAudio(chosen.audio, originSeconds, demuxer === "mov") : null;
   const isStill = video?.frameCount === 1 && STILL_FORMATS.has(file.format);
   const audioOutlasts = audio && (!video || audio.endSeconds > video.durationSeconds + AUDIO_PADDING_SECONDS);
@@ -115,15 +116,15 @@ async function describe(workspace: Workspace, { url }: MediaFile, head: Buffer, 
   };
 }
 
-function checkSize({ width, height }: Size): void {
+function checkFrameSize({ width, height }: Size): void {
   if (Math.max(width, height) <= MAX_SIDE_PIXELS) return;
   throw new KerfError(
     "VIDEO_007",
-    `The picture is ${width}x${height}; a side may be at most ${MAX_SIDE_PIXELS} pixels.`,
+    `The frame size is ${width}x${height}; a side may be at most ${MAX_SIDE_PIXELS} pixels.`,
   );
 }
 
-/** Only MP4 and its relatives state where each stream ends, edit lists included. */
+/** Only the MP4 family declares where each stream ends, with edit lists applied. */
 const declaredEnd = ({ stream }: Track, isMp4: boolean) =>
   isMp4 && stream.duration ? (stream.start_time ?? 0) + stream.duration : undefined;
 
@@ -137,14 +138,18 @@ async function describeVideo(workspace: Workspace, file: Located, track: Track, 
     indexed,
   });
   if (timing.frameCount === 0) throw unreadable("has a video track with no frame to show.");
-  // Only decoding shows a change of size. Recordings and broadcasts have them, so all their keyframes are read.
+  // Only decoding reveals a change of frame size. Such changes are common in browser recordings and broadcasts, so
+  // every keyframe of those is decoded. Other files are sampled.
   const step = Math.ceil(keyframeSeconds.length / SAMPLED_KEYFRAMES);
   const sampled = keyframeSeconds.filter((_, index) => index > 0 && (keyframeSeconds.length - 1 - index) % step === 0);
   const readAll = !indexed || (file.format === "webm" && !timing.constantRate);
   const times = readAll ? null : sampled.map((seconds) => originSeconds + seconds + 0.001);
   const frames = decode ? await readKeyframes(workspace, file, stream.index, times) : [];
   const x264Build = await readX264Build(workspace, file, stream);
-  return { video: { ...describePicture(stream, frames), ...timing, ...(x264Build && { x264Build }) }, originSeconds };
+  return {
+    video: { ...describeVideoStream(stream, frames), ...timing, ...(x264Build && { x264Build }) },
+    originSeconds,
+  };
 }
 
 function describeAudio(track: Track, originSeconds: number, isMp4: boolean): AudioInfo {

@@ -1,7 +1,7 @@
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { type Header, type Located, type RawPacket, readPackets, type Stream, secondsPerTick } from "./ffprobe.ts";
 
-/** What reading every packet of one stream showed. Only video keeps its packets. */
+/** The totals from reading every packet of one stream. `packets` is filled only for video. */
 export type Track = {
   stream: Stream;
   packets: RawPacket[];
@@ -11,12 +11,12 @@ export type Track = {
   endSeconds: number;
 };
 
-/** FFmpeg's own thresholds for a break in the clock of a transport or program stream. */
+/** FFmpeg's own thresholds for a timestamp discontinuity in a transport stream or program stream. */
 const JUMP_BACK_SECONDS = 0.1;
 const JUMP_AHEAD_SECONDS = 10;
 
-/** Makes one stream's timestamps run on across the breaks in its clock. */
-function continuousClock(stream: Stream, onBreak: () => void) {
+/** Returns a function that shifts one stream's timestamps so that they continue across discontinuities. */
+function continuousClock(stream: Stream, onDiscontinuity: () => void) {
   let shift = 0;
   let expected: number | null = null;
   return (packet: RawPacket): RawPacket => {
@@ -25,7 +25,7 @@ function continuousClock(stream: Stream, onBreak: () => void) {
     const jumpSeconds = jump * secondsPerTick(stream);
     if (jumpSeconds < -JUMP_BACK_SECONDS || jumpSeconds > JUMP_AHEAD_SECONDS) {
       shift -= jump;
-      onBreak();
+      onDiscontinuity();
     }
     expected = packet.dts + shift + packet.duration;
     return { ...packet, dts: packet.dts + shift, pts: packet.pts === null ? null : packet.pts + shift };
@@ -39,11 +39,11 @@ export async function scanPackets(
   onPacket?: (packet: RawPacket, seconds: number) => void,
 ) {
   let discontinuous = false;
-  const mayBreak = file.format === "ts" || file.format === "mpg";
+  const mayBeDiscontinuous = file.format === "ts" || file.format === "mpg";
   const readers = header.streams.map((stream) => {
     const track: Track = { stream, packets: [], packetCount: 0, sizeBytes: 0, startSeconds: Infinity, endSeconds: 0 };
-    const isSteady = stream.codec_type === "video" || stream.codec_type === "audio";
-    const clock = mayBreak && isSteady ? continuousClock(stream, () => (discontinuous = true)) : null;
+    const isContinuous = stream.codec_type === "video" || stream.codec_type === "audio";
+    const clock = mayBeDiscontinuous && isContinuous ? continuousClock(stream, () => (discontinuous = true)) : null;
     return { track, clock, tickSeconds: secondsPerTick(stream) };
   });
 

@@ -15,8 +15,8 @@ const SIGNATURES: [RegExp, string][] = [
 const isText = (text: string) => !/[^\P{Cc}\t\n\r\f\cZ]/u.test(text.slice(0, 4096));
 
 /**
- * Judges a file by its first bytes before FFmpeg sees it. Gives the format of a subtitle file, null for what may be
- * media, and throws for what is plainly neither.
+ * Classifies a file by its first bytes, before FFmpeg opens it. Returns the format of a subtitle file, or null if the
+ * file may be media. Throws if the file is clearly neither.
  */
 export function sniff(head: Buffer): "srt" | "vtt" | null {
   if (head.length === 0) throw unreadable("is empty.");
@@ -24,7 +24,7 @@ export function sniff(head: Buffer): "srt" | "vtt" | null {
   const known = SIGNATURES.find(([signature]) => signature.test(start));
   if (known) throw unreadable(`is not media: it is ${known[1]}. Upload the video itself.`);
   if (/^.{4}ftyp(heic|heix)/s.test(start)) {
-    throw new KerfError("VIDEO_003", "HEIC photos are not supported. Save the picture as JPEG or PNG.");
+    throw new KerfError("VIDEO_003", "HEIC photos are not supported. Save the image as JPEG or PNG.");
   }
   const { text } = decodeText(head);
   if (text.trimStart().startsWith("WEBVTT")) return "vtt";

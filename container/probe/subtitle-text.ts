@@ -2,24 +2,24 @@ import { isUtf8 } from "node:buffer";
 import { analyse } from "chardet";
 
 export type Cue = { startSeconds: number; endSeconds: number; text: string };
-/** `guessed` names the encoding when nothing in the file said what it was. */
+/** `guessed` is the encoding that was assumed, or null if the encoding was certain. */
 export type DecodedText = { text: string; guessed: string | null };
 
-function wideEncoding(bytes: Buffer): string | null {
+function detectUtf16(bytes: Buffer): string | null {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
-  // Subtitles open with a number or "WEBVTT", so without a mark UTF-16 shows as a zero in every other byte.
+  // Subtitles start with a number or "WEBVTT", so UTF-16 without a byte order mark has a zero in every other byte.
   if (bytes[0] && bytes[1] === 0 && bytes[2] && bytes[3] === 0) return "utf-16le";
   if (bytes[0] === 0 && bytes[1] && bytes[2] === 0 && bytes[3]) return "utf-16be";
   return null;
 }
 
 const LATIN = /^(windows-125[024]|iso-8859-[129])$/i;
-/** Letters of Central European text that, read as Windows-1252, become symbols no Western word contains. */
+/** Matches Central European letters that, read as Windows-1252, become symbols in the middle of a word. */
 const MISREAD_AS_WESTERN = /\p{L}[³¹¾¼¥£¯]\p{L}/u;
 
 function guessLegacyEncoding(bytes: Buffer): string {
-  // Timing lines would drown the few letters there are to judge by.
+  // Timing lines are removed because they would outweigh the little text that the detector has to work with.
   const words = bytes.toString("latin1").replace(/^[\d\s:,.>-]*$|^WEBVTT.*$/gm, "");
   const count = (pattern: RegExp) => words.match(pattern)?.length ?? 0;
   const mostlyAscii = count(/[\x80-\xff]/g) < count(/[a-z]/gi);
@@ -32,14 +32,14 @@ function guessLegacyEncoding(bytes: Buffer): string {
   return clearlyOther || MISREAD_AS_WESTERN.test(words) ? "windows-1250" : "windows-1252";
 }
 
-/** Legacy text seldom forms a valid UTF-8 sequence by chance, so more whole letters than broken ones means UTF-8. */
+/** Legacy encodings rarely form valid UTF-8 by chance, so text with more valid sequences than invalid ones is UTF-8. */
 function isMostlyUtf8(bytes: Buffer): boolean {
   const letters = bytes.toString().match(/\P{ASCII}/gu) ?? [];
   return letters.filter((letter) => letter === "\ufffd").length * 2 < letters.length;
 }
 
 export function decodeText(bytes: Buffer, encoding?: string): DecodedText {
-  const known = wideEncoding(bytes) ?? encoding ?? (isUtf8(bytes) ? "utf-8" : null);
+  const known = detectUtf16(bytes) ?? encoding ?? (isUtf8(bytes) ? "utf-8" : null);
   const label = known ?? (isMostlyUtf8(bytes) ? "utf-8" : guessLegacyEncoding(bytes));
   return { text: new TextDecoder(label).decode(bytes), guessed: known ? null : label };
 }
@@ -54,14 +54,14 @@ function toSeconds([hours = "0", minutes, seconds, fraction = "0"]: (string | un
   return Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds) + Number(`0.${fraction}`);
 }
 
-/** Keeps the italics, bold and underline that SRT shares, and drops WebVTT's voices, classes and karaoke times. */
+/** Keeps the italic, bold and underline tags that SRT also has. Drops WebVTT's voices, classes and karaoke times. */
 function fromWebVtt(text: string): string {
   return text
     .replace(/<(?!\/?[biu]>)[^<>\n]*>/g, "")
     .replace(/&(amp|lt|gt|nbsp|lrm|rlm);/g, (entity, name: string) => ENTITIES[name] ?? entity);
 }
 
-/** Reads SRT and WebVTT alike, forgiving line ends, missing or extra blank lines, and missing cue numbers. */
+/** Parses SRT or WebVTT. Accepts any line endings, missing or extra blank lines, and missing cue numbers. */
 export function parseCues(source: string): Cue[] {
   const lines = source.replace(/\ufeff|[^\P{Cc}\t\n\r]/gu, "").split(/\r*\n|\r/);
   const isWebVtt = lines.join("").trimStart().startsWith("WEBVTT");
@@ -74,7 +74,7 @@ export function parseCues(source: string): Cue[] {
       const next = timings[position + 1];
       const body = lines.slice(at + 1, next?.at).map((line) => line.trim());
       const written = body.join("\n");
-      // In WebVTT a blank line ends the cue, and names and notes follow. In SRT the next cue's number does.
+      // A WebVTT cue ends at a blank line, which identifiers and notes may follow. An SRT cue ends at the next number.
       const text = isWebVtt
         ? fromWebVtt(written.replace(/^\n/, "").split("\n\n")[0] ?? "")
         : written.replace(next && /\S\s*\n\d+\n?$|^\s*\d+$/.test(written) ? /\d+\n?$/ : /$/, "");

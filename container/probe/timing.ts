@@ -1,12 +1,15 @@
 import { asNumber, type Ratio, type VideoInfo } from "../contract/media.ts";
 import type { RawPacket } from "./ffprobe.ts";
 
-/** A video packet with the time it is shown at, in ticks. Lists of them are in decode order. */
+/** A video packet with its presentation timestamp, in ticks. Lists of packets are in decode order. */
 export type Packet = { pts: number; keyframe: boolean; hidden: boolean };
 
 export const hasPresentationTimes = (packets: RawPacket[]) => packets.every((packet) => packet.pts !== null);
 
-/** Without presentation times, FFmpeg shows each frame at the decode time of the packet that pushed it out. */
+/**
+ * Assigns each packet a presentation timestamp. When a stream has none, FFmpeg uses the decode timestamp of the packet
+ * that makes the decoder output the frame, which is `reorderDepth` packets later.
+ */
 export function timePackets(packets: RawPacket[], trustPts: boolean, reorderDepth: number): Packet[] {
   let next = 0;
   return packets.map(({ pts, dts, duration, keyframe, hidden }) => {
@@ -24,7 +27,10 @@ export function shownTimes(packets: Packet[]): number[] {
 const largest = (values: number[]) => values.reduce((a, b) => Math.max(a, b), 0);
 const gapsBetween = (times: number[]) => times.slice(1).map((time, index) => time - (times[index] ?? time));
 
-/** The usual rate nearest the average, and whether every frame is on its grid. Times are seconds from the first. */
+/**
+ * Finds the frame rate, and whether it is constant. An integer or NTSC rate is preferred if every frame fits it.
+ * `times` are in seconds from the first frame.
+ */
 export function measureRate(times: number[], tickSeconds: number): { frameRate: Ratio; constantRate: boolean } {
   const span = times.at(-1) ?? 0;
   if (span === 0) return { frameRate: [25, 1], constantRate: true };
@@ -40,20 +46,20 @@ export function measureRate(times: number[], tickSeconds: number): { frameRate: 
   return { frameRate: constant ?? measured, constantRate: constant !== undefined };
 }
 
-type Clock = {
+type StreamTiming = {
   timeBase: Ratio;
   reorderDepth: number;
-  /** Where the container says the stream ends, when it can be believed. */
+  /** Where the container says that the stream ends. Undefined for formats that do not declare this reliably. */
   declaredEndSeconds: number | undefined;
-  /** Whether seeking lands on a keyframe. In transport and program streams it lands anywhere. */
+  /** Whether a seek lands on a keyframe. In transport streams and program streams it may land on any frame. */
   indexed: boolean;
 };
 
-export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declaredEndSeconds, indexed }: Clock) {
+export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declaredEndSeconds, indexed }: StreamTiming) {
   const tickSeconds = timeBase[0] / timeBase[1];
   const trustPts = hasPresentationTimes(raw);
   const packets = timePackets(raw, trustPts, reorderDepth);
-  // A recording may begin in the middle of a group of pictures, whose frames cannot be decoded.
+  // A recording may start in the middle of a GOP. The frames before the first keyframe cannot be decoded.
   const firstKeyframe = packets.find((packet) => packet.keyframe)?.pts ?? -Infinity;
   const shown = shownTimes(packets).filter((pts) => pts >= firstKeyframe);
   const originTicks = shown[0] ?? 0;
@@ -64,21 +70,25 @@ export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declar
   const originSeconds = originTicks * tickSeconds;
 
   const rate = measureRate(times, tickSeconds);
-  const usualSeconds = rate.constantRate
+  const typicalFrameSeconds = rate.constantRate
     ? 1 / asNumber(rate.frameRate)
     : (gaps.toSorted((a, b) => a - b)[gaps.length >> 1] ?? 0);
   const packetSeconds = (raw[packets.findIndex(({ pts }) => pts === shown.at(-1))]?.duration ?? 0) * tickSeconds;
   const declaredSeconds = (declaredEndSeconds ?? 0) - originSeconds - lastFrameSeconds;
-  const heldSeconds = declaredSeconds > tickSeconds ? declaredSeconds : Math.max(packetSeconds, usualSeconds);
-  const constantRate = rate.constantRate && heldSeconds < usualSeconds * 1.5;
-  const durationSeconds = constantRate ? shown.length * usualSeconds : lastFrameSeconds + heldSeconds;
+  const lastFrameDurationSeconds =
+    declaredSeconds > tickSeconds ? declaredSeconds : Math.max(packetSeconds, typicalFrameSeconds);
+  const constantRate = rate.constantRate && lastFrameDurationSeconds < typicalFrameSeconds * 1.5;
+  const durationSeconds = constantRate
+    ? shown.length * typicalFrameSeconds
+    : lastFrameSeconds + lastFrameDurationSeconds;
 
   const keyframeSeconds = packets.filter((packet) => packet.keyframe).map((packet) => toSeconds(packet.pts));
   const keyframeGapSeconds = largest(gapsBetween([...keyframeSeconds, durationSeconds])) || durationSeconds;
   const delays = raw.flatMap(({ dts, keyframe }, index) =>
     keyframe && dts !== null ? [(packets[index]?.pts ?? 0) - dts] : [],
   );
-  // An index lists keyframes by decode time, which FFmpeg corrects by the first one's delay. Open GOPs have longer ones.
+  // An index lists keyframes by DTS, and FFmpeg corrects a seek by the first keyframe's delay (PTS minus DTS). Later
+  // keyframes have longer delays in open GOPs, and the seek margin must cover the difference.
   const correctedTicks = indexed && trustPts && constantRate ? Math.min(delays[0] ?? 0, delays.at(-1) ?? 0) : 0;
   const lateDecodeTicks = largest(raw.map(({ pts, dts }) => (pts === null || dts === null ? 0 : dts - pts)));
 

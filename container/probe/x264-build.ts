@@ -4,8 +4,9 @@ import { openingArguments } from "./demuxers.ts";
 import type { Located, Stream } from "./ffprobe.ts";
 
 /**
- * Before build 151, x264 wrote 4:4:4 in a way of its own. FFmpeg allows for that once it has met the build's number,
- * which only the first frame carries, so after a seek it decodes garbage unless it is told.
+ * Reads the x264 build number of a 4:4:4 H.264 stream. Before build 151, x264 wrote nonstandard 4:4:4. FFmpeg
+ * compensates once it has seen the build number, but only the first frame carries that number. After a seek, FFmpeg
+ * decodes garbage unless the number is passed to it.
  */
 export async function readX264Build(
   { tools, signal }: Workspace,

@@ -18,7 +18,7 @@ async function clientWith(options) {
 test("an upload that was stopped sends only its missing parts, and a download that drops is resumed", async () => {
   const bytes = randomBytes(21 * 1024 ** 2);
   const [stop, parts, ranges] = [new AbortController(), [], []];
-  async function meddling(url, init) {
+  async function droppingFetch(url, init) {
     if (init.method === "PUT") parts.push(Number(/parts\/(\d+)/.exec(url)[1]));
     const response = await fetch(url, init);
     if (!url.includes("/download/") || ranges.push(init.headers.range) > 1) return response;
@@ -30,7 +30,7 @@ test("an upload that was stopped sends only its missing parts, and a download th
     }
     return new Response(response.body.pipeThrough(new TransformStream({ transform })));
   }
-  const kerf = await clientWith({ fetch: meddling });
+  const kerf = await clientWith({ fetch: droppingFetch });
   let uploadId;
   const first = {
     concurrency: 1,
@@ -48,15 +48,18 @@ test("an upload that was stopped sends only its missing parts, and a download th
   expect(ranges).toEqual([undefined, expect.stringMatching(/^bytes=\d{5,}-$/)]);
 });
 
-test("a job whose first answer was lost is made once, followed to its end, and its event verifies", async () => {
+test("a job whose first response was lost is created once, followed to its end, and its event verifies", async () => {
   let hasLost = false;
-  async function losing(url, init) {
+  async function lossyFetch(url, init) {
     const response = await fetch(url, init);
     if (hasLost || !url.endsWith("/jobs")) return response;
     hasLost = true;
     throw new TypeError("fetch failed");
   }
-  const [kerf, receiver] = [await clientWith({ fetch: losing }), await serve((_request, response) => response.end())];
+  const [kerf, receiver] = [
+    await clientWith({ fetch: lossyFetch }),
+    await serve((_request, response) => response.end()),
+  ];
   const { secret } = await kerf.webhooks.create({ url: receiver.url, events: ["video.processed"] });
   await kerf.webhooks.create({ url: `${receiver.url}/own`, events: ["video.processed"], secret: "my own" });
   const file = await kerf.upload(await openAsBlob(await testClip({ seconds: 0.3 })), { filename: "a.mp4" });
@@ -89,10 +92,10 @@ test("a job's events are read however the bytes are divided, and a stream that d
   expect(states).toEqual([{ status: "processing", name: "é" }, { status: "complete" }]);
 });
 
-test("Retry-After is waited out, unless it is too long, and a refusal is not tried again", async () => {
-  const answering = async (...answers) => {
+test("Retry-After is waited out, unless it is too long, and a 400 is not retried", async () => {
+  const respondingWith = async (...responses) => {
     const server = await serve((_request, response, count) => {
-      const [status, headers] = answers[count - 1] ?? [200, {}];
+      const [status, headers] = responses[count - 1] ?? [200, {}];
       response.writeHead(status, headers).end(JSON.stringify({ error_code: "SYS_003", message: `Answer ${count}` }));
     });
     return {
@@ -102,14 +105,14 @@ test("Retry-After is waited out, unless it is too long, and a refusal is not tri
         .catch((error) => error),
     };
   };
-  const limited = await answering([429, { "retry-after": "2" }], [503, {}]);
+  const limited = await respondingWith([429, { "retry-after": "2" }], [503, {}]);
   const [first, second] = limited.server.requests;
   expect([limited.result.message, second.atMs - first.atMs > 1900]).toEqual(["Answer 3", true]);
   for (const answer of [
     [429, { "retry-after": "86400" }],
     [400, {}],
   ]) {
-    const { result } = await answering(answer);
+    const { result } = await respondingWith(answer);
     expect([result instanceof KerfApiError, result.status, result.message]).toEqual([true, answer[0], "Answer 1"]);
   }
 });

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { convertV4MiniflareOptions, Miniflare, R2_PLUGIN } from "miniflare";
 import { afterAll, expect, test, vi } from "vitest";
-import { quickenLocalR2 } from "../../cli/local/quicken-r2.ts";
+import { enlargeLocalR2Buffers } from "../../cli/local/r2-buffers.ts";
 
 const CHUNK = 128 * 1024;
 const script = `export default {
@@ -13,7 +13,7 @@ const script = `export default {
   }
 }`;
 
-quickenLocalR2();
+enlargeLocalR2Buffers();
 const getServices = vi.spyOn(R2_PLUGIN, "getServices");
 const miniflare = new Miniflare(
   convertV4MiniflareOptions({ modules: true, script, cf: false, telemetry: { enabled: false }, r2Buckets: ["BUCKET"] }),

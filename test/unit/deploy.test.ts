@@ -5,8 +5,8 @@ import { expect, test } from "vitest";
 import { deploy } from "../../cli/deploy.ts";
 import { newSecrets } from "../../cli/secrets.ts";
 
-/** A Cloudflare account as wrangler shows it. It refuses what the real one would, such as making something twice. */
-function standInAccount(failing = () => false) {
+/** A fake Cloudflare account behind a fake wrangler. Like the real one, it refuses to create a resource twice. */
+function fakeAccount(failing = () => false) {
   const account = { databases: [], buckets: [], migrated: false, secrets: null, deploys: 0, places: {} };
   const after = (args, flag) => (args.includes(flag) ? args[args.indexOf(flag) + 1] : undefined);
   const ok = (value = "") => ({ ok: true, stdout: `A notice\n${JSON.stringify(value, null, 2)}`, stderr: "" });
@@ -50,8 +50,8 @@ function standInAccount(failing = () => false) {
   return { account, printed, run: (env = {}, options) => deploy(wrangler, (line) => printed.push(line), env, options) };
 }
 
-test("a first deploy makes everything and shows the key once; a second changes no secret", async () => {
-  const { account, printed, run } = standInAccount();
+test("a first deploy creates everything and shows the key once; a second changes no secret", async () => {
+  const { account, printed, run } = fakeAccount();
   await run();
   const secrets = { ...account.secrets };
   await run();
@@ -62,17 +62,17 @@ test("a first deploy makes everything and shows the key once; a second changes n
 });
 
 test("only a missing secret is set, from the environment if it is there", async () => {
-  const { account, run } = standInAccount();
+  const { account, run } = fakeAccount();
   account.secrets = { KERF_SIGNING_SECRET: "in use" };
   await run({ KERF_API_KEY: "chosen", KERF_SIGNING_SECRET: "another" });
   expect(account.secrets).toMatchObject({ KERF_API_KEY: "chosen", KERF_SIGNING_SECRET: "in use" });
 });
 
 test.each(["d1 list", "r2 bucket info", "d1 migrations apply", "secret list", "deploy"])(
-  "if %s fails it stops, and a repeat finishes",
+  "if %s fails the deploy stops, and running it again finishes",
   async (step) => {
     let isDown = true;
-    const { account, run } = standInAccount((name) => isDown && name === step);
+    const { account, run } = fakeAccount((name) => isDown && name === step);
     account.secrets = { KERF_API_KEY: "in use" };
     await expect(run()).rejects.toThrow("The network is down");
     expect(account.deploys).toBe(0);
@@ -82,8 +82,8 @@ test.each(["d1 list", "r2 bucket info", "d1 migrations apply", "secret list", "d
   },
 );
 
-test("a location puts the bucket, the database, the objects and the containers together, and later deploys keep it", async () => {
-  const { account, printed, run } = standInAccount();
+test("a location puts the bucket, the database, the Durable Objects and the containers together, and later deploys keep it", async () => {
+  const { account, printed, run } = fakeAccount();
   const placed = {
     places: { bucket: "weur", database: "weur" },
     config: {
@@ -101,7 +101,7 @@ test("a location puts the bucket, the database, the objects and the containers t
 });
 
 test("with no location everything follows the bucket, and Oceania's containers have a second region", async () => {
-  const [usual, oceania] = [standInAccount(), standInAccount()];
+  const [usual, oceania] = [fakeAccount(), fakeAccount()];
   await usual.run();
   await oceania.run({}, { location: "oc" });
   expect(
@@ -117,7 +117,7 @@ test.each([
   ["any other CI", { CI: "true" }, {}],
   ["a pipe", {}, { isLogged: true }],
 ])("no secret is printed into the log of %s", async (_name, env, options) => {
-  const { account, printed, run } = standInAccount();
+  const { account, printed, run } = fakeAccount();
   await run(env, options);
   expect(Object.values(account.secrets).filter((secret) => printed.join().includes(secret))).toEqual([]);
   expect(printed.join()).toContain("npx wrangler secret put KERF_API_KEY");

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { bytesOf } from "../../cli/commands/file-bytes.ts";
 
-/** Only its end is written, so it takes no room. */
+/** Creates a sparse file: only the last bytes are written, so it takes no disk space. */
 async function fileEndingAt(sizeBytes) {
   const folder = await mkdtemp(join(tmpdir(), "kerf-test-"));
   onTestFinished(() => rm(folder, { recursive: true }));
@@ -20,7 +20,7 @@ test("a file above 4 GiB is read to its end", async () => {
   expect([bytes.size, last.size, `${Buffer.from(await last.arrayBuffer())}`]).toEqual([5e9, 3, "end"]);
 });
 
-test("a file that changes is not sent as a mixture", async () => {
+test("a file that changes during an upload is refused", async () => {
   const path = await fileEndingAt(100);
   const bytes = await bytesOf(path);
   await utimes(path, 1, 1);

@@ -27,23 +27,23 @@ const renditionOf = (name, count) => ({
   })),
 });
 
-/** Sends a package as it grows through these numbers of video and audio segments, and joins the messages as a chain does. */
+/** Announces a package at each pair of video and audio segment counts, and joins the messages as the Worker does. */
 function grow(steps) {
   const layout = layoutOf(steps.at(-1)[0]);
   const next = trackGrowth(layout, "s0-0");
   const [texts, sizes] = [{}, []];
-  let made;
+  let stored;
   for (const [index, [video, audio]] of steps.entries()) {
-    made = [renditionOf("v0", video), renditionOf("audio", audio)];
-    const isWhole = index === steps.length - 1;
-    for (let message = next(made, isWhole); message; message = next(made, isWhole)) {
+    stored = [renditionOf("v0", video), renditionOf("audio", audio)];
+    const isComplete = index === steps.length - 1;
+    for (let message = next(stored, isComplete); message; message = next(stored, isComplete)) {
       sizes.push(JSON.stringify(message).length);
       for (const [name, text] of Object.entries(message.playlists))
         texts[name] = Object.assign(texts[name] ?? [], { [message.positions[name] ?? 0]: text });
     }
   }
   const joined = Object.fromEntries(Object.entries(texts).map(([name, parts]) => [name, parts.join("")]));
-  return { joined, sizes, finished: playlists(layout, made) };
+  return { joined, sizes, finished: playlists(layout, stored) };
 }
 
 test("however its segments arrive, a growing playlist ends with the lines of the finished one", () => {

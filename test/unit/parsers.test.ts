@@ -11,7 +11,7 @@ fc.configureGlobal({ seed: 1 });
 const two = (value) => `${value}`.padStart(2, "0");
 
 describe("times", async () => {
-  test("every clock spelling of a time gives its seconds", async () => {
+  test("every clock spelling of a time parses to the same seconds", async () => {
     await fc.assert(
       fc.asyncProperty(fc.nat(12), fc.nat(59), fc.nat(59_999), (hours, minutes, milliseconds) => {
         const seconds = (milliseconds / 1000).toFixed(3).padStart(6, "0");
@@ -28,7 +28,7 @@ describe("times", async () => {
   });
 
   test.each(["", "-1", -1, "1:60", "1:60:00", "1:2:3:4", "1e3", "abc", "1,5", "Infinity", "9".repeat(400)])(
-    "%j is no time",
+    "%j is not a time",
     (text) => {
       expect(parseTime(text)).toBeNull();
     },
@@ -45,7 +45,7 @@ test("a bitrate is the same as a number, in k and in M, and reading it again cha
   expect([2500, "0", "fast", "-5k", "1g"].map(parseBitrate)).toEqual([null, null, null, null, null]);
 });
 
-test("a range is the bytes that slicing would give, or unsatisfiable when there are none", async () => {
+test("a range is the bytes that slicing would return, or unsatisfiable when there are none", async () => {
   const bound = fc.option(fc.nat(30), { nil: "" });
   await fc.assert(
     fc.asyncProperty(bound, bound, fc.integer({ min: 1, max: 20 }), (first, last, size) => {
@@ -61,16 +61,16 @@ test("a range is the bytes that slicing would give, or unsatisfiable when there 
   );
 });
 
-test("a fitted picture is even, inside its box, touches it, and keeps its shape", async () => {
+test("a fitted frame size is even, fits its box, touches an edge, and keeps its aspect ratio", async () => {
   const size = fc.record({ width: fc.integer({ min: 64, max: 4096 }), height: fc.integer({ min: 64, max: 4096 }) });
   await fc.assert(
-    fc.asyncProperty(size, size, (picture, box) => {
-      const { width, height } = contain(picture, box);
+    fc.asyncProperty(size, size, (frame, box) => {
+      const { width, height } = contain(frame, box);
       expect([width % 2, height % 2, width <= box.width, height <= box.height]).toEqual([0, 0, true, true]);
       expect(Math.min(box.width - width, box.height - height)).toBeLessThan(2);
       const off = Math.min(
-        Math.abs(width - (height * picture.width) / picture.height),
-        Math.abs(height - (width * picture.height) / picture.width),
+        Math.abs(width - (height * frame.width) / frame.height),
+        Math.abs(height - (width * frame.height) / frame.width),
       );
       expect(off).toBeLessThanOrEqual(1.01);
     }),
@@ -78,7 +78,7 @@ test("a fitted picture is even, inside its box, touches it, and keeps its shape"
   expect(atResolution({ width: 1080, height: 1920 }, "720p")).toEqual({ width: 720, height: 1280 });
 });
 
-test("a steady rate is found through the rounding of a millisecond clock, and a dropped frame makes it variable", async () => {
+test("a constant frame rate is found despite millisecond rounding, and a dropped frame makes it variable", async () => {
   const rates = fc.constantFrom([24, 1], [24000, 1001], [25, 1], [30000, 1001], [30, 1], [60000, 1001], [120, 1]);
   await fc.assert(
     fc.asyncProperty(rates, fc.integer({ min: 400, max: 3000 }), ([frames, seconds], count) => {
@@ -89,7 +89,7 @@ test("a steady rate is found through the rounding of a millisecond clock, and a 
   );
 });
 
-test("the block cache gives exactly the bytes asked for, and fetches none twice", async () => {
+test("the block cache returns exactly the bytes asked for, and fetches none twice", async () => {
   const content = Buffer.from(new Uint32Array(1_000_001).map((_, index) => index).buffer);
   const file = { path: "f", sizeBytes: content.length };
   const ranges = fc.array(fc.tuple(fc.nat(content.length - 1), fc.integer({ min: 1, max: content.length })), {
@@ -114,7 +114,7 @@ test("the block cache gives exactly the bytes asked for, and fetches none twice"
   );
 });
 
-test("a build that lacks a part refuses only the runs that need it, by name", () => {
+test("a build that lacks a component refuses only the runs that need it, by name", () => {
   const build = { missing: ["libx265", "zscale"] };
   expect(() => checkCapabilities(build, ["-c:v", "libx265"])).toThrow(/lacks libx265, needed for H.265/);
   expect(() => checkCapabilities(build, ["-filter_complex", "[0:0]trim=1,zscale=npl=203[s0]"])).toThrow(

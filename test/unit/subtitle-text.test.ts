@@ -18,14 +18,14 @@ const cues = fc
     });
   });
 
-const SAVINGS = [
+const ENCODINGS = [
   (text) => Buffer.from(text),
   (text) => Buffer.from(`\ufeff${text}`),
   (text) => Buffer.from(`\ufeff${text}`, "utf16le"),
   (text) => Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
   (text) => Buffer.from(text, "utf16le"),
 ];
-const TYPINGS = [
+const FORMATTING_QUIRKS = [
   (text) => text,
   (text) => text.trimEnd(),
   (text) => text.replaceAll("\n\n", "\n\n\n"),
@@ -38,13 +38,13 @@ const TYPINGS = [
 test("cues survive being written as SRT or WebVTT and saved in any common way", async () => {
   const ways = [
     fc.constantFrom(toSrt, toWebVtt),
-    fc.constantFrom(...TYPINGS),
+    fc.constantFrom(...FORMATTING_QUIRKS),
     fc.constantFrom("\n", "\r\n", "\r", "\r\r\n"),
-    fc.constantFrom(...SAVINGS),
+    fc.constantFrom(...ENCODINGS),
   ];
   await fc.assert(
-    fc.asyncProperty(cues, ...ways, (wanted, write, type, lineEnd, save) => {
-      const bytes = save(type(write(wanted)).replaceAll("\n", lineEnd));
+    fc.asyncProperty(cues, ...ways, (wanted, write, addQuirk, lineEnd, encode) => {
+      const bytes = encode(addQuirk(write(wanted)).replaceAll("\n", lineEnd));
       const rounded = (list) => list.map((cue) => [cue.startSeconds.toFixed(3), cue.endSeconds.toFixed(3), cue.text]);
       expect(sniff(bytes)).toBe(write === toSrt ? "srt" : "vtt");
       expect(rounded(parseCues(decodeText(bytes).text))).toEqual(rounded(wanted));
@@ -53,7 +53,7 @@ test("cues survive being written as SRT or WebVTT and saved in any common way", 
   );
 });
 
-test("SRT with no blank lines or no numbers is read, and WebVTT loses only what SRT cannot say", () => {
+test("SRT with no blank lines or no numbers is read, and WebVTT loses only what SRT cannot express", () => {
   const texts = (source) => parseCues(source).map((cue) => cue.text);
   expect(texts("1\n0:00:01,5 --> 0:00:02,0\nOne\n2\n0:00:03,0 --> 0:00:04,0\nTwo")).toEqual(["One", "Two"]);
   expect(texts("00:00:01,000 --> 00:00:02,000\n7\n\n00:00:03,000 --> 00:00:04,000\nTwo")).toEqual(["7", "Two"]);
@@ -78,12 +78,12 @@ test.each([
   ["windows-1251", "Привет, как дела? Всё хорошо, спасибо большое. Это очень интересный фильм."],
   ["windows-1250", "Dzień dobry, chciałbym się dowiedzieć, gdzie jest najbliższa księgarnia."],
   ["windows-1253", "Καλημέρα, τι κάνετε; Είμαι πολύ καλά, ευχαριστώ για την ερώτηση και την παρέα."],
-])("%s is recognised in %s, and said to be a guess", (encoding, text) => {
+])("%s is recognised in %s, and reported as a guess", (encoding, text) => {
   const decoded = decodeText(encodeAs(encoding, toSrt([{ startSeconds: 0, endSeconds: 1, text }])));
   expect([parseCues(decoded.text)[0].text, typeof decoded.guessed]).toEqual([text, "string"]);
 });
 
-test("a stray byte or a NUL spoils neither the file nor its other letters", () => {
+test("a stray byte or a NUL does not corrupt the rest of the text", () => {
   const bytes = Buffer.concat([Buffer.from("1\n00:00:01,000 --> 00:00:02,000\nDéjà vu\0 "), Buffer.of(0x92)]);
   expect([sniff(bytes), parseCues(decodeText(bytes).text)[0].text, decodeText(bytes).guessed]).toEqual([
     "srt",
@@ -96,7 +96,7 @@ test("a named encoding is used instead of a guess", () => {
   expect(decodeText(encodeAs("windows-1250", "ř"), "windows-1250")).toEqual({ text: "ř", guessed: null });
 });
 
-test("any bytes are judged without an unexpected error", async () => {
+test("any bytes are classified without an unexpected error", async () => {
   await fc.assert(
     fc.asyncProperty(
       fc.oneof(fc.uint8Array({ maxLength: 200 }), fc.uint8Array({ min: 32, maxLength: 200 })),

@@ -1,9 +1,9 @@
 import type { StreamInfo } from "../contract/media.ts";
-import { codecName } from "./picture.ts";
 import type { Track } from "./scan.ts";
+import { codecName } from "./video-stream.ts";
 
 const TEXT_SUBTITLES = new Set(["subrip", "srt", "ass", "ssa", "mov_text", "webvtt", "text"]);
-const PICTURE_CODECS = new Set(["mjpeg", "png", "bmp", "webp"]);
+const IMAGE_CODECS = new Set(["mjpeg", "png", "bmp", "webp"]);
 
 function typeOf({ stream, packetCount }: Track, tracks: Track[]): StreamInfo["type"] {
   if (stream.codec_type === "audio") return "audio";
@@ -11,9 +11,11 @@ function typeOf({ stream, packetCount }: Track, tracks: Track[]): StreamInfo["ty
     return TEXT_SUBTITLES.has(stream.codec_name) ? "text_subtitles" : "bitmap_subtitles";
   }
   if (stream.codec_type !== "video") return "data";
-  // Some muxers store a cover as an ordinary track of one picture.
-  const lonePicture = PICTURE_CODECS.has(stream.codec_name) && packetCount === 1 && tracks.length > 1;
-  return stream.disposition.attached_pic || stream.disposition.timed_thumbnails || lonePicture ? "cover_art" : "video";
+  // Some muxers store cover art as an ordinary video track with a single frame.
+  const isSingleImage = IMAGE_CODECS.has(stream.codec_name) && packetCount === 1 && tracks.length > 1;
+  return stream.disposition.attached_pic || stream.disposition.timed_thumbnails || isSingleImage
+    ? "cover_art"
+    : "video";
 }
 
 export function describeStreams(tracks: Track[]): StreamInfo[] {
@@ -25,18 +27,20 @@ export function describeStreams(tracks: Track[]): StreamInfo[] {
   }));
 }
 
-/** The first of the tracks that pass the most tests, earlier tests counting for more. */
+/** Narrows the tracks by each test in turn, skipping a test that no track passes, and returns the first one left. */
 function best(tracks: Track[], tests: ((track: Track) => boolean)[]): Track | undefined {
   return tests.reduce((left, test) => (left.some(test) ? left.filter(test) : left), tracks)[0];
 }
 
+/** Picks the main video and audio tracks. A short or sparse track, such as a preview, loses even if it is the default. */
 export function chooseTracks(tracks: Track[], decodable: Set<string>) {
   const usable = (type: StreamInfo["type"]) =>
     tracks.filter(
       (track) => typeOf(track, tracks) === type && track.packetCount > 0 && decodable.has(track.stream.codec_name),
     );
-  const lengthOf = (track: Track) => track.endSeconds - track.startSeconds;
-  const runsThrough = (among: Track[]) => (track: Track) => lengthOf(track) >= Math.max(...among.map(lengthOf)) / 2;
+  const durationOf = (track: Track) => track.endSeconds - track.startSeconds;
+  const isLongEnough = (among: Track[]) => (track: Track) =>
+    durationOf(track) >= Math.max(...among.map(durationOf)) / 2;
   const isDefault = (track: Track) => Boolean(track.stream.disposition.default);
 
   const videos = usable("video").filter(({ stream }) => stream.width > 0);
@@ -46,7 +50,7 @@ export function chooseTracks(tracks: Track[], decodable: Set<string>) {
   );
   const mostFrames = Math.max(...videos.map((track) => track.packetCount));
   return {
-    video: best(videos, [(track) => track.packetCount >= mostFrames / 5, runsThrough(videos), isDefault]),
-    audio: best(audios, [runsThrough(audios), isDefault]),
+    video: best(videos, [(track) => track.packetCount >= mostFrames / 5, isLongEnough(videos), isDefault]),
+    audio: best(audios, [isLongEnough(audios), isDefault]),
   };
 }

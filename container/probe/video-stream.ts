@@ -1,10 +1,10 @@
 import type { VideoInfo } from "../contract/media.ts";
 import { type Frame, parseRatio, type Stream } from "./ffprobe.ts";
 
-/** Phones and scalers leave pixel shapes such as 853:854 behind. */
+/** Phones and scalers write sample aspect ratios such as 853:854, which count as square. */
 const SQUARE_TOLERANCE = 0.01;
 
-export function orientation(displayMatrix: string | undefined): { rotationDegrees: number; mirrored: boolean } {
+function orientation(displayMatrix: string | undefined): { rotationDegrees: number; mirrored: boolean } {
   const values = displayMatrix?.replace(/^\w+:/gm, "").trim().split(/\s+/).map(Number) ?? [];
   const [a = 1, b = 0, , c = 0, d = 1] = values;
   const mirrored = a * d - b * c < 0;
@@ -14,30 +14,30 @@ export function orientation(displayMatrix: string | undefined): { rotationDegree
 
 function isInterlaced(stream: Stream, frames: Frame[]): boolean {
   if (frames.some((frame) => frame.interlaced_frame)) return true;
-  // MPEG-2 names a field order for progressive film too, so only its frames are believed.
+  // MPEG-2 declares a field order even for progressive film, so only its frames' own flags are trusted.
   return /^[tb]{2}$/.test(stream.field_order) && stream.codec_name !== "mpeg2video";
 }
 
-/** Everything about a video stream but its timing. `frames` are some of its decoded keyframes. */
-export function describePicture(stream: Stream, frames: Frame[]) {
+/** Describes a video stream, except for its timing. `frames` is a sample of the stream's decoded keyframes. */
+export function describeVideoStream(stream: Stream, frames: Frame[]) {
   const sideData = [...stream.side_data_list, ...(frames[0]?.side_data_list ?? [])];
-  const turned = orientation(sideData.find((data) => data.displaymatrix)?.displaymatrix);
+  const display = orientation(sideData.find((data) => data.displaymatrix)?.displaymatrix);
   const { width: storedWidth, height: storedHeight } = frames[0] ?? stream;
   const [pixelWidth, pixelHeight] = parseRatio(stream.sample_aspect_ratio);
   const squarePixels = Math.abs(pixelWidth / pixelHeight - 1) <= SQUARE_TOLERANCE;
-  const wide = squarePixels ? storedWidth : Math.round((storedWidth * pixelWidth) / pixelHeight / 2) * 2;
-  const sideways = turned.rotationDegrees % 180 === 90;
+  const displayWidth = squarePixels ? storedWidth : Math.round((storedWidth * pixelWidth) / pixelHeight / 2) * 2;
+  const sideways = display.rotationDegrees % 180 === 90;
   const transfer = stream.color_transfer;
 
   return {
     index: stream.index,
     codec: codecName(stream),
     profile: stream.profile ?? null,
-    width: sideways ? storedHeight : wide,
-    height: sideways ? wide : storedHeight,
+    width: sideways ? storedHeight : displayWidth,
+    height: sideways ? displayWidth : storedHeight,
     storedWidth,
     storedHeight,
-    ...turned,
+    ...display,
     squarePixels,
     variableSize: [stream, ...frames].some(({ width, height }) => width !== storedWidth || height !== storedHeight),
     interlaced: isInterlaced(stream, frames),

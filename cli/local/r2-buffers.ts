@@ -1,11 +1,11 @@
 import { R2_PLUGIN } from "miniflare";
 
-// Miniflare's R2 passes what it stores, and what it reads of a multipart object, through JavaScript 4 KiB at a time.
-// The awaits cost several times what the copying does, on the cores that FFmpeg needs.
+// Miniflare's R2 streams every write, and every read of a multipart object, through JavaScript in 4 KiB buffers. The
+// awaits cost several times as much CPU as the copying, on the cores that FFmpeg needs.
 
-const SMALL_CHUNKS = /\bvalue(?=\.pipe(?:To|Through)\()/g;
-const LARGE_CHUNKS = `
-function inLargeChunks(body) {
+const PIPED_BODY = /\bvalue(?=\.pipe(?:To|Through)\()/g;
+const WITH_LARGE_BUFFERS_SOURCE = `
+function withLargeBuffers(body) {
   const reader = body.getReader({ mode: "byob" });
   return new ReadableStream({
     async pull(controller) {
@@ -17,8 +17,8 @@ function inLargeChunks(body) {
   });
 }`;
 
-/** Has the local R2 move the same bytes in larger chunks, by changing its script on the way to workerd. */
-export function quickenLocalR2(): void {
+/** Makes the local R2 use 128 KiB buffers, by patching its script before Miniflare passes it to workerd. */
+export function enlargeLocalR2Buffers(): void {
   const { getServices } = R2_PLUGIN;
   R2_PLUGIN.getServices = async (options) => {
     const services = await getServices(options);
@@ -26,7 +26,7 @@ export function quickenLocalR2(): void {
       const worker = "worker" in service ? service.worker : undefined;
       for (const module of worker && "modules" in worker ? (worker.modules ?? []) : []) {
         if (module.name === "bucket.worker.js" && "esModule" in module)
-          module.esModule = module.esModule?.replace(SMALL_CHUNKS, "inLargeChunks(value)") + LARGE_CHUNKS;
+          module.esModule = module.esModule?.replace(PIPED_BODY, "withLargeBuffers(value)") + WITH_LARGE_BUFFERS_SOURCE;
       }
     }
     return services;
