@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { cloudflareTest, readD1Migrations } from "@cloudflare/vitest-plugin";
 import { defineConfig, type Plugin } from "vitest/config";
 import { BaseSequencer, parseCLI, type TestSpecification } from "vitest/node";
-import { bundleConsole } from "./cli/bundle.ts";
+import { bundleConsole } from "./cli/build/bundle.ts";
 import { filesOfSuite } from "./test/suites.ts";
 
 // These settings keep wrangler off the network.

@@ -3,9 +3,11 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { z } from "zod";
 import { LOCATIONS, type Location } from "../container/contract/locations.ts";
-import { ROOT, readWranglerConfig, UsageError, type WranglerConfig } from "./project.ts";
-import { newSecrets } from "./secrets.ts";
-import type { Wrangler, WranglerResult } from "./wrangler.ts";
+import { ROOT } from "./project/paths.ts";
+import { newSecrets } from "./project/secrets.ts";
+import { UsageError } from "./project/usage-error.ts";
+import type { Wrangler, WranglerResult } from "./project/wrangler.ts";
+import { readWranglerConfig, type WranglerConfig } from "./project/wrangler-config.ts";
 
 const namesSchema = z.array(z.object({ name: z.string() }));
 

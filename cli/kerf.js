@@ -11,7 +11,7 @@ const NODE_VERSION = 24;
 if (Number.parseInt(process.versions.node, 10) >= NODE_VERSION) {
   // Node does not run TypeScript inside node_modules, so an installed package runs its bundle.
   const isInstalled = import.meta.url.includes("/node_modules/");
-  await import(new URL(isInstalled ? "../dist/main.js" : "main.ts", import.meta.url).href);
+  await import(new URL(isInstalled ? "../dist/cli/main.js" : "main.ts", import.meta.url).href);
 } else {
   const node = join(dirname(createRequire(import.meta.url).resolve("node/package.json")), "bin", "node");
   const child = spawn(node, [fileURLToPath(import.meta.url), ...process.argv.slice(2)], { stdio: "inherit" });

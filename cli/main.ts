@@ -7,7 +7,8 @@ import { KerfApiError } from "./client/index.ts";
 import { addClientCommands, wholeNumber } from "./commands/index.ts";
 import { printable } from "./commands/terminal.ts";
 import { DEFAULT_STATE } from "./local/registry.ts";
-import { ROOT, UsageError } from "./project.ts";
+import { ROOT } from "./project/paths.ts";
+import { UsageError } from "./project/usage-error.ts";
 
 const program = new Command("kerf")
   .description("A video processing API for your own Cloudflare account, or one machine")
@@ -54,19 +55,19 @@ program
   .action(async ({ location }) => {
     if (!existsSync(join(ROOT, "package-lock.json")))
       throw new UsageError("Deploy from a clone of Kerf, with `npm run deploy`.");
-    const [{ deploy }, { wrangler }] = await Promise.all([import("./deploy.ts"), import("./wrangler.ts")]);
+    const [{ deploy }, { wrangler }] = await Promise.all([import("./deploy.ts"), import("./project/wrangler.ts")]);
     await deploy(wrangler, console.log, process.env, { location, isLogged: !process.stdout.isTTY });
   });
 
 program
   .command("build", { hidden: true })
   .description("build what the installed package runs")
-  .action(async () => (await import("./package.ts")).buildPackage());
+  .action(async () => (await import("./build/package.ts")).buildPackage());
 
 program
   .command("console", { hidden: true })
   .description("build the console's static assets, as wrangler does before it runs or deploys")
-  .action(async () => console.log(await (await import("./bundle.ts")).bundleConsole("worker/console/dist")));
+  .action(async () => console.log(await (await import("./build/bundle.ts")).bundleConsole("worker/console/dist")));
 
 try {
   await program.parseAsync();

@@ -1,6 +1,6 @@
 import { access, constants, open, stat } from "node:fs/promises";
 import type { Bytes } from "../client/upload.ts";
-import { UsageError } from "../project.ts";
+import { UsageError } from "../project/usage-error.ts";
 
 /**
  * Opens a file for upload, to be read one part at a time. Node's `openAsBlob` is not used because it reports the size

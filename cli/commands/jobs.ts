@@ -2,7 +2,7 @@ import { basename, resolve } from "node:path";
 import { formatBytes } from "../../worker/schemas/format.ts";
 import { type Client, hasEnded, KerfApiError } from "../client/index.ts";
 import type { Batch, Job, StoredFile } from "../client/types.ts";
-import { UsageError } from "../project.ts";
+import { UsageError } from "../project/usage-error.ts";
 import { describeResults, destinationOf, namerFor, reportProblems, saveAll } from "./process.ts";
 import { failureOf, uploadFile, waitFor } from "./run-file.ts";
 import type { Result } from "./save.ts";

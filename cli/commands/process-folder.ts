@@ -5,7 +5,7 @@ import { isSystemError } from "../../container/contract/errors.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
 import { KerfApiError } from "../client/index.ts";
 import type { Job } from "../client/types.ts";
-import { UsageError } from "../project.ts";
+import { UsageError } from "../project/usage-error.ts";
 import { type EntryKey, type Journal, openJournal } from "./journal.ts";
 import { namedOutputs, namingFor } from "./naming.ts";
 import { failureOf, resume, type StartedWork, submit, uploadFile, waitFor } from "./run-file.ts";

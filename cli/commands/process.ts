@@ -2,7 +2,7 @@ import { readdir, stat } from "node:fs/promises";
 import { basename, dirname, extname, join, resolve, sep } from "node:path";
 import { formatBytes } from "../../worker/schemas/format.ts";
 import type { Job } from "../client/types.ts";
-import { UsageError } from "../project.ts";
+import { UsageError } from "../project/usage-error.ts";
 import { createNamer, namedOutputs, withoutExtension } from "./naming.ts";
 import { failureOf, submit, uploadFile, waitFor } from "./run-file.ts";
 import { fetchResults, isFolder, type Result } from "./save.ts";

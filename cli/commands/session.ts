@@ -1,7 +1,7 @@
 import { type Client, createClient } from "../client/index.ts";
 import { findRunning } from "../local/registry.ts";
 import { startTemporary } from "../local/temporary.ts";
-import { UsageError } from "../project.ts";
+import { UsageError } from "../project/usage-error.ts";
 import { blobOf } from "./file-bytes.ts";
 import { createTerminal, type Terminal } from "./terminal.ts";
 

@@ -4,7 +4,7 @@ import { translate, typeOf } from "../../worker/profiles/ffmpeg-batch.ts";
 import { parseAt } from "../../worker/schemas/parse.ts";
 import type { Client } from "../client/index.ts";
 import type { Operation, ProfileDefinition } from "../client/types.ts";
-import { UsageError } from "../project.ts";
+import { UsageError } from "../project/usage-error.ts";
 
 export type TaskOptions = { profile?: string; workflow?: string; operations?: string; definition?: ProfileDefinition };
 export type Work = { workflow: string } | { profile: string | ProfileDefinition } | { operations: Operation[] };

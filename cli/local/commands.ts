@@ -1,10 +1,12 @@
 import { rm } from "node:fs/promises";
 import { networkInterfaces } from "node:os";
 import { join } from "node:path";
-import { bundleEncoder } from "../bundle.ts";
-import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
-import { newEncoderToken, newSecrets } from "../secrets.ts";
-import { wrangler } from "../wrangler.ts";
+import { bundleEncoder } from "../build/bundle.ts";
+import { ROOT } from "../project/paths.ts";
+import { newEncoderToken, newSecrets } from "../project/secrets.ts";
+import { UsageError } from "../project/usage-error.ts";
+import { wrangler } from "../project/wrangler.ts";
+import { readWranglerConfig } from "../project/wrangler-config.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findBinaries } from "./ffmpeg.ts";
 import { registerService } from "./registry.ts";

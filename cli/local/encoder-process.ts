@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { UsageError } from "../project.ts";
+import { UsageError } from "../project/usage-error.ts";
 import type { Binaries } from "./ffmpeg.ts";
 
 type Settings = {

@@ -2,7 +2,8 @@ import { chmod, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { detectCapabilities, MIN_FFMPEG_VERSION } from "../../container/ffmpeg/capabilities.ts";
 import { runProcess } from "../../container/ffmpeg/process.ts";
-import { requirePackage, UsageError } from "../project.ts";
+import { requirePackage } from "../project/paths.ts";
+import { UsageError } from "../project/usage-error.ts";
 
 export type Binaries = { FFMPEG_PATH: string; FFPROBE_PATH: string };
 

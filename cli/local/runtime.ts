@@ -1,7 +1,9 @@
 import { readdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
-import { ROOT, readWranglerConfig, UsageError } from "../project.ts";
+import { ROOT } from "../project/paths.ts";
+import { UsageError } from "../project/usage-error.ts";
+import { readWranglerConfig } from "../project/wrangler-config.ts";
 import { enlargeLocalR2Buffers } from "./r2-buffers.ts";
 
 type Settings = {

@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { join, resolve } from "node:path";
-import { bundleService, bundlesIn } from "../bundle.ts";
-import { UsageError } from "../project.ts";
-import { newEncoderToken, newSecrets } from "../secrets.ts";
+import { bundleService, bundlesIn } from "../build/bundle.ts";
+import { newEncoderToken, newSecrets } from "../project/secrets.ts";
+import { UsageError } from "../project/usage-error.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findBinaries } from "./ffmpeg.ts";
 import { migrate, startRuntime } from "./runtime.ts";

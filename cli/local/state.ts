@@ -3,7 +3,7 @@ import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { parseEnv } from "node:util";
-import { UsageError } from "../project.ts";
+import { UsageError } from "../project/usage-error.ts";
 
 /** Adds any of `defaults` that a file of NAME=value lines lacks, and returns all of the file's variables. */
 export async function ensureVariables<Names extends string>(

@@ -4,7 +4,8 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
 import { clamp } from "../../container/contract/numbers.ts";
-import { ROOT, UsageError } from "../project.ts";
+import { ROOT } from "../project/paths.ts";
+import { UsageError } from "../project/usage-error.ts";
 
 const LOG_TAIL_CHARACTERS = 2000;
 

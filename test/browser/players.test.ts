@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { requirePackage } from "../../cli/project.ts";
+import { requirePackage } from "../../cli/project/paths.ts";
 import { fileOf, testClip } from "../support/clips.ts";
 import { kerf } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";

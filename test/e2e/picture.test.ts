@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { requirePackage } from "../../cli/project.ts";
+import { requirePackage } from "../../cli/project/paths.ts";
 import { BT709, FAST_H264, fileOf, QUADRANTS, quadrantClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { corners, distance, inspect, picture, subtitleText } from "../support/inspect.ts";

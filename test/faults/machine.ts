@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { bundleService } from "../../cli/bundle.ts";
+import { bundleService } from "../../cli/build/bundle.ts";
 import { scratch } from "../support/ffmpeg.ts";
 import { familyOf } from "../support/processes.ts";
 import { launch } from "../support/service.ts";

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createWriteStream, openAsBlob } from "node:fs";
 import { basename, extname } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { bundleService } from "../../cli/bundle.ts";
+import { bundleService } from "../../cli/build/bundle.ts";
 import { bytesOf } from "../../cli/commands/file-bytes.ts";
 import { createClient } from "./client.ts";
 import { scratch } from "./ffmpeg.ts";

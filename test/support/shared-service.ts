@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { bundleService } from "../../cli/bundle.ts";
+import { bundleService } from "../../cli/build/bundle.ts";
 import { scratch } from "./ffmpeg.ts";
 import { buildMeasured, launch } from "./service.ts";
 

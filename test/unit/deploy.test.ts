@@ -3,7 +3,7 @@ import { parseEnv } from "node:util";
 import { parse as parseToml } from "smol-toml";
 import { expect, test } from "vitest";
 import { deploy } from "../../cli/deploy.ts";
-import { newSecrets } from "../../cli/secrets.ts";
+import { newSecrets } from "../../cli/project/secrets.ts";
 
 /** A fake Cloudflare account behind a fake wrangler. Like the real one, it refuses to create a resource twice. */
 function fakeAccount(failing = () => false) {

@@ -1,14 +1,8 @@
 import { readFileSync } from "node:fs";
-import { createRequire } from "node:module";
 import { join } from "node:path";
 import { parse } from "smol-toml";
 import { z } from "zod";
-
-export const ROOT = join(import.meta.dirname, "..");
-export const requirePackage = createRequire(import.meta.url);
-
-/** An error that the user can fix. It is printed without a stack trace. */
-export class UsageError extends Error {}
+import { ROOT } from "./paths.ts";
 
 /** The objects are loose so that unknown settings survive: a deploy writes the whole configuration out again. */
 const wranglerConfigSchema = z.looseObject({
@@ -21,6 +15,7 @@ const wranglerConfigSchema = z.looseObject({
   durable_objects: z.looseObject({ bindings: z.array(z.looseObject({ name: z.string(), class_name: z.string() })) }),
   containers: z.array(z.looseObject({ constraints: z.looseObject({}).optional() })).default([]),
 });
+
 export type WranglerConfig = z.infer<typeof wranglerConfigSchema>;
 
 export function readWranglerConfig(): WranglerConfig {

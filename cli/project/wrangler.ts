@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { dirname, join } from "node:path";
-import { ROOT, requirePackage } from "./project.ts";
+import { ROOT, requirePackage } from "./paths.ts";
 
 export type WranglerResult = { ok: boolean; stdout: string; stderr: string };
 

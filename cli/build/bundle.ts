@@ -2,7 +2,8 @@ import { existsSync } from "node:fs";
 import { copyFile, mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { build, type Plugin, stop } from "esbuild";
-import { ROOT, readWranglerConfig, requirePackage } from "./project.ts";
+import { ROOT, requirePackage } from "../project/paths.ts";
+import { readWranglerConfig } from "../project/wrangler-config.ts";
 
 /** The paths that `bundleService` writes inside `folder`. */
 export const bundlesIn = (folder: string) => ({
