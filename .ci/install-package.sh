@@ -25,11 +25,15 @@ import assert from "node:assert/strict";
 import { openAsBlob, readFileSync } from "node:fs";
 import { createClient } from "kerf-video";
 
-const { url, api_key } = JSON.parse(readFileSync("serve.log", "utf8").split("\n").find((line) => line.includes('"api_key"')));
+const lines = readFileSync("serve.log", "utf8").split("\n");
+const { url, api_key } = JSON.parse(lines.find((line) => line.includes('"api_key"')));
 const kerf = createClient({ url, key: api_key });
 const file = await kerf.upload(await openAsBlob("out.mp4"), { filename: "out.mp4" });
 const { results, pdf_url } = await kerf.validate({ file_id: file.id, generate_pdf: true });
 assert.deepEqual([results[0].browser_playable, (await fetch(pdf_url)).status], [true, 200]);
+// With onProgress the client parses server-sent events. Its parser declares a newer Node than the client supports.
+const { id } = await kerf.jobs.create({ file_id: file.id, operations: [{ type: "resize", width: 64 }] });
+assert.equal((await kerf.jobs.wait(id, { onProgress() {} })).status, "complete");
 assert.doesNotMatch(await (await fetch(`${url}/assets/console.js`)).text(), /React\.createElement/);
 JS
 until grep -q api_key serve.log; do kill -0 "$server" && sleep 0.2; done
@@ -39,7 +43,10 @@ cat >use.ts <<'TS'
 import { createClient, verifyWebhook } from "kerf-video";
 
 const kerf = createClient({ url: "" });
-const job = await kerf.jobs.create({ file_id: "", operations: [{ type: "trim", start: "0:03" }, { type: "compress", codec: "av1" }] });
+const job = await kerf.jobs.create({
+  file_id: "",
+  operations: [{ type: "trim", start: "0:03" }, { type: "compress", codec: "av1" }],
+});
 job.outputs[0]?.file_size.toFixed();
 // @ts-expect-error
 await kerf.jobs.create({ file_id: "", operations: [{ type: "compress", codec: "mpeg2" }] });
@@ -48,5 +55,6 @@ job.status === "finished";
 const event = await verifyWebhook("", {}, "");
 if (event.event === "video.compressed") event.data.metrics?.vmaf.toFixed();
 TS
-"$root/node_modules/.bin/node" "$root/node_modules/typescript/bin/tsc" --noEmit --strict --module nodenext --target es2022 --types "" use.ts
+"$root/node_modules/.bin/node" "$root/node_modules/typescript/bin/tsc" \
+  --noEmit --strict --module nodenext --target es2022 --types "" use.ts
 echo "The installed package processed a file, served, and provided a typed client."

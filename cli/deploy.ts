@@ -95,7 +95,8 @@ export async function deploy(
   for (const [name, value] of missing.filter(([name]) => !name.endsWith("_SECRET") && !env[name])) {
     print(
       isLogged
-        ? `Setting ${name} to a random value, which is not shown because this output may be kept in a log. Choose your own with \`npx wrangler secret put ${name}\`.`
+        ? `Setting ${name} to a random value, which is not shown because this output may be kept in a log. ` +
+            `Choose your own with \`npx wrangler secret put ${name}\`.`
         : `Setting ${name}. Keep it; it is shown only now: ${value}`,
     );
   }

@@ -22,7 +22,7 @@ const EXIT_CODE_INTERRUPTED = 130;
 function checkedUrl(given: string): string {
   const url = URL.parse(given);
   if (url?.protocol === "http:" || url?.protocol === "https:") return given;
-  throw new UsageError(`${given} is not a URL. Give one such as https://kerf.example.com.`);
+  throw new UsageError(`${given} is not a URL. Use a URL such as https://kerf.example.com.`);
 }
 
 async function findServer(options: GlobalOptions): Promise<{ url: string; key: string } | null> {

@@ -39,7 +39,8 @@ export async function migrate(dataFolder: string): Promise<void> {
   const options = convertV4MiniflareOptions({ ...storageIn(dataFolder), modules: true, script: "export default {}" });
   const db = await started.adopt(new Miniflare(options), (miniflare) => miniflare.dispose()).getD1Database("DB");
   await db.exec(
-    "create table if not exists d1_migrations (id integer primary key autoincrement, name text unique, applied_at timestamp default current_timestamp not null)",
+    "create table if not exists d1_migrations (id integer primary key autoincrement, name text unique, " +
+      "applied_at timestamp default current_timestamp not null)",
   );
   const { results } = await db.prepare("select name from d1_migrations").all<{ name: string }>();
   const applied = results.map(({ name }: { name: string }) => name);

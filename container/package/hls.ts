@@ -80,11 +80,14 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
   const videos = stored.filter((rendition) => rendition.size);
   const audio = stored.find((rendition) => !rendition.size);
   const resolution = ({ size }: StoredRendition) => size && `RESOLUTION=${size.width}x${size.height}`;
+  // The peak of a growing package may be still to come, so the planned bitrate is the least that is declared.
+  const peakOf = ({ segments, estimatedBitrate }: StoredRendition) =>
+    Math.max(peakBitrate(segments, targetSeconds), isComplete ? 0 : estimatedBitrate);
 
   const variants = (videos.length > 0 ? videos : stored).flatMap((main) => {
     const streams = main.size && audio ? [main, audio] : [main];
     const attributes = [
-      `BANDWIDTH=${sumOf(streams, (stream) => Math.max(peakBitrate(stream.segments, targetSeconds), isComplete ? 0 : stream.estimatedBitrate))}`,
+      `BANDWIDTH=${sumOf(streams, peakOf)}`,
       isComplete && `AVERAGE-BANDWIDTH=${sumOf(streams, (stream) => averageBitrate(stream.segments))}`,
       `CODECS="${streams.map((stream) => stream.codecs).join()}"`,
       resolution(main),
@@ -95,13 +98,20 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
     return [`#EXT-X-STREAM-INF:${attributes.filter(Boolean).join()}`, `${main.name}.m3u8`];
   });
   const iframes = (isComplete && layout.iframes ? videos : []).map((video) => {
-    const rates = `BANDWIDTH=${peakBitrate(keyframesOf(video), targetSeconds)},AVERAGE-BANDWIDTH=${averageBitrate(keyframesOf(video))}`;
-    return `#EXT-X-I-FRAME-STREAM-INF:${rates},CODECS="${video.codecs}",${resolution(video)},URI="${video.name}-iframes.m3u8"`;
+    const attributes = [
+      `BANDWIDTH=${peakBitrate(keyframesOf(video), targetSeconds)}`,
+      `AVERAGE-BANDWIDTH=${averageBitrate(keyframesOf(video))}`,
+      `CODECS="${video.codecs}"`,
+      resolution(video),
+      `URI="${video.name}-iframes.m3u8"`,
+    ];
+    return `#EXT-X-I-FRAME-STREAM-INF:${attributes.join()}`;
   });
   const audioTag =
     videos.length > 0 &&
     audio !== undefined &&
-    `#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Sound",DEFAULT=YES,AUTOSELECT=YES,CHANNELS="${audio.channels}",URI="audio.m3u8"`;
+    '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Sound",DEFAULT=YES,AUTOSELECT=YES,' +
+      `CHANNELS="${audio.channels}",URI="audio.m3u8"`;
   return playlistText(["#EXT-X-INDEPENDENT-SEGMENTS", audioTag, ...subtitleTags(layout), ...variants, ...iframes]);
 }
 

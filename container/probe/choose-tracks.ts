@@ -32,7 +32,7 @@ function best(tracks: Track[], tests: ((track: Track) => boolean)[]): Track | un
   return tests.reduce((left, test) => (left.some(test) ? left.filter(test) : left), tracks)[0];
 }
 
-/** Picks the main video and audio tracks. A short or sparse track, such as a preview, loses even if it is the default. */
+/** Picks the main video and audio tracks. A short or sparse track is skipped even if it is the default. */
 export function chooseTracks(tracks: Track[], decodable: Set<string>) {
   const usable = (type: StreamInfo["type"]) =>
     tracks.filter(

@@ -24,7 +24,7 @@ const read = async (key, options) => Buffer.from(await (await bucket.get(key, op
 afterAll(() => miniflare.dispose());
 
 test("the installed Miniflare takes large chunks when it stores an object, stores a part and reads parts", () => {
-  expect(services.match(/inLargeChunks\(value\)/g)).toHaveLength(3);
+  expect(services.match(/withLargeBuffers\(value\)/g)).toHaveLength(3);
 });
 
 test.each([0, 1, CHUNK - 1, CHUNK, CHUNK + 1, 3 * CHUNK])("an object of %i bytes comes back whole", async (size) => {

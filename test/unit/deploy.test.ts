@@ -82,7 +82,7 @@ test.each(["d1 list", "r2 bucket info", "d1 migrations apply", "secret list", "d
   },
 );
 
-test("a location puts the bucket, the database, the Durable Objects and the containers together, and later deploys keep it", async () => {
+test("a location applies to the bucket, database, Durable Objects and containers, and later deploys keep it", async () => {
   const { account, printed, run } = fakeAccount();
   const placed = {
     places: { bucket: "weur", database: "weur" },

@@ -60,7 +60,8 @@ test("SRT with no blank lines or no numbers is read, and WebVTT loses only what 
   expect(texts("1\n00:00:01,000 --> 00:00:02,000\n\n2\n00:00:03,000 --> 00:00:04,000\nTwo")).toEqual(["Two"]);
   expect(
     texts(
-      "WEBVTT\n\nintro\n00:01.000 --> 00:02.000\n<v Ann><i>R&amp;D</i> <00:01.500>now\n\nNOTE x\n\nnext\n00:03.000 --> 00:04.000\nTwo",
+      "WEBVTT\n\nintro\n00:01.000 --> 00:02.000\n<v Ann><i>R&amp;D</i> <00:01.500>now\n\n" +
+        "NOTE x\n\nnext\n00:03.000 --> 00:04.000\nTwo",
     ),
   ).toEqual(["<i>R&D</i> now", "Two"]);
 });
