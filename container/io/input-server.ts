@@ -4,8 +4,8 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { pipeline } from "node:stream/promises";
 import { contentRange, parseRange } from "../contract/range.ts";
-import type { MediaFile } from "../probe/probe.ts";
 import type { BlockCache, StoredFile } from "./block-cache.ts";
+import type { MediaFile } from "./media-file.ts";
 
 const PRELOADED_FILES = 2;
 

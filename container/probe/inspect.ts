@@ -7,9 +7,10 @@ import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET } from "../ffmpeg/damage.ts";
 import { runProcess } from "../ffmpeg/process.ts";
+import type { MediaFile } from "../io/media-file.ts";
 import { openingArguments } from "./demuxers.ts";
 import { type Header, readHeader } from "./ffprobe.ts";
-import { type MediaFile, probe, readHead } from "./probe.ts";
+import { probe, readHead } from "./probe.ts";
 import { scanPackets } from "./scan.ts";
 
 /**

@@ -5,6 +5,7 @@ import type { Size } from "../contract/geometry.ts";
 import { KIB, MAX_DURATION_SECONDS, MAX_SIDE_PIXELS } from "../contract/limits.ts";
 import type { AudioInfo, MediaInfo } from "../contract/media.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
+import type { MediaFile } from "../io/media-file.ts";
 import { chooseTracks, describeStreams } from "./choose-tracks.ts";
 import { DEMUXERS, UNINDEXED_FORMATS } from "./demuxers.ts";
 import { type Located, parseRatio, readHeader, readKeyframes } from "./ffprobe.ts";
@@ -15,8 +16,8 @@ import { checkDeclaredDuration, checkDeclaredSize, truncated } from "./truncatio
 import { describeVideoStream } from "./video-stream.ts";
 import { readX264Build } from "./x264-build.ts";
 
-/** A file that FFmpeg can open at `url`, and that Node can read with `bytes`. */
-export type MediaFile = { url: string; bytes(): AsyncIterable<Buffer> };
+export type { MediaFile };
+
 type Description = Omit<MediaInfo, "sha256">;
 
 export const localFile = (path: string): MediaFile => ({ url: path, bytes: () => createReadStream(path) });
