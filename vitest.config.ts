@@ -54,6 +54,7 @@ const workerd = cloudflareTest({
 /** The longest files start first, so that no worker is left running alone at the end. */
 const LONGEST_FIRST = [
   "e2e/samples",
+  "e2e/av1-targets",
   "e2e/ordinary-files",
   "e2e/quality",
   "e2e/origins",

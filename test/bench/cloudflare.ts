@@ -6,11 +6,13 @@ import { generate } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
 import { complete, median, megabytes, ROUNDS, secondsOf } from "./measure.ts";
 
-// The same work on storage as it is here, and under the Cloudflare profile. Each service has the default timeouts.
+// These benchmarks time the same work on local storage and under the Cloudflare profile, with the default timeouts.
 
 const PACKAGE = { type: "package" };
 
-/** `prepare` gives the `work` to time on a service, and what to `tidy` after it. The two services take turns. */
+/**
+ * `prepare` returns the `work` to time on a service, and a `tidy` step to run afterwards. The two services alternate.
+ */
 async function withAndWithout(what, limit, flags, prepare) {
   await using started = new AsyncDisposableStack();
   const sides = [];
@@ -34,7 +36,7 @@ async function withAndWithout(what, limit, flags, prepare) {
   };
 }
 
-/** A small picture is the hard case: the less time FFmpeg needs, the more storage shows. */
+/** A small frame size is the hard case: the less time FFmpeg needs, the larger the share that storage takes. */
 export async function* slowPackage({ footage: { looped } }) {
   const clip = await generate("mp4", "-i", [await looped(7)], "-t 300 -vf scale=640:360 -preset veryfast -c:a copy");
   for (const encoders of [1, 2]) {
@@ -56,7 +58,7 @@ export async function* slowImport({ footage: { looped, clip } }) {
   try {
     yield await withAndWithout(`Importing ${megabytes(size)} from a URL`, 2, [], (kerf) => ({
       work: () => kerf.post("/files", { url: `http://127.0.0.1:${origin.address().port}/a.mp4` }),
-      // The file's probe would take the cores from the next turn.
+      // Otherwise the file's probe would compete for the cores with the next measurement.
       tidy: async () => kerf.delete(`/files/${(await kerf.get("/files")).data[0].id}`),
     }));
   } finally {
@@ -67,9 +69,9 @@ export async function* slowImport({ footage: { looped, clip } }) {
 export async function* longPackage() {
   const kerf = await launch({ profile: "cloudflare" });
   async function packageOf(hours) {
-    const picture = "-f lavfi -i testsrc2=size=64x36:rate=2:duration=600";
-    const sound = "-f lavfi -i sine=duration=600:sample_rate=8000";
-    const short = await generate("mkv", picture, sound, "-preset ultrafast -g 8 -c:a flac");
+    const video = "-f lavfi -i testsrc2=size=64x36:rate=2:duration=600";
+    const audio = "-f lavfi -i sine=duration=600:sample_rate=8000";
+    const short = await generate("mkv", video, audio, "-preset ultrafast -g 8 -c:a flac");
     const file = await kerf.upload(await generate("mkv", `-stream_loop ${hours * 6 - 1} -i`, [short], "-c copy"));
     await kerf.takeCounts();
     const job = await complete(kerf, file, PACKAGE);
@@ -78,7 +80,7 @@ export async function* longPackage() {
   try {
     const [short, long] = [await packageOf(1), await packageOf(12)];
     yield {
-      what: "Packaging 12 hours of 64×36 video with sound, under the Cloudflare profile",
+      what: "Packaging 12 hours of 64×36 video with audio, under the Cloudflare profile",
       result: `${long.seconds.toFixed(0)} s, in ${long.attempts} attempt`,
       target: "under the 900 s timeout",
       met: long.seconds < 900 && long.attempts === 1,

@@ -25,7 +25,9 @@ async function realScenes(folder) {
   return Array.from({ length: SCENES }, (_, index) => ["-stream_loop", "-1", "-i", videos[index % videos.length]]);
 }
 
-/** 48 s of 720p30 in six scenes, at x264 CRF 14 with a keyframe every 2 s; and that clip 13 times over. */
+/**
+ * Makes 48 s of 720p30 in six scenes, at x264 CRF 14 with a keyframe every 2 s, and a long file of that clip 13 times.
+ */
 export async function makeFootage() {
   const folder = process.env.KERF_SAMPLES;
   const isReal = Boolean(folder) && existsSync(folder);
@@ -41,9 +43,9 @@ export async function makeFootage() {
       `[${index}:v]scale=1280:720,setsar=1,fps=30,format=yuv420p,trim=end_frame=${SCENE_SECONDS * 30},setpts=N/30/TB[v${index}]`,
   );
   const graph = `${scenes.join(";")};${inputs.map((_, index) => `[v${index}]`).join("")}concat=n=${SCENES},fps=30[v]`;
-  const sound = `-f lavfi -i anoisesrc=color=pink:amplitude=0.2:seed=1:duration=${SCENES * SCENE_SECONDS}`;
+  const audio = `-f lavfi -i anoisesrc=color=pink:amplitude=0.2:seed=1:duration=${SCENES * SCENE_SECONDS}`;
   const encoding = `-map [v] -map ${SCENES}:a -c:v libx264 -crf 14 -g 60 -keyint_min 60 -sc_threshold 0 -c:a aac -ac 2 -b:a 128k`;
-  const clip = await generate("mp4", ...inputs, sound, "-filter_complex", [graph], encoding);
+  const clip = await generate("mp4", ...inputs, audio, "-filter_complex", [graph], encoding);
   const looped = (times) => generate("mp4", `-stream_loop ${times - 1} -i`, [clip], "-c copy");
   const logo = await generate("png", "-f lavfi -i testsrc2=size=160x90 -frames:v 1");
   return { kind: isReal ? "real footage" : "generated footage", clip, long: await looped(13), looped, logo };

@@ -8,7 +8,7 @@ import { secondsOf } from "./measure.ts";
 
 const [FILES, JOBS_EACH, FRAMES] = [Number(process.env.KERF_BENCH_FILES ?? 100), 10, 20];
 
-/** Each job swaps in its file without the first frame, so a file ends right only if all ten ran once each. */
+/** Each job drops its file's first frame, so the final file is right only if all ten jobs ran exactly once. */
 export async function load() {
   const kerf = await launch({ flags: ["--encoders", "2"] });
   try {

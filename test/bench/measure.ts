@@ -8,7 +8,7 @@ export async function secondsOf(work) {
 
 export const median = (items, of = (value) => value) => items.toSorted((a, b) => of(a) - of(b))[items.length >> 1];
 
-/** Times two ways of doing the same work, turn about, and gives the median of each. */
+/** Times two ways of doing the same work, alternating between them, and returns the median of each. */
 export async function compare(ours, theirs) {
   const times = { ours: [], theirs: [] };
   for (let round = 0; round < ROUNDS; round++) {
@@ -19,7 +19,7 @@ export async function compare(ours, theirs) {
   return { kerfSeconds, otherSeconds, detail: `Kerf ${kerfSeconds.toFixed(2)} s, FFmpeg ${otherSeconds.toFixed(2)} s` };
 }
 
-/** From sending the job to hearing that it is complete. */
+/** Covers the time from submitting a job to learning that it is complete. */
 export async function complete(kerf, file, operations) {
   let job = await kerf.submit(file, operations);
   while (job.status === "queued" || job.status === "processing") job = await kerf.get(`/jobs/${job.id}?wait=240`);

@@ -26,7 +26,7 @@ function peakBytes({ pid, bytes }) {
 }
 
 /**
- * Uploads a file, perhaps runs a job on it, and downloads what there is then. It has a service of its own, so that no
+ * Uploads a file, perhaps runs a job on it, and downloads the result. Each call starts its own service, so that no
  * earlier work has already grown a heap. `peaks` and `growths` are by kind of process.
  */
 async function carry(path, operation) {
@@ -90,7 +90,7 @@ export async function memory({ footage }) {
 }
 
 export async function large({ footage }) {
-  // About the bitrate of a phone's 4K, which is what files this large usually are.
+  // This is about the bitrate of 4K from a phone, which is what files this large usually hold.
   const dense = await generate(
     "mp4",
     "-i",

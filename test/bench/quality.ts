@@ -28,7 +28,7 @@ async function timed(work) {
   return { value, seconds };
 }
 
-/** Runs a job to a target, and holds the file it delivers against a score of every frame. */
+/** Runs a job with a VMAF target, and checks the delivered file by scoring every frame. */
 async function toTarget(kerf, source, codec, target, what, sceneLengths) {
   const file = await kerf.upload(source);
   const { value: job, seconds } = await timed(() =>
@@ -51,7 +51,7 @@ async function toTarget(kerf, source, codec, target, what, sceneLengths) {
   return { row, path, mean, lowest, seconds, crf: metrics.base_crf };
 }
 
-/** The size that one CRF for the whole clip would have at this mean, from the two CRFs on either side of it. */
+/** Estimates the size of a single-CRF encode with this mean VMAF, by interpolating between the two nearest CRFs. */
 async function atOneCrf(clip, { encoder, crfGap }, ours) {
   async function encode(crf) {
     const { value: path, seconds } = await timed(() =>

@@ -14,7 +14,7 @@ export function speedUp(what, target, { kerfSeconds, otherSeconds, detail }) {
   };
 }
 
-/** Kerf's own arguments, less those for reading over HTTP, on the local file. */
+/** Runs FFmpeg on the local file with Kerf's own arguments, except those for reading over HTTP. */
 function bareArguments({ args }, path) {
   const FOR_HTTP = ["-protocol_whitelist", "-recv_buffer_size", "-tcp_mss", "-short_seek_size"];
   const kept = args.filter((arg, at) => !FOR_HTTP.includes(arg) && !FOR_HTTP.includes(args[at - 1]));

@@ -7,7 +7,7 @@ import { speedUp } from "./speed.ts";
 
 export async function ladder({ kerf, footage: { clip } }) {
   const file = await kerf.upload(clip);
-  async function runPerRung() {
+  async function runPerRendition() {
     const folder = scratch();
     mkdirSync(folder);
     for (const size of defaultLadder({ width: 1280, height: 720 })) {
@@ -19,9 +19,9 @@ export async function ladder({ kerf, footage: { clip } }) {
   }
   return [
     speedUp(
-      "A three-rung HLS ladder, against a run per rung",
+      "An HLS ladder of three renditions, against one FFmpeg run for each",
       1.25,
-      await compare(() => complete(kerf, file, { type: "package" }), runPerRung),
+      await compare(() => complete(kerf, file, { type: "package" }), runPerRendition),
     ),
   ];
 }
@@ -36,7 +36,7 @@ async function fetched(url) {
 async function open(masterUrl) {
   for (const [name] of (await fetched(masterUrl)).matchAll(/\w+\.m3u8/g)) {
     const names = (await fetched(new URL(name, masterUrl))).match(/[\w-]+\.(mp4|m4s)/g);
-    for (const piece of names.slice(0, 2)) await fetched(new URL(piece, masterUrl));
+    for (const segment of names.slice(0, 2)) await fetched(new URL(segment, masterUrl));
   }
 }
 

@@ -15,7 +15,7 @@ const MISSING = "No Chromium was found, so the browser tests were skipped. Insta
 if (!executablePath && process.env.CI) throw new Error(MISSING);
 if (!executablePath) process.stderr.write(`\n${MISSING}\n`);
 
-/** A name for loopback that a browser does not know to be one. No other name resolves. */
+/** This host name resolves to loopback, but the browser does not treat it as localhost. No other name resolves. */
 export const HOME_HOST = "kerf.test";
 
 const withPage = test.extend({

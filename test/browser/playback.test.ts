@@ -60,7 +60,7 @@ browserTest.for(SMART)(
     });
 
     expect([method, decoded]).toEqual(["smart_cut", numbers.length]);
-    // A busy machine skips showing some frames, but none may be foreign or out of order.
+    // A busy machine skips some frames, but every frame that is shown must be from this clip, and in order.
     expect(seen).toEqual(numbers.flatMap((number) => seen.filter((shown) => shown === number)));
     expect(seen.length).toBeGreaterThan(5);
     expect(sought).toEqual(targets.map((index) => numbers[index]));

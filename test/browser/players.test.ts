@@ -5,7 +5,7 @@ import { kerf } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 import { browserTest } from "./chromium.ts";
 
-/** Runs in the page: plays to the end in Shaka Player, changing to the other rung on the way. */
+/** Runs in the page: plays to the end in Shaka Player, changing to the other rendition on the way. */
 async function playInShaka(url) {
   const video = document.querySelector("video");
   const player = new shaka.Player();
@@ -29,7 +29,7 @@ async function playInShaka(url) {
   return {
     heights,
     seconds: video.duration,
-    hasSound: video.webkitAudioDecodedByteCount > 0,
+    hasAudio: video.webkitAudioDecodedByteCount > 0,
     languages: player.getTextTracks().map((track) => track.language),
   };
 }
@@ -40,7 +40,7 @@ browserTest.for([
   ["HLS in TS", { segment_type: "ts" }],
   ["single-file HLS", { single_file: true }],
 ])(
-  "%s plays from another origin in Shaka Player, in each rung, with sound and subtitles",
+  "%s plays from another origin in Shaka Player, in each rendition, with audio and subtitles",
   async ([, fields], { page }) => {
     const { id } = await kerf.upload(await fileOf("srt", "1\n00:00:00,500 --> 00:00:02,500\nHello\n"));
     const { job } = await kerf.run(await testClip({ seconds: 3 }), [
@@ -53,8 +53,8 @@ browserTest.for([
     await page.goto(site.url);
     await page.addScriptTag({ path: requirePackage.resolve("shaka-player") });
     const { seconds, ...played } = await page.evaluate(playInShaka, job.outputs[0].download_url);
-    expect(played).toEqual({ heights: [90, 180], hasSound: true, languages: ["en"] });
-    // Shaka counts a transport stream from its first decode time, two frames before the first picture.
+    expect(played).toEqual({ heights: [90, 180], hasAudio: true, languages: ["en"] });
+    // Shaka counts a transport stream from its first decode time, two frames before the first frame.
     expect(Math.abs(seconds - 3)).toBeLessThan(3 / 30);
   },
 );

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { testClip } from "../support/clips.ts";
+import { largeClip, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
 import { inspect, streamHash } from "../support/inspect.ts";
 import { serve } from "../support/loopback.ts";
@@ -84,12 +84,7 @@ test("a job reads from a bucket and writes all its outputs to one, and the crede
 });
 
 test("a large result goes to the bucket in parts", async () => {
-  const source = await testClip({
-    extension: "mkv",
-    size: "1280x720",
-    seconds: 1.5,
-    options: "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t",
-  });
+  const source = await largeClip();
   const { job } = await kerf.run(
     await kerf.upload(source, "large.mkv"),
     { type: "transcode", format: "mov" },

@@ -4,7 +4,7 @@ import { testClip } from "../support/clips.ts";
 import { inspect } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 
-// 32 seconds at 1280x1120, so that every limit bites, and with a frame every 2 seconds, so that encoding it is quick.
+// The clip is 32 seconds at 1280x1120, so that every limit applies. It has a frame every 2 seconds, to encode quickly.
 let file;
 beforeAll(async () => {
   const source = await testClip({ extension: "mkv", seconds: 32, size: "1280x1120", rate: 0.5, options: "-crf 8" });
@@ -37,7 +37,7 @@ async function expectResult({ profile, status, outputs: [output] }) {
   expect(settings.test(readFileSync(path, "latin1").slice(0, 200_000)), profile).toBe(true);
 }
 
-test("every built-in workflow, and every profile that none of them has, makes what its name says", async () => {
+test("every built-in workflow, and every profile that is in no workflow, makes what its name says", async () => {
   const [profiles, workflows] = [(await kerf.get("/profiles")).data, (await kerf.get("/workflows")).data];
   expect(profiles.map(({ name }) => name)).toEqual(Object.keys(EXPECTED));
   const ran = {};
@@ -55,7 +55,7 @@ test("every built-in workflow, and every profile that none of them has, makes wh
     await expectResult(await kerf.post("/jobs?wait=200", { file_id: file.id, profile }));
 });
 
-test("a small, silent video is not enlarged, and a workflow leaves out its sound", async () => {
+test("a small, silent video is not enlarged, and a workflow leaves out its audio", async () => {
   const { id } = await kerf.upload(await testClip({ seconds: 0.2, audio: false }));
   const [output] = (await kerf.post("/jobs?wait=200", { file_id: id, profile: "downscale_1080p" })).outputs;
   expect((await inspect(await kerf.download(output.download_url, "a.mp4"))).size).toBe("320x180");

@@ -29,7 +29,7 @@ async function upload(path, name = `holiday.${path.split(".").at(-1)}`) {
   return (await (await send("/upload", { method: "POST", body })).json()).fileId;
 }
 
-/** Queues work, waits for it, and gives the status that a client polling this file would see. */
+/** Queues work, waits for it, and returns the status that a client polling this file would see. */
 async function run(fileId, path, body) {
   const response = await attempt(path, body);
   const answer = await response.json();
@@ -56,9 +56,9 @@ const CONTAINERS = {
 };
 
 describe.each(Object.entries(CONTAINERS))("to %s", (outputFormat, [muxer, videoCodec, audioCodec]) => {
-  let sound;
+  let audio;
   beforeAll(async () => {
-    sound = await upload(await generate("wav", tone(1)));
+    audio = await upload(await generate("wav", tone(1)));
   });
 
   test.each([
@@ -67,7 +67,7 @@ describe.each(Object.entries(CONTAINERS))("to %s", (outputFormat, [muxer, videoC
     ["trim", () => ({ start: 0.5, duration: 1 }), { seconds: 1 }],
     ["trim-end", () => ({ duration: 0.5 }), { seconds: 1.5 }],
     ["remove-audio", () => ({}), { audio: undefined }],
-    ["add-audio", (id) => ({ videoFileId: id, audioFileId: sound }), { seconds: 1 }],
+    ["add-audio", (id) => ({ videoFileId: id, audioFileId: audio }), { seconds: 1 }],
     ["merge", (id) => ({ fileIds: [id, id] }), { seconds: 4 }],
   ])("%s swaps in the file that its documentation describes", async (operation, fieldsFor, changes) => {
     const fileId = await upload(clip);

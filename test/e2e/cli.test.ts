@@ -179,7 +179,7 @@ describe("process-folder", () => {
     expect((await server.get("/stats")).jobs.complete).toBeLessThanOrEqual(99 + 4);
   });
 
-  test("into the folder itself keeps the sources, takes no result for one, and redoes only what has changed", async () => {
+  test("into the folder itself keeps the sources, mistakes no result for a source, and redoes only what has changed", async () => {
     const [server, folder] = [await newAccount(), folderOf({ "a.mp4": tiny, "a_mp4.mp4": tiny, "b.mov": tiny })];
     const run = async (...task) =>
       (await cli(["process-folder", ".", ...task, "-o", ".", "--json"], { server, cwd: folder })).json();

@@ -75,7 +75,7 @@ test("the blog's job leaves ten thumbnails, a 720p MP4 and playable HLS in the b
   for (const key of [at("play_720p.mp4"), thumbnails[0], thumbnails[9]])
     expect((await inspect(await bucket.save(key))).size).toBe("1280x720");
   const master = bucket.objectAt(at("hls/master.m3u8"));
-  expect((await checkHls(master)).rungs.map(({ size }) => size)).toEqual(["640x360"]);
+  expect((await checkHls(master)).renditions.map(({ size }) => size)).toEqual(["640x360"]);
   expect(await decodeErrors(master)).toBe("");
 
   const { created, ...ended } = job;
@@ -117,8 +117,8 @@ test("each part of a format, and each field of an output, shows in the file", as
           duration: 0.5,
           watermark: { url: bucket.objectAt("logo.png"), position: "bottomleft" },
         },
-        "mp3:128k_22050hz": { path: "sound.mp3", offset: 0.5, duration: 1 },
-        "mp4:x:64k": { path: "sound.mp4" },
+        "mp3:128k_22050hz": { path: "audio.mp3", offset: 0.5, duration: 1 },
+        "mp4:x:64k": { path: "audio.mp4" },
         png: { path: "at_%d.png", offsets: [1.5, 0.5] },
         "jpg:64x64": { path: "every_%03d.jpg", interval: 1, fit: "crop" },
         "gif:96x": { path: "loop.gif", duration: 1 },
@@ -151,12 +151,12 @@ test("each part of a format, and each field of an output, shows in the file", as
     right: 30,
     bottom: 86,
   });
-  const sound = await look("sound.mp3");
-  expect([sound.streams, Math.round(sound.seconds)]).toMatchObject([
+  const audio = await look("audio.mp3");
+  expect([audio.streams, Math.round(audio.seconds)]).toMatchObject([
     [{ codec_name: "mp3", bit_rate: "128000", sample_rate: "22050" }],
     1,
   ]);
-  expect((await look("sound.mp4")).streams).toMatchObject([{ codec_name: "aac" }]);
+  expect((await look("audio.mp4")).streams).toMatchObject([{ codec_name: "aac" }]);
   expect([await frameNumbers(await saved("at_1.png")), await frameNumbers(await saved("at_2.png"))]).toEqual([
     [45],
     [15],
@@ -168,7 +168,7 @@ test("each part of a format, and each field of an output, shows in the file", as
   expect(await look("loop.gif")).toMatchObject({ size: "96x48", seconds: 1 });
 });
 
-test("HLS and DASH go to a folder each, with the variants that the picture can fill", async () => {
+test("HLS and DASH go to a folder each, with the variants that are no larger than the source", async () => {
   const variants = ["mp4:x:64k_44100hz", "mp4:48p::quality=2", "mp4:240p::quality=4,maxrate=400K", "mp4:1080p:x"];
   const httpstream = { hls: { path: "/hls" }, dash: { path: "/dash" }, variants };
   const job = await run({ input: numbered, outputs: { httpstream } }, { storage: storageAt("both") });
@@ -177,8 +177,8 @@ test("HLS and DASH go to a folder each, with the variants that the picture can f
     { format: "hls", url: hls },
     { format: "dash", url: dash },
   ]);
-  const { rungs, sound } = await checkHls(hls);
-  expect([rungs.map(({ size }) => size), sound.audio.sample_rate]).toEqual([["192x96", "96x48"], "44100"]);
+  const { renditions, audio } = await checkHls(hls);
+  expect([renditions.map(({ size }) => size), audio.audio.sample_rate]).toEqual([["192x96", "96x48"], "44100"]);
   expect(await (await fetch(dash)).text()).toContain('audioSamplingRate="44100"');
   const segmentsIn = async (folder) => (await bucket.keysUnder(folder)).map((key) => key.slice(folder.length));
   expect(await segmentsIn("both/dash/")).toEqual(

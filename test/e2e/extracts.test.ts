@@ -66,7 +66,7 @@ describe("thumbnail", () => {
     [{ count: 5 }, [30, 90, 150, 210, 270]],
     [{ interval: 3 }, [0, 90, 180, 270]],
     [{ interval: 0.9 }, Array.from({ length: 12 }, (_, index) => index * 27)],
-  ])("%j gives the frames being shown at those times", async (fields, numbers) => {
+  ])("%j returns the frames that are shown at those times", async (fields, numbers) => {
     expect(await numbersIn((await kerf.run(numbered, { type: "thumbnail", format: "png", ...fields })).paths)).toEqual(
       numbers,
     );
@@ -81,7 +81,7 @@ describe("thumbnail", () => {
     },
   );
 
-  test("with no time, skips what is black, and still gives a picture when all of it is", async () => {
+  test("with no time, skips black frames, and still returns a frame when the whole video is black", async () => {
     const lateStart = await generate(
       "mp4",
       quadrants(320, 180, 4),
@@ -95,7 +95,7 @@ describe("thumbnail", () => {
     expect((await inspect((await kerf.run(dark, { type: "thumbnail" })).path)).size).toBe("64x64");
   });
 
-  test("never replaces its source, and can be taken of a picture", async () => {
+  test("never replaces its source, and can be taken of an image", async () => {
     const { job } = await kerf.run(numbered, { type: "thumbnail" }, { mode: "replace" });
     expect((await kerf.get(`/files/${numbered.id}`)).version).toBe(1);
     const smaller = await kerf.run(
@@ -114,8 +114,8 @@ describe("thumbnail", () => {
 });
 
 test("extracts and trims of a long file read only what they need", async () => {
-  const piece = await testClip({ seconds: 2, size: "640x360", options: "-crf 12 -g 30" });
-  const long = await generate("mp4", "-stream_loop 149 -i", [piece], "-c copy");
+  const clip = await testClip({ seconds: 2, size: "640x360", options: "-crf 12 -g 30" });
+  const long = await generate("mp4", "-stream_loop 149 -i", [clip], "-c copy");
   const [file, { size }] = await Promise.all([kerf.upload(long), stat(long)]);
   for (const [operation, share] of [
     [{ type: "thumbnail", timestamp: 250 }, 0.05],

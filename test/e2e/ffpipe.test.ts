@@ -17,7 +17,7 @@ let input;
 beforeAll(async () => {
   [account, bucket] = await Promise.all([newAccount(), startBucket("my-bucket")]);
   await account.put("/buckets/my-bucket", { endpoint: bucket.settings.endpoint, credentials });
-  // Few frames, as most of these make 1080p of it.
+  // The clip has few frames, because most of these tests scale it to 1080p.
   const source = await generate("mov", quadrants(320, 180, 7), tone(7), `-vf fps=2,${TO_BT709}`, FAST_H264);
   await bucket.put("raw/video-001.mov", await readFile(source));
   await bucket.put(
@@ -92,8 +92,8 @@ test("variants and a package make a playable HLS folder, with the manifests sent
     ],
   });
   expect(job.output_url).toBe(bucket.objectAt("hls/video-001/master.m3u8"));
-  const { rungs } = await checkHls(job.output_url);
-  expect(rungs.map(({ size, segments }) => [size, segments[0].seconds])).toEqual(
+  const { renditions } = await checkHls(job.output_url);
+  expect(renditions.map(({ size, segments }) => [size, segments[0].seconds])).toEqual(
     variants.map(({ resolution }) => [resolution, 6]),
   );
   const sent = bucket.requests
@@ -104,7 +104,7 @@ test("variants and a package make a playable HLS folder, with the manifests sent
   );
 });
 
-test("a thumbnail, a GIF and a sound track are as they were asked for", async () => {
+test("a thumbnail, a GIF and an audio track are as they were asked for", async () => {
   const still = await inspect(
     await made("thumbs/video-001.jpg", {
       operation: "thumbnail",
@@ -122,7 +122,7 @@ test("a thumbnail, a GIF and a sound track are as they were asked for", async ()
     fps: 10,
   });
   expect([(await inspect(gif)).size, (await frameTimes(gif)).length]).toEqual(["320x180", 40]);
-  const sound = await inspect(
+  const audio = await inspect(
     await made("audio/video-001.mp3", {
       operation: "extract_audio",
       codec: "mp3",
@@ -130,7 +130,7 @@ test("a thumbnail, a GIF and a sound track are as they were asked for", async ()
       sample_rate: 44100,
     }),
   );
-  expect(sound.streams).toMatchObject([{ codec_name: "mp3", bit_rate: "192000", sample_rate: "44100" }]);
+  expect(audio.streams).toMatchObject([{ codec_name: "mp3", bit_rate: "192000", sample_rate: "44100" }]);
 });
 
 test("an overlay is drawn where it was asked for, as faint as it was asked to be", async () => {
@@ -146,7 +146,7 @@ test("an overlay is drawn where it was asked for, as faint as it was asked to be
     },
   );
   const frame = await picture(path);
-  // Black at 70% over a level of 220.
+  // The overlay is black at 70% opacity, over a background level of 220.
   const isMark = (levels) => levels.every((level) => Math.abs(level - 66) < 8);
   expect([frame.width, frame.boxOf(isMark)]).toEqual([1920, { left: 1800, top: 1010, right: 1900, bottom: 1060 }]);
 });

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFile, stat } from "node:fs/promises";
 import { describe, expect, test } from "vitest";
+import { errorOf } from "../support/client.ts";
 import { fileOf, largeClip, testClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { decodeErrors, frameTimes, inspect, streamHash } from "../support/inspect.ts";
@@ -98,12 +99,23 @@ test("a failing step leaves the stored file whole, and makes the later steps unr
   expect((await kerf.run(file, { type: "thumbnail" })).job.status).toBe("complete");
 });
 
-test("a refused chunk gets its answer, though the client sends all of it first", async () => {
+test("a refused part gets its answer, though the client sends all of it first", async () => {
   const upload = await kerf.post("/uploads/init", { filename: "a.mp4", file_size: 30_000_000 });
   for (let round = 0; round < 3; round++) {
     const response = await fetch(upload.chunk_urls[0], { method: "PUT", body: Buffer.alloc(9_000_000) });
     expect((await response.json()).error_code).toBe("VIDEO_008");
   }
+});
+
+// Local R2 logs an exception when a part's stream is aborted. Here that goes to the service's log, not the terminal.
+test.each([
+  ["short", "abc", /must be 4 bytes, but 3/],
+  ["long", "abcde", /must be 4 bytes, but more/],
+])("a %s part of unknown length is refused, and is not counted", async (_name, content, message) => {
+  const { upload_id, chunk_urls } = await kerf.post("/uploads/init", { filename: "a.mp4", file_size: 4 });
+  const response = await fetch(chunk_urls[0], { method: "PUT", body: new Blob([content]).stream(), duplex: "half" });
+  expect(await errorOf(response)).toMatchObject({ error_code: "VIDEO_008", message: expect.stringMatching(message) });
+  expect((await kerf.get(`/uploads/${upload_id}`)).received_parts).toEqual([]);
 });
 
 describe("a list posing as a video", () => {

@@ -125,15 +125,15 @@ test("later clips are fitted and padded to the first, in their own colours", asy
   ).toBeLessThan(8);
 });
 
-test("sound alone is shown over black, and files with no picture merge into audio", async () => {
+test("an audio-only file plays over black frames, and files with no video merge into audio", async () => {
   const [clip, song] = [
     await kerf.upload(await generate("mp4", quadrants(), FAST_H264, BT709)),
     await kerf.upload(await generate("mp3", tone(1))),
   ];
   const { path } = await kerf.run(clip, merge(song));
   expect(distance(corners(await picture(path, 1.5)), Array(12).fill(0))).toBeLessThan(3);
-  const sound = await samples(path);
-  expect([peakOf(sound.subarray(0, 7000)) < 0.001, peakOf(sound.subarray(9000, 15_000)) > 0.1]).toEqual([true, true]);
+  const audio = await samples(path);
+  expect([peakOf(audio.subarray(0, 7000)) < 0.001, peakOf(audio.subarray(9000, 15_000)) > 0.1]).toEqual([true, true]);
   expect(await inspect((await kerf.run(song, merge(song))).path)).toMatchObject({
     video: undefined,
     seconds: expect.closeTo(2, 0),

@@ -72,7 +72,7 @@ test("a 95 MB form reaches storage while it is still being sent, so it is never 
   post.write('--edge\r\nContent-Disposition: form-data; name="file"; filename="large.mp4"\r\n\r\n');
   for (let sent = 19; sent <= 95; sent += 19) {
     post.write(Buffer.alloc(19 * MIB, sent));
-    // At most one part of 5 MiB, and the piece being read, are anywhere but on disk.
+    // Everything is on disk, except at most one part of 5 MiB and the buffer that is being read.
     await eventually(() => expect(bytesInBucket(service.state)).toBeGreaterThan((sent - 6) * MIB));
   }
   post.end("\r\n--edge--\r\n");

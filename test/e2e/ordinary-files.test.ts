@@ -43,7 +43,7 @@ const remux = (path, extension, before = "", after = "") => generate(extension, 
 const rotationOf = ({ video }) => video.side_data_list?.find((data) => "rotation" in data)?.rotation ?? 0;
 const patched = async (path, change) => fileOf("mp4", change(await readFile(path)));
 
-/** Encodes a source and takes a still of it, and holds both against the colours they should show. */
+/** Encodes a source and takes a thumbnail of it, and checks the colours of both. */
 async function expectColours(source, colours = QUADRANTS, tolerance = 8) {
   const result = await kerf.run(source, [STILL, ENCODE]);
   for (const path of result.paths)
@@ -66,7 +66,7 @@ describe("orientation", () => {
     expect([result.size, rotationOf(result)]).toEqual([size, 0]);
   });
 
-  test("sizes and crops count from the displayed picture, and a copy keeps the matrix", async () => {
+  test("sizes and crops count from the displayed frame, and a copy keeps the display matrix", async () => {
     const file = await kerf.upload(await remux(await quadrantClip(), "mp4", "-display_rotation -90"));
     expect((await inspect((await kerf.run(file, { type: "resize", width: 90 })).path)).size).toBe("90x160");
     const cropped = await kerf.run(file, { type: "crop", x: 0, y: 200, width: 80, height: 100 });
@@ -180,7 +180,7 @@ describe("pixels", () => {
     await expectColours(await generate("mp4", quadrants(), FAST_H264));
   });
 
-  test("4:4:4 from an old x264 is told to the decoder, which after a seek would not know", async () => {
+  test("4:4:4 from an old x264 is declared to the decoder, which cannot detect it after a seek", async () => {
     const bytes = await readFile(await testClip({ seconds: 0.2, options: "-pix_fmt yuv444p" }));
     bytes.write("142", bytes.indexOf("x264 - core ") + 12);
     const tools = { ...(await detectCapabilities(FFMPEG_PATH)), ffmpeg: FFMPEG_PATH, ffprobe: FFPROBE_PATH };
@@ -218,7 +218,7 @@ describe("pixels", () => {
   test.each([
     ["2", "640x180", ["pixels_squared"]],
     ["201/200", "320x180", []],
-  ])("pixels of shape %s give %s with square ones", async (shape, size, warnings) => {
+  ])("a sample aspect ratio of %s gives %s with square pixels", async (shape, size, warnings) => {
     const source = await generate("mp4", quadrants(), `-vf ${TO_BT709},setsar=${shape}:max=1000`, FAST_H264, BT709);
     const result = await expectColours(source);
     expect(result).toMatchObject({ size, warnings, video: { sample_aspect_ratio: "1:1" } });
@@ -231,7 +231,7 @@ describe("pixels", () => {
     const combed = await generate("mp4", bar, "-vf interlace=lowpass=0 -flags +ildct+ilme", FAST_H264);
     const halfSize = { type: "resize", width: 160 };
     const result = await kerf.run(combed, halfSize);
-    // Scaled while still combed, the two fields' bars would blend into two grey ones.
+    // If the frame were scaled before deinterlacing, the bars of the two fields would blend into two grey bars.
     const { boxOf } = await picture(result.path, 0.2);
     const lit = boxOf(([level]) => level > 70);
     expect(lit.right - lit.left).toBeLessThan(14);
@@ -245,7 +245,7 @@ describe("pixels", () => {
   });
 
   test.each(["ts", "mp4", "mkv"])(
-    "a picture that changes size mid-stream in %s gets one canvas, and no copy",
+    "a video whose frame size changes mid-stream in %s is encoded at one size, and never copied",
     async (extension) => {
       const part = (width, height) => generate("ts", quadrants(width, height), `-vf ${TO_BT709}`, FAST_H264, BT709);
       const joined = await fileOf(
@@ -277,7 +277,7 @@ describe("time", () => {
   const BURSTS = "settb=1/57600,setpts='floor(N/2)*28800+mod(N,2)'";
 
   test.each(["h264", "h265", "av1", "vp9"])(
-    "a variable rate keeps its duration and its frames in %s, and reports a sane rate",
+    "a variable frame rate keeps its duration and its frames in %s, and reports a plausible frame rate",
     async (codec) => {
       const source = await numberedClip({
         frames: 12,
@@ -340,12 +340,12 @@ describe("time", () => {
       0,
     ],
     [
-      "sound that starts late",
+      "audio that starts late",
       () => numberedClip({ extension: "mkv", frames: 120, audio: "-c:a aac -af atrim=start=0.75" }),
       0,
     ],
     [
-      "sound that starts early",
+      "audio that starts early",
       () => numberedClip({ extension: "mkv", frames: 120, filter: "trim=start_frame=21" }),
       21,
     ],
@@ -373,7 +373,7 @@ describe("time", () => {
 });
 
 describe("tracks", () => {
-  test("the real video and a decodable audio track are chosen by what they are, and the rest are warned of", async () => {
+  test("the real video and a decodable audio track are chosen by their content, with a warning for the others", async () => {
     const inputs = [
       "-f lavfi -i color=gray:1280x720:duration=0.04",
       quadrants(),
@@ -397,7 +397,7 @@ describe("tracks", () => {
     expect(new Set(dropped)).toEqual(new Set(["track_dropped h264", "track_dropped apac", "track_dropped tmcd"]));
   });
 
-  test("an empty video track is passed over", async () => {
+  test("an empty video track is skipped", async () => {
     const empty = "-map 0 -map 1 -bsf:v:0 noise=drop=1";
     const source = await generate("mkv", "-f lavfi -i color=gray:640x360:duration=1", quadrants(), FAST_H264, empty);
     expect((await expectColours(source)).size).toBe("320x180");
@@ -424,7 +424,7 @@ describe("tracks", () => {
     expect(await inspect(path)).toMatchObject({ video: undefined, seconds: expect.closeTo(0.5, 1) });
   });
 
-  test("a video with no sound works wherever that makes sense, and is refused where it does not", async () => {
+  test("a video with no audio works wherever that makes sense, and is refused where it does not", async () => {
     const file = await kerf.upload(await testClip({ audio: false }));
     const { path } = await kerf.run(file, [
       { type: "trim", end: 1 },
@@ -473,7 +473,7 @@ describe("tracks", () => {
     ["mp4", "mov_text"],
     ["webm", "webvtt"],
     ["mkv", "subrip"],
-  ])("text subtitles are converted for %s, and cut with the picture", async (format, codec) => {
+  ])("text subtitles are converted for %s, and trimmed with the video", async (format, codec) => {
     const cues = await fileOf(
       "srt",
       "1\n00:00:00,200 --> 00:00:00,400\nGone\n\n2\n00:00:01,200 --> 00:00:01,800\nGrüße\n",
@@ -581,7 +581,7 @@ describe("the container", () => {
     ["a PDF", () => "%PDF-1.7\n\xff\xfe", /not media: it is a PDF/],
     ["noise", () => Uint8Array.from({ length: 100_000 }, (_, index) => (index * index * 7919) >>> 7), /not media/],
     ["zeros", () => new Uint8Array(100_000), /not media/],
-  ])("%s is VIDEO_004, naming which", async (_name, make, message) => {
+  ])("%s is refused as VIDEO_004, with the reason", async (_name, make, message) => {
     const file = await kerf.uploadBytes(await make(), "video.mp4", { wait: 60 });
     expect(file).toMatchObject({
       status: "failed",

@@ -16,7 +16,7 @@ const contentOf = async (client, { id }) =>
   Buffer.from(await (await fetch((await client.get(`/files/${id}/download`)).download_url)).arrayBuffer());
 const cutOff = (response, bytes) => response.write(bytes, () => setTimeout(() => response.destroy(), 50));
 
-/** Answers as a file server does, sending what `send` allows of each answer. */
+/** Responds as a file server does. `send` decides how much of each response is sent. */
 function ranged(bytes, { headers }, response, send, etag = '"v1"') {
   const start = headers["if-range"] === etag ? Number(/(\d+)-/.exec(headers.range)[1]) : 0;
   const range = start > 0 ? { "content-range": `bytes ${start}-${bytes.length - 1}/${bytes.length}` } : {};
@@ -192,7 +192,7 @@ test("a fetch outlives a restart, and deleting its file stops it", async () => {
   expect((await second.finished(doomed)).status).toBe("cancelled");
 });
 
-describe("a fetch that is cut off by restarts", () => {
+describe("a fetch that is interrupted by restarts", () => {
   const MIB = 1024 * 1024;
   const HUGE = randomBytes(82 * MIB);
   const options = { env: { KERF_STALL_SECONDS: "600" } };
@@ -205,7 +205,7 @@ describe("a fetch that is cut off by restarts", () => {
     return launched({ ...options, state: service.state });
   }
 
-  test("goes on from the parts that it has stored, however often that happens", async () => {
+  test("resumes from the parts that it has stored, however often that happens", async () => {
     // Each answer stops a little after the end of one more part.
     const origin = await serve((request, response) =>
       ranged(HUGE, request, response, (to, rest) =>

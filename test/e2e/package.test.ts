@@ -6,13 +6,13 @@ import { generate } from "../support/ffmpeg.ts";
 import { checkHls, readMaster, readMedia } from "../support/hls.ts";
 import { corners, distance, frameNumbers, picture } from "../support/inspect.ts";
 import { kerf, launched } from "../support/kerf.ts";
-import { packaged, TWO_RUNGS } from "../support/package.ts";
+import { packaged, TWO_RENDITIONS } from "../support/package.ts";
 import { range } from "../support/range.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
 
 describe("sources", () => {
   test("the default ladder suits a landscape, a portrait and a small video, and never upscales", async () => {
-    const sizesOf = async (source) => (await packaged(source)).rungs.map((rung) => rung.size);
+    const sizesOf = async (source) => (await packaged(source)).renditions.map((rendition) => rendition.size);
     const landscape = await quadrantClip(1280, 720, 0.4);
     expect(await sizesOf(landscape)).toEqual(["1280x720", "854x480", "640x360"]);
     expect(await sizesOf(await generate("mp4", "-display_rotation 90 -i", [landscape], "-c copy"))).toEqual([
@@ -29,30 +29,30 @@ describe("sources", () => {
     expect(await sizesOf(await quadrantClip(320, 180, 0.4))).toEqual(["320x180"]);
   });
 
-  test("a silent video has no audio group, and sound alone is one variant", async () => {
+  test("a silent video has no audio group, and an audio-only source is one variant", async () => {
     const silent = await packaged(await testClip({ audio: false }));
     expect([silent.media, silent.variants[0].CODECS]).toEqual([[], expect.stringMatching(/^avc1\.\w{6}$/)]);
     const song = await packaged(await generate("flac", tone(3), "-ac 6"));
     expect(song.variants).toMatchObject([{ CODECS: "mp4a.40.2" }]);
-    expect([song.rungs[0].audio.channels, song.rungs[0].seconds]).toEqual([2, expect.closeTo(3, 1)]);
+    expect([song.renditions[0].audio.channels, song.renditions[0].seconds]).toEqual([2, expect.closeTo(3, 1)]);
   });
 
-  test.each(["fmp4", "ts"])("a sliver at the end joins the last %s segment", async (segment_type) => {
-    const { rungs, sound } = await packaged(await numberedClip({ frames: 62 }), { segment_type });
-    expect([rungs[0].segments.length, sound.segments.length]).toEqual([2, 2]);
-    expect(await frameNumbers(rungs[0].path)).toEqual(range(0, 62));
+  test.each(["fmp4", "ts"])("a very short remainder joins the last %s segment", async (segment_type) => {
+    const { renditions, audio } = await packaged(await numberedClip({ frames: 62 }), { segment_type });
+    expect([renditions[0].segments.length, audio.segments.length]).toEqual([2, 2]);
+    expect(await frameNumbers(renditions[0].path)).toEqual(range(0, 62));
   });
 
-  test("HDR is tone-mapped in every rung", async () => {
-    const { rungs, warnings } = await packaged(await hdrClip("arib-std-b67"), {
+  test("HDR is tone-mapped in every rendition", async () => {
+    const { renditions, warnings } = await packaged(await hdrClip("arib-std-b67"), {
       variants: [{ resolution: "180p" }, { resolution: "90p" }],
     });
-    for (const { path, video } of rungs)
+    for (const { path, video } of renditions)
       expect([video.color_transfer, distance(corners(await picture(path)), QUADRANTS) <= 20]).toEqual(["bt709", true]);
     expect(warnings).toEqual(["tone_mapped"]);
   });
 
-  test("a variable rate keeps its duration, with no segment longer than its target", async () => {
+  test("a variable frame rate keeps its duration, with no segment longer than its target", async () => {
     const slides = await numberedClip({
       frames: 4,
       filter: "settb=1/1000,setpts=N*N*500",
@@ -60,20 +60,18 @@ describe("sources", () => {
       options: `${FAST_H264} -bf 0 -enc_time_base 1/1000 -bsf:v setts=duration=0.5/TB`,
     });
     const file = await kerf.upload(slides);
-    const [rung] = (await packaged(file)).rungs;
-    expect([[...new Set(await frameNumbers(rung.path))], rung.seconds]).toEqual([
+    const [rendition] = (await packaged(file)).renditions;
+    expect([[...new Set(await frameNumbers(rendition.path))], rendition.seconds]).toEqual([
       [0, 1, 2, 3],
       expect.closeTo(file.metadata.duration_seconds, 1),
     ]);
   });
 
-  test("H.265 and AV1 rungs are named truly and cut with the H.264 one", async () => {
+  test("H.265 and AV1 renditions declare their codecs, and are segmented at the same times as H.264", async () => {
     const variants = ["h264", "h265", "av1"].map((codec) => ({ resolution: "180p", codec }));
-    expect((await packaged(await testClip(), { variants })).rungs.map((rung) => rung.video.codec_name)).toEqual([
-      "h264",
-      "hevc",
-      "av1",
-    ]);
+    expect(
+      (await packaged(await testClip(), { variants })).renditions.map((rendition) => rendition.video.codec_name),
+    ).toEqual(["h264", "hevc", "av1"]);
   });
 
   test("text subtitles become WebVTT renditions", async () => {
@@ -96,16 +94,16 @@ test("a chain that ends in package yields the package instead, and both formats 
     await kerf.upload(await numberedClip({ frames: 60 })),
     await kerf.upload(await numberedClip({ frames: 30, first: 200 })),
   ];
-  const { job, rungs } = await packaged(first, { format: "both" }, [
+  const { job, renditions } = await packaged(first, { format: "both" }, [
     { type: "trim", start: 1 },
     { type: "merge", file_ids: [second.id] },
   ]);
-  expect(await frameNumbers(rungs[0].path)).toEqual([...range(30, 30), ...range(200, 30)]);
+  expect(await frameNumbers(renditions[0].path)).toEqual([...range(30, 30), ...range(200, 30)]);
   expect(job.outputs.map(({ type, file_id }) => [type, file_id])).toEqual(
     ["hls", "dash"].map((type) => [type, job.outputs[0].file_id]),
   );
   expect(await (await fetch(job.outputs[1].download_url)).text()).toContain('media="v0-$Number$.m4s"');
-  expect(rungs[0].segments.map(({ name }) => name)).toEqual(["v0-0.m4s", "v0-1.m4s"]);
+  expect(renditions[0].segments.map(({ name }) => name)).toEqual(["v0-0.m4s", "v0-1.m4s"]);
   expect((await kerf.refusal("POST", "/jobs", { file_id: job.outputs[0].file_id })).message).toContain(
     "streaming package",
   );
@@ -116,7 +114,7 @@ test("a package plays before it is finished, from one FFmpeg, and a retry never 
   const spy = spyOnFfmpeg('case "$*" in *hls_time*) set -- -readrate 1 "$@";; esac');
   const service = await launched({ env: spy.env });
   const file = await service.upload(await numberedClip({ frames: 300 }));
-  const job = await service.submit(file, { type: "package", segment_duration: 1, variants: TWO_RUNGS });
+  const job = await service.submit(file, { type: "package", segment_duration: 1, variants: TWO_RENDITIONS });
   const nextUrl = (last) =>
     eventually(async () => {
       const { playback_url, status } = await service.get(`/jobs/${job.id}`);
@@ -128,8 +126,8 @@ test("a package plays before it is finished, from one FFmpeg, and a retry never 
     });
 
   const first = await nextUrl();
-  const [rung] = (await readMaster(first)).variants;
-  const early = await readMedia(rung.url);
+  const [rendition] = (await readMaster(first)).variants;
+  const early = await readMedia(rendition.url);
   expect([early.type, early.isEnded, early.segments.length < 10]).toEqual(["EVENT", false, true]);
   expect(await frameNumbers(await early.fileWith(early.segments))).toEqual(range(0, early.segments.length * 30));
   expect(spy.runs()).toHaveLength(1);
@@ -142,12 +140,12 @@ test("a package plays before it is finished, from one FFmpeg, and a retry never 
 
   process.kill(spy.runs()[0].pid, "SIGKILL");
   const second = await nextUrl(first);
-  for (const url of [first, rung.url, new URL(early.segments[0].name, first)])
+  for (const url of [first, rendition.url, new URL(early.segments[0].name, first)])
     expect((await fetch(url)).status).toBe(404);
   const done = await service.finished(job);
   expect(done).toMatchObject({ status: "complete", tasks: [{ attempts: 2 }] });
   for (const url of [second, done.playback_url])
-    expect(await frameNumbers((await checkHls(url)).rungs[0].path)).toEqual(range(0, 300));
+    expect(await frameNumbers((await checkHls(url)).renditions[0].path)).toEqual(range(0, 300));
   expect((await fetch(second.replace("/s0-0/", "/s1-0/"))).status).toBe(403);
 });
 
@@ -175,7 +173,7 @@ describe("publish", () => {
       json_ld: { "@type": "VideoObject", name: NAME.slice(0, -4) },
     });
     expect(await Promise.all(urlsOf(playback).map(statusOf))).toEqual(Array(16).fill(200));
-    expect((await checkHls(playback.hls_url)).rungs).toHaveLength(4);
+    expect((await checkHls(playback.hls_url)).renditions).toHaveLength(4);
     for (const [url, height] of [
       [playback.mp4_url, 720],
       [playback.poster_url, 1080],

@@ -42,13 +42,13 @@ test.each([
     "90x80",
     [c, a, c, a],
   ],
-])("%j gives %s with the right picture", async (operations, size, expected) => {
+])("%j gives %s with each colour in the right corner", async (operations, size, expected) => {
   const { path } = await kerf.run(colours, operations);
   expect(await inspect(path)).toMatchObject({ size, video: { sample_aspect_ratio: "1:1" } });
   expect(distance(corners(await picture(path)), expected)).toBeLessThan(10);
 });
 
-test("a crop outside the picture is refused with both sizes", async () => {
+test("a crop outside the frame is refused with both sizes", async () => {
   const operations = [{ type: "crop", x: 300, y: 0, width: 100, height: 100 }];
   expect((await kerf.refusal("POST", "/jobs", { file_id: colours.id, operations })).message).toMatch(
     /100x100 .* outside the 320x180/,
@@ -116,7 +116,7 @@ describe("watermark", () => {
     "© Éloïse Müller · ñ ß Ж",
   ])("the text %s appears as typed", async (text) => {
     const { paths } = await kerf.run(black, [{ type: "watermark", text, position: "top-left", scale: 0.06 }, STILL]);
-    // The reference draws one letter at a time, each from a file of its own, so no sequence can mean anything.
+    // The reference draws each letter from its own file, so FFmpeg cannot read any of the text as an escape sequence.
     const letters = await Promise.all([...text].map((letter) => fileOf("txt", letter)));
     const draw = (file, x) =>
       `drawtext=fontfile=${FONT}:textfile=${file}:expansion=none:fontsize=22:fontcolor=white:x=${x}:y=10`;
@@ -166,7 +166,7 @@ describe("subtitles", () => {
     return { text: await subtitleText(paths[0]), burned: await picture(paths[1]) };
   }
 
-  test.each(Object.keys(TWINS))("a file with %s comes out as its clean twin does", async (name) => {
+  test.each(Object.keys(TWINS))("a file with %s gives the same result as a clean file", async (name) => {
     const [twin, clean] = await Promise.all([subtitled(TWINS[name]), subtitled(CLEAN)]);
     expect(twin.text).toBe(CLEAN.trim());
     expect(twin.burned.boxOf(isLit).top).toBeGreaterThan(280);

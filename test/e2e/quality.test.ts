@@ -26,20 +26,24 @@ describe("target_vmaf", () => {
     ["h264", 90, "h264"],
     ["h265", 93, "hevc"],
     ["av1", 95, "av1"],
-  ])("in %s, at %d, is met by the delivered file, in every scene, and reported truly", async (codec, target, name) => {
-    const result = await kerf.run(file, { type: "compress", codec, target_vmaf: target });
-    const [metrics, scores] = [await metricsOf(result), await vmafOfFrames(result.path, clip)];
-    const scenes = meansOfScenes(scores, [SCENE_FRAMES, SCENE_FRAMES, SCENE_FRAMES]);
-    expect([(await inspect(result.path)).video.codec_name, scores.length, result.warnings]).toEqual([name, 144, []]);
-    expect(await decodeErrors(result.path)).toBe("");
-    expect(meanOf(scores) - target).toSatisfy((excess) => excess >= -0.3 && excess <= 1);
-    expect(Math.min(...scenes)).toBeGreaterThanOrEqual(target - 2);
-    expect(Math.abs(metrics.vmaf - meanOf(scores))).toBeLessThan(0.3);
-    expect(metrics.scenes.map((scene) => scene.start_seconds)).toEqual([0, 2, 4]);
-    for (const [index, { vmaf }] of metrics.scenes.entries()) expect(Math.abs(vmaf - scenes[index])).toBeLessThan(0.3);
-    const away = metrics.scenes.filter(({ crf }) => crf !== metrics.base_crf).length;
-    expect(metrics.selective_ratio).toBeCloseTo(away / 3, 3);
-  });
+  ])(
+    "in %s, at %d, is met by the delivered file, in every scene, and reported accurately",
+    async (codec, target, name) => {
+      const result = await kerf.run(file, { type: "compress", codec, target_vmaf: target });
+      const [metrics, scores] = [await metricsOf(result), await vmafOfFrames(result.path, clip)];
+      const scenes = meansOfScenes(scores, [SCENE_FRAMES, SCENE_FRAMES, SCENE_FRAMES]);
+      expect([(await inspect(result.path)).video.codec_name, scores.length, result.warnings]).toEqual([name, 144, []]);
+      expect(await decodeErrors(result.path)).toBe("");
+      expect(meanOf(scores) - target).toSatisfy((excess) => excess >= -0.3 && excess <= 1);
+      expect(Math.min(...scenes)).toBeGreaterThanOrEqual(target - 2);
+      expect(Math.abs(metrics.vmaf - meanOf(scores))).toBeLessThan(0.3);
+      expect(metrics.scenes.map((scene) => scene.start_seconds)).toEqual([0, 2, 4]);
+      for (const [index, { vmaf }] of metrics.scenes.entries())
+        expect(Math.abs(vmaf - scenes[index])).toBeLessThan(0.3);
+      const away = metrics.scenes.filter(({ crf }) => crf !== metrics.base_crf).length;
+      expect(metrics.selective_ratio).toBeCloseTo(away / 3, 3);
+    },
+  );
 
   test("without selective every scene has one CRF, and with it the worst scene is better", async () => {
     const run = async (selective) =>
@@ -51,7 +55,7 @@ describe("target_vmaf", () => {
     expect(selective.selective_ratio).toBeGreaterThan(0);
   });
 
-  test("selective with a CRF keeps it, but for the scenes that would fall far below the rest", async () => {
+  test("selective with a CRF keeps it, except for the scenes that would fall far below the rest", async () => {
     const metrics = await metricsOf(
       await kerf.run(file, { type: "compress", codec: "h264", crf: 34, selective: true }),
     );
@@ -59,7 +63,7 @@ describe("target_vmaf", () => {
     expect(metrics.vmaf - metrics.vmaf_lowest_scene).toBeLessThan(2);
   });
 
-  test("chunks of a trimmed, variable-rate source hold exactly its frames, at their times", async () => {
+  test("chunks of a trimmed, variable-frame-rate source hold exactly its frames, at their times", async () => {
     const filter = "setpts=(N+floor(N/3)+floor(N/7))/30/TB,negate=enable='between(n,50,99)'";
     const source = await numberedClip({ frames: 150, filter, options: `${FAST_H264} -crf 4 -g 40` });
     const times = await frameTimes(source);
@@ -77,7 +81,7 @@ describe("target_vmaf", () => {
     expect(Math.abs(metrics.vmaf - meanOf(scores))).toBeLessThan(0.1);
   });
 
-  test("one that the resolution puts out of reach is VIDEO_006, and the nearest it names can be met", async () => {
+  test("a target that the resolution puts out of reach is VIDEO_006, and resizing first makes a high target reachable", async () => {
     const compress = { type: "compress", codec: "h264", resolution: "72p", selective: false };
     const { error } = await kerf.finished(await kerf.submit(file, { ...compress, target_vmaf: 99.5 }));
     expect(error).toMatchObject({ error_code: "VIDEO_006", message: expect.stringContaining("put a resize before") });
@@ -103,13 +107,13 @@ describe("a size target", () => {
     expect([(await frameTimes(path)).length, Boolean((await inspect(path)).audio)]).toEqual([144, true]);
   });
 
-  test("is met within 10% by a picture that needs far less", async () => {
+  test("is met within 10% by a video that needs far fewer bits", async () => {
     const source = await generate("mp4", "-f lavfi -i smptehdbars=size=128x72:duration=3", FAST_H264, "-g 1 -crf 1");
     const { path } = await kerf.run(source, { type: "compress", codec: "h264", target_ratio: 0.4 });
     expect((await sizeOf(path)) / (await sizeOf(source)) / 0.4).toSatisfy((share) => share >= 0.9 && share <= 1);
   });
 
-  test("that cannot be met is VIDEO_006, and the nearest it names can be", async () => {
+  test("that cannot be met is VIDEO_006, and the nearest size in the message can be", async () => {
     const compress = { type: "compress", codec: "h264" };
     const { error } = await kerf.finished(await kerf.submit(file, { ...compress, target_size_mb: 0.005 }));
     expect(error.error_code).toBe("VIDEO_006");
@@ -137,7 +141,7 @@ describe("compress never gives a larger file", () => {
     },
   );
 
-  test("where even a copy would be larger, the source's own bytes are given", async () => {
+  test("where even a copy would be larger, the source's own bytes are returned", async () => {
     const bare = await generate("mp4", "-i", [small], "-c copy -fflags +bitexact -map_metadata -1");
     const result = await kerf.run(bare, { type: "compress", crf: 5 });
     expect([result.warnings, (await readFile(result.path)).equals(await readFile(bare))]).toEqual([
@@ -146,7 +150,7 @@ describe("compress never gives a larger file", () => {
     ]);
   });
 
-  test("where another step changes the picture, the quality is lowered to fit", async () => {
+  test("where another step changes the video, the quality is lowered to fit", async () => {
     const result = await kerf.run(small, [
       { type: "rotate", degrees: 90 },
       { type: "compress", codec: "h264", crf: 5 },
@@ -196,14 +200,18 @@ describe("metrics", () => {
   test.each([
     ["a rotated source", turned, []],
     ["an HDR source", () => hdrClip("arib-std-b67"), []],
-    ["a variable rate, into Matroska's coarser clock", () => uneven("mp4"), [{ type: "transcode", format: "mkv" }]],
+    [
+      "a variable frame rate, into Matroska's coarser clock",
+      () => uneven("mp4"),
+      [{ type: "transcode", format: "mkv" }],
+    ],
     [
       "29.97 fps out of Matroska",
       () => numberedClip({ extension: "mkv", frames: 40, rate: "30000/1001" }),
       [{ type: "transcode", format: "mp4" }],
     ],
-    ["a change of rate", () => numberedClip({ frames: 40, rate: "24" }), [{ type: "transcode", fps: 30 }]],
-    ["a tiny picture", () => testClip({ seconds: 0.3, size: "16x16" }), []],
+    ["a change of frame rate", () => numberedClip({ frames: 40, rate: "24" }), [{ type: "transcode", fps: 30 }]],
+    ["a tiny frame size", () => testClip({ seconds: 0.3, size: "16x16" }), []],
     [
       "a merge with a watermark",
       () => file,
@@ -213,7 +221,7 @@ describe("metrics", () => {
       ],
     ],
   ])(
-    "a nearly lossless encode of %s scores as one, so no frame is held against the wrong one",
+    "a nearly lossless encode of %s scores as nearly lossless, so each frame is compared with the right source frame",
     async (_name, make, steps) => {
       const result = await kerf.run(await make(), [...(Array.isArray(steps) ? steps : steps()), LOSSLESS]);
       const metrics = await metricsOf(result);

@@ -15,7 +15,7 @@ const instant = fc.oneof(
 const window = fc.tuple(instant, instant).filter(([start, end]) => end - start >= 150 && start < 7800);
 
 test.each(Object.keys(CUT_SOURCES))(
-  "random trims of %s give exactly the frames asked for, with sound in step",
+  "random trims of %s give exactly the frames asked for, with audio in sync",
   async (name) => {
     const { make, smart } = CUT_SOURCES[name];
     const source = await make();

@@ -7,7 +7,7 @@ import { isRunning } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
 
-// What FFmpeg is really asked to do, and what happens when it goes wrong. A marker in a job's width picks the fault.
+// These tests check the commands that FFmpeg receives, and what happens when it fails. A job's width selects the fault.
 const FAULTS = `case "$*" in
   *scale=222:*) "$REAL" "$@" && "$REAL" -v error -i result.mp4 -t 0.5 short.mp4 && mv short.mp4 result.mp4; exit;;
   *scale=224:*) echo "secret detail /some/path" >&2; exit 1;;
@@ -66,7 +66,7 @@ test("a result that is shorter than planned is never published", async () => {
   expect((await kerf.get(`/files/${file.id}`)).version).toBe(1);
 });
 
-test("a failed encode is not tried again, and FFmpeg's words stay out of the answer", async () => {
+test("a failed encode is not tried again, and FFmpeg's output stays out of the response", async () => {
   const job = await kerf.finished(
     await kerf.submit(await testClip(), [
       { type: "resize", width: 224 },

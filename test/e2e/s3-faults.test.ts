@@ -7,7 +7,7 @@ import { kerf, launched } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 import { credentials } from "../support/s3.ts";
 
-// What S3 does on a bad day, from a server of the test's own.
+// These tests export to a local server that imitates the ways in which S3 fails.
 
 const REMUX = { type: "transcode", format: "mov" };
 const JOINED = "<CompleteMultipartUploadResult><ETag>1</ETag></CompleteMultipartUploadResult>";
@@ -20,7 +20,10 @@ function actionOf({ method, url }) {
   return method === "DELETE" ? "abort" : method.toLowerCase();
 }
 
-/** A bucket with Object Lock. A handler gets the response and how many such requests have come, and gives false to pass. */
+/**
+ * Starts a bucket that requires Content-MD5, as one with Object Lock does. A handler receives the response and the
+ * count of such requests so far. If it returns false, the bucket responds as usual.
+ */
 async function startBucket(handlers = {}) {
   const of = (action) => server.requests.filter((request) => actionOf(request) === action);
   const server = await serve(async (request, response) => {

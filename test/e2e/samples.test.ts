@@ -1,16 +1,10 @@
-import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { decodeAll, frameTimes, inspect, samples } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
+import { SAMPLE_NAMES, SAMPLES_FOLDER } from "../support/real-footage.ts";
 
-// Real footage, when KERF_SAMPLES names a folder of it. What to expect of each file is worked out with FFmpeg alone.
-const folder = process.env.KERF_SAMPLES;
-const names = folder
-  ? readdirSync(folder).filter((name) =>
-      /\.(mp4|m4v|mov|mkv|webm|avi|mpe?g|ts|mts|3gp|flv|wmv|m4a|mp3|wav)$/i.test(name),
-    )
-  : [];
+// These tests run on real footage, when KERF_SAMPLES names a folder of it. FFmpeg alone works out what to expect.
 
 function displayedShape({ width, height, sample_aspect_ratio = "1:1", side_data_list = [] }) {
   const [across, down] = sample_aspect_ratio.split(":");
@@ -31,19 +25,19 @@ async function expectOrdinaryVideo(path, source, frameCount) {
   return video;
 }
 
-test.skipIf(folder)("real footage needs KERF_SAMPLES", ({ skip }) =>
+test.skipIf(SAMPLES_FOLDER)("real footage needs KERF_SAMPLES", ({ skip }) =>
   skip("Set KERF_SAMPLES to a folder of videos to test on them"),
 );
-test.runIf(folder)("KERF_SAMPLES holds media", () => expect(names).not.toEqual([]));
+test.runIf(SAMPLES_FOLDER)("KERF_SAMPLES holds media", () => expect(SAMPLE_NAMES).not.toEqual([]));
 
-test.each(names)("%s is transcoded, resized, trimmed and extracted from", async (name) => {
-  const path = join(folder, name);
+test.each(SAMPLE_NAMES)("%s is transcoded, resized, trimmed and extracted from", { timeout: 600_000 }, async (name) => {
+  const path = join(SAMPLES_FOLDER, name);
   const [file, source] = await Promise.all([kerf.upload(path), inspect(path)]);
   const { duration_seconds: seconds } = file.metadata;
 
   if (source.audio) {
-    const sound = await kerf.run(file, { type: "extract_audio", format: "opus" });
-    expect(Math.abs((await samples(sound.path)).length / 8000 - seconds)).toBeLessThan(0.1);
+    const audio = await kerf.run(file, { type: "extract_audio", format: "opus" });
+    expect(Math.abs((await samples(audio.path)).length / 8000 - seconds)).toBeLessThan(0.1);
   }
   if (!source.video) {
     const trimmed = await kerf.run(file, [
@@ -56,7 +50,7 @@ test.each(names)("%s is transcoded, resized, trimmed and extracted from", async 
 
   const times = (await frameTimes(path)).map((time, _, [first]) => time - first);
   const converted = await kerf.run(file, [
-    { type: "transcode", format: "mp4", codec: "h264", speed: "ultrafast", resolution: "360p", enlarge: false },
+    { type: "transcode", format: "mp4", codec: "h264", speed: "ultrafast" },
     { type: "thumbnail", resolution: "180p" },
   ]);
   await expectOrdinaryVideo(converted.path, source, times.length);
@@ -64,14 +58,17 @@ test.each(names)("%s is transcoded, resized, trimmed and extracted from", async 
   const { video: still } = await inspect(converted.paths[1]);
   expect(still.width / still.height / displayedShape(source.video)).toBeCloseTo(1, 1);
 
+  const resized = await kerf.run(file, { type: "resize", width: 240, format: "mp4" });
+  expect((await expectOrdinaryVideo(resized.path, source, times.length)).width).toBe(240);
+
   const first = Math.floor(times.length / 3);
-  const count = Math.min(8, Math.ceil(times.length / 3));
+  const count = Math.min(20, Math.ceil(times.length / 3));
   const between = (index) => (times[index - 1] + times[index]) / 2;
   const trim = { type: "trim", start: between(first), end: between(first + count), format: "mp4" };
   const trimmed = await kerf.run(file, trim);
   await expectOrdinaryVideo(trimmed.path, source, count);
   expect(trimmed.warnings).not.toContain("frames_damaged");
 
-  const resized = await kerf.run(file, [trim, { type: "resize", width: 240 }]);
-  expect((await expectOrdinaryVideo(resized.path, source, count)).width).toBe(240);
+  const resizedTrim = await kerf.run(file, [trim, { type: "resize", width: 240 }]);
+  expect((await expectOrdinaryVideo(resizedTrim.path, source, count)).width).toBe(240);
 });

@@ -5,7 +5,7 @@ import { frameNumbers, streamHash } from "../support/inspect.ts";
 import { range } from "../support/range.ts";
 import { launch } from "../support/service.ts";
 
-// Under the Cloudflare profile. These count how many writes overlap; `npm run bench` has the times.
+// These tests run under the Cloudflare profile, and count how many writes overlap. `npm run bench` measures the times.
 
 let kerf;
 beforeAll(async () => {
@@ -25,15 +25,16 @@ test("a package's segments are stored side by side, up to a bound, and it is who
   const clip = await numberedClip({ frames: 40, rate: "1", audio: "", options: `${FAST_H264} -g 1` });
   const { job, mostWritesAtOnce } = await countsOf(clip, { type: "package", segment_duration: 1 });
   expect(mostWritesAtOnce).toBeGreaterThan(8);
-  expect(await frameNumbers((await checkHls(job.playback_url)).rungs[0].path)).toEqual(range(0, 40));
+  expect(await frameNumbers((await checkHls(job.playback_url)).renditions[0].path)).toEqual(range(0, 40));
 });
 
-test("what the encoder tells the Worker of a package grows in step with its length", async () => {
+test("the encoder's messages about a package grow linearly with its length", async () => {
   const SEGMENTS = 1500;
   const clip = await longTinyClip(SEGMENTS);
   const { job, mostWritesAtOnce, messageBytes } = await countsOf(clip, { type: "package", segment_duration: 1 });
   expect(mostWritesAtOnce).toBeLessThanOrEqual(128);
-  // A segment's two lines are 32 bytes. The rest is for the progress and the wrapping that each second of the job adds.
+  // A segment's two playlist lines are 32 bytes. The rest allows for the progress messages sent in each second of the
+  // job.
   expect(messageBytes).toBeLessThan(SEGMENTS * 40 + 2000 * job.duration_seconds);
 });
 

@@ -18,16 +18,16 @@ const addTone = async (seconds, fields, extension = "wav") => ({
 });
 
 describe("add_audio", () => {
-  test.each([1, 5])("pads or cuts %d s of sound to the video, which is copied", async (seconds) => {
+  test.each([1, 5])("pads or cuts %d s of audio to the video, which is copied", async (seconds) => {
     const { path } = await kerf.run(source, await addTone(seconds));
     expect(await streamHash(path, "v")).toBe(await streamHash(sourcePath, "v"));
     expect(Number((await inspect(path)).audio.duration)).toBeCloseTo(3, 1);
-    const sound = await samples(path);
-    expect(peakOf(sound.subarray(1000, 3000))).toBeCloseTo(0.125, 1);
-    expect(peakOf(sound.subarray(12_000, 23_000)) > 0.1).toBe(seconds === 5);
+    const audio = await samples(path);
+    expect(peakOf(audio.subarray(1000, 3000))).toBeCloseTo(0.125, 1);
+    expect(peakOf(audio.subarray(12_000, 23_000)) > 0.1).toBe(seconds === 5);
   });
 
-  test("shortest ends with the sound, still without encoding the video", async () => {
+  test("shortest ends with the audio, still without encoding the video", async () => {
     const { path, method } = await kerf.run(source, await addTone(1.7, { length: "shortest" }));
     const numbers = await frameNumbers(path);
     expect([method, numbers, await decodeErrors(path)]).toEqual(["copied", numbers.map((_, index) => index), ""]);
@@ -41,12 +41,12 @@ describe("add_audio", () => {
     ["mkv", "pcm_s16le"],
     ["webm", "opus"],
     ["avi", "pcm_s16le"],
-  ])("gives %s sound that it can hold", async (format, codec) => {
+  ])("gives %s audio that it can hold", async (format, codec) => {
     const { audio } = await inspect((await kerf.run(source, await addTone(3, { format }))).path);
     expect(audio.codec_name).toBe(codec);
   });
 
-  test("copies sound that already fits", async () => {
+  test("copies audio that already fits", async () => {
     const song = await generate("m4a", tone(3));
     const { path } = await kerf.run(source, { type: "add_audio", audio_file_id: (await kerf.upload(song)).id });
     expect(await streamHash(path, "a")).toBe(await streamHash(song, "a"));
@@ -65,7 +65,7 @@ describe("normalize_audio", () => {
   test.each([
     ["a quiet tone", "-af volume=0.1", undefined, -16],
     ["a loud tone", "-af volume=7", -23, -23],
-    ["quiet sound with loud peaks", "-af volume='if(lt(mod(t,1),0.02),7,0.5)':eval=frame", -12, -12],
+    ["quiet audio with loud peaks", "-af volume='if(lt(mod(t,1),0.02),7,0.5)':eval=frame", -12, -12],
   ])("brings %s to its target without clipping, and copies the video", async (_name, options, lufs, target) => {
     const { path, method } = await kerf.run(await testClip({ seconds: 4, size: "64x64", options }), {
       type: "normalize_audio",
@@ -93,7 +93,7 @@ describe("extract_audio", () => {
     ["flac", "flac", "audio/flac"],
     ["wav", "pcm_s16le", "audio/wav"],
     ["opus", "opus", "audio/ogg"],
-  ])("%s holds the sound as it stands at that step", async (format, codec, mimeType) => {
+  ])("%s holds the audio as it is at that step", async (format, codec, mimeType) => {
     const extract = { type: "extract_audio", format };
     const { paths, job } = await kerf.run(source, [extract, { type: "trim", duration: 1 }, extract]);
     expect(job.outputs.map((output) => output.mime_type)).toEqual(["video/mp4", mimeType, mimeType]);

@@ -13,7 +13,7 @@ const short = (options, extension) => testClip({ seconds: 0.4, size: "128x72", o
 const validate = async (file_id) => (await kerf.post("/validate", { file_id })).results[0];
 const codesOf = ({ findings }) => findings.map(({ code }) => code);
 
-test("a sound file gets its codecs, its bitrate second by second, its keyframes, and no findings", async () => {
+test("a healthy file's report has its codecs, its bitrate for each second, its keyframes, and no findings", async () => {
   const busy = "-vf noise=alls=60:allf=t:enable='between(t,2,2.99)'";
   const path = await testClip({ seconds: 4, options: `${busy} -g 30 -keyint_min 30 -sc_threshold 0 ${FRONT}` });
   const account = await newAccount();
@@ -62,7 +62,7 @@ test.each([
   ["sparse_keyframes", true, () => generate("mp4", "-f lavfi -i testsrc2=64x64:rate=5:duration=12", FAST_H264, FRONT)],
   ["variable_frame_rate", true, () => numberedClip({ frames: 12, filter: "setpts=(N+floor(N/3))/30/TB" })],
   ["location", true, () => short(`-metadata location=+48.8577+002.2950/ ${FRONT}`)],
-])("%s is found, and the operation given for it puts it right", async (code, isPlayable, make) => {
+])("%s is found, and the suggested operation fixes it", async (code, isPlayable, make) => {
   const { id } = await kerf.upload(await make());
   const before = await validate(id);
   expect([codesOf(before), before.browser_playable]).toEqual([expect.arrayContaining([code]), isPlayable]);

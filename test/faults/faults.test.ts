@@ -18,10 +18,10 @@ const IS_LONG = JOBS > 50;
 // On slow storage a job mostly waits, so many run at once.
 const [FRAMES, DROPPED, AT_ONCE] = [120, 3, IS_LONG ? 12 : 5];
 
-/** A full disk waits for the next write. */
-const HARM_LASTS_MS = 10_000;
+/** How long a fault may take to have its effect. A full disk does nothing until the next write. */
+const FAULT_LASTS_MS = 10_000;
 
-/** Each kind of job, and the frames of its result given those of its input. */
+/** The kinds of job. `shows` maps the frame numbers of a job's input to those expected in its result. */
 const KINDS = {
   swap: {
     mode: "replace",
@@ -36,8 +36,8 @@ const KINDS = {
 
 const until = (check, minutes) => vi.waitFor(check, { timeout: minutes * 60_000, interval: 500 });
 
-/** As a careful client would: the same request again, under the same key, until it is not the server that fails. */
-async function insist(kerf, method, path, body) {
+/** Repeats a request under the same Idempotency-Key, as a careful client would, until its status is below 500. */
+async function sendWithRetries(kerf, method, path, body) {
   const headers = { "idempotency-key": randomUUID() };
   return until(async () => {
     const response = await kerf.request(method, path, body, headers);
@@ -48,7 +48,7 @@ async function insist(kerf, method, path, body) {
 }
 
 async function activeCount(kerf) {
-  const { queued, processing } = (await insist(kerf, "GET", "/stats")).jobs;
+  const { queued, processing } = (await sendWithRetries(kerf, "GET", "/stats")).jobs;
   return queued + processing;
 }
 
@@ -58,43 +58,46 @@ async function listAll(kerf, cursor) {
   return [...(next_cursor ? await listAll(kerf, next_cursor) : []), ...data.reverse()];
 }
 
-/** Submits the jobs a few at a time, and now and then cancels one or deletes its file. Gives what was accepted. */
+/**
+ * Submits the jobs a few at a time, sometimes cancelling a job or deleting its file. Returns the accepted jobs and
+ * files.
+ */
 async function work(kerf, random, clip, webhook_url) {
   const [files, jobs] = [[], []];
   const kinds = range(0, JOBS).flatMap(() => random.shuffled(Object.keys(KINDS)));
-  const mischief = range(0, JOBS).flatMap(() => random.shuffled(["cancel", "delete", ...Array(10).fill(null)]));
+  const interventions = range(0, JOBS).flatMap(() => random.shuffled(["cancel", "delete", ...Array(10).fill(null)]));
   for (const index of range(0, JOBS)) {
     if (index % 3 === 0 || files.every(({ isDeleted }) => isDeleted)) {
       const form = new FormData();
       form.set("file", new Blob([clip]), "clip.mp4");
-      files.push({ atMs: Date.now(), id: (await insist(kerf, "POST", "/files", form)).id, isDeleted: false });
+      files.push({ atMs: Date.now(), id: (await sendWithRetries(kerf, "POST", "/files", form)).id, isDeleted: false });
     }
     const file = random.pick(files.filter(({ isDeleted }) => !isDeleted).slice(-4));
     const { shows, ...request } = KINDS[kinds[index]];
-    const { id } = await insist(kerf, "POST", "/jobs", { ...request, file_id: file.id, webhook_url });
+    const { id } = await sendWithRetries(kerf, "POST", "/jobs", { ...request, file_id: file.id, webhook_url });
     jobs.push({ id: id.toString(), kind: kinds[index], file });
     await until(async () => expect(await activeCount(kerf)).toBeLessThan(AT_ONCE), 10);
 
     const [choice, delayMs] = [random.between(0, 1), random.between(0, 600)];
-    if (!mischief[index]) continue;
+    if (!interventions[index]) continue;
     await sleep(delayMs);
-    const { data: running } = await insist(kerf, "GET", "/jobs?status=processing");
+    const { data: running } = await sendWithRetries(kerf, "GET", "/jobs?status=processing");
     const victim = jobs.find((job) => job.id === running[Math.floor(choice * running.length)]?.id) ?? jobs.at(-1);
-    if (mischief[index] === "cancel") await insist(kerf, "POST", `/jobs/${victim.id}/cancel`);
-    else await insist(kerf, "DELETE", `/files/${Object.assign(victim.file, { isDeleted: true }).id}`);
+    if (interventions[index] === "cancel") await sendWithRetries(kerf, "POST", `/jobs/${victim.id}/cancel`);
+    else await sendWithRetries(kerf, "DELETE", `/files/${Object.assign(victim.file, { isDeleted: true }).id}`);
     victim.wasStopped = true;
   }
   return { files, jobs };
 }
 
-/** Goes through every harm in a random order, again and again, and at least once. */
-async function harm(machine, random, isOver) {
+/** Injects each kind of fault once, in a random order. A long run repeats that until the jobs are submitted. */
+async function injectFaults(machine, random, isOver) {
   const done = [];
   for (let round = 0; round === 0 || (IS_LONG && !isOver()); round++) {
-    for (const name of random.shuffled(Object.keys(machine.harms))) {
+    for (const name of random.shuffled(Object.keys(machine.faults))) {
       await sleep(random.between(500, IS_LONG ? 9000 : 2500));
       const fromMs = Date.now();
-      await machine.harms[name]();
+      await machine.faults[name]();
       done.push({ name, fromMs, toMs: Date.now() });
     }
   }
@@ -129,13 +132,13 @@ async function checkFile(kerf, file, jobs, clip) {
 }
 
 /**
- * Whether this suite took all three attempts of the job, or of its file's probe: Kerf says that it lost them, its log
- * has three losses on that file, and at least three harms were done while the job or the probe could be running.
+ * Whether this suite interrupted all three attempts of the job, or of its file's probe. Kerf's error must say so, its
+ * log must show three lost attempts on that file, and three faults must have struck while the work could be running.
  */
-function wasRobbed({ error, file, completed_at }, harms, log) {
+function lostAllAttempts({ error, file, completed_at }, faults, log) {
   const losses = log.match(new RegExp(`"event":"attempt_lost","file_id":"[^"]*${file.id}"`, "g")) ?? [];
-  const during = harms.filter(
-    ({ fromMs, toMs }) => fromMs < Date.parse(completed_at) && toMs > file.atMs - HARM_LASTS_MS,
+  const during = faults.filter(
+    ({ fromMs, toMs }) => fromMs < Date.parse(completed_at) && toMs > file.atMs - FAULT_LASTS_MS,
   );
   return /attempts were interrupted/.test(error.message) && losses.length >= 3 && during.length >= 3;
 }
@@ -158,12 +161,12 @@ test(`${JOBS} jobs on slow storage, under the faults of seed ${SEED}, complete, 
   const { kerf } = machine;
   const receiver = await serve((_request, response, count) => response.writeHead(count % 7 === 0 ? 500 : 200).end());
 
-  await machine.setFaults(true);
+  await machine.setWorkerFaults(true);
   let isOver = false;
   const working = work(kerf, seeded(SEED), clip, receiver.url).finally(() => {
     isOver = true;
   });
-  const [{ files, jobs }, harms] = await Promise.all([working, harm(machine, seeded(SEED + 2), () => isOver)]);
+  const [{ files, jobs }, faults] = await Promise.all([working, injectFaults(machine, seeded(SEED + 2), () => isOver)]);
   await until(async () => expect(await activeCount(kerf)).toBe(0), 10);
   await machine.heal();
 
@@ -182,30 +185,32 @@ test(`${JOBS} jobs on slow storage, under the faults of seed ${SEED}, complete, 
     ),
   );
 
-  // Every job completes, unless the suite stopped it or robbed it of all its attempts. A robbed job takes those that
-  // were queued behind it on its file with it.
-  const robbed = ended.filter((job) => job.status === "failed" && wasRobbed(job, harms, machine.log()));
-  const fateOf = (job) => {
+  // Every job completes, unless the suite stopped it or interrupted all its attempts. In that last case, the jobs that
+  // were queued behind it on the same file fail too.
+  const exhausted = ended.filter((job) => job.status === "failed" && lostAllAttempts(job, faults, machine.log()));
+  const outcomeOf = (job) => {
     if (job.status === "complete") return "complete";
     if (job.status === "cancelled" && (job.wasStopped || job.file.isDeleted))
       return job.wasStopped ? "stopped" : "deleted with its file";
-    if (robbed.includes(job)) return "robbed";
-    return robbed.some(({ id }) => job.error?.message.includes(`job ${id} failed ahead`))
-      ? "behind a robbed one"
+    if (exhausted.includes(job)) return "out of attempts";
+    return exhausted.some(({ id }) => job.error?.message.includes(`job ${id} failed ahead`))
+      ? "queued behind a job that ran out of attempts"
       : null;
   };
   expect(
-    ended.filter((job) => !fateOf(job)),
+    ended.filter((job) => !outcomeOf(job)),
     "every other job completes",
   ).toEqual([]);
 
-  const told = ended.filter(({ status }) => status !== "cancelled");
+  const notified = ended.filter(({ status }) => status !== "cancelled");
   await until(() => {
     const events = receiver.requests
       .filter((_, index) => (index + 1) % 7 !== 0)
       .flatMap(({ body }) => (body ? JSON.parse(body) : []));
     const distinct = [...new Map(events.map(({ id, data }) => [id, `${data.job_id} ${data.status}`])).values()];
-    expect(distinct.sort(), "one event for each job").toEqual(told.map(({ id, status }) => `${id} ${status}`).sort());
+    expect(distinct.sort(), "one event for each job").toEqual(
+      notified.map(({ id, status }) => `${id} ${status}`).sort(),
+    );
   }, 3);
 
   const failed = ended.filter(({ status, file }) => status === "failed" && !file.isDeleted);
@@ -228,8 +233,8 @@ test(`${JOBS} jobs on slow storage, under the faults of seed ${SEED}, complete, 
   expect([injected.length > JOBS, log.includes("falling_back")]).toEqual([true, false]);
   console.log(
     [
-      `Jobs: ${countsOf(ended.map(fateOf))}`,
-      `Faults: ${countsOf([...harms.map(({ name }) => name), ...injected])}`,
+      `Jobs: ${countsOf(ended.map(outcomeOf))}`,
+      `Faults: ${countsOf([...faults.map(({ name }) => name), ...injected])}`,
       `Attempts lost: ${countsOf(losses)}`,
     ].join("\n"),
   );

@@ -13,11 +13,11 @@ function signal(pid, name) {
   try {
     process.kill(pid, name);
   } catch {
-    // It ended by itself just now.
+    // The process has already exited.
   }
 }
 
-/** A service that can be harmed in each of the ways that a machine can. It harms only the processes that it started. */
+/** Starts a service, and returns the machine faults that can be injected into it. They touch only its own processes. */
 export async function startMachine(random, { encoders, longestFreezeSeconds }) {
   const [state, spy] = [scratch(), spyOnFfmpeg(FULL_DISK)];
   // Every encode is split, and every result above 40 kB streamed.
@@ -25,7 +25,7 @@ export async function startMachine(random, { encoders, longestFreezeSeconds }) {
   const [flags, build] = [["--encoders", `${encoders}`], await bundleService(scratch(), "test/faults/worker.ts")];
   let service = await launch({ state, env, flags, build });
   let earlierLogs = "";
-  const setFaults = (isOn) =>
+  const setWorkerFaults = (isOn) =>
     fetch(`${service.origin}/faults${isOn ? `?seed=${Math.floor(random.between(0, 1e9))}` : ""}`);
   const someProcess = (pattern) =>
     random.pick(familyOf(service.pid).filter(({ command }) => pattern.test(command)))?.pid;
@@ -34,10 +34,10 @@ export async function startMachine(random, { encoders, longestFreezeSeconds }) {
     await end();
     earlierLogs += service.log();
     service = await launch({ state, env, build, flags: [...flags, "--port", new URL(service.origin).port] });
-    await setFaults(true);
+    await setWorkerFaults(true);
   }
 
-  const harms = {
+  const faults = {
     killEncoder() {
       const pid = someProcess(/server\.mjs/);
       if (pid) signal(pid, "SIGKILL");
@@ -49,7 +49,7 @@ export async function startMachine(random, { encoders, longestFreezeSeconds }) {
     async freezeEncoder() {
       const [pid, seconds] = [someProcess(/server\.mjs/), random.between(1, longestFreezeSeconds)];
       if (!pid) return;
-      // Each encoder leads a process group, with its FFmpegs in it.
+      // Each encoder has its own process group, which includes its FFmpeg processes.
       signal(-pid, "SIGSTOP");
       await sleep(seconds * 1000);
       signal(-pid, "SIGCONT");
@@ -59,15 +59,15 @@ export async function startMachine(random, { encoders, longestFreezeSeconds }) {
   };
 
   return {
-    /** Its address and key stay the same across restarts. */
+    /** The service's address and key stay the same across restarts. */
     kerf: service,
     state,
-    harms,
-    setFaults,
+    faults,
+    setWorkerFaults,
     log: () => earlierLogs + service.log(),
     async heal() {
       spy.lower("full");
-      await setFaults(false);
+      await setWorkerFaults(false);
     },
     stop: () => service.stop(),
   };

@@ -51,7 +51,10 @@ async function callback(request, env, ctx) {
   return fault === "unanswered" ? new Response("Lost", { status: 502 }) : response;
 }
 
-/** After a sweep two days from now: the cleanups left, the objects that no version owns, and the versions that have no object. */
+/**
+ * Runs a sweep dated two days ahead. Reports the cleanups left, the objects that no version owns, and the versions that
+ * have no object.
+ */
 async function audit(env) {
   await sweep(servicesOf(env), new Date(Date.now() + 48 * 3_600_000));
   const cleanups = await env.DB.prepare("select count(*) as count from cleanups").first("count");

@@ -64,7 +64,7 @@ const interceptObjects = (binding, namespace, around) => ({
   },
 });
 
-/** Gives a function from an environment to the intercepted one, which is the same each time. */
+/** Returns a function that wraps an environment's bindings. The same environment always gets the same wrapper. */
 export function intercepting(around) {
   const made = new WeakMap();
   return (env) => {
@@ -79,7 +79,7 @@ export function intercepting(around) {
   };
 }
 
-/** A Durable Object class that works with `change(env)`. */
+/** Extends a Durable Object class so that it receives `change(env)` as its environment. */
 export const withBindings = (Base, change) =>
   class extends Base {
     constructor(ctx, env) {

@@ -10,14 +10,14 @@ export function newFolder() {
   return folder;
 }
 
-/** Every file under a folder but the hidden ones. */
+/** Lists every file under a folder, except hidden files. */
 export const filesUnder = (folder) =>
   readdirSync(folder, { recursive: true, withFileTypes: true })
     .filter((entry) => entry.isFile() && !entry.name.startsWith("."))
     .map((entry) => relative(folder, join(entry.parentPath, entry.name)))
     .sort();
 
-/** Starts the kerf command. It knows of no server but `server`, or one that has left its note under `env.XDG_STATE_HOME`. */
+/** Starts the kerf command. It can find only `server`, or a service that is recorded under `env.XDG_STATE_HOME`. */
 export function startCli(args, { server, cwd = newFolder(), env = {} } = {}) {
   const settings = Object.entries(process.env).filter(([name]) => !/^(KERF_|npm_)/.test(name));
   const given = server ? { KERF_URL: server.origin, KERF_API_KEY: server.key } : {};

@@ -6,7 +6,7 @@ export const BT709 = "-colorspace bt709 -color_primaries bt709 -color_trc bt709 
 export const tone = (seconds, hertz = 440) =>
   `-f lavfi -i sine=frequency=${hertz}:duration=${seconds}:sample_rate=48000`;
 
-/** A moving test picture with a tone. */
+/** Makes a moving test pattern with a tone. */
 export function testClip({
   extension = "mp4",
   seconds = 2,
@@ -15,10 +15,10 @@ export function testClip({
   audio = true,
   options = "",
 } = {}) {
-  const picture = `-f lavfi -i testsrc2=size=${size}:rate=${rate}:duration=${seconds}`;
+  const video = `-f lavfi -i testsrc2=size=${size}:rate=${rate}:duration=${seconds}`;
   const codecs =
     extension === "webm" ? "-deadline realtime" : `${FAST_H264} ${audio && extension !== "avi" ? "-c:a aac" : ""}`;
-  return generate(extension, picture, audio ? tone(seconds) : "", codecs, options);
+  return generate(extension, video, audio ? tone(seconds) : "", codecs, options);
 }
 
 /** Nearly lossless 720p noise in Matroska. It is quick to make, and 1.5 seconds of it exceed two parts of 16 MiB. */
@@ -41,7 +41,7 @@ export const QUADRANTS = {
   bottomRight: [220, 220, 220],
 };
 
-/** An input of four coloured quarters, in RGB, which shows any turn, mirror or shift of colour. */
+/** Returns an FFmpeg input of four coloured quadrants, in RGB, which reveals any rotation, flip or colour shift. */
 export function quadrants(width = 320, height = 180, seconds = 1) {
   const box = ([x, y], rgb) => `drawbox=${x}:${y}:iw:ih:0x${Buffer.from(rgb).toString("hex")}:fill`;
   const places = [
@@ -90,10 +90,10 @@ export async function numberedClip({
   await writeFile(raw, pixels);
   const [numerator, denominator = 1] = rate.split("/");
   const beeps = `aevalsrc='if(lt(mod(t,${BEEP_SECONDS}),0.05),0.7*sin(2*PI*1000*t),0)':sample_rate=48000:duration=${(frames * denominator) / numerator}`;
-  const picture = `-f rawvideo -pix_fmt gray -s ${width}x${height} -r ${rate} -i`;
+  const video = `-f rawvideo -pix_fmt gray -s ${width}x${height} -r ${rate} -i`;
   return generate(
     extension,
-    picture,
+    video,
     [raw],
     audio ? `-f lavfi -i ${beeps} ${audio}` : "",
     `-vf ${filter},${TO_BT709} -fps_mode passthrough`,
@@ -107,7 +107,7 @@ export async function fileOf(extension, content) {
   return path;
 }
 
-/** The quarters, graded up to HDR with SDR white at 203 nits. */
+/** Makes the quadrants in HDR, with SDR white at 203 nits. */
 export const hdrClip = (transfer) =>
   generate(
     "mp4",

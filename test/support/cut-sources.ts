@@ -1,10 +1,10 @@
 import { FAST_H264, numberedClip } from "./clips.ts";
 
 const x264 = (parameters) => `${FAST_H264} -x264-params keyint=30:scenecut=0:${parameters}`;
-/** Frames up to a third of a frame early or late, as a phone's camera gives them, and a few dropped. */
+/** This filter imitates a phone's camera: frames come up to a third of a frame early or late, and a few are dropped. */
 const JITTER = "settb=1/90000,setpts='(N+0.33*sin(N*1.7))*3000',select='not(between(mod(n,47),45,46))'";
 
-/** Numbered clips that are hard to cut, and whether a smart cut should manage each. */
+/** Numbered clips that are hard to cut. `smart` says whether a trim of the clip should be a smart cut. */
 export const CUT_SOURCES = {
   "no B-frames": { smart: true, make: () => numberedClip({ options: `${x264("bframes=0")} -profile:v baseline` }) },
   "B-frame pyramids": {
@@ -19,7 +19,7 @@ export const CUT_SOURCES = {
     smart: true,
     make: () => numberedClip({ extension: "mkv", rate: "30000/1001", options: x264("bframes=3") }),
   },
-  "a variable rate": {
+  "a variable frame rate": {
     smart: true,
     make: () => numberedClip({ filter: JITTER, options: `${x264("bframes=3")} -enc_time_base:v 1/90000` }),
   },

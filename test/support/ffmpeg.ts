@@ -9,7 +9,7 @@ import { TOOL_ENVIRONMENT } from "../../container/ffmpeg/process.ts";
 
 export const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries();
 
-/** Under vitest the shared service's folder holds the scratch files, and goes with it. */
+/** Under vitest the scratch files are inside the shared service's folder, and are removed with that folder. */
 const folder = mkdtempSync(join(process.env.KERF_TEST_FOLDER ?? tmpdir(), "kerf-test-"));
 process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
 
@@ -22,7 +22,7 @@ const execute = (program, args) =>
     env: { ...process.env, ...TOOL_ENVIRONMENT },
   });
 
-/** Strings are split at spaces. What must stay whole, such as a path, goes in an array. */
+/** Strings are split at spaces. An argument that must stay whole, such as a path, goes in an array. */
 const words = (parts) => parts.flatMap((part) => (Array.isArray(part) ? part : part.split(/\s+/).filter(Boolean)));
 
 export const ffmpeg = (...parts) => execute(FFMPEG_PATH, ["-nostdin", "-y", "-v", "error", ...words(parts)]);

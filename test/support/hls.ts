@@ -3,7 +3,7 @@ import { fileOf } from "./clips.ts";
 import { ffprobe } from "./ffmpeg.ts";
 import { frameTimes, inspect } from "./inspect.ts";
 
-// Reads HLS as a player would, and holds it against RFC 8216 and against the bytes it lists.
+// These functions read HLS as a player would, and check each playlist against RFC 8216 and against its segments.
 
 const attributesOf = (line) =>
   Object.fromEntries(
@@ -95,7 +95,7 @@ function codecPattern({ codec_name, profile, level }) {
   return `avc1\\.${{ High: "64", Main: "4d", "Constrained Baseline": "42" }[profile]}\\w\\w${level.toString(16).padStart(2, "0")}`;
 }
 
-/** Checks a finished package, and gives its renditions, each joined into one file. */
+/** Checks a finished package, and returns its renditions, each with its segments joined into one file. */
 export async function checkHls(url) {
   const master = await readMaster(url);
   const audioUrl = master.media.find(({ TYPE }) => TYPE === "AUDIO")?.url;
@@ -105,11 +105,11 @@ export async function checkHls(url) {
     expect([media.type, media.isEnded]).toEqual(["VOD", true]);
     return { ...media, path, ...(await inspect(path)), seconds: media.seconds };
   };
-  const sound = audioUrl && (await open(audioUrl));
-  const rungs = [];
+  const audio = audioUrl && (await open(audioUrl));
+  const renditions = [];
   for (const variant of master.variants) {
     const main = await open(variant.url);
-    const parts = [main, sound].filter(Boolean);
+    const parts = [main, audio].filter(Boolean);
     for (const [group, type] of [
       ["AUDIO", "AUDIO"],
       ["SUBTITLES", "SUBTITLES"],
@@ -122,10 +122,10 @@ export async function checkHls(url) {
     expect(variant.BANDWIDTH / sum(parts.map((part) => part.peak))).toBeCloseTo(1, 3);
     expect(variant["AVERAGE-BANDWIDTH"] / sum(parts.map((part) => part.average))).toBeCloseTo(1, 3);
     expect(variant.CODECS).toMatch(new RegExp(`^${parts.flatMap((part) => part.streams.map(codecPattern)).join()}$`));
-    expect([variant.RESOLUTION, main.target]).toEqual([main.size, (sound || main).target]);
-    if (sound) expect(Math.abs(sound.seconds - main.seconds)).toBeLessThan(0.1);
+    expect([variant.RESOLUTION, main.target]).toEqual([main.size, (audio || main).target]);
+    if (audio) expect(Math.abs(audio.seconds - main.seconds)).toBeLessThan(0.1);
 
-    // Each segment opens with a keyframe, decodes alone, and lasts what its tag says.
+    // Each segment starts with a keyframe, decodes on its own, and lasts as long as its EXTINF tag says.
     const starts = [];
     for (const segment of main.video ? main.segments : []) {
       const alone = await main.fileWith([segment]);
@@ -133,8 +133,8 @@ export async function checkHls(url) {
       expect([packets[0].flags[0], times.length]).toEqual(["K", Math.round(segment.seconds * variant["FRAME-RATE"])]);
       starts.push(times[0]);
     }
-    expect(starts, "keyframes align across rungs").toEqual(rungs[0]?.starts ?? starts);
-    rungs.push({ ...main, starts });
+    expect(starts, "keyframes align across renditions").toEqual(renditions[0]?.starts ?? starts);
+    renditions.push({ ...main, starts });
   }
-  return { ...master, rungs, sound };
+  return { ...master, renditions, audio, rungs: renditions, sound: audio };
 }

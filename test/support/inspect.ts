@@ -1,7 +1,7 @@
 import { NUMBER_BITS } from "./clips.ts";
 import { ffmpeg, ffprobe } from "./ffmpeg.ts";
 
-// These look at a file with FFmpeg alone, and share no code with Kerf's own probe.
+// These functions inspect a file with FFmpeg alone, and share no code with Kerf's own probe.
 
 export async function inspect(path) {
   const { streams, format } = await ffprobe(path, "-show_streams -show_format");
@@ -11,18 +11,18 @@ export async function inspect(path) {
   return { streams, format, video, audio, subtitles: ofType("subtitle"), size, seconds: Number(format.duration) };
 }
 
-/** Decodes everything, and gives what FFmpeg complained of. */
+/** Decodes the whole file, and returns FFmpeg's error output. */
 export const decodeErrors = async (path) =>
   `${(await ffmpeg("-i", [path], "-fps_mode passthrough -enc_time_base:v demux -f null -")).stderr}`;
 
-/** A hash of one stream's packets, which only a copy keeps. */
+/** Hashes one stream's packets. The hash stays the same only if the stream was copied. */
 export const streamHash = async (path, stream) =>
   `${(await ffmpeg("-i", [path], `-map 0:${stream} -c copy -f md5 -`)).stdout}`;
 
 /** The times of the frames that a decoder shows. */
 export const frameTimes = async (path) => (await decodeAll(path, "-map 0:v:0")).times;
 
-/** Both of the above, from one decode. */
+/** Returns the frame times and the decode errors, from a single decode. */
 export async function decodeAll(path, streams = "-map 0:v:0 -map 0:a:0?") {
   const { stdout: text, stderr } = await ffmpeg(
     "-copyts -skip_loop_filter:v all -i",
@@ -35,7 +35,9 @@ export async function decodeAll(path, streams = "-map 0:v:0 -map 0:a:0?") {
   return { times, errors: `${stderr}` };
 }
 
-/** The number drawn in each shown frame of a `numberedClip`. `crop` finds the clip inside a larger picture. */
+/**
+ * Reads the number drawn in each frame of a `numberedClip`. `crop` is a filter that finds the clip in a larger frame.
+ */
 export async function frameNumbers(path, crop = "null") {
   const filters = `${crop},crop=iw:ih/4:0:ih/8,scale=${NUMBER_BITS}:1:flags=area,format=gray`;
   const { stdout } = await ffmpeg(
@@ -50,7 +52,7 @@ export async function frameNumbers(path, crop = "null") {
   );
 }
 
-/** Samples of the sound, laid on the container's clock from 0 as a player would. */
+/** Returns the audio samples, aligned to the container's clock from 0 as a player would align them. */
 export async function samples(path, filter = "anull", rate = 8000) {
   const { stdout } = await ffmpeg(
     "-copyts -i",
@@ -62,7 +64,7 @@ export async function samples(path, filter = "anull", rate = 8000) {
 
 export const peakOf = (values) => values.reduce((peak, value) => Math.max(peak, Math.abs(value)), 0);
 
-/** When each sound begins after a silence. One under way at the start is left out. */
+/** Returns the time at which each beep begins. A beep that is already playing at the start is left out. */
 export async function beepTimes(path) {
   const times = [];
   let lastLoud = 0;
@@ -108,7 +110,7 @@ export async function picture(path, seconds = 0) {
     }
     return box;
   }
-  /** `at` takes shares of the width and height. */
+  /** `at` takes fractions of the width and height. */
   return { width, height, data, boxOf, at: (x, y) => pixel(Math.floor(x * width), Math.floor(y * height)) };
 }
 

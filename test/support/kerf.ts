@@ -3,7 +3,7 @@ import { connect, launch } from "./service.ts";
 
 export const kerf = connect(inject("service").origin, inject("service").key);
 
-/** A service of a test's own, stopped when the test ends. */
+/** Starts a service for one test, and stops it when the test ends. */
 export async function launched(options) {
   const service = await launch(options);
   onTestFinished(() => service.stop());

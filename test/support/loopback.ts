@@ -3,7 +3,7 @@ import { createServer, request } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 
-/** A server on loopback for the length of one test. It keeps each request, with its body, before `handle` answers. */
+/** Starts a loopback server for one test. It records each request, with its body, before `handle` responds. */
 export async function serve(handle) {
   const requests = [];
   const server = createServer(async (request, response) => {
@@ -34,7 +34,9 @@ export async function freePort() {
   }
 }
 
-/** A reverse proxy as nginx is by default: the service behind it sees its own address as the Host. Set `target` later. */
+/**
+ * Starts a reverse proxy that, like nginx by default, sends the service's own address as the Host. Set `target` later.
+ */
 export async function startProxy() {
   const proxy = { target: "", port: 0 };
   const server = createServer((incoming, outgoing) => {

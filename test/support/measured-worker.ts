@@ -2,7 +2,7 @@ import * as deployed from "../../worker/index.ts";
 import { intercepting, withBindings } from "./bindings.ts";
 import { withLatency } from "./cloudflare-profile.ts";
 
-// The Worker, counting its calls and what its encoders send it. GET /counts gives the totals: locally all its objects
+// The Worker, counting its calls and what its encoders send it. GET /counts returns the totals: locally all its objects
 // share this module. With KERF_TEST_PROFILE=cloudflare its storage is slow too.
 
 const counts = { D1: 0, R2: 0, DO: 0, parts: 0, mostWritesAtOnce: 0, encoderRequests: 0, messageBytes: 0 };

@@ -1,7 +1,7 @@
 import { checkHls } from "./hls.ts";
 import { kerf } from "./kerf.ts";
 
-export const TWO_RUNGS = [{ resolution: "96p" }, { resolution: "48p", bitrate: "60k" }];
+export const TWO_RENDITIONS = [{ resolution: "96p" }, { resolution: "48p", bitrate: "60k" }];
 
 /** Packages a source in one-second segments, after the operations in `before`, and checks the HLS that results. */
 export async function packaged(source, fields, before = []) {

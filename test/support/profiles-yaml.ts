@@ -1,4 +1,4 @@
-/** Every operation of FFmpeg-batch's, in its words, and one profile that extends another. */
+/** A profiles.yaml with every operation of FFmpeg-batch, in that tool's syntax, and a profile that extends another. */
 export const BATCH_YAML = `# Settings for the café
 profiles:
   web_optimized:

@@ -1,4 +1,4 @@
-/** A seeded source of chance (mulberry32). */
+/** A seeded random number generator (mulberry32). */
 export function seeded(seed) {
   let state = seed >>> 0;
   function next() {

@@ -46,7 +46,7 @@ export function connect(origin, key) {
   const submit = async (source, operations, extra) =>
     client.post("/jobs", { file_id: await idOf(source), operations: [operations].flat(), ...extra });
 
-  /** Runs operations on a path or a file, insists that they succeed, and downloads what they made. */
+  /** Runs operations on a path or an uploaded file, and downloads the outputs. Throws if the job fails. */
   async function run(source, operations, extra) {
     const job = await finished(await submit(source, operations, extra));
     if (job.status !== "complete")
@@ -73,7 +73,7 @@ export function buildMeasured() {
 }
 
 /**
- * Starts the real launcher, as `npm start` does. With a `build`, it need not bundle anything. A `profile` runs the Worker
+ * Starts the real launcher, as `npm start` does. Passing a `build` saves bundling. A `profile` runs the Worker
  * that counts its calls: "local" on storage as it is, and "cloudflare" on slow storage with an edge cache.
  */
 export async function launch({
@@ -122,7 +122,7 @@ export async function launch({
     /** With a profile: the Worker's counts since this was last called. */
     takeCounts: async () => (await fetch(`${origin}/counts?reset`)).json(),
     stop: (signal = "SIGTERM") => end(signal, child.pid),
-    /** Kills the launcher and workerd with no chance to tidy up. */
+    /** Kills the launcher and workerd, with no chance to clean up. */
     crash: () => end("SIGKILL", -child.pid),
   };
 }

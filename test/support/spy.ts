@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { FFMPEG_PATH, FFPROBE_PATH, scratch } from "./ffmpeg.ts";
 
-/** An FFmpeg that notes how it was called and then becomes the real one. `before` is more shell to run first. */
+/** Wraps FFmpeg in a script that records its arguments. `before` is shell code to run before the real FFmpeg. */
 export function spyOnFfmpeg(before = "") {
   const [program, log] = [scratch("-spy"), scratch(".log")];
   const note = `printf '%s\\n' "$$ $PPID $(printf '\\t%s' "$@")" >> '${log}'`;

@@ -1,4 +1,4 @@
-/** One of Node's SQLite databases in the shape of a Durable Object's storage. */
+/** Wraps a Node SQLite database in the interface of a Durable Object's storage. */
 export function asObjectStorage(database) {
   const prepared = new Map();
   return {

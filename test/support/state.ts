@@ -4,7 +4,7 @@ import { DatabaseSync } from "node:sqlite";
 import { deserialize } from "node:v8";
 import { scratch } from "./ffmpeg.ts";
 
-// A look at what a local service has on disk, behind its API's back.
+// These functions read a local service's state from disk, without going through its API.
 
 const filesUnder = (folder) =>
   readdirSync(folder, { recursive: true, withFileTypes: true })
@@ -33,12 +33,12 @@ export function unfinishedParts(state) {
   return database.prepare("select count(*) as count from _mf_multipart_parts where object_key is null").get().count;
 }
 
-/** How many parts the checkpoint of the one import that is under way lists. */
+/** Counts the parts in the checkpoint of the running import. Only one import may be running. */
 export function checkpointedParts(state) {
   const counts = filesUnder(join(state, "data"))
     .filter((file) => /FileChain\/[\da-f]+\.sqlite$/.test(file))
     .flatMap((path) => {
-      // A copy, since workerd holds the database open.
+      // The database is read from a copy, because workerd holds it open.
       const copy = scratch();
       for (const ending of ["", "-wal"]) copyFileSync(path + ending, copy + ending);
       using database = new DatabaseSync(copy);

@@ -6,7 +6,7 @@ export const meanOf = (values) => values.reduce((sum, value) => sum + value, 0) 
 
 /**
  * The VMAF of every frame, from FFmpeg alone. Frames are paired by their number, where Kerf pairs them by time.
- * `sourceFilter` and `resultFilter` bring the two pictures to the same frames and size.
+ * `sourceFilter` and `resultFilter` bring the two videos to the same frames and frame size.
  */
 export async function vmafOfFrames(result, source, { sourceFilter = "null", resultFilter = "null" } = {}) {
   const log = scratch(".json");
@@ -17,7 +17,7 @@ export async function vmafOfFrames(result, source, { sourceFilter = "null", resu
   return JSON.parse(await readFile(log, "utf8")).frames.map((frame) => frame.metrics.vmaf);
 }
 
-/** The mean of each run of frames, given their lengths. */
+/** Returns the mean score of each scene, given the scenes' lengths in frames. */
 export function meansOfScenes(scores, lengths) {
   let at = 0;
   return lengths.map((length) => {

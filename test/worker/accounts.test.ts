@@ -14,6 +14,7 @@ import {
   sweepAfter,
   takeRequest,
 } from "./support/api.ts";
+import { download } from "./support/download.ts";
 import { platform } from "./support/stand-in.ts";
 
 afterEach(() => vi.useRealTimers());
@@ -161,7 +162,7 @@ describe("limits", () => {
     const id = await probedFile(new Uint8Array(400), tiny);
     const { download_url: url } = await tiny.get(`/files/${id}/download`);
     await send(url, { method: "HEAD" });
-    await send(url, { headers: { range: "bytes=0-99" } });
+    await download(url, { headers: { range: "bytes=0-99" } });
     expect(await tiny.get("/usage")).toMatchObject({
       tier: "tiny",
       bandwidth_bytes: 500,
@@ -169,7 +170,7 @@ describe("limits", () => {
       limits: { monthly_bandwidth_bytes: 1000 },
     });
     expect((await tiny.refusal("POST", "/uploads/init", { filename: "a", file_size: 501 })).error_code).toBe("SYS_003");
-    expect([(await send(url)).status, (await send(url)).status]).toEqual([200, 200]);
+    expect([(await download(url)).status, (await download(url)).status]).toEqual([200, 200]);
     const refused = await send(url);
     expect([refused.status, Number(refused.headers.get("retry-after")) > 0]).toEqual([429, true]);
     await expect(tiny.uploadBytes("x", "a.mp4")).rejects.toThrow("SYS_003");

@@ -1,7 +1,17 @@
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
 import { HD_VIDEO } from "../support/media-info.ts";
-import { api, eventually, newAccount, probedFile, ringAlarm, submit, sweepAfter, takeRequest } from "./support/api.ts";
+import {
+  api,
+  eventually,
+  newAccount,
+  probedFile,
+  ringAlarm,
+  submit,
+  sweepAfter,
+  takeRequest,
+  textOf,
+} from "./support/api.ts";
 import { platform } from "./support/stand-in.ts";
 
 const METRICS = {
@@ -49,7 +59,7 @@ describe("scoring", () => {
     const scoring = await takeRequest();
     expect(scoring.order.analysis).toMatchObject({ kind: "score", operations: [{ type: "compress" }] });
     const result = await scoring.call("/inputs/result", { headers: { range: "bytes=0-99" } });
-    expect([await scoring.read(), await result.text()]).toEqual(["source", "result"]);
+    expect([await scoring.read(), await textOf(result)]).toEqual(["source", "result"]);
     expect((await scoring.call("/outputs/a/b.mp4", { method: "PUT", body: "x" })).status).toBe(403);
 
     expect((await api.get(`/jobs/${job.id}/download`)).file_size).toBe(6);
@@ -64,7 +74,7 @@ describe("scoring", () => {
     await eventually(async () => expect(await attemptsOf(job)).toBeGreaterThan(0));
   });
 
-  test("another job is scored only when asked, once, and again after the encoder let it down", async () => {
+  test("another job is scored only when asked, once, and again after the encoder failed", async () => {
     const job = await finished({});
     await sweepAfter(0);
     expect(platform.orders.filter((order) => order.analysis)).toEqual([]);

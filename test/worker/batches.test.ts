@@ -136,7 +136,7 @@ describe("a batch", () => {
     return Array.from({ length: count }, (_, index) => `f${index + 1}`);
   }
 
-  test("of 1,000 files and 4,000 jobs takes up a few files at a time, and keeps no other job waiting for all of it", async () => {
+  test("of 1,000 files and 4,000 jobs starts a few files at a time, and keeps no other job waiting for all of it", async () => {
     const batch = await api.post("/batches", { file_ids: await manyFiles(1000), workflow: "multi_format" });
     await sweepAfter(0);
     const begun = async () =>
@@ -148,7 +148,7 @@ describe("a batch", () => {
     await eventually(() => expect(jobRequests().at(-1).job.operations[0].width).toBe(640));
   });
 
-  test("longer than what is taken up at once runs to its end with no sweep", async () => {
+  test("longer than what is started at once runs to its end with no sweep", async () => {
     const batch = await api.post("/batches", { file_ids: await manyFiles(12), operations: RESIZE });
     for (let count = 0; count < 12; count++) await (await takeRequest())[count % 3 ? "complete" : "fail"]();
     expect((await api.get(`/batches/${batch.id}?wait=60`)).counts).toMatchObject({ complete: 8, failed: 4 });

@@ -1,7 +1,8 @@
 import { parse } from "content-disposition";
 import { afterEach, expect, test, vi } from "vitest";
 import { errorOf } from "../support/client.ts";
-import { api, send } from "./support/api.ts";
+import { api, send, textOf } from "./support/api.ts";
+import { download } from "./support/download.ts";
 
 async function linkTo(content, name = "a.mp4", query = "") {
   const { id } = await api.uploadBytes(content, name, { type: "video/mp4" });
@@ -15,7 +16,7 @@ test("a URL lasts 60 minutes unless asked otherwise, and then says that it expir
   const short = await linkTo("0123456789", "a.mp4", "?expires_in=60");
   expect((Date.parse(usual.expires_at) - Date.now()) / 60_000).toBeCloseTo(60, 0);
   vi.setSystemTime(Date.now() + 120_000);
-  expect((await send(usual.download_url)).status).toBe(200);
+  expect((await download(usual.download_url)).status).toBe(200);
   expect(await errorOf(await send(short.download_url))).toMatchObject({
     error_code: "AUTH_003",
     message: expect.stringContaining("expired at"),
@@ -50,7 +51,7 @@ test.each([
   ["pages=1", 200, "0123456789", null],
 ])("Range: %s answers %d", async (range, status, body, contentRange) => {
   const response = await send((await linkTo("0123456789")).download_url, { headers: { range } });
-  expect([response.status, await response.text(), response.headers.get("content-range")]).toEqual([
+  expect([response.status, await textOf(response), response.headers.get("content-range")]).toEqual([
     status,
     body,
     contentRange,
@@ -65,7 +66,7 @@ test("HEAD gives the length and validators, and conditional requests use them", 
     "accept-ranges": "bytes",
     "content-type": "video/mp4",
   });
-  expect(await head.text()).toBe("");
+  expect(await textOf(head)).toBe("");
   const [etag, modified] = [head.headers.get("etag"), head.headers.get("last-modified")];
   const cases = [
     [{ "if-none-match": etag }, 304],
@@ -79,20 +80,20 @@ test("HEAD gives the length and validators, and conditional requests use them", 
     [{ range: "bytes=1-2", "if-range": '"other"' }, 200],
   ];
   for (const [headers, status] of cases)
-    expect([headers, (await send(url, { headers })).status]).toEqual([headers, status]);
+    expect([headers, (await download(url, { headers })).status]).toEqual([headers, status]);
 });
 
 test.each(['-a: "b" 100%.MP4', "日本語 видео é.mov", "it's; a=b %20.mp4", "../../etc/passwd", "..", "😀.mkv"])(
   "the name %s comes back intact",
   async (name) => {
-    const response = await send((await linkTo("x", name)).download_url);
+    const response = await download((await linkTo("x", name)).download_url);
     expect(parse(response.headers.get("content-disposition")).parameters.filename).toBe(name);
   },
 );
 
 test("an uploaded page cannot run on this origin", async () => {
   const { id } = await api.uploadBytes("<svg onload='alert(1)'/>", "a.svg", { type: "image/svg+xml" });
-  const { headers } = await send((await api.get(`/files/${id}/download`)).download_url);
+  const { headers } = await download((await api.get(`/files/${id}/download`)).download_url);
   expect(headers.get("content-security-policy")).toMatch(/^sandbox;/);
   expect(headers.get("content-disposition")).toMatch(/^attachment/);
 });

@@ -4,7 +4,7 @@ import { MIB } from "../../container/contract/limits.ts";
 import { api, eventually, newAccount, probedFile, publish, send, submit, takeRequest, textOf } from "./support/api.ts";
 import { hooks } from "./support/strict.ts";
 
-// Published media, through workerd's own Cache API.
+// These tests serve published media through workerd's own Cache API.
 
 afterEach(() => vi.restoreAllMocks());
 
@@ -16,7 +16,10 @@ async function published(options = {}) {
   return { fileId, ...playback, segmentUrl: new URL("v0-0.m4s", playback.hls_url) };
 }
 
-/** The calls to R2, D1 and Durable Objects that a request makes. Reporting usage hangs until it is answered. */
+/**
+ * Lists the calls to R2, D1 and Durable Objects that a request makes. Usage reports are held until the response
+ * arrives.
+ */
 async function callsFor(url, init) {
   const calls = [];
   let isAnswered = false;
@@ -147,7 +150,7 @@ test("viewers' bytes reach the Meter in one batch, and a used-up quota stops the
   expect(batches.length).toBeLessThan(20);
   await eventually(async () => expect((await client.get("/usage")).bandwidth_bytes).toBe(before + 1000));
 
-  // Any change has the data centre read its records again, as the passing of 30 s would.
+  // Any change makes the data centre read its records again, just as it would after 30 s.
   await client.patch(`/files/${fileId}`, { filename: "b.mp4" });
   const refused = await send(segmentUrl);
   expect([refused.status, refused.headers.has("retry-after")]).toEqual([429, true]);

@@ -14,11 +14,12 @@ import {
   submit,
   sweepAfter,
   takeRequest,
+  textOf,
   useSettings,
 } from "./support/api.ts";
 import { hooks, tally } from "./support/strict.ts";
 
-// What could otherwise grow without end: storage, queues, messages and chains of calls.
+// These tests cover what could otherwise grow without limit: storage, queues, messages and chains of calls.
 
 const DAY = 24 * 3600;
 
@@ -44,20 +45,20 @@ const insertMany = (table, count, values) =>
      insert into ${table} (${Object.keys(values)}) select ${Object.values(values)} from counter`,
   ).run();
 
-test("chains and couriers that have finished store nothing, and a chain works again afterwards", async () => {
+test("chains and webhook deliveries that have finished store nothing, and a chain works again afterwards", async () => {
   const fileId = await probedFile();
   for (const round of [1, 2]) {
     const job = await submit(fileId, { webhook_url: "https://hooks.example.com/" });
-    const lead = await takeRequest();
+    const coordinator = await takeRequest();
     const ask = {
       round: 1,
       sharedAnalysis: { ffmpegVersion: "none", answers: "" },
       chunks: [{ key: "0".repeat(24), work: "" }],
     };
-    await lead.post("/split", { heard: 0, ask });
+    await coordinator.post("/split", { heard: 0, ask });
     await takeRequest();
     // The receiver cannot be reached from here, so the event is made to run out of time.
-    await lead.complete();
+    await coordinator.complete();
     await env.DB.prepare("update deliveries set retry_until = 0").run();
     await eventually(async () => expect((await api.get(`/jobs/${job.id}/deliveries`)).data[0].status).toBe("failed"));
     await eventually(async () => {
@@ -68,7 +69,7 @@ test("chains and couriers that have finished store nothing, and a chain works ag
 });
 
 describe("one sweep", () => {
-  test("sets off the removal of a cleanup queue of any length, within the platform's limits", async () => {
+  test("triggers the removal of a cleanup queue of any length, within the platform's limits", async () => {
     const fileId = await probedFile();
     await insertMany("cleanups", 2500, { prefix: "'lost' || n || '/'", due_at: "n" });
     for (const number of [1, 1200, 2500]) await env.BUCKET.put(`lost${number}/s0-0/result.mp4`, "orphan");
@@ -78,14 +79,14 @@ describe("one sweep", () => {
     await eventually(async () => expect((await storageOf(env.CLEANER)).stored).toEqual([]));
   });
 
-  test("sets off the removal of any number of expired files", async () => {
+  test("triggers the removal of any number of expired files", async () => {
     const file = { id: "'file' || n", account_id: "'operator'", filename: "'a'", version: 1, latest_version: 1 };
     await insertMany("files", 1500, { ...file, created_at: 0, updated_at: 0, expires_at: 1 });
     await sweepAfter(0);
     await eventually(async () => expect(await rowsIn("files")).toBe(0));
   });
 
-  test("goes past a cleanup that fails, which a later one tries again", async () => {
+  test("continues after a cleanup that fails, which a later sweep retries", async () => {
     await insertMany("cleanups", 3, { prefix: "'lost' || n || '/'", due_at: "n" });
     for (const number of [1, 2, 3]) await env.BUCKET.put(`lost${number}/source`, "orphan");
     hooks.around = (call, run) => (call.key?.prefix === "lost1/" ? Promise.reject(new Error("Down (10001)")) : run());
@@ -128,7 +129,7 @@ test("a playlist that grows past 4 MiB comes in small messages, in any order, an
   }
   await abortAllDurableObjects();
   const { playback_url } = await api.get(`/jobs/${job.id}`);
-  expect((await (await send(playback_url)).text()) === lines.join("")).toBe(true);
+  expect((await textOf(await send(playback_url))) === lines.join("")).toBe(true);
 });
 
 test("a package that still grows is not timed out, however long it has run", async () => {

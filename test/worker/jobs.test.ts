@@ -12,6 +12,7 @@ import {
   submit,
   sweepAfter,
   takeRequest,
+  textOf,
 } from "./support/api.ts";
 import { platform } from "./support/stand-in.ts";
 
@@ -34,7 +35,7 @@ describe("results", () => {
     expect((await api.get(`/files?parent_id=${fileId}`)).data).toMatchObject([
       { id: done.outputs[0].file_id, job_id: job.id },
     ]);
-    expect(await (await send((await api.get(`/jobs/${job.id}/download`)).download_url)).text()).toBe("result");
+    expect(await textOf(await send((await api.get(`/jobs/${job.id}/download`)).download_url))).toBe("result");
     expect(await contentOf(fileId)).toBe("source");
   });
 
@@ -44,7 +45,7 @@ describe("results", () => {
     await submit(fileId, { mode: "replace" });
     expect((await api.post(`/files/${fileId}/restore`, { version: 1 })).version).toBe(1);
     await (await takeRequest()).complete("second");
-    expect([await contentOf(fileId), await (await send(before.download_url)).text()]).toEqual(["second", "first"]);
+    expect([await contentOf(fileId), await textOf(await send(before.download_url))]).toEqual(["second", "first"]);
     expect((await api.get(`/files/${fileId}/versions`)).data).toMatchObject([
       { version: 2, current: true, expires_at: null },
       { version: 1, current: false, expires_at: expect.any(String) },
@@ -89,7 +90,7 @@ describe("results", () => {
   });
 });
 
-describe("order", () => {
+describe("the order of jobs", () => {
   test("different files run side by side, up to the number of encoders, and a probe does not wait for them", async () => {
     const files = [await probedFile(), await probedFile(), await probedFile()];
     for (const fileId of files) await submit(fileId);
@@ -228,7 +229,7 @@ describe("attempts", () => {
     expect((await jobNow(job)).status).toBe("complete");
   });
 
-  test("a probe that the encoders let down is tried again for the next job", async () => {
+  test("a probe that lost all its attempts is tried again for the next job", async () => {
     const { id } = await api.uploadBytes("source", "a.mp4");
     for (let attempt = 0; attempt < 3; attempt++)
       await (await takeRequest()).report({ outcome: "interrupted", reason: "it broke" });
@@ -337,7 +338,7 @@ describe("the gateway", () => {
     expect((await encoder.call("/outputs/t0-0/result.mp4", { method: "PUT", body: "changed" })).status).toBe(410);
   });
 
-  test("lets a probe write nothing, and has no public door when encoders are containers", async () => {
+  test("lets a probe write nothing, and has no public route when encoders are containers", async () => {
     const { id } = await api.uploadBytes("source", "a.mp4");
     const encoder = await takeRequest();
     expect((await encoder.call("/outputs/t0-0/a.mp4", { method: "PUT", body: "x" })).status).toBe(403);

@@ -14,7 +14,7 @@ import {
   useSettings,
 } from "./support/api.ts";
 
-// Nothing that Kerf hands out may point at something that has gone.
+// No URL or id that Kerf returns may point at something that has been deleted.
 
 const HOUR = 3600;
 const playbackOf = (fileId) => api.get(`/files/${fileId}/playback`);
@@ -28,7 +28,7 @@ const leftovers = async () => [
   ...(await Promise.all(["files", "versions", "publications"].map(rowsIn))),
 ];
 
-/** Swaps a picture for one with this content. */
+/** Replaces an image file with a new version that has this content. */
 async function swap(fileId, content) {
   await submit(fileId, { mode: "replace_main", operations: [{ type: "thumbnail", resolution: "90p" }] });
   await (await takeRequest(fileId)).extract([[undefined, "result.jpg", content]]);
@@ -91,7 +91,7 @@ describe("a publication", () => {
     expect(await leftovers()).toEqual([[expect.stringMatching(/result\.jpg$/)], 1, 1, 0]);
   });
 
-  test("takes with it the jobs and the publications of its assets", async () => {
+  test("takes its assets' jobs and publications with it", async () => {
     const fileId = await probedFile();
     const { file_id: mp4Id } = (await publish(fileId)).outputs[1];
     await publish(mp4Id);
@@ -135,9 +135,7 @@ test("a file that a queued job names inside an operation does not expire until t
   await submit(fileId, { operations: [{ type: "merge", file_ids: [otherId] }] });
   const encoder = await takeRequest();
   await sweepAfter(2);
-  expect(await (await encoder.call(`/inputs/${otherId}`, { headers: { range: "bytes=0-99" } })).text()).toBe(
-    "appended",
-  );
+  expect(await textOf(await encoder.call(`/inputs/${otherId}`, { headers: { range: "bytes=0-99" } }))).toBe("appended");
   await encoder.complete();
   await sweepAfter(2);
   expect((await api.refusal("GET", `/files/${otherId}`)).status).toBe(404);

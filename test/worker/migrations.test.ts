@@ -1,9 +1,9 @@
 import { applyD1Migrations } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { api, probedFile, publish, rowsIn, send, storedKeys, submit, sweepAfter } from "./support/api.ts";
+import { api, probedFile, publish, rowsIn, send, storedKeys, submit, sweepAfter, textOf } from "./support/api.ts";
 
-/** Makes the records what release 0.1.0 would have left, with these statements, and then upgrades them. */
+/** Runs these statements to put the records in the state that release 0.1.0 left, and then migrates them. */
 async function upgradeFrom(...statements) {
   const undo = [
     "alter table webhooks drop column disabled_at",
@@ -33,7 +33,7 @@ test("a publication that had lost its poster shows a thumbnail, and one that had
     `delete from files where id = '${file_id}'`,
   ];
   await upgradeFrom(...lose(outputs[2]));
-  expect(await (await send((await api.get(path)).poster_url)).text()).toBe("thumbnail");
+  expect(await textOf(await send((await api.get(path)).poster_url))).toBe("thumbnail");
 
   await upgradeFrom(...lose(outputs[0]));
   expect(await api.refusal("GET", path)).toMatchObject({

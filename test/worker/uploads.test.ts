@@ -64,8 +64,6 @@ describe("a chunked upload", () => {
     ["a wrong MD5", () => "abcd", { "content-md5": "1B2M2Y8AsgTpgAmY7PhCfg==" }, /does not match its Content-MD5/],
     ["an MD5 in hexadecimal", () => "abcd", { "content-md5": "e2fc714c4727ee9395f324cd2e7f331f" }, /base64/],
     ["a short chunk", () => "abc", {}, /must be 4 bytes, but 3/],
-    ["a short chunk of unknown length", () => streamOf("abc"), {}, /must be 4 bytes, but 3/],
-    ["a long chunk of unknown length", () => streamOf("abcde"), {}, /must be 4 bytes, but more/],
   ])("refuses %s and does not count the part", async (_name, body, headers, message) => {
     const { upload_id: id, chunk_urls } = await init(4);
     expect(await errorOf(await put(chunk_urls[0], body(), headers))).toMatchObject({

@@ -10,7 +10,9 @@ export const EncoderPool = strictObject(deployed.EncoderPool);
 export const FileChain = strictObject(deployed.FileChain);
 export const Meter = strictObject(deployed.Meter);
 
-/** The deployed class on a stand-in container, with its clocks run fast. The package finds handlers by class name. */
+/**
+ * The deployed class on a stand-in container, with shorter timers. @cloudflare/containers finds handlers by class name.
+ */
 export class Encoder extends deployed.Encoder {
   sleepAfter = "2s";
   keepAliveSeconds = 1;

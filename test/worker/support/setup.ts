@@ -4,7 +4,7 @@ import { afterEach, beforeEach, expect } from "vitest";
 import { resetPlatform } from "./stand-in.ts";
 import { hooks, violations } from "./strict.ts";
 
-// Kerf survives many errors, so a limit that it broke might otherwise go unseen.
+// Kerf recovers from many errors, so without this check a broken platform limit could go unnoticed.
 afterEach(() => expect(violations.splice(0)).toEqual([]));
 
 beforeEach(async () => {

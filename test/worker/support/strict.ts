@@ -61,7 +61,7 @@ async function aroundD1({ name, statements }, run) {
   count("queries", statements.length);
   tally.queries += statements.length;
   for (const statement of statements) checkStatement(statement);
-  // `raw` does not say what it read, so a test that asks has its reads made twice.
+  // `raw` does not report the rows it read, so while a test counts rows, each query is run a second time with `all`.
   const [{ sql, params }] = statements;
   if (tally.isCountingRows && name !== "batch" && /^\s*select/i.test(sql))
     tally.rowsRead += (
@@ -89,7 +89,9 @@ async function aroundR2({ name, key, args }, run) {
   return result;
 }
 
-/** The depth travels as a last argument, which `strictObject` takes off again. An encoder's object is only fetched. */
+/**
+ * The call depth is passed as a last argument, which `strictObject` removes. Encoder is only fetched, so it gets none.
+ */
 function aroundObject({ binding, args }, run) {
   const callDepth = (invocation.getStore()?.depth ?? 0) + 1;
   tally.deepest = Math.max(tally.deepest, callDepth);
