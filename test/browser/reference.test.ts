@@ -2,7 +2,7 @@ import { expect } from "vitest";
 import { kerf, newAccount } from "../support/kerf.ts";
 import { browserTest, HOME_HOST } from "./chromium.ts";
 
-// The page is opened by a name other than localhost, because Scalar would use its own proxy only for such a host.
+// Over plain HTTP on a home network, where a browser withholds its secure features.
 const home = kerf.origin.replace("127.0.0.1", HOME_HOST);
 
 browserTest(
@@ -22,7 +22,6 @@ browserTest(
 
     await page.goto(`${home}/api/docs`);
     expect(await page.getByRole("link", { name: "The manual", exact: true }).getAttribute("href")).toBe("/llm.txt");
-    expect(await page.getByText(/Ask AI|MCP|Open API Client|Developer Tools/).count()).toBe(0);
 
     await page.getByRole("link", { name: "Keys", exact: true }).click();
     await page
@@ -49,3 +48,9 @@ browserTest(
     expect(await page.evaluate(() => JSON.stringify({ ...localStorage }))).not.toContain(account.key);
   },
 );
+
+browserTest("on loopback, where Scalar offers its hosted features by default, none is shown", async ({ page }) => {
+  await page.goto(`${kerf.origin}/api/docs`);
+  await page.getByRole("heading", { name: "Trying a request" }).waitFor();
+  expect(await page.getByText(/Ask AI|MCP|Open API Client|Developer Tools/).count()).toBe(0);
+});

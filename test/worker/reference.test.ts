@@ -55,6 +55,11 @@ test("the example profiles and workflows, whose operations are checked only when
   }
 });
 
+test("each operation's schema has its type as its title", async () => {
+  const { oneOf } = (await readSpec()).components.schemas.JobRequest.properties.operations.items;
+  expect(oneOf.map(({ title }) => title)).toEqual(Object.keys(CONTRACTS));
+});
+
 test("every group of routes is described", async () => {
   expect((await readSpec()).tags.filter(({ description }) => !description)).toEqual([]);
 });

@@ -7,7 +7,17 @@ const tag = "Service";
  * through the proxy.
  */
 const policyOf = (origin: string) =>
-  `default-src 'self'; connect-src 'self' ${origin}; img-src 'self' ${origin} data:; media-src 'self' ${origin} blob:; worker-src blob:; object-src 'none'; base-uri 'none'; frame-ancestors 'none'; form-action 'self'`;
+  [
+    "default-src 'self'",
+    `connect-src 'self' ${origin}`,
+    `img-src 'self' ${origin} data:`,
+    `media-src 'self' ${origin} blob:`,
+    "worker-src blob:",
+    "object-src 'none'",
+    "base-uri 'none'",
+    "frame-ancestors 'none'",
+    "form-action 'self'",
+  ].join("; ");
 
 /** The page is public because it contains no data. Its script calls the API, which requires a login. */
 const PAGE = html`<!doctype html>
@@ -18,7 +28,9 @@ const PAGE = html`<!doctype html>
 <link rel="icon" href="/assets/icon.svg">
 <link rel="stylesheet" href="/assets/console.css">
 <script type="module" src="/assets/console.js"></script>
-<body><noscript>The console needs JavaScript. The API is described at <a href="/api/docs">/api/docs</a>.</noscript></body>
+<body>
+<noscript>The console needs JavaScript. The API is described at <a href="/api/docs">/api/docs</a>.</noscript>
+</body>
 </html>`;
 
 export const consoleRoutes = [

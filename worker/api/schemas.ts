@@ -24,7 +24,7 @@ export const waitQuery = (until: string, defaultSeconds = 0) =>
       .min(0)
       .default(defaultSeconds)
       .transform((seconds) => Math.min(seconds, MAX_WAIT_SECONDS))
-      .describe(`Wait up to this many seconds (at most ${MAX_WAIT_SECONDS}) to respond, until ${until}`),
+      .describe(`Hold the response until ${until}, or until this many seconds pass (at most ${MAX_WAIT_SECONDS})`),
   });
 
 export const expiresIn = wholeNumber
@@ -35,7 +35,7 @@ export const expiresIn = wholeNumber
 export const lifetime = wholeNumber
   .min(1)
   .max(10 * 365 * 24 * 60 * 60)
-  .describe("Seconds until the file is deleted");
+  .meta({ description: "Seconds until the file is deleted", example: 86_400 });
 export const sha256 = z.preprocess(lowerCase, z.string().regex(/^[0-9a-f]{64}$/, "expected 64 hexadecimal digits"));
 export const label = z.string().trim().min(1).max(100);
 export const versionNumber = wholeNumber.min(1);

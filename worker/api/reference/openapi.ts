@@ -79,6 +79,18 @@ const describeRoute = (route: Route): RouteConfig => ({
   responses: describeResponses(route),
 });
 
+type Variant = { title?: unknown; properties?: Record<string, { enum?: unknown[] }> };
+
+/** Titles each member of a union of operations. Without titles, the reference lists every operation as "object". */
+function addOperationTitles(node: unknown): void {
+  if (typeof node !== "object" || node === null) return;
+  for (const variant of "oneOf" in node ? (node.oneOf as Variant[]) : []) {
+    const { type, operation = type } = variant.properties ?? {};
+    variant.title ??= operation?.enum?.[0];
+  }
+  for (const child of Object.values(node)) addOperationTitles(child);
+}
+
 export function openApiDocument(routes: Route[], origin: string) {
   const registry = new OpenAPIRegistry();
   registry.registerComponent("securitySchemes", "bearer", {
@@ -104,10 +116,12 @@ export function openApiDocument(routes: Route[], origin: string) {
     description: "Set by POST /login",
   });
   for (const route of routes) registry.registerPath(describeRoute(route));
-  return new OpenApiGeneratorV3(registry.definitions).generateDocument({
+  const document = new OpenApiGeneratorV3(registry.definitions).generateDocument({
     openapi: "3.0.3",
     info: { title: "Kerf", version: manifest.version, description: INTRODUCTION },
     tags: [...new Set(routes.map(({ tag }) => tag))].map((name) => ({ name, description: TAG_DESCRIPTIONS[name] })),
     servers: [{ url: origin }],
   });
+  addOperationTitles(document);
+  return document;
 }

@@ -5,6 +5,10 @@ const file_id = "FILE_ID";
 const VIDEO_URL = "https://media.example.com/talk.mp4";
 const WEBHOOK_URL = "https://example.com/hooks/kerf";
 const credentials = { access_key_id: "ACCESS_KEY_ID", secret_access_key: "SECRET_ACCESS_KEY" };
+const trimAndResize = [
+  { type: "trim", start: 3, duration: 30 },
+  { type: "resize", height: 720 },
+];
 
 const jobForEachOperation = (Object.keys(CONTRACTS) as OperationType[]).flatMap((type) => {
   const operation = { type, ...OPERATION_EXAMPLES[type] };
@@ -25,10 +29,7 @@ export const REQUEST_EXAMPLES: Record<string, Record<string, object>> = {
   },
   "post /api/v1/files/{id}/restore": { "Restore the original": { version: 1 } },
   "post /api/v1/jobs": {
-    "Trim, resize and take a thumbnail": {
-      file_id,
-      operations: [{ type: "trim", start: 3, duration: 30 }, { type: "resize", height: 720 }, { type: "thumbnail" }],
-    },
+    "Trim and resize": { file_id, operations: trimAndResize },
     "Make a web-ready MP4": { file_id, profile: "web_optimized" },
     "Compress to 25 MB": { file_id, codec: "h264", target_size_mb: 25 },
     "From a URL to a bucket, with a webhook": {
@@ -40,6 +41,7 @@ export const REQUEST_EXAMPLES: Record<string, Record<string, object>> = {
     ...Object.fromEntries(jobForEachOperation),
   },
   "post /api/v1/batches": {
+    "Trim and resize two files": { file_ids: [file_id, "SECOND_FILE_ID"], operations: trimAndResize },
     "Run a profile on two files": { file_ids: [file_id, "SECOND_FILE_ID"], profile: "web_optimized" },
   },
   "put /api/v1/profiles/{name}": {

@@ -131,12 +131,15 @@ const batch: PresentedBatch = {
   id: BATCH_ID,
   status: "queued",
   progress: 0,
-  counts: { queued: 1, processing: 0, complete: 0, failed: 0, cancelled: 0, skipped: 0 },
+  counts: { queued: 2, processing: 0, complete: 0, failed: 0, cancelled: 0, skipped: 0 },
   profile: null,
   workflow: null,
   created_at: CREATED_AT,
   completed_at: null,
-  jobs: [{ ...queuedJob, batch_id: BATCH_ID }],
+  jobs: [
+    { ...queuedJob, batch_id: BATCH_ID },
+    { ...queuedJob, batch_id: BATCH_ID, id: "Wm5Ke2TzQa8YdC1vBn7Hp", file_id: "gX3oLr9SfU6iJt0EyN4Dc" },
+  ],
   skipped: [],
 };
 

@@ -21,7 +21,10 @@ export function Versions({
           <Item
             key={version}
             title={`Version ${version}`}
-            note={`${formatBytes(file_size)} · ${expires_at ? `kept until ${formatDate(expires_at)}` : formatDate(created_at)}`}
+            note={[
+              formatBytes(file_size),
+              expires_at ? `kept until ${formatDate(expires_at)}` : formatDate(created_at),
+            ].join(" · ")}
           >
             {current ? (
               <Status status="current" />

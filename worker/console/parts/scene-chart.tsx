@@ -24,7 +24,8 @@ export function SceneChart({ metrics: { scenes, base_crf, vmaf_lowest_scene }, t
         ))}
         {scenes.map(({ start_seconds, end_seconds, vmaf, crf }) => {
           const share = (end_seconds - start_seconds) / totalSeconds;
-          const label = `Scene at ${formatClock(start_seconds)}: VMAF ${vmaf.toFixed(1)}${crf === null ? "" : `, CRF ${crf}`}`;
+          const crfText = crf === null ? "" : `, CRF ${crf}`;
+          const label = `Scene at ${formatClock(start_seconds)}: VMAF ${vmaf.toFixed(1)}${crfText}`;
           return (
             <button
               key={start_seconds}
