@@ -4,7 +4,7 @@ import type { RawPacket } from "./ffprobe.ts";
 /** A video packet with its presentation timestamp, in ticks. Lists of packets are in decode order. */
 export type Packet = { pts: number; keyframe: boolean; hidden: boolean };
 
-export const hasPresentationTimes = (packets: RawPacket[]) => packets.every((packet) => packet.pts !== null);
+const hasPresentationTimes = (packets: RawPacket[]) => packets.every((packet) => packet.pts !== null);
 
 /**
  * Assigns each packet a presentation timestamp. When a stream has none, FFmpeg uses the decode timestamp of the packet
