@@ -5,7 +5,8 @@ import { serve } from "../support/loopback.ts";
 import { launch } from "../support/service.ts";
 import { browserTest, HOME_HOST } from "./chromium.ts";
 
-// As on a home network: by another name than localhost, over plain HTTP, where a browser withholds its secure features.
+// The console is opened as on a home network: over plain HTTP, by a name other than localhost. A browser then
+// withholds the features that need a secure context.
 const PASSWORD = "open sesame";
 let kerf;
 let home;
@@ -38,7 +39,7 @@ async function logIn(page) {
 }
 
 browserTest(
-  "a wrong password is told so, and an empty library offers a sample that then shows a preview",
+  "a wrong password shows an error, and an empty library offers a sample that then shows a preview",
   async ({ page }) => {
     await page.goto(home);
     await page.getByLabel("Password").fill("wrong");
@@ -56,7 +57,7 @@ browserTest(
 );
 
 browserTest(
-  "a multi-chunk MKV is uploaded through a dropped connection, published, played, sought, switched and embedded",
+  "an MKV of several parts survives a dropped connection, then publishes, plays, seeks, changes quality and embeds",
   async ({ page }) => {
     const clip = await testClip({
       extension: "mkv",
@@ -171,7 +172,7 @@ browserTest("neither an uploaded SVG nor a generated one can run script on the c
     { type: "image/svg+xml" },
   );
   const { job } = await kerf.run(await testClip({ seconds: 0.2 }), { type: "thumbnail", format: "svg" });
-  // Even were the browser to show the file instead of saving it.
+  // The file must be harmless even if the browser displays it instead of saving it.
   await page.route("**/download/**", async (route) => {
     const response = await route.fetch();
     await route.fulfill({
@@ -189,7 +190,7 @@ browserTest("neither an uploaded SVG nor a generated one can run script on the c
   }
 });
 
-browserTest("keys, webhooks and usage can be managed by keyboard, and logging out ends it", async ({ page }) => {
+browserTest("keys, webhooks and usage can be managed by keyboard, and logging out ends the login", async ({ page }) => {
   const problems = await logIn(page);
   await page.getByRole("link", { name: "Keys" }).press("Enter");
   await page.getByRole("heading", { name: "New key" }).waitFor();
@@ -221,7 +222,7 @@ browserTest("keys, webhooks and usage can be managed by keyboard, and logging ou
   expect(problems).toEqual([]);
 });
 
-browserTest("a compression shows its quality by scene, and plays beside its source in step", async ({ page }) => {
+browserTest("a compression shows its quality by scene, and plays in sync beside its source", async ({ page }) => {
   const source = await testClip({ seconds: 4, options: "-crf 12 -vf negate=enable='gte(t,3)'" });
   const { job } = await kerf.run(source, [
     { type: "trim", start: 1 },
@@ -261,18 +262,15 @@ browserTest("a workflow is run on the selected files, and its batch followed to 
   expect(problems).toEqual([]);
 });
 
-browserTest(
-  "a video whose picture the browser cannot decode says so, and one that it can does not",
-  async ({ page }) => {
-    await kerf.upload(await testClip({ options: "-c:v mpeg4" }), "old.mp4");
-    await kerf.upload(await testClip(), "new.mp4");
-    await logIn(page);
-    const notice = page.getByText("This browser cannot play the original");
-    await page.getByRole("link", { name: "old.mp4" }).click();
-    await notice.waitFor();
-    await page.goBack();
-    await page.getByRole("link", { name: "new.mp4" }).click();
-    await until(async () => (await videoState(page)).height).toBe(180);
-    expect(await notice.count()).toBe(0);
-  },
-);
+browserTest("the player shows a notice only for a video codec that the browser cannot decode", async ({ page }) => {
+  await kerf.upload(await testClip({ options: "-c:v mpeg4" }), "old.mp4");
+  await kerf.upload(await testClip(), "new.mp4");
+  await logIn(page);
+  const notice = page.getByText("This browser cannot play the original");
+  await page.getByRole("link", { name: "old.mp4" }).click();
+  await notice.waitFor();
+  await page.goBack();
+  await page.getByRole("link", { name: "new.mp4" }).click();
+  await until(async () => (await videoState(page)).height).toBe(180);
+  expect(await notice.count()).toBe(0);
+});

@@ -17,7 +17,7 @@ test("a database that lacks the latest migration is not healthy", async () => {
   expect(await health()).toEqual([503, expect.stringContaining("lacks migrations")]);
 });
 
-test("a container that is starting is not ill", async () => {
+test("a container that is starting counts as healthy", async () => {
   container(0).isStarting = true;
   const { id } = await api.uploadBytes("source", "a.mp4");
   const job = await submit(id);
@@ -32,7 +32,7 @@ test.each([
 ])("a container that %s shows in /health, the stats and the job, until one starts", async (_name, fault, cause) => {
   const usual = { hasCapacity: true, protocol: platform.protocol, hangs: false };
   Object.assign(platform, fault);
-  // The job waits behind its file's probe, which is what the containers turn down.
+  // The job waits behind its file's probe, and the probe is the request that the containers reject.
   const job = await submit((await api.uploadBytes("source", "a.mp4")).id);
   const shown = async () => [
     ...(await health()),

@@ -18,7 +18,7 @@ const PUBLIC = [
   "POST /logout",
 ];
 
-/** Bodies good enough to get past validation, so that the answer is about whose id it is. */
+/** Valid bodies, so that the response depends only on who owns the id in the path. */
 const BODIES = {
   "PATCH /api/v1/files/{id}": { filename: "taken.mp4" },
   "POST /api/v1/files/{id}/restore": { version: 1 },
@@ -39,7 +39,7 @@ async function routesOfSpec() {
   );
 }
 
-/** A job of another service's API. With no network here its input cannot be fetched, and so it ends. */
+/** Submits a job through a compatibility API. The tests have no network, so fetching the input fails the job. */
 async function failedJob(client, path, body) {
   const headers = { authorization: `Bearer ${client.key}` };
   const job = await (await send(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
@@ -123,7 +123,7 @@ test.each([
   ["every route", send, () => true],
   ["with KERF_OPEN, every route that is not Bunpeg's", sendWhenOpen, ({ tag }) => tag !== "Bunpeg"],
 ])(
-  "with no credentials, %s but the public ones gives nothing and changes nothing",
+  "with no credentials, %s but the public ones reveals nothing and changes nothing",
   async (_name, sendRequest, isClosed) => {
     const { fill } = await victim();
     const routes = await routesOfSpec();
@@ -167,7 +167,7 @@ test.each([
     "the account's own test key",
     async ({ client }) => clientWith((await client.post("/keys", { name: "Tests", mode: "test" })).api_key),
   ],
-])("with %s, every route gives nothing of the account's and changes nothing", async (name, makeStranger) => {
+])("with %s, every route reveals nothing of the account's and changes nothing", async (name, makeStranger) => {
   const target = await victim();
   const stranger = await makeStranger(target);
   const before = await everythingStored();
@@ -181,7 +181,7 @@ test.each([
       headers: { authorization: `Bearer ${stranger.key}` },
     });
     const text = await response.text();
-    // A name is each account's own, so there is nothing to refuse in putting one.
+    // Each account has its own names, so a PUT to a name that another account uses is allowed.
     if (route.path.includes("{") && !/^PUT .*\{name\}/.test(route.name))
       expect([route.name, [403, 404].includes(response.status)]).toEqual([route.name, true]);
     else expect([route.name, secrets.filter((id) => text.includes(id))]).toEqual([route.name, []]);

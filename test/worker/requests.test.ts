@@ -102,8 +102,8 @@ test("an impossible step is refused at once when the file is known and idle, and
   await submit(file_id);
   expect((await submit(file_id, { operations })).status).toBe("queued");
 
-  const sound = await probedFile("sound", api, AUDIO_ONLY);
-  expect((await api.refusal("POST", "/jobs", { file_id: sound })).error_code).toBe("VIDEO_005");
+  const audio = await probedFile("audio", api, AUDIO_ONLY);
+  expect((await api.refusal("POST", "/jobs", { file_id: audio })).error_code).toBe("VIDEO_005");
 });
 
 test("lists page newest first, with nothing missed or repeated", async () => {
