@@ -207,7 +207,7 @@ test("a package plays from its first chunks, and after a crash only the unfinish
 
   const job = await kerf.finished(submitted);
   expect([job.status, job.pieces, chunkRuns().map(startOf)]).toEqual(["complete", 3, [4]]);
-  const { rungs, sound } = await checkHls(job.playback_url);
-  expect([await frameNumbers(rungs[0].path), rungs[1].size]).toEqual([range(0, 180), "96x48"]);
-  await expectInSync(sound.path);
+  const { renditions, audio } = await checkHls(job.playback_url);
+  expect([await frameNumbers(renditions[0].path), renditions[1].size]).toEqual([range(0, 180), "96x48"]);
+  await expectInSync(audio.path);
 });
