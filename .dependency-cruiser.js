@@ -1,23 +1,29 @@
 // The import rules that `npm run lint` enforces. docs/architecture.md says what each folder is for.
 
 /**
- * Every source folder, from the top layer down, with one layer on each line. A file may import from its own folder and
+ * Every source folder, from the top layer down. A file may import from its own folder and
  * from any folder that is listed after it. So no two folders can import each other.
  */
-// biome-ignore format: the lines are the layers
+// biome-ignore format: related folders share a line
 const FOLDERS = [
-  "worker/console", "worker/console/views", "worker/console/parts",
-  "cli", "cli/commands", "cli/local", "cli/client",
+  "worker/console", "worker/console/views", "worker/console/parts", "worker/console/data",
+  "cli", "cli/commands", "cli/local", "cli/build", "cli/project", "cli/client",
 
   "worker",
   "worker/dialects/bunpeg", "worker/dialects/coconut", "worker/dialects/ffpipe", "worker/dialects",
-  "worker/api", "worker/gateway",
+  "worker/api/reference", "worker/api", "worker/gateway",
   "worker/deliveries", "worker/retention", "worker/reports", "worker/analyses", "worker/batches", "worker/playback",
   "worker/work", "worker/split", "worker/jobs", "worker/transfers",
   "worker/profiles", "worker/files", "worker/webhooks", "worker/scheduler", "worker/encoders",
   "worker/storage", "worker/network", "worker/accounts", "worker/platform", "worker/db", "worker/schemas",
 
-  "container", "container/probe", "container/plan", "container/ffmpeg",
+  "container",
+  "container/pipeline",
+  "container/compress", "container/quality", "container/split",
+  "container/execute", "container/verify",
+  "container/plan", "container/plan/operations", "container/plan/render", "container/plan/edit", "container/plan/command",
+  "container/package", "container/probe",
+  "container/io", "container/ffmpeg",
   "container/contract/protocol", "container/contract/operations", "container/contract",
 ];
 

@@ -8,7 +8,7 @@ import { asNumber } from "../contract/media.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET } from "../ffmpeg/damage.ts";
 import { captureProcess } from "../ffmpeg/process.ts";
-import { withoutServer } from "../io/input-server.ts";
+import { stripServerUrls } from "../io/input-server.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Source } from "../plan/command/input.ts";
 import { openAt } from "../plan/command/input.ts";
@@ -141,7 +141,7 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
 async function answerTo<K extends Kind>(workspace: Workspace, need: NeedOf<K>, analysis: SourceAnalysis) {
   // The input server's address is left out of the key, so that every encoder of a split computes the same key.
   const key = createHash("sha256")
-    .update(withoutServer(JSON.stringify(need)))
+    .update(stripServerUrls(JSON.stringify(need)))
     .digest("hex");
   const known: SourceAnalysis[K] = analysis[need.kind];
   const answer = known.get(key) ?? (await READERS[need.kind](workspace, need).catch(keepKerfError));

@@ -6,7 +6,7 @@ import type { Warning } from "../contract/warnings.ts";
 import { logFault } from "../io/log.ts";
 import type { Write } from "../io/output-server.ts";
 import { serveOutput } from "../io/output-server.ts";
-import { openStreamUpload, WentBack } from "../io/stream-upload.ts";
+import { NonSequentialWrite, openStreamUpload } from "../io/stream-upload.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { JobContext } from "./context.ts";
 import { executePlan } from "./context.ts";
@@ -59,7 +59,8 @@ export async function writeResult(context: JobContext, plan: FfmpegPlan): Promis
       };
     } catch (error) {
       // Write to disk instead. The space reserved for the index may have been too small, or this FFmpeg may lack FTP.
-      if (!(error instanceof WentBack) && !(error instanceof KerfError && error.code === "PROC_008")) throw error;
+      if (!(error instanceof NonSequentialWrite) && !(error instanceof KerfError && error.code === "PROC_008"))
+        throw error;
       logFault("falling_back", { reason: "The result could not be streamed" });
     }
   }

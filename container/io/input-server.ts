@@ -15,7 +15,7 @@ export type InputServer = Awaited<ReturnType<typeof serveInputs>>;
  * Removes the server's port and secret from the URLs in `text`. The result is the same on every encoder that registers
  * the same files in the same order.
  */
-export const withoutServer = (text: string) => text.replace(/http:\/\/127\.0\.0\.1:\d+\/[\da-f-]{36}/g, "");
+export const stripServerUrls = (text: string) => text.replace(/http:\/\/127\.0\.0\.1:\d+\/[\da-f-]{36}/g, "");
 
 /**
  * Serves stored files to FFmpeg on loopback. FFmpeg does not read from the Worker directly because it requests

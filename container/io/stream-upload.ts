@@ -45,7 +45,7 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
       let at = Math.min(bytes.length, Math.max(0, headEnd - position));
       for (let written = 0; written < at; )
         written += (await head.write(bytes, written, at - written, position + written)).bytesWritten;
-      if (at < bytes.length && position + at !== headEnd + tailBytes) throw new WentBack();
+      if (at < bytes.length && position + at !== headEnd + tailBytes) throw new NonSequentialWrite();
       while (at < bytes.length) {
         const copied = bytes.copy(currentBuffer(), filled, at);
         [at, filled, tailBytes] = [at + copied, filled + copied, tailBytes + copied];
@@ -76,4 +76,4 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
 }
 
 /** The writer seeked outside the head of the file, where bytes can only be appended. */
-export class WentBack extends Error {}
+export class NonSequentialWrite extends Error {}

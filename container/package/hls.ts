@@ -110,7 +110,7 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
   const audioTag =
     videos.length > 0 &&
     audio !== undefined &&
-    '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Sound",DEFAULT=YES,AUTOSELECT=YES,' +
+    '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Audio",DEFAULT=YES,AUTOSELECT=YES,' +
       `CHANNELS="${audio.channels}",URI="audio.m3u8"`;
   return playlistText(["#EXT-X-INDEPENDENT-SEGMENTS", audioTag, ...subtitleTags(layout), ...variants, ...iframes]);
 }

@@ -4,7 +4,7 @@ import type { MediaInfo } from "../contract/media.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import type { Layout, Rendition, StoredRendition } from "../package/layout.ts";
 import { segmentCountOf, totalSeconds } from "../package/layout.ts";
-import { codecsOf, keyframeBytesOf } from "../package/segment-facts.ts";
+import { codecStringOf, keyframeBytesOf } from "../package/segment-info.ts";
 import { verifyFirstSegment } from "../verify/verify-package.ts";
 
 export const singleName = ({ name }: Rendition, layout: Layout) =>
@@ -73,7 +73,7 @@ export function watchSegments(workspace: Workspace, layout: Layout, planned: Ren
         const bytes = await storeFile(name);
         if (!rendition.info) {
           rendition.info = await verifyFirstSegment(workspace, planned, init ? Buffer.concat([init, bytes]) : bytes);
-          rendition.codecs = codecsOf(planned.codec, init ?? bytes, isTs);
+          rendition.codecs = codecStringOf(planned.codec, init ?? bytes, isTs);
           rendition.init = init && { name: initName, offset: null, sizeBytes: init.length };
         }
         const keyframeBytes = planned.size ? keyframeBytesOf(bytes, isTs) : 0;

@@ -16,8 +16,6 @@ import { checkDeclaredDuration, checkDeclaredSize, truncated } from "./truncatio
 import { describeVideoStream } from "./video-stream.ts";
 import { readX264Build } from "./x264-build.ts";
 
-export type { MediaFile };
-
 type Description = Omit<MediaInfo, "sha256">;
 
 export const localFile = (path: string): MediaFile => ({ url: path, bytes: () => createReadStream(path) });

@@ -9,9 +9,9 @@ import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
 import { captureProcess } from "../ffmpeg/process.ts";
 import { logFault } from "../io/log.ts";
+import type { MediaFile } from "../io/media-file.ts";
 import type { Expectation, PlannedOutput, Seam } from "../plan/command/ffmpeg-plan.ts";
 import { openingArguments } from "../probe/demuxers.ts";
-import type { MediaFile } from "../probe/probe.ts";
 import { localFile, probe } from "../probe/probe.ts";
 
 /** Allows for encoder delay and the padding of the last audio frame, at the lowest sample rates. */

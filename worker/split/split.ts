@@ -3,6 +3,7 @@ import type { ChunkOutcome, CoordinatorMessage, CoordinatorReply } from "../../c
 import type { EncodeRequest } from "../../container/contract/protocol/protocol.ts";
 import { newId } from "../db/database.ts";
 import type { PreparedRequest } from "../encoders/request.ts";
+import { settingsOf } from "../encoders/request.ts";
 import { encoderCount } from "../platform/config.ts";
 import type { Services } from "../platform/services.ts";
 import type { Address } from "../scheduler/address.ts";
@@ -178,6 +179,8 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
       if (!chunk) return null;
       const request: EncodeRequest = {
         ...prepared.request,
+        // The stored request may be from before an upgrade, and have an older protocol version.
+        ...settingsOf(config),
         attempt: { chain: chainName(chunkChain(slot)), token },
         chunk: { ...chunk, sharedAnalysis },
       };

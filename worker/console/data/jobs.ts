@@ -1,6 +1,6 @@
 import { hasEnded } from "../../../cli/client/index.ts";
 import type { PresentedJob } from "../../schemas/job.ts";
-import { kerf } from "../data/client.ts";
+import { kerf } from "./client.ts";
 
 export const isActive = (job: PresentedJob) => !hasEnded(job);
 

@@ -39,7 +39,7 @@ function tsCodecString(segment: Buffer): string {
 }
 
 /** Returns a rendition's RFC 6381 codec string. `bytes` is the init segment, or a transport stream's first segment. */
-export function codecsOf(codec: string, bytes: Buffer, isTransportStream: boolean): string {
+export function codecStringOf(codec: string, bytes: Buffer, isTransportStream: boolean): string {
   if (codec === "aac") return "mp4a.40.2";
   return isTransportStream ? tsCodecString(bytes) : mp4CodecString(bytes);
 }
