@@ -74,7 +74,8 @@ async function atOneCrf(clip, { encoder, crfGap }, ours) {
 }
 
 export async function* quality({ kerf, footage: { clip } }) {
-  const usualBytes = await videoBytes(await generate("mp4", "-i", [clip], "-an -c:v libx264 -preset medium -crf 23"));
+  const usual = await generate("mp4", "-i", [clip], "-an -c:v libx264 -preset medium -crf 23");
+  const [usualBytes, usualVmaf] = [await videoBytes(usual), meanOf(await vmafOfFrames(usual, clip))];
   for (const [codec, settings] of Object.entries(CODECS)) {
     const ours = await toTarget(kerf, clip, codec, 95, "", SCENE_FRAMES);
     const [bytes, plain] = [await videoBytes(ours.path), await atOneCrf(clip, settings, ours)];
@@ -84,7 +85,7 @@ export async function* quality({ kerf, footage: { clip } }) {
       result: inWords(smaller(bytes, usualBytes)),
       target: `${settings.saving}% or more`,
       met: smaller(bytes, usualBytes) >= settings.saving,
-      detail: `${precise(bytes)} against ${precise(usualBytes)}`,
+      detail: `${precise(bytes)} against ${precise(usualBytes)} at VMAF ${usualVmaf.toFixed(1)}`,
     };
     yield {
       what: "Its size, against one CRF with the same mean",

@@ -51,7 +51,7 @@ browserTest.for(SMART)(
     });
     const [numbers, times] = await Promise.all([frameNumbers(path), frameTimes(path)]);
     const targets = [3, 45, numbers.length - 4];
-    await page.goto(`${kerf.origin}/api/docs`);
+    await page.goto(`${kerf.origin}/health`);
     const seekSeconds = targets.map((index) => (times[index] + times[index + 1]) / 2);
     const { seen, decoded, sought } = await page.evaluate(watch, {
       url: job.outputs[0].download_url,

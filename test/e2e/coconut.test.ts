@@ -5,7 +5,7 @@ import { numberedClip, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { checkHls } from "../support/hls.ts";
-import { decodeErrors, frameNumbers, inspect, picture } from "../support/inspect.ts";
+import { decodeErrors, frameAt, frameNumbers, inspect } from "../support/inspect.ts";
 import { newAccount } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 import { range } from "../support/range.ts";
@@ -142,10 +142,10 @@ test("each part of a format, and each field of an output, shows in the file", as
     ["cropped.webm", false],
   ]) {
     expect((await look(name)).streams).toMatchObject([{ codec_name: "vp9", width: 100, height: 100 }]);
-    expect((await picture(await saved(name))).at(0.5, 0.9)[0] < 10).toBe(isBlack);
+    expect((await frameAt(await saved(name))).at(0.5, 0.9)[0] < 10).toBe(isBlack);
   }
   expect(await frameNumbers(await saved("cut.mp4"))).toEqual(range(30, 15));
-  expect((await picture(await saved("cut.mp4"))).boxOf(([red, green]) => red - green > 150)).toEqual({
+  expect((await frameAt(await saved("cut.mp4"))).boxOf(([red, green]) => red - green > 150)).toEqual({
     left: 10,
     top: 66,
     right: 30,

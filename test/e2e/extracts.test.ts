@@ -3,7 +3,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { FAST_H264, fileOf, numberedClip, QUADRANTS, quadrantClip, quadrants, testClip } from "../support/clips.ts";
 import { CUT_SOURCES } from "../support/cut-sources.ts";
 import { generate } from "../support/ffmpeg.ts";
-import { corners, distance, frameNumbers, frameTimes, inspect, picture } from "../support/inspect.ts";
+import { corners, distance, frameAt, frameNumbers, frameTimes, inspect } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 
 let numbered;
@@ -56,7 +56,7 @@ describe("thumbnail", () => {
       format === "svg" && /^<svg .*width="160".*base64,([^"]+)"/.exec(await readFile(paths[1], "utf8"))[1];
     const path = embedded ? await fileOf("jpg", Buffer.from(embedded, "base64")) : paths[1];
     expect(await inspect(path)).toMatchObject({ size: "160x90", video: { codec_name: codec } });
-    expect(distance(corners(await picture(path)), QUADRANTS)).toBeLessThan(8);
+    expect(distance(corners(await frameAt(path)), QUADRANTS)).toBeLessThan(8);
   });
 
   test.each([
@@ -89,7 +89,7 @@ describe("thumbnail", () => {
       FAST_H264,
     );
     expect(
-      distance(corners(await picture((await kerf.run(lateStart, { type: "thumbnail" })).path)), QUADRANTS),
+      distance(corners(await frameAt((await kerf.run(lateStart, { type: "thumbnail" })).path)), QUADRANTS),
     ).toBeLessThan(8);
     const dark = await generate("mp4", "-f lavfi -i color=black:64x64:duration=1", FAST_H264);
     expect((await inspect((await kerf.run(dark, { type: "thumbnail" })).path)).size).toBe("64x64");
@@ -143,7 +143,7 @@ describe("gif", () => {
 
   test("has a palette of its own", async () => {
     const { path } = await kerf.run(await quadrantClip(), { type: "gif" });
-    expect(distance(corners(await picture(path)), QUADRANTS)).toBeLessThan(5);
+    expect(distance(corners(await frameAt(path)), QUADRANTS)).toBeLessThan(5);
   });
 });
 

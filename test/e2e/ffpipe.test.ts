@@ -4,7 +4,7 @@ import { FAST_H264, quadrants, TO_BT709, testClip, tone } from "../support/clips
 import { eventually } from "../support/eventually.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { checkHls } from "../support/hls.ts";
-import { frameTimes, inspect, picture } from "../support/inspect.ts";
+import { frameAt, frameTimes, inspect } from "../support/inspect.ts";
 import { newAccount } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 import { credentials, startBucket } from "../support/s3.ts";
@@ -145,7 +145,7 @@ test("an overlay is drawn where it was asked for, as faint as it was asked to be
       padding: 20,
     },
   );
-  const frame = await picture(path);
+  const frame = await frameAt(path);
   // The overlay is black at 70% opacity, over a background level of 220.
   const isMark = (levels) => levels.every((level) => Math.abs(level - 66) < 8);
   expect([frame.width, frame.boxOf(isMark)]).toEqual([1920, { left: 1800, top: 1010, right: 1900, bottom: 1060 }]);

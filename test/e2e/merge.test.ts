@@ -15,11 +15,11 @@ import {
   corners,
   decodeErrors,
   distance,
+  frameAt,
   frameNumbers,
   frameTimes,
   inspect,
   peakOf,
-  picture,
   samples,
 } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
@@ -116,7 +116,7 @@ test.each([
 test("later clips are fitted and padded to the first, in their own colours", async () => {
   const first = await kerf.upload(await quadrantClip(320, 180));
   const tall = await kerf.upload(await generate("mp4", quadrants(100, 200), FAST_H264));
-  const later = await picture((await kerf.run(first, merge(tall))).path, 1.5);
+  const later = await frameAt((await kerf.run(first, merge(tall))).path, 1.5);
   expect(
     distance(
       [later.at(0.1, 0.2), later.at(0.42, 0.2), later.at(0.58, 0.2)],
@@ -131,7 +131,7 @@ test("an audio-only file plays over black frames, and files with no video merge 
     await kerf.upload(await generate("mp3", tone(1))),
   ];
   const { path } = await kerf.run(clip, merge(song));
-  expect(distance(corners(await picture(path, 1.5)), Array(12).fill(0))).toBeLessThan(3);
+  expect(distance(corners(await frameAt(path, 1.5)), Array(12).fill(0))).toBeLessThan(3);
   const audio = await samples(path);
   expect([peakOf(audio.subarray(0, 7000)) < 0.001, peakOf(audio.subarray(9000, 15_000)) > 0.1]).toEqual([true, true]);
   expect(await inspect((await kerf.run(song, merge(song))).path)).toMatchObject({

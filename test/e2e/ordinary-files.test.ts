@@ -24,11 +24,11 @@ import {
   corners,
   decodeErrors,
   distance,
+  frameAt,
   frameNumbers,
   frameTimes,
   inspect,
   peakOf,
-  picture,
   samples,
   streamHash,
   subtitleText,
@@ -47,7 +47,7 @@ const patched = async (path, change) => fileOf("mp4", change(await readFile(path
 async function expectColours(source, colours = QUADRANTS, tolerance = 8) {
   const result = await kerf.run(source, [STILL, ENCODE]);
   for (const path of result.paths)
-    expect(distance(corners(await picture(path)), colours), path).toBeLessThanOrEqual(tolerance);
+    expect(distance(corners(await frameAt(path)), colours), path).toBeLessThanOrEqual(tolerance);
   return { ...result, ...(await inspect(result.path)) };
 }
 
@@ -70,7 +70,7 @@ describe("orientation", () => {
     const file = await kerf.upload(await remux(await quadrantClip(), "mp4", "-display_rotation -90"));
     expect((await inspect((await kerf.run(file, { type: "resize", width: 90 })).path)).size).toBe("90x160");
     const cropped = await kerf.run(file, { type: "crop", x: 0, y: 200, width: 80, height: 100 });
-    expect(distance(corners(await picture(cropped.path)), [d, d, d, d])).toBeLessThan(8);
+    expect(distance(corners(await frameAt(cropped.path)), [d, d, d, d])).toBeLessThan(8);
     expect(rotationOf(await inspect((await kerf.run(file, { type: "remove_audio" })).path))).toBe(-90);
   });
 });
@@ -107,7 +107,7 @@ describe("HDR", () => {
       });
       expect(warnings).toEqual(["tone_mapped"]);
       const animations = await kerf.run(file, [{ type: "gif" }, { type: "preview" }]);
-      expect(distance(corners(await picture(animations.path)), QUADRANTS)).toBeLessThanOrEqual(20);
+      expect(distance(corners(await frameAt(animations.path)), QUADRANTS)).toBeLessThanOrEqual(20);
       expect(animations.warnings).toEqual(["tone_mapped"]);
     },
   );
@@ -176,7 +176,7 @@ describe("pixels", () => {
       FAST_H264,
     );
     const { path } = await kerf.run(untagged, { type: "resize", width: 320 });
-    expect(distance(corners(await picture(path)), QUADRANTS)).toBeLessThan(8);
+    expect(distance(corners(await frameAt(path)), QUADRANTS)).toBeLessThan(8);
     await expectColours(await generate("mp4", quadrants(), FAST_H264));
   });
 
@@ -232,7 +232,7 @@ describe("pixels", () => {
     const halfSize = { type: "resize", width: 160 };
     const result = await kerf.run(combed, halfSize);
     // If the frame were scaled before deinterlacing, the bars of the two fields would blend into two grey bars.
-    const { boxOf } = await picture(result.path, 0.2);
+    const { boxOf } = await frameAt(result.path, 0.2);
     const lit = boxOf(([level]) => level > 70);
     expect(lit.right - lit.left).toBeLessThan(14);
     expect(boxOf(([level]) => level > 220)).not.toBeNull();
@@ -259,7 +259,7 @@ describe("pixels", () => {
         { ...STILL, timestamp: 1.5 },
       ]);
       expect([method, warnings, (await frameTimes(path)).length]).toEqual(["encoded", ["canvas_fixed"], 50]);
-      for (const later of [await picture(path, 1.5), await picture(paths[1])]) {
+      for (const later of [await frameAt(path, 1.5), await frameAt(paths[1])]) {
         expect([later.width, later.height]).toEqual([320, 180]);
         expect(
           distance(

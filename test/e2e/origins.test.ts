@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
 import { generate } from "../support/ffmpeg.ts";
-import { inspect, picture } from "../support/inspect.ts";
+import { frameAt, inspect } from "../support/inspect.ts";
 import { kerf, launched, newAccount } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 import { bytesInBucket, checkpointedParts } from "../support/state.ts";
@@ -245,7 +245,7 @@ test("a watermark's image can come from a URL", async () => {
     position: "top-left",
     padding: 0,
   });
-  expect((await picture(path)).boxOf(([level]) => level > 128)).toEqual({ left: 0, top: 0, right: 40, bottom: 40 });
+  expect((await frameAt(path)).boxOf(([level]) => level > 128)).toEqual({ left: 0, top: 0, right: 40, bottom: 40 });
   const missing = { file_id: file.id, operations: [{ type: "watermark", image_url: `${origin.url}/none.png` }] };
   expect((await kerf.refusal("POST", "/jobs", missing)).message).toMatch(
     /^operations\[0\]\.image_url: .* answered 404/,

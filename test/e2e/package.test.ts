@@ -4,7 +4,7 @@ import { FAST_H264, fileOf, hdrClip, numberedClip, QUADRANTS, quadrantClip, test
 import { eventually } from "../support/eventually.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { checkHls, readMaster, readMedia } from "../support/hls.ts";
-import { corners, distance, frameNumbers, picture } from "../support/inspect.ts";
+import { corners, distance, frameAt, frameNumbers } from "../support/inspect.ts";
 import { kerf, launched } from "../support/kerf.ts";
 import { packaged, TWO_RENDITIONS } from "../support/package.ts";
 import { range } from "../support/range.ts";
@@ -48,7 +48,7 @@ describe("sources", () => {
       variants: [{ resolution: "180p" }, { resolution: "90p" }],
     });
     for (const { path, video } of renditions)
-      expect([video.color_transfer, distance(corners(await picture(path)), QUADRANTS) <= 20]).toEqual(["bt709", true]);
+      expect([video.color_transfer, distance(corners(await frameAt(path)), QUADRANTS) <= 20]).toEqual(["bt709", true]);
     expect(warnings).toEqual(["tone_mapped"]);
   });
 
@@ -179,7 +179,7 @@ describe("publish", () => {
       [playback.poster_url, 1080],
       [playback.thumbnail_urls[9], 360],
     ]) {
-      const shown = await picture(await kerf.download(url, new URL(url).pathname));
+      const shown = await frameAt(await kerf.download(url, new URL(url).pathname));
       expect([shown.height, distance(corners(shown), QUADRANTS) < 10]).toEqual([height, true]);
     }
     const embed = await fetch(playback.embed_url);

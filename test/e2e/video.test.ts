@@ -2,7 +2,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { requirePackage } from "../../cli/project/paths.ts";
 import { BT709, FAST_H264, fileOf, QUADRANTS, quadrantClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
-import { corners, distance, inspect, picture, subtitleText } from "../support/inspect.ts";
+import { corners, distance, frameAt, inspect, subtitleText } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 
 const { topLeft: a, topRight: b, bottomLeft: c, bottomRight: d } = QUADRANTS;
@@ -45,7 +45,7 @@ test.each([
 ])("%j gives %s with each colour in the right corner", async (operations, size, expected) => {
   const { path } = await kerf.run(colours, operations);
   expect(await inspect(path)).toMatchObject({ size, video: { sample_aspect_ratio: "1:1" } });
-  expect(distance(corners(await picture(path)), expected)).toBeLessThan(10);
+  expect(distance(corners(await frameAt(path)), expected)).toBeLessThan(10);
 });
 
 test("a crop outside the frame is refused with both sizes", async () => {
@@ -76,7 +76,7 @@ describe("watermark", () => {
   ])("an image with %j is in its place from the first frame to the last", async (fields, box) => {
     const { path } = await kerf.run(black, { type: "watermark", image_file_id: await logo(), ...fields });
     for (const seconds of [0, 2.9])
-      expect(distance((await picture(path, seconds)).boxOf(isLit), box)).toBeLessThanOrEqual(1);
+      expect(distance((await frameAt(path, seconds)).boxOf(isLit), box)).toBeLessThanOrEqual(1);
   });
 
   test.each(["png", "jpg", "webp"])("a %s keeps its colour, times the opacity", async (extension) => {
@@ -87,8 +87,8 @@ describe("watermark", () => {
       mark,
       { type: "trim", start: 1 },
     ]);
-    expect(distance((await picture(paths[0])).at(0.5, 0.5), a)).toBeLessThan(8);
-    expect(distance((await picture(paths[1])).at(0.5, 0.5), [100, 20, 20])).toBeLessThan(8);
+    expect(distance((await frameAt(paths[0])).at(0.5, 0.5), a)).toBeLessThan(8);
+    expect(distance((await frameAt(paths[1])).at(0.5, 0.5), [100, 20, 20])).toBeLessThan(8);
   });
 
   test("an image's own transparency is kept", async () => {
@@ -103,7 +103,7 @@ describe("watermark", () => {
       padding: 0,
     });
     expect(
-      distance((await picture(path)).boxOf(isLit), { left: 40, top: 0, right: 80, bottom: 40 }),
+      distance((await frameAt(path)).boxOf(isLit), { left: 40, top: 0, right: 80, bottom: 40 }),
     ).toBeLessThanOrEqual(1);
   });
 
@@ -121,21 +121,21 @@ describe("watermark", () => {
     const draw = (file, x) =>
       `drawtext=fontfile=${FONT}:textfile=${file}:expansion=none:fontsize=22:fontcolor=white:x=${x}:y=10`;
     const apart = letters.map((file, index) => draw(file, 10 + index * 30));
-    const ink = async (path) => (await picture(path)).data.reduce((sum, level) => sum + (level > 30 ? level : 0), 0);
+    const ink = async (path) => (await frameAt(path)).data.reduce((sum, level) => sum + (level > 30 ? level : 0), 0);
     const [wide, whole] = await Promise.all(
       [apart.join(), draw(await fileOf("txt", text), 10)].map((filters) =>
         generate("png", "-f lavfi -i color=black:1280x60,format=rgb24 -frames:v 1 -vf", [filters]),
       ),
     );
     expect((await ink(paths[1])) / (await ink(wide))).toBeCloseTo(1, 1);
-    expect(distance((await picture(paths[1])).boxOf(isLit), (await picture(whole)).boxOf(isLit))).toBeLessThanOrEqual(
+    expect(distance((await frameAt(paths[1])).boxOf(isLit), (await frameAt(whole)).boxOf(isLit))).toBeLessThanOrEqual(
       2,
     );
   });
 
   test("long text is shrunk to fit, and letters the font lacks are warned of", async () => {
     const long = await kerf.run(black, { type: "watermark", text: "Copyright ".repeat(8), scale: 0.5 });
-    const box = (await picture(long.path)).boxOf(isLit);
+    const box = (await frameAt(long.path)).boxOf(isLit);
     expect([box.left > 0, box.right - box.left > 400, long.warnings]).toEqual([true, true, []]);
     expect((await kerf.run(black, { type: "watermark", text: "日本" })).warnings).toEqual(["glyphs_missing"]);
   });
@@ -163,7 +163,7 @@ describe("subtitles", () => {
       { ...STILL, timestamp: 0.7 },
     ];
     const { paths } = await kerf.run(black, operations);
-    return { text: await subtitleText(paths[0]), burned: await picture(paths[1]) };
+    return { text: await subtitleText(paths[0]), burned: await frameAt(paths[1]) };
   }
 
   test.each(Object.keys(TWINS))("a file with %s gives the same result as a clean file", async (name) => {
@@ -183,7 +183,7 @@ describe("subtitles", () => {
       { type: "trim", start: 1.8 },
     ];
     const shownAt = async ({ path }) =>
-      Promise.all([0.1, 0.3, 0.8].map(async (seconds) => (await picture(path, seconds)).boxOf(isLit) !== null));
+      Promise.all([0.1, 0.3, 0.8].map(async (seconds) => (await frameAt(path, seconds)).boxOf(isLit) !== null));
     expect(await shownAt(await kerf.run(black, [burn, trim]))).toEqual([false, true, false]);
     expect(await shownAt(await kerf.run(black, [trim, burn]))).toEqual([false, false, true]);
   });

@@ -136,5 +136,5 @@ export async function checkHls(url) {
     expect(starts, "keyframes align across renditions").toEqual(renditions[0]?.starts ?? starts);
     renditions.push({ ...main, starts });
   }
-  return { ...master, renditions, audio, rungs: renditions, sound: audio };
+  return { ...master, renditions, audio };
 }

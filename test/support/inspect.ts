@@ -82,7 +82,7 @@ export async function loudness(path) {
 }
 
 /** One frame in RGB, as it is stored: no rotation is applied. */
-export async function picture(path, seconds = 0) {
+export async function frameAt(path, seconds = 0) {
   const { stdout } = await ffmpeg(
     "-noautorotate -i",
     [path],

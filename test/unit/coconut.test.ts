@@ -81,14 +81,14 @@ describe("a format string", () => {
   });
 
   test("is parsed or refused, whatever it is", async () => {
-    const piece = fc.oneof(
+    const fragment = fc.oneof(
       fc.constantFrom("mp4", "jpg", "mp3", "httpstream", ":", ":", "_", "x", "720", "p", "k", "=", ","),
       fc.string(),
     );
     await fc.assert(
-      fc.asyncProperty(fc.array(piece), (pieces) => {
+      fc.asyncProperty(fc.array(fragment), (fragments) => {
         try {
-          expect(parseFormat(pieces.join("")).container).toMatch(/^\w+$/);
+          expect(parseFormat(fragments.join("")).container).toMatch(/^\w+$/);
         } catch (error) {
           expect(error).toBeInstanceOf(FormatError);
         }

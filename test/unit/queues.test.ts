@@ -58,5 +58,5 @@ test("the pool grows to its maximum and no further, and under less load uses onl
     null,
   ]);
   for (const id of ["coordinator", "a", "b", "c", "d"]) leases.release(id);
-  expect([lease("later", "job"), lease("picture", "quick"), leases.busy(null)]).toEqual([0, 0, 1]);
+  expect([lease("later", "job"), lease("thumbnail", "quick"), leases.busy(null)]).toEqual([0, 0, 1]);
 });

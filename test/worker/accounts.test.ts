@@ -190,7 +190,7 @@ describe("limits", () => {
       jobs: { queued: 1, processing: 1, complete: 0, failed: 0, cancelled: 0 },
       encoders: { total: 2, busy: 1 },
     });
-    expect(platform.orders.filter((order) => order.job && order.source.fileId === files[1])).toEqual([]);
+    expect(platform.requests.filter((request) => request.job && request.source.fileId === files[1])).toEqual([]);
     await first.complete();
     await takeRequest(files[1]);
     expect((await free.get("/usage")).encoder_seconds).toBeGreaterThan(0);
@@ -206,7 +206,7 @@ describe("limits", () => {
     await submit(otherFile, {}, other);
     await env.FILE_CHAIN.getByName(otherFile).settle(otherFile);
     await running[0].complete();
-    expect((await takeRequest()).order.source.fileId).toBe(otherFile);
+    expect((await takeRequest()).request.source.fileId).toBe(otherFile);
   });
 });
 
@@ -293,7 +293,7 @@ describe("retention", () => {
     const own = await probedFile();
 
     await api.delete(`/accounts/${account.id}`);
-    expect([running.order.container.tokens.size, await running.complete()]).toEqual([0, 410]);
+    expect([running.request.container.tokens.size, await running.complete()]).toEqual([0, 410]);
     expect((await account.refusal("GET", "/files")).status).toBe(401);
     expect((await api.refusal("DELETE", "/accounts/operator")).status).toBe(409);
     await api.delete(`/files/${own}`);

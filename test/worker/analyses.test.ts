@@ -57,7 +57,7 @@ describe("scoring", () => {
   test("a compression can be downloaded, and the file's next job run, while it is scored; only its event waits", async () => {
     const job = await finished({ ...COMPRESS, mode: "replace" });
     const scoring = await takeRequest();
-    expect(scoring.order.analysis).toMatchObject({ kind: "score", operations: [{ type: "compress" }] });
+    expect(scoring.request.analysis).toMatchObject({ kind: "score", operations: [{ type: "compress" }] });
     const result = await scoring.call("/inputs/result", { headers: { range: "bytes=0-99" } });
     expect([await scoring.read(), await textOf(result)]).toEqual(["source", "result"]);
     expect((await scoring.call("/outputs/a/b.mp4", { method: "PUT", body: "x" })).status).toBe(403);
@@ -77,28 +77,28 @@ describe("scoring", () => {
   test("another job is scored only when asked, once, and again after the encoder failed", async () => {
     const job = await finished({});
     await sweepAfter(0);
-    expect(platform.orders.filter((order) => order.analysis)).toEqual([]);
+    expect(platform.requests.filter((request) => request.analysis)).toEqual([]);
     const answer = api.refusal("GET", `/jobs/${job.id}/metrics`);
     await (await takeRequest()).report({ outcome: "refused", error: { error_code: "PROC_008", message: "No." } });
     expect((await answer).error_code).toBe("PROC_008");
     await Promise.all([metricsNow(job), metricsNow(job)]);
     await (await takeRequest()).report({ outcome: "interrupted", reason: "it was stopped" });
     await (await takeRequest()).report({ outcome: "scored", metrics: METRICS });
-    expect([(await metricsNow(job)).status, platform.orders.filter((order) => order.analysis).length]).toEqual([
+    expect([(await metricsNow(job)).status, platform.requests.filter((request) => request.analysis).length]).toEqual([
       200, 3,
     ]);
   });
 
   test("deleting the source stops the scoring, says why, and lets the event go", async () => {
     const job = await finished(COMPRESS);
-    const { order } = await takeRequest();
+    const { request } = await takeRequest();
     await api.delete(`/files/${job.file_id}`);
-    await ringAlarm(order.attempt.chain);
+    await ringAlarm(request.attempt.chain);
     expect(await api.refusal("GET", `/jobs/${job.id}/metrics`)).toMatchObject({
       error_code: "VIDEO_002",
       message: expect.stringContaining("no longer stored"),
     });
-    expect(order.container.tokens.has(order.attempt.token)).toBe(false);
+    expect(request.container.tokens.has(request.attempt.token)).toBe(false);
     await eventually(async () => expect(await attemptsOf(job)).toBeGreaterThan(0));
   });
 
@@ -157,8 +157,8 @@ describe("a validation", () => {
     const account = await newAccount();
     const { file_id } = await finished({}, account);
     await account.post("/validate?wait=0", { file_id });
-    const { order } = await takeRequest();
+    const { request } = await takeRequest();
     await api.delete(`/accounts/${account.id}`);
-    expect([await count("validations"), await count("analyses"), order.container.tokens.size]).toEqual([0, 0, 0]);
+    expect([await count("validations"), await count("analyses"), request.container.tokens.size]).toEqual([0, 0, 0]);
   });
 });

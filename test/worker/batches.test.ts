@@ -17,10 +17,10 @@ import { platform } from "./support/stand-in.ts";
 
 const namesOf = async (kind, client = api) =>
   (await client.get(`/${kind}`)).data.filter(({ built_in }) => !built_in).map(({ name }) => name);
-const widthOf = ({ order }) => order.job.operations[0].width;
+const widthOf = ({ request }) => request.job.operations[0].width;
 const statuses = async ({ id }) =>
   (await api.get(`/batches/${id}`)).jobs.map(({ name, status }) => `${name ?? ""} ${status}`.trim());
-const jobRequests = () => platform.orders.filter((order) => order.job);
+const jobRequests = () => platform.requests.filter((request) => request.job);
 
 describe("profiles", () => {
   test("are an account's own, take a built-in's place until deleted, and are copied into a job", async () => {
@@ -35,7 +35,7 @@ describe("profiles", () => {
     for (const name of ["child", "thumbnail"]) await api.delete(`/profiles/${name}`);
     expect((await api.get("/profiles/thumbnail")).built_in).toBe(true);
     expect((await api.refusal("DELETE", "/profiles/thumbnail")).message).toContain("built in");
-    expect([job.profile, (await takeRequest()).order.job.operations]).toEqual([
+    expect([job.profile, (await takeRequest()).request.job.operations]).toEqual([
       "child",
       [{ type: "resize", width: 640, height: 640, fit: "pad" }],
     ]);
@@ -160,13 +160,13 @@ describe("a batch", () => {
     await (await takeRequest()).complete();
     const running = await takeRequest();
     await running.progress(1);
-    await submit(running.order.source.fileId);
+    await submit(running.request.source.fileId);
     expect(await api.post(`/batches/${batch.id}/cancel`)).toMatchObject({
       status: "cancelled",
       counts: { complete: 1, cancelled: 2 },
     });
     expect(await running.progress(2)).toBe(410);
-    expect(widthOf(await takeRequest(running.order.source.fileId))).toBe(640);
+    expect(widthOf(await takeRequest(running.request.source.fileId))).toBe(640);
   });
 
   test("with another account's file, or too many, queues nothing", async () => {

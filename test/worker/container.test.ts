@@ -22,7 +22,7 @@ test("an encode request starts the container with no internet and no secrets, an
 
 test("the container reaches the gateway through its outbound handler, and no other host", async () => {
   const { id } = await api.uploadBytes("source", "a.mp4");
-  const { attempt } = (await takeRequest()).order;
+  const { attempt } = (await takeRequest()).request;
   expect([...container().intercepted.keys()]).toEqual([GATEWAY_HOST]);
   const answers = await runInDurableObject(encoder(), async () => {
     const outbound = container().intercepted.get(GATEWAY_HOST);

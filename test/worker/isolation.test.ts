@@ -2,7 +2,18 @@ import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
 import { CONTRACTS } from "../../container/contract/operations/index.ts";
 import { app } from "../../worker/app.ts";
-import { api, clientWith, newAccount, ORIGIN, probedFile, RESIZE, send, submit, takeRequest } from "./support/api.ts";
+import {
+  api,
+  clientWith,
+  newAccount,
+  ORIGIN,
+  probedFile,
+  RESIZE,
+  send,
+  submit,
+  takeRequest,
+  textOf,
+} from "./support/api.ts";
 import { strictly } from "./support/strict.ts";
 
 /** The only routes that answer without credentials. A new one must be added here on purpose. */
@@ -180,7 +191,7 @@ test.each([
       body: bodyOf(route),
       headers: { authorization: `Bearer ${stranger.key}` },
     });
-    const text = await response.text();
+    const text = await textOf(response);
     // Each account has its own names, so a PUT to a name that another account uses is allowed.
     if (route.path.includes("{") && !/^PUT .*\{name\}/.test(route.name))
       expect([route.name, [403, 404].includes(response.status)]).toEqual([route.name, true]);

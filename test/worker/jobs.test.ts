@@ -74,7 +74,7 @@ describe("results", () => {
       folder: "t0-0",
       entry: "result.mp4",
       nameSuffix: ".mp4",
-      info: encoder.order.source.info,
+      info: encoder.request.source.info,
     };
     await encoder.report({
       outcome: "finished",
@@ -95,11 +95,11 @@ describe("the order of jobs", () => {
     const files = [await probedFile(), await probedFile(), await probedFile()];
     for (const fileId of files) await submit(fileId);
     const [first, second] = [await takeRequest(files[0]), await takeRequest(files[1])];
-    expect(first.order.container).not.toBe(second.order.container);
+    expect(first.request.container).not.toBe(second.request.container);
     await probedFile();
-    expect(platform.orders.filter((order) => order.job)).toHaveLength(2);
+    expect(platform.requests.filter((request) => request.job)).toHaveLength(2);
     await first.complete();
-    expect((await takeRequest(files[2])).order.container).toBe(first.order.container);
+    expect((await takeRequest(files[2])).request.container).toBe(first.request.container);
   });
 
   test("a failure makes the jobs already queued unreachable; later ones and retries run", async () => {
@@ -147,7 +147,7 @@ describe("attempts", () => {
     for (let attempt = 1; attempt <= 3; attempt++) {
       const encoder = await takeRequest();
       await encoder.call("/outputs/t0-0/result.mp4", { method: "PUT", body: "half" });
-      encoder.order.container.die();
+      encoder.request.container.die();
       await eventually(async () => {
         await ringAlarm(fileId);
         expect(await encoder.progress(1)).toBe(410);
@@ -207,7 +207,7 @@ describe("attempts", () => {
     expect((await jobNow(job)).status).toBe("processing");
     await runFor(15);
     expect(await jobNow(job)).toMatchObject({ status: "failed", error: { error_code: "PROC_003" } });
-    expect(encoder.order.container.tokens.size).toBe(0);
+    expect(encoder.request.container.tokens.size).toBe(0);
   });
 
   test("an attempt outlives a restart of the objects", async () => {
@@ -222,7 +222,7 @@ describe("attempts", () => {
     const fileId = await probedFile();
     const job = await submit(fileId);
     await api.post(`/jobs/${job.id}/cancel`);
-    for (const order of platform.orders) order.taken = true;
+    for (const request of platform.requests) request.taken = true;
     await env.DB.prepare("update jobs set status = 'queued', position = 2").run();
     await sweepAfter(0);
     await (await takeRequest()).complete();
@@ -235,7 +235,7 @@ describe("attempts", () => {
       await (await takeRequest()).report({ outcome: "interrupted", reason: "it broke" });
     expect((await api.get(`/files/${id}`)).error.error_code).toBe("PROC_008");
     await submit(id);
-    expect((await takeRequest()).order.job).toBeNull();
+    expect((await takeRequest()).request.job).toBeNull();
   });
 });
 
@@ -249,7 +249,7 @@ describe("stopping", () => {
       status: "cancelled",
       tasks: [{ status: "cancelled" }],
     });
-    expect(encoder.order.container.tokens.has(encoder.order.attempt.token)).toBe(false);
+    expect(encoder.request.container.tokens.has(encoder.request.attempt.token)).toBe(false);
     expect(await encoder.complete("late")).toBe(410);
     await (await takeRequest()).complete();
     expect([await contentOf(fileId), (await jobNow(next)).status]).toEqual(["source", "complete"]);
@@ -342,7 +342,7 @@ describe("the gateway", () => {
     const { id } = await api.uploadBytes("source", "a.mp4");
     const encoder = await takeRequest();
     expect((await encoder.call("/outputs/t0-0/a.mp4", { method: "PUT", body: "x" })).status).toBe(403);
-    const publicPath = `/internal/attempts/${id}/${encoder.order.attempt.token}/inputs/${id}`;
+    const publicPath = `/internal/attempts/${id}/${encoder.request.attempt.token}/inputs/${id}`;
     expect((await send(publicPath, { headers: { range: "bytes=0-1" } })).status).toBe(404);
   });
 });

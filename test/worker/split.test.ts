@@ -48,7 +48,7 @@ function asCoordinator(encoder) {
 }
 
 async function finishChunk(chunkEncoder) {
-  await chunkEncoder.call(`/chunks/${chunkEncoder.order.chunk.key}/chunk.mp4`, {
+  await chunkEncoder.call(`/chunks/${chunkEncoder.request.chunk.key}/chunk.mp4`, {
     method: "PUT",
     body: "the chunk encoder's",
   });
@@ -68,11 +68,11 @@ const interrupt = (encoder) => encoder.report({ outcome: "interrupted", reason: 
 
 test("a chunk encoder on another encoder reads the job's inputs and stores only chunks, which the coordinator reads and the end removes", async () => {
   const { job, coordinator, chunkEncoder } = await splitJob(2, await newAccount("tiny"));
-  expect(chunkEncoder.order).toMatchObject({
-    job: coordinator.order.job,
+  expect(chunkEncoder.request).toMatchObject({
+    job: coordinator.request.job,
     chunk: { key: keyOf(0), work: "work", sharedAnalysis: ANALYSIS },
   });
-  expect([chunkEncoder.order.container === coordinator.order.container, await chunkEncoder.read()]).toEqual([
+  expect([chunkEncoder.request.container === coordinator.request.container, await chunkEncoder.read()]).toEqual([
     false,
     "source",
   ]);
@@ -96,13 +96,13 @@ test("a lost chunk is tried again by itself, and its third loss is its end", asy
   const { coordinator, chunkEncoder } = await splitJob(1);
   await interrupt(chunkEncoder);
   const second = await takeRequest();
-  expect([second.order.chunk.key, await finishChunk(chunkEncoder), await coordinator.ended()]).toEqual([
+  expect([second.request.chunk.key, await finishChunk(chunkEncoder), await coordinator.ended()]).toEqual([
     keyOf(0),
     410,
     [],
   ]);
-  second.order.container.die();
-  await ringAlarm(second.order.attempt.chain);
+  second.request.container.die();
+  await ringAlarm(second.request.attempt.chain);
   await interrupt(await takeRequest());
   expect(await coordinator.ended()).toEqual([[0, "PROC_008"]]);
 });
@@ -134,23 +134,23 @@ test("a coordinator that is lost three times with nothing more made fails its jo
   await interrupt(await takeRequest());
   await interrupt(await takeRequest());
   expect((await api.get(`/jobs/${job.id}`)).error.error_code).toBe("PROC_008");
-  expect(chunkEncoder.order.container.tokens.has(chunkEncoder.order.attempt.token)).toBe(false);
+  expect(chunkEncoder.request.container.tokens.has(chunkEncoder.request.attempt.token)).toBe(false);
 });
 
 test("the timeout is each chunk's: a coordinator may wait for longer, and a chunk encoder that is late loses its chunk", async () => {
   const { fileId, coordinator, chunkEncoder } = await splitJob(1);
-  for (const chainId of [fileId, chunkEncoder.order.attempt.chain]) {
+  for (const chainId of [fileId, chunkEncoder.request.attempt.chain]) {
     await eventually(async () => {
       await runInDurableObject(env.FILE_CHAIN.getByName(chainId), (_chain, { storage: { kv } }) => {
         const claim = kv.get("claim");
-        if ([coordinator, chunkEncoder].some(({ order }) => order.attempt.token === claim?.attempt?.token))
+        if ([coordinator, chunkEncoder].some(({ request }) => request.attempt.token === claim?.attempt?.token))
           kv.put("claim", { ...claim, attempt: { ...claim.attempt, startedAtMs: Date.now() - 3_600_000 } });
       });
       await ringAlarm(chainId);
       if (chainId !== fileId) expect((await chunkEncoder.call("/inputs/none")).status).toBe(410);
     });
   }
-  expect([await coordinator.progress(50), (await takeRequest()).order.chunk.key]).toEqual([204, keyOf(0)]);
+  expect([await coordinator.progress(50), (await takeRequest()).request.chunk.key]).toEqual([204, keyOf(0)]);
 });
 
 test("a list that comes late changes nothing, and a new one withdraws the chunks that it leaves out", async () => {
@@ -161,14 +161,14 @@ test("a list that comes late changes nothing, and a new one withdraws the chunks
   expect(await coordinator.take()).toBe(keyOf(0));
   await coordinator.ask(1, { sharedAnalysis: null, round: 2, first: 7 });
   await coordinator.ask(2, { sharedAnalysis: null });
-  expect([await coordinator.take(), platform.orders.filter((order) => order.chunk)]).toEqual([keyOf(7), []]);
+  expect([await coordinator.take(), platform.requests.filter((request) => request.chunk)]).toEqual([keyOf(7), []]);
 });
 
 test("cancelling stops the coordinator and its chunk encoder, and leaves no chunk", async () => {
   const { job, coordinator, chunkEncoder } = await splitJob(3);
   await coordinator.make(await coordinator.take());
   await api.post(`/jobs/${job.id}/cancel`);
-  expect([coordinator, chunkEncoder].map(({ order }) => order.container.tokens.size)).toEqual([0, 0]);
+  expect([coordinator, chunkEncoder].map(({ request }) => request.container.tokens.size)).toEqual([0, 0]);
   await eventually(async () => expect(await storedKeys()).toHaveLength(1));
   expect((await api.get("/stats")).encoders.busy).toBe(0);
 });
@@ -178,12 +178,12 @@ test("with every encoder busy a thumbnail starts at once, and another job after 
   const { chunkEncoder } = await splitJob(5);
   await submit(other);
   await submit(thumbnailed, THUMBNAIL);
-  expect((await takeRequest()).order.source.fileId).toBe(thumbnailed);
+  expect((await takeRequest()).request.source.fileId).toBe(thumbnailed);
   await finishChunk(chunkEncoder);
   const next = await takeRequest();
-  expect(next.order.source.fileId).toBe(other);
+  expect(next.request.source.fileId).toBe(other);
   await next.complete();
-  expect((await takeRequest()).order.chunk.key).toBe(keyOf(1));
+  expect((await takeRequest()).request.chunk.key).toBe(keyOf(1));
 });
 
 test("a thumbnail counts against its account's jobs at once", async () => {
@@ -193,12 +193,11 @@ test("a thumbnail counts against its account's jobs at once", async () => {
   const running = await takeRequest();
   const thumbnail = await submit(second, THUMBNAIL, client);
   await ringAlarm(second);
-  expect([(await client.get(`/jobs/${thumbnail.id}`)).status, platform.orders.filter(({ taken }) => !taken)]).toEqual([
-    "queued",
-    [],
-  ]);
+  expect([(await client.get(`/jobs/${thumbnail.id}`)).status, platform.requests.filter(({ taken }) => !taken)]).toEqual(
+    ["queued", []],
+  );
   await running.complete();
-  expect((await takeRequest()).order.source.fileId).toBe(second);
+  expect((await takeRequest()).request.source.fileId).toBe(second);
 });
 
 test("short chunks start no container, but use one that is running anyway", async () => {
@@ -215,12 +214,12 @@ test("short chunks start no container, but use one that is running anyway", asyn
 
   await submit(other);
   await (await takeRequest(other)).complete();
-  expect((await takeRequest()).order.chunk.key).toBe(keyOf(0));
+  expect((await takeRequest()).request.chunk.key).toBe(keyOf(0));
 });
 
 test("chunks that are worth it start a container", async () => {
   await submit(await probedFile());
   const coordinator = asCoordinator(await takeRequest());
   await coordinator.ask(4, { workSeconds: 60 });
-  expect((await takeRequest()).order.container).not.toBe(coordinator.order.container);
+  expect((await takeRequest()).request.container).not.toBe(coordinator.request.container);
 });

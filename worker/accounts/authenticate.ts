@@ -3,23 +3,11 @@ import { parse as parseCookies } from "hono/utils/cookie";
 import { KerfError } from "../../container/contract/errors.ts";
 import { accounts, apiKeys } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
-import { type Limits, limitsOfTier, UNLIMITED } from "../schemas/tiers.ts";
+import { limitsOfTier, UNLIMITED } from "../schemas/tiers.ts";
 import { checkLogin, LOGIN_COOKIE, refuseCrossSite } from "./login.ts";
+import type { Caller } from "./scope.ts";
 import { OPEN_ID, OPERATOR_ID, sandboxOf } from "./scope.ts";
 import { digestOf, isSameSecret } from "./signing.ts";
-
-export type Caller = {
-  /** The account whose records the request sees. For a test key this is the owner's sandbox. */
-  accountId: string;
-  ownerId: string;
-  keyId: string;
-  limits: Limits;
-  /**
-   * Only the operator may manage accounts. That takes KERF_API_KEY or the password, and not merely a key of the same
-   * account.
-   */
-  isOperator: boolean;
-};
 
 const asOperator = (keyId: string): Caller => ({
   accountId: OPERATOR_ID,

@@ -2,9 +2,9 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { logError } from "../platform/log.ts";
 import type { Env } from "../platform/services.ts";
 import type { Limits } from "../schemas/tiers.ts";
-import type { Caller } from "./authenticate.ts";
 import type { Usage } from "./meter.ts";
 import { callMeter } from "./meter.ts";
+import type { Caller } from "./scope.ts";
 import { ownerOf } from "./scope.ts";
 
 /** The limit that the X-RateLimit headers show on an unlimited tier, since clients expect a number. */

@@ -35,3 +35,16 @@ export async function limitsOf({ db, config }: Services, accountId: string): Pro
     .where(eq(accounts.id, ownerOf(accountId)));
   return limitsOfTier(config.KERF_TIERS, account?.tier ?? "free");
 }
+
+export type Caller = {
+  /** The account whose records the request sees. For a test key this is the owner's sandbox. */
+  accountId: string;
+  ownerId: string;
+  keyId: string;
+  limits: Limits;
+  /**
+   * Only the operator may manage accounts. That takes KERF_API_KEY or the password, and not merely a key of the same
+   * account.
+   */
+  isOperator: boolean;
+};

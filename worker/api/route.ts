@@ -1,9 +1,10 @@
 import type { Context, Hono } from "hono";
 import type { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-import { authenticate, type Caller } from "../accounts/authenticate.ts";
+import { authenticate } from "../accounts/authenticate.ts";
 import { once, type Repeat } from "../accounts/idempotency.ts";
 import { admitRequest } from "../accounts/quota.ts";
+import type { Caller } from "../accounts/scope.ts";
 import { newId } from "../db/database.ts";
 import { isForm } from "../files/form.ts";
 import { publicOrigin } from "../platform/config.ts";

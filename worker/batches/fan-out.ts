@@ -1,6 +1,6 @@
 import { and, eq, notExists } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
-import type { Caller } from "../accounts/authenticate.ts";
+import type { Caller } from "../accounts/scope.ts";
 import { accountExists } from "../accounts/scope.ts";
 import { commitIf, newId } from "../db/database.ts";
 import { type Batch, batches, type Job } from "../db/schema.ts";

@@ -1,7 +1,10 @@
 /** A container stops once it has been idle for this long. */
 export const IDLE_SECONDS = 60;
 
-/** A single refusal is common when the platform is short of capacity. This many in a row, or for this long, is an outage. */
+/**
+ * A single refusal is common when the platform is short of capacity. This many in a row, or for this long, is an
+ * outage.
+ */
 const SERIOUS = { refusals: 3, afterMs: 30_000 };
 /** Kerf starts no container just to test it, so an outage is forgotten after this long without a new refusal. */
 const REMEMBERED_MS = 5 * 60_000;

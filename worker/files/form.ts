@@ -1,8 +1,8 @@
 import { decodeField, make, type PartInfo } from "multipasta";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { KIB } from "../../container/contract/limits.ts";
-import type { Caller } from "../accounts/authenticate.ts";
 import { checkBandwidth, spend } from "../accounts/quota.ts";
+import type { Caller } from "../accounts/scope.ts";
 import type { Services } from "../platform/services.ts";
 import { openObjectWriter, type Received, tooLarge } from "../storage/object-writer.ts";
 import { chunksOf } from "../storage/streams.ts";

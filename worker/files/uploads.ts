@@ -1,8 +1,8 @@
 import { and, asc, eq, exists, gt, inArray, isNotNull, isNull, type SQL } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { MIB } from "../../container/contract/limits.ts";
-import type { Caller } from "../accounts/authenticate.ts";
 import { checkBandwidth } from "../accounts/quota.ts";
+import type { Caller } from "../accounts/scope.ts";
 import { commit, commitIf, type Database, newId, type Statement } from "../db/database.ts";
 import { type Upload, uploadParts, uploads } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";

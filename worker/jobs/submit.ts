@@ -1,8 +1,8 @@
 import { and, eq, inArray, not } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import type { Operation } from "../../container/contract/operations/index.ts";
-import type { Caller } from "../accounts/authenticate.ts";
 import { checkBandwidth } from "../accounts/quota.ts";
+import type { Caller } from "../accounts/scope.ts";
 import { accountExists } from "../accounts/scope.ts";
 import { seal } from "../accounts/sealing.ts";
 import { commitIf, newId, type Statement } from "../db/database.ts";

@@ -4,7 +4,7 @@ import { KIB } from "../../container/contract/limits.ts";
 import { accountExists } from "../accounts/scope.ts";
 import { commitIf, type Database, insertAll, isOneOf } from "../db/database.ts";
 import { profiles, workflows } from "../db/schema.ts";
-import { Fault } from "../schemas/parse.ts";
+import { InvalidField } from "../schemas/parse.ts";
 import { BUILT_IN, checkLibrary, type Library } from "./resolve.ts";
 
 export type Kind = keyof Library;
@@ -49,11 +49,11 @@ export const notFound = (kind: Kind, name: string) =>
 export async function saveDefinitions(db: Database, accountId: string, changes: Library): Promise<void> {
   const next = overlaid(await loadLibrary(db, accountId), changes);
   for (const kind of KINDS) {
-    if (next[kind].size > MAX_OF_A_KIND) throw new Fault([kind], `an account may have at most ${MAX_OF_A_KIND}`);
+    if (next[kind].size > MAX_OF_A_KIND) throw new InvalidField([kind], `an account may have at most ${MAX_OF_A_KIND}`);
     for (const [name, definition] of changes[kind]) {
-      if (RESERVED.includes(name)) throw new Fault([kind, name], "that name is reserved");
+      if (RESERVED.includes(name)) throw new InvalidField([kind, name], "that name is reserved");
       if (JSON.stringify(definition).length > MAX_DEFINITION_BYTES)
-        throw new Fault([kind, name], "must be at most 16 KiB as JSON");
+        throw new InvalidField([kind, name], "must be at most 16 KiB as JSON");
     }
   }
   checkLibrary(next);
@@ -83,7 +83,7 @@ export async function deleteDefinition(db: Database, accountId: string, kind: Ki
   try {
     checkLibrary(library);
   } catch (error) {
-    if (!(error instanceof Fault)) throw error;
+    if (!(error instanceof InvalidField)) throw error;
     throw new KerfError("PROC_002", `${name} is still needed. Without it, ${error.message}.`);
   }
   const table = TABLES[kind];

@@ -1,7 +1,7 @@
 import { MAX_OPERATIONS } from "../../container/contract/limits.ts";
 import { anyOperation } from "../../container/contract/operations/index.ts";
 import { lowerCase } from "../../container/contract/values.ts";
-import { Fault, type Place, parseAt } from "../schemas/parse.ts";
+import { type FieldPath, InvalidField, parseAt } from "../schemas/parse.ts";
 import type { PresentedWorkflow, ProfileDefinition, WorkflowDefinition } from "../schemas/profile.ts";
 import { BUILT_IN_PROFILES, BUILT_IN_WORKFLOWS } from "./built-in.ts";
 import { ConditionError, parseCondition } from "./condition.ts";
@@ -30,12 +30,12 @@ export function withImage({ watermark_path, ...draft }: Draft, idOf: (path: stri
   return watermark_path === undefined ? draft : { ...draft, watermark_path };
 }
 
-type Change = { place: Place; typePlace: Place; type: string; fields: Fields; defaults: Fields };
+type Change = { place: FieldPath; typePlace: FieldPath; type: string; fields: Fields; defaults: Fields };
 
 function changesOf(
   { operations, operation, parameters }: ProfileDefinition,
   inherited: Draft[],
-  place: Place,
+  place: FieldPath,
 ): Change[] {
   if (operations) {
     return operations.map(({ type, ...fields }, index) => {
@@ -57,34 +57,34 @@ function check(draft: Draft, { place, typePlace }: Change): void {
       place,
     );
   } catch (error) {
-    const isOfType = error instanceof Fault && error.place.at(-1) === "type";
+    const isOfType = error instanceof InvalidField && error.place.at(-1) === "type";
     throw isOfType
-      ? new Fault(typePlace, `${JSON.stringify(draft.type.slice(0, 64))} is unknown: ${error.reason}`)
+      ? new InvalidField(typePlace, `${JSON.stringify(draft.type.slice(0, 64))} is unknown: ${error.reason}`)
       : error;
   }
 }
 
 /** The operations of a named profile. `descendants` are the profiles whose `extends` led here, the nearest last. */
-export function resolveNamed(library: Library, name: string, place: Place, descendants: string[] = []): Draft[] {
+export function resolveNamed(library: Library, name: string, place: FieldPath, descendants: string[] = []): Draft[] {
   // A profile that overrides a built-in one may also extend it.
   const builtIn = BUILT_IN.profiles.get(name);
   const definition = (descendants.at(-1) === name && builtIn) || (library.profiles.get(name) ?? builtIn);
-  if (!definition) throw new Fault(place, `there is no profile named ${JSON.stringify(name)}`);
+  if (!definition) throw new InvalidField(place, `there is no profile named ${JSON.stringify(name)}`);
   if (descendants.includes(name) && definition !== builtIn)
-    throw new Fault(
+    throw new InvalidField(
       place,
       `the profiles extend each other in a cycle: ${[...descendants.slice(descendants.indexOf(name)), name].join(" → ")}`,
     );
   if (descendants.length > MAX_ANCESTORS)
-    throw new Fault(place, `a profile may have at most ${MAX_ANCESTORS} ancestors`);
+    throw new InvalidField(place, `a profile may have at most ${MAX_ANCESTORS} ancestors`);
   return resolveProfile(library, definition, ["profiles", name], [...descendants, name]);
 }
 
-/** A definition's operations, including inherited ones. Throws a Fault that locates the first error. */
+/** A definition's operations, including inherited ones. Throws an InvalidField that locates the first error. */
 export function resolveProfile(
   library: Library,
   definition: ProfileDefinition,
-  place: Place,
+  place: FieldPath,
   descendants: string[] = [],
 ): Draft[] {
   const inherited = definition.extends
@@ -98,32 +98,32 @@ export function resolveProfile(
     drafts[index === -1 ? drafts.length : index] = draft;
   }
   if (drafts.length > MAX_OPERATIONS)
-    throw new Fault(place, `with what it inherits, it has more than ${MAX_OPERATIONS} operations`);
+    throw new InvalidField(place, `with what it inherits, it has more than ${MAX_OPERATIONS} operations`);
   return drafts;
 }
 
 export type WorkflowJob = PresentedWorkflow["jobs"][number];
 
-function checkCondition(text: string, place: Place): void {
+function checkCondition(text: string, place: FieldPath): void {
   try {
     parseCondition(text);
   } catch (error) {
-    throw error instanceof ConditionError ? new Fault(place, error.message) : error;
+    throw error instanceof ConditionError ? new InvalidField(place, error.message) : error;
   }
 }
 
 /** Returns a workflow's jobs in the order written, except that each comes after the jobs that it waits for. */
-export function resolveWorkflow(library: Library, { jobs }: WorkflowDefinition, place: Place): WorkflowJob[] {
+export function resolveWorkflow(library: Library, { jobs }: WorkflowDefinition, place: FieldPath): WorkflowJob[] {
   const names = jobs.map(({ name, profile }) => name ?? profile ?? "");
   const resolved = new Map<string, WorkflowJob>();
 
-  function resolve(name: string, from: Place, waiting: string[]): WorkflowJob {
+  function resolve(name: string, from: FieldPath, waiting: string[]): WorkflowJob {
     const index = names.indexOf(name);
     const [job, at, known] = [jobs[index], [...place, "jobs", index], resolved.get(name)];
     if (known) return known;
-    if (!job) throw new Fault(from, `the workflow has no job named ${JSON.stringify(name)}`);
+    if (!job) throw new InvalidField(from, `the workflow has no job named ${JSON.stringify(name)}`);
     if (waiting.includes(name))
-      throw new Fault(
+      throw new InvalidField(
         from,
         `the jobs wait for each other in a cycle: ${[...waiting.slice(waiting.indexOf(name)), name].join(" → ")}`,
       );
@@ -139,7 +139,7 @@ export function resolveWorkflow(library: Library, { jobs }: WorkflowDefinition, 
 
   for (const [index, name] of names.entries()) {
     if (names.indexOf(name) < index)
-      throw new Fault(
+      throw new InvalidField(
         [...place, "jobs", index],
         `two jobs are named ${JSON.stringify(name)}; give one a name of its own`,
       );

@@ -11,7 +11,7 @@ import {
 } from "yaml";
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-import { Fault, type Place, parseAt } from "../schemas/parse.ts";
+import { type FieldPath, InvalidField, parseAt } from "../schemas/parse.ts";
 import { definitionName, profileDefinitionSchema, workflowDefinitionSchema } from "../schemas/profile.ts";
 import type { Library } from "./resolve.ts";
 
@@ -74,7 +74,7 @@ function checkExpansion(document: Document, refuse: (node: Node, reason: string)
 }
 
 /** The node at a path, or else its nearest ancestor. Names match in any letter case. */
-function nodeAt(node: unknown, [key, ...rest]: Place): Node | undefined {
+function nodeAt(node: unknown, [key, ...rest]: FieldPath): Node | undefined {
   if (!isNode(node)) return undefined;
   if (key === undefined || !isCollection(node)) return node;
   const item = node.items.find((candidate, index) =>
@@ -88,13 +88,13 @@ function definitionsIn<T>(entries: object | null | undefined, kind: string, sche
   const definitions = new Map<string, T>();
   for (const [key, value] of Object.entries(entries ?? {})) {
     const name = parseAt(definitionName, key, [kind, key]);
-    if (definitions.has(name)) throw new Fault([kind, key], "that name is used twice");
+    if (definitions.has(name)) throw new InvalidField([kind, key], "that name is used twice");
     definitions.set(name, parseAt(schema, value, [kind, key]));
   }
   return definitions;
 }
 
-/** Parses a profiles.yaml and passes it to `use`. A Fault from either step is reported with its line number. */
+/** Parses a profiles.yaml and passes it to `use`. An InvalidField from either step is reported with its line number. */
 export async function readLibraryFile(bytes: Uint8Array, use: (library: Library) => Promise<void>): Promise<Library> {
   const lineCounter = new LineCounter();
   const atLine = (offset: number, reason: string, details?: KerfError["details"]) =>
@@ -118,7 +118,7 @@ export async function readLibraryFile(bytes: Uint8Array, use: (library: Library)
     await use(library);
     return library;
   } catch (error) {
-    if (!(error instanceof Fault)) throw error;
+    if (!(error instanceof InvalidField)) throw error;
     throw atLine(nodeAt(document.contents, error.place)?.range?.[0] ?? 0, error.message, error.details);
   }
 }
@@ -127,7 +127,7 @@ function valueOfDocument(document: Document): unknown {
   try {
     return document.toJS({ maxAliasCount: -1 });
   } catch (error) {
-    throw new Fault([], error instanceof Error ? error.message : "it cannot be read");
+    throw new InvalidField([], error instanceof Error ? error.message : "it cannot be read");
   }
 }
 

@@ -87,7 +87,9 @@ export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now 
     return !ticket || ticket.lane === "transfer" ? null : ticket.encoder;
   }
 
-  /** The lowest numbers come first, so the pool grows only under load, and the containers above it fall idle and stop. */
+  /**
+   * The lowest numbers come first, so the pool grows only under load, and the containers above it fall idle and stop.
+   */
   function freeEncoders(lane: Lane): number[] {
     const query =
       "select json_group_array(encoder) as list from tickets where lane in (select value from json_each(?)) and encoder is not null";
@@ -142,7 +144,9 @@ export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now 
       sql.exec("update tickets set encoder = null, expires_at = null where id = ?", id);
     },
 
-    /** Leases out the free slots, and returns the tickets that got one. Without `warm`, all encoders count as running. */
+    /**
+     * Leases out the free slots, and returns the tickets that got one. Without `warm`, all encoders count as running.
+     */
     grant(warm?: Set<number>): Pick<Ticket, "id" | "chain">[] {
       sql.exec("delete from tickets where expires_at < ?", now());
       const granted = [];

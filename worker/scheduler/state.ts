@@ -6,7 +6,10 @@ type SavedCheckpoint = { state: unknown; furthest: number; furthestBy: string };
 
 export type ChainState = ReturnType<typeof openChainState>;
 
-/** What the scheduler keeps in a FileChain's storage: the chain's name, its claim, a transfer's checkpoint and the alarm. */
+/**
+ * What the scheduler keeps in a FileChain's storage: the chain's name, its claim, a transfer's checkpoint and the
+ * alarm.
+ */
 export function openChainState(storage: DurableObjectStorage) {
   const claim = () => storage.kv.get<Claim>("claim");
   const checkpoint = () => storage.kv.get<SavedCheckpoint>("checkpoint");
@@ -62,8 +65,8 @@ export function openChainState(storage: DurableObjectStorage) {
     },
 
     /**
-     * Only sets the alarm, to fire at once. Chains wake each other, and the platform allows 16 invocations in one series
-     * of nested calls. An alarm starts a new series.
+     * Only sets the alarm, to fire at once. Chains wake each other, and the platform allows 16 invocations in one
+     * series of nested calls. An alarm starts a new series.
      */
     wake(): Promise<void> {
       isWoken = true;
@@ -77,7 +80,10 @@ export function openChainState(storage: DurableObjectStorage) {
       return wasWoken;
     },
 
-    /** An object is billed until its storage is empty. Call this inside `exclusively`: it does nothing if a change is waiting. */
+    /**
+     * An object is billed until its storage is empty. Call this inside `exclusively`: it does nothing if a change is
+     * waiting.
+     */
     async eraseIfIdle(): Promise<void> {
       if (!isWoken && pendingChanges === 1) await storage.deleteAll();
     },

@@ -45,7 +45,9 @@ export type Encode<Result extends StoredResult = StoredResult> = {
   giveBack?(claim: Claim<Result>, loss: Failure | null): Promise<void>;
 };
 
-/** The part of the work that moves bytes to or from the internet. It runs in the Worker, as encoders have no network. */
+/**
+ * The part of the work that moves bytes to or from the internet. It runs in the Worker, as encoders have no network.
+ */
 export type Transfer<Result extends StoredResult = StoredResult, Moved = unknown> = {
   /** Returns null to pause: it then continues from its checkpoint in a new invocation. A KerfError fails the work. */
   run(claim: Claim<Result>, signal: AbortSignal, checkpoint: Checkpoint): Promise<Moved | null>;

@@ -4,20 +4,20 @@ import { KerfError } from "../../container/contract/errors.ts";
 const MAX_DETAILS = 10;
 
 /** The path to a value in a request or a file, such as ["operations", 0, "width"]. */
-export type Place = PropertyKey[];
-type Problem = { place: Place; reason: string };
+export type FieldPath = PropertyKey[];
+type Problem = { place: FieldPath; reason: string };
 
-function fieldName(path: Place): string {
+function fieldName(path: FieldPath): string {
   const parts = path.map((part) => (typeof part === "number" ? `[${part}]` : `.${String(part).slice(0, 100)}`));
   return parts.join("").replace(/^\./, "") || "body";
 }
 
 /** A validation error. `place` and `reason` describe the first problem, and `details` lists them all. */
-export class Fault extends KerfError {
-  readonly place: Place;
+export class InvalidField extends KerfError {
+  readonly place: FieldPath;
   readonly reason: string;
 
-  constructor(place: Place, reason: string, more: Problem[] = []) {
+  constructor(place: FieldPath, reason: string, more: Problem[] = []) {
     const details = [{ place, reason }, ...more].map((problem) => ({
       field: fieldName(problem.place),
       message: problem.reason,
@@ -28,7 +28,7 @@ export class Fault extends KerfError {
   }
 }
 
-function problemsOf(issue: z.core.$ZodIssue, outer: Place): Problem[] {
+function problemsOf(issue: z.core.$ZodIssue, outer: FieldPath): Problem[] {
   const place = [...outer, ...issue.path];
   if (issue.code === "unrecognized_keys")
     return issue.keys.map((key) => ({ place: [...place, key], reason: "unknown field" }));
@@ -41,12 +41,12 @@ function problemsOf(issue: z.core.$ZodIssue, outer: Place): Problem[] {
   return [{ place, reason: isMissing ? "is required" : issue.message.replace(/^Invalid (input|option): /, "") }];
 }
 
-/** Validates a value, or throws a Fault whose field names start with `place`. */
-export function parseAt<T>(schema: z.ZodType<T>, value: unknown, place: Place): T {
+/** Validates a value, or throws an InvalidField whose field names start with `place`. */
+export function parseAt<T>(schema: z.ZodType<T>, value: unknown, place: FieldPath): T {
   const result = schema.safeParse(value);
   if (result.success) return result.data;
   const [first, ...more] = result.error.issues.flatMap((issue) => problemsOf(issue, place)).slice(0, MAX_DETAILS);
-  throw new Fault(first?.place ?? place, first?.reason ?? "is invalid", more);
+  throw new InvalidField(first?.place ?? place, first?.reason ?? "is invalid", more);
 }
 
 export const parse = <T>(schema: z.ZodType<T>, value: unknown): T => parseAt(schema, value, []);

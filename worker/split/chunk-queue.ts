@@ -68,7 +68,9 @@ export function openChunkQueue(sql: Pick<SqlStorage, "exec">, now = Date.now) {
     release,
     heldBy: open,
     endedCount,
-    /** Replaces the unfinished chunks. Those that have ended are kept, so that a restarted coordinator can reuse them. */
+    /**
+     * Replaces the unfinished chunks. Those that have ended are kept, so that a restarted coordinator can reuse them.
+     */
     ask(chunks: QueuedChunk[]): void {
       const keys = JSON.stringify(chunks.map(({ key }) => key));
       sql.exec("delete from pieces where ending is null and key not in (select value from json_each(?))", keys);

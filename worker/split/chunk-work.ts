@@ -13,7 +13,9 @@ import type { Encode, Work } from "../scheduler/work.ts";
 import { MISMATCH } from "../scheduler/work.ts";
 import type { SplitApi } from "./split.ts";
 
-/** The work of a chunk encoder's chain. Its chunk is chosen only once it has an encoder, so no chunk waits in the pool. */
+/**
+ * The work of a chunk encoder's chain. Its chunk is chosen only once it has an encoder, so no chunk waits in the pool.
+ */
 export async function chunkWork({ env }: Services, coordinator: Address, slot: number): Promise<Work | null> {
   const callCoordinator = <T>(call: (chain: Remote<SplitApi>) => Promise<T>) => callChain(env, coordinator, call);
   const demand = await callCoordinator((chain) => chain.chunkDemand(slot));

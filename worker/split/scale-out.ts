@@ -16,6 +16,9 @@ export function slotsToWake(awake: Set<number>, wanted: number, sinceWakeMs: num
  */
 const START_COST_SECONDS = 20;
 
-/** Whether this slot's share of the remaining work pays for a container. The coordinator and the lower slots share it too. */
+/**
+ * Whether this slot's share of the remaining work pays for a container. The coordinator and the lower slots share it
+ * too.
+ */
 export const isWorthStarting = (slot: number, remainingSeconds: number) =>
   remainingSeconds / (slot + 2) >= START_COST_SECONDS;

@@ -33,8 +33,8 @@ const SCALING_WAIT_MS = 1000;
 export type ChunkDemand = { splitId: string; accountId: string; lane: Lane; needsWarmEncoder: boolean };
 
 /**
- * The FileChain methods that a chunk encoder's chain calls on its coordinator's chain. They are synchronous, because the
- * coordinator's chain may at that moment be waiting for the caller.
+ * The FileChain methods that a chunk encoder's chain calls on its coordinator's chain. They are synchronous, because
+ * the coordinator's chain may at that moment be waiting for the caller.
  */
 export type SplitApi = {
   chunkDemand(slot: number): ChunkDemand | null;
@@ -187,7 +187,9 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
       return { ...prepared, request, chunkFolder: request.job ? folderOf(token) : undefined };
     },
 
-    /** Ends a slot's chunk. With no outcome the chunk goes back in the queue, and a `loss` spends one of its attempts. */
+    /**
+     * Ends a slot's chunk. With no outcome the chunk goes back in the queue, and a `loss` spends one of its attempts.
+     */
     takeBack(slot: number, token: string, outcome: ChunkOutcome | null, loss: Failure | null): void {
       const chunk = state() && queue().heldBy(slot);
       if (chunk?.token !== token) return;
@@ -197,8 +199,8 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
     },
 
     /**
-     * The timeout applies to each chunk. So the coordinator's time counts from when it took its chunk, or else from when
-     * the last chunk ended. It does not count while the coordinator only waits for other encoders.
+     * The timeout applies to each chunk. So the coordinator's time counts from when it took its chunk, or else from
+     * when the last chunk ended. It does not count while the coordinator only waits for other encoders.
      */
     progressedAtMs(): number {
       if (!state()) return 0;
@@ -221,7 +223,9 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
       return coordinatorLosses < MAX_ATTEMPTS;
     },
 
-    /** Stops the chunk encoders and removes the chunks. If a call fails, their own alarms and the sweep finish the job. */
+    /**
+     * Stops the chunk encoders and removes the chunks. If a call fails, their own alarms and the sweep finish the job.
+     */
     async close(): Promise<void> {
       const current = state();
       saved.clear();

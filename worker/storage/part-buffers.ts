@@ -1,8 +1,9 @@
 import { MIB } from "../../container/contract/limits.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
 
-// All the requests and Durable Objects in an isolate share 128 MB. A writer always has one buffer. It gets more, to send
-// parts side by side, only while all writers together hold less than the budget. So no writer ever waits for another.
+// All the requests and Durable Objects in an isolate share 128 MB. A writer always has one buffer. It gets more, to
+// send parts side by side, only while all writers together hold less than the budget. So no writer ever waits for
+// another.
 
 const BUDGET_BYTES = 80 * MIB;
 /**

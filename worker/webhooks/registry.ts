@@ -65,7 +65,9 @@ export async function listDeliveries(db: Database, of: { webhookId: string } | {
   return readPage(db.select().from(deliveries).where(where), deliveries.seq, page, (row) => row.seq);
 }
 
-/** Sends an event again under the same id, with a new day of retries. A receiver that had answered 410 is enabled again. */
+/**
+ * Sends an event again under the same id, with a new day of retries. A receiver that had answered 410 is enabled again.
+ */
 export async function redeliver({ db, env }: Services, accountId: string, id: string): Promise<Delivery> {
   const isThis = and(eq(deliveries.id, id), eq(deliveries.accountId, accountId));
   const [[delivery]] = await db.batch([

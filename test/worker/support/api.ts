@@ -21,27 +21,27 @@ export const sweepAfter = (hours) =>
 export const storedKeys = async () => (await env.BUCKET.list()).objects.map((object) => object.key);
 export const ringAlarm = (fileId) => runDurableObjectAlarm(env.FILE_CHAIN.getByName(fileId));
 export const contentOf = async (fileId) =>
-  (await send((await api.get(`/files/${fileId}/download`)).download_url)).text();
+  textOf(await send((await api.get(`/files/${fileId}/download`)).download_url));
 
-/** An order as the encoder that holds it sees it. */
-function asEncoder(order) {
+/** A request as the encoder that holds it sees it. */
+function asEncoder(request) {
   const call = (path, init) =>
     strictly((strictEnv) =>
-      gateway.fetch(new Request(`http://${GATEWAY_HOST}${attemptPath(order.attempt)}${path}`, init), strictEnv),
+      gateway.fetch(new Request(`http://${GATEWAY_HOST}${attemptPath(request.attempt)}${path}`, init), strictEnv),
     );
   const post = (path, body) => call(path, { method: "POST", body: JSON.stringify(body) });
-  const states = (status) => order.job.operations.map(() => ({ status, durationSeconds: 1 }));
+  const states = (status) => request.job.operations.map(() => ({ status, durationSeconds: 1 }));
   async function report(body) {
     const { status } = await post("/report", body);
-    order.container.finish(order.attempt.token);
+    request.container.finish(request.attempt.token);
     return status;
   }
   return {
-    order,
+    request,
     call,
     post,
     report,
-    read: async () => (await call(`/inputs/${order.source.fileId}`, { headers: { range: "bytes=0-999" } })).text(),
+    read: async () => textOf(await call(`/inputs/${request.source.fileId}`, { headers: { range: "bytes=0-999" } })),
     progress: async (percent) => (await post("/progress", { percent, tasks: states("processing") })).status,
     async complete(content = "result") {
       await call("/outputs/t0-0/result.mp4", { method: "PUT", body: content });
@@ -90,11 +90,11 @@ function asEncoder(order) {
   };
 }
 
-/** Waits for the next order that has not been taken yet, for one file or for any. */
+/** Waits for the next request that has not been taken yet, for one file or for any. */
 export async function takeRequest(fileId) {
-  const isNext = (order) => !order.taken && (!fileId || order.source.fileId === fileId);
-  await eventually(() => expect(platform.orders.some(isNext), "an order").toBe(true));
-  return asEncoder(Object.assign(platform.orders.find(isNext), { taken: true }));
+  const isNext = (request) => !request.taken && (!fileId || request.source.fileId === fileId);
+  await eventually(() => expect(platform.requests.some(isNext), "a request").toBe(true));
+  return asEncoder(Object.assign(platform.requests.find(isNext), { taken: true }));
 }
 
 /** A file whose probe has found a ten-second 720p video. */

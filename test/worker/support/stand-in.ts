@@ -1,12 +1,12 @@
 import { PROTOCOL_VERSION } from "../../../container/contract/protocol/protocol.ts";
 
-// A stand-in for `ctx.container`, with an encoder inside that takes orders and does nothing. Tests play its part.
+// A stand-in for `ctx.container`, with an encoder inside that accepts requests and does nothing. Tests play its part.
 
 const NO_INSTANCE = "There is no container instance that can be provided to this Durable Object, try again later";
 
 const usual = () => ({
   containers: new Map(),
-  orders: [],
+  requests: [],
   hasCapacity: true,
   hangs: false,
   protocol: PROTOCOL_VERSION,
@@ -72,10 +72,10 @@ function createContainer() {
       });
     }
     if (request.method === "POST") {
-      const order = await request.json();
-      if (order.protocol !== platform.protocol) return new Response("Another protocol", { status: 503 });
-      container.tokens.add(order.attempt.token);
-      platform.orders.push({ ...order, container });
+      const body = await request.json();
+      if (body.protocol !== platform.protocol) return new Response("Another protocol", { status: 503 });
+      container.tokens.add(body.attempt.token);
+      platform.requests.push({ ...body, container });
       return new Response(null, { status: 202 });
     }
     if (request.method === "DELETE") container.finish(token);

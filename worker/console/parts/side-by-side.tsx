@@ -5,7 +5,7 @@ import { formatClock } from "../../schemas/format.ts";
 /** During playback the source is resynchronised only after it drifts this far, because seeking makes it stutter. */
 const MAX_DRIFT_SECONDS = 0.25;
 
-export type Side = { caption: string; url: string | null };
+type Side = { caption: string; url: string | null };
 
 function SidePlayer({
   side,

@@ -1,6 +1,6 @@
 import { anyOperation, contractOf, type Operation } from "../../../container/contract/operations/index.ts";
 import type { JobRequest } from "../../jobs/submit.ts";
-import { type Place, parseAt } from "../../schemas/parse.ts";
+import { type FieldPath, parseAt } from "../../schemas/parse.ts";
 import type { Step } from "./requests.ts";
 
 /** `metadata.bunpeg` records the Bunpeg step that each task came from, so that /tasks can return it. */
@@ -44,7 +44,7 @@ function draftsOf(step: Step): object[] {
 
 const isExtract = (operation: Operation) => contractOf(operation).role === "extract";
 
-export function translate(step: Step, place: Place): Translated {
+export function translate(step: Step, place: FieldPath): Translated {
   const operations = draftsOf(step).map((draft) => parseAt(anyOperation, draft, place));
   const transformMode = step.mode === "append" ? "new" : "replace";
   // A thumbnail never replaces its source, whatever the request says.

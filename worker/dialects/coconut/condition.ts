@@ -1,7 +1,7 @@
 import { ConditionError, parseCondition } from "../../profiles/condition.ts";
 
 /** Maps Coconut's input variables to the names that a workflow's conditions use. */
-export const VARIABLES = new Map(
+const VARIABLES = new Map(
   Object.entries({
     width: "width",
     height: "height",

@@ -13,14 +13,14 @@ import { parseBitrate } from "../../../container/contract/values.ts";
 export class FormatError extends Error {}
 
 export type Size = { shortSide?: number; width?: number; height?: number };
-export type VideoSpec = { size?: Size; codec?: VideoCodec | "copy" | "none"; bitrate?: number; fps?: number };
+type VideoSpec = { size?: Size; codec?: VideoCodec | "copy" | "none"; bitrate?: number; fps?: number };
 export type AudioSpec = {
   codec?: AudioCodec | "copy" | "none";
   bitrate?: number;
   sampleRate?: number;
   channels?: number;
 };
-export type Options = {
+type Options = {
   quality?: number;
   maxrate?: number;
   preset?: Speed;
@@ -28,7 +28,7 @@ export type Options = {
   pix_fmt?: string;
   vprofile?: string;
 };
-export type Kind = "video" | "audio" | "still" | "gif" | "httpstream";
+type Kind = "video" | "audio" | "still" | "gif" | "httpstream";
 export type Format = { kind: Kind; container: string; video: VideoSpec; audio: AudioSpec; options: Options };
 
 /** A parser for each field. A parser returns undefined for a token that belongs to another field. */

@@ -1,4 +1,4 @@
-import { Fault, type Place, parseAt } from "../../schemas/parse.ts";
+import { type FieldPath, InvalidField, parseAt } from "../../schemas/parse.ts";
 import type { Origin } from "../../schemas/storage.ts";
 import { type BucketFolder, bucketFolderSchema, bucketObjectSchema } from "../../schemas/storage.ts";
 import type { CoconutRequest } from "./requests.ts";
@@ -14,20 +14,20 @@ const ENDPOINTS = new Map<string, (region: string) => string>([
 ]);
 const NOT_S3 = /^(azure|rackspace|s?ftp|https?)$/;
 
-function endpointOf({ service = "", region = "us-east-1", endpoint }: Service, place: Place): string | undefined {
+function endpointOf({ service = "", region = "us-east-1", endpoint }: Service, place: FieldPath): string | undefined {
   const host = NOT_S3.test(service) ? undefined : (endpoint ?? ENDPOINTS.get(service)?.(region));
   if (host) return host.includes("://") ? host : `https://${host}`;
   if (service === "s3") return undefined;
   const known = ["s3", ...ENDPOINTS.keys()].join(", ");
-  throw new Fault(
+  throw new InvalidField(
     [...place, "service"],
     `${JSON.stringify(service)} is not supported. Use ${known}, or an S3-compatible one with an endpoint`,
   );
 }
 
-function rejectIfAnySet(fields: object, place: Place, reason: string): void {
+function rejectIfAnySet(fields: object, place: FieldPath, reason: string): void {
   const [name] = Object.keys(fields);
-  if (name) throw new Fault([...place, name], reason);
+  if (name) throw new InvalidField([...place, name], reason);
 }
 
 export function originOf({ url, ...bucket }: CoconutRequest["input"]): Origin {
@@ -36,7 +36,7 @@ export function originOf({ url, ...bucket }: CoconutRequest["input"]): Origin {
     return { url };
   }
   const { service, ...fields } = bucket;
-  if (!service) throw new Fault(["input"], "give url, or service with bucket, key and credentials");
+  if (!service) throw new InvalidField(["input"], "give url, or service with bucket, key and credentials");
   return { storage: parseAt(bucketObjectSchema, { ...fields, endpoint: endpointOf(bucket, ["input"]) }, ["input"]) };
 }
 
@@ -45,7 +45,7 @@ function decoded(text: string): string {
   try {
     return decodeURIComponent(text.replaceAll("+", " "));
   } catch {
-    throw new Fault(["storage", "cache_control"], "is not URL-encoded");
+    throw new InvalidField(["storage", "cache_control"], "is not URL-encoded");
   }
 }
 

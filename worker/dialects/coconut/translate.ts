@@ -2,7 +2,7 @@ import { anyOperation } from "../../../container/contract/operations/index.ts";
 import type { Branch } from "../../batches/fan-out.ts";
 import type { Receiver } from "../../db/schema.ts";
 import { ConditionError } from "../../profiles/condition.ts";
-import { Fault, type Place, parseAt } from "../../schemas/parse.ts";
+import { type FieldPath, InvalidField, parseAt } from "../../schemas/parse.ts";
 import { type BucketFolder, type OutputNames, outputPath } from "../../schemas/storage.ts";
 import { numbered } from "../../transfers/placement.ts";
 import { translateCondition } from "./condition.ts";
@@ -24,9 +24,9 @@ type Planned = {
 /** Escapes percent signs, so that the path of a single file is not read as a pattern with a counter. */
 const literal = (path: string | undefined) => path?.replaceAll("%", "%%");
 
-function manifestsOf({ path, hls, dash, playlist_name }: OutputOf<"httpstream">, place: Place): Planned["names"] {
+function manifestsOf({ path, hls, dash, playlist_name }: OutputOf<"httpstream">, place: FieldPath): Planned["names"] {
   if (hls && dash?.hlsfmp4)
-    throw new Fault([...place, "dash", "hlsfmp4"], "cannot be combined with hls, which is then fMP4 already");
+    throw new InvalidField([...place, "dash", "hlsfmp4"], "cannot be combined with hls, which is then fMP4 already");
   const manifest = (folder: { path: string } | undefined, extension: string) =>
     folder &&
     literal(
@@ -39,7 +39,7 @@ function manifestsOf({ path, hls, dash, playlist_name }: OutputOf<"httpstream">,
   return Object.fromEntries(Object.entries(names).filter(([, name]) => name));
 }
 
-function plan(formatText: string, given: unknown, place: Place): Planned {
+function plan(formatText: string, given: unknown, place: FieldPath): Planned {
   const format = parseFormat(formatText);
   if (format.kind === "httpstream") {
     const output = parseAt(OUTPUTS.httpstream, given, place);
@@ -49,7 +49,7 @@ function plan(formatText: string, given: unknown, place: Place): Planned {
     const output = parseAt(OUTPUTS.still, given, place);
     const { path, number = output.offsets?.length ?? 1, interval } = output;
     if (path && (number > 1 || interval) && numbered(path, 1) === numbered(path, 2))
-      throw new Fault([...place, "path"], "needs a counter, such as %.2d, to tell the images apart");
+      throw new InvalidField([...place, "path"], "needs a counter, such as %.2d, to tell the images apart");
     return { type: "image", output, drafts: stillDrafts(format, output), names: { image: path } };
   }
   if (format.kind === "gif") {
@@ -66,10 +66,16 @@ function plan(formatText: string, given: unknown, place: Place): Planned {
   return { type: "video", output, drafts: videoDrafts(format, output), names: { video: path, audio: path } };
 }
 
-function branchOf(format: string, given: unknown, place: Place, bucket: BucketFolder | null, withMetadata: boolean) {
+function branchOf(
+  format: string,
+  given: unknown,
+  place: FieldPath,
+  bucket: BucketFolder | null,
+  withMetadata: boolean,
+) {
   try {
     const { type, output, drafts, names } = plan(format, given, place);
-    if (bucket && Object.values(names).includes(undefined)) throw new Fault([...place, "path"], "is required");
+    if (bucket && Object.values(names).includes(undefined)) throw new InvalidField([...place, "path"], "is required");
     const label: Label = { key: output.key ?? format, type, format, withMetadata };
     return {
       name: label.key,
@@ -79,8 +85,8 @@ function branchOf(format: string, given: unknown, place: Place, bucket: BucketFo
       destination: bucket && { storage: { ...bucket, names: names as OutputNames } },
     };
   } catch (error) {
-    if (error instanceof ConditionError) throw new Fault([...place, "if"], error.message);
-    throw error instanceof FormatError ? new Fault(place, error.message) : error;
+    if (error instanceof ConditionError) throw new InvalidField([...place, "if"], error.message);
+    throw error instanceof FormatError ? new InvalidField(place, error.message) : error;
   }
 }
 
@@ -93,7 +99,8 @@ export function branchesOf({ outputs, notification }: CoconutRequest, bucket: Bu
       place: ["outputs", format, ...(Array.isArray(given) ? [index] : [])],
     })),
   );
-  if (listed.length === 0 || listed.length > MAX_OUTPUTS) throw new Fault(["outputs"], `give from 1 to ${MAX_OUTPUTS}`);
+  if (listed.length === 0 || listed.length > MAX_OUTPUTS)
+    throw new InvalidField(["outputs"], `give from 1 to ${MAX_OUTPUTS}`);
   const taken = new Set<string>();
   return listed.map(({ format, output, place }) => {
     const branch = branchOf(format, output, place, bucket, notification?.metadata ?? false);
@@ -102,7 +109,8 @@ export function branchesOf({ outputs, notification }: CoconutRequest, bucket: Bu
     const { hls, dash, ...files } = (branch.condition === null && branch.destination?.storage.names) || {};
     const folders = [hls, dash].flatMap((manifest) => manifest?.replace(/[^/]*$/, "") ?? []);
     for (const path of new Set([...Object.values(files), ...folders])) {
-      if (taken.has(path)) throw new Fault([...place, "path"], "is that of another output, which it would overwrite");
+      if (taken.has(path))
+        throw new InvalidField([...place, "path"], "is that of another output, which it would overwrite");
       taken.add(path);
     }
     return branch;

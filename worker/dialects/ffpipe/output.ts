@@ -4,7 +4,7 @@ import type { Operation } from "../../../container/contract/operations/index.ts"
 import { IMAGE_FORMATS } from "../../../container/contract/operations/thumbnail.ts";
 import type { OutputType } from "../../../container/contract/protocol/protocol.ts";
 import { extensionOf } from "../../files/names.ts";
-import { Fault } from "../../schemas/parse.ts";
+import { InvalidField } from "../../schemas/parse.ts";
 import type { Destination } from "../../schemas/storage.ts";
 import { isFolderUrl } from "../../transfers/export.ts";
 
@@ -32,7 +32,7 @@ function resultOf(operation: Operation): { type: OutputType; format: string } {
 /** A folder URL receives every result. A file URL receives only the last result in the file's format. */
 export function destinationOf(output: string, operations: Operation[], videoName?: string): Destination {
   if (isFolderUrl(output)) return { url: output, names: { ...MANIFESTS, ...(videoName && { video: videoName }) } };
-  const invalid = (reason: string) => new Fault(["output"], reason);
+  const invalid = (reason: string) => new InvalidField(["output"], reason);
   if (videoName) throw invalid("must end in a slash, as each of the variants is a file");
   const wanted = formatOf(output);
   const isPackaged = operations.at(-1)?.type === "package";

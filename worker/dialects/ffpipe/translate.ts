@@ -1,7 +1,7 @@
 import { isContainer } from "../../../container/contract/formats.ts";
 import { anyOperation, contractOf, type Operation } from "../../../container/contract/operations/index.ts";
 import type { Branch } from "../../batches/fan-out.ts";
-import { Fault, parseAt } from "../../schemas/parse.ts";
+import { InvalidField, parseAt } from "../../schemas/parse.ts";
 import { destinationOf, formatOf, isAudio, isImage } from "./output.ts";
 import type { FfpipeRequest, Step, StepOf } from "./requests.ts";
 
@@ -55,7 +55,7 @@ function variantsOf({ codec, resolution, bitrate, crf, variants }: Transcode) {
 function packageDraft({ format, segment_duration }: StepOf<"package">, pipeline: Step[]): object {
   const [transcode, second] = pipeline.filter(isTranscode);
   const invalid = (step: Step, field: string, reason: string) =>
-    new Fault(["pipeline", pipeline.indexOf(step), field], reason);
+    new InvalidField(["pipeline", pipeline.indexOf(step), field], reason);
   if (second) throw invalid(second, "operation", "a pipeline with a package may have one transcode");
   if (!transcode) return { type: "package", format, segment_duration };
   if (transcode.format) throw invalid(transcode, "format", "does not apply to a package");
@@ -72,7 +72,7 @@ function operationsOf(pipeline: Step[], outputFormat: string): Operation[] {
   const operations = pipeline.flatMap((step, index) => {
     const place = ["pipeline", index];
     if (packageAt !== -1 && index > packageAt && /^(transcode|overlay|package)$/.test(step.operation))
-      throw new Fault([...place, "operation"], `${step.operation} cannot come after package`);
+      throw new InvalidField([...place, "operation"], `${step.operation} cannot come after package`);
     if (step.operation === "package") return [parseAt(anyOperation, packageDraft(step, pipeline), place)];
     if (packageAt === -1 || !isTranscode(step))
       return [parseAt(anyOperation, draftOf(step, { outputFormat, container }), place)];
@@ -98,7 +98,7 @@ export function translate({ pipeline, output, metadata }: FfpipeRequest): Branch
   const outputFormat = formatOf(output);
   const [withVariants, second] = pipeline.filter(isTranscode).filter(({ variants }) => variants);
   if (second)
-    throw new Fault(["pipeline", pipeline.indexOf(second), "variants"], "only one transcode may have variants");
+    throw new InvalidField(["pipeline", pipeline.indexOf(second), "variants"], "only one transcode may have variants");
   if (!withVariants || pipeline.some(({ operation }) => operation === "package"))
     return [branch(operationsOf(pipeline, outputFormat))];
 
