@@ -64,13 +64,15 @@ const LONGEST_FIRST = [
   "browser/console",
   "e2e/split",
   "e2e/slow-storage",
+  "e2e/manual",
   "e2e/package",
   "faults/faults",
   "e2e/flow",
   "e2e/encode",
   "e2e/webhooks",
-  "e2e/manual",
   "worker/edge",
+  "worker/slow-writes",
+  "worker/health",
   "e2e/hls",
 ];
 class LongestFirst extends BaseSequencer {

@@ -61,9 +61,9 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
     return this.#state.wake();
   }
 
-  settle(name: string) {
+  reconcile(name: string) {
     this.#state.setName(name);
-    return this.#scheduler.settle();
+    return this.#scheduler.reconcile();
   }
 
   status() {
@@ -118,15 +118,15 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
   // SplitApi
 
   chunkDemand(slot: number) {
-    return this.#split.demand(slot, this.#state.claim()?.lane);
+    return this.#split.chunkDemand(slot, this.#state.claim()?.lane);
   }
 
   assignChunk(slot: number, token: string) {
-    return this.#split.assign(slot, token);
+    return this.#split.assignChunk(slot, token);
   }
 
   returnChunk(slot: number, token: string, outcome: ChunkOutcome | null, loss: Failure | null) {
-    this.#split.takeBack(slot, token, outcome, loss);
+    this.#split.returnChunk(slot, token, outcome, loss);
   }
 
   // PlaylistApi

@@ -4,8 +4,8 @@ import * as account from "./account.ts";
 import * as jobs from "./jobs.ts";
 import { processFile } from "./process.ts";
 import { processFolder } from "./process-folder.ts";
+import { parseJson } from "./processing.ts";
 import { inSession, type Session } from "./session.ts";
-import { parseJson } from "./task.ts";
 
 export const wholeNumber = (min: number, max: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);

@@ -11,6 +11,7 @@ const entrySchema = z.object({
   source: z.string(),
   sizeBytes: z.number(),
   modifiedMs: z.number(),
+  /** The fingerprint of the profile or operations. If it has changed, the file is processed again. */
   task: z.string(),
   /** The upload or jobs that were started on the server at `url`, which a later run can resume. */
   begun: z

@@ -1,5 +1,5 @@
 import { basename, extname, join, relative } from "node:path";
-import { withEnding } from "../../worker/files/names.ts";
+import { withSuffix } from "../../worker/files/names.ts";
 import type { Job, Output } from "../client/types.ts";
 import type { Journal } from "./journal.ts";
 import { isFolder, type Result } from "./save.ts";
@@ -31,7 +31,7 @@ export function namedOutputs(
   return jobs.flatMap((job) =>
     [...Map.groupBy(job.outputs, ({ file_id }) => file_id).values()].flatMap(([output, ...others], index) => {
       if (!output) return [];
-      const wanted = endingOf(job, output, index === 0, withEnding(basename(source), ""));
+      const wanted = endingOf(job, output, index === 0, withSuffix(basename(source), ""));
       let ending = wanted;
       for (let copy = 2; taken.has(ending); copy++) ending = wanted.replace(/(\.\w+)?$/, `_${copy}$1`);
       taken.add(ending);

@@ -8,20 +8,20 @@ import type { Job } from "../client/types.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { type EntryKey, type Journal, openJournal } from "./journal.ts";
 import { namedOutputs, namingFor } from "./naming.ts";
+import { type ProcessingOptions, processingOf, type ResolvedProcessing, resolveProcessing } from "./processing.ts";
 import { failureOf, resume, type StartedWork, submit, uploadFile, waitFor } from "./run-file.ts";
 import { fetchResults, isFolder } from "./save.ts";
 import { scanFolder, VIDEO_EXTENSIONS } from "./scan-folder.ts";
 import { type GlobalOptions, inSession, type Session } from "./session.ts";
 import { type Outcome, summaryOf } from "./summary.ts";
-import { type Task, type TaskOptions, taskOf, workOf } from "./task.ts";
 import type { ProgressBar } from "./terminal.ts";
 
 type Options = GlobalOptions &
-  TaskOptions & { output: string; concurrency?: number; extensions?: string; force?: boolean };
+  ProcessingOptions & { output: string; concurrency?: number; extensions?: string; force?: boolean };
 
 type Run = {
   session: Session;
-  task: Task;
+  task: ResolvedProcessing;
   journal: Journal;
   output: string;
   isForced: boolean;
@@ -94,7 +94,7 @@ async function processOne(run: Run, source: string, progress: ProgressBar): Prom
 }
 
 export async function processFolder(folder: string, options: Options): Promise<void> {
-  const work = workOf(options);
+  const work = processingOf(options);
   if (!(await stat(folder).catch(() => null))?.isDirectory()) throw new UsageError(`There is no folder at ${folder}.`);
   await mkdir(options.output, { recursive: true });
   const [input, output] = [await realpath(folder), await realpath(options.output)];
@@ -115,7 +115,14 @@ export async function processFolder(folder: string, options: Options): Promise<v
     const stop = new AbortController();
     const session = { ...outer, signal: AbortSignal.any([outer.signal, stop.signal]) };
     const { kerf, terminal, signal } = session;
-    const run = { session, task: await taskOf(kerf, work), journal, output, pathFor, isForced: options.force ?? false };
+    const run = {
+      session,
+      task: await resolveProcessing(kerf, work),
+      journal,
+      output,
+      pathFor,
+      isForced: options.force ?? false,
+    };
     const concurrency =
       options.concurrency ?? Math.min(MAX_DEFAULT_CONCURRENCY, (await kerf.stats()).encoders.total + 2);
     const blank = {

@@ -4,10 +4,10 @@ import { formatBytes } from "../../worker/schemas/format.ts";
 import type { Job } from "../client/types.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { createNamer, namedOutputs, withoutExtension } from "./naming.ts";
+import { type ProcessingOptions, processingOf, resolveProcessing, withOutputFormat } from "./processing.ts";
 import { failureOf, submit, uploadFile, waitFor } from "./run-file.ts";
 import { fetchResults, isFolder, type Result } from "./save.ts";
 import { type GlobalOptions, inSession, type Session } from "./session.ts";
-import { inFormat, type TaskOptions, taskOf, workOf } from "./task.ts";
 import type { ProgressBar } from "./terminal.ts";
 
 const FILE_ID = /^[0-9A-Za-z]{21}$/;
@@ -67,11 +67,11 @@ export function reportProblems({ terminal }: Session, jobs: Job[]): void {
   }
 }
 
-type Options = GlobalOptions & TaskOptions & { output?: string; wait?: boolean };
+type Options = GlobalOptions & ProcessingOptions & { output?: string; wait?: boolean };
 
 /** `source` is a path, or the id of a file on the server. With no `output` the results stay on the server. */
 export async function processFile(source: string, options: Options): Promise<void> {
-  const work = workOf(options);
+  const work = processingOf(options);
   const found = await statOf(source);
   if (found?.isDirectory()) throw new UsageError(`${source} is a folder. Use process-folder for that.`);
   if (!found && !FILE_ID.test(source)) throw new UsageError(`There is no file at ${source}.`);
@@ -81,7 +81,10 @@ export async function processFile(source: string, options: Options): Promise<voi
 
   await inSession(options, Boolean(found && to), async (session) => {
     const { kerf, terminal } = session;
-    const task = inFormat(await taskOf(kerf, work), to && "file" in to ? extname(to.file).slice(1) : "");
+    const task = withOutputFormat(
+      await resolveProcessing(kerf, work),
+      to && "file" in to ? extname(to.file).slice(1) : "",
+    );
     const progress = terminal.progressBar(basename(source));
     const file = found ? await uploadFile(session, source, progress) : await kerf.files.get(source);
     const queued = await submit(session, file.id, task.work);

@@ -3,8 +3,8 @@ import { sumOf } from "../../container/contract/numbers.ts";
 import { hasEnded, KerfApiError } from "../client/index.ts";
 import type { Job } from "../client/types.ts";
 import { bytesOf } from "./file-bytes.ts";
+import type { Processing } from "./processing.ts";
 import type { Session } from "./session.ts";
-import type { Work } from "./task.ts";
 import type { ProgressBar } from "./terminal.ts";
 
 /** The upload or jobs that an earlier run started for a file on the same server. */
@@ -26,7 +26,7 @@ export async function uploadFile(
   });
 }
 
-export async function submit({ kerf, signal }: Session, file_id: string, work: Work): Promise<Job[]> {
+export async function submit({ kerf, signal }: Session, file_id: string, work: Processing): Promise<Job[]> {
   if ("workflow" in work) return (await kerf.batches.create({ file_ids: [file_id], ...work }, { signal })).jobs;
   return [await kerf.jobs.create({ file_id, ...work }, { signal })];
 }

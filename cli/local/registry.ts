@@ -10,6 +10,7 @@ import { isSystemError } from "../../container/contract/errors.ts";
 const registrationSchema = z.object({
   url: z.string(),
   key: z.string(),
+  /** The service's state folder. */
   state: z.string(),
   pid: z.int(),
   startedMs: z.number(),
@@ -35,6 +36,7 @@ async function readIfRunning(path: string): Promise<Registration[]> {
     process.kill(registration.pid, 0);
     const health = await fetch(`${registration.url}/health`, { signal: AbortSignal.timeout(10_000) });
     await health.body?.cancel();
+    // Another program may have taken over the process id and the port. Kerf always sends this header.
     return health.headers.has("x-request-id") ? [registration] : [];
   } catch (error) {
     // The process no longer exists, so the service crashed and left this file behind.

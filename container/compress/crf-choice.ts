@@ -1,5 +1,5 @@
 import { clamp, rounded, sumOf } from "../contract/numbers.ts";
-import type { Curve, Point, Scale } from "./curve.ts";
+import type { CrfScale, Curve, Point } from "./curve.ts";
 import { curveThrough, slopeNear } from "./curve.ts";
 
 // Pure functions that choose the next CRFs to try from the scores so far. The loop that calls them is in crf-search.ts.
@@ -14,7 +14,7 @@ export type SceneState = {
   crf: number | null;
 };
 
-export type Search<Scene = SceneState> = { scale: Scale; scenes: Scene[]; selective: boolean };
+export type Search<Scene = SceneState> = { scale: CrfScale; scenes: Scene[]; selective: boolean };
 
 /**
  * How far the mean VMAF may be from the target. With the error from scoring only some frames, this gives -0.3 to +1.
@@ -51,7 +51,7 @@ function samplesOf(scene: SceneState, { scenes, scale }: Search): Point[] {
     crf,
     vmaf: sumOf(sampled, ({ samples }) => samples[round]?.vmaf ?? 0) / sampled.length,
   }));
-  return means ?? [scale.usual];
+  return means ?? [scale.typical];
 }
 
 function model(search: Search): Modelled[] {
@@ -73,11 +73,16 @@ function model(search: Search): Modelled[] {
   }));
 }
 
-const onScale = ({ crfStep, maxCrf }: Scale, crf: number) =>
+const onScale = ({ crfStep, maxCrf }: CrfScale, crf: number) =>
   clamp(rounded(Math.round(crf / crfStep) * crfStep, 1), 1, maxCrf);
 
 /** Binary search, in the scale's steps, for the highest value that passes. Returns `least` if no value passes. */
-function highestPassing({ crfStep }: Scale, least: number, most: number, passes: (value: number) => boolean): number {
+function highestPassing(
+  { crfStep }: CrfScale,
+  least: number,
+  most: number,
+  passes: (value: number) => boolean,
+): number {
   let [low, high] = [Math.round(least / crfStep), Math.round(most / crfStep)];
   while (low < high) {
     const middle = Math.ceil((low + high) / 2);
@@ -87,14 +92,21 @@ function highestPassing({ crfStep }: Scale, least: number, most: number, passes:
   return rounded(low * crfStep, 1);
 }
 
-const crfFor = (scale: Scale, curve: Curve, vmaf: number) =>
+const crfFor = (scale: CrfScale, curve: Curve, vmaf: number) =>
   highestPassing(scale, 1, scale.maxCrf, (crf) => curve(crf) >= vmaf);
 
 /**
  * Returns the CRF, or CRF shift, whose score is nearest to `aim` without falling short of `target`. This differs from
  * `highestPassing` mainly for codecs that take only whole CRFs.
  */
-function nearestAbove(scale: Scale, least: number, most: number, scoreAt: Curve, aim: number, target: number): number {
+function nearestAbove(
+  scale: CrfScale,
+  least: number,
+  most: number,
+  scoreAt: Curve,
+  aim: number,
+  target: number,
+): number {
   const passing = highestPassing(scale, least, most, (value) => scoreAt(value) >= aim);
   const next = rounded(passing + scale.crfStep, 1);
   const isNearer = scoreAt(next) >= target - MEAN.under && aim - scoreAt(next) < scoreAt(passing) - aim;
@@ -136,7 +148,7 @@ export function deferredScenes(search: Search, crf: number): number[] {
 }
 
 /** Limits a CRF to within MAX_EXTRAPOLATION of the CRFs that have been tried. */
-function withinReach(scale: Scale, crfs: number[], crf: number): number {
+function withinReach(scale: CrfScale, crfs: number[], crf: number): number {
   const leap = MAX_EXTRAPOLATION / scale.slope;
   return onScale(scale, clamp(crf, Math.min(...crfs) - leap, Math.max(...crfs) + leap));
 }

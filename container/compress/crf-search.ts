@@ -13,7 +13,7 @@ import {
   overshoots,
   safestCrfs,
 } from "./crf-choice.ts";
-import type { Point, Scale } from "./curve.ts";
+import type { CrfScale, Point } from "./curve.ts";
 import type { Trial, TrialRequest } from "./trials.ts";
 
 // The search for the CRFs that meet a VMAF target. It does no I/O itself: the caller passes in the encoder.
@@ -22,7 +22,7 @@ import type { Trial, TrialRequest } from "./trials.ts";
 type EncodeTrials = <T extends TrialRequest>(requests: T[]) => Promise<(T & Trial)[]>;
 
 type SearchOptions = {
-  scale: Scale;
+  scale: CrfScale;
   /** The mean VMAF to reach. With no target, the scenes start at `defaultCrf` and are only kept near their own mean. */
   target: number | null;
   defaultCrf: number;

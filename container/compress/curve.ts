@@ -6,23 +6,27 @@ export type Point = { crf: number; vmaf: number };
 export type Curve = (crf: number) => number;
 
 /** How a codec's CRF behaves on ordinary footage. A search starts from these figures. */
-export type Scale = {
+export type CrfScale = {
   maxCrf: number;
   crfStep: number;
-  usual: Point;
+  /** The CRF at which ordinary footage scores a given VMAF. */
+  typical: Point;
   slope: number;
   /** A one-second sample scores about the same as its whole scene does at a CRF that is this much higher. */
   sampleCrfOffset: number;
 };
 
-export const SCALES: Record<VideoCodec, Scale> = {
-  h264: { maxCrf: 51, crfStep: 0.1, usual: { crf: 25.3, vmaf: 95 }, slope: 0.125, sampleCrfOffset: 1 },
-  h265: { maxCrf: 51, crfStep: 0.1, usual: { crf: 24.5, vmaf: 95 }, slope: 0.11, sampleCrfOffset: -0.3 },
-  av1: { maxCrf: 63, crfStep: 1, usual: { crf: 42, vmaf: 95 }, slope: 0.048, sampleCrfOffset: 0 },
-  vp9: { maxCrf: 63, crfStep: 1, usual: { crf: 36, vmaf: 95 }, slope: 0.05, sampleCrfOffset: 0 },
+export const CRF_SCALES: Record<VideoCodec, CrfScale> = {
+  h264: { maxCrf: 51, crfStep: 0.1, typical: { crf: 25.3, vmaf: 95 }, slope: 0.125, sampleCrfOffset: 1 },
+  h265: { maxCrf: 51, crfStep: 0.1, typical: { crf: 24.5, vmaf: 95 }, slope: 0.11, sampleCrfOffset: -0.3 },
+  av1: { maxCrf: 63, crfStep: 1, typical: { crf: 42, vmaf: 95 }, slope: 0.048, sampleCrfOffset: 0 },
+  vp9: { maxCrf: 63, crfStep: 1, typical: { crf: 36, vmaf: 95 }, slope: 0.05, sampleCrfOffset: 0 },
 };
 
-/** log(CEILING - VMAF) rises almost linearly with CRF. Every `slope` in this folder is the slope of that line. */
+/**
+ * log(CEILING - VMAF) rises almost linearly with CRF. Every `slope` in this folder is the slope of that line. The
+ * ceiling is above 100 to avoid log(0).
+ */
 const CEILING = 101;
 const lossOf = ({ vmaf }: Point) => Math.log(CEILING - vmaf);
 /** Two scores close together say little about the slope, so the slope is kept within this factor of the usual slope. */

@@ -14,7 +14,7 @@ import { comparedSize } from "../quality/scoring.ts";
 import type { Splitter } from "../split/splitter.ts";
 import { fallsShort, looksBad, overshoots } from "./crf-choice.ts";
 import { searchCrfs } from "./crf-search.ts";
-import { SCALES } from "./curve.ts";
+import { CRF_SCALES } from "./curve.ts";
 import { encodeTrials } from "./trials.ts";
 
 /**
@@ -31,7 +31,7 @@ export async function compressToQuality(
   const { encoding } = encodingOf(edit, chooseContainer(edit));
   const trials = await searchCrfs(
     await findScenes(context, splitter, edit),
-    { scale: SCALES[encoding.codec], target: target ?? null, defaultCrf: crfOf(encoding), selective, maxBytes },
+    { scale: CRF_SCALES[encoding.codec], target: target ?? null, defaultCrf: crfOf(encoding), selective, maxBytes },
     (requests) => encodeTrials(context, splitter, edit, requests),
   );
   const chunks = trials.map(({ name, chunk, score, sizeBytes }) => ({

@@ -11,25 +11,25 @@ const MAX_SEGMENTS_PER_MESSAGE = 2000;
  * the new playlist lines, so the total size of the messages is linear in the video's duration.
  */
 export function trackGrowth(layout: Layout, folder: string) {
-  let [announced, hasEnded, master] = [0, false, ""];
+  let [segmentsSent, hasEnded, master] = [0, false, ""];
 
   /** `stored` lists the segments that a player can already fetch. Returns null if there is nothing new. */
   return function nextMessage(stored: StoredRendition[], isComplete: boolean): Playable | null {
     const count = minOf(stored, ({ segments }) => segments.length);
-    const isLast = isComplete && count <= announced + MAX_SEGMENTS_PER_MESSAGE;
-    if (hasEnded || (count === announced && !isLast)) return null;
+    const isLast = isComplete && count <= segmentsSent + MAX_SEGMENTS_PER_MESSAGE;
+    if (hasEnded || (count === segmentsSent && !isLast)) return null;
     // Until the end, every rendition lists the same time range, so that a player can switch at any segment.
-    const upTo = isLast ? Infinity : Math.min(count, announced + MAX_SEGMENTS_PER_MESSAGE);
+    const upTo = isLast ? Infinity : Math.min(count, segmentsSent + MAX_SEGMENTS_PER_MESSAGE);
     const listed = stored.map((rendition) => ({ ...rendition, segments: rendition.segments.slice(0, upTo) }));
-    const playlists = announced === 0 ? subtitlePlaylists(layout) : {};
+    const playlists = segmentsSent === 0 ? subtitlePlaylists(layout) : {};
     const positions: Record<string, number> = {};
     for (const rendition of listed) {
-      playlists[`${rendition.name}.m3u8`] = growingPlaylist(layout, rendition, announced, isLast);
-      positions[`${rendition.name}.m3u8`] = announced;
+      playlists[`${rendition.name}.m3u8`] = growingPlaylist(layout, rendition, segmentsSent, isLast);
+      positions[`${rendition.name}.m3u8`] = segmentsSent;
     }
     const latestMaster = masterPlaylist(layout, listed, false);
     if (latestMaster !== master) playlists[MASTER_PLAYLIST] = latestMaster;
-    [announced, hasEnded, master] = [upTo, isLast, latestMaster];
+    [segmentsSent, hasEnded, master] = [upTo, isLast, latestMaster];
     return { folder, playlists, positions };
   };
 }

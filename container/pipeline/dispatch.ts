@@ -74,7 +74,7 @@ export async function dispatch(
   if (chunk) {
     const planSources = (withAnalysis: JobContext) => planChunkSources(withAnalysis, request);
     const result = await encodeRequestedChunk(context, chunk, planSources).catch(keepKerfError);
-    return { outcome: "chunk_ended", end: chunkOutcomeOf(result, cache.bytesRead()) };
+    return { outcome: "chunk_ended", chunkOutcome: chunkOutcomeOf(result, cache.bytesRead()) };
   }
   if (analysis?.kind === "score") return { outcome: "scored", metrics: await handleScore(context, source, analysis) };
   if (analysis) return { outcome: "inspected", inspection: await inspect(context, inputFile(context, source), source) };

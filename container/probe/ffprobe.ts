@@ -72,9 +72,9 @@ export type RawPacket = {
 };
 
 /** Where FFmpeg opens a file, and the file's format if that is already known. */
-export type Located = { url: string; format?: string };
+export type MediaLocation = { url: string; format?: string };
 
-const ffprobeArguments = ({ url, format }: Located, args: string[]) => [
+const ffprobeArguments = ({ url, format }: MediaLocation, args: string[]) => [
   ...["-v", "error", ...openingArguments(url, format)],
   ...[...args, "-i", url],
 ];
@@ -85,7 +85,7 @@ const crashError = () =>
     "ffprobe crashed while reading the file. A newer build, named by FFPROBE_PATH, may read it.",
   );
 
-export async function readHeader({ tools, signal }: Workspace, file: Located) {
+export async function readHeader({ tools, signal }: Workspace, file: MediaLocation) {
   const args = ffprobeArguments(file, ["-show_format", "-show_streams", "-of", "json"]);
   const { ok, crashed, log, output } = await captureProcess(tools.ffprobe, args, { signal });
   if (crashed) throw crashError();
@@ -93,7 +93,12 @@ export async function readHeader({ tools, signal }: Workspace, file: Located) {
 }
 
 /** Decodes the first keyframe and those at the container times in `at`, or every keyframe if `at` is null. */
-export async function readKeyframes({ tools, signal }: Workspace, file: Located, index: number, at: number[] | null) {
+export async function readKeyframes(
+  { tools, signal }: Workspace,
+  file: MediaLocation,
+  index: number,
+  at: number[] | null,
+) {
   const args = ffprobeArguments(file, [
     ...["-select_streams", `${index}`, "-skip_frame", "nokey", "-skip_loop_filter", "all"],
     ...(at ? ["-read_intervals", ["", ...at.map((seconds) => seconds.toFixed(6))].map((t) => `${t}%+#1`).join()] : []),
@@ -109,7 +114,7 @@ const ticks = (text: string | undefined) => (text === "N/A" ? null : Number(text
 /** Lists packets without decoding them. `selection` holds ffprobe's options for choosing streams and times. */
 export async function readPackets(
   workspace: Workspace,
-  file: Located,
+  file: MediaLocation,
   selection: string[],
   onPacket: (packet: RawPacket) => void,
 ) {

@@ -8,7 +8,7 @@ import type { Workspace } from "../ffmpeg/capabilities.ts";
 import type { MediaFile } from "../io/media-file.ts";
 import { chooseTracks, describeStreams } from "./choose-tracks.ts";
 import { DEMUXERS, UNINDEXED_FORMATS } from "./demuxers.ts";
-import { type Located, parseRatio, readHeader, readKeyframes } from "./ffprobe.ts";
+import { type MediaLocation, parseRatio, readHeader, readKeyframes } from "./ffprobe.ts";
 import { scanPackets, type Track } from "./scan.ts";
 import { animatedWebpSize, refineFormat, sniff, unreadable } from "./sniff.ts";
 import { measureTiming } from "./timing.ts";
@@ -127,7 +127,7 @@ function checkFrameSize({ width, height }: Size): void {
 const declaredEnd = ({ stream }: Track, isMp4: boolean) =>
   isMp4 && stream.duration ? (stream.start_time ?? 0) + stream.duration : undefined;
 
-async function describeVideo(workspace: Workspace, file: Located, track: Track, isMp4: boolean, decode: boolean) {
+async function describeVideo(workspace: Workspace, file: MediaLocation, track: Track, isMp4: boolean, decode: boolean) {
   const indexed = !UNINDEXED_FORMATS.has(file.format ?? "");
   const { stream } = track;
   const { timing, originSeconds, keyframeSeconds } = measureTiming(track.packets, {

@@ -1,5 +1,12 @@
 import type { Workspace } from "../ffmpeg/capabilities.ts";
-import { type Header, type Located, type RawPacket, readPackets, type Stream, secondsPerTick } from "./ffprobe.ts";
+import {
+  type Header,
+  type MediaLocation,
+  type RawPacket,
+  readPackets,
+  type Stream,
+  secondsPerTick,
+} from "./ffprobe.ts";
 
 /** The totals from reading every packet of one stream. `packets` is filled only for video. */
 export type Track = {
@@ -34,7 +41,7 @@ function continuousClock(stream: Stream, onDiscontinuity: () => void) {
 
 export async function scanPackets(
   workspace: Workspace,
-  file: Located,
+  file: MediaLocation,
   header: Header,
   onPacket?: (packet: RawPacket, seconds: number) => void,
 ) {

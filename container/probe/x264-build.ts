@@ -1,7 +1,7 @@
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { captureProcess } from "../ffmpeg/process.ts";
 import { openingArguments } from "./demuxers.ts";
-import type { Located, Stream } from "./ffprobe.ts";
+import type { MediaLocation, Stream } from "./ffprobe.ts";
 
 /**
  * Reads the x264 build number of a 4:4:4 H.264 stream. Before build 151, x264 wrote nonstandard 4:4:4. FFmpeg
@@ -10,7 +10,7 @@ import type { Located, Stream } from "./ffprobe.ts";
  */
 export async function readX264Build(
   { tools, signal }: Workspace,
-  file: Located,
+  file: MediaLocation,
   stream: Stream,
 ): Promise<number | null> {
   if (stream.codec_name !== "h264" || !/444|gbr/.test(stream.pix_fmt)) return null;

@@ -44,9 +44,12 @@ export const chunkOutcomeOf = (result: ChunkResult | KerfError, bytesRead: numbe
     ? { outcome: "refused", error: result.toFailure() }
     : { outcome: "made", result: JSON.stringify(result), bytesRead };
 
-function resultOf(end: ChunkOutcome): ChunkResult {
-  if (end.outcome === "made") return parseResult(end.result);
-  throw new (end.outcome === "lost" ? LostChunk : KerfError)(end.error.error_code, end.error.message);
+function resultOf(chunkOutcome: ChunkOutcome): ChunkResult {
+  if (chunkOutcome.outcome === "made") return parseResult(chunkOutcome.result);
+  throw new (chunkOutcome.outcome === "lost" ? LostChunk : KerfError)(
+    chunkOutcome.error.error_code,
+    chunkOutcome.error.message,
+  );
 }
 
 const keyOf = (ffmpegVersion: string, work: string) =>
@@ -71,14 +74,14 @@ export function createCoordinator({ gateway, server, analysis, tools }: JobConte
   }
 
   /** Sends a message to the chunk queue and records the outcomes in its reply. Returns the key of a chunk to encode. */
-  async function send(message: Omit<CoordinatorMessage, "heard">): Promise<string | null> {
-    const reply = await gateway.exchange({ ...message, heard: outcomesReceived });
-    outcomesReceived = Math.max(outcomesReceived, reply.heard);
-    for (const { key, end } of reply.ended) {
-      outcomes.set(key, end);
-      waiterFor(key).resolve(end);
+  async function send(message: Omit<CoordinatorMessage, "cursor">): Promise<string | null> {
+    const reply = await gateway.exchange({ ...message, cursor: outcomesReceived });
+    outcomesReceived = Math.max(outcomesReceived, reply.cursor);
+    for (const { key, chunkOutcome } of reply.ended) {
+      outcomes.set(key, chunkOutcome);
+      waiterFor(key).resolve(chunkOutcome);
     }
-    return reply.taken;
+    return reply.assigned;
   }
 
   function enqueue(context: JobContext, { step, specs, workSeconds, encodeChunk, onProgress }: Round): QueuedChunks {
@@ -101,8 +104,8 @@ export function createCoordinator({ gateway, server, analysis, tools }: JobConte
 
     async function encodeOwnChunks(): Promise<void> {
       while (isUnfinished()) {
-        const taken = await send({ take: true, wait: true });
-        const chunk = chunks.find(({ key }) => key === taken);
+        const assigned = await send({ wantsChunk: true, wait: true });
+        const chunk = chunks.find(({ key }) => key === assigned);
         signal.throwIfAborted();
         if (!chunk) continue;
         const onShare = (share: number) => {
@@ -111,7 +114,7 @@ export function createCoordinator({ gateway, server, analysis, tools }: JobConte
         };
         const result = await encodeChunk({ ...context, signal }, chunk.key, chunk.spec, onShare).catch(keepKerfError);
         ownShare = 0;
-        await send({ made: { key: chunk.key, end: chunkOutcomeOf(result, 0) } });
+        await send({ finished: { key: chunk.key, chunkOutcome: chunkOutcomeOf(result, 0) } });
       }
     }
 
@@ -120,7 +123,7 @@ export function createCoordinator({ gateway, server, analysis, tools }: JobConte
       results.catch(() => {});
       const listed = chunks.map(({ key, work }) => ({ key, work }));
       const sharedAnalysis = packAnalysis(analysis, inputs, tools.version);
-      await send({ ask: { round: ++round, chunks: listed, sharedAnalysis, workSeconds } });
+      await send({ enqueue: { round: ++round, chunks: listed, sharedAnalysis, workSeconds } });
       const encoding = encodeOwnChunks();
       try {
         return await Promise.race([results, Promise.all([encoding, pollOutcomes()]).then(() => results)]);
@@ -144,12 +147,13 @@ export function createCoordinator({ gateway, server, analysis, tools }: JobConte
     return { urlOf, done: collectResults() };
   }
 
-  const finished = () => [...queuedKeys].map((key) => outcomes.get(key)).filter((end) => end?.outcome === "made");
+  const finished = () =>
+    [...queuedKeys].map((key) => outcomes.get(key)).filter((chunkOutcome) => chunkOutcome?.outcome === "made");
   return {
     enqueue,
     /** Removes the unfinished chunks from the queue. */
-    withdraw: () => send({ ask: { round: ++round, chunks: [], sharedAnalysis: null } }),
+    withdraw: () => send({ enqueue: { round: ++round, chunks: [], sharedAnalysis: null } }),
     finishedChunkCount: () => finished().length,
-    bytesReadByChunkEncoders: () => sumOf(finished(), (end) => end.bytesRead),
+    bytesReadByChunkEncoders: () => sumOf(finished(), (chunkOutcome) => chunkOutcome.bytesRead),
   };
 }

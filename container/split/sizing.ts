@@ -19,7 +19,7 @@ const AUDIO_PACE = { mediaSecondsPerSecond: 100, sourceBytesPerSecond: 100e6 };
 /** These are multiples of `chunkSeconds`. */
 const MIN_CHUNK_LENGTH = 1 / 3;
 const MAX_CHUNK_LENGTH = 8;
-const LONG_JOB = 4;
+const LONG_JOB_FACTOR = 4;
 const MIN_MEDIA_SECONDS = 1;
 
 /** Estimates the work of one plain encode, in core-seconds. */
@@ -49,8 +49,8 @@ export function chunkCount(
 ): number {
   // The estimate may be several times too low, and no chunk should come near its timeout.
   const longest = Math.min(MAX_CHUNK_LENGTH * chunkSeconds, timeoutSeconds / 4);
-  const isLong = workSeconds >= LONG_JOB * chunkSeconds;
-  const mayGain = encoders > 1 && mediaSeconds >= LONG_JOB * chunkSeconds;
+  const isLong = workSeconds >= LONG_JOB_FACTOR * chunkSeconds;
+  const mayGain = encoders > 1 && mediaSeconds >= LONG_JOB_FACTOR * chunkSeconds;
   if (!isLong && !mayGain) return 1;
   // Each chunk starts with an extra keyframe, so short chunks make the file larger.
   const spread = Math.floor(

@@ -135,7 +135,7 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace,
   return clock.run(async () => {
     const joinSeconds = joinPace * durationSeconds;
     await pool.lease("job", async () => {
-      queue.ask(
+      queue.enqueue(
         range(0, count)
           .toSpliced(audioPosition, 0, "audio")
           .map((key) => ({ key: `${key}`, work: "" })),

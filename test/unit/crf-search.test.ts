@@ -1,7 +1,7 @@
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { searchCrfs } from "../../container/compress/crf-search.ts";
-import { SCALES } from "../../container/compress/curve.ts";
+import { CRF_SCALES } from "../../container/compress/curve.ts";
 import { budgetOf, nextBitrate } from "../../container/compress/size-budget.ts";
 import { MAX_SCENES } from "../../container/contract/metrics.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
@@ -29,7 +29,7 @@ const vmafOf = ({ ceiling, crfAt90, power, jitter }, crf) =>
   Math.max(0, ceiling - (ceiling - 90) * (crf / crfAt90) ** power + jitter * Math.sin(crf * 37));
 
 /** Runs the real search, with a formula in place of the encoder. Returns the chosen trials and their mean VMAF. */
-async function search(truths, { scale = SCALES.h264, ...options }) {
+async function search(truths, { scale = CRF_SCALES.h264, ...options }) {
   let frames = 0;
   const chunks = truths.map(({ frameCount }, clipIndex) => {
     const [offsetSeconds, seconds] = [frames / 30, frameCount / 30];
@@ -64,7 +64,7 @@ test("the search ends with the mean on target, and either no bad scene or one CR
 describe("a scene whose target falls between two whole CRFs", () => {
   // The VMAF is 90 at CRF 30 and 88.2 at CRF 31, so one CRF is too far over the target and the other is under it.
   const steep = { frameCount: 91, ceiling: 100, crfAt90: 30, power: 5, sampleError: 0, jitter: 0 };
-  const options = { scale: SCALES.av1, target: 88.9 };
+  const options = { scale: CRF_SCALES.av1, target: 88.9 };
 
   test("is split into halves that take one CRF each", async () => {
     const { trials, mean } = await search([steep], { ...options, selective: true });

@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
+import { stripVTControlCharacters } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 
 const ROOT = join(import.meta.dirname, "../..");
@@ -18,7 +19,7 @@ function lint(imports) {
   }
   const args = [DEPCRUISE, "--config", join(ROOT, ".dependency-cruiser.js"), "."];
   const { status, stdout } = spawnSync(process.execPath, args, { cwd: folder, encoding: "utf8" });
-  return { passed: status === 0, stdout };
+  return { passed: status === 0, stdout: stripVTControlCharacters(stdout) };
 }
 
 test("imports that run down the layers pass", () => {
@@ -29,13 +30,28 @@ test("imports that run down the layers pass", () => {
   expect([passed, stdout]).toEqual([true, expect.stringContaining("3 modules, 2 dependencies")]);
 });
 
-test.each([
-  ["no-circle", { "worker/jobs/a.ts": "worker/jobs/b.ts", "worker/jobs/b.ts": "worker/jobs/a.ts" }],
-  ["no-import-from-above", { "worker/jobs/a.ts": "worker/files/b.ts", "worker/files/c.ts": "worker/jobs/d.ts" }],
-  ["no-import-from-above", { "container/probe/a.ts": "worker/db/b.ts" }],
-  ["no-unlisted-folder", { "worker/api/a.ts": "worker/utils/b.ts" }],
-  ["worker-imports-only-the-contract", { "worker/jobs/a.ts": "container/probe/b.ts" }],
-  ["no-io-in-plan-or-contract", { "container/plan/a.ts": "container/ffmpeg/b.ts" }],
-])("the rule %s fails %j", (rule, imports) => {
-  expect(lint(imports)).toEqual({ passed: false, stdout: expect.stringContaining(rule) });
+test("each kind of forbidden import fails, and is named with its rule", () => {
+  const { passed, stdout } = lint({
+    "worker/jobs/circle-a.ts": "worker/jobs/circle-b.ts",
+    "worker/jobs/circle-b.ts": "worker/jobs/circle-a.ts",
+    // These two make a pair of folders that import each other, although no file is in a circle.
+    "worker/jobs/down.ts": "worker/files/a.ts",
+    "worker/files/up.ts": "worker/jobs/b.ts",
+    "container/probe/c.ts": "worker/db/d.ts",
+    "worker/api/e.ts": "worker/utils/f.ts",
+    "worker/jobs/g.ts": "container/probe/h.ts",
+    "container/plan/i.ts": "container/ffmpeg/j.ts",
+  });
+  const errors = [...stdout.matchAll(/error ([\w-]+): (\S+)/g)];
+  expect([passed, errors.map(([, rule, file]) => `${rule} ${file}`).sort()]).toEqual([
+    false,
+    [
+      "no-circle worker/jobs/circle-a.ts",
+      "no-import-from-above container/probe/c.ts",
+      "no-import-from-above worker/files/up.ts",
+      "no-io-in-plan-or-contract container/plan/i.ts",
+      "no-unlisted-folder worker/api/e.ts",
+      "worker-imports-only-the-contract worker/jobs/g.ts",
+    ],
+  ]);
 });

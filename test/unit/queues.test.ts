@@ -17,7 +17,7 @@ test("whatever its holders do, a chunk is held by one of them at a time and ends
     fc.asyncProperty(fc.array(event, { maxLength: 80, size: "max" }), (events) => {
       const queue = openChunkQueue(asObjectStorage(new DatabaseSync(":memory:")));
       const chunks = range(0, 6).map((key) => ({ key: `${key}`, work: "", losses: 0, end: null }));
-      queue.ask(chunks);
+      queue.enqueue(chunks);
       const [held, stale] = [new Map(), []];
       for (const [index, { act, holder }] of events.entries()) {
         const { chunk, token } = held.get(holder) ?? {};
@@ -37,7 +37,7 @@ test("whatever its holders do, a chunk is held by one of them at a time and ends
           held.delete(holder);
         }
       }
-      const ended = queue.endedSince(0).ended.map(({ key, end }) => `${key} ${end.outcome}`);
+      const ended = queue.endedSince(0).ended.map(({ key, chunkOutcome }) => `${key} ${chunkOutcome.outcome}`);
       expect(ended.sort()).toEqual(chunks.filter(({ end }) => end).map(({ key, end }) => `${key} ${end}`));
     }),
   );

@@ -204,7 +204,7 @@ describe("limits", () => {
     await Promise.all(files.flatMap((fileId) => [1, 2, 3, 4].map(() => submit(fileId, {}, busy))));
     const running = [await takeRequest(), await takeRequest()];
     await submit(otherFile, {}, other);
-    await env.FILE_CHAIN.getByName(otherFile).settle(otherFile);
+    await env.FILE_CHAIN.getByName(otherFile).reconcile(otherFile);
     await running[0].complete();
     expect((await takeRequest()).request.source.fileId).toBe(otherFile);
   });

@@ -50,12 +50,12 @@ test("chains and webhook deliveries that have finished store nothing, and a chai
   for (const round of [1, 2]) {
     const job = await submit(fileId, { webhook_url: "https://hooks.example.com/" });
     const coordinator = await takeRequest();
-    const ask = {
+    const enqueue = {
       round: 1,
       sharedAnalysis: { ffmpegVersion: "none", answers: "" },
       chunks: [{ key: "0".repeat(24), work: "" }],
     };
-    await coordinator.post("/split", { heard: 0, ask });
+    await coordinator.post("/split", { cursor: 0, enqueue });
     await takeRequest();
     // The receiver cannot be reached from here, so the event is made to run out of time.
     await coordinator.complete();

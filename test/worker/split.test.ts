@@ -23,24 +23,24 @@ const ANALYSIS = { ffmpegVersion: "none", answers: "" };
 const THUMBNAIL = { operations: [{ type: "thumbnail" }] };
 
 function asCoordinator(encoder) {
-  const tell = async (message) => (await encoder.post("/split", { heard: 0, ...message })).json();
+  const tell = async (message) => (await encoder.post("/split", { cursor: 0, ...message })).json();
   return {
     ...encoder,
-    ask: (count, { round = 1, sharedAnalysis = ANALYSIS, first = 0, workSeconds } = {}) =>
+    enqueue: (count, { round = 1, sharedAnalysis = ANALYSIS, first = 0, workSeconds } = {}) =>
       tell({
-        ask: {
+        enqueue: {
           round,
           sharedAnalysis,
           workSeconds,
           chunks: Array.from({ length: count }, (_, index) => ({ key: keyOf(first + index), work: "work" })),
         },
       }),
-    take: async () => (await tell({ take: true })).taken,
+    take: async () => (await tell({ wantsChunk: true })).assigned,
     ended: async () =>
-      (await tell({})).ended.map(({ key, end }) => [Number(key), end.error?.error_code ?? end.outcome]),
+      (await tell({})).ended.map(({ key, chunkOutcome: end }) => [Number(key), end.error?.error_code ?? end.outcome]),
     async make(key) {
       await encoder.call(`/chunks/${key}/chunk.mp4`, { method: "PUT", body: "the coordinator's" });
-      await tell({ made: { key, end: MADE } });
+      await tell({ finished: { key, chunkOutcome: MADE } });
     },
     readChunk: async (number) =>
       (await encoder.call(`/chunks/${keyOf(number)}/chunk.mp4`, { headers: { range: "bytes=0-99" } })).text(),
@@ -52,7 +52,7 @@ async function finishChunk(chunkEncoder) {
     method: "PUT",
     body: "the chunk encoder's",
   });
-  return chunkEncoder.report({ outcome: "chunk_ended", end: MADE });
+  return chunkEncoder.report({ outcome: "chunk_ended", chunkOutcome: MADE });
 }
 
 /** A job whose coordinator has listed its chunks, and whose chunk encoder has the first. */
@@ -60,13 +60,13 @@ async function splitJob(count, client = api) {
   const fileId = await probedFile("source", client);
   const job = await submit(fileId, {}, client);
   const coordinator = asCoordinator(await takeRequest());
-  await coordinator.ask(count);
+  await coordinator.enqueue(count);
   return { fileId, job, coordinator, chunkEncoder: await takeRequest() };
 }
 
 const interrupt = (encoder) => encoder.report({ outcome: "interrupted", reason: "it broke" });
 
-test("a chunk encoder on another encoder reads the job's inputs and stores only chunks, which the coordinator reads and the end removes", async () => {
+test("a chunk encoder reads the job's inputs and stores only chunks, which the coordinator reads and the end removes", async () => {
   const { job, coordinator, chunkEncoder } = await splitJob(2, await newAccount("tiny"));
   expect(chunkEncoder.request).toMatchObject({
     job: coordinator.request.job,
@@ -77,7 +77,7 @@ test("a chunk encoder on another encoder reads the job's inputs and stores only 
     "source",
   ]);
   expect((await chunkEncoder.call("/outputs/s0/result.mp4", { method: "PUT", body: "x" })).status).toBe(403);
-  expect((await chunkEncoder.post("/split", { heard: 0, take: true })).status).toBe(410);
+  expect((await chunkEncoder.post("/split", { cursor: 0, wantsChunk: true })).status).toBe(410);
 
   expect([await coordinator.take(), await coordinator.take()]).toEqual([keyOf(1), keyOf(1)]);
   await coordinator.make(keyOf(1));
@@ -116,7 +116,7 @@ test("finished chunks outlast their coordinator, a restart and days of sweeps, a
     await abortAllDurableObjects();
     await sweepAfter(48);
     coordinator = asCoordinator(await takeRequest());
-    await coordinator.ask(5);
+    await coordinator.enqueue(5);
   }
   await finishChunk(chunkEncoder);
   expect([(await coordinator.ended()).length, await coordinator.take(), await coordinator.readChunk(1)]).toEqual([
@@ -157,10 +157,10 @@ test("a list that comes late changes nothing, and a new one withdraws the chunks
   const fileId = await probedFile();
   await submit(fileId);
   const coordinator = asCoordinator(await takeRequest());
-  await coordinator.ask(2, { sharedAnalysis: null });
+  await coordinator.enqueue(2, { sharedAnalysis: null });
   expect(await coordinator.take()).toBe(keyOf(0));
-  await coordinator.ask(1, { sharedAnalysis: null, round: 2, first: 7 });
-  await coordinator.ask(2, { sharedAnalysis: null });
+  await coordinator.enqueue(1, { sharedAnalysis: null, round: 2, first: 7 });
+  await coordinator.enqueue(2, { sharedAnalysis: null });
   expect([await coordinator.take(), platform.requests.filter((request) => request.chunk)]).toEqual([keyOf(7), []]);
 });
 
@@ -204,7 +204,7 @@ test("short chunks start no container, but use one that is running anyway", asyn
   const [fileId, other] = [await probedFile(), await probedFile()];
   await submit(fileId);
   const coordinator = asCoordinator(await takeRequest());
-  await coordinator.ask(4, { workSeconds: 16 });
+  await coordinator.enqueue(4, { workSeconds: 16 });
   const waitingChunks = () =>
     runInDurableObject(env.ENCODER_POOL.getByName("pool"), (_pool, { storage }) =>
       storage.sql.exec("select encoder from tickets where lane = ?", CHUNK_LANE).toArray(),
@@ -220,6 +220,6 @@ test("short chunks start no container, but use one that is running anyway", asyn
 test("chunks that are worth it start a container", async () => {
   await submit(await probedFile());
   const coordinator = asCoordinator(await takeRequest());
-  await coordinator.ask(4, { workSeconds: 60 });
+  await coordinator.enqueue(4, { workSeconds: 60 });
   expect((await takeRequest()).request.container).not.toBe(coordinator.request.container);
 });

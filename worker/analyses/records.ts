@@ -4,7 +4,7 @@ import { type Analysis, analyses } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import type { Address } from "../scheduler/address.ts";
 import { analysisChain } from "../scheduler/address.ts";
-import { waitOnChain } from "../scheduler/watch.ts";
+import { waitOnChain } from "../scheduler/long-poll.ts";
 
 // An analysis is a quality score or an inspection. It reads stored versions and changes none, so it needs no place in
 // a file's queue, and runs in a chain of its own.

@@ -16,7 +16,7 @@ import { waitForJob } from "../jobs/watch.ts";
 import type { Services } from "../platform/services.ts";
 import type { PlannedJob } from "../profiles/use.ts";
 import { chainOf, fileChain, uniqueChains } from "../scheduler/address.ts";
-import { settleChain, wakeChain } from "../scheduler/client.ts";
+import { reconcileChain, wakeChain } from "../scheduler/client.ts";
 import { announceEnding } from "../webhooks/batch-events.ts";
 import { checkReceiver } from "../webhooks/registry.ts";
 import { insertJobs, type NewJob } from "./insert-jobs.ts";
@@ -131,7 +131,7 @@ export async function cancelBatch(services: Services, batch: Batch): Promise<voi
     db.update(batches).set({ cancelledAt: new Date() }).where(eq(batches.id, batch.id)),
   ]);
   const begun = active.filter(({ held }) => !held);
-  await Promise.all(uniqueChains(begun.map(chainOf)).map((address) => settleChain(env, address)));
+  await Promise.all(uniqueChains(begun.map(chainOf)).map((address) => reconcileChain(env, address)));
   // Jobs of other batches may have been waiting behind these.
   const behind = and(
     isOneOf(

@@ -4,7 +4,7 @@ import { commit, commitIf, type Database, type Statement } from "../db/database.
 import { isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
-import { extensionOf, withEnding } from "./names.ts";
+import { extensionOf, withSuffix } from "./names.ts";
 import { assetFilesOf } from "./publications.ts";
 import { fileExists, type StoredFile } from "./records.ts";
 
@@ -16,7 +16,7 @@ export const stillPointsAt = (db: Database, file: FileRecord) =>
 /** Makes `next` the file's current version. The file's name keeps its stem, and takes that version's extension. */
 export function pointAt(db: Database, file: FileRecord, next: Pick<Version, "version" | "filename">): Statement[] {
   const now = new Date();
-  const filename = withEnding(file.filename, extensionOf(next.filename));
+  const filename = withSuffix(file.filename, extensionOf(next.filename));
   const latestVersion = Math.max(file.latestVersion, next.version);
   return [
     db.update(versions).set({ replacedAt: now }).where(versionOf(file.id, file.version)),

@@ -10,7 +10,7 @@ export function tidyFilename(name: string | undefined): string {
 const EXTENSION = /(?<=.)\.[a-z0-9]{1,5}$/i;
 
 export const extensionOf = (filename: string) => EXTENSION.exec(filename)?.[0] ?? "";
-export const withEnding = (filename: string, ending: string) => filename.replace(EXTENSION, "") + ending;
+export const withSuffix = (filename: string, suffix: string) => filename.replace(EXTENSION, "") + suffix;
 
 /** The name in a form that can end a URL, for tools such as wget that name a download after its URL. */
 export const urlName = (filename: string) => filename.replace(/[^\w.-]+/g, "_").replace(/^\.+/, "_");

@@ -1,7 +1,7 @@
 import { and, eq } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { type Shape, shapeOf } from "../../container/contract/media.ts";
-import { checkChain, inputsOf, type Operation } from "../../container/contract/operations/index.ts";
+import { checkOperations, inputsOf, type Operation } from "../../container/contract/operations/index.ts";
 import { type Database, isOneOf, type Statement } from "../db/database.ts";
 import { isActive } from "../db/job-status.ts";
 import { type Job, jobs, versions } from "../db/schema.ts";
@@ -19,7 +19,7 @@ type RequestedJob = Pick<Job, "mode" | "parentId"> & { operations: Operation[] }
 function checkInOrder(requested: RequestedJob[], source: Shape, input: (fileId: string) => Shape): void {
   let media = source;
   for (const { operations, mode } of requested) {
-    const result = checkChain(operations, media, input);
+    const result = checkOperations(operations, media, input);
     // This mode replaces the file with an extract, and a contract does not describe its extract, so checking stops
     // here.
     if (mode === "replace_main") return;

@@ -10,19 +10,19 @@ import { type Job, jobs, type Version, versions } from "../db/schema.ts";
 // Estimates how long a job will take. A model of the work is scaled by how the account's latest jobs compared with it.
 
 const CORES = 2;
-const COPIED_BYTES_A_SECOND = 30e6;
+const COPIED_BYTES_PER_SECOND = 30e6;
 const STEP_SECONDS = 0.7;
 /** The pixels in a default ladder, as a multiple of those in its top rendition. */
 const LADDER_SHARE = 1.7;
 const REMEMBERED_JOBS = 20;
 /** What is assumed of a file that has not been probed yet. */
-const USUAL = { frameSize: { width: 1920, height: 1080 }, fps: 30, bytesASecond: 1e6, seconds: 60 };
+const USUAL = { frameSize: { width: 1920, height: 1080 }, fps: 30, bytesPerSecond: 1e6, seconds: 60 };
 
 type Source = Pick<Version, "info" | "sizeBytes">;
 
 function modelSeconds({ tasks }: Pick<Job, "tasks">, { info, sizeBytes }: Source): number {
   const frameSize: Size = info ? (info.video ?? { width: 0, height: 0 }) : USUAL.frameSize;
-  const frames = info ? (info.video?.frameCount ?? 0) : (sizeBytes / USUAL.bytesASecond || USUAL.seconds) * USUAL.fps;
+  const frames = info ? (info.video?.frameCount ?? 0) : (sizeBytes / USUAL.bytesPerSecond || USUAL.seconds) * USUAL.fps;
   const encode = (resolution: string | undefined, codec?: VideoCodec, speed?: Speed) =>
     coreSeconds(
       frameSize.width > 0 ? atResolution(frameSize, resolution) : frameSize,
@@ -42,7 +42,7 @@ function modelSeconds({ tasks }: Pick<Job, "tasks">, { info, sizeBytes }: Source
     return isCopy ? 0 : encode(resolution, codec, speed);
   });
   // Transforms are fused into one encode, so only the costliest counts.
-  return STEP_SECONDS * tasks.length + sizeBytes / COPIED_BYTES_A_SECOND + Math.max(...encodes);
+  return STEP_SECONDS * tasks.length + sizeBytes / COPIED_BYTES_PER_SECOND + Math.max(...encodes);
 }
 
 /** The model throws for a frame size that is too large. Such a job fails at once, so it gets the shortest estimate. */

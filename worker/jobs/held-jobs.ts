@@ -12,8 +12,9 @@ import { announceEnding } from "../webhooks/batch-events.ts";
 // A batch's jobs start out held, which hides them from the chains, and are released a few files at a time. Otherwise
 // thousands of chains would query D1 at once, and leave it no time for anything else.
 
+/** Released on top of two for each encoder, since some files are still being fetched or probed. */
 const SPARE_FILES = 4;
-const BATCHES_A_SWEEP = 100;
+const BATCHES_PER_SWEEP = 100;
 
 /** Releases enough files to keep every encoder busy, with one more file waiting for each. */
 export async function releaseBatch({ db, env, config }: Services, batchId: string): Promise<void> {
@@ -52,12 +53,13 @@ export async function afterEnding(services: Services, { step, fileId, batchId }:
   ]);
 }
 
+/** For the sweep: releases more of any batch that still has held jobs, in case `afterEnding` failed. */
 export async function reviveBatches(services: Services): Promise<void> {
   const waiting = await services.db
     .selectDistinct({ id: jobs.batchId })
     .from(jobs)
     .where(and(eq(jobs.held, true), isActive))
     .orderBy(sql`random()`)
-    .limit(BATCHES_A_SWEEP);
+    .limit(BATCHES_PER_SWEEP);
   for (const { id } of waiting) if (id) await releaseBatch(services, id);
 }

@@ -11,7 +11,7 @@ import { files, type Job, jobs } from "../db/schema.ts";
 import { fileExists, fileNotFound } from "../files/records.ts";
 import type { Services } from "../platform/services.ts";
 import { chainOf, fileChain } from "../scheduler/address.ts";
-import { settleChain, wakeChain } from "../scheduler/client.ts";
+import { reconcileChain, wakeChain } from "../scheduler/client.ts";
 import type { Destination, Origin } from "../schemas/storage.ts";
 import { checkDestination } from "../transfers/export.ts";
 import { checkOrigin } from "../transfers/import.ts";
@@ -120,7 +120,7 @@ export async function cancelJob(services: Services, job: Job): Promise<Job> {
   if (after.status !== "cancelled") {
     throw new KerfError("PROC_002", `The job has already ended as ${after.status}, so there is nothing to cancel.`);
   }
-  await settleChain(env, chainOf(job));
+  await reconcileChain(env, chainOf(job));
   await afterEnding(services, job);
   return after;
 }

@@ -2,7 +2,7 @@ import { hasEnded } from "../db/job-status.ts";
 import type { Job } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import { chainOf } from "../scheduler/address.ts";
-import { watchChain } from "../scheduler/watch.ts";
+import { watchChain } from "../scheduler/long-poll.ts";
 import { getJob } from "./queue.ts";
 
 /** Yields the job each time it changes, with the encoder's latest progress, until it ends or the time is up. */

@@ -2,7 +2,7 @@ import { html } from "hono/html";
 import { signUrl } from "../accounts/signing.ts";
 import type { JobOutput, Publication } from "../db/schema.ts";
 import { linkTo } from "../files/links.ts";
-import { urlName, withEnding } from "../files/names.ts";
+import { urlName, withSuffix } from "../files/names.ts";
 import type { Config } from "../platform/config.ts";
 import { secondsFromNow } from "../platform/time.ts";
 import type { Playback } from "../schemas/playback.ts";
@@ -38,7 +38,7 @@ export async function presentPlayback(
   const one = async (role: JobOutput["role"]) => (await all(role))[0] ?? "";
   const expiresAt = secondsFromNow(lifetimeSeconds);
   const embedUrl = isPublic ? `${origin}/embed/${id}` : await signUrl(config, origin, `/embed/${id}`, expiresAt);
-  const title = withEnding(filename, "");
+  const title = withSuffix(filename, "");
   const [posterUrl, mp4Url, duration] = [
     (await one("poster")) || (await one("thumbnail")),
     await one("mp4"),

@@ -28,7 +28,7 @@ import {
 import { dropUploads } from "../files/uploads.ts";
 import { filesWithWork } from "../jobs/queue.ts";
 import type { Services } from "../platform/services.ts";
-import { settleChain } from "../scheduler/client.ts";
+import { reconcileChain } from "../scheduler/client.ts";
 import { dropVersions, runCleanups } from "../storage/cleanup.ts";
 
 /** How many chains one request stops and how many cleanups it runs. The chains' alarms and the sweep do the rest. */
@@ -64,7 +64,7 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
     db.delete(accounts).where(eq(accounts.id, id)),
   ]);
   await Promise.allSettled([
-    ...busy.map((address) => settleChain(env, address)),
+    ...busy.map((address) => reconcileChain(env, address)),
     callMeter(env, id, (meter) => meter.erase()),
     runCleanups(services, new Date(), AT_ONCE),
   ]);

@@ -7,7 +7,7 @@ import { files, jobs, versions } from "../db/schema.ts";
 import { dropPublications, isShownAsset } from "../files/publications.ts";
 import type { Services } from "../platform/services.ts";
 import { chainOf, fileChain, uniqueChains } from "../scheduler/address.ts";
-import { settleChain } from "../scheduler/client.ts";
+import { reconcileChain } from "../scheduler/client.ts";
 import { dropVersions, removeUnowned } from "../storage/cleanup.ts";
 
 /** How many files one request stops and removes the bytes of. The chains' alarms and the sweep do the rest. */
@@ -49,7 +49,7 @@ export async function deleteFiles(services: Services, ids: string[]): Promise<vo
   ]);
   await commit(db, dropFiles(db, ids));
   const chains = uniqueChains([...ids.slice(0, AT_ONCE).map(fileChain), ...active.map(chainOf)]);
-  await Promise.all(chains.map((address) => settleChain(services.env, address)));
+  await Promise.all(chains.map((address) => reconcileChain(services.env, address)));
   await removeUnowned(
     services,
     owned.map(({ prefix }) => prefix),

@@ -9,7 +9,7 @@ import type { Live, Watch } from "./live.ts";
 /** The methods that every FileChain has, whatever work it runs. A chain does not know its own name until it is told. */
 export type SchedulerApi = {
   wake(name: string): Promise<void>;
-  settle(name: string): Promise<void>;
+  reconcile(name: string): Promise<void>;
   status(): Live;
   watch(watch: Watch): Promise<Live>;
 };
@@ -37,9 +37,9 @@ export async function wakeChain(env: Env, address: Address): Promise<boolean> {
 }
 
 /** Like `wakeChain`, but returns only after the chain has stopped any work that was cancelled or deleted. */
-export function settleChain(env: Env, address: Address): Promise<void> {
+export function reconcileChain(env: Env, address: Address): Promise<void> {
   const name = chainName(address);
-  return callChain(env, address, (chain) => chain.settle(name)).catch((error) =>
+  return callChain(env, address, (chain) => chain.reconcile(name)).catch((error) =>
     logError("wake_failed", error, { file_id: name }),
   );
 }

@@ -2,18 +2,19 @@
 export const CHUNK_LANE = "piece";
 
 /**
- * The pool's queues, in the order in which they are served. An encoder holds one lease at a time from among the lanes
- * in a `slot`. So a probe or a thumbnail never waits for a long encode, and a chunk gets an encoder only when no job
- * wants it. An account's leases in a lane's `peers` count together, towards its limit and its fair share.
+ * The pool's queues, in the order in which they are served. An encoder can take a lease in a lane only if it holds none
+ * in the lanes that the lane `excludes`. So a probe or a thumbnail never waits for a long encode, and a chunk gets an
+ * encoder only when no job wants it. An account's leases in a lane's `peers` count together, towards its limit and its
+ * fair share.
  * Transfers use no encoder. They queue here so that their buffers fit in the Worker's memory.
  */
 const LANES = {
-  probe: { slot: ["probe"], peers: ["probe"] },
-  quick: { slot: ["quick"], peers: ["quick", "job"] },
-  job: { slot: ["job", CHUNK_LANE], peers: ["quick", "job"] },
-  [CHUNK_LANE]: { slot: ["job", CHUNK_LANE], peers: ["job", CHUNK_LANE] },
-  score: { slot: ["score"], peers: ["score"] },
-  transfer: { slot: ["transfer"], peers: ["transfer"] },
+  probe: { excludes: ["probe"], peers: ["probe"] },
+  quick: { excludes: ["quick"], peers: ["quick", "job"] },
+  job: { excludes: ["job", CHUNK_LANE], peers: ["quick", "job"] },
+  [CHUNK_LANE]: { excludes: ["job", CHUNK_LANE], peers: ["job", CHUNK_LANE] },
+  score: { excludes: ["score"], peers: ["score"] },
+  transfer: { excludes: ["transfer"], peers: ["transfer"] },
 };
 const TRANSFERS_AT_ONCE = 8;
 
@@ -81,7 +82,7 @@ export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now 
   const find = (id: string) =>
     sql.exec<{ encoder: number | null; lane: Lane }>("select encoder, lane from tickets where id = ?", id).toArray()[0];
 
-  /** The encoder that a ticket holds. Null for a transfer, whose number is only a slot in the Worker. */
+  /** The encoder that a ticket holds. Null for a transfer, whose number only counts the transfers that are running. */
   function encoderBehind(id: string): number | null {
     const ticket = find(id);
     return !ticket || ticket.lane === "transfer" ? null : ticket.encoder;
@@ -94,7 +95,7 @@ export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now 
     const query =
       "select json_group_array(encoder) as list from tickets where lane in (select value from json_each(?)) and encoder is not null";
     const busy = new Set<number>(
-      JSON.parse(sql.exec<{ list: string }>(query, JSON.stringify(LANES[lane].slot)).one().list),
+      JSON.parse(sql.exec<{ list: string }>(query, JSON.stringify(LANES[lane].excludes)).one().list),
     );
     const isAvailable = (encoder: number) => lane === "transfer" || (backoffs.get(encoder)?.untilMs ?? 0) <= now();
     return [...Array(lane === "transfer" ? TRANSFERS_AT_ONCE : encoders).keys()].filter(
@@ -145,7 +146,8 @@ export function openLeases(sql: Pick<SqlStorage, "exec">, encoders: number, now 
     },
 
     /**
-     * Leases out the free slots, and returns the tickets that got one. Without `warm`, all encoders count as running.
+     * Grants every lease that is free, and returns the tickets that got one. Without `warm`, all encoders count as
+     * running.
      */
     grant(warm?: Set<number>): Pick<Ticket, "id" | "chain">[] {
       sql.exec("delete from tickets where expires_at < ?", now());

@@ -41,7 +41,14 @@ function timedOut({ lane }: Claim, limitSeconds: number): Failure {
 
 /**
  * Runs a chain's work, one item at a time. On every wake it compares its stored claim with the work that `source` says
- * is next, so a wake that is lost or repeated does no harm.
+ * is next, so a wake that is lost or repeated does no harm. A claim moves between these states:
+ *
+ *     no claim ──advance──> waiting for a lease ──start──> attempt running ──release──> no claim, or a transfer's claim
+ *                                    ^                           │
+ *                                    └───────────retry───────────┘
+ *
+ * `lose` retries an interrupted attempt or, after the last one, fails the work. `drop` ends a claim in any state, when
+ * its work has failed, been cancelled or been deleted.
  */
 export function createScheduler(services: Services, state: ChainState, live: LiveStatus, source: () => WorkSource) {
   const { env, config } = services;
@@ -227,7 +234,7 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
     report,
 
     /** Looks for work at once, and so stops an attempt whose work was cancelled or deleted. */
-    async settle(): Promise<void> {
+    async reconcile(): Promise<void> {
       await Promise.all([state.alarmWithin(CHECK_MS), advanceSafely()]);
       live.recordsChanged();
     },

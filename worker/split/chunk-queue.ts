@@ -3,7 +3,7 @@ import type { ChunkOutcome, CoordinatorReply } from "../../container/contract/pr
 import { MAX_ATTEMPTS } from "../scheduler/claim.ts";
 
 /** Keeps a reply small. The coordinator asks for the rest at once. */
-const OUTCOMES_A_REPLY = 50;
+const OUTCOMES_PER_REPLY = 50;
 
 /** A chunk's `holder` is a chunk encoder's slot, or this for the coordinator. */
 export const COORDINATOR = -1;
@@ -40,7 +40,7 @@ export function openChunkQueue(sql: Pick<SqlStorage, "exec">, now = Date.now) {
     );
     create index if not exists pieces_open on pieces (holder, seq) where ending is null;
     create index if not exists pieces_ended on pieces (ended_seq);`);
-  const open = (holder: number | null) =>
+  const firstUnfinished = (holder: number | null) =>
     sql
       .exec<Row>("select * from pieces where ending is null and holder is ? order by seq limit 1", holder)
       .toArray()[0];
@@ -48,15 +48,15 @@ export function openChunkQueue(sql: Pick<SqlStorage, "exec">, now = Date.now) {
   const endedCount = () => number("select max(ended_seq) as value from pieces");
 
   /** Only the attempt that holds a chunk can end it. */
-  function end(key: string, token: string, ending: ChunkOutcome): boolean {
+  function end(key: string, token: string, outcome: ChunkOutcome): boolean {
     const update =
       "update pieces set ending = ?, ended_seq = ?, ended_at = ? where key = ? and token = ? and ending is null returning key";
-    return sql.exec(update, JSON.stringify(ending), endedCount() + 1, now(), key, token).toArray().length > 0;
+    return sql.exec(update, JSON.stringify(outcome), endedCount() + 1, now(), key, token).toArray().length > 0;
   }
 
   /** Returns a holder's chunk to the queue. A `loss` spends one of the chunk's attempts, and the last loss ends it. */
   function release(holder: number, loss: Failure | null): void {
-    const chunk = open(holder);
+    const chunk = firstUnfinished(holder);
     if (!chunk) return;
     const losses = chunk.losses + (loss ? 1 : 0);
     if (loss && losses >= MAX_ATTEMPTS) end(chunk.key, chunk.token ?? "", { outcome: "lost", error: loss });
@@ -66,20 +66,20 @@ export function openChunkQueue(sql: Pick<SqlStorage, "exec">, now = Date.now) {
   return {
     end,
     release,
-    heldBy: open,
+    heldBy: firstUnfinished,
     endedCount,
     /**
      * Replaces the unfinished chunks. Those that have ended are kept, so that a restarted coordinator can reuse them.
      */
-    ask(chunks: QueuedChunk[]): void {
+    enqueue(chunks: QueuedChunk[]): void {
       const keys = JSON.stringify(chunks.map(({ key }) => key));
       sql.exec("delete from pieces where ending is null and key not in (select value from json_each(?))", keys);
       for (const { key, work } of chunks) sql.exec("insert or ignore into pieces (key, work) values (?, ?)", key, work);
     },
     /** Gives an attempt the first waiting chunk, or the chunk that it already holds. */
     take(holder: number, token: string): QueuedChunk | undefined {
-      if (open(holder)?.token !== token) release(holder, null);
-      const chunk = open(holder) ?? open(null);
+      if (firstUnfinished(holder)?.token !== token) release(holder, null);
+      const chunk = firstUnfinished(holder) ?? firstUnfinished(null);
       if (chunk?.holder === null)
         sql.exec(
           "update pieces set holder = ?, token = ?, taken_at = ? where key = ?",
@@ -90,17 +90,17 @@ export function openChunkQueue(sql: Pick<SqlStorage, "exec">, now = Date.now) {
         );
       return chunk && { key: chunk.key, work: chunk.work };
     },
-    endedSince(heard: number): Pick<CoordinatorReply, "ended" | "heard"> {
+    endedSince(cursor: number): Pick<CoordinatorReply, "ended" | "cursor"> {
       const rows = sql
         .exec<{ key: string; ending: string; ended_seq: number }>(
           "select key, ending, ended_seq from pieces where ended_seq > ? order by ended_seq limit ?",
-          heard,
-          OUTCOMES_A_REPLY,
+          cursor,
+          OUTCOMES_PER_REPLY,
         )
         .toArray();
       return {
-        ended: rows.map(({ key, ending }) => ({ key, end: JSON.parse(ending) })),
-        heard: rows.at(-1)?.ended_seq ?? heard,
+        ended: rows.map(({ key, ending }) => ({ key, chunkOutcome: JSON.parse(ending) })),
+        cursor: rows.at(-1)?.ended_seq ?? cursor,
       };
     },
     /** The token of the attempt that made a chunk. */

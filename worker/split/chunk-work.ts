@@ -30,12 +30,12 @@ export async function chunkWork({ env }: Services, coordinator: Address, slot: n
     prepare: (token) => callCoordinator((chain) => chain.assignChunk(slot, token)),
     async record(claim, report) {
       if (report.outcome !== "chunk_ended") return MISMATCH;
-      await returnChunk(claim, report.end, null);
+      await returnChunk(claim, report.chunkOutcome, null);
       const { encoderSeconds } = timingOf(claim);
       log("chunk", {
         chain: chainName(coordinator),
         encoder: claim.attempt?.encoder,
-        outcome: report.end.outcome,
+        outcome: report.chunkOutcome.outcome,
         duration_seconds: encoderSeconds,
       });
       await spend(env, accountId, { encoderSeconds });

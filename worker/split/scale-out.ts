@@ -1,11 +1,11 @@
 // Decides how fast a split spreads over more encoders.
 
 /** The platform refuses containers that all start at once. */
-const WAKES_A_SECOND = 25;
+const WAKES_PER_SECOND = 25;
 
 /** The slots to wake now, to work towards `wanted` awake chunk encoders without exceeding the rate. */
 export function slotsToWake(awake: Set<number>, wanted: number, sinceWakeMs: number): number[] {
-  const allowed = Math.min(WAKES_A_SECOND, Math.floor((sinceWakeMs * WAKES_A_SECOND) / 1000));
+  const allowed = Math.min(WAKES_PER_SECOND, Math.floor((sinceWakeMs * WAKES_PER_SECOND) / 1000));
   const asleep = Array.from({ length: wanted }, (_, slot) => slot).filter((slot) => !awake.has(slot));
   return asleep.slice(0, Math.max(0, Math.min(allowed, wanted - awake.size)));
 }
@@ -17,8 +17,8 @@ export function slotsToWake(awake: Set<number>, wanted: number, sinceWakeMs: num
 const START_COST_SECONDS = 20;
 
 /**
- * Whether this slot's share of the remaining work pays for a container. The coordinator and the lower slots share it
- * too.
+ * Whether this slot's share of the remaining work pays for a container. Slots 0 to `slot` and the coordinator share
+ * that work.
  */
 export const isWorthStarting = (slot: number, remainingSeconds: number) =>
   remainingSeconds / (slot + 2) >= START_COST_SECONDS;

@@ -10,7 +10,7 @@ import type { Address } from "../scheduler/address.ts";
 import { chainName } from "../scheduler/address.ts";
 import type { Attempt, Claim } from "../scheduler/claim.ts";
 import { MAX_ATTEMPTS } from "../scheduler/claim.ts";
-import { settleChain, wakeChain } from "../scheduler/client.ts";
+import { reconcileChain, wakeChain } from "../scheduler/client.ts";
 import type { Lane } from "../scheduler/leases.ts";
 import { CHUNK_LANE } from "../scheduler/leases.ts";
 import { attemptPrefix } from "../scheduler/token.ts";
@@ -97,7 +97,7 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
   /** Puts the coordinator's list of chunks in the queue. */
   async function enqueue(
     { job, accountId = "", attempt: { token, versionIds } }: Claim & { attempt: Attempt },
-    list: NonNullable<CoordinatorMessage["ask"]>,
+    list: NonNullable<CoordinatorMessage["enqueue"]>,
     isCurrent: () => boolean,
   ) {
     const versions = JSON.stringify(versionIds);
@@ -118,7 +118,7 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
       chunkSeconds: list.workSeconds && list.workSeconds / list.chunks.length,
     });
     saved.saveSharedAnalysis(list.sharedAnalysis);
-    queue().ask(list.chunks);
+    queue().enqueue(list.chunks);
     changed();
   }
 
@@ -142,22 +142,23 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
       isCurrent: () => boolean,
     ): Promise<CoordinatorReply | null> {
       const { token } = claim.attempt;
-      if (message.ask) await enqueue(claim, message.ask, isCurrent);
+      if (message.enqueue) await enqueue(claim, message.enqueue, isCurrent);
       if (!state() || !isCurrent()) return null;
-      if (message.made && queue().end(message.made.key, token, message.made.end)) changed();
+      const { finished } = message;
+      if (finished && queue().end(finished.key, token, finished.chunkOutcome)) changed();
       wakeChunkEncoders();
       const reply = () => ({
-        taken: (message.take && queue().take(COORDINATOR, token)?.key) || null,
-        ...queue().endedSince(message.heard),
+        assigned: (message.wantsChunk && queue().take(COORDINATOR, token)?.key) || null,
+        ...queue().endedSince(message.cursor),
       });
       const first = reply();
-      if (!message.wait || first.taken || first.ended.length > 0) return first;
+      if (!message.wait || first.assigned || first.ended.length > 0) return first;
       await nextChange();
       return isCurrent() ? reply() : null;
     },
 
     /** Null if there is no chunk for this slot. `lane` is the lane of the coordinator's own claim. */
-    demand(slot: number, lane: Lane | undefined): ChunkDemand | null {
+    chunkDemand(slot: number, lane: Lane | undefined): ChunkDemand | null {
       const current = state();
       const hasChunk = current && (queue().heldBy(slot) || (current.isShared && queue().heldBy(null)));
       if (!hasChunk) {
@@ -173,7 +174,7 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
     },
 
     /** Gives a slot the next chunk, and returns the request for it. Null if the last chunk has just been taken. */
-    assign(slot: number, token: string): PreparedRequest | null {
+    assignChunk(slot: number, token: string): PreparedRequest | null {
       const [prepared, sharedAnalysis] = [saved.request(), saved.sharedAnalysis()];
       const chunk = state() && prepared && sharedAnalysis && queue().take(slot, token);
       if (!chunk) return null;
@@ -190,7 +191,7 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
     /**
      * Ends a slot's chunk. With no outcome the chunk goes back in the queue, and a `loss` spends one of its attempts.
      */
-    takeBack(slot: number, token: string, outcome: ChunkOutcome | null, loss: Failure | null): void {
+    returnChunk(slot: number, token: string, outcome: ChunkOutcome | null, loss: Failure | null): void {
       const chunk = state() && queue().heldBy(slot);
       if (chunk?.token !== token) return;
       if (outcome) queue().end(chunk.key, token, outcome);
@@ -224,7 +225,8 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
     },
 
     /**
-     * Stops the chunk encoders and removes the chunks. If a call fails, their own alarms and the sweep finish the job.
+     * Stops the chunk encoders and removes the chunks. If a call fails, their own alarms and the sweep finish the
+     * cleanup.
      */
     async close(): Promise<void> {
       const current = state();
@@ -235,7 +237,7 @@ export function openSplit(services: Services, storage: DurableObjectStorage, add
       opened = undefined;
       awake.clear();
       changed();
-      await Promise.all(Array.from({ length: current.slots }, (_, slot) => settleChain(env, chunkChain(slot))));
+      await Promise.all(Array.from({ length: current.slots }, (_, slot) => reconcileChain(env, chunkChain(slot))));
       void removeUnowned(services, [current.prefix]);
     },
   };

@@ -13,8 +13,8 @@ export const SETTLE_SECONDS = 60 * 60;
 
 /** A cleanup that was claimed but not finished becomes due again after this long. */
 const CLAIM_SECONDS = 10 * 60;
-const CLEANUPS_A_RUN = 400;
-const KEYS_A_DELETE = 1000;
+const CLEANUPS_PER_RUN = 400;
+const KEYS_PER_DELETE = 1000;
 
 export function scheduleCleanup(db: Database, prefix: string, dueAt: Date, multipartId?: string) {
   return db.insert(cleanups).values({ prefix, dueAt, multipartId });
@@ -52,8 +52,8 @@ async function removeUnownedUnder({ db, bucket }: Services, prefixes: string[]):
   async function collect(prefix: string): Promise<void> {
     for await (const page of pagesUnder(bucket, prefix)) {
       orphans.push(...page.map(({ key }) => key).filter((key) => !owned.has(folderOf(key))));
-      if (orphans.length < KEYS_A_DELETE) continue;
-      const keys = orphans.splice(0, KEYS_A_DELETE);
+      if (orphans.length < KEYS_PER_DELETE) continue;
+      const keys = orphans.splice(0, KEYS_PER_DELETE);
       await bucket.delete(keys).catch((error: unknown) => {
         orphans.push(...keys);
         throw error;
@@ -68,7 +68,7 @@ async function removeUnownedUnder({ db, bucket }: Services, prefixes: string[]):
         unlisted.add(prefix);
       }),
   );
-  while (orphans.length > 0) await bucket.delete(orphans.splice(0, KEYS_A_DELETE));
+  while (orphans.length > 0) await bucket.delete(orphans.splice(0, KEYS_PER_DELETE));
   return unlisted;
 }
 
@@ -95,7 +95,7 @@ export async function postponeCleanups({ db }: Services, now: Date): Promise<voi
 }
 
 /** Runs up to `limit` of the cleanups that are due, in three D1 queries. Returns true if more may be due. */
-export async function runCleanups(services: Services, now: Date, limit = CLEANUPS_A_RUN): Promise<boolean> {
+export async function runCleanups(services: Services, now: Date, limit = CLEANUPS_PER_RUN): Promise<boolean> {
   const { db, bucket } = services;
   const due = db
     .select({ seq: cleanups.seq })

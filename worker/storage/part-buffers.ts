@@ -9,13 +9,13 @@ const BUDGET_BYTES = 80 * MIB;
 /**
  * A cancelled request never gets to release its buffers, so a writer that is idle for this long is no longer counted.
  */
-const FORGOTTEN_MS = 5 * 60_000;
+const STALE_WRITER_MS = 5 * 60_000;
 
 const holders = new Map<symbol, { bytes: number; atMs: number }>();
 
 /** The part of the budget that is not in use. */
 export function spareBufferBytes(): number {
-  for (const [holder, { atMs }] of holders) if (Date.now() - atMs > FORGOTTEN_MS) holders.delete(holder);
+  for (const [holder, { atMs }] of holders) if (Date.now() - atMs > STALE_WRITER_MS) holders.delete(holder);
   return BUDGET_BYTES - sumOf(holders.values(), ({ bytes }) => bytes);
 }
 
@@ -25,7 +25,7 @@ export function openPartBuffers(partBytes: number) {
   const free: Uint8Array[] = [];
   let count = 0;
 
-  function hold(newCount: number): void {
+  function setBufferCount(newCount: number): void {
     count = newCount;
     holders.set(holder, { bytes: count * partBytes, atMs: Date.now() });
   }
@@ -35,11 +35,11 @@ export function openPartBuffers(partBytes: number) {
     take(): Uint8Array | null {
       const used = free.pop();
       if (!used && count > 0 && spareBufferBytes() < partBytes) return null;
-      hold(used ? count : count + 1);
+      setBufferCount(used ? count : count + 1);
       return used ?? new Uint8Array(partBytes);
     },
     giveBack(buffer: Uint8Array): void {
-      if (count > 1 && spareBufferBytes() < 0) hold(count - 1);
+      if (count > 1 && spareBufferBytes() < 0) setBufferCount(count - 1);
       else free.push(buffer);
     },
     release: () => void holders.delete(holder),

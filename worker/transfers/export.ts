@@ -33,7 +33,7 @@ type ExportedObject = Stored & { path: string; rank: number };
 export type ExportState = { sentCount: number };
 
 /** How many objects or parts one invocation sends. Each takes up to five of the 10,000 subrequests that it may make. */
-const PARTS_A_ROUND = 1000;
+const PARTS_PER_ROUND = 1000;
 
 export const isFolderUrl = (url: string) => URL.parse(url)?.pathname.endsWith("/") === true;
 
@@ -105,7 +105,7 @@ function firstRoundOf(objects: ExportedObject[]): ExportedObject[] {
   let parts = 0;
   return objects.filter(({ sizeBytes }, index) => {
     parts += Math.max(1, Math.ceil(sizeBytes / PART_BYTES));
-    return index === 0 || parts <= PARTS_A_ROUND;
+    return index === 0 || parts <= PARTS_PER_ROUND;
   });
 }
 

@@ -1,5 +1,5 @@
 import type { JobOutput } from "../db/schema.ts";
-import { extensionOf, withEnding } from "../files/names.ts";
+import { extensionOf, withSuffix } from "../files/names.ts";
 import type { OutputNames } from "../schemas/storage.ts";
 
 /** Fills in a number as printf does: %d, %02d or %.2d is the number, and %% is a percent sign. */
@@ -8,14 +8,14 @@ export const numbered = (name: string, number: number) =>
     mark === "%%" ? "%" : `${number}`.padStart(Number(digits), "0"),
   );
 
-type Placed = Pick<JobOutput, "type" | "versionId" | "filename" | "entry" | "isFolder">;
+type NamedOutput = Pick<JobOutput, "type" | "versionId" | "filename" | "entry" | "isFolder">;
 
 /** A distinct path in the destination's folder for each output. For a package, this is the path of its manifest. */
-export function pathsOf(outputs: Placed[], names: OutputNames = {}): string[] {
+export function pathsOf(outputs: NamedOutput[], names: OutputNames = {}): string[] {
   const taken = new Set<string>();
   function unused(name: string): string {
     let free = name;
-    for (let copy = 2; taken.has(free); copy++) free = withEnding(name, `_${copy}${extensionOf(name)}`);
+    for (let copy = 2; taken.has(free); copy++) free = withSuffix(name, `_${copy}${extensionOf(name)}`);
     taken.add(free);
     return free;
   }
@@ -28,7 +28,7 @@ export function pathsOf(outputs: Placed[], names: OutputNames = {}): string[] {
     if (named && (!isFolder || number === 1)) return unused(numbered(named, number));
     const plain = filename.replace(/[/\\]/g, "_").replace(/^\./, "_");
     if (!isFolder) return unused(plain);
-    folders.set(versionId, folders.get(versionId) ?? unused(withEnding(plain, "")));
+    folders.set(versionId, folders.get(versionId) ?? unused(withSuffix(plain, "")));
     return `${folders.get(versionId)}/${entry}`;
   });
 }

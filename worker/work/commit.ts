@@ -17,21 +17,21 @@ import { analysisChain } from "../scheduler/address.ts";
 import { wakeChain } from "../scheduler/client.ts";
 import { forgetCachedAssets } from "../storage/edge-cache.ts";
 import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
-import type { JobResult, Made } from "./outputs.ts";
+import type { JobResult, StoredOutputs } from "./outputs.ts";
 import { listOutputs, versionsOf } from "./outputs.ts";
 
-function outputStatements(services: Services, job: Job, source: StoredFile, result: JobResult, made: Made) {
+function outputStatements(services: Services, job: Job, source: StoredFile, result: JobResult, made: StoredOutputs) {
   const { db } = services;
   // An output gets the same lifetime that its source was given. A published asset expires together with its source.
   const { expiresAt, createdAt } = source.file;
   const lifetimeSeconds = expiresAt ? (expiresAt.getTime() - createdAt.getTime()) / 1000 : undefined;
   const expiry = expiryOf(services, { accountId: job.accountId, lifetimeSeconds });
   const added = made
-    .filter(({ swaps }) => !swaps)
+    .filter(({ replacesSource }) => !replacesSource)
     .map(({ version }) =>
       firstRows(version, version.publishedFor ? expiresAt : expiry, job.parentId ?? source.file.id),
     );
-  const replacement = made.find(({ swaps }) => swaps)?.version;
+  const replacement = made.find(({ replacesSource }) => replacesSource)?.version;
   const next = replacement && { ...replacement, version: source.file.latestVersion + 1, createdAt: new Date() };
   const statements: Statement[] = [
     ...insertAll(
@@ -47,11 +47,16 @@ function outputStatements(services: Services, job: Job, source: StoredFile, resu
     ...(next ? [db.insert(versions).values(next), ...pointAt(db, source.file, next)] : []),
   ];
   const listed = listOutputs(made).map(({ prefix, ...output }, index) => ({ ...output, ...result.places?.[index] }));
-  return { statements: [...statements, ...pageStatements(services, job, made, listed)], listed };
+  return { statements: [...statements, ...posterAndPublicationStatements(services, job, made, listed)], listed };
 }
 
 /** Records the file's latest poster and preview, which lists show, and the publication that a `publish` made. */
-function pageStatements({ db }: Services, job: Job, made: Made, listed: JobOutput[]): Statement[] {
+function posterAndPublicationStatements(
+  { db }: Services,
+  job: Job,
+  made: StoredOutputs,
+  listed: JobOutput[],
+): Statement[] {
   const withRole = (role: JobOutput["role"]) => listed.find((output) => output.role === role);
   const images = { poster: withRole("poster") ?? withRole("thumbnail"), preview: withRole("preview") };
   const assets = made.filter(({ version }) => version.publishedFor);
@@ -99,7 +104,7 @@ export async function finishJob(
   job: Job,
   source: StoredFile,
   result: JobResult,
-  known?: Made,
+  known?: StoredOutputs,
 ): Promise<void> {
   const { db, env } = services;
   const { error, tasks, warnings, attempts, startedAtMs, bytesRead, encoderSeconds } = result;

@@ -7,7 +7,7 @@ import { isFolderType } from "../../container/contract/protocol/protocol.ts";
 import { newId } from "../db/database.ts";
 import type { Job, JobOutput } from "../db/schema.ts";
 import type { NewVersion } from "../files/add.ts";
-import { withEnding } from "../files/names.ts";
+import { withSuffix } from "../files/names.ts";
 import type { StoredFile } from "../files/records.ts";
 import { isCompression } from "../jobs/score.ts";
 import type { Services } from "../platform/services.ts";
@@ -44,9 +44,9 @@ export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | u
 export async function versionsOf({ bucket }: Services, job: Job, source: StoredFile, result: JobResult) {
   const { token, outputs, error } = result;
   // A job that failed part-way leaves its file as it was. The outputs of its earlier steps become new files.
-  const maySwap = (output: ReportedOutput) =>
+  const mayReplace = (output: ReportedOutput) =>
     output.transformed || (job.mode === "replace_main" && !isFolderType(output.type));
-  const swapped = job.mode !== "new" && !error ? outputs.slice(0, 1).find(maySwap) : undefined;
+  const replacement = job.mode !== "new" && !error ? outputs.slice(0, 1).find(mayReplace) : undefined;
   const stored = token && outputs.length > 0 ? await objectsUnder(bucket, attemptPrefix(token)) : [];
   return outputs.map((output) => {
     const { info, entry, transformed } = output;
@@ -54,7 +54,7 @@ export async function versionsOf({ bucket }: Services, job: Job, source: StoredF
     const objects = stored.filter(({ key }) => key.startsWith(prefix));
     const object = objects.find(({ key }) => key === prefix + entry);
     if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
-    const swaps = output === swapped;
+    const replacesSource = output === replacement;
     const isFolder = isFolderType(output.type);
     const sizeBytes = sumOf(isFolder ? objects : [object], (part) => part.sizeBytes);
     const version = {
@@ -66,23 +66,23 @@ export async function versionsOf({ bucket }: Services, job: Job, source: StoredF
       info,
       sha256: info.sha256,
       sizeBytes,
-      fileId: swaps ? source.file.id : newId(),
-      filename: withEnding(
+      fileId: replacesSource ? source.file.id : newId(),
+      filename: withSuffix(
         source.file.filename,
-        `${isCompression(job) && transformed && !swaps ? "_compressed" : ""}${output.nameSuffix}`,
+        `${isCompression(job) && transformed && !replacesSource ? "_compressed" : ""}${output.nameSuffix}`,
       ),
       isFolder,
       publishedFor: output.published && !error ? source.file.id : null,
       mimeType: mimeTypeOf(info.format, info.kind),
     } satisfies NewVersion;
-    return { output, version, swaps };
+    return { output, version, replacesSource };
   });
 }
 
-export type Made = Awaited<ReturnType<typeof versionsOf>>;
+export type StoredOutputs = Awaited<ReturnType<typeof versionsOf>>;
 
 /** A job's outputs as its record lists them, each with the prefix of its objects. */
-export function listOutputs(made: Made): (JobOutput & { prefix: string })[] {
+export function listOutputs(made: StoredOutputs): (JobOutput & { prefix: string })[] {
   return made.flatMap(({ output: { type, method, role, info, dashEntry }, version }) => {
     const { id: versionId, fileId, filename, mimeType, sizeBytes, prefix, entry, isFolder } = version;
     const codec = (info.video ?? info.audio)?.codec ?? null;
@@ -102,7 +102,7 @@ export function listOutputs(made: Made): (JobOutput & { prefix: string })[] {
     };
     if (!dashEntry) return [output];
     // Both manifests list the same segments, so they are two outputs of one file.
-    const asDash = { entry: dashEntry, filename: withEnding(filename, ".mpd"), mimeType: mimeTypeOf("mpd") };
+    const asDash = { entry: dashEntry, filename: withSuffix(filename, ".mpd"), mimeType: mimeTypeOf("mpd") };
     return [output, { ...output, ...asDash, type: "dash" }];
   });
 }

@@ -72,7 +72,7 @@ export function inputsOf(operations: Operation[]): string[] {
 }
 
 /** Describes the media after all the operations. Throws for the first that cannot apply, naming its position. */
-export function checkChain(operations: Operation[], source: Shape, input: (fileId: string) => Shape): Shape {
+export function checkOperations(operations: Operation[], source: Shape, input: (fileId: string) => Shape): Shape {
   let media = source;
   for (const [position, operation] of operations.entries()) {
     try {

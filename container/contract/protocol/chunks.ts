@@ -35,7 +35,7 @@ export const chunkOutcomeSchema = z.discriminatedUnion("outcome", [
 ]);
 export type ChunkOutcome = z.infer<typeof chunkOutcomeSchema>;
 
-const endedSchema = z.object({ key: chunkKey, end: chunkOutcomeSchema });
+const endedChunkSchema = z.object({ key: chunkKey, chunkOutcome: chunkOutcomeSchema });
 
 /** A message from the coordinator to the chunk queue. Sending the same message twice is harmless. */
 export const coordinatorMessageSchema = z.object({
@@ -43,7 +43,7 @@ export const coordinatorMessageSchema = z.object({
    * The chunks that the coordinator needs, in order. They replace the unfinished chunks of any lower round. If
    * `sharedAnalysis` is null, only the coordinator can encode them.
    */
-  ask: z
+  enqueue: z
     .object({
       round: z.int(),
       chunks: z.array(queuedChunkSchema).max(2 * MAX_CHUNKS),
@@ -53,20 +53,21 @@ export const coordinatorMessageSchema = z.object({
     })
     .optional(),
   /** The outcome of a chunk that the coordinator encoded itself. */
-  made: endedSchema.optional(),
+  finished: endedChunkSchema.optional(),
   /** The coordinator wants a chunk to encode. */
-  take: z.boolean().optional(),
+  wantsChunk: z.boolean().optional(),
   /** If there is nothing new, hold the reply for a few seconds, as a long poll. */
   wait: z.boolean().optional(),
   /** How many chunk outcomes the coordinator has already received. */
-  heard: z.int(),
+  cursor: z.int(),
 });
 export type CoordinatorMessage = z.infer<typeof coordinatorMessageSchema>;
 
 export const coordinatorReplySchema = z.object({
   /** The chunk that the coordinator should encode next. */
-  taken: chunkKey.nullable(),
-  ended: z.array(endedSchema),
-  heard: z.int(),
+  assigned: chunkKey.nullable(),
+  /** The chunks that have ended since the message's cursor, and the cursor to send next time. */
+  ended: z.array(endedChunkSchema),
+  cursor: z.int(),
 });
 export type CoordinatorReply = z.infer<typeof coordinatorReplySchema>;

@@ -10,7 +10,8 @@ import { chunkOutcomeSchema, chunkRequestSchema } from "./chunks.ts";
 
 /**
  * Raise this when a request may hold something that the previous encoder would not understand. During a deploy the old
- * image then refuses the request, and the job waits for the new image without spending an attempt.
+ * image then refuses the request, and the job waits for the new image without spending an attempt. Raising it once
+ * between two releases is enough. The latest release, 0.1.0, has version 4.
  */
 export const PROTOCOL_VERSION = 6;
 
@@ -142,7 +143,7 @@ export const reportSchema = z.discriminatedUnion("outcome", [
   }),
   z.object({ outcome: z.literal("scored"), metrics: metricsSchema }),
   z.object({ outcome: z.literal("inspected"), inspection: inspectionSchema }),
-  z.object({ outcome: z.literal("chunk_ended"), end: chunkOutcomeSchema }),
+  z.object({ outcome: z.literal("chunk_ended"), chunkOutcome: chunkOutcomeSchema }),
   /** Nothing could be done, and trying again would not help. */
   z.object({ outcome: z.literal("refused"), error: failureSchema }),
   /** The encoder or its connection failed. Another attempt may succeed. */

@@ -16,7 +16,10 @@ export type PlanContext = {
 /** A transform returns the next edit. An extract returns the plan, or the plans, for its outputs. */
 type Planned = Edit | StepPlan | StepPlan[];
 
-/** Plans one operation. A planner that needs to read the media is a generator, as edit/needs.ts explains. */
+/**
+ * Plans one operation. A planner that needs to read the media is a generator, as edit/needs.ts explains. The type is
+ * taken from a method, so that the planner of one operation can be used as a planner of any.
+ */
 export type Planner<Operation, Result = Planned | Planning<Planned>> = {
   plan(operation: Operation, edit: Edit, context: PlanContext): Result;
 }["plan"];

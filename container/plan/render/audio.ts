@@ -89,17 +89,17 @@ export function joinAudioClips(
   if (only && audioClips.length === 1)
     return { label: audioClipLabel(command, only, shape, sampleAt(lengthOf(only))), before: [] };
 
-  const chunks = placed(audioClips).flatMap(({ span, offsetSeconds }, index) => {
+  const files = placed(audioClips).flatMap(({ span, offsetSeconds }, index) => {
     const samples = sampleAt(offsetSeconds + lengthOf(span)) - sampleAt(offsetSeconds);
-    const chunk = newCommand(command.plan);
+    const decode = newCommand(command.plan);
     const name = `audio${index}.nut`;
     const seconds = samples / shape.sampleRate;
-    const args = ["-map", audioClipLabel(chunk, span, shape, samples), "-c:a", "pcm_s16le", name];
-    return samples > 0 ? [{ name, seconds, run: chunk.run(args, seconds, seconds / 200) }] : [];
+    const args = ["-map", audioClipLabel(decode, span, shape, samples), "-c:a", "pcm_s16le", name];
+    return samples > 0 ? [{ name, seconds, run: decode.run(args, seconds, seconds / 200) }] : [];
   });
-  const joined = `[${command.input(joinedInput(command.plan, chunks))}:a]`;
+  const joined = `[${command.input(joinedInput(command.plan, files))}:a]`;
   const label = command.filter(joined, ["asetpts=N/SR/TB", `aformat=channel_layouts=${LAYOUTS[shape.channels]}`]);
-  return { label, before: chunks.map((chunk) => chunk.run) };
+  return { label, before: files.map((file) => file.run) };
 }
 
 function rateArguments({ codec, bitrate, compact }: AudioEncoding, { channels }: AudioShape): string[] {

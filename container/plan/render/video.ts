@@ -111,7 +111,8 @@ export function encodingOf(edit: Edit, format: Container): { encoding: Encoding;
   const encoding: Encoding = {
     ...edit.video,
     codec: asked && asked !== "copy" && supported.includes(asked) ? asked : defaultVideo,
-    // MP4 derives its duration from decode times. With B-frames, a long-held frame would make that seconds too short.
+    // MP4 derives its duration from decode times. With B-frames, a long-held frame would make that too short by
+    // seconds.
     bFrames: format !== "avi" && !(!rate && first?.info.video && isSparse(first.info.video)),
     joinable: edit.clips.length > 1,
   };

@@ -21,6 +21,6 @@ export class Encoder extends deployed.Encoder {
   statusTimeoutMs = 300;
 
   constructor(ctx, env) {
-    super(Object.defineProperty(ctx, "container", { value: containerFor(ctx.id), configurable: true }), env);
+    super(Object.defineProperty(ctx, "container", { value: containerFor(ctx.id).reattach(), configurable: true }), env);
   }
 }

@@ -35,6 +35,11 @@ function createContainer() {
       Object.assign(container, { running: true, lastActiveMs: Date.now() });
     },
     monitor: () => exit.promise,
+    /** For a Durable Object that has restarted. As on the platform, its earlier instance hears nothing more. */
+    reattach() {
+      exit = Promise.withResolvers();
+      return container;
+    },
     /** As on the platform, nothing tells the Durable Object. */
     die() {
       container.running = false;

@@ -6,11 +6,16 @@ import type { Client } from "../client/index.ts";
 import type { Operation, ProfileDefinition } from "../client/types.ts";
 import { UsageError } from "../project/usage-error.ts";
 
-export type TaskOptions = { profile?: string; workflow?: string; operations?: string; definition?: ProfileDefinition };
-export type Work = { workflow: string } | { profile: string | ProfileDefinition } | { operations: Operation[] };
+export type ProcessingOptions = {
+  profile?: string;
+  workflow?: string;
+  operations?: string;
+  definition?: ProfileDefinition;
+};
+export type Processing = { workflow: string } | { profile: string | ProfileDefinition } | { operations: Operation[] };
 
 /** The work to do on each file. `fingerprint` changes when the work does, even if a profile keeps its name. */
-export type Task = { work: Work; types: string[]; fingerprint: string };
+export type ResolvedProcessing = { work: Processing; types: string[]; fingerprint: string };
 
 export function parseJson(text: string, flag: string): unknown {
   try {
@@ -21,7 +26,7 @@ export function parseJson(text: string, flag: string): unknown {
 }
 
 /** Validates the options as far as possible without a server, before a server is started or anything is uploaded. */
-export function workOf({ profile, workflow, operations, definition }: TaskOptions): Work {
+export function processingOf({ profile, workflow, operations, definition }: ProcessingOptions): Processing {
   if (definition) return { profile: definition };
   if ([profile, workflow, operations].filter((option) => option !== undefined).length !== 1)
     throw new UsageError("Give one of --profile, --workflow and --operations. `kerf profiles` lists the profiles.");
@@ -32,7 +37,7 @@ export function workOf({ profile, workflow, operations, definition }: TaskOption
 }
 
 /** Asks the server for a named profile or workflow, so that a wrong name is refused before anything is uploaded. */
-export async function taskOf(kerf: Client, work: Work): Promise<Task> {
+export async function resolveProcessing(kerf: Client, work: Processing): Promise<ResolvedProcessing> {
   const task = (types: string[], definition: unknown) => ({
     work,
     types,
@@ -48,7 +53,7 @@ export async function taskOf(kerf: Client, work: Work): Promise<Task> {
 }
 
 /** Sets the format of the task's main output from a file extension, if the operation has a `format` parameter. */
-export function inFormat(task: Task, extension: string): Task {
+export function withOutputFormat(task: ResolvedProcessing, extension: string): ResolvedProcessing {
   const { work, types } = task;
   const contracts = new Map(Object.entries(CONTRACTS));
   const last = contracts.get(types.at(-1) ?? "");
