@@ -1,11 +1,14 @@
 import { Hono } from "hono";
 import { bearerAuth } from "hono/bearer-auth";
-import type { EncoderStatus } from "./contract/protocol/protocol.ts";
-import { encodeRequestSchema, PROTOCOL_VERSION, REQUESTS_PATH } from "./contract/protocol/protocol.ts";
+import {
+  type EncoderStatus,
+  encodeRequestSchema,
+  PROTOCOL_VERSION,
+  REQUESTS_PATH,
+} from "./contract/protocol/protocol.ts";
 import { Interrupted } from "./ffmpeg/process.ts";
 import { Fenced } from "./io/gateway.ts";
-import type { Host } from "./pipeline/run-request.ts";
-import { runRequest } from "./pipeline/run-request.ts";
+import { type Host, runRequest } from "./pipeline/run-request.ts";
 
 /** The encoder's HTTP routes. A container needs no token, because only its Durable Object can reach it. */
 export function createEncoder(host: Host, token: string | undefined) {

@@ -7,8 +7,7 @@ import { payloadOf } from "./deliveries/payload.ts";
 import { coconutEvent } from "./dialects/coconut/present.ts";
 import { ffpipeEvent } from "./dialects/ffpipe/present.ts";
 import { logError } from "./platform/log.ts";
-import type { Env, Services } from "./platform/services.ts";
-import { servicesOf } from "./platform/services.ts";
+import { type Env, type Services, servicesOf } from "./platform/services.ts";
 import type { DeliveryObject } from "./webhooks/events.ts";
 
 /** How long to wait after a try that failed inside Kerf, as when D1 is unavailable. */

@@ -5,24 +5,19 @@ import type { Playable, Progress, Report } from "../container/contract/protocol/
 import { analysisWork } from "./analyses/work.ts";
 import { stepWork } from "./batches/step-work.ts";
 import type { Access, GatewayApi } from "./gateway/gateway.ts";
-import type { Env } from "./platform/services.ts";
-import { servicesOf } from "./platform/services.ts";
-import type { Address } from "./scheduler/address.ts";
-import { parseAddress } from "./scheduler/address.ts";
+import { type Env, servicesOf } from "./platform/services.ts";
+import { type Address, parseAddress } from "./scheduler/address.ts";
 import type { SchedulerApi } from "./scheduler/client.ts";
-import type { Watch } from "./scheduler/live.ts";
-import { createLiveStatus } from "./scheduler/live.ts";
+import { createLiveStatus, type Watch } from "./scheduler/live.ts";
 import { createScheduler } from "./scheduler/scheduler.ts";
 import { openChainState } from "./scheduler/state.ts";
 import { attemptPrefix } from "./scheduler/token.ts";
 import type { WorkSource } from "./scheduler/work.ts";
 import { chunkWork } from "./split/chunk-work.ts";
-import type { SplitApi } from "./split/split.ts";
-import { openSplit } from "./split/split.ts";
+import { openSplit, type SplitApi } from "./split/split.ts";
 import { splitSource } from "./split/split-source.ts";
 import { fileWork, jobSource } from "./work/file-work.ts";
-import type { PlaylistApi } from "./work/progress.ts";
-import { trackProgress } from "./work/progress.ts";
+import { type PlaylistApi, trackProgress } from "./work/progress.ts";
 
 /**
  * The Durable Object that runs work in order. There is one for each file, and one for each of the other kinds of

@@ -1,8 +1,6 @@
 import { sumOf } from "../contract/numbers.ts";
-import type { JobContext } from "../execute/context.ts";
-import { planFileOf } from "../execute/context.ts";
-import type { Result } from "../execute/write-result.ts";
-import { withWarning } from "../execute/write-result.ts";
+import { type JobContext, planFileOf } from "../execute/context.ts";
+import { type Result, withWarning } from "../execute/write-result.ts";
 import type { Edit, Goal } from "../plan/edit/edit.ts";
 import { writeSplitOrWhole } from "../split/join.ts";
 import type { Splitter } from "../split/splitter.ts";

@@ -1,6 +1,5 @@
 import { clamp, rounded, sumOf } from "../contract/numbers.ts";
-import type { CrfScale, Curve, Point } from "./curve.ts";
-import { curveThrough, slopeNear } from "./curve.ts";
+import { type CrfScale, type Curve, curveThrough, type Point, slopeNear } from "./curve.ts";
 
 // Pure functions that choose the next CRFs to try from the scores so far. The loop that calls them is in crf-search.ts.
 

@@ -1,9 +1,7 @@
 import { sumOf } from "../contract/numbers.ts";
-import type { Chunk } from "../plan/render/chunks.ts";
-import { sliceChunk } from "../plan/render/chunks.ts";
+import { type Chunk, sliceChunk } from "../plan/render/chunks.ts";
 import { chooseSamples } from "../quality/scenes.ts";
 import { samplingOf } from "../quality/scoring.ts";
-import type { SceneState, Search } from "./crf-choice.ts";
 import {
   commonCrf,
   deferredScenes,
@@ -11,6 +9,8 @@ import {
   nextCrfs,
   nextSampleCrf,
   overshoots,
+  type SceneState,
+  type Search,
   safestCrfs,
 } from "./crf-choice.ts";
 import type { CrfScale, Point } from "./curve.ts";

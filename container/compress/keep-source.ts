@@ -1,10 +1,8 @@
 import { once } from "node:events";
 import { get, type IncomingMessage } from "node:http";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
-import type { JobContext } from "../execute/context.ts";
-import { planFileOf } from "../execute/context.ts";
-import type { Result } from "../execute/write-result.ts";
-import { streamResult, writeResult } from "../execute/write-result.ts";
+import { type JobContext, planFileOf } from "../execute/context.ts";
+import { type Result, streamResult, writeResult } from "../execute/write-result.ts";
 import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
 import { untouchedAudio } from "../plan/render/audio.ts";

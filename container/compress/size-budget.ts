@@ -1,8 +1,7 @@
 import { KerfError } from "../contract/errors.ts";
 import { asNumber } from "../contract/media.ts";
 import { clamp } from "../contract/numbers.ts";
-import type { Edit } from "../plan/edit/edit.ts";
-import { durationOf } from "../plan/edit/edit.ts";
+import { durationOf, type Edit } from "../plan/edit/edit.ts";
 import { audioShape, COMPACT_BITS_PER_CHANNEL } from "../plan/render/audio.ts";
 
 const MAX_AUDIO_SHARE = 0.25;

@@ -1,10 +1,7 @@
 import { KerfError } from "../contract/errors.ts";
-import type { JobContext } from "../execute/context.ts";
-import { planFileOf } from "../execute/context.ts";
-import type { Result } from "../execute/write-result.ts";
-import { withWarning, writeResult } from "../execute/write-result.ts";
-import type { Edit, Goal } from "../plan/edit/edit.ts";
-import { durationOf } from "../plan/edit/edit.ts";
+import { type JobContext, planFileOf } from "../execute/context.ts";
+import { type Result, withWarning, writeResult } from "../execute/write-result.ts";
+import { durationOf, type Edit, type Goal } from "../plan/edit/edit.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import { encodingOf } from "../plan/render/video.ts";
 import { crfOf } from "../plan/render/video-codec.ts";

@@ -1,15 +1,13 @@
 import { rename } from "node:fs/promises";
 import { join } from "node:path";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
-import type { JobContext } from "../execute/context.ts";
-import { planFileOf } from "../execute/context.ts";
+import { type JobContext, planFileOf } from "../execute/context.ts";
 import type { Result } from "../execute/write-result.ts";
 import type { AudioSettings, Edit, VideoSettings } from "../plan/edit/edit.ts";
 import { LostChunk } from "../split/coordinator.ts";
 import { writeSplitOrWhole } from "../split/join.ts";
 import type { Splitter } from "../split/splitter.ts";
-import type { SizeTrial } from "./size-budget.ts";
-import { budgetOf, isNearEnough, isSaturated, nextBitrate, unreachableSize } from "./size-budget.ts";
+import { budgetOf, isNearEnough, isSaturated, nextBitrate, type SizeTrial, unreachableSize } from "./size-budget.ts";
 
 const MAX_ENCODES = 6;
 /** This is clamped to each codec's own highest CRF. */

@@ -1,18 +1,15 @@
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
-import type { JobContext } from "../execute/context.ts";
-import { executePlan } from "../execute/context.ts";
+import { executePlan, type JobContext } from "../execute/context.ts";
 import { newCommand, newPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
-import type { Chunk } from "../plan/render/chunks.ts";
-import { framesOfChunk } from "../plan/render/chunks.ts";
+import { type Chunk, framesOfChunk } from "../plan/render/chunks.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import { encodingOf } from "../plan/render/video.ts";
 import { encoderArguments } from "../plan/render/video-codec.ts";
 import { scoreChunks } from "../quality/measure.ts";
 import type { Score } from "../quality/scores.ts";
-import type { Sampling } from "../quality/scoring.ts";
-import { inOwnFile, SCORE_COST } from "../quality/scoring.ts";
+import { inOwnFile, type Sampling, SCORE_COST } from "../quality/scoring.ts";
 import { distributeScenes, sceneSpecOf } from "../quality/split-scenes.ts";
 import type { Splitter } from "../split/splitter.ts";
 

@@ -7,8 +7,7 @@ import type { InputServer } from "../io/input-server.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
 import { renderWithoutSmartCut } from "../plan/render/render.ts";
-import type { SourceAnalysis } from "./analysis.ts";
-import { resolveNeeds } from "./analysis.ts";
+import { resolveNeeds, type SourceAnalysis } from "./analysis.ts";
 import type { ProgressMeter } from "./progress.ts";
 import { costOf, runPlan } from "./run-plan.ts";
 

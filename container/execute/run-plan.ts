@@ -4,13 +4,11 @@ import { join } from "node:path";
 import pLimit from "p-limit";
 import { KerfError } from "../contract/errors.ts";
 import { sumOf } from "../contract/numbers.ts";
-import type { Workspace } from "../ffmpeg/capabilities.ts";
-import { checkCapabilities } from "../ffmpeg/capabilities.ts";
+import { checkCapabilities, type Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
 import { runProcess } from "../ffmpeg/process.ts";
 import { logFault } from "../io/log.ts";
-import type { FfmpegPlan, Run } from "../plan/command/ffmpeg-plan.ts";
-import { FONT_FILE, FONT_FOLDER } from "../plan/command/ffmpeg-plan.ts";
+import { type FfmpegPlan, FONT_FILE, FONT_FOLDER, type Run } from "../plan/command/ffmpeg-plan.ts";
 import { shareParameterSets } from "./parameter-sets.ts";
 
 export const costOf = (plan: FfmpegPlan) => sumOf(plan.stages.flat(), (run) => run.cost);

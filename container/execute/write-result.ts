@@ -4,12 +4,10 @@ import { KerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import type { Warning } from "../contract/warnings.ts";
 import { logFault } from "../io/log.ts";
-import type { Write } from "../io/output-server.ts";
-import { serveOutput } from "../io/output-server.ts";
+import { serveOutput, type Write } from "../io/output-server.ts";
 import { NonSequentialWrite, openStreamUpload } from "../io/stream-upload.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
-import type { JobContext } from "./context.ts";
-import { executePlan } from "./context.ts";
+import { executePlan, type JobContext } from "./context.ts";
 
 /**
  * A finished result that is not verified yet. If `folder` is set, it is already in that folder in storage. Otherwise it

@@ -5,8 +5,7 @@ import type { EncodeRequest, Progress, Report, RequestInput } from "../contract/
 import { resolveNeeds } from "../execute/analysis.ts";
 import type { JobContext } from "../execute/context.ts";
 import type { BlockCache } from "../io/block-cache.ts";
-import type { Sources } from "../plan/plan-job.ts";
-import { planJob } from "../plan/plan-job.ts";
+import { planJob, type Sources } from "../plan/plan-job.ts";
 import { inspect } from "../probe/inspect.ts";
 import { probe } from "../probe/probe.ts";
 import { planScoring, scoreResult, scoringSizing } from "../quality/score-result.ts";

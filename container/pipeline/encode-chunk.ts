@@ -7,15 +7,13 @@ import { KerfError } from "../contract/errors.ts";
 import { asNumber } from "../contract/media.ts";
 import type { ChunkRequest } from "../contract/protocol/chunks.ts";
 import { resolveNeeds } from "../execute/analysis.ts";
-import type { JobContext } from "../execute/context.ts";
-import { executePlan, inSubfolder, logOf, planFileOf } from "../execute/context.ts";
+import { executePlan, inSubfolder, type JobContext, logOf, planFileOf } from "../execute/context.ts";
 import { progressMeter } from "../execute/progress.ts";
 import { showsDamage } from "../ffmpeg/damage.ts";
 import { logEvent } from "../io/log.ts";
 import { newCommand, newPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit, VideoSettings } from "../plan/edit/edit.ts";
-import type { Chunk } from "../plan/render/chunks.ts";
-import { framesOfChunk } from "../plan/render/chunks.ts";
+import { type Chunk, framesOfChunk } from "../plan/render/chunks.ts";
 import { planRenditionChunk } from "../plan/render/ladder.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import type { Splittable } from "../plan/render/step-plan.ts";
@@ -24,8 +22,13 @@ import { encoderArguments, takesTwoPasses } from "../plan/render/video-codec.ts"
 import { readPackets } from "../probe/ffprobe.ts";
 import { findCuts, scoreChunks } from "../quality/measure.ts";
 import { inResult } from "../quality/scoring.ts";
-import type { ApproximateRange, ChunkResult, ChunkSpec, FrameRange } from "../split/chunk-spec.ts";
-import { parseWork } from "../split/chunk-spec.ts";
+import {
+  type ApproximateRange,
+  type ChunkResult,
+  type ChunkSpec,
+  type FrameRange,
+  parseWork,
+} from "../split/chunk-spec.ts";
 import type { ChunkEncoder } from "../split/coordinator.ts";
 import { chunkOf } from "../split/ranges.ts";
 import { unpackAnalysis } from "../split/shared-analysis.ts";

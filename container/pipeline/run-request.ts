@@ -3,14 +3,12 @@ import { join } from "node:path";
 import { isSystemError, KerfError } from "../contract/errors.ts";
 import type { EncodeRequest, Report } from "../contract/protocol/protocol.ts";
 import { emptyAnalysis } from "../execute/analysis.ts";
-import type { JobContext } from "../execute/context.ts";
-import { outputFolderNamer } from "../execute/context.ts";
+import { type JobContext, outputFolderNamer } from "../execute/context.ts";
 import { progressMeter } from "../execute/progress.ts";
 import type { Tools, Workspace } from "../ffmpeg/capabilities.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
 import { createBlockCache } from "../io/block-cache.ts";
-import type { Gateway } from "../io/gateway.ts";
-import { connectGateway, Fenced } from "../io/gateway.ts";
+import { connectGateway, Fenced, type Gateway } from "../io/gateway.ts";
 import { serveInputs } from "../io/input-server.ts";
 import { dispatch } from "./dispatch.ts";
 

@@ -1,27 +1,22 @@
 import { availableParallelism } from "node:os";
 import { compressToGoal, usualEncodes } from "../compress/compress.ts";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
-import type { JobContext } from "../execute/context.ts";
-import { executePlan, inSubfolder, logOf, outputFolderNamer } from "../execute/context.ts";
+import { executePlan, inSubfolder, type JobContext, logOf, outputFolderNamer } from "../execute/context.ts";
 import { progressMeter } from "../execute/progress.ts";
 import { costOf } from "../execute/run-plan.ts";
 import { logFault } from "../io/log.ts";
 import type { Layout } from "../package/layout.ts";
 import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
-import type { Edit } from "../plan/edit/edit.ts";
-import { durationOf } from "../plan/edit/edit.ts";
+import { durationOf, type Edit } from "../plan/edit/edit.ts";
 import type { Step } from "../plan/plan-job.ts";
 import type { StepPlan } from "../plan/render/step-plan.ts";
-import type { Coordinator } from "../split/coordinator.ts";
-import { LostChunk } from "../split/coordinator.ts";
+import { type Coordinator, LostChunk } from "../split/coordinator.ts";
 import { writeSplitOrWhole } from "../split/join.ts";
 import { packageInChunks } from "../split/package-chunks.ts";
 import { sizingOf } from "../split/sizing.ts";
-import type { Splitter } from "../split/splitter.ts";
-import { splitterFor } from "../split/splitter.ts";
+import { type Splitter, splitterFor } from "../split/splitter.ts";
 import { chunkEncoderFor } from "./encode-chunk.ts";
-import type { StepResult } from "./finish-outputs.ts";
-import { finishOutputs, reportedOutput } from "./finish-outputs.ts";
+import { finishOutputs, reportedOutput, type StepResult } from "./finish-outputs.ts";
 import { runPackage } from "./run-package.ts";
 
 /** Chooses the strategy for a plan: a package, a compression to a goal, or a plain run. */

@@ -2,8 +2,7 @@ import { appendFile, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { MediaInfo } from "../contract/media.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
-import type { Layout, Rendition, StoredRendition } from "../package/layout.ts";
-import { segmentCountOf, totalSeconds } from "../package/layout.ts";
+import { type Layout, type Rendition, type StoredRendition, segmentCountOf, totalSeconds } from "../package/layout.ts";
 import { codecStringOf, keyframeBytesOf } from "../package/segment-info.ts";
 import { verifyFirstSegment } from "../verify/verify-package.ts";
 

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Progress } from "../contract/protocol/protocol.ts";
-import type { Gateway } from "../io/gateway.ts";
-import { Fenced } from "../io/gateway.ts";
+import { Fenced, type Gateway } from "../io/gateway.ts";
 
 const PROGRESS_INTERVAL_MS = 500;
 /** Unchanged progress is still sent this often, so that an encoder finds out about a cancellation that it missed. */

@@ -1,14 +1,11 @@
-import type { Failure } from "../contract/errors.ts";
-import { KerfError } from "../contract/errors.ts";
+import { type Failure, KerfError } from "../contract/errors.ts";
 import { isContainer } from "../contract/formats.ts";
 import { MAX_OUTPUTS } from "../contract/limits.ts";
 import { shapeOf } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
-import type { Operation } from "../contract/operations/index.ts";
-import { contractOf } from "../contract/operations/index.ts";
+import { contractOf, type Operation } from "../contract/operations/index.ts";
 import type { Source } from "./command/input.ts";
-import type { Edit } from "./edit/edit.ts";
-import { shapeOfEdit } from "./edit/edit.ts";
+import { type Edit, shapeOfEdit } from "./edit/edit.ts";
 import type { Planning } from "./edit/needs.ts";
 import { openEdit } from "./edit/open-edit.ts";
 import { plannerOf } from "./operations/index.ts";

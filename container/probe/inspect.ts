@@ -1,6 +1,5 @@
 import { type Inspection, MAX_BITRATE_POINTS } from "../contract/inspection.ts";
-import type { MediaInfo } from "../contract/media.ts";
-import { shapeOf } from "../contract/media.ts";
+import { type MediaInfo, shapeOf } from "../contract/media.ts";
 import { clamp } from "../contract/numbers.ts";
 import { needVideoOrAudio } from "../contract/operation.ts";
 import type { RequestInput } from "../contract/protocol/protocol.ts";

@@ -3,22 +3,18 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { sumOf } from "../contract/numbers.ts";
 import { resolveNeeds } from "../execute/analysis.ts";
-import type { JobContext } from "../execute/context.ts";
-import { executePlan } from "../execute/context.ts";
+import { executePlan, type JobContext } from "../execute/context.ts";
 import { damaged } from "../ffmpeg/damage.ts";
 import { newPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
-import type { Chunk } from "../plan/render/chunks.ts";
-import { sliceChunk, wholeChunks } from "../plan/render/chunks.ts";
+import { type Chunk, sliceChunk, wholeChunks } from "../plan/render/chunks.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import { encodingOf } from "../plan/render/video.ts";
 import { frameRangeOf, rangesOf } from "../split/ranges.ts";
 import type { Splitter } from "../split/splitter.ts";
 import { cutsFile, divideAtCuts, parseCuts, SCAN_COST, scanRun } from "./scenes.ts";
-import type { Score } from "./scores.ts";
-import { parseScore } from "./scores.ts";
-import type { Scoring } from "./scoring.ts";
-import { logsOf, scoreRun } from "./scoring.ts";
+import { parseScore, type Score } from "./scores.ts";
+import { logsOf, type Scoring, scoreRun } from "./scoring.ts";
 
 async function readAndRemove({ folder }: JobContext, name: string): Promise<string> {
   const text = await readFile(join(folder, name), "utf8").catch(() => "");

@@ -2,11 +2,9 @@ import { contain } from "../contract/geometry.ts";
 import { MAX_MERGED_FILES } from "../contract/limits.ts";
 import { MAX_SCENES } from "../contract/metrics.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
-import type { FfmpegPlan, Run } from "../plan/command/ffmpeg-plan.ts";
-import { newCommand } from "../plan/command/ffmpeg-plan.ts";
+import { type FfmpegPlan, newCommand, type Run } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
-import type { Chunk } from "../plan/render/chunks.ts";
-import { framesOfChunk, sliceChunk } from "../plan/render/chunks.ts";
+import { type Chunk, framesOfChunk, sliceChunk } from "../plan/render/chunks.ts";
 
 /** The scdet threshold. Cuts between unrelated shots score over 10, and fast motion scores under 5. */
 const CUT_SCORE = 7;

@@ -1,16 +1,14 @@
 import { KerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import { sumOf } from "../contract/numbers.ts";
-import type { Operation } from "../contract/operations/index.ts";
-import { contractOf } from "../contract/operations/index.ts";
+import { contractOf, type Operation } from "../contract/operations/index.ts";
 import type { EncoderSettings } from "../contract/protocol/protocol.ts";
 import type { JobContext } from "../execute/context.ts";
 import type { Source } from "../plan/command/input.ts";
 import type { Edit } from "../plan/edit/edit.ts";
 import type { Planning } from "../plan/edit/needs.ts";
 import { openEdit } from "../plan/edit/open-edit.ts";
-import type { Sources } from "../plan/plan-job.ts";
-import { planJob } from "../plan/plan-job.ts";
+import { planJob, type Sources } from "../plan/plan-job.ts";
 import { sizingOf } from "../split/sizing.ts";
 import type { Splitter } from "../split/splitter.ts";
 import { findScenes, scoreChunks } from "./measure.ts";

@@ -1,7 +1,6 @@
 import { z } from "zod";
 import type { Size } from "../contract/geometry.ts";
-import type { Metrics } from "../contract/metrics.ts";
-import { VMAF_MODEL } from "../contract/metrics.ts";
+import { type Metrics, VMAF_MODEL } from "../contract/metrics.ts";
 import { minOf, rounded, sumOf } from "../contract/numbers.ts";
 import type { Chunk } from "../plan/render/chunks.ts";
 

@@ -1,16 +1,10 @@
-import type { Size } from "../contract/geometry.ts";
-import { evenSize, sameSize } from "../contract/geometry.ts";
-import type { Ratio } from "../contract/media.ts";
-import { asNumber } from "../contract/media.ts";
+import { evenSize, type Size, sameSize } from "../contract/geometry.ts";
+import { asNumber, type Ratio } from "../contract/media.ts";
 import { VMAF_MODEL } from "../contract/metrics.ts";
-import type { Command, FfmpegPlan, Run } from "../plan/command/ffmpeg-plan.ts";
-import { newCommand } from "../plan/command/ffmpeg-plan.ts";
-import type { Source } from "../plan/command/input.ts";
-import { openAt } from "../plan/command/input.ts";
-import type { Edit } from "../plan/edit/edit.ts";
-import { wholeOf } from "../plan/edit/edit.ts";
-import type { Chunk } from "../plan/render/chunks.ts";
-import { framesOfChunk } from "../plan/render/chunks.ts";
+import { type Command, type FfmpegPlan, newCommand, type Run } from "../plan/command/ffmpeg-plan.ts";
+import { openAt, type Source } from "../plan/command/input.ts";
+import { type Edit, wholeOf } from "../plan/edit/edit.ts";
+import { type Chunk, framesOfChunk } from "../plan/render/chunks.ts";
 import { scaleFilter, videoFilters } from "../plan/render/normalize.ts";
 
 /** libvmaf's filters do not fit in a smaller frame. */

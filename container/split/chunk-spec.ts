@@ -1,8 +1,13 @@
 import { z } from "zod";
 import { AUDIO_CODECS, CONTAINER_NAMES, SPEEDS, VIDEO_CODECS } from "../contract/formats.ts";
 import { MAX_DURATION_SECONDS, MAX_MERGED_FILES, MAX_OPERATIONS, MAX_OUTPUTS } from "../contract/limits.ts";
-import type { MediaInfo } from "../contract/media.ts";
-import { audioInfoSchema, LANGUAGE_CODE, mediaInfoSchema, streamInfoSchema } from "../contract/media.ts";
+import {
+  audioInfoSchema,
+  LANGUAGE_CODE,
+  type MediaInfo,
+  mediaInfoSchema,
+  streamInfoSchema,
+} from "../contract/media.ts";
 import { MAX_SCENES } from "../contract/metrics.ts";
 import { objectName } from "../contract/protocol/protocol.ts";
 import { parseFromEncoder } from "./untrusted.ts";

@@ -4,8 +4,7 @@ import { sumOf } from "../contract/numbers.ts";
 import type { ChunkOutcome, CoordinatorMessage } from "../contract/protocol/chunks.ts";
 import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { JobContext } from "../execute/context.ts";
-import type { ChunkResult, ChunkSpec, ChunkWork } from "./chunk-spec.ts";
-import { CHUNK_FORMAT_VERSION, parseResult } from "./chunk-spec.ts";
+import { CHUNK_FORMAT_VERSION, type ChunkResult, type ChunkSpec, type ChunkWork, parseResult } from "./chunk-spec.ts";
 import { packAnalysis } from "./shared-analysis.ts";
 
 /** Every attempt at a chunk was interrupted. Encoding the video without splitting it would do no better. */

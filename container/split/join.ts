@@ -1,12 +1,9 @@
 import { sumOf } from "../contract/numbers.ts";
-import type { JobContext } from "../execute/context.ts";
-import { logOf, planFileOf } from "../execute/context.ts";
-import type { Result } from "../execute/write-result.ts";
-import { writeResult } from "../execute/write-result.ts";
+import { type JobContext, logOf, planFileOf } from "../execute/context.ts";
+import { type Result, writeResult } from "../execute/write-result.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Source } from "../plan/command/input.ts";
-import type { Edit, VideoSettings } from "../plan/edit/edit.ts";
-import { durationOf, wholeOf } from "../plan/edit/edit.ts";
+import { durationOf, type Edit, type VideoSettings, wholeOf } from "../plan/edit/edit.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import type { Splittable, StepPlan } from "../plan/render/step-plan.ts";
 import { encodingOf } from "../plan/render/video.ts";

@@ -1,10 +1,8 @@
 import { asNumber } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { resolveNeeds } from "../execute/analysis.ts";
-import type { JobContext } from "../execute/context.ts";
-import { executePlan } from "../execute/context.ts";
-import type { Edit } from "../plan/edit/edit.ts";
-import { durationOf } from "../plan/edit/edit.ts";
+import { executePlan, type JobContext } from "../execute/context.ts";
+import { durationOf, type Edit } from "../plan/edit/edit.ts";
 import { packageOfChunks } from "../plan/operations/package.ts";
 import { constantRateChunks } from "../plan/render/chunks.ts";
 import type { Ladder, VideoRendition } from "../plan/render/ladder.ts";

@@ -1,18 +1,13 @@
 import { KerfError } from "../contract/errors.ts";
-import type { Ratio } from "../contract/media.ts";
-import { asNumber } from "../contract/media.ts";
+import { asNumber, type Ratio } from "../contract/media.ts";
 import { secondsAt } from "../plan/command/input.ts";
 import { clipTimes } from "../plan/edit/clip-times.ts";
-import type { Edit } from "../plan/edit/edit.ts";
-import { durationOf, lengthOf } from "../plan/edit/edit.ts";
-import type { Planning } from "../plan/edit/needs.ts";
-import { needPackets } from "../plan/edit/needs.ts";
-import type { Chunk } from "../plan/render/chunks.ts";
-import { constantRateChunks, sliceChunk, timedClip } from "../plan/render/chunks.ts";
+import { durationOf, type Edit, lengthOf } from "../plan/edit/edit.ts";
+import { needPackets, type Planning } from "../plan/edit/needs.ts";
+import { type Chunk, constantRateChunks, sliceChunk, timedClip } from "../plan/render/chunks.ts";
 import type { Packet } from "../probe/timing.ts";
 import type { ApproximateCut, ApproximateRange, FrameRange } from "./chunk-spec.ts";
-import type { Sizing } from "./sizing.ts";
-import { shareBefore } from "./sizing.ts";
+import { type Sizing, shareBefore } from "./sizing.ts";
 
 // Divides an edit's video into chunks. Finding a chunk's frames reads only that chunk's part of the source.
 

@@ -3,8 +3,7 @@ import { asNumber } from "../contract/media.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
 import { MAX_CHUNKS } from "../contract/protocol/chunks.ts";
 import type { EncoderSettings } from "../contract/protocol/protocol.ts";
-import type { Edit } from "../plan/edit/edit.ts";
-import { durationOf, lengthOf } from "../plan/edit/edit.ts";
+import { durationOf, type Edit, lengthOf } from "../plan/edit/edit.ts";
 import type { Splittable } from "../plan/render/step-plan.ts";
 
 const DECODE_COST = 0.12;

@@ -1,12 +1,10 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { sameSize } from "../contract/geometry.ts";
-import type { MediaInfo } from "../contract/media.ts";
-import { asNumber } from "../contract/media.ts";
+import { asNumber, type MediaInfo } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
-import type { Layout, Rendition, StoredRendition } from "../package/layout.ts";
-import { targetSecondsOf, totalSeconds } from "../package/layout.ts";
+import { type Layout, type Rendition, type StoredRendition, targetSecondsOf, totalSeconds } from "../package/layout.ts";
 import { localFile, probe } from "../probe/probe.ts";
 import { failedCheck } from "./verify.ts";
 

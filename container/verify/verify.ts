@@ -1,8 +1,7 @@
 import { join } from "node:path";
 import { isSystemError, KerfError, keepKerfError } from "../contract/errors.ts";
 import { sameSize } from "../contract/geometry.ts";
-import type { MediaInfo } from "../contract/media.ts";
-import { asNumber } from "../contract/media.ts";
+import { asNumber, type MediaInfo } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
 import type { Warning } from "../contract/warnings.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";

@@ -5,8 +5,7 @@ import { accounts, apiKeys } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import { limitsOfTier, UNLIMITED } from "../schemas/tiers.ts";
 import { checkLogin, LOGIN_COOKIE, refuseCrossSite } from "./login.ts";
-import type { Caller } from "./scope.ts";
-import { OPEN_ID, OPERATOR_ID, sandboxOf } from "./scope.ts";
+import { type Caller, OPEN_ID, OPERATOR_ID, sandboxOf } from "./scope.ts";
 import { digestOf, isSameSecret } from "./signing.ts";
 
 const asOperator = (keyId: string): Caller => ({

@@ -1,6 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Remote } from "../platform/durable-objects.ts";
-import { callObject } from "../platform/durable-objects.ts";
+import { callObject, type Remote } from "../platform/durable-objects.ts";
 import type { Env } from "../platform/services.ts";
 
 const WINDOW_MS = 60_000;

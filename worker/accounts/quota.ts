@@ -2,10 +2,8 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { logError } from "../platform/log.ts";
 import type { Env } from "../platform/services.ts";
 import type { Limits } from "../schemas/tiers.ts";
-import type { Usage } from "./meter.ts";
-import { callMeter } from "./meter.ts";
-import type { Caller } from "./scope.ts";
-import { ownerOf } from "./scope.ts";
+import { callMeter, type Usage } from "./meter.ts";
+import { type Caller, ownerOf } from "./scope.ts";
 
 /** The limit that the X-RateLimit headers show on an unlimited tier, since clients expect a number. */
 const NO_LIMIT = 1_000_000;

@@ -2,8 +2,7 @@ import { and, eq, sql } from "drizzle-orm";
 import type { Database } from "../db/database.ts";
 import { type Analysis, analyses } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
-import type { Address } from "../scheduler/address.ts";
-import { analysisChain } from "../scheduler/address.ts";
+import { type Address, analysisChain } from "../scheduler/address.ts";
 import { waitOnChain } from "../scheduler/long-poll.ts";
 
 // An analysis is a quality score or an inspection. It reads stored versions and changes none, so it needs no place in

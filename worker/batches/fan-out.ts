@@ -1,7 +1,6 @@
 import { and, eq, notExists } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
-import type { Caller } from "../accounts/scope.ts";
-import { accountExists } from "../accounts/scope.ts";
+import { accountExists, type Caller } from "../accounts/scope.ts";
 import { commitIf, newId } from "../db/database.ts";
 import { type Batch, batches, type Job } from "../db/schema.ts";
 import { findFiles, type StoredFile } from "../files/records.ts";

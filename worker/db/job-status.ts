@@ -1,8 +1,6 @@
-import type { SQL } from "drizzle-orm";
-import { and, eq, exists, sql } from "drizzle-orm";
+import { and, eq, exists, type SQL, sql } from "drizzle-orm";
 import type { Database } from "./database.ts";
-import type { Job } from "./schema.ts";
-import { jobs } from "./schema.ts";
+import { type Job, jobs } from "./schema.ts";
 
 /**
  * Written as a literal, because SQLite uses a partial index only if the query repeats the index's condition exactly.

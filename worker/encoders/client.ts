@@ -1,8 +1,6 @@
-import type { EncodeRequest } from "../../container/contract/protocol/protocol.ts";
-import { REQUESTS_PATH } from "../../container/contract/protocol/protocol.ts";
+import { type EncodeRequest, REQUESTS_PATH } from "../../container/contract/protocol/protocol.ts";
 import { hasLocalEncoders } from "../platform/config.ts";
-import type { Remote } from "../platform/durable-objects.ts";
-import { callObject } from "../platform/durable-objects.ts";
+import { callObject, type Remote } from "../platform/durable-objects.ts";
 import { describeError, log } from "../platform/log.ts";
 import type { Services } from "../platform/services.ts";
 

@@ -1,9 +1,7 @@
 import { MIB } from "../../container/contract/limits.ts";
-import type { EncodeRequest, RequestInput } from "../../container/contract/protocol/protocol.ts";
-import { PROTOCOL_VERSION } from "../../container/contract/protocol/protocol.ts";
+import { type EncodeRequest, PROTOCOL_VERSION, type RequestInput } from "../../container/contract/protocol/protocol.ts";
 import type { Version } from "../db/schema.ts";
-import type { Config } from "../platform/config.ts";
-import { encoderCount } from "../platform/config.ts";
+import { type Config, encoderCount } from "../platform/config.ts";
 import { keyOf } from "../storage/objects.ts";
 
 /** The only objects that an attempt may read: the R2 key of each input, by file id. */

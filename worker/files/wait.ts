@@ -2,8 +2,7 @@ import type { Version } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import { fileChain } from "../scheduler/address.ts";
 import { waitOnChain } from "../scheduler/long-poll.ts";
-import type { StoredFile } from "./records.ts";
-import { getFile, isProbed } from "./records.ts";
+import { getFile, isProbed, type StoredFile } from "./records.ts";
 
 async function waitForFile(
   services: Services,

@@ -2,15 +2,20 @@ import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { z } from "zod";
 import { MIB } from "../../container/contract/limits.ts";
-import type { CoordinatorMessage, CoordinatorReply } from "../../container/contract/protocol/chunks.ts";
-import { coordinatorMessageSchema } from "../../container/contract/protocol/chunks.ts";
-import type { Playable, Progress, Report } from "../../container/contract/protocol/protocol.ts";
+import {
+  type CoordinatorMessage,
+  type CoordinatorReply,
+  coordinatorMessageSchema,
+} from "../../container/contract/protocol/chunks.ts";
 import {
   attemptPath,
   OUTPUT_PART_BYTES,
   objectName,
+  type Playable,
+  type Progress,
   playableSchema,
   progressSchema,
+  type Report,
   reportSchema,
   storedPartSchema,
 } from "../../container/contract/protocol/protocol.ts";
@@ -20,8 +25,7 @@ import type { Remote } from "../platform/durable-objects.ts";
 import { logError } from "../platform/log.ts";
 import { type Env, servicesOf } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
-import type { Address } from "../scheduler/address.ts";
-import { parseAddress } from "../scheduler/address.ts";
+import { type Address, parseAddress } from "../scheduler/address.ts";
 import { callChain } from "../scheduler/client.ts";
 import { SETTLE_SECONDS, scheduleCleanup } from "../storage/cleanup.ts";
 import { completeMultipart } from "../storage/objects.ts";

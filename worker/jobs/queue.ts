@@ -5,8 +5,7 @@ import { isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { files, type Job, jobs, versions } from "../db/schema.ts";
 import { isCurrentVersion, isProbed, type StoredFile } from "../files/records.ts";
-import type { Address } from "../scheduler/address.ts";
-import { chainOf, fileChain } from "../scheduler/address.ts";
+import { type Address, chainOf, fileChain } from "../scheduler/address.ts";
 
 // A file's queue is its rows in `jobs`, ordered by position. D1 is the only record of the queue, and FileChain reads
 // its next job from there. So a lost call to FileChain can delay a job, but cannot lose it.

@@ -1,6 +1,5 @@
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
-import type { Config } from "../platform/config.ts";
-import { hasLocalEncoders } from "../platform/config.ts";
+import { type Config, hasLocalEncoders } from "../platform/config.ts";
 import type { Services } from "../platform/services.ts";
 import { addressRefusal } from "./address.ts";
 import { Unreachable } from "./backoff.ts";

@@ -1,6 +1,5 @@
 import { DurableObject } from "cloudflare:workers";
-import type { Remote } from "../platform/durable-objects.ts";
-import { callObject } from "../platform/durable-objects.ts";
+import { callObject, type Remote } from "../platform/durable-objects.ts";
 import { logError } from "../platform/log.ts";
 import { type Env, type Services, servicesOf } from "../platform/services.ts";
 import { runCleanups } from "../storage/cleanup.ts";

@@ -1,12 +1,11 @@
-import type { Column } from "drizzle-orm";
-import { eq, inArray, sql } from "drizzle-orm";
+import { type Column, eq, inArray, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { callMeter } from "../accounts/meter.ts";
 import { OPERATOR_ID, sandboxOf } from "../accounts/scope.ts";
 import { pendingAnalyses } from "../analyses/records.ts";
 import { commit } from "../db/database.ts";
-import type { Account } from "../db/schema.ts";
 import {
+  type Account,
   accounts,
   analyses,
   apiKeys,

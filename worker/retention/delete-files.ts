@@ -1,7 +1,5 @@
-import type { Column } from "drizzle-orm";
-import { and, not, or, sql } from "drizzle-orm";
-import type { Database, Statement } from "../db/database.ts";
-import { commit, isOneOf } from "../db/database.ts";
+import { and, type Column, not, or, sql } from "drizzle-orm";
+import { commit, type Database, isOneOf, type Statement } from "../db/database.ts";
 import { cancelStatement, isActive } from "../db/job-status.ts";
 import { files, jobs, versions } from "../db/schema.ts";
 import { dropPublications, isShownAsset } from "../files/publications.ts";

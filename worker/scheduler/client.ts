@@ -1,9 +1,7 @@
-import type { Remote } from "../platform/durable-objects.ts";
-import { callObject } from "../platform/durable-objects.ts";
+import { callObject, type Remote } from "../platform/durable-objects.ts";
 import { logError } from "../platform/log.ts";
 import type { Env } from "../platform/services.ts";
-import type { Address } from "./address.ts";
-import { chainName } from "./address.ts";
+import { type Address, chainName } from "./address.ts";
 import type { Live, Watch } from "./live.ts";
 
 /** The methods that every FileChain has, whatever work it runs. A chain does not know its own name until it is told. */

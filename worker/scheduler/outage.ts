@@ -1,5 +1,4 @@
-import type { Outage } from "../encoders/availability.ts";
-import { describeOutage } from "../encoders/availability.ts";
+import { describeOutage, type Outage } from "../encoders/availability.ts";
 import { asCause, askEncoder } from "../encoders/client.ts";
 import { hasLocalEncoders } from "../platform/config.ts";
 import type { Services } from "../platform/services.ts";

@@ -1,8 +1,7 @@
 import { DurableObject } from "cloudflare:workers";
 import { type Outage, openAvailability } from "../encoders/availability.ts";
 import { encoderCount, hasLocalEncoders } from "../platform/config.ts";
-import type { Remote } from "../platform/durable-objects.ts";
-import { callObject } from "../platform/durable-objects.ts";
+import { callObject, type Remote } from "../platform/durable-objects.ts";
 import { type Env, servicesOf } from "../platform/services.ts";
 import { parseAddress } from "./address.ts";
 import { wakeChain } from "./client.ts";

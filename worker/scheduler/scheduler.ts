@@ -1,22 +1,18 @@
-import type { Failure } from "../../container/contract/errors.ts";
-import { KerfError } from "../../container/contract/errors.ts";
+import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import type { EncodeRequest, Report } from "../../container/contract/protocol/protocol.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
 import { limitsOf, ownerOf } from "../accounts/scope.ts";
 import { newId } from "../db/database.ts";
 import { log, logError } from "../platform/log.ts";
 import type { Services } from "../platform/services.ts";
-import type { Claim } from "./claim.ts";
-import { MAX_ATTEMPTS } from "./claim.ts";
-import type { TransferReport } from "./dispatch.ts";
-import { openDispatch, TRANSFER_SECONDS } from "./dispatch.ts";
+import { type Claim, MAX_ATTEMPTS } from "./claim.ts";
+import { openDispatch, TRANSFER_SECONDS, type TransferReport } from "./dispatch.ts";
 import { isLimited } from "./leases.ts";
 import type { LiveStatus } from "./live.ts";
 import { callPool } from "./pool.ts";
 import type { ChainState } from "./state.ts";
 import { newToken } from "./token.ts";
-import type { Work, WorkSource } from "./work.ts";
-import { MISMATCH } from "./work.ts";
+import { MISMATCH, type Work, type WorkSource } from "./work.ts";
 
 /** How often the alarm asks an encoder whether it still has the request. */
 const CHECK_MS = 5000;

@@ -1,6 +1,5 @@
 import { z } from "zod";
-import type { OutputType } from "../../container/contract/protocol/protocol.ts";
-import { outputTypeSchema } from "../../container/contract/protocol/protocol.ts";
+import { type OutputType, outputTypeSchema } from "../../container/contract/protocol/protocol.ts";
 
 const printable = (max: number) =>
   z

@@ -4,13 +4,10 @@ import { spend } from "../accounts/quota.ts";
 import type { Remote } from "../platform/durable-objects.ts";
 import { log } from "../platform/log.ts";
 import type { Services } from "../platform/services.ts";
-import type { Address } from "../scheduler/address.ts";
-import { chainName } from "../scheduler/address.ts";
-import type { Claim } from "../scheduler/claim.ts";
-import { timingOf } from "../scheduler/claim.ts";
+import { type Address, chainName } from "../scheduler/address.ts";
+import { type Claim, timingOf } from "../scheduler/claim.ts";
 import { callChain } from "../scheduler/client.ts";
-import type { Encode, Work } from "../scheduler/work.ts";
-import { MISMATCH } from "../scheduler/work.ts";
+import { type Encode, MISMATCH, type Work } from "../scheduler/work.ts";
 import type { SplitApi } from "./split.ts";
 
 /**

@@ -1,8 +1,6 @@
 import { seal } from "../accounts/sealing.ts";
-import type { Statement } from "../db/database.ts";
-import { newId } from "../db/database.ts";
-import type { NewFile } from "../files/add.ts";
-import { fileStatements } from "../files/add.ts";
+import { newId, type Statement } from "../db/database.ts";
+import { fileStatements, type NewFile } from "../files/add.ts";
 import type { Services } from "../platform/services.ts";
 import type { Origin } from "../schemas/storage.ts";
 import { sourcePlace } from "../storage/object-writer.ts";

@@ -1,8 +1,7 @@
 import { and, type Column, eq, gte, inArray, lte, type SQL, sql } from "drizzle-orm";
 import type { Database, Statement } from "../db/database.ts";
 import { deliveries, type Job, jobs, validations, webhooks } from "../db/schema.ts";
-import type { Remote } from "../platform/durable-objects.ts";
-import { callObject } from "../platform/durable-objects.ts";
+import { callObject, type Remote } from "../platform/durable-objects.ts";
 import { logError } from "../platform/log.ts";
 import type { Env } from "../platform/services.ts";
 

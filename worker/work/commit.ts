@@ -17,8 +17,7 @@ import { analysisChain } from "../scheduler/address.ts";
 import { wakeChain } from "../scheduler/client.ts";
 import { forgetCachedAssets } from "../storage/edge-cache.ts";
 import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
-import type { JobResult, StoredOutputs } from "./outputs.ts";
-import { listOutputs, versionsOf } from "./outputs.ts";
+import { type JobResult, listOutputs, type StoredOutputs, versionsOf } from "./outputs.ts";
 
 function outputStatements(services: Services, job: Job, source: StoredFile, result: JobResult, made: StoredOutputs) {
   const { db } = services;

@@ -6,14 +6,11 @@ import type { StoredFile } from "../files/records.ts";
 import type { Services } from "../platform/services.ts";
 import type { Checkpoint } from "../scheduler/checkpoint.ts";
 import { timingOf } from "../scheduler/claim.ts";
-import type { Encode, Transfer, Work } from "../scheduler/work.ts";
-import { MISMATCH } from "../scheduler/work.ts";
+import { type Encode, MISMATCH, type Transfer, type Work } from "../scheduler/work.ts";
 import { retryingStorage } from "../storage/retry.ts";
-import type { ExportState, Place } from "../transfers/export.ts";
-import { exportOutputs } from "../transfers/export.ts";
+import { type ExportState, exportOutputs, type Place } from "../transfers/export.ts";
 import { finishJob } from "./commit.ts";
-import type { JobResult } from "./outputs.ts";
-import { failedWith, listOutputs, versionsOf } from "./outputs.ts";
+import { failedWith, type JobResult, listOutputs, versionsOf } from "./outputs.ts";
 import { prepareRequest } from "./request.ts";
 
 const isQuick = ({ tasks }: Job) => tasks.every(({ operation }) => contractOf(operation).isQuick?.(operation));

@@ -1,9 +1,12 @@
-import type { Failure } from "../../container/contract/errors.ts";
-import { KerfError } from "../../container/contract/errors.ts";
+import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
-import type { JobReport, ReportedOutput, TaskState } from "../../container/contract/protocol/protocol.ts";
-import { isFolderType } from "../../container/contract/protocol/protocol.ts";
+import {
+  isFolderType,
+  type JobReport,
+  type ReportedOutput,
+  type TaskState,
+} from "../../container/contract/protocol/protocol.ts";
 import { newId } from "../db/database.ts";
 import type { Job, JobOutput } from "../db/schema.ts";
 import type { NewVersion } from "../files/add.ts";

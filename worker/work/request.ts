@@ -1,7 +1,6 @@
 import { inputsOf } from "../../container/contract/operations/index.ts";
 import type { EncodeRequest } from "../../container/contract/protocol/protocol.ts";
-import type { PreparedRequest } from "../encoders/request.ts";
-import { asInput, readAccessTo, settingsOf } from "../encoders/request.ts";
+import { asInput, type PreparedRequest, readAccessTo, settingsOf } from "../encoders/request.ts";
 import { findFiles } from "../files/records.ts";
 import type { Head } from "../jobs/queue.ts";
 import type { Services } from "../platform/services.ts";

@@ -1,5 +1,4 @@
-import type { MediaInfo, VideoInfo } from "../../contract/media.ts";
-import { asNumber } from "../../contract/media.ts";
+import { asNumber, type MediaInfo, type VideoInfo } from "../../contract/media.ts";
 import { openingArguments, UNINDEXED_FORMATS } from "../../probe/demuxers.ts";
 
 /** A probed input file, at a URL or path that FFmpeg can open. */

@@ -5,10 +5,8 @@ import { shownTimes } from "../../probe/timing.ts";
 import { secondsAt } from "../command/input.ts";
 import { clipTimes, SPARSE_FRAME_SECONDS } from "./clip-times.ts";
 import { sliceCues } from "./cues.ts";
-import type { Edit } from "./edit.ts";
-import { durationOf, EPSILON_SECONDS, sliceSpans, withWarnings } from "./edit.ts";
-import type { Planning } from "./needs.ts";
-import { needPackets } from "./needs.ts";
+import { durationOf, type Edit, EPSILON_SECONDS, sliceSpans, withWarnings } from "./edit.ts";
+import { needPackets, type Planning } from "./needs.ts";
 
 export function sliceEdit(edit: Edit, fromSeconds: number, toSeconds: number): Edit {
   return {

@@ -1,7 +1,6 @@
 import type { AudioCodec, Container, Speed, VideoCodec } from "../../contract/formats.ts";
 import type { Size } from "../../contract/geometry.ts";
-import type { Ratio, Shape } from "../../contract/media.ts";
-import { shapeOf } from "../../contract/media.ts";
+import { type Ratio, type Shape, shapeOf } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Cue } from "../../probe/subtitle-text.ts";

@@ -2,8 +2,7 @@ import type { StreamInfo } from "../../contract/media.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Source } from "../command/input.ts";
 import { shiftCues, sliceCues } from "./cues.ts";
-import type { Edit } from "./edit.ts";
-import { wholeOf } from "./edit.ts";
+import { type Edit, wholeOf } from "./edit.ts";
 import { need } from "./needs.ts";
 
 const DROPPED_BECAUSE: Record<Exclude<StreamInfo["type"], "text_subtitles">, string> = {

@@ -1,10 +1,8 @@
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { secondsAt } from "../command/input.ts";
 import { cut, sliceEdit } from "../edit/cut.ts";
-import type { Edit } from "../edit/edit.ts";
-import { durationOf, EPSILON_SECONDS } from "../edit/edit.ts";
-import type { Planning } from "../edit/needs.ts";
-import { needPackets } from "../edit/needs.ts";
+import { durationOf, type Edit, EPSILON_SECONDS } from "../edit/edit.ts";
+import { needPackets, type Planning } from "../edit/needs.ts";
 import { cleanBreaks } from "../render/smart-cut.ts";
 import type { Planner } from "./planner.ts";
 

@@ -1,10 +1,8 @@
 import type { Size } from "../../contract/geometry.ts";
-import type { Ratio } from "../../contract/media.ts";
-import { asNumber } from "../../contract/media.ts";
+import { asNumber, type Ratio } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { shiftCues } from "../edit/cues.ts";
-import type { AudioClip, Clip, Edit, SubtitleTrack } from "../edit/edit.ts";
-import { addSteps, durationOf } from "../edit/edit.ts";
+import { type AudioClip, addSteps, type Clip, durationOf, type Edit, type SubtitleTrack } from "../edit/edit.ts";
 import { openEdit } from "../edit/open-edit.ts";
 import { constantRateOf } from "../render/video.ts";
 import type { Planner } from "./planner.ts";

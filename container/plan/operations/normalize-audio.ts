@@ -1,9 +1,7 @@
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
-import type { AudioClip } from "../edit/edit.ts";
-import { totalLength, withWarnings } from "../edit/edit.ts";
-import type { Loudness, Planning } from "../edit/needs.ts";
-import { need } from "../edit/needs.ts";
+import { type AudioClip, totalLength, withWarnings } from "../edit/edit.ts";
+import { type Loudness, need, type Planning } from "../edit/needs.ts";
 import { audioShape, joinAudioClips } from "../render/audio.ts";
 import type { Planner } from "./planner.ts";
 

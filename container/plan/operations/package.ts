@@ -1,18 +1,20 @@
 import { asNumber } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { MASTER_PLAYLIST } from "../../contract/protocol/protocol.ts";
-import type { Layout, Rendition } from "../../package/layout.ts";
-import { MPD, TS_START_SECONDS } from "../../package/layout.ts";
-import type { Command, FfmpegPlan } from "../command/ffmpeg-plan.ts";
-import { joinedInput, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
+import { type Layout, MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
+import { type Command, type FfmpegPlan, joinedInput, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import { toWebVtt } from "../edit/cues.ts";
-import type { Edit } from "../edit/edit.ts";
-import { durationOf, readSubtitles } from "../edit/edit.ts";
+import { durationOf, type Edit, readSubtitles } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
 import { audioShape, encodeAudio } from "../render/audio.ts";
 import { constantRateChunks } from "../render/chunks.ts";
-import type { Ladder, VideoRendition } from "../render/ladder.ts";
-import { decoderThreadArguments, encodeRenditions, planLadder } from "../render/ladder.ts";
+import {
+  decoderThreadArguments,
+  encodeRenditions,
+  type Ladder,
+  planLadder,
+  type VideoRendition,
+} from "../render/ladder.ts";
 import { videoWarnings } from "../render/normalize.ts";
 import type { StepPlan } from "../render/step-plan.ts";
 import type { PlanContext } from "./planner.ts";

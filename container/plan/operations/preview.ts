@@ -3,12 +3,10 @@ import { MAX_ANIMATION_SECONDS } from "../../contract/limits.ts";
 import { needVideo } from "../../contract/operation.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { formatSeconds } from "../../contract/values.ts";
-import type { FfmpegPlan } from "../command/ffmpeg-plan.ts";
-import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
+import { type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import { durationOf } from "../edit/edit.ts";
 import { colourOf, toRgb } from "../render/normalize.ts";
-import type { FrameSeries } from "../render/stills.ts";
-import { joinFrames, playAt, sizedTo } from "../render/stills.ts";
+import { type FrameSeries, joinFrames, playAt, sizedTo } from "../render/stills.ts";
 import type { Planner } from "./planner.ts";
 
 /** A short video still gets this many clips, closer together than was requested. */

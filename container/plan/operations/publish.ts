@@ -1,7 +1,6 @@
 import { atMostResolution } from "../../contract/geometry.ts";
 import { needVideo } from "../../contract/operation.ts";
-import type { OperationOf } from "../../contract/operations/index.ts";
-import { CONTRACTS } from "../../contract/operations/index.ts";
+import { CONTRACTS, type OperationOf } from "../../contract/operations/index.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
 import type { Edit } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";

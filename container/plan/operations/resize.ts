@@ -1,8 +1,6 @@
-import type { Size } from "../../contract/geometry.ts";
-import { contain, evenSize, sameSize } from "../../contract/geometry.ts";
+import { contain, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import type { Edit, VideoStep } from "../edit/edit.ts";
-import { addSteps, withWarnings } from "../edit/edit.ts";
+import { addSteps, type Edit, type VideoStep, withWarnings } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
 
 /** Fits a frame inside a canvas and fills the rest with black. */

@@ -2,14 +2,10 @@ import { atResolution, evenSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { countAtInterval } from "../../contract/operations/thumbnail.ts";
 import { formatSeconds, parseResolution } from "../../contract/values.ts";
-import type { Command, FfmpegPlan } from "../command/ffmpeg-plan.ts";
-import { newPlan } from "../command/ffmpeg-plan.ts";
-import type { Edit } from "../edit/edit.ts";
-import { durationOf } from "../edit/edit.ts";
-import type { Planning } from "../edit/needs.ts";
-import { GREY_SAMPLE, need } from "../edit/needs.ts";
-import type { FrameSeries } from "../render/stills.ts";
-import { batchesOf, batchRun, sizedTo, toImageColour } from "../render/stills.ts";
+import { type Command, type FfmpegPlan, newPlan } from "../command/ffmpeg-plan.ts";
+import { durationOf, type Edit } from "../edit/edit.ts";
+import { GREY_SAMPLE, need, type Planning } from "../edit/needs.ts";
+import { batchesOf, batchRun, type FrameSeries, sizedTo, toImageColour } from "../render/stills.ts";
 import type { Planner } from "./planner.ts";
 import { fittedTo } from "./resize.ts";
 

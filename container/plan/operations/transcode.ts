@@ -1,9 +1,7 @@
-import type { Size } from "../../contract/geometry.ts";
-import { sameSize } from "../../contract/geometry.ts";
+import { type Size, sameSize } from "../../contract/geometry.ts";
 import type { Ratio } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import type { Edit } from "../edit/edit.ts";
-import { addSteps } from "../edit/edit.ts";
+import { addSteps, type Edit } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
 
 /** Scales an edit to the size that it will be encoded at. */

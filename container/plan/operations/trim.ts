@@ -3,8 +3,7 @@ import { trimWindow } from "../../contract/operations/trim.ts";
 import { formatSeconds } from "../../contract/values.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import { cut } from "../edit/cut.ts";
-import type { Edit } from "../edit/edit.ts";
-import { durationOf, withWarnings } from "../edit/edit.ts";
+import { durationOf, type Edit, withWarnings } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
 
 export function clampedEnd(edit: Edit, endSeconds: number): Warning[] {

@@ -1,11 +1,8 @@
-import type { Size } from "../../contract/geometry.ts";
-import { contain } from "../../contract/geometry.ts";
+import { contain, type Size } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { addFile, FONT_FILE } from "../command/ffmpeg-plan.ts";
-import type { Source } from "../command/input.ts";
-import { openAt } from "../command/input.ts";
-import type { Edit, VideoStep } from "../edit/edit.ts";
-import { addSteps, withWarnings } from "../edit/edit.ts";
+import { openAt, type Source } from "../command/input.ts";
+import { addSteps, type Edit, type VideoStep, withWarnings } from "../edit/edit.ts";
 import { fontWarnings } from "../render/font.ts";
 import { colourOf, scaleFilter, scalerMatrix } from "../render/normalize.ts";
 import type { Planner } from "./planner.ts";

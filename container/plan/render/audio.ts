@@ -2,11 +2,9 @@ import type { AudioCodec } from "../../contract/formats.ts";
 import type { AudioInfo } from "../../contract/media.ts";
 import { AC3_SAMPLE_RATES, OPUS_SAMPLE_RATES, SAMPLE_RATES } from "../../contract/operations/extract-audio.ts";
 import type { Warning } from "../../contract/warnings.ts";
-import type { Command, Expectation, Run } from "../command/ffmpeg-plan.ts";
-import { joinedInput, newCommand } from "../command/ffmpeg-plan.ts";
+import { type Command, type Expectation, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { AUDIO_PREROLL_SECONDS, openAt } from "../command/input.ts";
-import type { AudioClip } from "../edit/edit.ts";
-import { EPSILON_SECONDS, lengthOf, placed, totalLength } from "../edit/edit.ts";
+import { type AudioClip, EPSILON_SECONDS, lengthOf, placed, totalLength } from "../edit/edit.ts";
 
 export type AudioPlan = { args: string[]; before: Run[]; cost: number; expected: NonNullable<Expectation["audio"]> };
 export type AudioShape = { sampleRate: number; channels: number };

@@ -1,14 +1,10 @@
-import type { Ratio } from "../../contract/media.ts";
-import { asNumber } from "../../contract/media.ts";
+import { asNumber, type Ratio } from "../../contract/media.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import { secondsAt } from "../command/input.ts";
 import { clipTimes } from "../edit/clip-times.ts";
-import type { Clip, Edit } from "../edit/edit.ts";
-import { lengthOf } from "../edit/edit.ts";
-import type { Planning } from "../edit/needs.ts";
-import { needPackets } from "../edit/needs.ts";
-import type { Frames } from "./encode-clip.ts";
-import { frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
+import { type Clip, type Edit, lengthOf } from "../edit/edit.ts";
+import { needPackets, type Planning } from "../edit/needs.ts";
+import { type Frames, frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
 
 /**
  * Consecutive frames of one clip. Chunks can be encoded separately, in any order and at any CRF, and joined by copying.

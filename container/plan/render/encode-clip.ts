@@ -1,11 +1,15 @@
-import type { Ratio } from "../../contract/media.ts";
-import { asNumber } from "../../contract/media.ts";
+import { asNumber, type Ratio } from "../../contract/media.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
-import type { Source } from "../command/input.ts";
-import { AUDIO_PREROLL_SECONDS, openAt, openAtKeyframe, secondsAt, timeTolerance } from "../command/input.ts";
+import {
+  AUDIO_PREROLL_SECONDS,
+  openAt,
+  openAtKeyframe,
+  type Source,
+  secondsAt,
+  timeTolerance,
+} from "../command/input.ts";
 import { clipTimes } from "../edit/clip-times.ts";
-import type { Clip, Edit } from "../edit/edit.ts";
-import { EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
+import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
 import { videoFilters } from "./normalize.ts";
 
 /** A clip's filtered frames: their label in the filter graph, and the output options that map and time them. */

@@ -1,20 +1,15 @@
-import type { Size } from "../../contract/geometry.ts";
-import { atResolution, evenSize, sameSize } from "../../contract/geometry.ts";
-import type { Ratio } from "../../contract/media.ts";
-import { asNumber } from "../../contract/media.ts";
+import { atResolution, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
+import { asNumber, type Ratio } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import type { Command, FfmpegPlan } from "../command/ffmpeg-plan.ts";
-import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
+import { type Command, type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import type { Edit } from "../edit/edit.ts";
-import type { Chunk } from "./chunks.ts";
-import { constantRateChunks, sliceChunk } from "./chunks.ts";
+import { type Chunk, constantRateChunks, sliceChunk } from "./chunks.ts";
 import { framesAtRate, timingArguments } from "./encode-clip.ts";
 import { needsNormalizing, scaleFilter } from "./normalize.ts";
 import { sizedTo } from "./stills.ts";
 import { constantRateOf } from "./video.ts";
-import type { Encoding } from "./video-codec.ts";
-import { encoderArguments } from "./video-codec.ts";
+import { type Encoding, encoderArguments } from "./video-codec.ts";
 
 type Package = OperationOf<"package">;
 type Variant = Omit<NonNullable<Package["variants"]>[number], "resolution"> & { size: Size };

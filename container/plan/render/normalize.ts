@@ -1,5 +1,4 @@
-import type { Size } from "../../contract/geometry.ts";
-import { evenSize, sameSize } from "../../contract/geometry.ts";
+import { evenSize, type Size, sameSize } from "../../contract/geometry.ts";
 import type { VideoInfo } from "../../contract/media.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";

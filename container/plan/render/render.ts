@@ -1,22 +1,17 @@
 import { KerfError } from "../../contract/errors.ts";
-import type { Container } from "../../contract/formats.ts";
-import { CONTAINERS, isContainer } from "../../contract/formats.ts";
+import { CONTAINERS, type Container, isContainer } from "../../contract/formats.ts";
 import { KIB, MIB } from "../../contract/limits.ts";
 import { LANGUAGE_CODE } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import type { Warning } from "../../contract/warnings.ts";
-import type { Command } from "../command/ffmpeg-plan.ts";
-import { addFile, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
+import { addFile, type Command, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import { AUDIO_PREROLL_SECONDS, openAt } from "../command/input.ts";
 import { toSrt } from "../edit/cues.ts";
-import type { Edit } from "../edit/edit.ts";
-import { durationOf, readSubtitles, totalLength } from "../edit/edit.ts";
+import { durationOf, type Edit, readSubtitles, totalLength } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
-import type { AudioPlan } from "./audio.ts";
-import { COMPACT_BITS_PER_CHANNEL, copyAudio, encodeAudio, untouchedAudio } from "./audio.ts";
+import { type AudioPlan, COMPACT_BITS_PER_CHANNEL, copyAudio, encodeAudio, untouchedAudio } from "./audio.ts";
 import type { StepPlan } from "./step-plan.ts";
-import type { VideoPlan } from "./video.ts";
-import { planVideo, wantedVideoCodec } from "./video.ts";
+import { planVideo, type VideoPlan, wantedVideoCodec } from "./video.ts";
 
 const MUXERS: Record<Container, string> = { mp4: "mp4", mov: "mov", mkv: "matroska", webm: "webm", avi: "avi" };
 const SUBTITLE_CODECS: Partial<Record<Container, string>> = {

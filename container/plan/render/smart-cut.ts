@@ -1,15 +1,11 @@
-import type { VideoInfo } from "../../contract/media.ts";
-import { asNumber } from "../../contract/media.ts";
+import { asNumber, type VideoInfo } from "../../contract/media.ts";
 import { minOf } from "../../contract/numbers.ts";
 import type { Packet } from "../../probe/timing.ts";
-import type { FfmpegPlan, Run, Seam } from "../command/ffmpeg-plan.ts";
-import { newCommand } from "../command/ffmpeg-plan.ts";
-import type { Source } from "../command/input.ts";
-import { openAt, secondsAt } from "../command/input.ts";
+import { type FfmpegPlan, newCommand, type Run, type Seam } from "../command/ffmpeg-plan.ts";
+import { openAt, type Source, secondsAt } from "../command/input.ts";
 import { clipTimes, SPARSE_FRAME_SECONDS } from "../edit/clip-times.ts";
 import type { Clip } from "../edit/edit.ts";
-import type { Planning } from "../edit/needs.ts";
-import { need } from "../edit/needs.ts";
+import { need, type Planning } from "../edit/needs.ts";
 import { holdLastFrame, keepTimes } from "./encode-clip.ts";
 import { isRotatedOrMirrored, needsNormalizing } from "./normalize.ts";
 

@@ -1,10 +1,7 @@
-import type { Size } from "../../contract/geometry.ts";
-import { evenSize, sameSize } from "../../contract/geometry.ts";
+import { evenSize, type Size, sameSize } from "../../contract/geometry.ts";
 import type { Ratio } from "../../contract/media.ts";
-import type { Command, FfmpegPlan, Run } from "../command/ffmpeg-plan.ts";
-import { joinedInput, newCommand } from "../command/ffmpeg-plan.ts";
-import type { Clip, Edit } from "../edit/edit.ts";
-import { addSteps, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
+import { type Command, type FfmpegPlan, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
+import { addSteps, type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
 import { constantRateFilters, openVideo, sampleTime } from "./encode-clip.ts";
 import { colourOf, toRgb, videoFilters, videoWarnings } from "./normalize.ts";
 

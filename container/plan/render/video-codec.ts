@@ -1,5 +1,4 @@
-import type { VideoCodec } from "../../contract/formats.ts";
-import { SPEEDS } from "../../contract/formats.ts";
+import { SPEEDS, type VideoCodec } from "../../contract/formats.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { VideoSettings } from "../edit/edit.ts";
 

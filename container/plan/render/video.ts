@@ -1,27 +1,19 @@
 import { KerfError } from "../../contract/errors.ts";
-import type { Container } from "../../contract/formats.ts";
-import { CONTAINERS } from "../../contract/formats.ts";
-import type { Size } from "../../contract/geometry.ts";
-import { evenSize } from "../../contract/geometry.ts";
-import type { Ratio, VideoInfo } from "../../contract/media.ts";
-import { asNumber } from "../../contract/media.ts";
+import { CONTAINERS, type Container } from "../../contract/formats.ts";
+import { evenSize, type Size } from "../../contract/geometry.ts";
+import { asNumber, type Ratio, type VideoInfo } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import { refuseUndecodableColour } from "../../contract/operation.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
-import type { Command, Expectation, Run } from "../command/ffmpeg-plan.ts";
-import { joinedInput, newCommand } from "../command/ffmpeg-plan.ts";
-import type { Source } from "../command/input.ts";
-import { AUDIO_PREROLL_SECONDS, openAt } from "../command/input.ts";
+import { type Command, type Expectation, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
+import { AUDIO_PREROLL_SECONDS, openAt, type Source } from "../command/input.ts";
 import { clipTimes } from "../edit/clip-times.ts";
-import type { Clip, Edit } from "../edit/edit.ts";
-import { lengthOf } from "../edit/edit.ts";
+import { type Clip, type Edit, lengthOf } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
-import type { Frames } from "./encode-clip.ts";
-import { endingArguments, frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
+import { endingArguments, type Frames, frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
 import { isRotatedOrMirrored, needsNormalizing, videoWarnings } from "./normalize.ts";
 import { isSparse, smartCut } from "./smart-cut.ts";
-import type { Encoding } from "./video-codec.ts";
-import { encoderArguments, encodingWarnings, takesTwoPasses } from "./video-codec.ts";
+import { type Encoding, encoderArguments, encodingWarnings, takesTwoPasses } from "./video-codec.ts";
 
 /** The video's part of the last run: its output options, and the runs that must come before. */
 export type VideoPlan = {

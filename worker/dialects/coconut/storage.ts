@@ -1,6 +1,5 @@
 import { type FieldPath, InvalidField, parseAt } from "../../schemas/parse.ts";
-import type { Origin } from "../../schemas/storage.ts";
-import { type BucketFolder, bucketFolderSchema, bucketObjectSchema } from "../../schemas/storage.ts";
+import { type BucketFolder, bucketFolderSchema, bucketObjectSchema, type Origin } from "../../schemas/storage.ts";
 import type { CoconutRequest } from "./requests.ts";
 
 type Service = { service?: string | undefined; region?: string | undefined; endpoint?: string | undefined };
