@@ -22,7 +22,7 @@ const FOLDERS = [
   "container/compress", "container/quality", "container/split",
   "container/execute", "container/verify",
   "container/plan", "container/plan/operations", "container/plan/render", "container/plan/edit", "container/plan/command",
-  "container/package", "container/probe",
+  "container/package", "container/probe", "container/subtitles",
   "container/io", "container/ffmpeg",
   "container/contract/protocol", "container/contract/operations", "container/contract",
 ];

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { serve } from "@hono/node-server";
 import { createEncoder } from "./app.ts";
 import { ENCODER_PORT, GATEWAY_HOST } from "./contract/protocol/protocol.ts";
-import { detectCapabilities } from "./ffmpeg/capabilities.ts";
+import { detectCapabilities, versionNotice } from "./ffmpeg/capabilities.ts";
 import { logEvent } from "./io/log.ts";
 
 const { env } = process;
@@ -14,7 +14,12 @@ const tools = {
   ffmpeg,
   ffprobe: env.FFPROBE_PATH ?? "ffprobe",
   fontPath: env.KERF_FONT_PATH ?? join(import.meta.dirname, "font.ttf"),
+  svgRenderer: join(import.meta.dirname, "render-svg.mjs"),
 };
+
+const notice = versionNotice(tools);
+// The local launcher prints the notice itself, once for all its encoders.
+if (notice && !process.send) logEvent("ffmpeg_unsupported", { message: notice });
 
 // Anything in the folder was left by an earlier encoder process that crashed.
 const workFolder = join(env.KERF_WORK_DIR ?? tmpdir(), "kerf-requests");

@@ -17,14 +17,22 @@ const QUICK = [
   "test/e2e/webhooks.test.ts",
 ];
 
-/** Lists the test files of the suite named "quick", "slow" or "all". */
+/** The tests whose results depend on the version of FFmpeg, which `npm run test:ffmpeg` runs. */
+const MEDIA = [
+  "test/e2e/{audio,cuts,encode,extracts,hls,manual,merge,package,quality,split,validate,video}.test.ts",
+  "test/e2e/{av1-targets,ordinary-files,random-trims,samples}.test.ts",
+  "test/e2e/tracks/*.test.ts",
+];
+
+/** Lists the test files of the suite named "quick", "slow", "media" or "all". */
 export function filesOfSuite(suite: string): string[] {
-  const stale = QUICK.find((pattern) => globSync(pattern).length === 0);
-  if (stale) throw new Error(`The quick suite in test/suites.ts lists ${stale}, which matches no file.`);
+  const stale = [...QUICK, ...MEDIA].find((pattern) => globSync(pattern).length === 0);
+  if (stale) throw new Error(`test/suites.ts lists ${stale}, which matches no file.`);
   const all = globSync("test/**/*.test.ts");
   const quick = globSync(QUICK);
   if (suite === "all") return all;
   if (suite === "quick") return quick;
+  if (suite === "media") return globSync(MEDIA);
   if (suite === "slow") return all.filter((file) => !quick.includes(file));
-  throw new Error(`KERF_TEST_SUITE must be quick, slow or all, not "${suite}".`);
+  throw new Error(`KERF_TEST_SUITE must be quick, slow, media or all, not "${suite}".`);
 }

@@ -20,9 +20,11 @@ export async function bundleEncoder(folder: string): Promise<string> {
   const outfile = bundlesIn(folder).encoder;
   await mkdir(folder, { recursive: true });
   await copyFile(requirePackage.resolve("dejavu-fonts-ttf/ttf/DejaVuSans.ttf"), join(folder, "font.ttf"));
+  await copyFile(requirePackage.resolve("@resvg/resvg-wasm/index_bg.wasm"), join(folder, "resvg.wasm"));
   await build({
-    entryPoints: [join(ROOT, "container/server.ts")],
-    outfile,
+    entryPoints: [join(ROOT, "container/server.ts"), join(ROOT, "container/render-svg.ts")],
+    outdir: folder,
+    outExtension: { ".js": ".mjs" },
     bundle: true,
     platform: "node",
     format: "esm",

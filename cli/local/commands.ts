@@ -8,7 +8,7 @@ import { UsageError } from "../project/usage-error.ts";
 import { wrangler } from "../project/wrangler.ts";
 import { readWranglerConfig } from "../project/wrangler-config.ts";
 import { startEncoder } from "./encoder-process.ts";
-import { findBinaries } from "./ffmpeg.ts";
+import { findAndCheckBinaries } from "./ffmpeg.ts";
 import { registerService } from "./registry.ts";
 import { type ServiceOptions, startService } from "./service.ts";
 import { ensureVariables } from "./state.ts";
@@ -96,7 +96,7 @@ export async function runDevEncoder({ workerUrl }: { workerUrl: string }): Promi
   const workFolder = join(ROOT, ".wrangler/encoder");
   const encoder = await startEncoder({
     bundle: await bundleEncoder(workFolder),
-    binaries: await findBinaries(),
+    binaries: await findAndCheckBinaries(),
     token: variables.KERF_ENCODER_TOKEN,
     port: Number(new URL(variables.KERF_ENCODER_URLS).port),
     workerUrl,

@@ -1,6 +1,11 @@
 import { chmod, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import { detectCapabilities, MIN_FFMPEG_VERSION } from "../../container/ffmpeg/capabilities.ts";
+import {
+  detectCapabilities,
+  MIN_FFMPEG_VERSION,
+  readVersion,
+  versionNotice,
+} from "../../container/ffmpeg/capabilities.ts";
 import { runProcess } from "../../container/ffmpeg/process.ts";
 import { requirePackage } from "../project/paths.ts";
 import { UsageError } from "../project/usage-error.ts";
@@ -55,4 +60,12 @@ export async function findBinaries(env = process.env): Promise<Binaries> {
     throw new UsageError("No ffprobe runs on this machine. Point FFPROBE_PATH at one.");
   const absolute = (program: string) => (/[\\/]/.test(program) ? resolve(program) : program);
   return { FFMPEG_PATH: absolute(ffmpeg), FFPROBE_PATH: absolute(ffprobe) };
+}
+
+/** Like `findBinaries`, and tells the user if the FFmpeg that it found is not a supported version. */
+export async function findAndCheckBinaries(env = process.env): Promise<Binaries> {
+  const binaries = await findBinaries(env);
+  const notice = versionNotice(await readVersion(binaries.FFMPEG_PATH));
+  if (notice) console.error(`Warning: ${notice}`);
+  return binaries;
 }

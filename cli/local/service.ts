@@ -5,7 +5,7 @@ import { bundleService, bundlesIn } from "../build/bundle.ts";
 import { newEncoderToken, newSecrets } from "../project/secrets.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { startEncoder } from "./encoder-process.ts";
-import { findBinaries } from "./ffmpeg.ts";
+import { findAndCheckBinaries } from "./ffmpeg.ts";
 import { migrate, startRuntime } from "./runtime.ts";
 import { ensureVariables, lockState } from "./state.ts";
 
@@ -55,7 +55,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const url = urlOf(options.host, port);
   const dataFolder = join(state, "data");
   const [binaries, build, secrets] = await Promise.all([
-    findBinaries(env),
+    findAndCheckBinaries(env),
     options.build ?? bundleService(join(state, "build")),
     ensureVariables(join(state, "secrets.env"), newSecrets()),
     migrate(dataFolder),

@@ -1,7 +1,7 @@
 import { sumOf } from "../contract/numbers.ts";
 import { type JobContext, planFileOf } from "../execute/context.ts";
 import { type Result, withWarning } from "../execute/write-result.ts";
-import type { Edit, Goal } from "../plan/edit/edit.ts";
+import { audioClipsOf, type Edit, type Goal } from "../plan/edit/edit.ts";
 import { writeSplitOrWhole } from "../split/join.ts";
 import type { Splitter } from "../split/splitter.ts";
 import { keepSource } from "./keep-source.ts";
@@ -9,9 +9,9 @@ import { compressToQuality } from "./to-quality.ts";
 import { compressToSize } from "./to-size.ts";
 
 /** The total size of the files that the edit's video and audio come from. */
-const inputBytes = ({ clips, audioClips }: Edit) =>
+const inputBytes = (edit: Edit) =>
   sumOf(
-    new Map([...clips, ...audioClips].map(({ source }) => [source?.url, source?.sizeBytes ?? 0])),
+    new Map([...edit.clips, ...audioClipsOf(edit)].map(({ source }) => [source?.url, source?.sizeBytes ?? 0])),
     ([, size]) => size,
   );
 

@@ -1,23 +1,33 @@
 import { once } from "node:events";
 import { get, type IncomingMessage } from "node:http";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
+import { audioTracksOf } from "../contract/media.ts";
 import { type JobContext, planFileOf } from "../execute/context.ts";
 import { type Result, streamResult, writeResult } from "../execute/write-result.ts";
+import { trackKey } from "../plan/command/contents.ts";
 import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
 import { untouchedAudio } from "../plan/render/audio.ts";
 
-/** Whether the source file itself has the container and the streams that were asked for. */
-function isWholeSource(edit: Edit, output: PlannedOutput): boolean {
-  const { info, url } = edit.primary;
-  const ownSubtitles = info.streams.filter(({ type }) => type === "text_subtitles").length;
+/**
+ * Whether the source file itself has the container and the tracks that were asked for, and nothing else. A data track
+ * or cover art could hold a location.
+ */
+function isWholeSource(edit: Edit, { nameSuffix, expected }: PlannedOutput): boolean {
+  const { primary } = edit;
+  const { info, url } = primary;
+  const planned = [expected.videoOrigin ?? [], expected.audio ?? [], expected.subtitles ?? []].flat();
+  const own = info.streams
+    .filter(({ index }) => index !== info.chapterStreamIndex)
+    .map(({ index }) => trackKey(primary, index));
   return (
     url.startsWith("http:") &&
-    output.nameSuffix === `.${info.format}` &&
+    nameSuffix === `.${info.format}` &&
+    !info.unfinished &&
     !edit.clips.some((clip) => clip.packets) &&
-    untouchedAudio(edit.audioClips) === info.audio &&
-    edit.audioClips.every(({ source }) => source === edit.primary) &&
-    edit.subtitles.length === ownSubtitles &&
+    `${edit.audioTracks.map((track) => untouchedAudio(track)?.index)}` ===
+      `${audioTracksOf(info).map(({ index }) => index)}` &&
+    `${planned.flatMap(({ from }) => from).sort()}` === `${own.sort()}` &&
     (!info.hasLocation || edit.keepMetadata)
   );
 }
@@ -43,7 +53,11 @@ export async function keepSource(context: JobContext, edit: Edit, maxBytes: numb
       position += bytes.length;
     }
   });
-  const audio = info.audio ? { codec: info.audio.codec, seconds: info.audio.endSeconds } : undefined;
-  const expected = { ...output.expected, audio, subtitleTracks: edit.subtitles.length };
+  const own = audioTracksOf(info);
+  const audio = output.expected.audio?.map((track, position) => ({
+    ...track,
+    codec: own[position]?.codec ?? track.codec,
+  }));
+  const expected = { ...output.expected, audio };
   return { ...stored, outputs: [{ ...output, expected }], warnings: [] };
 }

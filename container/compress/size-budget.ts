@@ -1,7 +1,7 @@
 import { KerfError } from "../contract/errors.ts";
 import { asNumber } from "../contract/media.ts";
 import { clamp } from "../contract/numbers.ts";
-import { durationOf, type Edit } from "../plan/edit/edit.ts";
+import { audioClipsOf, durationOf, type Edit } from "../plan/edit/edit.ts";
 import { audioShape, COMPACT_BITS_PER_CHANNEL } from "../plan/render/audio.ts";
 
 const MAX_AUDIO_SHARE = 0.25;
@@ -20,6 +20,7 @@ const ENOUGH = 0.92;
 export type Budget = {
   maxBytes: number;
   seconds: number;
+  /** This and `minAudioBitrate` are for each audio track. */
   audioBitrate: number;
   /** The expected size of the container's overhead and the audio. */
   fixedBytes: number;
@@ -33,10 +34,11 @@ export type Budget = {
 export function budgetOf(edit: Edit, maxBytes: number): Budget {
   const seconds = durationOf(edit);
   const fps = asNumber(edit.frameRate ?? edit.primary.info.video?.frameRate ?? [30, 1]);
-  const channels = edit.audioClips.length > 0 ? audioShape(edit.audioClips, { codec: "aac" }).channels : 0;
-  const overheadBytes = HEADER_BYTES + seconds * (fps * BYTES_PER_FRAME + (channels > 0 ? BYTES_PER_AUDIO_SECOND : 0));
+  const trackCount = edit.audioTracks.length;
+  const channels = trackCount > 0 ? audioShape(audioClipsOf(edit), { codec: "aac" }).channels : 0;
+  const overheadBytes = HEADER_BYTES + seconds * (fps * BYTES_PER_FRAME + trackCount * BYTES_PER_AUDIO_SECOND);
   const minAudioBitrate = channels * MIN_BITS_PER_CHANNEL;
-  const share = ((maxBytes - overheadBytes) * 8 * MAX_AUDIO_SHARE) / seconds;
+  const share = ((maxBytes - overheadBytes) * 8 * MAX_AUDIO_SHARE) / seconds / Math.max(1, trackCount);
   const audioBitrate = Math.round(clamp(share, minAudioBitrate, channels * COMPACT_BITS_PER_CHANNEL));
   const pixels = (edit.frameSize?.width ?? 0) * (edit.frameSize?.height ?? 0);
   const minVideoBitrate = Math.max(MIN_VIDEO_BITRATE, pixels * fps * MIN_BITS_PER_PIXEL);
@@ -46,8 +48,8 @@ export function budgetOf(edit: Edit, maxBytes: number): Budget {
     audioBitrate,
     minAudioBitrate,
     minVideoBitrate,
-    fixedBytes: overheadBytes + (audioBitrate * seconds) / 8,
-    minBytes: Math.ceil(overheadBytes + ((minAudioBitrate + minVideoBitrate) * seconds) / 8),
+    fixedBytes: overheadBytes + (trackCount * audioBitrate * seconds) / 8,
+    minBytes: Math.ceil(overheadBytes + ((trackCount * minAudioBitrate + minVideoBitrate) * seconds) / 8),
   };
 }
 
@@ -84,7 +86,7 @@ export function unreachableSize(maxBytes: number, nearestBytes: number, how: "me
   );
 }
 
-export const isNearEnough = ({ maxBytes }: Budget, sizeBytes: number) => sizeBytes >= maxBytes * ENOUGH;
+const isNearEnough = ({ maxBytes }: Budget, sizeBytes: number) => sizeBytes >= maxBytes * ENOUGH;
 
 /** Whether the last encode had a much higher bitrate than the previous encode, but came out hardly any larger. */
 export function isSaturated(trials: SizeTrial[]): boolean {

@@ -7,18 +7,17 @@ import type { AudioSettings, Edit, VideoSettings } from "../plan/edit/edit.ts";
 import { LostChunk } from "../split/coordinator.ts";
 import { writeSplitOrWhole } from "../split/join.ts";
 import type { Splitter } from "../split/splitter.ts";
-import { budgetOf, isNearEnough, isSaturated, nextBitrate, type SizeTrial, unreachableSize } from "./size-budget.ts";
+import { losslessCrfOf, mayFitLossless } from "./lossless.ts";
+import { budgetOf, isSaturated, nextBitrate, type SizeTrial, unreachableSize } from "./size-budget.ts";
 
 const MAX_ENCODES = 6;
 /** This is clamped to each codec's own highest CRF. */
 const HIGHEST_CRF = 63;
-/** Video that is nearly lossless cannot use more bits, so spare bits go to more keyframes, which speed up seeking. */
-const KEYFRAME_INTERVALS = [undefined, 15, 3, 1];
 const BEST = "best";
 /** For video longer than this, a target far out of reach is refused from an estimate, without encoding. */
 const QUICK_SECONDS = 60;
 
-/** Searches for the bitrate that gives the largest result within `maxBytes`. */
+/** Gives a visually lossless result if that fits in `maxBytes`, and otherwise the highest bitrate that does. */
 export async function compressToSize(
   context: JobContext,
   splitter: Splitter | null,
@@ -34,24 +33,25 @@ export async function compressToSize(
     return writeSplitOrWhole(context, splitter, plan);
   }
 
+  if (await mayFitLossless(context, edit, maxBytes - budget.fixedBytes)) {
+    const lossless = await encode({ crf: losslessCrfOf(edit) }, { bitrate: budget.audioBitrate });
+    if (lossless.sizeBytes <= maxBytes) return lossless;
+  }
+
   let best: Result | null = null;
-  for (const keyframeInterval of KEYFRAME_INTERVALS) {
-    const trials: SizeTrial[] = [];
-    for (let bitrate = nextBitrate(budget, []); bitrate && trials.length < MAX_ENCODES && !isSaturated(trials); ) {
-      const rate = { bitrate, keyframeInterval, passes: trials.length === 0 ? "both" : "second" } as const;
-      const result = await encode(rate, { bitrate: budget.audioBitrate }).catch(keepKerfError);
-      if (result instanceof LostChunk) throw result;
-      // x264 fails if the bitrate is lower than it can reach.
-      if (result instanceof KerfError) break;
-      trials.push({ bitrate, sizeBytes: result.sizeBytes });
-      if (result.sizeBytes <= maxBytes && result.sizeBytes > (best?.sizeBytes ?? 0)) {
-        best = result;
-        await rename(result.path, join(context.folder, BEST));
-      }
-      bitrate = nextBitrate(budget, trials);
+  const trials: SizeTrial[] = [];
+  for (let bitrate = nextBitrate(budget, []); bitrate && trials.length < MAX_ENCODES && !isSaturated(trials); ) {
+    const rate = { bitrate, passes: trials.length === 0 ? "both" : "second" } as const;
+    const result = await encode(rate, { bitrate: budget.audioBitrate }).catch(keepKerfError);
+    if (result instanceof LostChunk) throw result;
+    // x264 fails if the bitrate is lower than it can reach.
+    if (result instanceof KerfError) break;
+    trials.push({ bitrate, sizeBytes: result.sizeBytes });
+    if (result.sizeBytes <= maxBytes && result.sizeBytes > (best?.sizeBytes ?? 0)) {
+      best = result;
+      await rename(result.path, join(context.folder, BEST));
     }
-    const hasRoom = trials.every(({ sizeBytes }) => sizeBytes <= maxBytes);
-    if (!best || !hasRoom || isNearEnough(budget, best.sizeBytes)) break;
+    bitrate = nextBitrate(budget, trials);
   }
   if (best) {
     await rename(join(context.folder, BEST), best.path);

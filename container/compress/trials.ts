@@ -4,6 +4,7 @@ import { executePlan, type JobContext } from "../execute/context.ts";
 import { newCommand, newPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
 import { type Chunk, framesOfChunk } from "../plan/render/chunks.ts";
+import { mapFrames } from "../plan/render/encode-clip.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import { encodingOf } from "../plan/render/video.ts";
 import { encoderArguments } from "../plan/render/video-codec.ts";
@@ -34,7 +35,7 @@ export async function encodeTrials<T extends TrialRequest>(
   const plan = newPlan();
   const encodes = wanted.map(({ name, chunk, crf }) => {
     const command = newCommand(plan);
-    const { args } = framesOfChunk(command, edit, chunk);
+    const args = mapFrames(command, edit, framesOfChunk(command, edit, chunk));
     const settings = encoderArguments({ ...encoding, crf, bitrate: undefined, joinable: true });
     return command.run([...args, ...settings, name], chunk.seconds, chunk.seconds);
   });

@@ -115,6 +115,9 @@ const MIME_TYPES: Record<string, string> = {
   m4s: "video/iso.segment",
   srt: "application/x-subrip",
   vtt: "text/vtt",
+  ass: "text/x-ssa",
+  h264: "video/h264",
+  h265: "video/h265",
 };
 
 export function mimeTypeOf(format: string, kind?: string): string {

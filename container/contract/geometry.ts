@@ -34,7 +34,15 @@ export function atResolution(size: Size, text: string | undefined): Size {
   return contain(size, size.width < size.height ? { width: resolution.shortSide } : { height: resolution.shortSide });
 }
 
-export function atMostResolution(frameSize: Size, text: string | undefined): Size {
-  const size = atResolution(frameSize, text);
-  return size.width < frameSize.width ? size : frameSize;
+/** The factor by which a resolution would scale a frame. */
+export function scaleOf(frameSize: Size, text: string | undefined): number {
+  const resolution = text === undefined ? null : parseResolution(text);
+  if (!resolution) return 1;
+  const { width, height } = evenSize(frameSize);
+  if ("shortSide" in resolution) return evenDown(resolution.shortSide) / Math.min(width, height);
+  return Math.min(evenDown(resolution.width) / width, evenDown(resolution.height) / height);
 }
+
+/** Like `atResolution`, but a frame that is already small enough keeps its size. */
+export const atMostResolution = (frameSize: Size, text: string | undefined): Size =>
+  scaleOf(frameSize, text) < 1 ? atResolution(frameSize, text) : frameSize;

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { Size } from "./geometry.ts";
+import { sumOf } from "./numbers.ts";
 
 // Media info is stored with every file version. A field added later must be optional.
 
@@ -7,6 +8,9 @@ const name = z.string().max(64);
 const ratio = z.tuple([z.number(), z.number()]);
 export type Ratio = z.infer<typeof ratio>;
 export const asNumber = ([numerator, denominator]: Ratio) => numerator / denominator;
+
+const CAPTION_CHANNELS = ["CC1", "CC2", "CC3", "CC4", "SERVICE1"] as const;
+export type CaptionChannel = (typeof CAPTION_CHANNELS)[number];
 
 const videoInfoSchema = z.object({
   index: z.int(),
@@ -49,6 +53,18 @@ const videoInfoSchema = z.object({
   lateDecodeTicks: z.number().optional(),
   /** For 4:4:4 H.264, the build of x264 that encoded the stream. */
   x264Build: z.int().optional(),
+  /** The part of the upright frame that the container says to show, in stored pixels. */
+  crop: z.object({ left: z.int(), top: z.int(), width: z.int(), height: z.int() }).optional(),
+  /** VP8 or VP9 whose transparency is a second layer, which FFmpeg's own decoders ignore. */
+  hasAlphaLayer: z.boolean().optional(),
+  /** Film that was spread over interlaced frames by 3:2 pulldown. */
+  telecined: z.boolean().optional(),
+  /** How a 360-degree video is mapped, such as "equirectangular". */
+  projection: name.optional(),
+  /** How the two views of a 3D video are packed, such as "side by side". */
+  stereoMode: name.optional(),
+  /** Set if the stream has room for closed captions: the channels that carry some. */
+  captions: z.array(z.enum(CAPTION_CHANNELS)).optional(),
 });
 export type VideoInfo = z.infer<typeof videoInfoSchema>;
 
@@ -61,19 +77,53 @@ export const audioInfoSchema = z.object({
   bitrate: z.int(),
   startSeconds: z.number(),
   endSeconds: z.number(),
+  /** The stream has gaps, overlaps or a broken last packet, so a copy of it would not play in sync or cleanly. */
+  irregular: z.boolean().optional(),
+  /** The sample rate or the channels may change within the stream. */
+  changesFormat: z.boolean().optional(),
 });
 export type AudioInfo = z.infer<typeof audioInfoSchema>;
 
 /** An ISO 639-2 code, such as "eng". */
 export const LANGUAGE_CODE = /^[a-z]{3}$/;
 
+/** These are FFmpeg's dispositions. */
+export const TRACK_FLAGS = [
+  "default",
+  "forced",
+  "hearing_impaired",
+  "visual_impaired",
+  "comment",
+  "original",
+  "dub",
+] as const;
+
+export const MAX_TITLE_LENGTH = 200;
+export const MAX_STREAMS = 256;
+export const MAX_CHAPTERS = 1000;
+const title = z.string().max(MAX_TITLE_LENGTH);
+
 export const streamInfoSchema = z.object({
   index: z.int(),
   type: z.enum(["video", "audio", "text_subtitles", "bitmap_subtitles", "cover_art", "data"]),
   codec: name,
   language: name.nullable(),
+  title: title.optional(),
+  flags: z.array(z.enum(TRACK_FLAGS)).optional(),
 });
 export type StreamInfo = z.infer<typeof streamInfoSchema>;
+
+/** What a player's menu knows about a track. */
+export type TrackTags = Pick<StreamInfo, "language" | "title" | "flags">;
+
+const chapterSchema = z.object({ startSeconds: z.number(), endSeconds: z.number(), title });
+export type Chapter = z.infer<typeof chapterSchema>;
+
+/**
+ * Raise this when the probe starts to find something that plans depend on. A file whose stored media info has a lower
+ * version, or none, is probed again before its next job.
+ */
+export const PROBE_VERSION = 2;
 
 export const mediaKindSchema = z.enum(["video", "audio", "image", "subtitles", "package"]);
 
@@ -89,18 +139,40 @@ export const mediaInfoSchema = z.object({
   discontinuous: z.boolean(),
   hasLocation: z.boolean(),
   video: videoInfoSchema.nullable(),
+  /** The main audio track. */
   audio: audioInfoSchema.nullable(),
-  streams: z.array(streamInfoSchema).max(256),
+  /** Every audio track that can be decoded, the main one included. Absent unless there are several. */
+  audioTracks: z.array(audioInfoSchema).max(MAX_STREAMS).optional(),
+  streams: z.array(streamInfoSchema).max(MAX_STREAMS),
+  chapters: z.array(chapterSchema).max(MAX_CHAPTERS).optional(),
+  /** The stream in which an MP4 stores its chapters' titles. */
+  chapterStreamIndex: z.int().optional(),
+  /** How much was recorded before the first frame that can be shown. */
+  skippedStartSeconds: z.number().optional(),
+  /** Set for a recording whose writer died. Only the first `usableBytes` hold whole frames, if that is given. */
+  unfinished: z.object({ usableBytes: z.int().optional() }).optional(),
+  probeVersion: z.int().optional(),
 });
 export type MediaInfo = z.infer<typeof mediaInfoSchema>;
+
+/** A package is a folder, which is never probed. */
+export const isOutdated = ({ kind, probeVersion = 1 }: MediaInfo) => kind !== "package" && probeVersion < PROBE_VERSION;
+
+export const audioTracksOf = ({ audio, audioTracks }: MediaInfo) => audioTracks ?? (audio ? [audio] : []);
+
+/** The indexes of the main video and of every audio track that can be decoded. */
+export const playedStreams = (info: MediaInfo) =>
+  [info.video ?? [], audioTracksOf(info)].flat().map(({ index }) => index);
 
 /** The bitrate of the whole file, in bits per second. Null for a still image. */
 export const bitrateOf = ({ durationSeconds }: MediaInfo, sizeBytes: number) =>
   durationSeconds > 0 ? Math.round((sizeBytes * 8) / durationSeconds) : null;
 
 /** Everything that is not audio is counted as video, including the container's overhead. */
-export const videoBitrateOf = (info: MediaInfo, sizeBytes: number) =>
-  info.video ? Math.max(0, (bitrateOf(info, sizeBytes) ?? 0) - (info.audio?.bitrate ?? 0)) : 0;
+export function videoBitrateOf(info: MediaInfo, sizeBytes: number): number {
+  const audioBitrate = sumOf(audioTracksOf(info), (audio) => audio.bitrate);
+  return info.video ? Math.max(0, (bitrateOf(info, sizeBytes) ?? 0) - audioBitrate) : 0;
+}
 
 /** What an operation needs to know about its input media, to decide whether it can apply. */
 export type Shape = {
@@ -108,6 +180,8 @@ export type Shape = {
   durationSeconds: number;
   frameSize: Size | null;
   hasAudio: boolean;
+  /** The tracks that `audio_tracks` can name. Absent if they are not known. */
+  audioStreams?: Pick<StreamInfo, "index" | "language">[];
   dolbyVisionProfile?: number | null;
 };
 
@@ -119,6 +193,7 @@ export function shapeOf(info: MediaInfo): Shape {
     durationSeconds: info.durationSeconds,
     frameSize: info.video && { width: info.video.width, height: info.video.height },
     hasAudio: info.audio !== null,
+    audioStreams: info.streams.filter(({ type }) => type === "audio"),
     dolbyVisionProfile: info.video?.dolbyVisionProfile,
   };
 }

@@ -4,8 +4,16 @@ export const warningSchema = z
   .object({
     code: z.enum([
       "track_dropped",
+      "track_tags_dropped",
+      "chapters_dropped",
+      "side_data_dropped",
+      "recording_unfinished",
+      "start_skipped",
       "tone_mapped",
       "deinterlaced",
+      "pulldown_removed",
+      "crop_applied",
+      "frame_rate_reduced",
       "pixel_format_converted",
       "range_converted",
       "colour_tags_replaced",

@@ -14,8 +14,9 @@ import { openAt, type Source } from "../plan/command/input.ts";
 import { type Answers, GREY_SAMPLE, type Need, type Planning } from "../plan/edit/needs.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { type RawPacket, readPackets } from "../probe/ffprobe.ts";
-import { decodeText, parseCues } from "../probe/subtitle-text.ts";
 import { timePackets } from "../probe/timing.ts";
+import { decodeText } from "../subtitles/encoding.ts";
+import { parseCues } from "../subtitles/parse.ts";
 import { runPlan } from "./run-plan.ts";
 
 type Kind = Need["kind"];
@@ -36,6 +37,8 @@ export const emptyAnalysis = (): SourceAnalysis => ({
 /** Luma levels up to this count as black, to allow for noise and for fades that do not quite reach 0. */
 const BLACK_LEVEL = 24;
 const IDR_SLICE = 5;
+/** These subtitle codecs are copied out as they are, because FFmpeg's decoders take some text for markup. */
+const SUBTITLE_MUXERS: Record<string, string> = { subrip: "srt", ass: "ass", webvtt: "webvtt" };
 
 function videoOf({ info }: Source) {
   if (!info.video) throw new Error("The analysed source has no video");
@@ -60,7 +63,8 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
   async packets(workspace, { source, startSeconds, endSeconds }) {
     const video = videoOf(source);
     const { originSeconds, format } = source.info;
-    const seekSeconds = startSeconds - video.seekMarginSeconds - 0.5;
+    const seekSeconds =
+      Math.min(startSeconds, video.lastFrameSeconds) - video.seekMarginSeconds - 0.5 - asNumber(video.timeBase);
     // Read far enough past the end to include the next frame, and every frame that reordering has delayed.
     const stopSeconds = endSeconds + video.longestFrameSeconds * 2 + 17 / asNumber(video.frameRate);
     const interval = `${seekSeconds > 0 ? (originSeconds + seekSeconds).toFixed(6) : ""}%${(originSeconds + stopSeconds).toFixed(6)}`;
@@ -98,18 +102,14 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
   },
 
   async trackCues(workspace, { source: { url, info }, streamIndex }) {
+    const muxer = SUBTITLE_MUXERS[info.streams.find(({ index }) => index === streamIndex)?.codec ?? ""];
     const { ok, output } = await captureFfmpeg(workspace, [
-      ...openingArguments(url, info.format),
-      "-i",
-      url,
-      "-map",
-      `0:${streamIndex}`,
-      "-f",
-      "srt",
+      ...[...openingArguments(url, info.format), "-i", url, "-map", `0:${streamIndex}`],
+      ...(muxer ? ["-c", "copy", "-f", muxer] : ["-f", "srt"]),
     ]);
     if (!ok) throw damaged(`subtitle track ${streamIndex} cannot be read`);
-    // FFmpeg writes the track's default style into every cue, with a font size that suits only the source's height.
-    return parseCues(output.replace(/<\/?font[^>]*>/g, ""));
+    // A decoder writes the track's default colour into every cue.
+    return parseCues(muxer ? output : output.replace(/<\/?font[^>]*>/g, ""));
   },
 
   async fileCues({ signal }, { source, encoding }) {

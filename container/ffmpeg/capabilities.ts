@@ -8,7 +8,7 @@ export type Capabilities = {
   /** The names in OPTIONAL_COMPONENTS that this build lacks. */
   missing: string[];
 };
-export type Tools = Capabilities & { ffmpeg: string; ffprobe: string; fontPath: string };
+export type Tools = Capabilities & { ffmpeg: string; ffprobe: string; fontPath: string; svgRenderer: string };
 
 /**
  * What one encode request needs to run FFmpeg: the programs, a private folder, and the signal that cancels the work.
@@ -23,6 +23,20 @@ export type Workspace = {
 
 /** Input bitstream filters, which repair colour tags before decoding, arrived in FFmpeg 7. */
 export const MIN_FFMPEG_VERSION = 7;
+/** The newest version that `npm run test:ffmpeg` has passed on. */
+const NEWEST_TESTED_VERSION = 9;
+
+/** Says why this version of FFmpeg may not work. Returns null for a supported version. */
+export function versionNotice({
+  version,
+  majorVersion,
+}: Pick<Capabilities, "version" | "majorVersion">): string | null {
+  const supported = `Kerf supports FFmpeg ${MIN_FFMPEG_VERSION} to ${NEWEST_TESTED_VERSION}`;
+  if (majorVersion === null || majorVersion > NEWEST_TESTED_VERSION)
+    return `FFmpeg ${version} has not been tested. ${supported}.`;
+  if (majorVersion >= MIN_FFMPEG_VERSION) return null;
+  return `FFmpeg ${version} is not supported, and some jobs will fail on it. ${supported}: install one of those, and point FFMPEG_PATH at it.`;
+}
 
 const OPTIONAL_COMPONENTS = {
   libx264: "H.264 encoding",
@@ -40,20 +54,27 @@ const OPTIONAL_COMPONENTS = {
   subtitles: "burned subtitles",
 };
 
+export async function readVersion(ffmpeg: string): Promise<Pick<Capabilities, "version" | "majorVersion">> {
+  const { output } = await captureProcess(ffmpeg, ["-version"]);
+  // Builds from git have no release number, so it is derived from libavformat's version: 61 is FFmpeg 7.
+  const library = /libavformat\s+(\d+)/.exec(output)?.[1];
+  return {
+    version: /version (\S+)/.exec(output)?.[1] ?? "unknown",
+    majorVersion: library ? Number(library) - 54 : null,
+  };
+}
+
 export async function detectCapabilities(ffmpeg: string): Promise<Capabilities> {
   const outputOf = async (flag: string) => (await captureProcess(ffmpeg, ["-hide_banner", flag])).output;
-  const [banner, codecs, encoders, filters] = await Promise.all([
-    outputOf("-version"),
+  const [version, codecs, encoders, filters] = await Promise.all([
+    readVersion(ffmpeg),
     outputOf("-codecs"),
     outputOf("-encoders"),
     outputOf("-filters"),
   ]);
   const listed = new Set(`${encoders}\n${filters}`.split("\n").map((line) => line.trim().split(/\s+/)[1]));
-  // Builds from git have no release number, so it is derived from libavformat's version: 61 is FFmpeg 7.
-  const library = /libavformat\s+(\d+)/.exec(banner)?.[1];
   return {
-    version: /version (\S+)/.exec(banner)?.[1] ?? "unknown",
-    majorVersion: library ? Number(library) - 54 : null,
+    ...version,
     decodable: new Set([...codecs.matchAll(/^ D\S{5} (\S+)/gm)].map((match) => match[1] ?? "")),
     missing: Object.keys(OPTIONAL_COMPONENTS).filter((name) => !listed.has(name)),
   };

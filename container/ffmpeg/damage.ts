@@ -9,3 +9,7 @@ const DAMAGED_INPUT =
   /Invalid data found|Decod(e|ing) error|error while decoding|Invalid NAL|corrupt|Could not find ref/i;
 
 export const showsDamage = (log: string) => DAMAGED_INPUT.test(log);
+
+/** Like `showsDamage`, but without the demuxer's complaint at the end of an unfinished recording. */
+export const showsDecodeErrors = (log: string) =>
+  showsDamage(log.replace(/^.*(during demuxing|from demuxer).*$/gm, ""));

@@ -68,6 +68,7 @@ export function createBlockCache(fetchRange: (path: string, range: ByteRange) =>
   }
 
   async function* read(file: StoredFile, range: ByteRange): AsyncGenerator<Buffer> {
+    if (range.length === 0) return;
     const end = range.offset + range.length;
     const first = Math.floor(range.offset / BLOCK_BYTES);
     const endBlock = Math.ceil(end / BLOCK_BYTES);

@@ -35,17 +35,18 @@ export async function serveInputs(cache: BlockCache) {
   }
 
   const server = createServer(async (request, response) => {
-    const [, given, name] = (request.url ?? "").split("/");
+    const [, given, name, firstBytes] = (request.url ?? "").split("/");
     const number = given === secret ? Number(name) : Number.NaN;
     const input = await files[number];
     if (!input) return void response.writeHead(404).end();
     if (input.isReadWhole) preloadAfter(number);
-    const range = parseRange(request.headers.range, input.sizeBytes) ?? { offset: 0, length: input.sizeBytes };
+    const sizeBytes = Math.min(input.sizeBytes, Number(firstBytes ?? Infinity));
+    const range = parseRange(request.headers.range, sizeBytes) ?? { offset: 0, length: sizeBytes };
     if (range === "unsatisfiable") return void response.writeHead(416).end();
     response.writeHead(206, {
       "accept-ranges": "bytes",
       "content-length": range.length,
-      "content-range": contentRange(range, input.sizeBytes),
+      "content-range": contentRange(range, sizeBytes),
     });
     // FFmpeg closes the connection whenever it seeks, so errors are expected here. A failed read from storage is not
     // lost: it has already aborted the encode request.
@@ -60,12 +61,22 @@ export async function serveInputs(cache: BlockCache) {
     return `http://127.0.0.1:${port}/${secret}/${number}`;
   }
 
+  function fileOf(file: StoredFile): MediaFile {
+    const url = urlOf(file);
+    return {
+      url,
+      bytes(range) {
+        if (!range) return cache.read({ ...file, isReadWhole: true }, { offset: 0, length: file.sizeBytes });
+        const offset = Math.min(range.offset, file.sizeBytes);
+        return cache.read(file, { offset, length: Math.min(range.length, file.sizeBytes - offset) });
+      },
+      urlOfFirst: (byteCount) => `${url}/${byteCount}`,
+    };
+  }
+
   return {
     urlOf,
-    fileOf: (file: StoredFile): MediaFile => ({
-      url: urlOf(file),
-      bytes: () => cache.read({ ...file, isReadWhole: true }, { offset: 0, length: file.sizeBytes }),
-    }),
+    fileOf,
     [Symbol.dispose]() {
       server.close();
       server.closeAllConnections();

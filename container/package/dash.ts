@@ -1,7 +1,8 @@
-import { languageTag } from "./hls.ts";
+import { languageTag } from "../contract/audio-choice.ts";
+import type { TrackTags } from "../contract/media.ts";
 import { type Extent, type Layout, peakBitrate, type StoredRendition, targetSecondsOf } from "./layout.ts";
 
-// Every value here is a number or a name that Kerf generated, so nothing needs XML escaping.
+// Only a track's title is a user's text. Every other value is a number or a name that Kerf generated.
 
 const TIMESCALE = 1_000_000;
 const AUDIO_CHANNELS_SCHEME = "urn:mpeg:dash:23003:3:audio_channel_configuration:2011";
@@ -46,25 +47,68 @@ function representation(layout: Layout, rendition: StoredRendition): string {
   return element("Representation", { ...common, audioSamplingRate: sampleRate }, channelCount + content);
 }
 
-function mediaSet(layout: Layout, codec: string, renditions: StoredRendition[]): string {
-  const type = codec === "aac" ? "audio" : "video";
-  const attributes = { contentType: type, mimeType: `${type}/mp4`, segmentAlignment: "true", startWithSAP: 1 };
-  const representations = renditions.map((rendition) => representation(layout, rendition));
-  return element("AdaptationSet", attributes, indented(2, representations));
+const ROLES: Record<string, string> = {
+  default: "main",
+  forced: "forced-subtitle",
+  hearing_impaired: "caption",
+  visual_impaired: "description",
+  comment: "commentary",
+  dub: "dub",
+};
+
+const escapeXml = (text: string) =>
+  text.replace(/[&<>]/g, (found) => `&#${found.charCodeAt(0)};`).replace(/[\p{Cc}\ufffe\uffff]/gu, " ");
+
+/** A track that has no flag gets the role `usual`. */
+function describeTrack({ title, flags = [] }: TrackTags, usual: string): string[] {
+  const roles = flags.flatMap((flag) => ROLES[flag] ?? []);
+  return [
+    ...(title ? [element("Label", {}, escapeXml(title))] : []),
+    ...(roles.length > 0 ? roles : [usual]).map((value) =>
+      element("Role", { schemeIdUri: "urn:mpeg:dash:role:2011", value }),
+    ),
+  ];
 }
 
-function subtitleSet({ name, language }: Layout["subtitles"][number]): string {
-  const attributes = { contentType: "text", mimeType: "text/vtt", lang: languageTag(language) ?? "und" };
-  const url = element("BaseURL", {}, `${name}.vtt`);
-  return element("AdaptationSet", attributes, element("Representation", { id: name, bandwidth: 256 }, url));
+function describeCaptions(channels: string[]): string[] {
+  const lines = channels.filter((channel) => channel.startsWith("CC")).map((channel) => `${channel}=und`);
+  const schemes = { "608": lines.join(";"), "708": channels.includes("SERVICE1") ? "1=lang:und" : "" };
+  return Object.entries(schemes)
+    .filter(([, value]) => value)
+    .map(([standard, value]) =>
+      element("Accessibility", { schemeIdUri: `urn:scte:dash:cc:cea-${standard}:2015`, value }),
+    );
+}
+
+function mediaSet(layout: Layout, renditions: StoredRendition[]): string {
+  const { size, tags, captions = [] } = renditions[0] ?? {};
+  const type = size ? "video" : "audio";
+  const lang = tags?.language ? languageTag(tags.language) : undefined;
+  const attributes = { contentType: type, mimeType: `${type}/mp4`, lang, segmentAlignment: "true", startWithSAP: 1 };
+  const children = [
+    ...(tags ? describeTrack(tags, "alternate") : describeCaptions(captions)),
+    ...renditions.map((rendition) => representation(layout, rendition)),
+  ];
+  return element("AdaptationSet", attributes, indented(2, children));
+}
+
+function subtitleSet({ name, tags }: Layout["subtitles"][number]): string {
+  const attributes = {
+    contentType: "text",
+    mimeType: "text/vtt",
+    lang: tags.language ? languageTag(tags.language) : "und",
+  };
+  const flags = tags.flags?.filter((flag) => flag !== "default");
+  const file = element("Representation", { id: name, bandwidth: 256 }, element("BaseURL", {}, `${name}.vtt`));
+  return element("AdaptationSet", attributes, describeTrack({ ...tags, flags }, "subtitle").join("") + file);
 }
 
 /** Returns the DASH manifest. It lists the same segments as the HLS playlists. */
 export function mpd(layout: Layout, stored: StoredRendition[]): string {
-  // A player switches only between renditions of the same codec, so each codec has its own adaptation set.
-  const byCodec = [...Map.groupBy(stored, (rendition) => rendition.codec)];
+  // A player switches by itself between the renditions of a set, so each codec and each audio track has its own.
+  const groups = Map.groupBy(stored, ({ size, codec, name }) => (size ? codec : name));
   const sets = [
-    ...byCodec.map(([codec, renditions]) => mediaSet(layout, codec, renditions)),
+    ...[...groups.values()].map((renditions) => mediaSet(layout, renditions)),
     ...layout.subtitles.map(subtitleSet),
   ];
   const attributes = {

@@ -1,6 +1,7 @@
 import { asNumber } from "../contract/media.ts";
-import { sumOf } from "../contract/numbers.ts";
+import { maxOf } from "../contract/numbers.ts";
 import { MASTER_PLAYLIST } from "../contract/protocol/protocol.ts";
+import { audioTags, captionTags, isDefault, subtitleTags } from "./hls-groups.ts";
 import {
   averageBitrate,
   type Extent,
@@ -61,39 +62,32 @@ function iframePlaylist(layout: Layout, video: StoredRendition): string {
   );
 }
 
-/** Converts FFmpeg's three-letter language code to the shortest BCP 47 tag, which manifests require. */
-export const languageTag = (language: string | null) => (language ? new Intl.Locale(language).language : null);
-
-function subtitleTags({ subtitles }: Layout): string[] {
-  const names = subtitles.map(
-    ({ language }) => (language && new Intl.DisplayNames("en", { type: "language" }).of(language)) || "Subtitles",
-  );
-  return subtitles.map(({ name, language }, index) => {
-    const label = `${names[index]}${names.indexOf(names[index] ?? "") < index ? ` ${index + 1}` : ""}`;
-    const tag = language ? `LANGUAGE="${languageTag(language)}",` : "";
-    return `#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="text",NAME="${label}",${tag}DEFAULT=NO,URI="${name}.m3u8"`;
-  });
-}
-
 export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComplete: boolean): string {
   const targetSeconds = targetSecondsOf(layout);
   const videos = stored.filter((rendition) => rendition.size);
-  const audio = stored.find((rendition) => !rendition.size);
+  const audios = stored.filter((rendition) => !rendition.size);
+  const audio = audios.find(isDefault) ?? audios[0];
+  // Audio with no video and no alternatives is an ordinary variant.
+  const grouped = videos.length > 0 || audios.length > 1 ? audios : [];
   const resolution = ({ size }: StoredRendition) => size && `RESOLUTION=${size.width}x${size.height}`;
   // The peak of a growing package may be still to come, so the planned bitrate is the least that is declared.
   const peakOf = ({ segments, estimatedBitrate }: StoredRendition) =>
     Math.max(peakBitrate(segments, targetSeconds), isComplete ? 0 : estimatedBitrate);
 
-  const variants = (videos.length > 0 ? videos : stored).flatMap((main) => {
+  const variants = (videos.length > 0 || !audio ? videos : [audio]).flatMap((main) => {
     const streams = main.size && audio ? [main, audio] : [main];
+    /** A variant's bandwidth must cover whichever audio rendition is played with it. */
+    const withAudio = (bitrateOf: (rendition: StoredRendition) => number) =>
+      (main.size ? bitrateOf(main) : 0) + Math.max(0, maxOf(audios, bitrateOf));
     const attributes = [
-      `BANDWIDTH=${sumOf(streams, peakOf)}`,
-      isComplete && `AVERAGE-BANDWIDTH=${sumOf(streams, (stream) => averageBitrate(stream.segments))}`,
+      `BANDWIDTH=${withAudio(peakOf)}`,
+      isComplete && `AVERAGE-BANDWIDTH=${withAudio((stream) => averageBitrate(stream.segments))}`,
       `CODECS="${streams.map((stream) => stream.codecs).join()}"`,
       resolution(main),
       main.size && `FRAME-RATE=${asNumber(layout.frameRate).toFixed(3)}`,
-      streams.length > 1 && 'AUDIO="audio"',
+      grouped.length > 0 && 'AUDIO="audio"',
       layout.subtitles.length > 0 && 'SUBTITLES="text"',
+      Boolean(main.captions?.length) && 'CLOSED-CAPTIONS="captions"',
     ];
     return [`#EXT-X-STREAM-INF:${attributes.filter(Boolean).join()}`, `${main.name}.m3u8`];
   });
@@ -107,12 +101,9 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
     ];
     return `#EXT-X-I-FRAME-STREAM-INF:${attributes.join()}`;
   });
-  const audioTag =
-    videos.length > 0 &&
-    audio !== undefined &&
-    '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="Audio",DEFAULT=YES,AUTOSELECT=YES,' +
-      `CHANNELS="${audio.channels}",URI="audio.m3u8"`;
-  return playlistText(["#EXT-X-INDEPENDENT-SEGMENTS", audioTag, ...subtitleTags(layout), ...variants, ...iframes]);
+  const captions = captionTags(videos.find((video) => video.captions?.length)?.captions ?? []);
+  const groups = [...audioTags(grouped), ...subtitleTags(layout), ...captions];
+  return playlistText(["#EXT-X-INDEPENDENT-SEGMENTS", ...groups, ...variants, ...iframes]);
 }
 
 /** Returns the lines that the segments from index `from` add to a growing playlist, with the header if `from` is 0. */

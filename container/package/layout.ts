@@ -1,12 +1,12 @@
 import type { Size } from "../contract/geometry.ts";
-import type { Ratio } from "../contract/media.ts";
+import type { CaptionChannel, Ratio, TrackTags } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 
 export const MPD = "manifest.mpd";
 /** The first PTS of a transport stream. The offset leaves room for decode timestamps before the first frame. */
 export const TS_START_SECONDS = 1;
 
-/** One stream of a package. A video rendition has a `size`, and the audio rendition does not. */
+/** One stream of a package. A video rendition has a `size`, and an audio rendition does not. */
 export type Rendition = {
   name: string;
   codec: string;
@@ -14,12 +14,15 @@ export type Rendition = {
   channels?: number;
   sampleRate?: number;
   estimatedBitrate: number;
+  tags?: TrackTags;
+  /** The closed captions inside a video rendition's frames. */
+  captions?: CaptionChannel[];
 };
 
 /** What a package is planned to hold. */
 export type Layout = {
   renditions: Rendition[];
-  subtitles: { name: string; language: string | null }[];
+  subtitles: { name: string; tags: TrackTags }[];
   seconds: number;
   segmentSeconds: number;
   frameRate: Ratio;

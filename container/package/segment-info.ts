@@ -41,7 +41,9 @@ function tsCodecString(segment: Buffer): string {
 /** Returns a rendition's RFC 6381 codec string. `bytes` is the init segment, or a transport stream's first segment. */
 export function codecStringOf(codec: string, bytes: Buffer, isTransportStream: boolean): string {
   if (codec === "aac") return "mp4a.40.2";
-  return isTransportStream ? tsCodecString(bytes) : mp4CodecString(bytes);
+  const codecs = isTransportStream ? tsCodecString(bytes) : mp4CodecString(bytes);
+  // Chromium rejects level 1b, which x264 gives to very small frames. Level 1.1 includes it.
+  return codecs.replace(/^(avc1\.\w{4})09$/, (_, start) => `${start}0b`);
 }
 
 function firstSampleEnd(segment: Buffer): number {

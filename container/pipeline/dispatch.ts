@@ -53,6 +53,14 @@ async function handleScore(context: JobContext, source: RequestInput, score: Sco
   return scoreResult(context, splitterFor(coordinator, 0, sizing, chunkEncoderFor(comparison)), comparison);
 }
 
+async function handleInspection(context: JobContext, source: RequestInput) {
+  const file = inputFile(context, source);
+  const info = source.info ?? (await probe(context, file));
+  const readable =
+    info.format === "webp" ? await openSource(context, "source", { ...source, info }) : { ...file, info };
+  return inspect(context, file, { ...source, info }, readable);
+}
+
 /** Plans a job or a score as its coordinator did, and returns what each step's chunks are encoded from. */
 async function planChunkSources(context: JobContext, { source, job, analysis }: EncodeRequest) {
   if (analysis?.kind === "score") return [await planComparison(context, source, analysis)];
@@ -76,7 +84,7 @@ export async function dispatch(
     return { outcome: "chunk_ended", chunkOutcome: chunkOutcomeOf(result, cache.bytesRead()) };
   }
   if (analysis?.kind === "score") return { outcome: "scored", metrics: await handleScore(context, source, analysis) };
-  if (analysis) return { outcome: "inspected", inspection: await inspect(context, inputFile(context, source), source) };
+  if (analysis) return { outcome: "inspected", inspection: await handleInspection(context, source) };
   if (!job) return { outcome: "probed", info: await probe(context, inputFile(context, source)) };
   const report = await handleJob(context, source, job, stop);
   return { ...report, bytesRead: report.bytesRead + cache.bytesRead() };

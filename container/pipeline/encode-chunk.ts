@@ -14,6 +14,7 @@ import { logEvent } from "../io/log.ts";
 import { newCommand, newPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit, VideoSettings } from "../plan/edit/edit.ts";
 import { type Chunk, framesOfChunk } from "../plan/render/chunks.ts";
+import { mapFrames } from "../plan/render/encode-clip.ts";
 import { planRenditionChunk } from "../plan/render/ladder.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import type { Splittable } from "../plan/render/step-plan.ts";
@@ -65,7 +66,10 @@ async function encodeVideoRange(
   const plan = newPlan();
   for (const pass of takesTwoPasses(encoding) ? ([1, 2] as const) : [null]) {
     const command = newCommand(plan);
-    const output = [...framesOfChunk(command, edit, chunk).args, ...encoderArguments(encoding, pass)];
+    const output = [
+      ...mapFrames(command, edit, framesOfChunk(command, edit, chunk)),
+      ...encoderArguments(encoding, pass),
+    ];
     plan.stages.push([
       command.run(
         [...output, ...(pass === 1 ? ["-f", "null", "-"] : [CHUNK_FILE])],
@@ -81,7 +85,7 @@ async function encodeVideoRange(
 /** Encodes all of the audio in the result's container format, so that copying it later keeps the codec's delay. */
 async function encodeAllAudio(context: JobContext, edit: Edit, bitrate: number | undefined): Promise<ChunkOutput> {
   const format = chooseContainer(edit);
-  const audioOnly = { ...edit, format, frameSize: null, clips: [], subtitles: [], keepMetadata: false };
+  const audioOnly = { ...edit, format, frameSize: null, clips: [], subtitles: [], chapters: [], keepMetadata: false };
   const plan = await planFileOf(context, { ...audioOnly, audio: { ...edit.audio, bitrate } });
   await executePlan(context, plan);
   const [output] = plan.outputs;

@@ -10,8 +10,9 @@ import type { ReportedOutput } from "../contract/protocol/protocol.ts";
 import type { Warning } from "../contract/warnings.ts";
 import { type JobContext, logOf } from "../execute/context.ts";
 import type { Result } from "../execute/write-result.ts";
+import { localFile } from "../io/media-file.ts";
 import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
-import { hash, localFile } from "../probe/probe.ts";
+import { scanBytes } from "../probe/byte-scan.ts";
 import { verifyOutput } from "../verify/verify.ts";
 
 export type StepResult = { outputs: ReportedOutput[]; warnings: Warning[]; metrics?: Metrics };
@@ -34,7 +35,7 @@ async function wrapInSvg(folder: string, output: PlannedOutput, jpeg: string, in
     path,
     `<svg xmlns="http://www.w3.org/2000/svg" ${size} viewBox="${viewBox}"><image ${size} href="data:image/jpeg;base64,${data}"/></svg>`,
   );
-  return { ...info, format: "svg", sha256: await hash(localFile(path)) };
+  return { ...info, format: "svg", sha256: (await scanBytes(localFile(path))).sha256 };
 }
 
 /** Stores an output while verifying it. If it fails it is never reported, and the Worker's sweep removes it. */

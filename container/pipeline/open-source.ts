@@ -1,34 +1,27 @@
-import { join } from "node:path";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
+import { isOutdated } from "../contract/media.ts";
 import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { JobContext } from "../execute/context.ts";
-import { damaged, QUIET } from "../ffmpeg/damage.ts";
-import { runProcess } from "../ffmpeg/process.ts";
 import type { Source } from "../plan/command/input.ts";
 import type { Sources } from "../plan/plan-job.ts";
-import { openingArguments } from "../probe/demuxers.ts";
-import { localFile, probe } from "../probe/probe.ts";
+import { probe } from "../probe/probe.ts";
+import { usableUrl } from "../probe/read-streams.ts";
+import { convertSource } from "./convert-source.ts";
 
 export const inputFile = ({ server }: JobContext, { fileId, sizeBytes }: RequestInput) =>
   server.fileOf({ path: `inputs/${fileId}`, sizeBytes });
 
-/**
- * Probes a file if necessary, so that it can be planned with. Plans cut by timestamp, so a file whose timestamps jump
- * is first remuxed to disk, which makes FFmpeg repair them.
- */
-export async function openSource(context: JobContext, name: string, stored: RequestInput): Promise<Source> {
+/** Probes and converts a file as far as necessary, so that it can be planned with. */
+export async function openSource(
+  context: JobContext,
+  name: string,
+  stored: RequestInput,
+  isOverlay = false,
+): Promise<Source> {
   const { info: known, sizeBytes } = stored;
   const file = inputFile(context, stored);
-  const info = known ?? (await probe(context, file));
-  if (!info.discontinuous) return { url: file.url, sizeBytes, info };
-
-  const repaired = localFile(join(context.folder, `${name}.ts`));
-  const streams = [info.video, info.audio].flatMap((stream) => (stream ? ["-map", `0:${stream.index}`] : []));
-  const input = [...openingArguments(file.url, info.format), "-i", file.url];
-  const args = [...QUIET, "-v", "error", ...input, ...streams, "-c", "copy", repaired.url];
-  const { ok } = await runProcess(context.tools.ffmpeg, args, { signal: context.signal });
-  if (!ok) throw damaged("its timestamps jump and cannot be repaired");
-  return { url: repaired.url, sizeBytes, info: await probe(context, repaired) };
+  const info = known && !isOutdated(known) ? known : await probe(context, file);
+  return convertSource(context, name, file, { url: usableUrl(file, info.unfinished), sizeBytes, info }, isOverlay);
 }
 
 /** Opens a job's files. If an extra input cannot be opened, the first task that needs that input fails. */
@@ -36,7 +29,7 @@ export async function openSources(context: JobContext, source: RequestInput, oth
   const primary = await openSource(context, "source", source);
   const inputs = new Map<string, Source | KerfError>();
   for (const input of others) {
-    const opened = await openSource(context, `input${inputs.size}`, input).catch(keepKerfError);
+    const opened = await openSource(context, `input${inputs.size}`, input, true).catch(keepKerfError);
     inputs.set(input.fileId, opened);
   }
   return {

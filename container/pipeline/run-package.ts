@@ -4,12 +4,13 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { MediaInfo } from "../contract/media.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import type { Gateway } from "../io/gateway.ts";
+import { localFile } from "../io/media-file.ts";
 import { mpd } from "../package/dash.ts";
 import { trackGrowth } from "../package/growing.ts";
 import { playlists } from "../package/hls.ts";
 import { type Extent, type Layout, MPD, type StoredRendition } from "../package/layout.ts";
 import type { PlannedOutput } from "../plan/command/ffmpeg-plan.ts";
-import { hash, localFile } from "../probe/probe.ts";
+import { scanBytes } from "../probe/byte-scan.ts";
 import { verifyPackage } from "../verify/verify-package.ts";
 import { singleName, watchSegments } from "./segments.ts";
 
@@ -121,8 +122,8 @@ export async function runPackage(
     kind: "package",
     format: entry.split(".").at(-1) ?? "",
     durationSeconds: layout.seconds,
-    audio: renditions.at(-1)?.info?.audio ?? null,
+    audio: renditions.find(({ size }) => !size)?.info?.audio ?? null,
     streams: [],
-    sha256: await hash(localFile(join(workspace.folder, entry))),
+    sha256: (await scanBytes(localFile(join(workspace.folder, entry)))).sha256,
   };
 }

@@ -15,6 +15,7 @@ import { writeSplitOrWhole } from "../split/join.ts";
 import { packageInChunks } from "../split/package-chunks.ts";
 import { sizingOf } from "../split/sizing.ts";
 import { type Splitter, splitterFor } from "../split/splitter.ts";
+import { lostInPackage } from "../verify/lost-contents.ts";
 import { chunkEncoderFor } from "./encode-chunk.ts";
 import { finishOutputs, reportedOutput, type StepResult } from "./finish-outputs.ts";
 import { runPackage } from "./run-package.ts";
@@ -48,7 +49,10 @@ async function producePackage(
   }
   const folder = context.newOutputFolder();
   const info = await runPackage(context, context.gateway, output, folder, encode);
-  return { outputs: [reportedOutput(output, folder, info)], warnings: plan.warnings };
+  return {
+    outputs: [reportedOutput(output, folder, info)],
+    warnings: [...plan.warnings, ...lostInPackage(output.layout, output.expected)],
+  };
 }
 
 /** The number of encodes that a goal needs is unknown, so past the usual cost the last tenth fills ever more slowly. */

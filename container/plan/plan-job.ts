@@ -5,9 +5,10 @@ import { shapeOf } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { contractOf, type Operation } from "../contract/operations/index.ts";
 import type { Source } from "./command/input.ts";
+import { chooseAudio } from "./edit/audio-tracks.ts";
 import { type Edit, shapeOfEdit } from "./edit/edit.ts";
 import type { Planning } from "./edit/needs.ts";
-import { openEdit } from "./edit/open-edit.ts";
+import { MISSING_TIME_WARNINGS, openEdit } from "./edit/open-edit.ts";
 import { plannerOf } from "./operations/index.ts";
 import { render } from "./render/render.ts";
 import type { StepPlan } from "./render/step-plan.ts";
@@ -33,13 +34,16 @@ export function* planJob(operations: Operation[], { primary, input }: Sources, c
   try {
     for (const operation of operations) {
       const result = contractOf(operation).yields(operation, shapeOfEdit(edit), (id) => shapeOf(input(id).info));
-      const returned = plannerOf(operation)(operation, edit, { input, result, cores });
+      const chosen = "audio_tracks" in operation || "mix_audio" in operation ? chooseAudio(edit, operation) : edit;
+      const returned = plannerOf(operation)(operation, chosen, { input, result, cores });
       const planned = "next" in returned ? yield* returned : returned;
       if (Array.isArray(planned) || "stages" in planned) {
         // No separate video is made in this case, so the transforms are performed by this step.
         const replacesVideo = contractOf(operation).replacesVideo && task === operations.length - 1;
         const tasks = [...(replacesVideo ? transforms.splice(0) : []), task];
-        steps.push(...[planned].flat().map((plan) => ({ tasks, plan })));
+        const missing = edit.warnings.filter(({ code }) => MISSING_TIME_WARNINGS.includes(code));
+        for (const plan of [planned].flat())
+          steps.push({ tasks, plan: { ...plan, warnings: [...plan.warnings, ...missing] } });
         checkOutputCount(steps);
       } else {
         edit = "format" in operation ? withFormat(planned, operation.format) : planned;

@@ -1,5 +1,7 @@
 import type { StreamInfo } from "../contract/media.ts";
+import type { Header } from "./ffprobe.ts";
 import type { Track } from "./scan.ts";
+import { trackTagsOf } from "./tags.ts";
 import { codecName } from "./video-stream.ts";
 
 const TEXT_SUBTITLES = new Set(["subrip", "srt", "ass", "ssa", "mov_text", "webvtt", "text"]);
@@ -18,12 +20,12 @@ function typeOf({ stream, packetCount }: Track, tracks: Track[]): StreamInfo["ty
     : "video";
 }
 
-export function describeStreams(tracks: Track[]): StreamInfo[] {
+export function describeStreams(tracks: Track[], header: Header): StreamInfo[] {
   return tracks.map((track) => ({
     index: track.stream.index,
     type: typeOf(track, tracks),
     codec: codecName(track.stream),
-    language: /^(?!und)[a-z]{3}$/.exec(track.stream.tags.language ?? "")?.[0] ?? null,
+    ...trackTagsOf(track.stream, header),
   }));
 }
 
@@ -32,7 +34,10 @@ function best(tracks: Track[], tests: ((track: Track) => boolean)[]): Track | un
   return tests.reduce((left, test) => (left.some(test) ? left.filter(test) : left), tracks)[0];
 }
 
-/** Picks the main video and audio tracks. A short or sparse track is skipped even if it is the default. */
+/**
+ * Picks the main video and audio tracks, and lists all the audio tracks that can be decoded. A short or sparse track is
+ * skipped even if it is the default.
+ */
 export function chooseTracks(tracks: Track[], decodable: Set<string>) {
   const usable = (type: StreamInfo["type"]) =>
     tracks.filter(
@@ -52,5 +57,6 @@ export function chooseTracks(tracks: Track[], decodable: Set<string>) {
   return {
     video: best(videos, [(track) => track.packetCount >= mostFrames / 5, isLongEnough(videos), isDefault]),
     audio: best(audios, [isLongEnough(audios), isDefault]),
+    audios,
   };
 }

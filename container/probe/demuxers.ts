@@ -15,6 +15,8 @@ export const DEMUXERS: Record<string, string> = {
   ogg: "ogg",
   mxf: "mxf",
   dv: "dv",
+  h264: "h264",
+  hevc: "h265",
   mp3: "mp3",
   aac: "aac",
   ac3: "ac3",
@@ -35,7 +37,15 @@ export const DEMUXERS: Record<string, string> = {
 };
 
 /** These formats have no keyframe index, so a seek may land on any frame. */
-export const UNINDEXED_FORMATS = new Set(["ts", "mpg", "flv"]);
+export const UNINDEXED_FORMATS = new Set(["ts", "mpg", "flv", "h264", "h265"]);
+/** Elementary streams, which have no container and so no timestamps. */
+export const RAW_VIDEO_FORMATS = new Set(["h264", "h265"]);
+
+/**
+ * A recording may start anywhere in a GOP, and its frame size is unknown until the first keyframe. FFmpeg stops reading
+ * as soon as it knows every stream, so these limits matter only to such a file.
+ */
+const LONG_ANALYSIS = ["-analyzeduration", "30M", "-probesize", "48M"];
 
 /**
  * Returns the options that go before `-i`, for both FFmpeg and ffprobe. `url` is a URL of the input server, or the path
@@ -45,13 +55,15 @@ export function openingArguments(url: string, format?: string): string[] {
   const allowed = ["-format_whitelist", Object.keys(DEMUXERS).join(",")];
   // MPEG program streams omit the presentation timestamp of many frames.
   const timestamps = format === "mpg" ? ["-fflags", "+genpts"] : [];
+  const analysis = format === undefined || UNINDEXED_FORMATS.has(format) ? LONG_ANALYSIS : [];
+  const common = [...allowed, ...timestamps, ...analysis];
   if (!url.startsWith("http:")) {
     // FFmpeg would choose the image2 demuxer for this extension, and image2 is not allowed.
     const demuxer = /\.jpe?g$/.test(url) ? ["-f", "jpeg_pipe"] : [];
-    return ["-protocol_whitelist", "file", ...allowed, ...timestamps, ...demuxer];
+    return ["-protocol_whitelist", "file", ...common, ...demuxer];
   }
   // With default buffers, a loopback socket accepts megabytes that FFmpeg never reads, all fetched from storage.
   const smallBuffers = ["-recv_buffer_size", `${16 * KIB}`, "-tcp_mss", "1400"];
   const readThroughGaps = ["-short_seek_size", `${512 * KIB}`];
-  return ["-protocol_whitelist", "http,tcp", ...allowed, ...timestamps, ...smallBuffers, ...readThroughGaps];
+  return ["-protocol_whitelist", "http,tcp", ...common, ...smallBuffers, ...readThroughGaps];
 }

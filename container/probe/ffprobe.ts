@@ -5,13 +5,32 @@ import { captureProcess, runProcess } from "../ffmpeg/process.ts";
 import { openingArguments } from "./demuxers.ts";
 
 const optionalNumber = z.coerce.number().optional().catch(undefined);
-const tags = z.record(z.string(), z.string()).default({});
+/** Formats differ in the letter case of their tags, so the names are put in lower case. */
+const tags = z
+  .record(z.string(), z.string())
+  .default({})
+  .transform((given) => Object.fromEntries(Object.entries(given).map(([name, value]) => [name.toLowerCase(), value])));
 const sideData = z
-  .array(z.object({ displaymatrix: z.string().optional(), dv_profile: z.number().optional() }))
+  .array(
+    z.object({
+      side_data_type: z.string().optional(),
+      displaymatrix: z.string().optional(),
+      dv_profile: z.number().optional(),
+      projection: z.string().optional(),
+      /** The packing of a Stereo 3D entry. */
+      type: z.coerce.string().optional(),
+      crop_left: z.number().optional(),
+      crop_right: z.number().optional(),
+      crop_top: z.number().optional(),
+      crop_bottom: z.number().optional(),
+    }),
+  )
   .default([]);
 
-const streamSchema = z.object({
+export const streamSchema = z.object({
   index: z.number(),
+  /** In a transport stream, the PID. */
+  id: optionalNumber,
   codec_type: z.string().default("data"),
   codec_name: z.string().default("unknown"),
   codec_tag_string: z.string().default(""),
@@ -41,6 +60,7 @@ export type Stream = z.infer<typeof streamSchema>;
 
 const headerSchema = z.object({
   streams: z.array(streamSchema),
+  chapters: z.array(z.object({ start_time: optionalNumber, end_time: optionalNumber, tags })).default([]),
   format: z.object({
     format_name: z.string(),
     probe_score: z.number(),
@@ -66,6 +86,10 @@ export type RawPacket = {
   dts: number | null;
   duration: number;
   sizeBytes: number;
+  /** The offset in the file. Null for a packet that shares a container packet with the one before it. */
+  position: number | null;
+  /** The packet is incomplete. */
+  corrupt: boolean;
   keyframe: boolean;
   /** The packet is decoded but not shown, usually because an edit list excludes it. */
   hidden: boolean;
@@ -86,7 +110,7 @@ const crashError = () =>
   );
 
 export async function readHeader({ tools, signal }: Workspace, file: MediaLocation) {
-  const args = ffprobeArguments(file, ["-show_format", "-show_streams", "-of", "json"]);
+  const args = ffprobeArguments(file, ["-show_format", "-show_streams", "-show_chapters", "-of", "json"]);
   const { ok, crashed, log, output } = await captureProcess(tools.ffprobe, args, { signal });
   if (crashed) throw crashError();
   return { header: ok ? headerSchema.parse(JSON.parse(output)) : null, log };
@@ -108,7 +132,25 @@ export async function readKeyframes(
   return ok ? z.object({ frames: z.array(frameSchema).default([]) }).parse(JSON.parse(output)).frames : [];
 }
 
-const PACKET = /^packet\|stream_index=(\d+)\|pts=([^|]+)\|dts=([^|]+)\|duration=([^|]+)\|size=(\d+)\|flags=(\S)(\S)/;
+/** Decodes audio frames, at the container times in `at` or else all of them, and lists each stream's channel counts. */
+export async function readChannelCounts({ tools, signal }: Workspace, file: MediaLocation, at: number[] | null) {
+  const args = ffprobeArguments(file, [
+    ...["-select_streams", "a", ...(at ? ["-read_intervals", at.map((t) => `${t.toFixed(6)}%+#16`).join()] : [])],
+    ...["-show_entries", "frame=stream_index,channels", "-of", "compact"],
+  ]);
+  const counts = new Map<number, Set<number>>();
+  await runProcess(tools.ffprobe, args, {
+    signal,
+    onLine(line) {
+      const [, index, channels] = /^frame\|stream_index=(\d+)\|channels=(\d+)/.exec(line)?.map(Number) ?? [];
+      if (index !== undefined && channels) counts.set(index, (counts.get(index) ?? new Set()).add(channels));
+    },
+  });
+  return counts;
+}
+
+const PACKET =
+  /^packet\|stream_index=(\d+)\|pts=([^|]+)\|dts=([^|]+)\|duration=([^|]+)\|size=(\d+)\|pos=([^|]+)\|flags=([\w_]+)/;
 const ticks = (text: string | undefined) => (text === "N/A" ? null : Number(text));
 
 /** Lists packets without decoding them. `selection` holds ffprobe's options for choosing streams and times. */
@@ -118,14 +160,14 @@ export async function readPackets(
   selection: string[],
   onPacket: (packet: RawPacket) => void,
 ) {
-  const entries = ["-show_entries", "packet=stream_index,pts,dts,duration,size,flags", "-of", "compact"];
+  const entries = ["-show_entries", "packet=stream_index,pts,dts,duration,size,pos,flags", "-of", "compact"];
   const { crashed, log } = await runProcess(
     workspace.tools.ffprobe,
     ffprobeArguments(file, [...selection, ...entries]),
     {
       signal: workspace.signal,
       onLine(line) {
-        const [, index, pts, dts, duration, size, keyFlag, discardFlag] = PACKET.exec(line) ?? [];
+        const [, index, pts, dts, duration, size, position, flags = ""] = PACKET.exec(line) ?? [];
         if (index === undefined) return;
         onPacket({
           streamIndex: Number(index),
@@ -133,8 +175,10 @@ export async function readPackets(
           dts: ticks(dts),
           duration: ticks(duration) ?? 0,
           sizeBytes: Number(size),
-          keyframe: keyFlag === "K",
-          hidden: discardFlag === "D",
+          position: ticks(position),
+          corrupt: flags.includes("C"),
+          keyframe: flags.includes("K"),
+          hidden: flags.includes("D"),
         });
       },
     },

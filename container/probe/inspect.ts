@@ -1,15 +1,14 @@
 import { type Inspection, MAX_BITRATE_POINTS } from "../contract/inspection.ts";
-import { type MediaInfo, shapeOf } from "../contract/media.ts";
+import { type MediaInfo, playedStreams, shapeOf } from "../contract/media.ts";
 import { clamp } from "../contract/numbers.ts";
 import { needVideoOrAudio } from "../contract/operation.ts";
-import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET } from "../ffmpeg/damage.ts";
 import { runProcess } from "../ffmpeg/process.ts";
 import type { MediaFile } from "../io/media-file.ts";
 import { openingArguments } from "./demuxers.ts";
 import { type Header, readHeader } from "./ffprobe.ts";
-import { probe, readHead } from "./probe.ts";
+import { readHead } from "./probe.ts";
 import { scanPackets } from "./scan.ts";
 
 /**
@@ -28,10 +27,17 @@ async function measureBitrate(workspace: Workspace, url: string, header: Header,
   const intervalSeconds = Math.max(1, Math.ceil(info.durationSeconds / MAX_BITRATE_POINTS));
   // A short remainder is added to the last full interval, so that the remainder cannot show as a false peak.
   const intervalBytes = Array<number>(Math.max(1, Math.round(info.durationSeconds / intervalSeconds))).fill(0);
-  const { tracks } = await scanPackets(workspace, { url, format: info.format }, header, (packet, seconds) => {
-    if (packet.streamIndex !== info.video?.index && packet.streamIndex !== info.audio?.index) return;
-    const at = clamp(Math.floor((seconds - info.originSeconds) / intervalSeconds + 1e-9), 0, intervalBytes.length - 1);
-    intervalBytes[at] = (intervalBytes[at] ?? 0) + packet.sizeBytes;
+  const indexes = playedStreams(info);
+  const { tracks } = await scanPackets(workspace, { url, format: info.format }, header, {
+    onPacket(packet, seconds) {
+      if (!indexes.includes(packet.streamIndex)) return;
+      const at = clamp(
+        Math.floor((seconds - info.originSeconds) / intervalSeconds + 1e-9),
+        0,
+        intervalBytes.length - 1,
+      );
+      intervalBytes[at] = (intervalBytes[at] ?? 0) + packet.sizeBytes;
+    },
   });
   const video = tracks.find(({ stream }) => stream.index === info.video?.index);
   return {
@@ -43,7 +49,7 @@ async function measureBitrate(workspace: Workspace, url: string, header: Header,
 }
 
 async function decodeAll({ tools, signal }: Workspace, url: string, info: MediaInfo) {
-  const streams = [info.video, info.audio].flatMap((stream) => (stream ? ["-map", `0:${stream.index}`] : []));
+  const streams = playedStreams(info).flatMap((index) => ["-map", `0:${index}`]);
   const found = { decodedFrames: 0, decodeErrors: 0 };
   const args = [
     ...[...QUIET, "-v", "repeat+error", "-progress", "pipe:1", "-max_error_rate", "1", "-noautorotate"],
@@ -63,23 +69,28 @@ async function decodeAll({ tools, signal }: Workspace, url: string, info: MediaI
   return { ...found, decodeErrors: Math.max(found.decodeErrors, ok ? 0 : 1) };
 }
 
-/** Collects the data for a validation report. This reads every packet and decodes every frame. */
+type Described = { info: MediaInfo; sizeBytes: number };
+
+/**
+ * Collects the data for a validation report. This reads every packet and decodes every frame. `readable` is the file
+ * itself, or a conversion of it if FFmpeg cannot open its format.
+ */
 export async function inspect(
   workspace: Workspace,
   file: MediaFile,
-  { info: known, sizeBytes }: RequestInput,
+  { info, sizeBytes }: Described,
+  readable: { url: string; info: MediaInfo },
 ): Promise<Inspection> {
-  const info = known ?? (await probe(workspace, file));
   needVideoOrAudio(shapeOf(info));
-  const { header } = await readHeader(workspace, { url: file.url, format: info.format });
+  const { header } = await readHeader(workspace, { url: readable.url, format: readable.info.format });
   if (!header) throw damaged("its header cannot be read");
   const isMp4 = header.format.format_name.startsWith("mov");
   const video = header.streams.find(({ index }) => index === info.video?.index);
   return {
     info,
     sizeBytes,
-    ...(await measureBitrate(workspace, file.url, header, info)),
-    ...(await decodeAll(workspace, file.url, info)),
+    ...(await measureBitrate(workspace, readable.url, header, readable.info)),
+    ...(await decodeAll(workspace, readable.url, readable.info)),
     indexAtFront: isMp4 ? indexAtFront(await readHead(file)) : null,
     codecTag: isMp4 && video ? video.codec_tag_string.slice(0, 32) : null,
     statesDuration: header.format.duration !== undefined,

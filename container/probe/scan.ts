@@ -8,10 +8,15 @@ import {
   secondsPerTick,
 } from "./ffprobe.ts";
 
-/** The totals from reading every packet of one stream. `packets` is filled only for video. */
+/** The totals from reading every packet of one stream. `packets` is filled only for video, and `times` for audio. */
 export type Track = {
   stream: Stream;
   packets: RawPacket[];
+  /** When each packet starts, in seconds. */
+  times: number[];
+  /** The largest difference between a packet's start and the previous packet's stated end. */
+  largestJumpSeconds: number;
+  lastPacket: RawPacket | null;
   packetCount: number;
   sizeBytes: number;
   startSeconds: number;
@@ -22,39 +27,54 @@ export type Track = {
 const JUMP_BACK_SECONDS = 0.1;
 const JUMP_AHEAD_SECONDS = 10;
 
-/** Returns a function that shifts one stream's timestamps so that they continue across discontinuities. */
-function continuousClock(stream: Stream, onDiscontinuity: () => void) {
+/** What the streams of one file share: how far any of them has got, and whether any has jumped. */
+type FileClock = { latestSeconds: number; discontinuous: boolean };
+
+/**
+ * Returns a function that shifts one stream's timestamps so that they continue across discontinuities. A jump ahead to
+ * where the other streams already are is no discontinuity. It is a gap in the audio, or a held frame.
+ */
+function continuousClock(stream: Stream, file: FileClock) {
+  const tickSeconds = secondsPerTick(stream);
   let shift = 0;
   let expected: number | null = null;
   return (packet: RawPacket): RawPacket => {
     if (packet.dts === null) return packet;
     const jump = expected === null ? 0 : packet.dts + shift - expected;
-    const jumpSeconds = jump * secondsPerTick(stream);
-    if (jumpSeconds < -JUMP_BACK_SECONDS || jumpSeconds > JUMP_AHEAD_SECONDS) {
+    const aheadSeconds = Math.min(jump * tickSeconds, (packet.dts + shift) * tickSeconds - file.latestSeconds);
+    if (jump * tickSeconds < -JUMP_BACK_SECONDS || aheadSeconds > JUMP_AHEAD_SECONDS) {
       shift -= jump;
-      onDiscontinuity();
+      file.discontinuous = true;
     }
     expected = packet.dts + shift + packet.duration;
+    file.latestSeconds = Math.max(file.latestSeconds, expected * tickSeconds);
     return { ...packet, dts: packet.dts + shift, pts: packet.pts === null ? null : packet.pts + shift };
   };
 }
+
+type ScanOptions = {
+  onPacket?: (packet: RawPacket, seconds: number) => void;
+  /** Reads each stream by itself. The MP4 demuxer stops at the first missing sample, whichever stream it belongs to. */
+  oneByOne?: boolean;
+};
 
 export async function scanPackets(
   workspace: Workspace,
   file: MediaLocation,
   header: Header,
-  onPacket?: (packet: RawPacket, seconds: number) => void,
+  { onPacket, oneByOne = false }: ScanOptions = {},
 ) {
-  let discontinuous = false;
+  const fileClock: FileClock = { latestSeconds: -Infinity, discontinuous: false };
   const mayBeDiscontinuous = file.format === "ts" || file.format === "mpg";
   const readers = header.streams.map((stream) => {
-    const track: Track = { stream, packets: [], packetCount: 0, sizeBytes: 0, startSeconds: Infinity, endSeconds: 0 };
+    const totals = { packetCount: 0, sizeBytes: 0, startSeconds: Infinity, endSeconds: 0, largestJumpSeconds: 0 };
+    const track: Track = { stream, packets: [], times: [], lastPacket: null, ...totals };
     const isContinuous = stream.codec_type === "video" || stream.codec_type === "audio";
-    const clock = mayBeDiscontinuous && isContinuous ? continuousClock(stream, () => (discontinuous = true)) : null;
+    const clock = mayBeDiscontinuous && isContinuous ? continuousClock(stream, fileClock) : null;
     return { track, clock, tickSeconds: secondsPerTick(stream) };
   });
 
-  const { log } = await readPackets(workspace, file, [], (read) => {
+  function count(read: RawPacket): void {
     const reader = readers[read.streamIndex];
     if (!reader || read.sizeBytes === 0) return;
     const { track, clock, tickSeconds } = reader;
@@ -64,9 +84,22 @@ export async function scanPackets(
     if (track.stream.codec_type === "video") track.packets.push(packet);
     const time = packet.pts ?? packet.dts;
     onPacket?.(packet, time === null ? track.endSeconds : time * tickSeconds);
+    const previous = track.lastPacket;
+    track.lastPacket = packet;
     if (time === null || packet.hidden) return;
+    if (track.stream.codec_type === "audio") {
+      const jump = previous?.duration && track.times.length > 0 ? time * tickSeconds - track.endSeconds : 0;
+      track.largestJumpSeconds = Math.max(track.largestJumpSeconds, Math.abs(jump));
+      track.times.push(time * tickSeconds);
+    }
     track.startSeconds = Math.min(track.startSeconds, time * tickSeconds);
     track.endSeconds = Math.max(track.endSeconds, (time + packet.duration) * tickSeconds);
-  });
-  return { tracks: readers.map(({ track }) => track), discontinuous, log };
+  }
+
+  let log = "";
+  for (const selection of oneByOne ? header.streams.map(({ index }) => ["-select_streams", `${index}`]) : [[]])
+    log += (await readPackets(workspace, file, selection, count)).log;
+  return { tracks: readers.map(({ track }) => track), discontinuous: fileClock.discontinuous, log };
 }
+
+export type Scan = Awaited<ReturnType<typeof scanPackets>>;

@@ -1,6 +1,6 @@
 import { KerfError } from "../contract/errors.ts";
-import type { Size } from "../contract/geometry.ts";
-import { decodeText, opensWithCue, parseCues } from "./subtitle-text.ts";
+import { decodeText } from "../subtitles/encoding.ts";
+import { announcedFormat, parseCues, type SubtitleFormat } from "../subtitles/parse.ts";
 
 export const unreadable = (cause: string) => new KerfError("VIDEO_004", `The file ${cause}`);
 
@@ -15,10 +15,10 @@ const SIGNATURES: [RegExp, string][] = [
 const isText = (text: string) => !/[^\P{Cc}\t\n\r\f\cZ]/u.test(text.slice(0, 4096));
 
 /**
- * Classifies a file by its first bytes, before FFmpeg opens it. Returns the format of a subtitle file, or null if the
- * file may be media. Throws if the file is clearly neither.
+ * Classifies a file by its first bytes, before FFmpeg opens it. Returns the format of a subtitle file or an SVG
+ * image, or null if the file may be media. Throws if the file is clearly none of these.
  */
-export function sniff(head: Buffer): "srt" | "vtt" | null {
+export function sniff(head: Buffer): SubtitleFormat | "svg" | null {
   if (head.length === 0) throw unreadable("is empty.");
   const start = head.toString("latin1", 0, 512);
   const known = SIGNATURES.find(([signature]) => signature.test(start));
@@ -27,19 +27,12 @@ export function sniff(head: Buffer): "srt" | "vtt" | null {
     throw new KerfError("VIDEO_003", "HEIC photos are not supported. Save the image as JPEG or PNG.");
   }
   const { text } = decodeText(head);
-  if (text.trimStart().startsWith("WEBVTT")) return "vtt";
-  if (opensWithCue(text)) return "srt";
+  const announced = announcedFormat(text);
+  if (announced) return announced;
   if (!isText(text)) return null;
+  if (/^\s*</.test(text) && /<svg[\s>]/.test(text)) return "svg";
   if (parseCues(text).length > 0) return "srt";
-  throw unreadable("is not media: it holds plain text, and no SRT or WebVTT subtitles.");
-}
-
-/** FFmpeg 7 writes animated WebP but cannot read it, so its size comes from the VP8X header. */
-export function animatedWebpSize(head: Buffer): Size | null {
-  const ANIMATION_FLAG = 0x02;
-  const extended = head.length >= 30 && /^RIFF.{4}WEBPVP8X/s.test(head.toString("latin1", 0, 16));
-  if (!extended || !(head.readUInt8(20) & ANIMATION_FLAG)) return null;
-  return { width: head.readUIntLE(24, 3) + 1, height: head.readUIntLE(27, 3) + 1 };
+  throw unreadable("is not media: it holds plain text, and no SRT, WebVTT or ASS subtitles.");
 }
 
 /** FFmpeg has one demuxer for MP4 and its relatives, and one for Matroska and WebM. The header tells them apart. */

@@ -4,6 +4,9 @@ import type { RawPacket } from "./ffprobe.ts";
 /** A video packet with its presentation timestamp, in ticks. Lists of packets are in decode order. */
 export type Packet = { pts: number; keyframe: boolean; hidden: boolean };
 
+/** A frame that is shown for longer than this is held, as a slide is. Ten frames a second is still motion. */
+export const HELD_FRAME_SECONDS = 0.105;
+
 const hasPresentationTimes = (packets: RawPacket[]) => packets.every((packet) => packet.pts !== null);
 
 /**
@@ -51,11 +54,14 @@ type StreamTiming = {
   reorderDepth: number;
   /** Where the container says that the stream ends. Undefined for formats that do not declare this reliably. */
   declaredEndSeconds: number | undefined;
+  /** Where the whole file ends, if its header says so. */
+  fileEndSeconds?: number | undefined;
   /** Whether a seek lands on a keyframe. In transport streams and program streams it may land on any frame. */
   indexed: boolean;
 };
 
-export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declaredEndSeconds, indexed }: StreamTiming) {
+export function measureTiming(raw: RawPacket[], stream: StreamTiming) {
+  const { timeBase, reorderDepth, declaredEndSeconds, fileEndSeconds = Infinity, indexed } = stream;
   const tickSeconds = timeBase[0] / timeBase[1];
   const trustPts = hasPresentationTimes(raw);
   const packets = timePackets(raw, trustPts, reorderDepth);
@@ -75,9 +81,17 @@ export function measureTiming(raw: RawPacket[], { timeBase, reorderDepth, declar
     : (gaps.toSorted((a, b) => a - b)[gaps.length >> 1] ?? 0);
   const packetSeconds = (raw[packets.findIndex(({ pts }) => pts === shown.at(-1))]?.duration ?? 0) * tickSeconds;
   const declaredSeconds = (declaredEndSeconds ?? 0) - originSeconds - lastFrameSeconds;
-  const lastFrameDurationSeconds =
-    declaredSeconds > tickSeconds ? declaredSeconds : Math.max(packetSeconds, typicalFrameSeconds);
-  const constantRate = rate.constantRate && lastFrameDurationSeconds < typicalFrameSeconds * 1.5;
+  const isHeld = typicalFrameSeconds > HELD_FRAME_SECONDS;
+  const roomSeconds = fileEndSeconds - originSeconds - lastFrameSeconds;
+  const guessedSeconds = Math.min(
+    Math.max(packetSeconds, typicalFrameSeconds),
+    isHeld && roomSeconds > tickSeconds ? roomSeconds : Infinity,
+  );
+  const lastFrameDurationSeconds = declaredSeconds > tickSeconds ? declaredSeconds : guessedSeconds;
+  const endsOnGrid = isHeld
+    ? Math.abs(lastFrameDurationSeconds - typicalFrameSeconds) < HELD_FRAME_SECONDS / 2
+    : lastFrameDurationSeconds < typicalFrameSeconds * 1.5;
+  const constantRate = rate.constantRate && endsOnGrid;
   const durationSeconds = constantRate
     ? shown.length * typicalFrameSeconds
     : lastFrameSeconds + lastFrameDurationSeconds;

@@ -20,7 +20,6 @@ export function checkDeclaredSize(head: Buffer, { format }: Header): void {
 
 export function checkDeclaredDuration(format: string, header: Header, tracks: Track[], log: string): void {
   const declared = header.format.duration;
-  // A browser's recording declares no duration, and may end at any byte.
   if (!DECLARES_DURATION.has(format) || !declared) return;
   const found = Math.max(...tracks.map((track) => track.endSeconds));
   // The declared duration may include subtitles or a held frame after the last packet, so some shortfall is allowed.

@@ -3,6 +3,7 @@ import { asNumber, type Ratio } from "../contract/media.ts";
 import { VMAF_MODEL } from "../contract/metrics.ts";
 import { type Command, type FfmpegPlan, newCommand, type Run } from "../plan/command/ffmpeg-plan.ts";
 import { openAt, type Source } from "../plan/command/input.ts";
+import { hasConstantRate } from "../plan/edit/clip-times.ts";
 import { type Edit, wholeOf } from "../plan/edit/edit.ts";
 import { type Chunk, framesOfChunk } from "../plan/render/chunks.ts";
 import { scaleFilter, videoFilters } from "../plan/render/normalize.ts";
@@ -48,7 +49,7 @@ type Distorted = (command: Command) => string;
 function delayed(chunk: Chunk, result?: Source): string[] {
   const source = chunk.clip.source?.info.video;
   const videos = [source, result?.info.video].flatMap((video) => video ?? []);
-  const rate: Ratio | null = chunk.rate ?? (source?.constantRate ? source.frameRate : null);
+  const rate: Ratio | null = chunk.rate ?? (source && hasConstantRate(chunk.clip) ? source.frameRate : null);
   const tickSeconds = Math.max(...videos.map((video) => asNumber(video.timeBase)));
   const seconds = rate ? 0.4 / asNumber(rate) : tickSeconds * 0.99;
   return ["settb=AVTB", `setpts=PTS+${Math.ceil(seconds * 1e6)}`];

@@ -1,9 +1,10 @@
 import { z } from "zod";
-import { AUDIO_CODECS, CONTAINER_NAMES, SPEEDS, VIDEO_CODECS } from "../contract/formats.ts";
+import { CONTAINER_NAMES, CONTAINERS, SPEEDS, VIDEO_CODECS } from "../contract/formats.ts";
 import { MAX_DURATION_SECONDS, MAX_MERGED_FILES, MAX_OPERATIONS, MAX_OUTPUTS } from "../contract/limits.ts";
 import {
   audioInfoSchema,
   LANGUAGE_CODE,
+  MAX_STREAMS,
   type MediaInfo,
   mediaInfoSchema,
   streamInfoSchema,
@@ -60,7 +61,6 @@ const videoSettingsSchema = z.strictObject({
   crf: crf.optional(),
   bitrate: bitrate.optional(),
   maxBitrate: bitrate.optional(),
-  keyframeInterval: frames.min(1).optional(),
   passes: z.enum(["both", "second"]).optional(),
 });
 
@@ -116,19 +116,23 @@ const fileSchema = z.strictObject({
   isWhole: z.boolean(),
 });
 
-/** The coordinator copies the audio into the result, and passes its stream index and language to FFmpeg. */
+const audioTrackSchema = audioInfoSchema.extend({
+  index: z.int().min(0).max(MAX_STREAMS),
+  // Tracks that need no encode are copied into the same file.
+  codec: z.enum(Object.values(CONTAINERS).flatMap(({ audio }) => audio)),
+  startSeconds: seconds,
+  endSeconds: seconds,
+});
+
+/** The coordinator copies the audio tracks into the result, and passes their stream indexes to FFmpeg. */
 const audioFileSchema = mediaInfoSchema.extend({
   format: z.enum(CONTAINER_NAMES),
   durationSeconds: seconds,
   originSeconds: seconds,
   video: z.null(),
-  audio: audioInfoSchema.extend({
-    index: z.literal(0),
-    codec: z.enum(AUDIO_CODECS),
-    startSeconds: seconds,
-    endSeconds: seconds,
-  }),
-  streams: z.array(streamInfoSchema.extend({ language: z.string().regex(LANGUAGE_CODE).nullable() })).max(1),
+  audio: audioTrackSchema,
+  audioTracks: z.array(audioTrackSchema).max(MAX_STREAMS).optional(),
+  streams: z.array(streamInfoSchema.extend({ language: z.string().regex(LANGUAGE_CODE).nullable() })).max(MAX_STREAMS),
 });
 
 const resultSchema = z.strictObject({

@@ -3,7 +3,8 @@ import { type JobContext, logOf, planFileOf } from "../execute/context.ts";
 import { type Result, writeResult } from "../execute/write-result.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Source } from "../plan/command/input.ts";
-import { durationOf, type Edit, type VideoSettings, wholeOf } from "../plan/edit/edit.ts";
+import { openAudioTracks } from "../plan/edit/audio-tracks.ts";
+import { durationOf, type Edit, type VideoSettings } from "../plan/edit/edit.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import type { Splittable, StepPlan } from "../plan/render/step-plan.ts";
 import { encodingOf } from "../plan/render/video.ts";
@@ -38,8 +39,9 @@ async function settingsOfChunks(
 
 /** Replaces the edit's audio with a file that is already encoded, and only has to be copied. */
 function withEncodedAudio(edit: Edit, audio: Source): Edit {
-  const audioClips = [{ ...wholeOf(audio), filters: [] }];
-  return { ...edit, format: chooseContainer(edit), audioClips, audio: { codec: "copy" } };
+  const encoded = openAudioTracks(audio, { pairsMono: false });
+  const audioTracks = edit.audioTracks.map((track, position) => ({ ...track, clips: encoded[position]?.clips ?? [] }));
+  return { ...edit, format: chooseContainer(edit), audioTracks, audio: { codec: "copy" } };
 }
 
 /** Encodes the edit in chunks, and returns a plan that joins them into the file that `unsplit` would have written. */

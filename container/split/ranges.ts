@@ -1,5 +1,6 @@
 import { KerfError } from "../contract/errors.ts";
 import { asNumber, type Ratio } from "../contract/media.ts";
+import { clamp } from "../contract/numbers.ts";
 import { secondsAt } from "../plan/command/input.ts";
 import { clipTimes } from "../plan/edit/clip-times.ts";
 import { durationOf, type Edit, lengthOf } from "../plan/edit/edit.ts";
@@ -68,7 +69,8 @@ function* cutNear(clip: TimedClip, { seconds, reachSeconds }: ApproximateCut): P
   const frame = keyframe ?? nearest(timesOf(packets).filter((time) => time >= seconds)) ?? Infinity;
   // A demuxer that seeks by decode time could land on another keyframe just after this frame.
   const isCrowded = keyframes.some((time) => time > frame && time <= frame + 2 * clip.video.seekMarginSeconds);
-  return { seconds: Math.min(frame, clip.endSeconds), isAtKeyframe: frame === keyframe && !isCrowded };
+  const within = clamp(frame, clip.startSeconds, clip.endSeconds);
+  return { seconds: within, isAtKeyframe: within === keyframe && !isCrowded };
 }
 
 /** At a constant frame rate the packets' times can be computed, which avoids reading the range twice. */

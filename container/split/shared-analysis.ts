@@ -2,9 +2,11 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import { z } from "zod";
 import { KerfError } from "../contract/errors.ts";
 import { MAX_SUBTITLE_BYTES, MIB } from "../contract/limits.ts";
+import { isOutdated } from "../contract/media.ts";
 import { MAX_ANALYSIS_LENGTH, type SharedAnalysis } from "../contract/protocol/chunks.ts";
 import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { SourceAnalysis } from "../execute/analysis.ts";
+import { RAW_VIDEO_FORMATS } from "../probe/demuxers.ts";
 import type { Packet } from "../probe/timing.ts";
 import { parseFromEncoder } from "./untrusted.ts";
 
@@ -13,7 +15,9 @@ import { parseFromEncoder } from "./untrusted.ts";
 // Their text reaches FFmpeg only through a file, as the text of any user's subtitles does.
 
 const MAX_JSON_BYTES = 128 * MIB;
-/** Every chunk encoder has to probe a file that the Worker has no media info for. Only a small file is worth that. */
+/**
+ * Every chunk encoder has to read all of a file that needs a probe or a conversion. Only a small file is worth that.
+ */
 const MAX_UNPROBED_BYTES = 32 * MIB;
 const MAX_ANSWERS_PER_KIND = 10_000;
 /** Twelve hours at 240 frames a second, and a margin. */
@@ -66,12 +70,24 @@ const cueSeconds = z.number().min(0).max(1e10);
 /**
  * As `parseCues` leaves it: with no control character but tab and line feed, and no blank line to end the cue early.
  */
-const cueText = z
-  .string()
-  .max(MAX_SUBTITLE_BYTES)
-  .refine((text) => !/[^\P{Cc}\t\n]|\n\n/u.test(text));
+const isCueText = (text: string) => !/[^\P{Cc}\t\n]|\n\n/u.test(text);
+const styledText = z.strictObject({
+  text: z.string().max(MAX_SUBTITLE_BYTES),
+  bold: z.boolean().optional(),
+  italic: z.boolean().optional(),
+  underline: z.boolean().optional(),
+  colour: z
+    .string()
+    .regex(/^[\da-f]{6}$/)
+    .optional(),
+});
 const cuesSchema = listOf(
-  z.strictObject({ startSeconds: cueSeconds, endSeconds: cueSeconds, text: cueText }),
+  z.strictObject({
+    startSeconds: cueSeconds,
+    endSeconds: cueSeconds,
+    parts: z.array(styledText).refine((parts) => isCueText(parts.map(({ text }) => text).join(""))),
+    alignment: z.int().min(1).max(9).optional(),
+  }),
   MAX_CUES,
 );
 
@@ -112,7 +128,14 @@ export function packAnalysis(
   inputs: RequestInput[],
   ffmpegVersion: string,
 ): SharedAnalysis | null {
-  if (inputs.some(({ info, sizeBytes }) => (info ? info.discontinuous : sizeBytes > MAX_UNPROBED_BYTES))) return null;
+  const mustBeReadWhole = (info: RequestInput["info"]) =>
+    !info || isOutdated(info) || RAW_VIDEO_FORMATS.has(info.format);
+  if (
+    inputs.some(
+      ({ info, sizeBytes }) => info?.discontinuous || (mustBeReadWhole(info) && sizeBytes > MAX_UNPROBED_BYTES),
+    )
+  )
+    return null;
   const encoded = analysisSchema.safeEncode(analysis);
   if (!encoded.success) return null;
   const json = Buffer.from(JSON.stringify(encoded.data));

@@ -3,7 +3,7 @@ import { asNumber } from "../contract/media.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
 import { MAX_CHUNKS } from "../contract/protocol/chunks.ts";
 import type { EncoderSettings } from "../contract/protocol/protocol.ts";
-import { durationOf, type Edit, lengthOf } from "../plan/edit/edit.ts";
+import { audioClipsOf, durationOf, type Edit, lengthOf } from "../plan/edit/edit.ts";
 import type { Splittable } from "../plan/render/step-plan.ts";
 
 const DECODE_COST = 0.12;
@@ -68,8 +68,8 @@ export function chunkCount(
   return clamp(Math.max(even, Math.ceil(workSeconds / longest)), 1, most);
 }
 
-function audioWorkOf({ audioClips }: Edit): number {
-  return sumOf(audioClips, (audioClip) => {
+function audioWorkOf(edit: Edit): number {
+  return sumOf(audioClipsOf(edit), (audioClip) => {
     const { source } = audioClip;
     const bytes = source ? (source.sizeBytes * lengthOf(audioClip)) / source.info.durationSeconds : 0;
     return lengthOf(audioClip) / AUDIO_PACE.mediaSecondsPerSecond + bytes / AUDIO_PACE.sourceBytesPerSecond;

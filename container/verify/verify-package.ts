@@ -4,8 +4,9 @@ import { sameSize } from "../contract/geometry.ts";
 import { asNumber, type MediaInfo } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { localFile } from "../io/media-file.ts";
 import { type Layout, type Rendition, type StoredRendition, targetSecondsOf, totalSeconds } from "../package/layout.ts";
-import { localFile, probe } from "../probe/probe.ts";
+import { probe } from "../probe/probe.ts";
 import { failedCheck } from "./verify.ts";
 
 /** Probes a rendition's first segment, before any playlist refers to it. */

@@ -1,17 +1,17 @@
 import { join } from "node:path";
 import { isSystemError, KerfError, keepKerfError } from "../contract/errors.ts";
 import { sameSize } from "../contract/geometry.ts";
-import { asNumber, type MediaInfo } from "../contract/media.ts";
+import { asNumber, audioTracksOf, type MediaInfo } from "../contract/media.ts";
 import { formatSeconds } from "../contract/values.ts";
-import type { Warning } from "../contract/warnings.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
-import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
+import { damaged, QUIET, showsDamage, showsDecodeErrors } from "../ffmpeg/damage.ts";
 import { captureProcess } from "../ffmpeg/process.ts";
 import { logFault } from "../io/log.ts";
-import type { MediaFile } from "../io/media-file.ts";
+import { localFile, type MediaFile } from "../io/media-file.ts";
 import type { Expectation, PlannedOutput, Seam } from "../plan/command/ffmpeg-plan.ts";
 import { openingArguments } from "../probe/demuxers.ts";
-import { localFile, probe } from "../probe/probe.ts";
+import { probe } from "../probe/probe.ts";
+import { lostInFile } from "./lost-contents.ts";
 
 /** Allows for encoder delay and the padding of the last audio frame, at the lowest sample rates. */
 const AUDIO_TOLERANCE_SECONDS = 0.3;
@@ -39,23 +39,34 @@ function videoMismatch({ video }: MediaInfo, expected: NonNullable<Expectation["
     : null;
 }
 
-function audioMismatch({ audio }: MediaInfo, expected: Expectation["audio"]): string | null {
-  if (audio?.codec !== expected?.codec)
-    return `its audio is ${audio?.codec ?? "missing"}, not ${expected?.codec ?? "absent"}`;
-  if (!audio || !expected || Math.abs(audio.endSeconds - expected.seconds) <= AUDIO_TOLERANCE_SECONDS) return null;
-  return `its audio lasts ${formatSeconds(audio.endSeconds)}, not ${formatSeconds(expected.seconds)}`;
+function audioMismatch(info: MediaInfo, expected: Expectation["audio"] = []): string | null {
+  const tracks = audioTracksOf(info);
+  if (tracks.length !== expected.length) return `it has ${tracks.length} audio tracks, not ${expected.length}`;
+  for (const [position, { codec, seconds }] of expected.entries()) {
+    const { codec: found, endSeconds = 0 } = tracks[position] ?? {};
+    if (found !== codec) return `its audio is ${found}, not ${codec}`;
+    if (Math.abs(endSeconds - seconds) > AUDIO_TOLERANCE_SECONDS)
+      return `its audio lasts ${formatSeconds(endSeconds)}, not ${formatSeconds(seconds)}`;
+  }
+  return null;
+}
+
+function hasFrameSize({ video }: MediaInfo, { frameSize, uncroppedSize }: Expectation): boolean {
+  if (!video || !frameSize) return !video && !frameSize;
+  const stored = { width: video.storedWidth, height: video.storedHeight };
+  return uncroppedSize ? sameSize(stored, uncroppedSize) : sameSize(video, frameSize);
 }
 
 /** Describes how a probed file differs from its plan. Returns null if it matches. */
 function findMismatch(info: MediaInfo, expected: Expectation): string | null {
   const sizeOf = (frameSize: Expectation["frameSize"]) =>
     frameSize ? `${frameSize.width}x${frameSize.height}` : "absent";
-  const sizeMatches =
-    info.video && expected.frameSize ? sameSize(info.video, expected.frameSize) : !info.video && !expected.frameSize;
-  if (!sizeMatches) return `its frame size is ${sizeOf(info.video)}, not ${sizeOf(expected.frameSize)}`;
-  const subtitleTracks = info.streams.filter((stream) => stream.type === "text_subtitles").length;
-  if (subtitleTracks !== (expected.subtitleTracks ?? 0))
-    return `it has ${subtitleTracks} subtitle tracks, not ${expected.subtitleTracks}`;
+  if (info.unfinished) return "it stops in the middle of a frame";
+  if (!hasFrameSize(info, expected))
+    return `its frame size is ${sizeOf(info.video)}, not ${sizeOf(expected.frameSize)}`;
+  const found = info.streams.filter((stream) => stream.type === "text_subtitles").length;
+  const planned = expected.subtitles?.length ?? 0;
+  if (found !== planned) return `it has ${found} subtitle tracks, not ${planned}`;
   return (expected.video && videoMismatch(info, expected.video)) ?? audioMismatch(info, expected.audio);
 }
 
@@ -134,9 +145,9 @@ export async function verifyOutput(workspace: Workspace, output: PlannedOutput, 
     log,
     output.method === "copied",
   );
-  const warnings: Warning[] = [];
+  const warnings = lostInFile(info, output.expected);
   const missing = (output.expected.video?.frameCount ?? 0) - (info.video?.frameCount ?? 0);
-  if (showsDamage(log) && output.method === "encoded") {
+  if (showsDecodeErrors(log) && output.method === "encoded") {
     if (missing > (output.expected.video?.frameCount ?? 0) / 10)
       throw damaged(`${missing} of its frames cannot be decoded`);
     const lost = missing > 0 ? ` ${missing} frames were skipped, and the timing kept.` : "";

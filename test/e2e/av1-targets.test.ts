@@ -1,8 +1,8 @@
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { beforeEach, expect, test } from "vitest";
 import { BT709, FAST_H264 } from "../support/clips.ts";
-import { generate } from "../support/ffmpeg.ts";
+import { generate, LACKS_VMAF } from "../support/ffmpeg.ts";
 import { decodeAll, frameTimes, inspect } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { SAMPLE_NAMES, SAMPLES_FOLDER } from "../support/real-footage.ts";
@@ -31,6 +31,8 @@ async function expectOnTarget({ path, warnings, metrics }, source, target) {
   expect(Math.min(...meansOfScenes(scores, sceneLengths))).toBeGreaterThanOrEqual(target - 2);
   expect(Math.abs(metrics.vmaf - meanOf(scores))).toBeLessThan(0.3);
 }
+
+beforeEach(({ skip }) => skip(LACKS_VMAF));
 
 test.each([85, 90])("a video of three scenes meets a VMAF target of %d in AV1", TIMEOUT, async (target) => {
   const inputs = ["testsrc2", "mandelbrot", "testsrc"].map((name) => `-f lavfi -t 2 -i ${name}=size=256x144:rate=24`);

@@ -50,20 +50,19 @@ test("a result of a smart cut can be cut again", async () => {
   expect([await frameNumbers(path), await decodeErrors(path)]).toEqual([range(18, 201), ""]);
 });
 
-test("an end past the media is clamped with a warning; a window with no frame in it is refused", async () => {
+test("an end past the media is clamped with a warning; a window inside one frame gives that frame", async () => {
   const file = await kerf.upload(await numberedClip({ frames: 30 }));
   const clamped = await kerf.run(file, { type: "trim", start: 0.5, duration: 60 });
   expect([await frameNumbers(clamped.path), clamped.warnings]).toEqual([range(15, 15), ["time_clamped"]]);
   expect(await frameNumbers((await kerf.run(file, { type: "trim", start: 0.5, duration: 0.01 })).path)).toEqual([15]);
-  const empty = await kerf.finished(await kerf.submit(file, { type: "trim", start: 0.51, duration: 0.01 }));
-  expect(empty.error).toMatchObject({ error_code: "VIDEO_006", message: expect.stringContaining("empty") });
+  expect(await frameNumbers((await kerf.run(file, { type: "trim", start: 0.51, duration: 0.01 })).path)).toEqual([15]);
   expect(
     (await kerf.refusal("POST", "/jobs", { file_id: file.id, operations: [{ type: "trim_end", duration: 1 }] }))
       .error_code,
   ).toBe("VIDEO_006");
 });
 
-test("a frame held past the end of the cut is held only until then", async () => {
+test("a cut that starts and ends inside held frames shows each for its share of the time", async () => {
   const slides = await numberedClip({
     frames: 5,
     filter: "settb=1/1000,setpts=N*N*1000",
@@ -71,6 +70,6 @@ test("a frame held past the end of the cut is held only until then", async () =>
     options: `${FAST_H264} -bf 0 -enc_time_base 1/1000`,
   });
   const { path, warnings } = await kerf.run(slides, { type: "trim", start: 0.5, end: 6 });
-  expect([await frameNumbers(path), await frameTimes(path), warnings]).toEqual([[1, 2], [0, 3], ["time_clamped"]]);
-  expect((await inspect(path)).seconds).toBeCloseTo(5, 1);
+  expect([await frameNumbers(path), await frameTimes(path), warnings]).toEqual([[0, 1, 2], [0, 0.5, 3.5], []]);
+  expect((await inspect(path)).seconds).toBeCloseTo(5.5, 1);
 });

@@ -6,6 +6,7 @@ import { launched } from "../support/kerf.ts";
 import { freePort } from "../support/loopback.ts";
 import { familyOf, isRunning } from "../support/processes.ts";
 import { connect, launch } from "../support/service.ts";
+import { spyOnFfmpeg } from "../support/spy.ts";
 
 const SLOW = { type: "transcode", codec: "h264", speed: "veryslow", resolution: "480p" };
 
@@ -75,4 +76,14 @@ test("from the first moment that a new service answers, it is healthy and takes 
 test("a KERF_PUBLIC_URL that is not an origin is refused at the start", async () => {
   for (const KERF_PUBLIC_URL of ["video.example.com", "https://example.com/kerf"])
     await expect(launch({ env: { KERF_PUBLIC_URL } })).rejects.toThrow(/KERF_PUBLIC_URL must be a scheme and a host/);
+});
+
+test.each([
+  ["6.1.1", 60, /Warning: FFmpeg 6\.1\.1 is not supported.* FFmpeg 7 to 9/],
+  ["12.0", 66, /Warning: FFmpeg 12\.0 has not been tested/],
+  ["8.1.2", 62, /^(?![\s\S]*Warning)/],
+])("FFmpeg %s is named at the start unless it is supported", async (version, library, notice) => {
+  const banner = `printf 'ffmpeg version ${version}\\nlibavformat ${library}. 1.100\\n'`;
+  const { env } = spyOnFfmpeg(`[ "$1" = -version ] && ${banner} && exit`);
+  expect((await launched({ env })).log()).toMatch(notice);
 });

@@ -1,9 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { parse } from "content-disposition";
 import { describe, expect, test } from "vitest";
-import { detectCapabilities } from "../../container/ffmpeg/capabilities.ts";
+import { detectCapabilities, readVersion } from "../../container/ffmpeg/capabilities.ts";
+import { localFile } from "../../container/io/media-file.ts";
 import { openAt } from "../../container/plan/command/input.ts";
-import { localFile, probe } from "../../container/probe/probe.ts";
+import { probe } from "../../container/probe/probe.ts";
 import {
   BEEP_SECONDS,
   BT709,
@@ -18,7 +19,7 @@ import {
   testClip,
   tone,
 } from "../support/clips.ts";
-import { FFMPEG_PATH, FFPROBE_PATH, ffmpeg, generate } from "../support/ffmpeg.ts";
+import { FFMPEG_PATH, FFPROBE_PATH, ffmpeg, generate, KERF_BINARIES } from "../support/ffmpeg.ts";
 import {
   beepTimes,
   corners,
@@ -165,7 +166,11 @@ describe("pixels", () => {
     );
     const reserved = `-bsf:v ${codec}_metadata=matrix_coefficients=3:colour_primaries=3:transfer_characteristics=3`;
     const { video, warnings } = await expectColours(await remux(clip, "mp4", "", reserved));
-    expect([video.color_space, video.color_transfer, warnings]).toEqual(["bt709", "bt709", ["colour_tags_replaced"]]);
+    expect([video.color_space, video.color_transfer]).toEqual(["bt709", "bt709"]);
+    // FFmpeg 9 itself reads a reserved tag as a missing one, so Kerf has nothing to report.
+    expect(warnings).toEqual(
+      (await readVersion(KERF_BINARIES.FFMPEG_PATH)).majorVersion < 9 ? ["colour_tags_replaced"] : [],
+    );
   });
 
   test("missing colour tags are read as players read them, and survive a resize below HD", async () => {
@@ -393,7 +398,7 @@ describe("tracks", () => {
     const { path, job, streams } = await expectColours(spatial);
     expect(streams.map((stream) => stream.codec_name)).toEqual(["h264", "aac"]);
     expect(peakOf(await samples(path))).toBeGreaterThan(0.1);
-    const dropped = job.warnings.map(({ code, message }) => `${code} ${/\((\w+)\)/.exec(message)[1]}`);
+    const dropped = job.warnings.map(({ code, message }) => `${code} ${/\((?:apple_)?(\w+)\)/.exec(message)[1]}`);
     expect(new Set(dropped)).toEqual(new Set(["track_dropped h264", "track_dropped apac", "track_dropped tmcd"]));
   });
 

@@ -1,7 +1,7 @@
 import { readFile, stat } from "node:fs/promises";
 import { beforeAll, describe, expect, test } from "vitest";
 import { BT709, FAST_H264, hdrClip, numberedClip, testClip, tone } from "../support/clips.ts";
-import { ffmpeg, generate } from "../support/ffmpeg.ts";
+import { ffmpeg, ffprobe, generate, LACKS_VMAF } from "../support/ffmpeg.ts";
 import { decodeErrors, frameNumbers, frameTimes, inspect, streamHash } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { meanOf, meansOfScenes, vmafOfFrames } from "../support/vmaf.ts";
@@ -21,7 +21,7 @@ beforeAll(async () => {
   file = await kerf.upload(clip);
 });
 
-describe("target_vmaf", () => {
+describe.skipIf(LACKS_VMAF)("target_vmaf", () => {
   test.each([
     ["h264", 90, "h264"],
     ["h265", 93, "hevc"],
@@ -99,7 +99,7 @@ describe("a size target", () => {
     [{ codec: "h264", target_size_mb: 0.2 }],
     [{ codec: "h265", target_size_mb: 0.09, format: "mkv" }],
     [{ codec: "av1", target_size_mb: 0.15 }],
-    [{ preset: "fast", target_ratio: 0.8 }],
+    [{ preset: "fast", target_ratio: 0.15 }],
   ])("%j is not exceeded, and is met within 10%%", async (fields) => {
     const { path } = await kerf.run(file, { type: "compress", ...fields });
     const ceiling = fields.target_ratio ? file.file_size * fields.target_ratio : fields.target_size_mb * 1e6;
@@ -107,10 +107,15 @@ describe("a size target", () => {
     expect([(await frameTimes(path)).length, Boolean((await inspect(path)).audio)]).toEqual([144, true]);
   });
 
-  test("is met within 10% by a video that needs far fewer bits", async () => {
-    const source = await generate("mp4", "-f lavfi -i smptehdbars=size=128x72:duration=3", FAST_H264, "-g 1 -crf 1");
-    const { path } = await kerf.run(source, { type: "compress", codec: "h264", target_ratio: 0.4 });
-    expect((await sizeOf(path)) / (await sizeOf(source)) / 0.4).toSatisfy((share) => share >= 0.9 && share <= 1);
+  test.each([3, 14])("is only a ceiling for %d s of video that is visually lossless far below it", async (seconds) => {
+    const bars = `-f lavfi -i smptehdbars=size=128x72:duration=${seconds},drawbox=t*8:8:8:8:white:fill`;
+    const source = await generate("mp4", bars, FAST_H264, "-g 1 -crf 1");
+    const { path, warnings } = await kerf.run(source, { type: "compress", codec: "h264", target_ratio: 0.6 });
+    const { packets } = await ffprobe(path, "-show_entries packet=flags");
+    const { stderr } = await ffmpeg("-v info -i", [path], "-i", [source], "-lavfi ssim -f null -");
+    expect((await sizeOf(path)) / (await sizeOf(source))).toBeLessThan(0.2);
+    expect(packets.filter(({ flags }) => flags.includes("K")).length).toBeLessThanOrEqual(2);
+    expect([Number(/All:([\d.]+)/.exec(stderr)[1]) > 0.995, warnings]).toEqual([true, []]);
   });
 
   test("that cannot be met is VIDEO_006, and the nearest size in the message can be", async () => {
@@ -130,14 +135,15 @@ describe("compress never gives a larger file", () => {
     small = await testClip({ seconds: 1, options: "-crf 40" });
   });
 
-  test.each([[{ crf: 5 }], [{ target_vmaf: 99 }], [{ crf: undefined, target_size_mb: 25 }]])(
+  test.for([[{ crf: 5 }], [{ target_vmaf: 99 }], [{ crf: undefined, target_size_mb: 25 }]])(
     "with %j the source's streams are kept",
-    async (fields) => {
+    async ([fields], { skip }) => {
+      skip(LACKS_VMAF && "target_vmaf" in fields);
       const result = await kerf.run(small, { type: "compress", codec: "h264", ...fields });
       expect([result.warnings, result.method]).toEqual([["source_kept"], "copied"]);
       expect(await sizeOf(result.path)).toBeLessThanOrEqual(await sizeOf(small));
       for (const stream of "va") expect(await streamHash(result.path, stream)).toBe(await streamHash(small, stream));
-      expect(await metricsOf(result)).toMatchObject({ psnr: 100, ssim: 1 });
+      if (!LACKS_VMAF) expect(await metricsOf(result)).toMatchObject({ psnr: 100, ssim: 1 });
     },
   );
 
@@ -160,7 +166,7 @@ describe("compress never gives a larger file", () => {
   });
 });
 
-describe("metrics", () => {
+describe.skipIf(LACKS_VMAF)("metrics", () => {
   test("of a swapped-in compression agree with FFmpeg's own filters on the delivered file", async () => {
     const result = await kerf.run(clip, { type: "compress", preset: "fast" }, { mode: "replace" });
     const metrics = await metricsOf(result);

@@ -1,5 +1,6 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
+import { HELD_FRAME_SECONDS } from "../../container/probe/timing.ts";
 import { CUT_SOURCES } from "../support/cut-sources.ts";
 import { expectExact, framesOf } from "../support/exact-cut.ts";
 import { kerf } from "../support/kerf.ts";
@@ -13,6 +14,14 @@ const instant = fc.oneof(
   { weight: 1, arbitrary: fc.nat(8).map((seconds) => seconds * 1000) },
 );
 const window = fc.tuple(instant, instant).filter(([start, end]) => end - start >= 150 && start < 7800);
+
+/** The frames that start in the range. A frame that is held across the start is kept too, for the rest of its time. */
+function framesBetween(frames, start, end) {
+  const inside = frames.filter(({ seconds }) => seconds >= start - 1e-6 && seconds < end - 1e-6);
+  const before = frames[frames.indexOf(inside[0]) - 1];
+  const isHeld = before && inside[0].seconds - before.seconds > HELD_FRAME_SECONDS && inside[0].seconds > start + 0.001;
+  return isHeld ? [{ ...before, seconds: start }, ...inside] : inside;
+}
 
 test.each(Object.keys(CUT_SOURCES))(
   "random trims of %s give exactly the frames asked for, with audio in sync",
@@ -29,10 +38,7 @@ test.each(Object.keys(CUT_SOURCES))(
         end,
         format: ["mp4", "mkv", "mov"][index % 3],
       });
-      await expectExact(
-        path,
-        frames.filter(({ seconds }) => seconds >= start - 1e-6 && seconds < end - 1e-6),
-      ).catch((error) => {
+      await expectExact(path, framesBetween(frames, start, end)).catch((error) => {
         throw Object.assign(error, { message: `[${start}, ${end}) ${method} #${index}: ${error.message}` });
       });
       methods.push(method);

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { HELD_FRAME_SECONDS } from "../../container/probe/timing.ts";
 import { decodeAll, frameTimes, inspect, samples } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { SAMPLE_NAMES, SAMPLES_FOLDER } from "../support/real-footage.ts";
@@ -65,10 +66,12 @@ test.each(SAMPLE_NAMES)("%s is transcoded, resized, trimmed and extracted from",
   const count = Math.min(20, Math.ceil(times.length / 3));
   const between = (index) => (times[index - 1] + times[index]) / 2;
   const trim = { type: "trim", start: between(first), end: between(first + count), format: "mp4" };
+  // If the trim starts inside a held frame, that frame is kept too.
+  const kept = count + Number(times[first] - times[first - 1] > HELD_FRAME_SECONDS);
   const trimmed = await kerf.run(file, trim);
-  await expectOrdinaryVideo(trimmed.path, source, count);
+  await expectOrdinaryVideo(trimmed.path, source, kept);
   expect(trimmed.warnings).not.toContain("frames_damaged");
 
   const resizedTrim = await kerf.run(file, [trim, { type: "resize", width: 240 }]);
-  expect((await expectOrdinaryVideo(resizedTrim.path, source, count)).width).toBe(240);
+  expect((await expectOrdinaryVideo(resizedTrim.path, source, kept)).width).toBe(240);
 });

@@ -2,11 +2,13 @@ import { readFile } from "node:fs/promises";
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
 import { BEEP_SECONDS, FAST_H264, numberedClip, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
+import { ffmpeg, generate, LACKS_VMAF } from "../support/ffmpeg.ts";
 import { checkHls, readMaster, readMedia } from "../support/hls.ts";
 import { beepTimes, decodeAll, frameNumbers, frameTimes, inspect, streamHash } from "../support/inspect.ts";
 import { range } from "../support/range.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
+import { chaptersOf, listen, tracksOf, withTracks } from "../support/tracks.ts";
 import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
 
 // On this service every encode is long enough to split, and every result large enough to stream.
@@ -127,7 +129,7 @@ test.each([
 ])("audio that is encoded as its own chunk for %s, as %s, stays in sync", async (format, audio_codec) => {
   const { path } = await kerf.run(numbered, { type: "transcode", format, audio_codec, audio_bitrate: "64k", crf: 30 });
   const [first] = await frameTimes(path);
-  expect([spy.runs().at(-1).args.join(" ").includes("-c:a copy"), (await inspect(path)).audio.codec_name]).toEqual([
+  expect([spy.runs().at(-1).args.join(" ").includes("-c:a:0 copy"), (await inspect(path)).audio.codec_name]).toEqual([
     true,
     audio_codec,
   ]);
@@ -139,6 +141,7 @@ test("a merge is split within its clips, and its score is taken in chunks too", 
   const { job, path } = await kerf.run(numbered, { type: "merge", file_ids: [other.id] });
   expect([job.pieces > 2, await frameNumbers(path)]).toEqual([true, [...range(0, 180), ...range(500, 60)]]);
   await expectInSync(path);
+  if (LACKS_VMAF) return;
   const metrics = await kerf.get(`/jobs/${job.id}/metrics`);
   expect([metrics.frames_total, metrics.vmaf > 90, kerf.log().includes(`"chain":"score-${job.id}"`)]).toEqual([
     240,
@@ -147,7 +150,7 @@ test("a merge is split within its clips, and its score is taken in chunks too", 
   ]);
 });
 
-test("a quality target and a size target are met in chunks", async () => {
+test.skipIf(LACKS_VMAF)("a quality target is met in chunks", async () => {
   const source = await testClip({ seconds: 4, size: "160x90", options: "-crf 8 -g 30" });
   const file = await kerf.upload(source);
   const { job, path } = await kerf.run(file, { type: "compress", codec: "h264", target_vmaf: 90 });
@@ -157,10 +160,13 @@ test("a quality target and a size target are met in chunks", async () => {
     true,
     true,
   ]);
+});
 
-  const sized = await kerf.run(file, { type: "compress", codec: "h264", target_ratio: 0.6 });
+test("a size target is met in chunks", async () => {
+  const source = await testClip({ seconds: 4, size: "160x90", options: "-crf 8 -g 30" });
+  const sized = await kerf.run(source, { type: "compress", codec: "h264", target_ratio: 0.4 });
   expect([sized.job.pieces > 2, (await frameTimes(sized.path)).length]).toEqual([true, 120]);
-  expect(sized.job.compression_ratio).toSatisfy((ratio) => ratio > 0.54 && ratio <= 0.6);
+  expect(sized.job.compression_ratio).toSatisfy((ratio) => ratio > 0.36 && ratio <= 0.4);
 });
 
 test("a large copy goes to storage as it is written, with its index at the front", async () => {
@@ -210,4 +216,42 @@ test("a package plays from its first chunks, and after a crash only the unfinish
   const { renditions, audio } = await checkHls(job.playback_url);
   expect([await frameNumbers(renditions[0].path), renditions[1].size]).toEqual([range(0, 180), "96x48"]);
   await expectInSync(audio.path);
+});
+
+test("several audio tracks, chapters and an animated watermark come out of a split as they do unsplit", async () => {
+  const audio = [
+    { hertz: 440, beepAt: 3, language: "eng" },
+    { hertz: 880, beepAt: 2, language: "fra", title: "VF", codec: "flac" },
+  ];
+  const chapters = [
+    [0, 2, "One"],
+    [2, 6, "Two"],
+  ];
+  const blinking = await generate("gif", "-f lavfi -i color=red:32x32:rate=2:duration=1,negate=enable=n");
+  const mark = { type: "watermark", image_file_id: (await kerf.upload(blinking)).id, position: "center" };
+  const source = await withTracks({ seconds: 6, audio, chapters });
+  const { job, path, warnings } = await kerf.run(source, [mark, { type: "transcode", format: "mp4", speed: "slow" }]);
+  expect([job.pieces > 2, warnings, await chaptersOf(path)]).toEqual([true, [], chapters]);
+  expect(await tracksOf(path, "a")).toMatchObject([{ language: "eng" }, { language: "fra", title: "VF" }]);
+  for (const [track, { beepAt }] of audio.entries()) expect((await listen(path, track)).beepAt).toBeCloseTo(beepAt, 1);
+  const { stdout: reds } = await ffmpeg(
+    "-i",
+    [path],
+    "-vf crop=2:2,format=gbrp,extractplanes=r,scale=1:1 -f rawvideo -",
+  );
+  expect([...reds].map((level) => level > 128)).toEqual(range(0, 150).map((frame) => frame % 25 < 12.5));
+});
+
+test("film frames and held frames come out of a split once each", async () => {
+  const film = await numberedClip({ frames: 144, rate: "24000/1001", options: `${FAST_H264} -crf 1`, audio: "" });
+  const pulldown = "-vf telecine,setfield=tff -c:v mpeg2video -q:v 2 -flags +ildct+ilme";
+  const restored = await kerf.run(await generate("ts", "-i", [film], pulldown), { ...ENCODE, speed: "slow" });
+  expect([restored.job.pieces > 2, await frameNumbers(restored.path)]).toEqual([true, range(0, 144)]);
+  const slides = await numberedClip({ frames: 20, rate: "1/2", audio: "" });
+  const cut = await kerf.run(slides, [
+    { type: "trim", start: 1.5, end: 37 },
+    { ...ENCODE, speed: "slow", resolution: "360p" },
+  ]);
+  expect([cut.job.pieces > 2, await frameNumbers(cut.path)]).toEqual([true, range(0, 19)]);
+  expect([(await frameTimes(cut.path))[1], (await inspect(cut.path)).seconds]).toEqual([0.5, 35.5]);
 });

@@ -9,6 +9,11 @@ import { TOOL_ENVIRONMENT } from "../../container/ffmpeg/process.ts";
 
 export const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries();
 
+const underTest = JSON.parse(process.env.KERF_TEST_BINARIES ?? "null");
+/** The FFmpeg that Kerf itself runs. Under `npm run test:ffmpeg` it is not the one that makes and inspects files. */
+export const KERF_BINARIES = underTest?.binaries ?? { FFMPEG_PATH, FFPROBE_PATH };
+export const LACKS_VMAF = Boolean(underTest?.missing.includes("libvmaf"));
+
 /** Under vitest the scratch files are inside the shared service's folder, and are removed with that folder. */
 const folder = mkdtempSync(join(process.env.KERF_TEST_FOLDER ?? tmpdir(), "kerf-test-"));
 process.on("exit", () => rmSync(folder, { recursive: true, force: true }));

@@ -80,7 +80,7 @@ export async function readMaster(url) {
     lines.filter((line) => /^#EXTINF|TARGETDURATION/.test(line)),
     "section 4.3.4",
   ).toEqual([]);
-  const located = (line, uri) => ({ ...attributesOf(line), url: new URL(uri ?? attributesOf(line).URI, url) });
+  const located = (line, uri) => ({ ...attributesOf(line), url: new URL(uri ?? attributesOf(line).URI ?? "", url) });
   return {
     variants: lines.flatMap((line, at) => (line.startsWith("#EXT-X-STREAM-INF") ? [located(line, lines[at + 1])] : [])),
     media: all("MEDIA").map((line) => located(line)),
@@ -88,11 +88,14 @@ export async function readMaster(url) {
   };
 }
 
+/** H.264's level 1b is declared as level 1.1. */
+const LEVEL_1B = 9;
+
 function codecPattern({ codec_name, profile, level }) {
   if (codec_name === "aac") return profile === "LC" ? "mp4a\\.40\\.2" : "other";
   if (codec_name === "hevc") return `hvc1\\.1\\.6\\.L${level}\\.\\w+`;
   if (codec_name === "av1") return `av01\\.0\\.${`${level}`.padStart(2, "0")}M\\.08`;
-  return `avc1\\.${{ High: "64", Main: "4d", "Constrained Baseline": "42" }[profile]}\\w\\w${level.toString(16).padStart(2, "0")}`;
+  return `avc1\\.${{ High: "64", Main: "4d", "Constrained Baseline": "42" }[profile]}\\w\\w${(level === LEVEL_1B ? 11 : level).toString(16).padStart(2, "0")}`;
 }
 
 /** Checks a finished package, and returns its renditions, each with its segments joined into one file. */

@@ -1,3 +1,5 @@
+import { PROBE_VERSION } from "../../container/contract/media.ts";
+
 /** What the probe finds in ten seconds of ordinary 720p H.264 with stereo AAC. */
 export const HD_VIDEO = {
   kind: "video",
@@ -7,6 +9,7 @@ export const HD_VIDEO = {
   originSeconds: 0,
   discontinuous: false,
   hasLocation: false,
+  probeVersion: PROBE_VERSION,
   video: {
     index: 0,
     codec: "h264",

@@ -6,7 +6,7 @@ import { pipeline } from "node:stream/promises";
 import { bundleService } from "../../cli/build/bundle.ts";
 import { bytesOf } from "../../cli/commands/file-bytes.ts";
 import { createClient } from "./client.ts";
-import { scratch } from "./ffmpeg.ts";
+import { KERF_BINARIES, scratch } from "./ffmpeg.ts";
 
 /** The client, with the steps that most media tests take. */
 export function connect(origin, key) {
@@ -91,7 +91,13 @@ export async function launch({
   ];
   const settings = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(KERF_|npm_)/.test(name)));
   const child = spawn(process.execPath, ["cli/main.ts", "serve", ...options], {
-    env: { ...settings, XDG_STATE_HOME: scratch(), KERF_TEST_PROFILE: profile, ...env },
+    env: {
+      ...settings,
+      ...(process.env.KERF_TEST_BINARIES && KERF_BINARIES),
+      XDG_STATE_HOME: scratch(),
+      KERF_TEST_PROFILE: profile,
+      ...env,
+    },
     stdio: ["ignore", "pipe", "pipe"],
     detached: true,
   });

@@ -1,8 +1,9 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { FFMPEG_PATH, FFPROBE_PATH, scratch } from "./ffmpeg.ts";
+import { KERF_BINARIES, scratch } from "./ffmpeg.ts";
 
 /** Wraps FFmpeg in a script that records its arguments. `before` is shell code to run before the real FFmpeg. */
 export function spyOnFfmpeg(before = "") {
+  const { FFMPEG_PATH, FFPROBE_PATH } = KERF_BINARIES;
   const [program, log] = [scratch("-spy"), scratch(".log")];
   const note = `printf '%s\\n' "$$ $PPID $(printf '\\t%s' "$@")" >> '${log}'`;
   writeFileSync(program, `#!/bin/sh\n${note}\n${before}\nexec '${FFMPEG_PATH}' "$@"\n`, { mode: 0o755 });

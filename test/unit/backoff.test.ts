@@ -5,12 +5,12 @@ import { range } from "../support/range.ts";
 
 const waitFor = (text) => retryAfterMs(new Headers({ "retry-after": text }));
 
-test("Retry-After is read as seconds or as a date, and anything else is passed over", () => {
+test("Retry-After is read as seconds or as a date, and anything else is passed over", async () => {
   expect(["120", " 0 ", "1.5", "Wed, 21 Oct 2015 07:28:00 GMT"].map(waitFor)).toEqual([120_000, 0, 1500, 0]);
   expect(["", "soon", "-5", "1, 2"].map(waitFor)).toEqual([null, null, null, null]);
   expect(waitFor(new Date(Date.now() + 3_600_000).toUTCString()) / 60_000).toBeCloseTo(60, 0);
-  fc.assert(
-    fc.property(fc.string(), (text) => (waitFor(text) ?? 0) >= 0),
+  await fc.assert(
+    fc.asyncProperty(fc.string(), (text) => (waitFor(text) ?? 0) >= 0),
     { seed: 1 },
   );
 });

@@ -23,8 +23,8 @@ test("every address is read back from its name, whatever its ids look like", () 
     id.map((jobId) => analysisChain(scoreIdOf(jobId))),
   );
   const chunk = fc.tuple(coordinator, fc.nat(999)).map(([of, slot]) => ({ kind: "chunk", coordinator: of, slot }));
-  fc.assert(
-    fc.property(fc.oneof(coordinator, chunk), (address) => {
+  return fc.assert(
+    fc.asyncProperty(fc.oneof(coordinator, chunk), (address) => {
       expect(parseAddress(chainName(address))).toEqual(address);
     }),
   );

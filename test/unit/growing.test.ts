@@ -5,7 +5,7 @@ import { playlists } from "../../container/package/hls.ts";
 import { range } from "../support/range.ts";
 
 const layoutOf = (count) => ({
-  subtitles: [{ name: "text0", language: "eng" }],
+  subtitles: [{ name: "text0", tags: { language: "eng" } }],
   seconds: count * 4,
   segmentSeconds: 4,
   frameRate: [30, 1],
@@ -48,8 +48,8 @@ function grow(steps) {
 
 test("however its segments arrive, a growing playlist ends with the lines of the finished one", () => {
   const gains = fc.array(fc.tuple(fc.nat(5), fc.nat(5)), { maxLength: 20 });
-  fc.assert(
-    fc.property(gains, (gained) => {
+  return fc.assert(
+    fc.asyncProperty(gains, (gained) => {
       let [video, audio] = [0, 0];
       const steps = [...gained, [1, 1]].map(([moreVideo, moreAudio]) => {
         [video, audio] = [video + moreVideo, audio + moreAudio];

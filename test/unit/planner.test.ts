@@ -19,12 +19,36 @@ const ANSWERS = {
   packets: () => packets,
   idrFrames: () => packets.filter((packet) => packet.keyframe).map((packet) => packet.pts),
   trackCues: () => [],
-  fileCues: () => ({ cues: [{ startSeconds: 0, endSeconds: 1000, text: USER_TEXT }], guessed: null }),
+  fileCues: () => ({ cues: [{ startSeconds: 0, endSeconds: 1000, parts: [{ text: USER_TEXT }] }], guessed: null }),
   loudness: () => ({ lufs: -20, peakDb: -30 }),
   brightness: () => 1,
 };
 
+/** Three audio tracks, subtitles and chapters, all with a user's text for a title. */
+const MANY_TRACKS = {
+  ...HD_VIDEO,
+  audioTracks: [1, 2, 3].map((index) => ({
+    ...HD_VIDEO.audio,
+    index,
+    changesFormat: index === 3,
+    irregular: index === 3,
+  })),
+  streams: [
+    HD_VIDEO.streams[0],
+    ...["eng", "fra", null].map((language, at) => ({
+      index: at + 1,
+      type: "audio",
+      codec: "aac",
+      language,
+      title: USER_TEXT,
+    })),
+    { index: 4, type: "text_subtitles", codec: "subrip", language: "eng", title: USER_TEXT },
+  ],
+  chapters: [{ startSeconds: 1, endSeconds: 6, title: USER_TEXT }],
+};
+
 const INPUTS = {
+  many: MANY_TRACKS,
   clip: withVideo({ width: 360, height: 640 }),
   silent: SILENT_VIDEO,
   song: AUDIO_ONLY,
@@ -37,7 +61,7 @@ const sourcesFor = (info) => ({
 });
 const planOf = (operations, info, answers = ANSWERS) => answerNeeds(planJob(operations, sourcesFor(info), 2), answers);
 
-const source = fc.constantFrom(HD_VIDEO, SILENT_VIDEO, AUDIO_ONLY, {
+const source = fc.constantFrom(HD_VIDEO, MANY_TRACKS, SILENT_VIDEO, AUDIO_ONLY, {
   ...withVideo({ width: 641, height: 361, hdr: "hlg", codec: "h265" }),
   format: "mov",
 });
@@ -46,7 +70,13 @@ const side = fc.integer({ min: 16, max: 900 });
 const one = fc.constantFrom;
 const FIELDS = {
   transcode: fc.record(
-    { format: one("mp4", "mkv", "webm", "avi"), resolution: one("144p", "300x300"), fps: one(12, 29.97) },
+    {
+      format: one("mp4", "mkv", "webm", "avi"),
+      resolution: one("144p", "300x300"),
+      fps: one(12, 29.97),
+      mix_audio: one(true),
+      audio_tracks: one("all", "fr", [3, 1]),
+    },
     { requiredKeys: [] },
   ),
   compress: fc.record(
@@ -63,7 +93,7 @@ const FIELDS = {
   add_audio: fc.record({ audio_file_id: one("song"), length: one("video", "shortest") }),
   remove_audio: one({}),
   normalize_audio: one({}),
-  merge: fc.record({ file_ids: fc.array(one("clip", "silent", "song"), { minLength: 1, maxLength: 3 }) }),
+  merge: fc.record({ file_ids: fc.array(one("clip", "silent", "song", "many"), { minLength: 1, maxLength: 3 }) }),
   thumbnail: one({}, { count: 3 }, { timestamp: 99 }, { interval: 1, format: "avif" }),
   gif: one({}),
   preview: one({}),
@@ -133,9 +163,9 @@ test("the planned result is what the contracts promised at submission", () =>
     );
     const [{ expected, method }] = transformOf(plan).plan.outputs;
     expect(expected.frameSize).toEqual(method === "encoded" ? evenSize(promised.frameSize) : promised.frameSize);
-    expect(Boolean(expected.audio)).toBe(promised.hasAudio);
+    expect(expected.audio.length > 0).toBe(promised.hasAudio);
     // Each cut may move by a frame, and the slowest rate here is 12 fps.
-    for (const stream of [expected.video, expected.audio].filter(Boolean)) {
+    for (const stream of [expected.video, ...expected.audio].filter(Boolean)) {
       expect(Math.abs(stream.seconds - promised.durationSeconds)).toBeLessThan(operations.length / 12 + 0.001);
     }
   }));

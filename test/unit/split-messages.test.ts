@@ -5,9 +5,9 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { anyOperation } from "../../container/contract/operations/index.ts";
 import { emptyAnalysis } from "../../container/execute/analysis.ts";
 import { planJob } from "../../container/plan/plan-job.ts";
-import { parseCues } from "../../container/probe/subtitle-text.ts";
 import { parseResult, parseWork } from "../../container/split/chunk-spec.ts";
 import { packAnalysis, unpackAnalysis } from "../../container/split/shared-analysis.ts";
+import { parseCues } from "../../container/subtitles/parse.ts";
 import { AUDIO_ONLY, HD_VIDEO } from "../support/media-info.ts";
 import { answerNeeds } from "../support/planning.ts";
 import { range } from "../support/range.ts";
@@ -27,7 +27,7 @@ describe("the shared analysis", () => {
   const unpackBytes = (bytes) => unpackAnalysis({ answers: gzipSync(bytes, { level: 1 }).toString("base64") });
   const NONE = Object.fromEntries(Object.keys(emptyAnalysis()).map((kind) => [kind, []]));
   const unpackWith = (fields) => unpackBytes(JSON.stringify({ ...NONE, ...fields }));
-  const cue = { startSeconds: 0, endSeconds: 1, text: "Hello" };
+  const cue = { startSeconds: 0, endSeconds: 1, parts: [{ text: "Hello" }] };
 
   test("holds the packets of a twelve-hour trim, which come out as they went in", () => {
     const packets = range(0, 12 * 3600 * 30).map((frame) => ({
@@ -76,8 +76,13 @@ describe("the shared analysis", () => {
     ["a brightness over 1", "brightness", 2],
     ["another kind's answer", "idrFrames", { lufs: -20, peakDb: 0 }],
     ["text for a cue's time", "trackCues", [{ ...cue, startSeconds: INJECTION }]],
-    ["a cue that smuggles in another", "trackCues", [{ ...cue, text: "a\n\n2\n00:00:00,000 --> 09:00:00,000\nb" }]],
-    ["a control character in a cue", "fileCues", { cues: [{ ...cue, text: "a\0b" }], guessed: null }],
+    [
+      "a cue that smuggles in another",
+      "trackCues",
+      [{ ...cue, parts: [{ text: "a\n" }, { text: "\n2\n00:00:00,000 --> 09:00:00,000\nb" }] }],
+    ],
+    ["markup for a colour", "trackCues", [{ ...cue, parts: [{ text: "a", colour: '"><b' }] }]],
+    ["a control character in a cue", "fileCues", { cues: [{ ...cue, parts: [{ text: "a\0b" }] }], guessed: null }],
     ["a filter for an encoding's name", "fileCues", { cues: [cue], guessed: INJECTION }],
     ["an extra field", "loudness", { lufs: -20, peakDb: 0, filters: [INJECTION] }],
   ])("is refused with %s", (_name, kind, answer) =>
@@ -157,7 +162,7 @@ test("a language in stored media info reaches FFmpeg only if it is a language co
     const info = { ...HD_VIDEO, streams: HD_VIDEO.streams.map((stream) => ({ ...stream, language })) };
     const sources = { primary: { url: "http://input/source", sizeBytes: 5e6, info } };
     const { steps } = answerNeeds(planJob([anyOperation.parse({ type: "transcode" })], sources, 2), {});
-    return steps[0].plan.stages.flat().flatMap(({ args }) => args.filter((arg) => arg.startsWith("language=")));
+    return [...new Set(JSON.stringify(steps[0].plan).match(/language=[^\\"]*/g))];
   };
   expect([languageArguments("eng"), languageArguments(INJECTION)]).toEqual([["language=eng"], []]);
 });

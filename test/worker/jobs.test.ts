@@ -1,6 +1,7 @@
 import { abortAllDurableObjects, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
 import { describe, expect, test } from "vitest";
+import { HD_VIDEO } from "../support/media-info.ts";
 import {
   api,
   contentOf,
@@ -17,6 +18,32 @@ import {
 import { platform } from "./support/stand-in.ts";
 
 const jobNow = ({ id }) => api.get(`/jobs/${id}`);
+
+describe("a file that an earlier release probed", () => {
+  const { probeVersion, ...OUTDATED } = HD_VIDEO;
+  const current = { ...HD_VIDEO, chapters: [{ startSeconds: 0, endSeconds: 10, title: "All" }] };
+
+  test.each([
+    ["gets the new media info", { outcome: "probed", info: current }, current],
+    [
+      "keeps its media info if that probe fails",
+      { outcome: "refused", error: { error_code: "VIDEO_004", message: "No." } },
+      HD_VIDEO,
+    ],
+  ])("is probed once more before its next job, and %s", async (_name, report, info) => {
+    const fileId = await probedFile("source", api, OUTDATED);
+    const jobs = [await submit(fileId), await submit(fileId)];
+    const probe = await takeRequest(fileId);
+    expect(probe.request.job).toBeNull();
+    await probe.report(report);
+    for (const job of jobs) {
+      const encoder = await takeRequest(fileId);
+      expect([encoder.request.job.operations.length, encoder.request.source.info]).toEqual([1, info]);
+      await encoder.complete();
+      expect((await jobNow(job)).status).toBe("complete");
+    }
+  });
+});
 
 describe("results", () => {
   test("mode new makes a child and leaves the source", async () => {

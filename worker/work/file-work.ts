@@ -1,3 +1,4 @@
+import { isOutdated } from "../../container/contract/media.ts";
 import { headOfQueue, workflowChains } from "../jobs/queue.ts";
 import type { Services } from "../platform/services.ts";
 import { wakeChain } from "../scheduler/client.ts";
@@ -6,7 +7,7 @@ import type { Split } from "../split/split.ts";
 import { splitSource } from "../split/split-source.ts";
 import { jobWork } from "./job-work.ts";
 import type { JobProgress } from "./progress.ts";
-import { fetchWork, probeWork } from "./source-work.ts";
+import { fetchWork, probeWork, reprobeWork } from "./source-work.ts";
 
 /** The next work on a file: its fetch, then its probe, then each of its jobs in order. */
 export async function fileWork(services: Services, fileId: string): Promise<Work | null> {
@@ -15,6 +16,8 @@ export async function fileWork(services: Services, fileId: string): Promise<Work
   const { source, job } = head;
   if (!job)
     return source.version.origin ? fetchWork(services, source, source.version.origin) : probeWork(services, source);
+  const { info } = source.version;
+  if (info && isOutdated(info) && job.status === "queued") return reprobeWork(services, source, info);
   if (!job.step) return jobWork(services, job, source);
   // A workflow's jobs run in chains of their own. Each wakes this chain when it ends.
   const chains = await workflowChains(services.db, fileId);

@@ -1,7 +1,7 @@
 import { and, eq, isNotNull, isNull } from "drizzle-orm";
 import type { Failure } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
-import type { MediaInfo } from "../../container/contract/media.ts";
+import { type MediaInfo, PROBE_VERSION } from "../../container/contract/media.ts";
 import { unseal } from "../accounts/sealing.ts";
 import { commit } from "../db/database.ts";
 import { files, type Sealed, type Version, versions } from "../db/schema.ts";
@@ -80,4 +80,25 @@ export function probeWork(services: Services, source: StoredFile): Work {
     },
   };
   return { ...workOn(services, source), key: `probe:${source.version.id}`, lane: "probe", encode };
+}
+
+/**
+ * Probes a file again whose media info an earlier release stored. If that fails, the file keeps the info that it has,
+ * so it is as usable as it was.
+ */
+export function reprobeWork(services: Services, source: StoredFile, stored: MediaInfo): Work {
+  async function store(info: MediaInfo): Promise<void> {
+    const current = { ...info, probeVersion: PROBE_VERSION };
+    await services.db.update(versions).set({ info: current }).where(eq(versions.id, source.version.id));
+  }
+  const encode: Encode = {
+    prepare: (token) => prepareRequest(services, { source, job: null }, token),
+    async record(_claim, report) {
+      if (report.outcome !== "probed") return MISMATCH;
+      await store(report.info);
+      return "done";
+    },
+  };
+  const key = `reprobe:${source.version.id}`;
+  return { ...workOn(services, source), key, lane: "probe", encode, fail: () => store(stored) };
 }

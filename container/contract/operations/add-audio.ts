@@ -3,7 +3,7 @@ import { defineOperation, needAudio, needVideoStream, operationSchema } from "..
 import { choice, fileId } from "../values.ts";
 
 export const addAudio = defineOperation({
-  schema: operationSchema("add_audio", "Replace the audio with another file's, copying the video", {
+  schema: operationSchema("add_audio", "Replace the audio with another file's, or make a video of a still image", {
     audio_file_id: fileId,
     length: choice(["video", "shortest"])
       .default("video")
@@ -13,10 +13,12 @@ export const addAudio = defineOperation({
   role: "transform",
   inputs: (operation) => [operation.audio_file_id],
   yields(operation, media, input) {
-    needVideoStream(media);
+    if (media.kind !== "image") needVideoStream(media);
     const audioFile = input(operation.audio_file_id);
     needAudio(audioFile, "audio_file_id");
+    const withAudio = { ...media, hasAudio: true, audioStreams: audioFile.audioStreams };
+    if (media.kind === "image") return { ...withAudio, kind: "video", durationSeconds: audioFile.durationSeconds };
     const limitSeconds = operation.length === "shortest" ? audioFile.durationSeconds : Infinity;
-    return { ...media, hasAudio: true, durationSeconds: Math.min(media.durationSeconds, limitSeconds) };
+    return { ...withAudio, durationSeconds: Math.min(media.durationSeconds, limitSeconds) };
   },
 });

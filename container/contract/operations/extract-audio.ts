@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { audioChoiceFields, checkAudioChoice } from "../audio-choice.ts";
 import { defineOperation, needAudio, needStartWithin, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, length, time } from "../values.ts";
 
@@ -31,6 +32,10 @@ export const extractAudio = defineOperation({
     format: choice(AUDIO_FORMATS).default("mp3"),
     bitrate: bitrate.optional(),
     ...audioFields,
+    audio_tracks: audioChoiceFields.audio_tracks.describe(
+      'The tracks to save, each as a file: indexes from `metadata.streams`, language codes, or "all". Default: the main track',
+    ),
+    mix_audio: audioChoiceFields.mix_audio,
     start: time.optional().describe("Default 0"),
     duration: length.optional().describe("Default: to the end"),
   }).superRefine(({ format, bitrate, ...shape }, context) => {
@@ -39,8 +44,9 @@ export const extractAudio = defineOperation({
     if (refusal) refuse(context, ...refusal);
   }),
   role: "extract",
-  yields({ start }, media) {
+  yields({ start, ...choice }, media) {
     needAudio(media);
+    checkAudioChoice(choice, media.audioStreams);
     if (start) needStartWithin(start, media);
     return media;
   },

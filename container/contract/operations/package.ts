@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { audioChoiceFields, checkAudioChoice } from "../audio-choice.ts";
 import { SPEEDS, VIDEO_CODEC_ALIASES } from "../formats.ts";
-import { atResolution } from "../geometry.ts";
+import { atMostResolution, atResolution } from "../geometry.ts";
 import { atMostOne, defineOperation, needFrameSize, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, resolution } from "../values.ts";
 import { audioFields } from "./extract-audio.ts";
@@ -39,6 +40,7 @@ export const packageOperation = defineOperation({
     audio_bitrate: bitrate.optional().describe("Default 64k per channel"),
     sample_rate: audioFields.sample_rate.describe("Default 48000"),
     channels: z.literal([1, 2]).optional(),
+    ...audioChoiceFields,
     segment_duration: z.number().min(1).max(30).default(4),
     segment_type: choice(["fmp4", "ts"]).default("fmp4"),
     single_file: z.boolean().default(false).describe("One file for each rendition, read by byte range"),
@@ -53,9 +55,11 @@ export const packageOperation = defineOperation({
   }),
   role: "extract",
   replacesVideo: true,
-  yields({ variants = [] }, media) {
+  yields({ variants = [], enlarge, ...choice }, media) {
     needVideoOrAudio(media);
-    for (const { resolution } of media.frameSize ? variants : []) atResolution(needFrameSize(media), resolution);
+    checkAudioChoice(choice, media.audioStreams);
+    const resized = enlarge === false ? atMostResolution : atResolution;
+    for (const { resolution } of media.frameSize ? variants : []) resized(needFrameSize(media), resolution);
     if (media.frameSize) needFrameSize(media);
     return media;
   },

@@ -6,6 +6,6 @@ export const removeAudio = defineOperation({
   role: "transform",
   yields(_operation, media) {
     needVideoStream(media);
-    return { ...media, hasAudio: false };
+    return { ...media, hasAudio: false, audioStreams: [] };
   },
 });

@@ -12,7 +12,7 @@ function isEncoding(label: string): boolean {
 }
 
 export const subtitles = defineOperation({
-  schema: operationSchema("subtitles", "Add an SRT or WebVTT file as a track, or burn it into the video", {
+  schema: operationSchema("subtitles", "Add an SRT, WebVTT or ASS file as a track, or burn it into the video", {
     subtitle_file_id: fileId,
     burn: z.boolean().default(false),
     language: z
@@ -36,7 +36,7 @@ export const subtitles = defineOperation({
     if (operation.burn) needVideo(media);
     else needVideoStream(media);
     const file = input(operation.subtitle_file_id);
-    if (file.kind !== "subtitles") throw lacks("an SRT or WebVTT file", file, "subtitle_file_id");
+    if (file.kind !== "subtitles") throw lacks("an SRT, WebVTT or ASS file", file, "subtitle_file_id");
     return media;
   },
 });

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { audioChoiceFields, checkAudioChoice } from "../audio-choice.ts";
 import { AUDIO_CODECS, CONTAINERS, container, SPEEDS, VIDEO_CODEC_ALIASES, VIDEO_CODECS } from "../formats.ts";
 import { atMostResolution, atResolution } from "../geometry.ts";
 import { atMostOne, defineOperation, needVideo, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
@@ -27,6 +28,7 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
   audio_codec: choice([...AUDIO_CODECS, "copy"], { pcm: "pcm_s16le", libopus: "opus", libmp3lame: "mp3" }).optional(),
   audio_bitrate: bitrate.optional(),
   ...audioFields,
+  ...audioChoiceFields,
   for_browsers: z
     .boolean()
     .optional()
@@ -62,6 +64,7 @@ export const transcode = defineOperation({
   role: "transform",
   yields(operation, media) {
     needVideoOrAudio(media);
+    checkAudioChoice(operation, media.audioStreams);
     if (!operation.resolution) return media;
     return {
       ...media,

@@ -11,7 +11,7 @@ import {
 } from "../operation.ts";
 import { length, time } from "../values.ts";
 
-const schema = operationSchema("trim", "Keep exactly the frames whose time is in [start, end)", {
+const schema = operationSchema("trim", "Keep the time from start to end, exact to the frame", {
   start: time.optional().describe("Default 0"),
   duration: length.optional(),
   end: time.optional().describe("Default: the end of the media"),

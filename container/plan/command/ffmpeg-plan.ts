@@ -1,7 +1,9 @@
 import type { Size } from "../../contract/geometry.ts";
+import type { Chapter, TrackTags } from "../../contract/media.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Layout } from "../../package/layout.ts";
+import type { Content } from "./contents.ts";
 
 /**
  * One FFmpeg process. `cost` is its weight in the job's progress, where 1 is the work of encoding a second of video.
@@ -11,12 +13,21 @@ export type Run = { args: string[]; seconds: number; cost: number };
 /** The frames around a join. Decoding from the IDR frame at `idrSeconds` must give exactly this many, with no error. */
 export type Seam = { idrSeconds: number; startSeconds: number; endSeconds: number; frameCount: number };
 
+/** `from` has the keys of the source tracks that a track is made of. */
+export type TrackOrigin = { tags: TrackTags; from: string[] };
+
 /** What verification must find in a file before the file is published. */
 export type Expectation = {
   frameSize: Size | null;
+  /** The size that a copied stream has if this FFmpeg does not carry the container's crop over. */
+  uncroppedSize?: Size;
   video?: { codec: string; seconds: number; frameCount: number; seams?: Seam[] };
-  audio?: { codec: string; seconds: number };
-  subtitleTracks?: number;
+  videoOrigin?: TrackOrigin;
+  audio?: (TrackOrigin & { codec: string; seconds: number })[];
+  subtitles?: TrackOrigin[];
+  chapters?: Chapter[];
+  /** What the sources hold that belongs in this kind of output. Each item must be in it, or gets a warning. */
+  contents?: Content[];
 };
 
 export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
@@ -35,6 +46,8 @@ export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
 export type FfmpegPlan = {
   /** Text files to write first. Users' text reaches FFmpeg only this way. */
   files: Record<string, string>;
+  /** How many names `addFileName` has given. */
+  namedFiles: number;
   usesFont: boolean;
   /** The stages run in order. The runs within one stage may run in parallel. */
   stages: Run[][];
@@ -54,7 +67,14 @@ export type FfmpegPlan = {
 export const FONT_FOLDER = "fonts";
 export const FONT_FILE = `${FONT_FOLDER}/font.ttf`;
 
-export const newPlan = (): FfmpegPlan => ({ files: {}, usesFont: false, stages: [], outputs: [], warnings: [] });
+export const newPlan = (): FfmpegPlan => ({
+  files: {},
+  namedFiles: 0,
+  usesFont: false,
+  stages: [],
+  outputs: [],
+  warnings: [],
+});
 
 export function addFile(plan: FfmpegPlan, extension: string, text: string): string {
   const name = `text${Object.keys(plan.files).length}.${extension}`;
@@ -62,19 +82,23 @@ export function addFile(plan: FfmpegPlan, extension: string, text: string): stri
   return name;
 }
 
+/** Names a file that one run writes for a later run to read. */
+export const addFileName = (plan: FfmpegPlan, extension: string) => `step${plan.namedFiles++}.${extension}`;
+
 export type Command = ReturnType<typeof newCommand>;
 
 export function newCommand(plan: FfmpegPlan) {
   const inputs: string[][] = [];
   const chains: string[] = [];
   let labels = 0;
-  const label = () => `[s${labels++}]`;
+  /** "s" is for a label between two chains, and "t" for one that is used only inside a chain. */
+  const label = (kind: "s" | "t" = "s") => `[${kind}${labels++}]`;
   return {
     plan,
     label,
-    /** Adds an input and returns its index. An input that is added twice is opened once. */
-    input(args: string[]): number {
-      const known = inputs.findIndex((input) => input.join() === args.join());
+    /** Adds an input and returns its index. An input that is added twice is opened once, if it can be `shared`. */
+    input(args: string[], { shared = true } = {}): number {
+      const known = shared ? inputs.findIndex((input) => input.join() === args.join()) : -1;
       return known === -1 ? inputs.push(args) - 1 : known;
     },
     /** Adds a chain of filters to the graph, and returns the label of its output. */
@@ -87,6 +111,17 @@ export function newCommand(plan: FfmpegPlan) {
       const copies = Array.from({ length: count }, label);
       chains.push(`${from}split=${count}${copies.join("")}`);
       return copies;
+    },
+    /**
+     * Maps a chain's video as a simple filter graph, if the chain has one input. FFmpeg 7.0 passes a stream's side data
+     * to the output only through such a graph.
+     */
+    mapWithSideData(label: string): string[] {
+      const index = chains.findIndex((chain) => chain.endsWith(label));
+      const [, stream, filters] = /^\[(\d+:\d+)\](.+)\[s\d+\]$/.exec(chains[index] ?? "") ?? [];
+      if (!stream || !filters || filters.includes("[s")) return ["-map", label];
+      chains.splice(index, 1);
+      return ["-map", stream, "-filter:v", filters];
     },
     /** `-copyts` leaves every timestamp as the plan set it, where FFmpeg would otherwise shift and round them. */
     run(output: string[], seconds: number, cost: number): Run {

@@ -1,11 +1,12 @@
 import type { AudioCodec, Container, Speed, VideoCodec } from "../../contract/formats.ts";
 import type { Size } from "../../contract/geometry.ts";
-import { type Ratio, type Shape, shapeOf } from "../../contract/media.ts";
+import { type AudioInfo, type Chapter, type Ratio, type Shape, shapeOf, type TrackTags } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import type { Warning } from "../../contract/warnings.ts";
-import type { Cue } from "../../probe/subtitle-text.ts";
 import type { Packet } from "../../probe/timing.ts";
-import type { Command } from "../command/ffmpeg-plan.ts";
+import type { Cue } from "../../subtitles/cue.ts";
+import type { Content } from "../command/contents.ts";
+import type { Command, TrackOrigin } from "../command/ffmpeg-plan.ts";
 import type { Source } from "../command/input.ts";
 import type { Planning } from "./needs.ts";
 
@@ -18,12 +19,14 @@ export type VideoStep =
   /** Crops, rotates or flips the frame. */
   | { kind: "reshape"; filter: string }
   /** Draws on the frame, so it must come after tone mapping. `atSeconds` is the source time at timestamp 0. */
-  | { kind: "paint"; filter: (command: Command, atSeconds: number) => string };
+  | { kind: "paint"; filter: (command: Command, atSeconds: number) => string; addsBars?: boolean };
 
 export type Clip = Span & {
   steps: VideoStep[];
   /** Set once the clip has been cut: the packets of its source, from before its start to after its end. */
   packets?: Packet[];
+  /** The clip starts or ends inside a held frame. It shows that frame for only part of the frame's duration. */
+  cutsFrame?: boolean;
   /** The clip is exactly this many packets from the start of its source, so it can be copied although it ends early. */
   copiedPackets?: number;
   /** For a slice at a constant frame rate: the start of the whole clip, from which frames are counted. */
@@ -34,10 +37,21 @@ export type Clip = Span & {
   startsAtKeyframe?: boolean;
 };
 
-export type AudioClip = Span & { filters: string[] };
+/** One stream of a source, or two mono streams that are the left and right of a stereo pair. */
+export type AudioInput = { streams: AudioInfo[]; filters: string[] };
 
-export type SubtitleTrack = {
-  language: string | null;
+/** The inputs are mixed, and `filters` apply to the mix. With no input, the clip is silence. */
+export type AudioClip = Span & { inputs: AudioInput[]; filters: string[] };
+
+/** All the audio tracks of an edit are divided into clips at the same times. */
+export type AudioTrack = {
+  tags: TrackTags;
+  clips: AudioClip[];
+  /** The track that plays unless the viewer chooses another. */
+  isMain: boolean;
+};
+
+export type SubtitleTrack = TrackOrigin & {
   /** The cues, in the edit's time. Reading a track reads the whole source, so it is put off until the cues are used. */
   cues(): Planning<Cue[]>;
 };
@@ -68,7 +82,7 @@ export type Goal = {
   vmaf?: number;
   /** Scenes may have different CRFs. */
   selective: boolean;
-  /** A target size for the whole file. The result should come close to this size without exceeding it. */
+  /** A ceiling on the whole file's size, within which the result should look as good as it can. */
   maxBytes?: number;
   /** A limit on the file's size, which lowers the quality only if the result would exceed it. */
   limitBytes?: number;
@@ -84,10 +98,15 @@ export type Edit = {
   frameSize: Size | null;
   /** The video, in playing order. */
   clips: Clip[];
-  audioClips: AudioClip[];
+  audioTracks: AudioTrack[];
   subtitles: SubtitleTrack[];
+  chapters: Chapter[];
+  /** Everything in the sources that no operation was asked to remove. */
+  contents: Content[];
   /** Null keeps the source's own timestamps. */
   frameRate: Ratio | null;
+  /** The request named the frame rate, so it is never reduced. */
+  frameRateIsChosen?: boolean;
   format?: Container;
   video: VideoSettings;
   audio: AudioSettings;
@@ -100,17 +119,17 @@ export type Edit = {
 
 export const lengthOf = (span: Span) => span.endSeconds - span.startSeconds;
 export const totalLength = (spans: Span[]) => sumOf(spans, lengthOf);
-export const durationOf = (edit: Edit) => totalLength(edit.frameSize ? edit.clips : edit.audioClips);
+export const durationOf = (edit: Edit) => totalLength(edit.frameSize ? edit.clips : (edit.audioTracks[0]?.clips ?? []));
+export const audioClipsOf = (edit: Edit) => edit.audioTracks.flatMap((track) => track.clips);
 export const wholeOf = (source: Source): Span => ({ source, startSeconds: 0, endSeconds: source.info.durationSeconds });
 
 export function shapeOfEdit(edit: Edit): Shape {
   if (edit.primary.info.kind === "package") return shapeOf(edit.primary.info);
-  const isMedia = edit.primary.info.kind === "video" || edit.primary.info.kind === "audio";
   return {
-    kind: isMedia && edit.frameSize ? "video" : edit.primary.info.kind,
+    kind: edit.frameSize && durationOf(edit) > 0 ? "video" : edit.primary.info.kind,
     durationSeconds: durationOf(edit),
     frameSize: edit.frameSize,
-    hasAudio: edit.audioClips.length > 0,
+    hasAudio: edit.audioTracks.length > 0,
     dolbyVisionProfile: edit.primary.info.video?.dolbyVisionProfile,
   };
 }
@@ -147,9 +166,8 @@ export const withWarnings = (edit: Edit, ...warnings: Warning[]): Edit => ({
 });
 
 /** Reads the edit's subtitle tracks, and drops the empty ones. `index` is a track's position in the edit. */
-export function* readSubtitles(edit: Edit): Planning<{ index: number; language: string | null; cues: Cue[] }[]> {
+export function* readSubtitles(edit: Edit): Planning<(TrackOrigin & { index: number; cues: Cue[] })[]> {
   const tracks = [];
-  for (const [index, track] of edit.subtitles.entries())
-    tracks.push({ index, language: track.language, cues: yield* track.cues() });
+  for (const [index, track] of edit.subtitles.entries()) tracks.push({ ...track, index, cues: yield* track.cues() });
   return tracks.filter(({ cues }) => cues.length > 0);
 }

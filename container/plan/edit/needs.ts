@@ -1,6 +1,6 @@
 import type { Size } from "../../contract/geometry.ts";
-import type { Cue } from "../../probe/subtitle-text.ts";
 import type { Packet } from "../../probe/timing.ts";
+import type { Cue } from "../../subtitles/cue.ts";
 import type { FfmpegPlan } from "../command/ffmpeg-plan.ts";
 import type { Source } from "../command/input.ts";
 

@@ -1,51 +1,60 @@
-import type { StreamInfo } from "../../contract/media.ts";
+import { formatSeconds } from "../../contract/values.ts";
 import type { Warning } from "../../contract/warnings.ts";
+import { contentsOf, trackKey } from "../command/contents.ts";
 import type { Source } from "../command/input.ts";
-import { shiftCues, sliceCues } from "./cues.ts";
+import { openAudioTracks, tagsOf } from "./audio-tracks.ts";
 import { type Edit, wholeOf } from "./edit.ts";
 import { need } from "./needs.ts";
+import { shiftTimes, sliceTimes } from "./timed.ts";
 
-const DROPPED_BECAUSE: Record<Exclude<StreamInfo["type"], "text_subtitles">, string> = {
-  video: "one video track is kept",
-  audio: "one audio track that can be decoded is kept",
-  bitmap_subtitles: "subtitles stored as images cannot be converted",
-  cover_art: "it is cover art",
-  data: "it holds data, not video or audio",
-};
+/** These say that part of the source is missing, which matters to every kind of output. */
+export const MISSING_TIME_WARNINGS: Warning["code"][] = ["recording_unfinished", "start_skipped"];
 
-function trackWarnings({ info }: Source): Warning[] {
-  return info.streams.flatMap(({ index, type, codec }): Warning[] => {
-    if (index === info.video?.index || index === info.audio?.index) return [];
-    if (type !== "text_subtitles") {
-      return [{ code: "track_dropped", message: `Track ${index} (${codec}) was dropped: ${DROPPED_BECAUSE[type]}.` }];
-    }
-    const message = `Track ${index} (${codec}) keeps its text but not its fonts and positions.`;
-    return codec === "ass" || codec === "ssa" ? [{ code: "subtitle_style_lost", message }] : [];
-  });
+export function sourceWarnings({ info, uploaded = info }: Source, fileId?: string): Warning[] {
+  const subject = fileId ? `File ${fileId}` : "The file";
+  const { unfinished, skippedStartSeconds, durationSeconds, streams } = uploaded;
+  const warnings: Warning[] = streams
+    .filter(({ codec }) => codec === "ass" || codec === "ssa")
+    .map(({ index, codec }) => ({
+      code: "subtitle_style_lost",
+      message: `Track ${index} (${codec}) keeps its text but not its fonts, positions and drawings.`,
+    }));
+  if (unfinished) {
+    const message = `${subject} is a recording that was never finished. Its whole frames last ${formatSeconds(durationSeconds)}, and were used.`;
+    warnings.push({ code: "recording_unfinished", message });
+  }
+  if (skippedStartSeconds) {
+    const message = `${subject} starts ${formatSeconds(skippedStartSeconds)} before its first frame that can be shown. That time was left out, and times count from the frame.`;
+    warnings.push({ code: "start_skipped", message });
+  }
+  return warnings;
 }
 
-/** Returns the edit that leaves a source unchanged. */
-export function openEdit(source: Source): Edit {
-  const { video, audio, streams, originSeconds, durationSeconds } = source.info;
+/** Returns the edit that leaves a source unchanged. `fileId` is for a file that is not the job's own. */
+export function openEdit(source: Source, fileId?: string): Edit {
+  const { video, streams, chapters = [], originSeconds, durationSeconds } = source.info;
   return {
     primary: source,
     frameSize: video && { width: video.width, height: video.height },
     clips: video ? [{ ...wholeOf(source), steps: [] }] : [],
-    audioClips: audio ? [{ ...wholeOf(source), filters: [] }] : [],
+    audioTracks: openAudioTracks(source),
     subtitles: streams
       .filter((stream) => stream.type === "text_subtitles")
-      .map(({ index, language }) => ({
-        language,
+      .map(({ index }) => ({
+        tags: tagsOf(source, index),
+        from: [trackKey(source, index)],
         *cues() {
           const cues = yield* need({ kind: "trackCues", source, streamIndex: index });
-          return sliceCues(shiftCues(cues, -originSeconds), 0, durationSeconds);
+          return sliceTimes(shiftTimes(cues, -originSeconds), 0, durationSeconds);
         },
       })),
+    chapters,
+    contents: contentsOf(source, fileId),
     frameRate: null,
     video: {},
     audio: {},
     forBrowsers: false,
     keepMetadata: false,
-    warnings: trackWarnings(source),
+    warnings: sourceWarnings(source, fileId),
   };
 }

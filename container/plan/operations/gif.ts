@@ -3,6 +3,7 @@ import { needVideo } from "../../contract/operation.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import { durationOf } from "../edit/edit.ts";
+import { expectedImage } from "../render/side-data.ts";
 import { collectFrames, playAt, sizedTo, toImageColour } from "../render/stills.ts";
 import type { Planner } from "./planner.ts";
 import { clampedEnd } from "./trim.ts";
@@ -46,7 +47,7 @@ export const planGif: Planner<OperationOf<"gif">> = (
     transformed: false,
     entry: "animation.gif",
     nameSuffix: ".gif",
-    expected: { frameSize, video: count > 1 ? video : undefined },
+    expected: { ...expectedImage(edit, frameSize), video: count > 1 ? video : undefined },
   });
   return plan;
 };

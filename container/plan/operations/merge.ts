@@ -1,10 +1,21 @@
+import { languageTag } from "../../contract/audio-choice.ts";
 import type { Size } from "../../contract/geometry.ts";
 import { asNumber, type Ratio } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { shiftCues } from "../edit/cues.ts";
-import { type AudioClip, addSteps, type Clip, durationOf, type Edit, type SubtitleTrack } from "../edit/edit.ts";
+import { mainTrackOf } from "../edit/audio-tracks.ts";
+import { hasConstantRate } from "../edit/clip-times.ts";
+import {
+  type AudioClip,
+  type AudioTrack,
+  addSteps,
+  type Clip,
+  durationOf,
+  type Edit,
+  type SubtitleTrack,
+} from "../edit/edit.ts";
 import { openEdit } from "../edit/open-edit.ts";
-import { constantRateOf } from "../render/video.ts";
+import { shiftTimes } from "../edit/timed.ts";
+import { constantRateOf, isSlides, RATE_FOR_SLIDES } from "../render/video.ts";
 import type { Planner } from "./planner.ts";
 import { padSteps } from "./resize.ts";
 
@@ -15,51 +26,87 @@ function clipsOf(part: Edit, canvas: Size): Clip[] {
   return addSteps(part, canvas, ...padSteps(part.frameSize, canvas)).clips;
 }
 
-const audioClipsOf = (part: Edit): AudioClip[] =>
-  part.audioClips.length > 0 ? part.audioClips : [{ ...nothing(part), filters: [] }];
+const languageOf = ({ tags }: AudioTrack | SubtitleTrack) => tags.language && languageTag(tags.language);
 
 /**
- * Uses the first video's frame rate. If that rate is variable, uses the highest rate of all the videos, so that a slow
- * screen recording does not lower the rate of the others.
+ * Returns a part's audio for each track of the result. Tracks are matched by language, and then by order. Where the
+ * part has no track left it plays its main audio, so that an intro is heard in every language.
  */
-function commonRate(clips: Clip[]): Ratio {
-  const videos = clips.flatMap((clip) => clip.source?.info.video ?? []);
-  const rates = (videos[0]?.constantRate ? videos.slice(0, 1) : videos).map(constantRateOf);
-  return rates.reduce((a, b) => (asNumber(b) > asNumber(a) ? b : a));
+function audioClipsFor(tracks: AudioTrack[], part: Edit): AudioClip[][] {
+  const left = [...part.audioTracks];
+  const take = (index: number) => (index === -1 ? undefined : left.splice(index, 1)[0]);
+  const byLanguage = tracks.map((track) =>
+    take(left.findIndex((own) => languageOf(own) && languageOf(own) === languageOf(track))),
+  );
+  const silence = [{ ...nothing(part), inputs: [], filters: [] }];
+  return byLanguage.map((own) => (own ?? take(0) ?? mainTrackOf(part.audioTracks))?.clips ?? silence);
 }
 
-/** Joins the parts' subtitle tracks by language. Several tracks in the same language are matched by their order. */
-function joinSubtitles(parts: Edit[]): SubtitleTrack[] {
-  const joined = new Map<string, SubtitleTrack>();
+/** The result has the tracks of the first part that has the most. */
+function joinAudio(parts: Edit[]): AudioTrack[] {
+  const tracks = parts.map((part) => part.audioTracks).reduce((a, b) => (b.length > a.length ? b : a));
+  const clips = parts.map((part) => audioClipsFor(tracks, part));
+  return tracks.map((track, position) => ({ ...track, clips: clips.flatMap((ofPart) => ofPart[position] ?? []) }));
+}
+
+/**
+ * Uses the first video's frame rate. If that rate is variable or that of slides, uses the highest rate of all the
+ * videos, so that a slow screen recording does not lower the rate of the others.
+ */
+function commonRate(clips: Clip[]): Ratio {
+  const videos = clips.filter((clip) => clip.source);
+  const [first] = videos;
+  if (first && hasConstantRate(first) && !isSlides(constantRateOf(first))) return constantRateOf(first);
+  const [highest = RATE_FOR_SLIDES] = videos
+    .map(constantRateOf)
+    .filter((rate) => !isSlides(rate))
+    .sort((a, b) => asNumber(b) - asNumber(a));
+  return highest;
+}
+
+function startTimes(parts: Edit[]): { part: Edit; atSeconds: number }[] {
   let offsetSeconds = 0;
-  for (const part of parts) {
+  return parts.map((part) => {
     const atSeconds = offsetSeconds;
-    for (const [index, { language, cues }] of part.subtitles.entries()) {
-      const key = `${language}/${part.subtitles.slice(0, index).filter((track) => track.language === language).length}`;
+    offsetSeconds += durationOf(part);
+    return { part, atSeconds };
+  });
+}
+
+/** Joins the parts' subtitle tracks by language and purpose. Several tracks of one kind are matched by their order. */
+function joinSubtitles(parts: Edit[]): SubtitleTrack[] {
+  const kindOf = (track: SubtitleTrack) =>
+    `${languageOf(track)} ${track.tags.flags?.filter((flag) => flag !== "default") ?? []}`;
+  const joined = new Map<string, SubtitleTrack>();
+  for (const { part, atSeconds } of startTimes(parts)) {
+    for (const [index, track] of part.subtitles.entries()) {
+      const key = `${kindOf(track)}/${part.subtitles.slice(0, index).filter((other) => kindOf(other) === kindOf(track)).length}`;
       const earlier = joined.get(key);
       joined.set(key, {
-        language,
+        tags: (earlier ?? track).tags,
+        from: [...(earlier?.from ?? []), ...track.from],
         *cues() {
           const before = earlier ? yield* earlier.cues() : [];
-          return [...before, ...shiftCues(yield* cues(), atSeconds)];
+          return [...before, ...shiftTimes(yield* track.cues(), atSeconds)];
         },
       });
     }
-    offsetSeconds += durationOf(part);
   }
   return [...joined.values()];
 }
 
 export const planMerge: Planner<OperationOf<"merge">> = (operation, edit, { input, result }) => {
-  const parts = [edit, ...operation.file_ids.map((id) => openEdit(input(id)))];
+  const parts = [edit, ...operation.file_ids.map((id) => openEdit(input(id), id))];
   const canvas = result.frameSize;
   const clips = canvas ? parts.flatMap((part) => clipsOf(part, canvas)) : [];
   return {
     ...edit,
     frameSize: canvas,
     clips,
-    audioClips: result.hasAudio ? parts.flatMap(audioClipsOf) : [],
+    audioTracks: joinAudio(parts),
     subtitles: joinSubtitles(parts),
+    chapters: startTimes(parts).flatMap(({ part, atSeconds }) => shiftTimes(part.chapters, atSeconds)),
+    contents: parts.flatMap((part) => part.contents),
     frameRate: canvas && (edit.frameRate ?? commonRate(clips)),
     warnings: parts.flatMap((part) => part.warnings),
   };

@@ -1,8 +1,9 @@
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
-import { type AudioClip, totalLength, withWarnings } from "../edit/edit.ts";
+import { type AudioClip, type Edit, totalLength, withWarnings } from "../edit/edit.ts";
 import { type Loudness, need, type Planning } from "../edit/needs.ts";
-import { audioShape, joinAudioClips } from "../render/audio.ts";
+import { audioShape } from "../render/audio.ts";
+import { joinAudioClips } from "../render/audio-clips.ts";
 import type { Planner } from "./planner.ts";
 
 /** Lossy encoding raises peaks, so they are kept this far below full scale. */
@@ -17,7 +18,7 @@ function measure(audioClips: AudioClip[]): Planning<Loudness> {
   const command = newCommand(plan);
   const { label, before } = joinAudioClips(command, audioClips, audioShape(audioClips, { codec: "aac" }));
   const measured = command.filter(label, ["ebur128=peak=sample:framelog=quiet"]);
-  plan.stages.push(before, [command.run(["-map", measured, "-f", "null", "-"], totalLength(audioClips), 0)]);
+  plan.stages.push(...before, [command.run(["-map", measured, "-f", "null", "-"], totalLength(audioClips), 0)]);
   return need({ kind: "loudness", plan });
 }
 
@@ -28,24 +29,40 @@ function amplified(audioClips: AudioClip[], gainDb: number, limit: boolean): Aud
 }
 
 /** Applies one constant gain, which preserves the dynamics. A limiter is added only if peaks would be too high. */
-export const planNormalizeAudio: Planner<OperationOf<"normalize_audio">> = function* ({ lufs }, edit) {
-  const original = yield* measure(edit.audioClips);
-  if (original.lufs <= SILENCE_LUFS) {
-    const message = "The audio is silent or too short to measure, and was left as it is.";
-    return withWarnings(edit, { code: "loudness_not_reached", message });
-  }
+function* normalized(
+  clips: AudioClip[],
+  lufs: number,
+  subject: string,
+): Planning<{ clips: AudioClip[]; missed?: string }> {
+  const original = yield* measure(clips);
+  if (original.lufs <= SILENCE_LUFS)
+    return { clips, missed: `${subject} is silent or too short to measure, and was left as it is.` };
   let gainDb = lufs - original.lufs;
-  if (original.peakDb + gainDb <= CEILING_DB) return { ...edit, audioClips: amplified(edit.audioClips, gainDb, false) };
+  if (original.peakDb + gainDb <= CEILING_DB) return { clips: amplified(clips, gainDb, false) };
 
   // The limiter lowers the loudness by an amount that has to be measured.
   for (let corrections = 0; ; corrections++) {
-    const limited = { ...edit, audioClips: amplified(edit.audioClips, gainDb, true) };
-    const { lufs: reached } = yield* measure(limited.audioClips);
-    if (lufs - reached <= TOLERANCE_LU) return limited;
-    if (corrections === MAX_CORRECTIONS) {
-      const message = `The audio reached ${reached} LUFS; going on to ${lufs} would have distorted it.`;
-      return withWarnings(limited, { code: "loudness_not_reached", message });
-    }
+    const limited = amplified(clips, gainDb, true);
+    const { lufs: reached } = yield* measure(limited);
+    if (lufs - reached <= TOLERANCE_LU) return { clips: limited };
+    if (corrections === MAX_CORRECTIONS)
+      return {
+        clips: limited,
+        missed: `${subject} reached ${reached} LUFS; going on to ${lufs} would have distorted it.`,
+      };
     gainDb += lufs - reached;
   }
+}
+
+/** Each track is measured by itself, since a viewer hears only one. */
+export const planNormalizeAudio: Planner<OperationOf<"normalize_audio">> = function* ({ lufs }, edit) {
+  let result: Edit = { ...edit, audioTracks: [] };
+  for (const [position, track] of edit.audioTracks.entries()) {
+    const subject =
+      edit.audioTracks.length > 1 ? `Audio track ${position + 1} of ${edit.audioTracks.length}` : "The audio";
+    const { clips, missed } = yield* normalized(track.clips, lufs, subject);
+    result = { ...result, audioTracks: [...result.audioTracks, { ...track, clips }] };
+    if (missed) result = withWarnings(result, { code: "loudness_not_reached", message: missed });
+  }
+  return result;
 };

@@ -1,12 +1,20 @@
 import { asNumber } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { MASTER_PLAYLIST } from "../../contract/protocol/protocol.ts";
-import { type Layout, MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
-import { type Command, type FfmpegPlan, joinedInput, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
-import { toWebVtt } from "../edit/cues.ts";
-import { durationOf, type Edit, readSubtitles } from "../edit/edit.ts";
+import { MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
+import { toWebVtt } from "../../subtitles/write.ts";
+import {
+  type Command,
+  type FfmpegPlan,
+  joinedInput,
+  newCommand,
+  newPlan,
+  type TrackOrigin,
+} from "../command/ffmpeg-plan.ts";
+import { originOf } from "../edit/audio-tracks.ts";
+import { audioClipsOf, durationOf, type Edit, readSubtitles } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
-import { audioShape, encodeAudio } from "../render/audio.ts";
+import { audioShape, encodeAudio, stagesBefore } from "../render/audio.ts";
 import { constantRateChunks } from "../render/chunks.ts";
 import {
   decoderThreadArguments,
@@ -15,7 +23,9 @@ import {
   planLadder,
   type VideoRendition,
 } from "../render/ladder.ts";
+import { audioTagsOf } from "../render/metadata.ts";
 import { videoWarnings } from "../render/normalize.ts";
+import { videoOriginOf } from "../render/side-data.ts";
 import type { StepPlan } from "../render/step-plan.ts";
 import type { PlanContext } from "./planner.ts";
 
@@ -47,12 +57,14 @@ function segmenter({ segment_type }: Package, name: string, seconds: number): st
   ];
 }
 
+const captionsOf = ({ clips }: Edit) => [...new Set(clips.flatMap(({ source }) => source?.info.video?.captions ?? []))];
+
 /** `videoArgs` has, for each video rendition, the output options that produce its stream. */
 function tracksOf(command: Command, edit: Edit, ladder: Ladder, videoArgs: string[][]): Track[] {
   const { operation, renditions, segmentFrames, rate } = ladder;
   const segmentSeconds = segmentFrames / asNumber(rate);
   const tracks: Track[] = renditions.map(({ name, size, encoding: { codec, maxBitrate = 0 } }, index) => ({
-    rendition: { name, codec, size, estimatedBitrate: maxBitrate },
+    rendition: { name, codec, size, estimatedBitrate: maxBitrate, captions: codec === "av1" ? [] : captionsOf(edit) },
     // The segment time is shorter than the keyframe interval, so that every keyframe starts a segment.
     args: [
       ...(videoArgs[index] ?? []),
@@ -60,21 +72,32 @@ function tracksOf(command: Command, edit: Edit, ladder: Ladder, videoArgs: strin
       ...segmenter(operation, name, segmentSeconds / 2),
     ],
   }));
-  if (edit.audioClips.length === 0) return tracks;
-  const channels = operation.channels ?? Math.min(2, audioShape(edit.audioClips, { codec: "aac" }).channels);
+  const channels = operation.channels ?? Math.min(2, audioShape(audioClipsOf(edit), { codec: "aac" }).channels);
   const { audio_bitrate: bitrate = channels * AUDIO_BITS_PER_CHANNEL, sample_rate: sampleRate = 48000 } = operation;
-  const audio = encodeAudio(command, edit.audioClips, { codec: "aac", channels, bitrate, sampleRate });
-  command.plan.stages.push(audio.before);
-  const rendition = { name: "audio", codec: "aac", channels, sampleRate, estimatedBitrate: bitrate };
-  return [...tracks, { rendition, args: [...audio.args, ...segmenter(operation, "audio", segmentSeconds)] }];
+  const audio = edit.audioTracks.map((track) =>
+    encodeAudio(command, track, { codec: "aac", channels, bitrate, sampleRate }),
+  );
+  command.plan.stages.push(...stagesBefore(audio));
+  const audioTracks = audioTagsOf(edit.audioTracks).map((tags, index): Track => {
+    const name = index === 0 ? "audio" : `audio${index}`;
+    return {
+      rendition: { name, codec: "aac", channels, sampleRate, estimatedBitrate: bitrate, tags },
+      args: [...(audio[index]?.args ?? []), ...segmenter(operation, name, segmentSeconds)],
+    };
+  });
+  return [...tracks, ...audioTracks];
 }
 
 /** Adds each subtitle track to the plan's files, as WebVTT. */
-function* addSubtitles(plan: FfmpegPlan, edit: Edit, { segment_type }: Package): Planning<Layout["subtitles"]> {
+function* addSubtitles(
+  plan: FfmpegPlan,
+  edit: Edit,
+  { segment_type }: Package,
+): Planning<(TrackOrigin & { name: string })[]> {
   const clock = `X-TIMESTAMP-MAP=MPEGTS:${segment_type === "ts" ? TS_START_SECONDS * 90_000 : 0},LOCAL:00:00:00.000`;
   const tracks = (yield* readSubtitles(edit)).map((track) => ({ ...track, name: `text${track.index}` }));
   for (const { name, cues } of tracks) plan.files[`${name}.vtt`] = toWebVtt(cues, clock);
-  return tracks.map(({ name, language }) => ({ name, language }));
+  return tracks.map(({ name, tags, from }) => ({ name, tags, from }));
 }
 
 /** Plans the run that segments renditions which were encoded in chunks. The same run encodes the audio. */
@@ -118,6 +141,7 @@ export function* planPackage(operation: Package, source: Edit, { cores }: PlanCo
   plan.stages.push([{ ...run, args: [...decoderThreadArguments(edit, ladder), ...run.args] }]);
   if (edit.frameSize) plan.splittable = { edit, ladder };
 
+  const subtitles = yield* addSubtitles(plan, edit, operation);
   const isDash = operation.format === "dash";
   plan.outputs.push({
     type: isDash ? "dash" : "hls",
@@ -125,10 +149,17 @@ export function* planPackage(operation: Package, source: Edit, { cores }: PlanCo
     entry: isDash ? MPD : MASTER_PLAYLIST,
     dashEntry: operation.format === "both" ? MPD : undefined,
     nameSuffix: isDash ? ".mpd" : ".m3u8",
-    expected: { frameSize: null },
+    expected: {
+      frameSize: null,
+      videoOrigin: videoOriginOf(edit),
+      audio: edit.audioTracks.map((track) => ({ ...originOf(track), codec: "aac", seconds })),
+      subtitles,
+      chapters: edit.chapters,
+      contents: edit.contents,
+    },
     layout: {
       renditions: tracks.map((track) => track.rendition),
-      subtitles: yield* addSubtitles(plan, edit, operation),
+      subtitles,
       seconds,
       segmentSeconds: segmentFrames / asNumber(rate),
       frameRate: rate,

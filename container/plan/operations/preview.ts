@@ -5,7 +5,8 @@ import type { OperationOf } from "../../contract/operations/index.ts";
 import { formatSeconds } from "../../contract/values.ts";
 import { type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import { durationOf } from "../edit/edit.ts";
-import { colourOf, toRgb } from "../render/normalize.ts";
+import { toSrgb } from "../render/normalize.ts";
+import { expectedImage } from "../render/side-data.ts";
 import { type FrameSeries, joinFrames, playAt, sizedTo } from "../render/stills.ts";
 import type { Planner } from "./planner.ts";
 
@@ -32,7 +33,7 @@ export const planPreview: Planner<OperationOf<"preview">, FfmpegPlan> = (operati
   });
   const command = newCommand(plan);
   const { label, before } = joinFrames(command, edit, clips);
-  const frames = command.filter(label, [...playAt(fps), ...toRgb(colourOf(edit).matrix, "bgra", "fast")]);
+  const frames = command.filter(label, [...playAt(fps), ...toSrgb(edit, "bgra", "fast")]);
   const seconds = clips.length * clip_seconds;
   const encoder = ["-c:v", "libwebp_anim", "-quality", `${quality}`, "-compression_level", "2", "-loop", "0"];
   plan.stages.push(before, [command.run(["-map", frames, ...encoder, "preview.webp"], seconds, seconds / 4)]);
@@ -42,7 +43,7 @@ export const planPreview: Planner<OperationOf<"preview">, FfmpegPlan> = (operati
     role: "preview",
     entry: "preview.webp",
     nameSuffix: "_preview.webp",
-    expected: { frameSize },
+    expected: expectedImage(edit, frameSize),
   });
   return plan;
 };

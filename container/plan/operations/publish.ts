@@ -4,6 +4,7 @@ import { CONTRACTS, type OperationOf } from "../../contract/operations/index.ts"
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
 import type { Edit } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
+import { atStreamingRate } from "../render/ladder.ts";
 import { render } from "../render/render.ts";
 import type { StepPlan } from "../render/step-plan.ts";
 import { planPackage } from "./package.ts";
@@ -35,7 +36,7 @@ export function* planPublish(
   const frameSize = needVideo(context.result);
   const atMost = (resolution: string) => scaledTo(edit, atMostResolution(frameSize, resolution));
   const webMp4: Edit = {
-    ...atMost("720p"),
+    ...atStreamingRate(atMost("720p")),
     format: "mp4",
     forBrowsers: true,
     keepMetadata: false,

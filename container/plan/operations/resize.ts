@@ -7,7 +7,7 @@ import type { Planner } from "./planner.ts";
 export function padSteps(frameSize: Size, canvas: Size): VideoStep[] {
   if (sameSize(frameSize, canvas)) return [];
   const size = contain(frameSize, canvas);
-  const bars: VideoStep = { kind: "paint", filter: () => `pad=${canvas.width}:${canvas.height}:-1:-1` };
+  const bars: VideoStep = { kind: "paint", addsBars: true, filter: () => `pad=${canvas.width}:${canvas.height}:-1:-1` };
   return [{ kind: "scale", size }, ...(sameSize(size, canvas) ? [] : [bars])];
 }
 

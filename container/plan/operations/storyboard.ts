@@ -3,9 +3,10 @@ import { contain } from "../../contract/geometry.ts";
 import { needVideo } from "../../contract/operation.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { countAtInterval } from "../../contract/operations/thumbnail.ts";
+import { toWebVtt } from "../../subtitles/write.ts";
 import { type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
-import { toWebVtt } from "../edit/cues.ts";
 import { durationOf } from "../edit/edit.ts";
+import { expectedImage } from "../render/side-data.ts";
 import { joinFrames, playAt, sizedTo, toImageColour } from "../render/stills.ts";
 import type { Planner } from "./planner.ts";
 
@@ -43,7 +44,7 @@ export const planStoryboard: Planner<OperationOf<"storyboard">, FfmpegPlan> = (o
     return {
       startSeconds: index * intervalSeconds,
       endSeconds: Math.min((index + 1) * intervalSeconds, durationSeconds),
-      text: `sheet${Math.floor(index / perSheet)}.jpg#xywh=${x},${y},${tile.width},${tile.height}`,
+      parts: [{ text: `sheet${Math.floor(index / perSheet)}.jpg#xywh=${x},${y},${tile.width},${tile.height}` }],
     };
   });
   plan.files["storyboard.vtt"] = toWebVtt(cues);
@@ -53,7 +54,7 @@ export const planStoryboard: Planner<OperationOf<"storyboard">, FfmpegPlan> = (o
     transformed: false,
     entry: "storyboard.vtt",
     nameSuffix: "_storyboard.vtt",
-    expected: { frameSize: null },
+    expected: expectedImage(edit, null),
     companions: Array.from({ length: sheetCount }, (_, index) => ({ name: `sheet${index}.jpg`, frameSize })),
   });
   return plan;

@@ -5,6 +5,7 @@ import { formatSeconds, parseResolution } from "../../contract/values.ts";
 import { type Command, type FfmpegPlan, newPlan } from "../command/ffmpeg-plan.ts";
 import { durationOf, type Edit } from "../edit/edit.ts";
 import { GREY_SAMPLE, need, type Planning } from "../edit/needs.ts";
+import { expectedImage } from "../render/side-data.ts";
 import { batchesOf, batchRun, type FrameSeries, sizedTo, toImageColour } from "../render/stills.ts";
 import type { Planner } from "./planner.ts";
 import { fittedTo } from "./resize.ts";
@@ -102,7 +103,7 @@ export const planThumbnail: Planner<Thumbnail, Planning<FfmpegPlan>> = function*
       role: "thumbnail",
       entry: `still${index}.${format}`,
       nameSuffix: `_thumbnail${isSeries ? `_${`${index + 1}`.padStart(digits, "0")}` : ""}.${format}`,
-      expected: { frameSize },
+      expected: expectedImage(edit, frameSize),
       svgAround: format === "svg" ? `still${index}.jpg` : undefined,
     });
   }

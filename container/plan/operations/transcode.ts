@@ -29,6 +29,7 @@ export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit
     // compression.
     goal: hasTarget || !(codec || setsRate) ? edit.goal : undefined,
     frameRate: fps && edit.frameSize ? exactRate(fps) : edit.frameRate,
+    frameRateIsChosen: fps !== undefined || edit.frameRateIsChosen,
     video: {
       codec: codec ?? earlier.codec,
       crf: setsRate ? crf : earlier.crf,

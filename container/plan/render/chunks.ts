@@ -1,7 +1,7 @@
 import { asNumber, type Ratio } from "../../contract/media.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import { secondsAt } from "../command/input.ts";
-import { clipTimes } from "../edit/clip-times.ts";
+import { clipTimes, videoEndOf } from "../edit/clip-times.ts";
 import { type Clip, type Edit, lengthOf } from "../edit/edit.ts";
 import { needPackets, type Planning } from "../edit/needs.ts";
 import { type Frames, frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
@@ -43,7 +43,7 @@ export function timedClip({ clips: [only] }: Edit) {
   const source = only?.source;
   const video = source?.info.video;
   if (!only || !source || !video) throw new Error("There is no video to divide");
-  return { ...only, source, video, endSeconds: Math.min(only.endSeconds, video.durationSeconds) };
+  return { ...only, source, video, endSeconds: videoEndOf(only) };
 }
 
 /** An edit's video, as one chunk for each clip. */
@@ -64,7 +64,9 @@ export function sliceChunk(chunk: Chunk, ranges: [from: number, to: number][]): 
   const secondsOf = (frame: number) => {
     if (rate) return clip.startSeconds + frame / asNumber(rate);
     const pts = times[frame];
-    return pts === undefined || !clip.source ? clip.endSeconds : secondsAt(clip.source, pts);
+    return pts === undefined || !clip.source
+      ? clip.endSeconds
+      : Math.max(clip.startSeconds, secondsAt(clip.source, pts));
   };
   return ranges.map(([from, to]) => {
     const span = { startSeconds: secondsOf(from), endSeconds: secondsOf(to) };

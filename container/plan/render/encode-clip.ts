@@ -1,4 +1,4 @@
-import { asNumber, type Ratio } from "../../contract/media.ts";
+import { asNumber, type Ratio, type VideoInfo } from "../../contract/media.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import {
   AUDIO_PREROLL_SECONDS,
@@ -8,12 +8,19 @@ import {
   secondsAt,
   timeTolerance,
 } from "../command/input.ts";
-import { clipTimes } from "../edit/clip-times.ts";
+import { clipTimes, hasConstantRate, heldSeconds, videoEndOf } from "../edit/clip-times.ts";
 import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
 import { videoFilters } from "./normalize.ts";
+import { mapVideo } from "./side-data.ts";
 
-/** A clip's filtered frames: their label in the filter graph, and the output options that map and time them. */
-export type Frames = { label: string; args: string[]; frameCount: number; seconds: number };
+/** A clip's filtered frames: their label in the filter graph, and the output options that time them. */
+export type Frames = { label: string; timing: string[]; frameCount: number; seconds: number };
+
+/** The output options that give these frames to an encoder. */
+export const mapFrames = (command: Command, edit: Edit, { label, timing }: Frames) => [
+  ...mapVideo(command, edit, label),
+  ...timing,
+];
 
 /** To sample frames, FFmpeg can skip analysing the start of the file, because an MP4's header describes the stream. */
 function openToSample(source: Source, atSeconds: number): string[] {
@@ -105,15 +112,11 @@ export function framesAtRate(
   const atSeconds = sampleTime(clip, clip.startSeconds);
   const filters = videoFilters(command, edit, clip, {
     atSeconds,
+    selectedAtSeconds: clip.startSeconds,
     select: framesOnGrid(clip, atSeconds, rate, frameCount),
   });
   const label = command.filter(openVideo(command, clip, atSeconds, purpose), filters);
-  return {
-    label,
-    args: ["-map", label, ...timingArguments(rate)],
-    frameCount,
-    seconds: frameCount / asNumber(rate),
-  };
+  return { label, timing: timingArguments(rate), frameCount, seconds: frameCount / asNumber(rate) };
 }
 
 /** Sets the last frame's duration. Encoders guess it, and at a variable frame rate the guess can be seconds off. */
@@ -125,31 +128,43 @@ export function holdLastFrame(lastFrameSeconds: number, endSeconds: number): str
 /** Keeps the frames with these presentation times, in a source opened at the first of them. */
 export const keepTimes = (times: number[]) => `trim=start_pts=0:end_pts=${(times.at(-1) ?? 0) - (times[0] ?? 0) + 1}`;
 
+/** Moves frames earlier by the time for which the first has already been shown. That frame stays at timestamp 0. */
+export const skipHeldTime = (seconds: number) =>
+  seconds > 0 ? ["settb=AVTB", `setpts=max(0\\,PTS-${Math.round(seconds * 1e6)})`] : [];
+
 /** Sets the duration of a variable-rate clip's last frame, so that the clip ends at the right time. */
 export function endingArguments(clip: Clip): string[] {
   const { source, startSeconds } = clip;
   const video = source?.info.video;
-  if (!source || !video || video.constantRate) return [];
+  if (!source || !video || hasConstantRate(clip)) return [];
   const lastSeconds = clip.packets
     ? secondsAt(source, clipTimes(clip).at(-1) ?? 0) - startSeconds
     : video.lastFrameSeconds;
-  return holdLastFrame(lastSeconds, Math.min(lengthOf(clip), video.durationSeconds - startSeconds));
+  // Inside a held frame the clip may start between two ticks, and the frames' times are then rounded.
+  const roundingSeconds = heldSeconds(clip) > 0 ? asNumber(timeBaseOf(video, clip)) / 2 : 0;
+  return holdLastFrame(Math.max(0, lastSeconds - roundingSeconds), videoEndOf(clip) - startSeconds);
 }
+
+/** Some containers count time in whole frames, which is too coarse for a cut inside a frame. */
+const timeBaseOf = ({ timeBase }: VideoInfo, { cutsFrame }: Clip): Ratio =>
+  cutsFrame && asNumber(timeBase) > 0.001 ? [1, 1000] : timeBase;
 
 /** Every frame of the clip, with its original timing. */
 export function framesAsTimed(command: Command, edit: Edit, clip: Clip, purpose: Purpose = "encode"): Frames {
   const { source } = clip;
   const video = source?.info.video;
   if (!source || !video) throw new Error("A clip's source has no video");
-  const times = clipTimes(clip);
-  const select = [clip.packets ? keepTimes(times) : "trim=start_pts=0"];
-  const filters = videoFilters(command, edit, clip, { atSeconds: clip.startSeconds, select, selectFirst: true });
-  const label = command.filter(openVideo(command, clip, clip.startSeconds, purpose), filters);
-  const seconds = Math.min(lengthOf(clip), video.durationSeconds - clip.startSeconds);
+  const [times, held] = [clipTimes(clip), heldSeconds(clip)];
+  const atSeconds = clip.startSeconds - held;
+  const select = [clip.packets ? keepTimes(times) : "trim=start_pts=0", ...skipHeldTime(held)];
+  const framing = { atSeconds, selectedAtSeconds: clip.startSeconds, select, selectFirst: true };
+  const filters = videoFilters(command, edit, clip, framing);
+  const label = command.filter(openVideo(command, clip, atSeconds, purpose), filters);
+  const [tickLength, ticksPerSecond] = timeBaseOf(video, clip);
   const timing = [
-    ...timingArguments(video.constantRate ? video.frameRate : [video.timeBase[1], video.timeBase[0]]),
+    ...timingArguments(hasConstantRate(clip) ? video.frameRate : [ticksPerSecond, tickLength]),
     ...endingArguments(clip),
   ];
   const frameCount = clip.packets ? times.length : video.frameCount;
-  return { label, args: ["-map", label, ...timing], frameCount, seconds };
+  return { label, timing, frameCount, seconds: videoEndOf(clip) - clip.startSeconds };
 }

@@ -1,12 +1,13 @@
-import { atResolution, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
+import { atMostResolution, atResolution, evenSize, type Size, sameSize, scaleOf } from "../../contract/geometry.ts";
 import { asNumber, type Ratio } from "../../contract/media.ts";
-import { sumOf } from "../../contract/numbers.ts";
+import { rounded, sumOf } from "../../contract/numbers.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { type Command, type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
-import type { Edit } from "../edit/edit.ts";
+import { type Edit, withWarnings } from "../edit/edit.ts";
 import { type Chunk, constantRateChunks, sliceChunk } from "./chunks.ts";
 import { framesAtRate, timingArguments } from "./encode-clip.ts";
 import { needsNormalizing, scaleFilter } from "./normalize.ts";
+import { hasCaptions } from "./side-data.ts";
 import { sizedTo } from "./stills.ts";
 import { constantRateOf } from "./video.ts";
 import { type Encoding, encoderArguments } from "./video-codec.ts";
@@ -30,6 +31,8 @@ const SHORT_SIDES = [1080, 720, 480, 360];
 /** A lower rendition must be at most this share of the top one's size, or the two would be nearly the same. */
 const MAX_LOWER_RENDITION_RATIO = 0.85;
 const CEILING_AT_1080P = 6_000_000;
+/** Apple's HLS specification allows no more, and few screens could show more. */
+const MAX_STREAMING_FPS = 60;
 
 /** The source's own size up to 1080p, then the usual sizes below it. Portrait video is measured by its width. */
 export function defaultLadder(frameSize: Size): Size[] {
@@ -57,26 +60,42 @@ function threadsFor(rendition: Size, ladder: Size[], cores: number): number {
 
 function variantsOf({ variants, enlarge }: Package, frameSize: Size): Variant[] {
   if (!variants) return defaultLadder(frameSize).map((size) => ({ size, codec: "h264" }));
-  const renditions = variants
-    .map(({ resolution, ...rest }) => ({ size: evenSize(atResolution(frameSize, resolution)), ...rest }))
-    .sort((a, b) => a.size.width - b.size.width);
-  if (enlarge !== false) return renditions;
-  const own = evenSize(frameSize);
-  // Of the renditions larger than the source, only the smallest is kept, and it is reduced to the source's size. It is
-  // dropped too if another rendition with the same codec already has that size.
-  const isWanted = ({ size, codec }: Variant, index: number) =>
-    size.width <= own.width ||
-    !renditions.slice(0, index).some((other) => other.codec === codec && other.size.width >= own.width);
-  return renditions
-    .filter(isWanted)
-    .map((rendition) => (rendition.size.width > own.width ? { ...rendition, size: own } : rendition));
+  const resized = enlarge === false ? atMostResolution : atResolution;
+  const all = variants.map(({ resolution, ...rest }) => ({
+    size: evenSize(resized(frameSize, resolution)),
+    resolution,
+    ...rest,
+  }));
+  // Of the variants that were reduced to the source's size, only the smallest is kept. It is dropped too if another
+  // variant with the same codec has that size by itself.
+  const scales = all.map(({ resolution }) => scaleOf(frameSize, resolution));
+  const isWanted = ({ codec }: Variant, index: number) => {
+    const scale = scales[index] ?? 1;
+    const isBetter = (other: number, at: number) => other >= 1 && (other < scale || (other === scale && at < index));
+    return (
+      enlarge !== false || scale <= 1 || !scales.some((other, at) => all[at]?.codec === codec && isBetter(other, at))
+    );
+  };
+  return all.filter(isWanted).map(({ resolution, ...variant }) => variant);
+}
+
+/** Gives slow-motion footage a frame rate that players can keep up with, by keeping one frame in every few. */
+export function atStreamingRate(edit: Edit): Edit {
+  const [clip] = edit.clips;
+  const [frames, seconds] = edit.frameRate ?? (clip ? constantRateOf(clip) : [1, 1]);
+  const divisor = Math.ceil(Math.round(frames / seconds) / MAX_STREAMING_FPS);
+  if (divisor <= 1 || edit.frameRateIsChosen) return edit;
+  const frameRate: Ratio = frames % divisor === 0 ? [frames / divisor, seconds] : [frames, seconds * divisor];
+  const message = `The video has ${rounded(frames / seconds, 2)} frames a second, and is streamed at ${rounded(asNumber(frameRate), 2)}.`;
+  return withWarnings({ ...edit, frameRate }, { code: "frame_rate_reduced", message });
 }
 
 /** Returns the ladder, and the edit scaled to the size of the top rendition. */
-export function planLadder(operation: Package, source: Edit, cores: number): { edit: Edit; ladder: Ladder } {
-  const video = source.clips[0]?.source?.info.video;
+export function planLadder(operation: Package, whole: Edit, cores: number): { edit: Edit; ladder: Ladder } {
+  const source = atStreamingRate(whole);
+  const [clip] = source.clips;
   // Segments are counted in frames, so a variable frame rate is made constant.
-  const rate: Ratio = source.frameRate ?? (video ? constantRateOf(video) : [50, 1]);
+  const rate: Ratio = source.frameRate ?? (clip ? constantRateOf(clip) : [50, 1]);
   const segmentFrames = Math.max(1, Math.round(operation.segment_duration * asNumber(rate)));
   const variants = source.frameSize
     ? variantsOf(operation, source.frameSize).sort((a, b) => b.size.width - a.size.width)
@@ -85,7 +104,13 @@ export function planLadder(operation: Package, source: Edit, cores: number): { e
     const maxBitrate =
       max_bitrate ??
       (settings.bitrate ? Math.round(settings.bitrate * PEAK_OVER_AVERAGE) : ceilingFor(size, asNumber(rate)));
-    const shared = { speed: operation.speed, bFrames: true, joinable: false, keyframeInterval: segmentFrames };
+    const shared = {
+      speed: operation.speed,
+      bFrames: true,
+      joinable: false,
+      captions: hasCaptions(source),
+      keyframeInterval: segmentFrames,
+    };
     return { name: `v${index}`, size, encoding: { ...settings, ...shared, maxBitrate } };
   });
   const largest = renditions[0]?.size;

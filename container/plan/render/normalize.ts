@@ -1,8 +1,10 @@
 import { evenSize, type Size, sameSize } from "../../contract/geometry.ts";
-import type { VideoInfo } from "../../contract/media.ts";
+import { asNumber, type VideoInfo } from "../../contract/media.ts";
 import type { Warning } from "../../contract/warnings.ts";
+import { PULLDOWN_CYCLE } from "../../probe/telecine.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import type { Clip, Edit, VideoStep } from "../edit/edit.ts";
+import { hasLayout, keepsLayout, REMOVE_HDR_DATA, REMOVE_LAYOUT, scaleKeepingLayout } from "./side-data.ts";
 
 // The one place where a source's quirks are removed. Every operation that decodes video uses `videoFilters`, and gets
 // upright, progressive, SDR, limited-range 8-bit 4:2:0 frames with square pixels and even dimensions.
@@ -56,25 +58,55 @@ const TONE_MAP = [
   "tonemap=mobius:param=0.4:desat=0:peak=4.93",
   "zscale=transfer=bt709:matrix=bt709:range=limited",
   "format=yuv420p",
+  ...REMOVE_HDR_DATA,
 ];
+
+/** BT.2020 and the two forms of P3. The other primaries are so close to BT.709's that players do not convert them. */
+const WIDE_PRIMARIES = ["bt2020", "smpte431", "smpte432"];
+
+/** Converts RGB frames between primaries, if they differ visibly. */
+function primariesFilters(from: Colour, to: string): string[] {
+  if (from.primaries === to || ![from.primaries, to].some((primaries) => WIDE_PRIMARIES.includes(primaries))) return [];
+  const transfer = from.transfer === "iec61966-2-1" ? from.transfer : "bt709";
+  return [
+    "format=gbrp",
+    `zscale=min=gbr:m=gbr:rin=full:r=full:tin=${transfer}:t=${transfer}:pin=${from.primaries}:p=${to}`,
+  ];
+}
+
+/** Converts an edit's frames to RGB with sRGB's primaries, which is how an image without a colour profile is shown. */
+export function toSrgb(edit: Edit, pixelFormat: string, rounding: "exact" | "fast" = "exact"): string[] {
+  const colour = colourOf(edit);
+  const converted = primariesFilters(colour, "bt709");
+  if (converted.length === 0) return toRgb(colour.matrix, pixelFormat, rounding);
+  return [...toRgb(colour.matrix, "gbrp"), ...converted, "scale", `format=${pixelFormat}`];
+}
 
 /**
  * Every change of matrix goes through RGB, because FFmpeg 7 gets colours wrong if it changes matrix and range at once.
  */
-export const toRgb = (matrix: string, pixelFormat: string, rounding: "exact" | "fast" = "exact") => [
+const toRgb = (matrix: string, pixelFormat: string, rounding: "exact" | "fast" = "exact") => [
   `scale=in_color_matrix=${scalerMatrix(matrix)}:out_range=pc${rounding === "exact" ? ":flags=accurate_rnd+full_chroma_int" : ""}`,
   `format=${pixelFormat}`,
 ];
 
 function colourFilters(video: VideoInfo, target: Colour): string[] {
   const toTarget = [`scale=out_color_matrix=${scalerMatrix(target.matrix)}:out_range=tv`, "format=yuv420p"];
-  if (video.hdr) return target.matrix === "bt709" ? TONE_MAP : [...TONE_MAP, ...toRgb("bt709", "gbrp"), ...toTarget];
-  const { matrix } = sourceColour(video);
+  const own = video.hdr ? BT709 : sourceColour(video);
+  const { matrix } = own;
+  const primaries = primariesFilters(own, target.primaries);
+  const throughRgb = matrix !== target.matrix || primaries.length > 0;
+  if (video.hdr) return throughRgb ? [...TONE_MAP, ...toRgb(matrix, "gbrp"), ...primaries, ...toTarget] : TONE_MAP;
   // The colour under a transparent pixel is arbitrary, so the frame is composited over black.
   if (hasAlpha(video)) {
-    return [...(isRgb(video) ? ["format=gbrap"] : toRgb(matrix, "gbrap")), "premultiply=inplace=1", ...toTarget];
+    return [
+      ...(isRgb(video) ? ["format=gbrap"] : toRgb(matrix, "gbrap")),
+      "premultiply=inplace=1",
+      ...primaries,
+      ...toTarget,
+    ];
   }
-  if (matrix !== target.matrix && !isRgb(video)) return [...toRgb(matrix, "gbrp"), ...toTarget];
+  if (throughRgb) return [...(isRgb(video) ? [] : toRgb(matrix, "gbrp")), ...primaries, ...toTarget];
   return video.pixelFormat === "yuv420p" && !video.colour.fullRange ? [] : toTarget;
 }
 
@@ -107,9 +139,33 @@ function sourceFilters(video: VideoInfo): string[] {
   ];
 }
 
+/**
+ * From version 7.1 FFmpeg has already cropped the frame. This filter then changes nothing, since it stays inside it.
+ */
+const cropFilters = ({ crop }: VideoInfo) =>
+  crop ? [`crop=min(iw\\,${crop.width}):min(ih\\,${crop.height}):${crop.left}:${crop.top}:exact=1`] : [];
+
+/**
+ * Restores the film frames. The cycles are counted from the start of the source, so that every chunk and every seek
+ * drops the same frames and gives the others the same times.
+ */
+function pulldownFilters(video: VideoInfo, atSeconds: number): string[] {
+  const cycleSeconds = PULLDOWN_CYCLE / asNumber(video.frameRate);
+  const leadSeconds = atSeconds - Math.max(0, Math.floor(atSeconds / cycleSeconds) - 1) * cycleSeconds;
+  const shift = (sign: "+" | "-") => ["settb=AVTB", `setpts=PTS${sign}${Math.round(leadSeconds * 1e6)}`];
+  return [
+    ...[...shift("+"), `fps=${video.frameRate.join("/")}:start_time=0:eof_action=pass`],
+    ...["fieldmatch=mode=pc:combmatch=full", "bwdif=mode=send_frame:deint=interlaced"],
+    // With this threshold the most similar frame of each cycle is always the one to go, however noisy the video is.
+    ...["decimate=dupthresh=100", ...shift("-")],
+  ];
+}
+
 type Framing = {
   /** The source time at timestamp 0. */
   atSeconds: number;
+  /** The source time at timestamp 0 after `select`, if that moves the frames or holds the last one. */
+  selectedAtSeconds?: number;
   /** Filters that select the frames. They come early, so that no later filter works on a frame that will be dropped. */
   select: string[];
   /** Whether `select` may drop frames before deinterlacing, which looks at a frame's neighbours. */
@@ -124,20 +180,25 @@ export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: 
     (step, index, all) => !(step.kind === "scale" && all[index + 1]?.kind === "scale"),
   );
   const filters = steps.map((step) => {
-    if (step.kind === "scale") return scaleFilter(step.size);
-    return step.kind === "reshape" ? step.filter : step.filter(command, framing.atSeconds);
+    if (step.kind === "scale")
+      return keepsLayout(edit) ? scaleKeepingLayout(command, step.size) : scaleFilter(step.size);
+    return step.kind === "reshape" ? step.filter : step.filter(command, framing.selectedAtSeconds ?? framing.atSeconds);
   });
   // Colour is converted as late as possible: tone mapping 4K costs nine times what 720p does.
   const firstPaint = steps.findIndex((step) => step.kind === "paint");
   const colour = [...(video ? colourFilters(video, target) : ["format=yuv420p"]), tagFilter(target, "tv")];
-  filters.splice(firstPaint === -1 ? filters.length : firstPaint, 0, ...colour);
+  // A still image is scaled and converted once, before it is repeated.
+  const [early, late] = clip.source?.info.kind === "image" ? [[], framing.select] : [framing.select, []];
+  filters.splice(firstPaint === -1 ? filters.length : firstPaint, 0, ...colour, ...late);
 
   const deinterlace = video?.interlaced ? ["bwdif=mode=send_frame:deint=all"] : [];
+  const progressive = framing.selectFirst ? [...early, ...deinterlace] : [...deinterlace, ...early];
   const even = edit.frameSize && evenSize(edit.frameSize);
   return [
-    ...(video ? sourceFilters(video) : []),
-    ...(framing.selectFirst ? [...framing.select, ...deinterlace] : [...deinterlace, ...framing.select]),
+    ...(video ? [...sourceFilters(video), ...cropFilters(video)] : []),
+    ...(video?.telecined ? [...pulldownFilters(video, framing.atSeconds), ...early] : progressive),
     ...filters,
+    ...(hasLayout(edit) && !keepsLayout(edit) ? REMOVE_LAYOUT : []),
     ...(even && edit.frameSize && !sameSize(even, edit.frameSize) ? [`crop=${even.width}:${even.height}:0:0`] : []),
     ...(staysUntagged(edit) ? [tagFilter(UNTAGGED, "tv")] : []),
     "setsar=1",
@@ -149,7 +210,17 @@ function normalizingWarnings(video: VideoInfo): Warning[] {
   const size = `${video.width}x${video.height}`;
   const changes: [boolean, Warning["code"], string][] = [
     [video.hdr !== null, "tone_mapped", `The ${video.hdr?.toUpperCase()} HDR video was tone-mapped to BT.709.`],
-    [video.interlaced, "deinterlaced", "The interlaced video was deinterlaced."],
+    [video.interlaced && !video.telecined, "deinterlaced", "The interlaced video was deinterlaced."],
+    [
+      Boolean(video.telecined),
+      "pulldown_removed",
+      "The video is film with 3:2 pulldown. The film frames were restored.",
+    ],
+    [
+      Boolean(video.crop),
+      "crop_applied",
+      `The container hides the frame's edges, so the video was cropped to ${size}.`,
+    ],
     [!isEightBit420(video) && !video.hdr, "pixel_format_converted", `${video.pixelFormat} became 8-bit 4:2:0.`],
     [video.colour.fullRange && !isRgb(video), "range_converted", "Full-range levels became limited range."],
     [hasReservedTags(video), "colour_tags_replaced", "Reserved colour tags were replaced."],

@@ -1,25 +1,28 @@
 import { KerfError } from "../../contract/errors.ts";
 import { CONTAINERS, type Container, isContainer } from "../../contract/formats.ts";
 import { KIB, MIB } from "../../contract/limits.ts";
-import { LANGUAGE_CODE } from "../../contract/media.ts";
+import type { TrackTags } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
-import type { Warning } from "../../contract/warnings.ts";
-import { addFile, type Command, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
+import { withReason } from "../command/contents.ts";
+import { type Command, newCommand, newPlan, type TrackOrigin } from "../command/ffmpeg-plan.ts";
 import { AUDIO_PREROLL_SECONDS, openAt } from "../command/input.ts";
-import { toSrt } from "../edit/cues.ts";
-import { durationOf, type Edit, readSubtitles, totalLength } from "../edit/edit.ts";
+import { type AudioTrack, audioClipsOf, durationOf, type Edit, totalLength } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
-import { type AudioPlan, COMPACT_BITS_PER_CHANNEL, copyAudio, encodeAudio, untouchedAudio } from "./audio.ts";
+import {
+  type AudioPlan,
+  COMPACT_BITS_PER_CHANNEL,
+  copyAudio,
+  encodeAudio,
+  stagesBefore,
+  untouchedAudio,
+} from "./audio.ts";
+import { audioTagsOf, metadataArguments } from "./metadata.ts";
+import { videoOriginOf } from "./side-data.ts";
 import type { StepPlan } from "./step-plan.ts";
+import { holdsSubtitles, planSubtitleTracks } from "./subtitle-tracks.ts";
 import { planVideo, type VideoPlan, wantedVideoCodec } from "./video.ts";
 
 const MUXERS: Record<Container, string> = { mp4: "mp4", mov: "mov", mkv: "matroska", webm: "webm", avi: "avi" };
-const SUBTITLE_CODECS: Partial<Record<Container, string>> = {
-  mp4: "mov_text",
-  mov: "mov_text",
-  mkv: "srt",
-  webm: "webvtt",
-};
 
 export function chooseContainer(edit: Edit): Container {
   if (edit.format) return edit.format;
@@ -28,15 +31,14 @@ export function chooseContainer(edit: Edit): Container {
   const { video, audio } = CONTAINERS[own];
   const videoCodec = wantedVideoCodec(edit);
   const audioCodec = edit.audio.codec === "copy" ? undefined : edit.audio.codec;
-  const holdsSubtitles = edit.subtitles.length === 0 || SUBTITLE_CODECS[own];
   const holds = (!videoCodec || video.includes(videoCodec)) && (!audioCodec || audio.includes(audioCodec));
-  return holds && holdsSubtitles ? own : "mp4";
+  return holds && (edit.subtitles.length === 0 || holdsSubtitles(own)) ? own : "mp4";
 }
 
-function planAudio(command: Command, edit: Edit, format: Container): AudioPlan {
+function planAudio(command: Command, edit: Edit, format: Container, track: AudioTrack, position: number): AudioPlan {
   const { audio: supported, browser, defaultAudio } = CONTAINERS[format];
   const { codec, bitrate, sampleRate, channels, compact } = edit.audio;
-  const audio = untouchedAudio(edit.audioClips);
+  const audio = untouchedAudio(track);
   const keepsShape =
     (sampleRate ?? audio?.sampleRate) === audio?.sampleRate && (channels ?? audio?.channels) === audio?.channels;
   if (audio && supported.includes(audio.codec) && !bitrate && keepsShape) {
@@ -46,7 +48,7 @@ function planAudio(command: Command, edit: Edit, format: Container): AudioPlan {
     const isSmall = !compact || audio.bitrate <= audio.channels * COMPACT_BITS_PER_CHANNEL * 1.25;
     // AVI has no way to say that a track starts late.
     const staysInSync = format !== "avi" || Math.abs(audio.startSeconds) < 0.03;
-    if (codec === "copy" || (isWanted && isSmall && staysInSync)) return copyAudio(command, edit.audioClips, audio);
+    if (codec === "copy" || (isWanted && isSmall && staysInSync)) return copyAudio(command, track, audio, position);
   }
   const chosen = codec && codec !== "copy" && supported.includes(codec) ? codec : defaultAudio;
   if (codec === "copy" && audio) {
@@ -62,47 +64,38 @@ function planAudio(command: Command, edit: Edit, format: Container): AudioPlan {
       message: `The audio was encoded as ${chosen}: ${reason}.`,
     });
   }
-  return encodeAudio(command, edit.audioClips, { ...edit.audio, codec: chosen });
+  return encodeAudio(command, track, { ...edit.audio, codec: chosen }, position);
 }
 
-function* planSubtitles(
-  command: Command,
-  edit: Edit,
-  format: Container,
-): Planning<{ args: string[]; count: number; cueCount: number }> {
-  const codec = SUBTITLE_CODECS[format];
-  if (!codec) {
-    const dropped: Warning = { code: "track_dropped", message: `Subtitles were dropped: ${format} cannot hold them.` };
-    if (edit.subtitles.length > 0) command.plan.warnings.push(dropped);
-    return { args: [], count: 0, cueCount: 0 };
-  }
-  const tracks = yield* readSubtitles(edit);
-  const args = tracks.flatMap(({ cues, language }, index) => {
-    const file = addFile(command.plan, "srt", toSrt(cues));
-    const input = command.input(["-protocol_whitelist", "file", "-f", "srt", "-i", file]);
-    return ["-map", `${input}:0`, `-c:s:${index}`, codec, ...languageArguments(`s:${index}`, language)];
-  });
-  return { args, count: tracks.length, cueCount: sumOf(tracks, ({ cues }) => cues.length) };
-}
+type Tracks = { video: VideoPlan | null; audio: AudioPlan[]; subtitles: TrackOrigin[] };
 
-/** The language is checked again here, because stored media info was reported by another encoder. */
-const languageArguments = (stream: string, language: string | null | undefined) =>
-  language && LANGUAGE_CODE.test(language) ? [`-metadata:s:${stream}`, `language=${language}`] : [];
-
-function metadataArguments(command: Command, edit: Edit): string[] {
-  const { info } = edit.primary;
-  if (info.hasLocation && !edit.keepMetadata) {
+function tagArguments(command: Command, edit: Edit, format: Container, { video, audio, subtitles }: Tracks) {
+  const { info, uploaded = info } = edit.primary;
+  if (uploaded.hasLocation && !edit.keepMetadata) {
     const message = "Location tags were removed. A transcode with keep_metadata keeps them.";
     command.plan.warnings.push({ code: "location_removed", message });
   }
-  const audioSource = edit.audioClips[0]?.source?.info;
-  const language = audioSource?.streams.find((stream) => stream.index === audioSource.audio?.index)?.language;
-  const primary = () => `${command.input(openAt(edit.primary, 0, AUDIO_PREROLL_SECONDS))}`;
-  const keepsChapters = edit.keepMetadata && durationOf(edit) === info.durationSeconds;
-  return [
-    ...["-map_metadata", edit.keepMetadata ? primary() : "-1", "-map_chapters", keepsChapters ? primary() : "-1"],
-    ...languageArguments("a:0", language),
-  ];
+  const copied = video?.method === "copied" ? info.video : null;
+  // Without this tag, players ignore the alpha layer of a copied stream.
+  const extra = copied?.hasAlphaLayer ? { alpha_mode: "1" } : undefined;
+  const videoTags: TrackTags = { ...videoOriginOf(edit).tags, flags: ["default"] };
+  const copiedAudio = edit.audioTracks.map((track, position) =>
+    audio[position]?.cost === 0 && track.clips[0]?.source === edit.primary ? untouchedAudio(track) : null,
+  );
+  return metadataArguments(command, {
+    streams: [
+      ...(video ? [{ stream: "v:0", tags: videoTags, extra, keptIndex: copied?.index }] : []),
+      ...audioTagsOf(edit.audioTracks).map((tags, index) => ({
+        stream: `a:${index}`,
+        tags,
+        keptIndex: copiedAudio[index]?.index,
+      })),
+      ...subtitles.map(({ tags }, index) => ({ stream: `s:${index}`, tags })),
+    ],
+    chapters: edit.chapters,
+    isMp4: format === "mp4" || format === "mov",
+    keptInput: edit.keepMetadata ? command.input(openAt(edit.primary, 0, AUDIO_PREROLL_SECONDS)) : undefined,
+  });
 }
 
 /**
@@ -126,14 +119,17 @@ function muxerArguments(edit: Edit, format: Container, videoCodec: string | unde
   ];
 }
 
-/** Upper bounds on an MP4's index: for a frame with its interleaved audio, for a second of audio, and for a cue. */
-const INDEX_BYTES = { frame: 64, audioSecond: 800, cue: 160, rest: 16 * KIB };
+/**
+ * Upper bounds on an MP4's index: for a frame with its interleaved audio, for a second of audio, a cue and a chapter.
+ */
+const INDEX_BYTES = { frame: 64, audioSecond: 800, cue: 160, chapter: 400, rest: 16 * KIB };
 
 function indexBytesOf(edit: Edit, frameCount: number, cueCount: number): number {
   const counted =
     frameCount * INDEX_BYTES.frame +
-    totalLength(edit.audioClips) * INDEX_BYTES.audioSecond +
-    cueCount * INDEX_BYTES.cue;
+    totalLength(audioClipsOf(edit)) * INDEX_BYTES.audioSecond +
+    cueCount * INDEX_BYTES.cue +
+    edit.chapters.length * INDEX_BYTES.chapter;
   return Math.ceil(counted + INDEX_BYTES.rest);
 }
 
@@ -149,26 +145,28 @@ function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
   const format = chooseContainer(edit);
   plan.warnings.push(...edit.warnings);
   const video = edit.frameSize && (yield* planVideo(command, edit, edit.frameSize, format, allowSmartCut));
-  const audio = edit.audioClips.length > 0 ? planAudio(command, edit, format) : null;
-  const subtitles = yield* planSubtitles(command, edit, format);
+  const audio = edit.audioTracks.map((track, position) => planAudio(command, edit, format, track, position));
+  const audioCost = sumOf(audio, ({ cost }) => cost);
+  const subtitles = yield* planSubtitleTracks(command, edit, format);
 
   const extension = !video && !edit.format && format === "mp4" ? "m4a" : format;
   const entry = `result.${extension}`;
   const streams = [
     ...(video?.args ?? []),
-    ...(audio?.args ?? []),
+    ...audio.flatMap(({ args }) => args),
     ...subtitles.args,
-    ...metadataArguments(command, edit),
+    ...tagArguments(command, edit, format, { video, audio, subtitles: subtitles.tracks }),
   ];
   const runTo = (target: string[], indexBytes?: number) =>
     command.run(
       [...streams, ...muxerArguments(edit, format, video?.expected.codec, indexBytes), ...target],
       durationOf(edit),
-      (video?.cost ?? 0) + (audio?.cost ?? 0),
+      (video?.cost ?? 0) + audioCost,
     );
-  plan.stages.push([...(video?.before ?? []), ...(audio?.before ?? [])], [runTo([entry])]);
+  const [first = [], ...later] = stagesBefore(audio);
+  plan.stages.push([...(video?.before ?? []), ...first], ...later, [runTo([entry])]);
   // AVI cannot signal an audio codec's delay, so its audio cannot be encoded separately and then copied.
-  const encodesAudio = audio !== null && audio.cost > 0 && format !== "avi";
+  const encodesAudio = audioCost > 0 && format !== "avi";
   if (video?.method === "encoded" && !edit.video.chunks) plan.splittable = { edit, encodesAudio };
   // AVI cannot be streamed, because its muxer seeks back to a header in every gigabyte.
   if (video && format !== "avi") {
@@ -187,9 +185,19 @@ function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
     method: video?.method,
     expected: {
       frameSize: video?.frameSize ?? null,
+      uncroppedSize: video?.uncroppedSize,
       video: video?.expected,
-      audio: audio?.expected,
-      subtitleTracks: subtitles.count,
+      videoOrigin: video ? videoOriginOf(edit) : undefined,
+      audio: audio.map(({ expected }) => expected),
+      subtitles: subtitles.tracks,
+      chapters: edit.chapters,
+      contents: holdsSubtitles(format)
+        ? edit.contents
+        : withReason(
+            edit.contents,
+            edit.subtitles.flatMap(({ from }) => from),
+            `${format} cannot hold subtitles`,
+          ),
     },
   });
   return plan;

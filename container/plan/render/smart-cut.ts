@@ -3,11 +3,12 @@ import { minOf } from "../../contract/numbers.ts";
 import type { Packet } from "../../probe/timing.ts";
 import { type FfmpegPlan, newCommand, type Run, type Seam } from "../command/ffmpeg-plan.ts";
 import { openAt, type Source, secondsAt } from "../command/input.ts";
-import { clipTimes, SPARSE_FRAME_SECONDS } from "../edit/clip-times.ts";
-import type { Clip } from "../edit/edit.ts";
+import { clipTimes, hasConstantRate, heldSeconds, SPARSE_FRAME_SECONDS, videoEndOf } from "../edit/clip-times.ts";
+import type { Clip, Edit } from "../edit/edit.ts";
 import { need, type Planning } from "../edit/needs.ts";
-import { holdLastFrame, keepTimes } from "./encode-clip.ts";
+import { holdLastFrame, keepTimes, skipHeldTime } from "./encode-clip.ts";
 import { isRotatedOrMirrored, needsNormalizing } from "./normalize.ts";
+import { layoutArguments, mapVideo } from "./side-data.ts";
 
 type CutChunk = { name: string; seconds: number; run: Run };
 
@@ -22,7 +23,8 @@ const END_QUALITY = ["-preset", "superfast", "-crf", "17"];
 /** The number of frames to verify on each side of a join. It is more than a decoder can delay. */
 const SEAM_FRAMES = 6;
 
-export const isSparse = (video: VideoInfo) => !video.constantRate && video.longestFrameSeconds > SPARSE_FRAME_SECONDS;
+export const isSparse = (clip: Clip) =>
+  !hasConstantRate(clip) && (clip.source?.info.video?.longestFrameSeconds ?? 0) > SPARSE_FRAME_SECONDS;
 
 function canSmartCut(video: VideoInfo): boolean {
   const isPlain = !needsNormalizing(video) && !isRotatedOrMirrored(video) && video.hasPresentationTimes;
@@ -69,16 +71,23 @@ function matchingEncoder(video: VideoInfo, sha256: string): string[] {
  * Cuts a clip by encoding only the frames before its first IDR frame and after its last, and copying the rest. Returns
  * null when there is nothing to copy, or any doubt that the chunks would join.
  */
-export function* smartCut(plan: FfmpegPlan, clip: Clip): Planning<{ chunks: CutChunk[]; seams: Seam[] } | null> {
+export function* smartCut(
+  plan: FfmpegPlan,
+  edit: Edit,
+  clip: Clip,
+): Planning<{ chunks: CutChunk[]; seams: Seam[] } | null> {
   const { source, packets } = clip;
   const video = source?.info.video;
   if (!source || !video || !packets || !canSmartCut(video)) return null;
   const times = clipTimes(clip);
   const last = times.at(-1) ?? 0;
   const afterLast = minOf(packets, ({ pts }) => (pts > last ? pts : Infinity));
-  const endSeconds = Math.min(clip.endSeconds, video.durationSeconds);
+  const [endSeconds, held] = [videoEndOf(clip), heldSeconds(clip)];
+  if (clip.cutsFrame && (video.constantRate || asNumber(video.timeBase) > 0.001)) return null;
 
-  const points = (yield* joinPoints(source, clip, packets)).filter((pts) => pts >= (times[0] ?? 0) && pts <= afterLast);
+  // A frame that is shown for only part of its duration has to be encoded again.
+  const [earliest, latest] = [times[held > 0 ? 1 : 0] ?? Infinity, clip.cutsFrame ? last : afterLast];
+  const points = (yield* joinPoints(source, clip, packets)).filter((pts) => pts >= earliest && pts <= latest);
   // The copy can also run to the end of the file, unless an edit list hides packets there.
   const runsToEnd = afterLast === Infinity && endSeconds === video.durationSeconds;
   const copyFrom = points[0] ?? Infinity;
@@ -98,8 +107,10 @@ export function* smartCut(plan: FfmpegPlan, clip: Clip): Planning<{ chunks: CutC
   const chunks = parts.map((part, index): CutChunk => {
     const [first = 0] = part.times;
     const next = parts[index + 1]?.times[0];
-    const seconds = (next === undefined ? endSeconds : secondsAt(source, next)) - secondsAt(source, first);
-    const spanTicks = (part.times.at(-1) ?? 0) - first;
+    const tick = asNumber(video.timeBase);
+    const skipped = index === 0 ? Math.round(held / tick) * tick : 0;
+    const seconds = (next === undefined ? endSeconds : secondsAt(source, next)) - secondsAt(source, first) - skipped;
+    const lastSeconds = Math.max(0, ((part.times.at(-1) ?? 0) - first) * tick - skipped);
     const command = newCommand(plan);
     const stream = `${command.input(openAt(source, secondsAt(source, first)))}:${video.index}`;
     const name = `chunk${index}.mp4`;
@@ -112,15 +123,13 @@ export function* smartCut(plan: FfmpegPlan, clip: Clip): Planning<{ chunks: CutC
           "-t",
           `${seconds + 0.001}`,
           "-bsf:v",
-          keepPackets(spanTicks * asNumber(video.timeBase)),
+          keepPackets(lastSeconds),
+          ...layoutArguments(edit),
         ]
       : [
-          ...[
-            "-map",
-            command.filter(`[${stream}]`, [keepTimes(part.times)]),
-            ...matchingEncoder(video, source.info.sha256),
-          ],
-          ...holdLastFrame(spanTicks * asNumber(video.timeBase), seconds),
+          ...mapVideo(command, edit, command.filter(`[${stream}]`, [keepTimes(part.times), ...skipHeldTime(skipped)])),
+          ...matchingEncoder(video, source.info.sha256),
+          ...holdLastFrame(lastSeconds, seconds),
         ];
     const output = [...args, "-video_track_timescale", `${video.timeBase[1]}`, name];
     return { name, seconds, run: command.run(output, seconds, part.copy ? seconds / 100 : seconds / 2) };
@@ -129,7 +138,7 @@ export function* smartCut(plan: FfmpegPlan, clip: Clip): Planning<{ chunks: CutC
   const seams = parts.slice(1).map((part): Seam => {
     const at = times.indexOf(part.times[0] ?? 0);
     const around = times.slice(Math.max(0, at - SEAM_FRAMES), at + SEAM_FRAMES);
-    const toResult = (pts: number | undefined) => secondsAt(source, pts ?? 0) - clip.startSeconds;
+    const toResult = (pts: number | undefined) => Math.max(0, secondsAt(source, pts ?? 0) - clip.startSeconds);
     const idr = points.findLast((pts) => pts <= (around[0] ?? 0)) ?? times[0];
     return {
       idrSeconds: toResult(idr),

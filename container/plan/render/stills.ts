@@ -3,7 +3,8 @@ import type { Ratio } from "../../contract/media.ts";
 import { type Command, type FfmpegPlan, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { addSteps, type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
 import { constantRateFilters, openVideo, sampleTime } from "./encode-clip.ts";
-import { colourOf, toRgb, videoFilters, videoWarnings } from "./normalize.ts";
+import { toSrgb, videoFilters, videoWarnings } from "./normalize.ts";
+import { REMOVE_EXIF } from "./side-data.ts";
 
 /** Frames taken at a fixed interval, in the edit's time. */
 export type FrameSeries = { startSeconds: number; intervalSeconds: number; count: number };
@@ -58,10 +59,11 @@ function batchFrames(command: Command, edit: Edit, batch: FrameBatch): string {
   const rate: Ratio = batch.count === 1 ? [1000, 1] : [1e6, Math.round(batch.intervalSeconds * 1e6)];
   const filters = videoFilters(command, edit, batch.clip, {
     atSeconds,
+    selectedAtSeconds: Math.min(batch.startSeconds, batch.clip.endSeconds),
     select: constantRateFilters(rate, batch.count, "up"),
   });
   command.plan.warnings.push(...videoWarnings([batch.clip]).filter(({ code }) => !IRRELEVANT_TO_IMAGES.has(code)));
-  return command.filter(openVideo(command, batch.clip, atSeconds, "sample"), filters);
+  return command.filter(openVideo(command, batch.clip, atSeconds, "sample"), [...filters, ...REMOVE_EXIF]);
 }
 
 /** The run for one batch. `finish` gets the label of the frames, and returns the options that write them out. */
@@ -86,7 +88,7 @@ const IRRELEVANT_TO_IMAGES = new Set(["pixel_format_converted", "range_converted
 export function toImageColour(edit: Edit, pixelFormat: "rgb24" | "bgra" | "yuvj420p" | "gray"): string[] {
   const isJpeg = pixelFormat === "yuvj420p";
   return [
-    ...toRgb(colourOf(edit).matrix, isJpeg ? "rgb24" : pixelFormat),
+    ...toSrgb(edit, isJpeg ? "rgb24" : pixelFormat),
     ...(isJpeg ? ["scale=out_color_matrix=bt601:out_range=pc", "format=yuvj420p"] : []),
     "setparams=color_trc=iec61966-2-1",
   ];

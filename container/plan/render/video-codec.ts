@@ -1,4 +1,6 @@
 import { SPEEDS, type VideoCodec } from "../../contract/formats.ts";
+import { asNumber, type Ratio } from "../../contract/media.ts";
+import { clamp } from "../../contract/numbers.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { VideoSettings } from "../edit/edit.ts";
 
@@ -22,6 +24,10 @@ export type Encoding = Omit<VideoSettings, "codec"> & {
   bFrames: boolean;
   /** The output will be joined to others, so all of them must have identical stream headers. */
   joinable: boolean;
+  /** The frames carry closed captions. x264 keeps them by default, x265 on request, and the other encoders cannot. */
+  captions?: boolean;
+  /** The average frame rate, for video whose frames keep their own timestamps. */
+  averageRate?: Ratio;
 };
 
 type Pass = 1 | 2 | null;
@@ -48,8 +54,14 @@ function rateArguments(encoding: Encoding): string[] {
   return ["-crf", `${crfOf(encoding)}`, ...(codec === "vp9" ? ["-b:v", `${maxBitrate ?? 0}`] : ceiling)];
 }
 
+/** FFmpeg would give SVT-AV1 the inverse of the time base, such as 1000 fps, and it takes no more than 240. */
+const av1RateArguments = (rate: Ratio) => [
+  "-svtav1-params",
+  `fps-num=${Math.round(clamp(asNumber(rate), 1, 240) * 1000)}:fps-denom=1000`,
+];
+
 function tuningArguments(
-  { codec, speed = "medium", bFrames, joinable, keyframeInterval }: Encoding,
+  { codec, speed = "medium", bFrames, joinable, keyframeInterval, averageRate }: Encoding,
   pass: Pass,
 ): string[] {
   const level = SPEEDS.indexOf(speed);
@@ -72,7 +84,7 @@ function tuningArguments(
         `log-level=error${joinable ? ":info=0" : ""}${x265Keyframes}${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}`,
       ];
     case "av1":
-      return ["-preset", `${AV1_PRESETS[level]}`];
+      return ["-preset", `${AV1_PRESETS[level]}`, ...(averageRate ? av1RateArguments(averageRate) : [])];
     case "vp9":
       return ["-deadline", level < 2 ? "realtime" : "good", "-cpu-used", `${VP9_CPU_USED[level]}`, "-row-mt", "1"];
   }
@@ -85,6 +97,7 @@ export function encoderArguments(encoding: Encoding, pass: Pass = null): string[
     ...tuningArguments(encoding, pass),
     ...(pass && encoding.codec !== "h265" ? ["-pass:v", `${pass}`] : []),
     ...rateArguments(encoding),
+    ...(encoding.captions && encoding.codec === "h265" ? ["-a53cc:v", "1"] : []),
     ...(encoding.keyframeInterval ? ["-g:v", `${encoding.keyframeInterval}`] : []),
   ];
 }

@@ -5,13 +5,22 @@ import { asNumber, type Ratio, type VideoInfo } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import { refuseUndecodableColour } from "../../contract/operation.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
+import { HELD_FRAME_SECONDS } from "../../probe/timing.ts";
 import { type Command, type Expectation, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { AUDIO_PREROLL_SECONDS, openAt, type Source } from "../command/input.ts";
-import { clipTimes } from "../edit/clip-times.ts";
+import { clipTimes, hasConstantRate } from "../edit/clip-times.ts";
 import { type Clip, type Edit, lengthOf } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
-import { endingArguments, type Frames, frameCountsAtRate, framesAsTimed, framesAtRate } from "./encode-clip.ts";
+import {
+  endingArguments,
+  type Frames,
+  frameCountsAtRate,
+  framesAsTimed,
+  framesAtRate,
+  mapFrames,
+} from "./encode-clip.ts";
 import { isRotatedOrMirrored, needsNormalizing, videoWarnings } from "./normalize.ts";
+import { hasCaptions, layoutArguments } from "./side-data.ts";
 import { isSparse, smartCut } from "./smart-cut.ts";
 import { type Encoding, encoderArguments, encodingWarnings, takesTwoPasses } from "./video-codec.ts";
 
@@ -22,6 +31,7 @@ export type VideoPlan = {
   before: Run[];
   cost: number;
   frameSize: Size;
+  uncroppedSize?: Size;
   expected: NonNullable<Expectation["video"]>;
 };
 
@@ -48,19 +58,25 @@ function copyObstacle({ source, video }: Untouched, edit: Edit, format: Containe
   const staysAvi = format === "avi" && source.info.format === "avi";
   if (!supported.includes(video.codec)) return `${format} cannot hold ${video.codec}`;
   if (video.variableSize) return "its frame size changes";
+  // Not every version of FFmpeg carries a crop over, and many players ignore one.
+  if (video.crop && edit.video.codec !== "copy") return "its container crops it";
+  const keepsAlpha = video.hasAlphaLayer && (format === "webm" || format === "mkv");
+  if (video.hasAlphaLayer && !keepsAlpha) return `${format} cannot hold its transparency`;
   if (!isMp4 && isRotatedOrMirrored(video)) return `${format} cannot be relied on to keep its rotation`;
   if ((!isMp4 && video.hidesStart) || video.hiddenEndSeconds > MAX_REVEALED_SECONDS) {
     return "a copy would show frames that the source hides";
   }
   if (!video.hasPresentationTimes && !staysAvi) return "its frames carry no presentation times";
-  if (format === "avi" && !staysAvi && (!video.constantRate || video.reorderDepth > 0)) {
-    return "avi cannot hold variable rates or reordered frames";
+  if (format === "avi" && !staysAvi && (!video.constantRate || isSlides(video.frameRate) || video.reorderDepth > 0)) {
+    return "avi cannot hold variable rates, held frames or reordered frames";
   }
-  const playsInBrowsers = browser?.video.includes(video.codec) && !needsNormalizing(video);
+  const playsInBrowsers =
+    browser?.video.includes(video.codec) &&
+    !needsNormalizing(keepsAlpha ? { ...video, pixelFormat: "yuv420p" } : video);
   return browser && edit.forBrowsers && !playsInBrowsers ? "browsers would not show it right" : null;
 }
 
-function copyVideo(command: Command, { clip, source, video }: Untouched, format: Container): VideoPlan {
+function copyVideo(command: Command, edit: Edit, { clip, source, video }: Untouched, format: Container): VideoPlan {
   const input = command.input(openAt(source, 0, AUDIO_PREROLL_SECONDS));
   const seconds = clip.packets ? lengthOf(clip) : video.durationSeconds + video.hiddenEndSeconds;
   // AVI counts frames in the stream's time base, and wants H.264 with start codes.
@@ -73,10 +89,12 @@ function copyVideo(command: Command, { clip, source, video }: Untouched, format:
       ...(clip.copiedPackets ? ["-bsf:v", `noise=drop=gte(n\\,${clip.copiedPackets})`] : []),
       // Without this the MP4 muxer leaves the Dolby Vision configuration out.
       ...(video.dolbyVisionProfile === null ? [] : ["-strict", "unofficial"]),
+      ...layoutArguments(edit),
     ],
     before: [],
     cost: seconds * COPY_COST,
     frameSize: { width: video.width, height: video.height },
+    uncroppedSize: video.crop && { width: video.storedWidth, height: video.storedHeight },
     expected: { codec: video.codec, seconds, frameCount: clip.packets ? clipTimes(clip).length : video.frameCount },
   };
 }
@@ -87,25 +105,35 @@ function joinChunks(command: Command, chunks: { name: string; seconds: number; r
   return { seconds, joined: { args, before: chunks.flatMap((chunk) => chunk.run ?? []), cost: seconds * COPY_COST } };
 }
 
-/** Chooses a constant frame rate for a video: its own, or else the next common rate at or above its average. */
-export function constantRateOf(video: VideoInfo): Ratio {
-  if (video.constantRate) return video.frameRate;
-  const average = Math.round(asNumber(video.frameRate));
-  return [[24, 25, 30, 50, 60].find((rate) => rate >= average) ?? 60, 1];
+/** Chooses a constant frame rate for a clip: its own, or else the next common rate at or above its average. */
+export function constantRateOf(clip: Clip): Ratio {
+  const { frameRate: [frames, seconds] = [25, 1], telecined } = clip.source?.info.video ?? {};
+  if (telecined) return [(frames * 4) / 5, seconds];
+  if (hasConstantRate(clip)) return [frames, seconds];
+  return [[24, 25, 30, 50, 60].find((rate) => rate >= Math.round(frames / seconds)) ?? 60, 1];
 }
+
+export const isSlides = (rate: Ratio) => 1 / asNumber(rate) > HELD_FRAME_SECONDS;
+
+/** Slides have no frame rate worth keeping where times must be whole frames, as in a merge or an AVI file. */
+export const RATE_FOR_SLIDES: Ratio = [24, 1];
 
 /** How an edit's video is encoded for a container. A null rate keeps the source's own timestamps. */
 export function encodingOf(edit: Edit, format: Container): { encoding: Encoding; rate: Ratio | null } {
   const { video: supported, defaultVideo } = CONTAINERS[format];
   const asked = edit.video.codec;
-  const first = edit.clips[0]?.source;
-  const rate = edit.frameRate ?? (format === "avi" && first?.info.video ? constantRateOf(first.info.video) : null);
+  const [first] = edit.clips;
+  const needsRate = format === "avi" || first?.source?.info.video?.telecined;
+  const own = first && needsRate ? constantRateOf(first) : null;
+  const rate = edit.frameRate ?? (own && isSlides(own) ? RATE_FOR_SLIDES : own);
   const encoding: Encoding = {
     ...edit.video,
     codec: asked && asked !== "copy" && supported.includes(asked) ? asked : defaultVideo,
     // MP4 derives its duration from decode times. With B-frames, a long-held frame would make that too short by
     // seconds.
-    bFrames: format !== "avi" && !(!rate && first?.info.video && isSparse(first.info.video)),
+    bFrames: format !== "avi" && !(!rate && first && isSparse(first)),
+    captions: hasCaptions(edit),
+    averageRate: rate ? undefined : first?.source?.info.video?.frameRate,
     joinable: edit.clips.length > 1,
   };
   return { encoding, rate };
@@ -125,13 +153,14 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
 
   const [only] = parts;
   if (only && parts.length === 1 && !encoding.chunks) {
-    const { args, seconds, frameCount } = framesOf(command, only);
+    const frames = framesOf(command, only);
+    const [{ seconds, frameCount }, args] = [frames, mapFrames(command, edit, frames)];
     const expected = { codec: encoding.codec, seconds, frameCount };
     if (!takesTwoPasses(encoding))
       return { ...planned, args: [...args, ...encoderArguments(encoding)], before: [], cost: seconds, expected };
     const measure = newCommand(plan);
     const firstPass = measure.run(
-      [...framesOf(measure, only).args, ...encoderArguments(encoding, 1), "-f", "null", "-"],
+      [...mapFrames(measure, edit, framesOf(measure, only)), ...encoderArguments(encoding, 1), "-f", "null", "-"],
       seconds,
       seconds / 2,
     );
@@ -149,7 +178,8 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
     encoding.chunks ??
     parts.map((part, index) => {
       const chunk = newCommand(plan);
-      const { args, seconds, frameCount } = framesOf(chunk, part);
+      const frames = framesOf(chunk, part);
+      const [{ seconds, frameCount }, args] = [frames, mapFrames(chunk, edit, frames)];
       const name = `chunk${index}.mp4`;
       return {
         name,
@@ -159,7 +189,7 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
       };
     });
   const timing = rate ? (format === "avi" ? ["-r:v", rate.join("/")] : []) : edit.clips.flatMap(endingArguments);
-  const { seconds, joined } = joinChunks(command, chunks, timing);
+  const { seconds, joined } = joinChunks(command, chunks, [...timing, ...layoutArguments(edit)]);
   const frameCount = sumOf<{ frameCount: number }>(chunks, (chunk) => chunk.frameCount);
   // The frame count must be exact, or the chunks' scores would not describe the file. An empty list of seams asks for
   // that check. It is skipped if a damaged source has already lost frames.
@@ -180,10 +210,10 @@ export function* planVideo(
   const obstacle = untouched ? copyObstacle(untouched, edit, format) : "an earlier step changes the video";
   if (untouched && !obstacle) {
     const { clip, video } = untouched;
-    if (!clip.packets || (clip.copiedPackets && format !== "avi")) return copyVideo(command, untouched, format);
-    const cut = allowSmartCut && format !== "avi" && (yield* smartCut(command.plan, clip));
+    if (!clip.packets || (clip.copiedPackets && format !== "avi")) return copyVideo(command, edit, untouched, format);
+    const cut = allowSmartCut && format !== "avi" && (yield* smartCut(command.plan, edit, clip));
     if (cut) {
-      const { seconds, joined } = joinChunks(command, cut.chunks);
+      const { seconds, joined } = joinChunks(command, cut.chunks, layoutArguments(edit));
       const expected = { codec: video.codec, seconds, frameCount: clipTimes(clip).length, seams: cut.seams };
       return { method: "smart_cut", ...joined, frameSize, expected };
     }

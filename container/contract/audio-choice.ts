@@ -1,0 +1,44 @@
+import { z } from "zod";
+import { KerfError } from "./errors.ts";
+import { MAX_STREAMS, type StreamInfo } from "./media.ts";
+import { lowerCase } from "./values.ts";
+
+const CHOICE = 'expected "all", a stream index, a language code such as "eng", or a list of indexes and codes';
+const selector = z.union([z.int().min(0), z.preprocess(lowerCase, z.string().regex(/^[a-z]{2,3}$/, CHOICE))]);
+export type AudioSelector = z.output<typeof selector>;
+
+/** The fields with which an operation chooses among a file's audio tracks. */
+export const audioChoiceFields = {
+  audio_tracks: z
+    .union([selector, z.array(selector).min(1).max(MAX_STREAMS)], { error: CHOICE })
+    .optional()
+    .describe('The audio tracks to keep, in this order: indexes from `metadata.streams`, language codes, or "all"'),
+  mix_audio: z.boolean().optional().describe("Mix the audio tracks into one"),
+};
+export type AudioChoice = z.output<z.ZodObject<typeof audioChoiceFields>>;
+
+/** The tracks that are asked for by name. Null stands for all of them. */
+export function selectorsOf({ audio_tracks = "all" }: AudioChoice): AudioSelector[] | null {
+  const selectors = [audio_tracks].flat();
+  return selectors.includes("all") ? null : selectors;
+}
+
+/** Converts an ISO 639 code to the shortest BCP 47 tag. So "fra", "fre" and "fr" all give "fr". */
+export const languageTag = (language: string) => new Intl.Locale(language).language;
+
+type Selectable = Pick<StreamInfo, "index" | "language">;
+
+export const isSelectedBy = (selector: AudioSelector, { index, language }: Selectable) =>
+  typeof selector === "number"
+    ? selector === index
+    : language !== null && languageTag(language) === languageTag(selector);
+
+/** Throws VIDEO_005 if a selector matches none of the streams. */
+export function checkAudioChoice(choice: AudioChoice, streams: Selectable[] | undefined): void {
+  if (!streams) return;
+  const unknown = selectorsOf(choice)?.find((selector) => !streams.some((stream) => isSelectedBy(selector, stream)));
+  if (unknown === undefined) return;
+  const present = streams.slice(0, 32).map(({ index, language }) => `${index}${language ? ` (${language})` : ""}`);
+  const choices = present.length > 0 ? `The audio tracks are ${present.join(", ")}.` : "There is no audio.";
+  throw new KerfError("VIDEO_005", `audio_tracks: no audio track matches ${JSON.stringify(unknown)}. ${choices}`);
+}

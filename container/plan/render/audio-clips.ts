@@ -1,0 +1,122 @@
+import type { AudioInfo } from "../../contract/media.ts";
+import { sumOf } from "../../contract/numbers.ts";
+import { addFileName, type Command, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
+import { AUDIO_PREROLL_SECONDS, openAt, type Source, sharesInput } from "../command/input.ts";
+import { type AudioClip, type AudioInput, lengthOf, placed, type Span } from "../edit/edit.ts";
+
+// Decodes audio so that every sample is at its timestamp. Silence fills a late start, a gap and an early end.
+
+export type AudioShape = { sampleRate: number; channels: number };
+/** The label of some audio in a command's filter graph, and the stages of runs that must come before the command. */
+export type DecodedAudio = { label: string; before: Run[][] };
+
+/** Encoder delay and frame padding can put the ends of a correct audio track this far from the ends of the video. */
+export const ALIGNED_SECONDS = 0.1;
+const DECODE_COST = 1 / 200;
+
+/**
+ * The layouts that every audio encoder here accepts. Others, such as 5.1(side), are remapped to the next larger layout.
+ */
+const LAYOUTS: Record<number, string> = { 1: "mono", 2: "stereo", 6: "5.1", 8: "7.1" };
+
+/** From FFmpeg 8 a downmix follows the levels in an AC-3 stream, which leave out the LFE channel. */
+const REMOVE_MIX_LEVELS = "asidedata=mode=delete:type=DOWNMIX_INFO";
+
+export const channelsOf = ({ streams }: AudioInput) => sumOf(streams, (stream) => stream.channels);
+
+function conversion(fromChannels: number, { sampleRate, channels }: AudioShape): string[] {
+  // By default a downmix leaves out the LFE channel, and it can clip unless it is scaled.
+  const downmix = channels < fromChannels ? ["aresample=lfe_mix_level=0.5:rematrix_maxval=1"] : [];
+  return [...downmix, `aformat=sample_rates=${sampleRate}:channel_layouts=${LAYOUTS[channels]}`];
+}
+
+/**
+ * FFmpeg rebuilds a whole filter graph when an input's format changes, and every filter in it loses its state. So such
+ * a stream is first converted to one format by a run of its own, which keeps the timestamps.
+ */
+function inOneFormat(
+  command: Command,
+  span: Span,
+  opening: string[],
+  stream: AudioInfo,
+  shape: AudioShape,
+  before: Run[],
+) {
+  const convert = newCommand(command.plan);
+  const name = addFileName(command.plan, "nut");
+  const seconds = lengthOf(span);
+  const filters = ["atrim=start=0", REMOVE_MIX_LEVELS, ...conversion(stream.channels, shape)];
+  const label = convert.filter(`[${convert.input(opening)}:${stream.index}]`, filters);
+  const output = ["-map", label, "-to", (seconds + 1).toFixed(6), "-c:a", "pcm_s16le", name];
+  before.push(convert.run(output, seconds, seconds * DECODE_COST));
+  return `[${command.input(["-protocol_whitelist", "file", "-f", "nut", "-i", name])}:0]`;
+}
+
+function streamLabel(
+  command: Command,
+  source: Source,
+  span: Span,
+  stream: AudioInfo,
+  shape: AudioShape,
+  before: Run[],
+) {
+  if (stream.endSeconds <= span.startSeconds + ALIGNED_SECONDS / 2 || stream.startSeconds >= span.endSeconds)
+    return silence(command, shape);
+  const opening = openAt(source, span.startSeconds, AUDIO_PREROLL_SECONDS);
+  const decoded = stream.changesFormat
+    ? inOneFormat(command, span, opening, stream, shape, before)
+    : `[${command.input(opening, sharesInput(source))}:${stream.index}]`;
+  return command.filter(decoded, [
+    "atrim=start=0",
+    REMOVE_MIX_LEVELS,
+    "aresample=async=1:min_hard_comp=0.02:first_pts=0",
+    ...conversion(stream.changesFormat ? shape.channels : stream.channels, shape),
+    "apad",
+  ]);
+}
+
+const silence = (command: Command, { sampleRate, channels }: AudioShape) =>
+  command.filter("", [`anullsrc=r=${sampleRate}:cl=${LAYOUTS[channels]}`]);
+
+function inputLabel(command: Command, source: Source, span: Span, input: AudioInput, shape: AudioShape, before: Run[]) {
+  const isPair = input.streams.length === 2;
+  const streamShape = isPair ? { ...shape, channels: 1 } : shape;
+  const labels = input.streams.map((stream) => streamLabel(command, source, span, stream, streamShape, before));
+  const paired = isPair ? ["join=inputs=2:channel_layout=stereo:map=0.0-FL|1.0-FR", ...conversion(2, shape)] : [];
+  return command.filter(labels.join(""), [...paired, ...input.filters, "anull"]);
+}
+
+/** Returns the label of exactly `samples` samples of a clip. */
+function clipLabel(command: Command, clip: AudioClip, shape: AudioShape, samples: number, before: Run[]): string {
+  const { source, inputs } = clip;
+  const labels = source ? inputs.map((input) => inputLabel(command, source, clip, input, shape, before)) : [];
+  // Each input keeps its own level, and the limiter catches the peaks where they add up to too much.
+  const mix = [`amix=inputs=${labels.length}:normalize=0`, "alimiter=limit=0.9:level=false:latency=true"];
+  return command.filter(labels.join("") || silence(command, shape), [
+    ...(labels.length > 1 ? mix : []),
+    ...clip.filters,
+    `atrim=end_sample=${samples}`,
+  ]);
+}
+
+/** Concatenates audio clips. Each starts at the exact sample where the previous clip ends, so they cannot drift. */
+export function joinAudioClips(command: Command, clips: AudioClip[], shape: AudioShape): DecodedAudio {
+  const sampleAt = (seconds: number) => Math.round(seconds * shape.sampleRate);
+  const conversions: Run[] = [];
+  const [only] = clips;
+  if (only && clips.length === 1)
+    return { label: clipLabel(command, only, shape, sampleAt(lengthOf(only)), conversions), before: [conversions] };
+
+  const files = placed(clips).flatMap(({ span, offsetSeconds }) => {
+    const samples = sampleAt(offsetSeconds + lengthOf(span)) - sampleAt(offsetSeconds);
+    if (samples === 0) return [];
+    const decode = newCommand(command.plan);
+    const name = addFileName(command.plan, "nut");
+    const seconds = samples / shape.sampleRate;
+    const args = ["-map", clipLabel(decode, span, shape, samples, conversions), "-c:a", "pcm_s16le", name];
+    return [{ name, seconds, run: decode.run(args, seconds, seconds * DECODE_COST) }];
+  });
+  const joined = `[${command.input(joinedInput(command.plan, files))}:a]`;
+  const label = command.filter(joined, ["asetpts=N/SR/TB", `aformat=channel_layouts=${LAYOUTS[shape.channels]}`]);
+  return { label, before: [conversions, files.map((file) => file.run)] };
+}

@@ -1,0 +1,77 @@
+import type { AudioInfo } from "../contract/media.ts";
+import { minOf } from "../contract/numbers.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { UNINDEXED_FORMATS } from "./demuxers.ts";
+import { type MediaLocation, readChannelCounts } from "./ffprobe.ts";
+import type { Track } from "./scan.ts";
+
+/** Audio that is further than this from its timestamps is visibly out of sync. */
+const MAX_DRIFT_SECONDS = 0.05;
+
+/** The numbers of samples that a packet can hold, for the codecs in which all of a stream's packets hold the same. */
+const PACKET_SAMPLES: Record<string, number[]> = {
+  aac: [480, 512, 960, 1024, 1920, 2048],
+  mp2: [1152],
+  mp3: [576, 1152],
+  ac3: [1536],
+  eac3: [256, 512, 768, 1536],
+  opus: [120, 240, 480, 960, 1920, 2880, 3840, 4800, 5760],
+};
+
+/** In these codecs each packet states its own format, so the format can change. */
+const SELF_DESCRIBING = new Set(["aac", "aac_latm", "mp2", "mp3", "ac3", "eac3"]);
+const SAMPLED_PLACES = 8;
+
+/**
+ * Whether playing the packets back to back keeps each at its timestamp. Samples are counted where that is possible,
+ * because MP4 hides a gap by stating a longer duration for the packet before it.
+ */
+function followsClock({ stream, times, largestJumpSeconds }: Track): boolean {
+  const lengths = PACKET_SAMPLES[stream.codec_name]?.map((samples) => samples / stream.sample_rate);
+  if (!lengths) return largestJumpSeconds <= MAX_DRIFT_SECONDS;
+  const [first = 0] = times;
+  const steps = times.slice(1, 200).map((time, index) => time - (times[index] ?? 0));
+  const usual = steps.sort((a, b) => a - b)[steps.length >> 1] ?? 0;
+  const leastError = minOf(lengths, (length) => Math.abs(length - usual));
+  // Timestamps in milliseconds cannot tell 960 samples from 1024, so every length that is nearly right is tried.
+  return lengths
+    .filter((length) => Math.abs(length - usual) <= leastError + 0.002)
+    .some((length) => times.every((time, index) => Math.abs(time - first - index * length) <= MAX_DRIFT_SECONDS));
+}
+
+/**
+ * Lists the channel counts that each track has, which only decoding shows. They change often in broadcasts, so those
+ * are decoded whole. Other files are sampled.
+ */
+export async function findChannelCounts(workspace: Workspace, file: MediaLocation, tracks: Track[]) {
+  const [first] = tracks.filter(({ stream }) => SELF_DESCRIBING.has(stream.codec_name));
+  if (!first || first.endSeconds - first.startSeconds < 1) return new Map<number, Set<number>>();
+  const step = (first.endSeconds - first.startSeconds) / SAMPLED_PLACES;
+  const places = Array.from({ length: SAMPLED_PLACES }, (_, index) => first.startSeconds + (index + 0.5) * step);
+  return readChannelCounts(workspace, file, UNINDEXED_FORMATS.has(file.format ?? "") ? null : places);
+}
+
+type Timing = { originSeconds: number; declaredEndSeconds: number | undefined };
+
+export function describeAudioStream(track: Track, timing: Timing, channelCounts = new Set<number>()): AudioInfo {
+  const { stream } = track;
+  const startSeconds = stream.start_time ?? (Number.isFinite(track.startSeconds) ? track.startSeconds : 0);
+  const endSeconds = Math.min(track.endSeconds, timing.declaredEndSeconds ?? Infinity);
+  const channels = Math.max(stream.channels, ...channelCounts);
+  const drifts = !followsClock(track);
+  // A change of sample rate shows only as drift, which cannot be told from a gap.
+  const changesFormat =
+    new Set([stream.channels, ...channelCounts]).size > 1 || (drifts && SELF_DESCRIBING.has(stream.codec_name));
+  return {
+    index: stream.index,
+    codec: stream.codec_name,
+    channels,
+    layout: channels === stream.channels ? (stream.channel_layout ?? null) : null,
+    sampleRate: stream.sample_rate,
+    bitrate: Math.round((track.sizeBytes * 8) / Math.max(endSeconds - startSeconds, 0.001)),
+    startSeconds: startSeconds - timing.originSeconds,
+    endSeconds: endSeconds - timing.originSeconds,
+    ...((drifts || changesFormat || track.lastPacket?.corrupt) && { irregular: true }),
+    ...(changesFormat && { changesFormat }),
+  };
+}

@@ -1,0 +1,63 @@
+import type { MediaInfo } from "../contract/media.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import type { MediaFile } from "../io/media-file.ts";
+import { chooseTracks } from "./choose-tracks.ts";
+import { DEMUXERS } from "./demuxers.ts";
+import { type Header, readHeader } from "./ffprobe.ts";
+import { findBrokenFragment } from "./mp4-boxes.ts";
+import { type Scan, scanPackets } from "./scan.ts";
+import { refineFormat, unreadable } from "./sniff.ts";
+import { checkDeclaredDuration, checkDeclaredSize, truncated } from "./truncation.ts";
+import { findBrokenEnd, isOpenEnded, isOpenEndedMp4 } from "./unfinished.ts";
+
+/** Below this score FFmpeg is only guessing: almost any data contains something that looks like an MP3 frame. */
+const MIN_PROBE_SCORE = 10;
+
+/** `url` is where FFmpeg finds the part of the file that can be used. */
+export type Streams = { url: string; format: string; header: Header; scan: Scan } & Pick<MediaInfo, "unfinished">;
+
+/** Where FFmpeg should open a file, so that it never sees the broken end of an unfinished recording. */
+export function usableUrl(file: MediaFile, unfinished: MediaInfo["unfinished"]): string {
+  if (unfinished?.usableBytes === undefined) return file.url;
+  if (!file.urlOfFirst) throw truncated("it ends in the middle of a frame");
+  return file.urlOfFirst(unfinished.usableBytes);
+}
+
+async function openHeader(workspace: Workspace, url: string): Promise<Header> {
+  const { header, log } = await readHeader(workspace, { url });
+  if (!header && /moov atom not found|ended prematurely|End of file|error reading header/.test(log)) {
+    throw truncated("it ends before its index");
+  }
+  // The score is 0 when the demuxer was forced with `-f` rather than detected.
+  if (!header || (header.format.probe_score || MIN_PROBE_SCORE) < MIN_PROBE_SCORE) {
+    throw unreadable("is not media: its content is no video, audio, image or subtitle format that Kerf reads.");
+  }
+  return header;
+}
+
+/** Reads a file's header and all of its whole packets. Throws VIDEO_004 if it holds less than its header promises. */
+export async function readStreams(workspace: Workspace, file: MediaFile, head: Buffer): Promise<Streams> {
+  // FFmpeg cannot open a file whose last fragment has half a header, so that fragment is left out from the start.
+  const fragment = isOpenEndedMp4(head) ? await findBrokenFragment(file) : null;
+  const known = fragment ? (fragment.hasSamples ? {} : { usableBytes: fragment.start }) : undefined;
+  const header = await openHeader(workspace, usableUrl(file, known));
+  const demuxer = header.format.format_name.split(",")[0] ?? "";
+  const format = refineFormat(DEMUXERS[demuxer] ?? demuxer, head);
+  checkDeclaredSize(head, header);
+
+  async function scanUpTo(unfinished: MediaInfo["unfinished"]): Promise<Streams> {
+    const url = usableUrl(file, unfinished);
+    const scan = await scanPackets(workspace, { url, format }, header, { oneByOne: fragment?.hasSamples });
+    return { url, format, header, scan, ...(unfinished && { unfinished }) };
+  }
+
+  const streams = await scanUpTo(known);
+  const { scan } = streams;
+  if (!isOpenEnded(format, head, header)) {
+    checkDeclaredDuration(format, header, scan.tracks, scan.log);
+    return streams;
+  }
+  const { video } = chooseTracks(scan.tracks, workspace.tools.decodable);
+  const found = await findBrokenEnd(workspace, { file, format, head, header, scan, video });
+  return found?.usableBytes ? scanUpTo(found) : { ...(found && { unfinished: found }), ...streams };
+}
