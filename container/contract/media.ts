@@ -59,6 +59,8 @@ const videoInfoSchema = z.object({
   hasAlphaLayer: z.boolean().optional(),
   /** Film that was spread over interlaced frames by 3:2 pulldown. */
   telecined: z.boolean().optional(),
+  /** The frames themselves say where they were recorded. */
+  holdsLocation: z.boolean().optional(),
   /** How a 360-degree video is mapped, such as "equirectangular". */
   projection: name.optional(),
   /** How the two views of a 3D video are packed, such as "side by side". */

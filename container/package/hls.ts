@@ -13,14 +13,17 @@ import {
 } from "./layout.ts";
 
 /** Version 6 is the lowest that allows EXT-X-MAP outside an I-frame playlist. */
-const HEADER_TAGS = ["#EXTM3U", "#EXT-X-VERSION:6"];
+const USUAL_VERSION = 6;
+/** A master playlist needs version 7 to name a CEA-708 caption service. */
+const CAPTION_SERVICE_VERSION = 7;
 /** A transport stream starts with its SDT, PAT and PMT tables, which take one packet each. */
 const TS_TABLE_BYTES = 3 * 188;
 
 const END = "#EXT-X-ENDLIST";
 
 const linesOf = (lines: (string | false)[]) => lines.flatMap((line) => (line ? `${line}\n` : [])).join("");
-const playlistText = (lines: (string | false)[]) => linesOf([...HEADER_TAGS, ...lines]);
+const playlistText = (lines: (string | false)[], version = USUAL_VERSION) =>
+  linesOf(["#EXTM3U", `#EXT-X-VERSION:${version}`, ...lines]);
 const rangeOf = ({ offset, sizeBytes }: Extent) => `${sizeBytes}@${offset}`;
 const mapTag = (init: Extent | null) =>
   init !== null && `#EXT-X-MAP:URI="${init.name}"${init.offset === null ? "" : `,BYTERANGE="${rangeOf(init)}"`}`;
@@ -101,9 +104,10 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
     ];
     return `#EXT-X-I-FRAME-STREAM-INF:${attributes.join()}`;
   });
-  const captions = captionTags(videos.find((video) => video.captions?.length)?.captions ?? []);
-  const groups = [...audioTags(grouped), ...subtitleTags(layout), ...captions];
-  return playlistText(["#EXT-X-INDEPENDENT-SEGMENTS", ...groups, ...variants, ...iframes]);
+  const channels = videos.find((video) => video.captions?.length)?.captions ?? [];
+  const version = channels.includes("SERVICE1") ? CAPTION_SERVICE_VERSION : USUAL_VERSION;
+  const groups = [...audioTags(grouped), ...subtitleTags(layout), ...captionTags(channels)];
+  return playlistText(["#EXT-X-INDEPENDENT-SEGMENTS", ...groups, ...variants, ...iframes], version);
 }
 
 /** Returns the lines that the segments from index `from` add to a growing playlist, with the header if `from` is 0. */

@@ -12,6 +12,7 @@ import { chooseTracks, describeStreams } from "./choose-tracks.ts";
 import { readCrop } from "./crop.ts";
 import { UNINDEXED_FORMATS } from "./demuxers.ts";
 import { parseRatio, readKeyframes, streamSchema } from "./ffprobe.ts";
+import { framesHoldLocation } from "./frame-location.ts";
 import { readStreams, type Streams } from "./read-streams.ts";
 import type { Track } from "./scan.ts";
 import { sniff, unreadable } from "./sniff.ts";
@@ -132,7 +133,7 @@ async function describeMedia(probed: Probed): Promise<Description> {
     durationSeconds,
     originSeconds,
     discontinuous: scan.discontinuous,
-    hasLocation: hasLocationTag(header),
+    hasLocation: hasLocationTag(header) || Boolean(video?.holdsLocation),
     video,
     audio: audioTracks.find(({ index }) => index === chosen.audio?.stream.index) ?? null,
     ...(audioTracks.length > 1 && { audioTracks }),
@@ -183,5 +184,9 @@ async function describeVideo({ workspace, file, head, decode }: Probed, streams:
   const video: VideoInfo = { ...describeVideoStream(stream, frames, crop), ...timing, ...(x264Build && { x264Build }) };
   checkFrameSize({ width: video.storedWidth, height: video.storedHeight });
   const telecined = decode && (await isTelecined(workspace, streams, video));
-  return { video: { ...video, ...(telecined && { telecined }) }, originSeconds };
+  const holdsLocation = decode && (await framesHoldLocation(file, format, video));
+  return {
+    video: { ...video, ...(telecined && { telecined }), ...(holdsLocation && { holdsLocation }) },
+    originSeconds,
+  };
 }

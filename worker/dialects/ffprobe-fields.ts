@@ -1,6 +1,7 @@
 import { z } from "zod";
 import {
   type AudioInfo,
+  audioTracksOf,
   bitrateOf,
   type MediaInfo,
   type StreamInfo,
@@ -68,7 +69,9 @@ export function ffprobeFields(info: MediaInfo, sizeBytes: number) {
     codec_type: CODEC_TYPES[type],
     codec_name: codec === "h265" ? "hevc" : codec,
     ...(index === info.video?.index && videoFields(info.video, videoBitrateOf(info, sizeBytes))),
-    ...(index === info.audio?.index && audioFields(info.audio)),
+    ...audioTracksOf(info)
+      .filter((audio) => audio.index === index)
+      .map(audioFields)[0],
     tags: language ? { language } : {},
   }));
   const format = {

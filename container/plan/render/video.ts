@@ -58,6 +58,7 @@ function copyObstacle({ source, video }: Untouched, edit: Edit, format: Containe
   const staysAvi = format === "avi" && source.info.format === "avi";
   if (!supported.includes(video.codec)) return `${format} cannot hold ${video.codec}`;
   if (video.variableSize) return "its frame size changes";
+  if (video.holdsLocation && !edit.keepMetadata) return "its frames hold a location, and keep_metadata is not set";
   // Not every version of FFmpeg carries a crop over, and many players ignore one.
   if (video.crop && edit.video.codec !== "copy") return "its container crops it";
   const keepsAlpha = video.hasAlphaLayer && (format === "webm" || format === "mkv");

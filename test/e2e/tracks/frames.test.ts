@@ -47,6 +47,23 @@ describe("side data", () => {
     },
   );
 
+  test("a 3D layout is kept by a copy and an encode, and not by a crop", async () => {
+    const file = await kerf.upload(
+      await testClip({ extension: "mkv", seconds: 1, options: "-metadata:s:v stereo_mode=top_bottom" }),
+    );
+    for (const [operation, isKept] of [
+      [{ type: "transcode", format: "mp4", for_browsers: false }, true],
+      [{ ...ENCODE, format: "mkv" }, true],
+      [{ type: "crop", width: 64, height: 64 }, false],
+    ]) {
+      const { path, warnings } = await kerf.run(file, operation);
+      expect([(await sideDataOf(path)).includes("Stereo 3D"), warnings.includes("side_data_dropped")]).toEqual([
+        isKept,
+        !isKept,
+      ]);
+    }
+  });
+
   test("a projection that no longer describes the frame, or that the result cannot hold, goes with a warning", async () => {
     const file = await spherical("mkv");
     for (const operation of [

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
-import { fileOf, testClip } from "../../support/clips.ts";
+import { FAST_H264, fileOf, testClip } from "../../support/clips.ts";
 import { generate } from "../../support/ffmpeg.ts";
 import { inspect } from "../../support/inspect.ts";
 import { kerf } from "../../support/kerf.ts";
@@ -84,6 +84,33 @@ test.each([
   }
   const { video, audio } = await downloadHls((await kerf.run(file, HLS)).job);
   for (const output of [...outputs, video.path, audio[0].path]) expect(await signsIn(output), output).toEqual([]);
+});
+
+/** An AVCHD camcorder's SEI message, with a date and a latitude. */
+async function camcorderClip() {
+  const raw = await readFile(await generate("h264", "-f lavfi -i testsrc2=size=64x64:duration=1", FAST_H264, "-bf 0"));
+  const entries = [0x18, 0x02, 0x20, 0x26, 0x12, 0xb2, ...Buffer.from("48.8"), 0x35, ...Buffer.from("77  ")];
+  const payload = Buffer.concat([
+    Buffer.from("17ee8c60f84d11d98cd60800200c9a66", "hex"),
+    Buffer.from("MDPM\x03"),
+    Buffer.from(entries),
+  ]);
+  const slice = raw.indexOf(Buffer.of(0, 0, 1, 0x65));
+  const sei = Buffer.concat([Buffer.of(0, 0, 1, 6, 5, payload.length), payload, Buffer.of(0x80)]);
+  const spliced = await fileOf("h264", Buffer.concat([raw.subarray(0, slice), sei, raw.subarray(slice)]));
+  return generate("m2ts", "-i", [spliced], "-c copy -bsf:v setts=ts=N/25/TB");
+}
+
+test.each([
+  ["Motion JPEG", async () => generate("avi", "-loop 1 -t 1 -i", [await photo()], "-c copy")],
+  ["AVCHD", camcorderClip],
+])("%s with a position in its frames is copied only with keep_metadata", async (_name, make) => {
+  const file = await kerf.upload(await make());
+  const removed = await kerf.run(file, [{ type: "transcode", format: "mkv" }, ...THUMBNAILS]);
+  for (const output of removed.paths) expect(await signsIn(output), output).toEqual([]);
+  const kept = await kerf.run(file, { type: "transcode", format: "mkv", keep_metadata: true });
+  expect([removed.warnings.includes("location_removed"), kept.method]).toEqual([true, "copied"]);
+  expect(await signsIn(kept.path)).not.toEqual([]);
 });
 
 test("keep_metadata keeps the tags of the file and of the tracks that are copied", async () => {

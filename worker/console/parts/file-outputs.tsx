@@ -8,7 +8,8 @@ const COLLAPSED_OUTPUT_COUNT = 4;
 export function Outputs({ files }: { files: PresentedFile[] }) {
   const [showsAll, setShowsAll] = useState(false);
   if (files.length === 0) return null;
-  const isMinor = ({ metadata }: PresentedFile) => Number(metadata?.kind === "image" || metadata?.kind === "subtitles");
+  const isMinor = ({ mime_type, metadata }: PresentedFile) =>
+    Number(mime_type.startsWith("image/") || metadata?.kind === "subtitles");
   const sorted = files.toSorted((a, b) => isMinor(a) - isMinor(b));
   const more = files.length > COLLAPSED_OUTPUT_COUNT && (
     <button type="button" class="quiet" onClick={() => setShowsAll(!showsAll)}>

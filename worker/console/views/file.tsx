@@ -44,7 +44,8 @@ function Viewer({ file, jobs, playback, downloadUrl }: Awaited<ReturnType<typeof
       />
     );
   if (!downloadUrl) return null;
-  if (kind === "image") return <img class="still" src={downloadUrl} alt={file.filename} />;
+  // An animated GIF or WebP counts as a video, but a browser shows it only as an image.
+  if (file.mime_type.startsWith("image/")) return <img class="still" src={downloadUrl} alt={file.filename} />;
   if (kind === "package") return <Player url={downloadUrl.replace(/[^/]+$/, "master.m3u8")} isHls />;
   return kind === "video" || kind === "audio" ? (
     <Player
