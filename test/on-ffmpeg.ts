@@ -17,6 +17,7 @@ const { version, missing } = await detectCapabilities(binaries.FFMPEG_PATH);
 console.log(`Testing FFmpeg ${version} at ${binaries.FFMPEG_PATH}, with ${binaries.FFPROBE_PATH}.`);
 if (missing.includes("libvmaf"))
   console.log("It lacks libvmaf, so the tests of quality targets and scores are skipped.");
+if (missing.includes("zscale")) console.log("It lacks zscale, so the tests of HDR and wide colour are skipped.");
 
 const env = { ...process.env, KERF_TEST_SUITE: "media", KERF_TEST_BINARIES: JSON.stringify({ binaries, missing }) };
 process.exit(spawnSync("vitest", ["run", ...vitestArguments], { env, stdio: "inherit" }).status ?? 1);

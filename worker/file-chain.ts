@@ -2,10 +2,13 @@ import { DurableObject } from "cloudflare:workers";
 import type { Failure } from "../container/contract/errors.ts";
 import type { ChunkOutcome, CoordinatorMessage } from "../container/contract/protocol/chunks.ts";
 import type { Playable, Progress, Report } from "../container/contract/protocol/protocol.ts";
+import type { Announcement, AssetRole, MadeAsset } from "../container/contract/protocol/publishing.ts";
 import { analysisWork } from "./analyses/work.ts";
 import { stepWork } from "./batches/step-work.ts";
-import type { Access, GatewayApi } from "./gateway/gateway.ts";
+import type { Access, GatewayApi } from "./gateway/context.ts";
 import { type Env, servicesOf } from "./platform/services.ts";
+import { recordAsset, recordPlan } from "./publishing/record.ts";
+import { viewerWork } from "./publishing/viewer-work.ts";
 import { type Address, parseAddress } from "./scheduler/address.ts";
 import type { SchedulerApi } from "./scheduler/client.ts";
 import { createLiveStatus, type Watch } from "./scheduler/live.ts";
@@ -46,6 +49,11 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
         return splitSource(this.#split, () => analysisWork(services, address.analysisId));
       case "chunk":
         return { next: () => chunkWork(services, address.coordinator, address.slot) };
+      case "viewer":
+        return {
+          next: () => viewerWork(services, address, Boolean(this.#state.claim()?.attempt)),
+          progressedAtMs: this.#progress.grewAtMs,
+        };
     }
   }
 
@@ -78,10 +86,9 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
   access(token: string): Access | null {
     const claim = this.#state.claimOf(token);
     if (!claim || claim.lane === "transfer") return null;
-    const { readable = {}, chunkFolder = null } = claim.attempt;
-    return claim.job
-      ? { readable, outputs: attemptPrefix(token), chunks: this.#split.folderFor(token) }
-      : { readable, outputs: null, chunks: chunkFolder };
+    const { readable = {}, chunkFolder = null, planIds = {}, storesOutputs } = claim.attempt;
+    const outputs = claim.job || storesOutputs ? attemptPrefix(token) : null;
+    return { readable, outputs, chunks: claim.job ? this.#split.folderFor(token) : chunkFolder, planIds };
   }
 
   async progress(token: string, progress: Progress) {
@@ -98,12 +105,33 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
 
   async coordinate(token: string, message: CoordinatorMessage) {
     const claim = this.#state.claimOf(token);
-    if (!claim || claim.lane === "probe" || this.#address().kind === "chunk") return null;
+    if (!claim || claim.lane === "probe" || ["chunk", "viewer"].includes(this.#address().kind)) return null;
     return this.#split.coordinate(claim, message, () => this.#state.claimOf(token) !== null);
   }
 
   chunkPrefix(key: string) {
     return this.#split.chunkPrefix(key);
+  }
+
+  async announce(token: string, task: number, announcement: Announcement) {
+    const claim = this.#state.claimOf(token);
+    if (!claim) return false;
+    await recordPlan(this.#services.db, claim, task, announcement);
+    this.#live.recordsChanged();
+    return true;
+  }
+
+  /** The attempt cannot be given up meanwhile, which would remove the asset's objects. */
+  saveAsset(token: string, planId: string, role: AssetRole, asset: MadeAsset) {
+    return this.#state.exclusively(async () => {
+      if (!this.#state.claimOf(token)) return false;
+      await recordAsset(this.#services, planId, token, role, asset);
+      return true;
+    });
+  }
+
+  progressed(token: string) {
+    if (this.#state.claimOf(token)) this.#progress.grew();
   }
 
   report(token: string, report: Report) {

@@ -9,6 +9,7 @@ export { Meter } from "./accounts/meter.ts";
 export { Courier } from "./courier.ts";
 export { ContainerProxy, Encoder } from "./encoders/encoder.ts";
 export { FileChain } from "./file-chain.ts";
+export { PublishQueue } from "./publishing/queue.ts";
 export { Cleaner } from "./retention/cleaner.ts";
 export { EncoderPool } from "./scheduler/pool.ts";
 

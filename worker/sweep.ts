@@ -1,4 +1,5 @@
 import { pendingAnalyses } from "./analyses/records.ts";
+import { dropAbandonedPlans } from "./files/publish-plans.ts";
 import { reviveBatches } from "./jobs/held-jobs.ts";
 import { filesWithWork } from "./jobs/queue.ts";
 import { logError } from "./platform/log.ts";
@@ -28,6 +29,7 @@ export async function sweep(services: Services, now: Date): Promise<void> {
     revive_batches: () => reviveBatches(services),
     announce_batches: () => announceEnding(services, null),
     revive_deliveries: () => reviveDeliveries(services.env, services.db, now),
+    drop_plans: () => dropAbandonedPlans(services.db),
     expire_records: () => expireRecords(services, now),
     expire_files: () => clearBacklog(services, "files", now),
     expire_jobs: () => clearBacklog(services, "jobs", now),

@@ -17,6 +17,7 @@ export const ERRORS = {
   PROC_001: { status: 500, meaning: "Internal error" },
   PROC_002: { status: 409, meaning: "Conflicts with the current state" },
   PROC_003: { status: 408, meaning: "Timed out" },
+  PROC_004: { status: 503, meaning: "Still being encoded" },
   PROC_008: { status: 500, meaning: "Encoding failed" },
   AUTH_001: { status: 401, meaning: "No credentials" },
   AUTH_002: { status: 401, meaning: "Unknown key" },

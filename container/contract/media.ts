@@ -67,6 +67,8 @@ const videoInfoSchema = z.object({
   stereoMode: name.optional(),
   /** Set if the stream has room for closed captions: the channels that carry some. */
   captions: z.array(z.enum(CAPTION_CHANNELS)).optional(),
+  /** Set for H.264 that could be cut into HLS segments without encoding it: their lengths, and the highest bitrate. */
+  segments: z.object({ frames: z.array(z.int()), peakBitrate: z.int() }).optional(),
 });
 export type VideoInfo = z.infer<typeof videoInfoSchema>;
 

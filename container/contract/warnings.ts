@@ -32,6 +32,7 @@ export const warningSchema = z
       "source_kept",
       "size_limited",
       "target_missed",
+      "encoded_in_full",
     ]),
     message: z.string().max(1000),
   })

@@ -17,7 +17,7 @@ export type Workspace = {
   tools: Tools;
   folder: string;
   signal: AbortSignal;
-  /** No user is waiting for this work, so its processes run at a lower priority. */
+  /** Other work is more urgent, so these processes run at a lower priority. */
   isBackground?: boolean;
 };
 

@@ -19,6 +19,7 @@ import {
 } from "../contract/protocol/protocol.ts";
 import { type ByteRange, rangeHeader } from "../contract/range.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
+import { planClient } from "./plan-client.ts";
 
 /** The Worker has revoked this attempt: it was cancelled, timed out, or was reassigned to another encoder. */
 export class Fenced extends Error {}
@@ -63,7 +64,7 @@ export type Gateway = ReturnType<typeof connectGateway>;
 
 /**
  * Creates the client for the Worker's gateway, which is the encoder's only access to the outside and reaches only this
- * attempt's objects. `extendTimeout` is called whenever the Worker accepts a chunk message or a playlist update.
+ * attempt's objects. `extendTimeout` is called whenever the encoder tells the Worker that long work has got further.
  */
 export function connectGateway(
   workerUrl: string,
@@ -100,9 +101,14 @@ export function connectGateway(
   const writes = new Semaphore(WRITE_UNITS_AT_ONCE);
 
   /** `readBody` is called only when the write starts, so queued writes use no memory. */
-  function put(path: string, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer): Promise<Buffer[]> {
+  function put(
+    path: string,
+    sizeBytes: number,
+    readBody: () => Promise<Buffer> | Buffer,
+    headers = {},
+  ): Promise<Buffer[]> {
     const units = Math.max(1, Math.ceil(sizeBytes / WRITE_UNIT_BYTES));
-    return writes.runExclusive(async () => call(path, { method: "PUT", body: await readBody() }), units);
+    return writes.runExclusive(async () => call(path, { method: "PUT", headers, body: await readBody() }), units);
   }
 
   async function startUpload(folder: string, name: string, area: Area = "outputs") {
@@ -129,7 +135,14 @@ export function connectGateway(
     await complete(await Promise.all(parts));
   }
 
+  const forPlans: Parameters<typeof planClient>[0] = {
+    send: async (path, value) => json(await call(path, value === undefined ? {} : post(value), LONG_RETRY_DELAYS_MS)),
+    put: (path, bytes, headers) => put(path, bytes.length, () => bytes, headers),
+    extendTimeout,
+  };
+
   return {
+    publishPlan: (task: number) => planClient(forPlans, task),
     upload,
     startUpload,
     /** Returns the buffers as they arrived. Concatenating them would account for a third of the cost of a read. */

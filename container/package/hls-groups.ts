@@ -64,10 +64,17 @@ export function subtitleTags({ subtitles }: Layout): string[] {
     subtitles.map(({ tags }) => tags),
     "Subtitles",
   );
+  // As with audio, only the first track of each kind may be selected automatically.
+  const kinds = subtitles.map(({ tags }) =>
+    [languageOf(tags), tags.flags?.includes("forced"), tags.flags?.includes("hearing_impaired")]
+      .map((part) => part || "")
+      .join(),
+  );
   return subtitles.map(({ name, tags }, index) =>
     mediaTag([
       ...["TYPE=SUBTITLES", 'GROUP-ID="text"', `NAME="${names[index]}"`, languageOf(tags), "DEFAULT=NO"],
-      tags.flags?.includes("forced") && "AUTOSELECT=YES,FORCED=YES",
+      kinds.indexOf(kinds[index] ?? "") === index && "AUTOSELECT=YES",
+      tags.flags?.includes("forced") && "FORCED=YES",
       tags.flags?.includes("hearing_impaired") && `CHARACTERISTICS="${FOR_HARD_OF_HEARING}"`,
       `URI="${name}.m3u8"`,
     ]),

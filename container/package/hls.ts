@@ -77,7 +77,10 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
   const peakOf = ({ segments, estimatedBitrate }: StoredRendition) =>
     Math.max(peakBitrate(segments, targetSeconds), isComplete ? 0 : estimatedBitrate);
 
-  const variants = (videos.length > 0 || !audio ? videos : [audio]).flatMap((main) => {
+  // Without a score, a player takes the variant with the highest bandwidth for the best.
+  const needsScores = videos.some((copy) => copy.isCopy && videos.some((other) => peakOf(other) > peakOf(copy)));
+
+  const variants = (videos.length > 0 || !audio ? videos : [audio]).flatMap((main, index) => {
     const streams = main.size && audio ? [main, audio] : [main];
     /** A variant's bandwidth must cover whichever audio rendition is played with it. */
     const withAudio = (bitrateOf: (rendition: StoredRendition) => number) =>
@@ -85,6 +88,7 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
     const attributes = [
       `BANDWIDTH=${withAudio(peakOf)}`,
       isComplete && `AVERAGE-BANDWIDTH=${withAudio((stream) => averageBitrate(stream.segments))}`,
+      needsScores && `SCORE=${videos.length - index}.0`,
       `CODECS="${streams.map((stream) => stream.codecs).join()}"`,
       resolution(main),
       main.size && `FRAME-RATE=${asNumber(layout.frameRate).toFixed(3)}`,
@@ -126,13 +130,23 @@ export function subtitlePlaylists({ subtitles, seconds }: Layout): Record<string
   );
 }
 
-/** Returns every playlist of a finished package, by file name. */
-export function playlists(layout: Layout, stored: StoredRendition[]): Record<string, string> {
-  const files = { [MASTER_PLAYLIST]: masterPlaylist(layout, stored, true) } as Record<string, string>;
-  for (const rendition of stored) {
-    const { name, init, segments, size } = rendition;
-    files[`${name}.m3u8`] = mediaPlaylist(targetSecondsOf(layout), [mapTag(init)], segments, true);
-    if (layout.iframes && size) files[`${name}-iframes.m3u8`] = iframePlaylist(layout, rendition);
-  }
-  return { ...files, ...subtitlePlaylists(layout) };
+/** Returns the playlist of each rendition and subtitle track, by file name. */
+export function mediaPlaylists(layout: Layout, stored: StoredRendition[]): Record<string, string> {
+  const files = stored.map(({ name, init, segments }) => [
+    `${name}.m3u8`,
+    mediaPlaylist(targetSecondsOf(layout), [mapTag(init)], segments, true),
+  ]);
+  return { ...Object.fromEntries(files), ...subtitlePlaylists(layout) };
 }
+
+export function iframePlaylists(layout: Layout, stored: StoredRendition[]): Record<string, string> {
+  const videos = stored.filter(({ size }) => size && layout.iframes);
+  return Object.fromEntries(videos.map((video) => [`${video.name}-iframes.m3u8`, iframePlaylist(layout, video)]));
+}
+
+/** Returns every playlist of a finished package, by file name. */
+export const playlists = (layout: Layout, stored: StoredRendition[]): Record<string, string> => ({
+  [MASTER_PLAYLIST]: masterPlaylist(layout, stored, true),
+  ...mediaPlaylists(layout, stored),
+  ...iframePlaylists(layout, stored),
+});

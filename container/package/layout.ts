@@ -17,6 +17,8 @@ export type Rendition = {
   tags?: TrackTags;
   /** The closed captions inside a video rendition's frames. */
   captions?: CaptionChannel[];
+  /** The rendition has the source's own frames, so it looks the best, whatever its bitrate. */
+  isCopy?: boolean;
 };
 
 /** What a package is planned to hold. */
@@ -31,6 +33,10 @@ export type Layout = {
   iframes: boolean;
   dash: boolean;
 };
+
+/** The WebVTT header that ties a package's cues to its segments' timestamps. */
+export const timestampMap = (segmentType: Layout["segmentType"]) =>
+  `X-TIMESTAMP-MAP=MPEGTS:${segmentType === "ts" ? TS_START_SECONDS * 90_000 : 0},LOCAL:00:00:00.000`;
 
 /** A byte range in one of a package's files. `offset` is null when the range is the whole file. */
 export type Extent = { name: string; offset: number | null; sizeBytes: number };

@@ -1,5 +1,6 @@
 import { createFile, type ISOFile, MP4BoxBuffer } from "mp4box";
 import { KIB } from "../contract/limits.ts";
+import type { InitFacts } from "../contract/protocol/publishing.ts";
 
 // Reads from a segment's bytes what the manifests must state: the codec string and the size of the first keyframe.
 //
@@ -44,6 +45,19 @@ export function codecStringOf(codec: string, bytes: Buffer, isTransportStream: b
   const codecs = isTransportStream ? tsCodecString(bytes) : mp4CodecString(bytes);
   // Chromium rejects level 1b, which x264 gives to very small frames. Level 1.1 includes it.
   return codecs.replace(/^(avc1\.\w{4})09$/, (_, start) => `${start}0b`);
+}
+
+/** Splits the init segment off the start of a fragmented MP4, and reads what it says about its one track. */
+export function readInitSegment(codec: string, file: Buffer): { bytes: Buffer; facts: InitFacts } {
+  const moov = findBox(file, "moov", (parsed) => parsed.moov);
+  const [track] = moov.traks;
+  const bytes = file.subarray(0, (moov.start ?? 0) + moov.size);
+  const delayTicks = track?.edts?.elst?.entries.find(({ media_time }) => media_time >= 0)?.media_time ?? 0;
+  const timescale = track?.mdia.mdhd.timescale ?? 0;
+  return {
+    bytes,
+    facts: { codecs: codecStringOf(codec, bytes, false), sizeBytes: bytes.length, timescale, delayTicks },
+  };
 }
 
 function firstSampleEnd(segment: Buffer): number {

@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { keepKerfError } from "../contract/errors.ts";
+import { KerfError, keepKerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import type { EncodeRequest, Progress, Report, RequestInput } from "../contract/protocol/protocol.ts";
 import { resolveNeeds } from "../execute/analysis.ts";
@@ -10,13 +10,16 @@ import { inspect } from "../probe/inspect.ts";
 import { probe } from "../probe/probe.ts";
 import { planScoring, scoreResult, scoringSizing } from "../quality/score-result.ts";
 import { chunkOutcomeOf, createCoordinator } from "../split/coordinator.ts";
+import { unpackAnalysis } from "../split/shared-analysis.ts";
 import { splitterFor } from "../split/splitter.ts";
 import { chunkEncoderFor, encodeRequestedChunk } from "./encode-chunk.ts";
 import { inputFile, openSource, openSources } from "./open-source.ts";
 import { runJob } from "./run-job.ts";
+import { publishChunkEncoder, serveViewer } from "./run-publish.ts";
 import { sendProgress } from "./send-progress.ts";
 
 type JobRequest = NonNullable<EncodeRequest["job"]>;
+type ViewerRequest = NonNullable<EncodeRequest["forViewer"]>;
 type ScoreRequest = Extract<EncodeRequest["analysis"], { kind: "score" }>;
 
 const planStepsOf = (context: JobContext, { operations }: JobRequest, sources: Sources) =>
@@ -35,9 +38,11 @@ async function handleJob(context: JobContext, source: RequestInput, job: JobRequ
   };
   void sendProgress(context.gateway, () => progress, stop);
   const sources = await openSources(context, source, job.inputs);
-  const coordinator = createCoordinator(context, [source, ...job.inputs]);
+  const inputs = [source, ...job.inputs];
+  const coordinator = createCoordinator(context, inputs);
   const report = await runJob(context, coordinator, {
     taskCount: job.operations.length,
+    inputs,
     plan: () => planStepsOf(context, job, sources),
     onProgress(next) {
       progress = { ...next, percent: Math.max(progress.percent, next.percent) };
@@ -61,31 +66,47 @@ async function handleInspection(context: JobContext, source: RequestInput) {
   return inspect(context, file, { ...source, info }, readable);
 }
 
-/** Plans a job or a score as its coordinator did, and returns what each step's chunks are encoded from. */
-async function planChunkSources(context: JobContext, { source, job, analysis }: EncodeRequest) {
-  if (analysis?.kind === "score") return [await planComparison(context, source, analysis)];
+/** Plans a job or a score as its coordinator did, and returns what encodes each step's chunks. */
+async function planChunkEncoders(context: JobContext, { source, job, analysis }: EncodeRequest) {
+  if (analysis?.kind === "score") return [chunkEncoderFor(await planComparison(context, source, analysis))];
   if (!job) return [];
   const { steps } = await planStepsOf(context, job, await openSources(context, source, job.inputs));
-  // A smart cut is never split, but its fallback can be.
-  return steps.map(({ plan }) => (plan.fallback ?? plan).splittable);
+  return steps.map((step) => {
+    if ("publishing" in step) return publishChunkEncoder(step);
+    // A smart cut is never split, but its fallback can be.
+    const { splittable } = step.plan.fallback ?? step.plan;
+    return splittable && chunkEncoderFor(splittable);
+  });
 }
 
-/** Does what a request asks for: one chunk, a score, an inspection, a job or a probe. */
+async function handleViewer(parent: JobContext, source: RequestInput, job: JobRequest, forViewer: ViewerRequest) {
+  const context = { ...parent, analysis: unpackAnalysis(forViewer.sharedAnalysis) };
+  const operations = job.operations.slice(0, forViewer.task + 1);
+  const sources = await openSources(context, source, job.inputs);
+  const { steps, refusal } = await planStepsOf(context, { ...job, operations }, sources);
+  if (refusal) throw KerfError.from(refusal.error);
+  const step = steps.find(({ tasks }) => tasks.includes(forViewer.task));
+  if (!step || !("publishing" in step)) throw new KerfError("PROC_001", "The job has no such publish operation.");
+  await serveViewer(context, step);
+}
+
+/** Does what a request asks for: one chunk, a score, an inspection, a probe, what a viewer waits for, or a job. */
 export async function dispatch(
   context: JobContext,
   request: EncodeRequest,
   cache: BlockCache,
   stop: AbortController,
 ): Promise<Report> {
-  const { source, job, analysis, chunk } = request;
+  const { source, job, analysis, chunk, forViewer } = request;
   if (chunk) {
-    const planSources = (withAnalysis: JobContext) => planChunkSources(withAnalysis, request);
-    const result = await encodeRequestedChunk(context, chunk, planSources).catch(keepKerfError);
+    const planEncoders = (withAnalysis: JobContext) => planChunkEncoders(withAnalysis, request);
+    const result = await encodeRequestedChunk(context, chunk, planEncoders).catch(keepKerfError);
     return { outcome: "chunk_ended", chunkOutcome: chunkOutcomeOf(result, cache.bytesRead()) };
   }
   if (analysis?.kind === "score") return { outcome: "scored", metrics: await handleScore(context, source, analysis) };
   if (analysis) return { outcome: "inspected", inspection: await handleInspection(context, source) };
   if (!job) return { outcome: "probed", info: await probe(context, inputFile(context, source)) };
+  if (forViewer) return handleViewer(context, source, job, forViewer).then(() => ({ outcome: "viewer_served" }));
   const report = await handleJob(context, source, job, stop);
   return { ...report, bytesRead: report.bytesRead + cache.bytesRead() };
 }

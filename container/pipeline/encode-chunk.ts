@@ -36,7 +36,7 @@ import { unpackAnalysis } from "../split/shared-analysis.ts";
 import { failedCheck, verifyOutput } from "../verify/verify.ts";
 
 /** What a step's chunks are encoded from. `delivered` is set when a finished video is being scored. */
-export type ChunkSource = Splittable & { delivered?: Edit };
+type ChunkSource = Splittable & { delivered?: Edit };
 type PlannedFile = { name: string; seconds: number; frameCount: number };
 type ChunkOutput = Partial<Pick<ChunkResult, "scores" | "cuts" | "audio">> & { files?: PlannedFile[] };
 
@@ -188,16 +188,16 @@ export function chunkEncoderFor(source: ChunkSource): ChunkEncoder {
 
 /**
  * A chunk encoder's side of a split. It plans the job from the coordinator's source analysis, and encodes one chunk.
- * `planSources` returns the source of each step's chunks.
+ * `planEncoders` returns what encodes each step's chunks.
  */
 export async function encodeRequestedChunk(
   parent: JobContext,
   { key, work, sharedAnalysis }: ChunkRequest,
-  planSources: (context: JobContext) => Promise<(ChunkSource | undefined)[]>,
+  planEncoders: (context: JobContext) => Promise<(ChunkEncoder | undefined)[]>,
 ): Promise<ChunkResult> {
   const { step, spec } = parseWork(work);
   const context = { ...parent, analysis: unpackAnalysis(sharedAnalysis) };
-  const source = (await planSources(context))[step];
-  if (!source) throw new KerfError("PROC_008", "Two encoders planned the job differently.");
-  return chunkEncoderFor(source)(context, key, spec, () => {});
+  const encodeChunk = (await planEncoders(context))[step];
+  if (!encodeChunk) throw new KerfError("PROC_008", "Two encoders planned the job differently.");
+  return encodeChunk(context, key, spec, () => {});
 }

@@ -1,19 +1,41 @@
 import { KerfError, keepKerfError } from "../contract/errors.ts";
 import { rounded, sumOf } from "../contract/numbers.ts";
-import type { JobReport, Progress, ReportedOutput, TaskState } from "../contract/protocol/protocol.ts";
-import type { JobContext } from "../execute/context.ts";
+import type { JobReport, Progress, ReportedOutput, RequestInput, TaskState } from "../contract/protocol/protocol.ts";
+import type { AnnouncedPlan } from "../contract/protocol/publishing.ts";
+import { type JobContext, outputFolderNamer } from "../execute/context.ts";
 import { costOf } from "../execute/run-plan.ts";
-import type { JobPlan, Step } from "../plan/plan-job.ts";
+import { durationOf } from "../plan/edit/edit.ts";
+import type { JobPlan, PublishStep, Step } from "../plan/plan-job.ts";
+import { announceStream } from "../publish/announce.ts";
 import type { Coordinator } from "../split/coordinator.ts";
 import type { StepResult } from "./finish-outputs.ts";
+import { runPublish, taskOf } from "./run-publish.ts";
 import { runStep } from "./run-step.ts";
 
-type Job = { taskCount: number; plan(): Promise<JobPlan>; onProgress(progress: Progress): void };
+/** `inputs` are all the files of the request. */
+type Job = {
+  taskCount: number;
+  inputs: RequestInput[];
+  plan(): Promise<JobPlan>;
+  onProgress(progress: Progress): void;
+};
 
 const MAX_WARNINGS = 100;
 
 /** The main output is listed first. It is the transformed video or, if there is none, a package. */
 const rankOf = ({ transformed, info }: ReportedOutput) => (transformed ? 2 : Number(info.kind === "package"));
+
+/** Publishing costs about as much as this many plain encodes. */
+const PUBLISH_COST = 2;
+
+const costOfStep = (step: Step | PublishStep) =>
+  "plan" in step ? costOf(step.plan) : PUBLISH_COST * durationOf(step.publishing.published);
+
+/** Makes a `publish` step playable, unless an earlier attempt at the job has. */
+async function announce(context: JobContext, step: PublishStep, inputs: RequestInput[]): Promise<AnnouncedPlan> {
+  const client = context.gateway.publishPlan(taskOf(step));
+  return (await client.find()) ?? announceStream(context, client, step.publishing.published, inputs);
+}
 
 /** Plans the job, then runs and verifies one step at a time, until all steps are done or one fails. */
 export async function runJob(
@@ -24,9 +46,21 @@ export async function runJob(
   let stepStartMs = performance.now();
   const jobPlan = await job.plan();
   const tasks = Array.from({ length: job.taskCount }, (): TaskState => ({ status: "queued", durationSeconds: null }));
-  const totalCost = sumOf(jobPlan.steps, ({ plan }) => costOf(plan)) || 1;
-  const done: (StepResult & Step)[] = [];
+  const totalCost = sumOf(jobPlan.steps, costOfStep) || 1;
+  const done: (StepResult & (Step | PublishStep))[] = [];
   let failure: JobPlan["refusal"] = jobPlan.refusal;
+
+  // Playback does not wait for the steps before a `publish`. If announcing fails, the step tries again, and is blamed.
+  for (const step of jobPlan.steps)
+    if ("publishing" in step) await announce(context, step, job.inputs).catch(keepKerfError);
+
+  async function run(step: Step | PublishStep, onProgress: (share: number) => void): Promise<StepResult> {
+    const place = { coordinator, index: done.length, onProgress };
+    const own = { ...context, newOutputFolder: outputFolderNamer(place.index) };
+    return "plan" in step
+      ? runStep(own, place, step)
+      : runPublish(own, place, step, await announce(own, step, job.inputs));
+  }
 
   for (const step of jobPlan.steps) {
     // A task may have several steps. Its duration is the sum of theirs.
@@ -36,13 +70,13 @@ export async function runJob(
         tasks[task] = { status, durationSeconds: total > 0 ? rounded(total, 3) : null };
       }
     };
-    const spentCost = sumOf(done, ({ plan }) => costOf(plan));
+    const spentCost = sumOf(done, costOfStep);
     // Progress stops at 99, because 100 means that the Worker has published the results.
     const report = (share: number) =>
-      job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOf(step.plan))) / totalCost), tasks });
+      job.onProgress({ percent: Math.floor((99 * (spentCost + share * costOfStep(step))) / totalCost), tasks });
     mark("processing");
     report(0);
-    const result = await runStep(context, coordinator, done.length, step, report).catch(keepKerfError);
+    const result = await run(step, report).catch(keepKerfError);
     mark("complete", (performance.now() - stepStartMs) / 1000);
     stepStartMs = performance.now();
     if (result instanceof KerfError) {

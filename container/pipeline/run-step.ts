@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { compressToGoal, usualEncodes } from "../compress/compress.ts";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
-import { executePlan, inSubfolder, type JobContext, logOf, outputFolderNamer } from "../execute/context.ts";
+import { executePlan, inSubfolder, type JobContext, logOf } from "../execute/context.ts";
 import { progressMeter } from "../execute/progress.ts";
 import { costOf } from "../execute/run-plan.ts";
 import { logFault } from "../io/log.ts";
@@ -59,20 +59,20 @@ async function producePackage(
 const shareOfGoal = (doneCost: number, usualCost: number) =>
   doneCost < usualCost ? (0.9 * doneCost) / usualCost : 1 - (0.1 * usualCost) / doneCost;
 
-/** Makes, verifies and stores the outputs of one step. `index` is the step's position in the job's plan. */
+/** `index` is a step's position in the job's plan. With no coordinator, the step is never split. */
+export type StepPlace = { coordinator: Coordinator | null; index: number; onProgress(share: number): void };
+
+/** Makes, verifies and stores the outputs of one step. */
 export async function runStep(
-  jobContext: JobContext,
-  coordinator: Coordinator,
-  index: number,
-  step: Step,
-  onProgress: (share: number) => void,
+  parent: JobContext,
+  { coordinator, index, onProgress }: StepPlace,
+  step: Pick<Step, "plan" | "edit">,
 ): Promise<StepResult> {
-  const parent = { ...jobContext, newOutputFolder: outputFolderNamer(index) };
   const { edit } = step;
   const encodes = edit?.goal ? usualEncodes(edit, edit.goal) : 1;
 
   function splitterOf({ splittable }: StepPlan): Splitter | null {
-    if (!splittable) return null;
+    if (!splittable || !coordinator) return null;
     const sizing = sizingOf(splittable, encodes, availableParallelism(), parent.settings);
     return splitterFor(coordinator, index, sizing, chunkEncoderFor(splittable));
   }
@@ -97,7 +97,7 @@ export async function runStep(
     if (!mayWorkUnsplit && !plan.fallback) throw result;
     logFault("falling_back", { reason: result.message });
     if (plan.fallback) return attemptWithFallback(plan.fallback);
-    await coordinator.withdraw();
+    await coordinator?.withdraw();
     return attempt(plan, null);
   }
   return attemptWithFallback(step.plan);

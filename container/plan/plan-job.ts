@@ -4,6 +4,7 @@ import { MAX_OUTPUTS } from "../contract/limits.ts";
 import { shapeOf } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { contractOf, type Operation } from "../contract/operations/index.ts";
+import { ASSET_SUFFIXES } from "../contract/protocol/publishing.ts";
 import type { Source } from "./command/input.ts";
 import { chooseAudio } from "./edit/audio-tracks.ts";
 import { type Edit, shapeOfEdit } from "./edit/edit.ts";
@@ -11,14 +12,17 @@ import type { Planning } from "./edit/needs.ts";
 import { MISSING_TIME_WARNINGS, openEdit } from "./edit/open-edit.ts";
 import { plannerOf } from "./operations/index.ts";
 import { render } from "./render/render.ts";
-import type { StepPlan } from "./render/step-plan.ts";
+import type { Publishing, StepPlan } from "./render/step-plan.ts";
 
 /** An FFmpeg plan, and the positions of the tasks that it performs. The transforms' step also has their edit. */
 export type Step = { tasks: number[]; plan: StepPlan; edit?: Edit };
 
+/** The step of a `publish` operation, which is the last of its `tasks`. */
+export type PublishStep = { tasks: number[]; publishing: Publishing };
+
 export type JobPlan = {
   /** Ordered by each step's first task. All the transforms are fused into one step. */
-  steps: Step[];
+  steps: (Step | PublishStep)[];
   /** The first task that cannot apply. The steps then cover only the tasks before it. */
   refusal: { task: number; error: Failure } | null;
 };
@@ -29,7 +33,7 @@ export type Sources = { primary: Source; input(fileId: string): Source };
 export function* planJob(operations: Operation[], { primary, input }: Sources, cores: number): Planning<JobPlan> {
   let edit: Edit = openEdit(primary);
   const transforms: number[] = [];
-  const steps: Step[] = [];
+  const steps: JobPlan["steps"] = [];
   let task = 0;
   try {
     for (const operation of operations) {
@@ -37,13 +41,16 @@ export function* planJob(operations: Operation[], { primary, input }: Sources, c
       const chosen = "audio_tracks" in operation || "mix_audio" in operation ? chooseAudio(edit, operation) : edit;
       const returned = plannerOf(operation)(operation, chosen, { input, result, cores });
       const planned = "next" in returned ? yield* returned : returned;
-      if (Array.isArray(planned) || "stages" in planned) {
+      if (Array.isArray(planned) || "stages" in planned || "published" in planned) {
         // No separate video is made in this case, so the transforms are performed by this step.
         const replacesVideo = contractOf(operation).replacesVideo && task === operations.length - 1;
         const tasks = [...(replacesVideo ? transforms.splice(0) : []), task];
         const missing = edit.warnings.filter(({ code }) => MISSING_TIME_WARNINGS.includes(code));
-        for (const plan of [planned].flat())
-          steps.push({ tasks, plan: { ...plan, warnings: [...plan.warnings, ...missing] } });
+        if ("published" in planned) steps.push({ tasks, publishing: planned });
+        else
+          steps.push(
+            ...[planned].flat().map((plan) => ({ tasks, plan: { ...plan, warnings: [...plan.warnings, ...missing] } })),
+          );
         checkOutputCount(steps);
       } else {
         edit = "format" in operation ? withFormat(planned, operation.format) : planned;
@@ -69,7 +76,10 @@ function withFormat(edit: Edit, format: string | undefined): Edit {
   return format && isContainer(format) ? { ...edit, format } : edit;
 }
 
-function checkOutputCount(steps: Step[]): void {
-  if (1 + sumOf(steps, (step) => step.plan.outputs.length) <= MAX_OUTPUTS) return;
+const outputCountOf = (step: Step | PublishStep) =>
+  "plan" in step ? step.plan.outputs.length : 1 + sumOf(step.publishing.roles, (role) => ASSET_SUFFIXES[role].length);
+
+function checkOutputCount(steps: JobPlan["steps"]): void {
+  if (1 + sumOf(steps, outputCountOf) <= MAX_OUTPUTS) return;
   throw new KerfError("VIDEO_006", `A job makes at most ${MAX_OUTPUTS} outputs. Split it into several jobs.`);
 }

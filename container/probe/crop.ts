@@ -2,7 +2,7 @@ import type { Ratio } from "../contract/media.ts";
 import { type MediaFile, readAt } from "../io/media-file.ts";
 import type { Stream } from "./ffprobe.ts";
 import { videoGeometryOf } from "./matroska.ts";
-import { type Box, boxesBetween, findBox } from "./mp4-boxes.ts";
+import { findInVideoEntry } from "./mp4-boxes.ts";
 
 // A container can hide the edges of its frames. ffprobe reports that only from version 7.1, so with an older one the
 // container is read here.
@@ -12,25 +12,9 @@ export type Margins = { left: number; right: number; top: number; bottom: number
 /** `pixelShape` is set where it corrects the sample aspect ratio that ffprobe gave. */
 export type Crop = { margins: Margins; pixelShape?: Ratio };
 
-/** The bytes between the header of `stsd` and its first entry, and between a video entry's header and its boxes. */
-const FIELD_BYTES = { stsd: 8, videoEntry: 78 };
-
-async function findCleanAperture(file: MediaFile, streamIndex: number): Promise<Box | null> {
-  const moov = await findBox(file, ["moov"]);
-  let index = 0;
-  for await (const trak of boxesBetween(file, moov?.body ?? 0, moov?.end ?? 0)) {
-    if (trak.type !== "trak" || index++ !== streamIndex) continue;
-    const stsd = await findBox(file, ["mdia", "minf", "stbl", "stsd"], trak);
-    for await (const entry of boxesBetween(file, (stsd?.body ?? 0) + FIELD_BYTES.stsd, stsd?.end ?? 0))
-      return findBox(file, ["clap"], { ...entry, body: entry.body + FIELD_BYTES.videoEntry });
-    break;
-  }
-  return null;
-}
-
 /** `clap` holds four fractions: the aperture's width and height, and how far its centre is from the frame's. */
 async function cleanAperture(file: MediaFile, stream: Stream): Promise<Crop | null> {
-  const box = await findCleanAperture(file, stream.index);
+  const box = await findInVideoEntry(file, stream.index, "clap");
   const body = box && (await readAt(file, box.body, 32));
   if (body?.length !== 32) return null;
   const fraction = (index: number) => body.readInt32BE(index * 8) / body.readInt32BE(index * 8 + 4);

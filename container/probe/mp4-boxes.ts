@@ -3,7 +3,7 @@ import { type MediaFile, readAt } from "../io/media-file.ts";
 // Reads box headers only. mp4box would also expand the sample tables, which in a damaged upload can exhaust the memory.
 
 /** `start` and `end` are offsets in the file, and `body` is the offset after the header. */
-export type Box = { type: string; start: number; body: number; end: number };
+type Box = { type: string; start: number; body: number; end: number };
 
 const LONGEST_HEADER_BYTES = 16;
 /** An ordinary file has far fewer boxes than this on the way to any box that is looked for. */
@@ -20,7 +20,7 @@ function parseHeader(header: Buffer, start: number): Box | null {
 }
 
 /** Lists the boxes that lie one after another between two offsets. */
-export async function* boxesBetween(file: MediaFile, from: number, to: number): AsyncGenerator<Box> {
+async function* boxesBetween(file: MediaFile, from: number, to: number): AsyncGenerator<Box> {
   for (let [at, count] = [from, 0]; at < Math.min(to, Number.MAX_SAFE_INTEGER / 2) && count < MAX_SIBLINGS; count++) {
     const box = parseHeader(await readAt(file, at, LONGEST_HEADER_BYTES), at);
     if (!box) return;
@@ -30,9 +30,26 @@ export async function* boxesBetween(file: MediaFile, from: number, to: number): 
 }
 
 /** Follows a path of box types down from `parent`, or from the top of the file. */
-export async function findBox(file: MediaFile, [type, ...rest]: string[], parent?: Box): Promise<Box | null> {
+async function findBox(file: MediaFile, [type, ...rest]: string[], parent?: Box): Promise<Box | null> {
   for await (const box of boxesBetween(file, parent?.body ?? 0, parent?.end ?? Infinity)) {
     if (box.type === type) return rest.length > 0 ? findBox(file, rest, box) : box;
+  }
+  return null;
+}
+
+/** The bytes between the header of `stsd` and its first entry, and between a video entry's header and its boxes. */
+const FIELD_BYTES = { stsd: 8, videoEntry: 78 };
+
+/** Finds a box in the sample entry of a video track. */
+export async function findInVideoEntry(file: MediaFile, streamIndex: number, type: string): Promise<Box | null> {
+  const moov = await findBox(file, ["moov"]);
+  let index = 0;
+  for await (const trak of boxesBetween(file, moov?.body ?? 0, moov?.end ?? 0)) {
+    if (trak.type !== "trak" || index++ !== streamIndex) continue;
+    const stsd = await findBox(file, ["mdia", "minf", "stbl", "stsd"], trak);
+    for await (const entry of boxesBetween(file, (stsd?.body ?? 0) + FIELD_BYTES.stsd, stsd?.end ?? 0))
+      return findBox(file, [type], { ...entry, body: entry.body + FIELD_BYTES.videoEntry });
+    break;
   }
   return null;
 }

@@ -15,7 +15,9 @@ import { parseRatio, readKeyframes, streamSchema } from "./ffprobe.ts";
 import { framesHoldLocation } from "./frame-location.ts";
 import { readStreams, type Streams } from "./read-streams.ts";
 import type { Track } from "./scan.ts";
+import { copyableSegments } from "./segments.ts";
 import { sniff, unreadable } from "./sniff.ts";
+import { readHiddenStereoMode } from "./stereo.ts";
 import { renderSvg } from "./svg.ts";
 import { describeChapters, hasLocationTag } from "./tags.ts";
 import { isTelecined } from "./telecine.ts";
@@ -176,17 +178,32 @@ async function describeVideo({ workspace, file, head, decode }: Probed, streams:
   const sampled = keyframeSeconds.filter((_, index) => index > 0 && (keyframeSeconds.length - 1 - index) % step === 0);
   const readAll = !indexed || (format === "webm" && !timing.constantRate);
   const times = readAll ? null : sampled.map((seconds) => originSeconds + seconds + 0.001);
-  const [frames, crop, x264Build] = await Promise.all([
+  const [frames, crop, x264Build, stereoMode] = await Promise.all([
     decode ? readKeyframes(workspace, streams, stream.index, times) : [],
     decode ? readCrop(file, format, head, stream) : null,
     readX264Build(workspace, streams, stream),
+    readHiddenStereoMode(file, format, stream),
   ]);
-  const video: VideoInfo = { ...describeVideoStream(stream, frames, crop), ...timing, ...(x264Build && { x264Build }) };
+  const video: VideoInfo = {
+    ...describeVideoStream(stream, frames, crop),
+    ...timing,
+    ...(x264Build && { x264Build }),
+    ...(stereoMode && { stereoMode }),
+  };
+  // With intra refresh, a keyframe decodes to nothing by itself. The picture is whole only a GOP later.
+  const refreshesSlowly = decode && video.codec === "h264" && keyframeSeconds.length > 1 && frames.length <= 1;
+  if (refreshesSlowly) video.seekMarginSeconds += video.keyframeGapSeconds;
   checkFrameSize({ width: video.storedWidth, height: video.storedHeight });
   const telecined = decode && (await isTelecined(workspace, streams, video));
   const holdsLocation = decode && (await framesHoldLocation(file, format, video));
+  const segments = copyableSegments(track.packets, video);
   return {
-    video: { ...video, ...(telecined && { telecined }), ...(holdsLocation && { holdsLocation }) },
+    video: {
+      ...video,
+      ...(telecined && { telecined }),
+      ...(holdsLocation && { holdsLocation }),
+      ...(segments && { segments }),
+    },
     originSeconds,
   };
 }

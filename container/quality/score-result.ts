@@ -28,7 +28,8 @@ export function* planScoring(
   const transforms = operations.filter((operation) => contractOf(operation).role === "transform");
   const jobPlan = yield* planJob(transforms, sources, cores);
   if (jobPlan.refusal) throw KerfError.from(jobPlan.refusal.error);
-  const edit = jobPlan.steps[0]?.edit;
+  const [step] = jobPlan.steps;
+  const edit = step && "plan" in step ? step.edit : undefined;
   if (!edit?.frameSize) throw new KerfError("VIDEO_005", "The job made no video to score.");
   return { edit, delivered: openEdit(result) };
 }

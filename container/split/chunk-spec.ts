@@ -81,6 +81,8 @@ const chunkSpecSchema = z.discriminatedUnion("kind", [
   z.strictObject({ kind: z.literal("audio"), bitrate: bitrate.optional() }),
   /** Encode a range of frames for every video rendition of a package. */
   z.strictObject({ kind: z.literal("renditions"), fromFrame: frames, toFrame: frames }),
+  /** Make the segments of a published stream in a range, unless they are made already. */
+  z.strictObject({ kind: z.literal("segments"), from: frames, to: frames }),
   /** Find the scene cuts in a range. */
   z.strictObject({ kind: z.literal("scan"), range: frameRangeSchema }),
   /** Encode scenes, each at its own CRF, and score them. */

@@ -5,6 +5,7 @@ import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
 import { longPackage, slowImport, slowPackage } from "./cloudflare.ts";
 import { makeFootage } from "./footage.ts";
+import { justInTime, onDemand } from "./just-in-time.ts";
 import { load } from "./load.ts";
 import { ROUNDS } from "./measure.ts";
 import { large, memory } from "./memory.ts";
@@ -20,6 +21,8 @@ const BENCHMARKS = {
   extracts,
   ladder,
   playable,
+  justInTime,
+  onDemand,
   slowPackage,
   slowImport,
   longPackage,

@@ -19,7 +19,7 @@ import {
   testClip,
   tone,
 } from "../support/clips.ts";
-import { FFMPEG_PATH, FFPROBE_PATH, ffmpeg, generate, KERF_BINARIES } from "../support/ffmpeg.ts";
+import { FFMPEG_PATH, FFPROBE_PATH, ffmpeg, generate, KERF_BINARIES, LACKS_ZSCALE } from "../support/ffmpeg.ts";
 import {
   beepTimes,
   corners,
@@ -86,7 +86,7 @@ describe("HDR", () => {
       return bytes;
     });
 
-  test.each([
+  test.skipIf(LACKS_ZSCALE).each([
     ["HLG", () => hdrClip("arib-std-b67"), { hdr: "hlg" }],
     ["PQ", () => hdrClip("smpte2084"), { hdr: "pq" }],
     [
@@ -167,9 +167,9 @@ describe("pixels", () => {
     const reserved = `-bsf:v ${codec}_metadata=matrix_coefficients=3:colour_primaries=3:transfer_characteristics=3`;
     const { video, warnings } = await expectColours(await remux(clip, "mp4", "", reserved));
     expect([video.color_space, video.color_transfer]).toEqual(["bt709", "bt709"]);
-    // FFmpeg 9 itself reads a reserved tag as a missing one, so Kerf has nothing to report.
+    // From version 8 FFmpeg itself reads a reserved tag as a missing one, so Kerf has nothing to report.
     expect(warnings).toEqual(
-      (await readVersion(KERF_BINARIES.FFMPEG_PATH)).majorVersion < 9 ? ["colour_tags_replaced"] : [],
+      (await readVersion(KERF_BINARIES.FFMPEG_PATH)).majorVersion < 8 ? ["colour_tags_replaced"] : [],
     );
   });
 

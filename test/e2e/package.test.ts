@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { describe, expect, test } from "vitest";
 import { FAST_H264, fileOf, hdrClip, numberedClip, QUADRANTS, quadrantClip, testClip, tone } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
-import { generate } from "../support/ffmpeg.ts";
+import { generate, LACKS_ZSCALE } from "../support/ffmpeg.ts";
 import { checkHls, readMaster, readMedia } from "../support/hls.ts";
 import { corners, distance, frameAt, frameNumbers } from "../support/inspect.ts";
 import { kerf, launched } from "../support/kerf.ts";
@@ -43,7 +43,7 @@ describe("sources", () => {
     expect(await frameNumbers(renditions[0].path)).toEqual(range(0, 62));
   });
 
-  test("HDR is tone-mapped in every rendition", async () => {
+  test.skipIf(LACKS_ZSCALE)("HDR is tone-mapped in every rendition", async () => {
     const { renditions, warnings } = await packaged(await hdrClip("arib-std-b67"), {
       variants: [{ resolution: "180p" }, { resolution: "90p" }],
     });

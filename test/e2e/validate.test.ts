@@ -4,7 +4,7 @@ import { extractText, getDocumentProxy } from "unpdf";
 import { expect, test } from "vitest";
 import { FAST_H264, fileOf, hdrClip, numberedClip, testClip, tone } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
-import { ffmpeg, generate } from "../support/ffmpeg.ts";
+import { ffmpeg, generate, LACKS_ZSCALE } from "../support/ffmpeg.ts";
 import { kerf, newAccount } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 
@@ -46,7 +46,7 @@ const streamed = async () =>
   fileOf("webm", (await ffmpeg("-i", [await short("", "webm")], "-c copy -live 1 -f webm -")).stdout);
 const x265 = "-c:v libx265 -preset ultrafast -x265-params log-level=none";
 
-test.each([
+test.for([
   ["decode_errors", false, damaged],
   ["container", false, () => short("", "mkv")],
   ["video_codec", false, () => short(`-c:v mpeg4 ${FRONT}`)],
@@ -62,7 +62,8 @@ test.each([
   ["sparse_keyframes", true, () => generate("mp4", "-f lavfi -i testsrc2=64x64:rate=5:duration=12", FAST_H264, FRONT)],
   ["variable_frame_rate", true, () => numberedClip({ frames: 12, filter: "setpts=(N+floor(N/3))/30/TB" })],
   ["location", true, () => short(`-metadata location=+48.8577+002.2950/ ${FRONT}`)],
-])("%s is found, and the suggested operation fixes it", async (code, isPlayable, make) => {
+])("%s is found, and the suggested operation fixes it", async ([code, isPlayable, make], { skip }) => {
+  skip(LACKS_ZSCALE && code === "hdr");
   const { id } = await kerf.upload(await make());
   const before = await validate(id);
   expect([codesOf(before), before.browser_playable]).toEqual([expect.arrayContaining([code]), isPlayable]);

@@ -8,15 +8,18 @@ import { frameNumbers } from "../support/inspect.ts";
 import { serve } from "../support/loopback.ts";
 import { seeded } from "../support/random.ts";
 import { range } from "../support/range.ts";
+import { connect } from "../support/service.ts";
 import { unfinishedParts } from "../support/state.ts";
 import { startMachine } from "./machine.ts";
+import { watch, watchJob } from "./viewers.ts";
 
 // The seed fixes the jobs and the order of the faults. Where each fault lands also depends on timing.
 const SEED = Number(process.env.KERF_FAULT_SEED ?? 1);
 const JOBS = Number(process.env.KERF_FAULT_JOBS ?? 12);
 const IS_LONG = JOBS > 50;
 // On slow storage a job mostly waits, so many run at once.
-const [FRAMES, DROPPED, AT_ONCE] = [120, 3, IS_LONG ? 12 : 5];
+const [FRAMES, DROPPED, AT_ONCE] = [330, 3, IS_LONG ? 12 : 5];
+const LIBRARY_FRAMES = 1200;
 
 /** How long a fault may take to have its effect. A full disk does nothing until the next write. */
 const FAULT_LASTS_MS = 10_000;
@@ -32,7 +35,10 @@ const KINDS = {
   remux: { operations: [{ type: "transcode", format: "mov" }], shows: (frames) => frames },
   thumbnail: { operations: [{ type: "thumbnail", timestamp: 1 }], shows: (frames) => [frames[30]] },
   package: { operations: [{ type: "package", segment_duration: 1 }], shows: (frames) => frames },
+  publish: { operations: [{ type: "publish" }], shows: (frames) => frames },
+  onDemand: { operations: [{ type: "publish", on_demand: true }], shows: (frames) => frames },
 };
+const isPublish = ({ kind }) => KINDS[kind].operations[0].type === "publish";
 
 const until = (check, minutes) => vi.waitFor(check, { timeout: minutes * 60_000, interval: 500 });
 
@@ -59,8 +65,8 @@ async function listAll(kerf, cursor) {
 }
 
 /**
- * Submits the jobs a few at a time, sometimes cancelling a job or deleting its file. Returns the accepted jobs and
- * files.
+ * Submits the jobs a few at a time, sometimes cancelling a job or deleting its file. Each publish job gets a viewer.
+ * Returns the accepted jobs and files.
  */
 async function work(kerf, random, clip, webhook_url) {
   const [files, jobs] = [[], []];
@@ -76,6 +82,8 @@ async function work(kerf, random, clip, webhook_url) {
     const { shows, ...request } = KINDS[kinds[index]];
     const { id } = await sendWithRetries(kerf, "POST", "/jobs", { ...request, file_id: file.id, webhook_url });
     jobs.push({ id: id.toString(), kind: kinds[index], file });
+    const readJob = () => sendWithRetries(kerf, "GET", `/jobs/${id}`);
+    if (isPublish(jobs.at(-1))) jobs.at(-1).watched = watchJob(readJob, seeded(SEED + index));
     await until(async () => expect(await activeCount(kerf)).toBeLessThan(AT_ONCE), 10);
 
     const [choice, delayMs] = [random.between(0, 1), random.between(0, 600)];
@@ -107,18 +115,21 @@ async function injectFaults(machine, random, isOver) {
 async function checkFile(kerf, file, jobs, clip) {
   const complete = jobs.filter(({ status }) => status === "complete");
   const swaps = complete.filter(({ kind }) => kind === "swap");
-  const children = (await kerf.get(`/files?parent_id=${file.id}`)).data;
+  // A publication's assets are deleted with their file.
+  const isKept = (job) => job.kind !== "swap" && !(file.isDeleted && isPublish(job));
+  const children = (await kerf.get(`/files?parent_id=${file.id}&limit=500`)).data;
   expect(children.map(({ job_id }) => job_id).sort(), "published once").toEqual(
     complete
-      .filter(({ kind }) => kind !== "swap")
-      .map(({ id }) => id)
+      .filter(isKept)
+      .flatMap(({ id, outputs }) => outputs.map(() => id))
       .sort(),
   );
   for (const job of complete) {
     const swapsBefore = swaps.filter((swap) => jobs.indexOf(swap) < jobs.indexOf(job)).length;
     expect(job.input_version, "in order").toBe(1 + swapsBefore);
-    if (file.isDeleted && job.kind === "swap") continue;
+    if (file.isDeleted && !isKept(job)) continue;
     const input = range(0, FRAMES).slice(swapsBefore * DROPPED);
+    if (isPublish(job)) expect(await job.watched, `the viewer of ${job.kind} ${job.id}`).toEqual(input);
     expect(await frameNumbers(job.outputs[0].download_url), `${job.kind} ${job.id}`).toEqual(
       KINDS[job.kind].shows(input),
     );
@@ -161,7 +172,14 @@ test(`${JOBS} jobs on slow storage, under the faults of seed ${SEED}, complete, 
   const { kerf } = machine;
   const receiver = await serve((_request, response, count) => response.writeHead(count % 7 === 0 ? 500 : 200).end());
 
+  // Another account's on-demand video is watched all through the faults.
+  const { api_key } = await kerf.post("/accounts", { name: "Library", tier: "unlimited" });
+  const library = connect(kerf.origin, api_key);
+  const long = await numberedClip({ frames: LIBRARY_FRAMES, rate: "10", options: `${FAST_H264} -g 1000` });
+  const { playback_url } = await library.finished(await library.submit(long, { type: "publish", on_demand: true }));
+
   await machine.setWorkerFaults(true);
+  const watched = watch(playback_url, seeded(SEED + 3), IS_LONG ? 5000 : 100);
   let isOver = false;
   const working = work(kerf, seeded(SEED), clip, receiver.url).finally(() => {
     isOver = true;
@@ -169,6 +187,8 @@ test(`${JOBS} jobs on slow storage, under the faults of seed ${SEED}, complete, 
   const [{ files, jobs }, faults] = await Promise.all([working, injectFaults(machine, seeded(SEED + 2), () => isOver)]);
   await until(async () => expect(await activeCount(kerf)).toBe(0), 10);
   await machine.heal();
+  expect(await watched, "the viewer gets every frame once").toEqual(range(0, LIBRARY_FRAMES));
+  await Promise.all(jobs.map((job) => job.watched));
 
   const listed = await listAll(kerf);
   expect(

@@ -58,7 +58,9 @@ async function callback(request, env, ctx) {
 async function audit(env) {
   await sweep(servicesOf(env), new Date(Date.now() + 48 * 3_600_000));
   const cleanups = await env.DB.prepare("select count(*) as count from cleanups").first("count");
-  const { results: versions } = await env.DB.prepare("select prefix, entry from versions").all();
+  const { results: versions } = await env.DB.prepare(
+    "select prefix, entry from versions union all select prefix, entry from planned_assets where prefix is not null",
+  ).all();
   const keys = [];
   for (let page = { truncated: true }; page.truncated; keys.push(...page.objects.map(({ key }) => key)))
     page = await env.BUCKET.list({ cursor: page.cursor });
@@ -89,3 +91,4 @@ export const Cleaner = withBindings(deployed.Cleaner, faulty);
 export const EncoderPool = withBindings(deployed.EncoderPool, faulty);
 export const FileChain = withBindings(deployed.FileChain, faulty);
 export const Courier = withBindings(deployed.Courier, faulty);
+export const PublishQueue = withBindings(deployed.PublishQueue, faulty);

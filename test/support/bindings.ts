@@ -50,7 +50,7 @@ function interceptR2(bucket, around) {
   };
 }
 
-const OBJECTS = ["FILE_CHAIN", "ENCODER_POOL", "ENCODER", "METER", "COURIER", "CLEANER"];
+const OBJECTS = ["FILE_CHAIN", "ENCODER_POOL", "ENCODER", "METER", "COURIER", "CLEANER", "PUBLISH_QUEUE"];
 
 const interceptObjects = (binding, namespace, around) => ({
   getByName(key, options) {

@@ -12,6 +12,7 @@ export const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries();
 const underTest = JSON.parse(process.env.KERF_TEST_BINARIES ?? "null");
 /** The FFmpeg that Kerf itself runs. Under `npm run test:ffmpeg` it is not the one that makes and inspects files. */
 export const KERF_BINARIES = underTest?.binaries ?? { FFMPEG_PATH, FFPROBE_PATH };
+export const LACKS_ZSCALE = Boolean(underTest?.missing.includes("zscale"));
 export const LACKS_VMAF = Boolean(underTest?.missing.includes("libvmaf"));
 
 /** Under vitest the scratch files are inside the shared service's folder, and are removed with that folder. */

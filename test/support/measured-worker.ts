@@ -40,3 +40,4 @@ export const Cleaner = withBindings(deployed.Cleaner, measured);
 export const Courier = withBindings(deployed.Courier, measured);
 export const EncoderPool = withBindings(deployed.EncoderPool, measured);
 export const FileChain = withBindings(deployed.FileChain, measured);
+export const PublishQueue = withBindings(deployed.PublishQueue, measured);

@@ -5,6 +5,8 @@ import { evenSize } from "../../container/contract/geometry.ts";
 import { shapeOf } from "../../container/contract/media.ts";
 import { anyOperation, CONTRACTS, contractOf } from "../../container/contract/operations/index.ts";
 import { planJob } from "../../container/plan/plan-job.ts";
+import { planStream } from "../../container/plan/render/stream.ts";
+import { planInitSegments, planSegments } from "../../container/plan/render/stream-segments.ts";
 import { AUDIO_ONLY, HD_VIDEO, SILENT_VIDEO, withVideo } from "../support/media-info.ts";
 import { answerNeeds } from "../support/planning.ts";
 
@@ -112,8 +114,20 @@ const forAnyPlan = (check) =>
     fc.asyncProperty(source, chain, (info, operations) => void check(planOf(operations, info), operations, info)),
     { seed: 5, numRuns: 600 },
   );
-const runsOf = (step) => step.plan.stages.flat();
-const transformOf = (plan) => plan.steps.find((step) => step.plan.outputs[0].transformed);
+
+/** Plans the assets, the init segments, and each segment of every rendition. */
+function plansOfPublishing({ published, roles, planAsset }) {
+  const stream = answerNeeds(planStream(published, 2), ANSWERS);
+  const names = stream.renditions.map(({ name }) => name);
+  return [
+    ...roles.map((role) => answerNeeds(planAsset(role), ANSWERS)),
+    planInitSegments(published, stream, 2),
+    ...stream.segmentFrames.map((_, from) => planSegments(published, stream, { names, from, to: from + 1 }, 2).plan),
+  ];
+}
+const runsOf = (step) =>
+  (step.plan ? [step.plan] : plansOfPublishing(step.publishing)).flatMap(({ stages }) => stages.flat());
+const transformOf = (plan) => plan.steps.find((step) => step.plan?.outputs[0].transformed);
 
 test("these properties cover every operation", () => expect(Object.keys(FIELDS)).toEqual(Object.keys(CONTRACTS)));
 

@@ -3,9 +3,9 @@ import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
 import { folderScope } from "../files/links.ts";
 import { extensionOf } from "../files/names.ts";
-import { openVersion } from "../playback/assets.ts";
-import { keyOf } from "../storage/objects.ts";
-import { gone, serveObject } from "../storage/serve.ts";
+import { openVersion, type Served } from "../playback/assets.ts";
+import { serveVersion } from "../playback/serve-version.ts";
+import { gone } from "../storage/serve.ts";
 import { type Call, openRoute } from "./route.ts";
 
 const tag = "Downloads";
@@ -42,13 +42,12 @@ export const downloadRoutes = [
     },
     async (call) => {
       await checkSignedUrl(call.services.config, call.url);
-      const { version, reader } = await versionOf(call);
-      const headers = {
+      const headersOf = ({ mimeType, filename }: Served) => ({
         ...USER_CONTENT_HEADERS,
-        "content-type": version.mimeType,
-        "content-disposition": contentDisposition(version.filename, { fallback: asciiName(version.filename) }),
-      };
-      return serveObject(reader, keyOf(version), call.c.req.raw, headers);
+        "content-type": mimeType,
+        "content-disposition": contentDisposition(filename, { fallback: asciiName(filename) }),
+      });
+      return serveVersion(call.services, await versionOf(call), { request: call.c.req.raw, name: null, headersOf });
     },
   ),
 
@@ -70,8 +69,12 @@ export const downloadRoutes = [
         expires: param("expires"),
         signature: param("signature"),
       });
-      const { version, reader } = await versionOf(call);
-      return serveObject(reader, version.prefix + param("name"), call.c.req.raw, headersFor(param("name")));
+      const name = param("name");
+      return serveVersion(services, await versionOf(call), {
+        request: call.c.req.raw,
+        name,
+        headersOf: () => headersFor(name),
+      });
     },
   ),
 ];

@@ -1,17 +1,17 @@
 import { eq } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
-import { files, jobs, publications } from "../db/schema.ts";
+import { files, jobs } from "../db/schema.ts";
 import { liveScope } from "../files/links.ts";
-import { needStream } from "../files/publications.ts";
+import { findPublication, needStream } from "../files/publications.ts";
 import type { Remote } from "../platform/durable-objects.ts";
 import { openVersion } from "../playback/assets.ts";
 import { embedPage, embedPolicy } from "../playback/embed-page.ts";
 import { presentPlayback } from "../playback/present.ts";
+import { serveVersion } from "../playback/serve-version.ts";
 import { parseAddress } from "../scheduler/address.ts";
 import { callChain } from "../scheduler/client.ts";
 import { ACCESS_SECONDS } from "../storage/edge-cache.ts";
-import { keyOf } from "../storage/objects.ts";
 import { gone, meteredBucket, serveObject } from "../storage/serve.ts";
 import type { PlaylistApi } from "../work/progress.ts";
 import { headersFor } from "./downloads.ts";
@@ -40,21 +40,20 @@ export const playbackMediaRoutes = [
       response: "text/html",
     },
     async ({ c, services: { db, config }, url, param }) => {
-      const [found] = await db
-        .select({ publication: publications, filename: files.filename })
-        .from(publications)
-        .innerJoin(files, eq(files.id, publications.fileId))
-        .where(eq(publications.id, param("embed_id")));
+      const publication = await findPublication(db, "id", param("embed_id"));
+      const [file] = publication
+        ? await db.select({ filename: files.filename }).from(files).where(eq(files.id, publication.fileId))
+        : [];
       const isSigned = url.searchParams.has("signature");
-      if (!found || !(found.publication.isPublic || isSigned)) throw notPublic();
-      if (!found.publication.isPublic) await checkSignedUrl(config, url);
-      needStream(found.publication);
+      if (!publication || !file || !(publication.isPublic || isSigned)) throw notPublic();
+      if (!publication.isPublic) await checkSignedUrl(config, url);
+      needStream(publication);
       // The media URLs in the page expire at the same time as the signed URL of the page.
-      const lifetimeSeconds = found.publication.isPublic
+      const lifetimeSeconds = publication.isPublic
         ? undefined
         : Number(url.searchParams.get("expires")) - Date.now() / 1000;
-      const playback = await presentPlayback(config, url.origin, found.publication, found.filename, lifetimeSeconds);
-      const cache = found.publication.isPublic ? "public, max-age=60" : "no-store";
+      const playback = await presentPlayback(config, url.origin, publication, file.filename, lifetimeSeconds);
+      const cache = publication.isPublic ? "public, max-age=60" : "no-store";
       return c.html(await embedPage(playback), 200, {
         "content-security-policy": embedPolicy(url.origin),
         "cache-control": cache,
@@ -69,15 +68,18 @@ export const playbackMediaRoutes = [
       path: "/public/{version_id}/{name}",
       tag,
       summary: "Get a public file's media",
-      description: "Serves the playlists, segments, MP4 and images of a public file.",
+      description:
+        "Serves the playlists, segments, MP4 and images of a public file. What is not encoded yet is made first. If that takes too long, the response is 503 with Retry-After.",
       response: "application/octet-stream",
     },
     async ({ c, services, url, param }) => {
       const opened = await openVersion(services, url.origin, param("version_id"));
       if (!opened?.version.isPublic) throw notPublic();
-      const { version, reader } = opened;
-      const key = version.isFolder ? version.prefix + param("name") : keyOf(version);
-      return serveObject(reader, key, c.req.raw, { ...headersFor(key), "cache-control": PUBLIC_CACHING });
+      return serveVersion(services, opened, {
+        request: c.req.raw,
+        name: param("name"),
+        headersOf: (_version, name) => ({ ...headersFor(name), "cache-control": PUBLIC_CACHING }),
+      });
     },
   ),
 

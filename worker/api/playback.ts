@@ -1,8 +1,11 @@
 import { z } from "zod";
+import { keepKerfError } from "../../container/contract/errors.ts";
 import { commit } from "../db/database.ts";
 import type { Publication } from "../db/schema.ts";
 import { dropPublications, getPublication, needStream, setPublic } from "../files/publications.ts";
 import { getFile } from "../files/records.ts";
+import { getJob } from "../jobs/queue.ts";
+import { cancelJob } from "../jobs/submit.ts";
 import { presentPlayback } from "../playback/present.ts";
 import { playbackSchema } from "../schemas/playback.ts";
 import { runCleanups } from "../storage/cleanup.ts";
@@ -32,7 +35,7 @@ export const playbackRoutes = [
       summary: "Get a file's playback URLs",
       description:
         "Returns the stream, image and embed URLs of a file, and HTML to paste into a page. Run the `publish` " +
-        "operation on the file first.",
+        "operation on the file first. The route answers as soon as that job has started.",
       query: z.strictObject({ expires_in: expiresIn }),
       response: playbackSchema,
     },
@@ -58,11 +61,14 @@ export const playbackRoutes = [
       path,
       tag,
       summary: "Unpublish a file",
-      description: "Deletes the files that `publish` made, and keeps the source file.",
+      description:
+        "Deletes the files that `publish` made, and keeps the source file. If the file's first `publish` job is still running, it is cancelled.",
       response: deletedSchema,
     },
     async ({ services, accountId, param }) => {
-      const { fileId } = await getPublication(services.db, accountId, param("id"));
+      const { fileId, jobId } = await getPublication(services.db, accountId, param("id"));
+      // If the job has ended in the meantime, its publication is deleted like any other.
+      if (jobId) await cancelJob(services, await getJob(services.db, accountId, jobId)).catch(keepKerfError);
       await commit(services.db, dropPublications(services.db, [fileId]));
       await Promise.allSettled([runCleanups(services, new Date(), 50)]);
       return deleted(fileId);

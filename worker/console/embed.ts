@@ -1,7 +1,7 @@
 import "./embed.css";
 
 /** Shows a play button, because the native controls would show a spinner over a stream that has not started loading. */
-function showPlayButton(video: HTMLVideoElement): void {
+function showPlayButton(video: HTMLMediaElement): void {
   const button = document.body.appendChild(Object.assign(document.createElement("button"), { ariaLabel: "Play" }));
   video.controls = false;
   button.addEventListener("click", () => video.play());
@@ -13,7 +13,7 @@ function showPlayButton(video: HTMLVideoElement): void {
   video.addEventListener("play", showControls, { once: true });
 }
 
-const video = document.querySelector("video");
+const video = document.querySelector<HTMLMediaElement>("video, audio");
 const url = video?.dataset.hls;
 
 if (video && url) {
@@ -27,7 +27,7 @@ if (video && url) {
       const fallback = video.src;
       const hls = new Hls({ autoStartLoad: false, capLevelToPlayerSize: true });
       video.addEventListener("play", () => hls.startLoad(), { once: true });
-      showPlayButton(video);
+      if (video instanceof HTMLVideoElement) showPlayButton(video);
       hls.on(Hls.Events.ERROR, (_event, { fatal }) => {
         if (!fatal) return;
         hls.destroy();

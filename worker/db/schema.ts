@@ -5,7 +5,9 @@ import type { Inspection } from "../../container/contract/inspection.ts";
 import type { MediaInfo } from "../../container/contract/media.ts";
 import type { Metrics } from "../../container/contract/metrics.ts";
 import type { Operation } from "../../container/contract/operations/index.ts";
+import type { SharedAnalysis } from "../../container/contract/protocol/chunks.ts";
 import type { ReportedOutput, TaskState } from "../../container/contract/protocol/protocol.ts";
+import type { AssetRole, InitializedStream } from "../../container/contract/protocol/publishing.ts";
 import type { Warning } from "../../container/contract/warnings.ts";
 import { JOB_MODES, JOB_STATUSES } from "../schemas/job.ts";
 import type { ProfileDefinition, WorkflowDefinition } from "../schemas/profile.ts";
@@ -236,6 +238,8 @@ export const jobs = sqliteTable(
     held: integer({ mode: "boolean" }).notNull().default(false),
     /** The R2 prefix of the package that the running attempt is writing. */
     livePrefix: text(),
+    /** The stream of a `publish` operation, from when it can be played. It is the same in every attempt. */
+    liveStream: json<{ versionId: string; seconds: number }>(),
     /** The number of the file version that the job read. */
     inputVersion: integer(),
     inputBytes: integer(),
@@ -359,18 +363,77 @@ export const validations = sqliteTable(
   ],
 );
 
+export type PublishedAsset = Pick<JobOutput, "role" | "versionId" | "filename" | "entry" | "isFolder">;
+
 export const publications = sqliteTable("publications", {
   /** Appears in the embed's URL. */
   id: text().notNull().unique(),
   fileId: text().primaryKey(),
   accountId: text().notNull(),
   isPublic: integer({ mode: "boolean" }).notNull(),
-  assets: json<JobOutput[]>().notNull(),
+  assets: json<PublishedAsset[]>().notNull(),
   width: integer().notNull(),
   height: integer().notNull(),
   durationSeconds: real().notNull(),
   publishedAt: time().notNull(),
 });
+
+/** How a publication's stream and assets are made. files/publish-plans.ts describes a plan's life. */
+export const publishPlans = sqliteTable(
+  "publish_plans",
+  {
+    id: text().primaryKey(),
+    accountId: text().notNull(),
+    fileId: text().notNull(),
+    /** Null once the job has been committed. */
+    jobId: text(),
+    jobPosition: integer().notNull(),
+    /** The publication's id and setting, if the job's is the file's first publication. */
+    embedId: text().notNull().unique(),
+    isPublic: integer({ mode: "boolean" }).notNull(),
+    isOnDemand: integer({ mode: "boolean" }).notNull(),
+    createdAt: time().notNull(),
+    /** The job's operations, up to the `publish`. */
+    operations: json<Operation[]>().notNull(),
+    stream: json<InitializedStream>().notNull(),
+    master: text().notNull(),
+    sharedAnalysis: json<SharedAnalysis>(),
+  },
+  (table) => [
+    index("publish_plans_file").on(table.fileId),
+    index("publish_plans_account").on(table.accountId),
+    index("publish_plans_job").on(table.jobId).where(sql`job_id is not null`),
+  ],
+);
+
+/** The versions that a plan's operations read. */
+export const planInputs = sqliteTable(
+  "plan_inputs",
+  { planId: text().notNull(), versionId: text().notNull() },
+  (table) => [
+    primaryKey({ columns: [table.planId, table.versionId] }),
+    index("plan_inputs_version").on(table.versionId),
+  ],
+);
+
+/** An asset of a plan that is not a version. Its id is the one in its URL. */
+export const plannedAssets = sqliteTable(
+  "planned_assets",
+  {
+    id: text().primaryKey(),
+    planId: text().notNull(),
+    role: text().$type<AssetRole | "stream">().notNull(),
+    nameSuffix: text().notNull(),
+    filename: text().notNull(),
+    /** As in `versions`. The prefix is null until the asset is made, and the entry is known earlier only for a folder. */
+    prefix: text().unique(),
+    entry: text().notNull(),
+    /** What the encoder reported when it had made the asset. */
+    output: json<ReportedOutput>(),
+    warnings: json<Warning[]>().notNull(),
+  },
+  (table) => [index("planned_assets_plan").on(table.planId)],
+);
 
 export const webhooks = sqliteTable(
   "webhooks",
@@ -462,6 +525,7 @@ export type Webhook = typeof webhooks.$inferSelect;
 export type Delivery = typeof deliveries.$inferSelect;
 
 export type Publication = typeof publications.$inferSelect;
+export type PlannedAsset = typeof plannedAssets.$inferSelect;
 
 /** A value of type `T`, encrypted for storage. */
 export type Sealed<T> = string & { readonly holds?: T };

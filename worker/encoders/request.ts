@@ -1,4 +1,5 @@
 import { MIB } from "../../container/contract/limits.ts";
+import { inputsOf, type Operation } from "../../container/contract/operations/index.ts";
 import { type EncodeRequest, PROTOCOL_VERSION, type RequestInput } from "../../container/contract/protocol/protocol.ts";
 import type { Version } from "../db/schema.ts";
 import { type Config, encoderCount } from "../platform/config.ts";
@@ -15,9 +16,24 @@ export type PreparedRequest = {
   versionIds: Record<string, string>;
   /** The only folder that a chunk encoder may write in. */
   chunkFolder?: string;
+  /** The publish plans that the attempt works on, by the position of their task. */
+  planIds?: Record<number, string>;
+  /** The attempt is not a job's, but may store outputs as if it were. */
+  storesOutputs?: boolean;
 };
 
 export const asInput = (fileId: string, { sizeBytes, info }: Version): RequestInput => ({ fileId, sizeBytes, info });
+
+/**
+ * Those of the versions, keyed by file id, that the operations read besides their own file. Every encoder of a job gets
+ * them in the same order, which its source analysis depends on.
+ */
+export function asInputs(read: Map<string, Version>, operations: Operation[]): RequestInput[] {
+  return [...new Set(inputsOf(operations))].flatMap((fileId) => {
+    const version = read.get(fileId);
+    return version ? [asInput(fileId, version)] : [];
+  });
+}
 
 /** The fields that every encode request takes from the deployment's settings. */
 export const settingsOf = (config: Config) => ({

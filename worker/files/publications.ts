@@ -1,9 +1,22 @@
-import { and, type Column, eq, inArray, or, type SQL, sql } from "drizzle-orm";
+import { and, type Column, eq, inArray, isNull, notExists, or, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
-import { type Database, isOneOf, type Statement } from "../db/database.ts";
+import type { MediaInfo } from "../../container/contract/media.ts";
+import { commit, type Database, isOneOf, newId, type Statement } from "../db/database.ts";
 import { cancelStatement } from "../db/job-status.ts";
-import { files, type Job, type JobOutput, jobs, type Publication, publications, versions } from "../db/schema.ts";
+import {
+  files,
+  type Job,
+  jobs,
+  type PlannedAsset,
+  type Publication,
+  type PublishedAsset,
+  plannedAssets,
+  publications,
+  publishPlans,
+  versions,
+} from "../db/schema.ts";
 import { dropVersions } from "../storage/cleanup.ts";
+import { dropPlans, isUncommitted } from "./publish-plans.ts";
 
 // A publication is what a `publish` job makes of a file: a stream, an MP4, a poster and other assets. Its id stays the
 // same when the file is published again. Earlier assets stay reachable while the publication is public, because their
@@ -12,38 +25,92 @@ import { dropVersions } from "../storage/cleanup.ts";
 // Each asset is also listed as a file, but the publication owns the asset's bytes. So a publication lives exactly as
 // long as the file that was published, whatever happens to the assets' own files.
 
-type VideoFacts = Pick<Publication, "width" | "height" | "durationSeconds">;
+export const isFolderRole = (role: PlannedAsset["role"]) => role === "stream" || role === "storyboard";
 
+export function asPublished({ id, role, filename, entry }: PlannedAsset): PublishedAsset {
+  return { versionId: id, role, filename, entry, isFolder: isFolderRole(role) };
+}
+
+/** Audio has a frame size of 0 by 0. */
 export function publishStatement(
   db: Database,
   job: Job,
-  id: string,
-  assets: JobOutput[],
-  video: VideoFacts,
+  stream: { id: string; info: MediaInfo },
+  assets: PublishedAsset[],
 ): Statement {
-  const isPublic = job.tasks.some(({ operation }) => operation.type === "publish" && operation.public);
-  const latest = { ...video, assets, isPublic, publishedAt: new Date() };
+  const { video, durationSeconds } = stream.info;
+  // The job's early publication may have been embedded, or made private. A job of release 0.1.0 has no plan.
+  const ofPlan = (column: Column, otherwise: string | number) =>
+    sql`coalesce((select ${column} from ${publishPlans} where ${publishPlans.id} = ${stream.id}), ${otherwise})`;
+  const wantsPublic = job.tasks.some(({ operation }) => operation.type === "publish" && operation.public);
+  const isPublic = ofPlan(publishPlans.isPublic, Number(wantsPublic));
+  const latest = {
+    width: video?.width ?? 0,
+    height: video?.height ?? 0,
+    durationSeconds,
+    assets,
+    isPublic,
+    publishedAt: new Date(),
+  };
   return db
     .insert(publications)
-    .values({ id, fileId: job.fileId, accountId: job.accountId, ...latest })
+    .values({ id: ofPlan(publishPlans.embedId, newId()), fileId: job.fileId, accountId: job.accountId, ...latest })
     .onConflictDoUpdate({ target: publications.fileId, set: latest });
 }
 
-export async function getPublication(db: Database, accountId: string, fileId: string): Promise<Publication> {
-  const [found] = await db
+/** While a file's first `publish` job runs, its plan stands in for the publication. `jobId` is then that job's. */
+export type FoundPublication = Publication & { jobId?: string | null };
+
+async function findEarlyPublication(db: Database, where: SQL | undefined): Promise<FoundPublication | undefined> {
+  const { id, embedId, fileId, accountId, jobId, isPublic, stream, createdAt } = publishPlans;
+  const isFirst = notExists(
+    db.select({ id: publications.id }).from(publications).where(eq(publications.fileId, fileId)),
+  );
+  const [plan] = await db
+    .select({ planId: id, id: embedId, fileId, accountId, jobId, isPublic, stream, publishedAt: createdAt })
+    .from(publishPlans)
+    .where(and(where, isUncommitted(db), isFirst))
+    .orderBy(createdAt)
+    .limit(1);
+  if (!plan) return undefined;
+  const assets = await db
     .select()
-    .from(publications)
-    .where(and(eq(publications.fileId, fileId), eq(publications.accountId, accountId)));
-  if (!found)
-    throw new KerfError(
-      "VIDEO_002",
-      `File ${fileId} has not been published. Run a job with the publish operation first.`,
-    );
-  return found;
+    .from(plannedAssets)
+    .where(eq(plannedAssets.planId, plan.planId))
+    .orderBy(plannedAssets.nameSuffix);
+  // The job has been committed since the plan was read.
+  if (!assets.some(({ role }) => role === "stream")) return undefined;
+  const [top] = plan.stream.renditions;
+  const size = top?.kind === "video" ? top.size : { width: 0, height: 0 };
+  return { ...plan, ...size, durationSeconds: plan.stream.seconds, assets: assets.map(asPublished) };
+}
+
+/** Finds a publication by its file's id, or by its own, which is in the embed's URL. */
+export async function findPublication(
+  db: Database,
+  by: "fileId" | "id",
+  id: string,
+): Promise<FoundPublication | undefined> {
+  const finished = async () => (await db.select().from(publications).where(eq(publications[by], id)))[0];
+  const isEarly = eq(by === "id" ? publishPlans.embedId : publishPlans.fileId, id);
+  // The job may be committed between the first two reads, and both would then find nothing.
+  return (await finished()) ?? (await findEarlyPublication(db, isEarly)) ?? finished();
+}
+
+export async function getPublication(db: Database, accountId: string, fileId: string): Promise<FoundPublication> {
+  const found = await findPublication(db, "fileId", fileId);
+  if (found?.accountId === accountId) return found;
+  throw new KerfError(
+    "VIDEO_002",
+    `File ${fileId} has not been published. Run a job with the publish operation first.`,
+  );
 }
 
 export async function setPublic(db: Database, publication: Publication, isPublic: boolean): Promise<Publication> {
-  await db.update(publications).set({ isPublic }).where(eq(publications.id, publication.id));
+  await commit(db, [
+    db.update(publications).set({ isPublic }).where(eq(publications.id, publication.id)),
+    db.update(publishPlans).set({ isPublic }).where(eq(publishPlans.embedId, publication.id)),
+  ]);
   return { ...publication, isPublic };
 }
 
@@ -78,6 +145,7 @@ export function dropPublications(db: Database, fileIds: string[]): Statement[] {
   // The conditions read the published versions, so those are deleted last.
   return [
     cancelStatement(db, isAssetFile(jobs.fileId)),
+    ...dropPlans(db, and(isUnpublished(publishPlans.fileId), isNull(publishPlans.jobId))),
     db.delete(files).where(isAssetFile(files.id)),
     db.delete(publications).where(isUnpublished(publications.fileId)),
     ...dropVersions(db, or(isAssetFile(versions.fileId), isUnpublished(versions.publishedFor))),

@@ -1,60 +1,30 @@
 import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { z } from "zod";
-import { MIB } from "../../container/contract/limits.ts";
-import {
-  type CoordinatorMessage,
-  type CoordinatorReply,
-  coordinatorMessageSchema,
-} from "../../container/contract/protocol/chunks.ts";
+import { coordinatorMessageSchema } from "../../container/contract/protocol/chunks.ts";
 import {
   attemptPath,
   OUTPUT_PART_BYTES,
-  objectName,
-  type Playable,
-  type Progress,
   playableSchema,
   progressSchema,
-  type Report,
   reportSchema,
   storedPartSchema,
 } from "../../container/contract/protocol/protocol.ts";
-import { parseRange } from "../../container/contract/range.ts";
-import type { Readable } from "../encoders/request.ts";
-import type { Remote } from "../platform/durable-objects.ts";
 import { logError } from "../platform/log.ts";
-import { type Env, servicesOf } from "../platform/services.ts";
+import { servicesOf } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
-import { type Address, parseAddress } from "../scheduler/address.ts";
-import { callChain } from "../scheduler/client.ts";
+import { parseAddress } from "../scheduler/address.ts";
 import { SETTLE_SECONDS, scheduleCleanup } from "../storage/cleanup.ts";
 import { completeMultipart } from "../storage/objects.ts";
+import { callOwnChain, fenced, type Gateway, named, read, reportLimit, sizedBody } from "./context.ts";
+import { publishRoutes } from "./publish.ts";
 
 // The gateway is all that an encoder can reach. The token in the path is the encoder's only credential, and it works
 // only while its attempt is the chain's current one. It lets the encoder read the attempt's inputs, write under the
 // attempt's prefix, and report. A coordinator can also queue chunks, and read the chunks that other encoders stored.
+// An attempt that publishes can also add to its own stream's folder.
 
-/** What an attempt may read, and the folders in R2 where it may write its outputs and its chunks. */
-export type Access = { readable: Readable; outputs: string | null; chunks: string | null };
-
-/** The FileChain methods behind the gateway. Null or false means that the token is not the current attempt's. */
-export type GatewayApi = {
-  access(token: string): Access | null;
-  progress(token: string, progress: Progress): Promise<boolean>;
-  playable(token: string, playable: Playable): Promise<boolean>;
-  coordinate(token: string, message: CoordinatorMessage): Promise<CoordinatorReply | null>;
-  chunkPrefix(key: string): string | null;
-  report(token: string, report: Report): Promise<boolean>;
-};
-
-type Gateway = { Bindings: Env; Variables: { chain: Address; token: string; access: Access } };
-
-const callOwnChain = <T>(c: Context<Gateway>, call: (chain: Remote<GatewayApi>) => Promise<T>) =>
-  callChain(c.env, c.var.chain, call);
-
-const MAX_REPORT_BYTES = 4 * MIB;
 const BASE = attemptPath({ chain: ":chain", token: ":token" });
-const fenced = (c: Context) => c.text("This attempt is not the current one", 410);
 const acknowledge = (c: Context, wasCurrent: boolean) => (wasCurrent ? c.body(null, 204) : fenced(c));
 
 export const gateway = new Hono<Gateway>().basePath(BASE);
@@ -73,15 +43,7 @@ gateway.use(async (c, next) => {
   await next();
 });
 
-async function read(c: Context<Gateway>, key: string | null | undefined): Promise<Response> {
-  if (!key) return c.text("That file is not one that this attempt may read", 403);
-  const range = parseRange(c.req.header("range"), Number.MAX_SAFE_INTEGER);
-  if (!range || range === "unsatisfiable") return c.text("Ask for a range", 400);
-  const object = await c.env.BUCKET.get(key, { range });
-  return object ? new Response(object.body, { status: 206 }) : c.text("The file has been deleted", 404);
-}
-
-const named = (c: Context, part: string) => objectName.parse(c.req.param(part));
+gateway.route("/", publishRoutes);
 
 gateway.get("/inputs/:inputId", (c) =>
   read(c, new Map(Object.entries(c.var.access.readable)).get(c.req.param("inputId"))),
@@ -107,13 +69,6 @@ gateway.get(OUTPUT, (c) => read(c, outputKey(c)));
 const multipartOf = (c: Context<Gateway>) =>
   c.env.BUCKET.resumeMultipartUpload(outputKey(c), c.req.query("uploadId") ?? "");
 
-/** R2 needs a stream's length, which a body may have lost on its way from the container. */
-async function sizedBody(c: Context<Gateway>): Promise<ReadableStream | ArrayBuffer> {
-  const { body, headers } = c.req.raw;
-  return body && headers.has("content-length")
-    ? body.pipeThrough(new FixedLengthStream(Number(headers.get("content-length"))))
-    : c.req.arrayBuffer();
-}
 const partLimit = bodyLimit({ maxSize: OUTPUT_PART_BYTES });
 
 gateway.put(OUTPUT, partLimit, async (c) => {
@@ -131,8 +86,6 @@ gateway.post(`${OUTPUT}/start`, async (c) => {
 gateway.put(`${OUTPUT}/parts/:number`, partLimit, async (c) =>
   c.json(await multipartOf(c).uploadPart(Number(c.req.param("number")), await sizedBody(c))),
 );
-
-const reportLimit = bodyLimit({ maxSize: MAX_REPORT_BYTES });
 
 gateway.post(`${OUTPUT}/complete`, reportLimit, async (c) => {
   const parts = z.array(storedPartSchema).parse(await c.req.json());

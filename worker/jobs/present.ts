@@ -47,6 +47,12 @@ const compressionOf = (job: Job) =>
   job.tasks.map((task) => task.operation).findLast((operation) => operation.type === "compress");
 
 async function playbackUrlOf(config: Config, origin: string, job: Job): Promise<string | null> {
+  if (job.status === "processing" && job.liveStream) {
+    // The link lasts long enough to watch the whole video.
+    const { versionId, seconds } = job.liveStream;
+    const stream = { versionId, filename: "", entry: MASTER_PLAYLIST, isFolder: true };
+    return (await linkTo(config, origin, stream, config.KERF_URL_TTL_SECONDS + seconds)).download_url;
+  }
   if (job.status === "processing")
     return job.livePrefix && liveLink(config, origin, chainName(chainOf(job)), job.livePrefix);
   const stream = job.outputs.find(({ type }) => type === "hls" || type === "dash");

@@ -37,6 +37,7 @@ const NOT_STARTED = {
   attempts: 0,
   error: null,
   livePrefix: null,
+  liveStream: null,
   inputVersion: null,
   inputBytes: null,
   bytesRead: null,

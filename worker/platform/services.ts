@@ -9,6 +9,7 @@ export type Env = {
   FILE_CHAIN: DurableObjectNamespace;
   ENCODER_POOL: DurableObjectNamespace;
   ENCODER: DurableObjectNamespace;
+  PUBLISH_QUEUE: DurableObjectNamespace;
   METER: DurableObjectNamespace;
   COURIER: DurableObjectNamespace;
   CLEANER: DurableObjectNamespace;

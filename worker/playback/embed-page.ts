@@ -14,15 +14,21 @@ const SHORTEST_STREAM_SECONDS = 0.5;
 /** The page plays the MP4 without any script. Its script switches to the HLS stream. */
 export function embedPage(playback: Playback) {
   const hlsUrl = playback.duration_seconds < SHORTEST_STREAM_SECONDS ? "" : playback.hls_url;
+  const { name } = playback.json_ld;
+  const attributes = html`controls preload="none" aria-label="${name}" src="${playback.mp4_url}" data-hls="${hlsUrl}"`;
+  const player =
+    playback.width === 0
+      ? html`<audio ${attributes}></audio>`
+      : html`<video ${attributes} playsinline poster="${playback.poster_url}"></video>`;
   return html`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${playback.json_ld.name}</title>
+<title>${name}</title>
 <link rel="icon" href="/assets/icon.svg">
 <link rel="stylesheet" href="/assets/embed.css">
 ${raw(playback.json_ld_html)}
-<video controls playsinline preload="none" aria-label="${playback.json_ld.name}" poster="${playback.poster_url}" src="${playback.mp4_url}" data-hls="${hlsUrl}"></video>
+${player}
 <script type="module" src="/assets/embed.js"></script>
 </html>`;
 }

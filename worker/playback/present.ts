@@ -1,11 +1,13 @@
 import { html } from "hono/html";
 import { signUrl } from "../accounts/signing.ts";
-import type { JobOutput, Publication } from "../db/schema.ts";
+import type { Publication, PublishedAsset } from "../db/schema.ts";
 import { linkTo } from "../files/links.ts";
 import { urlName, withSuffix } from "../files/names.ts";
 import type { Config } from "../platform/config.ts";
 import { secondsFromNow } from "../platform/time.ts";
 import type { Playback } from "../schemas/playback.ts";
+
+const AUDIO_PLAYER_SIZE = { width: 480, height: 54 };
 
 function isoDuration(totalSeconds: number): string {
   const seconds = Math.max(1, Math.round(totalSeconds));
@@ -30,12 +32,12 @@ export async function presentPlayback(
   lifetimeSeconds = config.KERF_URL_TTL_SECONDS,
 ): Promise<Playback> {
   const { id, isPublic, width, height, assets } = publication;
-  const urlOf = async (asset: JobOutput) =>
+  const urlOf = async (asset: PublishedAsset) =>
     isPublic
       ? `${origin}/public/${asset.versionId}/${asset.isFolder ? asset.entry : urlName(asset.filename)}`
       : (await linkTo(config, origin, asset, lifetimeSeconds)).download_url;
-  const all = (role: JobOutput["role"]) => Promise.all(assets.filter((asset) => asset.role === role).map(urlOf));
-  const one = async (role: JobOutput["role"]) => (await all(role))[0] ?? "";
+  const all = (role: PublishedAsset["role"]) => Promise.all(assets.filter((asset) => asset.role === role).map(urlOf));
+  const one = async (role: PublishedAsset["role"]) => (await all(role))[0] ?? "";
   const expiresAt = secondsFromNow(lifetimeSeconds);
   const embedUrl = isPublic ? `${origin}/embed/${id}` : await signUrl(config, origin, `/embed/${id}`, expiresAt);
   const title = withSuffix(filename, "");
@@ -44,20 +46,20 @@ export async function presentPlayback(
     await one("mp4"),
     isoDuration(publication.durationSeconds),
   ];
-  const style = `border:0;max-width:100%;height:auto;aspect-ratio:${width}/${height}`;
-  const embedHtml = html`<iframe src="${embedUrl}" title="${title}" width="${width}" height="${height}" style="${style}" allow="fullscreen; picture-in-picture" loading="lazy"></iframe>`;
+  const isAudio = width === 0;
+  const frame = isAudio ? AUDIO_PLAYER_SIZE : { width, height };
+  const style = `border:0;max-width:100%${isAudio ? "" : `;height:auto;aspect-ratio:${width}/${height}`}`;
+  const embedHtml = html`<iframe src="${embedUrl}" title="${title}" width="${frame.width}" height="${frame.height}" style="${style}" allow="fullscreen; picture-in-picture" loading="lazy"></iframe>`;
   const described = {
     "@context": "https://schema.org",
-    "@type": "VideoObject",
+    "@type": isAudio ? "AudioObject" : "VideoObject",
     name: title,
     description: title,
-    thumbnailUrl: [posterUrl],
     uploadDate: publication.publishedAt.toISOString(),
     duration,
     contentUrl: mp4Url,
     embedUrl,
-    width,
-    height,
+    ...(!isAudio && { thumbnailUrl: [posterUrl], width, height }),
   };
   return {
     file_id: publication.fileId,

@@ -18,12 +18,14 @@ import {
   jobs,
   profiles,
   publications,
+  publishPlans,
   uploads,
   validations,
   versions,
   webhooks,
   workflows,
 } from "../db/schema.ts";
+import { dropPlans } from "../files/publish-plans.ts";
 import { dropUploads } from "../files/uploads.ts";
 import { filesWithWork } from "../jobs/queue.ts";
 import type { Services } from "../platform/services.ts";
@@ -44,6 +46,7 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
   await commit(db, [
     db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
     ...dropUploads(db, isTheirs(uploads.accountId)),
+    ...dropPlans(db, isTheirs(publishPlans.accountId)),
     ...dropVersions(db, isTheirs(versions.accountId)),
     ...[
       files,

@@ -1,8 +1,9 @@
-import { and, type Column, not, or, sql } from "drizzle-orm";
+import { and, type Column, inArray, not, or, sql } from "drizzle-orm";
 import { commit, type Database, isOneOf, type Statement } from "../db/database.ts";
 import { cancelStatement, isActive } from "../db/job-status.ts";
-import { files, jobs, versions } from "../db/schema.ts";
+import { files, jobs, publishPlans, versions } from "../db/schema.ts";
 import { dropPublications, isShownAsset } from "../files/publications.ts";
+import { dropPlans, isPlanInput } from "../files/publish-plans.ts";
 import type { Services } from "../platform/services.ts";
 import { chainOf, fileChain, uniqueChains } from "../scheduler/address.ts";
 import { reconcileChain } from "../scheduler/client.ts";
@@ -22,9 +23,14 @@ export async function familyOf(db: Database, fileId: string): Promise<string[]> 
 /** Deletes the records of files, their versions and their publications, and schedules cleanups for their bytes. */
 export function dropFiles(db: Database, ids: string[]): Statement[] {
   const isTheirs = (column: Column) => isOneOf(column, ids);
+  const isDropped = and(isTheirs(versions.fileId), not(isShownAsset));
+  const isStream = inArray(publishPlans.id, db.select({ id: versions.id }).from(versions).where(isDropped));
   return [
     cancelStatement(db, isTheirs(jobs.fileId)),
-    ...dropVersions(db, and(isTheirs(versions.fileId), not(isShownAsset))),
+    ...dropPlans(db, or(isTheirs(publishPlans.fileId), isStream)),
+    // Another file's on-demand publication may still need a version. It then expires as a replaced version does.
+    db.update(versions).set({ replacedAt: new Date() }).where(and(isDropped, isPlanInput)),
+    ...dropVersions(db, and(isDropped, not(isPlanInput))),
     db.delete(files).where(isTheirs(files.id)),
     ...dropPublications(db, ids),
   ];

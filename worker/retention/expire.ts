@@ -20,6 +20,7 @@ import {
   webhooks,
   workflows,
 } from "../db/schema.ts";
+import { isPlanInput } from "../files/publish-plans.ts";
 import { fileExists } from "../files/records.ts";
 import { dropUploads } from "../files/uploads.ts";
 import type { Services } from "../platform/services.ts";
@@ -123,6 +124,7 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
         lte(versions.replacedAt, ago(config.KERF_VERSION_TTL_SECONDS)),
         // A publication still shows an asset after the asset's own file has been replaced.
         isNull(versions.publishedFor),
+        not(isPlanInput),
       ),
     ),
     // The record of a failed fetch is kept for a day, so that its job can be retried.

@@ -1,5 +1,6 @@
 import { newId } from "../db/database.ts";
 import type { Job } from "../db/schema.ts";
+import { VIEWER_LANES, type ViewerLane } from "./leases.ts";
 
 /** Identifies one FileChain, and says which kind of work it runs. */
 export type Address =
@@ -10,10 +11,20 @@ export type Address =
   /** One quality score or one inspection. */
   | { kind: "analysis"; analysisId: string }
   /** The chunks of a split encode, one at a time. `slot` tells a coordinator's chunk encoders apart. */
-  | { kind: "chunk"; coordinator: Address; slot: number };
+  | { kind: "chunk"; coordinator: Address; slot: number }
+  | ViewerAddress;
+
+/** What the viewers of one publish plan are waiting for, in one lane. `slot` tells that lane's chains apart. */
+export type ViewerAddress = { kind: "viewer"; planId: string; lane: ViewerLane; slot: number };
 
 export const fileChain = (fileId: string): Address => ({ kind: "file", fileId });
 export const analysisChain = (analysisId: string): Address => ({ kind: "analysis", analysisId });
+export const viewerChain = (planId: string, lane: ViewerLane, slot: number): Address => ({
+  kind: "viewer",
+  planId,
+  lane,
+  slot,
+});
 
 /** The chain that runs a job. */
 export const chainOf = ({ id, fileId, step }: Pick<Job, "id" | "fileId" | "step">): Address =>
@@ -36,12 +47,17 @@ export function chainName(address: Address): string {
       return address.analysisId;
     case "chunk":
       return `help${address.slot}-${chainName(address.coordinator)}`;
+    case "viewer":
+      return `viewer${address.slot}-${address.lane}-${address.planId}`;
   }
 }
 
 export function parseAddress(name: string): Address {
   const [, slot, coordinator] = /^help(\d+)-(.+)$/.exec(name) ?? [];
   if (coordinator) return { kind: "chunk", coordinator: parseAddress(coordinator), slot: Number(slot) };
+  const [, viewerSlot, laneName, planId] = /^viewer(\d+)-(\w+)-(.+)$/.exec(name) ?? [];
+  const lane = VIEWER_LANES.find((each) => each === laneName);
+  if (lane && planId) return viewerChain(planId, lane, Number(viewerSlot));
   const [, jobId] = /^job-(.+)$/.exec(name) ?? [];
   if (jobId) return { kind: "step", jobId };
   return /^(score|inspection)-/.test(name) ? analysisChain(name) : fileChain(name);

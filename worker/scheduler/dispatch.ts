@@ -72,7 +72,7 @@ export function openDispatch(services: Services, name: () => string) {
       if (lane === "transfer") return transfer?.stop.abort();
       if (!attempt) return;
       await stopRequest(services, attempt.encoder, attempt.token);
-      if (job) await removeOutputs(attempt.token);
+      if (job || attempt.storesOutputs) await removeOutputs(attempt.token);
     },
 
     removeOutputs,

@@ -2,6 +2,13 @@
 export const CHUNK_LANE = "piece";
 
 /**
+ * The lanes in which a publication's parts are made for viewers: segments, images and subtitles, and the MP4. They share
+ * no lease with jobs or with each other, so a viewer never waits for a long encode, and never keeps a job waiting.
+ */
+export const VIEWER_LANES = ["segment", "asset", "mp4"] as const;
+export type ViewerLane = (typeof VIEWER_LANES)[number];
+
+/**
  * The pool's queues, in the order in which they are served. An encoder can take a lease in a lane only if it holds none
  * in the lanes that the lane `excludes`. So a probe or a thumbnail never waits for a long encode, and a chunk gets an
  * encoder only when no job wants it. An account's leases in a lane's `peers` count together, towards its limit and its
@@ -9,6 +16,9 @@ export const CHUNK_LANE = "piece";
  * Transfers use no encoder. They queue here so that their buffers fit in the Worker's memory.
  */
 const LANES = {
+  segment: { excludes: ["segment"], peers: ["segment"] },
+  asset: { excludes: ["asset"], peers: ["asset"] },
+  mp4: { excludes: ["mp4"], peers: ["mp4"] },
   probe: { excludes: ["probe"], peers: ["probe"] },
   quick: { excludes: ["quick"], peers: ["quick", "job"] },
   job: { excludes: ["job", CHUNK_LANE], peers: ["quick", "job"] },

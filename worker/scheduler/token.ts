@@ -8,3 +8,5 @@ export const newToken = () => newId() + newId();
 
 /** The folder in R2 for an attempt's outputs. No other attempt ever writes there. */
 export const attemptPrefix = (token: string) => `${token.slice(0, token.length / 2)}/`;
+
+export const outputPrefix = (token: string, folder: string) => `${attemptPrefix(token)}${folder}/`;

@@ -3,10 +3,14 @@ import type { Version } from "../db/schema.ts";
 // Wrappers that hide the quirks of R2's listings and multipart uploads.
 
 /** The objects under a prefix, a page at a time. A page may be short or empty without being the last. */
-export async function* pagesUnder(bucket: R2Bucket, prefix: string): AsyncGenerator<R2Object[]> {
+export async function* pagesUnder(
+  bucket: R2Bucket,
+  prefix: string,
+  include?: "customMetadata"[],
+): AsyncGenerator<R2Object[]> {
   let cursor: string | undefined;
   do {
-    const page = await bucket.list({ prefix, cursor });
+    const page = await bucket.list({ prefix, cursor, include });
     if (page.objects.length > 0) yield page.objects;
     cursor = page.truncated ? page.cursor : undefined;
   } while (cursor);

@@ -1,12 +1,12 @@
 import { and, eq } from "drizzle-orm";
 import type { Failure } from "../../container/contract/errors.ts";
 import { spend } from "../accounts/quota.ts";
-import { commitIf, insertAll, newId, type Statement } from "../db/database.ts";
+import { commitIf, insertAll, type Statement } from "../db/database.ts";
 import { isActive, isClaimed, jobExists } from "../db/job-status.ts";
 import { analyses, files, type Job, type JobOutput, jobs, versions } from "../db/schema.ts";
 import { expiryOf, firstRows } from "../files/add.ts";
 import { pointAt, stillPointsAt } from "../files/manage.ts";
-import { publishStatement } from "../files/publications.ts";
+import { asPublished, publishStatement } from "../files/publications.ts";
 import type { StoredFile } from "../files/records.ts";
 import { afterEnding } from "../jobs/held-jobs.ts";
 import { newScore } from "../jobs/score.ts";
@@ -18,6 +18,7 @@ import { wakeChain } from "../scheduler/client.ts";
 import { forgetCachedAssets } from "../storage/edge-cache.ts";
 import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
 import { type JobResult, listOutputs, type StoredOutputs, versionsOf } from "./outputs.ts";
+import { endPlans, plannedAssetsOf } from "./plan-statements.ts";
 
 function outputStatements(services: Services, job: Job, source: StoredFile, result: JobResult, made: StoredOutputs) {
   const { db } = services;
@@ -46,26 +47,29 @@ function outputStatements(services: Services, job: Job, source: StoredFile, resu
     ...(next ? [db.insert(versions).values(next), ...pointAt(db, source.file, next)] : []),
   ];
   const listed = listOutputs(made).map(({ prefix, ...output }, index) => ({ ...output, ...result.places?.[index] }));
-  return { statements: [...statements, ...posterAndPublicationStatements(services, job, made, listed)], listed };
+  return { statements, listed };
 }
 
 /** Records the file's latest poster and preview, which lists show, and the publication that a `publish` made. */
-function posterAndPublicationStatements(
+async function posterAndPublicationStatements(
   { db }: Services,
   job: Job,
   made: StoredOutputs,
   listed: JobOutput[],
-): Statement[] {
+): Promise<Statement[]> {
   const withRole = (role: JobOutput["role"]) => listed.find((output) => output.role === role);
   const images = { poster: withRole("poster") ?? withRole("thumbnail"), preview: withRole("preview") };
   const assets = made.filter(({ version }) => version.publishedFor);
-  const { video, durationSeconds = 0 } = assets.find(({ output }) => output.role === "stream")?.output.info ?? {};
+  const stream = assets.find(({ output }) => output.role === "stream");
   const published = listed.filter((output) => assets.some(({ version }) => version.id === output.versionId));
+  const versionIds = made.map(({ version }) => version.id);
+  const planned = stream ? await plannedAssetsOf(db, job) : [];
+  const unmade = planned.filter(({ id, isOnDemand }) => isOnDemand && !versionIds.includes(id));
   return [
     ...(images.poster || images.preview ? [db.update(files).set(images).where(eq(files.id, job.fileId))] : []),
-    ...(video
-      ? [publishStatement(db, job, newId(), published, { width: video.width, height: video.height, durationSeconds })]
-      : []),
+    // The publication takes its id and its setting from the plan, so it is written before the plan is deleted.
+    ...(stream ? [publishStatement(db, job, stream.version, [...published, ...unmade.map(asPublished)])] : []),
+    ...endPlans(db, job, versionIds, unmade),
   ];
 }
 
@@ -129,6 +133,7 @@ export async function finishJob(
   };
   const isCommitted = await commitIf(db, and(jobExists(db, isClaimed(job)), stillPointsAt(db, source.file)), [
     ...statements,
+    ...(await posterAndPublicationStatements(services, job, made, listed)),
     ...(score ? [db.insert(analyses).values(score)] : []),
     db.update(jobs).set(changes).where(eq(jobs.id, job.id)),
     ...(error && !job.step ? [unreachableStatement(services, job, error, now)] : []),

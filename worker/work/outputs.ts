@@ -1,3 +1,4 @@
+import pLimit from "p-limit";
 import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
@@ -11,14 +12,14 @@ import { newId } from "../db/database.ts";
 import type { Job, JobOutput } from "../db/schema.ts";
 import type { NewVersion } from "../files/add.ts";
 import { withSuffix } from "../files/names.ts";
+import { planIdsOf } from "../files/publish-plans.ts";
 import type { StoredFile } from "../files/records.ts";
 import { isCompression } from "../jobs/score.ts";
-import type { Services } from "../platform/services.ts";
-import { attemptPrefix } from "../scheduler/token.ts";
+import { CALLS_AT_ONCE, type Services } from "../platform/services.ts";
+import { outputPrefix } from "../scheduler/token.ts";
 import { objectsUnder } from "../storage/objects.ts";
 import type { Place } from "../transfers/export.ts";
-
-export const outputPrefix = (token: string, folder: string) => `${attemptPrefix(token)}${folder}/`;
+import { plannedAssetsOf } from "./plan-statements.ts";
 
 /** The result of a job's last attempt. `token` is null when the job failed without a report from its encoder. */
 export type JobResult = Omit<JobReport, "outcome"> & {
@@ -44,16 +45,23 @@ export function failedWith(error: Failure, job: Job, lastStates: TaskState[] | u
 }
 
 /** The file versions for a result's outputs. Encoders are not trusted, so this throws if an output is not in R2. */
-export async function versionsOf({ bucket }: Services, job: Job, source: StoredFile, result: JobResult) {
-  const { token, outputs, error } = result;
+export async function versionsOf({ db, bucket }: Services, job: Job, source: StoredFile, result: JobResult) {
+  const { token, error } = result;
+  const [planIds, planned] = [planIdsOf(job), await plannedAssetsOf(db, job)];
+  const plannedAs = ({ publishTask = -1, nameSuffix }: ReportedOutput) =>
+    planned.find((asset) => asset.planId === planIds[publishTask] && asset.nameSuffix === nameSuffix);
+  const prefixOf = (output: ReportedOutput) => plannedAs(output)?.prefix ?? outputPrefix(token ?? "", output.folder);
+  // An on-demand stream is of no use without its publication, which a failed job does not make.
+  const outputs = result.outputs.filter((output) => !(error && plannedAs(output)?.isOnDemand));
   // A job that failed part-way leaves its file as it was. The outputs of its earlier steps become new files.
   const mayReplace = (output: ReportedOutput) =>
     output.transformed || (job.mode === "replace_main" && !isFolderType(output.type));
   const replacement = job.mode !== "new" && !error ? outputs.slice(0, 1).find(mayReplace) : undefined;
-  const stored = token && outputs.length > 0 ? await objectsUnder(bucket, attemptPrefix(token)) : [];
+  const roots = new Set(outputs.map((output) => `${prefixOf(output).split("/")[0]}/`));
+  const stored = (await pLimit(CALLS_AT_ONCE).map(roots, (root) => objectsUnder(bucket, root))).flat();
   return outputs.map((output) => {
     const { info, entry, transformed } = output;
-    const prefix = outputPrefix(token ?? "", output.folder);
+    const prefix = prefixOf(output);
     const objects = stored.filter(({ key }) => key.startsWith(prefix));
     const object = objects.find(({ key }) => key === prefix + entry);
     if (!object) throw new KerfError("PROC_008", "The encoder reported a result that it had not stored.");
@@ -61,7 +69,7 @@ export async function versionsOf({ bucket }: Services, job: Job, source: StoredF
     const isFolder = isFolderType(output.type);
     const sizeBytes = sumOf(isFolder ? objects : [object], (part) => part.sizeBytes);
     const version = {
-      id: newId(),
+      id: plannedAs(output)?.id ?? newId(),
       accountId: job.accountId,
       jobId: job.id,
       prefix,

@@ -4,7 +4,7 @@ import { isClaimed } from "../db/job-status.ts";
 import { jobs } from "../db/schema.ts";
 import type { Attempt, Claim } from "../scheduler/claim.ts";
 import type { LiveStatus } from "../scheduler/live.ts";
-import { outputPrefix } from "./outputs.ts";
+import { outputPrefix } from "../scheduler/token.ts";
 
 /** D1 is single-threaded, so progress is written only this often. A request for one job reads it from the chain. */
 const PROGRESS_WRITE_MS = 5000;
@@ -69,7 +69,10 @@ export function trackProgress(db: Database, live: LiveStatus, kv: SyncKvStorage)
     playlist: (prefix: string, name: string): string | null =>
       Array.from(kv.list<string>({ prefix: playlistKey(prefix, name) }), ([, text]) => text).join("") || null,
 
-    /** When the attempt last added segments to a package, or 0. Its timeout counts from then. */
+    /** Notes that publishing has got further. */
+    grew: () => kv.put(GREW_AT, Date.now()),
+
+    /** When the attempt last added to a package or a publication, or 0. Its timeout counts from then. */
     grewAtMs: () => kv.get<number>(GREW_AT) ?? 0,
 
     /** Forgets a lost attempt's progress, and stops offering its unfinished package for playback. */

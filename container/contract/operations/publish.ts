@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { audioChoiceFields, checkAudioChoice } from "../audio-choice.ts";
-import { defineOperation, needVideo, operationSchema } from "../operation.ts";
+import { defineOperation, needFrameSize, needVideoOrAudio, operationSchema } from "../operation.ts";
 
 export const publish = defineOperation({
   schema: operationSchema(
@@ -8,13 +8,19 @@ export const publish = defineOperation({
     "Make everything that a web page needs: HLS, an MP4, a poster, thumbnails, a preview and a storyboard",
     {
       public: z.boolean().default(false).describe("Give URLs that do not expire"),
+      on_demand: z
+        .boolean()
+        .optional()
+        .describe("Finish within seconds, and encode the rest only when someone asks for it"),
       ...audioChoiceFields,
     },
   ),
   role: "extract",
   replacesVideo: true,
+  isQuick: ({ on_demand }) => Boolean(on_demand),
   yields(operation, media) {
-    needVideo(media);
+    needVideoOrAudio(media);
+    if (media.frameSize) needFrameSize(media);
     checkAudioChoice(operation, media.audioStreams);
     return media;
   },

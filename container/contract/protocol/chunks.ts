@@ -17,7 +17,7 @@ const text = z.string().max(256 * KIB);
  * What a chunk encoder needs besides the job's request. `answers` is the source analysis, as split/shared-analysis.ts
  * packs it. The FFmpeg versions must match, because chunks from different builds might not join.
  */
-const sharedAnalysisSchema = z.object({
+export const sharedAnalysisSchema = z.object({
   ffmpegVersion: z.string().max(200),
   answers: z.string().max(MAX_ANALYSIS_LENGTH),
 });

@@ -6,7 +6,7 @@ import { mediaInfoSchema } from "../media.ts";
 import { metricsSchema } from "../metrics.ts";
 import { anyOperation } from "../operations/index.ts";
 import { warningSchema } from "../warnings.ts";
-import { chunkOutcomeSchema, chunkRequestSchema } from "./chunks.ts";
+import { chunkOutcomeSchema, chunkRequestSchema, sharedAnalysisSchema } from "./chunks.ts";
 
 /**
  * Raise this when a request may hold something that the previous encoder would not understand. During a deploy the old
@@ -71,6 +71,8 @@ export const encodeRequestSchema = z.object({
     .optional(),
   /** Set for a chunk encoder, which encodes only this chunk of the job or the score. */
   chunk: chunkRequestSchema.optional(),
+  /** Set if the job is not to be run. The encoder makes only what a viewer is waiting for, of this `publish` task. */
+  forViewer: z.object({ task: z.int(), sharedAnalysis: sharedAnalysisSchema }).optional(),
 });
 export type EncodeRequest = z.infer<typeof encodeRequestSchema>;
 
@@ -105,7 +107,7 @@ export type OutputType = z.infer<typeof outputTypeSchema>;
 export const isFolderType = (type: string) => type === "storyboard" || type === "hls" || type === "dash";
 export const methodSchema = z.enum(["encoded", "copied", "smart_cut"]);
 
-const outputSchema = z.object({
+export const outputSchema = z.object({
   type: outputTypeSchema,
   /** True for the transformed video, false for an extract. */
   transformed: z.boolean(),
@@ -119,6 +121,8 @@ const outputSchema = z.object({
   role: z.enum(["stream", "mp4", "poster", "thumbnail", "preview", "storyboard"]).optional(),
   /** The output is part of the file's publication. */
   published: z.boolean().optional(),
+  /** The position of the `publish` task whose plan has this output. Another attempt may have stored it. */
+  publishTask: z.int().optional(),
   /** Appended to the source's name to name the output, such as "_thumbnail_03.jpg". */
   nameSuffix: z.string().regex(/^\w{0,40}\.[a-z0-9]{1,5}$/),
   method: methodSchema.optional(),
@@ -144,6 +148,7 @@ export const reportSchema = z.discriminatedUnion("outcome", [
   z.object({ outcome: z.literal("scored"), metrics: metricsSchema }),
   z.object({ outcome: z.literal("inspected"), inspection: inspectionSchema }),
   z.object({ outcome: z.literal("chunk_ended"), chunkOutcome: chunkOutcomeSchema }),
+  z.object({ outcome: z.literal("viewer_served") }),
   /** Nothing could be done, and trying again would not help. */
   z.object({ outcome: z.literal("refused"), error: failureSchema }),
   /** The encoder or its connection failed. Another attempt may succeed. */

@@ -1,7 +1,8 @@
 import { asNumber } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { MASTER_PLAYLIST } from "../../contract/protocol/protocol.ts";
-import { MPD, type Rendition, TS_START_SECONDS } from "../../package/layout.ts";
+import { subtitleName } from "../../contract/protocol/publishing.ts";
+import { MPD, type Rendition, TS_START_SECONDS, timestampMap } from "../../package/layout.ts";
 import { toWebVtt } from "../../subtitles/write.ts";
 import {
   type Command,
@@ -11,28 +12,27 @@ import {
   newPlan,
   type TrackOrigin,
 } from "../command/ffmpeg-plan.ts";
-import { originOf } from "../edit/audio-tracks.ts";
-import { audioClipsOf, durationOf, type Edit, readSubtitles } from "../edit/edit.ts";
+import { durationOf, type Edit, readSubtitles } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
-import { audioShape, encodeAudio, stagesBefore } from "../render/audio.ts";
+import { encodeAudio, stagesBefore } from "../render/audio.ts";
 import { constantRateChunks } from "../render/chunks.ts";
 import {
+  audioRenditionsOf,
   decoderThreadArguments,
   encodeRenditions,
+  expectedInPackage,
   type Ladder,
   planLadder,
   type VideoRendition,
 } from "../render/ladder.ts";
-import { audioTagsOf } from "../render/metadata.ts";
 import { videoWarnings } from "../render/normalize.ts";
-import { videoOriginOf } from "../render/side-data.ts";
+import { captionsOf } from "../render/side-data.ts";
 import type { StepPlan } from "../render/step-plan.ts";
 import type { PlanContext } from "./planner.ts";
 
 type Package = OperationOf<"package">;
 type Track = { rendition: Rendition; args: string[] };
 
-const AUDIO_BITS_PER_CHANNEL = 64_000;
 const TRACK_COST = 0.3;
 const JOIN_COST = 1 / 30;
 
@@ -57,8 +57,6 @@ function segmenter({ segment_type }: Package, name: string, seconds: number): st
   ];
 }
 
-const captionsOf = ({ clips }: Edit) => [...new Set(clips.flatMap(({ source }) => source?.info.video?.captions ?? []))];
-
 /** `videoArgs` has, for each video rendition, the output options that produce its stream. */
 function tracksOf(command: Command, edit: Edit, ladder: Ladder, videoArgs: string[][]): Track[] {
   const { operation, renditions, segmentFrames, rate } = ladder;
@@ -72,19 +70,16 @@ function tracksOf(command: Command, edit: Edit, ladder: Ladder, videoArgs: strin
       ...segmenter(operation, name, segmentSeconds / 2),
     ],
   }));
-  const channels = operation.channels ?? Math.min(2, audioShape(audioClipsOf(edit), { codec: "aac" }).channels);
-  const { audio_bitrate: bitrate = channels * AUDIO_BITS_PER_CHANNEL, sample_rate: sampleRate = 48000 } = operation;
-  const audio = edit.audioTracks.map((track) =>
-    encodeAudio(command, track, { codec: "aac", channels, bitrate, sampleRate }),
-  );
-  command.plan.stages.push(...stagesBefore(audio));
-  const audioTracks = audioTagsOf(edit.audioTracks).map((tags, index): Track => {
-    const name = index === 0 ? "audio" : `audio${index}`;
-    return {
-      rendition: { name, codec: "aac", channels, sampleRate, estimatedBitrate: bitrate, tags },
-      args: [...(audio[index]?.args ?? []), ...segmenter(operation, name, segmentSeconds)],
-    };
+  const audioRenditions = audioRenditionsOf(edit, operation);
+  const audio = edit.audioTracks.map((track, index) => {
+    const { channels, sampleRate, estimatedBitrate: bitrate } = audioRenditions[index] ?? {};
+    return encodeAudio(command, track, { codec: "aac", channels, bitrate, sampleRate });
   });
+  command.plan.stages.push(...stagesBefore(audio));
+  const audioTracks = audioRenditions.map((rendition, index) => ({
+    rendition,
+    args: [...(audio[index]?.args ?? []), ...segmenter(operation, rendition.name, segmentSeconds)],
+  }));
   return [...tracks, ...audioTracks];
 }
 
@@ -94,9 +89,8 @@ function* addSubtitles(
   edit: Edit,
   { segment_type }: Package,
 ): Planning<(TrackOrigin & { name: string })[]> {
-  const clock = `X-TIMESTAMP-MAP=MPEGTS:${segment_type === "ts" ? TS_START_SECONDS * 90_000 : 0},LOCAL:00:00:00.000`;
-  const tracks = (yield* readSubtitles(edit)).map((track) => ({ ...track, name: `text${track.index}` }));
-  for (const { name, cues } of tracks) plan.files[`${name}.vtt`] = toWebVtt(cues, clock);
+  const tracks = (yield* readSubtitles(edit)).map((track) => ({ ...track, name: subtitleName(track.index) }));
+  for (const { name, cues } of tracks) plan.files[`${name}.vtt`] = toWebVtt(cues, timestampMap(segment_type));
   return tracks.map(({ name, tags, from }) => ({ name, tags, from }));
 }
 
@@ -149,14 +143,7 @@ export function* planPackage(operation: Package, source: Edit, { cores }: PlanCo
     entry: isDash ? MPD : MASTER_PLAYLIST,
     dashEntry: operation.format === "both" ? MPD : undefined,
     nameSuffix: isDash ? ".mpd" : ".m3u8",
-    expected: {
-      frameSize: null,
-      videoOrigin: videoOriginOf(edit),
-      audio: edit.audioTracks.map((track) => ({ ...originOf(track), codec: "aac", seconds })),
-      subtitles,
-      chapters: edit.chapters,
-      contents: edit.contents,
-    },
+    expected: expectedInPackage(edit, subtitles),
     layout: {
       renditions: tracks.map((track) => track.rendition),
       subtitles,

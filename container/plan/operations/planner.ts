@@ -2,7 +2,7 @@ import type { Shape } from "../../contract/media.ts";
 import type { Source } from "../command/input.ts";
 import type { Edit } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
-import type { StepPlan } from "../render/step-plan.ts";
+import type { Publishing, StepPlan } from "../render/step-plan.ts";
 
 export type PlanContext = {
   /** Another file that the operation reads. */
@@ -14,7 +14,7 @@ export type PlanContext = {
 };
 
 /** A transform returns the next edit. An extract returns the plan, or the plans, for its outputs. */
-type Planned = Edit | StepPlan | StepPlan[];
+type Planned = Edit | StepPlan | StepPlan[] | Publishing;
 
 /**
  * Plans one operation. A planner that needs to read the media is a generator, as edit/needs.ts explains. The type is

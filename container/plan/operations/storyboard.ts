@@ -3,6 +3,7 @@ import { contain } from "../../contract/geometry.ts";
 import { needVideo } from "../../contract/operation.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { countAtInterval } from "../../contract/operations/thumbnail.ts";
+import { STORYBOARD_ENTRY } from "../../contract/protocol/publishing.ts";
 import { toWebVtt } from "../../subtitles/write.ts";
 import { type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import { durationOf } from "../edit/edit.ts";
@@ -47,12 +48,12 @@ export const planStoryboard: Planner<OperationOf<"storyboard">, FfmpegPlan> = (o
       parts: [{ text: `sheet${Math.floor(index / perSheet)}.jpg#xywh=${x},${y},${tile.width},${tile.height}` }],
     };
   });
-  plan.files["storyboard.vtt"] = toWebVtt(cues);
+  plan.files[STORYBOARD_ENTRY] = toWebVtt(cues);
   const frameSize = { width: columns * tile.width, height: rows * tile.height };
   plan.outputs.push({
     type: "storyboard",
     transformed: false,
-    entry: "storyboard.vtt",
+    entry: STORYBOARD_ENTRY,
     nameSuffix: "_storyboard.vtt",
     expected: expectedImage(edit, null),
     companions: Array.from({ length: sheetCount }, (_, index) => ({ name: `sheet${index}.jpg`, frameSize })),

@@ -52,6 +52,17 @@ function inOneFormat(
   return `[${command.input(["-protocol_whitelist", "file", "-f", "nut", "-i", name])}:0]`;
 }
 
+/**
+ * Matroska and FLV round timestamps to a millisecond, so after a seek the audio would be a few samples off. In these
+ * codecs every packet has the same length, which gives its exact time.
+ */
+function exactTimes({ info }: Source, span: Span, stream: AudioInfo): string[] {
+  if (!/^(mkv|webm|flv)$/.test(info.format) || !/^(aac|mp2|mp3|ac3|eac3)$/.test(stream.codec)) return [];
+  const start = `(${(stream.startSeconds - span.startSeconds).toFixed(7)})`;
+  const nearest = `${start}+round((T-${start})*SR/NB_SAMPLES)*NB_SAMPLES/SR`;
+  return [`asetpts=if(lt(abs(st(0\\,${nearest})-T)\\,0.002)\\,round(ld(0)/TB)\\,PTS)`];
+}
+
 function streamLabel(
   command: Command,
   source: Source,
@@ -67,6 +78,7 @@ function streamLabel(
     ? inOneFormat(command, span, opening, stream, shape, before)
     : `[${command.input(opening, sharesInput(source))}:${stream.index}]`;
   return command.filter(decoded, [
+    ...(stream.changesFormat ? [] : exactTimes(source, span, stream)),
     "atrim=start=0",
     REMOVE_MIX_LEVELS,
     "aresample=async=1:min_hard_comp=0.02:first_pts=0",

@@ -59,6 +59,12 @@ function rateArguments({ codec, bitrate, compact }: AudioEncoding, { channels }:
   return [`-b:${stream}`, `${chosen}`, ...coder];
 }
 
+/** `position` is the track's place among the audio tracks of its output file. */
+export function audioEncoderArguments(encoding: AudioEncoding, shape: AudioShape, position = 0): string[] {
+  const stream = `a:${position}`;
+  return [`-c:${stream}`, CODECS[encoding.codec].encoder, ...rateArguments(encoding, shape, stream)];
+}
+
 function conversionWarnings(audioClips: AudioClip[], encoding: AudioEncoding, shape: AudioShape): Warning[] {
   return streamsOf(audioClips).flatMap(({ channels, sampleRate }) => {
     const lostChannels = !encoding.channels && shape.channels < channels;
@@ -68,14 +74,13 @@ function conversionWarnings(audioClips: AudioClip[], encoding: AudioEncoding, sh
   });
 }
 
-/** `position` is the track's place among the audio tracks of its output file. */
 export function encodeAudio(command: Command, track: AudioTrack, encoding: AudioEncoding, position = 0): AudioPlan {
   const shape = audioShape(track.clips, encoding);
   const { label, before } = joinAudioClips(command, track.clips, shape);
-  const [seconds, stream] = [totalLength(track.clips), `a:${position}`];
+  const seconds = totalLength(track.clips);
   command.plan.warnings.push(...conversionWarnings(track.clips, encoding, shape));
   return {
-    args: ["-map", label, `-c:${stream}`, CODECS[encoding.codec].encoder, ...rateArguments(encoding, shape, stream)],
+    args: ["-map", label, ...audioEncoderArguments(encoding, shape, position)],
     before,
     cost: seconds * ENCODE_COST,
     expected: { ...originOf(track), codec: encoding.codec, seconds },
@@ -102,7 +107,7 @@ export function copyAudio(command: Command, track: AudioTrack, audio: AudioInfo,
 }
 
 /** Merges the stages that several tracks need before their run. */
-export function stagesBefore(plans: AudioPlan[]): Run[][] {
+export function stagesBefore(plans: Pick<AudioPlan, "before">[]): Run[][] {
   const count = Math.max(0, ...plans.map(({ before }) => before.length));
   return Array.from({ length: count }, (_, stage) => plans.flatMap(({ before }) => before[stage] ?? []));
 }

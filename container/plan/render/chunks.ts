@@ -83,6 +83,15 @@ export function sliceChunk(chunk: Chunk, ranges: [from: number, to: number][]): 
   });
 }
 
+/** The frames in [from, to) of an edit's video at a constant frame rate, as one chunk for each clip that has some. */
+export function chunksInRange(edit: Edit, rate: Ratio, from: number, to: number): Chunk[] {
+  return constantRateChunks(edit, rate).flatMap((whole) => {
+    const first = Math.round(whole.offsetSeconds * asNumber(rate));
+    const range: [number, number] = [Math.max(0, from - first), Math.min(whole.frameCount, to - first)];
+    return range[1] > range[0] ? sliceChunk(whole, [range]) : [];
+  });
+}
+
 /** The chunk's frames after the edit's filters, starting at timestamp 0. */
 export function framesOfChunk(command: Command, edit: Edit, { clip, rate, frameCount }: Chunk): Frames {
   if (rate) return framesAtRate(command, edit, clip, rate, frameCount, "chunk");

@@ -2,12 +2,24 @@ import { atMostResolution, atResolution, evenSize, type Size, sameSize, scaleOf 
 import { asNumber, type Ratio } from "../../contract/media.ts";
 import { rounded, sumOf } from "../../contract/numbers.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { type Command, type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
-import { type Edit, withWarnings } from "../edit/edit.ts";
-import { type Chunk, constantRateChunks, sliceChunk } from "./chunks.ts";
+import type { Rendition } from "../../package/layout.ts";
+import { AUDIO_SAMPLE_RATE } from "../../package/timeline.ts";
+import {
+  type Command,
+  type Expectation,
+  type FfmpegPlan,
+  newCommand,
+  newPlan,
+  type TrackOrigin,
+} from "../command/ffmpeg-plan.ts";
+import { originOf } from "../edit/audio-tracks.ts";
+import { audioClipsOf, durationOf, type Edit, withWarnings } from "../edit/edit.ts";
+import { audioShape } from "./audio.ts";
+import { type Chunk, chunksInRange } from "./chunks.ts";
 import { framesAtRate, timingArguments } from "./encode-clip.ts";
+import { audioTagsOf } from "./metadata.ts";
 import { needsNormalizing, scaleFilter } from "./normalize.ts";
-import { hasCaptions } from "./side-data.ts";
+import { hasCaptions, videoOriginOf } from "./side-data.ts";
 import { sizedTo } from "./stills.ts";
 import { constantRateOf } from "./video.ts";
 import { type Encoding, encoderArguments } from "./video-codec.ts";
@@ -30,6 +42,7 @@ const PEAK_OVER_AVERAGE = 1.2;
 const SHORT_SIDES = [1080, 720, 480, 360];
 /** A lower rendition must be at most this share of the top one's size, or the two would be nearly the same. */
 const MAX_LOWER_RENDITION_RATIO = 0.85;
+const AUDIO_BITS_PER_CHANNEL = 64_000;
 const CEILING_AT_1080P = 6_000_000;
 /** Apple's HLS specification allows no more, and few screens could show more. */
 const MAX_STREAMING_FPS = 60;
@@ -113,17 +126,39 @@ export function planLadder(operation: Package, whole: Edit, cores: number): { ed
     };
     return { name: `v${index}`, size, encoding: { ...settings, ...shared, maxBitrate } };
   });
-  const largest = renditions[0]?.size;
-  const edit =
-    !largest || !source.frameSize || sameSize(largest, evenSize(source.frameSize)) ? source : sizedTo(source, largest);
-  return { edit, ladder: { operation, renditions, rate, segmentFrames, cores } };
+  return { edit: sizedToLargest(source, renditions), ladder: { operation, renditions, rate, segmentFrames, cores } };
 }
+
+/** Scales an edit to the first of these renditions, so that no filter works on more pixels than are needed. */
+export function sizedToLargest(edit: Edit, [largest]: VideoRendition[]): Edit {
+  const isRight = !largest || !edit.frameSize || sameSize(largest.size, evenSize(edit.frameSize));
+  return isRight ? edit : sizedTo(edit, largest.size);
+}
+
+/** One AAC rendition for each of the edit's audio tracks. */
+export function audioRenditionsOf(edit: Edit, operation: Package) {
+  const channels = operation.channels ?? Math.min(2, audioShape(audioClipsOf(edit), { codec: "aac" }).channels);
+  const { audio_bitrate = channels * AUDIO_BITS_PER_CHANNEL, sample_rate: sampleRate = AUDIO_SAMPLE_RATE } = operation;
+  return audioTagsOf(edit.audioTracks).map((tags, index) => {
+    const name = index === 0 ? "audio" : `audio${index}`;
+    return { name, codec: "aac", channels, sampleRate, estimatedBitrate: audio_bitrate, tags } satisfies Rendition;
+  });
+}
+
+export const expectedInPackage = (edit: Edit, subtitles: TrackOrigin[]): Expectation => ({
+  frameSize: null,
+  videoOrigin: videoOriginOf(edit),
+  audio: edit.audioTracks.map((track) => ({ ...originOf(track), codec: "aac", seconds: durationOf(edit) })),
+  subtitles,
+  chapters: edit.chapters,
+  contents: edit.contents,
+});
 
 /** Returns, for each rendition, the options that encode these chunks in order. One decode feeds all the renditions. */
 export function encodeRenditions(
   command: Command,
   edit: Edit,
-  { renditions, rate, cores }: Ladder,
+  { renditions, rate, cores }: Pick<Ladder, "renditions" | "rate" | "cores">,
   chunks: Chunk[],
   extent: "whole" | "chunk",
 ): string[][] {
@@ -156,11 +191,7 @@ export function decoderThreadArguments({ clips: [clip, ...others] }: Edit, { ren
 export function planRenditionChunk(edit: Edit, ladder: Ladder, from: number, to: number): FfmpegPlan {
   const plan = newPlan();
   const command = newCommand(plan);
-  const chunks = constantRateChunks(edit, ladder.rate).flatMap((whole) => {
-    const first = Math.round(whole.offsetSeconds * asNumber(ladder.rate));
-    const range: [number, number] = [Math.max(0, from - first), Math.min(whole.frameCount, to - first)];
-    return range[1] > range[0] ? sliceChunk(whole, [range]) : [];
-  });
+  const chunks = chunksInRange(edit, ladder.rate, from, to);
   const outputs = encodeRenditions(command, edit, ladder, chunks, "chunk").flatMap((args, index) => [
     ...args,
     `${ladder.renditions[index]?.name}.mp4`,

@@ -56,7 +56,10 @@ export function mapVideo(command: Command, edit: Edit, label: string): string[] 
   return [...(passesSideData ? command.mapWithSideData(label) : ["-map", label]), ...layoutArguments(edit)];
 }
 
-export const hasCaptions = ({ clips }: Edit) => clips.some(({ source }) => source?.info.video?.captions?.length);
+export const captionsOf = ({ clips }: Edit) => [
+  ...new Set(clips.flatMap(({ source }) => source?.info.video?.captions ?? [])),
+];
+export const hasCaptions = (edit: Edit) => captionsOf(edit).length > 0;
 
 export function videoOriginOf({ clips }: Edit): TrackOrigin {
   const tracks = clips.flatMap(({ source }) => (source?.info.video ? { source, index: source.info.video.index } : []));

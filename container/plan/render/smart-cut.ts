@@ -26,7 +26,8 @@ const SEAM_FRAMES = 6;
 export const isSparse = (clip: Clip) =>
   !hasConstantRate(clip) && (clip.source?.info.video?.longestFrameSeconds ?? 0) > SPARSE_FRAME_SECONDS;
 
-function canSmartCut(video: VideoInfo): boolean {
+/** Whether the stream is H.264 that every browser plays, and that needs no correction. */
+export function isPlainH264(video: VideoInfo): boolean {
   const isPlain = !needsNormalizing(video) && !isRotatedOrMirrored(video) && video.hasPresentationTimes;
   return video.codec === "h264" && Object.hasOwn(PROFILES, video.profile ?? "") && isPlain;
 }
@@ -78,7 +79,7 @@ export function* smartCut(
 ): Planning<{ chunks: CutChunk[]; seams: Seam[] } | null> {
   const { source, packets } = clip;
   const video = source?.info.video;
-  if (!source || !video || !packets || !canSmartCut(video)) return null;
+  if (!source || !video || !packets || !isPlainH264(video)) return null;
   const times = clipTimes(clip);
   const last = times.at(-1) ?? 0;
   const afterLast = minOf(packets, ({ pts }) => (pts > last ? pts : Infinity));

@@ -1,5 +1,7 @@
+import type { AssetRole } from "../../contract/protocol/publishing.ts";
 import type { FfmpegPlan } from "../command/ffmpeg-plan.ts";
 import type { Edit } from "../edit/edit.ts";
+import type { Planning } from "../edit/needs.ts";
 import type { Ladder } from "./ladder.ts";
 
 /** Video that can be encoded in chunks, for one file or for the renditions of a package. */
@@ -15,4 +17,13 @@ export type StepPlan = FfmpegPlan & {
   splittable?: Splittable;
   /** A slower and safer plan, to run if this plan fails or its result does not pass verification. */
   fallback?: StepPlan;
+};
+
+/** What a `publish` operation makes. Each part is planned only when it is about to be made. */
+export type Publishing = {
+  published: Edit;
+  wantsOnDemand: boolean;
+  /** The assets besides the stream. */
+  roles: AssetRole[];
+  planAsset(role: AssetRole): Planning<StepPlan>;
 };

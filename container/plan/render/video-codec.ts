@@ -24,6 +24,10 @@ export type Encoding = Omit<VideoSettings, "codec"> & {
   bFrames: boolean;
   /** The output will be joined to others, so all of them must have identical stream headers. */
   joinable: boolean;
+  /** The size of the buffer that limits the bitrate, in seconds at `maxBitrate`. The default is 2. */
+  bufferSeconds?: number;
+  /** Every keyframe carries the H.264 headers, so that it decodes even if another build of x264 wrote the file's. */
+  repeatsHeaders?: boolean;
   /** The frames carry closed captions. x264 keeps them by default, x265 on request, and the other encoders cannot. */
   captions?: boolean;
   /** The average frame rate, for video whose frames keep their own timestamps. */
@@ -46,8 +50,8 @@ export function encodingWarnings(encoding: Encoding): Warning[] {
 }
 
 function rateArguments(encoding: Encoding): string[] {
-  const { codec, bitrate, maxBitrate } = encoding;
-  const ceiling = maxBitrate ? ["-maxrate:v", `${maxBitrate}`, "-bufsize:v", `${maxBitrate * 2}`] : [];
+  const { codec, bitrate, maxBitrate, bufferSeconds = 2 } = encoding;
+  const ceiling = maxBitrate ? ["-maxrate:v", `${maxBitrate}`, "-bufsize:v", `${maxBitrate * bufferSeconds}`] : [];
   // SVT-AV1 accepts a maximum bitrate only together with a CRF.
   if (bitrate) return ["-b:v", `${bitrate}`, ...(codec === "av1" ? [] : ceiling)];
   // libvpx reads -b:v as the maximum bitrate, and 0 as no maximum.
@@ -61,7 +65,7 @@ const av1RateArguments = (rate: Ratio) => [
 ];
 
 function tuningArguments(
-  { codec, speed = "medium", bFrames, joinable, keyframeInterval, averageRate }: Encoding,
+  { codec, speed = "medium", bFrames, joinable, repeatsHeaders, keyframeInterval, averageRate }: Encoding,
   pass: Pass,
 ): string[] {
   const level = SPEEDS.indexOf(speed);
@@ -74,7 +78,7 @@ function tuningArguments(
         speed,
         ...x264Keyframes,
         ...(bFrames ? [] : ["-bf", "0"]),
-        ...(joinable ? ["-x264-params", "stitchable=1"] : []),
+        ...(joinable ? ["-x264-params", `stitchable=1${repeatsHeaders ? ":repeat-headers=1" : ""}`] : []),
       ];
     case "h265":
       return [

@@ -42,7 +42,7 @@ const MAX_REVEALED_SECONDS = 0.15;
 type Untouched = { clip: Clip; source: Source; video: VideoInfo };
 
 /** Returns the edit's only clip if nothing changes its frames or asks for an encode. The clip may have been cut. */
-function untouchedClip(edit: Edit): Untouched | null {
+export function untouchedClip(edit: Edit): Untouched | null {
   const [clip, ...others] = edit.clips;
   const { codec, crf, bitrate, maxBitrate, speed } = edit.video;
   const wantsEncode = (codec && codec !== "copy") || (crf ?? bitrate ?? maxBitrate ?? speed) !== undefined;
@@ -52,7 +52,7 @@ function untouchedClip(edit: Edit): Untouched | null {
 }
 
 /** Why this stream cannot go into the container as it is, or null if it can. */
-function copyObstacle({ source, video }: Untouched, edit: Edit, format: Container): string | null {
+export function copyObstacle({ source, video }: Untouched, edit: Edit, format: Container): string | null {
   const { video: supported, browser } = CONTAINERS[format];
   const isMp4 = format === "mp4" || format === "mov";
   const staysAvi = format === "avi" && source.info.format === "avi";

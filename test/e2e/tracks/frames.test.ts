@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { BT709, FAST_H264, fileOf, hdrClip, numberedClip, TO_BT709, testClip } from "../../support/clips.ts";
-import { ffprobe, generate } from "../../support/ffmpeg.ts";
+import { ffprobe, generate, LACKS_ZSCALE } from "../../support/ffmpeg.ts";
 import { distance, frameAt, frameNumbers, frameTimes, inspect } from "../../support/inspect.ts";
 import { kerf } from "../../support/kerf.ts";
 import { box, uint32s, withPixelCrop, withSampleEntryBox } from "../../support/patch-boxes.ts";
@@ -80,23 +80,26 @@ describe("side data", () => {
     expect((await kerf.run(file, HLS)).warnings).toEqual(["side_data_dropped"]);
   });
 
-  test.each(["mp4", "mkv"])("tone-mapped video from %s has no HDR10 side data", async (extension) => {
-    const mastering =
-      "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,1):max-cll=1000,400";
-    const source = await generate(
-      extension,
-      "-i",
-      [await hdrClip("smpte2084")],
-      `-c:v libx265 -preset ultrafast -x265-params log-level=none:${mastering}`,
-    );
-    const isHdr = async (path) => /Mastering|Content light/.test(await sideDataOf(path));
-    const file = await kerf.upload(source);
-    expect(await isHdr(source)).toBe(true);
-    for (const codec of ["h264", "h265", "av1"]) {
-      const { paths } = await kerf.run(file, [{ ...ENCODE, codec, format: extension }, stillAt(0)]);
-      expect(await Promise.all(paths.map(isHdr)), codec).toEqual([false, false]);
-    }
-  });
+  test.skipIf(LACKS_ZSCALE).each(["mp4", "mkv"])(
+    "tone-mapped video from %s has no HDR10 side data",
+    async (extension) => {
+      const mastering =
+        "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,1):max-cll=1000,400";
+      const source = await generate(
+        extension,
+        "-i",
+        [await hdrClip("smpte2084")],
+        `-c:v libx265 -preset ultrafast -x265-params log-level=none:${mastering}`,
+      );
+      const isHdr = async (path) => /Mastering|Content light/.test(await sideDataOf(path));
+      const file = await kerf.upload(source);
+      expect(await isHdr(source)).toBe(true);
+      for (const codec of ["h264", "h265", "av1"]) {
+        const { paths } = await kerf.run(file, [{ ...ENCODE, codec, format: extension }, stillAt(0)]);
+        expect(await Promise.all(paths.map(isHdr)), codec).toEqual([false, false]);
+      }
+    },
+  );
 });
 
 describe("a crop in the container", () => {
@@ -190,7 +193,7 @@ describe("colour", () => {
     }
   });
 
-  test.each([
+  test.skipIf(LACKS_ZSCALE).each([
     ["bt2020", "bt2020nc"],
     ["smpte432", "bt709"],
   ])(

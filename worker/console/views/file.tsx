@@ -25,22 +25,23 @@ async function loadFile(id: string) {
   return { jobs, file, playback, versions: versions.data, outputs: outputs.data, downloadUrl: link?.download_url };
 }
 
+const isPublish = (job: { tasks: { type: string }[] }) => job.tasks.some((task) => task.type === "publish");
+
 /** Shows the first of these that exists: a package in progress, the published stream, or the file itself. */
 function Viewer({ file, jobs, playback, downloadUrl }: Awaited<ReturnType<typeof loadFile>>) {
   const kind = file.metadata?.kind;
-  const stream = jobs.find(
-    (job) => job.playback_url && (isActive(job) || (playback && job.tasks.some((task) => task.type === "publish"))),
-  );
+  const stream = jobs.find((job) => job.playback_url && (isActive(job) || (playback && isPublish(job))));
   const streamUrl = (stream && isActive(stream) ? stream.playback_url : null) ?? playback?.hls_url;
-  // The player is keyed by the job, so that playback continues when packaging finishes.
+  // The player is keyed by the job, so that playback continues when the job finishes. Each attempt at a `package` has its
+  // own URL. The storyboard is not asked for early, which would take encoder time from the stream.
   if (streamUrl)
     return (
       <Player
-        key={`${stream?.id}/${stream?.tasks[0]?.attempts}`}
+        key={`${stream?.id}/${stream && !isPublish(stream) && stream.tasks[0]?.attempts}`}
         url={streamUrl}
         isHls
-        posterUrl={playback?.poster_url ?? file.poster_url}
-        storyboardUrl={playback?.storyboard_url}
+        posterUrl={playback?.poster_url || file.poster_url}
+        storyboardUrl={(!(stream && isActive(stream)) && playback?.storyboard_url) || undefined}
       />
     );
   if (!downloadUrl) return null;
@@ -67,7 +68,7 @@ export function FilePage({ id }: { id: string }) {
   const action = useAction();
   if (!value) return <Problem message={error} />;
   const { file, jobs, downloadUrl } = value;
-  const isPublishing = jobs.some((job) => isActive(job) && job.tasks.some((task) => task.type === "publish"));
+  const isPublishing = jobs.some((job) => isActive(job) && isPublish(job));
   const remove = () =>
     confirm(`Delete ${file.filename}? This cannot be undone.`) &&
     action.run(async () => {
@@ -94,7 +95,7 @@ export function FilePage({ id }: { id: string }) {
       <div class="columns">
         <div class="stack">
           <Viewer {...value} />
-          {file.metadata?.kind === "video" && (
+          {(file.metadata?.kind === "video" || file.metadata?.kind === "audio") && (
             <Share fileId={id} playback={value.playback} isPublishing={isPublishing} onChange={reload} />
           )}
           {jobs.length > 0 && (

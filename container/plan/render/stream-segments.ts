@@ -1,0 +1,153 @@
+import { asNumber } from "../../contract/media.ts";
+import { maxOf } from "../../contract/numbers.ts";
+import type { Assignment, Stream, StreamAudio } from "../../contract/protocol/publishing.ts";
+import { AAC_PACKET_SAMPLES, AAC_PACKET_SECONDS, AUDIO_SAMPLE_RATE, timelineOf } from "../../package/timeline.ts";
+import { type Command, type FfmpegPlan, newCommand, newPlan, type Run } from "../command/ffmpeg-plan.ts";
+import { openAt } from "../command/input.ts";
+import { type Edit, sliceSpans } from "../edit/edit.ts";
+import { audioEncoderArguments, stagesBefore } from "./audio.ts";
+import { joinAudioClips } from "./audio-clips.ts";
+import { type Chunk, chunksInRange, constantRateChunks, sliceChunk } from "./chunks.ts";
+import { atStreamingRate, encodeRenditions, sizedToLargest, type VideoRendition } from "./ladder.ts";
+import { BUFFER_SECONDS, DEFAULT_PACKAGE } from "./stream.ts";
+
+// Plans the FFmpeg runs that make a published stream's packets. A run can start at any segment, and gives the same
+// frames and the same grid of audio packets as any other run.
+
+/** One rendition's output options. `skipped` is how many of its first packets belong to no segment of this run. */
+type Output = { name: string; args: string[]; skipped: number; before: Run[][] };
+export type SegmentsPlan = { plan: FfmpegPlan; files: Map<string, { name: string; skipped: number }> };
+
+/**
+ * An AAC packet overlaps its neighbours, and the encoder adapts to what it has heard. So the audio around a run is
+ * encoded too, and dropped.
+ */
+const LEAD_IN_PACKETS = 10;
+const LEAD_OUT_PACKETS = 4;
+/**
+ * A run starts at a multiple of this. That is a whole number of milliseconds, and of samples at 44.1 kHz, so seeking and
+ * resampling round in the same way in every run.
+ */
+const ALIGNED_PACKETS = 15;
+/** x264 shows its reordering delay, which the init segment states, only if it gets this many frames. */
+const INIT_FRAMES = 3;
+const INIT_PACKETS = 2;
+const MIN_TIMESCALE = 10_000;
+
+const videosOf = ({ renditions }: Stream) => renditions.filter((rendition) => rendition.kind === "video");
+const audiosOf = ({ renditions }: Stream) => renditions.filter((rendition) => rendition.kind === "audio");
+const copiesOf = (stream: Stream) => videosOf(stream).filter(({ maxBitrate }) => maxBitrate === null);
+
+/** The frames to encode, and the numbers of those among them that start a segment. */
+type Frames = { chunksOf(edit: Edit): Chunk[]; keyframes: number[] };
+
+function encodeVideos(command: Command, whole: Edit, stream: Stream, frames: Frames, cores: number): Output[] {
+  const renditions = videosOf(stream).flatMap(({ name, size, maxBitrate }): VideoRendition[] => {
+    if (maxBitrate === null) return [];
+    const fixed = { codec: "h264", speed: DEFAULT_PACKAGE.speed, bFrames: true, joinable: true } as const;
+    const keyframeInterval = maxOf(stream.segmentFrames, (count) => count);
+    const encoding = { ...fixed, maxBitrate, bufferSeconds: BUFFER_SECONDS, repeatsHeaders: true, keyframeInterval };
+    return [{ name, size, encoding }];
+  });
+  if (renditions.length === 0) return [];
+  const edit = sizedToLargest(atStreamingRate(whole), renditions);
+  const isKeyframe = frames.keyframes.map((frame) => `eq(n,${frame})`).join("+");
+  const ladder = { renditions, rate: stream.rate, cores };
+  return encodeRenditions(command, edit, ladder, frames.chunksOf(edit), "chunk").map((args, index) => ({
+    name: renditions[index]?.name ?? "",
+    args: [...args, "-force_key_frames:v", `expr:${isKeyframe}`, "-forced-idr:v", "1"],
+    skipped: 0,
+    before: [],
+  }));
+}
+
+function copyVideo(command: Command, edit: Edit, { rate }: Stream, name: string, from: number, to: number): Output {
+  const source = edit.clips[0]?.source;
+  const video = source?.info.video;
+  if (!source || !video) throw new Error("There is no video to copy");
+  const frameSeconds = 1 / asNumber(rate);
+  const input = command.input(openAt(source, from * frameSeconds));
+  // The seek may land on an earlier keyframe. Given only `drop`, the noise filter drops packets and adds no noise.
+  const dropEarlier = ["-bsf:v", `noise=drop=lt(pts*tb\\,${(-frameSeconds / 2).toFixed(6)})`];
+  const length = ["-t", ((to - from) * frameSeconds).toFixed(6)];
+  return {
+    name,
+    args: ["-map", `${input}:${video.index}`, "-c:v", "copy", ...dropEarlier, ...length],
+    skipped: 0,
+    before: [],
+  };
+}
+
+/** Encodes the packets in [from, to), numbered from the stream's priming packet. */
+function encodeAudioPackets(command: Command, edit: Edit, audio: StreamAudio, from: number, to: number): Output {
+  const { name, track, channels, bitrate } = audio;
+  const first = Math.max(0, Math.floor((from - LEAD_IN_PACKETS) / ALIGNED_PACKETS) * ALIGNED_PACKETS);
+  const end = to + LEAD_OUT_PACKETS;
+  const clips = sliceSpans(edit.audioTracks[track]?.clips ?? [], first * AAC_PACKET_SECONDS, end * AAC_PACKET_SECONDS);
+  const shape = { channels, sampleRate: AUDIO_SAMPLE_RATE };
+  const silence = { source: null, startSeconds: 0, endSeconds: AAC_PACKET_SECONDS, inputs: [], filters: [] };
+  const { label, before } = joinAudioClips(command, clips.length > 0 ? clips : [silence], shape);
+  const padded = command.filter(label, ["apad", `atrim=end_sample=${(end - first) * AAC_PACKET_SAMPLES}`]);
+  const encoder = audioEncoderArguments({ codec: "aac", bitrate }, shape);
+  return { name, args: ["-map", padded, ...encoder], skipped: from - first, before };
+}
+
+function planOf(command: Command, outputs: Output[], muxer: (output: Output) => string[], seconds: number) {
+  const args = outputs.flatMap((output) => [
+    ...output.args,
+    "-map_metadata",
+    "-1",
+    "-map_chapters",
+    "-1",
+    ...muxer(output),
+  ]);
+  command.plan.stages.push(...stagesBefore(outputs), [command.run(args, seconds, seconds)]);
+  return command.plan;
+}
+
+/** Plans one run for an assignment. It writes each rendition as FLV, which can be read while it grows. */
+export function planSegments(edit: Edit, whole: Stream, { names, from, to }: Assignment, cores: number): SegmentsPlan {
+  const command = newCommand(newPlan());
+  const stream = { ...whole, renditions: whole.renditions.filter(({ name }) => names.includes(name)) };
+  const [frames, packets] = [timelineOf(stream, "video"), timelineOf(stream, "audio")];
+  const [first, end] = [frames.startOf(from), frames.startOf(to)];
+  const keyframes = Array.from({ length: to - from }, (_, index) => frames.startOf(from + index) - first);
+  const chunksOf = (sized: Edit) => chunksInRange(sized, stream.rate, first, end);
+  const outputs = [
+    ...encodeVideos(command, edit, stream, { chunksOf, keyframes }, cores),
+    ...copiesOf(stream).map(({ name }) => copyVideo(command, edit, stream, name, first, end)),
+    ...audiosOf(stream).map((audio) =>
+      encodeAudioPackets(command, edit, audio, packets.startOf(from), packets.startOf(to)),
+    ),
+  ];
+  const muxer = ({ name }: Output) => ["-flush_packets", "1", "-flvflags", "no_duration_filesize", `${name}.flv`];
+  return {
+    plan: planOf(command, outputs, muxer, (end - first) / asNumber(stream.rate)),
+    files: new Map(outputs.map(({ name, skipped }) => [name, { name: `${name}.flv`, skipped }])),
+  };
+}
+
+export const initSampleName = (rendition: string) => `${rendition}.mp4`;
+
+/** Plans a run of the first few samples of every rendition. Each file that it writes starts with an init segment. */
+export function planInitSegments(edit: Edit, stream: Stream, cores: number): FfmpegPlan {
+  const command = newCommand(newPlan());
+  const { rate } = stream;
+  const chunksOf = (sized: Edit) =>
+    constantRateChunks(sized, rate)
+      .slice(0, 1)
+      .flatMap((whole) => sliceChunk(whole, [[0, INIT_FRAMES]]));
+  const outputs = [
+    ...encodeVideos(command, edit, stream, { chunksOf, keyframes: [0] }, cores),
+    ...copiesOf(stream).map(({ name }) => copyVideo(command, edit, stream, name, 0, INIT_FRAMES)),
+    ...audiosOf(stream).map((audio) => encodeAudioPackets(command, edit, audio, 0, INIT_PACKETS)),
+  ];
+  // Every frame must last a whole number of ticks.
+  const multiple = [1, 5].find((factor) => Number.isInteger(rate[0] * factor)) ?? 1000;
+  const timescale = Math.round(rate[0] * multiple) * Math.ceil(MIN_TIMESCALE / (rate[0] * multiple));
+  const muxer = ({ name }: Output) => [
+    ...["-avoid_negative_ts", "disabled", "-video_track_timescale", `${timescale}`],
+    ...["-movflags", "frag_keyframe+delay_moov+default_base_moof", initSampleName(name)],
+  ];
+  return planOf(command, outputs, muxer, INIT_FRAMES / asNumber(rate));
+}

@@ -1,0 +1,62 @@
+import type { Context } from "hono";
+import { bodyLimit } from "hono/body-limit";
+import { MIB } from "../../container/contract/limits.ts";
+import type { CoordinatorMessage, CoordinatorReply } from "../../container/contract/protocol/chunks.ts";
+import { objectName, type Playable, type Progress, type Report } from "../../container/contract/protocol/protocol.ts";
+import type { Announcement, AssetRole, MadeAsset } from "../../container/contract/protocol/publishing.ts";
+import { parseRange } from "../../container/contract/range.ts";
+import type { Readable } from "../encoders/request.ts";
+import type { Remote } from "../platform/durable-objects.ts";
+import type { Env } from "../platform/services.ts";
+import type { Address } from "../scheduler/address.ts";
+import { callChain } from "../scheduler/client.ts";
+
+/**
+ * What an attempt may read, the folders in R2 where it may write its outputs and its chunks, and the publish plans that
+ * it works on, by task.
+ */
+export type Access = {
+  readable: Readable;
+  outputs: string | null;
+  chunks: string | null;
+  planIds: Record<number, string>;
+};
+
+/** The FileChain methods behind the gateway. Null or false means that the token is not the current attempt's. */
+export type GatewayApi = {
+  access(token: string): Access | null;
+  progress(token: string, progress: Progress): Promise<boolean>;
+  playable(token: string, playable: Playable): Promise<boolean>;
+  coordinate(token: string, message: CoordinatorMessage): Promise<CoordinatorReply | null>;
+  chunkPrefix(key: string): string | null;
+  announce(token: string, task: number, announcement: Announcement): Promise<boolean>;
+  saveAsset(token: string, planId: string, role: AssetRole, asset: MadeAsset): Promise<boolean>;
+  /** Restarts the attempt's timeout. */
+  progressed(token: string): void;
+  report(token: string, report: Report): Promise<boolean>;
+};
+
+export type Gateway = { Bindings: Env; Variables: { chain: Address; token: string; access: Access } };
+
+export const callOwnChain = <T>(c: Context<Gateway>, call: (chain: Remote<GatewayApi>) => Promise<T>) =>
+  callChain(c.env, c.var.chain, call);
+
+export const reportLimit = bodyLimit({ maxSize: 4 * MIB });
+export const fenced = (c: Context) => c.text("This attempt is not the current one", 410);
+export const named = (c: Context, part: string) => objectName.parse(c.req.param(part));
+
+export async function read(c: Context<Gateway>, key: string | null | undefined): Promise<Response> {
+  if (!key) return c.text("That file is not one that this attempt may read", 403);
+  const range = parseRange(c.req.header("range"), Number.MAX_SAFE_INTEGER);
+  if (!range || range === "unsatisfiable") return c.text("Ask for a range", 400);
+  const object = await c.env.BUCKET.get(key, { range });
+  return object ? new Response(object.body, { status: 206 }) : c.text("The file has been deleted", 404);
+}
+
+/** R2 needs a stream's length, which a body may have lost on its way from the container. */
+export async function sizedBody(c: Context<Gateway>): Promise<ReadableStream | ArrayBuffer> {
+  const { body, headers } = c.req.raw;
+  return body && headers.has("content-length")
+    ? body.pipeThrough(new FixedLengthStream(Number(headers.get("content-length"))))
+    : c.req.arrayBuffer();
+}
