@@ -48,7 +48,10 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
       case "analysis":
         return splitSource(this.#split, () => analysisWork(services, address.analysisId));
       case "chunk":
-        return { next: () => chunkWork(services, address.coordinator, address.slot) };
+        return {
+          next: () => chunkWork(services, address.coordinator, address.slot),
+          progressedAtMs: this.#progress.grewAtMs,
+        };
       case "viewer":
         return {
           next: () => viewerWork(services, address, Boolean(this.#state.claim()?.attempt)),

@@ -6,6 +6,7 @@ import { ffmpeg, ffprobe, generate, LACKS_ZSCALE } from "../support/ffmpeg.ts";
 import { checkHls, readMedia } from "../support/hls.ts";
 import { beepTimes, decodeAll, frameNumbers, inspect } from "../support/inspect.ts";
 import { newAccount } from "../support/kerf.ts";
+import { serve } from "../support/loopback.ts";
 import { seeded } from "../support/random.ts";
 import { range } from "../support/range.ts";
 import { launch } from "../support/service.ts";
@@ -235,6 +236,19 @@ describe("a running publish job", () => {
     spy.lower("fill");
     expect((await kerf.finished(await kerf.post(`/jobs/${job.id}/retry`))).status).toBe("complete");
     await checkHls((await playbackOf(job)).hls_url);
+  });
+
+  test("with a destination sends the whole stream, even if it was asked to be on demand", async () => {
+    const receiver = await serve((_request, response) => response.writeHead(200).end());
+    const { warnings } = await kerf.run(await testClip({ seconds: 10, options: "-g 30" }), ON_DEMAND, {
+      output_url: `${receiver.url}/`,
+    });
+    const names = receiver.requests.map(({ url }) => url.split("/").at(-1));
+    expect([warnings, names.filter((name) => /^v0-\d/.test(name)).sort()]).toEqual([
+      ["encoded_in_full"],
+      ["v0-0.m4s", "v0-1.m4s", "v0-2.m4s"],
+    ]);
+    expect(names.filter((name) => /_(web\.mp4|poster\.jpg)$/.test(name))).toHaveLength(2);
   });
 
   test("of a file that only its own encoder can open is made in full, with a warning", async () => {

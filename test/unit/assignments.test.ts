@@ -66,6 +66,20 @@ test("a request that is not renewed gets no encoder, and no read-ahead if it has
   expect([queue.demand("segment"), queue.endOf("viewer")]).toEqual([0, 4]);
 });
 
+test("an abandoned run is ended at once only the first time, so that seeking cannot waste work without end", () => {
+  const { clock, queue, take, want } = open();
+  const ends = ["first", "second"].map((id) => {
+    want("v0", 3);
+    take(id, "segment");
+    clock.nowMs += 1000;
+    want("v0", 20);
+    const end = queue.endOf(id);
+    clock.nowMs += 1000;
+    return end;
+  });
+  expect(ends).toEqual([3, 4]);
+});
+
 test("a request that a later one overtakes gets no encoder until it is confirmed", () => {
   const { queue, take, want } = open();
   const [first, near] = [

@@ -18,6 +18,8 @@ type Hold = Assignment & {
   untilMs: number;
   /** Set if the assignment is for a viewer: the rendition that was asked for. */
   askedFor?: string | undefined;
+  /** An earlier run for the same request was ended early. This one is not, or seeking could waste work without end. */
+  isSecondTry?: boolean;
 };
 
 /** How many segments a viewer's assignment has. Audio costs little, so it gets more. */
@@ -42,6 +44,7 @@ export function trackAssignments(tracks: Track[], isShared: boolean, now = Date.
   const made = new Set<string>();
   /** In the order in which they were first asked for. */
   const wants = new Map<string, Item & { untilMs: number; isConfirmed: boolean }>();
+  const tried = new Set<string>();
   const holds = new Map<string, Hold>();
   const failures = new Map<string, { error: Failure; untilMs: number }>();
 
@@ -99,7 +102,10 @@ export function trackAssignments(tracks: Track[], isShared: boolean, now = Date.
     let to = index + 1;
     while (to < index + READ_AHEAD[video ? "video" : "audio"] && names.every((name) => isFree({ name, index: to })))
       to++;
-    return assignmentOf(hold(id, token, { names, from: index, to }, video ?? first.name));
+    const held = hold(id, token, { names, from: index, to }, video ?? first.name);
+    held.isSecondTry = tried.has(keyOf(first));
+    tried.add(keyOf(first));
+    return assignmentOf(held);
   }
 
   /** Assigns the first free segments of a range, for as long as the same renditions are free. */
@@ -125,7 +131,8 @@ export function trackAssignments(tracks: Track[], isShared: boolean, now = Date.
     const { names, from, position, askedFor } = held;
     const isAwaited = (index: number) => names.some((name) => wants.has(keyOf({ name, index })));
     const lastAwaited = [position + 1, position].find(isAwaited) ?? position - 1;
-    if (unserved("segment").length > 0) held.to = Math.min(held.to, lastAwaited + 1);
+    const earliestEnd = Math.max(lastAwaited + 1, held.isSecondTry ? from + 1 : from);
+    if (unserved("segment").length > 0) held.to = Math.min(held.to, earliestEnd);
     const asked = { name: askedFor ?? "", index: from };
     const isAbandoned = askedFor !== undefined && position === from && !wants.has(keyOf(asked)) && !isMade(asked);
     if (isAbandoned) held.to = Math.min(held.to, Math.max(from, lastAwaited) + 1);
@@ -140,13 +147,14 @@ export function trackAssignments(tracks: Track[], isShared: boolean, now = Date.
       wants.delete(keyOf(item));
     },
 
-    /** Notes that a viewer is waiting for an item, and will stay for at least `forMs`. See `takeBackIfOvertaken`. */
-    want(item: Item, forMs: number, isConfirmed = false): void {
+    /** Notes that a viewer is waiting for an item, and will stay for at least `forMs`. Returns true if nobody was waiting. */
+    want(item: Item, forMs: number, isConfirmed = false): boolean {
       forgetLapsed();
-      if (!exists(item) || isMade(item) || failures.has(keyOf(item))) return;
+      if (!exists(item) || isMade(item) || failures.has(keyOf(item))) return false;
       const earlier = wants.get(keyOf(item));
       const untilMs = Math.max(now() + forMs, earlier?.untilMs ?? 0);
       wants.set(keyOf(item), { ...item, untilMs, isConfirmed: isConfirmed || Boolean(earlier?.isConfirmed) });
+      return !earlier;
     },
 
     /**

@@ -65,9 +65,8 @@ export class PublishQueue extends DurableObject<Env> {
   async waitFor(planId: string, item: Item, { waitMs, graceMs, isConfirmed }: Wait): Promise<Waited> {
     const assignments = await this.#open(planId);
     if (!assignments?.exists(item)) return "unknown";
-    assignments.want(item, waitMs + graceMs, isConfirmed);
+    if (assignments.want(item, waitMs + graceMs, isConfirmed)) this.#changed();
     this.#wakeChains(planId, assignments);
-    this.#changed();
     const overtaken = () => (!isConfirmed && assignments.takeBackIfOvertaken(item) ? "overtaken" : undefined);
     const outcome = () => (assignments.isMade(item) ? "made" : (assignments.failureOf(item) ?? overtaken()));
     return (await this.#until(outcome, waitMs)) ?? "waiting";

@@ -62,7 +62,9 @@ export const jobSchema = z
     playback_url: z
       .string()
       .nullable()
-      .describe("An HLS URL, available as soon as the first segments of a package are ready"),
+      .describe(
+        "An HLS URL. A `publish` job has it as soon as it starts, and a `package` job after its first segments",
+      ),
     warnings: z.array(warningSchema).describe("What Kerf changed without being asked, such as a dropped track"),
     error: failureSchema.nullable(),
     metadata: z.record(z.string(), z.unknown()),
