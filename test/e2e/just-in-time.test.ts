@@ -1,3 +1,4 @@
+import { readFile } from "node:fs/promises";
 import pLimit from "p-limit";
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { FAST_H264, fileOf, numberedClip, testClip } from "../support/clips.ts";
@@ -252,8 +253,7 @@ describe("a running publish job", () => {
   });
 
   test("of a file that only its own encoder can open is made in full, with a warning", async () => {
-    const raw = await numberedClip({ extension: "ts", frames: 300, audio: "" });
-    const bytes = await fetchBytes((await kerf.get(`/files/${(await kerf.upload(raw)).id}/download`)).download_url);
+    const bytes = await readFile(await numberedClip({ extension: "ts", frames: 300, audio: "" }));
     const { job, warnings } = await kerf.run(await fileOf("ts", Buffer.concat([bytes, bytes])), ON_DEMAND);
     expect([warnings, job.outputs.length]).toEqual([["encoded_in_full"], 15]);
     const { renditions } = await checkHls(job.playback_url);
@@ -397,6 +397,19 @@ describe("the top rendition", () => {
       range(1, 27).map((beep) => (beep / 2).toFixed(2)),
     );
     expect(variants[0].SCORE).toBe(Number(variants[0].BANDWIDTH) < Number(variants[1].BANDWIDTH) ? "2.0" : undefined);
+  });
+
+  test("starts at time 0 when it is copied from Matroska whose header has the wrong frame rate", async () => {
+    const DEFAULT_DURATION = Buffer.from("23e38384", "hex");
+    const bytes = await readFile(await remux(await clip("-g 60"), "mkv"));
+    bytes.writeUInt32BE(1_000_000, bytes.indexOf(DEFAULT_DURATION) + DEFAULT_DURATION.length);
+    const source = await fileOf("mkv", bytes);
+    const { stream } = await publishOnDemand(source);
+    const path = await joinRendition(stream.named("v0"));
+    expect([(await decodeAll(path, "-map 0:v")).times[0], await frameHashes(path)]).toEqual([
+      0,
+      await frameHashes(source),
+    ]);
   });
 
   test.for([

@@ -80,6 +80,16 @@ test("an abandoned run is ended at once only the first time, so that seeking can
   expect(ends).toEqual([3, 4]);
 });
 
+test("a request that was answered 503 starts no encode, but keeps its place for a retry", () => {
+  const { clock, queue, take, want } = open();
+  queue.want({ name: "v0", index: 3 }, 1000, { retryMs: 10_000 });
+  clock.nowMs += 2000;
+  expect(queue.demand("segment")).toBe(0);
+  want("v0", 20);
+  want("v0", 3);
+  expect(take("viewer", "segment").from).toBe(3);
+});
+
 test("a request that a later one overtakes gets no encoder until it is confirmed", () => {
   const { queue, take, want } = open();
   const [first, near] = [
@@ -95,7 +105,7 @@ test("a request that a later one overtakes gets no encoder until it is confirmed
     want(name, index);
   expect([first, near].map(queue.takeBackIfOvertaken)).toEqual([true, false]);
   expect(take("viewer", "segment").from).toBe(19);
-  queue.want(first, 1000, true);
+  queue.want(first, 1000, { isConfirmed: true });
   want("v0", 28);
   expect(queue.takeBackIfOvertaken(first)).toBe(false);
 });

@@ -12,7 +12,7 @@ const SEGMENT = { totalMs: 8000, pollMs: 500 };
 /** Nothing retries an image or an MP4, so those wait much longer. */
 const ASSET = { totalMs: 240_000, pollMs: 5000 };
 /** After a 503 the request keeps its place for this long. hls.js waits up to 8 seconds before it retries. */
-const RETRY_GRACE_MS = 10_000;
+const RETRY_MS = 10_000;
 
 type Patience = { totalMs: number; pollMs: number; isConfirmed: boolean };
 
@@ -21,7 +21,7 @@ async function wait({ env }: Services, planId: string, item: Item, { totalMs, po
   const deadlineMs = Date.now() + totalMs;
   for (let isLast = false; !isLast; ) {
     isLast = Date.now() + pollMs >= deadlineMs;
-    const poll = { waitMs: pollMs, graceMs: isLast ? RETRY_GRACE_MS : pollMs, isConfirmed };
+    const poll = { waitMs: pollMs, retryMs: isLast ? RETRY_MS : 0, isConfirmed };
     const outcome = await callQueue(env, planId, (queue) => queue.waitFor(planId, item, poll));
     if (typeof outcome === "object") throw KerfError.from(outcome);
     if (outcome !== "waiting") return outcome;

@@ -11,6 +11,12 @@ export type Track = { name: string; count: number; lane: ViewerLane; kind?: "vid
 /** One segment of a rendition, or an asset. */
 export type Item = { name: string; index: number };
 
+/**
+ * From `waitsUntilMs` to `untilMs` the viewer has had a 503, and may retry. In that time the request keeps its place and
+ * its running encode, but starts none.
+ */
+type Want = Item & { waitsUntilMs: number; untilMs: number; isConfirmed: boolean };
+
 type Hold = Assignment & {
   token: string;
   lane: ViewerLane;
@@ -43,7 +49,7 @@ export function trackAssignments(tracks: Track[], isShared: boolean, now = Date.
   const byName = new Map(tracks.map((track) => [track.name, track]));
   const made = new Set<string>();
   /** In the order in which they were first asked for. */
-  const wants = new Map<string, Item & { untilMs: number; isConfirmed: boolean }>();
+  const wants = new Map<string, Want>();
   const tried = new Set<string>();
   const holds = new Map<string, Hold>();
   const failures = new Map<string, { error: Failure; untilMs: number }>();
@@ -73,7 +79,9 @@ export function trackAssignments(tracks: Track[], isShared: boolean, now = Date.
   }
 
   const unserved = (lane: ViewerLane) =>
-    [...wants.values()].filter((item) => byName.get(item.name)?.lane === lane && !isComing(item));
+    [...wants.values()].filter(
+      (want) => want.waitsUntilMs > now() && byName.get(want.name)?.lane === lane && !isComing(want),
+    );
 
   function hold(id: string, token: string, assignment: Assignment, askedFor?: string): Hold {
     const lane = byName.get(assignment.names[0] ?? "")?.lane ?? "segment";
@@ -147,14 +155,18 @@ export function trackAssignments(tracks: Track[], isShared: boolean, now = Date.
       wants.delete(keyOf(item));
     },
 
-    /** Notes that a viewer is waiting for an item, and will stay for at least `forMs`. Returns true if nobody was waiting. */
-    want(item: Item, forMs: number, isConfirmed = false): boolean {
+    /** Notes that a viewer is waiting for an item, and will stay for at least `forMs`. Returns true if none was. */
+    want(item: Item, forMs: number, { isConfirmed = false, retryMs = 0 } = {}): boolean {
       forgetLapsed();
       if (!exists(item) || isMade(item) || failures.has(keyOf(item))) return false;
       const earlier = wants.get(keyOf(item));
-      const untilMs = Math.max(now() + forMs, earlier?.untilMs ?? 0);
-      wants.set(keyOf(item), { ...item, untilMs, isConfirmed: isConfirmed || Boolean(earlier?.isConfirmed) });
-      return !earlier;
+      wants.set(keyOf(item), {
+        ...item,
+        waitsUntilMs: Math.max(now() + forMs, earlier?.waitsUntilMs ?? 0),
+        untilMs: Math.max(now() + forMs + retryMs, earlier?.untilMs ?? 0),
+        isConfirmed: isConfirmed || Boolean(earlier?.isConfirmed),
+      });
+      return !earlier || earlier.waitsUntilMs <= now();
     },
 
     /**

@@ -23,10 +23,10 @@ const POLL_MS = 1000;
 const REWAKE_MS = 2000;
 
 /**
- * `waitMs` is how long this call waits. The request counts for `graceMs` more, until the viewer's next call. Only a
- * request that is not confirmed can be overtaken.
+ * `waitMs` is how long this call waits. The request counts for as long again, until the viewer's next call, and then
+ * keeps its place for `retryMs`. Only a request that is not confirmed can be overtaken.
  */
-export type Wait = { waitMs: number; graceMs: number; isConfirmed: boolean };
+export type Wait = { waitMs: number; retryMs: number; isConfirmed: boolean };
 export type Waited = "made" | "waiting" | "overtaken" | "unknown" | Failure;
 /** The attempt that sent a message. `lane` is null for a job's encoders. */
 export type Sender = { token: string; lane: ViewerLane | null };
@@ -62,10 +62,10 @@ export class PublishQueue extends DurableObject<Env> {
   readonly #wokenAtMs = new Map<string, number>();
   #loading: Promise<Assignments | null> | undefined;
 
-  async waitFor(planId: string, item: Item, { waitMs, graceMs, isConfirmed }: Wait): Promise<Waited> {
+  async waitFor(planId: string, item: Item, { waitMs, retryMs, isConfirmed }: Wait): Promise<Waited> {
     const assignments = await this.#open(planId);
     if (!assignments?.exists(item)) return "unknown";
-    if (assignments.want(item, waitMs + graceMs, isConfirmed)) this.#changed();
+    if (assignments.want(item, 2 * waitMs, { isConfirmed, retryMs })) this.#changed();
     this.#wakeChains(planId, assignments);
     const overtaken = () => (!isConfirmed && assignments.takeBackIfOvertaken(item) ? "overtaken" : undefined);
     const outcome = () => (assignments.isMade(item) ? "made" : (assignments.failureOf(item) ?? overtaken()));

@@ -29,8 +29,9 @@ const LEAD_OUT_PACKETS = 4;
  * resampling round in the same way in every run.
  */
 const ALIGNED_PACKETS = 15;
+const X264_DELAY_FRAMES = 2;
 /** x264 shows its reordering delay, which the init segment states, only if it gets this many frames. */
-const INIT_FRAMES = 3;
+const INIT_FRAMES = X264_DELAY_FRAMES + 1;
 const INIT_PACKETS = 2;
 const MIN_TIMESCALE = 10_000;
 
@@ -68,11 +69,14 @@ function copyVideo(command: Command, edit: Edit, { rate }: Stream, name: string,
   const frameSeconds = 1 / asNumber(rate);
   const input = command.input(openAt(source, from * frameSeconds));
   // The seek may land on an earlier keyframe. Given only `drop`, the noise filter drops packets and adds no noise.
-  const dropEarlier = ["-bsf:v", `noise=drop=lt(pts*tb\\,${(-frameSeconds / 2).toFixed(6)})`];
+  const dropEarlier = `noise=drop=lt(pts*tb\\,${(-frameSeconds / 2).toFixed(6)})`;
+  // Matroska has no decode times, and FFmpeg's guess may be wrong. The init segment states the delay that is set here.
+  const delayFrames = Math.max(video.reorderDepth, X264_DELAY_FRAMES);
+  const decodeTimes = `setts=pts=PTS:dts=floor((N-${delayFrames})*${rate[1]}/${rate[0]}/TB)`;
   const length = ["-t", ((to - from) * frameSeconds).toFixed(6)];
   return {
     name,
-    args: ["-map", `${input}:${video.index}`, "-c:v", "copy", ...dropEarlier, ...length],
+    args: ["-map", `${input}:${video.index}`, "-c:v", "copy", "-bsf:v", `${dropEarlier},${decodeTimes}`, ...length],
     skipped: 0,
     before: [],
   };
