@@ -9,19 +9,28 @@ export type Held = Assignment & {
   advance(position?: number): void;
 };
 export type Maker = (held: Held) => Promise<void>;
+type OnPosition = (position: number) => void;
 
 /** The queue answers a heartbeat after a second, or as soon as it has news. They are never sent faster than this. */
 const MIN_HEARTBEAT_MS = 100;
 
-async function makeWithHeartbeat(client: PlanClient, id: string, assignment: Assignment, make: Maker): Promise<void> {
+async function makeWithHeartbeat(
+  client: PlanClient,
+  id: string,
+  assignment: Assignment,
+  make: Maker,
+  onPosition?: OnPosition,
+): Promise<void> {
   let [position, hasAdvanced, isOver] = [assignment.from, false, false];
   let moved = Promise.withResolvers<void>();
   const held: Held = {
     ...assignment,
     advance(next = position) {
       hasAdvanced = true;
-      if (next > position) moved.resolve();
-      position = Math.max(position, next);
+      if (next <= position) return;
+      position = next;
+      moved.resolve();
+      onPosition?.(position);
     },
   };
 
@@ -49,14 +58,24 @@ async function makeWithHeartbeat(client: PlanClient, id: string, assignment: Ass
 }
 
 /** Takes one assignment and makes it. Returns true if there was none left to take. */
-export async function takeAndMake(client: PlanClient, within: Assignment | null, make: Maker): Promise<boolean> {
+export async function takeAndMake(
+  client: PlanClient,
+  within: Assignment | null,
+  make: Maker,
+  onPosition?: OnPosition,
+): Promise<boolean> {
   const id = randomUUID();
   const { assignment, isDone } = await client.take({ id, within });
-  if (assignment) await makeWithHeartbeat(client, id, assignment, make);
+  if (assignment) await makeWithHeartbeat(client, id, assignment, make, onPosition);
   return isDone;
 }
 
 /** Returns when all of `within` is stored, whether this encoder made it or others did. */
-export async function makeAll(client: PlanClient, within: Assignment, make: Maker): Promise<void> {
-  while (!(await takeAndMake(client, within, make)));
+export async function makeAll(
+  client: PlanClient,
+  within: Assignment,
+  make: Maker,
+  onPosition?: OnPosition,
+): Promise<void> {
+  while (!(await takeAndMake(client, within, make, onPosition)));
 }

@@ -8,7 +8,7 @@ import type { ChunkResult, ChunkSpec } from "../split/chunk-spec.ts";
 import type { ChunkEncoder, Coordinator } from "../split/coordinator.ts";
 import { shareBefore, sizingOf } from "../split/sizing.ts";
 import { splitterFor } from "../split/splitter.ts";
-import { type Held, makeAll } from "./assignments.ts";
+import { makeAll } from "./assignments.ts";
 import { encodeSegments, type StreamSource } from "./encode-segments.ts";
 
 // The fill makes the segments that no viewer has asked for yet.
@@ -27,14 +27,8 @@ function fillRange(
   onProgress: (share: number) => void,
 ) {
   const names = source.stream.renditions.map(({ name }) => name);
-  return makeAll(source.client, { names, from, to }, (held) => {
-    const { advance } = held;
-    const reporting: Held["advance"] = (position) => {
-      advance(position);
-      if (position !== undefined) onProgress(clamp((position - from) / (to - from), 0, 1));
-    };
-    return encodeSegments(context, source, Object.assign(held, { advance: reporting }));
-  });
+  const onPosition = (position: number) => onProgress(clamp((position - from) / (to - from), 0, 1));
+  return makeAll(source.client, { names, from, to }, (held) => encodeSegments(context, source, held), onPosition);
 }
 
 export const fillChunkEncoder =

@@ -13,7 +13,8 @@ const spy = spyOnSegments();
 let kerf;
 let source;
 beforeAll(async () => {
-  // The fill never starts, so whatever plays was made on request. The top rendition is a copy, and the other is encoded.
+  // The fill never starts, so whatever plays was made on request. The top rendition is a copy, and the other is
+  // encoded.
   spy.raise("fill");
   const options = "-c:v libx264 -preset veryfast -pix_fmt yuv420p -g 30";
   [kerf, source] = await Promise.all([
@@ -23,7 +24,9 @@ beforeAll(async () => {
 });
 afterAll(() => kerf.stop());
 
-/** Each of these runs in the page, and starts a player on the smaller rendition. `faults` collects what it complains of. */
+/**
+ * Each of these runs in the page, and starts a player on the smaller rendition. `faults` collects what it complains of.
+ */
 const PLAYERS = {
   "hls.js": async (url) => {
     const hls = new Hls({ startLevel: 0, maxBufferLength: 8, maxMaxBufferLength: 8 });
@@ -51,7 +54,9 @@ const PLAYERS = {
   },
 };
 
-/** Runs in the page: plays the start, seeks, changes the rendition, and plays to the end, reading the frames' numbers. */
+/**
+ * Runs in the page: plays the start, seeks, changes the rendition, and plays to the end, reading the frames' numbers.
+ */
 async function watch({ bits, seekSeconds }) {
   const video = document.querySelector("video");
   const canvas = new OffscreenCanvas(bits * 16, 96).getContext("2d", { willReadFrequently: true });

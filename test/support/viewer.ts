@@ -16,7 +16,9 @@ export async function fetchBytes(url) {
   }
 }
 
-/** Reads the playlists, and no media. Each rendition has its `name`, and the `bandwidth` of its variant if it has one. */
+/**
+ * Reads the playlists, and no media. Each rendition has its `name`, and the `bandwidth` of its variant if it has one.
+ */
 export async function openStream(masterUrl, get = fetchBytes) {
   const master = `${await get(masterUrl)}`;
   const names = [...new Set(master.match(/\b(v|audio)\d*(?=\.m3u8)/g))];

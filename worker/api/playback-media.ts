@@ -69,7 +69,8 @@ export const playbackMediaRoutes = [
       tag,
       summary: "Get a public file's media",
       description:
-        "Serves the playlists, segments, MP4 and images of a public file. What is not encoded yet is made first. If that takes too long, the response is 503 with Retry-After.",
+        "Serves the playlists, segments, MP4 and images of a public file. What is not encoded yet is made first. " +
+        "If that takes too long, the response is 503 with Retry-After.",
       response: "application/octet-stream",
     },
     async ({ c, services, url, param }) => {

@@ -62,7 +62,8 @@ export const playbackRoutes = [
       tag,
       summary: "Unpublish a file",
       description:
-        "Deletes the files that `publish` made, and keeps the source file. If the file's first `publish` job is still running, it is cancelled.",
+        "Deletes the files that `publish` made, and keeps the source file. If the file's first `publish` job " +
+        "is still running, it is cancelled.",
       response: deletedSchema,
     },
     async ({ services, accountId, param }) => {

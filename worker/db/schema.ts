@@ -425,7 +425,9 @@ export const plannedAssets = sqliteTable(
     role: text().$type<AssetRole | "stream">().notNull(),
     nameSuffix: text().notNull(),
     filename: text().notNull(),
-    /** As in `versions`. The prefix is null until the asset is made, and the entry is known earlier only for a folder. */
+    /**
+     * As in `versions`. The prefix is null until the asset is made, and the entry is known earlier only for a folder.
+     */
     prefix: text().unique(),
     entry: text().notNull(),
     /** What the encoder reported when it had made the asset. */

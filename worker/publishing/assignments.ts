@@ -12,8 +12,8 @@ export type Track = { name: string; count: number; lane: ViewerLane; kind?: "vid
 export type Item = { name: string; index: number };
 
 /**
- * From `waitsUntilMs` to `untilMs` the viewer has had a 503, and may retry. In that time the request keeps its place and
- * its running encode, but starts none.
+ * From `waitsUntilMs` to `untilMs` the viewer has had a 503, and may retry. In that time the request keeps its place
+ * and its running encode, but starts none.
  */
 type Want = Item & { waitsUntilMs: number; untilMs: number; isConfirmed: boolean };
 

@@ -2,8 +2,9 @@
 export const CHUNK_LANE = "piece";
 
 /**
- * The lanes in which a publication's parts are made for viewers: segments, images and subtitles, and the MP4. They share
- * no lease with jobs or with each other, so a viewer never waits for a long encode, and never keeps a job waiting.
+ * The lanes in which a publication's parts are made for viewers: segments, images and subtitles, and the MP4. They
+ * share no lease with jobs or with each other, so a viewer never waits for a long encode, and never keeps a job
+ * waiting.
  */
 export const VIEWER_LANES = ["segment", "asset", "mp4"] as const;
 export type ViewerLane = (typeof VIEWER_LANES)[number];

@@ -25,8 +25,8 @@ export type SegmentsPlan = { plan: FfmpegPlan; files: Map<string, { name: string
 const LEAD_IN_PACKETS = 10;
 const LEAD_OUT_PACKETS = 4;
 /**
- * A run starts at a multiple of this. That is a whole number of milliseconds, and of samples at 44.1 kHz, so seeking and
- * resampling round in the same way in every run.
+ * A run starts at a multiple of this. That is a whole number of milliseconds, and of samples at 44.1 kHz, so seeking
+ * and resampling round in the same way in every run.
  */
 const ALIGNED_PACKETS = 15;
 const X264_DELAY_FRAMES = 2;

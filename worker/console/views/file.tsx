@@ -32,8 +32,8 @@ function Viewer({ file, jobs, playback, downloadUrl }: Awaited<ReturnType<typeof
   const kind = file.metadata?.kind;
   const stream = jobs.find((job) => job.playback_url && (isActive(job) || (playback && isPublish(job))));
   const streamUrl = (stream && isActive(stream) ? stream.playback_url : null) ?? playback?.hls_url;
-  // The player is keyed by the job, so that playback continues when the job finishes. Each attempt at a `package` has its
-  // own URL. The storyboard is not asked for early, which would take encoder time from the stream.
+  // The player is keyed by the job, so that playback continues when the job finishes. Each attempt at a `package` has
+  // its own URL. The storyboard is not asked for early, which would take encoder time from the stream.
   if (streamUrl)
     return (
       <Player
