@@ -294,34 +294,33 @@ describe("an on-demand publication", () => {
     await eventually(async () => expect(await usedSeconds()).toBeGreaterThan(before));
   });
 
-  test("answers 503 while a segment takes too long, and drops the seeks that a viewer has left", async () => {
+  test("answers 503 while an account's encoder is busy, and drops a seek that the viewer has left", async () => {
     const account = await newAccount("free", kerf);
-    const { stream } = await publishOnDemand(
-      await testClip({ seconds: 240, rate: 5, audio: false, options: "-g 5 -sc_threshold 0" }),
-      [],
-      account,
-    );
-    const { segments } = stream.named("v0");
+    const source = await testClip({ seconds: 240, rate: 5, audio: false, options: "-g 5 -sc_threshold 0" });
+    const urlsOfNew = async () =>
+      (await publishOnDemand(source, [], account)).stream.named("v0").segments.map(({ url }) => url);
+    const [slow, sought] = [await urlsOfNew(), await urlsOfNew()];
     spy.forget();
     spy.raise("all");
-    const slow = fetch(segments[5].url);
+    const stalled = fetchBytes(slow[5]);
     await eventually(() => expect(spy.segmentRuns()).toHaveLength(1));
-    for (const index of [15, 25, 35, 45])
-      await fetch(segments[index].url, { signal: AbortSignal.timeout(500) }).catch(() => {});
-    const last = fetchBytes(segments[55].url);
-    const response = await slow;
+    const response = await fetch(sought[25]);
     expect([response.status, response.headers.get("retry-after"), (await response.json()).error_code]).toEqual([
       503,
       "1",
       "PROC_004",
     ]);
     expect(spy.segmentRuns(), "the free tier has one encode at a time").toHaveLength(1);
+
+    // A player that has seeked away does not follow the redirect.
+    const [left, last] = [fetch(sought[15], { redirect: "manual" }), fetchBytes(sought[55])];
+    expect((await left).status).toBe(307);
     spy.lower("all");
-    await Promise.all([fetchBytes(segments[5].url), last]);
+    await Promise.all([stalled, last]);
     // The queue is in order, so any seek that was still in it would be made before this one.
-    await fetchBytes(segments[50].url);
-    const startsOf = ({ args }) => Math.round(-Number(args[args.indexOf("-itsoffset") + 1]) / 4);
-    expect(new Set(spy.segmentRuns().map(startsOf))).toEqual(new Set([5, 55, 50]));
+    await fetchBytes(sought[50]);
+    const startOf = ({ args }) => Math.round(-Number(args[args.indexOf("-itsoffset") + 1]) / 4);
+    expect(spy.segmentRuns().map(startOf)).toEqual([5, 55, 50]);
   });
 
   test("keeps the versions that it needs, when its file is replaced and its other inputs are deleted", async () => {

@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { HD_VIDEO } from "../support/media-info.ts";
 import {
   api,
+  eventually,
   newAccount,
   probedFile,
   rowsIn,
@@ -35,8 +36,14 @@ const POSTER = {
 
 const store = (encoder, name, body) =>
   encoder.call(`/publish/0/objects/${name}`, { method: "PUT", body, headers: { "keyframe-bytes": "1" } });
-const take = async (encoder) =>
-  (await (await encoder.post("/publish/0/take", { id: crypto.randomUUID(), within: null })).json()).assignment;
+/** On a busy machine a viewer's request may be between two of its calls, so the encoder asks until it gets one. */
+const take = (encoder) =>
+  eventually(async () => {
+    const { assignment } = await (
+      await encoder.post("/publish/0/take", { id: crypto.randomUUID(), within: null })
+    ).json();
+    return assignment ?? expect.fail("Nothing was assigned");
+  });
 const textAt = async (url) => textOf(await send(url));
 const leftovers = async () => [
   await storedKeys(),

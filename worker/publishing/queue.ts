@@ -23,8 +23,8 @@ const POLL_MS = 1000;
 const REWAKE_MS = 2000;
 
 /**
- * `waitMs` is how long this call waits. The request counts for as long again, until the viewer's next call, and then
- * keeps its place for `retryMs`. Only a request that is not confirmed can be overtaken.
+ * `waitMs` is how long this call waits. The request counts for as long again, until the viewer's next call. The last
+ * call instead gives `retryMs`, for which the request only keeps its place. A confirmed request cannot be overtaken.
  */
 export type Wait = { waitMs: number; retryMs: number; isConfirmed: boolean };
 export type Waited = "made" | "waiting" | "overtaken" | "unknown" | Failure;
@@ -65,7 +65,8 @@ export class PublishQueue extends DurableObject<Env> {
   async waitFor(planId: string, item: Item, { waitMs, retryMs, isConfirmed }: Wait): Promise<Waited> {
     const assignments = await this.#open(planId);
     if (!assignments?.exists(item)) return "unknown";
-    if (assignments.want(item, 2 * waitMs, { isConfirmed, retryMs })) this.#changed();
+    const staysMs = retryMs > 0 ? waitMs : 2 * waitMs;
+    if (assignments.want(item, staysMs, { isConfirmed, retryMs })) this.#changed();
     this.#wakeChains(planId, assignments);
     const overtaken = () => (!isConfirmed && assignments.takeBackIfOvertaken(item) ? "overtaken" : undefined);
     const outcome = () => (assignments.isMade(item) ? "made" : (assignments.failureOf(item) ?? overtaken()));
