@@ -93,6 +93,12 @@ async function processOne(run: Run, source: string, progress: ProgressBar): Prom
   };
 }
 
+/** A damaged file is refused if its probe has ended by then, and otherwise fails its job. Both must read the same. */
+function describeError(error: unknown): string {
+  if (error instanceof KerfApiError && error.code) return `${error.message} (${error.code})`;
+  return error instanceof Error ? error.message : `${error}`;
+}
+
 export async function processFolder(folder: string, options: Options): Promise<void> {
   const work = processingOf(options);
   if (!(await stat(folder).catch(() => null))?.isDirectory()) throw new UsageError(`There is no folder at ${folder}.`);
@@ -146,7 +152,7 @@ export async function processFolder(folder: string, options: Options): Promise<v
       const progress = terminal.progressBar(source);
       const found = await processOne(run, path, progress).catch((error: unknown) => {
         if (isFatal(error)) stop.abort(error);
-        return signal.aborted ? null : { error: error instanceof Error ? error.message : `${error}` };
+        return signal.aborted ? null : { error: describeError(error) };
       });
       progress.end();
       if (!found) return;
