@@ -3,7 +3,7 @@ import { FAST_H264, numberedClip } from "../support/clips.ts";
 import { CUT_SOURCES } from "../support/cut-sources.ts";
 import { expectExact, framesOf } from "../support/exact-cut.ts";
 import { ffmpeg, generate } from "../support/ffmpeg.ts";
-import { decodeErrors, frameNumbers, frameTimes, inspect } from "../support/inspect.ts";
+import { decodeErrors, distance, frameNumbers, frameTimes, inspect } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { range } from "../support/range.ts";
 
@@ -19,6 +19,27 @@ test.each(["mp4", "mkv"])("the header of a smart cut in %s is enough to decode a
   const { path, method } = await kerf.run(source, { type: "trim", start: 0.5, end: 7, format });
   const bare = await generate(format, "-i", [path], "-an -c copy -bsf:v filter_units=remove_types=7|8");
   expect([method, await decodeErrors(bare), await frameNumbers(bare)]).toEqual(["smart_cut", "", range(15, 195)]);
+});
+
+const ORIENTATIONS = [0, 90, 180, 270].flatMap((degrees) =>
+  ["", "-display_hflip"].map((flip) => `-display_rotation ${degrees} ${flip}`),
+);
+
+test.each(ORIENTATIONS)("a smart cut of video with %s shows every frame as the source does", async (orientation) => {
+  const source = await generate("mp4", orientation, "-i", [await CUT_SOURCES["B-frame pyramids"].make()], "-c copy");
+  const { path, method } = await kerf.run(source, { type: "trim", start: 0.5, end: 3.5 });
+  // FFmpeg turns the frames upright as it decodes them.
+  const shown = async (file) => (await ffmpeg("-i", [file], "-vf scale=24:24,format=gray -f rawvideo -")).stdout;
+  const [cut, wanted] = [await shown(path), (await shown(source)).subarray(15 * 24 * 24, 105 * 24 * 24)];
+  expect([method, cut.length, await decodeErrors(path)]).toEqual(["smart_cut", wanted.length, ""]);
+  expect(distance([...cut], [...wanted])).toBeLessThan(12);
+  expect((await inspect(path)).size).toBe((await inspect(source)).size);
+});
+
+test("a trim of rotated video into a container that may lose the rotation is encoded upright", async () => {
+  const source = await generate("mp4", "-display_rotation 90 -i", [await numberedClip()], "-c copy");
+  const { path, method } = await kerf.run(source, { type: "trim", start: 0.5, format: "mkv" });
+  expect([method, (await inspect(path)).size]).toEqual(["encoded", "96x192"]);
 });
 
 test("trim_end, a trim to the end, and trims of trims are exact", async () => {

@@ -26,10 +26,19 @@ const SEAM_FRAMES = 6;
 export const isSparse = (clip: Clip) =>
   !hasConstantRate(clip) && (clip.source?.info.video?.longestFrameSeconds ?? 0) > SPARSE_FRAME_SECONDS;
 
-/** Whether the stream is H.264 that every browser plays, and that needs no correction. */
+/** Whether the stream is H.264 that every browser plays, and that needs no correction besides being turned upright. */
 export function isPlainH264(video: VideoInfo): boolean {
-  const isPlain = !needsNormalizing(video) && !isRotatedOrMirrored(video) && video.hasPresentationTimes;
+  const isPlain = !needsNormalizing(video) && video.hasPresentationTimes;
   return video.codec === "h264" && Object.hasOwn(PROFILES, video.profile ?? "") && isPlain;
+}
+
+/** The input options that give a stream the source's display matrix. FFmpeg counts degrees anticlockwise. */
+export function orientationArguments(video: VideoInfo): string[] {
+  if (!isRotatedOrMirrored(video)) return [];
+  const { rotationDegrees, mirrored } = video;
+  return mirrored
+    ? ["-display_rotation", `${rotationDegrees}`, "-display_hflip"]
+    : ["-display_rotation", `${-rotationDegrees}`];
 }
 
 /** The positions, in decode order, where every earlier packet is also shown before every later packet. */
@@ -70,7 +79,7 @@ function matchingEncoder(video: VideoInfo, sha256: string): string[] {
 
 /**
  * Cuts a clip by encoding only the frames before its first IDR frame and after its last, and copying the rest. Returns
- * null when there is nothing to copy, or any doubt that the chunks would join.
+ * null when there is nothing to copy, or any doubt that the chunks would join. All chunks keep the stored orientation.
  */
 export function* smartCut(
   plan: FfmpegPlan,
@@ -113,7 +122,8 @@ export function* smartCut(
     const seconds = (next === undefined ? endSeconds : secondsAt(source, next)) - secondsAt(source, first) - skipped;
     const lastSeconds = Math.max(0, ((part.times.at(-1) ?? 0) - first) * tick - skipped);
     const command = newCommand(plan);
-    const stream = `${command.input(openAt(source, secondsAt(source, first)))}:${video.index}`;
+    const input = command.input(["-noautorotate", ...openAt(source, secondsAt(source, first))]);
+    const stream = `${input}:${video.index}`;
     const name = `chunk${index}.mp4`;
     const args = part.copy
       ? [

@@ -16,6 +16,7 @@ import { durationOf, type Edit } from "../edit/edit.ts";
 import { need, type Planning } from "../edit/needs.ts";
 import { constantRateChunks } from "./chunks.ts";
 import { audioRenditionsOf, type Ladder, planLadder } from "./ladder.ts";
+import { isRotatedOrMirrored } from "./normalize.ts";
 import { isPlainH264 } from "./smart-cut.ts";
 import { copyObstacle, untouchedClip } from "./video.ts";
 
@@ -37,7 +38,11 @@ function* copiedSegments(edit: Edit, { renditions: [top], rate }: Ladder, frameC
   if (!untouched || !segments || !top) return null;
   const { clip, source, video } = untouched;
   const isWhole = !clip.packets && frameCount === video.frameCount && !source.info.unfinished;
-  const isPlayable = isPlainH264(video) && !copyObstacle(untouched, { ...edit, keepMetadata: false }, "mp4");
+  // HLS players ignore a display matrix.
+  const isPlayable =
+    isPlainH264(video) &&
+    !isRotatedOrMirrored(video) &&
+    !copyObstacle(untouched, { ...edit, keepMetadata: false }, "mp4");
   const { maxBitrate = 0 } = top.encoding;
   const largestBytes = (maxOf(segments.frames, (frames) => frames) / asNumber(rate)) * (segments.peakBitrate / 8);
   const isModest =

@@ -21,7 +21,7 @@ import {
 } from "./encode-clip.ts";
 import { isRotatedOrMirrored, needsNormalizing, videoWarnings } from "./normalize.ts";
 import { hasCaptions, layoutArguments } from "./side-data.ts";
-import { isSparse, smartCut } from "./smart-cut.ts";
+import { isSparse, orientationArguments, smartCut } from "./smart-cut.ts";
 import { type Encoding, encoderArguments, encodingWarnings, takesTwoPasses } from "./video-codec.ts";
 
 /** The video's part of the last run: its output options, and the runs that must come before. */
@@ -100,9 +100,15 @@ function copyVideo(command: Command, edit: Edit, { clip, source, video }: Untouc
   };
 }
 
-function joinChunks(command: Command, chunks: { name: string; seconds: number; run?: Run }[], extra: string[] = []) {
+function joinChunks(
+  command: Command,
+  chunks: { name: string; seconds: number; run?: Run }[],
+  outputOptions: string[],
+  inputOptions: string[] = [],
+) {
   const seconds = sumOf(chunks, (chunk) => chunk.seconds);
-  const args = ["-map", `${command.input(joinedInput(command.plan, chunks))}:v`, "-c:v", "copy", ...extra];
+  const input = command.input([...inputOptions, ...joinedInput(command.plan, chunks)]);
+  const args = ["-map", `${input}:v`, "-c:v", "copy", ...outputOptions];
   return { seconds, joined: { args, before: chunks.flatMap((chunk) => chunk.run ?? []), cost: seconds * COPY_COST } };
 }
 
@@ -214,7 +220,7 @@ export function* planVideo(
     if (!clip.packets || (clip.copiedPackets && format !== "avi")) return copyVideo(command, edit, untouched, format);
     const cut = allowSmartCut && format !== "avi" && (yield* smartCut(command.plan, edit, clip));
     if (cut) {
-      const { seconds, joined } = joinChunks(command, cut.chunks, layoutArguments(edit));
+      const { seconds, joined } = joinChunks(command, cut.chunks, layoutArguments(edit), orientationArguments(video));
       const expected = { codec: video.codec, seconds, frameCount: clipTimes(clip).length, seams: cut.seams };
       return { method: "smart_cut", ...joined, frameSize, expected };
     }
