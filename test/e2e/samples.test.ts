@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { HELD_FRAME_SECONDS } from "../../container/probe/timing.ts";
+import { LACKS_ZSCALE } from "../support/ffmpeg.ts";
 import { decodeAll, frameTimes, inspect, samples } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { SAMPLE_NAMES, SAMPLES_FOLDER } from "../support/real-footage.ts";
@@ -31,47 +32,52 @@ test.skipIf(SAMPLES_FOLDER)("real footage needs KERF_SAMPLES", ({ skip }) =>
 );
 test.runIf(SAMPLES_FOLDER)("KERF_SAMPLES holds media", () => expect(SAMPLE_NAMES).not.toEqual([]));
 
-test.each(SAMPLE_NAMES)("%s is transcoded, resized, trimmed and extracted from", { timeout: 600_000 }, async (name) => {
-  const path = join(SAMPLES_FOLDER, name);
-  const [file, source] = await Promise.all([kerf.upload(path), inspect(path)]);
-  const { duration_seconds: seconds } = file.metadata;
+test.for(SAMPLE_NAMES)(
+  "%s is transcoded, resized, trimmed and extracted from",
+  { timeout: 600_000 },
+  async (name, { skip }) => {
+    const path = join(SAMPLES_FOLDER, name);
+    const [file, source] = await Promise.all([kerf.upload(path), inspect(path)]);
+    skip(LACKS_ZSCALE && ["arib-std-b67", "smpte2084"].includes(source.video?.color_transfer));
+    const { duration_seconds: seconds } = file.metadata;
 
-  if (source.audio) {
-    const audio = await kerf.run(file, { type: "extract_audio", format: "opus" });
-    expect(Math.abs((await samples(audio.path)).length / 8000 - seconds)).toBeLessThan(0.1);
-  }
-  if (!source.video) {
-    const trimmed = await kerf.run(file, [
-      { type: "trim", start: seconds / 2 },
-      { type: "transcode", format: "webm" },
+    if (source.audio) {
+      const audio = await kerf.run(file, { type: "extract_audio", format: "opus" });
+      expect(Math.abs((await samples(audio.path)).length / 8000 - seconds)).toBeLessThan(0.1);
+    }
+    if (!source.video) {
+      const trimmed = await kerf.run(file, [
+        { type: "trim", start: seconds / 2 },
+        { type: "transcode", format: "webm" },
+      ]);
+      expect((await inspect(trimmed.path)).seconds).toBeCloseTo(seconds / 2, 1);
+      return;
+    }
+
+    const times = (await frameTimes(path)).map((time, _, [first]) => time - first);
+    const converted = await kerf.run(file, [
+      { type: "transcode", format: "mp4", codec: "h264", speed: "ultrafast" },
+      { type: "thumbnail", resolution: "180p" },
     ]);
-    expect((await inspect(trimmed.path)).seconds).toBeCloseTo(seconds / 2, 1);
-    return;
-  }
+    await expectOrdinaryVideo(converted.path, source, times.length);
+    expect(Math.abs((await inspect(converted.path)).seconds - seconds)).toBeLessThan(0.1);
+    const { video: still } = await inspect(converted.paths[1]);
+    expect(still.width / still.height / displayedShape(source.video)).toBeCloseTo(1, 1);
 
-  const times = (await frameTimes(path)).map((time, _, [first]) => time - first);
-  const converted = await kerf.run(file, [
-    { type: "transcode", format: "mp4", codec: "h264", speed: "ultrafast" },
-    { type: "thumbnail", resolution: "180p" },
-  ]);
-  await expectOrdinaryVideo(converted.path, source, times.length);
-  expect(Math.abs((await inspect(converted.path)).seconds - seconds)).toBeLessThan(0.1);
-  const { video: still } = await inspect(converted.paths[1]);
-  expect(still.width / still.height / displayedShape(source.video)).toBeCloseTo(1, 1);
+    const resized = await kerf.run(file, { type: "resize", width: 240, format: "mp4" });
+    expect((await expectOrdinaryVideo(resized.path, source, times.length)).width).toBe(240);
 
-  const resized = await kerf.run(file, { type: "resize", width: 240, format: "mp4" });
-  expect((await expectOrdinaryVideo(resized.path, source, times.length)).width).toBe(240);
+    const first = Math.floor(times.length / 3);
+    const count = Math.min(20, Math.ceil(times.length / 3));
+    const between = (index) => (times[index - 1] + times[index]) / 2;
+    const trim = { type: "trim", start: between(first), end: between(first + count), format: "mp4" };
+    // If the trim starts inside a held frame, that frame is kept too.
+    const kept = count + Number(times[first] - times[first - 1] > HELD_FRAME_SECONDS);
+    const trimmed = await kerf.run(file, trim);
+    await expectOrdinaryVideo(trimmed.path, source, kept);
+    expect(trimmed.warnings).not.toContain("frames_damaged");
 
-  const first = Math.floor(times.length / 3);
-  const count = Math.min(20, Math.ceil(times.length / 3));
-  const between = (index) => (times[index - 1] + times[index]) / 2;
-  const trim = { type: "trim", start: between(first), end: between(first + count), format: "mp4" };
-  // If the trim starts inside a held frame, that frame is kept too.
-  const kept = count + Number(times[first] - times[first - 1] > HELD_FRAME_SECONDS);
-  const trimmed = await kerf.run(file, trim);
-  await expectOrdinaryVideo(trimmed.path, source, kept);
-  expect(trimmed.warnings).not.toContain("frames_damaged");
-
-  const resizedTrim = await kerf.run(file, [trim, { type: "resize", width: 240 }]);
-  expect((await expectOrdinaryVideo(resizedTrim.path, source, kept)).width).toBe(240);
-});
+    const resizedTrim = await kerf.run(file, [trim, { type: "resize", width: 240 }]);
+    expect((await expectOrdinaryVideo(resizedTrim.path, source, kept)).width).toBe(240);
+  },
+);
