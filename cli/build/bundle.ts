@@ -58,8 +58,14 @@ const REPORT_FONTS = {
 const SCALAR_PACKAGE = "@scalar/api-reference";
 const PACKED_SCALAR = join(ROOT, "dist/scalar.js");
 
+/** Where cli/install.js puts the script when it leaves the package out. */
+const UNPACKED_SCALAR = join(ROOT, "node_modules/.scalar/standalone.js");
+
 /** Scalar's prebuilt browser script. The package does not export it, so it is found beside the package's entry. */
-const standaloneScalar = () => join(dirname(requirePackage.resolve(SCALAR_PACKAGE)), "browser/standalone.js");
+const standaloneScalar = () =>
+  existsSync(UNPACKED_SCALAR) && !existsSync(join(ROOT, "node_modules", SCALAR_PACKAGE))
+    ? UNPACKED_SCALAR
+    : join(dirname(requirePackage.resolve(SCALAR_PACKAGE)), "browser/standalone.js");
 
 /**
  * Copies Scalar's browser script into the npm package. Scalar's own dependencies take hundreds of megabytes, and an

@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { existsSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { build } from "esbuild";
@@ -7,6 +8,8 @@ import { packScalar } from "./bundle.ts";
 
 /** Builds dist/, which an installed package runs: the command, the client with its types, and Scalar's script. */
 export async function buildPackage(): Promise<void> {
+  // `npm start` installs no compiler. It runs the source, and needs no dist/.
+  if (process.env.KERF_INSTALLING && !existsSync(join(ROOT, "node_modules/typescript"))) return;
   const outdir = join(ROOT, "dist");
   await rm(outdir, { recursive: true, force: true });
   const common = { outdir, bundle: true, format: "esm" } as const;
