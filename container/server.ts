@@ -6,6 +6,7 @@ import { createEncoder } from "./app.ts";
 import { ENCODER_PORT, GATEWAY_HOST } from "./contract/protocol/protocol.ts";
 import { detectCapabilities, versionNotice } from "./ffmpeg/capabilities.ts";
 import { logEvent } from "./io/log.ts";
+import { createSourceCache } from "./io/source-cache.ts";
 
 const { env } = process;
 const ffmpeg = env.FFMPEG_PATH ?? "ffmpeg";
@@ -27,7 +28,10 @@ await rm(workFolder, { recursive: true, force: true });
 await mkdir(workFolder, { recursive: true });
 
 const workerUrl = env.KERF_WORKER_URL ?? `http://${GATEWAY_HOST}`;
-const encoder = createEncoder({ tools, workerUrl, workFolder }, env.KERF_ENCODER_TOKEN);
+const encoder = createEncoder(
+  { tools, workerUrl, workFolder, sourceCache: createSourceCache(workFolder) },
+  env.KERF_ENCODER_TOKEN,
+);
 const address = { hostname: env.KERF_ENCODER_HOST ?? "0.0.0.0", port: Number(env.KERF_ENCODER_PORT ?? ENCODER_PORT) };
 serve({ fetch: encoder.app.fetch, ...address }, ({ port }) => {
   if (process.send) process.send({ port });

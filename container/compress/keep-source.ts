@@ -44,15 +44,20 @@ export async function keepSource(context: JobContext, edit: Edit, maxBytes: numb
   if (!isWholeSource(edit, output)) return null;
 
   // FFmpeg's index and tags made the remuxed file too large, so the source's own bytes become the result.
-  const { url, info } = edit.primary;
-  const stored = await streamResult(context, output.entry, 1, async (write) => {
-    const [response] = (await once(get(url, { signal: context.signal }), "response")) as [IncomingMessage];
-    let position = 0;
-    for await (const bytes of response) {
-      await write(position, bytes);
-      position += bytes.length;
-    }
-  });
+  const { url, info, sizeBytes } = edit.primary;
+  const stored = await streamResult(
+    context,
+    output.entry,
+    { headBytes: 1, expectedBytes: sizeBytes },
+    async (write) => {
+      const [response] = (await once(get(url, { signal: context.signal }), "response")) as [IncomingMessage];
+      let position = 0;
+      for await (const bytes of response) {
+        await write(position, bytes);
+        position += bytes.length;
+      }
+    },
+  );
   const own = audioTracksOf(info);
   const audio = output.expected.audio?.map((track, position) => ({
     ...track,

@@ -11,3 +11,5 @@ export const MAX_THUMBNAILS = 200;
 export const MAX_OUTPUTS = 500;
 export const MAX_ANIMATION_SECONDS = 120;
 export const MAX_SUBTITLE_BYTES = 16 * MIB;
+/** From this size, a source takes long enough to read that a job should neither wait for that nor repeat it. */
+export const LARGE_SOURCE_BYTES = 32 * MIB;

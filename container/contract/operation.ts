@@ -16,6 +16,8 @@ export type OperationContract<Schema extends z.ZodType, Parsed = z.output<Schema
   replacesVideo?: boolean;
   /** Whether it is fast however long the file is. A job of only such operations does not wait behind long encodes. */
   isQuick?(operation: Parsed): boolean;
+  /** Set if it makes nothing but images of the video's frames. It then depends on no other track or tag. */
+  makesOnlyImages?: boolean;
   /** Maps each field that may hold a URL to the field that gets the file's id once the Worker has fetched the URL. */
   urlFields?: Record<string, string>;
   /** The ids of the other files that the operation reads. */

@@ -2,7 +2,7 @@ import { KIB } from "../contract/limits.ts";
 import { clamp } from "../contract/numbers.ts";
 import type { ByteRange } from "../contract/range.ts";
 
-const BLOCK_BYTES = 64 * KIB;
+export const BLOCK_BYTES = 64 * KIB;
 const CACHED_BLOCKS = 512;
 const MIN_BLOCKS_PER_REQUEST = 4;
 const MAX_BLOCKS_PER_REQUEST = 64;
@@ -19,7 +19,6 @@ const PRELOADED_BLOCKS = { start: 16, end: 4 };
 
 /** `path` is the file's path on the gateway. `isReadWhole` turns on the full read-ahead from the first byte. */
 export type StoredFile = { path: string; sizeBytes: number; isReadWhole?: boolean };
-export type BlockCache = ReturnType<typeof createBlockCache>;
 
 /** Returns the bytes from offset `from` up to offset `to`, without copying them. */
 function sliceBuffers(buffers: Buffer[], from: number, to: number): Buffer[] {

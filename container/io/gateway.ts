@@ -1,6 +1,7 @@
 import { once } from "node:events";
-import { open, readFile, stat } from "node:fs/promises";
+import { readFile, stat } from "node:fs/promises";
 import { type IncomingMessage, request } from "node:http";
+import { finished } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Semaphore } from "async-mutex";
 import { z } from "zod";
@@ -19,6 +20,7 @@ import {
 } from "../contract/protocol/protocol.ts";
 import { type ByteRange, rangeHeader } from "../contract/range.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
+import { readRange } from "./disk.ts";
 import { planClient } from "./plan-client.ts";
 
 /** The Worker has revoked this attempt: it was cancelled, timed out, or was reassigned to another encoder. */
@@ -37,10 +39,11 @@ const WRITE_UNITS_AT_ONCE = 128;
 
 /** Where an upload goes: with the attempt's own outputs, or with the chunks that all attempts of the job share. */
 type Area = "outputs" | "chunks";
-type CallOptions = { method?: string; headers?: Record<string, string>; body?: Buffer | string };
+/** A successful response is read `into` that buffer, if one is given. */
+type CallOptions = { method?: string; headers?: Record<string, string>; body?: Buffer | string; into?: Buffer };
 
 /** Uses node:http because fetch takes twice the memory and CPU on a long read. */
-async function httpRequest(url: string, { body, ...options }: CallOptions, signal: AbortSignal) {
+async function httpRequest(url: string, { body, into, ...options }: CallOptions, signal: AbortSignal) {
   // The error listener can be empty: `once` rejects on an early error, and reading the response throws a later one.
   const [response] = (await once(
     request(url, { ...options, signal })
@@ -48,16 +51,16 @@ async function httpRequest(url: string, { body, ...options }: CallOptions, signa
       .end(body),
     "response",
   )) as [IncomingMessage];
+  const status = response.statusCode ?? 0;
+  const target = status < 300 ? into : undefined;
   const buffers: Buffer[] = [];
-  for await (const buffer of response) buffers.push(buffer);
-  return { status: response.statusCode ?? 0, buffers };
-}
-
-export async function readRange(path: string, { offset, length }: ByteRange): Promise<Buffer> {
-  await using file = await open(path);
-  const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
-  if (bytesRead !== length) throw new Interrupted("the encoder's disk returned fewer bytes than requested");
-  return buffer;
+  let filled = 0;
+  response.on("data", (buffer: Buffer) => {
+    if (target) filled += buffer.copy(target, filled);
+    else buffers.push(buffer);
+  });
+  await finished(response);
+  return { status, buffers: target ? [target.subarray(0, filled)] : buffers };
 }
 
 export type Gateway = ReturnType<typeof connectGateway>;
@@ -146,8 +149,8 @@ export function connectGateway(
     upload,
     startUpload,
     /** Returns the buffers as they arrived. Concatenating them would account for a third of the cost of a read. */
-    async read(path: string, range: ByteRange): Promise<Buffer[]> {
-      const buffers = await call(`/${path}`, { headers: { range: rangeHeader(range) } });
+    async read(path: string, range: ByteRange, into?: Buffer): Promise<Buffer[]> {
+      const buffers = await call(`/${path}`, { headers: { range: rangeHeader(range) }, into });
       if (sumOf(buffers, (buffer) => buffer.length) !== range.length)
         throw new Interrupted("storage returned fewer bytes than requested");
       return buffers;

@@ -4,8 +4,9 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { pipeline } from "node:stream/promises";
 import { contentRange, parseRange } from "../contract/range.ts";
-import type { BlockCache, StoredFile } from "./block-cache.ts";
+import type { StoredFile } from "./block-cache.ts";
 import type { MediaFile } from "./media-file.ts";
+import type { StoredFiles } from "./stored-files.ts";
 
 const PRELOADED_FILES = 2;
 
@@ -21,9 +22,10 @@ export const stripServerUrls = (text: string) => text.replace(/http:\/\/127\.0\.
  * Serves stored files to FFmpeg on loopback. FFmpeg does not read from the Worker directly because it requests
  * open-ended ranges, treats a dropped connection as the end of the file, and would log the attempt's token.
  */
-export async function serveInputs(cache: BlockCache) {
+export async function serveInputs(storage: StoredFiles) {
   const secret = randomUUID();
   const files: Promise<StoredFile | null>[] = [];
+  const byUrl = new Map<string, StoredFile>();
   const opened = new Set<number>();
 
   /** Preloads the next files. FFmpeg opens chunks one by one to join them, and would wait for storage at each. */
@@ -31,7 +33,7 @@ export async function serveInputs(cache: BlockCache) {
     if (opened.has(number)) return;
     opened.add(number);
     for (const next of files.slice(number + 1, number + 1 + PRELOADED_FILES))
-      void next.then((file) => file?.isReadWhole && cache.preload(file));
+      void next.then((file) => file?.isReadWhole && storage.preload(file));
   }
 
   const server = createServer(async (request, response) => {
@@ -50,7 +52,7 @@ export async function serveInputs(cache: BlockCache) {
     });
     // FFmpeg closes the connection whenever it seeks, so errors are expected here. A failed read from storage is not
     // lost: it has already aborted the encode request.
-    pipeline(cache.read(input, range), response).catch(() => {});
+    pipeline(storage.read(input, range), response).catch(() => {});
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   const { port } = server.address() as AddressInfo;
@@ -63,12 +65,14 @@ export async function serveInputs(cache: BlockCache) {
 
   function fileOf(file: StoredFile): MediaFile {
     const url = urlOf(file);
+    byUrl.set(url, file);
     return {
       url,
+      copy: storage.copyOf(file),
       bytes(range) {
-        if (!range) return cache.read({ ...file, isReadWhole: true }, { offset: 0, length: file.sizeBytes });
+        if (!range) return storage.readWhole(file);
         const offset = Math.min(range.offset, file.sizeBytes);
-        return cache.read(file, { offset, length: Math.min(range.length, file.sizeBytes - offset) });
+        return storage.read(file, { offset, length: Math.min(range.length, file.sizeBytes - offset) });
       },
       urlOfFirst: (byteCount) => `${url}/${byteCount}`,
     };
@@ -77,6 +81,12 @@ export async function serveInputs(cache: BlockCache) {
   return {
     urlOf,
     fileOf,
+    /** The path of a whole copy of the file at a URL, or null. `countAsRead` is for when FFmpeg has read that copy. */
+    wholeCopyOf(url: string) {
+      const file = byUrl.get(url);
+      const copy = file && storage.copyOf(file);
+      return file && copy?.isWhole() ? { path: copy.path, countAsRead: () => storage.countAsRead(file) } : null;
+    },
     [Symbol.dispose]() {
       server.close();
       server.closeAllConnections();

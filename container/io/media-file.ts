@@ -1,19 +1,31 @@
 import { createReadStream } from "node:fs";
+import { open } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
+import { MIB } from "../contract/limits.ts";
 import type { ByteRange } from "../contract/range.ts";
 
 /** A file that FFmpeg can open at `url`, and that Node can read with `bytes`. */
 export type MediaFile = {
   url: string;
-  /** Reads the whole file, or as much of `range` as the file has. */
+  /** Reads as much of `range` as the file has, or else the whole file. A whole read may reuse a buffer that it gave. */
   bytes(range?: ByteRange): AsyncIterable<Buffer>;
   /** A URL at which the file seems to end after this many bytes. Only a stored file has one. */
   urlOfFirst?(byteCount: number): string;
+  /** A copy on the encoder's disk, which fills up as the file is read. */
+  copy?: { path: string; isWhole(): boolean } | undefined;
 };
+
+async function* readWhole(path: string): AsyncGenerator<Buffer> {
+  await using file = await open(path);
+  const into = Buffer.allocUnsafe(MIB);
+  for (let read = await file.read(into); read.bytesRead > 0; read = await file.read(into))
+    yield into.subarray(0, read.bytesRead);
+}
 
 export const localFile = (path: string): MediaFile => ({
   url: path,
-  bytes: (range) => createReadStream(path, range && { start: range.offset, end: range.offset + range.length - 1 }),
+  bytes: (range) =>
+    range ? createReadStream(path, { start: range.offset, end: range.offset + range.length - 1 }) : readWhole(path),
 });
 
 export const readAt = (file: MediaFile, offset: number, length: number) => buffer(file.bytes({ offset, length }));

@@ -1,16 +1,19 @@
 import { open } from "node:fs/promises";
 import { OUTPUT_PART_BYTES, type StoredPart } from "../contract/protocol/protocol.ts";
-import { type Gateway, readRange } from "./gateway.ts";
+import { readRange, writeAll } from "./disk.ts";
+import type { Gateway } from "./gateway.ts";
 
 const BUFFERS = 4;
 
 type Target = { gateway: Gateway; folder: string; name: string };
+type OnDisk = { path: string; headBytes: number; hasCopy: boolean };
 
 /**
  * Uploads a file while it is being written. The writer may seek within the first `headBytes`, so those are kept in a
- * local file at `path` and uploaded last. The rest must be written sequentially, and never touches the disk.
+ * local file at `path` and uploaded last. The rest must be written sequentially, and goes to that file too only if
+ * `hasCopy` is set.
  */
-export async function openStreamUpload({ gateway, folder, name }: Target, path: string, headBytes: number) {
+export async function openStreamUpload({ gateway, folder, name }: Target, { path, headBytes, hasCopy }: OnDisk) {
   const headParts = Math.ceil(headBytes / OUTPUT_PART_BYTES);
   const headEnd = headParts * OUTPUT_PART_BYTES;
   const head = await open(path, "w+");
@@ -34,23 +37,23 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
     return buffer;
   }
 
-  function sendTail(): void {
+  async function sendTail(): Promise<void> {
     const body = currentBuffer().subarray(0, filled);
     send(headParts + parts.length + 1, filled, () => body);
     filled = 0;
+    if (hasCopy) await writeAll(head, body, headEnd + tailBytes - body.length);
   }
 
   return {
     async write(position: number, bytes: Buffer): Promise<void> {
       let at = Math.min(bytes.length, Math.max(0, headEnd - position));
-      for (let written = 0; written < at; )
-        written += (await head.write(bytes, written, at - written, position + written)).bytesWritten;
+      await writeAll(head, bytes.subarray(0, at), position);
       if (at < bytes.length && position + at !== headEnd + tailBytes) throw new NonSequentialWrite();
       while (at < bytes.length) {
         const copied = bytes.copy(currentBuffer(), filled, at);
         [at, filled, tailBytes] = [at + copied, filled + copied, tailBytes + copied];
         if (filled < OUTPUT_PART_BYTES) continue;
-        sendTail();
+        await sendTail();
         // The next buffer cannot be reused until the part that it holds has been uploaded.
         await parts.at(-BUFFERS);
       }
@@ -61,8 +64,8 @@ export async function openStreamUpload({ gateway, folder, name }: Target, path: 
         await gateway.upload(path, folder, name);
         return (await head.stat()).size;
       }
-      if (filled > 0) sendTail();
-      await head.truncate(headEnd);
+      if (filled > 0) await sendTail();
+      if (!hasCopy) await head.truncate(headEnd);
       for (let part = 0; part < headParts; part++) {
         const range = { offset: part * OUTPUT_PART_BYTES, length: OUTPUT_PART_BYTES };
         send(part + 1, range.length, () => readRange(path, range));

@@ -4,7 +4,6 @@ import type { Metrics } from "../contract/metrics.ts";
 import type { EncodeRequest, Progress, Report, RequestInput } from "../contract/protocol/protocol.ts";
 import { resolveNeeds } from "../execute/analysis.ts";
 import type { JobContext } from "../execute/context.ts";
-import type { BlockCache } from "../io/block-cache.ts";
 import { planJob, type Sources } from "../plan/plan-job.ts";
 import { inspect } from "../probe/inspect.ts";
 import { probe } from "../probe/probe.ts";
@@ -13,7 +12,7 @@ import { chunkOutcomeOf, createCoordinator } from "../split/coordinator.ts";
 import { unpackAnalysis } from "../split/shared-analysis.ts";
 import { splitterFor } from "../split/splitter.ts";
 import { chunkEncoderFor, encodeRequestedChunk } from "./encode-chunk.ts";
-import { inputFile, openSource, openSources } from "./open-source.ts";
+import { inputFile, openSource, openSources, withIndexInfo } from "./open-source.ts";
 import { runJob } from "./run-job.ts";
 import { publishChunkEncoder, serveViewer } from "./run-publish.ts";
 import { sendProgress } from "./send-progress.ts";
@@ -37,7 +36,7 @@ async function handleJob(context: JobContext, source: RequestInput, job: JobRequ
     tasks: job.operations.map((_, task) => ({ status: task === 0 ? "processing" : "queued", durationSeconds: null })),
   };
   void sendProgress(context.gateway, () => progress, stop);
-  const sources = await openSources(context, source, job.inputs);
+  const sources = await openSources(context, await withIndexInfo(context, source, job.operations), job.inputs);
   const inputs = [source, ...job.inputs];
   const coordinator = createCoordinator(context, inputs);
   const report = await runJob(context, coordinator, {
@@ -94,19 +93,19 @@ async function handleViewer(parent: JobContext, source: RequestInput, job: JobRe
 export async function dispatch(
   context: JobContext,
   request: EncodeRequest,
-  cache: BlockCache,
+  bytesRead: () => number,
   stop: AbortController,
 ): Promise<Report> {
   const { source, job, analysis, chunk, forViewer } = request;
   if (chunk) {
     const planEncoders = (withAnalysis: JobContext) => planChunkEncoders(withAnalysis, request);
     const result = await encodeRequestedChunk(context, chunk, planEncoders).catch(keepKerfError);
-    return { outcome: "chunk_ended", chunkOutcome: chunkOutcomeOf(result, cache.bytesRead()) };
+    return { outcome: "chunk_ended", chunkOutcome: chunkOutcomeOf(result, bytesRead()) };
   }
   if (analysis?.kind === "score") return { outcome: "scored", metrics: await handleScore(context, source, analysis) };
   if (analysis) return { outcome: "inspected", inspection: await handleInspection(context, source) };
   if (!job) return { outcome: "probed", info: await probe(context, inputFile(context, source)) };
   if (forViewer) return handleViewer(context, source, job, forViewer).then(() => ({ outcome: "viewer_served" }));
   const report = await handleJob(context, source, job, stop);
-  return { ...report, bytesRead: report.bytesRead + cache.bytesRead() };
+  return { ...report, bytesRead: report.bytesRead + bytesRead() };
 }

@@ -57,31 +57,31 @@ async function verifyAndStore(context: JobContext, planned: PlannedOutput, limit
   return { output: reportedOutput(planned, folder, info), warnings: verified.warnings };
 }
 
-/** Verifies an output that was streamed to storage, by reading it back from there. */
+/** Verifies an output that was streamed to storage, from its copy on the disk or else by reading it back. */
 async function verifyStored(
   context: JobContext,
   planned: PlannedOutput,
   folder: string,
-  sizeBytes: number,
+  { sizeBytes, path, hasCopy }: Result,
 ): Promise<Finished> {
-  const stored = context.server.fileOf({ path: `outputs/${folder}/${planned.entry}`, sizeBytes });
+  const stored = hasCopy
+    ? localFile(path)
+    : context.server.fileOf({ path: `outputs/${folder}/${planned.entry}`, sizeBytes });
   const { info, warnings } = await verifyOutput(context, planned, logOf(context), stored);
   return { output: reportedOutput(planned, folder, info), warnings };
 }
 
 /** Verifies every output of a result, and stores those that are not stored yet. */
-export async function finishOutputs(
-  context: JobContext,
-  { outputs, warnings, metrics, folder, sizeBytes }: Result,
-): Promise<StepResult> {
+export async function finishOutputs(context: JobContext, result: Result): Promise<StepResult> {
+  const { outputs, warnings, metrics, folder } = result;
   // Verifying an output occupies a core. Storing it only waits, so storing is not limited here.
   const limit = pLimit(availableParallelism());
   const finish = (output: PlannedOutput) =>
-    folder ? verifyStored(context, output, folder, sizeBytes) : verifyAndStore(context, output, limit);
+    folder ? verifyStored(context, output, folder, result) : verifyAndStore(context, output, limit);
   const settled = await Promise.all(outputs.map((output) => finish(output).catch(keepKerfError)));
-  const finished = settled.map((result) => {
-    if (result instanceof KerfError) throw result;
-    return result;
+  const finished = settled.map((output) => {
+    if (output instanceof KerfError) throw output;
+    return output;
   });
   return {
     outputs: finished.map(({ output }) => output),

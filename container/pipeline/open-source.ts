@@ -1,15 +1,24 @@
 import { KerfError, keepKerfError } from "../contract/errors.ts";
 import { isOutdated } from "../contract/media.ts";
+import { needsOnlyIndex, type Operation } from "../contract/operations/index.ts";
 import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { JobContext } from "../execute/context.ts";
 import type { Source } from "../plan/command/input.ts";
 import type { Sources } from "../plan/plan-job.ts";
-import { probe } from "../probe/probe.ts";
+import { probe, probeIndex } from "../probe/probe.ts";
 import { usableUrl } from "../probe/read-streams.ts";
 import { convertSource } from "./convert-source.ts";
 
-export const inputFile = ({ server }: JobContext, { fileId, sizeBytes }: RequestInput) =>
-  server.fileOf({ path: `inputs/${fileId}`, sizeBytes });
+export const inputPath = ({ fileId }: RequestInput) => `inputs/${fileId}`;
+
+export const inputFile = ({ server }: JobContext, input: RequestInput) =>
+  server.fileOf({ path: inputPath(input), sizeBytes: input.sizeBytes });
+
+/** Describes a source that has not been probed from its index, if the operations need no more than that. */
+export async function withIndexInfo(context: JobContext, source: RequestInput, operations: Operation[]) {
+  if (source.info || !needsOnlyIndex(operations)) return source;
+  return { ...source, info: await probeIndex(context, inputFile(context, source)) };
+}
 
 /** Probes and converts a file as far as necessary, so that it can be planned with. */
 export async function openSource(

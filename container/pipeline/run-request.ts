@@ -1,38 +1,44 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { isSystemError, KerfError } from "../contract/errors.ts";
+import { LARGE_SOURCE_BYTES } from "../contract/limits.ts";
 import type { EncodeRequest, Report } from "../contract/protocol/protocol.ts";
 import { emptyAnalysis } from "../execute/analysis.ts";
 import { type JobContext, outputFolderNamer } from "../execute/context.ts";
 import { progressMeter } from "../execute/progress.ts";
 import type { Tools, Workspace } from "../ffmpeg/capabilities.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
-import { createBlockCache } from "../io/block-cache.ts";
 import { connectGateway, Fenced, type Gateway } from "../io/gateway.ts";
 import { serveInputs } from "../io/input-server.ts";
+import type { SourceCache, SourceCopy } from "../io/source-cache.ts";
+import { openStoredFiles } from "../io/stored-files.ts";
 import { dispatch } from "./dispatch.ts";
+import { inputPath } from "./open-source.ts";
 
-export type Host = { tools: Tools; workerUrl: string; workFolder: string };
+export type Host = { tools: Tools; workerUrl: string; workFolder: string; sourceCache: SourceCache };
 
 /**
  * The Worker enforces the timeout. The encoder's own, later timeout matters only if it loses contact with the Worker.
  */
 const TIMEOUT_GRACE_SECONDS = 30;
 
+/** A large source is kept on the disk while it is probed. Any later request for it uses what is there. */
+async function openCopy({ sourceCache }: Host, { source }: EncodeRequest): Promise<SourceCopy | null> {
+  const { versionId, sizeBytes, info } = source;
+  return versionId ? sourceCache.open(versionId, sizeBytes, !info && sizeBytes >= LARGE_SOURCE_BYTES) : null;
+}
+
 async function serveAndDispatch(
   workspace: Workspace,
   request: EncodeRequest,
   gateway: Gateway,
+  copy: SourceCopy | null,
   stop: AbortController,
 ): Promise<Report> {
+  const copies = new Map(copy ? [[inputPath(request.source), copy]] : []);
   // FFmpeg would mistake a failed read for the end of the file, so a failed read stops the whole request.
-  const cache = createBlockCache((path, range) =>
-    gateway.read(path, range).catch((error: unknown) => {
-      stop.abort(error);
-      throw error;
-    }),
-  );
-  using server = await serveInputs(cache);
+  const storage = openStoredFiles(gateway, copies, (error) => stop.abort(error));
+  using server = await serveInputs(storage);
   const context: JobContext = {
     ...workspace,
     isBackground: request.analysis?.kind === "score",
@@ -44,7 +50,7 @@ async function serveAndDispatch(
     ffmpegLog: [],
     progress: progressMeter(),
   };
-  return await dispatch(context, request, cache, stop);
+  return await dispatch(context, request, storage.bytesRead, stop);
 }
 
 function reportOf(error: unknown): Report {
@@ -67,7 +73,8 @@ export async function runRequest(host: Host, request: EncodeRequest, stop: Abort
   let report: Report | null;
   try {
     folder = await mkdtemp(join(host.workFolder, "request"));
-    report = await serveAndDispatch({ tools: host.tools, folder, signal: stop.signal }, request, gateway, stop);
+    using copy = await openCopy(host, request);
+    report = await serveAndDispatch({ tools: host.tools, folder, signal: stop.signal }, request, gateway, copy, stop);
     stop.signal.throwIfAborted();
   } catch (thrown) {
     const error: unknown = stop.signal.aborted ? stop.signal.reason : thrown;
@@ -76,6 +83,8 @@ export async function runRequest(host: Host, request: EncodeRequest, stop: Abort
   clearTimeout(timeout);
   stop.abort(new Fenced());
   if (folder) await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  // The disk may have been full, or a copy may have gone missing. The next attempt starts without any.
+  if (report?.outcome === "interrupted") await host.sourceCache.clear();
   // If the report cannot be delivered, the Worker finds that the request is gone and starts another attempt.
   if (report) await gateway.report(report).catch((error: unknown) => error instanceof Fenced || console.error(error));
 }

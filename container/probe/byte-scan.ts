@@ -50,7 +50,7 @@ export async function scanBytes(file: MediaFile) {
       if (found) captions = new Set([...(captions ?? []), ...found]);
       hasPosition ||= searched.includes(XMP_POSITION);
     }
-    tail = (bytes.length < OVERLAP_BYTES ? seam : bytes).subarray(-OVERLAP_BYTES);
+    tail = Buffer.from((bytes.length < OVERLAP_BYTES ? seam : bytes).subarray(-OVERLAP_BYTES));
   }
   return { sha256: digest.digest("hex"), captions: captions && [...captions].sort(), hasPosition };
 }

@@ -47,6 +47,15 @@ export const RAW_VIDEO_FORMATS = new Set(["h264", "h265"]);
  */
 const LONG_ANALYSIS = ["-analyzeduration", "30M", "-probesize", "48M"];
 
+const HTTP_PROTOCOLS = "http,tcp";
+const HTTP_OPTIONS = {
+  // With default buffers, a loopback socket accepts megabytes that FFmpeg never reads, all fetched from storage.
+  "-recv_buffer_size": `${16 * KIB}`,
+  "-tcp_mss": "1400",
+  // FFmpeg reads through a gap of this size, where it would otherwise make a new request.
+  "-short_seek_size": `${512 * KIB}`,
+};
+
 /**
  * Returns the options that go before `-i`, for both FFmpeg and ffprobe. `url` is a URL of the input server, or the path
  * of a file that Kerf wrote.
@@ -62,8 +71,17 @@ export function openingArguments(url: string, format?: string): string[] {
     const demuxer = /\.jpe?g$/.test(url) ? ["-f", "jpeg_pipe"] : [];
     return ["-protocol_whitelist", "file", ...common, ...demuxer];
   }
-  // With default buffers, a loopback socket accepts megabytes that FFmpeg never reads, all fetched from storage.
-  const smallBuffers = ["-recv_buffer_size", `${16 * KIB}`, "-tcp_mss", "1400"];
-  const readThroughGaps = ["-short_seek_size", `${512 * KIB}`];
-  return ["-protocol_whitelist", "http,tcp", ...common, ...smallBuffers, ...readThroughGaps];
+  return ["-protocol_whitelist", HTTP_PROTOCOLS, ...common, ...Object.entries(HTTP_OPTIONS).flat()];
+}
+
+/** Changes a command that opens `url`, so that it opens the same file at `path`. */
+export function withLocalInput(args: string[], url: string, path: string): string[] {
+  const isHttpOption = (at: number) => Object.hasOwn(HTTP_OPTIONS, args[at] ?? "");
+  // An input's options come before its `-i`.
+  const isOfInput = (at: number) => args[args.indexOf("-i", Math.max(0, at - 1)) + 1] === url;
+  return args.flatMap((arg, at) => {
+    if (!isOfInput(at)) return [arg];
+    if (isHttpOption(at) || isHttpOption(at - 1)) return [];
+    return [arg === url ? path : arg === HTTP_PROTOCOLS ? "file" : arg];
+  });
 }

@@ -3,7 +3,7 @@ import { type MediaFile, readAt } from "../io/media-file.ts";
 // Reads box headers only. mp4box would also expand the sample tables, which in a damaged upload can exhaust the memory.
 
 /** `start` and `end` are offsets in the file, and `body` is the offset after the header. */
-type Box = { type: string; start: number; body: number; end: number };
+export type Box = { type: string; start: number; body: number; end: number };
 
 const LONGEST_HEADER_BYTES = 16;
 /** An ordinary file has far fewer boxes than this on the way to any box that is looked for. */
@@ -30,11 +30,17 @@ async function* boxesBetween(file: MediaFile, from: number, to: number): AsyncGe
 }
 
 /** Follows a path of box types down from `parent`, or from the top of the file. */
-async function findBox(file: MediaFile, [type, ...rest]: string[], parent?: Box): Promise<Box | null> {
+export async function findBox(file: MediaFile, [type, ...rest]: string[], parent?: Box): Promise<Box | null> {
   for await (const box of boxesBetween(file, parent?.body ?? 0, parent?.end ?? Infinity)) {
     if (box.type === type) return rest.length > 0 ? findBox(file, rest, box) : box;
   }
   return null;
+}
+
+/** Lists the `trak` boxes, which are in the order of FFmpeg's streams. */
+export async function* tracksOf(file: MediaFile): AsyncGenerator<Box> {
+  const moov = await findBox(file, ["moov"]);
+  for await (const box of boxesBetween(file, moov?.body ?? 0, moov?.end ?? 0)) if (box.type === "trak") yield box;
 }
 
 /** The bytes between the header of `stsd` and its first entry, and between a video entry's header and its boxes. */
@@ -42,10 +48,9 @@ const FIELD_BYTES = { stsd: 8, videoEntry: 78 };
 
 /** Finds a box in the sample entry of a video track. */
 export async function findInVideoEntry(file: MediaFile, streamIndex: number, type: string): Promise<Box | null> {
-  const moov = await findBox(file, ["moov"]);
   let index = 0;
-  for await (const trak of boxesBetween(file, moov?.body ?? 0, moov?.end ?? 0)) {
-    if (trak.type !== "trak" || index++ !== streamIndex) continue;
+  for await (const trak of tracksOf(file)) {
+    if (index++ !== streamIndex) continue;
     const stsd = await findBox(file, ["mdia", "minf", "stbl", "stsd"], trak);
     for await (const entry of boxesBetween(file, (stsd?.body ?? 0) + FIELD_BYTES.stsd, stsd?.end ?? 0))
       return findBox(file, [type], { ...entry, body: entry.body + FIELD_BYTES.videoEntry });

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { KerfError } from "../contract/errors.ts";
 import type { Size } from "../contract/geometry.ts";
 import { KIB, MAX_DURATION_SECONDS, MAX_SIDE_PIXELS } from "../contract/limits.ts";
@@ -13,7 +14,7 @@ import { readCrop } from "./crop.ts";
 import { UNINDEXED_FORMATS } from "./demuxers.ts";
 import { parseRatio, readKeyframes, streamSchema } from "./ffprobe.ts";
 import { framesHoldLocation } from "./frame-location.ts";
-import { readStreams, type Streams } from "./read-streams.ts";
+import { readIndexedStreams, readStreams, type Streams } from "./read-streams.ts";
 import type { Track } from "./scan.ts";
 import { copyableSegments } from "./segments.ts";
 import { sniff, unreadable } from "./sniff.ts";
@@ -54,9 +55,12 @@ const NO_STREAMS = {
 export async function probe(workspace: Workspace, file: MediaFile, { decode = true } = {}): Promise<MediaInfo> {
   const head = await readHead(file);
   const sniffed = sniff(head);
+  const scanning = scanBytes(file);
+  // Reading the bytes may leave a copy on the disk. ffprobe reads that so much faster that it is worth waiting for.
+  const fastestUrl = async () => (file.copy && (await scanning) && file.copy.isWhole() ? file.copy.path : file.url);
   const [{ sha256, captions, hasPosition }, description] = await Promise.all([
-    scanBytes(file),
-    describe({ workspace, file, head, decode }, sniffed),
+    scanning,
+    describe({ workspace, file, head, decode }, sniffed, fastestUrl),
   ]);
   const { video, hasLocation } = description;
   return {
@@ -68,16 +72,39 @@ export async function probe(workspace: Workspace, file: MediaFile, { decode = tr
   };
 }
 
+/**
+ * Describes a video from its index, in a time that hardly grows with its size. Returns null if it has no index that can
+ * be trusted. The result is good only for taking images from the video, and is never stored: the audio is as the header
+ * declares it, captions are not looked for, and the hash covers only the start of the file.
+ */
+export async function probeIndex(workspace: Workspace, file: MediaFile): Promise<MediaInfo | null> {
+  const head = await readHead(file);
+  const streams = sniff(head) ? null : await readIndexedStreams(workspace, file, head);
+  if (!streams) return null;
+  const description = await describeMedia({ workspace, file, head, decode: true }, streams, { decodeAudio: false });
+  checkDuration(description);
+  return { ...description, sha256: createHash("sha256").update(head).digest("hex"), probeVersion: PROBE_VERSION };
+}
+
 export const readHead = (file: MediaFile) => readAt(file, 0, HEAD_BYTES);
 
-async function describe(probed: Probed, sniffed: ReturnType<typeof sniff>): Promise<Description> {
+function checkDuration({ durationSeconds }: Description): void {
+  if (durationSeconds <= MAX_DURATION_SECONDS) return;
+  throw new KerfError("VIDEO_007", "The media is longer than the limit of 12 hours. Split it first.");
+}
+
+async function describe(
+  probed: Probed,
+  sniffed: ReturnType<typeof sniff>,
+  fastestUrl: () => Promise<string>,
+): Promise<Description> {
   const { workspace, file, head } = probed;
   if (sniffed === "svg") return { ...(await probe(workspace, await renderSvg(workspace, file))), format: "svg" };
   if (sniffed) return { ...NO_STREAMS, kind: "subtitles", format: sniffed };
-  const description = isAnimatedWebp(head) ? await describeAnimatedWebp(file) : await describeMedia(probed);
-  if (description.durationSeconds > MAX_DURATION_SECONDS) {
-    throw new KerfError("VIDEO_007", "The media is longer than the limit of 12 hours. Split it first.");
-  }
+  const description = isAnimatedWebp(head)
+    ? await describeAnimatedWebp(file)
+    : await describeMedia(probed, await readStreams(workspace, file, head, fastestUrl));
+  checkDuration(description);
   const isStill = description.video?.frameCount === 1 && STILL_FORMATS.has(description.format);
   return isStill ? { ...description, kind: "image", durationSeconds: 0 } : description;
 }
@@ -105,9 +132,12 @@ async function describeAnimatedWebp(file: MediaFile): Promise<Description> {
   };
 }
 
-async function describeMedia(probed: Probed): Promise<Description> {
-  const { workspace, file, head, decode } = probed;
-  const streams = await readStreams(workspace, file, head);
+async function describeMedia(
+  probed: Probed,
+  streams: Streams,
+  { decodeAudio = probed.decode } = {},
+): Promise<Description> {
+  const { workspace } = probed;
   const { format, header, scan, unfinished } = streams;
   const chosen = chooseTracks(scan.tracks.slice(0, MAX_STREAMS), workspace.tools.decodable);
   if (!chosen.video && !chosen.audio) throw unreadable("holds no video or audio that can be decoded.");
@@ -115,7 +145,7 @@ async function describeMedia(probed: Probed): Promise<Description> {
 
   const [described, channelCounts] = await Promise.all([
     chosen.video && describeVideo(probed, streams, chosen.video),
-    findChannelCounts(workspace, streams, decode ? chosen.audios : []),
+    findChannelCounts(workspace, streams, decodeAudio ? chosen.audios : []),
   ]);
   const originSeconds = described?.originSeconds ?? Math.max(0, chosen.audio?.stream.start_time ?? 0);
   const video = described?.video ?? null;

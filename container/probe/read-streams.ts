@@ -5,6 +5,7 @@ import { chooseTracks } from "./choose-tracks.ts";
 import { DEMUXERS } from "./demuxers.ts";
 import { type Header, readHeader } from "./ffprobe.ts";
 import { findBrokenFragment } from "./mp4-boxes.ts";
+import { holdsAllSamples, scanIndex } from "./mp4-index.ts";
 import { type Scan, scanPackets } from "./scan.ts";
 import { refineFormat, unreadable } from "./sniff.ts";
 import { checkDeclaredDuration, checkDeclaredSize, truncated } from "./truncation.ts";
@@ -35,18 +36,42 @@ async function openHeader(workspace: Workspace, url: string): Promise<Header> {
   return header;
 }
 
-/** Reads a file's header and all of its whole packets. Throws VIDEO_004 if it holds less than its header promises. */
-export async function readStreams(workspace: Workspace, file: MediaFile, head: Buffer): Promise<Streams> {
+function formatOf({ format }: Header, head: Buffer): string {
+  const demuxer = format.format_name.split(",")[0] ?? "";
+  return refineFormat(DEMUXERS[demuxer] ?? demuxer, head);
+}
+
+/** Reads a file's header and its index. Returns null if it has no index that can be trusted. */
+export async function readIndexedStreams(workspace: Workspace, file: MediaFile, head: Buffer): Promise<Streams | null> {
+  const { header } = await readHeader(workspace, file);
+  const format = header && formatOf(header, head);
+  if (!header || (format !== "mp4" && format !== "mov")) return null;
+  const scan = await scanIndex(workspace, file, header);
+  return scan && { url: file.url, format, header, scan };
+}
+
+/**
+ * Reads a file's header and all of its whole packets. Throws VIDEO_004 if it holds less than its header promises.
+ * `fastestUrl` gives the URL or path from which the packets are best read.
+ */
+export async function readStreams(
+  workspace: Workspace,
+  file: MediaFile,
+  head: Buffer,
+  fastestUrl: () => Promise<string>,
+): Promise<Streams> {
   // FFmpeg cannot open a file whose last fragment has half a header, so that fragment is left out from the start.
   const fragment = isOpenEndedMp4(head) ? await findBrokenFragment(file) : null;
   const known = fragment ? (fragment.hasSamples ? {} : { usableBytes: fragment.start }) : undefined;
   const header = await openHeader(workspace, usableUrl(file, known));
-  const demuxer = header.format.format_name.split(",")[0] ?? "";
-  const format = refineFormat(DEMUXERS[demuxer] ?? demuxer, head);
+  const format = formatOf(header, head);
   checkDeclaredSize(head, header);
+  // FFmpeg reports an MP4's missing sample when a seek to it fails. On a disk, a seek past the end does not fail.
+  const mayUseCopy =
+    file.copy && (!header.format.format_name.startsWith("mov") || (await holdsAllSamples(file, header)));
 
   async function scanUpTo(unfinished: MediaInfo["unfinished"]): Promise<Streams> {
-    const url = usableUrl(file, unfinished);
+    const url = unfinished?.usableBytes === undefined && mayUseCopy ? await fastestUrl() : usableUrl(file, unfinished);
     const scan = await scanPackets(workspace, { url, format }, header, { oneByOne: fragment?.hasSamples });
     return { url, format, header, scan, ...(unfinished && { unfinished }) };
   }

@@ -23,6 +23,11 @@ export type Track = {
   endSeconds: number;
 };
 
+export function emptyTrack(stream: Stream): Track {
+  const totals = { packetCount: 0, sizeBytes: 0, startSeconds: Infinity, endSeconds: 0, largestJumpSeconds: 0 };
+  return { stream, packets: [], times: [], lastPacket: null, ...totals };
+}
+
 /** FFmpeg's own thresholds for a timestamp discontinuity in a transport stream or program stream. */
 const JUMP_BACK_SECONDS = 0.1;
 const JUMP_AHEAD_SECONDS = 10;
@@ -67,8 +72,7 @@ export async function scanPackets(
   const fileClock: FileClock = { latestSeconds: -Infinity, discontinuous: false };
   const mayBeDiscontinuous = file.format === "ts" || file.format === "mpg";
   const readers = header.streams.map((stream) => {
-    const totals = { packetCount: 0, sizeBytes: 0, startSeconds: Infinity, endSeconds: 0, largestJumpSeconds: 0 };
-    const track: Track = { stream, packets: [], times: [], lastPacket: null, ...totals };
+    const track = emptyTrack(stream);
     const isContinuous = stream.codec_type === "video" || stream.codec_type === "audio";
     const clock = mayBeDiscontinuous && isContinuous ? continuousClock(stream, fileClock) : null;
     return { track, clock, tickSeconds: secondsPerTick(stream) };

@@ -3,6 +3,7 @@ import { detectCapabilities } from "../../container/ffmpeg/capabilities.ts";
 import { FFMPEG_PATH } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
+import { firstThumbnail, remux } from "./after-upload.ts";
 import { longPackage, slowImport, slowPackage } from "./cloudflare.ts";
 import { makeFootage } from "./footage.ts";
 import { justInTime, onDemand } from "./just-in-time.ts";
@@ -10,7 +11,8 @@ import { load } from "./load.ts";
 import { ROUNDS } from "./measure.ts";
 import { large, memory } from "./memory.ts";
 import { presets, quality, targets } from "./quality.ts";
-import { chain, extracts, overhead, trim } from "./speed.ts";
+import { smallestJob } from "./scale.ts";
+import { chain, extracts, overhead, toneMap, trim } from "./speed.ts";
 import { split } from "./split.ts";
 import { ladder, playable } from "./streaming.ts";
 
@@ -18,6 +20,9 @@ const BENCHMARKS = {
   overhead,
   chain,
   trim,
+  toneMap,
+  remux,
+  firstThumbnail,
   extracts,
   ladder,
   playable,
@@ -27,6 +32,7 @@ const BENCHMARKS = {
   slowImport,
   longPackage,
   split,
+  smallestJob,
   load,
   memory,
   large,

@@ -11,7 +11,7 @@ const DOLLARS_PER_CORE_HOUR = 0.401 / 4;
 const row = (what, result, detail) => ({ what, result, target: "none", met: true, detail });
 
 /** Measures the fixed cost of a job on a tiny file: its time, and its calls to D1. */
-async function smallestJob() {
+async function measureSmallestJob() {
   const kerf = await launch({ profile: "local" });
   try {
     const clip = await testClip({ seconds: 0.1, size: "32x32" });
@@ -27,15 +27,17 @@ async function smallestJob() {
   }
 }
 
+export async function smallestJob() {
+  const { requestSeconds, d1Calls } = await measureSmallestJob();
+  const what = "Calls to D1 for an upload, its probe and the smallest job";
+  const detail = `the job took ${Math.round(requestSeconds * 1000)} ms`;
+  return [{ what, result: d1Calls.toFixed(1), target: "15 or fewer", met: d1Calls <= 15, detail }];
+}
+
 /** The estimate of cost and the simulations. Each pace is in seconds of one core for a second of video. */
 export async function* scale({ wholePace, ...paces }) {
-  const { requestSeconds, d1Calls } = await smallestJob();
+  const { requestSeconds, d1Calls } = await measureSmallestJob();
   const measured = { ...paces, requestSeconds };
-  yield row(
-    "The smallest job",
-    `${Math.round(requestSeconds * 1000)} ms`,
-    `${d1Calls.toFixed(0)} calls to D1, with its upload and its probe`,
-  );
   const dollars = ((wholePace * 60) / 3600) * DOLLARS_PER_CORE_HOUR;
   yield row(
     "Estimate: a minute of 720p H.264",

@@ -63,13 +63,37 @@ export async function chain({ kerf, footage: { clip, logo } }) {
   ];
 }
 
-export async function trim({ kerf, footage: { clip } }) {
-  const file = await kerf.upload(clip);
-  const times = await compare(
-    () => complete(kerf, file, { type: "trim", start: 3.3, duration: 40 }),
-    () => generate("mp4", "-ss 3.3 -i", [clip], "-t 40", X264),
+export async function* trim({ kerf, footage: { clip } }) {
+  const rotated = await generate("mp4", "-display_rotation -90 -i", [clip], "-c copy");
+  for (const [what, source] of Object.entries({ "An exact 40 s trim": clip, "The same of a rotated file": rotated })) {
+    const file = await kerf.upload(source);
+    const times = await compare(
+      () => complete(kerf, file, { type: "trim", start: 3.3, duration: 40 }),
+      () => generate("mp4", "-ss 3.3 -i", [source], "-t 40", X264),
+    );
+    yield speedUp(`${what}, against re-encoding it`, 7, times);
+  }
+}
+
+/** The command that guides to FFmpeg give for HDR. It tone-maps at full size, and scales afterwards. */
+const USUAL_TONE_MAP =
+  "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0,zscale=t=bt709:m=bt709:r=tv,format=yuv420p";
+
+export async function toneMap({ kerf, footage: { clip } }) {
+  const toHlg = "scale=1920:1080,zscale=min=bt709:tin=bt709:pin=bt709:m=bt2020nc:t=arib-std-b67:p=bt2020:npl=203";
+  const hlg = await generate(
+    "mp4",
+    "-ss 4 -t 8 -i",
+    [clip],
+    `-vf ${toHlg},format=yuv420p10le -c:v libx265 -preset ultrafast -x265-params log-level=none -b:v 8M -c:a copy`,
+    "-colorspace bt2020nc -color_primaries bt2020 -color_trc arib-std-b67",
   );
-  return [speedUp("An exact 40 s trim, against re-encoding it", 5, times)];
+  const file = await kerf.upload(hlg);
+  const times = await compare(
+    () => complete(kerf, file, { type: "resize", height: 720 }),
+    () => generate("mp4", "-i", [hlg], `-vf ${USUAL_TONE_MAP},scale=-2:720 -c:a copy`, X264),
+  );
+  return [speedUp("8 s of 1080p HLG to 720p, against the usual zscale command", 1.7, times)];
 }
 
 export async function extracts({ kerf, footage: { long } }) {

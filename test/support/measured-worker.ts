@@ -5,7 +5,16 @@ import { withLatency } from "./cloudflare-profile.ts";
 // The Worker, counting its calls and what its encoders send it. GET /counts returns the totals: locally all its objects
 // share this module. With KERF_TEST_PROFILE=cloudflare its storage is slow too.
 
-const counts = { D1: 0, R2: 0, DO: 0, parts: 0, mostWritesAtOnce: 0, encoderRequests: 0, messageBytes: 0 };
+const counts = {
+  D1: 0,
+  R2: 0,
+  DO: 0,
+  parts: 0,
+  mostWritesAtOnce: 0,
+  encoderRequests: 0,
+  messageBytes: 0,
+  bytesToEncoders: 0,
+};
 let writes = 0;
 
 const counting = intercepting(async ({ store, name }, run) => {
@@ -27,6 +36,8 @@ export default {
     }
     if (pathname.startsWith("/internal/")) {
       counts.encoderRequests++;
+      const [, first = 1, last = 0] = /(\d+)-(\d+)/.exec(request.headers.get("range")) ?? [];
+      counts.bytesToEncoders += last - first + 1;
       // An encoder PUTs what it stores, and POSTs everything else.
       if (request.method === "POST") counts.messageBytes += Number(request.headers.get("content-length"));
     }

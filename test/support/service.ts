@@ -20,12 +20,13 @@ export function connect(origin, key) {
     return path;
   }
 
-  async function uploadChunked(path) {
+  async function uploadChunked(path, announced = {}) {
     const blob = await bytesOf(path);
     const upload = await client.post("/uploads/init", {
       filename: basename(path),
       mime_type: "video/mp4",
       file_size: blob.size,
+      ...announced,
     });
     for (const [index, url] of upload.chunk_urls.entries()) {
       const body = await blob.slice(index * upload.chunk_size, (index + 1) * upload.chunk_size).arrayBuffer();
@@ -95,7 +96,7 @@ export async function launch({
       ...settings,
       ...(process.env.KERF_TEST_BINARIES && KERF_BINARIES),
       XDG_STATE_HOME: scratch(),
-      KERF_TEST_PROFILE: profile,
+      KERF_TEST_PROFILE: profile ?? undefined,
       ...env,
     },
     stdio: ["ignore", "pipe", "pipe"],

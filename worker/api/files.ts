@@ -73,7 +73,7 @@ export const fileRoutes = [
     },
     async (call) => {
       const { services, body, query } = call;
-      const [existing] = await findFiles(services.db, call.accountId, [call.newId]);
+      const [existing] = call.mayBeRepeat ? await findFiles(services.db, call.accountId, [call.newId]) : [];
       const added = existing ?? (body ? await startFetch(call, body) : await upload(call));
       const { file, version } = await waitForFetch(services, added, TRANSFER_SECONDS);
       if (version.origin && version.error) {

@@ -101,8 +101,12 @@ export async function admitCaller(c: Context<AppEnv>, services: Services, { isFr
   return caller;
 }
 
-/** `newId` is the id for whatever the route creates. A request repeated with an Idempotency-Key gets the same id. */
-export type AccountCall<Body = unknown, Query = unknown> = Call<Body, Query> & Caller & { newId: string };
+/**
+ * `newId` is the id for whatever the route creates. A request repeated with an Idempotency-Key gets the same id, so
+ * something with that id can exist already only if `mayBeRepeat` is set.
+ */
+export type AccountCall<Body = unknown, Query = unknown> = Call<Body, Query> &
+  Caller & { newId: string; mayBeRepeat: boolean };
 
 /** Defines a route that needs an account. The credentials are checked before the query or the body is read. */
 export function route<Body, Query, Result>(
@@ -120,7 +124,7 @@ export function route<Body, Query, Result>(
         throw new KerfError("AUTH_003", "Only the operator may do this, with the deployment's own key or password.");
       const key = c.req.header("idempotency-key");
       return respond(c, services, definition, async (call) => {
-        const create = (id: string) => handle({ ...call, ...caller, newId: id });
+        const create = (id: string) => handle({ ...call, ...caller, newId: id, mayBeRepeat: Boolean(key) });
         try {
           return await (key && repeat
             ? once(services, { accountId: caller.accountId, key, repeat, request: [path, call.body] }, create)

@@ -1,5 +1,5 @@
 import { type Column, getTableColumns, type SQL, sql } from "drizzle-orm";
-import type { BatchItem } from "drizzle-orm/batch";
+import type { BatchItem, BatchResponse } from "drizzle-orm/batch";
 import { type DrizzleD1Database, drizzle } from "drizzle-orm/d1";
 import type { SQLiteInsertValue, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { customAlphabet } from "nanoid";
@@ -40,11 +40,25 @@ export async function commit(db: Database, [first, ...rest]: Statement[]): Promi
  * constraint when the condition is false.
  */
 export async function commitIf(db: Database, condition: SQL | undefined, statements: Statement[]): Promise<boolean> {
+  return (await commitAndRead(db, condition, statements, [])) !== null;
+}
+
+/**
+ * Like `commitIf`, and runs queries at the end of the same transaction. Returns their rows, or null if the condition
+ * was false. A query must not select two columns of one name, because a batch returns its rows by column name.
+ */
+export async function commitAndRead<const Queries extends readonly Statement[]>(
+  db: Database,
+  condition: SQL | undefined,
+  statements: Statement[],
+  queries: Queries,
+): Promise<BatchResponse<Queries> | null> {
   try {
-    await commit(db, [db.insert(guards).select(sql`select 0 where not (${condition})`), ...statements]);
-    return true;
+    const guard = db.insert(guards).select(sql`select 0 where not (${condition})`);
+    const results = await db.batch([guard, ...statements, ...queries]);
+    return results.slice(1 + statements.length) as BatchResponse<Queries>;
   } catch (error) {
-    if (error instanceof Error && `${error.message} ${error.cause}`.includes("guard_held")) return false;
+    if (error instanceof Error && `${error.message} ${error.cause}`.includes("guard_held")) return null;
     throw error;
   }
 }

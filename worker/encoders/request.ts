@@ -22,7 +22,12 @@ export type PreparedRequest = {
   storesOutputs?: boolean;
 };
 
-export const asInput = (fileId: string, { sizeBytes, info }: Version): RequestInput => ({ fileId, sizeBytes, info });
+export const asInput = (fileId: string, { id: versionId, sizeBytes, info }: Version): RequestInput => ({
+  fileId,
+  versionId,
+  sizeBytes,
+  info,
+});
 
 /**
  * Those of the versions, keyed by file id, that the operations read besides their own file. Every encoder of a job gets

@@ -1,6 +1,6 @@
 import { and, eq, not } from "drizzle-orm";
 import { accountExists, isSandbox, SANDBOX_SECONDS } from "../accounts/scope.ts";
-import { commitIf, type Database, newId, type Statement } from "../db/database.ts";
+import { commitAndRead, type Database, newId, type Statement } from "../db/database.ts";
 import { files, versions } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
@@ -64,8 +64,12 @@ const isNew = (db: Database, file: NewFile) =>
 
 /** Records a file and wakes its chain. A repeated request returns the file that the first one created. */
 export async function addFile({ db, env }: Services, file: NewFile, statements: Statement[]): Promise<StoredFile> {
-  await commitIf(db, isNew(db, file), statements);
-  const stored = await getFile(db, file.accountId, file.id);
+  const [[added] = [], [version] = []] =
+    (await commitAndRead(db, isNew(db, file), statements, [
+      db.select().from(files).where(eq(files.id, file.id)),
+      db.select().from(versions).where(eq(versions.fileId, file.id)),
+    ])) ?? [];
+  const stored = added && version ? { file: added, version } : await getFile(db, file.accountId, file.id);
   await wakeChain(env, fileChain(file.id));
   return stored;
 }

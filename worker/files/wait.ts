@@ -12,7 +12,7 @@ async function waitForFile(
 ): Promise<StoredFile> {
   if (seconds === 0 || isReady(stored.version)) return stored;
   const read = () => getFile(services.db, stored.file.accountId, stored.file.id);
-  return waitOnChain(services, fileChain(stored.file.id), read, seconds, ({ version }) => isReady(version));
+  return waitOnChain(services, fileChain(stored.file.id), read, seconds, ({ version }) => isReady(version), stored);
 }
 
 export const waitForProbe = (services: Services, stored: StoredFile, seconds: number) =>

@@ -3,9 +3,9 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { type Shape, shapeOf } from "../../container/contract/media.ts";
 import { checkOperations, inputsOf, type Operation } from "../../container/contract/operations/index.ts";
 import { type Database, isOneOf, type Statement } from "../db/database.ts";
-import { isActive } from "../db/job-status.ts";
-import { type Job, jobs, versions } from "../db/schema.ts";
-import { fileNotFound, findFiles, getFiles, type StoredFile } from "../files/records.ts";
+import { isActive, jobExists } from "../db/job-status.ts";
+import { files, type Job, jobs, versions } from "../db/schema.ts";
+import { fileNotFound, getFiles, isCurrentVersion, type StoredFile } from "../files/records.ts";
 
 /**
  * Whether the file's error is worth a retry when a job next needs it: a failed fetch, or a probe that the encoder
@@ -27,6 +27,18 @@ function checkInOrder(requested: RequestedJob[], source: Shape, input: (fileId: 
   }
 }
 
+/** The account's files with these ids, and whether each has a job that has not ended. */
+async function findWithQueues(db: Database, accountId: string, ids: string[]) {
+  if (ids.length === 0) return [];
+  const hasJobs = jobExists(db, and(eq(jobs.fileId, files.id), isActive)).mapWith(Boolean);
+  const found = await db
+    .select({ file: files, version: versions, hasJobs })
+    .from(files)
+    .innerJoin(versions, isCurrentVersion)
+    .where(isOneOf(files.id, ids));
+  return found.filter(({ file }) => file.accountId === accountId);
+}
+
 /**
  * Throws if a job is sure to fail. Otherwise returns the statements to commit together with the jobs. `fileId` is null
  * for a new file.
@@ -38,13 +50,8 @@ export async function admit(
   requested: RequestedJob[],
 ): Promise<Statement[]> {
   const ids = [...(fileId ? [fileId] : []), ...inputsOf(requested.flatMap(({ operations }) => operations))];
-  const [found, [ahead]] = await Promise.all([
-    findFiles(db, accountId, ids),
-    db
-      .select({ id: jobs.id })
-      .from(jobs)
-      .where(and(isOneOf(jobs.fileId, ids), isActive))
-      .limit(1),
+  const [found] = await Promise.all([
+    findWithQueues(db, accountId, ids),
     getFiles(
       db,
       accountId,
@@ -65,6 +72,7 @@ export async function admit(
     found.flatMap(({ file, version }) => (version.info ? [[file.id, shapeOf(version.info)] as const] : [])),
   );
   const shape = shapes.get(fileId ?? "");
+  const ahead = found.some(({ hasJobs }) => hasJobs);
   if (shape && shapes.size === found.length && !ahead) checkInOrder(requested, shape, (id) => shapes.get(id) ?? shape);
   const again = found.find((stored) => stored.file.id === fileId && hasTransientError(stored));
   return again ? [db.update(versions).set({ error: null }).where(eq(versions.id, again.version.id))] : [];

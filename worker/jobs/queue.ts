@@ -1,9 +1,12 @@
 import { and, asc, eq, not, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
+import { LARGE_SOURCE_BYTES } from "../../container/contract/limits.ts";
+import { needsOnlyIndex } from "../../container/contract/operations/index.ts";
 import type { Database } from "../db/database.ts";
 import { isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
-import { files, type Job, jobs, versions } from "../db/schema.ts";
+import { files, type Job, jobs, type Version, versions } from "../db/schema.ts";
+import { extensionOf } from "../files/names.ts";
 import { isCurrentVersion, isProbed, type StoredFile } from "../files/records.ts";
 import { type Address, chainOf, fileChain } from "../scheduler/address.ts";
 
@@ -32,21 +35,40 @@ export async function workflowChains(db: Database, fileId: string): Promise<Addr
 export const backOfQueue = (fileId: string | SQL) =>
   sql`(select coalesce(max(queued.position), 0) + 1 from ${jobs} queued where queued.file_id = ${fileId})`;
 
-/** A file and its next job. `job` is null while the file still has to be fetched or probed. */
+/** A file and its next job. `job` is null while the file has to be fetched or probed first. */
 export type Head = { source: StoredFile; job: Job | null };
 
-export async function headOfQueue(db: Database, fileId: string): Promise<Head | null> {
+/** The encoder checks what the file really is. A wrong guess here only means that the file is probed twice. */
+const looksLikeMp4 = ({ filename, mimeType }: Version) =>
+  /\.(mp4|m4v|mov)$/i.test(filename) || (!extensionOf(filename) && /^video\/(mp4|quicktime)$/.test(mimeType));
+
+/**
+ * Whether a job goes ahead of its file's probe, as a thumbnail of a large MP4 does. It must leave the file as it is. A
+ * file that was announced with a hash gives no result until its bytes are known to match.
+ */
+function precedesProbe({ tasks, mode, step, held }: Job, version: Version): boolean {
+  const hasIndex = !version.origin && version.sizeBytes >= LARGE_SOURCE_BYTES && looksLikeMp4(version);
+  const isPlain = mode !== "replace_main" && !step && !held;
+  return hasIndex && isPlain && !version.declaredSha256 && needsOnlyIndex(tasks.map(({ operation }) => operation));
+}
+
+/** `isLast` says that the file has no other work to do. */
+export async function headOfQueue(db: Database, fileId: string): Promise<(Head & { isLast: boolean }) | null> {
   const first = sql`(select min(position) from ${jobs} where file_id = ${fileId} and status in ('queued', 'processing'))`;
+  const hasMore = sql`exists (
+    select 1 from ${jobs} later
+    where later.file_id = ${fileId} and later.status in ('queued', 'processing') and later.position > ${jobs.position})`;
   const [found] = await db
-    .select({ file: files, version: versions, job: jobs })
+    .select({ file: files, version: versions, job: jobs, hasMore: hasMore.mapWith(Boolean) })
     .from(files)
     .innerJoin(versions, isCurrentVersion)
     .leftJoin(jobs, and(eq(jobs.fileId, files.id), eq(jobs.position, first)))
     .where(eq(files.id, fileId));
   if (!found) return null;
-  const { job, ...source } = found;
-  if (!isProbed(source.version)) return { source, job: null };
-  return job && !job.held ? { source, job } : null;
+  const { job, file, version } = found;
+  const source = { file, version };
+  if (isProbed(version)) return job && !job.held ? { source, job, isLast: !found.hasMore } : null;
+  return { source, job: job && precedesProbe(job, version) ? job : null, isLast: !job && !version.origin };
 }
 
 /** The chains of up to `limit` files that have work to do, chosen at random so that none is always left out. */

@@ -4,7 +4,7 @@ import type { Operation } from "../../container/contract/operations/index.ts";
 import { checkBandwidth } from "../accounts/quota.ts";
 import { accountExists, type Caller } from "../accounts/scope.ts";
 import { seal } from "../accounts/sealing.ts";
-import { commitIf, newId, type Statement } from "../db/database.ts";
+import { commitAndRead, commitIf, newId, type Statement } from "../db/database.ts";
 import { cancelStatement, jobExists } from "../db/job-status.ts";
 import { files, type Job, jobs } from "../db/schema.ts";
 import { fileExists, fileNotFound } from "../files/records.ts";
@@ -72,14 +72,14 @@ export async function sealDestination(services: Services, accountId: string, des
  */
 export async function submitJob(
   services: Services,
-  caller: Caller,
+  caller: Caller & { mayBeRepeat: boolean },
   request: JobRequest,
   following: Omit<JobRequest, "input">[] = [],
 ): Promise<Job> {
   const { db, env } = services;
   const { accountId } = caller;
   const { input, ...first } = request;
-  const earlier = await findJob(db, accountId, request.id);
+  const earlier = caller.mayBeRepeat && (await findJob(db, accountId, request.id));
   if (earlier) return earlier;
 
   const all = [first, ...following];
@@ -106,8 +106,9 @@ export async function submitJob(
     isStored ? fileExists(db, eq(files.id, fileId)) : accountExists(db, accountId),
   );
   const newFile = isStored ? [] : await importStatements(services, { id: fileId, accountId }, input);
-  await commitIf(db, condition, [...newFile, ...statements, releaseFile(db, fileId), ...inserts]);
-  const job = await findJob(db, accountId, request.id);
+  const writes = [...newFile, ...statements, releaseFile(db, fileId), ...inserts];
+  const written = await commitAndRead(db, condition, writes, [db.select().from(jobs).where(eq(jobs.id, request.id))]);
+  const job = written ? written[0][0] : await findJob(db, accountId, request.id);
   if (!job) throw fileNotFound(fileId);
   await wakeChain(env, fileChain(job.fileId));
   return job;

@@ -20,6 +20,8 @@ export async function* watchJob(
     read,
     seconds,
     withProgress ? job.id : null,
+    // A job that its chain still holds has not ended, and a wait is only for its end.
+    (live) => (!withProgress && seconds > 0 && live.claimedJobId === job.id ? job : null),
   )) {
     const running = record.status === "processing" && live.running?.jobId === job.id ? live.running : null;
     yield running ? { ...record, progress: running.percent, taskStates: running.tasks } : record;

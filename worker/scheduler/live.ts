@@ -1,12 +1,23 @@
 import type { Progress } from "../../container/contract/protocol/protocol.ts";
 
-/** `revision` changes when one of the chain's records in D1 does, and `tick` when the running job's progress does. */
-export type Live = { revision: string; tick: number; running: (Progress & { jobId: string }) | null };
+export type Live = {
+  /** Changes when one of the chain's records in D1 does, except for the start of a job. */
+  revision: string;
+  /** Whether `revision` has changed since the chain was loaded into memory. */
+  hasChanged: boolean;
+  /** Changes when D1 records that an attempt at a job has started. */
+  starts: number;
+  /** Changes when the running job's progress does. */
+  tick: number;
+  /** The job that the chain has claimed. `revision` will change when that job ends. */
+  claimedJobId: string | null;
+  running: (Progress & { jobId: string }) | null;
+};
 
 export type Watch = {
   seen: Live;
   timeoutMs: number;
-  /** Also return for the progress of this job. */
+  /** Also return for the start and the progress of this job. */
   progressOf: string | null;
 };
 
@@ -14,7 +25,14 @@ export type LiveStatus = ReturnType<typeof createLiveStatus>;
 
 /** A chain's live status, and the requests that wait for it to change. A restart resets it, which ends every wait. */
 export function createLiveStatus() {
-  let live: Live = { revision: crypto.randomUUID(), tick: 0, running: null };
+  let live: Live = {
+    revision: crypto.randomUUID(),
+    hasChanged: false,
+    starts: 0,
+    tick: 0,
+    claimedJobId: null,
+    running: null,
+  };
   const watchers = new Set<() => void>();
 
   function update(change: Partial<Live>): void {
@@ -24,7 +42,9 @@ export function createLiveStatus() {
 
   return {
     current: () => live,
-    recordsChanged: () => update({ revision: crypto.randomUUID() }),
+    recordsChanged: () => update({ revision: crypto.randomUUID(), hasChanged: true }),
+    jobStarted: () => update({ starts: live.starts + 1, tick: live.tick + 1 }),
+    setClaimedJob: (claimedJobId: string | null) => update({ claimedJobId }),
     setRunning: (running: Live["running"]) => update({ running, tick: live.tick + 1 }),
     watch({ seen, timeoutMs, progressOf }: Watch): Promise<Live> {
       return new Promise((resolve) => {

@@ -72,6 +72,7 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
     const { key, lane, job, accountId, obstacle, needsWarmEncoder } = work;
     const claim =
       state.claim() ?? state.save({ key, lane, accountId, ticket: newId(), job, attempts: 0, attempt: null });
+    live.setClaimedJob(job?.id ?? null);
     if (claim.attempt) return state.alarmWithin(CHECK_MS);
 
     if (obstacle) {
@@ -151,31 +152,39 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
 
   /** Takes an attempt's result. Returns false if that attempt had already been given up. */
   async function report(token: string, ended: Report | TransferReport): Promise<boolean> {
+    let isIdle = false;
     const wasCurrent = await state.exclusively(async () => {
       const claim = state.claimOf(token);
       if (!claim) return false;
       const work = await source().next();
-      if (work?.key === claim.key) await conclude(claim, work, ended);
+      if (work?.key === claim.key) isIdle = await conclude(claim, work, ended);
+      if (isIdle) await state.eraseIfIdle();
       return true;
     });
     // A transfer pauses in order to get a new invocation, with a fresh allowance of subrequests. An alarm gives it one.
     if (wasCurrent && ended.outcome === "paused") await state.wake();
-    else if (wasCurrent) void advanceSafely();
+    else if (wasCurrent && !isIdle) void advanceSafely();
     return wasCurrent;
   }
 
-  async function conclude(claim: Claim, work: Work, ended: Report | TransferReport): Promise<void> {
-    if (ended.outcome === "interrupted") return lose(claim, work, ended.reason);
-    if (ended.outcome === "paused") return retry({ ...claim, attempts: 0 }, work, null);
-    if (ended.outcome === "refused") return fail(claim, work, ended.error);
-    if (ended.outcome === "transferred") {
+  /** Acts on how an attempt ended. Returns true if the chain now has nothing left to do. */
+  async function conclude(claim: Claim, work: Work, ended: Report | TransferReport): Promise<boolean> {
+    if (ended.outcome === "interrupted") await lose(claim, work, ended.reason);
+    else if (ended.outcome === "paused") await retry({ ...claim, attempts: 0 }, work, null);
+    else if (ended.outcome === "refused") await fail(claim, work, ended.error);
+    else if (ended.outcome === "transferred") {
       await work.transfer?.record(claim, ended.moved);
-      return release(claim, null);
-    }
-    const recorded = (await work.encode?.record(claim, ended)) ?? MISMATCH;
-    if (recorded === "done") return release(claim, null);
-    if ("lostBecause" in recorded) return lose(claim, work, recorded.lostBecause);
-    await release(claim, { ...claim, lane: "transfer", ticket: newId(), attempts: 0, attempt: null, ...recorded });
+      await release(claim, null);
+    } else return concludeEncode(claim, work, ended);
+    return false;
+  }
+
+  async function concludeEncode(claim: Claim, work: Work, report: Report): Promise<boolean> {
+    const recorded = (await work.encode?.record(claim, report)) ?? MISMATCH;
+    if (typeof recorded === "string") await release(claim, null);
+    else if ("lostBecause" in recorded) await lose(claim, work, recorded.lostBecause);
+    else await release(claim, { ...claim, lane: "transfer", ticket: newId(), attempts: 0, attempt: null, ...recorded });
+    return recorded === "done" && Boolean(work.isLast);
   }
 
   function lose(claim: Claim, work: Work, reason: string): Promise<void> {
@@ -223,6 +232,7 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
 
   function forget(): void {
     state.forget();
+    live.setClaimedJob(null);
     live.recordsChanged();
   }
 

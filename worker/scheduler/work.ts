@@ -30,6 +30,8 @@ export type Work<Result extends StoredResult = StoredResult> = Pick<Claim, "job"
   obstacle: Failure | null;
   /** True when the work is too short to start a container for, and must wait for one that is already running. */
   needsWarmEncoder?: boolean;
+  /** True when nothing was queued behind it. Once its encode is done, the chain then rests until it is woken. */
+  isLast?: boolean;
   encode?: Encode<Result>;
   transfer?: Transfer<Result>;
   /** Records that the work has failed for good. `tasks` are the states that its encoder last reported. */
@@ -54,7 +56,11 @@ export type Transfer<Result extends StoredResult = StoredResult, Moved = unknown
   record(claim: Claim<Result>, moved: Moved): Promise<void>;
 };
 
-/** What the scheduler should do after a report: finish, retry, or transfer a result. */
-export type Recorded<Result extends StoredResult = never> = "done" | { lostBecause: string } | { unsent: Result };
+/**
+ * What the scheduler should do after a report: finish, retry, or transfer a result. "overtaken" means that nothing was
+ * recorded, because the work changed or ended at the last moment.
+ */
+export type Recorded<Result extends StoredResult = never> =
+  "done" | "overtaken" | { lostBecause: string } | { unsent: Result };
 
 export const MISMATCH: Recorded = { lostBecause: "the encoder's report did not match its request" };

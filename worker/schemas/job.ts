@@ -74,7 +74,7 @@ export const jobSchema = z
     input_size: z.int().nullable(),
     output_size: z.int().nullable(),
     compression_ratio: z.number().nullable().describe("`output_size` divided by `input_size`"),
-    bytes_read: z.int().nullable().describe("The bytes that the encoder read from storage"),
+    bytes_read: z.int().nullable().describe("The bytes that the encoder read from its inputs"),
     pieces: z
       .int()
       .nullable()

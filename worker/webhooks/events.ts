@@ -81,24 +81,23 @@ export function wakeDelivery(env: Env, deliveryId: string): Promise<void> {
   );
 }
 
-async function wakeDeliveries(env: Env, db: Database, where: SQL | undefined): Promise<void> {
+function pendingDeliveries(db: Database, where: SQL | undefined) {
   const isPending = sql`${deliveries.status} = 'pending'`;
-  const due = await db
+  return db
     .select({ id: deliveries.id })
     .from(deliveries)
     .where(and(isPending, where))
     .orderBy(deliveries.nextAttemptAt)
     .limit(MAX_WAKES);
-  await Promise.all(due.map(({ id }) => wakeDelivery(env, id)));
 }
 
-export function sendEventsOf(env: Env, db: Database, job: Job): Promise<void> {
-  return wakeDeliveries(
-    env,
-    db,
-    inArray(deliveries.jobId, db.select({ id: jobs.id }).from(jobs).where(endedWith(job))),
-  );
+async function wakeDeliveries(env: Env, db: Database, where: SQL | undefined): Promise<void> {
+  await Promise.all((await pendingDeliveries(db, where)).map(({ id }) => wakeDelivery(env, id)));
 }
+
+/** Selects the deliveries that `eventStatements` recorded. */
+export const deliveriesOf = (db: Database, job: Job) =>
+  pendingDeliveries(db, inArray(deliveries.jobId, db.select({ id: jobs.id }).from(jobs).where(endedWith(job))));
 
 /** Sends the events that were waiting for an analysis of this job or validation. */
 export function sendEventsAbout(env: Env, db: Database, subjectId: string): Promise<void> {

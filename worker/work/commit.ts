@@ -1,7 +1,7 @@
 import { and, eq } from "drizzle-orm";
 import type { Failure } from "../../container/contract/errors.ts";
 import { spend } from "../accounts/quota.ts";
-import { commitIf, insertAll, type Statement } from "../db/database.ts";
+import { commitAndRead, insertAll, type Statement } from "../db/database.ts";
 import { isActive, isClaimed, jobExists } from "../db/job-status.ts";
 import { analyses, files, type Job, type JobOutput, jobs, versions } from "../db/schema.ts";
 import { expiryOf, firstRows } from "../files/add.ts";
@@ -11,12 +11,12 @@ import type { StoredFile } from "../files/records.ts";
 import { afterEnding } from "../jobs/held-jobs.ts";
 import { newScore } from "../jobs/score.ts";
 import { publicOrigin } from "../platform/config.ts";
-import { log, logError } from "../platform/log.ts";
+import { log } from "../platform/log.ts";
 import type { Services } from "../platform/services.ts";
 import { analysisChain } from "../scheduler/address.ts";
 import { wakeChain } from "../scheduler/client.ts";
 import { forgetCachedAssets } from "../storage/edge-cache.ts";
-import { eventStatements, sendEventsOf } from "../webhooks/events.ts";
+import { deliveriesOf, eventStatements, wakeDelivery } from "../webhooks/events.ts";
 import { type JobResult, listOutputs, type StoredOutputs, versionsOf } from "./outputs.ts";
 import { endPlans, plannedAssetsOf } from "./plan-statements.ts";
 
@@ -100,7 +100,7 @@ function logTasks(job: Job, { tasks, attempts, error }: JobResult): void {
 /**
  * Commits a job in one D1 batch: its outputs, the swap of its file, its status, the failure of the jobs behind it, and
  * its webhook events. Nothing is written if the job was cancelled or has already ended, so a job that ran twice is
- * committed once.
+ * committed once. Returns whether this call committed it.
  */
 export async function finishJob(
   services: Services,
@@ -108,7 +108,7 @@ export async function finishJob(
   source: StoredFile,
   result: JobResult,
   known?: StoredOutputs,
-): Promise<void> {
+): Promise<boolean> {
   const { db, env } = services;
   const { error, tasks, warnings, attempts, startedAtMs, bytesRead, encoderSeconds } = result;
   const made = known ?? (await versionsOf(services, job, source, result));
@@ -131,15 +131,17 @@ export async function finishJob(
     startedAt: new Date(startedAtMs),
     durationSeconds: (now.getTime() - startedAtMs) / 1000,
   };
-  const isCommitted = await commitIf(db, and(jobExists(db, isClaimed(job)), stillPointsAt(db, source.file)), [
+  const writes = [
     ...statements,
     ...(await posterAndPublicationStatements(services, job, made, listed)),
     ...(score ? [db.insert(analyses).values(score)] : []),
     db.update(jobs).set(changes).where(eq(jobs.id, job.id)),
     ...(error && !job.step ? [unreachableStatement(services, job, error, now)] : []),
     ...eventStatements(db, job, source.file.filename, now),
-  ]);
-  if (!isCommitted) return;
+  ];
+  const isCurrent = and(jobExists(db, isClaimed(job)), stillPointsAt(db, source.file));
+  const committed = await commitAndRead(db, isCurrent, writes, [deliveriesOf(db, job)]);
+  if (!committed) return false;
   logTasks(job, result);
   await Promise.all([
     spend(env, job.accountId, { encoderSeconds }),
@@ -147,6 +149,7 @@ export async function finishJob(
     // Publishing again may have made a public video private.
     made.some(({ version }) => version.publishedFor) && forgetCachedAssets(publicOrigin(services.config, job.origin)),
     score?.status === "pending" && wakeChain(env, analysisChain(score.id)),
-    sendEventsOf(env, db, job).catch((thrown) => logError("wake_failed", thrown)),
+    ...committed[0].map(({ id }) => wakeDelivery(env, id)),
   ]);
+  return true;
 }

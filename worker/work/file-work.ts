@@ -13,12 +13,11 @@ import { fetchWork, probeWork, reprobeWork } from "./source-work.ts";
 export async function fileWork(services: Services, fileId: string): Promise<Work | null> {
   const head = await headOfQueue(services.db, fileId);
   if (!head) return null;
-  const { source, job } = head;
-  if (!job)
-    return source.version.origin ? fetchWork(services, source, source.version.origin) : probeWork(services, source);
-  const { info } = source.version;
+  const { source, job, isLast } = head;
+  const { info, origin } = source.version;
+  if (!job) return origin ? fetchWork(services, source, origin) : { ...probeWork(services, source), isLast };
   if (info && isOutdated(info) && job.status === "queued") return reprobeWork(services, source, info);
-  if (!job.step) return jobWork(services, job, source);
+  if (!job.step) return { ...jobWork(services, job, source), isLast };
   // A workflow's jobs run in chains of their own. Each wakes this chain when it ends.
   const chains = await workflowChains(services.db, fileId);
   await Promise.all(chains.map((address) => wakeChain(services.env, address)));

@@ -1,4 +1,4 @@
-import { KerfError } from "../../container/contract/errors.ts";
+import { KerfError, keepKerfError } from "../../container/contract/errors.ts";
 import { contractOf } from "../../container/contract/operations/index.ts";
 import { unseal } from "../accounts/sealing.ts";
 import type { Job } from "../db/schema.ts";
@@ -30,8 +30,7 @@ function encodeOf(services: Services, job: Job, source: StoredFile): Encode<JobR
       const made = await versionsOf(services, job, source, result).catch(falseIfRefused);
       if (!made) return { lostBecause: "the encoder reported a result that it had not stored" };
       if (job.destination && !report.error) return { unsent: result };
-      await finishJob(services, job, source, result, made);
-      return "done";
+      return (await finishJob(services, job, source, result, made)) ? "done" : "overtaken";
     },
   };
 }
@@ -65,7 +64,7 @@ export function jobWork(services: Services, job: Job, source: StoredFile): Work<
       if (claim.unsent) {
         const message = `The result could not be sent, and is kept in outputs. ${error.message}`;
         const result = { ...claim.unsent, error: { ...error, message } };
-        if ((await finishJob(services, job, source, result).catch(falseIfRefused)) !== false) return;
+        if (!((await finishJob(services, job, source, result).catch(keepKerfError)) instanceof KerfError)) return;
       }
       await finishJob(services, job, source, { ...failedWith(error, job, tasks), ...timingOf(claim) });
     },

@@ -51,7 +51,7 @@ export function trackProgress(db: Database, live: LiveStatus, kv: SyncKvStorage)
         .update(jobs)
         .set({ status: "processing", ...changes })
         .where(isClaimed(job));
-      if (isFirst) live.recordsChanged();
+      if (isFirst) live.jobStarted();
     },
 
     async addPlaylistLines({ job, attempt }: Running, { folder, playlists, positions = {} }: Playable): Promise<void> {

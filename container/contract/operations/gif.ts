@@ -17,6 +17,7 @@ export const gif = defineOperation({
     width: pixels.optional().describe("Default 480, or the video's width if that is less"),
   }).superRefine((operation, context) => atMostOne(operation, ["resolution", "width"], context)),
   role: "extract",
+  makesOnlyImages: true,
   isQuick: ({ duration = 0 }) => duration <= QUICK_SECONDS,
   yields(operation, media) {
     needVideo(media);

@@ -71,6 +71,10 @@ export function inputsOf(operations: Operation[]): string[] {
   return [...new Set(operations.flatMap((operation) => contractOf(operation).inputs?.(operation) ?? []))];
 }
 
+/** Whether a job of these operations is quick, and can be planned from a file's index before the file is probed. */
+export const needsOnlyIndex = (operations: Operation[]) =>
+  operations.every((operation) => contractOf(operation).makesOnlyImages && contractOf(operation).isQuick?.(operation));
+
 /** Describes the media after all the operations. Throws for the first that cannot apply, naming its position. */
 export function checkOperations(operations: Operation[], source: Shape, input: (fileId: string) => Shape): Shape {
   let media = source;

@@ -24,6 +24,7 @@ export const thumbnail = defineOperation({
     format: choice(IMAGE_FORMATS).default("jpg"),
   }).superRefine((operation, context) => atMostOne(operation, ["timestamp", "count", "interval"], context)),
   role: "extract",
+  makesOnlyImages: true,
   isQuick: ({ interval, count = 1 }) => !interval && count <= QUICK_COUNT,
   yields({ interval, resolution }, media) {
     atResolution(needFrameSize(media), resolution);

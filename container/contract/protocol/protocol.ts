@@ -39,6 +39,7 @@ export type Attempt = z.infer<typeof attemptSchema>;
 
 const inputSchema = z.object({
   fileId: id,
+  versionId: id.optional(),
   sizeBytes: z.int(),
   /** Null when the file has not been probed yet. */
   info: mediaInfoSchema.nullable(),

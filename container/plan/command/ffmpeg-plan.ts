@@ -59,9 +59,9 @@ export type FfmpegPlan = {
   warnings: Warning[];
   /**
    * Arguments with which the last run can stream its file to storage. `args` lacks only the output URL. FFmpeg then
-   * seeks back only within the first `headBytes`.
+   * seeks back only within the first `headBytes`. `copiedUrl` is set if the run copies the whole video from that URL.
    */
-  streamed?: { args: string[]; headBytes: number; expectedBytes: number };
+  streamed?: { args: string[]; headBytes: number; expectedBytes: number; copiedUrl?: string };
 };
 
 export const FONT_FOLDER = "fonts";

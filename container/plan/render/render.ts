@@ -175,6 +175,7 @@ function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
       args: runTo([], indexBytes).args,
       headBytes: indexBytes + MIB,
       expectedBytes: expectedBytesOf(edit, video.method),
+      copiedUrl: video.method === "copied" && !edit.clips[0]?.packets ? edit.primary.url : undefined,
     };
   }
   plan.outputs.push({
