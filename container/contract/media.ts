@@ -83,6 +83,8 @@ export const audioInfoSchema = z.object({
   endSeconds: z.number(),
   /** The stream has gaps, overlaps or a broken last packet, so a copy of it would not play in sync or cleanly. */
   irregular: z.boolean().optional(),
+  /** Every packet's timestamp gives its place to the sample, so audio that is decoded from different seeks joins up. */
+  exact: z.boolean().optional(),
   /** The sample rate or the channels may change within the stream. */
   changesFormat: z.boolean().optional(),
 });

@@ -13,6 +13,7 @@ import { showsDamage } from "../ffmpeg/damage.ts";
 import { logEvent } from "../io/log.ts";
 import { newCommand, newPlan } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit, VideoSettings } from "../plan/edit/edit.ts";
+import { AUDIO_CHUNK_FILE, planAudioChunk } from "../plan/render/audio-chunks.ts";
 import { type Chunk, framesOfChunk } from "../plan/render/chunks.ts";
 import { mapFrames } from "../plan/render/encode-clip.ts";
 import { planRenditionChunk } from "../plan/render/ladder.ts";
@@ -41,6 +42,8 @@ type PlannedFile = { name: string; seconds: number; frameCount: number };
 type ChunkOutput = Partial<Pick<ChunkResult, "scores" | "cuts" | "audio">> & { files?: PlannedFile[] };
 
 const CHUNK_FILE = "chunk.mp4";
+
+const notOfJob = () => new KerfError("PROC_001", "A chunk does not belong to its job.");
 
 function findChunk(context: JobContext, edit: Edit, range: FrameRange | ApproximateRange): Promise<Chunk> {
   const { rate } = encodingOf(edit, chooseContainer(edit));
@@ -97,6 +100,19 @@ async function encodeAllAudio(context: JobContext, edit: Edit, bitrate: number |
   };
 }
 
+async function encodeAudioRange(
+  context: JobContext,
+  edit: Edit,
+  spec: Extract<ChunkSpec, { kind: "aac" }>,
+): Promise<ChunkOutput> {
+  const { from, to, bitrate } = spec;
+  const track = edit.audioTracks[spec.track];
+  if (!track || to <= from) throw notOfJob();
+  const { plan, seconds } = planAudioChunk({ ...edit, audio: { ...edit.audio, bitrate } }, track, from, to);
+  await executePlan(context, plan);
+  return { files: [{ name: AUDIO_CHUNK_FILE, seconds, frameCount: to - from }] };
+}
+
 async function runSpec(
   context: JobContext,
   { edit, ladder, delivered }: ChunkSource,
@@ -104,6 +120,7 @@ async function runSpec(
 ): Promise<ChunkOutput> {
   if (spec.kind === "encode") return encodeVideoRange(context, edit, spec.range, spec.video);
   if (spec.kind === "audio") return encodeAllAudio(context, edit, spec.bitrate);
+  if (spec.kind === "aac") return encodeAudioRange(context, edit, spec);
   if (spec.kind === "scan") {
     const [cuts] = await findCuts(context, edit, [await findChunk(context, edit, spec.range)]);
     return { cuts };
@@ -122,7 +139,7 @@ async function runSpec(
     );
     return { scores: scored.map(({ score }) => score) };
   }
-  if (spec.kind !== "renditions" || !ladder) throw new KerfError("PROC_001", "A chunk does not belong to its job.");
+  if (spec.kind !== "renditions" || !ladder) throw notOfJob();
   await executePlan(context, planRenditionChunk(edit, ladder, spec.fromFrame, spec.toFrame));
   const frameCount = spec.toFrame - spec.fromFrame;
   return {
@@ -134,9 +151,9 @@ async function runSpec(
   };
 }
 
-async function countFrames(context: JobContext, path: string): Promise<number> {
+async function countFrames(context: JobContext, path: string, streams: "v" | "a"): Promise<number> {
   let count = 0;
-  await readPackets(context, { url: path }, ["-nofind_stream_info", "-select_streams", "v"], ({ hidden }) => {
+  await readPackets(context, { url: path }, ["-nofind_stream_info", "-select_streams", streams], ({ hidden }) => {
     if (!hidden) count++;
   });
   return count;
@@ -153,7 +170,9 @@ async function encodeAndStore(
   const { files = [], scores = [], cuts = [], audio } = await runSpec(context, source, spec);
   const isDamaged = showsDamage(logOf(context));
   const [counts] = await Promise.all([
-    pLimit(availableParallelism()).map(files, ({ name }) => countFrames(context, join(folder, name))),
+    pLimit(availableParallelism()).map(files, ({ name }) =>
+      countFrames(context, join(folder, name), spec.kind === "aac" ? "a" : "v"),
+    ),
     Promise.all(files.map(({ name }) => gateway.upload(join(folder, name), key, name, "chunks"))),
   ]);
   const stored: ChunkResult["files"] = [];

@@ -26,9 +26,9 @@ const SAMPLED_PLACES = 8;
  * Whether playing the packets back to back keeps each at its timestamp. Samples are counted where that is possible,
  * because MP4 hides a gap by stating a longer duration for the packet before it.
  */
-function followsClock({ stream, times, largestJumpSeconds }: Track): boolean {
+function followsClock({ stream, times, largestJumpSeconds }: Track, toleranceSeconds: number): boolean {
   const lengths = PACKET_SAMPLES[stream.codec_name]?.map((samples) => samples / stream.sample_rate);
-  if (!lengths) return largestJumpSeconds <= MAX_DRIFT_SECONDS;
+  if (!lengths) return largestJumpSeconds <= toleranceSeconds;
   const [first = 0] = times;
   const steps = times.slice(1, 200).map((time, index) => time - (times[index] ?? 0));
   const usual = steps.sort((a, b) => a - b)[steps.length >> 1] ?? 0;
@@ -36,7 +36,17 @@ function followsClock({ stream, times, largestJumpSeconds }: Track): boolean {
   // Timestamps in milliseconds cannot tell 960 samples from 1024, so every length that is nearly right is tried.
   return lengths
     .filter((length) => Math.abs(length - usual) <= leastError + 0.002)
-    .some((length) => times.every((time, index) => Math.abs(time - first - index * length) <= MAX_DRIFT_SECONDS));
+    .some((length) => times.every((time, index) => Math.abs(time - first - index * length) <= toleranceSeconds));
+}
+
+/** These formats round times to a millisecond. The codecs' packets all have one length, which gives the exact times. */
+export const hasRecoverableTimes = (format: string, codec: string) =>
+  /^(mkv|webm|flv)$/.test(format) && /^(aac|mp2|mp3|ac3|eac3)$/.test(codec);
+
+function isExact(track: Track, format: string): boolean {
+  const { codec_name: codec, sample_rate: sampleRate } = track.stream;
+  if (hasRecoverableTimes(format, codec)) return followsClock(track, 0.0011);
+  return /^(mp4|mov|m4a|wav)$/.test(format) && followsClock(track, 0.5 / sampleRate);
 }
 
 /**
@@ -51,17 +61,18 @@ export async function findChannelCounts(workspace: Workspace, file: MediaLocatio
   return readChannelCounts(workspace, file, UNINDEXED_FORMATS.has(file.format ?? "") ? null : places);
 }
 
-type Timing = { originSeconds: number; declaredEndSeconds: number | undefined };
+type Timing = { format: string; originSeconds: number; declaredEndSeconds: number | undefined };
 
 export function describeAudioStream(track: Track, timing: Timing, channelCounts = new Set<number>()): AudioInfo {
   const { stream } = track;
   const startSeconds = stream.start_time ?? (Number.isFinite(track.startSeconds) ? track.startSeconds : 0);
   const endSeconds = Math.min(track.endSeconds, timing.declaredEndSeconds ?? Infinity);
   const channels = Math.max(stream.channels, ...channelCounts);
-  const drifts = !followsClock(track);
+  const drifts = !followsClock(track, MAX_DRIFT_SECONDS);
   // A change of sample rate shows only as drift, which cannot be told from a gap.
   const changesFormat =
     new Set([stream.channels, ...channelCounts]).size > 1 || (drifts && SELF_DESCRIBING.has(stream.codec_name));
+  const irregular = drifts || changesFormat || track.lastPacket?.corrupt;
   return {
     index: stream.index,
     codec: stream.codec_name,
@@ -71,7 +82,7 @@ export function describeAudioStream(track: Track, timing: Timing, channelCounts 
     bitrate: Math.round((track.sizeBytes * 8) / Math.max(endSeconds - startSeconds, 0.001)),
     startSeconds: startSeconds - timing.originSeconds,
     endSeconds: endSeconds - timing.originSeconds,
-    ...((drifts || changesFormat || track.lastPacket?.corrupt) && { irregular: true }),
+    ...(irregular ? { irregular: true } : isExact(track, timing.format) && { exact: true }),
     ...(changesFormat && { changesFormat }),
   };
 }

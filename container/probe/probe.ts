@@ -150,7 +150,7 @@ async function describeMedia(
   const originSeconds = described?.originSeconds ?? Math.max(0, chosen.audio?.stream.start_time ?? 0);
   const video = described?.video ?? null;
   const audioTracks = chosen.audios.map((track) => {
-    const timing = { originSeconds, declaredEndSeconds: declaredEnd(streams, track) };
+    const timing = { format, originSeconds, declaredEndSeconds: declaredEnd(streams, track) };
     return describeAudioStream(track, timing, channelCounts.get(track.stream.index));
   });
   const audioSeconds = maxOf(audioTracks, (audio) => audio.endSeconds);

@@ -79,6 +79,14 @@ const chunkSpecSchema = z.discriminatedUnion("kind", [
   }),
   /** Encode all of the audio. */
   z.strictObject({ kind: z.literal("audio"), bitrate: bitrate.optional() }),
+  /** Encode a range of one audio track's AAC packets. */
+  z.strictObject({
+    kind: z.literal("aac"),
+    track: z.int().min(0).max(MAX_STREAMS),
+    from: frames,
+    to: frames,
+    bitrate: bitrate.optional(),
+  }),
   /** Encode a range of frames for every video rendition of a package. */
   z.strictObject({ kind: z.literal("renditions"), fromFrame: frames, toFrame: frames }),
   /** Make the segments of a published stream in a range, unless they are made already. */

@@ -2,13 +2,12 @@ import { sumOf } from "../contract/numbers.ts";
 import { type JobContext, logOf, planFileOf } from "../execute/context.ts";
 import { type Result, writeResult } from "../execute/write-result.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
-import type { Source } from "../plan/command/input.ts";
-import { openAudioTracks } from "../plan/edit/audio-tracks.ts";
 import { durationOf, type Edit, type VideoSettings } from "../plan/edit/edit.ts";
 import { chooseContainer } from "../plan/render/render.ts";
 import type { Splittable, StepPlan } from "../plan/render/step-plan.ts";
 import { encodingOf } from "../plan/render/video.ts";
 import { failedCheck } from "../verify/verify.ts";
+import { audioSpecsOf, type FinishedChunk, withEncodedAudio } from "./audio.ts";
 import type { ApproximateRange, ChunkSpec, FrameRange } from "./chunk-spec.ts";
 import { divide } from "./ranges.ts";
 import type { Splitter } from "./splitter.ts";
@@ -37,40 +36,38 @@ async function settingsOfChunks(
   });
 }
 
-/** Replaces the edit's audio with a file that is already encoded, and only has to be copied. */
-function withEncodedAudio(edit: Edit, audio: Source): Edit {
-  const encoded = openAudioTracks(audio, { pairsMono: false });
-  const audioTracks = edit.audioTracks.map((track, position) => ({ ...track, clips: encoded[position]?.clips ?? [] }));
-  return { ...edit, format: chooseContainer(edit), audioTracks, audio: { codec: "copy" } };
-}
-
 /** Encodes the edit in chunks, and returns a plan that joins them into the file that `unsplit` would have written. */
 async function encodeInChunks(
   context: JobContext,
   splitter: Splitter,
-  { edit, encodesAudio }: Splittable,
+  splittable: Splittable,
   unsplit: FfmpegPlan,
 ): Promise<FfmpegPlan> {
+  const { edit } = splittable;
   const ranges = divide(edit, encodingOf(edit, chooseContainer(edit)).rate, splitter);
   const settings = await settingsOfChunks(context, splitter, edit, ranges);
   const specs = ranges.map((range, index): ChunkSpec => ({ kind: "encode", range, video: settings[index] ?? {} }));
-  if (encodesAudio) specs.splice(splitter.audioPosition, 0, { kind: "audio", bitrate: edit.audio.bitrate });
+  specs.splice(splitter.audioPosition, 0, ...audioSpecsOf(splittable, splitter.audioCount));
   const { urlOf, done } = splitter.enqueue(context, specs, durationOf(edit));
+  const finished = (await done).flatMap((result, index): FinishedChunk[] => {
+    const spec = specs[index];
+    return spec ? [{ spec, result, urlOf: (name) => urlOf(index, name) }] : [];
+  });
 
-  const chunks: NonNullable<VideoSettings["chunks"]> = [];
-  let audio: Source | undefined;
-  for (const [index, result] of (await done).entries()) {
-    const [file] = result.files;
-    // A range with no frames makes no file.
-    if (!file) continue;
-    const url = urlOf(index, file.name);
-    if (specs[index]?.kind === "encode") chunks.push({ ...file, name: url });
-    else if (result.audio) audio = { url, sizeBytes: file.sizeBytes, info: result.audio };
-  }
+  // A range with no frames makes no file.
+  const chunks = finished.flatMap(
+    ({
+      spec,
+      result: {
+        files: [file],
+      },
+      urlOf,
+    }) => (spec.kind === "encode" && file ? [{ ...file, name: urlOf(file.name) }] : []),
+  );
   const [frames, wanted] = [sumOf(chunks, (chunk) => chunk.frameCount), unsplit.outputs[0]?.expected.video?.frameCount];
   if (frames !== wanted) throw failedCheck(`its chunks have ${frames} frames, not ${wanted}`, logOf(context));
 
-  const withAudio = audio ? withEncodedAudio(edit, audio) : edit;
+  const withAudio = await withEncodedAudio(context, edit, finished);
   const joined = await planFileOf(context, { ...withAudio, video: { ...edit.video, chunks } });
   const video = joined.outputs[0]?.expected.video;
   return {

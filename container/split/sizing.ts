@@ -15,6 +15,8 @@ const CHUNKS_PER_ENCODER = 4;
 const MAX_TAPER = 0.9;
 /** The speed of an audio encode on one core. The audio is demuxed from the whole source, so reading that counts too. */
 const AUDIO_PACE = { mediaSecondsPerSecond: 100, sourceBytesPerSecond: 100e6 };
+/** The audio may take several times as long as that estimate. */
+const AUDIO_MARGIN = 4;
 /** These are multiples of `chunkSeconds`. */
 const MIN_CHUNK_LENGTH = 1 / 3;
 const MAX_CHUNK_LENGTH = 8;
@@ -82,7 +84,9 @@ export type Sizing = {
    * The first chunk is longer than the mean by about this share, and the last is shorter, so encoders finish together.
    */
   taper: number;
-  /** The audio chunk's position in the queue. It comes after the video chunks that take longer than it does. */
+  /** Into how many chunks each audio track is divided. */
+  audioCount: number;
+  /** The audio chunks' position in the queue. They come after the video chunks that take longer than they do. */
   audioPosition: number;
   /** About how many seconds one encoder takes for a second of the video, in a plain encode. */
   pace: number;
@@ -107,7 +111,13 @@ export function sizingOf(
     { length: count },
     (_, index) => shareBefore(index + 1, count, taper) - shareBefore(index, count, taper),
   );
-  const audioShare = audioWorkOf(splittable.edit) / encodeSeconds;
-  const audioPosition = shares.filter((share) => share > audioShare).length;
-  return { count, taper, audioPosition, pace: encodeSeconds / durationOf(splittable.edit) };
+  const audioSeconds = audioWorkOf(splittable.edit);
+  const audioShare = audioSeconds / encodeSeconds;
+  // Audio is divided only if, in one chunk, it could outlast an encoder's share of the video, and into no small chunks.
+  const wanted = Math.floor(
+    Math.min(audioShare * settings.encoders * AUDIO_MARGIN, audioSeconds / settings.chunkSeconds),
+  );
+  const audioCount = splittable.dividesAudio ? clamp(wanted, 1, Math.min(count, settings.encoders)) : 1;
+  const audioPosition = shares.filter((share) => share > audioShare / audioCount).length;
+  return { count, taper, audioCount, audioPosition, pace: encodeSeconds / durationOf(splittable.edit) };
 }

@@ -46,13 +46,16 @@ export async function* scale({ wholePace, ...paces }) {
   );
 
   for (const encoders of CONTAINERS) {
-    const { count, seconds, audioSeconds, joinSeconds, poolCalls } = await simulateLongVideo(
+    const { count, seconds, audioCount, joinSeconds, poolCalls } = await simulateLongVideo(
       encoders,
       LONG_SECONDS,
       measured,
     );
-    const detail = `${count} chunks; the audio ${audioSeconds.toFixed(0)} s, the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
-    yield row(`Simulation: a 2-hour video on ${encoders} containers`, `${seconds.toFixed(0)} s`, detail);
+    const detail = `${count} chunks of video and ${audioCount} of audio; the join ${joinSeconds.toFixed(0)} s; at most ${poolCalls} calls a second to the pool`;
+    yield {
+      ...row(`Simulation: a 2-hour video on ${encoders} containers`, `${seconds.toFixed(0)} s`, detail),
+      ...(encoders === 100 && { target: "100 s or less", met: seconds <= 100 }),
+    };
   }
   for (const encoders of CONTAINERS) {
     const { jobsPerSecond, poolCalls, poolBusy } = await simulateShortJobs(encoders, SHORT_SECONDS, measured);

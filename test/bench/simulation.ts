@@ -94,7 +94,7 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace,
     sizeBytes: durationSeconds * SOURCE_BYTES_PER_SECOND,
     info: { ...HD_VIDEO, durationSeconds },
   });
-  const { count, taper, audioPosition } = sizingOf({ edit }, 1, CORES, {
+  const { count, taper, audioCount, audioPosition } = sizingOf({ edit, dividesAudio: true }, 1, CORES, {
     encoders,
     chunkSeconds: 15,
     timeoutSeconds: 900,
@@ -109,7 +109,7 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace,
     const index = Number(chunk.key);
     const share = shareBefore(index + 1, count, taper) - shareBefore(index, count, taper);
     // Neither the audio encoder nor a join can use a second core.
-    const pace = chunk.key === "audio" ? audioPace : (paces[index % paces.length] * share) / CORES;
+    const pace = chunk.key.startsWith("audio") ? audioPace / audioCount : (paces[index % paces.length] * share) / CORES;
     await clock.sleep(requestSeconds + pace * durationSeconds);
     queue.end(chunk.key, token, { outcome: "made" });
   }
@@ -137,19 +137,19 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace,
     await pool.lease("job", async () => {
       queue.enqueue(
         range(0, count)
-          .toSpliced(audioPosition, 0, "audio")
+          .toSpliced(audioPosition, 0, ...range(0, audioCount).map((index) => `audio ${index}`))
           .map((key) => ({ key: `${key}`, work: "" })),
       );
       void wakeChunkEncoders();
       while (queue.heldBy(null)) await encodeChunk(COORDINATOR);
-      while (queue.endedCount() <= count) await clock.sleep(0.1);
+      while (queue.endedCount() < count + audioCount) await clock.sleep(0.1);
       await clock.sleep(joinSeconds);
     });
     return {
       count,
       seconds: clock.seconds(),
       joinSeconds,
-      audioSeconds: audioPace * durationSeconds,
+      audioCount,
       poolCalls: pool.peakCalls(),
     };
   });

@@ -22,19 +22,21 @@ async function launchPinned(encoders, env = {}) {
   return kerf;
 }
 
-async function encodeOn(source, encoders, env, operation = ENCODE) {
+/** The kind of each chunk in a service's log, and the seconds that it took for each second of media. */
+const chunksIn = (log) =>
+  (log.match(/\{"event":"chunk_encoded".*\}/g) ?? [])
+    .map((line) => JSON.parse(line))
+    .map(({ kind, duration_seconds, media_seconds }) => ({ kind, pace: duration_seconds / media_seconds }));
+
+async function encodeOn(source, encoders, env) {
   const kerf = await launchPinned(encoders, env);
   try {
     const file = await kerf.upload(source);
     let job;
     const seconds = await secondsOf(async () => {
-      job = await complete(kerf, file, operation);
+      job = await complete(kerf, file, ENCODE);
     });
-    const logged = (kerf.log().match(/\{"event":"chunk_encoded".*/g) ?? []).map((line) => JSON.parse(line));
-    const chunks = logged.map(({ kind, duration_seconds, media_seconds }) => ({
-      kind,
-      pace: duration_seconds / media_seconds,
-    }));
+    const chunks = chunksIn(kerf.log());
     return { seconds, job, chunks, path: await kerf.download(job.outputs[0].download_url, "result.mp4") };
   } finally {
     await kerf.stop();
@@ -62,6 +64,34 @@ async function driftSeconds(path, other) {
   const shifts = Array.from({ length: 2 * reach + 1 }, (_, index) => [index - reach, match(index - reach)]);
   const [best] = shifts.sort(([, x], [, y]) => y - x)[0];
   return Math.max(Math.abs(best), Math.abs(a.length - b.length)) / RATE;
+}
+
+/**
+ * Times the audio chunks and the join of a 10-minute job, whose video has the bitrate of `result` but is encoded
+ * quickly. The join is everything from the end of the last chunk to the job's completion.
+ */
+async function audioAndJoinPaces(footage, result) {
+  const LONG_SECONDS = 600;
+  const looped = await footage.looped(13);
+  const audio = "-af aresample=async=1,asetpts=N/SR/TB -c:a aac -aac_coder fast";
+  const source = await generate("mp4", "-i", [looped], `-t ${LONG_SECONDS} -c:v copy`, audio);
+  const kilobits = Math.round((statSync(result).size * 8) / SECONDS / 1000);
+  // Short chunks make the join open as many files for each minute as it does on 100 containers.
+  const kerf = await launchPinned(2, { KERF_PIECE_SECONDS: "0.2", KERF_SPOOL_MB: "0" });
+  const loggedChunks = () => chunksIn(kerf.log());
+  let last = { count: 0, atMs: 0 };
+  const watcher = setInterval(() => {
+    if (loggedChunks().length > last.count) last = { count: loggedChunks().length, atMs: performance.now() };
+  }, 50);
+  try {
+    await complete(kerf, await kerf.upload(source), { ...ENCODE, speed: "ultrafast", bitrate: `${kilobits}k` });
+    const audioPace = median(loggedChunks().flatMap(({ kind, pace }) => (kind === "aac" ? pace : [])));
+    if (!audioPace) throw new Error("The audio was not divided");
+    return { audioPace, joinPace: (performance.now() - last.atMs) / 1000 / LONG_SECONDS };
+  } finally {
+    clearInterval(watcher);
+    await kerf.stop();
+  }
 }
 
 export async function* split({ footage }) {
@@ -114,9 +144,6 @@ export async function* split({ footage }) {
       detail: `by round ${gains.map((gain) => `${gain.toFixed(2)}×`).join(", ")}`,
     },
   ];
-  // A streamed remux of the result does the same work as a join, so it is timed in its place.
-  const join = await encodeOn(two.path, 1, { KERF_SPOOL_MB: "0" }, { type: "transcode", format: "mov" });
   const paces = two.chunks.filter(({ kind }) => kind === "encode").map(({ pace }) => pace);
-  const audioPace = two.chunks.find(({ kind }) => kind === "audio").pace;
-  yield* scale({ wholePace: whole.seconds / SECONDS, paces, audioPace, joinPace: join.seconds / SECONDS });
+  yield* scale({ wholePace: whole.seconds / SECONDS, paces, ...(await audioAndJoinPaces(footage, two.path)) });
 }

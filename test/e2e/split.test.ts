@@ -9,6 +9,7 @@ import { range } from "../support/range.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
 import { chaptersOf, listen, tracksOf, withTracks } from "../support/tracks.ts";
+import { SINE_HERTZ, sineError } from "../support/viewer.ts";
 import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
 
 // On this service every encode is long enough to split, and every result large enough to stream.
@@ -114,6 +115,48 @@ test("a fused chain is spread over both encoders, each chunk seeks, and the audi
   expect([new Set(runsWith(/ebur128/).map((run) => run.encoderPid)).size, runsWith(/^aac$/).length]).toEqual([1, 1]);
   const bytes = await readFile(path);
   expect([(await inspect(path)).subtitles.length, bytes.indexOf("moov") < bytes.indexOf("mdat")]).toEqual([1, true]);
+});
+
+const aacChunkRuns = () => spy.runs().filter(({ args }) => args.at(-1) === "chunk.aac");
+
+async function withSine(extension, sampleRate, options) {
+  const sine = `-f lavfi -i sine=frequency=${SINE_HERTZ}:duration=24:sample_rate=${sampleRate}`;
+  const video = await numberedClip({ frames: 120, rate: "5", audio: "" });
+  return generate(extension, "-i", [video], sine, "-c:v copy", options);
+}
+
+test.each([
+  ["AAC at 48 kHz", "mp4", 48_000, "-c:a aac -b:a 160k"],
+  ["AAC at 44.1 kHz", "mp4", 44_100, "-c:a aac -b:a 160k"],
+  ["AC-3 at 44.1 kHz in Matroska", "mkv", 44_100, "-c:a ac3 -b:a 192k"],
+  ["PCM at 96 kHz", "mov", 96_000, "-c:a pcm_s16le"],
+])("long audio that is %s is encoded in chunks that join with no click", async (_name, ...source) => {
+  const trim = { type: "trim", start: 0.4, duration: 23 };
+  const operations = [trim, { ...ENCODE, format: "mp4", audio_codec: "aac", audio_bitrate: "160k" }];
+  const original = await withSine(...source);
+  const { path, warnings } = await kerf.run(original, operations);
+  const { audio } = await inspect(path);
+  expect([aacChunkRuns().length, audio.start_time, audio.duration]).toEqual([2, "0.000000", "23.000000"]);
+  expect(warnings.filter((code) => code !== "audio_converted")).toEqual([]);
+  expect((await sineError(await generate("wav", "-i", [path], "-ar 48000"))).error).toBeLessThan(0.05);
+});
+
+test("several audio tracks that are encoded in chunks keep their order, tags and sync", async () => {
+  const beeps = await numberedClip({ frames: 60, rate: "5" });
+  const tracks = `-f lavfi -i sine=duration=12 -map 0 -map 1 -c:v copy -c:a aac -metadata:s:a:1 language=fra`;
+  const source = await generate("mp4", "-i", [beeps], tracks);
+  const { path, warnings } = await kerf.run(source, { ...ENCODE, audio_bitrate: "96k" });
+  const audio = (await inspect(path)).streams.filter(({ codec_type }) => codec_type === "audio");
+  expect([aacChunkRuns().length, warnings]).toEqual([4, []]);
+  expect(audio.map(({ sample_rate, tags }) => `${sample_rate} ${tags.language}`)).toEqual(["48000 und", "44100 fra"]);
+  await expectInSync(await generate("mp4", "-i", [path], "-map 0:v -map 0:a:0 -c copy"));
+});
+
+test("audio whose timestamps are slightly off is encoded whole, because chunks of it would not join", async () => {
+  const source = await withSine("mp4", 48_000, "-c:a aac -bsf:a setts=ts=TS+gt(N\\,200)*100");
+  const { job, path } = await kerf.run(source, { ...ENCODE, audio_bitrate: "160k" });
+  expect([job.pieces > 2, aacChunkRuns()]).toEqual([true, []]);
+  expect((await sineError(path)).error).toBeLessThan(0.05);
 });
 
 test("chunks at another frame rate repeat the same frames as the whole would", async () => {

@@ -13,7 +13,7 @@ import { chunkOutcomeSchema, chunkRequestSchema, sharedAnalysisSchema } from "./
  * image then refuses the request, and the job waits for the new image without spending an attempt. Raising it once
  * between two releases is enough. The latest release, 0.1.0, has version 4.
  */
-export const PROTOCOL_VERSION = 6;
+export const PROTOCOL_VERSION = 7;
 
 export const ENCODER_PORT = 8080;
 /**

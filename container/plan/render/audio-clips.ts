@@ -1,5 +1,6 @@
 import type { AudioInfo } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
+import { hasRecoverableTimes } from "../../probe/audio-stream.ts";
 import { addFileName, type Command, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { AUDIO_PREROLL_SECONDS, openAt, type Source, sharesInput } from "../command/input.ts";
 import { type AudioClip, type AudioInput, lengthOf, placed, type Span } from "../edit/edit.ts";
@@ -57,7 +58,7 @@ function inOneFormat(
  * codecs every packet has the same length, which gives its exact time.
  */
 function exactTimes({ info }: Source, span: Span, stream: AudioInfo): string[] {
-  if (!/^(mkv|webm|flv)$/.test(info.format) || !/^(aac|mp2|mp3|ac3|eac3)$/.test(stream.codec)) return [];
+  if (!hasRecoverableTimes(info.format, stream.codec)) return [];
   const start = `(${(stream.startSeconds - span.startSeconds).toFixed(7)})`;
   const nearest = `${start}+round((T-${start})*SR/NB_SAMPLES)*NB_SAMPLES/SR`;
   return [`asetpts=if(lt(abs(st(0\\,${nearest})-T)\\,0.002)\\,round(ld(0)/TB)\\,PTS)`];

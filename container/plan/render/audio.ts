@@ -17,7 +17,7 @@ export type AudioPlan = {
 };
 export type AudioEncoding = Partial<AudioShape> & { codec: AudioCodec; bitrate?: number; compact?: boolean };
 
-const ENCODE_COST = 1 / 30;
+export const ENCODE_COST = 1 / 30;
 
 type CodecFacts = {
   encoder: string;

@@ -16,6 +16,7 @@ import {
   stagesBefore,
   untouchedAudio,
 } from "./audio.ts";
+import { canChunkAudio } from "./audio-chunks.ts";
 import { audioTagsOf, metadataArguments } from "./metadata.ts";
 import { videoOriginOf } from "./side-data.ts";
 import type { StepPlan } from "./step-plan.ts";
@@ -167,7 +168,9 @@ function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
   plan.stages.push([...(video?.before ?? []), ...first], ...later, [runTo([entry])]);
   // AVI cannot signal an audio codec's delay, so its audio cannot be encoded separately and then copied.
   const encodesAudio = audioCost > 0 && format !== "avi";
-  if (video?.method === "encoded" && !edit.video.chunks) plan.splittable = { edit, encodesAudio };
+  const encodesOnlyAac = audio.every(({ cost, expected }) => cost > 0 && expected.codec === "aac");
+  const dividesAudio = encodesAudio && encodesOnlyAac && (format === "mp4" || format === "mov") && canChunkAudio(edit);
+  if (video?.method === "encoded" && !edit.video.chunks) plan.splittable = { edit, encodesAudio, dividesAudio };
   // AVI cannot be streamed, because its muxer seeks back to a header in every gigabyte.
   if (video && format !== "avi") {
     const indexBytes = indexBytesOf(edit, video.expected.frameCount, subtitles.cueCount);

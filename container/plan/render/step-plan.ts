@@ -10,6 +10,8 @@ export type Splittable = {
   ladder?: Ladder;
   /** The audio has to be encoded as well, and can be a chunk of its own. */
   encodesAudio?: boolean;
+  /** Each audio track can be encoded in several chunks. */
+  dividesAudio?: boolean;
 };
 
 /** The FFmpeg plan for one step of a job, with the other ways in which that step could be run. */

@@ -1,12 +1,12 @@
 import { asNumber } from "../../contract/media.ts";
 import { maxOf } from "../../contract/numbers.ts";
 import type { Assignment, Stream, StreamAudio } from "../../contract/protocol/publishing.ts";
-import { AAC_PACKET_SAMPLES, AAC_PACKET_SECONDS, AUDIO_SAMPLE_RATE, timelineOf } from "../../package/timeline.ts";
+import { AUDIO_SAMPLE_RATE, timelineOf } from "../../package/timeline.ts";
 import { type Command, type FfmpegPlan, newCommand, newPlan, type Run } from "../command/ffmpeg-plan.ts";
 import { openAt } from "../command/input.ts";
-import { type Edit, sliceSpans } from "../edit/edit.ts";
-import { audioEncoderArguments, stagesBefore } from "./audio.ts";
-import { joinAudioClips } from "./audio-clips.ts";
+import type { Edit } from "../edit/edit.ts";
+import { encodeAacPackets } from "./aac-packets.ts";
+import { stagesBefore } from "./audio.ts";
 import { type Chunk, chunksInRange, constantRateChunks, sliceChunk } from "./chunks.ts";
 import { atStreamingRate, encodeRenditions, sizedToLargest, type VideoRendition } from "./ladder.ts";
 import { BUFFER_SECONDS, DEFAULT_PACKAGE } from "./stream.ts";
@@ -18,17 +18,6 @@ import { BUFFER_SECONDS, DEFAULT_PACKAGE } from "./stream.ts";
 type Output = { name: string; args: string[]; skipped: number; before: Run[][] };
 export type SegmentsPlan = { plan: FfmpegPlan; files: Map<string, { name: string; skipped: number }> };
 
-/**
- * An AAC packet overlaps its neighbours, and the encoder adapts to what it has heard. So the audio around a run is
- * encoded too, and dropped.
- */
-const LEAD_IN_PACKETS = 10;
-const LEAD_OUT_PACKETS = 4;
-/**
- * A run starts at a multiple of this. That is a whole number of milliseconds, and of samples at 44.1 kHz, so seeking
- * and resampling round in the same way in every run.
- */
-const ALIGNED_PACKETS = 15;
 const X264_DELAY_FRAMES = 2;
 /** x264 shows its reordering delay, which the init segment states, only if it gets this many frames. */
 const INIT_FRAMES = X264_DELAY_FRAMES + 1;
@@ -82,18 +71,10 @@ function copyVideo(command: Command, edit: Edit, { rate }: Stream, name: string,
   };
 }
 
-/** Encodes the packets in [from, to), numbered from the stream's priming packet. */
 function encodeAudioPackets(command: Command, edit: Edit, audio: StreamAudio, from: number, to: number): Output {
   const { name, track, channels, bitrate } = audio;
-  const first = Math.max(0, Math.floor((from - LEAD_IN_PACKETS) / ALIGNED_PACKETS) * ALIGNED_PACKETS);
-  const end = to + LEAD_OUT_PACKETS;
-  const clips = sliceSpans(edit.audioTracks[track]?.clips ?? [], first * AAC_PACKET_SECONDS, end * AAC_PACKET_SECONDS);
-  const shape = { channels, sampleRate: AUDIO_SAMPLE_RATE };
-  const silence = { source: null, startSeconds: 0, endSeconds: AAC_PACKET_SECONDS, inputs: [], filters: [] };
-  const { label, before } = joinAudioClips(command, clips.length > 0 ? clips : [silence], shape);
-  const padded = command.filter(label, ["apad", `atrim=end_sample=${(end - first) * AAC_PACKET_SAMPLES}`]);
-  const encoder = audioEncoderArguments({ codec: "aac", bitrate }, shape);
-  return { name, args: ["-map", padded, ...encoder], skipped: from - first, before };
+  const encoding = { channels, bitrate, sampleRate: AUDIO_SAMPLE_RATE };
+  return { name, ...encodeAacPackets(command, edit.audioTracks[track]?.clips ?? [], encoding, from, to) };
 }
 
 function planOf(command: Command, outputs: Output[], muxer: (output: Output) => string[], seconds: number) {
