@@ -17,7 +17,7 @@ export type CrfScale = {
 };
 
 export const CRF_SCALES: Record<VideoCodec, CrfScale> = {
-  h264: { maxCrf: 51, crfStep: 0.1, typical: { crf: 25.3, vmaf: 95 }, slope: 0.125, sampleCrfOffset: 1 },
+  h264: { maxCrf: 51, crfStep: 0.1, typical: { crf: 25.9, vmaf: 95 }, slope: 0.125, sampleCrfOffset: 1 },
   h265: { maxCrf: 51, crfStep: 0.1, typical: { crf: 24.5, vmaf: 95 }, slope: 0.11, sampleCrfOffset: -0.3 },
   av1: { maxCrf: 63, crfStep: 1, typical: { crf: 42, vmaf: 95 }, slope: 0.048, sampleCrfOffset: 0 },
   vp9: { maxCrf: 63, crfStep: 1, typical: { crf: 36, vmaf: 95 }, slope: 0.05, sampleCrfOffset: 0 },

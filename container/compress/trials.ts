@@ -32,11 +32,12 @@ export async function encodeTrials<T extends TrialRequest>(
     }));
   }
   const { encoding } = encodingOf(edit, chooseContainer(edit));
+  const isForTarget = Boolean(edit.goal?.vmaf);
   const plan = newPlan();
   const encodes = wanted.map(({ name, chunk, crf }) => {
     const command = newCommand(plan);
     const args = mapFrames(command, edit, framesOfChunk(command, edit, chunk));
-    const settings = encoderArguments({ ...encoding, crf, bitrate: undefined, joinable: true });
+    const settings = encoderArguments({ ...encoding, crf, bitrate: undefined, joinable: true, isForTarget });
     return command.run([...args, ...settings, name], chunk.seconds, chunk.seconds);
   });
   await executePlan(context, { ...plan, stages: [encodes] });

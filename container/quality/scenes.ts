@@ -33,7 +33,9 @@ export function scanRun(plan: FfmpegPlan, edit: Edit, chunk: Chunk, index: numbe
   const frames = framesOfChunk(command, { ...edit, frameSize }, { ...chunk, clip });
   const cuts = [`scdet=threshold=${CUT_SCORE}`, `metadata=print:key=lavfi.scd.time:file=${cutsFile(index)}`];
   const output = ["-map", command.filter(frames.label, cuts), "-fps_mode", "passthrough", "-f", "null", "-"];
-  return command.run(output, chunk.seconds, chunk.seconds * SCAN_COST);
+  const run = command.run(output, chunk.seconds, chunk.seconds * SCAN_COST);
+  // Deblocking is a large part of decoding, and makes no difference to such small frames.
+  return { ...run, args: ["-skip_loop_filter", "all", ...run.args] };
 }
 
 /** The numbers of the frames that start a new shot. */

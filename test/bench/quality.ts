@@ -6,8 +6,8 @@ import { SCENE_FRAMES } from "./footage.ts";
 import { complete, secondsOf } from "./measure.ts";
 
 const CODECS = {
-  h264: { name: "H.264", encoder: "-c:v libx264 -preset medium", saving: 18, crfGap: 0.5 },
-  av1: { name: "AV1", encoder: "-c:v libsvtav1 -preset 8", saving: 35, crfGap: 1 },
+  h264: { name: "H.264", encoder: "-c:v libx264 -preset medium", saving: 18, times: 2, crfGap: 0.5 },
+  av1: { name: "AV1", encoder: "-c:v libsvtav1 -preset 8", saving: 35, times: 3, crfGap: 1 },
 };
 const NAMES = { h264: "H.264", h265: "H.265", av1: "AV1" };
 
@@ -90,15 +90,15 @@ export async function* quality({ kerf, footage: { clip } }) {
     yield {
       what: "Its size, against one CRF with the same mean",
       result: inWords(smaller(bytes, plain.bytes)),
-      target: "none",
-      met: true,
+      target: "not larger",
+      met: bytes <= plain.bytes,
       detail: `${precise(plain.bytes)}, lowest scene ${plain.lowest.toFixed(2)}`,
     };
     yield {
       what: "Its whole job, against one plain encode",
       result: `${(ours.seconds / plain.seconds).toFixed(2)}× the time`,
-      target: "3× or less",
-      met: ours.seconds <= plain.seconds * 3,
+      target: `${settings.times}× or less`,
+      met: ours.seconds <= plain.seconds * settings.times,
       detail: `Kerf ${ours.seconds.toFixed(1)} s, FFmpeg ${plain.seconds.toFixed(1)} s`,
     };
   }

@@ -142,8 +142,8 @@ test.each([
 });
 
 test("several audio tracks that are encoded in chunks keep their order, tags and sync", async () => {
-  const beeps = await numberedClip({ frames: 60, rate: "5" });
-  const tracks = `-f lavfi -i sine=duration=12 -map 0 -map 1 -c:v copy -c:a aac -metadata:s:a:1 language=fra`;
+  const beeps = await numberedClip({ frames: 120, rate: "5" });
+  const tracks = `-f lavfi -i sine=duration=24 -map 0 -map 1 -c:v copy -c:a aac -metadata:s:a:1 language=fra`;
   const source = await generate("mp4", "-i", [beeps], tracks);
   const { path, warnings } = await kerf.run(source, { ...ENCODE, audio_bitrate: "96k" });
   const audio = (await inspect(path)).streams.filter(({ codec_type }) => codec_type === "audio");
@@ -153,7 +153,7 @@ test("several audio tracks that are encoded in chunks keep their order, tags and
 });
 
 test("audio whose timestamps are slightly off is encoded whole, because chunks of it would not join", async () => {
-  const source = await withSine("mp4", 48_000, "-c:a aac -bsf:a setts=ts=TS+gt(N\\,200)*100");
+  const source = await withSine("mp4", 48_000, "-c:a aac -b:a 160k -bsf:a setts=ts=TS+gt(N\\,200)*100");
   const { job, path } = await kerf.run(source, { ...ENCODE, audio_bitrate: "160k" });
   expect([job.pieces > 2, aacChunkRuns()]).toEqual([true, []]);
   expect((await sineError(path)).error).toBeLessThan(0.05);
@@ -219,7 +219,9 @@ test("a large copy goes to storage as it is written, with its index at the front
     seconds: 1,
     options: "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t",
   });
-  const { job, path } = await kerf.run(source, { type: "transcode", format: "mov" });
+  // The encoder keeps an upload on its disk and remuxes it there. It has no copy of a job's output.
+  const [output] = (await kerf.run(source, { type: "transcode", format: "mp4", codec: "copy" })).job.outputs;
+  const { job, path } = await kerf.run({ id: output.file_id }, { type: "transcode", format: "mov" });
   const bytes = await readFile(path);
   expect([job.output_size > 2 * 16 * 1024 ** 2, job.pieces, bytes.indexOf("moov") < bytes.indexOf("mdat")]).toEqual([
     true,

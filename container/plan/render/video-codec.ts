@@ -19,6 +19,9 @@ const CODECS: Record<VideoCodec, { encoder: string; defaultCrf: number; maxCrf: 
 const AV1_PRESETS = [12, 11, 10, 10, 9, 8, 6, 5, 4];
 const VP9_CPU_USED = [8, 7, 5, 5, 4, 3, 2, 1, 0];
 
+/** At the same size these raise SSIM and VMAF NEG as well as VMAF. The faster presets keep their own settings. */
+const X264_FOR_TARGETS = ["-aq-strength", "0.8", "-rc-lookahead", "60"];
+
 export type Encoding = Omit<VideoSettings, "codec"> & {
   codec: VideoCodec;
   bFrames: boolean;
@@ -28,6 +31,8 @@ export type Encoding = Omit<VideoSettings, "codec"> & {
   bufferSeconds?: number;
   /** Every keyframe carries the H.264 headers, so that it decodes even if another build of x264 wrote the file's. */
   repeatsHeaders?: boolean;
+  /** The encode is one of those that search for a quality target. */
+  isForTarget?: boolean;
   /** The frames carry closed captions. x264 keeps them by default, x265 on request, and the other encoders cannot. */
   captions?: boolean;
   /** The average frame rate, for video whose frames keep their own timestamps. */
@@ -65,7 +70,7 @@ const av1RateArguments = (rate: Ratio) => [
 ];
 
 function tuningArguments(
-  { codec, speed = "medium", bFrames, joinable, repeatsHeaders, keyframeInterval, averageRate }: Encoding,
+  { codec, speed = "medium", bFrames, joinable, repeatsHeaders, keyframeInterval, averageRate, isForTarget }: Encoding,
   pass: Pass,
 ): string[] {
   const level = SPEEDS.indexOf(speed);
@@ -78,6 +83,7 @@ function tuningArguments(
         speed,
         ...x264Keyframes,
         ...(bFrames ? [] : ["-bf", "0"]),
+        ...(isForTarget && level >= SPEEDS.indexOf("medium") ? X264_FOR_TARGETS : []),
         ...(joinable ? ["-x264-params", `stitchable=1${repeatsHeaders ? ":repeat-headers=1" : ""}`] : []),
       ];
     case "h265":
