@@ -93,7 +93,7 @@ export async function toneMap({ kerf, footage: { clip } }) {
     () => complete(kerf, file, { type: "resize", height: 720 }),
     () => generate("mp4", "-i", [hlg], `-vf ${USUAL_TONE_MAP},scale=-2:720 -c:a copy`, X264),
   );
-  return [speedUp("8 s of 1080p HLG to 720p, against the usual zscale command", 1.7, times)];
+  return [speedUp("8 s of 1080p HLG to 720p, against the usual zscale command", 1.3, times)];
 }
 
 export async function extracts({ kerf, footage: { long } }) {

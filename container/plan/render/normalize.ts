@@ -52,9 +52,8 @@ export const scaleFilter = ({ width, height }: Size) => `scale=${width}:${height
 
 /** 203 nits is HDR's reference white (ITU-R BT.2408). Mobius leaves the mid-tones alone and rolls off above them. */
 const TONE_MAP = [
-  "zscale=transfer=linear:npl=203",
+  "zscale=transfer=linear:npl=203:primaries=bt709",
   "format=gbrpf32le",
-  "zscale=primaries=bt709",
   "tonemap=mobius:param=0.4:desat=0:peak=4.93",
   "zscale=transfer=bt709:matrix=bt709:range=limited",
   "format=yuv420p",

@@ -1,0 +1,29 @@
+#!/usr/bin/env bash
+# Runs `npm start` in a copy of this repository that has nothing installed, as a new user would.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+mkdir -p "$1" && cd "$1"
+git -C "$root" ls-files -z | tar -C "$root" --null -T - -c | tar -x
+export XDG_STATE_HOME="$PWD/state"
+
+# With job control the service gets its own process group, so that stopping npm stops its children too.
+set -m
+npm start -- --port 0 --json >serve.log &
+server=$!
+trap 'kill -- "-$server"' EXIT
+until grep -q api_key serve.log; do
+  kill -0 "$server"
+  sleep 0.2
+done
+
+node --input-type=module <<'JS'
+import assert from "node:assert/strict";
+import { existsSync, readFileSync } from "node:fs";
+
+const { url } = JSON.parse(readFileSync("serve.log", "utf8").match(/.*"api_key".*/)[0]);
+const asset = async (name) => (await fetch(`${url}/assets/${name}`)).text();
+const chunks = await Promise.all((await asset("reference.js")).match(/chunk-\w+\.js/g).map(asset));
+assert.ok(chunks.some((text) => text.includes("createApiReference")));
+assert.deepEqual(["vitest", "typescript", "@scalar"].filter((name) => existsSync(`node_modules/${name}`)), []);
+JS
+echo "npm start installed $(du -sm node_modules | cut -f1) MB, with no test tools, and served the API reference."
