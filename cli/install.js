@@ -52,8 +52,10 @@ function unpackScalar() {
 if (!process.env.KERF_INSTALLING) {
   if (!isCurrent) {
     console.log("Installing dependencies…");
+    // wrangler names vitest as an optional peer, which npm would otherwise install for it.
+    const choice = isToRun ? "--omit=dev --legacy-peer-deps" : "--include=dev";
     // At the default log level npm warns about `engines`, judging by this Node rather than the one being installed.
-    run(`npm ci ${isToRun ? "--omit=dev" : "--include=dev"} --loglevel=error --no-audit --no-fund`, root);
+    run(`npm ci ${choice} --loglevel=error --no-audit --no-fund`, root);
   }
   if (isToRun) unpackScalar();
 }
