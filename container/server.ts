@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { serve } from "@hono/node-server";
 import { createEncoder } from "./app.ts";
-import { ENCODER_PORT, GATEWAY_HOST } from "./contract/protocol/protocol.ts";
+import { ENCODER_PORT, GATEWAY_HOST, WORK_FOLDER_NAME } from "./contract/protocol/protocol.ts";
 import { detectCapabilities, versionNotice } from "./ffmpeg/capabilities.ts";
 import { logEvent } from "./io/log.ts";
 import { createSourceCache } from "./io/source-cache.ts";
@@ -23,7 +23,7 @@ const notice = versionNotice(tools);
 if (notice && !process.send) logEvent("ffmpeg_unsupported", { message: notice });
 
 // Anything in the folder was left by an earlier encoder process that crashed.
-const workFolder = join(env.KERF_WORK_DIR ?? tmpdir(), "kerf-requests");
+const workFolder = join(env.KERF_WORK_DIR ?? tmpdir(), WORK_FOLDER_NAME);
 await rm(workFolder, { recursive: true, force: true });
 await mkdir(workFolder, { recursive: true });
 

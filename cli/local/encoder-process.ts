@@ -1,6 +1,9 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { WORK_FOLDER_NAME } from "../../container/contract/protocol/protocol.ts";
 import { UsageError } from "../project/usage-error.ts";
 import type { Binaries } from "./ffmpeg.ts";
 
@@ -86,11 +89,13 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
 
   return {
     url,
-    stop() {
+    async stop() {
       clearInterval(watchdog);
       stopping = true;
       killGroup(child);
-      return supervised;
+      await supervised;
+      // The folder may hold copies of users' files.
+      await rm(join(settings.workFolder, WORK_FOLDER_NAME), { recursive: true, force: true, maxRetries: 3 });
     },
   };
 }

@@ -13,6 +13,8 @@ import { shareParameterSets } from "./parameter-sets.ts";
 
 export const costOf = (plan: FfmpegPlan) => sumOf(plan.stages.flat(), (run) => run.cost);
 
+const MAX_REPEATS = 2;
+
 type Options = { logLevel?: "error" | "info"; onProgress?: (share: number) => void };
 
 /** Runs a plan's FFmpeg processes in the workspace's folder, and returns what they logged. */
@@ -32,7 +34,7 @@ export async function runPlan(workspace: Workspace, plan: FfmpegPlan, options: O
   const signal = AbortSignal.any([workspace.signal, stop.signal]);
   let log = "";
 
-  async function execute(run: Run): Promise<void> {
+  async function execute(run: Run, repeatsLeft = run.repeatsAfterCrash ? MAX_REPEATS : 0): Promise<void> {
     const args = [...QUIET, "-v", options.logLevel ?? "error", "-progress", "pipe:1", ...run.args];
     const result = await runProcess(tools.ffmpeg, args, {
       cwd: folder,
@@ -43,10 +45,12 @@ export async function runPlan(workspace: Workspace, plan: FfmpegPlan, options: O
         if (microseconds && run.seconds > 0) advance(run, Number(microseconds) / 1e6 / run.seconds);
       },
     });
+    if (!result.ok) logFault("ffmpeg_failed", { args: run.args, log: result.log });
+    if (result.crashed && repeatsLeft > 0) return execute(run, repeatsLeft - 1);
     log += result.log;
     if (result.ok) return advance(run, 1);
-    logFault("ffmpeg_failed", { args: run.args, log: result.log });
-    if (showsDamage(result.log)) throw damaged("its streams cannot be decoded");
+    // After a crash, "corruption" in the log is about FFmpeg's memory and not about the file.
+    if (!result.crashed && showsDamage(result.log)) throw damaged("its streams cannot be decoded");
     throw new KerfError(
       "PROC_008",
       "FFmpeg could not encode the file with these settings. The encoder's log has its report.",

@@ -128,5 +128,6 @@ export function scoreRun(
     [`${vmaf}:log_fmt=json:log_path=${logs.vmaf}`],
   );
   const output = ["-map", measured, "-fps_mode", "passthrough", "-enc_time_base", "filter", "-f", "null", "-"];
-  return command.run(output, chunk.seconds, chunk.seconds * SCORE_COST);
+  // libvmaf's threads can free a frame twice: https://github.com/Netflix/vmaf/pull/1026
+  return { ...command.run(output, chunk.seconds, chunk.seconds * SCORE_COST), repeatsAfterCrash: true };
 }

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { globSync } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { LARGE_SOURCE_BYTES } from "../../container/contract/limits.ts";
@@ -93,4 +94,12 @@ test("a large file is read from storage once for its probe and its remux, and th
   const path = await kerf.download(output.download_url, output.filename);
   expect(await streamHash(path, "v")).toBe(await streamHash(source, "v"));
   expect((await kerf.get(`/files/${output.file_id}`)).metadata.sha256).toBe(sha256(await readFile(path)));
+});
+
+test("the copy of a source goes when the service stops", async () => {
+  await kerf.upload(await largeClip());
+  const copies = () => globSync("work/**/source-*", { cwd: kerf.state });
+  expect(copies()).not.toEqual([]);
+  await kerf.stop();
+  expect(copies()).toEqual([]);
 });

@@ -9,7 +9,7 @@ import { createClient } from "./client.ts";
 import { KERF_BINARIES, scratch } from "./ffmpeg.ts";
 
 /** The client, with the steps that most media tests take. */
-export function connect(origin, key) {
+export function connect(origin, key, lastFault = () => "") {
   const client = createClient(origin, key);
 
   async function download(url, name) {
@@ -51,7 +51,9 @@ export function connect(origin, key) {
   async function run(source, operations, extra) {
     const job = await finished(await submit(source, operations, extra));
     if (job.status !== "complete")
-      throw new Error(`${JSON.stringify(operations)} ended as ${job.status}: ${job.error?.message}`);
+      throw new Error(`${JSON.stringify(operations)} ended as ${job.status}: ${job.error?.message}`, {
+        cause: lastFault(),
+      });
     const paths = await Promise.all(job.outputs.map((output) => download(output.download_url, output.filename)));
     return {
       job,
@@ -122,7 +124,7 @@ export async function launch({
     return (await exited)[0];
   };
   return {
-    ...connect(origin, key),
+    ...connect(origin, key, () => log.match(/.*ffmpeg_failed.*/g)?.at(-1)),
     state,
     pid: child.pid,
     log: () => log,

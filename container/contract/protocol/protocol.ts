@@ -16,6 +16,8 @@ import { chunkOutcomeSchema, chunkRequestSchema, sharedAnalysisSchema } from "./
 export const PROTOCOL_VERSION = 7;
 
 export const ENCODER_PORT = 8080;
+/** The encoder keeps all its temporary files in a folder of this name, inside KERF_WORK_DIR. */
+export const WORK_FOLDER_NAME = "kerf-requests";
 /**
  * Where an encoder takes encode requests. This path and the fields of `encoderStatusSchema` are the same in every
  * protocol version, so that during a deploy a new Worker can still watch the work on an old encoder.
