@@ -66,32 +66,42 @@ async function driftSeconds(path, other) {
   return Math.max(Math.abs(best), Math.abs(a.length - b.length)) / RATE;
 }
 
-/**
- * Times the audio chunks and the join of a 10-minute job, whose video has the bitrate of `result` but is encoded
- * quickly. The join is everything from the end of the last chunk to the job's completion.
- */
-async function audioAndJoinPaces(footage, result) {
-  const LONG_SECONDS = 600;
-  const looped = await footage.looped(13);
-  const audio = "-af aresample=async=1,asetpts=N/SR/TB -c:a aac -aac_coder fast";
-  const source = await generate("mp4", "-i", [looped], `-t ${LONG_SECONDS} -c:v copy`, audio);
-  const kilobits = Math.round((statSync(result).size * 8) / SECONDS / 1000);
-  // Short chunks make the join open as many files for each minute as it does on 100 containers.
-  const kerf = await launchPinned(2, { KERF_PIECE_SECONDS: "0.2", KERF_SPOOL_MB: "0" });
-  const loggedChunks = () => chunksIn(kerf.log());
+/** Runs a split job, and times its join: everything from the end of the last chunk to the job's completion. */
+async function timeJoin(source, operation) {
+  // With this setting a 10-minute job has about as many chunks for each minute as a long one on 100 containers.
+  const kerf = await launchPinned(2, { KERF_PIECE_SECONDS: "1", KERF_SPOOL_MB: "0" });
   let last = { count: 0, atMs: 0 };
   const watcher = setInterval(() => {
-    if (loggedChunks().length > last.count) last = { count: loggedChunks().length, atMs: performance.now() };
+    const count = chunksIn(kerf.log()).length;
+    if (count > last.count) last = { count, atMs: performance.now() };
   }, 50);
   try {
-    await complete(kerf, await kerf.upload(source), { ...ENCODE, speed: "ultrafast", bitrate: `${kilobits}k` });
-    const audioPace = median(loggedChunks().flatMap(({ kind, pace }) => (kind === "aac" ? pace : [])));
-    if (!audioPace) throw new Error("The audio was not divided");
-    return { audioPace, joinPace: (performance.now() - last.atMs) / 1000 / LONG_SECONDS };
+    await complete(kerf, await kerf.upload(source), operation);
+    return { seconds: (performance.now() - last.atMs) / 1000, chunks: chunksIn(kerf.log()) };
   } finally {
     clearInterval(watcher);
     await kerf.stop();
   }
+}
+
+/**
+ * Times two 10-minute jobs. One joins video of the given bitrate. Two encoders would not divide its audio, so the other
+ * job has tiny video, and joins chunks of audio. The two joins are added together.
+ */
+export async function audioAndJoinPaces(footage, bitrate) {
+  const LONG_SECONDS = 600;
+  const quickly = { ...ENCODE, speed: "ultrafast" };
+  const long = await generate("mp4", "-i", [await footage.looped(13)], `-t ${LONG_SECONDS} -c copy`);
+  const noise = `-f lavfi -i anoisesrc=duration=${LONG_SECONDS} -ac 2 -c:a aac -aac_coder fast`;
+  const small = `-f lavfi -i color=size=320x180:rate=30:duration=${LONG_SECONDS}`;
+  const tiny = await generate("mp4", small, noise, "-preset ultrafast");
+  const audio = await timeJoin(tiny, quickly);
+  if (!audio.chunks.some(({ kind }) => kind === "aac")) throw new Error("The audio was not divided");
+  const video = await timeJoin(long, { ...quickly, bitrate: `${Math.round(bitrate / 1000)}k` });
+  return {
+    audioPace: video.chunks.find(({ kind }) => kind === "audio").pace,
+    joinPace: (video.seconds + audio.seconds) / LONG_SECONDS,
+  };
 }
 
 export async function* split({ footage }) {
@@ -145,5 +155,9 @@ export async function* split({ footage }) {
     },
   ];
   const paces = two.chunks.filter(({ kind }) => kind === "encode").map(({ pace }) => pace);
-  yield* scale({ wholePace: whole.seconds / SECONDS, paces, ...(await audioAndJoinPaces(footage, two.path)) });
+  yield* scale({
+    wholePace: whole.seconds / SECONDS,
+    paces,
+    ...(await audioAndJoinPaces(footage, (size * 8) / SECONDS)),
+  });
 }
