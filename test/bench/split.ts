@@ -88,7 +88,7 @@ async function timeJoin(source, operation) {
  * Times two 10-minute jobs. One joins video of the given bitrate. Two encoders would not divide its audio, so the other
  * job has tiny video, and joins chunks of audio. The two joins are added together.
  */
-export async function audioAndJoinPaces(footage, bitrate) {
+async function audioAndJoinPaces(footage, bitrate) {
   const LONG_SECONDS = 600;
   const quickly = { ...ENCODE, speed: "ultrafast" };
   const long = await generate("mp4", "-i", [await footage.looped(13)], `-t ${LONG_SECONDS} -c copy`);
