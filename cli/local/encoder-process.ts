@@ -13,6 +13,7 @@ type Settings = {
   token: string;
   workerUrl: string;
   workFolder: string;
+  blobFolder?: string;
   port?: number;
 };
 export type EncoderProcess = { url: string; stop(): Promise<void> };
@@ -55,6 +56,7 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
         KERF_ENCODER_TOKEN: settings.token,
         KERF_WORKER_URL: settings.workerUrl,
         KERF_WORK_DIR: settings.workFolder,
+        KERF_BLOB_FOLDER: settings.blobFolder,
       },
     });
     return spawned.once("exit", () => killGroup(spawned));

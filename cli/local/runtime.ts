@@ -4,10 +4,11 @@ import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { ROOT } from "../project/paths.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { readWranglerConfig } from "../project/wrangler-config.ts";
-import { enlargeLocalR2Buffers } from "./r2-buffers.ts";
+import { extendLocalR2 } from "./r2.ts";
 
 type Settings = {
   bundle: string;
+  bucketBundle: string;
   assetFolder: string;
   host: string;
   port: number;
@@ -20,6 +21,9 @@ export type Runtime = { sweep(): Promise<void>; stop(): Promise<void> };
 
 /** Miniflare keys stored data by this name, so it must not depend on wrangler.toml, whose names users may edit. */
 const STORAGE_NAME = "kerf";
+
+/** The folder in which Miniflare keeps the bytes of R2's objects. */
+export const blobFolderIn = (dataFolder: string) => join(dataFolder, "r2", STORAGE_NAME, "blobs");
 
 const storageIn = (dataFolder: string) => ({
   name: STORAGE_NAME,
@@ -67,6 +71,7 @@ export async function migrate(dataFolder: string): Promise<void> {
  */
 export async function startRuntime({
   bundle,
+  bucketBundle,
   assetFolder,
   host,
   port,
@@ -75,7 +80,7 @@ export async function startRuntime({
   privateUrls,
   edgeCache,
 }: Settings): Promise<Runtime> {
-  enlargeLocalR2Buffers();
+  extendLocalR2(await readFile(bucketBundle, "utf8"));
   const config = readWranglerConfig();
   const objects = config.durable_objects.bindings.map(({ name, class_name }) => [
     name,

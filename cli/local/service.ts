@@ -6,7 +6,7 @@ import { newEncoderToken, newSecrets } from "../project/secrets.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findAndCheckBinaries } from "./ffmpeg.ts";
-import { migrate, startRuntime } from "./runtime.ts";
+import { blobFolderIn, migrate, startRuntime } from "./runtime.ts";
 import { ensureVariables, lockState } from "./state.ts";
 
 export type ServiceOptions = {
@@ -66,7 +66,8 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const encoderUrls: string[] = [];
   for (let index = 0; index < options.encoders; index++) {
     const workFolder = join(state, "work", `${index}`);
-    const encoder = await startEncoder({ bundle: bundles.encoder, binaries, token, workerUrl: url, workFolder });
+    const folders = { workFolder, blobFolder: blobFolderIn(dataFolder) };
+    const encoder = await startEncoder({ bundle: bundles.encoder, binaries, token, workerUrl: url, ...folders });
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
 
@@ -87,6 +88,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
   };
   const runtime = await startRuntime({
     bundle: bundles.worker,
+    bucketBundle: bundles.localBucket,
     assetFolder: bundles.assets,
     host: options.host,
     port,

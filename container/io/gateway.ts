@@ -15,7 +15,9 @@ import {
   type Playable,
   type Progress,
   type Report,
+  reservedBlobSchema,
   type StoredPart,
+  storedBlobsSchema,
   storedPartSchema,
 } from "../contract/protocol/protocol.ts";
 import { type ByteRange, rangeHeader } from "../contract/range.ts";
@@ -118,24 +120,31 @@ export function connectGateway(
     const target = `/${area}/${folder}/${name}`;
     const { uploadId } = z.object({ uploadId: z.string() }).parse(json(await call(`${target}/start`, post({}))));
     const query = new URLSearchParams({ uploadId });
+    const send = async (number: number, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer) =>
+      storedPartSchema.parse(json(await put(`${target}/parts/${number}?${query}`, sizeBytes, readBody)));
+    const complete = (parts: StoredPart[]) => call(`${target}/complete?${query}`, post(parts));
     return {
-      send: async (number: number, sizeBytes: number, readBody: () => Promise<Buffer> | Buffer) =>
-        storedPartSchema.parse(json(await put(`${target}/parts/${number}?${query}`, sizeBytes, readBody))),
-      complete: (parts: StoredPart[]) => call(`${target}/complete?${query}`, post(parts)),
+      send,
+      complete,
+      /** Sends a whole local file in parts, and completes the upload. */
+      async sendFile(path: string, sizeBytes: number): Promise<void> {
+        const parts = Array.from({ length: Math.ceil(sizeBytes / OUTPUT_PART_BYTES) }, (_, index) => {
+          const offset = index * OUTPUT_PART_BYTES;
+          const length = Math.min(OUTPUT_PART_BYTES, sizeBytes - offset);
+          return send(index + 1, length, () => readRange(path, { offset, length }));
+        });
+        await complete(await Promise.all(parts));
+      },
+      reserveBlob: async (sizeBytes: number) =>
+        reservedBlobSchema.parse(json(await call(`${target}/blob?${query}`, post({ sizeBytes })))),
     };
   }
 
   /** Uploads a local file. Callers may start any number of uploads at once, because `put` limits the concurrency. */
   async function upload(path: string, folder: string, name: string, area: Area = "outputs"): Promise<void> {
     const { size } = await stat(path);
-    if (size <= OUTPUT_PART_BYTES) return void (await put(`/${area}/${folder}/${name}`, size, () => readFile(path)));
-    const { send, complete } = await startUpload(folder, name, area);
-    const parts = Array.from({ length: Math.ceil(size / OUTPUT_PART_BYTES) }, (_, index) => {
-      const offset = index * OUTPUT_PART_BYTES;
-      const length = Math.min(OUTPUT_PART_BYTES, size - offset);
-      return send(index + 1, length, () => readRange(path, { offset, length }));
-    });
-    await complete(await Promise.all(parts));
+    if (size <= OUTPUT_PART_BYTES) await put(`/${area}/${folder}/${name}`, size, () => readFile(path));
+    else await (await startUpload(folder, name, area)).sendFile(path, size);
   }
 
   const forPlans: Parameters<typeof planClient>[0] = {
@@ -148,6 +157,7 @@ export function connectGateway(
     publishPlan: (task: number) => planClient(forPlans, task),
     upload,
     startUpload,
+    blobsOf: async (path: string) => storedBlobsSchema.parse(json(await call(`/${path}/blobs`, {}))),
     /** Returns the buffers as they arrived. Concatenating them would account for a third of the cost of a read. */
     async read(path: string, range: ByteRange, into?: Buffer): Promise<Buffer[]> {
       const buffers = await call(`/${path}`, { headers: { range: rangeHeader(range) }, into });

@@ -10,12 +10,20 @@ import type { Tools, Workspace } from "../ffmpeg/capabilities.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
 import { connectGateway, Fenced, type Gateway } from "../io/gateway.ts";
 import { serveInputs } from "../io/input-server.ts";
+import { withLocalBlobs } from "../io/local-blobs.ts";
 import type { SourceCache, SourceCopy } from "../io/source-cache.ts";
 import { openStoredFiles } from "../io/stored-files.ts";
 import { dispatch } from "./dispatch.ts";
 import { inputPath } from "./open-source.ts";
 
-export type Host = { tools: Tools; workerUrl: string; workFolder: string; sourceCache: SourceCache };
+export type Host = {
+  tools: Tools;
+  workerUrl: string;
+  workFolder: string;
+  sourceCache: SourceCache;
+  /** Local only: the folder in which R2 keeps its objects. */
+  blobFolder?: string | undefined;
+};
 
 /**
  * The Worker enforces the timeout. The encoder's own, later timeout matters only if it loses contact with the Worker.
@@ -68,7 +76,9 @@ function reportOf(error: unknown): Report {
 export async function runRequest(host: Host, request: EncodeRequest, stop: AbortController): Promise<void> {
   const timeout = setTimeout(() => stop.abort(new Fenced()), (request.timeoutSeconds + TIMEOUT_GRACE_SECONDS) * 1000);
   // As in the Worker, the timeout restarts whenever a chunk ends or a package grows.
-  const gateway = connectGateway(host.workerUrl, request.attempt, stop.signal, () => timeout.refresh());
+  const remote = connectGateway(host.workerUrl, request.attempt, stop.signal, () => timeout.refresh());
+  const source = { path: inputPath(request.source), sizeBytes: request.source.sizeBytes };
+  const gateway = host.blobFolder ? withLocalBlobs(remote, host.blobFolder, source) : remote;
   let folder: string | undefined;
   let report: Report | null;
   try {

@@ -1,11 +1,15 @@
 import { randomBytes } from "node:crypto";
+import { readFile } from "node:fs/promises";
 import { convertV4MiniflareOptions, Miniflare, R2_PLUGIN } from "miniflare";
 import { afterAll, expect, test, vi } from "vitest";
-import { enlargeLocalR2Buffers } from "../../cli/local/r2-buffers.ts";
+import { bundlesIn } from "../../cli/build/bundle.ts";
+import { extendLocalR2 } from "../../cli/local/r2.ts";
+import { buildMeasured } from "../support/service.ts";
 
 const CHUNK = 128 * 1024;
 const script = `export default {
-  async fetch(request, { BUCKET }) {
+  async fetch(request, { BUCKET, LOCAL_BLOBS }) {
+    if (request.method === "POST") return LOCAL_BLOBS.fetch(request);
     const { readable, writable } = new FixedLengthStream(${4 * CHUNK});
     const writer = writable.getWriter();
     writer.write(new Uint8Array(${2.5 * CHUNK})).then(() => writer.abort(new Error("Cut off")));
@@ -13,7 +17,7 @@ const script = `export default {
   }
 }`;
 
-enlargeLocalR2Buffers();
+extendLocalR2(await readFile(bundlesIn(await buildMeasured()).localBucket, "utf8"));
 const getServices = vi.spyOn(R2_PLUGIN, "getServices");
 const miniflare = new Miniflare(
   convertV4MiniflareOptions({ modules: true, script, cf: false, telemetry: { enabled: false }, r2Buckets: ["BUCKET"] }),
@@ -48,4 +52,23 @@ test("a range across two parts comes back whole", async () => {
 test("a body that is cut off is not stored", async () => {
   expect(await (await miniflare.dispatchFetch("http://localhost/")).text()).toBe("refused");
   expect(await bucket.head("cut")).toBeNull();
+});
+
+test("the Worker can list an object's blobs in order, and sees none of an unfinished upload", async () => {
+  async function sizesOf(key) {
+    const response = await miniflare.dispatchFetch("http://localhost/blobs", {
+      method: "POST",
+      body: JSON.stringify({ key }),
+    });
+    return (await response.json()).map(({ sizeBytes }) => sizeBytes);
+  }
+  const partBytes = 5 * 1024 * 1024;
+  const upload = await bucket.createMultipartUpload("listed");
+  const last = await upload.uploadPart(2, randomBytes(3));
+  const first = await upload.uploadPart(1, randomBytes(partBytes));
+  expect(await sizesOf("listed")).toEqual([]);
+  await upload.complete([first, last]);
+  expect(await sizesOf("listed")).toEqual([partBytes, 3]);
+  await bucket.put("listed", randomBytes(7));
+  expect(await sizesOf("listed")).toEqual([7]);
 });

@@ -71,6 +71,8 @@ export function intercepting(around) {
     if (!made.has(env))
       made.set(env, {
         ...env,
+        // As on Cloudflare, every byte goes through the bucket's binding.
+        LOCAL_BLOBS: undefined,
         DB: interceptD1(env.DB, around),
         BUCKET: interceptR2(env.BUCKET, around),
         ...Object.fromEntries(OBJECTS.map((name) => [name, interceptObjects(name, env[name], around)])),

@@ -15,6 +15,7 @@ import { servicesOf } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
 import { parseAddress } from "../scheduler/address.ts";
 import { SETTLE_SECONDS, scheduleCleanup } from "../storage/cleanup.ts";
+import { blobsOf, reserveBlob } from "../storage/local-blobs.ts";
 import { completeMultipart } from "../storage/objects.ts";
 import { callOwnChain, fenced, type Gateway, named, read, reportLimit, sizedBody } from "./context.ts";
 import { publishRoutes } from "./publish.ts";
@@ -45,9 +46,15 @@ gateway.use(async (c, next) => {
 
 gateway.route("/", publishRoutes);
 
-gateway.get("/inputs/:inputId", (c) =>
-  read(c, new Map(Object.entries(c.var.access.readable)).get(c.req.param("inputId"))),
-);
+const inputKey = (c: Context<Gateway>) =>
+  new Map(Object.entries(c.var.access.readable)).get(c.req.param("inputId") ?? "");
+
+gateway.get("/inputs/:inputId", (c) => read(c, inputKey(c)));
+
+gateway.get("/inputs/:inputId/blobs", async (c) => {
+  const key = inputKey(c);
+  return c.json(key && c.env.LOCAL_BLOBS ? await blobsOf(c.env.LOCAL_BLOBS, key) : []);
+});
 
 gateway.get("/chunks/:key/:name", async (c) => {
   const prefix = await callOwnChain(c, (chain) => chain.chunkPrefix(c.req.param("key")));
@@ -86,6 +93,11 @@ gateway.post(`${OUTPUT}/start`, async (c) => {
 gateway.put(`${OUTPUT}/parts/:number`, partLimit, async (c) =>
   c.json(await multipartOf(c).uploadPart(Number(c.req.param("number")), await sizedBody(c))),
 );
+
+gateway.post(`${OUTPUT}/blob`, reportLimit, async (c) => {
+  const { sizeBytes } = z.object({ sizeBytes: z.int().min(1) }).parse(await c.req.json());
+  return c.json(c.env.LOCAL_BLOBS ? await reserveBlob(c.env.LOCAL_BLOBS, multipartOf(c), sizeBytes) : null);
+});
 
 gateway.post(`${OUTPUT}/complete`, reportLimit, async (c) => {
   const parts = z.array(storedPartSchema).parse(await c.req.json());

@@ -15,6 +15,8 @@ export type Env = {
   CLEANER: DurableObjectNamespace;
   /** Local only: a network that refuses to connect to a private address, whatever name led there. */
   PUBLIC_NETWORK?: Fetcher;
+  /** Local only: says in which files on the disk R2 keeps an object. */
+  LOCAL_BLOBS?: Fetcher;
 };
 
 /** The bindings and settings that the logic needs, whether a request, an alarm or the cron called it. */

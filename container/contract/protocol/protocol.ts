@@ -170,3 +170,12 @@ export type EncoderStatus = z.infer<typeof encoderStatusSchema>;
 
 export const storedPartSchema = z.object({ partNumber: z.int().min(1), etag: z.string() });
 export type StoredPart = z.infer<typeof storedPartSchema>;
+
+/** A file in which the local R2 keeps an object, or one part of it. `id` is the file's name. */
+const storedBlobSchema = z.object({ id: z.string().regex(/^[\da-f]+$/), sizeBytes: z.int().min(0) });
+export type StoredBlob = z.infer<typeof storedBlobSchema>;
+export const storedBlobsSchema = z.array(storedBlobSchema);
+
+/** The only part of an upload, and the blob that must be given its bytes. Null if R2 is not local. */
+export const reservedBlobSchema = z.object({ blob: storedBlobSchema, part: storedPartSchema }).nullable();
+export type ReservedBlob = z.infer<typeof reservedBlobSchema>;

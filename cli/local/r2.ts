@@ -17,18 +17,27 @@ function withLargeBuffers(body) {
   });
 }`;
 
-/** Makes the local R2 use 128 KiB buffers, by patching its script before Miniflare passes it to workerd. */
-export function enlargeLocalR2Buffers(): void {
-  const { getServices } = R2_PLUGIN;
+/**
+ * Changes the local R2 before Miniflare passes it to workerd. Its script is patched to use 128 KiB buffers, and its class
+ * is replaced by the subclass in `bucketScript`, which the Worker can call through the binding LOCAL_BLOBS.
+ */
+export function extendLocalR2(bucketScript: string): void {
+  const { getServices, getBindings } = R2_PLUGIN;
   R2_PLUGIN.getServices = async (options) => {
     const services = await getServices(options);
     for (const service of Array.isArray(services) ? services : []) {
       const worker = "worker" in service ? service.worker : undefined;
-      for (const module of worker && "modules" in worker ? (worker.modules ?? []) : []) {
-        if (module.name === "bucket.worker.js" && "esModule" in module)
-          module.esModule = module.esModule?.replace(PIPED_BODY, "withLargeBuffers(value)") + WITH_LARGE_BUFFERS_SOURCE;
-      }
+      const modules = worker && "modules" in worker ? (worker.modules ?? []) : [];
+      const [main] = modules;
+      if (main?.name !== "bucket.worker.js" || !("esModule" in main)) continue;
+      main.esModule = main.esModule?.replace(PIPED_BODY, "withLargeBuffers(value)") + WITH_LARGE_BUFFERS_SOURCE;
+      modules.unshift({ name: "local-bucket.js", esModule: bucketScript });
     }
     return services;
+  };
+  R2_PLUGIN.getBindings = async (...options) => {
+    const bindings = (await getBindings(...options)) ?? [];
+    const [bucket] = bindings;
+    return bucket && "r2Bucket" in bucket ? [...bindings, { name: "LOCAL_BLOBS", service: bucket.r2Bucket }] : bindings;
   };
 }
