@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { ffmpeg, generate, scratch } from "../support/ffmpeg.ts";
 import { compare, complete, megabytes } from "./measure.ts";
 
@@ -18,7 +19,14 @@ export function speedUp(what, target, { kerfSeconds, otherSeconds, detail }) {
 function bareArguments({ args }, path) {
   const FOR_HTTP = ["-protocol_whitelist", "-recv_buffer_size", "-tcp_mss", "-short_seek_size"];
   const kept = args.filter((arg, at) => !FOR_HTTP.includes(arg) && !FOR_HTTP.includes(args[at - 1]));
-  return kept.map((arg) => (arg.startsWith("http://") ? path : arg.startsWith("result.") ? scratch(arg) : arg));
+  // The job's own metadata file has been deleted, so this one gives the clip's two streams no tags.
+  const metadata = scratch(".ffmetadata");
+  writeFileSync(metadata, ";FFMETADATA1\n[STREAM]\n[STREAM]\n");
+  return kept.map((arg) => {
+    if (arg.startsWith("http://")) return path;
+    if (arg.endsWith(".ffmetadata")) return metadata;
+    return arg.startsWith("result.") ? scratch(arg) : arg;
+  });
 }
 
 export async function overhead({ kerf, spy, footage }) {
