@@ -169,6 +169,19 @@ function lift(search: Search, baseCrf: number, level: number | null): Placed[] {
   });
 }
 
+/** Raises the CRF of one scene at a time by one step, the best scene first, until the mean is no longer too high. */
+function stepBestScenes(scale: CrfScale, scenes: Placed[], target: number): number[] {
+  const stepped = new Set<Placed>();
+  const crfOf = (scene: Placed) => (stepped.has(scene) ? onScale(scale, scene.at + scale.crfStep) : scene.at);
+  for (const scene of scenes.toSorted((a, b) => b.curve(b.at) - a.curve(a.at))) {
+    if (meanAt(scenes, crfOf) <= target + MEAN.over) break;
+    stepped.add(scene);
+    const isLow = scene.curve(crfOf(scene)) < target - SCENE.under;
+    if (isLow || fallsShort(meanAt(scenes, crfOf), target)) stepped.delete(scene);
+  }
+  return scenes.map(crfOf);
+}
+
 /**
  * Returns the next CRF for each scene. A scene whose CRF changes has to be encoded, and the search is over when no CRF
  * changes. With no target, the scenes are only kept near their own mean.
@@ -198,6 +211,10 @@ export function nextCrfs(search: Search, baseCrf: number, target: number | null)
   }
   const most = movers.size === scenes.length ? scale.maxCrf : MAX_SHIFT / scale.slope;
   const crfOf = shifted(nearestAbove(scale, -most, most, (shift) => meanAt(scenes, shifted(shift)), aim, target));
+
+  // With whole CRFs, the mean can be too high although one step for all the movers would take it below the target.
+  const isStuck = selective && excess > MEAN.over && scenes.every((scene) => crfOf(scene) === scene.crf);
+  if (isStuck) return stepBestScenes(scale, scenes, target);
 
   const redone = scenes.filter((scene) => scene.at === scene.crf && crfOf(scene) !== scene.at);
   const isWorthIt = excess < 0 || excess > MEAN.over || framesOf(redone) <= framesOf(scenes) * CHEAP_FIX.share;

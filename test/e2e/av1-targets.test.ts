@@ -42,12 +42,15 @@ test.each([85, 90])("a video of three scenes meets a VMAF target of %d in AV1", 
   expect(result.metrics.scenes.map((scene) => scene.start_seconds)).toEqual([0, 2, 4]);
 });
 
-/** Finds two neighbouring CRFs whose scores are so far apart that neither meets a target just below their middle. */
+/**
+ * Finds two neighbouring CRFs whose scores are so far apart that neither meets a target between them. Halves score a
+ * little lower than the whole scene, so the target leaves room below the middle of the two scores.
+ */
 async function findTargetBetweenCrfs(file) {
   let worse = await compress(file, { crf: 63, selective: true });
   for (let crf = 62; crf >= 58; crf--) {
     const better = await compress(file, { crf, selective: true });
-    const target = Math.round(((worse.metrics.vmaf + better.metrics.vmaf) / 2 - 0.4) * 10) / 10;
+    const target = Math.round(((worse.metrics.vmaf + better.metrics.vmaf) / 2 - 0.7) * 10) / 10;
     const isBetween = worse.metrics.vmaf < target - 0.3 && better.metrics.vmaf > target + 1;
     // The API accepts no target below 80.
     if (isBetween && target >= 80) return { target, crf, better };
@@ -64,14 +67,6 @@ test("a scene whose target falls between two whole CRFs is encoded in halves, on
   expect(better.metrics.scenes).toMatchObject([{ frames: 288, crf }]);
 
   const result = await compress(file, { target_vmaf: target });
-  console.log(
-    target,
-    crf,
-    better.metrics.vmaf,
-    better.job.output_size,
-    result.job.output_size,
-    JSON.stringify(result.metrics.scenes),
-  );
   expect(result.metrics.scenes.map(({ frames }) => frames)).toEqual([144, 144]);
   expect(result.metrics.scenes.map((half) => half.crf).sort()).toEqual([crf, crf + 1]);
   await expectOnTarget(result, source, target);

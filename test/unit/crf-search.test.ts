@@ -76,6 +76,12 @@ describe("a scene whose target falls between two whole CRFs", () => {
     expect(mean - options.target).toSatisfy((excess) => excess >= -0.1 && excess <= 0.8);
   });
 
+  // Here the VMAF is 90 at CRF 30 and 87.4 at CRF 31, so one half at each gives 88.7.
+  test.each([87.8, 88, 88.2, 88.4, 88.6])("takes one CRF in each half for a target of %d", async (target) => {
+    const { trials } = await search([{ ...steep, power: 7 }], { ...options, target, selective: true });
+    expect(trials.map(({ crf }) => crf).sort()).toEqual([30, 31]);
+  });
+
   test("stays whole, at the CRF that meets the target, if scenes may not differ", async () => {
     const { trials } = await search([steep], { ...options, selective: false });
     expect(trials.map(({ crf }) => crf)).toEqual([30]);
