@@ -28,7 +28,8 @@ export function withLocalBlobs(gateway: Gateway, folder: string, source: StoredF
   let located: Promise<StoredBlob[]> | undefined;
 
   async function readSource(range: ByteRange, into?: Buffer): Promise<Buffer | null> {
-    located ??= gateway.blobsOf(source.path);
+    // Without the list of blobs, the source is read through the gateway.
+    located ??= gateway.blobsOf(source.path).catch(() => []);
     const blobs = await located;
     if (blobs.length === 0) return null;
     // If the file has been deleted, the read through the gateway says so.

@@ -18,7 +18,10 @@ const blobs = parts.map((bytes, index) => {
 });
 
 async function read(range, { found = blobs, source = SOURCE, path = SOURCE.path } = {}) {
-  const gateway = { blobsOf: async () => found, read: async () => [FROM_GATEWAY] };
+  const gateway = {
+    blobsOf: async () => (found instanceof Error ? Promise.reject(found) : found),
+    read: async () => [FROM_GATEWAY],
+  };
   return Buffer.concat(await withLocalBlobs(gateway, folder, source).read(path, range));
 }
 
@@ -33,6 +36,7 @@ test("any range of a large source is read from its blobs", async () => {
 
 test.each([
   ["R2 is not local", { found: [] }],
+  ["the blobs cannot be listed", { found: new Error("R2 is unavailable") }],
   ["a blob has been deleted", { found: [{ id: "dead", sizeBytes: 200 }] }],
   ["the blobs end early", { found: blobs.slice(0, 1) }],
   ["the source is small", { source: { ...SOURCE, sizeBytes: 238 } }],
