@@ -13,6 +13,7 @@ const FOLDERS = [
   "worker/dialects/bunpeg", "worker/dialects/coconut", "worker/dialects/ffpipe", "worker/dialects",
   "worker/api/reference", "worker/api", "worker/gateway",
   "worker/deliveries", "worker/retention", "worker/reports", "worker/analyses", "worker/batches", "worker/playback",
+  "worker/derivatives",
   "worker/work", "worker/publishing", "worker/split", "worker/jobs", "worker/transfers",
   "worker/profiles", "worker/files", "worker/webhooks", "worker/scheduler", "worker/encoders",
   "worker/storage", "worker/network", "worker/accounts", "worker/platform", "worker/db", "worker/schemas",

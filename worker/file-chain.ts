@@ -5,11 +5,13 @@ import type { Playable, Progress, Report } from "../container/contract/protocol/
 import type { Announcement, AssetRole, MadeAsset } from "../container/contract/protocol/publishing.ts";
 import { analysisWork } from "./analyses/work.ts";
 import { stepWork } from "./batches/step-work.ts";
+import { openDerivativeChain } from "./derivatives/chain.ts";
+import type { DerivativeApi, DerivativeRequest } from "./derivatives/request.ts";
 import type { Access, GatewayApi } from "./gateway/context.ts";
 import { type Env, servicesOf } from "./platform/services.ts";
 import { recordAsset, recordPlan } from "./publishing/record.ts";
 import { viewerWork } from "./publishing/viewer-work.ts";
-import { type Address, parseAddress } from "./scheduler/address.ts";
+import { type Address, chainName, derivativeChain, parseAddress } from "./scheduler/address.ts";
 import type { SchedulerApi } from "./scheduler/client.ts";
 import { createLiveStatus, type Watch } from "./scheduler/live.ts";
 import { createScheduler } from "./scheduler/scheduler.ts";
@@ -26,12 +28,18 @@ import { type PlaylistApi, trackProgress } from "./work/progress.ts";
  * The Durable Object that runs work in order. There is one for each file, and one for each of the other kinds of
  * `Address`. This class only connects the scheduler to the work that its address names, and to its callers.
  */
-export class FileChain extends DurableObject<Env> implements SchedulerApi, GatewayApi, SplitApi, PlaylistApi {
+export class FileChain
+  extends DurableObject<Env>
+  implements SchedulerApi, GatewayApi, SplitApi, PlaylistApi, DerivativeApi
+{
   readonly #services = servicesOf(this.env);
   readonly #state = openChainState(this.ctx.storage);
   readonly #live = createLiveStatus();
   readonly #progress = trackProgress(this.#services.db, this.#live, this.ctx.storage.kv);
   readonly #split = openSplit(this.#services, this.ctx.storage, () => this.#address());
+  readonly #derivative = openDerivativeChain(this.#services, this.ctx.storage.kv, (id) =>
+    this.reconcile(chainName(derivativeChain(id))),
+  );
   readonly #scheduler = createScheduler(this.#services, this.#state, this.#live, () => this.#source());
 
   #address(): Address {
@@ -52,6 +60,8 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
           next: () => chunkWork(services, address.coordinator, address.slot),
           progressedAtMs: this.#progress.grewAtMs,
         };
+      case "derivative":
+        return { next: async () => this.#derivative.next(Boolean(this.#state.claim()?.attempt)) };
       case "viewer":
         return {
           next: () => viewerWork(services, address, Boolean(this.#state.claim()?.attempt)),
@@ -89,9 +99,9 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
   access(token: string): Access | null {
     const claim = this.#state.claimOf(token);
     if (!claim || claim.lane === "transfer") return null;
-    const { readable = {}, chunkFolder = null, planIds = {}, storesOutputs } = claim.attempt;
+    const { readable = {}, remote = null, chunkFolder = null, planIds = {}, storesOutputs } = claim.attempt;
     const outputs = claim.job || storesOutputs ? attemptPrefix(token) : null;
-    return { readable, outputs, chunks: claim.job ? this.#split.folderFor(token) : chunkFolder, planIds };
+    return { readable, remote, outputs, chunks: claim.job ? this.#split.folderFor(token) : chunkFolder, planIds };
   }
 
   async progress(token: string, progress: Progress) {
@@ -108,7 +118,8 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
 
   async coordinate(token: string, message: CoordinatorMessage) {
     const claim = this.#state.claimOf(token);
-    if (!claim || claim.lane === "probe" || ["chunk", "viewer"].includes(this.#address().kind)) return null;
+    if (!claim || claim.lane === "probe" || ["chunk", "viewer", "derivative"].includes(this.#address().kind))
+      return null;
     return this.#split.coordinate(claim, message, () => this.#state.claimOf(token) !== null);
   }
 
@@ -153,6 +164,12 @@ export class FileChain extends DurableObject<Env> implements SchedulerApi, Gatew
 
   returnChunk(slot: number, token: string, outcome: ChunkOutcome | null, loss: Failure | null) {
     this.#split.returnChunk(slot, token, outcome, loss);
+  }
+
+  // DerivativeApi
+
+  derive(request: DerivativeRequest) {
+    return this.#derivative.derive(request);
   }
 
   // PlaylistApi

@@ -10,11 +10,14 @@ import { healthRoutes } from "./api/health.ts";
 import { jobRoutes } from "./api/jobs.ts";
 import { keyRoutes } from "./api/keys.ts";
 import { loginRoutes } from "./api/login.ts";
+import { mediaTransformationRoutes } from "./api/media-transformations.ts";
+import { mediaUrlRoutes } from "./api/media-urls.ts";
 import { playbackRoutes } from "./api/playback.ts";
 import { playbackMediaRoutes } from "./api/playback-media.ts";
 import { profileRoutes } from "./api/profiles.ts";
 import { referenceRoutes } from "./api/reference/routes.ts";
 import type { Route } from "./api/route.ts";
+import { signingKeyRoutes } from "./api/signing-keys.ts";
 import { statusRoutes } from "./api/status.ts";
 import { uploadRoutes } from "./api/uploads.ts";
 import { usageRoutes } from "./api/usage.ts";
@@ -37,6 +40,9 @@ export const ROUTES: Route[] = [
   ...downloadRoutes,
   ...playbackRoutes,
   ...playbackMediaRoutes,
+  ...mediaUrlRoutes,
+  ...mediaTransformationRoutes,
+  ...signingKeyRoutes,
   ...webhookRoutes,
   ...bucketRoutes,
   ...usageRoutes,

@@ -7,6 +7,7 @@ import { follow, poll, type WaitOptions } from "./wait.ts";
 // This folder runs in Node, browsers and Workers, so it uses only APIs that all three have. From the rest of Kerf it
 // imports only types.
 
+export { type PlaybackTokenOptions, signPlaybackToken } from "./playback-token.ts";
 export { type ClientOptions, KerfApiError } from "./transport.ts";
 export type * from "./types.ts";
 export type { Bytes, UploadOptions } from "./upload.ts";
@@ -55,6 +56,9 @@ export function createClient(options: ClientOptions) {
       playback: (id: string) => get<Api.Playback>(apiPath("files", id, "playback")),
       setPublic: (id: string, isPublic: boolean) =>
         patch<Api.Playback>(apiPath("files", id, "playback"), { public: isPublic }),
+      /** Limits the sites that may show a published file. An empty list allows all. */
+      setAllowedDomains: (id: string, domains: string[], settings: { allow_no_referrer?: boolean } = {}) =>
+        patch<Api.Playback>(apiPath("files", id, "playback"), { allowed_domains: domains, ...settings }),
     },
     jobs: {
       create: (request: Api.JobRequest, call?: CreateOptions) => post<Api.Job>(apiPath("jobs"), request, call),
@@ -100,6 +104,12 @@ export function createClient(options: ClientOptions) {
         post<Api.Key & { api_key: string }>(apiPath("keys"), body),
       list: (query?: Api.PageQuery) => get<Api.Page<Api.Key>>(apiPath("keys"), query),
       revoke: (id: string) => remove(apiPath("keys", id)),
+    },
+    signingKeys: {
+      create: (body: { name?: string } = {}) =>
+        post<Api.SigningKey & { private_key: string }>(apiPath("signing-keys"), body),
+      list: (query?: Api.PageQuery) => get<Api.Page<Api.SigningKey>>(apiPath("signing-keys"), query),
+      revoke: (id: string) => remove(apiPath("signing-keys", id)),
     },
     /** Starts a validation, and resolves when every file has been checked. */
     async validate(request: Api.ValidationRequest, call: CreateOptions = {}) {

@@ -10,6 +10,7 @@ import type { batchRequestSchema, jobRequestSchema, validationRequestSchema } fr
 export type { ErrorCode } from "../../container/contract/errors.ts";
 export type {
   PresentedKey as Key,
+  PresentedSigningKey as SigningKey,
   PresentedStats as Stats,
   PresentedUsage as Usage,
 } from "../../worker/schemas/account.ts";

@@ -12,6 +12,9 @@ export const evenSize = (size: Size): Size => ({ width: evenDown(size.width), he
 
 export const sameSize = (a: Size, b: Size) => a.width === b.width && a.height === b.height;
 
+export const rotatedSize = ({ width, height }: Size, degrees: number): Size =>
+  degrees % 180 === 0 ? { width, height } : { width: height, height: width };
+
 /** The largest even size with the same aspect ratio that fits in the box. A side that is left out has no limit. */
 export function contain(size: Size, box: Partial<Size>): Size {
   const width = box.width === undefined ? Infinity : evenDown(box.width);

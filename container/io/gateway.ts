@@ -5,6 +5,7 @@ import { finished } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Semaphore } from "async-mutex";
 import { z } from "zod";
+import { failureSchema, KerfError } from "../contract/errors.ts";
 import { KIB } from "../contract/limits.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { type CoordinatorMessage, type CoordinatorReply, coordinatorReplySchema } from "../contract/protocol/chunks.ts";
@@ -19,6 +20,7 @@ import {
   type StoredPart,
   storedBlobsSchema,
   storedPartSchema,
+  UNREADABLE_STATUS,
 } from "../contract/protocol/protocol.ts";
 import { type ByteRange, rangeHeader } from "../contract/range.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
@@ -65,6 +67,8 @@ async function httpRequest(url: string, { body, into, ...options }: CallOptions,
   return { status, buffers: target ? [target.subarray(0, filled)] : buffers };
 }
 
+const json = (buffers: Buffer[]): unknown => JSON.parse(Buffer.concat(buffers).toString());
+
 export type Gateway = ReturnType<typeof connectGateway>;
 
 /**
@@ -89,9 +93,10 @@ export function connectGateway(
         const { status, buffers } = await httpRequest(`${workerUrl}${attemptPath(attempt)}${path}`, options, deadline);
         if (status < 300) return buffers;
         if (status === 410) throw new Fenced();
+        if (status === UNREADABLE_STATUS) throw KerfError.from(failureSchema.parse(json(buffers)));
         throw new Error(`the Worker responded with ${status}: ${Buffer.concat(buffers).toString().slice(0, 300)}`);
       } catch (error) {
-        if (error instanceof Fenced) throw error;
+        if (error instanceof Fenced || error instanceof KerfError) throw error;
         signal.throwIfAborted();
         const delayMs = retryDelaysMs[tries];
         if (delayMs === undefined) throw new Interrupted("the encoder could not reach storage", { cause: error });
@@ -101,7 +106,6 @@ export function connectGateway(
   }
 
   const post = (value: unknown): CallOptions => ({ method: "POST", body: JSON.stringify(value) });
-  const json = (buffers: Buffer[]): unknown => JSON.parse(Buffer.concat(buffers).toString());
 
   const writes = new Semaphore(WRITE_UNITS_AT_ONCE);
 

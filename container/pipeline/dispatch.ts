@@ -1,12 +1,14 @@
 import { availableParallelism } from "node:os";
+import { isLong } from "../contract/derivative.ts";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import type { EncodeRequest, Progress, Report, RequestInput } from "../contract/protocol/protocol.ts";
 import { resolveNeeds } from "../execute/analysis.ts";
 import type { JobContext } from "../execute/context.ts";
+import { planDerivative } from "../plan/plan-derivative.ts";
 import { planJob, type Sources } from "../plan/plan-job.ts";
 import { inspect } from "../probe/inspect.ts";
-import { probe } from "../probe/probe.ts";
+import { probe, probeIndex } from "../probe/probe.ts";
 import { planScoring, scoreResult, scoringSizing } from "../quality/score-result.ts";
 import { chunkOutcomeOf, createCoordinator } from "../split/coordinator.ts";
 import { unpackAnalysis } from "../split/shared-analysis.ts";
@@ -15,10 +17,12 @@ import { chunkEncoderFor, encodeRequestedChunk } from "./encode-chunk.ts";
 import { inputFile, openSource, openSources, withIndexInfo } from "./open-source.ts";
 import { runJob } from "./run-job.ts";
 import { publishChunkEncoder, serveViewer } from "./run-publish.ts";
+import { runStep, UNSPLIT } from "./run-step.ts";
 import { sendProgress } from "./send-progress.ts";
 
 type JobRequest = NonNullable<EncodeRequest["job"]>;
 type ViewerRequest = NonNullable<EncodeRequest["forViewer"]>;
+type DeriveRequest = NonNullable<EncodeRequest["derive"]>;
 type ScoreRequest = Extract<EncodeRequest["analysis"], { kind: "score" }>;
 
 const planStepsOf = (context: JobContext, { operations }: JobRequest, sources: Sources) =>
@@ -89,14 +93,31 @@ async function handleViewer(parent: JobContext, source: RequestInput, job: JobRe
   await serveViewer(context, step);
 }
 
-/** Does what a request asks for: one chunk, a score, an inspection, a probe, what a viewer waits for, or a job. */
+async function handleDerivative(parent: JobContext, source: RequestInput, job: JobRequest, request: DeriveRequest) {
+  const { derivative, sharedAnalysis } = request;
+  const analysis = sharedAnalysis ? unpackAnalysis(sharedAnalysis) : parent.analysis;
+  const context = { ...parent, analysis, isBackground: isLong(derivative) };
+  const sources = await openSources(context, source, job.inputs);
+  const planning = planDerivative(derivative, job.operations, sources, availableParallelism());
+  const plan = await resolveNeeds(context, planning, analysis);
+  const [output] = (await runStep(context, UNSPLIT, { plan })).outputs;
+  if (!output) throw new Error("A derivative's plan has no output");
+  return output;
+}
+
+async function handleProbe(context: JobContext, source: RequestInput, prefersIndex: boolean) {
+  const file = inputFile(context, source);
+  return (prefersIndex && (await probeIndex(context, file))) || probe(context, file);
+}
+
+/** Does what a request asks for: a chunk, a score, an inspection, a probe, a derivative, a viewer's part, or a job. */
 export async function dispatch(
   context: JobContext,
   request: EncodeRequest,
   bytesRead: () => number,
   stop: AbortController,
 ): Promise<Report> {
-  const { source, job, analysis, chunk, forViewer } = request;
+  const { source, job, analysis, chunk, forViewer, derive, prefersIndex = false } = request;
   if (chunk) {
     const planEncoders = (withAnalysis: JobContext) => planChunkEncoders(withAnalysis, request);
     const result = await encodeRequestedChunk(context, chunk, planEncoders).catch(keepKerfError);
@@ -104,7 +125,8 @@ export async function dispatch(
   }
   if (analysis?.kind === "score") return { outcome: "scored", metrics: await handleScore(context, source, analysis) };
   if (analysis) return { outcome: "inspected", inspection: await handleInspection(context, source) };
-  if (!job) return { outcome: "probed", info: await probe(context, inputFile(context, source)) };
+  if (!job) return { outcome: "probed", info: await handleProbe(context, source, prefersIndex) };
+  if (derive) return { outcome: "derived", output: await handleDerivative(context, source, job, derive) };
   if (forViewer) return handleViewer(context, source, job, forViewer).then(() => ({ outcome: "viewer_served" }));
   const report = await handleJob(context, source, job, stop);
   return { ...report, bytesRead: report.bytesRead + bytesRead() };

@@ -24,7 +24,7 @@ import { toWebVtt } from "../subtitles/write.ts";
 import { lostInPackage } from "../verify/lost-contents.ts";
 import { chunkEncoderFor } from "./encode-chunk.ts";
 import type { StepResult } from "./finish-outputs.ts";
-import { runStep, type StepPlace } from "./run-step.ts";
+import { runStep, type StepPlace, UNSPLIT } from "./run-step.ts";
 
 /** Roughly how the work of publishing is divided, for the job's progress. */
 const SHARES: Record<AssetRole | "stream", number> = {
@@ -87,8 +87,7 @@ function makerOf(context: JobContext, step: PublishStep, source: StreamSource, p
 /** A viewer's encoder makes one thing that a viewer is waiting for. */
 export async function serveViewer(context: JobContext, step: PublishStep): Promise<void> {
   const source = await findSource(context, step);
-  const place = { coordinator: null, index: 0, onProgress() {} };
-  await takeAndMake(source.client, null, makerOf(context, step, source, place));
+  await takeAndMake(source.client, null, makerOf(context, step, source, UNSPLIT));
 }
 
 /** A chunk encoder's side of publishing. It makes a range of the segments, or a chunk of the MP4. */

@@ -62,6 +62,9 @@ const shareOfGoal = (doneCost: number, usualCost: number) =>
 /** `index` is a step's position in the job's plan. With no coordinator, the step is never split. */
 export type StepPlace = { coordinator: Coordinator | null; index: number; onProgress(share: number): void };
 
+/** The place of a step that a viewer is waiting for. It is not split, and reports no progress. */
+export const UNSPLIT: StepPlace = { coordinator: null, index: 0, onProgress() {} };
+
 /** Makes, verifies and stores the outputs of one step. */
 export async function runStep(
   parent: JobContext,

@@ -11,6 +11,7 @@ import { type Edit, shapeOfEdit } from "./edit/edit.ts";
 import type { Planning } from "./edit/needs.ts";
 import { MISSING_TIME_WARNINGS, openEdit } from "./edit/open-edit.ts";
 import { plannerOf } from "./operations/index.ts";
+import type { Planned } from "./operations/planner.ts";
 import { render } from "./render/render.ts";
 import type { Publishing, StepPlan } from "./render/step-plan.ts";
 
@@ -29,6 +30,28 @@ export type JobPlan = {
 
 export type Sources = { primary: Source; input(fileId: string): Source };
 
+const isEdit = (planned: Planned): planned is Edit => "clips" in planned;
+
+function* planOperation(operation: Operation, edit: Edit, input: Sources["input"], cores: number): Planning<Planned> {
+  const result = contractOf(operation).yields(operation, shapeOfEdit(edit), (id) => shapeOf(input(id).info));
+  const chosen = "audio_tracks" in operation || "mix_audio" in operation ? chooseAudio(edit, operation) : edit;
+  const returned = plannerOf(operation)(operation, chosen, { input, result, cores });
+  const planned = "next" in returned ? yield* returned : returned;
+  return isEdit(planned) && "format" in operation ? withFormat(planned, operation.format) : planned;
+}
+
+/** The edit after the transforms among these operations. If the last is a `publish`, it has that one's audio tracks. */
+export function* editAfter(operations: Operation[], { primary, input }: Sources, cores: number): Planning<Edit> {
+  let edit = openEdit(primary);
+  for (const operation of operations) {
+    if (contractOf(operation).role === "extract" && operation !== operations.at(-1)) continue;
+    const planned = yield* planOperation(operation, edit, input, cores);
+    if (isEdit(planned)) edit = planned;
+    else if ("published" in planned) edit = planned.published;
+  }
+  return edit;
+}
+
 /** Plans a job. This is pure: the same operations, media and answers to its needs always give the same plan. */
 export function* planJob(operations: Operation[], { primary, input }: Sources, cores: number): Planning<JobPlan> {
   let edit: Edit = openEdit(primary);
@@ -37,11 +60,8 @@ export function* planJob(operations: Operation[], { primary, input }: Sources, c
   let task = 0;
   try {
     for (const operation of operations) {
-      const result = contractOf(operation).yields(operation, shapeOfEdit(edit), (id) => shapeOf(input(id).info));
-      const chosen = "audio_tracks" in operation || "mix_audio" in operation ? chooseAudio(edit, operation) : edit;
-      const returned = plannerOf(operation)(operation, chosen, { input, result, cores });
-      const planned = "next" in returned ? yield* returned : returned;
-      if (Array.isArray(planned) || "stages" in planned || "published" in planned) {
+      const planned = yield* planOperation(operation, edit, input, cores);
+      if (!isEdit(planned)) {
         // No separate video is made in this case, so the transforms are performed by this step.
         const replacesVideo = contractOf(operation).replacesVideo && task === operations.length - 1;
         const tasks = [...(replacesVideo ? transforms.splice(0) : []), task];
@@ -53,7 +73,7 @@ export function* planJob(operations: Operation[], { primary, input }: Sources, c
           );
         checkOutputCount(steps);
       } else {
-        edit = "format" in operation ? withFormat(planned, operation.format) : planned;
+        edit = planned;
         transforms.push(task);
       }
       task++;

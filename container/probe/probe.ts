@@ -74,8 +74,8 @@ export async function probe(workspace: Workspace, file: MediaFile, { decode = tr
 
 /**
  * Describes a video from its index, in a time that hardly grows with its size. Returns null if it has no index that can
- * be trusted. The result is good only for taking images from the video, and is never stored: the audio is as the header
- * declares it, captions are not looked for, and the hash covers only the start of the file.
+ * be trusted. The result is good only for images and derivatives, and is never stored with a file: the audio is as the
+ * header declares it, captions are not looked for, and the hash covers only the start of the file.
  */
 export async function probeIndex(workspace: Workspace, file: MediaFile): Promise<MediaInfo | null> {
   const head = await readHead(file);

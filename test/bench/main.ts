@@ -14,6 +14,7 @@ import { presets, quality, targets } from "./quality.ts";
 import { smallestJob } from "./scale.ts";
 import { chain, extracts, overhead, toneMap, trim } from "./speed.ts";
 import { split } from "./split.ts";
+import { stills } from "./stills.ts";
 import { ladder, playable } from "./streaming.ts";
 
 const BENCHMARKS = {
@@ -28,6 +29,7 @@ const BENCHMARKS = {
   playable,
   justInTime,
   onDemand,
+  stills,
   slowPackage,
   slowImport,
   longPackage,

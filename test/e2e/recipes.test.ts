@@ -8,8 +8,8 @@ import { newFolder } from "../support/cli.ts";
 import { fileOf, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
 import { inspect } from "../support/inspect.ts";
-import { newAccount } from "../support/kerf.ts";
-import { freePort } from "../support/loopback.ts";
+import { launched, newAccount } from "../support/kerf.ts";
+import { freePort, serve } from "../support/loopback.ts";
 
 // These tests run the code blocks of the quick start and the recipes, as a reader would. A `json` block that follows
 // an `sh` block is the answer that the reader is told to expect.
@@ -44,8 +44,8 @@ function matcherOf(shown, name) {
 }
 
 /** A reader's folder, with a video in it, and an account of the reader's own. */
-async function newReader() {
-  const [kerf, folder] = [await newAccount(), newFolder()];
+async function newReader(operator) {
+  const [kerf, folder] = [await newAccount("unlimited", operator), newFolder()];
   const env = { ...process.env, KERF_URL: kerf.origin, KERF_API_KEY: kerf.key };
   const path = (name) => join(folder, name);
   copyFileSync(
@@ -120,6 +120,51 @@ describe.skipIf(!hasJq)("the manual's shell examples", () => {
     await player.getByRole("button", { name: "Play" }).click();
     const position = () => player.locator("video").evaluate(({ currentTime }) => currentTime);
     await expect.poll(position, { timeout: 90_000 }).toBeGreaterThan(0);
+  });
+
+  test("the media URLs give a still, an animation, a clip, audio and a playlist", async () => {
+    const { follow, path } = await newReader();
+    await follow(blocksOf(recipe("Get stills and clips by URL")));
+    expect(
+      await Promise.all(["square.jpg", "loop.gif", "clip.mp4", "sound.mp3"].map((name) => inspect(path(name)))),
+    ).toMatchObject([
+      { size: "300x300" },
+      { size: "240x136" },
+      { seconds: expect.closeTo(1, 1) },
+      { audio: { codec_name: "mp3" } },
+    ]);
+    expect(readFileSync(path("preview.m3u8"), "utf8")).toContain("v0.m3u8?asset_end_time=30");
+  });
+
+  test("a video on another server is transformed in all four modes", async () => {
+    const { url } = await serve((_request, response) => response.end(readFileSync(path("video.mov"))));
+    const { follow, path } = await newReader(await launched({ env: { KERF_MEDIA_ORIGINS: `${url}/videos` } }));
+    await follow(blocksOf(recipe("Transform a video on your own server").replaceAll("https://files.example.com", url)));
+    const made = await Promise.all(
+      ["frame.jpg", "silent.mp4", "sheet.jpg", "sound.m4a"].map((name) => inspect(path(name))),
+    );
+    expect(made.map(({ size, audio }) => [size, audio?.codec_name])).toEqual([
+      ["320x180", undefined],
+      ["320x180", undefined],
+      ["500x56", undefined],
+      [undefined, "aac"],
+    ]);
+  });
+
+  test("the backend's URLs work with their token, and not without", async () => {
+    const { follow, start } = await newReader();
+    const section = recipe("Let your backend decide who watches");
+    await follow(blocksOf(section));
+    const urls = (await start(codeOf(section, "js")))().trim().split("\n");
+    const statuses = (change) => Promise.all(urls.map(async (url) => (await fetch(change(url))).status));
+    expect(await statuses((url) => url)).toEqual([200, 200, 200]);
+    expect(await statuses((url) => url.replace(/.token=.*/, ""))).toEqual([404, 404, 404]);
+  });
+
+  test("the poster loads from the listed site", async () => {
+    const { follow, path } = await newReader();
+    await follow(blocksOf(recipe("Keep a video on your own site")));
+    expect((await inspect(path("poster.jpg"))).size).toBe("640x360");
   });
 
   test("the webhook receiver prints a job's event, and refuses a request that Kerf did not sign", async () => {

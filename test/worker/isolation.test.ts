@@ -38,6 +38,8 @@ const BODIES = {
   "PUT /api/v1/uploads/{id}/parts/{n}": "x",
 };
 
+const FORMATS = { thumbnail: "jpg", animated: "gif", clip: "mp4", audio: "m4a" };
+
 async function routesOfSpec() {
   const { paths } = await (await send("/api/docs/spec")).json();
   return Object.entries(paths).flatMap(([path, methods]) =>
@@ -70,7 +72,7 @@ async function victim() {
   )
     .bind(client.id, webhooks, jobs)
     .run();
-  await env.DB.prepare("insert into publications values ('theirembed', ?, ?, 0, '[]', 2, 2, 1, 0)")
+  await env.DB.prepare("insert into publications values ('theirembed', ?, ?, 0, '[]', 2, 2, 1, 0, null, null)")
     .bind(files, client.id)
     .run();
   await env.DB.prepare("update versions set published_for = file_id").run();
@@ -90,6 +92,8 @@ async function victim() {
     validations: "theirvalidation",
     validation_id: "theirvalidation",
     embed_id: "theirembed",
+    playback_id: "theirembed",
+    "signing-keys": (await client.post("/signing-keys")).id,
     file_id: files,
     files,
     jobs,
@@ -102,6 +106,8 @@ async function victim() {
   };
   const others = {
     attempt: "a",
+    options: "mode=frame",
+    source: "https://media.example.com/a.mp4",
     folder: "s0",
     n: "1",
     name: "result.mp4",
@@ -113,7 +119,8 @@ async function victim() {
       .replace(/(profiles|workflows|buckets)\/\{name\}/, `$1/${ids.definition}`)
       .replace(/^\/(v[12])\/(.*)\{id\}/, (_, api, kind) => `/${api}/${kind}${ids[api]}`)
       .replace(/^\/(\w+)\/\{id\}/, `/$1/${files}`)
-      .replace(/(\w+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind].toString()}`)
+      .replace(/(\w+)\.\{format\}/, (_, name) => `${name}.${FORMATS[name]}`)
+      .replace(/([\w-]+)\/\{id\}/, (_, kind) => `${kind}/${ids[kind].toString()}`)
       .replace(/\{(\w+)\}/g, (_, name) => (ids[name] ?? others[name]).toString());
   return { client, ids, fill };
 }
@@ -146,7 +153,7 @@ test.each([
       expect([route.name, answer.error_code ?? answer.error.code]).toEqual([
         route.name,
         inDialect ??
-          { api: "AUTH_001", embed: "VIDEO_002", public: "VIDEO_002" }[route.path.split("/")[1]] ??
+          { api: "AUTH_001", embed: "VIDEO_002", public: "VIDEO_002", video: "VIDEO_002" }[route.path.split("/")[1]] ??
           "AUTH_003",
       ]);
     }

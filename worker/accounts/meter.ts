@@ -1,6 +1,8 @@
 import { DurableObject } from "cloudflare:workers";
 import { callObject, type Remote } from "../platform/durable-objects.ts";
 import type { Env } from "../platform/services.ts";
+import type { MediaLimits } from "../schemas/tiers.ts";
+import { type DerivativeCost, openDerivativeBudget, type Refusal } from "./derivative-budget.ts";
 
 const WINDOW_MS = 60_000;
 
@@ -10,6 +12,7 @@ export type Usage = { bandwidthBytes: number; encoderSeconds: number };
 /** One account's counters. Every method reads and writes without awaiting, so parallel requests are counted exactly. */
 export class Meter extends DurableObject<Env> {
   readonly #sql = this.ctx.storage.sql;
+  readonly #derivatives = openDerivativeBudget(this.#sql);
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
@@ -54,7 +57,21 @@ export class Meter extends DurableObject<Env> {
     return { bandwidthBytes: row?.bytes ?? 0, encoderSeconds: row?.seconds ?? 0 };
   }
 
+  admitDerivative(subject: string, limits: MediaLimits): Refusal | null {
+    return this.#derivatives.admit(subject, limits);
+  }
+
+  derivativeRefusal(subject: string, limits: MediaLimits): Refusal | null {
+    return this.#derivatives.dailyRefusal(subject, limits);
+  }
+
+  spendOnDerivative(month: string, subject: string, cost: DerivativeCost): void {
+    this.#derivatives.spend(subject, cost);
+    this.spend(month, cost);
+  }
+
   erase(): void {
+    this.#derivatives.erase();
     this.#sql.exec("delete from requests; delete from usage;");
   }
 }

@@ -2,6 +2,7 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { logError } from "../platform/log.ts";
 import type { Env } from "../platform/services.ts";
 import type { Limits } from "../schemas/tiers.ts";
+import type { DerivativeCost } from "./derivative-budget.ts";
 import { callMeter, type Usage } from "./meter.ts";
 import { type Caller, ownerOf } from "./scope.ts";
 
@@ -54,6 +55,13 @@ export function spend(env: Env, accountId: string, usage: Partial<Usage>): Promi
   return callMeter(env, ownerOf(accountId), (meter) => meter.spend(currentPeriod().month, usage)).catch((error) =>
     logError("metering_failed", error),
   );
+}
+
+/** Like `spend`, and also counts against the budget of the derivative's video or origin. */
+export function spendOnDerivative(env: Env, accountId: string, subject: string, cost: DerivativeCost): Promise<void> {
+  return callMeter(env, ownerOf(accountId), (meter) =>
+    meter.spendOnDerivative(currentPeriod().month, subject, cost),
+  ).catch((error) => logError("metering_failed", error));
 }
 
 /** Refuses a transfer when the month's bandwidth is used up, or has no room for `comingBytes`. */

@@ -1,31 +1,23 @@
 import { create as contentDisposition } from "content-disposition";
-import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
 import { folderScope } from "../files/links.ts";
-import { extensionOf } from "../files/names.ts";
 import { openVersion, type Served } from "../playback/assets.ts";
+import { checkDomain } from "../playback/domains.ts";
+import { serveWithParameters } from "../playback/narrowed-stream.ts";
 import { serveVersion } from "../playback/serve-version.ts";
+import { streamParameters } from "../schemas/media-urls.ts";
 import { gone } from "../storage/serve.ts";
+import { headersFor, USER_CONTENT_HEADERS } from "./media-headers.ts";
 import { type Call, openRoute } from "./route.ts";
 
 const tag = "Downloads";
 const response = "application/octet-stream";
 
-/** Users supply these bytes, so a browser must never run them as a page of this origin. */
-const USER_CONTENT_HEADERS = {
-  "x-content-type-options": "nosniff",
-  "content-security-policy": "sandbox; default-src 'none'; img-src data:; media-src 'self'",
-  "cache-control": "private, no-transform",
-};
-
-export const headersFor = (name: string) => ({
-  ...USER_CONTENT_HEADERS,
-  "content-type": mimeTypeOf(extensionOf(name).slice(1)),
-});
-
-async function versionOf({ services, url, param }: Call) {
+async function versionOf({ c, services, url, param }: Call) {
   const opened = await openVersion(services, url.origin, param("version_id"));
   if (!opened) throw gone();
+  // A backend downloads a job's outputs through these links too, and sends no Referer.
+  checkDomain(opened.version.restriction, { request: c.req.raw, ownOrigin: url.origin, mayNameNoSite: true });
   return opened;
 }
 
@@ -61,6 +53,7 @@ export const downloadRoutes = [
       description:
         "This route serves the `download_url` of an HLS or DASH package or of a storyboard. The signature is in " +
         "the path, so it also covers the playlists, segments and images that are referred to by relative URL.",
+      query: streamParameters.strip(),
       response,
     },
     async (call) => {
@@ -69,12 +62,8 @@ export const downloadRoutes = [
         expires: param("expires"),
         signature: param("signature"),
       });
-      const name = param("name");
-      return serveVersion(services, await versionOf(call), {
-        request: call.c.req.raw,
-        name,
-        headersOf: () => headersFor(name),
-      });
+      const serving = { request: call.c.req.raw, name: param("name"), headersOf: () => headersFor(param("name")) };
+      return serveWithParameters(services, await versionOf(call), serving, call.query);
     },
   ),
 ];

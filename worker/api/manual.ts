@@ -1,9 +1,11 @@
+import access from "../../docs/access.md";
 import accounts from "../../docs/accounts.md";
 import api from "../../docs/api.md";
 import architecture from "../../docs/architecture.md";
 import cli from "../../docs/cli.md";
 import client from "../../docs/client.md";
 import deploy from "../../docs/deploy.md";
+import mediaUrls from "../../docs/media-urls.md";
 import migrating from "../../docs/migrating.md";
 import operations from "../../docs/operations.md";
 import performance from "../../docs/performance.md";
@@ -27,6 +29,8 @@ export const MANUAL = [
   profiles,
   quality,
   streaming,
+  mediaUrls,
+  access,
   cli,
   client,
   accounts,

@@ -1,30 +1,26 @@
 import { eq } from "drizzle-orm";
-import { KerfError } from "../../container/contract/errors.ts";
+import { z } from "zod";
 import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
 import { files, jobs } from "../db/schema.ts";
 import { liveScope } from "../files/links.ts";
-import { findPublication, needStream } from "../files/publications.ts";
+import { findPublication, streamOf } from "../files/publications.ts";
 import type { Remote } from "../platform/durable-objects.ts";
-import { openVersion } from "../playback/assets.ts";
+import { checkTokenFor, notPublic } from "../playback/access.ts";
+import { openVersion, type Served } from "../playback/assets.ts";
+import { checkDomain, isRestricted } from "../playback/domains.ts";
 import { embedPage, embedPolicy } from "../playback/embed-page.ts";
+import { serveWithParameters } from "../playback/narrowed-stream.ts";
 import { presentPlayback } from "../playback/present.ts";
-import { serveVersion } from "../playback/serve-version.ts";
+import { parametersWith, verifyToken } from "../playback/token.ts";
 import { parseAddress } from "../scheduler/address.ts";
 import { callChain } from "../scheduler/client.ts";
-import { ACCESS_SECONDS } from "../storage/edge-cache.ts";
+import { streamParameters, tokenField } from "../schemas/media-urls.ts";
 import { gone, meteredBucket, serveObject } from "../storage/serve.ts";
 import type { PlaylistApi } from "../work/progress.ts";
-import { headersFor } from "./downloads.ts";
+import { headersFor, immutableCaching } from "./media-headers.ts";
 import { openRoute } from "./route.ts";
 
 const tag = "Playback";
-/**
- * A public URL names a version, whose bytes never change, so a browser may cache it forever. A proxy or a CDN must
- * still check back, because the video may be made private.
- */
-const PUBLIC_CACHING = `public, max-age=31536000, s-maxage=${ACCESS_SECONDS}, immutable, no-transform`;
-
-const notPublic = () => new KerfError("VIDEO_002", "There is no public video at this URL.");
 
 export const playbackMediaRoutes = [
   openRoute(
@@ -37,26 +33,36 @@ export const playbackMediaRoutes = [
       description:
         "This route serves the `embed_url`, a page for an iframe. The page sets no cookie and loads nothing from " +
         "other hosts.",
+      query: z.object(tokenField),
       response: "text/html",
     },
-    async ({ c, services: { db, config }, url, param }) => {
+    async ({ c, services, url, param, query }) => {
+      const { db, config } = services;
+      const token = query.token === undefined ? null : await verifyToken(services, url.origin, query.token);
       const publication = await findPublication(db, "id", param("embed_id"));
       const [file] = publication
         ? await db.select({ filename: files.filename }).from(files).where(eq(files.id, publication.fileId))
         : [];
       const isSigned = url.searchParams.has("signature");
-      if (!publication || !file || !(publication.isPublic || isSigned)) throw notPublic();
-      if (!publication.isPublic) await checkSignedUrl(config, url);
-      needStream(publication);
+      if (!publication || !file || !(publication.isPublic || isSigned || token)) throw notPublic();
+      const needsSignature = !publication.isPublic && !token;
+      if (needsSignature) await checkSignedUrl(config, url);
+      if (token) checkTokenFor(token, publication);
+      parametersWith(token, "v", streamParameters, {});
+      // A page may hide its address from its frames. The browser then still enforces frame-ancestors.
+      const mayNameNoSite = c.req.header("sec-fetch-dest") === "iframe";
+      checkDomain(publication.restriction, { request: c.req.raw, ownOrigin: url.origin, mayNameNoSite });
+      streamOf(publication);
       // The media URLs in the page expire at the same time as the signed URL of the page.
-      const lifetimeSeconds = publication.isPublic
-        ? undefined
-        : Number(url.searchParams.get("expires")) - Date.now() / 1000;
-      const playback = await presentPlayback(config, url.origin, publication, file.filename, lifetimeSeconds);
-      const cache = publication.isPublic ? "public, max-age=60" : "no-store";
+      const lifetimeSeconds = needsSignature ? Number(url.searchParams.get("expires")) - Date.now() / 1000 : undefined;
+      const playback = await presentPlayback(config, url.origin, publication, file.filename, {
+        lifetimeSeconds,
+        token,
+      });
+      const isOpen = publication.isPublic && !token && !isRestricted(publication.restriction);
       return c.html(await embedPage(playback), 200, {
-        "content-security-policy": embedPolicy(url.origin),
-        "cache-control": cache,
+        "content-security-policy": embedPolicy(url.origin, publication.restriction),
+        "cache-control": isOpen ? "public, max-age=60" : "no-store",
       });
     },
   ),
@@ -71,16 +77,19 @@ export const playbackMediaRoutes = [
       description:
         "Serves the playlists, segments, MP4 and images of a public file. What is not encoded yet is made first. " +
         "If that takes too long, the response is 503 with Retry-After.",
+      query: streamParameters.strip(),
       response: "application/octet-stream",
     },
-    async ({ c, services, url, param }) => {
+    async ({ c, services, url, param, query }) => {
       const opened = await openVersion(services, url.origin, param("version_id"));
       if (!opened?.version.isPublic) throw notPublic();
-      return serveVersion(services, opened, {
-        request: c.req.raw,
-        name: param("name"),
-        headersOf: (_version, name) => ({ ...headersFor(name), "cache-control": PUBLIC_CACHING }),
+      const { restriction } = opened.version;
+      checkDomain(restriction, { request: c.req.raw, ownOrigin: url.origin });
+      const headersOf = (_version: Served, name: string) => ({
+        ...headersFor(name),
+        ...immutableCaching(!isRestricted(restriction)),
       });
+      return serveWithParameters(services, opened, { request: c.req.raw, name: param("name"), headersOf }, query);
     },
   ),
 

@@ -1,8 +1,10 @@
 import { z } from "zod";
+import { domainFields } from "../../container/contract/domains.ts";
 import { keepKerfError } from "../../container/contract/errors.ts";
+import { atLeastOne } from "../../container/contract/operation.ts";
 import { commit } from "../db/database.ts";
 import type { Publication } from "../db/schema.ts";
-import { dropPublications, getPublication, needStream, setPublic } from "../files/publications.ts";
+import { dropPublications, getPublication, setAccess, streamOf } from "../files/publications.ts";
 import { getFile } from "../files/records.ts";
 import { getJob } from "../jobs/queue.ts";
 import { cancelJob } from "../jobs/submit.ts";
@@ -15,6 +17,23 @@ import { deleted, deletedSchema, expiresIn } from "./schemas.ts";
 const tag = "Playback";
 const path = "/api/v1/files/{id}/playback";
 
+const accessSchema = z
+  .strictObject({
+    public: z.boolean().optional(),
+    ...domainFields,
+    allowed_domains: domainFields.allowed_domains.nullable(),
+  })
+  .superRefine((body, context) => atLeastOne(body, ["public", "allowed_domains", "allow_no_referrer"], context));
+
+function rulesOf({ restriction }: Publication, body: z.infer<typeof accessSchema>) {
+  const { allowed_domains = restriction?.allowedDomains, allow_no_referrer = restriction?.allowNoReferrer } = body;
+  const changed = { allowedDomains: allowed_domains ?? [], allowNoReferrer: allow_no_referrer ?? false };
+  return {
+    ...(body.public !== undefined && { isPublic: body.public }),
+    ...(("allowed_domains" in body || "allow_no_referrer" in body) && { restriction: changed }),
+  };
+}
+
 async function playbackOf(
   { services, accountId, param, url }: AccountCall,
   change: (publication: Publication) => Promise<Publication> | Publication,
@@ -22,8 +41,8 @@ async function playbackOf(
 ) {
   const { file } = await getFile(services.db, accountId, param("id"));
   const publication = await change(await getPublication(services.db, accountId, file.id));
-  needStream(publication);
-  return presentPlayback(services.config, url.origin, publication, file.filename, lifetimeSeconds);
+  streamOf(publication);
+  return presentPlayback(services.config, url.origin, publication, file.filename, { lifetimeSeconds });
 }
 
 export const playbackRoutes = [
@@ -47,12 +66,15 @@ export const playbackRoutes = [
       method: "patch",
       path,
       tag,
-      summary: "Make a file public or private",
-      description: "The URLs of a public file never expire. The URLs of a private file are signed, and expire.",
-      body: z.strictObject({ public: z.boolean() }),
+      summary: "Choose who may watch a file",
+      description:
+        "The URLs of a public file never expire. The URLs of a private file are signed, and expire. " +
+        "`allowed_domains` limits both kinds to some sites. A field that you leave out keeps its value.",
+      body: accessSchema,
       response: playbackSchema,
     },
-    (call) => playbackOf(call, (publication) => setPublic(call.services.db, publication, call.body.public)),
+    (call) =>
+      playbackOf(call, (publication) => setAccess(call.services.db, publication, rulesOf(publication, call.body))),
   ),
 
   route(

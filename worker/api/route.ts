@@ -39,6 +39,8 @@ type RouteDefinition<Body, Query, Result> = {
   method: "get" | "post" | "put" | "patch" | "delete";
   /** In OpenAPI's syntax, such as /files/{id}. */
   path: string;
+  /** The router's own pattern, for a path whose parameters are not whole segments. */
+  pattern?: string;
   tag: string;
   /** A short title, which the reference shows in its sidebar. */
   summary: string;
@@ -49,6 +51,8 @@ type RouteDefinition<Body, Query, Result> = {
   /** Bodies that the handler reads itself, by content type. These schemas only document the route. */
   streamed?: Record<string, z.ZodType>;
   query?: z.ZodType<Query> & z.ZodObject;
+  /** People share these URLs, so the parameters that sites add to a shared link are ignored. */
+  isShared?: boolean;
   /** Set this on a route that creates something, so that the route accepts an Idempotency-Key header. */
   repeat?: Repeat;
   operatorOnly?: boolean;
@@ -71,6 +75,8 @@ export type Route = RouteDefinition<unknown, unknown, unknown> & {
   serve(c: Context<AppEnv>): Promise<Response>;
 };
 
+const TRACKING_PARAMETER = /^(utm_\w+|fbclid|gclid)$/;
+
 async function respond<Body, Query>(
   c: Context<AppEnv>,
   services: Services,
@@ -79,12 +85,15 @@ async function respond<Body, Query>(
 ): Promise<Response> {
   const { origin, pathname, search } = new URL(c.req.url);
   const url = new URL(publicOrigin(services.config, origin) + pathname + search);
+  const pairs = Object.entries(c.req.query()).filter(
+    ([name]) => !(definition.isShared && TRACKING_PARAMETER.test(name)),
+  );
   const result = await handle({
     c,
     services,
     url,
     // A route without a schema gets undefined here, which its handler sees as `unknown`.
-    query: (definition.query && parse<Query>(definition.query, c.req.query())) as Query,
+    query: (definition.query && parse<Query>(definition.query, Object.fromEntries(pairs))) as Query,
     body: (definition.body && !(definition.streamed && isForm(c.req.raw))
       ? parse(definition.body, await readJson(c.req.raw))
       : undefined) as Body,
@@ -148,8 +157,8 @@ export function openRoute<Body, Query, Result>(
   return { ...definition, access, serve: (c) => respond(c, servicesOf(c.env), definition, handle) };
 }
 
-export function mount(app: App, { method, path, dialect, serve }: Route): void {
-  const pattern = path.replace(/\{(\w+)\}/g, ":$1");
+export function mount(app: App, { method, path, dialect, serve, ...route }: Route): void {
+  const pattern = route.pattern ?? path.replace(/\{(\w+)\}/g, ":$1");
   // Some clients of other services end a path with a slash.
   app.on(method.toUpperCase(), dialect ? [pattern, `${pattern}/`] : [pattern], (c) => {
     c.set("route", path);

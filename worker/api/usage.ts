@@ -4,7 +4,7 @@ import { getAccount } from "../accounts/accounts.ts";
 import { currentPeriod, usageOf } from "../accounts/quota.ts";
 import { sandboxOf } from "../accounts/scope.ts";
 import { reportBatchedUsage } from "../accounts/usage-batch.ts";
-import { jobs, versions } from "../db/schema.ts";
+import { derivatives, jobs, versions } from "../db/schema.ts";
 import { describeOutage } from "../encoders/availability.ts";
 import { encoderCount } from "../platform/config.ts";
 import { callPool } from "../scheduler/pool.ts";
@@ -24,13 +24,19 @@ export const usageRoutes = [
     },
     async ({ services: { db, env }, ownerId, limits }) => {
       const { start, end } = currentPeriod();
-      const [account, usage, [stored]] = await Promise.all([
+      const storedIn = async (table: typeof versions | typeof derivatives) => {
+        const isTheirs = inArray(table.accountId, [ownerId, sandboxOf(ownerId)]);
+        const [stored] = await db
+          .select({ bytes: sum(table.sizeBytes) })
+          .from(table)
+          .where(isTheirs);
+        return Number(stored?.bytes ?? 0);
+      };
+      const [account, usage, versionBytes, derivativeBytes] = await Promise.all([
         getAccount(db, ownerId),
         reportBatchedUsage(env).then(() => usageOf(env, ownerId)),
-        db
-          .select({ bytes: sum(versions.sizeBytes) })
-          .from(versions)
-          .where(inArray(versions.accountId, [ownerId, sandboxOf(ownerId)])),
+        storedIn(versions),
+        storedIn(derivatives),
       ]);
       return {
         tier: account.tier,
@@ -39,7 +45,7 @@ export const usageRoutes = [
         period_end: end.toISOString(),
         bandwidth_bytes: usage.bandwidthBytes,
         encoder_seconds: rounded(usage.encoderSeconds, 3),
-        storage_bytes: Number(stored?.bytes ?? 0),
+        storage_bytes: versionBytes + derivativeBytes,
       };
     },
   ),

@@ -67,6 +67,25 @@ export const buckets = sqliteTable(
   ],
 );
 
+/** The keys with which accounts sign playback tokens. */
+export const signingKeys = sqliteTable(
+  "signing_keys",
+  {
+    seq: sequence(),
+    id: text().notNull().unique(),
+    accountId: text().notNull(),
+    name: text().notNull(),
+    /** In PEM. The private key is not stored. */
+    publicKey: text().notNull(),
+    createdAt: time().notNull(),
+    revokedAt: time(),
+  },
+  (table) => [
+    index("signing_keys_account").on(table.accountId, table.seq),
+    index("signing_keys_sandbox").on(table.createdAt).where(IN_SANDBOX),
+  ],
+);
+
 export const logins = sqliteTable("logins", { hash: text().primaryKey(), expiresAt: time().notNull() });
 
 export const idempotencyKeys = sqliteTable(
@@ -365,6 +384,15 @@ export const validations = sqliteTable(
 
 export type PublishedAsset = Pick<JobOutput, "role" | "versionId" | "filename" | "entry" | "isFolder">;
 
+/** The sites that may show a publication. An empty list allows all. */
+export type Restriction = { allowedDomains: string[]; allowNoReferrer: boolean };
+/** How a publication's video was made: its job's operations up to the `publish`, and the versions that they read. */
+export type PublicationSource = {
+  operations: Operation[];
+  versionIds: string[];
+  sharedAnalysis: SharedAnalysis | null;
+};
+
 export const publications = sqliteTable("publications", {
   /** Appears in the embed's URL. */
   id: text().notNull().unique(),
@@ -376,7 +404,34 @@ export const publications = sqliteTable("publications", {
   height: integer().notNull(),
   durationSeconds: real().notNull(),
   publishedAt: time().notNull(),
+  restriction: json<Restriction>(),
+  /** Null for a publication of release 0.1.0. */
+  source: json<PublicationSource>(),
 });
+
+/** The images, clips and audio that URLs have asked for, and the probes of files at other origins. */
+export const derivatives = sqliteTable(
+  "derivatives",
+  {
+    /** A hash of the source and of what was made from it. */
+    id: text().primaryKey(),
+    accountId: text().notNull(),
+    /** The file that was published. Null for a source at another origin. */
+    fileId: text(),
+    /** As in `versions`. A probe has a prefix only if its source was copied to R2. */
+    prefix: text().unique(),
+    entry: text().notNull(),
+    sizeBytes: integer().notNull(),
+    /** Set for a probe. */
+    info: json<MediaInfo>(),
+    expiresAt: time().notNull(),
+  },
+  (table) => [
+    index("derivatives_file").on(table.fileId),
+    index("derivatives_account").on(table.accountId),
+    index("derivatives_expiry").on(table.expiresAt),
+  ],
+);
 
 /** How a publication's stream and assets are made. files/publish-plans.ts describes a plan's life. */
 export const publishPlans = sqliteTable(
@@ -398,6 +453,8 @@ export const publishPlans = sqliteTable(
     stream: json<InitializedStream>().notNull(),
     master: text().notNull(),
     sharedAnalysis: json<SharedAnalysis>(),
+    /** Null keeps the restriction of the file's earlier publication. */
+    restriction: json<Restriction>(),
   },
   (table) => [
     index("publish_plans_file").on(table.fileId),
@@ -523,10 +580,11 @@ export type Analysis = typeof analyses.$inferSelect;
 export type Validation = typeof validations.$inferSelect;
 
 export type ApiKey = typeof apiKeys.$inferSelect;
+export type SigningKey = typeof signingKeys.$inferSelect;
 export type Webhook = typeof webhooks.$inferSelect;
 export type Delivery = typeof deliveries.$inferSelect;
 
-export type Publication = typeof publications.$inferSelect;
+export type Publication = Omit<typeof publications.$inferSelect, "source">;
 export type PlannedAsset = typeof plannedAssets.$inferSelect;
 
 /** A value of type `T`, encrypted for storage. */

@@ -2,6 +2,7 @@ import { MIB } from "../../container/contract/limits.ts";
 import { inputsOf, type Operation } from "../../container/contract/operations/index.ts";
 import { type EncodeRequest, PROTOCOL_VERSION, type RequestInput } from "../../container/contract/protocol/protocol.ts";
 import type { Version } from "../db/schema.ts";
+import type { RemoteFile } from "../network/remote-file.ts";
 import { type Config, encoderCount } from "../platform/config.ts";
 import { keyOf } from "../storage/objects.ts";
 
@@ -14,6 +15,8 @@ export type PreparedRequest = {
   readable: Readable;
   /** The version of each input, by file id. A result is later scored against these same versions. */
   versionIds: Record<string, string>;
+  /** A file at another origin, which the attempt reads as its source. */
+  remote?: RemoteFile | undefined;
   /** The only folder that a chunk encoder may write in. */
   chunkFolder?: string;
   /** The publish plans that the attempt works on, by the position of their task. */

@@ -1,13 +1,21 @@
 import type { Context } from "hono";
 import { bodyLimit } from "hono/body-limit";
+import { KerfError, keepKerfError } from "../../container/contract/errors.ts";
 import { MIB } from "../../container/contract/limits.ts";
 import type { CoordinatorMessage, CoordinatorReply } from "../../container/contract/protocol/chunks.ts";
-import { objectName, type Playable, type Progress, type Report } from "../../container/contract/protocol/protocol.ts";
+import {
+  objectName,
+  type Playable,
+  type Progress,
+  type Report,
+  UNREADABLE_STATUS,
+} from "../../container/contract/protocol/protocol.ts";
 import type { Announcement, AssetRole, MadeAsset } from "../../container/contract/protocol/publishing.ts";
-import { parseRange } from "../../container/contract/range.ts";
+import { type ByteRange, parseRange } from "../../container/contract/range.ts";
 import type { Readable } from "../encoders/request.ts";
+import { type RemoteFile, readRemote } from "../network/remote-file.ts";
 import type { Remote } from "../platform/durable-objects.ts";
-import type { Env } from "../platform/services.ts";
+import { type Env, servicesOf } from "../platform/services.ts";
 import type { Address } from "../scheduler/address.ts";
 import { callChain } from "../scheduler/client.ts";
 
@@ -17,6 +25,7 @@ import { callChain } from "../scheduler/client.ts";
  */
 export type Access = {
   readable: Readable;
+  remote: RemoteFile | null;
   outputs: string | null;
   chunks: string | null;
   planIds: Record<number, string>;
@@ -45,12 +54,29 @@ export const reportLimit = bodyLimit({ maxSize: 4 * MIB });
 export const fenced = (c: Context) => c.text("This attempt is not the current one", 410);
 export const named = (c: Context, part: string) => objectName.parse(c.req.param(part));
 
+/** The most that one request reads from another origin. It is held in memory, so that a failed read can be repeated. */
+const MAX_REMOTE_BYTES = 4 * MIB;
+
+function rangeOf(c: Context): ByteRange | null {
+  const range = parseRange(c.req.header("range"), Number.MAX_SAFE_INTEGER);
+  return range === "unsatisfiable" ? null : range;
+}
+
 export async function read(c: Context<Gateway>, key: string | null | undefined): Promise<Response> {
   if (!key) return c.text("That file is not one that this attempt may read", 403);
-  const range = parseRange(c.req.header("range"), Number.MAX_SAFE_INTEGER);
-  if (!range || range === "unsatisfiable") return c.text("Ask for a range", 400);
+  const range = rangeOf(c);
+  if (!range) return c.text("Ask for a range", 400);
   const object = await c.env.BUCKET.get(key, { range });
   return object ? new Response(object.body, { status: 206 }) : c.text("The file has been deleted", 404);
+}
+
+export async function readFromOrigin(c: Context<Gateway>, file: RemoteFile): Promise<Response> {
+  const range = rangeOf(c);
+  if (!range || range.length > MAX_REMOTE_BYTES) return c.text("Ask for a short range", 400);
+  const bytes = await readRemote(servicesOf(c.env), file, range).catch(keepKerfError);
+  return bytes instanceof KerfError
+    ? c.json(bytes.toFailure(), UNREADABLE_STATUS)
+    : new Response(bytes, { status: 206 });
 }
 
 /** R2 needs a stream's length, which a body may have lost on its way from the container. */

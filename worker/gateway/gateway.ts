@@ -17,13 +17,13 @@ import { parseAddress } from "../scheduler/address.ts";
 import { SETTLE_SECONDS, scheduleCleanup } from "../storage/cleanup.ts";
 import { blobsOf, reserveBlob } from "../storage/local-blobs.ts";
 import { completeMultipart } from "../storage/objects.ts";
-import { callOwnChain, fenced, type Gateway, named, read, reportLimit, sizedBody } from "./context.ts";
+import { callOwnChain, fenced, type Gateway, named, read, readFromOrigin, reportLimit, sizedBody } from "./context.ts";
 import { publishRoutes } from "./publish.ts";
 
 // The gateway is all that an encoder can reach. The token in the path is the encoder's only credential, and it works
 // only while its attempt is the chain's current one. It lets the encoder read the attempt's inputs, write under the
 // attempt's prefix, and report. A coordinator can also queue chunks, and read the chunks that other encoders stored.
-// An attempt that publishes can also add to its own stream's folder.
+// An attempt that publishes can also add to its own stream's folder. A source at another origin is read for it.
 
 const BASE = attemptPath({ chain: ":chain", token: ":token" });
 const acknowledge = (c: Context, wasCurrent: boolean) => (wasCurrent ? c.body(null, 204) : fenced(c));
@@ -49,7 +49,9 @@ gateway.route("/", publishRoutes);
 const inputKey = (c: Context<Gateway>) =>
   new Map(Object.entries(c.var.access.readable)).get(c.req.param("inputId") ?? "");
 
-gateway.get("/inputs/:inputId", (c) => read(c, inputKey(c)));
+gateway.get("/inputs/:inputId", (c) =>
+  c.var.access.remote ? readFromOrigin(c, c.var.access.remote) : read(c, inputKey(c)),
+);
 
 gateway.get("/inputs/:inputId/blobs", async (c) => {
   const key = inputKey(c);

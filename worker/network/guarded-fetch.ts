@@ -24,16 +24,19 @@ export type Outgoing = {
   signal: AbortSignal;
   /** A function, because a stream can be sent only once and a redirect needs the body again. */
   body?: () => Promise<BodyInit> | BodyInit;
+  /** Called with the URL and with each redirect's, before it is requested. It throws to refuse one. */
+  checkUrl?: ((url: URL) => unknown) | undefined;
 };
 
 export async function guardedFetch(
   { config, env }: Services,
   address: string,
-  { method, headers, signal, body }: Outgoing,
+  { method, headers, signal, body, checkUrl }: Outgoing,
 ): Promise<Response> {
   let url = URL.parse(address);
   const firstHost = url?.host;
   for (let redirects = 0; ; redirects++) {
+    if (url) checkUrl?.(url);
     const refusal = addressRefusal(url, allowsPrivate(config));
     if (refusal || !url)
       throw new KerfError(

@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
 import { LOCATIONS } from "../../container/contract/locations.ts";
-import { tiersSchema } from "../schemas/tiers.ts";
+import { mediaOriginsSchema } from "../schemas/media-origins.ts";
+import { mediaLimitsSchema, tiersSchema } from "../schemas/tiers.ts";
 
 export const MAX_URL_SECONDS = 7 * 24 * 60 * 60;
 
@@ -40,6 +41,9 @@ const configSchema = z.object({
   KERF_URL_TTL_SECONDS: seconds(60 * 60).refine((value) => value <= MAX_URL_SECONDS, "is more than 7 days"),
   KERF_UPLOAD_TTL_SECONDS: seconds(24 * 60 * 60),
   KERF_VERSION_TTL_SECONDS: seconds(24 * 60 * 60),
+  KERF_MEDIA_ORIGINS: mediaOriginsSchema,
+  KERF_MEDIA_LIMITS: mediaLimitsSchema.prefault({}),
+  KERF_MEDIA_TTL_SECONDS: seconds(7 * 24 * 60 * 60),
   /** The URLs of encoders that run as local processes. If there are none, the encoders are containers. */
   KERF_ENCODER_URLS: z
     .string()

@@ -1,21 +1,25 @@
 import { html, raw } from "hono/html";
+import type { Restriction } from "../db/schema.ts";
 import type { Playback } from "../schemas/playback.ts";
+import { frameAncestors } from "./domains.ts";
 
 /**
- * The embed's Content-Security-Policy. Any site may frame the page, and it may load only from Kerf. hls.js needs blob:
- * URLs.
+ * The embed's Content-Security-Policy. The page may load only from Kerf, and hls.js needs blob: URLs. Unless the
+ * publication has a restriction, any site may frame it.
  */
-export const embedPolicy = (origin: string) =>
-  `default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' ${origin}; media-src 'self' ${origin} blob:; connect-src 'self' ${origin}; worker-src blob:; base-uri 'none'`;
+export function embedPolicy(origin: string, restriction: Restriction | null): string {
+  const ancestors = frameAncestors(restriction);
+  return `default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' ${origin}; media-src 'self' ${origin} blob:; connect-src 'self' ${origin}; worker-src blob:; base-uri 'none'${ancestors ? `; frame-ancestors ${ancestors}` : ""}`;
+}
 
 /** hls.js may miss the end of a stream shorter than this, and playback then never starts. Such a video plays as MP4. */
 const SHORTEST_STREAM_SECONDS = 0.5;
 
 /** The page plays the MP4 without any script. Its script switches to the HLS stream. */
 export function embedPage(playback: Playback) {
-  const hlsUrl = playback.duration_seconds < SHORTEST_STREAM_SECONDS ? "" : playback.hls_url;
+  const hlsUrl = playback.mp4_url && playback.duration_seconds < SHORTEST_STREAM_SECONDS ? "" : playback.hls_url;
   const { name } = playback.json_ld;
-  const attributes = html`controls preload="none" aria-label="${name}" src="${playback.mp4_url}" data-hls="${hlsUrl}"`;
+  const attributes = html`controls preload="none" aria-label="${name}" src="${playback.mp4_url || hlsUrl}" data-hls="${hlsUrl}"`;
   const player =
     playback.width === 0
       ? html`<audio ${attributes}></audio>`

@@ -6,6 +6,9 @@ import { urlName, withSuffix } from "../files/names.ts";
 import type { Config } from "../platform/config.ts";
 import { secondsFromNow } from "../platform/time.ts";
 import type { Playback } from "../schemas/playback.ts";
+import { mediaPath, signedCredential } from "./access.ts";
+import { isRestricted } from "./domains.ts";
+import { fixesParameters, type Token } from "./token.ts";
 
 const AUDIO_PLAYER_SIZE = { width: 480, height: 54 };
 
@@ -24,26 +27,35 @@ const scriptJson = (value: unknown) =>
     (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 
+/** Private URLs are signed for a lifetime, or else carry the viewer's token. */
+type UrlOptions = { lifetimeSeconds?: number | undefined; token?: Token | null };
+
 export async function presentPlayback(
   config: Config,
   origin: string,
   publication: Publication,
   filename: string,
-  lifetimeSeconds = config.KERF_URL_TTL_SECONDS,
+  { lifetimeSeconds = config.KERF_URL_TTL_SECONDS, token }: UrlOptions = {},
 ): Promise<Playback> {
-  const { id, isPublic, width, height, assets } = publication;
-  const urlOf = async (asset: PublishedAsset) =>
-    isPublic
-      ? `${origin}/public/${asset.versionId}/${asset.isFolder ? asset.entry : urlName(asset.filename)}`
-      : (await linkTo(config, origin, asset, lifetimeSeconds)).download_url;
+  const { id, isPublic, restriction, width, height, assets } = publication;
+  const expiresAt = secondsFromNow(lifetimeSeconds);
+  const mediaUrl = origin + mediaPath(token?.text ?? (isPublic ? id : await signedCredential(config, id, expiresAt)));
+  async function urlOf(asset: PublishedAsset): Promise<string> {
+    const path = `${asset.versionId}/${asset.isFolder ? asset.entry : urlName(asset.filename)}`;
+    if (isPublic && !token) return `${origin}/public/${path}`;
+    // A download link works without a Referer, and would outlive the token's key.
+    if (token || isRestricted(restriction)) return `${mediaUrl}/${path}`;
+    return (await linkTo(config, origin, asset, lifetimeSeconds)).download_url;
+  }
   const all = (role: PublishedAsset["role"]) => Promise.all(assets.filter((asset) => asset.role === role).map(urlOf));
   const one = async (role: PublishedAsset["role"]) => (await all(role))[0] ?? "";
-  const expiresAt = secondsFromNow(lifetimeSeconds);
-  const embedUrl = isPublic ? `${origin}/embed/${id}` : await signUrl(config, origin, `/embed/${id}`, expiresAt);
+  const plainEmbedUrl = `${origin}/embed/${id}${token ? `?token=${token.text}` : ""}`;
+  const embedUrl = isPublic || token ? plainEmbedUrl : await signUrl(config, origin, `/embed/${id}`, expiresAt);
   const title = withSuffix(filename, "");
   const [posterUrl, mp4Url, duration] = [
     (await one("poster")) || (await one("thumbnail")),
-    await one("mp4"),
+    // The MP4 is the whole video, which a token that fixes parameters does not allow.
+    fixesParameters(token ?? null) ? "" : await one("mp4"),
     isoDuration(publication.durationSeconds),
   ];
   const isAudio = width === 0;
@@ -63,8 +75,12 @@ export async function presentPlayback(
   };
   return {
     file_id: publication.fileId,
+    playback_id: id,
     public: isPublic,
+    allowed_domains: restriction?.allowedDomains ?? [],
+    allow_no_referrer: restriction?.allowNoReferrer ?? false,
     expires_at: isPublic ? null : expiresAt.toISOString(),
+    media_url: mediaUrl,
     hls_url: await one("stream"),
     mp4_url: mp4Url,
     poster_url: posterUrl,

@@ -7,12 +7,12 @@ import { gone, serveObject } from "../storage/serve.ts";
 import { type OpenedVersion, openVersion, type Served } from "./assets.ts";
 import { waitForAsset, waitForSegment } from "./wait.ts";
 
-async function plannedMaster({ db }: Services, planId: string): Promise<string | undefined> {
+export async function plannedMaster({ db }: Services, planId: string): Promise<string | undefined> {
   const [plan] = await db.select({ master: publishPlans.master }).from(publishPlans).where(livePlan(db, planId));
   return plan?.master;
 }
 
-type Serving = {
+export type Serving = {
   request: Request;
   /** The object to serve from a folder. Null means the version's entry. */
   name: string | null;

@@ -79,6 +79,10 @@ export async function recordPlan(
     operations: job.tasks.slice(0, task + 1).map((each) => each.operation),
     embedId: newId(),
     isPublic: operation.public,
+    restriction: operation.allowed_domains && {
+      allowedDomains: operation.allowed_domains,
+      allowNoReferrer: Boolean(operation.allow_no_referrer),
+    },
     // A destination needs the whole stream, and an encoder cannot be asked to read all of a source for each segment.
     isOnDemand: Boolean(operation.on_demand) && !job.destination && announcement.sharedAnalysis !== null,
     createdAt: new Date(),

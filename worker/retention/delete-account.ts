@@ -13,18 +13,21 @@ import {
   buckets,
   cleanups,
   deliveries,
+  derivatives,
   files,
   idempotencyKeys,
   jobs,
   profiles,
   publications,
   publishPlans,
+  signingKeys,
   uploads,
   validations,
   versions,
   webhooks,
   workflows,
 } from "../db/schema.ts";
+import { dropDerivatives } from "../files/derivatives.ts";
 import { dropPlans } from "../files/publish-plans.ts";
 import { dropUploads } from "../files/uploads.ts";
 import { filesWithWork } from "../jobs/queue.ts";
@@ -47,6 +50,7 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
     db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
     ...dropUploads(db, isTheirs(uploads.accountId)),
     ...dropPlans(db, isTheirs(publishPlans.accountId)),
+    ...dropDerivatives(db, isTheirs(derivatives.accountId)),
     ...dropVersions(db, isTheirs(versions.accountId)),
     ...[
       files,
@@ -62,6 +66,7 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
       deliveries,
       idempotencyKeys,
       apiKeys,
+      signingKeys,
     ].map((table) => db.delete(table).where(isTheirs(table.accountId))),
     db.delete(accounts).where(eq(accounts.id, id)),
   ]);

@@ -1,7 +1,7 @@
 import { and, type Column, inArray, not, or, sql } from "drizzle-orm";
 import { commit, type Database, isOneOf, type Statement } from "../db/database.ts";
 import { cancelStatement, isActive } from "../db/job-status.ts";
-import { files, jobs, publishPlans, versions } from "../db/schema.ts";
+import { derivatives, files, jobs, publishPlans, versions } from "../db/schema.ts";
 import { dropPublications, isShownAsset } from "../files/publications.ts";
 import { dropPlans, isPlanInput } from "../files/publish-plans.ts";
 import type { Services } from "../platform/services.ts";
@@ -40,12 +40,13 @@ export function dropFiles(db: Database, ids: string[]): Statement[] {
 export async function deleteFiles(services: Services, ids: string[]): Promise<void> {
   const { db } = services;
   const isTheirs = (column: Column) => isOneOf(column, ids);
-  const [owned, active] = await db.batch([
+  const [owned, derived, active] = await db.batch([
     db
       .select({ prefix: versions.prefix })
       .from(versions)
       .where(or(isTheirs(versions.fileId), isTheirs(versions.publishedFor)))
       .limit(AT_ONCE),
+    db.select({ prefix: derivatives.prefix }).from(derivatives).where(isTheirs(derivatives.fileId)).limit(AT_ONCE),
     db
       .select({ id: jobs.id, fileId: jobs.fileId, step: jobs.step })
       .from(jobs)
@@ -56,6 +57,6 @@ export async function deleteFiles(services: Services, ids: string[]): Promise<vo
   await Promise.all(chains.map((address) => reconcileChain(services.env, address)));
   await removeUnowned(
     services,
-    owned.map(({ prefix }) => prefix),
+    [...owned, ...derived].flatMap(({ prefix }) => prefix ?? []),
   );
 }

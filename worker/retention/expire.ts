@@ -8,23 +8,26 @@ import {
   batches,
   buckets,
   deliveries,
+  derivatives,
   files,
   IN_SANDBOX,
   idempotencyKeys,
   jobs,
   logins,
   profiles,
+  signingKeys,
   uploads,
   validations,
   versions,
   webhooks,
   workflows,
 } from "../db/schema.ts";
+import { dropDerivatives } from "../files/derivatives.ts";
 import { isPlanInput } from "../files/publish-plans.ts";
 import { fileExists } from "../files/records.ts";
 import { dropUploads } from "../files/uploads.ts";
 import type { Services } from "../platform/services.ts";
-import { dropVersions } from "../storage/cleanup.ts";
+import { dropVersions, SETTLE_SECONDS } from "../storage/cleanup.ts";
 import { dropFiles } from "./delete-files.ts";
 
 const DAY_SECONDS = 24 * 60 * 60;
@@ -134,6 +137,8 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
       .where(inArray(files.id, db.select({ id: versions.fileId }).from(versions).where(isFailedFetch))),
     // The record outlives the parts by a day, so that a late client is told "expired" and not "unknown".
     ...dropUploads(db, lte(uploads.expiresAt, ago(DAY_SECONDS))),
+    // The bytes stay a little longer, for those who are reading them and for data centres that have cached the record.
+    ...dropDerivatives(db, lte(derivatives.expiresAt, now), ago(-SETTLE_SECONDS)),
     db.delete(logins).where(lte(logins.expiresAt, now)),
     db.delete(idempotencyKeys).where(lte(idempotencyKeys.createdAt, ago(IDEMPOTENCY_SECONDS))),
     db.delete(deliveries).where(lte(deliveries.retryUntil, ago(DELIVERY_LOG_SECONDS - DAY_SECONDS))),
@@ -151,6 +156,7 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     db.delete(profiles).where(hasOld(profiles, profiles.accountId)),
     db.delete(jobs).where(and(IN_SANDBOX, lte(jobs.createdAt, sandboxCutoff), sql`not (${isActive})`)),
     db.delete(deliveries).where(and(IN_SANDBOX, lte(deliveries.createdAt, sandboxCutoff))),
+    db.delete(signingKeys).where(and(IN_SANDBOX, lte(signingKeys.createdAt, sandboxCutoff))),
     db.delete(webhooks).where(and(IN_SANDBOX, lte(webhooks.createdAt, sandboxCutoff))),
   ]);
 }

@@ -12,6 +12,8 @@ export type Address =
   | { kind: "analysis"; analysisId: string }
   /** The chunks of a split encode, one at a time. `slot` tells a coordinator's chunk encoders apart. */
   | { kind: "chunk"; coordinator: Address; slot: number }
+  /** One derivative, or the probe of a file at another origin. */
+  | { kind: "derivative"; derivativeId: string }
   | ViewerAddress;
 
 /** What the viewers of one publish plan are waiting for, in one lane. `slot` tells that lane's chains apart. */
@@ -19,6 +21,7 @@ export type ViewerAddress = { kind: "viewer"; planId: string; lane: ViewerLane; 
 
 export const fileChain = (fileId: string): Address => ({ kind: "file", fileId });
 export const analysisChain = (analysisId: string): Address => ({ kind: "analysis", analysisId });
+export const derivativeChain = (derivativeId: string): Address => ({ kind: "derivative", derivativeId });
 export const viewerChain = (planId: string, lane: ViewerLane, slot: number): Address => ({
   kind: "viewer",
   planId,
@@ -47,6 +50,8 @@ export function chainName(address: Address): string {
       return address.analysisId;
     case "chunk":
       return `help${address.slot}-${chainName(address.coordinator)}`;
+    case "derivative":
+      return `derivative-${address.derivativeId}`;
     case "viewer":
       return `viewer${address.slot}-${address.lane}-${address.planId}`;
   }
@@ -58,6 +63,8 @@ export function parseAddress(name: string): Address {
   const [, viewerSlot, laneName, planId] = /^viewer(\d+)-(\w+)-(.+)$/.exec(name) ?? [];
   const lane = VIEWER_LANES.find((each) => each === laneName);
   if (lane && planId) return viewerChain(planId, lane, Number(viewerSlot));
+  const [, derivativeId] = /^derivative-(.+)$/.exec(name) ?? [];
+  if (derivativeId) return derivativeChain(derivativeId);
   const [, jobId] = /^job-(.+)$/.exec(name) ?? [];
   if (jobId) return { kind: "step", jobId };
   return /^(score|inspection)-/.test(name) ? analysisChain(name) : fileChain(name);

@@ -14,12 +14,17 @@ export type ViewerLane = (typeof VIEWER_LANES)[number];
  * in the lanes that the lane `excludes`. So a probe or a thumbnail never waits for a long encode, and a chunk gets an
  * encoder only when no job wants it. An account's leases in a lane's `peers` count together, towards its limit and its
  * fair share.
+ * Derivatives have four lanes: stills, short and long clips, and probes of files at other origins.
  * Transfers use no encoder. They queue here so that their buffers fit in the Worker's memory.
  */
 const LANES = {
   segment: { excludes: ["segment"], peers: ["segment"] },
   asset: { excludes: ["asset"], peers: ["asset"] },
   mp4: { excludes: ["mp4"], peers: ["mp4"] },
+  still: { excludes: ["still"], peers: ["still"] },
+  clip: { excludes: ["clip"], peers: ["clip"] },
+  long_clip: { excludes: ["long_clip"], peers: ["long_clip"] },
+  origin: { excludes: ["origin"], peers: ["origin"] },
   probe: { excludes: ["probe"], peers: ["probe"] },
   quick: { excludes: ["quick"], peers: ["quick", "job"] },
   job: { excludes: ["job", CHUNK_LANE], peers: ["quick", "job"] },

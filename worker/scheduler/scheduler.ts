@@ -69,7 +69,7 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
     const held = state.claim();
     if (held && held.key !== work?.key) await drop(held);
     if (!work) return state.eraseIfIdle();
-    const { key, lane, job, accountId, obstacle, needsWarmEncoder } = work;
+    const { key, lane, job, accountId, obstacle, needsWarmEncoder, leaseGroup } = work;
     const claim =
       state.claim() ?? state.save({ key, lane, accountId, ticket: newId(), job, attempts: 0, attempt: null });
     live.setClaimedJob(job?.id ?? null);
@@ -80,7 +80,13 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
       return advance();
     }
     const limit = isLimited(claim.lane) ? (await limitsOf(services, accountId)).concurrent_jobs : null;
-    const ticket = { id: claim.ticket, lane: claim.lane, chain: state.name(), ownerId: ownerOf(accountId), limit };
+    const owner = leaseGroup
+      ? {
+          ownerId: `${ownerOf(accountId)}/${leaseGroup.name}`,
+          limit: Math.min(limit ?? Infinity, leaseGroup.maxLeases),
+        }
+      : { ownerId: ownerOf(accountId), limit };
+    const ticket = { id: claim.ticket, lane: claim.lane, chain: state.name(), ...owner };
     const encoder = await callPool(env, (pool) => pool.acquire({ ...ticket, needsWarmEncoder }));
     if (encoder === null) return state.setAlarm(WAITING_CHECK_MS);
     await start(claim, work, encoder);

@@ -30,6 +30,8 @@ export type Work<Result extends StoredResult = StoredResult> = Pick<Claim, "job"
   obstacle: Failure | null;
   /** True when the work is too short to start a container for, and must wait for one that is already running. */
   needsWarmEncoder?: boolean;
+  /** Set for work that viewers cause. It queues apart from the account's own work, and has a limit of its own. */
+  leaseGroup?: { name: string; maxLeases: number };
   /** True when nothing was queued behind it. Once its encode is done, the chain then rests until it is woken. */
   isLast?: boolean;
   encode?: Encode<Result>;

@@ -16,6 +16,12 @@ export const keySchema = z
 
 export type PresentedKey = z.infer<typeof keySchema>;
 
+export const signingKeySchema = keySchema
+  .pick({ id: true, name: true, created_at: true, revoked_at: true })
+  .meta({ id: "SigningKey" });
+
+export type PresentedSigningKey = z.infer<typeof signingKeySchema>;
+
 export const usageSchema = z
   .object({
     tier: z.string(),
@@ -24,7 +30,9 @@ export const usageSchema = z
     period_end: timestamp,
     bandwidth_bytes: z.int().describe("Bytes uploaded and downloaded this month"),
     encoder_seconds: z.number().describe("Encoder time used this month"),
-    storage_bytes: z.int().describe("Bytes stored now, including replaced versions that are still kept"),
+    storage_bytes: z
+      .int()
+      .describe("Bytes stored now, including replaced versions and the images and clips that URLs have made"),
   })
   .meta({ id: "Usage" });
 

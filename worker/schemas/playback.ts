@@ -4,8 +4,12 @@ import { timestamp } from "./values.ts";
 export const playbackSchema = z
   .object({
     file_id: z.string(),
+    playback_id: z.string().describe("Names the video in its URLs, and is the `sub` of its playback tokens"),
     public: z.boolean(),
+    allowed_domains: z.array(z.string()).describe("The sites that may show the video. Empty if all may"),
+    allow_no_referrer: z.boolean(),
     expires_at: timestamp.nullable().describe("When these URLs stop working. Null if they are public"),
+    media_url: z.string().describe("Append /thumbnail.jpg, /animated.gif, /clip.mp4 or /audio.m4a, and parameters"),
     hls_url: z.string(),
     mp4_url: z.string(),
     poster_url: z.string().describe("Empty for audio, as the other images are"),

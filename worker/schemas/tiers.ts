@@ -59,3 +59,19 @@ export const tiersSchema = z
 
 /** An account whose tier has been removed from KERF_TIERS gets the Free tier's limits. */
 export const limitsOfTier = (tiers: Map<string, Limits>, tier: string) => tiers.get(tier) ?? tiers.get("free") ?? FREE;
+
+/** KERF_MEDIA_LIMITS: how many new derivatives one video or one origin may have, and what they may cost. */
+export const mediaLimitsSchema = z.preprocess(
+  parseJson,
+  z
+    .strictObject({
+      results_per_minute: z.int().positive().default(100),
+      encoder_seconds_per_day: z.number().positive().default(3600),
+      bytes_per_day: z
+        .int()
+        .positive()
+        .default(20 * GIB),
+    })
+    .prefault({}),
+);
+export type MediaLimits = z.infer<typeof mediaLimitsSchema>;

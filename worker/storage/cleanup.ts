@@ -2,7 +2,7 @@ import { and, asc, eq, inArray, lte, not, type SQL, sql } from "drizzle-orm";
 import pLimit from "p-limit";
 import { type Database, isOneOf, type Statement } from "../db/database.ts";
 import { isActive, jobExists } from "../db/job-status.ts";
-import { cleanups, jobs, plannedAssets, versions } from "../db/schema.ts";
+import { cleanups, derivatives, jobs, plannedAssets, versions } from "../db/schema.ts";
 import { logError } from "../platform/log.ts";
 import { CALLS_AT_ONCE, type Services } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
@@ -36,14 +36,16 @@ export function dropVersions(db: Database, where: SQL | undefined): Statement[] 
 const folderOf = (key: string) => key.slice(0, key.lastIndexOf("/") + 1);
 
 /**
- * The prefixes of the versions and planned assets at or under any of these prefixes. "~" sorts after every character
- * that keys use.
+ * The prefixes of the versions, planned assets and derivatives at or under any of these prefixes. "~" sorts after every
+ * character that keys use.
  */
 async function ownedUnder(db: Database, prefixes: string[]): Promise<Set<string>> {
-  const ownedBy = (table: typeof versions | typeof plannedAssets) => sql`
+  const ownedBy = (table: typeof versions | typeof plannedAssets | typeof derivatives) => sql`
     select prefix from json_each(${JSON.stringify(prefixes)}) cross join ${table}
     where prefix >= value and prefix < value || '~'`;
-  const rows = await db.all<{ prefix: string }>(sql`${ownedBy(versions)} union all ${ownedBy(plannedAssets)}`);
+  const rows = await db.all<{ prefix: string }>(
+    sql.join([versions, plannedAssets, derivatives].map(ownedBy), sql` union all `),
+  );
   return new Set(rows.map(({ prefix }) => prefix));
 }
 

@@ -90,7 +90,30 @@ export const ACCESS_SECONDS = 30;
  * Changing this entry invalidates every cached record: a record is valid only while the entry has the value that it
  * saw.
  */
-export const GENERATION = "generation";
+const GENERATION = "generation";
+
+/** Caches what viewers' requests need to know, for ACCESS_SECONDS, so that they do not wait for D1. */
+export function openRecordCache(origin: string) {
+  const cache = openEdgeCache(origin);
+  return {
+    /**
+     * `load` is called on a miss. What it returns is kept as JSON, unless it is undefined or `mayKeep` says no.
+     * `isCached` says whether the cache now has the record.
+     */
+    async read<T>(key: string, load: () => Promise<T>, mayKeep = (_record: NonNullable<T>) => true) {
+      const find = async () => (await cache.match(key))?.json<{ record: T; generation: string | null }>();
+      const [generation = null, known] = await Promise.all([
+        cache.match(GENERATION).then((hit) => hit?.text()),
+        find(),
+      ]);
+      if (known?.record && known.generation === generation) return { record: known.record, isCached: true };
+      const record = await load();
+      if (!record || !mayKeep(record)) return { record, isCached: false };
+      await cache.put(key, JSON.stringify({ record, generation }), ACCESS_SECONDS);
+      return { record, isCached: (await find()) !== undefined };
+    },
+  };
+}
 
 /**
  * Makes this data centre read access rules from D1 again. Call it after any change to who may see a published asset.

@@ -4,7 +4,7 @@ import { checkBandwidth, spend } from "../accounts/quota.ts";
 import { limitsOf } from "../accounts/scope.ts";
 import { tidyFilename } from "../files/names.ts";
 import { Throttled, throttledWaitMs, Unreachable } from "../network/backoff.ts";
-import { checkAddress, guardedFetch, stallWatch } from "../network/guarded-fetch.ts";
+import { checkAddress, guardedFetch, type Outgoing, stallWatch } from "../network/guarded-fetch.ts";
 import type { Config } from "../platform/config.ts";
 import type { Services } from "../platform/services.ts";
 import type { Checkpoint } from "../scheduler/checkpoint.ts";
@@ -78,7 +78,7 @@ function continues(response: Response, seen: Seen, offset: number): boolean {
 /** What an import keeps in its checkpoint. */
 export type ImportState = { seen: Seen; stored: StoredStart };
 
-type Import = {
+type Import = Pick<Outgoing, "checkUrl"> & {
   origin: Origin;
   writer: ObjectWriter;
   maxBytes: number;
@@ -107,6 +107,7 @@ async function fetchOnce(services: Services, state: Import): Promise<void> {
       method: "GET",
       headers: { ...headers, ...signature },
       signal: watch.signal,
+      checkUrl: state.checkUrl,
     });
     if (response.status === 200) {
       // The old parts are discarded first, so that no checkpoint pairs them with the description of a newer file.
@@ -158,7 +159,11 @@ async function fetchAll(services: Services, state: Import, onProgress: (bytes: n
   }
 }
 
-type ImportOptions = { maxBytes?: number; signal?: AbortSignal; checkpoint?: Checkpoint<ImportState> };
+type ImportOptions = Pick<Outgoing, "checkUrl"> & {
+  maxBytes?: number;
+  signal?: AbortSignal;
+  checkpoint?: Checkpoint<ImportState>;
+};
 
 /**
  * Streams a file from a URL or a bucket into R2. A failure leaves nothing behind, unless R2 itself failed and there is
@@ -168,7 +173,7 @@ export async function importObject(
   services: Services,
   accountId: string,
   origin: Origin,
-  { signal, checkpoint, ...options }: ImportOptions = {},
+  { signal, checkpoint, checkUrl, ...options }: ImportOptions = {},
 ): Promise<Received> {
   const limits = await retryingStorage(() => limitsOf(services, accountId));
   await checkBandwidth(services.env, accountId, limits);
@@ -184,7 +189,7 @@ export async function importObject(
       else checkpoint?.save(undefined, 0);
     },
   });
-  const state: Import = { origin, maxBytes, writer, signal, seen: checkpoint?.saved?.seen ?? null };
+  const state: Import = { origin, maxBytes, writer, signal, checkUrl, seen: checkpoint?.saved?.seen ?? null };
   let bandwidthBytes = 0;
   try {
     await fetchAll(services, state, (bytes) => {

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { audioChoiceFields, checkAudioChoice } from "../audio-choice.ts";
-import { defineOperation, needFrameSize, needVideoOrAudio, operationSchema } from "../operation.ts";
+import { domainFields } from "../domains.ts";
+import { defineOperation, needFrameSize, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 
 export const publish = defineOperation({
   schema: operationSchema(
@@ -12,9 +13,13 @@ export const publish = defineOperation({
         .boolean()
         .optional()
         .describe("Finish within seconds, and encode the rest only when someone asks for it"),
+      ...domainFields,
       ...audioChoiceFields,
     },
-  ),
+  ).superRefine(({ allowed_domains, allow_no_referrer }, context) => {
+    if (allow_no_referrer !== undefined && !allowed_domains)
+      refuse(context, "allow_no_referrer", "needs allowed_domains");
+  }),
   role: "extract",
   replacesVideo: true,
   isQuick: ({ on_demand }) => Boolean(on_demand),

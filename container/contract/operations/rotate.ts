@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { container } from "../formats.ts";
+import { rotatedSize } from "../geometry.ts";
 import { atLeastOne, defineOperation, needVideo, operationSchema } from "../operation.ts";
 import { choice } from "../values.ts";
 
@@ -10,8 +11,5 @@ export const rotate = defineOperation({
     format: container.optional(),
   }).superRefine((operation, context) => atLeastOne(operation, ["degrees", "flip"], context)),
   role: "transform",
-  yields({ degrees = 0 }, media) {
-    const { width, height } = needVideo(media);
-    return degrees % 180 === 0 ? media : { ...media, frameSize: { width: height, height: width } };
-  },
+  yields: ({ degrees = 0 }, media) => ({ ...media, frameSize: rotatedSize(needVideo(media), degrees) }),
 });

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { derivativeSchema } from "../derivative.ts";
 import { failureSchema } from "../errors.ts";
 import { inspectionSchema } from "../inspection.ts";
 import { MAX_OPERATIONS, MAX_OUTPUTS, MIB } from "../limits.ts";
@@ -13,7 +14,7 @@ import { chunkOutcomeSchema, chunkRequestSchema, sharedAnalysisSchema } from "./
  * image then refuses the request, and the job waits for the new image without spending an attempt. Raising it once
  * between two releases is enough. The latest release, 0.1.0, has version 4.
  */
-export const PROTOCOL_VERSION = 7;
+export const PROTOCOL_VERSION = 8;
 
 export const ENCODER_PORT = 8080;
 /** The encoder keeps all its temporary files in a folder of this name, inside KERF_WORK_DIR. */
@@ -26,6 +27,9 @@ export const REQUESTS_PATH = "/orders";
 /** The only host that a container can reach. The Worker serves it. */
 export const GATEWAY_HOST = "kerf.internal";
 export const attemptPath = (attempt: Attempt) => `/internal/attempts/${attempt.chain}/${attempt.token}`;
+
+/** The gateway answers with this status and a `Failure` if an input cannot be read, and trying again would not help. */
+export const UNREADABLE_STATUS = 424;
 
 /** Results are uploaded in parts of this size. R2's minimum is 5 MiB, and a container may send 100 MiB at once. */
 export const OUTPUT_PART_BYTES = 16 * MIB;
@@ -76,6 +80,10 @@ export const encodeRequestSchema = z.object({
   chunk: chunkRequestSchema.optional(),
   /** Set if the job is not to be run. The encoder makes only what a viewer is waiting for, of this `publish` task. */
   forViewer: z.object({ task: z.int(), sharedAnalysis: sharedAnalysisSchema }).optional(),
+  /** Set if the job is not to be run. The encoder makes only this derivative of the video that the job describes. */
+  derive: z.object({ derivative: derivativeSchema, sharedAnalysis: sharedAnalysisSchema.nullable() }).optional(),
+  /** Set for a probe that should read only the source's index, if it has one that can be trusted. */
+  prefersIndex: z.boolean().optional(),
 });
 export type EncodeRequest = z.infer<typeof encodeRequestSchema>;
 
@@ -152,6 +160,7 @@ export const reportSchema = z.discriminatedUnion("outcome", [
   z.object({ outcome: z.literal("inspected"), inspection: inspectionSchema }),
   z.object({ outcome: z.literal("chunk_ended"), chunkOutcome: chunkOutcomeSchema }),
   z.object({ outcome: z.literal("viewer_served") }),
+  z.object({ outcome: z.literal("derived"), output: outputSchema.pick({ folder: true, entry: true }) }),
   /** Nothing could be done, and trying again would not help. */
   z.object({ outcome: z.literal("refused"), error: failureSchema }),
   /** The encoder or its connection failed. Another attempt may succeed. */

@@ -21,7 +21,7 @@ const FORMATS = {
 type ExtractAudio = OperationOf<"extract_audio">;
 
 /** `contents` is what this file answers for. `suffix` tells apart the files of several tracks. */
-function planTrack(
+export function planAudioFile(
   operation: ExtractAudio,
   edit: Edit,
   track: AudioTrack,
@@ -72,7 +72,7 @@ export const planExtractAudio: Planner<ExtractAudio> = (operation, whole) => {
     const elsewhere = keysOf(tracks.filter((other) => other !== track));
     const language = LANGUAGE_CODE.test(track.tags.language ?? "") ? `_${track.tags.language}` : "";
     const suffix = tracks.length > 1 ? `_${position + 1}${language}` : "";
-    return planTrack(
+    return planAudioFile(
       operation,
       edit,
       track,

@@ -14,7 +14,7 @@ export type PlanContext = {
 };
 
 /** A transform returns the next edit. An extract returns the plan, or the plans, for its outputs. */
-type Planned = Edit | StepPlan | StepPlan[] | Publishing;
+export type Planned = Edit | StepPlan | StepPlan[] | Publishing;
 
 /**
  * Plans one operation. A planner that needs to read the media is a generator, as edit/needs.ts explains. The type is

@@ -6,14 +6,24 @@ import { countAtInterval } from "../../contract/operations/thumbnail.ts";
 import { STORYBOARD_ENTRY } from "../../contract/protocol/publishing.ts";
 import { toWebVtt } from "../../subtitles/write.ts";
 import { type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts";
-import { durationOf } from "../edit/edit.ts";
+import { durationOf, type Edit } from "../edit/edit.ts";
 import { expectedImage } from "../render/side-data.ts";
-import { joinFrames, playAt, sizedTo, toImageColour } from "../render/stills.ts";
+import { type FrameSeries, joinFrames, playAt, sizedTo, toImageColour } from "../render/stills.ts";
 import type { Planner } from "./planner.ts";
 
 const DEFAULT_TILES = 100;
 const MAX_TILES = 5000;
 const MAX_SHEETS = 200;
+
+/** Adds the runs that tile a series into sheet0.jpg, sheet1.jpg and so on. */
+export function addSheets(plan: FfmpegPlan, edit: Edit, series: FrameSeries, columns: number, rows: number): void {
+  const command = newCommand(plan);
+  const { label, before } = joinFrames(command, edit, [series]);
+  const filters = [...playAt(1), ...toImageColour(edit, "yuvj420p"), `tile=${columns}x${rows}`];
+  const sheets = command.filter(label, filters);
+  const output = ["-map", sheets, "-fps_mode", "passthrough", "-q:v", "4", "-start_number", "0", "sheet%d.jpg"];
+  plan.stages.push(before, [command.run(output, series.count, series.count / 200)]);
+}
 
 export const planStoryboard: Planner<OperationOf<"storyboard">, FfmpegPlan> = (operation, source, { result }) => {
   const plan = newPlan();
@@ -33,12 +43,7 @@ export const planStoryboard: Planner<OperationOf<"storyboard">, FfmpegPlan> = (o
     );
   }
 
-  const command = newCommand(plan);
-  const { label, before } = joinFrames(command, edit, [{ startSeconds: 0, intervalSeconds, count }]);
-  const filters = [...playAt(1), ...toImageColour(edit, "yuvj420p"), `tile=${columns}x${rows}`];
-  const sheets = command.filter(label, filters);
-  const output = ["-map", sheets, "-fps_mode", "passthrough", "-q:v", "4", "-start_number", "0", "sheet%d.jpg"];
-  plan.stages.push(before, [command.run(output, count, count / 200)]);
+  addSheets(plan, edit, { startSeconds: 0, intervalSeconds, count }, columns, rows);
 
   const cues = Array.from({ length: count }, (_, index) => {
     const [x, y] = [(index % columns) * tile.width, Math.floor((index % perSheet) / columns) * tile.height];

@@ -1,4 +1,4 @@
-import { atResolution, evenSize } from "../../contract/geometry.ts";
+import { atResolution, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { countAtInterval } from "../../contract/operations/thumbnail.ts";
 import { formatSeconds, parseResolution } from "../../contract/values.ts";
@@ -71,6 +71,28 @@ function framed(edit: Edit, { resolution, fit = "contain" }: Thumbnail): Edit {
   return sizedTo(edit, atResolution(edit.frameSize, resolution));
 }
 
+/** Adds the runs that write a series as still0.jpg, still1.jpg and so on. `size` may crop off a row or a column. */
+export function addStills(
+  plan: FfmpegPlan,
+  edit: Edit,
+  series: FrameSeries,
+  format: Thumbnail["format"],
+  size?: Size,
+): void {
+  const extension = format === "svg" ? "jpg" : format;
+  const { filters, args, oneEach } = encoding(edit, format);
+  const crop = size && !sameSize(size, evenSize(size)) ? [`crop=${size.width}:${size.height}:0:0:exact=1`] : [];
+  const runs = batchesOf(edit, series, oneEach || durationOf(edit) === 0).map((batch) =>
+    batchRun(plan, edit, batch, (command, frames) => [
+      ...["-map", command.filter(frames, [...filters, ...crop]), ...args],
+      ...(oneEach
+        ? [`still${batch.first}.${extension}`]
+        : ["-f", "image2", "-start_number", `${batch.first}`, `still%d.${extension}`]),
+    ]),
+  );
+  plan.stages.push(runs);
+}
+
 export const planThumbnail: Planner<Thumbnail, Planning<FfmpegPlan>> = function* (operation, source) {
   const plan = newPlan();
   const edit = framed(source, operation);
@@ -82,17 +104,7 @@ export const planThumbnail: Planner<Thumbnail, Planning<FfmpegPlan>> = function*
     plan.warnings.push({ code: "time_clamped", message });
   }
 
-  const extension = format === "svg" ? "jpg" : format;
-  const { filters, args, oneEach } = encoding(edit, format);
-  const runs = batchesOf(edit, series, oneEach || durationOf(edit) === 0).map((batch) =>
-    batchRun(plan, edit, batch, (command, frames) => [
-      ...["-map", command.filter(frames, filters), ...args],
-      ...(oneEach
-        ? [`still${batch.first}.${extension}`]
-        : ["-f", "image2", "-start_number", `${batch.first}`, `still%d.${extension}`]),
-    ]),
-  );
-  plan.stages.push(runs);
+  addStills(plan, edit, series, format);
 
   const isSeries = operation.count !== undefined || operation.interval !== undefined;
   const digits = Math.max(2, `${series.count}`.length);

@@ -54,6 +54,8 @@ export const TAG_DESCRIPTIONS: Record<string, string> = {
   Validation: "A validation checks that files decode without errors and play in browsers.",
   Downloads: "These routes serve the signed URLs that other routes return. Use those URLs exactly as they are given.",
   Playback: "Publishing a file makes an HLS stream, an MP4, images and an embeddable player.",
+  "Media URLs": "Stills, animations, clips and audio that are made when their URL is first requested, with no job.",
+  "Signing keys": "With a signing key, your own backend makes the tokens that let a viewer watch a private video.",
   Webhooks:
     "A webhook receives a signed event when a job or a validation ends. A delivery is one event sent to one URL.",
   Buckets: "Stored credentials for your own S3-compatible buckets.",

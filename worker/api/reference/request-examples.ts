@@ -60,7 +60,11 @@ export const REQUEST_EXAMPLES: Record<string, Record<string, object>> = {
     },
   },
   "post /api/v1/validate": { "With a PDF report": { file_id, generate_pdf: true } },
-  "patch /api/v1/files/{id}/playback": { "Make public": { public: true } },
+  "patch /api/v1/files/{id}/playback": {
+    "Make public": { public: true },
+    "Limit to your own site": { allowed_domains: ["example.com", "*.example.com"] },
+  },
+  "post /api/v1/signing-keys": { "A signing key": { name: "Production server" } },
   "post /api/v1/webhooks": {
     "Every finished job": { url: WEBHOOK_URL, events: ["video.compressed", "video.processed", "video.failed"] },
   },

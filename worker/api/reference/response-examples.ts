@@ -143,12 +143,17 @@ const batch: PresentedBatch = {
   skipped: [],
 };
 
-const EMBED_URL = `${ORIGIN}/embed/T6g9bLDHlYTf2NowCrOLG`;
+const PLAYBACK_ID = "T6g9bLDHlYTf2NowCrOLG";
+const EMBED_URL = `${ORIGIN}/embed/${PLAYBACK_ID}`;
 const jsonLd = { "@context": "https://schema.org", "@type": "VideoObject", name: "talk", embedUrl: EMBED_URL };
 const playback: Playback = {
   file_id: FILE_ID,
+  playback_id: PLAYBACK_ID,
   public: true,
+  allowed_domains: [],
+  allow_no_referrer: false,
   expires_at: null,
+  media_url: `${ORIGIN}/video/${PLAYBACK_ID}`,
   hls_url: `${ORIGIN}/public/kZ0n91C9y2cyNEEsOF7wo/master.m3u8`,
   mp4_url: `${ORIGIN}/public/r2WS4osclsZgpEBLkGAeZ/talk_web.mp4`,
   poster_url: `${ORIGIN}/public/U4klSgMEGSYQdoa4FeIKk/talk_poster.jpg`,

@@ -60,6 +60,7 @@ export function Share({
         <Copyable label="Embed code" value={playback.embed_html} />
         <Copyable label="Player link" value={playback.embed_url} />
         <Copyable label="HLS" value={playback.hls_url} />
+        <Copyable label="Stills and clips" value={playback.media_url} />
       </div>
     </Card>
   );

@@ -16,10 +16,10 @@ type Step = Record<string, unknown> & { type: string };
 
 const typeOf = (schema: OperationSchema) => `${schema.properties.type?.enum?.[0]}`;
 const isFileField = (name: string) => /file_ids?$/.test(name);
-/** The form omits lists of objects, such as a package's variants. Those can be set only through the API. */
+/** The form omits lists, such as a package's variants, and a field that only goes with one. The API can set those. */
 const fieldsOf = (schema: OperationSchema) =>
   Object.entries(schema.properties).filter(
-    ([name, field]) => name !== "type" && (field.type !== "array" || isFileField(name)),
+    ([name, field]) => name !== "type" && name !== "allow_no_referrer" && (field.type !== "array" || isFileField(name)),
   );
 
 function valueFrom(data: FormData, name: string, field: Field): unknown {

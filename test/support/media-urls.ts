@@ -1,0 +1,19 @@
+import { expect } from "vitest";
+import { fileOf } from "./clips.ts";
+
+const EXTENSIONS = { "image/jpeg": "jpg", "audio/mp4": "m4a", "audio/mpeg": "mp3" };
+
+/** Fetches a URL that must answer, and saves the body under the extension of its Content-Type. */
+export async function fetchFile(url, init) {
+  const response = await fetch(url, init);
+  expect(response.status, response.ok ? "" : await response.text()).toBe(200);
+  const type = response.headers.get("content-type");
+  return fileOf(EXTENSIONS[type] ?? type.split("/")[1], await response.bytes());
+}
+
+/** Publishes a file on demand, after any other operations, and returns its playback details. */
+export async function publishOnDemand(kerf, source, { before = [], ...fields } = {}) {
+  const job = await kerf.submit(source, [...before, { type: "publish", public: true, on_demand: true, ...fields }]);
+  expect((await kerf.finished(job)).error).toBeNull();
+  return kerf.get(`/files/${job.file_id}/playback`);
+}
