@@ -8,10 +8,9 @@ import { complete, median, ROUNDS, secondsOf } from "./measure.ts";
 const ALLOWANCE_SECONDS = 0.15;
 const VIEWERS = 50;
 
-/** The times are spread over the two hours, and fall at every distance from a keyframe. */
-const TIMES = range(0, 3 * ROUNDS).map((index) => (500 + index * 711.23) % 7200);
-
-async function measure(path, profile) {
+async function measure(path, durationSeconds, profile) {
+  // The times are spread over the video, and fall at every distance from a keyframe.
+  const positions = range(0, 3 * ROUNDS).map((index) => (500 + index * 711.23) % durationSeconds);
   const spy = spyOnFfmpeg();
   const kerf = await launch({ profile, env: spy.env });
   try {
@@ -20,15 +19,15 @@ async function measure(path, profile) {
     const { media_url } = await kerf.get(`/files/${file_id}/playback`);
     const still = (seconds) => fetchBytes(`${media_url}/thumbnail.jpg?time=${seconds}`);
     const times = { made: [], bare: [], repeated: [] };
-    for (const seconds of TIMES) {
+    for (const seconds of positions) {
       times.made.push(await secondsOf(() => still(seconds)));
       times.bare.push(await secondsOf(() => generate("jpg", `-ss ${seconds} -i`, [path], "-frames:v 1 -q:v 2")));
     }
     spy.forget();
     await kerf.takeCounts();
-    for (const seconds of TIMES) times.repeated.push(await secondsOf(() => still(seconds)));
+    for (const seconds of positions) times.repeated.push(await secondsOf(() => still(seconds)));
     const repeatCalls = (await kerf.takeCounts()).encoderRequests + spy.runs().length;
-    const crowdSeconds = await secondsOf(() => Promise.all(range(0, VIEWERS).map(() => still(3333.3))));
+    const crowdSeconds = await secondsOf(() => Promise.all(range(0, VIEWERS).map(() => still(333.3))));
     const medians = Object.entries(times).map(([name, all]) => [name, median(all)]);
     return { ...Object.fromEntries(medians), repeatCalls, crowdSeconds, crowdRuns: spy.runs().length };
   } finally {
@@ -39,8 +38,11 @@ async function measure(path, profile) {
 const milliseconds = (seconds) => `${Math.round(seconds * 1000)} ms`;
 
 export async function* stills({ footage: { looped } }) {
-  const path = await looped(150);
-  const { made, bare, repeated, repeatCalls, crowdSeconds, crowdRuns } = await measure(path, "local");
+  const { made, bare, repeated, repeatCalls, crowdSeconds, crowdRuns } = await measure(
+    await looped(150),
+    7200,
+    "local",
+  );
   yield {
     what: "A new still from a 2-hour file, against bare FFmpeg",
     result: `${(made / bare).toFixed(2)}× the time`,
@@ -62,9 +64,9 @@ export async function* stills({ footage: { looped } }) {
     met: crowdRuns === 1,
     detail: `all answered in ${milliseconds(crowdSeconds)}`,
   };
-  const slow = await measure(path, "cloudflare");
+  const slow = await measure(await looped(13), 600, "cloudflare");
   yield {
-    what: "A new still, under the Cloudflare profile",
+    what: "A new still from the 10-minute file, under the Cloudflare profile",
     result: `${(slow.made / slow.bare).toFixed(2)}× the time`,
     target: "none",
     met: true,

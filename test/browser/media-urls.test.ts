@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { signPlaybackToken } from "../../cli/client/index.ts";
-import { numberedClip } from "../support/clips.ts";
+import { FAST_H264, numberedClip } from "../support/clips.ts";
 import { kerf } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
 import { publishOnDemand } from "../support/media-urls.ts";
@@ -51,7 +51,11 @@ browserTest("a page on another origin shows every kind of image, and plays a cli
 });
 
 browserTest("an embed with a token that fixes a range plays from its start to its end", async ({ page }) => {
-  const { playback_id } = await publishOnDemand(kerf, await numberedClip({ frames: 360 }), { public: false });
+  const { playback_id } = await publishOnDemand(
+    kerf,
+    await numberedClip({ frames: 360, options: `${FAST_H264} -g 30` }),
+    { public: false },
+  );
   const parameters = { asset_start_time: 6, asset_end_time: 8 };
   const token = await signPlaybackToken(await kerf.post("/signing-keys"), { playbackId: playback_id, parameters });
   await page.goto(

@@ -94,7 +94,7 @@ describe("a still", () => {
       "flip_v=true": [bottomLeft, bottomRight, topLeft, topRight],
       "rotate=90&flip_v=true": [bottomRight, topRight, bottomLeft, topLeft],
       "width=100&height=100&fit_mode=crop": [topLeft, topRight, bottomLeft, bottomRight],
-      "width=100&height=100&fit_mode=pad": Array(4).fill([0, 0, 0]),
+      "width=100&height=300&fit_mode=pad": Array(4).fill([0, 0, 0]),
     }))
       expect(distance(await cornersAt(`${media_url}/thumbnail.png?${query}`), expected), query).toBeLessThan(8);
   });

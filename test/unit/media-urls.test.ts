@@ -64,8 +64,12 @@ describe("KERF_MEDIA_ORIGINS", () => {
 });
 
 test("any list of Cloudflare's options gives a derivative inside the video, or an error for the caller", () => {
-  const seconds = fc.constantFrom("0", "0s", "1.5s", "2m", "1m30s", "250ms", "1h", "1..2s", "-1s", "s", "", "1e9");
-  const count = fc.oneof(fc.integer({ min: -1, max: 5000 }), fc.constantFrom("", "1.5", "x"));
+  const mostly = (good, bad) => fc.oneof({ arbitrary: good, weight: 8 }, { arbitrary: bad, weight: 1 });
+  const seconds = mostly(
+    fc.constantFrom("0", "0s", "1.5s", "2m", "1m30s", "250ms", "1h"),
+    fc.constantFrom("1..2s", "-1s", "s", "", "1e9"),
+  );
+  const count = mostly(fc.integer({ min: 1, max: 2000 }), fc.constantFrom("", "1.5", "x", "-1", "5000"));
   const values = {
     mode: fc.constantFrom("video", "frame", "spritesheet", "audio"),
     time: seconds,

@@ -206,6 +206,8 @@ test.each([
   }
   for (const path of [`/jobs?file_id=${target.ids.files}`, `/files?sha256=${"0".repeat(64)}`])
     expect((await stranger.get(path)).data).toEqual([]);
+  // A signing key needs no body, so the stranger has made one of their own.
+  await env.DB.prepare("delete from signing_keys where account_id != ?").bind(target.ids.accounts).run();
   expect(await everythingStored()).toEqual(before);
 });
 

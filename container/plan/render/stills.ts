@@ -56,7 +56,8 @@ export function batchesOf(edit: Edit, series: FrameSeries, seekToEach = false): 
 function batchFrames(command: Command, edit: Edit, batch: FrameBatch): string {
   const atSeconds = sampleTime(batch.clip, batch.startSeconds);
   // A single frame is sampled at a high rate, so that decoding stops at the very next frame.
-  const rate: Ratio = batch.count === 1 ? [1000, 1] : [1e6, Math.round(batch.intervalSeconds * 1e6)];
+  // An interval is rounded up, because a time just before a frame starts would show the frame before.
+  const rate: Ratio = batch.count === 1 ? [1000, 1] : [1e6, Math.ceil(batch.intervalSeconds * 1e6 - 1e-3)];
   const filters = videoFilters(command, edit, batch.clip, {
     atSeconds,
     selectedAtSeconds: Math.min(batch.startSeconds, batch.clip.endSeconds),

@@ -8,7 +8,7 @@ import { sweep } from "../../../worker/sweep.ts";
 import { createClient } from "../../support/client.ts";
 import { HD_VIDEO } from "../../support/media-info.ts";
 import { platform } from "./stand-in.ts";
-import { strictly } from "./strict.ts";
+import { beforeObjectCall, strictly } from "./strict.ts";
 
 export const ORIGIN = "https://kerf.test";
 export const send = (url, init) => exports.default.fetch(new Request(new URL(url, ORIGIN), init));
@@ -130,10 +130,18 @@ export async function publish(fileId, { client = api, isPublic = true, mp4 = "mp
 
 /** Runs the rest of a test under other settings. The Worker reads its settings once, so this changes what it read. */
 export function useSettings(settings) {
-  const config = strictly((strictEnv) => servicesOf(strictEnv).config);
-  const before = Object.fromEntries(Object.keys(settings).map((name) => [name, config[name]]));
-  Object.assign(config, settings);
-  onTestFinished(() => void Object.assign(config, before));
+  const originals = new Map();
+  function change(strictEnv) {
+    const { config } = servicesOf(strictEnv);
+    if (!originals.has(config)) originals.set(config, { ...config });
+    Object.assign(config, settings);
+  }
+  strictly(change);
+  beforeObjectCall.add(change);
+  onTestFinished(() => {
+    beforeObjectCall.delete(change);
+    for (const [config, original] of originals) Object.assign(config, original);
+  });
 }
 
 export const rowsIn = (table) => env.DB.prepare(`select count(*) as count from ${table}`).first("count");

@@ -24,6 +24,8 @@ export const violations = [];
 export const tally = { queries: 0, rowsRead: 0, deepest: 0 };
 /** A test may set `around` to watch, hold or fail the Worker's calls. It is cleared before each test. */
 export const hooks = { around: null };
+/** Functions that are given a Durable Object's `env` before each call to the object. */
+export const beforeObjectCall = new Set();
 const invocation = new AsyncLocalStorage();
 const lastWriteMs = new Map();
 const destroyedParts = new Set();
@@ -130,6 +132,7 @@ export function strictObject(Base) {
         const depth = args.at(-1)?.callDepth ? args.pop().callDepth : undefined;
         // An object that calls its own method starts no new chain. An alarm does.
         const ownDepth = name === "alarm" ? 1 : invocation.getStore()?.depth;
+        for (const prepare of beforeObjectCall) prepare(this.env);
         return strictly(() => Base.prototype[name].apply(this, args), env, depth ?? ownDepth);
       };
     }
