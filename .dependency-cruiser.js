@@ -6,7 +6,8 @@
  */
 // biome-ignore format: related folders share a line
 const FOLDERS = [
-  "worker/console", "worker/console/views", "worker/console/parts", "worker/console/data",
+  "worker/console", "worker/console/views", "worker/console/editors", "worker/console/parts",
+  "worker/console/data", "worker/console/player", "worker/console/styles",
   "cli", "cli/commands", "cli/local", "cli/build", "cli/project", "cli/client",
 
   "worker",

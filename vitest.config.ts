@@ -63,6 +63,8 @@ const LONGEST_FIRST = [
   "e2e/random-trims",
   "e2e/cli",
   "browser/console",
+  "browser/embed",
+  "browser/editors",
   "e2e/split",
   "e2e/slow-storage",
   "e2e/manual",

@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import { cors } from "hono/cors";
-import { KerfError } from "../container/contract/errors.ts";
+import { ERRORS, KerfError } from "../container/contract/errors.ts";
 import { toKerfError } from "./api/errors.ts";
 import { discardBody } from "./api/read-body.ts";
 import { type App, mount } from "./api/route.ts";
@@ -57,6 +57,8 @@ app.notFound((c) =>
 );
 app.onError((thrown, c) => {
   const error = toKerfError(thrown, c.var.headers?.get("x-request-id"));
+  if (c.var.errorPage && c.req.header("accept")?.includes("text/html"))
+    return c.html(c.var.errorPage(error), ERRORS[error.code].status, { "cache-control": "no-store" });
   const inDialect = c.var.dialect?.presentError(error);
   return inDialect
     ? Response.json(inDialect.body, { status: inDialect.status, headers: error.headers })

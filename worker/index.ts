@@ -6,6 +6,7 @@ import { type Env, servicesOf } from "./platform/services.ts";
 import { sweep } from "./sweep.ts";
 
 export { Meter } from "./accounts/meter.ts";
+export { ViewCounter } from "./accounts/view-counter.ts";
 export { Courier } from "./courier.ts";
 export { ContainerProxy, Encoder } from "./encoders/encoder.ts";
 export { FileChain } from "./file-chain.ts";

@@ -5,6 +5,7 @@ import { bucketRoutes } from "./api/buckets.ts";
 import { compressRoutes } from "./api/compress.ts";
 import { consoleRoutes } from "./api/console.ts";
 import { downloadRoutes } from "./api/downloads.ts";
+import { embedRoutes } from "./api/embed.ts";
 import { fileRoutes } from "./api/files.ts";
 import { healthRoutes } from "./api/health.ts";
 import { jobRoutes } from "./api/jobs.ts";
@@ -19,9 +20,11 @@ import { referenceRoutes } from "./api/reference/routes.ts";
 import type { Route } from "./api/route.ts";
 import { signingKeyRoutes } from "./api/signing-keys.ts";
 import { statusRoutes } from "./api/status.ts";
+import { thumbnailRoutes } from "./api/thumbnails.ts";
 import { uploadRoutes } from "./api/uploads.ts";
 import { usageRoutes } from "./api/usage.ts";
 import { validateRoutes } from "./api/validate.ts";
+import { viewRoutes } from "./api/views.ts";
 import { webhookRoutes } from "./api/webhooks.ts";
 import { bunpegRoutes } from "./dialects/bunpeg/routes.ts";
 import { coconutRoutes } from "./dialects/coconut/routes.ts";
@@ -39,10 +42,13 @@ export const ROUTES: Route[] = [
   ...validateRoutes,
   ...downloadRoutes,
   ...playbackRoutes,
+  ...embedRoutes,
   ...playbackMediaRoutes,
   ...mediaUrlRoutes,
+  ...thumbnailRoutes,
   ...mediaTransformationRoutes,
   ...signingKeyRoutes,
+  ...viewRoutes,
   ...webhookRoutes,
   ...bucketRoutes,
   ...usageRoutes,

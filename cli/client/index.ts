@@ -40,13 +40,11 @@ export function createClient(options: ClientOptions) {
     download: ({ download_url }: { download_url: string }, call: Retrying = {}) =>
       download(transport, download_url, call),
     files: {
-      list: (query?: Api.PageQuery & { parent_id?: string; sha256?: string }) =>
-        get<Api.Page<Api.StoredFile>>(apiPath("files"), query),
+      list: (query?: Api.FileQuery) => get<Api.Page<Api.ListedFile>>(apiPath("files"), query),
       /** With `wait`, the server delays its response until the file has been probed, for at most that many seconds. */
       get: (id: string, query?: { wait?: number }) => get<Api.StoredFile>(apiPath("files", id), query),
       fromUrl: (url: string, call?: CreateOptions) => post<Api.StoredFile>(apiPath("files"), { url }, call),
-      update: (id: string, changes: { filename?: string; expires_in?: number | null }) =>
-        patch<Api.StoredFile>(apiPath("files", id), changes),
+      update: (id: string, changes: Api.FileChanges) => patch<Api.StoredFile>(apiPath("files", id), changes),
       delete: (id: string) => remove(apiPath("files", id)),
       link: (id: string, query?: { version?: number; expires_in?: number }) =>
         get<Api.Link>(apiPath("files", id, "download"), query),
@@ -54,6 +52,7 @@ export function createClient(options: ClientOptions) {
         get<Api.Page<Api.Version>>(apiPath("files", id, "versions"), query),
       restore: (id: string, version: number) => post<Api.StoredFile>(apiPath("files", id, "restore"), { version }),
       playback: (id: string) => get<Api.Playback>(apiPath("files", id, "playback")),
+      views: (id: string, query?: { days?: number }) => get<Api.Views>(apiPath("files", id, "views"), query),
       setPublic: (id: string, isPublic: boolean) =>
         patch<Api.Playback>(apiPath("files", id, "playback"), { public: isPublic }),
       /** Limits the sites that may show a published file. An empty list allows all. */
@@ -94,6 +93,8 @@ export function createClient(options: ClientOptions) {
         post<Api.Webhook & { secret?: string }>(apiPath("webhooks"), body),
       list: (query?: Api.PageQuery) => get<Api.Page<Api.Webhook>>(apiPath("webhooks"), query),
       delete: (id: string) => remove(apiPath("webhooks", id)),
+      /** Sends a test event, and resolves with what the receiver answered. */
+      test: (id: string) => post<Api.Delivery>(apiPath("webhooks", id, "test")),
       deliveries: (id: string, query?: Api.PageQuery) =>
         get<Api.Page<Api.Delivery>>(apiPath("webhooks", id, "deliveries"), query),
       redeliver: (id: string, deliveryId: string) =>
@@ -117,6 +118,7 @@ export function createClient(options: ClientOptions) {
       return poll<Api.Validation>(transport, apiPath("validations", id), call);
     },
     usage: () => get<Api.Usage>(apiPath("usage")),
+    views: (query?: { days?: number }) => get<Api.Views>(apiPath("views"), query),
     stats: () => get<Api.Stats>(apiPath("stats")),
     /** Calls any other route. `path` is the full path, such as /api/v1/accounts. */
     request: transport.json,

@@ -1,6 +1,6 @@
 import type { z } from "zod";
 import type { CONTRACTS, OperationType } from "../../container/contract/operations/index.ts";
-import type { downloadSchema } from "../../worker/schemas/file.ts";
+import type { downloadSchema, FILE_SORTS, FILE_TYPES, GivenDetails } from "../../worker/schemas/file.ts";
 import type { jobMetricsSchema, PresentedJob } from "../../worker/schemas/job.ts";
 import type { ProfileDefinition } from "../../worker/schemas/profile.ts";
 import type { batchRequestSchema, jobRequestSchema, validationRequestSchema } from "../../worker/schemas/requests.ts";
@@ -16,6 +16,8 @@ export type {
 } from "../../worker/schemas/account.ts";
 export type { BatchSummary, PresentedBatch as Batch } from "../../worker/schemas/batch.ts";
 export type {
+  GivenDetails as FileDetails,
+  ListedFile,
   PresentedFile as StoredFile,
   PresentedUpload as Upload,
   PresentedVersion as Version,
@@ -30,6 +32,7 @@ export type {
   WorkflowDefinition,
 } from "../../worker/schemas/profile.ts";
 export type { PresentedValidation as Validation } from "../../worker/schemas/validation.ts";
+export type { Views } from "../../worker/schemas/views.ts";
 export type {
   PresentedDelivery as Delivery,
   PresentedWebhook as Webhook,
@@ -53,3 +56,14 @@ export type Link = z.infer<typeof downloadSchema>;
 export type Page<Item> = { data: Item[]; next_cursor: string | null };
 export type PageQuery = { limit?: number; cursor?: string };
 export type Abortable = { signal?: AbortSignal };
+export type FileChanges = GivenDetails & { filename?: string; poster_time?: number | null; expires_in?: number | null };
+export type FileQuery = PageQuery & {
+  q?: string;
+  type?: (typeof FILE_TYPES)[number];
+  published?: boolean;
+  parent_id?: string;
+  sha256?: string;
+  include_assets?: boolean;
+  with_results?: boolean;
+  sort?: (typeof FILE_SORTS)[number];
+};

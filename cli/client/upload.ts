@@ -1,5 +1,5 @@
 import { KerfApiError, type Retrying, type Transport, unreachable } from "./transport.ts";
-import type { StoredFile, Upload } from "./types.ts";
+import type { FileDetails, StoredFile, Upload } from "./types.ts";
 
 /** A Blob, or any object with the members of a Blob that an upload uses. */
 export type Bytes = {
@@ -15,6 +15,8 @@ export type UploadOptions = Retrying & {
   uploadId?: string | null;
   /** If the account already has a file with this hash, nothing is sent. Otherwise the upload must match the hash. */
   sha256?: string;
+  /** The file's `title`, `description` and `user_metadata`. */
+  details?: FileDetails;
   /** Seconds until the file is deleted. */
   expiresIn?: number;
   /** How many parts are sent in parallel. Default 4. */
@@ -82,7 +84,7 @@ async function openUpload(transport: Transport, bytes: Bytes, options: UploadOpt
   }
   const filename = options.filename ?? ("name" in bytes ? `${bytes.name}` : "upload");
   const body = { filename, mime_type: bytes.type || undefined, file_size: bytes.size, sha256, expires_in: expiresIn };
-  return transport.json("POST", "/api/v1/uploads/init", { ...call, body });
+  return transport.json("POST", "/api/v1/uploads/init", { ...call, body: { ...body, ...options.details } });
 }
 
 export async function upload(transport: Transport, bytes: Bytes, options: UploadOptions): Promise<StoredFile> {

@@ -122,7 +122,7 @@ export type StreamInfo = z.infer<typeof streamInfoSchema>;
 /** What a player's menu knows about a track. */
 export type TrackTags = Pick<StreamInfo, "language" | "title" | "flags">;
 
-const chapterSchema = z.object({ startSeconds: z.number(), endSeconds: z.number(), title });
+export const chapterSchema = z.object({ startSeconds: z.number(), endSeconds: z.number(), title });
 export type Chapter = z.infer<typeof chapterSchema>;
 
 /**

@@ -1,6 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import { MAX_CHAPTERS } from "../contract/media.ts";
 import type { RequestInput } from "../contract/protocol/protocol.ts";
 import { type AnnouncedPlan, type InitializedStream, initName } from "../contract/protocol/publishing.ts";
 import { resolveNeeds } from "../execute/analysis.ts";
@@ -39,6 +40,7 @@ export async function announceStream(
   const stream: InitializedStream = {
     ...planned,
     inits: Object.fromEntries(inits.map(({ name, facts }) => [name, facts])),
+    chapters: edit.chapters.slice(0, MAX_CHAPTERS),
   };
 
   const { layout } = describeStream(edit, stream);

@@ -7,6 +7,7 @@ import { firstThumbnail, remux } from "./after-upload.ts";
 import { longPackage, slowImport, slowPackage } from "./cloudflare.ts";
 import { makeFootage } from "./footage.ts";
 import { justInTime, onDemand } from "./just-in-time.ts";
+import { library } from "./library.ts";
 import { load } from "./load.ts";
 import { ROUNDS } from "./measure.ts";
 import { large, memory } from "./memory.ts";
@@ -36,6 +37,7 @@ const BENCHMARKS = {
   split,
   smallestJob,
   load,
+  library,
   memory,
   large,
   quality,

@@ -1,51 +1,20 @@
 import { readFile, stat } from "node:fs/promises";
-import { afterAll, beforeAll, expect } from "vitest";
+import { expect } from "vitest";
 import { testClip } from "../support/clips.ts";
 import { serve } from "../support/loopback.ts";
-import { launch } from "../support/service.ts";
-import { browserTest, HOME_HOST } from "./chromium.ts";
+import { browserTest } from "./chromium.ts";
+import { accessibilityFaults, button, chooseSetting, mediaState, until, useConsole } from "./support.ts";
 
-// The console is opened as on a home network: over plain HTTP, by a name other than localhost. A browser then
-// withholds the features that need a secure context.
-const PASSWORD = "open sesame";
-let kerf;
-let home;
-beforeAll(async () => {
-  kerf = await launch({ flags: ["--host", "0.0.0.0"], env: { KERF_PASSWORD: PASSWORD } });
-  home = kerf.origin.replace("127.0.0.1", HOME_HOST);
-});
-afterAll(() => kerf.stop());
-
-const button = (page, name) => page.getByRole("button", { name, exact: true });
-const videoState = (frame) =>
-  frame
-    .locator("video")
-    .evaluate((video) => ({ seconds: video.currentTime, height: video.videoHeight, source: video.currentSrc }));
-const until = (read) => expect.poll(read, { timeout: 60_000 });
-
-async function logIn(page) {
-  const problems = [];
-  page.on("pageerror", (error) => problems.push(error.message));
-  page.on("console", (message) => /Content Security Policy/.test(message.text()) && problems.push(message.text()));
-  page.on("dialog", (dialog) =>
-    dialog.type() === "alert" ? problems.push("alert") && dialog.dismiss() : dialog.accept(),
-  );
-  await page.goto(home);
-  await page.getByLabel("Password").waitFor();
-  await page.keyboard.type(PASSWORD);
-  await page.keyboard.press("Enter");
-  await page.getByRole("heading", { name: "Library" }).waitFor();
-  return problems;
-}
+const kerf = useConsole();
 
 browserTest(
   "a wrong password shows an error, and an empty library offers a sample that then shows a preview",
   async ({ page }) => {
-    await page.goto(home);
+    await page.goto(kerf.home);
     await page.getByLabel("Password").fill("wrong");
     await button(page, "Log in").click();
     expect(await page.getByRole("alert").textContent()).toBe("The password is wrong.");
-    const problems = await logIn(page);
+    const problems = await kerf.logIn(page);
     expect(await page.evaluate(() => isSecureContext)).toBe(false);
     await button(page, "Try a sample").click();
     await page.locator(".tile .poster").waitFor();
@@ -57,7 +26,7 @@ browserTest(
 );
 
 browserTest(
-  "an MKV of several parts survives a dropped connection, then publishes, plays, seeks, changes quality and embeds",
+  "an MKV of several parts survives a dropped connection, then publishes, plays, changes quality and embeds",
   async ({ page }) => {
     const clip = await testClip({
       extension: "mkv",
@@ -66,7 +35,7 @@ browserTest(
       options: "-preset ultrafast -g 30 -b:v 26M -maxrate 26M -bufsize 2M -vf noise=alls=8:allf=t",
     });
     expect((await stat(clip)).size).toBeGreaterThan(2 * 10 * 1024 ** 2);
-    const problems = await logIn(page);
+    const problems = await kerf.logIn(page);
     const sent = [];
     await page.route("**/parts/*", (route) => {
       const part = /parts\/(\d+)/.exec(route.request().url())[1];
@@ -79,22 +48,20 @@ browserTest(
     expect(["1", "2", "3"].map((part) => sent.filter((other) => other === part).length)).toEqual([1, 3, 1]);
 
     await button(page, "Publish").click();
-    await button(page, "Make public").click();
-    await page.getByLabel("Quality", { exact: true }).waitFor();
-    await page.locator("video").evaluate((video) => video.play());
-    await until(async () => (await videoState(page)).seconds).toBeGreaterThan(0.5);
-    await page.locator("video").evaluate((video) => video.pause());
-    await button(page, "Go to 0:05").click();
-    await until(async () => (await videoState(page)).seconds).toBe(5);
+    const dialog = page.getByRole("dialog", { name: "Ready to share" });
+    const snippet = await dialog.getByRole("textbox", { name: "Embed code" }).inputValue();
+    expect(snippet).toContain(await dialog.getByRole("textbox", { name: "Share link" }).inputValue());
+    expect(await accessibilityFaults(page)).toEqual([]);
+    await button(page, "Done").click();
+    await button(page, "play").click();
+    await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }));
+    await until(async () => (await mediaState(page)).seconds).toBeGreaterThan(0.5);
     for (const height of [360, 480]) {
-      await page.getByLabel("Quality", { exact: true }).selectOption({ label: `${height}p` });
-      await page.locator("video").evaluate((video) => Object.assign(video, { loop: true }).play());
-      await until(async () => (await videoState(page)).height).toBe(height);
+      await chooseSetting(page, "Quality", new RegExp(`^\\s*${height}p`));
+      await until(async () => (await mediaState(page)).height).toBe(height);
     }
 
-    await button(page, "Make private").waitFor();
-    const snippet = await page.getByRole("textbox", { name: "Embed code" }).inputValue();
-    expect(snippet).toContain(`src="${home}/embed/`);
+    expect(snippet).toContain(`src="${kerf.home}/embed/`);
     const blog = await serve((_request, response) =>
       response.writeHead(200, { "content-type": "text/html" }).end(`<h1>My blog</h1>${snippet}`),
     );
@@ -103,15 +70,17 @@ browserTest(
     visitor.on("request", (request) => requested.push(request.url()));
     await visitor.goto(blog.url);
     const embed = visitor.frameLocator("iframe");
-    await until(async () => (await videoState(embed)).source).toMatch(/^blob:/);
+    await button(embed, "play").waitFor();
     expect(requested.filter((url) => /\.(m4s|mp4)/.test(url))).toEqual([]);
-    await button(embed, "Play").click();
-    await until(async () => (await videoState(embed)).seconds).toBeGreaterThan(0.5);
+    await button(embed, "play").click();
+    await until(async () => (await mediaState(embed)).seconds).toBeGreaterThan(0.5);
     await embed.locator("video").evaluate((video) => Object.assign(video, { currentTime: 7 }));
     await until(() => embed.locator("video").evaluate((video) => video.ended)).toBe(true);
     expect(requested.some((url) => url.endsWith(".m4s"))).toBe(true);
     expect(
-      requested.filter((url) => ![blog.url, home, `blob:${home}`, "data:"].some((origin) => url.startsWith(origin))),
+      requested.filter(
+        (url) => ![blog.url, kerf.home, `blob:${kerf.home}`, "data:"].some((origin) => url.startsWith(origin)),
+      ),
     ).toEqual([]);
     expect([await visitor.context().cookies(), problems]).toEqual([[], []]);
   },
@@ -121,7 +90,7 @@ browserTest(
   "a dropped file named with HTML is shown as text, runs operations, and shows why one failed",
   async ({ page }) => {
     const name = `</script><img src=x onerror=alert(1)>.mp4`;
-    const problems = await logIn(page);
+    const problems = await kerf.logIn(page);
     const bytes = [...(await readFile(await testClip({ seconds: 1 })))];
     await page.evaluate(
       ({ name, bytes }) => {
@@ -156,7 +125,7 @@ browserTest(
     await kerf.run({ id: file_id }, { type: "publish" });
     await page.goto((await kerf.get(`/files/${file_id}/playback`)).embed_url);
     const described = JSON.parse(await page.locator('script[type="application/ld+json"]').textContent());
-    expect([await page.title(), described.name, await page.locator("img").count(), problems]).toEqual([
+    expect([await page.title(), described.name, await page.locator("img[src=x]").count(), problems]).toEqual([
       name.slice(0, -4),
       name.slice(0, -4),
       0,
@@ -191,7 +160,7 @@ browserTest("neither an uploaded SVG nor a generated one can run script on the c
 });
 
 browserTest("keys, webhooks and usage can be managed by keyboard, and logging out ends the login", async ({ page }) => {
-  const problems = await logIn(page);
+  const problems = await kerf.logIn(page);
   await page.getByRole("link", { name: "Keys" }).press("Enter");
   await page.getByRole("heading", { name: "New key" }).waitFor();
   await page.keyboard.press("Tab");
@@ -229,8 +198,8 @@ browserTest("a compression shows its quality by scene, and plays in sync beside 
     { type: "compress", codec: "h264", target_vmaf: 92 },
   ]);
   const { scenes } = await kerf.get(`/jobs/${job.id}/metrics`);
-  const problems = await logIn(page);
-  await page.goto(`${home}/#/files/${job.file_id}`);
+  const problems = await kerf.logIn(page);
+  await page.goto(`${kerf.home}/#/files/${job.file_id}`);
   await page.getByRole("link", { name: "Compare" }).click();
   const times = () =>
     page
@@ -252,7 +221,7 @@ browserTest("a workflow is run on the selected files, and its batch followed to 
     await kerf.upload(clip, "two.mp4"),
     await kerf.upload(clip, "three.mp4"),
   ];
-  const problems = await logIn(page);
+  const problems = await kerf.logIn(page);
   for (const name of ["one.mp4", "two.mp4"]) await page.getByLabel(`Select ${name}`).check();
   await page.getByLabel("Profile or workflow").selectOption("workflow/archive_package");
   await button(page, "Run").click();
@@ -262,15 +231,10 @@ browserTest("a workflow is run on the selected files, and its batch followed to 
   expect(problems).toEqual([]);
 });
 
-browserTest("the player shows a notice only for a video codec that the browser cannot decode", async ({ page }) => {
-  await kerf.upload(await testClip({ options: "-c:v mpeg4" }), "old.mp4");
-  await kerf.upload(await testClip(), "new.mp4");
-  await logIn(page);
-  const notice = page.getByText("This browser cannot play the original");
-  await page.getByRole("link", { name: "old.mp4" }).click();
-  await notice.waitFor();
-  await page.goBack();
-  await page.getByRole("link", { name: "new.mp4" }).click();
-  await until(async () => (await videoState(page)).height).toBe(180);
-  expect(await notice.count()).toBe(0);
+browserTest("a file that the browser can play is played as it is, with no job", async ({ page }) => {
+  const { id } = await kerf.upload(await testClip());
+  await kerf.logIn(page, `#/files/${id}`);
+  await button(page, "play").click();
+  await until(() => mediaState(page)).toMatchObject({ height: 180, hasEnded: true });
+  expect((await kerf.get(`/jobs?file_id=${id}`)).data).toEqual([]);
 });

@@ -5,8 +5,9 @@ import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { scratch } from "../support/ffmpeg.ts";
-import { frameNumbers } from "../support/inspect.ts";
+import { frameNumbers, inspect } from "../support/inspect.ts";
 import { kerf, launched } from "../support/kerf.ts";
+import { fetchFile } from "../support/media-urls.ts";
 import { range } from "../support/range.ts";
 import { connect } from "../support/service.ts";
 import { breaksBetween } from "./additions.ts";
@@ -36,6 +37,11 @@ describe.each(readdirSync(RELEASES))("since %s", (release) => {
       const bytes = await (await fetch((await account.get(path)).download_url)).bytes();
       expect(createHash("sha256").update(bytes).digest("hex"), path).toBe(hash);
     }
+    const labels = (await account.get("/files?include_assets=false")).data.map(({ label }) => label);
+    expect(labels).toContain("café 🎬_thumbnail.jpg (thumbnail)");
+    // Release 0.1.0 kept no record of a publication's source, so its stills come from its MP4.
+    const { media_url } = await account.get(Object.keys(answers).find((path) => path.endsWith("/playback")));
+    expect((await inspect(await fetchFile(`${media_url}/thumbnail.jpg`))).size).toBe("64x36");
     const jobs = await Promise.all(unfinished.map((id) => account.finished({ id })));
     expect(await Promise.all(jobs.map(({ outputs }) => frameNumbers(outputs[0].download_url)))).toEqual([
       range(0, 120),

@@ -166,3 +166,23 @@ test("410 ends an event's tries and disables its receiver, whose later events ar
   await runUntil(["failed", "delivered", "delivered"]);
   expect((await account.get("/webhooks")).data[0].disabled_at).toBeNull();
 });
+
+test("a test event is signed and tried once, its answer has the outcome, and a publish event has the links", async () => {
+  const server = await serve((_request, response, count) => response.writeHead(count === 1 ? 410 : 204).end());
+  const client = await newAccount();
+  const { id, secret } = await client.post("/webhooks", { url: server.url, events: ["video.processed"] });
+  expect(await client.post(`/webhooks/${id}/test`)).toMatchObject({
+    ...{ event: "webhook.test", status: "failed", job_id: null, next_attempt_at: null },
+    log: [{ response_status: 410 }],
+  });
+  expect((await client.post(`/webhooks/${id}/test`)).status).toBe("delivered");
+  expectSigned(server.requests[1], secret);
+  expect(eventOf(server.requests[1])).toMatchObject({ event: "webhook.test", data: { webhook_id: id } });
+
+  const job = await client.finished(await client.submit(clip, { type: "publish", public: true, on_demand: true }));
+  await received(server, 3);
+  expect(eventOf(server.requests[2]).data).toMatchObject({
+    embed_url: job.embed_url,
+    embed_html: expect.stringContaining(job.embed_url),
+  });
+});

@@ -92,3 +92,4 @@ export const EncoderPool = withBindings(deployed.EncoderPool, faulty);
 export const FileChain = withBindings(deployed.FileChain, faulty);
 export const Courier = withBindings(deployed.Courier, faulty);
 export const PublishQueue = withBindings(deployed.PublishQueue, faulty);
+export const ViewCounter = withBindings(deployed.ViewCounter, faulty);

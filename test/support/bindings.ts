@@ -50,7 +50,16 @@ function interceptR2(bucket, around) {
   };
 }
 
-const OBJECTS = ["FILE_CHAIN", "ENCODER_POOL", "ENCODER", "METER", "COURIER", "CLEANER", "PUBLISH_QUEUE"];
+const OBJECTS = [
+  "FILE_CHAIN",
+  "ENCODER_POOL",
+  "ENCODER",
+  "METER",
+  "COURIER",
+  "CLEANER",
+  "PUBLISH_QUEUE",
+  "VIEW_COUNTER",
+];
 
 const interceptObjects = (binding, namespace, around) => ({
   getByName(key, options) {

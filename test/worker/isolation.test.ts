@@ -25,6 +25,8 @@ const PUBLIC = [
   "GET /api/docs/spec",
   "GET /api/docs/errors",
   "GET /llm.txt",
+  // It takes a link, and checks it as the embed does.
+  "GET /oembed",
   "POST /login",
   "POST /logout",
 ];
@@ -34,6 +36,7 @@ const BODIES = {
   "PATCH /api/v1/files/{id}": { filename: "taken.mp4" },
   "POST /api/v1/files/{id}/restore": { version: 1 },
   "PATCH /api/v1/files/{id}/playback": { public: true },
+  "POST /video/{playback_id}/views": { started: true },
   "PATCH /api/v1/accounts/{id}": { tier: "unlimited" },
   "PUT /api/v1/uploads/{id}/parts/{n}": "x",
 };
@@ -72,7 +75,7 @@ async function victim() {
   )
     .bind(client.id, webhooks, jobs)
     .run();
-  await env.DB.prepare("insert into publications values ('theirembed', ?, ?, 0, '[]', 2, 2, 1, 0, null, null)")
+  await env.DB.prepare("insert into publications values ('theirembed', ?, ?, 0, '[]', 2, 2, 1, 0, null, null, null)")
     .bind(files, client.id)
     .run();
   await env.DB.prepare("update versions set published_for = file_id").run();

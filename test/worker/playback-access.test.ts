@@ -89,7 +89,7 @@ describe("a playback token", () => {
     const { client, key, sub, statuses } = await privateVideo();
     const [token, kept] = [await tokenOf(key, { sub }), await tokenOf(await client.post("/signing-keys"), { sub })];
     const page = await textOf(await send(`/embed/${sub}?token=${token}`));
-    const inPage = [...page.matchAll(/(?:src|poster|data-hls)="(https:[^"]+)"/g)].map(([, url]) => url);
+    const inPage = [...page.matchAll(/(?: src=| poster=|"hlsUrl":)"(https:[^"]+)"/g)].map(([, url]) => url);
     const all = async () => [...(await statuses(token)), ...(await Promise.all(inPage.map((url) => statusOf(url))))];
     expect(await all()).toEqual(Array(8).fill(200));
     await client.delete(`/signing-keys/${key.id}`);

@@ -36,7 +36,7 @@ const operation = (fields) => ({ file_id: "f", operations: [fields] });
 
 test.each([
   ['{"file_id": ', "VIDEO_001", /not valid JSON/],
-  ["[]", "VIDEO_001", /^body: expected object/],
+  ["[]", "VIDEO_001", /^body: must be an object/],
   [{}, "VIDEO_001", /^file_id: is required/],
   [{ file_id: "f", colour: 1 }, "VIDEO_001", /^colour: unknown field/],
   [{ file_id: "f", crf: 64 }, "VIDEO_001", /^crf: /],

@@ -6,6 +6,7 @@ const CONTENT_TYPES: Record<string, string> = {
   js: "text/javascript; charset=utf-8",
   css: "text/css; charset=utf-8",
   svg: "image/svg+xml",
+  ttf: "font/ttf",
 };
 
 export const assetRoutes = [
@@ -20,7 +21,7 @@ export const assetRoutes = [
       response: "text/javascript",
     },
     async ({ c, param }) => {
-      const [name, extension = ""] = /^[\w-]+\.(js|css|svg)$/.exec(param("name")) ?? [];
+      const [name, extension = ""] = /^[\w-]+\.(js|css|svg|ttf)$/.exec(param("name")) ?? [];
       const asset = name ? await c.env.ASSETS.fetch(`http://assets/${name}`) : null;
       if (!asset?.ok) throw new KerfError("VIDEO_002", "There is no such asset.");
       // A file named chunk-* has its content hash in its name, so it can be cached forever. The entry files are small,

@@ -9,9 +9,11 @@ const tag = "Service";
 const policyOf = (origin: string) =>
   [
     "default-src 'self'",
+    // media-chrome's elements have inline styles.
+    "style-src 'self' 'unsafe-inline'",
     `connect-src 'self' ${origin}`,
     `img-src 'self' ${origin} data:`,
-    `media-src 'self' ${origin} blob:`,
+    `media-src 'self' ${origin} blob: data:`,
     "worker-src blob:",
     "object-src 'none'",
     "base-uri 'none'",

@@ -1,33 +1,45 @@
 import { z } from "zod";
-import { KerfError } from "../../container/contract/errors.ts";
+import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { atLeastOne, atMostOne } from "../../container/contract/operation.ts";
+import { formatSeconds, time } from "../../container/contract/values.ts";
 import { checkBandwidth } from "../accounts/quota.ts";
-import { addFile, expiryOf, fileStatements } from "../files/add.ts";
+import { addFile, detailsOf, expiryOf, fileStatements } from "../files/add.ts";
 import { receiveForm } from "../files/form.ts";
 import { linkTo } from "../files/links.ts";
 import { changeFile, getVersion, listVersions, restoreVersion } from "../files/manage.ts";
-import { findFiles, getFile, listFiles, needBytes, type StoredFile } from "../files/records.ts";
+import { findFiles, getFile, needBytes, type StoredFile } from "../files/records.ts";
 import { waitForFetch, waitForProbe } from "../files/wait.ts";
 import { deleteFiles, familyOf } from "../retention/delete-files.ts";
 import { TRANSFER_SECONDS } from "../scheduler/dispatch.ts";
-import { downloadSchema, filenameSchema, fileSchema, versionSchema } from "../schemas/file.ts";
+import { detailFields, downloadSchema, filenameSchema, fileSchema, versionSchema } from "../schemas/file.ts";
 import { parse } from "../schemas/parse.ts";
 import { bucketObjectSchema } from "../schemas/storage.ts";
 import { address } from "../schemas/values.ts";
 import { checkOrigin } from "../transfers/import.ts";
 import { importStatements } from "../transfers/pending-file.ts";
+import { listFilesRoute } from "./list-files.ts";
 import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { presentFile, presentVersion } from "./present-file.ts";
 import { type AccountCall, route } from "./route.ts";
-import { binary, deleted, deletedSchema, expiresIn, lifetime, sha256, versionNumber, waitQuery } from "./schemas.ts";
+import {
+  asJsonText,
+  binary,
+  deleted,
+  deletedSchema,
+  expiresIn,
+  lifetime,
+  versionNumber,
+  waitQuery,
+} from "./schemas.ts";
 
 const tag = "Files";
 const probeQuery = waitQuery("the file has been probed");
 
 export const fileOf = ({ services, accountId, param }: AccountCall) => getFile(services.db, accountId, param("id"));
 
-const formFields = z.strictObject({ expires_in: lifetime.optional() });
-const fetchSchema = formFields
+const newFileFields = z.strictObject({ expires_in: lifetime.optional(), ...detailFields });
+const formFields = newFileFields.extend({ user_metadata: asJsonText(detailFields.user_metadata).optional() });
+const fetchSchema = newFileFields
   .extend({ url: address.optional(), storage: bucketObjectSchema.optional() })
   .superRefine((body, context) => {
     atLeastOne(body, ["url", "storage"], context);
@@ -40,7 +52,12 @@ async function upload(call: AccountCall): Promise<StoredFile> {
     fileField: "file",
     parseFields: (given) => parse(formFields, given),
   });
-  const file = { id: call.newId, accountId: call.accountId, lifetimeSeconds: fields.expires_in };
+  const file = {
+    id: call.newId,
+    accountId: call.accountId,
+    lifetimeSeconds: fields.expires_in,
+    details: detailsOf(fields),
+  };
   return addFile(services, file, fileStatements(services, file, received));
 }
 
@@ -51,7 +68,7 @@ async function startFetch(
   const origin = body.storage ? { storage: body.storage } : { url: body.url ?? "" };
   checkOrigin(services.config, body.storage ? "storage" : "url", origin);
   await checkBandwidth(services.env, accountId, limits);
-  const file = { id: newId, accountId, lifetimeSeconds: body.expires_in };
+  const file = { id: newId, accountId, lifetimeSeconds: body.expires_in, details: detailsOf(body) };
   return addFile(services, file, await importStatements(services, file, origin));
 }
 
@@ -84,31 +101,7 @@ export const fileRoutes = [
     },
   ),
 
-  route(
-    {
-      method: "get",
-      path: "/api/v1/files",
-      tag,
-      summary: "List files",
-      query: z.strictObject({
-        ...pageQuery,
-        parent_id: z
-          .string()
-          .optional()
-          .describe("Only the files made from this file. `none` lists the files that have no parent"),
-        sha256: sha256.optional().describe("Only the files whose content has this SHA-256 hash"),
-      }),
-      response: pageOf(fileSchema),
-    },
-    async (call) => {
-      const { parent_id, sha256 } = call.query;
-      const page = await listFiles(call.services.db, call.accountId, call.query, {
-        parentId: parent_id === "none" ? null : parent_id,
-        sha256,
-      });
-      return presentPage(page, (stored) => presentFile(call, stored));
-    },
-  ),
+  listFilesRoute,
 
   route(
     {
@@ -128,17 +121,30 @@ export const fileRoutes = [
       path: "/api/v1/files/{id}",
       tag,
       summary: "Update a file",
-      description: "Renames the file, or changes when it expires.",
-      body: z.strictObject({ filename: filenameSchema.optional(), expires_in: lifetime.nullable().optional() }),
+      description: "A field that you leave out keeps its value.",
+      body: z.strictObject({
+        filename: filenameSchema.optional(),
+        ...detailFields,
+        poster_time: time.nullable().optional().describe("The frame for the thumbnail and the player's poster"),
+        expires_in: lifetime.nullable().optional(),
+      }),
       response: fileSchema,
     },
     async (call) => {
-      const { filename, expires_in: lifetimeSeconds } = call.body;
+      const { filename, expires_in: lifetimeSeconds, poster_time: posterSeconds } = call.body;
+      const stored = await fileOf(call);
+      const durationSeconds = stored.version.info?.durationSeconds ?? Infinity;
+      if (posterSeconds && posterSeconds > durationSeconds + 0.001)
+        throw fieldError(
+          "VIDEO_001",
+          "poster_time",
+          `is past the end of the video, at ${formatSeconds(durationSeconds)}`,
+        );
       const expiresAt =
         lifetimeSeconds === undefined
           ? undefined
           : expiryOf(call.services, { accountId: call.accountId, lifetimeSeconds });
-      await changeFile(call.services.db, await fileOf(call), { filename, expiresAt });
+      await changeFile(call.services.db, stored, { filename, expiresAt, posterSeconds, ...detailsOf(call.body) });
       return presentFile(call, await fileOf(call));
     },
   ),

@@ -4,11 +4,13 @@ import api from "../../docs/api.md";
 import architecture from "../../docs/architecture.md";
 import cli from "../../docs/cli.md";
 import client from "../../docs/client.md";
+import consoleManual from "../../docs/console.md";
 import deploy from "../../docs/deploy.md";
 import mediaUrls from "../../docs/media-urls.md";
 import migrating from "../../docs/migrating.md";
 import operations from "../../docs/operations.md";
 import performance from "../../docs/performance.md";
+import player from "../../docs/player.md";
 import profiles from "../../docs/profiles.md";
 import quality from "../../docs/quality.md";
 import quickStart from "../../docs/quick-start.md";
@@ -29,6 +31,8 @@ export const MANUAL = [
   profiles,
   quality,
   streaming,
+  player,
+  consoleManual,
   mediaUrls,
   access,
   cli,

@@ -1,20 +1,15 @@
 import { eq } from "drizzle-orm";
-import { z } from "zod";
-import { checkGrant, checkSignedUrl } from "../accounts/signing.ts";
+import { checkGrant } from "../accounts/signing.ts";
 import { files, jobs } from "../db/schema.ts";
 import { liveScope } from "../files/links.ts";
-import { findPublication, streamOf } from "../files/publications.ts";
 import type { Remote } from "../platform/durable-objects.ts";
-import { checkTokenFor, notPublic } from "../playback/access.ts";
+import { notPublic } from "../playback/access.ts";
 import { openVersion, type Served } from "../playback/assets.ts";
 import { checkDomain, isRestricted } from "../playback/domains.ts";
-import { embedPage, embedPolicy } from "../playback/embed-page.ts";
 import { serveWithParameters } from "../playback/narrowed-stream.ts";
-import { presentPlayback } from "../playback/present.ts";
-import { parametersWith, verifyToken } from "../playback/token.ts";
 import { parseAddress } from "../scheduler/address.ts";
 import { callChain } from "../scheduler/client.ts";
-import { streamParameters, tokenField } from "../schemas/media-urls.ts";
+import { streamParameters } from "../schemas/media-urls.ts";
 import { gone, meteredBucket, serveObject } from "../storage/serve.ts";
 import type { PlaylistApi } from "../work/progress.ts";
 import { headersFor, immutableCaching } from "./media-headers.ts";
@@ -23,50 +18,6 @@ import { openRoute } from "./route.ts";
 const tag = "Playback";
 
 export const playbackMediaRoutes = [
-  openRoute(
-    "public or signature",
-    {
-      method: "get",
-      path: "/embed/{embed_id}",
-      tag,
-      summary: "Open the embedded player",
-      description:
-        "This route serves the `embed_url`, a page for an iframe. The page sets no cookie and loads nothing from " +
-        "other hosts.",
-      query: z.object(tokenField),
-      response: "text/html",
-    },
-    async ({ c, services, url, param, query }) => {
-      const { db, config } = services;
-      const token = query.token === undefined ? null : await verifyToken(services, url.origin, query.token);
-      const publication = await findPublication(db, "id", param("embed_id"));
-      const [file] = publication
-        ? await db.select({ filename: files.filename }).from(files).where(eq(files.id, publication.fileId))
-        : [];
-      const isSigned = url.searchParams.has("signature");
-      if (!publication || !file || !(publication.isPublic || isSigned || token)) throw notPublic();
-      const needsSignature = !publication.isPublic && !token;
-      if (needsSignature) await checkSignedUrl(config, url);
-      if (token) checkTokenFor(token, publication);
-      parametersWith(token, "v", streamParameters, {});
-      // A page may hide its address from its frames. The browser then still enforces frame-ancestors.
-      const mayNameNoSite = c.req.header("sec-fetch-dest") === "iframe";
-      checkDomain(publication.restriction, { request: c.req.raw, ownOrigin: url.origin, mayNameNoSite });
-      streamOf(publication);
-      // The media URLs in the page expire at the same time as the signed URL of the page.
-      const lifetimeSeconds = needsSignature ? Number(url.searchParams.get("expires")) - Date.now() / 1000 : undefined;
-      const playback = await presentPlayback(config, url.origin, publication, file.filename, {
-        lifetimeSeconds,
-        token,
-      });
-      const isOpen = publication.isPublic && !token && !isRestricted(publication.restriction);
-      return c.html(await embedPage(playback), 200, {
-        "content-security-policy": embedPolicy(url.origin, publication.restriction),
-        "cache-control": isOpen ? "public, max-age=60" : "no-store",
-      });
-    },
-  ),
-
   openRoute(
     "public or signature",
     {

@@ -42,7 +42,7 @@ async function playbackOf(
   const { file } = await getFile(services.db, accountId, param("id"));
   const publication = await change(await getPublication(services.db, accountId, file.id));
   streamOf(publication);
-  return presentPlayback(services.config, url.origin, publication, file.filename, { lifetimeSeconds });
+  return presentPlayback(services.config, url.origin, publication, file, { lifetimeSeconds });
 }
 
 export const playbackRoutes = [

@@ -1,10 +1,13 @@
 import type { z } from "zod";
 import { asNumber, bitrateOf, type MediaInfo } from "../../container/contract/media.ts";
 import { rounded } from "../../container/contract/numbers.ts";
+import { signUrl } from "../accounts/signing.ts";
 import type { JobOutput, Version } from "../db/schema.ts";
 import { linkTo } from "../files/links.ts";
+import { labelOf } from "../files/names.ts";
 import type { StoredFile } from "../files/records.ts";
 import type { Config } from "../platform/config.ts";
+import { secondsFromNow } from "../platform/time.ts";
 import type { metadataSchema, PresentedFile, PresentedVersion } from "../schemas/file.ts";
 import { isoOrNull } from "../schemas/values.ts";
 import type { Call } from "./route.ts";
@@ -46,16 +49,29 @@ const presentContent = (version: Version) => ({
   job_id: version.jobId,
 });
 
+const hasFrames = ({ info }: Version) => info?.kind === "video" || info?.kind === "image";
+
 export async function presentFile({ services, url }: Call, { file, version }: StoredFile): Promise<PresentedFile> {
-  const urlOf = async (image: JobOutput | null) =>
-    image && (await linkTo(services.config, url.origin, image)).download_url;
+  const { config } = services;
+  const urlOf = async (image: JobOutput | null) => image && (await linkTo(config, url.origin, image)).download_url;
+  const posterUrl = await urlOf(file.poster);
+  const stillUrl = () =>
+    signUrl(config, url.origin, `/api/v1/files/${file.id}/thumbnail`, secondsFromNow(config.KERF_URL_TTL_SECONDS));
+  // A job's poster avoids black frames, but it may show an earlier version.
+  const usesPoster = posterUrl && file.posterSeconds === null && file.latestVersion === 1;
   return {
     id: file.id,
     file_id: file.id,
     status: version.error ? "failed" : version.origin ? "fetching" : "ready",
     ...presentContent(version),
+    title: file.title,
+    description: file.description,
+    user_metadata: file.userMetadata ?? {},
+    label: labelOf(file),
     error: version.error,
-    poster_url: await urlOf(file.poster),
+    poster_time: file.posterSeconds,
+    thumbnail_url: usesPoster ? posterUrl : hasFrames(version) ? await stillUrl() : null,
+    poster_url: posterUrl,
     preview_url: await urlOf(file.preview),
     parent_id: file.parentId,
     created_at: file.createdAt.toISOString(),

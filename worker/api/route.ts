@@ -13,7 +13,11 @@ import { parse } from "../schemas/parse.ts";
 import { forgetCachedAssets } from "../storage/edge-cache.ts";
 import { readJson } from "./read-body.ts";
 
-type AppEnv = { Bindings: Env; Variables: { caller?: Caller; route?: string; dialect?: Dialect; headers: Headers } };
+type ErrorPage = (error: KerfError) => string;
+type AppEnv = {
+  Bindings: Env;
+  Variables: { caller?: Caller; route?: string; dialect?: Dialect; errorPage?: ErrorPage; headers: Headers };
+};
 export type App = Hono<AppEnv>;
 
 /** What a route handler receives. `body` and `query` have already been validated. */
@@ -57,6 +61,8 @@ type RouteDefinition<Body, Query, Result> = {
   repeat?: Repeat;
   operatorOnly?: boolean;
   dialect?: Dialect | undefined;
+  /** The HTML that a browser gets in place of an error's JSON. */
+  errorPage?: ErrorPage;
   /** The status of a successful response. Default 200. */
   status?: 200 | 201 | 302;
   /** The schema of a JSON response, or the content type of any other response. */
@@ -163,6 +169,7 @@ export function mount(app: App, { method, path, dialect, serve, ...route }: Rout
   app.on(method.toUpperCase(), dialect ? [pattern, `${pattern}/`] : [pattern], (c) => {
     c.set("route", path);
     c.set("dialect", dialect);
+    c.set("errorPage", route.errorPage);
     return serve(c);
   });
 }

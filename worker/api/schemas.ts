@@ -5,6 +5,16 @@ import { MAX_URL_SECONDS } from "../platform/config.ts";
 
 export const binary = z.string().meta({ format: "binary" });
 
+/** A form or a query has only text, so an object is given as JSON. */
+export const asJsonText = <Schema extends z.ZodType>(schema: Schema) =>
+  z.preprocess((text) => {
+    try {
+      return JSON.parse(`${text}`);
+    } catch {
+      return text;
+    }
+  }, schema);
+
 export const errorSchema = z
   .object({
     ...failureSchema.shape,

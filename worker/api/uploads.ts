@@ -1,10 +1,11 @@
 import { z } from "zod";
 import { checkSignedUrl, signUrl } from "../accounts/signing.ts";
 import type { Upload } from "../db/schema.ts";
-import { expiryOf } from "../files/add.ts";
+import { detailsOf, expiryOf } from "../files/add.ts";
+import { listFiles } from "../files/list.ts";
 import { keepUntil } from "../files/manage.ts";
 import { storePart } from "../files/parts.ts";
-import { getFile, listFiles } from "../files/records.ts";
+import { getFile } from "../files/records.ts";
 import {
   abortUpload,
   CHUNK_BYTES,
@@ -14,7 +15,7 @@ import {
   receivedParts,
   startUpload,
 } from "../files/uploads.ts";
-import { filenameSchema, fileSchema, uploadSchema } from "../schemas/file.ts";
+import { detailFields, filenameSchema, fileSchema, uploadSchema } from "../schemas/file.ts";
 import { presentFile } from "./present-file.ts";
 import { admitCaller, type Call, openRoute, route } from "./route.ts";
 import { binary, deleted, deletedSchema, lifetime, sha256 } from "./schemas.ts";
@@ -32,6 +33,7 @@ const initSchema = z.strictObject({
         "sent. Otherwise the uploaded bytes are checked against the hash",
     ),
   expires_in: lifetime.optional(),
+  ...detailFields,
 });
 
 async function presentUpload(
@@ -90,6 +92,7 @@ export const uploadRoutes = [
         sizeBytes,
         declaredSha256: sha256 ?? null,
         lifetimeSeconds: expires_in ?? null,
+        details: detailsOf(call.body),
       };
       return presentUpload(call, await startUpload(call.services, call, declared), []);
     },

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { choice } from "../../container/contract/values.ts";
 import type { Delivery, Webhook } from "../db/schema.ts";
+import { sendTestEvent } from "../deliveries/test-event.ts";
 import { address, isoOrNull } from "../schemas/values.ts";
 import { deliverySchema, EVENTS, webhookSchema } from "../schemas/webhook.ts";
 import {
@@ -29,12 +30,12 @@ const present = ({ id, url, events, createdAt, disabledAt }: Webhook) => ({
 });
 
 function presentDelivery({ id, event, status, attempts, ...delivery }: Delivery): z.infer<typeof deliverySchema> {
-  const [job_id, validation_id] = event === "validation.complete" ? [null, delivery.jobId] : [delivery.jobId, null];
+  const isValidation = event === "validation.complete";
   return {
     id,
     event,
-    job_id,
-    validation_id,
+    job_id: isValidation || event === "webhook.test" ? null : delivery.jobId,
+    validation_id: isValidation ? delivery.jobId : null,
     webhook_id: delivery.webhookId,
     status,
     attempts,
@@ -104,6 +105,18 @@ export const webhookRoutes = [
       await deleteWebhook(call.services.db, await webhookOf(call));
       return deleted(call.param("id"));
     },
+  ),
+
+  route(
+    {
+      method: "post",
+      path: "/api/v1/webhooks/{id}/test",
+      tag,
+      summary: "Send a test event",
+      description: "Sends one signed `webhook.test` event, and responds with the outcome. It is not retried.",
+      response: deliverySchema,
+    },
+    async (call) => presentDelivery(await sendTestEvent(call.services, await webhookOf(call))),
   ),
 
   route(

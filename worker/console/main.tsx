@@ -4,8 +4,9 @@ import { kerf, LOGGED_OUT } from "./data/client.ts";
 import { useLoaded } from "./data/use-loaded.ts";
 import { Problem } from "./parts/basics.tsx";
 import { BatchPage } from "./views/batch.tsx";
+import { EditPage } from "./views/edit.tsx";
 import { QualityPage } from "./views/quality.tsx";
-import "./console.css";
+import "./styles/console.css";
 import { type UploadQueue, useUploadQueue } from "./data/upload-queue.ts";
 import { Uploads } from "./parts/uploads.tsx";
 import { FilePage } from "./views/file.tsx";
@@ -18,28 +19,31 @@ import { Webhooks } from "./views/webhooks.tsx";
 
 const SECTIONS = { files: "Library", jobs: "Jobs", keys: "Keys", webhooks: "Webhooks", usage: "Usage" };
 
-function View({ section, id, queue }: { section: string; id: string | undefined; queue: UploadQueue }) {
+type Place = { section: string; id: string | undefined; editor: string | undefined };
+
+function View({ section, id, editor, queue }: Place & { queue: UploadQueue }) {
   if (section === "jobs") return id ? <QualityPage key={id} jobId={id} /> : <Jobs />;
   if (section === "batches" && id) return <BatchPage key={id} id={id} />;
   if (section === "keys") return <Keys />;
   if (section === "webhooks") return <Webhooks />;
   if (section === "usage") return <Usage />;
+  if (id && editor) return <EditPage key={`${id}/${editor}`} id={id} name={editor} />;
   return id ? <FilePage key={id} id={id} /> : <Library queue={queue} />;
 }
 
 function Console({ onLogOut }: { onLogOut(): void }) {
-  const [hash, setHash] = useState(location.hash);
+  const [{ hash, visit }, setPlace] = useState({ hash: location.hash, visit: 0 });
   const [isDragging, setDragging] = useState(false);
   const queue = useUploadQueue();
   const stats = useLoaded("stats", () => kerf.stats());
   const main = useRef<HTMLElement>(null);
-  const [, section = "files", id] = /^#\/(\w+)(?:\/(\w+))?/.exec(hash) ?? [];
+  const [, section = "files", id, editor] = /^#\/(\w+)(?:\/(\w+))?(?:\/(\w+))?/.exec(hash) ?? [];
 
   useEffect(() => {
     const listening = new AbortController();
     const { signal } = listening;
     const onNavigate = () => {
-      setHash(location.hash);
+      setPlace({ hash: location.hash, visit: performance.now() });
       scrollTo(0, 0);
       main.current?.focus({ preventScroll: true });
     };
@@ -79,7 +83,7 @@ function Console({ onLogOut }: { onLogOut(): void }) {
       <main ref={main} tabIndex={-1}>
         <Problem message={stats.value?.encoders.problem} />
         <Uploads queue={queue} />
-        <View section={section} id={id} queue={queue} />
+        <View key={visit} section={section} id={id} editor={editor} queue={queue} />
       </main>
       {isDragging && <div class="drop-target">Drop to upload</div>}
     </>

@@ -2,7 +2,7 @@ import { sql } from "drizzle-orm";
 import { check, index, integer, primaryKey, real, sqliteTable, text, uniqueIndex } from "drizzle-orm/sqlite-core";
 import type { Failure } from "../../container/contract/errors.ts";
 import type { Inspection } from "../../container/contract/inspection.ts";
-import type { MediaInfo } from "../../container/contract/media.ts";
+import type { Chapter, MediaInfo } from "../../container/contract/media.ts";
 import type { Metrics } from "../../container/contract/metrics.ts";
 import type { Operation } from "../../container/contract/operations/index.ts";
 import type { SharedAnalysis } from "../../container/contract/protocol/chunks.ts";
@@ -101,6 +101,9 @@ export const idempotencyKeys = sqliteTable(
   (table) => [primaryKey({ columns: [table.accountId, table.key] }), index("idempotency_keys_age").on(table.createdAt)],
 );
 
+/** What the library sorts by name. A query uses the index only if it repeats this expression. */
+export const SORT_NAME = sql<string>`(case when title is null then files.filename else title end) collate nocase`;
+
 export const files = sqliteTable(
   "files",
   {
@@ -117,9 +120,17 @@ export const files = sqliteTable(
     expiresAt: time(),
     poster: json<JobOutput>(),
     preview: json<JobOutput>(),
+    title: text(),
+    description: text(),
+    userMetadata: json<Record<string, unknown>>(),
+    /** The time of the frame that the user chose as the poster. */
+    posterSeconds: real(),
+    /** For a job's result, what the job did, in a few words. */
+    madeBy: text(),
   },
   (table) => [
     index("files_account").on(table.accountId, table.seq),
+    index("files_name").on(table.accountId, sql`(case when title is null then filename else title end) collate nocase`),
     index("files_parent").on(table.parentId, table.seq),
     index("files_account_parent").on(table.accountId, table.parentId, table.seq),
     index("files_expiry").on(table.expiresAt).where(sql`expires_at is not null`),
@@ -164,6 +175,7 @@ export const versions = sqliteTable(
     index("versions_unfetched").on(table.createdAt).where(sql`origin is not null`),
     index("versions_published").on(table.publishedFor).where(sql`published_for is not null`),
     index("versions_content").on(table.accountId, table.sha256),
+    index("versions_size").on(table.accountId, table.sizeBytes, table.fileId).where(sql`replaced_at is null`),
     index("versions_replaced").on(table.replacedAt).where(sql`replaced_at is not null`),
     index("versions_unprobed").on(table.createdAt).where(sql`info is null and error is null`),
   ],
@@ -185,6 +197,7 @@ export const uploads = sqliteTable(
     createdAt: time().notNull(),
     expiresAt: time().notNull(),
     completedAt: time(),
+    details: json<FileDetails>(),
   },
   (table) => [index("uploads_expiry").on(table.expiresAt)],
 );
@@ -407,6 +420,7 @@ export const publications = sqliteTable("publications", {
   restriction: json<Restriction>(),
   /** Null for a publication of release 0.1.0. */
   source: json<PublicationSource>(),
+  chapters: json<Chapter[]>(),
 });
 
 /** The images, clips and audio that URLs have asked for, and the probes of files at other origins. */
@@ -416,7 +430,7 @@ export const derivatives = sqliteTable(
     /** A hash of the source and of what was made from it. */
     id: text().primaryKey(),
     accountId: text().notNull(),
-    /** The file that was published. Null for a source at another origin. */
+    /** Null for a source at another origin. */
     fileId: text(),
     /** As in `versions`. A probe has a prefix only if its source was copied to R2. */
     prefix: text().unique(),
@@ -571,6 +585,7 @@ export const guards = sqliteTable("guards", { held: integer().notNull() }, () =>
 
 export type Account = typeof accounts.$inferSelect;
 export type FileRecord = typeof files.$inferSelect;
+export type FileDetails = Partial<Pick<FileRecord, "title" | "description" | "userMetadata">>;
 export type Version = typeof versions.$inferSelect;
 export type Upload = typeof uploads.$inferSelect;
 export type Job = typeof jobs.$inferSelect;

@@ -77,18 +77,10 @@ function nextTryOf({ attempts, retryUntil }: Delivery, { attempt, isFinal, notBe
   return new Date(clamp(notBeforeMs, usualMs, retryUntil.getTime()));
 }
 
-/** Sends a delivery if it is due. Returns the time of the next try, or null if there will be none. */
-export async function deliver(services: Services, id: string, write: PayloadWriter): Promise<Date | null> {
+/** Makes one attempt, records it, and returns the delivery as it then is. */
+export async function attemptDelivery(services: Services, delivery: Delivery, write: PayloadWriter): Promise<Delivery> {
   const { db } = services;
-  const [delivery] = await db.select().from(deliveries).where(eq(deliveries.id, id));
-  if (delivery?.status !== "pending" || !delivery.nextAttemptAt) return null;
-  if (delivery.nextAttemptAt.getTime() > Date.now()) return delivery.nextAttemptAt;
-  // When the score is recorded, the delivery is woken and sent early.
-  const waitUntil = new Date(delivery.createdAt.getTime() + SCORE_WAIT_MS);
-  const mayWait = delivery.event === "video.compressed" && waitUntil.getTime() > Date.now();
-  if (mayWait && (await findAnalysis(db, scoreIdOf(delivery.jobId)))?.status === "pending") return waitUntil;
-  if (await hasEventsAhead(db, delivery)) return new Date(Date.now() + IN_LINE_MS);
-
+  const { id } = delivery;
   const outcome = await post(services, delivery, write);
   const { attempt } = outcome;
   const nextAttemptAt = nextTryOf(delivery, outcome);
@@ -110,5 +102,21 @@ export async function deliver(services: Services, id: string, write: PayloadWrit
     status,
     response_status: attempt.status,
   });
+  return { ...delivery, status, nextAttemptAt, ...attempts };
+}
+
+/** Sends a delivery if it is due. Returns the time of the next try, or null if there will be none. */
+export async function deliver(services: Services, id: string, write: PayloadWriter): Promise<Date | null> {
+  const { db } = services;
+  const [delivery] = await db.select().from(deliveries).where(eq(deliveries.id, id));
+  if (delivery?.status !== "pending" || !delivery.nextAttemptAt) return null;
+  if (delivery.nextAttemptAt.getTime() > Date.now()) return delivery.nextAttemptAt;
+  // When the score is recorded, the delivery is woken and sent early.
+  const waitUntil = new Date(delivery.createdAt.getTime() + SCORE_WAIT_MS);
+  const mayWait = delivery.event === "video.compressed" && waitUntil.getTime() > Date.now();
+  if (mayWait && (await findAnalysis(db, scoreIdOf(delivery.jobId)))?.status === "pending") return waitUntil;
+  if (await hasEventsAhead(db, delivery)) return new Date(Date.now() + IN_LINE_MS);
+
+  await attemptDelivery(services, delivery, write);
   return deliver(services, id, write);
 }

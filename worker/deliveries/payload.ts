@@ -1,13 +1,16 @@
 import { findAnalysis } from "../analyses/records.ts";
 import { getValidation } from "../analyses/validations.ts";
 import type { Delivery } from "../db/schema.ts";
+import { findEmbedLinks } from "../files/embed-links.ts";
 import { presentOutput, ratioOf } from "../jobs/present.ts";
 import type { Services } from "../platform/services.ts";
 import { presentValidation } from "../reports/present.ts";
 import { scoreIdOf } from "../scheduler/address.ts";
 import type { EventContent, WebhookEvent } from "../schemas/webhook.ts";
 
-async function contentOf({ db, config }: Services, { event, accountId, jobId, job }: Delivery): Promise<EventContent> {
+async function contentOf(services: Services, { event, accountId, jobId, job }: Delivery): Promise<EventContent> {
+  const { db, config } = services;
+  if (event === "webhook.test") return { event, data: { webhook_id: jobId } };
   if (event === "validation.complete") {
     const found = await getValidation(db, accountId, jobId);
     const { id, ...validation } = await presentValidation(config, found.validation.origin, found);
@@ -21,8 +24,10 @@ async function contentOf({ db, config }: Services, { event, accountId, jobId, jo
     return { event: "video.failed", data: { ...about, ...failure } };
   }
   const [main] = outputs;
+  const published = job.outputs.some(({ role }) => role === "stream") ? [job.fileId] : [];
   const data = {
     ...about,
+    ...(await findEmbedLinks(services, job.origin, published)).get(job.fileId),
     status: "complete" as const,
     input_size: job.inputBytes,
     output_size: main?.file_size ?? null,

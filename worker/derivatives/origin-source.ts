@@ -29,7 +29,7 @@ export async function openOriginSource(
   const key = await digestOf(JSON.stringify([remote, PROBE_VERSION]));
   const input = { fileId: INPUT_ID, versionId: key, sizeBytes: remote.sizeBytes ?? 0, info: null };
   const unprobed: DerivativeSource = {
-    ...{ key, accountId: OPERATOR_ID, subject: `the probing of new sources at ${entry}`, publication: null },
+    ...{ key, accountId: OPERATOR_ID, subject: `the probing of new sources at ${entry}`, owner: null },
     ...{ input, operations: [], otherInputs: [], sharedAnalysis: null, readable: {}, remote },
   };
   const { info, prefix, ...copy } = (await obtain(services, origin, unprobed, null)).made;

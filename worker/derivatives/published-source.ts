@@ -1,12 +1,13 @@
 import { KerfError } from "../../container/contract/errors.ts";
-import { PROBE_VERSION, type Shape, shapeOf } from "../../container/contract/media.ts";
+import { type Shape, shapeOf } from "../../container/contract/media.ts";
 import { checkOperations, contractOf } from "../../container/contract/operations/index.ts";
 import { type Database, isOneOf } from "../db/database.ts";
 import { type Publication, type PublicationSource, versions } from "../db/schema.ts";
-import { asInput, asInputs, readAccessTo } from "../encoders/request.ts";
+import { asInputs, readAccessTo } from "../encoders/request.ts";
 import { findPublicationSource } from "../files/publications.ts";
 import type { Services } from "../platform/services.ts";
 import { openRecordCache } from "../storage/edge-cache.ts";
+import { asProbedInput } from "./file-source.ts";
 import type { DerivativeSource } from "./request.ts";
 
 // A derivative shows what was published, with the trims and watermarks of the publication's job. It is planned from
@@ -26,8 +27,7 @@ async function openVideo(
   const rows = await db.select().from(versions).where(isOneOf(versions.id, versionIds));
   const main = rows.find((version) => version.fileId === (fileId ?? version.fileId));
   if (!main?.info || rows.length < versionIds.length) return null;
-  // A new probe, after an upgrade, would read the whole file for each derivative.
-  const input = asInput(main.fileId, { ...main, info: { ...main.info, probeVersion: PROBE_VERSION } });
+  const input = asProbedInput(main, main.info);
   const read = new Map(rows.map((version) => [version.fileId, version]));
   const own = shapeOf(main.info);
   const transforms = operations.filter((operation) => contractOf(operation).role === "transform");
@@ -59,7 +59,13 @@ export async function openPublishedSource(
   const { id, fileId, accountId, durationSeconds } = publication;
   const find = () => findVideo(db, publication, streamId);
   const { shape, ...video } = (await openRecordCache(origin).read(`source ${streamId}`, find)).record;
-  const source = { key: streamId, accountId, subject: `the video ${id}`, publication: { id, fileId }, ...video };
+  const source = {
+    key: streamId,
+    accountId,
+    subject: `the video ${id}`,
+    owner: { fileId, publicationId: id },
+    ...video,
+  };
   // An operation's contract may only estimate the duration that it yields.
   return { source, shape: video.operations.length > 1 ? { ...shape, durationSeconds } : shape };
 }

@@ -8,14 +8,15 @@ import type { Readable } from "../encoders/request.ts";
 import type { MadeDerivative } from "../files/derivatives.ts";
 import type { RemoteFile } from "../network/remote-file.ts";
 
-/** A video that derivatives are made of: a publication, or a file at an origin. */
+/** A video that derivatives are made of: a publication, a stored file, or a file at an origin. */
 export type DerivativeSource = {
   /** Changes whenever the video does. */
   key: string;
   accountId: string;
   /** Names the budget that new derivatives count against. */
   subject: string;
-  publication: { id: string; fileId: string } | null;
+  /** The derivatives go when this file or its publication does. Null for a file at an origin. */
+  owner: { fileId: string; publicationId?: string } | null;
   input: RequestInput;
   /** What the publication's job did to the input, and the other files that it read. */
   operations: Operation[];

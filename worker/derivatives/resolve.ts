@@ -1,6 +1,13 @@
 import type { DerivativeOf, Framing } from "../../container/contract/derivative.ts";
 import { fieldError } from "../../container/contract/errors.ts";
-import { contain, evenSize, rotatedSize, type Size, sameSize } from "../../container/contract/geometry.ts";
+import {
+  atMostResolution,
+  contain,
+  evenSize,
+  rotatedSize,
+  type Size,
+  sameSize,
+} from "../../container/contract/geometry.ts";
 import { MAX_ANIMATION_SECONDS, MAX_SIDE_PIXELS } from "../../container/contract/limits.ts";
 import type { Shape } from "../../container/contract/media.ts";
 import { rounded } from "../../container/contract/numbers.ts";
@@ -70,6 +77,13 @@ export function resolveStill(
   // A duration that was rounded up to a millisecond still gives the last frame.
   if (seconds > shape.durationSeconds + 0.001) throw invalid("time", afterEnd(shape));
   return { kind: "still", format, seconds: rounded(Math.min(seconds, shape.durationSeconds), 6), framing };
+}
+
+/** The frame that was chosen as a poster, or else the middle one, at no more than this resolution. */
+export function resolvePoster(shape: Shape, chosenSeconds: number | null, resolution: string): DerivativeOf<"still"> {
+  // The video may have become shorter since the frame was chosen.
+  const seconds = Math.min(chosenSeconds ?? shape.durationSeconds / 2, shape.durationSeconds);
+  return resolveStill(shape, "jpg", seconds, { ...atMostResolution(needFrameSize(shape), resolution), fit: "stretch" });
 }
 
 export function resolveAnimation(

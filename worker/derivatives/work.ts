@@ -1,13 +1,14 @@
-import { eq, exists, or, sql } from "drizzle-orm";
+import { eq, exists, or, type SQL, sql } from "drizzle-orm";
 import { isLong } from "../../container/contract/derivative.ts";
 import type { Report } from "../../container/contract/protocol/protocol.ts";
 import { callMeter } from "../accounts/meter.ts";
 import { spendOnDerivative } from "../accounts/quota.ts";
 import { ownerOf } from "../accounts/scope.ts";
-import { commitIf } from "../db/database.ts";
-import { derivatives, publications, publishPlans } from "../db/schema.ts";
+import { commitIf, type Database } from "../db/database.ts";
+import { derivatives, files, publications, publishPlans } from "../db/schema.ts";
 import { type PreparedRequest, settingsOf } from "../encoders/request.ts";
 import type { MadeDerivative } from "../files/derivatives.ts";
+import { fileExists } from "../files/records.ts";
 import { needMediaOrigin } from "../network/remote-file.ts";
 import { log } from "../platform/log.ts";
 import type { Services } from "../platform/services.ts";
@@ -22,7 +23,7 @@ import type { Received } from "../storage/object-writer.ts";
 import { keyOf } from "../storage/objects.ts";
 import { gone } from "../storage/serve.ts";
 import { importObject } from "../transfers/import.ts";
-import type { DerivativeOutcome, DerivativeRequest } from "./request.ts";
+import type { DerivativeOutcome, DerivativeRequest, DerivativeSource } from "./request.ts";
 
 /** The most leases that one account's derivatives hold in each lane, however many jobs the account may run. */
 const MAX_LEASES = 3;
@@ -67,18 +68,22 @@ async function madeBy({ bucket }: Services, { derivative, copy }: Pending, token
   return object && { ...place, sizeBytes: object.size, info: null };
 }
 
-/** Returns false if the video has been unpublished meanwhile. */
+function ownerExists(db: Database, owner: DerivativeSource["owner"]): SQL | undefined {
+  if (!owner) return sql`true`;
+  const { fileId, publicationId: id } = owner;
+  if (!id) return fileExists(db, eq(files.id, fileId));
+  return or(
+    exists(db.select({ id: publications.id }).from(publications).where(eq(publications.id, id))),
+    exists(db.select({ id: publishPlans.id }).from(publishPlans).where(eq(publishPlans.embedId, id))),
+  );
+}
+
+/** Returns false if the video has been unpublished or deleted meanwhile. */
 function store({ db, config }: Services, { id, source }: Pending, made: MadeDerivative): Promise<boolean> {
-  const { accountId, publication } = source;
-  const isPublished = publication
-    ? or(
-        exists(db.select({ id: publications.id }).from(publications).where(eq(publications.id, publication.id))),
-        exists(db.select({ id: publishPlans.id }).from(publishPlans).where(eq(publishPlans.embedId, publication.id))),
-      )
-    : sql`true`;
+  const { accountId, owner } = source;
   const expiresAt = secondsFromNow(config.KERF_MEDIA_TTL_SECONDS);
-  const row = { id, accountId, fileId: publication?.fileId, ...made, expiresAt };
-  return commitIf(db, isPublished, [db.insert(derivatives).values(row).onConflictDoNothing()]);
+  const row = { id, accountId, fileId: owner?.fileId, ...made, expiresAt };
+  return commitIf(db, ownerExists(db, owner), [db.insert(derivatives).values(row).onConflictDoNothing()]);
 }
 
 /** The work of a `derivative` chain. */

@@ -1,11 +1,12 @@
 import { and, eq, not } from "drizzle-orm";
 import { accountExists, isSandbox, SANDBOX_SECONDS } from "../accounts/scope.ts";
 import { commitAndRead, type Database, newId, type Statement } from "../db/database.ts";
-import { files, versions } from "../db/schema.ts";
+import { type FileDetails, files, versions } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
 import { fileChain } from "../scheduler/address.ts";
 import { wakeChain } from "../scheduler/client.ts";
+import type { GivenDetails } from "../schemas/file.ts";
 import type { Received } from "../storage/object-writer.ts";
 import { provisionalType } from "./names.ts";
 import { fileExists, getFile, type StoredFile } from "./records.ts";
@@ -14,7 +15,19 @@ export type NewVersion = Omit<typeof versions.$inferInsert, "version" | "replace
 /**
  * `lifetimeSeconds` comes from the request. Null keeps the file for ever, and undefined uses the deployment's default.
  */
-export type NewFile = { id: string; accountId: string; lifetimeSeconds?: number | null | undefined };
+export type NewFile = {
+  id: string;
+  accountId: string;
+  lifetimeSeconds?: number | null | undefined;
+  details?: FileDetails | null;
+};
+
+/** A field that the request leaves out is undefined, and so is not written. */
+export const detailsOf = ({ title, description, user_metadata }: GivenDetails): FileDetails => ({
+  title: title === "" ? null : title,
+  description: description === "" ? null : description,
+  userMetadata: user_metadata,
+});
 
 export function expiryOf({ config }: Services, { accountId, lifetimeSeconds }: Omit<NewFile, "id">): Date | null {
   const wanted = lifetimeSeconds === undefined ? config.KERF_FILE_TTL_SECONDS : lifetimeSeconds;
@@ -56,7 +69,10 @@ export function fileStatements(
     isFolder: false,
   };
   const rows = firstRows(version, expiryOf(services, file));
-  return [services.db.insert(files).values(rows.file), services.db.insert(versions).values(rows.version)];
+  return [
+    services.db.insert(files).values({ ...rows.file, ...file.details }),
+    services.db.insert(versions).values(rows.version),
+  ];
 }
 
 const isNew = (db: Database, file: NewFile) =>

@@ -3,7 +3,7 @@ import { KerfError } from "../../container/contract/errors.ts";
 import { commit, commitIf, type Database, type Statement } from "../db/database.ts";
 import { isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
-import { type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
+import { type FileDetails, type FileRecord, files, jobs, type Version, versions } from "../db/schema.ts";
 import { extensionOf, withSuffix } from "./names.ts";
 import { assetFilesOf } from "./publications.ts";
 import { fileExists, type StoredFile } from "./records.ts";
@@ -31,7 +31,7 @@ export function pointAt(db: Database, file: FileRecord, next: Pick<Version, "ver
 export async function changeFile(
   db: Database,
   { file, version }: StoredFile,
-  changes: Partial<Pick<FileRecord, "filename" | "expiresAt">>,
+  changes: FileDetails & Partial<Pick<FileRecord, "filename" | "expiresAt" | "posterSeconds">>,
 ): Promise<void> {
   const { filename, expiresAt } = changes;
   const assets = assetFilesOf([file.id]);

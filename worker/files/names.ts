@@ -1,4 +1,5 @@
 import { KerfError } from "../../container/contract/errors.ts";
+import type { FileRecord } from "../db/schema.ts";
 import { MAX_NAME_LENGTH } from "../schemas/file.ts";
 
 /** Cleans up a name from a form or a URL. The user did not type it, so refusing it would not help them. */
@@ -32,3 +33,11 @@ export function refuseNonMediaType(mimeType: string | undefined): void {
 /** The MIME type to show until the probe has identified the content. */
 export const provisionalType = (mimeType: string | undefined) =>
   MEDIA.test(essence(mimeType)) ? essence(mimeType) : "application/octet-stream";
+
+type Named = Pick<FileRecord, "title" | "filename" | "madeBy">;
+
+/** A file's name in a list. A result has its source's filename, so it also says what was done. */
+export const labelOf = ({ title, filename, madeBy }: Named) => title ?? (madeBy ? `${filename} (${madeBy})` : filename);
+
+/** A file's name for viewers. */
+export const titleOf = ({ title, filename }: Omit<Named, "madeBy">) => title ?? withSuffix(filename, "");

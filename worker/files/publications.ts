@@ -61,6 +61,7 @@ export function publishStatement(
     isPublic,
     publishedAt: new Date(),
     source: ofPlan(PLAN_SOURCE, null),
+    chapters: ofPlan(sql`${publishPlans.stream} ->> 'chapters'`, null),
   };
   const restriction = (otherwise: Column | null) => ({ restriction: ofPlan(publishPlans.restriction, otherwise) });
   return db
@@ -110,8 +111,11 @@ async function findEarlyPublication(db: Database, where: SQL | undefined): Promi
   const { stream: planned, planId, ...publication } = plan;
   const [top] = planned.renditions;
   const size = top?.kind === "video" ? top.size : { width: 0, height: 0 };
-  return { ...publication, ...size, durationSeconds: planned.seconds, assets: assets.map(asPublished) };
+  const { seconds, chapters = null } = planned;
+  return { ...publication, ...size, durationSeconds: seconds, chapters, assets: assets.map(asPublished) };
 }
+
+const { source: _, ...PUBLICATION_COLUMNS } = getTableColumns(publications);
 
 /** Finds a publication by its file's id, or by its own, which is in the embed's URL. */
 export async function findPublication(
@@ -119,11 +123,16 @@ export async function findPublication(
   by: "fileId" | "id",
   id: string,
 ): Promise<FoundPublication | undefined> {
-  const { source, ...columns } = getTableColumns(publications);
-  const finished = async () => (await db.select(columns).from(publications).where(eq(publications[by], id)))[0];
+  const finished = async () =>
+    (await db.select(PUBLICATION_COLUMNS).from(publications).where(eq(publications[by], id)))[0];
   const isEarly = eq(by === "id" ? publishPlans.embedId : publishPlans.fileId, id);
   // The job may be committed between the first two reads, and both would then find nothing.
   return (await finished()) ?? (await findEarlyPublication(db, isEarly)) ?? finished();
+}
+
+/** The finished publications of these files. */
+export function findPublications(db: Database, fileIds: string[]): Promise<Publication[]> {
+  return db.select(PUBLICATION_COLUMNS).from(publications).where(isOneOf(publications.fileId, fileIds));
 }
 
 export async function getPublication(db: Database, accountId: string, fileId: string): Promise<FoundPublication> {

@@ -1,7 +1,6 @@
-import { and, eq, exists, getTableColumns, inArray, isNull, max, or, type SQL, sql } from "drizzle-orm";
+import { and, eq, exists, getTableColumns, inArray, max, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { type Database, isOneOf } from "../db/database.ts";
-import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { type FileRecord, files, type JobOutput, type Version, versions } from "../db/schema.ts";
 
 /** A file with its current version. */
@@ -67,21 +66,6 @@ export async function getFile(db: Database, accountId: string, id: string): Prom
   const [found] = await findFiles(db, accountId, [id]);
   if (!found) throw fileNotFound(id);
   return found;
-}
-
-type FileFilter = { parentId?: string | null | undefined; sha256?: string | undefined };
-
-export async function listFiles(db: Database, accountId: string, page: PageRequest, { parentId, sha256 }: FileFilter) {
-  const where = and(
-    // The unary plus stops SQLite from using the index by account, so that it uses the much narrower index by hash.
-    sha256 === undefined ? eq(files.accountId, accountId) : sql`+${files.accountId} = ${accountId}`,
-    parentId === undefined ? undefined : sql`${files.parentId} is ${parentId}`,
-    sha256 === undefined ? undefined : and(eq(versions.accountId, accountId), eq(versions.sha256, sha256)),
-    // A file whose fetch failed is not listed. Its record is kept only so that its job can be retried.
-    or(isNull(versions.origin), isNull(versions.error)),
-    olderThan(files.seq, page),
-  );
-  return readPage(selectFiles(db, where), files.seq, page, ({ file }) => file.seq);
 }
 
 export function needBytes(version: Version): void {

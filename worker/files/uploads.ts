@@ -22,7 +22,7 @@ export const chunkCount = (upload: Upload) => Math.ceil(upload.sizeBytes / CHUNK
 export const multipartOf = (bucket: R2Bucket, upload: Upload) =>
   bucket.resumeMultipartUpload(keyOf(sourcePlace(upload.id)), upload.multipartId);
 
-type Announced = Pick<Upload, "filename" | "sizeBytes" | "declaredSha256" | "lifetimeSeconds"> & {
+type Announced = Pick<Upload, "filename" | "sizeBytes" | "declaredSha256" | "lifetimeSeconds" | "details"> & {
   mimeType: string | undefined;
 };
 
@@ -126,7 +126,12 @@ export async function completeUpload(services: Services, upload: Upload): Promis
   const { id, accountId, fileId, filename, mimeType, sizeBytes, declaredSha256 } = upload;
   if (!upload.completedAt) {
     await joinParts(services, upload);
-    const file = { id: fileId, accountId, lifetimeSeconds: upload.lifetimeSeconds ?? undefined };
+    const file = {
+      id: fileId,
+      accountId,
+      lifetimeSeconds: upload.lifetimeSeconds ?? undefined,
+      details: upload.details,
+    };
     await commitIf(db, isOpen(db, upload), [
       ...fileStatements(services, file, { ...sourcePlace(id), filename, mimeType, sizeBytes, declaredSha256 }),
       db.update(uploads).set({ completedAt: new Date() }).where(eq(uploads.id, id)),

@@ -3,6 +3,7 @@ import { MASTER_PLAYLIST, type TaskState } from "../../container/contract/protoc
 import { hasEnded } from "../db/job-status.ts";
 import type { Job, JobOutput } from "../db/schema.ts";
 import { describeOutage, type Outage } from "../encoders/availability.ts";
+import { type EmbedLinks, findEmbedLinks } from "../files/embed-links.ts";
 import { linkTo, liveLink } from "../files/links.ts";
 import type { Config } from "../platform/config.ts";
 import type { Services } from "../platform/services.ts";
@@ -65,16 +66,31 @@ function waitingReasonOf({ status }: Job, outage: Outage | null): string | null 
   return isHeldUp ? describeOutage(outage) : null;
 }
 
-/** Returns a function that presents any of these jobs. The encoders' status is looked up once for all of them. */
+const isPublishing = (job: Job) => job.status === "processing" && job.liveStream !== null;
+const hasPublished = (job: Job) => job.status === "complete" && job.outputs.some(({ role }) => role === "stream");
+
+/** Returns a function that presents any of these jobs. What they need from elsewhere is looked up once for all. */
 export async function jobPresenter(services: Services, origin: string, jobs: Job[]) {
-  const outage = jobs.every(hasEnded) ? null : await recentOutage(services);
-  return (job: Job) => present(services.config, origin, job, outage);
+  const sharing = jobs.filter((job) => isPublishing(job) || hasPublished(job));
+  const fileIdsOf = (some: Job[]) => some.map(({ fileId }) => fileId);
+  const [outage, links] = await Promise.all([
+    jobs.every(hasEnded) ? null : recentOutage(services),
+    findEmbedLinks(services, origin, fileIdsOf(sharing), fileIdsOf(sharing.filter(isPublishing))),
+  ]);
+  return (job: Job) =>
+    present(services.config, origin, job, outage, sharing.includes(job) ? links.get(job.fileId) : undefined);
 }
 
 export const presentJob = async (services: Services, origin: string, job: Job) =>
   (await jobPresenter(services, origin, [job]))(job);
 
-async function present(config: Config, origin: string, job: Job, outage: Outage | null): Promise<PresentedJob> {
+async function present(
+  config: Config,
+  origin: string,
+  job: Job,
+  outage: Outage | null,
+  links: EmbedLinks | undefined,
+): Promise<PresentedJob> {
   const compression = compressionOf(job);
   const main = job.status === "complete" ? job.outputs[0] : undefined;
   return {
@@ -91,6 +107,8 @@ async function present(config: Config, origin: string, job: Job, outage: Outage 
     tasks: presentTasks(job),
     outputs: await Promise.all(job.outputs.map((output) => presentOutput(config, origin, output))),
     playback_url: await playbackUrlOf(config, origin, job),
+    embed_url: links?.embed_url ?? null,
+    embed_html: links?.embed_html ?? null,
     warnings: job.warnings,
     error: job.error,
     metadata: job.metadata,

@@ -11,6 +11,7 @@ export type Env = {
   ENCODER: DurableObjectNamespace;
   PUBLISH_QUEUE: DurableObjectNamespace;
   METER: DurableObjectNamespace;
+  VIEW_COUNTER: DurableObjectNamespace;
   COURIER: DurableObjectNamespace;
   CLEANER: DurableObjectNamespace;
   /** Local only: a network that refuses to connect to a private address, whatever name led there. */

@@ -1,8 +1,7 @@
-import { html } from "hono/html";
-import { signUrl } from "../accounts/signing.ts";
-import type { Publication, PublishedAsset } from "../db/schema.ts";
+import type { FileRecord, Publication, PublishedAsset } from "../db/schema.ts";
+import { embedUrlOf, iframeOf } from "../files/embed-links.ts";
 import { linkTo } from "../files/links.ts";
-import { urlName, withSuffix } from "../files/names.ts";
+import { titleOf, urlName } from "../files/names.ts";
 import type { Config } from "../platform/config.ts";
 import { secondsFromNow } from "../platform/time.ts";
 import type { Playback } from "../schemas/playback.ts";
@@ -10,7 +9,7 @@ import { mediaPath, signedCredential } from "./access.ts";
 import { isRestricted } from "./domains.ts";
 import { fixesParameters, type Token } from "./token.ts";
 
-const AUDIO_PLAYER_SIZE = { width: 480, height: 54 };
+export const POSTER_RESOLUTION = "1080p";
 
 function isoDuration(totalSeconds: number): string {
   const seconds = Math.max(1, Math.round(totalSeconds));
@@ -21,7 +20,7 @@ function isoDuration(totalSeconds: number): string {
 }
 
 /** JSON that is safe inside a script element, whatever text it contains. */
-const scriptJson = (value: unknown) =>
+export const scriptJson = (value: unknown) =>
   JSON.stringify(value).replace(
     /[<>&\u2028\u2029]/g,
     (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
@@ -34,7 +33,7 @@ export async function presentPlayback(
   config: Config,
   origin: string,
   publication: Publication,
-  filename: string,
+  file: Pick<FileRecord, "filename" | "title" | "description" | "posterSeconds">,
   { lifetimeSeconds = config.KERF_URL_TTL_SECONDS, token }: UrlOptions = {},
 ): Promise<Playback> {
   const { id, isPublic, restriction, width, height, assets } = publication;
@@ -49,24 +48,21 @@ export async function presentPlayback(
   }
   const all = (role: PublishedAsset["role"]) => Promise.all(assets.filter((asset) => asset.role === role).map(urlOf));
   const one = async (role: PublishedAsset["role"]) => (await all(role))[0] ?? "";
-  const plainEmbedUrl = `${origin}/embed/${id}${token ? `?token=${token.text}` : ""}`;
-  const embedUrl = isPublic || token ? plainEmbedUrl : await signUrl(config, origin, `/embed/${id}`, expiresAt);
-  const title = withSuffix(filename, "");
-  const [posterUrl, mp4Url, duration] = [
-    (await one("poster")) || (await one("thumbnail")),
-    // The MP4 is the whole video, which a token that fixes parameters does not allow.
-    fixesParameters(token ?? null) ? "" : await one("mp4"),
-    isoDuration(publication.durationSeconds),
-  ];
-  const isAudio = width === 0;
-  const frame = isAudio ? AUDIO_PLAYER_SIZE : { width, height };
-  const style = `border:0;max-width:100%${isAudio ? "" : `;height:auto;aspect-ratio:${width}/${height}`}`;
-  const embedHtml = html`<iframe src="${embedUrl}" title="${title}" width="${frame.width}" height="${frame.height}" style="${style}" allow="fullscreen; picture-in-picture" loading="lazy"></iframe>`;
+  const embedUrl = token
+    ? `${origin}/embed/${id}?token=${token.text}`
+    : await embedUrlOf(config, origin, publication, expiresAt);
+  const [title, isAudio, duration] = [titleOf(file), width === 0, isoDuration(publication.durationSeconds)];
+  // The time is in the URL only so that no cache keeps an earlier choice.
+  const chosenPosterUrl = !isAudio && file.posterSeconds !== null && `${mediaUrl}/poster.jpg?v=${file.posterSeconds}`;
+  const posterUrl = chosenPosterUrl || (await one("poster")) || (await one("thumbnail"));
+  // The MP4, the storyboard and the chapters cover the whole video, which a token that fixes parameters does not allow.
+  const isWhole = !fixesParameters(token ?? null);
+  const mp4Url = isWhole ? await one("mp4") : "";
   const described = {
     "@context": "https://schema.org",
     "@type": isAudio ? "AudioObject" : "VideoObject",
     name: title,
-    description: title,
+    description: file.description ?? title,
     uploadDate: publication.publishedAt.toISOString(),
     duration,
     contentUrl: mp4Url,
@@ -76,6 +72,7 @@ export async function presentPlayback(
   return {
     file_id: publication.fileId,
     playback_id: id,
+    title,
     public: isPublic,
     allowed_domains: restriction?.allowedDomains ?? [],
     allow_no_referrer: restriction?.allowNoReferrer ?? false,
@@ -86,11 +83,16 @@ export async function presentPlayback(
     poster_url: posterUrl,
     thumbnail_urls: await all("thumbnail"),
     preview_url: await one("preview"),
-    storyboard_url: await one("storyboard"),
+    storyboard_url: isWhole ? await one("storyboard") : "",
     embed_url: embedUrl,
-    embed_html: `${await embedHtml}`,
+    embed_html: iframeOf(embedUrl, title, publication),
     json_ld: described,
     json_ld_html: `<script type="application/ld+json">${scriptJson(described)}</script>`,
+    chapters: ((isWhole && publication.chapters) || []).map((chapter, index) => ({
+      start_seconds: chapter.startSeconds,
+      end_seconds: chapter.endSeconds,
+      title: chapter.title || `Chapter ${index + 1}`,
+    })),
     duration_seconds: publication.durationSeconds,
     duration_iso8601: duration,
     width,

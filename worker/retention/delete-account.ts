@@ -2,6 +2,7 @@ import { type Column, eq, inArray, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { callMeter } from "../accounts/meter.ts";
 import { OPERATOR_ID, sandboxOf } from "../accounts/scope.ts";
+import { callViewCounter } from "../accounts/view-counter.ts";
 import { pendingAnalyses } from "../analyses/records.ts";
 import { commit } from "../db/database.ts";
 import {
@@ -73,6 +74,7 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
   await Promise.allSettled([
     ...busy.map((address) => reconcileChain(env, address)),
     callMeter(env, id, (meter) => meter.erase()),
+    ...both.map((accountId) => callViewCounter(env, accountId, (counter) => counter.erase())),
     runCleanups(services, new Date(), AT_ONCE),
   ]);
 }

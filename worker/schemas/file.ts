@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { failureSchema } from "../../container/contract/errors.ts";
 import { mediaInfoSchema, mediaKindSchema } from "../../container/contract/media.ts";
-import { timestamp } from "./values.ts";
+import { ownJson, timestamp } from "./values.ts";
 
 export const metadataSchema = z
   .object({
@@ -47,7 +47,13 @@ export const fileSchema = z
         "You can queue jobs without waiting for `ready`. `failed` means that the file could not be fetched or probed",
       ),
     ...contentFields,
+    title: z.string().nullable(),
+    description: z.string().nullable(),
+    user_metadata: z.record(z.string(), z.unknown()),
+    label: z.string().describe("A name to show: the title, or else the filename and what was done to make the file"),
     error: failureSchema.nullable(),
+    poster_time: z.number().nullable().describe("The time of the frame that was chosen as the poster"),
+    thumbnail_url: z.string().nullable().describe("A small image of any video or image, which needs no job"),
     poster_url: z.string().nullable().describe("An image from the file's latest `thumbnail` or `publish` job"),
     preview_url: z.string().nullable(),
     parent_id: z.string().nullable().describe("The file that this file was made from"),
@@ -58,6 +64,15 @@ export const fileSchema = z
   .meta({ id: "File" });
 
 export type PresentedFile = z.infer<typeof fileSchema>;
+
+export const listedFileSchema = fileSchema
+  .extend({
+    results: z.array(fileSchema).optional().describe("With `with_results`: the newest files made from this file"),
+    has_more_results: z.boolean().optional(),
+  })
+  .meta({ id: "ListedFile" });
+
+export type ListedFile = z.infer<typeof listedFileSchema>;
 
 export const versionSchema = z
   .object({ ...contentFields, current: z.boolean(), created_at: timestamp, expires_at: timestamp.nullable() })
@@ -102,3 +117,21 @@ export const filenameSchema = z
   .min(1)
   .max(MAX_NAME_LENGTH)
   .refine((name) => !/[\p{Cc}\p{Cs}]/u.test(name), "must not contain control characters");
+
+const plainText = (maxLength: number) =>
+  z
+    .string()
+    .trim()
+    .max(maxLength)
+    .refine((text) => !/(?![\t\n\r])[\p{Cc}\p{Cs}]/u.test(text), "must not contain control characters");
+
+/** What a user can say about a file. Null, or empty text, removes it. */
+export const detailFields = {
+  title: plainText(MAX_NAME_LENGTH).nullable().optional().describe("Shown in the library and the player"),
+  description: plainText(5000).nullable().optional().describe("Shown when a link to the player is shared"),
+  user_metadata: ownJson.nullable().optional().describe("Your own JSON, up to 8 KiB. A new value replaces the old"),
+};
+export type GivenDetails = z.infer<z.ZodObject<typeof detailFields>>;
+
+export const FILE_TYPES = ["video", "audio", "image", "subtitles", "package"] as const;
+export const FILE_SORTS = ["newest", "oldest", "name", "largest"] as const;

@@ -1,4 +1,4 @@
-// Formats values for display in the console and the CLI.
+// Formats values for people to read.
 
 export function formatBytes(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log(Math.max(1, bytes)) / Math.log(1024)));
@@ -11,6 +11,12 @@ export function formatClock(seconds: number): string {
   const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
   const twoDigits = (value: number) => `${value}`.padStart(2, "0");
   return `${hours > 0 ? `${hours}:${twoDigits(minutes)}` : minutes}:${twoDigits(whole % 60)}`;
+}
+
+/** Like `formatClock`, with the fraction of a second if there is one. */
+export function formatTime(seconds: number): string {
+  const hundredths = Math.round(seconds * 100);
+  return formatClock(Math.floor(hundredths / 100)) + `${(hundredths % 100) / 100}`.slice(1);
 }
 
 export const formatDate = (iso: string) =>

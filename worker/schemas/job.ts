@@ -65,6 +65,11 @@ export const jobSchema = z
       .describe(
         "An HLS URL. A `publish` job has it as soon as it starts, and a `package` job after its first segments",
       ),
+    embed_url: z
+      .string()
+      .nullable()
+      .describe("The link to share. A `publish` job has it as soon as it starts, for as long as the file is published"),
+    embed_html: z.string().nullable().describe("An iframe with the player, to paste into a page"),
     warnings: z.array(warningSchema).describe("What Kerf changed without being asked, such as a dropped track"),
     error: failureSchema.nullable(),
     metadata: z.record(z.string(), z.unknown()),

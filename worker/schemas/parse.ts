@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
+import { plainReason } from "./plain-reasons.ts";
 
 const MAX_DETAILS = 10;
 
@@ -37,13 +38,12 @@ function problemsOf(issue: z.core.$ZodIssue, outer: FieldPath): Problem[] {
     !issues.some(({ code, path }) => code === "invalid_type" && path.length === 0);
   const nearest = issue.code === "invalid_union" ? issue.errors.find(isOfType) : undefined;
   if (nearest) return nearest.flatMap((inner) => problemsOf(inner, place));
-  const isMissing = issue.message.endsWith("received undefined");
-  return [{ place, reason: isMissing ? "is required" : issue.message.replace(/^Invalid (input|option): /, "") }];
+  return [{ place, reason: issue.message }];
 }
 
 /** Validates a value, or throws an InvalidField whose field names start with `place`. */
 export function parseAt<T>(schema: z.ZodType<T>, value: unknown, place: FieldPath): T {
-  const result = schema.safeParse(value);
+  const result = schema.safeParse(value, { error: plainReason });
   if (result.success) return result.data;
   const [first, ...more] = result.error.issues.flatMap((issue) => problemsOf(issue, place)).slice(0, MAX_DETAILS);
   throw new InvalidField(first?.place ?? place, first?.reason ?? "is invalid", more);

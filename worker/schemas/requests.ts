@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { KIB, MAX_OPERATIONS } from "../../container/contract/limits.ts";
+import { MAX_OPERATIONS } from "../../container/contract/limits.ts";
 import { atLeastOne, atMostOne, refuse } from "../../container/contract/operation.ts";
 import { compressionFields } from "../../container/contract/operations/compress.ts";
 import { anyOperation } from "../../container/contract/operations/index.ts";
@@ -8,21 +8,10 @@ import { filenameSchema } from "./file.ts";
 import { JOB_MODES } from "./job.ts";
 import { definitionName, profileDefinitionSchema } from "./profile.ts";
 import { bucketFolderSchema, bucketObjectSchema } from "./storage.ts";
-import { address } from "./values.ts";
+import { address, ownJson } from "./values.ts";
 
 const MAX_VALIDATED_FILES = 100;
 export const MAX_BATCH_FILES = 1000;
-const MAX_METADATA_BYTES = 8 * KIB;
-
-function fitsMetadata(value: unknown): boolean {
-  try {
-    return new TextEncoder().encode(JSON.stringify(value)).length <= MAX_METADATA_BYTES;
-  } catch {
-    // The value is nested too deeply to serialise, which means that it is far over the limit.
-    return false;
-  }
-}
-
 /** The fields that job and batch requests share, apart from their input and operations. */
 export const jobSettings = {
   mode: choice(JOB_MODES)
@@ -33,9 +22,7 @@ export const jobSettings = {
         "first output, such as extracted audio",
     ),
   parent_id: fileId.optional().describe("The `parent_id` for the output files. Default: the source file"),
-  metadata: z
-    .record(z.string(), z.unknown())
-    .refine(fitsMetadata, "must be at most 8 KiB as JSON")
+  metadata: ownJson
     .default({})
     .describe("Your own JSON, up to 8 KiB, which is returned with the job and its webhook events"),
   webhook_url: address

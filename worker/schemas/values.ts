@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { KIB } from "../../container/contract/limits.ts";
 
 // This folder holds the schemas of the API's responses and larger requests. It does no I/O, so the client can import
 // its types from here.
@@ -7,3 +8,17 @@ export const timestamp = z.iso.datetime();
 export const address = z.string().max(8192);
 
 export const isoOrNull = (date: Date | null) => date?.toISOString() ?? null;
+
+const MAX_OWN_JSON_BYTES = 8 * KIB;
+
+function isSmallJson(value: unknown): boolean {
+  try {
+    return new TextEncoder().encode(JSON.stringify(value)).length <= MAX_OWN_JSON_BYTES;
+  } catch {
+    // The value is nested too deeply to serialise, which means that it is far over the limit.
+    return false;
+  }
+}
+
+/** An object that Kerf stores for the caller, and does not read. */
+export const ownJson = z.record(z.string(), z.unknown()).refine(isSmallJson, "must be at most 8 KiB as JSON");

@@ -7,8 +7,8 @@ import { timestamp } from "./values.ts";
 
 export const EVENTS = ["video.compressed", "video.processed", "video.failed", "validation.complete"] as const;
 
-/** A batch submitted through a compatibility API also sends these two events. */
-export const DELIVERED_EVENTS = [...EVENTS, "batch.started", "batch.ended"] as const;
+/** A batch submitted through a compatibility API also sends two events, and a webhook can be sent a test. */
+export const DELIVERED_EVENTS = [...EVENTS, "batch.started", "batch.ended", "webhook.test"] as const;
 
 export const webhookSchema = z
   .object({
@@ -57,12 +57,16 @@ type CompletedJobData = JobEventData &
     status: "complete";
     download_url: string | null;
     download_expires_at: string | null;
+    /** Only for a `publish` job. */
+    embed_url?: string;
+    embed_html?: string;
   };
 
 export type EventContent =
   | { event: "video.compressed"; data: CompletedJobData & { metrics: Metrics | null } }
   | { event: "video.processed"; data: CompletedJobData }
   | { event: "video.failed"; data: JobEventData & { status: "failed"; error_code: ErrorCode; error_message: string } }
-  | { event: "validation.complete"; data: Omit<PresentedValidation, "id"> & { validation_id: string } };
+  | { event: "validation.complete"; data: Omit<PresentedValidation, "id"> & { validation_id: string } }
+  | { event: "webhook.test"; data: { webhook_id: string } };
 
 export type WebhookEvent = { id: string; timestamp: string } & EventContent;

@@ -8,6 +8,7 @@ import { expiryOf, firstRows } from "../files/add.ts";
 import { pointAt, stillPointsAt } from "../files/manage.ts";
 import { asPublished, publishStatement } from "../files/publications.ts";
 import type { StoredFile } from "../files/records.ts";
+import { madeByOf, numberRepeats } from "../files/results.ts";
 import { afterEnding } from "../jobs/held-jobs.ts";
 import { newScore } from "../jobs/score.ts";
 import { publicOrigin } from "../platform/config.ts";
@@ -28,16 +29,19 @@ function outputStatements(services: Services, job: Job, source: StoredFile, resu
   const expiry = expiryOf(services, { accountId: job.accountId, lifetimeSeconds });
   const added = made
     .filter(({ replacesSource }) => !replacesSource)
-    .map(({ version }) =>
-      firstRows(version, version.publishedFor ? expiresAt : expiry, job.parentId ?? source.file.id),
-    );
+    .map(({ version, output }) => {
+      const rows = firstRows(version, version.publishedFor ? expiresAt : expiry, job.parentId ?? source.file.id);
+      const madeBy = version.publishedFor ? null : madeByOf(job, source.file, output.transformed);
+      return { ...rows, file: { ...rows.file, madeBy } };
+    });
+  const addedFiles = added.map((rows) => rows.file);
   const replacement = made.find(({ replacesSource }) => replacesSource)?.version;
   const next = replacement && { ...replacement, version: source.file.latestVersion + 1, createdAt: new Date() };
   const statements: Statement[] = [
-    ...insertAll(
+    ...insertAll(db, files, addedFiles),
+    ...numberRepeats(
       db,
-      files,
-      added.map((rows) => rows.file),
+      addedFiles.filter(({ madeBy }) => madeBy),
     ),
     ...insertAll(
       db,

@@ -23,13 +23,17 @@ const POSITION_ALIASES = {
   centre: "center",
 } as const;
 
+const share = z.number().min(0).max(1);
+
 export const watermark = defineOperation({
   schema: operationSchema("watermark", "Draw an image or text over the video", {
     image_file_id: fileId.optional(),
     image_url: z.string().max(8192).optional(),
     text: z.string().max(500).regex(/\S/, "must not be blank").optional(),
     position: choice(POSITIONS, POSITION_ALIASES).default("bottom-right"),
-    opacity: z.number().min(0).max(1).default(1),
+    x: share.optional().describe("Overrides position from side to side: 0 is the left edge, and 1 the right"),
+    y: share.optional().describe("Overrides position from top to bottom: 0 is the top edge, and 1 the bottom"),
+    opacity: share.default(1),
     padding: z.int().min(0).max(MAX_SIDE_PIXELS).default(10).describe("Pixels from the edge"),
     scale: z
       .number()

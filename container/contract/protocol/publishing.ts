@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { MAX_DURATION_SECONDS, MAX_SIDE_PIXELS, MIB } from "../limits.ts";
-import { MAX_STREAMS } from "../media.ts";
+import { chapterSchema, MAX_CHAPTERS, MAX_STREAMS } from "../media.ts";
 import { warningSchema } from "../warnings.ts";
 import { sharedAnalysisSchema } from "./chunks.ts";
 import { objectName, outputSchema } from "./protocol.ts";
@@ -83,7 +83,11 @@ const initFactsSchema = z.object({
 });
 export type InitFacts = z.infer<typeof initFactsSchema>;
 
-const initializedStreamSchema = streamSchema.extend({ inits: z.record(objectName, initFactsSchema) });
+const initializedStreamSchema = streamSchema.extend({
+  inits: z.record(objectName, initFactsSchema),
+  /** HLS has no place for chapters, so the player gets them from the Worker. */
+  chapters: z.array(chapterSchema).max(MAX_CHAPTERS).optional(),
+});
 export type InitializedStream = z.infer<typeof initializedStreamSchema>;
 
 export const initName = (rendition: string) => `${rendition}-init.mp4`;

@@ -1,5 +1,6 @@
 import { contain, type Size } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
+import { layOutText } from "../../contract/watermark-text.ts";
 import { addFile, type Command, FONT_FILE } from "../command/ffmpeg-plan.ts";
 import { openAt, type Source } from "../command/input.ts";
 import { addSteps, type Edit, placed, type VideoStep, withWarnings } from "../edit/edit.ts";
@@ -10,19 +11,17 @@ import type { Planner } from "./planner.ts";
 type Watermark = OperationOf<"watermark">;
 
 const DEFAULT_MAX_IMAGE_SHARE = 1 / 3;
-const DEFAULT_TEXT_SHARE = 0.05;
-/** DejaVu Sans capitals average about this share of the font size in width. */
-const LETTER_WIDTH = 0.7;
 
 /**
  * `spareX` and `spareY` are filter expressions for the space around the watermark. Padding never pushes it off screen.
  */
-function place({ position, padding }: Watermark, spareX: string, spareY: string): string {
-  const along = (spare: string, low: string, high: string) => {
+function place({ position, padding, x, y }: Watermark, spareX: string, spareY: string): string {
+  const along = (spare: string, low: string, high: string, share: number | undefined) => {
+    if (share !== undefined) return `(${spare})*${share.toFixed(6)}`;
     if (position.includes(low)) return `min(${padding},${spare})`;
     return position.includes(high) ? `max(0,${spare}-${padding})` : `(${spare})/2`;
   };
-  return `x='${along(spareX, "left", "right")}':y='${along(spareY, "top", "bottom")}'`;
+  return `x='${along(spareX, "left", "right", x)}':y='${along(spareY, "top", "bottom", y)}'`;
 }
 
 /** Returns the label of the watermark's frames. `editSeconds` is the edit's time at timestamp 0. */
@@ -63,17 +62,7 @@ function imageStep(operation: Watermark, edit: Edit, frameSize: Size, image: Sou
 }
 
 function textStep(operation: Watermark, frameSize: Size, text: string): VideoStep {
-  const lines = text
-    .normalize()
-    .replaceAll("\t", " ")
-    .split(/\r\n|[\r\n]/);
-  const longest = Math.max(...lines.map((line) => [...line].length));
-  const wanted = Math.min(frameSize.width, frameSize.height) * (operation.scale ?? DEFAULT_TEXT_SHARE);
-  const room = Math.max(frameSize.width - 2 * operation.padding, frameSize.width / 2);
-  const fontSize = Math.max(
-    6,
-    Math.round(Math.min(wanted, room / (longest * LETTER_WIDTH), frameSize.height / (lines.length * 1.3))),
-  );
+  const { lines, fontSize } = layOutText(text, frameSize, operation.padding, operation.scale);
   return {
     kind: "paint",
     filter({ plan }) {

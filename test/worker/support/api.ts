@@ -133,7 +133,8 @@ export function useSettings(settings) {
   const originals = new Map();
   function change(strictEnv) {
     const { config } = servicesOf(strictEnv);
-    if (!originals.has(config)) originals.set(config, { ...config });
+    if (!originals.has(config))
+      originals.set(config, Object.fromEntries(Object.keys(settings).map((name) => [name, config[name]])));
     Object.assign(config, settings);
   }
   strictly(change);

@@ -56,6 +56,7 @@ export const TAG_DESCRIPTIONS: Record<string, string> = {
   Playback: "Publishing a file makes an HLS stream, an MP4, images and an embeddable player.",
   "Media URLs": "Stills, animations, clips and audio that are made when their URL is first requested, with no job.",
   "Signing keys": "With a signing key, your own backend makes the tokens that let a viewer watch a private video.",
+  Views: "Plays and minutes watched, by video and day. They are counted without cookies or personal data.",
   Webhooks:
     "A webhook receives a signed event when a job or a validation ends. A delivery is one event sent to one URL.",
   Buckets: "Stored credentials for your own S3-compatible buckets.",

@@ -25,6 +25,8 @@ export const REQUEST_EXAMPLES: Record<string, Record<string, object>> = {
   },
   "patch /api/v1/files/{id}": {
     Rename: { filename: "keynote.mp4" },
+    Describe: { title: "Opening keynote", description: "Recorded in June.", user_metadata: { lesson: 12 } },
+    "Choose the poster": { poster_time: 12.5 },
     "Delete in a day": { expires_in: 86_400 },
   },
   "post /api/v1/files/{id}/restore": { "Restore the original": { version: 1 } },
@@ -64,6 +66,7 @@ export const REQUEST_EXAMPLES: Record<string, Record<string, object>> = {
     "Make public": { public: true },
     "Limit to your own site": { allowed_domains: ["example.com", "*.example.com"] },
   },
+  "post /video/{playback_id}/views": { "A play": { started: true }, "A minute watched": { seconds: 60 } },
   "post /api/v1/signing-keys": { "A signing key": { name: "Production server" } },
   "post /api/v1/webhooks": {
     "Every finished job": { url: WEBHOOK_URL, events: ["video.compressed", "video.processed", "video.failed"] },

@@ -59,7 +59,13 @@ const file: PresentedFile = {
     sha256: "0a0b7b5037ad10c22d1c12b1a3ff7da503b9be86337c39b56f461c4f1ad01e10",
   },
   job_id: null,
+  title: null,
+  description: null,
+  user_metadata: {},
+  label: "talk.mp4",
   error: null,
+  poster_time: null,
+  thumbnail_url: `${ORIGIN}/api/v1/files/${FILE_ID}/thumbnail?${SIGNED}`,
   poster_url: null,
   preview_url: null,
   parent_id: null,
@@ -67,7 +73,7 @@ const file: PresentedFile = {
   updated_at: CREATED_AT,
   expires_at: null,
 };
-const unprobedFile: PresentedFile = { ...file, metadata: null };
+const unprobedFile: PresentedFile = { ...file, metadata: null, thumbnail_url: null };
 
 const download = {
   download_url: `${ORIGIN}/download/PkArwByKcKzlRv1mSIGg7/talk.mp4?${SIGNED}`,
@@ -94,6 +100,8 @@ const queuedJob: PresentedJob = {
   ].map((task) => ({ ...task, status: "queued", attempts: 0, duration_seconds: null, error: null })),
   outputs: [],
   playback_url: null,
+  embed_url: null,
+  embed_html: null,
   warnings: [],
   error: null,
   metadata: {},
@@ -145,10 +153,17 @@ const batch: PresentedBatch = {
 
 const PLAYBACK_ID = "T6g9bLDHlYTf2NowCrOLG";
 const EMBED_URL = `${ORIGIN}/embed/${PLAYBACK_ID}`;
-const jsonLd = { "@context": "https://schema.org", "@type": "VideoObject", name: "talk", embedUrl: EMBED_URL };
+const jsonLd = {
+  "@context": "https://schema.org",
+  "@type": "VideoObject",
+  name: "talk",
+  description: "talk",
+  embedUrl: EMBED_URL,
+};
 const playback: Playback = {
   file_id: FILE_ID,
   playback_id: PLAYBACK_ID,
+  title: "talk",
   public: true,
   allowed_domains: [],
   allow_no_referrer: false,
@@ -164,6 +179,7 @@ const playback: Playback = {
   embed_html: `<iframe src="${EMBED_URL}" title="talk" width="1920" height="1080"></iframe>`,
   json_ld: jsonLd,
   json_ld_html: `<script type="application/ld+json">${JSON.stringify(jsonLd)}</script>`,
+  chapters: [],
   duration_seconds: 60,
   duration_iso8601: "PT1M",
   width: 1920,
@@ -213,7 +229,7 @@ export const RESPONSE_EXAMPLES: Record<string, object> = {
   "post /api/v1/files": unprobedFile,
   "get /api/v1/files": listOf(file),
   "get /api/v1/files/{id}": file,
-  "patch /api/v1/files/{id}": { ...file, filename: "keynote.mp4" },
+  "patch /api/v1/files/{id}": { ...file, filename: "keynote.mp4", label: "keynote.mp4" },
   "delete /api/v1/files/{id}": { id: FILE_ID, deleted: true },
   "get /api/v1/files/{id}/download": download,
   "post /api/v1/files/{id}/restore": file,

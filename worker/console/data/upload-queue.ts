@@ -32,7 +32,7 @@ export function useUploadQueue() {
     setUploads((all) => [...all, { key, stop, name: file.name, share: 0, isWaiting: false }]);
     try {
       const stored = await uploadFile(file, stop.signal, (progress) => change(key, progress));
-      // A failure here does not fail the upload. Without these images the library shows the file's kind instead.
+      // A failure here does not fail the upload. Without these images the library shows the middle frame.
       if (stored.metadata?.kind === "video")
         await kerf.jobs.create({ file_id: stored.id, operations: LIBRARY_IMAGES }).catch(() => {});
       remove(key);

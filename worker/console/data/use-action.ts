@@ -16,10 +16,3 @@ export function useAction(after?: () => void) {
   }
   return { ...state, run };
 }
-
-/** Wraps a submit handler so that it receives the form's data and the page does not navigate. */
-export const onSubmit =
-  (handle: (data: FormData, form: HTMLFormElement) => void) => (event: Event & { currentTarget: HTMLFormElement }) => {
-    event.preventDefault();
-    handle(new FormData(event.currentTarget), event.currentTarget);
-  };

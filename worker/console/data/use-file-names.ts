@@ -1,12 +1,12 @@
 import { useRef } from "preact/hooks";
 import { kerf } from "./client.ts";
 
-/** A cache of filenames by id. `loadNames` fetches each name only once. */
+/** A cache of the names of files by id. `loadNames` fetches each name only once. */
 export function useFileNames() {
   const names = useRef(new Map<string, string>()).current;
   const nameOf = (id: string) =>
     kerf.files.get(id).then(
-      ({ filename }) => filename,
+      ({ label }) => label,
       () => "A deleted file",
     );
   const loadNames = (ids: string[]) =>

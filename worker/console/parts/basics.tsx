@@ -1,8 +1,7 @@
 import type { ComponentChildren } from "preact";
-import { useRef, useState } from "preact/hooks";
 import { formatName } from "../../schemas/format.ts";
 
-type Children = { children?: ComponentChildren };
+export type Children = { children?: ComponentChildren };
 
 export const Problem = ({ message }: { message: string | null | undefined }) =>
   message ? (
@@ -10,7 +9,9 @@ export const Problem = ({ message }: { message: string | null | undefined }) =>
       {message}
     </p>
   ) : null;
-export const Status = ({ status }: { status: string }) => <span class={`status ${status}`}>{formatName(status)}</span>;
+export const Status = ({ status, children = formatName(status) }: Children & { status: string }) => (
+  <span class={`status ${status}`}>{children}</span>
+);
 export const Nothing = ({ children }: Children) => <p class="nothing">{children}</p>;
 
 export function Heading({ title, note, children }: Children & { title: string; note?: ComponentChildren }) {
@@ -21,7 +22,7 @@ export function Heading({ title, note, children }: Children & { title: string; n
         <h1>{title}</h1>
         {note && <p class="note">{note}</p>}
       </div>
-      <div class="row">{children}</div>
+      <div class="row wrap">{children}</div>
     </div>
   );
 }
@@ -56,29 +57,5 @@ export function Item({
       </div>
       {below}
     </li>
-  );
-}
-
-export function Copyable({ label, value }: { label: string; value: string }) {
-  const input = useRef<HTMLInputElement>(null);
-  const [isCopied, setCopied] = useState(false);
-  async function copy(): Promise<void> {
-    input.current?.select();
-    // There is no clipboard API over plain HTTP on a home network.
-    if (navigator.clipboard) await navigator.clipboard.writeText(value);
-    else document.execCommand("copy");
-    setCopied(true);
-    setTimeout(() => setCopied(false), 1500);
-  }
-  return (
-    <div class="copyable">
-      <label>
-        {label}
-        <input ref={input} readOnly value={value} onFocus={(event) => event.currentTarget.select()} />
-      </label>
-      <button type="button" onClick={copy} aria-label={`Copy ${label}`}>
-        {isCopied ? "Copied" : "Copy"}
-      </button>
-    </div>
   );
 }

@@ -3,9 +3,10 @@ import type { PresentedFile } from "../../schemas/file.ts";
 import { formatClock, formatCodec } from "../../schemas/format.ts";
 import { Card } from "./basics.tsx";
 
-export function Details({ file: { id, metadata } }: { file: PresentedFile }) {
+export function Details({ file: { id, filename, metadata } }: { file: PresentedFile }) {
   const joined = (...parts: unknown[]) => parts.filter(Boolean).join(" · ");
   const facts = {
+    File: filename,
     Format: metadata?.format.toUpperCase(),
     Duration: metadata?.duration_seconds && formatClock(metadata.duration_seconds),
     Frames:

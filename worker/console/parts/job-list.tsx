@@ -1,3 +1,4 @@
+import { useState } from "preact/hooks";
 import { formatDate, formatName } from "../../schemas/format.ts";
 import type { PresentedJob } from "../../schemas/job.ts";
 import { kerf } from "../data/client.ts";
@@ -59,7 +60,7 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
           Compare
         </a>
       )}
-      {main && (
+      {main && !job.embed_url && (
         <a class="button" href={`#/files/${main.file_id}`}>
           Result
         </a>
@@ -78,20 +79,23 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
   );
 }
 
-export function JobList({
-  jobs,
-  names,
-  onChange,
-}: {
-  jobs: PresentedJob[];
-  names?: Map<string, string>;
-  onChange(): void;
-}) {
+type Props = { jobs: PresentedJob[]; names?: Map<string, string>; collapsedCount?: number; onChange(): void };
+
+export function JobList({ jobs, names, collapsedCount = Infinity, onChange }: Props) {
+  const [showsAll, setShowsAll] = useState(false);
+  const shown = jobs.filter((job, index) => showsAll || index < collapsedCount || isActive(job));
   return (
-    <ul class="list">
-      {jobs.map((job) => (
-        <JobItem key={job.id} job={job} filename={names?.get(job.file_id)} onChange={onChange} />
-      ))}
-    </ul>
+    <>
+      <ul class="list">
+        {shown.map((job) => (
+          <JobItem key={job.id} job={job} filename={names?.get(job.file_id)} onChange={onChange} />
+        ))}
+      </ul>
+      {shown.length < jobs.length && (
+        <button type="button" class="quiet more" onClick={() => setShowsAll(true)}>
+          Show earlier jobs
+        </button>
+      )}
+    </>
   );
 }

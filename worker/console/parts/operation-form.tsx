@@ -1,9 +1,10 @@
 import { useEffect, useState } from "preact/hooks";
-import type { PresentedFile } from "../../schemas/file.ts";
+import type { Operation, StoredFile } from "../../../cli/client/types.ts";
 import { formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
-import { onSubmit, useAction } from "../data/use-action.ts";
-import { Card, Problem } from "./basics.tsx";
+import { labelOfField } from "../data/form-errors.ts";
+import { ApiForm, Checkbox, SelectField, TextField, textOf } from "./api-form.tsx";
+import { Card } from "./basics.tsx";
 
 // The form is generated from the OpenAPI document, so a new operation or field appears here automatically.
 
@@ -12,7 +13,6 @@ type OperationSchema = { description: string; properties: Record<string, Field> 
 type Spec = {
   components: { schemas: { JobRequest: { properties: { operations: { items: { oneOf: OperationSchema[] } } } } } };
 };
-type Step = Record<string, unknown> & { type: string };
 
 const typeOf = (schema: OperationSchema) => `${schema.properties.type?.enum?.[0]}`;
 const isFileField = (name: string) => /file_ids?$/.test(name);
@@ -23,84 +23,91 @@ const fieldsOf = (schema: OperationSchema) =>
   );
 
 function valueFrom(data: FormData, name: string, field: Field): unknown {
-  const text = `${data.get(name) ?? ""}`;
+  const text = textOf(data, name);
   if (text === "") return undefined;
   if (field.type === "boolean") return true;
   if (field.type === "array") return data.getAll(name);
   return field.type !== "string" && !Number.isNaN(Number(text)) ? Number(text) : text;
 }
 
-function Input({ name, field, files }: { name: string; field: Field; files: PresentedFile[] }) {
-  const label = formatName(name.replace(/_ids?$/, ""));
+/** The API compresses to H.265 by default, which many browsers cannot play. */
+const COMPRESS_CODECS: [string, string][] = [
+  ["h264", "H.264: plays everywhere"],
+  ["h265", "H.265: smaller"],
+  ["av1", "AV1: smallest, and slow"],
+];
+
+function Input({ type, name, field, files }: { type: string; name: string; field: Field; files: StoredFile[] }) {
+  const common = { name, label: labelOfField(name), title: field.description };
   if (field.type === "boolean")
     return (
-      <label class="check" title={field.description}>
-        <input type="checkbox" name={name} /> {label}
-      </label>
+      <Checkbox name={name} title={field.description}>
+        {common.label}
+      </Checkbox>
     );
+  if (type === "compress" && name === "codec")
+    return <SelectField name={name} label="Codec" options={COMPRESS_CODECS} />;
   const fallback = field.default === undefined ? "" : `${field.default}`;
   const choices = isFileField(name)
-    ? files.map(({ id, filename }) => [id, filename])
-    : field.enum?.map((value) => [`${value}`, `${value}`]);
-  return (
-    // biome-ignore lint/a11y/noLabelWithoutControl: either branch is the control
-    <label title={field.description}>
-      {label}
-      {choices ? (
-        <select name={name}>
-          <option value="">{fallback || (isFileField(name) ? "None" : "Default")}</option>
-          {choices
-            .filter(([value]) => value !== fallback)
-            .map(([value, text]) => (
-              <option key={value} value={value}>
-                {text}
-              </option>
-            ))}
-        </select>
-      ) : (
-        <input name={name} placeholder={fallback || (name === "resolution" ? "720p" : "")} autocomplete="off" />
-      )}
-    </label>
-  );
+    ? files.map(({ id, label }): [string, string] => [id, label])
+    : field.enum?.map((value): [string, string] => [`${value}`, `${value}`]);
+  if (!choices) return <TextField {...common} placeholder={fallback || (name === "resolution" ? "720p" : "")} />;
+  const first = fallback || (isFileField(name) ? "None" : "Default");
+  return <SelectField {...common} options={[["", first], ...choices.filter(([value]) => value !== fallback)]} />;
 }
+
+export const ReplaceCheckbox = () => (
+  <Checkbox name="replace">Replace this file, keeping the old version for a time</Checkbox>
+);
+
+/** The job for a form that has a `ReplaceCheckbox`. */
+export const jobOf = (fileId: string, operations: Operation[], data: FormData) => ({
+  file_id: fileId,
+  operations,
+  ...(data.has("replace") && { mode: "replace" as const }),
+});
 
 export function OperationForm({ fileId, onQueued }: { fileId: string; onQueued(): void }) {
   const [schemas, setSchemas] = useState<OperationSchema[]>([]);
-  const [files, setFiles] = useState<PresentedFile[]>([]);
+  const [files, setFiles] = useState<StoredFile[]>([]);
   const [type, setType] = useState("compress");
-  const [steps, setSteps] = useState<Step[]>([]);
-  const action = useAction(() => {
-    setSteps([]);
-    onQueued();
-  });
+  const [steps, setSteps] = useState<Operation[]>([]);
   useEffect(() => {
     void kerf
       .request<Spec>("GET", "/api/docs/spec")
       .then((spec) => setSchemas(spec.components.schemas.JobRequest.properties.operations.items.oneOf));
-    void kerf.files.list({ parent_id: "none", limit: 200 }).then((page) => setFiles(page.data));
+    void kerf.files.list({ include_assets: false, limit: 200 }).then((page) => setFiles(page.data));
   }, []);
 
+  const types = [...new Set(["compress", ...schemas.map(typeOf)])];
   const schema = schemas.find((candidate) => typeOf(candidate) === type);
   const fields = schema ? fieldsOf(schema) : [];
-  const stepFrom = (data: FormData): Step => ({
-    type,
-    ...Object.fromEntries(fields.map(([name, field]) => [name, valueFrom(data, name, field)])),
-  });
-  const run = onSubmit((data) =>
-    action.run(() =>
-      kerf.request("POST", "/api/v1/jobs", {
-        body: {
-          file_id: fileId,
-          operations: [...steps, stepFrom(data)],
-          mode: data.has("replace") ? "replace" : "new",
-        },
-      }),
-    ),
+  // The API checks the values.
+  const stepFrom = (data: FormData) =>
+    ({ type, ...Object.fromEntries(fields.map(([name, field]) => [name, valueFrom(data, name, field)])) }) as Operation;
+  const addStep = (
+    <button
+      type="button"
+      onClick={({ currentTarget: { form } }) => form && setSteps([...steps, stepFrom(new FormData(form))])}
+    >
+      Add another step
+    </button>
   );
+  function onDone(): void {
+    setSteps([]);
+    onQueued();
+  }
 
   return (
     <Card title="Run an operation">
-      <form class="stack" onSubmit={run}>
+      <ApiForm
+        submit="Run"
+        isDisabled={!schema}
+        buttons={addStep}
+        fieldPrefix={`operations[${steps.length}]`}
+        send={(api, data) => api.jobs.create(jobOf(fileId, [...steps, stepFrom(data)], data))}
+        onDone={onDone}
+      >
         {steps.length > 0 && (
           <p class="spread note">
             First: {steps.map((step) => formatName(step.type)).join(" → ")}
@@ -109,38 +116,20 @@ export function OperationForm({ fileId, onQueued }: { fileId: string; onQueued()
             </button>
           </p>
         )}
-        <label>
-          Operation
-          <select value={type} onChange={(event) => setType(event.currentTarget.value)}>
-            {schemas.map(typeOf).map((name) => (
-              <option key={name} value={name}>
-                {formatName(name)}
-              </option>
-            ))}
-          </select>
-        </label>
-        <p class="note">{schema?.description}</p>
+        <SelectField
+          name="type"
+          label="Operation"
+          hint={schema?.description}
+          options={types.map((name) => [name, formatName(name)])}
+          onChange={setType}
+        />
         <div class="fields" key={`${type}${steps.length}`}>
           {fields.map(([name, field]) => (
-            <Input key={name} name={name} field={field} files={files} />
+            <Input key={name} type={type} name={name} field={field} files={files} />
           ))}
         </div>
-        <label class="check">
-          <input type="checkbox" name="replace" /> Replace this file, keeping the old version for a time
-        </label>
-        <Problem message={action.error} />
-        <div class="row">
-          <button type="submit" class="primary" disabled={action.isRunning}>
-            Run
-          </button>
-          <button
-            type="button"
-            onClick={({ currentTarget: { form } }) => form && setSteps([...steps, stepFrom(new FormData(form))])}
-          >
-            Add another step
-          </button>
-        </div>
-      </form>
+        <ReplaceCheckbox />
+      </ApiForm>
     </Card>
   );
 }

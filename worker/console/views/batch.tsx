@@ -1,4 +1,5 @@
 import { hasEnded } from "../../../cli/client/index.ts";
+import type { Batch } from "../../../cli/client/types.ts";
 import { kerf } from "../data/client.ts";
 import { useAction } from "../data/use-action.ts";
 import { useFileNames } from "../data/use-file-names.ts";
@@ -7,6 +8,14 @@ import { Heading, Problem, Status } from "../parts/basics.tsx";
 import { JobList } from "../parts/job-list.tsx";
 
 const MAX_SHOWN = 200;
+
+/** The API calls a batch complete if any job is, so the failures are counted here. */
+function Outcome({ batch }: { batch: Batch }) {
+  const { complete, failed, cancelled } = batch.counts;
+  if (!hasEnded(batch) || complete === 0 || failed + cancelled === 0) return <Status status={batch.status} />;
+  const [status, count] = failed > 0 ? ["failed", failed] : ["cancelled", cancelled];
+  return <Status status={status}>{`${count} of ${complete + failed + cancelled} ${status}`}</Status>;
+}
 
 export function BatchPage({ id }: { id: string }) {
   const { names, loadNames } = useFileNames();
@@ -28,7 +37,7 @@ export function BatchPage({ id }: { id: string }) {
         ← Library
       </a>
       <Heading title={batch.workflow ?? batch.profile ?? "Batch"} note={counts.join(" · ")}>
-        <Status status={batch.status} />
+        <Outcome batch={batch} />
         {!hasEnded(batch) && (
           <button type="button" onClick={() => action.run(() => kerf.batches.cancel(id))}>
             Cancel all

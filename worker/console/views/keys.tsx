@@ -2,23 +2,21 @@ import { useState } from "preact/hooks";
 import type { PresentedKey } from "../../schemas/account.ts";
 import { formatDate } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
-import { onSubmit, useAction } from "../data/use-action.ts";
+import { useAction } from "../data/use-action.ts";
 import { useLoaded } from "../data/use-loaded.ts";
-import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
+import { ApiForm, SelectField, TextField, textOf } from "../parts/api-form.tsx";
+import { Card, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
+import { Copyable } from "../parts/copy.tsx";
 
 export function Keys() {
   const { value, error, reload } = useLoaded("keys", () => kerf.keys.list({ limit: 1000 }));
   const [secret, setSecret] = useState("");
   const action = useAction(reload);
-  const create = onSubmit((data, form) =>
-    action.run(async () => {
-      setSecret(
-        (await kerf.keys.create({ name: `${data.get("name")}`, mode: data.get("mode") === "test" ? "test" : "live" }))
-          .api_key,
-      );
-      form.reset();
-    }),
-  );
+  function onCreated({ api_key }: { api_key: string }, form: HTMLFormElement): void {
+    setSecret(api_key);
+    form.reset();
+    reload();
+  }
   const revoke = ({ id, name }: PresentedKey) =>
     confirm(`Revoke ${name}? It stops working at once.`) && action.run(() => kerf.keys.revoke(id));
   return (
@@ -29,21 +27,25 @@ export function Keys() {
       />
       <Problem message={action.error ?? error} />
       <Card title="New key">
-        <form class="inline" onSubmit={create}>
-          <label class="grow">
-            Name <input name="name" required maxLength={100} placeholder="Production server" />
-          </label>
-          <label>
-            Mode{" "}
-            <select name="mode">
-              <option value="live">Live</option>
-              <option value="test">Test</option>
-            </select>
-          </label>
-          <button type="submit" class="primary" disabled={action.isRunning}>
-            Create key
-          </button>
-        </form>
+        <ApiForm
+          submit="Create key"
+          send={(api, data) =>
+            api.keys.create({ name: textOf(data, "name"), mode: data.get("mode") === "test" ? "test" : "live" })
+          }
+          onDone={onCreated}
+        >
+          <div class="fields">
+            <TextField name="name" label="Name" placeholder="Production server" />
+            <SelectField
+              name="mode"
+              label="Mode"
+              options={[
+                ["live", "Live"],
+                ["test", "Test"],
+              ]}
+            />
+          </div>
+        </ApiForm>
         {secret && (
           <div class="notice">
             <Copyable label="Your new key, shown only now" value={secret} />

@@ -1,72 +1,59 @@
-import { useRef, useState } from "preact/hooks";
-import type { Page } from "../../../cli/client/types.ts";
-import type { PresentedFile } from "../../schemas/file.ts";
-import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
+import { useEffect, useRef, useState } from "preact/hooks";
+import type { FileQuery, ListedFile, Page } from "../../../cli/client/types.ts";
 import { kerf } from "../data/client.ts";
 import { recordSample } from "../data/record-sample.ts";
 import type { UploadQueue } from "../data/upload-queue.ts";
 import { useAction } from "../data/use-action.ts";
 import { useLoaded } from "../data/use-loaded.ts";
-import { Heading, Problem } from "../parts/basics.tsx";
-import { RunBar } from "../parts/run-bar.tsx";
+import { Heading, Nothing, Problem } from "../parts/basics.tsx";
+import { isFiltered, LibraryFilters, queryOf } from "../parts/library-filters.tsx";
+import { SelectionBar } from "../parts/selection-bar.tsx";
+import { Tile } from "../parts/tile.tsx";
 
-const PAGE_SIZE = 48;
+const PAGE_SIZE = 36;
+const TYPING_PAUSE_MS = 200;
 
-/** Keeps the first URL, because each refresh signs a new URL for the same image and the browser would load it again. */
-function TileImage({ url, class: className }: { url: string; class: string }) {
-  const [src, setSrc] = useState<string | null>(url);
-  return src ? (
-    <img class={className} src={src} alt="" loading="lazy" onError={() => setSrc(src === url ? null : url)} />
-  ) : null;
-}
-
-function Tile({ file, isSelected, onToggle }: { file: PresentedFile; isSelected: boolean; onToggle(): void }) {
-  const { metadata } = file;
-  const facts = [metadata?.width && `${metadata.width} × ${metadata.height}`, formatBytes(file.file_size)];
-  return (
-    <li>
-      <a class="tile" href={`#/files/${file.id}`}>
-        <div class="frame">
-          <span class="kind">{file.error ? "Unreadable" : formatName(metadata?.kind ?? "reading…")}</span>
-          {file.poster_url && <TileImage class="poster" url={file.poster_url} />}
-          {file.preview_url && <TileImage class="preview" url={file.preview_url} />}
-          {metadata && metadata.duration_seconds > 0 && (
-            <span class="length">{formatClock(metadata.duration_seconds)}</span>
-          )}
-        </div>
-        <div class="title">{file.filename}</div>
-        <div class="note">{facts.filter(Boolean).join(" · ")}</div>
-      </a>
-      <label class="pick">
-        <input type="checkbox" aria-label={`Select ${file.filename}`} checked={isSelected} onChange={onToggle} />
-      </label>
-    </li>
+async function loadLibrary(query: FileQuery, pageCount: number) {
+  // The jobs are fetched first, so that a job which ends between the two requests still causes another refresh.
+  const active = await Promise.all(
+    (["queued", "processing"] as const).map((status) => kerf.jobs.list({ status, limit: 1 })),
   );
-}
-
-async function loadLibrary(pageCount: number) {
-  // The counts are fetched first, so that a job which ends between the two requests still causes another refresh.
-  const { jobs } = await kerf.stats();
-  const files: PresentedFile[] = [];
+  const files: ListedFile[] = [];
   let cursor: string | null | undefined;
   for (let count = 0; count < pageCount && cursor !== null; count++) {
-    const page: Page<PresentedFile> = await kerf.files.list({ parent_id: "none", limit: PAGE_SIZE, cursor });
-    files.push(...page.data);
+    const page: Page<ListedFile> = await kerf.files.list({ ...query, limit: PAGE_SIZE, cursor });
+    files.push(...page.data.flatMap((file) => [file, ...(file.results ?? [])]));
     cursor = page.next_cursor;
   }
-  return { files, hasMore: cursor !== null, isBusy: jobs.queued + jobs.processing > 0 };
+  const isBusy = active.some(({ data }) => data.length > 0) || files.some(({ metadata, error }) => !metadata && !error);
+  return { files, hasMore: cursor !== null, isBusy, isAll: Boolean(query.with_results) };
+}
+
+/** The filters are kept in the URL, so that Back and a bookmark return to the same search. */
+function useFilters() {
+  const [filters, setFilters] = useState(new URLSearchParams(location.hash.split("?")[1]));
+  const [applied, setApplied] = useState({ filters, pageCount: 1 });
+  useEffect(() => {
+    if (filters === applied.filters) return;
+    const timer = setTimeout(() => {
+      history.replaceState(null, "", `#/files${filters.size > 0 ? `?${filters}` : ""}`);
+      setApplied({ filters, pageCount: 1 });
+    }, TYPING_PAUSE_MS);
+    return () => clearTimeout(timer);
+  }, [filters]);
+  return { filters, setFilters, applied, showMore: () => setApplied({ ...applied, pageCount: applied.pageCount + 1 }) };
 }
 
 export function Library({ queue }: { queue: UploadQueue }) {
-  const [pageCount, setPageCount] = useState(1);
-  const { value, error } = useLoaded(
-    `${pageCount}/${queue.finishedCount}`,
-    () => loadLibrary(pageCount),
+  const { filters, setFilters, applied, showMore } = useFilters();
+  const { value, error, reload } = useLoaded(
+    `${applied.filters}/${applied.pageCount}/${queue.finishedCount}`,
+    () => loadLibrary(queryOf(applied.filters), applied.pageCount),
     ({ isBusy }) => isBusy,
   );
   const [picked, setPicked] = useState<string[]>([]);
-  const shownIds = value?.files.map(({ id }) => id) ?? [];
-  const selected = shownIds.filter((id) => picked.includes(id));
+  const files = value?.files ?? [];
+  const selected = files.filter(({ id }) => picked.includes(id));
   const toggle = (id: string) =>
     setPicked(picked.includes(id) ? picked.filter((other) => other !== id) : [...picked, id]);
   const picker = useRef<HTMLInputElement>(null);
@@ -76,13 +63,10 @@ export function Library({ queue }: { queue: UploadQueue }) {
       Upload
     </button>
   );
-  const isEmpty = value?.files.length === 0;
+  const isEmpty = value?.isAll && files.length === 0 && !isFiltered(filters);
   return (
     <>
-      <Heading
-        title="Library"
-        note="Drop files anywhere on the page to upload them. Tick some to run a profile or a workflow on them."
-      >
+      <Heading title="Library" note="Drop files anywhere on the page to upload them.">
         {!isEmpty && choose}
       </Heading>
       <input
@@ -113,18 +97,25 @@ export function Library({ queue }: { queue: UploadQueue }) {
           </div>
         </div>
       )}
+      {!isEmpty && <LibraryFilters filters={filters} onChange={setFilters} />}
+      {value && !value.isAll && files.length === 0 && <Nothing>No file matches.</Nothing>}
       <ul class="tiles">
-        {value?.files.map((file) => (
-          <Tile key={file.id} file={file} isSelected={selected.includes(file.id)} onToggle={() => toggle(file.id)} />
+        {files.map((file) => (
+          <Tile key={file.id} file={file} isSelected={picked.includes(file.id)} onToggle={() => toggle(file.id)} />
         ))}
       </ul>
       {value?.hasMore && (
-        <button type="button" onClick={() => setPageCount(pageCount + 1)}>
+        <button type="button" onClick={showMore}>
           Show more
         </button>
       )}
       {selected.length > 0 && (
-        <RunBar fileIds={selected} onSelectAll={() => setPicked(shownIds)} onClear={() => setPicked([])} />
+        <SelectionBar
+          files={selected}
+          onSelectAll={() => setPicked(files.map(({ id }) => id))}
+          onClear={() => setPicked([])}
+          onChange={reload}
+        />
       )}
     </>
   );

@@ -1,35 +1,19 @@
-import { kerf } from "../data/client.ts";
-import { onSubmit, useAction } from "../data/use-action.ts";
-import { Problem } from "../parts/basics.tsx";
+import { ApiForm, TextField } from "../parts/api-form.tsx";
 
-export function Login({ onLogIn }: { onLogIn(): void }) {
-  const action = useAction(onLogIn);
-  return (
-    <main class="login">
-      <form
-        class="card stack"
-        onSubmit={onSubmit((data) =>
-          action.run(() => kerf.request("POST", "/login", { body: { password: data.get("password") } })),
-        )}
+export const Login = ({ onLogIn }: { onLogIn(): void }) => (
+  <main class="login">
+    <div class="card stack">
+      <img src="/assets/icon.svg" alt="" width="44" height="44" />
+      <h1>Log in to Kerf</h1>
+      <p class="note">The password was printed when Kerf was started or first deployed.</p>
+      <ApiForm
+        submit="Log in"
+        hidesCode
+        send={(api, data) => api.request("POST", "/login", { body: { password: data.get("password") } })}
+        onDone={onLogIn}
       >
-        <img src="/assets/icon.svg" alt="" width="44" height="44" />
-        <h1>Log in to Kerf</h1>
-        <p class="note">The password was printed when Kerf was started or first deployed.</p>
-        <label>
-          Password
-          <input
-            name="password"
-            type="password"
-            autocomplete="current-password"
-            required
-            ref={(input) => input?.focus()}
-          />
-        </label>
-        <Problem message={action.error} />
-        <button type="submit" class="primary" disabled={action.isRunning}>
-          Log in
-        </button>
-      </form>
-    </main>
-  );
-}
+        <TextField name="password" label="Password" type="password" />
+      </ApiForm>
+    </div>
+  </main>
+);

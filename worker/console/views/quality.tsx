@@ -17,7 +17,13 @@ async function loadPair(jobId: string) {
     kerf.files.get(job.outputs[0]?.file_id ?? "none").catch(nullIfAbsent),
   ]);
   const seconds = file?.metadata?.duration_seconds;
-  return { job, seconds, sourceUrl: source?.download_url ?? null, resultUrl: result?.download_url ?? null };
+  return {
+    job,
+    seconds,
+    label: file?.label,
+    sourceUrl: source?.download_url ?? null,
+    resultUrl: result?.download_url ?? null,
+  };
 }
 
 function Figures({ metrics, job }: { metrics: Metrics; job: PresentedJob }) {
@@ -57,7 +63,7 @@ export function QualityPage({ jobId }: { jobId: string }) {
   const score = useLoaded(jobId, () => kerf.jobs.metrics(jobId));
   const [seekTarget, setSeekTarget] = useState({ seconds: 0 });
   if (!pair.value) return <Problem message={pair.error} />;
-  const { job, sourceUrl, resultUrl, seconds } = pair.value;
+  const { job, sourceUrl, resultUrl, seconds, label } = pair.value;
   const metrics = score.value;
   const target = Number(job.tasks.findLast(({ type }) => type === "compress")?.parameters.target_vmaf) || undefined;
   const trims = job.tasks.filter(({ type }) => type === "trim");
@@ -66,10 +72,7 @@ export function QualityPage({ jobId }: { jobId: string }) {
       <a class="back" href={`#/files/${job.file_id}`}>
         ← Source file
       </a>
-      <Heading
-        title={job.outputs[0]?.filename ?? "Quality"}
-        note={job.tasks.map(({ type }) => formatName(type)).join(" → ")}
-      >
+      <Heading title={label ?? "Quality"} note={job.tasks.map(({ type }) => formatName(type)).join(" → ")}>
         {resultUrl && (
           <a class="button" href={resultUrl}>
             Download

@@ -1,7 +1,9 @@
 import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
+import { useFileNames } from "../data/use-file-names.ts";
 import { useLoaded } from "../data/use-loaded.ts";
-import { Card, Heading, Problem, Status } from "../parts/basics.tsx";
+import { Card, Heading, Item, Problem, Status } from "../parts/basics.tsx";
+import { formatCount, ViewsChart } from "../parts/views-chart.tsx";
 
 const Figure = ({ title, value, note }: { title: string; value: string; note: string }) => (
   <Card title={title}>
@@ -11,6 +13,29 @@ const Figure = ({ title, value, note }: { title: string; value: string; note: st
 );
 
 const load = () => Promise.all([kerf.usage(), kerf.stats()]);
+
+function AccountViews() {
+  const { names, loadNames } = useFileNames();
+  const { value: views } = useLoaded("views", async () => {
+    const loaded = await kerf.views();
+    await loadNames(loaded.videos.map(({ file_id }) => file_id));
+    return loaded;
+  });
+  if (!views) return null;
+  return (
+    <ViewsChart views={views}>
+      <ul class="list">
+        {views.videos.map(({ file_id, plays, minutes_watched }) => (
+          <Item
+            key={file_id}
+            title={<a href={`#/files/${file_id}`}>{names.get(file_id)}</a>}
+            note={`${plays === 1 ? "1 play" : `${formatCount(plays)} plays`} · ${formatCount(minutes_watched)} min watched`}
+          />
+        ))}
+      </ul>
+    </ViewsChart>
+  );
+}
 
 export function Usage() {
   const { value, error } = useLoaded("usage", load, ([, stats]) => stats.encoders.busy > 0);
@@ -35,6 +60,7 @@ export function Usage() {
         />
         <Figure title="Encoders" value={`${encoders.busy} of ${encoders.total}`} note="Busy now" />
       </div>
+      <AccountViews />
       <Card title="Jobs">
         <dl>
           {Object.entries(jobs).map(([status, count]) => (

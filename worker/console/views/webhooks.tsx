@@ -2,9 +2,11 @@ import { useState } from "preact/hooks";
 import { formatDate } from "../../schemas/format.ts";
 import type { PresentedWebhook } from "../../schemas/webhook.ts";
 import { kerf } from "../data/client.ts";
-import { onSubmit, useAction } from "../data/use-action.ts";
+import { useAction } from "../data/use-action.ts";
 import { useLoaded } from "../data/use-loaded.ts";
-import { Card, Copyable, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
+import { ApiForm, Checkbox, Field, TextField, textOf } from "../parts/api-form.tsx";
+import { Card, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
+import { Copyable } from "../parts/copy.tsx";
 
 const EVENTS = [
   "video.compressed",
@@ -24,16 +26,25 @@ function Receiver({ webhook, onDelete }: { webhook: PresentedWebhook; onDelete()
     <Card
       title={webhook.url}
       action={
-        <button type="button" class="danger" onClick={onDelete}>
-          Delete
-        </button>
+        <div class="row">
+          <button
+            type="button"
+            aria-busy={action.isRunning}
+            onClick={() => action.run(() => kerf.webhooks.test(webhook.id))}
+          >
+            Send a test event
+          </button>
+          <button type="button" class="danger" onClick={onDelete}>
+            Delete
+          </button>
+        </div>
       }
     >
       <p class="note">{webhook.events.join(", ")}</p>
       <Problem
         message={
           webhook.disabled_at &&
-          "This receiver answered 410 Gone, so nothing more is sent to it. Send any event again to resume."
+          "This receiver answered 410 Gone, so nothing more is sent to it. Send a test event to resume."
         }
       />
       <Problem message={action.error ?? error} />
@@ -61,13 +72,11 @@ export function Webhooks() {
   const { value, error, reload } = useLoaded("webhooks", () => kerf.webhooks.list());
   const [secret, setSecret] = useState("");
   const action = useAction(reload);
-  const register = onSubmit((data, form) =>
-    action.run(async () => {
-      const events = EVENTS.filter((event) => data.getAll("events").includes(event));
-      setSecret((await kerf.webhooks.create({ url: `${data.get("url")}`, events })).secret ?? "");
-      form.reset();
-    }),
-  );
+  function onCreated(webhook: { secret?: string }, form: HTMLFormElement): void {
+    setSecret(webhook.secret ?? "");
+    form.reset();
+    reload();
+  }
   const remove = ({ id, url }: PresentedWebhook) =>
     confirm(`Stop sending events to ${url}?`) && action.run(() => kerf.webhooks.delete(id));
   return (
@@ -75,23 +84,31 @@ export function Webhooks() {
       <Heading title="Webhooks" note="Kerf tells your server when a job ends, and keeps trying for a day." />
       <Problem message={action.error ?? error} />
       <Card title="New receiver">
-        <form class="stack" onSubmit={register}>
-          <div class="inline">
-            <label class="grow">
-              URL <input name="url" type="url" required placeholder="https://example.com/hooks/kerf" />
-            </label>
-            <button type="submit" class="primary" disabled={action.isRunning}>
-              Add receiver
-            </button>
-          </div>
-          <div class="row wrap">
-            {EVENTS.map((event) => (
-              <label key={event} class="check">
-                <input type="checkbox" name="events" value={event} defaultChecked /> {event}
-              </label>
-            ))}
-          </div>
-        </form>
+        <ApiForm
+          submit="Add receiver"
+          send={(api, data) =>
+            api.webhooks.create({
+              url: textOf(data, "url"),
+              events: EVENTS.filter((event) => data.getAll("events").includes(event)),
+            })
+          }
+          onDone={onCreated}
+        >
+          <TextField name="url" label="URL" type="url" placeholder="https://example.com/hooks/kerf" />
+          <Field
+            name="events"
+            label="Events"
+            control={({ id }) => (
+              <fieldset id={id} class="row wrap" aria-label="Events">
+                {EVENTS.map((event) => (
+                  <Checkbox key={event} name="events" value={event} defaultChecked>
+                    {event}
+                  </Checkbox>
+                ))}
+              </fieldset>
+            )}
+          />
+        </ApiForm>
         {secret && (
           <div class="notice">
             <Copyable label="Signing secret, shown only now" value={secret} />

@@ -1,0 +1,54 @@
+import * as fc from "fast-check";
+import { expect, test } from "vitest";
+import { between, centred, movedTo } from "../../worker/console/editors/crop-box.ts";
+import { optionsOf } from "../../worker/playback/embed-options.ts";
+
+const SEEDED = { seed: 1, numRuns: 500 };
+
+test("however a crop box is dragged, it stays inside the frame, with even numbers and its shape", () => {
+  const side = fc.integer({ min: 64, max: 4097 });
+  const point = fc.record({ x: fc.integer({ min: -500, max: 5000 }), y: fc.integer({ min: -500, max: 5000 }) });
+  const ratios = fc.constantFrom(null, 1, 16 / 9, 9 / 16);
+  fc.assert(
+    fc.property(fc.record({ width: side, height: side }), ratios, point, point, (frame, ratio, corner, place) => {
+      const first = centred(frame, ratio);
+      for (const box of [first, between(frame, first, corner, ratio), movedTo(first, frame, place)]) {
+        expect(Object.values(box).every((value) => value >= 0 && value % 2 === 0)).toBe(true);
+        expect([box.width > 0, box.x + box.width <= frame.width, box.y + box.height <= frame.height]).toEqual([
+          true,
+          true,
+          true,
+        ]);
+        if (ratio) expect(Math.abs(box.height - box.width / ratio)).toBeLessThan(4);
+      }
+    }),
+    SEEDED,
+  );
+});
+
+test.each([
+  [{ startTime: "1h12m27s" }, { startSeconds: 4347 }],
+  [{ t: "90" }, { startSeconds: 90 }],
+  [{ t: "01:02:03" }, { startSeconds: 3723 }],
+  [{ t: "soon" }, { startSeconds: undefined }],
+  [
+    { autoplay: "", muted: "true", loop: "false" },
+    { autoplay: true, muted: true, loop: false, hidesControls: false },
+  ],
+  [
+    { primaryColor: "f00", letterboxColor: "rgb(0 0 0 / 50%)" },
+    { primaryColor: "#f00", letterboxColor: "rgb(0 0 0 / 50%)" },
+  ],
+  [{ poster: "javascript:alert(1)" }, { posterUrl: undefined }],
+  [{ poster: "https://a.test;script-src/x.jpg" }, { posterUrl: undefined }],
+])("the embed's parameters %j mean %j", (given, expected) => expect(optionsOf(given)).toMatchObject(expected));
+
+test("no parameter gives a colour that could end a CSS value", () => {
+  const text = fc
+    .array(fc.constantFrom("red", "#", "rgb(", "url(", "0 0 0", ")", ";", "}", "fff", "\n"))
+    .map((parts) => parts.join(""));
+  fc.assert(
+    fc.property(text, (primaryColor) => !/[;}\n]|url/.test(optionsOf({ primaryColor }).primaryColor ?? "")),
+    SEEDED,
+  );
+});

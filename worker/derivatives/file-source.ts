@@ -1,0 +1,22 @@
+import { KerfError } from "../../container/contract/errors.ts";
+import { type MediaInfo, PROBE_VERSION, type Shape, shapeOf } from "../../container/contract/media.ts";
+import type { Version } from "../db/schema.ts";
+import { asInput, readAccessTo } from "../encoders/request.ts";
+import type { DerivativeSource } from "./request.ts";
+
+/** Takes the stored probe as current. A new one, after an upgrade, would read the whole file for each derivative. */
+export const asProbedInput = (version: Version, info: MediaInfo) =>
+  asInput(version.fileId, { ...version, info: { ...info, probeVersion: PROBE_VERSION } });
+
+/** A stored file as a source of derivatives, whether or not it is published. */
+export function openFileSource(version: Version): { source: DerivativeSource; shape: Shape } {
+  const { id, fileId, accountId, info, error } = version;
+  if (error) throw KerfError.from(error);
+  if (!info) throw new KerfError("PROC_002", "The file has not been probed yet. Ask for the file with ?wait first.");
+  const source = {
+    ...{ key: id, accountId, subject: `the file ${fileId}`, owner: { fileId } },
+    ...{ input: asProbedInput(version, info), operations: [], otherInputs: [], sharedAnalysis: null },
+    readable: readAccessTo(new Map([[fileId, version]])).readable,
+  };
+  return { source, shape: shapeOf(info) };
+}
