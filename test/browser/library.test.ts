@@ -10,7 +10,7 @@ import { publishOnDemand } from "../support/media-urls.ts";
 import { browserTest } from "./chromium.ts";
 import { accessibilityFaults, button, HOSTILE, mediaState, until, useConsole } from "./support.ts";
 
-const kerf = useConsole({ KERF_PRIVATE_URLS: "true" });
+const kerf = useConsole(["--private-urls"]);
 const run = promisify(execFile);
 const titles = (page) => until(() => page.locator(".tile > .title").allTextContents());
 

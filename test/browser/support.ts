@@ -36,7 +36,7 @@ export function watchForProblems(page) {
  * Starts a service for a file of tests. Its console is opened as on a home network: over plain HTTP, by a name other
  * than localhost. A browser then withholds the features that need a secure context.
  */
-export function useConsole(env = {}) {
+export function useConsole(flags = []) {
   const service = {
     /** Logs in, opens a page, and returns the problems that it collects. */
     async logIn(page, hash = "") {
@@ -50,7 +50,7 @@ export function useConsole(env = {}) {
     },
   };
   beforeAll(async () => {
-    Object.assign(service, await launch({ flags: ["--host", "0.0.0.0"], env: { KERF_PASSWORD: PASSWORD, ...env } }));
+    Object.assign(service, await launch({ flags: ["--host", "0.0.0.0", ...flags], env: { KERF_PASSWORD: PASSWORD } }));
     service.home = service.origin.replace("127.0.0.1", HOME_HOST);
   });
   afterAll(() => service.stop());
@@ -79,7 +79,9 @@ export async function accessibilityFaults(page) {
     expect(passes.length).toBeGreaterThan(5);
     for (const { id, impact, nodes } of violations)
       if (impact === "serious" || impact === "critical")
-        faults.push(`${colorScheme} ${id}: ${nodes.map(({ target }) => target)}`);
+        faults.push(
+          `${colorScheme} ${id}: ${nodes.map(({ target, failureSummary }) => `${target}: ${failureSummary}`)}`,
+        );
   }
   return faults;
 }

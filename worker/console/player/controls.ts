@@ -37,6 +37,13 @@ const SETTINGS = `
     ${submenu("Quality", "media-rendition-menu")}
   </media-settings-menu>`;
 
+const TIME_RANGE = `
+  <media-time-range>
+    <media-preview-thumbnail slot="preview"></media-preview-thumbnail>
+    <media-preview-chapter-display slot="preview"></media-preview-chapter-display>
+    <media-preview-time-display slot="preview"></media-preview-time-display>
+  </media-time-range>`;
+
 const VOLUME = "<media-mute-button></media-mute-button><media-volume-range></media-volume-range>";
 
 const VIDEO_CONTROLS = `
@@ -45,7 +52,7 @@ const VIDEO_CONTROLS = `
   <media-loading-indicator slot="centered-chrome" noautohide></media-loading-indicator>
   ${SETTINGS}
   <div class="bars">
-    <media-time-range></media-time-range>
+    ${TIME_RANGE}
     <media-control-bar>
       <media-play-button></media-play-button>
       ${VOLUME}
@@ -67,7 +74,7 @@ const AUDIO_CONTROLS = `
     <media-play-button></media-play-button>
     <media-seek-backward-button seekoffset="10"></media-seek-backward-button>
     <media-seek-forward-button seekoffset="10"></media-seek-forward-button>
-    <media-time-range></media-time-range>
+    ${TIME_RANGE}
     <media-time-display showduration notoggle></media-time-display>
     ${VOLUME}
     <select aria-label="Speed">${RATES.map((rate) => `<option value="${rate}" ${rate === 1 ? "selected" : ""}>${rate}x</option>`).join("")}</select>
@@ -90,12 +97,12 @@ function listChapters(controller: HTMLElement, media: HTMLMediaElement, { chapte
   else menu?.parentElement?.remove();
   menu?.addEventListener("change", () => {
     media.currentTime = chapters[items.findIndex(({ checked }) => checked)]?.start_seconds ?? 0;
-    // No chapter stays ticked, so that the same one can be chosen again.
-    for (const item of items) item.checked = false;
   });
   media.addEventListener("timeupdate", () => {
-    const current = chapters.findLast(({ start_seconds }) => start_seconds <= media.currentTime + 0.05);
-    setText(controller, ".chapter", current?.title ?? "");
+    const current = chapters.findLastIndex(({ start_seconds }) => start_seconds <= media.currentTime + 0.05);
+    setText(controller, ".chapter", chapters[current]?.title ?? "");
+    if (items[current]?.checked !== false) return;
+    for (const [index, item] of items.entries()) item.checked = index === current;
   });
 }
 
@@ -103,10 +110,11 @@ function listChapters(controller: HTMLElement, media: HTMLMediaElement, { chapte
 function correctRoles(controller: HTMLElement): void {
   controller.querySelector("media-captions-button")?.setAttribute("role", "switch");
   controller.querySelector("media-time-display")?.setAttribute("role", "timer");
-  for (const menu of controller.querySelectorAll("[slot=submenu]")) {
+  for (const menu of controller.querySelectorAll("media-settings-menu, [slot=submenu]")) {
     const back = menu.shadowRoot?.querySelector("button");
     back?.setAttribute("role", "menuitem");
-    back?.setAttribute("aria-label", `Back from ${menu.querySelector("[slot=title]")?.textContent}`);
+    const title = menu.querySelector(":scope > [slot=title]")?.textContent;
+    if (title) back?.setAttribute("aria-label", `Back from ${title}`);
   }
 }
 
