@@ -8,13 +8,13 @@
 const FOLDERS = [
   "worker/console", "worker/console/views", "worker/console/editors", "worker/console/parts",
   "worker/console/data", "worker/console/player", "worker/console/styles",
-  "cli", "cli/commands", "cli/local", "cli/build", "cli/project", "cli/client",
+  "cli", "cli/commands", "cli/local", "cli/build", "cli/project",
 
   "worker",
   "worker/dialects/bunpeg", "worker/dialects/coconut", "worker/dialects/ffpipe", "worker/dialects",
   "worker/api/reference", "worker/api", "worker/gateway",
   "worker/deliveries", "worker/retention", "worker/reports", "worker/analyses", "worker/batches", "worker/playback",
-  "worker/derivatives",
+  "worker/derivatives", "worker/uploads",
   "worker/work", "worker/publishing", "worker/split", "worker/jobs", "worker/transfers",
   "worker/profiles", "worker/files", "worker/webhooks", "worker/scheduler", "worker/encoders",
   "worker/storage", "worker/network", "worker/accounts", "worker/platform", "worker/db", "worker/schemas",
@@ -27,6 +27,9 @@ const FOLDERS = [
   "container/package", "container/probe", "container/subtitles",
   "container/io", "container/ffmpeg",
   "container/contract/protocol", "container/contract/operations", "container/contract",
+
+  // The client is a package of its own, so it imports nothing else.
+  "cli/client",
 ];
 
 const SOURCE = "^(worker|container|cli)/";

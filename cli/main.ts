@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command, Option } from "commander";
 import { KerfError } from "../container/contract/errors.ts";
@@ -63,6 +63,14 @@ program
   .command("build", { hidden: true })
   .description("build what the installed package runs")
   .action(async () => (await import("./build/package.ts")).buildPackage());
+
+program
+  .command("types", { hidden: true })
+  .description("write the client's types from the API's schemas")
+  .action(async () => {
+    const { API_TYPES_PATH, apiTypes } = await import("./build/api-types.ts");
+    writeFileSync(join(ROOT, API_TYPES_PATH), apiTypes());
+  });
 
 program
   .command("console", { hidden: true })

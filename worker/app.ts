@@ -4,6 +4,8 @@ import { ERRORS, KerfError } from "../container/contract/errors.ts";
 import { toKerfError } from "./api/errors.ts";
 import { discardBody } from "./api/read-body.ts";
 import { type App, mount } from "./api/route.ts";
+import { addTusMiddleware } from "./api/tus-protocol.ts";
+import { unknownRoute } from "./api/unknown-route.ts";
 import { newId } from "./db/database.ts";
 import { gateway } from "./gateway/gateway.ts";
 import { hasLocalEncoders } from "./platform/config.ts";
@@ -11,7 +13,8 @@ import { log } from "./platform/log.ts";
 import { servicesOf } from "./platform/services.ts";
 import { ROUTES } from "./routes.ts";
 
-export const app: App = new Hono();
+/** A path may end with a slash. */
+export const app: App = new Hono({ strict: false });
 
 app.use(async (c, next) => {
   await next();
@@ -22,6 +25,8 @@ app.use(async (c, next) => {
 app.all("/internal/*", (c) =>
   hasLocalEncoders(servicesOf(c.env).config) ? gateway.fetch(c.req.raw, c.env) : c.notFound(),
 );
+
+addTusMiddleware(app);
 
 // The log records the route's pattern and never the URL, which may contain a signature.
 app.use(async (c, next) => {
@@ -49,16 +54,14 @@ app.use(async (c, next) => {
 app.use(cors({ origin: "*", exposeHeaders: ["*"], maxAge: 86_400 }));
 for (const route of ROUTES) mount(app, route);
 
-app.notFound((c) =>
-  new KerfError(
-    "VIDEO_002",
-    `There is no route ${c.req.method} ${c.req.path.slice(0, 200)}. /api/docs lists them.`,
-  ).toResponse(),
-);
+app.notFound((c) => unknownRoute(ROUTES, c.req.method, c.req.path).toResponse());
 app.onError((thrown, c) => {
   const error = toKerfError(thrown, c.var.headers?.get("x-request-id"));
   if (c.var.errorPage && c.req.header("accept")?.includes("text/html"))
-    return c.html(c.var.errorPage(error), ERRORS[error.code].status, { "cache-control": "no-store" });
+    return new Response(c.var.errorPage(error), {
+      status: ERRORS[error.code].status,
+      headers: { "content-type": "text/html; charset=utf-8", "cache-control": "no-store" },
+    });
   const inDialect = c.var.dialect?.presentError(error);
   return inDialect
     ? Response.json(inDialect.body, { status: inDialect.status, headers: error.headers })

@@ -13,6 +13,7 @@ export { FileChain } from "./file-chain.ts";
 export { PublishQueue } from "./publishing/queue.ts";
 export { Cleaner } from "./retention/cleaner.ts";
 export { EncoderPool } from "./scheduler/pool.ts";
+export { UploadSession } from "./uploads/session.ts";
 
 export default {
   fetch: app.fetch,

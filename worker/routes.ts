@@ -1,9 +1,11 @@
 import { accountRoutes } from "./api/accounts.ts";
+import { addFileRoutes } from "./api/add-file.ts";
 import { assetRoutes } from "./api/assets.ts";
 import { batchRoutes } from "./api/batches.ts";
 import { bucketRoutes } from "./api/buckets.ts";
 import { compressRoutes } from "./api/compress.ts";
 import { consoleRoutes } from "./api/console.ts";
+import { directUploadRoutes } from "./api/direct-uploads.ts";
 import { downloadRoutes } from "./api/downloads.ts";
 import { embedRoutes } from "./api/embed.ts";
 import { fileRoutes } from "./api/files.ts";
@@ -21,6 +23,7 @@ import type { Route } from "./api/route.ts";
 import { signingKeyRoutes } from "./api/signing-keys.ts";
 import { statusRoutes } from "./api/status.ts";
 import { thumbnailRoutes } from "./api/thumbnails.ts";
+import { tusRoutes } from "./api/tus.ts";
 import { uploadRoutes } from "./api/uploads.ts";
 import { usageRoutes } from "./api/usage.ts";
 import { validateRoutes } from "./api/validate.ts";
@@ -33,6 +36,9 @@ import { ffpipeRoutes } from "./dialects/ffpipe/routes.ts";
 /** The router matches in this order, and the reference lists the routes in this order. */
 export const ROUTES: Route[] = [
   ...uploadRoutes,
+  ...directUploadRoutes,
+  ...tusRoutes,
+  ...addFileRoutes,
   ...fileRoutes,
   ...jobRoutes,
   ...batchRoutes,

@@ -1,16 +1,17 @@
 import { download } from "./download.ts";
 import { type Call, type ClientOptions, createTransport, type Retrying } from "./transport.ts";
 import type * as Api from "./types.ts";
-import { type Bytes, type UploadOptions, upload } from "./upload.ts";
+import type { UploadOptions } from "./upload.ts";
+import { type UploadSource, uploadFrom } from "./upload-source.ts";
 import { follow, poll, type WaitOptions } from "./wait.ts";
 
-// This folder runs in Node, browsers and Workers, so it uses only APIs that all three have. From the rest of Kerf it
-// imports only types.
+// This folder is the package kerf-client. It runs in Node, browsers and Workers, and imports nothing from the rest of Kerf.
 
 export { type PlaybackTokenOptions, signPlaybackToken } from "./playback-token.ts";
 export { type ClientOptions, KerfApiError } from "./transport.ts";
 export type * from "./types.ts";
 export type { Bytes, UploadOptions } from "./upload.ts";
+export type { UploadSource } from "./upload-source.ts";
 export { verifyWebhook, WebhookError } from "./verify-webhook.ts";
 export { hasEnded, type WaitOptions } from "./wait.ts";
 
@@ -25,7 +26,7 @@ export function createClient(options: ClientOptions) {
   const get = <T>(path: string, query?: object) => transport.json<T>("GET", path, { query });
   const post = <T>(path: string, body?: unknown, call?: Call) => transport.json<T>("POST", path, { ...call, body });
   const patch = <T>(path: string, body: object) => transport.json<T>("PATCH", path, { body });
-  const remove = (path: string) => transport.json<Deleted>("DELETE", path);
+  const remove = (path: string, query?: object) => transport.json<Deleted>("DELETE", path, { query });
   const definitions = <Definition, Presented>(kind: string) => ({
     list: () => get<Api.Page<Presented>>(apiPath(kind)),
     get: (name: string) => get<Presented>(apiPath(kind, name)),
@@ -34,8 +35,16 @@ export function createClient(options: ClientOptions) {
   });
 
   return {
-    /** Uploads a file in parallel parts. In Node, use `openAsBlob` to get a Blob of a file smaller than 4 GiB. */
-    upload: (bytes: Bytes, settings: UploadOptions = {}) => upload(transport, bytes, settings),
+    /** Uploads a path, a Buffer, a stream or a Blob, or has Kerf fetch a URL. */
+    upload: (source: UploadSource, settings: UploadOptions = {}) => uploadFrom(transport, source, settings),
+    uploads: {
+      /** Creates a URL to which a browser or a phone can send one file, with no key. */
+      direct: (request: Api.DirectUploadRequest = {}, call?: CreateOptions) =>
+        post<Api.DirectUpload>(apiPath("uploads", "direct"), request, call),
+      /** Gets a direct or a tus upload. */
+      get: (id: string) => get<Api.DirectUpload>(apiPath("uploads", id)),
+      cancel: (id: string) => remove(apiPath("uploads", id)),
+    },
     /** Downloads a job's output, or any other object that has a `download_url`. */
     download: ({ download_url }: { download_url: string }, call: Retrying = {}) =>
       download(transport, download_url, call),
@@ -45,7 +54,8 @@ export function createClient(options: ClientOptions) {
       get: (id: string, query?: { wait?: number }) => get<Api.StoredFile>(apiPath("files", id), query),
       fromUrl: (url: string, call?: CreateOptions) => post<Api.StoredFile>(apiPath("files"), { url }, call),
       update: (id: string, changes: Api.FileChanges) => patch<Api.StoredFile>(apiPath("files", id), changes),
-      delete: (id: string) => remove(apiPath("files", id)),
+      /** With `children`, the files that were made from this file are deleted too. */
+      delete: (id: string, query?: { children?: boolean }) => remove(apiPath("files", id), query),
       link: (id: string, query?: { version?: number; expires_in?: number }) =>
         get<Api.Link>(apiPath("files", id, "download"), query),
       versions: (id: string, query?: Api.PageQuery) =>

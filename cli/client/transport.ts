@@ -1,5 +1,4 @@
-import type { ErrorDetail } from "../../container/contract/errors.ts";
-import type { Abortable, ErrorCode } from "./types.ts";
+import type { Abortable, ErrorCode, ErrorDetail } from "./types.ts";
 
 export type ClientOptions = {
   /** The server's base URL, such as http://127.0.0.1:8787. */

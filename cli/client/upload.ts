@@ -9,7 +9,7 @@ export type Bytes = {
 };
 
 export type UploadOptions = Retrying & {
-  /** Defaults to the name of the File. */
+  /** Defaults to the name of the File, the path or the stream's file. */
   filename?: string;
   /** Resumes the upload whose id `onStart` reported for the same bytes. Only the missing parts are sent. */
   uploadId?: string | null;
@@ -22,6 +22,7 @@ export type UploadOptions = Retrying & {
   /** How many parts are sent in parallel. Default 4. */
   concurrency?: number;
   onStart?(uploadId: string): void;
+  /** For a stream, `totalBytes` is Infinity until its end. */
   onProgress?(sentBytes: number, totalBytes: number): void;
 };
 

@@ -1,10 +1,14 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { FILE_SORTS, FILE_TYPES } from "../../worker/schemas/file.ts";
 import { JOB_STATUSES } from "../../worker/schemas/job.ts";
 import * as account from "./account.ts";
+import { doctor } from "./doctor.ts";
+import * as files from "./files.ts";
 import * as jobs from "./jobs.ts";
 import { processFile } from "./process.ts";
 import { processFolder } from "./process-folder.ts";
 import { parseJson } from "./processing.ts";
+import { publish } from "./publish.ts";
 import { inSession, type Session } from "./session.ts";
 
 export const wholeNumber = (min: number, max: number) => (text: string) => {
@@ -31,6 +35,33 @@ function parametersOf(text: string): Record<string, unknown> {
   const value = parseJson(text, "--params");
   if (typeof value === "object" && value !== null && !Array.isArray(value)) return { ...value };
   throw new InvalidArgumentError("Expected a JSON object.");
+}
+
+function addFileCommands(
+  group: Command,
+  run: (command: (session: Session) => Promise<unknown>) => Promise<void>,
+): void {
+  group
+    .command("list", { isDefault: true })
+    .option("--search <words>", "only the files whose name, title or description has these words")
+    .addOption(new Option("--type <type>").choices(FILE_TYPES))
+    .addOption(new Option("--sort <order>").choices(FILE_SORTS))
+    .option("--limit <count>", "how many files to list", wholeNumber(1, 1000), 20)
+    .action(({ search, ...query }) => run((session) => files.list(session, { q: search, ...query })));
+  group
+    .command("show")
+    .argument("<id>")
+    .action((id) => run((session) => files.show(session, id)));
+  group
+    .command("download")
+    .argument("<id>")
+    .option("-o, --output <path>", "a file or a folder", ".")
+    .action((id, { output }) => run((session) => files.download(session, id, output)));
+  group
+    .command("delete")
+    .argument("<ids...>")
+    .option("--children", "delete the files that were made from them too")
+    .action((ids, { children }) => run((session) => files.remove(session, ids, children)));
 }
 
 /** Adds the commands that call a server's API. */
@@ -81,7 +112,18 @@ export function addClientCommands(program: Command): void {
       processFile(file, common({ ...options, definition: { operation, parameters: options.params } })),
     );
 
+  program
+    .command("publish")
+    .description("upload a video, and print its link as soon as it plays")
+    .argument(...source)
+    .option("--title <text>", "the title that the player shows")
+    .option("--private", "give a link that expires, in place of one that anyone can keep")
+    .option("--on-demand", "encode only what someone watches")
+    .option("--wait", "stay until everything is encoded")
+    .action((file, options) => run((session) => publish(session, file, options)));
+
   program.commandsGroup("Files and jobs:");
+  addFileCommands(program.command("files").description("list, show, download or delete files"), run);
   program
     .command("upload")
     .description("upload files and print their ids")
@@ -143,6 +185,11 @@ export function addClientCommands(program: Command): void {
     .command("stats")
     .description("show job counts and usage")
     .action(() => run(account.stats));
+  program
+    .command("doctor")
+    .description("check that a Kerf works, with generated clips that are then deleted")
+    .option("--full", "also run the checks that take minutes")
+    .action((options) => run((session) => doctor(session, options)));
   const keys = program.command("keys").description("list, create or revoke API keys");
   keys.command("list", { isDefault: true }).action(() => run(account.listKeys));
   keys

@@ -9,7 +9,7 @@ import type { Result } from "./save.ts";
 import type { Session } from "./session.ts";
 import { table } from "./terminal.ts";
 
-function nullIfNotFound(error: unknown): null {
+export function nullIfNotFound(error: unknown): null {
   if (error instanceof KerfApiError && error.status === 404) return null;
   throw error;
 }
@@ -129,4 +129,4 @@ export async function download(session: Session, id: string, output: string | un
 }
 
 /** Sanitizes a file name from the server, so that the name cannot lead outside the output folder. */
-const safeName = (filename: string) => filename.replace(/[/\\:*?"<>|]/g, "_").replace(/^\./, "_");
+export const safeName = (filename: string) => filename.replace(/[/\\:*?"<>|]/g, "_").replace(/^\./, "_");

@@ -10,7 +10,7 @@ import { fetchResults, isFolder, type Result } from "./save.ts";
 import { type GlobalOptions, inSession, type Session } from "./session.ts";
 import type { ProgressBar } from "./terminal.ts";
 
-const FILE_ID = /^[0-9A-Za-z]{21}$/;
+export const FILE_ID = /^[0-9A-Za-z]{21}$/;
 
 /** Where results are saved. With `file`, the main result goes to that path and the others go next to it. */
 export type Destination = { folder: string } | { file: string };

@@ -47,7 +47,7 @@ export async function resolveProcessing(kerf: Client, work: Processing): Promise
   if ("profile" in work && typeof work.profile !== "string") return task([typeOf(work.profile.operation ?? "")], work);
   const { operations } = "profile" in work ? await kerf.profiles.get(`${work.profile}`) : work;
   return task(
-    operations.map(({ type }) => type.toLowerCase()),
+    operations.map(({ type }) => typeOf(type)),
     operations,
   );
 }

@@ -9,6 +9,7 @@ import { wrangler } from "../project/wrangler.ts";
 import { readWranglerConfig } from "../project/wrangler-config.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findAndCheckBinaries } from "./ffmpeg.ts";
+import { readableLine } from "./readable-log.ts";
 import { registerService } from "./registry.ts";
 import { type ServiceOptions, startService } from "./service.ts";
 import { ensureVariables } from "./state.ts";
@@ -57,9 +58,15 @@ async function serveParent(options: ServiceOptions): Promise<void> {
   else exit();
 }
 
+function printReadably(line: string, isError: boolean): void {
+  const readable = readableLine(line, isError);
+  if (readable) console.log(readable);
+}
+
 export async function serve(options: ServiceOptions & { temporary?: boolean; json?: boolean }): Promise<void> {
   if (options.temporary && process.send) return serveParent(options);
-  const { url, apiKey, password, stop } = await startService(options);
+  const onLog = process.stdout.isTTY && !options.json ? printReadably : undefined;
+  const { url, apiKey, password, stop } = await startService({ ...options, onLog });
   const unregister = await registerService(url, apiKey, options.state);
   stopOnSignal(() => unregister().then(stop));
   if (options.json) return console.log(JSON.stringify({ url, api_key: apiKey, password, state: options.state }));

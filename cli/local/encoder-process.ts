@@ -2,6 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import { WORK_FOLDER_NAME } from "../../container/contract/protocol/protocol.ts";
 import { UsageError } from "../project/usage-error.ts";
@@ -15,6 +16,7 @@ type Settings = {
   workFolder: string;
   blobFolder?: string;
   port?: number;
+  onLog?(line: string, isError: boolean): void;
 };
 export type EncoderProcess = { url: string; stop(): Promise<void> };
 
@@ -40,10 +42,12 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
 
   function spawnEncoder(): ChildProcess {
     const { PATH, HOME, SystemRoot, KERF_FONT_PATH } = process.env;
+    const { onLog } = settings;
+    const output = onLog ? "pipe" : "inherit";
     const spawned = fork(settings.bundle, {
       detached: process.platform !== "win32",
       execArgv: [],
-      stdio: ["ignore", "inherit", "inherit", "ipc"],
+      stdio: ["ignore", output, output, "ipc"],
       // The encoder does not inherit the launcher's environment, which may contain the operator's key.
       env: {
         PATH,
@@ -59,6 +63,8 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
         KERF_BLOB_FOLDER: settings.blobFolder,
       },
     });
+    for (const input of [spawned.stdout, spawned.stderr])
+      if (input) createInterface({ input }).on("line", (line) => onLog?.(line, input === spawned.stderr));
     return spawned.once("exit", () => killGroup(spawned));
   }
 

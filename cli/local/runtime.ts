@@ -16,6 +16,7 @@ type Settings = {
   variables: Record<string, string>;
   privateUrls: boolean;
   edgeCache: boolean;
+  onLog?(line: string, isError: boolean): void;
 };
 export type Runtime = { sweep(): Promise<void>; stop(): Promise<void> };
 
@@ -79,6 +80,7 @@ export async function startRuntime({
   variables,
   privateUrls,
   edgeCache,
+  onLog,
 }: Settings): Promise<Runtime> {
   extendLocalR2(await readFile(bucketBundle, "utf8"));
   const config = readWranglerConfig();
@@ -92,6 +94,7 @@ export async function startRuntime({
       host,
       port,
       cacheAPI: edgeCache,
+      handleStructuredLogs: onLog && (({ level, message }) => onLog(message, level === "error")),
       modulesRoot: dirname(bundle),
       modules: [{ type: "ESModule", path: bundle }],
       bindings: variables,

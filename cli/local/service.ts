@@ -23,6 +23,8 @@ export type ServiceOptions = {
    * video that was played, even after the video was deleted.
    */
   edgeCache?: boolean;
+  /** Gets each line that the Worker or an encoder logs. By default the lines are printed as they are. */
+  onLog?(line: string, isError: boolean): void;
 };
 export type Service = { url: string; apiKey: string; password: string; stop(): Promise<void> };
 
@@ -66,8 +68,8 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const encoderUrls: string[] = [];
   for (let index = 0; index < options.encoders; index++) {
     const workFolder = join(state, "work", `${index}`);
-    const folders = { workFolder, blobFolder: blobFolderIn(dataFolder) };
-    const encoder = await startEncoder({ bundle: bundles.encoder, binaries, token, workerUrl: url, ...folders });
+    const own = { onLog: options.onLog, workFolder, blobFolder: blobFolderIn(dataFolder) };
+    const encoder = await startEncoder({ bundle: bundles.encoder, binaries, token, workerUrl: url, ...own });
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
 
@@ -96,6 +98,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
     variables,
     privateUrls,
     edgeCache: options.edgeCache ?? false,
+    onLog: options.onLog,
   });
   started.defer(() => runtime.stop());
 

@@ -1,10 +1,13 @@
 import { z } from "zod";
 import { KerfError } from "./errors.ts";
+import { asLanguageCode } from "./languages.ts";
 import { MAX_STREAMS, type StreamInfo } from "./media.ts";
-import { lowerCase } from "./values.ts";
 
 const CHOICE = 'expected "all", a stream index, a language code such as "eng", or a list of indexes and codes';
-const selector = z.union([z.int().min(0), z.preprocess(lowerCase, z.string().regex(/^[a-z]{2,3}$/, CHOICE))]);
+const selector = z.union([
+  z.int().min(0),
+  z.preprocess(asLanguageCode, z.string().regex(/^[a-z]{2,3}$/, { error: CHOICE, abort: true })),
+]);
 export type AudioSelector = z.output<typeof selector>;
 
 /** The fields with which an operation chooses among a file's audio tracks. */

@@ -12,7 +12,7 @@ function tidyDomain(value: unknown): unknown {
   return hostname ? wildcard + hostname + port : value;
 }
 
-const domain = z.preprocess(
+export const domain = z.preprocess(
   tidyDomain,
   z.string().max(260).regex(DOMAIN, 'expected a domain with no path, such as "example.com" or "*.example.com"'),
 );

@@ -69,7 +69,9 @@ export const container = choice(CONTAINER_NAMES).describe(
 
 export const VIDEO_CODEC_ALIASES = {
   hevc: "h265",
+  x265: "h265",
   libx265: "h265",
+  x264: "h264",
   libx264: "h264",
   avc: "h264",
   "libvpx-vp9": "vp9",

@@ -1,19 +1,31 @@
 import { z } from "zod";
 import { MAX_SIDE_PIXELS } from "./limits.ts";
+import { nameFor } from "./names.ts";
 import { rounded } from "./numbers.ts";
 
 // Each schema here accepts its own output, because the encoder validates a request that the Worker has already parsed.
 
-const CLOCK = /^(?:(?:(\d+):)?(\d+):)?(\d+(?:\.\d+)?|\.\d+)$/;
+/** A subtitle file writes a comma before the milliseconds. Without a colon, "1,600" could also be 1600. */
+const CLOCK = /^(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)$/;
+const AMOUNT = String.raw`(\d+(?:\.\d+)?|\.\d+)\s*`;
+const UNITS = new RegExp(
+  `^(?:${AMOUNT}h(?:rs?|ours?)?\\s*)?(?:${AMOUNT}m(?:in(?:ute)?s?)?\\s*)?(?:${AMOUNT}(?:s(?:ec(?:ond)?s?)?\\s*|$))?(?:${AMOUNT}ms)?$`,
+  "i",
+);
+const MAX_TIME_LENGTH = 64;
 
+/** Seconds, from a number, a clock time such as "1:30", or units such as "1m30s". */
 export function parseTime(value: number | string): number | null {
   if (typeof value === "number") return value >= 0 ? value : null;
-  const match = CLOCK.exec(value.trim());
-  if (!match) return null;
-  const [, hours, minutes, seconds] = match;
-  if (minutes !== undefined && Number(seconds) >= 60) return null;
-  if (hours !== undefined && Number(minutes) >= 60) return null;
-  const total = Number(hours ?? 0) * 3600 + Number(minutes ?? 0) * 60 + Number(seconds);
+  const text = value.trim();
+  // In "1h30", the 30 would be minutes to some people.
+  if (text === "" || text.length > MAX_TIME_LENGTH || /h[a-z]*\s*[\d.]+$/i.test(text)) return null;
+  const clock = CLOCK.exec(text);
+  const [hours, minutes, seconds, milliseconds] = (clock ?? UNITS.exec(text))
+    ?.slice(1)
+    .map((part) => (part ? Number(part.replace(",", ".")) : undefined)) ?? [Number.NaN];
+  if (clock && (Number(seconds) >= 60 || (hours !== undefined && Number(minutes) >= 60))) return null;
+  const total = (hours ?? 0) * 3600 + (minutes ?? 0) * 60 + (seconds ?? 0) + (milliseconds ?? 0) / 1000;
   return Number.isFinite(total) ? total : null;
 }
 
@@ -21,7 +33,11 @@ const MIN_BITRATE = 6_000;
 const MAX_BITRATE = 500_000_000;
 
 export function parseBitrate(value: number | string): number | null {
-  const match = /^(\d+(?:\.\d+)?)\s*([km]?)$/.exec(String(value).trim().toLowerCase());
+  // "kB/s" with a capital B would be bytes.
+  const withoutUnit = String(value)
+    .trim()
+    .replace(/b(ps|it|its?\/s|\/s)$/, "");
+  const match = /^(\d+(?:\.\d+)?)\s*([km]?)$/.exec(withoutUnit.toLowerCase());
   if (!match) return null;
   const bitsPerSecond = Math.round(Number(match[1]) * (match[2] === "m" ? 1e6 : match[2] === "k" ? 1e3 : 1));
   return bitsPerSecond >= MIN_BITRATE && bitsPerSecond <= MAX_BITRATE ? bitsPerSecond : null;
@@ -46,26 +62,52 @@ function numberOrText(parse: (value: number | string) => number | null, expected
   });
 }
 
-export const time = numberOrText(parseTime, 'expected seconds from 0, or "[hh:]mm:ss[.fff]"');
+export const time = numberOrText(parseTime, 'expected seconds from 0, or a time such as "1:30.5" or "1m30s"');
 export const length = time.refine((seconds) => seconds > 0, "must be more than 0 seconds");
 export const bitrate = numberOrText(parseBitrate, 'expected bits per second from 6k to 500M, as 2500000 or "2500k"');
 
 export const lowerCase = (value: unknown) => (typeof value === "string" ? value.trim().toLowerCase() : value);
 
-/** One of `names`, in any letter case or under one of its `aliases`. */
+/** One of `names` or of their `aliases`, however it is typed. */
 export function choice<const Names extends readonly [string, ...string[]]>(
   names: Names,
   aliases: Record<string, string> = {},
 ) {
   const known = new Map<unknown, string>(Object.entries(aliases));
-  return z.preprocess((value) => known.get(lowerCase(value)) ?? lowerCase(value), z.enum(names));
+  return z.preprocess((value) => known.get(nameFor(value, [...known.keys()])) ?? nameFor(value, names), z.enum(names));
+}
+
+/** Only these are taken for a short side without their "p". 1280 or 1920 could be a width. */
+const USUAL_SHORT_SIDES = [144, 240, 270, 360, 480, 540, 576, 720, 1080, 1440, 2160, 4320];
+const RESOLUTION_NAMES = new Map<string, string>([
+  ...USUAL_SHORT_SIDES.map((side) => [`${side}`, `${side}p`] as const),
+  ...Object.entries({ fullhd: "1080p", fhd: "1080p", qhd: "1440p", "4k": "2160p", uhd: "2160p", "8k": "4320p" }),
+]);
+const AMBIGUOUS_RESOLUTIONS = new Map(
+  Object.entries({ sd: '"480p" or "576p"', hd: '"720p" or "1080p"', "2k": '"1440p" or "2048x1080"' }),
+);
+
+function tidyResolution(value: unknown): unknown {
+  if (typeof value !== "string" && typeof value !== "number") return value;
+  const text = `${value}`.toLowerCase().replace(/\s/g, "").replace(/[×*]/, "x");
+  return RESOLUTION_NAMES.get(text) ?? text;
+}
+
+function whyNoResolution({ input }: { input: unknown }): string {
+  const text = `${input}`;
+  const choices =
+    AMBIGUOUS_RESOLUTIONS.get(text) ??
+    (/^\d{2,4}$/.test(text) && `"${text}p" (the short side) or "${text}x${text}" (the long side)`);
+  return choices
+    ? `could mean ${choices}; give one of them`
+    : `expected "1280x720" or "720p", with sides from 2 to ${MAX_SIDE_PIXELS} pixels`;
 }
 
 export const resolution = z.preprocess(
-  lowerCase,
+  tidyResolution,
   z
     .string()
-    .refine(parseResolution, `expected "1280x720" or "720p", with sides from 2 to ${MAX_SIDE_PIXELS} pixels`)
+    .refine(parseResolution, { error: whyNoResolution })
     .describe('"1280x720" (a box to fit in) or "720p" (the short side)'),
 );
 

@@ -1,7 +1,6 @@
-import { iso6392 } from "iso-639-2";
+import { languageCodeOf } from "../contract/languages.ts";
 import {
   type Chapter,
-  LANGUAGE_CODE,
   MAX_CHAPTERS,
   MAX_TITLE_LENGTH,
   type MediaInfo,
@@ -24,9 +23,8 @@ const tidyTitle = (title = "") =>
 
 /** Matroska may also hold a BCP 47 tag, such as "pt-BR". */
 function languageOf(tag = ""): string | null {
-  const [code = ""] = tag.toLowerCase().split(/[-_]/);
-  if (code.length === 2) return iso6392.find(({ iso6391 }) => iso6391 === code)?.iso6392B ?? null;
-  return LANGUAGE_CODE.test(code) && code !== "und" ? code : null;
+  const code = languageCodeOf(tag);
+  return code === "und" ? null : code;
 }
 
 export function trackTagsOf({ tags, disposition }: Stream, { streams, format }: Header): TrackTags {

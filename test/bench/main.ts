@@ -17,6 +17,7 @@ import { chain, extracts, overhead, toneMap, trim } from "./speed.ts";
 import { split } from "./split.ts";
 import { stills } from "./stills.ts";
 import { ladder, playable } from "./streaming.ts";
+import { tus } from "./tus.ts";
 
 const BENCHMARKS = {
   overhead,
@@ -38,6 +39,7 @@ const BENCHMARKS = {
   smallestJob,
   load,
   library,
+  tus,
   memory,
   large,
   quality,

@@ -105,7 +105,7 @@ browserTest("a form's curl and client code send the request that the form does",
   }
   await run("bash", ["-c", await codeIn("curl")], { env });
   const script = scratch(".mjs");
-  await writeFile(script, (await codeIn("JavaScript")).replace("kerf-video", pathToFileURL("cli/client/index.ts")));
+  await writeFile(script, (await codeIn("JavaScript")).replace("kerf-client", pathToFileURL("cli/client/index.ts")));
   await run(process.execPath, [script], { env });
   await button(form, "Run").click();
   const sent = async () => (await kerf.get(`/jobs?file_id=${id}`)).data.map(({ tasks }) => tasks[0].parameters.text);

@@ -194,12 +194,15 @@ browserTest("the browser upload sends a file of two parts, and the browser never
   const bytes = Buffer.concat([readFileSync(path("video.mov")), Buffer.alloc(10 * 1024 ** 2)]);
   await page.goto(`http://127.0.0.1:${port}`);
   await page.getByLabel("Video").setInputFiles(await fileOf("mov", bytes));
-  const message = await page.getByText(/^(Uploaded as|The upload failed)/).textContent();
-  expect(message).toMatch(/^Uploaded as file \w+$/);
+  expect(await page.getByText(/^(Uploaded|The upload failed)/).textContent()).toBe("Uploaded");
 
-  const { download_url } = await kerf.get(`/files/${message.split(" ").at(-1)}/download`);
-  expect(readFileSync(await kerf.download(download_url, "video.mov")).equals(bytes)).toBe(true);
+  const [{ file_id, metadata }] = (await kerf.get("/jobs")).data;
+  const { download_url } = await kerf.get(`/files/${file_id}/download`);
+  expect([readFileSync(await kerf.download(download_url, "video.mov")).equals(bytes), metadata]).toEqual([
+    true,
+    { user_id: 42 },
+  ]);
   const seen = (await Promise.all(received)).join("\n");
-  expect(seen).toContain('"part_number":2');
+  expect(seen).toContain('"status":"complete"');
   expect(seen).not.toContain(kerf.key);
 });

@@ -92,4 +92,5 @@ export const EncoderPool = withBindings(deployed.EncoderPool, faulty);
 export const FileChain = withBindings(deployed.FileChain, faulty);
 export const Courier = withBindings(deployed.Courier, faulty);
 export const PublishQueue = withBindings(deployed.PublishQueue, faulty);
+export const UploadSession = withBindings(deployed.UploadSession, faulty);
 export const ViewCounter = withBindings(deployed.ViewCounter, faulty);

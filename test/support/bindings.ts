@@ -59,6 +59,7 @@ const OBJECTS = [
   "CLEANER",
   "PUBLISH_QUEUE",
   "VIEW_COUNTER",
+  "UPLOAD_SESSION",
 ];
 
 const interceptObjects = (binding, namespace, around) => ({

@@ -52,4 +52,5 @@ export const Courier = withBindings(deployed.Courier, measured);
 export const EncoderPool = withBindings(deployed.EncoderPool, measured);
 export const FileChain = withBindings(deployed.FileChain, measured);
 export const PublishQueue = withBindings(deployed.PublishQueue, measured);
+export const UploadSession = withBindings(deployed.UploadSession, measured);
 export const ViewCounter = withBindings(deployed.ViewCounter, measured);

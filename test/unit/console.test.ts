@@ -5,11 +5,11 @@ import { optionsOf } from "../../worker/playback/embed-options.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };
 
-test("however a crop box is dragged, it stays inside the frame, with even numbers and its shape", () => {
+test("however a crop box is dragged, it stays inside the frame, with even numbers and its shape", async () => {
   const side = fc.integer({ min: 64, max: 4097 });
   const point = fc.record({ x: fc.integer({ min: -500, max: 5000 }), y: fc.integer({ min: -500, max: 5000 }) });
   const ratios = fc.constantFrom(null, 1, 16 / 9, 9 / 16);
-  fc.assert(
+  await fc.assert(
     fc.property(fc.record({ width: side, height: side }), ratios, point, point, (frame, ratio, corner, place) => {
       const first = centred(frame, ratio);
       for (const box of [first, between(frame, first, corner, ratio), movedTo(first, frame, place)]) {
@@ -43,11 +43,11 @@ test.each([
   [{ poster: "https://a.test;script-src/x.jpg" }, { posterUrl: undefined }],
 ])("the embed's parameters %j mean %j", (given, expected) => expect(optionsOf(given)).toMatchObject(expected));
 
-test("no parameter gives a colour that could end a CSS value", () => {
+test("no parameter gives a colour that could end a CSS value", async () => {
   const text = fc
     .array(fc.constantFrom("red", "#", "rgb(", "url(", "0 0 0", ")", ";", "}", "fff", "\n"))
     .map((parts) => parts.join(""));
-  fc.assert(
+  await fc.assert(
     fc.property(text, (primaryColor) => !/[;}\n]|url/.test(optionsOf({ primaryColor }).primaryColor ?? "")),
     SEEDED,
   );

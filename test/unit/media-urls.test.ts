@@ -63,7 +63,7 @@ describe("KERF_MEDIA_ORIGINS", () => {
   );
 });
 
-test("any list of Cloudflare's options gives a derivative inside the video, or an error for the caller", () => {
+test("any list of Cloudflare's options gives a derivative inside the video, or an error for the caller", async () => {
   const mostly = (good, bad) => fc.oneof({ arbitrary: good, weight: 8 }, { arbitrary: bad, weight: 1 });
   const seconds = mostly(
     fc.constantFrom("0", "0s", "1.5s", "2m", "1m30s", "250ms", "1h"),
@@ -82,7 +82,7 @@ test("any list of Cloudflare's options gives a derivative inside the video, or a
     { requiredKeys: [] },
   );
   let made = 0;
-  check(
+  await check(
     fc.property(shapes, options, (shape, chosen) => {
       let derivative;
       try {
@@ -106,8 +106,8 @@ test("any list of Cloudflare's options gives a derivative inside the video, or a
   expect(made).toBeGreaterThan(20);
 });
 
-test("a still fits its box, keeps the video's shape, and equals the still that names its size", () => {
-  check(
+test("a still fits its box, keeps the video's shape, and equals the still that names its size", async () => {
+  await check(
     fc.property(shapes, side, side, (shape, width, height) => {
       const { frameSize } = shape;
       const still = resolveStill(shape, "jpg", 0, { width, height });
@@ -122,11 +122,11 @@ test("a still fits its box, keeps the video's shape, and equals the still that n
   );
 });
 
-test("a narrowed playlist has the segments that hold the wanted times, and its audio has the same ones", () => {
+test("a narrowed playlist has the segments that hold the wanted times, and its audio has the same ones", async () => {
   const playlistOf = (lengths) =>
     `#EXTM3U\n#EXT-X-MEDIA-SEQUENCE:0\n${lengths.map((length, index) => `#EXTINF:${length.toFixed(6)},\n${index}\n`).join("")}#EXT-X-ENDLIST\n`;
   const lengths = fc.array(fc.integer({ min: 2, max: 10 }), { minLength: 1, maxLength: 30 });
-  check(
+  await check(
     fc.property(lengths, fc.nat(), fc.integer({ min: 1, max: 600 }), (all, at, tenths) => {
       const ends = all.map((_, index) => all.slice(0, index + 1).reduce((sum, length) => sum + length));
       const startTenths = at % (ends.at(-1) * 10);

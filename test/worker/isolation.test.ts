@@ -87,6 +87,7 @@ async function victim() {
   const input = "https://media.example.com/a.mp4";
   const v1 = await failedJob(client, "/v1/jobs", { input, pipeline: [{ operation: "thumbnail" }] });
   const v2 = await failedJob(client, "/v2/jobs", { input: { url: input }, outputs: { jpg: {} } });
+  const direct = await client.post("/uploads/direct");
   const ids = {
     v1,
     v2,
@@ -102,6 +103,8 @@ async function victim() {
     jobs,
     webhooks,
     accounts: client.id,
+    tus: direct.upload_id,
+    upload_id: direct.upload_id,
     delivery_id: "theirdelivery",
     uploads: (await client.post("/uploads/init", { filename: "a.mp4", file_size: 1 })).upload_id,
     keys: (await client.get("/keys")).data[0].id,
@@ -156,7 +159,9 @@ test.each([
       expect([route.name, answer.error_code ?? answer.error.code]).toEqual([
         route.name,
         inDialect ??
-          { api: "AUTH_001", embed: "VIDEO_002", public: "VIDEO_002", video: "VIDEO_002" }[route.path.split("/")[1]] ??
+          { api: "AUTH_001", direct: "VIDEO_002", embed: "VIDEO_002", public: "VIDEO_002", video: "VIDEO_002" }[
+            route.path.split("/")[1]
+          ] ??
           "AUTH_003",
       ]);
     }
@@ -209,8 +214,9 @@ test.each([
   }
   for (const path of [`/jobs?file_id=${target.ids.files}`, `/files?sha256=${"0".repeat(64)}`])
     expect((await stranger.get(path)).data).toEqual([]);
-  // A signing key needs no body, so the stranger has made one of their own.
-  await env.DB.prepare("delete from signing_keys where account_id != ?").bind(target.ids.accounts).run();
+  // These need no body, so the stranger has made one of each for themselves.
+  for (const table of ["signing_keys", "sequential_uploads"])
+    await env.DB.prepare(`delete from ${table} where account_id != ?`).bind(target.ids.accounts).run();
   expect(await everythingStored()).toEqual(before);
 });
 

@@ -135,3 +135,23 @@ test("the OpenAPI document has every operation and no dangling reference, and th
   );
   expect((await errorOf(await send("/nowhere"))).error_code).toBe("VIDEO_002");
 });
+
+test("a job may be typed loosely, and its path may end with a slash", async () => {
+  const { tasks } = await api.post("/jobs/", {
+    file_id: await probedFile(),
+    operations: { type: "Compress", crf: "23", resolution: 720, codec: null },
+    profile: null,
+  });
+  expect(tasks).toMatchObject([{ type: "compress", parameters: { crf: 23, resolution: "720p" } }]);
+});
+
+test.each([
+  ["POST", "/api/v1/job", "did you mean POST /api/v1/jobs?"],
+  ["GET", "/api/v1/files/abc/downlaod", "did you mean GET /api/v1/files/abc/download?"],
+  ["GET", "/api/jobs", "did you mean GET /api/v1/jobs?"],
+  ["GET", "/api/v1/jobs/abc/cancel", "did you mean POST /api/v1/jobs/abc/cancel?"],
+  ["GET", "/api/v1/giraffes", "giraffes. /api/docs"],
+  ["GET", "/api/v1/profiles/web_optimised", 'did you mean "web_optimized"?'],
+])("%s %s is answered with %s", async (method, path, message) => {
+  expect(await api.refusal(method, path)).toMatchObject({ status: 404, message: expect.stringContaining(message) });
+});

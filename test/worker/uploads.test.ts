@@ -166,7 +166,6 @@ describe("a single-request upload", () => {
 
   test.each([
     ["no file part", () => [formOf(["file", "a.mp4"])], "VIDEO_001", /field named "file"/],
-    ["another field name", () => [formOf(["video", clip()])], "VIDEO_001", /^video: unknown field/],
     [
       "an unknown field after the file",
       () => [formOf(["file", clip()], ["crf", "20"])],

@@ -25,17 +25,10 @@ const MAX_WAIT_SECONDS = 60 * 60;
 
 const formSchema = z.strictObject(compressionFields);
 
-/** A form sends every value as text, so numbers and booleans are converted before validation. */
-function parseFormValue(text: string): string | number | boolean {
-  if (/^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
-  return /^(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : text;
-}
-
 /** The default ratio applies only when the form gives no target, CRF or preset. */
 function compressionOf(fields: Record<string, string>) {
-  const values = Object.entries(fields).map(([name, text]) => [name, parseFormValue(text)]);
   const hasRateControl = [...TARGETS, "crf", "preset"].some((name) => name in fields);
-  return parse(formSchema, { ...(!hasRateControl && { target_ratio: DEFAULT_RATIO }), ...Object.fromEntries(values) });
+  return parse(formSchema, { ...(!hasRateControl && { target_ratio: DEFAULT_RATIO }), ...fields });
 }
 
 async function uploadAndSubmit(call: AccountCall): Promise<Job> {

@@ -8,9 +8,8 @@ import { embedErrorPage, embedPage, embedPolicy } from "../playback/embed-page.t
 import { POSTER_RESOLUTION } from "../playback/present.ts";
 import { tokenField } from "../schemas/media-urls.ts";
 import { oEmbedSchema } from "../schemas/playback.ts";
-import { address } from "../schemas/values.ts";
+import { address, wholeNumber } from "../schemas/values.ts";
 import { openRoute } from "./route.ts";
-import { wholeNumber } from "./schemas.ts";
 
 const tag = "Playback";
 const maxSide = wholeNumber.min(2).optional();

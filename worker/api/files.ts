@@ -1,106 +1,26 @@
 import { z } from "zod";
-import { fieldError, KerfError } from "../../container/contract/errors.ts";
-import { atLeastOne, atMostOne } from "../../container/contract/operation.ts";
+import { fieldError } from "../../container/contract/errors.ts";
 import { formatSeconds, time } from "../../container/contract/values.ts";
-import { checkBandwidth } from "../accounts/quota.ts";
-import { addFile, detailsOf, expiryOf, fileStatements } from "../files/add.ts";
-import { receiveForm } from "../files/form.ts";
+import { detailsOf, expiryOf } from "../files/add.ts";
 import { linkTo } from "../files/links.ts";
 import { changeFile, getVersion, listVersions, restoreVersion } from "../files/manage.ts";
-import { findFiles, getFile, needBytes, type StoredFile } from "../files/records.ts";
-import { waitForFetch, waitForProbe } from "../files/wait.ts";
+import { getFile, needBytes } from "../files/records.ts";
+import { waitForProbe } from "../files/wait.ts";
 import { deleteFiles, familyOf } from "../retention/delete-files.ts";
-import { TRANSFER_SECONDS } from "../scheduler/dispatch.ts";
 import { detailFields, downloadSchema, filenameSchema, fileSchema, versionSchema } from "../schemas/file.ts";
-import { parse } from "../schemas/parse.ts";
-import { bucketObjectSchema } from "../schemas/storage.ts";
-import { address } from "../schemas/values.ts";
-import { checkOrigin } from "../transfers/import.ts";
-import { importStatements } from "../transfers/pending-file.ts";
+import { lifetime } from "../schemas/values.ts";
 import { listFilesRoute } from "./list-files.ts";
 import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { presentFile, presentVersion } from "./present-file.ts";
 import { type AccountCall, route } from "./route.ts";
-import {
-  asJsonText,
-  binary,
-  deleted,
-  deletedSchema,
-  expiresIn,
-  lifetime,
-  versionNumber,
-  waitQuery,
-} from "./schemas.ts";
+import { deleted, deletedSchema, expiresIn, versionNumber, waitQuery } from "./schemas.ts";
 
 const tag = "Files";
 const probeQuery = waitQuery("the file has been probed");
 
 export const fileOf = ({ services, accountId, param }: AccountCall) => getFile(services.db, accountId, param("id"));
 
-const newFileFields = z.strictObject({ expires_in: lifetime.optional(), ...detailFields });
-const formFields = newFileFields.extend({ user_metadata: asJsonText(detailFields.user_metadata).optional() });
-const fetchSchema = newFileFields
-  .extend({ url: address.optional(), storage: bucketObjectSchema.optional() })
-  .superRefine((body, context) => {
-    atLeastOne(body, ["url", "storage"], context);
-    atMostOne(body, ["url", "storage"], context);
-  });
-
-async function upload(call: AccountCall): Promise<StoredFile> {
-  const { services, c } = call;
-  const { received, fields } = await receiveForm(services, call, c.req.raw, {
-    fileField: "file",
-    parseFields: (given) => parse(formFields, given),
-  });
-  const file = {
-    id: call.newId,
-    accountId: call.accountId,
-    lifetimeSeconds: fields.expires_in,
-    details: detailsOf(fields),
-  };
-  return addFile(services, file, fileStatements(services, file, received));
-}
-
-async function startFetch(
-  { services, accountId, limits, newId }: AccountCall,
-  body: z.infer<typeof fetchSchema>,
-): Promise<StoredFile> {
-  const origin = body.storage ? { storage: body.storage } : { url: body.url ?? "" };
-  checkOrigin(services.config, body.storage ? "storage" : "url", origin);
-  await checkBandwidth(services.env, accountId, limits);
-  const file = { id: newId, accountId, lifetimeSeconds: body.expires_in, details: detailsOf(body) };
-  return addFile(services, file, await importStatements(services, file, origin));
-}
-
 export const fileRoutes = [
-  route(
-    {
-      method: "post",
-      path: "/api/v1/files",
-      tag,
-      summary: "Upload or import a file",
-      description:
-        "Send a video, audio, image or subtitle file as the multipart field `file`. Or send JSON with `url` or " +
-        "`storage`, and Kerf fetches the file. For a large file, use a resumable upload instead.",
-      streamed: { "multipart/form-data": formFields.extend({ file: binary }) },
-      body: fetchSchema as z.ZodType<z.infer<typeof fetchSchema> | undefined>,
-      query: probeQuery,
-      repeat: "same id",
-      response: fileSchema,
-    },
-    async (call) => {
-      const { services, body, query } = call;
-      const [existing] = call.mayBeRepeat ? await findFiles(services.db, call.accountId, [call.newId]) : [];
-      const added = existing ?? (body ? await startFetch(call, body) : await upload(call));
-      const { file, version } = await waitForFetch(services, added, TRANSFER_SECONDS);
-      if (version.origin && version.error) {
-        await deleteFiles(services, [file.id]);
-        throw KerfError.from(version.error);
-      }
-      return presentFile(call, await waitForProbe(services, { file, version }, query.wait));
-    },
-  ),
-
   listFilesRoute,
 
   route(

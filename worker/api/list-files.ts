@@ -4,10 +4,10 @@ import { listFiles } from "../files/list.ts";
 import { findResults } from "../files/results.ts";
 import { FILE_SORTS, FILE_TYPES, listedFileSchema } from "../schemas/file.ts";
 import { flag } from "../schemas/media-urls.ts";
+import { sha256 } from "../schemas/values.ts";
 import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { presentFile } from "./present-file.ts";
 import { route } from "./route.ts";
-import { sha256 } from "./schemas.ts";
 
 /** A file may bring twenty results with it. */
 const MAX_WITH_RESULTS = 100;
@@ -20,7 +20,7 @@ export const listFilesRoute = route(
     summary: "List and search files",
     query: z.strictObject({
       ...pageQuery,
-      cursor: z.string().max(4000).optional().describe("The `next_cursor` of the previous page"),
+      cursor: z.string().optional().describe("The `next_cursor` of the previous page"),
       q: z
         .string()
         .max(200)

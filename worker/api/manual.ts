@@ -18,6 +18,7 @@ import recipes from "../../docs/recipes.md";
 import security from "../../docs/security.md";
 import storage from "../../docs/storage.md";
 import streaming from "../../docs/streaming.md";
+import uploads from "../../docs/uploads.md";
 import webhooks from "../../docs/webhooks.md";
 import readme from "../../README.md";
 
@@ -27,6 +28,7 @@ export const MANUAL = [
   quickStart,
   recipes,
   api,
+  uploads,
   operations,
   profiles,
   quality,

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Page } from "../db/page.ts";
-import { wholeNumber } from "./schemas.ts";
+import { wholeNumber } from "../schemas/values.ts";
 
 export const pageQuery = {
   limit: wholeNumber.min(1).max(1000).default(50).describe("The most items to return"),

@@ -40,7 +40,7 @@ function presentCommonFields<Definition extends { description?: string | null }>
   name: string,
   definition: Definition | undefined,
 ) {
-  if (!definition) throw notFound(kind, name);
+  if (!definition) throw notFound(kind, name, library);
   const updated_at = library.updatedAt[kind].get(name)?.toISOString() ?? null;
   return { name, description: definition.description ?? null, built_in: updated_at === null, updated_at, definition };
 }

@@ -1,13 +1,15 @@
 import { KerfError } from "../../container/contract/errors.ts";
-import { MIB } from "../../container/contract/limits.ts";
+import { KIB, MIB } from "../../container/contract/limits.ts";
 import { chunksOf } from "../storage/streams.ts";
 
 const MAX_BODY_BYTES = MIB;
 
-export async function readBytes(request: Request): Promise<Uint8Array> {
+type Chunks = AsyncIterable<Uint8Array> | Uint8Array[];
+
+export async function readBytes(request: Request, chunks?: Chunks): Promise<Uint8Array> {
   const buffers: Uint8Array[] = [];
   let sizeBytes = 0;
-  for await (const buffer of request.body?.values({ preventCancel: true }) ?? []) {
+  for await (const buffer of chunks ?? request.body?.values({ preventCancel: true }) ?? []) {
     sizeBytes += buffer.length;
     if (sizeBytes > MAX_BODY_BYTES)
       throw new KerfError("VIDEO_007", "The request body is too large; JSON or YAML may be at most 1 MiB.");
@@ -16,11 +18,12 @@ export async function readBytes(request: Request): Promise<Uint8Array> {
   return new Uint8Array(await new Blob(buffers).arrayBuffer());
 }
 
-export const readText = async (request: Request) => new TextDecoder().decode(await readBytes(request));
+export const readText = async (request: Request, chunks?: Chunks) =>
+  new TextDecoder().decode(await readBytes(request, chunks));
 
 /** Ignores the Content-Type, because `curl -d` labels JSON as a form. An empty body counts as `{}`. */
-export async function readJson(request: Request): Promise<unknown> {
-  const text = await readText(request);
+export async function readJson(request: Request, chunks?: Chunks): Promise<unknown> {
+  const text = await readText(request, chunks);
   if (text.trim() === "") return {};
   try {
     return JSON.parse(text);
@@ -28,6 +31,25 @@ export async function readJson(request: Request): Promise<unknown> {
     const reason = error instanceof Error ? error.message.slice(0, 200) : "it cannot be parsed";
     throw new KerfError("VIDEO_001", `The request body is not valid JSON: ${reason}`);
   }
+}
+
+/** Text that was meant as fields: JSON, also in the quotes that Windows leaves on it, or `name=value`. */
+const LOOKS_LIKE_FIELDS = /^\s*($|['"]?\{|\w+=)/;
+
+/** Reads a body that is either JSON or a file. curl labels both as a form, so the first bytes decide. */
+export async function readJsonOrFile(
+  request: Request,
+): Promise<{ json: unknown } | { bytes: AsyncIterable<Uint8Array> }> {
+  const rest = chunksOf(request.body);
+  const { value: first = new Uint8Array() } = await rest.next();
+  async function* whole(): AsyncGenerator<Uint8Array> {
+    yield first;
+    yield* rest;
+  }
+  const isJson =
+    /json/i.test(request.headers.get("content-type") ?? "") ||
+    LOOKS_LIKE_FIELDS.test(new TextDecoder().decode(first.subarray(0, KIB)));
+  return isJson ? { json: await readJson(request, whole()) } : { bytes: whole() };
 }
 
 /** Enough for the body of a rejected upload part or JSON request. */

@@ -11,7 +11,7 @@ import { publicOrigin } from "../platform/config.ts";
 import { type Env, type Services, servicesOf } from "../platform/services.ts";
 import { parse } from "../schemas/parse.ts";
 import { forgetCachedAssets } from "../storage/edge-cache.ts";
-import { readJson } from "./read-body.ts";
+import { readJson, readJsonOrFile } from "./read-body.ts";
 
 type ErrorPage = (error: KerfError) => string;
 type AppEnv = {
@@ -27,6 +27,8 @@ export type Call<Body = unknown, Query = unknown> = {
   /** The request's URL with the public origin, which links in the response must use. */
   url: URL;
   body: Body;
+  /** Set in place of `body` if the route also takes a raw file, and was sent one. */
+  bytes?: AsyncIterable<Uint8Array>;
   query: Query;
   param(name: string): string;
 };
@@ -59,14 +61,16 @@ type RouteDefinition<Body, Query, Result> = {
   isShared?: boolean;
   /** Set this on a route that creates something, so that the route accepts an Idempotency-Key header. */
   repeat?: Repeat;
+  /** The request counts against the bandwidth quota only, so that small chunks do not use up the rate limit. */
+  carriesBytes?: boolean;
   operatorOnly?: boolean;
   dialect?: Dialect | undefined;
   /** The HTML that a browser gets in place of an error's JSON. */
   errorPage?: ErrorPage;
   /** The status of a successful response. Default 200. */
-  status?: 200 | 201 | 302;
-  /** The schema of a JSON response, or the content type of any other response. */
-  response: z.ZodType<Result> | string;
+  status?: 200 | 201 | 204 | 302;
+  /** The schema of a JSON response, or the content type of any other response. Null if it has no body. */
+  response: z.ZodType<Result> | string | null;
 };
 
 type HandlerResult<Result> = Promise<NoInfer<Result> | Response>;
@@ -82,6 +86,18 @@ export type Route = RouteDefinition<unknown, unknown, unknown> & {
 };
 
 const TRACKING_PARAMETER = /^(utm_\w+|fbclid|gclid)$/;
+
+async function readBody<Body>(
+  request: Request,
+  { body, streamed }: Pick<RouteDefinition<Body, unknown, unknown>, "body" | "streamed">,
+) {
+  const none = { body: undefined as Body };
+  if (!body || (streamed && isForm(request))) return none;
+  const read = streamed?.["application/octet-stream"]
+    ? await readJsonOrFile(request)
+    : { json: await readJson(request) };
+  return "json" in read ? { body: parse(body, read.json) } : { ...none, bytes: read.bytes };
+}
 
 async function respond<Body, Query>(
   c: Context<AppEnv>,
@@ -100,9 +116,7 @@ async function respond<Body, Query>(
     url,
     // A route without a schema gets undefined here, which its handler sees as `unknown`.
     query: (definition.query && parse<Query>(definition.query, Object.fromEntries(pairs))) as Query,
-    body: (definition.body && !(definition.streamed && isForm(c.req.raw))
-      ? parse(definition.body, await readJson(c.req.raw))
-      : undefined) as Body,
+    ...(await readBody(c.req.raw, definition)),
     param: (name) => c.req.param(name) ?? "",
   });
   return result instanceof Response ? result : Response.json(result, { status: definition.status });
@@ -128,13 +142,13 @@ export function route<Body, Query, Result>(
   definition: RouteDefinition<Body, Query, Result>,
   handle: (call: AccountCall<Body, Query>) => HandlerResult<Result>,
 ): Route {
-  const { method, repeat, operatorOnly, path } = definition;
+  const { method, repeat, operatorOnly, carriesBytes, path } = definition;
   return {
     ...definition,
     access: operatorOnly ? "operator" : "key",
     async serve(c) {
       const services = servicesOf(c.env);
-      const caller = await admitCaller(c, services);
+      const caller = await admitCaller(c, services, { isFree: carriesBytes });
       if (operatorOnly && !caller.isOperator)
         throw new KerfError("AUTH_003", "Only the operator may do this, with the deployment's own key or password.");
       const key = c.req.header("idempotency-key");
@@ -147,7 +161,7 @@ export function route<Body, Query, Result>(
         } finally {
           // Making a video private, or deleting the video or its account, must take effect immediately in this data
           // centre's cache.
-          if (method === "patch" || method === "delete") await forgetCachedAssets(call.url.origin);
+          if ((method === "patch" || method === "delete") && !carriesBytes) await forgetCachedAssets(call.url.origin);
         }
       });
     },
@@ -165,8 +179,7 @@ export function openRoute<Body, Query, Result>(
 
 export function mount(app: App, { method, path, dialect, serve, ...route }: Route): void {
   const pattern = route.pattern ?? path.replace(/\{(\w+)\}/g, ":$1");
-  // Some clients of other services end a path with a slash.
-  app.on(method.toUpperCase(), dialect ? [pattern, `${pattern}/`] : [pattern], (c) => {
+  app.on(method.toUpperCase(), pattern, (c) => {
     c.set("route", path);
     c.set("dialect", dialect);
     c.set("errorPage", route.errorPage);

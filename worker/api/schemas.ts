@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { failureSchema } from "../../container/contract/errors.ts";
-import { lowerCase } from "../../container/contract/values.ts";
 import { MAX_URL_SECONDS } from "../platform/config.ts";
+import { wholeNumber } from "../schemas/values.ts";
 
 export const binary = z.string().meta({ format: "binary" });
 
@@ -23,8 +23,6 @@ export const errorSchema = z
   })
   .meta({ id: "Error" });
 
-export const wholeNumber = z.coerce.number({ error: "expected a number" }).int();
-
 export const MAX_WAIT_SECONDS = 300;
 
 export const waitQuery = (until: string, defaultSeconds = 0) =>
@@ -42,11 +40,6 @@ export const expiresIn = wholeNumber
   .max(MAX_URL_SECONDS)
   .optional()
   .describe("Seconds until the URL expires. Default 3600");
-export const lifetime = wholeNumber
-  .min(1)
-  .max(10 * 365 * 24 * 60 * 60)
-  .meta({ description: "Seconds until the file is deleted", example: 86_400 });
-export const sha256 = z.preprocess(lowerCase, z.string().regex(/^[0-9a-f]{64}$/, "expected 64 hexadecimal digits"));
 export const label = z.string().trim().min(1).max(100);
 export const versionNumber = wholeNumber.min(1);
 

@@ -16,9 +16,13 @@ import {
   startUpload,
 } from "../files/uploads.ts";
 import { detailFields, filenameSchema, fileSchema, uploadSchema } from "../schemas/file.ts";
+import { sequentialUploadSchema } from "../schemas/upload.ts";
+import { lifetime, sha256 } from "../schemas/values.ts";
+import { findUpload } from "../uploads/records.ts";
 import { presentFile } from "./present-file.ts";
-import { admitCaller, type Call, openRoute, route } from "./route.ts";
-import { binary, deleted, deletedSchema, lifetime, sha256 } from "./schemas.ts";
+import { type AccountCall, admitCaller, type Call, openRoute, route } from "./route.ts";
+import { binary, deleted, deletedSchema } from "./schemas.ts";
+import { cancelUpload, presentSequentialUpload } from "./sequential-uploads.ts";
 
 const tag = "Uploads";
 
@@ -57,6 +61,11 @@ async function presentUpload(
     received_parts: isComplete ? partNumbers : received,
     expires_at: upload.expiresAt.toISOString(),
   };
+}
+
+async function sequentialOf({ services, accountId, param }: AccountCall) {
+  const upload = await findUpload(services.db, param("id"));
+  return upload?.accountId === accountId ? upload : undefined;
 }
 
 export const uploadRoutes = [
@@ -129,10 +138,13 @@ export const uploadRoutes = [
       path: "/api/v1/uploads/{id}",
       tag,
       summary: "Get an upload",
-      description: "To resume an upload, send the parts that are missing from `received_parts`.",
-      response: uploadSchema,
+      description:
+        "To resume an upload in parts, send the parts that are missing from `received_parts`. A direct or a tus upload has the second form.",
+      response: z.union([uploadSchema, sequentialUploadSchema]),
     },
     async (call) => {
+      const sequential = await sequentialOf(call);
+      if (sequential) return presentSequentialUpload(call, sequential);
       const upload = await getUpload(call.services.db, call.accountId, call.param("id"));
       const parts = await receivedParts(call.services.db, upload);
       return presentUpload(
@@ -161,8 +173,11 @@ export const uploadRoutes = [
 
   route(
     { method: "delete", path: "/api/v1/uploads/{id}", tag, summary: "Abort an upload", response: deletedSchema },
-    async ({ services, accountId, param }) => {
-      await abortUpload(services, await getUpload(services.db, accountId, param("id")));
+    async (call) => {
+      const { services, accountId, param } = call;
+      const sequential = await sequentialOf(call);
+      if (sequential) await cancelUpload(services, sequential);
+      else await abortUpload(services, await getUpload(services.db, accountId, param("id")));
       return deleted(param("id"));
     },
   ),

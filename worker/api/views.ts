@@ -3,10 +3,10 @@ import { rounded, sumOf } from "../../container/contract/numbers.ts";
 import { callViewCounter, DAY_MS, today, type ViewCounts } from "../accounts/view-counter.ts";
 import { mediaPath, openViewing } from "../playback/access.ts";
 import { tokenField } from "../schemas/media-urls.ts";
+import { wholeNumber } from "../schemas/values.ts";
 import { VIEW_DAYS, type Views, viewsSchema } from "../schemas/views.ts";
 import { fileOf } from "./files.ts";
 import { type AccountCall, openRoute, route } from "./route.ts";
-import { wholeNumber } from "./schemas.ts";
 
 const tag = "Views";
 const query = z.strictObject({

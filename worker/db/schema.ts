@@ -160,6 +160,8 @@ export const versions = sqliteTable(
     origin: sealed<Origin>(),
     /** The hash that the uploader stated, which is checked after the probe. */
     declaredSha256: text(),
+    /** The longest that a direct upload may last, which is also checked after the probe. */
+    maxSeconds: real(),
     /** These are null until the probe has run. */
     sha256: text(),
     info: json<MediaInfo>(),
@@ -213,6 +215,39 @@ export const uploadParts = sqliteTable(
     writes: integer().notNull(),
   },
   (table) => [primaryKey({ columns: [table.uploadId, table.partNumber] })],
+);
+
+/** What was decided when a sequential upload was created. */
+export type UploadTerms = {
+  maxBytes: number;
+  maxSeconds?: number;
+  /** Set for a direct upload, which needs no key. An empty list allows every site. */
+  allowedDomains?: string[];
+  filename?: string;
+  details: FileDetails;
+  declaredSha256?: string;
+  lifetimeSeconds?: number;
+  /** The job that starts with the file. */
+  job?: Pick<Job, "id" | "mode" | "metadata" | "origin" | "webhookUrl" | "profile"> & { operations: Operation[] };
+};
+
+/** A tus upload or a direct upload, whose bytes arrive in order. Its UploadSession knows how far it has got. */
+export const sequentialUploads = sqliteTable(
+  "sequential_uploads",
+  {
+    id: text().primaryKey(),
+    accountId: text().notNull(),
+    /** Chosen when the upload is created, so that finishing it twice creates only one file. */
+    fileId: text().notNull().unique(),
+    terms: json<UploadTerms>().notNull(),
+    /** Set when the file is made, with the name and the size that it got. */
+    received: json<{ filename: string; sizeBytes: number; tusMetadata?: string }>(),
+    jobId: text(),
+    /** Why the file or its job was refused, after the bytes had arrived. */
+    error: json<Failure>(),
+    expiresAt: time().notNull(),
+  },
+  (table) => [index("sequential_uploads_expiry").on(table.expiresAt)],
 );
 
 /** A job's role in a workflow. `after` has the ids of the jobs that it waits for. */
@@ -588,6 +623,7 @@ export type FileRecord = typeof files.$inferSelect;
 export type FileDetails = Partial<Pick<FileRecord, "title" | "description" | "userMetadata">>;
 export type Version = typeof versions.$inferSelect;
 export type Upload = typeof uploads.$inferSelect;
+export type SequentialUpload = typeof sequentialUploads.$inferSelect;
 export type Job = typeof jobs.$inferSelect;
 
 export type Batch = typeof batches.$inferSelect;

@@ -1,3 +1,4 @@
+import type { EventContent, WebhookEvent } from "../../cli/client/types.ts";
 import { findAnalysis } from "../analyses/records.ts";
 import { getValidation } from "../analyses/validations.ts";
 import type { Delivery } from "../db/schema.ts";
@@ -6,7 +7,6 @@ import { presentOutput, ratioOf } from "../jobs/present.ts";
 import type { Services } from "../platform/services.ts";
 import { presentValidation } from "../reports/present.ts";
 import { scoreIdOf } from "../scheduler/address.ts";
-import type { EventContent, WebhookEvent } from "../schemas/webhook.ts";
 
 async function contentOf(services: Services, { event, accountId, jobId, job }: Delivery): Promise<EventContent> {
   const { db, config } = services;

@@ -58,7 +58,7 @@ export function firstRows(version: NewVersion, expiresAt: Date | null, parentId:
 export function fileStatements(
   services: Services,
   file: NewFile,
-  content: Received & Pick<NewVersion, "declaredSha256" | "origin">,
+  content: Received & Pick<NewVersion, "declaredSha256" | "maxSeconds" | "origin">,
 ): Statement[] {
   const version = {
     ...content,

@@ -1,15 +1,20 @@
 import { decodeField, make, type PartInfo } from "multipasta";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { KIB } from "../../container/contract/limits.ts";
-import { checkBandwidth, spend } from "../accounts/quota.ts";
-import type { Caller } from "../accounts/scope.ts";
 import type { Services } from "../platform/services.ts";
-import { openObjectWriter, type Received, tooLarge } from "../storage/object-writer.ts";
+import { type Received, tooLarge } from "../storage/object-writer.ts";
 import { chunksOf } from "../storage/streams.ts";
 import { tidyFilename } from "./names.ts";
+import { receiveBytes, type Sender } from "./raw-body.ts";
 
-/** Without `fileField`, the form's first file is used whatever its field is called, and other files are ignored. */
-type FormRules<Fields> = { fileField?: string; maxBytes?: number; parseFields(fields: Record<string, string>): Fields };
+type FormRules<Fields> = {
+  /** The file's field may have any name. This is the one that errors suggest. */
+  fileField?: string;
+  /** A second file is otherwise refused. */
+  ignoresOtherFiles?: boolean;
+  maxBytes?: number;
+  parseFields(fields: Record<string, string>): Fields;
+};
 
 const MAX_FIELDS = 50;
 const MAX_FIELD_BYTES = 16 * KIB;
@@ -32,12 +37,12 @@ const formFilename = (part: PartInfo) => tidyFilename(part.filename?.replaceAll(
 /** Streams a form's one file to R2. `formData()` would hold all of it in memory. */
 export async function receiveForm<Fields>(
   services: Services,
-  { accountId, limits }: Caller,
+  sender: Sender,
   request: Request,
   rules: FormRules<Fields>,
 ) {
   const { fileField = "file" } = rules;
-  const maxBytes = Math.min(limits.max_upload_bytes, rules.maxBytes ?? Infinity);
+  const maxBytes = Math.min(sender.limits.max_upload_bytes, rules.maxBytes ?? Infinity);
   const noFile = fieldError(
     "VIDEO_001",
     fileField,
@@ -45,8 +50,6 @@ export async function receiveForm<Fields>(
   );
   if (!isForm(request) || !request.body) throw noFile;
   if (Number(request.headers.get("content-length")) > maxBytes + FORM_OVERHEAD_BYTES) throw tooLarge(maxBytes);
-
-  await checkBandwidth(services.env, accountId, limits);
 
   const fields = new Map<string, string>();
   const pending: Uint8Array[] = [];
@@ -58,9 +61,7 @@ export async function receiveForm<Fields>(
     isFile: (part) => part.filename !== undefined,
     onField: (part, value) => fields.set(part.name, decodeField(part, value)),
     onFile(part) {
-      if (!rules.fileField && fileParts.length > 0) return () => {};
-      if (rules.fileField && part.name !== fileField)
-        throw fieldError("VIDEO_001", part.name, `unknown field; the file goes in "${fileField}".`);
+      if (rules.ignoresOtherFiles && fileParts.length > 0) return () => {};
       if (fileParts.push(part) > 1) throw fieldError("VIDEO_001", fileField, "send one file a request.");
       return (chunk) => chunk && pending.push(chunk);
     },
@@ -70,8 +71,7 @@ export async function receiveForm<Fields>(
     onDone() {},
   });
 
-  await using writer = await openObjectWriter(services, maxBytes);
-  try {
+  const { written, extra } = await receiveBytes(services, sender, maxBytes, async (writer) => {
     for await (const chunk of chunksOf(request.body)) {
       parser.write(chunk);
       for (const bytes of pending.splice(0)) await writer.write(bytes);
@@ -79,12 +79,8 @@ export async function receiveForm<Fields>(
     parser.end();
     const [part] = fileParts;
     if (!part) throw noFile;
-    const parsed = rules.parseFields(Object.fromEntries(fields));
-    const received: Received = { ...(await writer.close()), filename: formFilename(part), mimeType: part.contentType };
-    await spend(services.env, accountId, { bandwidthBytes: received.sizeBytes });
-    return { received, fields: parsed };
-  } catch (error) {
-    await writer.discard();
-    throw error;
-  }
+    return { part, parsed: rules.parseFields(Object.fromEntries(fields)) };
+  });
+  const received: Received = { ...written, filename: formFilename(extra.part), mimeType: extra.part.contentType };
+  return { received, fields: extra.parsed };
 }

@@ -44,12 +44,18 @@ const looksLikeMp4 = ({ filename, mimeType }: Version) =>
 
 /**
  * Whether a job goes ahead of its file's probe, as a thumbnail of a large MP4 does. It must leave the file as it is. A
- * file that was announced with a hash gives no result until its bytes are known to match.
+ * file that was announced with a hash or a longest duration gives no result until that is checked.
  */
 function precedesProbe({ tasks, mode, step, held }: Job, version: Version): boolean {
   const hasIndex = !version.origin && version.sizeBytes >= LARGE_SOURCE_BYTES && looksLikeMp4(version);
   const isPlain = mode !== "replace_main" && !step && !held;
-  return hasIndex && isPlain && !version.declaredSha256 && needsOnlyIndex(tasks.map(({ operation }) => operation));
+  return (
+    hasIndex &&
+    isPlain &&
+    !version.declaredSha256 &&
+    !version.maxSeconds &&
+    needsOnlyIndex(tasks.map(({ operation }) => operation))
+  );
 }
 
 /** `isLast` says that the file has no other work to do. */

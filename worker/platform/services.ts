@@ -12,6 +12,7 @@ export type Env = {
   PUBLISH_QUEUE: DurableObjectNamespace;
   METER: DurableObjectNamespace;
   VIEW_COUNTER: DurableObjectNamespace;
+  UPLOAD_SESSION: DurableObjectNamespace;
   COURIER: DurableObjectNamespace;
   CLEANER: DurableObjectNamespace;
   /** Local only: a network that refuses to connect to a private address, whatever name led there. */

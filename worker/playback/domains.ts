@@ -8,7 +8,7 @@ export const isRestricted = (restriction: Restriction | null | undefined): restr
   Boolean(restriction?.allowedDomains.length);
 
 /** `*.example.com` covers every subdomain but not example.com itself. A domain with no port covers every port. */
-function coversPage(domain: string, page: URL): boolean {
+export function coversPage(domain: string, page: URL): boolean {
   const [host = "", port] = domain.split(":");
   const isHost = host.startsWith("*.") ? page.hostname.endsWith(host.slice(1)) : page.hostname === host;
   return isHost && (!port || port === (page.port || (page.protocol === "https:" ? "443" : "80")));

@@ -24,12 +24,6 @@ export const embedParameters = z.object({
 
 const isOn = (value: string | undefined) => value !== undefined && !/^(false|0|no|off)$/i.test(value);
 
-function secondsOf(value = ""): number | undefined {
-  const [whole, hours = 0, minutes = 0, seconds = 0] =
-    /^(?:(\d+)h)?(?:(\d+)m)?(?:(\d+(?:\.\d+)?)s)?$/i.exec(value) ?? [];
-  return whole ? Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds) : (parseTime(value) ?? undefined);
-}
-
 /** A name, a hexadecimal colour with or without its #, or a function of numbers. None of these can end a CSS value. */
 function colorOf(value = ""): string | undefined {
   if (/^#?([\da-f]{3,4}|[\da-f]{6}|[\da-f]{8})$/i.test(value)) return `#${value.replace("#", "")}`;
@@ -49,7 +43,7 @@ export function optionsOf(given: z.infer<typeof embedParameters>): PlayerOptions
     loop: isOn(given.loop),
     hidesControls: !isOn(given.controls ?? ""),
     preloads: given.preload === "auto" || given.preload === "true",
-    startSeconds: secondsOf(given.startTime ?? given.t),
+    startSeconds: parseTime(given.startTime ?? given.t ?? "") ?? undefined,
     captions: given.defaultTextTrack ?? given.captions,
     posterUrl: imageUrlOf(given.poster),
     primaryColor: colorOf(given.primaryColor),

@@ -1,5 +1,6 @@
 import { MAX_SIDE_PIXELS } from "../../container/contract/limits.ts";
-import { lowerCase } from "../../container/contract/values.ts";
+import { nameFor } from "../../container/contract/names.ts";
+import { operationTypeOf } from "../../container/contract/operations/index.ts";
 
 // A profile's `operation` and `parameters` may use FFmpeg-batch's names. This file translates them into Kerf's.
 
@@ -14,7 +15,9 @@ const TYPES = new Map([
   ["trim_video", "trim"],
 ]);
 
-export const typeOf = (operation: string) => TYPES.get(`${lowerCase(operation)}`) ?? `${lowerCase(operation)}`;
+const nameOf = (operation: string) => `${operationTypeOf(nameFor(operation, [...TYPES.keys()]))}`;
+
+export const typeOf = (operation: string) => TYPES.get(nameOf(operation)) ?? nameOf(operation);
 
 /** Turns FFmpeg's `W:H`, where a negative side keeps the aspect ratio, into a bounding box. */
 function boxOf(scale: unknown): unknown {
@@ -54,7 +57,7 @@ export function translate(type: string, parameters: Fields): Fields {
 /** FFmpeg-batch's defaults, where they differ from Kerf's and do not conflict with the `given` fields. */
 export function defaultsOf(operation: string, given: Fields): Fields {
   const lacks = (...names: string[]) => names.every((name) => given[name] === undefined);
-  switch (lowerCase(operation)) {
+  switch (nameOf(operation)) {
     case "transcode":
       return lacks("format") ? { codec: "h264", audio_codec: "aac" } : {};
     case "compress":

@@ -1,11 +1,12 @@
 import { and, eq } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { KIB } from "../../container/contract/limits.ts";
+import { didYouMean } from "../../container/contract/names.ts";
 import { accountExists } from "../accounts/scope.ts";
 import { commitIf, type Database, insertAll, isOneOf } from "../db/database.ts";
 import { profiles, workflows } from "../db/schema.ts";
 import { InvalidField } from "../schemas/parse.ts";
-import { BUILT_IN, checkLibrary, type Library } from "./resolve.ts";
+import { BUILT_IN, checkLibrary, type Library, namesIn } from "./resolve.ts";
 
 export type Kind = keyof Library;
 export type StoredLibrary = Library & { updatedAt: Record<Kind, Map<string, Date>> };
@@ -39,11 +40,13 @@ export const overlaid = (under: Library, over: Library): Library => ({
   workflows: new Map([...under.workflows, ...over.workflows]),
 });
 
-export const notFound = (kind: Kind, name: string) =>
-  new KerfError(
+export function notFound(kind: Kind, name: string, library: Library): KerfError {
+  const ending = didYouMean(name, namesIn(library, kind)) || ".";
+  return new KerfError(
     "VIDEO_002",
-    `There is no ${kind.slice(0, -1)} named ${JSON.stringify(name)}. GET /api/v1/${kind} lists them.`,
+    `There is no ${kind.slice(0, -1)} named ${JSON.stringify(name)}${ending} GET /api/v1/${kind} lists them.`,
   );
+}
 
 /** Adds or replaces definitions. Nothing is saved unless all of the account's definitions would still be valid. */
 export async function saveDefinitions(db: Database, accountId: string, changes: Library): Promise<void> {
@@ -78,7 +81,7 @@ export async function deleteDefinition(db: Database, accountId: string, kind: Ki
   if (!library[kind].delete(name)) {
     throw BUILT_IN[kind].has(name)
       ? new KerfError("PROC_002", `${name} is built in, and cannot be deleted.`)
-      : notFound(kind, name);
+      : notFound(kind, name, library);
   }
   try {
     checkLibrary(library);

@@ -1,6 +1,6 @@
 import { MAX_OPERATIONS } from "../../container/contract/limits.ts";
-import { anyOperation } from "../../container/contract/operations/index.ts";
-import { lowerCase } from "../../container/contract/values.ts";
+import { didYouMean } from "../../container/contract/names.ts";
+import { anyOperation, operationTypeOf } from "../../container/contract/operations/index.ts";
 import { type FieldPath, InvalidField, parseAt } from "../schemas/parse.ts";
 import type { PresentedWorkflow, ProfileDefinition, WorkflowDefinition } from "../schemas/profile.ts";
 import { BUILT_IN_PROFILES, BUILT_IN_WORKFLOWS } from "./built-in.ts";
@@ -14,6 +14,9 @@ export const BUILT_IN: Library = {
   profiles: new Map(Object.entries(BUILT_IN_PROFILES)),
   workflows: new Map(Object.entries(BUILT_IN_WORKFLOWS)),
 };
+
+export const namesIn = (library: Library, kind: keyof Library) =>
+  new Set([...library[kind].keys(), ...BUILT_IN[kind].keys()]);
 
 const MAX_ANCESTORS = 20;
 
@@ -40,7 +43,7 @@ function changesOf(
   if (operations) {
     return operations.map(({ type, ...fields }, index) => {
       const at = [...place, "operations", index];
-      return { place: at, typePlace: [...at, "type"], type: `${lowerCase(type)}`, fields, defaults: {} };
+      return { place: at, typePlace: [...at, "type"], type: `${operationTypeOf(type)}`, fields, defaults: {} };
     });
   }
   const type = operation === undefined ? (inherited.at(-1)?.type ?? "") : typeOf(operation);
@@ -69,7 +72,11 @@ export function resolveNamed(library: Library, name: string, place: FieldPath, d
   // A profile that overrides a built-in one may also extend it.
   const builtIn = BUILT_IN.profiles.get(name);
   const definition = (descendants.at(-1) === name && builtIn) || (library.profiles.get(name) ?? builtIn);
-  if (!definition) throw new InvalidField(place, `there is no profile named ${JSON.stringify(name)}`);
+  if (!definition)
+    throw new InvalidField(
+      place,
+      `there is no profile named ${JSON.stringify(name)}${didYouMean(name, namesIn(library, "profiles"))}`,
+    );
   if (descendants.includes(name) && definition !== builtIn)
     throw new InvalidField(
       place,

@@ -2,6 +2,7 @@ import { fieldError } from "../../container/contract/errors.ts";
 import { anyOperation, type Operation } from "../../container/contract/operations/index.ts";
 import type { Database } from "../db/database.ts";
 import { findFilesNamed } from "../files/records.ts";
+import { parse } from "../schemas/parse.ts";
 import type { ProfileDefinition } from "../schemas/profile.ts";
 import type { Draft } from "./ffmpeg-batch.ts";
 import { loadLibrary, notFound } from "./library.ts";
@@ -23,14 +24,14 @@ async function toOperations(db: Database, accountId: string, drafts: Draft[]): P
       `there is no file named ${JSON.stringify(baseName(path))}. Upload it first.`,
     );
   }
-  return drafts.map((draft) => anyOperation.parse(withImage(draft, idOf)));
+  return drafts.map((draft) => parse(anyOperation, withImage(draft, idOf)));
 }
 
 /** `profile` is a name, or a definition given with the request. */
 export async function operationsOfProfile(db: Database, accountId: string, profile: string | ProfileDefinition) {
   const library = await loadLibrary(db, accountId);
   if (typeof profile !== "string") return toOperations(db, accountId, resolveProfile(library, profile, ["profile"]));
-  if (!library.profiles.has(profile) && !BUILT_IN.profiles.has(profile)) throw notFound("profiles", profile);
+  if (!library.profiles.has(profile) && !BUILT_IN.profiles.has(profile)) throw notFound("profiles", profile, library);
   return toOperations(db, accountId, resolveNamed(library, profile, ["profile"]));
 }
 
@@ -42,7 +43,7 @@ export type PlannedJob = Omit<WorkflowJob, "operations"> & { operations: Operati
 export async function jobsOfWorkflow(db: Database, accountId: string, name: string): Promise<PlannedJob[]> {
   const library = await loadLibrary(db, accountId);
   const definition = library.workflows.get(name) ?? BUILT_IN.workflows.get(name);
-  if (!definition) throw notFound("workflows", name);
+  if (!definition) throw notFound("workflows", name, library);
   return Promise.all(
     resolveWorkflow(library, definition, ["workflows", name]).map(async (job) => ({
       ...job,

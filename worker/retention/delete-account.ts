@@ -1,4 +1,4 @@
-import { type Column, eq, inArray, sql } from "drizzle-orm";
+import { and, type Column, eq, inArray, isNull, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { callMeter } from "../accounts/meter.ts";
 import { OPERATOR_ID, sandboxOf } from "../accounts/scope.ts";
@@ -21,6 +21,7 @@ import {
   profiles,
   publications,
   publishPlans,
+  sequentialUploads,
   signingKeys,
   uploads,
   validations,
@@ -35,6 +36,7 @@ import { filesWithWork } from "../jobs/queue.ts";
 import type { Services } from "../platform/services.ts";
 import { reconcileChain } from "../scheduler/client.ts";
 import { dropVersions, runCleanups } from "../storage/cleanup.ts";
+import { callUploadSession } from "../uploads/session.ts";
 
 /** How many chains one request stops and how many cleanups it runs. The chains' alarms and the sweep do the rest. */
 const AT_ONCE = 200;
@@ -47,6 +49,8 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
   const isTheirs = (column: Column) => inArray(column, both);
   const busy = [...(await filesWithWork(db, AT_ONCE, both)), ...(await pendingAnalyses(db, AT_ONCE, both))];
   const theirParts = db.select({ id: uploads.multipartId }).from(uploads).where(isTheirs(uploads.accountId));
+  const isOpen = and(isTheirs(sequentialUploads.accountId), isNull(sequentialUploads.received));
+  const open = await db.select({ id: sequentialUploads.id }).from(sequentialUploads).where(isOpen).limit(AT_ONCE);
   await commit(db, [
     db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
     ...dropUploads(db, isTheirs(uploads.accountId)),
@@ -68,11 +72,13 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
       idempotencyKeys,
       apiKeys,
       signingKeys,
+      sequentialUploads,
     ].map((table) => db.delete(table).where(isTheirs(table.accountId))),
     db.delete(accounts).where(eq(accounts.id, id)),
   ]);
   await Promise.allSettled([
     ...busy.map((address) => reconcileChain(env, address)),
+    ...open.map((upload) => callUploadSession(env, upload.id, (session) => session.discard())),
     callMeter(env, id, (meter) => meter.erase()),
     ...both.map((accountId) => callViewCounter(env, accountId, (counter) => counter.erase())),
     runCleanups(services, new Date(), AT_ONCE),

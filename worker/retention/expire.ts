@@ -15,6 +15,7 @@ import {
   jobs,
   logins,
   profiles,
+  sequentialUploads,
   signingKeys,
   uploads,
   validations,
@@ -139,6 +140,7 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     ...dropUploads(db, lte(uploads.expiresAt, ago(DAY_SECONDS))),
     // The bytes stay a little longer, for those who are reading them and for data centres that have cached the record.
     ...dropDerivatives(db, lte(derivatives.expiresAt, now), ago(-SETTLE_SECONDS)),
+    db.delete(sequentialUploads).where(lte(sequentialUploads.expiresAt, ago(DAY_SECONDS))),
     db.delete(logins).where(lte(logins.expiresAt, now)),
     db.delete(idempotencyKeys).where(lte(idempotencyKeys.createdAt, ago(IDEMPOTENCY_SECONDS))),
     db.delete(deliveries).where(lte(deliveries.retryUntil, ago(DELIVERY_LOG_SECONDS - DAY_SECONDS))),

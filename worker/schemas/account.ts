@@ -50,5 +50,3 @@ export const statsSchema = z
     }),
   })
   .meta({ id: "Stats" });
-
-export type PresentedStats = z.infer<typeof statsSchema>;

@@ -72,8 +72,6 @@ export const listedFileSchema = fileSchema
   })
   .meta({ id: "ListedFile" });
 
-export type ListedFile = z.infer<typeof listedFileSchema>;
-
 export const versionSchema = z
   .object({ ...contentFields, current: z.boolean(), created_at: timestamp, expires_at: timestamp.nullable() })
   .meta({ id: "Version" });

@@ -1,6 +1,8 @@
 import type { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
-import { plainReason } from "./plain-reasons.ts";
+import { didYouMean } from "../../container/contract/names.ts";
+import { fieldsIn, plainReason } from "./plain-reasons.ts";
+import { repaired } from "./repairs.ts";
 
 const MAX_DETAILS = 10;
 
@@ -32,7 +34,9 @@ export class InvalidField extends KerfError {
 function problemsOf(issue: z.core.$ZodIssue, outer: FieldPath): Problem[] {
   const place = [...outer, ...issue.path];
   if (issue.code === "unrecognized_keys")
-    return issue.keys.map((key) => ({ place: [...place, key], reason: "unknown field" }));
+    return issue.keys
+      .slice(0, MAX_DETAILS)
+      .map((key) => ({ place: [...place, key], reason: `unknown field${didYouMean(key, fieldsIn(issue))}` }));
   // For a union, the most useful errors come from the member whose type matches the value.
   const isOfType = (issues: z.core.$ZodIssue[]) =>
     !issues.some(({ code, path }) => code === "invalid_type" && path.length === 0);
@@ -41,10 +45,15 @@ function problemsOf(issue: z.core.$ZodIssue, outer: FieldPath): Problem[] {
   return [{ place, reason: issue.message }];
 }
 
-/** Validates a value, or throws an InvalidField whose field names start with `place`. */
-export function parseAt<T>(schema: z.ZodType<T>, value: unknown, place: FieldPath): T {
+/** One repair can uncover another, as a list does the faults of its item. */
+const MAX_REPAIR_ROUNDS = 6;
+
+/** Validates a value, however it was typed, or throws an InvalidField whose field names start with `place`. */
+export function parseAt<T>(schema: z.ZodType<T>, value: unknown, place: FieldPath, round = 0): T {
   const result = schema.safeParse(value, { error: plainReason });
   if (result.success) return result.data;
+  const better = round < MAX_REPAIR_ROUNDS && repaired(value, result.error.issues);
+  if (better) return parseAt(schema, better.value, place, round + 1);
   const [first, ...more] = result.error.issues.flatMap((issue) => problemsOf(issue, place)).slice(0, MAX_DETAILS);
   throw new InvalidField(first?.place ?? place, first?.reason ?? "is invalid", more);
 }

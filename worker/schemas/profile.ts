@@ -108,4 +108,3 @@ export const workflowSchema = z
 export type PresentedWorkflow = z.infer<typeof workflowSchema>;
 
 export const importedSchema = z.object({ profiles: z.array(z.string()), workflows: z.array(z.string()) });
-export type Imported = z.infer<typeof importedSchema>;

@@ -36,6 +36,8 @@ const profile = z
   .optional()
   .describe("A profile's name or an inline profile definition. Use this instead of `operations`");
 
+export const workFields = { operations: operations.optional().describe("The operations to run, in order"), profile };
+
 const INPUTS = ["file_id", "input_url", "input_storage"] as const;
 
 export const jobRequestSchema = z

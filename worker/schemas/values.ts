@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { KIB } from "../../container/contract/limits.ts";
+import { lowerCase } from "../../container/contract/values.ts";
 
 // This folder holds the schemas of the API's responses and larger requests. It does no I/O, so the client can import
 // its types from here.
@@ -22,3 +23,10 @@ function isSmallJson(value: unknown): boolean {
 
 /** An object that Kerf stores for the caller, and does not read. */
 export const ownJson = z.record(z.string(), z.unknown()).refine(isSmallJson, "must be at most 8 KiB as JSON");
+
+export const wholeNumber = z.coerce.number({ error: "expected a number" }).int();
+export const lifetime = wholeNumber
+  .min(1)
+  .max(10 * 365 * 24 * 60 * 60)
+  .meta({ description: "Seconds until the file is deleted", example: 86_400 });
+export const sha256 = z.preprocess(lowerCase, z.string().regex(/^[0-9a-f]{64}$/, "expected 64 hexadecimal digits"));

@@ -1,8 +1,4 @@
 import { z } from "zod";
-import type { ErrorCode } from "../../container/contract/errors.ts";
-import type { Metrics } from "../../container/contract/metrics.ts";
-import type { PresentedJob } from "./job.ts";
-import type { PresentedValidation } from "./validation.ts";
 import { timestamp } from "./values.ts";
 
 export const EVENTS = ["video.compressed", "video.processed", "video.failed", "validation.complete"] as const;
@@ -45,28 +41,3 @@ export const deliverySchema = z
     created_at: timestamp,
   })
   .meta({ id: "Delivery" });
-
-export type PresentedDelivery = z.infer<typeof deliverySchema>;
-
-type JobEventData = Pick<PresentedJob, "file_id" | "outputs" | "warnings" | "metadata"> & {
-  job_id: string;
-  input_file: string;
-};
-type CompletedJobData = JobEventData &
-  Pick<PresentedJob, "input_size" | "output_size" | "compression_ratio" | "codec" | "duration_seconds"> & {
-    status: "complete";
-    download_url: string | null;
-    download_expires_at: string | null;
-    /** Only for a `publish` job. */
-    embed_url?: string;
-    embed_html?: string;
-  };
-
-export type EventContent =
-  | { event: "video.compressed"; data: CompletedJobData & { metrics: Metrics | null } }
-  | { event: "video.processed"; data: CompletedJobData }
-  | { event: "video.failed"; data: JobEventData & { status: "failed"; error_code: ErrorCode; error_message: string } }
-  | { event: "validation.complete"; data: Omit<PresentedValidation, "id"> & { validation_id: string } }
-  | { event: "webhook.test"; data: { webhook_id: string } };
-
-export type WebhookEvent = { id: string; timestamp: string } & EventContent;

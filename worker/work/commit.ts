@@ -147,6 +147,14 @@ export async function finishJob(
   const committed = await commitAndRead(db, isCurrent, writes, [deliveriesOf(db, job)]);
   if (!committed) return false;
   logTasks(job, result);
+  log("job", {
+    ...{ job_id: job.id, file_id: job.fileId, account_id: job.accountId, status: changes.status },
+    ...{
+      operations: job.tasks.map(({ operation }) => operation.type).join(),
+      duration_seconds: changes.durationSeconds,
+    },
+    error_code: error?.error_code,
+  });
   await Promise.all([
     spend(env, job.accountId, { encoderSeconds }),
     afterEnding(services, job),

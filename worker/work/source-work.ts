@@ -2,9 +2,10 @@ import { and, eq, isNotNull, isNull } from "drizzle-orm";
 import type { Failure } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { type MediaInfo, PROBE_VERSION } from "../../container/contract/media.ts";
+import { formatSeconds } from "../../container/contract/values.ts";
 import { unseal } from "../accounts/sealing.ts";
 import { commit } from "../db/database.ts";
-import { files, type Sealed, type Version, versions } from "../db/schema.ts";
+import { files, type Sealed, sequentialUploads, type Version, versions } from "../db/schema.ts";
 import { provisionalType } from "../files/names.ts";
 import type { StoredFile } from "../files/records.ts";
 import type { Services } from "../platform/services.ts";
@@ -37,11 +38,25 @@ async function recordUnusable({ db }: Services, version: Version, error: Failure
     .where(and(eq(versions.id, version.id), isNull(versions.info)));
 }
 
+/** The file expires at once. Its job fails first, so that the job's webhook is told. */
+async function recordTooLong({ db }: Services, { id, fileId, maxSeconds }: Version, seconds: number): Promise<void> {
+  const message = `The file lasts ${formatSeconds(seconds)}, and this upload may last at most ${maxSeconds} s.`;
+  const error: Failure = { error_code: "VIDEO_007", message };
+  await commit(db, [
+    db.update(versions).set({ error }).where(eq(versions.id, id)),
+    db.update(files).set({ expiresAt: new Date() }).where(eq(files.id, fileId)),
+    db.update(sequentialUploads).set({ error }).where(eq(sequentialUploads.fileId, fileId)),
+  ]);
+}
+
 async function recordProbe(services: Services, version: Version, info: MediaInfo): Promise<void> {
   if (version.declaredSha256 && version.declaredSha256 !== info.sha256) {
     const message = `The upload does not match the sha256 it was announced with: its bytes have ${info.sha256}. Upload it again.`;
     return recordUnusable(services, version, { error_code: "VIDEO_008", message });
   }
+  // A recorder that stops at the limit writes a few frames more.
+  if (info.durationSeconds >= (version.maxSeconds ?? Infinity) + 0.5)
+    return recordTooLong(services, version, info.durationSeconds);
   const found = { info, sha256: info.sha256, mimeType: mimeTypeOf(info.format, info.kind) };
   const { db, env } = services;
   const isFirst = and(eq(versions.id, version.id), isNull(versions.info));

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { KerfError } from "../errors.ts";
 import type { Shape } from "../media.ts";
+import { didYouMean, nameFor } from "../names.ts";
 import type { OperationContract } from "../operation.ts";
-import { lowerCase } from "../values.ts";
 import { addAudio } from "./add-audio.ts";
 import { compress } from "./compress.ts";
 import { crop } from "./crop.ts";
@@ -52,13 +52,18 @@ type AnySchema = (typeof CONTRACTS)[OperationType]["schema"];
 export type Operation = z.output<AnySchema>;
 export type OperationOf<Type extends OperationType> = Extract<Operation, { type: Type }>;
 
-const withLowerCaseType = (value: unknown) =>
-  typeof value === "object" && value !== null && "type" in value ? { ...value, type: lowerCase(value.type) } : value;
+const TYPES = Object.keys(CONTRACTS);
+
+/** The operation's own name for a type, however that was typed. An unknown type stays as it is. */
+export const operationTypeOf = (typed: unknown) => nameFor(typed, TYPES);
+
+const typeIn = (value: unknown): unknown => Object(value).type;
 
 export const anyOperation = z.preprocess(
-  withLowerCaseType,
+  (value) => (typeIn(value) === undefined ? value : { ...Object(value), type: operationTypeOf(typeIn(value)) }),
   z.discriminatedUnion("type", Object.values(CONTRACTS).map(({ schema }) => schema) as [AnySchema, ...AnySchema[]], {
-    error: `expected an operation whose type is one of ${Object.keys(CONTRACTS).join(", ")}`,
+    error: ({ input }) =>
+      `expected an operation whose type is one of ${TYPES.join(", ")}${didYouMean(typeIn(input), TYPES)}`,
   }),
 );
 

@@ -1,7 +1,9 @@
 import { z } from "zod";
 import { container } from "../formats.ts";
+import { asLanguageCode } from "../languages.ts";
+import { LANGUAGE_CODE } from "../media.ts";
 import { defineOperation, lacks, needVideo, needVideoStream, operationSchema, refuse } from "../operation.ts";
-import { fileId, lowerCase } from "../values.ts";
+import { fileId } from "../values.ts";
 
 function isEncoding(label: string): boolean {
   try {
@@ -16,7 +18,7 @@ export const subtitles = defineOperation({
     subtitle_file_id: fileId,
     burn: z.boolean().default(false),
     language: z
-      .preprocess(lowerCase, z.string().regex(/^[a-z]{3}$/, 'expected a three-letter ISO 639-2 code, such as "eng"'))
+      .preprocess(asLanguageCode, z.string().regex(LANGUAGE_CODE, 'expected a language code, such as "eng" or "en"'))
       .optional(),
     encoding: z
       .string()

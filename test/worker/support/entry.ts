@@ -5,6 +5,7 @@ import { strictHandler, strictObject } from "./strict.ts";
 export { ContainerProxy } from "../../../worker/index.ts";
 export default strictHandler(deployed.default);
 export const PublishQueue = strictObject(deployed.PublishQueue);
+export const UploadSession = strictObject(deployed.UploadSession);
 export const ViewCounter = strictObject(deployed.ViewCounter);
 export const Cleaner = strictObject(deployed.Cleaner);
 export const Courier = strictObject(deployed.Courier);

@@ -47,6 +47,8 @@ ${tableRows(errors)}
 /** What the reference says at the top of each group of routes. */
 export const TAG_DESCRIPTIONS: Record<string, string> = {
   Uploads: "Resumable uploads send a file in parts. Use them for large files, and for uploads from a browser.",
+  "Direct uploads": "Your server asks for a URL, and a browser or a phone sends one file to it with no key.",
+  tus: "Resumable uploads by the [tus](https://tus.io) protocol, version 1.0.0, with your key.",
   Files: "A file is an uploaded or imported source, or the output of a job. Replacing its content adds a version.",
   Jobs: "A job runs a list of operations on one file.",
   Batches: "A batch runs the same work on many files, and tracks the jobs together.",

@@ -55,9 +55,11 @@ function describeRequest({ method, path, body, streamed, query, repeat }: Route)
 
 function describeResponses({ method, path, response, dialect, access, status = 200 }: Route): RouteConfig["responses"] {
   const content =
-    typeof response === "string"
-      ? { [response]: { schema: binary } }
-      : { "application/json": { schema: response, example: RESPONSE_EXAMPLES[`${method} ${path}`] } };
+    response === null
+      ? undefined
+      : typeof response === "string"
+        ? { [response]: { schema: binary } }
+        : { "application/json": { schema: response, example: RESPONSE_EXAMPLES[`${method} ${path}`] } };
   const error = dialect
     ? { schema: dialect.errorSchema }
     : { schema: errorSchema, example: SECURITY[access] === KEY ? ERROR_EXAMPLE : undefined };

@@ -19,6 +19,14 @@ const jobForEachOperation = (Object.keys(CONTRACTS) as OperationType[]).flatMap(
 /** JSON bodies by route, and then by the title that the reference shows. The first is selected by default. */
 export const REQUEST_EXAMPLES: Record<string, Record<string, object>> = {
   "post /api/v1/uploads/init": { "A file of two parts": { filename: "talk.mp4", file_size: 15_000_000 } },
+  "post /api/v1/uploads/direct": {
+    "Publish what a visitor uploads": {
+      operations: [{ type: "publish", public: true }],
+      max_duration_seconds: 600,
+      allowed_origins: ["https://app.example.com"],
+      metadata: { user_id: 42 },
+    },
+  },
   "post /api/v1/files": {
     "Import from a URL": { url: VIDEO_URL },
     "Import from a bucket": { storage: { bucket: "media", region: "eu-west-1", key: "in/talk.mp4", credentials } },

@@ -16,8 +16,8 @@ function sentenceOf(reason: string): string {
   const plain = reason
     .replace(/\b[a-z]+(_[a-z]+)+\b/g, (name) => `“${labelOfField(name)}”`)
     .replace(/^expected /, "enter ")
-    .replace(/^(must|is|cannot|needs)\b/, "this $1");
-  return plain.replace(/^./, (letter) => letter.toUpperCase()).replace(/\.?$/, ".");
+    .replace(/^(must|is|could|cannot|needs)\b/, "this $1");
+  return plain.replace(/^./, (letter) => letter.toUpperCase()).replace(/(?<![.?])$/, ".");
 }
 
 /** A control's name is its field's, without `prefix`. */

@@ -18,7 +18,7 @@ function curlOf(url: string, { method, body }: RequestInit): string {
 function clientCodeOf(path: string[], values: unknown[]): string {
   const literal = (value: unknown) => JSON.stringify(value, null, 2).replace(/^( +)"([a-z]\w*)":/gim, "$1$2:");
   return [
-    'import { createClient } from "kerf-video";\n',
+    'import { createClient } from "kerf-client";\n',
     `const kerf = createClient({ url: ${literal(location.origin)}, key: process.env.KERF_API_KEY });`,
     `await kerf.${path.join(".")}(${values.map(literal).join(", ")});`,
   ].join("\n");

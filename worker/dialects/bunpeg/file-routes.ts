@@ -58,6 +58,7 @@ export const fileRoutes = [
       const { services, accountId, newId: id } = call;
       const { received } = await receiveForm(services, call, call.c.req.raw, {
         maxBytes: MAX_UPLOAD_BYTES,
+        ignoresOtherFiles: true,
         parseFields() {},
       });
       await addFile(services, { id, accountId }, fileStatements(services, { id, accountId }, received));

@@ -1,0 +1,998 @@
+// `npm run types` writes this file from the schemas that the API validates with. Do not edit it.
+
+export type Operation = {
+  type: "transcode";
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+  codec?: "h264" | "h265" | "av1" | "vp9" | "copy";
+  /** Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1) */
+  crf?: number;
+  /** Average video bitrate */
+  bitrate?: number | string;
+  max_bitrate?: number | string;
+  /** x264's preset names, mapped for the other codecs. Default medium */
+  speed?: "ultrafast" | "superfast" | "veryfast" | "faster" | "fast" | "medium" | "slow" | "slower" | "veryslow";
+  /** "1280x720" (a box to fit in) or "720p" (the short side) */
+  resolution?: string;
+  /** If false, video that is smaller than resolution keeps its size */
+  enlarge?: boolean;
+  fps?: number;
+  audio_codec?: "aac" | "mp3" | "opus" | "flac" | "ac3" | "pcm_s16le" | "copy";
+  audio_bitrate?: number | string;
+  sample_rate?: number;
+  channels?: 1 | 2 | 6 | 8;
+  /** The audio tracks to keep, in this order: indexes from `metadata.streams`, language codes, or "all" */
+  audio_tracks?: number | string | Array<number | string>;
+  /** Mix the audio tracks into one */
+  mix_audio?: boolean;
+  /** If false, any stream that the container supports is copied, whether browsers play it or not */
+  for_browsers?: boolean;
+  /** Keep the source's tags, location included */
+  keep_metadata?: boolean;
+} | {
+  type: "compress";
+  /** Default h265 */
+  codec?: "h264" | "h265" | "av1";
+  /** Overrides codec and crf */
+  preset?: "fast" | "balanced" | "quality";
+  /** Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1) */
+  crf?: number;
+  /** Make the smallest file whose mean VMAF reaches this */
+  target_vmaf?: number;
+  /** Give a scene that would look worse than the rest its own CRF. Default: true with target_vmaf */
+  selective?: boolean;
+  /** The result's maximum size, as a share of the source's */
+  target_ratio?: number;
+  /** The result's maximum size, in millions of bytes */
+  target_size_mb?: number;
+  /** A size limit, in millions of bytes, that lowers the quality only if the result would exceed it */
+  max_size_mb?: number;
+  /** Never enlarges */
+  resolution?: string;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "resize";
+  width?: number;
+  height?: number;
+  /** With both sides given: fit inside them, fit and add bars, fill and crop, or distort */
+  fit?: "contain" | "pad" | "cover" | "stretch";
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "crop";
+  /** Left edge. Default: centred */
+  x?: number;
+  /** Top edge. Default: centred */
+  y?: number;
+  width: number;
+  height: number;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "rotate";
+  /** Clockwise, in multiples of 90 */
+  degrees?: number;
+  flip?: "horizontal" | "vertical" | "both";
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "trim";
+  /** Default 0 */
+  start?: number | string;
+  duration?: number | string;
+  /** Default: the end of the media */
+  end?: number | string;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "trim_end";
+  /** How much to remove */
+  duration: number | string;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "watermark";
+  image_file_id?: string;
+  image_url?: string;
+  text?: string;
+  position?: "top-left" | "top" | "top-right" | "left" | "center" | "right" | "bottom-left" | "bottom" | "bottom-right";
+  /** Overrides position from side to side: 0 is the left edge, and 1 the right */
+  x?: number;
+  /** Overrides position from top to bottom: 0 is the top edge, and 1 the bottom */
+  y?: number;
+  opacity?: number;
+  /** Pixels from the edge */
+  padding?: number;
+  /** An image's width as a share of the frame's, or the text's size as a share of the short side */
+  scale?: number;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "subtitles";
+  subtitle_file_id: string;
+  burn?: boolean;
+  language?: string;
+  /** Default: detected */
+  encoding?: string;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "add_audio";
+  audio_file_id: string;
+  /** Pad or cut the audio to the video's length, or end with the shorter of the two */
+  length?: "video" | "shortest";
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "remove_audio";
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "normalize_audio";
+  lufs?: number;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "merge";
+  file_ids: Array<string>;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "thumbnail";
+  timestamp?: number | string;
+  /** The number of thumbnails, evenly spread */
+  count?: number;
+  /** The time between thumbnails, starting at 0 */
+  interval?: number | string;
+  /** "1280x720" (a box to fit in) or "720p" (the short side) */
+  resolution?: string;
+  /** With both sides given: fit inside them, fit and add bars, fill and crop, or distort */
+  fit?: "contain" | "pad" | "cover" | "stretch";
+  format?: "jpg" | "jpeg" | "png" | "webp" | "gif" | "avif" | "svg";
+} | {
+  type: "gif";
+  start?: number | string;
+  /** Default 5 */
+  duration?: number | string;
+  fps?: number;
+  /** "1280x720" (a box to fit in) or "720p" (the short side) */
+  resolution?: string;
+  /** Default 480, or the video's width if that is less */
+  width?: number;
+} | {
+  type: "preview";
+  clip_seconds?: number;
+  /** Time between clips; less in short videos */
+  every?: number | string;
+  fps?: number;
+  height?: number;
+  quality?: number;
+} | {
+  type: "storyboard";
+  /** Time per tile. Default: whole seconds, for at most 100 tiles */
+  interval?: number | string;
+  /** The width of a tile */
+  width?: number;
+  columns?: number;
+  rows?: number;
+} | {
+  type: "extract_audio";
+  format?: "mp3" | "m4a" | "aac" | "flac" | "wav" | "opus";
+  bitrate?: number | string;
+  sample_rate?: number;
+  channels?: 1 | 2 | 6 | 8;
+  /** The tracks to save, each as a file: indexes from `metadata.streams`, language codes, or "all". Default: the main track */
+  audio_tracks?: number | string | Array<number | string>;
+  /** Mix the audio tracks into one */
+  mix_audio?: boolean;
+  /** Default 0 */
+  start?: number | string;
+  /** Default: to the end */
+  duration?: number | string;
+} | {
+  type: "package";
+  format?: "hls" | "dash" | "both";
+  /** Default: a ladder up to 1080p that never upscales */
+  variants?: Array<{
+    /** Default: the video's size */
+    resolution?: string;
+    /** Average bitrate. Default: constant quality, with a maximum bitrate that suits the frame size */
+    bitrate?: number | string;
+    codec?: "h264" | "h265" | "av1";
+    /** Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1) */
+    crf?: number;
+    max_bitrate?: number | string;
+  }>;
+  /** If false, variants larger than the video are replaced by one variant at the video's size */
+  enlarge?: boolean;
+  /** Default 64k per channel */
+  audio_bitrate?: number | string;
+  /** Default 48000 */
+  sample_rate?: number;
+  channels?: 1 | 2;
+  /** The audio tracks to keep, in this order: indexes from `metadata.streams`, language codes, or "all" */
+  audio_tracks?: number | string | Array<number | string>;
+  /** Mix the audio tracks into one */
+  mix_audio?: boolean;
+  segment_duration?: number;
+  segment_type?: "fmp4" | "ts";
+  /** One file for each rendition, read by byte range */
+  single_file?: boolean;
+  iframe_playlist?: boolean;
+  speed?: "ultrafast" | "superfast" | "veryfast" | "faster" | "fast" | "medium" | "slow" | "slower" | "veryslow";
+} | {
+  type: "publish";
+  /** Give URLs that do not expire */
+  public?: boolean;
+  /** Finish within seconds, and encode the rest only when someone asks for it */
+  on_demand?: boolean;
+  /** The sites that may show the video, such as "example.com" or "*.example.com". An empty list allows all */
+  allowed_domains?: Array<string>;
+  /** With allowed_domains, also answer requests that name no site, as those of native apps do */
+  allow_no_referrer?: boolean;
+  /** The audio tracks to keep, in this order: indexes from `metadata.streams`, language codes, or "all" */
+  audio_tracks?: number | string | Array<number | string>;
+  /** Mix the audio tracks into one */
+  mix_audio?: boolean;
+};
+
+export type ProfileDefinition = {
+  description?: string | null;
+  /** The parent profile, whose operations this profile inherits */
+  extends?: string;
+  /** An operation of the same type as an inherited operation overrides that operation's fields. Any other is appended */
+  operations?: Array<{
+    type: string;
+    [name: string]: unknown;
+  }>;
+  /** A single operation's name, as FFmpeg-batch writes it. Use this instead of `operations` */
+  operation?: string;
+  /** The fields of `operation`, or overrides for the parent profile's last operation */
+  parameters?: Record<string, unknown> | null;
+};
+
+export type WorkflowDefinition = {
+  description?: string | null;
+  jobs: Array<{
+    /** Default: the name of the job's profile */
+    name?: string;
+    profile?: string;
+    operations?: Array<{
+      type: string;
+      [name: string]: unknown;
+    }>;
+    /** Run the job only if the source meets this condition, such as `height >= 1080` */
+    if?: string;
+    /** The names of the jobs that this job waits for */
+    after?: string | Array<string>;
+  }>;
+};
+
+export type JobRequest = {
+  /** The file to process. Give this, `input_url` or `input_storage` */
+  file_id?: string;
+  /** A URL to fetch the input from. The input is stored as a new file, whose id is the job's `file_id` */
+  input_url?: string;
+  /** Like `input_url`, but fetches the input from an S3-compatible bucket */
+  input_storage?: {
+    bucket: string;
+    region?: string;
+    /** For a service other than AWS, such as https://ACCOUNT.r2.cloudflarestorage.com */
+    endpoint?: string;
+    /** Put the bucket's name in the URL's path instead of its host. Default: true if `endpoint` is set */
+    force_path_style?: boolean;
+    credentials: {
+      access_key_id: string;
+      secret_access_key: string;
+      session_token?: string;
+    };
+    key: string;
+  };
+  /** The operations to run, in order. With neither `operations` nor `profile`, the job compresses the file, using top-level fields such as `preset` and `target_vmaf` */
+  operations?: Array<Operation>;
+  /** A profile's name or an inline profile definition. Use this instead of `operations` */
+  profile?: string | ProfileDefinition;
+  /** Default h265 */
+  codec?: "h264" | "h265" | "av1";
+  /** Overrides codec and crf */
+  preset?: "fast" | "balanced" | "quality";
+  /** Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1) */
+  crf?: number;
+  /** Make the smallest file whose mean VMAF reaches this */
+  target_vmaf?: number;
+  /** Give a scene that would look worse than the rest its own CRF. Default: true with target_vmaf */
+  selective?: boolean;
+  /** The result's maximum size, as a share of the source's */
+  target_ratio?: number;
+  /** The result's maximum size, in millions of bytes */
+  target_size_mb?: number;
+  /** A size limit, in millions of bytes, that lowers the quality only if the result would exceed it */
+  max_size_mb?: number;
+  /** Never enlarges */
+  resolution?: string;
+  /** The result's container. Default: the source's if it is one of these and can hold the result, otherwise mp4 */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+  /** `new` stores each output as a new file. `replace` makes the transformed video the source file's new version, under the same id. `replace_main` does the same, but if the job transforms nothing it uses the first output, such as extracted audio */
+  mode?: "new" | "replace" | "replace_main";
+  /** The `parent_id` for the output files. Default: the source file */
+  parent_id?: string;
+  /** Your own JSON, up to 8 KiB, which is returned with the job and its webhook events */
+  metadata?: Record<string, unknown>;
+  /** A URL to notify when the job ends. The event is signed with the account's `webhook_secret` */
+  webhook_url?: string;
+  /** A URL that Kerf PUTs the main output to. If the URL ends in a slash, Kerf PUTs every output file under it */
+  output_url?: string;
+  /** An S3-compatible bucket to upload all the outputs to */
+  storage?: {
+    bucket: string;
+    region?: string;
+    /** For a service other than AWS, such as https://ACCOUNT.r2.cloudflarestorage.com */
+    endpoint?: string;
+    /** Put the bucket's name in the URL's path instead of its host. Default: true if `endpoint` is set */
+    force_path_style?: boolean;
+    credentials: {
+      access_key_id: string;
+      secret_access_key: string;
+      session_token?: string;
+    };
+    /** The folder that the outputs go in */
+    path?: string;
+    /** The path inside the folder for each type of output. `%02d` is replaced by a counter that starts at 01. A package's other files go in the same folder as its manifest */
+    names?: Record<"video" | "audio" | "image" | "storyboard" | "hls" | "dash", string>;
+    acl?: string;
+    cache_control?: string;
+  };
+};
+
+export type BatchRequest = {
+  file_ids: Array<string>;
+  operations?: Array<Operation>;
+  /** A profile's name or an inline profile definition. Use this instead of `operations` */
+  profile?: string | ProfileDefinition;
+  workflow?: string;
+  /** `new` stores each output as a new file. `replace` makes the transformed video the source file's new version, under the same id. `replace_main` does the same, but if the job transforms nothing it uses the first output, such as extracted audio */
+  mode?: "new" | "replace" | "replace_main";
+  /** The `parent_id` for the output files. Default: the source file */
+  parent_id?: string;
+  /** Your own JSON, up to 8 KiB, which is returned with the job and its webhook events */
+  metadata?: Record<string, unknown>;
+  /** A URL to notify when the job ends. The event is signed with the account's `webhook_secret` */
+  webhook_url?: string;
+};
+
+export type ValidationRequest = {
+  /** The name of an uploaded file. If several files have this name, the newest is used */
+  filename?: string;
+  filenames?: Array<string>;
+  file_id?: string;
+  file_ids?: Array<string>;
+  generate_pdf?: boolean;
+  generate_csv?: boolean;
+};
+
+export type DirectUploadRequest = {
+  /** The operations to run, in order */
+  operations?: Array<Operation>;
+  /** A profile's name or an inline profile definition. Use this instead of `operations` */
+  profile?: string | ProfileDefinition;
+  /** `new` stores each output as a new file. `replace` makes the transformed video the source file's new version, under the same id. `replace_main` does the same, but if the job transforms nothing it uses the first output, such as extracted audio */
+  mode?: "new" | "replace" | "replace_main";
+  /** A URL to notify when the job ends. The event is signed with the account's `webhook_secret` */
+  webhook_url?: string;
+  /** Your own JSON, up to 8 KiB. It is the job's `metadata`, and the file's `user_metadata` unless you give that */
+  metadata?: Record<string, unknown>;
+  /** Default: the limit of the account's tier */
+  max_size_bytes?: number;
+  /** A longer file is deleted, and its job fails */
+  max_duration_seconds?: number;
+  /** The sites whose pages may upload, such as "https://app.example.com". Default: all */
+  allowed_origins?: Array<string | "*">;
+  /** Seconds in which the upload must be finished. Default: a day */
+  expires_in?: number;
+  /** Default: the name that the uploader sends */
+  filename?: string;
+  /** Shown in the library and the player */
+  title?: string | null;
+  /** Shown when a link to the player is shared */
+  description?: string | null;
+  /** Your own JSON, up to 8 KiB. A new value replaces the old */
+  user_metadata?: Record<string, unknown> | null;
+  /** The file fails if its bytes have another hash */
+  sha256?: string;
+  /** Seconds until the file is deleted */
+  file_expires_in?: number;
+};
+
+export type FileDetails = {
+  /** Shown in the library and the player */
+  title?: string | null;
+  /** Shown when a link to the player is shared */
+  description?: string | null;
+  /** Your own JSON, up to 8 KiB. A new value replaces the old */
+  user_metadata?: Record<string, unknown> | null;
+};
+
+export type FileType = "video" | "audio" | "image" | "subtitles" | "package";
+
+export type FileSort = "newest" | "oldest" | "name" | "largest";
+
+export type Failure = {
+  error_code: "VIDEO_001" | "VIDEO_002" | "VIDEO_003" | "VIDEO_004" | "VIDEO_005" | "VIDEO_006" | "VIDEO_007" | "VIDEO_008" | "VIDEO_009" | "VIDEO_010" | "VIDEO_011" | "VIDEO_012" | "VIDEO_013" | "VIDEO_014" | "PROC_001" | "PROC_002" | "PROC_003" | "PROC_004" | "PROC_008" | "AUTH_001" | "AUTH_002" | "AUTH_003" | "AUTH_004" | "AUTH_005" | "SYS_003" | "DB_001" | "PDF_001";
+  message: string;
+};
+
+export type MediaMetadata = {
+  kind: "video" | "audio" | "image" | "subtitles" | "package";
+  format: string;
+  duration_seconds: number;
+  bitrate: number | null;
+  /** The displayed width, after rotation and with square pixels */
+  width: number | null;
+  height: number | null;
+  /** The frame rate, measured from the frames' timestamps */
+  fps: number | null;
+  variable_fps: boolean | null;
+  frame_count: number | null;
+  /** Degrees clockwise that a player rotates the stored frames */
+  rotation: number | null;
+  video_codec: string | null;
+  pixel_format: string | null;
+  interlaced: boolean | null;
+  hdr: "hlg" | "pq" | null;
+  dolby_vision_profile: number | null;
+  audio_codec: string | null;
+  channels: number | null;
+  sample_rate: number | null;
+  streams: Array<{
+    index: number;
+    type: "video" | "audio" | "text_subtitles" | "bitmap_subtitles" | "cover_art" | "data";
+    codec: string;
+    language: string | null;
+    title?: string;
+    flags?: Array<"default" | "forced" | "hearing_impaired" | "visual_impaired" | "comment" | "original" | "dub">;
+  }>;
+  sha256: string;
+};
+
+export type StoredFile = {
+  id: string;
+  /** The same as `id` */
+  file_id: string;
+  /** You can queue jobs without waiting for `ready`. `failed` means that the file could not be fetched or probed */
+  status: "fetching" | "ready" | "failed";
+  version: number;
+  filename: string;
+  mime_type: string;
+  file_size: number;
+  /** Null until the file has been probed */
+  metadata: MediaMetadata | null;
+  /** The job that made this version. Null for an upload or an import */
+  job_id: string | null;
+  title: string | null;
+  description: string | null;
+  user_metadata: Record<string, unknown>;
+  /** A name to show: the title, or else the filename and what was done to make the file */
+  label: string;
+  error: Failure | null;
+  /** The time of the frame that was chosen as the poster */
+  poster_time: number | null;
+  /** A small image of any video or image, which needs no job */
+  thumbnail_url: string | null;
+  /** An image from the file's latest `thumbnail` or `publish` job */
+  poster_url: string | null;
+  preview_url: string | null;
+  /** The file that this file was made from */
+  parent_id: string | null;
+  created_at: string;
+  updated_at: string;
+  expires_at: string | null;
+};
+
+export type ListedFile = {
+  id: string;
+  /** The same as `id` */
+  file_id: string;
+  /** You can queue jobs without waiting for `ready`. `failed` means that the file could not be fetched or probed */
+  status: "fetching" | "ready" | "failed";
+  version: number;
+  filename: string;
+  mime_type: string;
+  file_size: number;
+  /** Null until the file has been probed */
+  metadata: MediaMetadata | null;
+  /** The job that made this version. Null for an upload or an import */
+  job_id: string | null;
+  title: string | null;
+  description: string | null;
+  user_metadata: Record<string, unknown>;
+  /** A name to show: the title, or else the filename and what was done to make the file */
+  label: string;
+  error: Failure | null;
+  /** The time of the frame that was chosen as the poster */
+  poster_time: number | null;
+  /** A small image of any video or image, which needs no job */
+  thumbnail_url: string | null;
+  /** An image from the file's latest `thumbnail` or `publish` job */
+  poster_url: string | null;
+  preview_url: string | null;
+  /** The file that this file was made from */
+  parent_id: string | null;
+  created_at: string;
+  updated_at: string;
+  expires_at: string | null;
+  /** With `with_results`: the newest files made from this file */
+  results?: Array<StoredFile>;
+  has_more_results?: boolean;
+};
+
+export type Version = {
+  version: number;
+  filename: string;
+  mime_type: string;
+  file_size: number;
+  /** Null until the file has been probed */
+  metadata: MediaMetadata | null;
+  /** The job that made this version. Null for an upload or an import */
+  job_id: string | null;
+  current: boolean;
+  created_at: string;
+  expires_at: string | null;
+};
+
+export type Upload = {
+  upload_id: string;
+  status: "open" | "complete";
+  filename: string;
+  file_size: number;
+  /** Set once the upload is complete */
+  file_id: string | null;
+  /** The number of parts */
+  chunk_count: number;
+  /** The size in bytes of every part except the last */
+  chunk_size: number;
+  /** A signed URL for each part, in order. A PUT to these URLs needs no other credentials */
+  chunk_urls: Array<string>;
+  /** The numbers of the parts that have arrived, counting from 1 */
+  received_parts: Array<number>;
+  expires_at: string;
+};
+
+export type DirectUpload = {
+  upload_id: string;
+  /** `failed` means that the file or its job was refused after the bytes arrived */
+  status: "open" | "complete" | "failed" | "expired";
+  upload_url: string;
+  filename: string | null;
+  /** Null until the uploader has said */
+  file_size: number | null;
+  received_bytes: number;
+  /** Set once the last byte has arrived */
+  file_id: string | null;
+  job_id: string | null;
+  error: Failure | null;
+  expires_at: string;
+};
+
+export type Link = {
+  download_url: string;
+  filename: string;
+  mime_type: string;
+  file_size: number;
+  expires_at: string;
+};
+
+export type Job = {
+  id: string;
+  file_id: string;
+  batch_id: string | null;
+  profile: string | null;
+  /** The job's name in its workflow */
+  name: string | null;
+  status: "queued" | "processing" | "complete" | "failed" | "cancelled";
+  /** True if the job was cancelled because its `if` condition in the workflow was false */
+  skipped: boolean;
+  mode: "new" | "replace" | "replace_main";
+  /** A percentage, from 0 to 100 */
+  progress: number;
+  /** The cause, while the job is waiting for encoders that fail to start */
+  waiting_reason: string | null;
+  /** One task for each operation, in order */
+  tasks: Array<{
+    id: string;
+    type: string;
+    /** The operation's fields after parsing, with defaults filled in */
+    parameters: Record<string, unknown>;
+    status: "queued" | "processing" | "complete" | "failed" | "unreachable" | "cancelled";
+    attempts: number;
+    /** Tasks that shared one FFmpeg run each show the duration of that whole run */
+    duration_seconds: number | null;
+    error: Failure | null;
+  }>;
+  /** The main output comes first */
+  outputs: Array<{
+    type: "video" | "audio" | "image" | "storyboard" | "hls" | "dash";
+    file_id: string;
+    filename: string;
+    mime_type: string;
+    file_size: number;
+    /** Whether the video stream was encoded, copied, or re-encoded only around the cuts (`smart_cut`) */
+    method: "encoded" | "copied" | "smart_cut" | null;
+    /** Where the output was uploaded, if the job has `output_url` or `storage` */
+    location: string | null;
+    download_url: string;
+    expires_at: string;
+  }>;
+  /** An HLS URL. A `publish` job has it as soon as it starts, and a `package` job after its first segments */
+  playback_url: string | null;
+  /** The link to share. A `publish` job has it as soon as it starts, for as long as the file is published */
+  embed_url: string | null;
+  /** An iframe with the player, to paste into a page */
+  embed_html: string | null;
+  /** What Kerf changed without being asked, such as a dropped track */
+  warnings: Array<{
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "target_missed" | "encoded_in_full";
+    message: string;
+  }>;
+  error: Failure | null;
+  metadata: Record<string, unknown>;
+  codec: string | null;
+  preset: string | null;
+  /** The version of the file that the job read */
+  input_version: number | null;
+  input_size: number | null;
+  output_size: number | null;
+  /** `output_size` divided by `input_size` */
+  compression_ratio: number | null;
+  /** The bytes that the encoder read from its inputs */
+  bytes_read: number | null;
+  /** The number of chunks that the encode was split into. Null if it was not split */
+  pieces: number | null;
+  /** The time from the start of the job's last attempt until the job ended */
+  duration_seconds: number | null;
+  created_at: string;
+  started_at: string | null;
+  completed_at: string | null;
+};
+
+export type Metrics = {
+  job_id: string;
+  status: "complete";
+  /** The mean over frames */
+  vmaf: number;
+  vmaf_lowest_scene: number;
+  /** In dB, from the mean error of every frame and plane; 100 for identical frames */
+  psnr: number;
+  /** The mean of every frame and plane */
+  ssim: number;
+  /** The bitrate of the whole file */
+  bitrate_kbps: number;
+  /** The number of frames that VMAF was computed for */
+  frames_analyzed: number;
+  frames_total: number;
+  /** The share of frames encoded at a CRF other than base_crf */
+  selective_ratio: number;
+  /** The CRF that most frames have, when the job chose it */
+  base_crf: number | null;
+  model: string;
+  /** The frame width at which the videos were compared */
+  width: number;
+  height: number;
+  scenes: Array<{
+    start_seconds: number;
+    end_seconds: number;
+    frames: number;
+    vmaf: number;
+    /** Null unless the job chose a CRF for each scene */
+    crf: number | null;
+  }>;
+};
+
+export type Scores = {
+  /** The mean over frames */
+  vmaf: number;
+  vmaf_lowest_scene: number;
+  /** In dB, from the mean error of every frame and plane; 100 for identical frames */
+  psnr: number;
+  /** The mean of every frame and plane */
+  ssim: number;
+  /** The bitrate of the whole file */
+  bitrate_kbps: number;
+  /** The number of frames that VMAF was computed for */
+  frames_analyzed: number;
+  frames_total: number;
+  /** The share of frames encoded at a CRF other than base_crf */
+  selective_ratio: number;
+  /** The CRF that most frames have, when the job chose it */
+  base_crf: number | null;
+  model: string;
+  /** The frame width at which the videos were compared */
+  width: number;
+  height: number;
+  scenes: Array<{
+    start_seconds: number;
+    end_seconds: number;
+    frames: number;
+    vmaf: number;
+    /** Null unless the job chose a CRF for each scene */
+    crf: number | null;
+  }>;
+};
+
+export type Batch = {
+  id: string;
+  /** A finished batch is `failed` only if none of its jobs completed, so check `counts` for partial failures */
+  status: "queued" | "processing" | "complete" | "failed" | "cancelled";
+  progress: number;
+  counts: Record<"queued" | "processing" | "complete" | "failed" | "cancelled" | "skipped", number>;
+  profile: string | null;
+  workflow: string | null;
+  created_at: string;
+  completed_at: string | null;
+  /** Grouped by file, in the order of `file_ids` */
+  jobs: Array<Job>;
+  /** The workflow jobs that did not run because their `if` condition was false */
+  skipped: Array<{
+    file_id: string;
+    name: string;
+    if: string;
+  }>;
+};
+
+export type BatchSummary = {
+  id: string;
+  /** A finished batch is `failed` only if none of its jobs completed, so check `counts` for partial failures */
+  status: "queued" | "processing" | "complete" | "failed" | "cancelled";
+  progress: number;
+  counts: Record<"queued" | "processing" | "complete" | "failed" | "cancelled" | "skipped", number>;
+  profile: string | null;
+  workflow: string | null;
+  created_at: string;
+  completed_at: string | null;
+};
+
+export type Playback = {
+  file_id: string;
+  /** Names the video in its URLs, and is the `sub` of its playback tokens */
+  playback_id: string;
+  /** The file's title, or else its name */
+  title: string;
+  public: boolean;
+  /** The sites that may show the video. Empty if all may */
+  allowed_domains: Array<string>;
+  allow_no_referrer: boolean;
+  /** When these URLs stop working. Null if they are public */
+  expires_at: string | null;
+  /** Append /thumbnail.jpg, /animated.gif, /clip.mp4 or /audio.m4a, and parameters */
+  media_url: string;
+  hls_url: string;
+  mp4_url: string;
+  /** Empty for audio, as the other images are */
+  poster_url: string;
+  thumbnail_urls: Array<string>;
+  preview_url: string;
+  storyboard_url: string;
+  embed_url: string;
+  embed_html: string;
+  /** A schema.org VideoObject or AudioObject */
+  json_ld: {
+    name: string;
+    description: string;
+    [name: string]: unknown;
+  };
+  /** `json_ld` as a script element, escaped so that it can be pasted into a page */
+  json_ld_html: string;
+  chapters: Array<{
+    start_seconds: number;
+    end_seconds: number;
+    title: string;
+  }>;
+  duration_seconds: number;
+  duration_iso8601: string;
+  /** 0 for audio */
+  width: number;
+  height: number;
+};
+
+export type Views = {
+  plays: number;
+  minutes_watched: number;
+  /** Every day in UTC, the oldest first */
+  days: Array<{
+    date: string;
+    plays: number;
+    minutes_watched: number;
+  }>;
+  /** The ten files that were watched longest */
+  videos: Array<{
+    file_id: string;
+    plays: number;
+    minutes_watched: number;
+  }>;
+};
+
+export type Profile = {
+  name: string;
+  description: string | null;
+  built_in: boolean;
+  updated_at: string | null;
+  /** The operations that run, including inherited operations */
+  operations: Array<{
+    type: string;
+    [name: string]: unknown;
+  }>;
+  definition: ProfileDefinition;
+};
+
+export type Workflow = {
+  name: string;
+  description: string | null;
+  built_in: boolean;
+  updated_at: string | null;
+  jobs: Array<{
+    name: string;
+    profile: string | null;
+    /** The operations that run, including inherited operations */
+    operations: Array<{
+      type: string;
+      [name: string]: unknown;
+    }>;
+    if: string | null;
+    /** Every job that this job waits for, directly or indirectly */
+    after: Array<string>;
+  }>;
+  definition: WorkflowDefinition;
+};
+
+export type Imported = {
+  profiles: Array<string>;
+  workflows: Array<string>;
+};
+
+export type Validation = {
+  id: string;
+  status: "processing" | "complete";
+  results: Array<{
+    file_id: string;
+    filename: string;
+    status: "processing" | "complete" | "failed";
+    /** True if the file is complete and decodes without errors. Null if that is not known */
+    valid: boolean | null;
+    /** True if no finding has the severity `error` */
+    browser_playable: boolean | null;
+    /** Why the file could not be checked. The media details are then omitted */
+    error: Failure | null;
+    findings: Array<{
+      code: "decode_errors" | "container" | "video_codec" | "audio_codec" | "pixel_format" | "hevc_tag" | "dolby_vision_5" | "hdr" | "interlaced" | "size_changes" | "odd_size" | "index_at_end" | "no_duration" | "sparse_keyframes" | "variable_frame_rate" | "location";
+      /** `error` means that at least one current browser cannot play the file */
+      severity: "error" | "warning" | "info";
+      message: string;
+      /** An operation that fixes the problem, to use in a job */
+      fix: Record<string, unknown> | null;
+    }>;
+    format?: string;
+    file_size?: number;
+    duration_seconds?: number;
+    video?: {
+      codec: string;
+      profile: string | null;
+      width: number;
+      height: number;
+      fps: number;
+      frame_count: number;
+      pixel_format: string;
+      hdr: string | null;
+      bitrate_kbps: number;
+      bits_per_pixel: number;
+    } | null;
+    audio?: {
+      codec: string;
+      channels: number;
+      sample_rate: number;
+      bitrate_kbps: number;
+    } | null;
+    bitrate?: {
+      average_kbps: number;
+      peak_kbps: number;
+      interval_seconds: number;
+      /** The combined video and audio bitrate in each interval */
+      kbps: Array<number>;
+    };
+    keyframes?: {
+      count: number;
+      average_interval_seconds: number;
+      longest_interval_seconds: number;
+    } | null;
+    decode?: {
+      /** The number of errors that the decoders reported */
+      errors: number;
+      frames: number;
+    };
+  }>;
+  /** Set once the validation is complete, if `generate_pdf` was true */
+  pdf_url: string | null;
+  csv_url: string | null;
+  /** When `pdf_url` and `csv_url` expire */
+  expires_at: string | null;
+  created_at: string;
+  completed_at: string | null;
+};
+
+export type Webhook = {
+  id: string;
+  url: string;
+  events: Array<"video.compressed" | "video.processed" | "video.failed" | "validation.complete">;
+  created_at: string;
+  /** When the receiver responded with 410 Gone. Kerf sends it nothing more until you redeliver an event */
+  disabled_at: string | null;
+};
+
+export type Delivery = {
+  /** The event's id, the same in every attempt */
+  id: string;
+  event: "video.compressed" | "video.processed" | "video.failed" | "validation.complete" | "batch.started" | "batch.ended" | "webhook.test";
+  job_id: string | null;
+  /** Set instead of `job_id` for a `validation.complete` event */
+  validation_id: string | null;
+  /** Null if the event went to the job's `webhook_url` */
+  webhook_id: string | null;
+  status: "pending" | "delivered" | "failed";
+  attempts: number;
+  log: Array<{
+    at: string;
+    duration_ms: number;
+    response_status: number | null;
+    error: string | null;
+  }>;
+  next_attempt_at: string | null;
+  created_at: string;
+};
+
+export type Key = {
+  id: string;
+  name: string;
+  mode: "live" | "test";
+  /** The key's last four characters */
+  hint: string;
+  created_at: string;
+  revoked_at: string | null;
+};
+
+export type SigningKey = {
+  id: string;
+  name: string;
+  created_at: string;
+  revoked_at: string | null;
+};
+
+export type Usage = {
+  tier: string;
+  limits: {
+    /** Null means unlimited */
+    requests_per_minute: number | null;
+    max_upload_bytes: number;
+    /** Null means unlimited */
+    concurrent_jobs: number | null;
+    /** Null means unlimited */
+    monthly_bandwidth_bytes: number | null;
+  };
+  period_start: string;
+  period_end: string;
+  /** Bytes uploaded and downloaded this month */
+  bandwidth_bytes: number;
+  /** Encoder time used this month */
+  encoder_seconds: number;
+  /** Bytes stored now, including replaced versions and the images and clips that URLs have made */
+  storage_bytes: number;
+};
+
+export type Stats = {
+  jobs: Record<"queued" | "processing" | "complete" | "failed" | "cancelled", number>;
+  encoders: {
+    total: number;
+    /** Encoders that are running your jobs. For the operator, encoders that are running any job */
+    busy: number;
+    /** The cause, while encoders keep failing to start */
+    problem?: string;
+  };
+};

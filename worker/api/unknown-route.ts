@@ -1,0 +1,31 @@
+import { KerfError } from "../../container/contract/errors.ts";
+import { nearestNames } from "../../container/contract/names.ts";
+import type { Route } from "./route.ts";
+
+const PREFIX = ["api", "v1"];
+
+const segmentsOf = (path: string) => path.split("/").filter(Boolean);
+
+/** The route's path with the request's own ids, if the request differs from it only in spelling. */
+function correctedPath(typed: string[], { path }: Route): string | null {
+  const wanted = segmentsOf(path);
+  const isNear = (segment: string, index: number) =>
+    segment.startsWith("{") || nearestNames(typed[index], [segment]).length > 0;
+  if (wanted.length !== typed.length || !wanted.every(isNear)) return null;
+  return `/${wanted.map((segment, index) => (segment.startsWith("{") ? typed[index] : segment)).join("/")}`;
+}
+
+/** Suggests the route that was meant: under /api/v1, spelt right, or with another method. */
+export function unknownRoute(routes: Route[], method: string, wholePath: string): KerfError {
+  const path = wholePath.slice(0, 200);
+  const typed = segmentsOf(path);
+  const underPrefix = [...PREFIX, ...typed.slice(typed.findIndex((segment) => !/^(api|v\d)$/.test(segment)))];
+  const near = routes.flatMap((route) => {
+    const corrected = !route.dialect && (correctedPath(typed, route) ?? correctedPath(underPrefix, route));
+    return corrected ? { method: route.method.toUpperCase(), path: corrected } : [];
+  });
+  const best = near.find((route) => route.method === method);
+  const suggestions = new Set((best ? [best] : near.slice(0, 3)).map((route) => `${route.method} ${route.path}`));
+  const ending = suggestions.size > 0 ? `; did you mean ${[...suggestions].join(" or ")}?` : ".";
+  return new KerfError("VIDEO_002", `There is no route ${method} ${path}${ending} /api/docs lists them.`);
+}
