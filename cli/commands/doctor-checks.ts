@@ -100,10 +100,9 @@ export const CHECKS: Check[] = [
   {
     name: "A result above 128 MB is stored, and downloads whole",
     async run(examination) {
-      // Copies of one noisy clip are joined, so little has to be uploaded.
-      const file = await examination.clip(2, "640x360", "-vf noise=alls=60:allf=t -qp 8");
-      const file_ids = Array(Math.ceil(LARGE_BYTES / file.file_size)).fill(file.id);
-      const { output, metadata } = await runJob(examination, file, { type: "merge", file_ids });
+      // A long tone is small to upload as FLAC, and large and quick to make as WAV.
+      const file = await examination.clip(750, "32x32", "-r 1 -c:a flac -ac 2 -ar 48000");
+      const { output, metadata } = await runJob(examination, file, { type: "extract_audio", format: "wav" });
       need(output.file_size > LARGE_BYTES, `The result has only ${output.file_size} bytes.`);
       const digest = createHash("sha256");
       for await (const bytes of await examination.kerf.download(output, { signal: examination.signal }))

@@ -7,7 +7,7 @@ import { cli, filesUnder } from "../support/cli.ts";
 import { fileOf, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
 import { scratch } from "../support/ffmpeg.ts";
-import { checkHls } from "../support/hls.ts";
+import { readMaster, readMedia } from "../support/hls.ts";
 import { launched, newAccount } from "../support/kerf.ts";
 import { connect } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
@@ -26,7 +26,8 @@ test("publish prints a link that plays while the job is still running", async ()
     expect.stringContaining(`kerf watch ${job.id}`),
   ]);
   expect(await (await fetch(stdout.trim())).text()).toContain("<title>My talk</title>");
-  await checkHls(job.playback_url);
+  const [variant] = (await readMaster(job.playback_url)).variants;
+  expect((await readMedia(variant.url)).seconds).toBeCloseTo(3, 0);
 });
 
 test("publish can wait, can keep a video private, and says why a file cannot be published", async () => {
