@@ -1,7 +1,11 @@
 import { distance } from "fastest-levenshtein";
 
 /** What is left of a name however it is typed: "H.264", ".MP3" and "Extract-Audio" lose their case and punctuation. */
-const plainName = (text: string) => text.toLowerCase().replace(/[\s._-]/g, "");
+const plainName = (text: string) =>
+  text
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[\s._-]/g, "");
 
 /** The one of `names` that was typed, or else the value as it is. */
 export function nameFor(value: unknown, names: readonly unknown[]): unknown {

@@ -132,10 +132,8 @@ browserTest("pointing at the progress bar previews that time's frame and chapter
   await page.locator("video").evaluate((video) => video.pause());
   const { x, y, width, height } = await page.locator("media-time-range").boundingBox();
   const thumbnail = page.locator("media-preview-thumbnail img");
-  await until(async () => {
-    await page.mouse.move(x + width * (0.8 + Math.random() / 50), y + height / 2);
-    return thumbnail.evaluate((image) => image.checkVisibility() && image.naturalWidth);
-  }).toBeGreaterThan(0);
+  await page.mouse.move(x + width * 0.81, y + height / 2, { steps: 3 });
+  await until(() => thumbnail.evaluate((image) => image.checkVisibility() && image.naturalWidth)).toBeGreaterThan(0);
   await page.locator("media-preview-chapter-display").getByText("Credits").waitFor();
   await page.mouse.move(x + width / 2, y + height / 2);
   await page.locator("media-preview-chapter-display").getByText(HOSTILE).waitFor();

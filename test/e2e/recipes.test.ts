@@ -182,28 +182,31 @@ describe.skipIf(!hasJq)("the manual's shell examples", () => {
   });
 });
 
-browserTest("the browser upload stores the file and starts its job, and the browser never sees the key", async ({ page }) => {
-  const { kerf, start, path } = await newReader();
-  const port = await freePort();
-  const section = recipe("Upload from a browser").replaceAll("3000", port);
-  writeFileSync(path("upload.html"), codeOf(section, "html"));
-  await start(codeOf(section, "js"));
-  const received = [];
-  // Chromium does not keep the answer to a request as large as the PUT.
-  page.on("response", (response) => response.request().method() === "PUT" || received.push(response.text()));
+browserTest(
+  "the browser upload stores the file and starts its job, and the browser never sees the key",
+  async ({ page }) => {
+    const { kerf, start, path } = await newReader();
+    const port = await freePort();
+    const section = recipe("Upload from a browser").replaceAll("3000", port);
+    writeFileSync(path("upload.html"), codeOf(section, "html"));
+    await start(codeOf(section, "js"));
+    const received = [];
+    // Chromium does not keep the answer to a request as large as the PUT.
+    page.on("response", (response) => response.request().method() === "PUT" || received.push(response.text()));
 
-  const bytes = Buffer.concat([readFileSync(path("video.mov")), Buffer.alloc(10 * 1024 ** 2)]);
-  await page.goto(`http://127.0.0.1:${port}`);
-  await page.getByLabel("Video").setInputFiles(await fileOf("mov", bytes));
-  expect(await page.getByText(/^(Uploaded|The upload failed)/).textContent()).toBe("Uploaded");
+    const bytes = Buffer.concat([readFileSync(path("video.mov")), Buffer.alloc(10 * 1024 ** 2)]);
+    await page.goto(`http://127.0.0.1:${port}`);
+    await page.getByLabel("Video").setInputFiles(await fileOf("mov", bytes));
+    expect(await page.getByText(/^(Uploaded|The upload failed)/).textContent()).toBe("Uploaded");
 
-  const [{ file_id, metadata }] = (await kerf.get("/jobs")).data;
-  const { download_url } = await kerf.get(`/files/${file_id}/download`);
-  expect([readFileSync(await kerf.download(download_url, "video.mov")).equals(bytes), metadata]).toEqual([
-    true,
-    { user_id: 42 },
-  ]);
-  const seen = (await Promise.all(received)).join("\n");
-  expect(seen).toContain('"upload_url":"http');
-  expect(seen).not.toContain(kerf.key);
-});
+    const [{ file_id, metadata }] = (await kerf.get("/jobs")).data;
+    const { download_url } = await kerf.get(`/files/${file_id}/download`);
+    expect([readFileSync(await kerf.download(download_url, "video.mov")).equals(bytes), metadata]).toEqual([
+      true,
+      { user_id: 42 },
+    ]);
+    const seen = (await Promise.all(received)).join("\n");
+    expect(seen).toContain('"upload_url":"http');
+    expect(seen).not.toContain(kerf.key);
+  },
+);

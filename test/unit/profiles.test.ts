@@ -59,6 +59,16 @@ describe("a profiles.yaml", () => {
     expect(operationsOf(await read(text)).b).toMatchObject([{ crf: 20, fps: 5 }]);
   });
 
+  test.each([
+    ["in a code fence", (text) => `\`\`\`yaml\n${text}\n\`\`\`\n`],
+    ["with no-break spaces", (text) => text.replaceAll(" ", "\u00a0")],
+    ["indented with tabs", (text) => text.replaceAll("  ", "\t")],
+    ["with full-width letters", (text) => text.replace("gif", "ｇｉｆ")],
+  ])("may be pasted %s", async (_name, paste) => {
+    const text = "profiles:\n  a:\n    operations:\n      - type: gif\n        fps: 5";
+    expect(operationsOf(await read(paste(text))).a).toMatchObject([{ type: "gif", fps: 5 }]);
+  });
+
   const bomb = Array.from(
     { length: 9 },
     (_, level) => `  l${level + 1}: &l${level + 1} [${Array(9).fill(`*l${level}`)}]`,
@@ -86,7 +96,7 @@ describe("a profiles.yaml", () => {
     ["profiles: &all\n  a: *all", /^Line 2: the alias \*all expands/],
     [`profiles: ${"[".repeat(5000)}`, /^Line 1: /],
     ["profiles:\n  a: {operation: gif}\n  a: {operation: gif}", /^Line 3: this is not valid YAML/],
-    ["profiles:\n\ta: 1", /^Line 2: this is not valid YAML: Tabs/],
+    ["profiles:\n\ta: 1\n  b: 1", /^Line 2: this is not valid YAML: Tabs/],
     [
       Buffer.from("profiles:\n  a:\n    description: \xcf\xf0\xe8\xe2\xe5\xf2", "latin1"),
       /^Line 3: the text is not UTF-8/,

@@ -48,6 +48,17 @@ function decode(bytes: Uint8Array): string {
   }
 }
 
+/**
+ * Undoes what pasting from a web page or typing in a plain editor does to YAML's layout, and keeps every line in its
+ * place. Tabs stay if other lines start with spaces, because their width then decides the meaning.
+ */
+function withPlainLayout(text: string): string {
+  const spaced = text
+    .replace(/^(\n*)```\w*(\n.*\n)```\s*$/s, "$1$2")
+    .replace(/^[ \u00a0]*(?:-[ \u00a0]+)?(?:[\w-]+:[ \u00a0]+)?/gm, (start) => start.replaceAll("\u00a0", " "));
+  return /^ /m.test(spaced) ? spaced : spaced.replace(/^\t+/gm, (tabs) => "  ".repeat(tabs.length));
+}
+
 /** Adds up the size of every alias without expanding it, and throws at the alias where the total passes the limit. */
 function checkExpansion(document: Document, refuse: (node: Node, reason: string) => KerfError): void {
   const anchors = new Map<string, number | "open">();
@@ -105,7 +116,7 @@ export async function readLibraryFile(bytes: Uint8Array, use: (library: Library)
     );
   // In YAML 1.2's core schema an unquoted 00:01:30 is text, whatever version the file claims.
   const options = { lineCounter, schema: "core", merge: true, prettyErrors: false, logLevel: "error" } as const;
-  const document = parseDocument(decode(bytes).replace(/\r\n?/g, "\n"), options);
+  const document = parseDocument(withPlainLayout(decode(bytes).replace(/\r\n?/g, "\n")), options);
   const [problem] = document.errors;
   if (problem) throw atLine(problem.pos[0], `this is not valid YAML: ${problem.message}`);
   checkExpansion(document, (node, reason) => atLine(node.range?.[0] ?? 0, reason));

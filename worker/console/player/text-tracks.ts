@@ -20,6 +20,11 @@ export function addStoryboard(controller: HTMLElement, media: HTMLMediaElement, 
     default: true,
   });
   const range = controller.querySelector("media-time-range");
+  // The pointer is already on the bar when the storyboard arrives, and may not move again.
+  track.addEventListener("load", () => {
+    const detail = range?.mediaPreviewTime;
+    range?.dispatchEvent(new CustomEvent("mediapreviewrequest", { bubbles: true, composed: true, detail }));
+  });
   for (const type of ["pointerenter", "pointermove", "focusin"]) {
     range?.addEventListener(type, () => {
       if (track.isConnected) return;
