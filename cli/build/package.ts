@@ -6,7 +6,7 @@ import { build } from "esbuild";
 import { ROOT, requirePackage } from "../project/paths.ts";
 import { packScalar } from "./bundle.ts";
 
-const CLIENT_PACKAGE_DIST = join(ROOT, "packages/client/dist");
+const CLIENT_PACKAGE_DIST = join(ROOT, "cli/client-package/dist");
 
 /** Writes the client as one module, with its types. */
 export async function buildClient(outdir: string): Promise<void> {

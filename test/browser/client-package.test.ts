@@ -37,7 +37,7 @@ let clip;
 beforeAll(async () => {
   clip = await testClip({ seconds: 0.3 });
   const source = newFolder();
-  for (const name of ["package.json", "README.md"]) cpSync(join("packages/client", name), join(source, name));
+  for (const name of ["package.json", "README.md"]) cpSync(join("cli/client-package", name), join(source, name));
   await buildClient(join(source, "dist"));
   writeFileSync(join(app, "package.json"), '{"private": true, "type": "module"}');
   run("npm", [

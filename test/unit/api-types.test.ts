@@ -7,7 +7,7 @@ test("the client's types are those of the API's schemas", () => {
 });
 
 test("the two packages have one version", () => {
-  const [whole, client] = ["package.json", "packages/client/package.json"].map((path) =>
+  const [whole, client] = ["package.json", "cli/client-package/package.json"].map((path) =>
     JSON.parse(readFileSync(path, "utf8")),
   );
   expect(client.version).toBe(whole.version);

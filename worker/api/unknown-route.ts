@@ -15,16 +15,21 @@ function correctedPath(typed: string[], { path }: Route): string | null {
   return `/${wanted.map((segment, index) => (segment.startsWith("{") ? typed[index] : segment)).join("/")}`;
 }
 
+const routesNear = (typed: string[], routes: Route[]) =>
+  routes.flatMap((route) => {
+    const path = !route.dialect && correctedPath(typed, route);
+    return path ? { method: route.method.toUpperCase(), path } : [];
+  });
+
 /** Suggests the route that was meant: under /api/v1, spelt right, or with another method. */
 export function unknownRoute(routes: Route[], method: string, wholePath: string): KerfError {
   const path = wholePath.slice(0, 200);
   const typed = segmentsOf(path);
   const underPrefix = [...PREFIX, ...typed.slice(typed.findIndex((segment) => !/^(api|v\d)$/.test(segment)))];
-  const near = routes.flatMap((route) => {
-    const corrected = !route.dialect && (correctedPath(typed, route) ?? correctedPath(underPrefix, route));
-    return corrected ? { method: route.method.toUpperCase(), path: corrected } : [];
-  });
-  const best = near.find((route) => route.method === method);
+  // The last word may name a collection of its own, as in /jobs/batch and /files/upload.
+  const asCollection = [...PREFIX, `${typed.at(-1)}s`];
+  const near = [...routesNear(typed, routes), ...routesNear(underPrefix, routes)];
+  const best = [...near, ...routesNear(asCollection, routes)].find((route) => route.method === method);
   const suggestions = new Set((best ? [best] : near.slice(0, 3)).map((route) => `${route.method} ${route.path}`));
   const ending = suggestions.size > 0 ? `; did you mean ${[...suggestions].join(" or ")}?` : ".";
   return new KerfError("VIDEO_002", `There is no route ${method} ${path}${ending} /api/docs lists them.`);

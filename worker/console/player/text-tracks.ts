@@ -1,3 +1,4 @@
+import type { MediaTimeRange } from "media-chrome";
 import type { PlayerConfig } from "../../schemas/player.ts";
 
 /** A cue's text is markup. */
@@ -19,7 +20,7 @@ export function addStoryboard(controller: HTMLElement, media: HTMLMediaElement, 
     label: "thumbnails",
     default: true,
   });
-  const range = controller.querySelector("media-time-range");
+  const range = controller.querySelector<MediaTimeRange>("media-time-range");
   // The pointer is already on the bar when the storyboard arrives, and may not move again.
   track.addEventListener("load", () => {
     const detail = range?.mediaPreviewTime;
