@@ -5,11 +5,13 @@ import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { scratch } from "../support/ffmpeg.ts";
+import { readMaster } from "../support/hls.ts";
 import { frameNumbers, inspect } from "../support/inspect.ts";
 import { kerf, launched } from "../support/kerf.ts";
 import { fetchFile } from "../support/media-urls.ts";
 import { range } from "../support/range.ts";
 import { connect } from "../support/service.ts";
+import { joinRendition, openStream } from "../support/viewer.ts";
 import { breaksBetween } from "./additions.ts";
 import { lasting, SETTINGS } from "./snapshot.ts";
 
@@ -27,7 +29,7 @@ describe.each(readdirSync(RELEASES))("since %s", (release) => {
     const state = scratch();
     mkdirSync(state);
     execFileSync("tar", ["xzf", join(RELEASES, release, "state.tar.gz"), "-C", state]);
-    const { key, answers, hashes, unfinished } = read("expected");
+    const { key, answers, hashes, unfinished, token } = read("expected");
     const { origin } = await launched({ state, env: SETTINGS });
     const account = connect(origin, key);
 
@@ -47,6 +49,11 @@ describe.each(readdirSync(RELEASES))("since %s", (release) => {
       range(0, 120),
       range(30, 90),
     ]);
+    // Release 0.1.0 had neither tokens nor on-demand streams.
+    if (release === "0.1.0") return;
+    const { variants } = await readMaster(`${origin}/video/${token}/master.m3u8`);
+    const { renditions } = await openStream(new URL("master.m3u8", variants[0].url));
+    expect(await frameNumbers(await joinRendition(renditions[0]))).toEqual(range(30, 570));
   });
 });
 

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { setTimeout as sleep } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
+import { signPlaybackToken } from "../../cli/client/index.ts";
 import { FAST_H264, numberedClip, testClip } from "../support/clips.ts";
 import { connect, launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
@@ -39,12 +40,25 @@ await kerf.put("/buckets/media", {
 // Nothing here causes this event.
 await kerf.post("/webhooks", { url: "https://hooks.example.com/", events: ["validation.complete"] });
 
+// Left unfinished: a private stream whose later segments no one has asked for, and a token for it.
+const streamed = await kerf.upload(await numberedClip({ frames: 600, audio: "" }));
+await kerf.patch(`/files/${streamed.id}`, { title: "Café", description: "<b>", user_metadata: { order: 7 } });
+await kerf.run(streamed, [
+  { type: "trim", start: 1 },
+  { type: "publish", on_demand: true },
+]);
+const token = await signPlaybackToken(await kerf.post("/signing-keys", { name: "Backend" }), {
+  playbackId: (await kerf.get(`/files/${streamed.id}/playback`)).playback_id,
+  expiresInSeconds: 3e9,
+});
+
 // Left unfinished: a split with some of its pieces made, and a job behind it.
 const busy = await kerf.upload(await numberedClip({ frames: 120, audio: "", options: `${FAST_H264} -g 30` }));
 const files = (await kerf.get("/files")).data;
 const paths = [
   ...["/account", "/keys", "/profiles/small", "/workflows/upright", "/buckets", "/webhooks", `/batches/${batch.id}`],
   ...[
+    "/signing-keys",
     `/jobs?file_id=${file.id}`,
     `/jobs/${compressed.job.id}/metrics`,
     `/files/${file.id}/versions`,
@@ -78,4 +92,4 @@ for (const name of readdirSync(operator.state, { recursive: true }).filter((path
 const owner = ["--owner=0", "--group=0", "--numeric-owner"];
 execFileSync("tar", ["czf", join(folder, "state.tar.gz"), ...owner, "-C", operator.state, "data", "secrets.env"]);
 writeFileSync(join(folder, "openapi.json.gz"), gzipSync(JSON.stringify({ ...document, servers: [] })));
-writeFileSync(join(folder, "expected.json.gz"), gzipSync(JSON.stringify({ key, answers, hashes, unfinished })));
+writeFileSync(join(folder, "expected.json.gz"), gzipSync(JSON.stringify({ key, answers, hashes, unfinished, token })));

@@ -12,7 +12,7 @@ import { chunkOutcomeSchema, chunkRequestSchema, sharedAnalysisSchema } from "./
 /**
  * Raise this when a request may hold something that the previous encoder would not understand. During a deploy the old
  * image then refuses the request, and the job waits for the new image without spending an attempt. Raising it once
- * between two releases is enough. The latest release, 0.1.0, has version 4.
+ * between two releases is enough. The latest release, 0.2.0, has version 8.
  */
 export const PROTOCOL_VERSION = 8;
 
