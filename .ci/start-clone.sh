@@ -16,6 +16,9 @@ until grep -q api_key serve.log; do
   sleep 0.2
 done
 
+# The command finds that service, and installs nothing more.
+npx kerf files
+
 node --input-type=module <<'JS'
 import assert from "node:assert/strict";
 import { existsSync, readFileSync } from "node:fs";
@@ -27,3 +30,10 @@ assert.ok(chunks.some((text) => text.includes("createApiReference")));
 assert.deepEqual(["vitest", "typescript", "@scalar"].filter((name) => existsSync(`node_modules/${name}`)), []);
 JS
 echo "npm start installed $(du -sm node_modules | cut -f1) MB, with no test tools, and served the API reference."
+
+# This is what `npm test` does first. It must leave alone what the running service uses.
+touch node_modules/miniflare/kept
+node cli/install.js
+test -e node_modules/miniflare/kept
+test -e node_modules/.bin/vitest
+cmp package-lock.json "$root/package-lock.json"

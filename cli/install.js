@@ -6,7 +6,8 @@ import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
 
 const root = new URL("..", import.meta.url);
-const isToRun = process.argv.includes("--to-run");
+// In a clone, every `npx kerf` runs the prepare script, and so this file.
+const isToRun = process.argv.includes("--to-run") || process.env.npm_command === "exec";
 
 /** @typedef {{ version?: string, integrity?: string, dev?: boolean, optional?: boolean, devOptional?: boolean }} Package */
 /** @type {(path: string) => Record<string, Package>} */
@@ -14,11 +15,11 @@ const packagesIn = (path) =>
   existsSync(new URL(path, root)) ? JSON.parse(readFileSync(new URL(path, root), "utf8")).packages : {};
 
 const [locked, installed] = [packagesIn("package-lock.json"), packagesIn("node_modules/.package-lock.json")];
-const isCurrent = Object.entries(locked).every(
+const outdated = Object.entries(locked).filter(
   ([path, wanted]) =>
-    path === "" ||
-    installed[path]?.version === wanted.version ||
-    (!installed[path] && (wanted.optional || wanted.devOptional || (wanted.dev && isToRun))),
+    path !== "" &&
+    installed[path]?.version !== wanted.version &&
+    (installed[path] || !(wanted.optional || wanted.devOptional || (wanted.dev && isToRun))),
 );
 
 /** Runs a command and returns its output, or exits if it fails. @type {(command: string, cwd: URL) => string} */
@@ -48,14 +49,16 @@ function unpackScalar() {
   renameSync(new URL("package/", folder), mark);
 }
 
-// `npm ci` runs the prepare script, which runs this file again. KERF_INSTALLING stops that recursion.
+// Installing runs the prepare script, which runs this file again. KERF_INSTALLING stops that recursion.
 if (!process.env.KERF_INSTALLING) {
-  if (!isCurrent) {
+  if (outdated.length > 0) {
     console.log("Installing dependencies…");
     // wrangler names vitest as an optional peer, which npm would otherwise install for it.
     const choice = isToRun ? "--omit=dev --legacy-peer-deps" : "--include=dev";
+    // `npm ci` first empties node_modules, which would take FFmpeg away from a service that is running.
+    const command = outdated.every(([, { dev }]) => dev) ? "install --no-save" : "ci";
     // At the default log level npm warns about `engines`, judging by this Node rather than the one being installed.
-    run(`npm ci ${choice} --loglevel=error --no-audit --no-fund`, root);
+    run(`npm ${command} ${choice} --loglevel=error --no-audit --no-fund`, root);
   }
   if (isToRun) unpackScalar();
 }

@@ -26,7 +26,8 @@ export async function buildClient(outdir: string): Promise<void> {
 
 /** Builds what the two packages run: the command, Scalar's script, and the client, which both have. */
 export async function buildPackage(): Promise<void> {
-  // `npm start` installs no compiler. It runs the source, and needs no dist/.
+  // In a clone, `npx kerf` and `npm start` install no compiler. They run the source, and need no dist/.
+  if (process.env.npm_command === "exec") return;
   if (process.env.KERF_INSTALLING && !existsSync(join(ROOT, "node_modules/typescript"))) return;
   const outdir = join(ROOT, "dist");
   await rm(outdir, { recursive: true, force: true });
