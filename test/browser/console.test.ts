@@ -1,6 +1,7 @@
 import { readFile, stat } from "node:fs/promises";
 import { expect } from "vitest";
-import { testClip } from "../support/clips.ts";
+import { fileOf, numberedClip, testClip } from "../support/clips.ts";
+import { frameNumbers } from "../support/inspect.ts";
 import { serve } from "../support/loopback.ts";
 import { browserTest } from "./chromium.ts";
 import { accessibilityFaults, button, chooseSetting, mediaState, until, useConsole } from "./support.ts";
@@ -211,6 +212,21 @@ browserTest("a compression shows its quality by scene, and plays in sync beside 
   await button(page, "Play both").click();
   await until(async () => (await times())[1]).toBeGreaterThan(2.9);
   await until(async () => (await times()).reduce((left, right) => left - right)).toBeCloseTo(1, 1);
+  expect(problems).toEqual([]);
+});
+
+browserTest("a result that the browser cannot play is compared by its still frames", async ({ page }) => {
+  const { job } = await kerf.run(await numberedClip({ frames: 90 }), [
+    { type: "trim", start: 1 },
+    { type: "compress", codec: "h265" },
+  ]);
+  const problems = await kerf.logIn(page, `#/jobs/${job.id}`);
+  await page.getByLabel("Time").fill("1.5");
+  const still = page.getByRole("img", { name: "The frame at 0:01.5" });
+  await until(() => still.evaluate((image) => image.complete && image.naturalWidth)).toBeGreaterThan(0);
+  const bytes = await still.evaluate(async ({ src }) => [...(await (await fetch(src)).bytes())]);
+  expect(await frameNumbers(await fileOf("jpg", Buffer.from(bytes)))).toEqual([75]);
+  expect(await accessibilityFaults(page)).toEqual([]);
   expect(problems).toEqual([]);
 });
 

@@ -18,11 +18,12 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
           <a href={`#/files/${job.file_id}`}>{filename}</a> ·{" "}
         </>
       )}
-      {job.batch_id ? (
-        <a href={`#/batches/${job.batch_id}`}>{formatDate(job.created_at)}</a>
-      ) : (
-        formatDate(job.created_at)
+      {job.batch_id && (
+        <>
+          <a href={`#/batches/${job.batch_id}`}>Batch</a> ·{" "}
+        </>
       )}
+      {formatDate(job.created_at)}
       {job.duration_seconds !== null && ` · ${job.duration_seconds.toFixed(1)}\u00a0s`}
       {job.status === "processing" && ` · ${job.progress}%`}
     </>

@@ -1,29 +1,42 @@
 import type { RefObject } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { formatClock } from "../../schemas/format.ts";
+import type { StoredFile } from "../../../cli/client/types.ts";
+import { formatClock, formatTime } from "../../schemas/format.ts";
+import { largeFrameUrl } from "../data/files.ts";
+import { useDebounced } from "../data/use-debounced.ts";
 
 /** During playback the source is resynchronised only after it drifts this far, because seeking makes it stutter. */
 const MAX_DRIFT_SECONDS = 0.25;
 
-type Side = { caption: string; url: string | null };
+type Side = {
+  caption: string;
+  url: string | null;
+  /** Gives still frames if the browser cannot play the video. It is null once the file has another version. */
+  file: StoredFile | null;
+};
 
 function SidePlayer({
   side,
   video,
   isMuted,
+  seconds,
 }: {
   side: Side;
   video: RefObject<HTMLVideoElement | null>;
   isMuted: boolean;
+  /** The time of the still frame. */
+  seconds: number;
 }) {
   // The first URL is kept, so that a newly signed URL for the same video does not restart playback.
   const [url] = useState(side.url);
   const [isUnplayable, setUnplayable] = useState(false);
+  const stillUrl = isUnplayable && side.file && largeFrameUrl(side.file, seconds);
   return (
     <figure class="player">
       <video
         ref={video}
         src={url ?? undefined}
+        hidden={Boolean(stillUrl)}
         muted={isMuted}
         playsInline
         preload="auto"
@@ -31,8 +44,12 @@ function SidePlayer({
         // A browser without the video codec may play only the audio and report no error.
         onLoadedMetadata={(event) => setUnplayable(event.currentTarget.videoWidth === 0)}
       />
-      {(isUnplayable || !url) && <p class="over">{url ? "This browser cannot play it." : "It is no longer stored."}</p>}
-      <figcaption class="note">{side.caption}</figcaption>
+      {stillUrl && <img src={stillUrl} alt={`The frame at ${formatTime(seconds)}`} />}
+      {!url && <p class="over">It is no longer stored.</p>}
+      <figcaption class="note">
+        {side.caption}
+        {isUnplayable && ` · This browser cannot play it${stillUrl ? ", so it shows still frames" : ""}`}
+      </figcaption>
     </figure>
   );
 }
@@ -54,6 +71,9 @@ export function SideBySide({ source, result, offsetSeconds, durationSeconds, see
   const [left, right] = [useRef<HTMLVideoElement>(null), useRef<HTMLVideoElement>(null)];
   const [seconds, setSeconds] = useState(0);
   const [isPlaying, setPlaying] = useState(false);
+  const pausedAt = useRef(0);
+  if (!isPlaying) pausedAt.current = seconds;
+  const stillSeconds = useDebounced(pausedAt.current);
   const playable = () => [right.current, left.current].flatMap((video) => (video?.videoWidth ? [video] : []));
   const startOf = (video: HTMLVideoElement) => (video === left.current ? offsetSeconds : 0);
 
@@ -86,8 +106,8 @@ export function SideBySide({ source, result, offsetSeconds, durationSeconds, see
   return (
     <section class="stack" aria-label="Source beside result">
       <div class="pair">
-        <SidePlayer side={source} video={left} isMuted />
-        <SidePlayer side={result} video={right} isMuted={false} />
+        <SidePlayer side={source} video={left} seconds={offsetSeconds + stillSeconds} isMuted />
+        <SidePlayer side={result} video={right} seconds={stillSeconds} isMuted={false} />
       </div>
       <div class="spread transport">
         <button type="button" class="primary" onClick={() => setPlaying(!isPlaying)}>

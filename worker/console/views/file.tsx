@@ -1,7 +1,7 @@
 import { formatBytes, formatDate, formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
 import { useFile } from "../data/file-page.ts";
-import { isPlayable } from "../data/files.ts";
+import { isPlayable, isPortrait } from "../data/files.ts";
 import { useAction } from "../data/use-action.ts";
 import { useLoaded } from "../data/use-loaded.ts";
 import { editorsFor } from "../editors/editors.ts";
@@ -49,7 +49,7 @@ export function FilePage({ id }: { id: string }) {
       </Heading>
       <Problem message={action.error ?? error ?? file.error?.message} />
       <div class="columns">
-        <div class="stack">
+        <div class={isPortrait(file) ? "stack portrait" : "stack"}>
           <FileViewer loaded={loaded} onChange={reload} />
           {editors.length > 0 && (
             <nav class="tools" aria-label="Edit">

@@ -11,18 +11,20 @@ import { SideBySide } from "../parts/side-by-side.tsx";
 
 async function loadPair(jobId: string) {
   const job = await kerf.jobs.get(jobId);
-  const [source, result, file] = await Promise.all([
+  const [source, result, sourceFile, file] = await Promise.all([
     kerf.files.link(job.file_id, { version: job.input_version ?? undefined }).catch(nullIfAbsent),
     kerf.jobs.link(jobId).catch(nullIfAbsent),
+    kerf.files.get(job.file_id).catch(nullIfAbsent),
     kerf.files.get(job.outputs[0]?.file_id ?? "none").catch(nullIfAbsent),
   ]);
+  const resultVersion = file?.id === job.file_id ? (job.input_version ?? 0) + 1 : 1;
   const seconds = file?.metadata?.duration_seconds;
   return {
     job,
     seconds,
     label: file?.label,
-    sourceUrl: source?.download_url ?? null,
-    resultUrl: result?.download_url ?? null,
+    source: { url: source?.download_url ?? null, file: sourceFile?.version === job.input_version ? sourceFile : null },
+    result: { url: result?.download_url ?? null, file: file?.version === resultVersion ? file : null },
   };
 }
 
@@ -63,7 +65,7 @@ export function QualityPage({ jobId }: { jobId: string }) {
   const score = useLoaded(jobId, () => kerf.jobs.metrics(jobId));
   const [seekTarget, setSeekTarget] = useState({ seconds: 0 });
   if (!pair.value) return <Problem message={pair.error} />;
-  const { job, sourceUrl, resultUrl, seconds, label } = pair.value;
+  const { job, source, result, seconds, label } = pair.value;
   const metrics = score.value;
   const target = Number(job.tasks.findLast(({ type }) => type === "compress")?.parameters.target_vmaf) || undefined;
   const trims = job.tasks.filter(({ type }) => type === "trim");
@@ -73,17 +75,17 @@ export function QualityPage({ jobId }: { jobId: string }) {
         ← Source file
       </a>
       <Heading title={label ?? "Quality"} note={job.tasks.map(({ type }) => formatName(type)).join(" → ")}>
-        {resultUrl && (
-          <a class="button" href={resultUrl}>
+        {result.url && (
+          <a class="button" href={result.url}>
             Download
           </a>
         )}
       </Heading>
       <SideBySide
-        source={{ caption: `Source · ${formatBytes(job.input_size ?? 0)}`, url: sourceUrl }}
+        source={{ caption: `Source · ${formatBytes(job.input_size ?? 0)}`, ...source }}
         result={{
           caption: `Result · ${formatBytes(job.output_size ?? 0)} · ${formatCodec(job.codec ?? "")}`,
-          url: resultUrl,
+          ...result,
         }}
         offsetSeconds={sumOf(trims, ({ parameters }) => Number(parameters.start ?? 0))}
         durationSeconds={metrics?.scenes.at(-1)?.end_seconds ?? seconds ?? 0}
