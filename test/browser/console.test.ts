@@ -208,6 +208,8 @@ browserTest("a compression shows its quality by scene, and plays in sync beside 
       .evaluateAll((videos) => videos.map((video) => video.readyState > 1 && video.currentTime));
   await page.getByRole("button", { name: `Scene at 0:02: VMAF ${scenes[1].vmaf.toFixed(1)}` }).click();
   await until(times).toEqual([3.5, 2.5]);
+  await page.mouse.move(0, 0);
+  expect(await accessibilityFaults(page)).toEqual([]);
   await page.getByRole("button", { name: "Scene at 0:00" }).click();
   await button(page, "Play both").click();
   await until(async () => (await times())[1]).toBeGreaterThan(2.9);
@@ -226,7 +228,6 @@ browserTest("a result that the browser cannot play is compared by its still fram
   await until(() => still.evaluate((image) => image.complete && image.naturalWidth)).toBeGreaterThan(0);
   const bytes = await still.evaluate(async ({ src }) => [...(await (await fetch(src)).bytes())]);
   expect(await frameNumbers(await fileOf("jpg", Buffer.from(bytes)))).toEqual([75]);
-  expect(await accessibilityFaults(page)).toEqual([]);
   expect(problems).toEqual([]);
 });
 
