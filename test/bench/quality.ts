@@ -10,6 +10,11 @@ const CODECS = {
   av1: { name: "AV1", encoder: "-c:v libsvtav1 -preset 8", saving: 35, times: 3, crfGap: 1 },
 };
 const NAMES = { h264: "H.264", h265: "H.265", av1: "AV1" };
+/** After one of these corrections, the source's own frames are no reference for the result. */
+const CORRECTIONS = [
+  ...["tone_mapped", "range_converted", "pixels_squared", "size_made_even", "crop_applied", "canvas_fixed"],
+  ...["deinterlaced", "pulldown_removed", "frame_rate_reduced", "start_skipped"],
+];
 
 const precise = (bytes) => `${(bytes / 1e6).toFixed(2)} MB`;
 const smaller = (bytes, than) => 100 * (1 - bytes / than);
@@ -36,9 +41,12 @@ async function toTarget(kerf, source, codec, target, what, sceneLengths) {
   );
   const path = await kerf.download(job.outputs[0].download_url, job.outputs[0].filename);
   const metrics = await kerf.get(`/jobs/${job.id}/metrics`);
-  const scores = await vmafOfFrames(path, source);
-  const mean = meanOf(scores);
-  const lowest = Math.min(...meansOfScenes(scores, sceneLengths ?? metrics.scenes.map((scene) => scene.frames)));
+  const correction = job.warnings.find(({ code }) => CORRECTIONS.includes(code));
+  const scores = correction ? null : await vmafOfFrames(path, source);
+  const mean = scores ? meanOf(scores) : metrics.vmaf;
+  const lowest = scores
+    ? Math.min(...meansOfScenes(scores, sceneLengths ?? metrics.scenes.map((scene) => scene.frames)))
+    : metrics.vmaf_lowest_scene;
   const wasTooLarge = job.warnings.some(({ code }) => code === "source_kept" || code === "size_limited");
   const isOnTarget = mean >= target - 0.3 && mean <= target + 1 && lowest >= target - 2;
   const row = {
@@ -46,7 +54,7 @@ async function toTarget(kerf, source, codec, target, what, sceneLengths) {
     result: wasTooLarge ? "the source was smaller" : `${mean.toFixed(2)}, lowest scene ${lowest.toFixed(2)}`,
     target: "-0.3 to +1, scenes -2",
     met: (isOnTarget || wasTooLarge) && Math.abs(metrics.vmaf - mean) <= 0.3,
-    detail: `reported ${metrics.vmaf}, every frame ${mean.toFixed(2)}`,
+    detail: `reported ${metrics.vmaf}, ${scores ? `every frame ${mean.toFixed(2)}` : `not checked: ${correction.code}`}`,
   };
   return { row, path, mean, lowest, seconds, crf: metrics.base_crf };
 }
@@ -125,7 +133,11 @@ export async function* presets({ kerf, footage: { clip } }) {
 /** Both usual targets, on the clip and on every video in KERF_SAMPLES, in each of KERF_BENCH_CODECS. */
 export async function* targets({ kerf, footage: { clip } }) {
   const folder = process.env.KERF_SAMPLES;
-  const names = folder ? readdirSync(folder).filter((name) => /\.(mp4|mov|mkv|webm)$/i.test(name)) : [];
+  const names = [];
+  for (const name of folder ? readdirSync(folder).filter((name) => /\.(mp4|mov|mkv|webm)$/i.test(name)) : []) {
+    const { streams } = await ffprobe(join(folder, name), "-select_streams V -show_entries stream=index");
+    if (streams.length > 0) names.push(name);
+  }
   for (const codec of (process.env.KERF_BENCH_CODECS ?? "h264,h265,av1").split(",")) {
     for (const target of [90, 95]) {
       yield (await toTarget(kerf, clip, codec, target, ", the clip", SCENE_FRAMES)).row;
