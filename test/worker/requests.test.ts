@@ -151,7 +151,8 @@ test.each([
   ["GET", "/api/jobs", "did you mean GET /api/v1/jobs?"],
   ["GET", "/api/v1/jobs/abc/cancel", "did you mean POST /api/v1/jobs/abc/cancel?"],
   ["POST", "/api/v1/jobs/batch", "did you mean POST /api/v1/batches?"],
-  ["POST", "/api/v1/files/upload", "did you mean POST /api/v1/uploads?"],
+  ["POST", "/api/v1/files/upload", "did you mean POST /api/v1/files?"],
+  ["POST", "/v1/jobs/create", "did you mean POST /api/v1/jobs?"],
   ["GET", "/api/v1/giraffes", "giraffes. /api/docs"],
   ["GET", "/api/v1/profiles/web_optimised", 'did you mean "web_optimized"?'],
 ])("%s %s is answered with %s", async (method, path, message) => {

@@ -3,6 +3,8 @@ import { nearestNames } from "../../container/contract/names.ts";
 import type { Route } from "./route.ts";
 
 const PREFIX = ["api", "v1"];
+/** Other APIs end a path with one of these, where Kerf has only the method. */
+const VERB = /^(upload|create|new|add|submit)$/;
 
 const segmentsOf = (path: string) => path.split("/").filter(Boolean);
 
@@ -26,8 +28,9 @@ export function unknownRoute(routes: Route[], method: string, wholePath: string)
   const path = wholePath.slice(0, 200);
   const typed = segmentsOf(path);
   const underPrefix = [...PREFIX, ...typed.slice(typed.findIndex((segment) => !/^(api|v\d)$/.test(segment)))];
-  // The last word may name a collection of its own, as in /jobs/batch and /files/upload.
-  const asCollection = [...PREFIX, `${typed.at(-1)}s`];
+  // The last word may be a verb, as in /files/upload, or name a collection of its own, as in /jobs/batch.
+  const lastWord = typed.at(-1) ?? "";
+  const asCollection = VERB.test(lastWord) ? underPrefix.slice(0, -1) : [...PREFIX, `${lastWord}s`];
   const near = [...routesNear(typed, routes), ...routesNear(underPrefix, routes)];
   const best = [...near, ...routesNear(asCollection, routes)].find((route) => route.method === method);
   const suggestions = new Set((best ? [best] : near.slice(0, 3)).map((route) => `${route.method} ${route.path}`));
