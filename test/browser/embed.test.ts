@@ -131,12 +131,13 @@ browserTest("pointing at the progress bar previews that time's frame and chapter
   await play(page);
   await page.locator("video").evaluate((video) => video.pause());
   const { x, y, width, height } = await page.locator("media-time-range").boundingBox();
-  const thumbnail = page.locator("media-preview-thumbnail img");
+  const thumbnail = page.locator("media-preview-thumbnail[slot=preview] img");
   await page.mouse.move(x + width * 0.81, y + height / 2, { steps: 3 });
   await until(() => thumbnail.evaluate((image) => image.checkVisibility() && image.naturalWidth)).toBeGreaterThan(0);
-  await page.locator("media-preview-chapter-display").getByText("Credits").waitFor();
+  const chapter = page.locator("media-preview-chapter-display[slot=preview]");
+  await chapter.getByText("Credits").waitFor();
   await page.mouse.move(x + width / 2, y + height / 2);
-  await page.locator("media-preview-chapter-display").getByText(HOSTILE).waitFor();
+  await chapter.getByText(HOSTILE).waitFor();
 });
 
 browserTest(

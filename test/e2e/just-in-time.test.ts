@@ -8,6 +8,7 @@ import { checkHls, readMedia } from "../support/hls.ts";
 import { beepTimes, decodeAll, frameNumbers, inspect } from "../support/inspect.ts";
 import { newAccount } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
+import { urlsOf } from "../support/media-urls.ts";
 import { seeded } from "../support/random.ts";
 import { range } from "../support/range.ts";
 import { launch } from "../support/service.ts";
@@ -41,7 +42,6 @@ const ON_DEMAND = { type: "publish", on_demand: true };
 const HEVC = "-c:v libx265 -preset ultrafast -x265-params log-level=none:keyint=25";
 const statusOf = async (url) => (await fetch(url, { method: "HEAD" })).status;
 const playbackOf = ({ file_id }, client = kerf) => client.get(`/files/${file_id}/playback`);
-const urlsOf = (playback) => Object.entries(playback).flatMap(([name, value]) => (/_urls?$/.test(name) && value) || []);
 
 async function publishOnDemand(source, before = [], client = kerf) {
   const job = await client.finished(await client.submit(source, [...before, ON_DEMAND]));
@@ -171,7 +171,7 @@ describe("a running publish job", () => {
     expect((await fetch(early.hls_url)).headers.get("cache-control")).toBe("no-store");
     for (const segment of [stream.named("v1").segments[5], stream.named("v0").segments[0]])
       segment.bytes = await fetchBytes(segment.url);
-    expect(await Promise.all(urlsOf(early).map(statusOf))).toEqual(Array(16).fill(200));
+    expect(await Promise.all(urlsOf(early).map(statusOf))).toEqual(Array(17).fill(200));
     const poster = await fetchBytes(early.poster_url);
 
     const fill = spy.segmentRuns().findLast(({ args }) => args.includes("v0.flv") && args.includes("v1.flv"));
@@ -271,7 +271,7 @@ describe("an on-demand publication", () => {
     );
     expect(spy.runs()).toEqual([]);
 
-    expect(await Promise.all([...urlsOf(playback), playback.mp4_url].map(statusOf))).toEqual(Array(17).fill(200));
+    expect(await Promise.all([...urlsOf(playback), playback.mp4_url].map(statusOf))).toEqual(Array(18).fill(200));
     expect(await statusOf(new URL("sheet0.jpg", playback.storyboard_url))).toBe(200);
     expect((await inspect(await kerf.download(playback.mp4_url, "web.mp4"))).seconds).toBeCloseTo(30, 1);
     expect(spy.runs().filter(({ args }) => args.at(-1) === "result.mp4")).toHaveLength(1);

@@ -6,6 +6,7 @@ import { generate, LACKS_ZSCALE } from "../support/ffmpeg.ts";
 import { checkHls, readMaster, readMedia } from "../support/hls.ts";
 import { corners, distance, frameAt, frameNumbers } from "../support/inspect.ts";
 import { kerf, launched } from "../support/kerf.ts";
+import { urlsOf } from "../support/media-urls.ts";
 import { packaged, TWO_RENDITIONS } from "../support/package.ts";
 import { range } from "../support/range.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
@@ -152,12 +153,6 @@ test("a package plays before it is finished, from one FFmpeg, and a retry never 
 describe("publish", () => {
   const NAME = `</script><img src=x onerror="alert(1)"> & 'co'.mp4`;
   const statusOf = async (url) => (await fetch(url, { method: "HEAD" })).status;
-  const urlsOf = (playback) => [
-    ...Object.entries(playback)
-      .filter(([name]) => name.endsWith("_url"))
-      .map(([, url]) => url),
-    ...playback.thumbnail_urls,
-  ];
 
   test("gives all that a page needs, privately, with the name as text", async () => {
     const file = await kerf.uploadBytes(await readFile(await quadrantClip(1920, 1080, 1)), NAME);
@@ -172,7 +167,7 @@ describe("publish", () => {
       duration_iso8601: "PT1S",
       json_ld: { "@type": "VideoObject", name: NAME.slice(0, -4) },
     });
-    expect(await Promise.all(urlsOf(playback).map(statusOf))).toEqual(Array(16).fill(200));
+    expect(await Promise.all(urlsOf(playback).map(statusOf))).toEqual(Array(17).fill(200));
     expect((await checkHls(playback.hls_url)).renditions).toHaveLength(4);
     for (const [url, height] of [
       [playback.mp4_url, 720],

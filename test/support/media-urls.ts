@@ -17,3 +17,9 @@ export async function publishOnDemand(kerf, source, { before = [], ...fields } =
   expect((await kerf.finished(job)).error).toBeNull();
   return kerf.get(`/files/${job.file_id}/playback`);
 }
+
+/** Every URL in a playback's details. `media_url` is only a base, so its stream stands for it. */
+export const urlsOf = ({ media_url, ...playback }) => [
+  `${media_url}/master.m3u8`,
+  ...Object.entries(playback).flatMap(([name, value]) => (/_urls?$/.test(name) && value) || []),
+];
