@@ -4,16 +4,13 @@ import { join } from "node:path";
 import { serve } from "@hono/node-server";
 import { createEncoder } from "./app.ts";
 import { ENCODER_PORT, GATEWAY_HOST, WORK_FOLDER_NAME } from "./contract/protocol/protocol.ts";
-import { detectCapabilities, versionNotice } from "./ffmpeg/capabilities.ts";
+import { detectTools, versionNotice } from "./ffmpeg/capabilities.ts";
 import { logEvent } from "./io/log.ts";
 import { createSourceCache } from "./io/source-cache.ts";
 
 const { env } = process;
-const ffmpeg = env.FFMPEG_PATH ?? "ffmpeg";
 const tools = {
-  ...(await detectCapabilities(ffmpeg)),
-  ffmpeg,
-  ffprobe: env.FFPROBE_PATH ?? "ffprobe",
+  ...(await detectTools(env.FFMPEG_PATH ?? "ffmpeg", env.FFPROBE_PATH ?? "ffprobe")),
   fontPath: env.KERF_FONT_PATH ?? join(import.meta.dirname, "font.ttf"),
   svgRenderer: join(import.meta.dirname, "render-svg.mjs"),
 };

@@ -8,7 +8,8 @@ export type Capabilities = {
   /** The names in OPTIONAL_COMPONENTS that this build lacks. */
   missing: string[];
 };
-export type Tools = Capabilities & { ffmpeg: string; ffprobe: string; fontPath: string; svgRenderer: string };
+type Programs = { ffmpeg: string; ffprobe: string; ffprobeHasOutputOption: boolean };
+export type Tools = Capabilities & Programs & { fontPath: string; svgRenderer: string };
 
 /**
  * What one encode request needs to run FFmpeg: the programs, a private folder, and the signal that cancels the work.
@@ -78,6 +79,13 @@ export async function detectCapabilities(ffmpeg: string): Promise<Capabilities> 
     decodable: new Set([...codecs.matchAll(/^ D\S{5} (\S+)/gm)].map((match) => match[1] ?? "")),
     missing: Object.keys(OPTIONAL_COMPONENTS).filter((name) => !listed.has(name)),
   };
+}
+
+/** Describes the two programs, which need not be of one version. */
+export async function detectTools(ffmpeg: string, ffprobe: string): Promise<Capabilities & Programs> {
+  const [capabilities, { majorVersion }] = await Promise.all([detectCapabilities(ffmpeg), readVersion(ffprobe)]);
+  // Every ffprobe from version 6 has -o.
+  return { ...capabilities, ffmpeg, ffprobe, ffprobeHasOutputOption: (majorVersion ?? 0) >= 6 };
 }
 
 /** Throws PROC_008 if `args` use an encoder or filter that this build lacks. */

@@ -80,7 +80,8 @@ export async function serveOutput(write: Write) {
 
   const port = await listen(serve((socket) => void handleControlConnection(socket).catch(() => socket.destroy())));
   return {
-    args: ["-ftp-write-seekable", "1", `ftp://kerf:${password}@127.0.0.1:${port}/result`],
+    // To a network, FFmpeg would otherwise send each packet by itself.
+    args: ["-flush_packets", "0", "-ftp-write-seekable", "1", `ftp://kerf:${password}@127.0.0.1:${port}/result`],
     ended: () => received,
     [Symbol.dispose]() {
       for (const server of servers) server.close();

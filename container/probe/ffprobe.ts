@@ -161,9 +161,11 @@ export async function readPackets(
   onPacket: (packet: RawPacket) => void,
 ) {
   const entries = ["-show_entries", "packet=stream_index,pts,dts,duration,size,pos,flags", "-of", "compact"];
+  // Without -o, ffprobe flushes its output after every packet, which doubles the time.
+  const output = workspace.tools.ffprobeHasOutputOption ? ["-o", "pipe:1"] : [];
   const { crashed, log } = await runProcess(
     workspace.tools.ffprobe,
-    ffprobeArguments(file, [...selection, ...entries]),
+    ffprobeArguments(file, [...selection, ...entries, ...output]),
     {
       signal: workspace.signal,
       onLine(line) {

@@ -7,10 +7,10 @@ import { chooseContainer } from "../plan/render/render.ts";
 import type { Splittable, StepPlan } from "../plan/render/step-plan.ts";
 import { encodingOf } from "../plan/render/video.ts";
 import { failedCheck } from "../verify/verify.ts";
-import { audioSpecsOf, type FinishedChunk, withEncodedAudio } from "./audio.ts";
+import { audioSpecsOf, encodedAudio, withEncodedAudio } from "./audio.ts";
 import type { ApproximateRange, ChunkSpec, FrameRange } from "./chunk-spec.ts";
 import { divide } from "./ranges.ts";
-import type { Splitter } from "./splitter.ts";
+import { type Splitter, whileEncoding } from "./splitter.ts";
 
 /** A quick encode at a constant quality shows how much of the bitrate each chunk needs. */
 const COMPLEXITY_PASS = { codec: "h264", speed: "veryfast", crf: 28 } satisfies VideoSettings;
@@ -48,27 +48,22 @@ async function encodeInChunks(
   const settings = await settingsOfChunks(context, splitter, edit, ranges);
   const specs = ranges.map((range, index): ChunkSpec => ({ kind: "encode", range, video: settings[index] ?? {} }));
   specs.splice(splitter.audioPosition, 0, ...audioSpecsOf(splittable, splitter.audioCount));
-  const { urlOf, done } = splitter.enqueue(context, specs, durationOf(edit));
-  const finished = (await done).flatMap((result, index): FinishedChunk[] => {
-    const spec = specs[index];
-    return spec ? [{ spec, result, urlOf: (name) => urlOf(index, name) }] : [];
-  });
+  const {
+    urlOf,
+    results,
+    value: audio,
+  } = await whileEncoding(context, splitter, specs, durationOf(edit), (inner, queued) =>
+    encodedAudio(inner, edit, specs, queued),
+  );
 
   // A range with no frames makes no file.
-  const chunks = finished.flatMap(
-    ({
-      spec,
-      result: {
-        files: [file],
-      },
-      urlOf,
-    }) => (spec.kind === "encode" && file ? [{ ...file, name: urlOf(file.name) }] : []),
+  const chunks = results.flatMap(({ files: [file] }, index) =>
+    specs[index]?.kind === "encode" && file ? [{ ...file, name: urlOf(index, file.name) }] : [],
   );
   const [frames, wanted] = [sumOf(chunks, (chunk) => chunk.frameCount), unsplit.outputs[0]?.expected.video?.frameCount];
   if (frames !== wanted) throw failedCheck(`its chunks have ${frames} frames, not ${wanted}`, logOf(context));
 
-  const withAudio = await withEncodedAudio(context, edit, finished);
-  const joined = await planFileOf(context, { ...withAudio, video: { ...edit.video, chunks } });
+  const joined = await planFileOf(context, { ...withEncodedAudio(edit, audio), video: { ...edit.video, chunks } });
   const video = joined.outputs[0]?.expected.video;
   return {
     ...joined,

@@ -7,7 +7,7 @@ import { packageOfChunks } from "../plan/operations/package.ts";
 import { constantRateChunks } from "../plan/render/chunks.ts";
 import type { Ladder, VideoRendition } from "../plan/render/ladder.ts";
 import type { ChunkSpec } from "./chunk-spec.ts";
-import type { Splitter } from "./splitter.ts";
+import { type Splitter, whileEncoding } from "./splitter.ts";
 
 /** FFmpeg closes a segment only when the next one begins, so the first chunk must hold two segments. */
 const FIRST_SEGMENTS = 2;
@@ -35,18 +35,13 @@ export async function packageInChunks(
 ): Promise<void> {
   const frameCount = sumOf(constantRateChunks(edit, ladder.rate), (chunk) => chunk.frameCount);
   const ranges = segmentRanges(frameCount, ladder.segmentFrames, splitter.count);
-  const stop = new AbortController();
-  const context = { ...parent, signal: AbortSignal.any([parent.signal, stop.signal]) };
   const specs = ranges.map(([fromFrame, toFrame]): ChunkSpec => ({ kind: "renditions", fromFrame, toFrame }));
-  const { urlOf, done } = splitter.enqueue(context, specs, durationOf(edit));
-  const filesOf = ({ name }: VideoRendition) =>
-    ranges.map(([from, to], index) => ({
-      name: urlOf(index, `${name}.mp4`),
-      seconds: (to - from) / asNumber(ladder.rate),
-    }));
-  const planned = resolveNeeds(context, packageOfChunks(edit, ladder, filesOf), context.analysis);
-  const segmented = planned.then((plan) => executePlan(context, plan));
-  // If either fails, the other is stopped. Both have ended before the failure is thrown.
-  await Promise.all([done, segmented].map((part) => part.catch((error: unknown) => stop.abort(error))));
-  context.signal.throwIfAborted();
+  await whileEncoding(parent, splitter, specs, durationOf(edit), async (context, { urlOf }) => {
+    const filesOf = ({ name }: VideoRendition) =>
+      ranges.map(([from, to], index) => ({
+        name: urlOf(index, `${name}.mp4`),
+        seconds: (to - from) / asNumber(ladder.rate),
+      }));
+    await executePlan(context, await resolveNeeds(context, packageOfChunks(edit, ladder, filesOf), context.analysis));
+  });
 }

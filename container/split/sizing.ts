@@ -21,6 +21,7 @@ const AUDIO_MARGIN = 4;
 const MIN_CHUNK_LENGTH = 1 / 3;
 const MAX_CHUNK_LENGTH = 8;
 const LONG_JOB_FACTOR = 4;
+const MIN_DIVIDED_AUDIO = 2;
 const MIN_MEDIA_SECONDS = 1;
 
 /** Estimates the work of one plain encode, in core-seconds. */
@@ -86,7 +87,10 @@ export type Sizing = {
   taper: number;
   /** Into how many chunks each audio track is divided. */
   audioCount: number;
-  /** The audio chunks' position in the queue. They come after the video chunks that take longer than they do. */
+  /**
+   * The audio's position in the queue. Divided audio is first, because it has yet to be joined. One chunk of audio comes
+   * after the video chunks that take longer than it does.
+   */
   audioPosition: number;
   /** About how many seconds one encoder takes for a second of the video, in a plain encode. */
   pace: number;
@@ -115,9 +119,10 @@ export function sizingOf(
   const audioShare = audioSeconds / encodeSeconds;
   // Audio is divided only if, in one chunk, it could outlast an encoder's share of the video, and into no small chunks.
   const wanted = Math.floor(
-    Math.min(audioShare * settings.encoders * AUDIO_MARGIN, audioSeconds / settings.chunkSeconds),
+    Math.min(audioShare * settings.encoders * AUDIO_MARGIN, audioSeconds / (MIN_CHUNK_LENGTH * settings.chunkSeconds)),
   );
-  const audioCount = splittable.dividesAudio ? clamp(wanted, 1, Math.min(count, settings.encoders)) : 1;
-  const audioPosition = shares.filter((share) => share > audioShare / audioCount).length;
+  const isWorthAJoin = splittable.dividesAudio && audioSeconds >= MIN_DIVIDED_AUDIO * settings.chunkSeconds;
+  const audioCount = isWorthAJoin ? clamp(wanted, 1, Math.min(count, settings.encoders)) : 1;
+  const audioPosition = audioCount > 1 ? 0 : shares.filter((share) => share > audioShare).length;
   return { count, taper, audioCount, audioPosition, pace: encodeSeconds / durationOf(splittable.edit) };
 }

@@ -36,3 +36,23 @@ export function splitterFor(
     },
   };
 }
+
+/**
+ * Queues chunks, and runs `work`, which reads them, while they are being encoded. If either fails, the other is stopped.
+ * Both have ended before the failure is thrown.
+ */
+export async function whileEncoding<T>(
+  parent: JobContext,
+  splitter: Splitter,
+  specs: ChunkSpec[],
+  cost: number,
+  work: (context: JobContext, queued: QueuedChunks) => Promise<T>,
+) {
+  const stop = new AbortController();
+  const context = { ...parent, signal: AbortSignal.any([parent.signal, stop.signal]) };
+  const queued = splitter.enqueue(context, specs, cost);
+  const working = work(context, queued);
+  await Promise.all([queued.done, working].map((part) => part.catch((error: unknown) => stop.abort(error))));
+  // A failed chunk makes the work fail too, and the chunk's error is the one that names the cause.
+  return { urlOf: queued.urlOf, results: await queued.done, value: await working };
+}

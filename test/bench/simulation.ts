@@ -87,7 +87,8 @@ function createPool(clock, encoders) {
 }
 
 /** Each pace is in core-seconds per second of video. `requestSeconds` is the fixed cost of one encode request. */
-export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace, joinPace, requestSeconds }) {
+export function simulateLongVideo(encoders, durationSeconds, measured) {
+  const { paces, audioPace, audioJoinPace, joinPace, requestSeconds } = measured;
   const clock = createClock();
   const [pool, queue] = [createPool(clock, encoders), openChunkQueue(storage(), clock.now)];
   const edit = openEdit({
@@ -100,7 +101,7 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace,
     timeoutSeconds: 900,
   });
   const awake = new Set();
-  let lastWakeMs = -Infinity;
+  let [lastWakeMs, audioChunksLeft, audioJoined] = [-Infinity, audioCount, null];
 
   async function encodeChunk(holder) {
     const token = `${holder} ${clock.now()}`;
@@ -109,9 +110,12 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace,
     const index = Number(chunk.key);
     const share = shareBefore(index + 1, count, taper) - shareBefore(index, count, taper);
     // Neither the audio encoder nor a join can use a second core.
-    const pace = chunk.key.startsWith("audio") ? audioPace / audioCount : (paces[index % paces.length] * share) / CORES;
+    const isAudio = chunk.key.startsWith("audio");
+    const pace = isAudio ? audioPace / audioCount : (paces[index % paces.length] * share) / CORES;
     await clock.sleep(requestSeconds + pace * durationSeconds);
     queue.end(chunk.key, token, { outcome: "made" });
+    if (isAudio && --audioChunksLeft === 0 && audioCount > 1)
+      audioJoined = clock.sleep(audioJoinPace * durationSeconds);
   }
 
   async function runChunkEncoder(slot) {
@@ -143,6 +147,7 @@ export function simulateLongVideo(encoders, durationSeconds, { paces, audioPace,
       void wakeChunkEncoders();
       while (queue.heldBy(null)) await encodeChunk(COORDINATOR);
       while (queue.endedCount() < count + audioCount) await clock.sleep(0.1);
+      await audioJoined;
       await clock.sleep(joinSeconds);
     });
     return {

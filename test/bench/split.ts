@@ -66,18 +66,23 @@ async function driftSeconds(path, other) {
   return Math.max(Math.abs(best), Math.abs(a.length - b.length)) / RATE;
 }
 
-/** Runs a split job, and times its join: everything from the end of the last chunk to the job's completion. */
-async function timeJoin(source, operation) {
+/**
+ * Runs a split job, and times its joins. That of the video lasts from the end of the last chunk to the job's completion,
+ * and that of the audio starts when the last chunk of audio ends.
+ */
+async function timeJoins(source, operation) {
   // With this setting a 10-minute job has about as many chunks for each minute as a long one on 100 containers.
   const kerf = await launchPinned(2, { KERF_PIECE_SECONDS: "1", KERF_SPOOL_MB: "0" });
-  let last = { count: 0, atMs: 0 };
+  const [chunkEnds, now] = [[], () => performance.now() / 1000];
+  let audioJoinedAt;
   const watcher = setInterval(() => {
-    const count = chunksIn(kerf.log()).length;
-    if (count > last.count) last = { count, atMs: performance.now() };
+    for (const chunk of chunksIn(kerf.log()).slice(chunkEnds.length)) chunkEnds.push({ ...chunk, at: now() });
+    if (kerf.log().includes('"audio_joined"')) audioJoinedAt ??= now();
   }, 50);
   try {
     await complete(kerf, await kerf.upload(source), operation);
-    return { seconds: (performance.now() - last.atMs) / 1000, chunks: chunksIn(kerf.log()) };
+    const audioSeconds = audioJoinedAt - chunkEnds.findLast(({ kind }) => kind === "aac")?.at;
+    return { videoSeconds: now() - chunkEnds.at(-1).at, audioSeconds, chunks: chunkEnds };
   } finally {
     clearInterval(watcher);
     await kerf.stop();
@@ -85,8 +90,8 @@ async function timeJoin(source, operation) {
 }
 
 /**
- * Times two 10-minute jobs. One joins video of the given bitrate. Two encoders would not divide its audio, so the other
- * job has tiny video, and joins chunks of audio. The two joins are added together.
+ * Times two 10-minute jobs. One joins video of the given bitrate with its audio. Two encoders would not divide that
+ * audio, so the other job has tiny video, and joins chunks of audio.
  */
 async function audioAndJoinPaces(footage, bitrate) {
   const LONG_SECONDS = 600;
@@ -95,12 +100,13 @@ async function audioAndJoinPaces(footage, bitrate) {
   const noise = `-f lavfi -i anoisesrc=duration=${LONG_SECONDS} -ac 2 -c:a aac -aac_coder fast`;
   const small = `-f lavfi -i color=size=320x180:rate=30:duration=${LONG_SECONDS}`;
   const tiny = await generate("mp4", small, noise, "-preset ultrafast");
-  const audio = await timeJoin(tiny, quickly);
-  if (!audio.chunks.some(({ kind }) => kind === "aac")) throw new Error("The audio was not divided");
-  const video = await timeJoin(long, { ...quickly, bitrate: `${Math.round(bitrate / 1000)}k` });
+  const { audioSeconds } = await timeJoins(tiny, quickly);
+  if (Number.isNaN(audioSeconds)) throw new Error("The audio was not divided");
+  const { videoSeconds, chunks } = await timeJoins(long, { ...quickly, bitrate: `${Math.round(bitrate / 1000)}k` });
   return {
-    audioPace: video.chunks.find(({ kind }) => kind === "audio").pace,
-    joinPace: (video.seconds + audio.seconds) / LONG_SECONDS,
+    audioPace: chunks.find(({ kind }) => kind === "audio").pace,
+    audioJoinPace: audioSeconds / LONG_SECONDS,
+    joinPace: videoSeconds / LONG_SECONDS,
   };
 }
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { KerfError, keepKerfError } from "../../container/contract/errors.ts";
-import { detectCapabilities } from "../../container/ffmpeg/capabilities.ts";
+import { detectTools } from "../../container/ffmpeg/capabilities.ts";
 import { localFile } from "../../container/io/media-file.ts";
 import { probe, probeIndex } from "../../container/probe/probe.ts";
 import { FAST_H264, fileOf, numberedClip, testClip } from "../support/clips.ts";
@@ -12,7 +12,7 @@ import { generate, KERF_BINARIES, scratch } from "../support/ffmpeg.ts";
 import { SAMPLE_NAMES, SAMPLES_FOLDER } from "../support/real-footage.ts";
 
 const { FFMPEG_PATH: ffmpeg, FFPROBE_PATH: ffprobe } = KERF_BINARIES;
-const tools = { ...(await detectCapabilities(ffmpeg)), ffmpeg, ffprobe };
+const tools = await detectTools(ffmpeg, ffprobe);
 const workspace = { tools, folder: scratch(), signal: new AbortController().signal };
 
 /** What an image of the video depends on. */

@@ -15,7 +15,7 @@ import { meanOf, vmafOfFrames } from "../support/vmaf.ts";
 // On this service every encode is long enough to split, and every result large enough to stream.
 // While the "hold" flag is raised, a chunk that starts at 3 s or later waits. A chunk 100 pixels wide loses frames.
 const FAULTS = `case "$*" in
-  *-itsoffset\\ -[3-9].*stitchable*) while [ -e "$0.hold" ]; do sleep 0.1; done;;
+  *-itsoffset\\ -[3-9].*stitchable* | *-itsoffset\\ -[1-9][0-9].*stitchable*) while [ -e "$0.hold" ]; do sleep 0.1; done;;
   *scale=100:*chunk.mp4) for arg; do shift; [ "$arg" = chunk.mp4 ] && set -- "$@" -frames:v 5; set -- "$@" "$arg"; done;;
 esac`;
 
@@ -33,7 +33,10 @@ beforeAll(async () => {
   ]);
 });
 beforeEach(() => spy.forget());
-afterEach(() => expect(fallbacks()).toEqual([]));
+afterEach(() => {
+  spy.lower("hold");
+  expect(fallbacks()).toEqual([]);
+});
 afterAll(() => kerf.stop());
 
 function fallbacks() {
@@ -150,6 +153,31 @@ test("several audio tracks that are encoded in chunks keep their order, tags and
   expect([aacChunkRuns().length, warnings]).toEqual([4, []]);
   expect(audio.map(({ sample_rate, tags }) => `${sample_rate} ${tags.language}`)).toEqual(["48000 und", "44100 fra"]);
   await expectInSync(await generate("mp4", "-i", [path], "-map 0:v -map 0:a:0 -c copy"));
+});
+
+test("chunks of audio are joined before the video's chunks have all been encoded", async () => {
+  const source = await withSine("mp4", 48_000, "-c:a aac -b:a 160k");
+  const joinCount = () => kerf.log().split("audio_joined").length;
+  const before = joinCount();
+  spy.raise("hold");
+  const job = await kerf.submit(source, { ...ENCODE, audio_bitrate: "96k" });
+  await eventually(() => expect(joinCount()).toBe(before + 1));
+  await eventually(() => expect(chunkRuns().some((run) => startOf(run) >= 3)).toBe(true));
+  expect((await kerf.get(`/jobs/${job.id}`)).status).toBe("processing");
+  spy.lower("hold");
+  const [output] = (await kerf.finished(job)).outputs;
+  const path = await kerf.download(output.download_url, output.filename);
+  expect([await frameNumbers(path), (await inspect(path)).audio.duration]).toEqual([range(0, 120), "24.000000"]);
+});
+
+test("a failed chunk of video stops the join of the audio, and the file is encoded whole", async () => {
+  const source = await withSine("mp4", 48_000, "-c:a aac -b:a 160k");
+  const { path } = await kerf.run(source, [
+    { type: "resize", width: 100 },
+    { ...ENCODE, speed: "slower", audio_bitrate: "96k" },
+  ]);
+  expect([aacChunkRuns().length, fallbacks()]).toEqual([2, [expect.stringContaining("has 5 frames")]]);
+  expect([await frameNumbers(path), (await inspect(path)).audio.codec_name]).toEqual([range(0, 120), "aac"]);
 });
 
 test("audio whose timestamps are slightly off is encoded whole, because chunks of it would not join", async () => {

@@ -39,17 +39,17 @@ test("no chunk is expected to come near its timeout, unless it could be no short
     ),
   ));
 
+function sized(durationSeconds, cores, encoders, dividesAudio = false) {
+  const edit = openEdit({ sizeBytes: durationSeconds * 5e5, info: { ...HD_VIDEO, durationSeconds } });
+  return sizingOf({ edit, dividesAudio }, 1, cores, { ...SETTINGS, encoders });
+}
+
+test("divided audio is first in the queue, so that it is joined while the video is encoded", () => {
+  const { audioCount, audioPosition } = sized(7200, 4, 100, true);
+  expect([audioCount > 10, audioPosition]).toEqual([true, 0]);
+});
+
 test("the longest work goes first: chunks shrink, and the audio comes after those that outlast it", () => {
-  const sized = (durationSeconds, cores, encoders) =>
-    sizingOf(
-      { edit: openEdit({ sizeBytes: durationSeconds * 5e5, info: { ...HD_VIDEO, durationSeconds } }) },
-      1,
-      cores,
-      {
-        ...SETTINGS,
-        encoders,
-      },
-    );
   const { count, taper, audioPosition } = sized(120, 1, 2);
   const edges = range(0, count + 1).map((index) => shareBefore(index, count, taper));
   const shares = edges.slice(1).map((edge, index) => edge - edges[index]);
