@@ -16,8 +16,11 @@ until grep -q api_key serve.log; do
   sleep 0.2
 done
 
-# The command finds that service, and installs nothing more.
+# The command finds that service, and neither it nor a later start installs anything more.
+touch node_modules/miniflare/kept
 npx kerf files
+test -z "$(node cli/install.js --to-run)"
+test -e node_modules/miniflare/kept
 
 node --input-type=module <<'JS'
 import assert from "node:assert/strict";
@@ -32,7 +35,6 @@ JS
 echo "npm start installed $(du -sm node_modules | cut -f1) MB, with no test tools, and served the API reference."
 
 # This is what `npm test` does first. It must leave alone what the running service uses.
-touch node_modules/miniflare/kept
 node cli/install.js
 test -e node_modules/miniflare/kept
 test -e node_modules/.bin/vitest

@@ -9,17 +9,19 @@ const root = new URL("..", import.meta.url);
 // In a clone, every `npx kerf` runs the prepare script, and so this file.
 const isToRun = process.argv.includes("--to-run") || process.env.npm_command === "exec";
 
-/** @typedef {{ version?: string, integrity?: string, dev?: boolean, optional?: boolean, devOptional?: boolean }} Package */
+/** @typedef {{ version?: string, integrity?: string, dev?: boolean, peer?: boolean, optional?: boolean, devOptional?: boolean }} Package */
 /** @type {(path: string) => Record<string, Package>} */
 const packagesIn = (path) =>
   existsSync(new URL(path, root)) ? JSON.parse(readFileSync(new URL(path, root), "utf8")).packages : {};
 
 const [locked, installed] = [packagesIn("package-lock.json"), packagesIn("node_modules/.package-lock.json")];
+/** Running needs no package that is only some other package's peer. @type {(wanted: Package) => boolean} */
+const isLeftOutToRun = ({ dev, peer }) => Boolean(dev || peer);
 const outdated = Object.entries(locked).filter(
   ([path, wanted]) =>
     path !== "" &&
     installed[path]?.version !== wanted.version &&
-    (installed[path] || !(wanted.optional || wanted.devOptional || (wanted.dev && isToRun))),
+    (installed[path] || !(wanted.optional || wanted.devOptional || (isToRun && isLeftOutToRun(wanted)))),
 );
 
 /** Runs a command and returns its output, or exits if it fails. @type {(command: string, cwd: URL) => string} */
@@ -56,7 +58,7 @@ if (!process.env.KERF_INSTALLING) {
     // wrangler names vitest as an optional peer, which npm would otherwise install for it.
     const choice = isToRun ? "--omit=dev --legacy-peer-deps" : "--include=dev";
     // `npm ci` first empties node_modules, which would take FFmpeg away from a service that is running.
-    const command = outdated.every(([, { dev }]) => dev) ? "install --no-save" : "ci";
+    const command = outdated.every(([, wanted]) => isLeftOutToRun(wanted)) ? "install --no-save" : "ci";
     // At the default log level npm warns about `engines`, judging by this Node rather than the one being installed.
     run(`npm ${command} ${choice} --loglevel=error --no-audit --no-fund`, root);
   }
