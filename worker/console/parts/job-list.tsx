@@ -4,15 +4,20 @@ import type { PresentedJob } from "../../schemas/job.ts";
 import { kerf } from "../data/client.ts";
 import { isActive } from "../data/jobs.ts";
 import { useAction } from "../data/use-action.ts";
+import { DELETED_FILE } from "../data/use-file-names.ts";
 import { Item, Problem, Status } from "./basics.tsx";
 
-function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: string | undefined; onChange(): void }) {
+/** `filename` is null if the file has been deleted. */
+type ItemProps = { job: PresentedJob; filename: string | null | undefined; onChange(): void };
+
+function JobItem({ job, filename, onChange }: ItemProps) {
   const action = useAction(onChange);
   const post = (verb: "cancel" | "retry") => () => action.run(() => kerf.jobs[verb](job.id));
   const failed = job.tasks.find((task) => task.status === "failed");
   const [main] = job.status === "complete" ? job.outputs : [];
   const note = (
     <>
+      {filename === null && `${DELETED_FILE} · `}
       {filename && (
         <>
           <a href={`#/files/${job.file_id}`}>{filename}</a> ·{" "}
@@ -56,7 +61,7 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
       below={below}
     >
       <Status status={job.status} />
-      {main?.type === "video" && main.method && !job.playback_url && (
+      {main?.type === "video" && main.method && !job.playback_url && filename !== null && (
         <a class="button" href={`#/jobs/${job.id}`}>
           Compare
         </a>
@@ -80,7 +85,7 @@ function JobItem({ job, filename, onChange }: { job: PresentedJob; filename: str
   );
 }
 
-type Props = { jobs: PresentedJob[]; names?: Map<string, string>; collapsedCount?: number; onChange(): void };
+type Props = { jobs: PresentedJob[]; names?: Map<string, string | null>; collapsedCount?: number; onChange(): void };
 
 export function JobList({ jobs, names, collapsedCount = Infinity, onChange }: Props) {
   const [showsAll, setShowsAll] = useState(false);

@@ -1,6 +1,6 @@
 import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
-import { useFileNames } from "../data/use-file-names.ts";
+import { DELETED_FILE, useFileNames } from "../data/use-file-names.ts";
 import { useLoaded } from "../data/use-loaded.ts";
 import { Card, Heading, Item, Problem, Status } from "../parts/basics.tsx";
 import { formatCount, ViewsChart } from "../parts/views-chart.tsx";
@@ -28,7 +28,7 @@ function AccountViews() {
         {views.videos.map(({ file_id, plays, minutes_watched }) => (
           <Item
             key={file_id}
-            title={<a href={`#/files/${file_id}`}>{names.get(file_id)}</a>}
+            title={names.get(file_id) ? <a href={`#/files/${file_id}`}>{names.get(file_id)}</a> : DELETED_FILE}
             note={`${plays === 1 ? "1 play" : `${formatCount(plays)} plays`} · ${formatCount(minutes_watched)} min watched`}
           />
         ))}
