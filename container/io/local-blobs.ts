@@ -1,4 +1,4 @@
-import { copyFile, rm, stat } from "node:fs/promises";
+import { copyFile, link, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { LARGE_SOURCE_BYTES } from "../contract/limits.ts";
 import type { StoredBlob } from "../contract/protocol/protocol.ts";
@@ -52,7 +52,8 @@ export function withLocalBlobs(gateway: Gateway, folder: string, source: StoredF
       const blobPath = join(folder, reserved.blob.id);
       // This fails if the folder is not the one that R2 uses, and so nothing is stored where R2 would not find it.
       await rm(blobPath);
-      await copyFile(path, blobPath);
+      // No file is written again once it has been uploaded, so the blob can share its bytes, if both are on one disk.
+      await link(path, blobPath).catch(() => copyFile(path, blobPath));
       await upload.complete([reserved.part]);
     },
   };
