@@ -58,9 +58,11 @@ browserTest(
     page.on("response", (response) => responses.push(response));
     await page.goto(film.embed_url, { waitUntil: "networkidle" });
     await button(page, "play").waitFor();
-    const others = responses.filter((response) => response.url() !== film.poster_url);
+    // The browser asks for the page's icon whenever it likes, so more responses may arrive from here on.
+    const isPoster = (response) => response.url() === film.poster_url;
+    await until(() => responses.filter(isPoster).length).toBe(1);
+    const others = responses.filter((response) => !isPoster(response));
     const sizes = await Promise.all(others.map(async (response) => gzipSync(await response.body()).length));
-    expect(responses.length - others.length).toBe(1);
     expect(others.map((response) => response.url()).filter((url) => !/\/(embed|assets)\//.test(url))).toEqual([]);
     expect(sizes.reduce((sum, size) => sum + size)).toBeLessThan(100_000);
     expect(await accessibilityFaults(page)).toEqual([]);
