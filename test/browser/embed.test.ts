@@ -60,7 +60,7 @@ browserTest(
     await button(page, "play").waitFor();
     // The browser asks for the page's icon whenever it likes, so more responses may arrive from here on.
     const isPoster = (response) => response.url() === film.poster_url;
-    await until(() => responses.some(isPoster)).toBe(true);
+    await until(() => responses.filter(isPoster).length).toBe(1);
     const others = responses.filter((response) => !isPoster(response));
     const sizes = await Promise.all(others.map(async (response) => gzipSync(await response.body()).length));
     expect(others.map((response) => response.url()).filter((url) => !/\/(embed|assets)\//.test(url))).toEqual([]);
