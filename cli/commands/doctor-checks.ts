@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Client, Job, Operation, StoredFile } from "../client/index.ts";
-import { nullIfNotFound } from "./jobs.ts";
+import { nullIfNotFound } from "./session.ts";
 
 // The checks of a first deploy that a program can make. docs/deploy.md lists them.
 

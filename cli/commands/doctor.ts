@@ -5,8 +5,7 @@ import { runProcess } from "../../container/ffmpeg/process.ts";
 import type { StoredFile } from "../client/index.ts";
 import { findBinaries } from "../local/ffmpeg.ts";
 import { CHECKS, type Check, type Examination } from "./doctor-checks.ts";
-import { nullIfNotFound } from "./jobs.ts";
-import type { Session } from "./session.ts";
+import { nullIfNotFound, type Session } from "./session.ts";
 
 /** A container's first start may take minutes. */
 const CHECK_MINUTES = { quick: 5, slow: 30 };

@@ -1,11 +1,11 @@
 import { extname, join, resolve } from "node:path";
 import { formatBytes, formatClock } from "../../worker/schemas/format.ts";
 import type { FileQuery, Output, StoredFile } from "../client/types.ts";
-import { nullIfNotFound, safeName } from "./jobs.ts";
+import { safeName } from "./jobs.ts";
 import { withoutExtension } from "./naming.ts";
 import { describeResults, destinationOf, namerFor } from "./process.ts";
 import { fetchResults, type Result } from "./save.ts";
-import type { Session } from "./session.ts";
+import { nullIfNotFound, type Session } from "./session.ts";
 import { table } from "./terminal.ts";
 
 const lengthOf = ({ metadata }: StoredFile) =>

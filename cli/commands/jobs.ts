@@ -1,18 +1,13 @@
 import { basename, resolve } from "node:path";
 import { formatBytes } from "../../worker/schemas/format.ts";
-import { type Client, hasEnded, KerfApiError } from "../client/index.ts";
+import { type Client, hasEnded } from "../client/index.ts";
 import type { Batch, Job, StoredFile } from "../client/types.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { describeResults, destinationOf, namerFor, reportProblems, saveAll } from "./process.ts";
 import { failureOf, uploadFile, waitFor } from "./run-file.ts";
 import type { Result } from "./save.ts";
-import type { Session } from "./session.ts";
+import { nullIfNotFound, type Session } from "./session.ts";
 import { table } from "./terminal.ts";
-
-export function nullIfNotFound(error: unknown): null {
-  if (error instanceof KerfApiError && error.status === 404) return null;
-  throw error;
-}
 
 async function find(kerf: Client, id: string): Promise<Job | Batch> {
   const found = (await kerf.jobs.get(id).catch(nullIfNotFound)) ?? (await kerf.batches.get(id).catch(nullIfNotFound));

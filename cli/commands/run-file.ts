@@ -1,10 +1,10 @@
 import { basename } from "node:path";
 import { sumOf } from "../../container/contract/numbers.ts";
-import { hasEnded, KerfApiError } from "../client/index.ts";
+import { hasEnded } from "../client/index.ts";
 import type { Job } from "../client/types.ts";
 import { bytesOf } from "./file-bytes.ts";
 import type { Processing } from "./processing.ts";
-import type { Session } from "./session.ts";
+import { nullIfNotFound, type Session } from "./session.ts";
 import type { ProgressBar } from "./terminal.ts";
 
 /** The upload or jobs that an earlier run started for a file on the same server. */
@@ -43,8 +43,7 @@ export async function resume({ kerf }: Session, { jobIds = [] }: StartedWork): P
     await Promise.all(jobs.filter(({ status }) => status === "complete").map(({ id }) => kerf.jobs.link(id)));
     return jobs;
   } catch (error) {
-    if (error instanceof KerfApiError && error.status === 404) return null;
-    throw error;
+    return nullIfNotFound(error);
   }
 }
 

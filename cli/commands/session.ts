@@ -1,4 +1,4 @@
-import { type Client, createClient } from "../client/index.ts";
+import { type Client, createClient, KerfApiError } from "../client/index.ts";
 import { findRunning } from "../local/registry.ts";
 import { startTemporary } from "../local/temporary.ts";
 import { UsageError } from "../project/usage-error.ts";
@@ -18,6 +18,11 @@ export type Session = {
 };
 
 const EXIT_CODE_INTERRUPTED = 130;
+
+export function nullIfNotFound(error: unknown): null {
+  if (error instanceof KerfApiError && error.status === 404) return null;
+  throw error;
+}
 
 function checkedUrl(given: string): string {
   const url = URL.parse(given);
