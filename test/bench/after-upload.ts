@@ -1,11 +1,9 @@
 import { rmSync, statSync } from "node:fs";
 import { generate } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
-import { complete, median, megabytes, ROUNDS, secondsOf } from "./measure.ts";
+import { complete, median, megabytes, ROUNDS, STORAGES, secondsOf } from "./measure.ts";
 
 // These benchmarks start at the end of an upload, so they include whatever part of the probe the job has to wait for.
-
-const PROFILES = { local: "", cloudflare: ", under the Cloudflare profile" };
 
 const ofSize = (extension, clip, bytes) =>
   generate(extension, `-stream_loop ${Math.round(bytes / statSync(clip).size) - 1} -i`, [clip], "-c copy");
@@ -24,10 +22,10 @@ async function secondsAfterUpload(kerf, path, operation) {
 
 /** Yields a row for each profile. Only the local row has a limit. `round` returns Kerf's time and the baseline's. */
 async function* underEachProfile(what, limit, round) {
-  for (const [profile, suffix] of Object.entries(PROFILES)) {
-    const isLocal = profile === "local";
+  for (const { profile, suffix } of STORAGES) {
+    const isLocal = !profile;
     await using started = new AsyncDisposableStack();
-    const kerf = started.adopt(await launch({ profile: isLocal ? null : profile }), (service) => service.stop());
+    const kerf = started.adopt(await launch({ profile }), (service) => service.stop());
     const rounds = [];
     while (rounds.length < ROUNDS) rounds.push(await round(kerf));
     const [ours, other] = [0, 1].map((side) => median(rounds.map((times) => times[side])));

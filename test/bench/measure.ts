@@ -1,5 +1,11 @@
 export const ROUNDS = Number(process.env.KERF_BENCH_ROUNDS ?? 3);
 
+/** The storage that the rows about bytes are measured on. `profile` is for `launch`, and `suffix` for a row's name. */
+export const STORAGES = [
+  { profile: null, suffix: "" },
+  { profile: "cloudflare", suffix: ", under the Cloudflare profile" },
+];
+
 export async function secondsOf(work) {
   const start = performance.now();
   await work();

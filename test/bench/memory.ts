@@ -4,7 +4,7 @@ import { testClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { familyOf } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
-import { complete, megabytes, secondsOf } from "./measure.ts";
+import { complete, megabytes, STORAGES, secondsOf } from "./measure.ts";
 
 const NAMES = {
   workerd: "workerd",
@@ -29,8 +29,8 @@ function peakBytes({ pid, bytes }) {
  * Uploads a file, perhaps runs a job on it, and downloads the result. Each call starts its own service, so that no
  * earlier work has already grown a heap. `peaks` and `growths` are by kind of process.
  */
-async function carry(path, operation) {
-  const kerf = await launch();
+async function carry(path, operation, profile) {
+  const kerf = await launch({ profile });
   await kerf.upload(await testClip());
   const before = new Map(familyOf(kerf.pid).map(({ pid, bytes }) => [pid, bytes]));
   const [peaks, growths] = [{}, {}];
@@ -89,7 +89,7 @@ export async function memory({ footage }) {
   ];
 }
 
-export async function large({ footage }) {
+export async function* large({ footage }) {
   // This is about the bitrate of 4K from a phone, which is what files this large usually hold.
   const dense = await generate(
     "mp4",
@@ -100,23 +100,25 @@ export async function large({ footage }) {
   const ofSize = (bytes) =>
     generate("mkv", `-stream_loop ${Math.round(bytes / statSync(dense).size) - 1} -i`, [dense], "-c copy");
   const REMUX = { type: "transcode", format: "mp4" };
-  const [small, big] = [await carry(await ofSize(500e6), REMUX), await carry(await ofSize(5e9), REMUX)];
-  const [time, growth] = [total(big.seconds) / total(small.seconds), 100 * (total(big.peaks) / total(small.peaks) - 1)];
   const inSeconds = (seconds) => `${seconds.toFixed(0)} s`;
-  return [
-    {
-      what: "A 5 GB upload, remux and download, against a 500 MB one",
+  for (const { profile, suffix } of STORAGES) {
+    const small = await carry(await ofSize(500e6), REMUX, profile);
+    const big = await carry(await ofSize(5e9), REMUX, profile);
+    const time = total(big.seconds) / total(small.seconds);
+    yield {
+      what: `A 5 GB upload, remux and download, against a 500 MB one${suffix}`,
       result: `${time.toFixed(1)}× the time`,
       target: "12× or less",
       met: time <= 12,
       detail: `${listed(big.seconds, inSeconds)}; against ${inSeconds(total(small.seconds))} in all`,
-    },
-    {
+    };
+    const growth = 100 * (total(big.peaks) / total(small.peaks) - 1);
+    yield {
       what: "Its peak memory, summed over the processes",
       result: `${growth >= 0 ? "+" : ""}${growth.toFixed(0)}%`,
       target: "within 25%",
       met: Math.abs(growth) <= 25,
       detail: `${listed(big.peaks, megabytes)}; against ${listed(small.peaks, megabytes)}`,
-    },
-  ];
+    };
+  }
 }
