@@ -1,5 +1,5 @@
 import { extname, join, resolve } from "node:path";
-import { formatBytes, formatClock } from "../../worker/schemas/format.ts";
+import { formatBytes, formatDuration } from "../../worker/schemas/format.ts";
 import type { FileQuery, Output, StoredFile } from "../client/types.ts";
 import { safeName } from "./jobs.ts";
 import { withoutExtension } from "./naming.ts";
@@ -9,7 +9,7 @@ import { nullIfNotFound, type Session } from "./session.ts";
 import { table } from "./terminal.ts";
 
 const lengthOf = ({ metadata }: StoredFile) =>
-  metadata?.duration_seconds ? formatClock(metadata.duration_seconds) : "";
+  metadata?.duration_seconds ? formatDuration(metadata.duration_seconds) : "";
 const kindOf = ({ metadata, error }: StoredFile) => (error ? "unreadable" : (metadata?.kind ?? "reading"));
 
 export async function list({ kerf, terminal }: Session, query: FileQuery): Promise<void> {

@@ -34,6 +34,7 @@ browserTest(
     await until(() =>
       page.locator(".poster").evaluateAll((images) => images.map(({ naturalWidth }) => naturalWidth)),
     ).toEqual([320, 320, 320, 320]);
+    expect(await page.locator(".tile .length").last().textContent()).toMatch(/^0:00\.5/);
     await page.getByLabel("Sort").selectOption("oldest");
     await titles(page).toEqual([...zebras, `Äpfel ${HOSTILE}`]);
     await page.getByLabel("Type").selectOption("audio");

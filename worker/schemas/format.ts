@@ -19,6 +19,9 @@ export function formatTime(seconds: number): string {
   return formatClock(Math.floor(hundredths / 100)) + `${(hundredths % 100) / 100}`.slice(1);
 }
 
+/** The length of a video. One that is under a second keeps its fraction, so that it does not look empty. */
+export const formatDuration = (seconds: number) => (seconds < 1 ? formatTime(seconds) : formatClock(seconds));
+
 export const formatDate = (iso: string) =>
   new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const formatName = (name: string) =>

@@ -1,6 +1,6 @@
 import { useRef } from "preact/hooks";
 import { clamp, rounded } from "../../../container/contract/numbers.ts";
-import { formatClock, formatTime } from "../../schemas/format.ts";
+import { formatDuration, formatTime } from "../../schemas/format.ts";
 import { frameUrl } from "../data/files.ts";
 import { arrowOf, drag } from "./drag.ts";
 import type { Media } from "./editor.tsx";
@@ -88,7 +88,7 @@ export function Filmstrip({ media, handles }: { media: Media; handles: [Handle] 
       </div>
       <div class="spread note">
         <span>0:00</span>
-        <span>{formatClock(durationSeconds)}</span>
+        <span>{formatDuration(durationSeconds)}</span>
       </div>
     </div>
   );

@@ -1,6 +1,6 @@
 import { rounded } from "../../../container/contract/numbers.ts";
 import type { PresentedFile } from "../../schemas/file.ts";
-import { formatClock, formatCodec } from "../../schemas/format.ts";
+import { formatCodec, formatDuration } from "../../schemas/format.ts";
 import { Card } from "./basics.tsx";
 
 export function Details({ file: { id, filename, metadata } }: { file: PresentedFile }) {
@@ -8,7 +8,7 @@ export function Details({ file: { id, filename, metadata } }: { file: PresentedF
   const facts = {
     File: filename,
     Format: metadata?.format.toUpperCase(),
-    Duration: metadata?.duration_seconds && formatClock(metadata.duration_seconds),
+    Duration: metadata?.duration_seconds && formatDuration(metadata.duration_seconds),
     Frames:
       metadata?.width &&
       joined(

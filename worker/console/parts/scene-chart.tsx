@@ -1,5 +1,5 @@
 import type { Metrics } from "../../../container/contract/metrics.ts";
-import { formatClock } from "../../schemas/format.ts";
+import { formatClock, formatDuration } from "../../schemas/format.ts";
 
 /** A bar narrower than this share of the chart has no room for its number. */
 const LABELLED_SHARE = 0.09;
@@ -44,7 +44,7 @@ export function SceneChart({ metrics: { scenes, base_crf, vmaf_lowest_scene }, t
       </div>
       <div class="spread note times">
         <span>0:00</span>
-        <span>{formatClock(totalSeconds)}</span>
+        <span>{formatDuration(totalSeconds)}</span>
       </div>
     </>
   );

@@ -24,7 +24,7 @@ export function SelectionBar({ files, onSelectAll, onClear, onChange }: Props) {
     action.run(() => deleteFiles(files).finally(onChange));
   return (
     <section class="card selection-bar" aria-label="Selected files">
-      <div class="row wrap">
+      <div class="row">
         <span class="title">{files.length} selected</span>
         <button type="button" class="quiet" onClick={onSelectAll}>
           All
@@ -32,6 +32,8 @@ export function SelectionBar({ files, onSelectAll, onClear, onChange }: Props) {
         <button type="button" class="quiet" onClick={onClear}>
           None
         </button>
+      </div>
+      <div class="row">
         <button
           type="button"
           disabled={action.isRunning || downloadable.length === 0}

@@ -1,5 +1,5 @@
 import type { ListedFile } from "../../../cli/client/types.ts";
-import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
+import { formatBytes, formatDuration, formatName } from "../../schemas/format.ts";
 import { Thumbnail } from "./thumbnail.tsx";
 
 type Props = { file: ListedFile; isSelected: boolean; onToggle(): void };
@@ -20,7 +20,7 @@ export function Tile({ file, isSelected, onToggle }: Props) {
           <Thumbnail class="preview" url={file.preview_url} />
           {file.parent_id && <span class="badge result">Result</span>}
           {metadata && metadata.duration_seconds > 0 && (
-            <span class="badge length">{formatClock(metadata.duration_seconds)}</span>
+            <span class="badge length">{formatDuration(metadata.duration_seconds)}</span>
           )}
         </div>
         <div class="title">{label}</div>
