@@ -53,7 +53,7 @@ test("files lists, shows, downloads and deletes", async () => {
   const { id } = await server.upload(clip, "../talk.mp4");
   const { job } = await server.run({ id }, { type: "package" });
   const files = (words, options) => cli(["files", ...words], { server, ...options });
-  expect((await files([])).stdout).toMatch(new RegExp(`^ID.*\\n.*package.*\\n${id} +video +0:01 .*talk.mp4\\n$`));
+  expect((await files([])).stdout).toMatch(new RegExp(`^ID.*\\n.*package.*\\n${id} +video +0:00\\.5 .*talk.mp4\\n$`));
   expect((await files(["list", "--search", "TALK", "--type", "video", "--json"])).json()).toMatchObject([{ id }]);
   expect((await files(["show", id])).stdout).toContain("h264, 320x180, 30 fps");
 
