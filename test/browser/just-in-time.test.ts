@@ -38,7 +38,13 @@ const PLAYERS = {
     hls.attachMedia(document.querySelector("video"));
     await new Promise((resolve) => hls.once(Hls.Events.MANIFEST_PARSED, resolve));
     hls.loadLevel = 0;
-    window.switchUp = () => Object.assign(hls, { loadLevel: 1 });
+    window.switchUp = async () => {
+      // With two buffered ranges, hls.js reports any stall as a hole, so the range from before the seek is removed.
+      const endOffset = hls.media.currentTime / 2;
+      hls.trigger(Hls.Events.BUFFER_FLUSHING, { startOffset: 0, endOffset, type: null });
+      while (hls.media.buffered.start(0) < endOffset) await new Promise((resolve) => setTimeout(resolve, 50));
+      hls.loadLevel = 1;
+    };
   },
   "shaka-player": async (url) => {
     const player = new shaka.Player();
@@ -75,7 +81,7 @@ async function watch({ bits, seekSeconds }) {
   await next("seeked");
   while (video.readyState < video.HAVE_FUTURE_DATA) await new Promise((resolve) => setTimeout(resolve, 50));
 
-  switchUp();
+  await switchUp();
   const seen = [];
   void (async () => {
     for (;;) seen.push([(await nextFrame()).mediaTime, number()]);
