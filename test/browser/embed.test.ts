@@ -7,7 +7,16 @@ import { serve } from "../support/loopback.ts";
 import { publishOnDemand } from "../support/media-urls.ts";
 import { withTracks } from "../support/tracks.ts";
 import { browserTest } from "./chromium.ts";
-import { accessibilityFaults, button, chooseSetting, HOSTILE, mediaState, until, watchForProblems } from "./support.ts";
+import {
+  accessibilityFaults,
+  button,
+  chooseSetting,
+  HOSTILE,
+  mediaState,
+  openSetting,
+  until,
+  watchForProblems,
+} from "./support.ts";
 
 /** A minute of video with two renditions, two audio tracks, two subtitle tracks and three chapters. */
 let film;
@@ -76,6 +85,26 @@ describe("the menu", () => {
       await chooseSetting(page, "Quality", new RegExp(`^\\s*${height}p`));
       await stateOf(page, "height").toBe(height);
     }
+  });
+
+  browserTest("of qualities stays open while the rendition changes", async ({ page }) => {
+    await play(page);
+    await chooseSetting(page, "Quality", /^\s*360p/);
+    await stateOf(page, "height").toBe(360);
+    let release;
+    const released = new Promise((resolve) => (release = resolve));
+    await page.route("**/*", (route) => released.then(() => route.continue()));
+    await chooseSetting(page, "Quality", /^\s*480p/);
+    const items = await openSetting(page, "Quality");
+    const focusedItems = () => items.and(page.locator(":focus")).count();
+    await until(focusedItems).toBe(1);
+    expect((await mediaState(page)).height).toBe(360);
+
+    release();
+    await until(() => page.locator(".quality > [slot=submenu]").getAttribute("mediaheight")).toBe("480");
+    expect(await focusedItems()).toBe(1);
+    await items.filter({ hasText: "Auto" }).click();
+    await until(() => items.last().textContent()).toContain("Auto (480p)");
   });
 
   browserTest("of speeds changes the rate, and has no accessibility fault", async ({ page }) => {

@@ -57,14 +57,18 @@ export function useConsole(flags = []) {
   return service;
 }
 
-/** Chooses an item from one of the player's menus. */
-export async function chooseSetting(frame, menu, item) {
+/** Opens one of the player's menus, and returns its items. */
+export async function openSetting(frame, menu) {
   await frame.locator("media-controller").hover();
   const settings = frame.locator("media-settings-menu");
   if (await settings.evaluate(({ hidden }) => hidden)) await button(frame, "settings").click();
   const entry = settings.locator("media-settings-menu-item", { hasText: menu });
   await entry.click();
-  await entry.locator("media-chrome-menu-item", { hasText: item }).click();
+  return entry.locator("media-chrome-menu-item");
+}
+
+export async function chooseSetting(frame, menu, item) {
+  await (await openSetting(frame, menu)).filter({ hasText: item }).click();
 }
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve("axe-core/axe.min.js"), "utf8");

@@ -18,6 +18,7 @@ import "media-chrome/dist/media-preview-chapter-display.js";
 import "media-chrome/menu";
 import { formatClock } from "../../schemas/format.ts";
 import type { PlayerConfig } from "../../schemas/player.ts";
+import "./quality-menu.ts";
 
 // The markup here is constant. A title or a chapter's name is only ever set as text.
 
@@ -34,7 +35,7 @@ const SETTINGS = `
     ${submenu("Audio", "media-audio-track-menu")}
     ${submenu("Captions", "media-captions-menu")}
     ${submenu("Speed", "media-playback-rate-menu", `rates="${RATES.join(" ")}"`)}
-    ${submenu("Quality", "media-rendition-menu")}
+    ${submenu("Quality", "kerf-quality-menu")}
   </media-settings-menu>`;
 
 const TIME_RANGE = `
