@@ -91,16 +91,15 @@ describe("the menu", () => {
     await play(page);
     await chooseSetting(page, "Quality", /^\s*360p/);
     await stateOf(page, "height").toBe(360);
-    let release;
-    const released = new Promise((resolve) => (release = resolve));
-    await page.route("**/*", (route) => released.then(() => route.continue()));
+    const held = Promise.withResolvers();
+    await page.route("**/*", (route) => held.promise.then(() => route.continue()));
     await chooseSetting(page, "Quality", /^\s*480p/);
     const items = await openSetting(page, "Quality");
     const focusedItems = () => items.and(page.locator(":focus")).count();
     await until(focusedItems).toBe(1);
     expect((await mediaState(page)).height).toBe(360);
 
-    release();
+    held.resolve();
     await until(() => page.locator(".quality > [slot=submenu]").getAttribute("mediaheight")).toBe("480");
     expect(await focusedItems()).toBe(1);
     await items.filter({ hasText: "Auto" }).click();
