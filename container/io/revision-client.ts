@@ -29,6 +29,8 @@ export function revisionClient({ send, store, extendTimeout }: Connection, task:
     /** Null until the stream has been announced. */
     find: () => ask(announcedSchema.nullable(), "stream"),
     announce: (announcement: Announcement) => ask(announcedSchema, "stream", announcement),
+    /** Replaces the announced master playlist. Everything that it names must be stored. */
+    saveMaster: (master: string) => send(`${base}/master`, master),
 
     take(take: Take) {
       extendTimeout();

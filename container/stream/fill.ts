@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os";
 import { clamp } from "../contract/numbers.ts";
 import type { Part } from "../contract/protocol/parts.ts";
+import { longestRunOf } from "../contract/stream/timeline.ts";
 import type { JobContext } from "../execute/context.ts";
 import { streamsOf } from "../plan/edit/audio-tracks.ts";
 import { audioClipsOf } from "../plan/edit/edit.ts";
@@ -27,7 +28,8 @@ export async function makeFirstSegments(context: JobContext, revision: Revision)
 export function partsOf({ streamed, stream }: Omit<Revision, "client" | "operation">, count: number, taper: number) {
   const total = stream.segmentFrames.length;
   // If a seek cannot find the audio's samples exactly, joins might be heard. Such audio is encoded in one run.
-  const joinsCleanly = streamsOf(audioClipsOf(streamed)).every(({ exact }) => exact);
+  const isOneRun = count === 1 && total <= longestRunOf(stream);
+  const joinsCleanly = isOneRun || streamsOf(audioClipsOf(streamed)).every(({ exact }) => exact);
   const { divided = [], whole = [] } = Object.groupBy(stream.renditions, ({ kind }) =>
     kind === "video" || joinsCleanly ? "divided" : "whole",
   );

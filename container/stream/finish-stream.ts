@@ -41,20 +41,27 @@ async function verifyStart(context: JobContext, { client }: Revision, rendition:
   return info;
 }
 
-/** Checks the stored segments. A stream that stays on demand need have only its first. */
-async function verifyStream(context: JobContext, revision: Revision, layout: Layout, isComplete: boolean) {
-  const { client, stream } = revision;
+/** Lists the renditions with their stored segments. A stream that stays on demand need have only its first. */
+async function storedRenditions({ client, stream }: Revision, layout: Layout, isComplete: boolean) {
   const stored = await Promise.all(stream.renditions.map(({ name }) => client.storedSegments(name)));
   const renditions = plannedRenditions(layout, stream, stored.flat());
   const expected = renditions.flatMap(({ segments }) => segments.slice(0, isComplete ? undefined : 1));
   const missing = expected.find(({ sizeBytes }) => sizeBytes === 0);
   if (missing) throw failedCheck(`segment ${missing.name} was not stored`);
-  const infos = await Promise.all(renditions.map((rendition) => verifyStart(context, revision, rendition)));
+  return renditions;
+}
 
+async function verifyStream(
+  context: JobContext,
+  revision: Revision,
+  renditions: StoredRendition[],
+): Promise<MediaInfo> {
+  const { stream } = revision;
+  const infos = await Promise.all(renditions.map((rendition) => verifyStart(context, revision, rendition)));
   const [top] = infos;
   if (!top) throw new Error("A stream has no rendition");
   const frameCount = sumOf(stream.segmentFrames, (frames) => frames);
-  const info: MediaInfo = {
+  return {
     ...top,
     kind: "package",
     durationSeconds: stream.seconds,
@@ -62,7 +69,6 @@ async function verifyStream(context: JobContext, revision: Revision, layout: Lay
     audio: infos.find(({ audio }) => audio)?.audio ?? null,
     streams: [],
   };
-  return { info, renditions: isComplete ? renditions : plannedRenditions(layout, stream) };
 }
 
 /** A single-file package is a copy in a folder of its own. The Worker removes the revision's segments later. */
@@ -87,17 +93,25 @@ export async function finishStream(
   { task, isComplete }: { task: number; isComplete: boolean },
 ): Promise<ReportedOutput> {
   const { operation, client } = revision;
-  const verified = await verifyStream(context, revision, layout, isComplete);
+  const stored = await storedRenditions(revision, layout, isComplete);
+  const listed = isComplete ? stored : plannedRenditions(layout, revision.stream);
   const { format = "hls", single_file = false } = operation.type === "package" ? operation : {};
   const { place, store, renditions } = single_file
-    ? await copyToSingleFiles(context, revision, layout, verified.renditions)
-    : { place: { folder: "stream", publishTask: task }, store: client.store, renditions: verified.renditions };
+    ? await copyToSingleFiles(context, revision, layout, listed)
+    : { place: { folder: "stream", publishTask: task }, store: client.store, renditions: listed };
 
   const master = masterPlaylist(layout, renditions, isComplete);
   const dash = format === "hls" ? "" : mpd(layout, renditions);
-  const others = { ...mediaPlaylists(layout, renditions, isComplete), ...(dash && { [MPD]: dash }) };
-  await Promise.all(Object.entries(others).map(([name, text]) => store(name, text)));
-  await store(MASTER_PLAYLIST, master);
+  const manifests = {
+    ...mediaPlaylists(layout, renditions, isComplete),
+    ...(dash && { [MPD]: dash }),
+    [MASTER_PLAYLIST]: master,
+  };
+  const [info] = await Promise.all([
+    verifyStream(context, revision, stored),
+    ...Object.entries(manifests).map(([name, text]) => store(name, text)),
+  ]);
+  if (!single_file) await client.saveMaster(master);
 
   const isDash = format === "dash";
   const sha256 = createHash("sha256")
@@ -110,6 +124,6 @@ export async function finishStream(
       : { type: "hls", entry: MASTER_PLAYLIST, nameSuffix: STREAM_SUFFIX, dashEntry: dash ? MPD : undefined }),
     ...(operation.type === "publish" && { role: "stream", published: true }),
     transformed: false,
-    info: { ...verified.info, format: isDash ? "mpd" : "m3u8", sha256 },
+    info: { ...info, format: isDash ? "mpd" : "m3u8", sha256 },
   };
 }

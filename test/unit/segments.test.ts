@@ -33,7 +33,7 @@ test("segments hold every frame, and audio is cut within half a packet of the vi
   }));
 
 test.each([
-  ["tiny video", [120, 120, 150], 1e5, 1000],
+  ["tiny video", [120, 120, 150], 1e5, 42949],
   ["a ladder of 10 Mb/s", [120, 120, 150], 1e7, 429],
   ["a copy, whose bitrate is not known", [120, 120, 150], null, 64],
   ["uneven segments", [120, 90, 150], 1e5, 64],

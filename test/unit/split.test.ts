@@ -103,10 +103,10 @@ test("a stream's parts hold each segment of each rendition once, and audio that 
       (total, count, exact) => {
         const streamed = openEdit({ sizeBytes: 1, info: { ...HD_VIDEO, audio: { ...HD_VIDEO.audio, exact } } });
         const renditions = [
-          { name: "v0", kind: "video" },
-          { name: "a0", kind: "audio" },
+          { name: "v0", kind: "video", maxBitrate: 1e7 },
+          { name: "a0", kind: "audio", bitrate: 1e5 },
         ];
-        const stream = { renditions, segmentFrames: Array(total).fill(120) };
+        const stream = { renditions, rate: [30, 1], segmentFrames: Array(total).fill(120) };
         const parts = partsOf({ streamed, stream }, count, (count % 2) * 0.9);
         const holding = (name) => parts.filter(({ names }) => names.includes(name));
         for (const { name } of renditions)
@@ -115,3 +115,16 @@ test("a stream's parts hold each segment of each rendition once, and audio that 
       },
     ),
   ));
+
+test.each([
+  [400, ["v0,a0"]],
+  [500, ["a0", "v0"]],
+])("one encoder makes %i segments with inexact audio together if one run holds them", (total, names) => {
+  const streamed = openEdit({ sizeBytes: 1, info: { ...HD_VIDEO, audio: { ...HD_VIDEO.audio, exact: false } } });
+  const renditions = [
+    { name: "v0", kind: "video", maxBitrate: 1e7 },
+    { name: "a0", kind: "audio", bitrate: 1e5 },
+  ];
+  const stream = { renditions, rate: [30, 1], segmentFrames: Array(total).fill(120) };
+  expect(partsOf({ streamed, stream }, 1, 0).map((part) => part.names.join())).toEqual(names);
+});

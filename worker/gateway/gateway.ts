@@ -5,7 +5,6 @@ import type { Failure } from "../../container/contract/errors.ts";
 import { coordinatorMessageSchema } from "../../container/contract/protocol/chunks.ts";
 import {
   attemptPath,
-  MASTER_PLAYLIST,
   OUTPUT_PART_BYTES,
   progressSchema,
   reportSchema,
@@ -102,10 +101,9 @@ const partLimit = bodyLimit({ maxSize: OUTPUT_PART_BYTES });
 
 // Several attempts write in a stream's folder, and an object must never change. So the first write of a name is kept.
 gateway.put(OUTPUT, partLimit, async (c) => {
-  const master = isStream(c) && named(c, "name") === MASTER_PLAYLIST ? await c.req.text() : undefined;
   const onlyIf = isStream(c) ? { etagDoesNotMatch: "*" } : {};
-  const added = await c.env.BUCKET.put(outputKey(c), master ?? (await sizedBody(c)), { onlyIf, ...metadataOf(c) });
-  if (isStream(c)) await storedInStream(c, added?.size ?? 0, master);
+  const added = await c.env.BUCKET.put(outputKey(c), await sizedBody(c), { onlyIf, ...metadataOf(c) });
+  if (isStream(c)) await storedInStream(c, added?.size ?? 0);
   return c.body(null, 204);
 });
 

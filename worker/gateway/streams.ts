@@ -38,16 +38,12 @@ const growth = openTotals(async (env, id: string, { addedBytes }: { addedBytes: 
     .where(and(eq(versions.id, id), sql`(select is_on_demand from revisions where id = ${id})`)),
 );
 
-/** Notes that an object is in the stream's folder, which has grown by `addedBytes`. `master` is that playlist's text. */
-export async function storedInStream(c: Context<Gateway>, addedBytes: number, master?: string) {
-  const { db } = servicesOf(c.env);
+/** Notes that an object is in the stream's folder, which has grown by `addedBytes`. */
+export async function storedInStream(c: Context<Gateway>, addedBytes: number) {
   const [id, item] = [revisionIdOf(c), itemOf(named(c, "name"))];
   const isForViewer = c.var.chain.kind === "helper" && !isBacklogLane(c.var.chain.lane);
   if (addedBytes > 0 && isForViewer) growth.add(c.env, id, { addedBytes });
-  await Promise.all([
-    item && callStreamQueue(c.env, id, (queue) => queue.stored(id, item)),
-    master && recordMaster(db, id, announcementSchema.shape.master.parse(master)),
-  ]);
+  if (item) await callStreamQueue(c.env, id, (queue) => queue.stored(id, item));
 }
 
 streamRoutes.use(async (c, next) => (revisionIdOf(c) ? next() : c.text("This attempt does not make that", 403)));
@@ -60,6 +56,11 @@ streamRoutes.post("/stream", reportLimit, async (c) => {
   if (typeof outcome === "object") return unreadable(c, outcome);
   const announced = outcome && (await findAnnounced(servicesOf(c.env).db, revisionIdOf(c)));
   return announced ? Response.json(announced) : fenced(c);
+});
+
+streamRoutes.post("/master", reportLimit, async (c) => {
+  await recordMaster(servicesOf(c.env).db, revisionIdOf(c), announcementSchema.shape.master.parse(await c.req.json()));
+  return c.json({});
 });
 
 streamRoutes.post("/take", reportLimit, async (c) => {

@@ -1,7 +1,7 @@
 import { SEGMENT_SECONDS } from "../formats.ts";
 import { GIB } from "../limits.ts";
 import { asNumber } from "../media.ts";
-import { clamp, sumOf } from "../numbers.ts";
+import { sumOf } from "../numbers.ts";
 import { MIN_SEGMENT_SECONDS, type Stream } from "./stream.ts";
 
 // Where a stream's segments start, counted in samples: frames of video, or packets of audio.
@@ -25,7 +25,7 @@ export function evenSegments(
 }
 
 /** A run keeps all that it has made on the encoder's disk. Uneven segments are each a term of an expression for FFmpeg. */
-const MAX_RUN = { bytes: 2 * GIB, segments: 1000, unevenSegments: 64 };
+const MAX_RUN = { bytes: 2 * GIB, unevenSegments: 64 };
 
 /** The most segments of video that one FFmpeg run makes. */
 export function longestRunOf({ segmentFrames, rate, renditions }: Stream): number {
@@ -33,7 +33,7 @@ export function longestRunOf({ segmentFrames, rate, renditions }: Stream): numbe
   const bitrate = sumOf(renditions, (one) => (one.kind === "audio" ? one.bitrate : (one.maxBitrate ?? Infinity)));
   const fitting = Math.floor(MAX_RUN.bytes / ((bitrate / 8) * (usual / asNumber(rate))));
   const isEven = segmentFrames.slice(0, -1).every((frames) => frames === usual);
-  return isEven ? clamp(fitting, MAX_RUN.unevenSegments, MAX_RUN.segments) : MAX_RUN.unevenSegments;
+  return isEven ? Math.max(fitting, MAX_RUN.unevenSegments) : MAX_RUN.unevenSegments;
 }
 
 export type Timeline = {

@@ -96,6 +96,7 @@ export function asPublisher(encoder) {
         ...Object.entries({ "master.m3u8": masterOf(stream), ...objects }).map((object) => store(...object)),
         ...Object.entries(assets).map((asset) => makeAsset(...asset)),
       ]);
+      await tell("/master", masterOf(stream));
       return finish([...made, ...Object.keys(assets)]);
     },
   };
