@@ -17,7 +17,7 @@ const FOLDERS = [
   "worker/derivatives", "worker/uploads",
   "worker/work", "worker/split", "worker/jobs", "worker/transfers",
   "worker/publishing", "worker/parts", "worker/profiles", "worker/files", "worker/webhooks", "worker/scheduler", "worker/encoders",
-  "worker/storage", "worker/network", "worker/accounts", "worker/platform", "worker/db", "worker/schemas",
+  "worker/search", "worker/storage", "worker/network", "worker/accounts", "worker/platform", "worker/db", "worker/schemas",
 
   "container",
   "container/pipeline",

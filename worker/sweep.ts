@@ -25,8 +25,8 @@ async function reviveChains({ db, env }: Services): Promise<void> {
 }
 
 /**
- * Runs every minute. It restarts work whose wake was lost, and deletes what has expired. Every part is safe to repeat,
- * and a failure in one does not stop the next.
+ * Runs every minute. It restarts work whose wake was lost, deletes what has expired, and indexes what has changed. Every
+ * part is safe to repeat, and a failure in one does not stop the next.
  */
 export async function sweep(services: Services, now: Date): Promise<void> {
   const parts = {
@@ -38,6 +38,8 @@ export async function sweep(services: Services, now: Date): Promise<void> {
     expire_records: () => expireRecords(services, now),
     expire_files: () => clearBacklog(services, "files", now),
     expire_jobs: () => clearBacklog(services, "jobs", now),
+    index_files: () => clearBacklog(services, "unindexedFiles", now),
+    index_jobs: () => clearBacklog(services, "unindexedJobs", now),
     postpone_cleanups: () => postponeCleanups(services, now),
     run_cleanups: () => clearBacklog(services, "objects", now),
   };

@@ -70,6 +70,12 @@ export type Transport = ReturnType<typeof createTransport>;
 const randomKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 const isRaw = (body: unknown): body is string | Blob => typeof body === "string" || body instanceof Blob;
 
+/** An object is a filter, with one parameter for each key. An undefined value is sent too, so it never widens a filter. */
+const parametersOf = (name: string, value: unknown): [string, string][] =>
+  value?.constructor === Object
+    ? Object.entries(value).flatMap(([key, inner]) => parametersOf(`${name}.${key}`, inner))
+    : [[name, `${value}`]];
+
 export function createTransport(options: ClientOptions) {
   const base = options.url.replace(/\/+$/, "");
 
@@ -106,8 +112,8 @@ export function createTransport(options: ClientOptions) {
   /** Every POST has an Idempotency-Key, so a retry never creates anything twice. */
   function send<T>(method: string, path: string, call: Call, read: (response: Response) => Promise<T>): Promise<T> {
     const { query = {}, body, signal } = call;
-    const given = Object.entries(query).flatMap(([name, value]): [string, string][] =>
-      value === undefined ? [] : [[name, `${value}`]],
+    const given = Object.entries(query).flatMap(([name, value]) =>
+      value === undefined ? [] : parametersOf(name, value),
     );
     const url = `${base}${path}${given.length > 0 ? `?${new URLSearchParams(given)}` : ""}`;
     const headers = {

@@ -22,8 +22,17 @@ export type Page<Item> = { data: Item[]; next_cursor: string | null };
 export type PageQuery = { limit?: number; cursor?: string };
 export type Abortable = { signal?: AbortSignal };
 export type FileChanges = FileDetails & { filename?: string; poster_time?: number | null; expires_in?: number | null };
+/** Exact values in your own JSON. The key of a nested value is a path, such as "customer.id". */
+export type MetadataFilter = Record<string, string | number | boolean>;
+export type JobQuery = PageQuery & {
+  status?: Job["status"];
+  file_id?: string;
+  batch_id?: string;
+  metadata?: MetadataFilter;
+};
 export type FileQuery = PageQuery & {
   q?: string;
+  user_metadata?: MetadataFilter;
   type?: FileType;
   published?: boolean;
   parent_id?: string;

@@ -16,6 +16,13 @@ export const wholeNumber = (min: number, max: number) => (text: string) => {
   throw new InvalidArgumentError(`Expected a whole number from ${min} to ${max}.`);
 };
 
+function addFilter(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, key, value = ""] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (key === undefined) throw new InvalidArgumentError("Expected KEY=VALUE.");
+  if (Object.hasOwn(earlier, key)) throw new InvalidArgumentError(`The key ${key} may be given only once.`);
+  return { ...earlier, [key]: value };
+}
+
 const PROFILES_FLAG = ["--profiles <file>", "import this profiles.yaml first"] as const;
 
 const withTaskOptions = (command: Command) =>
@@ -35,10 +42,13 @@ function addFileCommands(group: Command, run: Run): void {
   group
     .command("list", { isDefault: true })
     .option("--search <words>", "only the files whose name, title or description has these words")
+    .option("--metadata <key=value>", "only the files whose user_metadata has this value; repeatable", addFilter)
     .addOption(new Option("--type <type>").choices(FILE_TYPES))
     .addOption(new Option("--sort <order>").choices(FILE_SORTS))
     .option("--limit <count>", "how many files to list", wholeNumber(1, 1000), 20)
-    .action(({ search, ...query }) => run((session) => files.list(session, { q: search, ...query })));
+    .action(({ search, metadata, ...query }) =>
+      run((session) => files.list(session, { q: search, user_metadata: metadata, ...query })),
+    );
   group
     .command("show")
     .argument("<id>")
@@ -119,6 +129,7 @@ export function addClientCommands(program: Command): void {
     .addOption(new Option("--status <status>").choices(JOB_STATUSES))
     .option("--batch <id>", "only the jobs of this batch")
     .option("--file <id>", "only the jobs of this file")
+    .option("--metadata <key=value>", "only the jobs whose metadata has this value; repeatable", addFilter)
     .option("--limit <count>", "how many jobs to list", wholeNumber(1, 1000), 20)
     .action((options) => run((session) => jobs.list(session, options)));
   for (const [name, verb, command] of [

@@ -1,7 +1,7 @@
 import { basename, resolve } from "node:path";
 import { formatBytes } from "../../worker/schemas/format.ts";
 import { type Client, hasEnded } from "../client/index.ts";
-import type { Batch, Job, StoredFile } from "../client/types.ts";
+import type { Batch, Job, JobQuery, StoredFile } from "../client/types.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { describeResults, destinationOf, namerFor, reportProblems, saveAll } from "./process.ts";
 import { failureOf, uploadFile, waitFor } from "./run-file.ts";
@@ -72,13 +72,14 @@ export async function cancel({ kerf, terminal }: Session, id: string): Promise<v
 
 export async function list(
   { kerf, terminal }: Session,
-  query: { status?: Job["status"]; limit: number; batch?: string; file?: string },
+  query: Pick<JobQuery, "status" | "limit" | "metadata"> & { batch?: string; file?: string },
 ) {
   const { data } = await kerf.jobs.list({
     status: query.status,
     limit: query.limit,
     batch_id: query.batch,
     file_id: query.file,
+    metadata: query.metadata,
   });
   terminal.result(data, data.length > 0 ? jobTable(data) : "There are no jobs.");
 }

@@ -11,6 +11,7 @@ const QUERIES = {
   "The library's first page": "with_results=true&include_assets=false",
   "The same, by name": "with_results=true&include_assets=false&sort=name",
   "A search that many files match": "q=holiday",
+  "A search by name, that every file matches": "q=holiday&sort=name",
   "A search that no file matches": "q=giraffe",
   "A filter that no file matches": "type=audio",
 };
@@ -35,6 +36,8 @@ function copyFile(state, total) {
 async function timesAt(state, total) {
   copyFile(state, total);
   const kerf = await launch({ state });
+  // The copies are not in the search index yet. Each of these requests adds to it.
+  while ((await kerf.request("GET", "/files?q=holiday&limit=1")).status === 503);
   const times = {};
   for (const [what, query] of Object.entries(QUERIES)) {
     const all = [];
@@ -46,7 +49,7 @@ async function timesAt(state, total) {
 }
 
 /**
- * Each time is the median of nine requests for a page of 36 files. A search or a filter reads files until it has a
+ * Each time is the median of nine requests for a page of 36 files. A filter on the type reads files until it has a
  * page, so one that matches nothing reads the whole library.
  */
 export async function library() {
@@ -56,7 +59,7 @@ export async function library() {
   const [few, many] = [await timesAt(kerf.state, FEW), await timesAt(kerf.state, MANY)];
   const [firstPage] = Object.values(few);
   return Object.entries(many).map(([what, seconds]) => {
-    const limit = what.includes("no file") ? 20 : 2;
+    const limit = /filter|by name, that/.test(what) ? 20 : 2;
     return {
       what: `${what}, among 100,000 files, against the first page among 1,000`,
       result: `${(seconds / firstPage).toFixed(1)}× the time`,

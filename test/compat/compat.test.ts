@@ -44,6 +44,8 @@ describe.each(readdirSync(RELEASES))("since %s", (release) => {
     }
     const labels = (await account.get("/files?include_assets=false")).data.map(({ label }) => label);
     expect(labels).toContain("café 🎬_thumbnail.jpg (thumbnail)");
+    const found = (await account.get("/files?q=CAFE+🎬+thumb&sort=name")).data.map(({ label }) => label);
+    expect(found).toContain("café 🎬_thumbnail.jpg (thumbnail)");
     // Release 0.1.0 kept no record of a publication's source, so its stills come from its MP4.
     const playbackPath = Object.keys(answers).find((path) => path.endsWith("/playback"));
     const playback = await account.get(playbackPath);

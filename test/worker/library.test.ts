@@ -74,7 +74,7 @@ describe("the list of files", () => {
     const names = ["b", "A", "a", 'q"1,2', "é", "B", "a"];
     const ids = [];
     for (const [index, title] of names.entries()) ids.push(await described({ title }, "x".repeat(1 + (index % 3))));
-    const expected = { newest: ids.toReversed(), oldest: ids, name: [1, 2, 6, 0, 5, 3, 4].map((index) => ids[index]) };
+    const expected = { newest: ids.toReversed(), oldest: ids, name: [1, 2, 6, 0, 5, 4, 3].map((index) => ids[index]) };
     await fc.assert(
       fc.asyncProperty(
         fc.constantFrom("newest", "oldest", "name", "largest"),

@@ -1,6 +1,7 @@
 import { env } from "cloudflare:workers";
 import { expect, test } from "vitest";
-import { api, probedFile, send, submit, takeRequest } from "./support/api.ts";
+import { termsOf } from "../../worker/search/terms.ts";
+import { api, probedFile, send, submit, sweepAfter, takeRequest } from "./support/api.ts";
 import { hooks, strictly, tally, violations } from "./support/strict.ts";
 
 const times = (count, item) => Array(count).fill(item);
@@ -67,10 +68,21 @@ async function fill(table, total, changes) {
   ).run();
 }
 
-test("listing files or jobs at 100,000 rows reads no more rows than at 1,000", async () => {
+test("listing or searching files or jobs at 100,000 rows reads no more rows than at 1,000", async () => {
   const fileId = await probedFile();
-  await submit(fileId);
+  const metadata = { customer: "c1" };
+  await api.patch(`/files/${fileId}`, { user_metadata: metadata });
+  await submit(fileId, { metadata });
   await (await takeRequest()).complete();
+  await sweepAfter(0);
+  const terms = await termsOf({ accountId: "operator", id: fileId, text: "clip.mp4", metadata });
+  // A copy of a row counts as indexed, so it is given the terms of the original.
+  const indexCopies = (table, search) =>
+    env.DB.prepare(
+      `insert into ${search} (rowid, terms) select seq, ? from ${table} where seq > (select max(rowid) from ${search})`,
+    )
+      .bind(terms)
+      .run();
   const LISTS = [
     ...[
       "/files",
@@ -79,6 +91,12 @@ test("listing files or jobs at 100,000 rows reads no more rows than at 1,000", a
       "/files?with_results=true&include_assets=false",
       "/files?sort=oldest&cursor=500&q=clip&type=video",
       "/files?sort=name",
+      ...["q=giraffe", "q=z", "q=東京", "q=clip+giraffe", "user_metadata.customer=c"].flatMap((miss) =>
+        ["newest", "name", "largest", "oldest&parent_id=none"].map((sort) => `/files?${miss}&sort=${sort}`),
+      ),
+      "/files?q=c&cursor=500",
+      "/files?q=clip&with_results=true&include_assets=false",
+      "/files?user_metadata.customer=c1",
       "/files?sort=largest",
       `/files?parent_id=${fileId}`,
       `/files?sha256=${"1".repeat(64)}`,
@@ -90,6 +108,8 @@ test("listing files or jobs at 100,000 rows reads no more rows than at 1,000", a
       "/jobs?status=failed",
       `/jobs?file_id=${fileId}`,
       "/jobs?batch_id=none",
+      "/jobs?metadata.customer=c&status=complete",
+      "/jobs?metadata.customer=c1&cursor=500",
     ],
   ].map((path) => `/api/v1${path}`);
 
@@ -104,6 +124,7 @@ test("listing files or jobs at 100,000 rows reads no more rows than at 1,000", a
       error: "'{}'",
     });
     await fill("jobs", total, { id: "'job' || n", file_id: inFile, outputs: "'[]'" });
+    await Promise.all([indexCopies("files", "file_search"), indexCopies("jobs", "job_search")]);
     const read = {};
     for (const path of [...LISTS, `/files?parent=${fileId}`, `/status/${fileId}`]) {
       Object.assign(tally, { isCountingRows: true, rowsRead: 0 });
@@ -115,5 +136,7 @@ test("listing files or jobs at 100,000 rows reads no more rows than at 1,000", a
   }
   const few = await rowsReadAt(1000);
   expect(few["/api/v1/files"]).toBeGreaterThan(50);
+  expect(few["/api/v1/files?user_metadata.customer=c1"]).toBeGreaterThan(50);
+  expect(few["/api/v1/files?q=giraffe&sort=name"]).toBeLessThan(20);
   expect(await rowsReadAt(100_000)).toEqual(few);
 });

@@ -264,3 +264,20 @@ describe("from release 0.2.0", () => {
     expect(await storedKeys()).toEqual(["film/source"]);
   });
 });
+
+test.each(["0.1.0", "0.2.0"])("the files and jobs of %s can be searched, sorted and filtered", async (release) => {
+  const [[, row]] = job(1, "complete");
+  const details = release === "0.2.0" ? { user_metadata: { customer: "c1" } } : {};
+  await upgradeFrom(
+    release,
+    file("ten", { filename: "Äpfel 10.mp4" }),
+    file("film", { filename: "ДеньРождения.mp4", ...details }),
+    file("two", { filename: "apfel 2.mp4" }),
+    [["jobs", { ...row, metadata: { customer: "c1" } }]],
+  );
+  const idsAt = async (path) => (await api.get(path)).data.map(({ id }) => id);
+  expect(await idsAt("/files?sort=name")).toEqual(["two", "ten", "film"]);
+  expect(await idsAt("/files?q=деньрождения")).toEqual(["film"]);
+  expect(await idsAt("/files?user_metadata.customer=c1")).toEqual(release === "0.2.0" ? ["film"] : []);
+  expect(await idsAt("/jobs?metadata.customer=c1")).toEqual(["job1"]);
+});

@@ -11,6 +11,7 @@ import { waitForJob, watchJob } from "../jobs/watch.ts";
 import { downloadSchema } from "../schemas/file.ts";
 import { JOB_STATUSES, jobMetricsSchema, jobSchema } from "../schemas/job.ts";
 import { jobRequestSchema } from "../schemas/requests.ts";
+import { metadataFilter } from "../schemas/values.ts";
 import { gone } from "../storage/serve.ts";
 import { toJobRequest, withProfile } from "./job-request.ts";
 import { pageOf, pageQuery, presentPage } from "./pagination.ts";
@@ -62,12 +63,13 @@ export const jobRoutes = [
         status: z.enum(JOB_STATUSES).optional(),
         file_id: z.string().optional(),
         batch_id: z.string().optional(),
+        metadata: metadataFilter("metadata"),
       }),
       response: pageOf(jobSchema),
     },
     async (call) => {
-      const { status, file_id: fileId, batch_id: batchId } = call.query;
-      const page = await listJobs(call.services.db, call.accountId, call.query, { status, fileId, batchId });
+      const { status, file_id: fileId, batch_id: batchId, metadata } = call.query;
+      const page = await listJobs(call.services.db, call.accountId, call.query, { status, fileId, batchId, metadata });
       return presentPage(page, await jobPresenter(call.services, call.url.origin, page.rows));
     },
   ),

@@ -4,7 +4,7 @@ import { listFiles } from "../files/list.ts";
 import { findResults } from "../files/results.ts";
 import { FILE_SORTS, FILE_TYPES, listedFileSchema } from "../schemas/file.ts";
 import { flag } from "../schemas/media-urls.ts";
-import { sha256 } from "../schemas/values.ts";
+import { metadataFilter, sha256 } from "../schemas/values.ts";
 import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { presentFile } from "./present-file.ts";
 import { route } from "./route.ts";
@@ -25,7 +25,8 @@ export const listFilesRoute = route(
         .string()
         .max(200)
         .optional()
-        .describe("Words that the name, title, description or `user_metadata` must contain"),
+        .describe("Words that the name, title, description or `user_metadata` must contain, in any case or accents"),
+      user_metadata: metadataFilter("user_metadata"),
       type: choice(FILE_TYPES).optional(),
       published: flag.optional(),
       parent_id: z
@@ -55,6 +56,7 @@ export const listFilesRoute = route(
       parentId: parent_id === "none" ? null : parent_id,
       sha256,
       search: q,
+      userMetadata: call.query.user_metadata,
       type,
       isPublished: published,
       leavesOutAssets: !include_assets,

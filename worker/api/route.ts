@@ -12,6 +12,7 @@ import { type Env, type Services, servicesOf } from "../platform/services.ts";
 import { parse } from "../schemas/parse.ts";
 import { forgetCachedRecords } from "../storage/record-cache.ts";
 import { readJson, readJsonOrFile } from "./read-body.ts";
+import { readQuery } from "./read-query.ts";
 
 type ErrorPage = (error: KerfError) => string;
 type AppEnv = {
@@ -98,8 +99,6 @@ export type Route = RouteDefinition<unknown, unknown, unknown> & {
   serve(c: Context<AppEnv>): Promise<Response>;
 };
 
-const TRACKING_PARAMETER = /^(utm_\w+|fbclid|gclid)$/;
-
 async function readBody<Body>(
   request: Request,
   { body, streamed }: Pick<RouteDefinition<Body, unknown, unknown>, "body" | "streamed">,
@@ -120,15 +119,13 @@ async function respond<Body, Query>(
 ): Promise<Response> {
   const { origin, pathname, search } = new URL(c.req.url);
   const url = new URL(publicOrigin(services.config, origin) + pathname + search);
-  const pairs = Object.entries(c.req.query()).filter(
-    ([name]) => !(definition.isShared && TRACKING_PARAMETER.test(name)),
-  );
+  const { query, isShared } = definition;
   const result = await handle({
     c,
     services,
     url,
     // A route without a schema gets undefined here, which its handler sees as `unknown`.
-    query: (definition.query && parse<Query>(definition.query, Object.fromEntries(pairs))) as Query,
+    query: (query && parse<Query>(query, readQuery(c.req.queries(), Object.keys(query.shape), isShared))) as Query,
     ...(await readBody(c.req.raw, definition)),
     param: (name) => c.req.param(name) ?? "",
   });

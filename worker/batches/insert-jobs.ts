@@ -1,6 +1,5 @@
 import { eq, sql } from "drizzle-orm";
-import { MIB } from "../../container/contract/limits.ts";
-import { type Database, inColumnOrder, type Statement } from "../db/database.ts";
+import { type Database, inColumnOrder, inJsonLists, type Statement } from "../db/database.ts";
 import { type Job, jobs } from "../db/schema.ts";
 import { backOfQueue, DATABASE_NOW } from "../jobs/queue.ts";
 import { acceptStreams } from "../publishing/accept.ts";
@@ -8,21 +7,6 @@ import { acceptStreams } from "../publishing/accept.ts";
 export type NewJob = Pick<Job, "id" | "fileId" | "profile" | "tasks" | "step" | "status" | "skipped"> &
   Partial<Pick<Job, "destination" | "metadata">>;
 type Shared = Pick<Job, "accountId" | "batchId" | "mode" | "parentId" | "metadata" | "origin" | "webhookUrl">;
-
-/** D1 allows 2 MB in one value. This length is in characters, which take up to three bytes each. */
-const MAX_LIST_LENGTH = MIB / 2;
-
-function inLists(rows: NewJob[]): string[] {
-  const lists: string[][] = [];
-  let length = Infinity;
-  for (const text of rows.map((row) => JSON.stringify(row))) {
-    if (length + text.length > MAX_LIST_LENGTH) length = 0;
-    if (length === 0) lists.push([]);
-    lists.at(-1)?.push(text);
-    length += text.length;
-  }
-  return lists.map((list) => `[${list.join()}]`);
-}
 
 /**
  * Adds held jobs to the back of their files' queues. The rows are passed as JSON lists, because with D1's limit of 100
@@ -57,7 +41,7 @@ export function insertJobs(db: Database, shared: Shared, rows: NewJob[]): Statem
   });
   const operations = rows.flatMap(({ tasks }) => tasks.map(({ operation }) => operation));
   return [
-    ...inLists(rows).map((list) => db.insert(jobs).select(sql`select ${columns} from json_each(${list})`)),
+    ...inJsonLists(rows).map((list) => db.insert(jobs).select(sql`select ${columns} from json_each(${list})`)),
     ...acceptStreams(db, eq(jobs.batchId, shared.batchId ?? ""), operations),
   ];
 }

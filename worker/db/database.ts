@@ -3,6 +3,7 @@ import type { BatchItem, BatchResponse } from "drizzle-orm/batch";
 import { type DrizzleD1Database, drizzle } from "drizzle-orm/d1";
 import type { SQLiteInsertValue, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { customAlphabet } from "nanoid";
+import { MIB } from "../../container/contract/limits.ts";
 import * as publishing from "./publishing.ts";
 import { guards } from "./schema.ts";
 
@@ -30,6 +31,22 @@ export function insertAll<Table extends SQLiteTable>(
   return Array.from({ length: Math.ceil(rows.length / rowsEach) }, (_, index) =>
     db.insert(table).values(rows.slice(index * rowsEach, (index + 1) * rowsEach)),
   );
+}
+
+/** D1 allows 2 MB in one value. This length is in characters, which take up to three bytes each. */
+const MAX_LIST_LENGTH = MIB / 2;
+
+/** Rows as JSON lists, each short enough to be one parameter for `json_each`. */
+export function inJsonLists(rows: object[]): string[] {
+  const lists: string[][] = [];
+  let length = Infinity;
+  for (const text of rows.map((row) => JSON.stringify(row))) {
+    if (length + text.length > MAX_LIST_LENGTH) length = 0;
+    if (length === 0) lists.push([]);
+    lists.at(-1)?.push(text);
+    length += text.length;
+  }
+  return lists.map((list) => `[${list.join()}]`);
 }
 
 /** The values for `insert … select`, which takes every column in order. A column that is left out gets its default. */

@@ -1,10 +1,13 @@
-import { type Column, desc, lt, type SQL } from "drizzle-orm";
+import { type Column, desc, lt, type SQL, sql } from "drizzle-orm";
 
 export type PageRequest = { limit: number; cursor?: number | undefined };
 export type Page<Row> = { rows: Row[]; nextCursor: string | null };
 
+/** D1 binds every number as a real, and FTS5 can start at a rowid only if it is given an integer. */
+export const asInteger = (value: number) => sql`cast(${value} as integer)`;
+
 export const olderThan = (column: Column, { cursor }: PageRequest) =>
-  cursor === undefined ? undefined : lt(column, cursor);
+  cursor === undefined ? undefined : lt(column, asInteger(cursor));
 
 type Unordered<Row> = { orderBy(order: SQL): { limit(count: number): PromiseLike<Row[]> } };
 

@@ -97,8 +97,10 @@ export const idempotencyKeys = sqliteTable(
   (table) => [primaryKey({ columns: [table.accountId, table.key] }), index("idempotency_keys_age").on(table.createdAt)],
 );
 
-/** What the library sorts by name. A query uses the index only if it repeats this expression. */
-export const SORT_NAME = sql<string>`(case when title is null then files.filename else title end) collate nocase`;
+/** The text that a search finds a file by. If a column is added here, the new migration has every file indexed again. */
+export const FILE_TEXT = sql`json_array(title, filename, user_metadata, description, made_by)`;
+export const FILE_IS_UNINDEXED = sql`indexed_text is not ${FILE_TEXT}`;
+export const JOB_IS_UNINDEXED = sql`not is_indexed and metadata != '{}'`;
 
 export const files = sqliteTable(
   "files",
@@ -123,10 +125,14 @@ export const files = sqliteTable(
     posterSeconds: real(),
     /** For a job's result, what the job did, in a few words. */
     madeBy: text(),
+    /** FILE_TEXT as it was when the file's search terms and `sortName` were made. */
+    indexedText: text(),
+    sortName: text().notNull().default(""),
   },
   (table) => [
     index("files_account").on(table.accountId, table.seq),
-    index("files_name").on(table.accountId, sql`(case when title is null then filename else title end) collate nocase`),
+    index("files_name").on(table.accountId, table.sortName),
+    index("files_unindexed").on(table.accountId).where(FILE_IS_UNINDEXED),
     index("files_parent").on(table.parentId, table.seq),
     index("files_account_parent").on(table.accountId, table.parentId, table.seq),
     index("files_expiry").on(table.expiresAt).where(sql`expires_at is not null`),
@@ -312,8 +318,11 @@ export const jobs = sqliteTable(
     createdAt: time().notNull(),
     startedAt: time(),
     completedAt: time(),
+    /** Whether the values in `metadata` have been added to the search index. */
+    isIndexed: integer({ mode: "boolean" }).notNull().default(false),
   },
   (table) => [
+    index("jobs_unindexed").on(table.accountId).where(JOB_IS_UNINDEXED),
     index("jobs_account").on(table.accountId, table.seq),
     index("jobs_account_status").on(table.accountId, table.status, table.seq),
     uniqueIndex("jobs_position").on(table.fileId, table.position),

@@ -3,18 +3,22 @@ import { z } from "zod";
 import { fieldError } from "../../container/contract/errors.ts";
 import { mimeTypeOf } from "../../container/contract/formats.ts";
 import type { Database } from "../db/database.ts";
-import type { Page } from "../db/page.ts";
+import { asInteger, type Page } from "../db/page.ts";
 import { publications } from "../db/publishing.ts";
-import { files, SORT_NAME, versions } from "../db/schema.ts";
+import { files, versions } from "../db/schema.ts";
+import { fileSearch, matches } from "../db/search.ts";
 import type { FILE_SORTS, FILE_TYPES } from "../schemas/file.ts";
+import type { MetadataFilter } from "../schemas/values.ts";
+import { catchUp, FILE_INDEX } from "../search/indexes.ts";
+import { queryOf } from "../search/terms.ts";
 import { type StoredFile, selectFiles } from "./records.ts";
-import { matches } from "./search.ts";
 
 type Sort = (typeof FILE_SORTS)[number];
 type FileFilter = {
   parentId?: string | null;
   sha256?: string;
   search?: string;
+  userMetadata?: MetadataFilter;
   type?: (typeof FILE_TYPES)[number];
   isPublished?: boolean;
   leavesOutAssets?: boolean;
@@ -29,9 +33,9 @@ const ORDERS: Record<Sort, Order> = {
   newest: { keys: [SEQ], isDescending: true, valuesOf: ({ file }) => [file.seq] },
   oldest: { keys: [SEQ], isDescending: false, valuesOf: ({ file }) => [file.seq] },
   name: {
-    keys: [SORT_NAME, SEQ],
+    keys: [sql`${files.sortName}`, SEQ],
     isDescending: false,
-    valuesOf: ({ file }) => [file.title ?? file.filename, file.seq],
+    valuesOf: ({ file }) => [file.sortName, file.seq],
   },
   largest: {
     keys: [sql`${versions.sizeBytes}`, sql`${versions.fileId}`],
@@ -52,8 +56,9 @@ function isAfter({ keys, isDescending }: Order, cursor: string): SQL {
     throw fieldError("VIDEO_001", "cursor", "expected the next_cursor of an earlier page");
   }
   const beyond = sql.raw(isDescending ? "<" : ">");
-  // The first comparison lets SQLite start in the middle of an index on an expression.
-  return sql`${keys[0]} ${beyond}= ${values[0]} and (${sql.join(keys, sql`, `)}) ${beyond} ${values}`;
+  const first = typeof values[0] === "number" ? asInteger(values[0]) : values[0];
+  // The first comparison lets SQLite start in the middle of an index.
+  return sql`${keys[0]} ${beyond}= ${first} and (${sql.join(keys, sql`, `)}) ${beyond} ${values}`;
 }
 
 const hasFormat = (...formats: string[]) =>
@@ -75,19 +80,22 @@ export async function listFiles(
   db: Database,
   accountId: string,
   { limit, cursor, sort = "newest" }: { limit: number; cursor?: string; sort?: Sort },
-  { parentId, sha256, search, type, isPublished, leavesOutAssets, isTopLevel }: FileFilter,
+  { parentId, sha256, search, userMetadata, type, isPublished, leavesOutAssets, isTopLevel }: FileFilter,
 ): Promise<Page<StoredFile>> {
-  const order = ORDERS[sort];
-  const startsAtVersions = sha256 !== undefined || sort === "largest";
+  const query = await queryOf(accountId, userMetadata, search);
+  if (query || sort === "name") await catchUp(db, FILE_INDEX, accountId);
+  // The search index has its matches in the order of `seq`, so only the other orders read them all.
+  const keys = ORDERS[sort].keys.map((key) => (query && key === SEQ ? sql`${fileSearch.rowid}` : key));
+  const order = { ...ORDERS[sort], keys };
+  const startsAtVersions = !query && (sha256 !== undefined || sort === "largest");
   const where = and(
-    // The unary plus stops SQLite from using an index of the files, so that it uses the one by hash or by size.
-    startsAtVersions
-      ? and(sql`+${files.accountId} = ${accountId}`, eq(versions.accountId, accountId))
-      : eq(files.accountId, accountId),
+    // The unary plus stops SQLite from using an index of the files, so that it uses the one by terms, hash or size.
+    query || startsAtVersions ? sql`+${files.accountId} = ${accountId}` : eq(files.accountId, accountId),
+    startsAtVersions ? eq(versions.accountId, accountId) : undefined,
     sort === "largest" ? isNull(versions.replacedAt) : undefined,
     parentId === undefined ? undefined : sql`${files.parentId} is ${parentId}`,
     sha256 === undefined ? undefined : eq(versions.sha256, sha256),
-    search === undefined ? undefined : matches(search),
+    query ? matches(fileSearch, query) : undefined,
     type && IS_TYPE[type],
     isPublished === undefined ? undefined : isPublished ? IS_PUBLISHED : not(IS_PUBLISHED),
     leavesOutAssets ? isNull(versions.publishedFor) : undefined,
@@ -96,7 +104,8 @@ export async function listFiles(
     or(isNull(versions.origin), isNull(versions.error)),
     cursor === undefined ? undefined : isAfter(order, cursor),
   );
-  const rows = await selectFiles(db, where)
+  const found = selectFiles(db, where);
+  const rows = await (query ? found.innerJoin(fileSearch, eq(fileSearch.rowid, files.seq)) : found)
     .orderBy(...order.keys.map(order.isDescending ? desc : asc))
     .limit(limit + 1);
   const last = rows.length > limit ? rows[limit - 1] : undefined;

@@ -1,4 +1,4 @@
-import { and, asc, eq, not, type SQL, sql } from "drizzle-orm";
+import { and, asc, eq, getTableColumns, not, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { LARGE_SOURCE_BYTES } from "../../container/contract/limits.ts";
 import { needsOnlyIndex } from "../../container/contract/operations/index.ts";
@@ -6,9 +6,13 @@ import type { Database } from "../db/database.ts";
 import { isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { files, type Job, jobs, type Version, versions } from "../db/schema.ts";
+import { jobSearch, matches } from "../db/search.ts";
 import { extensionOf } from "../files/names.ts";
 import { isCurrentVersion, isProbed, type StoredFile } from "../files/records.ts";
 import { type Address, chainOf, fileChain } from "../scheduler/address.ts";
+import type { MetadataFilter } from "../schemas/values.ts";
+import { catchUp, JOB_INDEX } from "../search/indexes.ts";
+import { queryOf } from "../search/terms.ts";
 
 // A file's queue is its rows in `jobs`, ordered by position. D1 is the only record of the queue, and FileChain reads
 // its next job from there. So a lost call to FileChain can delay a job, but cannot lose it.
@@ -99,21 +103,26 @@ export async function getJob(db: Database, accountId: string, id: string): Promi
   return job;
 }
 
-type JobFilter = { status?: Job["status"] | undefined; fileId?: string; batchId?: string };
+type JobFilter = { status?: Job["status"] | undefined; fileId?: string; batchId?: string; metadata?: MetadataFilter };
 
 export async function listJobs(
   db: Database,
   accountId: string,
   page: PageRequest,
-  { status, fileId, batchId }: JobFilter,
+  { status, fileId, batchId, metadata }: JobFilter,
 ) {
+  const query = await queryOf(accountId, metadata);
+  if (query) await catchUp(db, JOB_INDEX, accountId);
+  const seq = query ? jobSearch.rowid : jobs.seq;
   const where = and(
-    eq(jobs.accountId, accountId),
+    // The unary plus makes SQLite start from the search index.
+    query ? and(matches(jobSearch, query), sql`+${jobs.accountId} = ${accountId}`) : eq(jobs.accountId, accountId),
     status && eq(jobs.status, status),
     fileId === undefined ? undefined : eq(jobs.fileId, fileId),
     batchId === undefined ? undefined : eq(jobs.batchId, batchId),
     not(jobs.skipped),
-    olderThan(jobs.seq, page),
+    olderThan(seq, page),
   );
-  return readPage(db.select().from(jobs).where(where), jobs.seq, page, (job) => job.seq);
+  const found = db.select(getTableColumns(jobs)).from(jobs).where(where);
+  return readPage(query ? found.innerJoin(jobSearch, eq(seq, jobs.seq)) : found, seq, page, (job) => job.seq);
 }

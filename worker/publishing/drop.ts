@@ -16,6 +16,7 @@ import { type Database, isOneOf, type Statement } from "../db/database.ts";
 import { cancelStatement, isActive, jobExists } from "../db/job-status.ts";
 import { playbackIds, publications, revisionAssets, revisionInputs, revisions, tracks } from "../db/publishing.ts";
 import { cleanups, derivatives, files, jobs, versions } from "../db/schema.ts";
+import { deleteSearchable } from "../db/search.ts";
 import { dropRows, SETTLE_SECONDS } from "../storage/cleanup.ts";
 import { isPending, remakeShortAudio } from "./revisions.ts";
 
@@ -160,7 +161,7 @@ export function dropPublications(db: Database, fileIds: string[], { areDeleted =
         inArray(derivatives.fileId, ofDropped("file_id")),
       ),
     ),
-    db.delete(files).where(isAssetFile(files.id)),
+    ...deleteSearchable(db, files, isAssetFile(files.id)),
     ...dropPublicationRows(db, unpublished),
     ...dropRows(db, versions, or(isAssetFile(versions.fileId), isAsset)),
     ...dropMarked(db),

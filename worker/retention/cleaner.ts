@@ -2,16 +2,19 @@ import { DurableObject } from "cloudflare:workers";
 import { callObject, type Remote } from "../platform/durable-objects.ts";
 import { logError } from "../platform/log.ts";
 import { type Env, type Services, servicesOf } from "../platform/services.ts";
+import { FILE_INDEX, indexSome, JOB_INDEX } from "../search/indexes.ts";
 import { runCleanups } from "../storage/cleanup.ts";
 import { expireFiles, expireJobs } from "./expire.ts";
 
 /**
- * `runBatch` deletes one batch, and returns whether more may be due. Only the objects can be shared among several
+ * `runBatch` deletes or indexes one batch, and returns whether more may be due. Only the objects can be shared among several
  * Cleaners.
  */
 const BACKLOGS = {
   files: { runBatch: expireFiles, cleaners: 1 },
   jobs: { runBatch: expireJobs, cleaners: 1 },
+  unindexedFiles: { runBatch: ({ db }: Services) => indexSome(db, FILE_INDEX), cleaners: 1 },
+  unindexedJobs: { runBatch: ({ db }: Services) => indexSome(db, JOB_INDEX), cleaners: 1 },
   // The cleanups of files that this sweep has just expired are dated later than `now`.
   objects: {
     runBatch: (services: Services, now: Date) => runCleanups(services, new Date(Math.max(now.getTime(), Date.now()))),
@@ -20,7 +23,7 @@ const BACKLOGS = {
 };
 export type Backlog = keyof typeof BACKLOGS;
 
-/** Deletes the first batch of what is due, and hands any more to Cleaners. */
+/** Does the first batch of what is due, and hands any more to Cleaners. */
 export async function clearBacklog(services: Services, backlog: Backlog, now: Date): Promise<void> {
   const { env } = services;
   const { runBatch, cleaners } = BACKLOGS[backlog];

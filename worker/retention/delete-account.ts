@@ -28,6 +28,7 @@ import {
   webhooks,
   workflows,
 } from "../db/schema.ts";
+import { deleteSearchable } from "../db/search.ts";
 import { dropUploads } from "../files/uploads.ts";
 import { filesWithWork } from "../jobs/queue.ts";
 import type { Services } from "../platform/services.ts";
@@ -55,9 +56,8 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
     ...dropOfAccounts(db, both),
     ...dropRows(db, derivatives, isTheirs(derivatives.accountId)),
     ...dropRows(db, versions, isTheirs(versions.accountId)),
+    ...[files, jobs].flatMap((table) => deleteSearchable(db, table, isTheirs(table.accountId))),
     ...[
-      files,
-      jobs,
       batches,
       buckets,
       profiles,

@@ -3,6 +3,7 @@ import { commit, commitIf, type Database, isOneOf, type Statement } from "../db/
 import { cancelStatement, isActive } from "../db/job-status.ts";
 import { revisions, tracks } from "../db/publishing.ts";
 import { derivatives, files, jobs, versions } from "../db/schema.ts";
+import { deleteSearchable } from "../db/search.ts";
 import { afterEnding } from "../jobs/held-jobs.ts";
 import type { Services } from "../platform/services.ts";
 import {
@@ -45,7 +46,7 @@ export function dropFiles(db: Database, ids: string[]): Statement[] {
     // Another file's publication may still need a version. It then expires as a replaced version does.
     db.update(versions).set({ replacedAt: new Date() }).where(and(isDropped, isStillNeeded)),
     ...dropRows(db, versions, unneeded),
-    db.delete(files).where(isTheirs(files.id)),
+    ...deleteSearchable(db, files, isTheirs(files.id)),
   ];
 }
 

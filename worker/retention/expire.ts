@@ -23,6 +23,7 @@ import {
   webhooks,
   workflows,
 } from "../db/schema.ts";
+import { deleteSearchable } from "../db/search.ts";
 import { fileExists } from "../files/records.ts";
 import { dropUploads } from "../files/uploads.ts";
 import type { Services } from "../platform/services.ts";
@@ -91,12 +92,14 @@ export async function expireJobs({ db, config }: Services, now: Date): Promise<b
     .orderBy(batches.createdAt)
     .limit(BATCHES_AT_ONCE);
   const jobsOfOldBatches = db.select({ id: jobs.id }).from(jobs).where(inArray(jobs.batchId, oldBatches));
-  const [, , , goneJobs, goneBatches] = await db.batch([
+  const [goneJobs, goneBatches] = await db.batch([
+    oldJobs,
+    oldBatches,
     db.delete(analyses).where(inArray(analyses.subjectId, oldJobs)),
     db.delete(analyses).where(inArray(analyses.subjectId, jobsOfOldBatches)),
-    db.delete(jobs).where(inArray(jobs.batchId, oldBatches)),
-    db.delete(jobs).where(inArray(jobs.id, oldJobs)).returning({ id: jobs.id }),
-    db.delete(batches).where(inArray(batches.id, oldBatches)).returning({ id: batches.id }),
+    ...deleteSearchable(db, jobs, inArray(jobs.batchId, oldBatches)),
+    ...deleteSearchable(db, jobs, inArray(jobs.id, oldJobs)),
+    db.delete(batches).where(inArray(batches.id, oldBatches)),
   ]);
   return goneJobs.length === JOBS_AT_ONCE || goneBatches.length === BATCHES_AT_ONCE;
 }
@@ -156,7 +159,7 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     // Other definitions may depend on a profile that expires, so a sandbox's definitions are all deleted together.
     db.delete(workflows).where(or(hasOld(workflows, workflows.accountId), hasOld(profiles, workflows.accountId))),
     db.delete(profiles).where(hasOld(profiles, profiles.accountId)),
-    db.delete(jobs).where(and(IN_SANDBOX, lte(jobs.createdAt, sandboxCutoff), sql`not (${isActive})`)),
+    ...deleteSearchable(db, jobs, and(IN_SANDBOX, lte(jobs.createdAt, sandboxCutoff), sql`not (${isActive})`)),
     db.delete(deliveries).where(and(IN_SANDBOX, lte(deliveries.createdAt, sandboxCutoff))),
     db.delete(signingKeys).where(and(IN_SANDBOX, lte(signingKeys.createdAt, sandboxCutoff))),
     db.delete(webhooks).where(and(IN_SANDBOX, lte(webhooks.createdAt, sandboxCutoff))),

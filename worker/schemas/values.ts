@@ -21,8 +21,27 @@ function isSmallJson(value: unknown): boolean {
   }
 }
 
-/** An object that Kerf stores for the caller, and does not read. */
+/** An object that Kerf stores for the caller, who can filter by its values. */
 export const ownJson = z.record(z.string(), z.unknown()).refine(isSmallJson, "must be at most 8 KiB as JSON");
+
+export const MAX_FILTER_KEY_LENGTH = 200;
+const MAX_FILTERS = 20;
+
+/** Values that a caller's own JSON must have. In a URL, each is a parameter such as `metadata.KEY=VALUE`. */
+export const metadataFilter = (field: string) =>
+  z
+    .record(z.string(), z.string({ error: "may be given only once" }), { error: `write it as ${field}.KEY=VALUE` })
+    .refine((values) => Object.keys(values).length <= MAX_FILTERS, `may have at most ${MAX_FILTERS} keys`)
+    .refine(
+      (values) => Object.keys(values).every((key) => key.length <= MAX_FILTER_KEY_LENGTH),
+      `a key may have at most ${MAX_FILTER_KEY_LENGTH} characters`,
+    )
+    .optional()
+    .meta({
+      description: `Exact values that \`${field}\` must have, each as \`${field}.KEY=VALUE\` or \`${field}[KEY]=VALUE\``,
+      param: { style: "deepObject", explode: true },
+    });
+export type MetadataFilter = Record<string, string>;
 
 export const wholeNumber = z.coerce.number({ error: "expected a number" }).int();
 export const lifetime = wholeNumber
