@@ -8,7 +8,7 @@
 const FOLDERS = [
   "worker/console", "worker/console/views", "worker/console/editors", "worker/console/share", "worker/console/parts",
   "worker/console/data", "worker/console/player", "worker/console/styles",
-  "cli", "cli/commands", "cli/local", "cli/build", "cli/project",
+  "cli", "cli/commands", "cli/local", "cli/store", "cli/build", "cli/project",
 
   "worker",
   "worker/dialects/bunpeg", "worker/dialects/coconut", "worker/dialects/ffpipe", "worker/dialects",

@@ -35,6 +35,7 @@ program
   .addOption(new Option("--temporary").hideHelp())
   .addOption(new Option("--build <folder>").hideHelp())
   .addOption(new Option("--edge-cache").hideHelp())
+  .addOption(new Option("--r2").hideHelp())
   .action(async (options) => (await import("./local/commands.ts")).serve({ ...options, json: program.opts().json }));
 
 program

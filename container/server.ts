@@ -26,7 +26,7 @@ await mkdir(workFolder, { recursive: true });
 
 const workerUrl = env.KERF_WORKER_URL ?? `http://${GATEWAY_HOST}`;
 const encoder = createEncoder(
-  { tools, workerUrl, workFolder, sourceCache: createSourceCache(workFolder), blobFolder: env.KERF_BLOB_FOLDER },
+  { tools, workerUrl, workFolder, sourceCache: createSourceCache(workFolder), storeFolder: env.KERF_STORE_FOLDER },
   env.KERF_ENCODER_TOKEN,
 );
 const address = { hostname: env.KERF_ENCODER_HOST ?? "0.0.0.0", port: Number(env.KERF_ENCODER_PORT ?? ENCODER_PORT) };

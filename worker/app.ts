@@ -12,6 +12,7 @@ import { hasLocalEncoders } from "./platform/config.ts";
 import { log } from "./platform/log.ts";
 import { servicesOf } from "./platform/services.ts";
 import { ROUTES } from "./routes.ts";
+import { whyNoRoom } from "./storage/disk.ts";
 
 /** On Cloudflare, a line of the log costs about as much as serving a segment. */
 const SAMPLED_ONE_IN = 100;
@@ -58,11 +59,20 @@ app.use(async (c, next) => {
 
 // Any page may call with a key or a signed URL. Cookies are not allowed across origins.
 app.use(cors({ origin: "*", exposeHeaders: ["*"], maxAge: 86_400 }));
+// Deleting must work on a disk that has no space left, and so must logging in to do it.
+app.use(async (c, next) => {
+  if (c.env.FILE_STORE && (c.req.method === "DELETE" || c.req.path === "/login"))
+    await servicesOf(c.env).fileStore?.makeRoomToDelete();
+  await next();
+});
 for (const route of ROUTES) mount(app, route);
 
 app.notFound((c) => unknownRoute(ROUTES, c.req.method, c.req.path).toResponse());
-app.onError((thrown, c) => {
-  const error = toKerfError(thrown, c.var.headers?.get("x-request-id"));
+app.onError(async (thrown, c) => {
+  // A database that cannot grow fails in many ways, and few of them name the cause.
+  const noRoom = thrown instanceof KerfError ? null : await whyNoRoom(servicesOf(c.env)).catch(() => null);
+  const answered = toKerfError(thrown, c.var.headers?.get("x-request-id"));
+  const error = noRoom ?? answered;
   if (c.var.errorPage && c.req.header("accept")?.includes("text/html"))
     return new Response(c.var.errorPage(error), {
       status: ERRORS[error.code].status,

@@ -9,7 +9,6 @@ import { readWranglerConfig } from "../project/wrangler-config.ts";
 export const bundlesIn = (folder: string) => ({
   encoder: join(folder, "server.mjs"),
   worker: join(folder, "worker.mjs"),
-  localBucket: join(folder, "local-bucket.mjs"),
   assets: join(folder, "assets"),
 });
 
@@ -44,7 +43,7 @@ async function bundleWorker(outfile: string, main: string): Promise<void> {
     format: "esm",
     target: "es2024",
     conditions: ["workerd", "worker", "browser"],
-    external: ["cloudflare:*", "bucket.worker.js"],
+    external: ["cloudflare:*"],
     loader: { ".md": "text" },
   });
 }
@@ -126,13 +125,8 @@ export async function bundleConsole(folder: string): Promise<string> {
 
 /** Bundles the encoder, the Worker and the static assets for a local service, and returns the folder. */
 export async function bundleService(folder: string, main = readWranglerConfig().main): Promise<string> {
-  const { worker, localBucket, assets } = bundlesIn(folder);
-  await Promise.all([
-    bundleEncoder(folder),
-    bundleWorker(worker, main),
-    bundleWorker(localBucket, "worker/local-bucket.ts"),
-    bundleConsole(assets),
-  ]);
+  const { worker, assets } = bundlesIn(folder);
+  await Promise.all([bundleEncoder(folder), bundleWorker(worker, main), bundleConsole(assets)]);
   // esbuild's child process would otherwise keep running for as long as the service does.
   await stop();
   return folder;

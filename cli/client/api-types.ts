@@ -541,7 +541,7 @@ export type FileType = "video" | "audio" | "image" | "subtitles" | "package";
 export type FileSort = "newest" | "oldest" | "name" | "largest";
 
 export type Failure = {
-  error_code: "VIDEO_001" | "VIDEO_002" | "VIDEO_003" | "VIDEO_004" | "VIDEO_005" | "VIDEO_006" | "VIDEO_007" | "VIDEO_008" | "VIDEO_009" | "VIDEO_010" | "VIDEO_011" | "VIDEO_012" | "VIDEO_013" | "VIDEO_014" | "PROC_001" | "PROC_002" | "PROC_003" | "PROC_004" | "PROC_008" | "AUTH_001" | "AUTH_002" | "AUTH_003" | "AUTH_004" | "AUTH_005" | "SYS_003" | "DB_001" | "PDF_001";
+  error_code: "VIDEO_001" | "VIDEO_002" | "VIDEO_003" | "VIDEO_004" | "VIDEO_005" | "VIDEO_006" | "VIDEO_007" | "VIDEO_008" | "VIDEO_009" | "VIDEO_010" | "VIDEO_011" | "VIDEO_012" | "VIDEO_013" | "VIDEO_014" | "PROC_001" | "PROC_002" | "PROC_003" | "PROC_004" | "PROC_008" | "AUTH_001" | "AUTH_002" | "AUTH_003" | "AUTH_004" | "AUTH_005" | "SYS_003" | "DB_001" | "DB_002" | "PDF_001";
   message: string;
 };
 

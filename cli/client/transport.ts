@@ -61,7 +61,10 @@ export function sleep(seconds: number, signal?: AbortSignal): Promise<void> {
 const MAX_BACKOFF_SECONDS = 8;
 /** A failed job is also reported as a 500 (PROC_008), but a retry would only return the same failure. */
 const isRetryable = ({ status, code, retryAfterSeconds }: KerfApiError) =>
-  status === 0 || status === 429 || retryAfterSeconds !== null || (status >= 500 && code !== "PROC_008");
+  status === 0 ||
+  status === 429 ||
+  retryAfterSeconds !== null ||
+  (status >= 500 && code !== "PROC_008" && code !== "DB_002");
 
 export type Retrying = Abortable & Pick<ClientOptions, "retries" | "onRetry">;
 export type Call = Retrying & { query?: object; body?: unknown; idempotencyKey?: string };

@@ -14,7 +14,7 @@ type Settings = {
   token: string;
   workerUrl: string;
   workFolder: string;
-  blobFolder?: string;
+  storeFolder?: string;
   port?: number;
   onLog?(line: string, isError: boolean): void;
 };
@@ -60,7 +60,7 @@ export async function startEncoder(settings: Settings): Promise<EncoderProcess> 
         KERF_ENCODER_TOKEN: settings.token,
         KERF_WORKER_URL: settings.workerUrl,
         KERF_WORK_DIR: settings.workFolder,
-        KERF_BLOB_FOLDER: settings.blobFolder,
+        KERF_STORE_FOLDER: settings.storeFolder,
       },
     });
     for (const input of [spawned.stdout, spawned.stderr])

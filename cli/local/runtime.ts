@@ -1,14 +1,15 @@
 import { readdir, readFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { ROOT } from "../project/paths.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { readWranglerConfig } from "../project/wrangler-config.ts";
-import { extendLocalR2 } from "./r2.ts";
+import type { serveStore } from "../store/server.ts";
+import { STORAGE_NAME, startWorkerd } from "./workerd.ts";
 
 type Settings = {
   bundle: string;
-  bucketBundle: string;
+  /** Where the objects are kept. Null keeps them in Miniflare's R2. */
+  store: Awaited<ReturnType<typeof serveStore>> | null;
   assetFolder: string;
   host: string;
   port: number;
@@ -20,29 +21,13 @@ type Settings = {
 };
 export type Runtime = { sweep(): Promise<void>; stop(): Promise<void> };
 
-/** Miniflare keys stored data by this name, so it must not depend on wrangler.toml, whose names users may edit. */
-const STORAGE_NAME = "kerf";
-
-/** The folder in which Miniflare keeps the bytes of R2's objects. */
-export const blobFolderIn = (dataFolder: string) => join(dataFolder, "r2", STORAGE_NAME, "blobs");
-
-const storageIn = (dataFolder: string) => ({
-  name: STORAGE_NAME,
-  cf: false,
-  telemetry: { enabled: false },
-  resourcePersistencePath: dataFolder,
-  compatibilityDate: readWranglerConfig().compatibility_date,
-  d1Databases: { DB: STORAGE_NAME },
-});
-
 /**
  * Applies each new migration atomically, and records it in the same table as wrangler does. The database is opened
  * without the Worker, so that no request or alarm runs against an old schema.
  */
 export async function migrate(dataFolder: string): Promise<void> {
-  await using started = new AsyncDisposableStack();
-  const options = convertV4MiniflareOptions({ ...storageIn(dataFolder), modules: true, script: "export default {}" });
-  const db = await started.adopt(new Miniflare(options), (miniflare) => miniflare.dispose()).getD1Database("DB");
+  await using workerd = await startWorkerd(dataFolder, { modules: true, script: "export default {}" });
+  const db = await workerd.miniflare.getD1Database("DB");
   await db.exec(
     "create table if not exists d1_migrations (id integer primary key autoincrement, name text unique, " +
       "applied_at timestamp default current_timestamp not null)",
@@ -72,7 +57,7 @@ export async function migrate(dataFolder: string): Promise<void> {
  */
 export async function startRuntime({
   bundle,
-  bucketBundle,
+  store,
   assetFolder,
   host,
   port,
@@ -82,38 +67,29 @@ export async function startRuntime({
   edgeCache,
   onLog,
 }: Settings): Promise<Runtime> {
-  extendLocalR2(await readFile(bucketBundle, "utf8"));
   const config = readWranglerConfig();
   const objects = config.durable_objects.bindings.map(({ name, class_name }) => [
     name,
     { className: class_name, useSQLite: true },
   ]);
-  const miniflare = new Miniflare(
-    convertV4MiniflareOptions({
-      ...storageIn(dataFolder),
-      host,
-      port,
-      cacheAPI: edgeCache,
-      handleStructuredLogs: onLog && (({ level, message }) => onLog(message, level === "error")),
-      modulesRoot: dirname(bundle),
-      modules: [{ type: "ESModule", path: bundle }],
-      bindings: variables,
-      serviceBindings: {
-        ASSETS: { disk: { path: assetFolder } },
-        ...(!privateUrls && {
-          PUBLIC_NETWORK: { network: { allow: ["public"], tlsOptions: { trustBrowserCas: true } } },
-        }),
-      },
-      r2Buckets: { BUCKET: STORAGE_NAME },
-      durableObjects: Object.fromEntries(objects),
-    }),
-  );
-  try {
-    await miniflare.ready;
-  } catch (error) {
-    await miniflare.dispose().catch(() => {});
-    throw error;
-  }
+  const { miniflare } = await startWorkerd(dataFolder, {
+    host,
+    port,
+    cacheAPI: edgeCache,
+    handleStructuredLogs: onLog && (({ level, message }) => onLog(message, level === "error")),
+    modulesRoot: dirname(bundle),
+    modules: [{ type: "ESModule", path: bundle }],
+    bindings: variables,
+    serviceBindings: {
+      ASSETS: { disk: { path: assetFolder } },
+      ...(store && { FILE_STORE: store.binding }),
+      ...(!privateUrls && {
+        PUBLIC_NETWORK: { network: { allow: ["public"], tlsOptions: { trustBrowserCas: true } } },
+      }),
+    },
+    r2Buckets: store ? {} : { BUCKET: STORAGE_NAME },
+    durableObjects: Object.fromEntries(objects),
+  });
   return {
     async sweep() {
       await (await miniflare.getWorker()).scheduled({ scheduledTime: new Date() });

@@ -1,13 +1,21 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { join, resolve } from "node:path";
+import { MIB } from "../../container/contract/limits.ts";
+import { configSchema } from "../../worker/platform/config.ts";
 import { bundleService, bundlesIn } from "../build/bundle.ts";
 import { newEncoderToken, newSecrets } from "../project/secrets.ts";
 import { UsageError } from "../project/usage-error.ts";
+import { openDisk } from "../store/disk.ts";
+import { serveStore } from "../store/server.ts";
+import { foldersIn, openStore } from "../store/store.ts";
+import { closeObjectFiles, emptyObjectRemover } from "./empty-objects.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findAndCheckBinaries } from "./ffmpeg.ts";
-import { blobFolderIn, migrate, startRuntime } from "./runtime.ts";
+import { moveOldObjects } from "./move-objects.ts";
+import { migrate, startRuntime } from "./runtime.ts";
 import { ensureVariables, lockState } from "./state.ts";
+import { checkNoWorkerd } from "./workerd.ts";
 
 export type ServiceOptions = {
   port: number;
@@ -23,6 +31,8 @@ export type ServiceOptions = {
    * video that was played, even after the video was deleted.
    */
   edgeCache?: boolean;
+  /** Keeps the objects in Miniflare's R2, for tests of the path that a deployment takes. */
+  r2?: boolean;
   /** Gets each line that the Worker or an encoder logs. By default the lines are printed as they are. */
   onLog?(line: string, isError: boolean): void;
 };
@@ -42,6 +52,12 @@ async function claimPort(host: string, port: number): Promise<number> {
   return claimed;
 }
 
+function reserveBytesIn({ KERF_DISK_RESERVE_MB }: NodeJS.ProcessEnv): number {
+  const parsed = configSchema.shape.KERF_DISK_RESERVE_MB.safeParse(KERF_DISK_RESERVE_MB || undefined);
+  if (!parsed.success) throw new UsageError("KERF_DISK_RESERVE_MB must be a number above 0.");
+  return parsed.data * MIB;
+}
+
 function reachableUrl(host: string, port: number): string {
   const reachable = host === "0.0.0.0" || host === "::" ? "127.0.0.1" : host;
   return `http://${reachable.includes(":") ? `[${reachable}]` : reachable}:${port}`;
@@ -51,24 +67,29 @@ function reachableUrl(host: string, port: number): string {
 export async function startService(options: ServiceOptions, env = process.env): Promise<Service> {
   const state = resolve(options.state);
   await using started = new AsyncDisposableStack();
-  started.adopt(await lockState(state), (lock) => lock.release());
+  started.use(await lockState(state));
+  const folders = foldersIn(state);
+  const disk = started.use(openDisk(state, reserveBytesIn(env)));
+  checkNoWorkerd(folders.data);
 
   const port = await claimPort(options.host, options.port);
   const url = reachableUrl(options.host, port);
-  const dataFolder = join(state, "data");
   const [binaries, build, secrets] = await Promise.all([
     findAndCheckBinaries(env),
     options.build ?? bundleService(join(state, "build")),
     ensureVariables(join(state, "secrets.env"), newSecrets()),
-    migrate(dataFolder),
+    migrate(folders.data),
   ]);
+  if (!options.r2) await moveOldObjects(state, console.error);
+  await closeObjectFiles(folders.data);
+  const store = options.r2 ? null : started.use(await serveStore(await openStore(state, disk)));
   const bundles = bundlesIn(build);
 
   const token = newEncoderToken();
   const encoderUrls: string[] = [];
   for (let index = 0; index < options.encoders; index++) {
-    const workFolder = join(state, "work", `${index}`);
-    const own = { onLog: options.onLog, workFolder, blobFolder: blobFolderIn(dataFolder) };
+    const workFolder = join(folders.work, `${index}`);
+    const own = { onLog: options.onLog, workFolder, storeFolder: folders.store };
     const encoder = await startEncoder({ bundle: bundles.encoder, binaries, token, workerUrl: url, ...own });
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
@@ -90,11 +111,11 @@ export async function startService(options: ServiceOptions, env = process.env): 
   };
   const runtime = await startRuntime({
     bundle: bundles.worker,
-    bucketBundle: bundles.localBucket,
+    store,
     assetFolder: bundles.assets,
     host: options.host,
     port,
-    dataFolder,
+    dataFolder: folders.data,
     variables,
     privateUrls,
     edgeCache: options.edgeCache ?? false,
@@ -103,14 +124,15 @@ export async function startService(options: ServiceOptions, env = process.env): 
   started.defer(() => runtime.stop());
 
   const health = await fetch(`${url}/health`);
-  if (!health.ok) throw new UsageError(((await health.json()) as { message: string }).message);
+  const problem = health.ok ? null : ((await health.json()) as { message: string }).message;
+  // A wrong setting needs a new start. A full disk is cleared through the running service.
+  if (problem && health.status === 500) throw new UsageError(problem);
+  if (problem) console.error(`Warning: ${problem}`);
   // The first sweep resumes the work that was in progress when the service last stopped.
   await runtime.sweep();
   const sweepMs = Number(env.KERF_SWEEP_SECONDS ?? DEFAULT_SWEEP_SECONDS) * 1000;
-  started.adopt(
-    setInterval(() => runtime.sweep().catch(console.error), sweepMs),
-    clearInterval,
-  );
+  started.use(setInterval(() => runtime.sweep().catch(console.error), sweepMs));
+  started.use(setInterval(emptyObjectRemover(folders.data), sweepMs));
 
   const running = started.move();
   return { url, apiKey: variables.KERF_API_KEY, password: variables.KERF_PASSWORD, stop: () => running.disposeAsync() };

@@ -30,6 +30,7 @@ export const ERRORS = {
   AUTH_005: { status: 401, meaning: "Wrong password or expired login" },
   SYS_003: { status: 429, meaning: "Rate limit or quota reached" },
   DB_001: { status: 503, meaning: "Storage unavailable" },
+  DB_002: { status: 507, meaning: "The server's disk is full" },
   PDF_001: { status: 500, meaning: "Report failed" },
 } as const;
 
@@ -87,3 +88,5 @@ export function keepKerfError(error: unknown): KerfError {
 /** Whether this is a Node system error with the given code, such as ENOENT. */
 export const isSystemError = (error: unknown, code: string) =>
   error instanceof Error && "code" in error && error.code === code;
+
+export const isDiskFull = (error: unknown) => isSystemError(error, "ENOSPC") || isSystemError(error, "EDQUOT");

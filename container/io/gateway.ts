@@ -9,15 +9,14 @@ import { failureSchema, KerfError } from "../contract/errors.ts";
 import { KIB } from "../contract/limits.ts";
 import { sumOf } from "../contract/numbers.ts";
 import { type CoordinatorMessage, type CoordinatorReply, coordinatorReplySchema } from "../contract/protocol/chunks.ts";
+import { LINKED_FILE_HEADER } from "../contract/protocol/file-store.ts";
 import {
   type Attempt,
   attemptPath,
   OUTPUT_PART_BYTES,
   type Progress,
   type Report,
-  reservedBlobSchema,
   type StoredPart,
-  storedBlobsSchema,
   storedPartSchema,
   UNREADABLE_STATUS,
 } from "../contract/protocol/protocol.ts";
@@ -140,8 +139,6 @@ export function connectGateway(
         });
         await complete(await Promise.all(parts));
       },
-      reserveBlob: async (sizeBytes: number) =>
-        reservedBlobSchema.parse(json(await call(`${target}/blob?${query}`, post({ sizeBytes })))),
     };
   }
 
@@ -170,7 +167,10 @@ export function connectGateway(
     upload: async (path: string, folder: string, name: string, area: Area = "outputs") =>
       storeObject(area, folder, name, (await stat(path)).size, (range) => readRange(path, range)),
     startUpload,
-    blobsOf: async (path: string) => storedBlobsSchema.parse(json(await call(`/${path}/blobs`, {}))),
+    /** Stores the file that this encoder has linked into the store's folder as `linked`. */
+    async storeLinked(linked: string, folder: string, name: string, area: Area = "outputs"): Promise<void> {
+      await put(`/${area}/${folder}/${name}`, 0, () => Buffer.alloc(0), { [LINKED_FILE_HEADER]: linked });
+    },
     /** Returns the buffers as they arrived. Concatenating them would account for a third of the cost of a read. */
     async read(path: string, range: ByteRange, into?: Buffer): Promise<Buffer[]> {
       const buffers = await call(`/${path}`, { headers: { range: rangeHeader(range) }, into });

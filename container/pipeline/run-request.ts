@@ -1,6 +1,6 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { isSystemError, KerfError } from "../contract/errors.ts";
+import { isDiskFull, KerfError } from "../contract/errors.ts";
 import { LARGE_SOURCE_BYTES } from "../contract/limits.ts";
 import type { EncodeRequest, Report } from "../contract/protocol/protocol.ts";
 import { emptyAnalysis } from "../execute/analysis.ts";
@@ -11,7 +11,7 @@ import { noDamage } from "../ffmpeg/damage.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
 import { connectGateway, Fenced, type Gateway } from "../io/gateway.ts";
 import { serveInputs } from "../io/input-server.ts";
-import { withLocalBlobs } from "../io/local-blobs.ts";
+import { storedCopy, withLinkedUploads } from "../io/local-store.ts";
 import type { SourceCache, SourceCopy } from "../io/source-cache.ts";
 import { openStoredFiles } from "../io/stored-files.ts";
 import { dispatch } from "./dispatch.ts";
@@ -22,8 +22,8 @@ export type Host = {
   workerUrl: string;
   workFolder: string;
   sourceCache: SourceCache;
-  /** Local only: the folder in which R2 keeps its objects. */
-  blobFolder?: string | undefined;
+  /** Set for an encoder of `npm start`: the folder in which the objects are kept as plain files. */
+  storeFolder?: string | undefined;
 };
 
 /**
@@ -31,20 +31,30 @@ export type Host = {
  */
 const TIMEOUT_GRACE_SECONDS = 30;
 
-/** A large source is kept on the disk while it is probed. Any later request for it uses what is there. */
-async function openCopy({ sourceCache }: Host, { source }: EncodeRequest): Promise<SourceCopy | null> {
+/**
+ * The inputs that can be read from the disk, by their paths on the gateway. Those are the large ones in a local store.
+ * Otherwise a large source is copied while it is probed, and any later request for it uses what is there.
+ */
+async function openCopies({ sourceCache, storeFolder }: Host, request: EncodeRequest, opened: DisposableStack) {
+  const { source, inputKeys = {} } = request;
+  const copies = new Map<string, SourceCopy>();
+  for (const [fileId, key] of Object.entries(inputKeys)) {
+    const stored = storeFolder && (await storedCopy(storeFolder, key));
+    if (stored) copies.set(inputPath({ ...source, fileId }), stored);
+  }
   const { versionId, sizeBytes, info } = source;
-  return versionId ? sourceCache.open(versionId, sizeBytes, !info && sizeBytes >= LARGE_SOURCE_BYTES) : null;
+  if (!versionId || copies.has(inputPath(source))) return copies;
+  const cached = opened.use(await sourceCache.open(versionId, sizeBytes, !info && sizeBytes >= LARGE_SOURCE_BYTES));
+  return cached ? copies.set(inputPath(source), cached) : copies;
 }
 
 async function serveAndDispatch(
   workspace: Workspace,
   request: EncodeRequest,
   gateway: Gateway,
-  copy: SourceCopy | null,
+  copies: Map<string, SourceCopy>,
   stop: AbortController,
 ): Promise<Report> {
-  const copies = new Map(copy ? [[inputPath(request.source), copy]] : []);
   // FFmpeg would mistake a failed read for the end of the file, so a failed read stops the whole request.
   const storage = openStoredFiles(gateway, copies, (error) => stop.abort(error));
   using server = await serveInputs(storage);
@@ -65,10 +75,9 @@ function reportOf(error: unknown): Report {
   if (error instanceof KerfError) return { outcome: "refused", error: error.toFailure() };
   console.error(error);
   if (error instanceof Interrupted) return { outcome: "interrupted", reason: error.message };
-  const isFull = isSystemError(error, "ENOSPC");
   return {
     outcome: "interrupted",
-    reason: isFull ? "the encoder's disk is full" : "the encoder hit an internal error",
+    reason: isDiskFull(error) ? "the encoder's disk is full" : "the encoder hit an internal error",
   };
 }
 
@@ -77,14 +86,14 @@ export async function runRequest(host: Host, request: EncodeRequest, stop: Abort
   const timeout = setTimeout(() => stop.abort(new Fenced()), (request.timeoutSeconds + TIMEOUT_GRACE_SECONDS) * 1000);
   // As in the Worker, the timeout restarts whenever a chunk ends or a stream grows.
   const remote = connectGateway(host.workerUrl, request.attempt, stop.signal, () => timeout.refresh());
-  const source = { path: inputPath(request.source), sizeBytes: request.source.sizeBytes };
-  const gateway = host.blobFolder ? withLocalBlobs(remote, host.blobFolder, source) : remote;
+  const gateway = host.storeFolder && request.inputKeys ? withLinkedUploads(remote, host.storeFolder) : remote;
   let folder: string | undefined;
   let report: Report | null;
   try {
     folder = await mkdtemp(join(host.workFolder, "request"));
-    using copy = await openCopy(host, request);
-    report = await serveAndDispatch({ tools: host.tools, folder, signal: stop.signal }, request, gateway, copy, stop);
+    using opened = new DisposableStack();
+    const copies = await openCopies(host, request, opened);
+    report = await serveAndDispatch({ tools: host.tools, folder, signal: stop.signal }, request, gateway, copies, stop);
     stop.signal.throwIfAborted();
   } catch (thrown) {
     const error: unknown = stop.signal.aborted ? stop.signal.reason : thrown;

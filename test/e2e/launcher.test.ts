@@ -1,3 +1,5 @@
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
@@ -7,6 +9,7 @@ import { freePort } from "../support/loopback.ts";
 import { familyOf, isRunning } from "../support/processes.ts";
 import { connect, launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
+import { startTus, TUS_HEADERS } from "../support/transfers.ts";
 
 const SLOW = { type: "transcode", codec: "h264", speed: "veryslow", resolution: "480p" };
 
@@ -20,6 +23,7 @@ const encoding = (service) =>
 test.each([
   ["a signal", (service) => service.stop("SIGINT")],
   ["a crash", (service) => service.crash()],
+  ["kill -9 of the launcher alone", (service) => service.stop("SIGKILL")],
 ])(
   "restarting the whole service mid-job after %s leaves no process, and ends in one correct result",
   async (_name, end) => {
@@ -31,7 +35,7 @@ test.each([
     await end(first);
     await eventually(() => expect(family.filter(({ pid }) => isRunning(pid))).toEqual([]));
 
-    const second = await launched({ state: first.state });
+    const second = await launched({ state: first.state, flags: ["--port", new URL(first.origin).port] });
     expect(second.key).toBe(first.key);
     const [encoded, thumbnail] = await Promise.all(jobs.map(second.finished));
     expect(encoded).toMatchObject({ status: "complete", tasks: [{ attempts: 2 }] });
@@ -86,4 +90,42 @@ test.each([
   const banner = `printf 'ffmpeg version ${version}\\nlibavformat ${library}. 1.100\\n'`;
   const { env } = spyOnFfmpeg(`[ "$1" = -version ] && ${banner} && exit`);
   expect((await launched({ env })).log()).toMatch(notice);
+});
+
+test("a state folder is refused while a workerd that has lost its launcher still uses it", async () => {
+  const service = await launched();
+  await service.uploadBytes("text", "a.mp4");
+  const family = familyOf(service.pid);
+  const [workerd, guard] = [/workerd serve/, /kill -9/].map((name) => family.find(({ command }) => name.test(command)));
+  process.kill(guard.pid, "SIGKILL");
+  await service.stop("SIGKILL");
+  try {
+    await expect(launch({ state: service.state })).rejects.toThrow(/A workerd process from an earlier Kerf is still/);
+  } finally {
+    process.kill(workerd.pid, "SIGKILL");
+  }
+  await launched({ state: service.state });
+});
+
+test("emptied Durable Objects leave no files, whether the service runs on or restarts, and others keep theirs", async () => {
+  const env = { KERF_SWEEP_SECONDS: "0.5" };
+  const first = await launched({ env });
+  const sessions = () =>
+    readdirSync(join(first.state, "data/do/kerf-UploadSession")).filter((name) => !name.startsWith("metadata"));
+  const objectsOf = (names) => new Set(names.map((name) => name.split(".")[0])).size;
+  async function cancelUploads(kerf) {
+    for (let count = 0; count < 20; count++)
+      await kerf.request("DELETE", (await startTus(kerf, Buffer.alloc(10))).path, undefined, TUS_HEADERS);
+    expect(objectsOf(sessions())).toBeGreaterThan(1);
+  }
+  const open = await startTus(first, Buffer.alloc(10));
+  await open.send(first, 4);
+  await cancelUploads(first);
+  await first.crash();
+
+  const second = await launched({ state: first.state, env });
+  await eventually(() => expect(objectsOf(sessions())).toBe(1));
+  await cancelUploads(second);
+  await vi.waitFor(() => expect(objectsOf(sessions())).toBe(1), { timeout: 200_000, interval: 200 });
+  expect(await open.send(second)).toBe(4);
 });

@@ -9,7 +9,7 @@ import { serve } from "../support/loopback.ts";
 import { seeded } from "../support/random.ts";
 import { range } from "../support/range.ts";
 import { connect } from "../support/service.ts";
-import { unfinishedParts } from "../support/state.ts";
+import { unfinishedUploads } from "../support/state.ts";
 import { startMachine } from "./machine.ts";
 import { watch, watchJob } from "./viewers.ts";
 
@@ -245,7 +245,7 @@ test(`${JOBS} jobs on slow storage, under the faults of seed ${SEED}, complete, 
     expect(audit).toEqual({ cleanups: 0, orphans: [], missing: [] });
   }, 10);
   await machine.stop();
-  expect(unfinishedParts(machine.state)).toBe(0);
+  expect(unfinishedUploads(machine.state)).toEqual([]);
 
   const log = machine.log();
   const injected = [...log.matchAll(/"fault":"([^"]+)"/g)].map(([, fault]) => fault);

@@ -63,7 +63,7 @@ async function audit(env) {
   ).all();
   const keys = [];
   for (let page = { truncated: true }; page.truncated; keys.push(...page.objects.map(({ key }) => key)))
-    page = await env.BUCKET.list({ cursor: page.cursor });
+    page = await servicesOf(env).bucket.list({ cursor: page.cursor });
   const [prefixes, stored] = [new Set(versions.map(({ prefix }) => prefix)), new Set(keys)];
   return {
     cleanups,

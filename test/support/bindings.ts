@@ -1,3 +1,5 @@
+import { storageOf } from "../../worker/platform/services.ts";
+
 // Runs inside workerd. `around(call, run)` stands between the Worker and every call that it makes to D1, R2 or a
 // Durable Object.
 
@@ -81,10 +83,9 @@ export function intercepting(around) {
     if (!made.has(env))
       made.set(env, {
         ...env,
-        // As on Cloudflare, every byte goes through the bucket's binding.
-        LOCAL_BLOBS: undefined,
         DB: interceptD1(env.DB, around),
-        BUCKET: interceptR2(env.BUCKET, around),
+        // With this binding every byte goes through the bucket, as on Cloudflare, and no encoder opens a stored file.
+        BUCKET: interceptR2(storageOf(env).bucket, around),
         ...Object.fromEntries(OBJECTS.map((name) => [name, interceptObjects(name, env[name], around)])),
       });
     return made.get(env);

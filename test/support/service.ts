@@ -77,7 +77,7 @@ export function buildMeasured() {
 
 /**
  * Starts the real launcher, as `npm start` does. Passing a `build` saves bundling. A `profile` runs the Worker
- * that counts its calls: "local" on storage as it is, and "cloudflare" on slow storage with an edge cache.
+ * that counts its calls: "local" on storage as it is, and "cloudflare" on a slow R2 with an edge cache.
  */
 export async function launch({
   state = scratch(),
@@ -91,6 +91,7 @@ export async function launch({
     ...["--port", "0", "--state", state],
     ...(build ? ["--build", await build] : []),
     ...(hasEdgeCache ? ["--edge-cache"] : []),
+    ...(profile === "cloudflare" ? ["--r2"] : []),
     ...flags,
   ];
   const settings = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(KERF_|npm_)/.test(name)));
@@ -99,6 +100,8 @@ export async function launch({
       ...settings,
       ...(process.env.KERF_TEST_BINARIES && KERF_BINARIES),
       XDG_STATE_HOME: scratch(),
+      // Each service holds an eighth of its reserve in a file, and the tests start hundreds.
+      KERF_DISK_RESERVE_MB: "4",
       KERF_TEST_PROFILE: profile ?? undefined,
       ...env,
     },

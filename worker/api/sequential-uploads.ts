@@ -5,6 +5,7 @@ import type { SequentialUpload } from "../db/schema.ts";
 import type { Config } from "../platform/config.ts";
 import type { Services } from "../platform/services.ts";
 import type { PresentedSequentialUpload } from "../schemas/upload.ts";
+import { checkRoom } from "../storage/disk.ts";
 import { alreadyUsed, dropOpenUpload, hasExpired } from "../uploads/records.ts";
 import { type Chunk, callUploadSession, type Position, positionOf } from "../uploads/session.ts";
 import type { Call } from "./route.ts";
@@ -50,6 +51,7 @@ export async function appendChunk(
 ): Promise<Position> {
   const comingBytes = (chunk.start ? chunk.sizeBytes : undefined) ?? chunk.lengthBytes;
   await checkBandwidth(services.env, accountId, await limitsOf(services, accountId), comingBytes);
+  await checkRoom(services, comingBytes);
   return positionOf(await callUploadSession(services.env, id, (session) => session.append(id, chunk, body)));
 }
 

@@ -2,6 +2,7 @@ import { decodeField, make, type PartInfo } from "multipasta";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { KIB } from "../../container/contract/limits.ts";
 import type { Services } from "../platform/services.ts";
+import { checkRoom } from "../storage/disk.ts";
 import { type Received, tooLarge } from "../storage/object-writer.ts";
 import { chunksOf } from "../storage/streams.ts";
 import { tidyFilename } from "./names.ts";
@@ -50,6 +51,7 @@ export async function receiveForm<Fields>(
   );
   if (!isForm(request) || !request.body) throw noFile;
   if (Number(request.headers.get("content-length")) > maxBytes + FORM_OVERHEAD_BYTES) throw tooLarge(maxBytes);
+  await checkRoom(services, Number(request.headers.get("content-length")));
 
   const fields = new Map<string, string>();
   const pending: Uint8Array[] = [];

@@ -4,6 +4,7 @@ import { checkBandwidth, spend } from "../accounts/quota.ts";
 import { limitsOf } from "../accounts/scope.ts";
 import { type Upload, uploadParts } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
+import { checkRoom } from "../storage/disk.ts";
 import { isNoSuchUpload } from "../storage/objects.ts";
 import { chunksOf, openDigest } from "../storage/streams.ts";
 import { alreadyComplete, CHUNK_BYTES, chunkCount, multipartOf } from "./uploads.ts";
@@ -36,6 +37,7 @@ export async function receivePart(services: Services, upload: Upload, number: st
   }
 
   await checkBandwidth(env, upload.accountId, await limitsOf(services, upload.accountId));
+  await checkRoom(services, sizeBytes);
 
   // A failed write destroys any earlier copy of the part, so the part counts as missing until this write succeeds.
   await db

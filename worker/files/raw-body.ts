@@ -2,6 +2,7 @@ import { parse as parseDisposition } from "content-disposition";
 import { checkBandwidth, spend } from "../accounts/quota.ts";
 import type { Caller } from "../accounts/scope.ts";
 import type { Services } from "../platform/services.ts";
+import { checkRoom } from "../storage/disk.ts";
 import { emptyFile, type ObjectWriter, openObjectWriter, type Received, tooLarge } from "../storage/object-writer.ts";
 import { chunksOf } from "../storage/streams.ts";
 import { refuseNonMediaType, tidyFilename } from "./names.ts";
@@ -44,6 +45,7 @@ export async function receiveRaw(
   refuseNonMediaType(mimeType);
   if (!body || headers.get("content-length") === "0") throw emptyFile();
   if (Number(headers.get("content-length")) > maxBytes) throw tooLarge(maxBytes);
+  await checkRoom(services, Number(headers.get("content-length")));
   const { written } = await receiveBytes(services, sender, maxBytes, async (writer) => {
     for await (const chunk of chunks) await writer.write(chunk);
   });

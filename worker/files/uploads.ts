@@ -5,11 +5,13 @@ import { checkBandwidth } from "../accounts/quota.ts";
 import type { Caller } from "../accounts/scope.ts";
 import { commit, commitIf, type Database, newId, type Statement } from "../db/database.ts";
 import { type Upload, uploadParts, uploads } from "../db/schema.ts";
+import type { Bucket } from "../platform/bucket.ts";
 import type { Services } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
 import { fileChain } from "../scheduler/address.ts";
 import { wakeChain } from "../scheduler/client.ts";
 import { SETTLE_SECONDS, scheduleCleanup } from "../storage/cleanup.ts";
+import { checkRoom } from "../storage/disk.ts";
 import { resumeMultipart, startMultipart } from "../storage/multipart.ts";
 import { emptyFile, sourcePlace, tooLarge } from "../storage/object-writer.ts";
 import { abortMultipart, isNoSuchUpload, isStalePart, keyOf } from "../storage/objects.ts";
@@ -20,7 +22,7 @@ import { getFile, type StoredFile } from "./records.ts";
 export const CHUNK_BYTES = 10 * MIB;
 
 export const chunkCount = (upload: Upload) => Math.ceil(upload.sizeBytes / CHUNK_BYTES);
-export const multipartOf = (bucket: R2Bucket, upload: Upload) =>
+export const multipartOf = (bucket: Bucket, upload: Upload) =>
   resumeMultipart(bucket, keyOf(sourcePlace(upload.id)), upload.multipartId);
 
 type Announced = Pick<Upload, "filename" | "sizeBytes" | "declaredSha256" | "lifetimeSeconds" | "details"> & {
@@ -33,6 +35,7 @@ export async function startUpload(services: Services, { accountId, limits }: Cal
   if (file.sizeBytes === 0) throw emptyFile();
   if (file.sizeBytes > limits.max_upload_bytes) throw tooLarge(limits.max_upload_bytes);
   await checkBandwidth(env, accountId, limits, file.sizeBytes);
+  await checkRoom(services, file.sizeBytes);
   const id = newId();
   const place = sourcePlace(id);
   const expiresAt = secondsFromNow(config.KERF_UPLOAD_TTL_SECONDS);
@@ -40,7 +43,7 @@ export async function startUpload(services: Services, { accountId, limits }: Cal
     ...file,
     id,
     accountId,
-    multipartId: await startMultipart(services, keyOf(place), expiresAt),
+    multipartId: await startMultipart(services, keyOf(place), expiresAt, { partBytes: CHUNK_BYTES }),
     fileId: newId(),
     mimeType: provisionalType(file.mimeType),
     createdAt: new Date(),

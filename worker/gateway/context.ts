@@ -48,6 +48,8 @@ export type Gateway = { Bindings: Env; Variables: { chain: Address; token: strin
 export const callOwnChain = <T>(c: Context<Gateway>, call: (chain: Remote<GatewayApi>) => Promise<T>) =>
   callChain(c.env, c.var.chain, call);
 
+export const bucketOf = (c: Context<Gateway>) => servicesOf(c.env).bucket;
+
 export const reportLimit = bodyLimit({ maxSize: 4 * MIB });
 export const fenced = (c: Context) => c.text("This attempt is not the current one", 410);
 /** Tells the encoder that trying again would not help. */
@@ -71,7 +73,7 @@ export async function read(
   if (!key) return c.text("That file is not one that this attempt may read", 403);
   const range = rangeOf(c);
   if (!range) return c.text("Ask for a range", 400);
-  const object = await c.env.BUCKET.get(key, { range });
+  const object = await bucketOf(c).get(key, { range });
   if (object) return new Response(object.body, { status: 206 });
   return ifDeleted ? unreadable(c, ifDeleted) : c.text("There is no such object", 404);
 }

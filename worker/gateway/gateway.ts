@@ -1,8 +1,9 @@
 import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { z } from "zod";
-import type { Failure } from "../../container/contract/errors.ts";
+import { type Failure, KerfError } from "../../container/contract/errors.ts";
 import { coordinatorMessageSchema } from "../../container/contract/protocol/chunks.ts";
+import { LINKED_FILE_HEADER } from "../../container/contract/protocol/file-store.ts";
 import {
   attemptPath,
   OUTPUT_PART_BYTES,
@@ -18,10 +19,20 @@ import { isUnavailable } from "../platform/unavailable.ts";
 import { streamPrefix } from "../publishing/revisions.ts";
 import { parseAddress } from "../scheduler/address.ts";
 import { SETTLE_SECONDS } from "../storage/cleanup.ts";
-import { blobsOf, reserveBlob } from "../storage/local-blobs.ts";
 import { startMultipart } from "../storage/multipart.ts";
 import { completeMultipart } from "../storage/objects.ts";
-import { callOwnChain, fenced, type Gateway, named, read, readFromOrigin, reportLimit, sizedBody } from "./context.ts";
+import {
+  bucketOf,
+  callOwnChain,
+  fenced,
+  type Gateway,
+  named,
+  read,
+  readFromOrigin,
+  reportLimit,
+  sizedBody,
+  unreadable,
+} from "./context.ts";
 import { revisionIdOf, storedInStream, streamRoutes } from "./streams.ts";
 
 // The gateway is all that an encoder can reach. The token in the path is the encoder's only credential, and it works
@@ -36,6 +47,7 @@ const acknowledge = (c: Context, wasCurrent: boolean) => (wasCurrent ? c.body(nu
 export const gateway = new Hono<Gateway>().basePath(BASE);
 
 gateway.onError((error, c) => {
+  if (error instanceof KerfError && error.code === "DB_002") return unreadable(c, error.toFailure());
   logError("gateway_failed", error);
   return error instanceof z.ZodError
     ? c.text(error.message, 400)
@@ -59,11 +71,6 @@ const inputKey = (c: Context<Gateway>) =>
 gateway.get("/inputs/:inputId", (c) =>
   c.var.access.remote ? readFromOrigin(c, c.var.access.remote) : read(c, inputKey(c), INPUT_DELETED),
 );
-
-gateway.get("/inputs/:inputId/blobs", async (c) => {
-  const key = inputKey(c);
-  return c.json(key && c.env.LOCAL_BLOBS ? await blobsOf(c.env.LOCAL_BLOBS, key) : []);
-});
 
 gateway.get("/chunks/:key/:name", async (c) => {
   const prefix = await callOwnChain(c, (chain) => chain.chunkPrefix(c.req.param("key")));
@@ -95,14 +102,18 @@ gateway.use(`${OUTPUT}/*`, async (c, next) => {
 gateway.get(OUTPUT, (c) => read(c, outputKey(c)));
 
 const multipartOf = (c: Context<Gateway>) =>
-  c.env.BUCKET.resumeMultipartUpload(outputKey(c), c.req.query("uploadId") ?? "");
+  bucketOf(c).resumeMultipartUpload(outputKey(c), c.req.query("uploadId") ?? "");
 
 const partLimit = bodyLimit({ maxSize: OUTPUT_PART_BYTES });
 
 // Several attempts write in a stream's folder, and an object must never change. So the first write of a name is kept.
 gateway.put(OUTPUT, partLimit, async (c) => {
-  const onlyIf = isStream(c) ? { etagDoesNotMatch: "*" } : {};
-  const added = await c.env.BUCKET.put(outputKey(c), await sizedBody(c), { onlyIf, ...metadataOf(c) });
+  const options = { ...(isStream(c) && ({ onlyIf: { etagDoesNotMatch: "*" } } as const)), ...metadataOf(c) };
+  const [{ fileStore }, linked] = [servicesOf(c.env), c.req.header(LINKED_FILE_HEADER)];
+  if (linked && !fileStore) return c.text("This storage takes no links", 400);
+  const added = await (linked
+    ? fileStore?.adopt(outputKey(c), z.uuid().parse(linked), options)
+    : bucketOf(c).put(outputKey(c), await sizedBody(c), options));
   if (isStream(c)) await storedInStream(c, added?.size ?? 0);
   return c.body(null, 204);
 });
@@ -110,23 +121,19 @@ gateway.put(OUTPUT, partLimit, async (c) => {
 gateway.post(`${OUTPUT}/start`, async (c) => {
   const services = servicesOf(c.env);
   const cleanupAt = secondsFromNow(services.config.KERF_TIMEOUT_SECONDS + SETTLE_SECONDS);
-  return c.json({ uploadId: await startMultipart(services, outputKey(c), cleanupAt, metadataOf(c)) });
+  const options = { partBytes: OUTPUT_PART_BYTES, ...metadataOf(c) };
+  return c.json({ uploadId: await startMultipart(services, outputKey(c), cleanupAt, options) });
 });
 
 gateway.put(`${OUTPUT}/parts/:number`, partLimit, async (c) =>
   c.json(await multipartOf(c).uploadPart(Number(c.req.param("number")), await sizedBody(c))),
 );
 
-gateway.post(`${OUTPUT}/blob`, reportLimit, async (c) => {
-  const { sizeBytes } = z.object({ sizeBytes: z.int().min(1) }).parse(await c.req.json());
-  return c.json(c.env.LOCAL_BLOBS ? await reserveBlob(c.env.LOCAL_BLOBS, multipartOf(c), sizeBytes) : null);
-});
-
 gateway.post(`${OUTPUT}/complete`, reportLimit, async (c) => {
   const parts = z.array(storedPartSchema).parse(await c.req.json());
-  const headOf = async () => (isStream(c) ? c.env.BUCKET.head(outputKey(c)) : null);
+  const headOf = async () => (isStream(c) ? bucketOf(c).head(outputKey(c)) : null);
   const isNew = !(await headOf());
-  if (isNew) await completeMultipart(c.env.BUCKET, multipartOf(c), parts);
+  if (isNew) await completeMultipart(bucketOf(c), multipartOf(c), parts);
   if (isStream(c)) await storedInStream(c, (isNew && (await headOf())?.size) || 0);
   return c.body(null, 204);
 });

@@ -16,7 +16,7 @@ import { streamPrefix } from "../publishing/revisions.ts";
 import { callStreamQueue, itemOf } from "../publishing/stream-queue.ts";
 import { isBacklogLane } from "../scheduler/leases.ts";
 import { pagesUnder } from "../storage/objects.ts";
-import { callOwnChain, fenced, type Gateway, named, reportLimit, unreadable } from "./context.ts";
+import { bucketOf, callOwnChain, fenced, type Gateway, named, reportLimit, unreadable } from "./context.ts";
 
 // The gateway's routes for the encoders of one revision: the job's and its helpers'. The objects in its folder are
 // stored and read like any others, in the area "streams".
@@ -85,7 +85,7 @@ streamRoutes.post("/heartbeat", reportLimit, async (c) => {
 streamRoutes.get("/segments/:name", async (c) => {
   const prefix = streamPrefix(revisionIdOf(c));
   const segments: StoredSegments = [];
-  for await (const page of pagesUnder(c.env.BUCKET, `${prefix}${named(c, "name")}-`, ["customMetadata"])) {
+  for await (const page of pagesUnder(bucketOf(c), `${prefix}${named(c, "name")}-`, ["customMetadata"])) {
     for (const { key, size, customMetadata } of page)
       segments.push({
         name: key.slice(prefix.length),

@@ -15,6 +15,7 @@ import { dropAbandoned } from "../publishing/drop.ts";
 import { chainOf, fileChain } from "../scheduler/address.ts";
 import { reconcileChain, wakeChain } from "../scheduler/client.ts";
 import type { Destination, Origin } from "../schemas/storage.ts";
+import { checkRoom } from "../storage/disk.ts";
 import { checkDestination } from "../transfers/export.ts";
 import { checkOrigin } from "../transfers/import.ts";
 import { importStatements } from "../transfers/pending-file.ts";
@@ -94,6 +95,7 @@ export async function submitJob(
   const earlier = caller.mayBeRepeat && (await findJob(db, accountId, request.id));
   if (earlier) return earlier;
 
+  await checkRoom(services);
   const all = [first, ...following];
   for (const one of all) await checkAddresses(services, caller, { ...one, input });
   const isStored = "fileId" in input;

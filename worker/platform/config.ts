@@ -69,6 +69,11 @@ export const configSchema = z.object({
     .nonnegative()
     .default(128)
     .describe("A larger result is streamed to storage, and needs no disk space"),
+  KERF_DISK_RESERVE_MB: z.coerce
+    .number()
+    .positive()
+    .default(256)
+    .describe("A local service stores no more files when only this much of its disk is free"),
   KERF_OUTPUT_URL_MIB: z.coerce
     .number()
     .positive()

@@ -5,6 +5,7 @@ import { limitsOf, ownerOf } from "../accounts/scope.ts";
 import { newId } from "../db/database.ts";
 import { log, logError } from "../platform/log.ts";
 import type { Services } from "../platform/services.ts";
+import { whyNoRoom } from "../storage/disk.ts";
 import { type Claim, MAX_ATTEMPTS } from "./claim.ts";
 import { openDispatch, TRANSFER_SECONDS, type TransferReport } from "./dispatch.ts";
 import { isLimited } from "./leases.ts";
@@ -54,6 +55,11 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
   const timeoutSeconds = ({ lane }: Claim) => (lane === "transfer" ? TRANSFER_SECONDS : config.KERF_TIMEOUT_SECONDS);
   const logFailure = (error: unknown) => logError("chain_failed", error, { file_id: state.name() });
 
+  /** A job's encode fails while a local disk is full, because its result could not be stored. */
+  async function noRoomFor({ job, lane }: Claim): Promise<Failure | null> {
+    return job && lane !== "transfer" ? ((await whyNoRoom(services))?.toFailure() ?? null) : null;
+  }
+
   async function advanceSafely(): Promise<void> {
     try {
       await state.exclusively(advance);
@@ -75,8 +81,9 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
     live.setClaimedJob(job?.id ?? null);
     if (claim.attempt) return state.alarmWithin(CHECK_MS);
 
-    if (obstacle) {
-      await fail(claim, work, obstacle);
+    const refusal = obstacle ?? (await noRoomFor(claim));
+    if (refusal) {
+      await fail(claim, work, refusal);
       return advance();
     }
     const limit = isLimited(claim.lane) ? (await limitsOf(services, accountId)).concurrent_jobs : null;
@@ -102,7 +109,8 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
     checkedAtMs = Date.now();
     await state.alarmWithin(Math.min(CHECK_MS, timeoutSeconds(claim) * 1000));
     // Not awaited, so that a cancellation need not wait for a container to start or a transfer to end.
-    (request ? submit(work, encoder, request) : runTransfer(started, work, token)).catch(logFailure);
+    const inputKeys = services.fileStore ? prepared?.readable : undefined;
+    (request ? submit(work, encoder, { ...request, inputKeys }) : runTransfer(started, work, token)).catch(logFailure);
   }
 
   async function runTransfer(claim: Claim, { transfer }: Work, token: string): Promise<void> {
@@ -149,9 +157,11 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
     const isLost = found === "gone" || silences >= MAX_SILENCES;
     const sinceMs = Math.max(attempt.startedAtMs, source().progressedAtMs?.() ?? 0);
     const isLate = Date.now() - sinceMs >= timeoutSeconds(claim) * 1000;
-    if (!isLost && !isLate) return;
+    const noRoom = await noRoomFor(claim);
+    if (!isLost && !isLate && !noRoom) return;
     const work = await source().next();
     if (work?.key !== claim.key) return drop(claim);
+    if (noRoom) return fail(claim, work, noRoom);
     if (!isLost) return retryOrFail(claim, work, timedOut(claim, timeoutSeconds(claim)), false);
     const cause = claim.lane === "transfer" ? "the service restarted" : "the encoder stopped or could not be reached";
     await lose(claim, work, cause);
@@ -195,8 +205,11 @@ export function createScheduler(services: Services, state: ChainState, live: Liv
     return recorded === "done" && Boolean(work.isLast);
   }
 
-  function lose(claim: Claim, work: Work, reason: string): Promise<void> {
+  async function lose(claim: Claim, work: Work, reason: string): Promise<void> {
     log("attempt_lost", { file_id: state.name(), job_id: work.job?.id, attempts: claim.attempts, reason });
+    // A full disk is no fault of the work's. A job then fails with that cause, and a probe waits for room.
+    if (claim.lane !== "transfer" && (await whyNoRoom(services)))
+      return retry({ ...claim, attempts: claim.attempts - 1 }, work, null);
     // A transfer resumes where it stopped, so its count starts again whenever it gets further than before.
     const attempts = state.gotFurthest(claim) ? 0 : claim.attempts;
     return retryOrFail({ ...claim, attempts }, work, outOfAttempts(reason), attempts < MAX_ATTEMPTS);

@@ -1,4 +1,5 @@
 import { rangeHeader } from "../../container/contract/range.ts";
+import type { Bucket } from "../platform/bucket.ts";
 import { logError } from "../platform/log.ts";
 import { bucketReader, type ObjectHead, type ObjectReader, WINDOW_BYTES } from "./serve.ts";
 
@@ -49,7 +50,7 @@ const headOf = ({ headers }: Response): ObjectHead => ({
  * and then read from there. So no window is held in the Worker's memory, and a seek into a long MP4 fetches only nearby
  * bytes.
  */
-export function cachedReader(cache: EdgeCache, bucket: R2Bucket): ObjectReader {
+export function cachedReader(cache: EdgeCache, bucket: Bucket): ObjectReader {
   const direct = bucketReader(bucket);
 
   /** Null if there is no such object, and undefined if the cache did not keep the window. */

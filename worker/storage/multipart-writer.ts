@@ -31,7 +31,7 @@ export function openMultipartWriter(services: Services, options: Options) {
   let failure: { error: unknown } | null = null;
   let buffer: Uint8Array | null = null;
 
-  const multipartId = () => (started ??= startMultipart(services, key, cleanupAt));
+  const multipartId = () => (started ??= startMultipart(services, key, cleanupAt, { partBytes }));
 
   async function storePart(index: number, bytes: Uint8Array): Promise<void> {
     const id = await multipartId();

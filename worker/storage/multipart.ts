@@ -1,11 +1,12 @@
 import { KerfError } from "../../container/contract/errors.ts";
+import type { Bucket, MultipartOptions } from "../platform/bucket.ts";
 import type { Services } from "../platform/services.ts";
 import { scheduleCleanup } from "./cleanup.ts";
 import { completeMultipart } from "./objects.ts";
 import { retryingStorage } from "./retry.ts";
 
 /** Starts a multipart upload, and returns its id. The sweep aborts it at `cleanupAt` if it is still unfinished. */
-export async function startMultipart(services: Services, key: string, cleanupAt: Date, options?: R2MultipartOptions) {
+export async function startMultipart(services: Services, key: string, cleanupAt: Date, options: MultipartOptions) {
   const { uploadId } = await retryingStorage(() => services.bucket.createMultipartUpload(key, options));
   await retryingStorage(() => scheduleCleanup(services.db, key, cleanupAt, uploadId));
   return uploadId;
@@ -21,7 +22,7 @@ async function pump(chunks: AsyncIterable<Uint8Array>, to: WritableStreamDefault
   await to.close();
 }
 
-export function resumeMultipart(bucket: R2Bucket, key: string, uploadId: string) {
+export function resumeMultipart(bucket: Bucket, key: string, uploadId: string) {
   const upload = bucket.resumeMultipartUpload(key, uploadId);
   return {
     storePart: (number: number, bytes: Uint8Array) => retryingStorage(() => upload.uploadPart(number, bytes)),

@@ -1,13 +1,14 @@
 import type { Version } from "../db/schema.ts";
+import type { Bucket, MultipartUpload, StoredObject } from "../platform/bucket.ts";
 
 // Wrappers that hide the quirks of R2's listings and multipart uploads.
 
 /** The objects under a prefix, a page at a time. A page may be short or empty without being the last. */
 export async function* pagesUnder(
-  bucket: R2Bucket,
+  bucket: Bucket,
   prefix: string,
   include?: "customMetadata"[],
-): AsyncGenerator<R2Object[]> {
+): AsyncGenerator<StoredObject[]> {
   let cursor: string | undefined;
   do {
     const page = await bucket.list({ prefix, cursor, include });
@@ -19,7 +20,7 @@ export async function* pagesUnder(
 /** R2 knows the MD5 of an object that was stored in one write. */
 export type ListedObject = { key: string; sizeBytes: number; md5?: ArrayBuffer | undefined };
 
-export async function objectsUnder(bucket: R2Bucket, prefix: string): Promise<ListedObject[]> {
+export async function objectsUnder(bucket: Bucket, prefix: string): Promise<ListedObject[]> {
   const found = [];
   for await (const page of pagesUnder(bucket, prefix))
     found.push(...page.map(({ key, size, checksums }) => ({ key, sizeBytes: size, md5: checksums.md5 })));
@@ -35,8 +36,8 @@ export const isStalePart = (error: unknown) => hasCode(error, 10025);
 
 /** Safe to repeat after the answer to an earlier call was lost. */
 export async function completeMultipart(
-  bucket: R2Bucket,
-  upload: R2MultipartUpload,
+  bucket: Bucket,
+  upload: MultipartUpload,
   parts: R2UploadedPart[],
 ): Promise<void> {
   try {
@@ -46,7 +47,7 @@ export async function completeMultipart(
   }
 }
 
-export async function abortMultipart(bucket: R2Bucket, key: string, multipartId: string): Promise<void> {
+export async function abortMultipart(bucket: Bucket, key: string, multipartId: string): Promise<void> {
   try {
     await bucket.resumeMultipartUpload(key, multipartId).abort();
   } catch (error) {

@@ -4,14 +4,15 @@ import { type ByteRange, contentRange, parseRange } from "../../container/contra
 import { checkBandwidth, spend } from "../accounts/quota.ts";
 import { limitsOf } from "../accounts/scope.ts";
 import { digestOf } from "../accounts/signing.ts";
+import type { Bucket } from "../platform/bucket.ts";
 import type { Services } from "../platform/services.ts";
 
 export const gone = () =>
   new KerfError("VIDEO_002", "The file behind this URL has been deleted, or its version has expired.");
 
 /**
- * A long range is read in windows of this size. The local R2 loads a multipart object's whole range into memory,
- * however slow the client is, and the edge cache stores one window in each entry. 10 GB is 1,280 windows.
+ * A long range is read in windows of this size. Each is charged as it is read, and the edge cache stores one in each
+ * entry. 10 GB is 1,280 windows.
  */
 export const WINDOW_BYTES = 8 * MIB;
 
@@ -29,7 +30,7 @@ export type MeteredReader = ObjectReader & {
   charge(bytes: number): Promise<void> | void;
 };
 
-export const bucketReader = (bucket: R2Bucket): ObjectReader => ({
+export const bucketReader = (bucket: Bucket): ObjectReader => ({
   head: (key) => bucket.head(key),
   read: (key, range) => bucket.get(key, { range }),
 });

@@ -9,6 +9,7 @@ import type { Config } from "../platform/config.ts";
 import type { Services } from "../platform/services.ts";
 import type { Checkpoint } from "../scheduler/checkpoint.ts";
 import type { Origin } from "../schemas/storage.ts";
+import { checkRoom } from "../storage/disk.ts";
 import {
   type ObjectWriter,
   openObjectWriter,
@@ -115,6 +116,7 @@ async function fetchOnce(services: Services, state: Import): Promise<void> {
       await writer.discard();
       state.seen = describe(response);
       if ((state.seen.sizeBytes ?? 0) > maxBytes) throw tooLarge(maxBytes);
+      await checkRoom(services, state.seen.sizeBytes ?? 0);
     } else if (offset === 0 || (response.status !== 206 && response.status !== 416)) {
       const answer = await readAnswer(response).catch(() => "");
       throw refusalOf(url, response, answer, "storage" in origin ? origin.storage.region : undefined);

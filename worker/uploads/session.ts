@@ -229,8 +229,9 @@ export class UploadSession extends DurableObject<Env> {
   /** Rings when the upload expires, or soon after an attempt to finish it. */
   override async alarm(): Promise<void> {
     const id = this.ctx.storage.kv.get<string>("uploadId") ?? "";
-    await this.#exclusively(() => this.#finishIfWhole(id).catch(keepKerfError));
-    await this.discard();
+    const outcome = await this.#exclusively(() => this.#finishIfWhole(id).catch(keepKerfError));
+    // All the bytes have arrived, so they wait for the disk to have room. The next try has its alarm already.
+    if (!(outcome instanceof KerfError && outcome.code === "DB_002")) await this.discard();
   }
 }
 

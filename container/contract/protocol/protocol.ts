@@ -30,7 +30,7 @@ export const REQUESTS_PATH = "/orders";
 export const GATEWAY_HOST = "kerf.internal";
 export const attemptPath = (attempt: Attempt) => `/internal/attempts/${attempt.chain}/${attempt.token}`;
 
-/** The gateway answers with this status and a `Failure` if an input cannot be read, and trying again would not help. */
+/** The gateway answers with this status and a `Failure` if an input cannot be read or the disk is full, when trying again would not help. */
 export const UNREADABLE_STATUS = 424;
 
 /** Results are uploaded in parts of this size. R2's minimum is 5 MiB, and a container may send 100 MiB at once. */
@@ -111,6 +111,8 @@ export const encodeRequestSchema = z.object({
   ...settingsSchema.shape,
   source: inputSchema,
   work: workSchema,
+  /** Set if the objects are plain files: the key of each input, by file id, for an encoder that can open their folder. */
+  inputKeys: z.record(z.string(), z.string()).optional(),
 });
 export type EncodeRequest = z.infer<typeof encodeRequestSchema>;
 
@@ -204,12 +206,3 @@ export type EncoderStatus = z.infer<typeof encoderStatusSchema>;
 
 export const storedPartSchema = z.object({ partNumber: z.int().min(1), etag: z.string() });
 export type StoredPart = z.infer<typeof storedPartSchema>;
-
-/** A file in which the local R2 keeps an object, or one part of it. `id` is the file's name. */
-const storedBlobSchema = z.object({ id: z.string().regex(/^[\da-f]+$/), sizeBytes: z.int().min(0) });
-export type StoredBlob = z.infer<typeof storedBlobSchema>;
-export const storedBlobsSchema = z.array(storedBlobSchema);
-
-/** The only part of an upload, and the blob that must be given its bytes. Null if R2 is not local. */
-export const reservedBlobSchema = z.object({ blob: storedBlobSchema, part: storedPartSchema }).nullable();
-export type ReservedBlob = z.infer<typeof reservedBlobSchema>;

@@ -1,12 +1,12 @@
 import { createHash } from "node:crypto";
-import { readdirSync, readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { blobFolderIn } from "../../cli/local/runtime.ts";
 import { largeClip } from "../support/clips.ts";
+import { eventually } from "../support/eventually.ts";
 import { streamHash } from "../support/inspect.ts";
 import { launch } from "../support/service.ts";
-import { bytesInBucket } from "../support/state.ts";
+import { filesUnder } from "../support/state.ts";
 
 const REMUX = { type: "transcode", format: "mov", codec: "copy" };
 const ENV = { KERF_SWEEP_SECONDS: "1", KERF_VERSION_TTL_SECONDS: "0.1" };
@@ -19,17 +19,15 @@ afterAll(() => kerf.stop());
 
 const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
-function blobSizes() {
-  const folder = blobFolderIn(join(kerf.state, "data"));
-  return readdirSync(folder).map((name) => statSync(join(folder, name), { throwIfNoEntry: false })?.size);
-}
+const storedHashes = () => filesUnder(join(kerf.state, "files/objects")).map((path) => sha256(readFileSync(path)));
 
-test("a large result is copied into the local R2 as one file, and is then an object like any other", async () => {
+test("a large upload and its result are each one ordinary file, and are objects like any other", async () => {
   const source = await largeClip(2);
   const file = await kerf.uploadChunked(source);
   const [first, second] = [await kerf.run(file, REMUX), await kerf.run(file, { ...REMUX, format: "mp4" })];
   const bytes = readFileSync(first.path);
-  expect(blobSizes()).toContain(bytes.length);
+  expect(storedHashes()).toEqual(expect.arrayContaining([sha256(bytes), sha256(readFileSync(source))]));
+  expect(storedHashes()).toHaveLength(3);
   expect(await streamHash(first.path, "v")).toBe(await streamHash(source, "v"));
   expect((await kerf.get(`/files/${file.id}`)).metadata.sha256).toBe(sha256(readFileSync(source)));
 
@@ -46,5 +44,13 @@ test("a large result is copied into the local R2 as one file, and is then an obj
 
   for (const id of [again.job.outputs[0].file_id, ...outputs.map(({ file_id }) => file_id), file.id])
     await kerf.request("DELETE", `/files/${id}`);
-  await expect.poll(() => bytesInBucket(kerf.state), { timeout: 60_000 }).toBe(0);
+  await eventually(() =>
+    expect(readdirSync(join(kerf.state, "files"), { recursive: true }).sort()).toEqual([
+      "incoming",
+      "metadata",
+      "objects",
+      "uploads",
+    ]),
+  );
+  expect(kerf.log()).not.toMatch(/Moving/);
 });
