@@ -39,6 +39,15 @@ program
   .action(async (options) => (await import("./local/commands.ts")).serve({ ...options, json: program.opts().json }));
 
 program
+  .command("backup")
+  .description("copy a local Kerf's files, records and secrets, even while it runs; a later run copies what is new")
+  .argument("<folder>", "an empty folder, or an earlier backup")
+  .option("--state <folder>", `the state folder (default: that of the running Kerf, or ${DEFAULT_STATE})`)
+  .action(async (folder, options) =>
+    (await import("./commands/backup.ts")).backup(folder, { ...program.opts(), ...options }),
+  );
+
+program
   .command("encoder", { hidden: true })
   .description("set up and run an encoder for `wrangler dev`")
   .option("--worker-url <url>", "where `wrangler dev` listens", "http://127.0.0.1:8787")

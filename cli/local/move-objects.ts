@@ -1,7 +1,6 @@
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { rename, rm } from "node:fs/promises";
-import { join } from "node:path";
 import type { Miniflare } from "miniflare";
 import pLimit from "p-limit";
 import { isDiskFull } from "../../container/contract/errors.ts";
@@ -28,8 +27,6 @@ const WINDOW_BYTES = 8 * MIB;
 const GROUP_BYTES = 16 * MIB;
 const COPIES_AT_ONCE = 4;
 const PROGRESS_MS = 2000;
-
-export const oldBucketIn = (state: string) => join(foldersIn(state).data, "r2");
 
 class Unreadable extends Error {}
 
@@ -158,8 +155,8 @@ const noRoom = (bytes?: number) =>
 
 /** Moves the objects and unfinished uploads of an earlier release into plain files, if there are any. */
 export async function moveOldObjects(state: string, say: (line: string) => void): Promise<void> {
-  const { store, data } = foldersIn(state);
-  const [old, emptied] = [oldBucketIn(state), `${oldBucketIn(state)}.emptied`];
+  const { store, data, oldBucket: old } = foldersIn(state);
+  const emptied = `${old}.emptied`;
   if (existsSync(old)) {
     say("Moving the stored files to a new format. This is done once, and goes on later if it is interrupted.");
     // The space that a copy takes is given back at once, so the move may use the reserve.

@@ -9,7 +9,8 @@ import { UsageError } from "../project/usage-error.ts";
 import { openDisk } from "../store/disk.ts";
 import { serveStore } from "../store/server.ts";
 import { foldersIn, openStore } from "../store/store.ts";
-import { closeObjectFiles, emptyObjectRemover } from "./empty-objects.ts";
+import { takeOverBackup } from "./backup.ts";
+import { removeEmptyObjects, removeIdleObjects } from "./empty-objects.ts";
 import { startEncoder } from "./encoder-process.ts";
 import { findAndCheckBinaries } from "./ffmpeg.ts";
 import { moveOldObjects } from "./move-objects.ts";
@@ -70,6 +71,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
   started.use(await lockState(state));
   const folders = foldersIn(state);
   const disk = started.use(openDisk(state, reserveBytesIn(env)));
+  await takeOverBackup(state);
   checkNoWorkerd(folders.data);
 
   const port = await claimPort(options.host, options.port);
@@ -81,7 +83,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
     migrate(folders.data),
   ]);
   if (!options.r2) await moveOldObjects(state, console.error);
-  await closeObjectFiles(folders.data);
+  await removeEmptyObjects(folders.data);
   const store = options.r2 ? null : started.use(await serveStore(await openStore(state, disk)));
   const bundles = bundlesIn(build);
 
@@ -132,7 +134,7 @@ export async function startService(options: ServiceOptions, env = process.env): 
   await runtime.sweep();
   const sweepMs = Number(env.KERF_SWEEP_SECONDS ?? DEFAULT_SWEEP_SECONDS) * 1000;
   started.use(setInterval(() => runtime.sweep().catch(console.error), sweepMs));
-  started.use(setInterval(emptyObjectRemover(folders.data), sweepMs));
+  started.use(setInterval(() => removeIdleObjects(folders.data).catch(console.error), sweepMs));
 
   const running = started.move();
   return { url, apiKey: variables.KERF_API_KEY, password: variables.KERF_PASSWORD, stop: () => running.disposeAsync() };

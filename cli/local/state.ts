@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
-import { mkdir, readFile, rename } from "node:fs/promises";
+import { mkdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { parseEnv } from "node:util";
 import { UsageError } from "../project/usage-error.ts";
-import { writeDurably } from "../store/durable.ts";
+import { replaceDurably } from "../store/durable.ts";
 import { tryLock } from "../store/lock.ts";
 
 /** Adds any of `defaults` that a file of NAME=value lines lacks, and returns all of the file's variables. */
@@ -16,8 +16,7 @@ export async function ensureVariables<Names extends string>(
   const added = Object.entries(defaults).filter(([name]) => !existing[name]);
   if (added.length > 0) {
     const lines = [text.trimEnd(), ...added.map(([name, value]) => `${name}=${value}`)].filter(Boolean);
-    await writeDurably(`${path}.new`, `${lines.join("\n")}\n`);
-    await rename(`${path}.new`, path);
+    await replaceDurably(path, `${lines.join("\n")}\n`);
   }
   return { ...defaults, ...Object.fromEntries(Object.entries(existing).filter(([, value]) => value)) };
 }

@@ -1,18 +1,17 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { subscribe } from "node:diagnostics_channel";
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync, readlinkSync } from "node:fs";
 import { basename, join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
+import { isSystemError } from "../../container/contract/errors.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { readWranglerConfig } from "../project/wrangler-config.ts";
 
 /** Miniflare keys stored data by this name, so it must not depend on wrangler.toml, whose names users may edit. */
 export const STORAGE_NAME = "kerf";
 
-/** The folder that has a SQLite file for each Durable Object of a class. */
-export const objectFolderIn = (dataFolder: string, className: string) =>
-  join(dataFolder, "do", `${STORAGE_NAME}-${className}`);
+const running = new Set<ChildProcess>();
 
 /**
  * Nothing tells workerd that the launcher has been killed, so it would go on using the state folder without the lock.
@@ -22,7 +21,11 @@ function endWithLauncher(workerd: ChildProcess): void {
   const script = `trap '' INT TERM HUP; read -r _; kill -9 ${workerd.pid}`;
   const guard = spawn("/bin/sh", ["-c", script], { stdio: ["pipe", "ignore", "ignore"] });
   guard.on("error", (error) => console.error(`workerd will outlive a crash of Kerf: ${error.message}`));
-  workerd.once("exit", () => guard.kill("SIGKILL"));
+  running.add(workerd);
+  workerd.once("exit", () => {
+    running.delete(workerd);
+    guard.kill("SIGKILL");
+  });
 }
 
 // Miniflare does not give out its process, and starts another whenever one crashes.
@@ -33,12 +36,28 @@ if (process.platform !== "win32") {
   });
 }
 
+/** Returns a test of whether workerd has a file of that name open now. Null if that is unknown, as it is without /proc. */
+export function filesOpenInWorkerd(): ((path: string) => boolean) | null {
+  const [workerd] = running;
+  const folder = `/proc/${workerd?.pid}/fd`;
+  if (running.size !== 1 || !existsSync(folder)) return null;
+  const names = new Set<string>();
+  for (const descriptor of readdirSync(folder)) {
+    try {
+      names.add(basename(readlinkSync(join(folder, descriptor))));
+    } catch (error) {
+      if (!isSystemError(error, "ENOENT")) throw error;
+    }
+  }
+  return (path) => names.has(basename(path));
+}
+
 const LEFTOVER_WAIT_MS = 3000;
 
 /** Refuses a state folder that a workerd has open. An earlier release left its own running if it was killed. */
 export function checkNoWorkerd(dataFolder: string): void {
   // workerd keeps this database of alarms open for as long as it runs.
-  const path = join(objectFolderIn(dataFolder, "FileChain"), "metadata.sqlite");
+  const path = join(dataFolder, "do", `${STORAGE_NAME}-FileChain`, "metadata.sqlite");
   if (!existsSync(path)) return;
   using database = new DatabaseSync(path, { timeout: LEFTOVER_WAIT_MS });
   try {

@@ -1,4 +1,4 @@
-import { type FileHandle, open } from "node:fs/promises";
+import { type FileHandle, open, rename } from "node:fs/promises";
 import { dirname } from "node:path";
 import { isSystemError } from "../../container/contract/errors.ts";
 import { MIB } from "../../container/contract/limits.ts";
@@ -63,4 +63,11 @@ export async function writeDurably(path: string, text: string, flag: "w" | "a" =
   await using file = await open(path, flag, 0o600);
   await file.writeFile(text);
   await file.datasync();
+}
+
+/** Gives a file new content. After a crash it has all of the old content, or all of the new. */
+export async function replaceDurably(path: string, text: string): Promise<void> {
+  await writeDurably(`${path}.new`, text);
+  await rename(`${path}.new`, path);
+  await syncFolder(dirname(path));
 }

@@ -26,7 +26,7 @@ import {
 // another name, and then renamed. Changes to names are synchronous, so no other call can come between their steps.
 
 /** Has a small JSON file, at the same path, for each object that has custom metadata. */
-export const METADATA_FOLDER = "metadata";
+const METADATA_FOLDER = "metadata";
 const PAGE_SIZE = 1000;
 const FILES_AT_ONCE = 8;
 
@@ -51,7 +51,7 @@ export async function keysUnder(root: string, prefix = ""): Promise<string[]> {
 }
 
 /** Removes a file, and the folders that are then empty. */
-export function removeFile(root: string, path: string): void {
+function removeFile(root: string, path: string): void {
   rmSync(path, { force: true });
   try {
     for (const folder of foldersBetween(root, path)) rmdirSync(folder);
@@ -69,6 +69,14 @@ function factsOf(key: string, { size, mtimeMs }: Stats): ObjectFacts {
   return { key, size, uploadedMs: Math.floor(mtimeMs), etag: hash("sha1", `${key} ${size} ${mtimeMs}`).slice(0, 32) };
 }
 
+export async function describeObject(folder: string, key: string, withMetadata: boolean): Promise<ObjectFacts | null> {
+  const found = await stat(join(folder, OBJECTS_FOLDER, pathOfKey(key))).catch(nullIfMissing);
+  if (!found?.isFile()) return null;
+  const text =
+    withMetadata && (await readFile(join(folder, METADATA_FOLDER, pathOfKey(key)), "utf8").catch(nullIfMissing));
+  return { ...factsOf(key, found), ...(text && { customMetadata: JSON.parse(text) }) };
+}
+
 export async function openObjects(folder: string, disk: Pick<Disk, "checkRoom">) {
   const [root, metadataRoot] = [join(folder, OBJECTS_FOLDER), join(folder, METADATA_FOLDER)];
   const incoming = join(folder, INCOMING_FOLDER);
@@ -83,12 +91,7 @@ export async function openObjects(folder: string, disk: Pick<Disk, "checkRoom">)
     return { path, [Symbol.asyncDispose]: () => rm(path, { force: true }) };
   }
 
-  async function head(key: string, withMetadata = false): Promise<ObjectFacts | null> {
-    const found = await stat(fileOf(key)).catch(nullIfMissing);
-    if (!found?.isFile()) return null;
-    const text = withMetadata && (await readFile(metadataFileOf(key), "utf8").catch(nullIfMissing));
-    return { ...factsOf(key, found), ...(text && { customMetadata: JSON.parse(text) }) };
-  }
+  const head = (key: string, withMetadata = false) => describeObject(folder, key, withMetadata);
 
   /** Makes the file at `path` the object. Returns null, and leaves the file, if `onlyIfNew` and the object exists. */
   async function publish(key: string, path: string, options: PutOptions): Promise<ObjectFacts | null> {

@@ -15,6 +15,8 @@ export const foldersIn = (state: string) => ({
   store: join(state, "files"),
   /** Miniflare's databases, for D1 and the Durable Objects. */
   data: join(state, "data"),
+  /** Miniflare's R2, in which releases 0.1.0 and 0.2.0 kept the objects. */
+  oldBucket: join(state, "data", "r2"),
   /** The encoders' scratch files. */
   work: join(state, "work"),
 });

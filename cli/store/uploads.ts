@@ -1,6 +1,6 @@
 import { hash, randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
-import { mkdir, open, readdir, readFile, rename, rm, truncate } from "node:fs/promises";
+import { mkdir, open, readdir, readFile, rm, truncate } from "node:fs/promises";
 import { join, parse } from "node:path";
 import { crc32 } from "node:zlib";
 import { Mutex } from "async-mutex";
@@ -8,7 +8,15 @@ import { sumOf } from "../../container/contract/numbers.ts";
 import type { Metadata } from "../../container/contract/protocol/file-store.ts";
 import type { StoredPart } from "../../container/contract/protocol/protocol.ts";
 import type { Disk } from "./disk.ts";
-import { type Chunks, inBatches, nullIfMissing, syncFolder, writeBatch, writeDurably } from "./durable.ts";
+import {
+  type Chunks,
+  inBatches,
+  nullIfMissing,
+  replaceDurably,
+  syncFolder,
+  writeBatch,
+  writeDurably,
+} from "./durable.ts";
 import type { Objects } from "./objects.ts";
 
 // A multipart upload is one file, in which each part is written at its own place. So completing it copies nothing. A
@@ -55,8 +63,7 @@ export async function openUploads(storeFolder: string, objects: Objects, disk: P
     if (!isWhole) await rm(join(folder, name), { force: true });
   }
 
-  const pathOf = (uploadId: string, ending: "log" | "bytes" | "new") =>
-    join(folder, `${hash("sha1", uploadId)}.${ending}`);
+  const pathOf = (uploadId: string, ending: "log" | "bytes") => join(folder, `${hash("sha1", uploadId)}.${ending}`);
   const note = (uploadId: string, line: string) => writeDurably(pathOf(uploadId, "log"), `\n${line} .`, "a");
   const loaded = new Map<string, Promise<Upload | null>>();
   const endings = new Map<string, Promise<unknown>>();
@@ -160,9 +167,7 @@ export async function openUploads(storeFolder: string, objects: Objects, disk: P
     async create(terms: Terms, uploadId: string = randomUUID()): Promise<string> {
       disk.checkRoom(0);
       await writeDurably(pathOf(uploadId, "bytes"), "");
-      await writeDurably(pathOf(uploadId, "new"), JSON.stringify(terms));
-      await rename(pathOf(uploadId, "new"), pathOf(uploadId, "log"));
-      await syncFolder(folder);
+      await replaceDurably(pathOf(uploadId, "log"), JSON.stringify(terms));
       return uploadId;
     },
     /** The numbers of the parts that are stored. Null if the upload is not open. */

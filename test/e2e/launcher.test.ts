@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
@@ -107,25 +108,36 @@ test("a state folder is refused while a workerd that has lost its launcher still
   await launched({ state: service.state });
 });
 
-test("emptied Durable Objects leave no files, whether the service runs on or restarts, and others keep theirs", async () => {
-  const env = { KERF_SWEEP_SECONDS: "0.5" };
-  const first = await launched({ env });
-  const sessions = () =>
-    readdirSync(join(first.state, "data/do/kerf-UploadSession")).filter((name) => !name.startsWith("metadata"));
-  const objectsOf = (names) => new Set(names.map((name) => name.split(".")[0])).size;
-  async function cancelUploads(kerf) {
-    for (let count = 0; count < 20; count++)
-      await kerf.request("DELETE", (await startTus(kerf, Buffer.alloc(10))).path, undefined, TUS_HEADERS);
-    expect(objectsOf(sessions())).toBeGreaterThan(1);
-  }
-  const open = await startTus(first, Buffer.alloc(10));
-  await open.send(first, 4);
-  await cancelUploads(first);
-  await first.crash();
+test.runIf(process.platform === "linux")(
+  "emptied Durable Objects leave no files, whether the service runs on or restarts, and others keep theirs",
+  async () => {
+    const env = { KERF_SWEEP_SECONDS: "0.5" };
+    const first = await launched({ env });
+    const sessions = () =>
+      readdirSync(join(first.state, "data/do/kerf-UploadSession")).filter((name) => !name.startsWith("metadata"));
+    const objectsOf = (names) => new Set(names.map((name) => name.split(".")[0])).size;
+    async function cancelUploads(kerf) {
+      for (let count = 0; count < 20; count++)
+        await kerf.request("DELETE", (await startTus(kerf, Buffer.alloc(10))).path, undefined, TUS_HEADERS);
+      expect(objectsOf(sessions())).toBeGreaterThan(1);
+    }
+    const open = await startTus(first, Buffer.alloc(10));
+    await open.send(first, 4);
+    await cancelUploads(first);
+    await first.crash();
 
-  const second = await launched({ state: first.state, env });
-  await eventually(() => expect(objectsOf(sessions())).toBe(1));
-  await cancelUploads(second);
-  await vi.waitFor(() => expect(objectsOf(sessions())).toBe(1), { timeout: 200_000, interval: 200 });
-  expect(await open.send(second)).toBe(4);
-});
+    const second = await launched({ state: first.state, env });
+    await eventually(() => expect(objectsOf(sessions())).toBe(1));
+    await cancelUploads(second);
+    // workerd keeps an emptied object's file open for a while. What the object then wrote to a removed file would be lost.
+    const descriptors = `/proc/${familyOf(second.pid).find(({ command }) => /workerd serve/.test(command)).pid}/fd`;
+    let listings = "";
+    await eventually(() => {
+      listings += spawnSync("ls", ["-l", descriptors]).stdout;
+      expect(objectsOf(sessions())).toBe(1);
+    });
+    expect(listings).toMatch(/UploadSession\/\w+\.sqlite$/m);
+    expect(listings.match(/UploadSession.*\(deleted\)/g)).toBeNull();
+    expect(await open.send(second)).toBe(4);
+  },
+);
