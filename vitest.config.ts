@@ -58,6 +58,7 @@ const LONGEST_FIRST = [
   "e2e/av1-targets",
   "e2e/ordinary-files",
   "e2e/just-in-time",
+  "e2e/changing-sources",
   "e2e/quality",
   "e2e/origins",
   "e2e/s3-faults",

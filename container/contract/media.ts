@@ -12,6 +12,10 @@ export const asNumber = ([numerator, denominator]: Ratio) => numerator / denomin
 const CAPTION_CHANNELS = ["CC1", "CC2", "CC3", "CC4", "SERVICE1"] as const;
 export type CaptionChannel = (typeof CAPTION_CHANNELS)[number];
 
+/** The most items in a list of places in a stream. */
+export const MAX_PLACES = 1000;
+const places = <Item extends z.ZodType>(item: Item) => z.array(item).max(MAX_PLACES).optional();
+
 const videoInfoSchema = z.object({
   index: z.int(),
   codec: name,
@@ -26,6 +30,12 @@ const videoInfoSchema = z.object({
   mirrored: z.boolean(),
   squarePixels: z.boolean(),
   variableSize: z.boolean(),
+  /** Set if frames of several displayed sizes have pixels that are not all square: an upright pixel's width over its height, from each time on. */
+  pixelShapes: places(z.object({ seconds: z.number(), aspect: z.number() })),
+  /** The rotation is stated in some of the frames, and not only by the container. */
+  orientedInStream: z.boolean().optional(),
+  /** Each stored frame is one field of interlaced video, with half the lines. */
+  storesFields: z.boolean().optional(),
   interlaced: z.boolean(),
   pixelFormat: name,
   /** FFmpeg's names; "unknown" where the file has no tag. */
@@ -35,10 +45,14 @@ const videoInfoSchema = z.object({
   /** Measured from the packets, because headers are often wrong. */
   frameRate: ratio,
   constantRate: z.boolean(),
+  /** For a variable rate: the frames in a second of motion. Pauses make the average lower. */
+  usualFps: z.number().optional(),
   /** The number of frames that are shown. An edit list may hide others, before the first and after the last. */
   frameCount: z.int(),
   hidesStart: z.boolean(),
   hiddenEndSeconds: z.number(),
+  /** Set if an edit list skips frames in the middle: how far their times are, at most, from the frames that are shown. */
+  hiddenMiddleSeconds: z.number().optional(),
   timeBase: ratio,
   durationSeconds: z.number(),
   lastFrameSeconds: z.number(),
@@ -46,6 +60,12 @@ const videoInfoSchema = z.object({
   keyframeGapSeconds: z.number(),
   /** How much earlier than a given time to seek, to be sure of decoding the frame that is shown at that time. */
   seekMarginSeconds: z.number(),
+  /** Set if a seek may miss, as when the index calls every frame a keyframe: times at which decoding can start. */
+  entryPoints: places(z.number()),
+  /** Set if some frames need other parameter sets than the header's. They come in the stream, or in a later header. */
+  changesParameters: z.enum(["in_stream", "in_header"]).optional(),
+  /** The keyframes that carry such sets for later keyframes too, with the NAL unit types of the sets. */
+  parameterCarriers: places(z.object({ seconds: z.number(), types: z.array(z.int()).max(3) })),
   reorderDepth: z.int(),
   /** False where packets carry only a decode time, as in AVI. */
   hasPresentationTimes: z.boolean(),
@@ -57,6 +77,8 @@ const videoInfoSchema = z.object({
   crop: z.object({ left: z.int(), top: z.int(), width: z.int(), height: z.int() }).optional(),
   /** VP8 or VP9 whose transparency is a second layer, which FFmpeg's own decoders ignore. */
   hasAlphaLayer: z.boolean().optional(),
+  /** The stream has such a layer, but it cannot be decoded from every keyframe, so it is ignored. */
+  hasBrokenAlpha: z.boolean().optional(),
   /** Film that was spread over interlaced frames by 3:2 pulldown. */
   telecined: z.boolean().optional(),
   /** The frames themselves say where they were recorded. */
@@ -87,6 +109,13 @@ export const audioInfoSchema = z.object({
   exact: z.boolean().optional(),
   /** The sample rate or the channels may change within the stream. */
   changesFormat: z.boolean().optional(),
+  /**
+   * Set if timestamps wobble around the audio's real times. A packet that is within `toleranceSeconds` of the end of
+   * the one before follows it directly. Each anchor is a packet's timestamp and its real time.
+   */
+  clock: z
+    .object({ toleranceSeconds: z.number(), anchors: z.array(z.tuple([z.number(), z.number()])).max(MAX_PLACES) })
+    .optional(),
 });
 export type AudioInfo = z.infer<typeof audioInfoSchema>;
 
@@ -129,7 +158,7 @@ export type Chapter = z.infer<typeof chapterSchema>;
  * Raise this when the probe starts to find something that plans depend on. A file whose stored media info has a lower
  * version, or none, is probed again before its next job.
  */
-export const PROBE_VERSION = 2;
+export const PROBE_VERSION = 3;
 
 export const mediaKindSchema = z.enum(["video", "audio", "image", "subtitles", "package"]);
 
@@ -143,6 +172,11 @@ export const mediaInfoSchema = z.object({
   originSeconds: z.number(),
   /** The timestamps restart or jump, as they do in concatenated transport streams. */
   discontinuous: z.boolean(),
+  /** For a transport stream whose tracks move to other PIDs: each later PID, with the one that its track started on. */
+  movedPids: z
+    .array(z.tuple([z.int(), z.int()]))
+    .max(MAX_STREAMS)
+    .optional(),
   hasLocation: z.boolean(),
   video: videoInfoSchema.nullable(),
   /** The main audio track. */

@@ -11,6 +11,7 @@ import { captureProcess } from "../ffmpeg/process.ts";
 import { stripServerUrls } from "../io/input-server.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import { openAt, type Source } from "../plan/command/input.ts";
+import { seekFor } from "../plan/command/seek.ts";
 import { type Answers, GREY_SAMPLE, type Need, type Planning } from "../plan/edit/needs.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { type RawPacket, readPackets } from "../probe/ffprobe.ts";
@@ -63,10 +64,13 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
   async packets(workspace, { source, startSeconds, endSeconds }) {
     const video = videoOf(source);
     const { originSeconds, format } = source.info;
-    const seekSeconds =
-      Math.min(startSeconds, video.lastFrameSeconds) - video.seekMarginSeconds - 0.5 - asNumber(video.timeBase);
+    const { seekSeconds } = seekFor(
+      source.info,
+      Math.min(startSeconds, video.lastFrameSeconds) - 0.5 - asNumber(video.timeBase),
+    );
     // Read far enough past the end to include the next frame, and every frame that reordering has delayed.
-    const stopSeconds = endSeconds + video.longestFrameSeconds * 2 + 17 / asNumber(video.frameRate);
+    const stopSeconds =
+      endSeconds + video.longestFrameSeconds * 2 + 17 / asNumber(video.frameRate) + (video.hiddenMiddleSeconds ?? 0);
     const interval = `${seekSeconds > 0 ? (originSeconds + seekSeconds).toFixed(6) : ""}%${(originSeconds + stopSeconds).toFixed(6)}`;
     const packets: RawPacket[] = [];
     const selection = ["-select_streams", `${video.index}`, "-read_intervals", interval];

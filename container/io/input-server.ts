@@ -3,9 +3,10 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { pipeline } from "node:stream/promises";
-import { contentRange, parseRange } from "../contract/range.ts";
+import { type ByteRange, contentRange, parseRange } from "../contract/range.ts";
 import type { StoredFile } from "./block-cache.ts";
-import type { MediaFile } from "./media-file.ts";
+import type { MediaFile, Repairs } from "./media-file.ts";
+import { restoringPids } from "./restore-pids.ts";
 import type { StoredFiles } from "./stored-files.ts";
 
 const PRELOADED_FILES = 2;
@@ -27,6 +28,12 @@ export async function serveInputs(storage: StoredFiles) {
   const files: Promise<StoredFile | null>[] = [];
   const byUrl = new Map<string, StoredFile>();
   const opened = new Set<number>();
+  const repairsAt = new Map<string, Repairs>();
+
+  function readWithin(file: StoredFile, range: ByteRange) {
+    const offset = Math.min(range.offset, file.sizeBytes);
+    return storage.read(file, { offset, length: Math.min(range.length, file.sizeBytes - offset) });
+  }
 
   /** Preloads the next files. FFmpeg opens chunks one by one to join them, and would wait for storage at each. */
   function preloadAfter(number: number): void {
@@ -37,12 +44,13 @@ export async function serveInputs(storage: StoredFiles) {
   }
 
   const server = createServer(async (request, response) => {
-    const [, given, name, firstBytes] = (request.url ?? "").split("/");
+    const [, given, name, repairs = ""] = (request.url ?? "").split("/");
     const number = given === secret ? Number(name) : Number.NaN;
     const input = await files[number];
     if (!input) return void response.writeHead(404).end();
     if (input.isReadWhole) preloadAfter(number);
-    const sizeBytes = Math.min(input.sizeBytes, Number(firstBytes ?? Infinity));
+    const { usableBytes = Infinity, movedPids } = repairsAt.get(repairs) ?? {};
+    const sizeBytes = Math.min(input.sizeBytes, usableBytes);
     const range = parseRange(request.headers.range, sizeBytes) ?? { offset: 0, length: sizeBytes };
     if (range === "unsatisfiable") return void response.writeHead(416).end();
     response.writeHead(206, {
@@ -52,7 +60,10 @@ export async function serveInputs(storage: StoredFiles) {
     });
     // FFmpeg closes the connection whenever it seeks, so errors are expected here. A failed read from storage is not
     // lost: it has already aborted the encode request.
-    pipeline(storage.read(input, range), response).catch(() => {});
+    const bytes = movedPids
+      ? restoringPids((around) => readWithin(input, around), range, movedPids)
+      : storage.read(input, range);
+    pipeline(bytes, response).catch(() => {});
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   const { port } = server.address() as AddressInfo;
@@ -69,12 +80,12 @@ export async function serveInputs(storage: StoredFiles) {
     return {
       url,
       copy: storage.copyOf(file),
-      bytes(range) {
-        if (!range) return storage.readWhole(file);
-        const offset = Math.min(range.offset, file.sizeBytes);
-        return storage.read(file, { offset, length: Math.min(range.length, file.sizeBytes - offset) });
+      bytes: (range) => (range ? readWithin(file, range) : storage.readWhole(file)),
+      urlWith(repairs) {
+        const name = [repairs.usableBytes ?? [], repairs.movedPids ?? []].flat(2).join("-");
+        repairsAt.set(name, repairs);
+        return `${url}/${name}`;
       },
-      urlOfFirst: (byteCount) => `${url}/${byteCount}`,
     };
   }
 

@@ -11,6 +11,7 @@ import { planDerivative } from "../plan/plan-derivative.ts";
 import { type JobPlan, planJob } from "../plan/plan-job.ts";
 import { inspect } from "../probe/inspect.ts";
 import { probe, probeIndex } from "../probe/probe.ts";
+import { usableUrl } from "../probe/read-streams.ts";
 import { planScoring, scoreResult, scoringSizing } from "../quality/score-result.ts";
 import { chunkOutcomeOf, createCoordinator } from "../split/coordinator.ts";
 import { splitterFor } from "../split/splitter.ts";
@@ -73,7 +74,9 @@ async function handleInspection(context: JobContext, source: RequestInput) {
   const file = inputFile(context, source);
   const info = source.info ?? (await probe(context, file));
   const readable =
-    info.format === "webp" ? await openSource(context, "source", { ...source, info }) : { ...file, info };
+    info.format === "webp"
+      ? await openSource(context, "source", { ...source, info })
+      : { url: usableUrl(file, { movedPids: info.movedPids }), info };
   return inspect(context, file, { ...source, info }, readable);
 }
 

@@ -32,7 +32,7 @@ export async function openSource(
   const { info: known, sizeBytes } = stored;
   const file = inputFile(context, stored);
   const info = known && !isOutdated(known) ? known : await probe(context, file);
-  return convertSource(context, name, file, { url: usableUrl(file, info.unfinished), sizeBytes, info }, isOverlay);
+  return convertSource(context, name, file, { url: usableUrl(file, info), sizeBytes, info }, isOverlay);
 }
 
 export type OpenedSources = Sources & { named: NamedSources; opensCheaply: boolean };

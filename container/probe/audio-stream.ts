@@ -1,4 +1,4 @@
-import type { AudioInfo } from "../contract/media.ts";
+import type { AudioInfo, MediaInfo } from "../contract/media.ts";
 import { minOf } from "../contract/numbers.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { UNINDEXED_FORMATS } from "./demuxers.ts";
@@ -61,9 +61,15 @@ export async function findChannelCounts(workspace: Workspace, file: MediaLocatio
   return readChannelCounts(workspace, file, UNINDEXED_FORMATS.has(file.format ?? "") ? null : places);
 }
 
-type Timing = { format: string; originSeconds: number; declaredEndSeconds: number | undefined };
+type Timing = Pick<MediaInfo, "format" | "originSeconds" | "movedPids"> & { declaredEndSeconds: number | undefined };
 
-export function describeAudioStream(track: Track, timing: Timing, channelCounts = new Set<number>()): AudioInfo {
+/** What only decoding shows of a track. */
+type Decoded = { channelCounts?: Set<number> | undefined; clock?: AudioInfo["clock"] | null };
+
+export const hasEqualPackets = ({ stream }: Track) => stream.codec_name in PACKET_SAMPLES;
+
+export function describeAudioStream(track: Track, timing: Timing, decoded: Decoded): AudioInfo {
+  const { channelCounts = [], clock } = decoded;
   const { stream } = track;
   const startSeconds = stream.start_time ?? (Number.isFinite(track.startSeconds) ? track.startSeconds : 0);
   const endSeconds = Math.min(track.endSeconds, timing.declaredEndSeconds ?? Infinity);
@@ -71,8 +77,11 @@ export function describeAudioStream(track: Track, timing: Timing, channelCounts 
   const drifts = !followsClock(track, MAX_DRIFT_SECONDS);
   // A change of sample rate shows only as drift, which cannot be told from a gap.
   const changesFormat =
-    new Set([stream.channels, ...channelCounts]).size > 1 || (drifts && SELF_DESCRIBING.has(stream.codec_name));
-  const irregular = drifts || changesFormat || track.lastPacket?.corrupt;
+    new Set([stream.channels, ...channelCounts]).size > 1 ||
+    (drifts && !clock && SELF_DESCRIBING.has(stream.codec_name));
+  const isSpliced = track.splices.length > 0 || timing.movedPids;
+  const irregular = drifts || changesFormat || isSpliced || track.lastPacket?.corrupt;
+  const hasClock = clock && !changesFormat;
   return {
     index: stream.index,
     codec: stream.codec_name,
@@ -82,7 +91,9 @@ export function describeAudioStream(track: Track, timing: Timing, channelCounts 
     bitrate: Math.round((track.sizeBytes * 8) / Math.max(endSeconds - startSeconds, 0.001)),
     startSeconds: startSeconds - timing.originSeconds,
     endSeconds: endSeconds - timing.originSeconds,
-    ...(irregular ? { irregular: true } : isExact(track, timing.format) && { exact: true }),
+    ...(irregular && { irregular: true }),
+    ...((hasClock || (!irregular && isExact(track, timing.format))) && { exact: true }),
+    ...(hasClock && { clock }),
     ...(changesFormat && { changesFormat }),
   };
 }

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { KerfError } from "../contract/errors.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { showsDamage } from "../ffmpeg/damage.ts";
 import { captureProcess, runProcess } from "../ffmpeg/process.ts";
 import { openingArguments } from "./demuxers.ts";
 
@@ -74,6 +75,9 @@ export type Header = z.infer<typeof headerSchema>;
 const frameSchema = z.object({
   width: z.number(),
   height: z.number(),
+  pts: optionalNumber,
+  key_frame: z.number().default(1),
+  sample_aspect_ratio: z.string().default("1:1"),
   interlaced_frame: z.number().default(0),
   side_data_list: sideData,
 });
@@ -93,12 +97,14 @@ export type RawPacket = {
   keyframe: boolean;
   /** The packet is decoded but not shown, usually because an edit list excludes it. */
   hidden: boolean;
+  /** The container gives the decoder a header here, as at an MP4's second sample description. */
+  hasHeader?: boolean;
 };
 
 /** Where FFmpeg opens a file, and the file's format if that is already known. */
 export type MediaLocation = { url: string; format?: string };
 
-const ffprobeArguments = ({ url, format }: MediaLocation, args: string[]) => [
+export const ffprobeArguments = ({ url, format }: MediaLocation, args: string[]) => [
   ...["-v", "error", ...openingArguments(url, format)],
   ...[...args, "-i", url],
 ];
@@ -116,21 +122,25 @@ export async function readHeader({ tools, signal }: Workspace, file: MediaLocati
   return { header: ok ? headerSchema.parse(JSON.parse(output)) : null, log };
 }
 
-/** Decodes the first keyframe and those at the container times in `at`, or every keyframe if `at` is null. */
+/** Decodes every keyframe, unless ffprobe's further `options` choose some. */
 export async function readKeyframes(
   { tools, signal }: Workspace,
   file: MediaLocation,
   index: number,
-  at: number[] | null,
-) {
+  options: string[] = [],
+): Promise<{ frames: Frame[]; isDamaged: boolean }> {
+  const entries = "frame=width,height,pts,key_frame,sample_aspect_ratio,interlaced_frame:frame_side_data=displaymatrix";
   const args = ffprobeArguments(file, [
     ...["-select_streams", `${index}`, "-skip_frame", "nokey", "-skip_loop_filter", "all"],
-    ...(at ? ["-read_intervals", ["", ...at.map((seconds) => seconds.toFixed(6))].map((t) => `${t}%+#1`).join()] : []),
-    ...["-show_entries", "frame=width,height,interlaced_frame:frame_side_data=displaymatrix", "-of", "json"],
+    ...[...options, "-show_entries", entries, "-of", "json"],
   ]);
-  const { ok, output } = await captureProcess(tools.ffprobe, args, { signal });
-  return ok ? z.object({ frames: z.array(frameSchema).default([]) }).parse(JSON.parse(output)).frames : [];
+  const { ok, output, log } = await captureProcess(tools.ffprobe, args, { signal });
+  const { frames } = z.object({ frames: z.array(frameSchema).default([]) }).parse(ok ? JSON.parse(output) : {});
+  return { frames, isDamaged: showsDamage(log) };
 }
+
+/** The intervals that read one packet after a seek to each of these container times. */
+export const packetsAt = (times: number[]) => times.map((seconds) => `${seconds.toFixed(6)}%+#1`);
 
 /** Decodes audio frames, at the container times in `at` or else all of them, and lists each stream's channel counts. */
 export async function readChannelCounts({ tools, signal }: Workspace, file: MediaLocation, at: number[] | null) {
@@ -149,6 +159,7 @@ export async function readChannelCounts({ tools, signal }: Workspace, file: Medi
   return counts;
 }
 
+const PACKET_FIELDS = "stream_index,pts,dts,duration,size,pos,flags";
 const PACKET =
   /^packet\|stream_index=(\d+)\|pts=([^|]+)\|dts=([^|]+)\|duration=([^|]+)\|size=(\d+)\|pos=([^|]+)\|flags=([\w_]+)/;
 const ticks = (text: string | undefined) => (text === "N/A" ? null : Number(text));
@@ -160,7 +171,7 @@ export async function readPackets(
   selection: string[],
   onPacket: (packet: RawPacket) => void,
 ) {
-  const entries = ["-show_entries", "packet=stream_index,pts,dts,duration,size,pos,flags", "-of", "compact"];
+  const entries = ["-show_entries", `packet=${PACKET_FIELDS}:packet_side_data=side_data_type`, "-of", "compact"];
   // Without -o, ffprobe flushes its output after every packet, which doubles the time.
   const output = workspace.tools.ffprobeHasOutputOption ? ["-o", "pipe:1"] : [];
   const { crashed, log } = await runProcess(
@@ -181,6 +192,7 @@ export async function readPackets(
           corrupt: flags.includes("C"),
           keyframe: flags.includes("K"),
           hidden: flags.includes("D"),
+          ...(line.includes("=New Extradata") && { hasHeader: true }),
         });
       },
     },

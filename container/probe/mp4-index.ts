@@ -1,6 +1,7 @@
 import { MIB } from "../contract/limits.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { type MediaFile, readAt } from "../io/media-file.ts";
+import { mayHaveFalseKeyframes } from "./entry-points.ts";
 import { type Header, type RawPacket, readPackets, type Stream, secondsPerTick } from "./ffprobe.ts";
 import { type Box, findBox, tracksOf } from "./mp4-boxes.ts";
 import { emptyTrack, type Scan, type Track } from "./scan.ts";
@@ -109,6 +110,11 @@ async function hasSimpleEdits(file: MediaFile, trak: Box): Promise<boolean> {
   return bytes.readUInt32BE(4) <= (startsEmpty ? 2 : 1);
 }
 
+async function hasOneSampleDescription(file: MediaFile, trak: Box): Promise<boolean> {
+  const stsd = await findBox(file, ["mdia", "minf", "stbl", "stsd"], trak);
+  return stsd !== null && (await readAt(file, stsd.body + 4, 4)).equals(Buffer.of(0, 0, 0, 1));
+}
+
 /** Moves the packets to FFmpeg's clock. Returns false if they differ from the first packets that ffprobe read. */
 function align(packets: RawPacket[], probed: RawPacket[]): boolean {
   const shiftOf = (time: "pts" | "dts") => (probed[0]?.[time] ?? Number.NaN) - (packets[0]?.[time] ?? 0);
@@ -129,7 +135,8 @@ function declaredTrack(stream: Stream): Track {
 
 async function videoTrack(workspace: Workspace, file: MediaFile, stream: Stream, trak: Box) {
   const packets = listPackets((await readTables(file, trak)) ?? {}, stream.index);
-  if (!packets || !(await hasSimpleEdits(file, trak))) return null;
+  if (!packets || mayHaveFalseKeyframes(stream, packets)) return null;
+  if (!(await hasSimpleEdits(file, trak)) || !(await hasOneSampleDescription(file, trak))) return null;
   const probed: RawPacket[] = [];
   const selection = ["-select_streams", `${stream.index}`, "-read_intervals", `%+#${COMPARED_PACKETS}`];
   await readPackets(workspace, { url: file.url, format: "mp4" }, selection, (packet) => probed.push(packet));
@@ -159,5 +166,5 @@ export async function scanIndex(workspace: Workspace, file: MediaFile, header: H
   const found = trak && (await videoTrack(workspace, file, video, trak));
   if (!found) return null;
   const tracks = header.streams.map((stream) => (stream === video ? found : declaredTrack(stream)));
-  return { tracks, discontinuous: false, log: "" };
+  return { tracks, discontinuous: false, hasLateStreams: false, log: "" };
 }

@@ -16,6 +16,9 @@ export type Track = {
   times: number[];
   /** The largest difference between a packet's start and the previous packet's stated end. */
   largestJumpSeconds: number;
+  /** For audio: the times at which an edit list goes on after packets that it hides. */
+  splices: number[];
+  firstPacket: RawPacket | null;
   lastPacket: RawPacket | null;
   packetCount: number;
   sizeBytes: number;
@@ -25,7 +28,7 @@ export type Track = {
 
 export function emptyTrack(stream: Stream): Track {
   const totals = { packetCount: 0, sizeBytes: 0, startSeconds: Infinity, endSeconds: 0, largestJumpSeconds: 0 };
-  return { stream, packets: [], times: [], lastPacket: null, ...totals };
+  return { stream, packets: [], times: [], splices: [], firstPacket: null, lastPacket: null, ...totals };
 }
 
 /** FFmpeg's own thresholds for a timestamp discontinuity in a transport stream or program stream. */
@@ -78,8 +81,12 @@ export async function scanPackets(
     return { track, clock, tickSeconds: secondsPerTick(stream) };
   });
 
+  /** A transport stream may start a stream after the part that its header was read from. */
+  let hasLateStreams = false;
+
   function count(read: RawPacket): void {
     const reader = readers[read.streamIndex];
+    hasLateStreams ||= !reader;
     if (!reader || read.sizeBytes === 0) return;
     const { track, clock, tickSeconds } = reader;
     const packet = clock ? clock(read) : read;
@@ -89,11 +96,13 @@ export async function scanPackets(
     const time = packet.pts ?? packet.dts;
     onPacket?.(packet, time === null ? track.endSeconds : time * tickSeconds);
     const previous = track.lastPacket;
+    track.firstPacket ??= packet;
     track.lastPacket = packet;
     if (time === null || packet.hidden) return;
     if (track.stream.codec_type === "audio") {
       const jump = previous?.duration && track.times.length > 0 ? time * tickSeconds - track.endSeconds : 0;
       track.largestJumpSeconds = Math.max(track.largestJumpSeconds, Math.abs(jump));
+      if (previous?.hidden && track.times.length > 0) track.splices.push(time * tickSeconds);
       track.times.push(time * tickSeconds);
     }
     track.startSeconds = Math.min(track.startSeconds, time * tickSeconds);
@@ -103,7 +112,7 @@ export async function scanPackets(
   let log = "";
   for (const selection of oneByOne ? header.streams.map(({ index }) => ["-select_streams", `${index}`]) : [[]])
     log += (await readPackets(workspace, file, selection, count)).log;
-  return { tracks: readers.map(({ track }) => track), discontinuous: fileClock.discontinuous, log };
+  return { tracks: readers.map(({ track }) => track), discontinuous: fileClock.discontinuous, hasLateStreams, log };
 }
 
 export type Scan = Awaited<ReturnType<typeof scanPackets>>;

@@ -1,4 +1,5 @@
 import { asNumber, type Ratio, type VideoInfo } from "../contract/media.ts";
+import { rounded, sumOf } from "../contract/numbers.ts";
 import type { RawPacket } from "./ffprobe.ts";
 
 /** A video packet with its presentation timestamp, in ticks. Lists of packets are in decode order. */
@@ -49,6 +50,25 @@ export function measureRate(times: number[], tickSeconds: number): { frameRate: 
   return { frameRate: constant ?? measured, constantRate: constant !== undefined };
 }
 
+/** The rate at which most frames follow one another. The average of the usual gaps makes up for their rounding. */
+function usualFpsOf(gaps: number[], medianSeconds: number): number {
+  const usual = gaps.filter((gap) => Math.abs(gap - medianSeconds) < medianSeconds * 0.6);
+  return rounded(usual.length / sumOf(usual, (gap) => gap), 2);
+}
+
+/** How far the times of the packets that an edit list hides between two edits are from the last that was shown. */
+function hiddenMiddleTicks(packets: Packet[], first: number, last: number): number {
+  const lastShown = packets.findLastIndex(({ hidden }) => !hidden);
+  let [shownPts, farthest, isBetween] = [-Infinity, 0, false];
+  for (const { pts, hidden } of packets.slice(0, lastShown)) {
+    if (!hidden) shownPts = Math.max(shownPts, pts);
+    if (!hidden || shownPts === -Infinity) continue;
+    isBetween ||= pts >= first && pts <= last;
+    farthest = Math.max(farthest, Math.abs(pts - shownPts), 1);
+  }
+  return isBetween ? farthest : 0;
+}
+
 type StreamTiming = {
   timeBase: Ratio;
   reorderDepth: number;
@@ -76,9 +96,8 @@ export function measureTiming(raw: RawPacket[], stream: StreamTiming) {
   const originSeconds = originTicks * tickSeconds;
 
   const rate = measureRate(times, tickSeconds);
-  const typicalFrameSeconds = rate.constantRate
-    ? 1 / asNumber(rate.frameRate)
-    : (gaps.toSorted((a, b) => a - b)[gaps.length >> 1] ?? 0);
+  const medianSeconds = gaps.toSorted((a, b) => a - b)[gaps.length >> 1] ?? 0;
+  const typicalFrameSeconds = rate.constantRate ? 1 / asNumber(rate.frameRate) : medianSeconds;
   const packetSeconds = (raw[packets.findIndex(({ pts }) => pts === shown.at(-1))]?.duration ?? 0) * tickSeconds;
   const declaredSeconds = (declaredEndSeconds ?? 0) - originSeconds - lastFrameSeconds;
   const isHeld = typicalFrameSeconds > HELD_FRAME_SECONDS;
@@ -105,13 +124,16 @@ export function measureTiming(raw: RawPacket[], stream: StreamTiming) {
   // keyframes have longer delays in open GOPs, and the seek margin must cover the difference.
   const correctedTicks = indexed && trustPts && constantRate ? Math.min(delays[0] ?? 0, delays.at(-1) ?? 0) : 0;
   const lateDecodeTicks = largest(raw.map(({ pts, dts }) => (pts === null || dts === null ? 0 : dts - pts)));
+  const hiddenMiddleSeconds = hiddenMiddleTicks(packets, originTicks, shown.at(-1) ?? 0) * tickSeconds;
 
   const timing = {
     frameRate: rate.frameRate,
     constantRate,
+    ...(!constantRate && medianSeconds > 0 && { usualFps: usualFpsOf(gaps, medianSeconds) }),
     frameCount: shown.length,
     hidesStart: packets.some(({ pts }) => pts < originTicks),
     hiddenEndSeconds: largest(packets.map(({ pts }) => toSeconds(pts) - lastFrameSeconds)),
+    ...(hiddenMiddleSeconds > 0 && { hiddenMiddleSeconds }),
     timeBase,
     durationSeconds,
     lastFrameSeconds,

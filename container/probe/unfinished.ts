@@ -3,7 +3,7 @@ import { minOf } from "../contract/numbers.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { QUIET } from "../ffmpeg/damage.ts";
 import { runProcess } from "../ffmpeg/process.ts";
-import { type MediaFile, readAt } from "../io/media-file.ts";
+import { type MediaFile, type Repairs, readAt } from "../io/media-file.ts";
 import { openingArguments, RAW_VIDEO_FORMATS } from "./demuxers.ts";
 import { type Header, secondsPerTick } from "./ffprobe.ts";
 import { declaresSize } from "./matroska.ts";
@@ -47,16 +47,26 @@ export function isOpenEnded(format: string, head: Buffer, header: Header): boole
 /** These formats do not state a video frame's size, so only decoding shows whether the last frame is whole. */
 const hasUnsizedFrames = (format: string) => format === "ts" || format === "mpg" || RAW_VIDEO_FORMATS.has(format);
 
-/** Decodes the video from its last keyframe, and counts the lines of errors. */
-async function errorsAtEnd({ tools, signal }: Workspace, url: string, format: string, track: Track, canSeek: boolean) {
+/**
+ * Decodes the video from its last keyframe, and counts the lines of errors. `before` says how to get there: by a seek,
+ * by reading, or by decoding every keyframe, which finds parameter sets that were sent only once.
+ */
+async function errorsAtEnd(
+  { tools, signal }: Workspace,
+  url: string,
+  format: string,
+  track: Track,
+  before: "seek" | "read" | "decode",
+) {
   const { index } = track.stream;
   const keyframe = track.packets.slice(0, -1).findLast(({ keyframe, position }) => keyframe && position !== null);
   const seconds = (keyframe?.dts ?? 0) * secondsPerTick(track.stream) - 2;
   const seek =
-    canSeek && seconds > track.startSeconds
+    before === "seek" && seconds > track.startSeconds
       ? ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", seconds.toFixed(3)]
       : [];
-  const skip = [`-bsf:${index}`, `noise=drop=not(st(0\\,max(ld(0)\\,gte(pos\\,${keyframe?.position ?? 0}))))`];
+  const isReached = `st(0\\,max(ld(0)\\,gte(pos\\,${keyframe?.position ?? 0})))`;
+  const skip = [`-bsf:${index}`, `noise=drop=not(${isReached}${before === "decode" ? "+key" : ""})`];
   const args = [
     ...[...QUIET, "-v", "repeat+error", "-noautorotate", ...openingArguments(url, format), ...seek, ...skip],
     ...["-err_detect", "explode", "-i", url, "-map", `0:${index}`, "-fps_mode", "passthrough", "-f", "null", "-"],
@@ -65,18 +75,32 @@ async function errorsAtEnd({ tools, signal }: Workspace, url: string, format: st
   return log.split("\n").filter((line) => line && !line.startsWith("[null @")).length;
 }
 
-type Scanned = { file: MediaFile; format: string; head: Buffer; header: Header; scan: Scan; video: Track | undefined };
+type Scanned = Pick<Repairs, "movedPids"> & {
+  file: MediaFile;
+  format: string;
+  head: Buffer;
+  header: Header;
+  scan: Scan;
+  video: Track | undefined;
+};
 
 /** Returns the offset of the last video packet if that packet is incomplete. */
 async function brokenFrameAt(workspace: Workspace, scanned: Scanned) {
-  const { file, format, scan, video } = scanned;
+  const { file, format, scan, video, movedPids } = scanned;
   const position = video?.lastPacket?.position;
-  if (!video || !position || !file.urlOfFirst) return null;
+  if (!video || !position || !file.urlWith) return null;
   if (video.lastPacket?.corrupt || continuesFrame(await partialTsPacket(scanned), video)) return position;
+  const whole = movedPids ? file.urlWith({ movedPids }) : file.url;
+  const shortened = file.urlWith({ usableBytes: position, movedPids });
   const canSeek = !scan.discontinuous && !RAW_VIDEO_FORMATS.has(format);
-  const errors = await errorsAtEnd(workspace, file.url, format, video, canSeek);
-  if (errors === 0) return null;
-  return (await errorsAtEnd(workspace, file.urlOfFirst(position), format, video, canSeek)) < errors ? position : null;
+  for (const before of [canSeek ? "seek" : "read", "decode"] as const) {
+    const errors = await errorsAtEnd(workspace, whole, format, video, before);
+    if (errors === 0) return null;
+    const fewer = await errorsAtEnd(workspace, shortened, format, video, before);
+    if (fewer >= errors) return null;
+    if (fewer === 0) break;
+  }
+  return position;
 }
 
 /** The bytes after a transport stream's last whole packet, from their sync byte on. Null if there are none. */

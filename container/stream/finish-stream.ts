@@ -35,7 +35,7 @@ async function verifyStart(context: JobContext, { client }: Revision, rendition:
     .map((extent) => context.gateway.read(client.pathOf(extent.name), { offset: 0, length: extent.sizeBytes }));
   const path = join(context.folder, `${name}.opening`);
   await writeFile(path, (await Promise.all(reads)).flat());
-  const info = await probe(context, localFile(path), { decode: false });
+  const info = await probe(context, localFile(path), "none");
   const isRight = size ? info.video?.codec === codec && sameSize(info.video, size) : info.audio?.codec === codec;
   if (!isRight) throw failedCheck(`rendition ${name} is not the ${codec} stream that was planned`);
   return info;

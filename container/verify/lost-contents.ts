@@ -44,6 +44,8 @@ function warningFor({ kind, key, name, reason }: Content, expected: Expectation,
       return hasChapters(found, expected) ? null : { code: "chapters_dropped", message };
     case "crop":
       return found.isCropped ? null : { code: "side_data_dropped", message };
+    case "brokenAlpha":
+      return { code: "side_data_dropped", message };
     case "projection":
     case "stereoMode":
     case "captions":

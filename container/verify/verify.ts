@@ -10,6 +10,7 @@ import { logFault } from "../io/log.ts";
 import { localFile, type MediaFile } from "../io/media-file.ts";
 import type { Expectation, PlannedOutput, Seam } from "../plan/command/ffmpeg-plan.ts";
 import { openingArguments } from "../probe/demuxers.ts";
+import type { Checks } from "../probe/describe-video.ts";
 import { probe } from "../probe/probe.ts";
 import { lostInFile } from "./lost-contents.ts";
 
@@ -113,9 +114,9 @@ async function verifyFile(
   workspace: Workspace & { damage: Damage },
   file: MediaFile,
   expected: Expectation,
-  decode = false,
+  checks: Checks = "none",
 ): Promise<MediaInfo> {
-  const info = await probe(workspace, file, { decode }).catch((error: unknown) =>
+  const info = await probe(workspace, file, checks).catch((error: unknown) =>
     isSystemError(error, "ENOENT") ? null : keepKerfError(error),
   );
   const fail = (mismatch: string) => failedCheck(mismatch, workspace.damage);
@@ -144,7 +145,7 @@ export async function verifyOutput(
     workspace,
     stored ?? inFolder(output.svgAround ?? output.entry),
     output.expected,
-    output.method === "copied",
+    output.method === "copied" ? (output.expected.video?.isIrregular ? "all" : "sample") : "none",
   );
   const warnings = lostInFile(info, output.expected);
   const missing = (output.expected.video?.frameCount ?? 0) - (info.video?.frameCount ?? 0);

@@ -5,7 +5,7 @@ import { type Source, uploadedStream } from "./input.ts";
 // Verification looks for each remaining item in the result, and warns of any that is not there. So no planner has to
 // remember to warn, and nothing can vanish silently.
 
-export const SIDE_DATA = ["chapters", "projection", "stereoMode", "captions", "crop"] as const;
+export const SIDE_DATA = ["chapters", "projection", "stereoMode", "captions", "crop", "brokenAlpha"] as const;
 
 export type Content = {
   kind: StreamInfo["type"] | (typeof SIDE_DATA)[number];
@@ -30,6 +30,7 @@ function sideDataOf({ video, chapters }: MediaInfo): [Content["kind"], string, u
     ["stereoMode", `The 3D layout (${video?.stereoMode})`, video?.stereoMode],
     ["captions", "The closed captions", video?.captions?.length],
     ["crop", "The crop", video?.crop],
+    ["brokenAlpha", "The damaged transparency", video?.hasBrokenAlpha],
   ];
 }
 

@@ -21,7 +21,8 @@ export type Expectation = {
   frameSize: Size | null;
   /** The size that a copied stream has if this FFmpeg does not carry the container's crop over. */
   uncroppedSize?: Size;
-  video?: { codec: string; seconds: number; frameCount: number; seams?: Seam[] };
+  /** `isIrregular` is for a copy of a stream that could not be entered at every keyframe with the header alone. */
+  video?: { codec: string; seconds: number; frameCount: number; seams?: Seam[]; isIrregular?: boolean };
   videoOrigin?: TrackOrigin;
   audio?: (TrackOrigin & { codec: string; seconds: number })[];
   subtitles?: TrackOrigin[];

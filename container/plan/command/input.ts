@@ -6,7 +6,9 @@ import {
   type StreamInfo,
   type VideoInfo,
 } from "../../contract/media.ts";
-import { openingArguments, UNINDEXED_FORMATS } from "../../probe/demuxers.ts";
+import { alphaDecoderOf } from "../../probe/alpha.ts";
+import { UNINDEXED_FORMATS } from "../../probe/demuxers.ts";
+import { dropBeforeEntry, inputArguments, seekFor } from "./seek.ts";
 
 /** A probed input file, at a URL or path that FFmpeg can open. */
 export type Source = {
@@ -45,12 +47,22 @@ const METADATA_FILTERS: Record<string, string> = {
   mpeg2video: "mpeg2_metadata",
 };
 
-function repairArguments(video: VideoInfo, mayStartMidGop: boolean): string[] {
+export const isRotatedOrMirrored = (video: VideoInfo) => video.rotationDegrees !== 0 || video.mirrored;
+
+/** The input options that give a stream the source's display matrix. FFmpeg counts degrees anticlockwise. */
+export function orientationArguments(video: VideoInfo): string[] {
+  if (!isRotatedOrMirrored(video)) return [];
+  const { rotationDegrees, mirrored } = video;
+  return mirrored
+    ? ["-display_rotation:v", `${rotationDegrees}`, "-display_hflip:v"]
+    : ["-display_rotation:v", `${-rotationDegrees}`];
+}
+
+function repairArguments(video: VideoInfo, dropFilters: string[]): string[] {
   const filter = METADATA_FILTERS[video.codec];
   const UNSPECIFIED = 2;
   const repairs = [
-    // A decoder would report packets before the first keyframe as damage. The noise filter only drops them.
-    ...(mayStartMidGop ? ["noise=drop=not(st(0\\,max(ld(0)\\,key)))"] : []),
+    ...dropFilters,
     // FFmpeg 7 refuses a reserved matrix before any filter could replace it, so the stream itself is corrected.
     ...(video.colour.matrix === "reserved" && filter ? [`${filter}=matrix_coefficients=${UNSPECIFIED}`] : []),
     // FFmpeg misreads the decode times of iPhone clips that have only a few frames, and a copy would reorder the
@@ -60,9 +72,11 @@ function repairArguments(video: VideoInfo, mayStartMidGop: boolean): string[] {
   return [
     ...(repairs.length > 0 ? [`-bsf:${video.index}`, repairs.join()] : []),
     ...(video.x264Build ? [`-x264_build:${video.index}`, `${video.x264Build}`] : []),
-    ...(video.hasAlphaLayer ? [`-c:${video.index}`, video.codec === "vp9" ? "libvpx-vp9" : "libvpx"] : []),
-    // Rebuilding the filter graph whenever the frame size changes would lose the state of every filter.
-    ...(video.variableSize ? [`-reinit_filter:${video.index}`, "0"] : []),
+    ...(video.hasAlphaLayer ? [`-c:${video.index}`, alphaDecoderOf(video.codec)] : []),
+    // After a seek, no frame may state the rotation. A copy needs it in its container too.
+    ...(video.orientedInStream ? orientationArguments(video) : []),
+    // Rebuilding the filter graph whenever the size or the stated rotation changes would lose the state of every filter.
+    ...(video.variableSize || video.orientedInStream ? [`-reinit_filter:${video.index}`, "0"] : []),
   ];
 }
 
@@ -71,26 +85,23 @@ function repairArguments(video: VideoInfo, mayStartMidGop: boolean): string[] {
  * have negative timestamps, and the caller must drop them.
  */
 export function openAt({ url, info }: Source, atSeconds: number, prerollSeconds = 0): string[] {
-  const marginSeconds = (info.video?.seekMarginSeconds ?? 0) + (info.video?.telecined ? PULLDOWN_PREROLL_SECONDS : 0);
-  const seekSeconds = atSeconds - prerollSeconds - marginSeconds;
-  const seek = ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", (info.originSeconds + seekSeconds).toFixed(6)];
-  const landsAnywhere = seekSeconds > 0 && UNINDEXED_FORMATS.has(info.format);
-  const startsMidGop = Boolean(info.video?.hidesStart) && !/^(mp4|mov)$/.test(info.format);
-  const mayStartBroken = landsAnywhere && info.video ? audioTracksOf(info) : [];
-  return [
-    ...openingArguments(url, info.format),
-    ...(info.video ? repairArguments(info.video, landsAnywhere || startsMidGop) : []),
+  const { video, format } = info;
+  const seek = seekFor(info, atSeconds - prerollSeconds - (video?.telecined ? PULLDOWN_PREROLL_SECONDS : 0));
+  const startsMidGop = Boolean(video?.hidesStart) && !/^(mp4|mov)$/.test(format);
+  const dropFilters = seek.entrySeconds !== undefined || startsMidGop ? [dropBeforeEntry(seek, atSeconds)] : [];
+  const mayStartBroken = video && seek.seekSeconds > 0 && UNINDEXED_FORMATS.has(format) ? audioTracksOf(info) : [];
+  return inputArguments(url, info, seek, atSeconds, [
+    ...(video ? repairArguments(video, dropFilters) : []),
     // After such a seek the first audio packet may be partial. The seek's margin makes it safe to drop.
     ...mayStartBroken.flatMap(({ index }) => [`-bsf:${index}`, "noise=drop=eq(n\\,0)"]),
-    ...(seekSeconds > 0 ? seek : []),
-    ...["-itsoffset", (-(info.originSeconds + atSeconds)).toFixed(6), "-i", url],
-  ];
+  ]);
 }
 
 /** Opens a source at a keyframe's time without the seek's margin, which would land on the keyframe before. */
 export function openAtKeyframe(source: Source, atSeconds: number): string[] {
   const { video, format } = source.info;
-  if (!video || UNINDEXED_FORMATS.has(format) || atSeconds === 0) return openAt(source, atSeconds);
+  const isExact = video && !UNINDEXED_FORMATS.has(format) && !video.entryPoints && !video.parameterCarriers;
+  if (!isExact || atSeconds === 0) return openAt(source, atSeconds);
   return openAt(source, atSeconds, -video.seekMarginSeconds - timeTolerance(video));
 }
 

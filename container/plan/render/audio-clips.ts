@@ -1,5 +1,6 @@
 import type { AudioInfo } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
+import { ANCHOR_REACH_SECONDS, GAP_SECONDS } from "../../probe/audio-clock.ts";
 import { hasRecoverableTimes } from "../../probe/audio-stream.ts";
 import { addFileName, type Command, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { AUDIO_PREROLL_SECONDS, openAt, type Source, sharesInput } from "../command/input.ts";
@@ -76,6 +77,22 @@ function exactTimes({ info }: Source, span: Span, stream: AudioInfo): string[] {
   return [`asetpts=if(lt(abs(st(0\\,${nearest})-T)\\,0.002)\\,round(ld(0)/TB)\\,PTS)`];
 }
 
+/** An anchor must lie this far before the audio that is wanted, because the times before the anchor are not exact. */
+const ANCHOR_LEAD_SECONDS = 0.3;
+
+/** Gives audio whose timestamps wobble its real times, by counting samples from an anchor or from the start. */
+function countedTimes(span: Span, { toleranceSeconds, anchors }: NonNullable<AudioInfo["clock"]>) {
+  const anchor = anchors.findLast(([, real]) => real <= span.startSeconds - ANCHOR_LEAD_SECONDS);
+  const [stamp, real] = (anchor ?? [0, 0]).map((seconds) => `(${(seconds - span.startSeconds).toFixed(7)})`);
+  // Variable 0 is where the last packet ended, and variable 1 is this packet's time.
+  const counted = `if(gt(NB_CONSUMED_SAMPLES,0)*lt(abs(PTS-ld(0)),${toleranceSeconds}*SR),ld(0),PTS)`;
+  const time = anchor ? `if(lt(abs(T-${stamp}),${ANCHOR_REACH_SECONDS}),round(${real}*SR),${counted})` : counted;
+  return {
+    leadSeconds: span.startSeconds - (anchor?.[0] ?? 0),
+    filters: ["asettb=1/sr", `asetpts='st(1,${time})+0*st(0,ld(1)+NB_SAMPLES)'`],
+  };
+}
+
 function streamLabel(
   command: Command,
   source: Source,
@@ -86,15 +103,16 @@ function streamLabel(
 ) {
   if (stream.endSeconds <= span.startSeconds + ALIGNED_SECONDS / 2 || stream.startSeconds >= span.endSeconds)
     return silence(command, shape);
-  const opening = openAt(source, span.startSeconds, AUDIO_PREROLL_SECONDS);
+  const counted = stream.clock && countedTimes(span, stream.clock);
+  const opening = openAt(source, span.startSeconds, AUDIO_PREROLL_SECONDS + (counted?.leadSeconds ?? 0));
   const decoded = stream.changesFormat
     ? inOneFormat(command, span, opening, stream, shape, before)
     : `[${command.input(opening, sharesInput(source))}:${stream.index}]`;
   return command.filter(decoded, [
-    ...(stream.changesFormat ? [] : exactTimes(source, span, stream)),
+    ...(stream.changesFormat ? [] : (counted?.filters ?? exactTimes(source, span, stream))),
     "atrim=start=0",
     REMOVE_MIX_LEVELS,
-    "aresample=async=1:min_hard_comp=0.02:first_pts=0",
+    `aresample=async=1:min_hard_comp=${GAP_SECONDS}:first_pts=0`,
     ...conversion(stream.changesFormat ? shape.channels : stream.channels, shape),
     "apad",
   ]);

@@ -24,7 +24,8 @@ export const mapFrames = (command: Command, edit: Edit, { label, timing }: Frame
 
 /** To sample frames, FFmpeg can skip analysing the start of the file, because an MP4's header describes the stream. */
 function openToSample(source: Source, atSeconds: number): string[] {
-  const isDescribed = /^(mp4|mov)$/.test(source.info.format) && /^h26[45]$/.test(source.info.video?.codec ?? "");
+  const { format, video } = source.info;
+  const isDescribed = /^(mp4|mov)$/.test(format) && /^h26[45]$/.test(video?.codec ?? "") && !video?.hiddenMiddleSeconds;
   return [...(isDescribed ? ["-nofind_stream_info"] : []), ...openAt(source, atSeconds)];
 }
 
@@ -64,17 +65,38 @@ export function constantRateFilters(rate: Ratio, count: number, round: "near" | 
 }
 
 /**
+ * Filters that put each frame at its exact time, counted from `fromSeconds`, before the rate is lowered to `rate`. When a
+ * rate is halved, every other frame lies midway between two new ones, and a timestamp's rounding would decide between
+ * them. Returns null if the source's timestamps are exact, or if no frames are dropped.
+ */
+export function evenTimes({ source }: Clip, atSeconds: number, fromSeconds: number, rate: Ratio): string[] | null {
+  const video = source?.info.video;
+  if (!video || video.telecined) return null;
+  const [frames, seconds] = video.constantRate ? video.frameRate : [Math.round(video.usualFps ?? 0), 1];
+  const frameTicks = seconds / frames / asNumber(video.timeBase);
+  const isExact = video.constantRate && Math.abs(frameTicks - Math.round(frameTicks)) < EPSILON_SECONDS;
+  if (isExact || asNumber(rate) * 1.01 > frames / seconds) return null;
+  const [fps, ticks] = [frames / seconds, 1000];
+  const exact = Math.min(fromSeconds, video.lastFrameSeconds) * fps;
+  const isAtFrame = Math.abs(Math.round(exact) - exact) / fps <= 2 * timeTolerance(video);
+  const from = Math.round((isAtFrame ? Math.round(exact) : exact) * ticks);
+  const frame = `round((T+${atSeconds.toFixed(9)})*${frames}/${seconds})`;
+  return [`settb=${seconds}/${frames * ticks}`, `setpts=${frame}*${ticks}-${from}`];
+}
+
+/**
  * Selects the same frames for a slice as for the whole clip. Counting from the slice's start would round differently.
  */
 function framesOnGrid(clip: Clip, atSeconds: number, rate: Ratio, count: number): string[] {
   const { gridSeconds = clip.startSeconds } = clip;
   const first = Math.round((clip.startSeconds - gridSeconds) * asNumber(rate));
-  if (first === 0 || !clip.source) return constantRateFilters(rate, count, "near");
+  const even = evenTimes(clip, atSeconds, gridSeconds, rate);
+  if (first === 0 || !clip.source) return [...(even ?? []), ...constantRateFilters(rate, count, "near")];
   const fpsFilter = `fps=${rate.join("/")}:eof_action=pass`;
   const asInWhole = `setpts=PTS+round(${(atSeconds - sampleTime(clip, gridSeconds)).toFixed(9)}/TB)`;
   // The second fps filter restores the frames' durations, which setpts removes.
   return [
-    asInWhole,
+    ...(even ?? [asInWhole]),
     fpsFilter,
     "tpad=stop_mode=clone:stop=-1",
     `trim=start_pts=${first}:end_pts=${first + count}`,

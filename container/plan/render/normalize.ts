@@ -1,8 +1,10 @@
 import { evenSize, sameSize } from "../../contract/geometry.ts";
 import { asNumber, type VideoInfo } from "../../contract/media.ts";
 import type { Warning } from "../../contract/warnings.ts";
+import { SAME_TIME_SECONDS } from "../../probe/parameter-sets.ts";
 import { PULLDOWN_CYCLE } from "../../probe/telecine.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
+import { isRotatedOrMirrored } from "../command/input.ts";
 import type { Clip, Edit, VideoStep } from "../edit/edit.ts";
 import { hasLayout, keepsLayout, REMOVE_HDR_DATA, REMOVE_LAYOUT, scaleKeepingLayout } from "./side-data.ts";
 import { paints, stepFilter } from "./step-filters.ts";
@@ -125,15 +127,36 @@ function staysUntagged({ goal, clips: [clip, ...others] }: Edit): boolean {
   return !isRotatedOrMirrored(video) && [matrix, primaries, transfer].every((tag) => tag === "unknown");
 }
 
-function sourceFilters(video: VideoInfo): string[] {
+type PixelShapes = NonNullable<VideoInfo["pixelShapes"]>;
+
+/** An expression for the shape of a pixel at time `t`. It is a balanced tree, because FFmpeg limits the depth. */
+function aspectExpression(shapes: PixelShapes, atSeconds: number): string {
+  const half = shapes.length >> 1;
+  const { seconds = 0, aspect = 1 } = shapes[half] ?? {};
+  if (half === 0) return aspect.toFixed(6);
+  const [earlier, later] = [shapes.slice(0, half), shapes.slice(half)].map((some) => aspectExpression(some, atSeconds));
+  return `if(lt(t,${(seconds - atSeconds - SAME_TIME_SECONDS).toFixed(6)}),${earlier},${later})`;
+}
+
+/** Fits frames of any size and shape into the displayed size, with bars. */
+function canvasFilters(video: VideoInfo, atSeconds: number): string[] {
   const { width, height } = evenSize(video);
-  const canvas = [
-    `scale=${width}:${height}:force_original_aspect_ratio=decrease:force_divisible_by=2:eval=frame`,
-    `pad=${width}:${height}:-1:-1:eval=frame`,
-  ];
+  const pad = `pad=${width}:${height}:-1:-1:eval=frame`;
+  if (!video.pixelShapes)
+    return [`scale=${width}:${height}:force_original_aspect_ratio=decrease:force_divisible_by=2:eval=frame`, pad];
+  const aspect = `(iw/ih*${aspectExpression(video.pixelShapes, atSeconds)})`;
+  const side = (most: number, fitted: string) => `'min(${most},2*max(1,round(${fitted}/2)))'`;
+  return [`scale=${side(width, `${height}*${aspect}`)}:${side(height, `${width}/${aspect}`)}:eval=frame`, pad];
+}
+
+const hasCanvas = (video: VideoInfo) => video.variableSize || video.pixelShapes !== undefined;
+
+function sourceFilters(video: VideoInfo, atSeconds: number): string[] {
   return [
     ...(isRgb(video) ? [] : [tagFilter(sourceColour(video), video.colour.fullRange ? "pc" : "tv")]),
-    ...(video.variableSize ? canvas : []),
+    // A field fills both halves of a frame. The deinterlacer keeps the half that the field's flag names.
+    ...(video.storesFields ? ["scale=iw:2*ih:flags=neighbor:eval=frame"] : []),
+    ...(hasCanvas(video) ? canvasFilters(video, atSeconds) : []),
   ];
 }
 
@@ -194,7 +217,7 @@ export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: 
   const progressive = framing.selectFirst ? [...early, ...deinterlace] : [...deinterlace, ...early];
   const even = edit.frameSize && evenSize(edit.frameSize);
   return [
-    ...(video ? [...sourceFilters(video), ...cropFilters(video)] : []),
+    ...(video ? [...sourceFilters(video, framing.atSeconds), ...cropFilters(video)] : []),
     ...(video?.telecined ? [...pulldownFilters(video, framing.atSeconds), ...early] : progressive),
     ...filters,
     ...(hasLayout(edit) && !keepsLayout(edit) ? REMOVE_LAYOUT : []),
@@ -225,13 +248,16 @@ function normalizingWarnings(video: VideoInfo): Warning[] {
     [hasReservedTags(video), "colour_tags_replaced", "Reserved colour tags were replaced."],
     [!video.squarePixels, "pixels_squared", `Non-square pixels were scaled to the displayed shape, ${size}.`],
     [!sameSize(video, evenSize(video)), "size_made_even", `The ${size} video was given even sides.`],
-    [video.variableSize, "canvas_fixed", `The frame size changes, so the video was fitted to one ${size} canvas.`],
+    [
+      hasCanvas(video),
+      "canvas_fixed",
+      `The size or shape of the frames changes, so the video was fitted to one ${size} canvas.`,
+    ],
   ];
   return changes.filter(([applies]) => applies).map(([, code, message]) => ({ code, message }));
 }
 
 export const needsNormalizing = (video: VideoInfo) => normalizingWarnings(video).length > 0;
-export const isRotatedOrMirrored = (video: VideoInfo) => video.rotationDegrees !== 0 || video.mirrored;
 
 export const videoWarnings = (clips: Clip[]) =>
   clips.flatMap(({ source }) => (source?.info.video ? normalizingWarnings(source.info.video) : []));

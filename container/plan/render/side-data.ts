@@ -72,7 +72,7 @@ export function videoOriginOf({ clips }: Edit): TrackOrigin {
 export const expectedImage = (edit: Edit, frameSize: Expectation["frameSize"]): Expectation => ({
   frameSize,
   videoOrigin: { ...videoOriginOf(edit), tags: { language: null } },
-  contents: contentsOfKind(edit.contents, "video", "projection", "stereoMode"),
+  contents: contentsOfKind(edit.contents, "video", "projection", "stereoMode", "brokenAlpha"),
 });
 
 /**

@@ -7,7 +7,7 @@ import { clipTimes, hasConstantRate, heldSeconds, SPARSE_FRAME_SECONDS, videoEnd
 import type { Clip, Edit } from "../edit/edit.ts";
 import { need, type Planning } from "../edit/needs.ts";
 import { holdLastFrame, keepTimes, skipHeldTime } from "./encode-clip.ts";
-import { isRotatedOrMirrored, needsNormalizing } from "./normalize.ts";
+import { needsNormalizing } from "./normalize.ts";
 import { layoutArguments, mapVideo } from "./side-data.ts";
 
 type CutChunk = { name: string; seconds: number; run: Run };
@@ -28,17 +28,8 @@ export const isSparse = (clip: Clip) =>
 
 /** Whether the stream is H.264 that every browser plays, and that needs no correction besides being turned upright. */
 export function isPlainH264(video: VideoInfo): boolean {
-  const isPlain = !needsNormalizing(video) && video.hasPresentationTimes;
+  const isPlain = !needsNormalizing(video) && video.hasPresentationTimes && !video.changesParameters;
   return video.codec === "h264" && Object.hasOwn(PROFILES, video.profile ?? "") && isPlain;
-}
-
-/** The input options that give a stream the source's display matrix. FFmpeg counts degrees anticlockwise. */
-export function orientationArguments(video: VideoInfo): string[] {
-  if (!isRotatedOrMirrored(video)) return [];
-  const { rotationDegrees, mirrored } = video;
-  return mirrored
-    ? ["-display_rotation", `${rotationDegrees}`, "-display_hflip"]
-    : ["-display_rotation", `${-rotationDegrees}`];
 }
 
 /** The positions, in decode order, where every earlier packet is also shown before every later packet. */

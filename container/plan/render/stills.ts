@@ -1,8 +1,9 @@
 import { evenSize, type Size, sameSize } from "../../contract/geometry.ts";
 import type { Ratio } from "../../contract/media.ts";
 import { type Command, type FfmpegPlan, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
+import { hasConstantRate } from "../edit/clip-times.ts";
 import { addSteps, type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
-import { constantRateFilters, openVideo, sampleTime } from "./encode-clip.ts";
+import { constantRateFilters, evenTimes, openVideo, sampleTime } from "./encode-clip.ts";
 import { toSrgb, videoFilters, videoWarnings } from "./normalize.ts";
 import { REMOVE_EXIF } from "./side-data.ts";
 
@@ -58,10 +59,12 @@ function batchFrames(command: Command, edit: Edit, batch: FrameBatch): string {
   // A single frame is sampled at a high rate, so that decoding stops at the very next frame.
   // An interval is rounded up, because a time just before a frame starts would show the frame before.
   const rate: Ratio = batch.count === 1 ? [1000, 1] : [1e6, Math.ceil(batch.intervalSeconds * 1e6 - 1e-3)];
+  // At a variable rate a frame is on screen from its own time, however uneven that is.
+  const even = hasConstantRate(batch.clip) ? evenTimes(batch.clip, atSeconds, batch.startSeconds, rate) : null;
   const filters = videoFilters(command, edit, batch.clip, {
     atSeconds,
     selectedAtSeconds: Math.min(batch.startSeconds, batch.clip.endSeconds),
-    select: constantRateFilters(rate, batch.count, "up"),
+    select: [...(even ?? []), ...constantRateFilters(rate, batch.count, "up")],
   });
   command.plan.warnings.push(...videoWarnings([batch.clip]).filter(({ code }) => !IRRELEVANT_TO_IMAGES.has(code)));
   return command.filter(openVideo(command, batch.clip, atSeconds, "sample"), [...filters, ...REMOVE_EXIF]);

@@ -7,7 +7,13 @@ import { refuseUndecodableColour } from "../../contract/operation.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
 import { HELD_FRAME_SECONDS } from "../../probe/timing.ts";
 import { type Command, type Expectation, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
-import { AUDIO_PREROLL_SECONDS, openAt, type Source } from "../command/input.ts";
+import {
+  AUDIO_PREROLL_SECONDS,
+  isRotatedOrMirrored,
+  openAt,
+  orientationArguments,
+  type Source,
+} from "../command/input.ts";
 import { clipTimes, hasConstantRate } from "../edit/clip-times.ts";
 import { type Clip, type Edit, lengthOf } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
@@ -19,9 +25,9 @@ import {
   framesAtRate,
   mapFrames,
 } from "./encode-clip.ts";
-import { isRotatedOrMirrored, needsNormalizing, videoWarnings } from "./normalize.ts";
+import { needsNormalizing, videoWarnings } from "./normalize.ts";
 import { hasCaptions, layoutArguments } from "./side-data.ts";
-import { isSparse, orientationArguments, smartCut } from "./smart-cut.ts";
+import { isSparse, smartCut } from "./smart-cut.ts";
 import { type Encoding, encoderArguments, encodingWarnings, takesTwoPasses } from "./video-codec.ts";
 
 /** The video's part of the last run: its output options, and the runs that must come before. */
@@ -58,13 +64,17 @@ export function copyObstacle({ source, video }: Untouched, edit: Edit, format: C
   const staysAvi = format === "avi" && source.info.format === "avi";
   if (!supported.includes(video.codec)) return `${format} cannot hold ${video.codec}`;
   if (video.variableSize) return "its frame size changes";
+  if (video.changesParameters === "in_header") return "it is joined from parts that each need their own header";
+  // Players would show these wrongly, or after a seek, as they show the source.
+  const isHardToPlay = video.pixelShapes || video.parameterCarriers || (video.entryPoints && video.codec !== "h264");
+  if (isHardToPlay && edit.video.codec !== "copy") return "players could not follow it";
   if (video.holdsLocation && !edit.keepMetadata) return "its frames hold a location, and keep_metadata is not set";
   // Not every version of FFmpeg carries a crop over, and many players ignore one.
   if (video.crop && edit.video.codec !== "copy") return "its container crops it";
   const keepsAlpha = video.hasAlphaLayer && (format === "webm" || format === "mkv");
   if (video.hasAlphaLayer && !keepsAlpha) return `${format} cannot hold its transparency`;
   if (!isMp4 && isRotatedOrMirrored(video)) return `${format} cannot be relied on to keep its rotation`;
-  if ((!isMp4 && video.hidesStart) || video.hiddenEndSeconds > MAX_REVEALED_SECONDS) {
+  if ((!isMp4 && video.hidesStart) || video.hiddenMiddleSeconds || video.hiddenEndSeconds > MAX_REVEALED_SECONDS) {
     return "a copy would show frames that the source hides";
   }
   if (!video.hasPresentationTimes && !staysAvi) return "its frames carry no presentation times";
@@ -96,7 +106,10 @@ function copyVideo(command: Command, edit: Edit, { clip, source, video }: Untouc
     cost: seconds * COPY_COST,
     frameSize: { width: video.width, height: video.height },
     uncroppedSize: video.crop && { width: video.storedWidth, height: video.storedHeight },
-    expected: { codec: video.codec, seconds, frameCount: clip.packets ? clipTimes(clip).length : video.frameCount },
+    expected: {
+      ...{ codec: video.codec, seconds, frameCount: clip.packets ? clipTimes(clip).length : video.frameCount },
+      isIrregular: Boolean(video.changesParameters ?? video.entryPoints ?? video.hasBrokenAlpha),
+    },
   };
 }
 
@@ -112,12 +125,16 @@ function joinChunks(
   return { seconds, joined: { args, before: chunks.flatMap((chunk) => chunk.run ?? []), cost: seconds * COPY_COST } };
 }
 
-/** Chooses a constant frame rate for a clip: its own, or else the next common rate at or above its average. */
+/** A recorder's clock may run this much fast. */
+const RATE_TOLERANCE = 1.03;
+
+/** Chooses a constant frame rate for a clip: its own, or else the next common rate that shows all of its motion. */
 export function constantRateOf(clip: Clip): Ratio {
-  const { frameRate: [frames, seconds] = [25, 1], telecined } = clip.source?.info.video ?? {};
+  const { frameRate: [frames, seconds] = [25, 1], telecined, usualFps = 0 } = clip.source?.info.video ?? {};
   if (telecined) return [(frames * 4) / 5, seconds];
   if (hasConstantRate(clip)) return [frames, seconds];
-  return [[24, 25, 30, 50, 60].find((rate) => rate >= Math.round(frames / seconds)) ?? 60, 1];
+  const needed = Math.max(Math.round(frames / seconds), usualFps / RATE_TOLERANCE);
+  return [[24, 25, 30, 50, 60].find((rate) => rate >= needed) ?? 60, 1];
 }
 
 export const isSlides = (rate: Ratio) => 1 / asNumber(rate) > HELD_FRAME_SECONDS;
