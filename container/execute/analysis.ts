@@ -139,11 +139,17 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
     }),
 };
 
+/** Streams of release 0.2.0 have answers stored under keys with this version of the probe in them. */
+const KEYED_PROBE_VERSION = 2;
+
+/** The input server's address is left out of the key, so that every encoder of a split computes the same key. */
+export function keyOfNeed(need: Need): string {
+  const text = JSON.stringify(need, (name, value) => (name === "probeVersion" ? KEYED_PROBE_VERSION : value));
+  return createHash("sha256").update(stripServerUrls(text)).digest("hex");
+}
+
 async function answerTo<K extends Kind>(workspace: Workspace, need: NeedOf<K>, analysis: SourceAnalysis) {
-  // The input server's address is left out of the key, so that every encoder of a split computes the same key.
-  const key = createHash("sha256")
-    .update(stripServerUrls(JSON.stringify(need)))
-    .digest("hex");
+  const key = keyOfNeed(need);
   const known: SourceAnalysis[K] = analysis[need.kind];
   const answer = known.get(key) ?? (await READERS[need.kind](workspace, need).catch(keepKerfError));
   known.set(key, answer);

@@ -1,4 +1,4 @@
-import { readFile } from "node:fs/promises";
+import { mkdtemp, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
@@ -13,7 +13,7 @@ import { SAMPLE_NAMES, SAMPLES_FOLDER } from "../support/real-footage.ts";
 
 const { FFMPEG_PATH: ffmpeg, FFPROBE_PATH: ffprobe } = KERF_BINARIES;
 const tools = await detectTools(ffmpeg, ffprobe);
-const workspace = { tools, folder: scratch(), signal: new AbortController().signal };
+const workspace = { tools, folder: await mkdtemp(scratch()), signal: new AbortController().signal };
 
 /** What an image of the video depends on. */
 const forImages = ({ video: { captions, ...video }, originSeconds, durationSeconds, format }) => ({

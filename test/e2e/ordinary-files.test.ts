@@ -1,4 +1,5 @@
 import { readFile } from "node:fs/promises";
+import { dirname } from "node:path";
 import { parse } from "content-disposition";
 import { describe, expect, test } from "vitest";
 import { detectCapabilities, readVersion } from "../../container/ffmpeg/capabilities.ts";
@@ -190,7 +191,7 @@ describe("pixels", () => {
     bytes.write("142", bytes.indexOf("x264 - core ") + 12);
     const tools = { ...(await detectCapabilities(FFMPEG_PATH)), ffmpeg: FFMPEG_PATH, ffprobe: FFPROBE_PATH };
     const url = await fileOf("mp4", bytes);
-    const info = await probe({ tools }, localFile(url));
+    const info = await probe({ tools, folder: dirname(url) }, localFile(url));
     expect(openAt({ url, info }, 0.1).join(" ")).toContain("-x264_build:0 142");
   });
 

@@ -54,9 +54,10 @@ test("after a seek, the last carrier of each type of parameter set is decoded be
         .map((keyframe) => ({ seconds: 2 * keyframe, types: random.pick([[7], [8], [7, 8]]) }));
       const video = { parameterCarriers, keyframeGapSeconds: 2, seekMarginSeconds: format === "ts" ? 3 : 0 };
       const wanted = tenths / 10;
-      const { seekSeconds, entrySeconds = seekSeconds, carriers } = seekFor({ ...withVideo(video), format }, wanted);
-      const firstDecoded = Math.ceil(entrySeconds / 2) * 2;
-      expect(firstDecoded).toBeLessThanOrEqual(Math.max(wanted, parameterCarriers.length > 0 ? 0 : wanted + 2));
+      const { seekSeconds, entrySeconds, carriers } = seekFor({ ...withVideo(video), format }, wanted);
+      const landed = Math.floor(seekSeconds / 2) * 2;
+      const firstDecoded = entrySeconds === undefined ? landed : Math.max(landed, Math.ceil(entrySeconds / 2) * 2);
+      expect(firstDecoded).toBeLessThanOrEqual(wanted);
       for (const type of [7, 8]) {
         const last = parameterCarriers.findLast(
           ({ seconds, types }) => seconds <= firstDecoded && types.includes(type),

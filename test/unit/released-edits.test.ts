@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { keyOfNeed } from "../../container/execute/analysis.ts";
+import { stripServerUrls } from "../../container/io/input-server.ts";
 import released from "../compat/edits-0.2.0.json" with { type: "json" };
 import { ANSWERS, digestOf, editOf, filtersOf, sourcesOf } from "../support/edits.ts";
 
@@ -10,5 +12,9 @@ test.each(released)("$name resolves as it did in release 0.2.0", ({ source, oper
   const recording = Object.entries(ANSWERS).map(([kind, answer]) => [kind, (need) => asked.push(need) && answer()]);
   expect(filtersOf(editOf(operations, sourcesOf(source), Object.fromEntries(recording)))).toEqual(filters);
   // The stream's shared analysis holds each answer under a hash of its need.
-  expect(digestOf(asked)).toBe(needs);
+  const asReleased = JSON.parse(JSON.stringify(asked).replace(/"probeVersion":\d+/g, '"probeVersion":2'));
+  expect(digestOf(asReleased)).toBe(needs);
+  expect(asked.map((need) => keyOfNeed(need).slice(0, 16))).toEqual(
+    asReleased.map((need) => digestOf(JSON.parse(stripServerUrls(JSON.stringify(need))))),
+  );
 });
