@@ -139,8 +139,8 @@ export class FileChain
   saveAsset(token: string, revisionId: string, role: AssetRole, asset: MadeAsset) {
     return this.#state.exclusively(async () => {
       if (!this.#state.claimOf(token)) return false;
-      await recordAsset(this.#services, revisionId, token, role, asset);
-      return true;
+      const refusal = await recordAsset(this.#services, revisionId, token, role, asset).catch(keepKerfError);
+      return refusal?.toFailure() ?? true;
     });
   }
 

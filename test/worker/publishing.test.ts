@@ -1,5 +1,6 @@
 import { abortAllDurableObjects } from "cloudflare:test";
 import { describe, expect, test } from "vitest";
+import { UNREADABLE_STATUS } from "../../container/contract/protocol/protocol.ts";
 import { itemOf } from "../../worker/publishing/stream-queue.ts";
 import { range } from "../support/range.ts";
 import {
@@ -82,7 +83,14 @@ test("a viewer gets the encoder's error, and an asset that was not stored is nev
   const requested = request(playback.poster_url);
   const viewer = await takeHelper(fileId);
   expect(viewer.request.work.part.names).toEqual(["poster"]);
-  expect((await viewer.tell("/assets/poster", { outputs: assetOutputsOf("poster"), warnings: [] })).status).toBe(500);
+  const refused = await viewer.tell("/assets/poster", { outputs: assetOutputsOf("poster"), warnings: [] });
+  expect(refused.status).toBe(UNREADABLE_STATUS);
+  expect(await refused.json()).toMatchObject({
+    error_code: "PROC_008",
+    message: expect.stringContaining("not stored"),
+  });
+  expect((await viewer.call("/report", { method: "POST", body: "{" })).status).toBe(400);
+  expect((await viewer.call("/report", { method: "POST", body: " ".repeat(5e6) })).status).toBe(413);
   const error = { error_code: "VIDEO_004", message: "It is damaged." };
   await viewer.report({ outcome: "refused", error });
   expect(await (await requested).json()).toMatchObject(error);

@@ -59,6 +59,16 @@ test.each([
   expect({ files: await rowsIn("files"), jobs: await rowsIn("jobs") }).toEqual({ files: 1, jobs: 1 });
 });
 
+test.each([
+  ["D1", "D1_ERROR: string or blob too big: SQLITE_TOOBIG"],
+  ["D1", "D1_TYPE_ERROR: Type 'undefined' not supported for value 'undefined'"],
+  ["R2", "put: The specified object name is not valid. (10020)"],
+])("a call that %s will never take is not answered with Try again: %s", async (name, message) => {
+  const url = await directUrl();
+  failCalls(({ store }) => store === name, failure(message));
+  expect(await answerTo(url, range(0, "01234", 5))).toEqual({ status: 500, retryAfter: null });
+});
+
 test("a file of one chunk may be sent again if its job could not be queued", async () => {
   const url = await directUrl();
   failCalls(({ statements }) => statements?.some(({ sql }) => sql.startsWith('insert into "jobs"')), D1_OVERLOAD);

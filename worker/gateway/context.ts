@@ -37,7 +37,7 @@ export type GatewayApi = {
   coordinate(token: string, message: CoordinatorMessage): Promise<CoordinatorReply | null>;
   chunkPrefix(key: string): string | null;
   announce(token: string, task: number, announcement: Announcement): Promise<boolean | Failure>;
-  saveAsset(token: string, revisionId: string, role: AssetRole, asset: MadeAsset): Promise<boolean>;
+  saveAsset(token: string, revisionId: string, role: AssetRole, asset: MadeAsset): Promise<boolean | Failure>;
   /** Restarts the attempt's timeout. If helpers share its stream, `sharedSegments` are made so far. */
   advanced(token: string, sharedSegments?: number): void;
   report(token: string, report: Report): Promise<boolean>;

@@ -1,7 +1,8 @@
 import { type Context, Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
+import { HTTPException } from "hono/http-exception";
 import { z } from "zod";
-import { type Failure, KerfError } from "../../container/contract/errors.ts";
+import { ERRORS, type Failure, KerfError } from "../../container/contract/errors.ts";
 import { coordinatorMessageSchema } from "../../container/contract/protocol/chunks.ts";
 import { LINKED_FILE_HEADER } from "../../container/contract/protocol/file-store.ts";
 import {
@@ -47,11 +48,13 @@ const acknowledge = (c: Context, wasCurrent: boolean) => (wasCurrent ? c.body(nu
 export const gateway = new Hono<Gateway>().basePath(BASE);
 
 gateway.onError((error, c) => {
-  if (error instanceof KerfError && error.code === "DB_002") return unreadable(c, error.toFailure());
   logError("gateway_failed", error);
-  return error instanceof z.ZodError
-    ? c.text(error.message, 400)
-    : c.text("Try again", isUnavailable(error) ? 503 : 500);
+  if (isUnavailable(error) || (error instanceof KerfError && ERRORS[error.code].status === 503))
+    return c.text("Try again", 503);
+  if (error instanceof KerfError) return unreadable(c, error.toFailure());
+  if (error instanceof HTTPException) return error.getResponse();
+  if (error instanceof z.ZodError || error instanceof SyntaxError) return c.text(error.message, 400);
+  return c.text("The Worker failed. Its log has the reason", 500);
 });
 
 gateway.use(async (c, next) => {

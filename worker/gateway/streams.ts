@@ -103,7 +103,8 @@ streamRoutes.get("/assets/:role", async (c) =>
 streamRoutes.post("/assets/:role", reportLimit, async (c) => {
   const [id, role] = [revisionIdOf(c), assetRoleSchema.parse(c.req.param("role"))];
   const asset = madeAssetSchema.parse(await c.req.json());
-  if (!(await callOwnChain(c, (chain) => chain.saveAsset(c.var.token, id, role, asset)))) return fenced(c);
+  const outcome = await callOwnChain(c, (chain) => chain.saveAsset(c.var.token, id, role, asset));
+  if (outcome !== true) return outcome ? unreadable(c, outcome) : fenced(c);
   await callStreamQueue(c.env, id, (queue) => queue.stored(id, { name: role, index: 0 }));
   return c.json({});
 });
