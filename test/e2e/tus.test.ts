@@ -43,6 +43,7 @@ test.each([
   ["in one request", () => bytes, {}],
   ["in odd chunks, the first with the creation", () => bytes, { chunkSize: 1_234_567, uploadDataDuringCreation: true }],
   ["in chunks above a part, by POST", () => bytes, { chunkSize: 7_000_001, overridePatchMethod: true }],
+  ["in three parts at once", () => bytes, { parallelUploads: 3, chunkSize: 4_000_001 }],
   [
     "from a stream of unknown length",
     () => createReadStream(path).pipe(new PassThrough()),
@@ -51,6 +52,21 @@ test.each([
 ])("tus-js-client uploads %s", async (_how, source, options) => {
   const url = await start(source(), { ...withKey(kerf), metadata: { filename: "café.mkv" }, ...options }).done;
   expect((await expectSame(kerf, url)).filename).toBe("café.mkv");
+});
+
+test("tus-js-client sends parts at once to a direct URL, whose job gets the whole file", async () => {
+  const { upload_url, upload_id } = await kerf.post("/uploads/direct", { operations: [{ type: "thumbnail" }] });
+  await start(bytes, { endpoint: upload_url, parallelUploads: 4, uploadDataDuringCreation: true }).done;
+  await expectSame(kerf, upload_url);
+  const { job_id } = await kerf.get(`/uploads/${upload_id}`);
+  expect((await kerf.get(`/jobs/${job_id}?wait=120`)).status).toBe("complete");
+});
+
+test("tus-js-client sends a file again that has been deleted since it was uploaded", async () => {
+  const uploadUrl = await start(bytes, withKey(kerf)).done;
+  expect(await start(bytes, { ...withKey(kerf), uploadUrl }).done).toBe(uploadUrl);
+  await kerf.delete(`/files/${(await expectSame(kerf, uploadUrl)).id}`);
+  await expectSame(kerf, await start(bytes, { ...withKey(kerf), uploadUrl }).done);
 });
 
 test("an upload keeps what a dropped connection brought, and tus-js-client resumes it", async () => {

@@ -6,6 +6,7 @@ import { parseBitrate, parseTime } from "../../container/contract/values.ts";
 import { checkCapabilities } from "../../container/ffmpeg/capabilities.ts";
 import { createBlockCache } from "../../container/io/block-cache.ts";
 import { measureRate } from "../../container/probe/timing.ts";
+import { partialIdsIn } from "../../worker/uploads/headers.ts";
 
 fc.configureGlobal({ seed: 1 });
 const two = (value) => `${value}`.padStart(2, "0");
@@ -121,4 +122,15 @@ test("a build that lacks a component refuses only the runs that need it, by name
     /HDR tone mapping/,
   );
   expect(() => checkCapabilities(build, ["-c:v", "libx264", "-filter_complex", "[0:0]scale=2:2[s0]"])).not.toThrow();
+});
+
+test("Upload-Concat gives the ids of its URLs in order, and any other text is refused by name", async () => {
+  const form = fc.constantFrom("https://a.test/api/v1/tus/ID", "/api/v1/tus/ID", "http://b:1/direct/ID/f0?attempt=1");
+  const ids = fc.uniqueArray(fc.stringMatching(/^[\w-]{1,43}$/), { minLength: 1 });
+  await fc.assert(
+    fc.asyncProperty(ids, form, fc.string(), (given, url, noise) => {
+      expect(partialIdsIn(`final;${given.map((id) => url.replace("ID", id)).join(" ")}`)).toEqual(given);
+      for (const text of [noise, `final;${noise}`]) expect(() => partialIdsIn(text)).toThrow(/^Upload-Concat: /);
+    }),
+  );
 });

@@ -73,7 +73,7 @@ describe("tus", () => {
       "1.0.0",
       "sha1,sha256,md5",
     ]);
-    expect(headers.get("tus-extension").split(",")).toHaveLength(6);
+    expect(headers.get("tus-extension").split(",")).toHaveLength(7);
   });
 
   test("stores the same bytes for any chunk sizes, with restarts, bad checksums and a deferred length", async () => {
@@ -166,6 +166,122 @@ describe("tus", () => {
   });
 });
 
+describe.each([
+  ["with a key", async () => "/api/v1/tus"],
+  ["on a direct URL", direct],
+])("tus %s", (_where, endpointOf) => {
+  const partial = (endpoint, bytes, length = bytes.length) =>
+    create({ ...CHUNK, "upload-concat": "partial", "upload-length": length }, endpoint, bytes);
+  const join = (endpoint, urls, headers) => post({ "upload-concat": `final;${urls.join(" ")}`, ...headers }, endpoint);
+  const inParts = (endpoint, bytes, cuts) =>
+    Promise.all([0, ...cuts].map((from, index) => partial(endpoint, bytes.slice(from, cuts[index]))));
+
+  test("says that an upload is complete only while its file exists", async () => {
+    const url = await create({ ...CHUNK, "upload-length": 3 }, await endpointOf(), "abc");
+    expect(await offsetAt(url)).toBe(3);
+    await api.delete(`/files/${(await uploadAt(url)).file_id}`);
+    expect({ head: (await head(url)).status, patch: await statusOf(patch(url, 3, "")) }).toEqual({
+      head: 410,
+      patch: 410,
+    });
+  });
+
+  test.each([
+    [10, [1, 5]],
+    [PART, [7]],
+    [2 * PART + 3, [PART + 1, PART + 2]],
+  ])("joins %i bytes, sent in parts that meet at %j, into one file", async (size, cuts) => {
+    const [endpoint, bytes] = [await endpointOf(), numberedBytes(size)];
+    const urls = await inParts(endpoint, bytes, cuts);
+    expect((await head(urls[0])).headers.get("upload-concat")).toBe("partial");
+    expect(await rowsIn("files")).toBe(0);
+    const named = { "upload-metadata": `filename ${btoa("whole.mp4")}` };
+    const answers = await Promise.all([1, 2].map(() => join(endpoint, urls, named)));
+    const [url, repeated] = answers.map(({ headers }) => headers.get("location"));
+    expect(repeated).toBe(url);
+    await expectStored(url, bytes);
+    expect(Object.fromEntries((await head(url)).headers)).toMatchObject({
+      "upload-offset": `${size}`,
+      "upload-length": `${size}`,
+      "upload-concat": `final;${urls.join(" ")}`,
+    });
+    expect(await statusOf(patch(url, size, "x"))).toBe(403);
+    expect((await api.get("/files")).data).toMatchObject([{ filename: "whole.mp4" }]);
+    expect(await storedKeys()).toHaveLength(1);
+    expect((await head(urls[0])).status).toBe(404);
+    expect((await api.get("/usage")).bandwidth_bytes).toBe(2 * size);
+  });
+
+  test("refuses to join what is not its own complete parts, and makes no file", async () => {
+    const endpoint = await endpointOf();
+    const [good, open] = [await partial(endpoint, "abc"), await partial(endpoint, "ab", 3)];
+    const authorization = `Bearer ${(await newAccount()).key}`;
+    const others = [
+      await create({ ...CHUNK, authorization, "upload-concat": "partial", "upload-length": 1 }, undefined, "x"),
+      await partial(await direct(), "abc"),
+      await create({ "upload-length": 3 }),
+    ];
+    for (const [urls, reason] of [
+      [[good, open], "URL 2 is a partial upload that is not complete"],
+      [[good, good], "names an upload twice"],
+      [[], "expected"],
+      [["https://kerf.test/a.mp4"], "URL 1 is not the URL of an upload"],
+      ...others.map((url) => [[good, url], "URL 2 is not a partial upload of this endpoint"]),
+    ])
+      expect((await errorOf(await join(endpoint, urls))).message).toContain(reason);
+    expect(await rowsIn("files")).toBe(0);
+    expect(await statusOf(patch(open, 2, "z"))).toBe(204);
+    const url = (await join(endpoint, [open, good])).headers.get("location");
+    await expectStored(url, new TextEncoder().encode("abzabc"));
+  });
+
+  test("leaves nothing of parts that are cancelled or never joined", async () => {
+    const [cancelled] = await inParts(await endpointOf(), numberedBytes(9), [4]);
+    expect(await statusOf(send(cancelled, { method: "DELETE", headers: TUS }))).toBe(204);
+    expect(await storedKeys()).toHaveLength(1);
+    await sweepAfter(49);
+    await expectNothingLeft();
+  });
+
+  test("joins the parts after all if storage fails half-way", async () => {
+    const [endpoint, bytes] = [await endpointOf(), numberedBytes(2 * PART + 3)];
+    const urls = await inParts(endpoint, bytes, [5, 2 * PART + 1]);
+    let reads = 0;
+    hooks.around = (call, run) => (call.name === "get" && ++reads === 3 ? Promise.reject(new Error("Stopped")) : run());
+    expect(await statusOf(join(endpoint, urls))).toBe(500);
+    await expectStored((await join(endpoint, urls)).headers.get("location"), bytes);
+    expect(await rowsIn("files")).toBe(1);
+  });
+});
+
+describe("the parts of a direct URL", () => {
+  const partial = (url, body) =>
+    post({ ...CHUNK, "upload-concat": "partial", "upload-length": body.length }, url, body);
+  const urlOf = async (...request) => (await partial(...request)).headers.get("location");
+  const join = (url, parts) => post({ "upload-concat": `final;${parts.join(" ")}` }, url);
+
+  test("are held to its size, start its job once, and cannot be used as URLs of their own", async () => {
+    const url = await direct({ max_size_bytes: 5, operations: RESIZE });
+    expect(await statusOf(partial(url, "123456"))).toBe(413);
+    const parts = await Promise.all(["123", "45", "1234", "12345"].map((body) => urlOf(url, body)));
+    expect((await errorOf(await partial(url, "12"))).message).toContain("no room for another part");
+    expect((await errorOf(await join(url, parts.slice(0, 3)))).message).toContain("the limit is 5 bytes");
+    expect(await statusOf(send(parts[0], { method: "PUT", body: "x" }))).toBe(400);
+    expect(await statusOf(join(url, parts.slice(0, 2)))).toBe(201);
+    expect({ jobs: await rowsIn("jobs"), objects: (await storedKeys()).length }).toEqual({ jobs: 1, objects: 1 });
+    for (const late of [partial(url, "1"), join(url, parts.slice(3))]) expect(await statusOf(late)).toBe(410);
+  });
+
+  test.each(["upload", "account"])("go with their %s", async (owner) => {
+    const client = await newAccount();
+    const url = await direct({}, client);
+    await urlOf(url, "abc");
+    await create({ ...CHUNK, "upload-concat": "partial", "upload-length": 9 }, url, "abc");
+    await (owner === "upload" ? client.delete(`/uploads/${/\w{21}/.exec(url)}`) : api.delete(`/accounts/${client.id}`));
+    await expectNothingLeft();
+  });
+});
+
 describe("a direct upload", () => {
   const form = () => {
     const body = new FormData();
@@ -175,11 +291,12 @@ describe("a direct upload", () => {
   };
   const bytes = new TextEncoder().encode("0123456789");
   const WAYS = {
-    PUT: (url, headers) => send(url, { method: "PUT", body: bytes, headers }),
+    PUT: (url, headers, body = bytes) => send(url, { method: "PUT", body, headers }),
     form: (url, headers) => send(url, { method: "POST", body: form(), headers }),
-    range: (url, headers) =>
-      send(url, { method: "PUT", body: bytes, headers: { "content-range": "bytes 0-9/10", ...headers } }),
-    tus: (url, headers) => post({ ...CHUNK, authorization: "", "upload-length": 10, ...headers }, url, bytes),
+    range: (url, headers, body = bytes) =>
+      send(url, { method: "PUT", body, headers: { "content-range": "bytes 0-9/10", ...headers } }),
+    tus: (url, headers, body = bytes) =>
+      post({ ...CHUNK, authorization: "", "upload-length": 10, ...headers }, url, body),
   };
 
   describe.each(Object.entries(WAYS))("by %s", (_way, sendFile) => {
@@ -198,7 +315,7 @@ describe("a direct upload", () => {
         { title: "Mine", user_metadata: { user: 7 } },
       ]);
       await expectStored(url, bytes);
-      expect(await errorOf(await sendFile(url))).toMatchObject({
+      expect(await errorOf(await sendFile(url, {}, bytes.toReversed()))).toMatchObject({
         status: 410,
         message: expect.stringContaining("is complete"),
       });
@@ -218,6 +335,45 @@ describe("a direct upload", () => {
       expect(await refusal(brief)).toContain("expired at");
       await expectNothingLeft();
     });
+  });
+
+  test.each(["range", "PUT", "tus"])("by %s takes the same file again, until that file is deleted", async (way) => {
+    const url = await direct({ operations: RESIZE });
+    for (const _try of [1, 2, 3]) expect(await statusOf(WAYS[way](url))).toBeLessThan(300);
+    expect({ files: await rowsIn("files"), jobs: await rowsIn("jobs") }).toEqual({ files: 1, jobs: 1 });
+    await api.delete(`/files/${(await uploadAt(url)).file_id}`);
+    expect(await statusOf(WAYS[way](url))).toBe(410);
+  });
+
+  test("takes a large only chunk twice, but no other file, and tells nothing of its bytes", async () => {
+    const [url, large] = [await direct(), numberedBytes(PART + 9)];
+    const again = (bytes, from = 0, to = bytes.length) => statusOf(putRange(url, bytes, from, to));
+    expect(await again(large)).toBe(200);
+    expect(await again(large)).toBe(200);
+    const other = large.with(-1, large.at(-1) ^ 1);
+    for (const refused of [[other], [large.slice(0, -1)], [large, 0, 5]]) expect(await again(...refused)).toBe(410);
+    expect(await again(other, large.length - 1)).toBe(await again(large, large.length - 1));
+    await expectStored(url, large);
+  });
+
+  test.each([
+    ["longer", 4, 6],
+    ["shorter", 4, 3],
+    ["longer, past a whole part", PART + 2 ** 20, PART + 2 ** 20 + 1],
+  ])("keeps nothing of a chunked body that is %s than its range", async (_how, named, sent) => {
+    const [url, large] = [await direct(), numberedBytes(2 * PART)];
+    const { readable, writable } = new IdentityTransformStream();
+    const writer = writable.getWriter();
+    const writing = writer.write(new Uint8Array(sent)).then(() => writer.close());
+    const headers = { "content-range": `bytes 0-${named - 1}/${large.length}` };
+    expect(await errorOf(await send(url, { method: "PUT", headers, body: readable }))).toMatchObject({
+      error_code: "VIDEO_008",
+      message: expect.stringContaining(`${named} bytes`),
+    });
+    await writing.catch(() => {});
+    expect((await uploadAt(url)).received_bytes).toBe(0);
+    expect(await statusOf(putRange(url, large, 0, large.length))).toBe(200);
+    await expectStored(url, large);
   });
 
   test("takes ranges twice, and of an unknown size, but none after a gap", async () => {

@@ -10,12 +10,14 @@ import { coversPage } from "../playback/domains.ts";
 import { directUploadSchema, sequentialUploadSchema } from "../schemas/upload.ts";
 import { removeUnowned } from "../storage/cleanup.ts";
 import { byteCountIn, parseContentRange, TUS_CHUNK_TYPE } from "../uploads/headers.ts";
+import { createDirectPartial } from "../uploads/partials.ts";
+import { wrongLength } from "../uploads/receive-chunk.ts";
 import { alreadyUsed, checkNotExpired, createUpload, findUpload, noSuchUpload } from "../uploads/records.ts";
 import { callUploadSession, positionOf } from "../uploads/session.ts";
 import { type Call, openRoute, route } from "./route.ts";
 import { binary } from "./schemas.ts";
 import { appendChunk, directSignatureOf, presentSequentialUpload } from "./sequential-uploads.ts";
-import { readCreation, tusCreate, tusDelete, tusHead, tusPatch } from "./tus-protocol.ts";
+import { readCreation, tusCreate, tusCreateOrCancel, tusDelete, tusHead, tusPatch } from "./tus-protocol.ts";
 import { termsOf } from "./upload-terms.ts";
 
 const tag = "Direct uploads";
@@ -50,9 +52,23 @@ async function uploadOf({ c, services, param }: Call): Promise<SequentialUpload>
   return upload;
 }
 
-async function receiveWhole({ c, services, url }: Call, { id, accountId, terms, received: earlier }: SequentialUpload) {
-  if (earlier) throw alreadyUsed();
+/** The URL of a partial upload takes only tus's chunks. */
+async function wholeUploadOf(call: Call): Promise<SequentialUpload> {
+  const upload = await uploadOf(call);
+  if (upload.terms.isPartial) throw new KerfError("VIDEO_001", "This is the URL of a part. Send its bytes with PATCH.");
+  return upload;
+}
+
+async function receiveWhole({ c, services, url }: Call, upload: SequentialUpload) {
+  const { id, accountId, terms } = upload;
   const request = c.req.raw;
+  if (upload.received) {
+    if (isForm(request)) throw alreadyUsed();
+    // The session takes the same file as a repeat, and refuses any other.
+    const lengthBytes = byteCountIn(request.headers, "Content-Length");
+    const { offset, sizeBytes } = await appendChunk(services, upload, { offset: 0, lengthBytes }, request.body);
+    return progressOf(offset, sizeBytes);
+  }
   const sender = { accountId, limits: { ...(await limitsOf(services, accountId)), max_upload_bytes: terms.maxBytes } };
   // An upload widget adds fields of its own to a form.
   const received = isForm(request)
@@ -67,11 +83,7 @@ async function receiveRange({ c, services, url }: Call, upload: SequentialUpload
   const { headers, body } = c.req.raw;
   const range = parseContentRange(contentRange);
   const { offset, lengthBytes, sizeBytes = null } = range;
-  if ((byteCountIn(headers, "Content-Length") ?? lengthBytes) !== lengthBytes)
-    throw new KerfError("VIDEO_008", `Content-Range names ${lengthBytes} bytes, and the body has another length.`);
-  // A client that did not get the answer to its last chunk sends that chunk again.
-  if (offset > 0 && offset + lengthBytes === upload.received?.sizeBytes)
-    return progressOf(offset + lengthBytes, sizeBytes);
+  if ((byteCountIn(headers, "Content-Length") ?? lengthBytes) !== lengthBytes) throw wrongLength(lengthBytes);
   const mimeType = headers.get("content-type") ?? undefined;
   refuseNonMediaType(mimeType);
   const start = offset === 0 ? { sizeBytes, mimeType, filename: filenameOfRequest(c.req.raw, url) } : undefined;
@@ -96,10 +108,14 @@ export const directUploadRoutes = [
       const { services, accountId, body } = call;
       const origins = body.allowed_origins ?? [];
       const terms = { ...(await termsOf(call, body)), allowedDomains: origins.includes("*") ? [] : origins };
-      return presentSequentialUpload(call, await createUpload(services, accountId, terms, body.expires_in), {
-        offset: 0,
-        sizeBytes: null,
-      });
+      return presentSequentialUpload(
+        call,
+        await createUpload(services, accountId, terms, { lifetimeSeconds: body.expires_in }),
+        {
+          offset: 0,
+          sizeBytes: null,
+        },
+      );
     },
   ),
 
@@ -116,10 +132,12 @@ export const directUploadRoutes = [
       response: progressSchema,
     },
     async (call) => {
-      const upload = await uploadOf(call);
-      return call.c.req.header("tus-resumable")
-        ? tusCreate(call, upload, readCreation(call.c.req.raw).start)
-        : receiveWhole(call, upload);
+      const upload = await wholeUploadOf(call);
+      if (!call.c.req.header("tus-resumable")) return receiveWhole(call, upload);
+      const creation = readCreation(call.c.req.raw);
+      if (!creation.isPartial) return tusCreate(call, upload, creation);
+      const partial = await createDirectPartial(call.services.db, upload, creation.start.sizeBytes);
+      return tusCreateOrCancel(call, partial, creation);
     },
   ),
 
@@ -135,7 +153,7 @@ export const directUploadRoutes = [
       response: progressSchema,
     },
     async (call) => {
-      const [upload, contentRange] = [await uploadOf(call), call.c.req.header("content-range")];
+      const [upload, contentRange] = [await wholeUploadOf(call), call.c.req.header("content-range")];
       return contentRange ? receiveRange(call, upload, contentRange) : receiveWhole(call, upload);
     },
   ),

@@ -7,7 +7,7 @@ import type { Services } from "../platform/services.ts";
 import type { PresentedSequentialUpload } from "../schemas/upload.ts";
 import { checkRoom } from "../storage/disk.ts";
 import { alreadyUsed, dropOpenUpload, hasExpired } from "../uploads/records.ts";
-import { type Chunk, callUploadSession, type Position, positionOf } from "../uploads/session.ts";
+import { type Chunk, callUploadSession, dropPartials, type Position, positionOf } from "../uploads/session.ts";
 import type { Call } from "./route.ts";
 
 // What the routes of tus and of direct uploads share.
@@ -31,12 +31,12 @@ export async function presentSequentialUpload(
     : (known ?? (await callUploadSession(call.services.env, id, (session) => session.position())));
   return {
     upload_id: id,
-    status: error ? "failed" : received ? "complete" : hasExpired(upload) ? "expired" : "open",
+    status: error ? "failed" : hasExpired(upload) ? "expired" : received ? "complete" : "open",
     upload_url: await uploadUrlOf(call, upload),
     filename: received?.filename ?? terms.filename ?? null,
     file_size: position.sizeBytes,
     received_bytes: position.offset,
-    file_id: received && upload.fileId,
+    file_id: received && !terms.isPartial ? upload.fileId : null,
     job_id: upload.jobId,
     error,
     expires_at: upload.expiresAt.toISOString(),
@@ -45,17 +45,23 @@ export async function presentSequentialUpload(
 
 export async function appendChunk(
   services: Services,
-  { id, accountId }: SequentialUpload,
+  { id, accountId, received }: SequentialUpload,
   chunk: Chunk,
   body: ReadableStream | null,
 ): Promise<Position> {
   const comingBytes = (chunk.start ? chunk.sizeBytes : undefined) ?? chunk.lengthBytes;
-  await checkBandwidth(services.env, accountId, await limitsOf(services, accountId), comingBytes);
-  await checkRoom(services, comingBytes);
+  // The answer to a repeated last chunk needs none of its bytes, and that chunk may have used up the quota.
+  if (!received || chunk.offset === 0)
+    await checkBandwidth(services.env, accountId, await limitsOf(services, accountId), comingBytes);
+  if (!received) await checkRoom(services, comingBytes);
   return positionOf(await callUploadSession(services.env, id, (session) => session.append(id, chunk, body)));
 }
 
-export async function cancelUpload({ db, env }: Services, { id }: SequentialUpload): Promise<void> {
+export async function cancelUpload(services: Services, upload: SequentialUpload): Promise<void> {
+  const { db, env } = services;
+  const { id, terms } = upload;
+  if (terms.isPartial) return dropPartials(services, upload, [id]);
   if (!(await dropOpenUpload(db, id))) throw alreadyUsed();
   await callUploadSession(env, id, (session) => session.discard());
+  await dropPartials(services, upload);
 }

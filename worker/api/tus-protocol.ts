@@ -8,10 +8,12 @@ import {
   checkTusVersion,
   hasTusChunk,
   parseTusMetadata,
+  partialIdsIn,
   TUS_CHUNK_TYPE,
   TUS_VERSION,
   uploadLengthIn,
 } from "../uploads/headers.ts";
+import { checkFileKept } from "../uploads/records.ts";
 import { callUploadSession, type Position, positionOf, type Start } from "../uploads/session.ts";
 import type { App, Call } from "./route.ts";
 import { appendChunk, cancelUpload, uploadUrlOf } from "./sequential-uploads.ts";
@@ -22,7 +24,7 @@ const TUS_PATH = /^\/(api\/v1\/tus|direct)(\/|$)/;
 const CAPABILITIES = {
   "tus-resumable": TUS_VERSION,
   "tus-version": TUS_VERSION,
-  "tus-extension": "creation,creation-with-upload,creation-defer-length,expiration,checksum,termination",
+  "tus-extension": "creation,creation-with-upload,creation-defer-length,expiration,checksum,termination,concatenation",
   "tus-checksum-algorithm": [...CHECKSUM_ALGORITHMS.keys()].join(),
 };
 
@@ -62,8 +64,11 @@ function answer(
 
 const attemptOf = ({ url }: Call) => Number(url.searchParams.get("attempt")) || undefined;
 
+/** `partialIds` is set for a final upload, which joins those partial uploads. */
+type Creation = { start: Start; metadata: Map<string, string>; isPartial: boolean; partialIds?: string[] };
+
 /** What a creation request says. Uppy names the file with `name` and `type`. */
-export function readCreation({ headers }: Request): { start: Start; metadata: Map<string, string> } {
+export function readCreation({ headers }: Request): Creation {
   checkTusVersion(headers);
   const tusMetadata = headers.get("upload-metadata") ?? undefined;
   const metadata = parseTusMetadata(tusMetadata ?? "");
@@ -72,21 +77,39 @@ export function readCreation({ headers }: Request): { start: Start; metadata: Ma
     metadata.get("filetype") ?? metadata.get("type"),
   ];
   refuseNonMediaType(mimeType);
-  return { start: { sizeBytes: uploadLengthIn(headers), filename, mimeType, tusMetadata }, metadata };
+  const tusConcat = headers.get("upload-concat") ?? undefined;
+  const isPartial = tusConcat === "partial";
+  const partialIds = tusConcat === undefined || isPartial ? undefined : partialIdsIn(tusConcat);
+  const sizeBytes = partialIds ? null : uploadLengthIn(headers);
+  return { start: { sizeBytes, filename, mimeType, tusMetadata, tusConcat }, metadata, isPartial, partialIds };
 }
 
-export async function tusCreate(call: Call, upload: SequentialUpload, start: Start): Promise<Response> {
-  const { headers, body } = call.c.req.raw;
+async function begin({ c, services }: Call, upload: SequentialUpload, { start, partialIds }: Creation) {
+  const { id } = upload;
+  if (partialIds)
+    return positionOf(await callUploadSession(services.env, id, (session) => session.join(id, start, partialIds)));
+  const { headers, body } = c.req.raw;
   const given = hasTusChunk(headers) && {
     lengthBytes: byteCountIn(headers, "Content-Length"),
     checksum: checksumIn(headers),
   };
   const chunk = { start, offset: 0, sizeBytes: start.sizeBytes ?? undefined, ...given };
-  const position = await appendChunk(call.services, upload, chunk, given ? body : null);
+  return appendChunk(services, upload, chunk, given ? body : null);
+}
+
+export async function tusCreate(call: Call, upload: SequentialUpload, creation: Creation): Promise<Response> {
+  const position = await begin(call, upload, creation);
   // A direct upload can be started again, and a client from before that must not continue it with its own file's bytes.
   const query = upload.terms.allowedDomains && position.attempt > 0 ? `?attempt=${position.attempt}` : "";
   return answer(201, upload, position, { location: (await uploadUrlOf(call, upload)) + query });
 }
+
+/** For an upload that this request has just recorded. If it is refused, the client has no URL with which to go on. */
+export const tusCreateOrCancel = (call: Call, upload: SequentialUpload, creation: Creation) =>
+  tusCreate(call, upload, creation).catch(async (error: unknown) => {
+    await cancelUpload(call.services, upload).catch(() => {});
+    throw error;
+  });
 
 export async function tusHead(call: Call, upload: SequentialUpload): Promise<Response> {
   checkTusVersion(call.c.req.raw.headers);
@@ -96,6 +119,7 @@ export async function tusHead(call: Call, upload: SequentialUpload): Promise<Res
   return answer(200, upload, position, {
     ...(position.sizeBytes === null ? { "upload-defer-length": "1" } : { "upload-length": `${position.sizeBytes}` }),
     ...(position.tusMetadata && { "upload-metadata": position.tusMetadata }),
+    ...(position.tusConcat && { "upload-concat": position.tusConcat }),
   });
 }
 
@@ -107,9 +131,13 @@ export async function tusPatch(call: Call, upload: SequentialUpload): Promise<Re
     byteCountIn(headers, name),
   );
   if (offset === undefined) throw fieldError("VIDEO_001", "Upload-Offset", "is required");
+  if (upload.received?.tusConcat && !upload.terms.isPartial)
+    throw new KerfError("AUTH_003", "A final upload takes no chunks. Its bytes came from its partial uploads.");
   // A client that did not get the answer to its last chunk may ask again with no bytes.
-  if (offset === upload.received?.sizeBytes && !lengthBytes)
+  if (offset === upload.received?.sizeBytes && !lengthBytes) {
+    await checkFileKept(call.services.db, upload);
     return answer(204, upload, { attempt: 0, sizeBytes: offset, offset });
+  }
   const chunk = { attempt: attemptOf(call), offset, sizeBytes, lengthBytes, checksum: checksumIn(headers) };
   return answer(204, upload, await appendChunk(call.services, upload, chunk, body));
 }

@@ -1,11 +1,13 @@
+import { digestOf } from "../accounts/signing.ts";
+import { ID_LENGTH } from "../db/database.ts";
 import { parse } from "../schemas/parse.ts";
 import { directUploadSchema, sequentialUploadSchema } from "../schemas/upload.ts";
 import { TUS_CHUNK_TYPE } from "../uploads/headers.ts";
 import { createUpload, findUpload, noSuchUpload } from "../uploads/records.ts";
 import { type AccountCall, route } from "./route.ts";
 import { binary } from "./schemas.ts";
-import { cancelUpload, presentSequentialUpload } from "./sequential-uploads.ts";
-import { readCreation, tusCreate, tusDelete, tusHead, tusPatch } from "./tus-protocol.ts";
+import { presentSequentialUpload } from "./sequential-uploads.ts";
+import { readCreation, tusCreateOrCancel, tusDelete, tusHead, tusPatch } from "./tus-protocol.ts";
 import { termsOf } from "./upload-terms.ts";
 
 const tag = "tus";
@@ -27,23 +29,18 @@ export const tusRoutes = [
       tag,
       summary: "Create a tus upload",
       description:
-        "Give this URL to a tus client as its `endpoint`. `Upload-Metadata` may have `filename`, `title`, `description`, and a `profile` to run on the file.",
+        "Give this URL to a tus client as its `endpoint`. `Upload-Metadata` may have `filename`, `title`, `description`, and a `profile` to run on the file. `Upload-Concat` joins parts that were sent in parallel.",
       status: 201,
       response: null,
     },
     async (call) => {
-      const { start, metadata } = readCreation(call.c.req.raw);
-      const given = [...metadata].filter(([key, value]) => METADATA_FIELDS.includes(key) && value);
-      const upload = await createUpload(
-        call.services,
-        call.accountId,
-        await termsOf(call, parse(directUploadSchema, Object.fromEntries(given))),
-      );
-      return tusCreate(call, upload, start).catch(async (error: unknown) => {
-        // The client has no URL for this upload, so it cannot continue it.
-        await cancelUpload(call.services, upload).catch(() => {});
-        throw error;
-      });
+      const creation = readCreation(call.c.req.raw);
+      const { start, metadata, isPartial, partialIds } = creation;
+      const given = isPartial ? [] : [...metadata].filter(([key, value]) => METADATA_FIELDS.includes(key) && value);
+      const terms = { ...(await termsOf(call, parse(directUploadSchema, Object.fromEntries(given)))), isPartial };
+      // A final request that is repeated gets the same id, and so makes one file.
+      const id = partialIds && (await digestOf(`${call.accountId} ${start.tusConcat}`)).slice(0, ID_LENGTH);
+      return tusCreateOrCancel(call, await createUpload(call.services, call.accountId, terms, { id }), creation);
     },
   ),
 

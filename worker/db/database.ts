@@ -15,8 +15,9 @@ const MAX_BOUND_PARAMETERS = 100;
 export const openDatabase = (binding: D1Database): Database =>
   drizzle(binding, { casing: "snake_case", schema: publishing });
 
+export const ID_LENGTH = 21;
 /** Letters and digits only: an id that starts with a dash would be read as a flag on a command line. */
-export const newId = customAlphabet("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz", 21);
+export const newId = customAlphabet("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz", ID_LENGTH);
 
 /** `IN` for a list of any length. */
 export const isOneOf = (column: Column, values: (string | number)[]): SQL =>

@@ -223,6 +223,8 @@ export const uploadParts = sqliteTable(
 export type UploadTerms = {
   maxBytes: number;
   maxSeconds?: number;
+  /** Set for a part of a tus upload in parallel, which makes no file. */
+  isPartial?: boolean;
   /** Set for a direct upload, which needs no key. An empty list allows every site. */
   allowedDomains?: string[];
   filename?: string;
@@ -233,6 +235,9 @@ export type UploadTerms = {
   job?: Pick<Job, "id" | "mode" | "metadata" | "origin" | "webhookUrl" | "profile"> & { operations: Operation[] };
 };
 
+/** The headers of a tus creation request that a HEAD request gives back. */
+export type TusHeaders = { tusMetadata?: string; tusConcat?: string };
+
 /** A tus upload or a direct upload, whose bytes arrive in order. Its UploadSession knows how far it has got. */
 export const sequentialUploads = sqliteTable(
   "sequential_uploads",
@@ -242,8 +247,8 @@ export const sequentialUploads = sqliteTable(
     /** Chosen when the upload is created, so that finishing it twice creates only one file. */
     fileId: text().notNull().unique(),
     terms: json<UploadTerms>().notNull(),
-    /** Set when the file is made, with the name and the size that it got. */
-    received: json<{ filename: string; sizeBytes: number; tusMetadata?: string }>(),
+    /** Set when the file is made, with the name and the size that it got. A partial upload has its object's `place`. */
+    received: json<{ filename: string; sizeBytes: number; place?: { prefix: string; entry: string } } & TusHeaders>(),
     jobId: text(),
     /** Why the file or its job was refused, after the bytes had arrived. */
     error: json<Failure>(),

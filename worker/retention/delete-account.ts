@@ -48,10 +48,15 @@ export async function deleteAccount(services: Services, { id }: Account): Promis
   const isTheirs = (column: Column) => inArray(column, both);
   const busy = [...(await filesWithWork(db, AT_ONCE, both)), ...(await pendingAnalyses(db, AT_ONCE, both))];
   const theirParts = db.select({ id: uploads.multipartId }).from(uploads).where(isTheirs(uploads.accountId));
+  const theirPartials = db
+    .select({ prefix: sql`${sequentialUploads.received} ->> '$.place.prefix'` })
+    .from(sequentialUploads)
+    .where(isTheirs(sequentialUploads.accountId));
   const isOpen = and(isTheirs(sequentialUploads.accountId), isNull(sequentialUploads.received));
   const open = await db.select({ id: sequentialUploads.id }).from(sequentialUploads).where(isOpen).limit(AT_ONCE);
   await commit(db, [
     db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.multipartId, theirParts)),
+    db.update(cleanups).set({ dueAt: sql`0` }).where(inArray(cleanups.prefix, theirPartials)),
     ...dropUploads(db, isTheirs(uploads.accountId)),
     ...dropOfAccounts(db, both),
     ...dropRows(db, derivatives, isTheirs(derivatives.accountId)),

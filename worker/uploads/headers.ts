@@ -12,6 +12,8 @@ export const CHECKSUM_ALGORITHMS = new Map([
   ["md5", "MD5"],
 ]);
 const MAX_METADATA_LENGTH = 16_384;
+export const MAX_PARTIALS = 100;
+const UPLOAD_PATH = /\/(?:api\/v1\/tus|direct)\/([\w-]+)/;
 
 const invalid = (header: string, reason: string) => fieldError("VIDEO_001", header, reason);
 
@@ -55,6 +57,18 @@ export function parseTusMetadata(text: string): Map<string, string> {
       "expected pairs of a key, a space and a value in base64, with commas between them",
     );
   }
+}
+
+/** The ids of the uploads that `Upload-Concat: final` names. Its URLs are only read, and never fetched. */
+export function partialIdsIn(text: string): string[] {
+  const urls = /^final;(.*)$/.exec(text)?.[1]?.match(/\S+/g);
+  if (!urls) throw invalid("Upload-Concat", 'expected "partial", or "final;" and URLs with spaces between them');
+  if (urls.length > MAX_PARTIALS || text.length > MAX_PARTIALS * 400)
+    throw invalid("Upload-Concat", `may name at most ${MAX_PARTIALS} uploads`);
+  const ids = urls.map((url) => UPLOAD_PATH.exec(url)?.[1] ?? "");
+  if (ids.includes("")) throw invalid("Upload-Concat", `URL ${ids.indexOf("") + 1} is not the URL of an upload`);
+  if (new Set(ids).size < ids.length) throw invalid("Upload-Concat", "names an upload twice");
+  return ids;
 }
 
 export function checksumIn(headers: Headers): Checksum | undefined {

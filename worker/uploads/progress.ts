@@ -1,4 +1,5 @@
 import { MIB } from "../../container/contract/limits.ts";
+import type { TusHeaders } from "../db/schema.ts";
 
 // What an UploadSession has stored. R2 needs parts of one size, and a client may send chunks of any size. So the bytes
 // after the last whole part, called the tail, wait in the session's own storage. Each change here is atomic.
@@ -8,7 +9,9 @@ export const PART_BYTES = 5 * MIB;
 /** A value in a Durable Object's storage may be at most 2 MB. */
 const PIECE_BYTES = MIB;
 
-export type Progress = {
+export type StoredPartial = { id: string; key: string; sizeBytes: number };
+
+export type Progress = TusHeaders & {
   /** Counts the times that the upload was started from its first byte. */
   attempt: number;
   /** Names the object in R2. Each attempt has its own. */
@@ -20,7 +23,8 @@ export type Progress = {
   sizeBytes: number | null;
   filename?: string;
   mimeType?: string;
-  tusMetadata?: string;
+  /** Set for tus's final upload, whose bytes are copied from these. */
+  partials?: StoredPartial[];
 };
 
 export const offsetOf = ({ partCount, tailBytes }: Progress) => partCount * PART_BYTES + tailBytes;

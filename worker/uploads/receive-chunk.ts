@@ -16,6 +16,9 @@ type Rules = {
   interrupted: AbortSignal;
 };
 
+export const wrongLength = (lengthBytes: number) =>
+  new KerfError("VIDEO_008", `The headers name ${lengthBytes} bytes, and the body has another length.`);
+
 /** The next buffer, or "broken" if the connection has dropped, has gone quiet, or has been replaced by another. */
 async function nextOf(
   chunks: AsyncGenerator<Uint8Array>,
@@ -36,7 +39,7 @@ async function nextOf(
 /** Writes a request's body, or as much of it as arrives. A whole body must match its checksum. */
 export async function receiveChunk(
   body: ReadableStream | null,
-  writer: MultipartWriter,
+  writer: Pick<MultipartWriter, "write">,
   { skipBytes, maxBytes, tooLong, checksum, interrupted }: Rules,
 ): Promise<{ receivedBytes: number; isBroken: boolean }> {
   const digest = checksum && openDigest(checksum.algorithm);

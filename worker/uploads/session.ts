@@ -1,25 +1,37 @@
 import { DurableObject } from "cloudflare:workers";
 import { Mutex } from "async-mutex";
 import { type Failure, KerfError, keepKerfError } from "../../container/contract/errors.ts";
+import { sumOf } from "../../container/contract/numbers.ts";
 import { spend } from "../accounts/quota.ts";
 import { newId } from "../db/database.ts";
 import type { SequentialUpload } from "../db/schema.ts";
 import { tidyFilename } from "../files/names.ts";
 import { callObject, type Remote } from "../platform/durable-objects.ts";
-import { type Env, servicesOf } from "../platform/services.ts";
+import { type Env, type Services, servicesOf } from "../platform/services.ts";
 import { removeUnowned } from "../storage/cleanup.ts";
+import { checkRoom } from "../storage/disk.ts";
 import { openMultipartWriter } from "../storage/multipart-writer.ts";
 import { emptyFile, type Received, sourcePlace, tooLarge } from "../storage/object-writer.ts";
 import { continuing, dropObject, finishObject } from "./object.ts";
+import { deletePartials, findPartials } from "./partials.ts";
 import { offsetOf, openProgress, type Progress } from "./progress.ts";
-import { type Checksum, receiveChunk } from "./receive-chunk.ts";
-import { alreadyUsed, checkNotExpired, findUpload, isMadeFrom, noSuchUpload, recordUpload } from "./records.ts";
+import { type Checksum, receiveChunk, wrongLength } from "./receive-chunk.ts";
+import {
+  alreadyUsed,
+  checkFileKept,
+  checkNotExpired,
+  findUpload,
+  isMadeFrom,
+  noSuchUpload,
+  recordUpload,
+} from "./records.ts";
+import { checkSameFile } from "./repeat.ts";
 
 /** If the request that brought the last byte is interrupted, the alarm makes the file after this long. */
 const FINISH_RETRY_MS = 10_000;
 
 /** What a client says about its file when it starts from the first byte. */
-export type Start = Pick<Progress, "sizeBytes" | "filename" | "mimeType" | "tusMetadata">;
+export type Start = Pick<Progress, "sizeBytes" | "filename" | "mimeType" | "tusMetadata" | "tusConcat">;
 export type Chunk = {
   start?: Start;
   /** Set if the client's URL names the attempt that it belongs to. */
@@ -32,7 +44,7 @@ export type Chunk = {
   lengthBytes?: number;
   checksum?: Checksum;
 };
-export type Position = Pick<Progress, "attempt" | "sizeBytes" | "tusMetadata"> & { offset: number };
+export type Position = Pick<Progress, "attempt" | "sizeBytes" | "tusMetadata" | "tusConcat"> & { offset: number };
 /** An error's class is lost on its way out of a Durable Object, so it is returned. */
 export type Outcome = Position | { error: Failure };
 
@@ -55,19 +67,15 @@ export class UploadSession extends DurableObject<Env> {
     return this.#mutex.runExclusive(() => work(signal));
   }
 
-  /**
-   * Runs a request's work with the upload's record, and makes the file if all the bytes are then stored. `wasWhole`
-   * means that an earlier request stored the last byte, and failed before it had made the file.
-   */
+  /** Runs a request's work with the upload's record, and makes the file if all the bytes are then stored. */
   #answer(
     id: string,
-    work: (upload: SequentialUpload, interrupted: AbortSignal, wasWhole: boolean) => Promise<void> | void,
+    work: (upload: SequentialUpload, interrupted: AbortSignal) => Promise<void> | void,
   ): Promise<Outcome> {
     const outcome = this.#exclusively(async (interrupted): Promise<Position> => {
-      const wasWhole = this.#isWhole();
       const upload = await this.#finishIfWhole(id);
       checkNotExpired(upload);
-      await work(upload, interrupted, wasWhole);
+      await work(upload, interrupted);
       const { received } = this.#isWhole() ? await this.#finishIfWhole(id) : upload;
       return received ? { attempt: 0, ...received, offset: received.sizeBytes } : this.position();
     });
@@ -78,6 +86,7 @@ export class UploadSession extends DurableObject<Env> {
     const progress = this.#store.read();
     return (
       this.ctx.storage.kv.get("received") !== undefined ||
+      progress?.partials !== undefined ||
       (progress !== undefined && offsetOf(progress) === progress.sizeBytes)
     );
   }
@@ -97,12 +106,17 @@ export class UploadSession extends DurableObject<Env> {
         ...(await finishObject(this.#services, upload, this.#store, progress)),
         ...{ filename: tidyFilename(progress.filename), mimeType: progress.mimeType },
       });
-    if (received) await recordUpload(this.#services, upload, received, progress?.tusMetadata);
+    if (received) await recordUpload(this.#services, upload, received, progress);
+    await dropPartials(
+      this.#services,
+      upload,
+      progress?.partials?.map((partial) => partial.id),
+    );
     await storage.deleteAll();
     return this.#finishIfWhole(id);
   }
 
-  async #restart(upload: SequentialUpload, start: Start): Promise<Progress> {
+  async #restart(upload: SequentialUpload, start: Start & Pick<Progress, "partials">): Promise<Progress> {
     const earlier = this.#store.read();
     const progress = {
       ...start,
@@ -129,7 +143,6 @@ export class UploadSession extends DurableObject<Env> {
     upload: SequentialUpload,
     { start, attempt, offset, mayOverlap, sizeBytes, lengthBytes = 0 }: Chunk,
   ): Promise<Progress> {
-    if (upload.received) throw alreadyUsed();
     this.#checkAttempt(attempt);
     if (sizeBytes === 0) throw emptyFile();
     if ((sizeBytes ?? offset + lengthBytes) > upload.terms.maxBytes) throw tooLarge(upload.terms.maxBytes);
@@ -153,22 +166,26 @@ export class UploadSession extends DurableObject<Env> {
     interrupted: AbortSignal,
   ): Promise<void> {
     const progress = await this.#admit(upload, chunk);
-    const { offset, checksum, lengthBytes = 0 } = chunk;
+    const { offset, checksum, mayOverlap, lengthBytes } = chunk;
     const { sizeBytes } = progress;
     const maxBytes = (sizeBytes ?? upload.terms.maxBytes) - offset;
     const tooLong = sizeBytes
       ? new KerfError("VIDEO_007", `The chunk goes past the end of the file, which has ${sizeBytes} bytes.`)
       : tooLarge(upload.terms.maxBytes);
-    if (lengthBytes > maxBytes) throw tooLong;
+    if ((lengthBytes ?? 0) > maxBytes) throw tooLong;
     await using writer = openMultipartWriter(this.#services, {
       ...continuing(upload, this.#store, progress),
       onStored: (etags, multipartId) => {
         this.#store.change({ multipartId });
-        if (!checksum) this.#store.addParts(progress.partCount, etags);
+        // A range's length, like a checksum, is known to be right only at the end of the body.
+        if (!checksum && !mayOverlap) this.#store.addParts(progress.partCount, etags);
       },
     });
-    const rules = { skipBytes: offsetOf(progress) - offset, maxBytes, tooLong, checksum, interrupted };
+    const limit =
+      lengthBytes === undefined ? { maxBytes, tooLong } : { maxBytes: lengthBytes, tooLong: wrongLength(lengthBytes) };
+    const rules = { skipBytes: offsetOf(progress) - offset, ...limit, checksum, interrupted };
     const { receivedBytes, isBroken } = await receiveChunk(body, writer, rules);
+    if (!isBroken && receivedBytes < (lengthBytes ?? 0)) throw limit.tooLong;
     // What arrived of a broken body is kept too. But a chunk with a checksum is kept only once all of it has matched.
     if (!(checksum && isBroken)) {
       const { etags, rest } = await writer.flush();
@@ -180,23 +197,34 @@ export class UploadSession extends DurableObject<Env> {
       throw conflict("The request was interrupted. Ask for the upload's offset, and continue from there.");
   }
 
+  /** A complete upload takes no bytes. But a client that lost the answer to its last chunk may send that chunk again. */
+  async #checkRepeat(upload: SequentialUpload, chunk: Chunk, body: ReadableStream | null, interrupted: AbortSignal) {
+    const wholeBytes = upload.received?.sizeBytes ?? 0;
+    const { offset, mayOverlap, sizeBytes = wholeBytes, lengthBytes = wholeBytes } = chunk;
+    const isLast = sizeBytes === wholeBytes && offset + lengthBytes === wholeBytes;
+    if (!isLast || !body || (offset > 0 && !mayOverlap)) throw alreadyUsed();
+    await checkFileKept(this.#services.db, upload);
+    // An only chunk is also a first one, and so could be another file.
+    if (offset === 0) await checkSameFile(this.#services, upload, body, interrupted);
+  }
+
   /** Does not wait for a request that is being received. */
   position(): Position {
     const progress = this.#store.read();
-    const { attempt = 0, sizeBytes = null, tusMetadata } = progress ?? {};
-    return { attempt, sizeBytes, tusMetadata, offset: progress ? offsetOf(progress) : 0 };
+    const { attempt = 0, sizeBytes = null, tusMetadata, tusConcat } = progress ?? {};
+    return { attempt, sizeBytes, tusMetadata, tusConcat, offset: progress ? offsetOf(progress) : 0 };
   }
 
   /** The position from which a client can continue. */
   resume(id: string, attempt: number | undefined): Promise<Outcome> {
-    return this.#answer(id, ({ received }) => (received ? undefined : this.#checkAttempt(attempt)));
+    return this.#answer(id, (upload) =>
+      upload.received ? checkFileKept(this.#services.db, upload) : this.#checkAttempt(attempt),
+    );
   }
 
   append(id: string, chunk: Chunk, body: ReadableStream | null): Promise<Outcome> {
-    return this.#answer(id, async (upload, interrupted, wasWhole) => {
-      // The client was told to send its last chunk again, and the file has just been made from the first copy.
-      const { mayOverlap, offset, lengthBytes = 0 } = chunk;
-      if (wasWhole && mayOverlap && offset + lengthBytes === upload.received?.sizeBytes) return;
+    return this.#answer(id, async (upload, interrupted) => {
+      if (upload.received) return this.#checkRepeat(upload, chunk, body, interrupted);
       await this.#receive(upload, chunk, body, interrupted).catch(async (error: unknown) => {
         // A file that has turned out too large can never be finished, so its bytes go at once.
         const isTooLarge =
@@ -214,6 +242,20 @@ export class UploadSession extends DurableObject<Env> {
       if (upload.received) throw alreadyUsed();
       await this.#restart(upload, { sizeBytes: null });
       this.ctx.storage.kv.put("received", received);
+    });
+  }
+
+  /** Completes the upload with the bytes of these partial uploads. It is safe to repeat. */
+  join(id: string, start: Start, partialIds: string[]): Promise<Outcome> {
+    return this.#answer(id, async (upload) => {
+      const { db } = this.#services;
+      if (upload.received && upload.received.tusConcat === start.tusConcat) return checkFileKept(db, upload);
+      if (upload.received) throw alreadyUsed();
+      const partials = await findPartials(db, upload, partialIds);
+      const sizeBytes = sumOf(partials, (partial) => partial.sizeBytes);
+      if (sizeBytes > upload.terms.maxBytes) throw tooLarge(upload.terms.maxBytes);
+      await checkRoom(this.#services, sizeBytes);
+      await this.#restart(upload, { ...start, sizeBytes, partials });
     });
   }
 
@@ -237,6 +279,19 @@ export class UploadSession extends DurableObject<Env> {
 
 export const callUploadSession = <T>(env: Env, id: string, call: (session: Remote<UploadSession>) => Promise<T>) =>
   callObject(env, env.UPLOAD_SESSION, id, call);
+
+/** Removes a direct URL's partial uploads, and those with these ids. Any bytes that this misses go when they expire. */
+export async function dropPartials(services: Services, upload: SequentialUpload, ids: string[] = []): Promise<void> {
+  const dropped = await deletePartials(services.db, upload, ids);
+  const open = dropped.filter(({ received }) => !received);
+  await Promise.allSettled([
+    removeUnowned(
+      services,
+      dropped.flatMap(({ received }) => received?.place?.prefix ?? []),
+    ),
+    ...open.map(({ id }) => callUploadSession(services.env, id, (session) => session.discard())),
+  ]);
+}
 
 export function positionOf(outcome: Outcome): Position {
   if ("error" in outcome) throw KerfError.from(outcome.error);
