@@ -105,6 +105,8 @@ export function createClient(options: ClientOptions) {
       wait: (id: string, settings: WaitOptions<Api.Job> = {}) =>
         (settings.onProgress ? follow : poll<Api.Job>)(transport, apiPath("jobs", id), settings),
       cancel: (id: string) => post<Api.Job>(apiPath("jobs", id, "cancel")),
+      /** Cancels the job if it has not ended, and erases its record. The files that it made stay. */
+      delete: (id: string) => remove(apiPath("jobs", id)),
       retry: (id: string) => post<Api.Job>(apiPath("jobs", id, "retry")),
       link: (id: string, query?: { expires_in?: number }) => get<Api.Link>(apiPath("jobs", id, "download"), query),
       /** Resolves when the job's quality scores have been measured. */
@@ -117,6 +119,7 @@ export function createClient(options: ClientOptions) {
       get: (id: string) => get<Api.Batch>(apiPath("batches", id)),
       wait: (id: string, settings: WaitOptions<Api.Batch> = {}) => poll(transport, apiPath("batches", id), settings),
       cancel: (id: string) => post<Api.Batch>(apiPath("batches", id, "cancel")),
+      delete: (id: string) => remove(apiPath("batches", id)),
     },
     profiles: {
       ...definitions<Api.ProfileDefinition, Api.Profile>("profiles"),
@@ -154,9 +157,10 @@ export function createClient(options: ClientOptions) {
       const { id } = await post<Api.Validation>(apiPath("validate"), request, { ...call, query: { wait: 0 } });
       return poll<Api.Validation>(transport, apiPath("validations", id), call);
     },
-    usage: () => get<Api.Usage>(apiPath("usage")),
+    /** Only the operator may name another account. */
+    usage: (query?: { account_id?: string }) => get<Api.Usage>(apiPath("usage"), query),
     views: (query?: { days?: number }) => get<Api.Views>(apiPath("views"), query),
-    stats: () => get<Api.Stats>(apiPath("stats")),
+    stats: (query?: { account_id?: string }) => get<Api.Stats>(apiPath("stats"), query),
     /** Calls any other route. `path` is the full path, such as /api/v1/accounts. */
     request: transport.json,
   };

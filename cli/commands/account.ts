@@ -47,8 +47,8 @@ export async function exportProfiles(
   terminal.result({ yaml }, output ?? yaml.trimEnd());
 }
 
-export async function stats({ kerf, terminal }: Session): Promise<void> {
-  const [{ jobs, encoders }, usage] = await Promise.all([kerf.stats(), kerf.usage()]);
+export async function stats({ kerf, terminal }: Session, account_id?: string): Promise<void> {
+  const [{ jobs, encoders }, usage] = await Promise.all([kerf.stats({ account_id }), kerf.usage({ account_id })]);
   const rows = [
     ...Object.entries(jobs),
     ["encoders", `${encoders.busy} of ${encoders.total} busy`],

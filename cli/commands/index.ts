@@ -136,6 +136,7 @@ export function addClientCommands(program: Command): void {
     ["status", "show", jobs.status],
     ["watch", "wait for", jobs.watch],
     ["cancel", "cancel", jobs.cancel],
+    ["delete", "erase the record of", jobs.remove],
   ] as const) {
     program
       .command(name)
@@ -179,7 +180,8 @@ export function addClientCommands(program: Command): void {
   program
     .command("stats")
     .description("show job counts and usage")
-    .action(() => run(account.stats));
+    .option("--account <id>", "show another account's, as the operator")
+    .action((options) => run((session) => account.stats(session, options.account)));
   program
     .command("doctor")
     .description("check that a Kerf works, with generated clips that are then deleted")

@@ -70,6 +70,10 @@ export async function cancel({ kerf, terminal }: Session, id: string): Promise<v
   terminal.result(after, `${id} is ${after.status}.`);
 }
 
+export async function remove({ kerf, terminal }: Session, id: string): Promise<void> {
+  terminal.result(await (isBatch(await find(kerf, id)) ? kerf.batches : kerf.jobs).delete(id), `${id} is deleted.`);
+}
+
 export async function list(
   { kerf, terminal }: Session,
   query: Pick<JobQuery, "status" | "limit" | "metadata"> & { batch?: string; file?: string },

@@ -117,3 +117,20 @@ test.runIf(process.platform === "linux")(
     );
   },
 );
+
+test("files and jobs are listed by their metadata, and a job is deleted", async () => {
+  const server = await newAccount();
+  const json = async (...args) => (await cli([...args, "--json"], { server })).json();
+  const [{ id: file_id }] = [
+    await server.upload(await testClip({ seconds: 0.2 })),
+    await server.uploadBytes("x", "x.mp4"),
+  ];
+  await server.patch(`/files/${file_id}`, { user_metadata: { order: { id: "a=1" }, paid: true } });
+  const filters = ["--metadata", "order.id=a=1", "--metadata", "paid=true"];
+  expect(await json("files", "list", ...filters)).toMatchObject([{ id: file_id }]);
+  const submit = (customer) => server.post("/jobs", { file_id, profile: "thumbnail", metadata: { customer } });
+  const [job, other] = [await submit("c1"), await submit("c10")];
+  expect(await json("list", "--metadata", "customer=c1")).toMatchObject([{ id: job.id }]);
+  expect(await json("delete", job.id)).toEqual({ id: job.id, deleted: true });
+  expect(await json("list")).toMatchObject([{ id: other.id }]);
+});

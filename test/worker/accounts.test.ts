@@ -178,6 +178,25 @@ describe("limits", () => {
     expect((await tiny.get("/usage")).bandwidth_bytes).toBe(0);
   });
 
+  test("only the operator sees another account's usage and counts", async () => {
+    const [tiny, other] = [await newAccount("tiny"), await newAccount()];
+    await submit(await probedFile("12345", tiny), {}, tiny);
+    await takeRequest();
+    for (const [path, expected] of Object.entries({
+      "/usage": { tier: "tiny", storage_bytes: 5, limits: { max_upload_bytes: 600 } },
+      "/stats": {
+        encoders: { busy: 1 },
+        jobs: expect.toSatisfy(({ queued, processing }) => queued + processing === 1),
+      },
+    })) {
+      for (const client of [api, tiny])
+        expect(await client.get(`${path}?account_id=${tiny.id}`)).toMatchObject(expected);
+      for (const id of [tiny.id, "nobody"])
+        expect(await other.refusal("GET", `${path}?account_id=${id}`)).toMatchObject({ error_code: "AUTH_003" });
+      expect((await api.refusal("GET", `${path}?account_id=nobody`)).status).toBe(404);
+    }
+  });
+
   test("a Free account's second job waits for its first, though an encoder is free", async () => {
     const free = await newAccount("free");
     const files = [await probedFile("a", free), await probedFile("b", free)];

@@ -1,6 +1,6 @@
-import { and, eq, isNull, lt } from "drizzle-orm";
+import { and, eq, inArray, isNull, lt, type SQLWrapper } from "drizzle-orm";
 import { ERRORS, fieldError, KerfError } from "../../container/contract/errors.ts";
-import { newId } from "../db/database.ts";
+import { type Database, newId, type Statement } from "../db/database.ts";
 import { idempotencyKeys } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import { seal, unseal } from "./sealing.ts";
@@ -21,6 +21,16 @@ const MAX_KEY_LENGTH = 255;
 /** A "replay" handler is quick, so one that has not answered in this time is assumed to have crashed. */
 const ABANDONED_MS = 30_000;
 const WAIT_STEPS_MS = [50, 100, 200, 400, 800, 1600];
+
+/** In place of a fingerprint. */
+const RETIRED = "retired";
+
+/** Stops a repeated request from bringing back what its key created, which is being deleted. */
+export const retireKeys = (db: Database, accountId: string, resourceIds: string[] | SQLWrapper): Statement =>
+  db
+    .update(idempotencyKeys)
+    .set({ fingerprint: RETIRED })
+    .where(and(eq(idempotencyKeys.accountId, accountId), inArray(idempotencyKeys.resourceId, resourceIds)));
 
 type Keyed = { accountId: string; key: string; repeat: Repeat; request: unknown };
 
@@ -48,6 +58,8 @@ export async function once(
     await db.insert(idempotencyKeys).values(mine).onConflictDoNothing();
     const [claim] = await db.select().from(idempotencyKeys).where(isThis);
     if (!claim) continue;
+    if (claim.fingerprint === RETIRED)
+      throw new KerfError("PROC_002", "What this Idempotency-Key created has been deleted. Use a new key.");
     if (claim.fingerprint !== fingerprint) {
       throw new KerfError("PROC_002", "This Idempotency-Key was used for a different request. Use a new key for each.");
     }

@@ -2,11 +2,12 @@ import { z } from "zod";
 import { cancelBatch, getBatch, listBatches, submitBatch, waitForBatch } from "../batches/batches.ts";
 import { presentBatch, summariseBatches } from "../batches/present.ts";
 import { jobsOfWorkflow, nameOfProfile, operationsOfProfile, type PlannedJob } from "../profiles/use.ts";
+import { deleteBatch } from "../retention/delete-jobs.ts";
 import { batchSchema, batchSummarySchema } from "../schemas/batch.ts";
 import { batchRequestSchema } from "../schemas/requests.ts";
 import { pageOf, pageQuery } from "./pagination.ts";
 import { type AccountCall, route } from "./route.ts";
-import { waitQuery } from "./schemas.ts";
+import { deleted, deletedSchema, waitQuery } from "./schemas.ts";
 
 const tag = "Batches";
 const query = waitQuery("every job in the batch has ended");
@@ -94,6 +95,24 @@ export const batchRoutes = [
     async (call) => {
       await cancelBatch(call.services, await batchOf(call));
       return waitAndPresent(call, call.param("id"), 0);
+    },
+  ),
+
+  route(
+    {
+      method: "delete",
+      path: "/api/v1/batches/{id}",
+      tag,
+      summary: "Delete a batch",
+      description: "Cancels the batch, and erases it with all its jobs. The files that they made stay.",
+      changesViewing: false,
+      response: deletedSchema,
+    },
+    async (call) => {
+      const batch = await batchOf(call);
+      await cancelBatch(call.services, batch);
+      await deleteBatch(call.services, batch);
+      return deleted(batch.id);
     },
   ),
 ];

@@ -8,6 +8,7 @@ import { jobPresenter, presentJob, presentOutput } from "../jobs/present.ts";
 import { getJob, listJobs } from "../jobs/queue.ts";
 import { cancelJob, retryJob, submitJob } from "../jobs/submit.ts";
 import { waitForJob, watchJob } from "../jobs/watch.ts";
+import { deleteJob } from "../retention/delete-jobs.ts";
 import { downloadSchema } from "../schemas/file.ts";
 import { JOB_STATUSES, jobMetricsSchema, jobSchema } from "../schemas/job.ts";
 import { jobRequestSchema } from "../schemas/requests.ts";
@@ -16,7 +17,7 @@ import { gone } from "../storage/serve.ts";
 import { toJobRequest, withProfile } from "./job-request.ts";
 import { pageOf, pageQuery, presentPage } from "./pagination.ts";
 import { type AccountCall, type Call, route } from "./route.ts";
-import { expiresIn, MAX_WAIT_SECONDS, waitQuery } from "./schemas.ts";
+import { deleted, deletedSchema, expiresIn, MAX_WAIT_SECONDS, waitQuery } from "./schemas.ts";
 
 const tag = "Jobs";
 const endQuery = waitQuery("the job ends");
@@ -77,6 +78,24 @@ export const jobRoutes = [
   route(
     { method: "get", path: "/api/v1/jobs/{id}", tag, summary: "Get a job", query: endQuery, response: jobSchema },
     async (call) => present(call, await waitForJob(call.services, await jobOf(call), call.query.wait)),
+  ),
+
+  route(
+    {
+      method: "delete",
+      path: "/api/v1/jobs/{id}",
+      tag,
+      summary: "Delete a job",
+      description:
+        "Cancels the job if it has not ended, and erases its record, `metadata`, metrics and webhook events. The " +
+        "files that it made stay.",
+      changesViewing: false,
+      response: deletedSchema,
+    },
+    async (call) => {
+      await deleteJob(call.services, await jobOf(call));
+      return deleted(call.param("id"));
+    },
   ),
 
   route(

@@ -1,4 +1,6 @@
 import { and, count, eq, inArray, not, sum } from "drizzle-orm";
+import { z } from "zod";
+import { fieldError } from "../../container/contract/errors.ts";
 import { rounded, sumOf } from "../../container/contract/numbers.ts";
 import { getAccount } from "../accounts/accounts.ts";
 import { currentPeriod, usageOf, viewersUsage } from "../accounts/quota.ts";
@@ -9,9 +11,23 @@ import { describeOutage } from "../encoders/availability.ts";
 import { encoderCount } from "../platform/config.ts";
 import { callPool } from "../scheduler/pool.ts";
 import { statsSchema, usageSchema } from "../schemas/account.ts";
-import { route } from "./route.ts";
+import { limitsOfTier } from "../schemas/tiers.ts";
+import { type AccountCall, route } from "./route.ts";
 
 const tag = "Usage";
+// These routes have always ignored a parameter that they do not know.
+const accountQuery = z.object({
+  account_id: z.string().optional().describe("Default: your own account. Only the operator may name another"),
+});
+
+/** The caller, or the account that the operator asks about. */
+async function subjectOf(call: AccountCall<unknown, z.infer<typeof accountQuery>>) {
+  const { account_id: id = call.ownerId } = call.query;
+  if (id === call.ownerId) return call;
+  if (!call.isOperator) throw fieldError("AUTH_003", "account_id", "only the operator may ask about another account");
+  const { tier } = await getAccount(call.services.db, id);
+  return { accountId: id, ownerId: id, limits: limitsOfTier(call.services.config.KERF_TIERS, tier), isOperator: false };
+}
 
 export const usageRoutes = [
   route(
@@ -20,9 +36,12 @@ export const usageRoutes = [
       path: "/api/v1/usage",
       tag,
       summary: "Get usage and limits",
+      query: accountQuery,
       response: usageSchema,
     },
-    async ({ services: { db, env }, ownerId, limits }) => {
+    async (call) => {
+      const { db, env } = call.services;
+      const { ownerId, limits } = await subjectOf(call);
       const { start, end } = currentPeriod();
       const storedIn = async (table: typeof versions | typeof derivatives | typeof tracks) => {
         const isTheirs = inArray(table.accountId, [ownerId, sandboxOf(ownerId)]);
@@ -57,9 +76,12 @@ export const usageRoutes = [
       path: "/api/v1/stats",
       tag,
       summary: "Get job and encoder counts",
+      query: accountQuery,
       response: statsSchema,
     },
-    async ({ services, accountId, ownerId, isOperator }) => {
+    async (call) => {
+      const { services } = call;
+      const { accountId, ownerId, isOperator } = await subjectOf(call);
       const [counts, busy, outage] = await Promise.all([
         services.db
           .select({ status: jobs.status, count: count() })

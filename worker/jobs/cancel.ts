@@ -1,4 +1,4 @@
-import { and, inArray, type SQL } from "drizzle-orm";
+import { and, eq, inArray, type SQL } from "drizzle-orm";
 import { commit, type Statement } from "../db/database.ts";
 import { cancelStatement } from "../db/job-status.ts";
 import { revisions } from "../db/publishing.ts";
@@ -7,6 +7,9 @@ import type { Services } from "../platform/services.ts";
 import { dropAbandoned } from "../publishing/drop.ts";
 import { isPending } from "../publishing/revisions.ts";
 import { stopAbandoned, unfinishedRevisions } from "../publishing/stop.ts";
+import { chainOf } from "../scheduler/address.ts";
+import { reconcileChain } from "../scheduler/client.ts";
+import { afterEnding } from "./held-jobs.ts";
 
 /** Cancels the jobs that `where` finds, in one write with `alongside`. What they had begun to publish stops playing. */
 export async function cancelJobs(
@@ -20,4 +23,11 @@ export async function cancelJobs(
   const begun = await unfinishedRevisions(db, and(ofTheirFiles, isPending));
   await commit(db, [cancelStatement(db, where), ...dropAbandoned(db, ofTheirFiles), ...alongside]);
   await stopAbandoned(services, owner, begun);
+}
+
+/** Cancels a job unless it has ended, stops its encoder, and starts what was waiting for it. */
+export async function stopJob(services: Services, job: Job): Promise<void> {
+  await cancelJobs(services, job, eq(jobs.id, job.id));
+  await reconcileChain(services.env, chainOf(job));
+  await afterEnding(services, job);
 }

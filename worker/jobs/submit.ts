@@ -12,8 +12,8 @@ import { fileExists, fileNotFound } from "../files/records.ts";
 import type { Services } from "../platform/services.ts";
 import { acceptStreams } from "../publishing/accept.ts";
 import { dropAbandoned } from "../publishing/drop.ts";
-import { chainOf, fileChain } from "../scheduler/address.ts";
-import { reconcileChain, wakeChain } from "../scheduler/client.ts";
+import { fileChain } from "../scheduler/address.ts";
+import { wakeChain } from "../scheduler/client.ts";
 import type { Destination, Origin } from "../schemas/storage.ts";
 import { checkRoom } from "../storage/disk.ts";
 import { checkDestination } from "../transfers/export.ts";
@@ -23,8 +23,8 @@ import { checkRequestedSize } from "../transfers/put-limit.ts";
 import { withWritingCredentials } from "../transfers/stored-buckets.ts";
 import { checkReceiver } from "../webhooks/registry.ts";
 import { admit } from "./admit.ts";
-import { cancelJobs } from "./cancel.ts";
-import { afterEnding, releaseFile } from "./held-jobs.ts";
+import { stopJob } from "./cancel.ts";
+import { releaseFile } from "./held-jobs.ts";
 import { backOfQueue, DATABASE_NOW, findJob, getJob } from "./queue.ts";
 import { fetchUrlInputs } from "./url-inputs.ts";
 
@@ -127,14 +127,11 @@ export async function submitJob(
 }
 
 export async function cancelJob(services: Services, job: Job): Promise<Job> {
-  const { db, env } = services;
-  await cancelJobs(services, job, eq(jobs.id, job.id));
-  const after = await getJob(db, job.accountId, job.id);
+  await stopJob(services, job);
+  const after = await getJob(services.db, job.accountId, job.id);
   if (after.status !== "cancelled") {
     throw new KerfError("PROC_002", `The job has already ended as ${after.status}, so there is nothing to cancel.`);
   }
-  await reconcileChain(env, chainOf(job));
-  await afterEnding(services, job);
   return after;
 }
 
