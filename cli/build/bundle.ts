@@ -30,7 +30,7 @@ export async function bundleEncoder(folder: string): Promise<string> {
     format: "esm",
     target: "node24",
     // CommonJS dependencies call require() for Node's own modules.
-    banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
+    banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
   });
   return outfile;
 }

@@ -4,13 +4,13 @@ export type Operation = {
   type: "transcode";
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
-  /** The video codec. Default: copy if possible. With `copy`, a job whose video cannot be copied fails with the reason, but a `trim` still encodes as much as the cut needs */
+  /** The video codec. Default: copy if possible. With `copy`, a job whose video cannot be copied fails with the reason, but a `trim` still encodes as much as the cut needs, with a warning */
   codec?: "h264" | "h265" | "av1" | "vp9" | "copy";
   /** Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1). H.264 and H.265 take 1 to 51, and VP9 and AV1 1 to 63. A value outside the codec's range is moved to the nearest end, with a `crf_clamped` warning */
   crf?: number;
   /** An average video bitrate, in place of `crf` */
   bitrate?: number | string;
-  /** A ceiling on the video bitrate. AV1 applies the ceiling only with a CRF, and ignores it with `bitrate` */
+  /** A ceiling on the video bitrate. AV1 applies the ceiling only with a CRF, and warns of it with `bitrate` */
   max_bitrate?: number | string;
   /** x264's preset names, mapped for the other codecs. Default: `medium` */
   speed?: "ultrafast" | "superfast" | "veryfast" | "faster" | "fast" | "medium" | "slow" | "slower" | "veryslow";
@@ -38,9 +38,9 @@ export type Operation = {
   keep_metadata?: boolean;
 } | {
   type: "compress";
-  /** The video codec. Default: `h265`. If `format` cannot hold H.265, the default is AV1 for `webm` and H.264 for `avi` */
+  /** The video codec. Default: that of an earlier step, or `h265`. If `format` cannot hold H.265, the default is AV1 for `webm` and H.264 for `avi` */
   codec?: "h264" | "h265" | "av1";
-  /** Overrides `codec` and `crf`. With a target, the preset supplies only the codec and the speed */
+  /** Overrides `codec` and `crf`, with a warning. With a target, the preset supplies only the codec and the speed */
   preset?: "fast" | "balanced" | "quality";
   /** Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1). H.264 and H.265 take 1 to 51, and VP9 and AV1 1 to 63. A value outside the codec's range is moved to the nearest end, with a `crf_clamped` warning */
   crf?: number;
@@ -369,9 +369,9 @@ export type JobRequest = {
   operations?: Array<Operation>;
   /** A profile's name or an inline profile definition. Use this instead of `operations` */
   profile?: string | ProfileDefinition;
-  /** The video codec. Default: `h265`. If `format` cannot hold H.265, the default is AV1 for `webm` and H.264 for `avi` */
+  /** The video codec. Default: that of an earlier step, or `h265`. If `format` cannot hold H.265, the default is AV1 for `webm` and H.264 for `avi` */
   codec?: "h264" | "h265" | "av1";
-  /** Overrides `codec` and `crf`. With a target, the preset supplies only the codec and the speed */
+  /** Overrides `codec` and `crf`, with a warning. With a target, the preset supplies only the codec and the speed */
   preset?: "fast" | "balanced" | "quality";
   /** Constant rate factor; lower is better and larger. Default 23 (32 for VP9, 35 for AV1). H.264 and H.265 take 1 to 51, and VP9 and AV1 1 to 63. A value outside the codec's range is moved to the nearest end, with a `crf_clamped` warning */
   crf?: number;
@@ -754,7 +754,7 @@ export type Job = {
   embed_html: string | null;
   /** What Kerf changed without being asked, such as a dropped track */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
     message: string;
   }>;
   error: Failure | null;
@@ -970,7 +970,7 @@ export type Track = {
   /** Why it failed */
   error: Failure | null;
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
     message: string;
   }>;
 };

@@ -24,6 +24,7 @@ function isWholeSource(edit: Edit, { nameSuffix, expected }: PlannedOutput): boo
     url.startsWith("http:") &&
     nameSuffix === `.${info.format}` &&
     !info.unfinished &&
+    (!edit.audio.codec || audioTracksOf(info).every(({ codec }, at) => codec === expected.audio?.[at]?.codec)) &&
     !edit.clips.some((clip) => clip.packets) &&
     `${edit.audioTracks.map((track) => untouchedAudio(track)?.index)}` ===
       `${audioTracksOf(info).map(({ index }) => index)}` &&

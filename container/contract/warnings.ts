@@ -31,6 +31,8 @@ export const warningSchema = z
       "frames_damaged",
       "source_kept",
       "size_limited",
+      "larger_than_source",
+      "setting_overridden",
       "target_missed",
       "encoded_in_full",
       "edits_dropped",

@@ -11,7 +11,7 @@ export function layOutText(text: string, frame: Size, padding: number, scale = D
   const lines = text
     .normalize()
     .replaceAll("\t", " ")
-    .split(/\r\n|[\r\n]/);
+    .split(/\r\n|[\r\n\u2028\u2029]/);
   const longest = Math.max(...lines.map((line) => [...line].length));
   const wanted = Math.min(frame.width, frame.height) * scale;
   const room = Math.max(frame.width - 2 * padding, frame.width / 2);

@@ -9,15 +9,17 @@ import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET } from "../ffmpeg/damage.ts";
 import { captureProcess } from "../ffmpeg/process.ts";
 import { stripServerUrls } from "../io/input-server.ts";
-import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
+import { type FfmpegPlan, newPlan } from "../plan/command/ffmpeg-plan.ts";
 import { openAt, type Source } from "../plan/command/input.ts";
 import { seekFor } from "../plan/command/seek.ts";
 import { type Answers, GREY_SAMPLE, type Need, type Planning } from "../plan/edit/needs.ts";
+import { burnFilter } from "../plan/render/step-filters.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { type RawPacket, readPackets } from "../probe/ffprobe.ts";
 import { timePackets } from "../probe/timing.ts";
 import { decodeText } from "../subtitles/encoding.ts";
 import { parseCues } from "../subtitles/parse.ts";
+import { charactersOutsideFont } from "./font.ts";
 import { runPlan } from "./run-plan.ts";
 
 type Kind = Need["kind"];
@@ -31,6 +33,7 @@ export const emptyAnalysis = (): SourceAnalysis => ({
   idrFrames: new Map(),
   trackCues: new Map(),
   fileCues: new Map(),
+  missingGlyph: new Map(),
   loudness: new Map(),
   brightness: new Map(),
 });
@@ -123,6 +126,20 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
     }
     const { text, guessed } = decodeText(await buffer(response.body), encoding);
     return { cues: parseCues(text), guessed };
+  },
+
+  async missingGlyph(workspace, { characters, usesSystemFonts }) {
+    const outside = await charactersOutsideFont(workspace.tools, characters);
+    if (!usesSystemFonts || outside.length === 0) return outside[0]?.codePointAt(0) ?? null;
+    // Only libass knows which of the system's fonts it can fall back on, so it draws those characters once.
+    const plan = newPlan();
+    const burn = burnFilter(plan, [{ startSeconds: 0, endSeconds: 1, parts: [{ text: outside.join(" ") }] }], 1);
+    const args = ["-filter_complex", `color=size=16x16:duration=0.04,${burn}`, "-f", "null", "-"];
+    plan.stages.push([{ args, seconds: 0, cost: 0 }]);
+    return measure(workspace, plan, async (_folder, log) => {
+      const codePoint = /failed to find any fallback with glyph (0x[\dA-F]+)/.exec(log)?.[1];
+      return codePoint ? Number(codePoint) : null;
+    });
   },
 
   loudness: (workspace, { plan }) =>

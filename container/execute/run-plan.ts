@@ -9,6 +9,7 @@ import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
 import { runProcess } from "../ffmpeg/process.ts";
 import { logFault } from "../io/log.ts";
 import { type FfmpegPlan, FONT_FILE, FONT_FOLDER, type Run } from "../plan/command/ffmpeg-plan.ts";
+import { withOwnFamily } from "./font.ts";
 import { shareParameterSets } from "./parameter-sets.ts";
 
 export const costOf = (plan: FfmpegPlan) => sumOf(plan.stages.flat(), (run) => run.cost);
@@ -23,7 +24,11 @@ export async function runPlan(workspace: Workspace, plan: FfmpegPlan, options: O
   for (const run of plan.stages.flat()) checkCapabilities(tools, run.args);
   await mkdir(join(folder, FONT_FOLDER), { recursive: true });
   if (plan.usesFont) await copyFile(tools.fontPath, join(folder, FONT_FILE));
-  for (const [name, text] of Object.entries(plan.files)) await writeFile(join(folder, name), text);
+  for (const [name, text] of Object.entries(plan.files))
+    await writeFile(
+      join(folder, name),
+      plan.usesFont && name.endsWith(".ass") ? await withOwnFamily(tools, text) : text,
+    );
 
   const spent = new Map<Run, number>();
   const advance = (run: Run, share: number) => {

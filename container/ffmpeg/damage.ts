@@ -15,7 +15,12 @@ export type Damage = { isDamaged: boolean; hasDecodeErrors: boolean };
 
 export const damageIn = (log: string): Damage => ({
   isDamaged: showsDamage(log),
-  hasDecodeErrors: showsDamage(log.replace(/^.*(during demuxing|from demuxer).*$/gm, "")),
+  hasDecodeErrors: showsDamage(
+    log
+      .split("\n")
+      .filter((line) => !/during demuxing|from demuxer/.test(line))
+      .join("\n"),
+  ),
 });
 
 export const noDamage = () => damageIn("");

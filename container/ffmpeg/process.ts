@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { constants, setPriority } from "node:os";
-import { createInterface } from "node:readline";
+import { onLines } from "./lines.ts";
 
 /** The work failed for a reason other than its input, so another attempt may succeed. */
 export class Interrupted extends Error {}
@@ -50,8 +50,8 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
   child.stderr.setEncoding("utf8").on("data", (text: string) => {
     log = (log + text).slice(-LOG_TAIL_CHARACTERS);
   });
-  if (options.onLogLine) createInterface({ input: child.stderr }).on("line", options.onLogLine);
-  if (onLine) createInterface({ input: child.stdout }).on("line", onLine);
+  if (options.onLogLine) onLines(child.stderr, options.onLogLine);
+  if (onLine) onLines(child.stdout, onLine);
   else child.stdout.resume();
 
   return new Promise((resolve, reject) => {

@@ -6,13 +6,13 @@ import { mainTrackOf } from "./edit/audio-tracks.ts";
 import { cut, sliceEdit } from "./edit/cut.ts";
 import type { Edit } from "./edit/edit.ts";
 import type { Planning } from "./edit/needs.ts";
-import { planAudioFile } from "./operations/extract-audio.ts";
 import { addGif } from "./operations/gif.ts";
 import { addAnimatedWebp } from "./operations/preview.ts";
 import { fittedTo } from "./operations/resize.ts";
 import { rotated } from "./operations/rotate.ts";
 import { addSheets } from "./operations/storyboard.ts";
 import { addStills } from "./operations/thumbnail.ts";
+import { planAudioFile } from "./render/audio-file.ts";
 import { atStreamingRate } from "./render/ladder.ts";
 import { render } from "./render/render.ts";
 import { expectedImage } from "./render/side-data.ts";
@@ -93,7 +93,7 @@ function planAudio(whole: Edit, { format, startSeconds, endSeconds }: Derivative
   const edit = sliceEdit(whole, startSeconds, endSeconds);
   const track = mainTrackOf(edit.audioTracks);
   if (!track) throw new KerfError("VIDEO_005", "The video has no audio.");
-  return planAudioFile({ type: "extract_audio", format }, edit, track, [], "");
+  return planAudioFile(edit, track, { format, contents: [] });
 }
 
 /** Plans a derivative of a published video. The plan has one output. */

@@ -48,6 +48,8 @@ const analysisSchema = z.strictObject({
         .nullable(),
     }),
   ),
+  // A revision of release 0.2.0 has stored an analysis without these.
+  missingGlyph: answersSchema(z.int().min(0).max(0x10ffff).nullable()).default(() => new Map()),
   loudness: answersSchema(z.strictObject({ lufs: decibels, peakDb: decibels })),
   brightness: answersSchema(z.number().min(0).max(1)),
 });

@@ -138,7 +138,9 @@ function editSchema(sources: NamedSources): z.ZodType<Edit> {
     }),
     forBrowsers: z.boolean(),
     keepMetadata: z.boolean(),
-    goal: z.strictObject({ vmaf: amount, selective: z.boolean(), maxBytes: amount, limitBytes: amount }).optional(),
+    goal: z
+      .strictObject({ vmaf: amount, selective: z.boolean(), maxBytes: amount, limitBytes: amount, keepsCodec: flag })
+      .optional(),
     warnings: z.array(warningSchema),
   });
 }

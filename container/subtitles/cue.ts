@@ -34,7 +34,8 @@ function tidyParts(parts: StyledText[]): StyledText[] {
       ...(underline && { underline }),
       ...(colour && { colour }),
     };
-    for (const [token] of text.replace(/[^\P{Cc}\t\n]/gu, "").matchAll(/[ \t\n]+|[^ \t\n]+/g)) {
+    const plain = text.replace(/[^\P{Cc}\t\n]/gu, "").replace(/[\u2028\u2029]/g, "\n");
+    for (const [token] of plain.matchAll(/[ \t\n]+|[^ \t\n]+/g)) {
       if (/^[ \t\n]/.test(token)) {
         pendingSpace += token;
         continue;

@@ -42,7 +42,8 @@ function cueOf({ Start, End, Text }: Dialogue, named: Style, isSsa: boolean): Cu
 
 /** Parses ASS or SSA. Fonts, sizes, exact positions, effects and drawings are left out. */
 export function parseAss(lines: string[]): Cue[] {
-  const { info, styles, events } = parse(lines.join("\n"));
+  // The parser would drop the text after a Unicode line separator.
+  const { info, styles, events } = parse(lines.join("\n").replace(/[\u2028\u2029]/g, "\\N"));
   const isSsa = info.ScriptType?.toLowerCase() === "v4.00";
   const named = new Map(styles.style.map((style) => [style.Name, style]));
   // An effect often repeats one line on several layers, and the viewer should read it once.

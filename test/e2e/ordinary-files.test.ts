@@ -426,7 +426,7 @@ describe("tracks", () => {
         .error_code,
     ).toBe("VIDEO_005");
     const { path, job } = await kerf.run(file, { type: "trim", start: 0.25, duration: 0.5 });
-    expect(job.outputs[0]).toMatchObject({ type: "audio", mime_type: "audio/mp4" });
+    expect(job.outputs[0]).toMatchObject({ type: "audio", mime_type: file.mime_type });
     expect(await inspect(path)).toMatchObject({ video: undefined, seconds: expect.closeTo(0.5, 1) });
   });
 

@@ -29,6 +29,7 @@ export const ANSWERS = {
   fileCues: () => ({ cues, guessed: null }),
   loudness: () => ({ lufs: -16.3, peakDb: -6 }),
   brightness: () => 1,
+  missingGlyph: () => null,
 };
 
 const STILL = { ...withVideo({ frameCount: 1, durationSeconds: 0 }, SILENT_VIDEO), kind: "image", durationSeconds: 0 };

@@ -1,11 +1,16 @@
+import { once } from "node:events";
+import { Readable } from "node:stream";
 import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { atResolution, contain } from "../../container/contract/geometry.ts";
 import { parseRange } from "../../container/contract/range.ts";
 import { parseBitrate, parseTime } from "../../container/contract/values.ts";
 import { checkCapabilities } from "../../container/ffmpeg/capabilities.ts";
+import { onLines } from "../../container/ffmpeg/lines.ts";
 import { createBlockCache } from "../../container/io/block-cache.ts";
 import { measureRate } from "../../container/probe/timing.ts";
+import { parseCues } from "../../container/subtitles/parse.ts";
+import { parseChapters } from "../../worker/schemas/chapter-lines.ts";
 import { partialIdsIn } from "../../worker/uploads/headers.ts";
 
 fc.configureGlobal({ seed: 1 });
@@ -133,4 +138,38 @@ test("Upload-Concat gives the ids of its URLs in order, and any other text is re
       for (const text of [noise, `final;${noise}`]) expect(() => partialIdsIn(text)).toThrow(/^Upload-Concat: /);
     }),
   );
+});
+
+describe("a Unicode line separator", () => {
+  test("does not end a line of a program's output, wherever the output is cut into buffers", async () => {
+    const line = fc.string({ unit: fc.constantFrom("a", "é", "🎬", "\u2028", "\u2029", "\u0085"), minLength: 1 });
+    await fc.assert(
+      fc.asyncProperty(fc.array(line), fc.constantFrom("\n", "\r\n"), fc.nat(6), async (lines, ending, size) => {
+        const bytes = Buffer.from(lines.join(ending));
+        const output = new Readable({ read() {} });
+        const found = [];
+        onLines(output, (text) => found.push(text));
+        for (let at = 0; at < bytes.length; at += size + 1) output.push(bytes.subarray(at, at + size + 1));
+        output.push(null);
+        await once(output, "end");
+        expect(found).toEqual(lines);
+      }),
+    );
+  });
+
+  test.each([
+    "1\n00:00:01,000 --> 00:00:02,000\nTEXT\n",
+    "WEBVTT\n\n00:01.000 --> 00:02.000\nTEXT\n",
+    "[Script Info]\n[Events]\nFormat: Layer, Start, End, Style, Text\nDialogue: 0,0:00:01.00,0:00:02.00,Default,TEXT\n",
+  ])("breaks the line of a cue, and loses no text, in %j", (file) => {
+    expect(parseCues(file.replace("TEXT", "one\u2028two\u2029three"))).toMatchObject([
+      { parts: [{ text: "one\ntwo\nthree" }] },
+    ]);
+  });
+
+  test("does not start a chapter", () =>
+    expect(parseChapters("0:00 One\u2028more\n1:00 Two")).toEqual([
+      { start: "0:00", title: "One\u2028more" },
+      { start: "1:00", title: "Two" },
+    ]));
 });

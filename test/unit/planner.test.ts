@@ -26,6 +26,7 @@ const ANSWERS = {
   fileCues: () => ({ cues: [{ startSeconds: 0, endSeconds: 1000, parts: [{ text: USER_TEXT }] }], guessed: null }),
   loudness: () => ({ lufs: -20, peakDb: -30 }),
   brightness: () => 1,
+  missingGlyph: () => null,
 };
 
 /** Three audio tracks, subtitles and chapters, all with a user's text for a title. */

@@ -10,6 +10,8 @@ import { ANSWERS, digestOf, editOf, filtersOf, sourcesOf } from "../support/edit
 test.each(released)("$name resolves as it did in release 0.2.0", ({ source, operations, needs, filters }) => {
   const asked = [];
   const recording = Object.entries(ANSWERS).map(([kind, answer]) => [kind, (need) => asked.push(need) && answer()]);
+  // That release did not ask about glyphs. The answer decides only a warning.
+  recording.push(["missingGlyph", ANSWERS.missingGlyph]);
   expect(filtersOf(editOf(operations, sourcesOf(source), Object.fromEntries(recording)))).toEqual(filters);
   // The stream's shared analysis holds each answer under a hash of its need.
   const asReleased = JSON.parse(JSON.stringify(asked).replace(/"probeVersion":\d+/g, '"probeVersion":2'));

@@ -51,6 +51,7 @@ describe("the shared analysis", () => {
       fileCues: { cues, guessed: "Shift_JIS" },
       loudness: { lufs: -70, peakDb: -Infinity },
       brightness: 0.25,
+      missingGlyph: 0x65e5,
     });
     expect([cues.length, roundTrip(analysis)]).toEqual([1, analysis]);
   });
@@ -60,6 +61,9 @@ describe("the shared analysis", () => {
 
   test("is not shared if a chunk encoder would refuse it", () =>
     expect(packAnalysis(analysisWith({ trackCues: [{ ...cue, endSeconds: 1e30 }] }), [], "7")).toBeNull());
+
+  test("of release 0.2.0, which has no answers about glyphs, is still read", () =>
+    expect(unpackWith({ missingGlyph: undefined })).toEqual(emptyAnalysis()));
 
   test("may be written by hand, as the refused ones below are", () =>
     expect(unpackWith({ brightness: [[KEY, 1]] })).toEqual(analysisWith({ brightness: 1 })));

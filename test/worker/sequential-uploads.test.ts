@@ -359,9 +359,9 @@ describe("a direct upload", () => {
   test.each([
     ["longer", 4, 6],
     ["shorter", 4, 3],
-    ["longer, past a whole part", PART + 2 ** 20, PART + 2 ** 20 + 1],
+    ["a whole part and longer", PART + 2 ** 20, PART + 2 ** 20 + 1],
   ])("keeps nothing of a chunked body that is %s than its range", async (_how, named, sent) => {
-    const [url, large] = [await direct(), numberedBytes(2 * PART)];
+    const [url, large] = [await direct(), numberedBytes(named + 9)];
     const { readable, writable } = new IdentityTransformStream();
     const writer = writable.getWriter();
     const writing = writer.write(new Uint8Array(sent)).then(() => writer.close());

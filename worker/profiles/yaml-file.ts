@@ -55,8 +55,10 @@ function decode(bytes: Uint8Array): string {
 function withPlainLayout(text: string): string {
   const spaced = text
     .replace(/^(\n*)```\w*(\n.*\n)```\s*$/s, "$1$2")
-    .replace(/^[ \u00a0]*(?:-[ \u00a0]+)?(?:[\w-]+:[ \u00a0]+)?/gm, (start) => start.replaceAll("\u00a0", " "));
-  return /^ /m.test(spaced) ? spaced : spaced.replace(/^\t+/gm, (tabs) => "  ".repeat(tabs.length));
+    .replace(/(?<=^|[\r\n])[ \u00a0]*(?:-[ \u00a0]+)?(?:[\w-]+:[ \u00a0]+)?/g, (start) =>
+      start.replaceAll("\u00a0", " "),
+    );
+  return /(^|[\r\n]) /.test(spaced) ? spaced : spaced.replace(/(?<=^|[\r\n])\t+/g, (tabs) => "  ".repeat(tabs.length));
 }
 
 /** Adds up the size of every alias without expanding it, and throws at the alias where the total passes the limit. */

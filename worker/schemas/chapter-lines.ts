@@ -8,7 +8,7 @@ export const formatChapters = (chapters: Playback["chapters"]) =>
 
 /** The API checks the times and the titles. A dash between the two is left out. */
 export const parseChapters = (text: string) =>
-  [...text.matchAll(/(\S+)[^\S\r\n]*(?:[-–—][^\S\r\n]+)?(.*)/g)].map(([, start = "", title = ""]) => ({
+  [...text.matchAll(/(\S+)[^\S\r\n]*(?:[-–—][^\S\r\n]+)?([^\r\n]*)/g)].map(([, start = "", title = ""]) => ({
     start,
     title,
   }));

@@ -21,12 +21,15 @@ export const compressionFields = {
   codec: choice(["h264", "h265", "av1"], VIDEO_CODEC_ALIASES)
     .optional()
     .describe(
-      "The video codec. Default: `h265`.\n" +
+      "The video codec. Default: that of an earlier step, or `h265`.\n" +
         "If `format` cannot hold H.265, the default is AV1 for `webm` and H.264 for `avi`",
     ),
   preset: choice(["fast", "balanced", "quality"])
     .optional()
-    .describe("Overrides `codec` and `crf`.\n" + "With a target, the preset supplies only the codec and the speed"),
+    .describe(
+      "Overrides `codec` and `crf`, with a warning.\n" +
+        "With a target, the preset supplies only the codec and the speed",
+    ),
   crf: crf.optional(),
   target_vmaf: z
     .number()
@@ -70,10 +73,13 @@ export const compressionFields = {
 
 const fields = operationSchema("compress", "Make the video smaller", compressionFields);
 
-export function compressionSettings(operation: z.output<typeof fields>): Settings {
-  if (operation.preset) return PRESETS[operation.preset];
-  const fitsFormat = !operation.format || CONTAINERS[operation.format].video.includes("h265");
-  const codec = operation.codec ?? (fitsFormat ? "h265" : operation.format === "webm" ? "av1" : "h264");
+/** `earlier` is the codec that an earlier operation asked for. */
+export function compressionSettings(operation: z.output<typeof fields>, earlier?: VideoCodec): Settings {
+  const { preset, format } = operation;
+  if (preset) return PRESETS[preset];
+  const fitsFormat = (codec: VideoCodec) => !format || CONTAINERS[format].video.includes(codec);
+  const defaults: VideoCodec[] = [...(earlier ? [earlier] : []), "h265", "av1"];
+  const codec = operation.codec ?? defaults.find(fitsFormat) ?? "h264";
   return { codec, crf: operation.crf, speed: codec === "h265" ? "fast" : "medium" };
 }
 

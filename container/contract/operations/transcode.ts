@@ -26,14 +26,14 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
     .describe(
       "The video codec. Default: copy if possible.\n" +
         "With `copy`, a job whose video cannot be copied fails with the reason, but a `trim` still encodes as " +
-        "much as the cut needs",
+        "much as the cut needs, with a warning",
     ),
   crf: crf.optional(),
   bitrate: bitrate.optional().describe("An average video bitrate, in place of `crf`"),
   max_bitrate: bitrate
     .optional()
     .describe(
-      "A ceiling on the video bitrate.\n" + "AV1 applies the ceiling only with a CRF, and ignores it with `bitrate`",
+      "A ceiling on the video bitrate.\n" + "AV1 applies the ceiling only with a CRF, and warns of it with `bitrate`",
     ),
   speed: choice(SPEEDS).optional().describe("x264's preset names, mapped for the other codecs. Default: `medium`"),
   resolution: resolution.optional().describe('The frame size, such as "720p" or "1280x720". Default: the source\'s'),

@@ -63,6 +63,8 @@ export type FfmpegPlan = {
   streamed?: { args: string[]; headBytes: number; expectedBytes: number; copiedUrl?: string };
 };
 
+/** What a plan's ASS files call the font. If the encoder has another, it puts that one's name in their place. */
+export const FONT_FAMILY = "DejaVu Sans";
 export const FONT_FOLDER = "fonts";
 export const FONT_FILE = `${FONT_FOLDER}/font.ttf`;
 

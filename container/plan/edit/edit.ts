@@ -109,6 +109,8 @@ export type Goal = {
   maxBytes?: number;
   /** A limit on the file's size, which lowers the quality only if the result would exceed it. */
   limitBytes?: number;
+  /** The request named the codec. If the source has another, the result may be larger than the source. */
+  keepsCodec?: boolean;
 };
 
 /**

@@ -18,6 +18,7 @@ export type Need =
   | { kind: "idrFrames"; source: Source; startSeconds: number; endSeconds: number }
   | { kind: "trackCues"; source: Source; streamIndex: number }
   | { kind: "fileCues"; source: Source; encoding: string | undefined }
+  | { kind: "missingGlyph"; characters: string; usesSystemFonts: boolean }
   | { kind: "loudness"; plan: FfmpegPlan }
   | { kind: "brightness"; plan: FfmpegPlan };
 
@@ -31,6 +32,8 @@ export type Answers = {
   trackCues: Cue[];
   /** The cues of a subtitle file. `guessed` names the text encoding if it had to be guessed. */
   fileCues: { cues: Cue[]; guessed: string | null };
+  /** The code point of a character that no font has, if there is one. */
+  missingGlyph: number | null;
   /** What the ebur128 filter in the plan's last run reports. */
   loudness: Loudness;
   /** The share of GREY_SAMPLE's pixels that are not black. */

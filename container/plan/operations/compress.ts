@@ -1,6 +1,8 @@
+import type { VideoCodec } from "../../contract/formats.ts";
 import { compressionSettings } from "../../contract/operations/compress.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import type { Goal } from "../edit/edit.ts";
+import type { Warning } from "../../contract/warnings.ts";
+import { type Edit, type Goal, withWarnings } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
 import { scaledTo } from "./transcode.ts";
 
@@ -11,10 +13,30 @@ function goalOf(operation: OperationOf<"compress">, sourceBytes: number): Goal {
   return { vmaf, selective, maxBytes: ceiling && Math.floor(ceiling), limitBytes };
 }
 
-export const planCompress: Planner<OperationOf<"compress">> = (operation, edit, { result }) => ({
-  ...scaledTo(edit, result.frameSize),
-  video: compressionSettings(operation),
-  audio: { ...edit.audio, compact: true },
-  forBrowsers: true,
-  goal: goalOf(operation, edit.primary.sizeBytes),
-});
+/** The codec that an earlier operation named. A compression's own default is not one. */
+function namedCodecOf({ video: { codec }, goal }: Edit): VideoCodec | undefined {
+  return codec === "copy" || (goal && !goal.keepsCodec) ? undefined : codec;
+}
+
+function presetWarnings(operation: OperationOf<"compress">): Warning[] {
+  const settings = compressionSettings(operation);
+  return (["codec", "crf"] as const)
+    .filter((field) => operation[field] !== undefined && operation[field] !== settings[field])
+    .map((field) => ({
+      code: "setting_overridden",
+      message: `The preset ${operation.preset} overrides ${field} ${operation[field]}. Leave preset out to have that ${field}.`,
+    }));
+}
+
+export const planCompress: Planner<OperationOf<"compress">> = (operation, edit, { result }) => {
+  const earlier = namedCodecOf(edit);
+  const video = compressionSettings(operation, earlier);
+  const keepsCodec = video.codec === (operation.codec ?? earlier);
+  return {
+    ...withWarnings(scaledTo(edit, result.frameSize), ...presetWarnings(operation)),
+    video,
+    audio: { ...edit.audio, compact: true },
+    forBrowsers: true,
+    goal: { ...goalOf(operation, edit.primary.sizeBytes), keepsCodec },
+  };
+};

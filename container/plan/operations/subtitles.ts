@@ -5,9 +5,9 @@ import type { Warning } from "../../contract/warnings.ts";
 import { type Cue, plainTextOf } from "../../subtitles/cue.ts";
 import type { Source } from "../command/input.ts";
 import { addTimedStep, durationOf, type Edit, withWarnings } from "../edit/edit.ts";
-import { need } from "../edit/needs.ts";
+import { need, type Planning } from "../edit/needs.ts";
 import { sliceTimes } from "../edit/timed.ts";
-import { fontWarnings } from "../render/font.ts";
+import { glyphWarnings } from "./glyphs.ts";
 import type { Planner } from "./planner.ts";
 
 /** libass sizes text by the frame's height, which makes it too large for the width of portrait video. */
@@ -15,13 +15,13 @@ const fontSize = ({ frameSize }: Edit) =>
   Math.round(18 * Math.min(1, frameSize ? (frameSize.width / frameSize.height) * 1.1 : 1));
 
 /** Each clip gets only the cues that are near it, so that a merge of many clips does not repeat them all. */
-function burn(edit: Edit, all: Cue[]): Edit {
+function* burn(edit: Edit, all: Cue[]): Planning<Edit> {
   const burned = addTimedStep(edit, ({ startSeconds, endSeconds }, atSeconds) => {
     const [from, to] = [atSeconds - 1, atSeconds + endSeconds - startSeconds + 1];
     const cues = all.filter((cue) => cue.endSeconds > from && cue.startSeconds < to);
     return { kind: "cues", cues, fontSize: fontSize(edit), atSeconds, startSeconds };
   });
-  return withWarnings(burned, ...fontWarnings(all.map(plainTextOf).join("")));
+  return withWarnings(burned, ...(yield* glyphWarnings(all.map(plainTextOf).join(""), true)));
 }
 
 /** Reads a subtitle file's cues up to a time, and says what was lost or guessed. It refuses a file that has none. */
@@ -45,7 +45,7 @@ export const planSubtitles: Planner<OperationOf<"subtitles">> = function* (opera
   const source = input(operation.subtitle_file_id);
   const { cues, warnings } = yield* readSubtitleFile(source, operation.encoding, durationOf(edit));
   const warned = withWarnings(edit, ...warnings);
-  if (operation.burn) return burn(warned, cues);
+  if (operation.burn) return yield* burn(warned, cues);
   const name = `The subtitles of file ${operation.subtitle_file_id}`;
   const clips = [{ origin: { cues }, startSeconds: 0, endSeconds: durationOf(edit), atSeconds: 0 }];
   return {

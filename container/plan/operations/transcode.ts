@@ -26,11 +26,12 @@ export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit
   const earlier = codec ? {} : edit.video;
   const setsRate = crf !== undefined || bitrate !== undefined;
   const hasTarget = (edit.goal?.vmaf ?? edit.goal?.maxBytes ?? edit.goal?.limitBytes) !== undefined;
+  const goal = edit.goal && codec && codec !== "copy" ? { ...edit.goal, keepsCodec: true } : edit.goal;
   return {
     ...scaledTo(edit, result.frameSize),
     // An earlier compression's target still applies. If it had no target, a new codec or rate replaces that
     // compression.
-    goal: hasTarget || !(codec || setsRate) ? edit.goal : undefined,
+    goal: hasTarget || !(codec || setsRate) ? goal : undefined,
     frameRate: fps && edit.frameSize ? exactRate(fps) : edit.frameRate,
     frameRateIsChosen: fps !== undefined || edit.frameRateIsChosen,
     video: {

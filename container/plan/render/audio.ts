@@ -15,7 +15,10 @@ export type AudioPlan = {
   cost: number;
   expected: NonNullable<Expectation["audio"]>[number];
 };
-export type AudioEncoding = Partial<AudioShape> & { codec: AudioCodec; bitrate?: number; compact?: boolean };
+/** No request can name these. They are written only to keep the depth of a WAV source. */
+export const DEEP_PCM_CODECS = ["pcm_s24le", "pcm_s32le", "pcm_f32le"] as const;
+type WrittenCodec = AudioCodec | (typeof DEEP_PCM_CODECS)[number];
+export type AudioEncoding = Partial<AudioShape> & { codec: WrittenCodec; bitrate?: number; compact?: boolean };
 
 export const ENCODE_COST = 1 / 30;
 
@@ -27,13 +30,17 @@ type CodecFacts = {
   maxBitrate?: number;
 };
 const UP_TO_48K = SAMPLE_RATES.filter((rate) => rate <= 48000);
-const CODECS: Record<AudioCodec, CodecFacts> = {
+const lossless = (encoder: string): CodecFacts => ({ encoder, maxChannels: 8, rates: SAMPLE_RATES });
+const CODECS: Record<WrittenCodec, CodecFacts> = {
   aac: { encoder: "aac", maxChannels: 8, rates: UP_TO_48K, bitsPerChannel: 96_000 },
   mp3: { encoder: "libmp3lame", maxChannels: 2, rates: UP_TO_48K, bitsPerChannel: 96_000, maxBitrate: 320_000 },
   opus: { encoder: "libopus", maxChannels: 8, rates: OPUS_SAMPLE_RATES.slice(-1), bitsPerChannel: 64_000 },
   ac3: { encoder: "ac3", maxChannels: 6, rates: AC3_SAMPLE_RATES, bitsPerChannel: 96_000, maxBitrate: 640_000 },
-  flac: { encoder: "flac", maxChannels: 8, rates: SAMPLE_RATES },
-  pcm_s16le: { encoder: "pcm_s16le", maxChannels: 8, rates: SAMPLE_RATES },
+  flac: lossless("flac"),
+  pcm_s16le: lossless("pcm_s16le"),
+  pcm_s24le: lossless("pcm_s24le"),
+  pcm_s32le: lossless("pcm_s32le"),
+  pcm_f32le: lossless("pcm_f32le"),
 };
 export const COMPACT_BITS_PER_CHANNEL = 64_000;
 
@@ -73,6 +80,11 @@ function conversionWarnings(audioClips: AudioClip[], encoding: AudioEncoding, sh
     return lostChannels || lostRate ? [{ code: "audio_converted" as const, message }] : [];
   });
 }
+
+export const notCopiedWarning = (codec: string): Warning => ({
+  code: "audio_converted",
+  message: `The audio was encoded as ${codec}: it had to be cut, aligned or changed.`,
+});
 
 export function encodeAudio(command: Command, track: AudioTrack, encoding: AudioEncoding, position = 0): AudioPlan {
   const shape = audioShape(track.clips, encoding);

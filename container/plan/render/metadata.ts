@@ -1,7 +1,9 @@
 import { type Chapter, LANGUAGE_CODE, type TrackTags } from "../../contract/media.ts";
 import { clockTime } from "../../contract/values.ts";
+import type { Warning } from "../../contract/warnings.ts";
 import { addFile, type Command } from "../command/ffmpeg-plan.ts";
-import { type AudioTrack, EPSILON_SECONDS } from "../edit/edit.ts";
+import { AUDIO_PREROLL_SECONDS, openAt } from "../command/input.ts";
+import { type AudioTrack, type Edit, EPSILON_SECONDS } from "../edit/edit.ts";
 
 // Titles are users' text, so they reach FFmpeg through a metadata file.
 
@@ -73,6 +75,15 @@ export function audioTagsOf(tracks: AudioTrack[]): TrackTags[] {
     const others = tags.flags?.filter((flag) => flag !== "default") ?? [];
     return { ...tags, flags: isMain ? ["default", ...others] : others };
   });
+}
+
+/** With `keep_metadata`, opens the source whose tags are kept. */
+export const keptInputOf = (command: Command, { keepMetadata, primary }: Edit) =>
+  keepMetadata ? command.input(openAt(primary, 0, AUDIO_PREROLL_SECONDS)) : undefined;
+
+export function locationWarnings({ keepMetadata, primary: { info, uploaded = info } }: Edit): Warning[] {
+  const message = "Location tags were removed. A transcode with keep_metadata keeps them.";
+  return uploaded.hasLocation && !keepMetadata ? [{ code: "location_removed", message }] : [];
 }
 
 type Metadata = {

@@ -3,9 +3,9 @@ import { CONTAINERS, type Container, isContainer } from "../../contract/formats.
 import { KIB, MIB } from "../../contract/limits.ts";
 import type { TrackTags } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
+import type { Warning } from "../../contract/warnings.ts";
 import { withReason } from "../command/contents.ts";
 import { type Command, newCommand, newPlan, type TrackOrigin } from "../command/ffmpeg-plan.ts";
-import { AUDIO_PREROLL_SECONDS, openAt } from "../command/input.ts";
 import { type AudioTrack, audioClipsOf, durationOf, type Edit, totalLength } from "../edit/edit.ts";
 import type { Planning } from "../edit/needs.ts";
 import {
@@ -13,11 +13,13 @@ import {
   COMPACT_BITS_PER_CHANNEL,
   copyAudio,
   encodeAudio,
+  notCopiedWarning,
   stagesBefore,
   untouchedAudio,
 } from "./audio.ts";
 import { canChunkAudio } from "./audio-chunks.ts";
-import { audioTagsOf, metadataArguments } from "./metadata.ts";
+import { audioTagsOf, keptInputOf, locationWarnings, metadataArguments } from "./metadata.ts";
+import { changedFormatWarnings, planInOwnFormat } from "./own-audio-format.ts";
 import { videoOriginOf } from "./side-data.ts";
 import type { StepPlan } from "./step-plan.ts";
 import { holdsSubtitles, planSubtitleTracks } from "./subtitle-tracks.ts";
@@ -58,12 +60,10 @@ function planAudio(command: Command, edit: Edit, format: Container, track: Audio
       `The audio cannot be copied: ${format} cannot hold ${audio.codec}. Leave audio_codec out.`,
     );
   }
-  if (codec && codec !== chosen) {
-    const reason = codec === "copy" ? "it had to be cut, aligned or changed" : `${format} cannot hold ${codec}`;
-    command.plan.warnings.push({
-      code: "audio_converted",
-      message: `The audio was encoded as ${chosen}: ${reason}.`,
-    });
+  if (codec === "copy") command.plan.warnings.push(notCopiedWarning(chosen));
+  else if (codec && codec !== chosen) {
+    const message = `The audio was encoded as ${chosen}: ${format} cannot hold ${codec}.`;
+    command.plan.warnings.push({ code: "audio_converted", message });
   }
   return encodeAudio(command, track, { ...edit.audio, codec: chosen }, position);
 }
@@ -71,11 +71,8 @@ function planAudio(command: Command, edit: Edit, format: Container, track: Audio
 type Tracks = { video: VideoPlan | null; audio: AudioPlan[]; subtitles: TrackOrigin[] };
 
 function tagArguments(command: Command, edit: Edit, format: Container, { video, audio, subtitles }: Tracks) {
-  const { info, uploaded = info } = edit.primary;
-  if (uploaded.hasLocation && !edit.keepMetadata) {
-    const message = "Location tags were removed. A transcode with keep_metadata keeps them.";
-    command.plan.warnings.push({ code: "location_removed", message });
-  }
+  const { info } = edit.primary;
+  command.plan.warnings.push(...locationWarnings(edit));
   const copied = video?.method === "copied" ? info.video : null;
   // Without this tag, players ignore the alpha layer of a copied stream.
   const extra = copied?.hasAlphaLayer ? { alpha_mode: "1" } : undefined;
@@ -95,7 +92,7 @@ function tagArguments(command: Command, edit: Edit, format: Container, { video, 
     ],
     chapters: edit.chapters,
     isMp4: format === "mp4" || format === "mov",
-    keptInput: edit.keepMetadata ? command.input(openAt(edit.primary, 0, AUDIO_PREROLL_SECONDS)) : undefined,
+    keptInput: keptInputOf(command, edit),
   });
 }
 
@@ -140,12 +137,21 @@ function expectedBytesOf(edit: Edit, method: VideoPlan["method"]): number {
   return (edit.primary.sizeBytes * durationOf(edit)) / edit.primary.info.durationSeconds;
 }
 
+/** A cut is exact to the frame, so it may need an encode although the request asked for a copy. */
+function notCopiedWarnings(edit: Edit, video: VideoPlan | null): Warning[] {
+  if (edit.video.codec !== "copy" || !video || video.method === "copied") return [];
+  const encoded = video.method === "smart_cut" ? "the frames around the cuts were" : "the whole video was";
+  const message = `codec is copy, but ${encoded} encoded as ${video.expected.codec}, so that the cut is exact.`;
+  return [{ code: "setting_overridden", message }];
+}
+
 function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
   const plan: StepPlan = newPlan();
   const command = newCommand(plan);
   const format = chooseContainer(edit);
   plan.warnings.push(...edit.warnings);
   const video = edit.frameSize && (yield* planVideo(command, edit, edit.frameSize, format, allowSmartCut));
+  plan.warnings.push(...notCopiedWarnings(edit, video));
   const audio = edit.audioTracks.map((track, position) => planAudio(command, edit, format, track, position));
   const audioCost = sumOf(audio, ({ cost }) => cost);
   const subtitles = yield* planSubtitleTracks(command, edit, format);
@@ -212,6 +218,7 @@ export const renderWithoutSmartCut = (edit: Edit) => planFile(edit, false);
 
 /** Plans the FFmpeg runs that write an edit to a file in the cheapest way. A smart cut falls back to a full encode. */
 export function* render(edit: Edit): Planning<StepPlan> {
-  const plan = yield* planFile(edit, true);
+  const plan: StepPlan = planInOwnFormat(edit) ?? (yield* planFile(edit, true));
+  plan.warnings.push(...changedFormatWarnings(edit, plan));
   return plan.outputs[0]?.method === "smart_cut" ? { ...plan, fallback: yield* renderWithoutSmartCut(edit) } : plan;
 }

@@ -1,6 +1,7 @@
 import type { Size } from "../../contract/geometry.ts";
+import type { Cue } from "../../subtitles/cue.ts";
 import { toAss } from "../../subtitles/write.ts";
-import { addFile, type Command, FONT_FILE, FONT_FOLDER } from "../command/ffmpeg-plan.ts";
+import { addFile, type Command, type FfmpegPlan, FONT_FAMILY, FONT_FILE, FONT_FOLDER } from "../command/ffmpeg-plan.ts";
 import { openAt, type Source } from "../command/input.ts";
 import type { Placement, VideoStep } from "../edit/edit.ts";
 import { sliceTimes } from "../edit/timed.ts";
@@ -67,12 +68,15 @@ function textFilter({ plan }: Command, { lines, fontSize, opacity, placement }: 
   ].join(":");
 }
 
+export function burnFilter(plan: FfmpegPlan, cues: Cue[], fontSize: number): string {
+  plan.usesFont = true;
+  return `subtitles=${addFile(plan, "ass", toAss(cues, { font: FONT_FAMILY, fontSize }))}:fontsdir=${FONT_FOLDER}`;
+}
+
 function cuesFilter({ plan }: Command, step: StepOf<"cues">, atSeconds: number): string {
   const { cues, fontSize } = step;
   const shown = sliceTimes(cues, step.atSeconds + atSeconds - step.startSeconds, Infinity);
-  if (shown.length === 0) return "null";
-  plan.usesFont = true;
-  return `subtitles=${addFile(plan, "ass", toAss(shown, { font: "DejaVu Sans", fontSize }))}:fontsdir=${FONT_FOLDER}`;
+  return shown.length === 0 ? "null" : burnFilter(plan, shown, fontSize);
 }
 
 export function stepFilter(command: Command, step: VideoStep, frames: Frames): string {

@@ -49,6 +49,10 @@ export function crfOf({ codec, crf }: Encoding): number {
 }
 
 export function encodingWarnings(encoding: Encoding): Warning[] {
+  if (encoding.codec === "av1" && encoding.bitrate && encoding.maxBitrate) {
+    const message = "max_bitrate was not applied, because AV1 takes it only with a CRF. Give crf in place of bitrate.";
+    return [{ code: "setting_overridden", message }];
+  }
   if (encoding.crf === undefined || encoding.crf === crfOf(encoding)) return [];
   const message = `CRF ${encoding.crf} is outside the range of ${encoding.codec}; ${crfOf(encoding)} was used.`;
   return [{ code: "crf_clamped", message }];
