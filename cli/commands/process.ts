@@ -79,12 +79,10 @@ export async function processFile(source: string, options: Options): Promise<voi
 
   await inSession(options, Boolean(found && to), async (session) => {
     const { kerf, terminal } = session;
-    const task = withOutputFormat(
-      await resolveProcessing(kerf, work),
-      to && "file" in to ? extname(to.file).slice(1) : "",
-    );
+    const resolved = await resolveProcessing(kerf, work);
     const progress = terminal.progressBar(basename(source));
     const file = found ? await uploadFile(session, source, progress) : await kerf.files.get(source);
+    const task = withOutputFormat(resolved, to && "file" in to ? extname(to.file).slice(1) : "", file.filename);
     const queued = await submit(session, file.id, task.work);
     if (options.wait === false)
       return terminal.result({ file_id: file.id, jobs: queued }, queued.map(({ id }) => id).join("\n"));

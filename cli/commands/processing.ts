@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { InvalidArgumentError } from "commander";
+import { AUDIO_FORMATS } from "../../container/contract/operations/extract-audio.ts";
 import { anyOperation, CONTRACTS } from "../../container/contract/operations/index.ts";
 import { translate, typeOf } from "../../worker/profiles/ffmpeg-batch.ts";
 import { parseAt } from "../../worker/schemas/parse.ts";
@@ -64,7 +65,7 @@ export async function resolveProcessing(kerf: Client, work: Processing): Promise
 }
 
 /** Sets the format of the task's main output from a file extension, if the operation has a `format` parameter. */
-export function withOutputFormat(task: ResolvedProcessing, extension: string): ResolvedProcessing {
+export function withOutputFormat(task: ResolvedProcessing, extension: string, sourceName: string): ResolvedProcessing {
   const { work, types } = task;
   const contracts = new Map(Object.entries(CONTRACTS));
   const last = contracts.get(types.at(-1) ?? "");
@@ -78,6 +79,9 @@ export function withOutputFormat(task: ResolvedProcessing, extension: string): R
     return task;
 
   const format = extension.toLowerCase().replace(/^m4v$/, "mp4");
+  // A transform's `format` names only containers. Without one, an audio file keeps its own format.
+  const isOwnAudio = AUDIO_FORMATS.some((name) => name === format) && sourceName.toLowerCase().endsWith(`.${format}`);
+  if (isOwnAudio && contracts.get(type)?.role === "transform") return task;
   if ("operations" in work) {
     const index = contracts.get(type)?.role === "transform" ? types.lastIndexOf(type) : 0;
     const operations = work.operations.map((operation, at) =>

@@ -4,10 +4,11 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { cli, filesUnder } from "../support/cli.ts";
-import { fileOf, testClip } from "../support/clips.ts";
+import { fileOf, testClip, tone } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
-import { scratch } from "../support/ffmpeg.ts";
+import { generate, scratch } from "../support/ffmpeg.ts";
 import { readMaster, readMedia } from "../support/hls.ts";
+import { inspect } from "../support/inspect.ts";
 import { launched, newAccount } from "../support/kerf.ts";
 import { connect } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
@@ -133,4 +134,11 @@ test("files and jobs are listed by their metadata, and a job is deleted", async 
   expect(await json("list", "--metadata", "customer=c1")).toMatchObject([{ id: job.id }]);
   expect(await json("delete", job.id)).toEqual({ id: job.id, deleted: true });
   expect(await json("list")).toMatchObject([{ id: other.id }]);
+});
+
+test("an MP3 is trimmed into a file named .mp3", async () => {
+  const [source, output] = [await generate("mp3", tone(2)), scratch(".mp3")];
+  const args = ["create", source, "trim", "--params", '{"duration": 1}', "--output", output];
+  expect((await cli(args, { server: await newAccount() })).code).toBe(0);
+  expect(await inspect(output)).toMatchObject({ audio: { codec_name: "mp3" }, seconds: expect.closeTo(1, 0) });
 });
