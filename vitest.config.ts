@@ -68,6 +68,8 @@ const LONGEST_FIRST = [
   "browser/embed",
   "browser/editors",
   "e2e/split",
+  "e2e/launcher",
+  "e2e/move-objects",
   "e2e/slow-storage",
   "e2e/manual",
   "e2e/package",

@@ -25,7 +25,7 @@ for (const [, command] of dockerfile.matchAll(/^RUN (.+)$/gm)) {
   );
 }
 
-const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries();
+const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries({ PATH: "" });
 mkdirSync(bin);
 const onPath = (program: string) => `${execFileSync("sh", ["-c", `command -v "${program}"`])}`.trim();
 for (const [name, program] of Object.entries({ node: process.execPath, ffmpeg: FFMPEG_PATH, ffprobe: FFPROBE_PATH })) {

@@ -6,6 +6,7 @@ import { LOCATIONS } from "../container/contract/locations.ts";
 import { KerfApiError } from "./client/index.ts";
 import { addClientCommands, wholeNumber } from "./commands/index.ts";
 import { printable } from "./commands/terminal.ts";
+import { isLoopback } from "./local/address.ts";
 import { DEFAULT_STATE } from "./local/registry.ts";
 import { ROOT } from "./project/paths.ts";
 import { UsageError } from "./project/usage-error.ts";
@@ -28,7 +29,7 @@ program
   .option("--port <number>", "the port to listen on; 0 picks a free one", wholeNumber(0, 65535), 8787)
   .option("--host <address>", "the address to listen on", "127.0.0.1")
   .option("--state <folder>", "where files, records and secrets are kept", DEFAULT_STATE)
-  .option("--encoders <count>", "how many jobs run at once", wholeNumber(1, 64), 1)
+  .option("--encoders <count>", "how many jobs run at once on this machine", wholeNumber(0, 64), 1)
   .option("--private-urls", "allow private addresses in users' URLs (default: on loopback, without KERF_PUBLIC_URL)")
   .option("--no-private-urls", "refuse private addresses on loopback too")
   .option("--open", "serve Bunpeg's routes, and no others, without a key")
@@ -48,10 +49,22 @@ program
   );
 
 program
-  .command("encoder", { hidden: true })
-  .description("set up and run an encoder for `wrangler dev`")
-  .option("--worker-url <url>", "where `wrangler dev` listens", "http://127.0.0.1:8787")
-  .action(async (options) => (await import("./local/commands.ts")).runDevEncoder(options));
+  .command("encoder")
+  .description("run an encoder for a Kerf on another machine, with the secret KERF_ENCODER_TOKEN that both share")
+  .option(
+    "--worker-url <url>",
+    "where that Kerf listens; by default, `wrangler dev` on this machine",
+    "http://127.0.0.1:8787",
+  )
+  .option("--host <address>", "the address to listen on (default: every address)")
+  .option("--port <number>", "the port to listen on", wholeNumber(0, 65535), 8788)
+  .option("--state <folder>", "where scratch files are kept", `${DEFAULT_STATE}-encoder`)
+  .action(async (options, command) => {
+    const { runDevEncoder, runEncoder } = await import("./local/commands.ts");
+    const isForOthers = ["host", "port", "state"].some((name) => command.getOptionValueSource(name) === "cli");
+    const isLocal = isLoopback(URL.parse(options.workerUrl)?.hostname ?? "");
+    await (isForOthers || !isLocal ? runEncoder({ host: "0.0.0.0", ...options }) : runDevEncoder(options));
+  });
 
 program
   .command("deploy")

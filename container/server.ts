@@ -4,13 +4,19 @@ import { join } from "node:path";
 import { serve } from "@hono/node-server";
 import { createEncoder } from "./app.ts";
 import { ENCODER_PORT, GATEWAY_HOST, WORK_FOLDER_NAME } from "./contract/protocol/protocol.ts";
-import { detectTools, versionNotice } from "./ffmpeg/capabilities.ts";
+import { versionNotice } from "./ffmpeg/capabilities.ts";
+import { detectInstallation } from "./ffmpeg/programs.ts";
 import { logEvent } from "./io/log.ts";
 import { createSourceCache } from "./io/source-cache.ts";
 
 const { env } = process;
 const tools = {
-  ...(await detectTools(env.FFMPEG_PATH ?? "ffmpeg", env.FFPROBE_PATH ?? "ffprobe")),
+  ...(await detectInstallation({
+    ffmpeg: env.FFMPEG_PATH ?? "ffmpeg",
+    ffprobe: env.FFPROBE_PATH ?? "ffprobe",
+    fallback: env.FFMPEG_FALLBACK_PATH,
+    sandbox: JSON.parse(env.KERF_SANDBOX_COMMAND ?? "null"),
+  })),
   fontPath: env.KERF_FONT_PATH ?? join(import.meta.dirname, "font.ttf"),
   svgRenderer: join(import.meta.dirname, "render-svg.mjs"),
 };

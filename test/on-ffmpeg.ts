@@ -1,6 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { findBinaries } from "../cli/local/ffmpeg.ts";
-import { detectCapabilities } from "../container/ffmpeg/capabilities.ts";
+import { findFfmpeg } from "../cli/local/ffmpeg.ts";
 
 // Runs the media tests with Kerf on the given FFmpeg. The tests still make and inspect files with their usual FFmpeg,
 // so every version gets the same inputs and is judged in the same way.
@@ -12,9 +11,11 @@ if (!FFMPEG_PATH) {
   );
   process.exit(2);
 }
-const binaries = await findBinaries({ FFMPEG_PATH });
-const { version, missing } = await detectCapabilities(binaries.FFMPEG_PATH);
+const { binaries, capabilities, fallback } = await findFfmpeg({ FFMPEG_PATH });
+const { version } = capabilities;
+const missing = capabilities.missing.filter((name) => !fallback?.supplies.includes(name));
 console.log(`Testing FFmpeg ${version} at ${binaries.FFMPEG_PATH}, with ${binaries.FFPROBE_PATH}.`);
+if (fallback) console.log(`Runs that need ${fallback.supplies.join(" or ")} use ${fallback.path}.`);
 if (missing.includes("libvmaf"))
   console.log("It lacks libvmaf, so the tests of quality targets and scores are skipped.");
 if (missing.includes("zscale")) console.log("It lacks zscale, so the tests of HDR and wide colour are skipped.");

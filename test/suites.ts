@@ -23,7 +23,7 @@ const MEDIA = [
   "test/e2e/tracks/*.test.ts",
 ];
 
-/** Lists the test files of the suite named "quick", "slow", "media" or "all". */
+/** Lists the test files of the suite named "quick", "slow", "media", "rest" or "all". "rest" is slow without media. */
 export function filesOfSuite(suite: string): string[] {
   const stale = [...QUICK, ...MEDIA].find((pattern) => globSync(pattern).length === 0);
   if (stale) throw new Error(`test/suites.ts lists ${stale}, which matches no file.`);
@@ -33,5 +33,6 @@ export function filesOfSuite(suite: string): string[] {
   if (suite === "quick") return quick;
   if (suite === "media") return globSync(MEDIA);
   if (suite === "slow") return all.filter((file) => !quick.includes(file));
-  throw new Error(`KERF_TEST_SUITE must be quick, slow, media or all, not "${suite}".`);
+  if (suite === "rest") return all.filter((file) => ![...quick, ...globSync(MEDIA)].includes(file));
+  throw new Error(`KERF_TEST_SUITE must be quick, slow, media, rest or all, not "${suite}".`);
 }

@@ -15,7 +15,7 @@ import {
   uploadSchema,
   versionSchema,
 } from "../../worker/schemas/file.ts";
-import { jobMetricsSchema, jobSchema } from "../../worker/schemas/job.ts";
+import { jobMetricsSchema, jobSchema, listedJobSchema } from "../../worker/schemas/job.ts";
 import {
   playbackChangesSchema,
   playbackIdSchema,
@@ -68,6 +68,7 @@ const RESPONSES = {
   DirectUpload: sequentialUploadSchema,
   Link: downloadSchema,
   Job: jobSchema,
+  ListedJob: listedJobSchema,
   Metrics: jobMetricsSchema,
   Scores: metricsSchema,
   Batch: batchSchema,

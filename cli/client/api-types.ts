@@ -482,6 +482,10 @@ export type DirectUploadRequest = {
   description?: string | null;
   /** Your own JSON, up to 8 KiB. A new value replaces the old */
   user_metadata?: Record<string, unknown> | null;
+  /** Where the file came from, such as `holidays/2024/beach.mov`. It is only searched and sorted by */
+  path?: string | null;
+  /** When the file was recorded. It is searched and sorted by, and a video that a job makes from the file has it as a tag */
+  recorded_at?: string | null;
   /** The file fails if its bytes have another hash */
   sha256?: string;
   /** Seconds until the file is deleted */
@@ -534,11 +538,15 @@ export type FileDetails = {
   description?: string | null;
   /** Your own JSON, up to 8 KiB. A new value replaces the old */
   user_metadata?: Record<string, unknown> | null;
+  /** Where the file came from, such as `holidays/2024/beach.mov`. It is only searched and sorted by */
+  path?: string | null;
+  /** When the file was recorded. It is searched and sorted by, and a video that a job makes from the file has it as a tag */
+  recorded_at?: string | null;
 };
 
 export type FileType = "video" | "audio" | "image" | "subtitles" | "package";
 
-export type FileSort = "newest" | "oldest" | "name" | "largest";
+export type FileSort = "newest" | "oldest" | "name" | "largest" | "path" | "recorded";
 
 export type Failure = {
   error_code: "VIDEO_001" | "VIDEO_002" | "VIDEO_003" | "VIDEO_004" | "VIDEO_005" | "VIDEO_006" | "VIDEO_007" | "VIDEO_008" | "VIDEO_009" | "VIDEO_010" | "VIDEO_011" | "VIDEO_012" | "VIDEO_013" | "VIDEO_014" | "PROC_001" | "PROC_002" | "PROC_003" | "PROC_004" | "PROC_008" | "AUTH_001" | "AUTH_002" | "AUTH_003" | "AUTH_004" | "AUTH_005" | "SYS_003" | "DB_001" | "DB_002" | "PDF_001";
@@ -567,6 +575,8 @@ export type MediaMetadata = {
   audio_codec: string | null;
   channels: number | null;
   sample_rate: number | null;
+  /** When the file's own tags say that it was recorded */
+  recorded_at: string | null;
   streams: Array<{
     index: number;
     type: "video" | "audio" | "text_subtitles" | "bitmap_subtitles" | "cover_art" | "data";
@@ -595,6 +605,8 @@ export type StoredFile = {
   title: string | null;
   description: string | null;
   user_metadata: Record<string, unknown>;
+  path: string | null;
+  recorded_at: string | null;
   /** A name to show: the title, or else the filename and what was done to make the file */
   label: string;
   error: Failure | null;
@@ -629,6 +641,8 @@ export type ListedFile = {
   title: string | null;
   description: string | null;
   user_metadata: Record<string, unknown>;
+  path: string | null;
+  recorded_at: string | null;
   /** A name to show: the title, or else the filename and what was done to make the file */
   label: string;
   error: Failure | null;
@@ -776,6 +790,81 @@ export type Job = {
   created_at: string;
   started_at: string | null;
   completed_at: string | null;
+};
+
+export type ListedJob = {
+  id: string;
+  file_id: string;
+  batch_id: string | null;
+  profile: string | null;
+  /** The job's name in its workflow */
+  name: string | null;
+  status: "queued" | "processing" | "complete" | "failed" | "cancelled";
+  /** True if the job was cancelled because its `if` condition in the workflow was false */
+  skipped: boolean;
+  mode: "new" | "replace" | "replace_main";
+  /** A percentage, from 0 to 100 */
+  progress: number;
+  /** The cause, while the job is waiting for encoders that fail to start */
+  waiting_reason: string | null;
+  /** One task for each operation, in order */
+  tasks: Array<{
+    id: string;
+    type: string;
+    /** The operation's fields after parsing, with defaults filled in */
+    parameters: Record<string, unknown>;
+    status: "queued" | "processing" | "complete" | "failed" | "unreachable" | "cancelled";
+    attempts: number;
+    /** Tasks that shared one FFmpeg run each show the duration of that whole run */
+    duration_seconds: number | null;
+    error: Failure | null;
+  }>;
+  /** The main output comes first */
+  outputs: Array<{
+    type: "video" | "audio" | "image" | "storyboard" | "hls" | "dash";
+    file_id: string;
+    filename: string;
+    mime_type: string;
+    file_size: number;
+    /** Whether the video stream was encoded, copied, or re-encoded only around the cuts (`smart_cut`) */
+    method: "encoded" | "copied" | "smart_cut" | null;
+    /** Where the output was uploaded, if the job has `output_url` or `storage` */
+    location: string | null;
+    download_url: string;
+    expires_at: string;
+  }>;
+  /** An HLS URL. A `publish` job has it as soon as it starts, and a `package` job after its first segments */
+  playback_url: string | null;
+  /** The link to share. A `publish` job has it as soon as it starts, for as long as the file is published */
+  embed_url: string | null;
+  /** An iframe with the player, to paste into a page */
+  embed_html: string | null;
+  /** What Kerf changed without being asked, such as a dropped track */
+  warnings: Array<{
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
+    message: string;
+  }>;
+  error: Failure | null;
+  metadata: Record<string, unknown>;
+  codec: string | null;
+  preset: string | null;
+  /** The version of the file that the job read */
+  input_version: number | null;
+  input_size: number | null;
+  output_size: number | null;
+  /** `output_size` divided by `input_size` */
+  compression_ratio: number | null;
+  /** The bytes that the encoder read from its inputs */
+  bytes_read: number | null;
+  /** The number of chunks that the encode was split into. Null if it was not split */
+  pieces: number | null;
+  /** The time from the start of the job's last attempt until the job ended */
+  duration_seconds: number | null;
+  created_at: string;
+  started_at: string | null;
+  completed_at: string | null;
+  /** The name of the job's file. Null once that is deleted */
+  filename: string | null;
 };
 
 export type Metrics = {
@@ -1175,5 +1264,34 @@ export type Stats = {
     busy: number;
     /** The cause, while encoders keep failing to start */
     problem?: string;
+  };
+  /** For the operator of a local service: its disk */
+  disk?: {
+    total_bytes: number;
+    free_bytes: number;
+    /** Kerf stores no more files when only this much is free */
+    reserve_bytes: number;
+    used_bytes: {
+      files: number;
+      replaced_versions: number;
+      /** Published videos and packages, with the segments made on demand so far */
+      streams: number;
+      stills_and_clips: number;
+      unfinished_uploads: number;
+      database: number;
+      /** The encoders' temporary files */
+      scratch: number;
+      /** Everything else on the disk, which is mostly not Kerf's */
+      other: number;
+    };
+  };
+  /** For the operator on Cloudflare: an estimate of the month's cost. It leaves out requests and idle containers */
+  cost?: {
+    total_usd: number;
+    plan_usd: number;
+    /** The containers' working time so far this month */
+    encoding_usd: number;
+    /** A month of storing what is stored now */
+    storage_usd: number;
   };
 };

@@ -99,7 +99,7 @@ export function createClient(options: ClientOptions) {
     },
     jobs: {
       create: (request: Api.JobRequest, call?: CreateOptions) => post<Api.Job>(apiPath("jobs"), request, call),
-      list: (query?: Api.JobQuery) => get<Api.Page<Api.Job>>(apiPath("jobs"), query),
+      list: (query?: Api.JobQuery) => get<Api.Page<Api.ListedJob>>(apiPath("jobs"), query),
       get: (id: string) => get<Api.Job>(apiPath("jobs", id)),
       /** Resolves when the job has ended, even if it failed or was cancelled. Check its `status`. */
       wait: (id: string, settings: WaitOptions<Api.Job> = {}) =>

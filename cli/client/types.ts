@@ -37,6 +37,7 @@ export type FileQuery = PageQuery & {
   published?: boolean;
   parent_id?: string;
   sha256?: string;
+  folder?: string;
   include_assets?: boolean;
   with_results?: boolean;
   sort?: FileSort;

@@ -1,5 +1,5 @@
 import { writeFile } from "node:fs/promises";
-import { formatBytes, formatClock } from "../../worker/schemas/format.ts";
+import { describeCost, formatBytes, formatClock, formatDollars } from "../../worker/schemas/format.ts";
 import { all } from "../client/index.ts";
 import { blobOf } from "./file-bytes.ts";
 import type { Session } from "./session.ts";
@@ -48,15 +48,24 @@ export async function exportProfiles(
 }
 
 export async function stats({ kerf, terminal }: Session, account_id?: string): Promise<void> {
-  const [{ jobs, encoders }, usage] = await Promise.all([kerf.stats({ account_id }), kerf.usage({ account_id })]);
+  const [{ jobs, encoders, disk, cost }, usage] = await Promise.all([
+    kerf.stats({ account_id }),
+    kerf.usage({ account_id }),
+  ]);
   const rows = [
     ...Object.entries(jobs),
     ["encoders", `${encoders.busy} of ${encoders.total} busy`],
     ["storage", formatBytes(usage.storage_bytes)],
     ["bandwidth", `${formatBytes(usage.bandwidth_bytes)} this month`],
     ["encoding", `${formatClock(usage.encoder_seconds)} this month`],
+    ...(disk ? [["disk", `${formatBytes(disk.free_bytes)} free of ${formatBytes(disk.total_bytes)}`]] : []),
+    ...Object.entries(disk?.used_bytes ?? {}).map(([use, bytes]) => [
+      `  ${use.replaceAll("_", " ")}`,
+      formatBytes(bytes),
+    ]),
+    ...(cost ? [["cost", `about ${formatDollars(cost.total_usd)} this month: ${describeCost(cost)}`]] : []),
   ];
-  terminal.result({ jobs, encoders, usage }, table(rows));
+  terminal.result({ jobs, encoders, disk, cost, usage }, table(rows));
 }
 
 export async function listKeys({ kerf, terminal }: Session): Promise<void> {

@@ -20,12 +20,13 @@ export async function list({ kerf, terminal }: Session, query: FileQuery): Promi
     lengthOf(file),
     formatBytes(file.file_size),
     file.created_at.slice(0, 10),
-    file.label.replaceAll("\n", " "),
+    file.recorded_at?.slice(0, 10) ?? "",
+    (file.title ? file.label : (file.path ?? file.label)).replaceAll("\n", " "),
   ]);
   terminal.result(
     data,
     data.length > 0
-      ? table([["ID", "KIND", "LENGTH", "SIZE", "CREATED", "NAME"], ...rows])
+      ? table([["ID", "KIND", "LENGTH", "SIZE", "CREATED", "RECORDED", "NAME"], ...rows])
       : "There are no such files.",
   );
   if (next_cursor) terminal.note("There are more. Raise --limit, or search.");
@@ -47,6 +48,8 @@ export async function show({ kerf, terminal }: Session, id: string): Promise<voi
       `${metadata.video_codec}, ${metadata.width}x${metadata.height}${metadata.fps ? `, ${metadata.fps} fps` : ""}`,
     audio: metadata?.audio_codec,
     source: file.parent_id,
+    path: file.path,
+    recorded: file.recorded_at,
     created: file.created_at,
     expires: file.expires_at,
     link: playback?.embed_url,

@@ -25,6 +25,11 @@ function addFilter(text: string, earlier: Record<string, string> = {}): Record<s
 
 const PROFILES_FLAG = ["--profiles <file>", "import this profiles.yaml first"] as const;
 
+const EXTENSIONS_FLAG = [
+  "--extensions <list>",
+  "the extensions to take from a folder, such as mov,wav (default: common video extensions)",
+] as const;
+
 const withTaskOptions = (command: Command) =>
   command
     .option("-p, --profile <name>", "a profile; `kerf profiles` lists them")
@@ -41,8 +46,9 @@ const withResultOptions = (command: Command) =>
 function addFileCommands(group: Command, run: Run): void {
   group
     .command("list", { isDefault: true })
-    .option("--search <words>", "only the files whose name, title or description has these words")
+    .option("--search <words>", "only the files whose name, title, description, path or recording date has these words")
     .option("--metadata <key=value>", "only the files whose user_metadata has this value; repeatable", addFilter)
+    .option("--folder <path>", "only the files that were uploaded from under this folder")
     .addOption(new Option("--type <type>").choices(FILE_TYPES))
     .addOption(new Option("--sort <order>").choices(FILE_SORTS))
     .option("--limit <count>", "how many files to list", wholeNumber(1, 1000), 20)
@@ -84,7 +90,9 @@ export function addClientCommands(program: Command): void {
     program.command("process-folder").description("process every video under a folder").argument("<folder>"),
   )
     .requiredOption("-o, --output <folder>", "where to save the results, in the same folder structure")
-    .option("--extensions <list>", "the extensions to process, such as mov,wav (default: common video extensions)")
+    .option(...EXTENSIONS_FLAG)
+    .option("--watch", "keep running, and take each new file once it has finished arriving")
+    .option("--settle <seconds>", "with --watch, how long a file must stay unchanged", wholeNumber(1, 86_400), 10)
     .option(
       "--concurrency <count>",
       "how many files to process at once (default: the number of encoders plus two, up to 8)",
@@ -120,9 +128,10 @@ export function addClientCommands(program: Command): void {
   addFileCommands(program.command("files").description("list, show, download or delete files"), run);
   program
     .command("upload")
-    .description("upload files and print their ids")
-    .argument("<files...>")
-    .action((paths) => run((session) => jobs.upload(session, paths)));
+    .description("upload files, or the videos under a folder that are not there yet, and print their ids")
+    .argument("<paths...>")
+    .option(...EXTENSIONS_FLAG)
+    .action((paths, { extensions }) => run((session) => jobs.upload(session, paths, extensions)));
   program
     .command("list")
     .description("list jobs, newest first")

@@ -1,3 +1,4 @@
+import { stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import { formatBytes } from "../../worker/schemas/format.ts";
 import { type Client, hasEnded } from "../client/index.ts";
@@ -8,6 +9,7 @@ import { failureOf, uploadFile, waitFor } from "./run-file.ts";
 import type { Result } from "./save.ts";
 import { nullIfNotFound, type Session } from "./session.ts";
 import { table } from "./terminal.ts";
+import { type Uploaded, uploadFolder } from "./upload-folder.ts";
 
 async function find(kerf: Client, id: string): Promise<Job | Batch> {
   const found = (await kerf.jobs.get(id).catch(nullIfNotFound)) ?? (await kerf.batches.get(id).catch(nullIfNotFound));
@@ -19,16 +21,21 @@ const isBatch = (found: Job | Batch) => "jobs" in found;
 const jobsIn = (found: Job | Batch) => (isBatch(found) ? found.jobs : [found]);
 const describeWork = (job: Job) => job.name ?? job.profile ?? job.tasks.map(({ type }) => type).join(", ");
 
-function jobTable(jobs: Job[]): string {
+/** A batch's jobs, and those of a server before 0.3.0, come without their files' names. */
+function jobTable(jobs: (Job & { filename?: string | null })[]): string {
   const rows = jobs.map((job) => [
     job.id,
     job.status,
     `${job.progress}%`,
     job.created_at.slice(0, 19).replace("T", " "),
+    job.filename ?? job.file_id,
     describeWork(job),
-    job.outputs[0]?.filename ?? "",
+    (job.error ? `${job.error.message} (${job.error.error_code})` : (job.outputs[0]?.filename ?? "")).replaceAll(
+      "\n",
+      " ",
+    ),
   ]);
-  return table([["ID", "STATUS", "DONE", "CREATED (UTC)", "WORK", "RESULT"], ...rows]);
+  return table([["ID", "STATUS", "DONE", "CREATED (UTC)", "FILE", "WORK", "RESULT"], ...rows]);
 }
 
 function describe(found: Job | Batch): string {
@@ -88,10 +95,16 @@ export async function list(
   terminal.result(data, data.length > 0 ? jobTable(data) : "There are no jobs.");
 }
 
-export async function upload(session: Session, paths: string[]): Promise<void> {
+export async function upload(session: Session, paths: string[], extensions?: string): Promise<void> {
   const { kerf, terminal } = session;
-  const files: StoredFile[] = [];
+  const files: (StoredFile | Uploaded)[] = [];
+  let isList = paths.length > 1;
   for (const path of paths) {
+    if ((await stat(path).catch(() => null))?.isDirectory()) {
+      isList = true;
+      for (const outcome of await uploadFolder(session, path, extensions)) files.push(outcome);
+      continue;
+    }
     const progress = terminal.progressBar(basename(path));
     const file = await kerf.files.get((await uploadFile(session, path, progress)).id, { wait: 120 });
     progress.end();
@@ -101,7 +114,7 @@ export async function upload(session: Session, paths: string[]): Promise<void> {
     terminal.note(`Failed: ${path}: ${file.error.message}`);
     process.exitCode = 1;
   }
-  terminal.result(paths.length > 1 ? files : files[0]);
+  terminal.result(isList ? files : files[0]);
 }
 
 /** Waits for a job or a batch, and saves its outputs. */

@@ -1,38 +1,61 @@
 import { mkdir, realpath, stat } from "node:fs/promises";
 import { relative } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
-import { isSystemError } from "../../container/contract/errors.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
-import { KerfApiError } from "../client/index.ts";
 import type { Job } from "../client/types.ts";
 import { UsageError } from "../project/usage-error.ts";
+import { watchArrivals } from "./arrivals.ts";
 import { type EntryKey, type Journal, openJournal } from "./journal.ts";
 import { namedOutputs, namingFor } from "./naming.ts";
 import { type ProcessingOptions, processingOf, type ResolvedProcessing, resolveProcessing } from "./processing.ts";
-import { failureOf, resume, type StartedWork, submit, uploadFile, waitFor } from "./run-file.ts";
+import {
+  describeError,
+  failureOf,
+  isFatal,
+  probed,
+  resume,
+  type StartedWork,
+  submit,
+  uploadFile,
+  waitFor,
+} from "./run-file.ts";
 import { fetchResults, isFolder } from "./save.ts";
-import { scanFolder, VIDEO_EXTENSIONS } from "./scan-folder.ts";
+import { extensionsOf, type Scan, scanFolder } from "./scan-folder.ts";
 import { type GlobalOptions, inSession, type Session } from "./session.ts";
 import { type Outcome, summaryOf } from "./summary.ts";
 import type { ProgressBar } from "./terminal.ts";
 
 type Options = GlobalOptions &
-  ProcessingOptions & { output: string; concurrency?: number; extensions?: string; force?: boolean };
+  ProcessingOptions & {
+    output: string;
+    concurrency?: number;
+    extensions?: string;
+    force?: boolean;
+    watch?: boolean;
+    settle: number;
+  };
 
 type Run = {
   session: Session;
   task: ResolvedProcessing;
   journal: Journal;
+  input: string;
   output: string;
+  concurrency: number;
   isForced: boolean;
+  isWatching: boolean;
   pathFor(source: string, ending: string): string;
 };
 
 const MAX_DEFAULT_CONCURRENCY = 8;
+const POLL_MS = 2000;
 
-/** These errors would fail every other file too, so they stop the run. */
-const isFatal = (error: unknown) =>
-  error instanceof KerfApiError ? [0, 401, 403, 429].includes(error.status) : isSystemError(error, "ENOSPC");
+/** A result has only the date that its source was given, and the probe finds the one in the file. */
+async function keepRecordingDate({ kerf, signal }: Session, id: string): Promise<void> {
+  const { metadata } = await probed({ kerf, signal }, id);
+  if (metadata?.recorded_at) await kerf.files.update(id, { recorded_at: metadata.recorded_at });
+}
 
 async function startJobs(
   { session, task, journal, isForced }: Run,
@@ -41,12 +64,14 @@ async function startJobs(
   progress: ProgressBar,
 ): Promise<Job[]> {
   const earlier = journal.startedWorkOf(key);
-  const started = earlier?.url === session.url && !session.isTemporary && !isForced ? earlier : {};
+  const started: StartedWork = earlier?.url === session.url && !session.isTemporary && !isForced ? earlier : {};
   const record = (now: StartedWork) =>
     session.isTemporary || journal.add({ ...key, begun: { url: session.url, ...now } });
   const resumed = await resume(session, started);
   if (resumed) return resumed;
-  const file = await uploadFile(session, source, progress, started, record);
+  const onStart = (uploadId: string) => record({ uploadId });
+  const file = await uploadFile(session, source, progress, { uploadId: started.uploadId, onStart });
+  await keepRecordingDate(session, file.id);
   const jobs = await submit(session, file.id, task.work);
   record({ jobIds: jobs.map(({ id }) => id) });
   return jobs;
@@ -54,7 +79,7 @@ async function startJobs(
 
 async function processOne(run: Run, source: string, progress: ProgressBar): Promise<Partial<Outcome>> {
   const { session, journal, output } = run;
-  const { size: sizeBytes, mtimeMs } = await stat(source);
+  const { size: sizeBytes, mtimeMs, atime, mtime } = await stat(source);
   const key = {
     source: relative(output, source),
     sizeBytes,
@@ -78,7 +103,7 @@ async function processOne(run: Run, source: string, progress: ProgressBar): Prom
     sizeBytes: isFolder(first) ? null : first.file_size,
   }));
   journal.add({ ...key, outputs, isPartial: failures.length > 0 });
-  await moveIntoPlace();
+  await moveIntoPlace({ atime, mtime });
   // A temporary service's copies are deleted after each file, or its state folder would grow with the whole run.
   const stored = new Set(
     session.isTemporary ? jobs.flatMap((job) => [job, ...job.outputs]).map(({ file_id }) => file_id) : [],
@@ -93,10 +118,56 @@ async function processOne(run: Run, source: string, progress: ProgressBar): Prom
   };
 }
 
-/** A damaged file is refused if its probe has ended by then, and otherwise fails its job. Both must read the same. */
-function describeError(error: unknown): string {
-  if (error instanceof KerfApiError && error.code) return `${error.message} (${error.code})`;
-  return error instanceof Error ? error.message : `${error}`;
+type Folders = { input: string; output: string; extensions: string[] };
+
+const scanSources = ({ input, output, extensions }: Folders, journal: Journal) =>
+  scanFolder(input, extensions, (path) => path === output || journal.written.has(relative(output, path)));
+
+async function namerOf({ input, output }: Folders, scan: Scan, journal: Journal): Promise<Run["pathFor"]> {
+  // The target of a symbolic link is a source too, and must not be overwritten.
+  const targets = await Promise.all(scan.sources.map((path) => realpath(path).catch(() => path)));
+  return namingFor(input, output, scan.sources, [...scan.sources, ...targets, ...scan.others], journal);
+}
+
+const BLANK = {
+  status: "failed",
+  paths: [],
+  error: null,
+  warnings: [],
+  input_bytes: 0,
+  output_bytes: 0,
+} satisfies Partial<Outcome>;
+
+/** Processes the sources, and adds an outcome for each to `files`. An error that would fail them all aborts `stop`. */
+async function processAll(run: Run, sources: string[], files: Outcome[], stop: AbortController): Promise<void> {
+  const { terminal, signal } = run.session;
+  const [first, total] = [files.length, files.length + sources.length];
+  const overall = terminal.progressBar(`${sources.length} files`);
+  overall.set("total", 0);
+  let skipped = 0;
+  await pLimit(run.concurrency).map(sources, async (path) => {
+    if (signal.aborted) return;
+    const source = relative(run.input, path);
+    const progress = terminal.progressBar(source);
+    const found = await processOne(run, path, progress).catch((error: unknown) => {
+      if (isFatal(error)) stop.abort(error);
+      return signal.aborted ? null : { error: describeError(error) };
+    });
+    progress.end();
+    if (!found) return;
+    const outcome: Outcome = { ...BLANK, source, ...found };
+    files.push(outcome);
+    if (outcome.status === "skipped") skipped++;
+    overall.set("total", (files.length - first - skipped) / (sources.length - skipped || 1));
+    if (outcome.status === "skipped") return;
+    const saved = outcome.paths.map((result) => relative(run.output, result)).join(", ") || "nothing";
+    terminal.print(`[${files.length}/${total}] ${source} ${outcome.error ? "failed" : `→ ${saved}`}`);
+    for (const message of new Set(outcome.warnings.map((warning) => warning.message)))
+      terminal.note(`Note: ${source}: ${message}`);
+    // A watch has no summary until it is stopped.
+    if (outcome.error && run.isWatching) terminal.note(`Failed: ${source}: ${outcome.error}`);
+  });
+  overall.end();
 }
 
 export async function processFolder(folder: string, options: Options): Promise<void> {
@@ -104,68 +175,47 @@ export async function processFolder(folder: string, options: Options): Promise<v
   if (!(await stat(folder).catch(() => null))?.isDirectory()) throw new UsageError(`There is no folder at ${folder}.`);
   await mkdir(options.output, { recursive: true });
   const [input, output] = [await realpath(folder), await realpath(options.output)];
-  const journal = await openJournal(output);
-  const extensions = options.extensions?.toLowerCase().match(/\w+/g) ?? VIDEO_EXTENSIONS;
-  const scan = await scanFolder(
-    input,
-    extensions,
-    (path) => path === output || journal.written.has(relative(output, path)),
-  );
-  if (scan.sources.length === 0)
-    throw new UsageError(`There is no video in ${folder}. Kerf looked for ${extensions.join(", ")}.`);
-  // The target of a symbolic link is a source too, and must not be overwritten.
-  const targets = await Promise.all(scan.sources.map((path) => realpath(path).catch(() => path)));
-  const pathFor = namingFor(input, output, scan.sources, [...scan.sources, ...targets, ...scan.others], journal);
+  const folders = { input, output, extensions: extensionsOf(options.extensions) };
+  let journal = await openJournal(output);
+  let scan = await scanSources(folders, journal);
+  if (scan.sources.length === 0 && !options.watch)
+    throw new UsageError(`There is no video in ${folder}. Kerf looked for ${folders.extensions.join(", ")}.`);
 
   await inSession(options, true, async (outer) => {
     const stop = new AbortController();
     const session = { ...outer, signal: AbortSignal.any([outer.signal, stop.signal]) };
     const { kerf, terminal, signal } = session;
-    const run = {
-      session,
+    const settings = {
+      ...{ session, input, output, isForced: options.force ?? false, isWatching: options.watch ?? false },
       task: await resolveProcessing(kerf, work),
-      journal,
-      output,
-      pathFor,
-      isForced: options.force ?? false,
+      concurrency: options.concurrency ?? Math.min(MAX_DEFAULT_CONCURRENCY, (await kerf.stats()).encoders.total + 2),
     };
-    const concurrency =
-      options.concurrency ?? Math.min(MAX_DEFAULT_CONCURRENCY, (await kerf.stats()).encoders.total + 2);
-    const blank = {
-      status: "failed",
-      paths: [],
-      error: null,
-      warnings: [],
-      input_bytes: 0,
-      output_bytes: 0,
-    } satisfies Partial<Outcome>;
     const files = scan.unreadable.map(
-      ({ path, message }): Outcome => ({ ...blank, source: relative(input, path), error: message }),
+      ({ path, message }): Outcome => ({ ...BLANK, source: relative(input, path), error: message }),
     );
-    const [total, startMs] = [files.length + scan.sources.length, Date.now()];
-    const overall = terminal.progressBar(`${total} files`);
-    overall.set("total", 0);
+    const startMs = Date.now();
+    let total = files.length;
+    async function take(sources: string[]): Promise<void> {
+      total += sources.length;
+      await processAll({ ...settings, journal, pathFor: await namerOf(folders, scan, journal) }, sources, files, stop);
+    }
 
-    await pLimit(concurrency).map(scan.sources, async (path) => {
-      if (signal.aborted) return;
-      const source = relative(input, path);
-      const progress = terminal.progressBar(source);
-      const found = await processOne(run, path, progress).catch((error: unknown) => {
-        if (isFatal(error)) stop.abort(error);
-        return signal.aborted ? null : { error: describeError(error) };
-      });
-      progress.end();
-      if (!found) return;
-      const outcome: Outcome = { ...blank, source, ...found };
-      files.push(outcome);
-      const skipped = files.filter(({ status }) => status === "skipped").length;
-      overall.set("total", (files.length - skipped) / (total - skipped || 1));
-      const saved = outcome.paths.map((result) => relative(output, result)).join(", ") || "nothing";
-      if (outcome.status !== "skipped")
-        terminal.print(`[${files.length}/${total}] ${source} ${outcome.error ? "failed" : `→ ${saved}`}`);
-    });
+    if (options.watch) {
+      session.sayServer();
+      terminal.note(`Watching ${folder}. Press Ctrl-C to stop.`);
+      // The folder is polled, because a network share reports no changes.
+      const arrivalsAmong = watchArrivals(options.settle * 1000);
+      while (!signal.aborted) {
+        const arrived = await arrivalsAmong(scan.sources);
+        if (arrived.length > 0) {
+          await take(arrived);
+          journal = await openJournal(output);
+        }
+        await sleep(Math.min(POLL_MS, options.settle * 500), null, { signal }).catch(() => {});
+        scan = await scanSources(folders, journal);
+      }
+    } else await take(scan.sources);
 
-    overall.end();
     const { value, text } = summaryOf(files, total, scan.others.length, (Date.now() - startMs) / 1000);
     terminal.result(value, text);
     stop.signal.throwIfAborted();

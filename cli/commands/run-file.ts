@@ -1,8 +1,10 @@
 import { stat } from "node:fs/promises";
 import { basename } from "node:path";
+import { isDiskFull } from "../../container/contract/errors.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
-import { hasEnded } from "../client/index.ts";
-import type { Job } from "../client/types.ts";
+import { hasEnded, KerfApiError } from "../client/index.ts";
+import type { Job, StoredFile } from "../client/types.ts";
+import type { UploadOptions } from "../client/upload.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { bytesOf } from "./file-bytes.ts";
 import type { Processing } from "./processing.ts";
@@ -15,17 +17,17 @@ export const FILE_ID = /^[0-9A-Za-z]{21}$/;
 export type StartedWork = { uploadId?: string; jobIds?: string[] };
 
 export async function uploadFile(
-  { kerf, signal }: Session,
+  { kerf, signal, sayServer }: Session,
   path: string,
   progress: ProgressBar,
-  started: StartedWork = {},
-  onStarted?: (started: StartedWork) => void,
+  options: Pick<UploadOptions, "uploadId" | "onStart" | "sha256" | "details"> = {},
 ) {
-  return kerf.upload(await bytesOf(path), {
+  const bytes = await bytesOf(path);
+  sayServer();
+  return kerf.upload(bytes, {
+    ...options,
     filename: basename(path).replace(/[\p{Cc}\p{Cs}]/gu, "_"),
     signal,
-    uploadId: started.uploadId,
-    onStart: (uploadId) => onStarted?.({ uploadId }),
     onProgress: (sent, total) => progress.set("uploading", sent / (total || 1)),
   });
 }
@@ -78,4 +80,23 @@ export async function waitFor({ kerf, signal }: Session, jobs: Job[], progress: 
 export function failureOf({ status, name, error }: Job): string | null {
   if (status === "complete") return null;
   return `${name ? `${name}: ` : ""}${error ? `${error.message} (${error.error_code})` : `The job was ${status}.`}`;
+}
+
+/** These errors would fail every other file of a folder too, so they stop the run. */
+export const isFatal = (error: unknown) =>
+  error instanceof KerfApiError ? [0, 401, 403, 429, 507].includes(error.status) : isDiskFull(error);
+
+/** A damaged file is refused if its probe has ended by then, and otherwise fails its job. Both must read the same. */
+export function describeError(error: unknown): string {
+  if (error instanceof KerfApiError && error.code) return `${error.message} (${error.code})`;
+  return error instanceof Error ? error.message : `${error}`;
+}
+
+/** Waits until the server has read a file, or has failed to. */
+export async function probed({ kerf, signal }: Pick<Session, "kerf" | "signal">, id: string): Promise<StoredFile> {
+  for (;;) {
+    signal.throwIfAborted();
+    const file = await kerf.files.get(id, { wait: 15 });
+    if (file.metadata || file.error) return file;
+  }
 }

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import { createWriteStream } from "node:fs";
-import { mkdir, readdir, rename, rm } from "node:fs/promises";
+import { mkdir, readdir, rename, rm, utimes } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
@@ -71,7 +71,8 @@ export type Result = { outputs: [Output, ...Output[]]; path: string };
 export const isFolder = ({ type }: Output) => isFolderType(type);
 
 /**
- * Downloads results under temporary names, and returns a function that moves them into place. A file that has its final
+ * Downloads results under temporary names, and returns a function that moves them into place, with the
+ * `times` if it is given some. A file that has its final
  * name is therefore always complete.
  */
 export async function fetchResults(session: Session, results: Result[], onProgress: (fraction: number) => void) {
@@ -94,12 +95,23 @@ export async function fetchResults(session: Session, results: Result[], onProgre
     await Promise.allSettled(results.map(({ path }) => rm(temporaryPathOf(path), { recursive: true, force: true })));
     throw error;
   }
-  return async () => {
+  return async (times?: { atime: Date; mtime: Date }) => {
     for (const { outputs, path } of results) {
+      if (times) await setTimes(temporaryPathOf(path), isFolder(outputs[0]), times);
       if (!isFolder(outputs[0])) await rename(temporaryPathOf(path), path);
       else await mergeFolder(temporaryPathOf(path), path);
     }
   };
+}
+
+async function setTimes(
+  path: string,
+  hasFiles: boolean,
+  { atime, mtime }: { atime: Date; mtime: Date },
+): Promise<void> {
+  const paths = hasFiles ? (await readdir(path)).map((name) => join(path, name)) : [path];
+  // Some network folders refuse this, and the result matters more than its time.
+  await Promise.allSettled(paths.map((file) => utimes(file, atime, mtime)));
 }
 
 /** Moves the files into `to`, and leaves any other files there untouched. */

@@ -3,7 +3,8 @@ import { extname, join } from "node:path";
 
 const VIDEO = "mp4 m4v mov qt mkv webm avi mpg mpeg vob ts mts m2ts flv f4v wmv asf 3gp 3g2 ogv mxf dv";
 
-export const VIDEO_EXTENSIONS = VIDEO.split(" ");
+/** The extensions in a list that the user gave, or else those of videos. */
+export const extensionsOf = (list?: string) => list?.toLowerCase().match(/\w+/g) ?? VIDEO.split(" ");
 
 export type Scan = {
   /** The files that have one of the wanted extensions, sorted by path. */

@@ -12,6 +12,8 @@ export type Session = {
   url: string;
   /** The service was started for this command, and stops when the command ends. */
   isTemporary: boolean;
+  /** Tells the user which server was found, the first time that it is called. Call it before sending a file. */
+  sayServer(): void;
   terminal: Terminal;
   /** Aborted by Ctrl-C. */
   signal: AbortSignal;
@@ -33,13 +35,17 @@ function checkedUrl(given: string): string {
   throw new UsageError(`${given} is not a URL. Use a URL such as https://kerf.example.com.`);
 }
 
-async function findServer(options: GlobalOptions): Promise<{ url: string; key: string } | null> {
+async function findServer(options: GlobalOptions): Promise<{ url: string; key: string; how: string } | null> {
   const [url, key] = [options.url || process.env.KERF_URL, options.key || process.env.KERF_API_KEY];
-  if (url && key) return { url: checkedUrl(url), key };
+  const how = `named by ${options.url ? "--url" : "KERF_URL"}`;
+  if (url && key) return { url: checkedUrl(url), key, how };
   const running = await findRunning();
-  if (!url) return running ? { url: running.url, key: key || running.key } : null;
+  if (!url)
+    return running
+      ? { url: running.url, key: key || running.key, how: `running on this machine from ${running.state}` }
+      : null;
   // The local service's key is never sent to any other address.
-  if (running?.url === new URL(checkedUrl(url)).origin) return running;
+  if (running?.url === new URL(checkedUrl(url)).origin) return { ...running, how };
   throw new UsageError(`There is no key for ${url}. Pass --key, or set KERF_API_KEY.`);
 }
 
@@ -72,9 +78,20 @@ export async function inSession(
     onRetry: (error, seconds) =>
       seconds > 3 && terminal.note(`${error.message} Trying again in ${Math.ceil(seconds)} s.`),
   });
+  let unsaid = found && `Using the Kerf at ${new URL(found.url).origin}, ${found.how}.`;
+  function sayServer(): void {
+    if (unsaid) terminal.note(unsaid);
+    unsaid = null;
+  }
   try {
-    if (options.profiles) await kerf.profiles.import(await blobOf(options.profiles));
-    await Promise.race([command({ kerf, url: server.url, isTemporary: !found, terminal, signal }), gracePeriodOver]);
+    if (options.profiles) {
+      sayServer();
+      await kerf.profiles.import(await blobOf(options.profiles));
+    }
+    await Promise.race([
+      command({ kerf, url: server.url, isTemporary: !found, sayServer, terminal, signal }),
+      gracePeriodOver,
+    ]);
   } catch (error) {
     if (!signal.aborted) throw error;
   } finally {

@@ -1,19 +1,20 @@
 import { rm } from "node:fs/promises";
-import { networkInterfaces } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { bundleEncoder } from "../build/bundle.ts";
 import { ROOT } from "../project/paths.ts";
 import { newEncoderToken, newSecrets } from "../project/secrets.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { wrangler } from "../project/wrangler.ts";
 import { readWranglerConfig } from "../project/wrangler-config.ts";
+import { claimPort, networkAddresses } from "./address.ts";
 import { startEncoder } from "./encoder-process.ts";
-import { findAndCheckBinaries } from "./ffmpeg.ts";
-import { readableLine } from "./readable-log.ts";
+import { checkedOrigin, sharedTokenIn } from "./other-encoders.ts";
+import { printWithTime, readableLine } from "./readable-log.ts";
 import { registerService } from "./registry.ts";
 import { type ServiceOptions, startService } from "./service.ts";
-import { ensureVariables } from "./state.ts";
+import { ensureVariables, lockState } from "./state.ts";
 import type { Started } from "./temporary.ts";
+import { findToolchain } from "./toolchain.ts";
 
 const DEV_ENCODER_URL = "http://127.0.0.1:8788";
 
@@ -42,10 +43,7 @@ function stopOnSignal(stop: () => Promise<void>): () => void {
 function networkUrls(host: string, url: string): string {
   const { KERF_PUBLIC_URL } = process.env;
   if (KERF_PUBLIC_URL) return `Links point at ${KERF_PUBLIC_URL}, which your proxy must pass on to ${url}\n\n`;
-  const addresses = Object.values(networkInterfaces())
-    .flatMap((found) => found ?? [])
-    .filter(({ family, internal }) => family === "IPv4" && !internal);
-  const urls = host === "0.0.0.0" ? addresses.map(({ address }) => `http://${address}:${new URL(url).port}`) : [];
+  const urls = networkAddresses(host, Number(new URL(url).port));
   return urls.length > 0 ? `On your network it is at ${urls.join(" or ")}\n\n` : "";
 }
 
@@ -66,10 +64,14 @@ function printReadably(line: string, isError: boolean): void {
 export async function serve(options: ServiceOptions & { temporary?: boolean; json?: boolean }): Promise<void> {
   if (options.temporary && process.send) return serveParent(options);
   const onLog = process.stdout.isTTY && !options.json ? printReadably : undefined;
-  const { url, apiKey, password, stop } = await startService({ ...options, onLog });
+  const { url, apiKey, password, toolchain, encoders, stop } = await startService({ ...options, onLog });
   const unregister = await registerService(url, apiKey, options.state);
   stopOnSignal(() => unregister().then(stop));
-  if (options.json) return console.log(JSON.stringify({ url, api_key: apiKey, password, state: options.state }));
+  const { ffmpeg, sandbox } = toolchain;
+  if (options.json)
+    return console.log(
+      JSON.stringify({ url, api_key: apiKey, password, state: options.state, ffmpeg, sandbox, encoders }),
+    );
   console.log(`
 Kerf is running.
 
@@ -78,7 +80,9 @@ Kerf is running.
   Password   ${password}
   Reference  ${url}/api/docs
   State      ${options.state}
-
+  FFmpeg     ${ffmpeg}
+  Sandbox    ${sandbox}
+${encoders.map((line) => `  Encoder    ${line}\n`).join("")}
 ${networkUrls(options.host, url)}Open the URL for the console, or upload a video and compress it:
 
   export KERF_URL=${url} KERF_API_KEY=${apiKey}
@@ -103,7 +107,8 @@ export async function runDevEncoder({ workerUrl }: { workerUrl: string }): Promi
   const workFolder = join(ROOT, ".wrangler/encoder");
   const encoder = await startEncoder({
     bundle: await bundleEncoder(workFolder),
-    binaries: await findAndCheckBinaries(),
+    toolchain: await findToolchain(workFolder),
+    onLog: printWithTime,
     token: variables.KERF_ENCODER_TOKEN,
     port: Number(new URL(variables.KERF_ENCODER_URLS).port),
     workerUrl,
@@ -113,4 +118,45 @@ export async function runDevEncoder({ workerUrl }: { workerUrl: string }): Promi
   console.log(
     `The encoder is running. Start \`npx wrangler dev\` beside it, and use the API key ${variables.KERF_API_KEY}`,
   );
+}
+
+/** Runs an encoder for a service on another machine. */
+export async function runEncoder(options: {
+  workerUrl: string;
+  host: string;
+  port: number;
+  state: string;
+}): Promise<void> {
+  const [token, workerUrl] = [sharedTokenIn(process.env), checkedOrigin("--worker-url", options.workerUrl)];
+  const workFolder = resolve(options.state);
+  const lock = await lockState(workFolder);
+  const [port, bundle, toolchain] = await Promise.all([
+    claimPort(options.host, options.port),
+    bundleEncoder(join(workFolder, "build")),
+    findToolchain(workFolder),
+  ]);
+  const { host } = options;
+  const encoder = await startEncoder({
+    bundle,
+    toolchain,
+    token,
+    workerUrl,
+    workFolder,
+    host,
+    port,
+    onLog: printWithTime,
+  });
+  stopOnSignal(() => encoder.stop().then(() => lock[Symbol.dispose]()));
+  const answer = await fetch(`${workerUrl}/health`, { signal: AbortSignal.timeout(10_000) }).catch(() => null);
+  const isKerf = answer?.headers.has("x-request-id");
+  console.log(`
+The encoder is running.
+
+  Address    ${networkAddresses(host, port).join(" or ") || encoder.url}
+  Service    ${workerUrl}${isKerf ? "" : " does not answer yet. Jobs fail here until it does"}
+  FFmpeg     ${toolchain.ffmpeg}
+  Sandbox    ${toolchain.sandbox}
+
+Start the service with that address in KERF_ENCODER_URLS, and the same KERF_ENCODER_TOKEN.
+`);
 }

@@ -27,14 +27,24 @@ function describe(entry: Entry, isError: boolean): string | null {
   return `Error: ${event.replaceAll("_", " ")}${cause ? `: ${cause.slice(0, 300)}` : ""}`;
 }
 
+const clockOf = (time: Date) => time.toTimeString().slice(0, 8);
+
 /** The line to show for a line of the log, or null. `isError` says that it was written to standard error. */
 export function readableLine(line: string, isError: boolean, now = new Date()): string | null {
   let entry: Entry;
   try {
     entry = entrySchema.parse(JSON.parse(line));
   } catch {
-    return line.trim() === "" ? null : line;
+    return line.trim() === "" ? null : `${clockOf(now)}  ${line}`;
   }
   const text = describe(entry, isError);
-  return text && `${now.toTimeString().slice(0, 8)}  ${text.replace(/\p{Cc}/gu, " ")}`;
+  return text && `${clockOf(now)}  ${text.replace(/\p{Cc}/gu, " ")}`;
+}
+
+/** Prints a line of the log in full. A line of JSON gets its time as a field, and any other line starts with it. */
+export function printWithTime(line: string, isError: boolean): void {
+  const time = new Date().toISOString();
+  (isError ? console.error : console.log)(
+    line.startsWith('{"') ? `{"time":"${time}",${line.slice(1)}` : `${time} ${line}`,
+  );
 }

@@ -17,7 +17,7 @@ type Settings = {
   variables: Record<string, string>;
   privateUrls: boolean;
   edgeCache: boolean;
-  onLog?(line: string, isError: boolean): void;
+  onLog(line: string, isError: boolean): void;
 };
 export type Runtime = { sweep(): Promise<void>; stop(): Promise<void> };
 
@@ -76,7 +76,7 @@ export async function startRuntime({
     host,
     port,
     cacheAPI: edgeCache,
-    handleStructuredLogs: onLog && (({ level, message }) => onLog(message, level === "error")),
+    handleStructuredLogs: ({ level, message }) => onLog(message, level === "error"),
     modulesRoot: dirname(bundle),
     modules: [{ type: "ESModule", path: bundle }],
     bindings: variables,

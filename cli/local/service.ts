@@ -1,5 +1,3 @@
-import { once } from "node:events";
-import { type AddressInfo, createServer } from "node:net";
 import { join, resolve } from "node:path";
 import { MIB } from "../../container/contract/limits.ts";
 import { configSchema } from "../../worker/platform/config.ts";
@@ -9,13 +7,16 @@ import { UsageError } from "../project/usage-error.ts";
 import { openDisk } from "../store/disk.ts";
 import { serveStore } from "../store/server.ts";
 import { foldersIn, openStore } from "../store/store.ts";
+import { claimPort, isLoopback, reachableUrl } from "./address.ts";
 import { takeOverBackup } from "./backup.ts";
 import { removeEmptyObjects, removeIdleObjects } from "./empty-objects.ts";
 import { startEncoder } from "./encoder-process.ts";
-import { findAndCheckBinaries } from "./ffmpeg.ts";
 import { moveOldObjects } from "./move-objects.ts";
+import { describeEncoder, otherEncodersIn, sharedTokenIn } from "./other-encoders.ts";
+import { printWithTime } from "./readable-log.ts";
 import { migrate, startRuntime } from "./runtime.ts";
 import { ensureVariables, lockState } from "./state.ts";
+import { findToolchain } from "./toolchain.ts";
 import { checkNoWorkerd } from "./workerd.ts";
 
 export type ServiceOptions = {
@@ -34,24 +35,11 @@ export type ServiceOptions = {
   edgeCache?: boolean;
   /** Keeps the objects in Miniflare's R2, for tests of the path that a deployment takes. */
   r2?: boolean;
-  /** Gets each line that the Worker or an encoder logs. By default the lines are printed as they are. */
+  /** Gets each line that the Worker or an encoder logs. By default the lines are printed with their times. */
   onLog?(line: string, isError: boolean): void;
 };
-export type Service = { url: string; apiKey: string; password: string; stop(): Promise<void> };
 
 const DEFAULT_SWEEP_SECONDS = 60;
-
-/** Checks that the port is free, and resolves port 0, because encoders need the port before the Worker starts. */
-async function claimPort(host: string, port: number): Promise<number> {
-  const server = createServer().listen(port, host);
-  await once(server, "listening").catch((error: NodeJS.ErrnoException) => {
-    const cause = error.code === "EADDRINUSE" ? "it is in use. Choose another with --port" : error.message;
-    throw new UsageError(`Cannot listen on port ${port} of ${host}: ${cause}.`);
-  });
-  const claimed = (server.address() as AddressInfo).port;
-  await once(server.close(), "close");
-  return claimed;
-}
 
 function reserveBytesIn({ KERF_DISK_RESERVE_MB }: NodeJS.ProcessEnv): number {
   const parsed = configSchema.shape.KERF_DISK_RESERVE_MB.safeParse(KERF_DISK_RESERVE_MB || undefined);
@@ -59,14 +47,16 @@ function reserveBytesIn({ KERF_DISK_RESERVE_MB }: NodeJS.ProcessEnv): number {
   return parsed.data * MIB;
 }
 
-function reachableUrl(host: string, port: number): string {
-  const reachable = host === "0.0.0.0" || host === "::" ? "127.0.0.1" : host;
-  return `http://${reachable.includes(":") ? `[${reachable}]` : reachable}:${port}`;
-}
-
 /** Starts the Worker and its encoders on this machine. Everything is stored under `options.state`. */
-export async function startService(options: ServiceOptions, env = process.env): Promise<Service> {
+export async function startService(options: ServiceOptions, env = process.env) {
   const state = resolve(options.state);
+  const { onLog = printWithTime } = options;
+  const otherEncoders = otherEncodersIn(env);
+  const token = otherEncoders.length > 0 ? sharedTokenIn(env) : newEncoderToken();
+  if (options.encoders + otherEncoders.length === 0)
+    throw new UsageError("With --encoders 0, KERF_ENCODER_URLS must name an encoder on another machine.");
+  if (isLoopback(options.host) && otherEncoders.some((other) => !isLoopback(new URL(other).hostname)))
+    throw new UsageError("An encoder on another machine must be able to reach this one. Add --host 0.0.0.0.");
   await using started = new AsyncDisposableStack();
   started.use(await lockState(state));
   const folders = foldersIn(state);
@@ -76,8 +66,8 @@ export async function startService(options: ServiceOptions, env = process.env): 
 
   const port = await claimPort(options.host, options.port);
   const url = reachableUrl(options.host, port);
-  const [binaries, build, secrets] = await Promise.all([
-    findAndCheckBinaries(env),
+  const [toolchain, build, secrets] = await Promise.all([
+    findToolchain(state, env),
     options.build ?? bundleService(join(state, "build")),
     ensureVariables(join(state, "secrets.env"), newSecrets()),
     migrate(folders.data),
@@ -87,12 +77,11 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const store = options.r2 ? null : started.use(await serveStore(await openStore(state, disk)));
   const bundles = bundlesIn(build);
 
-  const token = newEncoderToken();
   const encoderUrls: string[] = [];
   for (let index = 0; index < options.encoders; index++) {
     const workFolder = join(folders.work, `${index}`);
-    const own = { onLog: options.onLog, workFolder, storeFolder: folders.store };
-    const encoder = await startEncoder({ bundle: bundles.encoder, binaries, token, workerUrl: url, ...own });
+    const own = { onLog, workFolder, storeFolder: folders.store };
+    const encoder = await startEncoder({ bundle: bundles.encoder, toolchain, token, workerUrl: url, ...own });
     encoderUrls.push(started.adopt(encoder, () => encoder.stop()).url);
   }
 
@@ -102,12 +91,11 @@ export async function startService(options: ServiceOptions, env = process.env): 
   const settings = { ...secrets, ...Object.fromEntries(fromEnvironment) };
   // Any client can make the service fetch a URL, so private addresses are allowed by default only when all clients are
   // on this machine. KERF_PUBLIC_URL implies a proxy, which lets other clients in.
-  const isOnLoopback = /^(localhost|127\.\d+\.\d+\.\d+|::1)$/.test(options.host);
-  const privateUrls = options.privateUrls ?? (isOnLoopback && !("KERF_PUBLIC_URL" in settings));
+  const privateUrls = options.privateUrls ?? (isLoopback(options.host) && !("KERF_PUBLIC_URL" in settings));
   const variables = {
     ...settings,
     ...(options.open && { KERF_OPEN: "true" }),
-    KERF_ENCODER_URLS: encoderUrls.join(),
+    KERF_ENCODER_URLS: [...encoderUrls, ...otherEncoders].join(),
     KERF_ENCODER_TOKEN: token,
     KERF_PRIVATE_URLS: `${privateUrls}`,
   };
@@ -121,21 +109,32 @@ export async function startService(options: ServiceOptions, env = process.env): 
     variables,
     privateUrls,
     edgeCache: options.edgeCache ?? false,
-    onLog: options.onLog,
+    onLog,
   });
   started.defer(() => runtime.stop());
 
-  const health = await fetch(`${url}/health`);
+  const [health, ...encoders] = await Promise.all([
+    fetch(`${url}/health`),
+    ...otherEncoders.map((other) => describeEncoder(other, token, toolchain.version)),
+  ]);
   const problem = health.ok ? null : ((await health.json()) as { message: string }).message;
-  // A wrong setting needs a new start. A full disk is cleared through the running service.
+  // A wrong setting needs a new start. A full disk or a missing encoder does not.
   if (problem && health.status === 500) throw new UsageError(problem);
   if (problem) console.error(`Warning: ${problem}`);
   // The first sweep resumes the work that was in progress when the service last stopped.
   await runtime.sweep();
+  const logFailure = (error: unknown) => onLog(`The sweep failed: ${error}`, true);
   const sweepMs = Number(env.KERF_SWEEP_SECONDS ?? DEFAULT_SWEEP_SECONDS) * 1000;
-  started.use(setInterval(() => runtime.sweep().catch(console.error), sweepMs));
-  started.use(setInterval(() => removeIdleObjects(folders.data).catch(console.error), sweepMs));
+  started.use(setInterval(() => runtime.sweep().catch(logFailure), sweepMs));
+  started.use(setInterval(() => removeIdleObjects(folders.data).catch(logFailure), sweepMs));
 
   const running = started.move();
-  return { url, apiKey: variables.KERF_API_KEY, password: variables.KERF_PASSWORD, stop: () => running.disposeAsync() };
+  return {
+    url,
+    apiKey: variables.KERF_API_KEY,
+    password: variables.KERF_PASSWORD,
+    toolchain,
+    encoders,
+    stop: () => running.disposeAsync(),
+  };
 }

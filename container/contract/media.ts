@@ -178,6 +178,8 @@ export const mediaInfoSchema = z.object({
     .max(MAX_STREAMS)
     .optional(),
   hasLocation: z.boolean(),
+  /** When the file's tags say that it was recorded. */
+  recordedAt: z.iso.datetime().optional(),
   video: videoInfoSchema.nullable(),
   /** The main audio track. */
   audio: audioInfoSchema.nullable(),

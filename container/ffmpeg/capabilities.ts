@@ -1,5 +1,5 @@
 import { KerfError } from "../contract/errors.ts";
-import { captureProcess } from "./process.ts";
+import { captureProcess, type Program } from "./process.ts";
 
 export type Capabilities = {
   version: string;
@@ -8,8 +8,14 @@ export type Capabilities = {
   /** The names in OPTIONAL_COMPONENTS that this build lacks. */
   missing: string[];
 };
-type Programs = { ffmpeg: string; ffprobe: string; ffprobeHasOutputOption: boolean };
-export type Tools = Capabilities & Programs & { fontPath: string; svgRenderer: string };
+type Programs = { ffmpeg: Program; ffprobe: Program; ffprobeHasOutputOption: boolean };
+export type Tools = Capabilities &
+  Programs & {
+    fontPath: string;
+    svgRenderer: string;
+    /** Has all later runs of this request use the one build that has this component. */
+    needThroughout?(component: "zscale"): void;
+  };
 
 /**
  * What one encode request needs to run FFmpeg: the programs, a private folder, and the signal that cancels the work.
@@ -88,11 +94,17 @@ export async function detectTools(ffmpeg: string, ffprobe: string): Promise<Capa
   return { ...capabilities, ffmpeg, ffprobe, ffprobeHasOutputOption: (majorVersion ?? 0) >= 6 };
 }
 
+/** The names in OPTIONAL_COMPONENTS that `args` use. */
+export function componentsIn(args: string[]): string[] {
+  const words = new Set(args.flatMap((arg) => arg.split(/[,;=\]]/)));
+  return Object.keys(OPTIONAL_COMPONENTS).filter((name) => words.has(name));
+}
+
 /** Throws PROC_008 if `args` use an encoder or filter that this build lacks. */
 export function checkCapabilities(capabilities: Capabilities, args: string[]): void {
-  const words = new Set(args.flatMap((arg) => arg.split(/[,;=\]]/)));
+  const used = componentsIn(args);
   for (const [name, purpose] of Object.entries(OPTIONAL_COMPONENTS)) {
-    if (!capabilities.missing.includes(name) || !words.has(name)) continue;
+    if (!capabilities.missing.includes(name) || !used.includes(name)) continue;
     throw new KerfError(
       "PROC_008",
       `This server's FFmpeg lacks ${name}, needed for ${purpose}. Use a build that has it.`,

@@ -1,5 +1,6 @@
-import { spawn } from "node:child_process";
+import { type ChildProcess, type ChildProcessByStdio, spawn } from "node:child_process";
 import { constants, setPriority } from "node:os";
+import type { Readable, Writable } from "node:stream";
 import { onLines } from "./lines.ts";
 
 /** The work failed for a reason other than its input, so another attempt may succeed. */
@@ -12,6 +13,10 @@ export type ProcessOptions = {
   onLine?: (line: string) => void;
   onLogLine?: (line: string) => void;
 };
+/** With `sandbox`, the first word is bubblewrap, which reads its seccomp `filter` from descriptor 3. */
+export type CommandLine = { words: string[]; sandbox?: { filter: Buffer | undefined } };
+/** A path, or a function that makes the command line for each run. */
+export type Program = string | ((args: string[], options: ProcessOptions) => CommandLine);
 export type ProcessResult = { ok: boolean; crashed: boolean; log: string };
 
 export const TOOL_ENVIRONMENT = {
@@ -26,6 +31,19 @@ const LOG_TAIL_CHARACTERS = 16_000;
 /** FFmpeg exits with this code after SIGTERM or SIGINT, leaving a truncated output that looks complete. */
 const EXIT_ON_SIGNAL = 255;
 
+/** bubblewrap exits with 128 plus the signal that ended its program. FFmpeg's own codes are in that range too. */
+const FATAL_SIGNALS = ["SIGSEGV", "SIGABRT", "SIGFPE", "SIGILL", "SIGBUS", "SIGKILL", "SIGTERM"] as const;
+
+/** Kills a child that was started as `detached`, and the processes that it started. */
+export function killGroup(child: ChildProcess): void {
+  try {
+    if (child.pid && process.platform !== "win32") process.kill(-child.pid, "SIGKILL");
+    else child.kill("SIGKILL");
+  } catch {
+    // The processes have already exited.
+  }
+}
+
 function lowerPriority(pid: number): void {
   try {
     setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL);
@@ -35,17 +53,22 @@ function lowerPriority(pid: number): void {
 }
 
 /** Runs a program. The promise settles only after the process has exited, so a cancelled run has really stopped. */
-export function runProcess(program: string, args: string[], options: ProcessOptions = {}): Promise<ProcessResult> {
+export function runProcess(program: Program, args: string[], options: ProcessOptions = {}): Promise<ProcessResult> {
   const { cwd, signal, onLine } = options;
   signal?.throwIfAborted();
-  const child = spawn(program, args, {
+  const { words, sandbox }: CommandLine =
+    typeof program === "string" ? { words: [program, ...args] } : program(args, options);
+  const child = spawn(words[0] ?? "", words.slice(1), {
     cwd,
-    signal,
-    killSignal: "SIGKILL",
-    stdio: ["ignore", "pipe", "pipe"],
+    // A sandbox is several processes, and must not reach the terminal.
+    detached: Boolean(sandbox),
+    stdio: ["ignore", "pipe", "pipe", ...(sandbox?.filter ? ["pipe" as const] : [])],
     env: { PATH: process.env.PATH, HOME: process.env.HOME, SystemRoot: process.env.SystemRoot, ...TOOL_ENVIRONMENT },
-  });
-  if (options.isBackground && child.pid) lowerPriority(child.pid);
+  }) as ChildProcessByStdio<null, Readable, Readable>;
+  if (sandbox?.filter) (child.stdio[3] as Writable).on("error", () => {}).end(sandbox.filter);
+  const kill = () => (sandbox ? killGroup(child) : child.kill("SIGKILL"));
+  signal?.addEventListener("abort", kill);
+  if (options.isBackground && child.pid && !sandbox) lowerPriority(child.pid);
   let log = "";
   child.stderr.setEncoding("utf8").on("data", (text: string) => {
     log = (log + text).slice(-LOG_TAIL_CHARACTERS);
@@ -58,7 +81,9 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
     child.on("error", (error) => {
       if (!signal?.aborted) reject(error);
     });
-    child.on("close", (code, killedBy) => {
+    child.on("close", (code, ownSignal) => {
+      signal?.removeEventListener("abort", kill);
+      const killedBy = ownSignal ?? (sandbox && FATAL_SIGNALS.find((name) => code === 128 + constants.signals[name]));
       const crashed = killedBy === "SIGSEGV" || killedBy === "SIGABRT" || killedBy === "SIGFPE";
       if (signal?.aborted) reject(signal.reason);
       else if ((killedBy && !crashed) || code === EXIT_ON_SIGNAL) reject(new Interrupted("FFmpeg was stopped"));
@@ -68,7 +93,7 @@ export function runProcess(program: string, args: string[], options: ProcessOpti
   });
 }
 
-export async function captureProcess(program: string, args: string[], options: ProcessOptions = {}) {
+export async function captureProcess(program: Program, args: string[], options: ProcessOptions = {}) {
   const lines: string[] = [];
   const result = await runProcess(program, args, { ...options, onLine: (line) => lines.push(line) });
   return { ...result, output: lines.join("\n") };

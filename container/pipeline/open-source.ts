@@ -5,6 +5,7 @@ import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { JobContext } from "../execute/context.ts";
 import type { Source } from "../plan/command/input.ts";
 import type { Sources } from "../plan/plan-job.ts";
+import { hasWideColour } from "../plan/render/normalize.ts";
 import { probe, probeIndex } from "../probe/probe.ts";
 import { usableUrl } from "../probe/read-streams.ts";
 import { opensCheaply } from "../split/shared-analysis.ts";
@@ -43,13 +44,17 @@ export async function openSources(
   source: RequestInput,
   others: RequestInput[],
 ): Promise<OpenedSources> {
-  const primary = await openSource(context, "source", source);
+  const primary = { ...(await openSource(context, "source", source)), recordedAt: source.recordedAt };
   const inputs = new Map<string, Source | KerfError>();
   for (const input of others) {
     const opened = await openSource(context, `input${inputs.size}`, input, true).catch(keepKerfError);
     inputs.set(input.fileId, opened);
   }
   const opened = [...inputs].flatMap(([id, input]) => (input instanceof KerfError ? [] : [[id, input] as const]));
+  // The parts of a merge are joined by copying, so one build must encode them all, even if only some change colour.
+  const videos = [primary, ...opened.map(([, input]) => input)].filter(({ info }) => info.kind === "video");
+  if (videos.length > 1 && videos.some(({ info }) => info.video && hasWideColour(info.video)))
+    context.tools.needThroughout?.("zscale");
   return {
     primary,
     named: new Map([["source", primary], ...opened]),

@@ -6,9 +6,10 @@ import type { EncodeRequest, Report } from "../contract/protocol/protocol.ts";
 import { emptyAnalysis } from "../execute/analysis.ts";
 import { type JobContext, outputFolderNamer } from "../execute/context.ts";
 import { progressMeter } from "../execute/progress.ts";
-import type { Tools, Workspace } from "../ffmpeg/capabilities.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { noDamage } from "../ffmpeg/damage.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
+import { toolsFor } from "../ffmpeg/programs.ts";
 import { connectGateway, Fenced, type Gateway } from "../io/gateway.ts";
 import { serveInputs } from "../io/input-server.ts";
 import { storedCopy, withLinkedUploads } from "../io/local-store.ts";
@@ -18,7 +19,7 @@ import { dispatch } from "./dispatch.ts";
 import { inputPath } from "./open-source.ts";
 
 export type Host = {
-  tools: Tools;
+  tools: Parameters<typeof toolsFor>[0];
   workerUrl: string;
   workFolder: string;
   sourceCache: SourceCache;
@@ -93,7 +94,8 @@ export async function runRequest(host: Host, request: EncodeRequest, stop: Abort
     folder = await mkdtemp(join(host.workFolder, "request"));
     using opened = new DisposableStack();
     const copies = await openCopies(host, request, opened);
-    report = await serveAndDispatch({ tools: host.tools, folder, signal: stop.signal }, request, gateway, copies, stop);
+    const tools = toolsFor(host.tools, { folder, inputs: [...copies.values()].map(({ path }) => path) });
+    report = await serveAndDispatch({ tools, folder, signal: stop.signal }, request, gateway, copies, stop);
     stop.signal.throwIfAborted();
   } catch (thrown) {
     const error: unknown = stop.signal.aborted ? stop.signal.reason : thrown;

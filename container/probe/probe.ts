@@ -18,7 +18,7 @@ import { readIndexedStreams, readStreams, type Streams } from "./read-streams.ts
 import type { Track } from "./scan.ts";
 import { sniff, unreadable } from "./sniff.ts";
 import { renderSvg } from "./svg.ts";
-import { describeChapters, hasLocationTag } from "./tags.ts";
+import { describeChapters, hasLocationTag, recordingDateOf } from "./tags.ts";
 import { measureTiming } from "./timing.ts";
 import { describeVideoStream } from "./video-stream.ts";
 
@@ -165,6 +165,7 @@ async function describeMedia(probed: Probed, streams: Streams, { decodeAudio = p
     audio: audioTracks.find(({ index }) => index === chosen.audio?.stream.index) ?? null,
     ...(audioTracks.length > 1 && { audioTracks }),
     streams: describeStreams(scan.tracks, header).slice(0, MAX_STREAMS),
+    ...recordingDateOf(header),
     ...describeChapters(header, originSeconds, durationSeconds),
     ...(skippedStartSeconds > MAX_UNNOTICED_START_SECONDS && { skippedStartSeconds }),
     ...(unfinished && { unfinished }),

@@ -64,3 +64,18 @@ export function describeChapters(
 
 export const hasLocationTag = ({ format, streams }: Header) =>
   [format, ...streams].some(({ tags }) => Object.keys(tags).some((name) => /location|gps/.test(name)));
+
+/** Apple's tag survives an export from the phone, which sets the usual one to the time of the export. */
+const DATE_TAGS = ["com.apple.quicktime.creationdate", "creation_time", "date_recorded"];
+/** A camera whose clock was never set writes a date at the start of 1904 or 1970. */
+const EARLIEST_DATE_MS = Date.UTC(1971, 0);
+
+export function recordingDateOf({ format, streams }: Header): Pick<MediaInfo, "recordedAt"> {
+  const texts = [format, ...streams].flatMap(({ tags }) => DATE_TAGS.flatMap((name) => tags[name] ?? []));
+  const timeMs = texts
+    .filter((text) => /^\d{4}-\d\d-\d\d/.test(text))
+    // A time without a zone is taken as UTC, so that every encoder reads it alike.
+    .map((text) => Date.parse(/:\d\d(\.\d+)?$/.test(text) && !/[+-]\d\d:\d\d$/.test(text) ? `${text}Z` : text))
+    .find((ms) => ms >= EARLIEST_DATE_MS && ms < Date.UTC(3000, 0));
+  return timeMs ? { recordedAt: new Date(timeMs).toISOString() } : {};
+}

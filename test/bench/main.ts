@@ -18,6 +18,7 @@ import { chain, extracts, overhead, toneMap, trim } from "./speed.ts";
 import { split } from "./split.ts";
 import { stills } from "./stills.ts";
 import { ladder, playable } from "./streaming.ts";
+import { transfer } from "./transfer.ts";
 import { tus } from "./tus.ts";
 
 // The results are in docs/performance.md. Unless a benchmark's comment says otherwise, it is measured as follows.
@@ -52,6 +53,7 @@ const BENCHMARKS = {
   smallestJob,
   load,
   library,
+  transfer,
   tus,
   memory,
   large,
@@ -66,8 +68,9 @@ const names = process.argv.length > 2 ? process.argv.slice(2).flatMap((name) => 
 const unknown = names.find((name) => !BENCHMARKS[name]);
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from ${Object.keys(BENCHMARKS).join(", ")}.`);
 
-console.log("Making the footage…");
-const footage = await makeFootage();
+const needsFootage = names.some((name) => name !== "transfer");
+if (needsFootage) console.log("Making the footage…");
+const footage = needsFootage ? await makeFootage() : { kind: "no footage" };
 const { version } = await detectCapabilities(FFMPEG_PATH);
 console.log(
   `${availableParallelism()} cores of ${cpus()[0].model}, FFmpeg ${version}, ${footage.kind}, ${process.env.KERF_TEST_PROFILE ?? "local"} storage, median of ${ROUNDS}\n`,

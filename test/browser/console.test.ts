@@ -186,6 +186,8 @@ browserTest("keys, webhooks and usage can be managed by keyboard, and logging ou
 
   await page.getByRole("link", { name: "Usage" }).press("Enter");
   await page.getByText("0 of 1").waitFor();
+  await page.getByText(/^[\d.]+ \wB free$/).waitFor();
+  await page.getByText("Unfinished uploads").waitFor();
   await button(page, "Log out").press("Enter");
   await page.reload();
   await page.getByLabel("Password").waitFor();

@@ -18,10 +18,11 @@ export const filesUnder = (folder) =>
     .sort();
 
 /** Starts the kerf command. It can find only `server`, or a service that is recorded under `env.XDG_STATE_HOME`. */
-export function startCli(args, { server, cwd = newFolder(), env = {} } = {}) {
+export function startCli(args, { server, cwd = newFolder(), env = {}, prefix = [] } = {}) {
   const settings = Object.entries(process.env).filter(([name]) => !/^(KERF_|npm_)/.test(name));
   const given = server ? { KERF_URL: server.origin, KERF_API_KEY: server.key } : {};
-  const child = spawn(process.execPath, [resolve("cli/kerf.js"), ...args], {
+  const [program, ...words] = [...prefix, process.execPath, resolve("cli/kerf.js"), ...args];
+  const child = spawn(program, words, {
     cwd,
     env: { ...Object.fromEntries(settings), XDG_STATE_HOME: scratch(), ...given, ...env },
   });

@@ -7,7 +7,8 @@ import { promisify } from "node:util";
 import { findBinaries } from "../../cli/local/ffmpeg.ts";
 import { TOOL_ENVIRONMENT } from "../../container/ffmpeg/process.ts";
 
-export const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries();
+/** The packaged FFmpeg, unless FFMPEG_PATH names another. An installed one may lack what the tests measure with. */
+export const { FFMPEG_PATH, FFPROBE_PATH } = await findBinaries({ ...process.env, PATH: "" });
 
 const underTest = JSON.parse(process.env.KERF_TEST_BINARIES ?? "null");
 /** The FFmpeg that Kerf itself runs. Under `npm run test:ffmpeg` it is not the one that makes and inspects files. */

@@ -1,6 +1,8 @@
 import { execFileSync, spawnSync } from "node:child_process";
+import { randomInt } from "node:crypto";
 import { closeSync, mkdirSync, openSync, rmSync, statfsSync, writeSync } from "node:fs";
 import { join } from "node:path";
+import { onTestFinished } from "vitest";
 import { scratch } from "./ffmpeg.ts";
 
 /** Mounts and network namespaces need root on Linux. Without them a test is skipped, or fails if CI is set. */
@@ -27,4 +29,24 @@ export function smallDisk(megabytes) {
     free: () => rmSync(filler, { force: true }),
     unmount: () => execFileSync("umount", ["--lazy", path]),
   };
+}
+
+/** Makes a network namespace that is joined to this one by a cable, and removes both when the test ends. */
+export function otherMachine() {
+  const id = randomInt(2 ** 14);
+  const name = `kerf${process.pid % 1e5}x${id}`;
+  // This block is set aside for tests of networks.
+  const [here, there] = [1, 2].map((host) => `198.19.${id >> 6}.${(id % 64) * 4 + host}`);
+  const ip = (words) => execFileSync("ip", words.split(" "));
+  ip(`netns add ${name}`);
+  onTestFinished(() => {
+    spawnSync("ip", ["link", "delete", name]);
+    ip(`netns delete ${name}`);
+  });
+  ip(`link add ${name} type veth peer name cable netns ${name}`);
+  ip(`address add ${here}/30 dev ${name}`);
+  ip(`link set ${name} up`);
+  for (const words of [`address add ${there}/30 dev cable`, "link set cable up", "link set lo up"])
+    ip(`-n ${name} ${words}`);
+  return { here, there, prefix: ["ip", "netns", "exec", name], unplug: () => ip(`-n ${name} link set cable down`) };
 }

@@ -98,7 +98,7 @@ export async function launch({
   const child = spawn(process.execPath, ["cli/main.ts", "serve", ...options], {
     env: {
       ...settings,
-      ...(process.env.KERF_TEST_BINARIES && KERF_BINARIES),
+      ...KERF_BINARIES,
       XDG_STATE_HOME: scratch(),
       // Each service holds an eighth of its reserve in a file, and the tests start hundreds.
       KERF_DISK_RESERVE_MB: "4",

@@ -1,5 +1,7 @@
 import { env } from "cloudflare:workers";
 import { afterEach, describe, expect, test, vi } from "vitest";
+import { spend } from "../../worker/accounts/quota.ts";
+import { estimateCost } from "../../worker/api/cost.ts";
 import { errorOf } from "../support/client.ts";
 import { HD_VIDEO } from "../support/media-info.ts";
 import {
@@ -195,6 +197,15 @@ describe("limits", () => {
         expect(await other.refusal("GET", `${path}?account_id=${id}`)).toMatchObject({ error_code: "AUTH_003" });
       expect((await api.refusal("GET", `${path}?account_id=nobody`)).status).toBe(404);
     }
+  });
+
+  test("the operator's estimate of the month's cost counts every account's encoding", async () => {
+    const [first, second] = [await newAccount(), await newAccount()];
+    expect((await api.get("/stats")).cost).toEqual({ total_usd: 5, plan_usd: 5, encoding_usd: 0, storage_usd: 0 });
+    for (const { id } of [first, second]) await spend(env, id, { encoderSeconds: 50 * 3600 });
+    const { cost, disk } = await api.get("/stats");
+    expect({ cost, disk }).toEqual({ cost: estimateCost(100 * 3600, 0), disk: undefined });
+    expect((await first.get("/stats")).cost).toBeUndefined();
   });
 
   test("a Free account's second job waits for its first, though an encoder is free", async () => {

@@ -31,6 +31,8 @@ export const assetRoutes = [
         headers: {
           "content-type": CONTENT_TYPES[extension] ?? "",
           "cache-control": cache,
+          // Cloudflare compresses what is text, and so does Miniflare.
+          vary: "accept-encoding",
           "x-content-type-options": "nosniff",
         },
       });

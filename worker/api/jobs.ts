@@ -3,14 +3,15 @@ import { streamSSE } from "hono/streaming";
 import { z } from "zod";
 import { KerfError } from "../../container/contract/errors.ts";
 import { metricsOfJob } from "../analyses/scores.ts";
-import { type Job, versions } from "../db/schema.ts";
+import { isOneOf } from "../db/database.ts";
+import { files, type Job, versions } from "../db/schema.ts";
 import { jobPresenter, presentJob, presentOutput } from "../jobs/present.ts";
 import { getJob, listJobs } from "../jobs/queue.ts";
 import { cancelJob, retryJob, submitJob } from "../jobs/submit.ts";
 import { waitForJob, watchJob } from "../jobs/watch.ts";
 import { deleteJob } from "../retention/delete-jobs.ts";
 import { downloadSchema } from "../schemas/file.ts";
-import { JOB_STATUSES, jobMetricsSchema, jobSchema } from "../schemas/job.ts";
+import { JOB_STATUSES, jobMetricsSchema, jobSchema, listedJobSchema } from "../schemas/job.ts";
 import { jobRequestSchema } from "../schemas/requests.ts";
 import { metadataFilter } from "../schemas/values.ts";
 import { gone } from "../storage/serve.ts";
@@ -66,12 +67,28 @@ export const jobRoutes = [
         batch_id: z.string().optional(),
         metadata: metadataFilter("metadata"),
       }),
-      response: pageOf(jobSchema),
+      response: pageOf(listedJobSchema),
     },
     async (call) => {
       const { status, file_id: fileId, batch_id: batchId, metadata } = call.query;
       const page = await listJobs(call.services.db, call.accountId, call.query, { status, fileId, batchId, metadata });
-      return presentPage(page, await jobPresenter(call.services, call.url.origin, page.rows));
+      const [presentListed, named] = await Promise.all([
+        jobPresenter(call.services, call.url.origin, page.rows),
+        call.services.db
+          .select({ id: files.id, filename: files.filename })
+          .from(files)
+          .where(
+            isOneOf(
+              files.id,
+              page.rows.map((job) => job.fileId),
+            ),
+          ),
+      ]);
+      const names = new Map(named.map(({ id, filename }) => [id, filename]));
+      return presentPage(page, async (job) => ({
+        ...(await presentListed(job)),
+        filename: names.get(job.fileId) ?? null,
+      }));
     },
   ),
 

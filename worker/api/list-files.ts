@@ -25,7 +25,9 @@ export const listFilesRoute = route(
         .string()
         .max(200)
         .optional()
-        .describe("Words that the name, title, description or `user_metadata` must contain, in any case or accents"),
+        .describe(
+          "Words that the name, title, description, path, recording date or `user_metadata` must contain, in any case or accents",
+        ),
       user_metadata: metadataFilter("user_metadata"),
       type: choice(FILE_TYPES).optional(),
       published: flag.optional(),
@@ -34,13 +36,14 @@ export const listFilesRoute = route(
         .optional()
         .describe("Only the files made from this file. `none` lists the files that have no parent"),
       sha256: sha256.optional().describe("Only the files whose content has this SHA-256 hash"),
+      folder: z.string().max(1024).optional().describe("Only the files whose `path` is under this folder"),
       include_assets: flag.default(true).describe("Whether to list the files that `publish` makes"),
       with_results: flag
         .optional()
         .describe(
           `List a result under its source, in \`results\`. A page then has at most ${MAX_WITH_RESULTS} sources`,
         ),
-      sort: choice(FILE_SORTS).default("newest"),
+      sort: choice(FILE_SORTS).default("newest").describe("`recorded` gives the latest `recorded_at` first"),
     }),
     response: pageOf(listedFileSchema),
   },
@@ -55,6 +58,7 @@ export const listFilesRoute = route(
     const page = await listFiles(db, call.accountId, wanted, {
       parentId: parent_id === "none" ? null : parent_id,
       sha256,
+      folder: call.query.folder?.replace(/\/$/, ""),
       search: q,
       userMetadata: call.query.user_metadata,
       type,

@@ -35,6 +35,7 @@ function presentMetadata(info: MediaInfo, sizeBytes: number): z.infer<typeof met
     audio_codec: audio?.codec ?? null,
     channels: audio?.channels ?? null,
     sample_rate: audio?.sampleRate ?? null,
+    recorded_at: info.recordedAt ?? null,
     streams: info.streams,
     sha256: info.sha256,
   };
@@ -67,6 +68,8 @@ export async function presentFile({ services, url }: Call, { file, version }: St
     title: file.title,
     description: file.description,
     user_metadata: file.userMetadata ?? {},
+    path: file.path || null,
+    recorded_at: file.recordedAt || null,
     label: labelOf(file),
     error: version.error,
     poster_time: file.posterSeconds,

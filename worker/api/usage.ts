@@ -12,6 +12,7 @@ import { encoderCount } from "../platform/config.ts";
 import { callPool } from "../scheduler/pool.ts";
 import { statsSchema, usageSchema } from "../schemas/account.ts";
 import { limitsOfTier } from "../schemas/tiers.ts";
+import { resourcesOf } from "./resources.ts";
 import { type AccountCall, route } from "./route.ts";
 
 const tag = "Usage";
@@ -75,14 +76,14 @@ export const usageRoutes = [
       method: "get",
       path: "/api/v1/stats",
       tag,
-      summary: "Get job and encoder counts",
+      summary: "Get job counts, encoders and the disk or the cost",
       query: accountQuery,
       response: statsSchema,
     },
     async (call) => {
       const { services } = call;
       const { accountId, ownerId, isOperator } = await subjectOf(call);
-      const [counts, busy, outage] = await Promise.all([
+      const [counts, busy, outage, resources] = await Promise.all([
         services.db
           .select({ status: jobs.status, count: count() })
           .from(jobs)
@@ -90,12 +91,14 @@ export const usageRoutes = [
           .groupBy(jobs.status),
         callPool(services.env, (pool) => pool.busy(isOperator ? null : ownerId)),
         callPool(services.env, (pool) => pool.outage()),
+        isOperator ? resourcesOf(services) : {},
       ]);
       const byStatus = { queued: 0, processing: 0, complete: 0, failed: 0, cancelled: 0 };
       for (const { status, count } of counts) byStatus[status] = count;
       return {
         jobs: byStatus,
         encoders: { total: encoderCount(services.config), busy, problem: outage ? describeOutage(outage) : undefined },
+        ...resources,
       };
     },
   ),

@@ -98,7 +98,7 @@ export const idempotencyKeys = sqliteTable(
 );
 
 /** The text that a search finds a file by. If a column is added here, the new migration has every file indexed again. */
-export const FILE_TEXT = sql`json_array(title, filename, user_metadata, description, made_by)`;
+export const FILE_TEXT = sql`json_array(title, filename, user_metadata, description, made_by, source_path, recorded_at)`;
 export const FILE_IS_UNINDEXED = sql`indexed_text is not ${FILE_TEXT}`;
 export const JOB_IS_UNINDEXED = sql`not is_indexed and metadata != '{}'`;
 
@@ -125,6 +125,9 @@ export const files = sqliteTable(
     posterSeconds: real(),
     /** For a job's result, what the job did, in a few words. */
     madeBy: text(),
+    /** These two are empty if the user has not given them. The date is in ISO 8601 and UTC, so it sorts as text. */
+    path: text("source_path").notNull().default(""),
+    recordedAt: text().notNull().default(""),
     /** FILE_TEXT as it was when the file's search terms and `sortName` were made. */
     indexedText: text(),
     sortName: text().notNull().default(""),
@@ -132,6 +135,8 @@ export const files = sqliteTable(
   (table) => [
     index("files_account").on(table.accountId, table.seq),
     index("files_name").on(table.accountId, table.sortName),
+    index("files_path").on(table.accountId, table.path),
+    index("files_recorded").on(table.accountId, table.recordedAt),
     index("files_unindexed").on(table.accountId).where(FILE_IS_UNINDEXED),
     index("files_parent").on(table.parentId, table.seq),
     index("files_account_parent").on(table.accountId, table.parentId, table.seq),
@@ -544,7 +549,7 @@ export const guards = sqliteTable("guards", { held: integer().notNull() }, () =>
 
 export type Account = typeof accounts.$inferSelect;
 export type FileRecord = typeof files.$inferSelect;
-export type FileDetails = Partial<Pick<FileRecord, "title" | "description" | "userMetadata">>;
+export type FileDetails = Partial<Pick<FileRecord, "title" | "description" | "userMetadata" | "path" | "recordedAt">>;
 export type Version = typeof versions.$inferSelect;
 export type Upload = typeof uploads.$inferSelect;
 export type SequentialUpload = typeof sequentialUploads.$inferSelect;

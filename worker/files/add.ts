@@ -23,10 +23,12 @@ export type NewFile = {
 };
 
 /** A field that the request leaves out is undefined, and so is not written. */
-export const detailsOf = ({ title, description, user_metadata }: GivenDetails): FileDetails => ({
+export const detailsOf = ({ title, description, user_metadata, path, recorded_at }: GivenDetails): FileDetails => ({
   title: title === "" ? null : title,
   description: description === "" ? null : description,
   userMetadata: user_metadata,
+  path: path === null ? "" : path,
+  recordedAt: recorded_at === null ? "" : recorded_at && new Date(recorded_at).toISOString(),
 });
 
 export function expiryOf({ config }: Services, { accountId, lifetimeSeconds }: Omit<NewFile, "id">): Date | null {

@@ -17,6 +17,8 @@ type Sort = (typeof FILE_SORTS)[number];
 type FileFilter = {
   parentId?: string | null;
   sha256?: string;
+  /** Only the files whose path is under this folder. */
+  folder?: string;
   search?: string;
   userMetadata?: MetadataFilter;
   type?: (typeof FILE_TYPES)[number];
@@ -36,6 +38,12 @@ const ORDERS: Record<Sort, Order> = {
     keys: [sql`${files.sortName}`, SEQ],
     isDescending: false,
     valuesOf: ({ file }) => [file.sortName, file.seq],
+  },
+  path: { keys: [sql`${files.path}`, SEQ], isDescending: false, valuesOf: ({ file }) => [file.path, file.seq] },
+  recorded: {
+    keys: [sql`${files.recordedAt}`, SEQ],
+    isDescending: true,
+    valuesOf: ({ file }) => [file.recordedAt, file.seq],
   },
   largest: {
     keys: [sql`${versions.sizeBytes}`, sql`${versions.fileId}`],
@@ -80,7 +88,7 @@ export async function listFiles(
   db: Database,
   accountId: string,
   { limit, cursor, sort = "newest" }: { limit: number; cursor?: string; sort?: Sort },
-  { parentId, sha256, search, userMetadata, type, isPublished, leavesOutAssets, isTopLevel }: FileFilter,
+  { parentId, sha256, folder, search, userMetadata, type, isPublished, leavesOutAssets, isTopLevel }: FileFilter,
 ): Promise<Page<StoredFile>> {
   const query = await queryOf(accountId, userMetadata, search);
   if (query || sort === "name") await catchUp(db, FILE_INDEX, accountId);
@@ -95,6 +103,8 @@ export async function listFiles(
     sort === "largest" ? isNull(versions.replacedAt) : undefined,
     parentId === undefined ? undefined : sql`${files.parentId} is ${parentId}`,
     sha256 === undefined ? undefined : eq(versions.sha256, sha256),
+    // "0" is the character after "/".
+    folder === undefined ? undefined : sql`${files.path} > ${`${folder}/`} and ${files.path} < ${`${folder}0`}`,
     query ? matches(fileSearch, query) : undefined,
     type && IS_TYPE[type],
     isPublished === undefined ? undefined : isPublished ? IS_PUBLISHED : not(IS_PUBLISHED),

@@ -31,7 +31,7 @@ const advanced = (c: Context<Gateway>, sharedSegments?: number) =>
   callOwnChain(c, (chain) => chain.advanced(c.var.token, sharedSegments));
 
 /** An on-demand stream is a file already, and grows as it is watched. A finished one has been measured whole. */
-const growth = openTotals(async (env, id: string, { addedBytes }: { addedBytes: number }) =>
+export const streamGrowth = openTotals(async (env, id: string, { addedBytes }: { addedBytes: number }) =>
   servicesOf(env)
     .db.update(versions)
     .set({ sizeBytes: sql`${versions.sizeBytes} + ${addedBytes}` })
@@ -42,7 +42,7 @@ const growth = openTotals(async (env, id: string, { addedBytes }: { addedBytes: 
 export async function storedInStream(c: Context<Gateway>, addedBytes: number) {
   const [id, item] = [revisionIdOf(c), itemOf(named(c, "name"))];
   const isForViewer = c.var.chain.kind === "helper" && !isBacklogLane(c.var.chain.lane);
-  if (addedBytes > 0 && isForViewer) growth.add(c.env, id, { addedBytes });
+  if (addedBytes > 0 && isForViewer) streamGrowth.add(c.env, id, { addedBytes });
   if (item) await callStreamQueue(c.env, id, (queue) => queue.stored(id, item));
 }
 

@@ -38,6 +38,31 @@ export const usageSchema = z
 
 export type PresentedUsage = z.infer<typeof usageSchema>;
 
+const diskUseSchema = z.object({
+  total_bytes: z.int(),
+  free_bytes: z.int(),
+  reserve_bytes: z.int().describe("Kerf stores no more files when only this much is free"),
+  used_bytes: z.object({
+    files: z.int(),
+    replaced_versions: z.int(),
+    streams: z.int().describe("Published videos and packages, with the segments made on demand so far"),
+    stills_and_clips: z.int(),
+    unfinished_uploads: z.int(),
+    database: z.int(),
+    scratch: z.int().describe("The encoders' temporary files"),
+    other: z.int().describe("Everything else on the disk, which is mostly not Kerf's"),
+  }),
+});
+export type DiskUse = z.infer<typeof diskUseSchema>;
+
+const monthlyCostSchema = z.object({
+  total_usd: z.number(),
+  plan_usd: z.number(),
+  encoding_usd: z.number().describe("The containers' working time so far this month"),
+  storage_usd: z.number().describe("A month of storing what is stored now"),
+});
+export type MonthlyCost = z.infer<typeof monthlyCostSchema>;
+
 export const statsSchema = z
   .object({
     jobs: z.record(z.enum(JOB_STATUSES), z.int()),
@@ -48,5 +73,11 @@ export const statsSchema = z
         .describe("Encoders that are running your jobs. For the operator, encoders that are running any job"),
       problem: z.string().optional().describe("The cause, while encoders keep failing to start"),
     }),
+    disk: diskUseSchema.optional().describe("For the operator of a local service: its disk"),
+    cost: monthlyCostSchema
+      .optional()
+      .describe(
+        "For the operator on Cloudflare: an estimate of the month's cost. It leaves out requests and idle containers",
+      ),
   })
   .meta({ id: "Stats" });

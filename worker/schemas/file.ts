@@ -23,6 +23,7 @@ export const metadataSchema = z
     audio_codec: z.string().nullable(),
     channels: z.int().nullable(),
     sample_rate: z.int().nullable(),
+    recorded_at: timestamp.nullable().describe("When the file's own tags say that it was recorded"),
     streams: mediaInfoSchema.shape.streams,
     sha256: z.string(),
   })
@@ -50,6 +51,8 @@ export const fileSchema = z
     title: z.string().nullable(),
     description: z.string().nullable(),
     user_metadata: z.record(z.string(), z.unknown()),
+    path: z.string().nullable(),
+    recorded_at: timestamp.nullable(),
     label: z.string().describe("A name to show: the title, or else the filename and what was done to make the file"),
     error: failureSchema.nullable(),
     poster_time: z.number().nullable().describe("The time of the frame that was chosen as the poster"),
@@ -117,13 +120,16 @@ export const downloadSchema = z
   .meta({ id: "Download" });
 
 export const MAX_NAME_LENGTH = 255;
+const MAX_PATH_LENGTH = 1024;
+
+const hasNoControls = (text: string) => !/[\p{Cc}\p{Cs}]/u.test(text);
 
 /** A filename is only displayed or returned. No storage key or path is ever built from it. */
 export const filenameSchema = z
   .string()
   .min(1)
   .max(MAX_NAME_LENGTH)
-  .refine((name) => !/[\p{Cc}\p{Cs}]/u.test(name), "must not contain control characters");
+  .refine(hasNoControls, "must not contain control characters");
 
 const plainText = (maxLength: number) =>
   z
@@ -137,8 +143,23 @@ export const detailFields = {
   title: plainText(MAX_NAME_LENGTH).nullable().optional().describe("Shown in the library and the player"),
   description: plainText(5000).nullable().optional().describe("Shown when a link to the player is shared"),
   user_metadata: ownJson.nullable().optional().describe("Your own JSON, up to 8 KiB. A new value replaces the old"),
+  path: z
+    .string()
+    .max(MAX_PATH_LENGTH)
+    .refine(hasNoControls, "must not contain control characters")
+    .nullable()
+    .optional()
+    .describe("Where the file came from, such as `holidays/2024/beach.mov`. It is only searched and sorted by"),
+  recorded_at: z.iso
+    .datetime({ offset: true })
+    .refine((text) => text >= "1905" && text < "3000", "must be in the years 1905 to 2999")
+    .nullable()
+    .optional()
+    .describe(
+      "When the file was recorded. It is searched and sorted by, and a video that a job makes from the file has it as a tag",
+    ),
 };
 export type GivenDetails = z.infer<z.ZodObject<typeof detailFields>>;
 
 export const FILE_TYPES = ["video", "audio", "image", "subtitles", "package"] as const;
-export const FILE_SORTS = ["newest", "oldest", "name", "largest"] as const;
+export const FILE_SORTS = ["newest", "oldest", "name", "largest", "path", "recorded"] as const;

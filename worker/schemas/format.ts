@@ -27,3 +27,11 @@ export const formatDate = (iso: string) =>
 export const formatName = (name: string) =>
   name.replaceAll("_", " ").replace(/\b(crf|vmaf|mb|fps|gif|lufs|url)\b|^./g, (letters) => letters.toUpperCase());
 export const formatCodec = (codec: string) => codec.toUpperCase().replace(/^H(?=26)/, "H.");
+
+export const formatDollars = (amount: number) => `$${amount.toFixed(2)}`;
+export const describeCost = ({
+  plan_usd,
+  encoding_usd,
+  storage_usd,
+}: Record<`${"plan" | "encoding" | "storage"}_usd`, number>) =>
+  `${formatDollars(plan_usd)} plan, ${formatDollars(encoding_usd)} encoding so far, ${formatDollars(storage_usd)} storage`;

@@ -94,6 +94,10 @@ export const jobSchema = z
   })
   .meta({ id: "Job" });
 
+export const listedJobSchema = jobSchema
+  .extend({ filename: z.string().nullable().describe("The name of the job's file. Null once that is deleted") })
+  .meta({ id: "ListedJob" });
+
 export type PresentedJob = z.infer<typeof jobSchema>;
 
 export const jobMetricsSchema = z

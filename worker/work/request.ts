@@ -29,7 +29,7 @@ async function findWork(
   const current = [source, ...others].map(({ file, version }) => [file.id, version] as const);
   const read = new Map([...current, ...(announced?.read ?? [])]);
   return {
-    input: asInput(source.file.id, source.version),
+    input: { ...asInput(source.file.id, source.version), recordedAt: source.file.recordedAt || undefined },
     work: job ? { kind: "job", operations, inputs: asInputs(read, operations) } : { kind: "probe" },
     access: readAccessTo(read),
   };

@@ -51,6 +51,8 @@ const inputSchema = z.object({
   sizeBytes: z.int(),
   /** Null when the file has not been probed yet. */
   info: mediaInfoSchema.nullable(),
+  /** The date that the user gave a job's source, which its result keeps as a tag. */
+  recordedAt: z.iso.datetime().optional(),
 });
 export type RequestInput = z.infer<typeof inputSchema>;
 

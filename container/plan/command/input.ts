@@ -17,6 +17,8 @@ export type Source = {
   info: MediaInfo;
   /** Set if this is a conversion of the user's file, which has only its `playedStreams`: the info of that file. */
   uploaded?: MediaInfo;
+  /** The recording date for a result's tags. */
+  recordedAt?: string | undefined;
 };
 
 /** The stream of the user's file that a source's stream comes from. */

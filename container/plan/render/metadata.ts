@@ -94,10 +94,12 @@ type Metadata = {
   file?: Pick<TaggedStream, "tags" | "extra">;
   /** The input whose file tags are kept. Without it, the result has none of the source's tags. */
   keptInput?: number;
+  recordedAt?: string | undefined;
 };
 
 /** The output options that write the tracks' tags and the chapters, and nothing else from the sources. */
-export function metadataArguments(command: Command, { streams, chapters, isMp4, file, keptInput }: Metadata) {
+export function metadataArguments(command: Command, metadata: Metadata) {
+  const { streams, chapters, isMp4, file, keptInput, recordedAt } = metadata;
   const lines = [
     ...[";FFMETADATA1", ...(file ? tagLines(file, false) : [])],
     ...streams.flatMap((stream) => ["[STREAM]", ...tagLines(stream, isMp4)]),
@@ -107,6 +109,7 @@ export function metadataArguments(command: Command, { streams, chapters, isMp4, 
   const input = command.input(["-protocol_whitelist", "file", "-nofind_stream_info", "-f", "ffmetadata", "-i", name]);
   return [
     ...["-map_metadata:g", `${keptInput ?? input}:g`, "-map_chapters", `${input}`],
+    ...(recordedAt ? ["-metadata", `creation_time=${recordedAt}`] : []),
     ...streams.flatMap(({ stream, tags: { flags = [] }, keptIndex }, index) => [
       ...[`-map_metadata:s:${stream}`, `${input}:s:${index}`],
       ...(keptInput === undefined || keptIndex === undefined

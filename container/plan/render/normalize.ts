@@ -64,6 +64,8 @@ const TONE_MAP = [
 /** BT.2020 and the two forms of P3. The other primaries are so close to BT.709's that players do not convert them. */
 const WIDE_PRIMARIES = ["bt2020", "smpte431", "smpte432"];
 
+export const hasWideColour = ({ hdr, colour }: VideoInfo) => Boolean(hdr) || WIDE_PRIMARIES.includes(colour.primaries);
+
 /** Converts RGB frames between primaries, if they differ visibly. */
 function primariesFilters(from: Colour, to: string): string[] {
   if (from.primaries === to || ![from.primaries, to].some((primaries) => WIDE_PRIMARIES.includes(primaries))) return [];

@@ -92,6 +92,7 @@ function tagArguments(command: Command, edit: Edit, format: Container, { video, 
     ],
     chapters: edit.chapters,
     isMp4: format === "mp4" || format === "mov",
+    recordedAt: edit.primary.recordedAt,
     keptInput: keptInputOf(command, edit),
   });
 }

@@ -3,6 +3,7 @@ import { kerf } from "../data/client.ts";
 import { DELETED_FILE, useFileNames } from "../data/use-file-names.ts";
 import { useLoaded } from "../data/use-loaded.ts";
 import { Card, Heading, Item, Problem, Status } from "../parts/basics.tsx";
+import { Cost, DiskUse } from "../parts/resources.tsx";
 import { formatCount, ViewsChart } from "../parts/views-chart.tsx";
 
 const Figure = ({ title, value, note }: { title: string; value: string; note: string }) => (
@@ -40,7 +41,7 @@ function AccountViews() {
 export function Usage() {
   const { value, error } = useLoaded("usage", load, ([, stats]) => stats.encoders.busy > 0);
   if (!value) return <Problem message={error} />;
-  const [usage, { jobs, encoders }] = value;
+  const [usage, { jobs, encoders, disk, cost }] = value;
   const month = new Date(usage.period_start).toLocaleString(undefined, {
     month: "long",
     year: "numeric",
@@ -61,6 +62,8 @@ export function Usage() {
         <Figure title="Encoders" value={`${encoders.busy} of ${encoders.total}`} note="Busy now" />
       </div>
       <AccountViews />
+      {disk && <DiskUse disk={disk} />}
+      {cost && <Cost cost={cost} />}
       <Card title="Jobs">
         <dl>
           {Object.entries(jobs).map(([status, count]) => (
