@@ -64,8 +64,8 @@ export type Operation = {
   width?: number;
   /** The height */
   height?: number;
-  /** With both sides given: fit inside them, fit and add bars, fill and crop, or distort */
-  fit?: "contain" | "pad" | "cover" | "stretch";
+  /** With both sides given: fit inside them, fit and add bars, fill and crop, distort, or fit over a blurred copy */
+  fit?: "contain" | "pad" | "cover" | "stretch" | "blur";
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
@@ -118,12 +118,30 @@ export type Operation = {
   x?: number;
   /** Overrides `position`, from the top edge to the bottom */
   y?: number;
-  /** The watermark's opacity */
+  /** The opacity */
   opacity?: number;
   /** Pixels from the edge */
   padding?: number;
   /** An image's width as a share of the frame's, or the text's size as a share of the short side */
   scale?: number;
+  /** When it appears. Default 0 */
+  at?: number | string;
+  /** How long it stays. Default: to the end */
+  duration?: number | string;
+  /** How long it takes to fade in */
+  fade_in?: number | string;
+  /** How long it takes to fade out */
+  fade_out?: number | string;
+  /** An uploaded font for the text */
+  font_file_id?: string;
+  /** The text's colour. Default: white */
+  color?: string;
+  /** The colour of the text's outline */
+  outline?: string;
+  /** The colour of a box behind the text */
+  background?: string;
+  /** How the text's lines line up */
+  align?: "left" | "center" | "right";
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
@@ -144,6 +162,22 @@ export type Operation = {
   audio_file_id: string;
   /** Pad or cut the audio to the video's length, or end with the shorter of the two. `shortest` may end a few frames early, where the video can be cut without encoding it */
   length?: "video" | "shortest";
+  /** Keep the video's own audio, and mix the file's main track into it */
+  mix?: boolean;
+  /** When the sound starts in the result. Default 0 */
+  at?: number | string;
+  /** A factor for the sound's level, applied after `lufs` */
+  volume?: number;
+  /** A loudness to reach, measured on this sound alone */
+  lufs?: number;
+  /** How long it takes to fade in */
+  fade_in?: number | string;
+  /** How long it takes to fade out */
+  fade_out?: number | string;
+  /** Repeat the sound until the result ends */
+  loop?: boolean;
+  /** Lower this sound by 12 dB while any sound without `duck` has speech */
+  duck?: boolean;
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
@@ -158,8 +192,178 @@ export type Operation = {
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
   type: "merge";
-  /** The files to append, in order. Each takes the first video's frame rate. If that rate is variable or under 10 fps, Kerf uses the highest rate among the files, with a variable rate rounded up to 24, 25, 30, 50 or at most 60 fps. Slides alone are merged at 24 fps. Audio tracks are matched by language and then by order, and a file with fewer tracks plays its main track in the others. Subtitle tracks are joined by language, and each file's chapters move with it */
-  file_ids: Array<string>;
+  /** The files to append, in order. A still lasts 3 seconds. Each takes the first video's frame rate. If that rate is variable or under 10 fps, Kerf uses the highest rate among the files, with a variable rate rounded up to 24, 25, 30, 50 or at most 60 fps. Slides alone are merged at 24 fps. Audio tracks are matched by language and then by order, and a file with fewer tracks plays its main track in the others. Subtitle tracks are joined by language, and each file's chapters move with it */
+  file_ids?: Array<string>;
+  /** The files to put in front, in order */
+  before_file_ids?: Array<string>;
+  /** How each file leads into the next. Default: at once */
+  transition?: {
+    /** How the picture changes */
+    type?: "fade" | "slide" | "wipe";
+    /** How long the two clips overlap */
+    duration?: number | string;
+    /** Which way a slide or a wipe moves */
+    direction?: "left" | "right" | "up" | "down";
+  };
+  /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "cut";
+  /** The ranges to keep, each as `[start, end]`, in the order in which they are to play */
+  keep?: Array<Array<number | string>>;
+  /** The ranges to remove, in place of `keep`. They may overlap, and be in any order */
+  remove?: Array<Array<number | string>>;
+  /** How each range leads into the next. Default: at once */
+  transition?: {
+    /** How the picture changes */
+    type?: "fade" | "slide" | "wipe";
+    /** How long the two clips overlap */
+    duration?: number | string;
+    /** Which way a slide or a wipe moves */
+    direction?: "left" | "right" | "up" | "down";
+  };
+  /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "remove_silence";
+  /** The shortest pause to remove */
+  min_duration?: number | string;
+  /** How much of a pause stays on each side of the sound */
+  padding?: number | string;
+  /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "speed";
+  /** How many times faster it plays */
+  factor: number;
+  /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "fade";
+  /** How long the fade at the start lasts */
+  in?: number | string;
+  /** How long the fade at the end lasts */
+  out?: number | string;
+  /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
+  format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
+} | {
+  type: "compose";
+  /** The clips, in playing order. One with no `file_id`, `url` or `color` is the job's own video */
+  clips: Array<{
+    /** An uploaded file */
+    file_id?: string;
+    /** The URL of a file, in place of `file_id` */
+    url?: string;
+    /** The first time to use, in the file. Default 0 */
+    start?: number | string;
+    /** The time to stop before, in the file. Default: its end */
+    end?: number | string;
+    /** A colour that fills the frame, in place of a file */
+    color?: string;
+    /** The clip's length in the result, in place of `end` */
+    duration?: number | string;
+    /** How many times faster it plays. The pitch stays */
+    speed?: number;
+    /** Overrides the timeline's `fit` */
+    fit?: "pad" | "cover" | "blur" | "stretch";
+    /** Move slowly towards the centre, or away from it */
+    zoom?: "in" | "out";
+    /** How the clip before leads into this one. The two overlap */
+    transition?: {
+      /** How the picture changes */
+      type?: "fade" | "slide" | "wipe";
+      /** How long the two clips overlap */
+      duration?: number | string;
+      /** Which way a slide or a wipe moves */
+      direction?: "left" | "right" | "up" | "down";
+    };
+    /** A factor for the sound's level, applied after `lufs` */
+    volume?: number;
+    /** A loudness to reach, measured on this sound alone */
+    lufs?: number;
+    /** How long it takes to fade in */
+    fade_in?: number | string;
+    /** How long it takes to fade out */
+    fade_out?: number | string;
+  }>;
+  /** Text, images and videos to draw over the clips. Later ones are on top */
+  overlays?: Array<{
+    /** An uploaded file */
+    file_id?: string;
+    /** The URL of a file, in place of `file_id` */
+    url?: string;
+    /** The first time to use, in the file. Default 0 */
+    start?: number | string;
+    /** The time to stop before, in the file. Default: its end */
+    end?: number | string;
+    /** Up to 500 characters, which may include line breaks. The text needs no escaping. Kerf reduces its size if a line would not fit */
+    text?: string;
+    /** Where to draw */
+    position?: "top-left" | "top" | "top-right" | "left" | "center" | "right" | "bottom-left" | "bottom" | "bottom-right";
+    /** Overrides `position`, from the left edge to the right */
+    x?: number;
+    /** Overrides `position`, from the top edge to the bottom */
+    y?: number;
+    /** The opacity */
+    opacity?: number;
+    /** Pixels from the edge */
+    padding?: number;
+    /** An image's width as a share of the frame's, or the text's size as a share of the short side */
+    scale?: number;
+    /** When it appears. Default 0 */
+    at?: number | string;
+    /** How long it stays. Default: to the end */
+    duration?: number | string;
+    /** How long it takes to fade in */
+    fade_in?: number | string;
+    /** How long it takes to fade out */
+    fade_out?: number | string;
+    /** An uploaded font for the text */
+    font_file_id?: string;
+    /** The text's colour. Default: white */
+    color?: string;
+    /** The colour of the text's outline */
+    outline?: string;
+    /** The colour of a box behind the text */
+    background?: string;
+    /** How the text's lines line up */
+    align?: "left" | "center" | "right";
+    /** Repeat a video. Otherwise it disappears at its end */
+    loop?: boolean;
+  }>;
+  /** Sounds to mix with the clips' own */
+  audio?: Array<{
+    /** An uploaded file */
+    file_id?: string;
+    /** The URL of a file, in place of `file_id` */
+    url?: string;
+    /** The first time to use, in the file. Default 0 */
+    start?: number | string;
+    /** The time to stop before, in the file. Default: its end */
+    end?: number | string;
+    /** The most that the sound lasts in the result */
+    duration?: number | string;
+    /** When the sound starts in the result. Default 0 */
+    at?: number | string;
+    /** A factor for the sound's level, applied after `lufs` */
+    volume?: number;
+    /** A loudness to reach, measured on this sound alone */
+    lufs?: number;
+    /** How long it takes to fade in */
+    fade_in?: number | string;
+    /** How long it takes to fade out */
+    fade_out?: number | string;
+    /** Repeat the sound until the result ends */
+    loop?: boolean;
+    /** Lower this sound by 12 dB while any sound without `duck` has speech */
+    duck?: boolean;
+  }>;
+  /** The exact size, such as "1080x1920". Default: the first video's */
+  resolution?: string;
+  /** The frame rate. Default: the first video's, or else 30 */
+  fps?: number;
+  /** How a clip of another shape fills the frame */
+  fit?: "pad" | "cover" | "blur" | "stretch";
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
@@ -172,8 +376,8 @@ export type Operation = {
   interval?: number | string;
   /** The image's size. Default: the video's */
   resolution?: string;
-  /** With both sides given: fit inside them, fit and add bars, fill and crop, or distort */
-  fit?: "contain" | "pad" | "cover" | "stretch";
+  /** With both sides given: fit inside them, fit and add bars, fill and crop, distort, or fit over a blurred copy */
+  fit?: "contain" | "pad" | "cover" | "stretch" | "blur";
   /** The image format. An `svg` thumbnail is a JPEG wrapped in an SVG document */
   format?: "jpg" | "jpeg" | "png" | "webp" | "gif" | "avif" | "svg";
 } | {

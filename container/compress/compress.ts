@@ -10,12 +10,12 @@ import { keepSource } from "./keep-source.ts";
 import { compressToQuality } from "./to-quality.ts";
 import { compressToSize } from "./to-size.ts";
 
-/** The total size of the files that the edit's video and audio come from. */
-const inputBytes = (edit: Edit) =>
-  sumOf(
-    new Map([...edit.clips, ...audioClipsOf(edit)].map(({ source }) => [source?.url, source?.sizeBytes ?? 0])),
-    ([, size]) => size,
-  );
+/** The total size of the files that the edit's video and audio come from. A new video has no such size to keep under. */
+function inputBytes(edit: Edit): number {
+  if (edit.isComposed || edit.clips.some(({ speed = 1 }) => speed < 1)) return Infinity;
+  const sizes = new Map([...edit.clips, ...audioClipsOf(edit)].map(({ source }) => [source?.url, source?.sizeBytes ?? 0]));
+  return sumOf(sizes.values(), (size) => size);
+}
 
 /** The result in place of one that came out larger than its source. */
 async function neverLarger(context: JobContext, splitter: Splitter | null, edit: Edit): Promise<Result> {

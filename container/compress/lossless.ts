@@ -5,10 +5,11 @@ import { sumOf } from "../contract/numbers.ts";
 import { executePlan, type JobContext } from "../execute/context.ts";
 import { newCommand, newPlan } from "../plan/command/ffmpeg-plan.ts";
 import { durationOf, type Edit } from "../plan/edit/edit.ts";
+import { constantRateOf } from "../plan/edit/frame-rates.ts";
 import { constantRateChunks, framesOfChunk, sliceChunk } from "../plan/render/chunks.ts";
 import { mapFrames } from "../plan/render/encode-clip.ts";
 import { chooseContainer } from "../plan/render/render.ts";
-import { constantRateOf, encodingOf } from "../plan/render/video.ts";
+import { encodingOf } from "../plan/render/video.ts";
 import { encoderArguments } from "../plan/render/video-codec.ts";
 import { readPackets } from "../probe/ffprobe.ts";
 

@@ -4,6 +4,10 @@ export const GIB = 1024 * MIB;
 
 export const MAX_OPERATIONS = 50;
 export const MAX_MERGED_FILES = 100;
+/** The most clips, overlays and sounds in one operation, and the most files that they may name. */
+export const MAX_TIMELINE = { clips: 2000, overlays: 500, sounds: 500, files: 500 };
+/** The most clips that all of a job's operations together may leave. */
+export const MAX_CLIPS = MAX_OPERATIONS * MAX_MERGED_FILES + 1;
 export const MAX_SIDE_PIXELS = 8192;
 export const MAX_DURATION_SECONDS = 12 * 60 * 60;
 export const MAX_THUMBNAILS = 200;

@@ -1,9 +1,12 @@
 import { z } from "zod";
+import { MAX_CLIPS } from "./limits.ts";
 
 // Metrics are stored as they are reported. A field added later must be optional.
 
 export const VMAF_MODEL = "vmaf_v0.6.1";
-export const MAX_SCENES = 600;
+/** A long video is divided into at most this many scenes, and each of its clips may add one. */
+export const MAX_FOUND_SCENES = 499;
+export const MAX_SCENES = MAX_FOUND_SCENES + MAX_CLIPS;
 
 const sceneSchema = z.object({
   start_seconds: z.number(),

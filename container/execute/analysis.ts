@@ -12,7 +12,7 @@ import { stripServerUrls } from "../io/input-server.ts";
 import { type FfmpegPlan, newPlan } from "../plan/command/ffmpeg-plan.ts";
 import { openAt, type Source } from "../plan/command/input.ts";
 import { seekFor } from "../plan/command/seek.ts";
-import { type Answers, GREY_SAMPLE, type Need, type Planning } from "../plan/edit/needs.ts";
+import { type Answers, GREY_SAMPLE, LEVELS, type Need, type Planning } from "../plan/edit/needs.ts";
 import { burnFilter } from "../plan/render/step-filters.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { type RawPacket, readPackets } from "../probe/ffprobe.ts";
@@ -20,6 +20,7 @@ import { timePackets } from "../probe/timing.ts";
 import { decodeText } from "../subtitles/encoding.ts";
 import { parseCues } from "../subtitles/parse.ts";
 import { charactersOutsideFont } from "./font.ts";
+import { pausesIn } from "./pauses.ts";
 import { runPlan } from "./run-plan.ts";
 
 type Kind = Need["kind"];
@@ -35,6 +36,7 @@ export const emptyAnalysis = (): SourceAnalysis => ({
   fileCues: new Map(),
   missingGlyph: new Map(),
   loudness: new Map(),
+  pauses: new Map(),
   brightness: new Map(),
 });
 
@@ -147,6 +149,16 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
       const summary = log.slice(log.lastIndexOf("Summary:"));
       const figure = (pattern: RegExp) => Number(pattern.exec(summary)?.[1] ?? -Infinity);
       return { lufs: figure(/I:\s+(-?[\d.]+) LUFS/), peakDb: figure(/Peak:\s+(-?[\d.]+) dBFS/) };
+    }),
+
+  pauses: (workspace, { plan, leastSeconds }) =>
+    measure(workspace, plan, async (folder) => {
+      const printed = await readFile(join(folder, LEVELS.name), "latin1");
+      const levels = Array.from(
+        printed.matchAll(/RMS_level=(.+)/g),
+        ([, level]) => Number(level) || (level?.includes("inf") ? -Infinity : 0),
+      );
+      return pausesIn(levels, LEVELS.seconds, leastSeconds);
     }),
 
   brightness: (workspace, { plan }) =>

@@ -1,6 +1,5 @@
 import { contain } from "../contract/geometry.ts";
-import { MAX_MERGED_FILES } from "../contract/limits.ts";
-import { MAX_SCENES } from "../contract/metrics.ts";
+import { MAX_FOUND_SCENES } from "../contract/metrics.ts";
 import { clamp, sumOf } from "../contract/numbers.ts";
 import { type FfmpegPlan, newCommand, type Run } from "../plan/command/ffmpeg-plan.ts";
 import type { Edit } from "../plan/edit/edit.ts";
@@ -14,8 +13,6 @@ export const SCAN_COST = 1 / 6;
 const SHORTEST_SECONDS = 1;
 /** A longer scene is divided, because its content can change gradually, and a miss means encoding all of it again. */
 const LONGEST_SECONDS = 30;
-/** Leaves room for the scene that each merged file adds. */
-const SCENE_LIMIT = MAX_SCENES - MAX_MERGED_FILES - 1;
 
 const SAMPLE_SECONDS = 1;
 const SECONDS_PER_SAMPLE = 8;
@@ -47,7 +44,7 @@ const framesIn = (chunk: Chunk, seconds: number) => Math.ceil((seconds * chunk.f
  * Divides a chunk into scenes at its cuts. `totalSeconds` is the whole video's length: long videos get longer scenes.
  */
 export function divideAtCuts(chunk: Chunk, cuts: number[], totalSeconds: number): Chunk[] {
-  const shortestSeconds = Math.max(SHORTEST_SECONDS, totalSeconds / SCENE_LIMIT);
+  const shortestSeconds = Math.max(SHORTEST_SECONDS, totalSeconds / MAX_FOUND_SCENES);
   const shortest = framesIn(chunk, shortestSeconds);
   const longest = Math.max(framesIn(chunk, LONGEST_SECONDS), shortest * 2);
   const ranges: [number, number][] = [];

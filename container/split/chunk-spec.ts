@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { CONTAINER_NAMES, CONTAINERS, SPEEDS, VIDEO_CODECS } from "../contract/formats.ts";
-import { MAX_DURATION_SECONDS, MAX_MERGED_FILES, MAX_OPERATIONS, MAX_OUTPUTS } from "../contract/limits.ts";
+import { MAX_CLIPS, MAX_DURATION_SECONDS, MAX_OUTPUTS } from "../contract/limits.ts";
 import {
   audioInfoSchema,
   LANGUAGE_CODE,
@@ -37,10 +37,7 @@ const crf = z.number().min(0).max(64);
 
 /** The numbers of a `Chunk`. The chunk encoder takes the rest from its own plan of the job. */
 const frameRangeSchema = z.strictObject({
-  clipIndex: z
-    .int()
-    .min(0)
-    .max(MAX_OPERATIONS * MAX_MERGED_FILES),
+  clipIndex: z.int().min(0).max(MAX_CLIPS),
   startSeconds: seconds,
   endSeconds: seconds,
   offsetSeconds: seconds,

@@ -101,7 +101,7 @@ export function* chunkOf(edit: Edit, rate: Ratio | null, range: FrameRange | App
       clipIndex,
       rate,
       clip: { ...clip, startSeconds, endSeconds, gridSeconds: clip.startSeconds },
-      seconds: endSeconds - startSeconds,
+      seconds: place.frameCount / asNumber(rate),
     };
   }
   const timed = timedClip(edit);

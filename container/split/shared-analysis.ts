@@ -50,6 +50,7 @@ const analysisSchema = z.strictObject({
   ),
   // A revision of release 0.2.0 has stored an analysis without these.
   missingGlyph: answersSchema(z.int().min(0).max(0x10ffff).nullable()).default(() => new Map()),
+  pauses: answersSchema(z.array(z.tuple([z.number().min(0), z.number().min(0)]))).default(() => new Map()),
   loudness: answersSchema(z.strictObject({ lufs: decibels, peakDb: decibels })),
   brightness: answersSchema(z.number().min(0).max(1)),
 });

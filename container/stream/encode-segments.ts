@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { EncodedPacket } from "mediabunny";
 import { MIB } from "../contract/limits.ts";
+import type { Part } from "../contract/protocol/parts.ts";
 import { type InitializedStream, type StreamRendition, segmentName } from "../contract/stream/stream.ts";
 import { timelineOf } from "../contract/stream/timeline.ts";
 import { executePlan, inSubfolder, type JobContext } from "../execute/context.ts";
@@ -12,7 +13,7 @@ import { logEvent } from "../io/log.ts";
 import type { RevisionClient } from "../io/revision-client.ts";
 import type { WrittenSegment } from "../package/fragment.ts";
 import type { Edit } from "../plan/edit/edit.ts";
-import { FRAGMENT_BYTES, packetFileName, planSegments } from "../plan/render/stream-segments.ts";
+import { FRAGMENT_BYTES, packetFileName, planSegments, runEndOf } from "../plan/render/stream-segments.ts";
 import { failedCheck } from "../verify/verify.ts";
 import type { Held } from "./held-parts.ts";
 import { readGrowingMp4 } from "./packets.ts";
@@ -53,13 +54,15 @@ function segmentStore({ client }: StreamSource, stop: AbortController) {
   };
 }
 
-async function runAndStore(context: JobContext, source: StreamSource, held: Held): Promise<void> {
+/** Makes the segments of a part that lie in `run`. */
+async function runAndStore(context: JobContext, source: StreamSource, held: Held, run: Part): Promise<void> {
+  const end = () => Math.min(held.to, run.to);
   const { streamed, stream } = source;
-  const { plan, skipped } = planSegments(streamed, stream, held, availableParallelism());
+  const { plan, skipped } = planSegments(streamed, stream, run, availableParallelism());
   const [failure, enough] = [new AbortController(), new AbortController()];
   const signal = AbortSignal.any([context.signal, failure.signal]);
   const store = segmentStore(source, failure);
-  const positions = new Map(held.names.map((name) => [name, held.from]));
+  const positions = new Map(held.names.map((name) => [name, run.from]));
   const exited = new AbortController();
   setMaxListeners(0, exited.signal);
   const pollMs = context.isBackground ? POLL_MS.inBackground : POLL_MS.forViewer;
@@ -69,17 +72,17 @@ async function runAndStore(context: JobContext, source: StreamSource, held: Held
 
   /** A segment is stored only when it has all its samples, so a run that is interrupted leaves no short one. */
   async function cutIntoSegments(rendition: StreamRendition): Promise<void> {
-    let [index, toSkip] = [held.from, skipped.get(rendition.name) ?? 0];
+    let [index, toSkip] = [run.from, skipped.get(rendition.name) ?? 0];
     let packets: EncodedPacket[] = [];
     const timeline = timelineOf(stream, rendition);
     const path = join(context.folder, packetFileName(rendition.name));
     const mayGrow = () =>
       sleep(pollMs, null, { signal: exited.signal }).then(
-        () => index < held.to,
+        () => index < end(),
         () => false,
       );
     for await (const packet of readGrowingMp4(path, largestFragmentOf(rendition), mayGrow)) {
-      if (index >= held.to || signal.aborted) return;
+      if (index >= end() || signal.aborted) return;
       if (toSkip-- > 0 || packets.push(packet) < timeline.startOf(index + 1) - timeline.startOf(index)) continue;
       if (packets[0]?.type !== "key") break;
       await store.add(
@@ -90,7 +93,7 @@ async function runAndStore(context: JobContext, source: StreamSource, held: Held
       positions.set(rendition.name, ++index);
       held.advance(Math.min(...positions.values()));
     }
-    if (index < held.to)
+    if (index < end())
       throw failedCheck(`segment ${index} of rendition ${rendition.name} is not as it was planned`, context.damage);
   }
 
@@ -101,11 +104,17 @@ async function runAndStore(context: JobContext, source: StreamSource, held: Held
   signal.throwIfAborted();
 }
 
-/** Encodes a part's segments in one FFmpeg run, and stores each as soon as it is complete. */
+/** Encodes a part's segments, and stores each as soon as it is complete. That takes one FFmpeg run, unless it has many clips. */
 export async function encodeSegments(parent: JobContext, source: StreamSource, held: Held): Promise<void> {
   const startedMs = performance.now();
   const progress = progressMeter(() => held.advance());
-  await inSubfolder(parent, "segments", progress, (context) => runAndStore(context, source, held));
+  let { from } = held;
+  do {
+    const rest = { names: held.names, from, to: held.to };
+    const run = { ...rest, to: runEndOf(source.streamed, source.stream, rest) };
+    await inSubfolder(parent, "segments", progress, (context) => runAndStore(context, source, held, run));
+    from = run.to;
+  } while (from < held.to);
   const duration_seconds = Math.round(performance.now() - startedMs) / 1000;
   logEvent("segments_encoded", { renditions: held.names, from: held.from, to: held.to, duration_seconds });
 }

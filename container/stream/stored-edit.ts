@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { colour } from "../contract/colour.ts";
 import { AUDIO_CODECS, CONTAINER_NAMES } from "../contract/formats.ts";
-import { MAX_MERGED_FILES, MAX_OPERATIONS } from "../contract/limits.ts";
+import { MAX_CLIPS } from "../contract/limits.ts";
 import {
   type AudioInfo,
   asNumber,
@@ -10,11 +11,11 @@ import {
   streamInfoSchema,
 } from "../contract/media.ts";
 import { FLIPS } from "../contract/operations/rotate.ts";
-import { POSITIONS } from "../contract/operations/watermark.ts";
+import { DIRECTIONS, POSITIONS, TRANSITIONS } from "../contract/timeline-fields.ts";
 import { warningSchema } from "../contract/warnings.ts";
 import { SIDE_DATA } from "../plan/command/contents.ts";
 import type { Source } from "../plan/command/input.ts";
-import type { AudioClip, Edit, VideoStep } from "../plan/edit/edit.ts";
+import type { AudioClip, Clip, Edit, VideoStep } from "../plan/edit/edit.ts";
 import { videoSettingsSchema } from "../split/chunk-spec.ts";
 import { cuesSchema, listOf, pack, packetsSchema, unpack } from "../split/packing.ts";
 
@@ -28,7 +29,8 @@ export type NamedSources = ReadonlyMap<string, Source>;
 /** Only an analysis shrinks frames, and it stores no edit. */
 type StoredStep = Exclude<VideoStep, { kind: "shrink" }>;
 
-const MAX_CLIPS = MAX_OPERATIONS * MAX_MERGED_FILES + 1;
+/** Raised when a stored edit can no longer be read as it was written. Every earlier version must stay readable. */
+const EDIT_VERSION = 1;
 
 const number = z.number();
 const flag = z.boolean().optional();
@@ -44,6 +46,12 @@ const look = {
   placement: z.strictObject({ position: z.enum(POSITIONS), padding: number, ...offset }),
 };
 
+const speed = z.number().min(1e-9).max(1e9).optional();
+const times = { startSeconds: number, endSeconds: number };
+const during = z.strictObject(times);
+const direction = z.enum(["in", "out"]);
+const fades = z.array(z.strictObject({ ...times, direction })).optional();
+
 function need<T>(found: T | undefined): T {
   if (found === undefined) throw new Error("The edit refers to something that its sources lack");
   return found;
@@ -51,7 +59,8 @@ function need<T>(found: T | undefined): T {
 
 /** A source's URL differs on every encoder, so the edit is stored with the source's name in its place. */
 function referencesTo(sources: NamedSources) {
-  const nameAt = (url: string) => need(sources.entries().find(([, source]) => source.url === url))[0];
+  const names = new Map([...sources].toReversed().map(([name, { url }]) => [url, name]));
+  const nameAt = (url: string) => need(names.get(url));
   const sourceNamed = (name: string) => need(sources.get(name));
   const renamed = (rename: (start: string) => string) => (key: string) => key.replace(/^[^#]*/, rename);
   return {
@@ -65,22 +74,30 @@ function editSchema(sources: NamedSources): z.ZodType<Edit> {
   const { source, key } = referencesTo(sources);
   const span = { source: source.nullable(), startSeconds: seconds, endSeconds: seconds };
 
+  const nested = { clips: z.lazy((): z.ZodType<Clip[]> => listOf(clip, MAX_CLIPS)), size, during };
   const steps = {
     scale: { size, from: size.optional() },
     crop: { size, corner: z.strictObject(offset).optional() },
     rotate: { degrees: z.int().multipleOf(90), flip: z.enum(FLIPS).optional() },
     pad: { size },
-    image: { image: source, size, offsetSeconds: number, ...look },
+    blur: { size },
+    fill: { colour: z.string().refine((text) => colour.safeParse(text).data === text) },
+    zoom: { direction, during },
+    fade: { direction, during },
+    transition: { ...nested, effect: z.strictObject({ type: z.enum(TRANSITIONS), direction: z.enum(DIRECTIONS) }) },
+    inset: { ...nested, ...look, fades, loops: flag },
+    image: { image: source, size, offsetSeconds: number, speed, ...look, during: during.optional(), fades },
     text: { lines: z.array(z.string()), fontSize: number, ...look },
-    cues: { cues: cuesSchema, fontSize: number, atSeconds: number, startSeconds: number },
+    cues: { cues: cuesSchema, fontSize: number, atSeconds: number, startSeconds: number, speed },
   } satisfies {
     [Step in StoredStep as Step["kind"]]: { [Field in Exclude<keyof Step, "kind">]: z.ZodType<Step[Field]> };
   };
   const step = z.union(
     Object.entries(steps).map(([kind, fields]) => z.strictObject({ kind: z.literal(kind), ...fields })),
   ) as z.ZodType<StoredStep>;
-  const clip = z.strictObject({
+  const clip: z.ZodType<Clip> = z.strictObject({
     ...span,
+    speed,
     steps: z.array(step),
     packets: packetsSchema.optional(),
     cutsFrame: flag,
@@ -90,23 +107,32 @@ function editSchema(sources: NamedSources): z.ZodType<Edit> {
   const inputs = z.array(z.strictObject({ streams: z.array(z.int()), gains }));
   const streamOf = (from: Source | null, index: number): AudioInfo =>
     need(audioTracksOf(need(from ?? undefined).info).find((stream) => stream.index === index));
-  const audioClip = z.codec(z.strictObject({ ...span, inputs, gains }), z.custom<AudioClip>(), {
-    encode: (whole) => ({
-      ...whole,
-      inputs: whole.inputs.map((input) => ({ ...input, streams: input.streams.map(({ index }) => index) })),
-    }),
-    decode: (stored) => ({
-      ...stored,
-      inputs: stored.inputs.map((input) => ({
-        ...input,
-        streams: input.streams.map((at) => streamOf(stored.source, at)),
-      })),
-    }),
+  const sound = z.strictObject({
+    ...{ atSeconds: seconds, repeats: z.int().min(1).optional(), ducks: flag },
+    clips: z.lazy((): z.ZodType<AudioClip[]> => listOf(audioClip, MAX_CLIPS)),
   });
+  const mix = { sounds: listOf(sound, MAX_CLIPS).optional(), tempo: speed, fades };
+  const audioClip: z.ZodType<AudioClip> = z.codec(
+    z.strictObject({ ...span, inputs, gains, ...mix }),
+    z.custom<AudioClip>(),
+    {
+      encode: (whole) => ({
+        ...whole,
+        inputs: whole.inputs.map((input) => ({ ...input, streams: input.streams.map(({ index }) => index) })),
+      }),
+      decode: (stored) => ({
+        ...stored,
+        inputs: stored.inputs.map((input) => ({
+          ...input,
+          streams: input.streams.map((at) => streamOf(stored.source, at)),
+        })),
+      }),
+    },
+  );
 
   const subtitleClip = z.strictObject({
     origin: z.union([z.strictObject({ cues: cuesSchema }), z.strictObject({ source, streamIndex: z.int() })]),
-    ...{ startSeconds: number, endSeconds: number, atSeconds: number },
+    ...{ startSeconds: number, endSeconds: number, atSeconds: number, speed },
   });
   const content = z.strictObject({
     kind: z.enum([...streamInfoSchema.shape.type.options, ...SIDE_DATA]),
@@ -129,7 +155,7 @@ function editSchema(sources: NamedSources): z.ZodType<Edit> {
       .tuple([number, number])
       .refine((rate) => asNumber(rate) > 0 && asNumber(rate) <= 1e5)
       .nullable(),
-    frameRateIsChosen: flag,
+    ...{ frameRateIsChosen: flag, mayCopyRanges: flag, isComposed: flag },
     format: z.enum(CONTAINER_NAMES).optional(),
     video: videoSettingsSchema,
     audio: z.strictObject({
@@ -145,6 +171,11 @@ function editSchema(sources: NamedSources): z.ZodType<Edit> {
   });
 }
 
+const storedSchema = (sources: NamedSources) =>
+  z.strictObject({ version: z.literal(EDIT_VERSION), edit: editSchema(sources) });
+
 /** Returns null if the edit is too large to store. */
-export const packEdit = (edit: Edit, sources: NamedSources) => pack(editSchema(sources), edit);
-export const unpackEdit = (packed: string, sources: NamedSources): Edit => unpack("edit", editSchema(sources), packed);
+export const packEdit = (edit: Edit, sources: NamedSources) =>
+  pack(storedSchema(sources), { version: EDIT_VERSION, edit });
+export const unpackEdit = (packed: string, sources: NamedSources): Edit =>
+  unpack("edit", storedSchema(sources), packed).edit;

@@ -1,4 +1,6 @@
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import pLimit from "p-limit";
 import { isSystemError, KerfError, keepKerfError } from "../contract/errors.ts";
 import { sameSize } from "../contract/geometry.ts";
 import { asNumber, audioTracksOf, type MediaInfo } from "../contract/media.ts";
@@ -123,8 +125,8 @@ async function verifyFile(
   if (!info || info instanceof KerfError) throw fail("it is not readable");
   const mismatch = findMismatch(info, expected);
   if (mismatch) throw fail(mismatch);
-  const seams = await Promise.all(
-    (expected.video?.seams ?? []).map((seam) => decodesCleanly(workspace, file.url, info, seam)),
+  const seams = await pLimit(Math.max(2, availableParallelism())).map(expected.video?.seams ?? [], (seam) =>
+    decodesCleanly(workspace, file.url, info, seam),
   );
   if (seams.includes(false)) throw fail("it does not decode across a join");
   return info;

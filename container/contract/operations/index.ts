@@ -4,9 +4,12 @@ import type { Shape } from "../media.ts";
 import { didYouMean, nameFor } from "../names.ts";
 import type { OperationContract } from "../operation.ts";
 import { addAudio } from "./add-audio.ts";
+import { compose } from "./compose.ts";
 import { compress } from "./compress.ts";
 import { crop } from "./crop.ts";
+import { cutOperation } from "./cut.ts";
 import { extractAudio } from "./extract-audio.ts";
+import { fade } from "./fade.ts";
 import { gif } from "./gif.ts";
 import { merge } from "./merge.ts";
 import { normalizeAudio } from "./normalize-audio.ts";
@@ -14,8 +17,10 @@ import { packageOperation } from "./package.ts";
 import { preview } from "./preview.ts";
 import { publish } from "./publish.ts";
 import { removeAudio } from "./remove-audio.ts";
+import { removeSilence } from "./remove-silence.ts";
 import { resize } from "./resize.ts";
 import { rotate } from "./rotate.ts";
+import { speed } from "./speed.ts";
 import { storyboard } from "./storyboard.ts";
 import { subtitles } from "./subtitles.ts";
 import { thumbnail } from "./thumbnail.ts";
@@ -38,6 +43,11 @@ export const CONTRACTS = {
   remove_audio: removeAudio,
   normalize_audio: normalizeAudio,
   merge,
+  cut: cutOperation,
+  remove_silence: removeSilence,
+  speed,
+  fade,
+  compose,
   thumbnail,
   gif,
   preview,

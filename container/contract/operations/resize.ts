@@ -4,8 +4,8 @@ import { contain, evenSize, type Size } from "../geometry.ts";
 import { atLeastOne, defineOperation, needVideo, operationSchema } from "../operation.ts";
 import { choice, pixels } from "../values.ts";
 
-export const fit = choice(["contain", "pad", "cover", "stretch"]).describe(
-  "With both sides given: fit inside them, fit and add bars, fill and crop, or distort",
+export const fit = choice(["contain", "pad", "cover", "stretch", "blur"]).describe(
+  "With both sides given: fit inside them, fit and add bars, fill and crop, distort, or fit over a blurred copy",
 );
 
 const schema = operationSchema("resize", "Scale the video", {

@@ -108,9 +108,9 @@ export function newCommand(plan: FfmpegPlan) {
       chains.push(`${from}${filters.join(",")}${to}`);
       return to;
     },
-    split(from: string, count: number): string[] {
-      const copies = Array.from({ length: count }, label);
-      chains.push(`${from}split=${count}${copies.join("")}`);
+    split(from: string, count: number, filter: "split" | "asplit" = "split"): string[] {
+      const copies = Array.from({ length: count }, () => label());
+      chains.push(`${from}${filter}=${count}${copies.join("")}`);
       return copies;
     },
     /**

@@ -3,7 +3,7 @@ import { type AudioInfo, audioTracksOf, type TrackTags } from "../../contract/me
 import { trackKey } from "../command/contents.ts";
 import type { TrackOrigin } from "../command/ffmpeg-plan.ts";
 import { type Source, uploadedStream } from "../command/input.ts";
-import { type AudioClip, type AudioTrack, type Edit, wholeOf } from "./edit.ts";
+import { type AudioClip, type AudioTrack, type Edit, innermost, wholeOf } from "./edit.ts";
 
 export function tagsOf(source: Source, index: number): TrackTags {
   const { language, title, flags } = uploadedStream(source, index);
@@ -37,12 +37,12 @@ export function openAudioTracks(source: Source, { pairsMono = true } = {}): Audi
 }
 
 export const streamsOf = (clips: AudioClip[]) =>
-  clips.flatMap(({ inputs }) => inputs.flatMap(({ streams }) => streams));
+  innermost(clips).flatMap(({ inputs }) => inputs.flatMap(({ streams }) => streams));
 
 export function originOf({ tags, clips }: AudioTrack): TrackOrigin {
   const keysOf = ({ source, inputs }: AudioClip) =>
     inputs.flatMap(({ streams }) => (source ? streams.map(({ index }) => trackKey(source, index)) : []));
-  return { tags, from: clips.flatMap(keysOf) };
+  return { tags, from: [...new Set(innermost(clips).flatMap(keysOf))] };
 }
 
 export const mainTrackOf = (tracks: AudioTrack[]) => tracks.find((track) => track.isMain) ?? tracks[0];
@@ -55,7 +55,7 @@ export function withAudioTracks(edit: Edit, audioTracks: AudioTrack[]): Edit {
 
 /** The indexes by which a track can be chosen: those that its streams have in the first file that it has audio from. */
 function indexesOf({ clips }: AudioTrack): number[] {
-  const clip = clips.find(({ inputs }) => inputs.length > 0);
+  const clip = innermost(clips).find(({ inputs }) => inputs.length > 0);
   const source = clip?.source;
   return source ? streamsOf([clip]).map(({ index }) => uploadedStream(source, index).index) : [];
 }
@@ -66,7 +66,13 @@ function sideOf(track: AudioTrack, side: number): AudioTrack {
     streams: streams.length === 2 ? streams.slice(side, side + 1) : streams,
     gains,
   });
-  return { ...track, clips: track.clips.map((clip) => ({ ...clip, inputs: clip.inputs.map(narrowed) })) };
+  const narrowClips = (clips: AudioClip[]): AudioClip[] =>
+    clips.map((clip) => ({
+      ...clip,
+      inputs: clip.inputs.map(narrowed),
+      ...(clip.sounds && { sounds: clip.sounds.map((sound) => ({ ...sound, clips: narrowClips(sound.clips) })) }),
+    }));
+  return { ...track, clips: narrowClips(track.clips) };
 }
 
 function selected(tracks: AudioTrack[], choice: AudioChoice): AudioTrack[] {
@@ -85,17 +91,28 @@ function selected(tracks: AudioTrack[], choice: AudioChoice): AudioTrack[] {
   return [...kept].map((track, position) => ({ ...track, isMain: position === 0 }));
 }
 
-function mixed(tracks: AudioTrack[]): AudioTrack[] {
-  const [first] = tracks;
-  if (!first || tracks.length === 1) return tracks;
-  const clips = first.clips.map((clip, position): AudioClip => {
-    const inputs = tracks
-      .flatMap((track) => track.clips[position] ?? [])
-      .flatMap(({ inputs, gains }) => inputs.map((input) => ({ ...input, gains: [...input.gains, ...gains] })));
-    // A merged file with fewer tracks plays its main audio in several of them, and that must be mixed in only once.
+/** Mixes sequences that the same operations have built. What they have in common, such as music, is mixed in once. */
+function mixClips(sequences: AudioClip[][]): AudioClip[] {
+  const [first = []] = sequences;
+  return first.map((clip, position): AudioClip => {
+    const all = sequences.flatMap((clips) => clips[position] ?? []);
+    const sounds = clip.sounds?.map((sound, at) => ({
+      ...sound,
+      clips: mixClips(all.map((other) => other.sounds?.[at]?.clips ?? [])),
+    }));
+    if (sounds) return { ...clip, sounds };
+    const inputs = all.flatMap(({ inputs, gains }) =>
+      inputs.map((input) => ({ ...input, gains: [...input.gains, ...gains] })),
+    );
+    // A merged file with fewer tracks plays its main audio in several of them.
     const distinct = new Map(inputs.map((input) => [input.streams[0]?.index, input]));
     return { ...clip, inputs: [...distinct.values()], gains: [] };
   });
+}
+
+function mixed(tracks: AudioTrack[]): AudioTrack[] {
+  if (tracks.length <= 1) return tracks;
+  const clips = mixClips(tracks.map((track) => track.clips));
   const languages = new Set(tracks.flatMap(({ tags }) => tags.language ?? []));
   return [{ tags: { language: languages.size === 1 ? ([...languages][0] ?? null) : null }, clips, isMain: true }];
 }

@@ -1,31 +1,19 @@
 import { KerfError } from "../../contract/errors.ts";
 import { asNumber } from "../../contract/media.ts";
+import type { TimeRange } from "../../contract/operations/cut.ts";
+import type { Transition } from "../../contract/timeline-fields.ts";
 import { formatSeconds } from "../../contract/values.ts";
 import { HELD_FRAME_SECONDS, shownTimes } from "../../probe/timing.ts";
 import { secondsAt, timeTolerance } from "../command/input.ts";
-import { audioClipsOf, durationOf, type Edit, EPSILON_SECONDS, sliceSpans } from "./edit.ts";
+import { hasConstantRate } from "./clip-times.ts";
+import { durationOf, type Edit, EPSILON_SECONDS } from "./edit.ts";
+import { atConstantRate } from "./frame-rates.ts";
 import { needPackets, type Planning } from "./needs.ts";
-import { sliceSubtitles } from "./subtitle-clips.ts";
-import { sliceTimes } from "./timed.ts";
+import { sequenceOf } from "./sequence.ts";
+import { sliceEdit } from "./timeline.ts";
 
-export function sliceEdit(edit: Edit, fromSeconds: number, toSeconds: number): Edit {
-  const sliced: Edit = {
-    ...edit,
-    clips: sliceSpans(edit.clips, fromSeconds, toSeconds).map((clip) => ({ ...clip, copiedPackets: undefined })),
-    audioTracks: edit.audioTracks.map((track) => ({
-      ...track,
-      clips: sliceSpans(track.clips, fromSeconds, toSeconds),
-    })),
-    subtitles: edit.subtitles.map((track) => sliceSubtitles(track, fromSeconds, toSeconds)),
-    chapters: sliceTimes(edit.chapters, fromSeconds, toSeconds),
-  };
-  // What lies wholly outside the range is removed on request.
-  const urls = new Set([...sliced.clips, ...audioClipsOf(sliced)].map(({ source }) => source?.url));
-  const contents = edit.contents.filter(({ kind, sourceUrl }) =>
-    kind === "chapters" ? sliced.chapters.length > 0 : sourceUrl === null || urls.has(sourceUrl),
-  );
-  return { ...sliced, contents };
-}
+/** A time that is typed to the millisecond may be this far from the frame that is meant. */
+export const MS_ROUNDING_SECONDS = 0.0005;
 
 /**
  * Keeps the time from start to end. In moving video the cut moves forward to the next frame's start, and inside a held
@@ -77,4 +65,24 @@ export function* cut(edit: Edit, startSeconds: number, wantedEndSeconds: number)
   const cutsFrame = !hasOwnFrame || Boolean(endsInFrame);
   const sliced = sliceEdit(edit, fromSeconds - clip.startSeconds, toSeconds - clip.startSeconds);
   return { ...sliced, clips: sliced.clips.map((part) => ({ ...part, packets, cutsFrame })) };
+}
+
+/** The first frame's start at or after a time. Audio and video with a variable rate have no such grid. */
+export function nextFrameAt({ frameRate, clips: [clip] }: Edit, seconds: number): number {
+  const rate = frameRate ?? (clip && hasConstantRate(clip) ? clip.source?.info.video?.frameRate : undefined);
+  return rate ? Math.max(0, Math.ceil((seconds - MS_ROUNDING_SECONDS) * asNumber(rate))) / asNumber(rate) : seconds;
+}
+
+/** Keeps several ranges, in this order. Each is moved to frames as one trim is. Nothing is read, however many there are. */
+export function* cutRanges(whole: Edit, ranges: TimeRange[], transition?: Transition): Planning<Edit> {
+  const [only] = ranges;
+  if (only && ranges.length === 1) return yield* cut(whole, ...only);
+  const edit = atConstantRate(whole);
+  const parts = ranges.flatMap(([start, end]) => {
+    const [from, to] = [nextFrameAt(edit, start), Math.min(nextFrameAt(edit, end), durationOf(edit))];
+    return to > from + EPSILON_SECONDS ? { part: sliceEdit(edit, from, to), transition } : [];
+  });
+  if (parts.length === 0) throw new KerfError("VIDEO_006", "No frame starts in any of the ranges that are left.");
+  const mayCopyRanges = !whole.frameRate || whole.mayCopyRanges;
+  return sequenceOf({ ...edit, mayCopyRanges }, parts, { isCut: true });
 }

@@ -3,6 +3,7 @@ import type { Size } from "../../contract/geometry.ts";
 import { type AudioInfo, type Chapter, type Ratio, type Shape, shapeOf, type TrackTags } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
+import type { Transition } from "../../contract/timeline-fields.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Packet } from "../../probe/timing.ts";
 import type { Cue } from "../../subtitles/cue.ts";
@@ -10,13 +11,28 @@ import type { Content } from "../command/contents.ts";
 import type { TrackOrigin } from "../command/ffmpeg-plan.ts";
 import type { Source } from "../command/input.ts";
 
+// The timeline's data. timeline.ts slices it, and sequence.ts, sounds.ts and overlays.ts build it.
+
+export type TimeSpan = { startSeconds: number; endSeconds: number };
+
 /** A time range of a source, in that source's time. With no source, it is black video or silence. */
-export type Span = { source: Source | null; startSeconds: number; endSeconds: number };
+export type Span = TimeSpan & { source: Source | null; speed?: number };
+
+export type FadeDirection = "in" | "out";
+/** Before a fade in, and after a fade out, nothing is seen or heard. */
+export type Fade = TimeSpan & { direction: FadeDirection };
+
+/**
+ * When a step applies, in the time of its clip's source. So it moves with the video when that is cut or sped up. It may
+ * reach beyond the clip, if the step goes on in another.
+ */
+type Timed = { during: TimeSpan };
+type Overlay = { opacity: number; placement: Placement; during?: TimeSpan; fades?: Fade[] };
 
 /** Where a watermark goes. */
 export type Placement = Pick<OperationOf<"watermark">, "position" | "padding" | "x" | "y">;
 
-/** `offsetSeconds` is the step's own time minus the source's time, so a later cut or seek moves it with the video. */
+/** What is done to a clip's frames, in order. */
 export type VideoStep =
   /** `from` is set when scaling is part of compressing. The quality score then includes the loss from scaling. */
   | { kind: "scale"; size: Size; from?: Size }
@@ -27,10 +43,20 @@ export type VideoStep =
   | { kind: "rotate"; degrees: number; flip?: OperationOf<"rotate">["flip"] }
   /** Centres the frame on a black canvas. */
   | { kind: "pad"; size: Size }
-  | { kind: "image"; image: Source; size: Size; opacity: number; placement: Placement; offsetSeconds: number }
+  /** Centres the frame on a blurred copy of itself that fills the canvas. */
+  | { kind: "blur"; size: Size }
+  | { kind: "fill"; colour: string }
+  | ({ kind: "zoom"; direction: FadeDirection } & Timed)
+  /** From black or to black. */
+  | ({ kind: "fade"; direction: FadeDirection } & Timed)
+  /** `clips` are the end of what came before. Like an inset's, they play from the start of `during`, and have `size`. */
+  | ({ kind: "transition"; effect: Omit<Transition, "duration">; clips: Clip[]; size: Size } & Timed)
+  | ({ kind: "inset"; clips: Clip[]; size: Size; loops?: boolean } & Overlay & Timed)
+  /** An animation loops. Its time is the source's, times `speed`, plus `offsetSeconds`. */
+  | ({ kind: "image"; image: Source; size: Size; offsetSeconds: number; speed?: number } & Overlay)
   | { kind: "text"; lines: string[]; fontSize: number; opacity: number; placement: Placement }
   /** The cues' time `atSeconds` is the source's `startSeconds`. Their difference would round in another way. */
-  | { kind: "cues"; cues: Cue[]; fontSize: number; atSeconds: number; startSeconds: number };
+  | { kind: "cues"; cues: Cue[]; fontSize: number; atSeconds: number; startSeconds: number; speed?: number };
 
 export type Clip = Span & {
   steps: VideoStep[];
@@ -56,10 +82,21 @@ export const PEAK_CEILING_DB = -1.5;
 /** One stream of a source, or two mono streams that are the left and right of a stereo pair. */
 export type AudioInput = { streams: AudioInfo[]; gains: Gain[] };
 
-/** The inputs are mixed, and `gains` apply to the mix. With no input, the clip is silence. */
-export type AudioClip = Span & { inputs: AudioInput[]; gains: Gain[] };
+/** Clips that play from `atSeconds`, `repeats` times over. One that `ducks` is lowered under speech in the others. */
+export type Sound = { atSeconds: number; clips: AudioClip[]; repeats?: number; ducks?: boolean };
 
-/** All the audio tracks of an edit are divided into clips at the same times. */
+/**
+ * A range of a source's `inputs`, or of `sounds`, mixed. With neither, it is silence. `fades` and `gains` apply to the
+ * mix. With a `tempo`, the sounds play that much faster, and the clip's times are those after the change.
+ */
+export type AudioClip = Omit<Span, "speed"> & {
+  inputs: AudioInput[];
+  sounds?: Sound[];
+  tempo?: number;
+  fades?: Fade[];
+  gains: Gain[];
+};
+
 export type AudioTrack = {
   tags: TrackTags;
   clips: AudioClip[];
@@ -76,6 +113,7 @@ export type SubtitleClip = {
   startSeconds: number;
   endSeconds: number;
   atSeconds: number;
+  speed?: number;
 };
 export type SubtitleTrack = TrackOrigin & { clips: SubtitleClip[] };
 
@@ -133,6 +171,10 @@ export type Edit = {
   frameRate: Ratio | null;
   /** The request named the frame rate, so it is never reduced. */
   frameRateIsChosen?: boolean;
+  /** The clips are ranges of one video, whose frames may be copied with their own timestamps in spite of `frameRate`. */
+  mayCopyRanges?: boolean;
+  /** The video is a new one, and no smaller or larger form of its sources. */
+  isComposed?: boolean;
   format?: Container;
   video: VideoSettings;
   audio: AudioSettings;
@@ -143,10 +185,21 @@ export type Edit = {
   warnings: Warning[];
 };
 
-export const lengthOf = (span: Span) => span.endSeconds - span.startSeconds;
+/** How long a span plays for. */
+export const lengthOf = ({ startSeconds, endSeconds, speed = 1 }: TimeSpan & Pick<Span, "speed">) =>
+  (endSeconds - startSeconds) / speed;
 export const totalLength = (spans: Span[]) => sumOf(spans, lengthOf);
 export const durationOf = (edit: Edit) => totalLength(edit.frameSize ? edit.clips : (edit.audioTracks[0]?.clips ?? []));
-export const audioClipsOf = (edit: Edit) => edit.audioTracks.flatMap((track) => track.clips);
+/** The clips that read a source or are silence, however deep in a mix they are. */
+export const innermost = (clips: AudioClip[]): AudioClip[] =>
+  clips.flatMap((clip) => clip.sounds?.flatMap((sound) => innermost(sound.clips)) ?? clip);
+export const audioClipsOf = (edit: Edit) => edit.audioTracks.flatMap((track) => innermost(track.clips));
+/** The sequence's clips, with those that are seen only in a transition. */
+export const shownClips = (clips: Clip[]): Clip[] =>
+  clips.flatMap((clip) => [
+    ...clip.steps.flatMap((step) => (step.kind === "transition" ? shownClips(step.clips) : [])),
+    clip,
+  ]);
 export const wholeOf = (source: Source): Span => ({ source, startSeconds: 0, endSeconds: source.info.durationSeconds });
 
 export function shapeOfEdit(edit: Edit): Shape {
@@ -172,28 +225,48 @@ export function placed<T extends Span>(spans: T[]): { span: T; offsetSeconds: nu
 
 export const EPSILON_SECONDS = 1e-6;
 
+/** Keeps what plays between two times. */
 export function sliceSpans<T extends Span>(spans: T[], fromSeconds: number, toSeconds: number): T[] {
-  return placed(spans)
-    .map(({ span, offsetSeconds }) => ({
-      ...span,
-      startSeconds: span.startSeconds + Math.max(0, fromSeconds - offsetSeconds),
-      endSeconds: Math.min(span.endSeconds, span.startSeconds + toSeconds - offsetSeconds),
-    }))
-    .filter((span) => lengthOf(span) > EPSILON_SECONDS);
+  return placed(spans).flatMap(({ span, offsetSeconds }) => {
+    const { speed = 1 } = span;
+    const startSeconds = span.startSeconds + Math.max(0, fromSeconds - offsetSeconds) * speed;
+    const endSeconds = Math.min(span.endSeconds, span.startSeconds + (toSeconds - offsetSeconds) * speed);
+    return endSeconds - startSeconds > EPSILON_SECONDS ? { ...span, startSeconds, endSeconds } : [];
+  });
 }
 
 export function addSteps(edit: Edit, frameSize: Size | null, ...steps: VideoStep[]): Edit {
   return { ...edit, frameSize, clips: edit.clips.map((clip) => ({ ...clip, steps: [...clip.steps, ...steps] })) };
 }
 
-/** Adds a step that runs in the edit's present time. `stepOf` is given each clip, and where that starts in the edit. */
-export function addTimedStep(edit: Edit, stepOf: (clip: Clip, atSeconds: number) => VideoStep): Edit {
-  const clips = placed(edit.clips).map(({ span: clip, offsetSeconds }) => ({
-    ...clip,
-    steps: [...clip.steps, stepOf(clip, offsetSeconds)],
-  }));
+/** Converts a time of the edit to the time of a clip's source. */
+export type ToSource = (editSeconds: number) => number;
+
+/**
+ * Adds a step that runs in the edit's present time, to the clips that are seen `during` it. `stepOf` is given each
+ * clip, and where that starts in the edit.
+ */
+export function addTimedStep(
+  edit: Edit,
+  stepOf: (clip: Clip, atSeconds: number, toSource: ToSource) => VideoStep,
+  during: TimeSpan = { startSeconds: -Infinity, endSeconds: Infinity },
+): Edit {
+  const clips = placed(edit.clips).map(({ span: clip, offsetSeconds }) => {
+    if (!overlaps(during, { startSeconds: offsetSeconds, endSeconds: offsetSeconds + lengthOf(clip) })) return clip;
+    const toSource = (seconds: number) => clip.startSeconds + (seconds - offsetSeconds) * (clip.speed ?? 1);
+    return { ...clip, steps: [...clip.steps, stepOf(clip, offsetSeconds, toSource)] };
+  });
   return { ...edit, clips };
 }
+
+export const overlaps = (a: TimeSpan, b: TimeSpan) =>
+  a.startSeconds < b.endSeconds - EPSILON_SECONDS && b.startSeconds < a.endSeconds - EPSILON_SECONDS;
+
+export const mapTimes = <T extends TimeSpan>(span: T, map: (seconds: number) => number): T => ({
+  ...span,
+  startSeconds: map(span.startSeconds),
+  endSeconds: map(span.endSeconds),
+});
 
 export const withWarnings = (edit: Edit, ...warnings: Warning[]): Edit => ({
   ...edit,

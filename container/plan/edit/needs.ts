@@ -13,6 +13,9 @@ export type Loudness = { lufs: number; peakDb: number };
 /** The file that the plan of a "brightness" need must write: one grey frame of this size, at one byte per pixel. */
 export const GREY_SAMPLE = { name: "sample.gray", size: { width: 32, height: 32 } satisfies Size };
 
+/** The file that the plan of a "pauses" need must write: what `ametadata` prints of the level of each stretch of this length. */
+export const LEVELS = { name: "levels.txt", seconds: 0.02 };
+
 export type Need =
   | { kind: "packets"; source: Source; startSeconds: number; endSeconds: number }
   | { kind: "idrFrames"; source: Source; startSeconds: number; endSeconds: number }
@@ -20,6 +23,7 @@ export type Need =
   | { kind: "fileCues"; source: Source; encoding: string | undefined }
   | { kind: "missingGlyph"; characters: string; usesSystemFonts: boolean }
   | { kind: "loudness"; plan: FfmpegPlan }
+  | { kind: "pauses"; plan: FfmpegPlan; leastSeconds: number }
   | { kind: "brightness"; plan: FfmpegPlan };
 
 /** The type of the answer to each kind of need. */
@@ -36,6 +40,8 @@ export type Answers = {
   missingGlyph: number | null;
   /** What the ebur128 filter in the plan's last run reports. */
   loudness: Loudness;
+  /** The ranges of at least that length in which only the recording's noise is heard. */
+  pauses: [start: number, end: number][];
   /** The share of GREY_SAMPLE's pixels that are not black. */
   brightness: number;
 };

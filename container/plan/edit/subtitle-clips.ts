@@ -1,32 +1,37 @@
 import type { Cue } from "../../subtitles/cue.ts";
-import type { Edit, SubtitleClip, SubtitleTrack } from "./edit.ts";
+import { type Edit, overlaps, type SubtitleClip, type SubtitleTrack } from "./edit.ts";
 import { need, type Planning } from "./needs.ts";
-import { shiftTimes, sliceTimes } from "./timed.ts";
+import { atSpeed, shiftTimes, sliceTimes } from "./timed.ts";
 
 /** Keeps what lies between two of the edit's times, with times counted from the first. */
 export function sliceSubtitles(track: SubtitleTrack, fromSeconds: number, toSeconds: number): SubtitleTrack {
-  const clips = track.clips.map(({ origin, startSeconds, endSeconds, atSeconds }) => ({
-    origin,
-    startSeconds: startSeconds + Math.max(0, fromSeconds - atSeconds),
-    endSeconds: Math.min(endSeconds, startSeconds + toSeconds - atSeconds),
-    atSeconds: Math.max(0, atSeconds - fromSeconds),
-  }));
-  return { ...track, clips: clips.filter(({ startSeconds, endSeconds }) => endSeconds > startSeconds) };
+  const clips = track.clips.flatMap((clip) => {
+    const { origin, atSeconds, speed = 1 } = clip;
+    const span = {
+      startSeconds: clip.startSeconds + Math.max(0, fromSeconds - atSeconds) * speed,
+      endSeconds: Math.min(clip.endSeconds, clip.startSeconds + (toSeconds - atSeconds) * speed),
+    };
+    if (span.endSeconds <= span.startSeconds) return [];
+    const kept = "cues" in origin ? { cues: origin.cues.filter((cue) => overlaps(cue, span)) } : origin;
+    return { ...clip, ...span, origin: kept, atSeconds: Math.max(0, atSeconds - fromSeconds) };
+  });
+  return { ...track, clips };
 }
 
-function* cuesOfClip({ origin, startSeconds, endSeconds, atSeconds }: SubtitleClip): Planning<Cue[]> {
+function* cuesOfClip({ origin, startSeconds, endSeconds, atSeconds, speed }: SubtitleClip): Planning<Cue[]> {
   const all =
     "cues" in origin
       ? origin.cues
       : shiftTimes(yield* need({ kind: "trackCues", ...origin }), -origin.source.info.originSeconds);
-  return shiftTimes(sliceTimes(all, startSeconds, endSeconds), atSeconds);
+  return shiftTimes(atSpeed(sliceTimes(all, startSeconds, endSeconds), speed), atSeconds);
 }
 
 /** A track's cues, in the edit's time. */
 export function* readCues({ clips }: SubtitleTrack): Planning<Cue[]> {
   const cues = [];
   for (const clip of clips) cues.push(yield* cuesOfClip(clip));
-  return cues.flat();
+  // Clips overlap in a transition.
+  return cues.flat().sort((a, b) => a.startSeconds - b.startSeconds);
 }
 
 /** Reads the edit's subtitle tracks, and drops the empty ones. */

@@ -17,3 +17,6 @@ export function sliceTimes<T extends Timed>(items: T[], fromSeconds: number, toS
   }));
   return shiftTimes(clipped, -fromSeconds).filter((item) => item.endSeconds - item.startSeconds >= 0.001);
 }
+
+export const atSpeed = <T extends Timed>(items: T[], speed = 1): T[] =>
+  items.map((item) => ({ ...item, startSeconds: item.startSeconds / speed, endSeconds: item.endSeconds / speed }));

@@ -1,14 +1,23 @@
 import type { Ratio } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { contentsOf, contentsOfKind } from "../command/contents.ts";
-import { secondsAt } from "../command/input.ts";
-import { openAudioTracks, withAudioTracks } from "../edit/audio-tracks.ts";
-import { cut, sliceEdit } from "../edit/cut.ts";
+import type { SoundOptions } from "../../contract/timeline-fields.ts";
+import { contentsOf, contentsOfKind, withReason } from "../command/contents.ts";
+import { type Source, secondsAt } from "../command/input.ts";
+import { mainTrackOf, originOf, withAudioTracks } from "../edit/audio-tracks.ts";
+import { cut } from "../edit/cut.ts";
 import { durationOf, type Edit, EPSILON_SECONDS, withWarnings } from "../edit/edit.ts";
 import { needPackets, type Planning } from "../edit/needs.ts";
-import { MISSING_TIME_WARNINGS, sourceWarnings } from "../edit/open-edit.ts";
+import { MISSING_TIME_WARNINGS, openEdit } from "../edit/open-edit.ts";
+import { mapAudio } from "../edit/sequence.ts";
+import { mixOf, soundOf } from "../edit/sounds.ts";
+import { shiftTimes } from "../edit/timed.ts";
+import { sliceEdit } from "../edit/timeline.ts";
 import { cleanBreaks } from "../render/smart-cut.ts";
+import { heldFor, isStill } from "./merge.ts";
+import { atLevel } from "./normalize-audio.ts";
 import type { Planner } from "./planner.ts";
+
+type Range = { start?: number | undefined; end?: number | undefined };
 
 /** The frame rate of a video made from a still image. It is low because no frame differs from the one before. */
 const STILL_RATE: Ratio = [10, 1];
@@ -33,27 +42,73 @@ function* shorten(edit: Edit, endSeconds: number): Planning<Edit> {
   return { ...sliced, clips: sliced.clips.map((kept) => ({ ...kept, packets, copiedPackets })) };
 }
 
-const heldFor = (edit: Edit, endSeconds: number): Edit => ({
-  ...edit,
-  frameRate: STILL_RATE,
-  clips: edit.clips.map((clip) => ({ ...clip, endSeconds })),
-});
+/** A range of a file's audio, at its level, with only what belongs to that audio among its contents and warnings. */
+export function* openSound(
+  source: Source,
+  fileId: string,
+  options: SoundOptions & Range,
+  { mainOnly }: { mainOnly: boolean },
+) {
+  const whole = openEdit(source, fileId);
+  const audio: Edit = {
+    ...{ ...whole, frameSize: null, clips: [], subtitles: [] },
+    audioTracks: mainOnly ? [mainTrackOf(whole.audioTracks) ?? []].flat() : whole.audioTracks,
+    contents: withReason(
+      contentsOfKind(whole.contents, "audio"),
+      whole.audioTracks.flatMap((track) => originOf(track).from),
+      "only a file's main track is mixed in",
+    ),
+    warnings: whole.warnings.filter(({ code }) => MISSING_TIME_WARNINGS.includes(code)),
+  };
+  return yield* atLevel(sliceEdit(audio, options.start ?? 0, options.end ?? Infinity), options, `file ${fileId}`);
+}
 
-export const planAddAudio: Planner<OperationOf<"add_audio">> = function* ({ audio_file_id }, edit, { input, result }) {
-  const isShorter = result.durationSeconds < durationOf(edit) - EPSILON_SECONDS;
-  const isStill = durationOf(edit) === 0;
-  const shortened = isShorter ? yield* shorten(edit, result.durationSeconds) : edit;
-  const video = withAudioTracks(isStill ? heldFor(edit, result.durationSeconds) : shortened, []);
-  const source = input(audio_file_id);
-  const audioTracks = openAudioTracks(source).map((track) => ({
+/** Mixes sounds into every audio track of an edit. If it has none, it gets one. */
+export function withSounds(edit: Edit, added: { audio: Edit; options: SoundOptions }[]): Edit {
+  const seconds = durationOf(edit);
+  const heard = added.filter(({ options: { at = 0 } }) => at < seconds);
+  if (heard.length === 0) return edit;
+  const sounds = heard.map(({ audio, options }) => soundOf(audio.audioTracks[0]?.clips ?? [], options, seconds));
+  const own = edit.audioTracks.map((track) => ({
     ...track,
-    clips: track.clips.map((clip) => ({ ...clip, endSeconds: durationOf(video) })),
+    clips: [mixOf([{ atSeconds: 0, clips: track.clips }, ...sounds], seconds)],
   }));
-  // A video keeps its own chapters. An image has none, so it takes those of the audio, such as a podcast's.
-  const added = contentsOfKind(contentsOf(source, audio_file_id), "audio", ...(isStill ? (["chapters"] as const) : []));
-  const chapters = isStill ? (source.info.chapters ?? []) : video.chapters;
-  return withWarnings(
-    { ...video, audioTracks, chapters, contents: [...video.contents, ...added] },
-    ...sourceWarnings(source, audio_file_id).filter(({ code }) => MISSING_TIME_WARNINGS.includes(code)),
+  const contents = new Map(
+    [edit, ...heard.map(({ audio }) => audio)].flatMap((one) => one.contents.map((content) => [content.key, content])),
   );
+  return {
+    ...withWarnings(edit, ...heard.flatMap(({ audio }) => audio.warnings)),
+    audioTracks: own.length > 0 ? own : [{ tags: { language: null }, clips: [mixOf(sounds, seconds)], isMain: true }],
+    contents: [...contents.values()],
+  };
+}
+
+function replaceAudio(video: Edit, audio: Edit, options: SoundOptions): Edit {
+  const seconds = durationOf(video);
+  const isAsItIs = !options.at && !options.loop && !options.fade_in && !options.fade_out;
+  const { audioTracks } = mapAudio(audio, (clips) =>
+    isAsItIs
+      ? clips.map((clip) => ({ ...clip, endSeconds: seconds }))
+      : [mixOf([soundOf(clips, options, seconds)], seconds)],
+  );
+  const silent = withAudioTracks(video, []);
+  return withWarnings({ ...silent, audioTracks, contents: [...silent.contents, ...audio.contents] }, ...audio.warnings);
+}
+
+export const planAddAudio: Planner<OperationOf<"add_audio">> = function* (operation, edit, { input, result }) {
+  const { audio_file_id, mix = false, at = 0 } = operation;
+  const source = input(audio_file_id);
+  const isShorter = result.durationSeconds < durationOf(edit) - EPSILON_SECONDS;
+  // A video keeps its own chapters. An image has none, so it takes those of the audio, such as a podcast's.
+  const video: Edit = isStill(edit)
+    ? {
+        ...{ ...heldFor(edit, result.durationSeconds), frameRate: STILL_RATE },
+        chapters: shiftTimes(source.info.chapters ?? [], at),
+        contents: [...edit.contents, ...contentsOfKind(contentsOf(source, audio_file_id), "chapters")],
+      }
+    : isShorter
+      ? yield* shorten(edit, result.durationSeconds)
+      : edit;
+  const audio = yield* openSound(source, audio_file_id, operation, { mainOnly: mix });
+  return mix ? withSounds(video, [{ audio, options: operation }]) : replaceAudio(video, audio, operation);
 };

@@ -2,8 +2,8 @@ import { LANGUAGE_CODE } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { contentsOfKind, withReason } from "../command/contents.ts";
 import { mainTrackOf, originOf } from "../edit/audio-tracks.ts";
-import { sliceEdit } from "../edit/cut.ts";
 import type { AudioTrack } from "../edit/edit.ts";
+import { sliceEdit } from "../edit/timeline.ts";
 import { planAudioFile } from "../render/audio-file.ts";
 import type { Planner } from "./planner.ts";
 

@@ -1,7 +1,10 @@
 import type { OperationOf } from "../../contract/operations/index.ts";
+import type { Levels } from "../../contract/timeline-fields.ts";
 import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import { type AudioClip, type Edit, PEAK_CEILING_DB, totalLength, withWarnings } from "../edit/edit.ts";
 import { type Loudness, need, type Planning } from "../edit/needs.ts";
+import { mapAudio } from "../edit/sequence.ts";
+import { amplified, atVolume } from "../edit/sounds.ts";
 import { audioShape } from "../render/audio.ts";
 import { joinAudioClips } from "../render/audio-clips.ts";
 import type { Planner } from "./planner.ts";
@@ -19,9 +22,6 @@ function measure(audioClips: AudioClip[]): Planning<Loudness> {
   plan.stages.push(...before, [command.run(["-map", measured, "-f", "null", "-"], totalLength(audioClips), 0)]);
   return need({ kind: "loudness", plan });
 }
-
-const amplified = (clips: AudioClip[], db: number, isLimited: boolean): AudioClip[] =>
-  clips.map((clip) => ({ ...clip, gains: [...clip.gains, { db, isLimited }] }));
 
 /** Applies one constant gain, which preserves the dynamics. A limiter is added only if peaks would be too high. */
 function* normalized(
@@ -49,15 +49,17 @@ function* normalized(
   }
 }
 
-/** Each track is measured by itself, since a viewer hears only one. */
-export const planNormalizeAudio: Planner<OperationOf<"normalize_audio">> = function* ({ lufs }, edit) {
-  let result: Edit = { ...edit, audioTracks: [] };
-  for (const [position, track] of edit.audioTracks.entries()) {
-    const subject =
-      edit.audioTracks.length > 1 ? `Audio track ${position + 1} of ${edit.audioTracks.length}` : "The audio";
-    const { clips, missed } = yield* normalized(track.clips, lufs, subject);
-    result = { ...result, audioTracks: [...result.audioTracks, { ...track, clips }] };
+/** Sets an edit's loudness and then its volume. Each track is measured by itself, since a viewer hears only one. */
+export function* atLevel(edit: Edit, { lufs, volume }: Levels, name?: string): Planning<Edit> {
+  let result = edit;
+  for (const [position, track] of lufs === undefined ? [] : edit.audioTracks.entries()) {
+    const count = edit.audioTracks.length;
+    const subject = `${count > 1 ? `Audio track ${position + 1} of ${count}` : "The audio"}${name ? ` of ${name}` : ""}`;
+    const { clips, missed } = yield* normalized(track.clips, lufs ?? 0, subject);
+    result = { ...result, audioTracks: result.audioTracks.with(position, { ...track, clips }) };
     if (missed) result = withWarnings(result, { code: "loudness_not_reached", message: missed });
   }
-  return result;
-};
+  return mapAudio(result, (clips) => atVolume(clips, volume));
+}
+
+export const planNormalizeAudio: Planner<OperationOf<"normalize_audio">> = ({ lufs }, edit) => atLevel(edit, { lufs });

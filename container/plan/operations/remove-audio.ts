@@ -1,7 +1,7 @@
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { withAudioTracks } from "../edit/audio-tracks.ts";
 import { videoEndOf } from "../edit/clip-times.ts";
-import { sliceEdit } from "../edit/cut.ts";
+import { sliceEdit } from "../edit/timeline.ts";
 import type { Planner } from "./planner.ts";
 
 export const planRemoveAudio: Planner<OperationOf<"remove_audio">> = (_operation, edit) => {

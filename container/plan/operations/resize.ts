@@ -3,11 +3,11 @@ import type { OperationOf } from "../../contract/operations/index.ts";
 import { addSteps, type Edit, type VideoStep, withWarnings } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
 
-/** Fits a frame inside a canvas and fills the rest with black. */
-export function padSteps(frameSize: Size, canvas: Size): VideoStep[] {
+/** Fits a frame inside a canvas, and fills the rest with black or with a blurred copy. */
+export function padSteps(frameSize: Size, canvas: Size, kind: "pad" | "blur" = "pad"): VideoStep[] {
   if (sameSize(frameSize, canvas)) return [];
   const size = contain(frameSize, canvas);
-  const bars: VideoStep = { kind: "pad", size: canvas };
+  const bars: VideoStep = { kind, size: canvas };
   return [{ kind: "scale", size }, ...(sameSize(size, canvas) ? [] : [bars])];
 }
 
@@ -23,7 +23,8 @@ function coverSteps(frameSize: Size, canvas: Size): VideoStep[] {
 
 /** Resizes an edit to exactly `size`. For "contain", the caller must have chosen a size with the same aspect ratio. */
 export function fittedTo(edit: Edit, size: Size, fit: OperationOf<"resize">["fit"]): Edit {
-  const fitSteps = { pad: padSteps, cover: coverSteps, contain: null, stretch: null }[fit];
+  const blurSteps = (frameSize: Size, canvas: Size) => padSteps(frameSize, canvas, "blur");
+  const fitSteps = { pad: padSteps, blur: blurSteps, cover: coverSteps, contain: null, stretch: null }[fit];
   const steps = (edit.frameSize && fitSteps?.(edit.frameSize, size)) ?? [];
   return addSteps(edit, size, ...(steps.length > 0 ? steps : [{ kind: "scale" as const, size }]));
 }

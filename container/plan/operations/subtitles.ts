@@ -4,7 +4,7 @@ import { formatSeconds } from "../../contract/values.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import { type Cue, plainTextOf } from "../../subtitles/cue.ts";
 import type { Source } from "../command/input.ts";
-import { addTimedStep, durationOf, type Edit, withWarnings } from "../edit/edit.ts";
+import { addTimedStep, durationOf, type Edit, lengthOf, withWarnings } from "../edit/edit.ts";
 import { need, type Planning } from "../edit/needs.ts";
 import { sliceTimes } from "../edit/timed.ts";
 import { glyphWarnings } from "./glyphs.ts";
@@ -16,10 +16,18 @@ const fontSize = ({ frameSize }: Edit) =>
 
 /** Each clip gets only the cues that are near it, so that a merge of many clips does not repeat them all. */
 function* burn(edit: Edit, all: Cue[]): Planning<Edit> {
-  const burned = addTimedStep(edit, ({ startSeconds, endSeconds }, atSeconds) => {
-    const [from, to] = [atSeconds - 1, atSeconds + endSeconds - startSeconds + 1];
+  const burned = addTimedStep(edit, (clip, atSeconds) => {
+    const [from, to] = [atSeconds - 1, atSeconds + lengthOf(clip) + 1];
     const cues = all.filter((cue) => cue.endSeconds > from && cue.startSeconds < to);
-    return { kind: "cues", cues, fontSize: fontSize(edit), atSeconds, startSeconds };
+    const { startSeconds, speed } = clip;
+    return {
+      kind: "cues",
+      cues,
+      fontSize: fontSize(edit),
+      atSeconds,
+      startSeconds,
+      ...(speed && { speed: 1 / speed }),
+    };
   });
   return withWarnings(burned, ...(yield* glyphWarnings(all.map(plainTextOf).join(""), true)));
 }

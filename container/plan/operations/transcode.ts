@@ -1,7 +1,7 @@
 import { atMostResolution, type Size, sameSize } from "../../contract/geometry.ts";
-import type { Ratio } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { addSteps, type Edit } from "../edit/edit.ts";
+import { exactRate } from "../edit/frame-rates.ts";
 import type { Planner } from "./planner.ts";
 
 /** Scales an edit to the size that it will be encoded at. */
@@ -12,13 +12,6 @@ export function scaledTo(edit: Edit, size: Size | null): Edit {
 
 export const limitedTo = (edit: Edit, resolution: string | undefined) =>
   scaledTo(edit, edit.frameSize && atMostResolution(edit.frameSize, resolution));
-
-/** Rates such as 29.97 are read as the exact NTSC rates, such as 30000/1001. */
-function exactRate(fps: number): Ratio {
-  const isNtsc = !Number.isInteger(fps) && Math.abs(fps * 1.001 - Math.round(fps)) < 0.006;
-  if (isNtsc) return [Math.round(fps) * 1000, 1001];
-  return Number.isInteger(fps) ? [fps, 1] : [Math.round(fps * 1000), 1000];
-}
 
 export const planTranscode: Planner<OperationOf<"transcode">> = (operation, edit, { result }) => {
   const { codec, crf, bitrate, max_bitrate, speed, fps } = operation;

@@ -1,8 +1,10 @@
 import { AAC_PACKET_SAMPLES } from "../../contract/stream/timeline.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
-import { type AudioClip, sliceSpans } from "../edit/edit.ts";
+import type { AudioClip } from "../edit/edit.ts";
+import { silenceOf, sliceAudio } from "../edit/sounds.ts";
 import { type AudioEncoding, audioEncoderArguments } from "./audio.ts";
-import { type AudioShape, joinAudioClips } from "./audio-clips.ts";
+import { joinAudioClips } from "./audio-clips.ts";
+import type { AudioShape } from "./audio-inputs.ts";
 
 // Encodes any range of a track's AAC packets, such that ranges from different runs join with no gap or click. Packet 0
 // is the encoder's priming packet, so the track's first samples are in packet 1.
@@ -35,9 +37,8 @@ export function encodeAacPackets(
   const [packetSeconds, aligned] = [AAC_PACKET_SAMPLES / encoding.sampleRate, alignedPackets(encoding.sampleRate)];
   const first = Math.max(0, Math.floor((from - LEAD_IN_PACKETS) / aligned) * aligned);
   const end = to + LEAD_OUT_PACKETS;
-  const clips = sliceSpans(track, first * packetSeconds, end * packetSeconds);
-  const silence = { source: null, startSeconds: 0, endSeconds: packetSeconds, inputs: [], gains: [] };
-  const { label, before } = joinAudioClips(command, clips.length > 0 ? clips : [silence], encoding);
+  const clips = sliceAudio(track, first * packetSeconds, end * packetSeconds);
+  const { label, before } = joinAudioClips(command, clips.length > 0 ? clips : [silenceOf(packetSeconds)], encoding);
   const padded = command.filter(label, ["apad", `atrim=end_sample=${(end - first) * AAC_PACKET_SAMPLES}`]);
   const encoder = audioEncoderArguments({ ...encoding, codec: "aac" }, encoding);
   return { args: ["-map", padded, ...encoder], skipped: from - first, before };

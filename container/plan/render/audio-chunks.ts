@@ -3,7 +3,8 @@ import { type FfmpegPlan, newCommand, newPlan } from "../command/ffmpeg-plan.ts"
 import { streamsOf } from "../edit/audio-tracks.ts";
 import { type AudioTrack, type Edit, totalLength } from "../edit/edit.ts";
 import { type AacEncoding, encodeAacPackets } from "./aac-packets.ts";
-import { audioShape, ENCODE_COST, stagesBefore } from "./audio.ts";
+import { audioShape, ENCODE_COST } from "./audio.ts";
+import { stagesBefore } from "./audio-clips.ts";
 
 // A long AAC track is encoded in chunks of whole packets. Each chunk is an ADTS file, which has no timestamps, so the
 // chunks are joined by putting their bytes one after another.

@@ -1,165 +1,151 @@
-import type { AudioInfo } from "../../contract/media.ts";
-import { sumOf } from "../../contract/numbers.ts";
-import { ANCHOR_REACH_SECONDS, GAP_SECONDS } from "../../probe/audio-clock.ts";
-import { hasRecoverableTimes } from "../../probe/audio-stream.ts";
 import { addFileName, type Command, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
-import { AUDIO_PREROLL_SECONDS, openAt, type Source, sharesInput } from "../command/input.ts";
-import {
-  type AudioClip,
-  type AudioInput,
-  type Gain,
-  lengthOf,
-  PEAK_CEILING_DB,
-  placed,
-  type Span,
-} from "../edit/edit.ts";
+import { type AudioClip, lengthOf, overlaps, placed, type Sound } from "../edit/edit.ts";
+import { DUCK_CONTEXT, heardSpanOf, sliceAudio, soundWithin, spanOf } from "../edit/sounds.ts";
+import { type AudioShape, DECODE_COST, gainFilters, inputLabel, LAYOUTS, silence } from "./audio-inputs.ts";
 
-// Decodes audio so that every sample is at its timestamp. Silence fills a late start, a gap and an early end.
+// Plays a track's clips in order, with their mixes and fades. Any range of a track gives the same samples as the whole.
 
-export type AudioShape = { sampleRate: number; channels: number };
 /** The label of some audio in a command's filter graph, and the stages of runs that must come before the command. */
 export type DecodedAudio = { label: string; before: Run[][] };
+type Before = Pick<DecodedAudio, "before">;
 
-/** Encoder delay and frame padding can put the ends of a correct audio track this far from the ends of the video. */
-export const ALIGNED_SECONDS = 0.1;
-const DECODE_COST = 1 / 200;
-
-/**
- * The layouts that every audio encoder here accepts. Others, such as 5.1(side), are remapped to the next larger layout.
- */
-const LAYOUTS: Record<number, string> = { 1: "mono", 2: "stereo", 6: "5.1", 8: "7.1" };
-
-/** From FFmpeg 8 a downmix follows the levels in an AC-3 stream, which leave out the LFE channel. */
-const REMOVE_MIX_LEVELS = "asidedata=mode=delete:type=DOWNMIX_INFO";
-
-export const channelsOf = ({ streams }: AudioInput) => sumOf(streams, (stream) => stream.channels);
-
-const LIMITER = `alimiter=limit=${(10 ** (PEAK_CEILING_DB / 20)).toFixed(4)}:level=false:latency=true`;
-const gainFilters = (gains: Gain[]) =>
-  gains.flatMap(({ db, isLimited }) => [`volume=${db.toFixed(2)}dB`, ...(isLimited ? [LIMITER] : [])]);
-
-function conversion(fromChannels: number, { sampleRate, channels }: AudioShape): string[] {
-  // By default a downmix leaves out the LFE channel, and it can clip unless it is scaled.
-  const downmix = channels < fromChannels ? ["aresample=lfe_mix_level=0.5:rematrix_maxval=1"] : [];
-  return [...downmix, `aformat=sample_rates=${sampleRate}:channel_layouts=${LAYOUTS[channels]}`];
+/** Merges the stages that several things need before their run. */
+export function stagesBefore(plans: Before[]): Run[][] {
+  const count = plans.reduce((most, { before }) => Math.max(most, before.length), 0);
+  return Array.from({ length: count }, (_, stage) => plans.flatMap(({ before }) => before[stage] ?? []));
 }
 
-/**
- * FFmpeg rebuilds a whole filter graph when an input's format changes, and every filter in it loses its state. So such
- * a stream is first converted to one format by a run of its own, which keeps the timestamps.
- */
-function inOneFormat(
-  command: Command,
-  span: Span,
-  opening: string[],
-  stream: AudioInfo,
-  shape: AudioShape,
-  before: Run[],
-) {
-  const convert = newCommand(command.plan);
-  const name = addFileName(command.plan, "nut");
-  const seconds = lengthOf(span);
-  const filters = ["atrim=start=0", REMOVE_MIX_LEVELS, ...conversion(stream.channels, shape)];
-  const label = convert.filter(`[${convert.input(opening)}:${stream.index}]`, filters);
-  const output = ["-map", label, "-to", (seconds + 1).toFixed(6), "-c:a", "pcm_s16le", name];
-  before.push(convert.run(output, seconds, seconds * DECODE_COST));
-  return `[${command.input(["-protocol_whitelist", "file", "-f", "nut", "-i", name])}:0]`;
-}
+/** A mix of more sounds than this is made in parts, so that no run has too many files open. */
+const MAX_OPEN_SOUNDS = 8;
+const SLOWEST_TEMPO = 0.5;
+/** Above this, the atempo filter skips samples. */
+const FASTEST_TEMPO = 2;
 
 /**
- * Matroska and FLV round timestamps to a millisecond, so after a seek the audio would be a few samples off. In these
- * codecs every packet has the same length, which gives its exact time.
+ * Speech is whatever is louder than `thresholdDb` between 150 and 4,000 Hz. The sound stays low for `holdSeconds` after
+ * it, so that it does not rise between words. The curve forgets everything within `DUCK_CONTEXT`.
  */
-function exactTimes({ info }: Source, span: Span, stream: AudioInfo): string[] {
-  if (!hasRecoverableTimes(info.format, stream.codec)) return [];
-  const start = `(${(stream.startSeconds - span.startSeconds).toFixed(7)})`;
-  const nearest = `${start}+round((T-${start})*SR/NB_SAMPLES)*NB_SAMPLES/SR`;
-  return [`asetpts=if(lt(abs(st(0\\,${nearest})-T)\\,0.002)\\,round(ld(0)/TB)\\,PTS)`];
+const DUCKING = { gain: 0.25, thresholdDb: -45, fallSeconds: 0.1, holdSeconds: 0.5, riseSeconds: 0.5, rate: 8000 };
+
+/** Turns audio into the gain that other sounds should have under it. The gain starts to fall just before the speech. */
+function duckingFilters({ sampleRate, channels }: AudioShape): string[] {
+  const { gain, thresholdDb, fallSeconds, holdSeconds, riseSeconds, rate } = DUCKING;
+  const power = `st(0,ld(0)+(val(0)*val(0)-ld(0))*${100 / rate})`;
+  const hold = `st(1,if(gt(ld(0),${10 ** (thresholdDb / 10)}),${holdSeconds * rate},ld(1)-1))`;
+  const depth = `st(2,clip(ld(2)+if(gt(ld(1),0),1/${fallSeconds * rate},-1/${riseSeconds * rate}),0,1))`;
+  const toEach = Array.from({ length: channels }, (_, channel) => `c${channel}=c0`);
+  return [
+    ...[`aformat=sample_rates=${rate}:channel_layouts=mono`, "highpass=150"],
+    `aeval='${power};${hold};${depth};1-${1 - gain}*ld(2)'`,
+    ...[`aresample=${sampleRate}`, `atrim=start_sample=${Math.round(DUCK_CONTEXT.afterSeconds * sampleRate)}`],
+    ...["asetpts=N/SR/TB", `pan=${LAYOUTS[channels]}|${toEach.join("|")}`],
+  ];
 }
 
-/** An anchor must lie this far before the audio that is wanted, because the times before the anchor are not exact. */
-const ANCHOR_LEAD_SECONDS = 0.3;
+function tempoFilters(tempo: number): string[] {
+  const step = Math.min(Math.max(tempo, SLOWEST_TEMPO), FASTEST_TEMPO);
+  return step === tempo ? [`atempo=${tempo}`] : [`atempo=${step}`, ...tempoFilters(tempo / step)];
+}
 
-/** Gives audio whose timestamps wobble its real times, by counting samples from an anchor or from the start. */
-function countedTimes(span: Span, { toleranceSeconds, anchors }: NonNullable<AudioInfo["clock"]>) {
-  const anchor = anchors.findLast(([, real]) => real <= span.startSeconds - ANCHOR_LEAD_SECONDS);
-  const [stamp, real] = (anchor ?? [0, 0]).map((seconds) => `(${(seconds - span.startSeconds).toFixed(7)})`);
-  // Variable 0 is where the last packet ended, and variable 1 is this packet's time.
-  const counted = `if(gt(NB_CONSUMED_SAMPLES,0)*lt(abs(PTS-ld(0)),${toleranceSeconds}*SR),ld(0),PTS)`;
-  const time = anchor ? `if(lt(abs(T-${stamp}),${ANCHOR_REACH_SECONDS}),round(${real}*SR),${counted})` : counted;
+/** Each sound keeps its own level. The result has no end. */
+const sum = (command: Command, labels: string[], shape: AudioShape) =>
+  labels.length === 0
+    ? silence(command, shape)
+    : command.filter(labels.join(""), labels.length > 1 ? [`amix=inputs=${labels.length}:normalize=0`] : ["anull"]);
+
+function mixSounds(command: Command, clip: AudioClip, sounds: Sound[], shape: AudioShape): DecodedAudio {
+  const sampleAt = (seconds: number) => Math.round(seconds * shape.sampleRate);
+  const heard = clip.tempo ? { startSeconds: 0, endSeconds: Infinity } : heardSpanOf(clip);
+  const played = sounds.flatMap((sound) => {
+    const clips = overlaps(spanOf(sound), heard) ? soundWithin(sound, heard) : [];
+    if (clips.length === 0) return [];
+    const { label, before } = joinAudioClips(command, clips, shape);
+    const delay = Math.max(0, sampleAt(sound.atSeconds) - sampleAt(heard.startSeconds));
+    const changed = [...(clip.tempo ? tempoFilters(clip.tempo) : []), ...(delay > 0 ? [`adelay=${delay}S:all=1`] : [])];
+    return { ...sound, before, label: command.filter(label, [...changed, "apad", "asetpts=N/SR/TB"]) };
+  });
+  const labelsOf = (ducks: boolean) => played.flatMap((sound) => (Boolean(sound.ducks) === ducks ? sound.label : []));
+  let labels = played.map(({ label }) => label);
+  if (labelsOf(true).length > 0 && labelsOf(false).length > 0) {
+    const [voices = "", copy = ""] = command.split(sum(command, labelsOf(false), shape), 2, "asplit");
+    const lowered = sum(command, labelsOf(true), shape) + command.filter(copy, duckingFilters(shape));
+    labels = [voices, command.filter(lowered, ["amultiply"])];
+  }
+  const label = command.filter(sum(command, labels, shape), [
+    // The limiter catches the peaks where sounds add up to too much.
+    ...(played.length > 1 ? ["alimiter=limit=0.99:level=false:latency=true"] : []),
+    ...[`atrim=start_sample=${sampleAt(clip.startSeconds) - sampleAt(heard.startSeconds)}`, "asetpts=N/SR/TB"],
+  ]);
+  return { label, before: stagesBefore(played) };
+}
+
+function mixInputs(command: Command, clip: AudioClip, shape: AudioShape): DecodedAudio & { filters: string[] } {
+  const { source, inputs } = clip;
+  const conversions: Run[] = [];
+  const labels = source ? inputs.map((input) => inputLabel(command, source, clip, input, shape, conversions)) : [];
+  const mix = [`amix=inputs=${labels.length}:normalize=0`, "alimiter=limit=0.9:level=false:latency=true"];
   return {
-    leadSeconds: span.startSeconds - (anchor?.[0] ?? 0),
-    filters: ["asettb=1/sr", `asetpts='st(1,${time})+0*st(0,ld(1)+NB_SAMPLES)'`],
+    label: labels.join("") || silence(command, shape),
+    filters: labels.length > 1 ? mix : [],
+    before: [conversions],
   };
 }
 
-function streamLabel(
-  command: Command,
-  source: Source,
-  span: Span,
-  stream: AudioInfo,
-  shape: AudioShape,
-  before: Run[],
-) {
-  if (stream.endSeconds <= span.startSeconds + ALIGNED_SECONDS / 2 || stream.startSeconds >= span.endSeconds)
-    return silence(command, shape);
-  const counted = stream.clock && countedTimes(span, stream.clock);
-  const opening = openAt(source, span.startSeconds, AUDIO_PREROLL_SECONDS + (counted?.leadSeconds ?? 0));
-  const decoded = stream.changesFormat
-    ? inOneFormat(command, span, opening, stream, shape, before)
-    : `[${command.input(opening, sharesInput(source))}:${stream.index}]`;
-  return command.filter(decoded, [
-    ...(stream.changesFormat ? [] : (counted?.filters ?? exactTimes(source, span, stream))),
-    "atrim=start=0",
-    REMOVE_MIX_LEVELS,
-    `aresample=async=1:min_hard_comp=${GAP_SECONDS}:first_pts=0`,
-    ...conversion(stream.changesFormat ? shape.channels : stream.channels, shape),
-    "apad",
-  ]);
+/** The afade filter goes by timestamps, so for it the samples have their times in the source. */
+function fadeFilters({ fades = [], startSeconds, endSeconds }: AudioClip, { sampleRate }: AudioShape): string[] {
+  const sampleAt = (seconds: number) => Math.round(seconds * sampleRate);
+  const heard = fades.filter((fade) =>
+    fade.direction === "in" ? fade.endSeconds > startSeconds : fade.startSeconds < endSeconds,
+  );
+  const fading = heard.map(
+    (fade) => `afade=${fade.direction}:ss=${sampleAt(fade.startSeconds)}:ns=${Math.max(1, sampleAt(lengthOf(fade)))}`,
+  );
+  return heard.length > 0 ? ["asettb=1/sr", `asetpts=N+${sampleAt(startSeconds)}`, ...fading, "asetpts=N"] : [];
 }
 
-const silence = (command: Command, { sampleRate, channels }: AudioShape) =>
-  command.filter("", [`anullsrc=r=${sampleRate}:cl=${LAYOUTS[channels]}`]);
-
-function inputLabel(command: Command, source: Source, span: Span, input: AudioInput, shape: AudioShape, before: Run[]) {
-  const isPair = input.streams.length === 2;
-  const streamShape = isPair ? { ...shape, channels: 1 } : shape;
-  const labels = input.streams.map((stream) => streamLabel(command, source, span, stream, streamShape, before));
-  const paired = isPair ? ["join=inputs=2:channel_layout=stereo:map=0.0-FL|1.0-FR", ...conversion(2, shape)] : [];
-  return command.filter(labels.join(""), [...paired, ...gainFilters(input.gains), "anull"]);
+/** Gives exactly `samples` samples of a clip. */
+function decodeClip(command: Command, clip: AudioClip, shape: AudioShape, samples: number): DecodedAudio {
+  const { label, before, filters } = clip.sounds
+    ? { ...mixSounds(command, clip, clip.sounds, shape), filters: [] }
+    : mixInputs(command, clip, shape);
+  const levels = [...fadeFilters(clip, shape), ...gainFilters(clip.gains)];
+  return { label: command.filter(label, [...filters, ...levels, `atrim=end_sample=${samples}`]), before };
 }
 
-/** Returns the label of exactly `samples` samples of a clip. */
-function clipLabel(command: Command, clip: AudioClip, shape: AudioShape, samples: number, before: Run[]): string {
-  const { source, inputs } = clip;
-  const labels = source ? inputs.map((input) => inputLabel(command, source, clip, input, shape, before)) : [];
-  // Each input keeps its own level, and the limiter catches the peaks where they add up to too much.
-  const mix = [`amix=inputs=${labels.length}:normalize=0`, "alimiter=limit=0.9:level=false:latency=true"];
-  return command.filter(labels.join("") || silence(command, shape), [
-    ...(labels.length > 1 ? mix : []),
-    ...gainFilters(clip.gains),
-    `atrim=end_sample=${samples}`,
-  ]);
+/** Divides a mix where its middle sound starts, until no part has too many sounds, as far as that helps. */
+function withFewSounds(clip: AudioClip): AudioClip[] {
+  const { sounds = [], startSeconds, endSeconds } = clip;
+  const starts = sounds
+    .map(({ atSeconds }) => atSeconds)
+    .filter((at) => at > startSeconds + 1e-3 && at < endSeconds - 1e-3);
+  const middle = starts.sort((a, b) => a - b)[starts.length >> 1];
+  if (sounds.length <= MAX_OPEN_SOUNDS || middle === undefined) return [clip];
+  const halves = [sliceAudio([clip], 0, middle - startSeconds), sliceAudio([clip], middle - startSeconds, Infinity)];
+  return halves.flat().flatMap(withFewSounds);
 }
 
 /** Concatenates audio clips. Each starts at the exact sample where the previous clip ends, so they cannot drift. */
-export function joinAudioClips(command: Command, clips: AudioClip[], shape: AudioShape): DecodedAudio {
+export function joinAudioClips(command: Command, given: AudioClip[], shape: AudioShape): DecodedAudio {
   const sampleAt = (seconds: number) => Math.round(seconds * shape.sampleRate);
-  const conversions: Run[] = [];
+  const clips = given.flatMap(withFewSounds);
   const [only] = clips;
-  if (only && clips.length === 1)
-    return { label: clipLabel(command, only, shape, sampleAt(lengthOf(only)), conversions), before: [conversions] };
+  if (only && clips.length === 1) return decodeClip(command, only, shape, sampleAt(lengthOf(only)));
 
+  // A loop plays the same clip many times, and it is decoded once.
+  const decoded = new Map<string, { name: string } & Before>();
   const files = placed(clips).flatMap(({ span, offsetSeconds }) => {
     const samples = sampleAt(offsetSeconds + lengthOf(span)) - sampleAt(offsetSeconds);
     if (samples === 0) return [];
-    const decode = newCommand(command.plan);
-    const name = addFileName(command.plan, "nut");
     const seconds = samples / shape.sampleRate;
-    const args = ["-map", clipLabel(decode, span, shape, samples, conversions), "-c:a", "pcm_s16le", name];
-    return [{ name, seconds, run: decode.run(args, seconds, seconds * DECODE_COST) }];
+    const decode = newCommand(command.plan);
+    const { label, before } = decodeClip(decode, span, shape, samples);
+    const output = ["-map", label, "-c:a", "pcm_s16le"];
+    const key = decode.run(output, 0, 0).args.join();
+    const name = decoded.get(key)?.name ?? addFileName(command.plan, "nut");
+    decoded.set(key, { name, before: [...before, [decode.run([...output, name], seconds, seconds * DECODE_COST)]] });
+    return { name, seconds };
   });
   const joined = `[${command.input(joinedInput(command.plan, files))}:a]`;
   const label = command.filter(joined, ["asetpts=N/SR/TB", `aformat=channel_layouts=${LAYOUTS[shape.channels]}`]);
-  return { label, before: [conversions, files.map((file) => file.run)] };
+  return { label, before: stagesBefore([...decoded.values()]) };
 }

@@ -1,12 +1,14 @@
 import type { AudioCodec } from "../../contract/formats.ts";
 import type { AudioInfo } from "../../contract/media.ts";
+import { maxOf } from "../../contract/numbers.ts";
 import { AC3_SAMPLE_RATES, OPUS_SAMPLE_RATES, SAMPLE_RATES } from "../../contract/operations/extract-audio.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Command, Expectation, Run } from "../command/ffmpeg-plan.ts";
 import { AUDIO_PREROLL_SECONDS, openAt, sharesInput } from "../command/input.ts";
 import { originOf, streamsOf } from "../edit/audio-tracks.ts";
-import { type AudioClip, type AudioTrack, EPSILON_SECONDS, totalLength } from "../edit/edit.ts";
-import { ALIGNED_SECONDS, type AudioShape, channelsOf, joinAudioClips } from "./audio-clips.ts";
+import { type AudioClip, type AudioTrack, EPSILON_SECONDS, innermost, totalLength } from "../edit/edit.ts";
+import { joinAudioClips } from "./audio-clips.ts";
+import { ALIGNED_SECONDS, type AudioShape, channelsOf } from "./audio-inputs.ts";
 
 /** One audio track's part of a run: its output options, and the stages of runs that must come before. */
 export type AudioPlan = {
@@ -47,8 +49,14 @@ export const COMPACT_BITS_PER_CHANNEL = 64_000;
 /** The smallest layout and sample rate that hold all the audio clips, within the codec's limits. */
 export function audioShape(audioClips: AudioClip[], { codec, ...asked }: AudioEncoding): AudioShape {
   const { rates, maxChannels } = CODECS[codec];
-  const channelCount = Math.max(1, ...audioClips.flatMap(({ inputs }) => inputs.map(channelsOf)));
-  const highestRate = Math.max(...streamsOf(audioClips).map((audio) => audio.sampleRate));
+  const channelCount = Math.max(
+    1,
+    maxOf(
+      innermost(audioClips).flatMap(({ inputs }) => inputs),
+      channelsOf,
+    ),
+  );
+  const highestRate = maxOf(streamsOf(audioClips), (audio) => audio.sampleRate);
   return {
     channels: asked.channels ?? Math.min([1, 2, 6].find((count) => count >= channelCount) ?? 8, maxChannels),
     sampleRate: asked.sampleRate ?? (rates.includes(highestRate) ? highestRate : 48000),
@@ -73,7 +81,7 @@ export function audioEncoderArguments(encoding: AudioEncoding, shape: AudioShape
 }
 
 function conversionWarnings(audioClips: AudioClip[], encoding: AudioEncoding, shape: AudioShape): Warning[] {
-  return streamsOf(audioClips).flatMap(({ channels, sampleRate }) => {
+  return [...new Set(streamsOf(audioClips))].flatMap(({ channels, sampleRate }) => {
     const lostChannels = !encoding.channels && shape.channels < channels;
     const lostRate = !encoding.sampleRate && shape.sampleRate < sampleRate;
     const message = `Audio with ${channels} channels at ${sampleRate} Hz became ${shape.channels} at ${shape.sampleRate} Hz for ${encoding.codec}.`;
@@ -103,7 +111,7 @@ export function encodeAudio(command: Command, track: AudioTrack, encoding: Audio
 export function untouchedAudio({ clips }: AudioTrack): AudioInfo | null {
   const [[clip], [audio, ...others]] = [clips, streamsOf(clips)];
   if (!clip || !audio || clips.length > 1 || others.length > 0 || audio.irregular) return null;
-  const isFiltered = [clip, ...clip.inputs].some(({ gains }) => gains.length > 0);
+  const isFiltered = clip.sounds || clip.fades || [clip, ...clip.inputs].some(({ gains }) => gains.length > 0);
   if (isFiltered || clip.startSeconds > EPSILON_SECONDS) return null;
   const isOwnLength = Math.abs(clip.endSeconds - (clip.source?.info.durationSeconds ?? 0)) < EPSILON_SECONDS;
   const endsWithIt = isOwnLength || Math.abs(audio.endSeconds - clip.endSeconds) < ALIGNED_SECONDS / 3;
@@ -116,10 +124,4 @@ export function copyAudio(command: Command, track: AudioTrack, audio: AudioInfo,
   const input = command.input(openAt(source, 0, AUDIO_PREROLL_SECONDS), sharesInput(source));
   const expected = { ...originOf(track), codec: audio.codec, seconds: audio.endSeconds };
   return { args: ["-map", `${input}:${audio.index}`, `-c:a:${position}`, "copy"], before: [], cost: 0, expected };
-}
-
-/** Merges the stages that several tracks need before their run. */
-export function stagesBefore(plans: Pick<AudioPlan, "before">[]): Run[][] {
-  const count = Math.max(0, ...plans.map(({ before }) => before.length));
-  return Array.from({ length: count }, (_, stage) => plans.flatMap(({ before }) => before[stage] ?? []));
 }

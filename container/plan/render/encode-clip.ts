@@ -1,4 +1,6 @@
+import type { Size } from "../../contract/geometry.ts";
 import { asNumber, type Ratio, type VideoInfo } from "../../contract/media.ts";
+import { rounded } from "../../contract/numbers.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import {
   AUDIO_PREROLL_SECONDS,
@@ -9,9 +11,11 @@ import {
   timeTolerance,
 } from "../command/input.ts";
 import { clipTimes, hasConstantRate, heldSeconds, videoEndOf } from "../edit/clip-times.ts";
-import { type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
+import { type Clip, type Edit, EPSILON_SECONDS } from "../edit/edit.ts";
+import { clipsInFrames, framesOfClips } from "../edit/timeline.ts";
 import { videoFilters } from "./normalize.ts";
-import { mapVideo } from "./side-data.ts";
+import { mapVideo, REMOVE_CAPTIONS } from "./side-data.ts";
+import type { Sampling } from "./timed-filters.ts";
 
 /** A clip's filtered frames: their label in the filter graph, and the output options that time them. */
 export type Frames = { label: string; timing: string[]; frameCount: number; seconds: number };
@@ -29,8 +33,8 @@ function openToSample(source: Source, atSeconds: number): string[] {
   return [...(isDescribed ? ["-nofind_stream_info"] : []), ...openAt(source, atSeconds)];
 }
 
-/** Why a clip is opened: for a run that also reads its audio ("encode"), for a chunk, or to sample frames. */
-type Purpose = "encode" | "chunk" | "sample";
+/** Why a clip is opened: for a run that also reads its audio ("encode"), for a chunk, inside another clip, or to sample frames. */
+type Purpose = "encode" | "chunk" | "nested" | "sample";
 
 function openFor(purpose: Purpose, source: Source, atSeconds: number, isAtKeyframe = false): string[] {
   if (purpose === "sample") return openToSample(source, atSeconds);
@@ -44,7 +48,8 @@ export function openVideo(command: Command, clip: Clip, atSeconds: number, purpo
   const { source } = clip;
   if (!source?.info.video) return command.filter("", ["color=black:size=16x16"]);
   const input = openFor(purpose, source, atSeconds, clip.startsAtKeyframe);
-  return `[${command.input(input)}:${source.info.video.index}]`;
+  // Clips that are shown at different times cannot share an input, or its frames would pile up for the later one.
+  return `[${command.input(input, { shared: purpose === "encode" })}:${source.info.video.index}]`;
 }
 
 /** Moves a time onto a tick of the time base, so that rounding cannot move it, and to no later than the last frame. */
@@ -112,16 +117,38 @@ export const timingArguments = ([frames, seconds]: Ratio) => [
   `${seconds}:${frames}`,
 ];
 
-/** The number of frames in each clip at a constant rate. Rounding the running total keeps errors from adding up. */
-export function frameCountsAtRate(edit: Edit, rate: Ratio): { clip: Clip; frameCount: number }[] {
-  const frameAt = (seconds: number) => Math.round(seconds * asNumber(rate));
-  return placed(edit.clips)
-    .map(({ span, offsetSeconds }, index) => ({
-      clip: span,
-      frameCount: Math.max(frameAt(offsetSeconds + lengthOf(span)) - frameAt(offsetSeconds), index === 0 ? 1 : 0),
-    }))
-    .filter(({ frameCount }) => frameCount > 0);
+/** Filters that number frames afresh at a rate. The fps filter restores their durations, which setpts removes. */
+export const retimed = ([frames, seconds]: Ratio) => [
+  ...[`settb=${seconds}/${frames}`, "setpts=N"],
+  `fps=${frames}/${seconds}:eof_action=pass`,
+];
+
+/** The rate at which a clip's source is sampled, to play at `rate` and at the clip's speed. */
+export const sourceRateOf = ({ speed = 1 }: Clip, [frames, seconds]: Ratio): Ratio => [
+  frames,
+  rounded(seconds * speed, 9),
+];
+
+/** Says which frames a clip's steps get, and how a step draws clips of its own at the same times. */
+export function samplingOf(command: Command, edit: Edit, rate: Ratio, count: number): Sampling {
+  function framesOf(clips: Clip[], frameSize: Size, from: number, length: number): string {
+    const parts = clipsInFrames(clips, rate, from, from + length);
+    const [last] = parts.length > 0 ? [] : framesOfClips(clips, rate).slice(-1);
+    // Rounding can ask for a frame after the last, which then stands in for it.
+    if (last) return framesOf(clips, frameSize, last.first + last.frameCount - 1, length);
+    const nested = { ...edit, frameSize };
+    const labels = parts.map(
+      ({ clip, frameCount }) => framesAtRate(command, nested, clip, rate, frameCount, "nested").label,
+    );
+    const exactly = ["tpad=stop_mode=clone:stop=-1", `trim=end_frame=${length}`];
+    return command.filter(labels.join(""), [`concat=n=${labels.length}`, ...retimed(rate), ...exactly]);
+  }
+  return { rate: asNumber(rate), count, framesOf };
 }
+
+/** Whether a clip's frames leave its steps with other timestamps than the result's. */
+export const needsRetiming = ({ speed = 1, steps }: Clip) =>
+  speed !== 1 || steps.some((step) => "during" in step && step.during);
 
 export function framesAtRate(
   command: Command,
@@ -131,13 +158,18 @@ export function framesAtRate(
   frameCount: number,
   purpose: Purpose = "encode",
 ): Frames {
-  const atSeconds = sampleTime(clip, clip.startSeconds);
+  const [atSeconds, sourceRate] = [sampleTime(clip, clip.startSeconds), sourceRateOf(clip, rate)];
   const filters = videoFilters(command, edit, clip, {
     atSeconds,
     selectedAtSeconds: clip.startSeconds,
-    select: framesOnGrid(clip, atSeconds, rate, frameCount),
+    select: framesOnGrid(clip, atSeconds, sourceRate, frameCount),
+    sampling: samplingOf(command, edit, sourceRate, frameCount),
   });
-  const label = command.filter(openVideo(command, clip, atSeconds, purpose), filters);
+  const label = command.filter(openVideo(command, clip, atSeconds, purpose), [
+    ...filters,
+    ...(clip.speed ? REMOVE_CAPTIONS : []),
+    ...(needsRetiming(clip) ? retimed(rate) : []),
+  ]);
   return { label, timing: timingArguments(rate), frameCount, seconds: frameCount / asNumber(rate) };
 }
 

@@ -4,8 +4,8 @@ import { maxOf, sumOf } from "../../contract/numbers.ts";
 import type { Stream } from "../../contract/stream/stream.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import type { Edit } from "../edit/edit.ts";
-import type { Chunk } from "./chunks.ts";
-import { framesAtRate, timingArguments } from "./encode-clip.ts";
+import { type Chunk, framesOfChunks } from "./chunks.ts";
+import { timingArguments } from "./encode-clip.ts";
 import { atStreamingRate } from "./ladder.ts";
 import { needsNormalizing } from "./normalize.ts";
 import { hasCaptions } from "./side-data.ts";
@@ -50,10 +50,7 @@ export function encodeRenditions(
   chunks: Chunk[],
   cores: number,
 ): string[][] {
-  const clips = chunks.map(
-    ({ clip, frameCount }) => framesAtRate(command, edit, clip, rate, frameCount, "chunk").label,
-  );
-  const frames = clips.length > 1 ? command.filter(clips.join(""), [`concat=n=${clips.length}`]) : clips.join("");
+  const frames = framesOfChunks(command, edit, chunks);
   const copies = command.split(frames, renditions.length);
   return renditions.map(({ size, encoding }, index) => [
     ...["-map", command.filter(copies[index] ?? "", [scaleFilter(size), "setsar=1"]), ...timingArguments(rate)],

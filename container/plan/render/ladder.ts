@@ -3,9 +3,9 @@ import { asNumber, type Ratio } from "../../contract/media.ts";
 import { rounded } from "../../contract/numbers.ts";
 import type { StreamAudio, StreamVideo } from "../../contract/stream/stream.ts";
 import { audioClipsOf, type Edit, withWarnings } from "../edit/edit.ts";
+import { constantRateOf } from "../edit/frame-rates.ts";
 import { audioShape } from "./audio.ts";
 import type { StreamOperation } from "./step-plan.ts";
-import { constantRateOf } from "./video.ts";
 
 // Chooses the renditions of a stream.
 

@@ -8,6 +8,7 @@ import { isRotatedOrMirrored } from "../command/input.ts";
 import type { Clip, Edit, VideoStep } from "../edit/edit.ts";
 import { hasLayout, keepsLayout, REMOVE_HDR_DATA, REMOVE_LAYOUT, scaleKeepingLayout } from "./side-data.ts";
 import { paints, stepFilter } from "./step-filters.ts";
+import type { Sampling } from "./timed-filters.ts";
 
 // The one place where a source's quirks are removed. Every operation that decodes video uses `videoFilters`, and gets
 // upright, progressive, SDR, limited-range 8-bit 4:2:0 frames with square pixels and even dimensions.
@@ -20,7 +21,7 @@ const PRIMARIES = ["bt709", "smpte170m", "bt470bg", "bt470m", "bt2020", "smpte24
 const TRANSFERS = ["bt709", "smpte170m", "iec61966-2-1", "bt2020-10", "bt2020-12", "smpte2084", "arib-std-b67"];
 
 const isRgb = (video: VideoInfo) => /rgb|bgr|gbr|pal8/.test(video.pixelFormat);
-const hasAlpha = (video: VideoInfo) => /^yuva|^ya|gbrap|rgba|bgra|argb|abgr/.test(video.pixelFormat);
+export const hasAlpha = (video: VideoInfo) => /^yuva|^ya|gbrap|rgba|bgra|argb|abgr/.test(video.pixelFormat);
 const isEightBit420 = (video: VideoInfo) => /^yuvj?420p$/.test(video.pixelFormat);
 const hasReservedTags = ({ colour }: VideoInfo) =>
   [colour.matrix, colour.primaries, colour.transfer].includes("reserved");
@@ -43,8 +44,9 @@ function sourceColour(video: VideoInfo): Colour {
 }
 
 /** The colour space that an edit is rendered in: that of its first video, or BT.709 if that video is HDR. */
-function colourOf(edit: Edit): Colour {
-  const video = edit.clips.find((clip) => clip.source)?.source?.info.video;
+function colourOf({ clips }: Edit): Colour {
+  const first = clips.find(({ source }) => source?.info.kind === "video") ?? (clips.length === 1 ? clips[0] : null);
+  const video = first?.source?.info.video;
   return video && !video.hdr ? sourceColour(video) : BT709;
 }
 
@@ -114,6 +116,9 @@ function colourFilters(video: VideoInfo, target: Colour): string[] {
 
 const tagFilter = ({ matrix, primaries, transfer }: Colour, range: string) =>
   `setparams=range=${range}:colorspace=${matrix}:color_primaries=${primaries}:color_trc=${transfer}`;
+
+/** Tags frames that have been through a file which keeps no tags. */
+export const asRendered = (edit: Edit) => [tagFilter(colourOf(edit), "tv"), "setsar=1"];
 
 const UNTAGGED: Colour = { matrix: "unknown", primaries: "unknown", transfer: "unknown" };
 
@@ -193,6 +198,8 @@ type Framing = {
   select: string[];
   /** Whether `select` may drop frames before deinterlacing, which looks at a frame's neighbours. */
   selectFirst?: boolean;
+  /** Set if `select` gives frames at a constant rate. */
+  sampling?: Sampling;
 };
 
 export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: Framing): string[] {
@@ -202,7 +209,11 @@ export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: 
   const steps = [...squared, ...clip.steps].filter(
     (step, index, all) => !(step.kind === "scale" && all[index + 1]?.kind === "scale"),
   );
-  const frames = { atSeconds: framing.selectedAtSeconds ?? framing.atSeconds, matrix: scalerMatrix(target.matrix) };
+  const frames = {
+    atSeconds: framing.selectedAtSeconds ?? framing.atSeconds,
+    matrix: scalerMatrix(target.matrix),
+    sampling: framing.sampling,
+  };
   const filters = steps.map((step) =>
     step.kind === "scale" && keepsLayout(edit)
       ? scaleKeepingLayout(command, step.size)
@@ -261,5 +272,8 @@ function normalizingWarnings(video: VideoInfo): Warning[] {
 
 export const needsNormalizing = (video: VideoInfo) => normalizingWarnings(video).length > 0;
 
+/** Nobody expects a still that is one clip among others to keep its pixel format. */
 export const videoWarnings = (clips: Clip[]) =>
-  clips.flatMap(({ source }) => (source?.info.video ? normalizingWarnings(source.info.video) : []));
+  [...new Set(clips.map(({ source }) => source?.info))].flatMap((info) =>
+    info?.video && (info.kind === "video" || clips.length === 1) ? normalizingWarnings(info.video) : [],
+  );

@@ -14,10 +14,10 @@ import {
   copyAudio,
   encodeAudio,
   notCopiedWarning,
-  stagesBefore,
   untouchedAudio,
 } from "./audio.ts";
 import { canChunkAudio } from "./audio-chunks.ts";
+import { stagesBefore } from "./audio-clips.ts";
 import { audioTagsOf, keptInputOf, locationWarnings, metadataArguments } from "./metadata.ts";
 import { changedFormatWarnings, planInOwnFormat } from "./own-audio-format.ts";
 import { videoOriginOf } from "./side-data.ts";

@@ -2,7 +2,7 @@ import type { Size } from "../../contract/geometry.ts";
 import { contentsOfKind, trackKey } from "../command/contents.ts";
 import type { Command, Expectation, TrackOrigin } from "../command/ffmpeg-plan.ts";
 import { tagsOf } from "../edit/audio-tracks.ts";
-import type { Edit } from "../edit/edit.ts";
+import { type Edit, shownClips } from "../edit/edit.ts";
 
 // A video stream carries more than frames. Some of that must reach the result, and some must not.
 
@@ -10,6 +10,7 @@ import type { Edit } from "../edit/edit.ts";
  * FFmpeg's numbers for frame side data. They are the same in every version, and newer types have no name in older ones.
  */
 const TYPES = {
+  captions: 1,
   stereo3d: 2,
   masteringDisplay: 11,
   spherical: 13,
@@ -31,6 +32,8 @@ export const REMOVE_HDR_DATA = removing(
 );
 /** EXIF can hold a GPS position, and from FFmpeg 8 the image encoders write it. */
 export const REMOVE_EXIF = removing("exif");
+/** Closed captions come a few bytes with each frame, so they cannot be played faster or slower. */
+export const REMOVE_CAPTIONS = removing("captions");
 export const REMOVE_LAYOUT = removing("spherical", "stereo3d");
 
 const layoutsOf = ({ clips }: Edit) =>
@@ -43,7 +46,9 @@ export const hasLayout = (edit: Edit) => [...layoutsOf(edit)].some(Boolean);
 export const keepsLayout = (edit: Edit) =>
   hasLayout(edit) &&
   layoutsOf(edit).size === 1 &&
-  edit.clips.every(({ steps }) => steps.every(({ kind }) => ["scale", "image", "text", "cues"].includes(kind)));
+  edit.clips.every(({ steps }) =>
+    steps.every(({ kind }) => ["scale", "image", "text", "cues", "fade", "inset"].includes(kind)),
+  );
 
 /** The MP4 muxer writes a projection only with this option. */
 export const layoutArguments = (edit: Edit) => (keepsLayout(edit) ? ["-strict", "unofficial"] : []);
@@ -55,16 +60,18 @@ export function mapVideo(command: Command, edit: Edit, label: string): string[] 
 }
 
 export const captionsOf = ({ clips }: Edit) => [
-  ...new Set(clips.flatMap(({ source }) => source?.info.video?.captions ?? [])),
+  ...new Set(clips.flatMap(({ source, speed }) => (speed ? [] : (source?.info.video?.captions ?? [])))),
 ];
 export const hasCaptions = (edit: Edit) => captionsOf(edit).length > 0;
 
 export function videoOriginOf({ clips }: Edit): TrackOrigin {
-  const tracks = clips.flatMap(({ source }) => (source?.info.video ? { source, index: source.info.video.index } : []));
+  const tracks = shownClips(clips).flatMap(({ source }) =>
+    source?.info.video ? { source, index: source.info.video.index } : [],
+  );
   const [first] = tracks;
   return {
     tags: first ? tagsOf(first.source, first.index) : { language: null },
-    from: tracks.map(({ source, index }) => trackKey(source, index)),
+    from: [...new Set(tracks.map(({ source, index }) => trackKey(source, index)))],
   };
 }
 

@@ -1,11 +1,11 @@
 import { asNumber, type VideoInfo } from "../../contract/media.ts";
-import { minOf } from "../../contract/numbers.ts";
+import { minOf, sumOf } from "../../contract/numbers.ts";
 import type { Packet } from "../../probe/timing.ts";
 import { type FfmpegPlan, newCommand, type Run, type Seam } from "../command/ffmpeg-plan.ts";
 import { openAt, type Source, secondsAt } from "../command/input.ts";
 import { clipTimes, hasConstantRate, heldSeconds, SPARSE_FRAME_SECONDS, videoEndOf } from "../edit/clip-times.ts";
-import type { Clip, Edit } from "../edit/edit.ts";
-import { need, type Planning } from "../edit/needs.ts";
+import { type Clip, type Edit, EPSILON_SECONDS, totalLength } from "../edit/edit.ts";
+import { need, needPackets, type Planning } from "../edit/needs.ts";
 import { holdLastFrame, keepTimes, skipHeldTime } from "./encode-clip.ts";
 import { needsNormalizing } from "./normalize.ts";
 import { layoutArguments, mapVideo } from "./side-data.ts";
@@ -68,89 +68,127 @@ function matchingEncoder(video: VideoInfo, sha256: string): string[] {
   ];
 }
 
-/**
- * Cuts a clip by encoding only the frames before its first IDR frame and after its last, and copying the rest. Returns
- * null when there is nothing to copy, or any doubt that the chunks would join. All chunks keep the stored orientation.
- */
-export function* smartCut(
-  plan: FfmpegPlan,
-  edit: Edit,
-  clip: Clip,
-): Planning<{ chunks: CutChunk[]; seams: Seam[] } | null> {
-  const { source, packets } = clip;
-  const video = source?.info.video;
-  if (!source || !video || !packets || !isPlainH264(video)) return null;
+/** Frames that are all copied, or all encoded. `times` are their presentation times in the source, in ticks. */
+type Piece = { isCopy: boolean; times: number[]; idrTimes: number[] };
+
+/** Divides a clip into the frames before its first IDR frame, those that can be copied, and those after its last. */
+function* piecesOf(source: Source, video: VideoInfo, clip: Clip, packets: Packet[]): Planning<Piece[]> {
   const times = clipTimes(clip);
   const last = times.at(-1) ?? 0;
   const afterLast = minOf(packets, ({ pts }) => (pts > last ? pts : Infinity));
-  const [endSeconds, held] = [videoEndOf(clip), heldSeconds(clip)];
-  if (clip.cutsFrame && (video.constantRate || asNumber(video.timeBase) > 0.001)) return null;
-
   // A frame that is shown for only part of its duration has to be encoded again.
-  const [earliest, latest] = [times[held > 0 ? 1 : 0] ?? Infinity, clip.cutsFrame ? last : afterLast];
+  const [earliest, latest] = [times[heldSeconds(clip) > 0 ? 1 : 0] ?? Infinity, clip.cutsFrame ? last : afterLast];
   const points = (yield* joinPoints(source, clip, packets)).filter((pts) => pts >= earliest && pts <= latest);
   // The copy can also run to the end of the file, unless an edit list hides packets there.
-  const runsToEnd = afterLast === Infinity && endSeconds === video.durationSeconds;
+  const runsToEnd = afterLast === Infinity && videoEndOf(clip) >= video.durationSeconds - EPSILON_SECONDS;
   const copyFrom = points[0] ?? Infinity;
   const copyUntil = runsToEnd && video.constantRate ? Infinity : (points.at(-1) ?? 0);
   const copied = packets.filter(({ pts }) => pts >= copyFrom && pts < copyUntil);
   // Chromium fails when it seeks to the keyframe of an open GOP, so such keyframes are never copied into a result.
   const joinable = new Set(points);
   if (copied.length === 0 || copied.some(({ pts, keyframe, hidden }) => hidden || (keyframe && !joinable.has(pts))))
-    return null;
+    return [{ isCopy: false, times, idrTimes: [] }];
+  return [
+    { isCopy: false, times: times.filter((pts) => pts < copyFrom), idrTimes: [] },
+    { isCopy: true, times: times.filter((pts) => pts >= copyFrom && pts < copyUntil), idrTimes: points },
+    { isCopy: false, times: times.filter((pts) => pts >= copyUntil), idrTimes: [] },
+  ].filter((piece) => piece.times.length > 0);
+}
 
-  const parts = [
-    { copy: false, times: times.filter((pts) => pts < copyFrom) },
-    { copy: true, times: times.filter((pts) => pts >= copyFrom && pts < copyUntil) },
-    { copy: false, times: times.filter((pts) => pts >= copyUntil) },
-  ].filter((part) => part.times.length > 0);
+/** A piece in its place: it lasts `seconds`, and its first frame has already been shown for `skippedSeconds`. */
+type PlacedPiece = Piece & { seconds: number; skippedSeconds: number };
 
-  const chunks = parts.map((part, index): CutChunk => {
-    const [first = 0] = part.times;
-    const next = parts[index + 1]?.times[0];
-    const tick = asNumber(video.timeBase);
-    const skipped = index === 0 ? Math.round(held / tick) * tick : 0;
-    const seconds = (next === undefined ? endSeconds : secondsAt(source, next)) - secondsAt(source, first) - skipped;
-    const lastSeconds = Math.max(0, ((part.times.at(-1) ?? 0) - first) * tick - skipped);
-    const command = newCommand(plan);
-    const input = command.input(["-noautorotate", ...openAt(source, secondsAt(source, first))]);
-    const stream = `${input}:${video.index}`;
-    const name = `chunk${index}.mp4`;
-    const args = part.copy
-      ? [
-          "-map",
-          stream,
-          "-c:v",
-          "copy",
-          "-t",
-          `${seconds + 0.001}`,
-          "-bsf:v",
-          keepPackets(lastSeconds),
-          ...layoutArguments(edit),
-        ]
-      : [
-          ...mapVideo(command, edit, command.filter(`[${stream}]`, [keepTimes(part.times), ...skipHeldTime(skipped)])),
-          ...matchingEncoder(video, source.info.sha256),
-          ...holdLastFrame(lastSeconds, seconds),
-        ];
-    const output = [...args, "-video_track_timescale", `${video.timeBase[1]}`, name];
-    return { name, seconds, run: command.run(output, seconds, part.copy ? seconds / 100 : seconds / 2) };
+function pieceRun(
+  plan: FfmpegPlan,
+  edit: Edit,
+  source: Source,
+  video: VideoInfo,
+  piece: PlacedPiece,
+  name: string,
+): Run {
+  const { isCopy, times, seconds, skippedSeconds } = piece;
+  const [first = 0] = times;
+  const lastSeconds = Math.max(0, ((times.at(-1) ?? 0) - first) * asNumber(video.timeBase) - skippedSeconds);
+  const command = newCommand(plan);
+  const stream = `${command.input(["-noautorotate", ...openAt(source, secondsAt(source, first))])}:${video.index}`;
+  const copying = ["-c:v", "copy", "-t", `${seconds + 0.001}`, "-bsf:v", keepPackets(lastSeconds)];
+  const args = isCopy
+    ? ["-map", stream, ...copying, ...layoutArguments(edit)]
+    : [
+        ...mapVideo(command, edit, command.filter(`[${stream}]`, [keepTimes(times), ...skipHeldTime(skippedSeconds)])),
+        ...matchingEncoder(video, source.info.sha256),
+        ...holdLastFrame(lastSeconds, seconds),
+      ];
+  const output = [...args, "-video_track_timescale", `${video.timeBase[1]}`, name];
+  return command.run(output, seconds, isCopy ? seconds / 100 : seconds / 2);
+}
+
+/** The joins at which a copied piece starts or ends. Every piece starts with an IDR frame. */
+function seamsOf(pieces: PlacedPiece[], tickSeconds: number): Seam[] {
+  let atSeconds = 0;
+  const placed = pieces.map(({ isCopy, times, idrTimes, seconds, skippedSeconds }) => {
+    const [start, [first = 0]] = [atSeconds, times];
+    const toResult = (pts: number) => start + Math.max(0, (pts - first) * tickSeconds - skippedSeconds);
+    atSeconds += seconds;
+    return { isCopy, times: times.map(toResult), idrTimes: [start, ...idrTimes.map(toResult)] };
   });
-
-  const seams = parts.slice(1).map((part): Seam => {
-    const at = times.indexOf(part.times[0] ?? 0);
+  const [times, idrTimes] = [placed.flatMap((piece) => piece.times), placed.flatMap((piece) => piece.idrTimes)];
+  let at = 0;
+  return placed.flatMap((piece, index): Seam[] => {
     const around = times.slice(Math.max(0, at - SEAM_FRAMES), at + SEAM_FRAMES);
-    const toResult = (pts: number | undefined) => Math.max(0, secondsAt(source, pts ?? 0) - clip.startSeconds);
-    const idr = points.findLast((pts) => pts <= (around[0] ?? 0)) ?? times[0];
-    return {
-      idrSeconds: toResult(idr),
-      startSeconds: toResult(around[0]),
-      endSeconds: toResult(around.at(-1)),
-      frameCount: around.length,
-    };
+    const [startSeconds = 0, endSeconds = 0] = [around[0], around.at(-1)];
+    at += piece.times.length;
+    if (index === 0 || !(piece.isCopy || placed[index - 1]?.isCopy)) return [];
+    const idrSeconds = idrTimes.findLast((seconds) => seconds <= startSeconds) ?? 0;
+    return [{ idrSeconds, startSeconds, endSeconds, frameCount: around.length }];
+  });
+}
+
+/** Reading each range's packets is not worth it if there are more than this, and they are mostly too short to copy. */
+const FEW_RANGES = 20;
+
+/** Gives ranges of one video their packets. At a variable rate, a range starts and ends inside a frame. */
+function* withPackets(clips: Clip[], source: Source, video: VideoInfo): Planning<Clip[] | null> {
+  if (clips.length > FEW_RANGES && totalLength(clips) / clips.length < video.keyframeGapSeconds) return null;
+  if (clips.some(({ endSeconds }) => endSeconds > video.durationSeconds + 1 / asNumber(video.frameRate))) return null;
+  const read: Clip[] = [];
+  for (const clip of clips) {
+    const packets = yield* needPackets(source, clip.startSeconds, clip.endSeconds);
+    read.push({ ...clip, packets, cutsFrame: !video.constantRate });
+  }
+  return read;
+}
+
+/**
+ * Cuts an edit's clips, which are ranges of one video, by encoding only the frames before each one's first IDR frame
+ * and after its last, and copying the rest. Returns null when there is nothing to copy, or any doubt that the chunks
+ * would join. All chunks keep the stored orientation.
+ */
+export function* smartCut(plan: FfmpegPlan, edit: Edit, source: Source, video: VideoInfo) {
+  if (!isPlainH264(video)) return null;
+  const clips = edit.frameRate ? yield* withPackets(edit.clips, source, video) : edit.clips;
+  const tickSeconds = asNumber(video.timeBase);
+  const pieces: PlacedPiece[] = [];
+  for (const clip of clips ?? []) {
+    if (!clip.packets || (clip.cutsFrame && (video.constantRate || tickSeconds > 0.001))) return null;
+    const own = yield* piecesOf(source, video, clip, clip.packets);
+    let leftSeconds = (clip === clips?.at(-1) ? videoEndOf(clip) : clip.endSeconds) - clip.startSeconds;
+    for (const [index, piece] of own.entries()) {
+      const [[first], next] = [piece.times, own[index + 1]?.times[0]];
+      if (first === undefined) return null;
+      const skippedSeconds = index === 0 ? Math.round(heldSeconds(clip) / tickSeconds) * tickSeconds : 0;
+      const seconds = next === undefined ? leftSeconds : (next - first) * tickSeconds - skippedSeconds;
+      leftSeconds -= seconds;
+      pieces.push({ ...piece, seconds, skippedSeconds });
+    }
+  }
+  if (!pieces.some(({ isCopy }) => isCopy)) return null;
+  const chunks = pieces.map((piece, index): CutChunk => {
+    const name = `chunk${index}.mp4`;
+    return { name, seconds: piece.seconds, run: pieceRun(plan, edit, source, video, piece, name) };
   });
   plan.sharesParameterSets = chunks.map((chunk) => chunk.name);
-  return { chunks, seams };
+  return { chunks, seams: seamsOf(pieces, tickSeconds), frameCount: sumOf(pieces, ({ times }) => times.length) };
 }
 
 /** Given only `drop`, the noise filter drops packets and adds no noise. */

@@ -1,9 +1,20 @@
 import { evenSize, type Size, sameSize } from "../../contract/geometry.ts";
-import type { Ratio } from "../../contract/media.ts";
+import { asNumber, type Ratio } from "../../contract/media.ts";
 import { type Command, type FfmpegPlan, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { hasConstantRate } from "../edit/clip-times.ts";
+import { MS_ROUNDING_SECONDS } from "../edit/cut.ts";
 import { addSteps, type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
-import { constantRateFilters, evenTimes, openVideo, sampleTime } from "./encode-clip.ts";
+import { clipsInFrames, framesOfClips } from "../edit/timeline.ts";
+import {
+  constantRateFilters,
+  evenTimes,
+  framesAtRate,
+  needsRetiming,
+  openVideo,
+  retimed,
+  sampleTime,
+  samplingOf,
+} from "./encode-clip.ts";
 import { toSrgb, videoFilters, videoWarnings } from "./normalize.ts";
 import { REMOVE_EXIF } from "./side-data.ts";
 
@@ -14,12 +25,13 @@ export type FrameSeries = { startSeconds: number; intervalSeconds: number; count
  * The part of a series that one run decodes, in its clip's time. `first` is the position of its first frame in the
  * series.
  */
-export type FrameBatch = FrameSeries & { clip: Clip; first: number };
+export type FrameBatch = FrameSeries & { clip: Clip; first: number; editSeconds: number };
 
 const SEEK_COST = 0.3;
 const DECODE_COST = 0.1;
 /** One process that reads every batch is fastest, but each open batch holds a decoder and its frames in memory. */
 const MAX_OPEN_BATCHES = 8;
+const MAX_NESTED_INTERVAL_SECONDS = 0.25;
 
 /** Scales an edit to the size that its images should have. */
 export function sizedTo(edit: Edit, size: Size): Edit {
@@ -41,33 +53,74 @@ export function batchesOf(edit: Edit, series: FrameSeries, seekToEach = false): 
     if (!place) continue;
     const clip = place.span;
     const previous = batches.at(-1);
-    const isClose = series.intervalSeconds <= Math.max(1, clip.source?.info.video?.keyframeGapSeconds ?? 1);
-    if (previous?.clip === clip && isClose && !seekToEach) {
+    const isClose =
+      series.intervalSeconds * (clip.speed ?? 1) <= Math.max(1, clip.source?.info.video?.keyframeGapSeconds ?? 1);
+    // An inset or a transition is sampled as its clip is, so at long intervals its frames would be far off.
+    const isExact =
+      series.intervalSeconds <= MAX_NESTED_INTERVAL_SECONDS || !clip.steps.some((step) => "clips" in step);
+    if (previous?.clip === clip && isClose && isExact && !seekToEach) {
       previous.count++;
       continue;
     }
     // A cut clip must not show the first frame that was cut off.
     const withinSeconds = Math.max(0, Math.min(seconds - place.offsetSeconds, lengthOf(clip) - 0.002));
-    batches.push({ ...series, clip, startSeconds: clip.startSeconds + withinSeconds, count: 1, first: index });
+    const startSeconds = clip.startSeconds + withinSeconds * (clip.speed ?? 1);
+    batches.push({
+      ...series,
+      clip,
+      startSeconds,
+      editSeconds: place.offsetSeconds + withinSeconds,
+      count: 1,
+      first: index,
+    });
   }
   return batches;
 }
 
-/** Returns the label of the frames that are on screen at each of a batch's times. */
-function batchFrames(command: Command, edit: Edit, batch: FrameBatch): string {
-  const atSeconds = sampleTime(batch.clip, batch.startSeconds);
+/** The one frame that the rendered video shows at a time. */
+function renderedFrame(command: Command, edit: Edit, rate: Ratio, seconds: number): string {
+  const last = framesOfClips(edit.clips, rate).at(-1);
+  const frame = Math.min(
+    Math.floor((seconds + MS_ROUNDING_SECONDS) * asNumber(rate)),
+    last ? last.first + last.frameCount - 1 : 0,
+  );
+  const [shown] = clipsInFrames(edit.clips, rate, frame, frame + 1);
+  if (!shown) throw new Error("The edit has no frame");
+  return framesAtRate(command, edit, shown.clip, rate, 1, "sample").label;
+}
+
+function sampledFrames(
+  command: Command,
+  edit: Edit,
+  { clip, startSeconds, intervalSeconds, count }: FrameBatch,
+): string {
+  const atSeconds = sampleTime(clip, startSeconds);
   // A single frame is sampled at a high rate, so that decoding stops at the very next frame.
   // An interval is rounded up, because a time just before a frame starts would show the frame before.
-  const rate: Ratio = batch.count === 1 ? [1000, 1] : [1e6, Math.ceil(batch.intervalSeconds * 1e6 - 1e-3)];
+  const rateFor = (seconds: number): Ratio => (count === 1 ? [1000, 1] : [1e6, Math.ceil(seconds * 1e6 - 1e-3)]);
+  const rate = rateFor(intervalSeconds * (clip.speed ?? 1));
   // At a variable rate a frame is on screen from its own time, however uneven that is.
-  const even = hasConstantRate(batch.clip) ? evenTimes(batch.clip, atSeconds, batch.startSeconds, rate) : null;
-  const filters = videoFilters(command, edit, batch.clip, {
+  const even = hasConstantRate(clip) ? evenTimes(clip, atSeconds, startSeconds, rate) : null;
+  const filters = videoFilters(command, edit, clip, {
     atSeconds,
-    selectedAtSeconds: Math.min(batch.startSeconds, batch.clip.endSeconds),
-    select: [...(even ?? []), ...constantRateFilters(rate, batch.count, "up")],
+    selectedAtSeconds: Math.min(startSeconds, clip.endSeconds),
+    select: [...(even ?? []), ...constantRateFilters(rate, count, "up")],
+    sampling: samplingOf(command, edit, rate, count),
   });
+  const timing = needsRetiming(clip) ? retimed(rateFor(intervalSeconds)) : [];
+  return command.filter(openVideo(command, clip, atSeconds, "sample"), [...filters, ...timing]);
+}
+
+/** Returns the label of the frames that are on screen at each of a batch's times. */
+function batchFrames(command: Command, edit: Edit, batch: FrameBatch): string {
+  const { frameRate, clips } = edit;
+  const isTimeline = frameRate && (clips.length > 1 || edit.isComposed || needsRetiming(batch.clip));
+  const frames =
+    isTimeline && batch.count === 1
+      ? renderedFrame(command, edit, frameRate, batch.editSeconds)
+      : sampledFrames(command, edit, batch);
   command.plan.warnings.push(...videoWarnings([batch.clip]).filter(({ code }) => !IRRELEVANT_TO_IMAGES.has(code)));
-  return command.filter(openVideo(command, batch.clip, atSeconds, "sample"), [...filters, ...REMOVE_EXIF]);
+  return command.filter(frames, REMOVE_EXIF);
 }
 
 /** The run for one batch. `finish` gets the label of the frames, and returns the options that write them out. */

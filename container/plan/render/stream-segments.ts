@@ -6,9 +6,10 @@ import { AUDIO_SAMPLE_RATE, timelineOf } from "../../contract/stream/timeline.ts
 import { type Command, type FfmpegPlan, newCommand, newPlan, type Run } from "../command/ffmpeg-plan.ts";
 import { openAt } from "../command/input.ts";
 import type { Edit } from "../edit/edit.ts";
+import { loadOf, MAX_LOAD } from "../edit/timeline.ts";
 import { encodeAacPackets } from "./aac-packets.ts";
-import { stagesBefore } from "./audio.ts";
-import { type Chunk, chunksInRange, constantRateChunks, sliceChunk } from "./chunks.ts";
+import { stagesBefore } from "./audio-clips.ts";
+import { type Chunk, chunksInRange, sliceChunk } from "./chunks.ts";
 import { decoderThreadArguments, encodedRenditionsOf, encodeRenditions } from "./encode-renditions.ts";
 
 // Plans the FFmpeg runs that make a stream's packets. A run can start at any segment, and gives the same
@@ -97,6 +98,22 @@ function runOf(command: Command, { rate }: Stream, outputs: Output[], frameCount
   return command.run(args, seconds, seconds);
 }
 
+/** Where a run should end so that it has few enough clips open. It makes at least one segment. */
+export function runEndOf(edit: Edit, stream: Stream, { names, from, to }: Part): number {
+  const isEncoded = videosOf(stream).some(({ name, maxBitrate }) => names.includes(name) && maxBitrate !== null);
+  if (!isEncoded) return to;
+  const { startOf } = timelineOf(stream, { kind: "video" });
+  let load = 0;
+  const excess = chunksInRange(edit, stream.rate, startOf(from), startOf(to)).find(({ clip }, index) => {
+    load += loadOf(clip);
+    return index > 0 && load > MAX_LOAD;
+  });
+  if (!excess) return to;
+  let end = from + 1;
+  while (startOf(end + 1) <= Math.round(excess.offsetSeconds * asNumber(stream.rate))) end++;
+  return end;
+}
+
 /** Plans one run for a part. */
 export function planSegments(edit: Edit, whole: Stream, { names, from, to }: Part, cores: number): SegmentsPlan {
   const command = newCommand(newPlan());
@@ -123,9 +140,7 @@ export function planSegments(edit: Edit, whole: Stream, { names, from, to }: Par
 export function planInitSegments(edit: Edit, stream: Stream, cores: number): FfmpegPlan {
   const command = newCommand(newPlan());
   const chunksOf = (sized: Edit) =>
-    constantRateChunks(sized, stream.rate)
-      .slice(0, 1)
-      .flatMap((whole) => sliceChunk(whole, [[0, INIT_FRAMES]]));
+    chunksInRange(sized, stream.rate, 0, 1).flatMap((first) => sliceChunk(first, [[0, INIT_FRAMES]]));
   const outputs = [
     ...encodeVideos(command, edit, stream, { chunksOf, keyframes: [0] }, cores),
     ...copiesOf(stream).map(({ name }) => copyVideo(command, edit, stream, name, 0, INIT_FRAMES)),

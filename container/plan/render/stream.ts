@@ -6,12 +6,13 @@ import type { Stream, StreamVideo } from "../../contract/stream/stream.ts";
 import { evenSegments } from "../../contract/stream/timeline.ts";
 import { isRotatedOrMirrored, secondsAt } from "../command/input.ts";
 import { durationOf, type Edit } from "../edit/edit.ts";
+import { constantRateOf } from "../edit/frame-rates.ts";
 import { need, type Planning } from "../edit/needs.ts";
 import { constantRateChunks } from "./chunks.ts";
 import { atStreamingRate, audioRenditionsOf, videoRenditionsOf } from "./ladder.ts";
 import { isPlainH264 } from "./smart-cut.ts";
 import type { Streaming } from "./step-plan.ts";
-import { constantRateOf, copyObstacle, untouchedClip } from "./video.ts";
+import { copyObstacle, untouchedClip } from "./video.ts";
 
 // Decides everything about a stream that its playlists state, before any of it is encoded.
 

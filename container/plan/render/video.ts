@@ -1,11 +1,10 @@
 import { KerfError } from "../../contract/errors.ts";
 import { CONTAINERS, type Container } from "../../contract/formats.ts";
 import { evenSize, type Size } from "../../contract/geometry.ts";
-import { asNumber, type Ratio, type VideoInfo } from "../../contract/media.ts";
+import type { Ratio, VideoInfo } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import { refuseUndecodableColour } from "../../contract/operation.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
-import { HELD_FRAME_SECONDS } from "../../probe/timing.ts";
 import { type Command, type Expectation, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import {
   AUDIO_PREROLL_SECONDS,
@@ -14,17 +13,12 @@ import {
   orientationArguments,
   type Source,
 } from "../command/input.ts";
-import { clipTimes, hasConstantRate } from "../edit/clip-times.ts";
+import { clipTimes } from "../edit/clip-times.ts";
 import { type Clip, type Edit, lengthOf } from "../edit/edit.ts";
+import { constantRateOf, isSlides, RATE_FOR_SLIDES } from "../edit/frame-rates.ts";
 import type { Planning } from "../edit/needs.ts";
-import {
-  endingArguments,
-  type Frames,
-  frameCountsAtRate,
-  framesAsTimed,
-  framesAtRate,
-  mapFrames,
-} from "./encode-clip.ts";
+import { type Chunk, constantRateChunks } from "./chunks.ts";
+import { endingArguments, type Frames, framesAsTimed, framesAtRate, mapFrames } from "./encode-clip.ts";
 import { needsNormalizing, videoWarnings } from "./normalize.ts";
 import { hasCaptions, layoutArguments } from "./side-data.ts";
 import { isSparse, smartCut } from "./smart-cut.ts";
@@ -47,14 +41,24 @@ const MAX_REVEALED_SECONDS = 0.15;
 
 type Untouched = { clip: Clip; source: Source; video: VideoInfo };
 
-/** Returns the edit's only clip if nothing changes its frames or asks for an encode. The clip may have been cut. */
-export function untouchedClip(edit: Edit): Untouched | null {
-  const [clip, ...others] = edit.clips;
-  const { codec, crf, bitrate, maxBitrate, speed } = edit.video;
-  const wantsEncode = (codec && codec !== "copy") || (crf ?? bitrate ?? maxBitrate ?? speed) !== undefined;
-  if (!clip?.source?.info.video || others.length > 0 || clip.steps.length > 0 || edit.frameRate || wantsEncode)
-    return null;
+function asksForEncode({ video: { codec, crf, bitrate, maxBitrate, speed } }: Edit): boolean {
+  return (codec !== undefined && codec !== "copy") || (crf ?? bitrate ?? maxBitrate ?? speed) !== undefined;
+}
+
+function asUntouched(clip: Clip | undefined): Untouched | null {
+  if (!clip?.source?.info.video || clip.steps.length > 0 || clip.speed) return null;
   return { clip, source: clip.source, video: clip.source.info.video };
+}
+
+/** Returns the edit's only clip if nothing changes its frames or asks for an encode. The clip may have been cut. */
+export const untouchedClip = (edit: Edit) =>
+  edit.clips.length > 1 || edit.frameRate || asksForEncode(edit) ? null : asUntouched(edit.clips[0]);
+
+/** The same for the first of several ranges of one video, if none of them is changed. */
+function untouchedRanges(edit: Edit): Untouched | null {
+  const mayCopy =
+    edit.mayCopyRanges && !edit.frameRateIsChosen && !asksForEncode(edit) && edit.clips.every(asUntouched);
+  return mayCopy ? asUntouched(edit.clips[0]) : null;
 }
 
 /** Why this stream cannot go into the container as it is, or null if it can. */
@@ -125,23 +129,6 @@ function joinChunks(
   return { seconds, joined: { args, before: chunks.flatMap((chunk) => chunk.run ?? []), cost: seconds * COPY_COST } };
 }
 
-/** A recorder's clock may run this much fast. */
-const RATE_TOLERANCE = 1.03;
-
-/** Chooses a constant frame rate for a clip: its own, or else the next common rate that shows all of its motion. */
-export function constantRateOf(clip: Clip): Ratio {
-  const { frameRate: [frames, seconds] = [25, 1], telecined, usualFps = 0 } = clip.source?.info.video ?? {};
-  if (telecined) return [(frames * 4) / 5, seconds];
-  if (hasConstantRate(clip)) return [frames, seconds];
-  const needed = Math.max(Math.round(frames / seconds), usualFps / RATE_TOLERANCE);
-  return [[24, 25, 30, 50, 60].find((rate) => rate >= needed) ?? 60, 1];
-}
-
-export const isSlides = (rate: Ratio) => 1 / asNumber(rate) > HELD_FRAME_SECONDS;
-
-/** Slides have no frame rate worth keeping where times must be whole frames, as in a merge or an AVI file. */
-export const RATE_FOR_SLIDES: Ratio = [24, 1];
-
 /** How an edit's video is encoded for a container. A null rate keeps the source's own timestamps. */
 export function encodingOf(edit: Edit, format: Container): { encoding: Encoding; rate: Ratio | null } {
   const { video: supported, defaultVideo } = CONTAINERS[format];
@@ -169,10 +156,10 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
   plan.warnings.push(...videoWarnings(edit.clips), ...encodingWarnings(encoding));
   const planned = { method: "encoded" as const, frameSize: evenSize(frameSize) };
 
-  const parts = frameCountsAtRate(edit, rate ?? [25, 1]);
-  const framesOf = (target: Command, { clip, frameCount }: (typeof parts)[number]): Frames =>
+  const parts = constantRateChunks(edit, rate ?? [25, 1]);
+  const framesOf = (target: Command, { clip, frameCount }: Chunk): Frames =>
     rate || !clip.source
-      ? framesAtRate(target, edit, clip, rate ?? [25, 1], frameCount)
+      ? framesAtRate(target, edit, clip, rate ?? [25, 1], frameCount, parts.length > 1 ? "chunk" : "encode")
       : framesAsTimed(target, edit, clip);
 
   const [only] = parts;
@@ -197,7 +184,7 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
     };
   }
 
-  // Each clip gets its own run, because a single graph would hold a decoder and its frames for each of up to 100 files.
+  // Each clip gets its own run, because a single graph would hold a decoder and its frames for each.
   const chunks =
     encoding.chunks ??
     parts.map((part, index) => {
@@ -209,7 +196,7 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
         name,
         seconds,
         frameCount,
-        run: chunk.run([...args, ...encoderArguments(encoding), name], seconds, seconds),
+        run: chunk.run([...args, ...encoderArguments({ ...encoding, joinable: true }), name], seconds, seconds),
       };
     });
   const timing = rate ? (format === "avi" ? ["-r:v", rate.join("/")] : []) : edit.clips.flatMap(endingArguments);
@@ -230,15 +217,16 @@ export function* planVideo(
   allowSmartCut: boolean,
 ): Planning<VideoPlan> {
   for (const { source } of edit.clips) refuseUndecodableColour(source?.info.video?.dolbyVisionProfile);
-  const untouched = untouchedClip(edit);
+  const untouched = untouchedClip(edit) ?? untouchedRanges(edit);
   const obstacle = untouched ? copyObstacle(untouched, edit, format) : "an earlier step changes the video";
   if (untouched && !obstacle) {
-    const { clip, video } = untouched;
-    if (!clip.packets || (clip.copiedPackets && format !== "avi")) return copyVideo(command, edit, untouched, format);
-    const cut = allowSmartCut && format !== "avi" && (yield* smartCut(command.plan, edit, clip));
+    const { clip, source, video } = untouched;
+    const isWhole = !edit.frameRate && (!clip.packets || (clip.copiedPackets && format !== "avi"));
+    if (isWhole) return copyVideo(command, edit, untouched, format);
+    const cut = allowSmartCut && format !== "avi" && (yield* smartCut(command.plan, edit, source, video));
     if (cut) {
       const { seconds, joined } = joinChunks(command, cut.chunks, layoutArguments(edit), orientationArguments(video));
-      const expected = { codec: video.codec, seconds, frameCount: clipTimes(clip).length, seams: cut.seams };
+      const expected = { codec: video.codec, seconds, frameCount: cut.frameCount, seams: cut.seams };
       return { method: "smart_cut", ...joined, frameSize, expected };
     }
   }
