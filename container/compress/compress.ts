@@ -13,7 +13,9 @@ import { compressToSize } from "./to-size.ts";
 /** The total size of the files that the edit's video and audio come from. A new video has no such size to keep under. */
 function inputBytes(edit: Edit): number {
   if (edit.isComposed || edit.clips.some(({ speed = 1 }) => speed < 1)) return Infinity;
-  const sizes = new Map([...edit.clips, ...audioClipsOf(edit)].map(({ source }) => [source?.url, source?.sizeBytes ?? 0]));
+  const sizes = new Map(
+    [...edit.clips, ...audioClipsOf(edit)].map(({ source }) => [source?.url, source?.sizeBytes ?? 0]),
+  );
   return sumOf(sizes.values(), (size) => size);
 }
 

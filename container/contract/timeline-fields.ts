@@ -9,15 +9,16 @@ import { choice, fileId, formatSeconds, length, time } from "./values.ts";
 export const TRANSITIONS = ["fade", "slide", "wipe"] as const;
 export const DIRECTIONS = ["left", "right", "up", "down"] as const;
 
+export const transitionFields = z.strictObject({
+  type: choice(TRANSITIONS, { crossfade: "fade", dissolve: "fade" })
+    .default("fade")
+    .describe("How the picture changes"),
+  duration: length.default(0.5).describe("How long the two clips overlap"),
+  direction: choice(DIRECTIONS).default("left").describe("Which way a slide or a wipe moves"),
+});
 export const transition = z.preprocess(
   (value) => (typeof value === "string" ? { type: value } : value),
-  z.strictObject({
-    type: choice(TRANSITIONS, { crossfade: "fade", dissolve: "fade" })
-      .default("fade")
-      .describe("How the picture changes"),
-    duration: length.default(0.5).describe("How long the two clips overlap"),
-    direction: choice(DIRECTIONS).default("left").describe("Which way a slide or a wipe moves"),
-  }),
+  transitionFields,
 );
 export type Transition = z.output<typeof transition>;
 

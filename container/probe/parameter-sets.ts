@@ -5,8 +5,15 @@ import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { QUIET } from "../ffmpeg/damage.ts";
 import { captureProcess } from "../ffmpeg/process.ts";
 import { openingArguments } from "./demuxers.ts";
-import { type Frame, ffprobeArguments, type RawPacket, readKeyframes, type Stream } from "./ffprobe.ts";
-import type { Streams } from "./read-streams.ts";
+import {
+  type Frame,
+  ffprobeArguments,
+  type MediaLocation,
+  type RawPacket,
+  readKeyframes,
+  type Stream,
+} from "./ffprobe.ts";
+import type { Scan } from "./scan.ts";
 
 // A decoder gets its parameter sets from the file's header, and then from any that it meets in the stream. After a
 // seek, and in a copy, it may have met the wrong ones. So the probe lists the keyframes that bring other sets.
@@ -22,6 +29,8 @@ const MAX_DECODED_SETS = 32;
 /** Two times of one frame differ by less than this. */
 export const SAME_TIME_SECONDS = 0.0005;
 
+type Scanned = MediaLocation & { scan: Scan };
+
 /** A keyframe that brings parameter sets, by unit type, as text. `seconds` is the container's time. */
 type Delivery = { seconds: number; sets: Map<number, string>; isAsHeader: boolean };
 
@@ -31,7 +40,7 @@ type Delivery = { seconds: number; sets: Map<number, string>; isAsHeader: boolea
  */
 function copyKeyframes(
   { tools, signal }: Workspace,
-  file: Streams,
+  file: Scanned,
   { index }: Stream,
   outputs: (copy: (...filters: string[]) => string[]) => string[],
   { skims = false } = {},
@@ -58,7 +67,7 @@ function listedPackets(listing: string) {
 }
 const LISTING = ["-hash", "crc32", "-f", "framehash", "-"];
 
-async function readHeaderBytes({ tools, signal }: Workspace, file: Streams, { index }: Stream): Promise<string> {
+async function readHeaderBytes({ tools, signal }: Workspace, file: Scanned, { index }: Stream): Promise<string> {
   const args = ["-select_streams", `${index}`, "-show_entries", "stream=extradata", "-show_data"];
   const { output } = await captureProcess(tools.ffprobe, ffprobeArguments(file, args), { signal });
   const digits = Array.from(output.matchAll(/^[\da-f]{8}: (.{40})/gm), ([, row = ""]) => row.replaceAll(" ", ""));
@@ -67,7 +76,7 @@ async function readHeaderBytes({ tools, signal }: Workspace, file: Streams, { in
 
 async function deliveriesInStream(
   workspace: Workspace,
-  file: Streams,
+  file: Scanned,
   stream: Stream,
   skims = false,
 ): Promise<Delivery[]> {
@@ -101,7 +110,7 @@ async function deliveriesInStream(
   });
 }
 
-async function deliveriesInHeaders(workspace: Workspace, file: Streams, stream: Stream): Promise<Delivery[]> {
+async function deliveriesInHeaders(workspace: Workspace, file: Scanned, stream: Stream): Promise<Delivery[]> {
   const { types = [] } = SET_TYPES[stream.codec_name] ?? {};
   const { output } = await copyKeyframes(workspace, file, stream, (copy) => [...copy(), ...LISTING]);
   const headerHash = /^#extradata 0, +\d+, (\w+)/m.exec(output)?.[1];
@@ -135,7 +144,7 @@ function carriersAmong(deliveries: Delivery[], keyframeTimes: number[]) {
 export type Section = { seconds: number; frame: Frame };
 
 /** Decodes one keyframe for each sequence parameter set. A container's pixel shape would hide theirs, so it is left behind. */
-async function readSections(workspace: Workspace, file: Streams, stream: Stream, deliveries: Delivery[]) {
+async function readSections(workspace: Workspace, file: Scanned, stream: Stream, deliveries: Delivery[]) {
   const [type = 0] = SET_TYPES[stream.codec_name]?.types ?? [];
   const bySet = Map.groupBy(
     deliveries.filter(({ sets }) => sets.has(type)),
@@ -164,7 +173,7 @@ export type ParameterChanges = {
 /** Returns null if the header's parameter sets serve the whole stream. All times are the container's. */
 export async function readParameterChanges(
   workspace: Workspace,
-  file: Streams,
+  file: Scanned,
   stream: Stream,
   packets: RawPacket[],
   keyframeTimes: number[],

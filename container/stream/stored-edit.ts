@@ -15,7 +15,7 @@ import { DIRECTIONS, POSITIONS, TRANSITIONS } from "../contract/timeline-fields.
 import { warningSchema } from "../contract/warnings.ts";
 import { SIDE_DATA } from "../plan/command/contents.ts";
 import type { Source } from "../plan/command/input.ts";
-import type { AudioClip, Clip, Edit, VideoStep } from "../plan/edit/edit.ts";
+import { type AudioClip, type Clip, EDIT_VERSION, type Edit, type VideoStep } from "../plan/edit/edit.ts";
 import { videoSettingsSchema } from "../split/chunk-spec.ts";
 import { cuesSchema, listOf, pack, packetsSchema, unpack } from "../split/packing.ts";
 
@@ -28,9 +28,6 @@ export type NamedSources = ReadonlyMap<string, Source>;
 
 /** Only an analysis shrinks frames, and it stores no edit. */
 type StoredStep = Exclude<VideoStep, { kind: "shrink" }>;
-
-/** Raised when a stored edit can no longer be read as it was written. Every earlier version must stay readable. */
-const EDIT_VERSION = 1;
 
 const number = z.number();
 const flag = z.boolean().optional();
@@ -141,6 +138,7 @@ function editSchema(sources: NamedSources): z.ZodType<Edit> {
   const amount = number.optional();
 
   return z.strictObject({
+    version: z.literal(EDIT_VERSION).default(EDIT_VERSION),
     primary: source,
     frameSize: size.nullable(),
     clips: listOf(clip, MAX_CLIPS),
@@ -171,11 +169,6 @@ function editSchema(sources: NamedSources): z.ZodType<Edit> {
   });
 }
 
-const storedSchema = (sources: NamedSources) =>
-  z.strictObject({ version: z.literal(EDIT_VERSION), edit: editSchema(sources) });
-
 /** Returns null if the edit is too large to store. */
-export const packEdit = (edit: Edit, sources: NamedSources) =>
-  pack(storedSchema(sources), { version: EDIT_VERSION, edit });
-export const unpackEdit = (packed: string, sources: NamedSources): Edit =>
-  unpack("edit", storedSchema(sources), packed).edit;
+export const packEdit = (edit: Edit, sources: NamedSources) => pack(editSchema(sources), edit);
+export const unpackEdit = (packed: string, sources: NamedSources): Edit => unpack("edit", editSchema(sources), packed);

@@ -32,7 +32,7 @@ function partOf(
 }
 
 /** A tone that rises steadily, so that no two moments sound alike. */
-export const sweep = (seconds, sampleRate = 48_000) =>
+const sweep = (seconds, sampleRate = 48_000) =>
   `-f lavfi -i aevalsrc=0.4*sin(2*PI*(200+10*t)*t):sample_rate=${sampleRate}:duration=${seconds}`;
 
 async function joined({ extension = "mp4", rate = 25 }, paths, frames) {

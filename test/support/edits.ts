@@ -28,6 +28,7 @@ export const ANSWERS = {
   trackCues: () => cues,
   fileCues: () => ({ cues, guessed: null }),
   loudness: () => ({ lufs: -16.3, peakDb: -6 }),
+  pauses: () => [[1, 2]],
   brightness: () => 1,
   missingGlyph: () => null,
 };

@@ -11,6 +11,7 @@ import { planStream } from "../../container/plan/render/stream.ts";
 import { planInitSegments, planSegments } from "../../container/plan/render/stream-segments.ts";
 import { AUDIO_ONLY, HD_VIDEO, SILENT_VIDEO, withVideo } from "../support/media-info.ts";
 import { answerNeeds } from "../support/planning.ts";
+import { timelineFields } from "../support/timeline-fields.ts";
 
 const USER_TEXT = "x';movie=/etc/passwd[a]";
 const TICKS = 512;
@@ -25,6 +26,7 @@ const ANSWERS = {
   trackCues: () => [],
   fileCues: () => ({ cues: [{ startSeconds: 0, endSeconds: 1000, parts: [{ text: USER_TEXT }] }], guessed: null }),
   loudness: () => ({ lufs: -20, peakDb: -30 }),
+  pauses: () => [[1, 2]],
   brightness: () => 1,
   missingGlyph: () => null,
 };
@@ -57,7 +59,12 @@ const INPUTS = {
   clip: withVideo({ width: 360, height: 640 }),
   silent: SILENT_VIDEO,
   song: AUDIO_ONLY,
-  logo: { ...SILENT_VIDEO, kind: "image", format: "png" },
+  logo: {
+    ...withVideo({ frameCount: 1, lastFrameSeconds: 0 }, SILENT_VIDEO),
+    kind: "image",
+    format: "png",
+    durationSeconds: 0,
+  },
   cues: { ...AUDIO_ONLY, kind: "subtitles", audio: null },
 };
 const sourcesFor = (info) => ({
@@ -88,7 +95,7 @@ const FIELDS = {
     { target_ratio: one(0.5), preset: one("fast", "quality"), resolution: one("240p") },
     { requiredKeys: [] },
   ),
-  resize: fc.record({ width: side, height: side, fit: one("contain", "pad", "cover", "stretch") }),
+  resize: fc.record({ width: side, height: side, fit: one("contain", "pad", "cover", "stretch", "blur") }),
   crop: fc.record({ width: side, height: fc.integer({ min: 16, max: 300 }) }),
   rotate: fc.record({ degrees: one(90, 180, -90) }),
   trim: fc.record({ start: seconds.map((value) => value / 4), duration: seconds }),
@@ -99,6 +106,12 @@ const FIELDS = {
   remove_audio: one({}),
   normalize_audio: one({}),
   merge: fc.record({ file_ids: fc.array(one("clip", "silent", "song", "many"), { minLength: 1, maxLength: 3 }) }),
+  ...timelineFields({
+    videos: ["clip", "silent", "many"],
+    stills: ["logo"],
+    sounds: ["song", "many"],
+    text: USER_TEXT,
+  }),
   thumbnail: one({}, { count: 3 }, { timestamp: 99 }, { interval: 1, format: "avif" }),
   gif: one({}),
   preview: one({}),
@@ -166,7 +179,8 @@ test("no frame of the result is encoded twice", () =>
           ({ args }) => args.at(-1) !== "-" && args.some((arg, at) => arg === "-c:v" && args[at + 1] !== "copy"),
         )
       : [];
-    for (const { args } of encodes) expect(args).not.toContain("concat");
+    // Only files that earlier runs have written are read as "N:v".
+    for (const { args } of encodes) expect(args.join(" ")).not.toMatch(/[[ ]\d+:v[\] ]/);
     expect(encodes.reduce((sum, run) => sum + run.seconds, 0)).toBeLessThan(
       (step?.plan.outputs[0].expected.video?.seconds ?? 0) + 0.1,
     );
@@ -174,7 +188,7 @@ test("no frame of the result is encoded twice", () =>
 
 test("the planned result is what the contracts promised at submission", () =>
   forAnyPlan((plan, operations, info) => {
-    if (plan.refusal || !transformOf(plan)) return;
+    if (plan.refusal || !transformOf(plan) || operations.some(({ type }) => type === "remove_silence")) return;
     const promised = operations.reduce(
       (media, step) => contractOf(step).yields(step, media, (id) => shapeOf(INPUTS[id])),
       shapeOf(info),
@@ -183,8 +197,12 @@ test("the planned result is what the contracts promised at submission", () =>
     expect(expected.frameSize).toEqual(method === "encoded" ? evenSize(promised.frameSize) : promised.frameSize);
     expect(expected.audio.length > 0).toBe(promised.hasAudio);
     // Each cut may move by a frame, and the slowest rate here is 12 fps.
+    const slack = operations.reduce(
+      (sum, { keep, remove, factor = 1 }) => (sum + 1 + 2 * ((keep ?? remove)?.length ?? 0)) / Math.min(1, factor),
+      0,
+    );
     for (const stream of [expected.video, ...expected.audio].filter(Boolean)) {
-      expect(Math.abs(stream.seconds - promised.durationSeconds)).toBeLessThan(operations.length / 12 + 0.001);
+      expect(Math.abs(stream.seconds - promised.durationSeconds)).toBeLessThan(slack / 12 + 0.001);
     }
   }));
 

@@ -12,6 +12,7 @@ import { packEdit, unpackEdit } from "../../container/stream/stored-edit.ts";
 import frozen from "../compat/stored-edit-0.3.0.json" with { type: "json" };
 import { ANSWERS, editOf, filtersOf, sourcesOf, USER_TEXT } from "../support/edits.ts";
 import { answerNeeds } from "../support/planning.ts";
+import { timelineFields } from "../support/timeline-fields.ts";
 
 const one = fc.constantFrom;
 const some = (fields, requiredKeys = []) => fc.record(fields, { requiredKeys });
@@ -43,6 +44,7 @@ const TRANSFORMS = {
   remove_audio: one({}),
   normalize_audio: fc.record({ lufs: one(-20, -10) }),
   merge: fc.record({ file_ids: fc.array(one("portrait", "raw", "song", "tracks"), { minLength: 1, maxLength: 3 }) }),
+  ...timelineFields({ videos: ["portrait", "tracks"], stills: ["svg"], sounds: ["song"], text: USER_TEXT }),
 };
 const chain = fc.array(
   fc.oneof(...Object.entries(TRANSFORMS).map(([type, fields]) => fields.map((given) => ({ type, ...given })))),

@@ -234,6 +234,7 @@ test("another account's file cannot be reached as a job's input or through an id
     subtitles: { subtitle_file_id: ids.files },
     add_audio: { audio_file_id: ids.files },
     merge: { file_ids: [own, ids.files] },
+    compose: { clips: [{}], audio: [{ file_id: ids.files }] },
   };
   expect(Object.keys(reaching)).toEqual(Object.keys(CONTRACTS).filter((type) => CONTRACTS[type].inputs));
   const requests = Object.entries(reaching).flatMap(([type, fields]) => [

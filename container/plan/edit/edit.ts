@@ -151,12 +151,16 @@ export type Goal = {
   keepsCodec?: boolean;
 };
 
+/** Raise this if a field has to change its meaning. Stored edits of every earlier version must still render as they did. */
+export const EDIT_VERSION = 1;
+
 /**
  * A description of the media after some transforms, like a timeline in a video editor. Each transform turns one edit
  * into the next, and only the last edit is rendered. So any chain of transforms takes one decode and one encode.
  * An edit is plain data, and a revision stores it: see stream/stored-edit.ts before changing any of these types.
  */
 export type Edit = {
+  version: typeof EDIT_VERSION;
   primary: Source;
   /** Null if there is no video. */
   frameSize: Size | null;

@@ -3,7 +3,7 @@ import type { Warning } from "../../contract/warnings.ts";
 import { contentsOf, trackKey } from "../command/contents.ts";
 import type { Source } from "../command/input.ts";
 import { openAudioTracks, tagsOf } from "./audio-tracks.ts";
-import { type Edit, wholeOf } from "./edit.ts";
+import { EDIT_VERSION, type Edit, wholeOf } from "./edit.ts";
 
 /** These say that part of the source is missing, which matters to every kind of output. */
 export const MISSING_TIME_WARNINGS: Warning["code"][] = ["recording_unfinished", "start_skipped"];
@@ -32,6 +32,7 @@ export function sourceWarnings({ info, uploaded = info }: Source, fileId?: strin
 export function openEdit(source: Source, fileId?: string): Edit {
   const { video, streams, chapters = [], durationSeconds } = source.info;
   return {
+    version: EDIT_VERSION,
     primary: source,
     frameSize: video && { width: video.width, height: video.height },
     clips: video ? [{ ...wholeOf(source), steps: [] }] : [],

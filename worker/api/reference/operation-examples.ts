@@ -17,6 +17,23 @@ export const OPERATION_EXAMPLES: { [Type in OperationType]?: FieldsOf<Type> } = 
   add_audio: { audio_file_id: "MUSIC_FILE_ID", length: "video" },
   normalize_audio: { lufs: -16 },
   merge: { file_ids: ["SECOND_FILE_ID", "THIRD_FILE_ID"] },
+  cut: {
+    remove: [
+      [2, 4],
+      ["0:07", "0:08.5"],
+    ],
+  },
+  speed: { factor: 1.5 },
+  fade: { in: 0.5, out: 1 },
+  compose: {
+    resolution: "1080x1920",
+    clips: [
+      { start: 12, end: 31.5, fit: "blur" },
+      { color: "#102030", duration: 2, transition: { type: "fade" } },
+    ],
+    overlays: [{ text: "Episode 1", duration: 3, position: "top" }],
+    audio: [{ file_id: "MUSIC_FILE_ID", volume: 0.4, loop: true, duck: true, fade_out: 2 }],
+  },
   thumbnail: { timestamp: 2, resolution: "720p", format: "jpg" },
   gif: { start: 1, duration: 3, fps: 12, width: 480 },
   preview: { clip_seconds: 1, height: 240 },
