@@ -59,6 +59,7 @@ const LONGEST_FIRST = [
   "e2e/ordinary-files",
   "e2e/just-in-time",
   "e2e/changing-sources",
+  "e2e/timelines",
   "e2e/quality",
   "e2e/origins",
   "e2e/s3-faults",

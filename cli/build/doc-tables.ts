@@ -11,6 +11,7 @@ import { ROOT } from "../project/paths.ts";
 //
 //   <!-- table: playbackSchema -->
 //   <!-- table: resize except format -->
+//   <!-- table: compose.clips -->
 //   <!-- table: jobRequestSchema only file_id operations -->
 //
 // The name is an operation's type, an object schema that a file under SCHEMA_FOLDERS exports, `settings` or `errors`.
@@ -86,13 +87,21 @@ function markdownTable(head: string[], rows: string[][]): string {
     .join("");
 }
 
+/** The object that a field holds, or holds a list of. */
+function objectIn(field: unknown): unknown {
+  if (field instanceof z.ZodOptional || field instanceof z.ZodArray) return objectIn(field.unwrap());
+  return field instanceof z.ZodPipe ? objectIn(field.out) : field;
+}
+
 function tableFor(marker: string): string {
   const [name = "", filter = "except", ...listed] = marker.split(" ");
   if (name === "errors") {
     const rows = Object.entries(ERRORS).map(([error, { status, meaning }]) => [code(error), `${status}`, meaning]);
     return markdownTable(["Code", "Status", "Meaning"], rows);
   }
-  const schema = SCHEMAS.get(name);
+  const [outer = "", inner] = name.split(".");
+  const whole = SCHEMAS.get(outer);
+  const schema = inner && whole instanceof z.ZodObject ? objectIn(whole.shape[inner]) : whole;
   if (!(schema instanceof z.ZodObject)) throw new Error(`table: ${marker}: no object schema is called ${name}`);
   if (filter !== "only" && filter !== "except") throw new Error(`table: ${marker}: expected "only" or "except"`);
   const unknown = listed.find((field) => !(field in schema.shape));

@@ -9,7 +9,7 @@ import { choice, fileId, formatSeconds, length, time } from "./values.ts";
 export const TRANSITIONS = ["fade", "slide", "wipe"] as const;
 export const DIRECTIONS = ["left", "right", "up", "down"] as const;
 
-export const transitionFields = z.strictObject({
+const transitionFields = z.strictObject({
   type: choice(TRANSITIONS, { crossfade: "fade", dissolve: "fade" })
     .default("fade")
     .describe("How the picture changes"),

@@ -46,7 +46,7 @@ function checkRange({ start = 0, end = Infinity }: Ranged, context: z.Refinement
   if (end <= start) refuse(context, "end", "must be after start");
 }
 
-export const composeClip = z
+const clipSchema = z
   .strictObject({
     ...fileFields,
     color: colour.optional().describe("A colour that fills the frame, in place of a file"),
@@ -63,7 +63,7 @@ export const composeClip = z
     checkRange(clip, context);
   });
 
-export const composeOverlay = z
+const overlaySchema = z
   .strictObject({
     ...fileFields,
     ...overlayFields,
@@ -75,7 +75,7 @@ export const composeOverlay = z
     checkRange(overlay, context);
   });
 
-export const composeSound = z
+const soundSchema = z
   .strictObject({
     ...fileFields,
     duration: length.optional().describe("The most that the sound lasts in the result"),
@@ -89,16 +89,16 @@ export const composeSound = z
 
 const fields = operationSchema("compose", "Build a video from clips, stills, overlays and sounds", {
   clips: z
-    .array(composeClip)
+    .array(clipSchema)
     .min(1)
     .max(MAX_TIMELINE.clips)
     .describe("The clips, in playing order. One with no `file_id`, `url` or `color` is the job's own video"),
   overlays: z
-    .array(composeOverlay)
+    .array(overlaySchema)
     .max(MAX_TIMELINE.overlays)
     .optional()
     .describe("Text, images and videos to draw over the clips. Later ones are on top"),
-  audio: z.array(composeSound).max(MAX_TIMELINE.sounds).optional().describe("Sounds to mix with the clips' own"),
+  audio: z.array(soundSchema).max(MAX_TIMELINE.sounds).optional().describe("Sounds to mix with the clips' own"),
   resolution: resolution.optional().describe('The exact size, such as "1080x1920". Default: the first video\'s'),
   fps: z.number().min(1).max(240).optional().describe("The frame rate. Default: the first video's, or else 30"),
   fit: fit.default("pad").describe("How a clip of another shape fills the frame"),

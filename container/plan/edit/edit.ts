@@ -18,7 +18,7 @@ export type TimeSpan = { startSeconds: number; endSeconds: number };
 /** A time range of a source, in that source's time. With no source, it is black video or silence. */
 export type Span = TimeSpan & { source: Source | null; speed?: number };
 
-export type FadeDirection = "in" | "out";
+type FadeDirection = "in" | "out";
 /** Before a fade in, and after a fade out, nothing is seen or heard. */
 export type Fade = TimeSpan & { direction: FadeDirection };
 

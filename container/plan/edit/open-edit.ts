@@ -8,7 +8,7 @@ import { EDIT_VERSION, type Edit, wholeOf } from "./edit.ts";
 /** These say that part of the source is missing, which matters to every kind of output. */
 export const MISSING_TIME_WARNINGS: Warning["code"][] = ["recording_unfinished", "start_skipped"];
 
-export function sourceWarnings({ info, uploaded = info }: Source, fileId?: string): Warning[] {
+function sourceWarnings({ info, uploaded = info }: Source, fileId?: string): Warning[] {
   const subject = fileId ? `File ${fileId}` : "The file";
   const { unfinished, skippedStartSeconds, durationSeconds, streams } = uploaded;
   const warnings: Warning[] = streams

@@ -124,10 +124,7 @@ export const retimed = ([frames, seconds]: Ratio) => [
 ];
 
 /** The rate at which a clip's source is sampled, to play at `rate` and at the clip's speed. */
-export const sourceRateOf = ({ speed = 1 }: Clip, [frames, seconds]: Ratio): Ratio => [
-  frames,
-  rounded(seconds * speed, 9),
-];
+const sourceRateOf = ({ speed = 1 }: Clip, [frames, seconds]: Ratio): Ratio => [frames, rounded(seconds * speed, 9)];
 
 /** Says which frames a clip's steps get, and how a step draws clips of its own at the same times. */
 export function samplingOf(command: Command, edit: Edit, rate: Ratio, count: number): Sampling {
