@@ -7,6 +7,7 @@ import { compressRoutes } from "./api/compress.ts";
 import { consoleRoutes } from "./api/console.ts";
 import { directUploadRoutes } from "./api/direct-uploads.ts";
 import { embedRoutes } from "./api/embed.ts";
+import { fileDerivativeRoutes } from "./api/file-derivatives.ts";
 import { fileRoutes } from "./api/files.ts";
 import { healthRoutes } from "./api/health.ts";
 import { jobRoutes } from "./api/jobs.ts";
@@ -15,12 +16,12 @@ import { loginRoutes } from "./api/login.ts";
 import { mediaTransformationRoutes } from "./api/media-transformations.ts";
 import { mediaUrlRoutes } from "./api/media-urls.ts";
 import { playbackRoutes } from "./api/playback.ts";
+import { posterRoutes } from "./api/poster.ts";
 import { profileRoutes } from "./api/profiles.ts";
 import { referenceRoutes } from "./api/reference/routes.ts";
 import type { Route } from "./api/route.ts";
 import { signingKeyRoutes } from "./api/signing-keys.ts";
 import { statusRoutes } from "./api/status.ts";
-import { thumbnailRoutes } from "./api/thumbnails.ts";
 import { trackRoutes } from "./api/tracks.ts";
 import { tusRoutes } from "./api/tus.ts";
 import { uploadRoutes } from "./api/uploads.ts";
@@ -52,7 +53,8 @@ export const ROUTES: Route[] = [
   ...embedRoutes,
   ...playbackMediaRoutes,
   ...mediaUrlRoutes,
-  ...thumbnailRoutes,
+  ...fileDerivativeRoutes,
+  ...posterRoutes,
   ...mediaTransformationRoutes,
   ...signingKeyRoutes,
   ...viewRoutes,

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { frameTimesSchema } from "../../container/contract/derivative.ts";
 import { failureSchema } from "../../container/contract/errors.ts";
 import { metricsSchema } from "../../container/contract/metrics.ts";
 import { anyOperation } from "../../container/contract/operations/index.ts";
@@ -82,6 +83,7 @@ const RESPONSES = {
   Imported: importedSchema,
   Validation: validationSchema,
   Webhook: webhookSchema,
+  FrameTimes: frameTimesSchema,
   Delivery: deliverySchema,
   Key: keySchema,
   SigningKey: signingKeySchema,

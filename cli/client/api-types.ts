@@ -1401,6 +1401,17 @@ export type Webhook = {
   disabled_at: string | null;
 };
 
+export type FrameTimes = {
+  frames: Array<{
+    start_seconds: number;
+    end_seconds: number;
+    /** Whether a trim can cut inside this frame. Otherwise a cut moves forward to the frame's end */
+    held: boolean;
+  }>;
+  /** A time that is this close to a frame's start counts as that start */
+  tolerance_seconds: number;
+};
+
 export type Delivery = {
   /** The event's id, the same in every attempt */
   id: string;
@@ -1408,6 +1419,8 @@ export type Delivery = {
   job_id: string | null;
   /** Set instead of `job_id` for a `validation.complete` event */
   validation_id: string | null;
+  /** The file that the event is about, which may since have been deleted */
+  file_id: string | null;
   /** Null if the event went to the job's `webhook_url` */
   webhook_id: string | null;
   status: "pending" | "delivered" | "failed";

@@ -57,12 +57,15 @@ export function createClient(options: ClientOptions) {
       update: (id: string, changes: Api.FileChanges) => patch<Api.StoredFile>(apiPath("files", id), changes),
       /** With `children`, the files that were made from this file are deleted too. */
       delete: (id: string, query?: { children?: boolean }) => remove(apiPath("files", id), query),
-      link: (id: string, query?: { version?: number; expires_in?: number }) =>
+      link: (id: string, query?: { version?: number; expires_in?: number; filename?: string }) =>
         get<Api.Link>(apiPath("files", id, "download"), query),
       versions: (id: string, query?: Api.PageQuery) =>
         get<Api.Page<Api.Version>>(apiPath("files", id, "versions"), query),
       restore: (id: string, version: number) => post<Api.StoredFile>(apiPath("files", id, "restore"), { version }),
-      playback: (id: string) => get<Api.Playback>(playbackPath(id)),
+      /** The times of the frames in a range of up to a minute. */
+      frames: (id: string, query?: { start?: number; end?: number; published?: boolean }) =>
+        get<Api.FrameTimes>(apiPath("files", id, "frames"), query),
+      playback: (id: string, query?: { expires_in?: number }) => get<Api.Playback>(playbackPath(id), query),
       views: (id: string, query?: { days?: number }) => get<Api.Views>(apiPath("files", id, "views"), query),
       setPublic: (id: string, isPublic: boolean) => patch<Api.Playback>(playbackPath(id), { public: isPublic }),
       /** Limits the sites that may show a published file. An empty list allows all. */

@@ -31,6 +31,7 @@ export type JobQuery = PageQuery & {
   metadata?: MetadataFilter;
 };
 export type FileQuery = PageQuery & {
+  ids?: string[];
   q?: string;
   user_metadata?: MetadataFilter;
   type?: FileType;

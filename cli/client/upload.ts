@@ -70,6 +70,15 @@ function putInBrowser(
   });
 }
 
+/** XMLHttpRequest fails in the same way for a file that has gone as for a dropped connection, which is retried. */
+async function needReadable(part: Blob): Promise<void> {
+  try {
+    await part.slice(0, 1).arrayBuffer();
+  } catch (cause) {
+    throw new Error("The file can no longer be read. It may have been moved, changed or deleted.", { cause });
+  }
+}
+
 async function openUpload(transport: Transport, bytes: Bytes, options: UploadOptions): Promise<Upload | StoredFile> {
   const { uploadId, sha256, expiresIn, signal, retries, onRetry } = options;
   const call = { signal, retries, onRetry };
@@ -112,9 +121,10 @@ export async function upload(transport: Transport, bytes: Bytes, options: Upload
       sent[index] = size;
       report();
     };
-    if (browser.XMLHttpRequest && !transport.hasCustomFetch && part instanceof Blob)
+    if (browser.XMLHttpRequest && !transport.hasCustomFetch && part instanceof Blob) {
+      await needReadable(part);
       await putInBrowser(new browser.XMLHttpRequest(), url, part, signal, onSent);
-    else
+    } else
       await (await transport.fetchOnce(url, { method: "PUT", body: await part.arrayBuffer(), signal })).body?.cancel();
     onSent(part.size);
   }

@@ -1,10 +1,9 @@
 import { readdir, stat } from "node:fs/promises";
 import { extname, join } from "node:path";
-
-const VIDEO = "mp4 m4v mov qt mkv webm avi mpg mpeg vob ts mts m2ts flv f4v wmv asf 3gp 3g2 ogv mxf dv";
+import { VIDEO_EXTENSIONS } from "../../container/contract/video-extensions.ts";
 
 /** The extensions in a list that the user gave, or else those of videos. */
-export const extensionsOf = (list?: string) => list?.toLowerCase().match(/\w+/g) ?? VIDEO.split(" ");
+export const extensionsOf = (list?: string) => list?.toLowerCase().match(/\w+/g) ?? VIDEO_EXTENSIONS;
 
 export type Scan = {
   /** The files that have one of the wanted extensions, sorted by path. */

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { MAX_SIDE_PIXELS } from "./limits.ts";
 
-// A derivative is an image, a clip or an audio file that is made when its URL is first requested. The Worker fills in
-// every default and works out the exact size, so two requests that mean the same give equal derivatives.
+// A derivative is an image, a clip, audio or text that is made from a video when its URL is first requested. The Worker
+// fills in every default and works out the exact size, so two requests that mean the same give equal derivatives.
 
 export const STILL_FORMATS = ["jpg", "png", "webp", "avif"] as const;
 export const ANIMATION_FORMATS = ["gif", "webp"] as const;
@@ -48,14 +48,41 @@ export const derivativeSchema = z.discriminatedUnion("kind", [
     framing: framingSchema,
   }),
   z.object({ kind: z.literal("audio"), format: z.enum(AUDIO_CLIP_FORMATS), ...range }),
+  /** A few short clips from across the video. */
+  z.object({ kind: z.literal("preview"), format: z.literal("webp"), height: side }),
+  z.object({ kind: z.literal("frame_times"), format: z.literal("json"), ...range }),
+  /** `position` counts the text subtitle tracks from 0. */
+  z.object({ kind: z.literal("subtitles"), format: z.literal("vtt"), position: z.int().min(0) }),
 ]);
 export type Derivative = z.infer<typeof derivativeSchema>;
 export type DerivativeOf<Kind extends Derivative["kind"]> = Extract<Derivative, { kind: Kind }>;
+
+/** These are written without FFmpeg. */
+export type TextDerivative = DerivativeOf<"frame_times" | "subtitles">;
+export const isText = (derivative: Derivative): derivative is TextDerivative =>
+  derivative.kind === "frame_times" || derivative.kind === "subtitles";
+
+export const frameTimesSchema = z
+  .object({
+    frames: z.array(
+      z.object({
+        start_seconds: z.number(),
+        end_seconds: z.number(),
+        held: z
+          .boolean()
+          .describe("Whether a trim can cut inside this frame. Otherwise a cut moves forward to the frame's end"),
+      }),
+    ),
+    tolerance_seconds: z.number().describe("A time that is this close to a frame's start counts as that start"),
+  })
+  .meta({ id: "FrameTimes" });
+export type FrameTimes = z.infer<typeof frameTimesSchema>;
 
 const SHORT_SECONDS = 60;
 
 /** A long derivative has a queue of its own and a low priority, so that it holds up neither short ones nor jobs. */
 export const isLong = (derivative: Derivative) =>
-  derivative.kind !== "still" &&
-  derivative.kind !== "sprite_sheet" &&
-  derivative.endSeconds - derivative.startSeconds > SHORT_SECONDS;
+  derivative.kind === "subtitles" ||
+  (derivative.kind !== "sprite_sheet" &&
+    "endSeconds" in derivative &&
+    derivative.endSeconds - derivative.startSeconds > SHORT_SECONDS);

@@ -12,3 +12,8 @@ export const minOf = <T>(items: T[], of: (item: T) => number) =>
 
 export const maxOf = <T>(items: T[], of: (item: T) => number) =>
   items.reduce((most, item) => Math.max(most, of(item)), -Infinity);
+
+const DECIMAL = /^\s*[+-]?(\d+\.?\d*|\.\d+)\s*$/;
+
+/** Unlike `Number`, this takes no blank text, exponent or hexadecimal. */
+export const parseNumber = (text: string) => (DECIMAL.test(text) ? Number(text) : null);

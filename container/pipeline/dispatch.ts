@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { isLong } from "../contract/derivative.ts";
+import { isLong, isText } from "../contract/derivative.ts";
 import { keepKerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import { ASSIGNED } from "../contract/protocol/parts.ts";
@@ -9,6 +9,7 @@ import type { JobContext } from "../execute/context.ts";
 import { planAsset } from "../plan/plan-asset.ts";
 import { planDerivative } from "../plan/plan-derivative.ts";
 import { type JobPlan, planJob } from "../plan/plan-job.ts";
+import { planText } from "../plan/plan-text.ts";
 import { inspect } from "../probe/inspect.ts";
 import { probe, probeIndex } from "../probe/probe.ts";
 import { usableUrl } from "../probe/read-streams.ts";
@@ -101,9 +102,16 @@ async function handlePart(parent: JobContext, source: RequestInput, work: WorkOf
 }
 
 async function handleDerivative(parent: JobContext, source: RequestInput, work: WorkOf<"derivative">) {
-  const context = { ...parent, isBackground: isLong(work.derivative) };
+  const { derivative } = work;
+  const context = { ...parent, isBackground: isLong(derivative) };
   const edit = await editOf(context, await openSources(context, source, work.inputs), work);
-  const plan = await resolveNeeds(context, planDerivative(work.derivative, edit), context.analysis);
+  if (isText(derivative)) {
+    const [folder, entry] = [context.newOutputFolder(), `result.${derivative.format}`];
+    const text = await resolveNeeds(context, planText(derivative, edit), context.analysis);
+    await context.gateway.store(folder, entry, text);
+    return { folder, entry };
+  }
+  const plan = await resolveNeeds(context, planDerivative(derivative, edit), context.analysis);
   const [output] = (await runStep(context, UNSPLIT, { plan })).outputs;
   if (!output) throw new Error("A derivative's plan has no output");
   return output;

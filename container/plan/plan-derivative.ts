@@ -1,14 +1,15 @@
-import type { Derivative, DerivativeOf, Framing } from "../contract/derivative.ts";
+import type { Derivative, DerivativeOf, Framing, TextDerivative } from "../contract/derivative.ts";
 import { KerfError } from "../contract/errors.ts";
 import { sameSize } from "../contract/geometry.ts";
+import { CONTRACTS } from "../contract/operations/index.ts";
 import { newPlan } from "./command/ffmpeg-plan.ts";
 import { mainTrackOf } from "./edit/audio-tracks.ts";
 import { cut } from "./edit/cut.ts";
-import type { Edit } from "./edit/edit.ts";
+import { durationOf, type Edit, shapeOfEdit } from "./edit/edit.ts";
 import type { Planning } from "./edit/needs.ts";
 import { sliceEdit } from "./edit/timeline.ts";
 import { addGif } from "./operations/gif.ts";
-import { addAnimatedWebp } from "./operations/preview.ts";
+import { addAnimatedWebp, planPreview } from "./operations/preview.ts";
 import { fittedTo } from "./operations/resize.ts";
 import { rotated } from "./operations/rotate.ts";
 import { addSheets } from "./operations/storyboard.ts";
@@ -50,6 +51,12 @@ function planAnimation(edit: Edit, animation: DerivativeOf<"animation">): StepPl
   if (format === "gif") addGif(plan, framed(edit, framing), series, fps);
   else addAnimatedWebp(plan, framed(edit, framing), [series], fps, ANIMATED_WEBP_QUALITY);
   return plan;
+}
+
+/** The operation's fewest clips, so that a long video costs no more than a short one. */
+function planShortPreview(edit: Edit, { height }: DerivativeOf<"preview">): StepPlan {
+  const operation = CONTRACTS.preview.schema.parse({ type: "preview", height, every: durationOf(edit) });
+  return planPreview(operation, edit, { result: shapeOfEdit(edit), input: () => edit.primary });
 }
 
 function planSpriteSheet(edit: Edit, sheet: DerivativeOf<"sprite_sheet">): StepPlan {
@@ -97,13 +104,15 @@ function planAudio(whole: Edit, { format, startSeconds, endSeconds }: Derivative
   return planAudioFile(edit, track, { format, contents: [] });
 }
 
-/** Plans a derivative of a published video. The plan has one output. */
-export function* planDerivative(derivative: Derivative, edit: Edit): Planning<StepPlan> {
+/** Plans a derivative that FFmpeg makes. The plan has one output. */
+export function* planDerivative(derivative: Exclude<Derivative, TextDerivative>, edit: Edit): Planning<StepPlan> {
   switch (derivative.kind) {
     case "still":
       return planStill(edit, derivative);
     case "animation":
       return planAnimation(edit, derivative);
+    case "preview":
+      return planShortPreview(edit, derivative);
     case "sprite_sheet":
       return planSpriteSheet(edit, derivative);
     case "clip":

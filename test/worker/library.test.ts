@@ -130,6 +130,41 @@ test("any video has a thumbnail, whose signed URL gives no other frame, and whic
   expect([await statusOf(thumbnail_url), await rowsIn("derivatives")]).toEqual([404, 0]);
 });
 
+test("a thumbnail that a job made is listed with its source", async () => {
+  const id = await probedFile();
+  await submit(id, { operations: [{ type: "thumbnail" }] });
+  await (await takeRequest()).extract([["thumbnail", "thumbnail.jpg", "still"]]);
+  expect(await list({ with_results: true })).toMatchObject([{ id, results: [{ parent_id: id }] }]);
+});
+
+test("a list by ids has the account's own files that still exist", async () => {
+  const [kept, deleted, theirs] = [await probedFile(), await probedFile(), await probedFile("x", await newAccount())];
+  await api.delete(`/files/${deleted}`);
+  expect(await list({ ids: [kept, deleted, theirs] })).toMatchObject([{ id: kept }]);
+  expect((await api.refusal("GET", `/files?ids=${kept}&q=a`)).message).toBe(
+    "ids: cannot be used with other parameters",
+  );
+});
+
+test("a download URL can name the file, and nobody else can", async () => {
+  const id = await probedFile();
+  const { download_url } = await api.get(`/files/${id}/download?filename=${encodeURIComponent("a & b.mp4")}`);
+  const response = await send(download_url);
+  expect(response.headers.get("content-disposition")).toBe('attachment; filename="a & b.mp4"');
+  expect(await textOf(response)).toBe("source");
+  const plain = (await api.get(`/files/${id}/download`)).download_url;
+  for (const url of [download_url.replace(/mp4$/, "exe"), `${plain}&filename=a.exe`])
+    expect(await statusOf(url)).toBe(403);
+});
+
+test.each([
+  ["frames?start=11", "start: is past the end of the video, at 10 s"],
+  ["frames?start=2&end=1", "end: must put the end after start"],
+  ["subtitles", "The file has no track of text subtitles."],
+])("a request for a file's %s is refused with no encoder", async (path, message) => {
+  expect(await api.refusal("GET", `/files/${await probedFile()}/${path}`)).toMatchObject({ message });
+});
+
 test("poster.jpg serves only a frame that the owner chose", async () => {
   const { file_id, media_url } = await publishedVideo();
   expect(await statusOf(`${media_url}/poster.jpg`)).toBe(404);

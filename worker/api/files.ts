@@ -6,6 +6,7 @@ import { linkTo } from "../files/links.ts";
 import { changeFile, getVersion, listVersions, restoreVersion } from "../files/manage.ts";
 import { getFile, needBytes } from "../files/records.ts";
 import { waitForProbe } from "../files/wait.ts";
+import { findByFiles } from "../publishing/publications.ts";
 import { deleteFiles, familyOf } from "../retention/delete-files.ts";
 import { detailFields, downloadSchema, filenameSchema, fileSchema, versionSchema } from "../schemas/file.ts";
 import { lifetime } from "../schemas/values.ts";
@@ -53,7 +54,12 @@ export const fileRoutes = [
     async (call) => {
       const { filename, expires_in: lifetimeSeconds, poster_time: posterSeconds } = call.body;
       const stored = await fileOf(call);
-      const durationSeconds = stored.version.info?.durationSeconds ?? Infinity;
+      // The published video may be longer than the file is now.
+      const [published] = posterSeconds ? await findByFiles(call.services.db, [stored.file.id]) : [];
+      const durationSeconds = Math.max(
+        stored.version.info?.durationSeconds ?? Infinity,
+        published?.revision?.durationSeconds ?? 0,
+      );
       if (posterSeconds && posterSeconds > durationSeconds + 0.001)
         throw fieldError(
           "VIDEO_001",
@@ -98,6 +104,7 @@ export const fileRoutes = [
       query: z.strictObject({
         expires_in: expiresIn,
         version: versionNumber.optional().describe("Default: the current version"),
+        filename: filenameSchema.optional().describe("The name under which a browser saves it. Default: the file's"),
       }),
       response: downloadSchema,
     },
@@ -106,8 +113,10 @@ export const fileRoutes = [
       const stored = await fileOf(call);
       const version = query.version ? await getVersion(services.db, stored.file.id, query.version) : stored.version;
       needBytes(version);
-      const link = await linkTo(services.config, url.origin, { ...version, versionId: version.id }, query.expires_in);
-      return { ...link, filename: version.filename, mime_type: version.mimeType, file_size: version.sizeBytes };
+      const { filename = version.filename, expires_in } = query;
+      const target = { ...version, versionId: version.id, savedAs: query.filename };
+      const link = await linkTo(services.config, url.origin, target, expires_in);
+      return { ...link, filename, mime_type: version.mimeType, file_size: version.sizeBytes };
     },
   ),
 

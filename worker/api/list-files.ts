@@ -1,6 +1,8 @@
 import { z } from "zod";
+import { fieldError } from "../../container/contract/errors.ts";
 import { choice } from "../../container/contract/values.ts";
 import { listFiles } from "../files/list.ts";
+import { findFiles } from "../files/records.ts";
 import { findResults } from "../files/results.ts";
 import { FILE_SORTS, FILE_TYPES, listedFileSchema } from "../schemas/file.ts";
 import { flag } from "../schemas/media-urls.ts";
@@ -11,6 +13,7 @@ import { route } from "./route.ts";
 
 /** A file may bring twenty results with it. */
 const MAX_WITH_RESULTS = 100;
+const MAX_IDS = 100;
 
 export const listFilesRoute = route(
   {
@@ -29,6 +32,12 @@ export const listFilesRoute = route(
           "Words that the name, title, description, path, recording date or `user_metadata` must contain, in any case or accents",
         ),
       user_metadata: metadataFilter("user_metadata"),
+      ids: z
+        .string()
+        .transform((text) => text.split(","))
+        .refine((ids) => ids.length <= MAX_IDS, `may name at most ${MAX_IDS} files`)
+        .optional()
+        .describe(`In place of a search, up to ${MAX_IDS} ids with commas between. A deleted file is left out`),
       type: choice(FILE_TYPES).optional(),
       published: flag.optional(),
       parent_id: z
@@ -49,6 +58,11 @@ export const listFilesRoute = route(
   },
   async (call) => {
     const { db } = call.services;
+    if (call.query.ids) {
+      if (call.url.searchParams.size > 1) throw fieldError("VIDEO_001", "ids", "cannot be used with other parameters");
+      const rows = await findFiles(db, call.accountId, call.query.ids);
+      return presentPage({ rows, nextCursor: null }, (stored) => presentFile(call, stored));
+    }
     const { limit, cursor, sort, q, type, published, parent_id, sha256, include_assets, with_results } = call.query;
     const wanted = {
       limit: with_results ? Math.min(limit, MAX_WITH_RESULTS) : limit,

@@ -1,7 +1,7 @@
 import { eq } from "drizzle-orm";
 import { checkGrant } from "../accounts/signing.ts";
 import { versions } from "../db/schema.ts";
-import { checkLink, folderScope } from "../files/links.ts";
+import { checkLink, downloadScope, folderScope } from "../files/links.ts";
 import { FIRST_ID, type Viewer } from "../playback/access.ts";
 import { serveVersion } from "../playback/serve-version.ts";
 import { streamParameters } from "../schemas/media-urls.ts";
@@ -35,10 +35,12 @@ export const downloadRoutes = [
     },
     async (call) => {
       const { services, url, param } = call;
-      const link = await checkLink(services.config, url.pathname, Object.fromEntries(url.searchParams));
+      const { filename: savedAs, ...grant } = Object.fromEntries(url.searchParams);
+      const link = await checkLink(services.config, downloadScope(url.pathname, savedAs), grant);
       return serveVersion(services, holderOf(call, link), {
         versionId: param("version_id"),
         name: null,
+        savedAs,
         caching: "signed",
       });
     },

@@ -36,6 +36,7 @@ function presentDelivery({ id, event, status, attempts, ...delivery }: Delivery)
     event,
     job_id: isValidation || event === "webhook.test" || delivery.job.track ? null : delivery.jobId,
     validation_id: isValidation ? delivery.jobId : null,
+    file_id: delivery.job.fileId || null,
     webhook_id: delivery.webhookId,
     status,
     attempts,

@@ -15,7 +15,7 @@ const ANIMATION = { seconds: 5, width: 320, fps: 15 };
 /** Kerf does not look for the subject of a frame, so `smartcrop` keeps the centre. */
 const FITS = { preserve: "contain", stretch: "stretch", crop: "cover", smartcrop: "cover", pad: "pad" } as const;
 
-function rangeOf({ start = 0, end }: z.infer<typeof audioParameters>, defaultSeconds: number): WantedRange {
+export function rangeOf({ start = 0, end }: z.infer<typeof audioParameters>, defaultSeconds: number): WantedRange {
   return { startSeconds: start, endSeconds: end ?? start + defaultSeconds, names: { start: "start", end: "end" } };
 }
 

@@ -1,5 +1,5 @@
 import type { DerivativeOf, Framing } from "../../container/contract/derivative.ts";
-import { fieldError } from "../../container/contract/errors.ts";
+import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import {
   atMostResolution,
   contain,
@@ -9,7 +9,7 @@ import {
   sameSize,
 } from "../../container/contract/geometry.ts";
 import { MAX_ANIMATION_SECONDS, MAX_SIDE_PIXELS } from "../../container/contract/limits.ts";
-import type { Shape } from "../../container/contract/media.ts";
+import type { MediaInfo, Shape } from "../../container/contract/media.ts";
 import { rounded } from "../../container/contract/numbers.ts";
 import { needAudio, needFrameSize, needVideo } from "../../container/contract/operation.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
@@ -23,6 +23,8 @@ export type WantedFraming = Partial<Size> & { fit?: Fit; degrees?: number; flips
 /** `names` are the parameters that errors blame. */
 export type WantedRange = { startSeconds: number; endSeconds: number; names: { start: string; end: string } };
 
+const MAX_FRAME_TIMES_SECONDS = 60;
+const PREVIEW_HEIGHT = 240;
 const DEGREES = [0, 90, 180, 270] as const;
 
 const invalid = (field: string, message: string) => fieldError("VIDEO_001", field, message);
@@ -142,4 +144,25 @@ export function resolveAudio(
 ): DerivativeOf<"audio"> {
   needAudio(shape, "the video");
   return { kind: "audio", format, ...rangeOf(shape, wantedRange) };
+}
+
+export function resolvePreview(shape: Shape): DerivativeOf<"preview"> {
+  return { kind: "preview", format: "webp", height: Math.min(PREVIEW_HEIGHT, needVideo(shape).height) };
+}
+
+export function resolveFrameTimes(shape: Shape, wantedRange: WantedRange): DerivativeOf<"frame_times"> {
+  needVideo(shape);
+  const range = rangeOf(shape, wantedRange);
+  if (range.endSeconds - range.startSeconds > MAX_FRAME_TIMES_SECONDS)
+    throw invalid(wantedRange.names.end, `may be at most ${MAX_FRAME_TIMES_SECONDS} seconds after the start`);
+  return { kind: "frame_times", format: "json", ...range };
+}
+
+/** With no `streamIndex`, the first track. */
+export function resolveSubtitles(streams: MediaInfo["streams"], streamIndex?: number): DerivativeOf<"subtitles"> {
+  const indexes = streams.filter(({ type }) => type === "text_subtitles").map(({ index }) => index);
+  if (indexes.length === 0) throw new KerfError("VIDEO_005", "The file has no track of text subtitles.");
+  const position = streamIndex === undefined ? 0 : indexes.indexOf(streamIndex);
+  if (position === -1) throw invalid("track", `expected the index of a text subtitle track: ${indexes.join(", ")}`);
+  return { kind: "subtitles", format: "vtt", position };
 }

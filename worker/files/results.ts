@@ -1,6 +1,7 @@
 import { desc, sql } from "drizzle-orm";
 import { contractOf, type Operation } from "../../container/contract/operations/index.ts";
 import { trimWindow } from "../../container/contract/operations/trim.ts";
+import { PRESETS } from "../../container/contract/presets.ts";
 import { type Database, isOneOf, type Statement } from "../db/database.ts";
 import { type FileRecord, files, type Job, versions } from "../db/schema.ts";
 import { formatCodec, formatTime } from "../schemas/format.ts";
@@ -24,8 +25,11 @@ function settingOf(operation: Operation): string | undefined {
         ? `${operation.width}${operation.height ? `×${operation.height}` : " wide"}`
         : `${operation.height} high`;
     case "compress":
-    case "transcode":
-      return [operation.codec && formatCodec(operation.codec), operation.resolution].filter(Boolean).join(" ");
+    case "transcode": {
+      const codec =
+        operation.type === "compress" && operation.preset ? PRESETS[operation.preset].codec : operation.codec;
+      return [codec && formatCodec(codec), operation.resolution].filter(Boolean).join(" ");
+    }
     default:
       return undefined;
   }
@@ -61,7 +65,7 @@ export function numberRepeats(db: Database, results: NewResult[]): Statement[] {
   return [db.update(files).set({ madeBy }).where(isOneOf(files.id, ids))];
 }
 
-/** A file's own poster and preview are left out, as a publication's assets are. */
+/** A publication's assets are left out. */
 async function newestResultsOf(db: Database, sources: StoredFile[]): Promise<Map<string | null, StoredFile[]>> {
   if (sources.length === 0) return new Map();
   const ids = sources.map(({ file }) => file.id);
@@ -71,7 +75,6 @@ async function newestResultsOf(db: Database, sources: StoredFile[]): Promise<Map
       select result.seq from ${files} result
       join ${versions} content on content.file_id = result.id and content.version = result.version
       where result.parent_id = source.id and +result.account_id = source.account_id and content.published_for is null
-        and result.id is not source.poster ->> 'fileId' and result.id is not source.preview ->> 'fileId'
       order by result.seq desc limit ${SHOWN_RESULTS + 1}))`;
   return Map.groupBy(await selectFiles(db, isNewest).orderBy(desc(files.seq)), ({ file }) => file.parentId);
 }

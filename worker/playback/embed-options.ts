@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { parseTime } from "../../container/contract/values.ts";
+import { parseTime } from "../../container/contract/time.ts";
 import type { PlayerOptions } from "../schemas/player.ts";
 
 // The embed's parameters, as Cloudflare Stream and Bunny Stream spell them. A viewer cannot fix a wrong value, so one

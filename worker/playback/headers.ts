@@ -15,7 +15,7 @@ export const headersFor = (name: string) => ({
 });
 
 /** The fallback name is for clients that ignore `filename*`, which carries the exact name. */
-export const downloadHeaders = ({ mimeType, filename }: { mimeType: string; filename: string }) => ({
+export const downloadHeaders = (mimeType: string, filename: string) => ({
   ...USER_CONTENT_HEADERS,
   "content-type": mimeType,
   "content-disposition": contentDisposition(filename, { fallback: filename.replace(/[^ -~]|["%\\]/gu, "_") }),

@@ -2,7 +2,8 @@ import { fieldError } from "../../container/contract/errors.ts";
 import { minOf } from "../../container/contract/numbers.ts";
 import type { Manifest, Variant } from "../../container/contract/stream/manifest.ts";
 import type { MediaPlaylist } from "../../container/contract/stream/playlist.ts";
-import { clockTime, formatSeconds, parseTime } from "../../container/contract/values.ts";
+import { parseTime } from "../../container/contract/time.ts";
+import { clockTime, formatSeconds } from "../../container/contract/values.ts";
 import type { StreamParameters } from "../schemas/media-urls.ts";
 
 // Pure functions that apply `max_resolution`, `asset_start_time` and `asset_end_time` to the models of a stream.

@@ -22,6 +22,8 @@ export type Wanted = {
   versionId: string;
   /** The object to serve from a folder. Null downloads the version's entry, under the file's name. */
   name: string | null;
+  /** The name of a download, in place of the version's. */
+  savedAs?: string | undefined;
   parameters?: StreamParameters;
   caching: Caching;
   /** Goes in front of the URIs in a master playlist. */
@@ -69,7 +71,9 @@ export async function serveVersion(services: Services, viewer: Viewer, wanted: W
   const isMaster = name === MASTER_PLAYLIST;
   const caching = isMaster && revision ? (revision.status === "pending" ? "never" : "checked") : wanted.caching;
   const headers = {
-    ...(wanted.name === null ? downloadHeaders(version) : headersFor(name)),
+    ...(wanted.name === null
+      ? downloadHeaders(version.mimeType, wanted.savedAs || version.filename)
+      : headersFor(name)),
     ...cachingOf(caching, isOpen),
   };
 

@@ -22,6 +22,12 @@ export function formatTime(seconds: number): string {
 /** The length of a video. One that is under a second keeps its fraction, so that it does not look empty. */
 export const formatDuration = (seconds: number) => (seconds < 1 ? formatTime(seconds) : formatClock(seconds));
 
+/** An amount of time with its unit, such as "40 s" or "2.5 h". */
+export function formatSpan(seconds: number): string {
+  if (seconds < 59.5) return `${Math.round(seconds)} s`;
+  return seconds < 3597 ? `${Number((seconds / 60).toFixed(1))} min` : `${Number((seconds / 3600).toFixed(1))} h`;
+}
+
 export const formatDate = (iso: string) =>
   new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const formatName = (name: string) =>

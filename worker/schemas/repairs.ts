@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import { nameFor } from "../../container/contract/names.ts";
+import { parseNumber } from "../../container/contract/numbers.ts";
 
 // Requests as people type them. A schema describes only the canonical form of a request. When it refuses a value that
 // can mean only one thing, the value is rewritten here and the request is checked again. The spellings of one kind of
@@ -9,7 +10,6 @@ type Path = PropertyKey[];
 /** An undefined value removes the field. */
 type Repair = { path: Path; value: unknown };
 
-const NUMBER = /^\s*[+-]?(\d+\.?\d*|\.\d+)\s*$/;
 const BOOLEANS = new Map([
   ...["true", "yes", "on", "1"].map((word) => [word, true] as const),
   ...["false", "no", "off", "0"].map((word) => [word, false] as const),
@@ -20,8 +20,8 @@ const valueAt = (root: unknown, path: Path) => path.reduce((outer: unknown, key)
 function meantAs(expected: string, value: unknown): unknown {
   if (expected === "array") return [value];
   if (expected === "boolean" && typeof value !== "object") return BOOLEANS.get(`${value}`.trim().toLowerCase());
-  return (expected === "number" || expected === "int") && typeof value === "string" && NUMBER.test(value)
-    ? Number(value)
+  return (expected === "number" || expected === "int") && typeof value === "string"
+    ? (parseNumber(value) ?? undefined)
     : undefined;
 }
 

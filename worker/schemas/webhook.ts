@@ -34,6 +34,7 @@ export const deliverySchema = z
     event: z.enum(DELIVERED_EVENTS),
     job_id: z.string().nullable(),
     validation_id: z.string().nullable().describe("Set instead of `job_id` for a `validation.complete` event"),
+    file_id: z.string().nullable().describe("The file that the event is about, which may since have been deleted"),
     webhook_id: z.string().nullable().describe("Null if the event went to the job's `webhook_url`"),
     status: z.enum(["pending", "delivered", "failed"]),
     attempts: z.int(),

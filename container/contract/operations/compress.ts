@@ -1,18 +1,10 @@
 import { z } from "zod";
-import { CONTAINERS, container, type Speed, VIDEO_CODEC_ALIASES, type VideoCodec } from "../formats.ts";
+import { CONTAINERS, container, VIDEO_CODEC_ALIASES, type VideoCodec } from "../formats.ts";
 import { atMostResolution } from "../geometry.ts";
 import { atMostOne, defineOperation, needVideo, operationSchema, refuse } from "../operation.ts";
+import { type CompressionSettings, PRESETS } from "../presets.ts";
 import { choice, resolution } from "../values.ts";
 import { crf } from "./transcode.ts";
-
-type Settings = { codec: VideoCodec; crf: number | undefined; speed: Speed };
-
-/** About VMAF 93, 95 and 97 on ordinary footage. docs/performance.md has the measurements. */
-const PRESETS = {
-  fast: { codec: "h264", crf: 23, speed: "veryfast" },
-  balanced: { codec: "h265", crf: 25, speed: "fast" },
-  quality: { codec: "h265", crf: 21, speed: "medium" },
-} satisfies Record<string, Settings>;
 
 export const TARGETS = ["target_vmaf", "target_ratio", "target_size_mb"] as const;
 
@@ -74,7 +66,7 @@ export const compressionFields = {
 const fields = operationSchema("compress", "Make the video smaller", compressionFields);
 
 /** `earlier` is the codec that an earlier operation asked for. */
-export function compressionSettings(operation: z.output<typeof fields>, earlier?: VideoCodec): Settings {
+export function compressionSettings(operation: z.output<typeof fields>, earlier?: VideoCodec): CompressionSettings {
   const { preset, format } = operation;
   if (preset) return PRESETS[preset];
   const fitsFormat = (codec: VideoCodec) => !format || CONTAINERS[format].video.includes(codec);
