@@ -22,6 +22,10 @@ browserTest(
     await page.locator(".tile").focus();
     await page.locator(".tile").hover();
     await until(() => page.locator(".tile .preview").evaluate((image) => image.naturalHeight)).toBe(240);
+    expect({ files: (await kerf.get("/files")).data.length, jobs: (await kerf.get("/jobs")).data }).toEqual({
+      files: 1,
+      jobs: [],
+    });
     expect(problems).toEqual([]);
   },
 );
@@ -188,6 +192,7 @@ browserTest("keys, webhooks and usage can be managed by keyboard, and logging ou
   await page.getByText("0 of 1").waitFor();
   await page.getByText(/^[\d.]+ \wB free$/).waitFor();
   await page.getByText("Unfinished uploads").waitFor();
+  expect(await page.getByRole("region", { name: "Encoding time" }).textContent()).toMatch(/\d (s|min)This month/);
   await button(page, "Log out").press("Enter");
   await page.reload();
   await page.getByLabel("Password").waitFor();

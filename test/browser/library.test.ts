@@ -5,6 +5,7 @@ import { promisify } from "node:util";
 import { expect } from "vitest";
 import { testClip } from "../support/clips.ts";
 import { scratch } from "../support/ffmpeg.ts";
+import { inspect } from "../support/inspect.ts";
 import { serve } from "../support/loopback.ts";
 import { publishOnDemand } from "../support/media-urls.ts";
 import { browserTest } from "./chromium.ts";
@@ -58,10 +59,16 @@ browserTest(
     page.on("download", (download) => downloads.push(download));
     await button(page, "Download").click();
     await until(() => downloads.length).toBe(3);
-    expect((await readFile(await downloads[0].path())).equals(await readFile(clip))).toBe(true);
+    const named = new Map(downloads.map((download) => [download.suggestedFilename(), download]));
+    expect([...named.keys()].toSorted()).toEqual([
+      "zebra (trim 0.00–0.00.5 #2).mp4",
+      "zebra (trim 0.00–0.00.5).mp4",
+      "zebra.mp4",
+    ]);
+    expect((await readFile(await named.get("zebra.mp4").path())).equals(await readFile(clip))).toBe(true);
     await button(page, "Delete").click();
     await titles(page).toEqual([]);
-    await page.getByRole("link", { name: "Library" }).click();
+    await page.getByRole("link", { name: "Library", exact: true }).click();
     await titles(page).toEqual([zebras[1], `Äpfel ${HOSTILE}`]);
     expect(problems).toEqual([]);
   },
@@ -126,6 +133,8 @@ browserTest("an error is shown beside its field, in plain words", async ({ page 
     "This must be at most 100.",
   ]);
   await until(() => page.evaluate(() => document.activeElement.name)).toBe("crf");
+  await page.getByRole("combobox", { name: "Operation" }).selectOption("transcode");
+  await until(() => page.getByRole("alert").count()).toBe(0);
 
   await page.getByLabel("Title").fill("Holiday");
   await page.getByLabel("Your own data").fill("{lesson");
@@ -149,6 +158,8 @@ browserTest("a batch in which a job failed says so", async ({ page }) => {
   });
   await kerf.logIn(page, `#/batches/${id}`);
   await until(() => page.locator(".heading .status").textContent()).toBe("1 of 2 failed");
+  const [download] = await Promise.all([page.waitForEvent("download"), button(page, "Download").click()]);
+  expect((await inspect(await download.path())).streams).toMatchObject([{ codec_name: "mp3" }]);
   expect(await accessibilityFaults(page)).toEqual([]);
 });
 
@@ -168,10 +179,16 @@ browserTest(
     await button(page, "Send a test event").press("Enter");
     await page.getByRole("listitem").filter({ hasText: "webhook.test" }).getByText("Delivered").waitFor();
     expect(JSON.parse(receiver.requests[0].body).event).toBe("webhook.test");
+    const { job: trim } = await kerf.run(await kerf.upload(await testClip({ seconds: 0.3 }), "told.mp4"), {
+      type: "trim",
+      end: 0.1,
+    });
+    await page.reload();
+    await page.getByText(`told.mp4 · Trim · Job ${trim.id}`).waitFor();
 
     const chart = page.getByRole("img", { name: /^Plays by day\. \w+ \d+: 1\.$/ });
     for (const [hash, landmark] of [
-      ["webhooks", page.getByText("Delivered")],
+      ["webhooks", page.getByText("Delivered", { exact: true }).first()],
       [`files/${file_id}`, chart],
       ["jobs", page.getByText("Compare").first()],
       [`jobs/${job.id}`, page.getByText("Lowest scene")],

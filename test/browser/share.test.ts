@@ -4,7 +4,17 @@ import { serve } from "../support/loopback.ts";
 import { publishOnDemand } from "../support/media-urls.ts";
 import { srtFile } from "../support/tracks.ts";
 import { browserTest } from "./chromium.ts";
-import { accessibilityFaults, button, HOSTILE, shownCues, until, useConsole } from "./support.ts";
+import {
+  accessibilityFaults,
+  button,
+  HOSTILE,
+  mediaState,
+  openSection,
+  shownCues,
+  tray,
+  until,
+  useConsole,
+} from "./support.ts";
 
 const kerf = useConsole(["--private-urls"]);
 const TRIM = { type: "trim", start: 1 };
@@ -13,12 +23,6 @@ const upload = async (options) => kerf.upload(await testClip({ seconds: 4, ...op
 const playbackOf = ({ id }) => kerf.get(`/files/${id}/playback`);
 const statusAt = async (url) => (await fetch(url.replace(kerf.home, kerf.origin))).status;
 const lasting = (seconds) => ({ duration_seconds: expect.closeTo(seconds, 1) });
-
-async function openSection(page, title) {
-  const section = page.getByRole("group", { name: title });
-  await section.getByText(title, { exact: true }).click();
-  return section;
-}
 
 /** Presses a button that queues a job, and returns the job once it has ended. */
 async function runJob(page, name) {
@@ -104,7 +108,7 @@ browserTest("subtitles are added, shown by the page's player, renamed and remove
   const problems = await kerf.logIn(page, `#/files/${file.id}`);
   const section = await openSection(page, "Subtitles and audio");
   await section.locator("input[type=file]").setInputFiles(await fileOf("srt", "no cues"));
-  await section.getByRole("alert").waitFor();
+  await button(tray(page), "Delete it").click();
   await section.locator("input[type=file]").setInputFiles(await srtFile([[0, 9, "Hallo"]]));
   await section.getByLabel("Language").fill("?");
   await section.getByLabel("Play it by default").check();
@@ -159,9 +163,16 @@ browserTest("chapters, further links and allowed sites are changed", async ({ pa
   await button(page, "Delete link").click();
   await until(() => statusAt(link)).toBe(404);
 
-  await (await openSection(page, "Allowed sites")).getByRole("textbox").fill("a.example, b.example");
+  const sites = await openSection(page, "Allowed sites");
+  await sites.getByRole("textbox").fill("a.example, my blog");
   await button(page, "Save sites").click();
-  await until(() => playbackOf(file)).toMatchObject({ allowed_domains: ["a.example", "b.example"] });
+  expect(await sites.getByRole("alert").textContent()).toContain("“my blog” is not one");
+  await sites.getByRole("textbox").fill("a.example, b.example c.example");
+  await button(page, "Save sites").click();
+  await tray(page).getByText("Saved the allowed sites").waitFor();
+  expect(await playbackOf(file)).toMatchObject({ allowed_domains: ["a.example", "b.example", "c.example"] });
+  await page.getByText("It plays only when it is embedded on a.example, b.example, or c.example.").waitFor();
+  expect(await page.getByText("Anyone with the link can watch").count()).toBe(0);
   expect(problems).toEqual([]);
 });
 
@@ -193,4 +204,33 @@ browserTest("a receiver gets the events about a publication only if they are tic
   await until(async () => (await kerf.get("/webhooks")).data).toMatchObject([
     { events: ["video.compressed", "video.processed", "video.failed", "validation.complete", "video.track.failed"] },
   ]);
+});
+
+browserTest("a private link lasts as long as is chosen, and the owner's player outlasts it", async ({ page }) => {
+  const file = await upload({ seconds: 1 });
+  await publishOnDemand(kerf, file, { public: false });
+  const problems = await kerf.logIn(page, `#/files/${file.id}`);
+  const hoursLeft = (url) => Math.round((/\b\d{10}\b/.exec(url)[0] - Date.now() / 1000) / 3600);
+  const linkHours = async () => hoursLeft(await page.getByRole("textbox", { name: "Share link" }).inputValue());
+  expect(await linkHours()).toBe(1);
+  await page.getByLabel("A private link lasts").selectOption("1 day");
+  await until(linkHours).toBe(24);
+  const [request] = await Promise.all([page.waitForRequest(/master\.m3u8/), button(page, "play").click()]);
+  expect(hoursLeft(request.url())).toBe(7 * 24);
+  await until(() => mediaState(page)).toMatchObject({ hasEnded: true });
+  expect(problems).toEqual([]);
+});
+
+browserTest("the player takes a new title, and the views stay after unpublishing", async ({ page }) => {
+  const file = await upload({ seconds: 1 });
+  const { media_url } = await publishOnDemand(kerf, file);
+  await fetch(`${media_url}/views`, { method: "POST", body: JSON.stringify({ started: true }) });
+  await kerf.logIn(page, `#/files/${file.id}`);
+  await page.getByRole("textbox", { name: "Title" }).fill("Renamed");
+  await button(page, "Save").click();
+  await until(() => page.locator(".player-title").textContent()).toBe("Renamed");
+  await button(page, "Unpublish").click();
+  await button(page, "Publish").waitFor();
+  await page.reload();
+  await page.getByRole("img", { name: /^Plays by day\. \w+ \d+: 1\.$/ }).waitFor();
 });

@@ -10,6 +10,22 @@ export const HOSTILE = `"'></script></style><img src=x onerror=alert(1)>{color:r
 
 export const button = (page, name) => page.getByRole("button", { name, exact: true });
 export const until = (read) => expect.poll(read, { timeout: 90_000 });
+/** The box at the edge of the window that shows uploads and what came of an action. */
+export const tray = (page) => page.getByRole("complementary", { name: "Activity" });
+
+/** Whether all of an element is inside the window. */
+export const isInView = (element) =>
+  element.evaluate((node) => {
+    const { top, bottom, left, right } = node.getBoundingClientRect();
+    return top >= 0 && left >= 0 && bottom <= innerHeight && right <= innerWidth;
+  });
+
+export async function openSection(page, title) {
+  const section = page.getByRole("group", { name: title });
+  await section.getByText(title, { exact: true }).click();
+  return section;
+}
+
 export const mediaState = (frame) =>
   frame.locator("video, audio").evaluate((media) => ({
     seconds: media.currentTime,

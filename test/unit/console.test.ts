@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { between, centred, movedTo } from "../../worker/console/editors/crop-box.ts";
+import { numberOrText, readTime } from "../../worker/console/data/typed-values.ts";
+import { between, centred, movedTo, withNumber } from "../../worker/console/editors/crop-box.ts";
 import { optionsOf } from "../../worker/playback/embed-options.ts";
 
 const SEEDED = { seed: 1, numRuns: 500 };
@@ -25,6 +26,39 @@ test("however a crop box is dragged, it stays inside the frame, with even number
     SEEDED,
   );
 });
+
+test("whatever number is typed for a crop box, the box has it and stays inside the frame", async () => {
+  const frame = { width: 1921, height: 1080 };
+  const [names, ratios] = [fc.constantFrom("x", "y", "width", "height"), fc.constantFrom(null, 1, 16 / 9)];
+  await fc.assert(
+    fc.property(names, fc.integer({ min: 1, max: 539 }), ratios, (name, half, ratio) => {
+      const box = withNumber(centred(frame, ratio), frame, name, 2 * half, ratio);
+      expect(box[name]).toBe(2 * half);
+      expect(Math.min(box.x, box.y, box.width - 2, box.height - 2)).toBeGreaterThanOrEqual(0);
+      expect(Math.max(box.x + box.width - frame.width, box.y + box.height - frame.height)).toBeLessThanOrEqual(0);
+    }),
+    SEEDED,
+  );
+});
+
+test.each([
+  ["0,1", 0.1],
+  ["0,125", 0.125],
+  [" 29,97 ", 29.97],
+  ["-16", -16],
+  ["1,600", "1,600"],
+  ["1,2,3", "1,2,3"],
+  ["0x10", "0x10"],
+  ["8:30", "8:30"],
+])("the text %j in a form is sent as %j", (text, sent) => expect(numberOrText(text)).toBe(sent));
+
+test.each([
+  ["1:30.5", 90.5],
+  ["8:30", 510],
+  ["1,5", 1.5],
+  ["1:", { reason: expect.stringMatching(/^expected seconds/) }],
+  ["", { reason: expect.stringMatching(/^expected seconds/) }],
+])("an editor reads the time %j as %j", (text, reading) => expect(readTime(text)).toEqual(reading));
 
 test.each([
   [{ startTime: "1h12m27s" }, { startSeconds: 4347 }],

@@ -1,14 +1,18 @@
 import { render } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
-import { kerf, LOGGED_OUT } from "./data/client.ts";
+import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
+import { kerf, LOGGED_OUT, messageOf } from "./data/client.ts";
 import { useLoaded } from "./data/use-loaded.ts";
 import { Problem } from "./parts/basics.tsx";
 import { BatchPage } from "./views/batch.tsx";
 import { EditPage } from "./views/edit.tsx";
 import { QualityPage } from "./views/quality.tsx";
 import "./styles/console.css";
-import { type UploadQueue, useUploadQueue } from "./data/upload-queue.ts";
-import { Uploads } from "./parts/uploads.tsx";
+import { uploadDropped } from "./data/dropped-files.ts";
+import { announceProblem, forgetProblems, notices } from "./data/notices.ts";
+import { keepScrollPosition } from "./data/place.ts";
+import { dismissUpload, isUploading, uploads } from "./data/upload-queue.ts";
+import { ActionButton } from "./parts/action-button.tsx";
+import { Tray } from "./parts/tray.tsx";
 import { FilePage } from "./views/file.tsx";
 import { Jobs } from "./views/jobs.tsx";
 import { Keys } from "./views/keys.tsx";
@@ -21,42 +25,60 @@ const SECTIONS = { files: "Library", jobs: "Jobs", keys: "Keys", webhooks: "Webh
 
 type Place = { section: string; id: string | undefined; editor: string | undefined };
 
-function View({ section, id, editor, queue }: Place & { queue: UploadQueue }) {
+function View({ section, id, editor }: Place) {
   if (section === "jobs") return id ? <QualityPage key={id} jobId={id} /> : <Jobs />;
   if (section === "batches" && id) return <BatchPage key={id} id={id} />;
   if (section === "keys") return <Keys />;
   if (section === "webhooks") return <Webhooks />;
   if (section === "usage") return <Usage />;
   if (id && editor) return <EditPage key={`${id}/${editor}`} id={id} name={editor} />;
-  return id ? <FilePage key={id} id={id} /> : <Library queue={queue} />;
+  return id ? <FilePage key={id} id={id} /> : <Library />;
 }
 
 function Console({ onLogOut }: { onLogOut(): void }) {
   const [{ hash, visit }, setPlace] = useState({ hash: location.hash, visit: 0 });
   const [isDragging, setDragging] = useState(false);
-  const queue = useUploadQueue();
   const stats = useLoaded("stats", () => kerf.stats());
   const main = useRef<HTMLElement>(null);
   const [, section = "files", id, editor] = /^#\/(\w+)(?:\/(\w+))?(?:\/(\w+))?/.exec(hash) ?? [];
 
-  useEffect(() => {
+  useLayoutEffect(() => {
     const listening = new AbortController();
     const { signal } = listening;
     const onNavigate = () => {
       setPlace({ hash: location.hash, visit: performance.now() });
-      scrollTo(0, 0);
+      forgetProblems();
       main.current?.focus({ preventScroll: true });
     };
     const onDrag = (event: DragEvent) => {
       if (!event.dataTransfer?.types.includes("Files")) return;
       event.preventDefault();
       setDragging(event.type === "dragover" || (event.type === "dragleave" && event.relatedTarget !== null));
-      if (event.type === "drop") void queue.add(event.dataTransfer.files);
+      if (event.type === "drop") uploadDropped(event.dataTransfer).catch(announceProblem);
     };
-    addEventListener("hashchange", onNavigate, { signal });
+    addEventListener("popstate", onNavigate, { signal });
+    addEventListener("beforeunload", (event) => isUploading() && event.preventDefault(), { signal });
     for (const type of ["dragover", "dragleave", "drop"] as const) addEventListener(type, onDrag, { signal });
     return () => listening.abort();
-  }, [queue]);
+  }, []);
+
+  useLayoutEffect(() => {
+    const left = new AbortController();
+    keepScrollPosition(left.signal);
+    return () => left.abort();
+  }, [visit]);
+
+  async function logOut(): Promise<void> {
+    const question = "Logging out stops your uploads. To resume one later, upload the same file again. Log out?";
+    if (isUploading() && !confirm(question)) return;
+    await kerf.request("POST", "/logout").catch((error: unknown) => {
+      throw new Error(`You are still logged in. ${messageOf(error)}`);
+    });
+    for (const upload of uploads.get()) dismissUpload(upload);
+    notices.set([]);
+    sessionStorage.clear();
+    onLogOut();
+  }
 
   return (
     <>
@@ -75,16 +97,16 @@ function Console({ onLogOut }: { onLogOut(): void }) {
           <a class="quiet" href="/api/docs">
             API
           </a>
-          <button type="button" class="quiet" onClick={() => kerf.request("POST", "/logout").then(onLogOut)}>
+          <ActionButton class="quiet" action={logOut}>
             Log out
-          </button>
+          </ActionButton>
         </div>
       </header>
       <main ref={main} tabIndex={-1}>
         <Problem message={stats.value?.encoders.problem} />
-        <Uploads queue={queue} />
-        <View key={visit} section={section} id={id} editor={editor} queue={queue} />
+        <View key={visit} section={section} id={id} editor={editor} />
       </main>
+      <Tray />
       {isDragging && <div class="drop-target">Drop to upload</div>}
     </>
   );

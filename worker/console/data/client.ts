@@ -15,6 +15,8 @@ export const kerf = createClient({
 
 export const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
 
+export const isNotFound = (error: unknown) => error instanceof KerfApiError && error.status === 404;
+
 export function nullIfAbsent(error: unknown): null {
   if (error instanceof KerfApiError && (error.status === 404 || error.status === 409)) return null;
   throw error;

@@ -1,39 +1,55 @@
 import pLimit from "p-limit";
 import type { StoredFile } from "../../../cli/client/types.ts";
-import { clamp } from "../../../container/contract/numbers.ts";
-import { kerf } from "./client.ts";
+import { clamp, rounded } from "../../../container/contract/numbers.ts";
+import { kerf, nullIfAbsent } from "./client.ts";
 
 const AT_ONCE = 4;
-/** A browser drops downloads that start at the same moment. */
-const DOWNLOAD_GAP_MS = 400;
+const IDS_PER_REQUEST = 100;
+const MAX_FRAME_WIDTH = 1280;
+
+export const DELETED_FILE = "A deleted file";
+
+export const countOfFiles = (count: number) => (count === 1 ? "1 file" : `${count} files`);
 
 export const isPlayable = ({ metadata }: StoredFile) => metadata?.kind === "video" || metadata?.kind === "audio";
 
 export const isPortrait = ({ metadata }: StoredFile) => (metadata?.height ?? 0) > (metadata?.width ?? 0);
 
-/** The frame at a time. The login cookie authenticates the request, and the version keeps a cached frame from lingering. */
-export const frameUrl = ({ id, version }: StoredFile, seconds: number, width: number) =>
-  `/api/v1/files/${id}/thumbnail?time=${seconds.toFixed(3)}&width=${width}&version=${version}`;
-
-const MAX_FRAME_WIDTH = 1280;
-
-/** The frame at a time, as large as a page shows it. */
-export const largeFrameUrl = (file: StoredFile, seconds: number) =>
-  frameUrl(
-    file,
-    clamp(seconds, 0, file.metadata?.duration_seconds ?? 0),
-    Math.min(file.metadata?.width ?? MAX_FRAME_WIDTH, MAX_FRAME_WIDTH),
-  );
-
-export const deleteFiles = (files: StoredFile[]) => pLimit(AT_ONCE).map(files, ({ id }) => kerf.files.delete(id));
-
-/** Each file is a download of its own, so that it can be of any size and can be resumed. */
-export async function downloadFiles(files: StoredFile[]): Promise<void> {
-  for (const { id } of files) {
-    Object.assign(document.createElement("a"), {
-      href: (await kerf.files.link(id)).download_url,
-      download: "",
-    }).click();
-    await new Promise((resolve) => setTimeout(resolve, DOWNLOAD_GAP_MS));
-  }
+/** The files with these ids that still exist, in the same order. */
+export async function loadFiles(ids: string[]): Promise<Map<string, StoredFile>> {
+  const wanted = [...new Set(ids)];
+  const groups = Map.groupBy(wanted, (_, index) => Math.floor(index / IDS_PER_REQUEST)).values();
+  const pages = await pLimit(AT_ONCE).map(groups, (group) => kerf.files.list({ ids: group }));
+  const found = new Map(pages.flatMap(({ data }) => data).map((file) => [file.id, file]));
+  return new Map(wanted.flatMap((id) => found.get(id) ?? []).map((file) => [file.id, file]));
 }
+
+/** A file as it is now, or else its published video, which the job `revisionJobId` made. */
+export type Video = { file: StoredFile; width: number; durationSeconds: number; revisionJobId?: string };
+
+export const videoOf = (file: StoredFile): Video => ({
+  file,
+  width: file.metadata?.width ?? 0,
+  durationSeconds: file.metadata?.duration_seconds ?? 0,
+});
+
+/** The login cookie authenticates the request. `version` only keeps a frame that the page has loaded from lingering. */
+export function frameUrl(
+  { file, width, durationSeconds, revisionJobId }: Video,
+  seconds: number,
+  maxWidth = MAX_FRAME_WIDTH,
+) {
+  const query = new URLSearchParams({
+    time: `${rounded(clamp(seconds, 0, durationSeconds), 6)}`,
+    width: `${Math.min(width, maxWidth)}`,
+    version: revisionJobId ?? `${file.version}`,
+    ...(revisionJobId !== undefined && { published: "true" }),
+  });
+  return `/api/v1/files/${file.id}/thumbnail?${query}`;
+}
+
+export const previewUrl = ({ id, version }: StoredFile) => `/api/v1/files/${id}/preview?version=${version}`;
+
+/** A file that someone else has just deleted counts as deleted. */
+export const deleteFiles = (files: StoredFile[]) =>
+  pLimit(AT_ONCE).map(files, ({ id }) => kerf.files.delete(id).catch(nullIfAbsent));

@@ -11,8 +11,15 @@ export const labelOfField = (name: string) => formatName(name.replace(/_ids?$/, 
 export const invalidField = (field: string, message: string) =>
   new KerfApiError(400, { details: [{ field, message }] });
 
+/** A control marks text that it could not read with `setCustomValidity`. */
+export function refuseUnreadFields(form: HTMLFormElement): void {
+  const unread = [...form.querySelectorAll("input")].filter(({ validity }) => validity.customError);
+  const details = unread.map(({ name, validationMessage }) => ({ field: name, message: validationMessage }));
+  if (details.length > 0) throw new KerfApiError(400, { details });
+}
+
 /** Turns the API's reason, which follows a field's name and names other fields as JSON does, into a sentence. */
-function sentenceOf(reason: string): string {
+export function sentenceOf(reason: string): string {
   const plain = reason
     .replace(/\b[a-z]+(_[a-z]+)+\b/g, (name) => `“${labelOfField(name)}”`)
     .replace(/^expected /, "enter ")

@@ -1,54 +1,72 @@
-import { useEffect, useRef, useState } from "preact/hooks";
-import type { Operation } from "../../../cli/client/types.ts";
-import { kerf, messageOf } from "./client.ts";
-import { type UploadProgress, uploadFile } from "./upload.ts";
+import pLimit from "p-limit";
+import type { StoredFile } from "../../../cli/client/types.ts";
+import { kerf, messageOf, nullIfAbsent } from "./client.ts";
+import { announce } from "./notices.ts";
+import { createStore } from "./store.ts";
+import { discardParts, identityOf, type UploadProgress, uploadFile } from "./upload.ts";
 
-export type QueuedUpload = UploadProgress & { key: number; name: string; error?: string; stop: AbortController };
-export type UploadQueue = ReturnType<typeof useUploadQueue>;
+// Every upload goes through this queue, so it is shown, and continues, on whichever page the user visits.
 
-const LIBRARY_IMAGES: Operation[] = [
-  { type: "thumbnail", resolution: "360p" },
-  { type: "preview", height: 240 },
-];
+export type QueuedUpload = UploadProgress & {
+  identity: string;
+  name: string;
+  error?: string;
+  stop: AbortController;
+  outcome: Promise<StoredFile | null>;
+};
 
-/** Uploads continue while the user visits other pages, so call this hook in the app's top-level component. */
-export function useUploadQueue() {
-  const [uploads, setUploads] = useState<QueuedUpload[]>([]);
-  const [finishedCount, setFinishedCount] = useState(0);
-  const nextKey = useRef(0);
-  const change = (key: number, changes: Partial<QueuedUpload>) =>
-    setUploads((all) => all.map((upload) => (upload.key === key ? { ...upload, ...changes } : upload)));
-  const remove = (key: number) => setUploads((all) => all.filter((upload) => upload.key !== key));
+/** A browser opens six connections to a host, and the page needs some of them. */
+const inTurn = pLimit(2);
 
-  const isUploading = uploads.some((upload) => !upload.error);
-  useEffect(() => {
-    const warn = (event: Event) => isUploading && event.preventDefault();
-    addEventListener("beforeunload", warn);
-    return () => removeEventListener("beforeunload", warn);
-  }, [isUploading]);
+export const uploads = createStore<QueuedUpload[]>([]);
 
-  async function add(file: File): Promise<void> {
-    const [key, stop] = [nextKey.current++, new AbortController()];
-    setUploads((all) => [...all, { key, stop, name: file.name, share: 0, isWaiting: false }]);
-    try {
-      const stored = await uploadFile(file, stop.signal, (progress) => change(key, progress));
-      // A failure here does not fail the upload. Without these images the library shows the middle frame.
-      if (stored.metadata?.kind === "video")
-        await kerf.jobs.create({ file_id: stored.id, operations: LIBRARY_IMAGES }).catch(() => {});
-      remove(key);
-    } catch (error) {
-      change(key, { error: messageOf(error) });
-    }
-    setFinishedCount((count) => count + 1);
+/** Rises whenever an upload has changed the library. */
+export const libraryChanges = createStore(0);
+const noteChange = () => libraryChanges.set(libraryChanges.get() + 1);
+
+export const isUploading = () => uploads.get().some(({ error }) => !error);
+
+export function dismissUpload({ stop }: Pick<QueuedUpload, "stop">): void {
+  stop.abort();
+  uploads.set(uploads.get().filter((upload) => upload.stop !== stop));
+}
+
+/** Stops an upload, and removes what has arrived of it. */
+export async function discardUpload(upload: QueuedUpload): Promise<void> {
+  if (upload.fileId) await kerf.files.delete(upload.fileId).catch(nullIfAbsent);
+  dismissUpload(upload);
+  noteChange();
+  await discardParts(upload.identity);
+}
+
+async function send(file: File, stop: AbortController): Promise<StoredFile | null> {
+  const change = (changes: Partial<QueuedUpload>) =>
+    uploads.set(uploads.get().map((upload) => (upload.stop === stop ? { ...upload, ...changes } : upload)));
+  try {
+    const stored = await uploadFile(file, stop.signal, change);
+    if (stored.error) throw new Error(stored.error.message);
+    dismissUpload({ stop });
+    announce(`Uploaded ${file.name}`);
+    return stored;
+  } catch (error) {
+    change({ error: messageOf(error) });
+    return null;
+  } finally {
+    noteChange();
   }
+}
 
-  return {
-    uploads,
-    finishedCount,
-    add: (files: Iterable<File>) => Promise.all([...files].map(add)),
-    dismiss({ key, stop }: QueuedUpload): void {
-      stop.abort();
-      remove(key);
-    },
-  };
+/** Resolves with null if the upload is cancelled or fails, which the list of uploads then shows. */
+export function addUpload(file: File): Promise<StoredFile | null> {
+  const identity = identityOf(file);
+  const earlier = uploads.get().find((upload) => upload.identity === identity);
+  if (earlier && !earlier.error) {
+    announce(`${file.name} is already being uploaded`);
+    return earlier.outcome;
+  }
+  if (earlier) dismissUpload(earlier);
+  const stop = new AbortController();
+  const outcome = inTurn(() => (stop.signal.aborted ? null : send(file, stop)));
+  uploads.set([...uploads.get(), { identity, stop, outcome, name: file.name, share: 0, stage: "queued" }]);
+  return outcome;
 }

@@ -1,27 +1,64 @@
-import type { StoredFile } from "../../../cli/client/types.ts";
+import type { StoredFile, Upload } from "../../../cli/client/types.ts";
 import { kerf } from "./client.ts";
 
-export type UploadProgress = { share: number; isWaiting: boolean };
+export type UploadProgress = {
+  share: number;
+  stage: "queued" | "sending" | "disconnected" | "reading";
+  /** Set once every byte has arrived. */
+  fileId?: string;
+};
 
-/** Retries a dropped connection indefinitely, and resumes an upload that was interrupted by closing the page. */
+/** The same for every drop of one file. */
+export const identityOf = (file: File) => `upload:${file.size}:${file.lastModified}:${file.name}`;
+
+/**
+ * Resolves when the file has been probed. Retries a dropped connection indefinitely, and resumes an upload that was
+ * interrupted by closing the page.
+ */
 export async function uploadFile(
   file: File,
   signal: AbortSignal,
-  onProgress: (progress: UploadProgress) => void,
+  onProgress: (progress: Partial<UploadProgress>) => void,
 ): Promise<StoredFile> {
-  const storageKey = `upload:${file.size}:${file.lastModified}:${file.name}`;
-  let share = 0;
-  const retryForever = { signal, retries: Infinity, onRetry: () => onProgress({ share, isWaiting: true }) };
-  const { id } = await kerf.upload(file, {
-    ...retryForever,
-    concurrency: 3,
-    uploadId: localStorage.getItem(storageKey),
-    onStart: (uploadId) => localStorage.setItem(storageKey, uploadId),
-    onProgress(sentBytes) {
-      share = sentBytes / file.size;
-      onProgress({ share, isWaiting: false });
-    },
-  });
+  const storageKey = identityOf(file);
+  let uploadId = localStorage.getItem(storageKey);
+  const retryForever = { signal, retries: Infinity, onRetry: () => onProgress({ stage: "disconnected" }) };
+
+  /** Another tab that was given the same file shares the upload, and may have completed it. */
+  async function completedElsewhere(error: unknown): Promise<string> {
+    if (!uploadId) throw error;
+    const upload = await kerf.request<Upload>("GET", `/api/v1/uploads/${uploadId}`, { signal }).catch(() => null);
+    if (upload?.file_id) return upload.file_id;
+    throw error;
+  }
+
+  onProgress({ stage: "sending" });
+  const fileId = await kerf
+    .upload(file, {
+      ...retryForever,
+      uploadId,
+      concurrency: 2,
+      onStart(id) {
+        uploadId = id;
+        localStorage.setItem(storageKey, id);
+      },
+      onProgress: (sentBytes) => onProgress({ stage: "sending", share: sentBytes / file.size }),
+    })
+    .then(({ id }) => id, completedElsewhere);
   localStorage.removeItem(storageKey);
-  return kerf.request("GET", `/api/v1/files/${id}`, { ...retryForever, query: { wait: 300 } });
+  for (;;) {
+    onProgress({ stage: "reading", share: 1, fileId });
+    const stored = await kerf.request<StoredFile>("GET", `/api/v1/files/${fileId}`, {
+      ...retryForever,
+      query: { wait: 300 },
+    });
+    if (stored.metadata || stored.error) return stored;
+  }
+}
+
+/** Removes the parts that have arrived. If Kerf cannot be reached, they expire. */
+export async function discardParts(identity: string): Promise<void> {
+  const uploadId = localStorage.getItem(identity);
+  localStorage.removeItem(identity);
+  if (uploadId) await kerf.uploads.cancel(uploadId).catch(() => {});
 }

@@ -1,18 +1,41 @@
-import { useState } from "preact/hooks";
-import { messageOf } from "./client.ts";
+import { useRef, useState } from "preact/hooks";
+import { announceProblem, forgetProblems } from "./notices.ts";
 
-/** Runs a button's action, and tracks whether the action is running and why it failed. */
-export function useAction(after?: () => void) {
-  const [state, setState] = useState<{ isRunning: boolean; error?: string }>({ isRunning: false });
-  async function run(action: () => Promise<unknown>): Promise<void> {
-    setState({ isRunning: true });
+/** Two presses within this time are one. A server on the same machine answers sooner. */
+const DOUBLE_PRESS_MS = 500;
+
+/** By the second click of a double click, another control may be under the pointer. */
+function ignoreRestOfDoubleClick(): void {
+  function ignore(event: MouseEvent): void {
+    if (event.detail < 2) return;
+    event.preventDefault();
+    event.stopPropagation();
+  }
+  addEventListener("click", ignore, { capture: true, signal: AbortSignal.timeout(2 * DOUBLE_PRESS_MS) });
+}
+
+/**
+ * Runs a control's action once, however often it is pressed meanwhile. The action should end only when the page shows
+ * its outcome. `state` is the control's attributes: a busy control keeps the focus, which a disabled one would lose.
+ */
+export function useAction() {
+  const [isRunning, setRunning] = useState(false);
+  const isTaken = useRef(false);
+  async function run(action: () => unknown, onError: (error: unknown) => void = announceProblem): Promise<void> {
+    if (isTaken.current) return;
+    isTaken.current = true;
+    setRunning(true);
+    forgetProblems();
+    ignoreRestOfDoubleClick();
+    const pause = new Promise((resolve) => setTimeout(resolve, DOUBLE_PRESS_MS));
     try {
       await action();
-      setState({ isRunning: false });
-      after?.();
+      await pause;
     } catch (error) {
-      setState({ isRunning: false, error: messageOf(error) });
+      onError(error);
     }
+    isTaken.current = false;
+    setRunning(false);
   }
-  return { ...state, run };
+  return { run, isRunning, state: { "aria-busy": isRunning, "aria-disabled": isRunning } };
 }

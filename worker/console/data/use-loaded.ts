@@ -1,37 +1,58 @@
 import { useCallback, useEffect, useRef, useState } from "preact/hooks";
-import { messageOf } from "./client.ts";
+import type { Page, PageQuery } from "../../../cli/client/types.ts";
+import { isNotFound, messageOf } from "./client.ts";
 
 const BUSY_POLL_MS = 1000;
 const IDLE_POLL_MS = 10_000;
+const MAX_PAGE_SIZE = 1000;
 
 /**
  * Calls `load` whenever `key` changes, and then polls: every second while `isBusy` is true, and otherwise every ten
- * seconds.
+ * seconds. After a failure the last value stays, unless what it describes has been deleted. `reload` resolves once it
+ * has loaded.
  */
 export function useLoaded<T>(key: string, load: () => Promise<T>, isBusy: (value: T) => boolean = () => false) {
   const [state, setState] = useState<{ value?: T; error?: string }>({});
-  const [reloadCount, setReloadCount] = useState(0);
   const latest = useRef({ load, isBusy });
   latest.current = { load, isBusy };
+  const reload = useRef<(() => Promise<void>) | null>(null);
 
   useEffect(() => {
     let timer: number | undefined;
-    let isCurrent = true;
+    let turn = 0;
     async function refresh(): Promise<void> {
-      const next = await latest.current.load().then(
+      clearTimeout(timer);
+      const own = ++turn;
+      const next: typeof state = await latest.current.load().then(
         (value) => ({ value, error: undefined }),
-        (error: unknown) => ({ error: messageOf(error) }),
+        (error: unknown) => ({ error: messageOf(error), ...(isNotFound(error) && { value: undefined }) }),
       );
-      if (!isCurrent) return;
+      if (own !== turn) return;
       setState((before) => ({ ...before, ...next }));
-      timer = setTimeout(refresh, "value" in next && latest.current.isBusy(next.value) ? BUSY_POLL_MS : IDLE_POLL_MS);
+      timer = setTimeout(refresh, next.value && latest.current.isBusy(next.value) ? BUSY_POLL_MS : IDLE_POLL_MS);
     }
+    reload.current = refresh;
+    addEventListener("online", refresh);
     void refresh();
     return () => {
-      isCurrent = false;
+      turn++;
+      reload.current = null;
       clearTimeout(timer);
+      removeEventListener("online", refresh);
     };
-  }, [key, reloadCount]);
+  }, [key]);
 
-  return { ...state, reload: useCallback(() => setReloadCount((count) => count + 1), []) };
+  return { ...state, reload: useCallback(async () => reload.current?.(), []) };
+}
+
+/** The first `count` items of a list, from as many pages as that takes. */
+export async function loadFirst<Item>(count: number, list: (page: PageQuery) => Promise<Page<Item>>) {
+  const data: Item[] = [];
+  let cursor: string | null | undefined;
+  while (cursor !== null && data.length < count) {
+    const page: Page<Item> = await list({ limit: Math.min(MAX_PAGE_SIZE, count - data.length), cursor });
+    data.push(...page.data);
+    cursor = page.next_cursor;
+  }
+  return { data, hasMore: cursor !== null };
 }

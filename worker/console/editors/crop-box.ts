@@ -37,3 +37,26 @@ export function centred(frame: Size, ratio: number | null): Box {
   const box = between(frame, { x: 0, y: 0 }, { x: frame.width * share, y: frame.height * share }, ratio);
   return movedTo(box, frame, { x: (frame.width - box.width) / 2, y: (frame.height - box.height) / 2 });
 }
+
+/** Whether the box has this shape, as nearly as even sides allow. */
+export const hasRatio = ({ width, height }: Size, ratio: number) => Math.abs(width / ratio - height) < 2;
+
+/**
+ * The box with one number changed. It stays inside the frame: a new side moves it, and a new place cuts it. With a
+ * `ratio`, the other side follows if there is room.
+ */
+export function withNumber(box: Box, frame: Size, name: keyof Box, value: number, ratio: number | null): Box {
+  const changed = { ...box, [name]: name === "x" || name === "y" ? value : evenDown(value) };
+  const { x, y, width, height } = changed;
+  if (name === "x" || name === "y")
+    return {
+      x,
+      y,
+      width: Math.min(width, evenDown(frame.width - x)),
+      height: Math.min(height, evenDown(frame.height - y)),
+    };
+  const other = name === "width" ? "height" : "width";
+  const side = ratio && Math.max(2, even(name === "width" ? width / ratio : height * ratio));
+  const sized = side && side <= frame[other] ? { ...changed, [other]: side } : changed;
+  return { ...sized, x: Math.min(x, frame.width - sized.width), y: Math.min(y, frame.height - sized.height) };
+}

@@ -1,6 +1,4 @@
-import { clamp } from "../../../container/contract/numbers.ts";
-
-/** A place in an element, from 0 to 1 on each side. */
+/** A place in an element, from 0 to 1 on each side. A pointer that has left the element is beyond those. */
 export type Point = { x: number; y: number };
 
 /** Follows a pointer from its `pointerdown` until it is released, as places in `area`. */
@@ -9,8 +7,8 @@ export function drag(event: PointerEvent, area: Element | null, onMove: (at: Poi
   event.stopPropagation();
   const { left, top, width, height } = area.getBoundingClientRect();
   const pointOf = ({ clientX, clientY }: PointerEvent) => ({
-    x: clamp((clientX - left) / width, 0, 1),
-    y: clamp((clientY - top) / height, 0, 1),
+    x: (clientX - left) / width,
+    y: (clientY - top) / height,
   });
   const [from, released] = [pointOf(event), new AbortController()];
   const { signal } = released;

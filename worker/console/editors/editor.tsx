@@ -1,14 +1,18 @@
 import type { ComponentChildren } from "preact";
-import { useState } from "preact/hooks";
-import type { Operation, StoredFile } from "../../../cli/client/types.ts";
+import type { Job, Operation } from "../../../cli/client/types.ts";
 import type { Size } from "../../../container/contract/geometry.ts";
+import { kerf } from "../data/client.ts";
 import type { LoadedFile } from "../data/file-page.ts";
-import { ApiForm, Field } from "../parts/api-form.tsx";
-import type { Children } from "../parts/basics.tsx";
+import type { Video } from "../data/files.ts";
+import type { Frames } from "../data/frame-times.ts";
+import { showStarted, willReplace } from "../data/jobs.ts";
+import { loadFirst } from "../data/use-loaded.ts";
+import { ApiForm } from "../parts/api-form.tsx";
+import { Caution, type Children } from "../parts/basics.tsx";
 import { jobOf, ReplaceCheckbox } from "../parts/operation-form.tsx";
 
-/** A file that has been probed, with the facts that the editors need. Audio is 0 by 0. */
-export type Media = { file: StoredFile; size: Size; durationSeconds: number; frameSeconds: number };
+/** What an editor shows. Audio is 0 by 0, and has no frames. */
+export type Media = Video & { size: Size; frames: Frames | null };
 export type EditorProps = { media: Media; loaded: LoadedFile; onChange(): void };
 
 export const backToFile = ({ file }: Media) => location.assign(`#/files/${file.id}`);
@@ -25,47 +29,41 @@ export const Editor = ({ preview, children }: Children & { preview: ComponentChi
   </div>
 );
 
+type FormProps = Children & EditorProps & { operation: Operation; submit: string };
+
 /** Runs one operation, and goes back to the file's page, which shows the job. */
-export const JobForm = ({
-  media,
-  operation,
-  submit,
-  children,
-}: Children & { media: Media; operation: Operation; submit: string }) => (
-  <ApiForm
-    submit={submit}
-    fieldPrefix="operations[0]"
-    send={(api, data) => api.jobs.create(jobOf(media.file.id, [operation], data))}
-    onDone={() => backToFile(media)}
-  >
-    {children}
-    <ReplaceCheckbox />
-  </ApiForm>
-);
+export function JobForm({ media, loaded, onChange, operation, submit, children }: FormProps) {
+  const { id: file_id, version } = media.file;
+  const isChanging = loaded.jobs.some(willReplace);
 
-type NumberProps = { name: string; label: string; value: number; onChange(value: number): void };
-
-/** Follows the preview, apart from while it is being typed in. */
-export function NumberField({ value, onChange, ...field }: NumberProps) {
-  const [typed, setTyped] = useState<string | null>(null);
-  function onInput({ currentTarget: { value: text } }: { currentTarget: HTMLInputElement }): void {
-    setTyped(text);
-    const number = Number(text.replace(",", "."));
-    if (text.trim() && Number.isFinite(number)) onChange(number);
+  /** A job reads the file as the jobs ahead of it leave it, and what the page knows of those may be seconds old. */
+  async function check(): Promise<void> {
+    const jobs: Job[] = [];
+    // In this order, a job that moves on between two requests is still found.
+    for (const status of ["queued", "processing"] as const)
+      jobs.push(...(await loadFirst(Infinity, (page) => kerf.jobs.list({ file_id, status, ...page }))).data);
+    if (!jobs.some(willReplace) && (await kerf.files.get(file_id)).version === version) return;
+    onChange();
+    throw new Error("Nothing was run, because the file is being replaced. The edit would have met other frames.");
+  }
+  function onDone(job: Job): void {
+    showStarted(job);
+    backToFile(media);
   }
   return (
-    <Field
-      {...field}
-      control={(attributes) => (
-        <input
-          {...attributes}
-          inputMode="decimal"
-          autocomplete="off"
-          value={typed ?? value}
-          onInput={onInput}
-          onBlur={() => setTyped(null)}
-        />
+    <ApiForm
+      submit={submit}
+      isDisabled={isChanging}
+      fieldPrefix="operations[0]"
+      check={check}
+      send={(api, data) => api.jobs.create(jobOf(file_id, [operation], data))}
+      onDone={onDone}
+    >
+      {children}
+      <ReplaceCheckbox />
+      {isChanging && (
+        <Caution>A job is about to replace this file. When it ends, you can edit the new version here.</Caution>
       )}
-    />
+    </ApiForm>
   );
 }

@@ -23,6 +23,7 @@ const EDITORS = [
   {
     name: "poster",
     Component: PosterEditor,
+    showsPublished: true,
     help: "Choose the frame that the library and the player show before play.",
   },
 ];

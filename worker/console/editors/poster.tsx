@@ -1,21 +1,26 @@
 import { useState } from "preact/hooks";
 import { rounded } from "../../../container/contract/numbers.ts";
 import { kerf } from "../data/client.ts";
-import { useAction } from "../data/use-action.ts";
+import { willReplace } from "../data/jobs.ts";
+import { ActionButton } from "../parts/action-button.tsx";
 import { ApiForm } from "../parts/api-form.tsx";
-import { Problem } from "../parts/basics.tsx";
-import { backToFile, Editor, type EditorProps, NumberField } from "./editor.tsx";
+import { Caution } from "../parts/basics.tsx";
+import { backToFile, Editor, type EditorProps } from "./editor.tsx";
 import { Filmstrip } from "./filmstrip.tsx";
 import { Frame } from "./frame.tsx";
+import { TimeField } from "./number-field.tsx";
 
-export function PosterEditor({ media }: EditorProps) {
+export function PosterEditor({ media, loaded }: EditorProps) {
   const { id, poster_time } = media.file;
-  const [seconds, setSeconds] = useState(poster_time ?? rounded(media.durationSeconds / 2, 3));
-  const action = useAction(() => backToFile(media));
+  const { durationSeconds, revisionJobId } = media;
+  const [seconds, setSeconds] = useState(Math.min(poster_time ?? rounded(durationSeconds / 2, 3), durationSeconds));
   const reset = poster_time !== null && (
-    <button type="button" onClick={() => action.run(() => kerf.files.update(id, { poster_time: null }))}>
+    <ActionButton
+      action={() => kerf.files.update(id, { poster_time: null }).then(() => backToFile(media))}
+      doneText="Kerf now chooses the poster"
+    >
       Let Kerf choose
-    </button>
+    </ActionButton>
   );
   const preview = (
     <>
@@ -30,9 +35,15 @@ export function PosterEditor({ media }: EditorProps) {
         buttons={reset}
         send={(api) => api.files.update(id, { poster_time: seconds })}
         onDone={() => backToFile(media)}
+        doneText="Saved the poster"
       >
-        <NumberField name="poster_time" label="Time, in seconds" value={seconds} onChange={setSeconds} />
-        <Problem message={action.error} />
+        {revisionJobId !== undefined && <p class="note">This is the published video, as viewers see it.</p>}
+        <TimeField name="poster_time" label="Time" value={seconds} endSeconds={durationSeconds} onChange={setSeconds} />
+        {revisionJobId === undefined && loaded.jobs.some(willReplace) && (
+          <Caution>
+            A job is about to replace this file. The poster will be the new version's frame at this time.
+          </Caution>
+        )}
       </ApiForm>
     </Editor>
   );

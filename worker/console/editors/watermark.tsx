@@ -1,19 +1,15 @@
-import { useEffect, useRef, useState } from "preact/hooks";
-import type { Operation } from "../../../cli/client/types.ts";
+import { useRef, useState } from "preact/hooks";
+import type { Operation, StoredFile } from "../../../cli/client/types.ts";
 import { clamp, rounded } from "../../../container/contract/numbers.ts";
-import { DEFAULT_TEXT_SHARE, layOutText } from "../../../container/contract/watermark-text.ts";
-import { kerf } from "../data/client.ts";
-import { useLoaded } from "../data/use-loaded.ts";
+import { DEFAULT_TEXT_SHARE } from "../../../container/contract/watermark-text.ts";
 import { Field } from "../parts/api-form.tsx";
 import { FilePicker } from "../parts/file-picker.tsx";
-import { Thumbnail } from "../parts/thumbnail.tsx";
 import { arrowOf, drag, type Point } from "./drag.ts";
 import { Editor, type EditorProps, JobForm } from "./editor.tsx";
 import { Filmstrip } from "./filmstrip.tsx";
 import { Frame } from "./frame.tsx";
+import { useImageMark, useTextMark } from "./marks.tsx";
 
-/** The API's default padding, which limits how wide text may be. */
-const PADDING = 10;
 const DEFAULT_IMAGE_SHARE = 0.2;
 const KEY_STEP = 0.02;
 
@@ -36,84 +32,78 @@ const Slider = ({ value, max, onChange, ...field }: SliderProps) => (
   />
 );
 
-export function WatermarkEditor({ media }: EditorProps) {
+export function WatermarkEditor(props: EditorProps) {
+  const { media } = props;
   const { size } = media;
   const area = useRef<HTMLDivElement>(null);
   const [seconds, setSeconds] = useState(media.durationSeconds / 2);
   const [mark, setMark] = useState({
     text: "Your text",
-    imageId: "",
     scale: DEFAULT_TEXT_SHARE,
     opacity: 1,
     x: 0.96,
     y: 0.94,
   });
-  const { text, imageId, ...settings } = mark;
+  const [image, setImage] = useState<StoredFile>();
+  const { text, ...settings } = mark;
   const change = (changes: Partial<typeof mark>) => setMark((before) => ({ ...before, ...changes }));
   const place = ({ x, y }: Point) => change({ x: rounded(clamp(x, 0, 1), 3), y: rounded(clamp(y, 0, 1), 3) });
-  const link = useLoaded(imageId, async () => (imageId ? kerf.files.link(imageId) : null));
-  // The encoder draws text in this font.
-  useEffect(() => void document.fonts.add(new FontFace("Watermark", "url(/assets/regular.ttf)")), []);
+  const textMark = useTextMark(text, size, mark.scale);
+  const drawn = useImageMark(image, size, mark.scale) ?? textMark;
+  // `x` and `y` are shares of the room that the watermark leaves.
+  const room = { x: 1 - drawn.size.width / size.width, y: 1 - drawn.size.height / size.height };
 
-  /** `x` and `y` are shares of the room that the watermark leaves. */
-  function move(event: PointerEvent & { currentTarget: HTMLElement }): void {
-    const { offsetWidth, offsetHeight } = event.currentTarget;
-    const { clientWidth = 1, clientHeight = 1 } = area.current ?? {};
-    const room = {
-      x: Math.max(0.01, 1 - offsetWidth / clientWidth),
-      y: Math.max(0.01, 1 - offsetHeight / clientHeight),
-    };
-    drag(event, area.current, (at, from) =>
-      place({ x: mark.x + (at.x - from.x) / room.x, y: mark.y + (at.y - from.y) / room.y }),
-    );
+  function move(event: PointerEvent): void {
+    const moved = (side: keyof Point, by: number) => mark[side] + (Math.abs(room[side]) > 0.001 ? by / room[side] : 0);
+    drag(event, area.current, (at, from) => place({ x: moved("x", at.x - from.x), y: moved("y", at.y - from.y) }));
   }
   function onKeyDown(event: KeyboardEvent): void {
     const arrow = arrowOf(event);
     if (arrow) place({ x: mark.x + arrow.x * KEY_STEP, y: mark.y + arrow.y * KEY_STEP });
   }
 
+  function chooseImage(chosen: StoredFile | undefined): void {
+    setImage(chosen);
+    change({ scale: chosen ? DEFAULT_IMAGE_SHARE : DEFAULT_TEXT_SHARE });
+  }
+
   const style = {
-    ...{ left: `${100 * mark.x}%`, top: `${100 * mark.y}%`, translate: `${-100 * mark.x}% ${-100 * mark.y}%` },
-    ...(imageId
-      ? { width: `${100 * mark.scale}%` }
-      : { fontSize: `${(100 * layOutText(text, size, PADDING, mark.scale).fontSize) / size.width}cqw` }),
+    ...{ left: `${100 * mark.x * room.x}%`, top: `${100 * mark.y * room.y}%` },
+    ...{ width: `${100 * (1 - room.x)}%`, height: `${100 * (1 - room.y)}%` },
   };
-  const operation: Operation = { type: "watermark", ...(imageId ? { image_file_id: imageId } : { text }), ...settings };
+  const operation: Operation = { type: "watermark", ...(image ? { image_file_id: image.id } : { text }), ...settings };
   const preview = (
     <>
       <Frame media={media} seconds={seconds} area={area}>
-        <button
-          type="button"
-          class="mark"
-          style={style}
-          aria-label={imageId ? "Move the watermark" : `Move the watermark: ${text}`}
-          onPointerDown={move}
-          onKeyDown={onKeyDown}
-        >
-          <span style={{ opacity: mark.opacity }}>
-            {imageId ? <Thumbnail url={link.value?.download_url ?? null} /> : text}
-          </span>
-        </button>
+        <div class="shade">
+          <button
+            type="button"
+            class="mark"
+            style={style}
+            aria-label={image ? "Move the watermark" : `Move the watermark: ${text}`}
+            onPointerDown={move}
+            onKeyDown={onKeyDown}
+          >
+            <span style={{ opacity: mark.opacity }}>{drawn.picture}</span>
+          </button>
+        </div>
       </Frame>
       <Filmstrip media={media} handles={[{ label: "Frame to preview", seconds, onChange: setSeconds }]} />
     </>
   );
   return (
     <Editor preview={preview}>
-      <JobForm media={media} submit="Add the watermark" operation={operation}>
+      <JobForm {...props} submit="Add the watermark" operation={operation}>
         <FilePicker
           name="image_file_id"
           label="Watermark"
           emptyText="Text"
           uploadText="Upload an image"
-          accept="image/*"
-          queries={[{ type: "image", parent_id: "none" }]}
-          id={imageId}
-          onChange={(image) =>
-            change({ imageId: image?.id ?? "", scale: image ? DEFAULT_IMAGE_SHARE : DEFAULT_TEXT_SHARE })
-          }
+          kind="image"
+          file={image}
+          onChange={chooseImage}
         />
-        {!imageId && (
+        {!image && (
           <Field
             name="text"
             label="Text"
@@ -127,7 +117,7 @@ export function WatermarkEditor({ media }: EditorProps) {
             name="scale"
             label="Size"
             value={mark.scale}
-            max={imageId ? 1 : 0.3}
+            max={image ? 1 : 0.3}
             onChange={(scale) => change({ scale })}
           />
           <Slider

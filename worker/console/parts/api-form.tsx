@@ -2,17 +2,24 @@ import { type ComponentChildren, createContext, type JSX } from "preact";
 import { useContext, useEffect, useId, useRef, useState } from "preact/hooks";
 import type { Client } from "../../../cli/client/index.ts";
 import { kerf } from "../data/client.ts";
-import { errorsOf, type FormErrors } from "../data/form-errors.ts";
+import { errorsOf, type FormErrors, refuseUnreadFields } from "../data/form-errors.ts";
+import { announce } from "../data/notices.ts";
+import { useAction } from "../data/use-action.ts";
 import { type Children, Problem } from "./basics.tsx";
 import { ShowAsCode } from "./request-code.tsx";
 
 const NO_ERRORS: FormErrors = { fields: {} };
-const Errors = createContext(NO_ERRORS);
+const Errors = createContext({ errors: NO_ERRORS, forget(_name: string) {} });
 
 type Props<Result> = Children & {
   /** Makes one call to the client. */
   send(api: Client, data: FormData): Promise<Result>;
-  onDone(result: Result, form: HTMLFormElement): void;
+  /** Throws if the request must not be sent after all. */
+  check?(): Promise<void>;
+  /** The form is busy until this has resolved. */
+  onDone(result: Result, form: HTMLFormElement): unknown;
+  /** Announced after the request. */
+  doneText?: string;
   submit: string;
   isDisabled?: boolean;
   /** More buttons, beside the one that submits. */
@@ -27,7 +34,9 @@ type Props<Result> = Children & {
 /** A form that sends one request. It shows the API's errors beside their fields, and can show the request as code. */
 export function ApiForm<Result>({
   send,
+  check,
   onDone,
+  doneText,
   submit,
   isDisabled,
   buttons,
@@ -38,31 +47,46 @@ export function ApiForm<Result>({
 }: Props<Result>) {
   const form = useRef<HTMLFormElement>(null);
   const [errors, setErrors] = useState(NO_ERRORS);
-  const [isSending, setSending] = useState(false);
+  const [refusalCount, setRefusalCount] = useState(0);
   const [, setEditCount] = useState(0);
-  const call = async (api: Client) => send(api, new FormData(form.current ?? undefined));
-  useEffect(() => form.current?.querySelector<HTMLElement>("[aria-invalid=true]")?.focus(), [errors]);
+  const { run, state } = useAction();
+  useEffect(() => form.current?.querySelector<HTMLElement>("[aria-invalid=true]")?.focus(), [refusalCount]);
 
-  async function onSubmit(event: Event & { currentTarget: HTMLFormElement }): Promise<void> {
+  async function call(api: Client): Promise<Result> {
+    if (form.current) refuseUnreadFields(form.current);
+    return send(api, new FormData(form.current ?? undefined));
+  }
+
+  function onSubmit(event: Event & { currentTarget: HTMLFormElement }): void {
     event.preventDefault();
     const element = event.currentTarget;
-    if (isSending) return;
-    setSending(true);
-    try {
-      onDone(await call(kerf), element);
+    async function act(): Promise<void> {
+      if (check) await check();
+      const result = await call(kerf);
       setErrors(NO_ERRORS);
-    } catch (error) {
-      setErrors(errorsOf(error, element, fieldPrefix));
+      if (doneText) announce(doneText);
+      await onDone(result, element);
     }
-    setSending(false);
+    void run(act, (error) => {
+      setErrors(errorsOf(error, element, fieldPrefix));
+      setRefusalCount((count) => count + 1);
+    });
+  }
+
+  /** An error is about the request that was sent, so it goes when its field changes. */
+  const forget = (name: string) => setErrors(({ fields: { [name]: _, ...fields } }) => ({ fields }));
+
+  function onInput({ target }: Event): void {
+    forget((target as Element).getAttribute("name") ?? "");
+    setEditCount((count) => count + 1);
   }
 
   return (
-    <form ref={form} class="stack" noValidate onSubmit={onSubmit} onInput={() => setEditCount((count) => count + 1)}>
-      <Errors.Provider value={errors}>{children}</Errors.Provider>
+    <form ref={form} class="stack" noValidate onSubmit={onSubmit} onInput={onInput}>
+      <Errors.Provider value={{ errors, forget }}>{children}</Errors.Provider>
       <Problem message={errors.general} />
       <div class="row wrap">
-        <button type="submit" class={isPlain ? "" : "primary"} disabled={isDisabled} aria-busy={isSending}>
+        <button type="submit" class={isPlain ? "" : "primary"} disabled={isDisabled} {...state}>
           {submit}
         </button>
         {buttons}
@@ -75,10 +99,20 @@ export function ApiForm<Result>({
 type Control = { id: string; name: string; "aria-invalid": boolean; "aria-describedby": string };
 type FieldProps = { name: string; label: string; hint?: string };
 
+type ControlProps = {
+  control(attributes: Control): JSX.Element;
+  /** The value of a control that something other than the user's typing can change. */
+  value?: unknown;
+  /** Shown like an error of the API's. */
+  problem?: string;
+};
+
 /** A label, a control, and under them the field's error or else its hint. */
-export function Field({ name, label, hint, control }: FieldProps & { control(attributes: Control): JSX.Element }) {
+export function Field({ name, label, hint, control, value, problem }: FieldProps & ControlProps) {
   const id = useId();
-  const error = useContext(Errors).fields[name];
+  const { errors, forget } = useContext(Errors);
+  const error = errors.fields[name] ?? problem;
+  useEffect(() => () => forget(name), [value]);
   return (
     <div class="field" data-field={name}>
       <label for={id}>{label}</label>
@@ -126,17 +160,18 @@ type SelectProps = FieldProps & {
   options: [value: string, text: string][];
   title?: string;
   defaultValue?: string;
+  value?: string;
   onChange?(value: string): void;
 };
 
 /** Without a `defaultValue`, the first option is the default. */
-export const SelectField = ({ options, title, defaultValue, onChange, ...field }: SelectProps) => (
+export const SelectField = ({ options, title, defaultValue, value, onChange, ...field }: SelectProps) => (
   <Field
     {...field}
     control={(attributes) => (
-      <select {...attributes} title={title} onChange={(event) => onChange?.(event.currentTarget.value)}>
-        {options.map(([value, text]) => (
-          <option key={value} value={value} selected={value === defaultValue || undefined}>
+      <select {...attributes} title={title} value={value} onInput={(event) => onChange?.(event.currentTarget.value)}>
+        {options.map(([option, text]) => (
+          <option key={option} value={option} selected={option === defaultValue || undefined}>
             {text}
           </option>
         ))}

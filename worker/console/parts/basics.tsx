@@ -1,5 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { formatName } from "../../schemas/format.ts";
+import { libraryPlace, returnToLibrary } from "../data/place.ts";
 
 export type Children = { children?: ComponentChildren };
 
@@ -13,6 +14,42 @@ export const Status = ({ status, children = formatName(status) }: Children & { s
   <span class={`status ${status}`}>{children}</span>
 );
 export const Nothing = ({ children }: Children) => <p class="nothing">{children}</p>;
+
+export const Caution = ({ children }: Children) => (
+  <p class="caution" role="status">
+    {children}
+  </p>
+);
+
+export const ShowMore = ({ onClick, children = "Show more" }: Children & { onClick(): void }) => (
+  <button type="button" class="more" onClick={onClick}>
+    {children}
+  </button>
+);
+
+/** Leads to the library as the user left it. */
+export function BackToLibrary() {
+  function onClick(event: MouseEvent): void {
+    if (event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    returnToLibrary();
+  }
+  return (
+    <a class="back" href={libraryPlace().hash} onClick={onClick}>
+      ← Library
+    </a>
+  );
+}
+
+/** Stands in for a page whose subject is still loading, or could not be loaded. */
+export const Unloaded = ({ error }: { error: string | undefined }) =>
+  error ? (
+    <>
+      <BackToLibrary />
+      <Heading title="This page cannot be shown" />
+      <Problem message={error} />
+    </>
+  ) : null;
 
 export function Heading({ title, note, children }: Children & { title: string; note?: ComponentChildren }) {
   document.title = `${title} · Kerf`;
@@ -45,9 +82,10 @@ export function Item({
   note,
   children,
   below,
-}: Children & { title: ComponentChildren; note: ComponentChildren; below?: ComponentChildren }) {
+  id,
+}: Children & { title: ComponentChildren; note: ComponentChildren; below?: ComponentChildren; id?: string }) {
   return (
-    <li>
+    <li id={id}>
       <div class="spread">
         <div class="grow">
           <div class="title">{title}</div>

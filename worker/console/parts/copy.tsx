@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { announceProblem } from "../data/notices.ts";
 
 /** There is no clipboard API over plain HTTP on a home network. */
 async function copyText(text: string): Promise<void> {
@@ -20,7 +21,7 @@ export function CopyButton({ label, text }: { label: string; text: string }) {
     setTimeout(() => setCopied(false), 1500);
   }
   return (
-    <button type="button" onClick={copy} aria-label={`Copy ${label}`}>
+    <button type="button" onClick={() => copy().catch(announceProblem)} aria-label={`Copy ${label}`}>
       {isCopied ? "Copied" : "Copy"}
     </button>
   );

@@ -1,4 +1,3 @@
-import { useState } from "preact/hooks";
 import type { FileChanges, StoredFile } from "../../../cli/client/types.ts";
 import { invalidField } from "../data/form-errors.ts";
 import { ApiForm, Field, TextField, textOf } from "./api-form.tsx";
@@ -14,24 +13,14 @@ function changesOf(data: FormData): FileChanges {
 }
 
 export function About({ file, onChange }: { file: StoredFile; onChange(): void }) {
-  const [isSaved, setSaved] = useState(false);
   const json = Object.keys(file.user_metadata).length > 0 ? JSON.stringify(file.user_metadata) : "";
-  function onDone(): void {
-    setSaved(true);
-    setTimeout(() => setSaved(false), 2500);
-    onChange();
-  }
   return (
     <Card title="About">
       <ApiForm
         submit="Save"
         send={(api, data) => api.files.update(file.id, changesOf(data))}
-        onDone={onDone}
-        buttons={
-          <span class="note" role="status">
-            {isSaved && "Saved"}
-          </span>
-        }
+        onDone={onChange}
+        doneText="Saved"
       >
         <TextField name="title" label="Title" defaultValue={file.title ?? ""} placeholder={file.filename} />
         <Field

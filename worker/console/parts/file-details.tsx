@@ -1,9 +1,11 @@
 import { rounded } from "../../../container/contract/numbers.ts";
 import type { PresentedFile } from "../../schemas/file.ts";
 import { formatCodec, formatDuration } from "../../schemas/format.ts";
+import { subtitleTracksOf } from "../data/subtitle-tracks.ts";
 import { Card } from "./basics.tsx";
 
-export function Details({ file: { id, filename, metadata } }: { file: PresentedFile }) {
+export function Details({ file }: { file: PresentedFile }) {
+  const { id, filename, metadata } = file;
   const joined = (...parts: unknown[]) => parts.filter(Boolean).join(" · ");
   const facts = {
     File: filename,
@@ -28,6 +30,9 @@ export function Details({ file: { id, filename, metadata } }: { file: PresentedF
         `${metadata.channels} ch`,
         `${(metadata.sample_rate ?? 0) / 1000} kHz`,
       ),
+    Subtitles: subtitleTracksOf(file)
+      .map(({ label, url }) => (url ? label : `${label} (pictures)`))
+      .join(", "),
     Bitrate: metadata?.bitrate && `${(metadata.bitrate / 1e6).toFixed(2)} Mb/s`,
     Id: id,
   };

@@ -1,78 +1,121 @@
 import { useRef, useState } from "preact/hooks";
 import type { FileQuery, StoredFile } from "../../../cli/client/types.ts";
 import { kerf } from "../data/client.ts";
-import { uploadFile } from "../data/upload.ts";
-import { useAction } from "../data/use-action.ts";
+import { announceProblem } from "../data/notices.ts";
+import { addUpload, libraryChanges } from "../data/upload-queue.ts";
+import { useDebounced } from "../data/use-debounced.ts";
 import { useLoaded } from "../data/use-loaded.ts";
 import { Field } from "./api-form.tsx";
 import { Problem } from "./basics.tsx";
+
+const LISTED_COUNT = 200;
+
+type Metadata = NonNullable<StoredFile["metadata"]>;
+type Kind = { text: string; types: FileQuery["type"][]; accept?: string; fits(metadata: Metadata): boolean };
+
+/** `types` find the candidates in the library, and `fits` decides from what the probe found. */
+const KINDS = {
+  image: { text: "an image", types: ["image"], accept: "image/*", fits: ({ width }) => width !== null },
+  subtitles: { text: "SRT, WebVTT or ASS", types: ["subtitles"], fits: ({ kind }) => kind === "subtitles" },
+  video: { text: "a video", types: ["video"], fits: ({ kind }) => kind === "video" },
+  audio: { text: "audio", types: ["audio"], fits: ({ kind }) => kind === "audio" },
+  media: {
+    text: "video or audio",
+    types: ["video", "audio"],
+    fits: ({ kind }) => kind === "video" || kind === "audio",
+  },
+  sound: { text: "a file with audio", types: ["audio", "video"], fits: ({ audio_codec }) => audio_codec !== null },
+  track: {
+    text: "subtitles or a file with audio",
+    types: ["subtitles", "audio"],
+    fits: ({ kind, audio_codec }) => kind === "subtitles" || audio_codec !== null,
+  },
+} satisfies Record<string, Kind>;
+export type FileKind = keyof typeof KINDS;
 
 type Props = {
   name: string;
   label: string;
   /** The option that chooses no file. */
   emptyText: string;
-  uploadText: string;
-  accept?: string;
-  /** These find the files to offer. */
-  queries: FileQuery[];
-  id: string;
+  uploadText?: string;
+  kind: FileKind;
+  /** Leaves out the files that are published. */
+  isUnpublished?: boolean;
+  file: StoredFile | undefined;
   onChange(file: StoredFile | undefined): void;
 };
 
 /** Chooses a file in the library, or uploads a new one. */
-export function FilePicker({ name, label, emptyText, uploadText, accept, queries, id, onChange }: Props) {
-  const { value: found = [], error } = useLoaded(id, async () => {
-    const pages = queries.map((query) => kerf.files.list({ ...query, include_assets: false, limit: 200 }));
-    return (await Promise.all(pages)).flatMap(({ data }) => data);
-  });
-  // An upload may be of a kind that the queries do not find, such as a video that is chosen for its audio.
-  const [uploaded, setUploaded] = useState<StoredFile>();
-  const files = uploaded ? [uploaded, ...found.filter((file) => file.id !== uploaded.id)] : found;
+export function FilePicker({ name, label, emptyText, uploadText = "Upload a file", file, onChange, ...wanted }: Props) {
+  const kind: Kind = KINDS[wanted.kind];
+  const fits = ({ metadata }: StoredFile) => metadata !== null && kind.fits(metadata);
+  const [search, setSearch] = useState("");
+  const q = useDebounced(search) || undefined;
+  const query = { q, published: wanted.isUnpublished ? false : undefined, include_assets: false, limit: LISTED_COUNT };
+  const { value: pages = [], error } = useLoaded(`${libraryChanges.use()}/${q}`, () =>
+    Promise.all(kind.types.map((type) => kerf.files.list({ ...query, type }))),
+  );
+  const found = pages.flatMap(({ data }) => data).filter(fits);
+  // The lists may not have the chosen file, such as a video that was uploaded for its audio.
+  const files = file && !found.some(({ id }) => id === file.id) ? [file, ...found] : found;
   const picker = useRef<HTMLInputElement>(null);
-  const action = useAction();
+  const [isUploading, setUploading] = useState(false);
   async function upload(input: HTMLInputElement): Promise<void> {
     const [chosen] = input.files ?? [];
     // The same file can then be chosen again.
     input.value = "";
     if (!chosen) return;
-    const file = await uploadFile(chosen, new AbortController().signal, () => {});
-    if (file.error) throw new Error(file.error.message);
-    setUploaded(file);
-    onChange(file);
+    setUploading(true);
+    const uploaded = await addUpload(chosen);
+    setUploading(false);
+    if (uploaded && fits(uploaded)) onChange(uploaded);
+    else if (uploaded) announceProblem(`${uploaded.label} is now in the library, but it is not ${kind.text}.`);
   }
   return (
-    <>
+    <div class="stack picker">
       <div class="inline">
         <Field
           {...{ name, label }}
+          value={file?.id}
           control={(attributes) => (
             <select
               {...attributes}
-              value={id}
-              onChange={(event) => onChange(files.find((file) => file.id === event.currentTarget.value))}
+              value={file?.id ?? ""}
+              onInput={(event) => onChange(files.find(({ id }) => id === event.currentTarget.value))}
             >
               <option value="">{emptyText}</option>
-              {files.map((file) => (
-                <option key={file.id} value={file.id}>
-                  {file.label}
+              {files.map(({ id, label }) => (
+                <option key={id} value={id}>
+                  {label}
                 </option>
               ))}
             </select>
           )}
         />
-        <button type="button" aria-busy={action.isRunning} onClick={() => picker.current?.click()}>
-          {action.isRunning ? "Uploading…" : uploadText}
+        <button type="button" aria-busy={isUploading} onClick={() => picker.current?.click()}>
+          {isUploading ? "Uploading…" : uploadText}
         </button>
         <input
           ref={picker}
           type="file"
-          accept={accept}
+          accept={kind.accept}
           hidden
-          onChange={({ currentTarget }) => action.run(() => upload(currentTarget))}
+          onChange={({ currentTarget }) => upload(currentTarget)}
         />
       </div>
-      <Problem message={action.error ?? error} />
-    </>
+      {(search || q || pages.some(({ next_cursor }) => next_cursor)) && (
+        <label>
+          The list has only the newest files. Search for another
+          <input
+            type="search"
+            maxLength={200}
+            onInput={(event) => setSearch(event.currentTarget.value)}
+            onKeyDown={(event) => event.key === "Enter" && event.preventDefault()}
+          />
+        </label>
+      )}
+      <Problem message={error} />
+    </div>
   );
 }

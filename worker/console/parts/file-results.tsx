@@ -1,26 +1,13 @@
-import { useState } from "preact/hooks";
-import type { StoredFile } from "../../../cli/client/types.ts";
 import { formatBytes, formatName } from "../../schemas/format.ts";
-import { Card, Item } from "./basics.tsx";
+import type { LoadedFile } from "../data/file-page.ts";
+import { Card, Item, ShowMore } from "./basics.tsx";
 
-const COLLAPSED_COUNT = 4;
-
-const isMinor = ({ mime_type, metadata }: StoredFile) =>
-  Number(mime_type.startsWith("image/") || metadata?.kind === "subtitles");
-
-export function Results({ files }: { files: StoredFile[] }) {
-  const [showsAll, setShowsAll] = useState(false);
-  if (files.length === 0) return null;
-  const sorted = files.toSorted((a, b) => isMinor(a) - isMinor(b));
-  const more = files.length > COLLAPSED_COUNT && (
-    <button type="button" class="quiet" onClick={() => setShowsAll(!showsAll)}>
-      {showsAll ? "Show fewer" : `Show all ${files.length}`}
-    </button>
-  );
+export function Results({ results, onShowMore }: Pick<LoadedFile, "results"> & { onShowMore(): void }) {
+  if (results.data.length === 0) return null;
   return (
-    <Card title="Results" action={more}>
+    <Card title="Results">
       <ul class="list">
-        {sorted.slice(0, showsAll ? undefined : COLLAPSED_COUNT).map(({ id, label, metadata, file_size }) => (
+        {results.data.map(({ id, label, metadata, file_size }) => (
           <Item
             key={id}
             title={<a href={`#/files/${id}`}>{label}</a>}
@@ -28,6 +15,7 @@ export function Results({ files }: { files: StoredFile[] }) {
           />
         ))}
       </ul>
+      {results.hasMore && <ShowMore onClick={onShowMore}>Show earlier results</ShowMore>}
     </Card>
   );
 }

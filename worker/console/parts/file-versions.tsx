@@ -1,8 +1,8 @@
 import type { PresentedVersion } from "../../schemas/file.ts";
 import { formatBytes, formatDate } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
-import { useAction } from "../data/use-action.ts";
-import { Card, Item, Problem, Status } from "./basics.tsx";
+import { ActionButton } from "./action-button.tsx";
+import { Card, Item, Status } from "./basics.tsx";
 
 export function Versions({
   fileId,
@@ -13,7 +13,6 @@ export function Versions({
   versions: PresentedVersion[];
   onChange(): void;
 }) {
-  const action = useAction(onChange);
   return (
     <Card title="Versions">
       <ul class="list">
@@ -29,14 +28,17 @@ export function Versions({
             {current ? (
               <Status status="current" />
             ) : (
-              <button type="button" onClick={() => action.run(() => kerf.files.restore(fileId, version))}>
+              <ActionButton
+                action={() => kerf.files.restore(fileId, version)}
+                doneText={`Restored version ${version}`}
+                onChange={onChange}
+              >
                 Restore
-              </button>
+              </ActionButton>
             )}
           </Item>
         ))}
       </ul>
-      <Problem message={action.error} />
     </Card>
   );
 }

@@ -6,10 +6,11 @@ import { kerf } from "../data/client.ts";
 import type { LoadedFile } from "../data/file-page.ts";
 import { isPlayable } from "../data/files.ts";
 import { isActive } from "../data/jobs.ts";
-import { isPublish } from "../data/revision.ts";
+import { isPublish, recipeOf } from "../data/revision.ts";
+import { subtitleTracksOf } from "../data/subtitle-tracks.ts";
 import { useAction } from "../data/use-action.ts";
-import { Problem } from "./basics.tsx";
-import { Player } from "./player.tsx";
+import { Caution } from "./basics.tsx";
+import { Player, type PlayerProps } from "./player.tsx";
 import { Thumbnail } from "./thumbnail.tsx";
 
 /** A browser that lacks an audio codec plays the video in silence, and reports no error. */
@@ -19,27 +20,24 @@ const hasCommonAudio = ({ metadata }: StoredFile) =>
 /** Stands in for a file that this browser cannot play. Pressing play publishes it privately, on demand. */
 function StreamOffer({ loaded, onAsk }: { loaded: LoadedFile; onAsk(): void }) {
   const { file, isPublishing, isOutdated } = loaded;
-  const action = useAction(onAsk);
+  const action = useAction();
   const stream = () => kerf.jobs.create({ file_id: file.id, operations: [{ type: "publish", on_demand: true }] });
   const isWaiting = isPublishing || action.isRunning;
   const codec = formatCodec((hasCommonAudio(file) ? file.metadata?.video_codec : file.metadata?.audio_codec) ?? "");
   return (
-    <div class="stack">
-      <div class={file.metadata?.kind === "audio" ? "screen audio" : "screen"}>
-        <Thumbnail url={file.thumbnail_url} />
-        {/* Publishing again would change what viewers see, so the user has to ask for that. */}
-        {!isOutdated && !isWaiting && (
-          <button type="button" class="start" aria-label="Play" onClick={() => action.run(stream)} />
-        )}
-        <p class="over" role="status">
-          {isWaiting
-            ? "Starting the stream…"
-            : `This browser cannot play the file itself (${file.metadata?.format.toUpperCase()}, ${codec}). ${
-                isOutdated ? "Publish it again to watch this version." : "Play streams it, and it stays private."
-              }`}
-        </p>
-      </div>
-      <Problem message={action.error} />
+    <div class={file.metadata?.kind === "audio" ? "screen audio" : "screen"}>
+      <Thumbnail url={file.thumbnail_url} />
+      {/* Publishing again would change what viewers see, so the user has to ask for that. */}
+      {!isOutdated && !isWaiting && (
+        <button type="button" class="start" aria-label="Play" onClick={() => action.run(() => stream().then(onAsk))} />
+      )}
+      <p class="over" role="status">
+        {isWaiting
+          ? "Starting the stream…"
+          : `This browser cannot play the file itself (${file.metadata?.format.toUpperCase()}, ${codec}). ${
+              isOutdated ? "Publish it again to watch this version." : "Play streams it, and it stays private."
+            }`}
+      </p>
     </div>
   );
 }
@@ -48,26 +46,23 @@ type Props = { loaded: LoadedFile; onChange(): void; range?: { startSeconds: num
 
 /** Shows a file: as its stream if it has one, as it is if the browser can play it, and else streamed on demand. */
 export function FileViewer({ loaded, onChange, range }: Props) {
-  const { file, jobs, playback, tracks, downloadUrl, isOutdated } = loaded;
+  const { file, jobs, ownPlayback: playback, tracks, fileUrl, isOutdated, hasEditsInFile } = loaded;
   const [unplayableVersion, setUnplayableVersion] = useState(0);
   const [hasAsked, setAsked] = useState(false);
-  if (!downloadUrl || !file.metadata) return null;
+  if (!fileUrl || !file.metadata) return null;
   const { kind, duration_seconds, width } = file.metadata;
   const own: PlayerConfig = {
     ...{ title: file.label, isAudio: !width, durationSeconds: duration_seconds, posterUrl: file.thumbnail_url ?? "" },
     ...{ startSeconds: range?.startSeconds, autoplay: hasAsked || Boolean(range), preloads: true },
   };
-  const player = (key: unknown[], config: Partial<PlayerConfig>, onUnplayable?: () => void) => (
-    <Player
-      key={key.join()}
-      config={{ ...own, ...config }}
-      endSeconds={range?.endSeconds}
-      onUnplayable={onUnplayable}
-    />
-  );
+  const player = (
+    key: unknown[],
+    config: Partial<PlayerConfig>,
+    extras?: Pick<PlayerProps, "subtitles" | "onUnplayable">,
+  ) => <Player key={key.join()} config={{ ...own, ...config }} endSeconds={range?.endSeconds} {...extras} />;
   // An animated GIF or WebP counts as a video, but a browser shows it only as an image.
-  if (file.mime_type.startsWith("image/")) return <Thumbnail class="still" url={downloadUrl} alt={file.label} />;
-  if (kind === "package") return player([], { hlsUrl: downloadUrl.replace(/[^/]+$/, "master.m3u8") });
+  if (file.mime_type.startsWith("image/")) return <Thumbnail class="still" url={fileUrl} alt={file.label} />;
+  if (kind === "package") return player([], { hlsUrl: fileUrl.replace(/[^/]+$/, "master.m3u8") });
   if (!isPlayable(file)) return null;
 
   // Each attempt at a `package` has its own URL. A publication's URL stays the same when its job finishes.
@@ -76,6 +71,8 @@ export function FileViewer({ loaded, onChange, range }: Props) {
   const playsFile = unplayableVersion !== file.version && hasCommonAudio(file);
   // A publication may be trimmed, so a range is played from the file itself if possible.
   if (playback && !isOutdated && !(range && playsFile)) {
+    if (range && !hasEditsInFile && recipeOf(playback).edits.length > 0)
+      return <Caution>This browser cannot play the file itself, and its published video has other edits.</Caution>;
     const streamId = /\/(?:public|folder|video\/[^/]+)\/(\w+)/.exec(playback.hls_url)?.[1];
     const menus = JSON.stringify([tracks.filter(({ status }) => status === "ready"), playback.chapters]);
     // Loading an on-demand stream takes encoder time, so it waits for play.
@@ -84,10 +81,13 @@ export function FileViewer({ loaded, onChange, range }: Props) {
       preloads: false,
     });
   }
-  if (playsFile) return player([file.version], { fileUrl: downloadUrl }, () => setUnplayableVersion(file.version));
-  function onAsk(): void {
+  if (playsFile) {
+    const subtitles = subtitleTracksOf(file).filter(({ url }) => url);
+    return player([file.version], { fileUrl }, { subtitles, onUnplayable: () => setUnplayableVersion(file.version) });
+  }
+  function onAsk() {
     setAsked(true);
-    onChange();
+    return onChange();
   }
   return <StreamOffer loaded={loaded} onAsk={onAsk} />;
 }

@@ -1,28 +1,32 @@
-import { useState } from "preact/hooks";
+import { useEffect } from "preact/hooks";
+import type { Job, StoredFile } from "../../../cli/client/types.ts";
 import { formatDate, formatName } from "../../schemas/format.ts";
-import type { PresentedJob } from "../../schemas/job.ts";
 import { kerf } from "../data/client.ts";
-import { isActive } from "../data/jobs.ts";
-import { useAction } from "../data/use-action.ts";
-import { DELETED_FILE } from "../data/use-file-names.ts";
+import { DELETED_FILE } from "../data/files.ts";
+import { isActive, startedJobId, titleOfJob } from "../data/jobs.ts";
+import { ActionButton } from "./action-button.tsx";
 import { Item, Problem, Status } from "./basics.tsx";
 
-/** `filename` is null if the file has been deleted. */
-type ItemProps = { job: PresentedJob; filename: string | null | undefined; onChange(): void };
+type Props = {
+  /** The jobs' sources and main results that still exist. */
+  files: Map<string, StoredFile>;
+  namesFiles?: boolean;
+  onChange(): void;
+};
 
-function JobItem({ job, filename, onChange }: ItemProps) {
-  const action = useAction(onChange);
-  const post = (verb: "cancel" | "retry") => () => action.run(() => kerf.jobs[verb](job.id));
+function JobItem({ job, files, namesFiles, onChange }: Props & { job: Job }) {
   const failed = job.tasks.find((task) => task.status === "failed");
   const [main] = job.status === "complete" ? job.outputs : [];
+  const [source, result] = [files.get(job.file_id), main && files.get(main.file_id)];
+  const isJustStarted = startedJobId.use() === job.id;
+  useEffect(() => {
+    if (!isJustStarted) return;
+    document.getElementById(job.id)?.scrollIntoView({ block: "nearest" });
+    startedJobId.set("");
+  }, [isJustStarted]);
   const note = (
     <>
-      {filename === null && `${DELETED_FILE} · `}
-      {filename && (
-        <>
-          <a href={`#/files/${job.file_id}`}>{filename}</a> ·{" "}
-        </>
-      )}
+      {namesFiles && <>{source ? <a href={`#/files/${source.id}`}>{source.label}</a> : DELETED_FILE} · </>}
       {job.batch_id && (
         <>
           <a href={`#/batches/${job.batch_id}`}>Batch</a> ·{" "}
@@ -31,14 +35,13 @@ function JobItem({ job, filename, onChange }: ItemProps) {
       {formatDate(job.created_at)}
       {job.duration_seconds !== null && ` · ${job.duration_seconds.toFixed(1)}\u00a0s`}
       {job.status === "processing" && ` · ${job.progress}%`}
+      {main && !result && " · Its result has been deleted"}
     </>
   );
   const below = (
     <>
       {job.status === "processing" && <progress max={100} value={job.progress} aria-label="Progress" />}
-      <Problem
-        message={action.error ?? (job.error && `${failed ? `${formatName(failed.type)}: ` : ""}${job.error.message}`)}
-      />
+      <Problem message={job.error && `${failed ? `${formatName(failed.type)}: ` : ""}${job.error.message}`} />
       {job.waiting_reason && <p class="note">{job.waiting_reason}</p>}
       {job.warnings.length > 0 && (
         <details>
@@ -55,53 +58,36 @@ function JobItem({ job, filename, onChange }: ItemProps) {
     </>
   );
   return (
-    <Item
-      title={job.name ?? job.profile ?? job.tasks.map((task) => formatName(task.type)).join(" → ")}
-      note={note}
-      below={below}
-    >
+    <Item id={job.id} title={titleOfJob(job)} note={note} below={below}>
       <Status status={job.status} />
-      {main?.type === "video" && main.method && !job.playback_url && filename !== null && (
+      {main?.type === "video" && main.method && !job.playback_url && source && result && (
         <a class="button" href={`#/jobs/${job.id}`}>
           Compare
         </a>
       )}
-      {main && !job.embed_url && (
-        <a class="button" href={`#/files/${main.file_id}`}>
+      {result && !job.embed_url && (
+        <a class="button" href={`#/files/${result.id}`}>
           Result
         </a>
       )}
       {isActive(job) && (
-        <button type="button" onClick={post("cancel")}>
+        <ActionButton action={() => kerf.jobs.cancel(job.id)} doneText="Cancelled" onChange={onChange}>
           Cancel
-        </button>
+        </ActionButton>
       )}
-      {(job.status === "failed" || job.status === "cancelled") && (
-        <button type="button" onClick={post("retry")}>
+      {source && (job.status === "failed" || job.status === "cancelled") && (
+        <ActionButton action={() => kerf.jobs.retry(job.id)} doneText="Queued again" onChange={onChange}>
           Retry
-        </button>
+        </ActionButton>
       )}
     </Item>
   );
 }
 
-type Props = { jobs: PresentedJob[]; names?: Map<string, string | null>; collapsedCount?: number; onChange(): void };
-
-export function JobList({ jobs, names, collapsedCount = Infinity, onChange }: Props) {
-  const [showsAll, setShowsAll] = useState(false);
-  const shown = jobs.filter((job, index) => showsAll || index < collapsedCount || isActive(job));
-  return (
-    <>
-      <ul class="list">
-        {shown.map((job) => (
-          <JobItem key={job.id} job={job} filename={names?.get(job.file_id)} onChange={onChange} />
-        ))}
-      </ul>
-      {shown.length < jobs.length && (
-        <button type="button" class="quiet more" onClick={() => setShowsAll(true)}>
-          Show earlier jobs
-        </button>
-      )}
-    </>
-  );
-}
+export const JobList = ({ jobs, ...props }: Props & { jobs: Job[] }) => (
+  <ul class="list">
+    {jobs.map((job) => (
+      <JobItem key={job.id} job={job} {...props} />
+    ))}
+  </ul>
+);

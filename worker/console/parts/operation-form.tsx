@@ -1,60 +1,12 @@
-import { useEffect, useState } from "preact/hooks";
-import type { Operation, StoredFile } from "../../../cli/client/types.ts";
+import { useRef, useState } from "preact/hooks";
+import type { Job, Operation, StoredFile } from "../../../cli/client/types.ts";
 import { formatName } from "../../schemas/format.ts";
-import { kerf } from "../data/client.ts";
-import { labelOfField } from "../data/form-errors.ts";
-import { ApiForm, Checkbox, SelectField, TextField, textOf } from "./api-form.tsx";
-import { Card } from "./basics.tsx";
-
-// The form is generated from the OpenAPI document, so a new operation or field appears here automatically.
-
-type Field = { type?: string; enum?: (string | number)[]; default?: unknown; description?: string; anyOf?: Field[] };
-type OperationSchema = { description: string; properties: Record<string, Field> };
-type Spec = {
-  components: { schemas: { JobRequest: { properties: { operations: { items: { oneOf: OperationSchema[] } } } } } };
-};
-
-const typeOf = (schema: OperationSchema) => `${schema.properties.type?.enum?.[0]}`;
-const isFileField = (name: string) => /file_ids?$/.test(name);
-/** The form omits lists, such as a package's variants, and a field that only goes with one. The API can set those. */
-const fieldsOf = (schema: OperationSchema) =>
-  Object.entries(schema.properties).filter(
-    ([name, field]) => name !== "type" && name !== "allow_no_referrer" && (field.type !== "array" || isFileField(name)),
-  );
-
-function valueFrom(data: FormData, name: string, field: Field): unknown {
-  const text = textOf(data, name);
-  if (text === "") return undefined;
-  if (field.type === "boolean") return true;
-  if (field.type === "array") return data.getAll(name);
-  return field.type !== "string" && !Number.isNaN(Number(text)) ? Number(text) : text;
-}
-
-/** The API compresses to H.265 by default, which many browsers cannot play. */
-const COMPRESS_CODECS: [string, string][] = [
-  ["h264", "H.264: plays everywhere"],
-  ["h265", "H.265: smaller"],
-  ["av1", "AV1: smallest, and slow"],
-];
-
-function Input({ type, name, field, files }: { type: string; name: string; field: Field; files: StoredFile[] }) {
-  const common = { name, label: labelOfField(name), title: field.description };
-  if (field.type === "boolean")
-    return (
-      <Checkbox name={name} title={field.description}>
-        {common.label}
-      </Checkbox>
-    );
-  if (type === "compress" && name === "codec")
-    return <SelectField name={name} label="Codec" options={COMPRESS_CODECS} />;
-  const fallback = field.default === undefined ? "" : `${field.default}`;
-  const choices = isFileField(name)
-    ? files.map(({ id, label }): [string, string] => [id, label])
-    : field.enum?.map((value): [string, string] => [`${value}`, `${value}`]);
-  if (!choices) return <TextField {...common} placeholder={fallback || (name === "resolution" ? "720p" : "")} />;
-  const first = fallback || (isFileField(name) ? "None" : "Default");
-  return <SelectField {...common} options={[["", first], ...choices.filter(([value]) => value !== fallback)]} />;
-}
+import type { LoadedFile } from "../data/file-page.ts";
+import { showStarted, willReplace } from "../data/jobs.ts";
+import { useLoaded } from "../data/use-loaded.ts";
+import { ApiForm, Checkbox, SelectField } from "./api-form.tsx";
+import { Card, Caution, Problem } from "./basics.tsx";
+import { loadOperationSchemas, OperationFields, operationFrom, typeOf } from "./operation-fields.tsx";
 
 export const ReplaceCheckbox = () => (
   <Checkbox name="replace">Replace this file, keeping the old version for a time</Checkbox>
@@ -67,35 +19,30 @@ export const jobOf = (fileId: string, operations: Operation[], data: FormData) =
   ...(data.has("replace") && { mode: "replace" as const }),
 });
 
-export function OperationForm({ fileId, onQueued }: { fileId: string; onQueued(): void }) {
-  const [schemas, setSchemas] = useState<OperationSchema[]>([]);
-  const [files, setFiles] = useState<StoredFile[]>([]);
-  const [type, setType] = useState("compress");
-  const [steps, setSteps] = useState<Operation[]>([]);
-  useEffect(() => {
-    void kerf
-      .request<Spec>("GET", "/api/docs/spec")
-      .then((spec) => setSchemas(spec.components.schemas.JobRequest.properties.operations.items.oneOf));
-    void kerf.files.list({ include_assets: false, limit: 200 }).then((page) => setFiles(page.data));
-  }, []);
+/** `steps` come before the operation that the fields show, and those start from `initial`. */
+type Draft = { steps: Operation[]; type: string; initial?: Operation };
 
+export function OperationForm({ loaded: { file, jobs }, onQueued }: { loaded: LoadedFile; onQueued(): void }) {
+  const { value: schemas = [], error } = useLoaded("operations", loadOperationSchemas);
+  const [{ steps, type, initial }, setDraft] = useState<Draft>({ steps: [], type: "compress" });
+  const chosenFiles = useRef(new Map<string, StoredFile>()).current;
   const types = [...new Set(["compress", ...schemas.map(typeOf)])];
   const schema = schemas.find((candidate) => typeOf(candidate) === type);
-  const fields = schema ? fieldsOf(schema) : [];
-  // The API checks the values.
-  const stepFrom = (data: FormData) =>
-    ({ type, ...Object.fromEntries(fields.map(([name, field]) => [name, valueFrom(data, name, field)])) }) as Operation;
-  const addStep = (
-    <button
-      type="button"
-      onClick={({ currentTarget: { form } }) => form && setSteps([...steps, stepFrom(new FormData(form))])}
-    >
-      Add another step
-    </button>
-  );
-  function onDone(): void {
-    setSteps([]);
-    onQueued();
+  const withShown = (data: FormData) => (schema ? [...steps, operationFrom(schema, data)] : steps);
+
+  /** A double click is one press. */
+  const onPress =
+    (act: (form: HTMLFormElement) => void) => (event: MouseEvent & { currentTarget: HTMLButtonElement }) =>
+      event.detail < 2 && event.currentTarget.form && act(event.currentTarget.form);
+  const addStep = onPress((form) => setDraft({ steps: withShown(new FormData(form)), type }));
+  const removeStep = onPress(() => {
+    const previous = steps.at(-1);
+    if (previous) setDraft({ steps: steps.slice(0, -1), type: previous.type, initial: previous });
+  });
+  function onDone(job: Job) {
+    if (steps.length > 0) setDraft({ steps: [], type });
+    showStarted(job);
+    return onQueued();
   }
 
   return (
@@ -103,16 +50,20 @@ export function OperationForm({ fileId, onQueued }: { fileId: string; onQueued()
       <ApiForm
         submit="Run"
         isDisabled={!schema}
-        buttons={addStep}
+        buttons={
+          <button type="button" disabled={!schema} onClick={addStep}>
+            Add another step
+          </button>
+        }
         fieldPrefix={`operations[${steps.length}]`}
-        send={(api, data) => api.jobs.create(jobOf(fileId, [...steps, stepFrom(data)], data))}
+        send={(api, data) => api.jobs.create(jobOf(file.id, withShown(data), data))}
         onDone={onDone}
       >
         {steps.length > 0 && (
           <p class="spread note">
             First: {steps.map((step) => formatName(step.type)).join(" → ")}
-            <button type="button" class="quiet" onClick={() => setSteps([])}>
-              Clear
+            <button type="button" onClick={removeStep}>
+              Remove this step
             </button>
           </p>
         )}
@@ -121,14 +72,15 @@ export function OperationForm({ fileId, onQueued }: { fileId: string; onQueued()
           label="Operation"
           hint={schema?.description}
           options={types.map((name) => [name, formatName(name)])}
-          onChange={setType}
+          value={type}
+          onChange={(chosen) => setDraft({ steps, type: chosen })}
         />
-        <div class="fields" key={`${type}${steps.length}`}>
-          {fields.map(([name, field]) => (
-            <Input key={name} type={type} name={name} field={field} files={files} />
-          ))}
-        </div>
+        <Problem message={error} />
+        {schema && <OperationFields key={`${type}${steps.length}`} {...{ schema, initial, chosenFiles }} />}
         <ReplaceCheckbox />
+        {jobs.some(willReplace) && (
+          <Caution>A job is about to replace this file. What you run now will work on that job's result.</Caution>
+        )}
       </ApiForm>
     </Card>
   );

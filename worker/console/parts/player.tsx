@@ -1,31 +1,41 @@
-import { useEffect, useRef } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import type { PlayerConfig } from "../../schemas/player.ts";
+import type { SubtitleTrack } from "../data/subtitle-tracks.ts";
+import { setTitle } from "../player/controls.ts";
 import { mountPlayer } from "../player/player.ts";
 
-type Props = {
+export type PlayerProps = {
   config: PlayerConfig;
   /** Playback pauses here. */
   endSeconds?: number;
+  /** Tracks that the media does not bring with it. Each is loaded when the viewer chooses it. */
+  subtitles?: SubtitleTrack[];
   onUnplayable?(): void;
 };
 
 /**
- * The player keeps its first config, so that a newly signed URL for the same video does not restart playback. Change the
- * component's key to play something else.
+ * The player keeps its first config, apart from the title, so that a newly signed URL for the same video does not
+ * restart playback. Change the component's key to play something else.
  */
-export function Player({ config, endSeconds = Infinity, onUnplayable }: Props) {
+export function Player({ config, endSeconds = Infinity, subtitles = [], onUnplayable }: PlayerProps) {
   const holder = useRef<HTMLDivElement>(null);
-  const video = useRef<HTMLVideoElement | null>(null);
+  const [connectionCount, setConnectionCount] = useState(0);
   useEffect(() => {
     const media = config.isAudio ? new Audio() : document.createElement("video");
     const unmounted = new AbortController();
-    media.ariaLabel = config.title;
     if (media instanceof HTMLVideoElement) {
-      video.current = Object.assign(media, { playsInline: true, poster: config.posterUrl ?? "" });
+      Object.assign(media, { playsInline: true, poster: config.posterUrl ?? "" });
       // A browser without the video codec (often a phone's H.265) plays only the audio and reports no error.
       media.addEventListener("loadedmetadata", () => media.videoWidth === 0 && onUnplayable?.());
     }
-    media.addEventListener("error", () => onUnplayable?.());
+    // A browser reports a file that it cannot fetch as it does a format that it does not know.
+    media.addEventListener("error", async () => {
+      if (onUnplayable && (await fetch(media.src, { method: "HEAD" }).catch(() => null))?.ok) onUnplayable();
+    });
+    const startAgain = () => setConnectionCount(connectionCount + 1);
+    media.addEventListener("problem", () => addEventListener("online", startAgain, { signal: unmounted.signal }));
+    for (const { url, label, language } of subtitles)
+      media.append(Object.assign(document.createElement("track"), { src: url, label, srclang: language }));
     if (endSeconds < Infinity) {
       const timer = setInterval(() => media.currentTime >= endSeconds && media.pause(), 20);
       unmounted.signal.addEventListener("abort", () => clearInterval(timer));
@@ -33,9 +43,14 @@ export function Player({ config, endSeconds = Infinity, onUnplayable }: Props) {
         if (media.currentTime >= endSeconds) media.currentTime = config.startSeconds ?? 0;
       });
     }
-    holder.current?.append(media);
+    holder.current?.replaceChildren(media);
     mountPlayer(media, config, unmounted.signal);
     return () => unmounted.abort();
-  }, []);
+  }, [connectionCount]);
+  useEffect(() => {
+    if (!holder.current) return;
+    setTitle(holder.current, config.title);
+    holder.current.querySelector("video, audio")?.setAttribute("aria-label", config.title);
+  }, [config.title, connectionCount]);
   return <div ref={holder} class={config.isAudio ? "screen audio" : "screen"} />;
 }

@@ -1,8 +1,9 @@
-import type { StoredFile } from "../../../cli/client/types.ts";
 import { kerf } from "../data/client.ts";
-import { deleteFiles, downloadFiles } from "../data/files.ts";
-import { useAction } from "../data/use-action.ts";
+import { downloadFiles } from "../data/downloads.ts";
+import { countOfFiles, deleteFiles, loadFiles } from "../data/files.ts";
+import { announce } from "../data/notices.ts";
 import { useLoaded } from "../data/use-loaded.ts";
+import { ActionButton } from "./action-button.tsx";
 import { ApiForm, textOf } from "./api-form.tsx";
 import { Problem } from "./basics.tsx";
 
@@ -11,46 +12,53 @@ const loadChoices = async () => ({
   workflow: (await kerf.workflows.list()).data,
 });
 
-type Props = { files: StoredFile[]; onSelectAll(): void; onClear(): void; onChange(): void };
+type Props = {
+  ids: string[];
+  /** How many of the files have no tile on the page. */
+  unseenCount: number;
+  onSelectAll(): Promise<void>;
+  onClear(): void;
+  /** Called when some of the files may have been deleted. */
+  onChange(): Promise<unknown>;
+};
 
 /** Downloads or deletes the selected files, or runs a profile or a workflow on them. */
-export function SelectionBar({ files, onSelectAll, onClear, onChange }: Props) {
+export function SelectionBar({ ids, unseenCount, onSelectAll, onClear, onChange }: Props) {
   const { value: choices, error } = useLoaded("choices", loadChoices);
-  const action = useAction();
-  // A package is a folder of many files, which a browser cannot download.
-  const downloadable = files.filter(({ metadata, status }) => metadata?.kind !== "package" && status !== "fetching");
-  const remove = () =>
-    confirm(`Delete ${files.length === 1 ? files[0]?.label : `${files.length} files`}? This cannot be undone.`) &&
-    action.run(() => deleteFiles(files).finally(onChange));
+  const unseen = unseenCount > 0 ? `, ${unseenCount} not shown here` : "";
+  async function remove(): Promise<void> {
+    const files = [...(await loadFiles(ids)).values()];
+    const subject = files.length === 1 ? files[0]?.label : countOfFiles(files.length) + unseen;
+    if (files.length > 0 && !confirm(`Delete ${subject}? This cannot be undone.`)) return;
+    await deleteFiles(files);
+    announce(`Deleted ${countOfFiles(ids.length)}`);
+  }
   return (
     <section class="card selection-bar" aria-label="Selected files">
       <div class="row">
-        <span class="title">{files.length} selected</span>
-        <button type="button" class="quiet" onClick={onSelectAll}>
+        <span>
+          <span class="title">{ids.length} selected</span>
+          <span class="note">{unseen}</span>
+        </span>
+        <ActionButton class="quiet" action={onSelectAll}>
           All
-        </button>
+        </ActionButton>
         <button type="button" class="quiet" onClick={onClear}>
           None
         </button>
       </div>
       <div class="row">
-        <button
-          type="button"
-          disabled={action.isRunning || downloadable.length === 0}
-          onClick={() => action.run(() => downloadFiles(downloadable))}
-        >
-          Download
-        </button>
-        <button type="button" class="danger" disabled={action.isRunning} onClick={remove}>
+        <ActionButton action={() => downloadFiles(ids)}>Download</ActionButton>
+        <ActionButton class="danger" action={remove} onChange={onChange}>
           Delete
-        </button>
+        </ActionButton>
       </div>
       <ApiForm
         submit="Run"
         isDisabled={!choices}
         send={(api, data) => {
           const [kind = "", name] = textOf(data, "work").split("/");
-          return api.batches.create({ file_ids: files.map(({ id }) => id), [kind]: name });
+          return api.batches.create({ file_ids: ids, [kind]: name });
         }}
         onDone={({ id }) => location.assign(`#/batches/${id}`)}
       >
@@ -66,7 +74,7 @@ export function SelectionBar({ files, onSelectAll, onClear, onChange }: Props) {
           ))}
         </select>
       </ApiForm>
-      <Problem message={action.error ?? error} />
+      <Problem message={error} />
     </section>
   );
 }

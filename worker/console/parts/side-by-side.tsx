@@ -2,7 +2,7 @@ import type { RefObject } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { StoredFile } from "../../../cli/client/types.ts";
 import { formatClock, formatTime } from "../../schemas/format.ts";
-import { largeFrameUrl } from "../data/files.ts";
+import { frameUrl, videoOf } from "../data/files.ts";
 import { useDebounced } from "../data/use-debounced.ts";
 
 /** During playback the source is resynchronised only after it drifts this far, because seeking makes it stutter. */
@@ -30,7 +30,7 @@ function SidePlayer({
   // The first URL is kept, so that a newly signed URL for the same video does not restart playback.
   const [url] = useState(side.url);
   const [isUnplayable, setUnplayable] = useState(false);
-  const stillUrl = isUnplayable && side.file && largeFrameUrl(side.file, seconds);
+  const stillUrl = isUnplayable && side.file && frameUrl(videoOf(side.file), seconds);
   return (
     <figure class="player">
       <video

@@ -87,6 +87,8 @@ function setText(controller: HTMLElement, selector: string, text: string): void 
   if (element && element.textContent !== text) element.textContent = text;
 }
 
+export const setTitle = (player: HTMLElement, title: string) => setText(player, ".player-title", title);
+
 function listChapters(controller: HTMLElement, media: HTMLMediaElement, { chapters = [] }: PlayerConfig): void {
   const items = chapters.map(({ start_seconds, title }) => {
     const item = Object.assign(document.createElement("media-chrome-menu-item"), { type: "radio", checked: false });
@@ -137,7 +139,7 @@ export function addControls(media: HTMLMediaElement, config: PlayerConfig): HTML
     controller.style.setProperty("--player-accent", config.primaryColor);
   if (config.letterboxColor && CSS.supports("color", config.letterboxColor))
     controller.style.setProperty("--media-background-color", config.letterboxColor);
-  setText(controller, ".player-title", config.title);
+  setTitle(controller, config.title);
   Object.assign(media, { slot: "media", controls: false, tabIndex: -1 });
   media.replaceWith(controller);
   controller.prepend(media);

@@ -2,9 +2,8 @@ import { KerfApiError } from "../../../cli/client/index.ts";
 import { formatChapters, parseChapters } from "../../schemas/chapter-lines.ts";
 import { kerf } from "../data/client.ts";
 import { invalidField } from "../data/form-errors.ts";
-import { useAction } from "../data/use-action.ts";
+import { ActionButton } from "../parts/action-button.tsx";
 import { ApiForm, Field, textOf } from "../parts/api-form.tsx";
-import { Problem } from "../parts/basics.tsx";
 import type { SectionProps } from "./section.tsx";
 
 /** All the chapters share one control, so an error about one of them has to say which. */
@@ -15,17 +14,21 @@ function namingChapter(error: unknown): never {
 }
 
 export function Chapters({ playback: { file_id, chapters }, onChange }: SectionProps) {
-  const action = useAction(onChange);
   const text = formatChapters(chapters);
   return (
     <ApiForm
       submit="Save chapters"
       send={(api, data) => api.files.setChapters(file_id, parseChapters(textOf(data, "chapters"))).catch(namingChapter)}
       onDone={onChange}
+      doneText="Saved the chapters"
       buttons={
-        <button type="button" onClick={() => action.run(() => kerf.files.setChapters(file_id, null))}>
+        <ActionButton
+          action={() => kerf.files.setChapters(file_id, null)}
+          doneText="Saved the chapters"
+          onChange={onChange}
+        >
           Use the file's own
-        </button>
+        </ActionButton>
       }
     >
       <Field
@@ -44,7 +47,6 @@ export function Chapters({ playback: { file_id, chapters }, onChange }: SectionP
       <p class="note" role="status">
         Viewers see {chapters.length === 1 ? "1 chapter" : `${chapters.length || "no"} chapters`}.
       </p>
-      <Problem message={action.error} />
     </ApiForm>
   );
 }

@@ -1,9 +1,10 @@
 import type { Playback } from "../../../cli/client/types.ts";
 import { Copyable } from "../parts/copy.tsx";
-import { Audience } from "./audience.tsx";
+import { Audience, LinkLifetime } from "./audience.tsx";
 
 export const Links = ({ playback }: { playback: Playback }) => (
   <>
+    {!playback.public && <LinkLifetime />}
     <Copyable label="Share link" value={playback.embed_url} />
     <Copyable label="Embed code" value={playback.embed_html} />
   </>
@@ -15,7 +16,7 @@ export const PublishedDialog = ({ playback, onClose }: { playback: Playback; onC
   <dialog class="card" ref={showModal} onClose={onClose} aria-label="Ready to share">
     <form class="stack" method="dialog">
       <h2>Ready to share</h2>
-      <Audience link={playback} />
+      <Audience link={playback} sites={playback.allowed_domains} />
       <Links playback={playback} />
       <div class="row">
         <button type="submit" class="primary">

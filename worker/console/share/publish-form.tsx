@@ -17,7 +17,8 @@ type Props = Children & {
   isDisabled?: boolean;
   isPlain?: boolean;
   buttons?: ComponentChildren;
-  onDone(): void;
+  onDone(): unknown;
+  doneText?: string;
 };
 
 const RESOLUTIONS = ["2160p", "1440p", "1080p", "720p", "480p", "360p"];

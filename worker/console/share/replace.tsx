@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import type { StoredFile } from "../../../cli/client/types.ts";
 import { recipeOf } from "../data/revision.ts";
 import { FilePicker } from "../parts/file-picker.tsx";
 import { PublishForm } from "./publish-form.tsx";
@@ -6,7 +7,7 @@ import type { SectionProps } from "./section.tsx";
 
 /** Moves the publication to another file, and opens that file's page. */
 export function Replace({ playback }: SectionProps) {
-  const [id, setId] = useState("");
+  const [file, setFile] = useState<StoredFile>();
   return (
     <>
       <p class="note">The links then show the other file. They keep their access, added tracks, chapters and views.</p>
@@ -14,18 +15,19 @@ export function Replace({ playback }: SectionProps) {
         name="file_id"
         label="New file"
         emptyText="Choose from the library"
-        uploadText="Upload a file"
-        queries={[{ type: playback.width > 0 ? "video" : "audio", published: false }]}
-        id={id}
-        onChange={(file) => setId(file?.id ?? "")}
+        kind={playback.width > 0 ? "video" : "audio"}
+        isUnpublished
+        file={file}
+        onChange={setFile}
       />
-      {id && (
+      {file && (
         <PublishForm
-          fileId={id}
+          fileId={file.id}
           {...recipeOf(playback)}
           accessOf={() => ({ replaces: playback.playback_id })}
           submit="Replace"
-          onDone={() => location.assign(`#/files/${id}`)}
+          onDone={() => location.assign(`#/files/${file.id}`)}
+          doneText="The links will show this file as soon as it can play"
         />
       )}
     </>

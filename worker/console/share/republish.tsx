@@ -1,7 +1,6 @@
 import { kerf } from "../data/client.ts";
 import { recipeOf } from "../data/revision.ts";
-import { useAction } from "../data/use-action.ts";
-import { Problem } from "../parts/basics.tsx";
+import { ActionButton } from "../parts/action-button.tsx";
 import { PublishForm } from "./publish-form.tsx";
 import type { SectionProps } from "./section.tsx";
 
@@ -9,20 +8,22 @@ import type { SectionProps } from "./section.tsx";
 export function Republish({ loaded, playback, onChange }: SectionProps) {
   const { file, isPublishing, isOutdated, hasEditsInFile, canFinish } = loaded;
   const { edits, settings } = recipeOf(playback);
-  const action = useAction(onChange);
-  const unpublish = () =>
-    confirm(`Unpublish ${file.label}? Every link to it stops working, and its added tracks and chapters are lost.`) &&
-    action.run(() => kerf.files.unpublish(file.id));
   const buttons = (
     <>
       {canFinish && !isPublishing && (
-        <button type="button" onClick={() => action.run(() => kerf.files.finish(file.id))}>
+        <ActionButton action={() => kerf.files.finish(file.id)} doneText="Encoding the rest" onChange={onChange}>
           Finish encoding
-        </button>
+        </ActionButton>
       )}
-      <button type="button" class="danger" onClick={unpublish}>
+      <ActionButton
+        class="danger"
+        question={`Unpublish ${file.label}? Every link to it stops working, and its added tracks and chapters are lost.`}
+        action={() => kerf.files.unpublish(file.id)}
+        doneText="Unpublished"
+        onChange={onChange}
+      >
         Unpublish
-      </button>
+      </ActionButton>
     </>
   );
   return (
@@ -38,11 +39,11 @@ export function Republish({ loaded, playback, onChange }: SectionProps) {
         isPlain={!isOutdated}
         buttons={buttons}
         onDone={onChange}
+        doneText="Publishing again. The links stay the same"
       >
         {isOutdated && <p class="note">Viewers still see an earlier version of this file.</p>}
         {canFinish && !isPublishing && <p class="note">This video is encoded only as people watch it.</p>}
       </PublishForm>
-      <Problem message={action.error} />
     </div>
   );
 }

@@ -1,7 +1,7 @@
 import { useState } from "preact/hooks";
 import { kerf } from "../data/client.ts";
-import { useAction } from "../data/use-action.ts";
-import { Card, Problem } from "../parts/basics.tsx";
+import { ActionButton } from "../parts/action-button.tsx";
+import { Card } from "../parts/basics.tsx";
 import { Copyable } from "../parts/copy.tsx";
 import { AllowedSites } from "./allowed-sites.tsx";
 import { Audience, AudienceField, audienceOf } from "./audience.tsx";
@@ -16,19 +16,18 @@ import { Tracks } from "./tracks.tsx";
 
 function Published(props: SectionProps) {
   const { playback, onChange } = props;
-  const action = useAction(onChange);
   return (
     <div class="stack">
       <div class="spread wrap">
-        <Audience link={playback} />
-        <button
-          type="button"
-          onClick={() => action.run(() => kerf.files.setPublic(playback.file_id, !playback.public))}
+        <Audience link={playback} sites={playback.allowed_domains} />
+        <ActionButton
+          action={() => kerf.files.setPublic(playback.file_id, !playback.public)}
+          doneText={playback.public ? "The link is now private" : "The link is now public"}
+          onChange={onChange}
         >
           {playback.public ? "Make private" : "Make public"}
-        </button>
+        </ActionButton>
       </div>
-      <Problem message={action.error} />
       <Links playback={playback} />
       <Section title="Subtitles and audio">
         <Tracks {...props} />
@@ -55,9 +54,9 @@ function Published(props: SectionProps) {
 export function Share({ loaded, onChange }: Omit<SectionProps, "playback">) {
   const { file, playback, isPublishing } = loaded;
   const [showsLinks, setShowsLinks] = useState(false);
-  function onPublish(): void {
+  function onPublish() {
     setShowsLinks(true);
-    onChange();
+    return onChange();
   }
   return (
     <Card title="Share">

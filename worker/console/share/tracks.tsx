@@ -2,7 +2,7 @@ import { useState } from "preact/hooks";
 import type { StoredFile, Track, TrackChanges } from "../../../cli/client/types.ts";
 import { formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
-import { useAction } from "../data/use-action.ts";
+import { ActionButton } from "../parts/action-button.tsx";
 import { ApiForm, Checkbox, TextField, textOf } from "../parts/api-form.tsx";
 import { Item, Problem, Status } from "../parts/basics.tsx";
 import { FilePicker } from "../parts/file-picker.tsx";
@@ -29,21 +29,20 @@ const changesOf = (data: FormData): TrackChanges => ({
 function TrackItem({ fileId, track, onChange }: { fileId: string; track: Track; onChange(): void }) {
   const { id, name, type, language, status, error, warnings } = track;
   const [isEditing, setEditing] = useState(false);
-  const action = useAction(onChange);
-  const remove = () => confirm(`Remove the track ${name}?`) && action.run(() => kerf.tracks.delete(fileId, id));
   function onSaved(): void {
     setEditing(false);
     onChange();
   }
   const below = (
     <>
-      <Problem message={action.error ?? error?.message} />
+      <Problem message={error?.message} />
       {warnings.length > 0 && <p class="note">{warnings.map(({ message }) => message).join(" ")}</p>}
       {isEditing && (
         <ApiForm
           submit="Save track"
           send={(api, data) => api.tracks.update(fileId, id, changesOf(data))}
           onDone={onSaved}
+          doneText="Saved the track"
         >
           <TrackFields track={track} />
         </ApiForm>
@@ -57,9 +56,15 @@ function TrackItem({ fileId, track, onChange }: { fileId: string; track: Track; 
       <button type="button" aria-expanded={isEditing} onClick={() => setEditing(!isEditing)}>
         Edit
       </button>
-      <button type="button" class="danger" onClick={remove}>
+      <ActionButton
+        class="danger"
+        question={`Remove the track ${name}?`}
+        action={() => kerf.tracks.delete(fileId, id)}
+        doneText="Removed the track"
+        onChange={onChange}
+      >
         Remove
-      </button>
+      </ActionButton>
     </Item>
   );
 }
@@ -83,9 +88,8 @@ export function Tracks({ loaded: { file, tracks }, onChange }: SectionProps) {
         name="file_id"
         label="Add subtitles (SRT, WebVTT, ASS) or audio"
         emptyText="Choose from the library"
-        uploadText="Upload a file"
-        queries={[{ type: "subtitles" }, { type: "audio" }]}
-        id={source?.id ?? ""}
+        kind="track"
+        file={source}
         onChange={setSource}
       />
       {source && (
@@ -93,6 +97,7 @@ export function Tracks({ loaded: { file, tracks }, onChange }: SectionProps) {
           submit={`Add ${type}`}
           send={(api, data) => api.tracks.create(file.id, { type, file_id: source.id, ...changesOf(data) })}
           onDone={onAdded}
+          doneText="Added the track"
         >
           <TrackFields />
         </ApiForm>

@@ -1,13 +1,15 @@
 import { hasEnded } from "../../../cli/client/index.ts";
 import type { Batch } from "../../../cli/client/types.ts";
 import { kerf } from "../data/client.ts";
-import { useAction } from "../data/use-action.ts";
-import { useFileNames } from "../data/use-file-names.ts";
+import { downloadFiles } from "../data/downloads.ts";
+import { loadFilesOfJobs } from "../data/jobs.ts";
+import { useKept } from "../data/place.ts";
 import { useLoaded } from "../data/use-loaded.ts";
-import { Heading, Problem, Status } from "../parts/basics.tsx";
+import { ActionButton } from "../parts/action-button.tsx";
+import { BackToLibrary, Heading, Problem, ShowMore, Status, Unloaded } from "../parts/basics.tsx";
 import { JobList } from "../parts/job-list.tsx";
 
-const MAX_SHOWN = 200;
+const PAGE_SIZE = 200;
 
 /** The API calls a batch complete if any job is, so the failures are counted here. */
 function Outcome({ batch }: { batch: Batch }) {
@@ -18,42 +20,40 @@ function Outcome({ batch }: { batch: Batch }) {
 }
 
 export function BatchPage({ id }: { id: string }) {
-  const { names, loadNames } = useFileNames();
+  const [count, setCount] = useKept("count", PAGE_SIZE);
   async function load() {
     const batch = await kerf.batches.get(id);
     const shown = batch.jobs
       .toSorted((a, b) => Number(b.status === "failed") - Number(a.status === "failed"))
-      .slice(0, MAX_SHOWN);
-    await loadNames(shown.map((job) => job.file_id));
-    return { ...batch, shown };
+      .slice(0, count);
+    return { ...batch, shown, files: await loadFilesOfJobs(shown) };
   }
-  const { value: batch, error, reload } = useLoaded(id, load, (loaded) => !hasEnded(loaded));
-  const action = useAction(reload);
-  if (!batch) return <Problem message={error} />;
-  const counts = Object.entries(batch.counts).flatMap(([status, count]) => (count > 0 ? `${count} ${status}` : []));
+  const { value: batch, error, reload } = useLoaded(`${id}/${count}`, load, (loaded) => !hasEnded(loaded));
+  if (!batch) return <Unloaded error={error} />;
+  const resultIds = batch.jobs
+    .flatMap(({ status, outputs }) => (status === "complete" ? outputs : []))
+    .map(({ file_id }) => file_id);
+  const counts = Object.entries(batch.counts).flatMap(([status, total]) => (total > 0 ? `${total} ${status}` : []));
   return (
     <>
-      <a class="back" href="#/files">
-        ← Library
-      </a>
+      <BackToLibrary />
       <Heading title={batch.workflow ?? batch.profile ?? "Batch"} note={counts.join(" · ")}>
         <Outcome batch={batch} />
         {!hasEnded(batch) && (
-          <button type="button" onClick={() => action.run(() => kerf.batches.cancel(id))}>
+          <ActionButton action={() => kerf.batches.cancel(id)} doneText="Cancelled" onChange={reload}>
             Cancel all
-          </button>
+          </ActionButton>
         )}
+        {resultIds.length > 0 && <ActionButton action={() => downloadFiles(resultIds)}>Download</ActionButton>}
       </Heading>
       {!hasEnded(batch) && <progress max={100} value={batch.progress} aria-label="Progress of the batch" />}
-      <Problem message={action.error ?? error} />
+      <Problem message={error} />
       {batch.shown.length > 0 && (
         <section class="card">
-          <JobList jobs={batch.shown} names={names} onChange={reload} />
+          <JobList jobs={batch.shown} files={batch.files} namesFiles onChange={reload} />
         </section>
       )}
-      {batch.jobs.length > MAX_SHOWN && (
-        <p class="note">The first {MAX_SHOWN} jobs are shown, with the failed ones first.</p>
-      )}
+      {batch.jobs.length > count && <ShowMore onClick={() => setCount(count + PAGE_SIZE)} />}
     </>
   );
 }

@@ -1,31 +1,49 @@
+import { useMemo, useState } from "preact/hooks";
 import { formatName } from "../../schemas/format.ts";
-import { useFile } from "../data/file-page.ts";
+import { type LoadedFile, useFile } from "../data/file-page.ts";
+import { videoOf } from "../data/files.ts";
+import { openFrames } from "../data/frame-times.ts";
+import type { Media } from "../editors/editor.tsx";
 import { editorsFor } from "../editors/editors.ts";
-import { Heading, Problem } from "../parts/basics.tsx";
+import { Caution, Heading, Problem, Unloaded } from "../parts/basics.tsx";
 
-/** What an arrow key moves by in audio, which has no frames. */
-const AUDIO_STEP_SECONDS = 0.1;
+type Editor = ReturnType<typeof editorsFor>[number];
+
+function shownVideoOf({ file, playback }: LoadedFile, { showsPublished }: Editor): Omit<Media, "frames"> {
+  if (!showsPublished || !playback?.width) {
+    const video = videoOf(file);
+    return { ...video, size: { width: video.width, height: file.metadata?.height ?? 0 } };
+  }
+  const { width, height, duration_seconds: durationSeconds, job_id } = playback;
+  return { file, width, durationSeconds, size: { width, height }, revisionJobId: job_id ?? "" };
+}
+
+/** The editor starts again when the video changes under it, because its times and sizes belong to the old one. */
+function OpenEditor({ loaded, editor, onChange }: { loaded: LoadedFile; editor: Editor; onChange(): void }) {
+  const video = shownVideoOf(loaded, editor);
+  const key = video.revisionJobId ?? video.file.version;
+  const [firstKey] = useState(key);
+  const frames = useMemo(() => (video.width > 0 ? openFrames(video) : null), [key]);
+  return (
+    <>
+      {key !== firstKey && <Caution>The video has changed, so the editor has started again with the new one.</Caution>}
+      <editor.Component key={key} media={{ ...video, frames }} loaded={loaded} onChange={onChange} />
+    </>
+  );
+}
 
 export function EditPage({ id, name }: { id: string; name: string }) {
   const { value: loaded, error, reload } = useFile(id);
-  if (!loaded) return <Problem message={error} />;
-  const { file } = loaded;
-  const editor = editorsFor(file).find((candidate) => candidate.name === name);
-  if (!editor || !file.metadata) return <Problem message="This file cannot be edited in that way." />;
-  const { width, height, duration_seconds, fps } = file.metadata;
-  const media = {
-    file,
-    size: { width: width ?? 0, height: height ?? 0 },
-    durationSeconds: duration_seconds,
-    frameSeconds: fps ? 1 / fps : AUDIO_STEP_SECONDS,
-  };
+  if (!loaded) return <Unloaded error={error} />;
+  const editor = editorsFor(loaded.file).find((candidate) => candidate.name === name);
   return (
     <>
       <a class="back" href={`#/files/${id}`}>
-        ← {file.label}
+        ← {loaded.file.label}
       </a>
-      <Heading title={formatName(name)} note={editor.help} />
-      <editor.Component key={file.version} media={media} loaded={loaded} onChange={reload} />
+      <Heading title={formatName(name)} note={editor?.help} />
+      <Problem message={editor ? error : "This file cannot be edited in that way."} />
+      {editor && <OpenEditor loaded={loaded} editor={editor} onChange={reload} />}
     </>
   );
 }

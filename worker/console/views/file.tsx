@@ -1,11 +1,14 @@
 import { formatBytes, formatDate, formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
+import { downloadFile } from "../data/downloads.ts";
 import { useFile } from "../data/file-page.ts";
-import { isPlayable, isPortrait } from "../data/files.ts";
-import { useAction } from "../data/use-action.ts";
+import { deleteFiles, isPlayable, isPortrait } from "../data/files.ts";
+import { isActive } from "../data/jobs.ts";
+import { returnToLibrary, useKept } from "../data/place.ts";
 import { useLoaded } from "../data/use-loaded.ts";
 import { editorsFor } from "../editors/editors.ts";
-import { Card, Heading, Problem } from "../parts/basics.tsx";
+import { ActionButton } from "../parts/action-button.tsx";
+import { BackToLibrary, Card, Heading, Problem, ShowMore, Unloaded } from "../parts/basics.tsx";
 import { About } from "../parts/file-about.tsx";
 import { Details } from "../parts/file-details.tsx";
 import { Results } from "../parts/file-results.tsx";
@@ -16,38 +19,45 @@ import { OperationForm } from "../parts/operation-form.tsx";
 import { ViewsChart } from "../parts/views-chart.tsx";
 import { Share } from "../share/share.tsx";
 
-function FileViews({ id }: { id: string }) {
+const MORE_AT_ONCE = 20;
+
+/** The views of a video remain after it has been unpublished. */
+function FileViews({ id, isPublished }: { id: string; isPublished: boolean }) {
   const { value } = useLoaded(id, () => kerf.files.views(id));
-  return value ? <ViewsChart views={value} /> : null;
+  return value && (isPublished || value.plays + value.minutes_watched > 0) ? <ViewsChart views={value} /> : null;
 }
 
 export function FilePage({ id }: { id: string }) {
-  const { value: loaded, error, reload } = useFile(id);
-  const action = useAction();
-  if (!loaded) return <Problem message={error} />;
-  const { file, jobs, downloadUrl } = loaded;
-  const back = file.parent_id ? `#/files/${file.parent_id}` : "#/files";
+  const [counts, setCounts] = useKept("counts", { jobs: 3, results: 4 });
+  const showMore = (list: keyof typeof counts) => () => setCounts({ ...counts, [list]: counts[list] + MORE_AT_ONCE });
+  const { value: loaded, error, reload } = useFile(id, counts);
+  if (!loaded) return <Unloaded error={error} />;
+  const { file } = loaded;
+  const jobs = loaded.jobs.filter((job, index) => index < counts.jobs || isActive(job));
   const editors = editorsFor(file);
-  const remove = () =>
-    confirm(`Delete ${file.label}? This cannot be undone.`) &&
-    action.run(() => kerf.files.delete(id).then(() => location.assign("#/files")));
 
   return (
     <>
-      <a class="back" href={back}>
-        ← {file.parent_id ? "Source file" : "Library"}
-      </a>
-      <Heading title={file.label} note={`${formatBytes(file.file_size)} · ${formatDate(file.created_at)}`}>
-        {downloadUrl && (
-          <a class="button" href={downloadUrl}>
-            Download
+      <div class="row back">
+        <BackToLibrary />
+        {loaded.hasSource && (
+          <a class="back" href={`#/files/${file.parent_id}`}>
+            ← Source file
           </a>
         )}
-        <button type="button" class="danger" onClick={remove}>
+      </div>
+      <Heading title={file.label} note={`${formatBytes(file.file_size)} · ${formatDate(file.created_at)}`}>
+        {loaded.fileUrl && <ActionButton action={() => downloadFile(file)}>Download</ActionButton>}
+        <ActionButton
+          class="danger"
+          question={`Delete ${file.label}? This cannot be undone.`}
+          action={() => deleteFiles([file]).then(() => returnToLibrary("replaceState"))}
+          doneText={`Deleted ${file.label}`}
+        >
           Delete
-        </button>
+        </ActionButton>
       </Heading>
-      <Problem message={action.error ?? error ?? file.error?.message} />
+      <Problem message={error ?? file.error?.message} />
       <div class="columns">
         <div class={isPortrait(file) ? "stack portrait" : "stack"}>
           <FileViewer loaded={loaded} onChange={reload} />
@@ -62,16 +72,19 @@ export function FilePage({ id }: { id: string }) {
           )}
           {jobs.length > 0 && (
             <Card title="Jobs">
-              <JobList jobs={jobs} collapsedCount={3} onChange={reload} />
+              <JobList jobs={jobs} files={loaded.filesOfJobs} onChange={reload} />
+              {(loaded.hasMoreJobs || jobs.length < loaded.jobs.length) && (
+                <ShowMore onClick={showMore("jobs")}>Show earlier jobs</ShowMore>
+              )}
             </Card>
           )}
           {isPlayable(file) && <Share loaded={loaded} onChange={reload} />}
-          {loaded.playback && <FileViews id={id} />}
-          <Results files={loaded.results} />
+          {isPlayable(file) && <FileViews id={id} isPublished={loaded.playback !== null} />}
+          <Results results={loaded.results} onShowMore={showMore("results")} />
         </div>
         <div class="stack">
           <About file={file} onChange={reload} />
-          {(isPlayable(file) || file.metadata?.kind === "image") && <OperationForm fileId={id} onQueued={reload} />}
+          {(isPlayable(file) || file.metadata?.kind === "image") && <OperationForm loaded={loaded} onQueued={reload} />}
           <Details file={file} />
           {loaded.versions.length > 1 && <Versions fileId={id} versions={loaded.versions} onChange={reload} />}
         </div>

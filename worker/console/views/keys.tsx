@@ -1,31 +1,27 @@
 import { useState } from "preact/hooks";
-import type { PresentedKey } from "../../schemas/account.ts";
 import { formatDate } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
-import { useAction } from "../data/use-action.ts";
-import { useLoaded } from "../data/use-loaded.ts";
+import { loadFirst, useLoaded } from "../data/use-loaded.ts";
+import { ActionButton } from "../parts/action-button.tsx";
 import { ApiForm, SelectField, TextField, textOf } from "../parts/api-form.tsx";
 import { Card, Heading, Item, Nothing, Problem, Status } from "../parts/basics.tsx";
 import { Copyable } from "../parts/copy.tsx";
 
 export function Keys() {
-  const { value, error, reload } = useLoaded("keys", () => kerf.keys.list({ limit: 1000 }));
+  const { value, error, reload } = useLoaded("keys", () => loadFirst(Infinity, kerf.keys.list));
   const [secret, setSecret] = useState("");
-  const action = useAction(reload);
   function onCreated({ api_key }: { api_key: string }, form: HTMLFormElement): void {
     setSecret(api_key);
     form.reset();
     reload();
   }
-  const revoke = ({ id, name }: PresentedKey) =>
-    confirm(`Revoke ${name}? It stops working at once.`) && action.run(() => kerf.keys.revoke(id));
   return (
     <>
       <Heading
         title="Keys"
         note="A live key has access to this library. A test key gets a sandbox that is emptied after a day."
       />
-      <Problem message={action.error ?? error} />
+      <Problem message={error} />
       <Card title="New key">
         <ApiForm
           submit="Create key"
@@ -60,9 +56,15 @@ export function Keys() {
               {key.revoked_at ? (
                 <Status status="revoked" />
               ) : (
-                <button type="button" class="danger" onClick={() => revoke(key)}>
+                <ActionButton
+                  class="danger"
+                  question={`Revoke ${key.name}? It stops working at once.`}
+                  action={() => kerf.keys.revoke(key.id)}
+                  doneText={`Revoked ${key.name}`}
+                  onChange={reload}
+                >
                   Revoke
-                </button>
+                </ActionButton>
               )}
             </Item>
           ))}

@@ -1,63 +1,83 @@
 import { useEffect, useRef, useState } from "preact/hooks";
-import type { FileQuery, ListedFile, Page } from "../../../cli/client/types.ts";
+import type { FileQuery } from "../../../cli/client/types.ts";
 import { kerf } from "../data/client.ts";
+import { loadFiles } from "../data/files.ts";
+import { markLibrary, useKept } from "../data/place.ts";
 import { recordSample } from "../data/record-sample.ts";
-import type { UploadQueue } from "../data/upload-queue.ts";
-import { useAction } from "../data/use-action.ts";
-import { useLoaded } from "../data/use-loaded.ts";
-import { Heading, Nothing, Problem } from "../parts/basics.tsx";
+import { addUpload, libraryChanges } from "../data/upload-queue.ts";
+import { useDebounced } from "../data/use-debounced.ts";
+import { loadFirst, useLoaded } from "../data/use-loaded.ts";
+import { ActionButton } from "../parts/action-button.tsx";
+import { Heading, Nothing, Problem, ShowMore } from "../parts/basics.tsx";
 import { isFiltered, LibraryFilters, queryOf } from "../parts/library-filters.tsx";
 import { SelectionBar } from "../parts/selection-bar.tsx";
 import { Tile } from "../parts/tile.tsx";
 
 const PAGE_SIZE = 36;
-const TYPING_PAUSE_MS = 200;
 
-async function loadLibrary(query: FileQuery, pageCount: number) {
+async function loadLibrary(query: FileQuery, count: number) {
   // The jobs are fetched first, so that a job which ends between the two requests still causes another refresh.
   const active = await Promise.all(
     (["queued", "processing"] as const).map((status) => kerf.jobs.list({ status, limit: 1 })),
   );
-  const files: ListedFile[] = [];
-  let cursor: string | null | undefined;
-  for (let count = 0; count < pageCount && cursor !== null; count++) {
-    const page: Page<ListedFile> = await kerf.files.list({ ...query, limit: PAGE_SIZE, cursor });
-    files.push(...page.data.flatMap((file) => [file, ...(file.results ?? [])]));
-    cursor = page.next_cursor;
-  }
+  const { data, hasMore } = await loadFirst(count, (page) => kerf.files.list({ ...query, ...page }));
+  const files = data.flatMap((file) => [file, ...(file.results ?? [])]);
   const isBusy = active.some(({ data }) => data.length > 0) || files.some(({ metadata, error }) => !metadata && !error);
-  return { files, hasMore: cursor !== null, isBusy, isAll: Boolean(query.with_results) };
+  return { files, hasMore, isBusy, isAll: Boolean(query.with_results) };
 }
 
 /** The filters are kept in the URL, so that Back and a bookmark return to the same search. */
 function useFilters() {
-  const [filters, setFilters] = useState(new URLSearchParams(location.hash.split("?")[1]));
-  const [applied, setApplied] = useState({ filters, pageCount: 1 });
-  useEffect(() => {
-    if (filters === applied.filters) return;
-    const timer = setTimeout(() => {
-      history.replaceState(null, "", `#/files${filters.size > 0 ? `?${filters}` : ""}`);
-      setApplied({ filters, pageCount: 1 });
-    }, TYPING_PAUSE_MS);
-    return () => clearTimeout(timer);
-  }, [filters]);
-  return { filters, setFilters, applied, showMore: () => setApplied({ ...applied, pageCount: applied.pageCount + 1 }) };
+  const [filters, setFilters] = useState(() => new URLSearchParams(location.hash.split("?")[1]));
+  const [count, setCount] = useKept("count", PAGE_SIZE);
+  const hashOf = (chosen: URLSearchParams) => `#/files${chosen.size > 0 ? `?${chosen}` : ""}`;
+  useState(() => markLibrary(hashOf(filters)));
+  function change(chosen: URLSearchParams): void {
+    markLibrary(hashOf(chosen));
+    setFilters(chosen);
+    setCount(PAGE_SIZE);
+  }
+  return { filters, change, count, showMore: () => setCount(count + PAGE_SIZE) };
 }
 
-export function Library({ queue }: { queue: UploadQueue }) {
-  const { filters, setFilters, applied, showMore } = useFilters();
+/** The ticked files stay ticked from one search to the next. Those that have been deleted are dropped. */
+function useSelection() {
+  const [ids, setIds] = useKept<string[]>("selected", []);
+  const latest = useRef(ids);
+  latest.current = ids;
+  async function dropDeleted(): Promise<void> {
+    const asked = new Set(latest.current);
+    const existing = await loadFiles([...asked]).catch(() => asked);
+    setIds(latest.current.filter((id) => existing.has(id) || !asked.has(id)));
+  }
+  return {
+    ids,
+    dropDeleted,
+    clear: () => setIds([]),
+    toggle: (id: string) => setIds(ids.includes(id) ? ids.filter((other) => other !== id) : [...ids, id]),
+    /** Selects every file that the query finds, whether or not its tile has been loaded. */
+    async selectAll({ with_results: _, ...query }: FileQuery): Promise<void> {
+      const { data } = await loadFirst(Infinity, (page) => kerf.files.list({ ...query, ...page }));
+      setIds(data.map(({ id }) => id));
+    },
+  };
+}
+
+export function Library() {
+  const { filters, change, count, showMore } = useFilters();
+  const applied = useDebounced(filters);
   const { value, error, reload } = useLoaded(
-    `${applied.filters}/${applied.pageCount}/${queue.finishedCount}`,
-    () => loadLibrary(queryOf(applied.filters), applied.pageCount),
+    `${applied}/${count}/${libraryChanges.use()}`,
+    () => loadLibrary(queryOf(applied), count),
     ({ isBusy }) => isBusy,
   );
-  const [picked, setPicked] = useState<string[]>([]);
   const files = value?.files ?? [];
-  const selected = files.filter(({ id }) => picked.includes(id));
-  const toggle = (id: string) =>
-    setPicked(picked.includes(id) ? picked.filter((other) => other !== id) : [...picked, id]);
+  const selection = useSelection();
+  const selected = new Set(selection.ids);
+  const unseenCount = selected.size - files.filter(({ id }) => selected.has(id)).length;
+  // A ticked file that has no tile may have been deleted.
+  useEffect(() => void (value && unseenCount > 0 && selection.dropDeleted()), [unseenCount, Boolean(value)]);
   const picker = useRef<HTMLInputElement>(null);
-  const sample = useAction();
   const choose = (
     <button type="button" class="primary" onClick={() => picker.current?.click()}>
       Upload
@@ -66,7 +86,7 @@ export function Library({ queue }: { queue: UploadQueue }) {
   const isEmpty = value?.isAll && files.length === 0 && !isFiltered(filters);
   return (
     <>
-      <Heading title="Library" note="Drop files anywhere on the page to upload them.">
+      <Heading title="Library" note="Drop files or folders anywhere on the page to upload them.">
         {!isEmpty && choose}
       </Heading>
       <input
@@ -75,11 +95,11 @@ export function Library({ queue }: { queue: UploadQueue }) {
         multiple
         hidden
         onChange={({ currentTarget }) => {
-          void queue.add(currentTarget.files ?? []);
+          for (const file of currentTarget.files ?? []) void addUpload(file);
           currentTarget.value = "";
         }}
       />
-      <Problem message={error ?? sample.error} />
+      <Problem message={error} />
       {isEmpty && (
         <div class="empty">
           <img src="/assets/icon.svg" alt="" width="48" height="48" />
@@ -87,34 +107,32 @@ export function Library({ queue }: { queue: UploadQueue }) {
           <p class="note">Phone clips, screen recordings and camera files of up to 10 GB.</p>
           <div class="row">
             {choose}
-            <button
-              type="button"
-              disabled={sample.isRunning}
-              onClick={() => sample.run(async () => queue.add([await recordSample()]))}
-            >
-              {sample.isRunning ? "Making it…" : "Try a sample"}
-            </button>
+            <ActionButton action={async () => addUpload(await recordSample())} busyText="Making it…">
+              Try a sample
+            </ActionButton>
           </div>
         </div>
       )}
-      {!isEmpty && <LibraryFilters filters={filters} onChange={setFilters} />}
+      {!isEmpty && <LibraryFilters filters={filters} onChange={change} />}
       {value && !value.isAll && files.length === 0 && <Nothing>No file matches.</Nothing>}
       <ul class="tiles">
         {files.map((file) => (
-          <Tile key={file.id} file={file} isSelected={picked.includes(file.id)} onToggle={() => toggle(file.id)} />
+          <Tile
+            key={file.id}
+            file={file}
+            isSelected={selected.has(file.id)}
+            onToggle={() => selection.toggle(file.id)}
+          />
         ))}
       </ul>
-      {value?.hasMore && (
-        <button type="button" onClick={showMore}>
-          Show more
-        </button>
-      )}
-      {selected.length > 0 && (
+      {value?.hasMore && <ShowMore onClick={showMore} />}
+      {value && selected.size > 0 && (
         <SelectionBar
-          files={selected}
-          onSelectAll={() => setPicked(files.map(({ id }) => id))}
-          onClear={() => setPicked([])}
-          onChange={reload}
+          ids={selection.ids}
+          unseenCount={unseenCount}
+          onSelectAll={() => selection.selectAll(queryOf(filters))}
+          onClear={selection.clear}
+          onChange={() => Promise.all([selection.dropDeleted(), reload()])}
         />
       )}
     </>

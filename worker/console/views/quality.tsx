@@ -4,25 +4,32 @@ import { sumOf } from "../../../container/contract/numbers.ts";
 import { formatBytes, formatCodec, formatName } from "../../schemas/format.ts";
 import type { PresentedJob } from "../../schemas/job.ts";
 import { kerf, nullIfAbsent } from "../data/client.ts";
-import { useLoaded } from "../data/use-loaded.ts";
-import { Card, Heading, Nothing, Problem } from "../parts/basics.tsx";
+import { downloadFile } from "../data/downloads.ts";
+import { LONGEST_LINK_SECONDS } from "../data/link-lifetimes.ts";
+import { loadFirst, useLoaded } from "../data/use-loaded.ts";
+import { ActionButton } from "../parts/action-button.tsx";
+import { BackToLibrary, Card, Heading, Nothing, Problem, Unloaded } from "../parts/basics.tsx";
 import { SceneChart } from "../parts/scene-chart.tsx";
 import { SideBySide } from "../parts/side-by-side.tsx";
 
 async function loadPair(jobId: string) {
   const job = await kerf.jobs.get(jobId);
+  const expires_in = LONGEST_LINK_SECONDS;
   const [source, result, sourceFile, file] = await Promise.all([
-    kerf.files.link(job.file_id, { version: job.input_version ?? undefined }).catch(nullIfAbsent),
-    kerf.jobs.link(jobId).catch(nullIfAbsent),
+    kerf.files.link(job.file_id, { version: job.input_version ?? undefined, expires_in }).catch(nullIfAbsent),
+    kerf.jobs.link(jobId, { expires_in }).catch(nullIfAbsent),
     kerf.files.get(job.file_id).catch(nullIfAbsent),
     kerf.files.get(job.outputs[0]?.file_id ?? "none").catch(nullIfAbsent),
   ]);
-  const resultVersion = file?.id === job.file_id ? (job.input_version ?? 0) + 1 : 1;
+  const versions = file && (await loadFirst(Infinity, (page) => kerf.files.versions(file.id, page)));
+  const resultVersion = versions?.data.find((version) => version.job_id === job.id)?.version;
   const seconds = file?.metadata?.duration_seconds;
   return {
     job,
     seconds,
-    label: file?.label,
+    file,
+    resultVersion,
+    hasSource: sourceFile !== null,
     source: { url: source?.download_url ?? null, file: sourceFile?.version === job.input_version ? sourceFile : null },
     result: { url: result?.download_url ?? null, file: file?.version === resultVersion ? file : null },
   };
@@ -64,23 +71,24 @@ export function QualityPage({ jobId }: { jobId: string }) {
   const pair = useLoaded(jobId, () => loadPair(jobId));
   const score = useLoaded(jobId, () => kerf.jobs.metrics(jobId));
   const [seekTarget, setSeekTarget] = useState({ seconds: 0 });
-  if (!pair.value) return <Problem message={pair.error} />;
-  const { job, source, result, seconds, label } = pair.value;
+  if (!pair.value) return <Unloaded error={pair.error} />;
+  const { job, source, result, seconds, file, resultVersion, hasSource } = pair.value;
   const metrics = score.value;
   const target = Number(job.tasks.findLast(({ type }) => type === "compress")?.parameters.target_vmaf) || undefined;
   const trims = job.tasks.filter(({ type }) => type === "trim");
   return (
     <>
-      <a class="back" href={`#/files/${job.file_id}`}>
-        ← Source file
-      </a>
-      <Heading title={label ?? "Quality"} note={job.tasks.map(({ type }) => formatName(type)).join(" → ")}>
-        {result.url && (
-          <a class="button" href={result.url}>
-            Download
-          </a>
-        )}
+      {hasSource ? (
+        <a class="back" href={`#/files/${job.file_id}`}>
+          ← Source file
+        </a>
+      ) : (
+        <BackToLibrary />
+      )}
+      <Heading title={file?.label ?? "Quality"} note={job.tasks.map(({ type }) => formatName(type)).join(" → ")}>
+        {file && result.url && <ActionButton action={() => downloadFile(file, resultVersion)}>Download</ActionButton>}
       </Heading>
+      <Problem message={pair.error} />
       <SideBySide
         source={{ caption: `Source · ${formatBytes(job.input_size ?? 0)}`, ...source }}
         result={{

@@ -1,6 +1,6 @@
-import { formatBytes, formatClock, formatName } from "../../schemas/format.ts";
+import { formatBytes, formatName, formatSpan } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
-import { DELETED_FILE, useFileNames } from "../data/use-file-names.ts";
+import { DELETED_FILE, loadFiles } from "../data/files.ts";
 import { useLoaded } from "../data/use-loaded.ts";
 import { Card, Heading, Item, Problem, Status } from "../parts/basics.tsx";
 import { Cost, DiskUse } from "../parts/resources.tsx";
@@ -16,20 +16,19 @@ const Figure = ({ title, value, note }: { title: string; value: string; note: st
 const load = () => Promise.all([kerf.usage(), kerf.stats()]);
 
 function AccountViews() {
-  const { names, loadNames } = useFileNames();
   const { value: views } = useLoaded("views", async () => {
     const loaded = await kerf.views();
-    await loadNames(loaded.videos.map(({ file_id }) => file_id));
-    return loaded;
+    return { ...loaded, files: await loadFiles(loaded.videos.map(({ file_id }) => file_id)) };
   });
   if (!views) return null;
+  const { files } = views;
   return (
     <ViewsChart views={views}>
       <ul class="list">
         {views.videos.map(({ file_id, plays, minutes_watched }) => (
           <Item
             key={file_id}
-            title={names.get(file_id) ? <a href={`#/files/${file_id}`}>{names.get(file_id)}</a> : DELETED_FILE}
+            title={files.has(file_id) ? <a href={`#/files/${file_id}`}>{files.get(file_id)?.label}</a> : DELETED_FILE}
             note={`${plays === 1 ? "1 play" : `${formatCount(plays)} plays`} · ${formatCount(minutes_watched)} min watched`}
           />
         ))}
@@ -47,18 +46,13 @@ export function Usage() {
     year: "numeric",
     timeZone: "UTC",
   });
-  const hours = usage.encoder_seconds / 3600;
   return (
     <>
       <Heading title="Usage" note={`${month} · ${formatName(usage.tier)} tier`} />
       <div class="figures">
         <Figure title="Storage" value={formatBytes(usage.storage_bytes)} note="Including old versions" />
         <Figure title="Bandwidth" value={formatBytes(usage.bandwidth_bytes)} note="Uploads and downloads this month" />
-        <Figure
-          title="Encoding time"
-          value={hours < 10 ? formatClock(usage.encoder_seconds) : `${hours.toFixed(1)} h`}
-          note="This month"
-        />
+        <Figure title="Encoding time" value={formatSpan(usage.encoder_seconds)} note="This month" />
         <Figure title="Encoders" value={`${encoders.busy} of ${encoders.total}`} note="Busy now" />
       </div>
       <AccountViews />
