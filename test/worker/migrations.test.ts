@@ -281,3 +281,43 @@ test.each(["0.1.0", "0.2.0"])("the files and jobs of %s can be searched, sorted 
   expect(await idsAt("/files?user_metadata.customer=c1")).toEqual(release === "0.2.0" ? ["film"] : []);
   expect(await idsAt("/jobs?metadata.customer=c1")).toEqual(["job1"]);
 });
+
+test("the pictures that an earlier console made for its library go, and what a user made or used stays", async () => {
+  const thumbnail = { type: "thumbnail", resolution: "360p", format: "jpg" };
+  const preview = { type: "preview", clip_seconds: 1, every: 145, fps: 10, height: 240, quality: 50 };
+  /** A video with a job that made two pictures. */
+  function uploaded(id, { operations = [thumbnail, preview], poster = {}, isDeleted = false, ...columns } = {}) {
+    const [[, row]] = job(1, "complete");
+    const outputs = [{ fileId: `${id}Poster` }, { fileId: `${id}Preview` }];
+    const tasks = operations.map((operation) => ({ id: "task", operation }));
+    return [
+      ...(isDeleted ? [] : file(id)),
+      ...file(`${id}Poster`, { parent_id: id, ...poster }),
+      ...file(`${id}Preview`, { parent_id: id }),
+      ["jobs", { ...row, id: `${id}Job`, file_id: id, tasks, outputs, ...columns }],
+    ];
+  }
+  const asked = {
+    larger: { operations: [{ ...thumbnail, resolution: "720p" }, preview] },
+    timed: { operations: [{ ...thumbnail, timestamp: 2 }, preview] },
+    longer: { operations: [thumbnail, preview, { type: "gif" }] },
+    second: { position: 2 },
+    later: { created_at: 3_600_000 },
+    described: { metadata: { order: 7 } },
+    announced: { webhook_url: "https://hooks.example.com/" },
+  };
+  await upgradeFrom(
+    "0.2.0",
+    ...[uploaded("plain"), uploaded("deleted", { isDeleted: true }), uploaded("logo")],
+    uploaded("titled", { poster: { title: "Cover", updated_at: 2 } }),
+    job(1, "complete", {}, [{ type: "watermark", image_file_id: "logoPoster" }]),
+    ...Object.entries(asked).map(([id, differences]) => uploaded(id, differences)),
+  );
+  await sweepAfter(2);
+  const kept = [
+    ...["plain", "logo", "logoPoster", "titled", "titledPoster"],
+    ...Object.keys(asked).flatMap((id) => [id, `${id}Poster`, `${id}Preview`]),
+  ].toSorted();
+  expect((await api.get("/files")).data.map(({ id }) => id).toSorted()).toEqual(kept);
+  expect((await storedKeys()).map((key) => key.split("/")[0]).toSorted()).toEqual(kept);
+});
