@@ -11,6 +11,9 @@ import { DEFAULT_STATE } from "./local/registry.ts";
 import { ROOT } from "./project/paths.ts";
 import { UsageError } from "./project/usage-error.ts";
 
+// Node has four threads for files by default, and a local service's reads would wait behind the flushes of its uploads.
+process.env.UV_THREADPOOL_SIZE ??= "16";
+
 const program = new Command("kerf")
   .description("A video processing API for your own Cloudflare account, or one machine")
   .version(JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8")).version)

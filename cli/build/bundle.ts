@@ -9,8 +9,18 @@ import { readWranglerConfig } from "../project/wrangler-config.ts";
 export const bundlesIn = (folder: string) => ({
   encoder: join(folder, "server.mjs"),
   worker: join(folder, "worker.mjs"),
+  store: join(folder, "store.mjs"),
   assets: join(folder, "assets"),
 });
+
+const FOR_NODE = {
+  bundle: true,
+  platform: "node",
+  format: "esm",
+  target: "node24",
+  // CommonJS dependencies call require() for Node's own modules.
+  banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+} as const;
 
 /**
  * Writes everything that the encoder needs besides Node and FFmpeg, and returns the file to run. The container image
@@ -25,12 +35,7 @@ export async function bundleEncoder(folder: string): Promise<string> {
     entryPoints: [join(ROOT, "container/server.ts"), join(ROOT, "container/render-svg.ts")],
     outdir: folder,
     outExtension: { ".js": ".mjs" },
-    bundle: true,
-    platform: "node",
-    format: "esm",
-    target: "node24",
-    // CommonJS dependencies call require() for Node's own modules.
-    banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+    ...FOR_NODE,
   });
   return outfile;
 }
@@ -123,10 +128,15 @@ export async function bundleConsole(folder: string): Promise<string> {
   return folder;
 }
 
-/** Bundles the encoder, the Worker and the static assets for a local service, and returns the folder. */
+/** Bundles the encoder, the Worker, the store and the static assets for a local service, and returns the folder. */
 export async function bundleService(folder: string, main = readWranglerConfig().main): Promise<string> {
-  const { worker, assets } = bundlesIn(folder);
-  await Promise.all([bundleEncoder(folder), bundleWorker(worker, main), bundleConsole(assets)]);
+  const { worker, store, assets } = bundlesIn(folder);
+  await Promise.all([
+    bundleEncoder(folder),
+    bundleWorker(worker, main),
+    build({ entryPoints: [join(ROOT, "cli/store/thread.ts")], outfile: store, ...FOR_NODE }),
+    bundleConsole(assets),
+  ]);
   // esbuild's child process would otherwise keep running for as long as the service does.
   await stop();
   return folder;

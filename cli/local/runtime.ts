@@ -3,13 +3,13 @@ import { dirname, join } from "node:path";
 import { ROOT } from "../project/paths.ts";
 import { UsageError } from "../project/usage-error.ts";
 import { readWranglerConfig } from "../project/wrangler-config.ts";
-import type { serveStore } from "../store/server.ts";
+import type { StoreBinding } from "./store-thread.ts";
 import { STORAGE_NAME, startWorkerd } from "./workerd.ts";
 
 type Settings = {
   bundle: string;
   /** Where the objects are kept. Null keeps them in Miniflare's R2. */
-  store: Awaited<ReturnType<typeof serveStore>> | null;
+  store: { binding: StoreBinding } | null;
   assetFolder: string;
   host: string;
   port: number;

@@ -4,9 +4,8 @@ import { configSchema } from "../../worker/platform/config.ts";
 import { bundleService, bundlesIn } from "../build/bundle.ts";
 import { newEncoderToken, newSecrets } from "../project/secrets.ts";
 import { UsageError } from "../project/usage-error.ts";
-import { openDisk } from "../store/disk.ts";
-import { serveStore } from "../store/server.ts";
-import { foldersIn, openStore } from "../store/store.ts";
+import { makeRoomToStart } from "../store/disk.ts";
+import { foldersIn } from "../store/store.ts";
 import { claimPort, isLoopback, reachableUrl } from "./address.ts";
 import { takeOverBackup } from "./backup.ts";
 import { removeEmptyObjects, removeIdleObjects } from "./empty-objects.ts";
@@ -16,6 +15,7 @@ import { describeEncoder, otherEncodersIn, sharedTokenIn } from "./other-encoder
 import { printWithTime } from "./readable-log.ts";
 import { migrate, startRuntime } from "./runtime.ts";
 import { ensureVariables, lockState } from "./state.ts";
+import { startStoreThread } from "./store-thread.ts";
 import { findToolchain } from "./toolchain.ts";
 import { checkNoWorkerd } from "./workerd.ts";
 
@@ -60,7 +60,8 @@ export async function startService(options: ServiceOptions, env = process.env) {
   await using started = new AsyncDisposableStack();
   started.use(await lockState(state));
   const folders = foldersIn(state);
-  const disk = started.use(openDisk(state, reserveBytesIn(env)));
+  const reserveBytes = reserveBytesIn(env);
+  makeRoomToStart(state, reserveBytes);
   await takeOverBackup(state);
   checkNoWorkerd(folders.data);
 
@@ -72,10 +73,10 @@ export async function startService(options: ServiceOptions, env = process.env) {
     ensureVariables(join(state, "secrets.env"), newSecrets()),
     migrate(folders.data),
   ]);
+  const bundles = bundlesIn(build);
   if (!options.r2) await moveOldObjects(state, console.error);
   await removeEmptyObjects(folders.data);
-  const store = options.r2 ? null : started.use(await serveStore(await openStore(state, disk)));
-  const bundles = bundlesIn(build);
+  const store = options.r2 ? null : started.use(await startStoreThread(bundles.store, state, reserveBytes));
 
   const encoderUrls: string[] = [];
   for (let index = 0; index < options.encoders; index++) {

@@ -13,7 +13,7 @@ const TEND_MS = 500;
 
 export type Disk = ReturnType<typeof openDisk>;
 
-export function openDisk(state: string, reserveBytes: number) {
+function openBallast(state: string, reserveBytes: number) {
   const ballast = join(state, "reserve");
   const pieceBytes = Math.ceil((reserveBytes * BALLAST_SHARE) / PIECES);
   const heldPieces = () => Math.ceil((statSync(ballast, { throwIfNoEntry: false })?.size ?? 0) / pieceBytes);
@@ -30,6 +30,15 @@ export function openDisk(state: string, reserveBytes: number) {
     if (lacking > 0 && held > keptPieces) truncateSync(ballast, Math.max(keptPieces, held - lacking) * pieceBytes);
   }
 
+  return { ballast, pieceBytes, heldPieces, facts, release };
+}
+
+/** Starting writes bundles and opens databases, which must work on a disk that has no space left. */
+export const makeRoomToStart = (state: string, reserveBytes: number) =>
+  openBallast(state, reserveBytes).release(PIECES / 2, 0);
+
+export function openDisk(state: string, reserveBytes: number) {
+  const { ballast, pieceBytes, heldPieces, facts, release } = openBallast(state, reserveBytes);
   let tending: Promise<void> | undefined;
   async function tend(): Promise<void> {
     // Half is kept for deletions, in case another program takes whatever is given up.
@@ -44,8 +53,6 @@ export function openDisk(state: string, reserveBytes: number) {
       .finally(() => (tending = undefined));
   }
 
-  // Starting writes bundles and opens databases.
-  release(PIECES / 2, 0);
   tendOnce();
   const timer = setInterval(tendOnce, TEND_MS).unref();
 
