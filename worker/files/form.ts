@@ -2,7 +2,6 @@ import { decodeField, make, type PartInfo } from "multipasta";
 import { fieldError, KerfError } from "../../container/contract/errors.ts";
 import { KIB } from "../../container/contract/limits.ts";
 import type { Services } from "../platform/services.ts";
-import { checkRoom } from "../storage/disk.ts";
 import { type Received, tooLarge } from "../storage/object-writer.ts";
 import { chunksOf } from "../storage/streams.ts";
 import { tidyFilename } from "./names.ts";
@@ -50,8 +49,8 @@ export async function receiveForm<Fields>(
     `send the file as a multipart/form-data field named "${fileField}".`,
   );
   if (!isForm(request) || !request.body) throw noFile;
-  if (Number(request.headers.get("content-length")) > maxBytes + FORM_OVERHEAD_BYTES) throw tooLarge(maxBytes);
-  await checkRoom(services, Number(request.headers.get("content-length")));
+  const comingBytes = Number(request.headers.get("content-length"));
+  if (comingBytes > maxBytes + FORM_OVERHEAD_BYTES) throw tooLarge(maxBytes);
 
   const fields = new Map<string, string>();
   const pending: Uint8Array[] = [];
@@ -73,7 +72,7 @@ export async function receiveForm<Fields>(
     onDone() {},
   });
 
-  const { written, extra } = await receiveBytes(services, sender, maxBytes, async (writer) => {
+  const { written, extra } = await receiveBytes(services, sender, { maxBytes, comingBytes }, async (writer) => {
     for await (const chunk of chunksOf(request.body)) {
       parser.write(chunk);
       for (const bytes of pending.splice(0)) await writer.write(bytes);

@@ -1,11 +1,15 @@
 import { parse as parseDisposition } from "content-disposition";
+import { MIB } from "../../container/contract/limits.ts";
 import { checkBandwidth, spend } from "../accounts/quota.ts";
 import type { Caller } from "../accounts/scope.ts";
 import type { Services } from "../platform/services.ts";
 import { checkRoom } from "../storage/disk.ts";
 import { emptyFile, type ObjectWriter, openObjectWriter, type Received, tooLarge } from "../storage/object-writer.ts";
-import { chunksOf } from "../storage/streams.ts";
+import { passingChunksOf } from "../storage/streams.ts";
 import { refuseNonMediaType, tidyFilename } from "./names.ts";
+
+/** A longer body is stored in large parts, which take fewer writes. */
+const LONG_BODY_BYTES = 128 * MIB;
 
 export type Sender = Pick<Caller, "accountId" | "limits">;
 
@@ -17,11 +21,12 @@ export const filenameOfRequest = ({ headers }: Request, { searchParams }: URL): 
 export async function receiveBytes<Extra>(
   services: Services,
   { accountId, limits }: Sender,
-  maxBytes: number,
+  { maxBytes, comingBytes }: { maxBytes: number; comingBytes: number },
   write: (writer: ObjectWriter) => Promise<Extra>,
 ) {
   await checkBandwidth(services.env, accountId, limits);
-  await using writer = await openObjectWriter(services, maxBytes);
+  await checkRoom(services, comingBytes);
+  await using writer = await openObjectWriter(services, maxBytes, { wantsLargeParts: comingBytes >= LONG_BODY_BYTES });
   try {
     const extra = await write(writer);
     const written = await writer.close();
@@ -39,14 +44,14 @@ export async function receiveRaw(
   sender: Sender,
   { headers, body }: Request,
   filename: string | undefined,
-  chunks: AsyncIterable<Uint8Array> = chunksOf(body),
+  chunks: AsyncIterable<Uint8Array> = passingChunksOf(body),
 ): Promise<Received> {
   const [maxBytes, mimeType] = [sender.limits.max_upload_bytes, headers.get("content-type") ?? undefined];
   refuseNonMediaType(mimeType);
   if (!body || headers.get("content-length") === "0") throw emptyFile();
-  if (Number(headers.get("content-length")) > maxBytes) throw tooLarge(maxBytes);
-  await checkRoom(services, Number(headers.get("content-length")));
-  const { written } = await receiveBytes(services, sender, maxBytes, async (writer) => {
+  const comingBytes = Number(headers.get("content-length"));
+  if (comingBytes > maxBytes) throw tooLarge(maxBytes);
+  const { written } = await receiveBytes(services, sender, { maxBytes, comingBytes }, async (writer) => {
     for await (const chunk of chunks) await writer.write(chunk);
   });
   return { ...written, filename: tidyFilename(filename), mimeType };

@@ -7,15 +7,18 @@ const CHUNK_BYTES = 256 * KIB;
  * Reads a body in large buffers. A plain read returns 4 KiB at a time, and those awaits cost more than the copying.
  * Leaving the loop early releases the body without cancelling it.
  */
-export async function* chunksOf(body: ReadableStream | null, leastBytes = CHUNK_BYTES): AsyncGenerator<Uint8Array> {
+export async function* chunksOf(
+  body: ReadableStream | null,
+  leastBytes = CHUNK_BYTES,
+  reusesBuffer = false,
+): AsyncGenerator<Uint8Array> {
   if (!body) return;
   const reader = body.getReader({ mode: "byob" });
   try {
-    for (;;) {
-      const { done, value } = await reader.readAtLeast(
-        leastBytes,
-        new Uint8Array(Math.max(leastBytes, CHUNK_BYTES / 8)),
-      );
+    for (let used: ArrayBufferLike | undefined; ; ) {
+      const into = used ? new Uint8Array(used) : new Uint8Array(Math.max(leastBytes, CHUNK_BYTES / 8));
+      const { done, value } = await reader.readAtLeast(leastBytes, into);
+      if (reusesBuffer) used = value?.buffer;
       if (value?.length) yield value;
       if (done) return;
     }
@@ -23,6 +26,9 @@ export async function* chunksOf(body: ReadableStream | null, leastBytes = CHUNK_
     reader.releaseLock();
   }
 }
+
+/** Like `chunksOf`, with less work for the garbage collector. Each chunk lasts only until the next is asked for. */
+export const passingChunksOf = (body: ReadableStream | null) => chunksOf(body, CHUNK_BYTES, true);
 
 /** Hashes a body as it passes. `tee()` is not used, since it would buffer for the slower reader. */
 export function openDigest(algorithm: string) {
