@@ -48,19 +48,20 @@ export async function transfer() {
     const { id } = await kerf.get(`/files/${JSON.parse(upload.stdout).id}?wait=120`);
     const downloadSeconds = await timeDownload((await kerf.get(`/files/${id}/download`)).download_url);
     await kerf.delete(`/files/${id}`);
-    times.Uploading.push([upload.seconds, (await timeCurl("-T", source, bareUrl)).seconds]);
+    const bareSeconds = (await timeCurl("-T", source, bareUrl)).seconds;
+    times.Uploading.push([upload.seconds, bareSeconds, await secondsOf(() => execFileSync("sync"))]);
     times.Downloading.push([downloadSeconds, await timeDownload(bareUrl)]);
     rmSync(stored);
   }
   rmSync(source);
   return Object.entries(times).map(([what, rounds]) => {
-    const [ours, other] = [0, 1].map((side) => median(rounds.map((pair) => pair[side])));
+    const [ours, other, flushing] = [0, 1, 2].map((side) => median(rounds.map((pair) => pair[side])));
     return {
       what: `${what} 1 GB, against a bare Node server`,
       result: `${(ours / other).toFixed(2)}× the time`,
       target: `${LIMIT}× or less`,
       met: ours / other <= LIMIT,
-      detail: `${ours.toFixed(2)} s, against ${other.toFixed(2)} s`,
+      detail: `${ours.toFixed(2)} s, against ${other.toFixed(2)} s${flushing ? `, whose file then takes ${flushing.toFixed(2)} s to flush` : ""}`,
     };
   });
 }
