@@ -1,6 +1,6 @@
 import { expect } from "vitest";
-import { testClip } from "../support/clips.ts";
-import { inspect } from "../support/inspect.ts";
+import { numberedClip, testClip } from "../support/clips.ts";
+import { frameNumbers, inspect } from "../support/inspect.ts";
 import { serve } from "../support/loopback.ts";
 import { publishOnDemand } from "../support/media-urls.ts";
 import { browserTest } from "./chromium.ts";
@@ -96,6 +96,20 @@ browserTest(
     expect((await inspect(outputs[0].download_url)).video.codec_name).toBe("hevc");
   },
 );
+
+browserTest("the form offers only the operations that it can run, and takes ranges as text", async ({ page }) => {
+  const file = await kerf.upload(await numberedClip({ frames: 60 }));
+  await kerf.logIn(page, `#/files/${file.id}`);
+  await operation(page).selectOption("cut");
+  expect(await operation(page).getByRole("option").allTextContents()).not.toContain("Compose");
+  await page.getByRole("textbox", { name: "Keep" }).fill("0-0,1, 0:01–soon");
+  await button(page, "Run").click();
+  await page.locator("[data-field=keep]").getByText("Enter seconds").waitFor();
+  await page.getByRole("textbox", { name: "Keep" }).fill("0-0,1, 0:01–1.1");
+  await button(page, "Run").click();
+  await link(page, "Result").waitFor();
+  expect(await frameNumbers((await jobsOf(file))[0].outputs[0].download_url)).toEqual([0, 1, 2, 30, 31, 32]);
+});
 
 browserTest("nothing leads to a file that has been deleted", async ({ page }) => {
   const file = await upload();

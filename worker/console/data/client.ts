@@ -13,7 +13,12 @@ export const kerf = createClient({
   onError: ({ status }) => status === 401 && dispatchEvent(new Event(LOGGED_OUT)),
 });
 
-export const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
+/** The user has never seen the id by which the API names a file that is gone. */
+export const messageOf = (error: unknown) =>
+  (error instanceof Error ? error.message : String(error)).replace(
+    /^There is no file with the id \w+\.$/,
+    "That file no longer exists. It has been deleted, or has expired.",
+  );
 
 export const isNotFound = (error: unknown) => error instanceof KerfApiError && error.status === 404;
 

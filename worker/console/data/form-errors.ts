@@ -33,7 +33,7 @@ export function errorsOf(error: unknown, form: HTMLFormElement, prefix = ""): Fo
   const fields: Record<string, string> = {};
   const others: string[] = [];
   for (const { field, message } of error.details) {
-    const name = field.replace(`${prefix}.`, "").replace(/\[\d+\]$/, "");
+    const name = field.replace(`${prefix}.`, "").replace(/(\[\d+\])+$/, "");
     const [, step, stepField] = /^operations\[(\d+)\]\.?(\w*)/.exec(field) ?? [];
     const place =
       step && field !== prefix && `Step ${Number(step) + 1}${stepField ? `, ${labelOfField(stepField)}` : ""}: `;

@@ -40,6 +40,7 @@ export function Frame({ media, seconds, isPending, area, onPointerDown, children
           src={url}
           alt={`The frame at ${formatTime(shownSeconds)}`}
           draggable={false}
+          hidden={settled.hasFailed}
           onLoad={settle(false)}
           onError={settle(true)}
         />

@@ -10,8 +10,15 @@ import { type FileKind, FilePicker } from "./file-picker.tsx";
 
 // The fields are generated from the OpenAPI document, so a new operation or field appears here automatically.
 
-type Field = { type?: string; enum?: (string | number)[]; default?: unknown; description?: string };
-export type OperationSchema = { description: string; properties: Record<string, Field> };
+type Field = {
+  type?: string;
+  enum?: (string | number)[];
+  default?: unknown;
+  description?: string;
+  items?: Field;
+  properties?: Record<string, Field>;
+};
+export type OperationSchema = { description: string; required: string[]; properties: Record<string, Field> };
 type Spec = {
   components: { schemas: { JobRequest: { properties: { operations: { items: { oneOf: OperationSchema[] } } } } } };
 };
@@ -19,9 +26,13 @@ type Options = [value: string, text: string][];
 
 let schemas: OperationSchema[] | undefined;
 
+/** An operation that needs a field which the form omits, as a timeline needs its clips, is not offered. */
 export async function loadOperationSchemas(): Promise<OperationSchema[]> {
-  schemas ??= (await kerf.request<Spec>("GET", "/api/docs/spec")).components.schemas.JobRequest.properties.operations
-    .items.oneOf;
+  if (schemas) return schemas;
+  const { JobRequest } = (await kerf.request<Spec>("GET", "/api/docs/spec")).components.schemas;
+  schemas = JobRequest.properties.operations.items.oneOf.filter((schema) =>
+    schema.required.every((name) => name === "type" || fieldsOf(schema).some(([shown]) => shown === name)),
+  );
   return schemas;
 }
 
@@ -31,19 +42,33 @@ const FILE_KINDS: Record<string, FileKind> = {
   subtitle_file_id: "subtitles",
   image_file_id: "image",
   audio_file_id: "sound",
+  file_ids: "media",
+  before_file_ids: "media",
 };
-const isFileField = (name: string) => /file_ids?$/.test(name);
+const isRanges = ({ items }: Field) => items?.type === "array";
 
-/** The form omits lists, such as a package's variants, and a field that only goes with one. The API can set those. */
+/** The form omits other lists, such as a package's variants, and a field that only goes with one. The API can set those. */
 const fieldsOf = (schema: OperationSchema) =>
-  Object.entries(schema.properties).filter(
-    ([name, field]) => name !== "type" && name !== "allow_no_referrer" && (field.type !== "array" || isFileField(name)),
-  );
+  Object.entries(schema.properties).filter(([name, field]) => {
+    if (/file_ids?$/.test(name)) return name in FILE_KINDS;
+    return name !== "type" && name !== "allow_no_referrer" && (field.type !== "array" || isRanges(field));
+  });
+
+/** Ranges are typed as "0:05-0:10, 1:00-1:30". */
+const rangesIn = (text: string) =>
+  text
+    .split(/,\s|;/)
+    .filter((range) => range.trim())
+    .map((range) => range.split(/[-–]/).map((time) => numberOrText(time.trim())));
+
+const textOfValue = (value: unknown): string =>
+  Array.isArray(value) ? value.map((item) => [item].flat().join("-")).join(", ") : `${value ?? ""}`;
 
 function valueFrom(data: FormData, name: string, field: Field): unknown {
   const text = textOf(data, name);
   if (text.trim() === "") return undefined;
   if (field.type === "boolean") return text === "true";
+  if (isRanges(field)) return rangesIn(text);
   if (field.type === "array") return data.getAll(name);
   return field.type === "string" ? text : numberOrText(text);
 }
@@ -78,12 +103,11 @@ function PlainInput({ name, field, text }: { name: string; field: Field; text: s
       </Checkbox>
     );
   const fallback = field.default === undefined ? "" : `${field.default}`;
-  const choices =
-    field.type === "boolean" ? YES_OR_NO : field.enum?.map((value): Options[0] => [`${value}`, `${value}`]);
-  if (!choices)
-    return (
-      <TextField {...common} defaultValue={text} placeholder={fallback || (name === "resolution" ? "720p" : "")} />
-    );
+  // The API takes an object's `type` in place of the object.
+  const names = field.enum ?? field.properties?.type?.enum;
+  const choices = field.type === "boolean" ? YES_OR_NO : names?.map((value): Options[0] => [`${value}`, `${value}`]);
+  const example = isRanges(field) ? "0:05-0:10, 1:00-1:30" : name === "resolution" ? "720p" : "";
+  if (!choices) return <TextField {...common} defaultValue={text} placeholder={fallback || example} />;
   const options: Options = [["", fallback || "Default"], ...choices.filter(([value]) => value !== fallback)];
   return <SelectField {...common} options={options} defaultValue={text} />;
 }
@@ -98,7 +122,7 @@ type Props = {
 
 export function OperationFields({ schema, initial, chosenFiles }: Props) {
   const [texts, setTexts] = useState<Record<string, string>>(() =>
-    Object.fromEntries(Object.entries(initial ?? {}).map(([name, value]) => [name, `${value ?? ""}`])),
+    Object.fromEntries(Object.entries(initial ?? {}).map(([name, value]) => [name, textOfValue(value)])),
   );
   const isCompression = typeOf(schema) === "compress";
   // A preset overrides the codec and the CRF, so the form does not offer them beside it.
@@ -108,12 +132,12 @@ export function OperationFields({ schema, initial, chosenFiles }: Props) {
     const text = texts[name] ?? "";
     const onChange = (value: string) => setTexts({ ...texts, [name]: value });
     const common = { key: name, name, label: labelOfField(name) };
-    if (isFileField(name)) {
+    const kind = FILE_KINDS[name];
+    if (kind) {
       function choose(file: StoredFile | undefined): void {
         if (file) chosenFiles.set(file.id, file);
         onChange(file?.id ?? "");
       }
-      const kind = FILE_KINDS[name] ?? "media";
       return <FilePicker {...common} emptyText="None" kind={kind} file={chosenFiles.get(text)} onChange={choose} />;
     }
     if (presetCodec && name === "crf") return null;
