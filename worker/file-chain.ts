@@ -13,6 +13,7 @@ import type { Holder } from "./parts/parts.ts";
 import type { Ending, QueueApi } from "./parts/queue.ts";
 import { type Env, servicesOf } from "./platform/services.ts";
 import { recordAnnouncement, recordAsset } from "./publishing/announce.ts";
+import { announcePreview, previewWork } from "./publishing/preview-work.ts";
 import { streamParts } from "./publishing/stream-parts.ts";
 import { trackWork } from "./publishing/track-work.ts";
 import { type Address, chainName, type HelperAddress, parseAddress, type QueueAddress } from "./scheduler/address.ts";
@@ -71,6 +72,8 @@ export class FileChain
         return splitSource(this.#split, kv, () => analysisWork(services, address.analysisId));
       case "track":
         return { next: () => trackWork(services, address.trackId) };
+      case "preview":
+        return { next: () => previewWork(services, address.previewId), progressedAtMs: this.#progress.advancedAtMs };
       case "helper":
         return { next: () => this.#helperWork(address), progressedAtMs: this.#progress.advancedAtMs };
     }
@@ -114,7 +117,8 @@ export class FileChain
   async progress(token: string, progress: Progress) {
     const claim = this.#state.claimOf(token);
     if (claim?.job) await this.#progress.update({ ...claim, job: claim.job }, progress);
-    return Boolean(claim?.job);
+    // A preview's encoder reports as a job's does.
+    return Boolean(claim?.job) || claim?.lane === "preview";
   }
 
   async coordinate(token: string, message: CoordinatorMessage) {
@@ -130,7 +134,10 @@ export class FileChain
   async announce(token: string, task: number, announcement: Announcement) {
     const claim = this.#state.claimOf(token);
     if (!claim) return false;
-    const refusal = await recordAnnouncement(this.#services, claim, task, announcement).catch(keepKerfError);
+    const address = this.#address();
+    const refusal = await (address.kind === "preview"
+      ? announcePreview(this.#services, address.previewId, announcement)
+      : recordAnnouncement(this.#services, claim, task, announcement).catch(keepKerfError));
     this.#live.recordsChanged();
     return refusal?.toFailure() ?? true;
   }

@@ -17,6 +17,7 @@ import { mediaTransformationRoutes } from "./api/media-transformations.ts";
 import { mediaUrlRoutes } from "./api/media-urls.ts";
 import { playbackRoutes } from "./api/playback.ts";
 import { posterRoutes } from "./api/poster.ts";
+import { previewRoutes } from "./api/previews.ts";
 import { profileRoutes } from "./api/profiles.ts";
 import { referenceRoutes } from "./api/reference/routes.ts";
 import type { Route } from "./api/route.ts";
@@ -42,6 +43,7 @@ export const ROUTES: Route[] = [
   ...addFileRoutes,
   ...fileRoutes,
   ...jobRoutes,
+  ...previewRoutes,
   ...batchRoutes,
   ...profileRoutes,
   ...compressRoutes,

@@ -6,10 +6,11 @@ import { filesWithWork } from "./jobs/queue.ts";
 import { logError } from "./platform/log.ts";
 import type { Services } from "./platform/services.ts";
 import { dropUnused } from "./publishing/drop.ts";
+import { preparingPreviews } from "./publishing/previews.ts";
 import { preparingTracks } from "./publishing/tracks.ts";
 import { clearBacklog } from "./retention/cleaner.ts";
 import { expireRecords } from "./retention/expire.ts";
-import { trackChain } from "./scheduler/address.ts";
+import { previewChain, trackChain } from "./scheduler/address.ts";
 import { wakeChain } from "./scheduler/client.ts";
 import { postponeCleanups } from "./storage/cleanup.ts";
 import { announceEnding } from "./webhooks/batch-events.ts";
@@ -20,7 +21,13 @@ const MAX_WAKES = 1000;
 
 async function reviveChains({ db, env }: Services): Promise<void> {
   const tracks = (await preparingTracks(db).orderBy(sql`random()`).limit(MAX_WAKES)).map(({ id }) => trackChain(id));
-  const chains = [...(await filesWithWork(db, MAX_WAKES)), ...(await pendingAnalyses(db, MAX_WAKES)), ...tracks];
+  const previews = await preparingPreviews(db).orderBy(sql`random()`).limit(MAX_WAKES);
+  const chains = [
+    ...(await filesWithWork(db, MAX_WAKES)),
+    ...(await pendingAnalyses(db, MAX_WAKES)),
+    ...tracks,
+    ...previews.map(({ id }) => previewChain(id)),
+  ];
   await Promise.all(chains.map((address) => wakeChain(env, address)));
 }
 

@@ -25,6 +25,7 @@ import {
   trackRequestSchema,
   trackSchema,
 } from "../../worker/schemas/playback.ts";
+import { previewRequestSchema, previewSchema } from "../../worker/schemas/preview.ts";
 import {
   importedSchema,
   profileDefinitionSchema,
@@ -49,6 +50,7 @@ const REQUESTS = {
   ProfileDefinition: profileDefinitionSchema,
   WorkflowDefinition: workflowDefinitionSchema,
   JobRequest: jobRequestSchema,
+  PreviewRequest: previewRequestSchema,
   BatchRequest: batchRequestSchema,
   ValidationRequest: validationRequestSchema,
   DirectUploadRequest: directUploadSchema,
@@ -72,6 +74,7 @@ const RESPONSES = {
   ListedJob: listedJobSchema,
   Metrics: jobMetricsSchema,
   Scores: metricsSchema,
+  Preview: previewSchema,
   Batch: batchSchema,
   BatchSummary: batchSummarySchema,
   Playback: playbackSchema,

@@ -630,6 +630,13 @@ export type JobRequest = {
   };
 };
 
+export type PreviewRequest = {
+  /** The file to edit, as it is now. The preview does not wait for the file's jobs */
+  file_id: string;
+  /** The transforms, as a job takes them */
+  operations: Array<Operation>;
+};
+
 export type BatchRequest = {
   /** The files to process. Kerf starts them in this order, and queues only a few at a time: twice the number of encoders, plus four */
   file_ids: Array<string>;
@@ -1133,6 +1140,32 @@ export type Scores = {
     /** Null unless the job chose a CRF for each scene */
     crf: number | null;
   }>;
+};
+
+export type Preview = {
+  id: string;
+  file_id: string;
+  /** `preparing`, and then `ready` or `failed` */
+  status: "preparing" | "ready" | "failed";
+  /** The cause, while it waits for a file or for encoders to start */
+  waiting_reason: string | null;
+  /** A signed HLS playlist of the whole result. Null until it is ready */
+  hls_url: string | null;
+  /** The length of the result */
+  duration_seconds: number | null;
+  /** The width of the stream, which may be less than the result's. 0 for audio */
+  width: number | null;
+  /** The height of the stream. 0 for audio */
+  height: number | null;
+  /** What Kerf changed without being asked */
+  warnings: Array<{
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
+    message: string;
+  }>;
+  /** Why it failed */
+  error: Failure | null;
+  /** When the URL stops working, and the preview is removed */
+  expires_at: string;
 };
 
 export type Batch = {

@@ -116,6 +116,14 @@ export function createClient(options: ClientOptions) {
       metrics: (id: string, { signal }: Api.Abortable = {}) =>
         poll<Api.Metrics>(transport, apiPath("jobs", id, "metrics"), { signal }),
     },
+    previews: {
+      /** Starts a private stream of what some transforms would make. It is "preparing" at first. */
+      create: (request: Api.PreviewRequest, { signal }: Api.Abortable = {}) =>
+        post<Api.Preview>(apiPath("previews"), request, { signal }),
+      get: (id: string) => get<Api.Preview>(apiPath("previews", id)),
+      /** Resolves when the preview is ready or has failed. Check its `status`. */
+      wait: (id: string, settings: WaitOptions<Api.Preview> = {}) => poll(transport, apiPath("previews", id), settings),
+    },
     batches: {
       create: (request: Api.BatchRequest, call?: CreateOptions) => post<Api.Batch>(apiPath("batches"), request, call),
       list: (query?: Api.PageQuery) => get<Api.Page<Api.BatchSummary>>(apiPath("batches"), query),

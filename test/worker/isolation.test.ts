@@ -92,7 +92,10 @@ async function victim() {
   const v1 = await failedJob(client, "/v1/jobs", { input, pipeline: [{ operation: "thumbnail" }] });
   const v2 = await failedJob(client, "/v2/jobs", { input: { url: input }, outputs: { jpg: {} } });
   const direct = await client.post("/uploads/direct");
+  const previews = (await client.post("/previews", { file_id: files, operations: RESIZE })).id;
+  await (await takeRequest(files)).fail();
   const ids = {
+    previews,
     v1,
     v2,
     batches,
@@ -241,6 +244,8 @@ test("another account's file cannot be reached as a job's input or through an id
     { file_id: own, operations: [{ type, ...fields }] },
     { input_url: "https://media.example.com/a.mp4", operations: [{ type, ...fields }] },
   ]);
+  for (const request of [{ file_id: ids.files, operations: RESIZE }, ...requests.filter(({ file_id }) => file_id)])
+    expect(await stranger.refusal("POST", "/previews", request)).toMatchObject({ status: 404 });
   for (const request of [{ file_id: ids.files }, ...requests]) {
     expect(await stranger.refusal("POST", "/jobs", request)).toMatchObject({
       status: 404,

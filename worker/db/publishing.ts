@@ -8,6 +8,7 @@ import type { ReportedOutput } from "../../container/contract/protocol/protocol.
 import type { AssetRole } from "../../container/contract/protocol/publishing.ts";
 import type { InitializedStream, Stream } from "../../container/contract/stream/stream.ts";
 import type { Warning } from "../../container/contract/warnings.ts";
+import { PREVIEW_STATUSES } from "../schemas/preview.ts";
 import { flag, json, sequence } from "./columns.ts";
 
 // The tables of publishing. These records are cached as JSON, so their times are plain milliseconds.
@@ -52,7 +53,7 @@ export type Rules = { ids: Record<string, boolean>; allowedDomains: string[]; al
 /** A new name or language for one of a revision's own tracks, or its removal. */
 export type TrackChange = { name?: string; language?: string; isRemoved?: boolean };
 
-/** What one `publish` or `package` decided. It exists from the moment that its job is accepted. */
+/** What one `publish`, `package` or preview decided. It exists from the moment that its request is accepted. */
 export const revisions = sqliteTable(
   "revisions",
   {
@@ -62,7 +63,7 @@ export const revisions = sqliteTable(
     id: text().notNull().unique(),
     accountId: text().notNull(),
     fileId: text().notNull(),
-    /** Null for a package. */
+    /** Null for a package or a preview. */
     publicationId: text(),
     jobId: text(),
     /** It is "pending" until its job is committed, and "dropped" only inside the transaction that deletes it. */
@@ -99,7 +100,7 @@ export const revisions = sqliteTable(
     chapters: json<Chapter[]>(),
     /** By the name of the rendition. */
     trackChanges: json<Record<string, TrackChange>>(),
-    /** When it became playable, and later when its job was committed. */
+    /** When it became playable, and later when its job was committed or its preview was last asked for. */
     readyAtMs: integer(),
   },
   (table) => [
@@ -108,6 +109,20 @@ export const revisions = sqliteTable(
     index("revisions_publication").on(table.publicationId, table.status),
     index("revisions_status").on(table.status, table.publicationId),
   ],
+);
+
+/** An edit that is played before it is run. Its revision has the same id, and is "committed" from the start. */
+export const previews = sqliteTable(
+  "previews",
+  {
+    id: text().primaryKey(),
+    /** A hash of the operations and of the versions that they read. Null once it has failed. */
+    fingerprint: text().unique(),
+    status: text({ enum: PREVIEW_STATUSES }).notNull(),
+    warnings: json<Warning[]>().notNull(),
+    error: json<Failure>(),
+  },
+  (table) => [index("previews_preparing").on(table.id).where(sql`status = 'preparing'`)],
 );
 
 /** The versions that a revision's operations read. */

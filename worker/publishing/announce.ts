@@ -58,7 +58,7 @@ function warningsFor(shown: Shown, source: StoredFile, operations: Operation[], 
   return warnings;
 }
 
-function assetRows(revisionId: string, sourceName: string, roles: AssetRole[], warnings: Warning[]) {
+export function assetRows(revisionId: string, sourceName: string, roles: AssetRole[], warnings: Warning[]) {
   const row = (role: AssetRole | "stream", nameSuffix: string) => ({
     ...{ id: newId(), revisionId, role, nameSuffix, warnings: [] as Warning[] },
     filename: withSuffix(sourceName, nameSuffix),
@@ -69,6 +69,14 @@ function assetRows(revisionId: string, sourceName: string, roles: AssetRole[], w
     { ...row("stream", STREAM_SUFFIX), ...stream },
     ...roles.flatMap((role) => ASSET_SUFFIXES[role].map((suffix) => row(role, suffix))),
   ];
+}
+
+/** What an announcement sets in its revision. */
+export function decidedBy(announcement: Announcement) {
+  const { renditions, seconds, chapters } = announcement.stream;
+  const [top] = renditions;
+  const size = top?.kind === "video" && top.size;
+  return { ...announcement, ...size, durationSeconds: seconds, chapters, readyAtMs: Date.now() };
 }
 
 async function findShown(db: Database, job: Job, replaces: string | undefined) {
@@ -98,15 +106,10 @@ export async function recordAnnouncement(
   if (publish?.replaces) await checkReplaces(db, job.accountId, publish.replaces, source);
 
   const { stream } = announcement;
-  const [top] = stream.renditions;
   const decided = {
-    ...announcement,
-    ...(top?.kind === "video" && top.size),
+    ...decidedBy(announcement),
     // A destination needs the whole stream, and an encoder cannot be asked to read all of a source for each segment.
     isOnDemand: Boolean(publish?.on_demand && !job.destination && announcement.isShared),
-    durationSeconds: stream.seconds,
-    chapters: stream.chapters,
-    readyAtMs: Date.now(),
   };
   const warnings = shown && canPlay(shown) ? warningsFor(shown, source, operations, stream.seconds) : [];
   const assets = assetRows(id, source.file.filename, publish ? assetRolesOf(hasVideo(stream)) : [], warnings);

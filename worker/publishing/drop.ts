@@ -14,11 +14,19 @@ import {
 } from "drizzle-orm";
 import { type Database, isOneOf, type Statement } from "../db/database.ts";
 import { cancelStatement, isActive, jobExists } from "../db/job-status.ts";
-import { playbackIds, publications, revisionAssets, revisionInputs, revisions, tracks } from "../db/publishing.ts";
+import {
+  playbackIds,
+  previews,
+  publications,
+  revisionAssets,
+  revisionInputs,
+  revisions,
+  tracks,
+} from "../db/publishing.ts";
 import { cleanups, derivatives, files, jobs, versions } from "../db/schema.ts";
 import { deleteSearchable } from "../db/search.ts";
 import { dropRows, SETTLE_SECONDS } from "../storage/cleanup.ts";
-import { isPending, remakeShortAudio } from "./revisions.ts";
+import { isPending, remakeShortAudio, UNPUBLISHED_MS } from "./revisions.ts";
 
 // Deletes revisions and publications. The revisions are first marked as dropped, because the conditions that choose
 // them read rows that the later statements delete.
@@ -35,6 +43,7 @@ function dropMarked(db: Database): Statement[] {
     db.update(publications).set({ revisionId: null }).where(inArray(publications.revisionId, DROPPED)),
     db.insert(cleanups).select(sql`${later} where status = 'dropped' and stream is not null`),
     ...dropRows(db, revisionAssets, inArray(revisionAssets.revisionId, DROPPED)),
+    db.delete(previews).where(inArray(previews.id, DROPPED)),
     db.delete(revisionInputs).where(inArray(revisionInputs.revisionId, DROPPED)),
     db.delete(revisions).where(eq(revisions.status, "dropped")),
   ];
@@ -100,9 +109,12 @@ export function dropAbandoned(db: Database, where: SQL): Statement[] {
   return [mark(db, and(where, isPending, hasEnded)), ...switchBack(db), ...dropMarked(db)];
 }
 
-/** For the sweep. A finished package's revision stays for an hour, for those who began to play it while it was made. */
+/**
+ * For the sweep. A finished package's revision stays for an hour, for those who began to play it while it was made. A
+ * preview lasts as long.
+ */
 export function dropUnused(db: Database, now: Date): Statement[] {
-  const isOld = lte(revisions.readyAtMs, now.getTime() - SETTLE_SECONDS * 1000);
+  const isOld = lte(revisions.readyAtMs, now.getTime() - UNPUBLISHED_MS);
   return [
     mark(db, and(isNull(revisions.publicationId), eq(revisions.status, "committed"), isOld)),
     ...dropAbandoned(db, eq(revisions.status, "pending")),

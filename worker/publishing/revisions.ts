@@ -21,6 +21,9 @@ export function revisionIdsOf({ tasks, position, finishes }: Pick<Job, "tasks" |
   return Object.fromEntries(ids);
 }
 
+/** How long a revision with no publication is kept after its `readyAtMs`. */
+export const UNPUBLISHED_MS = 60 * 60 * 1000;
+
 /** The folder in R2 for a revision's stream. Every encoder that makes a segment stores it here. */
 export const streamPrefix = (revisionId: string) => `${revisionId}/`;
 

@@ -12,6 +12,8 @@ export type Address =
   | { kind: "analysis"; analysisId: string }
   /** One audio or subtitle track that was added to a publication. */
   | { kind: "track"; trackId: string }
+  /** The start of one preview. */
+  | { kind: "preview"; previewId: string }
   | HelperAddress;
 
 /** The parts of one queue in one lane, one at a time. `slot` tells that lane's helpers apart. */
@@ -29,6 +31,7 @@ export type QueueAddress =
 export const fileChain = (fileId: string): Address => ({ kind: "file", fileId });
 export const analysisChain = (analysisId: string): Address => ({ kind: "analysis", analysisId });
 export const trackChain = (trackId: string): Address => ({ kind: "track", trackId });
+export const previewChain = (previewId: string): Address => ({ kind: "preview", previewId });
 export const helperChain = (queue: QueueAddress, lane: Lane, slot: number): HelperAddress => ({
   kind: "helper",
   queue,
@@ -59,6 +62,8 @@ export function chainName(address: Address): string {
       return address.analysisId;
     case "track":
       return `track-${address.trackId}`;
+    case "preview":
+      return `preview-${address.previewId}`;
     case "helper":
       return `part${address.slot}-${address.lane}-${queueName(address.queue)}`;
   }
@@ -75,6 +80,8 @@ export function parseAddress(name: string): Address {
   }
   const [, trackId] = /^track-(.+)$/.exec(name) ?? [];
   if (trackId) return trackChain(trackId);
+  const [, previewId] = /^preview-(.+)$/.exec(name) ?? [];
+  if (previewId) return previewChain(previewId);
   const [, jobId] = /^job-(.+)$/.exec(name) ?? [];
   if (jobId) return { kind: "step", jobId };
   return /^(score|inspection)-/.test(name) ? analysisChain(name) : fileChain(name);

@@ -8,6 +8,7 @@ export const CHUNK_LANE = "piece";
  * fair share.
  * Viewers' lanes share no lease with jobs or with each other, so a viewer never waits for a long encode. A stream has
  * three: segments, images and subtitles, and the MP4. Derivatives have four: stills, short and long clips, and probes of files at other origins.
+ * The start of a preview has a lane too, and its later segments are a viewer's.
  * Transfers use no encoder. They queue here so that their buffers fit in the Worker's memory.
  */
 const LANES = {
@@ -18,6 +19,7 @@ const LANES = {
   clip: { excludes: ["clip"], peers: ["clip"] },
   long_clip: { excludes: ["long_clip"], peers: ["long_clip"] },
   origin: { excludes: ["origin"], peers: ["origin"] },
+  preview: { excludes: ["preview"], peers: ["preview"] },
   probe: { excludes: ["probe"], peers: ["probe"] },
   quick: { excludes: ["quick"], peers: ["quick", "job"] },
   job: { excludes: ["job", CHUNK_LANE], peers: ["quick", "job"] },

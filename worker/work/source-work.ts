@@ -4,14 +4,15 @@ import { mimeTypeOf } from "../../container/contract/formats.ts";
 import { type MediaInfo, PROBE_VERSION } from "../../container/contract/media.ts";
 import { formatSeconds } from "../../container/contract/values.ts";
 import { unseal } from "../accounts/sealing.ts";
-import { commit } from "../db/database.ts";
+import { commit, type Database } from "../db/database.ts";
 import { tracks } from "../db/publishing.ts";
 import { files, type Sealed, sequentialUploads, type Version, versions } from "../db/schema.ts";
 import { provisionalType } from "../files/names.ts";
 import type { StoredFile } from "../files/records.ts";
 import type { Env, Services } from "../platform/services.ts";
+import { preparingPreviews } from "../publishing/previews.ts";
 import { preparingTracks } from "../publishing/tracks.ts";
-import { trackChain } from "../scheduler/address.ts";
+import { previewChain, trackChain } from "../scheduler/address.ts";
 import type { Checkpoint } from "../scheduler/checkpoint.ts";
 import type { Claim, StoredResult } from "../scheduler/claim.ts";
 import { wakeChain } from "../scheduler/client.ts";
@@ -35,16 +36,19 @@ async function recordFetch({ db }: Services, version: Version, { mimeType, ...re
   ]);
 }
 
-/** A track that is to be made from a file waits for that file's probe. */
-const wakeTracks = (env: Env, waiting: { id: string }[]) => waiting.map(({ id }) => wakeChain(env, trackChain(id)));
+/** A track or a preview that is to be made from a file waits for that file's probe. */
+const waitingFor = (db: Database, versionId: string) =>
+  [preparingTracks(db, eq(tracks.versionId, versionId)), preparingPreviews(db, versionId)] as const;
+
+const wakeWaiting = (env: Env, [ofTracks, ofPreviews]: [{ id: string }[], { id: string }[]]) => [
+  ...ofTracks.map(({ id }) => wakeChain(env, trackChain(id))),
+  ...ofPreviews.map(({ id }) => wakeChain(env, previewChain(id))),
+];
 
 async function recordUnusable({ db, env }: Services, { id }: Version, error: Failure): Promise<void> {
   const isUnprobed = and(eq(versions.id, id), isNull(versions.info));
-  const [, waiting] = await db.batch([
-    db.update(versions).set({ error }).where(isUnprobed),
-    preparingTracks(db, eq(tracks.versionId, id)),
-  ]);
-  await Promise.all(wakeTracks(env, waiting));
+  const [, ...waiting] = await db.batch([db.update(versions).set({ error }).where(isUnprobed), ...waitingFor(db, id)]);
+  await Promise.all(wakeWaiting(env, waiting));
 }
 
 /** The file expires at once. Its job fails first, so that the job's webhook is told. */
@@ -69,12 +73,12 @@ async function recordProbe(services: Services, version: Version, info: MediaInfo
   const found = { info, sha256: info.sha256, mimeType: mimeTypeOf(info.format, info.kind) };
   const { db, env } = services;
   const isFirst = and(eq(versions.id, version.id), isNull(versions.info));
-  const [events, , waiting] = await db.batch([
+  const [events, , ...waiting] = await db.batch([
     startEvents(db, isFirst),
     db.update(versions).set(found).where(isFirst),
-    preparingTracks(db, eq(tracks.versionId, version.id)),
+    ...waitingFor(db, version.id),
   ]);
-  await Promise.all([...events.map(({ id }) => wakeDelivery(env, id)), ...wakeTracks(env, waiting)]);
+  await Promise.all([...events.map(({ id }) => wakeDelivery(env, id)), ...wakeWaiting(env, waiting)]);
 }
 
 const workOn = (services: Services, { file, version }: StoredFile) => ({

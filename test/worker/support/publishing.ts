@@ -144,7 +144,15 @@ export async function addSubtitles(fileId, { client = api, cues, ...fields } = {
   return track;
 }
 
-const TABLES = ["publications", "playback_ids", "tracks", "revisions", "revision_assets", "revision_inputs"];
+const TABLES = [
+  "publications",
+  "playback_ids",
+  "tracks",
+  "revisions",
+  "revision_assets",
+  "revision_inputs",
+  "previews",
+];
 
 /** After the sweeps, no publishing record is left, and nothing is stored but this many files. */
 export const expectNothingLeft = ({ files = 0 } = {}) =>

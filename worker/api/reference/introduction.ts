@@ -51,6 +51,7 @@ export const TAG_DESCRIPTIONS: Record<string, string> = {
   tus: "Resumable uploads by the [tus](https://tus.io) protocol, version 1.0.0, with your key.",
   Files: "A file is an uploaded or imported source, or the output of a job. Replacing its content adds a version.",
   Jobs: "A job runs a list of operations on one file.",
+  Previews: "A preview plays what a list of transforms would make, before any job is run.",
   Batches: "A batch runs the same work on many files, and tracks the jobs together.",
   Profiles: "A profile is a named list of operations. A workflow is a named set of jobs to run on each file.",
   Validation: "A validation checks that files decode without errors and play in browsers.",

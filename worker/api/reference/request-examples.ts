@@ -50,6 +50,7 @@ export const REQUEST_EXAMPLES: Record<string, Record<string, object>> = {
     },
     ...Object.fromEntries(jobForEachOperation),
   },
+  "post /api/v1/previews": { "Trim and resize": { file_id, operations: trimAndResize } },
   "post /api/v1/batches": {
     "Trim and resize two files": { file_ids: [file_id, "SECOND_FILE_ID"], operations: trimAndResize },
     "Run a profile on two files": { file_ids: [file_id, "SECOND_FILE_ID"], profile: "web_optimized" },

@@ -3,6 +3,7 @@ import type { PresentedBatch } from "../../schemas/batch.ts";
 import type { PresentedFile, PresentedUpload } from "../../schemas/file.ts";
 import type { PresentedJob } from "../../schemas/job.ts";
 import type { Playback, PresentedTrack } from "../../schemas/playback.ts";
+import type { PresentedPreview } from "../../schemas/preview.ts";
 import type { PresentedWebhook } from "../../schemas/webhook.ts";
 
 const ORIGIN = "https://kerf.example.com";
@@ -229,6 +230,21 @@ const usage: PresentedUsage = {
   storage_bytes: 18_000_000,
 };
 
+const PREVIEW_ID = "p4Rk8WzNq1XbT6yLdV0sC";
+const preview: PresentedPreview = {
+  id: PREVIEW_ID,
+  file_id: FILE_ID,
+  status: "ready",
+  waiting_reason: null,
+  hls_url: `${ORIGIN}/folder/${PREVIEW_ID}/1780318800/SIGNATURE/master.m3u8`,
+  duration_seconds: 30,
+  width: 854,
+  height: 480,
+  warnings: [],
+  error: null,
+  expires_at: "2026-06-01T13:00:00.000Z",
+};
+
 const listOf = (item: object) => ({ data: [item], next_cursor: null });
 
 /** Successful responses by route. For any other route, the reference generates a placeholder from the schema. */
@@ -249,6 +265,8 @@ export const RESPONSE_EXAMPLES: Record<string, object> = {
   "get /api/v1/jobs/{id}": completeJob,
   "get /api/v1/jobs/{id}/download": download,
   "post /api/v1/jobs/{id}/retry": queuedJob,
+  "post /api/v1/previews": preview,
+  "get /api/v1/previews/{id}": preview,
   "post /api/v1/batches": batch,
   "get /api/v1/batches/{id}": batch,
   "get /api/v1/files/{id}/playback": playback,
