@@ -32,7 +32,7 @@ export function scanRun(plan: FfmpegPlan, edit: Edit, chunk: Chunk, index: numbe
   const output = ["-map", command.filter(frames.label, cuts), "-fps_mode", "passthrough", "-f", "null", "-"];
   const run = command.run(output, chunk.seconds, chunk.seconds * SCAN_COST);
   // Deblocking is a large part of decoding, and makes no difference to such small frames.
-  return { ...run, args: ["-skip_loop_filter", "all", ...run.args] };
+  return chunk.clip.source ? { ...run, args: ["-skip_loop_filter", "all", ...run.args] } : run;
 }
 
 /** The numbers of the frames that start a new shot. */

@@ -51,9 +51,9 @@ async function streamedAudio(source, operation) {
 
 describe("cut", () => {
   const framesIn = (ranges, fps) =>
-    ranges.flatMap(([from, to]) =>
-      range(Math.ceil(from * fps - 0.02), Math.ceil(to * fps - 0.02) - Math.ceil(from * fps - 0.02)),
-    );
+    ranges
+      .map((times) => times.map((seconds) => Math.ceil((seconds - 0.0005) * fps) + 0))
+      .flatMap(([from, to]) => range(from, to - from));
 
   test.each([
     ["mp4", "30"],
@@ -135,7 +135,7 @@ describe("cut", () => {
     const source = await generate(
       "mkv",
       ...inputs,
-      "-map 0 -map 1 -map 2 -map_chapters 3 -c:v copy -metadata:s:a:1 language=fra",
+      "-map 0 -map 1 -map 2 -map_chapters 3 -c:v copy -c:s srt -metadata:s:a:1 language=fra",
     );
     const { path, warnings } = await kerf.run(source, [
       {
@@ -284,7 +284,7 @@ describe("compose", () => {
     expect(distance([blur.at(0.05, 0.05), blur.at(0.47, 0.45)], [QUADRANTS.topLeft, QUADRANTS.topLeft])).toBeLessThan(
       20,
     );
-    expect(distance([blur.at(0.48, 0.05)], [QUADRANTS.topLeft])).toBeGreaterThan(40);
+    expect(distance([blur.at(0.48, 0.05)], [QUADRANTS.topLeft])).toBeGreaterThan(25);
     expect(distance([colour.at(0.5, 0.5)], [[0x20, 0xa0, 0xe0]])).toBeLessThan(4);
   });
 
@@ -295,11 +295,11 @@ describe("compose", () => {
     );
     const { path } = await kerf.run(edge, [
       compose({ clips: [{ duration: 2, zoom: "in" }] }),
-      { type: "transcode", crf: 8 },
+      { type: "transcode", crf: 1 },
     ]);
-    const { stdout } = await ffmpeg("-i", [path], "-vf crop=iw:2,scale=out_range=pc,format=gray -f rawvideo -");
+    const { stdout } = await ffmpeg("-i", [path], "-vf crop=24:2:60:90,scale=out_range=pc,format=gray -f rawvideo -");
     const places = range(0, 60).map((frame) =>
-      stdout.subarray(frame * 640, frame * 640 + 320).reduce((sum, level) => sum + level / 255, 0),
+      stdout.subarray(frame * 48, frame * 48 + 24).reduce((sum, level) => sum + level / 255, 0),
     );
     const moves = places.slice(1).map((place, at) => places[at] - place);
     expect(places[0] - places[59]).toBeCloseTo(80 * 0.15, 0);

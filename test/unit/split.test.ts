@@ -1,6 +1,7 @@
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { MAX_CHUNKS } from "../../container/contract/protocol/chunks.ts";
+import { MAX_CLIPS } from "../../container/contract/limits.ts";
+import { coordinatorMessageSchema, MAX_CHUNKS } from "../../container/contract/protocol/chunks.ts";
 import { clipTimes } from "../../container/plan/edit/clip-times.ts";
 import { openEdit } from "../../container/plan/edit/open-edit.ts";
 import { chunkOf, divide } from "../../container/split/ranges.ts";
@@ -92,6 +93,15 @@ test("however its frames and keyframes fall, a video's chunks hold each frame on
       },
     ),
   );
+});
+
+test("the chunks of the longest timeline fit in the queue", () => {
+  const whole = openEdit({ url: "a", sizeBytes: 1, info: { ...HD_VIDEO, durationSeconds: 40_000 } });
+  const clips = range(0, MAX_CLIPS).map((at) => ({ ...whole.clips[0], endSeconds: at === 0 ? 40_000 : 0.1 }));
+  const ranges = divide({ ...whole, clips }, [30, 1], { count: MAX_CHUNKS, taper: 0 });
+  const chunks = ranges.map((one) => ({ key: "a".repeat(24), work: JSON.stringify(one) }));
+  const message = { enqueue: { round: 1, chunks, sharedAnalysis: null }, cursor: 0 };
+  expect(coordinatorMessageSchema.parse(message).enqueue.chunks.length).toBeGreaterThan(MAX_CLIPS + 900);
 });
 
 test("a stream's parts hold each segment of each rendition once, and audio that seeks inexactly is one part", () =>

@@ -1,12 +1,14 @@
 import { z } from "zod";
 import { failureSchema } from "../errors.ts";
-import { KIB, MIB } from "../limits.ts";
+import { KIB, MAX_CLIPS, MIB } from "../limits.ts";
 
 // The encoder that runs a job is that job's coordinator. It divides long work into chunks and puts them in the chunk
 // queue of the job's FileChain, which hands each chunk to the coordinator or to a chunk encoder. The Worker treats a
 // chunk's work and result as opaque text. The encoders validate both, in split/chunk-spec.ts.
 
 export const MAX_CHUNKS = 1000;
+/** No chunk spans two clips, so a timeline adds one for each clip. Crowded overlays and the audio add some more. */
+const MAX_QUEUED_CHUNKS = MAX_CLIPS + 3 * MAX_CHUNKS;
 export const MAX_PACKED_LENGTH = MIB;
 
 /** A hash of the chunk's work, so that a restarted coordinator asks for the same keys and reuses finished chunks. */
@@ -49,7 +51,7 @@ export const coordinatorMessageSchema = z.object({
   enqueue: z
     .object({
       round: z.int(),
-      chunks: z.array(queuedChunkSchema).max(2 * MAX_CHUNKS),
+      chunks: z.array(queuedChunkSchema).max(MAX_QUEUED_CHUNKS),
       sharedAnalysis: sharedAnalysisSchema.nullable(),
       /** About how long one encoder would take to encode all the chunks. */
       workSeconds: z.number().optional(),
