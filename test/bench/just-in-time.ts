@@ -3,7 +3,7 @@ import { ceilingFor } from "../../container/plan/render/ladder.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
 import { fetchBytes } from "../support/viewer.ts";
-import { complete, median, ROUNDS, secondsOf } from "./measure.ts";
+import { complete, median, ROUNDS, ratioRow, secondsOf } from "./measure.ts";
 
 const CLIP_SECONDS = 48;
 const SEEK_SECONDS = 540;
@@ -20,7 +20,7 @@ const TONE_MAP =
 const looped = (clip, times) => generate("mp4", `-stream_loop ${times - 1} -i`, [clip], "-c copy -movflags +faststart");
 
 /** One FFmpeg run that makes 4 seconds of the 720p rendition's video, from a file on the disk. */
-function bareRun(path, atSeconds, isHdr) {
+export function bareRun(path, atSeconds, isHdr) {
   const ceiling = ceilingFor({ width: 1280, height: 720 }, 30);
   const encoder = `-c:v libx264 -preset veryfast -crf 23 -maxrate ${ceiling} -bufsize ${ceiling}`;
   return generate(
@@ -33,10 +33,10 @@ function bareRun(path, atSeconds, isHdr) {
 }
 
 /** Times a new viewer's first segment, from sending `publish`, and then a seek while the fill runs. */
-async function startAndSeek(kerf, file, seekSeconds) {
+export async function startAndSeek(kerf, file, seekSeconds, before = []) {
   let [job, segmentUrls] = [];
   const start = await secondsOf(async () => {
-    job = await kerf.submit(file, { type: "publish" });
+    job = await kerf.submit(file, [...before, { type: "publish" }]);
     for (; !job.playback_url && !job.error; job = await kerf.get(`/jobs/${job.id}`)) await sleep(50);
     const [, name] = /RESOLUTION=1280x720.*\n(.+)/.exec(await fetchBytes(job.playback_url));
     const playlist = `${await fetchBytes(new URL(name, job.playback_url))}`;
@@ -77,14 +77,6 @@ async function measure(kerf, sources) {
     Object.fromEntries(Object.keys(all[0]).map((key) => [key, median(all.map((one) => one[key]))])),
   );
 }
-
-const ratioRow = (what, seconds, otherSeconds, limit) => ({
-  what,
-  result: `${(seconds / otherSeconds).toFixed(2)}× the time`,
-  target: limit ? `${limit}× or less` : "none",
-  met: !limit || seconds / otherSeconds <= limit,
-  detail: `${seconds.toFixed(2)} s, against ${otherSeconds.toFixed(2)} s`,
-});
 
 const rowsOf = (name, { start, seek, bareStart, bareSeek }, limit) => [
   ratioRow(`${name}: the first 720p segment, against bare FFmpeg`, start, bareStart, limit),

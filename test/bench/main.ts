@@ -18,6 +18,7 @@ import { chain, extracts, overhead, toneMap, trim } from "./speed.ts";
 import { split } from "./split.ts";
 import { stills } from "./stills.ts";
 import { ladder, playable } from "./streaming.ts";
+import { cuts, manyClips, timeline, timelineStart } from "./timelines.ts";
 import { transfer } from "./transfer.ts";
 import { tus } from "./tus.ts";
 
@@ -42,6 +43,10 @@ const BENCHMARKS = {
   playable,
   justInTime,
   onDemand,
+  timeline,
+  timelineStart,
+  manyClips,
+  cuts,
   stills,
   crowds,
   serving,
@@ -63,7 +68,11 @@ const BENCHMARKS = {
 };
 // `targets` takes hours on a large folder, so it runs only by name.
 const usual = Object.keys(BENCHMARKS).filter((name) => name !== "targets");
-const GROUPS = { audience: ["crowds", "serving", "seeking"], cloudflare: ["slowPackage", "slowImport", "longPackage"] };
+const GROUPS = {
+  timelines: ["timeline", "timelineStart", "manyClips", "cuts"],
+  audience: ["crowds", "serving", "seeking"],
+  cloudflare: ["slowPackage", "slowImport", "longPackage"],
+};
 const names = process.argv.length > 2 ? process.argv.slice(2).flatMap((name) => GROUPS[name] ?? name) : usual;
 const unknown = names.find((name) => !BENCHMARKS[name]);
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from ${Object.keys(BENCHMARKS).join(", ")}.`);

@@ -1,3 +1,5 @@
+import { readFileSync } from "node:fs";
+
 export const ROUNDS = Number(process.env.KERF_BENCH_ROUNDS ?? 3);
 
 /** The storage that the rows about bytes are measured on. `profile` is for `launch`, and `suffix` for a row's name. */
@@ -34,3 +36,20 @@ export async function complete(kerf, file, operations) {
 }
 
 export const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
+
+export const ratioRow = (what, seconds, otherSeconds, limit) => ({
+  what,
+  result: `${(seconds / otherSeconds).toFixed(2)}× the time`,
+  target: limit ? `${limit}× or less` : "none",
+  met: !limit || seconds / otherSeconds <= limit,
+  detail: `${seconds.toFixed(2)} s, against ${otherSeconds.toFixed(2)} s`,
+});
+
+/** Linux keeps each process's peak, which sampling could miss. */
+export function peakBytes({ pid, bytes }) {
+  try {
+    return /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] * 1024;
+  } catch {
+    return bytes;
+  }
+}

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import { readFileSync, rmSync, statSync } from "node:fs";
+import { rmSync, statSync } from "node:fs";
 import { testClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { familyOf } from "../support/processes.ts";
 import { launch } from "../support/service.ts";
-import { complete, megabytes, STORAGES, secondsOf } from "./measure.ts";
+import { complete, megabytes, peakBytes, STORAGES, secondsOf } from "./measure.ts";
 
 const NAMES = {
   workerd: "workerd",
@@ -15,15 +15,6 @@ const NAMES = {
 };
 const nameOf = ({ command }) =>
   Object.entries(NAMES).find(([mark]) => command.split(" -")[0].includes(mark))?.[1] ?? "other";
-
-/** Linux keeps each process's peak, which sampling could miss. */
-function peakBytes({ pid, bytes }) {
-  try {
-    return /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] * 1024;
-  } catch {
-    return bytes;
-  }
-}
 
 /**
  * Uploads a file, perhaps runs a job on it, and downloads the result. Each call starts its own service, so that no
