@@ -4,7 +4,7 @@ import { frameNumbers, inspect } from "../support/inspect.ts";
 import { serve } from "../support/loopback.ts";
 import { publishOnDemand } from "../support/media-urls.ts";
 import { browserTest } from "./chromium.ts";
-import { button, isInView, openSection, tray, until, useConsole } from "./support.ts";
+import { button, isInView, mediaState, openSection, previewIn, tray, until, useConsole } from "./support.ts";
 
 const kerf = useConsole(["--private-urls"]);
 const upload = async (options) => kerf.upload(await testClip({ seconds: 0.5, ...options }));
@@ -97,11 +97,10 @@ browserTest(
   },
 );
 
-browserTest("the form offers only the operations that it can run, and takes ranges as text", async ({ page }) => {
+browserTest("the form takes ranges as text", async ({ page }) => {
   const file = await kerf.upload(await numberedClip({ frames: 60 }));
   await kerf.logIn(page, `#/files/${file.id}`);
   await operation(page).selectOption("cut");
-  expect(await operation(page).getByRole("option").allTextContents()).not.toContain("Compose");
   await page.getByRole("textbox", { name: "Keep" }).fill("0-0,1, 0:01–soon");
   await button(page, "Run").click();
   await page.locator("[data-field=keep]").getByText("Enter seconds").waitFor();
@@ -109,6 +108,40 @@ browserTest("the form offers only the operations that it can run, and takes rang
   await button(page, "Run").click();
   await link(page, "Result").waitFor();
   expect(await frameNumbers((await jobsOf(file))[0].outputs[0].download_url)).toEqual([0, 1, 2, 30, 31, 32]);
+});
+
+browserTest("a timeline is typed as JSON, shows the API's errors, and is previewed", async ({ page }) => {
+  const file = await kerf.upload(await numberedClip({ frames: 60 }));
+  const problems = await kerf.logIn(page, `#/files/${file.id}`);
+  await operation(page).selectOption("compose");
+  const clips = page.getByRole("textbox", { name: "Clips" });
+  for (const [text, error] of [
+    ["[{", "must be a list in JSON"],
+    ['[{}, {"speed": 99}]', "clips[1].speed: "],
+    ['[{"start": 9}]', "is not before the end"],
+  ]) {
+    await clips.fill(text);
+    await button(page, "Preview").click();
+    await page.getByRole("alert").filter({ hasText: error }).waitFor();
+  }
+  await clips.fill('[{"end": 0.5}]');
+  await page.getByLabel("Add a file to the clips").selectOption(file.id);
+  await button(page, "Preview").click();
+  await previewIn(page).getByText("The result lasts 0:02.5.").waitFor();
+  await until(() => mediaState(previewIn(page))).toMatchObject({ hasEnded: true });
+
+  await operation(page).selectOption("cut");
+  await page.getByText("This preview is out of date").waitFor();
+  await page.getByRole("textbox", { name: "Keep" }).fill("0-0.5, 1-2");
+  await page.getByRole("combobox", { name: "Transition", exact: true }).selectOption("wipe");
+  await page.getByLabel("Transition duration").fill("0.2");
+  await page.context().setOffline(true);
+  await button(page, "Preview").click();
+  await page.locator("form").getByRole("alert").first().waitFor();
+  await page.context().setOffline(false);
+  await button(page, "Preview").click();
+  await previewIn(page).getByText("The result lasts 0:01.3.").waitFor();
+  expect({ jobs: await jobsOf(file), problems }).toEqual({ jobs: [], problems: [] });
 });
 
 browserTest("nothing leads to a file that has been deleted", async ({ page }) => {

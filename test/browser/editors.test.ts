@@ -7,7 +7,7 @@ import { fetchFile, publishOnDemand } from "../support/media-urls.ts";
 import { range } from "../support/range.ts";
 import { grey } from "../support/tracks.ts";
 import { browserTest } from "./chromium.ts";
-import { accessibilityFaults, button, mediaState, until, useConsole } from "./support.ts";
+import { accessibilityFaults, button, mediaState, previewIn, until, useConsole } from "./support.ts";
 
 const kerf = useConsole(["--private-urls"]);
 
@@ -70,6 +70,46 @@ browserTest("a trim keeps the frames from the one shown at its start to the one 
     seconds: expect.toSatisfy((seconds) => seconds > 6.8 && seconds < 7.9),
   });
   expect(await frameNumbers(await resultOf(page, file, "Trim"))).toEqual(range(first, 206 - first));
+  expect(problems).toEqual([]);
+});
+
+browserTest("several ranges are kept or removed as they are shown, and their preview plays", async ({ page }) => {
+  const file = await kerf.upload(await numberedClip({ frames: 90 }));
+  const problems = await openEditor(page, file, "Trim");
+  async function shownRange() {
+    await handle(page, "Start").click();
+    const first = await previewedNumber(page);
+    await handle(page, "End").click();
+    return range(first, (await previewedNumber(page)) + 1 - first);
+  }
+  await button(page, "Add a range").dblclick();
+  expect(await page.getByRole("button", { name: /^Range/ }).allTextContents()).toEqual([
+    "Range 1: 0:00–0:01",
+    "Range 2: 0:02–0:03",
+  ]);
+  await handle(page, "Start").press("ArrowRight");
+  await until(() => previewedNumber(page)).toBe(61);
+  await dragTo(page, handle(page, "End"), ".filmstrip", 0.93);
+  const second = await shownRange();
+  await page.locator(".outline.other").click();
+  // This is the start of a frame, rounded up to a millisecond.
+  await field(page, "Start").fill("0.067");
+  const kept = [...(await shownRange()), ...second];
+
+  const asked = [];
+  page.on("request", (request) => request.url().endsWith("/previews") && asked.push(request));
+  await button(page, "Preview").dblclick();
+  await until(() => mediaState(previewIn(page))).toMatchObject({ hasEnded: true });
+  expect(asked).toHaveLength(1);
+  const { id } = await (await asked[0].response()).json();
+  const { hls_url } = await kerf.get(`/previews/${id}`);
+  expect(await frameNumbers(hls_url.replace(kerf.home, kerf.origin))).toEqual(kept);
+  expect({ jobs: await jobsOf(file), faults: await accessibilityFaults(page) }).toEqual({ jobs: [], faults: [] });
+
+  await page.getByRole("combobox", { name: "Ranges" }).selectOption("remove");
+  await page.getByText("This preview is out of date").waitFor();
+  const left = range(0, 90).filter((frame) => !kept.includes(frame));
+  expect(await frameNumbers(await resultOf(page, file, "Trim"))).toEqual(left);
   expect(problems).toEqual([]);
 });
 

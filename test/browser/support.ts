@@ -13,6 +13,8 @@ export const until = (read) => expect.poll(read, { timeout: 90_000 });
 /** The box at the edge of the window that shows uploads and what came of an action. */
 export const tray = (page) => page.getByRole("complementary", { name: "Activity" });
 
+export const previewIn = (page) => page.getByRole("region", { name: "Preview of the result" });
+
 /** Whether all of an element is inside the window. */
 export const isInView = (element) =>
   element.evaluate((node) => {

@@ -2,9 +2,22 @@ import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { numberOrText, readTime } from "../../worker/console/data/typed-values.ts";
 import { between, centred, movedTo, withNumber } from "../../worker/console/editors/crop-box.ts";
+import { operationOf } from "../../worker/console/editors/ranges.ts";
 import { optionsOf } from "../../worker/playback/embed-options.ts";
 
+const timesIn = (text) => text.split(" ").map((range) => range.split("-").map(Number));
 const SEEDED = { seed: 1, numRuns: 500 };
+
+test.each([
+  ["one kept range", "1-2", false, { type: "trim", start: 1, end: 2 }],
+  ["kept ranges that overlap", "3-6 1-4", false, { type: "trim", start: 1, end: 6 }],
+  ["kept ranges out of order", "5-6 1-2", false, { type: "cut", keep: timesIn("1-2 5-6") }],
+  ["both ends removed", "0-2 7-10", true, { type: "trim", start: 2, end: 7 }],
+  ["the middle removed", "2-7", true, { type: "cut", remove: timesIn("2-7") }],
+  ["a backwards range, for the API to refuse", "1-2 6-5", true, { type: "trim", start: 6, end: 5 }],
+])("the trim editor's operation for %s", (_name, text, removes, operation) => {
+  expect(operationOf({ ranges: timesIn(text), removes }, 10)).toEqual(operation);
+});
 
 test("however a crop box is dragged, it stays inside the frame, with even numbers and its shape", async () => {
   const side = fc.integer({ min: 64, max: 4097 });

@@ -10,6 +10,7 @@ import {
   needVideoOrAudio,
   operationSchema,
 } from "../operation.ts";
+import { rangesWithout, type TimeRange } from "../time-ranges.ts";
 import { impossible, naming, sequenceSeconds, transition } from "../timeline-fields.ts";
 import { formatSeconds, time } from "../values.ts";
 
@@ -28,19 +29,6 @@ const schema = operationSchema("cut", "Keep or remove several ranges of time, ex
   atLeastOne(operation, ["keep", "remove"], context);
   atMostOne(operation, ["keep", "remove"], context);
 });
-
-export type TimeRange = [start: number, end: number];
-
-/** What is left of a length of time without these ranges. */
-export function rangesWithout(removed: number[][], totalSeconds: number): TimeRange[] {
-  const left: TimeRange[] = [];
-  let from = 0;
-  for (const [start = 0, end = 0] of [...removed.toSorted(([a = 0], [b = 0]) => a - b), [totalSeconds, Infinity]]) {
-    if (Math.min(start, totalSeconds) > from + 0.001) left.push([from, Math.min(start, totalSeconds)]);
-    from = Math.max(from, end);
-  }
-  return left;
-}
 
 /** The ranges that stay, in playing order. Throws if there is none, or if one starts after the end. */
 export function keptRanges({ keep, remove = [] }: z.output<typeof schema>, media: Shape): TimeRange[] {

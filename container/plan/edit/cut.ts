@@ -1,6 +1,6 @@
 import { KerfError } from "../../contract/errors.ts";
 import { asNumber } from "../../contract/media.ts";
-import type { TimeRange } from "../../contract/operations/cut.ts";
+import { MS_ROUNDING_SECONDS, type TimeRange } from "../../contract/time-ranges.ts";
 import type { Transition } from "../../contract/timeline-fields.ts";
 import { formatSeconds } from "../../contract/values.ts";
 import { HELD_FRAME_SECONDS, shownTimes } from "../../probe/timing.ts";
@@ -11,9 +11,6 @@ import { atConstantRate } from "./frame-rates.ts";
 import { needPackets, type Planning } from "./needs.ts";
 import { sequenceOf } from "./sequence.ts";
 import { sliceEdit } from "./timeline.ts";
-
-/** A time that is typed to the millisecond may be this far from the frame that is meant. */
-export const MS_ROUNDING_SECONDS = 0.0005;
 
 /**
  * Keeps the time from start to end. In moving video the cut moves forward to the next frame's start, and inside a held

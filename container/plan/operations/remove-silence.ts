@@ -1,6 +1,6 @@
 import { MAX_CLIPS } from "../../contract/limits.ts";
-import { rangesWithout } from "../../contract/operations/cut.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
+import { rangesWithout } from "../../contract/time-ranges.ts";
 import { impossible } from "../../contract/timeline-fields.ts";
 import { newCommand, newPlan } from "../command/ffmpeg-plan.ts";
 import { mainTrackOf } from "../edit/audio-tracks.ts";

@@ -1,8 +1,8 @@
 import { evenSize, type Size, sameSize } from "../../contract/geometry.ts";
 import { asNumber, type Ratio } from "../../contract/media.ts";
+import { MS_ROUNDING_SECONDS } from "../../contract/time-ranges.ts";
 import { type Command, type FfmpegPlan, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { hasConstantRate } from "../edit/clip-times.ts";
-import { MS_ROUNDING_SECONDS } from "../edit/cut.ts";
 import { addSteps, type Clip, type Edit, EPSILON_SECONDS, lengthOf, placed } from "../edit/edit.ts";
 import { clipsInFrames, framesOfClips } from "../edit/timeline.ts";
 import {

@@ -1,5 +1,6 @@
 import { OpenAPIRegistry, OpenApiGeneratorV3, type RouteConfig } from "@asteasolutions/zod-to-openapi";
 import { z } from "zod";
+import { CONTRACTS } from "../../../container/contract/operations/index.ts";
 import manifest from "../../../package.json" with { type: "json" };
 import { LOGIN_COOKIE } from "../../accounts/login.ts";
 import type { Route } from "../route.ts";
@@ -81,14 +82,20 @@ const describeRoute = (route: Route): RouteConfig => ({
   responses: describeResponses(route),
 });
 
-type Variant = { title?: unknown; properties?: Record<string, { enum?: unknown[] }> };
+type Variant = { title?: unknown; "x-role"?: string; properties?: Record<string, { enum?: unknown[] }> };
 
-/** Titles each member of a union of operations. Without titles, the reference lists every operation as "object". */
+const ROLES = new Map<unknown, string>(Object.entries(CONTRACTS).map(([type, { role }]) => [type, role]));
+
+/**
+ * Titles each member of a union of operations, and says whether it is a transform or an extract. Without titles, the
+ * reference lists every operation as "object".
+ */
 function addOperationTitles(node: unknown): void {
   if (typeof node !== "object" || node === null) return;
   for (const variant of "oneOf" in node ? (node.oneOf as Variant[]) : []) {
     const { type, operation = type } = variant.properties ?? {};
     variant.title ??= operation?.enum?.[0];
+    variant["x-role"] = ROLES.get(type?.enum?.[0]);
   }
   for (const child of Object.values(node)) addOperationTitles(child);
 }

@@ -13,7 +13,9 @@ export const invalidField = (field: string, message: string) =>
 
 /** A control marks text that it could not read with `setCustomValidity`. */
 export function refuseUnreadFields(form: HTMLFormElement): void {
-  const unread = [...form.querySelectorAll("input")].filter(({ validity }) => validity.customError);
+  const unread = [...form.querySelectorAll<HTMLInputElement | HTMLTextAreaElement>("input, textarea")].filter(
+    ({ validity }) => validity.customError,
+  );
   const details = unread.map(({ name, validationMessage }) => ({ field: name, message: validationMessage }));
   if (details.length > 0) throw new KerfApiError(400, { details });
 }
@@ -37,7 +39,11 @@ export function errorsOf(error: unknown, form: HTMLFormElement, prefix = ""): Fo
     const [, step, stepField] = /^operations\[(\d+)\]\.?(\w*)/.exec(field) ?? [];
     const place =
       step && field !== prefix && `Step ${Number(step) + 1}${stepField ? `, ${labelOfField(stepField)}` : ""}: `;
-    if (form.querySelector(`[data-field="${CSS.escape(name)}"]`)) fields[name] ??= sentenceOf(message);
+    // An error inside a list in JSON names its item, in the API's own words.
+    const path = field.replace(`${prefix}.`, "");
+    const [, list = ""] = /^(\w+)\[/.exec(path) ?? [];
+    if (form.querySelector(`.json [data-field="${list}"]`)) fields[list] ??= `${path}: ${message}`;
+    else if (form.querySelector(`[data-field="${CSS.escape(name)}"]`)) fields[name] ??= sentenceOf(message);
     else others.push((place || "") + sentenceOf(message));
   }
   return { fields, general: others.join(" ") };

@@ -10,7 +10,8 @@ const WINDOW_SECONDS = 10;
 type Frame = { start: number; end: number; isHeld: boolean; tolerance: number };
 export type Frames = ReturnType<typeof openFrames>;
 
-export function openFrames({ file, durationSeconds, revisionJobId }: Video) {
+/** A time counts as the start of a frame if it is within `leastToleranceSeconds` after it. */
+export function openFrames({ file, durationSeconds, revisionJobId }: Video, leastToleranceSeconds = 0) {
   const windows = new Map<number, Promise<FrameTimes>>();
 
   function windowAt(seconds: number): Promise<FrameTimes> {
@@ -25,7 +26,8 @@ export function openFrames({ file, durationSeconds, revisionJobId }: Video) {
 
   /** The frame that is on screen at a time. */
   async function frameAt(seconds: number): Promise<Frame> {
-    const { frames, tolerance_seconds: tolerance } = await windowAt(seconds);
+    const { frames, tolerance_seconds } = await windowAt(seconds);
+    const tolerance = Math.max(tolerance_seconds, leastToleranceSeconds);
     const frame = frames.findLast(({ start_seconds }) => start_seconds <= seconds + tolerance) ?? frames[0];
     if (!frame) throw new Error("The video has no frame at that time.");
     return { start: frame.start_seconds, end: frame.end_seconds, isHeld: frame.held, tolerance };

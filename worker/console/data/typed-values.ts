@@ -10,6 +10,15 @@ const withDecimalPoint = (text: string) =>
 /** A number, or else the text, which the API then reads or refuses. */
 export const numberOrText = (text: string) => parseNumber(withDecimalPoint(text)) ?? text;
 
+/** What the text is in JSON, or else the text. */
+export function jsonOrText(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
 /** A value, or the reason why the text is none, in the API's words. */
 export type Reading = number | { reason: string };
 

@@ -5,7 +5,7 @@ import { announceProblem, forgetProblems } from "./notices.ts";
 const DOUBLE_PRESS_MS = 500;
 
 /** By the second click of a double click, another control may be under the pointer. */
-function ignoreRestOfDoubleClick(): void {
+export function ignoreRestOfDoubleClick(): void {
   function ignore(event: MouseEvent): void {
     if (event.detail < 2) return;
     event.preventDefault();

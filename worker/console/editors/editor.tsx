@@ -9,6 +9,7 @@ import { showStarted, willReplace } from "../data/jobs.ts";
 import { loadFirst } from "../data/use-loaded.ts";
 import { ApiForm } from "../parts/api-form.tsx";
 import { Caution, type Children } from "../parts/basics.tsx";
+import { EditPreview } from "../parts/edit-preview.tsx";
 import { jobOf, ReplaceCheckbox } from "../parts/operation-form.tsx";
 
 /** What an editor shows. Audio is 0 by 0, and has no frames. */
@@ -28,6 +29,8 @@ export const Editor = ({ preview, children }: Children & { preview: ComponentChi
     </section>
   </div>
 );
+
+const FIELD_PREFIX = "operations[0]";
 
 type FormProps = Children & EditorProps & { operation: Operation; submit: string };
 
@@ -54,7 +57,8 @@ export function JobForm({ media, loaded, onChange, operation, submit, children }
     <ApiForm
       submit={submit}
       isDisabled={isChanging}
-      fieldPrefix="operations[0]"
+      buttons={<EditPreview file={media.file} transformsOf={() => [operation]} fieldPrefix={FIELD_PREFIX} />}
+      fieldPrefix={FIELD_PREFIX}
       check={check}
       send={(api, data) => api.jobs.create(jobOf(file_id, [operation], data))}
       onDone={onDone}

@@ -8,7 +8,7 @@ const EDITORS = [
   {
     name: "trim",
     Component: TrimEditor,
-    help: "Drag the handles. An arrow key moves a handle by one frame, and with Shift by a second.",
+    help: "Keep or remove one range or several. Drag the handles. An arrow key moves a handle by one frame, and with Shift by a second.",
   },
   {
     name: "crop",

@@ -1,5 +1,6 @@
 import { useEffect, useRef } from "preact/hooks";
 import { clamp, rounded } from "../../../container/contract/numbers.ts";
+import type { TimeRange } from "../../../container/contract/time-ranges.ts";
 import { formatDuration, formatTime } from "../../schemas/format.ts";
 import { frameUrl } from "../data/files.ts";
 import { announceProblem } from "../data/notices.ts";
@@ -19,6 +20,10 @@ type Props = {
   handles: [Handle] | [Handle, Handle];
   /** The position of the handle whose frame is shown. The zoom keeps that handle in view. */
   active?: number;
+  /** The times that are darkened. */
+  dropped?: TimeRange[];
+  /** Each is outlined. All but the handles' own can be chosen. */
+  ranges?: { times: TimeRange; onChoose?(): void }[];
 };
 
 function Tiles({ media, fromSeconds, spanSeconds }: { media: Media; fromSeconds: number; spanSeconds: number }) {
@@ -30,7 +35,7 @@ function Tiles({ media, fromSeconds, spanSeconds }: { media: Media; fromSeconds:
 }
 
 /** Frames from the video or from a part of it, with a handle for one time, or two for a range. */
-export function Filmstrip({ media, handles, active = 0 }: Props) {
+export function Filmstrip({ media, handles, active = 0, dropped = [], ranges = [] }: Props) {
   const { durationSeconds, frames } = media;
   const strip = useRef<HTMLDivElement>(null);
   const zoom = useZoom(durationSeconds);
@@ -83,21 +88,30 @@ export function Filmstrip({ media, handles, active = 0 }: Props) {
     keys.done = keys.done.then(press).catch(announceProblem);
   }
 
+  const placeOf = ([start, end]: TimeRange) => ({
+    left: `${100 * shareOf(start)}%`,
+    width: `${100 * Math.max(0, shareOf(end) - shareOf(start))}%`,
+  });
   const formatEdge = zoom.level > 0 ? formatTime : formatDuration;
   return (
     <div>
       <div ref={strip} class={second ? "filmstrip range" : "filmstrip"} onPointerDown={(event) => onPointerDown(event)}>
         <div class="frames">
           {frames && <Tiles {...{ media, fromSeconds, spanSeconds }} />}
-          {second && (
+          {dropped.map((times) => (
+            <div key={`${times}`} class="dropped" style={placeOf(times)} />
+          ))}
+          {ranges.map(({ times, onChoose }, at) => (
             <div
-              class="kept"
-              style={{
-                left: `${100 * shareOf(first.seconds)}%`,
-                width: `${100 * Math.max(0, shareOf(second.seconds) - shareOf(first.seconds))}%`,
+              key={at}
+              class={onChoose ? "outline other" : "outline"}
+              style={placeOf(times)}
+              onPointerDown={(event) => {
+                if (onChoose) event.stopPropagation();
+                onChoose?.();
               }}
             />
-          )}
+          ))}
         </div>
         {handles.map((handle, position) => (
           <div

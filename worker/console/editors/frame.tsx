@@ -32,7 +32,7 @@ export function Frame({ media, seconds, isPending, area, onPointerDown, children
         ref={area}
         class="canvas"
         style={{ "--ratio": media.size.width / media.size.height }}
-        aria-busy={isPending || settled.url !== frameUrl(media, seconds)}
+        aria-busy={isPending || shownSeconds !== seconds || settled.url !== url}
         onPointerDown={onPointerDown}
       >
         <img

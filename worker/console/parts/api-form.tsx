@@ -11,6 +11,11 @@ import { ShowAsCode } from "./request-code.tsx";
 const NO_ERRORS: FormErrors = { fields: {} };
 const Errors = createContext({ errors: NO_ERRORS, forget(_name: string) {} });
 
+/** For a button that sends a request of its own, from the same fields. `read` throws if one of them cannot be read. */
+type Form = { read(): FormData; refuse(error: unknown, fieldPrefix?: string): void; forgetErrors(): void };
+const OwnForm = createContext<Form>({ read: () => new FormData(), refuse() {}, forgetErrors() {} });
+export const useForm = () => useContext(OwnForm);
+
 type Props<Result> = Children & {
   /** Makes one call to the client. */
   send(api: Client, data: FormData): Promise<Result>;
@@ -52,9 +57,16 @@ export function ApiForm<Result>({
   const { run, state } = useAction();
   useEffect(() => form.current?.querySelector<HTMLElement>("[aria-invalid=true]")?.focus(), [refusalCount]);
 
-  async function call(api: Client): Promise<Result> {
+  function read(): FormData {
     if (form.current) refuseUnreadFields(form.current);
-    return send(api, new FormData(form.current ?? undefined));
+    return new FormData(form.current ?? undefined);
+  }
+  const call = async (api: Client): Promise<Result> => send(api, read());
+  const forgetErrors = () => setErrors(NO_ERRORS);
+
+  function refuse(error: unknown, prefix = fieldPrefix): void {
+    if (form.current) setErrors(errorsOf(error, form.current, prefix));
+    setRefusalCount((count) => count + 1);
   }
 
   function onSubmit(event: Event & { currentTarget: HTMLFormElement }): void {
@@ -63,14 +75,11 @@ export function ApiForm<Result>({
     async function act(): Promise<void> {
       if (check) await check();
       const result = await call(kerf);
-      setErrors(NO_ERRORS);
+      forgetErrors();
       if (doneText) announce(doneText);
       await onDone(result, element);
     }
-    void run(act, (error) => {
-      setErrors(errorsOf(error, element, fieldPrefix));
-      setRefusalCount((count) => count + 1);
-    });
+    void run(act, refuse);
   }
 
   /** An error is about the request that was sent, so it goes when its field changes. */
@@ -89,7 +98,7 @@ export function ApiForm<Result>({
         <button type="submit" class={isPlain ? "" : "primary"} disabled={isDisabled} {...state}>
           {submit}
         </button>
-        {buttons}
+        <OwnForm.Provider value={{ read, refuse, forgetErrors }}>{buttons}</OwnForm.Provider>
       </div>
       {!hidesCode && <ShowAsCode call={call} />}
     </form>

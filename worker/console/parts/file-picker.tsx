@@ -20,10 +20,11 @@ const KINDS = {
   video: { text: "a video", types: ["video"], fits: ({ kind }) => kind === "video" },
   audio: { text: "audio", types: ["audio"], fits: ({ kind }) => kind === "audio" },
   media: {
-    text: "video or audio",
-    types: ["video", "audio"],
-    fits: ({ kind }) => kind === "video" || kind === "audio",
+    text: "video, audio or an image",
+    types: ["video", "audio", "image"],
+    fits: ({ kind }) => kind === "video" || kind === "audio" || kind === "image",
   },
+  picture: { text: "an image or a video", types: ["image", "video"], fits: ({ width }) => width !== null },
   sound: { text: "a file with audio", types: ["audio", "video"], fits: ({ audio_codec }) => audio_codec !== null },
   track: {
     text: "subtitles or a file with audio",

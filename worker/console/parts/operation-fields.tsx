@@ -4,9 +4,10 @@ import { PRESETS } from "../../../container/contract/presets.ts";
 import { formatCodec, formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
 import { labelOfField } from "../data/form-errors.ts";
-import { numberOrText } from "../data/typed-values.ts";
+import { jsonOrText, numberOrText } from "../data/typed-values.ts";
 import { Checkbox, SelectField, TextField, textOf } from "./api-form.tsx";
 import { type FileKind, FilePicker } from "./file-picker.tsx";
+import { JsonField, textOfList } from "./json-field.tsx";
 
 // The fields are generated from the OpenAPI document, so a new operation or field appears here automatically.
 
@@ -18,7 +19,7 @@ type Field = {
   items?: Field;
   properties?: Record<string, Field>;
 };
-export type OperationSchema = { description: string; required: string[]; properties: Record<string, Field> };
+export type OperationSchema = { description: string; "x-role": string; properties: Record<string, Field> };
 type Spec = {
   components: { schemas: { JobRequest: { properties: { operations: { items: { oneOf: OperationSchema[] } } } } } };
 };
@@ -26,13 +27,10 @@ type Options = [value: string, text: string][];
 
 let schemas: OperationSchema[] | undefined;
 
-/** An operation that needs a field which the form omits, as a timeline needs its clips, is not offered. */
 export async function loadOperationSchemas(): Promise<OperationSchema[]> {
   if (schemas) return schemas;
   const { JobRequest } = (await kerf.request<Spec>("GET", "/api/docs/spec")).components.schemas;
-  schemas = JobRequest.properties.operations.items.oneOf.filter((schema) =>
-    schema.required.every((name) => name === "type" || fieldsOf(schema).some(([shown]) => shown === name)),
-  );
+  schemas = JobRequest.properties.operations.items.oneOf;
   return schemas;
 }
 
@@ -45,14 +43,18 @@ const FILE_KINDS: Record<string, FileKind> = {
   file_ids: "media",
   before_file_ids: "media",
 };
-const isRanges = ({ items }: Field) => items?.type === "array";
+/** The files that can be added to a timeline's lists. */
+const ITEM_KINDS: Record<string, FileKind> = { clips: "media", overlays: "picture", audio: "sound" };
+const LIST_HINTS: Record<string, string> = {
+  clips: 'In playing order. {} is this file. For example: {"start": 5, "end": 9, "transition": "fade"}',
+  overlays: 'For example: [{"text": "Hello", "at": 1, "duration": 3}]',
+  audio: 'Each file also takes "volume", "at", "loop" and "duck"',
+};
 
-/** The form omits other lists, such as a package's variants, and a field that only goes with one. The API can set those. */
-const fieldsOf = (schema: OperationSchema) =>
-  Object.entries(schema.properties).filter(([name, field]) => {
-    if (/file_ids?$/.test(name)) return name in FILE_KINDS;
-    return name !== "type" && name !== "allow_no_referrer" && (field.type !== "array" || isRanges(field));
-  });
+const isRanges = ({ items }: Field) => items?.type === "array";
+const isJson = (name: string, field: Field) => field.type === "array" && !isRanges(field) && !(name in FILE_KINDS);
+
+const fieldsOf = (schema: OperationSchema) => Object.entries(schema.properties).filter(([name]) => name !== "type");
 
 /** Ranges are typed as "0:05-0:10, 1:00-1:30". */
 const rangesIn = (text: string) =>
@@ -61,14 +63,27 @@ const rangesIn = (text: string) =>
     .filter((range) => range.trim())
     .map((range) => range.split(/[-–]/).map((time) => numberOrText(time.trim())));
 
-const textOfValue = (value: unknown): string =>
-  Array.isArray(value) ? value.map((item) => [item].flat().join("-")).join(", ") : `${value ?? ""}`;
+/** The text of each control, by its name. An object, such as a transition, has a control for each of its fields. */
+function textsOf(name: string, field: Field, value: unknown): [string, string][] {
+  if (field.properties)
+    return Object.entries(value ?? {}).map(([inner, part]) => [`${name}.${inner}`, `${part ?? ""}`]);
+  if (!Array.isArray(value)) return [[name, `${value ?? ""}`]];
+  return [[name, isJson(name, field) ? textOfList(value) : value.map((item) => [item].flat().join("-")).join(", ")]];
+}
 
 function valueFrom(data: FormData, name: string, field: Field): unknown {
+  if (field.properties) {
+    const parts = Object.entries(field.properties).map(([inner, of]) => [
+      inner,
+      valueFrom(data, `${name}.${inner}`, of),
+    ]);
+    return textOf(data, `${name}.type`) ? Object.fromEntries(parts) : undefined;
+  }
   const text = textOf(data, name);
   if (text.trim() === "") return undefined;
   if (field.type === "boolean") return text === "true";
   if (isRanges(field)) return rangesIn(text);
+  if (isJson(name, field)) return jsonOrText(text);
   if (field.type === "array") return data.getAll(name);
   return field.type === "string" ? text : numberOrText(text);
 }
@@ -93,8 +108,10 @@ const YES_OR_NO: Options = [
   ["false", "No"],
 ];
 
+const EXAMPLES: Record<string, string> = { resolution: "720p", font_file_id: "An uploaded font's id" };
+
 function PlainInput({ name, field, text }: { name: string; field: Field; text: string }) {
-  const common = { name, label: labelOfField(name), title: field.description };
+  const common = { name, label: labelOfField(name.replace(".", "_")), title: field.description };
   // An empty checkbox would say "no" about a field whose default may be "yes".
   if (field.type === "boolean" && field.default === false)
     return (
@@ -103,10 +120,9 @@ function PlainInput({ name, field, text }: { name: string; field: Field; text: s
       </Checkbox>
     );
   const fallback = field.default === undefined ? "" : `${field.default}`;
-  // The API takes an object's `type` in place of the object.
-  const names = field.enum ?? field.properties?.type?.enum;
-  const choices = field.type === "boolean" ? YES_OR_NO : names?.map((value): Options[0] => [`${value}`, `${value}`]);
-  const example = isRanges(field) ? "0:05-0:10, 1:00-1:30" : name === "resolution" ? "720p" : "";
+  const choices =
+    field.type === "boolean" ? YES_OR_NO : field.enum?.map((value): Options[0] => [`${value}`, `${value}`]);
+  const example = isRanges(field) ? "0:05-0:10, 1:00-1:30" : EXAMPLES[name];
   if (!choices) return <TextField {...common} defaultValue={text} placeholder={fallback || example} />;
   const options: Options = [["", fallback || "Default"], ...choices.filter(([value]) => value !== fallback)];
   return <SelectField {...common} options={options} defaultValue={text} />;
@@ -121,16 +137,34 @@ type Props = {
 };
 
 export function OperationFields({ schema, initial, chosenFiles }: Props) {
-  const [texts, setTexts] = useState<Record<string, string>>(() =>
-    Object.fromEntries(Object.entries(initial ?? {}).map(([name, value]) => [name, textOfValue(value)])),
-  );
+  const [texts, setTexts] = useState<Record<string, string>>(() => {
+    // A timeline starts as the file itself.
+    const values: Record<string, unknown> = initial ?? { clips: [{}] };
+    return Object.fromEntries(fieldsOf(schema).flatMap(([name, field]) => textsOf(name, field, values[name])));
+  });
   const isCompression = typeOf(schema) === "compress";
   // A preset overrides the codec and the CRF, so the form does not offer them beside it.
   const presetCodec = isCompression && PRESET_CODECS.get(texts.preset ?? "");
 
+  /** An object's other fields appear once its type is chosen. */
+  function objectInputs(name: string, { type, ...others }: Record<string, Field>) {
+    const typeName = `${name}.type`;
+    const options: Options = [["", "None"], ...(type?.enum ?? []).map((value): Options[0] => [`${value}`, `${value}`])];
+    return [
+      <SelectField
+        key={typeName}
+        {...{ name: typeName, label: labelOfField(name), options, value: texts[typeName] ?? "" }}
+        onChange={(value) => setTexts({ ...texts, [typeName]: value })}
+      />,
+      ...Object.entries(texts[typeName] ? others : {}).map(([inner, field]) => (
+        <PlainInput key={inner} name={`${name}.${inner}`} field={field} text={texts[`${name}.${inner}`] ?? ""} />
+      )),
+    ];
+  }
+
   function input(name: string, field: Field) {
     const text = texts[name] ?? "";
-    const onChange = (value: string) => setTexts({ ...texts, [name]: value });
+    const onChange = (value: string) => setTexts((now) => ({ ...now, [name]: value }));
     const common = { key: name, name, label: labelOfField(name) };
     const kind = FILE_KINDS[name];
     if (kind) {
@@ -139,6 +173,11 @@ export function OperationFields({ schema, initial, chosenFiles }: Props) {
         onChange(file?.id ?? "");
       }
       return <FilePicker {...common} emptyText="None" kind={kind} file={chosenFiles.get(text)} onChange={choose} />;
+    }
+    if (field.properties) return objectInputs(name, field.properties);
+    if (isJson(name, field)) {
+      const hint = LIST_HINTS[name] ?? field.description?.split("\n")[0]?.replaceAll("`", "");
+      return <JsonField {...common} {...{ hint, text, onChange }} fileKind={ITEM_KINDS[name]} />;
     }
     if (presetCodec && name === "crf") return null;
     if (presetCodec && name === "codec")

@@ -6,6 +6,7 @@ import { showStarted, willReplace } from "../data/jobs.ts";
 import { useLoaded } from "../data/use-loaded.ts";
 import { ApiForm, Checkbox, SelectField } from "./api-form.tsx";
 import { Card, Caution, Problem } from "./basics.tsx";
+import { EditPreview } from "./edit-preview.tsx";
 import { loadOperationSchemas, OperationFields, operationFrom, typeOf } from "./operation-fields.tsx";
 
 export const ReplaceCheckbox = () => (
@@ -29,6 +30,8 @@ export function OperationForm({ loaded: { file, jobs }, onQueued }: { loaded: Lo
   const types = [...new Set(["compress", ...schemas.map(typeOf)])];
   const schema = schemas.find((candidate) => typeOf(candidate) === type);
   const withShown = (data: FormData) => (schema ? [...steps, operationFrom(schema, data)] : steps);
+  const isTransform = (step: { type: string }) =>
+    schemas.some((candidate) => typeOf(candidate) === step.type && candidate["x-role"] === "transform");
 
   /** A double click is one press. */
   const onPress =
@@ -51,9 +54,18 @@ export function OperationForm({ loaded: { file, jobs }, onQueued }: { loaded: Lo
         submit="Run"
         isDisabled={!schema}
         buttons={
-          <button type="button" disabled={!schema} onClick={addStep}>
-            Add another step
-          </button>
+          <>
+            <button type="button" disabled={!schema} onClick={addStep}>
+              Add another step
+            </button>
+            {[...steps, { type }].some(isTransform) && (
+              <EditPreview
+                file={file}
+                transformsOf={(data) => withShown(data).filter(isTransform)}
+                fieldPrefix={`operations[${steps.filter(isTransform).length}]`}
+              />
+            )}
+          </>
         }
         fieldPrefix={`operations[${steps.length}]`}
         send={(api, data) => api.jobs.create(jobOf(file.id, withShown(data), data))}
