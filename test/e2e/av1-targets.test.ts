@@ -2,9 +2,9 @@ import { stat } from "node:fs/promises";
 import { join } from "node:path";
 import { beforeEach, expect, test } from "vitest";
 import { BT709, FAST_H264 } from "../support/clips.ts";
-import { generate, LACKS_VMAF } from "../support/ffmpeg.ts";
+import { FFMPEG_PATH, FFPROBE_PATH, generate, LACKS_VMAF } from "../support/ffmpeg.ts";
 import { decodeAll, frameTimes, inspect } from "../support/inspect.ts";
-import { kerf } from "../support/kerf.ts";
+import { launched, kerf as shared } from "../support/kerf.ts";
 import { SAMPLE_NAMES, SAMPLES_FOLDER } from "../support/real-footage.ts";
 import { meanOf, meansOfScenes, vmafOfFrames } from "../support/vmaf.ts";
 
@@ -14,7 +14,7 @@ import { meanOf, meansOfScenes, vmafOfFrames } from "../support/vmaf.ts";
 const NEARLY_LOSSLESS = `${FAST_H264} ${BT709} -crf 6`;
 const TIMEOUT = { timeout: 600_000 };
 
-async function compress(source, fields) {
+async function compress(source, fields, kerf = shared) {
   const result = await kerf.run(source, { type: "compress", codec: "av1", ...fields });
   return { ...result, metrics: await kerf.get(`/jobs/${result.job.id}/metrics`) };
 }
@@ -46,10 +46,10 @@ test.each([85, 90])("a video of three scenes meets a VMAF target of %d in AV1", 
  * Finds two neighbouring CRFs whose scores are so far apart that neither meets a target between them. Halves score a
  * little lower than the whole scene, so the target leaves room below the middle of the two scores.
  */
-async function findTargetBetweenCrfs(file) {
-  let worse = await compress(file, { crf: 63, selective: true });
+async function findTargetBetweenCrfs(file, kerf) {
+  let worse = await compress(file, { crf: 63, selective: true }, kerf);
   for (let crf = 62; crf >= 58; crf--) {
-    const better = await compress(file, { crf, selective: true });
+    const better = await compress(file, { crf, selective: true }, kerf);
     const target = Math.round(((worse.metrics.vmaf + better.metrics.vmaf) / 2 - 0.7) * 10) / 10;
     const isBetween = worse.metrics.vmaf < target - 0.3 && better.metrics.vmaf > target + 1;
     // The API accepts no target below 80.
@@ -62,11 +62,13 @@ async function findTargetBetweenCrfs(file) {
 test("a scene whose target falls between two whole CRFs is encoded in halves, one at each CRF", TIMEOUT, async () => {
   // Kerf keeps the halves only if they are smaller. This clip has two GOPs either way, so halving adds no keyframe.
   const source = await generate("mp4", "-f lavfi -t 12 -i testsrc2=size=320x180:rate=24", NEARLY_LOSSLESS);
+  // The clip suits the packaged build's SVT-AV1. A newer one has no such gap between two CRFs on it.
+  const kerf = await launched({ env: { FFMPEG_PATH, FFPROBE_PATH } });
   const file = await kerf.upload(source);
-  const { target, crf, better } = await findTargetBetweenCrfs(file);
+  const { target, crf, better } = await findTargetBetweenCrfs(file, kerf);
   expect(better.metrics.scenes).toMatchObject([{ frames: 288, crf }]);
 
-  const result = await compress(file, { target_vmaf: target });
+  const result = await compress(file, { target_vmaf: target }, kerf);
   expect(result.metrics.scenes.map(({ frames }) => frames)).toEqual([144, 144]);
   expect(result.metrics.scenes.map((half) => half.crf).sort()).toEqual([crf, crf + 1]);
   await expectOnTarget(result, source, target);
