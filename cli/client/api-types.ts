@@ -252,7 +252,7 @@ export type Operation = {
   clips: Array<{
     /** An uploaded file */
     file_id?: string;
-    /** The URL of a file, in place of `file_id` */
+    /** The URL of a file, in place of `file_id`. The job waits while Kerf fetches the file, which is left out of lists and expires after 7 days */
     url?: string;
     /** The first time to use, in the file. Default 0 */
     start?: number | string;
@@ -290,7 +290,7 @@ export type Operation = {
   overlays?: Array<{
     /** An uploaded file */
     file_id?: string;
-    /** The URL of a file, in place of `file_id` */
+    /** The URL of a file, in place of `file_id`. The job waits while Kerf fetches the file, which is left out of lists and expires after 7 days */
     url?: string;
     /** The first time to use, in the file. Default 0 */
     start?: number | string;
@@ -335,7 +335,7 @@ export type Operation = {
   audio?: Array<{
     /** An uploaded file */
     file_id?: string;
-    /** The URL of a file, in place of `file_id` */
+    /** The URL of a file, in place of `file_id`. The job waits while Kerf fetches the file, which is left out of lists and expires after 7 days */
     url?: string;
     /** The first time to use, in the file. Default 0 */
     start?: number | string;
@@ -547,7 +547,7 @@ export type WorkflowDefinition = {
 };
 
 export type JobRequest = {
-  /** The file to process. Give this, `input_url` or `input_storage` */
+  /** The file to process. Give this, `input_url` or `input_storage`, unless the job starts with a `compose` whose clips all name their own file or colour */
   file_id?: string;
   /** A URL to fetch the input from, in place of `file_id`. The input is stored as a new file, whose id is the job's `file_id`. If the fetch fails, Kerf keeps the file's record for a day, and retrying the job in that time fetches again */
   input_url?: string;
@@ -573,6 +573,8 @@ export type JobRequest = {
   operations?: Array<Operation>;
   /** A profile's name or an inline profile definition. Use this instead of `operations` */
   profile?: string | ProfileDefinition;
+  /** A value for each `{{name}}` in the profile */
+  variables?: Record<string, unknown>;
   /** The video codec. Default: that of an earlier step, or `h265`. If `format` cannot hold H.265, the default is AV1 for `webm` and H.264 for `avi` */
   codec?: "h264" | "h265" | "av1";
   /** Overrides `codec` and `crf`, with a warning. With a target, the preset supplies only the codec and the speed */
@@ -644,6 +646,8 @@ export type BatchRequest = {
   /** A profile's name or an inline profile definition. Use this instead of `operations` */
   profile?: string | ProfileDefinition;
   workflow?: string;
+  /** A value for each `{{name}}` in the profile */
+  variables?: Record<string, unknown>;
   /** Whether the results are new files or replace the source. `new` stores each output as a new file. `replace` makes the transformed video the source file's new version, under the same id. `replace_main` does the same, but if the job transforms nothing it uses the first output, such as extracted audio */
   mode?: "new" | "replace" | "replace_main";
   /** The `parent_id` for the output files. Default: the source file */
@@ -671,6 +675,8 @@ export type DirectUploadRequest = {
   operations?: Array<Operation>;
   /** A profile's name or an inline profile definition. Use this instead of `operations` */
   profile?: string | ProfileDefinition;
+  /** A value for each `{{name}}` in the profile */
+  variables?: Record<string, unknown>;
   /** Whether the results are new files or replace the source. `new` stores each output as a new file. `replace` makes the transformed video the source file's new version, under the same id. `replace_main` does the same, but if the job transforms nothing it uses the first output, such as extracted audio */
   mode?: "new" | "replace" | "replace_main";
   /** A URL to notify when the job ends. The event is signed with the account's `webhook_secret` */

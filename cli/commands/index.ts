@@ -7,7 +7,7 @@ import * as files from "./files.ts";
 import * as jobs from "./jobs.ts";
 import { processFile } from "./process.ts";
 import { processFolder } from "./process-folder.ts";
-import { parametersOf } from "./processing.ts";
+import { parametersOf, variableOf } from "./processing.ts";
 import { addPublishingCommands } from "./publishing-commands.ts";
 import { inSession, type Run } from "./session.ts";
 
@@ -23,6 +23,13 @@ function addFilter(text: string, earlier: Record<string, string> = {}): Record<s
   return { ...earlier, [key]: value };
 }
 
+function addVariable(text: string, earlier: Record<string, unknown> = {}): Record<string, unknown> {
+  const [[name, value] = ["", ""]] = Object.entries(addFilter(text));
+  return { ...earlier, [name]: variableOf(value) };
+}
+
+const VAR_FLAG = ["--var <name=value>", "a value for {{name}} in the profile; repeatable", addVariable] as const;
+
 const PROFILES_FLAG = ["--profiles <file>", "import this profiles.yaml first"] as const;
 
 const EXTENSIONS_FLAG = [
@@ -35,6 +42,7 @@ const withTaskOptions = (command: Command) =>
     .option("-p, --profile <name>", "a profile; `kerf profiles` lists them")
     .option("-w, --workflow <name>", "a workflow; `kerf workflows` lists them")
     .option("--operations <json>", `a list of operations, such as '[{"type": "resize", "height": 720}]'`)
+    .option(...VAR_FLAG)
     .option(...PROFILES_FLAG);
 
 const withResultOptions = (command: Command) =>
@@ -82,7 +90,7 @@ export function addClientCommands(program: Command): void {
     program
       .command("process")
       .description("process a file and save the result")
-      .argument(...source),
+      .argument("[file]", `${source[1]}; a timeline of other files needs none`),
   )
     .option("-o, --output <path>", "a file, whose extension sets the format, or a folder", ".")
     .action((file, options) => processFile(file, common(options)));
@@ -106,7 +114,8 @@ export function addClientCommands(program: Command): void {
         .command(kind)
         .description(`run a ${kind} on a file`)
         .argument(...source)
-        .argument("<name>"),
+        .argument("<name>")
+        .option(...VAR_FLAG),
     ).action((file, name, options) => processFile(file, common({ ...options, [kind]: name })));
   }
   withResultOptions(

@@ -67,25 +67,32 @@ export function reportProblems({ terminal }: Session, jobs: Job[]): void {
 
 type Options = GlobalOptions & ProcessingOptions & { output?: string; wait?: boolean };
 
-/** `source` is a path, or the id of a file on the server. With no `output` the results stay on the server. */
-export async function processFile(source: string, options: Options): Promise<void> {
+/**
+ * `given` is a path, or the id of a file on the server. A timeline may need neither. With no `output` the results stay
+ * on the server.
+ */
+export async function processFile(given: string | undefined, options: Options): Promise<void> {
   const work = processingOf(options);
+  const [hasSource, source = ""] = [given !== undefined, given];
+  if (!hasSource && "operations" in work && work.operations[0]?.type !== "compose")
+    throw new UsageError("Name the file to process. Only a job that starts with compose needs none.");
   const found = await statOf(source);
   if (found?.isDirectory()) throw new UsageError(`${source} is a folder. Use process-folder for that.`);
-  if (!found && !FILE_ID.test(source)) throw new UsageError(`There is no file at ${source}.`);
+  if (hasSource && !found && !FILE_ID.test(source)) throw new UsageError(`There is no file at ${source}.`);
   const to = options.output === undefined || options.wait === false ? null : await destinationOf(options.output);
   if (to && "file" in to && (await isSameFile(to.file, source)))
     throw new UsageError(`${to.file} is the source, which is never overwritten. Choose another --output.`);
 
-  await inSession(options, Boolean(found && to), async (session) => {
+  await inSession(options, Boolean((found || !hasSource) && to), async (session) => {
     const { kerf, terminal } = session;
     const resolved = await resolveProcessing(kerf, work);
-    const progress = terminal.progressBar(basename(source));
-    const file = found ? await uploadFile(session, source, progress) : await kerf.files.get(source);
-    const task = withOutputFormat(resolved, to && "file" in to ? extname(to.file).slice(1) : "", file.filename);
-    const queued = await submit(session, file.id, task.work);
+    const progress = terminal.progressBar(basename(source) || "timeline");
+    const file = found ? await uploadFile(session, source, progress) : hasSource ? await kerf.files.get(source) : null;
+    const task = withOutputFormat(resolved, to && "file" in to ? extname(to.file).slice(1) : "", file?.filename ?? "");
+    const queued = await submit(session, file?.id, task.work);
+    const file_id = file?.id ?? queued[0]?.file_id;
     if (options.wait === false)
-      return terminal.result({ file_id: file.id, jobs: queued }, queued.map(({ id }) => id).join("\n"));
+      return terminal.result({ file_id, jobs: queued }, queued.map(({ id }) => id).join("\n"));
 
     const jobs = await waitFor(session, queued, progress).catch((error: unknown) => {
       if (!session.isTemporary)
@@ -93,15 +100,16 @@ export async function processFile(source: string, options: Options): Promise<voi
       throw error;
     });
     const complete = jobs.filter(({ status }) => status === "complete");
+    const name = file?.filename ?? `${queued[0]?.profile ?? "composition"}.mp4`;
     const results = to
-      ? await saveAll(session, complete, to, found ? source : basename(file.filename), progress, await namerFor(to))
+      ? await saveAll(session, complete, to, found ? source : basename(name), progress, await namerFor(to))
       : [];
     progress.end();
     reportProblems(session, jobs);
     if (jobs.length === 0) terminal.note("Every job of the workflow was skipped.");
     const urls = complete.flatMap(({ outputs }) => outputs.map(({ download_url }) => download_url));
     terminal.result(
-      { file_id: file.id, jobs, paths: results.map(({ path }) => resolve(path)) },
+      { file_id, jobs, paths: results.map(({ path }) => resolve(path)) },
       to ? describeResults(results) : urls.join("\n"),
     );
   });

@@ -41,9 +41,10 @@ export async function fileFor(session: Session, source: string, progress: Progre
   throw new UsageError(`There is no file at ${source}.`);
 }
 
-export async function submit({ kerf, signal }: Session, file_id: string, work: Processing): Promise<Job[]> {
-  if ("workflow" in work) return (await kerf.batches.create({ file_ids: [file_id], ...work }, { signal })).jobs;
-  return [await kerf.jobs.create({ file_id, ...work }, { signal })];
+export async function submit({ kerf, signal }: Session, file_id: string | undefined, work: Processing): Promise<Job[]> {
+  if (!("workflow" in work)) return [await kerf.jobs.create({ file_id, ...work }, { signal })];
+  if (!file_id) throw new UsageError("A workflow needs a file.");
+  return (await kerf.batches.create({ file_ids: [file_id], ...work }, { signal })).jobs;
 }
 
 /** Returns the jobs of an earlier run, or null if any of them failed or its results no longer exist. */

@@ -197,8 +197,23 @@ export const mediaInfoSchema = z.object({
 });
 export type MediaInfo = z.infer<typeof mediaInfoSchema>;
 
-/** A package is a folder, which is never probed. */
-export const isOutdated = ({ kind, probeVersion = 1 }: MediaInfo) => kind !== "package" && probeVersion < PROBE_VERSION;
+/** The source of a job that was given no file. It has no bytes, and nothing reads it. */
+export const BLANK_INFO: MediaInfo = {
+  kind: "video",
+  format: "timeline",
+  sha256: "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855",
+  durationSeconds: 0,
+  originSeconds: 0,
+  discontinuous: false,
+  hasLocation: false,
+  video: null,
+  audio: null,
+  streams: [],
+};
+
+/** A package is a folder and a blank source is empty, so neither is ever probed. */
+export const isOutdated = ({ kind, format, probeVersion = 1 }: MediaInfo) =>
+  kind !== "package" && format !== BLANK_INFO.format && probeVersion < PROBE_VERSION;
 
 export const audioTracksOf = ({ audio, audioTracks }: MediaInfo) => audioTracks ?? (audio ? [audio] : []);
 

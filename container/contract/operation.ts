@@ -4,6 +4,19 @@ import type { Size } from "./geometry.ts";
 import type { Shape } from "./media.ts";
 import { formatSeconds } from "./values.ts";
 
+/** A field that may hold a URL. The Worker makes a file of the URL, and puts that file's id in the field `id`. */
+type UrlField = {
+  url: string;
+  id: string;
+  /** Set if the fields are not the operation's own, but those of each item in this list. */
+  list?: string;
+  /** A small file is fetched while the job is submitted. The job waits for any other. */
+  isSmall?: boolean;
+};
+
+/** Finds a file's shape by its id or URL. Undefined if that is not known yet. */
+export type KnownInput = (name: string) => Shape | undefined;
+
 export type OperationContract<Schema extends z.ZodType, Parsed = z.output<Schema>> = {
   schema: Schema;
   /**
@@ -18,12 +31,13 @@ export type OperationContract<Schema extends z.ZodType, Parsed = z.output<Schema
   isQuick?(operation: Parsed): boolean;
   /** Set if it makes nothing but images of the video's frames. It then depends on no other track or tag. */
   makesOnlyImages?: boolean;
-  /** Maps each field that may hold a URL to the field that gets the file's id once the Worker has fetched the URL. */
-  urlFields?: Record<string, string>;
+  urlFields?: UrlField[];
   /** The ids of the other files that the operation reads. */
   inputs?(operation: Parsed): string[];
   /** Describes the media after this operation. Throws a KerfError if the operation cannot apply. */
   yields(operation: Parsed, media: Shape, input: (fileId: string) => Shape): Shape;
+  /** Like `yields`, for an operation that can be checked in part while some of its media is not known. */
+  yieldsIfKnown?(operation: Parsed, media: Shape | undefined, input: KnownInput): Shape | undefined;
 };
 
 export function defineOperation<Schema extends z.ZodType>(contract: OperationContract<Schema>) {

@@ -120,7 +120,10 @@ export function checkAt(atSeconds: number | undefined, totalSeconds: number): vo
 export type SequencePart = { name: string; seconds: number; transition?: Transition | undefined };
 
 /** The length of parts that are played in order. Throws if a part is too short for its transitions. */
-export function sequenceSeconds(parts: SequencePart[]): number {
+export const sequenceSeconds = (parts: SequencePart[]) => checkLength(overlappedSeconds(parts));
+
+/** Like `sequenceSeconds`, with no limit on the length. */
+export function overlappedSeconds(parts: SequencePart[]): number {
   let total = 0;
   for (const [index, { name, seconds, transition }] of parts.entries()) {
     const [into = 0, out = 0] = [index > 0 ? transition?.duration : 0, parts[index + 1]?.transition?.duration];
@@ -130,5 +133,5 @@ export function sequenceSeconds(parts: SequencePart[]): number {
       );
     total += seconds - into;
   }
-  return checkLength(total);
+  return total;
 }

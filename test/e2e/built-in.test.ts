@@ -18,6 +18,9 @@ const EXPECTED = {
   downscale_1080p: { ...video("1234x1080"), settings: /crf=20\.0/ },
   social_media: video("822x720"),
   mobile_optimized: video("548x480"),
+  shorts: video("1080x1920"),
+  reels: video("1080x1920"),
+  whatsapp: video("822x720"),
   thumbnail: { kind: "jpg mjpeg", size: "822x720" },
   audio_mp3: { kind: "mp3 mp3", seconds: 32, kbps: 192 },
   audio_aac: { kind: "m4a aac", seconds: 32 },
@@ -51,7 +54,7 @@ test("every built-in workflow, and every profile that is in no workflow, makes w
     archive_package: "high_quality audio_mp3 thumbnail",
     multi_format: "web_optimized mobile_optimized audio_aac thumbnail",
   });
-  for (const profile of ["downscale_1080p", "trim_30s"])
+  for (const profile of ["downscale_1080p", "trim_30s", "shorts", "reels", "whatsapp"])
     await expectResult(await kerf.post("/jobs?wait=200", { file_id: file.id, profile }));
 });
 

@@ -113,6 +113,37 @@ describe.skipIf(!hasJq)("the manual's shell examples", () => {
     expect(statSync(path("small.mp4")).size).toBeLessThanOrEqual(500_000);
   });
 
+  test("the short is portrait, and has two ranges and an end card", async () => {
+    const { follow, path } = await newReader();
+    copyFileSync(await testClip({ seconds: 11, rate: 10 }), path("talk.mp4"));
+    copyFileSync(await generate("mp3", tone(2)), path("music.mp3"));
+    await follow(blocksOf(recipe("Make a short from a talk").replace("1080x1920", "180x320")));
+    expect(await inspect(path("short.mp4"))).toMatchObject({ size: "180x320", seconds: expect.closeTo(7, 0) });
+  });
+
+  test("the slideshow lasts as long as its voice, and is the only new file", async () => {
+    const { follow, path, kerf } = await newReader();
+    const [still, voice] = [await generate("jpg", "-f lavfi -i testsrc2 -frames:v 1"), await generate("mp3", tone(4))];
+    const { url } = await serve((request, response) =>
+      response.end(readFileSync(/jpg$/.test(request.url) ? still : voice)),
+    );
+    const section = recipe("Make a slideshow with a voice-over").replaceAll("https://files.example.com", url);
+    await follow(blocksOf(section.replace("1280x720", "320x180")));
+    expect(await inspect(path("slideshow.mp4"))).toMatchObject({ size: "320x180", seconds: expect.closeTo(4, 0) });
+    expect((await kerf.get("/files")).data).toMatchObject([
+      { filename: "composition.mp4", version: 1 },
+      { filename: "video.mov" },
+    ]);
+  });
+
+  test("an upload gets the intro in front of it", async () => {
+    const { follow, path } = await newReader();
+    copyFileSync(await testClip({ seconds: 3 }), path("intro.mp4"));
+    copyFileSync(await generate("png", "-f lavfi -i testsrc2 -frames:v 1"), path("logo.png"));
+    await follow(blocksOf(recipe("Put an intro and a logo on every upload").replace("1280x720", "320x180")));
+    expect(await inspect(path("branded.mp4"))).toMatchObject({ size: "320x180", seconds: expect.closeTo(4, 0) });
+  });
+
   browserTest("the published video plays on a page of another origin", async ({ page }) => {
     const { follow, path } = await newReader();
     await follow(blocksOf(recipe("Put a video on a page")));

@@ -25,8 +25,10 @@ async function plannedJobsOf({
   accountId,
   body,
 }: AccountCall<z.infer<typeof batchRequestSchema>>): Promise<PlannedJob[]> {
-  if (body.workflow) return jobsOfWorkflow(db, accountId, body.workflow);
-  const operations = body.profile ? await operationsOfProfile(db, accountId, body.profile) : (body.operations ?? []);
+  if (body.workflow) return jobsOfWorkflow(db, accountId, body.workflow, body.variables);
+  const operations = body.profile
+    ? await operationsOfProfile(db, accountId, body.profile, body.variables)
+    : (body.operations ?? []);
   return [{ name: "", profile: nameOfProfile(body.profile), operations, if: null, after: [] }];
 }
 

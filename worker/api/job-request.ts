@@ -15,6 +15,7 @@ export function toJobRequest({ newId, url }: AccountCall, body: Body): JobReques
     input_storage,
     operations,
     profile,
+    variables: _,
     mode,
     parent_id,
     metadata,
@@ -23,6 +24,7 @@ export function toJobRequest({ newId, url }: AccountCall, body: Body): JobReques
     storage,
     ...compression
   } = body;
+  const fromUrl = input_url === undefined ? null : { url: input_url };
   return {
     id: newId,
     origin: url.origin,
@@ -31,7 +33,7 @@ export function toJobRequest({ newId, url }: AccountCall, body: Body): JobReques
     metadata,
     webhookUrl: webhook_url ?? null,
     profile: nameOfProfile(profile),
-    input: file_id ? { fileId: file_id } : input_storage ? { storage: input_storage } : { url: input_url ?? "" },
+    input: file_id ? { fileId: file_id } : input_storage ? { storage: input_storage } : fromUrl,
     operations: operations ?? [parse(compress.schema, { type: "compress", ...compression })],
     destination: storage ? { storage } : output_url === undefined ? null : { url: output_url },
   };
@@ -39,5 +41,7 @@ export function toJobRequest({ newId, url }: AccountCall, body: Body): JobReques
 
 /** If the request names a profile, returns the request with the operations of that profile filled in. */
 export async function withProfile({ services, accountId }: AccountCall, body: Body): Promise<Body> {
-  return body.profile ? { ...body, operations: await operationsOfProfile(services.db, accountId, body.profile) } : body;
+  return body.profile
+    ? { ...body, operations: await operationsOfProfile(services.db, accountId, body.profile, body.variables) }
+    : body;
 }

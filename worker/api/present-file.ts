@@ -50,7 +50,7 @@ const presentContent = (version: Version) => ({
   job_id: version.jobId,
 });
 
-const hasFrames = ({ info }: Version) => info?.kind === "video" || info?.kind === "image";
+const hasFrames = ({ info }: Version) => Boolean(info?.video) && (info?.kind === "video" || info?.kind === "image");
 
 export async function presentFile({ services, url }: Call, { file, version }: StoredFile): Promise<PresentedFile> {
   const { config } = services;
@@ -59,7 +59,7 @@ export async function presentFile({ services, url }: Call, { file, version }: St
   const stillUrl = () =>
     signUrl(config, url.origin, `/api/v1/files/${file.id}/thumbnail`, secondsFromNow(config.KERF_URL_TTL_SECONDS));
   // A job's poster avoids black frames, but it may show an earlier version.
-  const usesPoster = posterUrl && file.posterSeconds === null && file.latestVersion === 1;
+  const usesPoster = posterUrl && file.posterSeconds === null && file.latestVersion <= 1;
   return {
     id: file.id,
     file_id: file.id,

@@ -2,8 +2,7 @@ import { z } from "zod";
 import { checkBandwidth } from "../accounts/quota.ts";
 import { newId } from "../db/database.ts";
 import { addFile } from "../files/add.ts";
-import { getFile } from "../files/records.ts";
-import { URL_INPUT_LIFETIME_SECONDS } from "../jobs/url-inputs.ts";
+import { getFile, TEMPORARY_SECONDS } from "../files/records.ts";
 import {
   addTrack,
   changeTrack,
@@ -37,7 +36,7 @@ async function sourceOf({ services, accountId, limits }: AccountCall, { file_id,
   if (file_id) return getFile(services.db, accountId, file_id);
   checkOrigin(services.config, "url", { url });
   await checkBandwidth(services.env, accountId, limits);
-  const file = { id: newId(), accountId, lifetimeSeconds: URL_INPUT_LIFETIME_SECONDS };
+  const file = { id: newId(), accountId, lifetimeSeconds: TEMPORARY_SECONDS };
   return addFile(services, file, await importStatements(services, file, { url }));
 }
 

@@ -14,7 +14,9 @@ type Given = z.infer<typeof directUploadSchema>;
 /** Checks the job now, so that a mistake is not found after the whole file has been sent. */
 async function jobOf({ services, accountId, url }: AccountCall, given: Given): Promise<UploadTerms["job"]> {
   const { profile, mode, metadata, webhook_url = null } = given;
-  const operations = profile ? await operationsOfProfile(services.db, accountId, profile) : given.operations;
+  const operations = profile
+    ? await operationsOfProfile(services.db, accountId, profile, given.variables)
+    : given.operations;
   if (!operations) return undefined;
   if (webhook_url !== null) checkReceiver(services.config, "webhook_url", webhook_url);
   await admit(services.db, accountId, null, [{ mode, parentId: null, operations }]);

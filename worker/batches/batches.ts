@@ -87,7 +87,7 @@ export async function submitBatch(services: Services, request: BatchRequest): Pr
   if (request.webhookUrl !== null) checkReceiver(config, "webhook_url", request.webhookUrl);
   const sources = await getFiles(db, accountId, fileIds);
   const { mode, parentId } = request;
-  await admit(
+  const admitted = await admit(
     db,
     accountId,
     null,
@@ -107,6 +107,7 @@ export async function submitBatch(services: Services, request: BatchRequest): Pr
   await commitIf(db, and(isNew, allExist), [
     db.insert(batches).values({ id, accountId, profile, workflow, createdAt: new Date() }),
     db.update(versions).set({ error: null }).where(isOneOf(versions.id, again)),
+    ...admitted,
     ...insertJobs(db, { ...request, batchId: id }, rows),
   ]);
   const batch = await findBatch(db, accountId, id);

@@ -102,6 +102,9 @@ export const FILE_TEXT = sql`json_array(title, filename, user_metadata, descript
 export const FILE_IS_UNINDEXED = sql`indexed_text is not ${FILE_TEXT}`;
 export const JOB_IS_UNINDEXED = sql`not is_indexed and metadata != '{}'`;
 
+export const FILE_IS_TEMPORARY = sql`is_temporary`;
+export const JOB_AWAITS_INPUTS = sql`awaits_inputs and status = 'queued'`;
+
 export const files = sqliteTable(
   "files",
   {
@@ -131,6 +134,8 @@ export const files = sqliteTable(
     /** FILE_TEXT as it was when the file's search terms and `sortName` were made. */
     indexedText: text(),
     sortName: text().notNull().default(""),
+    /** Set for a file that exists only for the sake of a job. Lists leave it out, and it is deleted after a week. */
+    isTemporary: integer({ mode: "boolean" }).notNull().default(false),
   },
   (table) => [
     index("files_account").on(table.accountId, table.seq),
@@ -140,6 +145,7 @@ export const files = sqliteTable(
     index("files_unindexed").on(table.accountId).where(FILE_IS_UNINDEXED),
     index("files_parent").on(table.parentId, table.seq),
     index("files_account_parent").on(table.accountId, table.parentId, table.seq),
+    index("files_temporary").on(table.createdAt).where(FILE_IS_TEMPORARY),
     index("files_expiry").on(table.expiresAt).where(sql`expires_at is not null`),
   ],
 );
@@ -330,9 +336,12 @@ export const jobs = sqliteTable(
     completedAt: time(),
     /** Whether the values in `metadata` have been added to the search index. */
     isIndexed: integer({ mode: "boolean" }).notNull().default(false),
+    /** Set once the job has had to wait for the fetch or the probe of another file that it reads. */
+    awaitsInputs: integer({ mode: "boolean" }).notNull().default(false),
   },
   (table) => [
     index("jobs_unindexed").on(table.accountId).where(JOB_IS_UNINDEXED),
+    index("jobs_awaiting").on(table.accountId).where(JOB_AWAITS_INPUTS),
     index("jobs_account").on(table.accountId, table.seq),
     index("jobs_account_status").on(table.accountId, table.status, table.seq),
     uniqueIndex("jobs_position").on(table.fileId, table.position),

@@ -57,11 +57,9 @@ export function firstRows(version: NewVersion, expiresAt: Date | null, parentId:
   };
 }
 
-export function fileStatements(
-  services: Services,
-  file: NewFile,
-  content: Received & Pick<NewVersion, "declaredSha256" | "maxSeconds" | "origin">,
-): Statement[] {
+type Content = Received & Pick<NewVersion, "declaredSha256" | "maxSeconds" | "origin">;
+
+export function fileRows(services: Services, file: NewFile, content: Content) {
   const version = {
     ...content,
     id: newId(),
@@ -70,7 +68,11 @@ export function fileStatements(
     mimeType: provisionalType(content.mimeType),
     isFolder: false,
   };
-  const rows = firstRows(version, expiryOf(services, file));
+  return firstRows(version, expiryOf(services, file));
+}
+
+export function fileStatements(services: Services, file: NewFile, content: Content): Statement[] {
+  const rows = fileRows(services, file, content);
   return [
     services.db.insert(files).values({ ...rows.file, ...file.details }),
     services.db.insert(versions).values(rows.version),

@@ -82,7 +82,7 @@ const IS_TYPE = {
   package: hasFormat("m3u8", "mpd"),
 };
 const IS_PUBLISHED = sql`exists (select 1 from ${publications} where ${publications.fileId} = ${files.id} and revision_id is not null)`;
-const IS_TOP_LEVEL = sql`not exists (select 1 from ${files} source where source.id = ${files.parentId})`;
+const IS_TOP_LEVEL = sql`not exists (select 1 from ${files} source where source.id = ${files.parentId} and not source.is_temporary)`;
 
 export async function listFiles(
   db: Database,
@@ -110,6 +110,7 @@ export async function listFiles(
     isPublished === undefined ? undefined : isPublished ? IS_PUBLISHED : not(IS_PUBLISHED),
     leavesOutAssets ? isNull(versions.publishedFor) : undefined,
     isTopLevel ? IS_TOP_LEVEL : undefined,
+    not(files.isTemporary),
     // A file whose fetch failed is not listed. Its record is kept only so that its job can be retried.
     or(isNull(versions.origin), isNull(versions.error)),
     cursor === undefined ? undefined : isAfter(order, cursor),

@@ -8,6 +8,19 @@ export type StoredFile = { file: FileRecord; version: Version };
 
 export const isProbed = ({ info, error }: Version) => info !== null || error !== null;
 
+/** How long a temporary file is kept. This is long enough for any queue, and for a retry some days later. */
+export const TEMPORARY_SECONDS = 7 * 24 * 60 * 60;
+
+/** The file that is made for a job with no source starts at this version, which has no bytes. */
+export const BLANK_VERSION = 0;
+export const isBlank = ({ version }: Pick<Version, "version">) => version === BLANK_VERSION;
+
+export const noVideoOfItsOwn = (id: string) =>
+  new KerfError(
+    "PROC_002",
+    `File ${id} stands for a timeline, and holds no video itself. Use one of its job's outputs, such as the MP4.`,
+  );
+
 export const fileNotFound = (id: string) => new KerfError("VIDEO_002", `There is no file with the id ${id}.`);
 
 export const fileExists = (db: Database, where: SQL | undefined) =>
@@ -69,6 +82,7 @@ export async function getFile(db: Database, accountId: string, id: string): Prom
 }
 
 export function needBytes(version: Version): void {
+  if (isBlank(version)) throw noVideoOfItsOwn(version.fileId);
   if (!version.origin) return;
   throw version.error ? KerfError.from(version.error) : new KerfError("PROC_002", "The file is still being fetched.");
 }

@@ -1,26 +1,40 @@
-import { and, eq } from "drizzle-orm";
-import { KerfError } from "../../container/contract/errors.ts";
+import { and, eq, ne, or } from "drizzle-orm";
+import { fieldError, KerfError } from "../../container/contract/errors.ts";
+import { MAX_CLIPS, MIB } from "../../container/contract/limits.ts";
 import { type Shape, shapeOf } from "../../container/contract/media.ts";
-import { checkOperations, inputsOf, type Operation } from "../../container/contract/operations/index.ts";
+import type { KnownInput } from "../../container/contract/operation.ts";
+import { checkKnownOperations, inputsOf, type Operation } from "../../container/contract/operations/index.ts";
 import { type Database, isOneOf, type Statement } from "../db/database.ts";
 import { isActive, jobExists } from "../db/job-status.ts";
 import { files, type Job, jobs, type Version, versions } from "../db/schema.ts";
-import { fileNotFound, getFiles, isCurrentVersion, type StoredFile } from "../files/records.ts";
+import {
+  fileNotFound,
+  getFiles,
+  isBlank,
+  isCurrentVersion,
+  noVideoOfItsOwn,
+  type StoredFile,
+} from "../files/records.ts";
 import { checkReplaces } from "../publishing/accept.ts";
+import { needsSource } from "./blank-file.ts";
+import { inputFailure, isEncodersFault } from "./inputs.ts";
+
+/** D1 allows 2 MB in a row, and a revision's row also holds its edit. */
+const MAX_OPERATIONS_BYTES = MIB;
 
 /**
  * Whether the file's error is worth a retry when a job next needs it: a failed fetch, or a probe that the encoder
  * failed.
  */
 export const hasTransientError = ({ version: { error, origin } }: StoredFile) =>
-  error !== null && (origin !== null || error.error_code.startsWith("PROC"));
+  error !== null && (origin !== null || isEncodersFault(error));
 
 type RequestedJob = Pick<Job, "mode" | "parentId"> & { operations: Operation[] };
 
-function checkInOrder(requested: RequestedJob[], source: Shape, input: (fileId: string) => Shape): void {
+function checkInOrder(requested: RequestedJob[], source: Shape | undefined, input: KnownInput): void {
   let media = source;
   for (const { operations, mode } of requested) {
-    const result = checkOperations(operations, media, input);
+    const result = checkKnownOperations(operations, media, input);
     // This mode replaces the file with an extract, and a contract does not describe its extract, so checking stops
     // here.
     if (mode === "replace_main") return;
@@ -28,12 +42,24 @@ function checkInOrder(requested: RequestedJob[], source: Shape, input: (fileId: 
   }
 }
 
-/** The account's files with these ids, and whether each has a job that has not ended. */
+function checkSize({ operations }: RequestedJob): void {
+  if (new Blob([JSON.stringify(operations)]).size > MAX_OPERATIONS_BYTES)
+    throw fieldError("VIDEO_007", "operations", "may be at most 1 MiB as JSON, with their defaults filled in.");
+  // A chain's claim lists every file that its attempt may read.
+  if (inputsOf(operations).length > MAX_CLIPS)
+    throw fieldError("VIDEO_007", "operations", `may read at most ${MAX_CLIPS} files in all.`);
+}
+
+/** The account's files with these ids, whether each has a job that has not ended, and whether one may replace it. */
 async function findWithQueues(db: Database, accountId: string, ids: string[]) {
   if (ids.length === 0) return [];
-  const hasJobs = jobExists(db, and(eq(jobs.fileId, files.id), isActive)).mapWith(Boolean);
+  const isQueued = and(eq(jobs.fileId, files.id), isActive);
+  const hasJobs = jobExists(db, isQueued).mapWith(Boolean);
+  const mayChange = jobExists(db, and(isQueued, or(ne(jobs.mode, "new"), eq(files.isTemporary, true)))).mapWith(
+    Boolean,
+  );
   const found = await db
-    .select({ file: files, version: versions, hasJobs })
+    .select({ file: files, version: versions, hasJobs, mayChange })
     .from(files)
     .innerJoin(versions, isCurrentVersion)
     .where(isOneOf(files.id, ids));
@@ -51,7 +77,10 @@ export async function admit(
   requested: RequestedJob[],
   checkSource?: (version: Version) => void,
 ): Promise<Statement[]> {
-  const ids = [...(fileId ? [fileId] : []), ...inputsOf(requested.flatMap(({ operations }) => operations))];
+  for (const job of requested) checkSize(job);
+  const operations = requested.flatMap((job) => job.operations);
+  const inputIds = inputsOf(operations);
+  const ids = [...(fileId ? [fileId] : []), ...inputIds];
   const [found] = await Promise.all([
     findWithQueues(db, accountId, ids),
     getFiles(
@@ -60,27 +89,31 @@ export async function admit(
       requested.flatMap(({ parentId }) => parentId ?? []),
     ),
   ]);
+  const byId = new Map(found.map((stored) => [stored.file.id, stored]));
   for (const id of ids) {
-    const stored = found.find(({ file }) => file.id === id);
+    const stored = byId.get(id);
     if (!stored) throw fileNotFound(id);
-    const { error, origin } = stored.version;
-    if (origin && id !== fileId) throw new KerfError("PROC_002", `File ${id} has not been fetched yet.`);
+    const { error } = stored.version;
+    const isRead = inputIds.includes(id) || (!stored.mayChange && needsSource(operations));
+    if (isBlank(stored.version) && isRead) throw noVideoOfItsOwn(id);
     if (!error || hasTransientError(stored)) continue;
-    throw new KerfError(error.error_code, id === fileId ? error.message : `File ${id}: ${error.message}`);
+    throw KerfError.from(id === fileId ? error : inputFailure(operations, stored.file, error));
   }
 
-  const own = found.find(({ file }) => file.id === fileId);
-  for (const operation of requested.flatMap(({ operations }) => operations))
+  const own = byId.get(fileId ?? "");
+  for (const operation of operations)
     if (operation.type === "publish" && operation.replaces) await checkReplaces(db, accountId, operation.replaces, own);
 
-  // A queued job may change the media, so operations are checked now only against probed files with empty queues.
-  const shapes = new Map(
-    found.flatMap(({ file, version }) => (version.info ? [[file.id, shapeOf(version.info)] as const] : [])),
-  );
-  const shape = shapes.get(fileId ?? "");
-  const ahead = found.some(({ hasJobs }) => hasJobs);
-  if (shape && shapes.size === found.length && !ahead) checkInOrder(requested, shape, (id) => shapes.get(id) ?? shape);
-  if (own && !ahead) checkSource?.(own.version);
-  const again = found.find((stored) => stored.file.id === fileId && hasTransientError(stored));
-  return again ? [db.update(versions).set({ error: null }).where(eq(versions.id, again.version.id))] : [];
+  function knownShape(id: string): Shape | undefined {
+    const stored = byId.get(id);
+    return stored?.version.info && !stored.mayChange ? shapeOf(stored.version.info) : undefined;
+  }
+  // Programs count on a job being accepted behind others, and failing in its turn. A timeline is checked even then.
+  const isChecked = !own?.hasJobs || operations.some(({ type }) => type === "compose");
+  checkInOrder(requested, own && isChecked ? knownShape(own.file.id) : undefined, knownShape);
+  if (own && !found.some(({ hasJobs }) => hasJobs)) checkSource?.(own.version);
+  const again = found
+    .filter((stored) => hasTransientError(stored) && (stored === own || stored.version.origin))
+    .map(({ version }) => version.id);
+  return again.length > 0 ? [db.update(versions).set({ error: null }).where(isOneOf(versions.id, again))] : [];
 }

@@ -3,7 +3,12 @@ import { coreSeconds, encodingCost } from "../../container/contract/effort.ts";
 import type { Speed, VideoCodec } from "../../container/contract/formats.ts";
 import { atResolution, type Size } from "../../container/contract/geometry.ts";
 import { clamp, sumOf } from "../../container/contract/numbers.ts";
+import { isOwnClip } from "../../container/contract/operations/compose.ts";
+import type { OperationOf } from "../../container/contract/operations/index.ts";
 import { ENCODING_FIELDS } from "../../container/contract/operations/transcode.ts";
+import { rangesWithout } from "../../container/contract/time-ranges.ts";
+import { STILL_SECONDS } from "../../container/contract/timeline-fields.ts";
+import { parseResolution } from "../../container/contract/values.ts";
 import type { Database } from "../db/database.ts";
 import { type Job, jobs, type Version, versions } from "../db/schema.ts";
 
@@ -20,9 +25,21 @@ const USUAL = { frameSize: { width: 1920, height: 1080 }, fps: 30, bytesPerSecon
 
 type Source = Pick<Version, "info" | "sizeBytes">;
 
+const ENCODED = new Set(["watermark", "speed", "fade", "remove_silence"]);
+/** What is assumed of a clip that plays another file to its end. */
+const USUAL_CLIP_SECONDS = 10;
+
+function timelineSeconds({ clips }: OperationOf<"compose">, ownSeconds: number): number {
+  return sumOf(clips, (clip) => {
+    const { start = 0, speed = 1, transition } = clip;
+    const end = clip.end ?? (isOwnClip(clip) ? ownSeconds : start + (clip.color ? STILL_SECONDS : USUAL_CLIP_SECONDS));
+    return Math.max(0, (clip.duration ?? (end - start) / speed) - (transition?.duration ?? 0));
+  });
+}
+
 function modelSeconds({ tasks }: Pick<Job, "tasks">, { info, sizeBytes }: Source): number {
-  const frameSize: Size = info ? (info.video ?? { width: 0, height: 0 }) : USUAL.frameSize;
-  const frames = info ? (info.video?.frameCount ?? 0) : (sizeBytes / USUAL.bytesPerSecond || USUAL.seconds) * USUAL.fps;
+  let frameSize: Size = info ? (info.video ?? { width: 0, height: 0 }) : USUAL.frameSize;
+  let frames = info ? (info.video?.frameCount ?? 0) : (sizeBytes / USUAL.bytesPerSecond || USUAL.seconds) * USUAL.fps;
   const encode = (resolution: string | undefined, codec?: VideoCodec, speed?: Speed) =>
     coreSeconds(
       frameSize.width > 0 ? atResolution(frameSize, resolution) : frameSize,
@@ -30,13 +47,30 @@ function modelSeconds({ tasks }: Pick<Job, "tasks">, { info, sizeBytes }: Source
       encodingCost(codec, speed),
     ) / CORES;
   const encodes = tasks.map(({ operation }) => {
+    if (operation.type === "compose") {
+      const ownSeconds = info?.durationSeconds ?? frames / USUAL.fps;
+      frames = timelineSeconds(operation, ownSeconds) * (operation.fps ?? USUAL.fps);
+      const exact = parseResolution(operation.resolution ?? "");
+      const usual = frameSize.width > 0 ? frameSize : USUAL.frameSize;
+      frameSize = exact && "width" in exact ? exact : atResolution(usual, operation.resolution);
+      return encode(undefined);
+    }
+    if (operation.type === "speed") frames /= operation.factor;
+    if (operation.type === "cut") {
+      const seconds = info?.durationSeconds ?? Infinity;
+      const kept = operation.keep ?? rangesWithout(operation.remove ?? [], seconds);
+      const share = sumOf(kept, ([start = 0, end = 0]) => Math.max(0, Math.min(end, seconds) - start)) / seconds;
+      frames *= share || 1;
+      // Without transitions, most of the frames are copied.
+      return operation.transition ? encode(undefined) : 0;
+    }
     if (operation.type === "package") {
       const { variants, speed } = operation;
       return variants
         ? sumOf(variants, (variant) => encode(variant.resolution, variant.codec, speed))
         : LADDER_SHARE * encode(undefined, "h264", speed);
     }
-    if (operation.type !== "transcode") return operation.type === "watermark" ? encode(undefined) : 0;
+    if (operation.type !== "transcode") return ENCODED.has(operation.type) ? encode(undefined) : 0;
     const { codec, resolution, speed } = operation;
     const isCopy = codec === "copy" || (!codec && ENCODING_FIELDS.every((field) => operation[field] === undefined));
     return isCopy ? 0 : encode(resolution, codec, speed);

@@ -63,7 +63,10 @@ function precedesProbe({ tasks, mode, step, held }: Job, version: Version): bool
 }
 
 /** `isLast` says that the file has no other work to do. */
-export async function headOfQueue(db: Database, fileId: string): Promise<(Head & { isLast: boolean }) | null> {
+export async function headOfQueue(
+  db: Database,
+  fileId: string,
+): Promise<(Head & { isLast: boolean; hasJobs: boolean }) | null> {
   const first = sql`(select min(position) from ${jobs} where file_id = ${fileId} and status in ('queued', 'processing'))`;
   const hasMore = sql`exists (
     select 1 from ${jobs} later
@@ -77,17 +80,22 @@ export async function headOfQueue(db: Database, fileId: string): Promise<(Head &
   if (!found) return null;
   const { job, file, version } = found;
   const source = { file, version };
-  if (isProbed(version)) return job && !job.held ? { source, job, isLast: !found.hasMore } : null;
-  return { source, job: job && precedesProbe(job, version) ? job : null, isLast: !job && !version.origin };
+  const hasJobs = job !== null;
+  if (isProbed(version)) return job && !job.held ? { source, job, hasJobs, isLast: !found.hasMore } : null;
+  return { source, job: job && precedesProbe(job, version) ? job : null, hasJobs, isLast: !job && !version.origin };
 }
 
-/** The chains of up to `limit` files that have work to do, chosen at random so that none is always left out. */
+/**
+ * The chains of up to `limit` files that have work to do, chosen at random so that none is always left out. The fetch
+ * of a temporary file is started by the job that waits for it.
+ */
 export async function filesWithWork(db: Database, limit: number, accountIds?: string[]): Promise<Address[]> {
   const isTheirs = accountIds ? sql`account_id in ${accountIds}` : sql`true`;
   const rows = await db.all<{ file_id: string }>(sql`
     select file_id from (
       select file_id from ${jobs} where ${isActive} and not held and ${isTheirs}
       union select file_id from ${versions} where info is null and error is null and ${isTheirs}
+        and (origin is null or not (select is_temporary from ${files} where ${files}.id = file_id))
     ) order by random() limit ${limit}`);
   return rows.map((row) => fileChain(row.file_id));
 }

@@ -23,13 +23,15 @@ import { checkRequestedSize } from "../transfers/put-limit.ts";
 import { withWritingCredentials } from "../transfers/stored-buckets.ts";
 import { checkReceiver } from "../webhooks/registry.ts";
 import { admit } from "./admit.ts";
+import { blankFileStatements, checkNeedsNoSource } from "./blank-file.ts";
 import { stopJob } from "./cancel.ts";
 import { releaseFile } from "./held-jobs.ts";
 import { backOfQueue, DATABASE_NOW, findJob, getJob } from "./queue.ts";
 import { fetchUrlInputs } from "./url-inputs.ts";
 
 export type JobRequest = Pick<Job, "id" | "mode" | "parentId" | "metadata" | "origin" | "webhookUrl" | "profile"> & {
-  input: { fileId: string } | Origin;
+  /** Null for a timeline that needs no source. */
+  input: { fileId: string } | Origin | null;
   operations: Operation[];
   destination: Destination | null;
 };
@@ -38,6 +40,7 @@ const NOT_STARTED = {
   status: "queued",
   skipped: false,
   held: false,
+  awaitsInputs: false,
   taskStates: null,
   progress: 0,
   attempts: 0,
@@ -57,10 +60,11 @@ export async function checkAddresses(
   caller: Caller,
   { input, destination, webhookUrl }: Pick<JobRequest, "input" | "destination" | "webhookUrl">,
 ): Promise<void> {
-  if (!("fileId" in input)) checkOrigin(config, "url" in input ? "input_url" : "input_storage", input);
+  const isFetched = input !== null && !("fileId" in input);
+  if (isFetched) checkOrigin(config, "url" in input ? "input_url" : "input_storage", input);
   if (destination) checkDestination(config, destination);
   if (webhookUrl !== null) checkReceiver(config, "webhook_url", webhookUrl);
-  if (destination || !("fileId" in input)) await checkBandwidth(env, caller.accountId, caller.limits);
+  if (destination || isFetched) await checkBandwidth(env, caller.accountId, caller.limits);
 }
 
 export const tasksOf = (operations: Operation[]) => operations.map((operation) => ({ id: newId(), operation }));
@@ -95,10 +99,11 @@ export async function submitJob(
   const earlier = caller.mayBeRepeat && (await findJob(db, accountId, request.id));
   if (earlier) return earlier;
 
+  if (!input) checkNeedsNoSource(first);
   await checkRoom(services);
   const all = [first, ...following];
   for (const one of all) await checkAddresses(services, caller, { ...one, input });
-  const isStored = "fileId" in input;
+  const isStored = input !== null && "fileId" in input;
   const fileId = isStored ? input.fileId : newId();
   const statements = await admit(db, accountId, isStored ? fileId : null, all, (version) => {
     if (first.destination) checkRequestedSize(services.config, first.destination, first.operations, version.info);
@@ -117,7 +122,12 @@ export async function submitJob(
     not(jobExists(db, eq(jobs.id, request.id))),
     isStored ? fileExists(db, eq(files.id, fileId)) : accountExists(db, accountId),
   );
-  const newFile = isStored ? [] : await importStatements(services, { id: fileId, accountId }, input);
+  const file = { id: fileId, accountId };
+  const newFile = !input
+    ? blankFileStatements(services, file, first)
+    : "fileId" in input
+      ? []
+      : await importStatements(services, file, input);
   const writes = [...newFile, ...statements, releaseFile(db, fileId), ...inserts];
   const written = await commitAndRead(db, condition, writes, [db.select().from(jobs).where(eq(jobs.id, request.id))]);
   const job = written ? written[0][0] : await findJob(db, accountId, request.id);

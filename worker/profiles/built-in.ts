@@ -2,6 +2,10 @@ import type { ProfileDefinition, WorkflowDefinition } from "../schemas/profile.t
 
 const H264 = { type: "transcode", format: "mp4", codec: "h264", audio_codec: "aac" };
 const FITTED = { type: "compress", format: "mp4", codec: "h264" };
+const PORTRAIT = [
+  { type: "resize", width: 1080, height: 1920, fit: "blur" },
+  { ...H264, crf: 21 },
+];
 
 export const BUILT_IN_PROFILES: Record<string, ProfileDefinition> = {
   web_optimized: {
@@ -23,6 +27,12 @@ export const BUILT_IN_PROFILES: Record<string, ProfileDefinition> = {
   mobile_optimized: {
     description: "At most 480p and 25 MB",
     operations: [{ ...FITTED, resolution: "480p", max_size_mb: 25 }],
+  },
+  shorts: { description: "1080x1920 with blurred bars, for YouTube Shorts", operations: PORTRAIT },
+  reels: { description: "1080x1920 with blurred bars, for Instagram Reels", operations: PORTRAIT },
+  whatsapp: {
+    description: "H.264 of at most 720p and 16 MB",
+    operations: [{ ...FITTED, resolution: "720p", max_size_mb: 16 }],
   },
   thumbnail: {
     description: "A JPEG of a frame that is not black, within 1280x720",

@@ -6,6 +6,7 @@ import type { PresentedWorkflow, ProfileDefinition, WorkflowDefinition } from ".
 import { BUILT_IN_PROFILES, BUILT_IN_WORKFLOWS } from "./built-in.ts";
 import { ConditionError, parseCondition } from "./condition.ts";
 import { type Draft, defaultsOf, type Fields, translate, typeOf } from "./ffmpeg-batch.ts";
+import { dependsOnVariable } from "./variables.ts";
 
 /** An account's own definitions. A definition with a built-in name overrides the built-in one. */
 export type Library = { profiles: Map<string, ProfileDefinition>; workflows: Map<string, WorkflowDefinition> };
@@ -60,10 +61,15 @@ function check(draft: Draft, { place, typePlace }: Change): void {
       place,
     );
   } catch (error) {
-    const isOfType = error instanceof InvalidField && error.place.at(-1) === "type";
-    throw isOfType
-      ? new InvalidField(typePlace, `${JSON.stringify(draft.type.slice(0, 64))} is unknown: ${error.reason}`)
-      : error;
+    if (!(error instanceof InvalidField)) throw error;
+    if (error.place.length === place.length + 1 && error.place.at(-1) === "type")
+      throw new InvalidField(typePlace, `${JSON.stringify(draft.type.slice(0, 64))} is unknown: ${error.reason}`);
+    // A value with a variable is checked when a job fills it in.
+    const [first, ...more] = error.problems.filter(
+      (problem) =>
+        problem.reason.startsWith("unknown field") || !dependsOnVariable(draft, problem.place.slice(place.length)),
+    );
+    if (first) throw new InvalidField(first.place, first.reason, more);
   }
 }
 

@@ -7,6 +7,7 @@ import { commit, commitIf, insertAll } from "../db/database.ts";
 import { previews, revisionAssets, revisions } from "../db/publishing.ts";
 import { asInputs, asProbedInput, readAccessTo, requestOf } from "../encoders/request.ts";
 import { isProbed } from "../files/records.ts";
+import { startFetches } from "../files/start-fetches.ts";
 import type { Services } from "../platform/services.ts";
 import { chainName, previewChain } from "../scheduler/address.ts";
 import { type Claim, timingOf } from "../scheduler/claim.ts";
@@ -59,7 +60,13 @@ export async function previewWork(services: Services, id: string): Promise<Work 
   if (!preview) return null;
   const { accountId, fileId, operations } = preview;
   const obstacle = isWhole ? obstacleIn([...read.values()]) : DELETED;
-  if (!obstacle && ![...read.values()].every(isProbed)) return null;
+  if (!obstacle && ![...read.values()].every(isProbed)) {
+    await startFetches(
+      services.env,
+      [...read].flatMap(([id, { origin }]) => (origin ? id : [])),
+    );
+    return null;
+  }
   return {
     key: obstacle ? "refuse" : "start",
     ...{ job: null, lane: "preview", accountId, obstacle },

@@ -1,10 +1,11 @@
 import { and, type Column, inArray, not, or, sql } from "drizzle-orm";
-import { commit, commitIf, type Database, isOneOf, type Statement } from "../db/database.ts";
+import { commitIf, type Database, isOneOf, type Statement } from "../db/database.ts";
 import { cancelStatement, isActive } from "../db/job-status.ts";
 import { revisions, tracks } from "../db/publishing.ts";
 import { derivatives, files, jobs, versions } from "../db/schema.ts";
 import { deleteSearchable } from "../db/search.ts";
 import { afterEnding } from "../jobs/held-jobs.ts";
+import { jobsAwaitingAny } from "../jobs/inputs.ts";
 import type { Services } from "../platform/services.ts";
 import {
   dropAbandoned,
@@ -92,8 +93,9 @@ export async function deleteFiles(services: Services, ids: string[]): Promise<vo
     ]),
     publishingStopper(services, ids, { areDeleted: true }),
   ]);
-  await commit(db, dropFiles(db, ids));
-  const chains = uniqueChains([...ids.slice(0, AT_ONCE).map(fileChain), ...active.map(chainOf)]);
+  const owners = db.select({ id: files.accountId }).from(files).where(isTheirs(files.id));
+  const [waiting] = await db.batch([jobsAwaitingAny(db, inArray(jobs.accountId, owners)), ...dropFiles(db, ids)]);
+  const chains = uniqueChains([...ids.slice(0, AT_ONCE).map(fileChain), ...[...active, ...waiting].map(chainOf)]);
   await Promise.all([...chains.map((address) => reconcileChain(env, address)), stopPublishing()]);
   await removeUnowned(
     services,

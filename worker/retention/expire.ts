@@ -9,6 +9,7 @@ import {
   buckets,
   deliveries,
   derivatives,
+  FILE_IS_TEMPORARY,
   files,
   IN_SANDBOX,
   idempotencyKeys,
@@ -24,7 +25,7 @@ import {
   workflows,
 } from "../db/schema.ts";
 import { deleteSearchable } from "../db/search.ts";
-import { fileExists } from "../files/records.ts";
+import { fileExists, TEMPORARY_SECONDS } from "../files/records.ts";
 import { dropUploads } from "../files/uploads.ts";
 import type { Services } from "../platform/services.ts";
 import { isStillNeeded } from "../publishing/revisions.ts";
@@ -134,11 +135,20 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
         not(isStillNeeded),
       ),
     ),
+    db
+      .update(files)
+      .set({ expiresAt: now })
+      .where(and(FILE_IS_TEMPORARY, lte(files.createdAt, ago(TEMPORARY_SECONDS)))),
     // The record of a failed fetch is kept for a day, so that its job can be retried.
     db
       .update(files)
       .set({ expiresAt: now })
-      .where(inArray(files.id, db.select({ id: versions.fileId }).from(versions).where(isFailedFetch))),
+      .where(
+        and(
+          not(files.isTemporary),
+          inArray(files.id, db.select({ id: versions.fileId }).from(versions).where(isFailedFetch)),
+        ),
+      ),
     // The record outlives the parts by a day, so that a late client is told "expired" and not "unknown".
     ...dropUploads(db, lte(uploads.expiresAt, ago(DAY_SECONDS))),
     // The bytes stay a little longer, for those who are reading them and for data centres that have cached the record.

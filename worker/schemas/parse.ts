@@ -19,6 +19,7 @@ function fieldName(path: FieldPath): string {
 export class InvalidField extends KerfError {
   readonly place: FieldPath;
   readonly reason: string;
+  readonly problems: Problem[];
 
   constructor(place: FieldPath, reason: string, more: Problem[] = []) {
     const details = [{ place, reason }, ...more].map((problem) => ({
@@ -28,6 +29,7 @@ export class InvalidField extends KerfError {
     super("VIDEO_001", details.map(({ field, message }) => `${field}: ${message}`).join("; "), { details });
     this.place = place;
     this.reason = reason;
+    this.problems = [{ place, reason }, ...more];
   }
 }
 

@@ -37,13 +37,30 @@ const profile = z
   .optional()
   .describe("A profile's name or an inline profile definition. Use this instead of `operations`");
 
-export const workFields = { operations: operations.optional().describe("The operations to run, in order"), profile };
+const variables = z.record(z.string(), z.unknown()).optional().describe("A value for each `{{name}}` in the profile");
+
+export const workFields = {
+  operations: operations.optional().describe("The operations to run, in order"),
+  profile,
+  variables,
+};
+
+type Work = { variables?: unknown; profile?: unknown; workflow?: unknown };
+
+export function checkHasTemplate({ variables, profile, workflow }: Work, context: z.RefinementCtx<unknown>): void {
+  if (variables && !profile && !workflow) refuse(context, "variables", "needs a profile to fill in");
+}
 
 const INPUTS = ["file_id", "input_url", "input_storage"] as const;
 
 export const jobRequestSchema = z
   .strictObject({
-    file_id: fileId.optional().describe("The file to process.\n" + "Give this, `input_url` or `input_storage`"),
+    file_id: fileId
+      .optional()
+      .describe(
+        "The file to process.\n" +
+          "Give this, `input_url` or `input_storage`, unless the job starts with a `compose` whose clips all name their own file or colour",
+      ),
     input_url: address
       .optional()
       .describe(
@@ -61,6 +78,7 @@ export const jobRequestSchema = z
           "using top-level fields such as `preset` and `target_vmaf`",
       ),
     profile,
+    variables,
     ...compressionFields,
     ...jobSettings,
     output_url: address
@@ -78,7 +96,9 @@ export const jobRequestSchema = z
       ),
   })
   .superRefine((request, context) => {
-    if (INPUTS.every((field) => request[field] === undefined))
+    checkHasTemplate(request, context);
+    const mayNeedNoSource = request.profile || request.operations?.[0]?.type === "compose";
+    if (!mayNeedNoSource && INPUTS.every((field) => request[field] === undefined))
       refuse(context, "file_id", "is required, or else input_url");
     atMostOne(request, [...INPUTS], context);
     atMostOne(request, ["output_url", "storage"], context);
@@ -104,11 +124,13 @@ export const batchRequestSchema = z
     operations: operations.optional(),
     profile,
     workflow: definitionName.optional(),
+    variables,
     ...jobSettings,
   })
   .superRefine((request, context) => {
     atLeastOne(request, ["operations", "profile", "workflow"], context);
     atMostOne(request, ["operations", "profile", "workflow"], context);
+    checkHasTemplate(request, context);
     if (request.workflow && request.mode !== "new")
       refuse(context, "mode", "cannot be replace for a workflow, whose jobs all read the original");
   })

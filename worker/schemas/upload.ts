@@ -3,7 +3,7 @@ import { domain } from "../../container/contract/domains.ts";
 import { failureSchema } from "../../container/contract/errors.ts";
 import { atMostOne, refuse } from "../../container/contract/operation.ts";
 import { detailFields, filenameSchema } from "./file.ts";
-import { jobSettings, workFields } from "./requests.ts";
+import { checkHasTemplate, jobSettings, workFields } from "./requests.ts";
 import { lifetime, sha256, timestamp } from "./values.ts";
 
 /** A file that a job's operation names by URL is kept for as long. */
@@ -47,6 +47,7 @@ export const directUploadSchema = z
   })
   .superRefine((request, context) => {
     atMostOne(request, ["operations", "profile"], context);
+    checkHasTemplate(request, context);
     if (request.webhook_url && !request.operations && !request.profile)
       refuse(context, "webhook_url", "needs operations or profile, because it is told about the job");
   });

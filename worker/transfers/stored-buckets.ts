@@ -55,8 +55,8 @@ export function keyInBucket(bucket: StoredBucket, url: string): string | null {
   }
 }
 
-async function findPlace(services: Services, accountId: string, url: string) {
-  const places = (await listBuckets(services, accountId)).map((bucket) => ({ bucket, key: keyInBucket(bucket, url) }));
+function findPlace(stored: StoredBucket[], url: string) {
+  const places = stored.map((bucket) => ({ bucket, key: keyInBucket(bucket, url) }));
   return places.find((place): place is { bucket: StoredBucket; key: string } => place.key !== null);
 }
 
@@ -65,8 +65,13 @@ async function findPlace(services: Services, accountId: string, url: string) {
  * origin is returned unchanged.
  */
 export async function withCredentials(services: Services, accountId: string, origin: Origin): Promise<Origin> {
-  const place = "url" in origin && (await findPlace(services, accountId, origin.url));
-  return place ? { storage: { ...place.bucket, key: place.key } } : origin;
+  return "url" in origin ? originOfUrl(await listBuckets(services, accountId), origin.url) : origin;
+}
+
+/** Like `withCredentials`, with the account's buckets already read. */
+export function originOfUrl(stored: StoredBucket[], url: string): Origin {
+  const place = findPlace(stored, url);
+  return place ? { storage: { ...place.bucket, key: place.key } } : { url };
 }
 
 export async function withWritingCredentials(
@@ -74,7 +79,7 @@ export async function withWritingCredentials(
   accountId: string,
   destination: Destination,
 ): Promise<Destination> {
-  const place = "url" in destination && (await findPlace(services, accountId, destination.url));
+  const place = "url" in destination && findPlace(await listBuckets(services, accountId), destination.url);
   if (!place) return destination;
   const { bucket, key } = place;
   const { url, names, only } = destination;

@@ -38,6 +38,7 @@ function outputStatements(services: Services, job: Job, source: StoredFile, resu
   const addedFiles = added.map((rows) => rows.file);
   const replacement = made.find(({ replacesSource }) => replacesSource)?.version;
   const next = replacement && { ...replacement, version: source.file.latestVersion + 1, createdAt: new Date() };
+  const isKept = source.file.isTemporary && (next || made.some(({ version }) => version.publishedFor));
   const statements: Statement[] = [
     ...insertAll(db, files, addedFiles),
     ...numberRepeats(
@@ -54,6 +55,7 @@ function outputStatements(services: Services, job: Job, source: StoredFile, resu
       .filter(({ asset }) => asset?.fileId)
       .map(({ version: { id, sizeBytes } }) => db.update(versions).set({ sizeBytes }).where(eq(versions.id, id))),
     ...(next ? [db.insert(versions).values(next), ...pointAt(db, source.file, next)] : []),
+    ...(isKept ? [db.update(files).set({ isTemporary: false }).where(eq(files.id, source.file.id))] : []),
   ];
   const listed = listOutputs(made).map(({ prefix, ...output }, index) => ({ ...output, ...result.places?.[index] }));
   return { statements, listed };

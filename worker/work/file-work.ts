@@ -7,17 +7,22 @@ import type { Split } from "../split/split.ts";
 import { splitSource } from "../split/split-source.ts";
 import { jobWork } from "./job-work.ts";
 import type { JobProgress } from "./progress.ts";
-import { fetchWork, probeWork, reprobeWork } from "./source-work.ts";
+import { fetchWork, isAwaited, probeWork, reprobeWork } from "./source-work.ts";
 
 /** The next work on a file: its fetch, then its probe, then each of its jobs in order. */
 export async function fileWork(services: Services, fileId: string): Promise<Work | null> {
   const head = await headOfQueue(services.db, fileId);
   if (!head) return null;
-  const { source, job, isLast } = head;
+  const { source, job, isLast, hasJobs } = head;
   const { info, origin } = source.version;
+  // The fetch of a temporary file stops when its jobs have been cancelled, and starts again if one is retried.
+  if (origin && source.file.isTemporary && !hasJobs && !(await isAwaited(services.db, source.version))) return null;
   if (!job) return origin ? fetchWork(services, source, origin) : { ...probeWork(services, source), isLast };
   if (info && isOutdated(info) && job.status === "queued") return reprobeWork(services, source, info);
-  if (!job.step) return { ...jobWork(services, job, source), isLast };
+  if (!job.step) {
+    const work = await jobWork(services, job, source);
+    return work && { ...work, isLast };
+  }
   // A workflow's jobs run in chains of their own. Each wakes this chain when it ends.
   const chains = await workflowChains(services.db, fileId);
   await Promise.all(chains.map((address) => wakeChain(services.env, address)));

@@ -3,6 +3,7 @@ import { contractOf } from "../../container/contract/operations/index.ts";
 import { unseal } from "../accounts/sealing.ts";
 import type { Job } from "../db/schema.ts";
 import type { StoredFile } from "../files/records.ts";
+import { awaitInputs } from "../jobs/inputs.ts";
 import type { Services } from "../platform/services.ts";
 import type { Checkpoint } from "../scheduler/checkpoint.ts";
 import { timingOf } from "../scheduler/claim.ts";
@@ -67,19 +68,24 @@ function exportOf(services: Services, job: Job, source: StoredFile): Transfer<Jo
   };
 }
 
-/** A job is encoded, sent to its destination if it has one, and then committed. With a `blocker`, it is not run. */
-export function jobWork(
+/**
+ * A job is encoded, sent to its destination if it has one, and then committed. With a `blocker`, it is not run. Returns
+ * null while it waits for other files.
+ */
+export async function jobWork(
   services: Services,
   job: Job,
   source: StoredFile,
   blocker: Failure | null = null,
-): Work<JobResult> {
+): Promise<Work<JobResult> | null> {
+  const obstacle = source.version.error ?? blocker ?? (await awaitInputs(services, job));
+  if (obstacle === "waiting") return null;
   return {
     key: `job:${job.id}:${job.position}`,
     job: { id: job.id, position: job.position },
     lane: isQuick(job) ? "quick" : "job",
     accountId: source.file.accountId,
-    obstacle: source.version.error ?? blocker,
+    obstacle,
     encode: encodeOf(services, job, source),
     transfer: exportOf(services, job, source),
     async fail(claim, error, tasks) {

@@ -12,7 +12,7 @@ import { newId } from "../db/database.ts";
 import type { Job, JobOutput } from "../db/schema.ts";
 import type { NewVersion } from "../files/add.ts";
 import { withSuffix } from "../files/names.ts";
-import type { StoredFile } from "../files/records.ts";
+import { isBlank, type StoredFile } from "../files/records.ts";
 import { isCompression } from "../jobs/score.ts";
 import { CALLS_AT_ONCE, type Services } from "../platform/services.ts";
 import { assetsOfJob, revisionOfOutput } from "../publishing/commit.ts";
@@ -70,7 +70,9 @@ export async function versionsOf({ db, bucket }: Services, job: Job, source: Sto
   // A job that failed part-way leaves its file as it was. The outputs of its earlier steps become new files.
   const mayReplace = (output: ReportedOutput) =>
     output.transformed || (job.mode === "replace_main" && !isFolderType(output.type));
-  const replacement = job.mode !== "new" && !error ? outputs.slice(0, 1).find(mayReplace) : undefined;
+  // The file that was made for a job with no source takes the job's video.
+  const replaces = job.mode !== "new" || (source.file.isTemporary && isBlank(source.version));
+  const replacement = replaces && !error ? outputs.slice(0, 1).find(mayReplace) : undefined;
   const roots = new Set(outputs.map((output) => `${prefixOf(output).split("/")[0]}/`));
   const stored = (await pLimit(CALLS_AT_ONCE).map(roots, (root) => objectsUnder(bucket, root))).flat();
   return outputs.map((output) => {

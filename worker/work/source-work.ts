@@ -6,13 +6,14 @@ import { formatSeconds } from "../../container/contract/values.ts";
 import { unseal } from "../accounts/sealing.ts";
 import { commit, type Database } from "../db/database.ts";
 import { tracks } from "../db/publishing.ts";
-import { files, type Sealed, sequentialUploads, type Version, versions } from "../db/schema.ts";
+import { files, type Job, type Sealed, sequentialUploads, type Version, versions } from "../db/schema.ts";
 import { provisionalType } from "../files/names.ts";
 import type { StoredFile } from "../files/records.ts";
+import { jobsAwaiting } from "../jobs/inputs.ts";
 import type { Env, Services } from "../platform/services.ts";
 import { preparingPreviews } from "../publishing/previews.ts";
 import { preparingTracks } from "../publishing/tracks.ts";
-import { previewChain, trackChain } from "../scheduler/address.ts";
+import { chainOf, previewChain, trackChain } from "../scheduler/address.ts";
 import type { Checkpoint } from "../scheduler/checkpoint.ts";
 import type { Claim, StoredResult } from "../scheduler/claim.ts";
 import { wakeChain } from "../scheduler/client.ts";
@@ -36,30 +37,43 @@ async function recordFetch({ db }: Services, version: Version, { mimeType, ...re
   ]);
 }
 
-/** A track or a preview that is to be made from a file waits for that file's probe. */
-const waitingFor = (db: Database, versionId: string) =>
-  [preparingTracks(db, eq(tracks.versionId, versionId)), preparingPreviews(db, versionId)] as const;
+/** A track, a preview or another file's job that reads a file waits for that file's probe. */
+const waitingFor = (db: Database, version: Version) =>
+  [
+    preparingTracks(db, eq(tracks.versionId, version.id)),
+    preparingPreviews(db, version.id),
+    jobsAwaiting(db, version),
+  ] as const;
 
-const wakeWaiting = (env: Env, [ofTracks, ofPreviews]: [{ id: string }[], { id: string }[]]) => [
+type Waiting = [{ id: string }[], { id: string }[], Pick<Job, "id" | "fileId" | "step">[]];
+
+const wakeWaiting = (env: Env, [ofTracks, ofPreviews, ofJobs]: Waiting) => [
   ...ofTracks.map(({ id }) => wakeChain(env, trackChain(id))),
   ...ofPreviews.map(({ id }) => wakeChain(env, previewChain(id))),
+  ...ofJobs.map((job) => wakeChain(env, chainOf(job))),
 ];
 
-async function recordUnusable({ db, env }: Services, { id }: Version, error: Failure): Promise<void> {
-  const isUnprobed = and(eq(versions.id, id), isNull(versions.info));
-  const [, ...waiting] = await db.batch([db.update(versions).set({ error }).where(isUnprobed), ...waitingFor(db, id)]);
+async function recordUnusable({ db, env }: Services, version: Version, error: Failure): Promise<void> {
+  const isUnprobed = and(eq(versions.id, version.id), isNull(versions.info));
+  const [, ...waiting] = await db.batch([
+    db.update(versions).set({ error }).where(isUnprobed),
+    ...waitingFor(db, version),
+  ]);
   await Promise.all(wakeWaiting(env, waiting));
 }
 
 /** The file expires at once. Its job fails first, so that the job's webhook is told. */
-async function recordTooLong({ db }: Services, { id, fileId, maxSeconds }: Version, seconds: number): Promise<void> {
+async function recordTooLong({ db, env }: Services, version: Version, seconds: number): Promise<void> {
+  const { id, fileId, maxSeconds } = version;
   const message = `The file lasts ${formatSeconds(seconds)}, and this upload may last at most ${maxSeconds} s.`;
   const error: Failure = { error_code: "VIDEO_007", message };
-  await commit(db, [
+  const [, , , ...waiting] = await db.batch([
     db.update(versions).set({ error }).where(eq(versions.id, id)),
     db.update(files).set({ expiresAt: new Date() }).where(eq(files.id, fileId)),
     db.update(sequentialUploads).set({ error }).where(eq(sequentialUploads.fileId, fileId)),
+    ...waitingFor(db, version),
   ]);
+  await Promise.all(wakeWaiting(env, waiting));
 }
 
 async function recordProbe(services: Services, version: Version, info: MediaInfo): Promise<void> {
@@ -76,10 +90,13 @@ async function recordProbe(services: Services, version: Version, info: MediaInfo
   const [events, , ...waiting] = await db.batch([
     startEvents(db, isFirst),
     db.update(versions).set(found).where(isFirst),
-    ...waitingFor(db, version.id),
+    ...waitingFor(db, version),
   ]);
   await Promise.all([...events.map(({ id }) => wakeDelivery(env, id)), ...wakeWaiting(env, waiting)]);
 }
+
+export const isAwaited = async (db: Database, version: Version) =>
+  (await db.batch(waitingFor(db, version))).some((waiting) => waiting.length > 0);
 
 const workOn = (services: Services, { file, version }: StoredFile) => ({
   job: null,

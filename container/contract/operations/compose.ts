@@ -3,12 +3,13 @@ import { colour } from "../colour.ts";
 import { container } from "../formats.ts";
 import { atMostResolution, atResolution, evenSize, type Size } from "../geometry.ts";
 import { MAX_TIMELINE } from "../limits.ts";
-import type { Shape } from "../media.ts";
+import { BLANK_INFO, type Shape, shapeOf } from "../media.ts";
 import { maxOf, sumOf } from "../numbers.ts";
 import {
   atLeastOne,
   atMostOne,
   defineOperation,
+  type KnownInput,
   lacks,
   needAudio,
   needStartWithin,
@@ -22,6 +23,7 @@ import {
   impossible,
   levelFields,
   naming,
+  overlappedSeconds,
   overlayFields,
   STILL_SECONDS,
   sequenceSeconds,
@@ -36,7 +38,14 @@ const DEFAULT_SIZE: Size = { width: 1920, height: 1080 };
 const fit = choice(["pad", "cover", "blur", "stretch"], { contain: "pad" });
 const fileFields = {
   file_id: fileId.optional().describe("An uploaded file"),
-  url: z.string().max(8192).optional().describe("The URL of a file, in place of `file_id`"),
+  url: z
+    .string()
+    .max(8192)
+    .optional()
+    .describe(
+      "The URL of a file, in place of `file_id`.\n" +
+        "The job waits while Kerf fetches the file, which is left out of lists and expires after 7 days",
+    ),
   start: time.optional().describe("The first time to use, in the file. Default 0"),
   end: time.optional().describe("The time to stop before, in the file. Default: its end"),
 };
@@ -114,6 +123,11 @@ const inputs = (operation: Compose) => [
   ...(operation.overlays ?? []).flatMap(({ font_file_id }) => font_file_id ?? []),
 ];
 
+/** The ids and URLs of the files that a timeline reads. */
+const filesOf = (operation: Compose) => [...inputs(operation), ...itemsOf(operation).flatMap(({ url }) => url ?? [])];
+
+const fileOf = ({ file_id, url }: Pick<ComposeClip, "file_id" | "url">) => file_id ?? url;
+
 export const isOwnClip = ({ file_id, url, color }: ComposeClip) => (file_id ?? url ?? color) === undefined;
 
 /** How much of a file a range holds. */
@@ -144,39 +158,78 @@ function frameSizeOf(operation: Compose, shapes: (Shape | null)[]): Size | null 
   return size && evenSize(atResolution(size, operation.resolution));
 }
 
-/** Works out a timeline's size, and how long each clip lasts. Throws if it is impossible, and names the item at fault. */
-export function layOut(operation: Compose, media: Shape, input: (fileId: string) => Shape) {
-  const { clips, overlays = [], audio = [] } = operation;
-  const shapes = clips.map((clip) => (clip.color ? null : clip.file_id ? input(clip.file_id) : media));
-  const own = clips.map((clip, index) => naming(`clips[${index}]`, () => ownSeconds(clip, shapes[index] ?? null)));
-  const ends = audio.map((sound, index) =>
+/** A clip's media, which is null for a colour. */
+function mediaOf<Media>(clip: ComposeClip, media: Media, input: (name: string) => Media): Media | null {
+  const name = fileOf(clip);
+  return clip.color ? null : name === undefined ? media : input(name);
+}
+
+const partsOf = ({ clips }: Compose, lengths: number[]) =>
+  clips.map(({ transition }, index) => ({ name: `clips[${index}]`, seconds: lengths[index] ?? 0, transition }));
+
+/** When each sound ends in the result, or 0 if it loops or is not known. */
+function soundEnds({ audio = [] }: Compose, input: KnownInput): number[] {
+  return audio.map((sound, index) =>
     naming(`audio[${index}]`, () => {
-      const file = input(sound.file_id ?? "");
+      const file = input(fileOf(sound) ?? "");
+      if (!file) return 0;
       needAudio(file);
       const seconds = secondsIn(file, sound);
       return sound.loop ? 0 : (sound.at ?? 0) + Math.min(seconds, sound.duration ?? Infinity);
     }),
   );
+}
+
+function checkLayers({ overlays = [], audio = [] }: Compose, durationSeconds: number, input: KnownInput): void {
+  for (const [index, { at }] of audio.entries()) naming(`audio[${index}]`, () => checkAt(at, durationSeconds));
+  for (const [index, overlay] of overlays.entries())
+    naming(`overlays[${index}]`, () => {
+      checkAt(overlay.at, durationSeconds);
+      const name = fileOf(overlay);
+      const file = name === undefined ? null : input(name);
+      if (file && !file.frameSize) throw lacks("an image or a video", file);
+      refuseUndecodableColour(file?.dolbyVisionProfile);
+      if (file?.kind === "video") needStartWithin(overlay.start ?? 0, file);
+    });
+}
+
+/** Works out a timeline's size, and how long each clip lasts. Throws if it is impossible, and names the item at fault. */
+export function layOut(operation: Compose, media: Shape, input: (fileId: string) => Shape) {
+  const { clips, audio = [] } = operation;
+  const shapes = clips.map((clip, index) => naming(`clips[${index}]`, () => mediaOf(clip, media, input)));
+  const own = clips.map((clip, index) => naming(`clips[${index}]`, () => ownSeconds(clip, shapes[index] ?? null)));
+  const ends = soundEnds(operation, input);
 
   const takenSeconds = sumOf(clips.entries(), ([index, clip]) => (own[index] ?? 0) - (clip.transition?.duration ?? 0));
   const shared =
     (maxOf(ends, (end) => end || -Infinity) - takenSeconds) / own.filter((one) => one === undefined).length;
   const lengths = own.map((seconds) => seconds ?? (shared > 0 ? shared : STILL_SECONDS));
-  const durationSeconds = sequenceSeconds(
-    clips.map(({ transition }, index) => ({ name: `clips[${index}]`, seconds: lengths[index] ?? 0, transition })),
-  );
-
-  for (const [index, { at }] of audio.entries()) naming(`audio[${index}]`, () => checkAt(at, durationSeconds));
-  for (const [index, overlay] of overlays.entries())
-    naming(`overlays[${index}]`, () => {
-      checkAt(overlay.at, durationSeconds);
-      const file = overlay.file_id === undefined ? null : input(overlay.file_id);
-      if (file && !file.frameSize) throw lacks("an image or a video", file);
-      refuseUndecodableColour(file?.dolbyVisionProfile);
-      if (file?.kind === "video") needStartWithin(overlay.start ?? 0, file);
-    });
+  const durationSeconds = sequenceSeconds(partsOf(operation, lengths));
+  checkLayers(operation, durationSeconds, input);
   const hasAudio = audio.length > 0 || shapes.some((shape) => shape?.hasAudio);
   return { lengths, durationSeconds, hasAudio, frameSize: frameSizeOf(operation, shapes) };
+}
+
+function yields(operation: Compose, media: Shape, input: (fileId: string) => Shape): Shape {
+  const { durationSeconds, frameSize, hasAudio } = layOut(operation, media, input);
+  return { kind: frameSize ? "video" : "audio", durationSeconds, frameSize, hasAudio };
+}
+
+/** Throws for what is impossible even if every clip that is not known lasts as long as it can. */
+function yieldsIfKnown(operation: Compose, media: Shape | undefined, input: KnownInput): Shape | undefined {
+  const blank = shapeOf(BLANK_INFO);
+  if (filesOf(operation).every(input) && (media || !operation.clips.some(isOwnClip)))
+    return yields(operation, media ?? blank, (name) => input(name) ?? blank);
+  const longest = operation.clips.map((clip, index) =>
+    naming(`clips[${index}]`, () => {
+      const { start = 0, end = Infinity, speed = 1, duration = Infinity } = clip;
+      const shape = mediaOf(clip, media, input);
+      return shape === undefined ? Math.min((end - start) / speed, duration) : (ownSeconds(clip, shape) ?? Infinity);
+    }),
+  );
+  soundEnds(operation, input);
+  checkLayers(operation, overlappedSeconds(partsOf(operation, longest)), input);
+  return undefined;
 }
 
 export const compose = defineOperation({
@@ -187,14 +240,13 @@ export const compose = defineOperation({
         path: ["clips", 0, "transition"],
         message: "has no clip before it to lead from",
       });
-    const files = new Set([...inputs(operation), ...itemsOf(operation).flatMap(({ url }) => url ?? [])]);
+    const files = new Set(filesOf(operation));
     if (files.size > MAX_TIMELINE.files)
       refuse(context, "clips", `name ${files.size} files, and a timeline may use at most ${MAX_TIMELINE.files}`);
   }),
   role: "transform",
+  urlFields: ["clips", "overlays", "audio"].map((list) => ({ list, url: "url", id: "file_id" })),
   inputs,
-  yields(operation, media, input) {
-    const { durationSeconds, frameSize, hasAudio } = layOut(operation, media, input);
-    return { kind: frameSize ? "video" : "audio", durationSeconds, frameSize, hasAudio };
-  },
+  yields,
+  yieldsIfKnown,
 });

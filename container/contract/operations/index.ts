@@ -2,7 +2,7 @@ import { z } from "zod";
 import { KerfError } from "../errors.ts";
 import type { Shape } from "../media.ts";
 import { didYouMean, nameFor } from "../names.ts";
-import type { OperationContract } from "../operation.ts";
+import type { KnownInput, OperationContract } from "../operation.ts";
 import { addAudio } from "./add-audio.ts";
 import { compose } from "./compose.ts";
 import { compress } from "./compress.ts";
@@ -90,19 +90,38 @@ export function inputsOf(operations: Operation[]): string[] {
 export const needsOnlyIndex = (operations: Operation[]) =>
   operations.every((operation) => contractOf(operation).makesOnlyImages && contractOf(operation).isQuick?.(operation));
 
+function atPosition<T>(position: number, { type }: Operation, check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    if (!(error instanceof KerfError)) throw error;
+    const field = `operations[${position}]`;
+    throw new KerfError(error.code, `${field} (${type}): ${error.message}`, {
+      details: [{ field, message: error.message }],
+    });
+  }
+}
+
 /** Describes the media after all the operations. Throws for the first that cannot apply, naming its position. */
 export function checkOperations(operations: Operation[], source: Shape, input: (fileId: string) => Shape): Shape {
-  let media = source;
-  for (const [position, operation] of operations.entries()) {
-    try {
-      media = contractOf(operation).yields(operation, media, input);
-    } catch (error) {
-      if (!(error instanceof KerfError)) throw error;
-      const field = `operations[${position}]`;
-      throw new KerfError(error.code, `${field} (${operation.type}): ${error.message}`, {
-        details: [{ field, message: error.message }],
-      });
-    }
+  return operations.reduce(
+    (media, operation, position) =>
+      atPosition(position, operation, () => contractOf(operation).yields(operation, media, input)),
+    source,
+  );
+}
+
+/** Like `checkOperations`, as far as the media is known. */
+export function checkKnownOperations(operations: Operation[], source: Shape | undefined, input: KnownInput) {
+  function after(media: Shape | undefined, operation: Operation): Shape | undefined {
+    const { yields, yieldsIfKnown } = contractOf(operation);
+    if (yieldsIfKnown) return yieldsIfKnown(operation, media, input);
+    return media && inputsOf([operation]).every(input)
+      ? yields(operation, media, (id) => input(id) ?? media)
+      : undefined;
   }
-  return media;
+  return operations.reduce(
+    (media, operation, position) => atPosition(position, operation, () => after(media, operation)),
+    source,
+  );
 }

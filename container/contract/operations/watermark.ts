@@ -28,7 +28,7 @@ export const watermark = defineOperation({
     atMostOne(operation, ["image_file_id", "image_url", "text"], context);
   }),
   role: "transform",
-  urlFields: { image_url: "image_file_id" },
+  urlFields: [{ url: "image_url", id: "image_file_id", isSmall: true }],
   inputs: ({ image_file_id, font_file_id }) => [image_file_id ?? [], font_file_id ?? []].flat(),
   yields({ image_file_id, at }, media, input) {
     needVideo(media);
