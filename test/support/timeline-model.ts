@@ -5,6 +5,9 @@ export const [WIDTH, HEIGHT] = [192, 96];
 export const GATE_SECONDS = 1;
 export const TONE_LEVEL = 0.2;
 
+/** The fades that keep a cut, or the seam of a loop, from clicking. */
+const AT_CUTS = { fade_in: 0.004, fade_out: 0.004 };
+
 const clamp01 = (value) => Math.min(1, Math.max(0, value));
 const fadeAt = (elapsed, length, { fade_in, fade_out }) =>
   (fade_in ? clamp01(elapsed / fade_in) : 1) * (fade_out ? clamp01((length - elapsed) / fade_out) : 1);
@@ -89,7 +92,10 @@ export function modelOf({ clips, overlays = [], audio = [], fps }, sources) {
       const { file_id, at, length, start, speed = 1, volume = 1, transition } = clip;
       const elapsed = seconds - at;
       if (file_id !== id || elapsed < 0 || elapsed >= length) return 0;
-      const crossfade = { fade_in: transition?.duration, fade_out: placed[index + 1]?.transition?.duration };
+      const crossfade = {
+        fade_in: transition?.duration ?? AT_CUTS.fade_in,
+        fade_out: placed[index + 1]?.transition?.duration ?? AT_CUTS.fade_out,
+      };
       return (
         gate(start + elapsed * speed) * volume * fadeAt(elapsed, length, clip) * fadeAt(elapsed, length, crossfade)
       );
@@ -99,7 +105,9 @@ export function modelOf({ clips, overlays = [], audio = [], fps }, sources) {
       const [elapsed, own] = [seconds - at, sound.end - start];
       const length = Math.min(loop ? Infinity : own, end - at);
       if (file_id !== id || elapsed < 0 || elapsed >= length) return 0;
-      return gate(start + (elapsed % own)) * volume * fadeAt(elapsed, length, sound);
+      return (
+        gate(start + (elapsed % own)) * volume * fadeAt(elapsed, length, sound) * fadeAt(elapsed % own, own, AT_CUTS)
+      );
     });
     // Two copies of one tone may add up or cancel.
     const heard = [...ofClips, ...ofSounds].filter(Boolean);
