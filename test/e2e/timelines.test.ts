@@ -348,6 +348,24 @@ describe("compose", () => {
     },
   );
 
+  test.each([
+    [44_100, "stereo"],
+    [16_000, "mono"],
+  ])("music is lowered under several clips of a %d Hz %s talk, and nothing changes its pitch", async (rate, layout) => {
+    const speech = await sound("wav", "0.3*sin(2*PI*400*t)*gt(t,4)", 6);
+    const talk = withSound(
+      numberedClip({ frames: 60, rate: "10", audio: "" }),
+      generate("wav", "-i", [speech], `-af aformat=r=${rate}:cl=${layout}`),
+    );
+    const audio = [{ file_id: await idOf(sound("mp3", "0.4*sin(2*PI*6000*t)", 1.7)), loop: true, duck: true }];
+    const clips = [{ end: 2 }, { start: 4 }, { color: "black", duration: 2 }];
+    const samples = await samplesOf((await kerf.run(await talk, compose({ clips, audio }))).path);
+    expect(samples.length / SAMPLE_RATE).toBeCloseTo(6, 0);
+    const [before, under, after] = [1, 3, 5.5].map((seconds) => levelAt(samples, 6000, seconds));
+    expect([under / before, after / before]).toEqual([expect.closeTo(0.25, 1), expect.closeTo(1, 1)]);
+    expect(Math.min(before, levelAt(samples, 400, 3))).toBeGreaterThan(0.15);
+  });
+
   test("each clip reaches its own loudness", async () => {
     const [quiet, loud] = await Promise.all(
       [0.02, 0.6].map((level) => idOf(sound("wav", `${level}*sin(2*PI*500*t)`, 3))),
@@ -466,6 +484,8 @@ describe("compose", () => {
       [{ clips: [{ color: "red", duration: "13h" }] }, "limit of 12 hours"],
     ];
     for (const [fields, reason] of cases) expect((await refusalOf(video, compose(fields))).message).toContain(reason);
+    const shrunk = [compose({ clips: [{}] }), { type: "compress", target_ratio: 0.5 }];
+    await expect(kerf.run({ id: video }, shrunk)).rejects.toThrow("Use target_size_mb");
     expect((await refusalOf(video, { type: "cut", remove: [[0, 5]] })).message).toContain("remove everything");
   });
 });

@@ -1,6 +1,7 @@
 import type { VideoCodec } from "../../contract/formats.ts";
 import { compressionSettings } from "../../contract/operations/compress.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
+import { impossible } from "../../contract/timeline-fields.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import { type Edit, type Goal, withWarnings } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
@@ -29,6 +30,8 @@ function presetWarnings(operation: OperationOf<"compress">): Warning[] {
 }
 
 export const planCompress: Planner<OperationOf<"compress">> = (operation, edit, { result }) => {
+  if (operation.target_ratio && edit.isComposed)
+    throw impossible("A composed video has no earlier size for target_ratio to be a share of. Use target_size_mb.");
   const earlier = namedCodecOf(edit);
   const video = compressionSettings(operation, earlier);
   const keepsCodec = video.codec === (operation.codec ?? earlier);

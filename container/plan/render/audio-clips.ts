@@ -1,7 +1,15 @@
 import { addFileName, type Command, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { type AudioClip, lengthOf, overlaps, placed, type Sound } from "../edit/edit.ts";
 import { DUCK_CONTEXT, heardSpanOf, sliceAudio, soundWithin, spanOf } from "../edit/sounds.ts";
-import { type AudioShape, DECODE_COST, gainFilters, inputLabel, LAYOUTS, silence } from "./audio-inputs.ts";
+import {
+  type AudioShape,
+  DECODE_COST,
+  formatFilter,
+  gainFilters,
+  inputLabel,
+  LAYOUTS,
+  silence,
+} from "./audio-inputs.ts";
 
 // Plays a track's clips in order, with their mixes and fades. Any range of a track gives the same samples as the whole.
 
@@ -35,7 +43,8 @@ function duckingFilters({ sampleRate, channels }: AudioShape): string[] {
   const depth = `st(2,clip(ld(2)+if(gt(ld(1),0),1/${fallSeconds * rate},-1/${riseSeconds * rate}),0,1))`;
   const toEach = Array.from({ length: channels }, (_, channel) => `c${channel}=c0`);
   return [
-    ...[`aformat=sample_rates=${rate}:channel_layouts=mono`, "highpass=150"],
+    // Without its own resampler, this branch could make FFmpeg choose its rate for the whole mix.
+    ...[`aresample=${rate}`, "aformat=channel_layouts=mono", "highpass=150"],
     `aeval='${power};${hold};${depth};1-${1 - gain}*ld(2)'`,
     ...[`aresample=${sampleRate}`, `atrim=start_sample=${Math.round(DUCK_CONTEXT.afterSeconds * sampleRate)}`],
     ...["asetpts=N/SR/TB", `pan=${LAYOUTS[channels]}|${toEach.join("|")}`],
@@ -146,6 +155,6 @@ export function joinAudioClips(command: Command, given: AudioClip[], shape: Audi
     return { name, seconds };
   });
   const joined = `[${command.input(joinedInput(command.plan, files))}:a]`;
-  const label = command.filter(joined, ["asetpts=N/SR/TB", `aformat=channel_layouts=${LAYOUTS[shape.channels]}`]);
+  const label = command.filter(joined, ["asetpts=N/SR/TB", formatFilter(shape)]);
   return { label, before: stagesBefore([...decoded.values()]) };
 }
