@@ -24,7 +24,7 @@ const FOLDERS = [
   "container/stream", "container/compress", "container/quality", "container/split",
   "container/execute", "container/verify",
   "container/plan", "container/plan/operations", "container/plan/render", "container/plan/edit", "container/plan/command",
-  "container/package", "container/probe", "container/subtitles",
+  "container/package", "container/probe", "container/text", "container/subtitles",
   "container/io", "container/ffmpeg",
   "container/contract/protocol", "container/contract/stream", "container/contract/operations", "container/contract",
 

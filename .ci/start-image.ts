@@ -40,7 +40,7 @@ try {
   const status = encoderStatusSchema.parse(await (await fetch(`http://127.0.0.1:${ready.port}/status`)).json());
   assert.deepEqual(
     [status.protocol, ready.missing, readdirSync(image).sort()],
-    [PROTOCOL_VERSION, [], ["font.ttf", "render-svg.mjs", "resvg.wasm", "server.mjs"]],
+    [PROTOCOL_VERSION, [], ["fonts", "harfbuzz.wasm", "render-svg.mjs", "resvg.wasm", "server.mjs"]],
   );
 } finally {
   encoder.kill("SIGTERM");

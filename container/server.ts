@@ -8,8 +8,10 @@ import { versionNotice } from "./ffmpeg/capabilities.ts";
 import { detectInstallation } from "./ffmpeg/programs.ts";
 import { logEvent } from "./io/log.ts";
 import { createSourceCache } from "./io/source-cache.ts";
+import { DEFAULT_FONT } from "./text/catalogue.ts";
 
 const { env } = process;
+const fontFolder = join(import.meta.dirname, "fonts");
 const tools = {
   ...(await detectInstallation({
     ffmpeg: env.FFMPEG_PATH ?? "ffmpeg",
@@ -17,7 +19,8 @@ const tools = {
     fallback: env.FFMPEG_FALLBACK_PATH,
     sandbox: JSON.parse(env.KERF_SANDBOX_COMMAND ?? "null"),
   })),
-  fontPath: env.KERF_FONT_PATH ?? join(import.meta.dirname, "font.ttf"),
+  fontPath: env.KERF_FONT_PATH ?? join(fontFolder, DEFAULT_FONT),
+  fontFolder,
   svgRenderer: join(import.meta.dirname, "render-svg.mjs"),
 };
 

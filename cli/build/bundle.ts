@@ -4,6 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { build, type Plugin, stop } from "esbuild";
 import { ROOT, requirePackage } from "../project/paths.ts";
 import { readWranglerConfig } from "../project/wrangler-config.ts";
+import { bundleFonts } from "./fonts.ts";
 
 /** The paths that `bundleService` writes inside `folder`. */
 export const bundlesIn = (folder: string) => ({
@@ -29,7 +30,8 @@ const FOR_NODE = {
 export async function bundleEncoder(folder: string): Promise<string> {
   const outfile = bundlesIn(folder).encoder;
   await mkdir(folder, { recursive: true });
-  await copyFile(requirePackage.resolve("dejavu-fonts-ttf/ttf/DejaVuSans.ttf"), join(folder, "font.ttf"));
+  await bundleFonts(join(folder, "fonts"));
+  await copyFile(requirePackage.resolve("harfbuzzjs/dist/harfbuzz.wasm"), join(folder, "harfbuzz.wasm"));
   await copyFile(requirePackage.resolve("@resvg/resvg-wasm/index_bg.wasm"), join(folder, "resvg.wasm"));
   await build({
     entryPoints: [join(ROOT, "container/server.ts"), join(ROOT, "container/render-svg.ts")],

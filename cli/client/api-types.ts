@@ -110,7 +110,7 @@ export type Operation = {
   image_file_id?: string;
   /** The URL of an image of up to 20 MiB. Kerf fetches the image when you submit the job, and stores it as a file that expires after 7 days */
   image_url?: string;
-  /** Up to 500 characters, which may include line breaks. The text needs no escaping. Kerf reduces its size if a line would not fit */
+  /** Up to 500 characters, which may include line breaks. The text needs no escaping. Long lines wrap, and the size is reduced if the text still would not fit */
   text?: string;
   /** Where to draw */
   position?: "top-left" | "top" | "top-right" | "left" | "center" | "right" | "bottom-left" | "bottom" | "bottom-right";
@@ -132,15 +132,15 @@ export type Operation = {
   fade_in?: number | string;
   /** How long it takes to fade out */
   fade_out?: number | string;
-  /** An uploaded font for the text */
+  /** An uploaded font for the text: TTF, OTF, TTC, WOFF or WOFF2 */
   font_file_id?: string;
   /** The text's colour. Default: white */
   color?: string;
-  /** The colour of the text's outline */
+  /** The colour of the text's outline. Default: dark, or none with a `background` */
   outline?: string;
   /** The colour of a box behind the text */
   background?: string;
-  /** How the text's lines line up */
+  /** How the text's lines line up. Default: towards the nearest side */
   align?: "left" | "center" | "right";
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
@@ -154,6 +154,8 @@ export type Operation = {
   language?: string;
   /** The text encoding of the subtitles, such as "windows-1250". Default: detected */
   encoding?: string;
+  /** An uploaded font to burn the subtitles in */
+  font_file_id?: string;
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
@@ -296,7 +298,7 @@ export type Operation = {
     start?: number | string;
     /** The time to stop before, in the file. Default: its end */
     end?: number | string;
-    /** Up to 500 characters, which may include line breaks. The text needs no escaping. Kerf reduces its size if a line would not fit */
+    /** Up to 500 characters, which may include line breaks. The text needs no escaping. Long lines wrap, and the size is reduced if the text still would not fit */
     text?: string;
     /** Where to draw */
     position?: "top-left" | "top" | "top-right" | "left" | "center" | "right" | "bottom-left" | "bottom" | "bottom-right";
@@ -318,15 +320,15 @@ export type Operation = {
     fade_in?: number | string;
     /** How long it takes to fade out */
     fade_out?: number | string;
-    /** An uploaded font for the text */
+    /** An uploaded font for the text: TTF, OTF, TTC, WOFF or WOFF2 */
     font_file_id?: string;
     /** The text's colour. Default: white */
     color?: string;
-    /** The colour of the text's outline */
+    /** The colour of the text's outline. Default: dark, or none with a `background` */
     outline?: string;
     /** The colour of a box behind the text */
     background?: string;
-    /** How the text's lines line up */
+    /** How the text's lines line up. Default: towards the nearest side */
     align?: "left" | "center" | "right";
     /** Repeat a video. Otherwise it disappears at its end */
     loop?: boolean;
@@ -761,7 +763,7 @@ export type FileDetails = {
   recorded_at?: string | null;
 };
 
-export type FileType = "video" | "audio" | "image" | "subtitles" | "package";
+export type FileType = "video" | "audio" | "image" | "subtitles" | "font" | "package";
 
 export type FileSort = "newest" | "oldest" | "name" | "largest" | "path" | "recorded";
 
@@ -771,7 +773,7 @@ export type Failure = {
 };
 
 export type MediaMetadata = {
-  kind: "video" | "audio" | "image" | "subtitles" | "package";
+  kind: "video" | "audio" | "image" | "subtitles" | "font" | "package";
   format: string;
   duration_seconds: number;
   bitrate: number | null;

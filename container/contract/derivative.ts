@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { MAX_SIDE_PIXELS } from "./limits.ts";
+import { overlayFields } from "./timeline-fields.ts";
 
 // A derivative is an image, a clip, audio or text that is made from a video when its URL is first requested. The Worker
 // fills in every default and works out the exact size, so two requests that mean the same give equal derivatives.
@@ -21,6 +22,9 @@ const framingSchema = z.object({
 export type Framing = z.infer<typeof framingSchema>;
 
 const range = { startSeconds: seconds, endSeconds: seconds };
+
+const { text, scale, color, outline, background, align } = overlayFields;
+export const textLookSchema = z.object({ text: text.unwrap(), scale, color, outline, background, align });
 
 export const derivativeSchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("still"), format: z.enum(STILL_FORMATS), seconds, framing: framingSchema }),
@@ -50,6 +54,13 @@ export const derivativeSchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("audio"), format: z.enum(AUDIO_CLIP_FORMATS), ...range }),
   /** A few short clips from across the video. */
   z.object({ kind: z.literal("preview"), format: z.literal("webp"), height: side }),
+  /** A watermark's text, in the centre of a transparent frame. */
+  z.object({
+    kind: z.literal("title"),
+    format: z.literal("png"),
+    look: textLookSchema,
+    size: framingSchema.shape.size,
+  }),
   z.object({ kind: z.literal("frame_times"), format: z.literal("json"), ...range }),
   /** `position` counts the text subtitle tracks from 0. */
   z.object({ kind: z.literal("subtitles"), format: z.literal("vtt"), position: z.int().min(0) }),

@@ -119,6 +119,11 @@ const MIME_TYPES: Record<string, string> = {
   srt: "application/x-subrip",
   vtt: "text/vtt",
   ass: "text/x-ssa",
+  ttf: "font/ttf",
+  otf: "font/otf",
+  ttc: "font/collection",
+  woff: "font/woff",
+  woff2: "font/woff2",
   h264: "video/h264",
   h265: "video/h265",
 };

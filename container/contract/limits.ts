@@ -14,6 +14,7 @@ export const MAX_THUMBNAILS = 200;
 /** Every output becomes a file record, and a job's records are written in one D1 batch. */
 export const MAX_OUTPUTS = 500;
 export const MAX_ANIMATION_SECONDS = 120;
+export const MAX_FONT_BYTES = 64 * MIB;
 export const MAX_SUBTITLE_BYTES = 16 * MIB;
 /** From this size, a source takes long enough to read that a job should neither wait for that nor repeat it. */
 export const LARGE_SOURCE_BYTES = 32 * MIB;

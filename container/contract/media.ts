@@ -160,7 +160,7 @@ export type Chapter = z.infer<typeof chapterSchema>;
  */
 export const PROBE_VERSION = 3;
 
-export const mediaKindSchema = z.enum(["video", "audio", "image", "subtitles", "package"]);
+export const mediaKindSchema = z.enum(["video", "audio", "image", "subtitles", "font", "package"]);
 
 export const mediaInfoSchema = z.object({
   kind: mediaKindSchema,

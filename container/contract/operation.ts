@@ -74,11 +74,17 @@ const KIND_NAMES = {
   audio: "audio only",
   image: "a still image",
   subtitles: "a subtitle file",
+  font: "a font",
   package: "a streaming package",
 };
 
 export function lacks(what: string, media: Shape, subject = "the file"): KerfError {
   return new KerfError("VIDEO_005", `This needs ${what}, but ${subject} is ${KIND_NAMES[media.kind]}.`);
+}
+
+export function needFont(fileId: string | undefined, input: (fileId: string) => Shape | null | undefined): void {
+  const file = fileId ? input(fileId) : null;
+  if (file && file.kind !== "font") throw lacks("a font", file, "font_file_id");
 }
 
 export function needVideoOrAudio(media: Shape, subject?: string): void {

@@ -60,6 +60,8 @@ const POSITION_ALIASES = {
   centre: "center",
 } as const;
 
+export const ALIGNMENTS = ["left", "center", "right"] as const;
+
 const share = z.number().min(0).max(1);
 
 export const overlayFields = {
@@ -70,7 +72,7 @@ export const overlayFields = {
     .optional()
     .describe(
       "Up to 500 characters, which may include line breaks.\n" +
-        "The text needs no escaping. Kerf reduces its size if a line would not fit",
+        "The text needs no escaping. Long lines wrap, and the size is reduced if the text still would not fit",
     ),
   position: choice(POSITIONS, POSITION_ALIASES).default("bottom-right").describe("Where to draw"),
   x: share.optional().describe("Overrides `position`, from the left edge to the right"),
@@ -87,11 +89,13 @@ export const overlayFields = {
   duration: length.optional().describe("How long it stays. Default: to the end"),
   fade_in: levelFields.fade_in,
   fade_out: levelFields.fade_out,
-  font_file_id: fileId.optional().describe("An uploaded font for the text"),
+  font_file_id: fileId.optional().describe("An uploaded font for the text: TTF, OTF, TTC, WOFF or WOFF2"),
   color: colour.optional().describe("The text's colour. Default: white"),
-  outline: colour.optional().describe("The colour of the text's outline"),
+  outline: colour.optional().describe("The colour of the text's outline. Default: dark, or none with a `background`"),
   background: colour.optional().describe("The colour of a box behind the text"),
-  align: choice(["left", "center", "right"], { centre: "center" }).optional().describe("How the text's lines line up"),
+  align: choice(ALIGNMENTS, { centre: "center" })
+    .optional()
+    .describe("How the text's lines line up. Default: towards the nearest side"),
 };
 export type OverlayOptions = z.output<z.ZodObject<typeof overlayFields>>;
 

@@ -9,17 +9,15 @@ import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET } from "../ffmpeg/damage.ts";
 import { captureProcess } from "../ffmpeg/process.ts";
 import { stripServerUrls } from "../io/input-server.ts";
-import { type FfmpegPlan, newPlan } from "../plan/command/ffmpeg-plan.ts";
+import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import { openAt, type Source } from "../plan/command/input.ts";
 import { seekFor } from "../plan/command/seek.ts";
 import { type Answers, GREY_SAMPLE, LEVELS, type Need, type Planning } from "../plan/edit/needs.ts";
-import { burnFilter } from "../plan/render/step-filters.ts";
 import { openingArguments } from "../probe/demuxers.ts";
 import { type RawPacket, readPackets } from "../probe/ffprobe.ts";
 import { timePackets } from "../probe/timing.ts";
 import { decodeText } from "../subtitles/encoding.ts";
-import { parseCues } from "../subtitles/parse.ts";
-import { charactersOutsideFont } from "./font.ts";
+import { parseCues, parseScript } from "../subtitles/parse.ts";
 import { pausesIn } from "./pauses.ts";
 import { runPlan } from "./run-plan.ts";
 
@@ -34,6 +32,7 @@ export const emptyAnalysis = (): SourceAnalysis => ({
   idrFrames: new Map(),
   trackCues: new Map(),
   fileCues: new Map(),
+  fileScript: new Map(),
   missingGlyph: new Map(),
   loudness: new Map(),
   pauses: new Map(),
@@ -63,6 +62,14 @@ async function measure<T>(
   const answer = await read(folder, await runPlan({ ...workspace, folder }, plan, { logLevel: "info" }));
   await rm(folder, { recursive: true });
   return answer;
+}
+
+async function readSubtitleText({ signal }: Workspace, { source, encoding }: NeedOf<"fileCues" | "fileScript">) {
+  const response = await fetch(source.url, { signal });
+  if (!response.body || Number(response.headers.get("content-length")) > MAX_SUBTITLE_BYTES) {
+    throw new KerfError("VIDEO_007", "A subtitle file may be at most 16 MiB.");
+  }
+  return decodeText(await buffer(response.body), encoding);
 }
 
 const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise<Answers[K]> } = {
@@ -121,27 +128,16 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
     return parseCues(muxer ? output : output.replace(/<\/?font[^>]*>/g, ""));
   },
 
-  async fileCues({ signal }, { source, encoding }) {
-    const response = await fetch(source.url, { signal });
-    if (!response.body || Number(response.headers.get("content-length")) > MAX_SUBTITLE_BYTES) {
-      throw new KerfError("VIDEO_007", "A subtitle file may be at most 16 MiB.");
-    }
-    const { text, guessed } = decodeText(await buffer(response.body), encoding);
-    return { cues: parseCues(text), guessed };
+  async fileCues(workspace, need) {
+    const { text, guessed } = await readSubtitleText(workspace, need);
+    return { cues: parseCues(text), guessed, ...(need.source.info.format === "ass" && { hasScript: true }) };
   },
 
-  async missingGlyph(workspace, { characters, usesSystemFonts }) {
-    const outside = await charactersOutsideFont(workspace.tools, characters);
-    if (!usesSystemFonts || outside.length === 0) return outside[0]?.codePointAt(0) ?? null;
-    // Only libass knows which of the system's fonts it can fall back on, so it draws those characters once.
-    const plan = newPlan();
-    const burn = burnFilter(plan, [{ startSeconds: 0, endSeconds: 1, parts: [{ text: outside.join(" ") }] }], 1);
-    const args = ["-filter_complex", `color=size=16x16:duration=0.04,${burn}`, "-f", "null", "-"];
-    plan.stages.push([{ args, seconds: 0, cost: 0 }]);
-    return measure(workspace, plan, async (_folder, log) => {
-      const codePoint = /failed to find any fallback with glyph (0x[\dA-F]+)/.exec(log)?.[1];
-      return codePoint ? Number(codePoint) : null;
-    });
+  fileScript: async (workspace, need) => parseScript((await readSubtitleText(workspace, need)).text),
+
+  async missingGlyph(workspace, { characters, font }) {
+    const { findMissingGlyph } = await import("../text/fonts.ts");
+    return findMissingGlyph(workspace, characters, font);
   },
 
   loudness: (workspace, { plan }) =>
@@ -174,7 +170,9 @@ const KEYED_PROBE_VERSION = 2;
 /** The input server's address is left out of the key, so that every encoder of a split computes the same key. */
 export function keyOfNeed(need: Need): string {
   const text = JSON.stringify(need, (name, value) => (name === "probeVersion" ? KEYED_PROBE_VERSION : value));
-  return createHash("sha256").update(stripServerUrls(text)).digest("hex");
+  // Those keys also have that release's way to say that a plan draws no text.
+  const asReleased = text.replace('"drawings":{}', '"usesFont":false');
+  return createHash("sha256").update(stripServerUrls(asReleased)).digest("hex");
 }
 
 async function answerTo<K extends Kind>(workspace: Workspace, need: NeedOf<K>, analysis: SourceAnalysis) {

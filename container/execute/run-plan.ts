@@ -1,4 +1,4 @@
-import { copyFile, mkdir, writeFile } from "node:fs/promises";
+import { mkdir, writeFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import pLimit from "p-limit";
@@ -8,8 +8,7 @@ import { checkCapabilities, type Workspace } from "../ffmpeg/capabilities.ts";
 import { damaged, QUIET, showsDamage } from "../ffmpeg/damage.ts";
 import { runProcess } from "../ffmpeg/process.ts";
 import { logFault } from "../io/log.ts";
-import { type FfmpegPlan, FONT_FILE, FONT_FOLDER, type Run } from "../plan/command/ffmpeg-plan.ts";
-import { withOwnFamily } from "./font.ts";
+import type { FfmpegPlan, Run } from "../plan/command/ffmpeg-plan.ts";
 import { shareParameterSets } from "./parameter-sets.ts";
 
 export const costOf = (plan: FfmpegPlan) => sumOf(plan.stages.flat(), (run) => run.cost);
@@ -22,13 +21,11 @@ type Options = { logLevel?: "error" | "info"; onProgress?: (share: number) => vo
 export async function runPlan(workspace: Workspace, plan: FfmpegPlan, options: Options = {}): Promise<string> {
   const { tools, folder } = workspace;
   for (const run of plan.stages.flat()) checkCapabilities(tools, run.args);
-  await mkdir(join(folder, FONT_FOLDER), { recursive: true });
-  if (plan.usesFont) await copyFile(tools.fontPath, join(folder, FONT_FILE));
-  for (const [name, text] of Object.entries(plan.files))
-    await writeFile(
-      join(folder, name),
-      plan.usesFont && name.endsWith(".ass") ? await withOwnFamily(tools, text) : text,
-    );
+  await mkdir(folder, { recursive: true });
+  for (const [name, text] of Object.entries(plan.files)) await writeFile(join(folder, name), text);
+  // Most encoders never draw text, so they need not load this.
+  if (Object.keys(plan.drawings).length > 0)
+    await (await import("../text/typeset.ts")).typeset(workspace, plan.drawings);
 
   const spent = new Map<Run, number>();
   const advance = (run: Run, share: number) => {

@@ -11,7 +11,9 @@ export type Capabilities = {
 type Programs = { ffmpeg: Program; ffprobe: Program; ffprobeHasOutputOption: boolean };
 export type Tools = Capabilities &
   Programs & {
+    /** The font that text is drawn in by default, and the folder of the fonts that come with the encoder. */
     fontPath: string;
+    fontFolder: string;
     svgRenderer: string;
     /** Has all later runs of this request use the one build that has this component. */
     needThroughout?(component: "zscale"): void;
@@ -57,8 +59,7 @@ const OPTIONAL_COMPONENTS = {
   libopus: "Opus encoding",
   zscale: "HDR tone mapping",
   libvmaf: "quality scores",
-  drawtext: "text watermarks",
-  subtitles: "burned subtitles",
+  ass: "text and burned subtitles",
 };
 
 export async function readVersion(ffmpeg: string): Promise<Pick<Capabilities, "version" | "majorVersion">> {
@@ -79,7 +80,10 @@ export async function detectCapabilities(ffmpeg: string): Promise<Capabilities> 
     outputOf("-encoders"),
     outputOf("-filters"),
   ]);
-  const listed = new Set(`${encoders}\n${filters}`.split("\n").map((line) => line.trim().split(/\s+/)[1]));
+  // A subtitle encoder has the name of the ass filter.
+  const listed = new Set(
+    `${encoders.replace(/^ S.*/gm, "")}\n${filters}`.split("\n").map((line) => line.trim().split(/\s+/)[1]),
+  );
   return {
     ...version,
     decodable: new Set([...codecs.matchAll(/^ D\S{5} (\S+)/gm)].map((match) => match[1] ?? "")),
@@ -96,7 +100,8 @@ export async function detectTools(ffmpeg: string, ffprobe: string): Promise<Capa
 
 /** The names in OPTIONAL_COMPONENTS that `args` use. */
 export function componentsIn(args: string[]): string[] {
-  const words = new Set(args.flatMap((arg) => arg.split(/[,;=\]]/)));
+  // A format may have the name of a filter.
+  const words = new Set(args.flatMap((arg, index) => (args[index - 1] === "-f" ? [] : arg.split(/[,;=\]]/))));
   return Object.keys(OPTIONAL_COMPONENTS).filter((name) => words.has(name));
 }
 

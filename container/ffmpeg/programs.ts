@@ -31,7 +31,10 @@ export async function detectInstallation(given: {
 }
 
 /** The tools for one request, whose runs see only `view`. */
-export function toolsFor(installed: Installation & Pick<Tools, "fontPath" | "svgRenderer">, view: View): Tools {
+export function toolsFor(
+  installed: Installation & Pick<Tools, "fontPath" | "fontFolder" | "svgRenderer">,
+  view: View,
+): Tools {
   const { ffmpeg, ffprobe, fallback = ffmpeg, supplied, sandbox } = installed;
   const neededThroughout: string[] = [];
   const needsFallback = (args: string[]) =>

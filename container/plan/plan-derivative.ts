@@ -14,6 +14,7 @@ import { fittedTo } from "./operations/resize.ts";
 import { rotated } from "./operations/rotate.ts";
 import { addSheets } from "./operations/storyboard.ts";
 import { addStills } from "./operations/thumbnail.ts";
+import { planTitleImage } from "./plan-title.ts";
 import { planAudioFile } from "./render/audio-file.ts";
 import { atStreamingRate } from "./render/ladder.ts";
 import { render } from "./render/render.ts";
@@ -113,6 +114,8 @@ export function* planDerivative(derivative: Exclude<Derivative, TextDerivative>,
       return planAnimation(edit, derivative);
     case "preview":
       return planShortPreview(edit, derivative);
+    case "title":
+      return planTitleImage(derivative);
     case "sprite_sheet":
       return planSpriteSheet(edit, derivative);
     case "clip":

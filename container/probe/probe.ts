@@ -14,6 +14,7 @@ import { scanBytes } from "./byte-scan.ts";
 import { chooseTracks, describeStreams } from "./choose-tracks.ts";
 import { type Checks, checkFrameSize, declaredEnd, describeVideo, type Probed } from "./describe-video.ts";
 import { streamSchema } from "./ffprobe.ts";
+import { checkFont, fontFormatOf } from "./font.ts";
 import { readIndexedStreams, readStreams, type Streams } from "./read-streams.ts";
 import type { Track } from "./scan.ts";
 import { sniff, unreadable } from "./sniff.ts";
@@ -97,6 +98,11 @@ async function describe(
   const { workspace, file, head } = probed;
   if (sniffed === "svg") return { ...(await probe(workspace, await renderSvg(workspace, file))), format: "svg" };
   if (sniffed) return { ...NO_STREAMS, kind: "subtitles", format: sniffed };
+  const fontFormat = fontFormatOf(head);
+  if (fontFormat) {
+    await checkFont(file);
+    return { ...NO_STREAMS, kind: "font", format: fontFormat };
+  }
   const description = isAnimatedWebp(head)
     ? await describeAnimatedWebp(file)
     : (await describeMedia(probed, await readStreams(workspace, file, head, fastestUrl))).description;

@@ -4,6 +4,7 @@ import { KerfError } from "../contract/errors.ts";
 import { MAX_SUBTITLE_BYTES, MIB } from "../contract/limits.ts";
 import { MAX_PACKED_LENGTH } from "../contract/protocol/chunks.ts";
 import type { Packet } from "../probe/timing.ts";
+import { DEFAULT_STYLE, HEADERS, type Script, type Style } from "../subtitles/script.ts";
 
 // What one encoder writes for another is JSON, and if it can be large, gzipped JSON in base64. The reader trusts none of it.
 
@@ -98,3 +99,21 @@ export const cuesSchema = listOf(
   }),
   MAX_CUES,
 );
+
+/** A line break would start another entry of the script. */
+const scriptLine = z
+  .string()
+  .max(MAX_SUBTITLE_BYTES)
+  .regex(/^[^\n\r]*$/);
+export const scriptSchema: z.ZodType<Script> = z.strictObject({
+  headers: z.partialRecord(z.enum(HEADERS), scriptLine),
+  styles: listOf(z.record(z.enum(Object.keys(DEFAULT_STYLE) as (keyof Style)[]), scriptLine), MAX_CUES),
+  events: listOf(
+    z.strictObject({
+      ...{ startSeconds: cueSeconds, endSeconds: cueSeconds, text: scriptLine, style: scriptLine.optional() },
+      ...{ layer: z.number().optional(), margins: z.array(z.number()).length(3).optional() },
+      effect: scriptLine.optional(),
+    }),
+    MAX_CUES,
+  ),
+});

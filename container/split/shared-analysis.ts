@@ -6,7 +6,7 @@ import type { SharedAnalysis } from "../contract/protocol/chunks.ts";
 import type { RequestInput } from "../contract/protocol/protocol.ts";
 import type { SourceAnalysis } from "../execute/analysis.ts";
 import { RAW_VIDEO_FORMATS } from "../probe/demuxers.ts";
-import { cuesSchema, listOf, pack, packetsSchema, perPacket, unpack } from "./packing.ts";
+import { cuesSchema, listOf, pack, packetsSchema, perPacket, scriptSchema, unpack } from "./packing.ts";
 
 // The coordinator shares its source analysis, so that chunk encoders arrive at the same plan without reading the
 // sources again. Everything in it is a bounded number, except for subtitles.
@@ -42,6 +42,7 @@ const analysisSchema = z.strictObject({
   fileCues: answersSchema(
     z.strictObject({
       cues: cuesSchema,
+      hasScript: z.boolean().optional(),
       guessed: z
         .string()
         .regex(/^[\w-]{1,40}$/)
@@ -49,6 +50,7 @@ const analysisSchema = z.strictObject({
     }),
   ),
   // A revision of release 0.2.0 has stored an analysis without these.
+  fileScript: answersSchema(scriptSchema).default(() => new Map()),
   missingGlyph: answersSchema(z.int().min(0).max(0x10ffff).nullable()).default(() => new Map()),
   pauses: answersSchema(z.array(z.tuple([z.number().min(0), z.number().min(0)]))).default(() => new Map()),
   loudness: answersSchema(z.strictObject({ lufs: decibels, peakDb: decibels })),

@@ -11,13 +11,14 @@ import {
   streamInfoSchema,
 } from "../contract/media.ts";
 import { FLIPS } from "../contract/operations/rotate.ts";
-import { DIRECTIONS, POSITIONS, TRANSITIONS } from "../contract/timeline-fields.ts";
+import { HAN_FORMS } from "../contract/text.ts";
+import { ALIGNMENTS, DIRECTIONS, POSITIONS, TRANSITIONS } from "../contract/timeline-fields.ts";
 import { warningSchema } from "../contract/warnings.ts";
 import { SIDE_DATA } from "../plan/command/contents.ts";
 import type { Source } from "../plan/command/input.ts";
 import { type AudioClip, type Clip, EDIT_VERSION, type Edit, type VideoStep } from "../plan/edit/edit.ts";
 import { videoSettingsSchema } from "../split/chunk-spec.ts";
-import { cuesSchema, listOf, pack, packetsSchema, unpack } from "../split/packing.ts";
+import { cuesSchema, listOf, pack, packetsSchema, scriptSchema, unpack } from "../split/packing.ts";
 
 // A revision stores the edit that its operations resolved to. Segments and stills are made from it for years, whatever
 // becomes of the planner. So this is a storage format: a field may be added only as optional, and keeps its meaning.
@@ -48,6 +49,7 @@ const times = { startSeconds: number, endSeconds: number };
 const during = z.strictObject(times);
 const direction = z.enum(["in", "out"]);
 const fades = z.array(z.strictObject({ ...times, direction })).optional();
+const parsedColour = z.string().refine((text) => colour.safeParse(text).data === text);
 
 function need<T>(found: T | undefined): T {
   if (found === undefined) throw new Error("The edit refers to something that its sources lack");
@@ -72,20 +74,34 @@ function editSchema(sources: NamedSources): z.ZodType<Edit> {
   const span = { source: source.nullable(), startSeconds: seconds, endSeconds: seconds };
 
   const nested = { clips: z.lazy((): z.ZodType<Clip[]> => listOf(clip, MAX_CLIPS)), size, during };
+  const [font, paint] = [source.optional(), parsedColour.optional()];
+  const title = z.strictObject({
+    ...{ text: z.string().max(10_000), scale: z.number().gt(0).max(1).optional(), font, ...look },
+    ...{ color: paint, outline: paint, background: paint, align: z.enum(ALIGNMENTS).optional() },
+    ...{ during: during.optional(), fades },
+  });
   const steps = {
     scale: { size, from: size.optional() },
     crop: { size, corner: z.strictObject(offset).optional() },
     rotate: { degrees: z.int().multipleOf(90), flip: z.enum(FLIPS).optional() },
     pad: { size },
     blur: { size },
-    fill: { colour: z.string().refine((text) => colour.safeParse(text).data === text) },
+    fill: { colour: parsedColour },
     zoom: { direction, during },
     fade: { direction, during },
     transition: { ...nested, effect: z.strictObject({ type: z.enum(TRANSITIONS), direction: z.enum(DIRECTIONS) }) },
     inset: { ...nested, ...look, fades, loops: flag },
     image: { image: source, size, offsetSeconds: number, speed, ...look, during: during.optional(), fades },
-    text: { lines: z.array(z.string()), fontSize: number, ...look },
-    cues: { cues: cuesSchema, fontSize: number, atSeconds: number, startSeconds: number, speed },
+    text: { titles: z.array(title), size },
+    cues: {
+      script: scriptSchema,
+      font,
+      forms: z.enum(HAN_FORMS),
+      size,
+      atSeconds: number,
+      startSeconds: number,
+      speed,
+    },
   } satisfies {
     [Step in StoredStep as Step["kind"]]: { [Field in Exclude<keyof Step, "kind">]: z.ZodType<Step[Field]> };
   };

@@ -1,6 +1,6 @@
 import { type Cue, tidyCues } from "./cue.ts";
 import { parseMarkup } from "./markup.ts";
-import { parseAss } from "./parse-ass.ts";
+import { parseAss, parseAssScript } from "./parse-ass.ts";
 
 export type SubtitleFormat = "srt" | "vtt" | "ass";
 
@@ -49,9 +49,13 @@ function parseBlocks(lines: string[], format: "srt" | "vtt"): Cue[] {
   });
 }
 
+const linesOf = (source: string) => source.replace(/\ufeff|[^\P{Cc}\t\n\r]/gu, "").split(/\r*\n|\r/);
+
+export const parseScript = (source: string) => parseAssScript(linesOf(source));
+
 /** Parses SRT, WebVTT or ASS, with any kind of line ending. */
 export function parseCues(source: string): Cue[] {
-  const lines = source.replace(/\ufeff|[^\P{Cc}\t\n\r]/gu, "").split(/\r*\n|\r/);
+  const lines = linesOf(source);
   const format = announcedFormat(source) ?? "srt";
   return tidyCues(format === "ass" ? parseAss(lines) : parseBlocks(lines, format));
 }

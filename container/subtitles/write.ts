@@ -1,9 +1,7 @@
 import { clockTime } from "../contract/values.ts";
 import { type Cue, plainTextOf, type StyledText } from "./cue.ts";
 import { COLOURS } from "./markup.ts";
-
-/** An invisible character. It keeps text from being read as markup in a format that has no way to escape it. */
-const WORD_JOINER = "\u2060";
+import { DEFAULT_STYLE, type Script, WORD_JOINER, writeScript } from "./script.ts";
 
 const timing = (cue: Cue) => `${clockTime(cue.startSeconds)} --> ${clockTime(cue.endSeconds)}`;
 
@@ -43,15 +41,11 @@ export function toWebVtt(cues: Cue[], header?: string): string {
 }
 
 type AssOptions = {
-  font?: string;
   /** In a frame that is 288 units high. */
   fontSize?: number;
   /** The file is input for FFmpeg's mov_text encoder, which shows a brace as it is and does not know `\{`. */
   forMovText?: boolean;
 };
-
-/** h:mm:ss.ff */
-const assTime = (seconds: number) => clockTime(Math.round(seconds * 100) / 100).replace(/^0|.$/g, "");
 
 function assText(part: StyledText, forMovText: boolean): string {
   const literal = part.text.replace(/\\(?=[Nnh{}]|$)|\{(?=\\)/g, `$&${WORD_JOINER}`);
@@ -63,30 +57,16 @@ function assText(part: StyledText, forMovText: boolean): string {
   return opening + text + closing;
 }
 
-export function toAss(cues: Cue[], { font = "Arial", fontSize = 16, forMovText = false }: AssOptions = {}): string {
-  const style = {
-    Name: "Default",
-    Fontname: font,
-    Fontsize: fontSize,
-    PrimaryColour: "&Hffffff",
-    SecondaryColour: "&Hffffff",
-    OutlineColour: "&H0",
-    BackColour: "&H0",
-    ...{ Bold: 0, Italic: 0, Underline: 0, StrikeOut: 0, ScaleX: 100, ScaleY: 100, Spacing: 0, Angle: 0 },
-    ...{ BorderStyle: 1, Outline: 1, Shadow: 0, Alignment: 2, MarginL: 10, MarginR: 10, MarginV: 10 },
-    // With -1, libass takes each line's direction from its text. Otherwise a full stop in Hebrew or Arabic ends up on
-    // the right, at the start of the sentence.
-    Encoding: -1,
-  };
-  const events = cues.map((cue) => {
-    const text = cue.parts.map((part) => assText(part, forMovText)).join("");
-    const place = cue.alignment ? `{\\an${cue.alignment}}` : "";
-    return `Dialogue: 0,${assTime(cue.startSeconds)},${assTime(cue.endSeconds)},Default,,0,0,0,,${place}${text}`;
+export function toScript(cues: Cue[], { fontSize = 16, forMovText = false }: AssOptions = {}): Script {
+  const events = cues.map(({ startSeconds, endSeconds, parts, alignment }) => {
+    const text = parts.map((part) => assText(part, forMovText)).join("");
+    return { startSeconds, endSeconds, text: alignment ? `{\\an${alignment}}${text}` : text };
   });
-  return [
-    ...["[Script Info]", "ScriptType: v4.00+", "PlayResX: 384", "PlayResY: 288"],
-    ...["ScaledBorderAndShadow: yes", "YCbCr Matrix: None", ""],
-    ...["[V4+ Styles]", `Format: ${Object.keys(style).join(", ")}`, `Style: ${Object.values(style).join()}`, ""],
-    ...["[Events]", "Format: Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text", ...events, ""],
-  ].join("\n");
+  return {
+    headers: { ScriptType: "v4.00+", PlayResX: "384", PlayResY: "288", ScaledBorderAndShadow: "yes" },
+    styles: [{ ...DEFAULT_STYLE, Fontsize: `${fontSize}` }],
+    events,
+  };
 }
+
+export const toAss = (cues: Cue[], options?: AssOptions) => writeScript(toScript(cues, options));

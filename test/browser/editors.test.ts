@@ -272,8 +272,11 @@ browserTest.for([
   const problems = await openEditor(page, file, "Watermark");
   const mark = page.getByRole("button", { name: "Move the watermark" });
   if (text) {
+    const before = await mark.locator("img").getAttribute("src");
+    const drawing = page.waitForResponse(/\/text\?/);
     await field(page, "Text").fill(text);
-    await until(() => page.evaluate(() => [...document.fonts].map(({ status }) => status))).toEqual(["loaded"]);
+    await drawing;
+    await until(async () => (await mark.locator("img").getAttribute("src")) !== before).toBe(true);
   } else {
     await page
       .locator("input[type=file]")

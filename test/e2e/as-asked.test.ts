@@ -203,6 +203,6 @@ describe("the font", () => {
       const { data, warnings } = await drawn(service, text);
       expect(warnings, text).toEqual(data.equals(box.data) ? ["glyphs_missing"] : []);
     }
-    expect((await drawn(service, "ש", "watermark")).warnings).toEqual(["glyphs_missing"]);
+    expect((await drawn(service, "ש", "watermark")).warnings).toEqual([]);
   });
 });

@@ -133,11 +133,11 @@ describe("watermark", () => {
     );
   });
 
-  test("long text is shrunk to fit, and letters the font lacks are warned of", async () => {
+  test("long text is made to fit, and letters that no font has are warned of", async () => {
     const long = await kerf.run(black, { type: "watermark", text: "Copyright ".repeat(8), scale: 0.5 });
     const box = (await frameAt(long.path)).boxOf(isLit);
     expect([box.left > 0, box.right - box.left > 400, long.warnings]).toEqual([true, true, []]);
-    expect((await kerf.run(black, { type: "watermark", text: "日本" })).warnings).toEqual(["glyphs_missing"]);
+    expect((await kerf.run(black, { type: "watermark", text: "\u0378" })).warnings).toEqual(["glyphs_missing"]);
   });
 });
 

@@ -82,10 +82,6 @@ export function editOf(operations, sources, answers = ANSWERS) {
 
 export const digestOf = (value) => createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 16);
 
-/** A cue that starts after its clip has ended is never seen. */
-const withoutCuesFrom = (ass, seconds) =>
-  ass.replace(/^Dialogue: 0,0:00:([\d.]+),.*\n/gm, (line, start) => (Number(start) < seconds ? line : ""));
-
 /** What decides an edit's frames, samples and cues, without the arguments of any encoder or muxer. */
 export function filtersOf(edit) {
   const plan = newPlan();
@@ -96,15 +92,18 @@ export function filtersOf(edit) {
     return runs.map(({ args }) => args.filter((_, at) => isTelling(args, at)).join(" ")).join(" | ");
   }
   const video = constantRateChunks(edit, edit.frameRate ?? [30, 1]).map((chunk) => {
-    const earlier = Object.keys(plan.files).length;
     const graph = graphOf((command) => framesOfChunk(command, edit, chunk));
-    for (const [name, text] of Object.entries(plan.files).slice(earlier))
-      plan.files[name] = withoutCuesFrom(text, chunk.seconds);
     return `${chunk.frameCount} frames: ${graph}`;
   });
   const audio = edit.audioTracks.map(({ clips }) =>
     graphOf((command) => joinAudioClips(command, clips, { sampleRate: 48_000, channels: 2 })),
   );
   answerNeeds(planSubtitleTracks(newCommand(plan), edit, "webm"), ANSWERS);
-  return { video, audio, textFiles: digestOf(plan.files) };
+  const drawings = Object.values(plan.drawings);
+  return {
+    video,
+    audio,
+    textFiles: digestOf(plan.files),
+    ...(drawings.length > 0 && { drawings: digestOf(drawings) }),
+  };
 }

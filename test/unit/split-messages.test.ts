@@ -8,6 +8,7 @@ import { planJob } from "../../container/plan/plan-job.ts";
 import { parseResult, parseWork } from "../../container/split/chunk-spec.ts";
 import { packAnalysis, unpackAnalysis } from "../../container/split/shared-analysis.ts";
 import { parseCues } from "../../container/subtitles/parse.ts";
+import { toScript } from "../../container/subtitles/write.ts";
 import { AUDIO_ONLY, HD_VIDEO } from "../support/media-info.ts";
 import { answerNeeds } from "../support/planning.ts";
 import { range } from "../support/range.ts";
@@ -51,6 +52,7 @@ describe("the shared analysis", () => {
       fileCues: { cues, guessed: "Shift_JIS" },
       loudness: { lufs: -70, peakDb: -Infinity },
       brightness: 0.25,
+      fileScript: toScript([{ startSeconds: 0, endSeconds: 1, parts: [{ text: "Hi" }] }]),
       missingGlyph: 0x65e5,
     });
     expect([cues.length, roundTrip(analysis)]).toEqual([1, analysis]);

@@ -9,6 +9,7 @@ import { render } from "../../container/plan/render/render.ts";
 import { planStream } from "../../container/plan/render/stream.ts";
 import { planSegments } from "../../container/plan/render/stream-segments.ts";
 import { packEdit, unpackEdit } from "../../container/stream/stored-edit.ts";
+import { DEFAULT_STYLE } from "../../container/subtitles/script.ts";
 import frozen from "../compat/stored-edit-0.3.0.json" with { type: "json" };
 import { ANSWERS, editOf, filtersOf, sourcesOf, USER_TEXT } from "../support/edits.ts";
 import { answerNeeds } from "../support/planning.ts";
@@ -73,7 +74,7 @@ function plansOf(edit) {
     edit.frameSize && answerNeeds(planDerivative(still, edit), ANSWERS),
     planSegments(edit, stream, { names, from: to >> 1, to }, 2).plan,
   ];
-  return plans.map((plan) => plan && [plan.stages, plan.files, plan.outputs, plan.warnings]);
+  return plans.map((plan) => plan && [plan.stages, plan.files, plan.drawings, plan.outputs, plan.warnings]);
 }
 
 const jsonOf = (text) => gunzipSync(Buffer.from(text, "base64")).toString();
@@ -130,7 +131,7 @@ test.each([
   ["a huge length", (edit) => Object.assign(edit.clips[0], { endSeconds: 1e9 })],
   ["a huge frame rate", (edit) => Object.assign(edit, { frameRate: [1e9, 1] })],
   ["too many clips", (edit) => Object.assign(edit, { clips: Array(6000).fill(edit.clips[1]) })],
-  ["a blank line in a cue", (edit) => stepOf(edit, "cues").cues[0].parts.push({ text: "\n\nx" })],
+  ["a line break in an event", (edit) => Object.assign(stepOf(edit, "cues").script.events[0], { text: "\n[Fonts]" })],
 ])("a stored edit with %s is refused", (_, change) => expectRefusal(changed(change)));
 
 test("whichever value of a stored edit is replaced by text, that text is refused or stays out of the arguments", () => {
@@ -148,7 +149,8 @@ test("whichever value of a stored edit is replaced by text, that text is refused
     accepted.add(path.findLast((key) => Number.isNaN(Number(key))));
     expect(JSON.stringify(plansOf(edit).map(([stages]) => stages))).not.toContain("passwd");
   }
-  expect(accepted).toEqual(new Set(["lines", "text", "language", "title", "name", "message"]));
+  const inScript = ["ScriptType", "PlayResX", "PlayResY", "ScaledBorderAndShadow", ...Object.keys(DEFAULT_STYLE)];
+  expect(accepted).toEqual(new Set([...inScript, "text", "language", "title", "name", "message"]));
 }, 60_000);
 
 test("text that is not a stored edit is refused", () => {

@@ -1,7 +1,7 @@
 import { eq } from "drizzle-orm";
 import { z } from "zod";
-import { type Derivative, frameTimesSchema } from "../../container/contract/derivative.ts";
-import { needVideoOrAudio } from "../../container/contract/operation.ts";
+import { type Derivative, frameTimesSchema, textLookSchema } from "../../container/contract/derivative.ts";
+import { needFrameSize, needVideoOrAudio } from "../../container/contract/operation.ts";
 import { time } from "../../container/contract/values.ts";
 import { checkSignedUrl } from "../accounts/signing.ts";
 import { files } from "../db/schema.ts";
@@ -82,6 +82,27 @@ export const fileDerivativeRoutes = [
     async (call) => {
       const { source, shape } = await openVideo(call, await fileOf(call));
       return serve(call, source, resolvePreview(shape));
+    },
+  ),
+
+  route(
+    {
+      method: "get",
+      path: "/api/v1/files/{id}/text",
+      tag,
+      summary: "Preview text for a file",
+      description:
+        "A transparent PNG with the size of the file's frames. In its centre is the text, as a `watermark` with " +
+        "these fields would draw it.",
+      query: textLookSchema.extend({
+        text: textLookSchema.shape.text.default("Your text").describe("Up to 500 characters"),
+        scale: z.coerce.number().gt(0).max(1).optional().describe("The text's size as a share of the short side"),
+      }),
+      response: "image/png",
+    },
+    async (call) => {
+      const { source, shape } = await openVideo(call, await fileOf(call));
+      return serve(call, source, { kind: "title", format: "png", look: call.query, size: needFrameSize(shape) });
     },
   ),
 

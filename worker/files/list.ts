@@ -79,6 +79,7 @@ const IS_TYPE = {
   audio: like(versions.mimeType, "audio/%"),
   image: like(versions.mimeType, "image/%"),
   subtitles: hasFormat("srt", "vtt", "ass"),
+  font: like(versions.mimeType, "font/%"),
   package: hasFormat("m3u8", "mpd"),
 };
 const IS_PUBLISHED = sql`exists (select 1 from ${publications} where ${publications.fileId} = ${files.id} and revision_id is not null)`;

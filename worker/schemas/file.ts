@@ -161,5 +161,5 @@ export const detailFields = {
 };
 export type GivenDetails = z.infer<z.ZodObject<typeof detailFields>>;
 
-export const FILE_TYPES = ["video", "audio", "image", "subtitles", "package"] as const;
+export const FILE_TYPES = ["video", "audio", "image", "subtitles", "font", "package"] as const;
 export const FILE_SORTS = ["newest", "oldest", "name", "largest", "path", "recorded"] as const;

@@ -12,6 +12,7 @@ import {
   type KnownInput,
   lacks,
   needAudio,
+  needFont,
   needStartWithin,
   needVideoOrAudio,
   operationSchema,
@@ -185,6 +186,7 @@ function checkLayers({ overlays = [], audio = [] }: Compose, durationSeconds: nu
   for (const [index, overlay] of overlays.entries())
     naming(`overlays[${index}]`, () => {
       checkAt(overlay.at, durationSeconds);
+      needFont(overlay.font_file_id, input);
       const name = fileOf(overlay);
       const file = name === undefined ? null : input(name);
       if (file && !file.frameSize) throw lacks("an image or a video", file);

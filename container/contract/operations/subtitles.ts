@@ -2,7 +2,7 @@ import { z } from "zod";
 import { container } from "../formats.ts";
 import { asLanguageCode } from "../languages.ts";
 import { LANGUAGE_CODE } from "../media.ts";
-import { defineOperation, lacks, needVideo, needVideoStream, operationSchema, refuse } from "../operation.ts";
+import { defineOperation, lacks, needFont, needVideo, needVideoStream, operationSchema, refuse } from "../operation.ts";
 import { fileId } from "../values.ts";
 
 function isEncoding(label: string): boolean {
@@ -33,17 +33,21 @@ export const subtitles = defineOperation({
       .optional()
       .describe('The track\'s language, such as "eng" or "en"'),
     encoding: textEncoding,
+    font_file_id: fileId.optional().describe("An uploaded font to burn the subtitles in"),
     format: container.optional(),
   }).superRefine((operation, context) => {
+    if (operation.font_file_id && !operation.burn)
+      refuse(context, "font_file_id", "applies only with burn; a player chooses the font of a track");
     if (operation.format === "avi" && !operation.burn) {
       refuse(context, "format", "avi cannot hold a subtitle track; set burn, or use another format");
     }
   }),
   role: "transform",
-  inputs: (operation) => [operation.subtitle_file_id],
+  inputs: ({ subtitle_file_id, font_file_id }) => [subtitle_file_id, font_file_id ?? []].flat(),
   yields(operation, media, input) {
     if (operation.burn) needVideo(media);
     else needVideoStream(media);
+    needFont(operation.font_file_id, input);
     const file = input(operation.subtitle_file_id);
     if (file.kind !== "subtitles") throw lacks("an SRT, WebVTT or ASS file", file, "subtitle_file_id");
     return media;

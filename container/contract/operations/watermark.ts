@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { container } from "../formats.ts";
-import { atLeastOne, atMostOne, defineOperation, lacks, needVideo, operationSchema } from "../operation.ts";
+import { atLeastOne, atMostOne, defineOperation, lacks, needFont, needVideo, operationSchema } from "../operation.ts";
 import { checkAt, overlayFields } from "../timeline-fields.ts";
 import { fileId } from "../values.ts";
 
@@ -30,8 +30,9 @@ export const watermark = defineOperation({
   role: "transform",
   urlFields: [{ url: "image_url", id: "image_file_id", isSmall: true }],
   inputs: ({ image_file_id, font_file_id }) => [image_file_id ?? [], font_file_id ?? []].flat(),
-  yields({ image_file_id, at }, media, input) {
+  yields({ image_file_id, font_file_id, at }, media, input) {
     needVideo(media);
+    needFont(font_file_id, input);
     checkAt(at, media.durationSeconds);
     if (image_file_id && !input(image_file_id).frameSize)
       throw lacks("an image", input(image_file_id), "image_file_id");

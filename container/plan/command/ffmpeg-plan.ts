@@ -2,6 +2,7 @@ import type { Size } from "../../contract/geometry.ts";
 import type { Chapter, TrackTags } from "../../contract/media.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
 import type { Warning } from "../../contract/warnings.ts";
+import type { Drawing } from "../../subtitles/drawing.ts";
 import type { Content } from "./contents.ts";
 
 /**
@@ -47,7 +48,8 @@ export type FfmpegPlan = {
   files: Record<string, string>;
   /** How many names `addFileName` has given. */
   namedFiles: number;
-  usesFont: boolean;
+  /** Text to draw, by the name of the ASS file that it becomes. */
+  drawings: Record<string, Drawing>;
   /** The stages run in order. The runs within one stage may run in parallel. */
   stages: Run[][];
   /**
@@ -63,15 +65,10 @@ export type FfmpegPlan = {
   streamed?: { args: string[]; headBytes: number; expectedBytes: number; copiedUrl?: string };
 };
 
-/** What a plan's ASS files call the font. If the encoder has another, it puts that one's name in their place. */
-export const FONT_FAMILY = "DejaVu Sans";
-export const FONT_FOLDER = "fonts";
-export const FONT_FILE = `${FONT_FOLDER}/font.ttf`;
-
 export const newPlan = (): FfmpegPlan => ({
   files: {},
   namedFiles: 0,
-  usesFont: false,
+  drawings: {},
   stages: [],
   outputs: [],
   warnings: [],

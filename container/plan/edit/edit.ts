@@ -7,6 +7,7 @@ import type { Transition } from "../../contract/timeline-fields.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Packet } from "../../probe/timing.ts";
 import type { Cue } from "../../subtitles/cue.ts";
+import type { Subtitles, Title } from "../../subtitles/drawing.ts";
 import type { Content } from "../command/contents.ts";
 import type { TrackOrigin } from "../command/ffmpeg-plan.ts";
 import type { Source } from "../command/input.ts";
@@ -54,9 +55,10 @@ export type VideoStep =
   | ({ kind: "inset"; clips: Clip[]; size: Size; loops?: boolean } & Overlay & Timed)
   /** An animation loops. Its time is the source's, times `speed`, plus `offsetSeconds`. */
   | ({ kind: "image"; image: Source; size: Size; offsetSeconds: number; speed?: number } & Overlay)
-  | { kind: "text"; lines: string[]; fontSize: number; opacity: number; placement: Placement }
+  /** Neighbouring titles share a step, and so one filter. `size` is the frame's, here and below. */
+  | { kind: "text"; titles: Title[]; size: Size }
   /** The cues' time `atSeconds` is the source's `startSeconds`. Their difference would round in another way. */
-  | { kind: "cues"; cues: Cue[]; fontSize: number; atSeconds: number; startSeconds: number; speed?: number };
+  | ({ kind: "cues"; size: Size; atSeconds: number; startSeconds: number; speed?: number } & Subtitles);
 
 export type Clip = Span & {
   steps: VideoStep[];

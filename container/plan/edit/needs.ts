@@ -1,6 +1,7 @@
 import type { Size } from "../../contract/geometry.ts";
 import type { Packet } from "../../probe/timing.ts";
 import type { Cue } from "../../subtitles/cue.ts";
+import type { Script } from "../../subtitles/script.ts";
 import type { FfmpegPlan } from "../command/ffmpeg-plan.ts";
 import type { Source } from "../command/input.ts";
 
@@ -21,7 +22,8 @@ export type Need =
   | { kind: "idrFrames"; source: Source; startSeconds: number; endSeconds: number }
   | { kind: "trackCues"; source: Source; streamIndex: number }
   | { kind: "fileCues"; source: Source; encoding: string | undefined }
-  | { kind: "missingGlyph"; characters: string; usesSystemFonts: boolean }
+  | { kind: "fileScript"; source: Source; encoding: string | undefined }
+  | { kind: "missingGlyph"; characters: string; font: Source | undefined }
   | { kind: "loudness"; plan: FfmpegPlan }
   | { kind: "pauses"; plan: FfmpegPlan; leastSeconds: number }
   | { kind: "brightness"; plan: FfmpegPlan };
@@ -35,7 +37,9 @@ export type Answers = {
   /** The cues of a subtitle track inside the source. */
   trackCues: Cue[];
   /** The cues of a subtitle file. `guessed` names the text encoding if it had to be guessed. */
-  fileCues: { cues: Cue[]; guessed: string | null };
+  fileCues: { cues: Cue[]; guessed: string | null; hasScript?: boolean };
+  /** An ASS file with its styles. Streams of release 0.2.0 go on without them, since their cues lack `hasScript`. */
+  fileScript: Script;
   /** The code point of a character that no font has, if there is one. */
   missingGlyph: number | null;
   /** What the ebur128 filter in the plan's last run reports. */

@@ -1,5 +1,6 @@
 import { asNumber, type Ratio } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
+import { withEvents } from "../../subtitles/script.ts";
 import {
   audioClipsOf,
   type Clip,
@@ -23,16 +24,23 @@ const CUE_MARGIN_SECONDS = 1;
 
 function stepWithin(step: VideoStep, clip: Clip): VideoStep[] {
   if ("during" in step && step.during) return overlaps(step.during, clip) ? [step] : [];
+  if (step.kind === "text") {
+    const titles = step.titles.filter(({ during }) => !during || overlaps(during, clip));
+    return titles.length > 0 ? [{ ...step, titles }] : [];
+  }
   if (step.kind !== "cues") return [step];
   const cueTime = (seconds: number) => step.atSeconds + (seconds - step.startSeconds) * (step.speed ?? 1);
   const near = {
     startSeconds: cueTime(clip.startSeconds) - CUE_MARGIN_SECONDS,
     endSeconds: cueTime(clip.endSeconds) + CUE_MARGIN_SECONDS,
   };
-  return [{ ...step, cues: step.cues.filter((cue) => overlaps(cue, near)) }];
+  return [{ ...step, script: withEvents(step.script, (event) => overlaps(event, near)) }];
 }
 
-const withShownSteps = (clip: Clip): Clip => ({ ...clip, steps: clip.steps.flatMap((step) => stepWithin(step, clip)) });
+export const withShownSteps = (clip: Clip): Clip => ({
+  ...clip,
+  steps: clip.steps.flatMap((step) => stepWithin(step, clip)),
+});
 
 export const sliceClips = (clips: Clip[], fromSeconds: number, toSeconds: number): Clip[] =>
   sliceSpans(clips, fromSeconds, toSeconds).map((clip) => withShownSteps({ ...clip, copiedPackets: undefined }));

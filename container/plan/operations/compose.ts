@@ -84,9 +84,10 @@ function framed(part: Edit, canvas: Size, fit: Compose["fit"], direction: Compos
 function* withOverlay(
   edit: Edit,
   overlay: NonNullable<Compose["overlays"]>[number],
-  source: Source | null,
+  input: (fileId: string) => Source,
 ): Planning<Edit> {
-  if (!source?.info.video) return yield* addText(edit, overlay);
+  const source = overlay.file_id ? input(overlay.file_id) : null;
+  if (!source?.info.video) return yield* addText(edit, overlay, input);
   const { video, format, kind } = source.info;
   if (kind === "image" || ANIMATION_FORMATS.has(format)) return addImage(edit, source, overlay);
   const range = {
@@ -132,7 +133,6 @@ export const planCompose: Planner<Compose> = function* (operation, edit, { input
     sounds.push({ options, audio: yield* openSound(input(id), id, options, { mainOnly: true }) });
   }
   let result = withSounds(sequenceOf(base, parts, { isCut: true }), sounds);
-  for (const overlay of overlays)
-    result = yield* withOverlay(result, overlay, overlay.file_id ? input(overlay.file_id) : null);
+  for (const overlay of overlays) result = yield* withOverlay(result, overlay, input);
   return result;
 };

@@ -1,14 +1,15 @@
 import type { Warning } from "../../contract/warnings.ts";
+import type { Source } from "../command/input.ts";
 import { need, type Planning } from "../edit/needs.ts";
 
 /** Spaces, control characters and joiners are not drawn, so a font needs no glyph for them. */
 const DRAWN = /[^\s\p{Cc}\p{Default_Ignorable_Code_Point}]/gu;
 
-/** Warns if a character would be drawn as a box. Subtitles can fall back on the system's fonts, and a watermark cannot. */
-export function* glyphWarnings(text: string, usesSystemFonts: boolean): Planning<Warning[]> {
-  const characters = [...new Set(text.match(DRAWN))].join("");
-  const missing = yield* need({ kind: "missingGlyph", characters, usesSystemFonts });
+/** Warns if a character would be drawn as a box. */
+export function* glyphWarnings(text: string, font: Source | undefined): Planning<Warning[]> {
+  const characters = [...new Set(text.normalize().match(DRAWN))].join("");
+  const missing = yield* need({ kind: "missingGlyph", characters, font });
   if (missing === null) return [];
-  const message = `The font has no "${String.fromCodePoint(missing)}", and draws such characters as boxes. KERF_FONT_PATH chooses another font.`;
+  const message = `No font has "${String.fromCodePoint(missing)}", so it is drawn as a box. Upload a font that has it, and set font_file_id.`;
   return [{ code: "glyphs_missing", message }];
 }

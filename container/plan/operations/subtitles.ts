@@ -1,12 +1,15 @@
 import { KerfError } from "../../contract/errors.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
+import { hanFormsOf } from "../../contract/text.ts";
 import { formatSeconds } from "../../contract/values.ts";
 import type { Warning } from "../../contract/warnings.ts";
-import { type Cue, plainTextOf } from "../../subtitles/cue.ts";
+import { type Script, shownText } from "../../subtitles/script.ts";
+import { toScript } from "../../subtitles/write.ts";
 import type { Source } from "../command/input.ts";
-import { addTimedStep, durationOf, type Edit, lengthOf, withWarnings } from "../edit/edit.ts";
+import { addTimedStep, durationOf, type Edit, withWarnings } from "../edit/edit.ts";
 import { need, type Planning } from "../edit/needs.ts";
 import { sliceTimes } from "../edit/timed.ts";
+import { withShownSteps } from "../edit/timeline.ts";
 import { glyphWarnings } from "./glyphs.ts";
 import type { Planner } from "./planner.ts";
 
@@ -14,22 +17,28 @@ import type { Planner } from "./planner.ts";
 const fontSize = ({ frameSize }: Edit) =>
   Math.round(18 * Math.min(1, frameSize ? (frameSize.width / frameSize.height) * 1.1 : 1));
 
-/** Each clip gets only the cues that are near it, so that a merge of many clips does not repeat them all. */
-function* burn(edit: Edit, all: Cue[]): Planning<Edit> {
-  const burned = addTimedStep(edit, (clip, atSeconds) => {
-    const [from, to] = [atSeconds - 1, atSeconds + lengthOf(clip) + 1];
-    const cues = all.filter((cue) => cue.endSeconds > from && cue.startSeconds < to);
-    const { startSeconds, speed } = clip;
-    return {
-      kind: "cues",
-      cues,
-      fontSize: fontSize(edit),
-      atSeconds,
-      startSeconds,
-      ...(speed && { speed: 1 / speed }),
-    };
-  });
-  return withWarnings(burned, ...(yield* glyphWarnings(all.map(plainTextOf).join(""), true)));
+/** Draws a script whose times are the edit's. Each clip gets only the events that are near it. */
+function* burn(edit: Edit, script: Script, font: Source | undefined): Planning<Edit> {
+  const size = edit.frameSize;
+  if (!size) return edit;
+  const text = script.events.map(shownText).join("\n");
+  const forms = hanFormsOf(text);
+  const { clips } = addTimedStep(edit, ({ startSeconds, speed }, atSeconds) => ({
+    ...{ kind: "cues", script, font, forms, size, atSeconds, startSeconds },
+    ...(speed && { speed: 1 / speed }),
+  }));
+  return withWarnings({ ...edit, clips: clips.map(withShownSteps) }, ...(yield* glyphWarnings(text, font)));
+}
+
+/** Editors write these names when the author has chosen no font. */
+const PLAIN_FONT = /^(arial|helvetica|sans(-serif)?|dejavu sans|)$/i;
+
+function fontWarnings({ styles, events }: Script): Warning[] {
+  const inTags = events.flatMap(({ text }) => Array.from(text.matchAll(/\\fn([^\\}]*)/g), ([, name = ""]) => name));
+  const named = [...styles.map(({ Fontname }) => Fontname), ...inTags].find((name) => !PLAIN_FONT.test(name.trim()));
+  if (!named) return [];
+  const message = `The ASS subtitles are drawn in the default font, and not in "${named.slice(0, 60)}". Upload that font, and set font_file_id.`;
+  return [{ code: "subtitle_style_lost", message }];
 }
 
 /** Reads a subtitle file's cues up to a time, and says what was lost or guessed. It refuses a file that has none. */
@@ -46,14 +55,25 @@ export function* readSubtitleFile(source: Source, encoding: string | undefined, 
     code: "subtitle_style_lost",
     message: "The ASS subtitles keep their text but not their fonts, positions and drawings.",
   };
-  return { cues, warnings: [...guessed, ...(source.info.format === "ass" ? [styled] : [])] };
+  return {
+    cues,
+    hasScript: file.hasScript,
+    guessed,
+    warnings: [...guessed, ...(source.info.format === "ass" ? [styled] : [])],
+  };
 }
 
 export const planSubtitles: Planner<OperationOf<"subtitles">> = function* (operation, edit, { input }) {
   const source = input(operation.subtitle_file_id);
-  const { cues, warnings } = yield* readSubtitleFile(source, operation.encoding, durationOf(edit));
+  const { encoding, font_file_id } = operation;
+  const { cues, hasScript, guessed, warnings } = yield* readSubtitleFile(source, encoding, durationOf(edit));
+  const font = font_file_id ? input(font_file_id) : undefined;
+  if (operation.burn && hasScript) {
+    const script = yield* need({ kind: "fileScript", source, encoding });
+    return yield* burn(withWarnings(edit, ...guessed, ...(font ? [] : fontWarnings(script))), script, font);
+  }
   const warned = withWarnings(edit, ...warnings);
-  if (operation.burn) return yield* burn(warned, cues);
+  if (operation.burn) return yield* burn(warned, toScript(cues, { fontSize: fontSize(edit) }), font);
   const name = `The subtitles of file ${operation.subtitle_file_id}`;
   const clips = [{ origin: { cues }, startSeconds: 0, endSeconds: durationOf(edit), atSeconds: 0 }];
   return {

@@ -2,11 +2,11 @@ import { contain, type Size } from "../../contract/geometry.ts";
 import { asNumber } from "../../contract/media.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import type { OverlayOptions } from "../../contract/timeline-fields.ts";
-import { layOutText } from "../../contract/watermark-text.ts";
+import type { Title } from "../../subtitles/drawing.ts";
 import type { Source } from "../command/input.ts";
 import {
-  addSteps,
   addTimedStep,
+  type Clip,
   durationOf,
   type Edit,
   mapTimes,
@@ -51,14 +51,33 @@ function overlaySize({ frameSize }: Edit, { info, uploaded = info }: Source, sca
   return contain(own, { width, height: frame.height });
 }
 
-export function* addText(edit: Edit, options: OverlayOptions): Planning<Edit> {
-  const [{ frameSize }, { text = "", padding, scale }] = [edit, options];
-  if (!frameSize) return edit;
-  const { lines, fontSize } = layOutText(text, frameSize, padding, scale);
-  return withWarnings(
-    addSteps(edit, frameSize, { kind: "text", lines, fontSize, ...lookOf(options) }),
-    ...(yield* glyphWarnings(lines.join(""), false)),
+export function titleOf(options: OverlayOptions, font?: Source): Title {
+  const { text = "", scale, color, outline, background, align } = options;
+  return { text, scale, color, outline, background, align, font, ...lookOf(options) };
+}
+
+function withJoinedTitles(clip: Clip): Clip {
+  const [before, last] = [clip.steps.at(-2), clip.steps.at(-1)];
+  if (before?.kind !== "text" || last?.kind !== "text") return clip;
+  return { ...clip, steps: [...clip.steps.slice(0, -2), { ...last, titles: [...before.titles, ...last.titles] }] };
+}
+
+export function* addText(given: Edit, options: OverlayOptions, input: (fileId: string) => Source): Planning<Edit> {
+  const size = given.frameSize;
+  if (!size) return given;
+  const title = titleOf(options, options.font_file_id ? input(options.font_file_id) : undefined);
+  const edit = isTimed(options) ? atConstantRate(given) : given;
+  const span = isTimed(options) ? shownSpan(edit, options) : undefined;
+  const { clips } = addTimedStep(
+    edit,
+    (_clip, _at, toSource) => ({
+      ...{ kind: "text", size },
+      titles: [{ ...title, ...(span && timesOf(span, options, toSource)) }],
+    }),
+    span,
   );
+  const warnings = yield* glyphWarnings(title.text, title.font);
+  return withWarnings({ ...edit, clips: clips.map(withJoinedTitles) }, ...warnings);
 }
 
 /** Keeps the image's transparency. An animation plays from `start`, and loops for at most `ownSeconds`. */
@@ -107,5 +126,9 @@ export function addInset(
   );
 }
 
-export const planWatermark: Planner<OperationOf<"watermark">> = (operation, edit, { input }) =>
-  operation.image_file_id ? addImage(edit, input(operation.image_file_id), operation) : addText(edit, operation);
+export const planWatermark: Planner<OperationOf<"watermark">> = (operation, edit, { input }) => {
+  if (operation.image_file_id) return addImage(edit, input(operation.image_file_id), operation);
+  // Earlier releases drew a watermark's own lines from the left, wherever it was.
+  const { align = /[\r\n]/.test(operation.text ?? "") ? "left" : undefined } = operation;
+  return addText(edit, { ...operation, align }, input);
+};

@@ -1,11 +1,9 @@
 import { levelsOf } from "../../contract/colour.ts";
 import { contain, type Size } from "../../contract/geometry.ts";
-import type { Cue } from "../../subtitles/cue.ts";
-import { toAss } from "../../subtitles/write.ts";
-import { addFile, type Command, type FfmpegPlan, FONT_FAMILY, FONT_FILE, FONT_FOLDER } from "../command/ffmpeg-plan.ts";
+import type { Command } from "../command/ffmpeg-plan.ts";
 import { openAt } from "../command/input.ts";
 import type { Placement, VideoStep } from "../edit/edit.ts";
-import { atSpeed, sliceTimes } from "../edit/timed.ts";
+import { cuesFilter, textFilter } from "./text-filters.ts";
 import {
   enabledDuring,
   fadeFilters,
@@ -126,31 +124,6 @@ function fillFilter(colour: string, matrix: string): string {
   return `scale,format=rgb24,lutrgb=${r}:${g}:${b},${toVideo},format=yuv420p`;
 }
 
-function textFilter({ plan }: Command, { lines, fontSize, opacity, placement }: StepOf<"text">): string {
-  plan.usesFont = true;
-  return [
-    `drawtext=fontfile=${FONT_FILE}:textfile=${addFile(plan, "txt", lines.join("\n"))}:expansion=none`,
-    `fontsize=${fontSize}:fontcolor=white:alpha=${opacity}`,
-    `borderw=${Math.ceil(fontSize / 20)}:bordercolor=black@0.6`,
-    place(placement, "w-tw", "h-th"),
-  ].join(":");
-}
-
-export function burnFilter(plan: FfmpegPlan, cues: Cue[], fontSize: number): string {
-  plan.usesFont = true;
-  return `subtitles=${addFile(plan, "ass", toAss(cues, { font: FONT_FAMILY, fontSize }))}:fontsdir=${FONT_FOLDER}`;
-}
-
-function cuesFilter({ plan }: Command, step: StepOf<"cues">, atSeconds: number): string {
-  const { cues, fontSize, speed = 1 } = step;
-  const fromSeconds =
-    speed === 1
-      ? step.atSeconds + atSeconds - step.startSeconds
-      : step.atSeconds + (atSeconds - step.startSeconds) * speed;
-  const shown = atSpeed(sliceTimes(cues, fromSeconds, Infinity), speed);
-  return shown.length === 0 ? "null" : burnFilter(plan, shown, fontSize);
-}
-
 export function stepFilter(command: Command, step: VideoStep, frames: StepFrames): string {
   const seen = "during" in step && step.during && framesDuring(step.during, frames);
   if (seen && seen.end <= seen.first) return "null";
@@ -183,8 +156,8 @@ export function stepFilter(command: Command, step: VideoStep, frames: StepFrames
     case "image":
       return imageFilter(command, step, frames);
     case "text":
-      return textFilter(command, step);
+      return textFilter(command, step, frames);
     case "cues":
-      return cuesFilter(command, step, frames.atSeconds);
+      return cuesFilter(command, step, frames);
   }
 }

@@ -23,7 +23,7 @@ const ZOOM_FACTOR = 1.15;
 /** A frame that misses a time by this share of its length is taken to be at it. */
 const FRAME_TOLERANCE = 0.01;
 
-function samplingIn({ sampling }: StepFrames): Sampling {
+export function samplingIn({ sampling }: StepFrames): Sampling {
   if (!sampling) throw new Error("A timed step needs frames at a constant rate");
   return sampling;
 }

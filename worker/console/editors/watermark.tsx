@@ -1,7 +1,7 @@
 import { useRef, useState } from "preact/hooks";
 import type { Operation, StoredFile } from "../../../cli/client/types.ts";
 import { clamp, rounded } from "../../../container/contract/numbers.ts";
-import { DEFAULT_TEXT_SHARE } from "../../../container/contract/watermark-text.ts";
+import { DEFAULT_TEXT_SHARE } from "../../../container/contract/text.ts";
 import { Field } from "../parts/api-form.tsx";
 import { FilePicker } from "../parts/file-picker.tsx";
 import { arrowOf, drag, type Point } from "./drag.ts";
@@ -48,7 +48,8 @@ export function WatermarkEditor(props: EditorProps) {
   const { text, ...settings } = mark;
   const change = (changes: Partial<typeof mark>) => setMark((before) => ({ ...before, ...changes }));
   const place = ({ x, y }: Point) => change({ x: rounded(clamp(x, 0, 1), 3), y: rounded(clamp(y, 0, 1), 3) });
-  const textMark = useTextMark(text, size, mark.scale);
+  const align = "center";
+  const textMark = useTextMark(media.file.id, { text: image ? "" : text, scale: mark.scale, align });
   const drawn = useImageMark(image, size, mark.scale) ?? textMark;
   // `x` and `y` are shares of the room that the watermark leaves.
   const room = { x: 1 - drawn.size.width / size.width, y: 1 - drawn.size.height / size.height };
@@ -71,7 +72,11 @@ export function WatermarkEditor(props: EditorProps) {
     ...{ left: `${100 * mark.x * room.x}%`, top: `${100 * mark.y * room.y}%` },
     ...{ width: `${100 * (1 - room.x)}%`, height: `${100 * (1 - room.y)}%` },
   };
-  const operation: Operation = { type: "watermark", ...(image ? { image_file_id: image.id } : { text }), ...settings };
+  const operation: Operation = {
+    type: "watermark",
+    ...(image ? { image_file_id: image.id } : { text, align }),
+    ...settings,
+  };
   const preview = (
     <>
       <Frame media={media} seconds={seconds} area={area}>

@@ -17,6 +17,7 @@ type Kind = { text: string; types: FileQuery["type"][]; accept?: string; fits(me
 const KINDS = {
   image: { text: "an image", types: ["image"], accept: "image/*", fits: ({ width }) => width !== null },
   subtitles: { text: "SRT, WebVTT or ASS", types: ["subtitles"], fits: ({ kind }) => kind === "subtitles" },
+  font: { text: "a font", types: ["font"], fits: ({ kind }) => kind === "font" },
   video: { text: "a video", types: ["video"], fits: ({ kind }) => kind === "video" },
   audio: { text: "audio", types: ["audio"], fits: ({ kind }) => kind === "audio" },
   media: {

@@ -9,6 +9,7 @@ const CHOICES = {
     audio: "Audio",
     image: "Images",
     subtitles: "Subtitles",
+    font: "Fonts",
     package: "Packages",
   },
   published: { "": "Published or not", true: "Published", false: "Not published" },

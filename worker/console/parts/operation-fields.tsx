@@ -39,6 +39,7 @@ export const typeOf = (schema: OperationSchema) => `${schema.properties.type?.en
 const FILE_KINDS: Record<string, FileKind> = {
   subtitle_file_id: "subtitles",
   image_file_id: "image",
+  font_file_id: "font",
   audio_file_id: "sound",
   file_ids: "media",
   before_file_ids: "media",
