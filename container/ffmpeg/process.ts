@@ -1,4 +1,5 @@
 import { type ChildProcess, type ChildProcessByStdio, spawn } from "node:child_process";
+import { writeFile } from "node:fs/promises";
 import { constants, setPriority } from "node:os";
 import type { Readable, Writable } from "node:stream";
 import { onLines } from "./lines.ts";
@@ -52,6 +53,17 @@ function lowerPriority(pid: number): void {
   }
 }
 
+/**
+ * Linux shares the processor between sessions first, so in a session of its own a process gains nothing by being nice.
+ * It accepts one change of a session's priority in each tenth of a second.
+ */
+function lowerSessionPriority(child: ChildProcess): void {
+  if (child.exitCode !== null || child.signalCode !== null) return;
+  writeFile(`/proc/${child.pid}/autogroup`, `${constants.priority.PRIORITY_BELOW_NORMAL}`).catch(
+    ({ code }: NodeJS.ErrnoException) => code === "EAGAIN" && setTimeout(lowerSessionPriority, 100, child),
+  );
+}
+
 /** Runs a program. The promise settles only after the process has exited, so a cancelled run has really stopped. */
 export function runProcess(program: Program, args: string[], options: ProcessOptions = {}): Promise<ProcessResult> {
   const { cwd, signal, onLine } = options;
@@ -69,6 +81,7 @@ export function runProcess(program: Program, args: string[], options: ProcessOpt
   const kill = () => (sandbox ? killGroup(child) : child.kill("SIGKILL"));
   signal?.addEventListener("abort", kill);
   if (options.isBackground && child.pid && !sandbox) lowerPriority(child.pid);
+  if (options.isBackground && sandbox) lowerSessionPriority(child);
   let log = "";
   child.stderr.setEncoding("utf8").on("data", (text: string) => {
     log = (log + text).slice(-LOG_TAIL_CHARACTERS);

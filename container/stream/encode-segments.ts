@@ -111,7 +111,9 @@ export async function encodeSegments(parent: JobContext, source: StreamSource, h
   let { from } = held;
   do {
     const rest = { names: held.names, from, to: held.to };
-    const run = { ...rest, to: runEndOf(source.streamed, source.stream, rest) };
+    // FFmpeg seeks in all its inputs before it writes a frame, so the run that a viewer waits for opens as few as it can.
+    const isAwaited = !parent.isBackground && from === held.from;
+    const run = { ...rest, to: runEndOf(source.streamed, source.stream, rest, isAwaited ? 0 : undefined) };
     await inSubfolder(parent, "segments", progress, (context) => runAndStore(context, source, held, run));
     from = run.to;
   } while (from < held.to);

@@ -2,6 +2,7 @@ import { fileOf } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { familyOf } from "../support/processes.ts";
 import { range } from "../support/range.ts";
+import { launch } from "../support/service.ts";
 import { bareRun, startAndSeek } from "./just-in-time.ts";
 import { compare, complete, median, megabytes, peakBytes, ROUNDS, ratioRow, secondsOf } from "./measure.ts";
 import { speedUp } from "./speed.ts";
@@ -68,7 +69,9 @@ export async function* timeline({ kerf, footage: { clip } }) {
 }
 
 /** The wait is that of `justInTime`. The bare segment is 4 seconds of one clip, with no text, fade or audio. */
-export async function* timelineStart({ kerf, footage: { clip } }) {
+export async function* timelineStart({ footage: { clip } }) {
+  // The shared service spies on FFmpeg, and so has no sandbox, which starts each run a little later.
+  const kerf = await launch();
   const [file, music] = [await kerf.upload(clip), await kerf.upload(await makeMusic())];
   const [bare, minute, hour] = [[], [], []];
   for (let round = 0; round < ROUNDS; round++) {
@@ -76,6 +79,7 @@ export async function* timelineStart({ kerf, footage: { clip } }) {
     minute.push((await startAndSeek(kerf, file, 40, [timelineOf(12, music)])).start);
     hour.push((await startAndSeek(kerf, file, 40, [timelineOf(720, music)])).start);
   }
+  await kerf.stop();
   yield ratioRow("That minute's first segment, against bare FFmpeg", median(minute), median(bare), 3);
   yield ratioRow("The first segment of an hour of 720 clips, against that minute's", median(hour), median(minute), 1.3);
 }

@@ -99,14 +99,14 @@ function runOf(command: Command, { rate }: Stream, outputs: Output[], frameCount
 }
 
 /** Where a run should end so that it has few enough clips open. It makes at least one segment. */
-export function runEndOf(edit: Edit, stream: Stream, { names, from, to }: Part): number {
+export function runEndOf(edit: Edit, stream: Stream, { names, from, to }: Part, maxLoad = MAX_LOAD): number {
   const isEncoded = videosOf(stream).some(({ name, maxBitrate }) => names.includes(name) && maxBitrate !== null);
   if (!isEncoded) return to;
   const { startOf } = timelineOf(stream, { kind: "video" });
   let load = 0;
   const excess = chunksInRange(edit, stream.rate, startOf(from), startOf(to)).find(({ clip }, index) => {
     load += loadOf(clip);
-    return index > 0 && load > MAX_LOAD;
+    return index > 0 && load > maxLoad;
   });
   if (!excess) return to;
   let end = from + 1;
