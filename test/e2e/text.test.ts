@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { expect, inject, test } from "vitest";
+import { expect, inject, onTestFinished, test } from "vitest";
 import { requirePackage } from "../../cli/project/paths.ts";
 import { BT709, FAST_H264, fileOf } from "../support/clips.ts";
 import { ffmpeg, generate } from "../support/ffmpeg.ts";
@@ -7,6 +7,7 @@ import { distance, frameAt, frameTimes } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { fetchFile, publishOnDemand } from "../support/media-urls.ts";
 import { range } from "../support/range.ts";
+import { launch } from "../support/service.ts";
 import { assFile } from "../support/tracks.ts";
 import { joinRendition, openStream } from "../support/viewer.ts";
 
@@ -37,6 +38,35 @@ test("text is on exactly its frames, also after a trim and a change of speed", a
   expect(await litFrames((await kerf.run(source, timed)).path)).toEqual(range(21, 18));
   const later = [timed, { type: "trim", start: 0.5 }, { type: "speed", factor: 0.5 }];
   expect(await litFrames((await kerf.run(source, later)).path)).toEqual(range(12, 36));
+});
+
+test("a timeline's text is on the same frames when it is whole, cut and split", async () => {
+  const { type, ...box } = BOX;
+  const overlays = [
+    { ...box, at: 0.7, duration: 1.6 },
+    { ...box, at: 3.5, duration: 1 },
+  ];
+  const clips = [{}, { speed: 0.5, transition: { duration: 0.4 } }];
+  const [source, timeline] = [await black(2), { type: "compose", clips, overlays }];
+  const lit = [...range(21, 48), ...range(105, 30)];
+  expect(await litFrames((await kerf.run(source, timeline)).path)).toEqual(lit);
+  const cut = await kerf.run(source, [timeline, { type: "cut", remove: [[1, 4]] }]);
+  expect(await litFrames(cut.path)).toEqual(range(21, 24));
+  const splitting = await launch({ flags: ["--encoders", "2"], env: { KERF_PIECE_SECONDS: "0.01" } });
+  onTestFinished(() => splitting.stop());
+  const { path, job } = await splitting.run(source, timeline);
+  expect({ isSplit: job.pieces > 2, lit: await litFrames(path) }).toEqual({ isSplit: true, lit });
+});
+
+test("an outline surrounds the letters, and `align` places the shorter line", async () => {
+  const { boxOf } = await drawn({ text: "H", scale: 0.5, color: "#0000ff", outline: "#ff0000" });
+  const [inner, outer] = [2, 0].map((channel) => boxOf((pixel) => pixel[channel] > 150));
+  expect(Math.min(inner.left - outer.left, outer.bottom - inner.bottom)).toBeGreaterThanOrEqual(2);
+  const redAt = async (align) =>
+    (await drawn({ text: "MMMMMMMM\n🟥", scale: 0.15, align })).boxOf(([red, green]) => red > 150 && green < 90).left;
+  const [left, center, right] = await Promise.all(["left", "center", "right"].map(redAt));
+  expect(center - left).toBeGreaterThan(50);
+  expect(right - center).toBeCloseTo(center - left, -1);
 });
 
 test("a fade goes on across segments, and a still has the same level", async () => {
