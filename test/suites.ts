@@ -16,6 +16,9 @@ const QUICK = [
   "test/e2e/hls.test.ts",
 ];
 
+/** These would be in the quick suite by their folder, but take most of a minute each. */
+const NOT_QUICK = ["test/worker/{edge,publishing-model,slow-writes}.test.ts"];
+
 /** The tests whose results depend on the version of FFmpeg, which `npm run test:ffmpeg` runs. */
 const MEDIA = [
   "test/e2e/{audio,cuts,encode,extracts,hls,manual,merge,package,quality,split,validate,video}.test.ts",
@@ -25,10 +28,10 @@ const MEDIA = [
 
 /** Lists the test files of the suite named "quick", "slow", "media", "rest" or "all". "rest" is slow without media. */
 export function filesOfSuite(suite: string): string[] {
-  const stale = [...QUICK, ...MEDIA].find((pattern) => globSync(pattern).length === 0);
+  const stale = [...QUICK, ...NOT_QUICK, ...MEDIA].find((pattern) => globSync(pattern).length === 0);
   if (stale) throw new Error(`test/suites.ts lists ${stale}, which matches no file.`);
   const all = globSync("test/**/*.test.ts");
-  const quick = globSync(QUICK);
+  const quick = globSync(QUICK, { exclude: NOT_QUICK });
   if (suite === "all") return all;
   if (suite === "quick") return quick;
   if (suite === "media") return globSync(MEDIA);

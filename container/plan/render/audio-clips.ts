@@ -1,15 +1,7 @@
 import { addFileName, type Command, joinedInput, newCommand, type Run } from "../command/ffmpeg-plan.ts";
 import { type AudioClip, lengthOf, overlaps, placed, type Sound } from "../edit/edit.ts";
 import { DUCK_CONTEXT, heardSpanOf, sliceAudio, soundWithin, spanOf } from "../edit/sounds.ts";
-import {
-  type AudioShape,
-  DECODE_COST,
-  formatFilter,
-  gainFilters,
-  inputLabel,
-  LAYOUTS,
-  silence,
-} from "./audio-inputs.ts";
+import { type AudioShape, DECODE_COST, gainFilters, inputLabel, LAYOUTS, silence } from "./audio-inputs.ts";
 
 // Plays a track's clips in order, with their mixes and fades. Any range of a track gives the same samples as the whole.
 
@@ -155,6 +147,6 @@ export function joinAudioClips(command: Command, given: AudioClip[], shape: Audi
     return { name, seconds };
   });
   const joined = `[${command.input(joinedInput(command.plan, files))}:a]`;
-  const label = command.filter(joined, ["asetpts=N/SR/TB", formatFilter(shape)]);
+  const label = command.filter(joined, ["asetpts=N/SR/TB", `aformat=channel_layouts=${LAYOUTS[shape.channels]}`]);
   return { label, before: stagesBefore([...decoded.values()]) };
 }

@@ -28,13 +28,10 @@ const LIMITER = `alimiter=limit=${(10 ** (PEAK_CEILING_DB / 20)).toFixed(4)}:lev
 export const gainFilters = (gains: Gain[]) =>
   gains.flatMap(({ db, isLimited }) => [`volume=${db.toFixed(2)}dB`, ...(isLimited ? [LIMITER] : [])]);
 
-export const formatFilter = ({ sampleRate, channels }: AudioShape) =>
-  `aformat=sample_rates=${sampleRate}:channel_layouts=${LAYOUTS[channels]}`;
-
-function conversion(fromChannels: number, shape: AudioShape): string[] {
+function conversion(fromChannels: number, { sampleRate, channels }: AudioShape): string[] {
   // By default a downmix leaves out the LFE channel, and it can clip unless it is scaled.
-  const downmix = shape.channels < fromChannels ? ["aresample=lfe_mix_level=0.5:rematrix_maxval=1"] : [];
-  return [...downmix, formatFilter(shape)];
+  const downmix = channels < fromChannels ? ["aresample=lfe_mix_level=0.5:rematrix_maxval=1"] : [];
+  return [...downmix, `aformat=sample_rates=${sampleRate}:channel_layouts=${LAYOUTS[channels]}`];
 }
 
 /**

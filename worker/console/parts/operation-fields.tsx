@@ -109,7 +109,7 @@ const YES_OR_NO: Options = [
   ["false", "No"],
 ];
 
-const EXAMPLES: Record<string, string> = { resolution: "720p", font_file_id: "An uploaded font's id" };
+const EXAMPLES: Record<string, string> = { resolution: "720p" };
 
 function PlainInput({ name, field, text }: { name: string; field: Field; text: string }) {
   const common = { name, label: labelOfField(name.replace(".", "_")), title: field.description };
