@@ -84,14 +84,18 @@ export async function* timelineStart({ footage: { clip } }) {
   yield ratioRow("The first segment of an hour of 720 clips, against that minute's", median(hour), median(minute), 1.3);
 }
 
-/** One run. The clips are 200 separate files, and every one fades in. The figure is the most that all FFmpegs held at once. */
+/**
+ * One run. The clips are 200 separate files, and each fades in. Most are short, to save time, and four are long enough
+ * to fill the encoder's lookahead. The figure is the most that all FFmpeg processes held at once.
+ */
 export async function* manyClips({ kerf, footage: { clip } }) {
-  const large = await generate("mp4", "-i", [clip], "-t 20 -vf scale=1920:1080 -c:v libx264 -preset veryfast -g 30");
+  const large = await generate("mp4", "-i", [clip], "-t 4 -vf scale=1920:1080 -c:v libx264 -preset veryfast -g 30");
   const clips = [];
   for (const index of range(0, 200)) {
-    const path = await generate("mp4", `-ss ${index % 19} -i`, [large], `-t 1 -c copy -metadata title=${index}`);
+    const seconds = index % 50 === 1 ? 3 : 0.2;
+    const path = await generate("mp4", "-i", [large], `-t ${seconds + 0.2} -c copy -metadata title=${index}`);
     const transition = { type: "fade", duration: 0.1 };
-    clips.push({ file_id: (await kerf.upload(path)).id, end: 0.5, ...(index > 0 && { transition }) });
+    clips.push({ file_id: (await kerf.upload(path)).id, end: seconds, ...(index > 0 && { transition }) });
   }
   let peak = 0;
   const sampler = setInterval(() => {
