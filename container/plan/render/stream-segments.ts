@@ -110,7 +110,7 @@ export function runEndOf(edit: Edit, stream: Stream, { names, from, to }: Part, 
   });
   if (!excess) return to;
   let end = from + 1;
-  while (startOf(end + 1) <= Math.round(excess.offsetSeconds * asNumber(stream.rate))) end++;
+  while (end < to && startOf(end + 1) <= Math.round(excess.offsetSeconds * asNumber(stream.rate))) end++;
   return end;
 }
 
