@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, onTestFinished, test } from "vitest";
 import { BEEP_SECONDS, FAST_H264, numberedClip, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
 import { ffmpeg, generate, LACKS_VMAF } from "../support/ffmpeg.ts";
@@ -247,9 +247,12 @@ test("a large copy goes to storage as it is written, with its index at the front
     seconds: 1,
     options: "-preset ultrafast -qp 1 -vf noise=alls=60:allf=t",
   });
+  // On one machine, the encoder reads a stored file where it lies, and remuxes from disk to disk.
+  const remote = await launch({ env: { ...spy.env, KERF_SPOOL_MB: "0" }, profile: "cloudflare" });
+  onTestFinished(() => remote.stop());
   // The encoder keeps an upload on its disk and remuxes it there. It has no copy of a job's output.
-  const [output] = (await kerf.run(source, { type: "transcode", format: "mp4", codec: "copy" })).job.outputs;
-  const { job, path } = await kerf.run({ id: output.file_id }, { type: "transcode", format: "mov" });
+  const [output] = (await remote.run(source, { type: "transcode", format: "mp4", codec: "copy" })).job.outputs;
+  const { job, path } = await remote.run({ id: output.file_id }, { type: "transcode", format: "mov" });
   const bytes = await readFile(path);
   expect([job.output_size > 2 * 16 * 1024 ** 2, job.pieces, bytes.indexOf("moov") < bytes.indexOf("mdat")]).toEqual([
     true,

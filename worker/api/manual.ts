@@ -10,6 +10,7 @@ import deploy from "../../docs/deploy.md";
 import mediaUrls from "../../docs/media-urls.md";
 import migrating from "../../docs/migrating.md";
 import operations from "../../docs/operations.md";
+import ownServer from "../../docs/own-server.md";
 import performance from "../../docs/performance.md";
 import player from "../../docs/player.md";
 import profiles from "../../docs/profiles.md";
@@ -47,6 +48,7 @@ export const MANUAL = [
   storage,
   security,
   migrating,
+  ownServer,
   deploy,
   upgrading,
   architecture,
