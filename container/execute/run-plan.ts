@@ -64,8 +64,9 @@ export async function runPlan(workspace: Workspace, plan: FfmpegPlan, options: O
       await shareParameterSets(plan.sharesParameterSets?.map((name) => join(folder, name)) ?? []);
     // The longest runs start first, so that none is left running by itself at the end.
     const runs = stage.toSorted((a, b) => b.cost - a.cost);
+    const atOnce = runs.reduce((most, { maxAtOnce = most }) => Math.min(most, maxAtOnce), availableParallelism());
     // The first run that fails stops the others. All have exited before the failure is thrown.
-    await pLimit(availableParallelism()).map(runs, (run) => execute(run).catch((error: unknown) => stop.abort(error)));
+    await pLimit(atOnce).map(runs, (run) => execute(run).catch((error: unknown) => stop.abort(error)));
     signal.throwIfAborted();
   }
   return log;

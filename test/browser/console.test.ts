@@ -123,6 +123,7 @@ browserTest(
     await page.getByRole("combobox", { name: "Format" }).selectOption("webm");
     await page.getByRole("combobox", { name: "Codec", exact: true }).selectOption("copy");
     await button(page, "Run").click();
+    await page.getByText("Queued: Transcode").waitFor();
     await page.getByRole("link", { name: "Jobs" }).click();
     await page.getByRole("alert").filter({ hasText: "webm cannot hold h264" }).waitFor();
 

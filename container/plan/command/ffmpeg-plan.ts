@@ -9,7 +9,14 @@ import type { Content } from "./contents.ts";
  * One FFmpeg process. `cost` is its weight in the job's progress, where 1 is the work of encoding a second of video.
  * `repeatsAfterCrash` is for a run that sometimes crashes by chance, and whose output nothing reads until it has ended.
  */
-export type Run = { args: string[]; seconds: number; cost: number; repeatsAfterCrash?: boolean };
+export type Run = {
+  args: string[];
+  seconds: number;
+  cost: number;
+  repeatsAfterCrash?: boolean;
+  /** How many runs of its stage may go at once, if memory allows fewer than there are cores. */
+  maxAtOnce?: number;
+};
 
 /** The frames around a join. Decoding from the IDR frame at `idrSeconds` must give exactly this many, with no error. */
 export type Seam = { idrSeconds: number; startSeconds: number; endSeconds: number; frameCount: number };

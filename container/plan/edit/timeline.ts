@@ -109,6 +109,10 @@ const LEAST_LOAD = 0.25;
 /** The most that one FFmpeg run should have open. */
 export const MAX_LOAD = 6;
 
+/** One encoder of 1080p frames takes about 600 MB, and keeps several cores busy by itself. */
+export const encodesAtOnce = ({ frameSize }: Edit) =>
+  Math.max(1, Math.floor(LOAD_PIXELS / (frameSize ? frameSize.width * frameSize.height : 1)));
+
 type Nesting = Extract<VideoStep, { clips: Clip[] }>;
 
 /** The clips of an inset or a transition, with as many repeats as it takes to reach a time of the clip that has it. */

@@ -17,6 +17,7 @@ import { clipTimes } from "../edit/clip-times.ts";
 import { type Clip, type Edit, lengthOf } from "../edit/edit.ts";
 import { constantRateOf, isSlides, RATE_FOR_SLIDES } from "../edit/frame-rates.ts";
 import type { Planning } from "../edit/needs.ts";
+import { encodesAtOnce } from "../edit/timeline.ts";
 import { type Chunk, constantRateChunks } from "./chunks.ts";
 import { endingArguments, type Frames, framesAsTimed, framesAtRate, mapFrames } from "./encode-clip.ts";
 import { needsNormalizing, videoWarnings } from "./normalize.ts";
@@ -196,7 +197,10 @@ function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Cont
         name,
         seconds,
         frameCount,
-        run: chunk.run([...args, ...encoderArguments({ ...encoding, joinable: true }), name], seconds, seconds),
+        run: {
+          ...chunk.run([...args, ...encoderArguments({ ...encoding, joinable: true }), name], seconds, seconds),
+          maxAtOnce: encodesAtOnce(edit),
+        },
       };
     });
   const timing = rate ? (format === "avi" ? ["-r:v", rate.join("/")] : []) : edit.clips.flatMap(endingArguments);
