@@ -197,11 +197,7 @@ export const mediaInfoSchema = z.object({
 });
 export type MediaInfo = z.infer<typeof mediaInfoSchema>;
 
-/** The source of a job that was given no file. It has no bytes, and nothing reads it. */
-export const BLANK_INFO: MediaInfo = {
-  kind: "video",
-  format: "timeline",
-  sha256: "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855",
+export const NO_STREAMS = {
   durationSeconds: 0,
   originSeconds: 0,
   discontinuous: false,
@@ -209,6 +205,14 @@ export const BLANK_INFO: MediaInfo = {
   video: null,
   audio: null,
   streams: [],
+} satisfies Partial<MediaInfo>;
+
+/** The source of a job that was given no file. It has no bytes, and nothing reads it. */
+export const BLANK_INFO: MediaInfo = {
+  kind: "video",
+  format: "timeline",
+  sha256: "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855",
+  ...NO_STREAMS,
 };
 
 /** A package is a folder and a blank source is empty, so neither is ever probed. */

@@ -3,7 +3,7 @@ import { availableParallelism } from "node:os";
 import pLimit from "p-limit";
 import { KerfError } from "../contract/errors.ts";
 import { KIB, MAX_DURATION_SECONDS } from "../contract/limits.ts";
-import { MAX_STREAMS, type MediaInfo, PROBE_VERSION } from "../contract/media.ts";
+import { MAX_STREAMS, type MediaInfo, NO_STREAMS, PROBE_VERSION } from "../contract/media.ts";
 import { maxOf, minOf } from "../contract/numbers.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { type MediaFile, readAt } from "../io/media-file.ts";
@@ -31,16 +31,6 @@ const AUDIO_PADDING_SECONDS = 0.1;
 /** Muxers often start the audio slightly before the video. Less than this is not worth a warning. */
 const MAX_UNNOTICED_START_SECONDS = 0.25;
 const STILL_FORMATS = new Set(["png", "jpg", "webp", "gif", "bmp", "tiff", "avif"]);
-
-const NO_STREAMS = {
-  durationSeconds: 0,
-  originSeconds: 0,
-  discontinuous: false,
-  hasLocation: false,
-  video: null,
-  audio: null,
-  streams: [],
-} satisfies Partial<MediaInfo>;
 
 /**
  * Describes a file by reading all of its packets and decoding a few frames. Throws VIDEO_004 if the file is truncated
