@@ -88,6 +88,17 @@ test.for(Object.keys(OTHER_BROWSERS))(
   },
 );
 
+// WebKit ignores the edit list, so at this frame rate hls.js seeks over a gap at the start. About one such seek in ten
+// sticks, unless the player repeats it.
+test.skipIf(!OTHER_BROWSERS.WebKit.isInstalled)("WebKit starts a stream with a low frame rate every time", async () => {
+  const [page, { embed_url }] = await Promise.all([OTHER_BROWSERS.WebKit.open(), publishOnDemand(kerf, source)]);
+  for (const _ of range(0, 12)) {
+    await page.goto(embed_url);
+    await page.click(".start");
+    await until(() => page.evaluate(readPlayer, NUMBER_BITS).then(({ frame }) => frame)).toBeGreaterThan(1);
+  }
+});
+
 test.for(Object.keys(OTHER_BROWSERS))(
   "%s opens the embed on a listed site that hides its address",
   async (name, { skip }) => {

@@ -40,6 +40,25 @@ function playDirectly(
   if (startSeconds) media.currentTime = startSeconds;
 }
 
+const STUCK_SEEK_MS = 2000;
+
+/** WebKitGTK may never finish a seek that it began before it had decoded a frame. It does finish a repeated one. */
+function repeatStuckSeeks(media: HTMLMediaElement, signal: AbortSignal): void {
+  let timer = 0;
+  function check(): void {
+    const { buffered, currentTime, seeking, played } = media;
+    if (signal.aborted || !seeking || played.length > 0) return;
+    const isBuffered = (range: number) => buffered.start(range) <= currentTime && currentTime < buffered.end(range);
+    if (Array.from({ length: buffered.length }, (_, range) => range).some(isBuffered)) media.currentTime = currentTime;
+    watch();
+  }
+  function watch(): void {
+    clearTimeout(timer);
+    timer = setTimeout(check, STUCK_SEEK_MS);
+  }
+  media.addEventListener("seeking", watch, { signal });
+}
+
 async function playWithHlsJs(media: HTMLMediaElement, url: string, config: PlayerConfig, hooks: Hooks): Promise<void> {
   const { signal, onProblem } = hooks;
   const Hls = (await import("hls.js").catch(() => null))?.default;
@@ -61,6 +80,7 @@ async function playWithHlsJs(media: HTMLMediaElement, url: string, config: Playe
   const stop = () => hls.destroy();
   signal.addEventListener("abort", stop);
   linkTracks(hls, Hls, media);
+  repeatStuckSeeks(media, signal);
   hls.on(Hls.Events.ERROR, (_event, { fatal, response }) => {
     if (!fatal) return;
     const message = MESSAGE_BY_STATUS[response?.code ?? 0];
