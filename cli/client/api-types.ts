@@ -96,12 +96,16 @@ export type Operation = {
   duration?: number | string;
   /** The time to stop before. Default: the end of the media. A trim may start or end inside a frame that is held for more than a tenth of a second, such as a slide, and the result still has the exact length. The last frame stays on screen for as long as the audio goes on */
   end?: number | string;
+  /** Copy the video and audio, and hide the extra frames with an edit list. Needs `mp4` or `mov` */
+  lossless?: boolean;
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
   type: "trim_end";
   /** How much to remove */
   duration: number | string;
+  /** Copy the video and audio, and hide the extra frames with an edit list. Needs `mp4` or `mov` */
+  lossless?: boolean;
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
@@ -987,7 +991,7 @@ export type Job = {
   embed_html: string | null;
   /** What Kerf changed without being asked, such as a dropped track */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden";
     message: string;
   }>;
   error: Failure | null;
@@ -1060,7 +1064,7 @@ export type ListedJob = {
   embed_html: string | null;
   /** What Kerf changed without being asked, such as a dropped track */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden";
     message: string;
   }>;
   error: Failure | null;
@@ -1167,7 +1171,7 @@ export type Preview = {
   height: number | null;
   /** What Kerf changed without being asked */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden";
     message: string;
   }>;
   /** Why it failed */
@@ -1304,7 +1308,7 @@ export type Track = {
   /** Why it failed */
   error: Failure | null;
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden";
     message: string;
   }>;
 };

@@ -37,6 +37,7 @@ export const warningSchema = z
       "encoded_in_full",
       "edits_dropped",
       "length_changed",
+      "footage_hidden",
     ]),
     message: z.string().max(1000),
   })

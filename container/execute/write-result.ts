@@ -10,6 +10,7 @@ import { NonSequentialWrite, openStreamUpload } from "../io/stream-upload.ts";
 import type { FfmpegPlan } from "../plan/command/ffmpeg-plan.ts";
 import { withLocalInput } from "../probe/demuxers.ts";
 import { executePlan, type JobContext } from "./context.ts";
+import { endEditLists, endEditListsOnDisk } from "./edit-lists.ts";
 
 /**
  * A finished result that is not verified yet. If `folder` is set, it is already in that folder in storage, and it is
@@ -33,13 +34,13 @@ export async function streamResult(
   context: JobContext,
   name: string,
   { headBytes, expectedBytes }: Pick<Streamed, "headBytes" | "expectedBytes">,
-  produce: (write: Write) => Promise<void>,
+  produce: (write: Write, headPath: string) => Promise<void>,
 ) {
   const folder = context.newOutputFolder();
   const path = join(context.folder, `${folder}-${name}`);
   const hasCopy = await hasRoomFor(context.folder, expectedBytes);
   await using upload = await openStreamUpload({ gateway: context.gateway, folder, name }, { path, headBytes, hasCopy });
-  await produce(upload.write);
+  await produce(upload.write, path);
   return { path, folder, hasCopy, sizeBytes: await upload.finish() };
 }
 
@@ -57,6 +58,7 @@ async function runInto(context: JobContext, plan: FfmpegPlan, args: string[], wr
 async function writeToDisk(context: JobContext, plan: FfmpegPlan, name: string): Promise<Written> {
   await executePlan(context, plan);
   const path = join(context.folder, name);
+  if (plan.editEnds) await endEditListsOnDisk(path, plan.editEnds);
   // A missing file is not an error here, because verification reports it.
   return { path, sizeBytes: (await stat(path).catch(() => ({ size: 0 }))).size };
 }
@@ -66,7 +68,10 @@ async function writeLarge(context: JobContext, plan: FfmpegPlan, streamed: Strea
   const { args, copiedUrl = "", expectedBytes } = streamed;
   const source = context.server.wholeCopyOf(copiedUrl);
   if (!source || !(await hasRoomFor(context.folder, expectedBytes)))
-    return streamResult(context, name, streamed, (write) => runInto(context, plan, args, write));
+    return streamResult(context, name, streamed, async (write, headPath) => {
+      await runInto(context, plan, args, write);
+      if (plan.editEnds) await endEditLists(headPath, plan.editEnds, write);
+    });
   // From disk to disk, a stream copy takes less time than passing its bytes through Node would.
   source.countAsRead();
   return writeToDisk(context, withLastRun(plan, [...withLocalInput(args, copiedUrl, source.path), name]), name);

@@ -93,6 +93,9 @@ function* planClip(
   const encoded = yield* render({ ...atStreamingRate(edit), video: { codec: "h264", speed: "veryfast" } });
   const { fallback, ...copied } = yield* render(edit);
   const [output] = copied.outputs;
+  // A viewer could recover what an edit list hides from a copy of the whole video.
+  const { hidesStart, hiddenEndSeconds } = edit.clips[0]?.source?.info.video ?? {};
+  if (output?.method === "copied" && (hidesStart || hiddenEndSeconds)) return encoded;
   return output?.method !== "encoded" && output?.expected.video?.codec === "h264"
     ? { ...copied, fallback: encoded }
     : encoded;

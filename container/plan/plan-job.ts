@@ -7,12 +7,12 @@ import { contractOf, type Operation } from "../contract/operations/index.ts";
 import { ASSET_SUFFIXES } from "../contract/protocol/publishing.ts";
 import type { Source } from "./command/input.ts";
 import { chooseAudio } from "./edit/audio-tracks.ts";
-import { type Edit, shapeOfEdit } from "./edit/edit.ts";
+import { type Edit, shapeOfEdit, withWarnings } from "./edit/edit.ts";
 import type { Planning } from "./edit/needs.ts";
 import { MISSING_TIME_WARNINGS, openEdit } from "./edit/open-edit.ts";
 import { plannerOf } from "./operations/index.ts";
 import type { Planned } from "./operations/planner.ts";
-import { render } from "./render/render.ts";
+import { render, renderLossless } from "./render/render.ts";
 import { rolesOf, type StepPlan, type Streaming } from "./render/step-plan.ts";
 
 /** An FFmpeg plan, and the positions of the tasks that it performs. The transforms' step also has their edit. */
@@ -31,6 +31,13 @@ export type JobPlan = {
 export type Sources = { primary: Source; input(fileId: string): Source };
 
 const isEdit = (planned: Planned): planned is Edit => "clips" in planned;
+
+const isLossless = (operation: Operation) => "lossless" in operation && operation.lossless === true;
+
+function withoutLossless(streaming: Streaming): Streaming {
+  const message = "lossless was not applied, because a stream cannot hide frames. The trimmed range was encoded.";
+  return { ...streaming, streamed: withWarnings(streaming.streamed, { code: "setting_overridden", message }) };
+}
 
 function* planOperation(operation: Operation, edit: Edit, input: Sources["input"]): Planning<Planned> {
   const result = contractOf(operation).yields(operation, shapeOfEdit(edit), (id) => shapeOf(input(id).info));
@@ -66,7 +73,9 @@ export function* planJob(operations: Operation[], { primary, input }: Sources): 
         const replacesVideo = contractOf(operation).replacesVideo && task === operations.length - 1;
         const tasks = [...(replacesVideo ? transforms.splice(0) : []), task];
         const missing = edit.warnings.filter(({ code }) => MISSING_TIME_WARNINGS.includes(code));
-        if ("operation" in planned) steps.push({ tasks, streaming: planned });
+        const ignoresLossless = replacesVideo && operations.some(isLossless);
+        if ("operation" in planned)
+          steps.push({ tasks, streaming: ignoresLossless ? withoutLossless(planned) : planned });
         else
           steps.push(
             ...[planned].flat().map((plan) => ({ tasks, plan: { ...plan, warnings: [...plan.warnings, ...missing] } })),
@@ -82,7 +91,11 @@ export function* planJob(operations: Operation[], { primary, input }: Sources): 
     if (last !== undefined) {
       // An error that only rendering finds is blamed on the last transform.
       task = last;
-      steps.push({ tasks: transforms, plan: yield* render(edit), edit });
+      steps.push({
+        tasks: transforms,
+        plan: yield* (operations.some(isLossless) ? renderLossless : render)(edit),
+        edit,
+      });
     }
   } catch (error) {
     if (!(error instanceof KerfError)) throw error;

@@ -94,8 +94,11 @@ export function lostInFile(info: MediaInfo, expected: Expectation): Warning[] {
     ...expected.videoOrigin,
     tags: { title: expected.videoOrigin.tags.title, language: null },
   };
+  const lostDolbyVision = expected.video?.dolbyVision && !info.video?.dolbyVisionProfile;
+  const message = `Dolby Vision could not be kept in ${found.name}, which plays as plain HDR.`;
   return [
     ...lostContents(expected, found),
+    ...(lostDolbyVision ? [{ code: "side_data_dropped" as const, message }] : []),
     ...tagWarnings(info, "video", video && [video]),
     ...tagWarnings(info, "audio", expected.audio),
     ...tagWarnings(info, "text_subtitles", expected.subtitles),

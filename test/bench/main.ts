@@ -14,7 +14,7 @@ import { ROUNDS } from "./measure.ts";
 import { large, memory } from "./memory.ts";
 import { presets, quality, targets } from "./quality.ts";
 import { smallestJob } from "./scale.ts";
-import { chain, extracts, overhead, toneMap, trim } from "./speed.ts";
+import { chain, extracts, losslessTrim, overhead, toneMap, trim } from "./speed.ts";
 import { split } from "./split.ts";
 import { stills } from "./stills.ts";
 import { ladder, playable } from "./streaming.ts";
@@ -35,6 +35,7 @@ const BENCHMARKS = {
   overhead,
   chain,
   trim,
+  losslessTrim,
   toneMap,
   remux,
   firstThumbnail,

@@ -94,6 +94,22 @@ export async function* trim({ kerf, footage: { clip } }) {
   }
 }
 
+/** The baseline encodes H.264, as an ordinary trim of HEVC does. Encoding HEVC again would take longer still. */
+export async function losslessTrim({ kerf, footage: { clip } }) {
+  const hevc = await generate(
+    "mp4",
+    "-i",
+    [clip],
+    "-c:v libx265 -preset ultrafast -x265-params log-level=none:keyint=60 -b:v 4M -c:a copy",
+  );
+  const file = await kerf.upload(hevc);
+  const times = await compare(
+    () => complete(kerf, file, { type: "trim", start: 3.3, duration: 40, lossless: true }),
+    () => generate("mp4", "-ss 3.3 -i", [hevc], "-t 40", X264),
+  );
+  return [speedUp("A lossless 40 s trim of HEVC, against re-encoding it", 8, times)];
+}
+
 /** The command that guides to FFmpeg give for HDR. It tone-maps at full size, and scales afterwards. */
 const USUAL_TONE_MAP =
   "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0,zscale=t=bt709:m=bt709:r=tv,format=yuv420p";

@@ -1,6 +1,7 @@
 import { expect } from "vitest";
 import { NUMBER_BITS, testClip } from "../support/clips.ts";
 import { CUT_SOURCES } from "../support/cut-sources.ts";
+import { framesOf } from "../support/exact-cut.ts";
 import { frameNumbers, frameTimes } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { browserTest } from "./chromium.ts";
@@ -27,7 +28,7 @@ async function watch({ url, bits, seekSeconds }) {
   };
   video.requestVideoFrameCallback(onFrame);
   await Promise.all([next("ended"), video.play()]);
-  const played = { seen: [...seen], decoded: video.getVideoPlaybackQuality().totalVideoFrames };
+  const played = { seen: [...seen], decoded: video.getVideoPlaybackQuality().totalVideoFrames, atEnd: number() };
   const sought = [];
   for (const seconds of seekSeconds) {
     const shown = new Promise((resolve) => video.requestVideoFrameCallback(resolve));
@@ -64,6 +65,29 @@ browserTest.for(SMART)(
     expect(seen).toEqual(numbers.flatMap((number) => seen.filter((shown) => shown === number)));
     expect(seen.length).toBeGreaterThan(5);
     expect(sought).toEqual(targets.map((index) => numbers[index]));
+  },
+);
+
+browserTest.for(["no B-frames", "B-frame pyramids", "a variable frame rate"])(
+  "Chromium shows only the frames that a lossless trim of %s asks for",
+  async (name, { page }) => {
+    const source = await CUT_SOURCES[name].make();
+    const { job } = await kerf.run(source, { type: "trim", start: 1.62, end: 2.45, lossless: true });
+    const frames = (await framesOf(source)).filter(({ seconds }) => seconds >= 1.62 && seconds < 2.45);
+    const numbers = frames.map(({ number }) => number);
+    await page.goto(`${kerf.origin}/health`);
+    const { seen, decoded, sought, atEnd } = await page.evaluate(watch, {
+      url: job.outputs[0].download_url,
+      bits: NUMBER_BITS,
+      seekSeconds: [frames[20].seconds - frames[0].seconds + 0.005, 0],
+    });
+
+    expect({ decoded, atEnd, sought }).toEqual({
+      decoded: numbers.length,
+      atEnd: numbers.at(-1),
+      sought: [numbers[20], numbers[0]],
+    });
+    expect(seen).toEqual(numbers.flatMap((number) => seen.filter((shown) => shown === number)));
   },
 );
 

@@ -6,6 +6,7 @@ import { LARGE_SOURCE_BYTES } from "../../container/contract/limits.ts";
 import { FAST_H264, fileOf, largeClip, numberedClip, testClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
 import { frameNumbers, streamHash } from "../support/inspect.ts";
+import { range } from "../support/range.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
 
@@ -102,4 +103,13 @@ test("the copy of a source goes when the service stops", async () => {
   expect(copies()).not.toEqual([]);
   await kerf.stop();
   expect(copies()).toEqual([]);
+});
+
+test("a lossless trim that is streamed to storage hides the frames after its end", async () => {
+  const options = `${FAST_H264} -crf 1 -x264-params keyint=30:bframes=5:b-adapt=0`;
+  const source = await numberedClip({ filter: "scale=384:192,noise=alls=30:allf=t", options });
+  const { path, job } = await kerf.run(source, { type: "trim", start: 0.5, end: 7.1, lossless: true });
+  expect((await stat(path)).size).toBeGreaterThan(2 ** 21);
+  expect(job.warnings[0].message).toContain("after its end");
+  expect(await frameNumbers(path)).toEqual(range(15, 198));
 });

@@ -81,3 +81,23 @@ test.for(SAMPLE_NAMES)(
     expect((await expectOrdinaryVideo(resizedTrim.path, source, kept)).width).toBe(240);
   },
 );
+
+const dolbyVisionOf = ({ side_data_list = [] }) => side_data_list.find((data) => data.dv_profile)?.dv_profile;
+
+test.for(SAMPLE_NAMES.filter((name) => /\.(mp4|mov)$/i.test(name)))(
+  "%s is trimmed without loss",
+  async (name, { skip }) => {
+    const path = join(SAMPLES_FOLDER, name);
+    const { video } = await inspect(path);
+    // The 4:4:4 video of an old x264 is refused.
+    skip(!video || video.pix_fmt === "yuv444p");
+    const times = (await frameTimes(path)).map((time, _, [first]) => time - first);
+    const [first, end] = [Math.floor(times.length / 3), Math.ceil((times.length * 2) / 3)];
+    const trim = { type: "trim", start: times[first], end: times[end], lossless: true };
+    const trimmed = await kerf.run(path, trim);
+    const shown = await decodeAll(trimmed.path);
+    expect([trimmed.method, shown.times.length, shown.errors]).toEqual(["copied", end - first, ""]);
+    const { video: result } = await inspect(trimmed.path);
+    expect([result.color_transfer, dolbyVisionOf(result)]).toEqual([video.color_transfer, dolbyVisionOf(video)]);
+  },
+);

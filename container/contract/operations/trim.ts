@@ -1,5 +1,5 @@
-import type { z } from "zod";
-import { container } from "../formats.ts";
+import { z } from "zod";
+import { type Container, container } from "../formats.ts";
 import {
   atLeastOne,
   atMostOne,
@@ -10,6 +10,20 @@ import {
   refuse,
 } from "../operation.ts";
 import { length, time } from "../values.ts";
+
+export const lossless = z.boolean().optional().meta({
+  default: false,
+  description: "Copy the video and audio, and hide the extra frames with an edit list. Needs `mp4` or `mov`",
+});
+
+export function checkLossless(
+  operation: { lossless?: boolean; format?: Container },
+  context: z.RefinementCtx<unknown>,
+) {
+  const { format = "mp4" } = operation;
+  if (operation.lossless && format !== "mp4" && format !== "mov")
+    refuse(context, "format", `${format} has no edit list, which lossless needs; use mp4 or mov`);
+}
 
 const schema = operationSchema("trim", "Keep the time from start to end, exact to the frame", {
   start: time.optional().describe("The first time to keep. Default 0"),
@@ -22,8 +36,10 @@ const schema = operationSchema("trim", "Keep the time from start to end, exact t
         "and the result still has the exact length. The last frame stays on screen for as long as the audio goes " +
         "on",
     ),
+  lossless,
   format: container.optional(),
 }).superRefine((operation, context) => {
+  checkLossless(operation, context);
   atLeastOne(operation, ["start", "duration", "end"], context);
   atMostOne(operation, ["duration", "end"], context);
   if (operation.end !== undefined && operation.end <= (operation.start ?? 0)) {

@@ -30,7 +30,14 @@ export type Expectation = {
   /** The size that a copied stream has if this FFmpeg does not carry the container's crop over. */
   uncroppedSize?: Size;
   /** `isIrregular` is for a copy of a stream that could not be entered at every keyframe with the header alone. */
-  video?: { codec: string; seconds: number; frameCount: number; seams?: Seam[]; isIrregular?: boolean };
+  video?: {
+    codec: string;
+    seconds: number;
+    frameCount: number;
+    seams?: Seam[];
+    isIrregular?: boolean;
+    dolbyVision?: boolean;
+  };
   videoOrigin?: TrackOrigin;
   audio?: (TrackOrigin & { codec: string; seconds: number })[];
   subtitles?: TrackOrigin[];
@@ -46,6 +53,9 @@ export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
   /** The name of a JPEG. The entry is an SVG file that embeds this JPEG, and is written after FFmpeg has run. */
   svgAround?: string;
 };
+
+/** Where an MP4 and its video track end, in the movie's timescale. */
+export type EditEnds = { movieTicks: number; videoTicks?: number | undefined };
 
 /**
  * The FFmpeg runs that make some outputs in an empty folder. Every file name in a plan is generated, never a user's.
@@ -63,6 +73,8 @@ export type FfmpegPlan = {
    * H.264 chunks that the last stage joins. Before that, the first chunk is given the parameter sets of all of them.
    */
   sharesParameterSets?: string[];
+  /** The last stage writes an MP4 that runs on past these times, and its edit lists then have to be ended there. */
+  editEnds?: EditEnds;
   outputs: PlannedOutput[];
   warnings: Warning[];
   /**

@@ -107,12 +107,18 @@ export function encodeAudio(command: Command, track: AudioTrack, encoding: Audio
   };
 }
 
-/** Returns the source's stream if the track is that whole stream, unchanged, uniform and starting with the video. */
-export function untouchedAudio({ clips }: AudioTrack): AudioInfo | null {
+/** Returns the source's stream if the track is one range of that stream, unchanged and uniform. */
+export function unfilteredAudio({ clips }: AudioTrack): AudioInfo | null {
   const [[clip], [audio, ...others]] = [clips, streamsOf(clips)];
   if (!clip || !audio || clips.length > 1 || others.length > 0 || audio.irregular) return null;
   const isFiltered = clip.sounds || clip.fades || [clip, ...clip.inputs].some(({ gains }) => gains.length > 0);
-  if (isFiltered || clip.startSeconds > EPSILON_SECONDS) return null;
+  return isFiltered ? null : audio;
+}
+
+/** The same if the track is the whole stream, and starts with the video. */
+export function untouchedAudio(track: AudioTrack): AudioInfo | null {
+  const [audio, [clip]] = [unfilteredAudio(track), track.clips];
+  if (!audio || !clip || clip.startSeconds > EPSILON_SECONDS) return null;
   const isOwnLength = Math.abs(clip.endSeconds - (clip.source?.info.durationSeconds ?? 0)) < EPSILON_SECONDS;
   const endsWithIt = isOwnLength || Math.abs(audio.endSeconds - clip.endSeconds) < ALIGNED_SECONDS / 3;
   return endsWithIt && Math.abs(audio.startSeconds) <= ALIGNED_SECONDS ? audio : null;

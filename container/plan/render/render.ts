@@ -18,6 +18,7 @@ import {
 } from "./audio.ts";
 import { canChunkAudio } from "./audio-chunks.ts";
 import { stagesBefore } from "./audio-clips.ts";
+import { hiddenEnding, losslessAudio, losslessContainer, losslessVideo } from "./lossless-cut.ts";
 import { audioTagsOf, keptInputOf, locationWarnings, metadataArguments } from "./metadata.ts";
 import { changedFormatWarnings, planInOwnFormat } from "./own-audio-format.ts";
 import { videoOriginOf } from "./side-data.ts";
@@ -146,14 +147,26 @@ function notCopiedWarnings(edit: Edit, video: VideoPlan | null): Warning[] {
   return [{ code: "setting_overridden", message }];
 }
 
-function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
+/** How a video that is cut may be made: only by encoding it, by a smart cut if possible, or only by copying it. */
+type Cutting = "encoded" | "smart" | "lossless";
+
+function* planFile(edit: Edit, cutting: Cutting): Planning<StepPlan> {
   const plan: StepPlan = newPlan();
   const command = newCommand(plan);
-  const format = chooseContainer(edit);
+  const isLossless = cutting === "lossless";
+  const format = isLossless ? losslessContainer(edit) : chooseContainer(edit);
   plan.warnings.push(...edit.warnings);
-  const video = edit.frameSize && (yield* planVideo(command, edit, edit.frameSize, format, allowSmartCut));
+  const video =
+    edit.frameSize &&
+    (yield* isLossless
+      ? losslessVideo(command, edit, format)
+      : planVideo(command, edit, edit.frameSize, format, cutting === "smart"));
   plan.warnings.push(...notCopiedWarnings(edit, video));
-  const audio = edit.audioTracks.map((track, position) => planAudio(command, edit, format, track, position));
+  const audio = edit.audioTracks.map(
+    (track, position) =>
+      (isLossless && losslessAudio(command, edit, format, track, position)) ||
+      planAudio(command, edit, format, track, position),
+  );
   const audioCost = sumOf(audio, ({ cost }) => cost);
   const subtitles = yield* planSubtitleTracks(command, edit, format);
 
@@ -164,6 +177,7 @@ function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
     ...audio.flatMap(({ args }) => args),
     ...subtitles.args,
     ...tagArguments(command, edit, format, { video, audio, subtitles: subtitles.tracks }),
+    ...(isLossless || video?.hidesEnd ? hiddenEnding(command, edit, video) : []),
   ];
   const runTo = (target: string[], indexBytes?: number) =>
     command.run(
@@ -180,7 +194,7 @@ function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
   if (video?.method === "encoded" && !edit.video.chunks) plan.splittable = { edit, encodesAudio, dividesAudio };
   // AVI cannot be streamed, because its muxer seeks back to a header in every gigabyte.
   if (video && format !== "avi") {
-    const indexBytes = indexBytesOf(edit, video.expected.frameCount, subtitles.cueCount);
+    const indexBytes = indexBytesOf(edit, video.expected.frameCount + (video.hiddenFrames ?? 0), subtitles.cueCount);
     plan.streamed = {
       args: runTo([], indexBytes).args,
       headBytes: indexBytes + MIB,
@@ -215,11 +229,14 @@ function* planFile(edit: Edit, allowSmartCut: boolean): Planning<StepPlan> {
 }
 
 /** Plans the FFmpeg runs that write an edit to a file. The video is either copied or fully encoded. */
-export const renderWithoutSmartCut = (edit: Edit) => planFile(edit, false);
+export const renderWithoutSmartCut = (edit: Edit) => planFile(edit, "encoded");
+
+/** Plans the run that writes an edit to a file without encoding its video, or refuses to. */
+export const renderLossless = (edit: Edit) => planFile(edit, "lossless");
 
 /** Plans the FFmpeg runs that write an edit to a file in the cheapest way. A smart cut falls back to a full encode. */
 export function* render(edit: Edit): Planning<StepPlan> {
-  const plan: StepPlan = planInOwnFormat(edit) ?? (yield* planFile(edit, true));
+  const plan: StepPlan = planInOwnFormat(edit) ?? (yield* planFile(edit, "smart"));
   plan.warnings.push(...changedFormatWarnings(edit, plan));
   return plan.outputs[0]?.method === "smart_cut" ? { ...plan, fallback: yield* renderWithoutSmartCut(edit) } : plan;
 }

@@ -33,14 +33,18 @@ export type VideoPlan = {
   cost: number;
   frameSize: Size;
   uncroppedSize?: Size;
+  /** How many frames are stored besides those that are shown. */
+  hiddenFrames?: number;
+  /** The copy has frames after its end, which the source's edit list hid and the result's must hide again. */
+  hidesEnd?: boolean;
   expected: NonNullable<Expectation["video"]>;
 };
 
 const COPY_COST = 1 / 100;
-/** A copy reveals frames that an edit list hid after the end. Up to this much is not worth an encode to prevent. */
+/** A copy has the frames that an edit list hid after the end, and shows them outside MP4 and MOV. Up to this much is not worth an encode to prevent. */
 const MAX_REVEALED_SECONDS = 0.15;
 
-type Untouched = { clip: Clip; source: Source; video: VideoInfo };
+export type Untouched = { clip: Clip; source: Source; video: VideoInfo };
 
 function asksForEncode({ video: { codec, crf, bitrate, maxBitrate, speed } }: Edit): boolean {
   return (codec !== undefined && codec !== "copy") || (crf ?? bitrate ?? maxBitrate ?? speed) !== undefined;
@@ -63,11 +67,17 @@ function untouchedRanges(edit: Edit): Untouched | null {
 }
 
 /** Why this stream cannot go into the container as it is, or null if it can. */
-export function copyObstacle({ source, video }: Untouched, edit: Edit, format: Container): string | null {
-  const { video: supported, browser } = CONTAINERS[format];
+export function copyObstacle(untouched: Untouched, edit: Edit, format: Container): string | null {
+  const { codec } = untouched.video;
+  if (!CONTAINERS[format].video.includes(codec)) return `${format} cannot hold ${codec}`;
+  return streamObstacle(untouched, edit, format);
+}
+
+/** The same for a codec that the container holds. */
+export function streamObstacle({ source, video }: Untouched, edit: Edit, format: Container): string | null {
+  const { browser } = CONTAINERS[format];
   const isMp4 = format === "mp4" || format === "mov";
   const staysAvi = format === "avi" && source.info.format === "avi";
-  if (!supported.includes(video.codec)) return `${format} cannot hold ${video.codec}`;
   if (video.variableSize) return "its frame size changes";
   if (video.changesParameters === "in_header") return "it is joined from parts that each need their own header";
   // Players would show these wrongly, or after a seek, as they show the source.
@@ -92,17 +102,18 @@ export function copyObstacle({ source, video }: Untouched, edit: Edit, format: C
   return browser && edit.forBrowsers && !playsInBrowsers ? "browsers would not show it right" : null;
 }
 
-function copyVideo(command: Command, edit: Edit, { clip, source, video }: Untouched, format: Container): VideoPlan {
-  const input = command.input(openAt(source, 0, AUDIO_PREROLL_SECONDS));
-  const seconds = clip.packets ? lengthOf(clip) : video.durationSeconds + video.hiddenEndSeconds;
-  // AVI counts frames in the stream's time base, and wants H.264 with start codes.
-  const annexB = video.codec === "h264" ? ["-bsf:v", "h264_mp4toannexb"] : [];
-  const forAvi = format === "avi" ? ["-r:v", video.frameRate.join("/"), ...annexB] : [];
+/** Copies the video of an input, with these further options. */
+export function copyPlan(
+  edit: Edit,
+  video: VideoInfo,
+  input: number,
+  options: string[],
+  seconds: number,
+): Omit<VideoPlan, "expected"> {
   return {
     method: "copied",
     args: [
-      ...["-map", `${input}:${video.index}`, "-c:v", "copy", ...forAvi],
-      ...(clip.copiedPackets ? ["-bsf:v", `noise=drop=gte(n\\,${clip.copiedPackets})`] : []),
+      ...["-map", `${input}:${video.index}`, "-c:v", "copy", ...options],
       // Without this the MP4 muxer leaves the Dolby Vision configuration out.
       ...(video.dolbyVisionProfile === null ? [] : ["-strict", "unofficial"]),
       ...layoutArguments(edit),
@@ -111,6 +122,20 @@ function copyVideo(command: Command, edit: Edit, { clip, source, video }: Untouc
     cost: seconds * COPY_COST,
     frameSize: { width: video.width, height: video.height },
     uncroppedSize: video.crop && { width: video.storedWidth, height: video.storedHeight },
+  };
+}
+
+function copyVideo(command: Command, edit: Edit, { clip, source, video }: Untouched, format: Container): VideoPlan {
+  const input = command.input(openAt(source, 0, AUDIO_PREROLL_SECONDS));
+  const hidesEnd = !clip.packets && video.hiddenEndSeconds > 0 && (format === "mp4" || format === "mov");
+  const seconds = clip.packets ? lengthOf(clip) : video.durationSeconds + (hidesEnd ? 0 : video.hiddenEndSeconds);
+  // AVI counts frames in the stream's time base, and wants H.264 with start codes.
+  const annexB = video.codec === "h264" ? ["-bsf:v", "h264_mp4toannexb"] : [];
+  const forAvi = format === "avi" ? ["-r:v", video.frameRate.join("/"), ...annexB] : [];
+  const ending = clip.copiedPackets ? ["-bsf:v", `noise=drop=gte(n\\,${clip.copiedPackets})`] : [];
+  return {
+    ...copyPlan(edit, video, input, [...forAvi, ...ending], seconds),
+    hidesEnd,
     expected: {
       ...{ codec: video.codec, seconds, frameCount: clip.packets ? clipTimes(clip).length : video.frameCount },
       isIrregular: Boolean(video.changesParameters ?? video.entryPoints ?? video.hasBrokenAlpha),
