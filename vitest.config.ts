@@ -65,6 +65,7 @@ const LONGEST_FIRST = [
   "e2e/s3-faults",
   "e2e/random-trims",
   "e2e/cli",
+  "browser/every-action",
   "browser/console",
   "browser/embed",
   "browser/editors",

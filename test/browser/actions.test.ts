@@ -1,66 +1,25 @@
 import { expect } from "vitest";
 import { numberedClip, testClip } from "../support/clips.ts";
 import { frameNumbers, inspect } from "../support/inspect.ts";
-import { serve } from "../support/loopback.ts";
-import { publishOnDemand } from "../support/media-urls.ts";
 import { browserTest } from "./chromium.ts";
-import { button, isInView, mediaState, openSection, previewIn, tray, until, useConsole } from "./support.ts";
+import { button, isInView, mediaState, previewIn, until, useConsole } from "./support.ts";
 
-const kerf = useConsole(["--private-urls"]);
+const kerf = useConsole();
 const upload = async (options) => kerf.upload(await testClip({ seconds: 0.5, ...options }));
 const jobsOf = async ({ id }) => (await kerf.get(`/jobs?file_id=${id}`)).data;
 const link = (page, name) => page.getByRole("link", { name, exact: true });
 const operation = (page) => page.getByRole("combobox", { name: "Operation" });
 
-/** Returns a function that gives the requests which changed something since it was last called. */
-function watchChanges(page) {
-  const changes = [];
-  page.on("request", (request) => !/GET|HEAD/.test(request.method()) && changes.push(request.method()));
-  return () => changes.splice(0);
-}
-
-browserTest("a double click or a second Enter acts once, and leaves no error", async ({ page }) => {
+browserTest("a form that is submitted twice in one moment acts once", async ({ page }) => {
   const file = await upload();
-  await publishOnDemand(kerf, file);
-  const failed = await kerf.finished(await kerf.submit(file, { type: "compress", target_size_mb: 0.0001 }));
-  const receiver = await serve((_request, response) => response.end());
-  const problems = await kerf.logIn(page, `#/files/${file.id}`);
-  const takeChanges = watchChanges(page);
-  const isIdle = () => until(() => page.locator("button[aria-busy=true]").count()).toBe(0);
-  async function pressTwice(name, method) {
-    await button(page, name).first().dblclick({ delay: 60 });
-    await isIdle();
-    expect(takeChanges(), name).toEqual([method]);
-    expect(await page.locator("form, .tray").getByRole("alert").allTextContents(), name).toEqual([]);
-  }
-  await pressTwice("Retry", "POST");
-  await kerf.finished(failed);
-  await openSection(page, "More links");
+  await kerf.logIn(page, `#/files/${file.id}`);
   await operation(page).selectOption("thumbnail");
-  for (const [name, method] of Object.entries({
-    ...{ Run: "POST", "Publish again": "POST", "Make private": "PATCH", Save: "PATCH" },
-    ...{ "Add a link": "POST", "Delete link": "DELETE", Unpublish: "DELETE" },
-  }))
-    await pressTwice(name, method);
-
-  await page.getByRole("textbox", { name: "Timestamp" }).fill("0.1");
   await page.locator("form", { has: operation(page) }).evaluate((form) => {
     form.requestSubmit();
     form.requestSubmit();
   });
-  await isIdle();
-  expect(takeChanges()).toEqual(["POST"]);
-  await pressTwice("Delete", "DELETE");
-
-  await link(page, "Keys").click();
-  await page.getByLabel("Name").fill("Once");
-  await pressTwice("Create key", "POST");
-  await pressTwice("Revoke", "DELETE");
-  await link(page, "Webhooks").click();
-  await page.getByLabel("URL").fill(receiver.url);
-  for (const name of ["Add receiver", "Send a test event", "Send again"]) await pressTwice(name, "POST");
-  await pressTwice("Delete", "DELETE");
-  expect(problems).toEqual([]);
+  await link(page, "Result").waitFor();
+  expect(await jobsOf(file)).toHaveLength(1);
 });
 
 browserTest("Run brings its job into view, and a step can be taken back with its values", async ({ page }) => {
@@ -170,32 +129,3 @@ browserTest("nothing leads to a file that has been deleted", async ({ page }) =>
   expect(await page.locator("a.back").allTextContents()).toEqual(["← Library"]);
   expect(problems).toEqual([]);
 });
-
-browserTest(
-  "every action on a file's page says so when it is offline, and works again afterwards",
-  async ({ page }) => {
-    const file = await upload();
-    await kerf.run(file, { type: "rotate", degrees: 90 }, { mode: "replace" });
-    await publishOnDemand(kerf, file);
-    const problems = await kerf.logIn(page, `#/files/${file.id}`);
-    await until(() => button(page, "Run").isEnabled()).toBe(true);
-    await page.context().setOffline(true);
-    for (const name of ["Download", "Delete", "Restore", "Make private", "Finish encoding", "Unpublish"]) {
-      await button(page, name).click();
-      const alert = tray(page).getByRole("alert");
-      expect(await alert.textContent(), name).toMatch(/^Kerf cannot be reached/);
-      expect(await isInView(alert), name).toBe(true);
-      await button(tray(page), "Close").click();
-    }
-    for (const name of ["Run", "Save", "Publish again"]) {
-      await button(page, name).click();
-      const alert = page.locator("form", { has: button(page, name) }).getByRole("alert");
-      expect(await alert.textContent(), name).toMatch(/^Kerf cannot be reached/);
-    }
-    await page.context().setOffline(false);
-    await until(() => page.locator("main > .problem").count()).toBe(0);
-    await button(page, "Make private").click();
-    await button(page, "Make public").waitFor();
-    expect(problems).toEqual([]);
-  },
-);

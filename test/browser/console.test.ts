@@ -178,6 +178,7 @@ browserTest("keys, webhooks and usage can be managed by keyboard, and logging ou
   expect(await statusWithKey()).toBe(200);
   await button(page, "Revoke").press("Enter");
   await until(statusWithKey).toBe(401);
+  await page.getByRole("textbox", { name: /Your new key/ }).waitFor({ state: "detached" });
 
   await page.getByRole("link", { name: "Webhooks" }).press("Enter");
   await page.getByLabel("URL").fill("https://127.0.0.1:9/hook");

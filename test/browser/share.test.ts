@@ -195,6 +195,47 @@ browserTest(
   },
 );
 
+browserTest(
+  "a timeline with no source plays, leads to its MP4, and is published again and replaced",
+  async ({ page }) => {
+    const clip = await upload({ seconds: 0.5 });
+    const compose = { type: "compose", clips: [{ file_id: clip.id }, { color: "red", duration: 0.5 }] };
+    const { file_id: id } = await kerf.finished(
+      await kerf.post("/jobs", { operations: [compose, { type: "publish" }] }),
+    );
+    const problems = await kerf.logIn(page, `#/files/${id}`);
+    await button(page, "play").click();
+    await until(() => mediaState(page)).toMatchObject({ height: 180, hasEnded: true });
+    expect(await page.locator(".heading .note").textContent()).toMatch(/^Timeline · /);
+    expect(await page.getByRole("navigation", { name: "Edit" }).textContent()).toBe("Poster");
+    expect(await button(page, "Run").count()).toBe(0);
+    await page.getByRole("link", { name: "Open its MP4" }).click();
+    await button(page, "Download").waitFor();
+    await page.goBack();
+    await page.getByRole("link", { name: "Poster" }).click();
+    await until(() =>
+      page
+        .locator("main img")
+        .first()
+        .evaluate((image) => image.naturalWidth),
+    ).toBe(320);
+    await button(page, "Use this frame").click();
+
+    await button(page, "Unpublish").click();
+    await page.getByText("It has an MP4 once it is published").waitFor();
+    await page.getByText("Encoding settings").click();
+    await page.getByLabel("Encode only what someone watches").check();
+    await runJob(page, "Publish");
+    await button(page, "Done").click();
+    await runJob(page, "Publish again");
+    expect(await playbackOf({ id })).toMatchObject(lasting(1));
+    await (await openSection(page, "Replace with another file")).getByLabel("New file").selectOption(clip.id);
+    await runJob(page, "Replace");
+    expect(await playbackOf(clip)).toMatchObject(lasting(0.5));
+    expect(problems).toEqual([]);
+  },
+);
+
 browserTest("a receiver gets the events about a publication only if they are ticked", async ({ page }) => {
   const receiver = await serve((_request, response) => response.end());
   await kerf.logIn(page, "#/webhooks");

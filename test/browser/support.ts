@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect } from "vitest";
 import { launch } from "../support/service.ts";
 import { HOME_HOST } from "./chromium.ts";
 
-const PASSWORD = "open sesame";
+export const PASSWORD = "open sesame";
 /** Runs in a page, as HTML or as CSS, if it is not kept as text. */
 export const HOSTILE = `"'></script></style><img src=x onerror=alert(1)>{color:red}`;
 
@@ -78,7 +78,7 @@ export function watchForProblems(page) {
  * Starts a service for a file of tests. Its console is opened as on a home network: over plain HTTP, by a name other
  * than localhost. A browser then withholds the features that need a secure context.
  */
-export function useConsole(flags = []) {
+export function useConsole(flags = [], env = {}) {
   const service = {
     /** Logs in, opens a page, and returns the problems that it collects. */
     async logIn(page, hash = "") {
@@ -92,7 +92,8 @@ export function useConsole(flags = []) {
     },
   };
   beforeAll(async () => {
-    Object.assign(service, await launch({ flags: ["--host", "0.0.0.0", ...flags], env: { KERF_PASSWORD: PASSWORD } }));
+    const settings = { flags: ["--host", "0.0.0.0", ...flags], env: { KERF_PASSWORD: PASSWORD, ...env } };
+    Object.assign(service, await launch(settings));
     service.home = service.origin.replace("127.0.0.1", HOME_HOST);
   });
   afterAll(() => service.stop());

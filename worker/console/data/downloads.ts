@@ -1,6 +1,6 @@
 import type { StoredFile } from "../../../cli/client/types.ts";
 import { kerf } from "./client.ts";
-import { countOfFiles, loadFiles } from "./files.ts";
+import { countOfFiles, isTimeline, loadFiles } from "./files.ts";
 import { announce } from "./notices.ts";
 
 /** A browser drops downloads that start at the same moment. */
@@ -22,7 +22,8 @@ function downloadNameOf({ filename, label, title, parent_id }: StoredFile): stri
 }
 
 /** A package is a folder of many files, which a browser cannot download. */
-const isDownloadable = ({ metadata, status }: StoredFile) => metadata?.kind !== "package" && status !== "fetching";
+const isDownloadable = (file: StoredFile) =>
+  file.metadata?.kind !== "package" && file.status !== "fetching" && !isTimeline(file);
 
 export async function downloadFile(file: StoredFile, version?: number): Promise<void> {
   const { download_url } = await kerf.files.link(file.id, { version, filename: downloadNameOf(file) });
@@ -33,7 +34,8 @@ export async function downloadFile(file: StoredFile, version?: number): Promise<
 export async function downloadFiles(ids: string[]): Promise<void> {
   const files = [...(await loadFiles(ids)).values()].filter(isDownloadable);
   const leftOut = new Set(ids).size - files.length;
-  const reason = "A package, or a file that has been deleted or is still being fetched, cannot be downloaded.";
+  const reason =
+    "A package, a timeline, or a file that has been deleted or is still being fetched, cannot be downloaded.";
   if (files.length === 0) throw new Error(`There is nothing to download. ${reason}`);
   announce(`Downloading ${countOfFiles(files.length)}${leftOut > 0 ? `, and leaving out ${leftOut}. ${reason}` : ""}`);
   for (const file of files) {

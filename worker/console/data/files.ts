@@ -1,6 +1,7 @@
 import pLimit from "p-limit";
 import type { StoredFile } from "../../../cli/client/types.ts";
 import { clamp, rounded } from "../../../container/contract/numbers.ts";
+import { formatBytes } from "../../schemas/format.ts";
 import { kerf, nullIfAbsent } from "./client.ts";
 
 const AT_ONCE = 4;
@@ -12,6 +13,11 @@ export const DELETED_FILE = "A deleted file";
 export const countOfFiles = (count: number) => (count === 1 ? "1 file" : `${count} files`);
 
 export const isPlayable = ({ metadata }: StoredFile) => metadata?.kind === "video" || metadata?.kind === "audio";
+
+/** The file of a job that had no source. It holds a publication, and no video of its own. */
+export const isTimeline = ({ metadata }: StoredFile) => metadata?.format === "timeline";
+
+export const sizeOf = (file: StoredFile) => (isTimeline(file) ? "Timeline" : formatBytes(file.file_size));
 
 export const isPortrait = ({ metadata }: StoredFile) => (metadata?.height ?? 0) > (metadata?.width ?? 0);
 

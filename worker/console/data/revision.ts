@@ -12,6 +12,16 @@ export function recipeOf(playback: Playback | null) {
   return { edits: operations.filter(({ type }) => type !== "publish"), settings };
 }
 
+/** The edits of the latest of these jobs that published a timeline. */
+export function timelineOf(jobs: Job[]): Operation[] {
+  const { tasks = [] } = jobs.find((job) => isPublish(job) && job.tasks[0]?.type === "compose") ?? {};
+  const edits = tasks.slice(
+    0,
+    tasks.findIndex(({ type }) => type === "publish"),
+  );
+  return edits.map(({ type, parameters }) => ({ type, ...parameters }) as Operation);
+}
+
 /** `jobs` are the file's latest. */
 export function revisionStateOf(file: StoredFile, versions: Version[], playback: Playback | null, jobs: Job[]) {
   const jobOf = (id: string | null | undefined) => jobs.find((job) => job.id === id);
@@ -26,6 +36,8 @@ export function revisionStateOf(file: StoredFile, versions: Version[], playback:
     isOutdated: made?.status === "complete" && made.input_version !== file.version && made.id !== makerOf(file.version),
     /** The job that published the file also replaced it, so the revision's edits must not be applied to it again. */
     hasEditsInFile: hasEdits(file.version),
+    /** The file that holds the revision as an MP4. */
+    mp4FileId: made?.outputs.findLast(({ type }) => type === "video")?.file_id,
     canFinish: Boolean(playback?.on_demand),
   };
 }

@@ -1,5 +1,7 @@
 import { useRef, useState } from "preact/hooks";
+import { isNotFound } from "./client.ts";
 import { announceProblem, forgetProblems } from "./notices.ts";
+import { reloadPage } from "./use-loaded.ts";
 
 /** Two presses within this time are one. A server on the same machine answers sooner. */
 const DOUBLE_PRESS_MS = 500;
@@ -32,7 +34,10 @@ export function useAction() {
       await action();
       await pause;
     } catch (error) {
-      onError(error);
+      // A failure may mean that the page is out of date. A form goes with its subject, so the tray has to say why.
+      if (isNotFound(error)) announceProblem(error);
+      else onError(error);
+      if (navigator.onLine) reloadPage();
     }
     isTaken.current = false;
     setRunning(false);

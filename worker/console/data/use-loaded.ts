@@ -5,6 +5,10 @@ import { isNotFound, messageOf } from "./client.ts";
 const BUSY_POLL_MS = 1000;
 const IDLE_POLL_MS = 10_000;
 const MAX_PAGE_SIZE = 1000;
+const OUT_OF_DATE = "kerf:out-of-date";
+
+/** Loads everything that the page shows again. */
+export const reloadPage = () => dispatchEvent(new Event(OUT_OF_DATE));
 
 /**
  * Calls `load` whenever `key` changes, and then polls: every second while `isBusy` is true, and otherwise every ten
@@ -32,13 +36,14 @@ export function useLoaded<T>(key: string, load: () => Promise<T>, isBusy: (value
       timer = setTimeout(refresh, next.value && latest.current.isBusy(next.value) ? BUSY_POLL_MS : IDLE_POLL_MS);
     }
     reload.current = refresh;
-    addEventListener("online", refresh);
+    const left = new AbortController();
+    for (const type of ["online", OUT_OF_DATE]) addEventListener(type, refresh, { signal: left.signal });
     void refresh();
     return () => {
       turn++;
       reload.current = null;
       clearTimeout(timer);
-      removeEventListener("online", refresh);
+      left.abort();
     };
   }, [key]);
 

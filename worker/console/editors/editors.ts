@@ -1,4 +1,5 @@
-import type { StoredFile } from "../../../cli/client/types.ts";
+import type { LoadedFile } from "../data/file-page.ts";
+import { isTimeline } from "../data/files.ts";
 import { CropEditor } from "./crop.tsx";
 import { PosterEditor } from "./poster.tsx";
 import { TrimEditor } from "./trim.tsx";
@@ -29,7 +30,9 @@ const EDITORS = [
 ];
 
 /** The editors that apply to a file. */
-export function editorsFor({ metadata }: StoredFile) {
+export function editorsFor({ file, playback }: LoadedFile) {
+  const { metadata } = file;
+  if (isTimeline(file)) return EDITORS.filter(({ showsPublished }) => showsPublished && playback?.width);
   if (metadata?.kind === "video") return EDITORS;
   return EDITORS.filter(({ name }) => name === "trim" && metadata?.kind === "audio");
 }

@@ -8,10 +8,11 @@ type Props = Children & {
   question?: string;
   /** Announced after the action. */
   doneText?: string;
-  /** Brings the page up to date. A failure may mean that the page was out of date, so this is called then too. */
+  /** Brings the page up to date after the action. */
   onChange?(): unknown;
   busyText?: string;
   class?: string;
+  disabled?: boolean;
   "aria-label"?: string;
 };
 
@@ -20,12 +21,9 @@ export function ActionButton({ action, question, doneText, onChange, busyText, c
   const { run, isRunning, state } = useAction();
   async function act(): Promise<void> {
     if (question && !confirm(question)) return;
-    try {
-      await action();
-      if (doneText) announce(doneText);
-    } finally {
-      await onChange?.();
-    }
+    await action();
+    if (doneText) announce(doneText);
+    await onChange?.();
   }
   return (
     <button type="button" {...attributes} {...state} onClick={() => run(act)}>

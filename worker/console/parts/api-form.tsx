@@ -55,7 +55,10 @@ export function ApiForm<Result>({
   const [refusalCount, setRefusalCount] = useState(0);
   const [, setEditCount] = useState(0);
   const { run, state } = useAction();
-  useEffect(() => form.current?.querySelector<HTMLElement>("[aria-invalid=true]")?.focus(), [refusalCount]);
+  useEffect(() => {
+    if (refusalCount > 0) form.current?.querySelector(":scope > .problem")?.scrollIntoView({ block: "nearest" });
+    form.current?.querySelector<HTMLElement>("[aria-invalid=true]")?.focus();
+  }, [refusalCount]);
 
   function read(): FormData {
     if (form.current) refuseUnreadFields(form.current);

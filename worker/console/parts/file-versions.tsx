@@ -1,20 +1,15 @@
-import type { PresentedVersion } from "../../schemas/file.ts";
 import { formatBytes, formatDate } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
+import type { LoadedFile } from "../data/file-page.ts";
+import { isActive } from "../data/jobs.ts";
 import { ActionButton } from "./action-button.tsx";
 import { Card, Item, Status } from "./basics.tsx";
 
-export function Versions({
-  fileId,
-  versions,
-  onChange,
-}: {
-  fileId: string;
-  versions: PresentedVersion[];
-  onChange(): void;
-}) {
+export function Versions({ loaded: { file, versions, jobs }, onChange }: { loaded: LoadedFile; onChange(): void }) {
+  const hasJobs = jobs.some(isActive);
   return (
     <Card title="Versions">
+      {hasJobs && <p class="note">You can restore a version when the file's jobs have ended.</p>}
       <ul class="list">
         {versions.map(({ version, current, file_size, expires_at, created_at }) => (
           <Item
@@ -29,7 +24,8 @@ export function Versions({
               <Status status="current" />
             ) : (
               <ActionButton
-                action={() => kerf.files.restore(fileId, version)}
+                disabled={hasJobs}
+                action={() => kerf.files.restore(file.id, version)}
                 doneText={`Restored version ${version}`}
                 onChange={onChange}
               >

@@ -46,10 +46,10 @@ type Props = { loaded: LoadedFile; onChange(): void; range?: { startSeconds: num
 
 /** Shows a file: as its stream if it has one, as it is if the browser can play it, and else streamed on demand. */
 export function FileViewer({ loaded, onChange, range }: Props) {
-  const { file, jobs, ownPlayback: playback, tracks, fileUrl, isOutdated, hasEditsInFile } = loaded;
+  const { file, jobs, ownPlayback: playback, tracks, fileUrl = "", isOutdated, hasEditsInFile } = loaded;
   const [unplayableVersion, setUnplayableVersion] = useState(0);
   const [hasAsked, setAsked] = useState(false);
-  if (!fileUrl || !file.metadata) return null;
+  if (!(fileUrl || playback) || !file.metadata) return null;
   const { kind, duration_seconds, width } = file.metadata;
   const own: PlayerConfig = {
     ...{ title: file.label, isAudio: !width, durationSeconds: duration_seconds, posterUrl: file.thumbnail_url ?? "" },

@@ -1,7 +1,7 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { ListedFile } from "../../../cli/client/types.ts";
-import { formatBytes, formatDuration, formatName } from "../../schemas/format.ts";
-import { previewUrl } from "../data/files.ts";
+import { formatDuration, formatName } from "../../schemas/format.ts";
+import { isTimeline, previewUrl, sizeOf } from "../data/files.ts";
 import { useDebounced } from "../data/use-debounced.ts";
 import { Thumbnail } from "./thumbnail.tsx";
 
@@ -37,10 +37,10 @@ export function Tile({ file, isSelected, onToggle }: Props) {
   const { metadata, label } = file;
   const [isPointedAt, setPointedAt] = useState(false);
   const { element, isInMiddle } = useIsInMiddle();
-  const showsPreview = useDebounced(isPointedAt || isInMiddle) && metadata?.kind === "video";
+  const showsPreview = useDebounced(isPointedAt || isInMiddle) && metadata?.kind === "video" && !isTimeline(file);
   const facts = [
     metadata?.width && `${metadata.width} × ${metadata.height}`,
-    formatBytes(file.file_size),
+    sizeOf(file),
     file.has_more_results && "more results inside",
   ];
   return (

@@ -1,14 +1,15 @@
 import type { ComponentChildren } from "preact";
 import type { Client } from "../../../cli/client/index.ts";
-import type { Operation, PublishOperation } from "../../../cli/client/types.ts";
+import type { Operation, PublishOperation, StoredFile } from "../../../cli/client/types.ts";
 import { formatName } from "../../schemas/format.ts";
+import { isTimeline } from "../data/files.ts";
 import { ApiForm, Checkbox, SelectField, textOf } from "../parts/api-form.tsx";
 import type { Children } from "../parts/basics.tsx";
 
 type Access = Pick<PublishOperation, "public" | "replaces">;
 
 type Props = Children & {
-  fileId: string;
+  file: StoredFile;
   /** The form offers to repeat these edits, and starts from these settings. */
   edits: Operation[];
   settings: PublishOperation;
@@ -45,7 +46,9 @@ function EncodingFields({ max_resolution = "", variants, on_demand }: PublishOpe
 }
 
 /** Publishes a file: for the first time, again, or in place of another. */
-export function PublishForm({ fileId, edits, settings, accessOf, children, ...form }: Props) {
+export function PublishForm({ file, edits, settings, accessOf, children, ...form }: Props) {
+  // A timeline's file has nothing to publish but its edits.
+  const needsEdits = isTimeline(file);
   async function send(api: Client, data: FormData) {
     const max_resolution = textOf(data, "max_resolution") || undefined;
     const publish: PublishOperation = {
@@ -55,13 +58,16 @@ export function PublishForm({ fileId, edits, settings, accessOf, children, ...fo
       variants: max_resolution ? undefined : settings.variants,
       on_demand: data.has("on_demand") || undefined,
     };
-    return api.jobs.create({ file_id: fileId, operations: [...(data.has("keeps_edits") ? edits : []), publish] });
+    return api.jobs.create({
+      file_id: file.id,
+      operations: [...(needsEdits || data.has("keeps_edits") ? edits : []), publish],
+    });
   }
   // The fields start afresh when another revision is shown.
   return (
     <ApiForm key={JSON.stringify([edits, settings])} {...form} send={send}>
       {children}
-      {edits.length > 0 && (
+      {edits.length > 0 && !needsEdits && (
         <Checkbox name="keeps_edits" defaultChecked>
           Keep the edits: {edits.map(({ type }) => formatName(type)).join(" → ")}
         </Checkbox>

@@ -1,13 +1,15 @@
 import { useState } from "preact/hooks";
 import type { StoredFile } from "../../../cli/client/types.ts";
+import { isTimeline } from "../data/files.ts";
 import { recipeOf } from "../data/revision.ts";
 import { FilePicker } from "../parts/file-picker.tsx";
 import { PublishForm } from "./publish-form.tsx";
 import type { SectionProps } from "./section.tsx";
 
 /** Moves the publication to another file, and opens that file's page. */
-export function Replace({ playback }: SectionProps) {
+export function Replace({ loaded, playback }: SectionProps) {
   const [file, setFile] = useState<StoredFile>();
+  const { edits, settings } = recipeOf(playback);
   return (
     <>
       <p class="note">The links then show the other file. They keep their access, added tracks, chapters and views.</p>
@@ -22,8 +24,10 @@ export function Replace({ playback }: SectionProps) {
       />
       {file && (
         <PublishForm
-          fileId={file.id}
-          {...recipeOf(playback)}
+          file={file}
+          // A timeline's edits name their own clips, and would leave the new file out.
+          edits={isTimeline(loaded.file) ? [] : edits}
+          settings={settings}
           accessOf={() => ({ replaces: playback.playback_id })}
           submit="Replace"
           onDone={() => location.assign(`#/files/${file.id}`)}

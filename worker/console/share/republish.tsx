@@ -29,7 +29,7 @@ export function Republish({ loaded, playback, onChange }: SectionProps) {
   return (
     <div class="section stack">
       <PublishForm
-        fileId={file.id}
+        file={file}
         edits={hasEditsInFile ? [] : edits}
         settings={settings}
         // What the page shows may be seconds old, and must not undo a change that was made elsewhere.

@@ -1,5 +1,7 @@
 import { useState } from "preact/hooks";
 import { kerf } from "../data/client.ts";
+import { isTimeline } from "../data/files.ts";
+import { timelineOf } from "../data/revision.ts";
 import { ActionButton } from "../parts/action-button.tsx";
 import { Card } from "../parts/basics.tsx";
 import { Copyable } from "../parts/copy.tsx";
@@ -64,8 +66,8 @@ export function Share({ loaded, onChange }: Omit<SectionProps, "playback">) {
         <Published loaded={loaded} playback={playback} onChange={onChange} />
       ) : (
         <PublishForm
-          fileId={file.id}
-          edits={[]}
+          file={file}
+          edits={isTimeline(file) ? timelineOf(loaded.jobs) : []}
           settings={{ type: "publish" }}
           accessOf={audienceOf}
           submit={isPublishing ? "Publishing…" : "Publish"}

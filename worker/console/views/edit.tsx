@@ -35,7 +35,7 @@ function OpenEditor({ loaded, editor, onChange }: { loaded: LoadedFile; editor: 
 export function EditPage({ id, name }: { id: string; name: string }) {
   const { value: loaded, error, reload } = useFile(id);
   if (!loaded) return <Unloaded error={error} />;
-  const editor = editorsFor(loaded.file).find((candidate) => candidate.name === name);
+  const editor = editorsFor(loaded).find((candidate) => candidate.name === name);
   return (
     <>
       <a class="back" href={`#/files/${id}`}>

@@ -1,8 +1,8 @@
-import { formatBytes, formatDate, formatName } from "../../schemas/format.ts";
+import { formatDate, formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
 import { downloadFile } from "../data/downloads.ts";
 import { useFile } from "../data/file-page.ts";
-import { deleteFiles, isPlayable, isPortrait } from "../data/files.ts";
+import { deleteFiles, isPlayable, isPortrait, isTimeline, sizeOf } from "../data/files.ts";
 import { isActive } from "../data/jobs.ts";
 import { returnToLibrary, useKept } from "../data/place.ts";
 import { useLoaded } from "../data/use-loaded.ts";
@@ -27,6 +27,19 @@ function FileViews({ id, isPublished }: { id: string; isPublished: boolean }) {
   return value && (isPublished || value.plays + value.minutes_watched > 0) ? <ViewsChart views={value} /> : null;
 }
 
+const TimelineNote = ({ mp4FileId }: { mp4FileId: string | undefined }) => (
+  <Card title="Timeline">
+    <p class="note">
+      This video is made of other files, and has no file of its own to edit or download.{" "}
+      {mp4FileId ? (
+        <a href={`#/files/${mp4FileId}`}>Open its MP4</a>
+      ) : (
+        "It has an MP4 once it is published and fully encoded."
+      )}
+    </p>
+  </Card>
+);
+
 export function FilePage({ id }: { id: string }) {
   const [counts, setCounts] = useKept("counts", { jobs: 3, results: 4 });
   const showMore = (list: keyof typeof counts) => () => setCounts({ ...counts, [list]: counts[list] + MORE_AT_ONCE });
@@ -34,7 +47,8 @@ export function FilePage({ id }: { id: string }) {
   if (!loaded) return <Unloaded error={error} />;
   const { file } = loaded;
   const jobs = loaded.jobs.filter((job, index) => index < counts.jobs || isActive(job));
-  const editors = editorsFor(file);
+  const takesJobs = (isPlayable(file) || file.metadata?.kind === "image") && !isTimeline(file);
+  const editors = editorsFor(loaded);
 
   return (
     <>
@@ -46,7 +60,7 @@ export function FilePage({ id }: { id: string }) {
           </a>
         )}
       </div>
-      <Heading title={file.label} note={`${formatBytes(file.file_size)} · ${formatDate(file.created_at)}`}>
+      <Heading title={file.label} note={`${sizeOf(file)} · ${formatDate(file.created_at)}`}>
         {loaded.fileUrl && <ActionButton action={() => downloadFile(file)}>Download</ActionButton>}
         <ActionButton
           class="danger"
@@ -84,9 +98,10 @@ export function FilePage({ id }: { id: string }) {
         </div>
         <div class="stack">
           <About file={file} onChange={reload} />
-          {(isPlayable(file) || file.metadata?.kind === "image") && <OperationForm loaded={loaded} onQueued={reload} />}
+          {takesJobs && <OperationForm loaded={loaded} onQueued={reload} />}
+          {isTimeline(file) && <TimelineNote mp4FileId={loaded.mp4FileId} />}
           <Details file={file} />
-          {loaded.versions.length > 1 && <Versions fileId={id} versions={loaded.versions} onChange={reload} />}
+          {loaded.versions.length > 1 && <Versions loaded={loaded} onChange={reload} />}
         </div>
       </div>
     </>

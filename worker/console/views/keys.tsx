@@ -9,9 +9,10 @@ import { Copyable } from "../parts/copy.tsx";
 
 export function Keys() {
   const { value, error, reload } = useLoaded("keys", () => loadFirst(Infinity, kerf.keys.list));
-  const [secret, setSecret] = useState("");
-  function onCreated({ api_key }: { api_key: string }, form: HTMLFormElement): void {
-    setSecret(api_key);
+  const [created, setCreated] = useState<{ id: string; api_key: string }>();
+  const secret = !value?.data.some(({ id, revoked_at }) => id === created?.id && revoked_at) && created?.api_key;
+  function onCreated(key: typeof created, form: HTMLFormElement): void {
+    setCreated(key);
     form.reset();
     reload();
   }

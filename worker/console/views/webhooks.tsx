@@ -114,11 +114,16 @@ function Receiver({ webhook, onDelete }: { webhook: PresentedWebhook; onDelete()
 
 export function Webhooks() {
   const { value, error, reload } = useLoaded("webhooks", () => loadFirst(Infinity, kerf.webhooks.list));
-  const [secret, setSecret] = useState("");
-  function onCreated(webhook: { secret?: string }, form: HTMLFormElement): void {
-    setSecret(webhook.secret ?? "");
+  const [created, setCreated] = useState<{ id: string; secret?: string }>();
+  const secret = created?.secret;
+  function onCreated(webhook: typeof created, form: HTMLFormElement): void {
+    setCreated(webhook);
     form.reset();
     reload();
+  }
+  function onDelete(id: string) {
+    if (id === created?.id) setCreated(undefined);
+    return reload();
   }
   return (
     <>
@@ -157,7 +162,7 @@ export function Webhooks() {
         )}
       </Card>
       {value?.data.map((webhook) => (
-        <Receiver key={webhook.id} webhook={webhook} onDelete={reload} />
+        <Receiver key={webhook.id} webhook={webhook} onDelete={() => onDelete(webhook.id)} />
       ))}
     </>
   );
