@@ -16,12 +16,12 @@ const FOLDERS = [
   "worker/deliveries", "worker/retention", "worker/reports", "worker/analyses", "worker/batches", "worker/playback",
   "worker/derivatives", "worker/uploads",
   "worker/work", "worker/split", "worker/jobs", "worker/transfers",
-  "worker/publishing", "worker/parts", "worker/profiles", "worker/files", "worker/webhooks", "worker/scheduler", "worker/encoders",
+  "worker/publishing", "worker/transcripts", "worker/parts", "worker/profiles", "worker/files", "worker/webhooks", "worker/scheduler", "worker/encoders",
   "worker/search", "worker/storage", "worker/network", "worker/accounts", "worker/platform", "worker/db", "worker/schemas",
 
   "container",
   "container/pipeline",
-  "container/stream", "container/compress", "container/quality", "container/split",
+  "container/speech", "container/stream", "container/compress", "container/quality", "container/split",
   "container/execute", "container/verify",
   "container/plan", "container/plan/operations", "container/plan/render", "container/plan/edit", "container/plan/command",
   "container/package", "container/probe", "container/text", "container/subtitles",
@@ -71,6 +71,6 @@ export default {
   options: {
     tsPreCompilationDeps: true,
     doNotFollow: { path: "node_modules" },
-    exclude: { path: "^(container|worker/console)/dist/" },
+    exclude: { path: "^(container|worker/console)/(dist|vendor)/" },
   },
 };

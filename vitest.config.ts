@@ -61,6 +61,7 @@ const LONGEST_FIRST = [
   "e2e/changing-sources",
   "e2e/timelines",
   "e2e/quality",
+  "e2e/speech",
   "e2e/origins",
   "e2e/s3-faults",
   "e2e/random-trims",

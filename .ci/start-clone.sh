@@ -32,7 +32,9 @@ const chunks = await Promise.all((await asset("reference.js")).match(/chunk-\w+\
 assert.ok(chunks.some((text) => text.includes("createApiReference")));
 assert.deepEqual(["vitest", "typescript", "@scalar"].filter((name) => existsSync(`node_modules/${name}`)), []);
 JS
-echo "npm start installed $(du -sm node_modules | cut -f1) MB, with no test tools, and served the API reference."
+installed_mb=$(du -sc --block-size=MB node_modules container/vendor | tail -1 | tr -dc 0-9)
+test "$installed_mb" -le 1100
+echo "npm start installed $installed_mb MB, with no test tools, and served the API reference."
 
 # This is what `npm test` does first. It must leave alone what the running service uses.
 node cli/install.js

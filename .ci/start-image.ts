@@ -13,7 +13,8 @@ const dockerfile = readFileSync("container/Dockerfile", "utf8");
 assert.match(dockerfile, new RegExp(`^EXPOSE ${ENCODER_PORT}$`, "m"));
 
 for (const [, paths] of dockerfile.matchAll(/^COPY (?!--from)(.+) \S+$/gm)) {
-  for (const path of paths.split(" ")) cpSync(path, join(build, path), { recursive: true });
+  for (const path of paths.split(" "))
+    cpSync(path, join(build, path), { recursive: true, filter: (from) => from !== "container/vendor" });
 }
 const run = (command: string) => execFileSync("sh", ["-c", command], { cwd: build, stdio: "inherit" });
 for (const [, command] of dockerfile.matchAll(/^RUN (.+)$/gm)) {
@@ -40,7 +41,11 @@ try {
   const status = encoderStatusSchema.parse(await (await fetch(`http://127.0.0.1:${ready.port}/status`)).json());
   assert.deepEqual(
     [status.protocol, ready.missing, readdirSync(image).sort()],
-    [PROTOCOL_VERSION, [], ["fonts", "harfbuzz.wasm", "render-svg.mjs", "resvg.wasm", "server.mjs"]],
+    [
+      PROTOCOL_VERSION,
+      [],
+      ["fonts", "harfbuzz.wasm", "render-svg.mjs", "resvg.wasm", "server.mjs", "speech-model.mjs", "vendor"],
+    ],
   );
 } finally {
   encoder.kill("SIGTERM");

@@ -110,12 +110,14 @@ export async function deploy(
     await writeFile(join(folder, "secrets.json"), JSON.stringify(Object.fromEntries(missing)), { mode: 0o600 });
     args.push("--secrets-file", join(folder, "secrets.json"));
   }
-  if (location) {
-    // The file goes next to wrangler.toml, because the paths in it are relative to that folder.
-    const path = temporary.adopt(join(ROOT, "wrangler.deploy.json"), (file) => rm(file, { force: true }));
-    await writeFile(path, JSON.stringify(withLocation(config, location)));
-    args.push("--config", path);
-  }
+  // The file goes next to wrangler.toml, because the paths in it are relative to that folder.
+  const path = temporary.adopt(join(ROOT, "wrangler.deploy.json"), (file) => rm(file, { force: true }));
+  // wrangler.toml cannot have the binding for Workers AI, because `wrangler dev` would then need a login.
+  await writeFile(
+    path,
+    JSON.stringify({ ai: { binding: "AI" }, ...(location ? withLocation(config, location) : config) }),
+  );
+  args.push("--config", path);
   await run("deploy (building the image needs Docker)", args, true);
   print(`Deployed${location ? ` in ${location}` : ""}. docs/deploy.md lists what to check the first time.`);
 }

@@ -5,6 +5,7 @@ COPY package.json package-lock.json ./
 RUN npm ci --omit=dev --ignore-scripts
 COPY cli cli
 COPY container container
+RUN /usr/local/bin/node cli/unpack.js
 RUN /usr/local/bin/node cli/bundle-encoder.ts /encoder
 
 FROM --platform=linux/amd64 node:24-bookworm-slim

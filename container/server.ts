@@ -22,6 +22,7 @@ const tools = {
   fontPath: env.KERF_FONT_PATH ?? join(fontFolder, DEFAULT_FONT),
   fontFolder,
   svgRenderer: join(import.meta.dirname, "render-svg.mjs"),
+  speechModel: join(import.meta.dirname, "speech-model.mjs"),
 };
 
 const notice = versionNotice(tools);

@@ -27,6 +27,7 @@ import type { WorkSource } from "./scheduler/work.ts";
 import { chunkParts } from "./split/chunk-parts.ts";
 import { type EndedChunk, openSplit, type SplitApi } from "./split/split.ts";
 import { splitSource } from "./split/split-source.ts";
+import { speechPartsOf } from "./transcripts/speech-parts.ts";
 import { fileWork, jobSource } from "./work/file-work.ts";
 import { trackProgress } from "./work/progress.ts";
 
@@ -58,6 +59,8 @@ export class FileChain
         return helperWork(services, helper, streamParts(services, helper, queue.id), claim);
       case "media":
         return helperWork(services, helper, derivativeParts(services, chainName(helper)), claim);
+      case "speech":
+        return helperWork(services, helper, speechPartsOf(services, chainName(helper), queue.id), claim);
     }
   }
 
@@ -71,7 +74,7 @@ export class FileChain
       case "analysis":
         return splitSource(this.#split, kv, () => analysisWork(services, address.analysisId));
       case "track":
-        return { next: () => trackWork(services, address.trackId) };
+        return { next: () => trackWork(services, address.trackId), progressedAtMs: this.#progress.advancedAtMs };
       case "preview":
         return { next: () => previewWork(services, address.previewId), progressedAtMs: this.#progress.advancedAtMs };
       case "helper":
@@ -108,10 +111,17 @@ export class FileChain
   access(token: string): Access | null {
     const claim = this.#state.claimOf(token);
     if (!claim || claim.lane === "transfer") return null;
-    const { readable = {}, remote = null, chunkFolder = null, planIds = {}, storesOutputs } = claim.attempt;
+    const {
+      readable = {},
+      remote = null,
+      chunkFolder = null,
+      planIds = {},
+      versionIds = {},
+      storesOutputs,
+    } = claim.attempt;
     const outputs = claim.job || storesOutputs ? attemptPrefix(token) : null;
     const chunks = claim.job ? this.#split.folderFor(token) : chunkFolder;
-    return { readable, remote, outputs, chunks, revisionIds: planIds };
+    return { readable, remote, outputs, chunks, revisionIds: planIds, versionIds, accountId: claim.accountId ?? "" };
   }
 
   async progress(token: string, progress: Progress) {

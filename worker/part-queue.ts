@@ -8,16 +8,18 @@ import { type Env, servicesOf } from "./platform/services.ts";
 import { loadStreamQueue, type StreamApi, type StreamQueue } from "./publishing/stream-queue.ts";
 import type { QueueAddress } from "./scheduler/address.ts";
 import type { Lane } from "./scheduler/leases.ts";
+import { openSpeechQueue, type SpeechApi, type SpeechRequest } from "./transcripts/queue.ts";
 
 /**
- * The queue of one revision's parts, or of one file's derivatives. Viewers wait here for what is not made yet. It stores
+ * The queue of one revision's parts, of one file's derivatives, or of one transcript. Viewers wait here for what is not made yet. It stores
  * nothing: after a restart it reads what exists from R2 and D1, and learns the rest from the next requests and
  * heartbeats. It is deployed under the class name PublishQueue.
  */
-export class PartQueue extends DurableObject<Env> implements QueueApi, StreamApi, DerivativeApi {
+export class PartQueue extends DurableObject<Env> implements QueueApi, StreamApi, DerivativeApi, SpeechApi {
   readonly #services = servicesOf(this.env);
   #loading: Promise<StreamQueue | null> | undefined;
   #derivatives: ReturnType<typeof openDerivativeQueue> | undefined;
+  #speech: ReturnType<typeof openSpeechQueue> | undefined;
 
   /** A revision that was not found, or not read, is looked for again by the next call. */
   async #stream(revisionId: string): Promise<StreamQueue | null> {
@@ -32,7 +34,7 @@ export class PartQueue extends DurableObject<Env> implements QueueApi, StreamApi
   }
 
   #open(queue: QueueAddress) {
-    return queue.kind === "stream" ? this.#stream(queue.id) : this.#derivatives;
+    return queue.kind === "stream" ? this.#stream(queue.id) : (this.#derivatives ?? this.#speech);
   }
 
   // QueueApi
@@ -79,5 +81,12 @@ export class PartQueue extends DurableObject<Env> implements QueueApi, StreamApi
   derive(request: DerivativeRequest) {
     this.#derivatives ??= openDerivativeQueue(this.#services, request.source);
     return this.#derivatives.derive(request);
+  }
+
+  // SpeechApi
+
+  transcribe(request: SpeechRequest) {
+    this.#speech ??= openSpeechQueue(this.#services, request);
+    return this.#speech.transcribe(request);
   }
 }

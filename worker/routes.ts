@@ -24,6 +24,7 @@ import type { Route } from "./api/route.ts";
 import { signingKeyRoutes } from "./api/signing-keys.ts";
 import { statusRoutes } from "./api/status.ts";
 import { trackRoutes } from "./api/tracks.ts";
+import { transcriptRoutes } from "./api/transcripts.ts";
 import { tusRoutes } from "./api/tus.ts";
 import { uploadRoutes } from "./api/uploads.ts";
 import { usageRoutes } from "./api/usage.ts";
@@ -52,6 +53,7 @@ export const ROUTES: Route[] = [
   ...downloadRoutes,
   ...playbackRoutes,
   ...trackRoutes,
+  ...transcriptRoutes,
   ...embedRoutes,
   ...playbackMediaRoutes,
   ...mediaUrlRoutes,

@@ -47,6 +47,7 @@ export async function sweep(services: Services, now: Date): Promise<void> {
     expire_jobs: () => clearBacklog(services, "jobs", now),
     index_files: () => clearBacklog(services, "unindexedFiles", now),
     index_jobs: () => clearBacklog(services, "unindexedJobs", now),
+    index_passages: () => clearBacklog(services, "unindexedPassages", now),
     postpone_cleanups: () => postponeCleanups(services, now),
     run_cleanups: () => clearBacklog(services, "objects", now),
   };

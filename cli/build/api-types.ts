@@ -34,6 +34,7 @@ import {
   workflowSchema,
 } from "../../worker/schemas/profile.ts";
 import { batchRequestSchema, jobRequestSchema, validationRequestSchema } from "../../worker/schemas/requests.ts";
+import { correctionSchema, presentedTranscriptSchema, spokenMatchSchema } from "../../worker/schemas/transcript.ts";
 import { directUploadSchema, sequentialUploadSchema } from "../../worker/schemas/upload.ts";
 import { validationSchema } from "../../worker/schemas/validation.ts";
 import { viewsSchema } from "../../worker/schemas/views.ts";
@@ -57,6 +58,7 @@ const REQUESTS = {
   PlaybackChanges: playbackChangesSchema,
   TrackRequest: trackRequestSchema,
   TrackChanges: trackChangesSchema,
+  TranscriptCorrection: correctionSchema,
   FileDetails: z.object(detailFields),
   FileType: z.enum(FILE_TYPES),
   FileSort: z.enum(FILE_SORTS),
@@ -73,6 +75,8 @@ const RESPONSES = {
   Job: jobSchema,
   ListedJob: listedJobSchema,
   Metrics: jobMetricsSchema,
+  Transcript: presentedTranscriptSchema,
+  SpokenMatch: spokenMatchSchema,
   Scores: metricsSchema,
   Preview: previewSchema,
   Batch: batchSchema,

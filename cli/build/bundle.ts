@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { copyFile, mkdir, readFile, writeFile } from "node:fs/promises";
+import { copyFile, cp, mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { build, type Plugin, stop } from "esbuild";
 import { ROOT, requirePackage } from "../project/paths.ts";
@@ -33,8 +33,9 @@ export async function bundleEncoder(folder: string): Promise<string> {
   await bundleFonts(join(folder, "fonts"));
   await copyFile(requirePackage.resolve("harfbuzzjs/dist/harfbuzz.wasm"), join(folder, "harfbuzz.wasm"));
   await copyFile(requirePackage.resolve("@resvg/resvg-wasm/index_bg.wasm"), join(folder, "resvg.wasm"));
+  await cp(join(ROOT, "container/vendor"), join(folder, "vendor"), { recursive: true });
   await build({
-    entryPoints: [join(ROOT, "container/server.ts"), join(ROOT, "container/render-svg.ts")],
+    entryPoints: ["server", "render-svg", "speech-model"].map((name) => join(ROOT, `container/${name}.ts`)),
     outdir: folder,
     outExtension: { ".js": ".mjs" },
     ...FOR_NODE,

@@ -151,15 +151,37 @@ export type Operation = {
 } | {
   type: "subtitles";
   /** An SRT, WebVTT or ASS file of up to 16 MiB. MP4 and MOV show one cue at a time, so overlapping lines share a cue there. Matroska gets SRT, or ASS if a cue has text that SRT players would take for markup. Right-to-left text is stored in reading order */
-  subtitle_file_id: string;
+  subtitle_file_id?: string;
+  /** In place of a file, make the subtitles from what is said */
+  generate?: boolean;
   /** Draw the text into the frames, which encodes the video */
   burn?: boolean;
-  /** The track's language, such as "eng" or "en" */
+  /** The track's language, such as "eng" or "en". With `generate`, the spoken language */
   language?: string;
   /** The text encoding of the subtitles, such as "windows-1250". Default: detected */
   encoding?: string;
+  /** With `generate`, "words" shows a few words at a time and highlights the spoken one. Default: "lines" */
+  style?: "lines" | "words";
+  /** The colour of the spoken word. Default: yellow */
+  highlight?: string;
   /** An uploaded font to burn the subtitles in */
   font_file_id?: string;
+  /** The text's size as a share of the short side */
+  scale?: number;
+  /** The text's colour. Default: white */
+  color?: string;
+  /** The colour of the text's outline. Default: black, or none with a `background` */
+  outline?: string;
+  /** The colour of a box behind the text */
+  background?: string;
+  /** Where to draw. Default: "bottom" */
+  position?: "top-left" | "top" | "top-right" | "left" | "center" | "right" | "bottom-left" | "bottom" | "bottom-right";
+  /** Overrides `position`, from the left edge to the right */
+  x?: number;
+  /** Overrides `position`, from the top edge to the bottom */
+  y?: number;
+  /** Pixels from the edge */
+  padding?: number;
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
@@ -439,6 +461,12 @@ export type Operation = {
   /** The length to save. Default: to the end */
   duration?: number | string;
 } | {
+  type: "transcribe";
+  /** The spoken language, such as "en". Default: detected, or English with the embedded model */
+  language?: string;
+  /** The track to transcribe. Default: the main track. Give an index from `metadata.streams` or a language code. If several match, the first is used */
+  audio_tracks?: number | string | Array<number | string>;
+} | {
   type: "package";
   /** The manifests to write */
   format?: "hls" | "dash" | "both";
@@ -483,6 +511,8 @@ export type Operation = {
   replaces?: string;
   /** Finish within seconds, and encode the rest only when someone asks for it */
   on_demand?: boolean;
+  /** Add a subtitle track made from the speech. The video plays without waiting for it */
+  captions?: boolean;
   /** The sites that may show the video, such as "example.com" or "*.example.com". An empty list allows all */
   allowed_domains?: Array<string>;
   /** With `allowed_domains`, also answer requests that name no site, as those of native apps do */
@@ -630,7 +660,7 @@ export type JobRequest = {
     /** The folder that the outputs go in */
     path?: string;
     /** A path for each type of output, such as `{"image": "thumb_%02d.jpg"}`. `%02d` is replaced by a counter that starts at 01. A package's other files go in the same folder as its manifest */
-    names?: Record<"video" | "audio" | "image" | "storyboard" | "hls" | "dash", string>;
+    names?: Record<"video" | "audio" | "image" | "storyboard" | "hls" | "dash" | "transcript" | "subtitles", string>;
     /** The ACL of each object that Kerf writes */
     acl?: string;
     /** The Cache-Control of each object that Kerf writes */
@@ -735,6 +765,8 @@ export type TrackRequest = {
   file_id?: string;
   /** In place of `file_id`, a URL to fetch the file from */
   url?: string;
+  /** In place of a file, make subtitles from what is said in the video */
+  generate?: boolean;
   /** A language code, such as "en", "eng" or "pt-BR" */
   language?: string;
   /** What the player's menu shows. Default: the language's name */
@@ -752,6 +784,24 @@ export type TrackChanges = {
   name?: string;
   /** Play this track unless the viewer chooses another */
   default?: boolean;
+};
+
+export type TranscriptCorrection = {
+  /** Default: the stored transcript's */
+  language?: string | null;
+  /** Replaces all the words */
+  words: Array<{
+    word: string;
+    /** In seconds from the start of the file */
+    start: number;
+    end: number;
+  }>;
+  /** Not stored. The text always follows from the words */
+  text?: string;
+  /** Ignored */
+  corrected?: boolean;
+  /** Ignored */
+  warnings?: Array<unknown>;
 };
 
 export type FileDetails = {
@@ -772,7 +822,7 @@ export type FileType = "video" | "audio" | "image" | "subtitles" | "font" | "pac
 export type FileSort = "newest" | "oldest" | "name" | "largest" | "path" | "recorded";
 
 export type Failure = {
-  error_code: "VIDEO_001" | "VIDEO_002" | "VIDEO_003" | "VIDEO_004" | "VIDEO_005" | "VIDEO_006" | "VIDEO_007" | "VIDEO_008" | "VIDEO_009" | "VIDEO_010" | "VIDEO_011" | "VIDEO_012" | "VIDEO_013" | "VIDEO_014" | "PROC_001" | "PROC_002" | "PROC_003" | "PROC_004" | "PROC_008" | "AUTH_001" | "AUTH_002" | "AUTH_003" | "AUTH_004" | "AUTH_005" | "SYS_003" | "DB_001" | "DB_002" | "PDF_001";
+  error_code: "VIDEO_001" | "VIDEO_002" | "VIDEO_003" | "VIDEO_004" | "VIDEO_005" | "VIDEO_006" | "VIDEO_007" | "VIDEO_008" | "VIDEO_009" | "VIDEO_010" | "VIDEO_011" | "VIDEO_012" | "VIDEO_013" | "VIDEO_014" | "PROC_001" | "PROC_002" | "PROC_003" | "PROC_004" | "PROC_008" | "PROC_009" | "AUTH_001" | "AUTH_002" | "AUTH_003" | "AUTH_004" | "AUTH_005" | "SYS_003" | "DB_001" | "DB_002" | "PDF_001";
   message: string;
 };
 
@@ -971,7 +1021,7 @@ export type Job = {
   }>;
   /** The main output comes first */
   outputs: Array<{
-    type: "video" | "audio" | "image" | "storyboard" | "hls" | "dash";
+    type: "video" | "audio" | "image" | "storyboard" | "hls" | "dash" | "transcript" | "subtitles";
     file_id: string;
     filename: string;
     mime_type: string;
@@ -1044,7 +1094,7 @@ export type ListedJob = {
   }>;
   /** The main output comes first */
   outputs: Array<{
-    type: "video" | "audio" | "image" | "storyboard" | "hls" | "dash";
+    type: "video" | "audio" | "image" | "storyboard" | "hls" | "dash" | "transcript" | "subtitles";
     file_id: string;
     filename: string;
     mime_type: string;
@@ -1121,6 +1171,36 @@ export type Metrics = {
     /** Null unless the job chose a CRF for each scene */
     crf: number | null;
   }>;
+};
+
+export type Transcript = {
+  /** A BCP 47 tag, such as "en". Null if it is not known */
+  language: string | null;
+  /** All the words */
+  text: string;
+  words: Array<{
+    /** With the punctuation next to it */
+    word: string;
+    /** In seconds from the start of the file */
+    start: number;
+    end: number;
+  }>;
+  /** Whether the words were sent with PUT */
+  corrected: boolean;
+  warnings: Array<{
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
+    message: string;
+  }>;
+};
+
+export type SpokenMatch = {
+  file_id: string;
+  /** When the first of the words starts, in seconds */
+  start: number;
+  /** When the last of them ends */
+  end: number;
+  /** The sentence around them */
+  text: string;
 };
 
 export type Scores = {
@@ -1304,6 +1384,10 @@ export type Track = {
   name: string;
   /** Whether it plays unless the viewer chooses another */
   default: boolean;
+  /** Whether it is made from the speech */
+  generated: boolean;
+  /** Whether it is generated, and nobody has corrected the transcript */
+  automatic: boolean;
   status: "preparing" | "ready" | "failed";
   /** Why it failed */
   error: Failure | null;
@@ -1514,6 +1598,8 @@ export type Usage = {
   bandwidth_bytes: number;
   /** Encoder time used this month */
   encoder_seconds: number;
+  /** Speech transcribed this month, without its long pauses */
+  transcription_minutes: number;
   /** Bytes stored now, including replaced versions and the images and clips that URLs have made */
   storage_bytes: number;
 };
@@ -1553,6 +1639,8 @@ export type Stats = {
     plan_usd: number;
     /** The containers' working time so far this month */
     encoding_usd: number;
+    /** Transcription by Workers AI so far this month, without its free allowance */
+    speech_usd: number;
     /** A month of storing what is stored now */
     storage_usd: number;
   };

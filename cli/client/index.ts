@@ -65,6 +65,13 @@ export function createClient(options: ClientOptions) {
       /** The times of the frames in a range of up to a minute. */
       frames: (id: string, query?: { start?: number; end?: number; published?: boolean }) =>
         get<Api.FrameTimes>(apiPath("files", id, "frames"), query),
+      /** `track` is the index of an audio stream. Default: the main one. */
+      transcript: (id: string, query?: { track?: number }) =>
+        get<Api.Transcript>(apiPath("files", id, "transcript"), query),
+      /** Replaces all the words. The generated tracks of published videos follow. */
+      correctTranscript: (id: string, body: Api.TranscriptCorrection, query?: { track?: number }) =>
+        transport.json<Api.Transcript>("PUT", apiPath("files", id, "transcript"), { body, query }),
+      deleteTranscript: (id: string, query?: { track?: number }) => remove(apiPath("files", id, "transcript"), query),
       playback: (id: string, query?: { expires_in?: number }) => get<Api.Playback>(playbackPath(id), query),
       views: (id: string, query?: { days?: number }) => get<Api.Views>(apiPath("files", id, "views"), query),
       setPublic: (id: string, isPublic: boolean) => patch<Api.Playback>(playbackPath(id), { public: isPublic }),
@@ -163,6 +170,9 @@ export function createClient(options: ClientOptions) {
       list: (query?: Api.PageQuery) => get<Api.Page<Api.SigningKey>>(apiPath("signing-keys"), query),
       revoke: (id: string) => remove(apiPath("signing-keys", id)),
     },
+    /** Finds where words are spoken in the files that have transcripts. */
+    search: (query: Api.PageQuery & { q: string; file_id?: string }) =>
+      get<Api.Page<Api.SpokenMatch>>(apiPath("search"), query),
     /** Starts a validation, and resolves when every file has been checked. */
     async validate(request: Api.ValidationRequest, call: CreateOptions = {}) {
       const { id } = await post<Api.Validation>(apiPath("validate"), request, { ...call, query: { wait: 0 } });

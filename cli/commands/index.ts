@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { MAX_STREAMS } from "../../container/contract/media.ts";
 import { FILE_SORTS, FILE_TYPES } from "../../worker/schemas/file.ts";
 import { JOB_STATUSES } from "../../worker/schemas/job.ts";
 import * as account from "./account.ts";
@@ -10,6 +11,7 @@ import { processFolder } from "./process-folder.ts";
 import { parametersOf, variableOf } from "./processing.ts";
 import { addPublishingCommands } from "./publishing-commands.ts";
 import { inSession, type Run } from "./session.ts";
+import * as speech from "./speech.ts";
 
 export const wholeNumber = (min: number, max: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
@@ -129,12 +131,26 @@ export function addClientCommands(program: Command): void {
     .action((file, operation, options) =>
       processFile(file, common({ ...options, definition: { operation, parameters: options.params } })),
     );
+  program
+    .command("transcribe")
+    .description("write a file's subtitles and timed words beside it")
+    .argument(...source)
+    .option("--language <code>", "the spoken language, such as en")
+    .option("--track <index>", "the audio stream (default: the main one)", wholeNumber(0, MAX_STREAMS))
+    .option("-o, --output <folder>", "save them here instead", (folder) => `${folder}/`)
+    .action((file, options) => speech.transcribe(file, common(options)));
 
   program.commandsGroup("Publishing:");
   addPublishingCommands(program, run);
 
   program.commandsGroup("Files and jobs:");
   addFileCommands(program.command("files").description("list, show, download or delete files"), run);
+  program
+    .command("search")
+    .description("find where words are spoken, in the files that have been transcribed")
+    .argument("<words...>")
+    .option("--limit <count>", "how many places to list", wholeNumber(1, 1000), 20)
+    .action((words, { limit }) => run((session) => speech.search(session, words, limit)));
   program
     .command("upload")
     .description("upload files, or the videos under a folder that are not there yet, and print their ids")

@@ -12,6 +12,7 @@ type Options = {
   private?: boolean;
   replaces?: string;
   operations?: Operation[];
+  captions?: boolean;
   onDemand?: boolean;
   maxResolution?: string;
   speed?: string;
@@ -20,9 +21,17 @@ type Options = {
 };
 
 /** A new link is public unless the user says otherwise. A link that gets another video keeps its setting. */
-function publishOperationOf({ params, replaces, onDemand, maxResolution, speed, ...access }: Options): Operation {
+function publishOperationOf({
+  params,
+  replaces,
+  captions,
+  onDemand,
+  maxResolution,
+  speed,
+  ...access
+}: Options): Operation {
   const flags = {
-    ...{ replaces, on_demand: onDemand, max_resolution: maxResolution, speed },
+    ...{ replaces, captions, on_demand: onDemand, max_resolution: maxResolution, speed },
     public: access.private ? false : access.public,
   };
   const given = { ...params, ...Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined)) };

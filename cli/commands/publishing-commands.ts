@@ -70,6 +70,7 @@ export function addPublishingCommands(program: Command, run: Run): void {
     .addOption(new Option("--public", "with --replaces, also make the link public").conflicts("private"))
     .option("--replaces <playback-id>", "show this video at an existing link, which keeps its access rules")
     .option("--operations <json>", `operations to run first, such as '[{"type": "trim", "start": 5}]'`, operationsOf)
+    .option("--captions", "add subtitles made from the speech")
     .option("--on-demand", "encode only what someone watches")
     .option("--max-resolution <size>", "the size of the largest rendition (default: 1080p)")
     .option("--speed <name>", "the encoder's speed, from ultrafast to veryslow")

@@ -23,6 +23,7 @@ export const ERRORS = {
   PROC_003: { status: 408, meaning: "Timed out" },
   PROC_004: { status: 503, meaning: "Still being encoded" },
   PROC_008: { status: 500, meaning: "Encoding failed" },
+  PROC_009: { status: 502, meaning: "The speech service failed" },
   AUTH_001: { status: 401, meaning: "No credentials" },
   AUTH_002: { status: 401, meaning: "Unknown key" },
   AUTH_003: { status: 403, meaning: "Forbidden, or a bad or expired signature" },

@@ -119,6 +119,7 @@ const MIME_TYPES: Record<string, string> = {
   srt: "application/x-subrip",
   vtt: "text/vtt",
   ass: "text/x-ssa",
+  json: "application/json",
   ttf: "font/ttf",
   otf: "font/otf",
   ttc: "font/collection",

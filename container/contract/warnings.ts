@@ -38,6 +38,10 @@ export const warningSchema = z
       "edits_dropped",
       "length_changed",
       "footage_hidden",
+      "language_assumed",
+      "transcript_unsure",
+      "word_times_estimated",
+      "no_speech",
     ]),
     message: z.string().max(1000),
   })

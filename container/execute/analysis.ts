@@ -37,6 +37,7 @@ export const emptyAnalysis = (): SourceAnalysis => ({
   loudness: new Map(),
   pauses: new Map(),
   brightness: new Map(),
+  transcripts: new Map(),
 });
 
 /** Luma levels up to this count as black, to allow for noise and for fades that do not quite reach 0. */
@@ -162,6 +163,9 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
       const levels = await readFile(join(folder, GREY_SAMPLE.name));
       return levels.filter((level) => level > BLACK_LEVEL).length / Math.max(1, levels.length);
     }),
+
+  transcripts: async ({ findTranscripts }, { tracks, language }) =>
+    (await findTranscripts?.({ tracks, language })) ?? [],
 };
 
 /** Streams of release 0.2.0 have answers stored under keys with this version of the probe in them. */
@@ -169,7 +173,11 @@ const KEYED_PROBE_VERSION = 2;
 
 /** The input server's address is left out of the key, so that every encoder of a split computes the same key. */
 export function keyOfNeed(need: Need): string {
-  const text = JSON.stringify(need, (name, value) => (name === "probeVersion" ? KEYED_PROBE_VERSION : value));
+  const text = JSON.stringify(need, function (this: object, name, value) {
+    // A source had no file id in those keys.
+    if (name === "fileId" && "url" in this) return undefined;
+    return name === "probeVersion" ? KEYED_PROBE_VERSION : value;
+  });
   // Those keys also have that release's way to say that a plan draws no text.
   const asReleased = text.replace('"drawings":{}', '"usesFont":false');
   return createHash("sha256").update(stripServerUrls(asReleased)).digest("hex");

@@ -1,4 +1,5 @@
 import { KerfError } from "../contract/errors.ts";
+import type { Transcript, TranscriptRequest } from "../contract/speech.ts";
 import { captureProcess, type Program } from "./process.ts";
 
 export type Capabilities = {
@@ -15,6 +16,7 @@ export type Tools = Capabilities &
     fontPath: string;
     fontFolder: string;
     svgRenderer: string;
+    speechModel: string;
     /** Has all later runs of this request use the one build that has this component. */
     needThroughout?(component: "zscale"): void;
   };
@@ -28,6 +30,8 @@ export type Workspace = {
   signal: AbortSignal;
   /** Other work is more urgent, so these processes run at a lower priority. */
   isBackground?: boolean;
+  /** Has the Worker transcribe audio tracks of the request's files, unless it has, and waits for the result. */
+  findTranscripts?(request: TranscriptRequest): Promise<Transcript[]>;
 };
 
 /** Input bitstream filters, which repair colour tags before decoding, arrived in FFmpeg 7. */

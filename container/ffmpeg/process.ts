@@ -45,7 +45,7 @@ export function killGroup(child: ChildProcess): void {
   }
 }
 
-function lowerPriority(pid: number): void {
+export function lowerPriority(pid: number): void {
   try {
     setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL);
   } catch {
@@ -57,7 +57,7 @@ function lowerPriority(pid: number): void {
  * Linux shares the processor between sessions first, so in a session of its own a process gains nothing by being nice.
  * It accepts one change of a session's priority in each tenth of a second.
  */
-function lowerSessionPriority(child: ChildProcess): void {
+export function lowerSessionPriority(child: ChildProcess): void {
   if (child.exitCode !== null || child.signalCode !== null) return;
   writeFile(`/proc/${child.pid}/autogroup`, `${constants.priority.PRIORITY_BELOW_NORMAL}`).catch(
     ({ code }: NodeJS.ErrnoException) => code === "EAGAIN" && setTimeout(lowerSessionPriority, 100, child),

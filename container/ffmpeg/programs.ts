@@ -32,7 +32,7 @@ export async function detectInstallation(given: {
 
 /** The tools for one request, whose runs see only `view`. */
 export function toolsFor(
-  installed: Installation & Pick<Tools, "fontPath" | "fontFolder" | "svgRenderer">,
+  installed: Installation & Pick<Tools, "fontPath" | "fontFolder" | "svgRenderer" | "speechModel">,
   view: View,
 ): Tools {
   const { ffmpeg, ffprobe, fallback = ffmpeg, supplied, sandbox } = installed;

@@ -21,6 +21,7 @@ import {
   UNREADABLE_STATUS,
 } from "../contract/protocol/protocol.ts";
 import { type ByteRange, rangeHeader } from "../contract/range.ts";
+import { type Transcript, type TranscriptRequest, transcriptReplySchema } from "../contract/speech.ts";
 import { Interrupted } from "../ffmpeg/process.ts";
 import { readRange } from "./disk.ts";
 import { revisionClient } from "./revision-client.ts";
@@ -182,6 +183,15 @@ export function connectGateway(
       const reply = await call("/split", post(message), LONG_RETRY_DELAYS_MS);
       extendTimeout();
       return coordinatorReplySchema.parse(json(reply));
+    },
+    /** Waits for as long as the transcripts take to make. The work on them stops when nobody waits. */
+    async transcripts(wanted: TranscriptRequest, onProgress?: (share: number) => void): Promise<Transcript[]> {
+      for (;;) {
+        const reply = transcriptReplySchema.parse(json(await call("/transcripts", post(wanted), LONG_RETRY_DELAYS_MS)));
+        extendTimeout();
+        if ("transcripts" in reply) return reply.transcripts;
+        onProgress?.(reply.share);
+      }
     },
     progress: (progress: Progress) => call("/progress", post(progress), []),
     // The report has its own signal, because an interrupted attempt is reported after the work has been aborted.

@@ -4,6 +4,7 @@ import { keepKerfError } from "../contract/errors.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import { ASSIGNED } from "../contract/protocol/parts.ts";
 import type { EncodeRequest, Progress, Report, RequestInput, WorkOf } from "../contract/protocol/protocol.ts";
+import type { TranscriptRequest } from "../contract/speech.ts";
 import { resolveNeeds } from "../execute/analysis.ts";
 import type { JobContext } from "../execute/context.ts";
 import { planAsset } from "../plan/plan-asset.ts";
@@ -14,12 +15,14 @@ import { inspect } from "../probe/inspect.ts";
 import { probe, probeIndex } from "../probe/probe.ts";
 import { usableUrl } from "../probe/read-streams.ts";
 import { planScoring, scoreResult, scoringSizing } from "../quality/score-result.ts";
+import { findSpeech } from "../speech/find-speech.ts";
+import { transcribePart } from "../speech/transcribe-part.ts";
 import { chunkOutcomeOf, createCoordinator } from "../split/coordinator.ts";
 import { splitterFor } from "../split/splitter.ts";
 import { makePart } from "../stream/held-parts.ts";
 import { chunkEncoderFor, encodeRequestedChunk } from "./encode-chunk.ts";
 import { makerOf } from "./make-part.ts";
-import { makeAudioTrack, makeSubtitleTrack } from "./make-track.ts";
+import { makeAudioTrack, makeCaptions, makeSubtitleTrack } from "./make-track.ts";
 import { editOf, openRevision, streamingOf } from "./open-revision.ts";
 import { inputFile, type OpenedSources, openSource, openSources, withIndexInfo } from "./open-source.ts";
 import { runJob } from "./run-job.ts";
@@ -54,12 +57,21 @@ async function handleJob(context: JobContext, given: RequestInput, work: JobWork
   void sendProgress(context.gateway, () => progress, stop);
   const source = await withIndexInfo(context, given, work.operations);
   const sources = await openSources(context, source, work.inputs);
+  // Planning waits for any transcripts. The steps then share what is left of the percentage.
+  let plannedPercent = 0;
+  const findTranscripts = (wanted: TranscriptRequest) =>
+    context.gateway.transcripts(wanted, (share) => {
+      const most = work.operations.every(({ type }) => type === "transcribe") ? 99 : 50;
+      plannedPercent = Math.max(plannedPercent, Math.floor(share * most));
+      progress = { ...progress, percent: plannedPercent };
+    });
   return runJob(context, createCoordinator(context, [given, ...work.inputs]), {
     taskCount,
     sources,
-    plan: () => planSteps(context, sources, work),
+    plan: () => planSteps({ ...context, findTranscripts }, sources, work),
     onProgress(next) {
-      progress = { ...next, percent: Math.max(progress.percent, next.percent) };
+      const percent = plannedPercent + Math.floor((next.percent * (99 - plannedPercent)) / 99);
+      progress = { ...next, percent: Math.max(progress.percent, percent) };
     },
   });
 }
@@ -144,6 +156,19 @@ export async function dispatch(
       return makeSubtitleTrack(context, await openSource(context, "source", source), work.encoding);
     case "audio_track":
       return makeAudioTrack(context, await openSource(context, "source", source), work);
+    case "captions":
+      return makeCaptions(
+        context,
+        await editOf(context, await openSources(context, source, work.inputs), work),
+        work.language,
+      );
+    case "speech":
+      return findSpeech({ ...context, isBackground: true }, await openSource(context, "source", source), work);
+    case "words":
+      return {
+        outcome: "heard",
+        heard: await transcribePart(context, inputFile(context, source), source.sizeBytes, work.utterances),
+      };
     case "score":
       return { outcome: "scored", metrics: await handleScore({ ...context, isBackground: true }, source, work) };
     case "inspection":

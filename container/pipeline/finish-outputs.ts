@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import pLimit, { type LimitFunction } from "p-limit";
 import { KerfError, keepKerfError } from "../contract/errors.ts";
-import type { MediaInfo } from "../contract/media.ts";
+import { type MediaInfo, NO_STREAMS, PROBE_VERSION } from "../contract/media.ts";
 import type { Metrics } from "../contract/metrics.ts";
 import type { ReportedOutput } from "../contract/protocol/protocol.ts";
 import type { Warning } from "../contract/warnings.ts";
@@ -25,7 +25,7 @@ export type StepResult = {
 type Finished = { output: ReportedOutput; warnings: Warning[] };
 
 function reportedOutput(
-  { expected, companions, svgAround, ...output }: PlannedOutput,
+  { expected, companions, svgAround, textFormat, ...output }: PlannedOutput,
   folder: string,
   info: MediaInfo,
 ): ReportedOutput {
@@ -44,9 +44,15 @@ async function wrapInSvg(folder: string, output: PlannedOutput, jpeg: string, in
   return { ...info, format: "svg", sha256: (await scanBytes(localFile(path))).sha256 };
 }
 
+async function describeText(path: string, format: string) {
+  const { sha256 } = await scanBytes(localFile(path));
+  const info: MediaInfo = { ...NO_STREAMS, kind: "subtitles", format, sha256, probeVersion: PROBE_VERSION };
+  return { info, warnings: [] };
+}
+
 /** Stores an output while verifying it. If it fails it is never reported, and the Worker's sweep removes it. */
 async function verifyAndStore(context: JobContext, planned: PlannedOutput, limit: LimitFunction): Promise<Finished> {
-  const { entry, companions = [], svgAround } = planned;
+  const { entry, companions = [], svgAround, textFormat } = planned;
   const folder = context.newOutputFolder();
   async function store(): Promise<void> {
     // A missing file is skipped here, because verification reports it.
@@ -55,7 +61,9 @@ async function verifyAndStore(context: JobContext, planned: PlannedOutput, limit
     );
     await Promise.all(names.map((name) => context.gateway.upload(join(context.folder, name), folder, name)));
   }
-  const verifying = limit(() => verifyOutput(context, planned).catch(keepKerfError));
+  const verifying = textFormat
+    ? describeText(join(context.folder, entry), textFormat)
+    : limit(() => verifyOutput(context, planned).catch(keepKerfError));
   const [verified] = await Promise.all([verifying, store()]);
   if (verified instanceof KerfError) throw verified;
   const info = svgAround ? await wrapInSvg(context.folder, planned, svgAround, verified.info) : verified.info;

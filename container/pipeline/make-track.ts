@@ -4,20 +4,33 @@ import { resolveNeeds } from "../execute/analysis.ts";
 import type { JobContext } from "../execute/context.ts";
 import { timestampMap } from "../package/layout.ts";
 import type { Source } from "../plan/command/input.ts";
+import { durationOf, type Edit } from "../plan/edit/edit.ts";
+import { spokenWords } from "../plan/edit/spoken-words.ts";
 import { readSubtitleFile } from "../plan/operations/subtitles.ts";
 import { planAudioTrack } from "../plan/plan-track.ts";
 import { bitrateCeilingOf } from "../plan/render/stream-layout.ts";
 import { initialize } from "../stream/announce.ts";
 import { encodeSegments } from "../stream/encode-segments.ts";
+import { lineCues, lineWidthFor } from "../subtitles/captions.ts";
+import type { Cue } from "../subtitles/cue.ts";
 import { toWebVtt } from "../subtitles/write.ts";
 
-// Makes a track that is added to a published video. The video itself is not opened.
+// Makes a track that is added to a published video. No frame of the video is read.
+
+const storeCues = ({ gateway }: JobContext, cues: Cue[]) =>
+  gateway.store(TRACK_FOLDER, `${subtitleName(0)}.vtt`, toWebVtt(cues, timestampMap()));
 
 /** Cues after the video's end are kept, because a longer video may replace it. */
 export async function makeSubtitleTrack(context: JobContext, source: Source, encoding?: string): Promise<Report> {
   const { cues, warnings } = await resolveNeeds(context, readSubtitleFile(source, encoding));
-  await context.gateway.store(TRACK_FOLDER, `${subtitleName(0)}.vtt`, toWebVtt(cues, timestampMap()));
+  await storeCues(context, cues);
   return { outcome: "track_made", warnings };
+}
+
+export async function makeCaptions(context: JobContext, edit: Edit, asked: string | undefined): Promise<Report> {
+  const { words, language, isCorrected, warnings } = await resolveNeeds(context, spokenWords(edit, asked));
+  if (words.length > 0) await storeCues(context, lineCues(words, lineWidthFor(edit.frameSize), durationOf(edit)));
+  return { outcome: "track_made", captions: { language, isCorrected, isEmpty: words.length === 0 }, warnings };
 }
 
 export async function makeAudioTrack(

@@ -33,7 +33,8 @@ export async function openSource(
   const { info: known, sizeBytes } = stored;
   const file = inputFile(context, stored);
   const info = known && !isOutdated(known) ? known : await probe(context, file);
-  return convertSource(context, name, file, { url: usableUrl(file, info), sizeBytes, info }, isOverlay);
+  const source = await convertSource(context, name, file, { url: usableUrl(file, info), sizeBytes, info }, isOverlay);
+  return { ...source, fileId: stored.fileId };
 }
 
 export type OpenedSources = Sources & { named: NamedSources; opensCheaply: boolean };

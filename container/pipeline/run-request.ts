@@ -62,6 +62,7 @@ async function serveAndDispatch(
   const context: JobContext = {
     ...workspace,
     gateway,
+    findTranscripts: gateway.transcripts,
     server,
     settings: request,
     analysis: emptyAnalysis(),

@@ -4,6 +4,7 @@ import { MIB } from "../contract/limits.ts";
 import { isOutdated } from "../contract/media.ts";
 import type { SharedAnalysis } from "../contract/protocol/chunks.ts";
 import type { RequestInput } from "../contract/protocol/protocol.ts";
+import { transcriptSchema } from "../contract/speech.ts";
 import type { SourceAnalysis } from "../execute/analysis.ts";
 import { RAW_VIDEO_FORMATS } from "../probe/demuxers.ts";
 import { cuesSchema, listOf, pack, packetsSchema, perPacket, scriptSchema, unpack } from "./packing.ts";
@@ -53,6 +54,7 @@ const analysisSchema = z.strictObject({
   fileScript: answersSchema(scriptSchema).default(() => new Map()),
   missingGlyph: answersSchema(z.int().min(0).max(0x10ffff).nullable()).default(() => new Map()),
   pauses: answersSchema(z.array(z.tuple([z.number().min(0), z.number().min(0)]))).default(() => new Map()),
+  transcripts: answersSchema(z.array(transcriptSchema)).default(() => new Map()),
   loudness: answersSchema(z.strictObject({ lufs: decibels, peakDb: decibels })),
   brightness: answersSchema(z.number().min(0).max(1)),
 });

@@ -45,6 +45,7 @@ const RESULTS = {
   preview: [{ outputs: 1, extension: ".webp", size: "320x180" }],
   storyboard: [{ outputs: 1, extension: ".vtt", subtitles: "webvtt" }],
   extract_audio: [{ outputs: 1, extension: ".mp3", video: undefined, seconds: about(12), audio: "mp3" }],
+  transcribe: [{ extension: ".json" }],
   package: [{ ...SOURCE, outputs: 2, extension: ".m3u8" }],
   publish: [{ ...SOURCE, outputs: 15, extension: ".m3u8" }],
 };
@@ -75,6 +76,8 @@ test.each(examples.map((example, at) => [example, results[at]?.expected]))(
       { id: ids.SOURCE_ID },
       JSON.parse(operation.replace(/[A-Z_]+_ID/g, (name) => ids[name])),
     );
+    if (expected.extension === ".json")
+      return expect(paths.map((each) => extname(each))).toEqual([".json", ".vtt", ".srt"]);
     const { video, audio, subtitles, seconds } = await inspect(job.playback_url ?? path);
     // FFmpeg 7 cannot read the size of an animated WebP, so that one is taken from the file's record.
     const { width, height } = video?.width ? video : (await kerf.get(`/files/${job.outputs[0].file_id}`)).metadata;

@@ -117,6 +117,7 @@ const FIELDS = {
   preview: one({}),
   storyboard: one({}),
   extract_audio: fc.record({ format: one("mp3", "m4a", "wav") }),
+  transcribe: one({}, { language: "en" }),
   package: one({}, { segment_type: "ts" }),
   publish: one({}),
 };

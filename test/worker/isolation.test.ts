@@ -40,6 +40,7 @@ const BODIES = {
   "POST /api/v1/files/{id}/playback/ids": { public: true },
   "POST /api/v1/files/{id}/playback/tracks": { type: "subtitles", url: "https://media.example.com/a.srt" },
   "PATCH /api/v1/files/{id}/playback/tracks/{track_id}": { name: "Taken" },
+  "PUT /api/v1/files/{id}/transcript": { words: [] },
   "POST /video/{playback_id}/views": { started: true },
   "PATCH /api/v1/accounts/{id}": { tier: "unlimited" },
   "PUT /api/v1/uploads/{id}/parts/{n}": "x",
@@ -80,6 +81,7 @@ async function victim() {
     .bind(client.id, webhooks, jobs)
     .run();
   const [, mp4] = (await publish(files, { client, public: false })).outputs;
+  await client.put(`/files/${files}/transcript`, { words: [{ word: "private", start: 1, end: 2 }] });
   const { playback_id } = await client.get(`/files/${files}/playback`);
   await client.post(`/files/${files}/playback/ids`, {});
   const [track] = (await client.get(`/files/${files}/playback/tracks`)).data;

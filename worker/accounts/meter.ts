@@ -7,7 +7,7 @@ import { type DerivativeCost, openDerivativeBudget, type Refusal } from "./deriv
 const WINDOW_MS = 60_000;
 
 export type Allowance = { allowed: boolean; remaining: number; resetAtMs: number };
-export type Usage = { bandwidthBytes: number; encoderSeconds: number };
+export type Usage = { bandwidthBytes: number; encoderSeconds: number; speechSeconds: number };
 
 /** One account's counters. Every method reads and writes without awaiting, so parallel requests are counted exactly. */
 export class Meter extends DurableObject<Env> {
@@ -20,7 +20,8 @@ export class Meter extends DurableObject<Env> {
       create table if not exists requests (counter text not null, at integer not null);
       create index if not exists requests_counter on requests (counter, at);
       create index if not exists requests_at on requests (at);
-      create table if not exists usage (month text primary key, bytes integer not null, seconds real not null);`);
+      create table if not exists usage (month text primary key, bytes integer not null, seconds real not null);
+      create table if not exists speech (month text primary key, seconds real not null);`);
   }
 
   /**
@@ -44,17 +45,23 @@ export class Meter extends DurableObject<Env> {
     this.#sql.exec("delete from requests where counter = ?", counter);
   }
 
-  spend(month: string, { bandwidthBytes = 0, encoderSeconds = 0 }: Partial<Usage>): void {
+  spend(month: string, { bandwidthBytes = 0, encoderSeconds = 0, speechSeconds }: Partial<Usage>): void {
     const add =
       "on conflict (month) do update set bytes = bytes + excluded.bytes, seconds = seconds + excluded.seconds";
     this.#sql.exec(`insert into usage values (?, ?, ?) ${add}`, month, bandwidthBytes, encoderSeconds);
+    const addSpeech =
+      "insert into speech values (?, ?) on conflict (month) do update set seconds = seconds + excluded.seconds";
+    if (speechSeconds) this.#sql.exec(addSpeech, month, speechSeconds);
   }
 
   usage(month: string): Usage {
     const [row] = this.#sql
       .exec<{ bytes: number; seconds: number }>("select * from usage where month = ?", month)
       .toArray();
-    return { bandwidthBytes: row?.bytes ?? 0, encoderSeconds: row?.seconds ?? 0 };
+    const speech = this.#sql
+      .exec<{ sum: number }>("select total(seconds) as sum from speech where month = ?", month)
+      .one();
+    return { bandwidthBytes: row?.bytes ?? 0, encoderSeconds: row?.seconds ?? 0, speechSeconds: speech.sum };
   }
 
   admitDerivative(subject: string, limits: MediaLimits): Refusal | null {
@@ -72,7 +79,7 @@ export class Meter extends DurableObject<Env> {
 
   erase(): void {
     this.#derivatives.erase();
-    this.#sql.exec("delete from requests; delete from usage;");
+    this.#sql.exec("delete from requests; delete from usage; delete from speech;");
   }
 }
 

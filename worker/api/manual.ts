@@ -18,6 +18,7 @@ import quality from "../../docs/quality.md";
 import quickStart from "../../docs/quick-start.md";
 import recipes from "../../docs/recipes.md";
 import security from "../../docs/security.md";
+import speech from "../../docs/speech.md";
 import storage from "../../docs/storage.md";
 import streaming from "../../docs/streaming.md";
 import upgrading from "../../docs/upgrading.md";
@@ -37,6 +38,7 @@ export const MANUAL = [
   quality,
   streaming,
   changingVideos,
+  speech,
   player,
   consoleManual,
   mediaUrls,

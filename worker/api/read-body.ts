@@ -6,24 +6,27 @@ const MAX_BODY_BYTES = MIB;
 
 type Chunks = AsyncIterable<Uint8Array> | Uint8Array[];
 
-export async function readBytes(request: Request, chunks?: Chunks): Promise<Uint8Array> {
+export async function readBytes(request: Request, chunks?: Chunks, maxBytes = MAX_BODY_BYTES): Promise<Uint8Array> {
   const buffers: Uint8Array[] = [];
   let sizeBytes = 0;
   for await (const buffer of chunks ?? request.body?.values({ preventCancel: true }) ?? []) {
     sizeBytes += buffer.length;
-    if (sizeBytes > MAX_BODY_BYTES)
-      throw new KerfError("VIDEO_007", "The request body is too large; JSON or YAML may be at most 1 MiB.");
+    if (sizeBytes > maxBytes)
+      throw new KerfError(
+        "VIDEO_007",
+        `The request body is too large; JSON or YAML may be at most ${maxBytes / MIB} MiB.`,
+      );
     buffers.push(buffer);
   }
   return new Uint8Array(await new Blob(buffers).arrayBuffer());
 }
 
-export const readText = async (request: Request, chunks?: Chunks) =>
-  new TextDecoder().decode(await readBytes(request, chunks));
+export const readText = async (request: Request, chunks?: Chunks, maxBytes?: number) =>
+  new TextDecoder().decode(await readBytes(request, chunks, maxBytes));
 
 /** Ignores the Content-Type, because `curl -d` labels JSON as a form. An empty body counts as `{}`. */
-export async function readJson(request: Request, chunks?: Chunks): Promise<unknown> {
-  const text = await readText(request, chunks);
+export async function readJson(request: Request, chunks?: Chunks, maxBytes?: number): Promise<unknown> {
+  const text = await readText(request, chunks, maxBytes);
   if (text.trim() === "") return {};
   try {
     return JSON.parse(text);

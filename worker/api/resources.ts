@@ -8,6 +8,7 @@ import { streamGrowth } from "../gateway/streams.ts";
 import { hasLocalEncoders } from "../platform/config.ts";
 import { CALLS_AT_ONCE, type Services } from "../platform/services.ts";
 import type { DiskUse, MonthlyCost } from "../schemas/account.ts";
+import { providerOf } from "../transcripts/providers.ts";
 import { estimateCost } from "./cost.ts";
 
 // What the whole service uses, across its accounts: a local service's disk, or a deployment's money.
@@ -50,5 +51,6 @@ export async function resourcesOf(services: Services): Promise<{ disk?: DiskUse;
   ]);
   const usages = await pLimit(CALLS_AT_ONCE).map(owners, ({ id }) => usageOf(env, id));
   const encoderSeconds = sumOf(usages, (usage) => usage.encoderSeconds);
-  return { cost: estimateCost(encoderSeconds, sumOf(Object.values(stored), Number)) };
+  const speechSeconds = providerOf(services).name === "workers-ai" ? sumOf(usages, (usage) => usage.speechSeconds) : 0;
+  return { cost: estimateCost(encoderSeconds, sumOf(Object.values(stored), Number), speechSeconds) };
 }

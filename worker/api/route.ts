@@ -62,6 +62,8 @@ type RouteDefinition<Body, Query, Result> = {
   description?: string | undefined;
   /** The schema of a JSON body, which is validated before the handler runs. */
   body?: z.ZodType<Body>;
+  /** Default 1 MiB. */
+  maxBodyBytes?: number;
   /** Bodies that the handler reads itself, by content type. These schemas only document the route. */
   streamed?: Record<string, z.ZodType>;
   query?: z.ZodType<Query> & z.ZodObject;
@@ -101,13 +103,13 @@ export type Route = RouteDefinition<unknown, unknown, unknown> & {
 
 async function readBody<Body>(
   request: Request,
-  { body, streamed }: Pick<RouteDefinition<Body, unknown, unknown>, "body" | "streamed">,
+  { body, streamed, maxBodyBytes }: Pick<RouteDefinition<Body, unknown, unknown>, "body" | "streamed" | "maxBodyBytes">,
 ) {
   const none = { body: undefined as Body };
   if (!body || (streamed && isForm(request))) return none;
   const read = streamed?.["application/octet-stream"]
     ? await readJsonOrFile(request)
-    : { json: await readJson(request) };
+    : { json: await readJson(request, undefined, maxBodyBytes) };
   return "json" in read ? { body: parse(body, read.json) } : { ...none, bytes: read.bytes };
 }
 

@@ -21,6 +21,7 @@ import {
   trackRequestSchema,
   trackSchema,
 } from "../schemas/playback.ts";
+import { checkLanguage } from "../transcripts/providers.ts";
 import { checkOrigin } from "../transfers/import.ts";
 import { importStatements } from "../transfers/pending-file.ts";
 import { PLAYBACK_PATH, publishedOf } from "./playback.ts";
@@ -80,9 +81,10 @@ export const trackRoutes = [
       if (!publication.tracks.some((track) => track.id === id)) {
         // This comes before a URL is made into a file.
         if (publication.tracks.length >= MAX_ADDED_TRACKS) throw tooManyTracks();
-        const { version } = await sourceOf(call, body);
-        checkTrackSource(body.type, version);
-        await addTrack(services, publication, { ...body, id, origin: url.origin, versionId: version.id });
+        const version = body.generate ? null : (await sourceOf(call, body)).version;
+        if (version) checkTrackSource(body.type, version);
+        else await checkLanguage(services, [publication.fileId], body.language);
+        await addTrack(services, publication, { ...body, id, origin: url.origin, versionId: version?.id ?? "" });
       }
       return trackOf(call, id, query.wait);
     },

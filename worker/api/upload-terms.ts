@@ -19,7 +19,7 @@ async function jobOf({ services, accountId, url }: AccountCall, given: Given): P
     : given.operations;
   if (!operations) return undefined;
   if (webhook_url !== null) checkReceiver(services.config, "webhook_url", webhook_url);
-  await admit(services.db, accountId, null, [{ mode, parentId: null, operations }]);
+  await admit(services, accountId, null, [{ mode, parentId: null, operations }]);
   const job = {
     id: newId(),
     mode,

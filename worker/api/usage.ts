@@ -66,6 +66,7 @@ export const usageRoutes = [
         period_end: end.toISOString(),
         bandwidth_bytes: usage.bandwidthBytes,
         encoder_seconds: rounded(usage.encoderSeconds, 3),
+        transcription_minutes: rounded(usage.speechSeconds / 60, 3),
         storage_bytes: sumOf(storedBytes, (bytes) => bytes),
       };
     },

@@ -88,7 +88,7 @@ export async function submitBatch(services: Services, request: BatchRequest): Pr
   const sources = await getFiles(db, accountId, fileIds);
   const { mode, parentId } = request;
   const admitted = await admit(
-    db,
+    services,
     accountId,
     null,
     request.plans.map(({ operations }) => ({ operations, mode, parentId })),

@@ -167,7 +167,7 @@ export const tracks = sqliteTable(
     name: text(),
     status: text({ enum: ["preparing", "ready", "failed"] }).notNull(),
     error: json<Failure>(),
-    /** The version that it is made from. Audio keeps it, to be made again for a longer revision. */
+    /** The version that it is made from. Audio keeps it, to be made again for a longer revision. Empty if generated. */
     versionId: text().notNull(),
     /** The text encoding of subtitles, if it was named. */
     encoding: text(),
@@ -182,6 +182,15 @@ export const tracks = sqliteTable(
     stream: json<Stream>(),
     channels: integer(),
     peakBitrate: integer(),
+
+    /** Set for subtitles that are made from the speech, with the language that was asked for. */
+    generated: json<{ language?: string | undefined }>(),
+    /** Generated subtitles show only with the revision that they were made for, since another may leave words out. */
+    revisionId: text(),
+    /** Nobody has corrected the words. */
+    isAutomatic: flag().notNull().default(false),
+    /** Counts the corrections of its transcripts, so that a correction overrules an attempt that began before it. */
+    corrections: integer().notNull().default(0),
   },
   (table) => [
     index("tracks_publication").on(table.publicationId),

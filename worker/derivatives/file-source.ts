@@ -3,7 +3,8 @@ import { type Shape, shapeOf } from "../../container/contract/media.ts";
 import type { Version } from "../db/schema.ts";
 import { asProbedInput, readAccessTo } from "../encoders/request.ts";
 import { isBlank, noVideoOfItsOwn } from "../files/records.ts";
-import { type DerivativeSource, UNEDITED } from "./request.ts";
+import { UNEDITED } from "../publishing/revisions.ts";
+import type { DerivativeSource } from "./request.ts";
 
 /** A stored file as a source of derivatives, whether or not it is published. */
 export function openFileSource(version: Version): { source: DerivativeSource; shape: Shape } {

@@ -3,12 +3,13 @@ import { OPERATOR_ID } from "../accounts/scope.ts";
 import { digestOf } from "../accounts/signing.ts";
 import { describeRemote, needMediaOrigin } from "../network/remote-file.ts";
 import type { Services } from "../platform/services.ts";
+import { UNEDITED } from "../publishing/revisions.ts";
 import { UNLIMITED } from "../schemas/tiers.ts";
 import { tooLarge } from "../storage/object-writer.ts";
 import { readRecord } from "../storage/record-cache.ts";
 import { gone } from "../storage/serve.ts";
 import { obtain } from "./obtain.ts";
-import { type DerivativeSource, UNEDITED } from "./request.ts";
+import type { DerivativeSource } from "./request.ts";
 
 const INPUT_ID = "source";
 

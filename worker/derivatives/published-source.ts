@@ -1,13 +1,10 @@
-import { eq } from "drizzle-orm";
-import { KerfError } from "../../container/contract/errors.ts";
 import { atMostResolution } from "../../container/contract/geometry.ts";
 import { type Shape, shapeOf } from "../../container/contract/media.ts";
 import { checkOperations, contractOf } from "../../container/contract/operations/index.ts";
 import type { Database } from "../db/database.ts";
-import { versions } from "../db/schema.ts";
 import type { Services } from "../platform/services.ts";
 import type { Revision } from "../publishing/publications.ts";
-import { findRevisionVideo } from "../publishing/revisions.ts";
+import { findMp4Video, findRevisionVideo, sourcesGone } from "../publishing/revisions.ts";
 import { ACCESS_SECONDS, readRecord } from "../storage/record-cache.ts";
 import { openFileSource } from "./file-source.ts";
 import type { DerivativeSource } from "./request.ts";
@@ -39,12 +36,10 @@ async function findEdited(db: Database, { id, accountId, durationSeconds }: Revi
   return { accountId, input, video, readable: access.readable, shape: { ...exact, frameSize }, replacedAtMs };
 }
 
-async function findMp4(db: Database, { assets }: Revision): Promise<Video> {
-  const id = assets.find(({ role }) => role === "mp4")?.id ?? "";
-  const [version] = await db.select().from(versions).where(eq(versions.id, id));
-  if (!version)
-    throw new KerfError("VIDEO_002", "What this video was made from is no longer stored. Publish it again.");
-  const { source, shape } = openFileSource(version);
+async function findMp4(db: Database, { id }: Revision): Promise<Video> {
+  const found = await findMp4Video(db, id);
+  if (!found) throw sourcesGone();
+  const { source, shape } = openFileSource(found.version);
   return { ...source, shape };
 }
 

@@ -25,9 +25,6 @@ export type DerivativeSource = {
   remote?: RemoteFile;
 };
 
-/** The video of a source that is used as it is. */
-export const UNEDITED: StoredVideo = { operations: [], inputs: [], edit: null, sharedAnalysis: null };
-
 /**
  * One part in a queue of derivatives. With no derivative, it probes a file at an origin. If that origin has no ranges,
  * the file is first copied to R2, and `copy` is then set.

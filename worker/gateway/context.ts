@@ -28,6 +28,9 @@ export type Access = {
   outputs: string | null;
   chunks: string | null;
   revisionIds: Record<number, string>;
+  /** The versions whose transcripts it may ask for, by file id. */
+  versionIds: Record<string, string>;
+  accountId: string;
 };
 
 /** The FileChain methods behind the gateway. Null or false means that the token is not the current attempt's. */

@@ -13,6 +13,7 @@ import {
   storedPartSchema,
 } from "../../container/contract/protocol/protocol.ts";
 import { KEYFRAME_BYTES_HEADER } from "../../container/contract/protocol/publishing.ts";
+import { transcriptRequestSchema } from "../../container/contract/speech.ts";
 import { logError } from "../platform/log.ts";
 import { servicesOf } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
@@ -22,6 +23,7 @@ import { parseAddress } from "../scheduler/address.ts";
 import { SETTLE_SECONDS } from "../storage/cleanup.ts";
 import { startMultipart } from "../storage/multipart.ts";
 import { completeMultipart } from "../storage/objects.ts";
+import { obtainTranscripts } from "../transcripts/obtain.ts";
 import {
   bucketOf,
   callOwnChain,
@@ -39,7 +41,8 @@ import { revisionIdOf, storedInStream, streamRoutes } from "./streams.ts";
 // The gateway is all that an encoder can reach. The token in the path is the encoder's only credential, and it works
 // only while its attempt is the chain's current one. It lets the encoder read the attempt's inputs, write under the
 // attempt's prefix, and report. A coordinator can also queue chunks, and read the chunks that other encoders stored.
-// An attempt that makes a stream can also add to that stream's folder. A source at another origin is read for it.
+// An attempt that makes a stream can also add to that stream's folder. A source at another origin is read for it,
+// and it is given the transcripts of its inputs.
 
 const BASE = attemptPath({ chain: ":chain", token: ":token" });
 const INPUT_DELETED: Failure = { error_code: "VIDEO_002", message: "A file was deleted while it was being read." };
@@ -150,6 +153,16 @@ gateway.post("/split", reportLimit, async (c) => {
   const message = coordinatorMessageSchema.parse(await c.req.json());
   const answer = await callOwnChain(c, (chain) => chain.coordinate(c.var.token, message));
   return answer ? Response.json(answer) : fenced(c);
+});
+
+gateway.post("/transcripts", reportLimit, async (c) => {
+  const { tracks, language } = transcriptRequestSchema.parse(await c.req.json());
+  const versionIds = new Map(Object.entries(c.var.access.versionIds));
+  const wanted = tracks.map(({ fileId, track }) => ({ versionId: versionIds.get(fileId) ?? "", track }));
+  if (wanted.some(({ versionId }) => !versionId)) return c.text("That file is not one that this attempt may read", 403);
+  // Each part of a transcript has a timeout of its own.
+  await callOwnChain(c, (chain) => chain.advanced(c.var.token));
+  return Response.json(await obtainTranscripts(servicesOf(c.env), c.var.access.accountId, wanted, language));
 });
 
 gateway.post("/report", reportLimit, async (c) => {

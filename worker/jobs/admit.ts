@@ -15,7 +15,9 @@ import {
   noVideoOfItsOwn,
   type StoredFile,
 } from "../files/records.ts";
+import type { Services } from "../platform/services.ts";
 import { checkReplaces } from "../publishing/accept.ts";
+import { checkLanguage } from "../transcripts/providers.ts";
 import { needsSource } from "./blank-file.ts";
 import { inputFailure, isEncodersFault } from "./inputs.ts";
 
@@ -71,12 +73,13 @@ async function findWithQueues(db: Database, accountId: string, ids: string[]) {
  * for a new file. `checkSource` is given the version that the first job will read, if no job is ahead to replace it.
  */
 export async function admit(
-  db: Database,
+  services: Services,
   accountId: string,
   fileId: string | null,
   requested: RequestedJob[],
   checkSource?: (version: Version) => void,
 ): Promise<Statement[]> {
+  const { db } = services;
   for (const job of requested) checkSize(job);
   const operations = requested.flatMap((job) => job.operations);
   const inputIds = inputsOf(operations);
@@ -101,8 +104,11 @@ export async function admit(
   }
 
   const own = byId.get(fileId ?? "");
-  for (const operation of operations)
+  for (const operation of operations) {
     if (operation.type === "publish" && operation.replaces) await checkReplaces(db, accountId, operation.replaces, own);
+    if (operation.type === "transcribe" || (operation.type === "subtitles" && operation.generate))
+      await checkLanguage(services, ids, operation.language);
+  }
 
   function knownShape(id: string): Shape | undefined {
     const stored = byId.get(id);

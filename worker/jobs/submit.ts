@@ -105,7 +105,7 @@ export async function submitJob(
   for (const one of all) await checkAddresses(services, caller, { ...one, input });
   const isStored = input !== null && "fileId" in input;
   const fileId = isStored ? input.fileId : newId();
-  const statements = await admit(db, accountId, isStored ? fileId : null, all, (version) => {
+  const statements = await admit(services, accountId, isStored ? fileId : null, all, (version) => {
     if (first.destination) checkRequestedSize(services.config, first.destination, first.operations, version.info);
   });
   const inserts: Statement[] = [];
@@ -153,7 +153,7 @@ export async function retryJob({ db, env }: Services, job: Job): Promise<Job> {
   );
   if (job.status !== "failed" && job.status !== "cancelled") throw notRetryable;
   const operations = job.tasks.map((task) => task.operation);
-  const statements = await admit(db, job.accountId, job.fileId, [{ mode: job.mode, parentId: null, operations }]);
+  const statements = await admit(services, job.accountId, job.fileId, [{ mode: job.mode, parentId: null, operations }]);
   const isRetryable = and(eq(jobs.id, job.id), inArray(jobs.status, ["failed", "cancelled"]));
   const requeue = db
     .update(jobs)

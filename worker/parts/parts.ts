@@ -209,6 +209,7 @@ export function trackParts<Work, Result>({
     exists,
     isMade,
     holdOf,
+    isHeld: (item: Item) => holdOn(item) !== undefined,
     holdIn: (lane: Lane, slot: number) => holds.values().find((held) => held.lane === lane && held.slot === slot),
     unfinished,
     series: series as ReadonlyMap<string, Series<Work>>,

@@ -91,6 +91,18 @@ export const configSchema = z.object({
     .prefault({})
     .describe("Changes to [the limits](media-urls.md#limits) on new stills and clips"),
   KERF_MEDIA_TTL_SECONDS: seconds(7 * 24 * 60 * 60).describe("How long a still or a clip is kept"),
+  KERF_SPEECH: z
+    .enum(["embedded", "workers-ai", "openai"])
+    .optional()
+    .describe(
+      "The [speech provider](speech.md#providers). Default: `embedded` locally, and `workers-ai` on Cloudflare",
+    ),
+  KERF_SPEECH_URL: z
+    .url({ protocol: /^https?$/ })
+    .optional()
+    .describe("The address of a hosted speech provider"),
+  KERF_SPEECH_MODEL: z.string().min(1).optional().describe("Its model. Default: the provider's Whisper"),
+  KERF_SPEECH_KEY: z.string().trim().optional().describe("Secret. Its API key"),
   /** The URLs of encoders that run as local processes. If there are none, the encoders are containers. */
   KERF_ENCODER_URLS: z
     .string()

@@ -19,6 +19,8 @@ export type Env = {
   UPLOAD_SESSION: DurableObjectNamespace;
   COURIER: DurableObjectNamespace;
   CLEANER: DurableObjectNamespace;
+  /** Workers AI. `npm run deploy` adds it, because `wrangler dev` would need a login if wrangler.toml had it. */
+  AI?: { run(model: string, input: object, options: { signal: AbortSignal }): Promise<unknown> };
   /** Local only: a network that refuses to connect to a private address, whatever name led there. */
   PUBLIC_NETWORK?: Fetcher;
   /** Local only: the launcher, which keeps the objects as plain files. */

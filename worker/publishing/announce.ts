@@ -50,7 +50,7 @@ function warningsFor(shown: Shown, source: StoredFile, operations: Operation[], 
     const message = `The video was published with ${dropped.join(", ")}, which this job does not repeat. Viewers now see it without.`;
     warnings.push({ code: "edits_dropped", message });
   }
-  const hasTimes = publication.tracks.length > 0 || Boolean(publication.chapters?.length);
+  const hasTimes = publication.tracks.some(({ generated }) => !generated) || Boolean(publication.chapters?.length);
   if (hasTimes && Math.abs(seconds - revision.durationSeconds) >= SAME_LENGTH_SECONDS) {
     const message = `The video lasted ${formatSeconds(revision.durationSeconds)}, and now lasts ${formatSeconds(seconds)}. Its added tracks and chapters keep their times, and may no longer match.`;
     warnings.push({ code: "length_changed", message });

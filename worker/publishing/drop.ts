@@ -26,6 +26,7 @@ import {
 import { cleanups, derivatives, files, jobs, versions } from "../db/schema.ts";
 import { deleteSearchable } from "../db/search.ts";
 import { dropRows, SETTLE_SECONDS } from "../storage/cleanup.ts";
+import { remakeCaptions } from "./captions.ts";
 import { isPending, remakeShortAudio, UNPUBLISHED_MS } from "./revisions.ts";
 
 // Deletes revisions and publications. The revisions are first marked as dropped, because the conditions that choose
@@ -83,6 +84,7 @@ function switchBack(db: Database): Statement[] {
         isPublic: sql`${playbackIds.isPublic} and coalesce(${previous(wasPublic, playbackIds.publicationId)}, true)`,
       })
       .where(inArray(playbackIds.publicationId, affected)),
+    remakeCaptions(db, inArray(tracks.publicationId, affected)),
     remakeShortAudio(
       db,
       inArray(tracks.publicationId, affected),

@@ -26,11 +26,12 @@ export const renditionNameOf = ({ prefix }: AddedTrack) => `track_${prefix?.spli
 export function playingTracksOf({ publication, revision }: Shown): AddedTrack[] {
   const isIts = ({ id }: AddedTrack) =>
     publication.revisionId === revision.id || revision.lastRules?.trackIds.includes(id);
-  return publication.tracks.filter((track) => track.prefix && (isIts(track) ?? true));
+  const fits = ({ generated, revisionId }: AddedTrack) => !generated || revisionId === revision.id;
+  return publication.tracks.filter((track) => track.prefix && fits(track) && (isIts(track) ?? true));
 }
 
-export const labelOf = ({ name, language, type }: Pick<AddedTrack, "name" | "language" | "type">) =>
-  trackLabelOf({ title: name ?? undefined, language }, type);
+export const labelOf = ({ name, language, type, isAutomatic }: AddedTrack) =>
+  trackLabelOf({ title: name ?? undefined, language, isAutomatic }, type);
 
 export type Choice = Alternative & { id: string };
 
@@ -50,6 +51,7 @@ const addedChoice = (track: AddedTrack): Choice => ({
   ...{ id: track.id, type: track.type, name: renditionNameOf(track), label: labelOf(track) },
   ...{ language: track.language ?? undefined, channels: track.channels ?? undefined },
   ...{ isDefault: false, mayAutoselect: true },
+  ...(track.isAutomatic && { characteristics: "public.machine-generated" }),
 });
 
 /** The audio and subtitle tracks that a viewer can choose. If there is audio, exactly one track of it is the default. */

@@ -1,4 +1,5 @@
 import { and, eq, isNotNull, type SQL, sql } from "drizzle-orm";
+import { KerfError } from "../../container/contract/errors.ts";
 import { minOf } from "../../container/contract/numbers.ts";
 import type { Operation } from "../../container/contract/operations/index.ts";
 import type { StoredVideo } from "../../container/contract/protocol/protocol.ts";
@@ -85,3 +86,22 @@ export async function findRevisionVideo(db: Database, id: string) {
   const replacedAtMs = minOf([...read.values()], ({ replacedAt }) => replacedAt?.getTime() ?? Number.MAX_SAFE_INTEGER);
   return { source: asProbedInput(mainId, main), video, stream: planned, access: readAccessTo(read), replacedAtMs };
 }
+
+/** The video of a source that is used as it is. */
+export const UNEDITED: StoredVideo = { operations: [], inputs: [], edit: null, sharedAnalysis: null };
+
+/** A revision's MP4, which stands in for its sources when one of those is gone. Null if that is gone too. */
+export async function findMp4Video(db: Database, id: string) {
+  const [found] = await db
+    .select({ version: versions })
+    .from(revisionAssets)
+    .innerJoin(versions, eq(versions.id, revisionAssets.id))
+    .where(and(eq(revisionAssets.revisionId, id), eq(revisionAssets.role, "mp4")));
+  if (!found) return null;
+  const { version } = found;
+  const access = readAccessTo(new Map([[version.fileId, version]]));
+  return { version, source: asProbedInput(version.fileId, version), video: UNEDITED, access };
+}
+
+export const sourcesGone = () =>
+  new KerfError("VIDEO_002", "What this video was made from is no longer stored. Publish it again.");

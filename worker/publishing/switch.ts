@@ -8,6 +8,7 @@ import { trackChain } from "../scheduler/address.ts";
 import { wakeChain } from "../scheduler/client.ts";
 import { forgetCachedRecords } from "../storage/record-cache.ts";
 import { sendEventsAbout, subscribedEvents } from "../webhooks/events.ts";
+import { addCaptions, remakeCaptions } from "./captions.ts";
 import { dropPublicationRows } from "./drop.ts";
 import { isPending, remakeShortAudio } from "./revisions.ts";
 
@@ -68,6 +69,8 @@ export function switchTo(db: Database, job: Job, revisionId: string, { onlyIfFir
       .set({ isPublic: sql`coalesce(${asked("is_public")}, ${playbackIds.isPublic})` })
       .where(eq(playbackIds.seq, mainId("seq"))),
     remakeShortAudio(db, eq(tracks.publicationId, id), next("duration_seconds")),
+    remakeCaptions(db, eq(tracks.publicationId, id)),
+    addCaptions(db, job, id, next("operations")),
     subscribedEvents(db, "video.playable", job.accountId, job.id, snapshot, sql`${id} is not null`),
     db
       .update(publications)

@@ -20,13 +20,14 @@ import { publicationExists } from "./rules.ts";
 export const presentAdded = (track: AddedTrack, isDefault: boolean): PresentedTrack => ({
   ...{ id: track.id, type: track.type, language: track.language, name: labelOf(track), default: isDefault },
   ...{ status: track.status, error: track.error, warnings: track.warnings ?? [] },
+  ...{ generated: Boolean(track.generated), automatic: Boolean(track.isAutomatic) },
 });
 
 function listWith(own: Manifest | null, published: Published): PresentedTrack[] {
   const { tracks: added, defaultTracks } = published.publication;
   const isChosen = ({ id, type }: AddedTrack) => defaultTracks[type] === id;
   if (!own || !canPlay(published)) return added.map((track) => presentAdded(track, isChosen(track)));
-  const ready = { status: "ready" as const, error: null, warnings: [] };
+  const ready = { status: "ready" as const, error: null, warnings: [], generated: false, automatic: false };
   const choices = choicesOf(own, published);
   const videos = own.variants.flatMap(({ name, size }): PresentedTrack[] => {
     if (!size) return [];
@@ -91,12 +92,14 @@ export const tooManyTracks = () =>
 type NewTrack = TrackRequest & { id: string; origin: string; versionId: string };
 
 export async function addTrack({ db, env }: Services, publication: Publication, track: NewTrack) {
-  const { id, type, language, name, encoding, origin, versionId } = track;
+  const { id, type, language, name, encoding, origin, versionId, generate } = track;
   const { id: publicationId, accountId } = publication;
   const row = { id, publicationId, accountId, type, language, name, encoding, origin, versionId };
   const hasRoom = sql`${db.$count(tracks, eq(tracks.publicationId, publicationId))} < ${MAX_ADDED_TRACKS}`;
   const isAdded = await commitIf(db, and(publicationExists(db, publication), hasRoom), [
-    db.insert(tracks).values({ ...row, status: "preparing" }),
+    db
+      .insert(tracks)
+      .values({ ...row, status: "preparing", ...(generate && { generated: { language }, isAutomatic: true }) }),
     ...setDefault(db, publication, type, id, track.default || undefined),
   ]);
   if (!isAdded) throw tooManyTracks();

@@ -2,7 +2,7 @@ import { DurableObject } from "cloudflare:workers";
 import { callObject, type Remote } from "../platform/durable-objects.ts";
 import { logError } from "../platform/log.ts";
 import { type Env, type Services, servicesOf } from "../platform/services.ts";
-import { FILE_INDEX, indexSome, JOB_INDEX } from "../search/indexes.ts";
+import { FILE_INDEX, indexSome, JOB_INDEX, PASSAGE_INDEX } from "../search/indexes.ts";
 import { runCleanups } from "../storage/cleanup.ts";
 import { expireFiles, expireJobs } from "./expire.ts";
 
@@ -15,6 +15,7 @@ const BACKLOGS = {
   jobs: { runBatch: expireJobs, cleaners: 1 },
   unindexedFiles: { runBatch: ({ db }: Services) => indexSome(db, FILE_INDEX), cleaners: 1 },
   unindexedJobs: { runBatch: ({ db }: Services) => indexSome(db, JOB_INDEX), cleaners: 1 },
+  unindexedPassages: { runBatch: ({ db }: Services) => indexSome(db, PASSAGE_INDEX), cleaners: 1 },
   // The cleanups of files that this sweep has just expired are dated later than `now`.
   objects: {
     runBatch: (services: Services, now: Date) => runCleanups(services, new Date(Math.max(now.getTime(), Date.now()))),

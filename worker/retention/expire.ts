@@ -25,6 +25,7 @@ import {
   workflows,
 } from "../db/schema.ts";
 import { deleteSearchable } from "../db/search.ts";
+import { TRANSCRIPT_IS_UNFINISHED, transcripts } from "../db/transcripts.ts";
 import { fileExists, TEMPORARY_SECONDS } from "../files/records.ts";
 import { dropUploads } from "../files/uploads.ts";
 import type { Services } from "../platform/services.ts";
@@ -153,6 +154,7 @@ export async function expireRecords({ db, config }: Services, now: Date): Promis
     ...dropUploads(db, lte(uploads.expiresAt, ago(DAY_SECONDS))),
     // The bytes stay a little longer, for those who are reading them and for data centres that have cached the record.
     ...dropRows(db, derivatives, lte(derivatives.expiresAt, now), ago(-SETTLE_SECONDS)),
+    ...dropRows(db, transcripts, and(TRANSCRIPT_IS_UNFINISHED, lte(transcripts.createdAt, ago(TEMPORARY_SECONDS)))),
     db.delete(sequentialUploads).where(lte(sequentialUploads.expiresAt, ago(DAY_SECONDS))),
     db.delete(logins).where(lte(logins.expiresAt, now)),
     db.delete(idempotencyKeys).where(lte(idempotencyKeys.createdAt, ago(IDEMPOTENCY_SECONDS))),

@@ -26,7 +26,9 @@ export type QueueAddress =
   /** The segments and assets of the revision with this id. */
   | { kind: "stream"; id: string }
   /** The derivatives of the file with this id, or of all the files at origins. */
-  | { kind: "media"; id: string };
+  | { kind: "media"; id: string }
+  /** The parts of the transcript with this id. */
+  | { kind: "speech"; id: string };
 
 export const fileChain = (fileId: string): Address => ({ kind: "file", fileId });
 export const analysisChain = (analysisId: string): Address => ({ kind: "analysis", analysisId });
@@ -40,6 +42,7 @@ export const helperChain = (queue: QueueAddress, lane: Lane, slot: number): Help
 });
 export const streamQueue = (id: string): QueueAddress => ({ kind: "stream", id });
 export const mediaQueue = (id: string): QueueAddress => ({ kind: "media", id });
+export const speechQueue = (id: string): QueueAddress => ({ kind: "speech", id });
 
 /** The chain that runs a job. */
 export const chainOf = ({ id, fileId, step }: Pick<Job, "id" | "fileId" | "step">): Address =>
@@ -73,9 +76,9 @@ export const queueName = (queue: QueueAddress) =>
   `${queue.kind}-${queue.kind === "split" ? chainName(queue.coordinator) : queue.id}`;
 
 export function parseAddress(name: string): Address {
-  const [, slot, lane = "", kind, id = ""] = /^part(\d+)-(\w+)-(split|stream|media)-(.+)$/.exec(name) ?? [];
+  const [, slot, lane = "", kind, id = ""] = /^part(\d+)-(\w+)-(split|stream|media|speech)-(.+)$/.exec(name) ?? [];
   if (isLane(lane)) {
-    const queue = kind === "stream" ? streamQueue(id) : mediaQueue(id);
+    const queue = kind === "stream" ? streamQueue(id) : kind === "speech" ? speechQueue(id) : mediaQueue(id);
     return helperChain(kind === "split" ? { kind, coordinator: parseAddress(id) } : queue, lane, Number(slot));
   }
   const [, trackId] = /^track-(.+)$/.exec(name) ?? [];

@@ -9,6 +9,7 @@ export const CHUNK_LANE = "piece";
  * Viewers' lanes share no lease with jobs or with each other, so a viewer never waits for a long encode. A stream has
  * three: segments, images and subtitles, and the MP4. Derivatives have four: stills, short and long clips, and probes of files at other origins.
  * The start of a preview has a lane too, and its later segments are a viewer's.
+ * A job or a track of captions waits for its transcripts, whose parts therefore have a lane of their own.
  * Transfers use no encoder. They queue here so that their buffers fit in the Worker's memory.
  */
 const LANES = {
@@ -25,6 +26,8 @@ const LANES = {
   job: { excludes: ["job", CHUNK_LANE], peers: ["quick", "job"] },
   [CHUNK_LANE]: { excludes: ["job", CHUNK_LANE], peers: ["job", CHUNK_LANE] },
   score: { excludes: ["score"], peers: ["score"] },
+  captions: { excludes: ["captions"], peers: ["captions"] },
+  speech: { excludes: ["speech"], peers: ["speech"] },
   transfer: { excludes: ["transfer"], peers: ["transfer"] },
 };
 const TRANSFERS_AT_ONCE = 8;
@@ -36,8 +39,8 @@ export const isLane = (name: string): name is Lane => name in LANES;
 /** Whether the helpers in a lane make what a job or a score needs, and not what a viewer waits for. */
 export const isBacklogLane = (lane: Lane) => lane === CHUNK_LANE || lane === "score";
 
-/** Whether an account's limit on concurrent jobs applies. A probe is no job, and a split job counts only once. */
-export const isLimited = (lane: Lane) => lane !== "probe" && lane !== CHUNK_LANE;
+/** Whether an account's limit on concurrent jobs applies. A probe is no job, and a job that is spread counts only once. */
+export const isLimited = (lane: Lane) => lane !== "probe" && lane !== CHUNK_LANE && lane !== "speech";
 
 /** A place in a lane. `chain` is the name of the chain to wake, and `limit` is how many leases the owner may hold. */
 export type Ticket = {

@@ -30,6 +30,7 @@ export const usageSchema = z
     period_end: timestamp,
     bandwidth_bytes: z.int().describe("Bytes uploaded and downloaded this month"),
     encoder_seconds: z.number().describe("Encoder time used this month"),
+    transcription_minutes: z.number().describe("Speech transcribed this month, without its long pauses"),
     storage_bytes: z
       .int()
       .describe("Bytes stored now, including replaced versions and the images and clips that URLs have made"),
@@ -59,6 +60,7 @@ const monthlyCostSchema = z.object({
   total_usd: z.number(),
   plan_usd: z.number(),
   encoding_usd: z.number().describe("The containers' working time so far this month"),
+  speech_usd: z.number().describe("Transcription by Workers AI so far this month, without its free allowance"),
   storage_usd: z.number().describe("A month of storing what is stored now"),
 });
 export type MonthlyCost = z.infer<typeof monthlyCostSchema>;

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { domainFields } from "../../container/contract/domains.ts";
 import { failureSchema } from "../../container/contract/errors.ts";
-import { languageTagOf } from "../../container/contract/languages.ts";
 import { MAX_CHAPTERS } from "../../container/contract/media.ts";
 import { atLeastOne, atMostOne, refuse } from "../../container/contract/operation.ts";
 import { textEncoding } from "../../container/contract/operations/subtitles.ts";
+import { spokenLanguage } from "../../container/contract/speech.ts";
 import { choice, fileId, time } from "../../container/contract/values.ts";
 import { warningSchema } from "../../container/contract/warnings.ts";
 import { address, timestamp } from "./values.ts";
@@ -98,6 +98,8 @@ export const trackSchema = z
     language: z.string().nullable().describe('A BCP 47 tag, such as "en" or "pt-BR"'),
     name: z.string().describe("What the player's menu shows"),
     default: z.boolean().describe("Whether it plays unless the viewer chooses another"),
+    generated: z.boolean().describe("Whether it is made from the speech"),
+    automatic: z.boolean().describe("Whether it is generated, and nobody has corrected the transcript"),
     status: z.enum(["preparing", "ready", "failed"]),
     error: failureSchema.nullable().describe("Why it failed"),
     warnings: z.array(warningSchema),
@@ -106,12 +108,7 @@ export const trackSchema = z
 export type PresentedTrack = z.infer<typeof trackSchema>;
 
 const trackFields = {
-  language: z
-    .string()
-    .refine(languageTagOf, { error: 'expected a language, such as "en", "eng" or "pt-BR"', abort: true })
-    .overwrite((text) => languageTagOf(text) ?? text)
-    .optional()
-    .describe('A language code, such as "en", "eng" or "pt-BR"'),
+  language: spokenLanguage.optional().describe('A language code, such as "en", "eng" or "pt-BR"'),
   name: shortText.optional().describe("What the player's menu shows. Default: the language's name"),
   default: z.boolean().optional().describe("Play this track unless the viewer chooses another"),
 };
@@ -121,12 +118,15 @@ export const trackRequestSchema = z
     type: choice(["subtitles", "audio"]).describe("The kind of track"),
     file_id: fileId.optional().describe("An SRT, WebVTT or ASS file, or any file with audio"),
     url: address.optional().describe("In place of `file_id`, a URL to fetch the file from"),
+    generate: z.boolean().optional().describe("In place of a file, make subtitles from what is said in the video"),
     ...trackFields,
     encoding: textEncoding,
   })
   .superRefine((body, context) => {
-    atLeastOne(body, ["file_id", "url"], context);
-    atMostOne(body, ["file_id", "url"], context);
+    if (!body.generate) atLeastOne(body, ["file_id", "url"], context);
+    atMostOne({ ...body, generate: body.generate || undefined }, ["file_id", "url", "generate"], context);
+    if (body.generate && body.type === "audio") refuse(context, "generate", "is only for subtitles");
+    if (body.generate && body.encoding) refuse(context, "encoding", "applies only to a file");
     if (body.encoding && body.type === "audio") refuse(context, "encoding", "is only for subtitles");
   })
   .meta({ id: "TrackRequest" });

@@ -1,10 +1,12 @@
-import { and, eq, inArray, type SQL, sql } from "drizzle-orm";
+import { and, type Column, eq, inArray, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
 import { commit, type Database, inJsonLists, type Statement } from "../db/database.ts";
 import { FILE_IS_UNINDEXED, FILE_TEXT, files, JOB_IS_UNINDEXED, jobs } from "../db/schema.ts";
-import { fileSearch, jobSearch, type SearchTable } from "../db/search.ts";
+import { fileSearch, jobSearch, passageSearch, type SearchableTable, type SearchTable } from "../db/search.ts";
+import { FOLLOWING_WORDS, PASSAGE_IS_UNINDEXED, passages } from "../db/transcripts.ts";
 import { sortNameOf } from "./fold.ts";
-import { type Searchable, termsOf } from "./terms.ts";
+import { passageTerms } from "./spoken.ts";
+import { termsOf } from "./terms.ts";
 
 // Brings the search indexes up to date. Whatever writes a file or a job need not know of them: a partial index lists
 // the records that are new, changed, or from an earlier release. The sweep indexes those, and so does a request that
@@ -17,12 +19,13 @@ const BATCHES_PER_REQUEST = 25;
 
 type Entry = { seq: number; terms: string; source: string; sortName?: string };
 type Index = {
-  table: typeof files | typeof jobs;
+  table: SearchableTable;
   search: SearchTable;
   isUnindexed: SQL;
   /** The JSON that a record's entry is made from. */
   source: SQL;
-  read(source: string): Pick<Searchable, "text" | "metadata"> & Pick<Entry, "sortName">;
+  id: Column;
+  entryOf(record: { accountId: string; id: string; source: string }): Promise<Pick<Entry, "terms" | "sortName">>;
   /** Records that these entries are in the index. `entries` is a table, with each one as JSON in its `value`. */
   mark(db: Database, entries: SQL, where: SQL | undefined): Statement;
 };
@@ -34,11 +37,13 @@ export const FILE_INDEX: Index = {
   search: fileSearch,
   isUnindexed: FILE_IS_UNINDEXED,
   source: FILE_TEXT,
-  read(source) {
+  id: files.id,
+  async entryOf({ source, ...record }) {
     const texts: (string | null)[] = JSON.parse(source);
     const [title, filename, userMetadata] = texts;
     const sortName = sortNameOf(title ?? filename ?? "");
-    return { text: texts.join(" "), metadata: JSON.parse(userMetadata ?? "null"), sortName };
+    const terms = await termsOf({ ...record, text: texts.join(" "), metadata: JSON.parse(userMetadata ?? "null") });
+    return { terms, sortName };
   },
   // If the file has changed since it was read, it differs from this text, and so is indexed again.
   mark: (db, entries, where) =>
@@ -54,8 +59,19 @@ export const JOB_INDEX: Index = {
   search: jobSearch,
   isUnindexed: JOB_IS_UNINDEXED,
   source: sql`${jobs.metadata}`,
-  read: (source) => ({ metadata: JSON.parse(source) }),
+  id: jobs.id,
+  entryOf: async ({ source, ...record }) => ({ terms: await termsOf({ ...record, metadata: JSON.parse(source) }) }),
   mark: (db, entries, where) => db.update(jobs).set({ isIndexed: true }).from(entries).where(where),
+};
+
+export const PASSAGE_INDEX: Index = {
+  table: passages,
+  search: passageSearch,
+  isUnindexed: PASSAGE_IS_UNINDEXED,
+  source: sql`json_object('words', json(words), 'following', json(${FOLLOWING_WORDS}))`,
+  id: passages.transcriptId,
+  entryOf: async ({ accountId, source }) => ({ terms: await passageTerms(accountId, JSON.parse(source)) }),
+  mark: (db, entries, where) => db.update(passages).set({ isIndexed: true }).from(entries).where(where),
 };
 
 function writeEntries(db: Database, { table, search, isUnindexed, mark }: Index, list: string): Statement[] {
@@ -72,18 +88,16 @@ function writeEntries(db: Database, { table, search, isUnindexed, mark }: Index,
 
 /** Indexes some of one account's records, or of anyone's. True if more are waiting. */
 export async function indexSome(db: Database, index: Index, ofAccount?: string): Promise<boolean> {
-  const { table, isUnindexed, source, read } = index;
+  const { table, isUnindexed, source, id, entryOf } = index;
   const isWaiting = and(isUnindexed, ofAccount === undefined ? undefined : eq(table.accountId, ofAccount));
   const rows = await db.all<{ seq: number; id: string; accountId: string; source: string; waiting: number }>(sql`
     select * from (
       select *, count(*) over () waiting, sum(length(source)) over (order by seq) - length(source) ahead from (
-        select seq, id, account_id accountId, ${source} source from ${table} where ${isWaiting} limit ${RECORDS_AT_ONCE}))
+        select seq, ${id} id, account_id accountId, ${source} source from ${table} where ${isWaiting} limit ${RECORDS_AT_ONCE}))
     where ahead < ${TEXT_AT_ONCE}`);
   const entries: Entry[] = [];
-  for (const { seq, id, accountId, source } of rows) {
-    const { sortName, ...content } = read(source);
-    entries.push({ seq, source, sortName, terms: await termsOf({ accountId, id, ...content }) });
-  }
+  for (const { seq, waiting: _, ...record } of rows)
+    entries.push({ seq, source: record.source, ...(await entryOf(record)) });
   await commit(
     db,
     inJsonLists(entries).flatMap((list) => writeEntries(db, index, list)),

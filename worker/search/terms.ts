@@ -32,7 +32,7 @@ function textTerms(text: string): string[] {
   return [...phrases, ...new Set(words.flatMap((word) => [...word, ...runsOf(word, 2)]))];
 }
 
-const hashTerm = async (...parts: string[]) => (await digestOf(JSON.stringify(parts))).slice(0, HASH_LENGTH);
+export const hashTerm = async (...parts: string[]) => (await digestOf(JSON.stringify(parts))).slice(0, HASH_LENGTH);
 
 /** The values in a user's JSON, as text. A nested value's key is a path with dots, and a list's items share its key. */
 function valuesIn(json: unknown, key?: string): [key: string, value: string][] {

@@ -4,6 +4,8 @@ import { type Database, isOneOf, type Statement } from "../db/database.ts";
 import { isActive, jobExists } from "../db/job-status.ts";
 import { revisionAssets, tracks } from "../db/publishing.ts";
 import { cleanups, derivatives, jobs, versions } from "../db/schema.ts";
+import { deleteSearchable } from "../db/search.ts";
+import { passages, speechParts, transcripts } from "../db/transcripts.ts";
 import { logError } from "../platform/log.ts";
 import { CALLS_AT_ONCE, type Services } from "../platform/services.ts";
 import { secondsFromNow } from "../platform/time.ts";
@@ -33,9 +35,9 @@ export async function scheduleJobCleanup({ db, config }: Services, prefix: strin
     .values({ prefix, jobId, dueAt: secondsFromNow(config.KERF_TIMEOUT_SECONDS + SETTLE_SECONDS) });
 }
 
-type Owner = typeof versions | typeof revisionAssets | typeof tracks | typeof derivatives;
+type Owner = typeof versions | typeof revisionAssets | typeof tracks | typeof derivatives | typeof transcripts;
 /** The tables whose rows own the objects under their `prefix`. */
-const OWNERS: Owner[] = [versions, revisionAssets, tracks, derivatives];
+const OWNERS: Owner[] = [versions, revisionAssets, tracks, derivatives, transcripts];
 
 /** Schedules cleanups for the bytes of the chosen rows. */
 export function releaseBytes(db: Database, table: Owner, where: SQL | undefined, dueAt = new Date()): Statement {
@@ -46,8 +48,20 @@ export function releaseBytes(db: Database, table: Owner, where: SQL | undefined,
     .select(sql`select null, ${prefix}, null, null, ${dueAt.getTime()} from ${table} where ${isStored}`);
 }
 
+/** Deletes what is part of the chosen rows. A version has its transcripts, and a transcript has its words. */
+function dropContents(db: Database, table: Owner, where: SQL | undefined): Statement[] {
+  const ids = db.select({ id: table.id }).from(table).where(where);
+  if (table === versions) return dropRows(db, transcripts, inArray(transcripts.versionId, ids));
+  if (table !== transcripts) return [];
+  return [
+    db.delete(speechParts).where(inArray(speechParts.transcriptId, ids)),
+    ...deleteSearchable(db, passages, inArray(passages.transcriptId, ids)),
+  ];
+}
+
 /** Deletes the chosen rows and, in the same batch, schedules cleanups for their bytes. */
 export const dropRows = (db: Database, table: Owner, where: SQL | undefined, dueAt?: Date): Statement[] => [
+  ...dropContents(db, table, where),
   releaseBytes(db, table, where, dueAt),
   db.delete(table).where(where),
 ];

@@ -25,6 +25,7 @@ import { storyboard } from "./storyboard.ts";
 import { subtitles } from "./subtitles.ts";
 import { thumbnail } from "./thumbnail.ts";
 import { transcode } from "./transcode.ts";
+import { transcribe } from "./transcribe.ts";
 import { trim } from "./trim.ts";
 import { trimEnd } from "./trim-end.ts";
 import { watermark } from "./watermark.ts";
@@ -53,6 +54,7 @@ export const CONTRACTS = {
   preview,
   storyboard,
   extract_audio: extractAudio,
+  transcribe,
   package: packageOperation,
   publish,
 };

@@ -19,6 +19,10 @@ export const publish = defineOperation({
         .boolean()
         .optional()
         .describe("Finish within seconds, and encode the rest only when someone asks for it"),
+      captions: z
+        .boolean()
+        .optional()
+        .describe("Add a subtitle track made from the speech. The video plays without waiting for it"),
       ...domainFields,
       max_resolution: resolution
         .optional()

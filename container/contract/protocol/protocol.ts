@@ -6,6 +6,7 @@ import { MAX_OPERATIONS, MAX_OUTPUTS, MIB } from "../limits.ts";
 import { mediaInfoSchema } from "../media.ts";
 import { metricsSchema } from "../metrics.ts";
 import { anyOperation } from "../operations/index.ts";
+import { heardSchema, MAX_SPEECH_PARTS, speechAudioSchema, speechPartSchema, spokenLanguage } from "../speech.ts";
 import { initializedStreamSchema } from "../stream/stream.ts";
 import { warningSchema } from "../warnings.ts";
 import { chunkOutcomeSchema, chunkRequestSchema, packedEditSchema, sharedAnalysisSchema } from "./chunks.ts";
@@ -94,6 +95,12 @@ const workSchema = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("subtitle_track"), encoding: z.string().optional() }),
   /** The source's audio is cut or padded to `seconds`. It is divided at the segments of `grid`, if there is one. */
   z.object({ kind: z.literal("audio_track"), seconds: z.number().positive(), grid: gridSchema.nullable() }),
+  /** Makes a subtitle track from what is said in a published video. */
+  videoSchema.extend({ kind: z.literal("captions"), language: spokenLanguage.optional() }),
+  /** Stores the speech of one of the source's audio tracks, in parts. */
+  z.object({ kind: z.literal("speech"), track: z.int(), audio: speechAudioSchema }),
+  /** The source is one of those parts. */
+  z.object({ kind: z.literal("words"), utterances: speechPartSchema }),
 ]);
 export type EncodeWork = z.infer<typeof workSchema>;
 export type WorkOf<Kind extends EncodeWork["kind"]> = Extract<EncodeWork, { kind: Kind }>;
@@ -133,7 +140,16 @@ export type Progress = z.infer<typeof progressSchema>;
 /** Every package has HLS playlists under this name, a DASH package too. */
 export const MASTER_PLAYLIST = "master.m3u8";
 
-export const outputTypeSchema = z.enum(["video", "audio", "image", "storyboard", "hls", "dash"]);
+export const outputTypeSchema = z.enum([
+  "video",
+  "audio",
+  "image",
+  "storyboard",
+  "hls",
+  "dash",
+  "transcript",
+  "subtitles",
+]);
 export type OutputType = z.infer<typeof outputTypeSchema>;
 export const isFolderType = (type: string) => type === "storyboard" || type === "hls" || type === "dash";
 export const methodSchema = z.enum(["encoded", "copied", "smart_cut"]);
@@ -187,8 +203,14 @@ export const reportSchema = z.discriminatedUnion("outcome", [
   z.object({
     outcome: z.literal("track_made"),
     audio: z.object({ stream: initializedStreamSchema, peakBitrate: z.int().min(1).max(1e8) }).optional(),
+    /** For captions. Nothing is stored if nobody speaks. */
+    captions: z
+      .object({ language: spokenLanguage.nullable(), isCorrected: z.boolean(), isEmpty: z.boolean() })
+      .optional(),
     warnings: z.array(warningSchema).max(100),
   }),
+  z.object({ outcome: z.literal("speech_found"), parts: z.array(speechPartSchema).max(MAX_SPEECH_PARTS) }),
+  z.object({ outcome: z.literal("heard"), heard: heardSchema }),
   z.object({ outcome: z.literal("derived"), output: outputSchema.pick({ folder: true, entry: true }) }),
   /** Nothing could be done, and trying again would not help. */
   z.object({ outcome: z.literal("refused"), error: failureSchema }),

@@ -52,6 +52,8 @@ export type PlannedOutput = Omit<ReportedOutput, "folder" | "info"> & {
   companions?: { name: string; frameSize: Size }[];
   /** The name of a JPEG. The entry is an SVG file that embeds this JPEG, and is written after FFmpeg has run. */
   svgAround?: string;
+  /** Set if the entry is one of the plan's own text files, which needs no check. */
+  textFormat?: string;
 };
 
 /** Where an MP4 and its video track end, in the movie's timescale. */

@@ -15,6 +15,8 @@ export type Source = {
   url: string;
   sizeBytes: number;
   info: MediaInfo;
+  /** The id by which the Worker knows the file. */
+  fileId?: string;
   /** Set if this is a conversion of the user's file, which has only its `playedStreams`: the info of that file. */
   uploaded?: MediaInfo;
   /** The recording date for a result's tags. */

@@ -54,7 +54,7 @@ export function withAudioTracks(edit: Edit, audioTracks: AudioTrack[]): Edit {
 }
 
 /** The indexes by which a track can be chosen: those that its streams have in the first file that it has audio from. */
-function indexesOf({ clips }: AudioTrack): number[] {
+export function indexesOf({ clips }: AudioTrack): number[] {
   const clip = innermost(clips).find(({ inputs }) => inputs.length > 0);
   const source = clip?.source;
   return source ? streamsOf([clip]).map(({ index }) => uploadedStream(source, index).index) : [];

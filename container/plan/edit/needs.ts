@@ -1,4 +1,5 @@
 import type { Size } from "../../contract/geometry.ts";
+import type { Transcript, TranscriptRequest } from "../../contract/speech.ts";
 import type { Packet } from "../../probe/timing.ts";
 import type { Cue } from "../../subtitles/cue.ts";
 import type { Script } from "../../subtitles/script.ts";
@@ -26,7 +27,8 @@ export type Need =
   | { kind: "missingGlyph"; characters: string; font: Source | undefined }
   | { kind: "loudness"; plan: FfmpegPlan }
   | { kind: "pauses"; plan: FfmpegPlan; leastSeconds: number }
-  | { kind: "brightness"; plan: FfmpegPlan };
+  | { kind: "brightness"; plan: FfmpegPlan }
+  | ({ kind: "transcripts" } & TranscriptRequest);
 
 /** The type of the answer to each kind of need. */
 export type Answers = {
@@ -48,6 +50,8 @@ export type Answers = {
   pauses: [start: number, end: number][];
   /** The share of GREY_SAMPLE's pixels that are not black. */
   brightness: number;
+  /** One for each track. */
+  transcripts: Transcript[];
 };
 type Answer = Answers[Need["kind"]];
 

@@ -92,7 +92,7 @@ export function withFades(clips: AudioClip[], inSeconds = 0, outSeconds = 0): Au
 export const amplified = (clips: AudioClip[], db: number, isLimited = db > 0): AudioClip[] =>
   clips.map((clip) => ({ ...clip, gains: [...clip.gains, { db, isLimited }] }));
 
-const MUTED_DB = -200;
+export const MUTED_DB = -200;
 export const atVolume = (clips: AudioClip[], volume = 1) =>
   volume === 1 ? clips : amplified(clips, Math.max(MUTED_DB, 20 * Math.log10(volume)));
 

@@ -21,6 +21,7 @@ import { planPackage, planPublish } from "./stream.ts";
 import { planSubtitles } from "./subtitles.ts";
 import { planThumbnail } from "./thumbnail.ts";
 import { planTranscode } from "./transcode.ts";
+import { planTranscribe } from "./transcribe.ts";
 import { planTrim } from "./trim.ts";
 import { planTrimEnd } from "./trim-end.ts";
 import { planWatermark } from "./watermark.ts";
@@ -49,6 +50,7 @@ const PLANNERS: { [Type in OperationType]: Planner<OperationOf<Type>> } = {
   preview: planPreview,
   storyboard: planStoryboard,
   extract_audio: planExtractAudio,
+  transcribe: planTranscribe,
   package: planPackage,
   publish: planPublish,
 };

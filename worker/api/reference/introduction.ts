@@ -57,6 +57,7 @@ export const TAG_DESCRIPTIONS: Record<string, string> = {
   Validation: "A validation checks that files decode without errors and play in browsers.",
   Downloads: "These routes serve the signed URLs that other routes return. Use those URLs exactly as they are given.",
   Playback: "Publishing a file makes an HLS stream, an MP4, images and an embeddable player.",
+  Transcripts: "A transcript has the timed words of a file's speech. Subtitles and searches are made from it.",
   "Media URLs": "Stills, animations, clips and audio that are made when their URL is first requested, with no job.",
   "Signing keys": "With a signing key, your own backend makes the tokens that let a viewer watch a private video.",
   Views: "Plays and minutes watched, by video and day. They are counted without cookies or personal data.",

@@ -39,6 +39,7 @@ export const OPERATION_EXAMPLES: { [Type in OperationType]?: FieldsOf<Type> } = 
   preview: { clip_seconds: 1, height: 240 },
   storyboard: { interval: 5, width: 160 },
   extract_audio: { format: "mp3", bitrate: "192k" },
+  transcribe: { language: "en" },
   package: { format: "hls", variants: [{ resolution: "360p" }, { resolution: "720p" }] },
   publish: { public: true },
 };

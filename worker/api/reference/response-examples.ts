@@ -195,7 +195,7 @@ const playback: Playback = {
 
 const track: PresentedTrack = {
   ...{ id: "f4WkR8nQz1LxC6vJt0YhB", type: "subtitles", language: "es", name: "Spanish", default: false },
-  ...{ status: "ready", error: null, warnings: [] },
+  ...{ generated: false, automatic: false, status: "ready", error: null, warnings: [] },
 };
 
 const webhook: PresentedWebhook = {
@@ -227,6 +227,7 @@ const usage: PresentedUsage = {
   period_end: "2026-07-01T00:00:00.000Z",
   bandwidth_bytes: 18_000_000,
   encoder_seconds: 8,
+  transcription_minutes: 0,
   storage_bytes: 18_000_000,
 };
 

@@ -1,0 +1,56 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { availableParallelism } from "node:os";
+import pLimit from "p-limit";
+import type { Heard } from "../contract/speech.ts";
+import type { Workspace } from "../ffmpeg/capabilities.ts";
+import { Interrupted, lowerPriority, lowerSessionPriority } from "../ffmpeg/process.ts";
+
+// The model holds its thread for seconds, and never gives memory back. So it runs in processes of its own, at a low
+// priority, which end soon after their last utterance.
+
+const MAX_PROCESSES = 4;
+/** Loading the model takes two seconds, and the next part of a long recording arrives well within this time. */
+const IDLE_MS = 5000;
+/** Together these keep a process to about 350 MB. Otherwise garbage and the compiler's scratch space add 200 MB. */
+export const MODEL_PROCESS = {
+  execArgv: ["--wasm-num-compilation-tasks=1", "--max-semi-space-size=2"],
+  env: { MALLOC_ARENA_MAX: "1", MALLOC_MMAP_THRESHOLD_: "131072" },
+};
+
+const limit = pLimit(Math.min(MAX_PROCESSES, availableParallelism()));
+const idle = new Map<ChildProcess, NodeJS.Timeout>();
+
+function take(program: string): ChildProcess {
+  for (const [child, timer] of idle) {
+    clearTimeout(timer);
+    idle.delete(child);
+    if (child.connected) return child;
+  }
+  const child = fork(program, { ...MODEL_PROCESS, serialization: "advanced", detached: process.platform === "linux" });
+  if (child.pid) lowerPriority(child.pid);
+  lowerSessionPriority(child);
+  return child.on("error", () => child.kill());
+}
+
+function giveBack(child: ChildProcess): void {
+  idle.set(
+    child,
+    setTimeout(() => idle.delete(child) && child.kill(), IDLE_MS),
+  );
+}
+
+/** Transcribes one utterance. Its times count from its start. */
+export const hear = ({ tools, signal }: Workspace, readSamples: () => Promise<Float32Array>) =>
+  limit(async () => {
+    const samples = await readSamples();
+    signal.throwIfAborted();
+    const child = take(tools.speechModel);
+    return new Promise<Heard>((resolve, reject) => {
+      const onExit = () => reject(new Interrupted("the speech model stopped"));
+      child.once("exit", onExit).once("message", (heard: Heard) => {
+        giveBack(child.off("exit", onExit));
+        resolve(heard);
+      });
+      child.send(samples);
+    });
+  });
