@@ -68,8 +68,8 @@ describe.skipIf(!findProgram("espeak-ng", ["espeak-ng"]))("the embedded model", 
     expect({ warnings: again.warnings, words: jsonOf(again).words }).toEqual({ warnings: [], words });
     // The two sentences last about 7 s, and the pauses are not counted.
     expect((await minutesOf(account)) * 60).toSatisfy((seconds) => seconds > 5 && seconds < 10);
-    expect((await account.get("/search?q=WEATHER")).data).toMatchObject([
-      { file_id: file.id, start: expect.closeTo(10.2, 0) },
+    expect((await account.get("/search?q=MORNING")).data).toMatchObject([
+      { file_id: file.id, start: expect.closeTo(2.2, 0) },
     ]);
   });
 

@@ -36,7 +36,7 @@ export const plainWords = (text) =>
 
 /** The edit distance between two lists of words, and the positions of the words that they share. */
 export function compareWords(expected, found) {
-  let row = found.reduce((cells, _, at) => [...cells, { errors: at + 1, pairs: [] }], [{ errors: 0, pairs: [] }]);
+  let row = Array.from({ length: found.length + 1 }, (_, errors) => ({ errors, pairs: [] }));
   for (const [index, word] of expected.entries()) {
     const next = [{ errors: index + 1, pairs: [] }];
     for (const [at, other] of found.entries()) {

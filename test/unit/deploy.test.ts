@@ -144,3 +144,10 @@ test("however Kerf is deployed, objects change together with the Worker, and log
       observability: { redact_query_string: true, logs: { enabled: true, invocation_logs: false } },
     });
 });
+
+test("a deploy binds Workers AI, which wrangler.toml leaves out so that `wrangler dev` needs no login", async () => {
+  const { account, run } = fakeAccount();
+  await run();
+  expect(account.readConfig.ai).toEqual({ binding: "AI" });
+  expect(readWithWrangler({ config: "wrangler.toml" }).ai).toBeUndefined();
+});

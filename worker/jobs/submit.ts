@@ -146,7 +146,8 @@ export async function cancelJob(services: Services, job: Job): Promise<Job> {
 }
 
 /** Queues a failed or cancelled job again under the same id, behind whatever is queued on its file. */
-export async function retryJob({ db, env }: Services, job: Job): Promise<Job> {
+export async function retryJob(services: Services, job: Job): Promise<Job> {
+  const { db, env } = services;
   const notRetryable = new KerfError(
     "PROC_002",
     "Only a failed or cancelled job can be retried, and this one is neither.",

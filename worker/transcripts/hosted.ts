@@ -1,4 +1,5 @@
 import { KerfError } from "../../container/contract/errors.ts";
+import { toBase64 } from "../accounts/signing.ts";
 import { retryAfterMs, Throttled, throttledWaitMs, Unreachable } from "../network/backoff.ts";
 import type { Services } from "../platform/services.ts";
 
@@ -63,7 +64,7 @@ export const callWorkersAi: HostedCall = async (services, audio, language, signa
   const { config, env } = services;
   const model = config.KERF_SPEECH_MODEL ?? WORKERS_AI_MODEL;
   // With the text before as a prompt, Whisper may repeat that text for ever.
-  const input = { audio: audio.toBase64(), language, vad_filter: true, condition_on_previous_text: false };
+  const input = { audio: toBase64(audio), language, vad_filter: true, condition_on_previous_text: false };
   if (env.AI && !config.KERF_SPEECH_URL)
     return env.AI.run(model, input, { signal }).catch((error: unknown) => {
       const reason = error instanceof Error ? error.message : "";

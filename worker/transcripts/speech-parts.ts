@@ -118,8 +118,9 @@ export function speechPartsOf(services: Services, chain: string, id: string): Pa
     async transfer({ work }, signal) {
       const part = await findPart(work?.position ?? -1);
       if (!part || !call) return DONE;
-      const bytes = await (await bucket.get(part.key))?.bytes();
-      if (!bytes) throw new Error("A part's audio is gone");
+      const object = await bucket.get(part.key);
+      if (!object) throw new Error("A part's audio is gone");
+      const bytes = await new Response(object.body).bytes();
       const language = part.language ? languageTag(part.language) : undefined;
       const answer = whisperAnswerSchema.safeParse(
         await withRetries(() => call(services, bytes, language, signal), signal),

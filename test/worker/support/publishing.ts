@@ -152,6 +152,9 @@ const TABLES = [
   "revision_assets",
   "revision_inputs",
   "previews",
+  "transcripts",
+  "speech_parts",
+  "passages",
 ];
 
 /** After the sweeps, no publishing record is left, and nothing is stored but this many files. */
