@@ -1041,7 +1041,7 @@ export type Job = {
   embed_html: string | null;
   /** What Kerf changed without being asked, such as a dropped track */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
     message: string;
   }>;
   error: Failure | null;
@@ -1114,7 +1114,7 @@ export type ListedJob = {
   embed_html: string | null;
   /** What Kerf changed without being asked, such as a dropped track */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
     message: string;
   }>;
   error: Failure | null;
@@ -1188,7 +1188,7 @@ export type Transcript = {
   /** Whether the words were sent with PUT */
   corrected: boolean;
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
     message: string;
   }>;
 };
@@ -1251,7 +1251,7 @@ export type Preview = {
   height: number | null;
   /** What Kerf changed without being asked */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
     message: string;
   }>;
   /** Why it failed */
@@ -1392,7 +1392,7 @@ export type Track = {
   /** Why it failed */
   error: Failure | null;
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
     message: string;
   }>;
 };
