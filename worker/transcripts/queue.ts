@@ -159,7 +159,9 @@ export function openSpeechQueue(services: Services, { id, accountId }: SpeechReq
       // A hosted model is given one part until it has heard some words, and all the others in that language.
       const detectsLanguage = call && !record.language && !states.some(({ wordCount }) => wordCount);
       const error = await waitFor(record.prefix ? due.slice(0, detectsLanguage ? 1 : undefined) : [null]);
-      return error ? { error } : { share: 1 - (due.length + 1) / (states.length + 1) };
+      // Work also stops if a correction or a deletion has removed this transcript. The next call finds out which.
+      const hasFailed = error && (await db.$count(transcripts, eq(transcripts.id, id))) > 0;
+      return hasFailed ? { error } : { share: 1 - (due.length + 1) / (states.length + 1) };
     },
   };
 }
