@@ -12,7 +12,7 @@ const MAX_PROCESSES = 4;
 /** Loading the model takes two seconds, and the next part of a long recording arrives well within this time. */
 const IDLE_MS = 5000;
 /** Together these keep a process to about 350 MB. Otherwise garbage and the compiler's scratch space add 200 MB. */
-export const MODEL_PROCESS = {
+const MODEL_PROCESS = {
   execArgv: ["--wasm-num-compilation-tasks=1", "--max-semi-space-size=2"],
   env: { MALLOC_ARENA_MAX: "1", MALLOC_MMAP_THRESHOLD_: "131072" },
 };

@@ -39,7 +39,7 @@ function meritOf(before: Word | undefined, after: Word | undefined): number {
   const pause = Math.min(after.start - before.end, PAUSE_SECONDS);
   if (endsClause(before)) return pause + (endsSentence(before) ? 3 : 2);
   if (LEADS_ON.test(before.word) || STARTS_PHRASE.test(before.word)) return pause - 1;
-  return pause + Number(STARTS_PHRASE.test(after.word));
+  return pause + (STARTS_PHRASE.test(after.word) ? 1.5 : 0);
 }
 
 function bestOf(counts: number[], scoreOf: (count: number) => number): number | undefined {

@@ -49,7 +49,7 @@ export function compareWords(expected, found) {
   return row.at(-1);
 }
 
-export const CLIPS_FOLDER = process.env.KERF_SPEECH_CLIPS;
+const CLIPS_FOLDER = process.env.KERF_SPEECH_CLIPS;
 
 /** The real speech in the folder that KERF_SPEECH_CLIPS names. A clip called "spanish" is not English. */
 export const REAL_CLIPS = (CLIPS_FOLDER ? readdirSync(CLIPS_FOLDER) : [])

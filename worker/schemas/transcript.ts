@@ -16,7 +16,6 @@ export const presentedTranscriptSchema = z
     warnings: z.array(warningSchema),
   })
   .meta({ id: "Transcript" });
-export type PresentedTranscript = z.infer<typeof presentedTranscriptSchema>;
 
 const typedWord = z
   .string()

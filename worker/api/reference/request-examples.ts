@@ -86,6 +86,15 @@ export const REQUEST_EXAMPLES: Record<string, Record<string, object>> = {
     "A dub, from a URL": { type: "audio", url: "https://example.com/talk-de.m4a", language: "de" },
   },
   "patch /api/v1/files/{id}/playback/tracks/{track_id}": { Rename: { name: "Español", default: true } },
+  "put /api/v1/files/{id}/transcript": {
+    "Two words": {
+      language: "en",
+      words: [
+        { word: "Hello", start: 0.31, end: 0.62 },
+        { word: "there.", start: 0.62, end: 0.95 },
+      ],
+    },
+  },
   "post /api/v1/files/{id}/playback/ids": { "A public id": { public: true } },
   "post /video/{playback_id}/views": { "A play": { started: true }, "A minute watched": { seconds: 60 } },
   "post /api/v1/signing-keys": { "A signing key": { name: "Production server" } },
