@@ -72,11 +72,10 @@ export async function loadMoonshine(folder: string): Promise<(samples: Float32Ar
   );
   // One process for each core does more than one process with several threads.
   env.wasm.numThreads = 1;
-  env.wasm.wasmBinary = await readFile(join(folder, "onnxruntime/ort-wasm-simd-threaded.wasm"));
   const weights = (name: string) => readFile(join(folder, "moonshine", name));
   const options = { logSeverityLevel: 3 } as const;
-  const encoder = await InferenceSession.create(await weights("encoder_model.onnx"), options);
   const decoder = await InferenceSession.create(adaptDecoder(await weights("decoder_model_merged.onnx")), options);
+  const encoder = await InferenceSession.create(await weights("encoder_model.onnx"), options);
   const floatsOf = (tensor: Runtime.Tensor | undefined) => tensor?.data as Float32Array;
 
   return async (samples) => {

@@ -53,7 +53,7 @@ function linesOf(words: Word[], lineWidth: number): Word[][] | null {
   const counts = [...words.keys()].filter((count) => count > 0 && Math.max(...widthsAt(count)) <= lineWidth);
   const best = bestOf(counts, (count) => {
     const [top, bottom] = widthsAt(count);
-    return meritOf(words[count - 1], words[count]) - (3 * Math.abs(top - bottom)) / lineWidth;
+    return meritOf(words[count - 1], words[count]) - (2 * Math.abs(top - bottom)) / lineWidth;
   });
   return best === undefined ? null : [words.slice(0, best), words.slice(best)];
 }

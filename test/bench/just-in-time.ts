@@ -33,10 +33,10 @@ export function bareRun(path, atSeconds, isHdr) {
 }
 
 /** Times a new viewer's first segment, from sending `publish`, and then a seek while the fill runs. */
-export async function startAndSeek(kerf, file, seekSeconds, before = []) {
+export async function startAndSeek(kerf, file, seekSeconds, before = [], fields = {}) {
   let [job, segmentUrls] = [];
   const start = await secondsOf(async () => {
-    job = await kerf.submit(file, [...before, { type: "publish" }]);
+    job = await kerf.submit(file, [...before, { type: "publish", ...fields }]);
     for (; !job.playback_url && !job.error; job = await kerf.get(`/jobs/${job.id}`)) await sleep(50);
     const [, name] = /RESOLUTION=1280x720.*\n(.+)/.exec(await fetchBytes(job.playback_url));
     const playlist = `${await fetchBytes(new URL(name, job.playback_url))}`;

@@ -14,6 +14,7 @@ import { ROUNDS } from "./measure.ts";
 import { large, memory } from "./memory.ts";
 import { presets, quality, targets } from "./quality.ts";
 import { smallestJob } from "./scale.ts";
+import { captionedStart, transcription } from "./speech.ts";
 import { chain, extracts, losslessTrim, overhead, toneMap, trim } from "./speed.ts";
 import { split } from "./split.ts";
 import { stills } from "./stills.ts";
@@ -48,6 +49,8 @@ const BENCHMARKS = {
   timelineStart,
   manyClips,
   cuts,
+  transcription,
+  captionedStart,
   stills,
   crowds,
   serving,
@@ -71,6 +74,7 @@ const BENCHMARKS = {
 const usual = Object.keys(BENCHMARKS).filter((name) => name !== "targets");
 const GROUPS = {
   timelines: ["timeline", "timelineStart", "manyClips", "cuts"],
+  speech: ["transcription", "captionedStart"],
   audience: ["crowds", "serving", "seeking"],
   cloudflare: ["slowPackage", "slowImport", "longPackage"],
 };
