@@ -11,14 +11,20 @@ import { Interrupted, lowerPriority, lowerSessionPriority } from "../ffmpeg/proc
 const MAX_PROCESSES = 4;
 /** Loading the model takes two seconds, and the next part of a long recording arrives well within this time. */
 const IDLE_MS = 5000;
-/** Together these keep a process to about 350 MB. Otherwise garbage and the compiler's scratch space add 200 MB. */
+/** Together these keep a process to about 330 MB. Otherwise it holds on to garbage and to the compiler's scratch space. */
 const MODEL_PROCESS = {
   execArgv: ["--wasm-num-compilation-tasks=1", "--max-semi-space-size=2"],
   env: { MALLOC_ARENA_MAX: "1", MALLOC_MMAP_THRESHOLD_: "131072" },
 };
 
-const limit = pLimit(Math.min(MAX_PROCESSES, availableParallelism()));
+const limit = pLimit(1);
+const loaded = new Set<ChildProcess>();
 const idle = new Map<ChildProcess, NodeJS.Timeout>();
+
+/** A process takes 150 MB more until it has answered once, so only one starts at a time. */
+function resize(): void {
+  limit.concurrency = Math.min(MAX_PROCESSES, availableParallelism(), loaded.size + 1);
+}
 
 function take(program: string): ChildProcess {
   for (const [child, timer] of idle) {
@@ -29,7 +35,7 @@ function take(program: string): ChildProcess {
   const child = fork(program, { ...MODEL_PROCESS, serialization: "advanced", detached: process.platform === "linux" });
   if (child.pid) lowerPriority(child.pid);
   lowerSessionPriority(child);
-  return child.on("error", () => child.kill());
+  return child.on("error", () => child.kill()).once("close", () => loaded.delete(child) && resize());
 }
 
 function giveBack(child: ChildProcess): void {
@@ -37,6 +43,8 @@ function giveBack(child: ChildProcess): void {
     child,
     setTimeout(() => idle.delete(child) && child.kill(), IDLE_MS),
   );
+  loaded.add(child);
+  resize();
 }
 
 /** Transcribes one utterance. Its times count from its start. */
@@ -47,8 +55,8 @@ export const hear = ({ tools, signal }: Workspace, readSamples: () => Promise<Fl
     const child = take(tools.speechModel);
     return new Promise<Heard>((resolve, reject) => {
       const onExit = () => reject(new Interrupted("the speech model stopped"));
-      child.once("exit", onExit).once("message", (heard: Heard) => {
-        giveBack(child.off("exit", onExit));
+      child.once("close", onExit).once("message", (heard: Heard) => {
+        giveBack(child.off("close", onExit));
         resolve(heard);
       });
       child.send(samples);
