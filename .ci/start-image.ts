@@ -1,7 +1,7 @@
 // Tests container/Dockerfile without Docker. Builds from only the files that the Dockerfile copies, then runs its
 // command in a folder that holds only the build's output, with FFmpeg on PATH and no settings.
 import assert from "node:assert/strict";
-import { execFileSync, spawn } from "node:child_process";
+import { execFileSync, fork, spawn } from "node:child_process";
 import { once } from "node:events";
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join, resolve } from "node:path";
@@ -51,4 +51,9 @@ try {
   encoder.kill("SIGTERM");
 }
 assert.deepEqual(await once(encoder, "exit"), [0, null]);
-console.log("The encoder started, responded and stopped on SIGTERM.");
+
+const model = fork(join(image, "speech-model.mjs"), { env, serialization: "advanced" });
+model.send(new Float32Array(16_000));
+const [heard] = await once(model, "message", { signal: AbortSignal.timeout(120_000) }).finally(() => model.kill());
+assert.deepEqual(heard.words, []);
+console.log("The encoder started, responded and stopped on SIGTERM, and its speech model runs.");

@@ -18,7 +18,15 @@ const seconds = z
   .max(MAX_DURATION_SECONDS + 1);
 
 /** A word has the punctuation that is next to it. */
-export const wordSchema = z.object({ word: z.string().min(1).max(MAX_WORD_LENGTH), start: seconds, end: seconds });
+export const wordSchema = z.object({
+  word: z
+    .string()
+    .min(1)
+    .max(MAX_WORD_LENGTH)
+    .regex(/^\P{Cc}*$/u),
+  start: seconds,
+  end: seconds,
+});
 export type Word = z.infer<typeof wordSchema>;
 
 export const spokenLanguage = z

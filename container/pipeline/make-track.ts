@@ -11,7 +11,7 @@ import { planAudioTrack } from "../plan/plan-track.ts";
 import { bitrateCeilingOf } from "../plan/render/stream-layout.ts";
 import { initialize } from "../stream/announce.ts";
 import { encodeSegments } from "../stream/encode-segments.ts";
-import { lineCues, lineWidthFor } from "../subtitles/captions.ts";
+import { lineWidthFor, timedLineCues } from "../subtitles/captions.ts";
 import type { Cue } from "../subtitles/cue.ts";
 import { toWebVtt } from "../subtitles/write.ts";
 
@@ -29,7 +29,7 @@ export async function makeSubtitleTrack(context: JobContext, source: Source, enc
 
 export async function makeCaptions(context: JobContext, edit: Edit, asked: string | undefined): Promise<Report> {
   const { words, language, isCorrected, warnings } = await resolveNeeds(context, spokenWords(edit, asked));
-  if (words.length > 0) await storeCues(context, lineCues(words, lineWidthFor(edit.frameSize), durationOf(edit)));
+  if (words.length > 0) await storeCues(context, timedLineCues(words, lineWidthFor(edit.frameSize), durationOf(edit)));
   return { outcome: "track_made", captions: { language, isCorrected, isEmpty: words.length === 0 }, warnings };
 }
 

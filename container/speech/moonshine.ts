@@ -59,7 +59,11 @@ function wordsOf(tokens: Token[], frameCount: number): Heard["words"] {
   }
   return words
     .map(({ ids, ...times }) => ({
-      word: tokenizer.decode(ids, false, false).trim().slice(0, MAX_WORD_LENGTH),
+      word: tokenizer
+        .decode(ids, false, false)
+        .replace(/\p{Cc}/gu, " ")
+        .trim()
+        .slice(0, MAX_WORD_LENGTH),
       ...times,
     }))
     .filter(({ word }) => /[\p{L}\p{N}]/u.test(word));

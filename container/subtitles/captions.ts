@@ -102,20 +102,25 @@ function timed(
   });
 }
 
-/** Cues of one or two lines. `endSeconds` is the length of the video. */
-export function lineCues(words: Word[], lineWidth: number, endSeconds: number): Cue[] {
+/** Cues of one or two lines, with a timed part for each word. `endSeconds` is the length of the video. */
+export function timedLineCues(words: Word[], lineWidth: number, endSeconds: number): Cue[] {
   const groups = groupsOf(words, (from) => nextCueLength(words, from, lineWidth));
   function wantedEndOf(group: Word[], start: number): number {
     const readSeconds = Math.max(SHORTEST_SECONDS, widthOf(group) / CHARACTERS_PER_SECOND);
     return Math.min(start + LONGEST_SECONDS, Math.max(group.at(-1)?.end ?? 0, start + readSeconds));
   }
-  return tidyCues(
-    timed(groups, GAP_SECONDS, endSeconds, wantedEndOf).map(({ group, ...times }) => ({
-      ...times,
-      parts: [{ text: (linesOf(group, lineWidth) ?? [group]).map(textOf).join("\n") }],
-    })),
-  );
+  return timed(groups, GAP_SECONDS, endSeconds, wantedEndOf).map(({ group, ...times }) => {
+    const startsLine = linesOf(group, lineWidth)?.[1]?.[0];
+    const parts = group.map((word, at) => ({
+      text: (word === startsLine ? "\n" : spaceBetween(group[at - 1], word)) + word.word,
+      spokenSeconds: (word.start + word.end) / 2,
+    }));
+    return { ...times, parts };
+  });
 }
+
+/** The same cues, with plain text. */
+export const lineCues = (...given: Parameters<typeof timedLineCues>) => tidyCues(timedLineCues(...given));
 
 /** A few words at a time, with one cue for each word while it is spoken. The colours are six hexadecimal digits. */
 export function wordCues(

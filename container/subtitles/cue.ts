@@ -4,7 +4,11 @@
 export type TextStyle = { bold?: boolean; italic?: boolean; underline?: boolean; colour?: string };
 
 /** A run of plain text in one style. The text may hold line feeds, and holds no markup. */
-export type StyledText = TextStyle & { text: string };
+export type StyledText = TextStyle & {
+  text: string;
+  /** When a word of a published video's captions is spoken. It lets the Worker cut a cue to a token's range. */
+  spokenSeconds?: number;
+};
 
 export type Cue = {
   startSeconds: number;

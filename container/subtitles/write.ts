@@ -34,7 +34,8 @@ export function toWebVtt(cues: Cue[], header?: string): string {
   function written(part: StyledText): string {
     const text = part.text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
     const colour = WEBVTT_CLASSES.get(part.colour ?? "");
-    return withStyleTags(part, colour ? `<c.${colour}>${text}</c>` : text);
+    const time = part.spokenSeconds === undefined ? "" : `<${clockTime(part.spokenSeconds)}>`;
+    return time + withStyleTags(part, colour ? `<c.${colour}>${text}</c>` : text);
   }
   const blocks = cues.map((cue) => `${timing(cue)}${webVttSettings(cue)}\n${cue.parts.map(written).join("")}\n\n`);
   return `WEBVTT\n${header ? `${header}\n` : ""}\n${blocks.join("")}`;

@@ -1,6 +1,7 @@
 import { copyFileSync, readFileSync } from "node:fs";
 import { extname, join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { signPlaybackToken } from "../../cli/client/index.ts";
 import { findProgram } from "../browser/programs.ts";
 import { cli, filesUnder, newFolder } from "../support/cli.ts";
 import { testClip, tone } from "../support/clips.ts";
@@ -265,6 +266,18 @@ test("a published video's captions follow a correction and a new edit, and never
   });
   expect([...seen].filter(Boolean)).toEqual(["01.000 Won two three.,05.000 The end."]);
   expect((await kerf.get(tracks)).data.filter(({ generated }) => generated)).toHaveLength(1);
+});
+
+test("a token's range leaves out the captions' words that are spoken outside it", async () => {
+  const playback = await publishOnDemand(kerf, await withWords(WORDS), { public: false });
+  await kerf.post(`/files/${playback.file_id}/playback/tracks?wait=120`, GENERATE);
+  const parameters = { asset_start_time: 1.4, asset_end_time: 5.4 };
+  const token = await signPlaybackToken(await kerf.post("/signing-keys"), {
+    playbackId: playback.playback_id,
+    parameters,
+  });
+  const { cues } = await captionsOf({ media_url: `${kerf.origin}/video/${token}` });
+  expect(cues).toEqual(["01.400 two three.", "05.000 A"]);
 });
 
 test("a video with no sound is published with captions, which no player lists", async () => {

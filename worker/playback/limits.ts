@@ -81,12 +81,22 @@ export const writeCues = (header: string, cues: WrittenCue[]) =>
     "\n\n",
   );
 
+/** Captions are stored with a time before each word. This keeps the words within the span, and removes the times. */
+function wordsWithin(rest: string, { startSeconds, endSeconds }: Span): string {
+  const isWithin = (time: string) => (parseTime(time) ?? 0) >= startSeconds && (parseTime(time) ?? 0) <= endSeconds;
+  return rest.replace(/<([\d:.]+)>([^<]*)/g, (_, time, word) => (isWithin(time) ? word : "")).replace(/\n[ \n]+/, "\n");
+}
+
 /** Cuts a WebVTT file that Kerf wrote, in which every block after the header is a cue with no name. */
 export function cuesWithin(webVtt: string, span: Span): string {
   const [header = "", ...blocks] = webVtt.trimEnd().split("\n\n");
   const cues = blocks.map((block): WrittenCue => {
     const [times = "", start = "", end = ""] = /^(\S+) --> (\S+)/.exec(block) ?? [];
-    return { startSeconds: parseTime(start) ?? 0, endSeconds: parseTime(end) ?? 0, rest: block.slice(times.length) };
+    const rest = wordsWithin(block.slice(times.length), span);
+    return { startSeconds: parseTime(start) ?? 0, endSeconds: parseTime(end) ?? 0, rest };
   });
-  return writeCues(header, within(cues, span));
+  return writeCues(
+    header,
+    within(cues, span).filter(({ rest }) => !rest.endsWith("\n")),
+  );
 }
