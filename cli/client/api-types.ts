@@ -20,6 +20,8 @@ export type Operation = {
   enlarge?: boolean;
   /** A constant frame rate. Default: the source's */
   fps?: number;
+  /** With `keep`, HDR video stays HDR, in 10-bit H.265 or AV1. Default: that of an earlier step, or `tone_map`. It changes nothing for video that is not HDR */
+  hdr?: "tone_map" | "keep";
   /** The audio codec. Default: copy if possible */
   audio_codec?: "aac" | "mp3" | "opus" | "flac" | "ac3" | "pcm_s16le" | "copy";
   /** The audio bitrate. Default: by codec */
@@ -56,6 +58,8 @@ export type Operation = {
   max_size_mb?: number;
   /** A frame size to scale down to */
   resolution?: string;
+  /** With `keep`, HDR video stays HDR, in 10-bit H.265 or AV1. Default: that of an earlier step, or `tone_map`. It changes nothing for video that is not HDR */
+  hdr?: "tone_map" | "keep";
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
 } | {
@@ -483,6 +487,8 @@ export type Operation = {
   }>;
   /** Allow variants larger than the video. Default: `true`. If false, they are replaced by one variant at the video's size */
   enlarge?: boolean;
+  /** With `keep`, HDR video gets a 10-bit HDR rendition beside each SDR one. Default: `tone_map` */
+  hdr?: "tone_map" | "keep";
   /** The bitrate of each audio rendition. Default 64k per channel */
   audio_bitrate?: number | string;
   /** The sample rate in Hz. Default 48000 */
@@ -532,6 +538,8 @@ export type Operation = {
   }>;
   /** Allow variants larger than the video. Default: `true`. If false, they are replaced by one variant at the video's size */
   enlarge?: boolean;
+  /** With `keep`, HDR video gets a 10-bit HDR rendition beside each SDR one. Default: `tone_map` */
+  hdr?: "tone_map" | "keep";
   /** The bitrate of each audio rendition. Default 64k per channel */
   audio_bitrate?: number | string;
   /** The sample rate in Hz. Default 48000 */
@@ -629,6 +637,8 @@ export type JobRequest = {
   max_size_mb?: number;
   /** A frame size to scale down to */
   resolution?: string;
+  /** With `keep`, HDR video stays HDR, in 10-bit H.265 or AV1. Default: that of an earlier step, or `tone_map`. It changes nothing for video that is not HDR */
+  hdr?: "tone_map" | "keep";
   /** The result's container. Default: the source's, or `mp4`. The source's container is kept if it is one of these and can hold the result. An MP4 with no video is named .m4a */
   format?: "mp4" | "mkv" | "webm" | "mov" | "avi";
   /** Whether the results are new files or replace the source. `new` stores each output as a new file. `replace` makes the transformed video the source file's new version, under the same id. `replace_main` does the same, but if the job transforms nothing it uses the first output, such as extracted audio */
@@ -1041,7 +1051,7 @@ export type Job = {
   embed_html: string | null;
   /** What Kerf changed without being asked, such as a dropped track */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech" | "converted_to_hdr";
     message: string;
   }>;
   error: Failure | null;
@@ -1114,7 +1124,7 @@ export type ListedJob = {
   embed_html: string | null;
   /** What Kerf changed without being asked, such as a dropped track */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech" | "converted_to_hdr";
     message: string;
   }>;
   error: Failure | null;
@@ -1188,7 +1198,7 @@ export type Transcript = {
   /** Whether the words were sent with PUT */
   corrected: boolean;
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech" | "converted_to_hdr";
     message: string;
   }>;
 };
@@ -1251,7 +1261,7 @@ export type Preview = {
   height: number | null;
   /** What Kerf changed without being asked */
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech" | "converted_to_hdr";
     message: string;
   }>;
   /** Why it failed */
@@ -1392,7 +1402,7 @@ export type Track = {
   /** Why it failed */
   error: Failure | null;
   warnings: Array<{
-    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech";
+    code: "track_dropped" | "track_tags_dropped" | "chapters_dropped" | "side_data_dropped" | "recording_unfinished" | "start_skipped" | "tone_mapped" | "deinterlaced" | "pulldown_removed" | "crop_applied" | "frame_rate_reduced" | "pixel_format_converted" | "range_converted" | "colour_tags_replaced" | "pixels_squared" | "size_made_even" | "canvas_fixed" | "audio_converted" | "subtitle_style_lost" | "encoding_guessed" | "glyphs_missing" | "location_removed" | "time_clamped" | "crf_clamped" | "loudness_not_reached" | "frames_damaged" | "source_kept" | "size_limited" | "larger_than_source" | "setting_overridden" | "target_missed" | "encoded_in_full" | "edits_dropped" | "length_changed" | "footage_hidden" | "language_assumed" | "transcript_unsure" | "word_times_estimated" | "no_speech" | "converted_to_hdr";
     message: string;
   }>;
 };

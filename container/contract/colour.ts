@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { HdrTransfer } from "./media.ts";
 import { lowerCase } from "./values.ts";
 
 /** CSS's basic colours, and a few others that people often type. */
@@ -29,4 +30,35 @@ export function levelsOf(parsed: string) {
   const [red = 0, green = 0, blue = 0, alpha = 255] =
     parsed.match(/\w\w/g)?.map((pair) => Number.parseInt(pair, 16)) ?? [];
   return { red, green, blue, alpha };
+}
+
+/** How bright the white of SDR is in HDR (ITU-R BT.2408). */
+export const REFERENCE_WHITE_NITS = 203;
+
+/** ITU-R BT.2087. */
+const BT709_TO_BT2020 = [
+  [0.6274, 0.3293, 0.0433],
+  [0.0691, 0.9195, 0.0114],
+  [0.0164, 0.088, 0.8956],
+];
+
+/** ITU-R BT.2100. HLG is for a display of 1,000 nits, with the gamma applied to each channel as zscale applies it. */
+const SIGNALS: Record<HdrTransfer, (nits: number) => number> = {
+  pq(nits) {
+    const level = (nits / 10_000) ** 0.1593017578125;
+    return ((0.8359375 + 18.8515625 * level) / (1 + 18.6875 * level)) ** 78.84375;
+  },
+  hlg(nits) {
+    const light = (nits / 1000) ** (1 / 1.2);
+    return light <= 1 / 12 ? Math.sqrt(3 * light) : 0.17883277 * Math.log(12 * light - 0.28466892) + 0.55991073;
+  },
+};
+
+/** Converts an SDR colour's red, green and blue, from 0 to 255. Plain white would be dazzling in HDR. */
+export function levelsInHdr(levels: number[], transfer: HdrTransfer): number[] {
+  const nits = levels.map((level) => REFERENCE_WHITE_NITS * (level / 255) ** 2.4);
+  return BT709_TO_BT2020.map((row) => {
+    const mixed = row.reduce((sum, share, channel) => sum + share * (nits[channel] ?? 0), 0);
+    return Math.round(255 * SIGNALS[transfer](mixed));
+  });
 }

@@ -16,6 +16,31 @@ export type CaptionChannel = (typeof CAPTION_CHANNELS)[number];
 export const MAX_PLACES = 1000;
 const places = <Item extends z.ZodType>(item: Item) => z.array(item).max(MAX_PLACES).optional();
 
+export const HDR_TRANSFERS = ["hlg", "pq"] as const;
+export type HdrTransfer = (typeof HDR_TRANSFERS)[number];
+
+/** CIE 1931 x and y. */
+const chromaticity = z.tuple([z.number().min(0).max(1), z.number().min(0).max(1)]);
+const nits = z.number().min(0).max(65_535);
+
+export const hdrDataSchema = z.object({
+  /** SMPTE ST 2086. */
+  masteringDisplay: z
+    .object({
+      red: chromaticity,
+      green: chromaticity,
+      blue: chromaticity,
+      white: chromaticity,
+      minNits: nits,
+      maxNits: nits,
+    })
+    .optional(),
+  /** MaxCLL and MaxFALL. */
+  contentLight: z.object({ maxNits: nits.int(), averageNits: nits.int() }).optional(),
+  hasHdr10Plus: z.boolean().optional(),
+});
+export type HdrData = z.infer<typeof hdrDataSchema>;
+
 const videoInfoSchema = z.object({
   index: z.int(),
   codec: name,
@@ -40,7 +65,8 @@ const videoInfoSchema = z.object({
   pixelFormat: name,
   /** FFmpeg's names; "unknown" where the file has no tag. */
   colour: z.object({ matrix: name, primaries: name, transfer: name, fullRange: z.boolean() }),
-  hdr: z.enum(["hlg", "pq"]).nullable(),
+  hdr: z.enum(HDR_TRANSFERS).nullable(),
+  hdrData: hdrDataSchema.optional(),
   dolbyVisionProfile: z.int().nullable(),
   /** Measured from the packets, because headers are often wrong. */
   frameRate: ratio,

@@ -42,6 +42,7 @@ export const warningSchema = z
       "transcript_unsure",
       "word_times_estimated",
       "no_speech",
+      "converted_to_hdr",
     ]),
     message: z.string().max(1000),
   })

@@ -1,5 +1,5 @@
 import { languageTag } from "../contract/audio-choice.ts";
-import type { TrackTags } from "../contract/media.ts";
+import type { HdrTransfer, TrackTags } from "../contract/media.ts";
 import { type Extent, type Layout, peakBitrate, type StoredRendition } from "./layout.ts";
 
 // Only a track's title is a user's text. Every other value is a number or a name that Kerf generated.
@@ -83,12 +83,19 @@ function describeCaptions(channels: string[]): string[] {
     );
 }
 
+/** The code points of ITU-T H.273. They are essential, so that a player which does not know them leaves the set alone. */
+const describeHdr = (hdr: HdrTransfer) =>
+  Object.entries({ ColourPrimaries: 9, TransferCharacteristics: hdr === "pq" ? 16 : 18, MatrixCoefficients: 9 }).map(
+    ([name, value]) => element("EssentialProperty", { schemeIdUri: `urn:mpeg:mpegB:cicp:${name}`, value }),
+  );
+
 function mediaSet(layout: Layout, renditions: StoredRendition[]): string {
-  const { size, tags, captions = [] } = renditions[0] ?? {};
+  const { size, tags, hdr, captions = [] } = renditions[0] ?? {};
   const type = size ? "video" : "audio";
   const lang = tags?.language ? languageTag(tags.language) : undefined;
   const attributes = { contentType: type, mimeType: `${type}/mp4`, lang, segmentAlignment: "true", startWithSAP: 1 };
   const children = [
+    ...(hdr ? describeHdr(hdr) : []),
     ...(tags ? describeTrack(tags, "alternate") : describeCaptions(captions)),
     ...renditions.map((rendition) => representation(layout, rendition)),
   ];
@@ -108,8 +115,8 @@ function subtitleSet({ name, tags }: Layout["subtitles"][number]): string {
 
 /** Returns the DASH manifest. It lists the same segments as the HLS playlists. */
 export function mpd(layout: Layout, stored: StoredRendition[]): string {
-  // A player switches by itself between the renditions of a set, so each codec and each audio track has its own.
-  const groups = Map.groupBy(stored, ({ size, codec, name }) => (size ? codec : name));
+  // A player switches by itself between the renditions of a set, so each codec, HDR and each audio track has its own.
+  const groups = Map.groupBy(stored, ({ size, codec, hdr, name }) => (size ? `${codec} ${hdr}` : name));
   const sets = [
     ...[...groups.values()].map((renditions) => mediaSet(layout, renditions)),
     ...layout.subtitles.map(subtitleSet),

@@ -1,6 +1,6 @@
 import { asNumber } from "../contract/media.ts";
 import { maxOf } from "../contract/numbers.ts";
-import { iframesName, type Variant, writeManifest } from "../contract/stream/manifest.ts";
+import { iframesName, type Variant, VIDEO_RANGES, writeManifest } from "../contract/stream/manifest.ts";
 import { type Resource, subtitlePlaylistOf, writeMediaPlaylist } from "../contract/stream/playlist.ts";
 import { audioAlternatives, mainAudioOf, subtitleAlternatives } from "./hls-groups.ts";
 import { averageBitrate, type Extent, type Layout, peakBitrate, type Segment, type StoredRendition } from "./layout.ts";
@@ -42,6 +42,10 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
   // Without a score, a player takes the variant with the highest bandwidth for the best.
   const needsScores = videos.some((copy) => copy.isCopy && videos.some((other) => peakOf(other) > peakOf(copy)));
 
+  // SDR is the default, so it is stated only beside HDR.
+  const rangeOf = ({ hdr }: StoredRendition) =>
+    videos.some((video) => video.hdr) ? VIDEO_RANGES[hdr ?? "sdr"] : undefined;
+
   function variantOf(main: StoredRendition, index: number): Variant {
     const { name, size, codecs, captions } = main;
     /** A variant's bandwidth must cover whichever audio rendition is played with it. */
@@ -52,12 +56,13 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
       averageBandwidth: isComplete ? withAudio(({ segments }) => averageBitrate(segments)) : undefined,
       score: needsScores ? videos.length - index : undefined,
       codecs: size && audio ? [codecs, audio.codecs] : [codecs],
+      videoRange: rangeOf(main),
       frameRate: size && asNumber(layout.frameRate),
     };
   }
 
   const iframesOf = (video: StoredRendition): Variant => ({
-    ...{ name: iframesName(video.name), codecs: [video.codecs], size: video.size },
+    ...{ name: iframesName(video.name), codecs: [video.codecs], size: video.size, videoRange: rangeOf(video) },
     bandwidth: peakBitrate(keyframesOf(video), targetSeconds),
     averageBandwidth: averageBitrate(keyframesOf(video)),
   });

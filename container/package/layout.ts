@@ -1,5 +1,5 @@
 import type { Size } from "../contract/geometry.ts";
-import type { CaptionChannel, Ratio, TrackTags } from "../contract/media.ts";
+import type { CaptionChannel, HdrTransfer, Ratio, TrackTags } from "../contract/media.ts";
 import { sumOf } from "../contract/numbers.ts";
 import type { Stream } from "../contract/stream/stream.ts";
 
@@ -12,6 +12,7 @@ export type Rendition = {
   name: string;
   codec: string;
   size?: Size;
+  hdr?: HdrTransfer | undefined;
   channels?: number;
   sampleRate?: number;
   estimatedBitrate: number;

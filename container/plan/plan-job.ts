@@ -12,6 +12,7 @@ import type { Planning } from "./edit/needs.ts";
 import { MISSING_TIME_WARNINGS, openEdit } from "./edit/open-edit.ts";
 import { plannerOf } from "./operations/index.ts";
 import type { Planned } from "./operations/planner.ts";
+import { transferOf } from "./render/hdr.ts";
 import { render, renderLossless } from "./render/render.ts";
 import { rolesOf, type StepPlan, type Streaming } from "./render/step-plan.ts";
 
@@ -33,6 +34,12 @@ export type Sources = { primary: Source; input(fileId: string): Source };
 const isEdit = (planned: Planned): planned is Edit => "clips" in planned;
 
 const isLossless = (operation: Operation) => "lossless" in operation && operation.lossless === true;
+
+/** The last transform that says what becomes of HDR decides. */
+const keepsHdr = (operations: Operation[]) =>
+  operations
+    .flatMap((operation) => (contractOf(operation).role === "transform" && "hdr" in operation && operation.hdr) || [])
+    .at(-1) === "keep";
 
 function withoutLossless(streaming: Streaming): Streaming {
   const message = "lossless was not applied, because a stream cannot hide frames. The trimmed range was encoded.";
@@ -91,6 +98,7 @@ export function* planJob(operations: Operation[], { primary, input }: Sources): 
     if (last !== undefined) {
       // An error that only rendering finds is blamed on the last transform.
       task = last;
+      if (keepsHdr(operations)) edit = { ...edit, hdr: transferOf(edit) };
       steps.push({
         tasks: transforms,
         plan: yield* (operations.some(isLossless) ? renderLossless : render)(edit),

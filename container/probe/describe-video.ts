@@ -11,6 +11,7 @@ import { UNINDEXED_FORMATS } from "./demuxers.ts";
 import { checkIndex, keyframesClearOfEdits, spread } from "./entry-points.ts";
 import { packetsAt, parseRatio, readKeyframes } from "./ffprobe.ts";
 import { framesHoldLocation } from "./frame-location.ts";
+import { readHdrData } from "./hdr-data.ts";
 import { type ParameterChanges, readParameterChanges } from "./parameter-sets.ts";
 import type { Streams } from "./read-streams.ts";
 import type { Track } from "./scan.ts";
@@ -115,12 +116,14 @@ export async function describeVideo({ workspace, file, head, checks }: Probed, s
   checkFrameSize({ width: video.storedWidth, height: video.storedHeight });
   const telecined = decode && (await isTelecined(workspace, streams, video));
   const holdsLocation = decode && (await framesHoldLocation(file, format, video));
+  const hdrData = video.hdr && (await readHdrData(workspace, streams, stream.index));
   const segments = copyableSegments(packets, video);
   return {
     video: {
       ...video,
       ...(telecined && { telecined }),
       ...(holdsLocation && { holdsLocation }),
+      ...(hdrData && { hdrData }),
       ...(segments && { segments }),
     },
     originSeconds,

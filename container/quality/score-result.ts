@@ -26,7 +26,7 @@ export function* planScoring(operations: Operation[], sources: Sources, result: 
   const [step] = jobPlan.steps;
   const edit = step && "plan" in step ? step.edit : undefined;
   if (!edit?.frameSize) throw new KerfError("VIDEO_005", "The job made no video to score.");
-  return { edit, delivered: openEdit(result) };
+  return { edit, delivered: { ...openEdit(result), hdr: edit.hdr } };
 }
 
 /** Scoring costs the same whichever codec and speed the video was encoded with. */

@@ -6,7 +6,7 @@ import { openAt, type Source } from "../plan/command/input.ts";
 import { hasConstantRate } from "../plan/edit/clip-times.ts";
 import { type Edit, wholeOf } from "../plan/edit/edit.ts";
 import { type Chunk, framesOfChunk } from "../plan/render/chunks.ts";
-import { videoFilters } from "../plan/render/normalize.ts";
+import { TONE_MAP, videoFilters } from "../plan/render/normalize.ts";
 import { scaleFilter } from "../plan/render/step-filters.ts";
 
 /** libvmaf's filters do not fit in a smaller frame. */
@@ -106,6 +106,8 @@ export function scoreRun(
   const size = comparedSize(edit);
   // Both inputs have the same colours. Giving them the same tags keeps FFmpeg from converting either.
   const matched = (frameSize: Size | null) => [
+    // VMAF's model is of SDR video.
+    ...(edit.hdr ? TONE_MAP : []),
     "setparams=colorspace=bt709:range=tv",
     ...(frameSize && sameSize(evenSize(frameSize), size) ? [] : [scaleFilter(size)]),
     "settb=AVTB",

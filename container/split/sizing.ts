@@ -31,12 +31,15 @@ type Work = Splittable & { renditions?: EncodedRendition[] };
 /** Estimates the work of one plain encode, in core-seconds. */
 function workOf({ edit, renditions: ladder }: Work): number {
   const frameSize = edit.frameSize ?? { width: 0, height: 0 };
-  const renditions = ladder ?? [{ size: frameSize, encoding: edit.video }];
+  const renditions = ladder ?? [
+    { size: frameSize, encoding: { ...edit.video, codec: edit.video.codec ?? (edit.hdr && "h265") } },
+  ];
   return sumOf(edit.clips, (clip) => {
     const video = clip.source?.info.video;
     const frames = lengthOf(clip) * asNumber(edit.frameRate ?? video?.frameRate ?? [25, 1]);
     const reading = video
-      ? coreSeconds(video, frames, DECODE_COST) + coreSeconds(frameSize, frames, video.hdr ? TONE_MAP_COST : 0)
+      ? coreSeconds(video, frames, DECODE_COST) +
+        coreSeconds(frameSize, frames, video.hdr && !edit.hdr ? TONE_MAP_COST : 0)
       : 0;
     return (
       reading +

@@ -29,7 +29,7 @@ export async function subtitleText(context: JobContext, { streamed, stream }: Re
 
 /** Reads a rendition's start back from storage, since another encoder may have made it, and probes it. */
 async function verifyStart(context: JobContext, { client }: Revision, rendition: StoredRendition): Promise<MediaInfo> {
-  const { name, codec, size, init, segments } = rendition;
+  const { name, codec, size, hdr, init, segments } = rendition;
   const reads = [init ?? [], segments.slice(0, 1)]
     .flat()
     .map((extent) => context.gateway.read(client.pathOf(extent.name), { offset: 0, length: extent.sizeBytes }));
@@ -38,6 +38,7 @@ async function verifyStart(context: JobContext, { client }: Revision, rendition:
   const info = await probe(context, localFile(path), "none");
   const isRight = size ? info.video?.codec === codec && sameSize(info.video, size) : info.audio?.codec === codec;
   if (!isRight) throw failedCheck(`rendition ${name} is not the ${codec} stream that was planned`);
+  if (hdr && info.video?.hdr !== hdr) throw failedCheck(`rendition ${name} is not ${hdr.toUpperCase()} HDR`);
   return info;
 }
 

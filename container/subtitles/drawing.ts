@@ -1,5 +1,5 @@
 import type { Size } from "../contract/geometry.ts";
-import type { MediaInfo } from "../contract/media.ts";
+import type { HdrTransfer, MediaInfo } from "../contract/media.ts";
 import type { HanForms } from "../contract/text.ts";
 import type { OverlayOptions } from "../contract/timeline-fields.ts";
 import type { Script } from "./script.ts";
@@ -24,5 +24,5 @@ export type TimedTitle = Title & { during: Times };
 
 export type Subtitles = { script: Script; font?: FontFile | undefined; forms: HanForms };
 
-/** `size` is the frame's. Later titles are on top. */
-export type Drawing = { size: Size } & ({ titles: TimedTitle[] } | Subtitles);
+/** `size` is the frame's. Later titles are on top. `hdr` is set if the frame is HDR. */
+export type Drawing = { size: Size; hdr?: HdrTransfer } & ({ titles: TimedTitle[] } | Subtitles);

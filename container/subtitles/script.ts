@@ -89,6 +89,28 @@ export function withEvents(script: Script, keep: (event: ScriptEvent) => boolean
   return { ...script, events, styles: script.styles.filter(({ Name }) => Name === "Default" || used.has(Name)) };
 }
 
+const COLOUR_FIELDS = ["PrimaryColour", "SecondaryColour", "OutlineColour", "BackColour"] as const;
+
+/** Changes the red, green and blue of every colour in a script's styles and tags. */
+export function withColours(script: Script, change: (levels: number[]) => number[]): Script {
+  // ASS writes a colour as AABBGGRR.
+  function changed(value: number): string {
+    const levels = change([0, 8, 16].map((shift) => (value >>> shift) & 255));
+    return `&H${Buffer.from([value >>> 24, ...levels.toReversed()]).toString("hex")}`;
+  }
+  const inField = (text: string) => changed(Number(text.replace(/&H/i, "0x").replace("&", "")));
+  const inTags = (tags: string) =>
+    tags.replace(/(\\[1-4]?c)[&H ]*([\da-f]+)/gi, (_, name, digits) => name + changed(Number.parseInt(digits, 16)));
+  return {
+    ...script,
+    styles: script.styles.map((style) => ({
+      ...style,
+      ...Object.fromEntries(COLOUR_FIELDS.map((field) => [field, inField(style[field])])),
+    })),
+    events: script.events.map((event) => ({ ...event, text: event.text.replace(/\{[^{}]*\}/g, inTags) })),
+  };
+}
+
 /** h:mm:ss.ff */
 const assTime = (seconds: number) => clockTime(Math.round(seconds * 100) / 100).replace(/^0|.$/g, "");
 

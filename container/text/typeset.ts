@@ -1,10 +1,11 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { levelsInHdr } from "../contract/colour.ts";
 import { type HanForms, hanFormsOf } from "../contract/text.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import type { FontFile } from "../subtitles/drawing.ts";
 import { type Drawing, FONT_FOLDER } from "../subtitles/drawing.ts";
-import { writeScript } from "../subtitles/script.ts";
+import { withColours, writeScript } from "../subtitles/script.ts";
 import { openFonts } from "./fonts.ts";
 import { newRunWriter, type RunWriter } from "./runs.ts";
 import { setSubtitles } from "./subtitles.ts";
@@ -25,7 +26,9 @@ export async function typeset(workspace: Workspace, drawings: Record<string, Dra
       "titles" in drawing
         ? await setTitles(drawing.titles, drawing.size, ({ font, text }) => writerFor(font, hanFormsOf(text)))
         : await setSubtitles(drawing.script, drawing.size, await writerFor(drawing.font, drawing.forms));
-    await writeFile(join(workspace.folder, name), writeScript(script));
+    const { hdr } = drawing;
+    const coloured = hdr ? withColours(script, (levels) => levelsInHdr(levels, hdr)) : script;
+    await writeFile(join(workspace.folder, name), writeScript(coloured));
   }
   const folder = join(workspace.folder, FONT_FOLDER);
   await mkdir(folder, { recursive: true });

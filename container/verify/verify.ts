@@ -67,6 +67,7 @@ function findMismatch(info: MediaInfo, expected: Expectation): string | null {
   if (info.unfinished) return "it stops in the middle of a frame";
   if (!hasFrameSize(info, expected))
     return `its frame size is ${sizeOf(info.video)}, not ${sizeOf(expected.frameSize)}`;
+  if (expected.hdr && info.video?.hdr !== expected.hdr) return `its video is not ${expected.hdr.toUpperCase()} HDR`;
   const found = info.streams.filter((stream) => stream.type === "text_subtitles").length;
   const planned = expected.subtitles?.length ?? 0;
   if (found !== planned) return `it has ${found} subtitle tracks, not ${planned}`;

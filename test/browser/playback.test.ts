@@ -2,8 +2,10 @@ import { expect } from "vitest";
 import { NUMBER_BITS, testClip } from "../support/clips.ts";
 import { CUT_SOURCES } from "../support/cut-sources.ts";
 import { framesOf } from "../support/exact-cut.ts";
+import { hdr10Clip } from "../support/hdr.ts";
 import { frameNumbers, frameTimes } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
+import { publishOnDemand } from "../support/media-urls.ts";
 import { browserTest } from "./chromium.ts";
 
 /** Runs in the page: plays a URL to its end, then seeks back, reading the number drawn in each frame it is shown. */
@@ -97,3 +99,31 @@ browserTest("the embed of a video of four frames plays to its end", async ({ pag
   await page.locator("video").evaluate((video) => void video.play());
   await expect.poll(() => page.locator("video").evaluate(({ ended }) => ended), { timeout: 60_000 }).toBe(true);
 });
+
+browserTest.for([
+  ["standard", "SDR", ["v0", "v1"]],
+  ["high", "PQ", ["v2", "v3"]],
+])(
+  "on a screen with a %s dynamic range, the embed plays and lists only the %s renditions",
+  async ([screen, _, names], { page }) => {
+    // This Chromium has no decoder for H.265.
+    const variants = ["180p", "90p"].map((resolution) => ({ resolution, codec: "av1" }));
+    const playback = await publishOnDemand(kerf, await hdr10Clip(), { hdr: "keep", variants, speed: "ultrafast" });
+    await page.addInitScript((screen) => {
+      const { matchMedia } = window;
+      window.matchMedia = (query) =>
+        matchMedia(query.includes("dynamic-range") ? (query.includes(screen) ? "all" : "not all") : query);
+    }, screen);
+    const fetched = new Set();
+    page.on("request", (request) => fetched.add(/(v\d)-\d+\.m4s/.exec(request.url())?.[1]));
+    await page.goto(playback.embed_url, { waitUntil: "networkidle" });
+    await page.locator("video").evaluate((video) => void video.play());
+    await expect.poll(() => page.locator("video").evaluate(({ ended }) => ended), { timeout: 60_000 }).toBe(true);
+    const listed = await page
+      .locator("video")
+      .evaluate(({ videoRenditions }) => [...videoRenditions].map(({ src }) => /v\d(?=\.m3u8)/.exec(src)[0]));
+    expect(listed.sort()).toEqual(names);
+    expect(names).toEqual(expect.arrayContaining([...fetched].filter(Boolean)));
+    expect(fetched.size).toBeGreaterThan(1);
+  },
+);

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { HELD_FRAME_SECONDS } from "../../container/probe/timing.ts";
 import { LACKS_ZSCALE } from "../support/ffmpeg.ts";
+import { hdrTags, masteringOf, psnrOf } from "../support/hdr.ts";
 import { decodeAll, frameTimes, inspect, samples } from "../support/inspect.ts";
 import { kerf } from "../support/kerf.ts";
 import { SAMPLE_NAMES, SAMPLES_FOLDER } from "../support/real-footage.ts";
@@ -101,3 +102,15 @@ test.for(SAMPLE_NAMES.filter((name) => /\.(mp4|mov)$/i.test(name)))(
     expect([result.color_transfer, dolbyVisionOf(result)]).toEqual([video.color_transfer, dolbyVisionOf(video)]);
   },
 );
+
+test.for(SAMPLE_NAMES)("%s stays HDR on request, if it is HDR", { timeout: 600_000 }, async (name, { skip }) => {
+  const source = join(SAMPLES_FOLDER, name);
+  const { video } = await inspect(source);
+  skip(LACKS_ZSCALE || !["arib-std-b67", "smpte2084"].includes(video?.color_transfer));
+  const { path } = await kerf.run(source, { type: "transcode", codec: "h265", hdr: "keep" });
+  expect((await inspect(path)).video).toMatchObject(hdrTags(video.color_transfer));
+  expect(await masteringOf(path)).toEqual(await masteringOf(source));
+  const psnr = await psnrOf(path, source);
+  console.log(`${name}: PSNR ${psnr.toFixed(1)} dB`);
+  expect(psnr).toBeGreaterThan(40);
+});

@@ -2,7 +2,8 @@ import { readFile } from "node:fs/promises";
 import { afterAll, afterEach, beforeAll, beforeEach, expect, onTestFinished, test } from "vitest";
 import { BEEP_SECONDS, FAST_H264, numberedClip, testClip } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
-import { ffmpeg, generate, LACKS_VMAF } from "../support/ffmpeg.ts";
+import { ffmpeg, generate, LACKS_VMAF, LACKS_ZSCALE } from "../support/ffmpeg.ts";
+import { HDR10_MASTERING, hdr10Clip, hdrTags, masteringOf, psnrOf } from "../support/hdr.ts";
 import { checkHls } from "../support/hls.ts";
 import { beepTimes, decodeAll, frameNumbers, frameTimes, inspect, streamHash } from "../support/inspect.ts";
 import { range } from "../support/range.ts";
@@ -330,4 +331,13 @@ test("film frames and held frames come out of a split once each", async () => {
   ]);
   expect([cut.job.pieces > 2, await frameNumbers(cut.path)]).toEqual([true, range(0, 19)]);
   expect([(await frameTimes(cut.path))[1], (await inspect(cut.path)).seconds]).toEqual([0.5, 35.5]);
+});
+
+test.skipIf(LACKS_ZSCALE)("a split encode keeps HDR and its mastering data in every chunk", async () => {
+  const source = await hdr10Clip(undefined, 3);
+  const { path, job } = await kerf.run(source, { type: "transcode", hdr: "keep", speed: "veryfast" });
+  expect(job.pieces).toBeGreaterThan(1);
+  expect((await inspect(path)).video).toMatchObject(hdrTags("smpte2084"));
+  expect([await masteringOf(path), await masteringOf(path, 2.9)]).toEqual([HDR10_MASTERING, HDR10_MASTERING]);
+  expect(await psnrOf(path, source)).toBeGreaterThan(38);
 });

@@ -94,8 +94,12 @@ export async function readMaster(url) {
 /** H.264's level 1b is declared as level 1.1. */
 const LEVEL_1B = 9;
 
-function codecPattern({ codec_name, profile, level }) {
+function codecPattern({ codec_name, profile, level, pix_fmt }) {
   if (codec_name === "aac") return profile === "LC" ? "mp4a\\.40\\.2" : "other";
+  const isTenBit = pix_fmt === "yuv420p10le";
+  if (codec_name === "av1" && isTenBit)
+    return `av01\\.0\\.${`${level}`.padStart(2, "0")}M\\.10\\.0\\.11\\d\\.09\\.1[68]\\.09\\.0`;
+  if (codec_name === "hevc" && isTenBit) return `hvc1\\.2\\.4\\.L${level}\\.\\w+`;
   if (codec_name === "hevc") return `hvc1\\.1\\.6\\.L${level}\\.\\w+`;
   if (codec_name === "av1") return `av01\\.0\\.${`${level}`.padStart(2, "0")}M\\.08(\\.0\\.11\\d(\\.0[16]){3}\\.0)?`;
   return `avc1\\.${{ High: "64", Main: "4d", "Constrained Baseline": "42" }[profile]}\\w\\w${(level === LEVEL_1B ? 11 : level).toString(16).padStart(2, "0")}`;

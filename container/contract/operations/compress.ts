@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { CONTAINERS, container, VIDEO_CODEC_ALIASES, type VideoCodec } from "../formats.ts";
 import { atMostResolution } from "../geometry.ts";
+import { checkHdr, hdr } from "../hdr.ts";
 import { atMostOne, defineOperation, needVideo, operationSchema, refuse } from "../operation.ts";
 import { type CompressionSettings, PRESETS } from "../presets.ts";
 import { choice, resolution } from "../values.ts";
@@ -60,6 +61,7 @@ export const compressionFields = {
     .optional()
     .describe("A size limit, in millions of bytes, that lowers the quality only if the result would exceed it"),
   resolution: resolution.optional().describe("A frame size to scale down to"),
+  hdr,
   format: container.optional(),
 };
 
@@ -82,6 +84,7 @@ export const compress = defineOperation({
     if (operation.selective)
       atMostOne(operation, [operation.target_ratio ? "target_ratio" : "target_size_mb", "selective"], context);
     const { codec } = compressionSettings(operation);
+    checkHdr(operation, codec, context);
     if (operation.format && !CONTAINERS[operation.format].video.includes(codec)) {
       refuse(context, "format", `${operation.format} cannot hold ${codec}; use mkv or mp4`);
     }

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { audioChoiceFields, checkAudioChoice } from "../audio-choice.ts";
 import { SEGMENT_SECONDS, SPEEDS, STREAM_CODECS, STREAM_SPEED, VIDEO_CODEC_ALIASES } from "../formats.ts";
 import { atMostResolution, atResolution } from "../geometry.ts";
+import { hdrChoice } from "../hdr.ts";
 import type { Shape } from "../media.ts";
 import { atMostOne, defineOperation, needFrameSize, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, resolution } from "../values.ts";
@@ -43,6 +44,9 @@ export const streamFields = {
       "Allow variants larger than the video. Default: `true`.\n" +
         "If false, they are replaced by one variant at the video's size",
     ),
+  hdr: hdrChoice.describe(
+    "With `keep`, HDR video gets a 10-bit HDR rendition beside each SDR one. Default: `tone_map`",
+  ),
   audio_bitrate: bitrate.optional().describe("The bitrate of each audio rendition. Default 64k per channel"),
   sample_rate: audioFields.sample_rate.describe("The sample rate in Hz. Default 48000"),
   channels: z.literal([1, 2]).optional().describe("The number of channels. Default: the source's, at most 2"),
@@ -72,10 +76,11 @@ export const packageOperation = defineOperation({
     segment_type: choice(["fmp4", "ts"]).default("fmp4").describe("`fmp4`, or `ts` for HLS with H.264"),
     single_file: z.boolean().default(false).describe("One file for each rendition, read by byte range"),
     iframe_playlist: z.boolean().default(false).describe("Add HLS I-frame playlists, for fast scrubbing"),
-  }).superRefine(({ format, segment_type, variants = [], iframe_playlist }, context) => {
+  }).superRefine(({ format, segment_type, variants = [], iframe_playlist, hdr }, context) => {
     if (iframe_playlist && format === "dash") refuse(context, "iframe_playlist", "is part of HLS");
     if (segment_type !== "ts") return;
     if (format !== "hls") refuse(context, "segment_type", "DASH needs fmp4");
+    if (hdr === "keep") refuse(context, "segment_type", "players take HDR only in fmp4");
     if (variants.some(({ codec }) => codec !== "h264"))
       refuse(context, "segment_type", "players take only h264 in ts; use fmp4");
   }),

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { audioChoiceFields, checkAudioChoice } from "../audio-choice.ts";
 import { AUDIO_CODECS, CONTAINERS, container, SPEEDS, VIDEO_CODEC_ALIASES, VIDEO_CODECS } from "../formats.ts";
 import { atMostResolution, atResolution } from "../geometry.ts";
+import { checkHdr, hdr } from "../hdr.ts";
 import { atMostOne, defineOperation, needVideo, needVideoOrAudio, operationSchema, refuse } from "../operation.ts";
 import { bitrate, choice, resolution } from "../values.ts";
 import { audioFields, audioRefusal } from "./extract-audio.ts";
@@ -39,6 +40,7 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
   resolution: resolution.optional().describe('The frame size, such as "720p" or "1280x720". Default: the source\'s'),
   enlarge: z.boolean().optional().describe("Scale up a video that is smaller than `resolution`. Default: `true`"),
   fps: z.number().min(1).max(240).optional().describe("A constant frame rate. Default: the source's"),
+  hdr,
   audio_codec: choice([...AUDIO_CODECS, "copy"], { pcm: "pcm_s16le", libopus: "opus", libmp3lame: "mp3" })
     .optional()
     .describe("The audio codec. Default: copy if possible"),
@@ -62,6 +64,7 @@ const schema = operationSchema("transcode", "Change the container or codecs, cop
     ),
 }).superRefine((operation, context) => {
   atMostOne(operation, ["crf", "bitrate"], context);
+  checkHdr(operation, operation.codec, context);
   const conflict = ENCODING_FIELDS.find((field) => operation[field] !== undefined);
   if (operation.codec === "copy" && conflict) refuse(context, conflict, "needs an encode, but codec is copy");
   const audioConflict = AUDIO_FIELDS.find((field) => operation[field] !== undefined);

@@ -3,6 +3,8 @@ import { readAttributes, writePlaylist } from "./playlist.ts";
 
 // The model of an HLS master playlist. The encoder and the Worker both write playlists from it.
 
+export const VIDEO_RANGES = { sdr: "SDR", hlg: "HLG", pq: "PQ" } as const;
+
 /** `name` is the rendition's, and names its playlist and its segments. */
 export type Variant = {
   name: string;
@@ -12,6 +14,7 @@ export type Variant = {
   codecs: string[];
   size?: Size | undefined;
   frameRate?: number | undefined;
+  videoRange?: (typeof VIDEO_RANGES)[keyof typeof VIDEO_RANGES] | undefined;
   hasCaptions?: boolean;
 };
 
@@ -80,13 +83,14 @@ const captionTag = (channel: string) =>
     ...["DEFAULT=NO", `INSTREAM-ID=${quoted(channel)}`],
   ]);
 
-const variantAttributes = ({ bandwidth, averageBandwidth, score, codecs, size, frameRate }: Variant) => [
+const variantAttributes = ({ bandwidth, averageBandwidth, score, codecs, size, frameRate, videoRange }: Variant) => [
   `BANDWIDTH=${bandwidth}`,
   averageBandwidth && `AVERAGE-BANDWIDTH=${averageBandwidth}`,
   score && `SCORE=${score.toFixed(1)}`,
   `CODECS=${quoted(codecs.join())}`,
   size && `RESOLUTION=${size.width}x${size.height}`,
   frameRate && `FRAME-RATE=${frameRate.toFixed(3)}`,
+  videoRange && `VIDEO-RANGE=${videoRange}`,
 ];
 
 /** `uriOf` gives the URI of a playlist from its file name. Playback starts `startSeconds` into the first segment. */
@@ -135,6 +139,7 @@ function variantOf(attributes: Attributes, uri: string | undefined): Variant {
     codecs: attributes.CODECS?.split(",") ?? [],
     size: width && height ? { width, height } : undefined,
     frameRate: numberIn(attributes["FRAME-RATE"]),
+    videoRange: Object.values(VIDEO_RANGES).find((range) => range === attributes["VIDEO-RANGE"]),
     hasCaptions: attributes["CLOSED-CAPTIONS"] === "captions",
   };
 }

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { SPEEDS, STREAM_CODECS } from "../formats.ts";
 import { MAX_DURATION_SECONDS, MAX_SIDE_PIXELS, MIB } from "../limits.ts";
-import { chapterSchema, MAX_CHAPTERS, MAX_STREAMS } from "../media.ts";
+import { chapterSchema, HDR_TRANSFERS, MAX_CHAPTERS, MAX_STREAMS } from "../media.ts";
 
 // A stream is decided before any of it is encoded: where every segment starts, and what every rendition is. So any
 // encoder can make any segment.
@@ -27,6 +27,8 @@ const videoRenditionSchema = z.object({
   /** With neither of these, the codec's usual CRF applies. */
   crf: z.number().min(0).max(63).optional(),
   bitrate: bitrate.optional(),
+  /** Set for 10-bit HDR. */
+  hdr: z.enum(HDR_TRANSFERS).optional(),
 });
 export type StreamVideo = z.infer<typeof videoRenditionSchema>;
 
@@ -50,7 +52,7 @@ const streamSchema = z.object({
   rate: z.tuple([positive, positive]),
   /** How many frames each segment has. Audio is cut at the nearest packet. */
   segmentFrames: z.array(z.int().min(1).max(100_000)).min(1).max(MAX_SEGMENTS),
-  /** The video renditions come first, from the largest. */
+  /** The video renditions come first, from the largest. Those in HDR follow those in SDR. */
   renditions: z
     .array(z.discriminatedUnion("kind", [videoRenditionSchema, audioRenditionSchema]))
     .min(1)

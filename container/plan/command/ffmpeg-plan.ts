@@ -1,5 +1,5 @@
 import type { Size } from "../../contract/geometry.ts";
-import type { Chapter, TrackTags } from "../../contract/media.ts";
+import type { Chapter, HdrTransfer, TrackTags } from "../../contract/media.ts";
 import type { ReportedOutput } from "../../contract/protocol/protocol.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { Drawing } from "../../subtitles/drawing.ts";
@@ -38,6 +38,7 @@ export type Expectation = {
     isIrregular?: boolean;
     dolbyVision?: boolean;
   };
+  hdr?: HdrTransfer | undefined;
   videoOrigin?: TrackOrigin;
   audio?: (TrackOrigin & { codec: string; seconds: number })[];
   subtitles?: TrackOrigin[];

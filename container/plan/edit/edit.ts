@@ -1,6 +1,14 @@
 import type { AudioCodec, Container, Speed, VideoCodec } from "../../contract/formats.ts";
 import type { Size } from "../../contract/geometry.ts";
-import { type AudioInfo, type Chapter, type Ratio, type Shape, shapeOf, type TrackTags } from "../../contract/media.ts";
+import {
+  type AudioInfo,
+  type Chapter,
+  type HdrTransfer,
+  type Ratio,
+  type Shape,
+  shapeOf,
+  type TrackTags,
+} from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import type { Transition } from "../../contract/timeline-fields.ts";
@@ -188,6 +196,11 @@ export type Edit = {
   forBrowsers: boolean;
   keepMetadata: boolean;
   goal?: Goal;
+  /**
+   * The frames are rendered in 10-bit HDR with this transfer. No operation sets this, and it is never stored: it is set
+   * only for the file or the rendition that keeps HDR, so that every image and every other output is tone-mapped.
+   */
+  hdr?: HdrTransfer | undefined;
   warnings: Warning[];
 };
 

@@ -1,11 +1,13 @@
 import { STREAM_SPEED } from "../../contract/formats.ts";
 import { evenSize, type Size, sameSize } from "../../contract/geometry.ts";
+import type { HdrTransfer } from "../../contract/media.ts";
 import { maxOf, sumOf } from "../../contract/numbers.ts";
 import type { Stream } from "../../contract/stream/stream.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import type { Edit } from "../edit/edit.ts";
 import { type Chunk, framesOfChunks } from "./chunks.ts";
 import { timingArguments } from "./encode-clip.ts";
+import { hdrEncodingOf } from "./hdr.ts";
 import { atStreamingRate } from "./ladder.ts";
 import { needsNormalizing } from "./normalize.ts";
 import { hasCaptions } from "./side-data.ts";
@@ -13,7 +15,7 @@ import { scaleFilter } from "./step-filters.ts";
 import { sizedTo } from "./stills.ts";
 import { type Encoding, encoderArguments } from "./video-codec.ts";
 
-export type EncodedRendition = { name: string; size: Size; encoding: Encoding };
+export type EncodedRendition = { name: string; size: Size; hdr?: HdrTransfer | undefined; encoding: Encoding };
 
 /** The stream's video renditions that are not copied, and the edit at the size of the largest. */
 export function encodedRenditionsOf(whole: Edit, stream: Stream): { edit: Edit; renditions: EncodedRendition[] } {
@@ -21,13 +23,14 @@ export function encodedRenditionsOf(whole: Edit, stream: Stream): { edit: Edit; 
   const shared = { speed, bufferSeconds, bFrames: true, joinable: true, repeatsHeaders: true };
   const renditions = stream.renditions.flatMap((rendition): EncodedRendition[] => {
     if (rendition.kind === "audio" || rendition.maxBitrate === null) return [];
-    const { name, size, maxBitrate, codec = "h264", crf, bitrate } = rendition;
+    const { name, size, maxBitrate, codec = "h264", crf, bitrate, hdr } = rendition;
     // SVT-AV1 cannot be told where to put keyframes. Beside it nothing is copied, so only the last segment differs.
     const keyframeInterval = codec === "av1" ? segmentFrames[0] : maxOf(segmentFrames, (count) => count);
     const captions = hasCaptions(whole);
-    return [{ name, size, encoding: { ...shared, codec, crf, bitrate, maxBitrate, keyframeInterval, captions } }];
+    const encoding = { ...shared, codec, crf, bitrate, maxBitrate, keyframeInterval, captions };
+    return [{ name, size, hdr, encoding: { ...encoding, hdr: hdr && hdrEncodingOf(whole, hdr) } }];
   });
-  const [edit, [largest]] = [atStreamingRate(whole), renditions];
+  const [edit, [largest]] = [atStreamingRate(whole), renditions.toSorted((a, b) => b.size.width - a.size.width)];
   const isRight = !largest || !edit.frameSize || sameSize(largest.size, evenSize(edit.frameSize));
   // No filter then works on more pixels than are needed.
   return { edit: isRight ? edit : sizedTo(edit, largest.size), renditions };
@@ -41,7 +44,7 @@ function threadsFor(rendition: Size, ladder: EncodedRendition[], cores: number):
   return Math.ceil((cores * 1.5 * pixels(rendition)) / sumOf(ladder, ({ size }) => pixels(size)));
 }
 
-/** Returns, for each rendition, the options that encode these chunks in order. One decode feeds all the renditions. */
+/** Returns, for each rendition, the options that encode these chunks in order. One decode feeds all the SDR renditions, and another all those in HDR. */
 export function encodeRenditions(
   command: Command,
   edit: Edit,
@@ -50,10 +53,13 @@ export function encodeRenditions(
   chunks: Chunk[],
   cores: number,
 ): string[][] {
-  const frames = framesOfChunks(command, edit, chunks);
-  const copies = command.split(frames, renditions.length);
-  return renditions.map(({ size, encoding }, index) => [
-    ...["-map", command.filter(copies[index] ?? "", [scaleFilter(size), "setsar=1"]), ...timingArguments(rate)],
+  const copies = new Map<string, string | undefined>();
+  for (const [hdr, group] of Map.groupBy(renditions, (rendition) => rendition.hdr)) {
+    const labels = command.split(framesOfChunks(command, { ...edit, hdr }, chunks), group.length);
+    for (const [index, { name }] of group.entries()) copies.set(name, labels[index]);
+  }
+  return renditions.map(({ name, size, encoding }) => [
+    ...["-map", command.filter(copies.get(name) ?? "", [scaleFilter(size), "setsar=1"]), ...timingArguments(rate)],
     ...encoderArguments(encoding),
     ...(encoding.codec === "h264" ? ["-threads:v", `${threadsFor(size, renditions, cores)}`] : []),
     ...(encoding.codec === "h265" ? ["-tag:v", "hvc1"] : []),

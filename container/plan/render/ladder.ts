@@ -1,15 +1,16 @@
 import { atMostResolution, atResolution, evenSize, type Size, scaleOf } from "../../contract/geometry.ts";
-import { asNumber, type Ratio } from "../../contract/media.ts";
+import { asNumber, type HdrTransfer, type Ratio } from "../../contract/media.ts";
 import { rounded } from "../../contract/numbers.ts";
 import type { StreamAudio, StreamVideo } from "../../contract/stream/stream.ts";
 import { audioClipsOf, type Edit, withWarnings } from "../edit/edit.ts";
 import { constantRateOf } from "../edit/frame-rates.ts";
 import { audioShape } from "./audio.ts";
+import { transferOf } from "./hdr.ts";
 import type { StreamOperation } from "./step-plan.ts";
 
 // Chooses the renditions of a stream.
 
-type Variant = Omit<NonNullable<StreamOperation["variants"]>[number], "resolution"> & { size: Size };
+type Variant = Omit<NonNullable<StreamOperation["variants"]>[number], "resolution"> & { size: Size; hdr?: HdrTransfer };
 
 /** How far the peak bitrate may exceed a requested average bitrate. */
 const PEAK_OVER_AVERAGE = 1.2;
@@ -67,10 +68,20 @@ export function atStreamingRate(edit: Edit): Edit {
   return withWarnings({ ...edit, frameRate }, { code: "frame_rate_reduced", message });
 }
 
-/** The video renditions, largest first. */
-export function videoRenditionsOf({ frameSize }: Edit, operation: StreamOperation, rate: Ratio): StreamVideo[] {
+/** Each variant again in HDR. H.264 gives way to H.265, and variants that then are the same become one. */
+function hdrVariantsOf(variants: Variant[], hdr: HdrTransfer): Variant[] {
+  const all = variants.map(
+    (variant): Variant => ({ ...variant, codec: variant.codec === "av1" ? "av1" : "h265", hdr }),
+  );
+  return [...new Map(all.map((variant) => [JSON.stringify(variant), variant])).values()];
+}
+
+/** The video renditions, largest first, and then those in HDR. */
+export function videoRenditionsOf(edit: Edit, operation: StreamOperation, rate: Ratio): StreamVideo[] {
+  const { frameSize } = edit;
   const variants = frameSize ? variantsOf(operation, frameSize).sort((a, b) => b.size.width - a.size.width) : [];
-  return variants.map(({ max_bitrate, ...variant }, index) => {
+  const hdr = operation.hdr === "keep" && transferOf(edit);
+  return [...variants, ...(hdr ? hdrVariantsOf(variants, hdr) : [])].map(({ max_bitrate, ...variant }, index) => {
     const usual = variant.bitrate
       ? Math.round(variant.bitrate * PEAK_OVER_AVERAGE)
       : ceilingFor(variant.size, asNumber(rate));

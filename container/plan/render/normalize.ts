@@ -1,17 +1,20 @@
+import { REFERENCE_WHITE_NITS } from "../../contract/colour.ts";
 import { evenSize, sameSize } from "../../contract/geometry.ts";
-import { asNumber, type VideoInfo } from "../../contract/media.ts";
+import { asNumber, type HdrTransfer, type VideoInfo } from "../../contract/media.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import { SAME_TIME_SECONDS } from "../../probe/parameter-sets.ts";
 import { PULLDOWN_CYCLE } from "../../probe/telecine.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import { isRotatedOrMirrored } from "../command/input.ts";
 import type { Clip, Edit, VideoStep } from "../edit/edit.ts";
+import { HDR_PIXEL_FORMAT, rgbToHdr, TRANSFER_NAMES } from "./hdr.ts";
 import { hasLayout, keepsLayout, REMOVE_HDR_DATA, REMOVE_LAYOUT, scaleKeepingLayout } from "./side-data.ts";
 import { paints, stepFilter } from "./step-filters.ts";
 import type { Sampling } from "./timed-filters.ts";
 
 // The one place where a source's quirks are removed. Every operation that decodes video uses `videoFilters`, and gets
-// upright, progressive, SDR, limited-range 8-bit 4:2:0 frames with square pixels and even dimensions.
+// upright, progressive, SDR, limited-range 8-bit 4:2:0 frames with square pixels and even dimensions. An edit
+// with `hdr` gets 10-bit HDR frames in place of SDR ones.
 
 type Colour = { matrix: string; primaries: string; transfer: string };
 
@@ -43,8 +46,15 @@ function sourceColour(video: VideoInfo): Colour {
   };
 }
 
-/** The colour space that an edit is rendered in: that of its first video, or BT.709 if that video is HDR. */
-function colourOf({ clips }: Edit): Colour {
+const hdrColour = (hdr: HdrTransfer): Colour => ({
+  matrix: "bt2020nc",
+  primaries: "bt2020",
+  transfer: TRANSFER_NAMES[hdr],
+});
+
+/** The colour space that an edit is rendered in. In SDR that is its first video's, or BT.709 if that video is HDR. */
+function colourOf({ clips, hdr }: Edit): Colour {
+  if (hdr) return hdrColour(hdr);
   const first = clips.find(({ source }) => source?.info.kind === "video") ?? (clips.length === 1 ? clips[0] : null);
   const video = first?.source?.info.video;
   return video && !video.hdr ? sourceColour(video) : BT709;
@@ -53,9 +63,9 @@ function colourOf({ clips }: Edit): Colour {
 /** The scale filter's names for the matrices. */
 const scalerMatrix = (matrix: string) => ({ bt2020nc: "bt2020", bt470bg: "bt601" })[matrix] ?? matrix;
 
-/** 203 nits is HDR's reference white (ITU-R BT.2408). Mobius leaves the mid-tones alone and rolls off above them. */
-const TONE_MAP = [
-  "zscale=transfer=linear:npl=203:primaries=bt709",
+/** Mobius leaves the mid-tones alone and rolls off above them. */
+export const TONE_MAP = [
+  `zscale=transfer=linear:npl=${REFERENCE_WHITE_NITS}:primaries=bt709`,
   "format=gbrpf32le",
   "tonemap=mobius:param=0.4:desat=0:peak=4.93",
   "zscale=transfer=bt709:matrix=bt709:range=limited",
@@ -116,6 +126,32 @@ function colourFilters(video: VideoInfo, target: Colour): string[] {
 
 const tagFilter = ({ matrix, primaries, transfer }: Colour, range: string) =>
   `setparams=range=${range}:colorspace=${matrix}:color_primaries=${primaries}:color_trc=${transfer}`;
+
+/** The encoder is told the mastering data itself, and data for single frames would be wrong after any change. */
+function hdrFilters(video: VideoInfo, hdr: HdrTransfer): string[] {
+  if (!video.hdr)
+    return [...colourFilters(video, BT709), tagFilter(BT709, "tv"), ...toRgb(BT709.matrix, "gbrp"), ...rgbToHdr(hdr)];
+  const [own, { matrix, primaries, transfer }] = [sourceColour(video), hdrColour(hdr)];
+  const isSame = own.matrix === matrix && own.primaries === primaries && own.transfer === transfer;
+  const converting = [
+    "scale",
+    "format=yuv444p10le",
+    `zscale=m=${matrix}:p=${primaries}:t=${transfer}:r=limited`,
+    "format=yuv444p10le",
+  ];
+  return [...(isSame ? [] : converting), "scale=out_range=tv", `format=${HDR_PIXEL_FORMAT}`, ...REMOVE_HDR_DATA];
+}
+
+function toColourOf(edit: Edit, video: VideoInfo | null | undefined): string[] {
+  if (edit.hdr) return video ? hdrFilters(video, edit.hdr) : [`format=${HDR_PIXEL_FORMAT}`];
+  return video ? colourFilters(video, colourOf(edit)) : ["format=yuv420p"];
+}
+
+/**
+ * This zscale changes nothing. It sends every HDR run to the FFmpeg that has zscale, because parts that are joined must
+ * come from one build of the encoder, even if only some of them convert colours.
+ */
+const HDR_ENDING = [`format=${HDR_PIXEL_FORMAT}`, "zscale", `format=${HDR_PIXEL_FORMAT}`];
 
 /** Tags frames that have been through a file which keeps no tags. */
 export const asRendered = (edit: Edit) => [tagFilter(colourOf(edit), "tv"), "setsar=1"];
@@ -212,6 +248,7 @@ export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: 
   const frames = {
     atSeconds: framing.selectedAtSeconds ?? framing.atSeconds,
     matrix: scalerMatrix(target.matrix),
+    hdr: edit.hdr,
     sampling: framing.sampling,
   };
   const filters = steps.map((step) =>
@@ -221,7 +258,7 @@ export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: 
   );
   // Colour is converted as late as possible: tone mapping 4K costs nine times what 720p does.
   const firstPaint = steps.findIndex(paints);
-  const colour = [...(video ? colourFilters(video, target) : ["format=yuv420p"]), tagFilter(target, "tv")];
+  const colour = [...toColourOf(edit, video), tagFilter(target, "tv")];
   // A still image is scaled and converted once, before it is repeated.
   const [early, late] = clip.source?.info.kind === "image" ? [[], framing.select] : [framing.select, []];
   filters.splice(firstPaint === -1 ? filters.length : firstPaint, 0, ...colour, ...late);
@@ -236,15 +273,27 @@ export function videoFilters(command: Command, edit: Edit, clip: Clip, framing: 
     ...(hasLayout(edit) && !keepsLayout(edit) ? REMOVE_LAYOUT : []),
     ...(even && edit.frameSize && !sameSize(even, edit.frameSize) ? [`crop=${even.width}:${even.height}:0:0`] : []),
     ...(staysUntagged(edit) ? [tagFilter(UNTAGGED, "tv")] : []),
+    ...(edit.hdr ? HDR_ENDING : []),
     "setsar=1",
   ];
 }
 
 /** Lists what `videoFilters` changes about this source, other than turning it upright. */
-function normalizingWarnings(video: VideoInfo): Warning[] {
+function normalizingWarnings(video: VideoInfo, hdr?: HdrTransfer): Warning[] {
   const size = `${video.width}x${video.height}`;
+  const [own, target] = [video.hdr?.toUpperCase() ?? "SDR", hdr?.toUpperCase()];
   const changes: [boolean, Warning["code"], string][] = [
-    [video.hdr !== null, "tone_mapped", `The ${video.hdr?.toUpperCase()} HDR video was tone-mapped to BT.709.`],
+    [video.hdr !== null && !hdr, "tone_mapped", `The ${own} HDR video was tone-mapped to BT.709.`],
+    [
+      Boolean(hdr) && video.hdr !== hdr,
+      "converted_to_hdr",
+      `The ${own} video was converted to ${target}, like the first HDR clip.`,
+    ],
+    [
+      Boolean(hdr && video.hdr) && video.pixelFormat !== HDR_PIXEL_FORMAT,
+      "pixel_format_converted",
+      `${video.pixelFormat} became 10-bit 4:2:0.`,
+    ],
     [video.interlaced && !video.telecined, "deinterlaced", "The interlaced video was deinterlaced."],
     [
       Boolean(video.telecined),
@@ -270,10 +319,20 @@ function normalizingWarnings(video: VideoInfo): Warning[] {
   return changes.filter(([applies]) => applies).map(([, code, message]) => ({ code, message }));
 }
 
-export const needsNormalizing = (video: VideoInfo) => normalizingWarnings(video).length > 0;
+export const needsNormalizing = (video: VideoInfo, hdr?: HdrTransfer) => normalizingWarnings(video, hdr).length > 0;
+
+function dynamicHdrWarnings({ dolbyVisionProfile, hdrData }: VideoInfo, hdr: HdrTransfer): Warning[] {
+  const names = [...(dolbyVisionProfile ? ["Dolby Vision"] : []), ...(hdrData?.hasHdr10Plus ? ["HDR10+"] : [])];
+  return names.map((name) => ({
+    code: "side_data_dropped",
+    message: `The ${name} data cannot be encoded, so the video is plain ${hdr.toUpperCase()} HDR.`,
+  }));
+}
 
 /** Nobody expects a still that is one clip among others to keep its pixel format. */
-export const videoWarnings = (clips: Clip[]) =>
+export const videoWarnings = (clips: Clip[], hdr?: HdrTransfer) =>
   [...new Set(clips.map(({ source }) => source?.info))].flatMap((info) =>
-    info?.video && (info.kind === "video" || clips.length === 1) ? normalizingWarnings(info.video) : [],
+    info?.video && (info.kind === "video" || clips.length === 1)
+      ? [...normalizingWarnings(info.video, hdr), ...(hdr ? dynamicHdrWarnings(info.video, hdr) : [])]
+      : [],
   );

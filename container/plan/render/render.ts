@@ -31,7 +31,7 @@ const MUXERS: Record<Container, string> = { mp4: "mp4", mov: "mov", mkv: "matros
 export function chooseContainer(edit: Edit): Container {
   if (edit.format) return edit.format;
   const own = edit.primary.info.format;
-  if (!isContainer(own)) return "mp4";
+  if (!isContainer(own) || (edit.hdr && own === "avi")) return "mp4";
   const { video, audio } = CONTAINERS[own];
   const videoCodec = wantedVideoCodec(edit);
   const audioCodec = edit.audio.codec === "copy" ? undefined : edit.audio.codec;
@@ -212,6 +212,7 @@ function* planFile(edit: Edit, cutting: Cutting): Planning<StepPlan> {
       frameSize: video?.frameSize ?? null,
       uncroppedSize: video?.uncroppedSize,
       video: video?.expected,
+      hdr: edit.hdr,
       videoOrigin: video ? videoOriginOf(edit) : undefined,
       audio: audio.map(({ expected }) => expected),
       subtitles: subtitles.tracks,

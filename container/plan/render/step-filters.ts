@@ -1,12 +1,14 @@
-import { levelsOf } from "../../contract/colour.ts";
+import { levelsInHdr, levelsOf } from "../../contract/colour.ts";
 import { contain, type Size } from "../../contract/geometry.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import { openAt } from "../command/input.ts";
 import type { Placement, VideoStep } from "../edit/edit.ts";
+import { rgbToHdr } from "./hdr.ts";
 import { cuesFilter, textFilter } from "./text-filters.ts";
 import {
   enabledDuring,
   fadeFilters,
+  formatFilter,
   framesDuring,
   nestedFrames,
   type StepFrames,
@@ -62,6 +64,9 @@ function imageFrames(command: Command, step: StepOf<"image">, atSeconds: number)
 /** A layer runs this share of a frame early, so that rounding cannot show its last frame in place of the present one. */
 const LAYER_LEAD_FRAMES = 0.25;
 
+/** The overlay filter works in 8 bits unless it is told otherwise. */
+const depthOptions = ({ hdr }: StepFrames) => (hdr ? ["format=yuv420p10"] : []);
+
 function overlayFilter(
   command: Command,
   layer: string,
@@ -72,6 +77,7 @@ function overlayFilter(
   const under = command.label();
   const options = [
     place(step.placement, "W-w", "H-h"),
+    ...depthOptions(frames),
     ...(isEndless ? ["shortest=1"] : []),
     ...(step.during ? [enabledDuring(step.during, frames)] : []),
   ];
@@ -84,7 +90,9 @@ function imageFilter(command: Command, step: StepOf<"image">, frames: StepFrames
   const repeating = isStill ? "loop=loop=-1:size=1" : `fps=${frames.sampling?.rate.toFixed(9)}:start_time=0:round=up`;
   const mark = command.filter(imageFrames(command, step, frames.atSeconds), [
     ...["format=rgba", scaleFilter(step.size), `colorchannelmixer=aa=${step.opacity}`],
-    ...[`scale=out_color_matrix=${frames.matrix}:out_range=tv`, "format=yuva420p"],
+    ...(frames.hdr
+      ? ["scale", "format=gbrap", ...rgbToHdr(frames.hdr, "yuva")]
+      : [`scale=out_color_matrix=${frames.matrix}:out_range=tv`, "format=yuva420p"]),
     ...(fading.length > 0
       ? [repeating, ...timedFrom(0, frames), ...fading, ...timedFrom(-LAYER_LEAD_FRAMES, frames)]
       : []),
@@ -96,8 +104,8 @@ function insetFilter(command: Command, step: StepOf<"inset">, frames: StepFrames
   const { label, first } = nestedFrames(step, frames);
   const fading = fadeFilters(step.fades ?? [], frames, { ofAlpha: true });
   const seeThrough = [
-    "format=yuva420p",
-    `lut=a=${Math.round(255 * step.opacity)}`,
+    formatFilter(frames, "yuva"),
+    `lut=a=${Math.round((frames.hdr ? 1023 : 255) * step.opacity)}`,
     ...timedFrom(first, frames),
     ...fading,
   ];
@@ -109,19 +117,21 @@ function insetFilter(command: Command, step: StepOf<"inset">, frames: StepFrames
 }
 
 /** The copy is shrunk before it is blurred, which looks the same and takes far less time. */
-function blurFilter(command: Command, { width, height }: Size): string {
+function blurFilter(command: Command, { width, height }: Size, frames: StepFrames): string {
+  const centred = ["(W-w)/2", "(H-h)/2", ...depthOptions(frames)];
   const [sharp, copy, behind] = Array.from({ length: 3 }, () => command.label("t"));
   const small = contain({ width, height }, BLURRED_BOX);
   const cover = `crop='max(2,min(iw,ih*${width}/${height}))':'max(2,min(ih,iw*${height}/${width}))'`;
   const blurred = [cover, `${scaleFilter(small)}:flags=area`, "gblur=sigma=3", scaleFilter({ width, height })];
-  return `split${sharp}${copy};${copy}${blurred.join()}${behind};${behind}${sharp}overlay=(W-w)/2:(H-h)/2`;
+  return `split${sharp}${copy};${copy}${blurred.join()}${behind};${behind}${sharp}overlay=${centred.join(":")}`;
 }
 
-function fillFilter(colour: string, matrix: string): string {
+function fillFilter(colour: string, frames: StepFrames): string {
   const { red, green, blue, alpha } = levelsOf(colour);
-  const [r, g, b] = [red, green, blue].map((level) => Math.round((level * alpha) / 255));
-  const toVideo = `scale=out_color_matrix=${matrix}:out_range=tv:flags=accurate_rnd+full_chroma_int`;
-  return `scale,format=rgb24,lutrgb=${r}:${g}:${b},${toVideo},format=yuv420p`;
+  const levels = [red, green, blue].map((level) => Math.round((level * alpha) / 255));
+  const [r, g, b] = frames.hdr ? levelsInHdr(levels, frames.hdr) : levels;
+  const toVideo = `scale=out_color_matrix=${frames.matrix}:out_range=tv:flags=accurate_rnd+full_chroma_int`;
+  return `scale,format=rgb24,lutrgb=${r}:${g}:${b},${toVideo},${formatFilter(frames)}`;
 }
 
 export function stepFilter(command: Command, step: VideoStep, frames: StepFrames): string {
@@ -142,9 +152,9 @@ export function stepFilter(command: Command, step: VideoStep, frames: StepFrames
     case "pad":
       return `pad=${step.size.width}:${step.size.height}:-1:-1`;
     case "blur":
-      return blurFilter(command, step.size);
+      return blurFilter(command, step.size, frames);
     case "fill":
-      return fillFilter(step.colour, frames.matrix);
+      return fillFilter(step.colour, frames);
     case "zoom":
       return zoomFilter(step, frames);
     case "fade":

@@ -41,8 +41,15 @@ function renditionsOf(edit: Edit, stream: Stream): Rendition[] {
   const renditions = stream.renditions.map((rendition): Rendition => {
     const common = { name: rendition.name, estimatedBitrate: bitrateCeilingOf(edit, stream, rendition) };
     if (rendition.kind === "video") {
-      const { size, maxBitrate, codec = "h264" } = rendition;
-      return { ...common, codec, size, captions: codec === "av1" ? [] : captionsOf(edit), isCopy: maxBitrate === null };
+      const { size, maxBitrate, codec = "h264", hdr } = rendition;
+      return {
+        ...common,
+        codec,
+        size,
+        hdr,
+        captions: codec === "av1" ? [] : captionsOf(edit),
+        isCopy: maxBitrate === null,
+      };
     }
     const { channels, track, sampleRate = AUDIO_SAMPLE_RATE } = rendition;
     return { ...common, codec: "aac", channels, sampleRate, tags: tags[track] };
@@ -60,6 +67,10 @@ export function describeStream(
 ): { layout: Layout; expected: Expectation; warnings: Warning[] } {
   const edit = atStreamingRate(streamed);
   const subtitles = edit.subtitles.map(({ tags, from }, track) => ({ name: subtitleName(track), tags, from }));
+  const transfers = new Set([
+    undefined,
+    ...stream.renditions.map((one) => (one.kind === "video" ? one.hdr : undefined)),
+  ]);
   return {
     layout: {
       renditions: renditionsOf(edit, stream),
@@ -77,6 +88,6 @@ export function describeStream(
       chapters: edit.chapters,
       contents: edit.contents,
     },
-    warnings: [...videoWarnings(edit.clips), ...edit.warnings],
+    warnings: [...[...transfers].flatMap((hdr) => videoWarnings(edit.clips, hdr)), ...edit.warnings],
   };
 }

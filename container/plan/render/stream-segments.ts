@@ -100,12 +100,13 @@ function runOf(command: Command, { rate }: Stream, outputs: Output[], frameCount
 
 /** Where a run should end so that it has few enough clips open. It makes at least one segment. */
 export function runEndOf(edit: Edit, stream: Stream, { names, from, to }: Part, maxLoad = MAX_LOAD): number {
-  const isEncoded = videosOf(stream).some(({ name, maxBitrate }) => names.includes(name) && maxBitrate !== null);
-  if (!isEncoded) return to;
+  const encoded = videosOf(stream).filter(({ name, maxBitrate }) => names.includes(name) && maxBitrate !== null);
+  const decodes = new Set(encoded.map(({ hdr }) => hdr)).size;
+  if (decodes === 0) return to;
   const { startOf } = timelineOf(stream, { kind: "video" });
   let load = 0;
   const excess = chunksInRange(edit, stream.rate, startOf(from), startOf(to)).find(({ clip }, index) => {
-    load += loadOf(clip);
+    load += decodes * loadOf(clip);
     return index > 0 && load > maxLoad;
   });
   if (!excess) return to;

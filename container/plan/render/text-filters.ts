@@ -48,13 +48,13 @@ function onFrames(title: Title, frames: StepFrames): TimedTitle[] {
 export function textFilter(command: Command, { titles: all, size }: StepOf<"text">, frames: StepFrames): string {
   const titles = all.flatMap((title) => onFrames(title, frames));
   if (titles.length === 0) return "null";
-  const filter = assFilter(command, { titles, size });
+  const filter = assFilter(command, { titles, size, ...(frames.hdr && { hdr: frames.hdr }) });
   return titles.every(({ during }) => during === ALWAYS) ? filter : onClock(command, filter, 0, TITLE_CLOCK);
 }
 
 export function cuesFilter(command: Command, step: StepOf<"cues">, frames: StepFrames): string {
   const { script, font, forms, size, speed = 1 } = step;
   if (script.events.length === 0) return "null";
-  const filter = assFilter(command, { script, font, forms, size });
+  const filter = assFilter(command, { script, font, forms, size, ...(frames.hdr && { hdr: frames.hdr }) });
   return onClock(command, filter, step.atSeconds + (frames.atSeconds - step.startSeconds) * speed, speed);
 }

@@ -1,4 +1,5 @@
 import type { Size } from "../../contract/geometry.ts";
+import type { HdrTransfer } from "../../contract/media.ts";
 import { clamp } from "../../contract/numbers.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import { type Clip, type Fade, lengthOf, type TimeSpan, type VideoStep } from "../edit/edit.ts";
@@ -16,7 +17,16 @@ export type Sampling = {
 };
 
 /** `atSeconds` is the source time at timestamp 0. `matrix` is the frames' colour matrix, as the scale filter names it. */
-export type StepFrames = { atSeconds: number; matrix: string; sampling?: Sampling | undefined };
+export type StepFrames = {
+  atSeconds: number;
+  matrix: string;
+  hdr?: HdrTransfer | undefined;
+  sampling?: Sampling | undefined;
+};
+
+/** The pixel format of the frames, or of a layer that is drawn over them. */
+export const formatFilter = ({ hdr }: StepFrames, planes: "yuv" | "yuva" = "yuv") =>
+  `format=${planes}420p${hdr ? "10le" : ""}`;
 
 /** A zoom ends this much nearer than it starts. */
 const ZOOM_FACTOR = 1.15;
@@ -59,14 +69,14 @@ export function fadeFilters(fades: Fade[], frames: StepFrames, { ofAlpha }: { of
   return ["settb=AVTB", `setpts=PTS+${shift}/TB`, ...shown.map(fadeOf), `setpts=PTS-${shift}/TB`];
 }
 
-/** The perspective filter moves by fractions of a pixel. The zoompan filter moves by whole ones, and shakes. */
+/** The perspective filter moves by fractions of a pixel. The zoompan filter moves by whole ones, and shakes. Neither takes more than 8 bits. */
 export function zoomFilter({ direction, during }: StepOf<"zoom">, frames: StepFrames): string {
   const elapsed = `(${(frames.atSeconds - during.startSeconds).toFixed(6)}+(in-1)/${samplingIn(frames).rate.toFixed(9)})`;
   const progress = `clip(${elapsed}/${lengthOf(during).toFixed(6)},0,1)`;
   const margin = `(1-pow(${ZOOM_FACTOR},${direction === "in" ? `-${progress}` : `${progress}-1`}))/2`;
   const [left, right, top, bottom] = [`W*${margin}`, `W-W*${margin}`, `H*${margin}`, `H-H*${margin}`];
   const corners = [left, top, right, top, left, bottom, right, bottom];
-  return `perspective=${corners.map((corner) => `'${corner}'`).join(":")}:eval=frame`;
+  return `perspective=${corners.map((corner) => `'${corner}'`).join(":")}:eval=frame${frames.hdr ? `,scale,${formatFilter(frames)}` : ""}`;
 }
 
 /** Returns the label of the frames of a step's own clips that are seen, and where among the clip's frames those lie. */
@@ -87,7 +97,7 @@ export function transitionFilter(command: Command, step: StepOf<"transition">, f
   const length = Math.max(1, Math.round(lengthOf(step.during) * samplingIn(frames).rate));
   const [early, late, incoming, blended, rest] = Array.from({ length: 5 }, () => command.label("t"));
   const xfade = `xfade=${type === "fade" ? type : type + direction}:duration=${length}:offset=${-skipped}`;
-  const blending = `${counted.join()}${incoming};${outgoing}${incoming}${xfade},scale,format=yuv420p`;
+  const blending = `${counted.join()}${incoming};${outgoing}${incoming}${xfade},scale,${formatFilter(frames)}`;
   const retime = timedFrom(0, frames).join();
   if (end === samplingIn(frames).count) return `${blending},${retime}`;
   return [

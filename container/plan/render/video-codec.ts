@@ -3,6 +3,7 @@ import { asNumber, type Ratio } from "../../contract/media.ts";
 import { clamp } from "../../contract/numbers.ts";
 import type { Warning } from "../../contract/warnings.ts";
 import type { VideoSettings } from "../edit/edit.ts";
+import type { HdrEncoding } from "./hdr.ts";
 
 /**
  * The default CRFs give about the same quality. CRF 0 is never used: it means "unset", or lossless video that players
@@ -37,6 +38,7 @@ export type Encoding = Omit<VideoSettings, "codec"> & {
   captions?: boolean;
   /** The average frame rate, for video whose frames keep their own timestamps. */
   averageRate?: Ratio;
+  hdr?: HdrEncoding | undefined;
 };
 
 type Pass = 1 | 2 | null;
@@ -68,18 +70,42 @@ function rateArguments(encoding: Encoding): string[] {
 }
 
 /** FFmpeg would give SVT-AV1 the inverse of the time base, such as 1000 fps, and it takes no more than 240. */
-const av1RateArguments = (rate: Ratio) => [
-  "-svtav1-params",
-  `fps-num=${Math.round(clamp(asNumber(rate), 1, 240) * 1000)}:fps-denom=1000`,
-];
+const av1RateParameters = (rate: Ratio) => `fps-num=${Math.round(clamp(asNumber(rate), 1, 240) * 1000)}:fps-denom=1000`;
+
+/** The two encoders take the mastering data in one form, but x265 counts it in whole units of the H.265 standard. */
+function hdrParameters({ masteringDisplay, contentLight }: HdrEncoding, codec: VideoCodec): string[] {
+  const isX265 = codec === "h265";
+  const pair = (values: number[], units: number) =>
+    `(${values.map((value) => (isX265 ? Math.round(value * units) : value.toFixed(5)))})`;
+  const display = ({ green, blue, red, white, maxNits, minNits }: NonNullable<typeof masteringDisplay>) =>
+    `G${pair(green, 50_000)}B${pair(blue, 50_000)}R${pair(red, 50_000)}WP${pair(white, 50_000)}L${pair([maxNits, minNits], 10_000)}`;
+  return [
+    ...(masteringDisplay ? [`${isX265 ? "master-display" : "mastering-display"}=${display(masteringDisplay)}`] : []),
+    ...(contentLight
+      ? [`${isX265 ? "max-cll" : "content-light"}=${contentLight.maxNits},${contentLight.averageNits}`]
+      : []),
+  ];
+}
 
 function tuningArguments(
-  { codec, speed = "medium", bFrames, joinable, repeatsHeaders, keyframeInterval, averageRate, isForTarget }: Encoding,
+  {
+    codec,
+    speed = "medium",
+    bFrames,
+    joinable,
+    repeatsHeaders,
+    keyframeInterval,
+    averageRate,
+    isForTarget,
+    hdr,
+  }: Encoding,
   pass: Pass,
 ): string[] {
   const level = SPEEDS.indexOf(speed);
   const x264Keyframes = keyframeInterval ? ["-sc_threshold:v", "0"] : [];
   const x265Keyframes = keyframeInterval ? ":scenecut=0:open-gop=0" : "";
+  const forHdr = hdr ? hdrParameters(hdr, codec) : [];
+  const forAv1 = [...(averageRate ? [av1RateParameters(averageRate)] : []), ...forHdr];
   switch (codec) {
     case "h264":
       return [
@@ -95,10 +121,10 @@ function tuningArguments(
         "-preset",
         speed,
         "-x265-params",
-        `log-level=error${joinable ? ":info=0" : ""}${x265Keyframes}${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}`,
+        `log-level=error${joinable ? ":info=0" : ""}${x265Keyframes}${bFrames ? "" : ":bframes=0"}${pass ? `:pass=${pass}:slow-firstpass=0` : ""}${["", ...forHdr].join(":")}`,
       ];
     case "av1":
-      return ["-preset", `${AV1_PRESETS[level]}`, ...(averageRate ? av1RateArguments(averageRate) : [])];
+      return ["-preset", `${AV1_PRESETS[level]}`, ...(forAv1.length > 0 ? ["-svtav1-params", forAv1.join(":")] : [])];
     case "vp9":
       return ["-deadline", level < 2 ? "realtime" : "good", "-cpu-used", `${VP9_CPU_USED[level]}`, "-row-mt", "1"];
   }

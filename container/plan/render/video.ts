@@ -1,6 +1,7 @@
 import { KerfError } from "../../contract/errors.ts";
-import { CONTAINERS, type Container } from "../../contract/formats.ts";
+import { CONTAINERS, type Container, type VideoCodec } from "../../contract/formats.ts";
 import { evenSize, type Size } from "../../contract/geometry.ts";
+import { HDR_CODECS, isHdrCodec } from "../../contract/hdr.ts";
 import type { Ratio, VideoInfo } from "../../contract/media.ts";
 import { sumOf } from "../../contract/numbers.ts";
 import { refuseUndecodableColour } from "../../contract/operation.ts";
@@ -20,6 +21,7 @@ import type { Planning } from "../edit/needs.ts";
 import { encodesAtOnce } from "../edit/timeline.ts";
 import { type Chunk, constantRateChunks } from "./chunks.ts";
 import { endingArguments, type Frames, framesAsTimed, framesAtRate, mapFrames } from "./encode-clip.ts";
+import { hdrEncodingOf } from "./hdr.ts";
 import { needsNormalizing, videoWarnings } from "./normalize.ts";
 import { hasCaptions, layoutArguments } from "./side-data.ts";
 import { isSparse, smartCut } from "./smart-cut.ts";
@@ -97,8 +99,8 @@ export function streamObstacle({ source, video }: Untouched, edit: Edit, format:
     return "avi cannot hold variable rates, held frames or reordered frames";
   }
   const playsInBrowsers =
-    browser?.video.includes(video.codec) &&
-    !needsNormalizing(keepsAlpha ? { ...video, pixelFormat: "yuv420p" } : video);
+    (edit.hdr ? isHdrCodec(video.codec) : browser?.video.includes(video.codec)) &&
+    !needsNormalizing(keepsAlpha ? { ...video, pixelFormat: "yuv420p" } : video, edit.hdr);
   return browser && edit.forBrowsers && !playsInBrowsers ? "browsers would not show it right" : null;
 }
 
@@ -138,6 +140,7 @@ function copyVideo(command: Command, edit: Edit, { clip, source, video }: Untouc
     hidesEnd,
     expected: {
       ...{ codec: video.codec, seconds, frameCount: clip.packets ? clipTimes(clip).length : video.frameCount },
+      dolbyVision: Boolean(edit.hdr && video.dolbyVisionProfile),
       isIrregular: Boolean(video.changesParameters ?? video.entryPoints ?? video.hasBrokenAlpha),
     },
   };
@@ -155,17 +158,28 @@ function joinChunks(
   return { seconds, joined: { args, before: chunks.flatMap((chunk) => chunk.run ?? []), cost: seconds * COPY_COST } };
 }
 
+function codecOf({ video, hdr }: Edit, format: Container): VideoCodec {
+  const { video: supported, defaultVideo } = CONTAINERS[format];
+  const asked = video.codec && video.codec !== "copy" && supported.includes(video.codec) ? video.codec : undefined;
+  if (!hdr) return asked ?? defaultVideo;
+  const codec = asked ?? HDR_CODECS.find((each) => supported.includes(each));
+  if (codec && isHdrCodec(codec)) return codec;
+  throw new KerfError(
+    "VIDEO_006",
+    `HDR cannot be kept in ${codec ?? format}. Use h265 or av1, or set hdr to tone_map.`,
+  );
+}
+
 /** How an edit's video is encoded for a container. A null rate keeps the source's own timestamps. */
 export function encodingOf(edit: Edit, format: Container): { encoding: Encoding; rate: Ratio | null } {
-  const { video: supported, defaultVideo } = CONTAINERS[format];
-  const asked = edit.video.codec;
   const [first] = edit.clips;
   const needsRate = format === "avi" || first?.source?.info.video?.telecined;
   const own = first && needsRate ? constantRateOf(first) : null;
   const rate = edit.frameRate ?? (own && isSlides(own) ? RATE_FOR_SLIDES : own);
   const encoding: Encoding = {
     ...edit.video,
-    codec: asked && asked !== "copy" && supported.includes(asked) ? asked : defaultVideo,
+    codec: codecOf(edit, format),
+    hdr: edit.hdr && hdrEncodingOf(edit, edit.hdr),
     // MP4 derives its duration from decode times. With B-frames, a long-held frame would make that too short by
     // seconds.
     bFrames: format !== "avi" && !(!rate && first && isSparse(first)),
@@ -179,7 +193,7 @@ export function encodingOf(edit: Edit, format: Container): { encoding: Encoding;
 function encodeVideo(command: Command, edit: Edit, frameSize: Size, format: Container): VideoPlan {
   const { plan } = command;
   const { encoding, rate } = encodingOf(edit, format);
-  plan.warnings.push(...videoWarnings(edit.clips), ...encodingWarnings(encoding));
+  plan.warnings.push(...videoWarnings(edit.clips, edit.hdr), ...encodingWarnings(encoding));
   const planned = { method: "encoded" as const, frameSize: evenSize(frameSize) };
 
   const parts = constantRateChunks(edit, rate ?? [25, 1]);

@@ -10,8 +10,11 @@ type Media = InstanceType<typeof MediaWithTracks>;
 function linkRenditions(hls: Hls, { Events }: typeof Hls, media: Media): void {
   hls.once(Events.MANIFEST_PARSED, (_event, { levels }) => {
     const track = Object.assign(media.addVideoTrack("main"), { selected: true });
-    for (const [index, { uri, width, height }] of levels.entries())
-      if (height > 0) track.addRendition(uri, width, height).id = `${index}`;
+    // hls.js chooses HDR or SDR for the screen, and stays with that. So the menu lists each size once.
+    const hasHdr = levels.some(({ videoRange }) => videoRange !== "SDR");
+    const range = (hasHdr && levels[hls.firstAutoLevel]?.videoRange) || "SDR";
+    for (const [index, { uri, width, height, videoRange }] of levels.entries())
+      if (height > 0 && videoRange === range) track.addRendition(uri, width, height).id = `${index}`;
   });
   media.videoRenditions.addEventListener("change", () => {
     const chosen = media.videoRenditions[media.videoRenditions.selectedIndex];

@@ -76,7 +76,8 @@ async function playWithHlsJs(media: HTMLMediaElement, url: string, config: Playe
   }
   if (!Hls?.isSupported()) return switchTo(config.fileUrl);
 
-  const hls = new Hls({ capLevelToPlayerSize: true, startPosition: startSeconds || -1 });
+  // Without a video preference, even an empty one, hls.js takes SDR on an HDR screen too.
+  const hls = new Hls({ capLevelToPlayerSize: true, videoPreference: {}, startPosition: startSeconds || -1 });
   const stop = () => hls.destroy();
   signal.addEventListener("abort", stop);
   linkTracks(hls, Hls, media);
