@@ -22,7 +22,7 @@ const NOT_QUICK = ["test/worker/{edge,publishing-model,slow-writes}.test.ts"];
 /** The tests whose results depend on the version of FFmpeg, which `npm run test:ffmpeg` runs. */
 const MEDIA = [
   "test/e2e/{audio,cuts,encode,extracts,hls,manual,merge,package,quality,split,validate,video}.test.ts",
-  "test/e2e/{as-asked,av1-targets,changing-sources,hdr,just-in-time,large-files,lossless-trims,media-origins,media-urls,mp4-index,ordinary-files,previews,random-timelines,random-trims,samples,speech,text,timelines}.test.ts",
+  "test/e2e/{as-asked,av1-targets,changing-sources,half-rate,hdr,just-in-time,large-files,lossless-trims,media-origins,media-urls,mp4-index,ordinary-files,previews,random-timelines,random-trims,samples,speech,text,timelines}.test.ts",
   "test/e2e/tracks/*.test.ts",
 ];
 

@@ -2,6 +2,7 @@ import { asNumber } from "../contract/media.ts";
 import { maxOf } from "../contract/numbers.ts";
 import { iframesName, type Variant, VIDEO_RANGES, writeManifest } from "../contract/stream/manifest.ts";
 import { type Resource, subtitlePlaylistOf, writeMediaPlaylist } from "../contract/stream/playlist.ts";
+import { rateOf } from "../contract/stream/timeline.ts";
 import { audioAlternatives, mainAudioOf, subtitleAlternatives } from "./hls-groups.ts";
 import { averageBitrate, type Extent, type Layout, peakBitrate, type Segment, type StoredRendition } from "./layout.ts";
 import { TS_TABLE_BYTES } from "./transport-stream.ts";
@@ -57,7 +58,7 @@ export function masterPlaylist(layout: Layout, stored: StoredRendition[], isComp
       score: needsScores ? videos.length - index : undefined,
       codecs: size && audio ? [codecs, audio.codecs] : [codecs],
       videoRange: rangeOf(main),
-      frameRate: size && asNumber(layout.frameRate),
+      frameRate: size && asNumber(rateOf(layout.frameRate, main)),
     };
   }
 

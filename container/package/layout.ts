@@ -13,6 +13,7 @@ export type Rendition = {
   codec: string;
   size?: Size;
   hdr?: HdrTransfer | undefined;
+  isHalfRate?: boolean | undefined;
   channels?: number;
   sampleRate?: number;
   estimatedBitrate: number;

@@ -27,6 +27,8 @@ const videoRenditionSchema = z.object({
   /** With neither of these, the codec's usual CRF applies. */
   crf: z.number().min(0).max(63).optional(),
   bitrate: bitrate.optional(),
+  /** It has every other frame. All the stream's segments but the last then have an even number of frames. */
+  isHalfRate: z.boolean().optional(),
   /** Set for 10-bit HDR. */
   hdr: z.enum(HDR_TRANSFERS).optional(),
 });

@@ -1,6 +1,6 @@
 import { SEGMENT_SECONDS } from "../formats.ts";
 import { GIB } from "../limits.ts";
-import { asNumber } from "../media.ts";
+import { asNumber, type Ratio } from "../media.ts";
 import { sumOf } from "../numbers.ts";
 import { MIN_SEGMENT_SECONDS, type Stream } from "./stream.ts";
 
@@ -43,15 +43,31 @@ export type Timeline = {
   sampleSeconds: number;
 };
 
+type Sampled = { kind: "video" | "audio"; sampleRate?: number | undefined; isHalfRate?: boolean | undefined };
+
+/** How many of the stream's frames one frame of a rendition lasts for. */
+export const frameStepOf = ({ isHalfRate }: Pick<Sampled, "isHalfRate">) => (isHalfRate ? 2 : 1);
+
+export function rateOf([frames, seconds]: Ratio, { isHalfRate }: Pick<Sampled, "isHalfRate">): Ratio {
+  if (!isHalfRate) return [frames, seconds];
+  return frames % 2 === 0 ? [frames / 2, seconds] : [frames, seconds * 2];
+}
+
 export function timelineOf(
   { segmentFrames, rate, seconds }: Stream,
-  { kind, sampleRate = AUDIO_SAMPLE_RATE }: { kind: "video" | "audio"; sampleRate?: number | undefined },
+  { kind, sampleRate = AUDIO_SAMPLE_RATE, isHalfRate }: Sampled,
 ): Timeline {
   const frames = [0];
   for (const count of segmentFrames) frames.push((frames.at(-1) ?? 0) + count);
   const frameAt = (segment: number) => frames[segment] ?? 0;
   const secondsOf = (segment: number) => (frameAt(segment + 1) - frameAt(segment)) / asNumber(rate);
-  if (kind === "video") return { startOf: frameAt, secondsOf, sampleSeconds: 1 / asNumber(rate) };
+  const step = frameStepOf({ isHalfRate });
+  if (kind === "video")
+    return {
+      startOf: (segment) => Math.ceil(frameAt(segment) / step),
+      secondsOf,
+      sampleSeconds: step / asNumber(rate),
+    };
 
   const packetSeconds = AAC_PACKET_SAMPLES / sampleRate;
   function playedBefore(segment: number): number {

@@ -1,12 +1,12 @@
 import { STREAM_SPEED } from "../../contract/formats.ts";
 import { evenSize, type Size, sameSize } from "../../contract/geometry.ts";
-import type { HdrTransfer } from "../../contract/media.ts";
 import { maxOf, sumOf } from "../../contract/numbers.ts";
-import type { Stream } from "../../contract/stream/stream.ts";
+import type { Stream, StreamVideo } from "../../contract/stream/stream.ts";
+import { rateOf } from "../../contract/stream/timeline.ts";
 import type { Command } from "../command/ffmpeg-plan.ts";
 import type { Edit } from "../edit/edit.ts";
 import { type Chunk, framesOfChunks } from "./chunks.ts";
-import { timingArguments } from "./encode-clip.ts";
+import { retimed, timingArguments } from "./encode-clip.ts";
 import { hdrEncodingOf } from "./hdr.ts";
 import { atStreamingRate } from "./ladder.ts";
 import { needsNormalizing } from "./normalize.ts";
@@ -15,7 +15,7 @@ import { scaleFilter } from "./step-filters.ts";
 import { sizedTo } from "./stills.ts";
 import { type Encoding, encoderArguments } from "./video-codec.ts";
 
-export type EncodedRendition = { name: string; size: Size; hdr?: HdrTransfer | undefined; encoding: Encoding };
+export type EncodedRendition = Pick<StreamVideo, "name" | "size" | "hdr" | "isHalfRate"> & { encoding: Encoding };
 
 /** The stream's video renditions that are not copied, and the edit at the size of the largest. */
 export function encodedRenditionsOf(whole: Edit, stream: Stream): { edit: Edit; renditions: EncodedRendition[] } {
@@ -23,12 +23,12 @@ export function encodedRenditionsOf(whole: Edit, stream: Stream): { edit: Edit; 
   const shared = { speed, bufferSeconds, bFrames: true, joinable: true, repeatsHeaders: true };
   const renditions = stream.renditions.flatMap((rendition): EncodedRendition[] => {
     if (rendition.kind === "audio" || rendition.maxBitrate === null) return [];
-    const { name, size, maxBitrate, codec = "h264", crf, bitrate, hdr } = rendition;
+    const { name, size, maxBitrate, codec = "h264", crf, bitrate, hdr, isHalfRate } = rendition;
     // SVT-AV1 cannot be told where to put keyframes. Beside it nothing is copied, so only the last segment differs.
     const keyframeInterval = codec === "av1" ? segmentFrames[0] : maxOf(segmentFrames, (count) => count);
     const captions = hasCaptions(whole);
     const encoding = { ...shared, codec, crf, bitrate, maxBitrate, keyframeInterval, captions };
-    return [{ name, size, hdr, encoding: { ...encoding, hdr: hdr && hdrEncodingOf(whole, hdr) } }];
+    return [{ name, size, hdr, isHalfRate, encoding: { ...encoding, hdr: hdr && hdrEncodingOf(whole, hdr) } }];
   });
   const [edit, [largest]] = [atStreamingRate(whole), renditions.toSorted((a, b) => b.size.width - a.size.width)];
   const isRight = !largest || !edit.frameSize || sameSize(largest.size, evenSize(edit.frameSize));
@@ -58,8 +58,14 @@ export function encodeRenditions(
     const labels = command.split(framesOfChunks(command, { ...edit, hdr }, chunks), group.length);
     for (const [index, { name }] of group.entries()) copies.set(name, labels[index]);
   }
-  return renditions.map(({ name, size, encoding }) => [
-    ...["-map", command.filter(copies.get(name) ?? "", [scaleFilter(size), "setsar=1"]), ...timingArguments(rate)],
+  // The frames are numbered afresh, so that rounding cannot decide which of two is kept.
+  const halving = [...retimed(rate), `fps=${rateOf(rate, { isHalfRate: true }).join("/")}:round=up:eof_action=pass`];
+  return renditions.map(({ name, size, isHalfRate, encoding }) => [
+    ...[
+      "-map",
+      command.filter(copies.get(name) ?? "", [...(isHalfRate ? halving : []), scaleFilter(size), "setsar=1"]),
+    ],
+    ...timingArguments(rateOf(rate, { isHalfRate })),
     ...encoderArguments(encoding),
     ...(encoding.codec === "h264" ? ["-threads:v", `${threadsFor(size, renditions, cores)}`] : []),
     ...(encoding.codec === "h265" ? ["-tag:v", "hvc1"] : []),

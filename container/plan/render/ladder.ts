@@ -1,6 +1,6 @@
 import { atMostResolution, atResolution, evenSize, type Size, scaleOf } from "../../contract/geometry.ts";
 import { asNumber, type HdrTransfer, type Ratio } from "../../contract/media.ts";
-import { rounded } from "../../contract/numbers.ts";
+import { maxOf, rounded } from "../../contract/numbers.ts";
 import type { StreamAudio, StreamVideo } from "../../contract/stream/stream.ts";
 import { audioClipsOf, type Edit, withWarnings } from "../edit/edit.ts";
 import { constantRateOf } from "../edit/frame-rates.ts";
@@ -21,6 +21,7 @@ const AUDIO_BITS_PER_CHANNEL = 64_000;
 const CEILING_AT_1080P = 6_000_000;
 /** Apple's HLS specification allows no more, and few screens could show more. */
 const MAX_STREAMING_FPS = 60;
+const HALVED = { fromFps: 48, belowPixels: 720 };
 
 /** The source's own size up to a limit, then the usual sizes below it. Portrait video is measured by its width. */
 export function defaultLadder(frameSize: Size, maxResolution = "1080p"): Size[] {
@@ -87,6 +88,24 @@ export function videoRenditionsOf(edit: Edit, operation: StreamOperation, rate: 
       : ceilingFor(variant.size, asNumber(rate));
     return { kind: "video", name: `v${index}`, ...variant, maxBitrate: max_bitrate ?? usual };
   });
+}
+
+/**
+ * Gives the small renditions below the top one half of a high frame rate, and the maximum bitrate for that. A viewer who
+ * gets those has little bandwidth, and they take half the time to make.
+ */
+export function withHalfRates(videos: StreamVideo[], rate: Ratio, segmentFrames: number[]): StreamVideo[] {
+  const isHalvable =
+    Math.round(asNumber(rate)) >= HALVED.fromFps && segmentFrames.slice(0, -1).every((frames) => frames % 2 === 0);
+  const limit = Math.min(
+    HALVED.belowPixels,
+    maxOf(videos, ({ size }) => Math.min(size.width, size.height)),
+  );
+  return videos.map((video) =>
+    isHalvable && Math.min(video.size.width, video.size.height) < limit
+      ? { ...video, isHalfRate: true, maxBitrate: ceilingFor(video.size, asNumber(rate) / 2) }
+      : video,
+  );
 }
 
 type AudioSettings = Pick<StreamOperation, "channels" | "audio_bitrate" | "sample_rate">;

@@ -41,12 +41,13 @@ function renditionsOf(edit: Edit, stream: Stream): Rendition[] {
   const renditions = stream.renditions.map((rendition): Rendition => {
     const common = { name: rendition.name, estimatedBitrate: bitrateCeilingOf(edit, stream, rendition) };
     if (rendition.kind === "video") {
-      const { size, maxBitrate, codec = "h264", hdr } = rendition;
+      const { size, maxBitrate, codec = "h264", hdr, isHalfRate } = rendition;
       return {
         ...common,
         codec,
         size,
         hdr,
+        isHalfRate,
         captions: codec === "av1" ? [] : captionsOf(edit),
         isCopy: maxBitrate === null,
       };

@@ -1,8 +1,9 @@
 import { MIB } from "../../contract/limits.ts";
 import { asNumber } from "../../contract/media.ts";
+import { maxOf } from "../../contract/numbers.ts";
 import type { Part } from "../../contract/protocol/parts.ts";
 import type { Stream, StreamAudio } from "../../contract/stream/stream.ts";
-import { AUDIO_SAMPLE_RATE, timelineOf } from "../../contract/stream/timeline.ts";
+import { AUDIO_SAMPLE_RATE, frameStepOf, timelineOf } from "../../contract/stream/timeline.ts";
 import { type Command, type FfmpegPlan, newCommand, newPlan, type Run } from "../command/ffmpeg-plan.ts";
 import { openAt } from "../command/input.ts";
 import type { Edit } from "../edit/edit.ts";
@@ -48,10 +49,11 @@ function isOneOf(frames: number[]): string {
 function encodeVideos(command: Command, whole: Edit, stream: Stream, frames: Frames, cores: number): Output[] {
   const { edit, renditions } = encodedRenditionsOf(whole, stream);
   if (renditions.length === 0) return [];
-  const isKeyframe = isOneOf(frames.keyframes);
+  const isKeyframe = (index: number) =>
+    isOneOf(frames.keyframes.map((frame) => frame / frameStepOf(renditions[index] ?? {})));
   return encodeRenditions(command, edit, stream, renditions, frames.chunksOf(edit), cores).map((args, index) => ({
     name: renditions[index]?.name ?? "",
-    args: [...args, "-force_key_frames:v", `expr:${isKeyframe}`, "-forced-idr:v", "1"],
+    args: [...args, "-force_key_frames:v", `expr:${isKeyframe(index)}`, "-forced-idr:v", "1"],
     skipped: 0,
     before: [],
   }));
@@ -140,8 +142,9 @@ export function planSegments(edit: Edit, whole: Stream, { names, from, to }: Par
 /** Plans a run of the first few samples of every rendition. Each file that it writes starts with an init segment. */
 export function planInitSegments(edit: Edit, stream: Stream, cores: number): FfmpegPlan {
   const command = newCommand(newPlan());
+  const frameCount = INIT_FRAMES * maxOf(videosOf(stream), frameStepOf);
   const chunksOf = (sized: Edit) =>
-    chunksInRange(sized, stream.rate, 0, 1).flatMap((first) => sliceChunk(first, [[0, INIT_FRAMES]]));
+    chunksInRange(sized, stream.rate, 0, 1).flatMap((first) => sliceChunk(first, [[0, frameCount]]));
   const outputs = [
     ...encodeVideos(command, edit, stream, { chunksOf, keyframes: [0] }, cores),
     ...copiesOf(stream).map(({ name }) => copyVideo(command, edit, stream, name, 0, INIT_FRAMES)),

@@ -9,7 +9,7 @@ import { durationOf, type Edit } from "../edit/edit.ts";
 import { constantRateOf } from "../edit/frame-rates.ts";
 import { need, type Planning } from "../edit/needs.ts";
 import { constantRateChunks } from "./chunks.ts";
-import { atStreamingRate, audioRenditionsOf, videoRenditionsOf } from "./ladder.ts";
+import { atStreamingRate, audioRenditionsOf, videoRenditionsOf, withHalfRates } from "./ladder.ts";
 import { isPlainH264 } from "./smart-cut.ts";
 import type { Streaming } from "./step-plan.ts";
 import { copyObstacle, untouchedClip } from "./video.ts";
@@ -83,13 +83,16 @@ export function* planStream({ streamed, operation }: Streaming): Planning<Stream
   const videos = videoRenditionsOf(edit, operation, rate);
   const mayCopy = !isPackage && !variants && !segment_duration;
   const copied = mayCopy ? yield* copiedSegments(edit, videos, rate, frameCount) : null;
+  const segmentFrames = copied?.frames ?? evenSegments(frameCount, asNumber(rate), segment_duration, shortestSeconds);
+  const mayHalve = !isPackage && !variants && !edit.frameRateIsChosen;
+  const ladder = mayHalve ? withHalfRates(videos, rate, segmentFrames) : videos;
   return {
     ...settings,
     seconds,
     rate,
-    segmentFrames: copied?.frames ?? evenSegments(frameCount, asNumber(rate), segment_duration, shortestSeconds),
+    segmentFrames,
     renditions: [
-      ...videos.map((video, at) => (copied && at === 0 ? { ...video, maxBitrate: null } : video)),
+      ...ladder.map((video, at) => (copied && at === 0 ? { ...video, maxBitrate: null } : video)),
       ...audios,
     ],
   };
