@@ -6,8 +6,8 @@
  */
 // biome-ignore format: related folders share a line
 const FOLDERS = [
-  "worker/console", "worker/console/views", "worker/console/editors", "worker/console/share", "worker/console/parts",
-  "worker/console/data", "worker/console/player", "worker/console/styles",
+  "worker/console", "worker/console/views", "worker/console/transcript", "worker/console/editors", "worker/console/share",
+  "worker/console/parts", "worker/console/data", "worker/console/player", "worker/console/styles",
   "cli", "cli/commands", "cli/local", "cli/store", "cli/build", "cli/project",
 
   "worker",

@@ -44,6 +44,11 @@ const twoVersions = having(file, async ({ file }) => {
   await kerf.run(file, { type: "trim", end: 0.3 }, { mode: "replace" });
 });
 const withPoster = having(file, async ({ path }) => void (await kerf.patch(path, { poster_time: 0.1 })));
+const withWords = (make) =>
+  having(make, async ({ file }) => {
+    await kerf.put(`/files/${file.id}/transcript`, { language: "en", words: [{ word: "Hi", start: 0, end: 0.1 }] });
+  });
+const transcript = having(withWords(file), ({ path }) => ({ path: `${path}/transcript` }));
 const runningJob = having(file, async ({ file }) => {
   held.hold();
   return { file: null, path: `/jobs/${(await kerf.submit(file, held.operation)).id}` };
@@ -116,6 +121,10 @@ const ACTIONS = [
   { in: "file", press: "Preview", on: file, fill: resize, says: /^The result lasts|^Waiting/ },
   { in: "file", press: "Restore", on: twoVersions, says: /^Restored version/, waitsForJob: true },
   { in: "file", press: "Play", on: () => file(clips.unplayable), usesUp: true },
+  { in: "transcript", press: "Transcribe", on: file, says: "Queued: Transcribe", usesUp: true },
+  { in: "transcript", press: "Save words", on: transcript, fill: () => button(page, "Correct").click(), says: "Saved the words", usesUp: true },
+  { in: "transcript", press: "Cut the struck words", on: withWords(file), fill: () => button(page, "Strike out").click(), says: "Queued: Cut", waitsForJob: true, usesUp: true },
+  { in: "transcript", press: "Delete transcript", on: transcript, says: "Deleted the transcript", usesUp: true },
   { in: "jobs", press: "Cancel", on: runningJob, says: "Cancelled", usesUp: true },
   { in: "jobs", press: "Retry", on: cancelledJob, says: "Queued again", usesUp: true },
   { in: "comparison", press: "Download", on: comparison },
@@ -131,7 +140,8 @@ const ACTIONS = [
   { in: "share", press: "Publish again", on: publication, says: /^Publishing again/ },
   { in: "share", press: "Finish encoding", on: published, says: "Encoding the rest", usesUp: true },
   { in: "share", press: "Unpublish", on: publication, says: "Unpublished", usesUp: true },
-  { in: "share", press: "Add subtitles", on: publication, fill: inTracks(() => choose("Add subtitles", clips.subtitles.id).then(() => type("Name in the menu", `${Date.now()}`)).then(() => type("Language", "de"))), says: "Added the track" },
+  { in: "share", press: "Add subtitles", on: publication, fill: inTracks(() => choose("Add subtitles", clips.subtitles.id).then(() => type("Name in the menu", `${Date.now()}`)).then(() => type(/^Language/, "de"))), says: "Added the track" },
+  { in: "share", press: "Generate captions", on: withWords(publication), fill: inTracks(), says: "Generating the captions", usesUp: true },
   { in: "share", press: "Save track", on: track, fill: inTracks(() => button(page, "Edit").last().click()), says: "Saved the track" },
   { in: "share", press: "Remove", on: track, fill: inTracks(), says: "Removed the track", usesUp: true },
   { in: "share", press: "Save chapters", on: publication, fill: inSection("Chapters", () => type("A time", "0:00 One")), says: "Saved the chapters" },
@@ -188,6 +198,13 @@ async function pressOffline(control) {
   await until(() => isInView(answer)).toBe(true);
   await page.context().setOffline(false);
   changes.length = 0;
+}
+
+/** The second click lands wherever the first did, even if the page has changed by then. */
+async function pressTwice(control) {
+  await control.click();
+  await page.mouse.down({ clickCount: 2 });
+  await page.mouse.up({ clickCount: 2 });
 }
 
 async function pressDuringJob(action, subject) {
@@ -248,7 +265,7 @@ describe.skipIf(!hasBrowser)("every action", () => {
 
     const control = await open(action, subject);
     await pressOffline(control);
-    await control.dblclick({ delay: 60 });
+    await pressTwice(control);
     await expectDone(action);
     if (subject.file) expect(await jobsEnd(subject)).toEqual([]);
     if (subject.file) await pressDuringJob(action, await next());

@@ -121,7 +121,7 @@ browserTest("dropped subtitles are offered at once, and the result lists and pla
     .waitFor();
   await until(() => list.getByRole("option").allTextContents()).toEqual(["None", basename(subtitles)]);
   await list.selectOption(basename(subtitles));
-  await page.getByRole("textbox", { name: "Language" }).fill("de");
+  await page.getByRole("textbox", { name: "Language", exact: true }).fill("de");
   await button(page, "Run").click();
   await page.getByRole("link", { name: "Result", exact: true }).click();
   await page.getByRole("region", { name: "Details" }).getByText("German").waitFor();

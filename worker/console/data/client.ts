@@ -20,6 +20,7 @@ const GONE: [RegExp, string][] = [
   [/^The publication has no playback id \w+\.$/, "That link no longer exists."],
   [/^(?:There is|The publication has) no (\w+) with the id \w+\.$/, "That $1 no longer exists."],
   [/^File \w+ has not been published\..*|^replaces: there is no publication.*/, "That publication no longer exists."],
+  [/^File \w+ has no transcript\..*/, "That transcript no longer exists."],
   [/^File \w+ has no version/, "The file has no version"],
 ];
 

@@ -17,6 +17,11 @@ export const isPlayable = ({ metadata }: StoredFile) => metadata?.kind === "vide
 /** The file of a job that had no source. It holds a publication, and no video of its own. */
 export const isTimeline = ({ metadata }: StoredFile) => metadata?.format === "timeline";
 
+/** The API counts a transcript in JSON as subtitles, but no operation reads one. */
+export const kindOf = ({ metadata }: StoredFile) => (metadata?.format === "json" ? "transcript" : metadata?.kind);
+
+export const mayHaveSpeech = (file: StoredFile) => Boolean(file.metadata?.audio_codec) || isTimeline(file);
+
 export const sizeOf = (file: StoredFile) => (isTimeline(file) ? "Timeline" : formatBytes(file.file_size));
 
 export const isPortrait = ({ metadata }: StoredFile) => (metadata?.height ?? 0) > (metadata?.width ?? 0);

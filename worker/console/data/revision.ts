@@ -4,11 +4,14 @@ import type { Job, Operation, Playback, PublishOperation, StoredFile, Version } 
 
 export const isPublish = (job: Job) => job.tasks.some((task) => task.type === "publish");
 
-/** The edits and the settings that made a revision. The settings leave out its access, which may have changed since. */
+/**
+ * The edits and the settings that made a revision. The settings leave out its access and its captions, which stay with
+ * the publication and may have changed since.
+ */
 export function recipeOf(playback: Playback | null) {
   const operations = (playback?.operations ?? []) as Operation[];
   const publish: PublishOperation = operations.find((operation) => operation.type === "publish") ?? { type: "publish" };
-  const { public: _public, allowed_domains, allow_no_referrer, replaces, ...settings } = publish;
+  const { public: _public, allowed_domains, allow_no_referrer, replaces, captions, ...settings } = publish;
   return { edits: operations.filter(({ type }) => type !== "publish"), settings };
 }
 

@@ -11,11 +11,16 @@ const OUT_OF_DATE = "kerf:out-of-date";
 export const reloadPage = () => dispatchEvent(new Event(OUT_OF_DATE));
 
 /**
- * Calls `load` whenever `key` changes, and then polls: every second while `isBusy` is true, and otherwise every ten
- * seconds. After a failure the last value stays, unless what it describes has been deleted. `reload` resolves once it
- * has loaded.
+ * Calls `load` whenever `key` changes, and then polls: every second while `isBusy` is true, and otherwise every
+ * `idlePollMs`. After a failure the last value stays, unless what it describes has been deleted. `reload` resolves once
+ * it has loaded.
  */
-export function useLoaded<T>(key: string, load: () => Promise<T>, isBusy: (value: T) => boolean = () => false) {
+export function useLoaded<T>(
+  key: string,
+  load: () => Promise<T>,
+  isBusy: (value: T) => boolean = () => false,
+  idlePollMs = IDLE_POLL_MS,
+) {
   const [state, setState] = useState<{ value?: T; error?: string }>({});
   const latest = useRef({ load, isBusy });
   latest.current = { load, isBusy };
@@ -33,7 +38,8 @@ export function useLoaded<T>(key: string, load: () => Promise<T>, isBusy: (value
       );
       if (own !== turn) return;
       setState((before) => ({ ...before, ...next }));
-      timer = setTimeout(refresh, next.value && latest.current.isBusy(next.value) ? BUSY_POLL_MS : IDLE_POLL_MS);
+      const restMs = next.error ? IDLE_POLL_MS : idlePollMs;
+      timer = setTimeout(refresh, next.value && latest.current.isBusy(next.value) ? BUSY_POLL_MS : restMs);
     }
     reload.current = refresh;
     const left = new AbortController();

@@ -16,7 +16,7 @@ import { jobOf, ReplaceCheckbox } from "../parts/operation-form.tsx";
 export type Media = Video & { size: Size; frames: Frames | null };
 export type EditorProps = { media: Media; loaded: LoadedFile; onChange(): void };
 
-export const backToFile = ({ file }: Media) => location.assign(`#/files/${file.id}`);
+export const backToFile = ({ file }: Pick<Media, "file">) => location.assign(`#/files/${file.id}`);
 
 /** The preview, and beside it the form. */
 export const Editor = ({ preview, children }: Children & { preview: ComponentChildren }) => (
@@ -32,11 +32,11 @@ export const Editor = ({ preview, children }: Children & { preview: ComponentChi
 
 const FIELD_PREFIX = "operations[0]";
 
-type FormProps = Children & EditorProps & { operation: Operation; submit: string };
+type FormProps = Children & Omit<EditorProps, "media"> & { operation: Operation; submit: string; onQueued?(): unknown };
 
-/** Runs one operation, and goes back to the file's page, which shows the job. */
-export function JobForm({ media, loaded, onChange, operation, submit, children }: FormProps) {
-  const { id: file_id, version } = media.file;
+/** Runs one operation. Without `onQueued`, it then goes back to the file's page, which shows the job. */
+export function JobForm({ loaded, onChange, onQueued, operation, submit, children }: FormProps) {
+  const { id: file_id, version } = loaded.file;
   const isChanging = loaded.jobs.some(willReplace);
 
   /** A job reads the file as the jobs ahead of it leave it, and what the page knows of those may be seconds old. */
@@ -49,15 +49,15 @@ export function JobForm({ media, loaded, onChange, operation, submit, children }
     onChange();
     throw new Error("Nothing was run, because the file is being replaced. The edit would have met other frames.");
   }
-  function onDone(job: Job): void {
+  function onDone(job: Job) {
     showStarted(job);
-    backToFile(media);
+    return onQueued ? onQueued() : backToFile(loaded);
   }
   return (
     <ApiForm
       submit={submit}
       isDisabled={isChanging}
-      buttons={<EditPreview file={media.file} transformsOf={() => [operation]} fieldPrefix={FIELD_PREFIX} />}
+      buttons={<EditPreview file={loaded.file} transformsOf={() => [operation]} fieldPrefix={FIELD_PREFIX} />}
       fieldPrefix={FIELD_PREFIX}
       check={check}
       send={(api, data) => api.jobs.create(jobOf(file_id, [operation], data))}

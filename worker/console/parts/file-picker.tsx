@@ -1,7 +1,7 @@
 import { useRef, useState } from "preact/hooks";
 import type { FileQuery, StoredFile } from "../../../cli/client/types.ts";
 import { kerf } from "../data/client.ts";
-import { isTimeline } from "../data/files.ts";
+import { isTimeline, kindOf } from "../data/files.ts";
 import { announceProblem } from "../data/notices.ts";
 import { addUpload, libraryChanges } from "../data/upload-queue.ts";
 import { useDebounced } from "../data/use-debounced.ts";
@@ -52,7 +52,8 @@ type Props = {
 /** Chooses a file in the library, or uploads a new one. */
 export function FilePicker({ name, label, emptyText, uploadText = "Upload a file", file, onChange, ...wanted }: Props) {
   const kind: Kind = KINDS[wanted.kind];
-  const fits = (stored: StoredFile) => stored.metadata !== null && !isTimeline(stored) && kind.fits(stored.metadata);
+  const fits = (stored: StoredFile) =>
+    stored.metadata !== null && !isTimeline(stored) && kindOf(stored) !== "transcript" && kind.fits(stored.metadata);
   const [search, setSearch] = useState("");
   const q = useDebounced(search) || undefined;
   const query = { q, published: wanted.isUnpublished ? false : undefined, include_assets: false, limit: LISTED_COUNT };

@@ -1,5 +1,6 @@
 import { formatBytes, formatName } from "../../schemas/format.ts";
 import type { LoadedFile } from "../data/file-page.ts";
+import { kindOf } from "../data/files.ts";
 import { Card, Item, ShowMore } from "./basics.tsx";
 
 export function Results({ results, onShowMore }: Pick<LoadedFile, "results"> & { onShowMore(): void }) {
@@ -7,11 +8,11 @@ export function Results({ results, onShowMore }: Pick<LoadedFile, "results"> & {
   return (
     <Card title="Results">
       <ul class="list">
-        {results.data.map(({ id, label, metadata, file_size }) => (
+        {results.data.map((file) => (
           <Item
-            key={id}
-            title={<a href={`#/files/${id}`}>{label}</a>}
-            note={`${formatName(metadata?.kind ?? "file")} · ${formatBytes(file_size)}`}
+            key={file.id}
+            title={<a href={`#/files/${file.id}`}>{file.label}</a>}
+            note={`${formatName(kindOf(file) ?? "file")} · ${formatBytes(file.file_size)}`}
           />
         ))}
       </ul>

@@ -6,11 +6,13 @@ import { kerf } from "../data/client.ts";
 import type { LoadedFile } from "../data/file-page.ts";
 import { isPlayable } from "../data/files.ts";
 import { isActive } from "../data/jobs.ts";
+import { playedSeconds, type Seek } from "../data/playhead.ts";
 import { isPublish, recipeOf } from "../data/revision.ts";
 import { subtitleTracksOf } from "../data/subtitle-tracks.ts";
 import { useAction } from "../data/use-action.ts";
 import { Caution } from "./basics.tsx";
 import { Player, type PlayerProps } from "./player.tsx";
+import { TextViewer } from "./text-viewer.tsx";
 import { Thumbnail } from "./thumbnail.tsx";
 
 /** A browser that lacks an audio codec plays the video in silence, and reports no error. */
@@ -42,10 +44,16 @@ function StreamOffer({ loaded, onAsk }: { loaded: LoadedFile; onAsk(): void }) {
   );
 }
 
-type Props = { loaded: LoadedFile; onChange(): void; range?: { startSeconds: number; endSeconds: number } };
+/** `range` and `seek` are in the file's own time. */
+type Props = {
+  loaded: LoadedFile;
+  onChange(): void;
+  range?: { startSeconds: number; endSeconds: number };
+  seek?: Seek;
+};
 
 /** Shows a file: as its stream if it has one, as it is if the browser can play it, and else streamed on demand. */
-export function FileViewer({ loaded, onChange, range }: Props) {
+export function FileViewer({ loaded, onChange, range, seek }: Props) {
   const { file, jobs, ownPlayback: playback, tracks, fileUrl = "", isOutdated, hasEditsInFile } = loaded;
   const [unplayableVersion, setUnplayableVersion] = useState(0);
   const [hasAsked, setAsked] = useState(false);
@@ -55,35 +63,36 @@ export function FileViewer({ loaded, onChange, range }: Props) {
     ...{ title: file.label, isAudio: !width, durationSeconds: duration_seconds, posterUrl: file.thumbnail_url ?? "" },
     ...{ startSeconds: range?.startSeconds, autoplay: hasAsked || Boolean(range), preloads: true },
   };
-  const player = (
-    key: unknown[],
-    config: Partial<PlayerConfig>,
-    extras?: Pick<PlayerProps, "subtitles" | "onUnplayable">,
-  ) => <Player key={key.join()} config={{ ...own, ...config }} endSeconds={range?.endSeconds} {...extras} />;
+  const player = (key: unknown[], config: Partial<PlayerConfig>, extras?: Partial<PlayerProps>) => (
+    <Player key={key.join()} config={{ ...own, ...config }} endSeconds={range?.endSeconds} {...extras} />
+  );
+  const inFileTime = { seek, onTime: playedSeconds.set };
+  if (kind === "subtitles") return <TextViewer file={file} url={fileUrl} />;
   // An animated GIF or WebP counts as a video, but a browser shows it only as an image.
   if (file.mime_type.startsWith("image/")) return <Thumbnail class="still" url={fileUrl} alt={file.label} />;
   if (kind === "package") return player([], { hlsUrl: fileUrl.replace(/[^/]+$/, "master.m3u8") });
   if (!isPlayable(file)) return null;
 
   // Each attempt at a `package` has its own URL. A publication's URL stays the same when its job finishes.
-  const packaging = !range && jobs.find((job) => job.playback_url && isActive(job) && !isPublish(job));
+  const packaging = !range && !seek && jobs.find((job) => job.playback_url && isActive(job) && !isPublish(job));
   if (packaging) return player([packaging.id, packaging.tasks[0]?.attempts], { hlsUrl: packaging.playback_url ?? "" });
   const playsFile = unplayableVersion !== file.version && hasCommonAudio(file);
-  // A publication may be trimmed, so a range is played from the file itself if possible.
-  if (playback && !isOutdated && !(range && playsFile)) {
-    if (range && !hasEditsInFile && recipeOf(playback).edits.length > 0)
+  const hasOtherTimes = !hasEditsInFile && recipeOf(playback).edits.length > 0;
+  // A publication may be trimmed, so a part of the file is played from the file itself if possible.
+  const needsFile = range || (seek && hasOtherTimes);
+  if (playback && !isOutdated && !(needsFile && playsFile)) {
+    if (needsFile && hasOtherTimes)
       return <Caution>This browser cannot play the file itself, and its published video has other edits.</Caution>;
     const streamId = /\/(?:public|folder|video\/[^/]+)\/(\w+)/.exec(playback.hls_url)?.[1];
     const menus = JSON.stringify([tracks.filter(({ status }) => status === "ready"), playback.chapters]);
     // Loading an on-demand stream takes encoder time, so it waits for play.
-    return player([streamId, playback.playback_id, playback.public, menus], {
-      ...playerConfigOf(playback),
-      preloads: false,
-    });
+    const config = { ...playerConfigOf(playback), preloads: false };
+    return player([streamId, playback.playback_id, playback.public, menus], config, hasOtherTimes ? {} : inFileTime);
   }
   if (playsFile) {
     const subtitles = subtitleTracksOf(file).filter(({ url }) => url);
-    return player([file.version], { fileUrl }, { subtitles, onUnplayable: () => setUnplayableVersion(file.version) });
+    const onUnplayable = () => setUnplayableVersion(file.version);
+    return player([file.version], { fileUrl }, { subtitles, onUnplayable, ...inFileTime });
   }
   function onAsk() {
     setAsked(true);

@@ -45,7 +45,7 @@ export function LibraryFilters({
           type="search"
           name="q"
           aria-label="Search"
-          placeholder="Search names, titles and descriptions"
+          placeholder="Search names, titles, descriptions and spoken words"
           maxLength={200}
           defaultValue={filters.get("q") ?? ""}
         />

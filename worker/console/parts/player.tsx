@@ -1,5 +1,6 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { PlayerConfig } from "../../schemas/player.ts";
+import type { Seek } from "../data/playhead.ts";
 import type { SubtitleTrack } from "../data/subtitle-tracks.ts";
 import { setTitle } from "../player/controls.ts";
 import { mountPlayer } from "../player/player.ts";
@@ -10,6 +11,10 @@ export type PlayerProps = {
   endSeconds?: number;
   /** Tracks that the media does not bring with it. Each is loaded when the viewer chooses it. */
   subtitles?: SubtitleTrack[];
+  /** The player goes here whenever this is another object. */
+  seek?: Seek;
+  /** Called with the time as it changes, and with -1 when the player goes. */
+  onTime?(seconds: number): void;
   onUnplayable?(): void;
 };
 
@@ -17,7 +22,7 @@ export type PlayerProps = {
  * The player keeps its first config, apart from the title, so that a newly signed URL for the same video does not
  * restart playback. Change the component's key to play something else.
  */
-export function Player({ config, endSeconds = Infinity, subtitles = [], onUnplayable }: PlayerProps) {
+export function Player({ config, endSeconds = Infinity, subtitles = [], seek, onTime, onUnplayable }: PlayerProps) {
   const holder = useRef<HTMLDivElement>(null);
   const [connectionCount, setConnectionCount] = useState(0);
   useEffect(() => {
@@ -43,10 +48,16 @@ export function Player({ config, endSeconds = Infinity, subtitles = [], onUnplay
         if (media.currentTime >= endSeconds) media.currentTime = config.startSeconds ?? 0;
       });
     }
+    media.addEventListener("timeupdate", () => onTime?.(media.currentTime), { signal: unmounted.signal });
+    unmounted.signal.addEventListener("abort", () => onTime?.(-1));
     holder.current?.replaceChildren(media);
     mountPlayer(media, config, unmounted.signal);
     return () => unmounted.abort();
   }, [connectionCount]);
+  useEffect(() => {
+    const media = holder.current?.querySelector<HTMLMediaElement>("video, audio");
+    if (media && seek) media.currentTime = seek.seconds;
+  }, [seek, connectionCount]);
   useEffect(() => {
     if (!holder.current) return;
     setTitle(holder.current, config.title);

@@ -1,7 +1,7 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import type { ListedFile } from "../../../cli/client/types.ts";
 import { formatDuration, formatName } from "../../schemas/format.ts";
-import { isTimeline, previewUrl, sizeOf } from "../data/files.ts";
+import { isTimeline, kindOf, previewUrl, sizeOf } from "../data/files.ts";
 import { useDebounced } from "../data/use-debounced.ts";
 import { Thumbnail } from "./thumbnail.tsx";
 
@@ -55,7 +55,7 @@ export function Tile({ file, isSelected, onToggle }: Props) {
         onBlur={() => setPointedAt(false)}
       >
         <div class="frame">
-          <span class="kind">{file.error ? "Unreadable" : formatName(metadata?.kind ?? "reading…")}</span>
+          <span class="kind">{file.error ? "Unreadable" : formatName(kindOf(file) ?? "reading…")}</span>
           <Thumbnail key={`${file.version}/${file.poster_time}`} class="poster" url={file.thumbnail_url} />
           {showsPreview && <Preview url={previewUrl(file)} />}
           {file.parent_id && <span class="badge result">Result</span>}

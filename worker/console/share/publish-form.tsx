@@ -56,6 +56,7 @@ export function PublishForm({ file, edits, settings, accessOf, children, ...form
       ...(await accessOf(data)),
       max_resolution,
       variants: max_resolution ? undefined : settings.variants,
+      captions: data.has("captions") || undefined,
       on_demand: data.has("on_demand") || undefined,
     };
     return api.jobs.create({

@@ -1,8 +1,9 @@
 import { useState } from "preact/hooks";
 import { kerf } from "../data/client.ts";
-import { isTimeline } from "../data/files.ts";
+import { isTimeline, mayHaveSpeech } from "../data/files.ts";
 import { timelineOf } from "../data/revision.ts";
 import { ActionButton } from "../parts/action-button.tsx";
+import { Checkbox } from "../parts/api-form.tsx";
 import { Card } from "../parts/basics.tsx";
 import { Copyable } from "../parts/copy.tsx";
 import { AllowedSites } from "./allowed-sites.tsx";
@@ -76,6 +77,7 @@ export function Share({ loaded, onChange }: Omit<SectionProps, "playback">) {
         >
           <p class="note">Publishing gives you a link and an embed that play anywhere, within seconds.</p>
           <AudienceField label="Who can watch" />
+          {mayHaveSpeech(file) && <Checkbox name="captions">Generate captions from the speech</Checkbox>}
         </PublishForm>
       )}
       {playback && showsLinks && <PublishedDialog playback={playback} onClose={() => setShowsLinks(false)} />}

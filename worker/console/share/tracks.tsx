@@ -2,6 +2,7 @@ import { useState } from "preact/hooks";
 import type { StoredFile, Track, TrackChanges } from "../../../cli/client/types.ts";
 import { formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
+import { mayHaveSpeech } from "../data/files.ts";
 import { ActionButton } from "../parts/action-button.tsx";
 import { ApiForm, Checkbox, TextField, textOf } from "../parts/api-form.tsx";
 import { Item, Problem, Status } from "../parts/basics.tsx";
@@ -49,7 +50,8 @@ function TrackItem({ fileId, track, onChange }: { fileId: string; track: Track; 
       )}
     </>
   );
-  const note = [formatName(type), language, track.default && "Default"].filter(Boolean).join(" · ");
+  const origin = track.generated && (track.automatic ? "Generated" : "Generated and corrected");
+  const note = [formatName(type), language, origin, track.default && "Default"].filter(Boolean).join(" · ");
   return (
     <Item title={name} note={note} below={below}>
       <Status status={status} />
@@ -84,6 +86,17 @@ export function Tracks({ loaded: { file, tracks }, onChange }: SectionProps) {
             track.type !== "video" && <TrackItem key={track.id} fileId={file.id} track={track} onChange={onChange} />,
         )}
       </ul>
+      {mayHaveSpeech(file) && !tracks.some(({ generated }) => generated) && (
+        <ApiForm
+          submit="Generate captions"
+          isPlain
+          send={(api) => api.tracks.create(file.id, { type: "subtitles", generate: true })}
+          onDone={onChange}
+          doneText="Generating the captions"
+        >
+          <p class="note">Generated captions come from the transcript, and follow its corrections.</p>
+        </ApiForm>
+      )}
       <FilePicker
         name="file_id"
         label="Add subtitles (SRT, WebVTT, ASS) or audio"

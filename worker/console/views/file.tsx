@@ -1,3 +1,4 @@
+import { useState } from "preact/hooks";
 import { formatDate, formatName } from "../../schemas/format.ts";
 import { kerf } from "../data/client.ts";
 import { downloadFile } from "../data/downloads.ts";
@@ -5,6 +6,7 @@ import { useFile } from "../data/file-page.ts";
 import { deleteFiles, isPlayable, isPortrait, isTimeline, sizeOf } from "../data/files.ts";
 import { isActive } from "../data/jobs.ts";
 import { returnToLibrary, useKept } from "../data/place.ts";
+import { seekInUrl } from "../data/playhead.ts";
 import { useLoaded } from "../data/use-loaded.ts";
 import { editorsFor } from "../editors/editors.ts";
 import { ActionButton } from "../parts/action-button.tsx";
@@ -18,6 +20,7 @@ import { JobList } from "../parts/job-list.tsx";
 import { OperationForm } from "../parts/operation-form.tsx";
 import { ViewsChart } from "../parts/views-chart.tsx";
 import { Share } from "../share/share.tsx";
+import { TranscriptCard } from "../transcript/transcript.tsx";
 
 const MORE_AT_ONCE = 20;
 
@@ -44,6 +47,7 @@ export function FilePage({ id }: { id: string }) {
   const [counts, setCounts] = useKept("counts", { jobs: 3, results: 4 });
   const showMore = (list: keyof typeof counts) => () => setCounts({ ...counts, [list]: counts[list] + MORE_AT_ONCE });
   const { value: loaded, error, reload } = useFile(id, counts);
+  const [seek, setSeek] = useState(seekInUrl);
   if (!loaded) return <Unloaded error={error} />;
   const { file } = loaded;
   const jobs = loaded.jobs.filter((job, index) => index < counts.jobs || isActive(job));
@@ -74,7 +78,7 @@ export function FilePage({ id }: { id: string }) {
       <Problem message={error ?? file.error?.message} />
       <div class="columns">
         <div class={isPortrait(file) ? "stack portrait" : "stack"}>
-          <FileViewer loaded={loaded} onChange={reload} />
+          <FileViewer loaded={loaded} seek={seek} onChange={reload} />
           {editors.length > 0 && (
             <nav class="tools" aria-label="Edit">
               {editors.map(({ name }) => (
@@ -83,6 +87,9 @@ export function FilePage({ id }: { id: string }) {
                 </a>
               ))}
             </nav>
+          )}
+          {isPlayable(file) && file.metadata?.audio_codec && (
+            <TranscriptCard key={file.version} loaded={loaded} seek={seek} onSeek={setSeek} onChange={reload} />
           )}
           {jobs.length > 0 && (
             <Card title="Jobs">

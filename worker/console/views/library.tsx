@@ -11,6 +11,7 @@ import { ActionButton } from "../parts/action-button.tsx";
 import { Heading, Nothing, Problem, ShowMore } from "../parts/basics.tsx";
 import { isFiltered, LibraryFilters, queryOf } from "../parts/library-filters.tsx";
 import { SelectionBar } from "../parts/selection-bar.tsx";
+import { SpokenMatches, useSpokenMatches } from "../parts/spoken-matches.tsx";
 import { Tile } from "../parts/tile.tsx";
 
 const PAGE_SIZE = 36;
@@ -72,6 +73,8 @@ export function Library() {
     ({ isBusy }) => isBusy,
   );
   const files = value?.files ?? [];
+  // The filters apply to files, and a search for speech has none.
+  const spoken = useSpokenMatches(applied.has("type") || applied.has("published") ? "" : (applied.get("q") ?? ""));
   const selection = useSelection();
   const selected = new Set(selection.ids);
   const unseenCount = selected.size - files.filter(({ id }) => selected.has(id)).length;
@@ -114,7 +117,8 @@ export function Library() {
         </div>
       )}
       {!isEmpty && <LibraryFilters filters={filters} onChange={change} />}
-      {value && !value.isAll && files.length === 0 && <Nothing>No file matches.</Nothing>}
+      <SpokenMatches {...spoken} />
+      {value && !value.isAll && files.length === 0 && !spoken.value?.data.length && <Nothing>No file matches.</Nothing>}
       <ul class="tiles">
         {files.map((file) => (
           <Tile

@@ -53,6 +53,7 @@ export function Usage() {
         <Figure title="Storage" value={formatBytes(usage.storage_bytes)} note="Including old versions" />
         <Figure title="Bandwidth" value={formatBytes(usage.bandwidth_bytes)} note="Uploads and downloads this month" />
         <Figure title="Encoding time" value={formatSpan(usage.encoder_seconds)} note="This month" />
+        <Figure title="Transcription" value={formatSpan(usage.transcription_minutes * 60)} note="Speech this month" />
         <Figure title="Encoders" value={`${encoders.busy} of ${encoders.total}`} note="Busy now" />
       </div>
       <AccountViews />
