@@ -41,15 +41,14 @@ async function press(page, ...keys) {
 browserTest("a word is clicked to seek, and words are struck out with the pointer and cut", async ({ page }) => {
   const file = await transcribed(numberedClip({ frames: 30, rate: "10" }));
   const problems = await kerf.logIn(page, `#/files/${file.id}`);
+  // Selecting at the edge of the window would scroll the page.
+  await word(page, "fox").evaluate((element) => element.scrollIntoView({ block: "center" }));
   await word(page, "fox").click();
   await atTime(page, 1.2);
   await until(() => page.locator(".words [aria-current]").textContent()).toBe("fox ");
 
-  await word(page, "quick").hover();
-  const { x, y, width, height } = await word(page, "brown").boundingBox();
-  await page.mouse.down();
-  await page.mouse.move(x + width / 2, y + height / 2, { steps: 10 });
-  await page.mouse.up();
+  await word(page, "quick").click();
+  await word(page, "brown").click({ modifiers: ["Shift"] });
   await until(() => selected(page)).toBe("quick brown");
   await button(page, "Strike out").click();
   await word(page, "jumps").click();
