@@ -23,6 +23,7 @@ test("segments hold every frame, and audio is cut within half a packet of the vi
     const [video, audio] = [timelineOf(stream, { kind: "video" }), timelineOf(stream, { kind: "audio" })];
     const count = segmentFrames.length;
     expect(video.startOf(count)).toBe(frameCount);
+    for (const { startOf } of [video, audio]) expect(startOf(count + 1)).toBe(startOf(count));
     for (const index of [0, count >> 1, count - 1]) {
       expect([video.secondsOf(index) < 6.01, video.secondsOf(index) >= 2 || count === 1]).toEqual([true, true]);
       const heardAt = Math.max(0, audio.startOf(index) - 1) * audio.sampleSeconds;

@@ -37,7 +37,7 @@ export function longestRunOf({ segmentFrames, rate, renditions }: Stream): numbe
 }
 
 export type Timeline = {
-  /** The number of a segment's first sample. One past the last segment gives the number of samples. */
+  /** The number of a segment's first sample. Past the last segment, it is the number of samples. */
   startOf(segment: number): number;
   secondsOf(segment: number): number;
   sampleSeconds: number;
@@ -59,7 +59,7 @@ export function timelineOf(
 ): Timeline {
   const frames = [0];
   for (const count of segmentFrames) frames.push((frames.at(-1) ?? 0) + count);
-  const frameAt = (segment: number) => frames[segment] ?? 0;
+  const frameAt = (segment: number) => frames[Math.min(segment, segmentFrames.length)] ?? 0;
   const secondsOf = (segment: number) => (frameAt(segment + 1) - frameAt(segment)) / asNumber(rate);
   const step = frameStepOf({ isHalfRate });
   if (kind === "video")
@@ -71,7 +71,7 @@ export function timelineOf(
 
   const packetSeconds = AAC_PACKET_SAMPLES / sampleRate;
   function playedBefore(segment: number): number {
-    if (segment === segmentFrames.length) return Math.ceil(seconds / packetSeconds);
+    if (segment >= segmentFrames.length) return Math.ceil(seconds / packetSeconds);
     return Math.round(frameAt(segment) / asNumber(rate) / packetSeconds);
   }
   return {
