@@ -10,10 +10,10 @@ import { needPackets, type Planning } from "../edit/needs.ts";
 import { MISSING_TIME_WARNINGS, openEdit } from "../edit/open-edit.ts";
 import { mapAudio } from "../edit/sequence.ts";
 import { mixOf, soundOf } from "../edit/sounds.ts";
+import { heldFor, isStill } from "../edit/stills.ts";
 import { shiftTimes } from "../edit/timed.ts";
 import { sliceEdit } from "../edit/timeline.ts";
 import { cleanBreaks } from "../render/smart-cut.ts";
-import { heldFor, isStill } from "./merge.ts";
 import { atLevel } from "./normalize-audio.ts";
 import type { Planner } from "./planner.ts";
 

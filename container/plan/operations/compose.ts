@@ -4,23 +4,15 @@ import { type ComposeClip, isOwnClip, layOut } from "../../contract/operations/c
 import type { OperationOf } from "../../contract/operations/index.ts";
 import type { Source } from "../command/input.ts";
 import { nextFrameAt } from "../edit/cut.ts";
-import {
-  addTimedStep,
-  durationOf,
-  type Edit,
-  mapTimes,
-  shapeOfEdit,
-  type VideoStep,
-  withWarnings,
-} from "../edit/edit.ts";
+import { durationOf, type Edit, shapeOfEdit, withWarnings } from "../edit/edit.ts";
 import { commonRate, exactRate } from "../edit/frame-rates.ts";
 import type { Planning } from "../edit/needs.ts";
 import { openEdit } from "../edit/open-edit.ts";
 import { faded, faster, type Part, sequenceOf } from "../edit/sequence.ts";
+import { heldFor, isStill, withBlack } from "../edit/stills.ts";
 import { sliceEdit } from "../edit/timeline.ts";
 import { hasAlpha } from "../render/normalize.ts";
 import { openSound, withSounds } from "./add-audio.ts";
-import { heldFor, isStill, withBlack } from "./merge.ts";
 import { atLevel } from "./normalize-audio.ts";
 import type { Planner } from "./planner.ts";
 import { fittedTo } from "./resize.ts";
@@ -64,22 +56,8 @@ function rangeOf(
   );
 }
 
-/** A zoom comes before any bars, so that only the picture moves. */
-function framed(part: Edit, canvas: Size, fit: Compose["fit"], direction: ComposeClip["zoom"]): Edit {
-  if (!part.frameSize) return withBlack(part, canvas);
-  const fitted = fittedTo(part, canvas, fit);
-  if (!direction) return fitted;
-  const span = { startSeconds: 0, endSeconds: durationOf(part) };
-  const zoomed = addTimedStep(fitted, (_clip, _at, toSource) => ({
-    kind: "zoom",
-    direction,
-    during: mapTimes(span, toSource),
-  }));
-  const isBars = (step: VideoStep | undefined) => step?.kind === "pad" || step?.kind === "blur";
-  const beforeBars = (steps: VideoStep[]) =>
-    isBars(steps.at(-2)) ? [...steps.slice(0, -2), ...steps.slice(-2).reverse()] : steps;
-  return { ...zoomed, clips: zoomed.clips.map((clip) => ({ ...clip, steps: beforeBars(clip.steps) })) };
-}
+const framed = (part: Edit, canvas: Size, fit: Compose["fit"], zoom: ComposeClip["zoom"]): Edit =>
+  part.frameSize ? fittedTo(part, canvas, fit, zoom) : withBlack(part, canvas);
 
 function* withOverlay(
   edit: Edit,

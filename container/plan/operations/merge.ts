@@ -1,26 +1,13 @@
 import type { Size } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
 import { STILL_SECONDS } from "../../contract/timeline-fields.ts";
-import { addSteps, durationOf, type Edit } from "../edit/edit.ts";
+import { addSteps, type Edit } from "../edit/edit.ts";
 import { commonRate } from "../edit/frame-rates.ts";
 import { openEdit } from "../edit/open-edit.ts";
 import { sequenceOf } from "../edit/sequence.ts";
+import { heldFor, isStill, withBlack } from "../edit/stills.ts";
 import type { Planner } from "./planner.ts";
 import { padSteps } from "./resize.ts";
-
-export const isStill = (edit: Edit) => edit.frameSize !== null && durationOf(edit) === 0;
-
-export const heldFor = (still: Edit, endSeconds: number): Edit => ({
-  ...still,
-  clips: still.clips.map((clip) => ({ ...clip, endSeconds })),
-});
-
-/** Audio alone is shown as black. */
-export const withBlack = (audio: Edit, size: Size): Edit => ({
-  ...audio,
-  frameSize: size,
-  clips: [{ source: null, startSeconds: 0, endSeconds: durationOf(audio), steps: [{ kind: "scale", size }] }],
-});
 
 function onCanvas(part: Edit, canvas: Size): Edit {
   if (!part.frameSize) return withBlack(part, canvas);

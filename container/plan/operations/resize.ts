@@ -1,6 +1,6 @@
 import { contain, evenSize, type Size, sameSize } from "../../contract/geometry.ts";
 import type { OperationOf } from "../../contract/operations/index.ts";
-import { addSteps, type Edit, type VideoStep, withWarnings } from "../edit/edit.ts";
+import { addSteps, addTimedStep, durationOf, type Edit, mapTimes, type VideoStep, withWarnings } from "../edit/edit.ts";
 import type { Planner } from "./planner.ts";
 
 /** Fits a frame inside a canvas, and fills the rest with black or with a blurred copy. */
@@ -21,12 +21,26 @@ function coverSteps(frameSize: Size, canvas: Size): VideoStep[] {
   ];
 }
 
-/** Resizes an edit to exactly `size`. For "contain", the caller must have chosen a size with the same aspect ratio. */
-export function fittedTo(edit: Edit, size: Size, fit: OperationOf<"resize">["fit"]): Edit {
+type Zoom = Extract<VideoStep, { kind: "zoom" }>["direction"];
+
+function zoomed(edit: Edit, direction: Zoom): Edit {
+  const span = { startSeconds: 0, endSeconds: durationOf(edit) };
+  return addTimedStep(edit, (_clip, _at, toSource) => ({ kind: "zoom", direction, during: mapTimes(span, toSource) }));
+}
+
+const isBars = ({ kind }: VideoStep) => kind === "pad" || kind === "blur";
+
+/**
+ * Resizes an edit to exactly `size`. For "contain", the caller must have chosen a size with the same aspect ratio. A
+ * `zoom` comes before any bars, so that only the picture moves.
+ */
+export function fittedTo(edit: Edit, size: Size, fit: OperationOf<"resize">["fit"], zoom?: Zoom): Edit {
   const blurSteps = (frameSize: Size, canvas: Size) => padSteps(frameSize, canvas, "blur");
   const fitSteps = { pad: padSteps, blur: blurSteps, cover: coverSteps, contain: null, stretch: null }[fit];
   const steps = (edit.frameSize && fitSteps?.(edit.frameSize, size)) ?? [];
-  return addSteps(edit, size, ...(steps.length > 0 ? steps : [{ kind: "scale" as const, size }]));
+  const scaling: VideoStep[] = steps.length > 0 ? steps.filter((step) => !isBars(step)) : [{ kind: "scale", size }];
+  const picture = addSteps(edit, size, ...scaling);
+  return addSteps(zoom ? zoomed(picture, zoom) : picture, size, ...steps.filter(isBars));
 }
 
 export const warnOfEvenSides = (edit: Edit, { width, height }: Size) =>
