@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { globSync } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { LARGE_SOURCE_BYTES } from "../../container/contract/limits.ts";
 import { FAST_H264, fileOf, largeClip, numberedClip, testClip } from "../support/clips.ts";
 import { generate } from "../support/ffmpeg.ts";
@@ -10,8 +10,11 @@ import { range } from "../support/range.ts";
 import { launch } from "../support/service.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
 
-// While the flag is raised, every FFmpeg run waits. So a test can look at a file while its job is running.
-const spy = spyOnFfmpeg('while [ -e "$0.hold" ]; do sleep 0.05; done');
+// While "hold" is raised, every FFmpeg run waits. So a test can look at a file while its job is running. With "work"
+// raised too, only the runs that report no progress wait, which are those of probes.
+const spy = spyOnFfmpeg(
+  'while [ -e "$0.hold" ]; do case "$*" in *-progress*) [ -e "$0.work" ] && break;; esac; sleep 0.05; done',
+);
 let kerf;
 let numbered;
 
@@ -31,12 +34,16 @@ beforeAll(async () => {
 });
 afterAll(() => kerf.stop());
 
-/** Uploads bytes and queues a job on them, while the encoder's only lease for probes is taken. */
-async function submitBeforeProbe(bytes, operation, announced = {}) {
+/** Uploads bytes while the encoder's only lease for probes is taken. */
+async function uploadBeforeProbe(bytes, announced = {}) {
   spy.raise("hold");
   // The probe of 4:4:4 H.264 runs FFmpeg, and so waits for the flag.
   await kerf.uploadChunked(await testClip({ seconds: 0.1, options: "-pix_fmt yuv444p" }));
-  const file = await kerf.uploadChunked(await fileOf("mp4", bytes), announced);
+  return kerf.uploadChunked(await fileOf("mp4", bytes), announced);
+}
+
+async function submitBeforeProbe(bytes, operation, announced) {
+  const file = await uploadBeforeProbe(bytes, announced);
   return { file, job: await kerf.submit(file, operation) };
 }
 
@@ -59,6 +66,26 @@ test("a thumbnail of a large MP4 reads little of it and goes ahead of its probe,
   expect(done.bytes_read).toBeLessThan(bytes.length / 10);
   const { metadata } = await kerf.get(`/files/${file.id}?wait=120`);
   expect(metadata).toMatchObject({ sha256: sha256(bytes), duration_seconds: 8 });
+});
+
+test("a large MP4 gives its stills, its preview and its frame times before it is probed", async () => {
+  spy.raise("work");
+  onTestFinished(() => ["hold", "work"].forEach(spy.lower));
+  const { id } = await uploadBeforeProbe(await padded(numbered));
+  async function download(route, extension) {
+    const headers = { authorization: `Bearer ${kerf.key}` };
+    const response = await fetch(`${kerf.origin}/api/v1/files/${id}/${route}`, { headers });
+    expect(response.status, route).toBe(200);
+    return fileOf(extension, Buffer.from(await response.arrayBuffer()));
+  }
+  expect(await frameNumbers(await download("thumbnail?time=5.51", "jpg"))).toEqual([165]);
+  expect(await readFile(await download("preview", "webp"), "latin1")).toContain("ANIM");
+  const frames = await kerf.get(`/files/${id}/frames?start=1&end=2`);
+  expect((await kerf.get(`/files/${id}`)).metadata).toBe(null);
+
+  spy.lower("hold");
+  await kerf.get(`/files/${id}?wait=120`);
+  expect(await kerf.get(`/files/${id}/frames?start=1&end=2`)).toEqual(frames);
 });
 
 test("a large MP4 whose index is not trusted is read whole, and gives the right thumbnail", async () => {

@@ -1,13 +1,16 @@
 import { abortAllDurableObjects, runInDurableObject } from "cloudflare:test";
 import { env } from "cloudflare:workers";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
+import { LARGE_SOURCE_BYTES } from "../../container/contract/limits.ts";
 import { UNREADABLE_STATUS } from "../../container/contract/protocol/protocol.ts";
 import { errorOf } from "../support/client.ts";
+import { HD_VIDEO } from "../support/media-info.ts";
 import { range } from "../support/range.ts";
 import {
   api,
   eventually,
   newAccount,
+  ORIGIN,
   probedFile,
   requestsFor,
   ringAlarm,
@@ -236,4 +239,29 @@ test("a derivative that was running when the service restarted is finished, and 
   expect(await finishDerivative(encoder)).toBe(204);
   await interrupted;
   expect([await textOf(await send(url)), derivativeRequests().length]).toEqual(["derived", 1]);
+});
+
+describe("a still of a file that has not been probed", () => {
+  const headers = { authorization: `Bearer ${api.key}` };
+  const urlOf = ({ id }) => `${ORIGIN}/api/v1/files/${id}/thumbnail?time=1`;
+
+  test("is made from a large MP4's index, and again once the probe has ended", async () => {
+    const file = await api.uploadBytes(new Uint8Array(LARGE_SOURCE_BYTES), "clip.mp4");
+    const probe = await takeRequest(file.id);
+    const pending = send(urlOf(file), { headers });
+    await (await takeRequest(file.id)).report({ outcome: "probed", info: HD_VIDEO });
+    await finishDerivative(await takeRequest(file.id), "from the index");
+    expect(await textOf(await pending)).toBe("from the index");
+    expect(requestsFor("probe").map(({ work }) => work.prefersIndex)).toEqual([undefined, true]);
+    expect((await api.get(`/files/${file.id}`)).metadata).toBe(null);
+
+    await probe.report({ outcome: "probed", info: HD_VIDEO });
+    await api.get(`/files/${file.id}?wait=10`);
+    await derive(urlOf(file), "from the probe", { headers });
+  });
+
+  test("is refused if the file is small", async () => {
+    const file = await api.uploadBytes("small", "clip.mp4");
+    expect(await api.refusal("GET", `/files/${file.id}/thumbnail`)).toMatchObject({ error_code: "PROC_002" });
+  });
 });

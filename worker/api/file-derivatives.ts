@@ -5,7 +5,7 @@ import { needFrameSize, needVideoOrAudio } from "../../container/contract/operat
 import { time } from "../../container/contract/values.ts";
 import { checkSignedUrl } from "../accounts/signing.ts";
 import { files } from "../db/schema.ts";
-import { openFileSource } from "../derivatives/file-source.ts";
+import { openFileOrIndex, openFileSource } from "../derivatives/file-source.ts";
 import { rangeOf, thumbnailOf } from "../derivatives/mux-parameters.ts";
 import { serveDerivative } from "../derivatives/obtain.ts";
 import { openRevisionSource } from "../derivatives/published-source.ts";
@@ -28,7 +28,8 @@ const published = flag.optional().describe("If the file is published, use the vi
 
 async function openVideo({ services, url }: Call, { file, version }: StoredFile, prefersPublished = false) {
   const [found] = prefersPublished ? await findByFiles(services.db, [file.id]) : [];
-  return canPlay(found) ? openRevisionSource(services, url.origin, found.revision) : openFileSource(version);
+  if (canPlay(found)) return openRevisionSource(services, url.origin, found.revision);
+  return openFileOrIndex(services, url.origin, version);
 }
 
 function serve({ c, services, url }: Call, source: DerivativeSource, derivative: Derivative) {
@@ -144,7 +145,7 @@ export const fileDerivativeRoutes = [
     },
     async (call) => {
       const stored = await fileOf(call);
-      const { source, shape } = await openVideo(call, stored);
+      const { source, shape } = openFileSource(stored.version);
       needVideoOrAudio(shape);
       return serve(call, source, resolveSubtitles(stored.version.info?.streams ?? [], call.query.track));
     },

@@ -26,7 +26,7 @@ export type DerivativeApi = {
 };
 
 export function laneOf({ derivative, source, copy }: DerivativeRequest): Lane {
-  if (!derivative) return source.remote?.hasRanges || copy ? "origin" : "transfer";
+  if (!derivative) return source.remote && !source.remote.hasRanges && !copy ? "transfer" : "origin";
   if (derivative.kind === "still" || derivative.kind === "frame_times") return "still";
   return isLong(derivative) ? "long_clip" : "clip";
 }

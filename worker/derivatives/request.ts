@@ -26,8 +26,8 @@ export type DerivativeSource = {
 };
 
 /**
- * One part in a queue of derivatives. With no derivative, it probes a file at an origin. If that origin has no ranges,
- * the file is first copied to R2, and `copy` is then set.
+ * One part in a queue of derivatives. With no derivative, it probes the source, from its index if it can. A file at an
+ * origin that has no ranges is first copied to R2, and `copy` is then set.
  */
 export type DerivativeRequest = {
   id: string;

@@ -1,12 +1,27 @@
 import { and, eq, exists, getTableColumns, inArray, max, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
+import { LARGE_SOURCE_BYTES } from "../../container/contract/limits.ts";
 import { type Database, isOneOf } from "../db/database.ts";
 import { type FileRecord, files, type JobOutput, type Version, versions } from "../db/schema.ts";
+import { extensionOf } from "./names.ts";
 
 /** A file with its current version. */
 export type StoredFile = { file: FileRecord; version: Version };
 
 export const isProbed = ({ info, error }: Version) => info !== null || error !== null;
+
+/** The encoder checks what the file really is. A wrong guess here only means that the file is probed twice. */
+const looksLikeMp4 = ({ filename, mimeType }: Version) =>
+  /\.(mp4|m4v|mov)$/i.test(filename) || (!extensionOf(filename) && /^video\/(mp4|quicktime)$/.test(mimeType));
+
+/**
+ * Whether an image may be made from the file's index, without waiting for its probe. A file that was announced with a
+ * hash or a longest duration gives no result until that is checked.
+ */
+export function mayStartFromIndex(version: Version): boolean {
+  const hasIndex = !version.origin && version.sizeBytes >= LARGE_SOURCE_BYTES && looksLikeMp4(version);
+  return hasIndex && !version.declaredSha256 && !version.maxSeconds;
+}
 
 /** How long a temporary file is kept. This is long enough for any queue, and for a retry some days later. */
 export const TEMPORARY_SECONDS = 7 * 24 * 60 * 60;

@@ -1,14 +1,12 @@
 import { and, asc, eq, getTableColumns, not, type SQL, sql } from "drizzle-orm";
 import { KerfError } from "../../container/contract/errors.ts";
-import { LARGE_SOURCE_BYTES } from "../../container/contract/limits.ts";
 import { needsOnlyIndex } from "../../container/contract/operations/index.ts";
 import type { Database } from "../db/database.ts";
 import { isActive } from "../db/job-status.ts";
 import { olderThan, type PageRequest, readPage } from "../db/page.ts";
 import { files, type Job, jobs, type Version, versions } from "../db/schema.ts";
 import { jobSearch, matches } from "../db/search.ts";
-import { extensionOf } from "../files/names.ts";
-import { isCurrentVersion, isProbed, type StoredFile } from "../files/records.ts";
+import { isCurrentVersion, isProbed, mayStartFromIndex, type StoredFile } from "../files/records.ts";
 import { type Address, chainOf, fileChain } from "../scheduler/address.ts";
 import type { MetadataFilter } from "../schemas/values.ts";
 import { catchUp, JOB_INDEX } from "../search/indexes.ts";
@@ -42,24 +40,10 @@ export const backOfQueue = (fileId: string | SQL) =>
 /** A file and its next job. `job` is null while the file has to be fetched or probed first. */
 export type Head = { source: StoredFile; job: Job | null };
 
-/** The encoder checks what the file really is. A wrong guess here only means that the file is probed twice. */
-const looksLikeMp4 = ({ filename, mimeType }: Version) =>
-  /\.(mp4|m4v|mov)$/i.test(filename) || (!extensionOf(filename) && /^video\/(mp4|quicktime)$/.test(mimeType));
-
-/**
- * Whether a job goes ahead of its file's probe, as a thumbnail of a large MP4 does. It must leave the file as it is. A
- * file that was announced with a hash or a longest duration gives no result until that is checked.
- */
+/** Whether a job goes ahead of its file's probe, as a thumbnail of a large MP4 does. It must leave the file as it is. */
 function precedesProbe({ tasks, mode, step, held }: Job, version: Version): boolean {
-  const hasIndex = !version.origin && version.sizeBytes >= LARGE_SOURCE_BYTES && looksLikeMp4(version);
   const isPlain = mode !== "replace_main" && !step && !held;
-  return (
-    hasIndex &&
-    isPlain &&
-    !version.declaredSha256 &&
-    !version.maxSeconds &&
-    needsOnlyIndex(tasks.map(({ operation }) => operation))
-  );
+  return mayStartFromIndex(version) && isPlain && needsOnlyIndex(tasks.map(({ operation }) => operation));
 }
 
 /** `isLast` says that the file has no other work to do. */
