@@ -124,14 +124,6 @@ test("a large file is read from storage once for its probe and its remux, and th
   expect((await kerf.get(`/files/${output.file_id}`)).metadata.sha256).toBe(sha256(await readFile(path)));
 });
 
-test("the copy of a source goes when the service stops", async () => {
-  await kerf.upload(await largeClip());
-  const copies = () => globSync("work/**/source-*", { cwd: kerf.state });
-  expect(copies()).not.toEqual([]);
-  await kerf.stop();
-  expect(copies()).toEqual([]);
-});
-
 test("a lossless trim that is streamed to storage hides the frames after its end", async () => {
   const options = `${FAST_H264} -crf 1 -x264-params keyint=30:bframes=5:b-adapt=0`;
   const source = await numberedClip({ filter: "scale=384:192,noise=alls=30:allf=t", options });
@@ -139,4 +131,12 @@ test("a lossless trim that is streamed to storage hides the frames after its end
   expect((await stat(path)).size).toBeGreaterThan(2 ** 21);
   expect(job.warnings[0].message).toContain("after its end");
   expect(await frameNumbers(path)).toEqual(range(15, 198));
+});
+
+test("the copy of a source goes when the service stops", async () => {
+  await kerf.upload(await largeClip());
+  const copies = () => globSync("work/**/source-*", { cwd: kerf.state });
+  expect(copies()).not.toEqual([]);
+  await kerf.stop();
+  expect(copies()).toEqual([]);
 });
