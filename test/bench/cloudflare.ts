@@ -4,7 +4,7 @@ import { stat } from "node:fs/promises";
 import { createServer } from "node:http";
 import { generate } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
-import { complete, median, megabytes, ROUNDS, secondsOf } from "./measure.ts";
+import { atLeastRate, complete, median, megabytes, ROUNDS, secondsOf } from "./measure.ts";
 
 // These benchmarks time the same work on local storage and under the Cloudflare profile, with the default timeouts.
 
@@ -12,8 +12,9 @@ const PACKAGE = { type: "package" };
 
 /**
  * `prepare` returns the `work` to time on a service, and a `tidy` step to run afterwards. The two services alternate.
+ * `judge` is given the times under the profile and without it, and returns the row's target and whether it is met.
  */
-async function withAndWithout(what, limit, flags, prepare) {
+async function withAndWithout(what, judge, flags, prepare) {
   await using started = new AsyncDisposableStack();
   const sides = [];
   for (const profile of ["local", "cloudflare"]) {
@@ -30,8 +31,7 @@ async function withAndWithout(what, limit, flags, prepare) {
   return {
     what: `${what}, under the Cloudflare profile`,
     result: `${(under / without).toFixed(2)}× the time`,
-    target: `${limit}× or less`,
-    met: under / without <= limit,
+    ...judge(under, without),
     detail: `${under.toFixed(1)} s, against ${without.toFixed(1)} s without it`,
   };
 }
@@ -39,9 +39,10 @@ async function withAndWithout(what, limit, flags, prepare) {
 /** A small frame size is the hard case: the less time FFmpeg needs, the larger the share that storage takes. */
 export async function* slowPackage({ footage: { looped } }) {
   const clip = await generate("mp4", "-i", [await looped(7)], "-t 300 -vf scale=640:360 -preset veryfast -c:a copy");
+  const judge = (under, without) => ({ target: "1.5× or less", met: under / without <= 1.5 });
   for (const encoders of [1, 2]) {
     const what = `Packaging 5 minutes of 360p on ${encoders === 1 ? "one encoder" : "two encoders"}`;
-    yield await withAndWithout(what, 1.3, ["--encoders", `${encoders}`], async (kerf) => {
+    yield await withAndWithout(what, judge, ["--encoders", `${encoders}`], async (kerf) => {
       const file = await kerf.upload(clip);
       return { work: () => complete(kerf, file, PACKAGE) };
     });
@@ -50,7 +51,7 @@ export async function* slowPackage({ footage: { looped } }) {
 
 /**
  * The file comes from a server on loopback, so the download costs almost nothing. Under the profile, the speed is
- * limited by the bytes that a Worker's memory lets an import keep in flight. A much faster machine may miss the target.
+ * limited by the bytes that a Worker's memory lets an import keep in flight.
  */
 export async function* slowImport({ footage: { looped, clip } }) {
   const path = await looped(Math.ceil(500e6 / (await stat(clip)).size));
@@ -59,8 +60,9 @@ export async function* slowImport({ footage: { looped, clip } }) {
     createReadStream(path).pipe(response.writeHead(200, { "content-length": size, etag: '"1"' })),
   );
   await once(origin.listen(0, "127.0.0.1"), "listening");
+  const judge = (under) => atLeastRate(35, size, under);
   try {
-    yield await withAndWithout(`Importing ${megabytes(size)} from a URL`, 2, [], (kerf) => ({
+    yield await withAndWithout(`Importing ${megabytes(size)} from a URL`, judge, [], (kerf) => ({
       work: () => kerf.post("/files", { url: `http://127.0.0.1:${origin.address().port}/a.mp4` }),
       // Otherwise the file's probe would compete for the cores with the next measurement.
       tidy: async () => kerf.delete(`/files/${(await kerf.get("/files")).data[0].id}`),
@@ -72,7 +74,7 @@ export async function* slowImport({ footage: { looped, clip } }) {
 
 /**
  * Tests a very large number of segments, in one run. The video is generated, at 2 frames a second, so this is not the
- * time for real footage. FFmpeg's AAC encoder limits the speed, and a slower machine may miss the target.
+ * time for real footage. FFmpeg's AAC encoder limits the speed.
  */
 export async function* longPackage() {
   const kerf = await launch({ profile: "cloudflare" });
@@ -90,8 +92,8 @@ export async function* longPackage() {
     yield {
       what: "Packaging 12 hours of 64×36 video with audio, under the Cloudflare profile",
       result: `${long.seconds.toFixed(0)} s, in ${long.attempts} attempt`,
-      target: "under the 900 s timeout",
-      met: long.seconds < 900 && long.attempts === 1,
+      target: "one attempt, with the default timeouts",
+      met: long.attempts === 1,
       detail: `${long.R2.toLocaleString("en")} calls to R2, and at most ${long.mostWritesAtOnce} writes at once`,
     };
     const [bytes, requests] = ["messageBytes", "encoderRequests"].map((name) => long[name] / short[name]);

@@ -45,6 +45,12 @@ export const ratioRow = (what, seconds, otherSeconds, limit) => ({
   detail: `${seconds.toFixed(2)} s, against ${otherSeconds.toFixed(2)} s`,
 });
 
+/** The target of a row that moves bytes. What a user needs there is a speed, whatever the baseline's is. */
+export const atLeastRate = (megabytesPerSecond, bytes, seconds) => ({
+  target: `${megabytesPerSecond} MB/s or more: ${(bytes / 1e6 / megabytesPerSecond).toFixed(0)} s`,
+  met: bytes / 1e6 / seconds >= megabytesPerSecond,
+});
+
 /** Linux keeps each process's peak, which sampling could miss. */
 export function peakBytes({ pid, bytes }) {
   try {

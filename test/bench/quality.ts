@@ -6,9 +6,11 @@ import { SCENE_FRAMES } from "./footage.ts";
 import { complete, secondsOf } from "./measure.ts";
 
 const CODECS = {
-  h264: { name: "H.264", encoder: "-c:v libx264 -preset medium", saving: 18, times: 2, crfGap: 0.5 },
-  av1: { name: "AV1", encoder: "-c:v libsvtav1 -preset 8", saving: 35, times: 3, crfGap: 1 },
+  h264: { name: "H.264", encoder: "-c:v libx264 -preset medium", saving: 18, crfGap: 0.5 },
+  av1: { name: "AV1", encoder: "-c:v libsvtav1 -preset 8", saving: 35, crfGap: 1 },
 };
+/** Finding the CRF by hand takes at least this many encodes: one on each side of the score, and the last. */
+const ENCODES_BY_HAND = 3;
 const NAMES = { h264: "H.264", h265: "H.265", av1: "AV1" };
 /** After one of these corrections, the source's own frames are no reference for the result. */
 const CORRECTIONS = [
@@ -111,8 +113,8 @@ export async function* quality({ kerf, footage: { clip } }) {
     yield {
       what: "Its whole job, against one plain encode",
       result: `${(ours.seconds / plain.seconds).toFixed(2)}× the time`,
-      target: `${settings.times}× or less`,
-      met: ours.seconds <= plain.seconds * settings.times,
+      target: `${ENCODES_BY_HAND}× or less`,
+      met: ours.seconds <= plain.seconds * ENCODES_BY_HAND,
       detail: `Kerf ${ours.seconds.toFixed(1)} s, FFmpeg ${plain.seconds.toFixed(1)} s`,
     };
   }

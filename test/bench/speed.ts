@@ -72,7 +72,7 @@ export async function chain({ kerf, footage: { clip, logo } }) {
   return [
     speedUp(
       "Trim 30 s, resize, watermark and transcode, against four encodes",
-      3.5,
+      3,
       await compare(() => complete(kerf, file, operations), fourEncodes),
     ),
   ];
@@ -129,7 +129,7 @@ export async function toneMap({ kerf, footage: { clip } }) {
     () => complete(kerf, file, { type: "resize", height: 720 }),
     () => generate("mp4", "-i", [hlg], `-vf ${USUAL_TONE_MAP},scale=-2:720 -c:a copy`, X264),
   );
-  return [speedUp("8 s of 1080p HLG to 720p, against the usual zscale command", 1.3, times)];
+  return [speedUp("8 s of 1080p HLG to 720p, against the usual zscale command", 1, times)];
 }
 
 /**

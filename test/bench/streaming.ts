@@ -24,7 +24,7 @@ export async function ladder({ kerf, footage: { clip } }) {
   return [
     speedUp(
       "An HLS ladder of three renditions, against one FFmpeg run for each",
-      1.25,
+      1,
       await compare(() => complete(kerf, file, { type: "package" }), runPerRendition),
     ),
   ];

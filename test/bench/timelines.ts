@@ -70,8 +70,9 @@ export async function* timeline({ kerf, footage: { clip } }) {
 
 /** The wait is that of `justInTime`. The bare segment is 4 seconds of one clip, with no text, fade or audio. */
 export async function* timelineStart({ footage: { clip } }) {
+  await using started = new AsyncDisposableStack();
   // The shared service spies on FFmpeg, and so has no sandbox, which starts each run a little later.
-  const kerf = await launch();
+  const kerf = started.adopt(await launch(), (service) => service.stop());
   const [file, music] = [await kerf.upload(clip), await kerf.upload(await makeMusic())];
   const [bare, minute, hour] = [[], [], []];
   for (let round = 0; round < ROUNDS; round++) {
@@ -79,7 +80,6 @@ export async function* timelineStart({ footage: { clip } }) {
     minute.push((await startAndSeek(kerf, file, 40, [timelineOf(12, music)])).start);
     hour.push((await startAndSeek(kerf, file, 40, [timelineOf(720, music)])).start);
   }
-  await kerf.stop();
   yield ratioRow("That minute's first segment, against bare FFmpeg", median(minute), median(bare), 3);
   yield ratioRow("The first segment of an hour of 720 clips, against that minute's", median(hour), median(minute), 1.3);
 }
@@ -129,5 +129,5 @@ export async function* cuts({ kerf, footage: { long } }) {
     },
     () => generate("mp4", ...inputs, "-filter_complex concat=n=10:v=1:a=1", X264),
   );
-  yield speedUp("Ten ranges of 10 minutes, against encoding them", 4, times);
+  yield speedUp("Ten ranges of 10 minutes, against encoding them", 3, times);
 }

@@ -6,10 +6,10 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { scratch } from "../support/ffmpeg.ts";
 import { launch } from "../support/service.ts";
-import { median, ROUNDS, secondsOf } from "./measure.ts";
+import { atLeastRate, median, ROUNDS, secondsOf } from "./measure.ts";
 
 const SIZE_BYTES = 1e9;
-const LIMIT = 3;
+const GIGABIT_MB_PER_SECOND = 125;
 
 /** Times one request by curl. What earlier steps wrote is flushed first, so that no step pays for another. */
 async function timeCurl(...args) {
@@ -59,8 +59,7 @@ export async function transfer() {
     return {
       what: `${what} 1 GB, against a bare Node server`,
       result: `${(ours / other).toFixed(2)}× the time`,
-      target: `${LIMIT}× or less`,
-      met: ours / other <= LIMIT,
+      ...atLeastRate(GIGABIT_MB_PER_SECOND, SIZE_BYTES, ours),
       detail: `${ours.toFixed(2)} s, against ${other.toFixed(2)} s${flushing ? `, whose file then takes ${flushing.toFixed(2)} s to flush` : ""}`,
     };
   });
