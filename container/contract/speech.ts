@@ -85,6 +85,8 @@ export const speechPartName = (index: number, { format }: SpeechAudio) => `${ind
 export const transcriptRequestSchema = z.object({
   tracks: z.array(z.object({ fileId: z.string(), track: z.int().min(0).max(MAX_STREAMS) })).max(2000),
   language: spokenLanguage.optional(),
+  /** Captions give way to the video that they are for, which viewers may be waiting for. */
+  isBackground: z.boolean().optional(),
 });
 export type TranscriptRequest = z.infer<typeof transcriptRequestSchema>;
 

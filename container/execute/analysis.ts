@@ -164,8 +164,8 @@ const READERS: { [K in Kind]: (workspace: Workspace, need: NeedOf<K>) => Promise
       return levels.filter((level) => level > BLACK_LEVEL).length / Math.max(1, levels.length);
     }),
 
-  transcripts: async ({ findTranscripts }, { tracks, language }) =>
-    (await findTranscripts?.({ tracks, language })) ?? [],
+  transcripts: async ({ findTranscripts, isBackground }, { tracks, language }) =>
+    (await findTranscripts?.({ tracks, language, isBackground })) ?? [],
 };
 
 /** Streams of release 0.2.0 have answers stored under keys with this version of the probe in them. */

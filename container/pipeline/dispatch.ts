@@ -156,19 +156,23 @@ export async function dispatch(
       return makeSubtitleTrack(context, await openSource(context, "source", source), work.encoding);
     case "audio_track":
       return makeAudioTrack(context, await openSource(context, "source", source), work);
-    case "captions":
-      return makeCaptions(
-        context,
-        await editOf(context, await openSources(context, source, work.inputs), work),
-        work.language,
-      );
+    case "captions": {
+      const edit = await editOf(context, await openSources(context, source, work.inputs), work);
+      return makeCaptions({ ...context, isBackground: true }, edit, work.language);
+    }
     case "speech":
-      return findSpeech({ ...context, isBackground: true }, await openSource(context, "source", source), work);
-    case "words":
+      return findSpeech(
+        { ...context, isBackground: work.isBackground },
+        await openSource(context, "source", source),
+        work,
+      );
+    case "words": {
+      const own = { ...context, isBackground: work.isBackground };
       return {
         outcome: "heard",
-        heard: await transcribePart(context, inputFile(context, source), source.sizeBytes, work.utterances),
+        heard: await transcribePart(own, inputFile(own, source), source.sizeBytes, work.utterances),
       };
+    }
     case "score":
       return { outcome: "scored", metrics: await handleScore({ ...context, isBackground: true }, source, work) };
     case "inspection":

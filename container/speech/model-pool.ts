@@ -5,8 +5,8 @@ import type { Heard } from "../contract/speech.ts";
 import type { Workspace } from "../ffmpeg/capabilities.ts";
 import { Interrupted, lowerPriority, lowerSessionPriority } from "../ffmpeg/process.ts";
 
-// The model holds its thread for seconds, and never gives memory back. So it runs in processes of its own, at a low
-// priority, which end soon after their last utterance.
+// The model holds its thread for seconds, and never gives memory back. So it runs in processes of its own, which end
+// soon after their last utterance.
 
 const MAX_PROCESSES = 4;
 /** Loading the model takes two seconds, and the next part of a long recording arrives well within this time. */
@@ -18,7 +18,8 @@ const MODEL_PROCESS = {
 };
 
 const limit = pLimit(1);
-const loaded = new Set<ChildProcess>();
+/** For each process that has answered, whether it runs at a low priority. That cannot be undone. */
+const loaded = new Map<ChildProcess, boolean>();
 const idle = new Map<ChildProcess, NodeJS.Timeout>();
 
 /** A process takes 150 MB more until it has answered once, so only one starts at a time. */
@@ -26,37 +27,38 @@ function resize(): void {
   limit.concurrency = Math.min(MAX_PROCESSES, availableParallelism(), loaded.size + 1);
 }
 
-function take(program: string): ChildProcess {
+function take(program: string, isBackground: boolean): ChildProcess {
   for (const [child, timer] of idle) {
     clearTimeout(timer);
     idle.delete(child);
-    if (child.connected) return child;
+    if (child.connected && loaded.get(child) === isBackground) return child;
+    child.kill();
   }
   const child = fork(program, { ...MODEL_PROCESS, serialization: "advanced", detached: process.platform === "linux" });
-  if (child.pid) lowerPriority(child.pid);
-  lowerSessionPriority(child);
+  if (isBackground && child.pid) lowerPriority(child.pid);
+  if (isBackground) lowerSessionPriority(child);
   return child.on("error", () => child.kill()).once("close", () => loaded.delete(child) && resize());
 }
 
-function giveBack(child: ChildProcess): void {
+function giveBack(child: ChildProcess, isBackground: boolean): void {
   idle.set(
     child,
     setTimeout(() => idle.delete(child) && child.kill(), IDLE_MS),
   );
-  loaded.add(child);
+  loaded.set(child, isBackground);
   resize();
 }
 
 /** Transcribes one utterance. Its times count from its start. */
-export const hear = ({ tools, signal }: Workspace, readSamples: () => Promise<Float32Array>) =>
+export const hear = ({ tools, signal, isBackground = false }: Workspace, readSamples: () => Promise<Float32Array>) =>
   limit(async () => {
     const samples = await readSamples();
     signal.throwIfAborted();
-    const child = take(tools.speechModel);
+    const child = take(tools.speechModel, isBackground);
     return new Promise<Heard>((resolve, reject) => {
-      const onExit = () => reject(new Interrupted("the speech model stopped"));
-      child.once("close", onExit).once("message", (heard: Heard) => {
-        giveBack(child.off("close", onExit));
+      const onClose = () => reject(new Interrupted("the speech model stopped"));
+      child.once("close", onClose).once("message", (heard: Heard) => {
+        giveBack(child.off("close", onClose), isBackground);
         resolve(heard);
       });
       child.send(samples);

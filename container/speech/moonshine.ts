@@ -7,6 +7,8 @@ import { sumOf } from "../contract/numbers.ts";
 import { type Heard, MAX_WORD_LENGTH, SPEECH_SAMPLE_RATE } from "../contract/speech.ts";
 import { alignTokens } from "./align.ts";
 import { ATTENTIONS, adaptDecoder, LAYERS } from "./decoder-graph.ts";
+import { levelsOf } from "./samples.ts";
+import { LEVEL_SECONDS, withoutPauses } from "./utterances.ts";
 
 // Runs Moonshine Tiny, an English speech model, on ONNX Runtime's WebAssembly build.
 
@@ -110,7 +112,7 @@ export async function loadMoonshine(folder: string): Promise<(samples: Float32Ar
       tokens.push({ ...likeliestOf(logits), attention });
     }
     const confidence = sumOf(tokens, ({ probability }) => probability) / tokens.length;
-    const words = wordsOf(tokens, audio.dims[1] ?? 0);
+    const words = withoutPauses(wordsOf(tokens, audio.dims[1] ?? 0), levelsOf(samples, LEVEL_SECONDS));
     const isMusic =
       words.length < seconds * LEAST_WORDS_PER_SECOND || words.some(({ word }) => OTHER_SCRIPT.test(word));
     return isMusic || (isForced && confidence < LEAST_FORCED_CONFIDENCE) ? { words: [] } : { words, confidence };

@@ -1,5 +1,5 @@
 import { rounded } from "../contract/numbers.ts";
-import { lengthOfUtterance, type Utterance } from "../contract/speech.ts";
+import { lengthOfUtterance, type Utterance, type Word } from "../contract/speech.ts";
 import { pausesIn } from "../execute/pauses.ts";
 
 // Finds the speech in a recording from its levels, and cuts it at pauses.
@@ -74,4 +74,38 @@ export function inParts<T extends Utterance>(utterances: T[], partSeconds: numbe
     filledSeconds += seconds;
   }
   return parts;
+}
+
+/** A word has no gap as long as this. */
+const WORD_GAP_SECONDS = 0.12;
+const QUIET_BELOW_DB = 22;
+
+/**
+ * The model gives the pause between two words to one of them. This narrows each word to its loudest sound between
+ * pauses. `levels` are those of the words' utterance.
+ */
+export function withoutPauses(words: Word[], levels: number[]): Word[] {
+  const sorted = levels.toSorted((a, b) => a - b);
+  const loud = percentile(sorted, 0.95);
+  const threshold = Math.max(loud - QUIET_BELOW_DB, (2 * percentile(sorted, 0.05) + loud) / 3);
+  return words.map((word) => {
+    const [from, to] = [stepsIn(word.start), stepsIn(word.end)];
+    const sounds: { from: number; to: number; weight: number }[] = [];
+    for (let step = from; step < to; step++) {
+      const [weight, last] = [(levels[step] ?? SILENT_DB) - threshold, sounds.at(-1)];
+      if (weight <= 0) continue;
+      if (last && step - last.to < stepsIn(WORD_GAP_SECONDS))
+        Object.assign(last, { to: step + 1, weight: last.weight + weight });
+      else sounds.push({ from: step, to: step + 1, weight });
+    }
+    const [kept] = sounds.sort((a, b) => b.weight - a.weight);
+    if (!kept) return word;
+    // A consonant at either end may be below the threshold.
+    const margin = stepsIn(WORD_GAP_SECONDS) / 2;
+    return {
+      ...word,
+      start: Math.max(from, kept.from - margin) * LEVEL_SECONDS,
+      end: Math.min(to, kept.to + margin) * LEVEL_SECONDS,
+    };
+  });
 }

@@ -2,7 +2,7 @@ import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { textOf, tidyWords, wordSchema } from "../../container/contract/speech.ts";
 import { alignTokens } from "../../container/speech/align.ts";
-import { inParts, LEVEL_SECONDS, utterancesIn } from "../../container/speech/utterances.ts";
+import { inParts, LEVEL_SECONDS, utterancesIn, withoutPauses } from "../../container/speech/utterances.ts";
 import { lineCues, lineWidthFor, wordCues } from "../../container/subtitles/captions.ts";
 import { plainTextOf } from "../../container/subtitles/cue.ts";
 import { readWhisperAnswer } from "../../worker/transcripts/whisper.ts";
@@ -120,6 +120,17 @@ describe("utterances", () => {
     const [first] = utterancesIn(stretches.flatMap(([isSpeech, seconds]) => levelsOf({ isSpeech, seconds }, -20)));
     expect(first.endSeconds).toBeCloseTo(11.2, 0);
   });
+});
+
+test("a word loses the pause that the model gave it, and the end of the word before that pause", () => {
+  const levels = [
+    [0.1, -20],
+    [0.9, -60],
+    [0.5, -20],
+    [0.5, -60],
+  ].flatMap(([seconds, db]) => Array(seconds * 50).fill(db));
+  const [word] = withoutPauses([{ word: "a", start: 0, end: 2 }], levels);
+  expect(word).toEqual({ word: "a", start: expect.closeTo(0.94), end: expect.closeTo(1.56) });
 });
 
 test("tokens start where the attention moves to them", () => {

@@ -156,13 +156,13 @@ gateway.post("/split", reportLimit, async (c) => {
 });
 
 gateway.post("/transcripts", reportLimit, async (c) => {
-  const { tracks, language } = transcriptRequestSchema.parse(await c.req.json());
+  const { tracks, ...options } = transcriptRequestSchema.parse(await c.req.json());
   const versionIds = new Map(Object.entries(c.var.access.versionIds));
   const wanted = tracks.map(({ fileId, track }) => ({ versionId: versionIds.get(fileId) ?? "", track }));
   if (wanted.some(({ versionId }) => !versionId)) return c.text("That file is not one that this attempt may read", 403);
   // Each part of a transcript has a timeout of its own.
   await callOwnChain(c, (chain) => chain.advanced(c.var.token));
-  return Response.json(await obtainTranscripts(servicesOf(c.env), c.var.access.accountId, wanted, language));
+  return Response.json(await obtainTranscripts(servicesOf(c.env), c.var.access.accountId, wanted, options));
 });
 
 gateway.post("/report", reportLimit, async (c) => {

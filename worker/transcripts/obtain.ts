@@ -1,6 +1,6 @@
 import { KerfError } from "../../container/contract/errors.ts";
 import { sumOf } from "../../container/contract/numbers.ts";
-import type { TranscriptReply } from "../../container/contract/speech.ts";
+import type { TranscriptReply, TranscriptRequest } from "../../container/contract/speech.ts";
 import { digestOf } from "../accounts/signing.ts";
 import { isOneOf } from "../db/database.ts";
 import { transcripts } from "../db/transcripts.ts";
@@ -19,7 +19,7 @@ export async function obtainTranscripts(
   services: Services,
   accountId: string,
   tracks: SpokenTrack[],
-  language: string | undefined,
+  { language, isBackground = false }: Omit<TranscriptRequest, "tracks">,
 ): Promise<TranscriptReply> {
   const { db, env } = services;
   const stored = await selectReady(
@@ -57,7 +57,7 @@ export async function obtainTranscripts(
         0,
         ID_LENGTH,
       );
-      const request = { ...track, id, accountId, language };
+      const request = { ...track, id, accountId, language, isBackground };
       const progress = await callQueue(env, speechQueue(id), (queue: Remote<SpeechApi>) => queue.transcribe(request));
       if ("error" in progress) throw KerfError.from(progress.error);
       return progress.share;

@@ -17,7 +17,12 @@ import type { SpeechWork } from "./speech-parts.ts";
 // The queue of one transcript. An encoder first finds the speech and divides it into parts, which are then transcribed
 // side by side. What is done is recorded in D1, and the rest is worked on only while somebody waits for the transcript.
 
-export type SpeechRequest = SpokenTrack & { id: string; accountId: string; language: string | undefined };
+export type SpeechRequest = SpokenTrack & {
+  id: string;
+  accountId: string;
+  language: string | undefined;
+  isBackground: boolean;
+};
 export type SpeechProgress = { share: number } | { error: Failure };
 
 export type SpeechApi = {
@@ -124,7 +129,7 @@ export function openSpeechQueue(services: Services, { id, accountId }: SpeechReq
     return record ? { record, states } : null;
   }
 
-  async function waitFor(positions: (number | null)[]): Promise<Failure | undefined> {
+  async function waitFor(positions: (number | null)[], isBackground: boolean): Promise<Failure | undefined> {
     const wants = positions.map((position) => {
       const item = { name: `${position ?? "speech"}`, index: 0, isConfirmed: true };
       // D1 has the last word. A transcript that was deleted starts again under the same id.
@@ -133,7 +138,7 @@ export function openSpeechQueue(services: Services, { id, accountId }: SpeechReq
         name: item.name,
         count: 1,
         lane: call && position !== null ? "transfer" : "speech",
-        work: { position },
+        work: { position, isBackground },
       });
       return item;
     });
@@ -158,7 +163,10 @@ export function openSpeechQueue(services: Services, { id, accountId }: SpeechReq
       if (record.isReady || (record.prefix && due.length === 0)) return { share: 1 };
       // A hosted model is given one part until it has heard some words, and all the others in that language.
       const detectsLanguage = call && !record.language && !states.some(({ wordCount }) => wordCount);
-      const error = await waitFor(record.prefix ? due.slice(0, detectsLanguage ? 1 : undefined) : [null]);
+      const error = await waitFor(
+        record.prefix ? due.slice(0, detectsLanguage ? 1 : undefined) : [null],
+        request.isBackground,
+      );
       // Work also stops if a correction or a deletion has removed this transcript. The next call finds out which.
       const hasFailed = error && (await db.$count(transcripts, eq(transcripts.id, id))) > 0;
       return hasFailed ? { error } : { share: 1 - (due.length + 1) / (states.length + 1) };

@@ -19,7 +19,7 @@ import { providerOf } from "./providers.ts";
 import { readWhisperAnswer, whisperAnswerSchema } from "./whisper.ts";
 
 /** The position of a part to transcribe, or null to find the speech and divide it into parts. */
-export type SpeechWork = { position: number | null };
+export type SpeechWork = { position: number | null; isBackground: boolean };
 
 type Heard = NonNullable<typeof speechParts.$inferSelect.heard>;
 const DONE = { result: true } as const;
@@ -60,7 +60,7 @@ export function speechPartsOf(services: Services, chain: string, id: string): Pa
     return DONE;
   }
 
-  async function prepareFinding(token: string) {
+  async function prepareFinding(token: string, isBackground: boolean) {
     const [found] = await db
       .select({ version: versions, track: transcripts.track })
       .from(transcripts)
@@ -73,6 +73,7 @@ export function speechPartsOf(services: Services, chain: string, id: string): Pa
       kind: "speech",
       track,
       audio,
+      isBackground,
     });
     return { request, ...readAccessTo(new Map([[version.fileId, version]])), storesOutputs: true };
   }
@@ -98,12 +99,17 @@ export function speechPartsOf(services: Services, chain: string, id: string): Pa
     isWanted: async () => (await db.$count(transcripts, isThis)) > 0,
 
     async prepare({ work }, token) {
-      if (!work || work.position === null) return prepareFinding(token);
-      const part = await findPart(work.position);
+      const { position = null, isBackground = false } = work ?? {};
+      if (position === null) return prepareFinding(token, isBackground);
+      const part = await findPart(position);
       if (!part) return DONE;
       if (call) return { readable: {}, versionIds: {} };
       const source = { fileId: id, sizeBytes: (await bucket.head(part.key))?.size ?? 0, info: null };
-      const request = requestOf(config, { chain, token }, source, { kind: "words", utterances: part.utterances });
+      const request = requestOf(config, { chain, token }, source, {
+        kind: "words",
+        utterances: part.utterances,
+        isBackground,
+      });
       return { request, readable: { [id]: part.key }, versionIds: {} };
     },
 

@@ -98,9 +98,9 @@ const workSchema = z.discriminatedUnion("kind", [
   /** Makes a subtitle track from what is said in a published video. */
   videoSchema.extend({ kind: z.literal("captions"), language: spokenLanguage.optional() }),
   /** Stores the speech of one of the source's audio tracks, in parts. */
-  z.object({ kind: z.literal("speech"), track: z.int(), audio: speechAudioSchema }),
+  z.object({ kind: z.literal("speech"), track: z.int(), audio: speechAudioSchema, isBackground: z.boolean() }),
   /** The source is one of those parts. */
-  z.object({ kind: z.literal("words"), utterances: speechPartSchema }),
+  z.object({ kind: z.literal("words"), utterances: speechPartSchema, isBackground: z.boolean() }),
 ]);
 export type EncodeWork = z.infer<typeof workSchema>;
 export type WorkOf<Kind extends EncodeWork["kind"]> = Extract<EncodeWork, { kind: Kind }>;

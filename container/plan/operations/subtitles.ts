@@ -76,7 +76,7 @@ type Request = OperationOf<"subtitles">;
 type Text = { cues: Cue[]; tags: TrackTags; key: string; name: string; warnings: Warning[] };
 
 /** The style "words" is large, and clear of the buttons that apps draw over the bottom of a portrait video. */
-const WORDS_LOOK = { scale: 0.075, isBold: true };
+const WORDS_LOOK = { scale: 0.085, isBold: true };
 const WORDS_MARGIN_SHARE = 0.2;
 
 function* generated(edit: Edit, { language: asked, style, highlight = "#ffff00", color }: Request): Planning<Text> {
