@@ -72,6 +72,7 @@ const LONGEST_FIRST = [
   "browser/editors",
   "e2e/split",
   "e2e/launcher",
+  "e2e/hosted-speech",
   "e2e/move-objects",
   "e2e/slow-storage",
   "e2e/manual",

@@ -8,45 +8,30 @@ import { Interrupted, lowerPriority, lowerSessionPriority } from "../ffmpeg/proc
 // The model holds its thread for seconds, and never gives memory back. So it runs in processes of its own, which end
 // soon after their last utterance.
 
+/** Each takes about 300 MB. */
 const MAX_PROCESSES = 4;
 /** Loading the model takes two seconds, and the next part of a long recording arrives well within this time. */
 const IDLE_MS = 5000;
-/** Together these keep a process to about 330 MB. Otherwise it holds on to garbage and to the compiler's scratch space. */
-const MODEL_PROCESS = {
-  execArgv: ["--wasm-num-compilation-tasks=1", "--max-semi-space-size=2"],
-  env: { MALLOC_ARENA_MAX: "1", MALLOC_MMAP_THRESHOLD_: "131072" },
-};
 
-const limit = pLimit(1);
-/** For each process that has answered, whether it runs at a low priority. That cannot be undone. */
-const loaded = new Map<ChildProcess, boolean>();
-const idle = new Map<ChildProcess, NodeJS.Timeout>();
-
-/** A process takes 150 MB more until it has answered once, so only one starts at a time. */
-function resize(): void {
-  limit.concurrency = Math.min(MAX_PROCESSES, availableParallelism(), loaded.size + 1);
-}
+const limit = pLimit(Math.min(MAX_PROCESSES, availableParallelism()));
+/** A priority cannot be raised again, so a process serves only work of the kind that it began with. */
+const idle = new Map<ChildProcess, { timer: NodeJS.Timeout; isBackground: boolean }>();
 
 function take(program: string, isBackground: boolean): ChildProcess {
-  for (const [child, timer] of idle) {
-    clearTimeout(timer);
+  for (const [child, kept] of idle) {
+    clearTimeout(kept.timer);
     idle.delete(child);
-    if (child.connected && loaded.get(child) === isBackground) return child;
+    if (child.connected && kept.isBackground === isBackground) return child;
     child.kill();
   }
-  const child = fork(program, { ...MODEL_PROCESS, serialization: "advanced", detached: process.platform === "linux" });
+  const child = fork(program, { execArgv: [], serialization: "advanced", detached: process.platform === "linux" });
   if (isBackground && child.pid) lowerPriority(child.pid);
   if (isBackground) lowerSessionPriority(child);
-  return child.on("error", () => child.kill()).once("close", () => loaded.delete(child) && resize());
+  return child.on("error", () => child.kill());
 }
 
 function giveBack(child: ChildProcess, isBackground: boolean): void {
-  idle.set(
-    child,
-    setTimeout(() => idle.delete(child) && child.kill(), IDLE_MS),
-  );
-  loaded.set(child, isBackground);
-  resize();
+  idle.set(child, { timer: setTimeout(() => idle.delete(child) && child.kill(), IDLE_MS), isBackground });
 }
 
 /** Transcribes one utterance. Its times count from its start. */

@@ -58,7 +58,7 @@ async function modelSecondsFor(path) {
   return (sumOf(busy, Number) / models.length) * (HOUR_SECONDS / SAMPLE_SECONDS);
 }
 
-/** One `transcribe` job. Its memory is that of the encoder and all its processes together, sampled five times a second. */
+/** One `transcribe` job. Its memory is that of the encoder and all its processes together, sampled twice a second. */
 export async function* transcription({ kerf }) {
   const path = await speechFor(HOUR_SECONDS);
   const [file, modelSeconds] = [await kerf.upload(path), await modelSecondsFor(path)];
@@ -69,7 +69,7 @@ export async function* transcription({ kerf }) {
       peak,
       sumOf(familyOf(encoder.pid), ({ bytes }) => bytes),
     );
-  }, 200);
+  }, 500);
   const seconds = await secondsOf(() => complete(kerf, file, [{ type: "transcribe" }])).finally(() =>
     clearInterval(sampling),
   );

@@ -9,6 +9,7 @@ import { eventually } from "../support/eventually.ts";
 import { decodeErrors } from "../support/inspect.ts";
 import { IS_PRIVILEGED, smallDisk } from "../support/privileged.ts";
 import { launch } from "../support/service.ts";
+import { syllables } from "../support/speech.ts";
 import { spyOnFfmpeg } from "../support/spy.ts";
 import { bytesInBucket } from "../support/state.ts";
 import { hashOfFile, MIB, sha256, stallingOrigin, startParts, startTus, TUS_HEADERS } from "../support/transfers.ts";
@@ -17,7 +18,7 @@ const FULL = { error_code: "DB_002", message: expect.stringMatching(/disk (is fu
 const bytes = randomBytes(24 * MIB);
 
 describe.runIf(IS_PRIVILEGED)("on a small disk", () => {
-  const spy = spyOnFfmpeg('case "$*" in *libx264*) while [ -e "$0.hold" ]; do sleep 0.05; done;; esac');
+  const spy = spyOnFfmpeg('case "$*" in *libx264*|*all.pcm*) while [ -e "$0.hold" ]; do sleep 0.05; done;; esac');
   let disk, kerf;
   const start = () =>
     launch({ profile: null, state: join(disk.path, "state"), env: { ...spy.env, KERF_DISK_RESERVE_MB: "64" } });
@@ -124,6 +125,19 @@ describe.runIf(IS_PRIVILEGED)("on a small disk", () => {
     const { status, outputs } = await kerf.finished(await kerf.post(`/jobs/${job.id}/retry`));
     expect(status).toBe("complete");
     expect(await decodeErrors(await kerf.download(outputs[0].download_url, "a.mp4"))).toBe("");
+  });
+
+  test("a transcription fails with the cause, and can be retried", async () => {
+    const file = await kerf.upload(await syllables(12));
+    spy.raise("hold");
+    spy.forget();
+    const job = await kerf.submit(file, { type: "transcribe" });
+    await eventually(() => expect(spy.runs()).not.toEqual([]));
+    disk.fill();
+    spy.lower("hold");
+    expect(await kerf.finished(job)).toMatchObject({ status: "failed", error: FULL });
+    disk.free();
+    expect(await kerf.finished(await kerf.post(`/jobs/${job.id}/retry`))).toMatchObject({ status: "complete" });
   });
 
   test("what cannot fit is refused before it is sent", async () => {

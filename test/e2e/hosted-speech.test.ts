@@ -4,10 +4,11 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { startWorkerd } from "../../cli/local/workerd.ts";
 import { fileOf } from "../support/clips.ts";
 import { eventually } from "../support/eventually.ts";
-import { generate, scratch } from "../support/ffmpeg.ts";
+import { scratch } from "../support/ffmpeg.ts";
 import { inspect, peakOf, samples } from "../support/inspect.ts";
 import { launched } from "../support/kerf.ts";
 import { serve } from "../support/loopback.ts";
+import { syllables } from "../support/speech.ts";
 
 // Each server here answers as the service that it stands for is documented to. None hears anything.
 
@@ -17,12 +18,6 @@ const jsonOf = ({ path }) => JSON.parse(readFileSync(path, "utf8"));
 const reply = (response, status, body, headers = {}) =>
   response.writeHead(status, { "content-type": "application/json", ...headers }).end(JSON.stringify(body));
 
-/** Quiet sound whose level varies as that of speech does, from 10 s on. */
-const syllables = (seconds) =>
-  generate(
-    "flac",
-    `-f lavfi -i aevalsrc='if(gt(t,10),0.01*sin(2*PI*200*t)*abs(sin(PI*4*t)),0)':sample_rate=8000:duration=${seconds}`,
-  );
 let short;
 /** Has three parts. */
 let long;

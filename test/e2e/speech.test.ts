@@ -9,7 +9,7 @@ import { eventually } from "../support/eventually.ts";
 import { ffprobe, generate } from "../support/ffmpeg.ts";
 import { readMaster } from "../support/hls.ts";
 import { frameAt } from "../support/inspect.ts";
-import { kerf, newAccount } from "../support/kerf.ts";
+import { kerf, launched, newAccount } from "../support/kerf.ts";
 import { publishOnDemand } from "../support/media-urls.ts";
 import {
   compareWords,
@@ -21,7 +21,7 @@ import {
   timedWords,
 } from "../support/speech.ts";
 import { cuesOf, grey, tracksOf } from "../support/tracks.ts";
-import { fetchBytes } from "../support/viewer.ts";
+import { fetchBytes, joinRendition, openStream } from "../support/viewer.ts";
 
 const TRANSCRIBE = { type: "transcribe" };
 const GENERATE = { type: "subtitles", generate: true };
@@ -161,9 +161,9 @@ describe.skipIf(REAL_CLIPS.length === 0)("real speech, in a video 20 dB too quie
 });
 
 /** A file whose transcript is given, so that no model runs. */
-async function withWords(words, size = "320x180") {
-  const file = await kerf.upload(await generate("mp4", grey(12, size, 10), tone(12)));
-  await kerf.put(`/files/${file.id}/transcript`, { language: "en", words });
+async function withWords(words, size = "320x180", service = kerf) {
+  const file = await service.upload(await generate("mp4", grey(12, size, 10), tone(12)));
+  await service.put(`/files/${file.id}/transcript`, { language: "en", words });
   return file;
 }
 const WORDS = [...timedWords("One two three.", 1), ...timedWords("A secret follows.", 5), ...timedWords("The end.", 9)];
@@ -223,6 +223,25 @@ describe("burnt captions", () => {
     });
     expect(first.bottom).toSatisfy((bottom) => bottom > 440 && bottom < 530);
     expect([none, frames[3].boxOf(isWhite)]).toEqual([null, null]);
+  });
+
+  test("are the same in a split encode, in an on-demand stream and in a preview", async () => {
+    const own = await launched({ env: { KERF_PIECE_SECONDS: "1" }, flags: ["--encoders", "2"] });
+    const file = await withWords(WORDS, "320x180", own);
+    const burn = { ...GENERATE, burn: true, style: "words", highlight: "lime" };
+    const { job, path } = await own.run(file, burn);
+    expect(job.pieces).toBeGreaterThan(1);
+    const { media_url } = await publishOnDemand(own, file, { before: [burn] });
+    const preview = await own.post("/previews?wait=120", { file_id: file.id, operations: [burn] });
+    // What was published keeps its words.
+    await own.delete(`/files/${file.id}/transcript`);
+    const streams = await Promise.all([`${media_url}/master.m3u8`, preview.hls_url].map((url) => openStream(url)));
+    const expected = (await frameAt(path, 9.6)).boxOf(isGreen);
+    for (const stream of streams)
+      expect((await frameAt(await joinRendition(stream.named("v0")), 9.6)).boxOf(isGreen)).toMatchObject({
+        left: expect.closeTo(expected.left, -1),
+        right: expect.closeTo(expected.right, -1),
+      });
   });
 
   test("take an overlay's size, colours and position", async () => {

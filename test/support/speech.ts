@@ -87,3 +87,10 @@ export function scoreTranscripts(clips, transcripts) {
 /** Words of 0.4 s, one after another from `start`. */
 export const timedWords = (text, start = 0) =>
   text.split(" ").map((word, at) => ({ word, start: (start * 10 + at * 4) / 10, end: (start * 10 + at * 4 + 4) / 10 }));
+
+/** Quiet sound whose level varies as that of speech does, from 10 s on. */
+export const syllables = (seconds) =>
+  generate(
+    "flac",
+    `-f lavfi -i aevalsrc='if(gt(t,10),0.01*sin(2*PI*200*t)*abs(sin(PI*4*t)),0)':sample_rate=8000:duration=${seconds}`,
+  );

@@ -20,7 +20,8 @@ export type SpeechProvider = {
 };
 
 const PROVIDERS = {
-  embedded: { audio: { format: "wav", partSeconds: 300 }, onlyLanguage: "en" },
+  // Cores fall idle at the end of each part, so parts are as long as one write to storage allows.
+  embedded: { audio: { format: "wav", partSeconds: 500 }, onlyLanguage: "en" },
   // Workers AI states no limit, and has refused requests of 2 MB. This makes just under 1 MB in Base64.
   "workers-ai": { audio: { format: "mp3", partSeconds: 120 }, call: callWorkersAi },
   // whisper.cpp's server may read nothing but WAV.
