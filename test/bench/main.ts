@@ -82,7 +82,7 @@ const names = process.argv.length > 2 ? process.argv.slice(2).flatMap((name) => 
 const unknown = names.find((name) => !BENCHMARKS[name]);
 if (unknown) throw new Error(`There is no benchmark "${unknown}". Choose from ${Object.keys(BENCHMARKS).join(", ")}.`);
 
-const needsFootage = names.some((name) => name !== "transfer");
+const needsFootage = names.some((name) => !["transfer", "transcription"].includes(name));
 if (needsFootage) console.log("Making the footage…");
 const footage = needsFootage ? await makeFootage() : { kind: "no footage" };
 const { version } = await detectCapabilities(FFMPEG_PATH);
