@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { NUMBER_BITS, testClip } from "../support/clips.ts";
+import { NUMBER_BITS, numberedClip, testClip } from "../support/clips.ts";
 import { CUT_SOURCES } from "../support/cut-sources.ts";
 import { framesOf } from "../support/exact-cut.ts";
 import { hdr10Clip } from "../support/hdr.ts";
@@ -127,3 +127,28 @@ browserTest.for([
     expect(fetched.size).toBeGreaterThan(1);
   },
 );
+
+browserTest("the embed stays on time when it switches between a full and a half frame rate", async ({ page }) => {
+  const clip = await numberedClip({ rate: "50", frames: 200, filter: "scale=432:432:flags=neighbor,setsar=1" });
+  const playback = await publishOnDemand(kerf, clip, { segment_duration: 1, speed: "superfast" });
+  await page.goto(playback.embed_url, { waitUntil: "networkidle" });
+  const shown = await page.locator("video").evaluate(async (video, bits) => {
+    const canvas = new OffscreenCanvas(bits * 16, 96).getContext("2d");
+    const nextFrame = () => new Promise((resolve) => video.requestVideoFrameCallback((_, frame) => resolve(frame)));
+    async function showIn(height) {
+      video.videoRenditions.selectedIndex = [...video.videoRenditions].findIndex((each) => each.height === height);
+      let frame;
+      do frame = await nextFrame();
+      while (frame.height !== height);
+      canvas.drawImage(video, 0, 0, bits * 16, 96);
+      const levels = Array.from({ length: bits }, (_, bit) => canvas.getImageData(bit * 16 + 8, 24, 1, 1).data[0]);
+      return levels.reduce((sum, level, bit) => sum + (level > 128 ? 2 ** bit : 0), 0) - frame.mediaTime * 50;
+    }
+    Object.assign(video, { loop: true, playbackRate: 0.25, defaultPlaybackRate: 0.25 });
+    void video.play();
+    await nextFrame();
+    return [await showIn(432), await showIn(360), await showIn(432)];
+  }, NUMBER_BITS);
+  // The picture may move on by a frame while it is read.
+  expect(shown).toEqual(Array(3).fill(expect.toSatisfy((lateFrames) => lateFrames > -0.5 && lateFrames < 2.5)));
+});

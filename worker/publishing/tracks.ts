@@ -29,9 +29,9 @@ function listWith(own: Manifest | null, published: Published): PresentedTrack[] 
   if (!own || !canPlay(published)) return added.map((track) => presentAdded(track, isChosen(track)));
   const ready = { status: "ready" as const, error: null, warnings: [], generated: false, automatic: false };
   const choices = choicesOf(own, published);
-  const videos = own.variants.flatMap(({ name, size }): PresentedTrack[] => {
+  const videos = own.variants.flatMap(({ name, size, videoRange = "SDR" }): PresentedTrack[] => {
     if (!size) return [];
-    const label = `${Math.min(size.width, size.height)}p`;
+    const label = `${Math.min(size.width, size.height)}p${videoRange === "SDR" ? "" : " HDR"}`;
     return [
       {
         id: ownTrackId(published.revision, name),
