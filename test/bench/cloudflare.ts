@@ -39,7 +39,7 @@ async function withAndWithout(what, judge, flags, prepare) {
 /** A small frame size is the hard case: the less time FFmpeg needs, the larger the share that storage takes. */
 export async function* slowPackage({ footage: { looped } }) {
   const clip = await generate("mp4", "-i", [await looped(7)], "-t 300 -vf scale=640:360 -preset veryfast -c:a copy");
-  const judge = (under, without) => ({ target: "1.5× or less", met: under / without <= 1.5 });
+  const judge = (under, without) => ({ target: "1.3× or less", met: under / without <= 1.3 });
   for (const encoders of [1, 2]) {
     const what = `Packaging 5 minutes of 360p on ${encoders === 1 ? "one encoder" : "two encoders"}`;
     yield await withAndWithout(what, judge, ["--encoders", `${encoders}`], async (kerf) => {
