@@ -226,16 +226,16 @@ describe("burnt captions", () => {
   });
 
   test("are the same in a split encode, in an on-demand stream and in a preview", async () => {
-    const own = await launched({ env: { KERF_PIECE_SECONDS: "1" }, flags: ["--encoders", "2"] });
+    const own = await launched({ env: { KERF_PIECE_SECONDS: "0.01" }, flags: ["--encoders", "2"] });
     const file = await withWords(WORDS, "320x180", own);
     const burn = { ...GENERATE, burn: true, style: "words", highlight: "lime" };
     const { job, path } = await own.run(file, burn);
     expect(job.pieces).toBeGreaterThan(1);
-    const { media_url } = await publishOnDemand(own, file, { before: [burn] });
+    const { hls_url } = await publishOnDemand(own, file, { before: [burn] });
     const preview = await own.post("/previews?wait=120", { file_id: file.id, operations: [burn] });
     // What was published keeps its words.
     await own.delete(`/files/${file.id}/transcript`);
-    const streams = await Promise.all([`${media_url}/master.m3u8`, preview.hls_url].map((url) => openStream(url)));
+    const streams = await Promise.all([hls_url, preview.hls_url].map((url) => openStream(url)));
     const expected = (await frameAt(path, 9.6)).boxOf(isGreen);
     for (const stream of streams)
       expect((await frameAt(await joinRendition(stream.named("v0")), 9.6)).boxOf(isGreen)).toMatchObject({
