@@ -5,15 +5,18 @@ import { UsageError } from "../project/usage-error.ts";
 
 export const isLoopback = (host: string) => /^(localhost|127\.\d+\.\d+\.\d+|\[?::1\]?)$/.test(host);
 
-/** Checks that the port is free, and resolves port 0, because encoders need the port before the Worker starts. */
-export async function claimPort(host: string, port: number): Promise<number> {
-  const server = createServer().listen(port, host);
+/**
+ * Checks that the port is free, and resolves port 0, because encoders need the port before the Worker starts. A port
+ * that the system chose is held until `release`, or it could go to another of the processes that start meanwhile.
+ */
+export async function claimPort(host: string, port: number) {
+  const server = createServer().listen(port, host).unref();
   await once(server, "listening").catch((error: NodeJS.ErrnoException) => {
     const cause = error.code === "EADDRINUSE" ? "it is in use. Choose another with --port" : error.message;
     throw new UsageError(`Cannot listen on port ${port} of ${host}: ${cause}.`);
   });
-  const claimed = (server.address() as AddressInfo).port;
-  await once(server.close(), "close");
+  const claimed = { port: (server.address() as AddressInfo).port, release: () => server[Symbol.asyncDispose]() };
+  if (port !== 0) await claimed.release();
   return claimed;
 }
 

@@ -130,12 +130,13 @@ export async function runEncoder(options: {
   const [token, workerUrl] = [sharedTokenIn(process.env), checkedOrigin("--worker-url", options.workerUrl)];
   const workFolder = resolve(options.state);
   const lock = await lockState(workFolder);
-  const [port, bundle, toolchain] = await Promise.all([
+  const [{ port, release }, bundle, toolchain] = await Promise.all([
     claimPort(options.host, options.port),
     bundleEncoder(join(workFolder, "build")),
     findToolchain(workFolder),
   ]);
   const { host } = options;
+  await release();
   const encoder = await startEncoder({
     bundle,
     toolchain,

@@ -65,7 +65,7 @@ export async function startService(options: ServiceOptions, env = process.env) {
   await takeOverBackup(state);
   checkNoWorkerd(folders.data);
 
-  const port = await claimPort(options.host, options.port);
+  const { port, release } = await claimPort(options.host, options.port);
   const url = reachableUrl(options.host, port);
   const [toolchain, build, secrets] = await Promise.all([
     findToolchain(state, env),
@@ -100,6 +100,7 @@ export async function startService(options: ServiceOptions, env = process.env) {
     KERF_ENCODER_TOKEN: token,
     KERF_PRIVATE_URLS: `${privateUrls}`,
   };
+  await release();
   const runtime = await startRuntime({
     bundle: bundles.worker,
     store,
