@@ -17,7 +17,7 @@ export async function readSamples(file: MediaFile, offset: number, length: numbe
 export function amplify(samples: Float32Array, gainDb: number): Int16Array {
   const [factor, amplified] = [10 ** (gainDb / 20) * FULL_SCALE, new Int16Array(samples.length)];
   for (let at = 0; at < samples.length; at++)
-    amplified[at] = Math.max(-FULL_SCALE, Math.min(FULL_SCALE - 1, Math.round((samples[at] ?? 0) * factor)));
+    amplified[at] = Math.max(-FULL_SCALE, Math.min(FULL_SCALE - 1, (samples[at] ?? 0) * factor));
   return amplified;
 }
 

@@ -58,21 +58,23 @@ async function modelSecondsFor(path) {
   return (sumOf(busy, Number) / models.length) * (HOUR_SECONDS / SAMPLE_SECONDS);
 }
 
-/** One `transcribe` job. Its memory is that of the encoder and all its processes together, sampled twice a second. */
+/**
+ * One `transcribe` job. Its memory is that of the encoder and all its processes together, sampled twice a second.
+ * Sampling takes some CPU, so it also runs while the model alone is timed.
+ */
 export async function* transcription({ kerf }) {
   const path = await speechFor(HOUR_SECONDS);
-  const [file, modelSeconds] = [await kerf.upload(path), await modelSecondsFor(path)];
+  const file = await kerf.upload(path);
   const encoder = familyOf(kerf.pid).find(({ command }) => command.includes("server.mjs"));
   let peak = 0;
-  const sampling = setInterval(() => {
+  using _sampling = setInterval(() => {
     peak = Math.max(
       peak,
       sumOf(familyOf(encoder.pid), ({ bytes }) => bytes),
     );
   }, 500);
-  const seconds = await secondsOf(() => complete(kerf, file, [{ type: "transcribe" }])).finally(() =>
-    clearInterval(sampling),
-  );
+  const modelSeconds = await modelSecondsFor(path);
+  const seconds = await secondsOf(() => complete(kerf, file, [{ type: "transcribe" }]));
   const { words } = await kerf.get(`/files/${file.id}/transcript`);
   const speed = HOUR_SECONDS / seconds;
   yield {
