@@ -68,6 +68,18 @@ browserTest("a word is clicked to seek, and words are struck out with the pointe
   expect(problems).toEqual([]);
 });
 
+browserTest("Chinese is shown without spaces, and a drag selects its words", async ({ page }) => {
+  const file = await transcribed(testClip({ seconds: 3 }), timedWords("我们 今天 测试 Kerf API"));
+  await kerf.logIn(page, `#/files/${file.id}`);
+  await word(page, "今天").evaluate((element) => element.scrollIntoView({ block: "center" }));
+  expect(await page.locator(".words").textContent()).toBe("我们今天测试 Kerf API");
+  await word(page, "今天").hover({ position: { x: 2, y: 8 } });
+  await page.mouse.down();
+  await word(page, "Kerf").hover();
+  await page.mouse.up();
+  await until(() => selected(page)).toBe("今天测试 Kerf");
+});
+
 browserTest("words are corrected by keyboard, and a change that was made elsewhere is kept", async ({ page }) => {
   const file = await transcribed(testClip({ seconds: 3 }));
   await page.setViewportSize({ width: 360, height: 740 });

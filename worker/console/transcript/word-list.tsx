@@ -1,5 +1,6 @@
 import { useEffect, useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import { clamp } from "../../../container/contract/numbers.ts";
+import { spaceBetween } from "../../../container/contract/speech.ts";
 import { formatClock } from "../../schemas/format.ts";
 import { playedSeconds } from "../data/playhead.ts";
 import { paragraphsOf, positionAt, type Span, type Word, wordsIn } from "./words.ts";
@@ -25,8 +26,10 @@ function Paragraph({ words, struck, span, selected, spoken }: Marks & { span: Sp
   return useMemo(
     () => (
       <p role="none" data-time={formatClock(Math.floor(words[first]?.start ?? 0))}>
-        {wordsIn(words, span).map(({ word, start }, offset) => {
+        {wordsIn(words, span).map((each, offset) => {
+          const { word, start } = each;
           const position = first + offset;
+          const next = words[position + 1];
           return (
             // biome-ignore lint/a11y/useFocusableInteractive: the list keeps the focus, and names its active word
             <span
@@ -38,7 +41,8 @@ function Paragraph({ words, struck, span, selected, spoken }: Marks & { span: Sp
               aria-current={position === spoken || undefined}
               aria-label={struck.has(start) ? `${word}, struck out` : undefined}
             >
-              {struck.has(start) ? <del>{word}</del> : word}{" "}
+              {struck.has(start) ? <del>{word}</del> : word}
+              {next && spaceBetween(each, next)}
             </span>
           );
         })}

@@ -27,6 +27,7 @@ export function paragraphsOf(words: Word[]): Span[] {
 
 export const wordsIn = (words: Word[], [first, last]: Span) => words.slice(first, last + 1);
 
+/** Every script gets spaces here, because a correction is divided into words at them. */
 export const textOfWords = (words: Word[]) => words.map(({ word }) => word).join(" ");
 
 /** A player reports a time a little before the one that it was sent to. */
