@@ -115,8 +115,11 @@ const videoInfoSchema = z.object({
   stereoMode: name.optional(),
   /** Set if the stream has room for closed captions: the channels that carry some. */
   captions: z.array(z.enum(CAPTION_CHANNELS)).optional(),
-  /** Set for H.264 that could be cut into HLS segments without encoding it: their lengths, and the highest bitrate. */
-  segments: z.object({ frames: z.array(z.int()), peakBitrate: z.int() }).optional(),
+  /**
+   * Set for H.264 that could be cut into HLS segments without encoding it: their lengths, and the highest bitrate. If
+   * the frames come at slightly uneven times, a copy shows them at `rate`.
+   */
+  segments: z.object({ frames: z.array(z.int()), peakBitrate: z.int(), rate: ratio.optional() }).optional(),
 });
 export type VideoInfo = z.infer<typeof videoInfoSchema>;
 

@@ -1,8 +1,9 @@
 import { SEGMENT_SECONDS } from "../contract/formats.ts";
-import { asNumber, type VideoInfo } from "../contract/media.ts";
+import { asNumber, type Ratio, type VideoInfo } from "../contract/media.ts";
 import { maxOf, sumOf } from "../contract/numbers.ts";
 import { MIN_SEGMENT_SECONDS } from "../contract/stream/stream.ts";
 import type { RawPacket } from "./ffprobe.ts";
+import { rateFitting } from "./timing.ts";
 
 // The probe is the only stage that reads every packet. So it notes where H.264 could be cut into HLS segments, and
 // publishing can write the playlists of a copied rendition without reading the file again.
@@ -10,6 +11,8 @@ import type { RawPacket } from "./ffprobe.ts";
 /** This allows x264's default of 250 frames, at 24 frames a second. */
 const MAX_GOP_SECONDS = 10.5;
 const MAX_SHORT_SIDE_PIXELS = 1080;
+/** Moving a frame by this much is not seen against the sound, and leaves it nearest to its own place. */
+const MAX_JITTER = { seconds: 0.02, frames: 0.4 };
 
 /** Returns the positions of the keyframes, or null if any GOP is open: if a frame is shown outside its own GOP. */
 function closedGopStarts(packets: RawPacket[]): number[] | null {
@@ -39,16 +42,29 @@ export function segmentEnds(gopStarts: number[], frameCount: number, fps: number
   return [...ends, frameCount];
 }
 
+/** The constant rate at which a copy can show the frames. A phone's frames come a little early or late. */
+function steadyRateOf(packets: RawPacket[], { constantRate, frameRate, timeBase }: VideoInfo): Ratio | undefined {
+  if (constantRate) return frameRate;
+  const ticks = packets.map(({ pts }) => pts ?? 0).sort((a, b) => a - b);
+  const times = ticks.map((pts) => (pts - (ticks[0] ?? 0)) * asNumber(timeBase));
+  return rateFitting(times, MAX_JITTER);
+}
+
 export function copyableSegments(packets: RawPacket[], video: VideoInfo): VideoInfo["segments"] {
-  const isRegular = video.constantRate && video.keyframeGapSeconds <= MAX_GOP_SECONDS;
+  const hasShortGops = video.keyframeGapSeconds <= MAX_GOP_SECONDS;
   const showsEveryPacket = packets.length === video.frameCount;
   const fitsLadder = Math.min(video.width, video.height) <= MAX_SHORT_SIDE_PIXELS;
-  const starts = video.codec === "h264" && isRegular && showsEveryPacket && fitsLadder && closedGopStarts(packets);
-  if (!starts) return undefined;
-  const fps = asNumber(video.frameRate);
+  const starts = video.codec === "h264" && hasShortGops && showsEveryPacket && fitsLadder && closedGopStarts(packets);
+  const rate = starts && steadyRateOf(packets, video);
+  if (!starts || !rate) return undefined;
+  const fps = asNumber(rate);
   const segments = segmentEnds(starts, packets.length, fps).map((end, index, ends) =>
     packets.slice(ends[index - 1] ?? 0, end),
   );
   const bitrateOf = (segment: RawPacket[]) => (sumOf(segment, ({ sizeBytes }) => sizeBytes) * 8 * fps) / segment.length;
-  return { frames: segments.map(({ length }) => length), peakBitrate: Math.ceil(maxOf(segments, bitrateOf)) };
+  return {
+    frames: segments.map(({ length }) => length),
+    peakBitrate: Math.ceil(maxOf(segments, bitrateOf)),
+    ...(!video.constantRate && { rate }),
+  };
 }

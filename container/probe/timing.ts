@@ -31,23 +31,29 @@ export function shownTimes(packets: Packet[]): number[] {
 const largest = (values: number[]) => values.reduce((a, b) => Math.max(a, b), 0);
 const gapsBetween = (times: number[]) => times.slice(1).map((time, index) => time - (times[index] ?? time));
 
+const averageFpsOf = (times: number[]) => (times.length - 1) / (times.at(-1) ?? 0);
+const asRate = (fps: number): Ratio => [Math.max(1, Math.round(fps * 1000)), 1000];
+
 /**
- * Finds the frame rate, and whether it is constant. An integer or NTSC rate is preferred if every frame fits it.
- * `times` are in seconds from the first frame.
+ * The constant rate from which no frame is further than both limits, if there is one. An integer or NTSC rate is
+ * preferred. `times` are in seconds from the first frame.
  */
-export function measureRate(times: number[], tickSeconds: number): { frameRate: Ratio; constantRate: boolean } {
-  const span = times.at(-1) ?? 0;
-  if (span === 0) return { frameRate: [25, 1], constantRate: true };
-  const average = (times.length - 1) / span;
-  const measured: Ratio = [Math.max(1, Math.round(average * 1000)), 1000];
-  const candidates: Ratio[] = [[Math.round(average), 1], [Math.round(average * 1.001) * 1000, 1001], measured];
-  // Matroska rounds times to a millisecond, so a frame may be up to a tick off the grid.
-  const toleranceSeconds = Math.min(tickSeconds * 1.01, 0.25 / average);
-  const constant = candidates.find(
+export function rateFitting(times: number[], within: { seconds: number; frames: number }): Ratio | undefined {
+  const average = averageFpsOf(times);
+  const candidates: Ratio[] = [[Math.round(average), 1], [Math.round(average * 1.001) * 1000, 1001], asRate(average)];
+  const toleranceSeconds = Math.min(within.seconds, within.frames / average);
+  return candidates.find(
     ([frames, seconds]) =>
       frames > 0 && times.every((time, index) => Math.abs(time - (index * seconds) / frames) <= toleranceSeconds),
   );
-  return { frameRate: constant ?? measured, constantRate: constant !== undefined };
+}
+
+/** Finds the frame rate, and whether it is constant. */
+export function measureRate(times: number[], tickSeconds: number): { frameRate: Ratio; constantRate: boolean } {
+  if (!times.at(-1)) return { frameRate: [25, 1], constantRate: true };
+  // Matroska rounds times to a millisecond, so a frame may be up to a tick off the grid.
+  const constant = rateFitting(times, { seconds: tickSeconds * 1.01, frames: 0.25 });
+  return { frameRate: constant ?? asRate(averageFpsOf(times)), constantRate: constant !== undefined };
 }
 
 /** The rate at which most frames follow one another. The average of the usual gaps makes up for their rounding. */

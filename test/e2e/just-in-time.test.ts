@@ -113,12 +113,12 @@ describe("segments that are fetched in a random order, while an encoder is kille
       make: () => clip({ extension: "mkv", rate: 15, options: `${FAST_H264} -g 45` }),
       numbers: range(0, SECONDS * 15),
     },
-    "a variable frame rate": {
+    "a variable frame rate that is encoded": {
       make: () =>
         clip({
           rate: 24,
           filter: "settb=1/90000,setpts='(N+0.33*sin(N*1.7))*3750'",
-          options: `${FAST_H264} -g 50 -enc_time_base:v 1/90000`,
+          options: `${FAST_H264} -g 50 -enc_time_base:v 1/90000 -pix_fmt yuv422p`,
         }),
       numbers: range(0, SECONDS * 24),
     },
@@ -407,7 +407,7 @@ describe("an on-demand publication", () => {
 
 describe("the top rendition", () => {
   const frameHashes = async (path) =>
-    `${(await ffmpeg("-i", [path], "-map 0:v -f framemd5 -")).stdout}`.match(/\w{32}$/gm);
+    `${(await ffmpeg("-i", [path], "-map 0:v -fps_mode passthrough -f framemd5 -")).stdout}`.match(/\w{32}$/gm);
   const clip = (options) => numberedClip({ frames: 420, filter: "scale=960:480", options: `${FAST_H264} ${options}` });
 
   test("is a copy of H.264 that browsers play, and the others are cut at the same frames", async () => {
@@ -424,6 +424,36 @@ describe("the top rendition", () => {
       range(1, 27).map((beep) => (beep / 2).toFixed(2)),
     );
     expect(variants[0].SCORE).toBe(Number(variants[0].BANDWIDTH) < Number(variants[1].BANDWIDTH) ? "2.0" : undefined);
+  });
+
+  /** Frame N is shown at `place`, which is counted in frames. */
+  const unevenClip = (place, fps) =>
+    numberedClip({
+      frames: 420,
+      filter: `scale=960:480,settb=1/90000,setpts='(${place})*90000/${fps}'`,
+      options: `${FAST_H264} -bf 3 -g 61 -sc_threshold 0 -enc_time_base:v 1/90000`,
+    });
+
+  test.for([30, 29.87])("is a copy of a phone's slightly uneven %s frames a second, at even times", async (fps) => {
+    const source = await unevenClip("N+0.3*sin(N*1.7)*lt(N,419)", fps);
+    const { stream } = await publishOnDemand(source);
+    // From the end, so that each segment comes from a run that starts at it.
+    for (const segment of stream.named("v0").segments.toReversed()) segment.bytes = await fetchBytes(segment.url);
+    const [top, lower] = await Promise.all(["v0", "v1"].map((name) => joinRendition(stream.named(name))));
+    expect(await frameHashes(top)).toEqual(await frameHashes(source));
+    expect(await frameNumbers(lower)).toEqual(range(0, 420));
+    const { times, errors } = await decodeAll(top, "-map 0:v");
+    expect([errors, times]).toEqual(["", range(0, 420).map((frame) => expect.closeTo(frame / fps, 2))]);
+  });
+
+  test("is encoded if a frame was dropped, because a copy would move the rest against the sound", async () => {
+    const { stream } = await publishOnDemand(await unevenClip("N+2*gte(N,100)", 30));
+    expect(await frameNumbers(await joinRendition(stream.named("v0")))).toEqual([
+      ...range(0, 100),
+      99,
+      99,
+      ...range(100, 320),
+    ]);
   });
 
   test("starts at time 0 when it is copied from Matroska whose header has the wrong frame rate", async () => {

@@ -69,11 +69,13 @@ function copyVideo(command: Command, edit: Edit, { rate }: Stream, name: string,
   const dropEarlier = `noise=drop=lt(pts*tb\\,${(-frameSeconds / 2).toFixed(6)})`;
   // Matroska has no decode times, and FFmpeg's guess may be wrong. The init segment states the delay that is set here.
   const delayFrames = Math.max(video.reorderDepth, X264_DELAY_FRAMES);
-  const decodeTimes = `setts=pts=PTS:dts=floor((N-${delayFrames})*${rate[1]}/${rate[0]}/TB)`;
+  const ticksAt = (frame: string) => `floor(${frame}*${rate[1]}/${rate[0]}/TB)`;
+  // A frame that comes a little early would be shown before it is decoded, so every frame is moved to its place.
+  const times = `setts=pts=${ticksAt(`round(PTS*TB*${rate[0]}/${rate[1]})`)}:dts=${ticksAt(`(N-${delayFrames})`)}`;
   const length = ["-t", ((to - from) * frameSeconds).toFixed(6)];
   return {
     name,
-    args: ["-map", `${input}:${video.index}`, "-c:v", "copy", "-bsf:v", `${dropEarlier},${decodeTimes}`, ...length],
+    args: ["-map", `${input}:${video.index}`, "-c:v", "copy", "-bsf:v", `${dropEarlier},${times}`, ...length],
     skipped: 0,
     before: [],
   };

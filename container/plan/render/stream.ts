@@ -2,7 +2,7 @@ import { sameSize } from "../../contract/geometry.ts";
 import { MIB } from "../../contract/limits.ts";
 import { asNumber, type Ratio, videoBitrateOf } from "../../contract/media.ts";
 import { maxOf, sumOf } from "../../contract/numbers.ts";
-import type { Stream, StreamVideo } from "../../contract/stream/stream.ts";
+import type { Stream } from "../../contract/stream/stream.ts";
 import { evenSegments } from "../../contract/stream/timeline.ts";
 import { isRotatedOrMirrored, secondsAt } from "../command/input.ts";
 import { durationOf, type Edit } from "../edit/edit.ts";
@@ -27,13 +27,18 @@ const AUDIO_RATE: Ratio = [50, 1];
  */
 const PACKAGE = { bufferSeconds: 2, shortestSeconds: 0.25 };
 
-/** Returns the segments of the source if browsers can play its frames as the top rendition, and otherwise null. */
-function* copiedSegments(edit: Edit, [top]: StreamVideo[], rate: Ratio, frameCount: number) {
+const frameCountOf = (edit: Edit, rate: Ratio) => sumOf(constantRateChunks(edit, rate), (chunk) => chunk.frameCount);
+
+/** Returns the source's segments and rate if browsers can play its frames as the top rendition, and otherwise null. */
+function* copiedSegments(edit: Edit, operation: Streaming["operation"]) {
   const untouched = edit.goal ? null : untouchedClip(edit);
   const segments = untouched?.video.segments;
-  if (!untouched || !segments || !top) return null;
+  if (!untouched || !segments) return null;
   const { clip, source, video } = untouched;
-  const isWhole = !clip.packets && frameCount === video.frameCount && !source.info.unfinished;
+  const rate = segments.rate ?? constantRateOf(clip);
+  const [top] = videoRenditionsOf(edit, operation, rate);
+  if (!top) return null;
+  const isWhole = !clip.packets && frameCountOf(edit, rate) === video.frameCount && !source.info.unfinished;
   // HLS players ignore a display matrix.
   const isPlayable =
     isPlainH264(video) &&
@@ -52,7 +57,8 @@ function* copiedSegments(edit: Edit, [top]: StreamVideo[], rate: Ratio, frameCou
   const [first = 0, second] = segments.frames;
   const atSeconds = second ? first / asNumber(rate) : 0;
   const idrFrames = yield* need({ kind: "idrFrames", source, startSeconds: atSeconds, endSeconds: atSeconds });
-  return idrFrames.some((pts) => Math.abs(secondsAt(source, pts) - atSeconds) < 0.5 / asNumber(rate)) ? segments : null;
+  const isIdr = idrFrames.some((pts) => Math.abs(secondsAt(source, pts) - atSeconds) < 0.5 / asNumber(rate));
+  return isIdr ? { frames: segments.frames, rate } : null;
 }
 
 /** The segments of a stream that has only audio. */
@@ -77,13 +83,13 @@ export function* planStream({ streamed, operation }: Streaming): Planning<Stream
   const seconds = durationOf(edit);
   if (!clip) return { ...settings, ...audioGridOf(seconds, segment_duration, shortestSeconds), renditions: audios };
 
-  // Segments are counted in frames, so a variable frame rate is made constant.
-  const rate = edit.frameRate ?? constantRateOf(clip);
-  const frameCount = sumOf(constantRateChunks(edit, rate), (chunk) => chunk.frameCount);
-  const videos = videoRenditionsOf(edit, operation, rate);
   const mayCopy = !isPackage && !variants && !segment_duration;
-  const copied = mayCopy ? yield* copiedSegments(edit, videos, rate, frameCount) : null;
-  const segmentFrames = copied?.frames ?? evenSegments(frameCount, asNumber(rate), segment_duration, shortestSeconds);
+  const copied = mayCopy ? yield* copiedSegments(edit, operation) : null;
+  // Segments are counted in frames, so a variable frame rate is made constant.
+  const rate = copied?.rate ?? edit.frameRate ?? constantRateOf(clip);
+  const videos = videoRenditionsOf(edit, operation, rate);
+  const segmentFrames =
+    copied?.frames ?? evenSegments(frameCountOf(edit, rate), asNumber(rate), segment_duration, shortestSeconds);
   const mayHalve = !isPackage && !variants && !edit.frameRateIsChosen;
   const ladder = mayHalve ? withHalfRates(videos, rate, segmentFrames) : videos;
   return {
