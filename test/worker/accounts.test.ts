@@ -201,7 +201,13 @@ describe("limits", () => {
 
   test("the operator's estimate of the month's cost counts every account's encoding", async () => {
     const [first, second] = [await newAccount(), await newAccount()];
-    expect((await api.get("/stats")).cost).toEqual({ total_usd: 5, plan_usd: 5, encoding_usd: 0, storage_usd: 0 });
+    expect((await api.get("/stats")).cost).toEqual({
+      total_usd: 5,
+      plan_usd: 5,
+      encoding_usd: 0,
+      speech_usd: 0,
+      storage_usd: 0,
+    });
     for (const { id } of [first, second]) await spend(env, id, { encoderSeconds: 50 * 3600 });
     const { cost, disk } = await api.get("/stats");
     expect({ cost, disk }).toEqual({ cost: estimateCost(100 * 3600, 0), disk: undefined });
