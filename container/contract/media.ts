@@ -32,7 +32,8 @@ export const hdrDataSchema = z.object({
       blue: chromaticity,
       white: chromaticity,
       minNits: nits,
-      maxNits: nits,
+      /** H.265 takes a lower peak to be unknown. Some phones write 0.1, for 1,000 in the wrong unit. */
+      maxNits: nits.min(5),
     })
     .optional(),
   /** MaxCLL and MaxFALL. */

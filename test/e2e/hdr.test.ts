@@ -48,6 +48,11 @@ test("HDR is refused where it cannot be written, and changes nothing for SDR vid
 });
 
 describe.skipIf(LACKS_ZSCALE)("with hdr set to keep", () => {
+  test("a mastering display with an impossible peak is left out", async () => {
+    const { path } = await kerf.run(await hdr10Clip(undefined, 0.2, 0.1), [{ type: "resize", width: 160 }, KEEP]);
+    expect(await masteringOf(path)).toEqual({ max_content: 950, max_average: 240 });
+  });
+
   test.each([
     ["hevc", "mp4", KEEP],
     ["av1", "webm", { ...KEEP, format: "webm" }],

@@ -109,7 +109,9 @@ test.for(SAMPLE_NAMES)("%s stays HDR on request, if it is HDR", { timeout: 600_0
   skip(LACKS_ZSCALE || !["arib-std-b67", "smpte2084"].includes(video?.color_transfer));
   const { path } = await kerf.run(source, { type: "transcode", codec: "h265", hdr: "keep" });
   expect((await inspect(path)).video).toMatchObject(hdrTags(video.color_transfer));
-  expect(await masteringOf(path)).toEqual(await masteringOf(source));
+  const stated = await masteringOf(source);
+  const { max_luminance, max_content, max_average } = stated;
+  expect(await masteringOf(path)).toEqual(max_luminance < 5 ? { max_content, max_average } : stated);
   const psnr = await psnrOf(path, source);
   console.log(`${name}: PSNR ${psnr.toFixed(1)} dB`);
   expect(psnr).toBeGreaterThan(40);

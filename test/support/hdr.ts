@@ -7,13 +7,13 @@ export const HDR10_MASTERING = {
 };
 
 /** Nearly lossless PQ video with that mastering data, whose levels are those of a lavfi source. */
-export const hdr10Clip = (pattern = "testsrc2=size=320x180:rate=25,gblur=sigma=3", seconds = 1) =>
+export const hdr10Clip = (pattern = "testsrc2=size=320x180:rate=25,gblur=sigma=3", seconds = 1, peakNits = 1000) =>
   generate(
     "mp4",
     `-f lavfi -i ${pattern} -t ${seconds}`,
     "-vf format=yuv420p10le,setparams=range=tv:colorspace=bt2020nc:color_primaries=bt2020:color_trc=smpte2084",
     "-c:v libx265 -preset ultrafast -crf 1 -x265-params",
-    "log-level=none:keyint=25:max-cll=950,240:master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)",
+    `log-level=none:keyint=25:max-cll=950,240:master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(${peakNits * 10_000},50)`,
   );
 
 /** The tags and the depth that make a video HDR. */
