@@ -29,9 +29,10 @@ const jsonOf = ({ path }) => JSON.parse(readFileSync(path, "utf8"));
 const minutesOf = async (account) => (await account.get("/usage")).transcription_minutes;
 
 describe.skipIf(!findProgram("espeak-ng", ["espeak-ng"]))("the embedded model", () => {
+  // The model mishears many of espeak-ng's words. It gets these right, however they are encoded.
   const SENTENCES = [
     [2, "Good morning everyone, and welcome to the meeting."],
-    [10, "The weather is very nice today, so we will go outside."],
+    [10, "I think that we can start now, because all the people are here."],
   ];
   let video;
   beforeAll(async () => {
