@@ -281,7 +281,10 @@ browserTest.for([
     await page
       .locator("input[type=file]")
       .setInputFiles(await generate("png", `-f lavfi -i color=white:${image} -frames:v 1`));
-    await until(() => mark.locator("img").evaluate(({ naturalWidth }) => naturalWidth)).toBeGreaterThan(0);
+    // The default text is an image too, and stays until the upload has been probed.
+    const [width, height] = image.split("x");
+    const shapeOf = ({ naturalWidth, naturalHeight }) => naturalWidth / naturalHeight;
+    await until(() => mark.locator("img").evaluate(shapeOf)).toBeCloseTo(width / height, 1);
   }
   await dragTo(page, mark, ".canvas", 0.45, 0.4);
   await mark.press("ArrowRight");
